@@ -1,0 +1,1 @@
+"""Mandl, Rivera and a made-up town."""

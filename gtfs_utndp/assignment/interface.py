@@ -1,0 +1,66 @@
+"""One interface over the passenger models.
+
+`prepare` makes a model's workspace. Inside a kernel, `score`, `load` and `settle` pick the model by the
+workspace's type when they are compiled, so the search compiles once a model and pays for no dispatch.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from math import inf
+from typing import Any
+
+from numba.extending import overload
+
+from ..arrays import Floats
+from ..compiled import KERNEL_OPTIONS, kernel
+from ..instance import Instance
+from ..model import Model
+from . import baaj, shortest, strategies, strategy_loads
+from .table import Table, overload_minutes
+
+Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies
+_MODULES: dict[str, Any] = {"baaj": baaj, "shortest": shortest, "strategies": strategies}
+
+
+def prepare(instance: Instance, model: Model, table: Table) -> Workspace:
+    workspace: Workspace = _MODULES[model.name].prepare(instance, model, table)
+    return workspace
+
+
+def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
+    """By origin and destination, after a complete score: a trip's cost, and 1 where it is unserved."""
+    matrices: tuple[Floats, Floats] = _MODULES[model.name].trip_costs(work)
+    return matrices
+
+
+def _by_model(for_baaj: Any, for_shortest: Any, for_strategies: Any) -> Callable[..., Any]:
+    choices = {"Baaj": for_baaj, "Shortest": for_shortest, "Strategies": for_strategies}
+
+    def operation(*args: Any) -> Any:
+        raise TypeError("Only kernels can call this.")
+
+    def choose(*args: Any) -> Any:
+        return choices[args[0].kind].py_func
+
+    overload(operation, jit_options=KERNEL_OPTIONS, strict=False)(choose)
+    return operation
+
+
+score = _by_model(baaj.score, shortest.score, strategies.score)
+"""(work, table, cutoff): the passenger cost, or infinity if the model gave up on reaching the cutoff."""
+load = _by_model(baaj.load, shortest.load, strategy_loads.load)
+"""(work, table): fill in the table's loads and totals, after a complete score."""
+settle = _by_model(baaj.settle, shortest.settle, strategies.settle)
+"""(work, table, accepted): end a candidate. Every score needs one."""
+
+
+@kernel
+def assign(work: Workspace, table: Table, with_loads: bool, bus_capacity: float) -> tuple[float, float]:
+    """Score the table as it stands. Return the passenger cost and, with loads, the overload."""
+    cost = score(work, table, inf)
+    settle(work, table, True)
+    if not with_loads:
+        return cost, 0.0
+    load(work, table)
+    return cost, overload_minutes(table, bus_capacity)

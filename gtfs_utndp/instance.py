@@ -1,0 +1,147 @@
+"""The problem data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from math import isfinite
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from .arrays import Floats
+from .errors import InputError, some
+from .network import INBOUND, Line, Network, Pattern
+
+MAX_NODES = 4000
+
+
+def check_node_count(nodes: int) -> None:
+    """Refuse before any node-by-node matrix is made."""
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}. "
+            "Build the city with a larger --stop-spacing, or with fewer zones."
+        )
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """The limits that the literature uses with a benchmark."""
+
+    lines: tuple[int, int]
+    nodes: tuple[int, int]
+    nodes_under_shortest: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Instance:
+    """Nodes, links and demand. Nodes are numbered from 0, in the order of `node_ids`."""
+
+    name: str
+    node_ids: tuple[str, ...]
+    link_minutes: Mapping[tuple[int, int], float]
+    """Running time of each directed link. A designed line needs a link each way."""
+    trips_per_hour: Floats
+    """By origin and destination. The diagonal is ignored."""
+    terminals: frozenset[int] | None = None
+    """Where a line may end; None for anywhere."""
+    walk_minutes: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    banned_turns: frozenset[tuple[int, int, int]] = frozenset()
+    positions_m: Floats | None = None
+    today: Network | None = None
+    is_city: bool = False
+    conventions: Conventions | None = None
+
+    def __post_init__(self) -> None:
+        size = len(self.node_ids)
+        check_node_count(size)
+        if size < 2 or len(set(self.node_ids)) < size:
+            raise InputError(f"{self.name}: an instance needs two or more nodes, each with an id of its own.")
+        trips = np.array(self.trips_per_hour, dtype=np.float64, order="C")
+        if trips.shape != (size, size) or not np.isfinite(trips).all() or (trips < 0).any():
+            raise InputError(f"{self.name}: demand must be {size} × {size} numbers, none negative.")
+        np.fill_diagonal(trips, 0.0)
+        trips.flags.writeable = False
+        object.__setattr__(self, "trips_per_hour", trips)
+        for kind, times in (("link", self.link_minutes), ("walk", self.walk_minutes)):
+            for (start, end), minutes in times.items():
+                if start == end or not (0 <= start < size and 0 <= end < size):
+                    raise InputError(f"{self.name}: the {kind} {start}-{end} does not join two of the nodes.")
+                if not (isfinite(minutes) and minutes > 0):
+                    where = self.label((start, end))
+                    raise InputError(f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}.")
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name}: {self.size} nodes, {self.total_trips:,.0f} trips an hour>"
+
+    @property
+    def size(self) -> int:
+        return len(self.node_ids)
+
+    @cached_property
+    def total_trips(self) -> float:
+        return float(self.trips_per_hour.sum())
+
+    @cached_property
+    def node_numbers(self) -> dict[str, int]:
+        return {node_id: number for number, node_id in enumerate(self.node_ids)}
+
+    @cached_property
+    def two_way_minutes(self) -> dict[tuple[int, int], float]:
+        """The links that a designed line may use, with the mean of their two times."""
+        links = self.link_minutes
+        return {(a, b): (minutes + links[b, a]) / 2 for (a, b), minutes in links.items() if (b, a) in links}
+
+    @cached_property
+    def quickest_minutes(self) -> Floats:
+        """Between all nodes over `two_way_minutes`; infinite where there is no path."""
+        return shortest_paths(self.size, self.two_way_minutes)
+
+    def numbers(self, node_ids: Iterable[object]) -> tuple[int, ...]:
+        ids = [str(node_id) for node_id in node_ids]
+        if unknown := [node_id for node_id in ids if node_id not in self.node_numbers]:
+            raise InputError(f"{self.name} has no node {some(unknown)}.")
+        return tuple(self.node_numbers[node_id] for node_id in ids)
+
+    def label(self, nodes: Iterable[int]) -> str:
+        return "-".join(self.node_ids[node] for node in nodes)
+
+    def line(self, name: str, route: Sequence[int], buses_per_hour: float | None = None) -> Line:
+        """A line that runs a route both ways, each way in its own time."""
+        if len(route) < 2:
+            raise InputError(f"Line {name} needs at least two nodes.")
+        if buses_per_hour is not None and not (isfinite(buses_per_hour) and buses_per_hour > 0):
+            raise InputError(f"Line {name} needs a frequency above 0, not {buses_per_hour}.")
+        out, back = tuple(route), tuple(route[::-1])
+        try:
+            times = [tuple(self.link_minutes[hop] for hop in pairwise(way)) for way in (out, back)]
+        except KeyError as missing:
+            raise InputError(f"Line {name}: {self.name} has no link {self.label(missing.args[0])}.") from None
+        return Line(name, (Pattern(out, times[0]), Pattern(back, times[1], INBOUND)), buses_per_hour)
+
+    def network(
+        self,
+        routes: Sequence[Sequence[object]],
+        buses_per_hour: Sequence[float] | None = None,
+        *,
+        title: str = "",
+    ) -> Network:
+        """A network from routes given as node ids. With no frequencies, the max-load rule sets them."""
+        if buses_per_hour is not None and len(buses_per_hour) != len(routes):
+            raise InputError(f"There are {len(routes)} routes but {len(buses_per_hour)} frequencies.")
+        lines = (
+            self.line(str(i + 1), self.numbers(route), None if buses_per_hour is None else buses_per_hour[i])
+            for i, route in enumerate(routes)
+        )
+        return Network(tuple(lines), title)
+
+
+def shortest_paths(size: int, minutes: Mapping[tuple[int, int], float]) -> Floats:
+    """The quickest time between all nodes over the given directed links."""
+    ends = np.array(list(minutes), dtype=np.int32).reshape(-1, 2)
+    graph = csr_array((np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size))
+    return np.asarray(dijkstra(graph))

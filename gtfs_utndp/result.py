@@ -1,0 +1,108 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+
+from .errors import InputError
+from .evaluation import Evaluation
+from .limits import Limits
+from .rules import Rules
+
+_MEASURES = (
+    ("Passenger cost, min an hour", "passenger_cost", ",.0f"),
+    ("Mean cost of a trip, min", "mean_cost", ".4f"),
+    ("Riding, min an hour", "in_vehicle", ",.0f"),
+    ("Waiting, min an hour", "waiting", ",.0f"),
+    ("Walking, min an hour", "walking", ",.0f"),
+    ("Transfer and boarding penalties, min an hour", "transfer_penalty", ",.0f"),
+    ("Trips with no transfer, %", "d0", ".2f"),
+    ("Trips with one transfer, %", "d1", ".2f"),
+    ("Trips with more, %", "d2", ".2f"),
+    ("Trips unserved, %", "dun", ".2f"),
+    ("Trips wholly on foot, %", "on_foot", ".2f"),
+    ("Over capacity, passenger-min an hour", "overload", ",.0f"),
+    ("Buses", "fleet", ",d"),
+    ("Vehicle-hours an hour, all bus lines", "vehicle_hours", ",.1f"),
+    ("Route minutes", "route_minutes", ",.0f"),
+    ("Mean headway, min", "mean_headway", ".1f"),
+    ("Longest headway, min", "max_headway", ".1f"),
+)
+
+
+def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
+    """A label, then a formatted figure for each network."""
+    columns = [evaluation.to_dict() for evaluation in scored]
+    rows = [(label, *(format(column[key], style) for column in columns)) for label, key, style in _MEASURES]
+    return [*rows, ("Lines", *(str(len(evaluation.network.changeable)) for evaluation in scored))]
+
+
+def format_rows(rows: list[tuple[str, ...]]) -> str:
+    width = max(len(label) for label, *_ in rows)
+    return "\n".join(label.ljust(width) + "".join(cell.rjust(14) for cell in cells) for label, *cells in rows)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Result:
+    best: Evaluation
+    """The best network within the fleet or, for a range, the front's knee."""
+    front: tuple[Evaluation, ...]
+    """The networks that no other beats on both objectives, cheapest for the operator first."""
+    today: Evaluation | None
+    frequencies_alone: Evaluation | None
+    """Today's lines at their best frequencies, if those keep the rules."""
+    rules: Rules
+    algorithm: str
+    seed: int
+    workers: int
+    seconds: float
+    candidates: int
+    interrupted: bool
+    convergence: tuple[tuple[float, float], ...]
+    """Seconds, and the least passenger cost then found within the best network's fleet."""
+    _limits: Limits
+
+    def within_fleet(self, fleet: int) -> Evaluation:
+        """The best network on the front that needs at most this many buses."""
+        fitting = [point for point in self.front if point.fleet <= fleet]
+        if not fitting:
+            least = min(point.fleet for point in self.front)
+            raise InputError(f"No network on the front runs with {fleet} buses: the least is {least}.")
+        return min(fitting, key=lambda point: point.passenger_cost)
+
+    def headline(self) -> str:
+        """The answer in a sentence or two."""
+        best, today = self.best, self.today
+        plan = f"{len(best.network.changeable)} lines and {best.fleet} buses"
+        if today is None:
+            return f"With {plan}, a trip costs {best.mean_cost:.1f} minutes, and {best.d0:.0f}% need no transfer."
+        if best.network == today.network:
+            return f"No network was found that does better than today's {plan} under these rules."
+        gain = 100 * (1 - best.passenger_cost / today.passenger_cost)
+        text = (
+            f"With {plan} (today: {today.fleet} buses), passenger cost {'falls' if gain >= 0 else 'rises'} by "
+            f"{abs(gain):.1f}%, from {today.mean_cost:.1f} to {best.mean_cost:.1f} minutes a trip."
+        )
+        if self.frequencies_alone is None:
+            return f"{text} No new frequencies for today's lines were found that keep the same rules."
+        alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
+        if alone < 0.05:
+            return f"{text} New frequencies alone, in whole buses on today's lines, would gain nothing."
+        return f"{text} New frequencies alone, on today's lines, would cut it by {alone:.1f}%."
+
+    def summary(self) -> str:
+        scored = [self.today, self.best] if self.today else [self.best]
+        table = format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored)])
+        ending = ", until interrupted" if self.interrupted else ""
+        return (
+            f"{self.headline()}\n\n{table}\n\nLimits: {self._limits.describe()}.\n"
+            f"Search: {self.algorithm} under {self.best.model.name}, seed {self.seed}, {self.candidates:,} "
+            f"candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
+        )
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.headline()}>"
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(self.summary())}</pre>"

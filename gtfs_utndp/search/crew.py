@@ -1,0 +1,64 @@
+"""Handing tasks to workers, within one budget of time or iterations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, wait
+from random import Random
+from time import perf_counter
+from typing import TypeVar
+
+import numpy as np
+
+from ..stopping import MaxIterations, MaxRuntime, Stop
+
+T = TypeVar("T")
+REMOTE_GRACE_SECONDS = 3.0
+
+
+class Crew:
+    def __init__(
+        self, executor: Executor, workers: int, stop: Stop, seed: int, progress: Callable[[float], None] | None
+    ) -> None:
+        self.executor, self.workers, self.stop, self.progress = executor, workers, stop, progress
+        self.random = Random(seed)
+        self.halt = np.zeros(1, np.int32)
+        self.began = perf_counter()
+        self.allotted = 0.0
+        self.candidates = 0
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.halt[0])
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone."""
+        if self.interrupted:
+            return 1.0
+        return (perf_counter() - self.began) / self.stop.seconds if isinstance(self.stop, MaxRuntime) else self.allotted
+
+    def seed(self) -> int:
+        return self.random.getrandbits(62)
+
+    def allot(self, until: float, turns: int = 1) -> Stop:
+        """The stop for tasks that should end when `until` of the budget is gone, `turns` to a worker."""
+        share, self.allotted = (until - self.spent) / turns, until
+        if isinstance(self.stop, MaxRuntime):
+            return MaxRuntime(max(share * self.stop.seconds, 1e-6))
+        return MaxIterations(max(round(share * self.stop.iterations), 1))
+
+    def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Results in the tasks' order. After Ctrl-C, those of the tasks that end promptly."""
+        futures = [self.executor.submit(task) for task in tasks]
+        try:
+            while wait(futures, timeout=0.2).not_done and not self.interrupted:
+                if self.progress:
+                    self.progress(min(self.spent, 1.0))
+        except KeyboardInterrupt:
+            self.halt[0] = 1
+        if self.interrupted:
+            # Workers on other machines cannot see the flag.
+            for future in wait(futures, timeout=REMOTE_GRACE_SECONDS).not_done:
+                future.cancel()
+        return [future.result() for future in futures if future.done() and not future.cancelled()]

@@ -1,0 +1,138 @@
+"""Where a designed line may run, and whether a route keeps the rules on its shape."""
+
+from __future__ import annotations
+
+from math import inf, sqrt
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..bundle import Bundle
+from ..compiled import helper, inline, kernel
+from ..instance import Instance
+from ..limits import ZIGZAG_LINKS, Limits
+
+
+class Graph(Bundle):
+    """The two-way links. A node's links are numbered: these are its exits."""
+
+    neighbours: Ints
+    degree: Ints
+    exit_to: Ints
+    """By node and next node: the exit, or -1."""
+    minutes: Floats
+    """By node and exit."""
+    banned: Flags
+    """By node and two exits: a bus cannot drive between them, one way or the other."""
+    terminal: Flags
+    quickest: Floats
+    positions: Floats
+    pull: Floats
+    """Running total, along each row, of the trips both ways; the last row is that of the rows' sums."""
+    min_nodes: int
+    max_nodes: int
+    min_minutes: float
+    max_minutes: float
+    max_detour: float
+    max_zigzag: float
+
+
+def make_graph(instance: Instance, limits: Limits) -> Graph:
+    size, links = instance.size, sorted(instance.two_way_minutes)
+    degree = np.bincount([start for start, _ in links], minlength=size).astype(np.int32)
+    width = max(1, int(degree.max()))
+    neighbours, minutes = np.zeros((size, width), np.uint16), np.zeros((size, width))
+    exit_to, filled = np.full((size, size), -1, np.int16), [0] * size
+    for start, end in links:
+        way = exit_to[start, end] = filled[start]
+        neighbours[start, way], minutes[start, way] = end, instance.link_minutes[start, end]
+        filled[start] += 1
+    banned = np.zeros((size, width, width), np.bool_)
+    for before, node, after in instance.banned_turns:
+        one, other = exit_to[node, before], exit_to[node, after]
+        if one >= 0 and other >= 0:
+            banned[node, one, other] = banned[node, other, one] = True
+    trips = instance.trips_per_hour + instance.trips_per_hour.T
+    # Nodes with no trips must be drawn now and then too.
+    trips += 0.05 * trips.mean() + 1e-9
+    return Graph(
+        neighbours=neighbours,
+        degree=degree,
+        exit_to=exit_to,
+        minutes=minutes,
+        banned=banned,
+        terminal=np.isin(np.arange(size), list(limits.terminals)),
+        quickest=np.ascontiguousarray(instance.quickest_minutes),
+        positions=np.zeros((size, 2)) if instance.positions_m is None else np.array(instance.positions_m, float, order="C"),
+        pull=np.cumsum(np.vstack([trips, trips.sum(axis=1)]), axis=1).astype(np.float32),
+        min_nodes=limits.nodes[0],
+        max_nodes=min(limits.nodes[1], size),
+        min_minutes=float(limits.run_minutes[0]),
+        max_minutes=float(limits.run_minutes[1]),
+        max_detour=float(limits.max_detour),
+        max_zigzag=float(limits.max_zigzag),
+    )
+
+
+@inline
+def link_minutes(graph: Graph, start: int, end: int) -> float:
+    return float(graph.minutes[start, graph.exit_to[start, end]])
+
+
+@inline
+def place_of(route: Ints, length: int, node: int) -> int:
+    for place in range(length):
+        if route[place] == node:
+            return place
+    return -1
+
+
+@helper
+def _metres(graph: Graph, start: int, end: int) -> float:
+    east = graph.positions[end, 0] - graph.positions[start, 0]
+    north = graph.positions[end, 1] - graph.positions[start, 1]
+    return sqrt(east * east + north * north)
+
+
+@helper
+def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
+    """Whether a route may go on to a node: by a link and an open turn, with no repeat and no zigzag."""
+    last = route[length - 1]
+    way = graph.exit_to[last, node]
+    if way < 0 or place_of(route, length, node) >= 0:
+        return False
+    if length > 1 and graph.banned[last, graph.exit_to[last, route[length - 2]], way]:
+        return False
+    if graph.max_zigzag < inf:
+        along = _metres(graph, last, node)
+        for place in range(length - 2, max(length - 1 - ZIGZAG_LINKS, -1), -1):
+            along += _metres(graph, route[place], route[place + 1])
+            if along > graph.max_zigzag * _metres(graph, route[place], node):
+                return False
+    return True
+
+
+@helper
+def is_legal(graph: Graph, route: Ints, length: int) -> bool:
+    if not (graph.min_nodes <= length <= graph.max_nodes):
+        return False
+    if not (graph.terminal[route[0]] and graph.terminal[route[length - 1]]):
+        return False
+    minutes = 0.0
+    for place in range(1, length):
+        start, end = route[place - 1], route[place]
+        if not may_follow(graph, route, place, end):
+            return False
+        minutes += (link_minutes(graph, start, end) + link_minutes(graph, end, start)) / 2
+    longest = min(graph.max_minutes, graph.max_detour * graph.quickest[route[0], route[length - 1]])
+    return bool(graph.min_minutes <= minutes <= longest + 1e-9)
+
+
+@kernel
+def longest_legal_part(graph: Graph, route: Ints) -> tuple[int, int]:
+    """The start and length of the longest stretch that is a legal route; the length is 0 if none is."""
+    for length in range(min(len(route), graph.max_nodes), graph.min_nodes - 1, -1):
+        for start in range(len(route) - length + 1):
+            if is_legal(graph, route[start:], length):
+                return start, length
+    return 0, 0

@@ -1,0 +1,187 @@
+"""The default search: a short DE-PSO run, then annealing from its best particles."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil, sqrt
+from time import perf_counter
+
+import numpy as np
+
+from ..arrays import Ints
+from ..stopping import MaxRuntime, Stop
+from .bench import Bench
+from .crew import Crew
+from .layout import LENGTH
+from .problem import Level, Particle, Problem
+from .swarm import STAGES, SwarmTask
+
+SWARM_SHARE = 0.03
+# Temperatures, in units of the passenger cost for each call that the lines make.
+HOT, COLD = 0.15, 0.002
+# Candidates for each call that a cooling from HOT needs.
+SWEEPS = 3000
+SEGMENT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class AnnealTask:
+    problem: Problem
+    start: Particle
+    level: Level
+    temperatures: tuple[float, float]
+    stop: Stop
+    seed: int
+    halt: Ints
+
+    def __call__(self) -> tuple[Particle, Particle, int]:
+        began = perf_counter()
+        bench = Bench(self.problem, self.seed, self.halt)
+        return bench.anneal(self.start, self.level, self.temperatures, self.stop, began)
+
+
+class Hybrid:
+    """Keeps the best particle for each level. Every find is offered to every level."""
+
+    def __init__(self, problem: Problem, crew: Crew) -> None:
+        self.problem, self.crew = problem, crew
+        self.best: dict[Level, Particle] = {}
+        self.finds: list[Particle] = []
+        self.history: list[tuple[float, Particle]] = []
+        self.candidates_per_budget = 0.0
+
+    def offer(self, particle: Particle) -> None:
+        improved = [level for level, best in self.best.items() if particle.rank(level) < best.rank(level)]
+        self.best.update(dict.fromkeys(improved, particle))
+        if improved:
+            self.history.append((perf_counter() - self.crew.began, particle))
+
+    def swarm(self, level: Level, starts: Sequence[Ints], *, until: float, evolve: bool = True) -> list[Particle]:
+        """DE-PSO on every worker. With no fleet to spend, frequencies follow a quick max-load rule."""
+        crew = self.crew
+        stop = crew.allot(until)
+        tasks = [
+            SwarmTask(
+                problem=self.problem,
+                stages=STAGES["de-pso"],
+                level=level,
+                for_operator=False,
+                spends_fleet=level.fleet is not None or self.problem.model.name == "shortest",
+                stop=stop if evolve else MaxRuntime(1e-6),
+                counts_candidates=True,
+                starts=tuple(starts),
+                seed=crew.seed(),
+                halt=crew.halt,
+                population=10,
+                first_generations=3,
+                max_load_rounds=5,
+            )
+            for _ in range(crew.workers)
+        ]
+        results = crew.run(tasks)
+        crew.candidates += sum(scored for _, _, scored in results)
+        bests = [min(found, key=lambda particle: particle.rank(level)) for found, _, _ in results]
+        return sorted(bests, key=lambda particle: particle.rank(level))
+
+    def search(self, levels: Sequence[Level], starts: Sequence[Particle], *, until: float) -> None:
+        crew = self.crew
+        self.best = dict.fromkeys(levels, starts[0])
+        self.history.append((perf_counter() - crew.began, starts[0]))
+        for particle in starts[1:]:
+            self.offer(particle)
+        middle = levels[len(levels) // 2]
+        particles = [starts[worker % len(starts)] for worker in range(crew.workers)]
+        # A short cold run measures the speed, on which the schedule depends.
+        spent, scored = crew.spent, crew.candidates
+        particles = self._cool(particles, [middle] * crew.workers, (COLD, COLD), spent + 0.02 * (until - spent))
+        self.candidates_per_budget = (crew.candidates - scored) / crew.workers / max(crew.spent - spent, 1e-9)
+        if len(levels) == 1:
+            self._deepen(middle, particles, until)
+        else:
+            self._climb_ladder(levels, until)
+
+    def _calls(self, particle: Particle) -> int:
+        return max(int(particle.genes[:, LENGTH].sum()), 2 * self.problem.limits.lines[0])
+
+    def _hottest(self, share: float, particle: Particle) -> float:
+        """A short run cannot cool from HOT, and does better to start lower."""
+        sweeps = share * self.candidates_per_budget / self._calls(particle)
+        return max(HOT * min(1.0, (sweeps / SWEEPS) ** 0.3), 2 * COLD)
+
+    def _deepen(self, level: Level, particles: list[Particle], until: float) -> None:
+        """Cool as many times as the budget allows. Later coolings start lower, from the best so far."""
+        crew, levels = self.crew, [level] * self.crew.workers
+        begin, end = crew.spent, until - 0.03 * (until - crew.spent)
+        sweeps = (end - begin) * self.candidates_per_budget / self._calls(particles[0])
+        coolings = max(1, round(sqrt(max(sweeps, 0) / SWEEPS / 2)))
+        for cooling in range(coolings):
+            hot = self._hottest((end - begin) / coolings, particles[0])
+            if cooling >= coolings / 2:
+                particles, hot = [self.best[level]] * crew.workers, hot / 2.5
+            particles = self._cool(particles, levels, (hot, COLD), begin + (end - begin) * (cooling + 1) / coolings)
+        self._cool([self.best[level]] * crew.workers, levels, (COLD, COLD / 20), until)
+
+    def _climb_ladder(self, levels: Sequence[Level], until: float) -> None:
+        """Cool a few levels in full, then pass up and down, each level starting from its neighbour's best."""
+        crew, workers = self.crew, self.crew.workers
+        waves = ceil(min(len(levels), 6) / workers)
+        anchors = np.linspace(0, len(levels) - 1, waves * workers).round().astype(int).reshape(workers, waves).T
+        share = 0.4 * (until - crew.spent) / waves
+        for wave in anchors:
+            chosen = [levels[index] for index in wave]
+            starts = [self.best[level] for level in chosen]
+            self._cool(starts, chosen, (self._hottest(share, starts[0]), COLD), crew.spent + share)
+        stretch = ceil(len(levels) / workers)
+        sweeps = (until - crew.spent) * self.candidates_per_budget / stretch / self._calls(self.best[levels[0]])
+        passes = 2 * max(1, min(6, round(sqrt(max(sweeps, 0) / SWEEPS))))
+        for turn in range(passes * stretch):
+            if crew.spent >= until:
+                break
+            lap, step = divmod(turn, stretch)
+            way = -1 if lap % 2 else 1
+            places = sorted({(worker * stretch + step) % len(levels) for worker in range(workers)})
+            places = [place if way > 0 else len(levels) - 1 - place for place in places]
+            starts = [self.best[levels[min(max(place - way, 0), len(levels) - 1)]] for place in places]
+            share = (until - crew.spent) / (passes * stretch - turn)
+            temperatures = (max(self._hottest(share, starts[0]) / 2, COLD), COLD / 2)
+            self._cool(starts, [levels[place] for place in places], temperatures, crew.spent + share)
+
+    def _cool(
+        self, particles: list[Particle], levels: list[Level], temperatures: tuple[float, float], until: float
+    ) -> list[Particle]:
+        """One cooling on each worker, in segments, so that little is lost with a worker."""
+        crew, (hot, cold), begin = self.crew, temperatures, self.crew.spent
+        if isinstance(crew.stop, MaxRuntime):
+            segments = ceil((until - begin) * crew.stop.seconds / SEGMENT_SECONDS)
+        else:
+            segments = ceil((until - begin) * crew.stop.iterations / 200_000)
+        for segment in range(max(segments, 1)):
+            end = begin + (until - begin) * (segment + 1) / max(segments, 1)
+            if crew.spent >= end:
+                continue
+            stop = crew.allot(end)
+            heat = [hot * (cold / hot) ** (step / max(segments, 1)) for step in (segment, segment + 1)]
+            tasks = []
+            for particle, level in zip(particles, levels, strict=True):
+                unit = min(particle.cost, self.best[level].cost) / self._calls(particle)
+                span = (heat[0] * unit, heat[1] * unit)
+                tasks.append(AnnealTask(self.problem, particle, level, span, stop, crew.seed(), crew.halt))
+            results = crew.run(tasks)
+            for _, best, scored in results:
+                crew.candidates += scored
+                self.finds.append(best)
+                self.offer(best)
+            if crew.interrupted:
+                break
+            particles = [last for last, _, _ in results]
+            if len(set(levels)) == 1 and segment >= segments / 3:
+                particles = [min(particles, key=lambda particle: _value(particle, levels[0]))] * len(particles)
+        return particles
+
+
+def _value(particle: Particle, level: Level) -> tuple[float, float]:
+    """What the annealer minimises."""
+    faults, unserved, overload = particle.shortfall
+    penalties = unserved * particle.weights[0] + overload * particle.weights[1]
+    return faults, particle.cost + level.price * particle.route_minutes + penalties

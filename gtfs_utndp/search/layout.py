@@ -1,0 +1,137 @@
+"""A candidate network as an array of genes, and how it is written into a table.
+
+Genes have a row for each slot that can hold a line. The first slots start as today's lines: such a slot
+runs today's patterns while AS_TODAY is set, and its route is then the nearest that could be designed.
+"""
+
+from __future__ import annotations
+
+from math import ceil
+
+from ..arrays import Flags, Floats, Ints
+from ..assignment.table import Table
+from ..bundle import Bundle
+from ..compiled import helper, inline, kernel
+from ..network import WHOLE_TOLERANCE
+from .graph import Graph, link_minutes
+
+LENGTH, AS_TODAY, BUSES, ROUTE = range(4)
+CYCLE, ONE_WAY, FREQUENCY = range(3)
+
+
+class Layout(Bundle):
+    today_genes: Ints
+    today_rows: Ints
+    """Slot s has today's patterns in the rows from [s] up to [s + 1]. Rows before [0] are fixed lines."""
+    today_minutes: Floats
+    """CYCLE and ONE_WAY of each of today's lines."""
+    today_routes: Ints
+    """The distinct nodes of each of today's lines, laid out as genes are."""
+    calls_in_row: Ints
+    share_of_row: Floats
+    locked: Flags
+    required: Ints
+    listed_frequencies: Floats
+    """Falling; empty if any frequency will do."""
+    first_designed_row: int
+    min_frequency: float
+    max_frequency: float
+    layover_share: float
+    layover_minutes: float
+    min_lines: int
+    max_lines: int
+    max_changes: int
+    max_overlap: float
+
+
+class Draft(Bundle):
+    """A candidate, and what follows from it."""
+
+    genes: Ints
+    figures: Floats
+    """By slot: CYCLE, ONE_WAY and FREQUENCY."""
+    calls_at: Ints
+    """By node: how many calls the table makes there."""
+
+
+@inline
+def is_open(genes: Ints, slot: int) -> bool:
+    return bool(genes[slot, LENGTH] > 0 or genes[slot, AS_TODAY])
+
+
+@helper
+def _resize_row(draft: Draft, table: Table, row: int, size: int) -> None:
+    """Put a row's first calls in service, or (size 0) take them all out."""
+    step = 1 if size else -1
+    if table.size[row] != size:
+        for node in table.stops[row, : max(size, table.size[row])]:
+            draft.calls_at[node] += step
+        table.size[row], table.stale[row] = size, True
+
+
+@helper
+def write_line(graph: Graph, layout: Layout, draft: Draft, table: Table, slot: int) -> None:
+    genes, figures = draft.genes[slot], draft.figures[slot]
+    if slot < len(layout.today_genes):
+        for row in range(layout.today_rows[slot], layout.today_rows[slot + 1]):
+            _resize_row(draft, table, row, layout.calls_in_row[row] * genes[AS_TODAY])
+    length, running = 0 if genes[AS_TODAY] else genes[LENGTH], 0.0
+    for way in range(2):
+        row = layout.first_designed_row + 2 * slot + way
+        _resize_row(draft, table, row, 0)
+        minutes = 0.0
+        for call in range(length):
+            node = genes[ROUTE + (length - 1 - call if way else call)]
+            if call:
+                minutes += link_minutes(graph, table.stops[row, call - 1], node)
+            table.stops[row, call], table.clock[row, call] = node, minutes
+        _resize_row(draft, table, row, length)
+        running += minutes
+    if genes[AS_TODAY]:
+        figures[CYCLE], figures[ONE_WAY] = layout.today_minutes[slot, CYCLE], layout.today_minutes[slot, ONE_WAY]
+    else:
+        figures[CYCLE] = running * (1 + layout.layover_share) + 2 * layout.layover_minutes if length else 0.0
+        figures[ONE_WAY] = running / 2
+
+
+@kernel
+def write_lines(graph: Graph, layout: Layout, draft: Draft, table: Table) -> None:
+    for slot in range(len(draft.genes)):
+        write_line(graph, layout, draft, table, slot)
+
+
+@inline
+def buses_for(draft: Draft, slot: int, buses_per_hour: float) -> int:
+    return int(ceil(min(buses_per_hour * draft.figures[slot, CYCLE] / 60, 1e9) - WHOLE_TOLERANCE))
+
+
+@kernel
+def write_frequencies(layout: Layout, draft: Draft, table: Table) -> None:
+    """Run each line as often as its buses and the rules allow."""
+    for slot in range(len(draft.genes)):
+        if is_open(draft.genes, slot):
+            affordable = 60 * draft.genes[slot, BUSES] / draft.figures[slot, CYCLE]
+            frequency = max(layout.min_frequency, min(affordable, layout.max_frequency))
+            for listed in layout.listed_frequencies:
+                if listed <= frequency * (1 + 1e-12):
+                    frequency = listed
+                    break
+            draft.figures[slot, FREQUENCY] = frequency
+            if draft.genes[slot, AS_TODAY]:
+                for row in range(layout.today_rows[slot], layout.today_rows[slot + 1]):
+                    table.frequency[row] = frequency * layout.share_of_row[row]
+            else:
+                row = layout.first_designed_row + 2 * slot
+                table.frequency[row] = table.frequency[row + 1] = frequency
+
+
+@helper
+def line_worth(layout: Layout, draft: Draft, table: Table, slot: int) -> float:
+    """What passengers would gain for each unit of ln(buses), as last loaded."""
+    first, stop = layout.first_designed_row + 2 * slot, layout.first_designed_row + 2 * slot + 2
+    if draft.genes[slot, AS_TODAY]:
+        first, stop = layout.today_rows[slot], layout.today_rows[slot + 1]
+    worth = 0.0
+    for row in range(first, stop):
+        worth += table.worth[row]
+    return worth

@@ -1,0 +1,203 @@
+"""Moves on a whole candidate: which lines change, and how the buses follow."""
+
+from __future__ import annotations
+
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..bundle import Bundle
+from ..compiled import helper
+from .chance import below, few, uniform
+from .graph import Graph, is_legal, place_of
+from .layout import AS_TODAY, BUSES, LENGTH, ROUTE, Draft, Layout, buses_for, is_open
+from .reshape import append, copy_nodes, draw, fit, grow, regrow, reroute, reverse, uncross
+
+GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, SWAP_TAILS, BORROW_TAIL, REDRAW = range(9)
+OPEN, CLOSE, RESTORE, MOVE_BUSES = range(9, 13)
+_ROUTE_ODDS = [8, 8, 10, 14, 30, 6, 14, 5, 2]
+
+
+class Mover(Bundle):
+    dice: Ints
+    odds: Floats
+    """Running total over the kinds of move."""
+    edited: Ints
+    """The two slots whose routes the last move changed, or -1."""
+    routes: Ints
+    """Scratch: three rows, each with room for every node."""
+    worth: Floats
+    """By slot: what passengers would gain for each unit of ln(buses)."""
+
+
+def move_odds(layout: Layout, *, moves_buses: bool) -> Floats:
+    """Leave out the moves that the rules would always refuse."""
+    line_count = 3.0 * (layout.min_lines < layout.max_lines)
+    restore = 3.0 * (len(layout.today_genes) > 0)
+    odds = np.array([*_ROUTE_ODDS, line_count, line_count, restore, 15.0 * moves_buses])
+    if layout.max_changes == 0:
+        odds[:] = np.arange(len(odds)) == MOVE_BUSES
+    return np.cumsum(odds)
+
+
+@helper
+def _store(graph: Graph, mover: Mover, genes: Ints, slot: int, route: Ints, length: int) -> bool:
+    """Put a route in a slot, if it is legal and differs from what is there."""
+    if not is_legal(graph, route, length):
+        return False
+    differs = genes[slot, AS_TODAY] != 0 or genes[slot, LENGTH] != length
+    for place in range(length):
+        differs |= genes[slot, ROUTE + place] != route[place]
+        genes[slot, ROUTE + place] = route[place]
+    genes[slot, LENGTH], genes[slot, AS_TODAY] = length, 0
+    mover.edited[int(mover.edited[0] >= 0)] = slot
+    return bool(differs)
+
+
+@helper
+def _fetch(dice: Ints, genes: Ints, slot: int, route: Ints) -> bool:
+    """Copy out a slot's route, turned round half of the time. Say whether it was."""
+    copy_nodes(genes[slot, ROUTE:], route, genes[slot, LENGTH])
+    turned = uniform(dice) < 0.5
+    if turned:
+        reverse(route, 0, genes[slot, LENGTH])
+    return turned
+
+
+@helper
+def _finish(graph: Graph, mover: Mover, genes: Ints, slot: int, route: Ints, length: int, turned: bool) -> bool:
+    """Fit a moved route, half of the time to its old length, and store it the way round that it was."""
+    if length == 0:
+        return False
+    keep_length = genes[slot, LENGTH] > 0 and length != genes[slot, LENGTH] and uniform(mover.dice) < 0.5
+    length = fit(graph, mover.dice, route, length, genes[slot, LENGTH] if keep_length else length)
+    if turned:
+        reverse(route, 0, length)
+    return _store(graph, mover, genes, slot, route, length)
+
+
+@helper
+def _join_tails(graph: Graph, layout: Layout, mover: Mover, genes: Ints, slot: int, both: bool) -> bool:
+    """At a node that two lines share, give the first the other's tail and, if `both`, the reverse."""
+    dice, route, other, spare = mover.dice, mover.routes[0], mover.routes[1], mover.routes[2]
+    length, turned = genes[slot, LENGTH], _fetch(dice, genes, slot, route)
+    place, first = below(dice, length), below(dice, len(genes))
+    for step in range(len(genes)):
+        partner = (first + step) % len(genes)
+        other_length = genes[partner, LENGTH]
+        if partner == slot or place_of(genes[partner, ROUTE:], other_length, route[place]) < 0:
+            continue
+        other_turned = _fetch(dice, genes, partner, other)
+        other_place = place_of(other, other_length, route[place])
+        copy_nodes(route[place + 1 :], spare, length - place - 1)
+        made = append(graph, route, place + 1, other[other_place + 1 : other_length])
+        changed = _finish(graph, mover, genes, slot, route, made, turned)
+        if changed and both and not layout.locked[partner]:
+            made = append(graph, other, other_place + 1, spare[: length - place - 1])
+            return _finish(graph, mover, genes, partner, other, made, other_turned)
+        return changed
+    return False
+
+
+@helper
+def _reshape(graph: Graph, mover: Mover, genes: Ints, slot: int, kind: int) -> bool:
+    dice, route = mover.dice, mover.routes[0]
+    length, turned = np.int64(genes[slot, LENGTH]), _fetch(dice, genes, slot, route)
+    steps = few(dice, 1 + length // 6)
+    if kind == GROW:
+        length = grow(graph, dice, route, length, steps)
+    elif kind == SHRINK:
+        length = max(length - steps, 1)
+    elif kind == SLIDE:
+        length = grow(graph, dice, route, length, steps)
+        reverse(route, 0, length)
+        length, turned = genes[slot, LENGTH], not turned
+    elif kind == REGROW:
+        length = regrow(graph, dice, route, length)
+    elif kind == REROUTE:
+        length = reroute(graph, dice, route, length, mover.routes[1])
+    elif kind == UNCROSS:
+        length = uncross(graph, dice, route, length)
+    else:
+        length = draw(graph, dice, route)
+    return _finish(graph, mover, genes, slot, route, length, turned)
+
+
+@helper
+def change_routes(graph: Graph, layout: Layout, mover: Mover, genes: Ints, kind: int) -> bool:
+    """Make a move of the given kind. If it fails, the edited slots must still be restored."""
+    slot = below(mover.dice, len(layout.today_genes) if kind == RESTORE else len(genes))
+    if layout.locked[slot] and genes[slot, AS_TODAY]:
+        return False
+    if kind in (RESTORE, CLOSE):
+        changes = not genes[slot, AS_TODAY] if kind == RESTORE else is_open(genes, slot)
+        mover.edited[0] = slot
+        genes[slot, LENGTH] = genes[slot, AS_TODAY] = 0
+        if kind == RESTORE:
+            genes[slot, AS_TODAY], genes[slot, LENGTH] = 1, layout.today_genes[slot, LENGTH]
+            copy_nodes(layout.today_genes[slot, ROUTE:], genes[slot, ROUTE:], genes[slot, LENGTH])
+        return changes
+    if kind == OPEN:
+        first = slot
+        while is_open(genes, slot):
+            slot = (slot + 1) % len(genes)
+            if slot == first:
+                return False
+    elif genes[slot, LENGTH] == 0 and kind != REDRAW:
+        return False
+    if kind in (SWAP_TAILS, BORROW_TAIL):
+        return _join_tails(graph, layout, mover, genes, slot, kind == SWAP_TAILS)
+    return _reshape(graph, mover, genes, slot, kind)
+
+
+@helper
+def _pick_line(layout: Layout, mover: Mover, draft: Draft, gains: bool) -> int:
+    """A line that can gain a bus, or spare one; of a few drawn, the one where that helps passengers most."""
+    slots, chosen, best = len(draft.genes), -1, 0.0
+    for _ in range(few(mover.dice, 1 + slots // 3)):
+        first = below(mover.dice, slots)
+        for step in range(slots):
+            slot = (first + step) % slots
+            buses = draft.genes[slot, BUSES]
+            most, least = buses_for(draft, slot, layout.max_frequency), buses_for(draft, slot, layout.min_frequency)
+            if is_open(draft.genes, slot) and (buses < most if gains else buses > least):
+                merit = mover.worth[slot] / (buses + 1) if gains else -mover.worth[slot] / max(buses - 1, 0.5)
+                if chosen < 0 or merit > best:
+                    chosen, best = slot, merit
+                break
+    return chosen
+
+
+@helper
+def balance(layout: Layout, mover: Mover, draft: Draft, fleet: int) -> None:
+    """Give each line buses within its headway limits, and bring the total to the fleet if that can be done."""
+    genes, spare = draft.genes, fleet
+    for slot in range(len(genes)):
+        most, least = buses_for(draft, slot, layout.max_frequency), buses_for(draft, slot, layout.min_frequency)
+        genes[slot, BUSES] = max(least, min(genes[slot, BUSES], most)) if is_open(genes, slot) else 0
+        spare -= genes[slot, BUSES]
+    while spare:
+        slot = _pick_line(layout, mover, draft, spare > 0)
+        if slot < 0:
+            return
+        bound = buses_for(draft, slot, layout.max_frequency if spare > 0 else layout.min_frequency)
+        step = min(abs(bound - genes[slot, BUSES]), 1 + abs(spare) // 4) * (1 if spare > 0 else -1)
+        genes[slot, BUSES] += step
+        spare -= step
+
+
+@helper
+def move_buses(layout: Layout, mover: Mover, draft: Draft) -> bool:
+    """Move buses between two lines, one of them the edited line if there is one."""
+    donor, taker = _pick_line(layout, mover, draft, False), _pick_line(layout, mover, draft, True)
+    if mover.edited[0] >= 0:
+        donor, taker = (donor, mover.edited[0]) if uniform(mover.dice) < 0.5 else (mover.edited[0], taker)
+    if donor < 0 or taker < 0 or donor == taker:
+        return False
+    spare = draft.genes[donor, BUSES] - buses_for(draft, donor, layout.min_frequency)
+    # A listed headway may be several buses away from the next.
+    reach = spare if len(layout.listed_frequencies) else spare // 4
+    buses = min(few(mover.dice, max(reach, 1)), spare)
+    draft.genes[donor, BUSES] -= buses
+    draft.genes[taker, BUSES] += buses
+    return bool(buses > 0)
