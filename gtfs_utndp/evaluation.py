@@ -190,6 +190,7 @@ def _at_max_load(instance: Instance, network: Network, model: Model, least_buses
         least_buses_per_hour,
         model.bus_capacity,
         MAX_ROUNDS,
+        inf,
     )
     return network.at(buses_per_hour.tolist())
 

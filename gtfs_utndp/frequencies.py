@@ -8,7 +8,7 @@ import numpy as np
 
 from .arrays import Flags, Floats, Ints
 from .assignment.interface import Workspace, load, score, settle
-from .assignment.table import Table, peak_load
+from .assignment.table import UNSERVED, Table, peak_load
 from .compiled import kernel
 
 FIRST_BUSES_PER_HOUR = 10.0
@@ -27,8 +27,12 @@ def apply_max_load_rule(
     least_buses_per_hour: float,
     bus_capacity: float,
     rounds: int,
+    max_unserved: float,
 ) -> None:
-    """Give each free line the frequency that just carries its busiest link, until the loads settle."""
+    """Give each free line the frequency that just carries its busiest link, until the loads settle.
+
+    A network that leaves more than `max_unserved` trips is of no use, and gets one round.
+    """
     for line in range(len(free)):
         if free[line]:
             buses_per_hour[line] = FIRST_BUSES_PER_HOUR
@@ -48,7 +52,7 @@ def apply_max_load_rule(
                         needed = max(needed, peak_load(table, row) / bus_capacity / share_of_row[row])
                 moved |= abs(needed - buses_per_hour[line]) > SETTLED_SHARE * buses_per_hour[line]
                 buses_per_hour[line] = needed
-        if not moved:
+        if not moved or table.totals[UNSERVED] > max_unserved:
             return
 
 

@@ -85,7 +85,7 @@ class Result:
             f"{abs(gain):.1f}%, from {today.mean_cost:.1f} to {best.mean_cost:.1f} minutes a trip."
         )
         if self.frequencies_alone is None:
-            return f"{text} No new frequencies for today's lines were found that keep the same rules."
+            return text
         alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
         if alone < 0.05:
             return f"{text} New frequencies alone, in whole buses on today's lines, would gain nothing."
@@ -94,9 +94,12 @@ class Result:
     def summary(self) -> str:
         scored = [self.today, self.best] if self.today else [self.best]
         table = format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored)])
+        return f"{self.headline()}\n\n{table}\n\n{self._settings()}"
+
+    def _settings(self) -> str:
         ending = ", until interrupted" if self.interrupted else ""
         return (
-            f"{self.headline()}\n\n{table}\n\nLimits: {self._limits.describe()}.\n"
+            f"Limits: {self._limits.describe()}.\n"
             f"Search: {self.algorithm} under {self.best.model.name}, seed {self.seed}, {self.candidates:,} "
             f"candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
         )

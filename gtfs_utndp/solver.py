@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import nullcontext
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from dataclasses import replace
 from time import perf_counter
 
@@ -61,8 +61,12 @@ def solve(
     starts = [problem.genes_from(network) for network in given]
     warm_up(problem, algorithm)
 
-    with nullcontext(executor) if executor else ThreadPoolExecutor(workers) as pool:
+    with ExitStack() as stack:
+        if executor:
+            wait([executor.submit(warm_up, problem, algorithm) for _ in range(workers)])
+        pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
         crew = Crew(pool, workers, stop or default_stop(instance, algorithm), seed, progress)
+        stack.enter_context(crew.halting_on_interrupt())
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
         found = run(problem, crew, algorithm, starts, front=front, until=1 - FREQUENCIES_SHARE * retimes)
         scored = _deliver(problem, crew, found.particles)

@@ -1,0 +1,1 @@
+"""Building a city from roads, a feed and demand, and storing it."""

@@ -1,0 +1,1 @@
+"""GeoPackages that open in QGIS ready to read."""

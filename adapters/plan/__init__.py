@@ -1,0 +1,1 @@
+"""A network on the map, and beside today."""

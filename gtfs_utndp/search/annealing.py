@@ -1,12 +1,12 @@
 """The hot loop: move, check, score, accept or take back.
 
-Faults never rise. Unserved trips and overload are priced instead, at weights that rise while the current
-network breaks their limit and fall while it keeps it, so that the search can run along a limit.
+Faults never rise. Unserved trips and overload beyond their limits are priced instead, at weights that the
+caller adapts, so that the search can cross a limit and come back.
 """
 
 from __future__ import annotations
 
-from math import inf, log
+from math import inf, log, sqrt
 
 import numpy as np
 
@@ -19,14 +19,13 @@ from .chance import uniform, weighted
 from .faults import buses_to_carry, count_faults, count_parts, has_twin
 from .graph import Graph
 from .layout import BUSES, ONE_WAY, Draft, Layout, is_open, line_worth, write_frequencies, write_line
-from .moves import MOVE_BUSES, OPEN, Mover, balance, change_routes, move_buses
+from .moves import MOVE_BUSES, OPEN, Mover, balance, change_routes, follow_loads, move_buses
 from .reshape import copy_nodes
 
 # A candidate's standing, and the rows of `Chain.standing`.
 FAULTS, EXTRA_UNSERVED, EXTRA_OVERLOAD, COST, ROUTE_MINUTES = range(5)
 CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
 NO_FLEET_LIMIT = 1 << 60
-MOVES_BETWEEN_REWEIGHTS = 20
 
 
 class Goal(Bundle):
@@ -38,6 +37,7 @@ class Goal(Bundle):
     connected: bool
     max_unserved: float
     max_overload: float
+    slight_overload: float
     bus_capacity: float
     trips_per_node: float
 
@@ -56,7 +56,9 @@ def _value(goal: Goal, chain: Chain, which: int) -> float:
     standing, weights = chain.standing[which], chain.standing[WEIGHTS]
     value = standing[COST] + goal.price * standing[ROUTE_MINUTES]
     value += weights[EXTRA_UNSERVED] * standing[EXTRA_UNSERVED]
-    return float(value + weights[EXTRA_OVERLOAD] * standing[EXTRA_OVERLOAD])
+    overload = standing[EXTRA_OVERLOAD]
+    # Concave, or a slight overload would cost next to nothing, and the search would settle on one.
+    return float(value + weights[EXTRA_OVERLOAD] * (overload + sqrt(overload * goal.slight_overload)))
 
 
 @helper
@@ -128,14 +130,6 @@ def begin(
 
 
 @helper
-def _reweigh(chain: Chain) -> None:
-    weights = chain.standing[WEIGHTS]
-    for measure in range(EXTRA_UNSERVED, COST):
-        factor = 1.05 if chain.standing[CURRENT, measure] > 0 else 0.98
-        weights[measure] = min(max(weights[measure] * factor, 0.2), 1e6)
-
-
-@helper
 def _fund(table: Table, layout: Layout, draft: Draft, goal: Goal, mover: Mover, kind: int) -> bool:
     """Settle the buses after a move. False if the move then changes nothing."""
     if kind == OPEN:
@@ -188,11 +182,17 @@ def anneal(
             allowed = _value(goal, chain, np.int64(CURRENT)) - temperature * log(1.0 - uniform(mover.dice))
             if chain.standing[CANDIDATE, FAULTS] < chain.standing[CURRENT, FAULTS]:
                 allowed = inf
-            viable = _measure(work, table, layout, draft, goal, chain, allowed)
-            settle(work, table, viable)
+            for attempt in range(2):
+                viable = _measure(work, table, layout, draft, goal, chain, allowed)
+                settle(work, table, viable)
+                # A route change upsets the loads, so it gets a second try with buses that follow them.
+                overloaded = goal.shares_buses and chain.standing[CANDIDATE, EXTRA_OVERLOAD] > 0
+                if viable or attempt or kind == MOVE_BUSES or not overloaded:
+                    break
+                if not follow_loads(layout, mover, draft, table, goal.bus_capacity):
+                    break
+                write_frequencies(layout, draft, table)
             scored += 1
-            if uniform(mover.dice) * MOVES_BETWEEN_REWEIGHTS < 1:
-                _reweigh(chain)
         if viable:
             _accept(table, layout, draft, goal, chain, mover.worth)
             continue

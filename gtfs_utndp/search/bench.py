@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from math import inf
 from time import perf_counter
 
 import numpy as np
@@ -20,7 +21,9 @@ from .moves import Mover, move_odds
 from .problem import Level, Particle, Problem
 from .reshape import draw_legal
 
-FIRST_WEIGHTS = (100.0, 5.0)
+FIRST_WEIGHTS = (20.0, 1.0)
+# A weight can rise by this power of the fall in temperature.
+STIFFENING = 2.5
 CHUNK_SECONDS = 0.01
 TEMPERATURE_STEPS = 50
 
@@ -43,6 +46,7 @@ class Bench:
             odds=move_odds(problem.layout, moves_buses=problem.model.name != "shortest"),
             edited=np.zeros(2, np.int64),
             routes=np.zeros((3, size + 1), np.int32),
+            spare_buses=np.zeros(slots, np.int64),
             worth=np.zeros(slots),
         )
 
@@ -107,6 +111,7 @@ class Bench:
             layout.min_frequency,
             problem.model.bus_capacity,
             rounds,
+            inf if problem.instance.is_city else problem.limits.max_unserved_trips,
         )
         buses = self.draft.genes[:, BUSES]
         buses[:] = self._buses_to_carry()
@@ -144,6 +149,16 @@ class Bench:
             found.append(self._begin(level, weights))
         return min(found, key=lambda particle: particle.rank(level))
 
+    def _reweigh(self, factor: float) -> None:
+        """Raise the price of a limit while it is broken, and lower it while it is kept.
+
+        A price that rose fast would freeze the search at the first network that nearly keeps the limit.
+        """
+        standing = self.chain.standing
+        for measure, least in zip(range(EXTRA_UNSERVED, COST), FIRST_WEIGHTS, strict=True):
+            change = factor if standing[CURRENT, measure] else factor**-0.5
+            standing[WEIGHTS, measure] = max(standing[WEIGHTS, measure] * change, least)
+
     def anneal(
         self, start: Particle, level: Level, temperatures: tuple[float, float], stop: Stop, began: float
     ) -> tuple[Particle, Particle, int]:
@@ -159,6 +174,8 @@ class Bench:
             chunk_began = perf_counter()
             scored += anneal(*state, self.chain, self.mover, hot * (cold / hot) ** done, chunk)
             asked += chunk
+            step = min(stop(perf_counter() - began, asked), 1) - done
+            self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step))
             if not isinstance(stop, MaxIterations):
                 wanted = min(CHUNK_SECONDS, stop.seconds / TEMPERATURE_STEPS)
                 chunk = max(1, min(4 * chunk, int(chunk * wanted / (perf_counter() - chunk_began))))

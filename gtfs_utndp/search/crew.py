@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, wait
+from contextlib import contextmanager
 from random import Random
 from time import perf_counter
 from typing import TypeVar
@@ -38,6 +41,22 @@ class Crew:
             return 1.0
         return (perf_counter() - self.began) / self.stop.seconds if isinstance(self.stop, MaxRuntime) else self.allotted
 
+    @contextmanager
+    def halting_on_interrupt(self) -> Iterator[None]:
+        """Let Ctrl-C end the search and not the program. Only the main thread can ask for that."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = signal.signal(signal.SIGINT, lambda number, frame: self.halt.fill(1))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+    def _report(self) -> None:
+        if self.progress:
+            self.progress(min(self.spent, 1.0))
+
     def seed(self) -> int:
         return self.random.getrandbits(62)
 
@@ -51,12 +70,9 @@ class Crew:
     def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Results in the tasks' order. After Ctrl-C, those of the tasks that end promptly."""
         futures = [self.executor.submit(task) for task in tasks]
-        try:
-            while wait(futures, timeout=0.2).not_done and not self.interrupted:
-                if self.progress:
-                    self.progress(min(self.spent, 1.0))
-        except KeyboardInterrupt:
-            self.halt[0] = 1
+        while wait(futures, timeout=0.2).not_done and not self.interrupted:
+            self._report()
+        self._report()
         if self.interrupted:
             # Workers on other machines cannot see the flag.
             for future in wait(futures, timeout=REMOTE_GRACE_SECONDS).not_done:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, sqrt
 from time import perf_counter
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..stopping import MaxRuntime, Stop
-from .bench import Bench
+from .bench import FIRST_WEIGHTS, Bench
 from .crew import Crew
 from .layout import LENGTH
 from .problem import Level, Particle, Problem
@@ -19,7 +19,7 @@ from .swarm import STAGES, SwarmTask
 
 SWARM_SHARE = 0.03
 # Temperatures, in units of the passenger cost for each call that the lines make.
-HOT, COLD = 0.15, 0.002
+HOT, COLD = 0.4, 0.004
 # Candidates for each call that a cooling from HOT needs.
 SWEEPS = 3000
 SEGMENT_SECONDS = 2.0
@@ -152,6 +152,9 @@ class Hybrid:
     ) -> list[Particle]:
         """One cooling on each worker, in segments, so that little is lost with a worker."""
         crew, (hot, cold), begin = self.crew, temperatures, self.crew.spent
+        # A colder start cannot climb back over a limit, so crossing one costs more.
+        weights = (FIRST_WEIGHTS[0] * HOT / hot, FIRST_WEIGHTS[1] * HOT / hot)
+        particles = [replace(particle, weights=weights) for particle in particles]
         if isinstance(crew.stop, MaxRuntime):
             segments = ceil((until - begin) * crew.stop.seconds / SEGMENT_SECONDS)
         else:

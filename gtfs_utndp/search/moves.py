@@ -6,9 +6,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..assignment.table import Table
 from ..bundle import Bundle
 from ..compiled import helper
 from .chance import below, few, uniform
+from .faults import buses_to_carry
 from .graph import Graph, is_legal, place_of
 from .layout import AS_TODAY, BUSES, LENGTH, ROUTE, Draft, Layout, buses_for, is_open
 from .reshape import append, copy_nodes, draw, fit, grow, regrow, reroute, reverse, uncross
@@ -26,6 +28,8 @@ class Mover(Bundle):
     """The two slots whose routes the last move changed, or -1."""
     routes: Ints
     """Scratch: three rows, each with room for every node."""
+    spare_buses: Ints
+    """Scratch, by slot."""
     worth: Floats
     """By slot: what passengers would gain for each unit of ln(buses)."""
 
@@ -201,3 +205,23 @@ def move_buses(layout: Layout, mover: Mover, draft: Draft) -> bool:
     draft.genes[donor, BUSES] -= buses
     draft.genes[taker, BUSES] += buses
     return bool(buses > 0)
+
+
+@helper
+def follow_loads(layout: Layout, mover: Mover, draft: Draft, table: Table, bus_capacity: float) -> bool:
+    """Move buses to overloaded lines, from those with most to spare. Say whether any moved."""
+    genes, spare, moved = draft.genes, mover.spare_buses, False
+    for slot in range(len(genes)):
+        needed = min(buses_to_carry(layout, draft, table, slot, bus_capacity), buses_for(draft, slot, layout.max_frequency))
+        spare[slot] = genes[slot, BUSES] - needed
+    while True:
+        donor = taker = below(mover.dice, len(genes))
+        for slot in range(len(genes)):
+            donor = slot if spare[slot] > spare[donor] else donor
+            taker = slot if spare[slot] < spare[taker] else taker
+        buses = min(spare[donor], -spare[taker])
+        if buses <= 0:
+            return moved
+        genes[donor, BUSES], spare[donor] = genes[donor, BUSES] - buses, spare[donor] - buses
+        genes[taker, BUSES], spare[taker] = genes[taker, BUSES] + buses, spare[taker] + buses
+        moved = True

@@ -12,6 +12,7 @@ from ..assignment.table import Table, make_table
 from ..instance import Instance
 from ..limits import Limits
 from ..model import Model
+from ..naming import name_lines
 from ..network import Line, Network, whole_buses
 from .annealing import NO_FLEET_LIMIT, Goal
 from .chance import make_dice
@@ -20,6 +21,7 @@ from .layout import AS_TODAY, BUSES, LENGTH, ROUTE, Layout
 from .reshape import shadow
 
 Route = tuple[int, ...]
+SLIGHT_OVERLOAD_MINUTES_A_TRIP = 0.1
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,7 @@ class Problem:
             # Half of the slack that the rule allows, since sums taken in another order differ.
             max_unserved=self.limits.max_unserved_trips * (1 + 5e-7),
             max_overload=self.limits.max_overload_minutes,
+            slight_overload=SLIGHT_OVERLOAD_MINUTES_A_TRIP * self.instance.total_trips,
             bus_capacity=self.model.bus_capacity,
             trips_per_node=self.instance.total_trips / self.instance.size,
         )
@@ -156,16 +159,13 @@ class Problem:
         return genes
 
     def network(self, particle: Particle) -> Network:
-        taken = {line.name for line in self.fixed + self.today}
-        prefix = "N" if taken else ""
-        names = (name for number in range(1, 2 * len(taken) + self.slots + 1) if (name := f"{prefix}{number}") not in taken)
         lines: list[Line] = []
         for slot, (genes, frequency) in enumerate(zip(particle.genes, particle.buses_per_hour, strict=True)):
             if genes[AS_TODAY]:
                 lines.append(replace(self.today[slot], buses_per_hour=frequency))
             elif genes[LENGTH]:
-                lines.append(self.instance.line(next(names), route_in(genes), frequency))
-        return Network((*lines, *self.fixed), "plan")
+                lines.append(self.instance.line("", route_in(genes), frequency))
+        return Network((*name_lines(lines, self.instance.today), *self.fixed), "plan")
 
 
 def route_in(slot_genes: Ints) -> Route:

@@ -1,0 +1,21 @@
+"""What a build read, repaired and left out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Kind = Literal["read", "repaired", "left out", "warning"]
+KINDS: tuple[Kind, ...] = ("read", "repaired", "left out", "warning")
+
+
+@dataclass
+class Account:
+    entries: list[tuple[Kind, str]] = field(default_factory=list)
+
+    def note(self, kind: Kind, text: str) -> None:
+        if (kind, text) not in self.entries:
+            self.entries.append((kind, text))
+
+    def lines(self) -> list[str]:
+        return [f"{kind.capitalize()}: {text}" for kind in KINDS for entry, text in self.entries if entry == kind]

@@ -1,0 +1,94 @@
+"""`build_city`."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from zoneinfo import available_timezones
+
+import numpy as np
+
+from ..account import Account
+from ..clock import parse_window
+from ..text import StrPath
+from .assembly import Assembly
+from .model import About, City
+from .sources import Request, Sources, read_sources
+
+OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
+
+
+def build_city(
+    *,
+    osm: StrPath | None = None,
+    place: str | None = None,
+    gtfs: StrPath | Sequence[StrPath] | None = None,
+    zones: StrPath | None = None,
+    zone_id: str | None = None,
+    zone_layer: str | None = None,
+    zone_crs: str | None = None,
+    population: str | None = None,
+    od: StrPath | None = None,
+    od_scale: float = 1.0,
+    od_columns: Sequence[str] | None = None,
+    od_table: str | None = None,
+    decimal: str | None = None,
+    gravity: Sequence[str] | None = None,
+    trips: float | None = None,
+    date: str | datetime.date | None = None,
+    window: str = "07:00-09:00",
+    stop_spacing: float = 400.0,
+    timezone: str | None = None,
+    drives_on_left: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> City:
+    """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`."""
+    options = {name: value for name, value in locals().items() if name != "progress"}
+    feeds = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
+    request = Request(**options | {"gtfs": feeds})
+    account, report = Account(), progress or (lambda share: None)
+    sources = read_sources(request, account)
+    report(0.35)
+    assembly = Assembly(request, sources, account)
+    steps = (assembly.place_nodes, assembly.place_kerbs, assembly.trace_today, assembly.link_nodes, assembly.place_demand)
+    for step, share in zip(steps, (0.45, 0.6, 0.65, 0.95, 1.0), strict=True):
+        step()
+        report(share)
+    zone_trips = sources.demand.trips if sources.demand else np.zeros((0, 0))
+    city = City(_about(request, sources, account), assembly.tables, zone_trips, account, tuple(map(str, request.paths)))
+    figures = city.figures()
+    if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
+        account.note("warning", "Most trips have an end that is too far from every node. No plan can serve them, and no figure counts them.")
+    if abs(figures["running_hours_model"] - figures["running_hours_feed"]) > 0.05 * figures["running_hours_feed"]:
+        account.note(
+            "warning",
+            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its departures in the window {figures['running_hours_feed']:.1f}.",
+        )
+    return city
+
+
+def _about(request: Request, sources: Sources, account: Account) -> About:
+    service = sources.service
+    agency = service.agency if service else {}
+    timezone = request.timezone or agency.get("agency_timezone", "")
+    if timezone not in available_timezones():
+        account.note("warning", "No valid time zone is known, so exported feeds will say UTC. Give --timezone.")
+        timezone = "Etc/UTC"
+    credits = [OSM_CREDIT] if request.osm or request.place else []
+    credits += [f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}"] if service else []
+    credits += [f"{kind}: {Path(path).name}" for kind, path in (("Zones", request.zones), ("Trips", request.od)) if path]
+    return About(
+        name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
+        crs=sources.plane.crs.to_string(),
+        window=parse_window(request.window),
+        date=service.date.isoformat() if service else None,
+        timezone=timezone,
+        agency=agency,
+        credits=credits,
+        demand_modelled=request.gravity is not None,
+        stop_spacing_metres=request.stop_spacing,
+        departures=service.bus_departures if service else 0,
+        feed_running_hours=service.bus_running_hours if service else 0.0,
+        unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
+    )

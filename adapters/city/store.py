@@ -1,0 +1,88 @@
+"""`city.gpkg`."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gtfs_utndp.errors import InputError, some
+
+from ..account import Account
+from ..benchmarks import BUILT_IN, load_built_in, load_folder
+from ..geopackage.layers import desire_lines, today_layer
+from ..geopackage.write import write_layers
+from ..staging import staged
+from ..text import StrPath, existing
+from ..versions import check_version
+from .model import TABLES, About, City, make_table
+
+FORMAT_VERSION = 1
+
+
+def write_city(city: City, path: StrPath) -> None:
+    """Save a built city as one GeoPackage."""
+    with staged([Path(path)], city.inputs) as (draft,):
+        draft_city(city, draft)
+
+
+def draft_city(city: City, path: Path) -> None:
+    if city.benchmark:
+        raise InputError(f"{city.about.name} is a benchmark, and needs no city file.")
+    values = {"format_version": FORMAT_VERSION, **asdict(city.about), "account": city.account.entries}
+    about = pd.DataFrame({"key": list(values), "value": [json.dumps(value, ensure_ascii=False) for value in values.values()]})
+    write_layers(path, city.tables | {"lines_today": today_layer(city), "desire_lines": desire_lines(city), "about": about})
+    # A row a pair would be millions of rows, so each origin's trips are one compressed value.
+    rows = [
+        (zone_id, place, zlib.compress(trips.astype("<f8").tobytes(), 1))
+        for place, (zone_id, trips) in enumerate(zip(city.tables["zones"].zone_id, city.zone_trips, strict=True))
+    ]
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("CREATE TABLE zone_trips (zone_id TEXT, place INTEGER PRIMARY KEY, trips BLOB)")
+        database.executemany("INSERT INTO zone_trips VALUES (?, ?, ?)", rows)
+
+
+def load_city(source: StrPath) -> City:
+    """`mandl`, `rivera`, a folder in the benchmark collection's format, or a file from `write_city`."""
+    if isinstance(source, str) and source.lower() in BUILT_IN:
+        return load_built_in(source.lower())
+    path = existing(source, "city file or benchmark folder (mandl and rivera are built in)")
+    if path.is_dir():
+        return load_folder(path)
+    try:
+        return _read_city(path)
+    except (sqlite3.Error, zlib.error, DataSourceError, DataLayerError, json.JSONDecodeError, KeyError) as error:
+        raise InputError(f"{path} is not a whole city file from `gtfs-utndp build`: {error}.") from error
+
+
+def _read_city(path: Path) -> City:
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        values = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM about")}
+        check_version(path, values["format_version"], FORMAT_VERSION)
+        stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
+    about = About(**{key: values[key] for key in About.__annotations__} | {"window": tuple(values["window"])})
+    tables = {name: _read_table(path, name, about.crs) for name in TABLES}
+    if tables["zones"].zone_id.tolist() != [zone_id for zone_id, _ in stored]:
+        raise InputError(f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead.")
+    trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(len(stored), len(stored))
+    return City(about, tables, trips, Account([(kind, text) for kind, text in values["account"]]), (str(path),))
+
+
+def _read_table(path: Path, name: str, crs: str) -> pd.DataFrame:
+    table = pyogrio.read_dataframe(path, layer=name)
+    if missing := [column for column in TABLES[name] if column not in table]:
+        raise InputError(f"{path}: the layer {name} has lost its field {some(missing)}.")
+    if name == "nodes":
+        table["terminal"] = table.terminal.fillna(False)
+    for column in ("street", "kerb"):
+        if name == f"{column}s" and table[column].tolist() != list(range(len(table))):
+            raise InputError(f"{path}: rows of {name} have been added or deleted. To close a street, delete its links.")
+    return make_table(name, crs, table)

@@ -1,0 +1,118 @@
+"""A feed's routes as lines on a city's nodes. Today's feed and any other go through this same code."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from itertools import pairwise
+from operator import or_
+
+import numpy as np
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.network import BOTH, INBOUND, LOOP, OUTBOUND, Line, Pattern
+
+from ..gtfs.service import Service
+from .courses import Course, node_visits, passing_places
+
+MAX_OUTSIDE_SHARE = 0.2
+LEAST_HOP_MINUTES = 0.05
+LOOP_GAP_SHARE = 0.1
+Hop = tuple[int, int]
+
+
+def line_names(service: Service) -> dict[str, str]:
+    """By route_id: its short name where that is its own, else one that tells it apart."""
+    routes = service.routes
+    names = {key: routes.route_short_name[key] or routes.route_long_name[key] or key for key in routes.index}
+    counts = Counter(names.values())
+    return {key: name if counts[name] == 1 else f"{name} ({key})" for key, name in names.items()}
+
+
+def trace_pattern(course: Course, node_of_stop: Mapping[str, int], centres: Floats) -> tuple[Pattern, list[bool]]:
+    """The pattern at the feed's own times, and whether each hop stays inside the zones."""
+    minutes = course.pattern.minutes
+    nodes = [node_of_stop.get(stop_id, -1) for stop_id in course.pattern.stop_ids]
+    visits = node_visits(nodes)
+    places = passing_places(course.path, course.along, visits, centres)
+    clock = np.interp(places, course.along + 1e-6 * np.arange(len(nodes)), minutes)
+    hops = np.maximum(np.diff(clock), LEAST_HOP_MINUTES)
+    outside = (np.array(nodes) < 0).astype(float)
+    access = tuple(reduce(or_, course.pattern.access[first : last + 1]) for _, first, last in visits)
+    pattern = Pattern(
+        nodes=tuple(node for node, _, _ in visits),
+        hop_minutes=tuple(hops.tolist()),
+        access=() if set(access) <= {BOTH} else access,
+        beyond_minutes=max(float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES),
+        outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
+    )
+    return pattern, [other[1] == one[2] + 1 for one, other in pairwise(visits)]
+
+
+def feed_link_minutes(courses: Sequence[Course], traced: Sequence[tuple[Pattern, list[bool]]]) -> dict[Hop, float]:
+    """The mean over all bus trips, which keeps the feed's total running time exactly."""
+    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros(2))
+    for course, (pattern, inside) in zip(courses, traced, strict=True):
+        for hop, minutes, direct in zip(pairwise(pattern.nodes), pattern.hop_minutes, inside, strict=False):
+            if direct and course.mode == "bus":
+                sums[hop] += course.departures * np.array([minutes, 1.0])
+    return {hop: float(minutes / trips) for hop, (minutes, trips) in sums.items()}
+
+
+def on_link_times(pattern: Pattern, inside: Sequence[bool], link_minutes: Mapping[Hop, float]) -> Pattern:
+    """A hop that is no link, or leaves the zones, keeps its own time."""
+    hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, inside, strict=True)
+    return replace(pattern, hop_minutes=tuple(link_minutes.get(hop, own) if direct else own for hop, own, direct in hops))
+
+
+def make_lines(service: Service, courses: Sequence[Course], patterns: Sequence[Pattern]) -> list[Line]:
+    """One line a route, in the order of `courses`, which are sorted by route."""
+    names, rates = line_names(service), _departures_per_hour(service, courses)
+    members = defaultdict(list)
+    for index, course in enumerate(courses):
+        members[course.pattern.route_id].append(index)
+    lines = []
+    for route_id, indices in members.items():
+        directions = _directions([courses[index] for index in indices])
+        each_way = [0.0, 0.0, 0.0]
+        for index, direction in zip(indices, directions, strict=True):
+            each_way[direction] += rates[index]
+        frequency = max(each_way[OUTBOUND], each_way[INBOUND]) + each_way[LOOP]
+        shared = tuple(
+            replace(patterns[index], direction=direction, share=rates[index] / frequency)
+            for index, direction in zip(indices, directions, strict=True)
+        )
+        line = Line(names[route_id], shared, frequency, courses[indices[0]].mode, from_feed=True)
+        stays = line.mode != "bus" or line.outside_share > MAX_OUTSIDE_SHARE or len(set(line.route)) < 2
+        lines.append(replace(line, fixed=stays))
+    return lines
+
+
+def _directions(courses: Sequence[Course]) -> list[int]:
+    """By where the patterns go, since direction_id is often missing or arbitrary. The busiest keeps its label."""
+    spans = [course.path.points[-1] - course.path.points[0] for course in courses]
+    loops = [np.hypot(*span) <= LOOP_GAP_SHARE * course.path.length for span, course in zip(spans, courses, strict=True)]
+    main = next((index for index, loop in enumerate(loops) if not loop), 0)
+    flipped = courses[main].pattern.direction_id == "1"
+    return [
+        LOOP if loop else INBOUND if (span @ spans[main] < 0) != flipped else OUTBOUND
+        for span, loop in zip(spans, loops, strict=True)
+    ]
+
+
+def _departures_per_hour(service: Service, courses: Sequence[Course]) -> list[float]:
+    """Departures are counted, unless the whole feed runs on even headways: then the headways give the rate.
+
+    Counting would make a bus every 37 minutes look like one every 30 or 40.
+    """
+    counted, even, window_seconds = [], [], service.hours * 3600
+    for course in courses:
+        gaps = np.diff(course.pattern.departure_seconds)
+        headway = course.pattern.headway_seconds or (gaps.mean() if len(gaps) else window_seconds)
+        fills_window = abs(course.departures - window_seconds / max(headway, 1)) < 1
+        counted.append(course.departures / service.hours)
+        even.append(3600 / float(headway) if fills_window and (np.abs(gaps - headway) <= 1).all() else 0.0)
+    regular = [rate > 0 for rate, course in zip(even, courses, strict=True) if course.mode == "bus"]
+    return [rate or count for rate, count in zip(even, counted, strict=True)] if all(regular) else counted

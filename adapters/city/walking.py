@@ -1,0 +1,89 @@
+"""Distances on foot: along streets where OSM has them, so that nobody walks over a river."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats, Ints
+
+WALK_METRES = 800.0
+METRES_PER_MINUTE = 80.0
+# Where there is no map, a walk is this much longer than the straight line.
+UNMAPPED_DETOUR = 1.3
+SNAP_METRES = 100.0
+STEP_METRES = 60.0
+SMALLEST_PART_METRES = 1500.0
+
+
+class Footways:
+    def __init__(self, ways: list[tuple[list[int], Floats]]) -> None:
+        self.points = np.zeros((0, 2))
+        if not ways:
+            return
+        _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
+        points = np.vstack([line for _, line in ways])[first]
+        joined = np.ones(len(numbers) - 1, bool)
+        joined[np.cumsum([len(ids) for ids, _ in ways])[:-1] - 1] = False
+        pairs = np.unique(np.sort(np.column_stack([numbers[:-1], numbers[1:]])[joined], axis=1), axis=0)
+        self.points, tails, heads = _subdivide(points, pairs)
+        metres = np.hypot(*(self.points[tails] - self.points[heads]).T) + 1e-3
+        ends = np.append(tails, heads).astype(np.int32), np.append(heads, tails).astype(np.int32)
+        self.graph = csr_array((np.tile(metres, 2), ends), (len(self.points),) * 2)
+        # A scrap of pavement that joins nothing would strand whoever is put on it.
+        _, parts = connected_components(self.graph, directed=False)
+        lengths = np.bincount(parts[tails], metres, parts.max() + 1)
+        self.usable = np.flatnonzero(lengths[parts] >= min(SMALLEST_PART_METRES, lengths.max()))
+        self.tree = cKDTree(self.points[self.usable])
+
+    def _snap(self, points: Floats) -> tuple[Ints, Floats]:
+        """Each point's vertex (-1 if it is off the map), and its distance from it."""
+        if not len(self.points):
+            return np.full(len(points), -1), np.zeros(len(points))
+        gaps, places = self.tree.query(points)
+        return np.where(gaps <= SNAP_METRES, self.usable[places], -1), gaps
+
+    def pairs(self, points: Floats, straight_metres: float) -> tuple[Ints, Floats]:
+        """Pairs of points at most this far apart, each once, and the walk between them; inf if it is too long."""
+        pairs = cKDTree(points).query_pairs(straight_metres, output_type="ndarray")
+        pairs = pairs[np.lexsort(pairs.T[::-1])]
+        straight = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
+        metres = straight * UNMAPPED_DETOUR
+        vertices, gaps = self._snap(points)
+        mapped = np.flatnonzero((vertices[pairs] >= 0).all(axis=1))
+        sources, rows = np.unique(vertices[pairs[mapped, 0]], return_inverse=True)
+        for first in range(0, len(sources), 32):
+            reach = dijkstra(self.graph, indices=sources[first : first + 32], limit=straight_metres * 1.5)
+            batch = (rows >= first) & (rows < first + 32)
+            ends = pairs[mapped[batch]]
+            metres[mapped[batch]] = reach[rows[batch] - first, vertices[ends[:, 1]]] + gaps[ends].sum(axis=1) / 2
+        return pairs, np.maximum(metres, straight)
+
+    def nearest(self, points: Floats, nodes: Floats) -> Ints:
+        """For each point, the node that is the shortest walk away; -1 if none is within reach."""
+        straight, owners = cKDTree(nodes).query(points)
+        owners = np.where(straight <= WALK_METRES, owners, -1)
+        (vertices, _), (homes, _) = self._snap(points), self._snap(nodes)
+        if (homes >= 0).any():
+            limit = WALK_METRES * UNMAPPED_DETOUR
+            _, _, sources = dijkstra(self.graph, indices=homes[homes >= 0], limit=limit, min_only=True, return_predecessors=True)
+            node_at = np.full(len(self.points) + 1, -1)
+            node_at[homes[homes >= 0]] = np.flatnonzero(homes >= 0)
+            on_map = (vertices >= 0) & (owners >= 0) & (homes[owners] >= 0)
+            owners[on_map] = node_at[np.maximum(sources[vertices[on_map]], -1)]
+        return np.asarray(owners)
+
+
+def _subdivide(points: Floats, pairs: Ints) -> tuple[Floats, Ints, Ints]:
+    """Add vertices to long segments, so that a stop halfway along one is near a vertex."""
+    steps = points[pairs[:, 1]] - points[pairs[:, 0]]
+    counts = np.maximum(np.ceil(np.hypot(*steps.T) / STEP_METRES), 1).astype(int)
+    owners = np.repeat(np.arange(len(pairs)), counts)
+    places = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+    inner = places > 0
+    added = points[pairs[owners, 0]][inner] + steps[owners][inner] * (places / counts[owners])[inner, None]
+    tails = np.where(inner, len(points) + np.cumsum(inner) - 1, pairs[owners, 0])
+    heads = np.where(places == counts[owners] - 1, pairs[owners, 1], np.roll(tails, -1))
+    return np.vstack([points, added]), tails, heads

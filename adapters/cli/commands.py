@@ -1,0 +1,188 @@
+"""What each command does: a thin shell over the library."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+import gtfs_utndp
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.network import Network
+from gtfs_utndp.result import format_rows, measure_rows
+from gtfs_utndp.solver import default_stop
+
+from .. import outputs
+from ..city.build import build_city
+from ..city.model import City
+from ..city.store import load_city, write_city
+from ..networks import read_network
+from ..plan.view import Plan
+from ..saved_result import SavedResult, city_source
+from ..staging import check_targets
+from . import parsing, plan_file
+from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions
+
+
+@contextmanager
+def stage(title: str) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, which pulses until the first share is known; elsewhere, one line."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        print(f"{title}...", file=sys.stderr)
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda share: bar.update(task, total=1.0, completed=share)
+
+
+def _show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) -> None:
+    if as_json:
+        print(json.dumps(content()))
+        warnings = [line for line in summary.split("\n") if line.startswith("Warning: ")]
+        print(*warnings, sep="\n", end="\n" * bool(warnings), file=sys.stderr)
+    else:
+        print(summary)
+
+
+def _built(options: BuildOptions, targets: list[Path]) -> City:
+    check_targets(targets, [path for path in (options.osm, options.zones, options.od, *(options.gtfs or ())) if path])
+    with stage("Building the city") as progress:
+        return build_city(**parsing.build_arguments(options), progress=progress)
+
+
+def build(output: Path, options: BuildOptions, as_json: bool) -> None:
+    if output.suffix.lower() != ".gpkg":
+        raise InputError(f"{output}: a city file's name must end in .gpkg.")
+    city = _built(options, [output])
+    with stage("Saving"):
+        write_city(city, output)
+    _show(as_json, city.figures, f"{city.summary()}\nWrote {output}")
+
+
+def solve(instance: str, output: Path, options: SolveOptions, as_json: bool) -> None:
+    _solve(load_city(instance), output, options, as_json, [])
+
+
+def plan(settings: Path, output: Path, as_json: bool) -> None:
+    source, options = plan_file.read_plan(settings)
+    parsing.feed_from(options)
+    if isinstance(source, str):
+        city = load_city(source)
+    else:
+        city = _built(source, [output / name for name in ("city.gpkg", *outputs.OUTPUT_NAMES)])
+        print(city.summary(), file=sys.stderr)
+    _solve(city, output, options, as_json, [settings])
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[tuple[Executor | None, int | None]]:
+    """An executor, and how many tasks it runs at once."""
+    if address is None:
+        yield None, None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install this package with its [dask] extra.") from None
+    try:
+        client = Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from error
+    with client:
+        if not (threads := sum(client.nthreads().values())):
+            raise InputError(f"--scheduler: the cluster at {address} has no workers.")
+        yield client.get_executor(pure=False), threads
+
+
+def _start(city: City, path: Path | None) -> Network | None:
+    if path is None:
+        return None
+    is_result = path.suffix.lower() == ".json" or (path / "result.json").exists()
+    return SavedResult(path).start_for(city.instance) if is_result else read_network(city, path)
+
+
+def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
+    instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
+    rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
+    stop, start = parsing.stop_from(options) or default_stop(instance, algorithm), _start(city, options.start)
+    inputs = [*city.inputs, *settings_files, *([options.start, options.start / "result.json"] if options.start else [])]
+    check_targets([output / name for name in outputs.OUTPUT_NAMES], inputs)
+    with _cluster(options.scheduler) as (executor, threads), stage("Searching (a first run compiles, for a minute or so)") as progress:
+        result = gtfs_utndp.solve(
+            instance,
+            rules,
+            model=model,
+            algorithm=algorithm,
+            stop=stop,
+            seed=1 if options.seed is None else options.seed,
+            workers=threads if options.workers is None else options.workers,
+            executor=executor,
+            start=start,
+            front=options.front,
+            progress=progress,
+        )
+    budget = {"time_limit" if name == "seconds" else name: value for name, value in asdict(stop).items()}
+    used = replace(options, model=model.name, algorithm=algorithm, seed=result.seed, workers=result.workers, **budget)
+    settings = plan_file.record(city_source(city, output) or "city.gpkg", used, output)
+    drawn = Plan(city, result, must_call=parsing.items(options.must_serve))
+    writers = outputs.result_writers(drawn, output, settings) | outputs.plan_writers(drawn, feed, settings)
+    # A plan.toml that someone wrote, or is running, is left alone: result.json has the settings too.
+    old = output / "plan.toml"
+    if not old.exists() or (old.read_bytes().startswith(plan_file.RECORD_HEADER.encode()) and not any(map(old.samefile, settings_files))):
+        writers["plan.toml"] = outputs.text_writer(lambda: plan_file.record_text(settings))
+    _deliver(drawn, output, writers, inputs, as_json)
+
+
+def _deliver(drawn: Plan, output: Path, writers: dict[str, outputs.Writer], inputs: list[Any], as_json: bool) -> None:
+    with stage("Writing") as progress:
+        outputs.write_files(output, writers, inputs, progress)
+    result, extra = drawn._searched(), drawn._impacts
+
+    def content() -> dict[str, Any]:
+        return {
+            "plan": result.best.to_dict() | extra["plan"],
+            "today": result.today and result.today.to_dict() | extra["today"],
+            "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
+            "demand_modelled": drawn._city.about.demand_modelled,
+            "seconds": result.seconds,
+            "candidates": result.candidates,
+            "interrupted": result.interrupted,
+        }
+
+    _show(as_json, content, f"{drawn.summary()}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
+
+
+def export(source: Path, output: Path, fleet: int | None, instance: str | None, options: FeedOptions, as_json: bool) -> None:
+    saved = SavedResult(source)
+    overrides = {name.replace("_", "-"): value for name, value in parsing.given(asdict(options)).items()}
+    settings = saved.settings | overrides
+    feed = parsing.feed_from(plan_file.options_from(FeedOptions, settings, saved.path))
+    with stage("Reading the result"):
+        city = saved.city(load_city(instance) if instance else None)
+        result = saved.result(city)
+    if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
+        result = replace(result, best=chosen, frequencies_alone=None, convergence=())
+    drawn = Plan(city, result, must_call=parsing.items(settings.get("must-serve")))
+    _deliver(drawn, output, outputs.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
+
+
+def evaluate(instance: str, source: Path | None, name: str | None, date: str | None, options: EvaluateOptions, as_json: bool) -> None:
+    with stage("Scoring"):
+        city = load_city(instance)
+        network = read_network(city, source, name=name, date=date) if source else None
+        model = parsing.model_from(options, city.instance)
+        scored = gtfs_utndp.evaluate(city.instance, network, parsing.rules_from(options, city), model=model)
+    text = [f"{scored.network.title} on {city.about.name}, under {model.name}", format_rows(measure_rows(scored))]
+    text += [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
+    text += ["Warning: this city has no demand, so only its service is described."] * (city.instance.total_trips == 0)
+    text += ["Warning: demand is modelled, not observed."] * city.about.demand_modelled
+    _show(as_json, lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled}, "\n".join(text))

@@ -1,0 +1,134 @@
+"""The commands and their help. The work is imported only once a command runs."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gtfs_utndp.errors import InfeasibleError, InputError
+
+from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions, flag, switch
+
+EXIT_BAD_INPUT, EXIT_INFEASIBLE = 2, 3
+app = typer.Typer(
+    help="Redesign a city's bus routes and frequencies.\n\nExample: gtfs-utndp demo",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
+AsJson = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
+InstanceName = Annotated[str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")]
+
+
+def command(function: Callable[..., None]) -> None:
+    """Register a command, with a flag for each field of its `options` dataclass."""
+    own = dict(inspect.signature(function).parameters)
+    group = own.pop("options").annotation if "options" in own else None
+    names = [field.name for field in fields(group)] if is_dataclass(group) else []
+
+    def run(**values: Any) -> None:
+        options = {"options": group(**{name: values.pop(name) for name in names})} if group else {}
+        function(**values, **options)
+
+    parameters = [*own.values(), *(inspect.signature(group).parameters.values() if group else ())]
+    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    app.command(function.__name__, help=inspect.getdoc(function))(run)
+
+
+@command
+def demo(output: Folder = Path("out/demo"), as_json: AsJson = False) -> None:
+    """Plan Rivera, Uruguay, and write every output.
+
+    Example: gtfs-utndp demo -o out/demo
+    """
+    from . import commands
+
+    commands.solve("rivera", output, SolveOptions(lines="12", nodes="6-25", fleet="20-40", time_limit=10), as_json)
+
+
+@command
+def build(output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The city file to write.")], options: BuildOptions, as_json: AsJson = False) -> None:
+    """Make a city file from roads, today's feed and demand.
+
+    Example: gtfs-utndp build --osm roads.osm.pbf --gtfs feed.zip --zones zones.gpkg --od trips.csv -o city.gpkg
+    """
+    from . import commands
+
+    commands.build(output, options, as_json)
+
+
+@command
+def solve(instance: InstanceName, output: Folder, options: SolveOptions, as_json: AsJson = False) -> None:
+    """Choose routes and frequencies, and write the plan.
+
+    Example: gtfs-utndp solve city.gpkg --max-changes 5 --time-limit 120 -o out/plan
+    """
+    from . import commands
+
+    commands.solve(instance, output, options, as_json)
+
+
+@command
+def evaluate(
+    instance: InstanceName,
+    options: EvaluateOptions,
+    network: Annotated[Path | None, typer.Argument(metavar="[NETWORK]", help="A route-set file or a feed. Default: today's.")] = None,
+    name: Annotated[str | None, flag("TITLE", "The route set, if the file has several.")] = None,
+    date: Annotated[str | None, flag("YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score a network, and list the rules that it breaks.
+
+    Example: gtfs-utndp evaluate city.gpkg other.zip
+    """
+    from . import commands
+
+    commands.evaluate(instance, network, name, date, options, as_json)
+
+
+@command
+def export(
+    result: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from solve.")],
+    output: Folder,
+    options: FeedOptions,
+    fleet: Annotated[int | None, flag("N", "The best network with at most N buses. Default: the chosen one.")] = None,
+    city: Annotated[str | None, flag("INSTANCE", "The city, if its file has moved.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write any network of a saved front, without solving again.
+
+    Example: gtfs-utndp export out/demo --fleet 35 --timetable -o out/35
+    """
+    from . import commands
+
+    commands.export(result, output, fleet, city, options, as_json)
+
+
+@command
+def plan(settings: Annotated[Path, typer.Argument(metavar="PLAN.TOML", help="Its keys are the flags' names.")], output: Folder, as_json: AsJson = False) -> None:
+    """Build and solve from one settings file.
+
+    Example: gtfs-utndp plan plan.toml -o out/plan
+    """
+    from . import commands
+
+    commands.plan(settings, output, as_json)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="gtfs-utndp")
+    except (InputError, InfeasibleError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_INFEASIBLE)

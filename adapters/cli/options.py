@@ -1,0 +1,100 @@
+"""Every flag, once. The same names are the keys of `plan.toml`. Nothing heavy is imported here."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def flag(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+def switch(name: str, text: str) -> Any:
+    return typer.Option(name, help=text, show_default=False)
+
+
+@dataclass(frozen=True)
+class BuildOptions:
+    osm: Annotated[Path | None, flag("FILE", "Roads: .osm.pbf, .osm, .osm.gz, .osm.bz2 or osmnx GraphML.")] = None
+    place: Annotated[str | None, flag("NAME", "Download this place's roads instead.")] = None
+    gtfs: Annotated[list[Path] | None, flag("FEED", "Today's feed, a zip or a folder. Repeat it for several.")] = None
+    zones: Annotated[Path | None, flag("FILE", "Zones: any vector file, or a CSV of points.")] = None
+    zone_id: Annotated[str | None, flag("COLUMN", "The zones' id. Default: the column that matches the matrix.")] = None
+    zone_layer: Annotated[str | None, flag("NAME", "The layer, if several fit.")] = None
+    zone_crs: Annotated[str | None, flag("CRS", "The zones' coordinate system, if the file has none.")] = None
+    population: Annotated[str | None, flag("COLUMN", "The zones' population, if it has an unusual name.")] = None
+    od: Annotated[Path | None, flag("FILE", "Trips in the window: CSV, TSV, Excel, OMX or Visum O-format.")] = None
+    od_scale: Annotated[float | None, flag("X", "Multiply the trips by this.")] = None
+    od_columns: Annotated[str | None, flag("O,D,TRIPS", "The matrix's columns, if they have unusual names.")] = None
+    od_table: Annotated[str | None, flag("NAME", "The sheet or OMX matrix, if there are several.")] = None
+    decimal: Annotated[str | None, flag("point|comma", "The decimal mark, where a file leaves it in doubt.")] = None
+    gravity: Annotated[str | None, flag("ORIGINS,DESTINATIONS", "Model demand from two zone columns.")] = None
+    trips: Annotated[float | None, flag("N", "Trips in the window, for --gravity.")] = None
+    date: Annotated[str | None, flag("YYYY-MM-DD", "Default: the busiest weekday.")] = None
+    window: Annotated[str | None, flag("HH:MM-HH:MM", "Default: 07:00-09:00.")] = None
+    stop_spacing: Annotated[float | None, flag("METRES", "Between nodes. Default: 400.")] = None
+    timezone: Annotated[str | None, flag("ZONE", "Such as Europe/Lisbon. Default: the feed's.")] = None
+    drives_on_left: Annotated[bool, switch("--drives-on-left", "For new stops. Default: as the feed's stops show.")] = False
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    model: Annotated[str | None, flag("baaj|strategies|shortest", "Default: strategies for a city, else baaj.")] = None
+    bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
+    layover: Annotated[str | None, flag("MINUTES|N%", "After each trip. Default: 10% in a city, else none.")] = None
+    transfer_penalty: Annotated[float | None, flag("MINUTES", "Default: 5.")] = None
+    unserved_penalty: Annotated[float | None, flag("MINUTES", "Default: 180.")] = None
+    wait_weight: Annotated[float | None, flag("X", "Under strategies. Default: 2 in a city, else 1.")] = None
+    walk_weight: Annotated[float | None, flag("X", "Under strategies. Default: 2 in a city, else 1.")] = None
+
+
+@dataclass(frozen=True)
+class RuleOptions:
+    fleet: Annotated[str | None, flag("N|MIN-MAX|today", "Buses. A range gives a front. A city's default: today.")] = None
+    lines: Annotated[str | None, flag("N|MIN-MAX", "How many lines.")] = None
+    nodes: Annotated[str | None, flag("MIN-MAX", "Nodes on a line.")] = None
+    keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = None
+    max_changes: Annotated[int | None, flag("N", "Change at most N lines; 0 sets frequencies alone.")] = None
+    min_headway: Annotated[float | None, flag("MINUTES", "The shortest headway.")] = None
+    max_headway: Annotated[float | None, flag("MINUTES", "The longest headway.")] = None
+    headways: Annotated[str | None, flag("MINUTES,...", "The only headways allowed, such as 5,10,15,20,30,60.")] = None
+    min_run_time: Annotated[float | None, flag("MINUTES", "The shortest line, one way.")] = None
+    max_run_time: Annotated[float | None, flag("MINUTES", "The longest line, one way.")] = None
+    max_detour: Annotated[float | None, flag("RATIO", "A line's time over the quickest path's, such as 1.4.")] = None
+    terminals: Annotated[str | None, flag("STOP,...", "The only stops, or node:ID, where a new line may end.")] = None
+    must_serve: Annotated[str | None, flag("STOP,...", "Stops, or node:ID, that must be served.")] = None
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    algorithm: Annotated[str | None, flag("NAME", "hybrid (the default), de-pso, pso-de, de, pso or anneal.")] = None
+    time_limit: Annotated[float | None, flag("SECONDS", "Default: 0.3 for each node, from 5 to 600.")] = None
+    iterations: Annotated[int | None, flag("N", "Instead: candidates a worker, or the paper's generations.")] = None
+    seed: Annotated[int | None, flag("N", "Default: 1.")] = None
+    workers: Annotated[int | None, flag("N", "Default: the cores, up to 8.")] = None
+    scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None
+    start: Annotated[Path | None, flag("RESULT", "Start from a saved result, or a route-set file.")] = None
+    front: Annotated[bool, switch("--front", "Under shortest, trade mean time against route minutes.")] = False
+
+
+@dataclass(frozen=True)
+class FeedOptions:
+    timetable: Annotated[bool, switch("--timetable", "Write trips and blocks in place of frequencies.txt.")] = False
+    agency_name: Annotated[str | None, flag("NAME", "Default: today's agency's.")] = None
+    agency_url: Annotated[str | None, flag("URL", "Default: today's agency's.")] = None
+    start_date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's first day. Default: today.")] = None
+    end_date: Annotated[str | None, flag("YYYY-MM-DD", "Default: a year later.")] = None
+    weekdays: Annotated[str | None, flag("DAYS", "Such as mon-fri,sun. Default: the planned kind of day.")] = None
+    periods: Annotated[str | None, flag("WINDOW=FACTOR,...", "Such as 06:00-09:00=1,09:00-22:00=2. Default: the window.")] = None
+
+
+@dataclass(frozen=True)
+class SolveOptions(FeedOptions, SearchOptions, ModelOptions, RuleOptions):
+    pass
+
+
+@dataclass(frozen=True)
+class EvaluateOptions(RuleOptions, ModelOptions):
+    pass

@@ -1,0 +1,121 @@
+"""From flags, as typed, to the library's arguments."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.instance import Instance
+from gtfs_utndp.model import Model
+from gtfs_utndp.rules import Rules, Span
+from gtfs_utndp.stopping import MaxIterations, MaxRuntime, Stop
+
+from ..city.model import City
+from ..gtfs.settings import FeedSettings
+from .options import BuildOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
+
+
+def given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None and value is not False}
+
+
+def items(text: str | None) -> list[str]:
+    """Split at commas. An item with a comma in it goes in double quotes."""
+    return [item.strip() for row in csv.reader((text or "").splitlines(), skipinitialspace=True) for item in row if item.strip()]
+
+
+def _number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--{flag}: '{text}' is not a number.") from None
+
+
+def _span(flag: str, text: str | None) -> Span | None:
+    if text is None:
+        return None
+    if match := re.fullmatch(r"\s*(\d+)\s*(?:[-–,]\s*(\d+)\s*)?", text):
+        return int(match[1]), int(match[2] or match[1])
+    raise InputError(f"--{flag}: '{text}' is not a whole number, or a range such as 4-8.")
+
+
+def build_arguments(options: BuildOptions) -> dict[str, Any]:
+    return given(asdict(options) | {name: items(getattr(options, name)) or None for name in ("od_columns", "gravity")})
+
+
+def model_from(options: ModelOptions, instance: Instance) -> Model:
+    changes = {
+        "name": options.model,
+        "bus_capacity": options.bus_capacity,
+        "transfer_minutes": options.transfer_penalty,
+        "unserved_minutes": options.unserved_penalty,
+        "wait_weight": options.wait_weight,
+        "walk_weight": options.walk_weight,
+    }
+    if options.layover is not None:
+        amount, is_share = _number("layover", options.layover.strip().removesuffix("%")), "%" in options.layover
+        changes |= {"layover_share": amount / 100 * is_share, "layover_minutes": amount * (not is_share)}
+    return Model.default(instance, **given(changes))
+
+
+def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
+    nodes, stop_ids = [], set(city.tables["stops"].stop_id)
+    for name in names:
+        if name in city.node_of_stop:
+            nodes.append(city.instance.node_ids[city.node_of_stop[name]])
+        elif name.startswith("node:"):
+            nodes.append(name.removeprefix("node:"))
+        elif name in stop_ids:
+            raise InputError(f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that calls there.")
+        else:
+            raise InputError(f"--{flag}: no bus calls at a stop with the id '{name}' in the window. For a node, write node:ID.")
+    return tuple(nodes)
+
+
+def rules_from(options: RuleOptions, city: City) -> Rules:
+    today = city.tables["lines_today"]
+    # A line's own name wins over another's route_id.
+    aliases = [*zip(today.line, today.line, strict=True)], [*zip(today.short_name, today.line, strict=True)], [*zip(today.route_id, today.line, strict=True)]
+    keep = []
+    for name in items(options.keep):
+        keep += next((lines for pairs in aliases if (lines := [line for alias, line in pairs if alias == name])), [name])
+    return Rules(
+        lines=_span("lines", options.lines),
+        nodes=_span("nodes", options.nodes),
+        fleet="today" if (options.fleet or "").strip().lower() == "today" else _span("fleet", options.fleet),
+        keep=tuple(keep),
+        max_changes=options.max_changes,
+        min_headway_minutes=options.min_headway,
+        max_headway_minutes=options.max_headway,
+        headways_minutes=tuple(_number("headways", item) for item in items(options.headways)),
+        min_run_minutes=options.min_run_time,
+        max_run_minutes=options.max_run_time,
+        max_detour=options.max_detour,
+        terminals=_nodes(city, "terminals", items(options.terminals)) or None,
+        must_serve=_nodes(city, "must-serve", items(options.must_serve)),
+    )
+
+
+def stop_from(options: SearchOptions) -> Stop | None:
+    if options.time_limit is not None and options.iterations is not None:
+        raise InputError("Give --time-limit or --iterations, not both.")
+    if options.iterations is not None:
+        return MaxIterations(options.iterations)
+    return None if options.time_limit is None else MaxRuntime(options.time_limit)
+
+
+def feed_from(options: FeedOptions) -> FeedSettings:
+    periods = [item.partition("=") for item in items(options.periods)]
+    return FeedSettings(
+        timetable=options.timetable,
+        agency_name=options.agency_name,
+        agency_url=options.agency_url,
+        start_date=options.start_date,
+        end_date=options.end_date,
+        weekdays=items(options.weekdays),
+        periods=[(window, _number("periods", factor or "1")) for window, _, factor in periods],
+    )

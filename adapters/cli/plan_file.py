@@ -1,0 +1,107 @@
+"""`plan.toml`: the flags of `build` and `solve` as keys."""
+
+from __future__ import annotations
+
+import csv
+import datetime
+import io
+import tomllib
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any, TypeVar, get_args, get_type_hints
+
+import tomli_w
+
+from gtfs_utndp.errors import InputError, suggest
+
+from ..benchmarks import BUILT_IN
+from ..saved_result import path_from
+from ..text import existing, read_text
+from ..versions import check_version
+from .options import BuildOptions, FeedOptions, SolveOptions
+from .parsing import given
+
+FORMAT_VERSION = 1
+RECORD_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
+Options = TypeVar("Options", BuildOptions, SolveOptions, FeedOptions)
+
+
+def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
+    """What to build, or else the instance to load; and how to solve it."""
+    path = existing(source, "settings file")
+    try:
+        content = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Text goes in straight quotes, and a Windows path in single ones.") from error
+    values: dict[str, Any] = {}
+    # Headings such as [build] may group the keys, and mean nothing.
+    for table in [content, *(value for value in content.values() if isinstance(value, dict))]:
+        for key, value in table.items():
+            name = key.strip("-").lower().replace("_", "-")
+            if not isinstance(value, dict):
+                if name in values:
+                    raise InputError(f"{path} sets '{name}' twice.")
+                values[name] = value
+    check_version(path, values.pop("format-version", FORMAT_VERSION), FORMAT_VERSION)
+    known = ["instance", *(field.name.replace("_", "-") for group in (BuildOptions, SolveOptions) for field in fields(group))]
+    if unknown := [key for key in values if key not in known]:
+        raise InputError(f"{path}: there is no setting '{unknown[0]}'. {suggest(unknown[0], known)}")
+    build, solve = options_from(BuildOptions, values, path), options_from(SolveOptions, values, path)
+    if "instance" not in values:
+        return build, solve
+    if build != BuildOptions():
+        raise InputError(f"{path} has both an instance and settings for building one. Keep one or the other.")
+    instance = str(values["instance"])
+    return instance if instance.lower() in BUILT_IN else str(_resolve(path, instance)), solve
+
+
+def _resolve(path: Path, text: str) -> Path:
+    return path.parent / Path(text.replace("\\", "/")).expanduser()
+
+
+def options_from(group: type[Options], values: Mapping[str, Any], path: Path) -> Options:
+    chosen = {}
+    for name, hint in get_type_hints(group).items():
+        key = name.replace("_", "-")
+        if key in values:
+            try:
+                chosen[name] = _convert(values[key], (get_args(hint) or (hint,))[0], path)
+            except ValueError as error:
+                raise InputError(f"{path}: {key} is {values[key]!r}, and should be {error}.") from None
+    return group(**chosen)
+
+
+def _convert(value: Any, kind: Any, path: Path) -> Any:
+    if kind is bool or isinstance(value, bool):
+        if kind is not bool or not isinstance(value, bool):
+            raise ValueError("true or false" if kind is bool else "text or a number")
+        return value
+    if kind in (int, float):
+        try:
+            if float(value) == kind(float(value)):
+                return value if isinstance(value, kind) else kind(float(value))
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise ValueError("a whole number" if kind is int else "a number")
+    parts = [part.isoformat() if isinstance(part, datetime.date) else str(part) for part in (value if isinstance(value, list) else [value])]
+    if kind is not str:
+        if kind is Path and len(parts) != 1:
+            raise ValueError("one path")
+        paths = [_resolve(path, part) for part in parts]
+        return paths[0] if kind is Path else paths
+    if not isinstance(value, list):
+        return parts[0]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(parts)
+    return text.getvalue()
+
+
+def record(instance: str, options: SolveOptions, folder: Path) -> dict[str, object]:
+    """A run's settings as keys, with paths as seen from the folder that will hold them."""
+    values = given(asdict(options) | {"start": options.start and path_from(folder, options.start)})
+    return {"format-version": FORMAT_VERSION, "instance": instance} | {name.replace("_", "-"): value for name, value in values.items()}
+
+
+def record_text(settings: Mapping[str, object]) -> str:
+    return RECORD_HEADER + tomli_w.dumps(settings)

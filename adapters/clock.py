@@ -1,0 +1,46 @@
+"""Dates and times of day, as people type them."""
+
+from __future__ import annotations
+
+import re
+from datetime import date, datetime
+
+from gtfs_utndp.errors import InputError
+
+DAY_SECONDS = 86_400
+_TIME = re.compile(r"(\d{1,3}):(\d\d?)(?::(\d\d?))?")
+Window = tuple[int, int]
+
+
+def parse_seconds(text: str) -> int | None:
+    """H:MM or H:MM:SS, with hours past 24 too. None if it is neither."""
+    match = _TIME.fullmatch(text.strip())
+    if not match:
+        return None
+    hours, minutes, seconds = (int(part or 0) for part in match.groups())
+    return 3600 * hours + 60 * minutes + seconds if minutes < 60 and seconds <= 60 else None
+
+
+def format_seconds(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def parse_window(text: str) -> Window:
+    """An end before the start falls on the next day."""
+    match [parse_seconds(part) for part in re.split("[-–]", text)]:
+        case [int(start), int(end)] if start != end and max(start, end) <= 2 * DAY_SECONDS:
+            return start, end + DAY_SECONDS * (end < start)
+    raise InputError(f"'{text}' is not a window of time such as 07:00-09:00.")
+
+
+def format_window(window: Window) -> str:
+    return "-".join(format_seconds(moment).removesuffix(":00") for moment in window)
+
+
+def parse_date(value: str | date) -> date:
+    if isinstance(value, date):
+        return value.date() if isinstance(value, datetime) else value
+    try:
+        return date.fromisoformat(value.strip())
+    except ValueError:
+        raise InputError(f"'{value}' is not a date such as 2024-03-05 (year, month, day).") from None

@@ -1,0 +1,237 @@
+"""An OD matrix from a file, as labelled trips. Nothing here knows the zones."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.errors import InputError, some, suggest
+
+from ..account import Account
+from ..size_limits import check_size
+from ..text import read_text
+from .grid import WORKBOOKS, Grid, cell_text, choose_one, is_number, plain, read_grid
+
+_PLACE = "(zone|taz|zona|node|tract|geocode|geoid)?(id|no|nr|code|number)?"
+_ROLES = {
+    "origin": re.compile(f"(zone|taz)?(o|i|h|from|orig|origin|origins|origen|origem|origine|source|start|home|von|quelle){_PLACE}"),
+    "destination": re.compile(f"(zone|taz)?(d|j|w|to|dest|destination|destinations|destino|target|end|work|nach|ziel){_PLACE}"),
+    "trips": re.compile(
+        "(total|num|n|od|bus)?(trips?|demand|flows?|volume|count|value|weight|passengers|pax|commuters|journeys|"
+        "viajes|viagens|fahrten|s000|total)"
+    ),
+}
+_TOTAL = re.compile("(grand|row|col|column)?(totals?|sums?|summe|gesamt|gesamtergebnis|totale|totaal|soma|suma|all)(general|geral)?")
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    path: Path
+    labels: list[str]
+    origins: Ints
+    """Places in `labels`, as are the destinations. A pair may come more than once."""
+    destinations: Ints
+    trips: Floats
+
+
+def read_matrix(
+    path: Path,
+    account: Account,
+    *,
+    columns: Sequence[str] | None = None,
+    table: str | None = None,
+    decimal: str | None = None,
+) -> Matrix:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, and the OD matrix must be a file.")
+    if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
+        return _read_omx(path, table)
+    if path.suffix.lower() not in WORKBOOKS:
+        check_size(path, path.stat().st_size, "bytes of matrix text", "Save it as OMX, or leave out the zeros.")
+        with path.open("rb") as opened:
+            if opened.read(64).translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith(b"$"):
+                return _read_visum(path, account)
+    grid = read_grid(path, account, decimal=decimal, sheet=table)
+    return _read_long(grid, columns, account) or _read_square(grid, account)
+
+
+def _labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+    codes, labels = pd.factorize(np.array([*origins, *destinations], object))
+    check_size(path, len(labels), "zones", "Merge small zones.")
+    return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
+
+
+def _from_square(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+    axes = _labelled(path, origins, destinations, trips)
+    rows, columns = np.nonzero(trips)
+    return Matrix(path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns])
+
+
+def _trips(grid: Grid, cells: pd.DataFrame) -> Floats:
+    trips = np.nan_to_num(grid.numbers(cells, "the number of trips"), posinf=-1)
+    if (trips < 0).any():
+        row, column = np.argwhere(trips < 0)[0]
+        raise InputError(f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is.")
+    return trips
+
+
+def _is_total(label: str) -> bool:
+    return bool(_TOTAL.fullmatch(plain(label)) or re.fullmatch(r".+\s(sub)?total", label, re.IGNORECASE))
+
+
+def _read_long(grid: Grid, wanted: Sequence[str] | None, account: Account) -> Matrix | None:
+    """None if the grid is not a list of pairs."""
+    found = _long_header(grid, wanted, account)
+    if found is None:
+        return None
+    header, places = found
+    body = grid.cells.iloc[header + 1 :]
+    if header >= 0:
+        names = grid.cells.iloc[header]
+        # Files that were pasted together repeat their header.
+        body = body[(body[places] != names[places]).any(axis=1)]
+        beyond = body.loc[:, names == ""].loc[:, max(places) + 1 :]
+        if grid.separator == "," and beyond.map(is_number).any(axis=None):
+            row = beyond.index[beyond.map(is_number).any(axis=1)][0]
+            raise InputError(f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it.")
+    origins, destinations = body[places[0]], body[places[1]]
+    totals = {label for label in pd.unique(pd.concat([origins, destinations])) if _is_total(label)}
+    summary = origins.isin(totals) | destinations.isin(totals)
+    # A footnote has text in the first cell alone.
+    summary |= ((body != "").sum(axis=1) == 1) & (body[0].str.contains(" ") | body[0].str.startswith("#"))
+    _note_totals(grid, int(summary.sum()), account)
+    body = body[~summary]
+    if len(blank := body.index[(body[places[:2]] == "").any(axis=1)]):
+        raise InputError(f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row.")
+    if blanks := int((body[places[2]] == "").sum()):
+        account.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
+    return _labelled(grid.path, body[places[0]].tolist(), body[places[1]].tolist(), _trips(grid, body[[places[2]]])[:, 0])
+
+
+def _long_header(grid: Grid, wanted: Sequence[str] | None, account: Account) -> tuple[int, list[int]] | None:
+    """The header's place (-1 for none), and those of the origin, destination and trips columns."""
+    top = [[plain(cell) for cell in row] for row in grid.cells.head(30).to_numpy().tolist()]
+    if wanted is not None:
+        if len(wanted) != 3:
+            raise InputError("--od-columns takes three names: ORIGIN,DESTINATION,TRIPS.")
+        keys = [plain(name) for name in wanted]
+        header = max(range(len(top)), key=lambda row: len(set(keys) & set(top[row])))
+        for name, key in zip(wanted, keys, strict=True):
+            if key not in top[header]:
+                raise InputError(f"{grid.path} has no column '{name}'. {suggest(name, grid.cells.iloc[header])}")
+        return header, [top[header].index(key) for key in keys]
+    for header, names in enumerate(top):
+        roles = [[place for place, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES.values()]
+        # A square matrix may have zones that are called O and D.
+        if roles[0] and roles[1] and not {"o", "d"} <= {row[0] for row in top}:
+            roles[2] = roles[2] or [p for p, name in enumerate(names) if name and p not in roles[0] + roles[1]]
+            if any(len(places) != 1 for places in roles):
+                raise InputError(_ask_for_columns(grid, header))
+            return header, [places[0] for places in roles]
+    first = grid.cells.iloc[0].tolist()
+    if len(first) == 3 and all(first) and is_number(first[2]) and len(grid.cells) > 3:
+        account.note("warning", f"{grid.path.name} has no header, and was read as origin, destination, trips.")
+        return -1, [0, 1, 2]
+    return None
+
+
+def _ask_for_columns(grid: Grid, header: int) -> str:
+    return (
+        f"{grid.path}: cannot tell the origin, destination and trips among the columns "
+        f"{some(cell for cell in grid.cells.iloc[header] if cell)}. Name them with --od-columns ORIGIN,DESTINATION,TRIPS."
+    )
+
+
+def _note_totals(grid: Grid, count: int, account: Account) -> None:
+    if count:
+        account.note("repaired", f"{grid.path.name}: {count} rows or columns of totals or notes are not counted.")
+
+
+def _read_square(grid: Grid, account: Account) -> Matrix:
+    cells = grid.cells
+    widths = (cells != "").sum(axis=1).to_numpy()
+    header = int(np.argmax(widths >= max(2, widths.max() - 1)))
+    names, body = cells.iloc[header].tolist(), cells.iloc[header + 1 :]
+    notes = (widths[header + 1 :] == 1) & ~body[0].isin(names).to_numpy()
+    # R writes no cell above the row names.
+    if names[-1] == "" and names[0] in set(body[0]) and (body[len(names) - 1] != "").any():
+        names = ["", *names[:-1]]
+    rows = ~notes & ~body[0].map(_is_total).to_numpy(bool)
+    columns = [place for place in range(1, len(names)) if not _is_total(names[place])]
+    _note_totals(grid, int((~rows).sum()) + len(names) - 1 - len(columns), account)
+    origins, destinations = body[0][rows].tolist(), [names[place] for place in columns]
+    if not {loose(label) for label in origins} & {loose(label) for label in destinations}:
+        raise InputError(f"{_ask_for_columns(grid, header)} A square matrix needs zone ids on both its edges.")
+    if "" in origins or "" in destinations:
+        where = f"row {body.index[rows][origins.index('')]}" if "" in origins else "a column"
+        raise InputError(f"{grid.path}: {where} has trips but no zone id. Give it one, or delete it.")
+    return _from_square(grid.path, origins, destinations, _trips(grid, body.loc[rows, columns]))
+
+
+def loose(label: str) -> str:
+    """What is left of an id after a spreadsheet has taken it for a number."""
+    match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label)
+    return match[1] if match else label.casefold()
+
+
+def _read_visum(path: Path, account: Account) -> Matrix:
+    lines = [(number, line.strip()) for number, line in enumerate(read_text(path, account).split("\n"), start=1)]
+    (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
+    letters = kind.split(";")[0].upper()
+    if not letters.startswith("$O"):
+        raise InputError(f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX.")
+    rows = rows[: next((place for place, (_, line) in enumerate(rows) if line.startswith("$")), None)]
+    # M adds a line for the mode; N leaves out the times and the factor.
+    rows = rows["M" in letters :]
+    preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
+    rows = rows[len(preamble) :]
+    if [len(words) for words in preamble] not in ([], [2, 1]) or not all(is_number(w) for words in preamble for w in words):
+        raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
+    for number, line in rows:
+        if len(line.split()) != 3:
+            raise InputError(f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'.")
+    cells = pd.DataFrame([line.split() for _, line in rows], index=[n for n, _ in rows], columns=range(3), dtype=object)
+    trips = _trips(Grid(path, cells, None, ","), cells[[2]])[:, 0]
+    if preamble:
+        trips *= float(preamble[1][0].replace(",", "."))
+        account.note(
+            "warning",
+            f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to be in the window: "
+            "use --od-scale for the share that are.",
+        )
+    if (trips < 0).any():
+        raise InputError(f"{path}: the factor cannot be negative.")
+    return _labelled(path, cells[0].tolist(), cells[1].tolist(), trips)
+
+
+def _read_omx(path: Path, name: str | None) -> Matrix:
+    try:
+        with h5py.File(path, "r") as opened:
+            tables, lookups = opened["data"], opened.get("lookup", {})
+            data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
+            check_size(path, max(data.shape), "zones", "Merge small zones.")
+            fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
+            trips = np.asarray(data[:], float)
+    except (OSError, KeyError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path} cannot be read as OMX: {error}.") from error
+    ids = {key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()] for key, values in fitting.items()}
+    distinct = {tuple(labels) for labels in ids.values() if len(set(labels)) == len(labels)}
+    if len(distinct) != 1:
+        raise InputError(
+            f"{path} needs one lookup with a zone id for each row, since zones are never matched by position. "
+            f"It has: {some(ids) or 'none'}."
+        )
+    labels = distinct.pop()
+    if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
+        row, column = bad[0]
+        raise InputError(f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more.")
+    return _from_square(path, labels, labels, trips)

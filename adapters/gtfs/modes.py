@@ -1,0 +1,24 @@
+"""What a route_type means, basic or extended."""
+
+from __future__ import annotations
+
+BASIC_TYPES = {
+    "tram": 0,
+    "metro": 1,
+    "rail": 2,
+    "bus": 3,
+    "ferry": 4,
+    "cable tram": 5,
+    "aerial lift": 6,
+    "funicular": 7,
+    "monorail": 12,
+}
+_BY_HUNDRED = {1: "rail", 2: "coach", 3: "rail", 4: "metro", 5: "metro", 6: "metro", 7: "bus", 9: "tram"}
+_BY_HUNDRED |= {10: "ferry", 12: "ferry", 13: "aerial lift", 14: "funicular"}
+
+
+def mode_of(route_type: int) -> str:
+    if route_type in (11, 800):
+        return "bus"
+    basic = {number: mode for mode, number in BASIC_TYPES.items()}
+    return basic.get(route_type) or _BY_HUNDRED.get(route_type // 100, "other")

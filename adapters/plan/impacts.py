@@ -1,0 +1,81 @@
+"""Who gains and who loses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.network import BOARD
+
+from ..city.model import City
+from .liveries import DrawnLine
+
+NOTICED_MINUTES = 5.0
+NEAR_STOP_METRES = 400.0
+FREQUENT_BUSES_PER_HOUR = 4.0
+
+
+def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> Counter[str]:
+    """By stop. `to_board` counts only the calls at which a ride can start."""
+    calls: Counter[str] = Counter()
+    for drawn in lines:
+        for run in drawn.runs:
+            boarding = [stop for stop, access in zip(run.stop_ids[:-1], run.access, strict=False) if access & BOARD]
+            calls.update(dict.fromkeys(boarding if to_board else run.stop_ids, (drawn.line.buses_per_hour or 0) * run.pattern.share))  # type: ignore[arg-type]
+    return calls
+
+
+def stop_points(city: City, stop_ids: Sequence[str]) -> Floats:
+    return np.asarray(city.tables["stops"].set_index("stop_id").geometry.loc[list(stop_ids)].get_coordinates().to_numpy())
+
+
+def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
+    buses = [drawn for drawn in lines if drawn.line.mode == "bus"]
+    metres = sum((drawn.line.buses_per_hour or 0) * run.pattern.share * run.path.length for drawn in buses for run in drawn.runs)
+    figures = {} if city.about.schematic else {"vehicle_km": metres / 1000}
+    residents = city.tables["residents"]
+    if len(residents):
+        frequent = [stop for stop, calls in calls_per_hour(buses, to_board=True).items() if calls > FREQUENT_BUSES_PER_HOUR - 1e-6]
+        for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
+            gaps, _ = cKDTree(stop_points(city, stops)).query(residents[["x", "y"]].to_numpy())
+            figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
+    return figures
+
+
+def trip_shares(city: City, gain_minutes: Floats) -> dict[str, float]:
+    """Per cent of the trips."""
+    trips = 100 * city.instance.trips_per_hour / (city.instance.total_trips or 1.0)
+    return {
+        "trips_gaining": float(trips[gain_minutes > NOTICED_MINUTES].sum()),
+        "trips_losing": float(trips[gain_minutes < -NOTICED_MINUTES].sum()),
+    }
+
+
+def zone_means(city: City, **matrices: Floats) -> pd.DataFrame:
+    """The zones, with the trips placed from each, and the mean over those of each node-by-node matrix."""
+    shares, others = city.zone_shares, 1 - np.eye(city.instance.size)
+    towards = city.zone_trips @ shares
+    trips = ((shares @ others) * towards).sum(axis=1)
+    means = {
+        name: ((shares @ (values * others)) * towards).sum(axis=1) / np.where(trips > 1e-12, trips, np.nan)
+        for name, values in matrices.items()
+    }
+    return city.tables["zones"][["zone_id", "population", "geometry"]].assign(trips_per_hour=trips / city.about.hours, **means)
+
+
+def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
+    """Stops with service today and none in the plan, those furthest from a stop that has some first."""
+    before, after, stops = calls_per_hour(today), calls_per_hour(plan), city.tables["stops"]
+    lost = stops[stops.stop_id.isin(before.keys() - after.keys())]
+    gaps, _ = cKDTree(stop_points(city, list(after))).query(stop_points(city, lost.stop_id))
+    lost = lost[["stop_id", "name", "geometry"]].assign(
+        outside_zones=lost.node_id == "",
+        calls_per_hour_today=np.array([before[stop_id] for stop_id in lost.stop_id], float),
+        nearest_served_stop_m=gaps.round(),
+    )
+    return lost.sort_values("nearest_served_stop_m", ascending=False, kind="stable").reset_index(drop=True)
