@@ -39,7 +39,11 @@ PLAUSIBLE_METRES_PER_MINUTE = (15, 1500)
 def load_built_in(name: str) -> City:
     data = tomllib.loads(files("gtfs_utndp.data").joinpath(f"{name}.toml").read_text("utf-8"))
     links, cells = (
-        {(int(start) - 1, int(end) - 1): float(value) for start, row in data[table].items() for end, value in row.items()}
+        {
+            (int(start) - 1, int(end) - 1): float(value)
+            for start, row in data[table].items()
+            for end, value in row.items()
+        }
         for table in ("link_minutes", "trips")
     )
     trips = np.zeros((data["nodes"],) * 2)
@@ -60,7 +64,11 @@ def load_built_in(name: str) -> City:
 def load_folder(folder: Path) -> City:
     (nodes, node_rows), (links, link_rows), (demand, demand_rows) = (
         _table(folder, kind, columns)
-        for kind, columns in (("nodes", ["id"]), ("links", ["from", "to", "traveltime"]), ("demand", ["from", "to", "demand"]))
+        for kind, columns in (
+            ("nodes", ["id"]),
+            ("links", ["from", "to", "traveltime"]),
+            ("demand", ["from", "to", "demand"]),
+        )
     )
     ids = pd.Index(node_rows["id"])
     check_node_count(len(ids))
@@ -73,7 +81,14 @@ def load_folder(folder: Path) -> City:
         values = grid.numbers(rows[[column]], column)[:, 0]
         if len(bad := rows.index[~(values >= 0)]):
             raise InputError(f"{grid.path}, row {bad[0]}: the number is negative or blank.")
-        return list(zip(ids.get_indexer(rows["from"]).tolist(), ids.get_indexer(rows["to"]).tolist(), values.tolist(), strict=True))
+        return list(
+            zip(
+                ids.get_indexer(rows["from"]).tolist(),
+                ids.get_indexer(rows["to"]).tolist(),
+                values.tolist(),
+                strict=True,
+            )
+        )
 
     trips = np.zeros((len(ids), len(ids)))
     for origin, destination, count in pairs(demand, demand_rows, "demand"):
@@ -96,7 +111,9 @@ def load_folder(folder: Path) -> City:
 def _table(folder: Path, kind: str, columns: list[str]) -> tuple[Grid, pd.DataFrame]:
     found = sorted(path for path in folder.glob(f"*{kind}.txt") if not path.name.startswith("."))
     if len(found) != 1:
-        raise InputError(f"{folder} needs one file called *_{kind}.txt, and has {len(found)}. For a feed, run `build` first.")
+        raise InputError(
+            f"{folder} needs one file called *_{kind}.txt, and has {len(found)}. For a feed, run `build` first."
+        )
     grid = read_grid(found[0], Account(), decimal=".")
     rows = grid.cells.iloc[1:].set_axis([plain(name) for name in grid.cells.iloc[0]], axis=1)
     if missing := [column for column in columns if column not in rows]:
@@ -135,11 +152,23 @@ def _drawable(instance: Instance, degrees: Floats | None, timezone: str, credit:
         account.note("warning", "The map is schematic: it is laid out from the link times, and shows no real place.")
     lon, lat = plane.degrees(points).round(6).T
     names = [f"Node {node_id}{'' if real else ' (schematic)'}" for node_id in ids]
-    nodes = {"node_id": ids, "stop_id": ids, "name": names, "lon": lon, "lat": lat, "is_new": False, "geometry": shapely.points(points)}
+    nodes = {
+        "node_id": ids,
+        "stop_id": ids,
+        "name": names,
+        "lon": lon,
+        "lat": lat,
+        "is_new": False,
+        "geometry": shapely.points(points),
+    }
     nodes["terminal"] = [instance.terminals is None or node in instance.terminals for node in range(instance.size)]
     lines = {hop: shapely.LineString(points[list(hop)]) for hop in instance.link_minutes}
-    links = [(*ids[list(hop)], instance.link_minutes[hop], line.length, "benchmark", line) for hop, line in lines.items()]
+    links = [
+        (*ids[list(hop)], instance.link_minutes[hop], line.length, "benchmark", line) for hop, line in lines.items()
+    ]
     data = {"nodes": nodes, "stops": nodes, "links": links}
     tables = {name: make_table(name, plane.crs, data.get(name)) for name in TABLES}
-    about = About(name=instance.name, crs=plane.crs.to_string(), timezone=timezone, credits=[credit], schematic=not real)
+    about = About(
+        name=instance.name, crs=plane.crs.to_string(), timezone=timezone, credits=[credit], schematic=not real
+    )
     return City(about, tables, np.zeros((0, 0)), account, inputs, benchmark=instance)

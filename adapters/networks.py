@@ -62,14 +62,16 @@ def _from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
     if count == 0 or len(rows) - 1 not in (count, 2 * count):
         raise InputError("expected a title, the number of routes, a route a line, then optionally a frequency a line.")
     try:
-        frequencies = [float(row) for row in rows[1 + count :]] or [None] * count
+        frequencies: list[float | None] = [float(row) for row in rows[1 + count :]]
     except ValueError as error:
         raise InputError(f"a frequency is not a number ({error}).") from error
     lines = [
         make_line(instance, route.removeprefix(TODAY_MARK), None, frequency)
         if route.startswith(TODAY_MARK)
         else make_line(instance, str(number), [node.strip() for node in route.split("-")], frequency)
-        for number, (route, frequency) in enumerate(zip(rows[1 : 1 + count], frequencies, strict=True), start=1)
+        for number, (route, frequency) in enumerate(
+            zip(rows[1 : 1 + count], frequencies or [None] * count, strict=True), start=1
+        )
     ]
     return with_fixed_lines(instance, lines, title)
 
@@ -94,12 +96,16 @@ def route_set_text(instance: Instance, network: Network, title: str) -> str:
     """A line that keeps today's streets has no single route, so it is written by name."""
     lines = network.changeable
     routes = [TODAY_MARK + line.name if line.from_feed else instance.label(line.route) for line in lines]
-    return "\n".join([" ".join(title.split()), str(len(lines)), *routes, *(repr(line.buses_per_hour) for line in lines), ""])
+    return "\n".join(
+        [" ".join(title.split()), str(len(lines)), *routes, *(repr(line.buses_per_hour) for line in lines), ""]
+    )
 
 
 def _from_feed(city: City, path: Path, date: str | None) -> Network:
     account, instance, day = Account(), city.instance, date or city.about.date
-    service = read_service([path], parse_date(day) if day else None, city.about.window, account, or_busiest=date is None)
+    service = read_service(
+        [path], parse_date(day) if day else None, city.about.window, account, or_busiest=date is None
+    )
     stops, known = lay_out_stops(service, city.plane), city.tables["stops"].set_index("stop_id")
     points = stops[["x", "y"]].to_numpy()
     # A stop belongs to the node of the city's stop at that place; any other stop, to the nearest node.
@@ -111,8 +117,16 @@ def _from_feed(city: City, path: Path, date: str | None) -> Network:
     for place in np.flatnonzero(gaps <= SAME_STOP_METRES):
         nodes[place] = city.node_of_stop.get(stops.index[place] if same_id[place] else known.index[nearest[place]], -1)
     if (nodes < 0).all():
-        raise not_one_place({str(path): box_of(stops[["lon", "lat"]].to_numpy()), city.about.name: box_of(city.plane.degrees(city.centres))})
-    courses, node_of_stop = lay_out_courses(service, stops, city.plane, account), dict(zip(stops.index, nodes.tolist(), strict=True))
+        raise not_one_place(
+            {
+                str(path): box_of(stops[["lon", "lat"]].to_numpy()),
+                city.about.name: box_of(city.plane.degrees(city.centres)),
+            }
+        )
+    courses, node_of_stop = (
+        lay_out_courses(service, stops, city.plane, account),
+        dict(zip(stops.index, nodes.tolist(), strict=True)),
+    )
     patterns = []
     for course in courses:
         pattern, inside = trace_pattern(course, node_of_stop, city.centres)

@@ -23,16 +23,28 @@ from .text import StrPath
 
 Writer = Callable[[Path], object]
 OUTPUT_NAMES = ("result.json", "routes.txt", "front.csv", "lines.csv", "gtfs.zip", "network.gpkg", "report.html")
-_FRONT_COLUMNS = "fleet passenger_cost mean_cost route_minutes vehicle_hours in_vehicle waiting walking d0 d1 d2 dun mean_headway max_headway"
+_FRONT_COLUMNS = (
+    "fleet passenger_cost mean_cost route_minutes vehicle_hours in_vehicle waiting walking d0 d1 d2 dun "
+    "mean_headway max_headway"
+)
 
 
 def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None) -> None:
     """Write all that `gtfs-utndp solve` does. A city that is not yet saved is saved there too."""
     plan = Plan(city, result)
-    write_files(Path(folder), result_writers(plan, Path(folder), {}) | plan_writers(plan, feed or FeedSettings(), {}), city.inputs)
+    write_files(
+        Path(folder),
+        result_writers(plan, Path(folder), {}) | plan_writers(plan, feed or FeedSettings(), {}),
+        city.inputs,
+    )
 
 
-def write_files(folder: Path, writers: Mapping[str, Writer], inputs: Iterable[StrPath], progress: Callable[[float], None] | None = None) -> None:
+def write_files(
+    folder: Path,
+    writers: Mapping[str, Writer],
+    inputs: Iterable[StrPath],
+    progress: Callable[[float], None] | None = None,
+) -> None:
     with staged([folder / name for name in writers], inputs) as drafts:
         for done, (draft, write) in enumerate(zip(drafts, writers.values(), strict=True), start=1):
             write(draft)

@@ -54,7 +54,7 @@ def result_text(city: City, result: Result, source: str | None, settings: Mappin
     def encode(scored: Evaluation | None) -> dict[str, Any] | None:
         if scored is None:
             return None
-        stored = scored.to_dict() | {"is_today": scored.network == city.instance.today}
+        stored: dict[str, Any] = scored.to_dict() | {"is_today": scored.network == city.instance.today}
         for line, entry in zip(scored.network.lines, stored["lines"], strict=True):
             entry["as_today"] = line.from_feed
         return stored
@@ -99,7 +99,10 @@ class SavedResult:
                 raise InputError(f"{self.path}: its city is no longer at {place}. Give it with --city.")
             given = load_city(self.source if self.source in BUILT_IN else place)
         if fingerprint(given.instance) != self.fingerprint:
-            raise InputError(f"{self.path}: the links or demand of {given.about.name} differ from those that it was solved on. Solve again, with --start.")
+            raise InputError(
+                f"{self.path}: the links or demand of {given.about.name} differ from those that it was solved "
+                "on. Solve again, with --start."
+            )
         return given
 
     def _network(self, instance: Instance, stored: dict[str, Any]) -> Network:
@@ -119,10 +122,13 @@ class SavedResult:
             fitting = [
                 line
                 for line in plan["lines"]
-                if line["as_today"] or all(f"{a}-{b}" in links for a, b in zip(line["nodes"], line["nodes"][1:], strict=False))
+                if line["as_today"]
+                or all(f"{a}-{b}" in links for a, b in zip(line["nodes"], line["nodes"][1:], strict=False))
             ]
             if 2 * len(fitting) < len(plan["lines"]):
-                raise InputError(f"{self.path} was solved on another city: most of its lines do not fit {instance.name}.")
+                raise InputError(
+                    f"{self.path} was solved on another city: most of its lines do not fit {instance.name}."
+                )
             return self._network(instance, plan | {"lines": fitting})
         except (KeyError, TypeError) as error:
             raise self._damaged(error) from error
@@ -131,7 +137,10 @@ class SavedResult:
         content, instance = self.content, city.instance
         try:
             model = Model(**content["model"])
-            rules = Rules(**{key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()})
+            fields: dict[str, Any] = {
+                key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()
+            }
+            rules = Rules(**fields)
             limits = limits_from_today(instance, rules, model)
 
             def scored(stored: dict[str, Any]) -> Evaluation:

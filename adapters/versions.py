@@ -11,4 +11,6 @@ def check_version(path: Path, found: object, known: int) -> None:
     if not isinstance(found, int) or found < 1:
         raise InputError(f"{path} has no valid format version.")
     if found > known:
-        raise InputError(f"{path} has format version {found}, and this release reads up to {known}. Upgrade gtfs-utndp.")
+        raise InputError(
+            f"{path} has format version {found}, and this release reads up to {known}. Upgrade gtfs-utndp."
+        )

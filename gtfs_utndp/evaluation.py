@@ -113,7 +113,7 @@ def evaluate(
     The number of lines and the fleet are checked only if `rules` gives them.
     """
     if isinstance(network, Evaluation):
-        network, model = network.network, model or network.model
+        model, network = model or network.model, network.network
     network = network or instance.today
     if network is None:
         raise InputError(f"{instance.name} has no network today: name a route-set file or a GTFS feed to score.")

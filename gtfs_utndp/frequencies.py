@@ -72,7 +72,7 @@ def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints) -> Ints:
             high = scale
         if high < low * (1 + 1e-6):
             break
-    buses = np.clip(np.rint(low * weights), least, most).astype(np.int64)
+    buses: Ints = np.clip(np.rint(low * weights), least, most).astype(np.int64)
     # Lines of equal weight all round up at once, which leaves a few buses over.
     while buses.sum() < fleet and (buses < most).any():
         buses[np.argmax(np.where(buses < most, weights / (buses + 0.5), -1))] += 1

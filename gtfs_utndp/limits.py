@@ -115,7 +115,8 @@ def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float,
     if not instance.is_city:
         return 0.0, inf, inf
     if not today:
-        return 5.0, 90.0, 1.5
+        across = float(np.nan_to_num(instance.quickest_minutes, posinf=0).max())
+        return floor(min(across / 3, 15)), 90.0, 1.5
     runs = [line.one_way_minutes for line in today]
     ends = [(line, line.route[0], line.route[-1]) for line in today if line.route]
     detours = [
@@ -123,8 +124,10 @@ def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float,
         for line, start, end in ends
         if start != end
     ]
-    typical = float(np.quantile(detours, 0.75)) if detours else 1.5
-    return floor(min(*runs, 15)), ceil(max(runs)), round(min(max(typical, 1.3), 2.0), 2)
+    # Today's odd shuttle or tour is no licence to draw more of them.
+    shortest = min(0.75 * float(np.quantile(runs, 0.25)), 15)
+    typical = float(np.median(detours)) if detours else 1.5
+    return floor(shortest), ceil(max(runs)), round(min(max(typical, 1.4), 1.8), 2)
 
 
 def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tuple[float, float], tuple[float, ...]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 from zoneinfo import available_timezones
 
 import numpy as np
@@ -44,14 +45,20 @@ def build_city(
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`."""
-    options = {name: value for name, value in locals().items() if name != "progress"}
-    feeds = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
-    request = Request(**options | {"gtfs": feeds})
+    options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
+    options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
+    request = Request(**options)
     account, report = Account(), progress or (lambda share: None)
     sources = read_sources(request, account)
     report(0.35)
     assembly = Assembly(request, sources, account)
-    steps = (assembly.place_nodes, assembly.place_kerbs, assembly.trace_today, assembly.link_nodes, assembly.place_demand)
+    steps = (
+        assembly.place_nodes,
+        assembly.place_kerbs,
+        assembly.trace_today,
+        assembly.link_nodes,
+        assembly.place_demand,
+    )
     for step, share in zip(steps, (0.45, 0.6, 0.65, 0.95, 1.0), strict=True):
         step()
         report(share)
@@ -59,11 +66,16 @@ def build_city(
     city = City(_about(request, sources, account), assembly.tables, zone_trips, account, tuple(map(str, request.paths)))
     figures = city.figures()
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
-        account.note("warning", "Most trips have an end that is too far from every node. No plan can serve them, and no figure counts them.")
+        account.note(
+            "warning",
+            "Most trips have an end that is too far from every node. No plan can serve them, and no figure "
+            "counts them.",
+        )
     if abs(figures["running_hours_model"] - figures["running_hours_feed"]) > 0.05 * figures["running_hours_feed"]:
         account.note(
             "warning",
-            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its departures in the window {figures['running_hours_feed']:.1f}.",
+            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its "
+            f"departures in the window {figures['running_hours_feed']:.1f}.",
         )
     return city
 
@@ -77,7 +89,9 @@ def _about(request: Request, sources: Sources, account: Account) -> About:
         timezone = "Etc/UTC"
     credits = [OSM_CREDIT] if request.osm or request.place else []
     credits += [f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}"] if service else []
-    credits += [f"{kind}: {Path(path).name}" for kind, path in (("Zones", request.zones), ("Trips", request.od)) if path]
+    credits += [
+        f"{kind}: {Path(path).name}" for kind, path in (("Zones", request.zones), ("Trips", request.od)) if path
+    ]
     return About(
         name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
         crs=sources.plane.crs.to_string(),

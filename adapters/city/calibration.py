@@ -40,7 +40,12 @@ class _Hop:
 
 
 def timed_streets(
-    roads: Roads, kerbs: pd.DataFrame, courses: Sequence[Course], calls: Sequence[Sequence[int]], inside: Sequence[bool], account: Account
+    roads: Roads,
+    kerbs: pd.DataFrame,
+    courses: Sequence[Course],
+    calls: Sequence[Sequence[int]],
+    inside: Sequence[bool],
+    account: Account,
 ) -> tuple[pd.DataFrame, Ints]:
     """The streets as `StreetGraph` takes them, and those that buses use today."""
     lines = roads.streets.geometry.to_numpy()
@@ -58,26 +63,46 @@ def timed_streets(
         if len(known):
             # A street with no bus is as slow as the streets round it that have one.
             _, near = cKDTree(middles[known]).query(middles[kind], k=[*range(1, min(NEIGHBOURS, len(known)) + 1)])
-            slowdown[kind] = np.maximum(feed_minutes[known[near]].sum(axis=1) / road_minutes[known[near]].sum(axis=1), 1)
+            slowdown[kind] = np.maximum(
+                feed_minutes[known[near]].sum(axis=1) / road_minutes[known[near]].sum(axis=1), 1
+            )
     slowdown[used] = feed_minutes[used] / road_minutes[used]
     streets["minutes"] *= np.maximum(slowdown, 0.5)
     streets.loc[used, "reluctance"] = BUS_STREET_RELUCTANCE
     if used.any():
-        account.note("read", f"Today's buses take {feed_minutes.sum() / road_minutes.sum():.2f} times as long as the speed limits give; other streets are timed like their neighbours.")
+        account.note(
+            "read",
+            f"Today's buses take {feed_minutes.sum() / road_minutes.sum():.2f} times as long as the speed limits "
+            "give; other streets are timed like their neighbours.",
+        )
     if unmatched:
-        account.note("repaired", f"{len(unmatched):,} of {len(hops):,} hops between stops have no road, and follow the feed's shapes or run straight.")
+        account.note(
+            "repaired",
+            f"{len(unmatched):,} of {len(hops):,} hops between stops have no road, and follow the feed's shapes "
+            "or run straight.",
+        )
     shaped = pd.DataFrame(
         [
-            (shapely.LineString(hops[ends].points), "", *ends, hops[ends].trip_minutes / hops[ends].trips, SHAPE_STREET_RELUCTANCE)
+            (
+                shapely.LineString(hops[ends].points),
+                "",
+                *ends,
+                hops[ends].trip_minutes / hops[ends].trips,
+                SHAPE_STREET_RELUCTANCE,
+            )
             for ends in unmatched
         ],
         columns=streets.columns,
     )
     joined = pd.concat([part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True)
-    return joined.astype({"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}), np.flatnonzero(used)
+    return joined.astype({"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}), np.flatnonzero(
+        used
+    )
 
 
-def _hops(courses: Sequence[Course], calls: Sequence[Sequence[int]], inside: Sequence[bool]) -> dict[tuple[int, int], _Hop]:
+def _hops(
+    courses: Sequence[Course], calls: Sequence[Sequence[int]], inside: Sequence[bool]
+) -> dict[tuple[int, int], _Hop]:
     hops: dict[tuple[int, int], _Hop] = {}
     for course, kerbs in zip(courses, calls, strict=True):
         for call, (start, end) in enumerate(pairwise(kerbs)):
@@ -85,7 +110,9 @@ def _hops(courses: Sequence[Course], calls: Sequence[Sequence[int]], inside: Seq
                 if (start, end) not in hops:
                     hops[start, end] = _Hop(course.path.between(*course.along[call : call + 2]), course.has_shape)
                 hops[start, end].trips += course.departures
-                hops[start, end].trip_minutes += course.departures * float(np.diff(course.pattern.minutes[call : call + 2])[0])
+                hops[start, end].trip_minutes += course.departures * float(
+                    np.diff(course.pattern.minutes[call : call + 2])[0]
+                )
     return hops
 
 
@@ -97,7 +124,9 @@ def _match(
     if streets.empty:
         return road_minutes, feed_minutes, list(hops)
     # Buses go where they go, so the class of road counts for little here.
-    graph = StreetGraph(streets.assign(reluctance=streets.reluctance**0.3), np.array(roads.turns, int).reshape(-1, 2), kerbs)
+    graph = StreetGraph(
+        streets.assign(reluctance=streets.reluctance**0.3), np.array(roads.turns, int).reshape(-1, 2), kerbs
+    )
     ends_from, unmatched = defaultdict(list), []
     for start, end in hops:
         ends_from[start].append(end)

@@ -72,7 +72,9 @@ def passing_places(path: Path, along: Floats, visits: Sequence[tuple[int, int, i
     bounds = [0.0, *((along[one[2]] + along[other[1]]) / 2 for one, other in pairwise(visits)), path.length]
     return np.array(
         [
-            path.nearest(centres[node], max(low, along[first] - ABREAST_METRES), min(high, along[last] + ABREAST_METRES))
+            path.nearest(
+                centres[node], max(low, along[first] - ABREAST_METRES), min(high, along[last] + ABREAST_METRES)
+            )
             for (node, first, last), (low, high) in zip(visits, pairwise(bounds), strict=False)
         ]
     )

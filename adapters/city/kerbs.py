@@ -47,7 +47,9 @@ class KerbFinder:
         offsets = shapely.line_locate_point(lines, spots[owners])
 
         def at(places: Floats) -> Floats:
-            return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(places, 0, lengths))))
+            return np.asarray(
+                shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(places, 0, lengths)))
+            )
 
         feet = at(offsets)
         near = pd.DataFrame({"point": owners, "street": streets, "offset_m": offsets, "x": feet[:, 0], "y": feet[:, 1]})
@@ -67,11 +69,15 @@ class KerbFinder:
             points = stops.loc[list(course.pattern.stop_ids), ["x", "y"]].to_numpy()
             on_path, bearings = course.path.at(course.along), course.path.bearing_at(course.along)
             aside = points - (course.path.at(course.along - 25) + course.path.at(course.along + 25)) / 2
-            self.side_votes += np.sign(aside[:, 0] * np.sin(bearings) - aside[:, 1] * np.cos(bearings))[np.hypot(*aside.T) > 2].sum()
+            self.side_votes += np.sign(aside[:, 0] * np.sin(bearings) - aside[:, 1] * np.cos(bearings))[
+                np.hypot(*aside.T) > 2
+            ].sum()
             # A shape shows which street the bus is on better than a stop at a corner does.
             anchors = np.where(np.hypot(*(points - on_path).T)[:, None] < SNAP_METRES, on_path, points)
             kerbs = []
-            for stop_id, (x, y), heading in zip(course.pattern.stop_ids, anchors.tolist(), bearings.tolist(), strict=True):
+            for stop_id, (x, y), heading in zip(
+                course.pattern.stop_ids, anchors.tolist(), bearings.tolist(), strict=True
+            ):
                 known = numbers.setdefault(stop_id, [])
                 kerb = next((kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY), len(wanted))
                 if kerb == len(wanted):

@@ -44,7 +44,9 @@ class Linker:
         aside = kerbs[["x", "y"]].to_numpy(float) - centres[self.node_of]
         self.past_centre = aside[:, 0] * np.cos(self.bearing) + aside[:, 1] * np.sin(self.bearing)
         # A street that only brushes a node serves it less well than one through its middle.
-        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.sqrt(np.maximum((aside**2).sum(axis=1) - self.past_centre**2, 0))
+        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.sqrt(
+            np.maximum((aside**2).sum(axis=1) - self.past_centre**2, 0)
+        )
 
     def _straight(self, start: int, end: int) -> float:
         return float(np.hypot(*(self.centres[end] - self.centres[start])))
@@ -82,7 +84,9 @@ class Linker:
         found = {}
         for start, ends in wanted.items():
             kerbs = self.kerbs_of[start]
-            reach = self.graph.reach(kerbs, 10 + max(self._straight(start, end) for end in ends) / 50, self.off_centre[kerbs])
+            reach = self.graph.reach(
+                kerbs, 10 + max(self._straight(start, end) for end in ends) / 50, self.off_centre[kerbs]
+            )
             for end in ends:
                 targets = self.kerbs_of[end]
                 drive = self._drive(reach, int(targets[np.argmin(reach.costs[targets] + self.off_centre[targets])]))
@@ -96,7 +100,8 @@ class Linker:
         return {
             hop: drive
             for hop, drive in found.items()
-            if hop in today or (hop[::-1] in found and (hop[::-1] in today or not (skips_a_node(hop) and skips_a_node(hop[::-1]))))
+            if hop in today
+            or (hop[::-1] in found and (hop[::-1] in today or not (skips_a_node(hop) and skips_a_node(hop[::-1]))))
         }
 
     def _is_direct(self, drive: Drive, start: int, end: int) -> bool:
@@ -112,9 +117,9 @@ class Linker:
         """
         two_way = {hop: drive for hop, drive in drives.items() if hop[::-1] in drives}
         onward, arriving = defaultdict(list), defaultdict(list)
-        for (start, end), drive in two_way.items():
+        for (start, end), link in two_way.items():
             onward[start].append(end)
-            arriving[drive.states[-1]].append(start)
+            arriving[link.states[-1]].append(start)
         banned = []
         for kerb, origins in arriving.items():
             node = int(self.node_of[kerb])
@@ -126,7 +131,9 @@ class Linker:
                 banned += [
                     (origin, node, end)
                     for origin in origins
-                    if origin != end and (origin, node, end) not in today and not (direct and drive and self._flows(two_way[origin, node], drive))
+                    if origin != end
+                    and (origin, node, end) not in today
+                    and not (direct and drive and self._flows(two_way[origin, node], drive))
                 ]
         return sorted(banned)
 
@@ -136,7 +143,11 @@ class Linker:
 
     def can_turn_round(self) -> set[int]:
         """Nodes where a short drive, round a block or a roundabout, brings a bus back facing the other way."""
-        metres = {node: min(self._turn_round_metres(kerbs), default=np.inf) for node, kerbs in self.kerbs_of.items() if node >= 0}
+        metres = {
+            node: min(self._turn_round_metres(kerbs), default=np.inf)
+            for node, kerbs in self.kerbs_of.items()
+            if node >= 0
+        }
         possible = [length for length in metres.values() if np.isfinite(length)]
         # Where all blocks are large, the smaller ones have to do.
         limit = max(TURN_ROUND_METRES, 1.1 * float(np.quantile(possible, 0.25))) if possible else 0

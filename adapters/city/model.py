@@ -28,20 +28,58 @@ from .today import on_link_times
 # Each table's columns and their types. Those with "geometry" are map layers, in the city's metric CRS.
 TABLES: dict[str, dict[str, Any]] = {
     "nodes": {"node_id": str, "name": str, "terminal": bool, "geometry": "Point"},
-    "links": {"from_node": str, "to_node": str, "minutes": float, "length_m": float, "source": str, "geometry": "LineString"},
+    "links": {
+        "from_node": str,
+        "to_node": str,
+        "minutes": float,
+        "length_m": float,
+        "source": str,
+        "geometry": "LineString",
+    },
     "banned_turns": {"from_node": str, "via_node": str, "to_node": str},
     "walks": {"from_node": str, "to_node": str, "minutes": float},
-    "stops": {"stop_id": str, "name": str, "node_id": str, "is_new": bool, "lon": float, "lat": float, "geometry": "Point"},
-    "streets": {"street": int, "name": str, "minutes": float, "reluctance": float, "from_kerb": int, "to_kerb": int, "geometry": "LineString"},
+    "stops": {
+        "stop_id": str,
+        "name": str,
+        "node_id": str,
+        "is_new": bool,
+        "lon": float,
+        "lat": float,
+        "geometry": "Point",
+    },
+    "streets": {
+        "street": int,
+        "name": str,
+        "minutes": float,
+        "reluctance": float,
+        "from_kerb": int,
+        "to_kerb": int,
+        "geometry": "LineString",
+    },
     "street_turns": {"from_street": int, "to_street": int},
     "kerbs": {"kerb": int, "stop_id": str, "street": int, "offset_m": float},
     "lines_today": {
-        **{"line": str, "route_id": str, "short_name": str, "long_name": str, "colour": str, "mode": str, "route_type": int},
-        **{"fixed": bool, "buses_per_hour": float, "geometry": "MultiLineString"},
+        "line": str,
+        "route_id": str,
+        "short_name": str,
+        "long_name": str,
+        "colour": str,
+        "mode": str,
+        "route_type": int,
+        "fixed": bool,
+        "buses_per_hour": float,
+        "geometry": "MultiLineString",
     },
     "patterns_today": {
-        **{"line": str, "direction": int, "share": float, "headsign": str, "beyond_minutes": float, "outside_minutes": float},
-        **{"node_calls": str, "stop_calls": str, "geometry": "LineString"},
+        "line": str,
+        "direction": int,
+        "share": float,
+        "headsign": str,
+        "beyond_minutes": float,
+        "outside_minutes": float,
+        "node_calls": str,
+        "stop_calls": str,
+        "geometry": "LineString",
     },
     "zones": {"zone_id": str, "population": float, "trips_from": float, "trips_to": float, "geometry": "MultiPolygon"},
     "zone_nodes": {"zone_id": str, "node_id": str, "share": float},
@@ -58,7 +96,9 @@ def make_table(name: str, crs: Any, data: Any = None) -> pd.DataFrame:
     table = table.astype({column: kind for column, kind in kinds.items() if column != "geometry"})
     if "geometry" not in kinds:
         return table
-    return gpd.GeoDataFrame(table.drop(columns="geometry"), geometry=gpd.GeoSeries(table.geometry.to_numpy(object), crs=crs))
+    return gpd.GeoDataFrame(
+        table.drop(columns="geometry"), geometry=gpd.GeoSeries(table.geometry.to_numpy(object), crs=crs)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +136,7 @@ class City:
     """A benchmark is given as an instance, and its tables only serve to draw it."""
 
     def __repr__(self) -> str:
-        return f"<City {self.about.name}: {len(self.tables['nodes'])} nodes, {len(self.tables['lines_today'])} lines today>"
+        return f"<City {self.about.name}: {len(self.centres)} nodes>"
 
     @cached_property
     def plane(self) -> Plane:
@@ -140,7 +180,9 @@ class City:
         """By zone and node: the share of the zone's trip ends."""
         zones, rows = self.tables["zones"], self.tables["zone_nodes"]
         places = pd.Index(zones.zone_id).get_indexer(rows.zone_id), self._numbers("zone_nodes", rows.node_id)
-        return csr_array((rows.share.to_numpy(), (places[0], np.array(places[1], int))), (len(zones), len(self.centres)))
+        return csr_array(
+            (rows.share.to_numpy(), (places[0], np.array(places[1], int))), (len(zones), len(self.centres))
+        )
 
     @cached_property
     def _node_trips(self) -> Floats:
@@ -216,7 +258,8 @@ class City:
         text = "{nodes:,} nodes and {links:,} links."
         if self.about.departures:
             text += (
-                " Today, {date}: {lines_today} bus lines and {departures:,} departures. {lines_fixed} lines stay as they"
+                " Today, {date}: {lines_today} bus lines and {departures:,} departures. {lines_fixed} lines "
+                "stay as they"
                 " are, since they run mostly outside the zones; {fleet_today} buses are the plan's to spend."
             )
         if self.zone_trips.size:

@@ -44,17 +44,23 @@ def group_stops(points: Floats, departures: Floats, spacing_metres: float, footw
 
     pairs = cKDTree(points).query_pairs(min(KERB_PAIR_METRES, spacing_metres / 2), output_type="ndarray")
     gaps = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
-    _, place_of_stop = np.unique(_gather(busiest_first(points, departures), len(points), pairs, gaps), return_inverse=True)
-    places = np.column_stack([np.bincount(place_of_stop, axis) for axis in points.T]) / np.bincount(place_of_stop)[:, None]
+    _, place_of_stop = np.unique(
+        _gather(busiest_first(points, departures), len(points), pairs, gaps), return_inverse=True
+    )
+    places = (
+        np.column_stack([np.bincount(place_of_stop, axis) for axis in points.T]) / np.bincount(place_of_stop)[:, None]
+    )
     radius = RADIUS_SHARE * spacing_metres
     pairs, metres = footways.pairs(places, radius)
     close = metres <= radius * UNMAPPED_DETOUR * 1.1
-    order = busiest_first(places, np.bincount(place_of_stop, departures))
+    order = busiest_first(places, np.bincount(place_of_stop, departures).astype(float))
     centres, node_of_place = np.unique(_gather(order, len(places), pairs[close], metres[close]), return_inverse=True)
     return places[centres], node_of_place[place_of_stop]
 
 
-def add_candidates(centres: Floats, streets: pd.DataFrame, spots: Floats, trip_ends: Floats, spacing_metres: float) -> Floats:
+def add_candidates(
+    centres: Floats, streets: pd.DataFrame, spots: Floats, trip_ends: Floats, spacing_metres: float
+) -> Floats:
     """Places on main roads, taken by the trip ends that they would bring within a spacing of a node."""
     main = streets[streets.road_class.isin(MAIN_CLASSES)]
     # A town whose map has few main roads, or none, must be served from its other streets.
@@ -63,7 +69,9 @@ def add_candidates(centres: Floats, streets: pd.DataFrame, spots: Floats, trip_e
     if main.empty or not len(spots):
         return np.zeros((0, 2))
     paths = [Path.of(line) for line in main.geometry]
-    sites = np.vstack([path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres))) for path in paths])
+    sites = np.vstack(
+        [path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres))) for path in paths]
+    )
     sites, meeting = np.unique(sites.round(1), axis=0, return_counts=True)
     unserved, free = trip_ends.copy(), np.ones(len(sites), bool)
     if len(centres):

@@ -71,14 +71,17 @@ class Request:
             (self.decimal not in DECIMAL_MARKS, "--decimal is 'point' or 'comma'."),
             (
                 not self.gtfs and not (has_demand and (self.osm or self.place)),
-                "A city needs a feed (--gtfs), or both roads (--osm or --place) and demand (--zones with --od or --gravity).",
+                "A city needs a feed (--gtfs), or both roads (--osm or --place) and demand (--zones with --od "
+                "or --gravity).",
             ),
         ]
         for wrong, message in faults:
             if wrong:
                 raise InputError(message)
         if self.timezone and self.timezone not in available_timezones():
-            raise InputError(f"There is no time zone '{self.timezone}'. {suggest(self.timezone, sorted(available_timezones()))}")
+            raise InputError(
+                f"There is no time zone '{self.timezone}'. {suggest(self.timezone, sorted(available_timezones()))}"
+            )
         for path in self.paths:
             existing(path, "file or folder")
 
@@ -107,12 +110,16 @@ def read_sources(request: Request, account: Account) -> Sources:
     else:
         assert stops is not None
         plane, area = Plane.around(*np.median(stops, axis=0)), box_of(stops)
-    return Sources(plane, service, demand, _read_roads(request, widen(area, ROAD_MARGIN_METRES), plane, extents, account))
+    return Sources(
+        plane, service, demand, _read_roads(request, widen(area, ROAD_MARGIN_METRES), plane, extents, account)
+    )
 
 
 def not_one_place(extents: dict[str, Box]) -> InputError:
     listed = "; ".join(f"{name}: {describe_box(box)}" for name, box in extents.items())
-    return InputError(f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and longitude swapped?")
+    return InputError(
+        f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and longitude swapped?"
+    )
 
 
 def _read_demand(request: Request, path: Path, extents: dict[str, Box], account: Account) -> tuple[Plane, Demand]:
@@ -126,7 +133,9 @@ def _read_demand(request: Request, path: Path, extents: dict[str, Box], account:
     plane = Plane.around((west + east) / 2, (south + north) / 2)
     naming = {"zone_id": request.zone_id, "population": request.population}
     if request.gravity and request.trips:
-        return plane, model_demand(rows, path, request.gravity, request.trips * request.od_scale, plane, account, **naming)
+        return plane, model_demand(
+            rows, path, request.gravity, request.trips * request.od_scale, plane, account, **naming
+        )
     od = Path(request.od or "").expanduser()
     matrix = read_matrix(od, account, columns=request.od_columns, table=request.od_table, decimal=decimal)
     return plane, join_matrix(rows, path, matrix, plane, account, scale=request.od_scale, **naming)

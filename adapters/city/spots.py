@@ -40,7 +40,15 @@ def _street_pieces(lines: object) -> tuple[Floats, Floats]:
 
 def _grid_in(shape: shapely.Geometry) -> Floats:
     west, south, east, north = shape.bounds
-    step = max(min(CELL_METRES, np.sqrt(shape.area) / 4), np.sqrt(shape.area / AREA_SPOTS / 10), (east - west + north - south) / 2000)
+    step = max(
+        min(CELL_METRES, np.sqrt(shape.area) / 4),
+        np.sqrt(shape.area / AREA_SPOTS / 10),
+        (east - west + north - south) / 2000,
+    )
     x, y = np.meshgrid(np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step))
     inside = shapely.contains_xy(shape, x, y)
-    return np.column_stack([x[inside], y[inside]]) if inside.any() else shapely.get_coordinates(shape.representative_point())
+    return (
+        np.column_stack([x[inside], y[inside]])
+        if inside.any()
+        else shapely.get_coordinates(shape.representative_point())
+    )

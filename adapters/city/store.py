@@ -38,8 +38,12 @@ def draft_city(city: City, path: Path) -> None:
     if city.benchmark:
         raise InputError(f"{city.about.name} is a benchmark, and needs no city file.")
     values = {"format_version": FORMAT_VERSION, **asdict(city.about), "account": city.account.entries}
-    about = pd.DataFrame({"key": list(values), "value": [json.dumps(value, ensure_ascii=False) for value in values.values()]})
-    write_layers(path, city.tables | {"lines_today": today_layer(city), "desire_lines": desire_lines(city), "about": about})
+    about = pd.DataFrame(
+        {"key": list(values), "value": [json.dumps(value, ensure_ascii=False) for value in values.values()]}
+    )
+    write_layers(
+        path, city.tables | {"lines_today": today_layer(city), "desire_lines": desire_lines(city), "about": about}
+    )
     # A row a pair would be millions of rows, so each origin's trips are one compressed value.
     rows = [
         (zone_id, place, zlib.compress(trips.astype("<f8").tobytes(), 1))
@@ -68,11 +72,16 @@ def _read_city(path: Path) -> City:
         values = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM about")}
         check_version(path, values["format_version"], FORMAT_VERSION)
         stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
-    about = About(**{key: values[key] for key in About.__annotations__} | {"window": tuple(values["window"])})
+    values["window"] = tuple(values["window"])
+    about = About(**{key: values[key] for key in About.__annotations__})
     tables = {name: _read_table(path, name, about.crs) for name in TABLES}
     if tables["zones"].zone_id.tolist() != [zone_id for zone_id, _ in stored]:
-        raise InputError(f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead.")
-    trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(len(stored), len(stored))
+        raise InputError(
+            f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead."
+        )
+    trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
+        len(stored), len(stored)
+    )
     return City(about, tables, trips, Account([(kind, text) for kind, text in values["account"]]), (str(path),))
 
 

@@ -70,8 +70,14 @@ class StreetGraph:
         # The last state is an origin, with an arc to each of the kerbs.
         bounds = self.graph.indptr.copy()
         bounds[-1] += len(kerbs)
-        data = np.append(self.graph.data, paid + 1e-9), np.append(self.graph.indices, np.asarray(kerbs, np.int32)), bounds
-        return Reach(*dijkstra(csr_array(data, self.graph.shape), indices=self.size - 1, limit=limit, return_predecessors=True))
+        data = (
+            np.append(self.graph.data, paid + 1e-9),
+            np.append(self.graph.indices, np.asarray(kerbs, np.int32)),
+            bounds,
+        )
+        return Reach(
+            *dijkstra(csr_array(data, self.graph.shape), indices=self.size - 1, limit=limit, return_predecessors=True)
+        )
 
     def arcs(self, states: Sequence[int]) -> list[int]:
         return [self.arc_between[step] for step in pairwise(states)]
@@ -90,7 +96,9 @@ def _arcs(streets: pd.DataFrame, lengths: Floats, turns: Ints, kerbs: pd.DataFra
     for street, onto in turns.tolist():
         onward[street].append(onto)
     arcs: list[tuple[float, ...]] = []
-    for street, (length, tail, head) in enumerate(zip(lengths.tolist(), streets.from_kerb, streets.to_kerb, strict=True)):
+    for street, (length, tail, head) in enumerate(
+        zip(lengths.tolist(), streets.from_kerb, streets.to_kerb, strict=True)
+    ):
         if tail >= 0:
             arcs.append((tail, head, street, -1, 0.0, length))
             continue
@@ -111,7 +119,7 @@ def _bearings(lines: Floats) -> tuple[Floats, Floats, Floats]:
     entry, leaving = np.zeros((2, len(lines)))
     entry[owners[::-1]], leaving[owners] = angles[::-1], angles
     bends = turn(angles[:-1], angles[1:]) * (owners[:-1] == owners[1:])
-    return entry, leaving, np.bincount(owners[1:], bends, len(lines))
+    return entry, leaving, np.bincount(owners[1:], bends, len(lines)).astype(float)
 
 
 def _junctions(lines: Floats) -> Ints:

@@ -64,7 +64,9 @@ def feed_link_minutes(courses: Sequence[Course], traced: Sequence[tuple[Pattern,
 def on_link_times(pattern: Pattern, inside: Sequence[bool], link_minutes: Mapping[Hop, float]) -> Pattern:
     """A hop that is no link, or leaves the zones, keeps its own time."""
     hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, inside, strict=True)
-    return replace(pattern, hop_minutes=tuple(link_minutes.get(hop, own) if direct else own for hop, own, direct in hops))
+    return replace(
+        pattern, hop_minutes=tuple(link_minutes.get(hop, own) if direct else own for hop, own, direct in hops)
+    )
 
 
 def make_lines(service: Service, courses: Sequence[Course], patterns: Sequence[Pattern]) -> list[Line]:
@@ -93,7 +95,9 @@ def make_lines(service: Service, courses: Sequence[Course], patterns: Sequence[P
 def _directions(courses: Sequence[Course]) -> list[int]:
     """By where the patterns go, since direction_id is often missing or arbitrary. The busiest keeps its label."""
     spans = [course.path.points[-1] - course.path.points[0] for course in courses]
-    loops = [np.hypot(*span) <= LOOP_GAP_SHARE * course.path.length for span, course in zip(spans, courses, strict=True)]
+    loops = [
+        np.hypot(*span) <= LOOP_GAP_SHARE * course.path.length for span, course in zip(spans, courses, strict=True)
+    ]
     main = next((index for index, loop in enumerate(loops) if not loop), 0)
     flipped = courses[main].pattern.direction_id == "1"
     return [

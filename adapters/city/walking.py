@@ -20,7 +20,7 @@ SMALLEST_PART_METRES = 1500.0
 
 class Footways:
     def __init__(self, ways: list[tuple[list[int], Floats]]) -> None:
-        self.points = np.zeros((0, 2))
+        self.points: Floats = np.zeros((0, 2))
         if not ways:
             return
         _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
@@ -68,7 +68,9 @@ class Footways:
         (vertices, _), (homes, _) = self._snap(points), self._snap(nodes)
         if (homes >= 0).any():
             limit = WALK_METRES * UNMAPPED_DETOUR
-            _, _, sources = dijkstra(self.graph, indices=homes[homes >= 0], limit=limit, min_only=True, return_predecessors=True)
+            _, _, sources = dijkstra(
+                self.graph, indices=homes[homes >= 0], limit=limit, min_only=True, return_predecessors=True
+            )
             node_at = np.full(len(self.points) + 1, -1)
             node_at[homes[homes >= 0]] = np.flatnonzero(homes >= 0)
             on_map = (vertices >= 0) & (owners >= 0) & (homes[owners] >= 0)

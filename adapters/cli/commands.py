@@ -28,6 +28,7 @@ from ..networks import read_network
 from ..plan.view import Plan
 from ..saved_result import SavedResult, city_source
 from ..staging import check_targets
+from ..text import StrPath
 from . import parsing, plan_file
 from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions
 
@@ -39,7 +40,9 @@ def stage(title: str) -> Iterator[Callable[[float], None]]:
     if not console.is_terminal:
         print(f"{title}...", file=sys.stderr)
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+    ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda share: bar.update(task, total=1.0, completed=share)
 
@@ -114,9 +117,16 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
     instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
     rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
     stop, start = parsing.stop_from(options) or default_stop(instance, algorithm), _start(city, options.start)
-    inputs = [*city.inputs, *settings_files, *([options.start, options.start / "result.json"] if options.start else [])]
+    inputs: list[StrPath] = [
+        *city.inputs,
+        *settings_files,
+        *([options.start, options.start / "result.json"] if options.start else []),
+    ]
     check_targets([output / name for name in outputs.OUTPUT_NAMES], inputs)
-    with _cluster(options.scheduler) as (executor, threads), stage("Searching (a first run compiles, for a minute or so)") as progress:
+    with (
+        _cluster(options.scheduler) as (executor, threads),
+        stage("Searching (a first run compiles, for a minute or so)") as progress,
+    ):
         result = gtfs_utndp.solve(
             instance,
             rules,
@@ -137,12 +147,16 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
     writers = outputs.result_writers(drawn, output, settings) | outputs.plan_writers(drawn, feed, settings)
     # A plan.toml that someone wrote, or is running, is left alone: result.json has the settings too.
     old = output / "plan.toml"
-    if not old.exists() or (old.read_bytes().startswith(plan_file.RECORD_HEADER.encode()) and not any(map(old.samefile, settings_files))):
+    if not old.exists() or (
+        old.read_bytes().startswith(plan_file.RECORD_HEADER.encode()) and not any(map(old.samefile, settings_files))
+    ):
         writers["plan.toml"] = outputs.text_writer(lambda: plan_file.record_text(settings))
     _deliver(drawn, output, writers, inputs, as_json)
 
 
-def _deliver(drawn: Plan, output: Path, writers: dict[str, outputs.Writer], inputs: list[Any], as_json: bool) -> None:
+def _deliver(
+    drawn: Plan, output: Path, writers: dict[str, outputs.Writer], inputs: list[StrPath], as_json: bool
+) -> None:
     with stage("Writing") as progress:
         outputs.write_files(output, writers, inputs, progress)
     result, extra = drawn._searched(), drawn._impacts
@@ -161,7 +175,9 @@ def _deliver(drawn: Plan, output: Path, writers: dict[str, outputs.Writer], inpu
     _show(as_json, content, f"{drawn.summary()}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
 
 
-def export(source: Path, output: Path, fleet: int | None, instance: str | None, options: FeedOptions, as_json: bool) -> None:
+def export(
+    source: Path, output: Path, fleet: int | None, instance: str | None, options: FeedOptions, as_json: bool
+) -> None:
     saved = SavedResult(source)
     overrides = {name.replace("_", "-"): value for name, value in parsing.given(asdict(options)).items()}
     settings = saved.settings | overrides
@@ -175,7 +191,9 @@ def export(source: Path, output: Path, fleet: int | None, instance: str | None, 
     _deliver(drawn, output, outputs.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
 
 
-def evaluate(instance: str, source: Path | None, name: str | None, date: str | None, options: EvaluateOptions, as_json: bool) -> None:
+def evaluate(
+    instance: str, source: Path | None, name: str | None, date: str | None, options: EvaluateOptions, as_json: bool
+) -> None:
     with stage("Scoring"):
         city = load_city(instance)
         network = read_network(city, source, name=name, date=date) if source else None

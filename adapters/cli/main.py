@@ -24,7 +24,9 @@ app = typer.Typer(
 )
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
-InstanceName = Annotated[str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")]
+InstanceName = Annotated[
+    str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")
+]
 
 
 def command(function: Callable[..., None]) -> None:
@@ -55,7 +57,11 @@ def demo(output: Folder = Path("out/demo"), as_json: AsJson = False) -> None:
 
 
 @command
-def build(output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The city file to write.")], options: BuildOptions, as_json: AsJson = False) -> None:
+def build(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The city file to write.")],
+    options: BuildOptions,
+    as_json: AsJson = False,
+) -> None:
     """Make a city file from roads, today's feed and demand.
 
     Example: gtfs-utndp build --osm roads.osm.pbf --gtfs feed.zip --zones zones.gpkg --od trips.csv -o city.gpkg
@@ -80,7 +86,9 @@ def solve(instance: InstanceName, output: Folder, options: SolveOptions, as_json
 def evaluate(
     instance: InstanceName,
     options: EvaluateOptions,
-    network: Annotated[Path | None, typer.Argument(metavar="[NETWORK]", help="A route-set file or a feed. Default: today's.")] = None,
+    network: Annotated[
+        Path | None, typer.Argument(metavar="[NETWORK]", help="A route-set file or a feed. Default: today's.")
+    ] = None,
     name: Annotated[str | None, flag("TITLE", "The route set, if the file has several.")] = None,
     date: Annotated[str | None, flag("YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")] = None,
     as_json: AsJson = False,
@@ -113,7 +121,11 @@ def export(
 
 
 @command
-def plan(settings: Annotated[Path, typer.Argument(metavar="PLAN.TOML", help="Its keys are the flags' names.")], output: Folder, as_json: AsJson = False) -> None:
+def plan(
+    settings: Annotated[Path, typer.Argument(metavar="PLAN.TOML", help="Its keys are the flags' names.")],
+    output: Folder,
+    as_json: AsJson = False,
+) -> None:
     """Build and solve from one settings file.
 
     Example: gtfs-utndp plan plan.toml -o out/plan

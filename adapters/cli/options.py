@@ -36,7 +36,9 @@ class BuildOptions:
     window: Annotated[str | None, flag("HH:MM-HH:MM", "Default: 07:00-09:00.")] = None
     stop_spacing: Annotated[float | None, flag("METRES", "Between nodes. Default: 400.")] = None
     timezone: Annotated[str | None, flag("ZONE", "Such as Europe/Lisbon. Default: the feed's.")] = None
-    drives_on_left: Annotated[bool, switch("--drives-on-left", "For new stops. Default: as the feed's stops show.")] = False
+    drives_on_left: Annotated[bool, switch("--drives-on-left", "For new stops. Default: as the feed's stops show.")] = (
+        False
+    )
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,14 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class RuleOptions:
-    fleet: Annotated[str | None, flag("N|MIN-MAX|today", "Buses. A range gives a front. A city's default: today.")] = None
+    fleet: Annotated[str | None, flag("N|MIN-MAX|today", "Buses. A range gives a front. A city's default: today.")] = (
+        None
+    )
     lines: Annotated[str | None, flag("N|MIN-MAX", "How many lines.")] = None
     nodes: Annotated[str | None, flag("MIN-MAX", "Nodes on a line.")] = None
-    keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = None
+    keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = (
+        None
+    )
     max_changes: Annotated[int | None, flag("N", "Change at most N lines; 0 sets frequencies alone.")] = None
     min_headway: Annotated[float | None, flag("MINUTES", "The shortest headway.")] = None
     max_headway: Annotated[float | None, flag("MINUTES", "The longest headway.")] = None
@@ -86,8 +92,10 @@ class FeedOptions:
     agency_url: Annotated[str | None, flag("URL", "Default: today's agency's.")] = None
     start_date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's first day. Default: today.")] = None
     end_date: Annotated[str | None, flag("YYYY-MM-DD", "Default: a year later.")] = None
-    weekdays: Annotated[str | None, flag("DAYS", "Such as mon-fri,sun. Default: the planned kind of day.")] = None
-    periods: Annotated[str | None, flag("WINDOW=FACTOR,...", "Such as 06:00-09:00=1,09:00-22:00=2. Default: the window.")] = None
+    weekdays: Annotated[str | None, flag("DAYS", "Such as mon-fri,sun. Default: every day.")] = None
+    periods: Annotated[
+        str | None, flag("WINDOW=FACTOR,...", "Such as 06:00-09:00=1,09:00-22:00=2. Default: the window.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,12 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 def items(text: str | None) -> list[str]:
     """Split at commas. An item with a comma in it goes in double quotes."""
-    return [item.strip() for row in csv.reader((text or "").splitlines(), skipinitialspace=True) for item in row if item.strip()]
+    return [
+        item.strip()
+        for row in csv.reader((text or "").splitlines(), skipinitialspace=True)
+        for item in row
+        if item.strip()
+    ]
 
 
 def _number(flag: str, text: str) -> float:
@@ -72,17 +77,25 @@ def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
         elif name in stop_ids:
             raise InputError(f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that calls there.")
         else:
-            raise InputError(f"--{flag}: no bus calls at a stop with the id '{name}' in the window. For a node, write node:ID.")
+            raise InputError(
+                f"--{flag}: no bus calls at a stop with the id '{name}' in the window. For a node, write node:ID."
+            )
     return tuple(nodes)
 
 
 def rules_from(options: RuleOptions, city: City) -> Rules:
     today = city.tables["lines_today"]
     # A line's own name wins over another's route_id.
-    aliases = [*zip(today.line, today.line, strict=True)], [*zip(today.short_name, today.line, strict=True)], [*zip(today.route_id, today.line, strict=True)]
-    keep = []
+    aliases = (
+        [*zip(today.line, today.line, strict=True)],
+        [*zip(today.short_name, today.line, strict=True)],
+        [*zip(today.route_id, today.line, strict=True)],
+    )
+    keep: list[str] = []
     for name in items(options.keep):
-        keep += next((lines for pairs in aliases if (lines := [line for alias, line in pairs if alias == name])), [name])
+        keep += next(
+            (lines for pairs in aliases if (lines := [line for alias, line in pairs if alias == name])), [name]
+        )
     return Rules(
         lines=_span("lines", options.lines),
         nodes=_span("nodes", options.nodes),

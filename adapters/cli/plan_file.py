@@ -33,7 +33,9 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
     try:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Text goes in straight quotes, and a Windows path in single ones.") from error
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text goes in straight quotes, and a Windows path in single ones."
+        ) from error
     values: dict[str, Any] = {}
     # Headings such as [build] may group the keys, and mean nothing.
     for table in [content, *(value for value in content.values() if isinstance(value, dict))]:
@@ -44,7 +46,10 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
                     raise InputError(f"{path} sets '{name}' twice.")
                 values[name] = value
     check_version(path, values.pop("format-version", FORMAT_VERSION), FORMAT_VERSION)
-    known = ["instance", *(field.name.replace("_", "-") for group in (BuildOptions, SolveOptions) for field in fields(group))]
+    known = [
+        "instance",
+        *(field.name.replace("_", "-") for group in (BuildOptions, SolveOptions) for field in fields(group)),
+    ]
     if unknown := [key for key in values if key not in known]:
         raise InputError(f"{path}: there is no setting '{unknown[0]}'. {suggest(unknown[0], known)}")
     build, solve = options_from(BuildOptions, values, path), options_from(SolveOptions, values, path)
@@ -84,7 +89,10 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
         except (TypeError, ValueError, OverflowError):
             pass
         raise ValueError("a whole number" if kind is int else "a number")
-    parts = [part.isoformat() if isinstance(part, datetime.date) else str(part) for part in (value if isinstance(value, list) else [value])]
+    parts = [
+        part.isoformat() if isinstance(part, datetime.date) else str(part)
+        for part in (value if isinstance(value, list) else [value])
+    ]
     if kind is not str:
         if kind is Path and len(parts) != 1:
             raise ValueError("one path")
@@ -100,7 +108,9 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
 def record(instance: str, options: SolveOptions, folder: Path) -> dict[str, object]:
     """A run's settings as keys, with paths as seen from the folder that will hold them."""
     values = given(asdict(options) | {"start": options.start and path_from(folder, options.start)})
-    return {"format-version": FORMAT_VERSION, "instance": instance} | {name.replace("_", "-"): value for name, value in values.items()}
+    return {"format-version": FORMAT_VERSION, "instance": instance} | {
+        name.replace("_", "-"): value for name, value in values.items()
+    }
 
 
 def record_text(settings: Mapping[str, object]) -> str:

@@ -24,7 +24,9 @@ from ..text import read_text
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = {
-    mark: re.compile(rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}|\d+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?")
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}|\d+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
+    )
     for mark, other in (".,", ",.")
 }
 
@@ -51,7 +53,9 @@ class Grid:
         readings = {mark: [read_number(text, mark) for text in texts] for mark in self.decimal or ".,"}
         mark = min(readings, key=lambda mark: readings[mark].count(None))
         if None in readings[mark]:
-            raise InputError(f"{where(readings[mark].index(None))}, which is not a number like the others. Mend that cell.")
+            raise InputError(
+                f"{where(readings[mark].index(None))}, which is not a number like the others. Mend that cell."
+            )
         values = np.array(readings[mark], float)
         if mark == "." and None not in readings.get(",", [None]):
             differ = np.flatnonzero(np.nan_to_num(values) != np.nan_to_num(np.array(readings[","], float)))
@@ -101,7 +105,10 @@ def read_grid(path: Path, account: Account, *, decimal: str | None = None, sheet
 
 
 def _grid(path: Path, rows: list[list[str]], decimal: str | None, separator: str) -> Grid:
-    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object).fillna("")
+    width = max(map(len, rows), default=0)
+    check_size(path, width * len(rows) / 4, "rows", "Is it a table?")
+    rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
+    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
     codes, texts = pd.factorize(cells.to_numpy().ravel())
     clean = np.array([_unwrap(text) for text in texts], object)[codes].reshape(cells.shape)
     filled = clean != ""
@@ -155,7 +162,9 @@ def cell_text(cell: object, decimal: str = ".") -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def choose_one(path: Path, kind: str, names: list[str], fitting: list[str], wanted: str | None, flag: str = "--od-table") -> str:
+def choose_one(
+    path: Path, kind: str, names: list[str], fitting: list[str], wanted: str | None, flag: str = "--od-table"
+) -> str:
     """The part of a file that was asked for, or else the only one that fits."""
     if wanted is not None:
         if wanted not in names:

@@ -21,14 +21,20 @@ from .grid import WORKBOOKS, Grid, cell_text, choose_one, is_number, plain, read
 
 _PLACE = "(zone|taz|zona|node|tract|geocode|geoid)?(id|no|nr|code|number)?"
 _ROLES = {
-    "origin": re.compile(f"(zone|taz)?(o|i|h|from|orig|origin|origins|origen|origem|origine|source|start|home|von|quelle){_PLACE}"),
-    "destination": re.compile(f"(zone|taz)?(d|j|w|to|dest|destination|destinations|destino|target|end|work|nach|ziel){_PLACE}"),
+    "origin": re.compile(
+        f"(zone|taz)?(o|i|h|from|orig|origin|origins|origen|origem|origine|source|start|home|von|quelle){_PLACE}"
+    ),
+    "destination": re.compile(
+        f"(zone|taz)?(d|j|w|to|dest|destination|destinations|destino|target|end|work|nach|ziel){_PLACE}"
+    ),
     "trips": re.compile(
         "(total|num|n|od|bus)?(trips?|demand|flows?|volume|count|value|weight|passengers|pax|commuters|journeys|"
         "viajes|viagens|fahrten|s000|total)"
     ),
 }
-_TOTAL = re.compile("(grand|row|col|column)?(totals?|sums?|summe|gesamt|gesamtergebnis|totale|totaal|soma|suma|all)(general|geral)?")
+_TOTAL = re.compile(
+    "(grand|row|col|column)?(totals?|sums?|summe|gesamt|gesamtergebnis|totale|totaal|soma|suma|all)(general|geral)?"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +84,9 @@ def _trips(grid: Grid, cells: pd.DataFrame) -> Floats:
     trips = np.nan_to_num(grid.numbers(cells, "the number of trips"), posinf=-1)
     if (trips < 0).any():
         row, column = np.argwhere(trips < 0)[0]
-        raise InputError(f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is.")
+        raise InputError(
+            f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is."
+        )
     return trips
 
 
@@ -100,7 +108,9 @@ def _read_long(grid: Grid, wanted: Sequence[str] | None, account: Account) -> Ma
         beyond = body.loc[:, names == ""].loc[:, max(places) + 1 :]
         if grid.separator == "," and beyond.map(is_number).any(axis=None):
             row = beyond.index[beyond.map(is_number).any(axis=1)][0]
-            raise InputError(f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it.")
+            raise InputError(
+                f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it."
+            )
     origins, destinations = body[places[0]], body[places[1]]
     totals = {label for label in pd.unique(pd.concat([origins, destinations])) if _is_total(label)}
     summary = origins.isin(totals) | destinations.isin(totals)
@@ -109,10 +119,14 @@ def _read_long(grid: Grid, wanted: Sequence[str] | None, account: Account) -> Ma
     _note_totals(grid, int(summary.sum()), account)
     body = body[~summary]
     if len(blank := body.index[(body[places[:2]] == "").any(axis=1)]):
-        raise InputError(f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row.")
+        raise InputError(
+            f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row."
+        )
     if blanks := int((body[places[2]] == "").sum()):
         account.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
-    return _labelled(grid.path, body[places[0]].tolist(), body[places[1]].tolist(), _trips(grid, body[[places[2]]])[:, 0])
+    return _labelled(
+        grid.path, body[places[0]].tolist(), body[places[1]].tolist(), _trips(grid, body[[places[2]]])[:, 0]
+    )
 
 
 def _long_header(grid: Grid, wanted: Sequence[str] | None, account: Account) -> tuple[int, list[int]] | None:
@@ -145,7 +159,8 @@ def _long_header(grid: Grid, wanted: Sequence[str] | None, account: Account) -> 
 def _ask_for_columns(grid: Grid, header: int) -> str:
     return (
         f"{grid.path}: cannot tell the origin, destination and trips among the columns "
-        f"{some(cell for cell in grid.cells.iloc[header] if cell)}. Name them with --od-columns ORIGIN,DESTINATION,TRIPS."
+        f"{some(cell for cell in grid.cells.iloc[header] if cell)}. Name them with --od-columns "
+        "ORIGIN,DESTINATION,TRIPS."
     )
 
 
@@ -192,7 +207,9 @@ def _read_visum(path: Path, account: Account) -> Matrix:
     rows = rows["M" in letters :]
     preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
     rows = rows[len(preamble) :]
-    if [len(words) for words in preamble] not in ([], [2, 1]) or not all(is_number(w) for words in preamble for w in words):
+    if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
+        is_number(w) for words in preamble for w in words
+    ):
         raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
     for number, line in rows:
         if len(line.split()) != 3:
@@ -223,7 +240,10 @@ def _read_omx(path: Path, name: str | None) -> Matrix:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path} cannot be read as OMX: {error}.") from error
-    ids = {key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()] for key, values in fitting.items()}
+    ids = {
+        key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()]
+        for key, values in fitting.items()
+    }
     distinct = {tuple(labels) for labels in ids.values() if len(set(labels)) == len(labels)}
     if len(distinct) != 1:
         raise InputError(
@@ -233,5 +253,7 @@ def _read_omx(path: Path, name: str | None) -> Matrix:
     labels = distinct.pop()
     if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
         row, column = bad[0]
-        raise InputError(f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more.")
+        raise InputError(
+            f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more."
+        )
     return _from_square(path, labels, labels, trips)

@@ -29,7 +29,9 @@ _VECTOR_FILES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml")
 ROWS_PER_ZONE = 20
 
 
-def read_zones(path: Path, account: Account, *, layer: str | None, crs: str | None, decimal: str | None) -> gpd.GeoDataFrame:
+def read_zones(
+    path: Path, account: Account, *, layer: str | None, crs: str | None, decimal: str | None
+) -> gpd.GeoDataFrame:
     """Rows as in the file, with every attribute as text. The CRS may be missing: see `place_zones`."""
     if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
         zones = _read_points(read_grid(path, account, decimal=decimal, sheet=layer))
@@ -37,7 +39,10 @@ def read_zones(path: Path, account: Account, *, layer: str | None, crs: str | No
         with files_in(path) as files:
             vectors = {name.stem: file for name, file in files.items() if name.suffix.lower() in _VECTOR_FILES}
             if len(vectors) > 1 or layer in vectors:
-                vectors, layer = {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, "--zone-layer")]}, None
+                vectors, layer = (
+                    {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, "--zone-layer")]},
+                    None,
+                )
             if not vectors:
                 raise InputError(f"{path} holds no shapefile, GeoPackage or GeoJSON.")
             zones = _read_vector(path, vectors.popitem()[1], layer)
@@ -58,12 +63,18 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
             areas = [name for name, kind in kinds.items() if "Polygon" in kind or kind == "Unknown"]
             fitting = areas or [name for name, kind in kinds.items() if "Point" in kind]
             layer = choose_one(label, "layer of polygons or points", list(kinds), fitting, layer, "--zone-layer")
+            # Read from memory, a layer gets a new name each time.
+            layer = None if isinstance(source, bytes) else layer
             info = pyogrio.read_info(source, layer=layer)
             check_size(label, info["features"] / ROWS_PER_ZONE, "zones", "Merge small zones.")
             zones = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True)
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         raise InputError(f"{label} cannot be read as zones: {error}") from error
-    columns = {name: [cell_text(value) for value in zones[name].astype(object).where(zones[name].notna(), None)] for name in zones if name != "geometry"}
+    columns = {
+        name: [cell_text(value) for value in zones[name].astype(object).where(zones[name].notna(), None)]
+        for name in zones
+        if name != "geometry"
+    }
     # A GeoPackage hides an id that serves as its primary key.
     if info["fid_column"] not in ("", "fid", *columns):
         columns[info["fid_column"]] = [str(fid) for fid in zones.index]
@@ -72,7 +83,9 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
     table.index += 1
     # GeoJSON is taken for degrees even when it plainly is not, and GeoPackage has a stand-in for no CRS.
     undefined = table.crs is not None and table.crs.name.lower().startswith("undefined")
-    if undefined or (table.crs is not None and table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360):
+    if undefined or (
+        table.crs is not None and table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360
+    ):
         return table.set_crs(None, allow_override=True)
     return table
 
@@ -80,7 +93,9 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:
     for header, row in enumerate(grid.cells.head(30).to_numpy().tolist()):
         names = [plain(cell) for cell in row]
-        axes = [next((names.index(name) for name in usual if name in names), None) for usual in (_LONGITUDES, _LATITUDES)]
+        axes = [
+            next((names.index(name) for name in usual if name in names), None) for usual in (_LONGITUDES, _LATITUDES)
+        ]
         if None not in axes:
             body = grid.cells.iloc[header + 1 :]
             body = body[(body != row).any(axis=1) & (body[axes] != "").any(axis=1)]
@@ -90,11 +105,15 @@ def _read_points(grid: Grid) -> gpd.GeoDataFrame:
             east, north = Grid(grid.path, body, mark).numbers(body[axes], "a coordinate").T
             if len(blank := body.index[np.isnan(east + north)]):
                 raise InputError(f"{grid.path}, row {blank[0]}: a coordinate is blank.")
-            columns = {name: body[place] for place, name in enumerate(row) if name and place not in axes and name != "geometry"}
+            columns = {
+                name: body[place] for place, name in enumerate(row) if name and place not in axes and name != "geometry"
+            }
             table = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(east, north), index=body.index)
             table.attrs["decimal"] = grid.decimal or mark
             return table
-    raise InputError(f"{grid.path} needs columns called longitude and latitude. Its first row has: {some(grid.cells.iloc[0])}.")
+    raise InputError(
+        f"{grid.path} needs columns called longitude and latitude. Its first row has: {some(grid.cells.iloc[0])}."
+    )
 
 
 def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, account: Account) -> gpd.GeoDataFrame:
@@ -108,7 +127,9 @@ def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, accoun
     if zones.crs is not None:
         zones = zones.to_crs(WGS84)
         if not (np.abs(zones.total_bounds) <= (360, 90, 360, 90)).all():
-            raise InputError(f"{path}: its coordinates do not fit its coordinate system. Are latitude and longitude swapped?")
+            raise InputError(
+                f"{path}: its coordinates do not fit its coordinate system. Are latitude and longitude swapped?"
+            )
         return zones
     box = tuple(zones.total_bounds)
     if (np.abs(box) <= (180, 90, 180, 90)).all() and (network is None or overlap(widen(box, 2000), network)):
@@ -116,7 +137,8 @@ def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, accoun
         return zones.set_crs(WGS84)
     raise InputError(
         f"{path} names no coordinate system, and as degrees ({describe_box(box)}) it does not lie on the network"
-        f"{f' ({describe_box(network)})' if network else ''}. Give --zone-crs, or check for swapped latitude and longitude."
+        f"{f' ({describe_box(network)})' if network else ''}. Give --zone-crs, or check for swapped latitude and "
+        "longitude."
     )
 
 
@@ -152,7 +174,9 @@ def zone_areas(zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane
     points = shapely.area(shapes) == 0
     if points.any():
         shapes[points] = _surroundings(shapely.get_coordinates(shapely.centroid(shapes[points])))
-        account.note("repaired", f"{path.name}: {points.sum():,} zones are points, and each stands for the ground nearest to it.")
+        account.note(
+            "repaired", f"{path.name}: {points.sum():,} zones are points, and each stands for the ground nearest to it."
+        )
     if repeated := int(ids.duplicated().sum()):
         account.note("repaired", f"{path.name}: {repeated} rows are further parts of a zone, and are joined to it.")
     return gpd.GeoDataFrame(geometry=shapes, index=ids.to_numpy(), crs=plane.crs).dissolve(level=0).geometry
@@ -165,5 +189,7 @@ def _surroundings(points: Floats) -> object:
         return shapely.buffer(sites, 400)[owners]
     _, gaps = shapely.STRtree(sites).query_nearest(sites, exclusive=True, all_matches=False, return_distance=True)
     discs = shapely.buffer(sites, np.maximum(0.8 * np.maximum(gaps, np.median(gaps)), 150), quad_segs=4)
-    cells = shapely.voronoi_polygons(shapely.multipoints(sites), extend_to=shapely.box(*shapely.total_bounds(discs)), ordered=True)
+    cells = shapely.voronoi_polygons(
+        shapely.multipoints(sites), extend_to=shapely.box(*shapely.total_bounds(discs)), ordered=True
+    )
     return shapely.intersection(shapely.get_parts(cells), discs)[owners]

@@ -16,14 +16,20 @@ def desire_lines(city: City) -> gpd.GeoDataFrame:
     """The largest flows, both ways together: between zones, or a benchmark's nodes."""
     zones = city.tables["zones"]
     if len(zones):
-        ids, points, trips = zones.zone_id.to_numpy(), zones.representative_point().get_coordinates().to_numpy(), city.zone_trips / city.about.hours
+        ids, points, trips = (
+            zones.zone_id.to_numpy(),
+            zones.representative_point().get_coordinates().to_numpy(),
+            city.zone_trips / city.about.hours,
+        )
     else:
         ids, points, trips = np.array(city.instance.node_ids, object), city.centres, city.instance.trips_per_hour
     both_ways = np.triu(trips + trips.T, 1)
     largest = np.argsort(-both_ways, axis=None, kind="stable")[: min(DESIRE_LINES, np.count_nonzero(both_ways))]
     one, other = np.unravel_index(largest, both_ways.shape)
     table = {"between_id": ids[one], "and_id": ids[other], "trips_per_hour": both_ways[one, other]}
-    return gpd.GeoDataFrame(table, geometry=shapely.linestrings(np.stack([points[one], points[other]], axis=1)), crs=city.about.crs)
+    return gpd.GeoDataFrame(
+        table, geometry=shapely.linestrings(np.stack([points[one], points[other]], axis=1)), crs=city.about.crs
+    )
 
 
 def today_layer(city: City) -> gpd.GeoDataFrame:

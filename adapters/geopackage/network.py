@@ -27,7 +27,12 @@ def write_geopackage(city: City, network: Result | Evaluation | Network, path: S
 
 def draft_geopackage(plan: Plan, path: Path) -> None:
     city = plan._city
-    layers = {"lines": plan.lines, "stops": plan.stops, "link_loads": plan.link_loads, "desire_lines": desire_lines(city).to_crs(WGS84)}
+    layers = {
+        "lines": plan.lines,
+        "stops": plan.stops,
+        "link_loads": plan.link_loads,
+        "desire_lines": desire_lines(city).to_crs(WGS84),
+    }
     if city.instance.is_city:
         layers |= {"zones": plan.zones, "unserved_demand": plan._unserved}
     if city.instance.today:

@@ -25,13 +25,19 @@ def style_of(name: str, table: pd.DataFrame) -> str:
         case "lines" | "lines_today":
             dashes = "dash" if name == "lines_today" and "status" in table else "solid"
             classes = [
-                ({"value": row.line, "label": row.line}, _line(row.colour, 0.8, offset=row.lane * LANE_MM, line_style=dashes))
+                (
+                    {"value": row.line, "label": row.line},
+                    _line(row.colour, 0.8, offset=row.lane * LANE_MM, line_style=dashes),
+                )
                 for row in table.itertuples()
             ]
             _classify(root, "categorizedSymbol", "line", classes)
             _label(root, "line")
         case "link_loads":
-            classes = [(span, _line("#d95f02", 0.3 + 0.6 * step, offset=0.2 + 0.3 * step)) for step, span in _steps(table.passengers_per_hour)]
+            classes = [
+                (span, _line("#d95f02", 0.3 + 0.6 * step, offset=0.2 + 0.3 * step))
+                for step, span in _steps(table.passengers_per_hour)
+            ]
             _classify(root, "graduatedSymbol", "passengers_per_hour", classes)
         case "desire_lines":
             classes = [(span, _line("#7570b3", 0.2 + 0.6 * step)) for step, span in _steps(table.trips_per_hour)]
@@ -43,16 +49,32 @@ def style_of(name: str, table: pd.DataFrame) -> str:
             classes = [(span, _marker("#e7298a", 1.5 + step)) for step, span in _steps(table.trips_per_hour)]
             _classify(root, "graduatedSymbol", "trips_per_hour", classes)
         case "zones" if "gain_min" in table:
-            classes = [({"lower": str(low), "upper": str(high), "label": label}, _fill(colour)) for low, high, colour, label in GAIN_CLASSES]
+            classes = [
+                ({"lower": str(low), "upper": str(high), "label": label}, _fill(colour))
+                for low, high, colour, label in GAIN_CLASSES
+            ]
             _classify(root, "graduatedSymbol", "gain_min", classes)
         case "zones":
-            field, greens = "cost_min" if "cost_min" in table else "trips_from", ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b")
-            _classify(root, "graduatedSymbol", field, [(span, _fill(greens[step])) for step, span in _steps(table[field])])
+            field, greens = (
+                "cost_min" if "cost_min" in table else "trips_from",
+                ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b"),
+            )
+            _classify(
+                root, "graduatedSymbol", field, [(span, _fill(greens[step])) for step, span in _steps(table[field])]
+            )
         case "nodes":
-            classes = [({"value": "1", "label": "terminal"}, _marker("#1b9e77", 2.4)), ({"value": "0", "label": "other"}, _marker("#ffffff", 1.8))]
+            classes = [
+                ({"value": "1", "label": "terminal"}, _marker("#1b9e77", 2.4)),
+                ({"value": "0", "label": "other"}, _marker("#ffffff", 1.8)),
+            ]
             _classify(root, "categorizedSymbol", 'if("terminal", 1, 0)', classes)
         case _:
-            plain = {"stops": _marker("#ffffff", 1.2), "stops_lost": _marker("#b2182b", 1.8), "links": _line("#666666", 0.3), "streets": _line("#cccccc", 0.15)}
+            plain = {
+                "stops": _marker("#ffffff", 1.2),
+                "stops_lost": _marker("#b2182b", 1.8),
+                "links": _line("#666666", 0.3),
+                "streets": _line("#cccccc", 0.15),
+            }
             _classify(root, "singleSymbol", "", [({}, plain.get(name, _line("#1f78b4", 0.3)))])
     return tostring(root, "unicode")
 
@@ -62,7 +84,10 @@ def _steps(values: pd.Series) -> list[tuple[int, dict[str, str]]]:
     top = float(values.max()) * 1.001 if (values > 0).any() else 1.0
     bounds = [top * (step / 5) ** 2 for step in range(6)]
     labels = [f"{bound:,.0f}" if bound >= 10 else f"{bound:.2g}" for bound in bounds]
-    return [(step, {"lower": str(bounds[step]), "upper": str(bounds[step + 1]), "label": "–".join(labels[step : step + 2])}) for step in range(5)]
+    return [
+        (step, {"lower": str(bounds[step]), "upper": str(bounds[step + 1]), "label": "–".join(labels[step : step + 2])})
+        for step in range(5)
+    ]
 
 
 def _symbol(kind: str, layer_class: str, **options: object) -> Element:
@@ -75,7 +100,9 @@ def _symbol(kind: str, layer_class: str, **options: object) -> Element:
 
 
 def _line(colour: str, width_mm: float, **options: object) -> Element:
-    return _symbol("line", "SimpleLine", line_color=colour, line_width=width_mm, capstyle="round", joinstyle="round", **options)
+    return _symbol(
+        "line", "SimpleLine", line_color=colour, line_width=width_mm, capstyle="round", joinstyle="round", **options
+    )
 
 
 def _marker(colour: str, size_mm: float) -> Element:
@@ -99,7 +126,25 @@ def _classify(root: Element, kind: str, field: str, classes: Sequence[Class]) ->
 def _label(root: Element, field: str) -> None:
     root.set("labelsEnabled", "1")
     settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
-    text = SubElement(settings, "text-style", fieldName=field, isExpression="0", fontSize="9", fontWeight="75", textColor="30,30,30,255", textOpacity="1", allowHtml="0")
-    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.8", bufferSizeUnits="MM", bufferColor="255,255,255,255", bufferOpacity="1")
+    text = SubElement(
+        settings,
+        "text-style",
+        fieldName=field,
+        isExpression="0",
+        fontSize="9",
+        fontWeight="75",
+        textColor="30,30,30,255",
+        textOpacity="1",
+        allowHtml="0",
+    )
+    SubElement(
+        text,
+        "text-buffer",
+        bufferDraw="1",
+        bufferSize="0.8",
+        bufferSizeUnits="MM",
+        bufferColor="255,255,255,255",
+        bufferOpacity="1",
+    )
     SubElement(settings, "placement", placement="2", placementFlags="1", repeatDistance="90", repeatDistanceUnits="MM")
     SubElement(settings, "rendering", drawLabels="1")

@@ -64,9 +64,9 @@ class Schedule:
 
     def _starts(self) -> pd.DataFrame:
         """Columns: trip, seconds, headway (0 for a listed trip), service and mode."""
-        first = self.calls.groupby("trip").departure.agg(["first", "last", "count"])
-        usable = first[first["count"] > 1]
-        self._leave_out(len(self.trips) - len(usable), "trips with fewer than two times")
+        first = self.calls.groupby("trip").departure.agg(["first", "count"])
+        usable = first[first["count"] > 0]
+        self._leave_out(len(self.trips) - len(usable), "trips with no times")
         rows = self.feed.tables["frequencies"]
         for column in rows.columns:
             self.feed.complete("frequencies", rows, column)
@@ -94,7 +94,7 @@ class Schedule:
         for days in (0, -1, -2, 1):
             starts = self.starts.assign(seconds=self.starts.seconds + days * DAY_SECONDS)
             starts = starts[starts.seconds.between(*window, inclusive="left")]
-            parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), ()))])
+            parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), set()))])
         return pd.concat(parts)
 
     def buses_by_date(self, window: Window) -> Counter[date]:

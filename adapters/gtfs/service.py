@@ -23,6 +23,8 @@ from ..text import StrPath, existing
 from .departures import Schedule, choose_date
 from .tables import Feed, read_feed
 
+# In a straight line, for a trip whose first or last stops have no times.
+USUAL_METRES_PER_SECOND = 5.0
 STRAY_METRES = 30_000
 TOP_METRES_PER_MINUTE = {"bus": 2_000, "other": 6_000}
 
@@ -104,7 +106,7 @@ def _one_service(schedule: Schedule, day: date, window: Window, account: Account
     )
     agencies = feed.tables["agency"].astype(str).to_dict("records")
     busiest = routes.agency_id[routes["mode"] == "bus"].mode().tolist()
-    agency = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
+    agency: dict[str, str] = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
     return Service(day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses)
 
 
@@ -134,7 +136,9 @@ def _stops(feed: Feed, calls: pd.DataFrame, account: Account) -> pd.DataFrame:
             f"{stops.lat.iloc[0]}, longitude {stops.lon.iloc[0]}). Are the two columns swapped?"
         )
     if not placed.all():
-        account.note("warning", f"{feed.path.name}: stops with no real position are left out: {some(stops.index[~placed])}.")
+        account.note(
+            "warning", f"{feed.path.name}: stops with no real position are left out: {some(stops.index[~placed])}."
+        )
     return stops[placed]
 
 
@@ -153,7 +157,7 @@ def _patterns(
     shapes = _shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
     starts_of = starts.reset_index(drop=True).groupby("trip").indices
     centre = np.median(positions, axis=0) if len(positions) else np.zeros(2)
-    patterns, strays = [], set()
+    name, patterns, strays = schedule.feed.path.name, [], set()
     for (route_id, numbers, ways), timings in groups.items():
         runs = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
         stop_at = np.array(numbers)
@@ -163,7 +167,10 @@ def _patterns(
         kept = known[_within_reach(positions[stop_at[known]], centre, max(STRAY_METRES, speed * duration))]
         strays.update(stops.index[stop_at[np.setdiff1d(known, kept)]])
         if len(kept) < 2:
+            account.note("left out", f"{name}: trips of route {route_id} that have under two usable stops.")
             continue
+        if any(np.isnan(times[[0, -1]]).any() for times in timings.values()):
+            account.note("warning", f"{name}: some trips have no time at their first or last stop; 18 km/h is assumed.")
         points = positions[stop_at[kept]]
         along = np.append(0, np.cumsum(rough_metres(points[:-1], points[1:]) + 1.0))
         along = np.interp(np.arange(len(stop_at)), kept, along) + np.arange(len(stop_at)) * 1e-3
@@ -184,8 +191,9 @@ def _patterns(
             )
         )
     if strays:
-        name = schedule.feed.path.name
-        account.note("warning", f"{name}: stops too far off to be reached in time are left out: {some(sorted(strays))}.")
+        account.note(
+            "warning", f"{name}: stops too far off to be reached in time are left out: {some(sorted(strays))}."
+        )
     return sorted(patterns, key=lambda p: (p.route_id, -len(p.departure_seconds), p.departure_seconds, p.stop_ids))
 
 
@@ -217,7 +225,9 @@ def _fill_times(seconds: Floats, along: Floats) -> Floats:
     timed = np.flatnonzero(~np.isnan(seconds))
     anchors = timed[np.append(True, np.diff(seconds[timed]) > 0)]
     anchors = np.append(anchors[: max(len(anchors) - 1, 1)], timed[-1])
-    return np.asarray(np.interp(along, along[anchors], seconds[anchors]) - seconds[timed[0]])
+    untimed_metres = along - np.clip(along, along[timed[0]], along[timed[-1]])
+    filled = np.interp(along, along[anchors], seconds[anchors]) + untimed_metres / USUAL_METRES_PER_SECOND
+    return np.asarray(filled - filled[0])
 
 
 def _shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
@@ -242,12 +252,21 @@ def _merge(first: Service, second: Service, prefix: str, name: str, account: Acc
             mark += ":"
         return {old: mark + old if old in taken else old for old in ids}
 
-    stop_ids, route_ids = renamed(second.stops.index, first.stops.index), renamed(second.routes.index, first.routes.index)
+    stop_ids, route_ids = (
+        renamed(second.stops.index, first.stops.index),
+        renamed(second.routes.index, first.routes.index),
+    )
     if clashes := sum(old != new for ids in (stop_ids, route_ids) for old, new in ids.items()):
-        account.note("repaired", f"{name}: {clashes} stop and route ids clash with another feed's, and now start '{prefix}'.")
+        account.note(
+            "repaired", f"{name}: {clashes} stop and route ids clash with another feed's, and now start '{prefix}'."
+        )
     zones = {service.agency.get("agency_timezone") for service in (first, second)} - {None, ""}
     if len(zones) > 1:
-        account.note("warning", f"The feeds are in different time zones ({some(sorted(map(str, zones)))}); clock times are used as written.")
+        account.note(
+            "warning",
+            f"The feeds are in different time zones ({some(sorted(map(str, zones)))}); clock times are used as "
+            "written.",
+        )
     stops = second.stops.rename(index=stop_ids)
     stops["parent"] = stops.parent.where(stops.parent == "", prefix + stops.parent)
     patterns = [

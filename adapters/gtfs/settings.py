@@ -11,8 +11,8 @@ from math import isfinite
 from gtfs_utndp.errors import InputError
 
 from ..clock import Window, format_window, parse_date, parse_window
+from .tables import WEEKDAYS
 
-_DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 Period = tuple[Window, float]
 
 
@@ -27,7 +27,7 @@ class FeedSettings:
     start_date: str | datetime.date | None = None
     end_date: str | datetime.date | None = None
     weekdays: Sequence[str] = ()
-    """Such as ("mon-fri", "sun")."""
+    """Such as ("mon-fri", "sun"). By default every day, so that a router finds the plan on any date."""
     periods: Sequence[tuple[str, float]] = ()
     """Each window of the service day, and what the headways are multiplied by in it."""
 
@@ -35,7 +35,7 @@ class FeedSettings:
         if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
             raise InputError(f"The agency's URL must start with https:// or http://, not '{self.agency_url}'.")
         self._periods((0, 1))
-        (start, end), days = self._dates(), self._days(None)
+        (start, end), days = self._dates(), self._days()
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
             raise InputError(f"The feed would never run: none of its weekdays falls from {start} to {end}.")
@@ -44,12 +44,13 @@ class FeedSettings:
         start = parse_date(self.start_date) if self.start_date else datetime.date.today()
         return start, parse_date(self.end_date) if self.end_date else start + datetime.timedelta(365)
 
-    def _days(self, planned: str | None) -> list[bool]:
-        """By default Monday to Friday, or the planned day if that is at a weekend."""
-        day = parse_date(planned).weekday() if planned else 0
+    def _days(self) -> list[bool]:
         chosen: set[int] = set()
-        for text in self.weekdays or ["mon-fri" if day < 5 else _DAYS[day]]:
-            ends = [[n for n, name in enumerate(_DAYS) if name.startswith(part.strip().lower())] for part in text.split("-")]
+        for text in self.weekdays or ["mon-sun"]:
+            ends = [
+                [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())]
+                for part in text.split("-")
+            ]
             if len(ends) > 2 or any(len(found) != 1 for found in ends):
                 raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
             chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}

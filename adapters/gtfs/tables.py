@@ -42,7 +42,9 @@ class Feed:
     path: Path
     tables: dict[str, pd.DataFrame]
 
-    def parse(self, name: str, rows: pd.DataFrame, column: str, read: Callable[[str], float | None], kind: str) -> Floats:
+    def parse(
+        self, name: str, rows: pd.DataFrame, column: str, read: Callable[[str], float | None], kind: str
+    ) -> Floats:
         """A column's values; NaN where blank. `read` returns None, or raises ValueError, for a bad one."""
         cells = rows[column].cat.remove_unused_categories()
         values = []
@@ -112,9 +114,7 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
         with warnings.catch_warnings():
             # Raised where rows are longer than the header, and would otherwise be cut in silence.
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            table = pd.read_csv(
-                io.BytesIO(data), dtype=object, na_filter=False, index_col=False, skipinitialspace=True
-            )
+            table = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, index_col=False, skipinitialspace=True)
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise InputError(
             f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a comma in it."

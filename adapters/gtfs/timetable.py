@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
@@ -53,13 +52,17 @@ def series_of(line: Line, pattern: int, periods: Sequence[Period], phase: int) -
 
 def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
     """Patterns in one direction take turns. If `linked`, inbound trips leave as outbound buses are ready."""
-    rates = Counter[int]()
+    rates = [0.0, 0.0, 0.0]
     for pattern in line.patterns:
-        rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share  # type: ignore[assignment]
+        rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share
     outbound = [pattern.run_minutes for pattern in line.patterns if pattern.direction == OUTBOUND]
     lag = _busy_seconds(outbound[0], model) if linked and outbound else 0
     return [
-        round(3600 / rates[pattern.direction] * sum(other.direction == pattern.direction for other in line.patterns[:index]))
+        round(
+            3600
+            / rates[pattern.direction]
+            * sum(other.direction == pattern.direction for other in line.patterns[:index])
+        )
         + lag * (pattern.direction == INBOUND)
         for index, pattern in enumerate(line.patterns)
     ]
@@ -92,8 +95,12 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
         pattern = line.patterns[trip.pattern]
         # After a trip the same way, a bus must first come back empty.
         wrong_end = [direction == pattern.direction != LOOP for _, direction in free_at]
-        ready = [time + run_seconds(pattern.run_minutes) * wrong for (time, _), wrong in zip(free_at, wrong_end, strict=True)]
-        bus = min(range(len(ready)), key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]), default=-1)
+        ready = [
+            time + run_seconds(pattern.run_minutes) * wrong for (time, _), wrong in zip(free_at, wrong_end, strict=True)
+        ]
+        bus = min(
+            range(len(ready)), key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]), default=-1
+        )
         unused = buses - len(free_at)
         if unused and (bus < 0 or ready[bus] > trip.start or wrong_end[bus] or unused == len(trips) - done):
             bus = len(free_at)

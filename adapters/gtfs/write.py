@@ -6,12 +6,12 @@ import csv
 import io
 import zipfile
 from collections import defaultdict
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.evaluation import Evaluation
 from gtfs_utndp.network import ALIGHT, BOARD, INBOUND, Network
 from gtfs_utndp.result import Result
@@ -31,7 +31,9 @@ PLACEHOLDER_URL = "https://example.org"
 Rows = dict[str, list[dict[str, Any]]]
 
 
-def write_gtfs(city: City, network: Result | Evaluation | Network, path: StrPath, settings: FeedSettings | None = None) -> None:
+def write_gtfs(
+    city: City, network: Result | Evaluation | Network, path: StrPath, settings: FeedSettings | None = None
+) -> None:
     """Write a network, or a result's best, as a GTFS zip."""
     with staged([Path(path)], city.inputs) as (draft,):
         draft_gtfs(Plan(city, network), draft, settings or FeedSettings())
@@ -44,7 +46,12 @@ def draft_gtfs(plan: Plan, path: Path, settings: FeedSettings) -> None:
         _add_line(rows, plan, settings, drawn, str(number))
     stops = plan._city.tables["stops"]
     rows["stops"] = [
-        {"stop_id": stop.stop_id, "stop_name": plan._stop_names[stop.stop_id], "stop_lat": f"{stop.lat:.7f}", "stop_lon": f"{stop.lon:.7f}"}
+        {
+            "stop_id": stop.stop_id,
+            "stop_name": plan._stop_names[stop.stop_id],
+            "stop_lat": f"{stop.lat:.7f}",
+            "stop_lon": f"{stop.lon:.7f}",
+        }
         for stop in stops[stops.stop_id.isin({call["stop_id"] for call in rows["stop_times"]})].itertuples()
     ]
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -62,7 +69,7 @@ def _describe_feed(rows: Rows, plan: Plan, settings: FeedSettings) -> None:
     url = settings.agency_url or about.agency.get("agency_url", "")
     url = url if url.startswith(("http://", "https://")) else PLACEHOLDER_URL
     start, end = (f"{day:%Y%m%d}" for day in settings._dates())
-    days = {day: int(runs) for day, runs in zip(WEEKDAYS, settings._days(about.date), strict=True)}
+    days = {day: int(runs) for day, runs in zip(WEEKDAYS, settings._days(), strict=True)}
     rows["agency"] = [{"agency_id": "plan", "agency_name": name, "agency_url": url, "agency_timezone": about.timezone}]
     rows["calendar"] = [{"service_id": "plan", **days, "start_date": start, "end_date": end}]
     rows["feed_info"] = [
@@ -97,13 +104,28 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
     if settings.timetable:
         for number, trip in enumerate(trips_of(line, model, periods), start=1):
             block = "" if line.fixed else f"{key}-bus{trip.block + 1}"
-            _add_trip(rows, plan, drawn, drawn.runs[trip.pattern], f"{key}-trip{number}", shape_ids[trip.pattern], trip.start, {"block_id": block})
+            _add_trip(
+                rows,
+                plan,
+                drawn,
+                drawn.runs[trip.pattern],
+                f"{key}-trip{number}",
+                shape_ids[trip.pattern],
+                trip.start,
+                {"block_id": block},
+            )
         return
     for index, phase in enumerate(phases(line, model, linked=False)):
         series, trip_id = series_of(line, index, periods, phase), shape_ids[index]
         _add_trip(rows, plan, drawn, drawn.runs[index], trip_id, trip_id, series[0].start, {})
         rows["frequencies"] += [
-            {"trip_id": trip_id, "start_time": format_seconds(part.start), "end_time": format_seconds(part.end), "headway_secs": part.headway, "exact_times": 0}
+            {
+                "trip_id": trip_id,
+                "start_time": format_seconds(part.start),
+                "end_time": format_seconds(part.end),
+                "headway_secs": part.headway,
+                "exact_times": 0,
+            }
             for part in series
         ]
 
@@ -111,23 +133,36 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
 def _shape(city: City, shape_id: str, run: Run) -> list[dict[str, Any]]:
     """Points a metre or more apart, so that rounding leaves them distinct."""
     along = run.path.along
-    _, kept = np.unique(along[along < along[-1] - 1] // 2, return_index=True)
-    kept = [*kept[np.diff(along[kept], prepend=-np.inf) >= 1].tolist(), len(along) - 1] if len(kept) else [0, len(along) - 1]
+    kept = [0]
+    for point in range(1, len(along) - 1):
+        if along[point] - along[kept[-1]] >= 1 and along[-1] - along[point] >= 1:
+            kept.append(point)
+    kept.append(len(along) - 1)
     distances = np.append(along[kept][:-1], max(along[-1], run.metres[-1]) + 0.1)
     return [
-        {"shape_id": shape_id, "shape_pt_lat": f"{lat:.6f}", "shape_pt_lon": f"{lon:.6f}", "shape_pt_sequence": sequence, "shape_dist_traveled": f"{metres:.2f}"}
-        for sequence, ((lon, lat), metres) in enumerate(zip(city.plane.degrees(run.path.points[kept]).tolist(), distances, strict=True), start=1)
+        {
+            "shape_id": shape_id,
+            "shape_pt_lat": f"{lat:.6f}",
+            "shape_pt_lon": f"{lon:.6f}",
+            "shape_pt_sequence": sequence,
+            "shape_dist_traveled": f"{metres:.2f}",
+        }
+        for sequence, ((lon, lat), metres) in enumerate(
+            zip(city.plane.degrees(run.path.points[kept]).tolist(), distances, strict=True), start=1
+        )
     ]
 
 
-def _strictly_rising(metres: Sequence[float] | Any) -> Any:
+def _strictly_rising(metres: Floats) -> Any:
     """Two stops at one place get distances a little apart, none beyond the end."""
     steps = 0.02 * np.arange(len(metres))
     rising = np.maximum.accumulate(metres - steps) + steps
     return np.minimum(rising, metres[-1] + 0.1 - steps[::-1]).clip(steps)
 
 
-def _add_trip(rows: Rows, plan: Plan, drawn: DrawnLine, run: Run, trip_id: str, shape_id: str, start: int, extra: dict[str, str]) -> None:
+def _add_trip(
+    rows: Rows, plan: Plan, drawn: DrawnLine, run: Run, trip_id: str, shape_id: str, start: int, extra: dict[str, str]
+) -> None:
     rows["trips"].append(
         {
             "route_id": drawn.route_id,
@@ -140,7 +175,9 @@ def _add_trip(rows: Rows, plan: Plan, drawn: DrawnLine, run: Run, trip_id: str, 
         }
     )
     seconds = np.rint(run.minutes / max(run.minutes[-1], 1e-9) * run_seconds(run.minutes[-1])).astype(int).tolist()
-    for sequence, (stop_id, second, metres, access) in enumerate(zip(run.stop_ids, seconds, _strictly_rising(run.metres), run.access, strict=True), start=1):
+    for sequence, (stop_id, second, metres, access) in enumerate(
+        zip(run.stop_ids, seconds, _strictly_rising(run.metres), run.access, strict=True), start=1
+    ):
         time = format_seconds(start + second)
         rows["stop_times"].append(
             {

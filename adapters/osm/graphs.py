@@ -60,7 +60,9 @@ def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, account: Account) -> 
     for start, end, edge in graph.edges(data=True):
         if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
             continue
-        tags = {key: str(min(value) if isinstance(value, list) else value) for key, value in edge.items() if key in KEYS}
+        tags = {
+            key: str(min(value) if isinstance(value, list) else value) for key, value in edge.items() if key in KEYS
+        }
         one_way = edge.get("oneway") is True or edge.get("reversed") is not False or not graph.has_edge(end, start)
         # osmnx makes these two-way unless they are tagged, so their own rule is left to decide.
         if one_way or not (tags.get("junction") == "circular" or tags.get("highway", "").startswith("motorway")):

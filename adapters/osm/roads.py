@@ -62,14 +62,18 @@ def make_roads(source: Map, plane: Plane, name: str, account: Account) -> Roads:
     total = graph.number_of_edges()
     graph.remove_nodes_from(set(graph) - max(nx.strongly_connected_components(graph), key=len))
     if islands := total - graph.number_of_edges():
-        account.note("left out", f"{name}: {islands:,} of {total:,} street pieces, which a bus cannot both reach and leave.")
+        account.note(
+            "left out", f"{name}: {islands:,} of {total:,} street pieces, which a bus cannot both reach and leave."
+        )
     if not graph.number_of_edges():
         return Roads(no_roads().streets, [], footways)
     streets = _street_table(graph)
     turns = _Turns(streets)
     applied = sum(turns.restrict(restriction) for restriction in sorted(source.restrictions, key=lambda r: len(r.ways)))
     kilometres = shapely.length(streets.geometry.to_numpy()).sum() / 1000
-    account.note("read", f"{name}: {kilometres:,.0f} km of street for buses (each way counted), and {applied} turn restrictions.")
+    account.note(
+        "read", f"{name}: {kilometres:,.0f} km of street for buses (each way counted), and {applied} turn restrictions."
+    )
     streets = streets.iloc[turns.originals].reset_index(drop=True)[ROAD_COLUMNS]
     return Roads(streets, [(street, onto) for street, ways_on in enumerate(turns.onward) for onto in ways_on], footways)
 
@@ -140,9 +144,9 @@ class _Turns:
             if self.way[onto] == ways[0] and len(ways) == 1:
                 return chain
             same_way = len(chain) > 1 and self.way[onto] == self.way[chain[-1]] and onto not in chain
-            if len(chain) < 30 and (same_way or self.way[onto] == ways[0]):
-                if found := self._chain([*chain, onto], ways if same_way else ways[1:]):
-                    return found
+            leads_on = len(chain) < 30 and (same_way or self.way[onto] == ways[0])
+            if leads_on and (found := self._chain([*chain, onto], ways if same_way else ways[1:])):
+                return found
         return None
 
     def _copy(self, street: int) -> int:

@@ -63,7 +63,9 @@ def read_osm(path: Path, area: Box, account: Account) -> Map:
     except (RuntimeError, OSError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}.") from error
     if reader.cut:
-        account.note("repaired", f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it goes.")
+        account.note(
+            "repaired", f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it goes."
+        )
     return reader.map
 
 
@@ -83,7 +85,7 @@ class _Reader:
         wanted = osmium.filter.KeyFilter("highway", "restriction", "restriction:bus", "restriction:psv")
         entities = osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.RELATION)
         for item in osmium.FileProcessor(source).with_locations().with_filter(entities).with_filter(wanted):
-            if item.is_way():
+            if isinstance(item, osmium.osm.Way):
                 self._add_way(item)
             else:
                 self._add_restriction(item)

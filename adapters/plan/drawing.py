@@ -62,7 +62,15 @@ class Draughtsman:
         on_streets = all(node in self.kerbs_of for node in line.route)
         return [self._drive(pattern) if on_streets else self._join_nodes(pattern) for pattern in line.patterns]
 
-    def _run(self, pattern: Pattern, path: Path, stop_ids: list[str], metres: Floats, stored: dict[str, list[float]] | None, **details: object) -> Run:
+    def _run(
+        self,
+        pattern: Pattern,
+        path: Path,
+        stop_ids: list[str],
+        metres: Floats,
+        stored: dict[str, list[float]] | None,
+        **details: object,
+    ) -> Run:
         visits = node_visits([self.city.node_of_stop.get(stop_id, -1) for stop_id in stop_ids])
         # Calls at nodes that the line only passes have no place in its pattern.
         own, upcoming = [], iter(visits)
@@ -73,7 +81,10 @@ class Draughtsman:
             minutes, access = np.array(stored["minutes"]), [int(way) for way in stored["access"]]
         else:
             minutes, access = _clock(pattern, places, metres), [BOTH] * len(stop_ids)
-        boarding = [[stop_ids[call] for call in range(first, last + 1) if access[call] & BOARD] or [stop_ids[first]] for _, first, last in own]
+        boarding = [
+            [stop_ids[call] for call in range(first, last + 1) if access[call] & BOARD] or [stop_ids[first]]
+            for _, first, last in own
+        ]
         return Run(pattern, path, stop_ids, minutes, metres, access, places, boarding, **details)  # type: ignore[arg-type]
 
     def _as_today(self, line: Line) -> list[Run]:
@@ -86,14 +97,25 @@ class Draughtsman:
             if not line.fixed:
                 # Its buses were counted at the link times, so it must run to them.
                 calls["minutes"] = np.array(calls["minutes"]) * pattern.run_minutes / max(calls["minutes"][-1], 1e-9)
-            runs.append(self._run(pattern, Path.of(row.geometry), calls["stops"], np.array(calls["metres"]), calls, headsign=row.headsign))
+            runs.append(
+                self._run(
+                    pattern,
+                    Path.of(row.geometry),
+                    calls["stops"],
+                    np.array(calls["metres"]),
+                    calls,
+                    headsign=row.headsign,
+                )
+            )
         return runs
 
     def _join_nodes(self, pattern: Pattern) -> Run:
         """With no streets to follow, as on a benchmark."""
         stop_at = {node: stop_id for stop_id, node in self.city.node_of_stop.items()}
         if missing := [node for node in pattern.nodes if node not in stop_at]:
-            raise InputError(f"Node {self.city.instance.node_ids[missing[0]]} has no stop. Delete its links, or build again.")
+            raise InputError(
+                f"Node {self.city.instance.node_ids[missing[0]]} has no stop. Delete its links, or build again."
+            )
         path = Path(self.city.centres[list(pattern.nodes)])
         return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along, None)
 
@@ -104,15 +126,23 @@ class Draughtsman:
         metres, breaks = 0.0, 0
         for (start, end), states in zip(pairwise(pattern.nodes), legs, strict=True):
             steps = list(pairwise(states))
-            drawn = [graph.points([graph.arc_between[step]])[0] if step in graph.arc_between else self.points[list(step)] for step in steps]
+            drawn = [
+                graph.points([graph.arc_between[step]])[0] if step in graph.arc_between else self.points[list(step)]
+                for step in steps
+            ]
             breaks += sum(step not in graph.arc_between for step in steps) + (bool(calls) and calls[-1][0] != states[0])
-            express = sum(Path(points).length for points in drawn) > EXPRESS_SPACINGS * self.city.about.stop_spacing_metres
+            express = (
+                sum(Path(points).length for points in drawn) > EXPRESS_SPACINGS * self.city.about.stop_spacing_metres
+            )
             if not calls or calls[-1][0] != states[0]:
                 calls.append((states[0], metres + (_gap(pieces[-1], drawn[0]) if pieces else 0)))
             for (_, state), points in zip(steps, drawn, strict=True):
                 metres += (_gap(pieces[-1], points) if pieces else 0) + Path(points).length
                 pieces.append(points)
-                if state < graph.kerb_count and (self.node_of[state] in (start, end) or not (express or self.is_new[state] or self.node_of[state] < 0)):
+                if state < graph.kerb_count and (
+                    self.node_of[state] in (start, end)
+                    or not (express or self.is_new[state] or self.node_of[state] < 0)
+                ):
                     calls.append((state, metres))
         calls = self._needed(calls)
         path = Path.through(Path(np.vstack(pieces)).between(calls[0][1], calls[-1][1]))
@@ -124,7 +154,9 @@ class Draughtsman:
         kept: list[tuple[int, float]] = []
         for _, first, last in node_visits([self.node_of[kerb] for kerb, _ in calls]):
             visit = calls[first : last + 1]
-            for call in [call for call in visit if not self.is_new[call[0]]] or [min(visit, key=lambda call: self.off_centre[call[0]])]:
+            for call in [call for call in visit if not self.is_new[call[0]]] or [
+                min(visit, key=lambda call: self.off_centre[call[0]])
+            ]:
                 if not kept or self.stop_of[kept[-1][0]] != self.stop_of[call[0]]:
                     kept.append(call)
         return kept
@@ -136,13 +168,18 @@ class Draughtsman:
         options: list[tuple[dict[int, list[int]], dict[int, int]]] = []
         for start, end in pairwise(nodes):
             costs = costs - costs.min()
-            came_by = dict(zip(kerbs.tolist(), np.where(costs <= BREAK_COST, kerbs, kerbs[costs.argmin()]).tolist(), strict=True))
+            came_by = dict(
+                zip(kerbs.tolist(), np.where(costs <= BREAK_COST, kerbs, kerbs[costs.argmin()]).tolist(), strict=True)
+            )
             targets, metres = self.kerbs_of[end], float(np.hypot(*(self.city.centres[end] - self.city.centres[start])))
             reach = graph.reach(kerbs, BREAK_COST + 10 + metres / 50, np.minimum(costs, BREAK_COST))
             ways = {kerb: reach.states(kerb) for kerb in targets.tolist() if np.isfinite(reach.costs[kerb])}
             arrivals = reach.costs[targets]
             if not ways:  # a link that was added by hand, with no street under it
-                ways, arrivals = {kerb: [int(kerbs[costs.argmin()]), kerb] for kerb in targets.tolist()}, np.zeros(len(targets))
+                ways, arrivals = (
+                    {kerb: [int(kerbs[costs.argmin()]), kerb] for kerb in targets.tolist()},
+                    np.zeros(len(targets)),
+                )
             options.append((ways, came_by))
             kerbs, costs = targets, arrivals + self.dislike[targets] + 0.5 * self.off_centre[targets]
         kerb, legs = int(kerbs[np.argmin(costs + 2 * self.off_centre[kerbs])]), []

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,27 +20,36 @@ NEAR_STOP_METRES = 400.0
 FREQUENT_BUSES_PER_HOUR = 4.0
 
 
-def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> Counter[str]:
+def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dict[str, float]:
     """By stop. `to_board` counts only the calls at which a ride can start."""
-    calls: Counter[str] = Counter()
+    calls: dict[str, float] = defaultdict(float)
     for drawn in lines:
         for run in drawn.runs:
             boarding = [stop for stop, access in zip(run.stop_ids[:-1], run.access, strict=False) if access & BOARD]
-            calls.update(dict.fromkeys(boarding if to_board else run.stop_ids, (drawn.line.buses_per_hour or 0) * run.pattern.share))  # type: ignore[arg-type]
+            for stop in set(boarding if to_board else run.stop_ids):
+                calls[stop] += (drawn.line.buses_per_hour or 0) * run.pattern.share
     return calls
 
 
 def stop_points(city: City, stop_ids: Sequence[str]) -> Floats:
-    return np.asarray(city.tables["stops"].set_index("stop_id").geometry.loc[list(stop_ids)].get_coordinates().to_numpy())
+    return np.asarray(
+        city.tables["stops"].set_index("stop_id").geometry.loc[list(stop_ids)].get_coordinates().to_numpy()
+    )
 
 
 def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
     buses = [drawn for drawn in lines if drawn.line.mode == "bus"]
-    metres = sum((drawn.line.buses_per_hour or 0) * run.pattern.share * run.path.length for drawn in buses for run in drawn.runs)
+    metres = sum(
+        (drawn.line.buses_per_hour or 0) * run.pattern.share * run.path.length for drawn in buses for run in drawn.runs
+    )
     figures = {} if city.about.schematic else {"vehicle_km": metres / 1000}
     residents = city.tables["residents"]
     if len(residents):
-        frequent = [stop for stop, calls in calls_per_hour(buses, to_board=True).items() if calls > FREQUENT_BUSES_PER_HOUR - 1e-6]
+        frequent = [
+            stop
+            for stop, calls in calls_per_hour(buses, to_board=True).items()
+            if calls > FREQUENT_BUSES_PER_HOUR - 1e-6
+        ]
         for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
             gaps, _ = cKDTree(stop_points(city, stops)).query(residents[["x", "y"]].to_numpy())
             figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
@@ -65,7 +74,9 @@ def zone_means(city: City, **matrices: Floats) -> pd.DataFrame:
         name: ((shares @ (values * others)) * towards).sum(axis=1) / np.where(trips > 1e-12, trips, np.nan)
         for name, values in matrices.items()
     }
-    return city.tables["zones"][["zone_id", "population", "geometry"]].assign(trips_per_hour=trips / city.about.hours, **means)
+    return city.tables["zones"][["zone_id", "population", "geometry"]].assign(
+        trips_per_hour=trips / city.about.hours, **means
+    )
 
 
 def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:

@@ -55,7 +55,9 @@ def todays_colours(city: City) -> dict[str, str]:
     """By line. One with no colour, or white, which a map would lose, gets its own."""
     today = city.tables["lines_today"]
     return {
-        name: colour.upper() if re.fullmatch("[0-9A-Fa-f]{6}", colour) and colour.upper() != "FFFFFF" else spare_colour(number)
+        name: colour.upper()
+        if re.fullmatch("[0-9A-Fa-f]{6}", colour) and colour.upper() != "FFFFFF"
+        else spare_colour(number)
         for number, (name, colour) in enumerate(zip(today.line, today.colour.str.lstrip("#"), strict=True))
     }
 
@@ -68,7 +70,9 @@ def lanes(lines: Sequence[Line]) -> list[int]:
     return [(slots[index] % LANES + 1) // 2 * (1 if slots[index] % LANES % 2 else -1) for index in range(len(lines))]
 
 
-def dress(city: City, lines: Sequence[Line], runs: Sequence[list[Run]], stop_names: Mapping[str, str]) -> list[DrawnLine]:
+def dress(
+    city: City, lines: Sequence[Line], runs: Sequence[list[Run]], stop_names: Mapping[str, str]
+) -> list[DrawnLine]:
     today, colours = city.tables["lines_today"].set_index("line"), todays_colours(city)
     taken, dressed = set(today.route_id), []
     for number, (line, own, lane) in enumerate(zip(lines, runs, lanes(lines), strict=True)):

@@ -22,7 +22,9 @@ LANE_SHARE_OF_MAP = 0.004
 def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
     ax = ax or plt.subplots(figsize=(9, 8), layout="constrained")[1]
     ground = city.tables["streets" if len(city.tables["streets"]) else "links"]
-    ax.add_collection(LineCollection([shapely.get_coordinates(line) for line in ground.geometry], colors="#dcdcdc", linewidths=0.6))
+    ax.add_collection(
+        LineCollection([shapely.get_coordinates(line) for line in ground.geometry], colors="#dcdcdc", linewidths=0.6)
+    )
     span = float(np.ptp(city.centres, axis=0).max())
     for drawn in lines:
         label = drawn.line.name.replace("$", r"\$") if len(lines) <= 40 else None
@@ -30,13 +32,19 @@ def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
             offset = drawn.lane * LANE_SHARE_OF_MAP * span * (-1 if run.pattern.direction == INBOUND else 1)
             along = np.linspace(0, run.path.length, 400)
             step = run.path.at(along + span / 100) - run.path.at(along - span / 100)
-            points = run.path.at(along) + offset * step[:, ::-1] * (1, -1) / np.maximum(np.hypot(*step.T), span / 100)[:, None]
+            points = (
+                run.path.at(along)
+                + offset * step[:, ::-1] * (1, -1) / np.maximum(np.hypot(*step.T), span / 100)[:, None]
+            )
             width = float(np.clip(0.7 * np.sqrt(drawn.line.buses_per_hour or 1), 1, 3))
             ax.plot(*points.T, color=f"#{drawn.colour}", linewidth=width, label=label)
             label = None
     (west, south), (east, north) = city.centres.min(axis=0) - span / 20, city.centres.max(axis=0) + span / 20
     ax.set(aspect="equal", xlim=(west, east), ylim=(south, north))
-    ax.set_title(city.about.name + " (schematic)" * city.about.schematic + " (modelled demand)" * city.about.demand_modelled, parse_math=False)
+    ax.set_title(
+        city.about.name + " (schematic)" * city.about.schematic + " (modelled demand)" * city.about.demand_modelled,
+        parse_math=False,
+    )
     ax.set_axis_off()
     if len(lines) <= 40:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
@@ -46,8 +54,14 @@ def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
 def plot_front(result: Result, ax: Axes | None) -> Axes:
     ax = ax or plt.subplots(figsize=(7, 4.5), layout="constrained")[1]
     by_minutes = result.best.model.name == "shortest"
-    for label, points, style in (("front", result.front, ".-"), ("plan", [result.best], "o"), ("today", [result.today], "X")):
-        if costs := [(point.route_minutes if by_minutes else point.fleet, point.passenger_cost) for point in points if point]:
+    for label, points, style in (
+        ("front", result.front, ".-"),
+        ("plan", [result.best], "o"),
+        ("today", [result.today], "X"),
+    ):
+        if costs := [
+            (point.route_minutes if by_minutes else point.fleet, point.passenger_cost) for point in points if point
+        ]:
             ax.plot(*np.array(costs).T, style, label=label)
     ax.set(xlabel="Route minutes" if by_minutes else "Buses", ylabel="Passenger cost, minutes an hour")
     ax.legend(frameon=False)

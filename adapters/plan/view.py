@@ -49,7 +49,9 @@ class Plan:
         self._scored = chosen if isinstance(chosen, Evaluation) else evaluate(city.instance, chosen)
         self._today = evaluate(city.instance, model=self._scored.model) if city.instance.today else None
         stops = city.tables["stops"]
-        self._stop_names = {stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops["name"], strict=True)}
+        self._stop_names = {
+            stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops["name"], strict=True)
+        }
         flags = (("modelled demand", city.about.demand_modelled), ("schematic map", city.about.schematic))
         self._caveats = [caveat for caveat, applies in flags if applies]
 
@@ -98,7 +100,10 @@ class Plan:
                     "fixed": drawn.line.fixed,
                     "headway_min": figures["headway"],
                     "buses": figures["buses"],
-                    "length_km": np.average([run.path.length for run in drawn.runs], weights=[run.pattern.share for run in drawn.runs]) / 1000,
+                    "length_km": np.average(
+                        [run.path.length for run in drawn.runs], weights=[run.pattern.share for run in drawn.runs]
+                    )
+                    / 1000,
                     "one_way_min": drawn.line.one_way_minutes,
                     "peak_load_per_hour": figures["peak_load"],
                     "boardings_per_hour": float(sum(calls.sum() for calls in boardings)),
@@ -125,7 +130,9 @@ class Plan:
     def _line_table(self) -> pd.DataFrame:
         """The plan's lines, then the dropped ones."""
         today = self._lines_today
-        dropped = today[today.status == "dropped"][["line", "name", "route_id", "status", "mode", "fixed", "colour"]].assign(buses=0)
+        dropped = today[today.status == "dropped"][
+            ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
+        ].assign(buses=0)
         table = pd.concat([pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped], ignore_index=True)
         return table.assign(headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float))
 
@@ -142,7 +149,9 @@ class Plan:
                     for stop_id in stop_ids:
                         boardings[stop_id] += trips / len(stop_ids)
         calls, stops = impacts.calls_per_hour(self._drawn), self._city.tables["stops"]
-        stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(drop=True)
+        stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
+            drop=True
+        )
         return self._layer(
             stops.assign(
                 lines=[", ".join(names[stop_id]) for stop_id in stops.stop_id],
@@ -154,16 +163,23 @@ class Plan:
     @cached_property
     def link_loads(self) -> gpd.GeoDataFrame:
         """Bus passengers and buses on each directed link, over all lines."""
-        ids, links = self._city.instance.node_ids, {}
+        ids = self._city.instance.node_ids
+        links: dict[tuple[int, int], list[Any]] = {}
         for drawn, by_pattern in zip(self._drawn, self._scored.loads, strict=True):
             for run, loads in zip(drawn.runs if drawn.line.mode == "bus" else [], by_pattern, strict=False):
-                for hop, span, load in zip(pairwise(run.pattern.nodes), pairwise(run.node_metres), loads.tolist(), strict=True):
+                for hop, span, load in zip(
+                    pairwise(run.pattern.nodes), pairwise(run.node_metres), loads.tolist(), strict=True
+                ):
                     if hop not in links:
                         links[hop] = [ids[hop[0]], ids[hop[1]], 0.0, 0.0, shapely.LineString(run.path.between(*span))]
                     links[hop][2] += load
                     links[hop][3] += (drawn.line.buses_per_hour or 0) * run.pattern.share
-        layer = self._layer(list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "geometry"])
-        return layer.assign(full_percent=100 * layer.passengers_per_hour / layer.buses_per_hour / self._scored.model.bus_capacity)
+        layer = self._layer(
+            list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "geometry"]
+        )
+        return layer.assign(
+            full_percent=100 * layer.passengers_per_hour / layer.buses_per_hour / self._scored.model.bus_capacity
+        )
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:
@@ -198,13 +214,18 @@ class Plan:
 
     def _service_rows(self) -> list[tuple[str, ...]]:
         columns = [figures for figures in (self._impacts["today"], self._impacts["plan"]) if figures is not None]
-        return [(label, *(f"{column[key]:,.0f}" for column in columns)) for key, label in _SERVICE_LABELS.items() if key in columns[0]]
+        return [
+            (label, *(f"{column[key]:,.0f}" for column in columns))
+            for key, label in _SERVICE_LABELS.items()
+            if key in columns[0]
+        ]
 
     def _who_loses(self) -> list[str]:
         sentences = (
             "{trips_gaining:.1f}% of trips gain over 5 minutes, and {trips_losing:.1f}% lose over 5 minutes.",
             "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} dropped.",
-            "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m from a stop that is served,"
+            "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m from a "
+            "stop that is served,"
             " and {stops_lost_outside_zones:,} lie outside the zones.",
         )
         return [sentence.format(**self._impacts["plan"]) for sentence in sentences] if self._today else []
@@ -212,7 +233,10 @@ class Plan:
     def _warnings(self) -> list[str]:
         warnings = [text for kind, text in self._city.account.entries if kind == "warning"]
         if broken := [drawn.line.name for drawn in self._drawn if any(run.breaks for run in drawn.runs)]:
-            warnings.append(f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it.")
+            warnings.append(
+                f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. "
+                "Check it."
+            )
         if missed := sorted(set(self._must_call).intersection(self._stop_names).difference(self.stops.stop_id)):
             warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")
         return warnings
@@ -222,7 +246,10 @@ class Plan:
         scored = [self._today, self._scored] if self._today else [self._scored]
         table = format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored), *self._service_rows()])
         parts = [self._result.headline() if self._result else "", table, "\n".join(self._who_loses())]
-        parts += [self._result._settings() if self._result else "", "\n".join(f"Warning: {text}" for text in self._warnings())]
+        parts += [
+            self._result._settings() if self._result else "",
+            "\n".join(f"Warning: {text}" for text in self._warnings()),
+        ]
         return "\n\n".join(filter(None, parts))
 
     def plot(self, kind: Literal["map", "front"] = "map", *, ax: Axes | None = None) -> Axes:

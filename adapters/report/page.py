@@ -35,7 +35,8 @@ ZONES_LISTED = 10
 def report_html(plan: Plan, settings: Mapping[str, object]) -> str:
     city, result, own = plan._city, plan._searched(), files(__package__)
     sources = [
-        [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths] for name, paths in _LIBRARIES.items()
+        [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths]
+        for name, paths in _LIBRARIES.items()
     ]
     scripts = [re.sub(r"//# sourceMappingURL=.*", "", script) for script, _ in sources]
     scored = [plan._today, result.best] if plan._today else [result.best]
@@ -52,7 +53,9 @@ def report_html(plan: Plan, settings: Mapping[str, object]) -> str:
         measures=[*measure_rows(*scored), *plan._service_rows()],
         who_loses=plan._who_loses(),
         lines=plan._line_table.to_dict("records"),
-        zone_lists={} if zones is None else {
+        zone_lists={}
+        if zones is None
+        else {
             "Zones that lose most": zones[zones.gain_min < 0].head(ZONES_LISTED).to_dict("records"),
             "Zones that gain most": zones[zones.gain_min > 0][::-1].head(ZONES_LISTED).to_dict("records"),
         },
@@ -76,31 +79,41 @@ def _latitude_longitude(city: City, shape: Any, tolerance_metres: float) -> list
 
 def _lines(city: City, scored: Evaluation | None, lines: Sequence[DrawnLine]) -> list[dict[str, Any]]:
     names = city.tables["nodes"]["name"].tolist()
-    return [
-        {
-            "name": drawn.line.name,
-            "title": drawn.long_name,
-            "colour": f"#{drawn.colour}",
-            "perHour": drawn.line.buses_per_hour,
-            "runs": [
-                {
-                    "points": _latitude_longitude(city, shapely.LineString(run.path.points), 4),
-                    "km": (run.node_metres / 1000).round(3).tolist(),
-                    "nodes": [names[node] for node in run.pattern.nodes],
-                    "loads": loads.round(1).tolist(),
-                    "capacity": round(scored.model.bus_capacity * (drawn.line.buses_per_hour or 0) * run.pattern.share, 1) if drawn.line.mode == "bus" else None,
-                }
-                for run, loads in zip(drawn.runs, by_pattern, strict=True)
-            ],
-        }
-        for drawn, by_pattern in zip(lines, scored.loads, strict=True)
-    ] if scored else []
+    return (
+        [
+            {
+                "name": drawn.line.name,
+                "title": drawn.long_name,
+                "colour": f"#{drawn.colour}",
+                "perHour": drawn.line.buses_per_hour,
+                "runs": [
+                    {
+                        "points": _latitude_longitude(city, shapely.LineString(run.path.points), 4),
+                        "km": (run.node_metres / 1000).round(3).tolist(),
+                        "nodes": [names[node] for node in run.pattern.nodes],
+                        "loads": loads.round(1).tolist(),
+                        "capacity": round(
+                            scored.model.bus_capacity * (drawn.line.buses_per_hour or 0) * run.pattern.share, 1
+                        )
+                        if drawn.line.mode == "bus"
+                        else None,
+                    }
+                    for run, loads in zip(drawn.runs, by_pattern, strict=True)
+                ],
+            }
+            for drawn, by_pattern in zip(lines, scored.loads, strict=True)
+        ]
+        if scored
+        else []
+    )
 
 
 def _ground(city: City) -> list[list[list[float]]]:
     """The streets, each once, for a map with no tiles; the likeliest for buses first, if there are too many."""
     streets = city.tables["streets"]
-    lines = (streets.sort_values("reluctance", kind="stable") if len(streets) else city.tables["links"]).geometry.to_numpy()
+    lines = (
+        streets.sort_values("reluctance", kind="stable") if len(streets) else city.tables["links"]
+    ).geometry.to_numpy()
     _, first = np.unique(shapely.get_coordinates(shapely.centroid(lines)).round(), axis=0, return_index=True)
     merged = shapely.line_merge(shapely.multilinestrings(lines[np.sort(first)[:MAX_STREETS]]))
     return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
@@ -114,7 +127,10 @@ def _data(plan: Plan) -> dict[str, Any]:
         return [scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost] if scored else None
 
     def markers(layer: Any, column: str) -> list[list[Any]]:
-        return [[round(row.geometry.y, 5), round(row.geometry.x, 5), row.name, round(getattr(row, column), 1)] for row in layer.itertuples()]
+        return [
+            [round(row.geometry.y, 5), round(row.geometry.x, 5), row.name, round(getattr(row, column), 1)]
+            for row in layer.itertuples()
+        ]
 
     zones = zip(plan.zones.itertuples(), city.tables["zones"].geometry, strict=True) if plan._today else ()
     return {
@@ -124,12 +140,23 @@ def _data(plan: Plan) -> dict[str, Any]:
         "stops": markers(plan.stops, "boardings_per_hour"),
         "stopsLost": markers(plan.stops_lost, "nearest_served_stop_m") if plan._today else [],
         "zones": [
-            [row.zone_id, round(row.gain_min, 1), [_latitude_longitude(city, ring, 15) for ring in shapely.get_rings(shapely.get_parts(shape))]]
+            [
+                row.zone_id,
+                round(row.gain_min, 1),
+                [_latitude_longitude(city, ring, 15) for ring in shapely.get_rings(shapely.get_parts(shape))],
+            ]
             for row, shape in zones
             if np.isfinite(row.gain_min)
         ],
         "gainClasses": GAIN_CLASSES,
-        "front": {"axis": "Route minutes" if by_minutes else "Buses", "points": [point(p) for p in result.front], "plan": point(result.best), "today": point(plan._today)},
+        "front": {
+            "axis": "Route minutes" if by_minutes else "Buses",
+            "points": [point(p) for p in result.front],
+            "plan": point(result.best),
+            "today": point(plan._today),
+        },
         "convergence": result.convergence,
-        "attribution": "© OpenStreetMap contributors" if any("OpenStreetMap" in credit for credit in city.about.credits) else "",
+        "attribution": "© OpenStreetMap contributors"
+        if any("OpenStreetMap" in credit for credit in city.about.credits)
+        else "",
     }

@@ -10,11 +10,12 @@ from math import inf
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..bundle import Bundle
 from ..compiled import helper, inline, lowest_bit
 from ..instance import Instance
 from ..model import Model
+from ..network import BOTH
 from .table import (
     DIRECT,
     ONE_TRANSFER,
@@ -31,12 +32,16 @@ from .visits import Visits, best_ride, index_row, make_visits
 DIRECT_SCREEN = 1.5
 TRANSFER_SCREEN = 1.1
 TIE = 1e-9
+BEFORE, AFTER = range(2)
 MAX_PATHS = 1 << 20
 FORGOTTEN = (1 << 32) - 1
 
 PAIR = np.dtype(
     [(name, np.uint32) for name in ("origin", "destination", "first_path", "paths")]
-    + [(name, np.float64) for name in ("trips", "floor", "quickest", "frequency", "weighted", "first_frequency", "cost")]
+    + [
+        (name, np.float64)
+        for name in ("trips", "floor", "quickest", "frequency", "weighted", "first_frequency", "cost")
+    ]
 )
 RIDE = np.dtype([("pair", np.uint32), ("board", np.uint16), ("alight", np.uint16), ("minutes", np.float64)])
 PATH = np.dtype(
@@ -47,6 +52,15 @@ PATH = np.dtype(
 
 class Baaj(Bundle):
     visits: Visits
+    around: Ints
+    """By BEFORE or AFTER, node and row: a bit for each node that the row calls at on that side of it."""
+    plain: Flags
+    """By row: it calls at no node twice, and passengers may board and alight everywhere."""
+    rows_at: Ints
+    row_count: Ints
+    node_frequency: Floats
+    """By node: the sum and the greatest of the frequencies there."""
+    wait: Floats
     pair_at: Ints
     pairs: np.recarray
     rides: np.recarray
@@ -64,7 +78,7 @@ def prepare(instance: Instance, model: Model, table: Table) -> Baaj:
     pairs["origin"], pairs["destination"] = origins, destinations
     pairs["trips"] = instance.trips_per_hour[origins, destinations]
     if instance.link_minutes == instance.two_way_minutes and instance.today is None:
-        # Only then is no ride quicker than the quickest two-way path.
+        # The bound for early rejection holds only where all lines run both ways over the same links.
         least = instance.quickest_minutes[origins, destinations] + model.transfer_minutes
         pairs["floor"] = np.minimum(least, model.unserved_minutes)
     pair_at = np.full((instance.size, instance.size), -1, np.int32)
@@ -72,6 +86,12 @@ def prepare(instance: Instance, model: Model, table: Table) -> Baaj:
     rows, calls = table.stops.shape
     return Baaj(
         visits=make_visits(instance.size, table),
+        around=np.zeros((2, instance.size, rows, instance.size // 64 + 1), np.int64),
+        plain=np.ones(rows, np.bool_),
+        rows_at=np.zeros((instance.size, rows), np.uint32),
+        row_count=np.zeros(instance.size, np.uint32),
+        node_frequency=np.zeros((instance.size, 2)),
+        wait=np.zeros(rows),
         pair_at=pair_at,
         pairs=pairs,  # type: ignore[arg-type]
         rides=np.empty((rows, min(len(pairs), calls * (calls - 1) // 2)), RIDE),  # type: ignore[arg-type]
@@ -84,15 +104,47 @@ def prepare(instance: Instance, model: Model, table: Table) -> Baaj:
 
 
 @helper
-def _list_rides(work: Baaj, table: Table, row: int) -> None:
+def _index(work: Baaj, table: Table, row: int) -> None:
     index_row(work.visits, table, row)
+    size, around = table.size[row], work.around
+    work.plain[row] = True
+    for call in range(size):
+        work.plain[row] &= work.visits.again[row, call] < 0 and table.access[row, call] == BOTH
+    # Where a node is called at twice, the later write is the larger set.
+    for word in range(around.shape[3]):
+        before = after = 0
+        for call in range(size):
+            node, mirror = table.stops[row, call], table.stops[row, size - 1 - call]
+            own, mirrored = (node >> 6 == word) << (node & 63), (mirror >> 6 == word) << (mirror & 63)
+            around[BEFORE, node, row, word], around[AFTER, mirror, row, word] = before & ~own, after & ~mirrored
+            before, after = before | own, after | mirrored
+
+
+@helper
+def _list_rows(work: Baaj, table: Table) -> None:
+    """List the rows at each node, and the frequencies that bound a wait there."""
+    work.row_count.fill(0)
+    work.node_frequency.fill(0.0)
+    for row in range(len(table.size)):
+        work.wait[row] = 30.0 / table.frequency[row]
+        for call in range(table.size[row]):
+            node = table.stops[row, call]
+            if work.visits.again[row, call] < 0:
+                work.rows_at[node, work.row_count[node]] = row
+                work.row_count[node] += 1
+                work.node_frequency[node, 0] += table.frequency[row] * (table.group[row] == row)
+                work.node_frequency[node, 1] = max(work.node_frequency[node, 1], table.frequency[row])
+
+
+@helper
+def _list_rides(work: Baaj, table: Table, row: int) -> None:
     count = 0
     for board in range(table.size[row] - 1):
         for alight in range(board + 1, table.size[row]):
             origin, destination = table.stops[row, board], table.stops[row, alight]
             pair = work.pair_at[origin, destination]
             if pair >= 0:
-                minutes, best_board, best_alight = best_ride(work.visits, table, row, origin, destination)
+                minutes, best_board, best_alight = _ride(work, table, row, origin, destination)
                 if best_board == board and best_alight == alight:
                     ride = work.rides[row, count]
                     ride.pair, ride.board, ride.alight, ride.minutes = pair, board, alight, minutes
@@ -107,6 +159,7 @@ def _screen_direct(work: Baaj, table: Table) -> None:
         pair.quickest, pair.frequency, pair.weighted = inf, 0.0, 0.0
     for row in range(len(table.size)):
         if table.stale[row]:
+            _index(work, table, row)
             _list_rides(work, table, row)
             table.stale[row] = False
         for ride in work.rides[row, : work.ride_count[row]]:
@@ -120,39 +173,41 @@ def _screen_direct(work: Baaj, table: Table) -> None:
             pair.weighted += frequency * ride.minutes
 
 
+@inline
+def _ride(work: Baaj, table: Table, row: int, origin: int, destination: int) -> tuple[float, int, int]:
+    """For nodes that the row is known to call at in this order."""
+    if not work.plain[row]:
+        return best_ride(work.visits, table, row, origin, destination)
+    board, alight = work.visits.first[row, origin], work.visits.first[row, destination]
+    return table.clock[row, np.uint16(alight)] - table.clock[row, np.uint16(board)], board, alight
+
+
 @helper
 def _list_paths(work: Baaj, table: Table, origin: int, destination: int, start: int) -> tuple[int, float]:
     """List the one-transfer paths that might pass the screen. Return where they end, and the screen's limit."""
-    visits = work.visits
     count, limit = start, inf
-    words = visits.rows_at.shape[1]
-    for word in range(words):
-        rows = visits.rows_at[origin, word]
-        while rows:
-            row = 64 * word + lowest_bit(rows)
-            rows &= rows - 1
-            delay = 30.0 / table.frequency[row] + work.transfer_minutes
-            for call in range(visits.first[row, origin] + 1, table.size[row]):
-                node = table.stops[row, call]
-                for next_word in range(words):
-                    next_rows = visits.rows_at[node, next_word] & visits.rows_at[destination, next_word]
-                    if not next_rows or node == origin:
-                        continue
-                    first_ride, board, alight = best_ride(visits, table, row, origin, node)
-                    while next_rows and alight == call and first_ride + delay <= limit:
-                        next_row = 64 * next_word + lowest_bit(next_rows)
-                        next_rows &= next_rows - 1
-                        ride, next_board, next_alight = best_ride(visits, table, next_row, node, destination)
-                        minutes = first_ride + ride + 30.0 / table.frequency[next_row]
-                        if next_board >= 0 and minutes + delay <= limit:
-                            if count == len(work.paths):
-                                raise OverflowError("One pair of nodes has over a million transfer paths.")
-                            limit = min(limit, TRANSFER_SCREEN * (minutes + delay) + TIE)
-                            path = work.paths[count]
-                            path.row, path.board, path.alight = row, board, alight
-                            path.next_row, path.next_board, path.next_alight = next_row, next_board, next_alight
-                            path.minutes, path.screened = minutes, minutes + delay
-                            count += 1
+    for first in range(work.row_count[origin]):
+        row = work.rows_at[origin, first]
+        delay = work.wait[row] + work.transfer_minutes
+        for second in range(work.row_count[destination]):
+            next_row = work.rows_at[destination, second]
+            for word in range(work.around.shape[3]):
+                nodes = work.around[AFTER, origin, row, word] & work.around[BEFORE, destination, next_row, word]
+                while nodes:
+                    node = 64 * word + lowest_bit(nodes)
+                    nodes &= nodes - 1
+                    first_ride, board, alight = _ride(work, table, row, origin, node)
+                    ride, next_board, next_alight = _ride(work, table, next_row, node, destination)
+                    minutes = first_ride + ride + work.wait[next_row]
+                    if minutes + delay <= limit and minutes < inf:
+                        if count == len(work.paths):
+                            raise OverflowError("One pair of nodes has over a million transfer paths.")
+                        limit = min(limit, TRANSFER_SCREEN * (minutes + delay) + TIE)
+                        path = work.paths[count]
+                        path.row, path.board, path.alight = row, board, alight
+                        path.next_row, path.next_board, path.next_alight = next_row, next_board, next_alight
+                        path.minutes, path.screened = minutes, minutes + delay
+                        count += 1
     return count, limit
 
 
@@ -184,18 +239,24 @@ def _share_transfers(work: Baaj, table: Table, index: int, start: int) -> None:
 def score(work: Baaj, table: Table, cutoff: float) -> float:
     """Passenger cost, or infinity as soon as it is sure to pass `cutoff`."""
     _screen_direct(work, table)
+    _list_rows(work, table)
     cost = unserved = 0.0
     for pair in work.pairs:
-        pair.cost = (30.0 + pair.weighted) / pair.frequency if pair.frequency > 0 else pair.floor
+        if pair.frequency > 0:
+            pair.cost = (30.0 + pair.weighted) / pair.frequency
+        else:
+            waits = 30.0 / work.node_frequency[pair.origin, 0] + 30.0 / work.node_frequency[pair.destination, 1]
+            pair.cost = min(pair.floor + waits, work.unserved_minutes) if pair.floor > 0 else 0.0
         cost += pair.trips * pair.cost
-    stored = np.int64(0)
+    stored = 0
     for index in range(len(work.pairs)):
         pair = work.pairs[index]
         if pair.frequency == 0:
             if cost > cutoff:
                 return inf
+            least = pair.cost
             _share_transfers(work, table, index, stored)
-            cost += pair.trips * (pair.cost - pair.floor)
+            cost += pair.trips * (pair.cost - least)
             unserved += pair.trips * (pair.paths == 0)
             if stored + pair.paths <= len(work.paths) // 2:
                 stored += pair.paths

@@ -8,8 +8,6 @@ from __future__ import annotations
 
 from math import inf, log, sqrt
 
-import numpy as np
-
 from ..arrays import Floats, Ints
 from ..assignment.interface import Workspace, load, score, settle
 from ..assignment.table import UNSERVED, Table, overload_minutes
@@ -52,8 +50,8 @@ class Chain(Bundle):
 
 
 @helper
-def _value(goal: Goal, chain: Chain, which: int) -> float:
-    standing, weights = chain.standing[which], chain.standing[WEIGHTS]
+def _value(goal: Goal, chain: Chain, standing: Floats) -> float:
+    weights = chain.standing[WEIGHTS]
     value = standing[COST] + goal.price * standing[ROUTE_MINUTES]
     value += weights[EXTRA_UNSERVED] * standing[EXTRA_UNSERVED]
     overload = standing[EXTRA_OVERLOAD]
@@ -66,13 +64,13 @@ def _measure(
     work: Workspace, table: Table, layout: Layout, draft: Draft, goal: Goal, chain: Chain, allowed: float
 ) -> bool:
     """Fill in the candidate's standing, cheap parts first. Give up once its value passes `allowed`."""
-    standing, which = chain.standing[CANDIDATE], np.int64(CANDIDATE)
+    standing = chain.standing[CANDIDATE]
     standing[ROUTE_MINUTES] = standing[EXTRA_UNSERVED] = standing[EXTRA_OVERLOAD] = 0.0
     for slot in range(len(draft.genes)):
         standing[ROUTE_MINUTES] += draft.figures[slot, ONE_WAY]
     standing[COST] = score(work, table, allowed - goal.price * standing[ROUTE_MINUTES])
     standing[EXTRA_UNSERVED] = max(0.0, table.totals[UNSERVED] - goal.max_unserved)
-    if _value(goal, chain, which) > allowed:
+    if _value(goal, chain, standing) > allowed:
         return False
     if goal.connected:
         standing[EXTRA_UNSERVED] += goal.trips_per_node * max(0, count_parts(draft, table, chain.marks) - 1)
@@ -85,7 +83,7 @@ def _measure(
         for slot in range(len(draft.genes)):
             missing += buses_to_carry(layout, draft, table, slot, goal.bus_capacity)
         standing[EXTRA_OVERLOAD] = max(0, missing) * goal.bus_capacity
-    return _value(goal, chain, which) <= allowed
+    return _value(goal, chain, standing) <= allowed
 
 
 @helper
@@ -118,9 +116,7 @@ def _accept(table: Table, layout: Layout, draft: Draft, goal: Goal, chain: Chain
 
 
 @kernel
-def begin(
-    work: Workspace, table: Table, layout: Layout, draft: Draft, goal: Goal, chain: Chain, worth: Floats
-) -> None:
+def begin(work: Workspace, table: Table, layout: Layout, draft: Draft, goal: Goal, chain: Chain, worth: Floats) -> None:
     """Score the draft, whose lines are in the table, and make it both current and best."""
     write_frequencies(layout, draft, table)
     faults = count_faults(layout, draft, goal.fleet if goal.shares_buses else NO_FLEET_LIMIT)
@@ -179,7 +175,7 @@ def anneal(
             chain.standing[CANDIDATE, FAULTS] = faults
             viable = faults <= chain.standing[CURRENT, FAULTS]
         if viable:
-            allowed = _value(goal, chain, np.int64(CURRENT)) - temperature * log(1.0 - uniform(mover.dice))
+            allowed = _value(goal, chain, chain.standing[CURRENT]) - temperature * log(1.0 - uniform(mover.dice))
             if chain.standing[CANDIDATE, FAULTS] < chain.standing[CURRENT, FAULTS]:
                 allowed = inf
             for attempt in range(2):

@@ -21,9 +21,9 @@ from .moves import Mover, move_odds
 from .problem import Level, Particle, Problem
 from .reshape import draw_legal
 
-FIRST_WEIGHTS = (20.0, 1.0)
+FIRST_WEIGHTS = (50.0, 1.2)
 # A weight can rise by this power of the fall in temperature.
-STIFFENING = 2.5
+STIFFENING = 0.7
 CHUNK_SECONDS = 0.01
 TEMPERATURE_STEPS = 50
 
@@ -125,7 +125,9 @@ class Bench:
             buses[:] = needed
         return particle
 
-    def at_level(self, genes: Ints, level: Level, rounds: int, weights: tuple[float, float] = FIRST_WEIGHTS) -> Particle:
+    def at_level(
+        self, genes: Ints, level: Level, rounds: int, weights: tuple[float, float] = FIRST_WEIGHTS
+    ) -> Particle:
         """Scale the genes' buses to the level's fleet, then refine the shares for some rounds.
 
         A line's waiting falls about as 1 / buses, so the best shares go as the root of worth × buses.

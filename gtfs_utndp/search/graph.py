@@ -63,7 +63,9 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
         banned=banned,
         terminal=np.isin(np.arange(size), list(limits.terminals)),
         quickest=np.ascontiguousarray(instance.quickest_minutes),
-        positions=np.zeros((size, 2)) if instance.positions_m is None else np.array(instance.positions_m, float, order="C"),
+        positions=np.zeros((size, 2))
+        if instance.positions_m is None
+        else np.array(instance.positions_m, float, order="C"),
         pull=np.cumsum(np.vstack([trips, trips.sum(axis=1)]), axis=1).astype(np.float32),
         min_nodes=limits.nodes[0],
         max_nodes=min(limits.nodes[1], size),

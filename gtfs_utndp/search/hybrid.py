@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..stopping import MaxRuntime, Stop
-from .bench import FIRST_WEIGHTS, Bench
+from .bench import FIRST_WEIGHTS, STIFFENING, Bench
 from .crew import Crew
 from .layout import LENGTH
 from .problem import Level, Particle, Problem
@@ -19,9 +19,11 @@ from .swarm import STAGES, SwarmTask
 
 SWARM_SHARE = 0.03
 # Temperatures, in units of the passenger cost for each call that the lines make.
-HOT, COLD = 0.4, 0.004
+HOT = 0.6
 # Candidates for each call that a cooling from HOT needs.
 SWEEPS = 3000
+# Runs of n times this many are split into √n coolings.
+RESTART_SWEEPS = 1500
 SEGMENT_SECONDS = 2.0
 
 
@@ -49,7 +51,8 @@ class Hybrid:
         self.best: dict[Level, Particle] = {}
         self.finds: list[Particle] = []
         self.history: list[tuple[float, Particle]] = []
-        self.candidates_per_budget = 0.0
+        self.strictness = 1.0
+        self.candidates_per_budget = self.cold = 0.0
 
     def offer(self, particle: Particle) -> None:
         improved = [level for level, best in self.best.items() if particle.rank(level) < best.rank(level)]
@@ -90,11 +93,15 @@ class Hybrid:
         self.history.append((perf_counter() - crew.began, starts[0]))
         for particle in starts[1:]:
             self.offer(particle)
+        # With few calls, no move is small, and the search freezes sooner.
+        self.cold = min(0.3 * self._calls(starts[0]) ** -0.6, HOT / 10)
         middle = levels[len(levels) // 2]
         particles = [starts[worker % len(starts)] for worker in range(crew.workers)]
         # A short cold run measures the speed, on which the schedule depends.
         spent, scored = crew.spent, crew.candidates
-        particles = self._cool(particles, [middle] * crew.workers, (COLD, COLD), spent + 0.02 * (until - spent))
+        particles = self._cool(
+            particles, [middle] * crew.workers, (self.cold, self.cold), spent + 0.02 * (until - spent)
+        )
         self.candidates_per_budget = (crew.candidates - scored) / crew.workers / max(crew.spent - spent, 1e-9)
         if len(levels) == 1:
             self._deepen(middle, particles, until)
@@ -107,20 +114,25 @@ class Hybrid:
     def _hottest(self, share: float, particle: Particle) -> float:
         """A short run cannot cool from HOT, and does better to start lower."""
         sweeps = share * self.candidates_per_budget / self._calls(particle)
-        return max(HOT * min(1.0, (sweeps / SWEEPS) ** 0.3), 2 * COLD)
+        return max(HOT * min(1.0, (sweeps / SWEEPS) ** 0.3), 2 * self.cold)
 
     def _deepen(self, level: Level, particles: list[Particle], until: float) -> None:
         """Cool as many times as the budget allows. Later coolings start lower, from the best so far."""
         crew, levels = self.crew, [level] * self.crew.workers
         begin, end = crew.spent, until - 0.03 * (until - crew.spent)
         sweeps = (end - begin) * self.candidates_per_budget / self._calls(particles[0])
-        coolings = max(1, round(sqrt(max(sweeps, 0) / SWEEPS / 2)))
+        coolings = max(1, round(sqrt(max(sweeps, 0) / RESTART_SWEEPS)))
         for cooling in range(coolings):
             hot = self._hottest((end - begin) / coolings, particles[0])
-            if cooling >= coolings / 2:
+            if cooling >= 0.7 * coolings:
                 particles, hot = [self.best[level]] * crew.workers, hot / 2.5
-            particles = self._cool(particles, levels, (hot, COLD), begin + (end - begin) * (cooling + 1) / coolings)
-        self._cool([self.best[level]] * crew.workers, levels, (COLD, COLD / 20), until)
+            particles = self._cool(
+                particles, levels, (hot, self.cold), begin + (end - begin) * (cooling + 1) / coolings
+            )
+            # Coolings that all freeze beyond a limit had too low a price on it.
+            if not any(particle.feasible for particle in particles):
+                self.strictness *= 1.5
+        self._cool([self.best[level]] * crew.workers, levels, (self.cold, self.cold / 20), until)
 
     def _climb_ladder(self, levels: Sequence[Level], until: float) -> None:
         """Cool a few levels in full, then pass up and down, each level starting from its neighbour's best."""
@@ -131,21 +143,26 @@ class Hybrid:
         for wave in anchors:
             chosen = [levels[index] for index in wave]
             starts = [self.best[level] for level in chosen]
-            self._cool(starts, chosen, (self._hottest(share, starts[0]), COLD), crew.spent + share)
+            self._cool(starts, chosen, (self._hottest(share, starts[0]), self.cold), crew.spent + share)
         stretch = ceil(len(levels) / workers)
         sweeps = (until - crew.spent) * self.candidates_per_budget / stretch / self._calls(self.best[levels[0]])
-        passes = 2 * max(1, min(6, round(sqrt(max(sweeps, 0) / SWEEPS))))
-        for turn in range(passes * stretch):
-            if crew.spent >= until:
-                break
-            lap, step = divmod(turn, stretch)
-            way = -1 if lap % 2 else 1
-            places = sorted({(worker * stretch + step) % len(levels) for worker in range(workers)})
-            places = [place if way > 0 else len(levels) - 1 - place for place in places]
-            starts = [self.best[levels[min(max(place - way, 0), len(levels) - 1)]] for place in places]
-            share = (until - crew.spent) / (passes * stretch - turn)
-            temperatures = (max(self._hottest(share, starts[0]) / 2, COLD), COLD / 2)
-            self._cool(starts, [levels[place] for place in places], temperatures, crew.spent + share)
+        passes = 1 + 2 * max(1, min(6, round(sqrt(max(sweeps, 0) / SWEEPS))))
+        # The last pass only polishes each level's own best, and is short.
+        end = until - 0.08 * (until - crew.spent)
+        for lap in range(passes):
+            polishing, way = lap == passes - 1, -1 if lap % 2 else 1
+            lap_end = until if polishing else crew.spent + (end - crew.spent) / (passes - 1 - lap)
+            for step in range(stretch):
+                if crew.spent >= lap_end:
+                    break
+                places = sorted({(worker * stretch + step) % len(levels) for worker in range(workers)})
+                places = [place if way > 0 else len(levels) - 1 - place for place in places]
+                sources = places if polishing else [min(max(place - way, 0), len(levels) - 1) for place in places]
+                starts = [self.best[levels[source]] for source in sources]
+                share = (lap_end - crew.spent) / (stretch - step)
+                hot = self.cold / 10 if polishing else max(self._hottest(share, starts[0]) / 2, self.cold)
+                chosen = [levels[place] for place in places]
+                self._cool(starts, chosen, (hot, min(hot, self.cold) / 2), crew.spent + share)
 
     def _cool(
         self, particles: list[Particle], levels: list[Level], temperatures: tuple[float, float], until: float
@@ -153,8 +170,13 @@ class Hybrid:
         """One cooling on each worker, in segments, so that little is lost with a worker."""
         crew, (hot, cold), begin = self.crew, temperatures, self.crew.spent
         # A colder start cannot climb back over a limit, so crossing one costs more.
-        weights = (FIRST_WEIGHTS[0] * HOT / hot, FIRST_WEIGHTS[1] * HOT / hot)
-        particles = [replace(particle, weights=weights) for particle in particles]
+        scale = self.strictness * (HOT / hot) ** STIFFENING
+        # A price on route minutes must never make it pay to break a limit.
+        scales = [scale * p.rank(level)[-1] / p.cost for p, level in zip(particles, levels, strict=True)]
+        particles = [
+            replace(particle, weights=(FIRST_WEIGHTS[0] * own, FIRST_WEIGHTS[1] * own))
+            for particle, own in zip(particles, scales, strict=True)
+        ]
         if isinstance(crew.stop, MaxRuntime):
             segments = ceil((until - begin) * crew.stop.seconds / SEGMENT_SECONDS)
         else:
@@ -167,7 +189,7 @@ class Hybrid:
             heat = [hot * (cold / hot) ** (step / max(segments, 1)) for step in (segment, segment + 1)]
             tasks = []
             for particle, level in zip(particles, levels, strict=True):
-                unit = min(particle.cost, self.best[level].cost) / self._calls(particle)
+                unit = min(particle.rank(level)[-1], self.best[level].rank(level)[-1]) / self._calls(particle)
                 span = (heat[0] * unit, heat[1] * unit)
                 tasks.append(AnnealTask(self.problem, particle, level, span, stop, crew.seed(), crew.halt))
             results = crew.run(tasks)

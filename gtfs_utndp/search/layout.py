@@ -102,7 +102,7 @@ def write_lines(graph: Graph, layout: Layout, draft: Draft, table: Table) -> Non
 
 @inline
 def buses_for(draft: Draft, slot: int, buses_per_hour: float) -> int:
-    return int(ceil(min(buses_per_hour * draft.figures[slot, CYCLE] / 60, 1e9) - WHOLE_TOLERANCE))
+    return ceil(min(buses_per_hour * float(draft.figures[slot, CYCLE]) / 60, 1e9) - WHOLE_TOLERANCE)
 
 
 @kernel

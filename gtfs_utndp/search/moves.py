@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -17,6 +16,8 @@ from .reshape import append, copy_nodes, draw, fit, grow, regrow, reroute, rever
 
 GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, SWAP_TAILS, BORROW_TAIL, REDRAW = range(9)
 OPEN, CLOSE, RESTORE, MOVE_BUSES = range(9, 13)
+# Short of this share of the fleet, no way of sharing it out will do.
+HOPELESS_SHORTAGE = 0.05
 _ROUTE_ODDS = [8, 8, 10, 14, 30, 6, 14, 5, 2]
 
 
@@ -106,7 +107,7 @@ def _join_tails(graph: Graph, layout: Layout, mover: Mover, genes: Ints, slot: i
 @helper
 def _reshape(graph: Graph, mover: Mover, genes: Ints, slot: int, kind: int) -> bool:
     dice, route = mover.dice, mover.routes[0]
-    length, turned = np.int64(genes[slot, LENGTH]), _fetch(dice, genes, slot, route)
+    length, turned = int(genes[slot, LENGTH]), _fetch(dice, genes, slot, route)
     steps = few(dice, 1 + length // 6)
     if kind == GROW:
         length = grow(graph, dice, route, length, steps)
@@ -211,10 +212,14 @@ def move_buses(layout: Layout, mover: Mover, draft: Draft) -> bool:
 def follow_loads(layout: Layout, mover: Mover, draft: Draft, table: Table, bus_capacity: float) -> bool:
     """Move buses to overloaded lines, from those with most to spare. Say whether any moved."""
     genes, spare, moved = draft.genes, mover.spare_buses, False
+    margin = 0.0
     for slot in range(len(genes)):
-        needed = min(buses_to_carry(layout, draft, table, slot, bus_capacity), buses_for(draft, slot, layout.max_frequency))
+        needed = min(
+            buses_to_carry(layout, draft, table, slot, bus_capacity), buses_for(draft, slot, layout.max_frequency)
+        )
         spare[slot] = genes[slot, BUSES] - needed
-    while True:
+        margin += spare[slot] + HOPELESS_SHORTAGE * genes[slot, BUSES]
+    while margin >= 0:
         donor = taker = below(mover.dice, len(genes))
         for slot in range(len(genes)):
             donor = slot if spare[slot] > spare[donor] else donor
@@ -225,3 +230,4 @@ def follow_loads(layout: Layout, mover: Mover, draft: Draft, table: Table, bus_c
         genes[donor, BUSES], spare[donor] = genes[donor, BUSES] - buses, spare[donor] - buses
         genes[taker, BUSES], spare[taker] = genes[taker, BUSES] + buses, spare[taker] + buses
         moved = True
+    return False

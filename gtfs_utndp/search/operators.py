@@ -28,6 +28,14 @@ class Operators:
         return self._legal_parts[route]
 
     def construct(self) -> Individual:
+        """Start again, a few times, while repair leaves a node out."""
+        for _ in range(TRIES // 4):
+            individual = self.repair(self._lay_routes())
+            if not self.problem.limits.required.difference(*individual):
+                break
+        return individual
+
+    def _lay_routes(self) -> Individual:
         """Mumford's construction: each route after the first starts on a node that is already covered."""
         problem = self.problem
         routes: list[Route] = []
@@ -40,7 +48,7 @@ class Operators:
                     routes.append(route)
                     covered.update(dict.fromkeys(route))
                     break
-        return self.repair((*routes, *[()] * (problem.slots - len(routes))))
+        return (*routes, *[()] * (problem.slots - len(routes)))
 
     def _grow(self, start: int) -> Route:
         length = self.random.randint(self.problem.graph.min_nodes, self.problem.graph.max_nodes)

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 from math import inf
 
-import numpy as np
-
 from ..arrays import Ints
 from ..compiled import helper, kernel
 from .chance import below, few, uniform, weighted
@@ -184,7 +182,7 @@ def draw_legal(graph: Graph, dice: Ints, route: Ints, tries: int) -> int:
 @kernel
 def shadow(graph: Graph, dice: Ints, wanted: Ints, route: Ints) -> int:
     """Follow a real pattern as closely as a designed line can, leaving out its loops and spurs."""
-    route[0], length = wanted[0], np.int64(1)
+    route[0], length = wanted[0], 1
     for target in wanted[1:]:
         # Backing up a node or two gets round a turn that is banned.
         for back in range(min(3, length) if place_of(route, length, target) < 0 else 0):
@@ -197,4 +195,4 @@ def shadow(graph: Graph, dice: Ints, wanted: Ints, route: Ints) -> int:
                 length = made
                 break
             route[length - 1], route[max(length - 2, 0)] = last, before
-    return int(length)
+    return length

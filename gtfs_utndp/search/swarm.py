@@ -42,7 +42,7 @@ class SwarmTask:
     max_load_rounds: int = 200
 
     def __call__(self) -> tuple[list[Particle], list[tuple[float, Particle]], int]:
-        """The best particle for each operator cost, each that ever was with its time, and the number of candidates scored."""
+        """The best particle for each operator cost, the history of those, and the number of candidates scored."""
         swarm = _Swarm(self)
         for generations in swarm.run():
             iterations = swarm.scored if self.counts_candidates else generations

@@ -1,0 +1,85 @@
+"""How time and memory grow: with made-up cities' nodes, and with a feed's rows. Each size has a fresh process."""
+
+from __future__ import annotations
+
+import argparse
+import csv
+import io
+import zipfile
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+from benchmark_speed import scoring
+from gtfs_utndp import MaxRuntime, Model, solve
+from gtfs_utndp.adapters import build_city
+from gtfs_utndp.adapters.account import Account
+from gtfs_utndp.adapters.gtfs.service import read_service
+from harness import peak_megabytes, row, seconds_each, shared
+from make_town import Route, Town, write_town
+
+ID_COLUMNS = {"stop_id", "route_id", "trip_id", "shape_id"}
+
+
+def measure_city(blocks: int, folder: Path) -> None:
+    """A line along every main street, each way."""
+    corners = [ends for at in range(0, blocks + 1, 4) for ends in ([(0, at), (blocks, at)], [(at, 0), (at, blocks)])]
+    write_town(
+        folder, Town(blocks + 1, blocks + 1, [Route(str(number), ends, 15) for number, ends in enumerate(corners)])
+    )
+    before, began = peak_megabytes(), perf_counter()
+    files = {"osm": folder / "roads.osm.gz", "gtfs": folder / "gtfs", "zones": folder / "zones.geojson"}
+    instance = build_city(**files, gravity=("population", "jobs"), trips=blocks**2).instance
+    built = perf_counter() - began
+    work = instance.size * sum(len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns)
+    seconds = seconds_each(scoring(instance, instance.today, Model.default(instance), with_loads=True))
+    solve(instance, stop=MaxRuntime(5))
+    megabytes = peak_megabytes() - before
+    row(
+        instance.size,
+        f"{work:,}",
+        f"{built:.0f}",
+        f"{seconds * 1e3:.1f}",
+        f"{seconds / work * 1e9:.1f}",
+        f"{megabytes:.0f}",
+        f"{megabytes * 2**20 / work:.0f}",
+    )
+
+
+def measure_feed(copies: int, folder: Path) -> None:
+    """Porto Alegre's feed, repeated under new ids."""
+    with zipfile.ZipFile(shared("cities", "porto_alegre", "gtfs_eptc_larger.zip")) as archive:
+        for name in archive.namelist():
+            with (folder / name).open("w", newline="", encoding="utf-8") as file:
+                for copy in range(copies):
+                    rows = csv.reader(io.TextIOWrapper(archive.open(name), "utf-8-sig"))
+                    header, writer = next(rows), csv.writer(file)
+                    writer.writerows([header] * (copy == 0))
+                    if copy == 0 or ID_COLUMNS & set(header):
+                        writer.writerows(
+                            [
+                                f"{copy}:{cell}" if key in ID_COLUMNS else cell
+                                for key, cell in zip(header, cells, strict=False)
+                            ]
+                            for cells in rows
+                        )
+    before, began = peak_megabytes(), perf_counter()
+    service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), Account())
+    row(copies, f"{service.bus_departures:,}", f"{perf_counter() - began:.1f}", f"{peak_megabytes() - before:.0f}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("nodes", "feed"))
+    if parser.parse_args().part == "nodes":
+        row("Nodes", "Pattern stops × destinations", "Build, s", "Score, ms", "ns each", "Memory, MB", "Bytes each")
+        measure, sizes = measure_city, (32, 64, 112)
+    else:
+        row("Copies", "Departures", "Seconds", "Memory, MB")
+        measure, sizes = measure_feed, (1, 3, 10)
+    for size in sizes:
+        with TemporaryDirectory() as scratch, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            pool.submit(measure, size, Path(scratch)).result()

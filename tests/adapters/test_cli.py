@@ -1,0 +1,196 @@
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import pytest
+
+from gtfs_utndp.adapters import outputs
+from gtfs_utndp.adapters.cli import commands
+from gtfs_utndp.adapters.cli.main import main
+from gtfs_utndp.stopping import MaxIterations
+from samples import ROOT, TOWN
+
+MEASURES = (
+    "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours route_minutes "
+    "mean_headway max_headway feasible violations lines"
+)
+SOLVE_MANDL = "solve mandl --lines 6 --fleet 90-93 --iterations 6000 --workers 2"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that holds the town. Give its JSON or its output; on a failure, its message."""
+    shutil.copytree(TOWN, tmp_path / "data" / "town")
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, code=0):
+        monkeypatch.setattr(sys, "argv", ["gtfs-utndp", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = capsys.readouterr()
+        assert stopped.value.code == code, printed.err
+        return printed.err if code else json.loads(printed.out) if "--json" in line else printed.out
+
+    return command
+
+
+def test_solve_evaluate_export_and_repeat(run, tmp_path):
+    solved = run(f"{SOLVE_MANDL} -o a --json")
+    assert set(MEASURES.split()) <= solved["plan"].keys() and solved["today"] is None
+    assert {path.name for path in (tmp_path / "a").iterdir()} == {*outputs.OUTPUT_NAMES, "plan.toml"}
+    assert (tmp_path / "a" / "front.csv").read_text().startswith("fleet,passenger_cost,")
+    assert run("evaluate mandl a/routes.txt --json")["passenger_cost"] == pytest.approx(
+        solved["plan"]["passenger_cost"]
+    )
+    assert run("export a --fleet 90 --timetable -o b --json")["plan"]["fleet"] == 90
+    assert run("plan a/plan.toml -o c --json")["plan"] == solved["plan"]
+    assert (
+        run("solve mandl --lines 6 --fleet 93 --start a --iterations 1 -o d --json")["plan"]["passenger_cost"]
+        <= solved["plan"]["passenger_cost"]
+    )
+    assert "the least is 90" in run("export a --fleet 80 -o e", 2)
+
+
+def test_a_city_from_one_file_with_paths_from_its_own_folder(run, tmp_path):
+    settings = "\ufeff" + (TOWN / "plan.toml").read_text().replace(
+        "time-limit = 10", "iterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = 2026-01-07"
+    )
+    (tmp_path / "data" / "town" / "plan.toml").write_text(settings, "utf-8")
+    planned = run("plan data/town/plan.toml -o 'my plan' --json")
+    assert planned["plan"]["lines_kept"] >= 2
+    assert run("evaluate 'my plan/city.gpkg' --json")["passenger_cost"] == pytest.approx(
+        planned["today"]["passenger_cost"]
+    )
+    assert run("evaluate 'my plan/city.gpkg' 'my plan/routes.txt' --json")["passenger_cost"] == pytest.approx(
+        planned["plan"]["passenger_cost"]
+    )
+    shutil.move("my plan", "moved")
+    assert run("export moved -o again --json")["plan"] == planned["plan"]
+
+
+def test_a_network_that_breaks_rules_is_scored_all_the_same(run, tmp_path):
+    (tmp_path / "sets.txt").write_text("One\n1\n1-2-3\n\nTwo\n2\n1-2-3-2\n5-4\n6\n6\n")
+    assert "--name" in run("evaluate mandl sets.txt", 2)
+    scored = run("evaluate mandl sets.txt --name Two --json")
+    assert {rule.split(":")[0] for rule in scored["violations"]} >= {
+        "coverage",
+        "connected",
+        "nodes",
+        "repeated node",
+        "unserved",
+    }
+
+
+def test_a_benchmark_folder_keeps_its_terminals(run, tmp_path):
+    files = {
+        "nodes": "id,lat,lon,terminal\n1,0,0,1\n2,0,1,0\n3,0,2,1",
+        "links": "from,to,travel_time\n1,2,3\n2,1,3\n2,3,4\n3,2,4",
+        "demand": "from,to,demand\n1,2,9",
+    }
+    for name, text in files.items():
+        (tmp_path / f"tiny_{name}.txt").write_text(text)
+    (line,) = run("solve . --lines 1 --fleet 2 --iterations 50 -o out --json")["plan"]["lines"]
+    assert sorted(line["nodes"][::2]) == ["1", "3"]
+
+
+@pytest.mark.parametrize(
+    ("line", "code", "message"),
+    [
+        ("solve nowhere.gpkg -o out", 2, "nowhere.gpkg: there is no such"),
+        ("solve mandl --fleet many -o out", 2, "--fleet: 'many'"),
+        ("solve mandl --model bajj -o out", 2, "Did you mean 'baaj'"),
+        ("solve mandl -o data/town/od.csv", 2, "is not a folder"),
+        ("solve mandl --lines 1 -o out", 3, "coverage"),
+        ("build --gtfs data/town/od.csv -o out/city.gpkg", 2, "od.csv cannot be opened as a zip"),
+        ("build --osm data/town/roads.osm.gz -o out/city.gpkg", 2, "A city needs"),
+        ("build --gtfs data/town/gtfs --date 2026-01-04 -o out/city.gpkg", 2, "try --date"),
+        ("export data -o out", 2, "no such result"),
+    ],
+)
+def test_bad_input_gets_one_message_and_no_output(run, line, code, message, tmp_path):
+    assert message in run(line, code).splitlines()[-1]
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("time_limt = 5", "Did you mean 'time-limit'"),
+        ("seed = 'one'", "should be a whole number"),
+        ("osm = roads", "not valid TOML"),
+        ("format-version = 7", "format version 7"),
+    ],
+)
+def test_faults_in_a_plan_file_are_named(run, text, message, tmp_path):
+    (tmp_path / "plan.toml").write_text(text)
+    assert message in run("plan plan.toml -o out", 2)
+
+
+def test_an_input_is_never_overwritten(run, tmp_path):
+    (tmp_path / "zones.gpkg").write_text("mine")
+    assert "is an input" in run(
+        "build --gtfs data/town/gtfs --zones zones.gpkg --od data/town/od.csv -o ./zones.gpkg", 2
+    )
+    (tmp_path / "plan.toml").write_text("seed = 3")
+    run(f"{SOLVE_MANDL} -o .")
+    assert ((tmp_path / "zones.gpkg").read_text(), (tmp_path / "plan.toml").read_text()) == ("mine", "seed = 3")
+
+
+def test_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatch):
+    def full(*args):
+        raise OSError(28, "No space left on device")
+
+    run(f"{SOLVE_MANDL} -o out")
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    monkeypatch.setattr(outputs, "report_html", full)
+    assert "No space left" in run(f"{SOLVE_MANDL} --seed 2 -o out", 2)
+    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
+
+
+def test_a_result_from_a_later_format_or_another_city_is_refused(run, tmp_path, rivera_outputs):
+    assert "differ from those" in run(f"export {rivera_outputs} --city mandl -o out", 2)
+    (tmp_path / "result.json").write_text('{"format_version": 2}')
+    assert "result.json has format version 2" in run("export . -o out", 2)
+
+
+def test_help_has_examples_and_loads_nothing_heavy(run):
+    for name in ("demo", "build", "solve", "evaluate", "export", "plan"):
+        assert f"Example: gtfs-utndp {name}" in run(f"{name} --help")
+    probe = "import sys, gtfs_utndp.adapters.cli.main; print({'numpy', 'numba', 'pandas'} & sys.modules.keys())"
+    assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_core_imports_no_adapter_and_no_gis_library():
+    banned = re.compile(
+        r"^\s*(?:from|import) \S*\b(adapters|geopandas|shapely|osmnx|pyproj|pandas|partridge)\b", re.MULTILINE
+    )
+    assert [path.name for path in (ROOT / "gtfs_utndp").rglob("*.py") if banned.search(path.read_text("utf-8"))] == []
+
+
+def test_every_package_is_in_the_wheel():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = [
+        path.parent.relative_to(ROOT).parts
+        for top in ("gtfs_utndp", "adapters", "data")
+        for path in (ROOT / top).rglob("__init__.py")
+    ]
+    assert set(listed) == {".".join(parts if parts[0] == "gtfs_utndp" else ("gtfs_utndp", *parts)) for parts in found}
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/your-city.md"])
+def test_the_manuals_examples_run(page, run, monkeypatch):
+    """As written, but for their time limits, which would make the result depend on the machine."""
+    monkeypatch.setattr(commands.parsing, "stop_from", lambda options: MaxIterations(30_000 if options.nodes else 500))
+    monkeypatch.setattr("gtfs_utndp.MaxRuntime", lambda seconds: MaxIterations(500))
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+    ran = 0
+    for language, text in blocks:
+        if language == "python":
+            exec(text, {})
+        for line in re.findall(r"(?:^|&& )gtfs-utndp (.*)", text.replace("\\\n", ""), re.MULTILINE):
+            ran += bool(run(line))
+    assert ran >= 2

@@ -1,0 +1,98 @@
+from datetime import date
+from itertools import pairwise
+
+import partridge
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gtfs_utndp import InputError, MaxIterations, Rules, solve
+from gtfs_utndp.adapters import FeedSettings, Plan, load_city, read_result, write_gtfs
+from gtfs_utndp.naming import name_lines
+from gtfs_utndp.network import Network
+from judges import notices
+
+
+def assert_blocks_can_be_run(feed, buses):
+    times = feed.stop_times.groupby("trip_id").departure_time.agg(["min", "max"])
+    trips = feed.trips.join(times, on="trip_id").sort_values("min")
+    assert trips.block_id.nunique() == buses
+    for _, block in trips.groupby("block_id"):
+        for one, other in pairwise(block.itertuples()):
+            assert other.min >= one.max and other.direction_id != one.direction_id
+
+
+@pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs"])
+def test_a_feed_is_complete_and_valid(outputs, request):
+    folder = request.getfixturevalue(outputs)
+    city, result = read_result(folder)
+    feed = partridge.load_feed(str(folder / "gtfs.zip"))
+    assert notices(folder / "gtfs.zip") == set()
+    assert (len(feed.routes), len(feed.trips), feed.shapes.shape_id.nunique()) == tuple(
+        n * len(result.best.network.lines) for n in (1, 2, 2)
+    )
+    assert feed.agency.agency_timezone.tolist() == [city.about.timezone] != ["Etc/UTC"]
+    assert feed.feed_info.feed_start_date[0] == feed.calendar.start_date[0] == date.today()
+
+
+@settings(max_examples=4)
+@given(st.integers(0, 1000), st.integers(6, 25), st.booleans())
+def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp_path_factory, seed, fleet, listed):
+    rules = Rules(fleet=fleet, headways_minutes=(5, 10, 15, 20, 30, 60) * listed)
+    result = solve(town.instance, rules, stop=MaxIterations(200), seed=seed, workers=1)
+    if result.best.network != town.instance.today:
+        write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
+        assert notices(path) == set()
+        assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), result.best.fleet)
+        assert feed.frequencies.empty
+
+
+def test_a_schematic_instance_says_so(tmp_path):
+    city = load_city("mandl")
+    write_gtfs(city, city.instance.network([[1, 2, 3], [3, 6, 8]], [4, 6]), path := tmp_path / "plan.zip")
+    assert notices(path) == set()
+    assert "schematic" in partridge.load_feed(str(path)).feed_info.feed_version[0]
+
+
+def test_service_day_and_agency_settings(town, tmp_path):
+    chosen = FeedSettings(
+        agency_name="Town Buses",
+        start_date="2031-03-01",
+        end_date="2031-12-31",
+        weekdays=["fri-sun"],
+        periods=[("06:00-09:00", 1), ("09:00-01:00", 2)],
+    )
+    write_gtfs(town, town.instance.today, path := tmp_path / "plan.zip", chosen)
+    feed = partridge.load_feed(str(path))
+    assert feed.calendar.iloc[0].tolist()[1:] == [0, 0, 0, 0, 1, 1, 1, date(2031, 3, 1), date(2031, 12, 31)]
+    assert feed.agency.agency_name[0] == "Town Buses"
+    rows = feed.frequencies[feed.frequencies.trip_id == "1-1"][["start_time", "end_time", "headway_secs"]]
+    assert rows.to_numpy().tolist() == [[6 * 3600, 9 * 3600, 900], [9 * 3600, 25 * 3600, 1800]]
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"weekdays": ["t"]},
+        {"periods": [("7:00-9:00", 1), ("8:00-10:00", 1)]},
+        {"start_date": "2030-01-02", "end_date": "2030-01-01"},
+        {"agency_url": "buses"},
+    ],
+)
+def test_bad_settings_are_refused(wrong):
+    with pytest.raises(InputError):
+        FeedSettings(**wrong)
+
+
+def test_a_redrawn_line_keeps_its_name_and_stops_and_a_new_one_is_named_for_its_ends(town):
+
+    instance, today = town.instance, Plan(town, town.instance.today)
+    old = instance.today.lines[2]
+    lines = name_lines(
+        [instance.line("", old.route[:-1], 4), instance.line("", instance.today.lines[0].route[:3], 4)], instance.today
+    )
+    plan = Plan(town, Network(tuple(lines)))
+    assert plan.lines[["line", "status"]].to_numpy().tolist() == [["3", "changed"], ["N1", "new"]]
+    assert plan.lines.loc[0, ["name", "colour"]].tolist() == today.lines.loc[2, ["name", "colour"]].tolist()
+    assert plan.lines.at[1, "name"].startswith("Alder Road & Alder Street – ")
+    assert set(plan._drawn[0].runs[0].stop_ids) >= set(today._drawn[2].runs[0].stop_ids[1:-2])

@@ -1,0 +1,241 @@
+import bz2
+import gzip
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from xml.etree import ElementTree
+
+import osmium
+import osmnx
+import pytest
+
+from gtfs_utndp import InputError
+from gtfs_utndp.adapters import build_city
+from gtfs_utndp.adapters.account import Account
+from gtfs_utndp.adapters.geometry import Plane
+from gtfs_utndp.adapters.osm.roads import make_roads
+from gtfs_utndp.adapters.osm.tags import bus_directions, road_class
+from gtfs_utndp.adapters.osm.ways import read_osm
+from samples import TOWN_FILES
+
+TOWN_XML = gzip.decompress(TOWN_FILES["osm"].read_bytes())
+BOTH, FORWARDS, BACKWARDS = (True, True), (True, False), (False, True)
+
+
+def tags(text):
+    return {"highway": "primary"} | dict(pair.split("=") for pair in text.split())
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("", BOTH),
+        ("oneway=yes", FORWARDS),
+        ("oneway=-1", BACKWARDS),
+        ("junction=roundabout", FORWARDS),
+        ("junction=circular", FORWARDS),
+        ("highway=motorway", FORWARDS),
+        ("highway=motorway oneway=no", BOTH),
+        ("oneway=yes oneway:bus=no", BOTH),
+        ("oneway=yes oneway:psv=no", BOTH),
+        ("oneway=yes oneway:psv=no oneway:bus=yes", FORWARDS),
+        ("oneway=yes busway:left=opposite_lane", BOTH),
+        ("oneway=yes busway=lane", FORWARDS),
+    ],
+)
+def test_directions(text, expected):
+    assert bus_directions(tags(text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "drivable"),
+    [
+        ("highway=busway access=no", True),
+        ("access=no bus=yes", True),
+        ("access=no psv=yes", True),
+        ("access=no psv=yes bus=no", False),
+        ("motor_vehicle=no access=yes", False),
+        ("access=private", False),
+        ("highway=footway", False),
+        ("highway=pedestrian bus=yes", True),
+        ("highway=service service=parking_aisle", False),
+        ("highway=construction bus=yes", False),
+    ],
+)
+def test_access(text, drivable):
+    assert (road_class(tags(text)) is not None) == drivable
+
+
+def roads_from(tmp_path, ways, relations="", account=None, first_id=1):
+    """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away."""
+    places = [(55 + 0.002 * (n // 3), 3 + 0.003 * (n % 3)) for n in range(9)] + [
+        (55.01, 3),
+        (55.01, 3.01),
+        (40, 3),
+        (40, 3.01),
+    ]
+    xml = [f'<node id="{n * first_id}" lat="{lat}" lon="{lon}"/>' for n, (lat, lon) in enumerate(places, start=1)]
+    for number, (nodes, text) in enumerate(ways, start=1):
+        members = "".join(f'<nd ref="{int(node) * first_id}"/>' for node in nodes.split())
+        xml.append(
+            f'<way id="{number}">{members}'
+            + "".join(f'<tag k="{k}" v="{v.replace("_mph", " mph")}"/>' for k, v in tags(text).items())
+            + "</way>"
+        )
+    (path := tmp_path / "map.osm").write_text(f'<osm version="0.6">{"".join(xml)}{relations}</osm>')
+    account = account or Account()
+    return make_roads(read_osm(path, (2.9, 54.9, 3.1, 55.1), account), Plane.around(3, 55), "map", account)
+
+
+def drives(roads, start, steps):
+    """Every sequence of junctions that a bus can follow from a street."""
+    ends = list(zip(roads.streets.start, roads.streets.end, strict=True))
+    paths = [[street] for street, hop in enumerate(ends) if hop == start][:1]
+    for _ in range(steps):
+        paths = [[*path, onto] for path in paths for street, onto in roads.turns if street == path[-1]]
+    return {tuple(ends[street][1] for street in path[1:]) for path in paths}
+
+
+CROSS = [("2 5", ""), ("5 8", ""), ("4 5", ""), ("5 6", ""), ("8 9", ""), ("7 8", "")]
+
+
+def restriction(text, *members):
+    listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for role, kind, ref in members)
+    pairs = "".join(
+        f'<tag k="{k}" v="{v}"/>' for k, v in (pair.split("=") for pair in f"type=restriction {text}".split())
+    )
+    return f'<relation id="1">{listed}{pairs}</relation>'
+
+
+@pytest.mark.parametrize(
+    ("text", "onward"),
+    [
+        ("restriction=no_left_turn", {6, 8}),
+        ("restriction=only_left_turn", {4}),
+        ("restriction=no_left_turn except=bicycle;bus", {4, 6, 8}),
+        ("restriction:hgv=no_left_turn", {4, 6, 8}),
+        ("restriction:bus=no_left_turn", {6, 8}),
+    ],
+)
+def test_turn_restrictions(text, onward, tmp_path):
+    roads = roads_from(tmp_path, CROSS, restriction(text, ("from", "way", 1), ("via", "node", 5), ("to", "way", 3)))
+    assert drives(roads, (2, 5), 1) == {(node,) for node in onward}
+
+
+def test_a_restriction_by_way_of_a_street_binds_only_its_own_approach(tmp_path):
+    roads = roads_from(
+        tmp_path, CROSS, restriction("restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6))
+    )
+    assert (drives(roads, (4, 5), 2), drives(roads, (2, 5), 2)) == ({(8, 9)}, {(8, 9), (8, 7)})
+
+
+@pytest.mark.parametrize(
+    ("text", "kph"),
+    [
+        ("maxspeed=30", 30),
+        ("maxspeed=25_mph", 40.2),
+        ("maxspeed=RO:urban", 50),
+        ("maxspeed=walk", 7),
+        ("maxspeed=signals", 50),
+        ("highway=residential", 30),
+    ],
+)
+def test_speeds(text, kph, tmp_path):
+    assert roads_from(tmp_path, [("1 2", text)]).streets.speed_kph.tolist() == pytest.approx([kph, kph], abs=0.1)
+
+
+@pytest.mark.parametrize("first_id", [1, -1])
+def test_cut_ways_stay_and_islands_and_far_roads_go(first_id, tmp_path):
+    account = Account()
+    roads = roads_from(
+        tmp_path, [("99 1 2 3 98", ""), ("3 6", ""), ("10 11", ""), ("12 13", "")], account=account, first_id=first_id
+    )
+    assert set(roads.streets.start.abs()) == {1, 3, 6}
+    assert "2 of 6 street pieces" in " ".join(account.lines())
+
+
+def assert_same_roads(city, town):
+    assert city.tables["streets"].length.sum() == pytest.approx(town.tables["streets"].length.sum(), rel=1e-4)
+    assert city.figures()["fleet_today"] == town.figures()["fleet_today"]
+
+
+@pytest.mark.parametrize("form", ["osm.bz2", "osm.pbf", "graphml"])
+def test_file_formats(form, town, tmp_path):
+    path, xml = tmp_path / f"roads.{form}", tmp_path / "roads.osm"
+    xml.write_bytes(TOWN_XML)
+    if form == "osm.bz2":
+        path.write_bytes(bz2.compress(TOWN_XML))
+    elif form == "graphml":
+        osmnx.save_graphml(osmnx.graph_from_xml(xml), path)
+    else:
+        with osmium.SimpleWriter(str(path)) as writer:
+            for item in osmium.FileProcessor(xml):
+                writer.add(item)
+    assert_same_roads(build_city(**TOWN_FILES | {"osm": path}), town)
+
+
+def test_a_damaged_file_is_named(tmp_path):
+    (path := tmp_path / "roads.osm").write_bytes(TOWN_XML[:5000])
+    with pytest.raises(InputError, match=r"roads\.osm cannot be read"):
+        build_city(**TOWN_FILES | {"osm": path})
+
+
+class StandIn(BaseHTTPRequestHandler):
+    """Nominatim on GET, and Overpass on POST."""
+
+    def reply(self, content):
+        self.send_response(200)
+        self.end_headers()
+        self.wfile.write(json.dumps(content).encode())
+
+    def do_GET(self):
+        ring = [[2.99, 54.99], [3.08, 54.99], [3.08, 55.04], [2.99, 55.04], [2.99, 54.99]]
+        place = {
+            "geojson": {"type": "Polygon", "coordinates": [ring]},
+            "boundingbox": ["54.99", "55.04", "2.99", "3.08"],
+        }
+        self.reply(
+            [place | {"lat": "55", "lon": "3", "display_name": "Doggerton", "importance": 1}]
+            * ("Doggerton" in self.path)
+        )
+
+    def do_POST(self):
+        self.rfile.read(int(self.headers["Content-Length"]))
+        root = ElementTree.fromstring(TOWN_XML)
+        nodes = [
+            {"type": "node", "id": int(n.get("id")), "lat": float(n.get("lat")), "lon": float(n.get("lon"))}
+            for n in root.iter("node")
+        ]
+        ways = [
+            {
+                "type": "way",
+                "id": int(w.get("id")),
+                "nodes": [int(n.get("ref")) for n in w.iter("nd")],
+                "tags": {t.get("k"): t.get("v") for t in w.iter("tag")},
+            }
+            for w in root.iter("way")
+        ]
+        self.reply({"elements": nodes + ways})
+
+    def log_message(self, *args):
+        pass
+
+
+def test_place_download_from_a_stand_in_server(town, monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), StandIn) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        for name, value in {
+            "nominatim_url": url,
+            "overpass_url": url,
+            "overpass_rate_limit": False,
+            "doh_url_template": None,
+        }.items():
+            monkeypatch.setattr(osmnx.settings, name, value)
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        try:
+            assert_same_roads(build_city(**TOWN_FILES | {"osm": None, "place": "Doggerton"}), town)
+            with pytest.raises(InputError, match="'Nowhere' could not be downloaded"):
+                build_city(**TOWN_FILES | {"osm": None, "place": "Nowhere"})
+        finally:
+            server.shutdown()

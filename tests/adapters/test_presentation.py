@@ -1,0 +1,140 @@
+"""What people see: QGIS, the report in a browser, plots and the CSVs."""
+
+import csv
+import json
+import os
+import shutil
+import sqlite3
+import subprocess
+from contextlib import closing
+
+import geopandas as gpd
+import partridge
+import pyogrio
+import pytest
+from playwright.sync_api import sync_playwright
+
+from gtfs_utndp import MaxIterations, Rules, solve
+from gtfs_utndp.adapters import Plan, build_city, write_outputs
+from samples import ROOT, TOWN_FILES, town_feed, write_feed
+
+SYSTEM_PYTHON = "/usr/bin/python3"
+AWKWARD = ["<script>window.ran=1</script><img src=x onerror='window.ran=1'>", "=SUM(A1)", 'O\'Brien, "Main"', "北京站"]
+
+
+@pytest.fixture(scope="module")
+def awkward_outputs(tmp_path_factory):
+    """Every line, and every stop, has an awkward name."""
+    folder, feed = tmp_path_factory.mktemp("awkward"), town_feed()
+    for number, row in [*enumerate(feed["stops"][1:]), *enumerate(feed["routes"][1:])]:
+        row[1] = AWKWARD[number % 4]
+    city = build_city(**TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed)})
+    write_outputs(
+        city, solve(city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(400), workers=1), folder / "out"
+    )
+    return folder / "out"
+
+
+def in_qgis(path, picture):
+    found = (
+        os.path.exists(SYSTEM_PYTHON)
+        and subprocess.run([SYSTEM_PYTHON, "-c", "import qgis"], capture_output=True).returncode == 0
+    )
+    if not found:
+        pytest.skip("QGIS is not installed for the system's Python (Debian: python3-qgis)")
+    names = [name for name, kind in pyogrio.list_layers(path) if kind]
+    command = [SYSTEM_PYTHON, ROOT / "tests" / "qgis_render.py", shutil.copy(path, picture.parent), picture, *names]
+    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(picture.parent), "LANG": "C.UTF-8"}
+    return json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+
+
+@pytest.mark.parametrize(
+    ("outputs", "name"), [("rivera_outputs", "network"), ("awkward_outputs", "network"), ("awkward_outputs", "city")]
+)
+def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, tmp_path):
+    path = request.getfixturevalue(outputs) / f"{name}.gpkg"
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (10200,)
+    layers = in_qgis(path, tmp_path / "map.png")
+    assert all(layer["valid"] and (layer["colours"] > 1 or not layer["features"]) for layer in layers.values())
+    for layer in layers.keys() & {"lines", "lines_today"}:
+        lines = gpd.read_file(path, layer=layer)
+        assert layers[layer]["legend"] == [[row.line, row.colour.lower()] for row in lines.itertuples()]
+        assert layers[layer]["labelled"] and lines.lane.nunique() > 1
+    graded = {"link_loads", "desire_lines", "zones", "unserved_demand", *(["stops"] * (name == "network"))}
+    assert {layers[layer]["renderer"] for layer in graded & layers.keys()} == {"graduatedSymbol"}
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture
+def open_report(browser):
+    page, trouble = browser.new_page(offline=True), []
+    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("request", lambda request: request.url.startswith("http") and trouble.append(request.url))
+    yield lambda folder: page.goto((folder / "report.html").as_uri()) and page
+    page.close()
+    assert trouble == []
+
+
+@pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs"])
+def test_the_report_works_offline(outputs, request, open_report):
+    page = open_report(request.getfixturevalue(outputs))
+    assert "buses" in page.inner_text(".answer")
+    assert page.locator("#front canvas").count() == page.locator("#convergence canvas").count() == 1
+    zoom, centre = page.evaluate("map.getZoom()"), page.evaluate("map.getCenter().lng")
+    page.click(".leaflet-control-zoom-in")
+    page.locator("#map").drag_to(
+        page.locator("#map"), source_position={"x": 300, "y": 300}, target_position={"x": 500, "y": 300}
+    )
+    assert page.evaluate("map.getZoom()") > zoom and page.evaluate("map.getCenter().lng") != centre
+    page.select_option("#line", index=1)
+    assert page.locator("#profile canvas").count() == 2
+    page.locator("#lines button").nth(1).click()
+    assert page.input_value("#line") == "1"
+    before = page.evaluate("Object.keys(map._layers).length")
+    page.check("#show-stops")
+    assert page.evaluate("Object.keys(map._layers).length") > before + 20
+
+
+def test_the_report_switches_to_today_and_shows_names_as_typed(awkward_outputs, open_report):
+    page = open_report(awkward_outputs)
+    page.check("input[value=today]")
+    assert page.evaluate("lineLayer.getLayers().length") == 4
+    page.check("#show-zones")
+    page.check("#show-lost")
+    page.check("#show-stops")
+    page.evaluate("map.eachLayer((layer) => layer.getTooltip() && layer.openTooltip(map.getCenter()))")
+    for index, name in enumerate(AWKWARD, start=1):
+        page.select_option("#line", index=index)
+        assert page.text_content("#profile-title").startswith(name)
+        assert name in page.text_content("#lines") and name in page.text_content(".leaflet-tooltip-pane")
+    assert page.evaluate("window.ran") is None
+
+
+def test_names_reach_the_feed_and_the_map_unchanged_and_are_no_formulas_in_csv(awkward_outputs):
+    assert set(partridge.load_feed(str(awkward_outputs / "gtfs.zip")).stops.stop_name) >= set(AWKWARD)
+    assert set(gpd.read_file(awkward_outputs / "network.gpkg", layer="stops")["name"]) >= set(AWKWARD)
+    with (awkward_outputs / "lines.csv").open(encoding="utf-8-sig") as file:
+        assert {row["line"] for row in csv.DictReader(file)} >= {"'=SUM(A1)", *AWKWARD} - {"=SUM(A1)"}
+
+
+def test_layers_plots_and_notebook_summary(town, town_result):
+    plan, best = Plan(town, town_result), town_result.best
+    assert plan.lines.crs == "EPSG:4326" and plan.lines.buses.sum() == best.fleet
+    assert plan.stops.boardings_per_hour.sum() == pytest.approx(best.transfer_penalty / 5, rel=1e-4)
+    minutes = [
+        town.instance.link_minutes[town.instance.numbers(hop)]
+        for hop in zip(plan.link_loads.from_node, plan.link_loads.to_node, strict=True)
+    ]
+    assert plan.link_loads.passengers_per_hour @ minutes == pytest.approx(best.in_vehicle, rel=1e-4)
+    assert len(plan.plot().lines) == 2 * len(best.network.lines)
+    assert [line.get_label() for line in plan.plot("front").lines] == ["front", "plan", "today"]
+    assert f"{best.passenger_cost:,.0f}" in town_result._repr_html_() and "stops lose" in plan._repr_html_()

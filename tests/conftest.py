@@ -1,0 +1,45 @@
+import os
+
+import pytest
+from hypothesis import Phase, settings
+
+from gtfs_utndp import MaxIterations, Rules, solve
+from gtfs_utndp.adapters import build_city, load_city, write_outputs
+from samples import TOWN_FILES
+
+os.environ["MPLBACKEND"] = "Agg"
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, phases=[Phase.generate]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def mandl():
+    return load_city("mandl").instance
+
+
+@pytest.fixture(scope="session")
+def town():
+    return build_city(**TOWN_FILES)
+
+
+@pytest.fixture(scope="session")
+def town_result(town):
+    return solve(town.instance, stop=MaxIterations(1500), workers=2)
+
+
+@pytest.fixture(scope="session")
+def town_outputs(town, town_result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("town")
+    write_outputs(town, town_result, folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def rivera_outputs(tmp_path_factory):
+    city, folder = load_city("rivera"), tmp_path_factory.mktemp("rivera")
+    write_outputs(
+        city, solve(city.instance, Rules(lines=12, fleet=(28, 34)), stop=MaxIterations(30_000), workers=2), folder
+    )
+    return folder

@@ -1,0 +1,106 @@
+"""Small instances and files that the tests make."""
+
+import csv
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gtfs_utndp import Instance, Network
+from gtfs_utndp.network import Line, Pattern
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+TOWN = ROOT / "data" / "town"
+TOWN_FILES = {
+    "osm": TOWN / "roads.osm.gz",
+    "gtfs": TOWN / "gtfs",
+    "zones": TOWN / "zones.geojson",
+    "od": TOWN / "od.csv",
+}
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data folder is not beside the project")
+
+
+def instance_of(links, trips, **more):
+    """From {"AB": minutes}, both ways, and {"AB": trips}, one way."""
+    ids = tuple(sorted({node for pair in links for node in pair}))
+    demand = np.zeros((len(ids), len(ids)))
+    for (origin, destination), count in trips.items():
+        demand[ids.index(origin), ids.index(destination)] = count
+    minutes = {(ids.index(a), ids.index(b)): time for pair, time in links.items() for a, b in (pair, pair[::-1])}
+    return Instance(name="sample", node_ids=ids, link_minutes=minutes, trips_per_hour=demand, **more)
+
+
+def random_case(seed, *, walking=False, most_nodes=40):
+    """Asymmetric demand and times; lines that differ each way, loop, repeat nodes and restrict boarding."""
+    chance = np.random.default_rng(seed)
+    size = int(chance.integers(5, most_nodes))
+    hops = [(a, b) for a in range(size) for b in range(size) if a != b]
+    walks = {hops[i]: float(chance.uniform(2, 15)) for i in chance.choice(len(hops), 2 * size * walking)}
+    instance = Instance(
+        name="random",
+        node_ids=tuple(map(str, range(size))),
+        link_minutes={},
+        trips_per_hour=chance.uniform(0, 20, (size, size)) * (chance.random((size, size)) < 0.5),
+        walk_minutes=walks,
+    )
+
+    def pattern():
+        nodes = np.cumsum(chance.integers(1, size, chance.integers(2, 12))) % size
+        access = chance.choice([1, 2, 3, 3, 3, 3], len(nodes)).tolist() if chance.random() < 0.3 else []
+        times = [float(chance.uniform(1, 9)) for _ in pairwise(nodes)]
+        return Pattern(
+            tuple(nodes.tolist()), tuple(times), share=float(chance.choice([1, 1, 0.5])), access=tuple(access)
+        )
+
+    lines = [
+        Line(
+            str(number),
+            tuple(pattern() for _ in range(chance.integers(1, 4))),
+            float(chance.uniform(1, 12)),
+            from_feed=True,
+        )
+        for number in range(chance.integers(1, size))
+    ]
+    return instance, Network(tuple(lines))
+
+
+def small_feed():
+    """One bus route over three stops, with two trips in the window and one after it. Tables are lists of rows."""
+    days = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+    return {
+        "agency": [
+            ["agency_name", "agency_url", "agency_timezone"],
+            ["Ônibus", "https://example.org", "Europe/Lisbon"],
+        ],
+        "stops": [
+            ["stop_id", "stop_name", "stop_lat", "stop_lon"],
+            ["NA", "São João", 55, 3],
+            ["007", "Mill", 55, 3.01],
+            ["7", "Quay", 55, 3.03],
+        ],
+        "routes": [["route_id", "route_short_name", "route_type"], ["null", "1", 3]],
+        "calendar": [["service_id", *days, "start_date", "end_date"], ["NA", 1, 1, 1, 1, 1, 0, 0, 20260105, 20260130]],
+        "trips": [["route_id", "service_id", "trip_id"], *(["null", "NA", trip] for trip in ("a", "b", "c"))],
+        "stop_times": [
+            ["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"],
+            *(
+                [trip, f"{hour:02}:{minute:02}:00", f"{hour:02}:{minute:02}:00", stop, sequence]
+                for trip, hour in (("a", 7), ("b", 8), ("c", 9))
+                for stop, minute, sequence in (("NA", 0, 1), ("007", 3, 2), ("7", 9, 10))
+            ),
+        ],
+    }
+
+
+def write_feed(folder, tables, encoding="utf-8"):
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        with (folder / f"{name}.txt").open("w", newline="", encoding=encoding) as file:
+            csv.writer(file).writerows(rows)
+    return folder
+
+
+def town_feed():
+    return {path.stem: list(csv.reader(path.read_text().splitlines())) for path in (TOWN / "gtfs").iterdir()}
