@@ -31,7 +31,8 @@ class Plane:
         return cls(f"EPSG:{(32601 if latitude >= 0 else 32701) + int((longitude + 180) // 6) % 60}")
 
     def metres(self, degrees: Floats) -> Floats:
-        return np.column_stack(self._transformer.transform(*np.reshape(degrees, (-1, 2)).T.tolist()))
+        longitudes, latitudes = np.reshape(degrees, (-1, 2)).T.tolist()
+        return np.column_stack(self._transformer.transform(longitudes, latitudes))
 
     def degrees(self, metres: Floats) -> Floats:
         east, north = np.reshape(metres, (-1, 2)).T.tolist()

@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp.errors import InputError, suggest
 from gtfs_utndp.instance import Instance
+from gtfs_utndp.naming import name_lines
 from gtfs_utndp.network import Line, Network
 
 from .account import Account
@@ -68,12 +69,10 @@ def _from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
     lines = [
         make_line(instance, route.removeprefix(TODAY_MARK), None, frequency)
         if route.startswith(TODAY_MARK)
-        else make_line(instance, str(number), [node.strip() for node in route.split("-")], frequency)
-        for number, (route, frequency) in enumerate(
-            zip(rows[1 : 1 + count], frequencies or [None] * count, strict=True), start=1
-        )
+        else make_line(instance, "", [node.strip() for node in route.split("-")], frequency)
+        for route, frequency in zip(rows[1 : 1 + count], frequencies or [None] * count, strict=True)
     ]
-    return with_fixed_lines(instance, lines, title)
+    return with_fixed_lines(instance, name_lines(lines, instance.today), title)
 
 
 def make_line(instance: Instance, name: str, node_ids: list[str] | None, buses_per_hour: float | None) -> Line:

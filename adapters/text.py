@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from gtfs_utndp.errors import InputError
@@ -35,14 +36,10 @@ def read_utf8(path: Path, label: str | None = None, account: Account | None = No
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}.") from error
-    encoding = _encoding(data)
-    if encoding != "utf-8":
-        try:
-            data = data.decode(encoding).encode()
-        except UnicodeDecodeError as error:
-            raise InputError(f"{label} is not valid {encoding} text. Save it as UTF-8.") from error
-        if account and not encoding.startswith("utf"):
-            account.note("repaired", f"{label} is not UTF-8, and was read as {encoding}.")
+    try:
+        data = _as_utf8(data, label, account or Account())
+    except UnicodeDecodeError as error:
+        raise InputError(f"{label} is not valid {error.encoding} text. Save it as UTF-8.") from error
     if b"\0" in data:
         raise InputError(f"{label} is not a text file.")
     while data.startswith(codecs.BOM_UTF8):
@@ -58,17 +55,25 @@ def read_text(path: Path, account: Account | None = None) -> str:
     return read_utf8(path, account=account).decode()
 
 
-def _encoding(data: bytes) -> str:
+def _as_utf8(data: bytes, label: str, account: Account) -> bytes:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return encoding
+            return data.decode(encoding).encode()
     head = data[:2000]
     if head.count(0) > len(head) / 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        return encoding
-    return "latin-1"
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be").encode()
+    if data.isascii():
+        return data
+    text = data.decode(errors="replace")
+    if not (damaged := text.count("\ufffd") - data.count("\ufffd".encode())):
+        return data
+    if len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= damaged:
+        account.note("warning", f"{label} is UTF-8 but for {damaged} bytes, which are shown as \ufffd.")
+        return text.encode()
+    # Western text has no long run of accented letters. Any other code page would be a guess.
+    if (run := re.search(rb"[\x80-\xff]{4}", data)) and b"\0" not in data:
+        row = data.count(b"\n", 0, run.start()) + 1
+        raise InputError(f"{label}, row {row}: the text is neither UTF-8 nor Western European. Save it as UTF-8.")
+    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+    account.note("repaired", f"{label} is not UTF-8, and was read as {encoding}.")
+    return data.decode(encoding).encode()

@@ -173,7 +173,7 @@ def trip_costs(instance: Instance, scored: Evaluation) -> tuple[Floats, Floats]:
     """By origin and destination: a trip's cost, and 1 where it is unserved. Valid where there are trips."""
     table = make_table(scored.network.lines)
     work = interface.prepare(instance, scored.model, table)
-    interface.assign(work, table, False, scored.model.bus_capacity)
+    interface.assign(work, table, True, scored.model.bus_capacity)
     return interface.trip_costs(scored.model, work)
 
 

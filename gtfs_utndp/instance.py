@@ -112,15 +112,16 @@ class Instance:
 
     def line(self, name: str, route: Sequence[int], buses_per_hour: float | None = None) -> Line:
         """A line that runs a route both ways, each way in its own time."""
+        called = f"Line {name or self.label(route)}"
         if len(route) < 2:
-            raise InputError(f"Line {name} needs at least two nodes.")
+            raise InputError(f"{called} needs at least two nodes.")
         if buses_per_hour is not None and not (isfinite(buses_per_hour) and buses_per_hour > 0):
-            raise InputError(f"Line {name} needs a frequency above 0, not {buses_per_hour}.")
+            raise InputError(f"{called} needs a frequency above 0, not {buses_per_hour}.")
         out, back = tuple(route), tuple(route[::-1])
         try:
             times = [tuple(self.link_minutes[hop] for hop in pairwise(way)) for way in (out, back)]
         except KeyError as missing:
-            raise InputError(f"Line {name}: {self.name} has no link {self.label(missing.args[0])}.") from None
+            raise InputError(f"{called}: {self.name} has no link {self.label(missing.args[0])}.") from None
         return Line(name, (Pattern(out, times[0]), Pattern(back, times[1], INBOUND)), buses_per_hour)
 
     def network(

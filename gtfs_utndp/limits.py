@@ -10,7 +10,7 @@ import numpy as np
 from .errors import InputError, suggest
 from .instance import Instance
 from .model import Model
-from .network import Line, pooled_buses
+from .network import Line
 from .rules import Rules, Span, as_span
 
 # What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
@@ -149,12 +149,7 @@ def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tupl
 def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> Span | None:
     if rules.fleet != "today" and (rules.fleet is not None or not (today and instance.is_city)):
         return None if rules.fleet is None else as_span("fleet", rules.fleet)
-    if not today:
+    if not today or instance.today is None:
         raise InputError(f"{instance.name} has no bus lines today that a plan may change: give a number of buses.")
-    outside = {line.name: line.vehicle_hours(model) * line.outside_share for line in today}
-    hours = sum(line.vehicle_hours(model) - outside[line.name] for line in today)
-    # Lines that must keep their streets must run outside the zones too, so that time comes with them.
-    hours += sum(outside.pop(name, 0.0) for name in rules.keep)
-    if rules.max_changes is not None:
-        hours += sum(sorted(outside.values(), reverse=True)[rules.max_changes :])
-    return pooled_buses(hours), pooled_buses(hours)
+    buses = instance.today.fleet(model)
+    return buses, buses

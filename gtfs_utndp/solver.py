@@ -15,7 +15,7 @@ from .feasibility import refuse_impossible
 from .instance import Instance
 from .limits import Limits, fill_limits
 from .model import Model, choose_model
-from .network import Network
+from .network import Network, pooled_buses
 from .result import Result
 from .rules import Rules
 from .search.bench import Bench
@@ -23,7 +23,7 @@ from .search.crew import Crew
 from .search.front import knee, non_dominated
 from .search.hybrid import Hybrid
 from .search.problem import Level, Particle, Problem
-from .search.runs import ALGORITHMS, Found, run, warm_up
+from .search.runs import ALGORITHMS, Found, levels_for, run, warm_up
 from .search.swarm import GENERATIONS, STAGES
 from .stopping import MaxIterations, MaxRuntime, Stop
 
@@ -59,7 +59,7 @@ def solve(
     today = evaluate_within(instance, instance.today, model, limits) if instance.today else None
     given = [*_networks_in(start), *([today.network] if today else [])]
     starts = [problem.genes_from(network) for network in given]
-    warm_up(problem, algorithm)
+    sample = warm_up(problem, algorithm)
 
     with ExitStack() as stack:
         if executor:
@@ -68,13 +68,16 @@ def solve(
         crew = Crew(pool, workers, stop or default_stop(instance, algorithm), seed, progress)
         stack.enter_context(crew.halting_on_interrupt())
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
-        found = run(problem, crew, algorithm, starts, front=front, until=1 - FREQUENCIES_SHARE * retimes)
+        until = 1 - FREQUENCIES_SHARE * retimes - _delivery_share(problem, crew, sample, front=front)
+        found = run(problem, crew, algorithm, starts, front=front, until=until)
         scored = _deliver(problem, crew, found.particles)
-        scored += [evaluate_within(instance, network, model, limits) for network in given]
+        # Another feed's lines can be scored, but are no plan that could be written.
+        own = [network for network in given if not network.interlined or network is instance.today]
+        scored += [evaluate_within(instance, network, model, limits) for network in own]
         alone = None
         if retimes and not crew.interrupted:
             fleet = _choose(scored, limits, front=front)[1].fleet if _has_range(limits) else None
-            alone = _frequencies_alone(instance, replace(rules, fleet=fleet or rules.fleet), model, crew)
+            alone = _frequencies_alone(problem, rules, fleet or (limits.fleet or (0, 0))[1], crew)
             scored += [evaluate_within(instance, alone.network, model, limits)] if alone else []
     points, best = _choose(scored, limits, front=front)
     return Result(
@@ -131,7 +134,7 @@ def _deliver(problem: Problem, crew: Crew, particles: list[Particle]) -> list[Ev
     by_minutes = route_only and problem.limits.fleet is None
     if route_only and not by_minutes:
         bench = Bench(problem, 0, crew.halt)
-        particles = [bench.at_max_load(particle.genes) for particle in dict.fromkeys(particles)]
+        particles = [bench.at_max_load(particle.genes, rounds=1) for particle in dict.fromkeys(particles)]
     kept = non_dominated(
         (particle for particle in particles if particle.feasible),
         lambda particle: (particle.route_minutes if by_minutes else particle.fleet, particle.cost),
@@ -140,7 +143,7 @@ def _deliver(problem: Problem, crew: Crew, particles: list[Particle]) -> list[Ev
     kept = kept or sorted(particles, key=lambda particle: particle.shortfall)[:1]
     if by_minutes:
         bench = Bench(problem, 0, crew.halt)
-        kept = [bench.at_max_load(particle.genes) for particle in kept]
+        kept = [bench.at_max_load(particle.genes, rounds=1) for particle in kept]
     return [evaluate_within(problem.instance, problem.network(p), problem.model, problem.limits) for p in kept]
 
 
@@ -163,18 +166,25 @@ def _choose(scored: list[Evaluation], limits: Limits, *, front: bool) -> tuple[l
     return points, points[knee([costs(point) for point in points]) if wants_knee else -1]
 
 
-def _frequencies_alone(instance: Instance, rules: Rules, model: Model, crew: Crew) -> Evaluation | None:
+def _delivery_share(problem: Problem, crew: Crew, sample: Particle, *, front: bool) -> float:
+    """The share of a time limit to keep back for scoring and checking a whole front."""
+    if not isinstance(crew.stop, MaxRuntime):
+        return 0.0
+    began = perf_counter()
+    _deliver(problem, crew, [sample])
+    return min(0.3, len(levels_for(problem, sample, front=front)) * (perf_counter() - began) / crew.stop.seconds)
+
+
+def _frequencies_alone(whole: Problem, rules: Rules, fleet: int, crew: Crew) -> Evaluation | None:
     """The same rules with no line changed, for what is left of the budget."""
-    limits = limits_from_today(instance, replace(rules, max_changes=0, lines=None), model)
-    try:
-        refuse_impossible(instance, limits, model)
-    except InfeasibleError:
-        return None
-    problem = Problem(instance, model, limits)
+    instance, model = whole.instance, whole.model
     assert instance.today is not None
-    if limits.fleet is None:
-        return None
-    level, hybrid = Level(limits.fleet[1]), Hybrid(problem, crew)
+    # Today's lines must run outside the zones too. Without those buses, new routes would look better than they are.
+    outside = sum(line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable)
+    level = Level(fleet + pooled_buses(outside))
+    limits = limits_from_today(instance, replace(rules, fleet=level.fleet, max_changes=0, lines=None), model)
+    problem = Problem(instance, model, limits)
+    hybrid = Hybrid(problem, crew)
     first = Bench(problem, 0, crew.halt).at_level(problem.genes_from(instance.today), level, rounds=5)
     hybrid.search([level], [first], until=1.0)
     scored = evaluate_within(instance, problem.network(hybrid.best[level]), model, limits)

@@ -27,6 +27,7 @@ USUAL_MOTORWAY_SLOWDOWN = 1.2
 BUS_STREET_RELUCTANCE = 0.8
 SHAPE_STREET_RELUCTANCE = 1.0
 NEIGHBOURS = 25
+QUICKEST_SHARE = 0.03
 
 
 @dataclass
@@ -68,6 +69,12 @@ def timed_streets(
             )
     slowdown[used] = feed_minutes[used] / road_minutes[used]
     streets["minutes"] *= np.maximum(slowdown, 0.5)
+    if used.any():
+        # The search would seek out any road that is timed as quicker than today's buses ever run.
+        lengths = shapely.length(lines)
+        paces = streets.minutes.to_numpy()[used] / np.maximum(lengths[used], 1e-3)
+        quickest = np.quantile(paces, QUICKEST_SHARE, weights=lengths[used] + 1e-3, method="inverted_cdf")
+        streets["minutes"] = np.maximum(streets.minutes, quickest * lengths)
     streets.loc[used, "reluctance"] = BUS_STREET_RELUCTANCE
     if used.any():
         account.note(

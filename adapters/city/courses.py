@@ -13,7 +13,8 @@ from gtfs_utndp.arrays import Floats
 
 from ..account import Account
 from ..geometry import Path, Plane
-from ..gtfs.service import FeedPattern, Service
+from ..gtfs.patterns import FeedPattern
+from ..gtfs.service import Service
 
 MAX_SHAPE_MISS_METRES = 150.0
 ABREAST_METRES = 300.0
@@ -48,7 +49,9 @@ def lay_out_courses(service: Service, stops: pd.DataFrame, plane: Plane, account
         if pattern.shape is not None:
             shape = Path.through(plane.metres(pattern.shape))
             along, misses = shape.locate_in_order(points)
-            if np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
+            # A shape that stops short would put its last stops all at one place.
+            keeps_up = (np.diff(along) >= np.diff(straight.along) - 2 * MAX_SHAPE_MISS_METRES).all()
+            if keeps_up and np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
                 course = Course(pattern, mode, Path.through(shape.between(along[0], along[-1])), along - along[0], True)
             else:
                 misfits += 1

@@ -20,6 +20,8 @@ from .courses import Course, node_visits, passing_places
 MAX_OUTSIDE_SHARE = 0.2
 LEAST_HOP_MINUTES = 0.05
 LOOP_GAP_SHARE = 0.1
+SPRINT_RATIO = 2.0
+TOP_METRES_PER_MINUTE = 1400.0
 Hop = tuple[int, int]
 
 
@@ -39,6 +41,9 @@ def trace_pattern(course: Course, node_of_stop: Mapping[str, int], centres: Floa
     places = passing_places(course.path, course.along, visits, centres)
     clock = np.interp(places, course.along + 1e-6 * np.arange(len(nodes)), minutes)
     hops = np.maximum(np.diff(clock), LEAST_HOP_MINUTES)
+    if course.mode == "bus" and len(hops):
+        apart = np.hypot(*np.diff(centres[[node for node, _, _ in visits]], axis=0).T)
+        hops = _without_sprints(hops, np.maximum(np.diff(places), apart))
     outside = (np.array(nodes) < 0).astype(float)
     access = tuple(reduce(or_, course.pattern.access[first : last + 1]) for _, first, last in visits)
     pattern = Pattern(
@@ -49,6 +54,14 @@ def trace_pattern(course: Course, node_of_stop: Mapping[str, int], centres: Floa
         outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
     )
     return pattern, [other[1] == one[2] + 1 for one, other in pairwise(visits)]
+
+
+def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
+    """Slow any hop that a timetable makes absurdly quick, at the cost of the others. The search would find it."""
+    usual = (metres.sum() + 1) / minutes.sum()
+    least = metres / max(min(SPRINT_RATIO * usual, TOP_METRES_PER_MINUTE), 1.1 * usual)
+    spare = np.maximum(minutes - least, 0)
+    return np.asarray(least + spare * (minutes.sum() - least.sum()) / spare.sum())
 
 
 def feed_link_minutes(courses: Sequence[Course], traced: Sequence[tuple[Pattern, list[bool]]]) -> dict[Hop, float]:

@@ -20,7 +20,7 @@ from ..geometry import Plane
 from ..size_limits import LIMITS, check_size
 from .gravity import gravity_matrix
 from .grid import plain
-from .matrix import Matrix, loose
+from .labelled import Matrix, loose
 from .zones import find_column, zone_areas, zone_figures
 
 _POPULATION = (

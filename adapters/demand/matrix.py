@@ -1,23 +1,22 @@
-"""An OD matrix from a file, as labelled trips. Nothing here knows the zones."""
+"""An OD matrix from a file: telling its format, and reading long and square tables. Nothing here knows the zones."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pandas as pd
 
-from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError, some, suggest
 
 from ..account import Account
 from ..size_limits import check_size
-from ..text import read_text
-from .grid import WORKBOOKS, Grid, cell_text, choose_one, is_number, plain, read_grid
+from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
+from .labelled import Matrix, from_square, labelled, loose, trips_in
+from .model_formats import read_omx, read_visum
 
 _PLACE = "(zone|taz|zona|node|tract|geocode|geoid)?(id|no|nr|code|number)?"
 _ROLES = {
@@ -37,16 +36,6 @@ _TOTAL = re.compile(
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Matrix:
-    path: Path
-    labels: list[str]
-    origins: Ints
-    """Places in `labels`, as are the destinations. A pair may come more than once."""
-    destinations: Ints
-    trips: Floats
-
-
 def read_matrix(
     path: Path,
     account: Account,
@@ -58,36 +47,14 @@ def read_matrix(
     if path.is_dir():
         raise InputError(f"{path} is a folder, and the OD matrix must be a file.")
     if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
-        return _read_omx(path, table)
+        return read_omx(path, table)
     if path.suffix.lower() not in WORKBOOKS:
         check_size(path, path.stat().st_size, "bytes of matrix text", "Save it as OMX, or leave out the zeros.")
         with path.open("rb") as opened:
             if opened.read(64).translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith(b"$"):
-                return _read_visum(path, account)
+                return read_visum(path, account)
     grid = read_grid(path, account, decimal=decimal, sheet=table)
     return _read_long(grid, columns, account) or _read_square(grid, account)
-
-
-def _labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
-    codes, labels = pd.factorize(np.array([*origins, *destinations], object))
-    check_size(path, len(labels), "zones", "Merge small zones.")
-    return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
-
-
-def _from_square(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
-    axes = _labelled(path, origins, destinations, trips)
-    rows, columns = np.nonzero(trips)
-    return Matrix(path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns])
-
-
-def _trips(grid: Grid, cells: pd.DataFrame) -> Floats:
-    trips = np.nan_to_num(grid.numbers(cells, "the number of trips"), posinf=-1)
-    if (trips < 0).any():
-        row, column = np.argwhere(trips < 0)[0]
-        raise InputError(
-            f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is."
-        )
-    return trips
 
 
 def _is_total(label: str) -> bool:
@@ -124,8 +91,8 @@ def _read_long(grid: Grid, wanted: Sequence[str] | None, account: Account) -> Ma
         )
     if blanks := int((body[places[2]] == "").sum()):
         account.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
-    return _labelled(
-        grid.path, body[places[0]].tolist(), body[places[1]].tolist(), _trips(grid, body[[places[2]]])[:, 0]
+    return labelled(
+        grid.path, body[places[0]].tolist(), body[places[1]].tolist(), trips_in(grid, body[[places[2]]])[:, 0]
     )
 
 
@@ -187,73 +154,4 @@ def _read_square(grid: Grid, account: Account) -> Matrix:
     if "" in origins or "" in destinations:
         where = f"row {body.index[rows][origins.index('')]}" if "" in origins else "a column"
         raise InputError(f"{grid.path}: {where} has trips but no zone id. Give it one, or delete it.")
-    return _from_square(grid.path, origins, destinations, _trips(grid, body.loc[rows, columns]))
-
-
-def loose(label: str) -> str:
-    """What is left of an id after a spreadsheet has taken it for a number."""
-    match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label)
-    return match[1] if match else label.casefold()
-
-
-def _read_visum(path: Path, account: Account) -> Matrix:
-    lines = [(number, line.strip()) for number, line in enumerate(read_text(path, account).split("\n"), start=1)]
-    (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
-    letters = kind.split(";")[0].upper()
-    if not letters.startswith("$O"):
-        raise InputError(f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX.")
-    rows = rows[: next((place for place, (_, line) in enumerate(rows) if line.startswith("$")), None)]
-    # M adds a line for the mode; N leaves out the times and the factor.
-    rows = rows["M" in letters :]
-    preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
-    rows = rows[len(preamble) :]
-    if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
-        is_number(w) for words in preamble for w in words
-    ):
-        raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
-    for number, line in rows:
-        if len(line.split()) != 3:
-            raise InputError(f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'.")
-    cells = pd.DataFrame([line.split() for _, line in rows], index=[n for n, _ in rows], columns=range(3), dtype=object)
-    trips = _trips(Grid(path, cells, None, ","), cells[[2]])[:, 0]
-    if preamble:
-        trips *= float(preamble[1][0].replace(",", "."))
-        account.note(
-            "warning",
-            f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to be in the window: "
-            "use --od-scale for the share that are.",
-        )
-    if (trips < 0).any():
-        raise InputError(f"{path}: the factor cannot be negative.")
-    return _labelled(path, cells[0].tolist(), cells[1].tolist(), trips)
-
-
-def _read_omx(path: Path, name: str | None) -> Matrix:
-    try:
-        with h5py.File(path, "r") as opened:
-            tables, lookups = opened["data"], opened.get("lookup", {})
-            data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
-            check_size(path, max(data.shape), "zones", "Merge small zones.")
-            fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
-            trips = np.asarray(data[:], float)
-    except (OSError, KeyError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"{path} cannot be read as OMX: {error}.") from error
-    ids = {
-        key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()]
-        for key, values in fitting.items()
-    }
-    distinct = {tuple(labels) for labels in ids.values() if len(set(labels)) == len(labels)}
-    if len(distinct) != 1:
-        raise InputError(
-            f"{path} needs one lookup with a zone id for each row, since zones are never matched by position. "
-            f"It has: {some(ids) or 'none'}."
-        )
-    labels = distinct.pop()
-    if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
-        row, column = bad[0]
-        raise InputError(
-            f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more."
-        )
-    return _from_square(path, labels, labels, trips)
+    return from_square(grid.path, origins, destinations, trips_in(grid, body.loc[rows, columns]))

@@ -36,6 +36,8 @@ def write_layers(path: Path, layers: Mapping[str, pd.DataFrame], description: st
             "description": "Default style",
             "owner": "",
             "ui": "",
+            # QGIS sorts by this, and finds no style without it.
+            "update_time": pd.Timestamp.now("UTC").floor("s"),
         }
         for name in kinds
     )

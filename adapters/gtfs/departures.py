@@ -19,6 +19,9 @@ from .calendars import services_by_date
 from .modes import mode_of
 from .tables import Feed
 
+# Service days, counted from the planned one, whose trips can leave in its window.
+SERVICE_DAYS = (0, -1, -2, 1)
+
 
 class Schedule:
     """A feed's calls, sorted by trip, and every start of every trip."""
@@ -91,7 +94,7 @@ class Schedule:
     def within(self, day: date, window: Window) -> pd.DataFrame:
         """The starts in a day's window, those of other service days among them, on that day's clock."""
         parts = []
-        for days in (0, -1, -2, 1):
+        for days in SERVICE_DAYS:
             starts = self.starts.assign(seconds=self.starts.seconds + days * DAY_SECONDS)
             starts = starts[starts.seconds.between(*window, inclusive="left")]
             parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), set()))])
@@ -100,7 +103,7 @@ class Schedule:
     def buses_by_date(self, window: Window) -> Counter[date]:
         counts: Counter[date] = Counter()
         buses = self.starts[self.starts["mode"] == "bus"]
-        for days in (0, -1, -2, 1):
+        for days in SERVICE_DAYS:
             inside = (buses.seconds + days * DAY_SECONDS).between(*window, inclusive="left")
             if by_service := buses.service[inside].value_counts().to_dict():
                 for day, services in self.services.items():
@@ -115,8 +118,8 @@ def _positive(text: str) -> float | None:
 def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Window) -> date:
     """The wanted date if buses run in its window; with none wanted, the busiest weekday."""
     in_window = sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
-    if wanted in in_window:
-        return wanted  # type: ignore[return-value]
+    if wanted and wanted in in_window:
+        return wanted
     all_day = sum((schedule.buses_by_date((0, DAY_SECONDS)) for schedule in schedules), Counter[date]())
     busiest = sorted(in_window, key=lambda day: (day.weekday() > 4, -all_day[day], day))
     if busiest and wanted is None:

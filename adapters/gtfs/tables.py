@@ -53,7 +53,7 @@ class Feed:
                 value = read(text) if text else np.nan
             except ValueError:
                 value = None
-            if value is None:
+            if value is None or (text and not np.isfinite(value)):
                 row = cells.index[cells == text][0]
                 raise InputError(f"{self.path}: {name}.txt, row {row}: {column} is '{text}', which is not {kind}.")
             values.append(value)

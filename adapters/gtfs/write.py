@@ -59,7 +59,8 @@ def draft_gtfs(plan: Plan, path: Path, settings: FeedSettings) -> None:
             text = io.StringIO()
             writer = csv.DictWriter(text, list(table[0]), lineterminator="\n")
             writer.writeheader()
-            writer.writerows(table)
+            # GTFS allows no line break within a value.
+            writer.writerows({key: " ".join(str(value).splitlines()) for key, value in row.items()} for row in table)
             archive.writestr(f"{name}.txt", text.getvalue())
 
 

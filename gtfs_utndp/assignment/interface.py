@@ -16,7 +16,7 @@ from ..arrays import Floats
 from ..compiled import KERNEL_OPTIONS, kernel
 from ..instance import Instance
 from ..model import Model
-from . import baaj, shortest, strategies, strategy_loads
+from . import baaj, shortest, shortest_loads, strategies, strategy_loads
 from .table import Table, overload_minutes
 
 Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies
@@ -29,7 +29,7 @@ def prepare(instance: Instance, model: Model, table: Table) -> Workspace:
 
 
 def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
-    """By origin and destination, after a complete score: a trip's cost, and 1 where it is unserved."""
+    """By origin and destination, after loading: a trip's cost, and 1 where it is unserved."""
     matrices: tuple[Floats, Floats] = _MODULES[model.name].trip_costs(work)
     return matrices
 
@@ -49,7 +49,7 @@ def _by_model(for_baaj: Any, for_shortest: Any, for_strategies: Any) -> Callable
 
 score = _by_model(baaj.score, shortest.score, strategies.score)
 """(work, table, cutoff): the passenger cost, or infinity if the model gave up on reaching the cutoff."""
-load = _by_model(baaj.load, shortest.load, strategy_loads.load)
+load = _by_model(baaj.load, shortest_loads.load, strategy_loads.load)
 """(work, table): fill in the table's loads and totals, after a complete score."""
 settle = _by_model(baaj.settle, shortest.settle, strategies.settle)
 """(work, table, accepted): end a candidate. Every score needs one."""

@@ -19,7 +19,8 @@ from ..errors import InputError
 from ..instance import Instance
 from ..model import Model
 from ..network import ALIGHT, BOARD
-from .table import DIRECT, PENALTIES, UNSERVED, Table, add_ride, clear_loads, sum_rides
+from . import shortest_afresh
+from .table import UNSERVED, Table
 from .visits import Visits, best_ride, index_row, make_visits
 
 TICKS_PER_MINUTE = 1 << 16
@@ -32,6 +33,7 @@ KEPT_UNSERVED, UNSERVED_NOW, KEPT_COST, COST = range(4)
 
 
 class Shortest(Bundle):
+    afresh: shortest_afresh.Afresh
     visits: Visits
     ticks: Ints
     """LEG, PATH, its transpose PATH_BACK, and MARK, which holds bits such as IN_LOG."""
@@ -62,6 +64,7 @@ def prepare(instance: Instance, model: Model, table: Table) -> Shortest:
         np.fill_diagonal(matrix, 0)
     total = instance.total_trips
     return Shortest(
+        afresh=shortest_afresh.prepare(instance, model, table),
         visits=make_visits(size, table),
         ticks=ticks,
         trips=instance.trips_per_hour,
@@ -118,7 +121,7 @@ def _queue(work: Shortest, start: int, end: int, ticks: int, bit: int) -> None:
 
 
 @helper
-def _quickest_leg(work: Shortest, table: Table, start: int, end: int) -> tuple[int, int, int, int]:
+def quickest_leg(work: Shortest, table: Table, start: int, end: int) -> tuple[int, int, int, int]:
     """Ticks, row, boarding call and alighting call of the best single ride."""
     least, best_row, best_board, best_alight = NO_PATH, -1, -1, -1
     for word in range(work.visits.rows_at.shape[1]):
@@ -213,7 +216,7 @@ def _change_legs(work: Shortest, table: Table, row: int) -> None:
         for alight in range(work.scratch[2, board] + 1, work.kept_size[row]):
             end = work.kept_stops[row, alight]
             if work.kept_ticks[row, alight] + offset == leg[start, end]:
-                ticks = _quickest_leg(work, table, start, end)[0]
+                ticks = quickest_leg(work, table, start, end)[0]
                 if ticks > leg[start, end]:
                     _queue(work, start, end, ticks, LEG_QUEUED)
 
@@ -289,14 +292,14 @@ def _slow_down(work: Shortest) -> None:
 
 
 @helper
-def _start_afresh(work: Shortest, table: Table) -> None:
+def rebuild(work: Shortest, table: Table) -> None:
     """Floyd–Warshall, which beats repair when most of the network has changed."""
     leg, path, size = work.ticks[LEG], work.ticks[PATH], len(work.trips)
     for start in range(size):
         for end in range(size):
             if start != end:
                 _remember(work, start, end)
-                leg[start, end] = path[start, end] = _quickest_leg(work, table, start, end)[0]
+                leg[start, end] = path[start, end] = quickest_leg(work, table, start, end)[0]
     for via in range(size):
         onward = path[via]
         for start in range(size):
@@ -311,6 +314,8 @@ def _start_afresh(work: Shortest, table: Table) -> None:
 @helper
 def score(work: Shortest, table: Table, cutoff: float) -> float:
     """Passenger cost, or infinity if it is sure to pass `cutoff`. `settle` must follow."""
+    if work.afresh.nodes:
+        return shortest_afresh.score(work.afresh, table)
     stale_rows = 0
     for row in range(len(table.size)):
         work.touched[row] = table.stale[row]
@@ -319,7 +324,7 @@ def score(work: Shortest, table: Table, cutoff: float) -> float:
             table.stale[row] = False
             stale_rows += 1
     if stale_rows > MOST_ROWS_REPAIRED:
-        _start_afresh(work, table)
+        rebuild(work, table)
     else:
         for row in range(len(table.size)):
             if work.touched[row]:
@@ -350,40 +355,6 @@ def settle(work: Shortest, table: Table, accepted: bool) -> None:
                 for call in range(table.size[row]):
                     work.kept_stops[row, call] = table.stops[row, call]
                     work.kept_ticks[row, call] = _ticks_at(table, row, call)
-
-
-@helper
-def _next_node(work: Shortest, start: int, end: int) -> int:
-    """Where the quickest path's first leg ends: the destination if it can, else the longest leg that fits."""
-    leg, back = work.ticks[LEG, start], work.ticks[PATH_BACK, end]
-    best = end
-    if leg[end] != back[start]:
-        longest = -1
-        for node in range(len(leg)):
-            if leg[node] + back[node] == back[start] and leg[node] > longest:
-                best, longest = node, leg[node]
-    return best
-
-
-@helper
-def load(work: Shortest, table: Table) -> None:
-    """Put the trips of the last complete `score` on the rows. Of equal rides, the first row takes all."""
-    clear_loads(table)
-    for origin in range(len(work.trips)):
-        for destination in range(len(work.trips)):
-            trips = work.trips[origin, destination]
-            if work.ticks[PATH, origin, destination] == NO_PATH:
-                table.totals[UNSERVED] += trips
-            elif trips > 0:
-                node, transfers = origin, -1
-                while node != destination:
-                    onward = _next_node(work, node, destination)
-                    _, row, board, alight = _quickest_leg(work, table, node, onward)
-                    add_ride(table, row, board, alight, trips)
-                    node, transfers = onward, transfers + 1
-                table.totals[DIRECT + min(transfers, 2)] += trips
-                table.totals[PENALTIES] += trips * transfers * work.transfer_ticks / TICKS_PER_MINUTE
-    sum_rides(table)
 
 
 def trip_costs(work: Shortest) -> tuple[Floats, Floats]:

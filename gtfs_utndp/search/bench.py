@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from math import inf
 from time import perf_counter
@@ -47,6 +48,7 @@ class Bench:
             edited=np.zeros(2, np.int64),
             routes=np.zeros((3, size + 1), np.int32),
             spare_buses=np.zeros(slots, np.int64),
+            fills_routes=False,
             worth=np.zeros(slots),
         )
 
@@ -168,13 +170,15 @@ class Bench:
         problem, (hot, cold) = self.problem, temperatures
         self.at_level(start.genes, level, 0, start.weights)
         state = (self.work, self.table, problem.graph, problem.layout, self.draft, self.goal(level))
+        free_to_grow = level == Level() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
+        mover = replace(self.mover, fills_routes=problem.model.name == "shortest" and free_to_grow)
         asked = scored = 0
         chunk = 1
         while (done := stop(perf_counter() - began, asked)) < 1 and not self.chain.halt[0]:
             if isinstance(stop, MaxIterations):
                 chunk = min(-(-stop.iterations // TEMPERATURE_STEPS), stop.iterations - asked)
             chunk_began = perf_counter()
-            scored += anneal(*state, self.chain, self.mover, hot * (cold / hot) ** done, chunk)
+            scored += anneal(*state, self.chain, mover, hot * (cold / hot) ** done, chunk)
             asked += chunk
             step = min(stop(perf_counter() - began, asked), 1) - done
             self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step))

@@ -115,6 +115,14 @@ def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
 
 
 @helper
+def is_linked(graph: Graph, route: Ints, length: int) -> bool:
+    linked = True
+    for place in range(1, length):
+        linked &= graph.exit_to[route[place - 1], route[place]] >= 0
+    return linked
+
+
+@helper
 def is_legal(graph: Graph, route: Ints, length: int) -> bool:
     if not (graph.min_nodes <= length <= graph.max_nodes):
         return False

@@ -49,7 +49,6 @@ class Hybrid:
     def __init__(self, problem: Problem, crew: Crew) -> None:
         self.problem, self.crew = problem, crew
         self.best: dict[Level, Particle] = {}
-        self.finds: list[Particle] = []
         self.history: list[tuple[float, Particle]] = []
         self.strictness = 1.0
         self.candidates_per_budget = self.cold = 0.0
@@ -195,7 +194,6 @@ class Hybrid:
             results = crew.run(tasks)
             for _, best, scored in results:
                 crew.candidates += scored
-                self.finds.append(best)
                 self.offer(best)
             if crew.interrupted:
                 break

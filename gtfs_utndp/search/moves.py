@@ -10,15 +10,15 @@ from ..bundle import Bundle
 from ..compiled import helper
 from .chance import below, few, uniform
 from .faults import buses_to_carry
-from .graph import Graph, is_legal, place_of
+from .graph import Graph, is_legal, is_linked, place_of
 from .layout import AS_TODAY, BUSES, LENGTH, ROUTE, Draft, Layout, buses_for, is_open
-from .reshape import append, copy_nodes, draw, fit, grow, regrow, reroute, reverse, uncross
+from .reshape import append, copy_nodes, draw, fit, grow, regrow, relocate, reroute, reverse, uncross
 
-GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, SWAP_TAILS, BORROW_TAIL, REDRAW = range(9)
-OPEN, CLOSE, RESTORE, MOVE_BUSES = range(9, 13)
+GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, RELOCATE, SWAP_TAILS, BORROW_TAIL, REDRAW = range(10)
+OPEN, CLOSE, RESTORE, MOVE_BUSES = range(10, 14)
 # Short of this share of the fleet, no way of sharing it out will do.
 HOPELESS_SHORTAGE = 0.05
-_ROUTE_ODDS = [8, 8, 10, 14, 30, 6, 14, 5, 2]
+_ROUTE_ODDS = [8, 8, 10, 14, 30, 10, 10, 14, 5, 2]
 
 
 class Mover(Bundle):
@@ -31,6 +31,8 @@ class Mover(Bundle):
     """Scratch: three rows, each with room for every node."""
     spare_buses: Ints
     """Scratch, by slot."""
+    fills_routes: bool
+    """A longer route is never worse, so each move grows its route to the limit."""
     worth: Floats
     """By slot: what passengers would gain for each unit of ln(buses)."""
 
@@ -72,10 +74,12 @@ def _fetch(dice: Ints, genes: Ints, slot: int, route: Ints) -> bool:
 @helper
 def _finish(graph: Graph, mover: Mover, genes: Ints, slot: int, route: Ints, length: int, turned: bool) -> bool:
     """Fit a moved route, half of the time to its old length, and store it the way round that it was."""
-    if length == 0:
+    # Growing needs the last link to exist, which a reordered route may have lost.
+    if length == 0 or not is_linked(graph, route, length):
         return False
     keep_length = genes[slot, LENGTH] > 0 and length != genes[slot, LENGTH] and uniform(mover.dice) < 0.5
-    length = fit(graph, mover.dice, route, length, genes[slot, LENGTH] if keep_length else length)
+    wanted = graph.max_nodes if mover.fills_routes else genes[slot, LENGTH] if keep_length else length
+    length = fit(graph, mover.dice, route, length, wanted)
     if turned:
         reverse(route, 0, length)
     return _store(graph, mover, genes, slot, route, length)
@@ -123,6 +127,8 @@ def _reshape(graph: Graph, mover: Mover, genes: Ints, slot: int, kind: int) -> b
         length = reroute(graph, dice, route, length, mover.routes[1])
     elif kind == UNCROSS:
         length = uncross(graph, dice, route, length)
+    elif kind == RELOCATE:
+        length = relocate(graph, dice, route, length)
     else:
         length = draw(graph, dice, route)
     return _finish(graph, mover, genes, slot, route, length, turned)

@@ -67,7 +67,7 @@ class Problem:
         self.fixed = [line for line in lines if line.fixed]
         self.today = [line.with_own_buses() for line in lines if not line.fixed]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
-        self.today_routes = [self._nearest_legal(line.route) for line in self.today]
+        self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
         self.layout = self._make_layout()
 
     def legal_part(self, route: Sequence[int]) -> Route:

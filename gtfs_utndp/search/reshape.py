@@ -128,12 +128,25 @@ def uncross(graph: Graph, dice: Ints, route: Ints, length: int) -> int:
     """Take a link to a later node of the route, and run the stretch between backwards."""
     place = below(dice, length)
     node = route[place]
-    if graph.degree[node] == 0:
-        return 0
     later = place_of(route, length, graph.neighbours[node, below(dice, graph.degree[node])])
     if later <= place + 1:
         return 0
     reverse(route, place + 1, later + 1)
+    return length
+
+
+@helper
+def relocate(graph: Graph, dice: Ints, route: Ints, length: int) -> int:
+    """Take a node out of the route, and put it back just after one of its other neighbours."""
+    place = below(dice, length)
+    node = route[place]
+    target = place_of(route, length, graph.neighbours[node, below(dice, graph.degree[node])])
+    if target < 0 or target == place - 1:
+        return 0
+    step, target = (1, target) if target > place else (-1, target + 1)
+    for moved in range(place, target, step):
+        route[moved] = route[moved + step]
+    route[target] = node
     return length
 
 

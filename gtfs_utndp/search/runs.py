@@ -22,6 +22,7 @@ from .swarm import STAGES, SwarmTask
 ALGORITHMS = ("hybrid", *STAGES, "anneal")
 MAX_LEVELS = 200
 OPEN_LEVELS = 24
+PRICE_LEVELS = 100
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Found:
     """Seconds, and a particle that was then the best for some level."""
 
 
-def warm_up(problem: Problem, algorithm: str) -> None:
-    """Compile or load every kernel that the run will call, so that the clock need not count it."""
+def warm_up(problem: Problem, algorithm: str) -> Particle:
+    """Compile or load every kernel that the run will call, before the clock starts. Return some candidate."""
     bench = Bench(problem, 0, np.zeros(1, np.int32))
     particle = bench.at_max_load(problem.genes(problem.today_routes), rounds=1)
     problem.legal_part((0, 1))
@@ -40,6 +41,7 @@ def warm_up(problem: Problem, algorithm: str) -> None:
     draw_legal(problem.graph, bench.mover.dice, bench.mover.routes[0], 0)
     if algorithm not in STAGES or problem.today:
         bench.anneal(particle, Level(max(particle.fleet, 1)), (1.0, 1.0), MaxIterations(1), perf_counter())
+    return particle
 
 
 def run(problem: Problem, crew: Crew, algorithm: str, starts: Sequence[Ints], *, front: bool, until: float) -> Found:
@@ -51,15 +53,15 @@ def run(problem: Problem, crew: Crew, algorithm: str, starts: Sequence[Ints], *,
     particles = hybrid.swarm(level, starts, until=share, evolve=algorithm == "hybrid")
     if not particles:
         return Found([], [])
-    hybrid.search(_levels(problem, particles[0], front=front), particles, until=until)
-    return Found([*hybrid.best.values(), *(hybrid.finds if len(hybrid.best) > 1 else [])], hybrid.history)
+    hybrid.search(levels_for(problem, particles[0], front=front), particles, until=until)
+    return Found(list(hybrid.best.values()), hybrid.history)
 
 
-def _levels(problem: Problem, sample: Particle, *, front: bool) -> list[Level]:
+def levels_for(problem: Problem, sample: Particle, *, front: bool) -> list[Level]:
     fleet = problem.limits.fleet
     if problem.model.name == "shortest" and not (fleet and fleet[0] < fleet[1]):
         most = fleet[1] if fleet else None
-        prices = np.geomspace(0.003, 30, 4 * OPEN_LEVELS) * sample.cost / max(sample.route_minutes, 1e-9)
+        prices = np.geomspace(0.003, 30, PRICE_LEVELS) * sample.cost / max(sample.route_minutes, 1e-9)
         return [Level(most), *(Level(most, price) for price in (prices.tolist() if front else ()))]
     # With no fleet given, look from a little under the least service found to twice that.
     low, high = fleet or (max(ceil(0.7 * sample.fleet), problem.limits.lines[0]), max(2 * sample.fleet, 2))

@@ -105,6 +105,24 @@ def test_encodings(encoding, tmp_path):
     assert_is_the_small_feed(read(write_feed(tmp_path, small_feed(), encoding)))
 
 
+def test_another_code_page_is_refused_and_a_stray_byte_spoils_nothing_else(tmp_path):
+    stops = write_feed(tmp_path, small_feed()) / "stops.txt"
+    clean = stops.read_bytes()
+    stops.write_bytes(clean.replace(b"Quay", b"Qu\xe9y"))
+    assert_is_the_small_feed(read(tmp_path))
+    stops.write_bytes(clean.replace("São João".encode(), "Вокзал".encode("cp1251")))
+    with pytest.raises(InputError, match=r"stops\.txt, row 2: .* Save it as UTF-8"):
+        read(tmp_path)
+
+
+def test_a_trip_with_no_last_time_counts_and_is_warned_of(tmp_path):
+    tables, account = small_feed(), Account()
+    each_cell(tables, "stop_times", lambda time: time * time.endswith(":00:00"), TIMES)
+    service = read(write_feed(tmp_path, tables), account=account)
+    assert (service.bus_departures, service.patterns[0].minutes[-1]) == (2, pytest.approx(1913 / 300, abs=0.05))
+    assert "18 km/h" in account.lines()[-1]
+
+
 def test_archives_however_packed(tmp_path):
     files = {path.name: path.read_bytes() for path in write_feed(tmp_path / "feed", small_feed()).iterdir()}
     nested = {f"a/b/{name}": data for name, data in files.items()} | {"__MACOSX/a/b/stop_times.txt": b"\0\5"}
@@ -180,6 +198,7 @@ def test_the_busiest_weekday_counts_expanded_frequencies(tmp_path):
         (lambda t: t["stops"][1].__setitem__(2, "north"), "stops.txt, row 2: stop_lat is 'north'"),
         (lambda t: t["stops"].append(["7", "Elsewhere", 56, 3]), "row 5: stop_id '7' is already in use"),
         (lambda t: t["stops"][2].insert(2, "Old"), "stops.txt is not valid CSV"),
+        (lambda t: t["stop_times"][1].__setitem__(4, "NaN"), "row 2: stop_sequence is 'NaN'"),
         (lambda t: t["trips"][0].__setitem__(2, "id"), "trips.txt has no column trip_id"),
         (
             lambda t: t["calendar"][1].__setitem__(2, 0),

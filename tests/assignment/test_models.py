@@ -22,7 +22,7 @@ def flat(loads):
 @pytest.mark.parametrize("name", plain.SCORERS)
 @given(seed=seeds)
 def test_kernel_agrees_with_its_plain_twin(name, seed):
-    instance, network = random_case(seed, walking=seed % 2, most_nodes=80 if seed % 5 == 0 else 25)
+    instance, network = random_case(seed, walking=seed % 2, most_nodes=130 if seed % 5 == 0 else 25)
     model = Model(name=name, wait_weight=2, walk_weight=1.5, unserved_minutes=70)
     scored = evaluate(instance, network, model=model)
     cost, unserved, loads = plain.SCORERS[name](instance, network, model)

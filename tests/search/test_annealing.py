@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import plain
 from gtfs_utndp import MaxIterations, Model, Rules
 from gtfs_utndp.adapters import load_city
+from gtfs_utndp.assignment import shortest_afresh
 from gtfs_utndp.evaluation import evaluate_within, limits_from_today
 from gtfs_utndp.frequencies import share_fleet
 from gtfs_utndp.network import Network
@@ -30,9 +31,10 @@ def uneven_rivera():
     )
 
 
-@pytest.mark.parametrize("name", plain.SCORERS)
+@pytest.mark.parametrize(("name", "most_nodes"), [("baaj", 0), ("strategies", 0), ("shortest", 0), ("shortest", 200)])
 @pytest.mark.parametrize("place", ["rivera", "town"])
-def test_running_cost_is_the_true_cost_after_many_moves(name, place, town):
+def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place, town, monkeypatch):
+    monkeypatch.setattr(shortest_afresh, "MOST_NODES", most_nodes)
     instance, rules = (
         (town.instance, Rules(fleet=14)) if place == "town" else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
