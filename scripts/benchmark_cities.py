@@ -58,7 +58,7 @@ def street_time_ratio(city: City, plan: Plan) -> float:
         for pattern in line.patterns:
             arcs = [arc for states in draughtsman._best_legs(pattern.nodes) for arc in graph.arcs(states)]
             sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
-    return float(sums[0] / sums[1])
+    return float(sums[0] / sums[1]) if sums.any() else np.nan
 
 
 def main(name: str, seconds: float) -> None:

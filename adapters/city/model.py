@@ -163,13 +163,17 @@ class City:
         return list(zip(*(self._numbers(name, self.tables[name][column]) for column in columns), strict=True))
 
     @cached_property
-    def link_lines(self) -> dict[tuple[int, int], Any]:
-        return dict(zip(self._hops("links", "from_node", "to_node"), self.tables["links"].geometry, strict=True))
-
-    @cached_property
     def node_of_stop(self) -> dict[str, int]:
         stops = self.tables["stops"][self.tables["stops"].node_id != ""]
         return dict(zip(stops.stop_id, self._numbers("stops", stops.node_id), strict=True))
+
+    @cached_property
+    def _stop_positions(self) -> dict[str, Floats]:
+        stops = self.tables["stops"]
+        return dict(zip(stops.stop_id, shapely.get_coordinates(stops.geometry.to_numpy()), strict=True))
+
+    def stop_points(self, stop_ids: Iterable[str]) -> Floats:
+        return np.array([self._stop_positions[stop_id] for stop_id in stop_ids]).reshape(-1, 2)
 
     @cached_property
     def street_graph(self) -> StreetGraph:

@@ -28,6 +28,7 @@ from .tables import WEEKDAYS
 from .timetable import phases, run_seconds, series_of, trips_of
 
 PLACEHOLDER_URL = "https://example.org"
+TOP_METRES_PER_SECOND = 27.0
 Rows = dict[str, list[dict[str, Any]]]
 
 
@@ -161,6 +162,17 @@ def _strictly_rising(metres: Floats) -> Any:
     return np.minimum(rising, metres[-1] + 0.1 - steps[::-1]).clip(steps)
 
 
+def _call_seconds(city: City, run: Run) -> list[int]:
+    """Whole seconds from the first stop. Rounding must not make two close stops look like a sprint."""
+    last = run_seconds(run.minutes[-1])
+    seconds = np.rint(run.minutes / max(run.minutes[-1], 1e-9) * last)
+    metres = np.hypot(*np.diff(city.stop_points(run.stop_ids), axis=0).T)
+    earliest = np.append(0, np.cumsum(np.ceil(metres / TOP_METRES_PER_SECOND)))
+    if earliest[-1] <= last:
+        seconds = earliest + np.clip(np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1])
+    return list(seconds.astype(int).tolist())
+
+
 def _add_trip(
     rows: Rows, plan: Plan, drawn: DrawnLine, run: Run, trip_id: str, shape_id: str, start: int, extra: dict[str, str]
 ) -> None:
@@ -175,7 +187,7 @@ def _add_trip(
             **extra,
         }
     )
-    seconds = np.rint(run.minutes / max(run.minutes[-1], 1e-9) * run_seconds(run.minutes[-1])).astype(int).tolist()
+    seconds = _call_seconds(plan._city, run)
     for sequence, (stop_id, second, metres, access) in enumerate(
         zip(run.stop_ids, seconds, _strictly_rising(run.metres), run.access, strict=True), start=1
     ):

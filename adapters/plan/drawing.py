@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-import shapely
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
@@ -52,7 +51,7 @@ class Draughtsman:
         self.node_of = np.array([city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int)
         self.kerbs_of = kerbs.groupby(self.node_of).indices
         self.is_new = stops.is_new.reindex(self.stop_of).to_numpy(bool)
-        self.points = shapely.get_coordinates(stops.geometry.reindex(self.stop_of).to_numpy())
+        self.points = city.stop_points(self.stop_of)
         self.dislike = NEW_STOP_COST * self.is_new + MUST_CALL_COST * ~kerbs.stop_id.isin(must_call).to_numpy()
         self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(*(self.points - city.centres[self.node_of]).T)
 

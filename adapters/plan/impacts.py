@@ -31,12 +31,6 @@ def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dic
     return calls
 
 
-def stop_points(city: City, stop_ids: Sequence[str]) -> Floats:
-    return np.asarray(
-        city.tables["stops"].set_index("stop_id").geometry.loc[list(stop_ids)].get_coordinates().to_numpy()
-    )
-
-
 def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
     buses = [drawn for drawn in lines if drawn.line.mode == "bus"]
     metres = sum(
@@ -51,7 +45,7 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
             if calls > FREQUENT_BUSES_PER_HOUR - 1e-6
         ]
         for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
-            gaps, _ = cKDTree(stop_points(city, stops)).query(residents[["x", "y"]].to_numpy())
+            gaps, _ = cKDTree(city.stop_points(stops)).query(residents[["x", "y"]].to_numpy())
             figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
     return figures
 
@@ -83,7 +77,7 @@ def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]
     """Stops with service today and none in the plan, those furthest from a stop that has some first."""
     before, after, stops = calls_per_hour(today), calls_per_hour(plan), city.tables["stops"]
     lost = stops[stops.stop_id.isin(before.keys() - after.keys())]
-    gaps, _ = cKDTree(stop_points(city, list(after))).query(stop_points(city, lost.stop_id))
+    gaps, _ = cKDTree(city.stop_points(list(after))).query(city.stop_points(lost.stop_id))
     lost = lost[["stop_id", "name", "geometry"]].assign(
         outside_zones=lost.node_id == "",
         calls_per_hour_today=np.array([before[stop_id] for stop_id in lost.stop_id], float),

@@ -237,6 +237,8 @@ class Plan:
                 f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. "
                 "Check it."
             )
+        if self._result and self._today and self._result.frequencies_alone is None:
+            warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
         if missed := sorted(set(self._must_call).intersection(self._stop_names).difference(self.stops.stop_id)):
             warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")
         return warnings

@@ -74,6 +74,22 @@ def write(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
+def pick(typing: Any, array: Any, rows: Any) -> Any:
+    """In each lane, `array[rows[lane], lane]`."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        rows, picked = builder.fptoui(args[1], ir.VectorType(_INT32, WIDTH)), args[1]
+        for lane in range(WIDTH):
+            row = builder.zext(builder.extract_element(rows, _INT32(lane)), ir.IntType(64))
+            place = builder.add(builder.mul(row, row.type(WIDTH)), row.type(lane))
+            picked = builder.insert_element(picked, builder.load(builder.gep(data, [place])), _INT32(lane))
+        return picked
+
+    return _LANES(array, _LANES), build
+
+
+@intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """One number in every lane."""
 

@@ -17,12 +17,13 @@ from ..compiled import helper
 from ..instance import Instance
 from ..model import Model
 from ..network import ALIGHT, BOARD
-from .lanes import WIDTH, add, divide, lane_array, least, less, multiply, read, spread, subtract, total, where, write
+from .lanes import WIDTH, add, divide, lane_array, least, less, multiply, read, spread, total, where, write
 from .table import UNSERVED, Table
 
 SETTLED_MINUTES = 1e-4
+BARRED = 1e9
 SAMPLE_BEFORE_REJECTING = 32
-FREQUENCY, WEIGHTED, PRESENT, ARRIVING, DEPARTED, NEXT_NODE, LAST_NODE = range(7)
+FREQUENCY, WEIGHTED, PRESENT, ARRIVING, DEPARTED, WALK_END = range(6)
 KEPT, NOW = 0, 1
 
 
@@ -39,7 +40,9 @@ class Strategies(Bundle):
     """The destinations as last scored, a block at a time."""
     labels: Floats
     sheets: Floats
-    """Lanes for each node, by the names from FREQUENCY to LAST_NODE."""
+    """Lanes for each node, by the names from FREQUENCY to WALK_END."""
+    offsets: Floats
+    """By row and call: what boarding adds to the cost on board, and what alighting adds to the label."""
     choices: Ints
     """By row and call: the lanes that board, and the lanes that stay on."""
     destination_cost: Floats
@@ -66,7 +69,8 @@ def prepare(instance: Instance, model: Model, table: Table) -> Strategies:
         shuffled=np.append(destinations, 0).astype(np.int32),
         order=np.full(blocks * WIDTH, -1, np.int32),
         labels=lane_array(blocks, size),
-        sheets=lane_array(LAST_NODE + 1, size),
+        sheets=lane_array(WALK_END + 1, size),
+        offsets=np.zeros((*table.stops.shape, 2), np.float32),
         choices=np.zeros((*table.stops.shape, 2), np.uint16),
         destination_cost=np.zeros((2, size)),
         calls_at=np.zeros((2, size), np.int64),
@@ -81,23 +85,21 @@ def prepare(instance: Instance, model: Model, table: Table) -> Strategies:
 def sum_boardings(work: Strategies, table: Table, labels: Floats, record: bool) -> None:
     """Add each boarding that beats its node's label to the node's Σf and Σf·cost."""
     frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
-    zero, boarding = spread(0.0), spread(work.boarding_minutes)
     for row in range(len(table.size)):
-        frequency = spread(table.frequency[row])
+        frequency, stops, offsets = spread(table.frequency[row]), table.stops[row], work.offsets[row]
         # The best label further on plus the clock there: only a minimum passes from stop to stop.
-        onward = spread(1e9)
-        for call in range(table.size[row] - 1, -1, -1):
-            node, access = table.stops[row, call], table.access[row, call]
-            label, clock = read(labels, node), spread(table.clock[row, call])
-            cost = add(onward, subtract(boarding, clock))
-            boards = less(cost, label) if access & BOARD else np.uint16(0)
-            taken = where(boards, frequency, zero)
-            write(frequencies, node, add(read(frequencies, node), taken))
-            write(weighted, node, add(read(weighted, node), multiply(taken, cost)))
-            here = add(label, clock) if access & ALIGHT else spread(2e9)
+        onward = spread(BARRED)
+        for step in range(table.size[row]):
+            call = np.uint64(table.size[row] - 1 - step)
+            node = stops[call]
+            label, cost = read(labels, node), add(onward, spread(offsets[call, 0]))
+            boards, summed, weight = less(cost, label), read(frequencies, node), read(weighted, node)
+            write(frequencies, node, where(boards, add(summed, frequency), summed))
+            write(weighted, node, where(boards, add(weight, multiply(frequency, cost)), weight))
+            here = add(label, spread(offsets[call, 1]))
             if record:
                 work.choices[row, call, 0], work.choices[row, call, 1] = boards, less(onward, here)
-            onward = least(onward, here)
+            onward = least(here, onward)
 
 
 @helper
@@ -106,20 +108,19 @@ def _lower_labels(work: Strategies, labels: Floats, forwards: bool) -> bool:
     frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
     zero, wait, margin = spread(0.0), spread(work.wait_cost), spread(SETTLED_MINUTES)
     size, fell = len(labels), 0
-    for node in range(size):
+    walk_first, walk_to, walk_cost = work.walk_first, work.walk_to, work.walk_cost
+    for step in range(size):
+        node = np.uint64(step if forwards else size - 1 - step)
         old = read(labels, node)
         new = least(divide(add(wait, read(weighted, node)), read(frequencies, node)), old)
+        walk, end = walk_first[node], walk_first[node + np.uint64(1)]
+        while walk < end:
+            new = least(add(read(labels, walk_to[np.uint64(walk)]), spread(walk_cost[np.uint64(walk)])), new)
+            walk += 1
         fell |= less(add(new, margin), old)
         write(labels, node, new)
         write(frequencies, node, zero)
         write(weighted, node, zero)
-    for step in range(size if len(work.walk_to) else 0):
-        node = step if forwards else size - 1 - step
-        new = old = read(labels, node)
-        for walk in range(work.walk_first[node], work.walk_first[node + 1]):
-            new = least(add(read(labels, work.walk_to[walk]), spread(work.walk_cost[walk])), new)
-        fell |= less(add(new, margin), old)
-        write(labels, node, new)
     return fell != 0
 
 
@@ -211,6 +212,12 @@ def _likely_cost(work: Strategies, changed: int, done: int) -> float:
 @helper
 def score(work: Strategies, table: Table, cutoff: float) -> float:
     """Passenger cost, or infinity once a sample of destinations says that it will pass `cutoff`."""
+    for row in range(len(table.size)):
+        for call in range(table.size[row] if table.stale[row] else 0):
+            clock, access = table.clock[row, call], table.access[row, call]
+            work.offsets[row, call, 0] = work.boarding_minutes - clock if access & BOARD else BARRED
+            work.offsets[row, call, 1] = clock if access & ALIGHT else 2 * BARRED
+        table.stale[row] = False
     changed = _order_destinations(work, table)
     count, unserved = len(work.shuffled) - 1, 0.0
     for block in range(len(work.labels)):

@@ -6,17 +6,18 @@ The rounds only find how many depart from each node; one last sweep puts them on
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..arrays import Floats
-from ..compiled import helper
+from ..compiled import helper, lowest_bit
 from ..network import ALIGHT
-from .lanes import WIDTH, add, divide, least, less, multiply, read, spread, subtract, total, where, write
+from .lanes import WIDTH, add, divide, least, less, multiply, pick, read, spread, subtract, total, where, write
 from .strategies import (
     ARRIVING,
     DEPARTED,
     FREQUENCY,
-    LAST_NODE,
-    NEXT_NODE,
     PRESENT,
+    WALK_END,
     WEIGHTED,
     Strategies,
     gather_trips,
@@ -29,42 +30,46 @@ NEGLIGIBLE_SHARE = 1e-7
 
 @helper
 def _choose_walks(work: Strategies, labels: Floats) -> None:
-    """Find where each node's walk ends: at itself if it waits for a bus. WEIGHTED becomes the walk's cost."""
-    frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
-    next_node, last_node = work.sheets[NEXT_NODE], work.sheets[LAST_NODE]
-    zero = spread(0.0)
+    """Find the node that each walk leads to. Then double the steps until it is the walk's end.
+
+    A node that waits for a bus leads to itself. WEIGHTED becomes the cost of the whole walk.
+    """
+    frequencies, weighted, ends = work.sheets[FREQUENCY], work.sheets[WEIGHTED], work.sheets[WALK_END]
+    zero, walking = spread(0.0), 0
     for node in range(len(labels)):
         best = divide(add(spread(work.wait_cost), read(weighted, node)), read(frequencies, node))
         best = where(less(zero, read(labels, node)), least(best, spread(work.unserved_minutes + 1.0)), zero)
         chosen = spread(node)
         for walk in range(work.walk_first[node], work.walk_first[node + 1]):
             cost = add(read(labels, work.walk_to[walk]), spread(work.walk_cost[walk]))
+            walking |= less(cost, best)
             chosen = where(less(cost, best), spread(work.walk_to[walk]), chosen)
             best = least(cost, best)
-        write(next_node, node, chosen)
-    for node in range(len(labels) if len(work.walk_to) else 0):
-        for lane in range(WIDTH):
-            end = node
-            while next_node[end, lane] != end:
-                end = int(next_node[end, lane])
-            last_node[node, lane] = end
-            weighted[node, lane] = labels[node, lane] - labels[end, lane]
+        write(ends, node, chosen)
+    while walking:
+        walking = 0
+        for node in range(len(labels)):
+            end = read(ends, node)
+            further = pick(ends, end)
+            walking |= less(end, further) | less(further, end)
+            write(ends, node, further)
+    for node in range(len(labels)):
+        write(weighted, node, subtract(read(labels, node), pick(labels, read(ends, node))))
 
 
 @helper
 def _walk(work: Strategies, table: Table) -> None:
-    present, last_node, zero = work.sheets[PRESENT], work.sheets[LAST_NODE], spread(0.0)
-    walked = 0.0
+    present, ends, costs = work.sheets[PRESENT], work.sheets[WALK_END], work.sheets[WEIGHTED]
+    walked = zero = spread(0.0)
     for node in range(len(present) if len(work.walk_to) else 0):
-        trips, cost = read(present, node), read(work.sheets[WEIGHTED], node)
-        walkers = less(zero, multiply(trips, cost))
-        if walkers:
-            walked += total(multiply(trips, cost))
-            for lane in range(WIDTH):
-                if walkers >> lane & 1:
-                    present[int(last_node[node, lane]), lane] += present[node, lane]
-                    present[node, lane] = 0.0
-    table.totals[WALKING] += walked / work.walk_weight
+        minutes = multiply(read(present, node), read(costs, node))
+        walked, walkers = add(walked, minutes), np.int64(less(zero, minutes))
+        while walkers:
+            lane = np.uint64(lowest_bit(walkers))
+            walkers &= walkers - 1
+            present[np.uint32(ends[node, lane]), lane] += present[node, lane]
+            present[node, lane] = 0.0
+    table.totals[WALKING] += total(walked) / work.walk_weight
 
 
 @helper
@@ -118,14 +123,15 @@ def _load_block(work: Strategies, table: Table, block: int) -> None:
     sum_boardings(work, table, labels, True)
     _choose_walks(work, labels)
     gather_trips(work, block)
-    served = 0.0
+    placed = waited = zero
     for node in range(len(labels)):
         too_dear = less(spread(work.unserved_minutes), read(labels, node))
         table.totals[UNSERVED] += total(where(too_dear, read(present, node), zero))
         write(present, node, where(too_dear, zero, read(present, node)))
         write(work.sheets[DEPARTED], node, zero)
-        served += total(read(present, node))
-    rides, riders = 0, served
+        placed = add(placed, read(present, node))
+    riders = served = float(total(placed))
+    rides = 0
     while riders > NEGLIGIBLE_SHARE * served:
         _walk(work, table)
         for lane in range(WIDTH):
@@ -138,9 +144,10 @@ def _load_block(work: Strategies, table: Table, block: int) -> None:
         rides += 1
     _record(work, table, labels)
     for node in range(len(labels)):
-        table.totals[WAITING] += 30.0 * total(read(work.sheets[DEPARTED], node))
+        waited = add(waited, read(work.sheets[DEPARTED], node))
         write(work.sheets[FREQUENCY], node, zero)
         write(work.sheets[WEIGHTED], node, zero)
+    table.totals[WAITING] += 30.0 * total(waited)
 
 
 @helper

@@ -13,7 +13,7 @@ from ..arrays import Ints
 from ..stopping import MaxRuntime, Stop
 from .bench import FIRST_WEIGHTS, STIFFENING, Bench
 from .crew import Crew
-from .layout import LENGTH
+from .layout import AS_TODAY, LENGTH
 from .problem import Level, Particle, Problem
 from .swarm import STAGES, SwarmTask
 
@@ -108,7 +108,9 @@ class Hybrid:
             self._climb_ladder(levels, until)
 
     def _calls(self, particle: Particle) -> int:
-        return max(int(particle.genes[:, LENGTH].sum()), 2 * self.problem.limits.lines[0])
+        calls, today = particle.genes[:, LENGTH].copy(), self.problem.layout.today_routes[:, LENGTH]
+        np.copyto(calls[: len(today)], today, where=particle.genes[: len(today), AS_TODAY] > 0)
+        return max(int(calls.sum()), 2 * self.problem.limits.lines[0])
 
     def _hottest(self, share: float, particle: Particle) -> float:
         """A short run cannot cool from HOT, and does better to start lower."""
