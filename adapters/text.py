@@ -21,6 +21,11 @@ _MARKS = (
 )
 
 
+def readable(name: str) -> str:
+    """For a name that is made from another: GTFS asks for mixed case."""
+    return name.title() if name.isupper() or name.islower() else name
+
+
 def existing(path: StrPath, what: str) -> Path:
     found = Path(path).expanduser()
     if not found.exists():

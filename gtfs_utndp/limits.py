@@ -70,8 +70,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         if name not in known:
             hint = suggest(name, known) if known else f"{instance.name} has no lines today."
             raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
-    if rules.max_changes is not None and instance.today is None:
-        raise InputError(f"max_changes needs today's network, and {instance.name} has none.")
+    if rules.max_changes is not None and not today:
+        raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
     lines, nodes = _default_sizes(instance, model, today)
     shortest_run, longest_run, detour = _default_shape(instance, today)
     headways, listed = _headways(rules, instance, today)

@@ -13,7 +13,7 @@ from .errors import InfeasibleError, InputError, suggest
 from .evaluation import Evaluation, evaluate_within, limits_from_today
 from .feasibility import refuse_impossible
 from .instance import Instance
-from .limits import Limits, fill_limits
+from .limits import Limits
 from .model import Model, choose_model
 from .network import Network, pooled_buses
 from .result import Result
@@ -53,10 +53,12 @@ def solve(
     rules, model = rules or Rules(), choose_model(instance, model)
     workers = min(_cores(), 8) if workers is None else workers
     _check_request(instance, algorithm, workers)
-    refuse_impossible(instance, fill_limits(instance, rules, model), model)
     limits = limits_from_today(instance, rules, model)
-    problem = Problem(instance, model, limits)
     today = evaluate_within(instance, instance.today, model, limits) if instance.today else None
+    # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
+    if not (today and today.feasible):
+        refuse_impossible(instance, limits, model)
+    problem = Problem(instance, model, limits)
     given = [*_networks_in(start), *([today.network] if today else [])]
     starts = [problem.genes_from(network) for network in given]
     sample = warm_up(problem, algorithm)

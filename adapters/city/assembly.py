@@ -17,6 +17,7 @@ from gtfs_utndp.network import LOOP
 
 from ..account import Account
 from ..geometry import Path, box_of
+from ..text import readable
 from .calibration import timed_streets
 from .courses import lay_out_courses, lay_out_stops
 from .kerbs import KerbFinder, beside_the_road
@@ -138,7 +139,7 @@ class Assembly:
         self.names = [busiest.get(node) or corners.get(node) or f"Node {node + 1}" for node in range(len(self.centres))]
         points = beside_the_road(new, drives_on_left=drives_on_left)
         added = pd.DataFrame(
-            {"stop_id": new.stop_id, "node": new.node, "name": [self.names[node] for node in new.node]}
+            {"stop_id": new.stop_id, "node": new.node, "name": [readable(self.names[node]) for node in new.node]}
         )
         added[["x", "y"]], added[["lon", "lat"]] = points, self.sources.plane.degrees(points).round(6)
         parts = [self.stops.assign(stop_id=self.stops.index, is_new=False), added.assign(is_new=True)]

@@ -91,7 +91,7 @@ def _steps(values: pd.Series) -> list[tuple[int, dict[str, str]]]:
 
 
 def _symbol(kind: str, layer_class: str, **options: object) -> Element:
-    symbol = Element("symbol", type=kind, alpha="0.7" if kind == "fill" else "1")
+    symbol = Element("symbol", type=kind, alpha="0.5" if kind == "fill" else "1")
     values = SubElement(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), "Option", type="Map")
     for name, value in options.items():
         text = ",".join(map(str, [*bytes.fromhex(str(value)[1:]), 255])) if name.endswith("color") else str(value)

@@ -6,10 +6,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
 
+import numpy as np
+
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.model import Model
 from gtfs_utndp.network import INBOUND, LOOP, OUTBOUND, Line, whole_buses
 
 from .settings import Period
+
+TOP_METRES_PER_SECOND = 27.0
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,16 @@ class Trip:
 def run_seconds(minutes: float) -> int:
     """Rounded down, as headways are rounded up, so that rounding never calls for another bus."""
     return max(1, int(minutes * 60 + 1e-6))
+
+
+def call_seconds(minutes: Floats, points: Floats) -> list[int]:
+    """Whole seconds from the first stop. Rounding must not make two close stops look like a sprint."""
+    last = run_seconds(minutes[-1])
+    seconds = np.rint(minutes / max(minutes[-1], 1e-9) * last)
+    earliest = np.append(0, np.cumsum(np.ceil(np.hypot(*np.diff(points, axis=0).T) / TOP_METRES_PER_SECOND)))
+    if earliest[-1] <= last:
+        seconds = earliest + np.clip(np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1])
+    return list(seconds.astype(int).tolist())
 
 
 def series_of(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[Series]:

@@ -9,9 +9,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from gtfs_utndp.arrays import Floats
 from gtfs_utndp.evaluation import Evaluation
 from gtfs_utndp.network import ALIGHT, BOARD, INBOUND, Network
 from gtfs_utndp.result import Result
@@ -19,16 +16,16 @@ from gtfs_utndp.result import Result
 from ..city.model import City
 from ..clock import format_seconds
 from ..plan.drawing import Run
-from ..plan.liveries import DrawnLine, readable, text_colour
+from ..plan.liveries import DrawnLine, text_colour
 from ..plan.view import Plan
 from ..staging import staged
-from ..text import StrPath
+from ..text import StrPath, readable
 from .settings import FeedSettings
+from .shapes import fit_shape
 from .tables import WEEKDAYS
-from .timetable import phases, run_seconds, series_of, trips_of
+from .timetable import call_seconds, phases, series_of, trips_of
 
 PLACEHOLDER_URL = "https://example.org"
-TOP_METRES_PER_SECOND = 27.0
 Rows = dict[str, list[dict[str, Any]]]
 
 
@@ -101,28 +98,36 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
         }
     )
     shape_ids = [f"{key}-{index + 1}" for index in range(len(drawn.runs))]
-    for shape_id, run in zip(shape_ids, drawn.runs, strict=True):
-        rows["shapes"] += _shape(plan._city, shape_id, run)
+    calls = [_add_shape(rows, plan._city, shape_id, run) for shape_id, run in zip(shape_ids, drawn.runs, strict=True)]
+
+    def add_trip(trip_id: str, pattern: int, start: int, **more: str) -> None:
+        run = drawn.runs[pattern]
+        rows["trips"].append(
+            {
+                "route_id": drawn.route_id,
+                "service_id": "plan",
+                "trip_id": trip_id,
+                "trip_headsign": readable(run.headsign or plan._stop_names[run.stop_ids[-1]]),
+                "direction_id": int(run.pattern.direction == INBOUND),
+                "shape_id": shape_ids[pattern],
+                **more,
+            }
+        )
+        for seconds, call in calls[pattern]:
+            time = format_seconds(start + seconds)
+            rows["stop_times"].append({"trip_id": trip_id, "arrival_time": time, "departure_time": time, **call})
+
     if settings.timetable:
         for number, trip in enumerate(trips_of(line, model, periods), start=1):
             block = "" if line.fixed else f"{key}-bus{trip.block + 1}"
-            _add_trip(
-                rows,
-                plan,
-                drawn,
-                drawn.runs[trip.pattern],
-                f"{key}-trip{number}",
-                shape_ids[trip.pattern],
-                trip.start,
-                {"block_id": block},
-            )
+            add_trip(f"{key}-trip{number}", trip.pattern, trip.start, block_id=block)
         return
-    for index, phase in enumerate(phases(line, model, linked=False)):
-        series, trip_id = series_of(line, index, periods, phase), shape_ids[index]
-        _add_trip(rows, plan, drawn, drawn.runs[index], trip_id, trip_id, series[0].start, {})
+    for pattern, phase in enumerate(phases(line, model, linked=False)):
+        series = series_of(line, pattern, periods, phase)
+        add_trip(shape_ids[pattern], pattern, series[0].start)
         rows["frequencies"] += [
             {
-                "trip_id": trip_id,
+                "trip_id": shape_ids[pattern],
                 "start_time": format_seconds(part.start),
                 "end_time": format_seconds(part.end),
                 "headway_secs": part.headway,
@@ -132,76 +137,29 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
         ]
 
 
-def _shape(city: City, shape_id: str, run: Run) -> list[dict[str, Any]]:
-    """Points a metre or more apart, so that rounding leaves them distinct."""
-    along = run.path.along
-    kept = [0]
-    for point in range(1, len(along) - 1):
-        if along[point] - along[kept[-1]] >= 1 and along[-1] - along[point] >= 1:
-            kept.append(point)
-    kept.append(len(along) - 1)
-    distances = np.append(along[kept][:-1], max(along[-1], run.metres[-1]) + 0.1)
-    return [
+def _add_shape(rows: Rows, city: City, shape_id: str, run: Run) -> list[tuple[int, dict[str, Any]]]:
+    """Return the run's calls on that shape: the seconds from its start, and the fields that all its trips share."""
+    points = city.stop_points(run.stop_ids)
+    shape, distances = fit_shape(run.path, run.metres, points)
+    rows["shapes"] += [
         {
             "shape_id": shape_id,
             "shape_pt_lat": f"{lat:.6f}",
             "shape_pt_lon": f"{lon:.6f}",
-            "shape_pt_sequence": sequence,
-            "shape_dist_traveled": f"{metres:.2f}",
+            "shape_pt_sequence": index + 1,
+            "shape_dist_traveled": f"{shape.along[index]:.1f}",
         }
-        for sequence, ((lon, lat), metres) in enumerate(
-            zip(city.plane.degrees(run.path.points[kept]).tolist(), distances, strict=True), start=1
-        )
+        for index, (lon, lat) in enumerate(city.plane.degrees(shape.points).tolist())
     ]
-
-
-def _strictly_rising(metres: Floats) -> Any:
-    """Two stops at one place get distances a little apart, none beyond the end."""
-    steps = 0.02 * np.arange(len(metres))
-    rising = np.maximum.accumulate(metres - steps) + steps
-    return np.minimum(rising, metres[-1] + 0.1 - steps[::-1]).clip(steps)
-
-
-def _call_seconds(city: City, run: Run) -> list[int]:
-    """Whole seconds from the first stop. Rounding must not make two close stops look like a sprint."""
-    last = run_seconds(run.minutes[-1])
-    seconds = np.rint(run.minutes / max(run.minutes[-1], 1e-9) * last)
-    metres = np.hypot(*np.diff(city.stop_points(run.stop_ids), axis=0).T)
-    earliest = np.append(0, np.cumsum(np.ceil(metres / TOP_METRES_PER_SECOND)))
-    if earliest[-1] <= last:
-        seconds = earliest + np.clip(np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1])
-    return list(seconds.astype(int).tolist())
-
-
-def _add_trip(
-    rows: Rows, plan: Plan, drawn: DrawnLine, run: Run, trip_id: str, shape_id: str, start: int, extra: dict[str, str]
-) -> None:
-    rows["trips"].append(
+    calls = [
         {
-            "route_id": drawn.route_id,
-            "service_id": "plan",
-            "trip_id": trip_id,
-            "trip_headsign": readable(run.headsign or plan._stop_names[run.stop_ids[-1]]),
-            "direction_id": int(run.pattern.direction == INBOUND),
-            "shape_id": shape_id,
-            **extra,
+            "stop_id": stop_id,
+            "stop_sequence": index + 1,
+            "pickup_type": int(not run.access[index] & BOARD),
+            "drop_off_type": int(not run.access[index] & ALIGHT),
+            "shape_dist_traveled": f"{distances[index]:.1f}",
+            "timepoint": int(index in (0, len(points) - 1)),
         }
-    )
-    seconds = _call_seconds(plan._city, run)
-    for sequence, (stop_id, second, metres, access) in enumerate(
-        zip(run.stop_ids, seconds, _strictly_rising(run.metres), run.access, strict=True), start=1
-    ):
-        time = format_seconds(start + second)
-        rows["stop_times"].append(
-            {
-                "trip_id": trip_id,
-                "arrival_time": time,
-                "departure_time": time,
-                "stop_id": stop_id,
-                "stop_sequence": sequence,
-                "pickup_type": int(not access & BOARD),
-                "drop_off_type": int(not access & ALIGHT),
-                "shape_dist_traveled": f"{metres:.2f}",
-                "timepoint": int(sequence in (1, len(seconds))),
-            }
-        )
+        for index, stop_id in enumerate(run.stop_ids)
+    ]
+    return list(zip(call_seconds(run.minutes, points), calls, strict=True))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -62,29 +62,19 @@ class Draughtsman:
         return [self._drive(pattern) if on_streets else self._join_nodes(pattern) for pattern in line.patterns]
 
     def _run(
-        self,
-        pattern: Pattern,
-        path: Path,
-        stop_ids: list[str],
-        metres: Floats,
-        stored: dict[str, list[float]] | None,
-        **details: object,
+        self, pattern: Pattern, path: Path, stop_ids: list[str], metres: Floats, access: list[int] | None = None
     ) -> Run:
-        visits = node_visits([self.city.node_of_stop.get(stop_id, -1) for stop_id in stop_ids])
+        """At the pattern's link times."""
+        visits = iter(node_visits([self.city.node_of_stop.get(stop_id, -1) for stop_id in stop_ids]))
         # Calls at nodes that the line only passes have no place in its pattern.
-        own, upcoming = [], iter(visits)
-        for node in pattern.nodes:
-            own.append(next(visit for visit in upcoming if visit[0] == node))
-        places = passing_places(path, metres, own, self.city.centres)
-        if stored:
-            minutes, access = np.array(stored["minutes"]), [int(way) for way in stored["access"]]
-        else:
-            minutes, access = _clock(pattern, places, metres), [BOTH] * len(stop_ids)
+        own = [next(visit for visit in visits if visit[0] == node) for node in pattern.nodes]
+        places, access = passing_places(path, metres, own, self.city.centres), access or [BOTH] * len(stop_ids)
         boarding = [
             [stop_ids[call] for call in range(first, last + 1) if access[call] & BOARD] or [stop_ids[first]]
             for _, first, last in own
         ]
-        return Run(pattern, path, stop_ids, minutes, metres, access, places, boarding, **details)  # type: ignore[arg-type]
+        minutes = _clock(pattern, places, metres) if own else np.zeros(len(stop_ids))
+        return Run(pattern, path, stop_ids, minutes, metres, access, places, boarding)
 
     def _as_today(self, line: Line) -> list[Run]:
         today = self.city.instance.today
@@ -93,19 +83,12 @@ class Draughtsman:
         stored, runs = self.city.tables["patterns_today"], []
         for pattern, row in zip(line.patterns, stored[stored.line == line.name].itertuples(), strict=True):
             calls = json.loads(row.stop_calls)
+            minutes = np.array(calls["minutes"])
             if not line.fixed:
                 # Its buses were counted at the link times, so it must run to them.
-                calls["minutes"] = np.array(calls["minutes"]) * pattern.run_minutes / max(calls["minutes"][-1], 1e-9)
-            runs.append(
-                self._run(
-                    pattern,
-                    Path.of(row.geometry),
-                    calls["stops"],
-                    np.array(calls["metres"]),
-                    calls,
-                    headsign=row.headsign,
-                )
-            )
+                minutes *= pattern.run_minutes / max(minutes[-1], 1e-9)
+            run = self._run(pattern, Path.of(row.geometry), calls["stops"], np.array(calls["metres"]), calls["access"])
+            runs.append(replace(run, minutes=minutes, headsign=row.headsign))
         return runs
 
     def _join_nodes(self, pattern: Pattern) -> Run:
@@ -116,7 +99,7 @@ class Draughtsman:
                 f"Node {self.city.instance.node_ids[missing[0]]} has no stop. Delete its links, or build again."
             )
         path = Path(self.city.centres[list(pattern.nodes)])
-        return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along, None)
+        return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along)
 
     def _drive(self, pattern: Pattern) -> Run:
         graph, legs = self.city.street_graph, self._best_legs(pattern.nodes)
@@ -146,16 +129,15 @@ class Draughtsman:
         calls = self._needed(calls)
         path = Path.through(Path(np.vstack(pieces)).between(calls[0][1], calls[-1][1]))
         along = np.array([place for _, place in calls]) - calls[0][1]
-        return self._run(pattern, path, [self.stop_of[kerb] for kerb, _ in calls], along, None, breaks=breaks)
+        return replace(self._run(pattern, path, [self.stop_of[kerb] for kerb, _ in calls], along), breaks=breaks)
 
     def _needed(self, calls: list[tuple[int, float]]) -> list[tuple[int, float]]:
         """A new stop only where the line passes no existing one of that node, and then just one."""
         kept: list[tuple[int, float]] = []
         for _, first, last in node_visits([self.node_of[kerb] for kerb, _ in calls]):
             visit = calls[first : last + 1]
-            for call in [call for call in visit if not self.is_new[call[0]]] or [
-                min(visit, key=lambda call: self.off_centre[call[0]])
-            ]:
+            existing = [call for call in visit if not self.is_new[call[0]]]
+            for call in existing or [min(visit, key=lambda call: self.off_centre[call[0]])]:
                 if not kept or self.stop_of[kept[-1][0]] != self.stop_of[call[0]]:
                     kept.append(call)
         return kept

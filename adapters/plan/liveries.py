@@ -14,6 +14,7 @@ from gtfs_utndp.network import Line
 
 from ..city.model import City
 from ..gtfs.modes import BASIC_TYPES
+from ..text import readable
 from .drawing import Run
 
 LANES = 7
@@ -33,11 +34,6 @@ class DrawnLine:
     """kept, changed or new."""
     lane: int
     """Lines that share a street are drawn in different lanes, counted out from 0."""
-
-
-def readable(name: str) -> str:
-    """For names that are made from a stop's: GTFS asks for mixed case."""
-    return name.title() if name.isupper() or name.islower() else name
 
 
 def spare_colour(number: int) -> str:

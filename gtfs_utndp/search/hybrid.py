@@ -18,13 +18,13 @@ from .problem import Level, Particle, Problem
 from .swarm import STAGES, SwarmTask
 
 SWARM_SHARE = 0.03
-# Temperatures, in units of the passenger cost for each call that the lines make.
+# Temperatures are in units of the passenger cost for each call that the lines make.
 HOT = 0.6
 # Candidates for each call that a cooling from HOT needs.
 SWEEPS = 3000
 # Runs of n times this many are split into √n coolings.
 RESTART_SWEEPS = 1500
-SEGMENT_SECONDS = 2.0
+SEGMENT_SECONDS, SEGMENT_CANDIDATES = 2.0, 200_000
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ class Hybrid:
         if isinstance(crew.stop, MaxRuntime):
             segments = ceil((until - begin) * crew.stop.seconds / SEGMENT_SECONDS)
         else:
-            segments = ceil((until - begin) * crew.stop.iterations / 200_000)
+            segments = ceil((until - begin) * crew.stop.iterations / SEGMENT_CANDIDATES)
         for segment in range(max(segments, 1)):
             end = begin + (until - begin) * (segment + 1) / max(segments, 1)
             if crew.spent >= end:

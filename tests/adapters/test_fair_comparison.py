@@ -148,6 +148,12 @@ def test_a_line_that_runs_one_way_pays_for_coming_back(town):
     assert np.isclose(line.with_own_buses().empty_minutes, 0)
 
 
+def test_today_is_returned_where_whole_buses_cannot_match_it(town):
+    thin = replace(town.instance, today=town.instance.today.at([1.0] * 4))
+    result = solve(thin, Rules(max_changes=0), **QUICK)
+    assert result.today.fleet < 4 and result.best.network == thin.today
+
+
 def test_limits_that_cannot_be_met_are_named(town):
     with pytest.raises(InfeasibleError, match=r"^fleet: 4 lines"):
         solve(town.instance, Rules(max_changes=0, fleet=3))

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gtfs_utndp import InputError, MaxIterations, Rules, solve
-from gtfs_utndp.adapters import FeedSettings, Plan, load_city, read_result, write_gtfs
+from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs
 from gtfs_utndp.naming import name_lines
 from gtfs_utndp.network import Network
 from judges import notices
+from samples import small_feed, write_feed
 
 
 def assert_blocks_can_be_run(feed, buses):
@@ -45,6 +46,21 @@ def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp
         assert notices(path) == set()
         assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), result.best.fleet)
         assert feed.frequencies.empty
+
+
+def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
+    tables = small_feed()
+    tables["stops"] += [["far", "Hill", 55.0012, 3.02], ["back", "Old Mill", 55.0001, 3.0097]]
+    tables["stop_times"] += [[trip, "", "", stop, place] for trip in "abc" for stop, place in (("back", 3), ("far", 4))]
+    tables["trips"] = [[*row, "line" if number else "shape_id"] for number, row in enumerate(tables["trips"])]
+    tables["shapes"] = [
+        ["shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"],
+        ["line", 55, 3, 1],
+        ["line", 55, 3.03, 2],
+    ]
+    city = build_city(gtfs=write_feed(tmp_path / "feed", tables))
+    write_gtfs(city, city.instance.today, path := tmp_path / "plan.zip")
+    assert notices(path) == set()
 
 
 def test_a_schematic_instance_says_so(tmp_path):

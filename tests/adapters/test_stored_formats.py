@@ -1,0 +1,24 @@
+"""Files as each format version stored them must keep opening. Never remake one: add a zip for a new version."""
+
+import json
+import zipfile
+
+import pytest
+
+from gtfs_utndp.adapters import Plan, read_result
+from gtfs_utndp.adapters.cli.plan_file import read_plan
+from samples import ROOT
+
+
+@pytest.mark.parametrize("archive", sorted((ROOT / "tests" / "stored").glob("*.zip")), ids=lambda path: path.stem)
+def test_stored_files_open_whole(archive, tmp_path):
+    with zipfile.ZipFile(archive) as opened:
+        opened.extractall(tmp_path)
+    stored = json.loads((tmp_path / "result.json").read_text("utf-8"))
+    city, result = read_result(tmp_path)
+    assert [point.passenger_cost for point in result.front] == pytest.approx(
+        [point["passenger_cost"] for point in stored["front"]], rel=1e-5
+    )
+    assert Plan(city, result).lines.buses.sum() == stored["plan"]["fleet"]
+    instance, options = read_plan(tmp_path / "plan.toml")
+    assert (instance, options.keep) == (str(tmp_path / "city.gpkg"), "1")
