@@ -11,6 +11,7 @@ import pyproj
 import shapely
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError
 
 WGS84 = "EPSG:4326"
 METRES_PER_DEGREE = 111_200.0
@@ -64,6 +65,13 @@ def overlap(one: Box, other: Box) -> bool:
 
 def describe_box(box: Box) -> str:
     return f"longitude {box[0]:.3f} to {box[2]:.3f}, latitude {box[1]:.3f} to {box[3]:.3f}"
+
+
+def not_one_place(extents: dict[str, Box]) -> InputError:
+    listed = "; ".join(f"{name}: {describe_box(box)}" for name, box in extents.items())
+    return InputError(
+        f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and longitude swapped?"
+    )
 
 
 def bearing(step: Floats) -> Floats:

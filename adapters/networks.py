@@ -15,14 +15,13 @@ from gtfs_utndp.naming import name_lines
 from gtfs_utndp.network import Line, Network
 
 from .account import Account
-from .city.assembly import inside_zones
 from .city.courses import lay_out_courses, lay_out_stops
 from .city.model import City
-from .city.sources import not_one_place
+from .city.spots import inside_zones
 from .city.today import make_lines, on_link_times, trace_pattern
 from .city.walking import WALK_METRES
 from .clock import parse_date
-from .geometry import box_of
+from .geometry import box_of, not_one_place
 from .gtfs.service import read_service
 from .text import StrPath, existing, read_text
 

@@ -72,7 +72,7 @@ def main() -> None:
         ("Northern Kentucky", kentucky, kentucky.today),
     ):
         model = Model.default(instance, name="strategies")
-        theirs = seconds_each(Peer(instance, network, model).assign, 2)
+        theirs = seconds_each(Peer(instance, network, model).assign, 4)
         for with_loads in (True, False):
             ours = seconds_each(scoring(instance, network, model, with_loads=with_loads))
             compare(

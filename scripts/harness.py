@@ -45,13 +45,14 @@ def checked(instance: Instance, rules: Rules, **options: Any) -> Result:
     return result
 
 
-def seconds_each(work: Callable[[], object], at_least: float = 1.0) -> float:
-    work()
-    began, runs = perf_counter(), 0
-    while perf_counter() - began < at_least:
+def seconds_each(work: Callable[[], object], at_least: float = 2.0) -> float:
+    """The quickest of many runs, which a busy machine disturbs least."""
+    began, times = perf_counter(), []
+    while perf_counter() - began < at_least or len(times) < 5:
+        start = perf_counter()
         work()
-        runs += 1
-    return (perf_counter() - began) / runs
+        times.append(perf_counter() - start)
+    return min(times)
 
 
 def peak_megabytes() -> float:

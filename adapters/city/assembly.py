@@ -16,7 +16,7 @@ from gtfs_utndp.instance import check_node_count
 from gtfs_utndp.network import LOOP
 
 from ..account import Account
-from ..geometry import Path, box_of
+from ..geometry import Path, box_of, not_one_place
 from ..text import readable
 from .calibration import timed_streets
 from .courses import lay_out_courses, lay_out_stops
@@ -24,21 +24,11 @@ from .kerbs import KerbFinder, beside_the_road
 from .links import Linker
 from .model import TABLES, make_table
 from .nodes import add_candidates, group_stops
-from .sources import Request, Sources, not_one_place
-from .spots import spread_zones
+from .sources import Request, Sources
+from .spots import inside_zones, spread_zones
 from .streets import StreetGraph
 from .today import feed_link_minutes, line_names, make_lines, trace_pattern
 from .walking import METRES_PER_MINUTE, UNMAPPED_DETOUR, WALK_METRES, Footways
-
-# A stop on a boundary street belongs to the zones.
-ZONE_MARGIN_METRES = 100.0
-
-
-def inside_zones(zones: pd.DataFrame, points: Any) -> Any:
-    inside = np.full(len(points), zones.empty)
-    tree = shapely.STRtree(zones.geometry.to_numpy())
-    inside[tree.query(shapely.points(points), predicate="dwithin", distance=ZONE_MARGIN_METRES)[0]] = True
-    return inside
 
 
 class Assembly:

@@ -19,7 +19,7 @@ from ..clock import parse_date, parse_window
 from ..demand.join import Demand, join_matrix, model_demand
 from ..demand.matrix import read_matrix
 from ..demand.zones import place_zones, read_zones
-from ..geometry import Box, Plane, box_of, describe_box, overlap, widen
+from ..geometry import Box, Plane, box_of, not_one_place, overlap, widen
 from ..gtfs.service import Service, read_service
 from ..osm.graphs import download_place, read_graphml
 from ..osm.roads import Roads, make_roads, no_roads
@@ -112,13 +112,6 @@ def read_sources(request: Request, account: Account) -> Sources:
         plane, area = Plane.around(*np.median(stops, axis=0)), box_of(stops)
     return Sources(
         plane, service, demand, _read_roads(request, widen(area, ROAD_MARGIN_METRES), plane, extents, account)
-    )
-
-
-def not_one_place(extents: dict[str, Box]) -> InputError:
-    listed = "; ".join(f"{name}: {describe_box(box)}" for name, box in extents.items())
-    return InputError(
-        f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and longitude swapped?"
     )
 
 

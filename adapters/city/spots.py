@@ -1,4 +1,4 @@
-"""Spreading each zone over many spots, by street length or by area. A centroid alone would let one stop claim it."""
+"""The ground that zones cover."""
 
 from __future__ import annotations
 
@@ -7,14 +7,26 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gtfs_utndp.arrays import Floats
+from gtfs_utndp.arrays import Flags, Floats
 
 CELL_METRES = 100.0
 AREA_SPOTS = 400
+# A stop on a boundary street belongs to the zones.
+ZONE_MARGIN_METRES = 100.0
+
+
+def inside_zones(zones: pd.DataFrame, points: Floats) -> Flags:
+    inside = np.full(len(points), zones.empty)
+    tree = shapely.STRtree(zones.geometry.to_numpy())
+    inside[tree.query(shapely.points(points), predicate="dwithin", distance=ZONE_MARGIN_METRES)[0]] = True
+    return inside
 
 
 def spread_zones(zones: gpd.GeoDataFrame, streets: pd.DataFrame) -> pd.DataFrame:
-    """Columns: zone (its row), x, y and share. A zone's shares sum to 1."""
+    """Spots by street length or by area: with a centroid alone, one stop could claim a whole zone.
+
+    Columns: zone (its row), x, y and share. A zone's shares sum to 1.
+    """
     shapes = zones.geometry.to_numpy()
     lived_on = streets.geometry[~streets.road_class.isin(["motorway", "service"])].to_numpy()
     points, metres = _street_pieces(lived_on)

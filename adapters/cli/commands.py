@@ -21,7 +21,6 @@ from gtfs_utndp.result import format_rows, measure_rows
 from gtfs_utndp.solver import default_stop
 
 from .. import outputs
-from ..city.build import build_city
 from ..city.model import City
 from ..city.store import load_city, write_city
 from ..networks import read_network
@@ -59,6 +58,9 @@ def _show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) ->
 def _built(options: BuildOptions, targets: list[Path]) -> City:
     check_targets(targets, [path for path in (options.osm, options.zones, options.od, *(options.gtfs or ())) if path])
     with stage("Building the city") as progress:
+        # Only building needs osmnx, which is slow to import.
+        from ..city.build import build_city
+
         return build_city(**parsing.build_arguments(options), progress=progress)
 
 

@@ -170,15 +170,24 @@ def gather_trips(work: Strategies, block: int) -> None:
 
 
 @helper
-def _order_destinations(work: Strategies, table: Table) -> int:
-    """Put first the destinations whose service changed, then the rest at random. Return how many are first."""
+def _order_destinations(work: Strategies, table: Table, sampling: bool) -> int:
+    """Put first the destinations whose service changed, then the rest at random. Return how many are first.
+
+    With no sampling they go in order: near ones settle in about as many rounds, so blocks finish sooner.
+    """
     work.calls_at[NOW].fill(0)
     for row in range(len(table.size)):
         for call in range(table.size[row]):
             work.calls_at[NOW, table.stops[row, call]] += (row + 1) * (row + 1)
-    count = len(work.shuffled) - 1
+    count, placed = len(work.shuffled) - 1, 0
+    if not sampling:
+        for node in range(len(work.attraction)):
+            if work.attraction[node] > 0:
+                work.order[placed] = node
+                placed += 1
+        return count
     offset = work.shuffled[count] = (work.shuffled[count] + SAMPLE_BEFORE_REJECTING + 5) % max(count, 1)
-    placed = changed = 0
+    changed = 0
     for wanted in (True, False):
         changed = placed
         for step in range(count):
@@ -218,7 +227,7 @@ def score(work: Strategies, table: Table, cutoff: float) -> float:
             work.offsets[row, call, 0] = work.boarding_minutes - clock if access & BOARD else BARRED
             work.offsets[row, call, 1] = clock if access & ALIGHT else 2 * BARRED
         table.stale[row] = False
-    changed = _order_destinations(work, table)
+    changed = _order_destinations(work, table, cutoff < inf)
     count, unserved = len(work.shuffled) - 1, 0.0
     for block in range(len(work.labels)):
         unserved += _score_block(work, table, block)
