@@ -76,7 +76,7 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=("nodes", "feed"))
     if parser.parse_args().part == "nodes":
         row("Nodes", "Pattern stops × destinations", "Build, s", "Score, ms", "ns each", "Memory, MB", "Bytes each")
-        measure, sizes = measure_city, (32, 64, 112)
+        measure, sizes = measure_city, (36, 72, 124)
     else:
         row("Copies", "Departures", "Seconds", "Memory, MB")
         measure, sizes = measure_feed, (1, 3, 10)
