@@ -101,17 +101,6 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = args[0]
-        for half in (8, 4, 2, 1):
-            vector = builder.fadd(vector, _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)]))
-        return builder.extract_element(vector, _INT32(0))
-
-    return types.float32(_LANES), build
-
-
-@intrinsic
 def less(typing: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered("<", *args), _MASK)
@@ -135,8 +124,28 @@ def _binary(name: str, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., An
     return intrinsic(typer)
 
 
+def _reduction(name: str, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = args[0]
+        for half in (8, 4, 2, 1):
+            vector = emit(builder, vector, _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)]))
+        return builder.extract_element(vector, _INT32(0))
+
+    def typer(typing: Any, value: Any) -> Any:
+        return types.float32(_LANES), build
+
+    typer.__name__ = name
+    return intrinsic(typer)
+
+
+def _lesser(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
 add = _binary("add", ir.IRBuilder.fadd)
 subtract = _binary("subtract", ir.IRBuilder.fsub)
 multiply = _binary("multiply", ir.IRBuilder.fmul)
 divide = _binary("divide", ir.IRBuilder.fdiv)
-least = _binary("least", lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+least = _binary("least", _lesser)
+total = _reduction("total", ir.IRBuilder.fadd)
+lowest = _reduction("lowest", _lesser)

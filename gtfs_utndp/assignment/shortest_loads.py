@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..compiled import helper
 from .shortest import LEG, NO_PATH, PATH, PATH_BACK, TICKS_PER_MINUTE, Shortest, quickest_leg, rebuild
-from .table import DIRECT, PENALTIES, UNSERVED, Table, add_ride, clear_loads, sum_rides
+from .table import DIRECT, MORE_TRANSFERS, PENALTIES, UNSERVED, Table, add_ride, clear_loads, sum_rides
 from .visits import index_row
 
 
@@ -41,6 +41,6 @@ def load(work: Shortest, table: Table) -> None:
                     _, row, board, alight = quickest_leg(work, table, node, onward)
                     add_ride(table, row, board, alight, trips)
                     node, transfers = onward, transfers + 1
-                table.totals[DIRECT + min(transfers, 2)] += trips
+                table.totals[min(DIRECT + transfers, MORE_TRANSFERS)] += trips
                 table.totals[PENALTIES] += trips * transfers * work.transfer_ticks / TICKS_PER_MINUTE
     sum_rides(table)

@@ -23,7 +23,18 @@ from .strategies import (
     gather_trips,
     sum_boardings,
 )
-from .table import DIRECT, ON_FOOT, PENALTIES, UNSERVED, WAITING, WALKING, Table, clear_loads, sum_riding
+from .table import (
+    DIRECT,
+    MORE_TRANSFERS,
+    ON_FOOT,
+    PENALTIES,
+    UNSERVED,
+    WAITING,
+    WALKING,
+    Table,
+    clear_loads,
+    sum_riding,
+)
 
 NEGLIGIBLE_SHARE = 1e-7
 
@@ -137,7 +148,7 @@ def _load_block(work: Strategies, table: Table, block: int) -> None:
         for lane in range(WIDTH):
             destination = work.order[block * WIDTH + lane]
             if destination >= 0:
-                table.totals[DIRECT + min(max(rides - 1, 0), 2)] += present[destination, lane]
+                table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[destination, lane]
                 table.totals[ON_FOOT] += present[destination, lane] * (rides == 0)
         riders = _ride(work, table)
         table.totals[PENALTIES] += riders * work.boarding_minutes

@@ -135,3 +135,14 @@ def overload_minutes(table: Table, bus_capacity: float) -> float:
                     minutes = table.clock[row, call + 1] - table.clock[row, call]
                     excess += (table.load[row, call] - room) * minutes
     return excess
+
+
+@helper
+def missing_buses(table: Table, bus_capacity: float) -> float:
+    """What curing the overload would take: the places lacking on a row's worst hop, over its whole run."""
+    place_minutes = 0.0
+    for row in range(len(table.size)):
+        if table.is_bus[row] and table.size[row]:
+            lacking = max(0.0, peak_load(table, row) - bus_capacity * table.frequency[row])
+            place_minutes += lacking * table.clock[row, table.size[row] - 1]
+    return place_minutes / (60 * bus_capacity)

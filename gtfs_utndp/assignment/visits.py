@@ -6,10 +6,10 @@ from math import inf
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Flags, Ints
 from ..bundle import Bundle
 from ..compiled import helper, inline
-from ..network import ALIGHT, BOARD
+from ..network import ALIGHT, BOARD, BOTH
 from .table import Table
 
 
@@ -22,6 +22,8 @@ class Visits(Bundle):
     """By row and call: the next call at the same node, or -1."""
     listed: Ints
     """By row: how many calls are indexed, then their nodes."""
+    plain: Flags
+    """By row: it calls at no node twice, and passengers may board and alight everywhere."""
 
 
 def make_visits(nodes: int, table: Table) -> Visits:
@@ -31,6 +33,7 @@ def make_visits(nodes: int, table: Table) -> Visits:
         first=np.full((rows, nodes), -1, np.int16),
         again=np.full((rows, calls), -1, np.int16),
         listed=np.zeros((rows, calls + 1), np.int32),
+        plain=np.ones(rows, np.bool_),
     )
 
 
@@ -41,13 +44,15 @@ def index_row(visits: Visits, table: Table, row: int) -> None:
         node = visits.listed[row, call + 1]
         visits.first[row, node] = -1
         visits.rows_at[node, word] &= ~bit
-    visits.listed[row, 0] = table.size[row]
+    visits.listed[row, 0], plain = table.size[row], True
     for call in range(table.size[row] - 1, -1, -1):
         node = table.stops[row, call]
         visits.listed[row, call + 1] = node
         visits.again[row, call] = visits.first[row, node]
         visits.first[row, node] = call
         visits.rows_at[node, word] |= bit
+        plain &= visits.again[row, call] < 0 and table.access[row, call] == BOTH
+    visits.plain[row] = plain
 
 
 @inline
@@ -65,3 +70,12 @@ def best_ride(visits: Visits, table: Table, row: int, origin: int, destination: 
             alight = visits.again[row, alight]
         board = visits.again[row, board]
     return least, best_board, best_alight
+
+
+@inline
+def quickest_ride(visits: Visits, table: Table, row: int, origin: int, destination: int) -> tuple[float, int, int]:
+    """`best_ride`, for nodes that the row is known to call at in this order."""
+    if not visits.plain[row]:
+        return best_ride(visits, table, row, origin, destination)
+    board, alight = visits.first[row, origin], visits.first[row, destination]
+    return table.clock[row, np.uint16(alight)] - table.clock[row, np.uint16(board)], board, alight

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import plain
 from gtfs_utndp import Model, evaluate
-from gtfs_utndp.assignment import baaj
+from gtfs_utndp.assignment import transfers
 from gtfs_utndp.evaluation import trip_costs
 from peer import Peer
 from samples import instance_of, random_case
@@ -77,11 +77,19 @@ def test_baaj_allows_one_transfer_and_no_more():
     assert [rule.split(":")[0] for rule in scored.violations] == ["unserved"]
 
 
+@pytest.mark.parametrize(("minutes", "share"), [(13, 0.5), (13.000001, 0)])
+def test_baajs_transfer_screen_is_exact_at_its_limit(minutes, share):
+    instance = instance_of({"AB": 5, "BC": 10, "AD": 5, "DC": minutes}, {"AC": 10})
+    scored = evaluate(instance, instance.network(["AB", "BC", "AD", "DC"], [6] * 4))
+    # By B takes 30 minutes with the waits and the transfer, so the limit is 33.
+    assert scored.loads[3][0][0] == pytest.approx(10 * share)
+
+
 def test_baaj_loads_the_same_when_its_paths_do_not_fit_in_memory(monkeypatch):
     instance, network = random_case(3)
     roomy = evaluate(instance, network)
     assert roomy.d1 > 5
-    monkeypatch.setattr(baaj, "MAX_PATHS", 40)
+    monkeypatch.setattr(transfers, "MAX_PATHS", 40)
     assert flat(evaluate(instance, network).loads) == pytest.approx(flat(roomy.loads))
 
 
