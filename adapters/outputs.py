@@ -14,9 +14,9 @@ from .city.store import draft_city
 from .geopackage.network import draft_geopackage
 from .gtfs.settings import FeedSettings
 from .gtfs.write import draft_gtfs
-from .networks import route_set_text
-from .plan.view import Plan
+from .plan.layers import MappedPlan
 from .report.page import report_html
+from .route_sets import route_set_text
 from .saved_result import city_source, result_text
 from .staging import staged
 from .text import StrPath
@@ -31,7 +31,7 @@ _FRONT_COLUMNS = (
 
 def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None) -> None:
     """Write all that `gtfs-utndp solve` does. A city that is not yet saved is saved there too."""
-    plan = Plan(city, result)
+    plan = MappedPlan(city, result)
     write_files(
         Path(folder),
         result_writers(plan, Path(folder), {}) | plan_writers(plan, feed or FeedSettings(), {}),
@@ -56,24 +56,24 @@ def text_writer(make: Callable[[], str]) -> Writer:
     return lambda path: path.write_text(make(), "utf-8", newline="\n")
 
 
-def result_writers(plan: Plan, folder: Path, settings: Mapping[str, object]) -> dict[str, Writer]:
-    city, result, source = plan._city, plan._searched(), city_source(plan._city, folder)
+def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object]) -> dict[str, Writer]:
+    city, result, source = plan.city, plan.searched(), city_source(plan.city, folder)
     writers = {"result.json": text_writer(lambda: result_text(city, result, source or "city.gpkg", settings))}
     return writers if source else writers | {"city.gpkg": lambda path: draft_city(city, path)}
 
 
-def plan_writers(plan: Plan, feed: FeedSettings, settings: Mapping[str, object]) -> dict[str, Writer]:
-    city, result = plan._city, plan._searched()
-    title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan._caveats)
+def plan_writers(plan: MappedPlan, feed: FeedSettings, settings: Mapping[str, object]) -> dict[str, Writer]:
+    city, result = plan.city, plan.searched()
+    title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         "front.csv": lambda: pd.DataFrame([point.to_dict() for point in result.front])[_FRONT_COLUMNS.split()],
-        "lines.csv": lambda: plan._line_table,
+        "lines.csv": lambda: plan.line_table,
     }
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
     return {
         "routes.txt": text_writer(lambda: route_set_text(city.instance, result.best.network, title)),
-        **{name: _csv_writer(make, plan._caveats) for name, make in tables.items()},
+        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
         "gtfs.zip": lambda path: draft_gtfs(plan, path, feed),
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": text_writer(lambda: report_html(plan, settings)),

@@ -21,7 +21,7 @@ from gtfs_utndp.rules import Rules
 from .benchmarks import BUILT_IN
 from .city.model import City
 from .city.store import load_city
-from .networks import make_line, with_fixed_lines
+from .route_sets import make_line, with_fixed_lines
 from .text import StrPath, existing, read_text
 from .versions import check_version
 
@@ -153,7 +153,7 @@ class SavedResult:
                 frequencies_alone=content["frequencies_alone"] and scored(content["frequencies_alone"]),
                 rules=rules,
                 convergence=tuple((seconds, cost) for seconds, cost in content["convergence"]),
-                _limits=limits,
+                limits=limits,
                 **{name: content[name] for name in _RUN},
             )
         except (KeyError, TypeError) as error:

@@ -13,8 +13,10 @@ LIMITS = {
     "departures": 1_000_000,
     "road points": 5_000_000,
 }
+_MENDS = {"zones": "Merge small zones.", "bytes of matrix text": "Save it as OMX, or leave out the zeros."}
 
 
-def check_size(source: object, count: float, what: str, mend: str = "Cut it to the study area.") -> None:
+def check_size(source: object, count: float, what: str, mend: str | None = None) -> None:
     if count > LIMITS[what]:
+        mend = mend or _MENDS.get(what, "Cut it to the study area.")
         raise InputError(f"{source} has over {LIMITS[what]:,} {what}, which is the limit. {mend}")

@@ -15,7 +15,7 @@ from .network import whole_buses
 
 def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
     """Raise InfeasibleError, naming the rule, if no search could succeed."""
-    today = instance.today.changeable if instance.today else []
+    today = instance.changeable_today
     if limits.nodes[0] > instance.size:
         raise InfeasibleError(f"nodes: a line cannot have {limits.nodes[0]} nodes, out of {instance.size}.")
     if not today and len(limits.terminals) < 2:
@@ -31,20 +31,19 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
 
 
 def _check_coverage(instance: Instance, limits: Limits) -> None:
-    lines_today = instance.today.lines if instance.today else ()
-    on_today = {node for line in lines_today for pattern in line.patterns for node in pattern.nodes}
+    on_today = {node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes}
     needed = limits.required - on_today
     if stranded := sorted(needed - {start for start, _ in instance.two_way_minutes}):
         names = some(instance.node_ids[node] for node in stranded)
         raise InfeasibleError(f"coverage: no link runs both ways to {names}.")
     lines, nodes = limits.lines[1], limits.nodes[1]
     # Connected lines each share at least one node with the rest.
-    reach = lines * nodes - (lines - 1 if limits.connected and not lines_today else 0)
+    reach = lines * nodes - (lines - 1 if limits.connected and not instance.today else 0)
     if reach < len(needed):
         raise InfeasibleError(
             f"coverage: {lines} lines of {nodes} nodes reach at most {reach} of the {len(needed)} nodes to serve."
         )
-    if limits.connected and not lines_today and np.isinf(instance.quickest_minutes).any():
+    if limits.connected and not instance.today and np.isinf(instance.quickest_minutes).any():
         raise InfeasibleError("connected: the two-way links do not join all the nodes.")
 
 
@@ -52,7 +51,7 @@ def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, m
     longest_headway = limits.headway_minutes[1]
     needs = {
         line.name: max(1, whole_buses(line.with_own_buses().cycle_minutes(model) / longest_headway))
-        for line in (instance.today.changeable if instance.today else [])
+        for line in instance.changeable_today
     }
     least = sum(needs.pop(name) for name in limits.keep) + sum(sorted(needs.values())[: must_stay - len(limits.keep)])
     least += max(0, limits.lines[0] - must_stay)

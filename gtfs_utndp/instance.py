@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from .arrays import Floats
 from .errors import InputError, some
-from .network import INBOUND, Line, Network, Pattern
+from .network import INBOUND, Hop, Line, Network, Pattern
 
 MAX_NODES = 4000
 
@@ -43,13 +43,13 @@ class Instance:
 
     name: str
     node_ids: tuple[str, ...]
-    link_minutes: Mapping[tuple[int, int], float]
+    link_minutes: Mapping[Hop, float]
     """Running time of each directed link. A designed line needs a link each way."""
     trips_per_hour: Floats
     """By origin and destination. The diagonal is ignored."""
     terminals: frozenset[int] | None = None
     """Where a line may end; None for anywhere."""
-    walk_minutes: Mapping[tuple[int, int], float] = field(default_factory=dict)
+    walk_minutes: Mapping[Hop, float] = field(default_factory=dict)
     banned_turns: frozenset[tuple[int, int, int]] = frozenset()
     positions_m: Floats | None = None
     today: Network | None = None
@@ -82,6 +82,14 @@ class Instance:
     def size(self) -> int:
         return len(self.node_ids)
 
+    @property
+    def lines_today(self) -> tuple[Line, ...]:
+        return self.today.lines if self.today else ()
+
+    @property
+    def changeable_today(self) -> list[Line]:
+        return self.today.changeable if self.today else []
+
     @cached_property
     def total_trips(self) -> float:
         return float(self.trips_per_hour.sum())
@@ -91,7 +99,7 @@ class Instance:
         return {node_id: number for number, node_id in enumerate(self.node_ids)}
 
     @cached_property
-    def two_way_minutes(self) -> dict[tuple[int, int], float]:
+    def two_way_minutes(self) -> dict[Hop, float]:
         """The links that a designed line may use, with the mean of their two times."""
         links = self.link_minutes
         return {(a, b): (minutes + links[b, a]) / 2 for (a, b), minutes in links.items() if (b, a) in links}
@@ -141,7 +149,7 @@ class Instance:
         return Network(tuple(lines), title)
 
 
-def shortest_paths(size: int, minutes: Mapping[tuple[int, int], float]) -> Floats:
+def shortest_paths(size: int, minutes: Mapping[Hop, float]) -> Floats:
     """The quickest time between all nodes over the given directed links."""
     ends = np.array(list(minutes), dtype=np.int32).reshape(-1, 2)
     graph = csr_array((np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size))

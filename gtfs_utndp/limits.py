@@ -40,6 +40,10 @@ class Limits:
     max_unserved_trips: float = 0.0
     max_overload_minutes: float = 0.0
 
+    @property
+    def spans_fleets(self) -> bool:
+        return self.fleet is not None and self.fleet[0] < self.fleet[1]
+
     def describe(self) -> str:
         """One line for a summary."""
 
@@ -62,11 +66,16 @@ class Limits:
         return "; ".join(parts)
 
 
+def trades_route_minutes(model: Model, limits: Limits) -> bool:
+    """Whether the operator's cost on a front is route minutes, and not buses."""
+    return model.name == "shortest" and not limits.spans_fleets
+
+
 def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
     """All but the limits on unserved trips and overload, which need today's network scored."""
-    today = instance.today.changeable if instance.today else []
+    today = instance.changeable_today
     for name in rules.keep:
-        known = [line.name for line in (instance.today.lines if instance.today else ())]
+        known = [line.name for line in instance.lines_today]
         if name not in known:
             hint = suggest(name, known) if known else f"{instance.name} has no lines today."
             raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")

@@ -11,6 +11,7 @@ BOARD = 1
 ALIGHT = 2
 BOTH = BOARD | ALIGHT
 OUTBOUND, INBOUND, LOOP = 0, 1, 2
+Hop = tuple[int, int]
 
 # A frequency made from whole buses must give those buses back, despite rounding.
 WHOLE_TOLERANCE = 1e-6

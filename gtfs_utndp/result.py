@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
 from .errors import InputError
 from .evaluation import Evaluation
-from .limits import Limits
+from .limits import Limits, trades_route_minutes
 from .rules import Rules
 
 _MEASURES = (
@@ -43,6 +44,20 @@ def format_rows(rows: list[tuple[str, ...]]) -> str:
     return "\n".join(label.ljust(width) + "".join(cell.rjust(14) for cell in cells) for label, *cells in rows)
 
 
+def side_by_side(today: Evaluation | None, plan: Evaluation, more_rows: Sequence[tuple[str, ...]] = ()) -> str:
+    scored = [today, plan] if today else [plan]
+    return format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored), *more_rows])
+
+
+def front_costs(scored: Evaluation, *, by_minutes: bool) -> tuple[float, float]:
+    """The operator's, then the passengers'."""
+    return scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost
+
+
+def notebook_html(summary: str) -> str:
+    return f"<pre>{escape(summary)}</pre>"
+
+
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
     best: Evaluation
@@ -61,7 +76,15 @@ class Result:
     interrupted: bool
     convergence: tuple[tuple[float, float], ...]
     """Seconds, and the least passenger cost then found within the best network's fleet."""
-    _limits: Limits
+    limits: Limits
+
+    @property
+    def by_minutes(self) -> bool:
+        return trades_route_minutes(self.best.model, self.limits)
+
+    @property
+    def operator_cost_name(self) -> str:
+        return "Route minutes" if self.by_minutes else "Buses"
 
     def within_fleet(self, fleet: int) -> Evaluation:
         """The best network on the front that needs at most this many buses."""
@@ -92,14 +115,12 @@ class Result:
         return f"{text} New frequencies alone, on today's lines, would cut it by {alone:.1f}%."
 
     def summary(self) -> str:
-        scored = [self.today, self.best] if self.today else [self.best]
-        table = format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored)])
-        return f"{self.headline()}\n\n{table}\n\n{self._settings()}"
+        return f"{self.headline()}\n\n{side_by_side(self.today, self.best)}\n\n{self.describe_search()}"
 
-    def _settings(self) -> str:
+    def describe_search(self) -> str:
         ending = ", until interrupted" if self.interrupted else ""
         return (
-            f"Limits: {self._limits.describe()}.\n"
+            f"Limits: {self.limits.describe()}.\n"
             f"Search: {self.algorithm} under {self.best.model.name}, seed {self.seed}, {self.candidates:,} "
             f"candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
         )
@@ -108,4 +129,4 @@ class Result:
         return f"<Result: {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        return f"<pre>{escape(self.summary())}</pre>"
+        return notebook_html(self.summary())

@@ -9,21 +9,20 @@ from contextlib import ExitStack
 from dataclasses import replace
 from time import perf_counter
 
-from .errors import InfeasibleError, InputError, suggest
+from .delivery import Delivery
+from .errors import InputError, suggest
 from .evaluation import Evaluation, evaluate_within, limits_from_today
 from .feasibility import refuse_impossible
 from .instance import Instance
-from .limits import Limits
 from .model import Model, choose_model
 from .network import Network, pooled_buses
 from .result import Result
 from .rules import Rules
 from .search.bench import Bench
 from .search.crew import Crew
-from .search.front import knee, non_dominated
 from .search.hybrid import Hybrid
-from .search.problem import Level, Particle, Problem
-from .search.runs import ALGORITHMS, Found, levels_for, run, warm_up
+from .search.problem import Level, Problem
+from .search.runs import ALGORITHMS, Found, run, warm_up
 from .search.swarm import GENERATIONS, STAGES
 from .stopping import MaxIterations, MaxRuntime, Stop
 
@@ -61,7 +60,7 @@ def solve(
     problem = Problem(instance, model, limits)
     given = [*_networks_in(start), *([today.network] if today else [])]
     starts = [problem.genes_from(network) for network in given]
-    sample = warm_up(problem, algorithm)
+    sample, delivery = warm_up(problem, algorithm), Delivery(problem)
 
     with ExitStack() as stack:
         if executor:
@@ -70,18 +69,19 @@ def solve(
         crew = Crew(pool, workers, stop or default_stop(instance, algorithm), seed, progress)
         stack.enter_context(crew.halting_on_interrupt())
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
-        until = 1 - FREQUENCIES_SHARE * retimes - _delivery_share(problem, crew, sample, front=front)
-        found = run(problem, crew, algorithm, starts, front=front, until=until)
-        scored = _deliver(problem, crew, found.particles)
+        if isinstance(crew.stop, MaxRuntime):
+            crew.delivery_share = delivery.seconds_for(sample) / crew.stop.seconds
+        found = run(problem, crew, algorithm, starts, front=front, until=1 - FREQUENCIES_SHARE * retimes)
+        scored = delivery.score(found.particles, crew.is_late)
         # Another feed's lines can be scored, but are no plan that could be written.
         own = [network for network in given if not network.interlined or network is instance.today]
         scored += [evaluate_within(instance, network, model, limits) for network in own]
         alone = None
         if retimes and not crew.interrupted:
-            fleet = _choose(scored, limits, front=front)[1].fleet if _has_range(limits) else None
-            alone = _frequencies_alone(problem, rules, fleet or (limits.fleet or (0, 0))[1], crew)
+            fleet = delivery.one_fleet or delivery.choose(scored, front=front)[1].fleet
+            alone = _frequencies_alone(problem, rules, fleet, crew)
             scored += [evaluate_within(instance, alone.network, model, limits)] if alone else []
-    points, best = _choose(scored, limits, front=front)
+    points, best = delivery.choose(scored, front=front)
     return Result(
         best=best,
         front=tuple(points),
@@ -95,7 +95,7 @@ def solve(
         candidates=crew.candidates,
         interrupted=crew.interrupted,
         convergence=_convergence(found, best),
-        _limits=limits,
+        limits=limits,
     )
 
 
@@ -124,57 +124,6 @@ def _networks_in(start: Result | Evaluation | Network | None) -> list[Network]:
     if isinstance(start, Result):
         return [start.best.network, *(point.network for point in start.front if point is not start.best)]
     return [] if start is None else [start.network if isinstance(start, Evaluation) else start]
-
-
-def _has_range(limits: Limits) -> bool:
-    return limits.fleet is None or limits.fleet[0] < limits.fleet[1]
-
-
-def _deliver(problem: Problem, crew: Crew, particles: list[Particle]) -> list[Evaluation]:
-    """Score the particles worth having afresh, and check them against the plain statement of the rules."""
-    route_only = problem.model.name == "shortest"
-    by_minutes = route_only and problem.limits.fleet is None
-    if route_only and not by_minutes:
-        bench = Bench(problem, 0, crew.halt)
-        particles = [bench.at_max_load(particle.genes, rounds=1) for particle in dict.fromkeys(particles)]
-    kept = non_dominated(
-        (particle for particle in particles if particle.feasible),
-        lambda particle: (particle.route_minutes if by_minutes else particle.fleet, particle.cost),
-    )
-    # The nearest miss lets the error name the rule.
-    kept = kept or sorted(particles, key=lambda particle: particle.shortfall)[:1]
-    if by_minutes:
-        bench = Bench(problem, 0, crew.halt)
-        kept = [bench.at_max_load(particle.genes, rounds=1) for particle in kept]
-    return [evaluate_within(problem.instance, problem.network(p), problem.model, problem.limits) for p in kept]
-
-
-def _choose(scored: list[Evaluation], limits: Limits, *, front: bool) -> tuple[list[Evaluation], Evaluation]:
-    """The front, and the network to deliver."""
-    legal = [evaluation for evaluation in scored if evaluation.feasible]
-    if not legal:
-        broken = "; ".join(scored[0].violations[:3]) if scored else "the search was stopped at once"
-        raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
-    by_minutes = legal[0].model.name == "shortest" and (limits.fleet is None or front)
-
-    def costs(evaluation: Evaluation) -> tuple[float, float]:
-        return evaluation.route_minutes if by_minutes else evaluation.fleet, evaluation.passenger_cost
-
-    points = non_dominated(legal, costs)
-    if limits.fleet and _has_range(limits) and not by_minutes:
-        # Of the networks at or under the range's low end, only the best belongs to it.
-        points = points[max(sum(point.fleet <= limits.fleet[0] for point in points) - 1, 0) :]
-    wants_knee = front if by_minutes else _has_range(limits)
-    return points, points[knee([costs(point) for point in points]) if wants_knee else -1]
-
-
-def _delivery_share(problem: Problem, crew: Crew, sample: Particle, *, front: bool) -> float:
-    """The share of a time limit to keep back for scoring and checking a whole front."""
-    if not isinstance(crew.stop, MaxRuntime):
-        return 0.0
-    began = perf_counter()
-    _deliver(problem, crew, [sample])
-    return min(0.3, len(levels_for(problem, sample, front=front)) * (perf_counter() - began) / crew.stop.seconds)
 
 
 def _frequencies_alone(whole: Problem, rules: Rules, fleet: int, crew: Crew) -> Evaluation | None:

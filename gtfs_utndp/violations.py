@@ -102,9 +102,10 @@ def _shape(instance: Instance, line: Line, limits: Limits) -> Iterator[str]:
 
 
 def _overlaps(lines: list[Line], limits: Limits) -> Iterator[str]:
-    for (one, nodes), (other, other_nodes) in combinations([(line, set(line.route)) for line in lines], 2):
+    routes = [(line, line.route, set(line.route)) for line in lines]
+    for (one, route, nodes), (other, other_route, other_nodes) in combinations(routes, 2):
         if one.from_feed and other.from_feed:
             continue
         alike = len(nodes & other_nodes) > limits.max_overlap * len(nodes | other_nodes)
-        if alike or one.route in (other.route, other.route[::-1]):
+        if alike or route in (other_route, other_route[::-1]):
             yield f"distinct lines: {one.name} and {other.name} are all but the same"

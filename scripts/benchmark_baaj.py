@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import repeat
 from math import inf
 from statistics import median
 
-from gtfs_utndp import InfeasibleError, MaxIterations, MaxRuntime, Rules, evaluate, solve
+from gtfs_utndp import InfeasibleError, MaxIterations, MaxRuntime, Network, Rules, evaluate, solve
 from harness import benchmark, checked, published_sets, row
+
+# isort: split
+from plain import confirm
 
 FLEETS = (65, 75, 85, 95)
 
@@ -42,22 +47,33 @@ def rivera(options: argparse.Namespace) -> None:
         )
 
 
+def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
+    """The set's least cost with whole buses and within capacity, by the search of `--max-changes 0`."""
+    instance = benchmark("mandl")
+    # With room for everyone today, the search may overload no bus.
+    given = replace(instance, today=network.at([1000.0] * len(network.lines)))
+    try:
+        rules = Rules(lines=len(network.lines), fleet=fleet, max_changes=0)
+        best = solve(given, rules, stop=MaxIterations(4000), workers=1).best
+    except InfeasibleError:
+        return inf, title
+    confirm(instance, best)
+    return best.passenger_cost, title
+
+
 def published(options: argparse.Namespace) -> None:
-    """Only sets that keep the rules on routes, and have at most 12 lines."""
-    instance, best = benchmark("mandl"), dict.fromkeys(options.fleets, (inf, ""))
-    for title, network in published_sets().items():
-        scored = evaluate(instance, network, Rules(lines=(1, 12)))
-        if any(not rule.startswith("capacity") for rule in scored.violations):
-            continue
-        # With room for everyone today, the search may overload no bus.
-        given = replace(instance, today=network.at([1000.0] * len(network.lines)))
+    """Only sets that keep the rules on routes."""
+    instance, sets = benchmark("mandl"), published_sets()
+    scored = {title: evaluate(instance, network, Rules(lines=(4, 12))) for title, network in sets.items()}
+    legal = {title: point for title, point in scored.items() if point.feasible}
+    print(f"{len(legal)} of {len(sets)} sets keep the rules.")
+    row("Buses", "Best at max load", "Set", "Best with our frequencies", "Set")
+    with ProcessPoolExecutor() as pool:
         for fleet in options.fleets:
-            with suppress(InfeasibleError):
-                rules = Rules(lines=len(network.lines), fleet=fleet, max_changes=0)
-                cost = solve(given, rules, stop=MaxIterations(4000), workers=1).best.passenger_cost
-                best[fleet] = min(best[fleet], (cost, title))
-    for fleet, (cost, title) in best.items():
-        row(fleet, f"{cost:,.0f}", title)
+            fitting = {title: point for title, point in legal.items() if point.vehicle_hours <= fleet}
+            loaded = min(((point.passenger_cost, title) for title, point in fitting.items()), default=(inf, ""))
+            ours = min(pool.map(retimed, legal, (sets[title] for title in legal), repeat(fleet)))
+            row(fleet, f"{loaded[0]:,.0f}", loaded[1], f"{ours[0]:,.0f}", ours[1])
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gtfs_utndp import MaxRuntime, evaluate, solve
+from gtfs_utndp import MaxRuntime, Network, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, Plan, build_city, read_network, write_gtfs, write_outputs
 from gtfs_utndp.adapters.plan.drawing import Draughtsman
 from harness import ROOT, peak_megabytes, row, shared
@@ -51,12 +51,12 @@ CITIES = {
 }
 
 
-def street_time_ratio(city: City, plan: Plan) -> float:
+def street_time_ratio(city: City, network: Network) -> float:
     """The designed lines' time on the streets that they are drawn on, over the time that the search gave them."""
     graph, draughtsman, sums = city.street_graph, Draughtsman(city), np.zeros(2)
-    for line in (line for line in plan._scored.network.lines if not line.from_feed):
+    for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
-            arcs = [arc for states in draughtsman._best_legs(pattern.nodes) for arc in graph.arcs(states)]
+            arcs = [arc for states in draughtsman.best_legs(pattern.nodes) for arc in graph.arcs(states)]
             sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
     return float(sums[0] / sums[1]) if sums.any() else np.nan
 
@@ -67,12 +67,11 @@ def main(name: str, seconds: float) -> None:
     row("build", f"{perf_counter() - began:.0f} s", f"{peak_megabytes():.0f} MB", city.figures())
     result, folder = solve(city.instance, stop=MaxRuntime(seconds)), ROOT / "out" / name
     write_outputs(city, result, folder)
-    plan = Plan(city, result)
-    print(plan.summary())
+    print(Plan(city, result).summary())
     row(
         "peak memory", f"{peak_megabytes():.0f} MB", "report", f"{(folder / 'report.html').stat().st_size / 1e6:.1f} MB"
     )
-    row("street time over link time", f"{street_time_ratio(city, plan):.3f}")
+    row("street time over link time", f"{street_time_ratio(city, result.best.network):.3f}")
     write_gtfs(city, result, folder / "timetable.zip", FeedSettings(timetable=True))
     for feed in (folder / "gtfs.zip", folder / "timetable.zip"):
         again = evaluate(city.instance, read_network(city, feed)).passenger_cost / result.best.passenger_cost

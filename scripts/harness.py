@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 from gtfs_utndp import Instance, Network, Result, Rules, solve
 from gtfs_utndp.adapters import load_city, read_network
-from gtfs_utndp.adapters.networks import read_route_sets
+from gtfs_utndp.adapters.route_sets import read_route_sets
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
@@ -26,6 +27,7 @@ def shared(*parts: str) -> Path:
     return path
 
 
+@cache
 def benchmark(name: str) -> Instance:
     return load_city(name if name in ("mandl", "rivera") else shared("benchmarks", name)).instance
 

@@ -20,6 +20,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from gtfs_utndp.adapters.clock import format_seconds
+
 Junction = tuple[int, int]
 BLOCK_METRES = 200
 ZONE_BLOCKS = 4
@@ -117,11 +119,6 @@ def _junctions(corners: Sequence[Junction]) -> list[Junction]:
     return passed
 
 
-def _clock(minutes: float) -> str:
-    seconds = round(minutes * 60)
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-
-
 def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
     days = "monday tuesday wednesday thursday friday saturday sunday"
     feed: dict[str, list[Sequence[object]]] = {
@@ -160,7 +157,7 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
                     name,
                     *degrees(column + along * east + 0.03 * north, row + along * north - 0.03 * east),
                 )
-                time = _clock(360 + (place + along - 0.12) * BLOCK_METRES / METRES_PER_MINUTE)
+                time = format_seconds(round(60 * (360 + (place + along - 0.12) * BLOCK_METRES / METRES_PER_MINUTE)))
                 feed["stop_times"].append((trip, time, time, stop, place))
     return feed | {"stops": [("stop_id", "stop_name", "stop_lon", "stop_lat"), *stops.values()]}
 

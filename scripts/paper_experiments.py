@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import argparse
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
 from statistics import mean
 from typing import Any
 
@@ -15,90 +16,88 @@ from harness import ROOT, benchmark, checked, published_sets, row
 
 LINES = (4, 6, 7, 8, 12)
 Point = dict[str, Any]
+Case = tuple[str, Rules, float | None]
+"""An instance, its rules, and seconds; with none, the paper's 200 generations."""
 
 
-def front(name: str, rules: Rules, algorithm: str, seed: int, seconds: float | None = None) -> list[Point]:
+def front(case: Case, algorithm: str, seed: int) -> list[Point]:
+    name, rules, seconds = case
     stop = MaxRuntime(seconds) if seconds else None
-    return [
-        point.to_dict()
-        for point in checked(benchmark(name), rules, algorithm=algorithm, seed=seed, workers=1, stop=stop).front
-    ]
+    result = checked(benchmark(name), rules, algorithm=algorithm, seed=seed, workers=1, stop=stop)
+    return [point.to_dict() for point in result.front]
 
 
 def contest(
-    pool: ProcessPoolExecutor, algorithms: tuple[str, str], runs: int, fleet: int | None, seconds: float | None
+    pool: Executor, algorithms: tuple[str, str], cases: Mapping[str, Case], measures: Mapping[str, int], runs: int
 ) -> list[Point]:
-    """Print each algorithm's mean best cost and mean least fleet, with Welch's p. Return the first one's points."""
-    row(
-        "Lines",
-        *(f"{name} cost" for name in algorithms),
-        "p",
-        *(f"{name} fleet" for name in algorithms),
-        "p",
-        f"{algorithms[0]} best cost",
-    )
+    """Print the mean over the runs of each measure's least value, with Welch's p. Return the first one's points."""
+    row("Case", *(cell for key in measures for cell in (*(f"{name} {key}" for name in algorithms), "p")))
     points = []
-    for lines in LINES:
-        rules = Rules(lines=lines, fleet=fleet)
-        jobs = [
-            [pool.submit(front, "mandl", rules, name, seed + 1, seconds) for seed in range(runs)] for name in algorithms
-        ]
+    for title, case in cases.items():
+        jobs = [[pool.submit(front, case, name, seed + 1) for seed in range(runs)] for name in algorithms]
         fronts = [[job.result() for job in own] for own in jobs]
         cells = []
-        for key, digits in (("passenger_cost", 0), ("fleet", 1)):
-            bests = [[min(point[key] for point in found) for found in own] for own in fronts]
+        for key, digits in measures.items():
+            bests = [[round(min(point[key] for point in found), 3) for found in own] for own in fronts]
             varies = any(len(set(own)) > 1 for own in bests)
-            cells += [
-                *(f"{mean(own):,.{digits}f}" for own in bests),
-                f"{ttest_ind(*bests, equal_var=False).pvalue:.2f}" if varies else "–",
-            ]
-        row(lines, *cells, f"{min(found[-1]['passenger_cost'] for found in fronts[0]):,.0f}")
+            cells += [f"{mean(own):,.{digits}f}" for own in bests]
+            cells.append(f"{ttest_ind(*bests, equal_var=False).pvalue:.3f}" if varies else "–")
+        row(title, *cells)
         points += [point for found in fronts[0] for point in found]
     return points
 
 
-def scatter(ax: Any, points: list[Point], style: str, label: str) -> None:
-    ax.plot(
-        [point["fleet"] for point in points],
-        [point["passenger_cost"] for point in points],
-        style,
-        label=label,
-        markersize=4,
-    )
-
-
-def main(runs: int) -> None:
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
-    published = {title: evaluate(benchmark("mandl"), network).to_dict() for title, network in published_sets().items()}
-    legal = {title: point for title, point in published.items() if point["feasible"]}
-    with ProcessPoolExecutor() as pool:
-        paper = contest(pool, ("de-pso", "pso-de"), runs, None, None)
-        contest(pool, ("hybrid", "anneal"), runs, 85, 1.0)
-        jobs = [
-            ("rivera", Rules(), "de-pso", 1),
-            ("mandl", Rules(fleet=(65, 110)), "hybrid", 1, 30),
-            ("rivera", Rules(fleet=(50, 130)), "hybrid", 1, 60),
-        ]
-        rivera, *hybrid = (job.result() for job in [pool.submit(front, *job) for job in jobs])
-    row("Lines", "Best published set at max load", "Cost", "Buses")
+def beside_published(published: Mapping[str, Point], paper: list[Point]) -> None:
+    """For each number of lines: the best published set, and the best of `de-pso` with no more buses."""
+    row("Lines", "Best published set at max load", "Cost", "Buses", "de-pso within those buses", "de-pso at best")
     for lines in LINES:
-        if sets := [
-            (point["passenger_cost"], point["fleet"], title)
-            for title, point in legal.items()
-            if len(point["lines"]) == lines
-        ]:
-            row(lines, min(sets)[2], f"{min(sets)[0]:,.0f}", min(sets)[1])
-    row(
-        "Rivera, de-pso",
-        *(f"{point['fleet']} buses: {point['passenger_cost']:,.0f}" for point in (rivera[0], rivera[-1])),
-    )
-    scatter(left, list(legal.values()), "k+", "published sets, max load")
-    for ax, title, by_paper, by_hybrid in ((left, "Mandl", paper, hybrid[0]), (right, "Rivera", rivera, hybrid[1])):
-        scatter(ax, by_paper, "C1.", "de-pso")
-        scatter(ax, by_hybrid, "C0-", "hybrid, one run")
+        sets = {title: point for title, point in published.items() if len(point["lines"]) == lines}
+        title = min(sets, key=lambda title: sets[title]["passenger_cost"])
+        ours = sorted((point["passenger_cost"], point["fleet"]) for point in paper if len(point["lines"]) == lines)
+        fitting = [costs for costs in ours if costs[1] <= sets[title]["fleet"]]
+        cells = (f"{found[0][0]:,.0f} ({found[0][1]})" if found else "none" for found in (fitting, ours))
+        row(lines, title, f"{sets[title]['passenger_cost']:,.0f}", sets[title]["fleet"], *cells)
+
+
+def plot_fronts(published: list[Point], fronts: Mapping[str, tuple[list[Point], list[Point]]]) -> None:
+    def draw(ax: Any, points: list[Point], style: str, label: str) -> None:
+        fleets, costs = ([point[key] for point in points] for key in ("fleet", "passenger_cost"))
+        ax.plot(fleets, costs, style, label=label, markersize=4)
+
+    figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
+    draw(axes[0], published, "k+", "published sets, max load")
+    for ax, (title, (by_paper, by_hybrid)) in zip(axes, fronts.items(), strict=True):
+        draw(ax, by_paper, "C1.", "de-pso")
+        draw(ax, by_hybrid, "C0-", "hybrid, one run")
         ax.set(title=title, xlabel="Buses", ylabel="Passenger cost, minutes an hour")
         ax.legend(frameon=False)
     figure.savefig(ROOT / "docs" / "fronts.png", dpi=90)
+
+
+def main(runs: int) -> None:
+    scored = {title: evaluate(benchmark("mandl"), network).to_dict() for title, network in published_sets().items()}
+    published = {title: point for title, point in scored.items() if point["feasible"]}
+    with ProcessPoolExecutor() as pool:
+        cases: dict[str, Case] = {f"Mandl, {lines} lines": ("mandl", Rules(lines=lines), None) for lines in LINES}
+        paper = contest(pool, ("de-pso", "pso-de"), cases, {"passenger_cost": 0, "fleet": 1}, runs)
+        beside_published(published, paper)
+        cases = {f"Mandl, {lines} lines": ("mandl", Rules(lines=lines, fleet=85), 1) for lines in LINES}
+        cases["Rivera"] = ("rivera", Rules(fleet=86), 4)
+        contest(pool, ("hybrid", "anneal"), cases, {"passenger_cost": 0}, runs)
+        jobs = [
+            pool.submit(front, ("rivera", Rules(), None), "de-pso", 1),
+            pool.submit(front, ("mandl", Rules(fleet=(60, 110)), 30), "hybrid", 1),
+            pool.submit(front, ("rivera", Rules(fleet=(50, 130)), 60), "hybrid", 1),
+        ]
+        rivera, mandl_hybrid, rivera_hybrid = (job.result() for job in jobs)
+    for title, points in (
+        ("Rivera, de-pso", rivera),
+        ("Mandl, hybrid", mandl_hybrid),
+        ("Rivera, hybrid", rivera_hybrid),
+    ):
+        ends = (f"{point['passenger_cost']:,.0f} with {point['fleet']} buses" for point in (points[0], points[-1]))
+        row(title, f"{len(points)} networks", *ends)
+    plot_fronts(list(published.values()), {"Mandl": (paper, mandl_hybrid), "Rivera": (rivera, rivera_hybrid)})
 
 
 if __name__ == "__main__":

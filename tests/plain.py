@@ -186,6 +186,14 @@ def max_load(instance, network, model):
     return network.at(frequencies)
 
 
+def missing_buses(network, loads, model):
+    """Buses' worth of places that each pattern lacks on its busiest hop, over its whole run."""
+    return sum(
+        max(0, max(hops) / model.bus_capacity - frequency) * sum(pattern.hop_minutes) / 60
+        for (_, pattern, frequency), hops in zip(services(network), loads, strict=True)
+    )
+
+
 def confirm(instance, scored):
     """Raise unless a delivered network keeps the rules, and the plain scorer agrees on its cost and capacity."""
     cost, unserved, loads = SCORERS[scored.model.name](instance, scored.network, scored.model)

@@ -59,6 +59,17 @@ def test_shortest_keeps_a_fleet_limit(mandl):
     assert solve(mandl, Rules(lines=6, fleet=80), model="shortest", **QUICK).best.fleet <= 80
 
 
+def test_under_shortest_a_range_of_fleets_gives_a_front_by_buses_and_one_fleet_by_minutes(mandl):
+    by_buses, by_minutes = (
+        solve(mandl, Rules(lines=6, fleet=fleet), model="shortest", front=True, **QUICK) for fleet in ((66, 95), 90)
+    )
+    for result, key in ((by_buses, "fleet"), (by_minutes, "route_minutes")):
+        costs = [getattr(point, key) for point in result.front]
+        assert len(costs) > 1 and costs == sorted(set(costs))
+    assert (by_buses.operator_cost_name, by_minutes.operator_cost_name) == ("Buses", "Route minutes")
+    assert max(point.fleet for point in by_minutes.front) <= 90
+
+
 def test_a_seed_repeats_a_run(mandl):
     runs = [
         solve(mandl, Rules(lines=7, fleet=90), stop=MaxIterations(1500), workers=2, seed=seed) for seed in (4, 4, 5)

@@ -11,11 +11,11 @@ import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.network import Hop
 
 from ..geometry import turn
 from .streets import Reach, StreetGraph
 
-Hop = tuple[int, int]
 # A drive that has turned through more than this has gone round something.
 MAX_WINDING = np.radians(215)
 TURN_ROUND_METRES = 1200.0

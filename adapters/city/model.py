@@ -18,7 +18,7 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError, some
 from gtfs_utndp.instance import Instance
 from gtfs_utndp.model import Model
-from gtfs_utndp.network import Line, Network, Pattern
+from gtfs_utndp.network import Hop, Line, Network, Pattern
 
 from ..account import Account
 from ..geometry import Plane
@@ -27,14 +27,14 @@ from .today import on_link_times
 
 # Each table's columns and their types. Those with "geometry" are map layers, in the city's metric CRS.
 TABLES: dict[str, dict[str, Any]] = {
-    "nodes": {"node_id": str, "name": str, "terminal": bool, "geometry": "Point"},
+    "nodes": {"node_id": str, "name": str, "terminal": bool, "geometry": object},
     "links": {
         "from_node": str,
         "to_node": str,
         "minutes": float,
         "length_m": float,
         "source": str,
-        "geometry": "LineString",
+        "geometry": object,
     },
     "banned_turns": {"from_node": str, "via_node": str, "to_node": str},
     "walks": {"from_node": str, "to_node": str, "minutes": float},
@@ -45,7 +45,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "is_new": bool,
         "lon": float,
         "lat": float,
-        "geometry": "Point",
+        "geometry": object,
     },
     "streets": {
         "street": int,
@@ -54,7 +54,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "reluctance": float,
         "from_kerb": int,
         "to_kerb": int,
-        "geometry": "LineString",
+        "geometry": object,
     },
     "street_turns": {"from_street": int, "to_street": int},
     "kerbs": {"kerb": int, "stop_id": str, "street": int, "offset_m": float},
@@ -68,7 +68,7 @@ TABLES: dict[str, dict[str, Any]] = {
         "route_type": int,
         "fixed": bool,
         "buses_per_hour": float,
-        "geometry": "MultiLineString",
+        "geometry": object,
     },
     "patterns_today": {
         "line": str,
@@ -79,9 +79,9 @@ TABLES: dict[str, dict[str, Any]] = {
         "outside_minutes": float,
         "node_calls": str,
         "stop_calls": str,
-        "geometry": "LineString",
+        "geometry": object,
     },
-    "zones": {"zone_id": str, "population": float, "trips_from": float, "trips_to": float, "geometry": "MultiPolygon"},
+    "zones": {"zone_id": str, "population": float, "trips_from": float, "trips_to": float, "geometry": object},
     "zone_nodes": {"zone_id": str, "node_id": str, "share": float},
     "residents": {"x": float, "y": float, "people": float},
 }
@@ -215,7 +215,7 @@ class City:
             is_city=True,
         )
 
-    def _today(self, link_minutes: dict[tuple[int, int], float]) -> Network | None:
+    def _today(self, link_minutes: dict[Hop, float]) -> Network | None:
         lines, patterns = [], self.tables["patterns_today"].groupby("line")
         for row in self.tables["lines_today"].itertuples():
             own = []
@@ -239,7 +239,7 @@ class City:
         instance, about = self.instance, self.about
         read, local = float(self.zone_trips.sum()) + about.unmapped_trips, float(np.trace(self._node_trips))
         reached = np.minimum(self.zone_shares.sum(axis=1), 1)
-        buses = [line for line in (instance.today.lines if instance.today else ()) if line.mode == "bus"]
+        buses = [line for line in instance.lines_today if line.mode == "bus"]
         return {
             "date": about.date,
             "nodes": instance.size,

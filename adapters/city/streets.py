@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from gtfs_utndp.arrays import Floats, Ints
 
-from ..geometry import Path, turn
+from ..geometry import Path, bearing, turn
 
 # What a right-angled turn costs, in minutes. It keeps a path from stepping through a grid.
 TURN_MINUTES = 0.25
@@ -115,7 +115,7 @@ def _bearings(lines: Floats) -> tuple[Floats, Floats, Floats]:
     points, owners = shapely.get_coordinates(lines, return_index=True)
     steps = np.diff(points, axis=0)
     real = (owners[:-1] == owners[1:]) & steps.any(axis=1)
-    angles, owners = np.arctan2(steps[real, 1], steps[real, 0]), owners[:-1][real]
+    angles, owners = bearing(steps[real]), owners[:-1][real]
     entry, leaving = np.zeros((2, len(lines)))
     entry[owners[::-1]], leaving[owners] = angles[::-1], angles
     bends = turn(angles[:-1], angles[1:]) * (owners[:-1] == owners[1:])

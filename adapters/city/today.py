@@ -12,7 +12,7 @@ from operator import or_
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.network import BOTH, INBOUND, LOOP, OUTBOUND, Line, Pattern
+from gtfs_utndp.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern
 
 from ..gtfs.service import Service
 from .courses import Course, node_visits, passing_places
@@ -22,7 +22,6 @@ LEAST_HOP_MINUTES = 0.05
 LOOP_GAP_SHARE = 0.1
 SPRINT_RATIO = 2.0
 TOP_METRES_PER_MINUTE = 1400.0
-Hop = tuple[int, int]
 
 
 def line_names(service: Service) -> dict[str, str]:

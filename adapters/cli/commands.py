@@ -24,7 +24,8 @@ from .. import outputs
 from ..city.model import City
 from ..city.store import load_city, write_city
 from ..networks import read_network
-from ..plan.view import Plan
+from ..plan.findings import impact_figures, summary_of
+from ..plan.layers import MappedPlan
 from ..saved_result import SavedResult, city_source
 from ..staging import check_targets
 from ..text import StrPath
@@ -145,7 +146,7 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
     budget = {"time_limit" if name == "seconds" else name: value for name, value in asdict(stop).items()}
     used = replace(options, model=model.name, algorithm=algorithm, seed=result.seed, workers=result.workers, **budget)
     settings = plan_file.record(city_source(city, output) or "city.gpkg", used, output)
-    drawn = Plan(city, result, must_call=parsing.items(options.must_serve))
+    drawn = MappedPlan(city, result, must_call=parsing.items(options.must_serve))
     writers = outputs.result_writers(drawn, output, settings) | outputs.plan_writers(drawn, feed, settings)
     # A plan.toml that someone wrote, or is running, is left alone: result.json has the settings too.
     old = output / "plan.toml"
@@ -157,24 +158,24 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
 
 
 def _deliver(
-    drawn: Plan, output: Path, writers: dict[str, outputs.Writer], inputs: list[StrPath], as_json: bool
+    drawn: MappedPlan, output: Path, writers: dict[str, outputs.Writer], inputs: list[StrPath], as_json: bool
 ) -> None:
     with stage("Writing") as progress:
         outputs.write_files(output, writers, inputs, progress)
-    result, extra = drawn._searched(), drawn._impacts
+    result, extra = drawn.searched(), impact_figures(drawn)
 
     def content() -> dict[str, Any]:
         return {
             "plan": result.best.to_dict() | extra["plan"],
             "today": result.today and result.today.to_dict() | extra["today"],
             "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
-            "demand_modelled": drawn._city.about.demand_modelled,
+            "demand_modelled": drawn.city.about.demand_modelled,
             "seconds": result.seconds,
             "candidates": result.candidates,
             "interrupted": result.interrupted,
         }
 
-    _show(as_json, content, f"{drawn.summary()}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
+    _show(as_json, content, f"{summary_of(drawn)}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
 
 
 def export(
@@ -189,7 +190,7 @@ def export(
         result = saved.result(city)
     if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
         result = replace(result, best=chosen, frequencies_alone=None, convergence=())
-    drawn = Plan(city, result, must_call=parsing.items(settings.get("must-serve")))
+    drawn = MappedPlan(city, result, must_call=parsing.items(settings.get("must-serve")))
     _deliver(drawn, output, outputs.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
 
 

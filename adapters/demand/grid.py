@@ -85,11 +85,15 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
+def read_table_text(path: Path, account: Account) -> str:
+    check_size(path, path.stat().st_size, "bytes of matrix text")
+    return read_text(path, account)
+
+
 def read_grid(path: Path, account: Account, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
     if path.suffix.lower() in WORKBOOKS:
         return _grid(path, _sheet_rows(path, sheet, decimal or "."), decimal or ".", "")
-    check_size(path, path.stat().st_size, "bytes of matrix text", "Save it as OMX, or leave out the zeros.")
-    text = read_text(path, account)
+    text = read_table_text(path, account)
     if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
         separator, text = hint[1], text[hint.end() - 1 :]
     else:

@@ -81,7 +81,7 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
 def _zones(
     rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, account: Account
 ) -> gpd.GeoDataFrame:
-    check_size(path, ids.nunique(), "zones", "Merge small zones.")
+    check_size(path, ids.nunique(), "zones")
     areas = zone_areas(rows, path, ids, plane, account)
     column = population or next((name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None)
     people = zone_figures(rows, path, find_column(rows, path, column), ids, account) if column else np.nan

@@ -29,7 +29,7 @@ class Matrix:
 
 def labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
     codes, labels = pd.factorize(np.array([*origins, *destinations], object))
-    check_size(path, len(labels), "zones", "Merge small zones.")
+    check_size(path, len(labels), "zones")
     return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
 
 

@@ -13,7 +13,6 @@ import pandas as pd
 from gtfs_utndp.errors import InputError, some, suggest
 
 from ..account import Account
-from ..size_limits import check_size
 from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
@@ -49,7 +48,6 @@ def read_matrix(
     if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
         return read_omx(path, table)
     if path.suffix.lower() not in WORKBOOKS:
-        check_size(path, path.stat().st_size, "bytes of matrix text", "Save it as OMX, or leave out the zeros.")
         with path.open("rb") as opened:
             if opened.read(64).translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith(b"$"):
                 return read_visum(path, account)

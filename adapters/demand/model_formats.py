@@ -12,13 +12,12 @@ from gtfs_utndp.errors import InputError, some
 
 from ..account import Account
 from ..size_limits import check_size
-from ..text import read_text
-from .grid import Grid, cell_text, choose_one, is_number
+from .grid import Grid, cell_text, choose_one, is_number, read_table_text
 from .labelled import Matrix, from_square, labelled, trips_in
 
 
 def read_visum(path: Path, account: Account) -> Matrix:
-    lines = [(number, line.strip()) for number, line in enumerate(read_text(path, account).split("\n"), start=1)]
+    lines = [(number, line.strip()) for number, line in enumerate(read_table_text(path, account).split("\n"), start=1)]
     (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
     letters = kind.split(";")[0].upper()
     if not letters.startswith("$O"):
@@ -54,7 +53,7 @@ def read_omx(path: Path, name: str | None) -> Matrix:
         with h5py.File(path, "r") as opened:
             tables, lookups = opened["data"], opened.get("lookup", {})
             data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
-            check_size(path, max(data.shape), "zones", "Merge small zones.")
+            check_size(path, max(data.shape), "zones")
             fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
             trips = np.asarray(data[:], float)
     except (OSError, KeyError, ValueError) as error:

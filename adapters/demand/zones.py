@@ -66,7 +66,7 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
             # Read from memory, a layer gets a new name each time.
             layer = None if isinstance(source, bytes) else layer
             info = pyogrio.read_info(source, layer=layer)
-            check_size(label, info["features"] / ROWS_PER_ZONE, "zones", "Merge small zones.")
+            check_size(label, info["features"] / ROWS_PER_ZONE, "zones")
             zones = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True)
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         raise InputError(f"{label} cannot be read as zones: {error}") from error
@@ -99,7 +99,7 @@ def _read_points(grid: Grid) -> gpd.GeoDataFrame:
         if None not in axes:
             body = grid.cells.iloc[header + 1 :]
             body = body[(body != row).any(axis=1) & (body[axes] != "").any(axis=1)]
-            check_size(grid.path, len(body), "zones", "Merge small zones.")
+            check_size(grid.path, len(body), "zones")
             # No coordinate has a thousands mark, so whichever mark is there is for decimals.
             mark = "," if body[axes[0]].str.contains(",").any() else "."
             east, north = Grid(grid.path, body, mark).numbers(body[axes], "a coordinate").T

@@ -33,6 +33,5 @@ def desire_lines(city: City) -> gpd.GeoDataFrame:
 
 
 def today_layer(city: City) -> gpd.GeoDataFrame:
-    lines, today = city.tables["lines_today"], city.instance.today
-    colours = todays_colours(city)
-    return lines.assign(colour=[f"#{colours[name]}" for name in lines.line], lane=lanes(today.lines if today else ()))
+    lines, colours = city.tables["lines_today"], todays_colours(city)
+    return lines.assign(colour=[f"#{colours[name]}" for name in lines.line], lane=lanes(city.instance.lines_today))

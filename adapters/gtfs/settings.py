@@ -34,33 +34,35 @@ class FeedSettings:
     def __post_init__(self) -> None:
         if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
             raise InputError(f"The agency's URL must start with https:// or http://, not '{self.agency_url}'.")
-        self._periods((0, 1))
-        (start, end), days = self._dates(), self._days()
+        service_periods(self, (0, 1))
+        (start, end), days = service_dates(self), service_days(self)
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
             raise InputError(f"The feed would never run: none of its weekdays falls from {start} to {end}.")
 
-    def _dates(self) -> tuple[datetime.date, datetime.date]:
-        start = parse_date(self.start_date) if self.start_date else datetime.date.today()
-        return start, parse_date(self.end_date) if self.end_date else start + datetime.timedelta(365)
 
-    def _days(self) -> list[bool]:
-        chosen: set[int] = set()
-        for text in self.weekdays or ["mon-sun"]:
-            ends = [
-                [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())]
-                for part in text.split("-")
-            ]
-            if len(ends) > 2 or any(len(found) != 1 for found in ends):
-                raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
-            chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
-        return [number in chosen for number in range(7)]
+def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]:
+    start = parse_date(settings.start_date) if settings.start_date else datetime.date.today()
+    return start, parse_date(settings.end_date) if settings.end_date else start + datetime.timedelta(365)
 
-    def _periods(self, planned: Window) -> list[Period]:
-        periods = sorted((parse_window(window), float(factor)) for window, factor in self.periods)
-        if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
-            raise InputError("A period's headway factor must be 0.1 or more.")
-        for (one, _), (other, _) in pairwise(periods):
-            if other[0] < one[1]:
-                raise InputError(f"The periods {format_window(one)} and {format_window(other)} overlap.")
-        return periods or [(planned, 1.0)]
+
+def service_days(settings: FeedSettings) -> list[bool]:
+    chosen: set[int] = set()
+    for text in settings.weekdays or ["mon-sun"]:
+        ends = [
+            [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())] for part in text.split("-")
+        ]
+        if len(ends) > 2 or any(len(found) != 1 for found in ends):
+            raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
+        chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
+    return [number in chosen for number in range(7)]
+
+
+def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
+    periods = sorted((parse_window(window), float(factor)) for window, factor in settings.periods)
+    if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
+        raise InputError("A period's headway factor must be 0.1 or more.")
+    for (one, _), (other, _) in pairwise(periods):
+        if other[0] < one[1]:
+            raise InputError(f"The periods {format_window(one)} and {format_window(other)} overlap.")
+    return periods or [(planned, 1.0)]

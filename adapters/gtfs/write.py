@@ -16,11 +16,11 @@ from gtfs_utndp.result import Result
 from ..city.model import City
 from ..clock import format_seconds
 from ..plan.drawing import Run
+from ..plan.drawn import DrawnPlan
 from ..plan.liveries import DrawnLine, text_colour
-from ..plan.view import Plan
 from ..staging import staged
 from ..text import StrPath, readable
-from .settings import FeedSettings
+from .settings import FeedSettings, service_dates, service_days, service_periods
 from .shapes import fit_shape
 from .tables import WEEKDAYS
 from .timetable import call_seconds, phases, series_of, trips_of
@@ -34,19 +34,19 @@ def write_gtfs(
 ) -> None:
     """Write a network, or a result's best, as a GTFS zip."""
     with staged([Path(path)], city.inputs) as (draft,):
-        draft_gtfs(Plan(city, network), draft, settings or FeedSettings())
+        draft_gtfs(DrawnPlan(city, network), draft, settings or FeedSettings())
 
 
-def draft_gtfs(plan: Plan, path: Path, settings: FeedSettings) -> None:
+def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
     rows: Rows = defaultdict(list)
     _describe_feed(rows, plan, settings)
-    for number, drawn in enumerate(plan._drawn, start=1):
+    for number, drawn in enumerate(plan.drawn, start=1):
         _add_line(rows, plan, settings, drawn, str(number))
-    stops = plan._city.tables["stops"]
+    stops = plan.city.tables["stops"]
     rows["stops"] = [
         {
             "stop_id": stop.stop_id,
-            "stop_name": plan._stop_names[stop.stop_id],
+            "stop_name": plan.stop_names[stop.stop_id],
             "stop_lat": f"{stop.lat:.7f}",
             "stop_lon": f"{stop.lon:.7f}",
         }
@@ -62,13 +62,13 @@ def draft_gtfs(plan: Plan, path: Path, settings: FeedSettings) -> None:
             archive.writestr(f"{name}.txt", text.getvalue())
 
 
-def _describe_feed(rows: Rows, plan: Plan, settings: FeedSettings) -> None:
-    about = plan._city.about
+def _describe_feed(rows: Rows, plan: DrawnPlan, settings: FeedSettings) -> None:
+    about = plan.city.about
     name = settings.agency_name or f"{readable(about.name)} (proposed network)"
     url = settings.agency_url or about.agency.get("agency_url", "")
     url = url if url.startswith(("http://", "https://")) else PLACEHOLDER_URL
-    start, end = (f"{day:%Y%m%d}" for day in settings._dates())
-    days = {day: int(runs) for day, runs in zip(WEEKDAYS, settings._days(), strict=True)}
+    start, end = (f"{day:%Y%m%d}" for day in service_dates(settings))
+    days = {day: int(runs) for day, runs in zip(WEEKDAYS, service_days(settings), strict=True)}
     rows["agency"] = [{"agency_id": "plan", "agency_name": name, "agency_url": url, "agency_timezone": about.timezone}]
     rows["calendar"] = [{"service_id": "plan", **days, "start_date": start, "end_date": end}]
     rows["feed_info"] = [
@@ -78,14 +78,14 @@ def _describe_feed(rows: Rows, plan: Plan, settings: FeedSettings) -> None:
             "feed_lang": about.agency.get("agency_lang") or "en",
             "feed_start_date": start,
             "feed_end_date": end,
-            "feed_version": "; ".join([f"gtfs-utndp plan {start}", *plan._caveats]),
+            "feed_version": "; ".join([f"gtfs-utndp plan {start}", *plan.caveats]),
             "feed_contact_url": url,
         }
     ]
 
 
-def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, key: str) -> None:
-    line, model, periods = drawn.line, plan._scored.model, settings._periods(plan._city.about.window)
+def _add_line(rows: Rows, plan: DrawnPlan, settings: FeedSettings, drawn: DrawnLine, key: str) -> None:
+    line, model, periods = drawn.line, plan.scored.model, service_periods(settings, plan.city.about.window)
     rows["routes"].append(
         {
             "route_id": drawn.route_id,
@@ -98,7 +98,7 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
         }
     )
     shape_ids = [f"{key}-{index + 1}" for index in range(len(drawn.runs))]
-    calls = [_add_shape(rows, plan._city, shape_id, run) for shape_id, run in zip(shape_ids, drawn.runs, strict=True)]
+    calls = [_add_shape(rows, plan.city, shape_id, run) for shape_id, run in zip(shape_ids, drawn.runs, strict=True)]
 
     def add_trip(trip_id: str, pattern: int, start: int, **more: str) -> None:
         run = drawn.runs[pattern]
@@ -107,7 +107,7 @@ def _add_line(rows: Rows, plan: Plan, settings: FeedSettings, drawn: DrawnLine, 
                 "route_id": drawn.route_id,
                 "service_id": "plan",
                 "trip_id": trip_id,
-                "trip_headsign": readable(run.headsign or plan._stop_names[run.stop_ids[-1]]),
+                "trip_headsign": readable(run.headsign or plan.stop_names[run.stop_ids[-1]]),
                 "direction_id": int(run.pattern.direction == INBOUND),
                 "shape_id": shape_ids[pattern],
                 **more,

@@ -77,8 +77,7 @@ class Draughtsman:
         return Run(pattern, path, stop_ids, minutes, metres, access, places, boarding)
 
     def _as_today(self, line: Line) -> list[Run]:
-        today = self.city.instance.today
-        if not any(own.name == line.name and own.patterns == line.patterns for own in (today.lines if today else ())):
+        if not any(own.name == line.name and own.patterns == line.patterns for own in self.city.instance.lines_today):
             raise InputError(f"Line {line.name} comes from another feed, which can be scored but not drawn again.")
         stored, runs = self.city.tables["patterns_today"], []
         for pattern, row in zip(line.patterns, stored[stored.line == line.name].itertuples(), strict=True):
@@ -102,7 +101,7 @@ class Draughtsman:
         return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along)
 
     def _drive(self, pattern: Pattern) -> Run:
-        graph, legs = self.city.street_graph, self._best_legs(pattern.nodes)
+        graph, legs = self.city.street_graph, self.best_legs(pattern.nodes)
         pieces: list[Floats] = []
         calls: list[tuple[int, float]] = []
         metres, breaks = 0.0, 0
@@ -142,7 +141,7 @@ class Draughtsman:
                     kept.append(call)
         return kept
 
-    def _best_legs(self, nodes: Sequence[int]) -> list[list[int]]:
+    def best_legs(self, nodes: Sequence[int]) -> list[list[int]]:
         """The cheapest drive that calls at some kerb of each node in turn, as the states of each link."""
         graph, kerbs = self.city.street_graph, self.kerbs_of[nodes[0]]
         costs = self.dislike[kerbs] + 2 * self.off_centre[kerbs]

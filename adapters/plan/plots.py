@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from gtfs_utndp.network import INBOUND
-from gtfs_utndp.result import Result
+from gtfs_utndp.result import Result, front_costs
 
 from ..city.model import City
 from .liveries import DrawnLine
@@ -53,16 +53,13 @@ def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
 
 def plot_front(result: Result, ax: Axes | None) -> Axes:
     ax = ax or plt.subplots(figsize=(7, 4.5), layout="constrained")[1]
-    by_minutes = result.best.model.name == "shortest"
     for label, points, style in (
         ("front", result.front, ".-"),
         ("plan", [result.best], "o"),
         ("today", [result.today], "X"),
     ):
-        if costs := [
-            (point.route_minutes if by_minutes else point.fleet, point.passenger_cost) for point in points if point
-        ]:
+        if costs := [front_costs(point, by_minutes=result.by_minutes) for point in points if point]:
             ax.plot(*np.array(costs).T, style, label=label)
-    ax.set(xlabel="Route minutes" if by_minutes else "Buses", ylabel="Passenger cost, minutes an hour")
+    ax.set(xlabel=result.operator_cost_name, ylabel="Passenger cost, minutes an hour")
     ax.legend(frameon=False)
     return ax

@@ -15,13 +15,14 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.evaluation import Evaluation
-from gtfs_utndp.result import measure_rows
+from gtfs_utndp.result import front_costs, measure_rows
 
 from ..city.model import City
 from ..clock import format_window
 from ..geopackage.styles import GAIN_CLASSES
+from ..plan.findings import service_rows, warnings_of, who_loses
+from ..plan.layers import MappedPlan
 from ..plan.liveries import DrawnLine
-from ..plan.view import Plan
 
 # Read as files: importing uplot would load IPython.
 _LIBRARIES = {
@@ -32,15 +33,15 @@ MAX_STREETS = 20_000
 ZONES_LISTED = 10
 
 
-def report_html(plan: Plan, settings: Mapping[str, object]) -> str:
-    city, result, own = plan._city, plan._searched(), files(__package__)
+def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
+    city, result, own = plan.city, plan.searched(), files(__package__)
     sources = [
         [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths]
         for name, paths in _LIBRARIES.items()
     ]
     scripts = [re.sub(r"//# sourceMappingURL=.*", "", script) for script, _ in sources]
-    scored = [plan._today, result.best] if plan._today else [result.best]
-    zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan._today else None
+    scored = [plan.today, result.best] if plan.today else [result.best]
+    zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["figure"] = lambda value, digits=0: "" if value != value else f"{value:,.{digits}f}"
     return environment.from_string(own.joinpath("report.html").read_text("utf-8")).render(
@@ -48,23 +49,23 @@ def report_html(plan: Plan, settings: Mapping[str, object]) -> str:
         is_city=city.instance.is_city,
         window=format_window(city.about.window),
         result=result,
-        caveats=plan._caveats,
-        has_today=plan._today is not None,
-        measures=[*measure_rows(*scored), *plan._service_rows()],
-        who_loses=plan._who_loses(),
-        lines=plan._line_table.to_dict("records"),
+        caveats=plan.caveats,
+        has_today=plan.today is not None,
+        measures=[*measure_rows(*scored), *service_rows(plan)],
+        who_loses=who_loses(plan),
+        lines=plan.line_table.to_dict("records"),
         zone_lists={}
         if zones is None
         else {
             "Zones that lose most": zones[zones.gain_min < 0].head(ZONES_LISTED).to_dict("records"),
             "Zones that gain most": zones[zones.gain_min > 0][::-1].head(ZONES_LISTED).to_dict("records"),
         },
-        stops_lost=plan.stops_lost.to_dict("records") if plan._today else [],
+        stops_lost=plan.stops_lost.to_dict("records") if plan.today else [],
         gain_classes=GAIN_CLASSES,
-        warnings=plan._warnings(),
+        warnings=warnings_of(plan),
         account=[line for line in city.account.lines() if not line.startswith("Warning")],
         trips=city.figures() if city.instance.is_city else None,
-        search=result._settings().split("\n"),
+        search=result.describe_search().split("\n"),
         settings={**asdict(result.best.model), **settings},
         data=_data(plan),
         styles="\n".join([*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]),
@@ -119,12 +120,11 @@ def _ground(city: City) -> list[list[list[float]]]:
     return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
 
 
-def _data(plan: Plan) -> dict[str, Any]:
-    city, result = plan._city, plan._searched()
-    by_minutes = result.best.model.name == "shortest"
+def _data(plan: MappedPlan) -> dict[str, Any]:
+    city, result = plan.city, plan.searched()
 
-    def point(scored: Evaluation | None) -> list[float] | None:
-        return [scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost] if scored else None
+    def point(scored: Evaluation | None) -> tuple[float, float] | None:
+        return front_costs(scored, by_minutes=result.by_minutes) if scored else None
 
     def markers(layer: Any, column: str) -> list[list[Any]]:
         return [
@@ -132,13 +132,13 @@ def _data(plan: Plan) -> dict[str, Any]:
             for row in layer.itertuples()
         ]
 
-    zones = zip(plan.zones.itertuples(), city.tables["zones"].geometry, strict=True) if plan._today else ()
+    zones = zip(plan.zones.itertuples(), city.tables["zones"].geometry, strict=True) if plan.today else ()
     return {
-        "plan": _lines(city, result.best, plan._drawn),
-        "today": _lines(city, plan._today, plan._drawn_today),
+        "plan": _lines(city, result.best, plan.drawn),
+        "today": _lines(city, plan.today, plan.drawn_today),
         "ground": _ground(city),
         "stops": markers(plan.stops, "boardings_per_hour"),
-        "stopsLost": markers(plan.stops_lost, "nearest_served_stop_m") if plan._today else [],
+        "stopsLost": markers(plan.stops_lost, "nearest_served_stop_m") if plan.today else [],
         "zones": [
             [
                 row.zone_id,
@@ -150,10 +150,10 @@ def _data(plan: Plan) -> dict[str, Any]:
         ],
         "gainClasses": GAIN_CLASSES,
         "front": {
-            "axis": "Route minutes" if by_minutes else "Buses",
+            "axis": result.operator_cost_name,
             "points": [point(p) for p in result.front],
             "plan": point(result.best),
-            "today": point(plan._today),
+            "today": point(plan.today),
         },
         "convergence": result.convergence,
         "attribution": "© OpenStreetMap contributors"

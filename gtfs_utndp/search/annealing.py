@@ -10,20 +10,21 @@ from math import inf, log, sqrt
 
 from ..arrays import Floats, Ints
 from ..assignment.interface import Workspace, load, score, settle
-from ..assignment.table import UNSERVED, Table, overload_minutes
+from ..assignment.table import UNSERVED, Table, missing_buses, overload_minutes
 from ..bundle import Bundle
 from ..compiled import helper, kernel
 from .chance import uniform, weighted
 from .faults import buses_to_carry, count_faults, count_parts, has_twin
 from .graph import Graph
-from .layout import BUSES, ONE_WAY, Draft, Layout, is_open, line_worth, write_frequencies, write_line
+from .layout import BUSES, CYCLE, ONE_WAY, Draft, Layout, is_open, line_worth, write_frequencies, write_line
 from .moves import MOVE_BUSES, OPEN, Mover, balance, change_routes, follow_loads, move_buses
 from .reshape import copy_nodes
 
 # A candidate's standing, and the rows of `Chain.standing`.
-FAULTS, EXTRA_UNSERVED, EXTRA_OVERLOAD, COST, ROUTE_MINUTES = range(5)
+FAULTS, EXTRA_UNSERVED, MISSING_BUSES, COST, ROUTE_MINUTES = range(5)
 CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
 NO_FLEET_LIMIT = 1 << 60
+SLIGHT_BUSES = 0.1
 
 
 class Goal(Bundle):
@@ -35,7 +36,6 @@ class Goal(Bundle):
     connected: bool
     max_unserved: float
     max_overload: float
-    slight_overload: float
     bus_capacity: float
     trips_per_node: float
 
@@ -54,9 +54,9 @@ def _value(goal: Goal, chain: Chain, standing: Floats) -> float:
     weights = chain.standing[WEIGHTS]
     value = standing[COST] + goal.price * standing[ROUTE_MINUTES]
     value += weights[EXTRA_UNSERVED] * standing[EXTRA_UNSERVED]
-    overload = standing[EXTRA_OVERLOAD]
+    missing = standing[MISSING_BUSES]
     # Concave, or a slight overload would cost next to nothing, and the search would settle on one.
-    return float(value + weights[EXTRA_OVERLOAD] * (overload + sqrt(overload * goal.slight_overload)))
+    return float(value + weights[MISSING_BUSES] * (missing + sqrt(missing * SLIGHT_BUSES)))
 
 
 @helper
@@ -65,7 +65,7 @@ def _measure(
 ) -> bool:
     """Fill in the candidate's standing, cheap parts first. Give up once its value passes `allowed`."""
     standing = chain.standing[CANDIDATE]
-    standing[ROUTE_MINUTES] = standing[EXTRA_UNSERVED] = standing[EXTRA_OVERLOAD] = 0.0
+    standing[ROUTE_MINUTES] = standing[EXTRA_UNSERVED] = standing[MISSING_BUSES] = 0.0
     for slot in range(len(draft.genes)):
         standing[ROUTE_MINUTES] += draft.figures[slot, ONE_WAY]
     standing[COST] = score(work, table, allowed - goal.price * standing[ROUTE_MINUTES])
@@ -77,12 +77,16 @@ def _measure(
     if goal.shares_buses or goal.fleet < NO_FLEET_LIMIT:
         load(work, table)
     if goal.shares_buses:
-        standing[EXTRA_OVERLOAD] = max(0.0, overload_minutes(table, goal.bus_capacity) - goal.max_overload)
+        overload = overload_minutes(table, goal.bus_capacity)
+        if overload > goal.max_overload:
+            # Priced by its own size, overload would gather on short hops, where it is no cheaper to cure.
+            excess_share = 1 - goal.max_overload / overload
+            standing[MISSING_BUSES] = excess_share * missing_buses(table, goal.bus_capacity)
     elif goal.fleet < NO_FLEET_LIMIT:
         missing = -goal.fleet
         for slot in range(len(draft.genes)):
             missing += buses_to_carry(layout, draft, table, slot, goal.bus_capacity)
-        standing[EXTRA_OVERLOAD] = max(0, missing) * goal.bus_capacity
+        standing[MISSING_BUSES] = max(0, missing)
     return _value(goal, chain, standing) <= allowed
 
 
@@ -131,7 +135,7 @@ def _fund(table: Table, layout: Layout, draft: Draft, goal: Goal, mover: Mover, 
     if kind == OPEN:
         draft.genes[mover.edited[0], BUSES] = int(uniform(mover.dice) * goal.fleet / len(draft.genes))
     balance(layout, mover, draft, goal.fleet)
-    if kind == MOVE_BUSES or (is_open(draft.genes, mover.edited[0]) and uniform(mover.dice) < 0.25):
+    if kind == MOVE_BUSES or (is_open(draft.genes, mover.edited[0]) and uniform(mover.dice) < 0.12):
         if not move_buses(layout, mover, draft) and kind == MOVE_BUSES:
             return False
         balance(layout, mover, draft, goal.fleet)
@@ -164,9 +168,14 @@ def anneal(
         mover.edited.fill(-1)
         kind = weighted(mover.dice, mover.odds)
         viable = written = kind == MOVE_BUSES or change_routes(graph, layout, mover, genes, kind)
+        # A line that gets longer keeps its buses, or else its frequency and so its capacity.
+        keeps_frequency = uniform(mover.dice) < 0.5
         for slot in mover.edited:
             if written and slot >= 0:
+                cycle = draft.figures[slot, CYCLE]
                 write_line(graph, layout, draft, table, slot)
+                if keeps_frequency and cycle > 0:
+                    genes[slot, BUSES] = genes[slot, BUSES] * draft.figures[slot, CYCLE] / cycle + uniform(mover.dice)
                 viable = viable and not has_twin(layout, genes, slot, chain.marks)
         if viable and goal.shares_buses:
             viable = _fund(table, layout, draft, goal, mover, kind)
@@ -182,7 +191,7 @@ def anneal(
                 viable = _measure(work, table, layout, draft, goal, chain, allowed)
                 settle(work, table, viable)
                 # A route change upsets the loads, so it gets a second try with buses that follow them.
-                overloaded = goal.shares_buses and chain.standing[CANDIDATE, EXTRA_OVERLOAD] > 0
+                overloaded = goal.shares_buses and chain.standing[CANDIDATE, MISSING_BUSES] > 0
                 if viable or attempt or kind == MOVE_BUSES or not overloaded:
                     break
                 if not follow_loads(layout, mover, draft, table, goal.bus_capacity):

@@ -22,11 +22,18 @@ from .moves import Mover, move_odds
 from .problem import Level, Particle, Problem
 from .reshape import draw_legal
 
-FIRST_WEIGHTS = (50.0, 1.2)
-# A weight can rise by this power of the fall in temperature.
-STIFFENING = 0.7
+UNSERVED_TRIP_MINUTES = 50.0
+# A missing bus is priced at this share of the passenger cost for each bus.
+MISSING_BUS_SHARE = 0.3
+# Those two prices can rise by these powers of the fall in temperature.
+STIFFENING = np.array([0.7, 0.3])
 CHUNK_SECONDS = 0.01
 TEMPERATURE_STEPS = 50
+
+
+def least_weights(cost: float, level: Level) -> Floats:
+    """The lowest prices of an unserved trip and of a missing bus."""
+    return np.array([UNSERVED_TRIP_MINUTES, MISSING_BUS_SHARE * cost / (level.fleet or 1)])
 
 
 class Bench:
@@ -38,6 +45,7 @@ class Bench:
         self.draft = Draft(problem.genes([]), np.zeros((slots, 3)), np.bincount(calls, minlength=size))
         standing = np.zeros((4, 5))
         self.chain = Chain(problem.genes([]), problem.genes([]), standing, np.zeros(size, np.int32), halt)
+        self.weights = standing[WEIGHTS, EXTRA_UNSERVED:COST]
         self.goal = cache(problem.goal)
         # Fixed lines' rows point at one more line, which is never free.
         today = np.repeat([slots, *range(len(problem.today))], np.diff(problem.layout.today_rows, prepend=0))
@@ -70,8 +78,7 @@ class Bench:
         hours = np.minimum(buses_per_hour * self.draft.figures[:, CYCLE] / 60, 1e9)
         return np.ceil(hours - WHOLE_TOLERANCE).astype(np.int64)
 
-    def _begin(self, level: Level, weights: tuple[float, float] = FIRST_WEIGHTS) -> Particle:
-        self.chain.standing[WEIGHTS, EXTRA_UNSERVED:COST] = weights
+    def _begin(self, level: Level) -> Particle:
         goal = self.goal(level)
         begin(self.work, self.table, self.problem.layout, self.draft, goal, self.chain, self.mover.worth)
         return self._particle(CURRENT)
@@ -79,18 +86,17 @@ class Bench:
     def _particle(self, which: int) -> Particle:
         """Of the genes in the draft."""
         write_frequencies(self.problem.layout, self.draft, self.table)
-        faults, unserved, overload, cost, route_minutes = self.chain.standing[which].tolist()
+        faults, unserved, missing_buses, cost, route_minutes = self.chain.standing[which].tolist()
         frequencies = self.draft.figures[:, FREQUENCY]
-        weights = self.chain.standing[WEIGHTS].tolist()
         searched = self.problem.model.name != "shortest" or self.draft.genes[:, BUSES].any()
         return Particle(
             genes=self.draft.genes.copy(),
             buses_per_hour=tuple(frequencies.tolist()),
-            shortfall=(faults, unserved, overload),
+            shortfall=(faults, unserved, missing_buses),
             cost=cost,
             route_minutes=route_minutes,
             fleet=int(self._buses_for(frequencies).sum()) if searched else 0,
-            weights=(weights[EXTRA_UNSERVED], weights[EXTRA_UNSERVED + 1]),
+            weights=self.weights.copy(),
         )
 
     def _buses_to_carry(self) -> Ints:
@@ -127,9 +133,7 @@ class Bench:
             buses[:] = needed
         return particle
 
-    def at_level(
-        self, genes: Ints, level: Level, rounds: int, weights: tuple[float, float] = FIRST_WEIGHTS
-    ) -> Particle:
+    def at_level(self, genes: Ints, level: Level, rounds: int) -> Particle:
         """Scale the genes' buses to the level's fleet, then refine the shares for some rounds.
 
         A line's waiting falls about as 1 / buses, so the best shares go as the root of worth × buses.
@@ -138,11 +142,12 @@ class Bench:
         layout, buses = self.problem.layout, self.draft.genes[:, BUSES]
         if self.problem.model.name == "shortest" or level.fleet is None:
             buses[:] = 0
-            return self._begin(level, weights)
+            particle = self._begin(level)
+            return replace(particle, fleet=int(self._buses_to_carry().sum())) if level.fleet else particle
         least, most = self._buses_for(layout.min_frequency), self._buses_for(layout.max_frequency)
         shares = buses.astype(float) if buses.any() else self.draft.figures[:, CYCLE]
         buses[:] = share_fleet(level.fleet, shares, least, most)
-        found = [self._begin(level, weights)]
+        found = [self._begin(level)]
         for _ in range(rounds):
             carrying = np.minimum(self._buses_to_carry(), most)
             floor = carrying if found[-1].shortfall[2] and carrying.sum() <= level.fleet else least
@@ -150,25 +155,24 @@ class Bench:
             if (shares == buses).all() or self.chain.halt[0]:
                 break
             buses[:] = shares
-            found.append(self._begin(level, weights))
+            found.append(self._begin(level))
         return min(found, key=lambda particle: particle.rank(level))
 
-    def _reweigh(self, factor: float) -> None:
+    def _reweigh(self, factors: Floats, least: Floats) -> None:
         """Raise the price of a limit while it is broken, and lower it while it is kept.
 
         A price that rose fast would freeze the search at the first network that nearly keeps the limit.
         """
-        standing = self.chain.standing
-        for measure, least in zip(range(EXTRA_UNSERVED, COST), FIRST_WEIGHTS, strict=True):
-            change = factor if standing[CURRENT, measure] else factor**-0.5
-            standing[WEIGHTS, measure] = max(standing[WEIGHTS, measure] * change, least)
+        broken = self.chain.standing[CURRENT, EXTRA_UNSERVED:COST] > 0
+        np.maximum(self.weights * np.where(broken, factors, factors**-0.5), least, out=self.weights)
 
     def anneal(
         self, start: Particle, level: Level, temperatures: tuple[float, float], stop: Stop, began: float
     ) -> tuple[Particle, Particle, int]:
         """Cool geometrically. Return the last network, the best, and the number of candidates scored."""
         problem, (hot, cold) = self.problem, temperatures
-        self.at_level(start.genes, level, 0, start.weights)
+        least = least_weights(self.at_level(start.genes, level, 0).cost, level)
+        self.weights[:] = np.maximum(start.weights, least)
         state = (self.work, self.table, problem.graph, problem.layout, self.draft, self.goal(level))
         free_to_grow = level == Level() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
         mover = replace(self.mover, fills_routes=problem.model.name == "shortest" and free_to_grow)
@@ -181,10 +185,14 @@ class Bench:
             scored += anneal(*state, self.chain, mover, hot * (cold / hot) ** done, chunk)
             asked += chunk
             step = min(stop(perf_counter() - began, asked), 1) - done
-            self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step))
+            self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step), least)
             if not isinstance(stop, MaxIterations):
                 wanted = min(CHUNK_SECONDS, stop.seconds / TEMPERATURE_STEPS)
                 chunk = max(1, min(4 * chunk, int(chunk * wanted / (perf_counter() - chunk_began))))
         last = self._particle(CURRENT)
         self.lay_out(self.chain.best)
-        return last, self._particle(BEST), scored
+        best = self._particle(BEST)
+        if problem.model.name == "shortest" and level.fleet:
+            # Their buses follow from their loads, which the loop does not keep.
+            last, best = (self.at_level(found.genes, level, 0) for found in (last, best))
+        return last, best, scored

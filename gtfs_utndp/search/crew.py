@@ -29,6 +29,8 @@ class Crew:
         self.began = perf_counter()
         self.allotted = 0.0
         self.candidates = 0
+        # The share of the budget that it takes to score and check one network for delivery.
+        self.delivery_share = 0.0
 
     @property
     def interrupted(self) -> bool:
@@ -40,6 +42,9 @@ class Crew:
         if self.interrupted:
             return 1.0
         return (perf_counter() - self.began) / self.stop.seconds if isinstance(self.stop, MaxRuntime) else self.allotted
+
+    def is_late(self) -> bool:
+        return isinstance(self.stop, MaxRuntime) and perf_counter() - self.began > self.stop.seconds
 
     @contextmanager
     def halting_on_interrupt(self) -> Iterator[None]:
@@ -56,6 +61,10 @@ class Crew:
     def _report(self) -> None:
         if self.progress:
             self.progress(min(self.spent, 1.0))
+
+    def deadline(self, until: float, networks: int) -> float:
+        """When to stop searching, so that this many networks are delivered by `until`."""
+        return until - min(networks * self.delivery_share, until / 2)
 
     def seed(self) -> int:
         return self.random.getrandbits(62)

@@ -20,6 +20,15 @@ def non_dominated(items: Iterable[T], costs: Callable[[T], tuple[float, float]])
     return [item for item, keep in zip(ordered, kept, strict=True) if keep]
 
 
+def by_importance(front: Sequence[T], costs: Callable[[T], tuple[float, float]]) -> list[T]:
+    """Reorder a front from `non_dominated`: its ends first, and last the points that add least hypervolume."""
+    points, kept, dropped = np.array([costs(item) for item in front]), list(range(len(front))), []
+    while len(kept) > 2:
+        steps = np.diff(points[kept], axis=0)
+        dropped.append(kept.pop(1 + int(np.argmin(-steps[:-1, 1] * steps[1:, 0]))))
+    return [front[index] for index in kept + dropped[::-1]]
+
+
 def knee(points: Sequence[tuple[float, float]]) -> int:
     """The index of the point furthest below the chord between a front's ends."""
     if len(points) < 3:

@@ -11,19 +11,22 @@ import numpy as np
 
 from ..arrays import Ints
 from ..stopping import MaxRuntime, Stop
-from .bench import FIRST_WEIGHTS, STIFFENING, Bench
+from .bench import STIFFENING, Bench, least_weights
 from .crew import Crew
+from .front import by_importance, non_dominated
 from .layout import AS_TODAY, LENGTH
 from .problem import Level, Particle, Problem
 from .swarm import STAGES, SwarmTask
 
 SWARM_SHARE = 0.03
 # Temperatures are in units of the passenger cost for each call that the lines make.
-HOT = 0.6
+HOT = 0.3
 # Candidates for each call that a cooling from HOT needs.
-SWEEPS = 3000
-# Runs of n times this many are split into √n coolings.
-RESTART_SWEEPS = 1500
+SWEEPS = 300
+# A run of n times this many candidates for each pair of calls is split into √n coolings.
+RESTART_CANDIDATES = 4
+# With n times this many candidates for each call and level, a ladder is climbed up and down √n times.
+LADDER_SWEEPS = 3000
 SEGMENT_SECONDS, SEGMENT_CANDIDATES = 2.0, 200_000
 
 
@@ -50,10 +53,20 @@ class Hybrid:
         self.problem, self.crew = problem, crew
         self.best: dict[Level, Particle] = {}
         self.history: list[tuple[float, Particle]] = []
+        # Prices find only the corners of a front, so what the search passes between them is kept too.
+        self.passed: list[Particle] = []
         self.strictness = 1.0
         self.candidates_per_budget = self.cold = 0.0
 
+    def found(self) -> list[Particle]:
+        if not self.passed:
+            return list(dict.fromkeys(self.best.values()))
+        self.passed = non_dominated(self.passed, self.problem.costs)
+        return by_importance(self.passed, self.problem.costs)[: len(self.best)]
+
     def offer(self, particle: Particle) -> None:
+        if self.problem.by_minutes and len(self.best) > 1 and particle.keeps(next(iter(self.best))):
+            self.passed.append(particle)
         improved = [level for level, best in self.best.items() if particle.rank(level) < best.rank(level)]
         self.best.update(dict.fromkeys(improved, particle))
         if improved:
@@ -103,7 +116,7 @@ class Hybrid:
         )
         self.candidates_per_budget = (crew.candidates - scored) / crew.workers / max(crew.spent - spent, 1e-9)
         if len(levels) == 1:
-            self._deepen(middle, particles, until)
+            self._deepen(middle, particles, crew.deadline(until, 1))
         else:
             self._climb_ladder(levels, until)
 
@@ -121,8 +134,8 @@ class Hybrid:
         """Cool as many times as the budget allows. Later coolings start lower, from the best so far."""
         crew, levels = self.crew, [level] * self.crew.workers
         begin, end = crew.spent, until - 0.03 * (until - crew.spent)
-        sweeps = (end - begin) * self.candidates_per_budget / self._calls(particles[0])
-        coolings = max(1, round(sqrt(max(sweeps, 0) / RESTART_SWEEPS)))
+        candidates = max(end - begin, 0) * self.candidates_per_budget
+        coolings = max(1, round(sqrt(candidates / RESTART_CANDIDATES) / self._calls(particles[0])))
         for cooling in range(coolings):
             hot = self._hottest((end - begin) / coolings, particles[0])
             if cooling >= 0.7 * coolings:
@@ -147,12 +160,13 @@ class Hybrid:
             self._cool(starts, chosen, (self._hottest(share, starts[0]), self.cold), crew.spent + share)
         stretch = ceil(len(levels) / workers)
         sweeps = (until - crew.spent) * self.candidates_per_budget / stretch / self._calls(self.best[levels[0]])
-        passes = 1 + 2 * max(1, min(6, round(sqrt(max(sweeps, 0) / SWEEPS))))
+        passes = 1 + 2 * max(1, min(6, round(sqrt(max(sweeps, 0) / LADDER_SWEEPS))))
         # The last pass only polishes each level's own best, and is short.
-        end = until - 0.08 * (until - crew.spent)
+        polish = 0.08 * (until - crew.spent)
         for lap in range(passes):
             polishing, way = lap == passes - 1, -1 if lap % 2 else 1
-            lap_end = until if polishing else crew.spent + (end - crew.spent) / (passes - 1 - lap)
+            end = crew.deadline(until, len(self.found()))
+            lap_end = end if polishing else crew.spent + (end - polish - crew.spent) / (passes - 1 - lap)
             for step in range(stretch):
                 if crew.spent >= lap_end:
                     break
@@ -173,10 +187,9 @@ class Hybrid:
         # A colder start cannot climb back over a limit, so crossing one costs more.
         scale = self.strictness * (HOT / hot) ** STIFFENING
         # A price on route minutes must never make it pay to break a limit.
-        scales = [scale * p.rank(level)[-1] / p.cost for p, level in zip(particles, levels, strict=True)]
         particles = [
-            replace(particle, weights=(FIRST_WEIGHTS[0] * own, FIRST_WEIGHTS[1] * own))
-            for particle, own in zip(particles, scales, strict=True)
+            replace(p, weights=least_weights(p.cost, level) * scale * p.rank(level)[-1] / p.cost)
+            for p, level in zip(particles, levels, strict=True)
         ]
         if isinstance(crew.stop, MaxRuntime):
             segments = ceil((until - begin) * crew.stop.seconds / SEGMENT_SECONDS)
@@ -194,9 +207,10 @@ class Hybrid:
                 span = (heat[0] * unit, heat[1] * unit)
                 tasks.append(AnnealTask(self.problem, particle, level, span, stop, crew.seed(), crew.halt))
             results = crew.run(tasks)
-            for _, best, scored in results:
+            for last, best, scored in results:
                 crew.candidates += scored
                 self.offer(best)
+                self.offer(last)
             if crew.interrupted:
                 break
             particles = [last for last, _, _ in results]
@@ -207,6 +221,5 @@ class Hybrid:
 
 def _value(particle: Particle, level: Level) -> tuple[float, float]:
     """What the annealer minimises."""
-    faults, unserved, overload = particle.shortfall
-    penalties = unserved * particle.weights[0] + overload * particle.weights[1]
-    return faults, particle.cost + level.price * particle.route_minutes + penalties
+    faults, *excess = particle.shortfall
+    return faults, particle.cost + level.price * particle.route_minutes + float(particle.weights @ excess)

@@ -18,7 +18,7 @@ GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, RELOCATE, SWAP_TAILS, BORROW_TAIL
 OPEN, CLOSE, RESTORE, MOVE_BUSES = range(10, 14)
 # Short of this share of the fleet, no way of sharing it out will do.
 HOPELESS_SHORTAGE = 0.05
-_ROUTE_ODDS = [8, 8, 10, 14, 30, 10, 10, 14, 5, 2]
+_ROUTE_ODDS = [8, 8, 10, 14, 42, 10, 10, 14, 5, 2]
 
 
 class Mover(Bundle):

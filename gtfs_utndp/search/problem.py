@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..assignment.table import Table, make_table
 from ..instance import Instance
-from ..limits import Limits
+from ..limits import Limits, trades_route_minutes
 from ..model import Model
 from ..naming import name_lines
 from ..network import Line, Network, whole_buses
@@ -21,7 +21,6 @@ from .layout import AS_TODAY, BUSES, LENGTH, ROUTE, Layout
 from .reshape import shadow
 
 Route = tuple[int, ...]
-SLIGHT_OVERLOAD_MINUTES_A_TRIP = 0.1
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,20 @@ class Particle:
     genes: Ints
     buses_per_hour: tuple[float, ...]
     shortfall: tuple[float, float, float]
-    """Faults, unserved trips and overload beyond the limits; all zero if it keeps the rules."""
+    """Faults, unserved trips beyond the limit, and buses missing for the loads; all zero if it keeps the rules."""
     cost: float
     route_minutes: float
     fleet: int
-    weights: tuple[float, float]
-    """The annealer's prices on unserved trips and on overload, for it to go on with."""
+    weights: Floats
+    """The annealer's prices on an unserved trip and on a missing bus, for it to go on with."""
 
     @property
     def feasible(self) -> bool:
         return not any(self.shortfall)
+
+    def keeps(self, level: Level) -> bool:
+        """The rules, and the level's fleet too."""
+        return not any(self.rank(level)[:-1])
 
     def rank(self, level: Level) -> tuple[float, ...]:
         """Lower is better."""
@@ -63,12 +66,16 @@ class Problem:
     def __init__(self, instance: Instance, model: Model, limits: Limits) -> None:
         self.instance, self.model, self.limits = instance, model, limits
         self.graph = make_graph(instance, limits)
-        lines = instance.today.lines if instance.today else ()
-        self.fixed = [line for line in lines if line.fixed]
-        self.today = [line.with_own_buses() for line in lines if not line.fixed]
+        self.by_minutes = trades_route_minutes(model, limits)
+        self.fixed = [line for line in instance.lines_today if line.fixed]
+        self.today = [line.with_own_buses() for line in instance.changeable_today]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
         self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
         self.layout = self._make_layout()
+
+    def costs(self, particle: Particle) -> tuple[float, float]:
+        """The operator's, then the passengers'."""
+        return particle.route_minutes if self.by_minutes else particle.fleet, particle.cost
 
     def legal_part(self, route: Sequence[int]) -> Route:
         start, length = longest_legal_part(self.graph, np.array(route, np.int32))
@@ -126,7 +133,6 @@ class Problem:
             # Half of the slack that the rule allows, since sums taken in another order differ.
             max_unserved=self.limits.max_unserved_trips * (1 + 5e-7),
             max_overload=self.limits.max_overload_minutes,
-            slight_overload=SLIGHT_OVERLOAD_MINUTES_A_TRIP * self.instance.total_trips,
             bus_capacity=self.model.bus_capacity,
             trips_per_node=self.instance.total_trips / self.instance.size,
         )

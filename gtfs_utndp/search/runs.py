@@ -53,13 +53,13 @@ def run(problem: Problem, crew: Crew, algorithm: str, starts: Sequence[Ints], *,
     particles = hybrid.swarm(level, starts, until=share, evolve=algorithm == "hybrid")
     if not particles:
         return Found([], [])
-    hybrid.search(levels_for(problem, particles[0], front=front), particles, until=until)
-    return Found(list(hybrid.best.values()), hybrid.history)
+    hybrid.search(_levels_for(problem, particles[0], front=front), particles, until=until)
+    return Found(hybrid.found(), hybrid.history)
 
 
-def levels_for(problem: Problem, sample: Particle, *, front: bool) -> list[Level]:
+def _levels_for(problem: Problem, sample: Particle, *, front: bool) -> list[Level]:
     fleet = problem.limits.fleet
-    if problem.model.name == "shortest" and not (fleet and fleet[0] < fleet[1]):
+    if problem.by_minutes:
         most = fleet[1] if fleet else None
         prices = np.geomspace(0.003, 30, PRICE_LEVELS) * sample.cost / max(sample.route_minutes, 1e-9)
         return [Level(most), *(Level(most, price) for price in (prices.tolist() if front else ()))]
@@ -74,9 +74,11 @@ def _run_paper(
 ) -> Found:
     """Once for each objective, from the same first population. A city's plan spends its fleet instead."""
     fleet = problem.limits.fleet
-    spends_fleet = problem.instance.is_city and fleet is not None and fleet[0] == fleet[1]
-    objectives = [False] if spends_fleet or (problem.model.name == "shortest" and not front) else [False, True]
+    spends_fleet = problem.instance.is_city and fleet is not None and not problem.limits.spans_fleets
+    objectives = [False] if spends_fleet or (problem.by_minutes and not front) else [False, True]
     timed = isinstance(crew.stop, MaxRuntime)
+    # How many networks its front will have is not known, but it is of the order of the hybrid's.
+    until = crew.deadline(until, OPEN_LEVELS if len(objectives) > 1 else 1)
     stop = crew.allot(until, turns=ceil(len(objectives) / crew.workers))
     seed = crew.seed()
     tasks = [

@@ -8,6 +8,7 @@ from itertools import count
 from time import perf_counter
 
 from ..arrays import Ints
+from ..frequencies import MAX_ROUNDS
 from ..stopping import Stop
 from .bench import Bench
 from .operators import Individual, Operators
@@ -39,7 +40,7 @@ class SwarmTask:
     halt: Ints
     population: int = POPULATION
     first_generations: int = FIRST_GENERATIONS
-    max_load_rounds: int = 200
+    max_load_rounds: int = MAX_ROUNDS
 
     def __call__(self) -> tuple[list[Particle], list[tuple[float, Particle]], int]:
         """The best particle for each operator cost, the history of those, and the number of candidates scored."""
@@ -101,7 +102,7 @@ class _Swarm:
             particle = self.bench.at_max_load(genes, task.max_load_rounds)
         self.scored += 1
         rank = particle.rank(task.level)
-        operator_cost = particle.route_minutes if task.problem.model.name == "shortest" else particle.fleet
+        operator_cost = task.problem.costs(particle)[0]
         if operator_cost not in self.archive or rank < self.archive[operator_cost][0]:
             self.archive[operator_cost] = rank, particle
             self.history.append((perf_counter() - self.began, particle))

@@ -11,6 +11,7 @@ import shapely
 import plain
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, read_network, write_gtfs
+from gtfs_utndp.adapters.plan.findings import impact_figures
 from judges import bus_hours
 from samples import TOWN_FILES, town_feed, write_feed
 
@@ -46,7 +47,7 @@ def test_lines_mostly_outside_stay_and_only_time_inside_is_spent(clipped):
     assert 0 < today["1"].outside_share < 0.2 < today["4"].outside_share
     result = solve(clipped.instance, **QUICK)
     inside = sum(today[name].vehicle_hours(model) * (1 - today[name].outside_share) for name in "12")
-    assert result._limits.fleet == (int(inside),) * 2
+    assert result.limits.fleet == (int(inside),) * 2
     assert {today["3"], today["4"]} <= set(result.best.network.lines)
     plan = Plan(clipped, result)
     assert plan.lines.set_index("line").boardings_per_hour["3"] > 0
@@ -72,7 +73,8 @@ def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result)
     )
     gained = (plan.zones.gain_min * plan.zones.trips_per_hour).sum()
     assert gained == pytest.approx(today.passenger_cost - town_result.best.passenger_cost, rel=1e-4)
-    assert plan._impacts["plan"]["trips_gaining"] > plan._impacts["plan"]["trips_losing"] > 0
+    figures = impact_figures(plan._mapped)["plan"]
+    assert figures["trips_gaining"] > figures["trips_losing"] > 0
     assert set(plan.stops_lost.stop_id) == set(Plan(town, today).stops.stop_id) - set(plan.stops.stop_id)
 
 
@@ -87,7 +89,7 @@ def test_the_exported_feed_scores_as_the_plan_and_runs_no_more_hours(town, town_
 
 def test_lines_can_be_driven(town, town_result):
     streets = town.tables["streets"].union_all().buffer(1)
-    for run in (run for line in Plan(town, town_result)._drawn for run in line.runs):
+    for run in (run for line in Plan(town, town_result)._mapped.drawn for run in line.runs):
         path = shapely.LineString(run.path.points)
         assert path.is_simple and streets.contains(path) and not run.breaks
         # Every stop stands to the right of the way that the bus goes.

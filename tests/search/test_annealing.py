@@ -57,6 +57,17 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
                 assert found.feasible == (not broken)
 
 
+def test_overload_is_priced_as_the_buses_that_are_missing(mandl):
+    model = Model()
+    problem = Problem(mandl, model, limits_from_today(mandl, Rules(lines=6, fleet=55), model))
+    bench = Bench(problem, 2, np.zeros(1, np.int32))
+    for _ in range(5):
+        particle = bench.at_level(problem.genes([]), Level(30), rounds=0)
+        network = problem.network(particle)
+        expected = plain.missing_buses(network, plain.baaj(mandl, network, model)[2], model)
+        assert particle.shortfall[2] == pytest.approx(expected) and expected > 1
+
+
 def test_route_legality_agrees_with_the_plain_rules(town):
     instance, chance = town.instance, np.random.default_rng(1)
     model = Model.default(instance)

@@ -4,7 +4,7 @@ import pytest
 
 from gtfs_utndp import Model, Rules
 from gtfs_utndp.evaluation import limits_from_today
-from gtfs_utndp.search.front import knee, non_dominated
+from gtfs_utndp.search.front import by_importance, knee, non_dominated
 from gtfs_utndp.search.operators import Operators
 from gtfs_utndp.search.problem import Problem
 from samples import instance_of
@@ -69,3 +69,4 @@ def test_front_and_knee():
     front = non_dominated([(3, 5), (1, 20), (2, 6), (2, 7), (9, 4), (4, 5)], lambda point: point)
     assert front == [(1, 20), (2, 6), (3, 5), (9, 4)]
     assert front[knee(front)] == (2, 6)
+    assert by_importance(front, lambda point: point) == [(1, 20), (9, 4), (2, 6), (3, 5)]

@@ -1,0 +1,60 @@
+"""A network and today's, both scored and drawn on the city's streets."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cached_property
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation import Evaluation, evaluate, trip_costs
+from gtfs_utndp.network import Network
+from gtfs_utndp.result import Result
+
+from ..city.model import City
+from .drawing import Draughtsman
+from .liveries import DrawnLine, dress
+
+
+class DrawnPlan:
+    """Where a line has a choice of stops within a node, it prefers those in `must_call`."""
+
+    def __init__(self, city: City, network: Result | Evaluation | Network, *, must_call: Collection[str] = ()) -> None:
+        self.city, self.must_call = city, must_call
+        self.result = network if isinstance(network, Result) else None
+        chosen = network.best if isinstance(network, Result) else network
+        self.scored = chosen if isinstance(chosen, Evaluation) else evaluate(city.instance, chosen)
+        self.today = self.result.today if self.result else None
+        if city.instance.today and not self.today:
+            self.today = evaluate(city.instance, model=self.scored.model)
+        stops = city.tables["stops"]
+        self.stop_names = {
+            stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops["name"], strict=True)
+        }
+        flags = (("modelled demand", city.about.demand_modelled), ("schematic map", city.about.schematic))
+        self.caveats = [caveat for caveat, applies in flags if applies]
+
+    def searched(self) -> Result:
+        if self.result is None:
+            raise InputError("This needs the Result of a search, not a single network.")
+        return self.result
+
+    def _draw(self, scored: Evaluation | None) -> list[DrawnLine]:
+        draughtsman, lines = Draughtsman(self.city, self.must_call), scored.network.lines if scored else ()
+        return dress(self.city, lines, [draughtsman.runs(line) for line in lines], self.stop_names)
+
+    @cached_property
+    def drawn(self) -> list[DrawnLine]:
+        return self._draw(self.scored)
+
+    @cached_property
+    def drawn_today(self) -> list[DrawnLine]:
+        return self._draw(self.today)
+
+    @cached_property
+    def trip_costs(self) -> tuple[Floats, Floats]:
+        return trip_costs(self.city.instance, self.scored)
+
+    @cached_property
+    def costs_today(self) -> Floats:
+        return (trip_costs(self.city.instance, self.today) if self.today else self.trip_costs)[0]

@@ -1,0 +1,140 @@
+"""A plan as map layers and tables."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gtfs_utndp.evaluation import Evaluation
+from gtfs_utndp.network import INBOUND
+
+from ..geometry import WGS84
+from . import impacts
+from .drawn import DrawnPlan
+from .liveries import DrawnLine
+
+
+class MappedPlan(DrawnPlan):
+    """Layers are in longitude and latitude."""
+
+    def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
+        table = pd.DataFrame(rows, columns=columns)
+        shapes = gpd.GeoSeries(table.pop("geometry").to_numpy(object), index=table.index, crs=self.city.about.crs)
+        return gpd.GeoDataFrame(table, geometry=shapes).to_crs(WGS84)
+
+    def _line_layer(self, scored: Evaluation, lines: list[DrawnLine]) -> gpd.GeoDataFrame:
+        rows = []
+        for drawn, figures, boardings in zip(lines, scored.to_dict()["lines"], scored.boardings, strict=True):
+            # Both ways point the same way, so that a lane's offset falls on the same side.
+            shapes = [run.path.points[:: -1 if run.pattern.direction == INBOUND else 1] for run in drawn.runs]
+            rows.append(
+                {
+                    "line": drawn.line.name,
+                    "name": drawn.long_name,
+                    "route_id": drawn.route_id,
+                    "status": drawn.status,
+                    "mode": drawn.line.mode,
+                    "fixed": drawn.line.fixed,
+                    "headway_min": figures["headway"],
+                    "buses": figures["buses"],
+                    "length_km": np.average(
+                        [run.path.length for run in drawn.runs], weights=[run.pattern.share for run in drawn.runs]
+                    )
+                    / 1000,
+                    "one_way_min": drawn.line.one_way_minutes,
+                    "peak_load_per_hour": figures["peak_load"],
+                    "boardings_per_hour": float(sum(calls.sum() for calls in boardings)),
+                    "colour": f"#{drawn.colour}",
+                    "lane": drawn.lane,
+                    "geometry": shapely.MultiLineString([shapely.LineString(points) for points in shapes]),
+                }
+            )
+        return self._layer(rows)
+
+    @cached_property
+    def lines(self) -> gpd.GeoDataFrame:
+        return self._line_layer(self.scored, self.drawn)
+
+    @cached_property
+    def lines_today(self) -> gpd.GeoDataFrame:
+        if self.today is None:
+            return self.lines.iloc[:0]
+        today = self._line_layer(self.today, self.drawn_today)
+        return today.assign(status=today.line.map(self.lines.set_index("line").status).fillna("dropped"))
+
+    @cached_property
+    def line_table(self) -> pd.DataFrame:
+        """The plan's lines, then the dropped ones."""
+        today = self.lines_today
+        dropped = today[today.status == "dropped"][
+            ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
+        ].assign(buses=0)
+        table = pd.concat([pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped], ignore_index=True)
+        return table.assign(headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float))
+
+    @cached_property
+    def stops(self) -> gpd.GeoDataFrame:
+        boardings: dict[str, float] = defaultdict(float)
+        names = defaultdict(list)
+        for drawn, by_pattern in zip(self.drawn, self.scored.boardings, strict=True):
+            for stop_id in {stop_id for run in drawn.runs for stop_id in run.stop_ids}:
+                names[stop_id].append(drawn.line.name)
+            for run, by_node in zip(drawn.runs, by_pattern, strict=True):
+                for stop_ids, trips in zip(run.node_stops, by_node.tolist(), strict=True):
+                    for stop_id in stop_ids:
+                        boardings[stop_id] += trips / len(stop_ids)
+        calls, stops = impacts.calls_per_hour(self.drawn), self.city.tables["stops"]
+        stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
+            drop=True
+        )
+        return self._layer(
+            stops.assign(
+                lines=[", ".join(names[stop_id]) for stop_id in stops.stop_id],
+                calls_per_hour=[float(calls[stop_id]) for stop_id in stops.stop_id],
+                boardings_per_hour=[boardings[stop_id] for stop_id in stops.stop_id],
+            )
+        )
+
+    @cached_property
+    def link_loads(self) -> gpd.GeoDataFrame:
+        ids = self.city.instance.node_ids
+        links: dict[tuple[int, int], list[Any]] = {}
+        for drawn, by_pattern in zip(self.drawn, self.scored.loads, strict=True):
+            for run, loads in zip(drawn.runs if drawn.line.mode == "bus" else [], by_pattern, strict=False):
+                for hop, span, load in zip(
+                    pairwise(run.pattern.nodes), pairwise(run.node_metres), loads.tolist(), strict=True
+                ):
+                    if hop not in links:
+                        links[hop] = [ids[hop[0]], ids[hop[1]], 0.0, 0.0, shapely.LineString(run.path.between(*span))]
+                    links[hop][2] += load
+                    links[hop][3] += (drawn.line.buses_per_hour or 0) * run.pattern.share
+        layer = self._layer(
+            list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "geometry"]
+        )
+        return layer.assign(
+            full_percent=100 * layer.passengers_per_hour / layer.buses_per_hour / self.scored.model.bus_capacity
+        )
+
+    @cached_property
+    def zones(self) -> gpd.GeoDataFrame:
+        costs, unserved = self.trip_costs
+        changes = {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs} if self.today else {}
+        return self._layer(impacts.zone_means(self.city, cost_min=costs, **changes, unserved_percent=100 * unserved))
+
+    @cached_property
+    def stops_lost(self) -> gpd.GeoDataFrame:
+        return self._layer(impacts.lost_stops(self.city, self.drawn_today, self.drawn))
+
+    @cached_property
+    def unserved(self) -> gpd.GeoDataFrame:
+        trips = self.trip_costs[1] * self.city.instance.trips_per_hour
+        nodes = self.city.tables["nodes"][["node_id", "name", "geometry"]]
+        nodes = nodes.assign(trips_per_hour=trips.sum(axis=0) + trips.sum(axis=1))
+        return self._layer(nodes[nodes.trips_per_hour > 0])
