@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
+import plain
 from gtfs_utndp import Rules, evaluate
 from gtfs_utndp.adapters import load_city, read_network
 from gtfs_utndp.adapters.route_sets import read_route_sets
-from samples import SHARED, needs_shared
+from samples import ROOT, SHARED, needs_shared
 
 SETS = SHARED / "benchmarks" / "mandl_published_route_sets.txt"
 # d0, dun, riding, waiting and baaj at 10 an hour; baaj at max load and its vehicle-hours; shortest; strategies.
@@ -44,6 +45,16 @@ def test_every_published_set_is_scored_and_three_repeat_a_node():
     scored = [evaluate(city.instance, read_network(city, SETS, name=title), Rules()) for title in read_route_sets(SETS)]
     assert len(scored) == 122
     assert sum(any(rule.startswith("repeated node") for rule in one.violations) for one in scored) == 3
+
+
+@needs_shared
+@pytest.mark.parametrize("path", sorted((ROOT / "docs" / "records").glob("*.txt")), ids=lambda path: path.stem)
+def test_a_record_keeps_the_benchmarks_rules_and_scores_as_its_title_says(path):
+    city = load_city(SHARED / "benchmarks" / path.stem)
+    network = read_network(city, path)
+    scored = evaluate(city.instance, network, Rules(lines=city.instance.conventions.lines), model="shortest")
+    plain.confirm(city.instance, scored)
+    assert f"{scored.mean_cost:.4f}" == network.title.split()[1]
 
 
 @pytest.mark.parametrize(
