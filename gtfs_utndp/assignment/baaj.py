@@ -17,7 +17,7 @@ from ..instance import Instance
 from ..model import Model
 from .table import DIRECT, ONE_TRANSFER, PENALTIES, UNSERVED, WAITING, Table, add_ride, clear_loads, sum_rides
 from .transfers import TIE, Transfers, list_calls, make_transfers, share_paths
-from .visits import Visits, index_row, make_visits, quickest_ride
+from .visits import Visits, best_ride, index_row, make_visits
 
 DIRECT_SCREEN = 1.5
 FORGOTTEN = (1 << 32) - 1
@@ -80,18 +80,23 @@ def _sum_frequencies(work: Baaj, table: Table) -> None:
 
 
 @helper
+def _is_quickest(work: Baaj, table: Table, row: int, board: int, alight: int) -> bool:
+    _, best_board, best_alight = best_ride(work.visits, table, row, table.stops[row, board], table.stops[row, alight])
+    return best_board == board and best_alight == alight
+
+
+@helper
 def _list_rides(work: Baaj, table: Table, row: int) -> None:
-    count = 0
+    count, stops, clock, plain = 0, table.stops[row], table.clock[row], work.visits.plain[row]
     for board in range(table.size[row] - 1):
-        for alight in range(board + 1, table.size[row]):
-            origin, destination = table.stops[row, board], table.stops[row, alight]
-            pair = work.pair_at[origin, destination]
-            if pair >= 0:
-                minutes, best_board, best_alight = quickest_ride(work.visits, table, row, origin, destination)
-                if best_board == board and best_alight == alight:
-                    ride = work.rides[row, count]
-                    ride.pair, ride.board, ride.alight, ride.minutes = pair, board, alight, minutes
-                    count += 1
+        pairs_from = work.pair_at[stops[board]]
+        for step in range(table.size[row] - 1 - board):
+            alight = np.uint64(board + 1 + step)
+            pair = pairs_from[stops[alight]]
+            if pair >= 0 and (plain or _is_quickest(work, table, row, board, board + 1 + step)):
+                ride = work.rides[row, np.uint64(count)]
+                ride.pair, ride.board, ride.alight, ride.minutes = pair, board, alight, clock[alight] - clock[board]
+                count += 1
     work.ride_count[row] = count
 
 

@@ -95,6 +95,13 @@ def _find_rides(work: Transfers, table: Table, side: int, row: int, node: int, s
     rides, here = work.rides[side], work.visits.first[row, node]
     for block in range(work.blocks):
         write(rides, start + block, spread(FAR))
+    if work.visits.plain[row]:
+        stops, clock, lanes = table.stops[row], table.clock[row], rides[np.uint64(start) :]
+        first, end = (here + 1, table.size[row]) if side == LEAVING else (0, here)
+        for step in range(end - first):
+            call = np.uint64(first + step)
+            lanes[np.uint64(stops[call] >> 4), np.uint64(stops[call] & 15)] = abs(clock[call] - clock[np.uint64(here)])
+        return
     while here >= 0:
         for there in range(here + 1, table.size[row]) if side == LEAVING else range(here):
             board, alight, other = np.uint64(min(here, there)), np.uint64(max(here, there)), table.stops[row, there]
