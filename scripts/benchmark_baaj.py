@@ -17,6 +17,8 @@ from harness import benchmark, checked, published_sets, row
 from plain import confirm
 
 FLEETS = (65, 75, 85, 95)
+# Published sets were made under many limits on lines and nodes, and none is ruled out for that.
+ANY_SIZE = Rules(lines=(1, 99), nodes=(2, 15))
 
 
 def mandl(options: argparse.Namespace) -> None:
@@ -53,7 +55,7 @@ def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
     # With room for everyone today, the search may overload no bus.
     given = replace(instance, today=network.at([1000.0] * len(network.lines)))
     try:
-        rules = Rules(lines=len(network.lines), fleet=fleet, max_changes=0)
+        rules = replace(ANY_SIZE, lines=len(network.lines), fleet=fleet, max_changes=0)
         best = solve(given, rules, stop=MaxIterations(4000), workers=1).best
     except InfeasibleError:
         return inf, title
@@ -62,9 +64,8 @@ def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
 
 
 def published(options: argparse.Namespace) -> None:
-    """Only sets that keep the rules on routes."""
     instance, sets = benchmark("mandl"), published_sets()
-    scored = {title: evaluate(instance, network, Rules(lines=(4, 12))) for title, network in sets.items()}
+    scored = {title: evaluate(instance, network, ANY_SIZE) for title, network in sets.items()}
     legal = {title: point for title, point in scored.items() if point.feasible}
     print(f"{len(legal)} of {len(sets)} sets keep the rules.")
     row("Buses", "Best at max load", "Set", "Best with our frequencies", "Set")
