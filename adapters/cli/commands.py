@@ -24,7 +24,7 @@ from .. import outputs
 from ..city.model import City
 from ..city.store import load_city, write_city
 from ..networks import read_network
-from ..plan.findings import impact_figures, summary_of
+from ..plan.findings import summary_of
 from ..plan.layers import MappedPlan
 from ..saved_result import SavedResult, city_source
 from ..staging import check_targets
@@ -162,7 +162,7 @@ def _deliver(
 ) -> None:
     with stage("Writing") as progress:
         outputs.write_files(output, writers, inputs, progress)
-    result, extra = drawn.searched(), impact_figures(drawn)
+    result, extra = drawn.searched(), drawn.impact_figures
 
     def content() -> dict[str, Any]:
         return {

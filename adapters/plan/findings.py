@@ -1,14 +1,10 @@
-"""What a plan means for riders, in figures and in words."""
+"""What a plan means for riders, in words."""
 
 from __future__ import annotations
-
-from collections import Counter
-from typing import Any
 
 from gtfs_utndp.errors import some
 from gtfs_utndp.result import side_by_side
 
-from . import impacts
 from .layers import MappedPlan
 
 _SERVICE_LABELS = {
@@ -18,20 +14,8 @@ _SERVICE_LABELS = {
 }
 
 
-def impact_figures(mapped: MappedPlan) -> dict[str, Any]:
-    """What `solve --json` adds to the measures."""
-    plan: dict[str, Any] = impacts.service_figures(mapped.city, mapped.drawn)
-    if mapped.today:
-        plan |= impacts.trip_shares(mapped.city, mapped.costs_today - mapped.trip_costs[0])
-        lost, statuses = mapped.stops_lost, Counter(mapped.line_table.status)
-        plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
-        plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > impacts.NEAR_STOP_METRES).sum())}
-        plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}
-    return {"plan": plan, "today": impacts.service_figures(mapped.city, mapped.drawn_today) if mapped.today else None}
-
-
 def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
-    figures = impact_figures(mapped)
+    figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
     return [
         (label, *(f"{column[key]:,.0f}" for column in columns))
@@ -48,7 +32,7 @@ def who_loses(mapped: MappedPlan) -> list[str]:
         "stop that is served,"
         " and {stops_lost_outside_zones:,} lie outside the zones.",
     )
-    figures = impact_figures(mapped)["plan"]
+    figures = mapped.impact_figures["plan"]
     return [sentence.format(**figures) for sentence in sentences] if mapped.today else []
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -138,3 +138,15 @@ class MappedPlan(DrawnPlan):
         nodes = self.city.tables["nodes"][["node_id", "name", "geometry"]]
         nodes = nodes.assign(trips_per_hour=trips.sum(axis=0) + trips.sum(axis=1))
         return self._layer(nodes[nodes.trips_per_hour > 0])
+
+    @cached_property
+    def impact_figures(self) -> dict[str, Any]:
+        """What `solve --json` adds to the measures."""
+        plan: dict[str, Any] = impacts.service_figures(self.city, self.drawn)
+        if self.today:
+            plan |= impacts.trip_shares(self.city, self.costs_today - self.trip_costs[0])
+            lost, statuses = self.stops_lost, Counter(self.line_table.status)
+            plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
+            plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > impacts.NEAR_STOP_METRES).sum())}
+            plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}
+        return {"plan": plan, "today": impacts.service_figures(self.city, self.drawn_today) if self.today else None}

@@ -11,7 +11,6 @@ import shapely
 import plain
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, read_network, write_gtfs
-from gtfs_utndp.adapters.plan.findings import impact_figures
 from judges import bus_hours
 from samples import TOWN_FILES, town_feed, write_feed
 
@@ -73,7 +72,7 @@ def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result)
     )
     gained = (plan.zones.gain_min * plan.zones.trips_per_hour).sum()
     assert gained == pytest.approx(today.passenger_cost - town_result.best.passenger_cost, rel=1e-4)
-    figures = impact_figures(plan._mapped)["plan"]
+    figures = plan._mapped.impact_figures["plan"]
     assert figures["trips_gaining"] > figures["trips_losing"] > 0
     assert set(plan.stops_lost.stop_id) == set(Plan(town, today).stops.stop_id) - set(plan.stops.stop_id)
 
