@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from gtfs_utndp._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .city.build import build_city
-    from .city.model import City
-    from .city.store import load_city, write_city
-    from .geopackage.network import write_geopackage
-    from .gtfs.settings import FeedSettings
-    from .gtfs.write import write_gtfs
-    from .networks import read_network
-    from .outputs import write_outputs
+    from .build.build_city import build_city
+    from .build.networks import read_network
+    from .city.city import City
     from .plan.view import Plan
-    from .saved_result import read_result
+    from .storage.city_file import load_city, write_city
+    from .storage.output_folder import write_outputs
+    from .storage.result_file import read_result
+    from .writers.geopackage.network import write_geopackage
+    from .writers.gtfs.settings import FeedSettings
+    from .writers.gtfs.write import write_gtfs
 
 __all__ = [
     "City",
@@ -32,16 +32,16 @@ __all__ = [
 
 __getattr__ = lazy_exports(
     __name__,
-    **{
-        "city.build": "build_city",
-        "city.model": "City",
-        "city.store": "load_city write_city",
-        "geopackage.network": "write_geopackage",
-        "gtfs.settings": "FeedSettings",
-        "gtfs.write": "write_gtfs",
-        "networks": "read_network",
-        "outputs": "write_outputs",
+    {
+        "build.build_city": "build_city",
+        "city.city": "City",
+        "storage.city_file": "load_city write_city",
+        "writers.geopackage.network": "write_geopackage",
+        "writers.gtfs.settings": "FeedSettings",
+        "writers.gtfs.write": "write_gtfs",
+        "build.networks": "read_network",
+        "storage.output_folder": "write_outputs",
         "plan.view": "Plan",
-        "saved_result": "read_result",
+        "storage.result_file": "read_result",
     },
 )

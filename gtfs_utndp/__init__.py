@@ -6,15 +6,17 @@ from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError
-    from .evaluation import Evaluation, evaluate
-    from .instance import Instance
-    from .model import Model
-    from .network import Network
+    from .evaluation.evaluator import evaluate
+    from .evaluation.measures import Evaluation
+    from .problem.instance import Instance
+    from .problem.model import Model
+    from .problem.network import Network
+    from .problem.rules import Rules
     from .result import Result
-    from .rules import Rules
+    from .search.stopping import MaxIterations, MaxRuntime
     from .solver import solve
-    from .stopping import MaxIterations, MaxRuntime
 
+__version__ = "0.2.0"
 __all__ = [
     "Evaluation",
     "InfeasibleError",
@@ -32,13 +34,16 @@ __all__ = [
 
 __getattr__ = lazy_exports(
     __name__,
-    errors="InfeasibleError InputError",
-    evaluation="Evaluation evaluate",
-    instance="Instance",
-    model="Model",
-    network="Network",
-    result="Result",
-    rules="Rules",
-    solver="solve",
-    stopping="MaxIterations MaxRuntime",
+    {
+        "errors": "InfeasibleError InputError",
+        "evaluation.evaluator": "evaluate",
+        "evaluation.measures": "Evaluation",
+        "problem.instance": "Instance",
+        "problem.model": "Model",
+        "problem.network": "Network",
+        "problem.rules": "Rules",
+        "result": "Result",
+        "search.stopping": "MaxIterations MaxRuntime",
+        "solver": "solve",
+    },
 )

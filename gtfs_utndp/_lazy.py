@@ -1,10 +1,10 @@
 """Exports that load on first use, so that `--help` does not wait for numba and the GIS libraries."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 
 
-def lazy_exports(package: str, /, **names_by_module: str) -> Callable[[str], object]:
+def lazy_exports(package: str, names_by_module: Mapping[str, str]) -> Callable[[str], object]:
     """Make a package's `__getattr__`."""
     homes = {name: module for module, names in names_by_module.items() for name in names.split()}
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from html import escape
 
 from .errors import InputError
-from .evaluation import Evaluation
-from .limits import Limits, trades_route_minutes
-from .rules import Rules
+from .evaluation.measures import Evaluation
+from .problem.limits import Limits
+from .problem.rules import Rules
+from .search.params import SearchParams
 
 _MEASURES = (
     ("Passenger cost, min an hour", "passenger_cost", ",.0f"),
@@ -49,45 +50,50 @@ def side_by_side(today: Evaluation | None, plan: Evaluation, more_rows: Sequence
     return format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored), *more_rows])
 
 
-def front_costs(scored: Evaluation, *, by_minutes: bool) -> tuple[float, float]:
-    """The operator's, then the passengers'."""
-    return scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost
-
-
 def notebook_html(summary: str) -> str:
     return f"<pre>{escape(summary)}</pre>"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Result:
+    """What `solve` found."""
+
     best: Evaluation
     """The best network within the fleet or, for a range, the front's knee."""
     front: tuple[Evaluation, ...]
     """The networks that no other beats on both objectives, cheapest for the operator first."""
     today: Evaluation | None
+    """Today's network, if there is one."""
     frequencies_alone: Evaluation | None
     """Today's lines at their best frequencies, if those keep the rules."""
     rules: Rules
-    algorithm: str
-    seed: int
-    workers: int
     seconds: float
+    """How long the search took, without compiling."""
     candidates: int
     interrupted: bool
     convergence: tuple[tuple[float, float], ...]
     """Seconds, and the least passenger cost then found within the best network's fleet."""
     limits: Limits
-
-    @property
-    def by_minutes(self) -> bool:
-        return trades_route_minutes(self.best.model, self.limits)
+    by_minutes: bool
+    """The operator's cost on the front is route minutes, and not buses."""
+    params: SearchParams
 
     @property
     def operator_cost_name(self) -> str:
         return "Route minutes" if self.by_minutes else "Buses"
 
     def within_fleet(self, fleet: int) -> Evaluation:
-        """The best network on the front that needs at most this many buses."""
+        """Pick another network from the front.
+
+        Args:
+            fleet: The most buses that it may need.
+
+        Returns:
+            The one that costs passengers least.
+
+        Raises:
+            InputError: Every network on the front needs more.
+        """
         fitting = [point for point in self.front if point.fleet <= fleet]
         if not fitting:
             least = min(point.fleet for point in self.front)
@@ -115,14 +121,19 @@ class Result:
         return f"{text} New frequencies alone, on today's lines, would cut it by {alone:.1f}%."
 
     def summary(self) -> str:
+        """Say what was found.
+
+        Returns:
+            The headline, today beside the plan, and the limits, as plain text.
+        """
         return f"{self.headline()}\n\n{side_by_side(self.today, self.best)}\n\n{self.describe_search()}"
 
     def describe_search(self) -> str:
         ending = ", until interrupted" if self.interrupted else ""
         return (
             f"Limits: {self.limits.describe()}.\n"
-            f"Search: {self.algorithm} under {self.best.model.name}, seed {self.seed}, {self.candidates:,} "
-            f"candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
+            f"Search: {self.params.algorithm} under {self.best.model.name}, seed {self.params.seed}, "
+            f"{self.candidates:,} candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
         )
 
     def __repr__(self) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
@@ -9,24 +10,26 @@ from contextlib import ExitStack
 from dataclasses import replace
 from time import perf_counter
 
-from .delivery import Delivery
-from .errors import InputError, suggest
-from .evaluation import Evaluation, evaluate_within, limits_from_today
-from .feasibility import refuse_impossible
-from .instance import Instance
-from .model import Model, choose_model
-from .network import Network, pooled_buses
+from .errors import InputError
+from .evaluation.evaluator import Evaluator
+from .evaluation.measures import Evaluation
+from .problem.feasibility import refuse_impossible
+from .problem.instance import Instance
+from .problem.model import Model
+from .problem.network import Network, pooled_buses
+from .problem.rules import Rules
 from .result import Result
-from .rules import Rules
-from .search.bench import Bench
-from .search.crew import Crew
-from .search.hybrid import Hybrid
-from .search.problem import Level, Problem
-from .search.runs import ALGORITHMS, Found, run, warm_up
-from .search.swarm import GENERATIONS, STAGES
-from .stopping import MaxIterations, MaxRuntime, Stop
+from .search.hybrid import HybridSearch
+from .search.params import SearchParams, default_stop
+from .search.runs import Found, run, warm_up
+from .search.scheduler import Scheduler
+from .search.search_problem import SearchProblem
+from .search.selection import Selection
+from .search.solution import FrontTarget
+from .search.stopping import MaxRuntime, StoppingCriterion
+from .search.worker import Worker
 
-FREQUENCIES_SHARE = 0.05
+logger = logging.getLogger(__name__)
 
 
 def solve(
@@ -35,7 +38,7 @@ def solve(
     *,
     model: Model | str | None = None,
     algorithm: str = "hybrid",
-    stop: Stop | None = None,
+    stop: StoppingCriterion | None = None,
     seed: int = 1,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -45,106 +48,126 @@ def solve(
 ) -> Result:
     """Choose routes and frequencies. Ctrl-C ends the search early and returns the best so far.
 
-    `workers` tasks at a time go to `executor`, by default to threads. `front` asks `shortest` for its
-    trade-off against route minutes. `progress` is called now and then with the share done.
-    Raises InfeasibleError if no network is found that keeps the rules.
+    Args:
+        instance: The nodes, links and demand.
+        rules: Limits on the plan. By default they come from today's network or the benchmark's convention.
+        model: A model or its name. By default the instance's usual one.
+        algorithm: `hybrid`, `anneal`, or the paper's `de-pso`, `pso-de`, `de` or `pso`.
+        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600.
+        seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
+        workers: Tasks at a time. By default the cores, up to 8.
+        executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a cluster.
+        start: Networks to go on from. Links that this instance lacks are left out of them.
+        front: Under `shortest`, trade mean time against route minutes.
+        progress: Called now and then with the share done.
+
+    Returns:
+        The chosen network, the front, and today's network for comparison.
+
+    Raises:
+        InputError: An argument makes no sense, or the instance has no demand.
+        InfeasibleError: No network was found that keeps the rules.
     """
-    rules, model = rules or Rules(), choose_model(instance, model)
-    workers = min(_cores(), 8) if workers is None else workers
-    _check_request(instance, algorithm, workers)
-    limits = limits_from_today(instance, rules, model)
-    today = evaluate_within(instance, instance.today, model, limits) if instance.today else None
+    evaluator = Evaluator(instance, rules, model)
+    model, limits, today = evaluator.model, evaluator.limits, evaluator.today
+    params = SearchParams(
+        stop=stop or default_stop(instance, algorithm),
+        algorithm=algorithm,
+        seed=seed,
+        workers=min(_cores(), 8) if workers is None else workers,
+        front=front,
+    )
+    if instance.total_trips == 0:
+        raise InputError(
+            f"{instance.name} has no demand to plan for. Build it with --zones and either --od or --gravity."
+        )
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (today and today.feasible):
         refuse_impossible(instance, limits, model)
-    problem = Problem(instance, model, limits)
-    given = [*_networks_in(start), *([today.network] if today else [])]
-    starts = [problem.genes_from(network) for network in given]
-    sample, delivery = warm_up(problem, algorithm), Delivery(problem)
+    problem = SearchProblem(instance, model, limits)
+    given, whole = _starting_points(evaluator, start)
+    logger.info("Compiling or loading the kernels for %s", model.name)
+    sample, selection = warm_up(problem, params), Selection(problem, evaluator)
+    logger.info("Searching by %s for %s, within: %s", algorithm, params.stop, limits.describe())
 
     with ExitStack() as stack:
         if executor:
-            wait([executor.submit(warm_up, problem, algorithm) for _ in range(workers)])
-        pool = executor or stack.enter_context(ThreadPoolExecutor(workers))
-        crew = Crew(pool, workers, stop or default_stop(instance, algorithm), seed, progress)
-        stack.enter_context(crew.halting_on_interrupt())
+            wait([executor.submit(warm_up, problem, params) for _ in range(params.workers)])
+        starts = [problem.genes_from(network) for network in given]
+        scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
+        stack.enter_context(scheduler.halting_on_interrupt())
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
-        if isinstance(crew.stop, MaxRuntime):
-            crew.delivery_share = delivery.seconds_for(sample) / crew.stop.seconds
-        found = run(problem, crew, algorithm, starts, front=front, until=1 - FREQUENCIES_SHARE * retimes)
-        scored = delivery.score(found.particles, crew.is_late)
-        # Another feed's lines can be scored, but are no plan that could be written.
-        own = [network for network in given if not network.interlined or network is instance.today]
-        scored += [evaluate_within(instance, network, model, limits) for network in own]
+        if isinstance(params.stop, MaxRuntime):
+            scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
+        found = run(problem, scheduler, starts, until=1 - params.frequencies_share * retimes)
+        scored = selection.score(found.solutions, scheduler.is_late) + whole
         alone = None
-        if retimes and not crew.interrupted:
-            fleet = delivery.one_fleet or delivery.choose(scored, front=front)[1].fleet
-            alone = _frequencies_alone(problem, rules, fleet, crew)
-            scored += [evaluate_within(instance, alone.network, model, limits)] if alone else []
-    points, best = delivery.choose(scored, front=front)
+        if retimes and not scheduler.interrupted:
+            fleet = selection.one_fleet or selection.choose(scored, front=front)[1].fleet
+            alone = _frequencies_alone(evaluator, fleet, scheduler)
+            scored += [evaluator.evaluate(alone.network)] if alone else []
+    points, best = selection.choose(scored, front=front)
+    logger.info("Scored %d candidates; the chosen one costs %.0f", scheduler.candidates, best.passenger_cost)
     return Result(
         best=best,
         front=tuple(points),
         today=today,
         frequencies_alone=best if limits.max_changes == 0 else alone,
-        rules=rules,
-        algorithm=algorithm,
-        seed=seed,
-        workers=workers,
-        seconds=perf_counter() - crew.began,
-        candidates=crew.candidates,
-        interrupted=crew.interrupted,
+        rules=evaluator.rules,
+        seconds=perf_counter() - scheduler.began,
+        candidates=scheduler.candidates,
+        interrupted=scheduler.interrupted,
         convergence=_convergence(found, best),
         limits=limits,
+        by_minutes=problem.by_minutes,
+        params=params,
     )
-
-
-def default_stop(instance: Instance, algorithm: str) -> Stop:
-    if algorithm in STAGES and not instance.is_city:
-        return MaxIterations(GENERATIONS)
-    return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _check_request(instance: Instance, algorithm: str, workers: int) -> None:
-    if algorithm not in ALGORITHMS:
-        raise InputError(f"There is no algorithm '{algorithm}'. {suggest(algorithm, ALGORITHMS)}")
-    if workers < 1:
-        raise InputError(f"workers must be 1 or more, not {workers}.")
-    if instance.total_trips == 0:
-        raise InputError(
-            f"{instance.name} has no demand to plan for. Build it with --zones and either --od or --gravity."
-        )
-
-
-def _networks_in(start: Result | Evaluation | Network | None) -> list[Network]:
+def _starting_points(
+    evaluator: Evaluator, start: Result | Evaluation | Network | None
+) -> tuple[list[Network], list[Evaluation]]:
+    """The networks to start from, today's last; and, scored, those that could be delivered as they are."""
+    instance, networks, whole = evaluator.instance, [], []
     if isinstance(start, Result):
-        return [start.best.network, *(point.network for point in start.front if point is not start.best)]
-    return [] if start is None else [start.network if isinstance(start, Evaluation) else start]
+        given = [start.best.network, *(point.network for point in start.front if point is not start.best)]
+    else:
+        given = [] if start is None else [start.network if isinstance(start, Evaluation) else start]
+    for network in map(instance.renumbered, given):
+        try:
+            network = instance.bind(network)
+            # Another feed's lines can be scored, but are no plan that could be written.
+            whole += [] if network.interlined else [evaluator.evaluate(network)]
+        except InputError as error:
+            logger.info("Only a part of the start fits: %s", error)
+        networks.append(network)
+    today = [evaluator.today] if evaluator.today else []
+    return networks + [scored.network for scored in today], whole + today
 
 
-def _frequencies_alone(whole: Problem, rules: Rules, fleet: int, crew: Crew) -> Evaluation | None:
+def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Evaluation | None:
     """The same rules with no line changed, for what is left of the budget."""
     instance, model = whole.instance, whole.model
     assert instance.today is not None
     # Today's lines must run outside the zones too. Without those buses, new routes would look better than they are.
     outside = sum(line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable)
-    level = Level(fleet + pooled_buses(outside))
-    limits = limits_from_today(instance, replace(rules, fleet=level.fleet, max_changes=0, lines=None), model)
-    problem = Problem(instance, model, limits)
-    hybrid = Hybrid(problem, crew)
-    first = Bench(problem, 0, crew.halt).at_level(problem.genes_from(instance.today), level, rounds=5)
-    hybrid.search([level], [first], until=1.0)
-    scored = evaluate_within(instance, problem.network(hybrid.best[level]), model, limits)
+    target = FrontTarget(fleet + pooled_buses(outside))
+    evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
+    problem = SearchProblem(instance, model, evaluator.limits)
+    hybrid = HybridSearch(problem, scheduler)
+    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds=5)
+    hybrid.search([target], [first], until=1.0)
+    scored = evaluator.evaluate(problem.network(hybrid.best[target]))
     return scored if scored.feasible else None
 
 
 def _convergence(found: Found, best: Evaluation) -> tuple[tuple[float, float], ...]:
     points: list[tuple[float, float]] = []
-    for seconds, particle in found.history:
-        if particle.feasible and particle.fleet <= best.fleet and (not points or particle.cost < points[-1][1]):
-            points.append((seconds, particle.cost))
+    for seconds, solution in found.history:
+        if solution.feasible and solution.fleet <= best.fleet and (not points or solution.cost < points[-1][1]):
+            points.append((seconds, solution.cost))
     return tuple(points)

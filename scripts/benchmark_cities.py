@@ -11,7 +11,7 @@ import numpy as np
 
 from gtfs_utndp import MaxRuntime, Network, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, Plan, build_city, read_network, write_gtfs, write_outputs
-from gtfs_utndp.adapters.plan.drawing import Draughtsman
+from gtfs_utndp.adapters.plan.street_router import StreetRouter
 from harness import ROOT, peak_megabytes, row, shared
 
 # isort: split
@@ -53,10 +53,10 @@ CITIES = {
 
 def street_time_ratio(city: City, network: Network) -> float:
     """The designed lines' time on the streets that they are drawn on, over the time that the search gave them."""
-    graph, draughtsman, sums = city.street_graph, Draughtsman(city), np.zeros(2)
+    graph, router, sums = city.street_graph, StreetRouter(city), np.zeros(2)
     for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
-            arcs = [arc for states in draughtsman.best_legs(pattern.nodes) for arc in graph.arcs(states)]
+            arcs = [arc for states in router.best_legs(pattern.nodes) for arc in graph.arcs(states)]
             sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
     return float(sums[0] / sums[1]) if sums.any() else np.nan
 

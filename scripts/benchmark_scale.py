@@ -16,8 +16,8 @@ from time import perf_counter
 from benchmark_speed import scoring
 from gtfs_utndp import MaxRuntime, Model, solve
 from gtfs_utndp.adapters import build_city
-from gtfs_utndp.adapters.account import Account
-from gtfs_utndp.adapters.gtfs.service import read_service
+from gtfs_utndp.adapters.common.build_log import BuildLog
+from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from harness import peak_megabytes, row, seconds_each, shared
 from make_town import Route, Town, write_town
 
@@ -67,7 +67,7 @@ def measure_feed(copies: int, folder: Path) -> None:
                             for cells in rows
                         )
     before, began = peak_megabytes(), perf_counter()
-    service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), Account())
+    service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), BuildLog())
     row(copies, f"{service.bus_departures:,}", f"{perf_counter() - began:.1f}", f"{peak_megabytes() - before:.0f}")
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from gtfs_utndp import Instance, Network, Result, Rules, solve
 from gtfs_utndp.adapters import load_city, read_network
-from gtfs_utndp.adapters.route_sets import read_route_sets
+from gtfs_utndp.adapters.readers.route_sets import read_route_sets
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))

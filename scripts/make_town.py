@@ -20,7 +20,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from gtfs_utndp.adapters.clock import format_seconds
+from gtfs_utndp.adapters.common.clock import format_seconds
 
 Junction = tuple[int, int]
 BLOCK_METRES = 200
@@ -36,6 +36,8 @@ TREES = (
 
 @dataclass(frozen=True)
 class Route:
+    """One of today's lines, by the junctions where it turns."""
+
     name: str
     corners: Sequence[Junction]
     headway_minutes: int
@@ -43,6 +45,8 @@ class Route:
 
 @dataclass(frozen=True)
 class Town:
+    """A grid of streets, and its lines."""
+
     columns: int
     rows: int
     routes: Sequence[Route]
@@ -164,14 +168,14 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
 
 def _zones(town: Town) -> list[dict[str, Any]]:
     """Jobs gather in the middle, homes further out."""
-    chance, zones = random.Random(1), []
+    rng, zones = random.Random(1), []
     for row in range(0, town.rows - 1, ZONE_BLOCKS):
         for column in range(0, town.columns - 1, ZONE_BLOCKS):
             out = math.hypot((column + 2) / (town.columns - 1) - 0.5, (row + 2) / (town.rows - 1) - 0.45)
             figures = {
                 "zone_id": str(101 + len(zones)),
-                "population": round(chance.uniform(1500, 3500) * (0.6 + out)),
-                "jobs": round(chance.uniform(3000, 5000) * math.exp(-5 * out)),
+                "population": round(rng.uniform(1500, 3500) * (0.6 + out)),
+                "jobs": round(rng.uniform(3000, 5000) * math.exp(-5 * out)),
             }
             steps = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
             ring = [

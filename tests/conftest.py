@@ -1,11 +1,16 @@
+import json
 import os
+import shlex
+import shutil
+import sys
 
 import pytest
 from hypothesis import Phase, settings
 
 from gtfs_utndp import MaxIterations, Rules, solve
 from gtfs_utndp.adapters import build_city, load_city, write_outputs
-from samples import TOWN_FILES
+from gtfs_utndp.adapters.cli.main import main
+from samples import TOWN, TOWN_FILES
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -43,3 +48,20 @@ def rivera_outputs(tmp_path_factory):
         city, solve(city.instance, Rules(lines=12, fleet=(28, 34)), stop=MaxIterations(30_000), workers=2), folder
     )
     return folder
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command in a folder that holds the town. Give its JSON or its output; on a failure, its message."""
+    shutil.copytree(TOWN, tmp_path / "data" / "town")
+    monkeypatch.chdir(tmp_path)
+
+    def command(line, code=0):
+        monkeypatch.setattr(sys, "argv", ["gtfs-utndp", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        printed = capsys.readouterr()
+        assert stopped.value.code == code, printed.err
+        return printed.err if code else json.loads(printed.out) if "--json" in line else printed.out
+
+    return command

@@ -8,7 +8,7 @@ from collections import defaultdict
 from itertools import combinations
 from math import inf
 
-from gtfs_utndp.network import ALIGHT, BOARD, BOTH
+from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
 
 TIE = 1e-9
 

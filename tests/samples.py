@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gtfs_utndp import Instance, Network
-from gtfs_utndp.network import Line, Pattern
+from gtfs_utndp.problem.network import Line, Pattern
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -34,34 +34,32 @@ def instance_of(links, trips, **more):
 
 def random_case(seed, *, walking=False, most_nodes=40):
     """Asymmetric demand and times; lines that differ each way, loop, repeat nodes and restrict boarding."""
-    chance = np.random.default_rng(seed)
-    size = int(chance.integers(5, most_nodes))
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(5, most_nodes))
     hops = [(a, b) for a in range(size) for b in range(size) if a != b]
-    walks = {hops[i]: float(chance.uniform(2, 15)) for i in chance.choice(len(hops), 2 * size * walking)}
+    walks = {hops[i]: float(rng.uniform(2, 15)) for i in rng.choice(len(hops), 2 * size * walking)}
     instance = Instance(
         name="random",
         node_ids=tuple(map(str, range(size))),
         link_minutes={},
-        trips_per_hour=chance.uniform(0, 20, (size, size)) * (chance.random((size, size)) < 0.5),
+        trips_per_hour=rng.uniform(0, 20, (size, size)) * (rng.random((size, size)) < 0.5),
         walk_minutes=walks,
     )
 
     def pattern():
-        nodes = np.cumsum(chance.integers(1, size, chance.integers(2, 12))) % size
-        access = chance.choice([1, 2, 3, 3, 3, 3], len(nodes)).tolist() if chance.random() < 0.3 else []
-        times = [float(chance.uniform(1, 9)) for _ in pairwise(nodes)]
-        return Pattern(
-            tuple(nodes.tolist()), tuple(times), share=float(chance.choice([1, 1, 0.5])), access=tuple(access)
-        )
+        nodes = np.cumsum(rng.integers(1, size, rng.integers(2, 12))) % size
+        access = rng.choice([1, 2, 3, 3, 3, 3], len(nodes)).tolist() if rng.random() < 0.3 else []
+        times = [float(rng.uniform(1, 9)) for _ in pairwise(nodes)]
+        return Pattern(tuple(nodes.tolist()), tuple(times), share=float(rng.choice([1, 1, 0.5])), access=tuple(access))
 
     lines = [
         Line(
             str(number),
-            tuple(pattern() for _ in range(chance.integers(1, 4))),
-            float(chance.uniform(1, 12)),
+            tuple(pattern() for _ in range(rng.integers(1, 4))),
+            float(rng.uniform(1, 12)),
             from_feed=True,
         )
-        for number in range(chance.integers(1, size))
+        for number in range(rng.integers(1, size))
     ]
     return instance, Network(tuple(lines))
 

@@ -137,6 +137,7 @@ def test_bad_arguments_are_refused(mandl, make):
         make(mandl)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_lost(mandl):
     job = {"rules": Rules(lines=6, fleet=95), "stop": MaxIterations(60_000), "workers": 2}
     expected = solve(mandl, **job).best.network

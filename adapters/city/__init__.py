@@ -1,1 +1,1 @@
-"""Building a city from roads, a feed and demand, and storing it."""
+"""The typed `City`, and nothing that makes or stores it."""

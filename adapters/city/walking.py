@@ -19,6 +19,8 @@ SMALLEST_PART_METRES = 1500.0
 
 
 class Footways:
+    """The ways that can be walked, as a graph in metres."""
+
     def __init__(self, ways: list[tuple[list[int], Floats]]) -> None:
         self.points: Floats = np.zeros((0, 2))
         if not ways:

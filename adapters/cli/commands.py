@@ -16,19 +16,19 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 import gtfs_utndp
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.network import Network
+from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import format_rows, measure_rows
-from gtfs_utndp.solver import default_stop
 
-from .. import outputs
-from ..city.model import City
-from ..city.store import load_city, write_city
-from ..networks import read_network
+from ..build.networks import read_network
+from ..city.city import City
+from ..common.staging import check_targets
+from ..common.text import StrPath
 from ..plan.findings import summary_of
 from ..plan.layers import MappedPlan
-from ..saved_result import SavedResult, city_source
-from ..staging import check_targets
-from ..text import StrPath
+from ..storage import output_folder
+from ..storage.city_file import load_city, write_city
+from ..storage.result_file import SavedResult, city_source, path_from
+from ..storage.settings_file import search_flags, settings_record
 from . import parsing, plan_file
 from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions
 
@@ -60,7 +60,7 @@ def _built(options: BuildOptions, targets: list[Path]) -> City:
     check_targets(targets, [path for path in (options.osm, options.zones, options.od, *(options.gtfs or ())) if path])
     with stage("Building the city") as progress:
         # Only building needs osmnx, which is slow to import.
-        from ..city.build import build_city
+        from ..build.build_city import build_city
 
         return build_city(**parsing.build_arguments(options), progress=progress)
 
@@ -84,7 +84,7 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
     if isinstance(source, str):
         city = load_city(source)
     else:
-        city = _built(source, [output / name for name in ("city.gpkg", *outputs.OUTPUT_NAMES)])
+        city = _built(source, [output / "city.gpkg", *output_folder.output_paths(output, has_today=bool(source.gtfs))])
         print(city.summary(), file=sys.stderr)
     _solve(city, output, options, as_json, [settings])
 
@@ -119,13 +119,13 @@ def _start(city: City, path: Path | None) -> Network | None:
 def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
     instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
     rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
-    stop, start = parsing.stop_from(options) or default_stop(instance, algorithm), _start(city, options.start)
+    stop, start = parsing.stop_from(options), _start(city, options.start)
     inputs: list[StrPath] = [
         *city.inputs,
         *settings_files,
         *([options.start, options.start / "result.json"] if options.start else []),
     ]
-    check_targets([output / name for name in outputs.OUTPUT_NAMES], inputs)
+    check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
     with (
         _cluster(options.scheduler) as (executor, threads),
         stage("Searching (a first run compiles, for a minute or so)") as progress,
@@ -143,25 +143,21 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
             front=options.front,
             progress=progress,
         )
-    budget = {"time_limit" if name == "seconds" else name: value for name, value in asdict(stop).items()}
-    used = replace(options, model=model.name, algorithm=algorithm, seed=result.seed, workers=result.workers, **budget)
-    settings = plan_file.record(city_source(city, output) or "city.gpkg", used, output)
+    flags = asdict(options) | search_flags(result) | {"start": options.start and path_from(output, options.start)}
+    settings = settings_record(city_source(city, output) or "city.gpkg", flags)
     drawn = MappedPlan(city, result, must_call=parsing.items(options.must_serve))
-    writers = outputs.result_writers(drawn, output, settings) | outputs.plan_writers(drawn, feed, settings)
-    # A plan.toml that someone wrote, or is running, is left alone: result.json has the settings too.
-    old = output / "plan.toml"
-    if not old.exists() or (
-        old.read_bytes().startswith(plan_file.RECORD_HEADER.encode()) and not any(map(old.samefile, settings_files))
-    ):
-        writers["plan.toml"] = outputs.text_writer(lambda: plan_file.record_text(settings))
+    writers = output_folder.result_writers(drawn, output, settings)
+    writers |= output_folder.plan_writers(drawn, feed, settings)
+    if "plan.toml" in writers and (output / "plan.toml").resolve() in map(Path.resolve, settings_files):
+        del writers["plan.toml"]
     _deliver(drawn, output, writers, inputs, as_json)
 
 
 def _deliver(
-    drawn: MappedPlan, output: Path, writers: dict[str, outputs.Writer], inputs: list[StrPath], as_json: bool
+    drawn: MappedPlan, output: Path, writers: dict[str, output_folder.Writer], inputs: list[StrPath], as_json: bool
 ) -> None:
     with stage("Writing") as progress:
-        outputs.write_files(output, writers, inputs, progress)
+        output_folder.write_files(output, writers, inputs, progress)
     result, extra = drawn.searched(), drawn.impact_figures
 
     def content() -> dict[str, Any]:
@@ -182,7 +178,7 @@ def export(
     source: Path, output: Path, fleet: int | None, instance: str | None, options: FeedOptions, as_json: bool
 ) -> None:
     saved = SavedResult(source)
-    overrides = {name.replace("_", "-"): value for name, value in parsing.given(asdict(options)).items()}
+    overrides = {name.replace("_", "-"): value for name, value in asdict(options).items() if value is not None}
     settings = saved.settings | overrides
     feed = parsing.feed_from(plan_file.options_from(FeedOptions, settings, saved.path))
     with stage("Reading the result"):
@@ -191,7 +187,7 @@ def export(
     if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
         result = replace(result, best=chosen, frequencies_alone=None, convergence=())
     drawn = MappedPlan(city, result, must_call=parsing.items(settings.get("must-serve")))
-    _deliver(drawn, output, outputs.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
+    _deliver(drawn, output, output_folder.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
 
 
 def evaluate(

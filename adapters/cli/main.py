@@ -1,6 +1,7 @@
 """The commands and their help. The work is imported only once a command runs."""
 
 import inspect
+import logging
 import sys
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
@@ -9,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
 from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions, flag, switch
@@ -29,17 +31,44 @@ InstanceName = Annotated[
 ]
 
 
+VERBOSE = typer.Option("--verbose", "-v", help="Log each step on standard error.")
+
+
+def _log_steps(verbose: bool) -> None:
+    if verbose:
+        logging.basicConfig(format="%(relativeCreated)7.0f ms  %(message)s")
+        logging.getLogger("gtfs_utndp").setLevel(logging.INFO)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"gtfs-utndp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    verbose: Annotated[bool, VERBOSE] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    _log_steps(verbose)
+
+
 def command(function: Callable[..., None]) -> None:
     """Register a command, with a flag for each field of its `options` dataclass."""
     own = dict(inspect.signature(function).parameters)
     group = own.pop("options").annotation if "options" in own else None
     names = [field.name for field in fields(group)] if is_dataclass(group) else []
 
-    def run(**values: Any) -> None:
+    def run(verbose: bool, **values: Any) -> None:
+        _log_steps(verbose)
         options = {"options": group(**{name: values.pop(name) for name in names})} if group else {}
         function(**values, **options)
 
     parameters = [*own.values(), *(inspect.signature(group).parameters.values() if group else ())]
+    parameters.append(inspect.signature(_before_any_command).parameters["verbose"])
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     app.command(function.__name__, help=inspect.getdoc(function))(run)

@@ -17,6 +17,8 @@ def switch(name: str, text: str) -> Any:
 
 @dataclass(frozen=True)
 class BuildOptions:
+    """What to make a city from."""
+
     osm: Annotated[Path | None, flag("FILE", "Roads: .osm.pbf, .osm, .osm.gz, .osm.bz2 or osmnx GraphML.")] = None
     place: Annotated[str | None, flag("NAME", "Download this place's roads instead.")] = None
     gtfs: Annotated[list[Path] | None, flag("FEED", "Today's feed, a zip or a folder. Repeat it for several.")] = None
@@ -43,6 +45,8 @@ class BuildOptions:
 
 @dataclass(frozen=True)
 class ModelOptions:
+    """Parsed into a `Model`."""
+
     model: Annotated[str | None, flag("baaj|strategies|shortest", "Default: strategies for a city, else baaj.")] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
     layover: Annotated[str | None, flag("MINUTES|N%", "After each trip. Default: 10% in a city, else none.")] = None
@@ -54,6 +58,8 @@ class ModelOptions:
 
 @dataclass(frozen=True)
 class RuleOptions:
+    """Parsed into `Rules`."""
+
     fleet: Annotated[str | None, flag("N|MIN-MAX|today", "Buses. A range gives a front. A city's default: today.")] = (
         None
     )
@@ -75,19 +81,25 @@ class RuleOptions:
 
 @dataclass(frozen=True)
 class SearchOptions:
+    """The arguments of `solve` that become `SearchParams`."""
+
     algorithm: Annotated[str | None, flag("NAME", "hybrid (the default), de-pso, pso-de, de, pso or anneal.")] = None
     time_limit: Annotated[float | None, flag("SECONDS", "Default: 0.3 for each node, from 5 to 600.")] = None
     iterations: Annotated[int | None, flag("N", "Instead: candidates a worker, or the paper's generations.")] = None
     seed: Annotated[int | None, flag("N", "Default: 1.")] = None
     workers: Annotated[int | None, flag("N", "Default: the cores, up to 8.")] = None
-    scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None
+    scheduler: Annotated[str | None, flag("ADDRESS", "DrawnPattern on this Dask cluster.")] = None
     start: Annotated[Path | None, flag("RESULT", "Start from a saved result, or a route-set file.")] = None
     front: Annotated[bool, switch("--front", "Under shortest, trade mean time against route minutes.")] = False
 
 
 @dataclass(frozen=True)
 class FeedOptions:
-    timetable: Annotated[bool, switch("--timetable", "Write trips and blocks in place of frequencies.txt.")] = False
+    """Parsed into `FeedSettings`."""
+
+    timetable: Annotated[
+        bool | None, switch("--timetable/--no-timetable", "Write trips and blocks in place of frequencies.txt.")
+    ] = None
     agency_name: Annotated[str | None, flag("NAME", "Default: today's agency's.")] = None
     agency_url: Annotated[str | None, flag("URL", "Default: today's agency's.")] = None
     start_date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's first day. Default: today.")] = None
@@ -100,9 +112,9 @@ class FeedOptions:
 
 @dataclass(frozen=True)
 class SolveOptions(FeedOptions, SearchOptions, ModelOptions, RuleOptions):
-    pass
+    """All the flags of `solve`."""
 
 
 @dataclass(frozen=True)
 class EvaluateOptions(RuleOptions, ModelOptions):
-    pass
+    """The flags of `evaluate`."""

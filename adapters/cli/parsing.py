@@ -9,13 +9,13 @@ from dataclasses import asdict
 from typing import Any
 
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.instance import Instance
-from gtfs_utndp.model import Model
-from gtfs_utndp.rules import Rules, Span
-from gtfs_utndp.stopping import MaxIterations, MaxRuntime, Stop
+from gtfs_utndp.problem.instance import Instance
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.rules import Rules, Span
+from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
-from ..city.model import City
-from ..gtfs.settings import FeedSettings
+from ..city.city import City
+from ..writers.gtfs.settings import FeedSettings
 from .options import BuildOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
 
 
@@ -62,13 +62,14 @@ def model_from(options: ModelOptions, instance: Instance) -> Model:
         "walk_weight": options.walk_weight,
     }
     if options.layover is not None:
-        amount, is_share = _number("layover", options.layover.strip().removesuffix("%")), "%" in options.layover
-        changes |= {"layover_share": amount / 100 * is_share, "layover_minutes": amount * (not is_share)}
+        parts = [part.strip() for part in options.layover.strip().lstrip("+").split("+")]
+        changes["layover_share"] = sum(_number("layover", part[:-1]) / 100 for part in parts if part.endswith("%"))
+        changes["layover_minutes"] = sum(_number("layover", part) for part in parts if not part.endswith("%"))
     return Model.default(instance, **given(changes))
 
 
 def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
-    nodes, stop_ids = [], set(city.tables["stops"].stop_id)
+    nodes, stop_ids = [], set(city.stops.stop_id)
     for name in names:
         if name in city.node_of_stop:
             nodes.append(city.instance.node_ids[city.node_of_stop[name]])
@@ -84,12 +85,11 @@ def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def rules_from(options: RuleOptions, city: City) -> Rules:
-    today = city.tables["lines_today"]
     # A line's own name wins over another's route_id.
     aliases = (
-        [*zip(today.line, today.line, strict=True)],
-        [*zip(today.short_name, today.line, strict=True)],
-        [*zip(today.route_id, today.line, strict=True)],
+        [(name, name) for name in city.today_by_name],
+        [(own.short_name, name) for name, own in city.today_by_name.items()],
+        [(own.route_id, name) for name, own in city.today_by_name.items()],
     )
     keep: list[str] = []
     for name in items(options.keep):
@@ -113,7 +113,7 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
     )
 
 
-def stop_from(options: SearchOptions) -> Stop | None:
+def stop_from(options: SearchOptions) -> StoppingCriterion | None:
     if options.time_limit is not None and options.iterations is not None:
         raise InputError("Give --time-limit or --iterations, not both.")
     if options.iterations is not None:
@@ -124,7 +124,7 @@ def stop_from(options: SearchOptions) -> Stop | None:
 def feed_from(options: FeedOptions) -> FeedSettings:
     periods = [item.partition("=") for item in items(options.periods)]
     return FeedSettings(
-        timetable=options.timetable,
+        timetable=bool(options.timetable),
         agency_name=options.agency_name,
         agency_url=options.agency_url,
         start_date=options.start_date,

@@ -1,4 +1,4 @@
-"""`plan.toml`: the flags of `build` and `solve` as keys."""
+"""Reading `plan.toml`: the flags of `build` and `solve` as keys."""
 
 from __future__ import annotations
 
@@ -7,23 +7,18 @@ import datetime
 import io
 import tomllib
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_type_hints
 
-import tomli_w
-
 from gtfs_utndp.errors import InputError, suggest
 
-from ..benchmarks import BUILT_IN
-from ..saved_result import path_from
-from ..text import existing, read_text
-from ..versions import check_version
+from ..common.text import existing, read_text
+from ..readers.benchmarks import BUILT_IN
+from ..storage.settings_file import SETTINGS_VERSION
+from ..storage.versions import check_version
 from .options import BuildOptions, FeedOptions, SolveOptions
-from .parsing import given
 
-FORMAT_VERSION = 1
-RECORD_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
 Options = TypeVar("Options", BuildOptions, SolveOptions, FeedOptions)
 
 
@@ -45,7 +40,7 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
                 if name in values:
                     raise InputError(f"{path} sets '{name}' twice.")
                 values[name] = value
-    check_version(path, values.pop("format-version", FORMAT_VERSION), FORMAT_VERSION)
+    check_version(path, values.pop("format-version", SETTINGS_VERSION), SETTINGS_VERSION)
     known = [
         "instance",
         *(field.name.replace("_", "-") for group in (BuildOptions, SolveOptions) for field in fields(group)),
@@ -103,15 +98,3 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(parts)
     return text.getvalue()
-
-
-def record(instance: str, options: SolveOptions, folder: Path) -> dict[str, object]:
-    """A run's settings as keys, with paths as seen from the folder that will hold them."""
-    values = given(asdict(options) | {"start": options.start and path_from(folder, options.start)})
-    return {"format-version": FORMAT_VERSION, "instance": instance} | {
-        name.replace("_", "-"): value for name, value in values.items()
-    }
-
-
-def record_text(settings: Mapping[str, object]) -> str:
-    return RECORD_HEADER + tomli_w.dumps(settings)

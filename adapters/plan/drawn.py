@@ -3,17 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.evaluation import Evaluation, evaluate, trip_costs
-from gtfs_utndp.network import Network
+from gtfs_utndp.evaluation.evaluator import Evaluator, evaluate, trip_costs
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
-from ..city.model import City
-from .drawing import Draughtsman
-from .liveries import DrawnLine, dress
+from ..city.city import City
+from .street_router import StreetRouter
+from .styling import DrawnLine, style_lines
+
+
+def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Evaluation | Network:
+    """What was scored on another instance is scored again, since its loads and times belong to that one."""
+    if isinstance(network, Evaluation) and network._instance is not city.instance:
+        return evaluate(city.instance, network)
+    if not isinstance(network, Result) or network.best._instance is city.instance:
+        return network
+    evaluator = Evaluator(city.instance, network.rules, network.best.model)
+    alone = network.frequencies_alone
+    return replace(
+        network,
+        best=evaluator.evaluate(network.best.network),
+        front=tuple(evaluator.evaluate(point.network) for point in network.front),
+        today=evaluator.today,
+        frequencies_alone=alone and evaluator.evaluate(alone.network),
+    )
 
 
 class DrawnPlan:
@@ -21,15 +40,16 @@ class DrawnPlan:
 
     def __init__(self, city: City, network: Result | Evaluation | Network, *, must_call: Collection[str] = ()) -> None:
         self.city, self.must_call = city, must_call
+        network = _on_city(city, network)
         self.result = network if isinstance(network, Result) else None
         chosen = network.best if isinstance(network, Result) else network
         self.scored = chosen if isinstance(chosen, Evaluation) else evaluate(city.instance, chosen)
         self.today = self.result.today if self.result else None
         if city.instance.today and not self.today:
             self.today = evaluate(city.instance, model=self.scored.model)
-        stops = city.tables["stops"]
+        stops = city.stops
         self.stop_names = {
-            stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops["name"], strict=True)
+            stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
         }
         flags = (("modelled demand", city.about.demand_modelled), ("schematic map", city.about.schematic))
         self.caveats = [caveat for caveat, applies in flags if applies]
@@ -40,8 +60,8 @@ class DrawnPlan:
         return self.result
 
     def _draw(self, scored: Evaluation | None) -> list[DrawnLine]:
-        draughtsman, lines = Draughtsman(self.city, self.must_call), scored.network.lines if scored else ()
-        return dress(self.city, lines, [draughtsman.runs(line) for line in lines], self.stop_names)
+        router, lines = StreetRouter(self.city, self.must_call), scored.network.lines if scored else ()
+        return style_lines(self.city, lines, [router.runs(line) for line in lines], self.stop_names)
 
     @cached_property
     def drawn(self) -> list[DrawnLine]:
@@ -53,8 +73,8 @@ class DrawnPlan:
 
     @cached_property
     def trip_costs(self) -> tuple[Floats, Floats]:
-        return trip_costs(self.city.instance, self.scored)
+        return trip_costs(self.scored)
 
     @cached_property
     def costs_today(self) -> Floats:
-        return (trip_costs(self.city.instance, self.today) if self.today else self.trip_costs)[0]
+        return (trip_costs(self.today) if self.today else self.trip_costs)[0]

@@ -37,7 +37,7 @@ def who_loses(mapped: MappedPlan) -> list[str]:
 
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
-    warnings = [text for kind, text in mapped.city.account.entries if kind == "warning"]
+    warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"]
     if broken := [drawn.line.name for drawn in mapped.drawn if any(run.breaks for run in drawn.runs)]:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."

@@ -10,10 +10,10 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.network import BOARD
+from gtfs_utndp.problem.network import BOARD
 
-from ..city.model import City
-from .liveries import DrawnLine
+from ..city.city import City
+from .styling import DrawnLine
 
 NOTICED_MINUTES = 5.0
 NEAR_STOP_METRES = 400.0
@@ -37,7 +37,7 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
         (drawn.line.buses_per_hour or 0) * run.pattern.share * run.path.length for drawn in buses for run in drawn.runs
     )
     figures = {} if city.about.schematic else {"vehicle_km": metres / 1000}
-    residents = city.tables["residents"]
+    residents = city.residents
     if len(residents):
         frequent = [
             stop
@@ -45,7 +45,7 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
             if calls > FREQUENT_BUSES_PER_HOUR - 1e-6
         ]
         for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
-            gaps, _ = cKDTree(city.stop_points(stops)).query(residents[["x", "y"]].to_numpy())
+            gaps, _ = cKDTree(city.stop_points(stops)).query(np.column_stack([residents.x, residents.y]))
             figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
     return figures
 
@@ -68,14 +68,14 @@ def zone_means(city: City, **matrices: Floats) -> pd.DataFrame:
         name: ((shares @ (values * others)) * towards).sum(axis=1) / np.where(trips > 1e-12, trips, np.nan)
         for name, values in matrices.items()
     }
-    return city.tables["zones"][["zone_id", "population", "geometry"]].assign(
+    return city.zones.frame("zone_id", "population", "geometry").assign(
         trips_per_hour=trips / city.about.hours, **means
     )
 
 
 def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
     """Stops with service today and none in the plan, those furthest from a stop that has some first."""
-    before, after, stops = calls_per_hour(today), calls_per_hour(plan), city.tables["stops"]
+    before, after, stops = calls_per_hour(today), calls_per_hour(plan), city.stops.frame()
     lost = stops[stops.stop_id.isin(before.keys() - after.keys())]
     gaps, _ = cKDTree(city.stop_points(list(after))).query(city.stop_points(lost.stop_id))
     lost = lost[["stop_id", "name", "geometry"]].assign(

@@ -12,22 +12,20 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gtfs_utndp.evaluation import Evaluation
-from gtfs_utndp.network import INBOUND
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.network import INBOUND
 
-from ..geometry import WGS84
+from ..common.geometry import WGS84, as_layer
 from . import impacts
 from .drawn import DrawnPlan
-from .liveries import DrawnLine
+from .styling import DrawnLine
 
 
 class MappedPlan(DrawnPlan):
     """Layers are in longitude and latitude."""
 
     def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
-        table = pd.DataFrame(rows, columns=columns)
-        shapes = gpd.GeoSeries(table.pop("geometry").to_numpy(object), index=table.index, crs=self.city.about.crs)
-        return gpd.GeoDataFrame(table, geometry=shapes).to_crs(WGS84)
+        return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
 
     def _line_layer(self, scored: Evaluation, lines: list[DrawnLine]) -> gpd.GeoDataFrame:
         rows = []
@@ -90,7 +88,7 @@ class MappedPlan(DrawnPlan):
                 for stop_ids, trips in zip(run.node_stops, by_node.tolist(), strict=True):
                     for stop_id in stop_ids:
                         boardings[stop_id] += trips / len(stop_ids)
-        calls, stops = impacts.calls_per_hour(self.drawn), self.city.tables["stops"]
+        calls, stops = impacts.calls_per_hour(self.drawn), self.city.stops.frame()
         stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
             drop=True
         )
@@ -135,7 +133,7 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def unserved(self) -> gpd.GeoDataFrame:
         trips = self.trip_costs[1] * self.city.instance.trips_per_hour
-        nodes = self.city.tables["nodes"][["node_id", "name", "geometry"]]
+        nodes = self.city.nodes.frame("node_id", "name", "geometry")
         nodes = nodes.assign(trips_per_hour=trips.sum(axis=0) + trips.sum(axis=1))
         return self._layer(nodes[nodes.trips_per_hour > 0])
 

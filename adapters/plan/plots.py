@@ -10,18 +10,19 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from gtfs_utndp.network import INBOUND
-from gtfs_utndp.result import Result, front_costs
+from gtfs_utndp.problem.network import INBOUND
+from gtfs_utndp.result import Result
+from gtfs_utndp.search.front import front_costs
 
-from ..city.model import City
-from .liveries import DrawnLine
+from ..city.city import City
+from .styling import DrawnLine
 
 LANE_SHARE_OF_MAP = 0.004
 
 
 def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
     ax = ax or plt.subplots(figsize=(9, 8), layout="constrained")[1]
-    ground = city.tables["streets" if len(city.tables["streets"]) else "links"]
+    ground = city.streets or city.links
     ax.add_collection(
         LineCollection([shapely.get_coordinates(line) for line in ground.geometry], colors="#dcdcdc", linewidths=0.6)
     )

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Literal
 import geopandas as gpd
 
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.evaluation import Evaluation
-from gtfs_utndp.network import Network
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result, notebook_html
 
-from ..city.model import City
+from ..city.city import City
 from .findings import summary_of
 from .layers import MappedPlan
 
@@ -20,7 +20,15 @@ if TYPE_CHECKING:
 
 
 class Plan:
-    """A network on its city's streets. Layers are GeoDataFrames in longitude and latitude."""
+    """A network on its city's streets. Layers are GeoDataFrames in longitude and latitude.
+
+    Args:
+        city: What the network runs in.
+        network: A `Result`, whose chosen network is taken, an `Evaluation` or a `Network`.
+
+    Raises:
+        InputError: The network does not fit the city.
+    """
 
     def __init__(self, city: City, network: Result | Evaluation | Network) -> None:
         self._mapped = MappedPlan(city, network)
@@ -51,11 +59,26 @@ class Plan:
         return self._mapped.stops_lost
 
     def summary(self) -> str:
-        """Today beside the plan, who loses, and any warnings."""
+        """Say what the plan means.
+
+        Returns:
+            Today beside the plan, who loses, and any warnings, as plain text.
+        """
         return summary_of(self._mapped)
 
     def plot(self, kind: Literal["map", "front"] = "map", *, ax: Axes | None = None) -> Axes:
-        """Draw the lines, or the front, with matplotlib."""
+        """Draw with matplotlib.
+
+        Args:
+            kind: The lines on a map, or the front.
+            ax: Where to draw. By default a new figure.
+
+        Returns:
+            The axes drawn on.
+
+        Raises:
+            InputError: The kind is unknown, or a front is asked of a single network.
+        """
         from .plots import plot_front, plot_map
 
         if kind not in ("map", "front"):

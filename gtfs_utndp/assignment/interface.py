@@ -12,18 +12,22 @@ from typing import Any
 
 from numba.extending import overload
 
+from .._jit.decorators import KERNEL_OPTIONS, kernel
 from ..arrays import Floats
-from ..compiled import KERNEL_OPTIONS, kernel
-from ..instance import Instance
-from ..model import Model
-from . import baaj, shortest, shortest_loads, strategies, strategy_loads
-from .table import Table, overload_minutes
+from ..problem.instance import Instance
+from ..problem.model import Model
+from .baaj import direct as baaj
+from .pattern_table import PatternTable, overload_minutes
+from .shortest import loads as shortest_loads
+from .shortest import paths as shortest
+from .strategies import labels as strategies
+from .strategies import loads as strategy_loads
 
 Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies
 _MODULES: dict[str, Any] = {"baaj": baaj, "shortest": shortest, "strategies": strategies}
 
 
-def prepare(instance: Instance, model: Model, table: Table) -> Workspace:
+def prepare(instance: Instance, model: Model, table: PatternTable) -> Workspace:
     workspace: Workspace = _MODULES[model.name].prepare(instance, model, table)
     return workspace
 
@@ -56,7 +60,7 @@ settle = _by_model(baaj.settle, shortest.settle, strategies.settle)
 
 
 @kernel
-def assign(work: Workspace, table: Table, with_loads: bool, bus_capacity: float) -> tuple[float, float]:
+def assign(work: Workspace, table: PatternTable, with_loads: bool, bus_capacity: float) -> tuple[float, float]:
     """Score the table as it stands. Return the passenger cost and, with loads, the overload."""
     cost = score(work, table, inf)
     settle(work, table, True)

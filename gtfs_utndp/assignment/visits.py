@@ -6,14 +6,16 @@ from math import inf
 
 import numpy as np
 
+from .._jit.bundle import Bundle
+from .._jit.decorators import helper, inline
 from ..arrays import Flags, Ints
-from ..bundle import Bundle
-from ..compiled import helper, inline
-from ..network import ALIGHT, BOARD, BOTH
-from .table import Table
+from ..problem.network import ALIGHT, BOARD, BOTH
+from .pattern_table import PatternTable
 
 
 class Visits(Bundle):
+    """An index of a table, kept row by row."""
+
     rows_at: Ints
     """By node: a bit for each row that calls there, 64 to a word."""
     first: Ints
@@ -26,7 +28,7 @@ class Visits(Bundle):
     """By row: it calls at no node twice, and passengers may board and alight everywhere."""
 
 
-def make_visits(nodes: int, table: Table) -> Visits:
+def make_visits(nodes: int, table: PatternTable) -> Visits:
     rows, calls = table.stops.shape
     return Visits(
         rows_at=np.zeros((nodes, rows // 64 + 1), np.int64),
@@ -38,7 +40,7 @@ def make_visits(nodes: int, table: Table) -> Visits:
 
 
 @helper
-def index_row(visits: Visits, table: Table, row: int) -> None:
+def index_row(visits: Visits, table: PatternTable, row: int) -> None:
     word, bit = row >> 6, 1 << (row & 63)
     for call in range(visits.listed[row, 0]):
         node = visits.listed[row, call + 1]
@@ -56,7 +58,7 @@ def index_row(visits: Visits, table: Table, row: int) -> None:
 
 
 @inline
-def best_ride(visits: Visits, table: Table, row: int, origin: int, destination: int) -> tuple[float, int, int]:
+def best_ride(visits: Visits, table: PatternTable, row: int, origin: int, destination: int) -> tuple[float, int, int]:
     """The row's quickest ride between two nodes: minutes (infinite if none), boarding and alighting calls."""
     least, best_board, best_alight = inf, -1, -1
     board, first_alight = visits.first[row, origin], visits.first[row, destination]
@@ -73,7 +75,9 @@ def best_ride(visits: Visits, table: Table, row: int, origin: int, destination: 
 
 
 @inline
-def quickest_ride(visits: Visits, table: Table, row: int, origin: int, destination: int) -> tuple[float, int, int]:
+def quickest_ride(
+    visits: Visits, table: PatternTable, row: int, origin: int, destination: int
+) -> tuple[float, int, int]:
     """`best_ride`, for nodes that the row is known to call at in this order."""
     if not visits.plain[row]:
         return best_ride(visits, table, row, origin, destination)

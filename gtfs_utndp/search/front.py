@@ -8,6 +8,8 @@ from typing import TypeVar
 import moocore
 import numpy as np
 
+from ..evaluation.measures import Evaluation
+
 T = TypeVar("T")
 
 
@@ -35,3 +37,8 @@ def knee(points: Sequence[tuple[float, float]]) -> int:
         return len(points) - 1
     costs = np.array(points, float)
     return int(np.argmin(((costs - costs.min(axis=0)) / np.ptp(costs, axis=0)).sum(axis=1)))
+
+
+def front_costs(scored: Evaluation, *, by_minutes: bool) -> tuple[float, float]:
+    """The operator's, then the passengers'."""
+    return scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost

@@ -6,11 +6,11 @@ from math import inf, sqrt
 
 import numpy as np
 
+from .._jit.bundle import Bundle
+from .._jit.decorators import helper, inline, kernel
 from ..arrays import Flags, Floats, Ints
-from ..bundle import Bundle
-from ..compiled import helper, inline, kernel
-from ..instance import Instance
-from ..limits import ZIGZAG_LINKS, Limits
+from ..problem.instance import Instance
+from ..problem.limits import ZIGZAG_LINKS, Limits
 
 
 class Graph(Bundle):

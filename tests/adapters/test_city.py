@@ -12,11 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import make_town
-from gtfs_utndp import InputError, MaxIterations, evaluate, solve
-from gtfs_utndp import instance as instance_module
+import plain
+from gtfs_utndp import InputError, MaxIterations, Rules, evaluate, solve
 from gtfs_utndp.adapters import Plan, build_city, load_city, write_city
-from gtfs_utndp.adapters.city.nodes import group_stops
+from gtfs_utndp.adapters.build.nodes import group_stops
 from gtfs_utndp.adapters.city.walking import Footways
+from gtfs_utndp.problem import instance as instance_module
 from samples import TOWN, TOWN_FILES, town_feed, write_feed
 
 
@@ -42,7 +43,7 @@ def test_the_town_in_figures(town):
     assert (figures["date"], figures["lines_today"], figures["departures"]) == ("2026-01-05", 4, 2 * (8 + 8 + 6 + 6))
     assert figures["running_hours_model"] == pytest.approx(figures["running_hours_feed"])
     assert figures["fleet_today"] == int(1.1 * figures["running_hours_feed"])
-    assert town.tables["stops"].is_new.any()
+    assert town.stops.frame().is_new.any()
     assert_trips_are_conserved(figures)
 
 
@@ -60,14 +61,14 @@ def test_nobody_walks_or_drives_over_the_river(town):
     water = shapely.LineString([(0, river), (1e6, river)])
     assert (
         shapely.distance(
-            shapely.get_parts(town.tables["links"].union_all().intersection(water)), shapely.MultiPoint(bridges)
+            shapely.get_parts(shapely.union_all(town.links.geometry).intersection(water)), shapely.MultiPoint(bridges)
         ).max()
         < 10
     )
 
 
 def test_a_zone_is_spread_over_its_nodes(town):
-    shares = town.tables["zone_nodes"].groupby("zone_id").share
+    shares = town.zone_nodes.frame().groupby("zone_id").share
     assert shares.count().min() >= 3 and shares.max().max() < 0.7
 
 
@@ -81,11 +82,11 @@ def test_stops_along_a_street_do_not_chain_and_kerbs_stay_together():
 @settings(max_examples=3)
 @given(st.integers(0, 1000))
 def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
-    chance, folder = random.Random(seed), tmp_path_factory.mktemp("shuffled")
+    rng, folder = random.Random(seed), tmp_path_factory.mktemp("shuffled")
     labels = {}
 
     def rename(old):
-        return labels.setdefault(old, f"{chance.random():.9f}x")
+        return labels.setdefault(old, f"{rng.random():.9f}x")
 
     tables = {
         name: [
@@ -95,7 +96,7 @@ def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
                     rename(cell) if column.endswith("_id") and column != "direction_id" else cell
                     for column, cell in zip(header, row, strict=True)
                 ]
-                for row in chance.sample(rows, len(rows))
+                for row in rng.sample(rows, len(rows))
             ),
         ]
         for name, (header, *rows) in town_feed().items()
@@ -104,7 +105,7 @@ def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
     zones.assign(zone_id=zones.zone_id.map(rename)).to_file(folder / "zones.gpkg")
     header, *rows = (line.split(",") for line in TOWN_FILES["od"].read_text().split())
     write_feed(
-        folder, {"od": [header, *([rename(o), rename(d), trips] for o, d, trips in chance.sample(rows, len(rows)))]}
+        folder, {"od": [header, *([rename(o), rename(d), trips] for o, d, trips in rng.sample(rows, len(rows)))]}
     )
     city = build_city(
         osm=TOWN_FILES["osm"],
@@ -122,16 +123,19 @@ def test_trips_are_conserved(town, scale, spacing, with_roads):
     figures = build_city(
         **TOWN_FILES | ({} if with_roads else {"osm": None}), od_scale=scale, stop_spacing=spacing
     ).figures()
+    assert figures["trips_placed"] > figures["trips_local"] > 0
     assert figures["trips_read"] == pytest.approx(scale * town.figures()["trips_read"])
     assert_trips_are_conserved(figures)
 
 
 @pytest.mark.parametrize("missing", ["osm", "gtfs"])
-def test_demand_with_roads_or_a_feed_is_enough(missing):
+def test_demand_with_roads_or_a_feed_is_enough(missing, town):
     city = build_city(**TOWN_FILES | {missing: None})
-    result = solve(city.instance, stop=MaxIterations(600), workers=2)
-    assert result.best.feasible and result.best.dun < 5
-    assert len(Plan(city, result).link_loads) > 20
+    result = solve(city.instance, Rules(fleet=12), stop=MaxIterations(1500), workers=2)
+    plain.confirm(city.instance, result.best)
+    # Walking alone would serve everyone, so being served proves nothing.
+    assert result.best.network != city.instance.today and result.best.on_foot < 50
+    assert result.best.passenger_cost < 0.97 * evaluate(town.instance).passenger_cost
 
 
 def test_a_feed_alone_is_described_but_not_solved(town):
@@ -173,7 +177,7 @@ def saved(town, tmp_path):
 
 def test_a_saved_city_opens_whole(town, saved):
     city = load_city(saved)
-    assert (city.about, city.account, city.figures()) == (town.about, town.account, town.figures())
+    assert (city.about, city.log, city.figures()) == (town.about, town.log, town.figures())
     assert (city.instance.today, city.instance.banned_turns) == (town.instance.today, town.instance.banned_turns)
     assert np.array_equal(city.instance.trips_per_hour, town.instance.trips_per_hour)
 

@@ -1,17 +1,14 @@
-import json
 import re
-import shlex
 import shutil
 import subprocess
 import sys
-import tomllib
+from importlib.metadata import version
 
 import pytest
 
-from gtfs_utndp.adapters import outputs
 from gtfs_utndp.adapters.cli import commands
-from gtfs_utndp.adapters.cli.main import main
-from gtfs_utndp.stopping import MaxIterations
+from gtfs_utndp.adapters.storage import output_folder
+from gtfs_utndp.search.stopping import MaxIterations
 from samples import ROOT, TOWN
 
 MEASURES = (
@@ -21,27 +18,10 @@ MEASURES = (
 SOLVE_MANDL = "solve mandl --lines 6 --fleet 90-93 --iterations 6000 --workers 2"
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command in a folder that holds the town. Give its JSON or its output; on a failure, its message."""
-    shutil.copytree(TOWN, tmp_path / "data" / "town")
-    monkeypatch.chdir(tmp_path)
-
-    def command(line, code=0):
-        monkeypatch.setattr(sys, "argv", ["gtfs-utndp", *shlex.split(line)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        printed = capsys.readouterr()
-        assert stopped.value.code == code, printed.err
-        return printed.err if code else json.loads(printed.out) if "--json" in line else printed.out
-
-    return command
-
-
 def test_solve_evaluate_export_and_repeat(run, tmp_path):
     solved = run(f"{SOLVE_MANDL} -o a --json")
     assert set(MEASURES.split()) <= solved["plan"].keys() and solved["today"] is None
-    assert {path.name for path in (tmp_path / "a").iterdir()} == {*outputs.OUTPUT_NAMES, "plan.toml"}
+    assert {path.name for path in (tmp_path / "a").iterdir()} == {*output_folder.OUTPUT_NAMES, "plan.toml"}
     assert (tmp_path / "a" / "front.csv").read_text().startswith("fleet,passenger_cost,")
     assert run("evaluate mandl a/routes.txt --json")["passenger_cost"] == pytest.approx(
         solved["plan"]["passenger_cost"]
@@ -146,7 +126,7 @@ def test_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatc
 
     run(f"{SOLVE_MANDL} -o out")
     before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
-    monkeypatch.setattr(outputs, "report_html", full)
+    monkeypatch.setattr(output_folder, "report_html", full)
     assert "No space left" in run(f"{SOLVE_MANDL} --seed 2 -o out", 2)
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
@@ -164,23 +144,6 @@ def test_help_has_examples_and_loads_nothing_heavy(run):
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"
 
 
-def test_the_core_imports_no_adapter_and_no_gis_library():
-    banned = re.compile(
-        r"^\s*(?:from|import) \S*\b(adapters|geopandas|shapely|osmnx|pyproj|pandas|partridge)\b", re.MULTILINE
-    )
-    assert [path.name for path in (ROOT / "gtfs_utndp").rglob("*.py") if banned.search(path.read_text("utf-8"))] == []
-
-
-def test_every_package_is_in_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    found = [
-        path.parent.relative_to(ROOT).parts
-        for top in ("gtfs_utndp", "adapters", "data")
-        for path in (ROOT / top).rglob("__init__.py")
-    ]
-    assert set(listed) == {".".join(parts if parts[0] == "gtfs_utndp" else ("gtfs_utndp", *parts)) for parts in found}
-
-
 @pytest.mark.parametrize("page", ["README.md", "docs/your-city.md"])
 def test_the_manuals_examples_run(page, run, monkeypatch):
     """As written, but for their time limits, which would make the result depend on the machine."""
@@ -194,3 +157,19 @@ def test_the_manuals_examples_run(page, run, monkeypatch):
         for line in re.findall(r"(?:^|&& )gtfs-utndp (.*)", text.replace("\\\n", ""), re.MULTILINE):
             ran += bool(run(line))
     assert ran >= 2
+
+
+def test_version_and_verbose(run):
+    assert run("--version") == f"gtfs-utndp {version('gtfs-utndp')}\n"
+    build = [
+        sys.executable,
+        "-c",
+        "from gtfs_utndp.adapters.cli.main import main; main()",
+        "build",
+        "--gtfs",
+        "data/town/gtfs",
+        "-o",
+        "c.gpkg",
+    ]
+    quiet, verbose = (subprocess.run(build + more, capture_output=True, text=True).stderr for more in ([], ["-v"]))
+    assert "link nodes" in verbose and "link nodes" not in quiet

@@ -8,12 +8,12 @@ import pytest
 import shapely
 
 from gtfs_utndp import InputError
-from gtfs_utndp.adapters.account import Account
-from gtfs_utndp.adapters.demand.gravity import gravity_matrix
-from gtfs_utndp.adapters.demand.join import join_matrix
-from gtfs_utndp.adapters.demand.matrix import read_matrix
-from gtfs_utndp.adapters.demand.zones import place_zones, read_zones
-from gtfs_utndp.adapters.geometry import Plane
+from gtfs_utndp.adapters.common.build_log import BuildLog
+from gtfs_utndp.adapters.common.geometry import Plane
+from gtfs_utndp.adapters.readers.demand.gravity import gravity_matrix
+from gtfs_utndp.adapters.readers.demand.join import join_matrix
+from gtfs_utndp.adapters.readers.demand.matrix import read_matrix
+from gtfs_utndp.adapters.readers.demand.zones import place_zones, read_zones
 
 EXPECTED = {("01", "102"): 1200.5, ("102", "01"): 30.0, ("102", "103"): 7.0}
 LONG = "origin,destination,trips\n01,102,1200.5\n102,01,30\n102,103,7\n"
@@ -32,16 +32,14 @@ def zones(tmp_path):
     return path
 
 
-def demand(zones, od, account=None, *, layer=None, crs=None, zone_id=None, **options):
+def demand(zones, od, log=None, *, layer=None, crs=None, zone_id=None, **options):
     if isinstance(od, str):
         (zones.parent / "od.csv").write_text(od, "utf-8")
         od = zones.parent / "od.csv"
-    account = account or Account()
-    rows = place_zones(
-        read_zones(zones, account, layer=layer, crs=crs, decimal=None), zones, (3, 55, 3.03, 55.01), account
-    )
-    matrix = read_matrix(od, account, **options)
-    return join_matrix(rows, zones, matrix, Plane.around(3, 55), account, zone_id=zone_id, population=None, scale=1)
+    log = log or BuildLog()
+    rows = place_zones(read_zones(zones, log, layer=layer, crs=crs, decimal=None), zones, (3, 55, 3.03, 55.01), log)
+    matrix = read_matrix(od, log, **options)
+    return join_matrix(rows, zones, matrix, Plane.around(3, 55), log, zone_id=zone_id, population=None, scale=1)
 
 
 def trips(found):
@@ -127,9 +125,9 @@ def test_the_decimal_mark_can_be_given(zones):
 
 
 def test_zones_that_the_map_lacks_are_named_with_their_trips(zones):
-    found = demand(zones, LONG + "999,01,12\n", account := Account())
+    found = demand(zones, LONG + "999,01,12\n", log := BuildLog())
     assert (trips(found), found.unmapped_trips) == (EXPECTED, 12)
-    assert "999 (12.0)" in account.lines()[-1]
+    assert "999 (12.0)" in log.lines()[-1]
 
 
 def test_a_loose_id_must_fit_one_zone(tmp_path):

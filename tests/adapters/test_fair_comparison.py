@@ -87,12 +87,12 @@ def test_the_exported_feed_scores_as_the_plan_and_runs_no_more_hours(town, town_
 
 
 def test_lines_can_be_driven(town, town_result):
-    streets = town.tables["streets"].union_all().buffer(1)
+    streets = shapely.union_all(town.streets.geometry).buffer(1)
     for run in (run for line in Plan(town, town_result)._mapped.drawn for run in line.runs):
         path = shapely.LineString(run.path.points)
         assert path.is_simple and streets.contains(path) and not run.breaks
         # Every stop stands to the right of the way that the bus goes.
-        stops = town.tables["stops"].set_index("stop_id").geometry[run.stop_ids].get_coordinates().to_numpy()
+        stops = town.stop_points(run.stop_ids)
         (east, north), (aside_east, aside_north) = (
             (run.path.at(run.metres + 3) - run.path.at(run.metres - 3)).T,
             (stops - run.path.at(run.metres)).T,

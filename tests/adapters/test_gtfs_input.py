@@ -7,18 +7,18 @@ from datetime import date
 import pytest
 
 from gtfs_utndp import InputError
-from gtfs_utndp.adapters import size_limits
-from gtfs_utndp.adapters.account import Account
-from gtfs_utndp.adapters.clock import parse_window
-from gtfs_utndp.adapters.gtfs.service import read_service
-from gtfs_utndp.network import ALIGHT, BOARD, BOTH
+from gtfs_utndp.adapters.common import size_limits
+from gtfs_utndp.adapters.common.build_log import BuildLog
+from gtfs_utndp.adapters.common.clock import parse_window
+from gtfs_utndp.adapters.readers.gtfs.service import read_service
+from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
 from samples import SHARED, needs_shared, small_feed, write_feed
 
 TUESDAY = date(2026, 1, 6)
 
 
-def read(*paths, day=TUESDAY, window="07:00-09:00", account=None):
-    return read_service(paths, day, parse_window(window), account or Account())
+def read(*paths, day=TUESDAY, window="07:00-09:00", log=None):
+    return read_service(paths, day, parse_window(window), log or BuildLog())
 
 
 def assert_is_the_small_feed(service):
@@ -116,11 +116,11 @@ def test_another_code_page_is_refused_and_a_stray_byte_spoils_nothing_else(tmp_p
 
 
 def test_a_trip_with_no_last_time_counts_and_is_warned_of(tmp_path):
-    tables, account = small_feed(), Account()
+    tables, log = small_feed(), BuildLog()
     each_cell(tables, "stop_times", lambda time: time * time.endswith(":00:00"), TIMES)
-    service = read(write_feed(tmp_path, tables), account=account)
+    service = read(write_feed(tmp_path, tables), log=log)
     assert (service.bus_departures, service.patterns[0].minutes[-1]) == (2, pytest.approx(1913 / 300, abs=0.05))
-    assert "18 km/h" in account.lines()[-1]
+    assert "18 km/h" in log.lines()[-1]
 
 
 def test_archives_however_packed(tmp_path):
@@ -151,11 +151,11 @@ def test_size_limits(limit, size, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("position", [(0, 0), (54, 1), ("", "")])
 def test_a_misplaced_stop_is_left_out_with_a_warning(position, tmp_path):
-    tables, account = small_feed(), Account()
+    tables, log = small_feed(), BuildLog()
     tables["stops"][2][2:] = position
-    service = read(write_feed(tmp_path, tables), account=account)
+    service = read(write_feed(tmp_path, tables), log=log)
     assert (service.patterns[0].stop_ids, service.patterns[0].minutes[-1]) == (("NA", "7"), pytest.approx(9))
-    assert any(kind == "warning" and "007" in text for kind, text in account.entries)
+    assert any(kind == "warning" and "007" in text for kind, text in log.entries)
 
 
 def test_loops_and_one_way_calls_are_kept(tmp_path):

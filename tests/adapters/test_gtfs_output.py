@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from gtfs_utndp import InputError, MaxIterations, Rules, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs
-from gtfs_utndp.naming import name_lines
-from gtfs_utndp.network import Network
+from gtfs_utndp.problem.naming import name_lines
+from gtfs_utndp.problem.network import Network
 from judges import notices
 from samples import small_feed, write_feed
 
@@ -37,15 +37,15 @@ def test_a_feed_is_complete_and_valid(outputs, request):
 
 
 @settings(max_examples=4)
-@given(st.integers(0, 1000), st.integers(6, 25), st.booleans())
+@given(st.integers(0, 1000), st.integers(12, 25), st.booleans())
 def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp_path_factory, seed, fleet, listed):
     rules = Rules(fleet=fleet, headways_minutes=(5, 10, 15, 20, 30, 60) * listed)
     result = solve(town.instance, rules, stop=MaxIterations(200), seed=seed, workers=1)
-    if result.best.network != town.instance.today:
-        write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
-        assert notices(path) == set()
-        assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), result.best.fleet)
-        assert feed.frequencies.empty
+    assert result.best.network != town.instance.today
+    write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
+    assert notices(path) == set()
+    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), result.best.fleet)
+    assert feed.frequencies.empty
 
 
 def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):

@@ -8,14 +8,15 @@ from xml.etree import ElementTree
 import osmium
 import osmnx
 import pytest
+import shapely
 
 from gtfs_utndp import InputError
 from gtfs_utndp.adapters import build_city
-from gtfs_utndp.adapters.account import Account
-from gtfs_utndp.adapters.geometry import Plane
-from gtfs_utndp.adapters.osm.roads import make_roads
-from gtfs_utndp.adapters.osm.tags import bus_directions, road_class
-from gtfs_utndp.adapters.osm.ways import read_osm
+from gtfs_utndp.adapters.common.build_log import BuildLog
+from gtfs_utndp.adapters.common.geometry import Plane
+from gtfs_utndp.adapters.readers.osm.roads import make_roads
+from gtfs_utndp.adapters.readers.osm.tags import bus_directions, road_class
+from gtfs_utndp.adapters.readers.osm.ways import read_osm
 from samples import TOWN_FILES
 
 TOWN_XML = gzip.decompress(TOWN_FILES["osm"].read_bytes())
@@ -66,7 +67,7 @@ def test_access(text, drivable):
     assert (road_class(tags(text)) is not None) == drivable
 
 
-def roads_from(tmp_path, ways, relations="", account=None, first_id=1):
+def roads_from(tmp_path, ways, relations="", log=None, first_id=1):
     """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away."""
     places = [(55 + 0.002 * (n // 3), 3 + 0.003 * (n % 3)) for n in range(9)] + [
         (55.01, 3),
@@ -83,8 +84,8 @@ def roads_from(tmp_path, ways, relations="", account=None, first_id=1):
             + "</way>"
         )
     (path := tmp_path / "map.osm").write_text(f'<osm version="0.6">{"".join(xml)}{relations}</osm>')
-    account = account or Account()
-    return make_roads(read_osm(path, (2.9, 54.9, 3.1, 55.1), account), Plane.around(3, 55), "map", account)
+    log = log or BuildLog()
+    return make_roads(read_osm(path, (2.9, 54.9, 3.1, 55.1), log), Plane.around(3, 55), "map", log)
 
 
 def drives(roads, start, steps):
@@ -146,16 +147,18 @@ def test_speeds(text, kph, tmp_path):
 
 @pytest.mark.parametrize("first_id", [1, -1])
 def test_cut_ways_stay_and_islands_and_far_roads_go(first_id, tmp_path):
-    account = Account()
+    log = BuildLog()
     roads = roads_from(
-        tmp_path, [("99 1 2 3 98", ""), ("3 6", ""), ("10 11", ""), ("12 13", "")], account=account, first_id=first_id
+        tmp_path, [("99 1 2 3 98", ""), ("3 6", ""), ("10 11", ""), ("12 13", "")], log=log, first_id=first_id
     )
     assert set(roads.streets.start.abs()) == {1, 3, 6}
-    assert "2 of 6 street pieces" in " ".join(account.lines())
+    assert "2 of 6 street pieces" in " ".join(log.lines())
 
 
 def assert_same_roads(city, town):
-    assert city.tables["streets"].length.sum() == pytest.approx(town.tables["streets"].length.sum(), rel=1e-4)
+    assert shapely.length(city.streets.geometry).sum() == pytest.approx(
+        shapely.length(town.streets.geometry).sum(), rel=1e-4
+    )
     assert city.figures()["fleet_today"] == town.figures()["fleet_today"]
 
 

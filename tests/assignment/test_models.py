@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import plain
 from gtfs_utndp import Model, evaluate
-from gtfs_utndp.assignment import transfers
-from gtfs_utndp.evaluation import trip_costs
+from gtfs_utndp.assignment.baaj import transfers
+from gtfs_utndp.evaluation.evaluator import trip_costs
 from peer import Peer
 from samples import instance_of, random_case
 
@@ -41,7 +41,7 @@ def test_parts_add_up_to_the_whole(name, seed):
     parts = scored.in_vehicle + scored.waiting + scored.walking + scored.transfer_penalty
     assert parts + 60 * scored.dun / 100 * instance.total_trips == pytest.approx(scored.passenger_cost, rel=1e-4)
     assert scored.d0 + scored.d1 + scored.d2 + scored.dun == pytest.approx(100, abs=1e-3)
-    costs, unserved = trip_costs(instance, scored)
+    costs, unserved = trip_costs(scored)
     assert (costs * instance.trips_per_hour).sum() == pytest.approx(scored.passenger_cost, rel=1e-5)
     assert 100 * (unserved * instance.trips_per_hour).sum() / instance.total_trips == pytest.approx(
         scored.dun, abs=1e-3
@@ -55,7 +55,7 @@ def test_strategies_agrees_with_aequilibrae(seed):
     scored, peer = evaluate(instance, network, model=model), Peer(instance, network, model)
     theirs = np.minimum([peer.costs_to(node) for node in range(instance.size)], 2000).T
     travelled = instance.trips_per_hour > 0
-    assert trip_costs(instance, scored)[0][travelled] == pytest.approx(theirs[travelled], rel=1e-4)
+    assert trip_costs(scored)[0][travelled] == pytest.approx(theirs[travelled], rel=1e-4)
     peer.assign()
     loads = peer.loads()
     rows = [hops for line in scored.loads for hops in line]

@@ -4,7 +4,7 @@ import pytest
 import plain
 from gtfs_utndp import Rules, evaluate
 from gtfs_utndp.adapters import load_city, read_network
-from gtfs_utndp.adapters.route_sets import read_route_sets
+from gtfs_utndp.adapters.readers.route_sets import read_route_sets
 from samples import ROOT, SHARED, needs_shared
 
 SETS = SHARED / "benchmarks" / "mandl_published_route_sets.txt"

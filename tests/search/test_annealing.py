@@ -1,4 +1,4 @@
-"""The hot loop's running state, against scoring afresh and the plain rules."""
+"""The hot loop's running state, against scoring dense and the plain rules."""
 
 from dataclasses import replace
 from time import perf_counter
@@ -11,47 +11,48 @@ from hypothesis import strategies as st
 import plain
 from gtfs_utndp import MaxIterations, Model, Rules
 from gtfs_utndp.adapters import load_city
-from gtfs_utndp.assignment import shortest_afresh
-from gtfs_utndp.evaluation import evaluate_within, limits_from_today
-from gtfs_utndp.frequencies import share_fleet
-from gtfs_utndp.network import Network
-from gtfs_utndp.search.bench import Bench
-from gtfs_utndp.search.chance import make_dice
-from gtfs_utndp.search.problem import Level, Problem
-from gtfs_utndp.search.reshape import draw_legal
-from gtfs_utndp.violations import broken_rules
+from gtfs_utndp.assignment.shortest import floyd_warshall
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.frequencies import share_fleet
+from gtfs_utndp.evaluation.violations import _shape
+from gtfs_utndp.search.params import AnnealingParams
+from gtfs_utndp.search.rng import make_rng
+from gtfs_utndp.search.route_moves import draw_legal
+from gtfs_utndp.search.search_problem import SearchProblem
+from gtfs_utndp.search.solution import FrontTarget
+from gtfs_utndp.search.worker import Worker
 
 SOFT_RULES = ("unserved", "capacity", "connected", "coverage")
 
 
 def uneven_rivera():
-    instance, chance = load_city("rivera").instance, np.random.default_rng(0)
+    instance, rng = load_city("rivera").instance, np.random.default_rng(0)
     return replace(
-        instance, link_minutes={hop: time * chance.uniform(0.8, 1.2) for hop, time in instance.link_minutes.items()}
+        instance, link_minutes={hop: time * rng.uniform(0.8, 1.2) for hop, time in instance.link_minutes.items()}
     )
 
 
 @pytest.mark.parametrize(("name", "most_nodes"), [("baaj", 0), ("strategies", 0), ("shortest", 0), ("shortest", 200)])
 @pytest.mark.parametrize("place", ["rivera", "town"])
 def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place, town, monkeypatch):
-    monkeypatch.setattr(shortest_afresh, "MOST_NODES", most_nodes)
+    monkeypatch.setattr(floyd_warshall, "MOST_NODES", most_nodes)
     instance, rules = (
         (town.instance, Rules(fleet=14)) if place == "town" else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
     model = Model.default(instance, name=name)
-    problem = Problem(instance, model, limits_from_today(instance, rules, model))
-    bench, level = Bench(problem, 5, np.zeros(1, np.int32)), Level(None if name == "shortest" else rules.fleet)
-    particle = bench.at_level(problem.genes(problem.today_routes), level, rounds=0)
+    problem = SearchProblem(instance, model, Evaluator(instance, rules, model).limits)
+    worker, target = Worker(problem, 5, np.zeros(1, np.int32)), FrontTarget(None if name == "shortest" else rules.fleet)
+    solution = worker.at_target(problem.genes(problem.today_routes), target, rounds=0)
     for heat in (0.05, 0.005, 0.0005):
-        before, temperature = particle, heat * particle.cost
-        particle, best, _ = bench.anneal(
-            particle, level, (temperature, temperature), MaxIterations(700), perf_counter()
+        before, temperature = solution, heat * solution.cost
+        solution, best, _ = worker.anneal(
+            solution, target, (temperature, temperature), MaxIterations(700), perf_counter(), AnnealingParams()
         )
-        assert not np.array_equal(before.genes, particle.genes)
-        for found in (particle, best):
+        assert not np.array_equal(before.genes, solution.genes)
+        for found in (solution, best):
             network = problem.network(found)
             assert found.cost == pytest.approx(plain.SCORERS[name](instance, network, model)[0], rel=1e-5)
-            broken = evaluate_within(instance, network, model, problem.limits).violations
+            broken = Evaluator(instance, rules, model).evaluate(network).violations
             assert [rule for rule in broken if not rule.startswith(SOFT_RULES)] == []
             if name != "shortest":
                 assert found.feasible == (not broken)
@@ -59,28 +60,26 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
 
 def test_overload_is_priced_as_the_buses_that_are_missing(mandl):
     model = Model()
-    problem = Problem(mandl, model, limits_from_today(mandl, Rules(lines=6, fleet=55), model))
-    bench = Bench(problem, 2, np.zeros(1, np.int32))
+    problem = SearchProblem(mandl, model, Evaluator(mandl, Rules(lines=6, fleet=55), model).limits)
+    worker = Worker(problem, 2, np.zeros(1, np.int32))
     for _ in range(5):
-        particle = bench.at_level(problem.genes([]), Level(30), rounds=0)
-        network = problem.network(particle)
+        solution = worker.at_target(problem.genes([]), FrontTarget(30), rounds=0)
+        network = problem.network(solution)
         expected = plain.missing_buses(network, plain.baaj(mandl, network, model)[2], model)
-        assert particle.shortfall[2] == pytest.approx(expected) and expected > 1
+        assert solution.excess["capacity"] == pytest.approx(expected) and expected > 1
 
 
 def test_route_legality_agrees_with_the_plain_rules(town):
-    instance, chance = town.instance, np.random.default_rng(1)
+    instance, rng = town.instance, np.random.default_rng(1)
     model = Model.default(instance)
-    limits = replace(limits_from_today(instance, Rules(nodes=(3, 12), min_run_minutes=3), model), lines=(1, 1))
-    problem, dice, verdicts = Problem(instance, model, limits), make_dice(1), []
+    limits = replace(Evaluator(instance, Rules(nodes=(3, 12), min_run_minutes=3), model).limits, lines=(1, 1))
+    problem, state, verdicts = SearchProblem(instance, model, limits), make_rng(1), []
     for _ in range(400):
         buffer = np.zeros(instance.size + 1, np.int32)
-        route = buffer[: draw_legal(problem.graph, dice, buffer, 100)].tolist()
-        for _ in range(chance.integers(3)):
-            route.append(int(chance.choice([end for start, end in instance.two_way_minutes if start == route[-1]])))
-        broken = broken_rules(
-            instance, Network((instance.line("x", route, 4),)), limits, fleet=1, unserved=0, overload=0
-        )
+        route = buffer[: draw_legal(problem.graph, state, buffer, 100)].tolist()
+        for _ in range(rng.integers(3)):
+            route.append(int(rng.choice([end for start, end in instance.two_way_minutes if start == route[-1]])))
+        broken = list(_shape(instance, instance.line("x", route, 4), limits))
         verdicts.append(not broken)
         assert (problem.legal_part(route) == tuple(route)) == (not broken), broken
     assert 50 < sum(verdicts) < 350

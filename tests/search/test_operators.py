@@ -3,15 +3,15 @@ from collections import Counter
 import pytest
 
 from gtfs_utndp import Model, Rules
-from gtfs_utndp.evaluation import limits_from_today
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.search.de_pso.operators import Operators
 from gtfs_utndp.search.front import by_importance, knee, non_dominated
-from gtfs_utndp.search.operators import Operators
-from gtfs_utndp.search.problem import Problem
+from gtfs_utndp.search.search_problem import SearchProblem
 from samples import instance_of
 
 
 def operators_for(instance, seed=1, **rules):
-    return Operators(Problem(instance, Model(), limits_from_today(instance, Rules(**rules), Model())), seed)
+    return Operators(SearchProblem(instance, Model(), Evaluator(instance, Rules(**rules), Model()).limits), seed)
 
 
 def words(instance, individual):

@@ -1,0 +1,138 @@
+"""`build_city`."""
+
+from __future__ import annotations
+
+import datetime
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+from zoneinfo import available_timezones
+
+from ..city.city import About, City
+from ..common.build_log import BuildLog
+from ..common.clock import parse_window
+from ..common.text import StrPath
+from .assembly import Assembly
+from .sources import Request, Sources, read_sources
+
+OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
+logger = logging.getLogger(__name__)
+
+
+def build_city(
+    *,
+    osm: StrPath | None = None,
+    place: str | None = None,
+    gtfs: StrPath | Sequence[StrPath] | None = None,
+    zones: StrPath | None = None,
+    zone_id: str | None = None,
+    zone_layer: str | None = None,
+    zone_crs: str | None = None,
+    population: str | None = None,
+    od: StrPath | None = None,
+    od_scale: float = 1.0,
+    od_columns: Sequence[str] | None = None,
+    od_table: str | None = None,
+    decimal: str | None = None,
+    gravity: Sequence[str] | None = None,
+    trips: float | None = None,
+    date: str | datetime.date | None = None,
+    window: str = "07:00-09:00",
+    stop_spacing: float = 400.0,
+    timezone: str | None = None,
+    drives_on_left: bool | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> City:
+    """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`.
+
+    Args:
+        osm: Roads, as an OpenStreetMap file or osmnx GraphML.
+        place: A place whose roads to download instead.
+        gtfs: Today's feed or feeds, as zips or folders.
+        zones: Any vector file, or a table of points.
+        zone_id: The zones' id column. By default the one that matches the matrix.
+        zone_layer: The layer, if several fit.
+        zone_crs: The zones' coordinate system, if the file has none.
+        population: The zones' population column, if it has an unusual name.
+        od: Trips in the window: CSV, Excel, OMX or Visum O-format.
+        od_scale: Multiplies the trips.
+        od_columns: The origin, destination and trips columns, if they have unusual names.
+        od_table: The sheet or OMX matrix, if there are several.
+        decimal: `point` or `comma`, where a file leaves it in doubt.
+        gravity: Two zone columns to model demand from, in place of `od`.
+        trips: Trips in the window, for `gravity`.
+        date: The day to plan. By default the busiest weekday.
+        window: The time to plan.
+        stop_spacing: Metres between nodes.
+        timezone: For exported feeds. By default the feed's.
+        drives_on_left: Which side new stops stand on. By default as the feed's stops show.
+        progress: Called with the share done.
+
+    Returns:
+        The city. Its `summary()` says what was read, repaired and left out.
+
+    Raises:
+        InputError: A file cannot be read, the inputs are not of one place, or too few are given.
+    """
+    options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
+    options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
+    request = Request(**options)
+    log, report = BuildLog(), progress or (lambda share: None)
+    sources = read_sources(request, log)
+    report(0.35)
+    assembly = Assembly(request, sources, log)
+    steps = (
+        assembly.place_nodes,
+        assembly.place_kerbs,
+        assembly.trace_today,
+        assembly.link_nodes,
+        assembly.place_demand,
+    )
+    for step, share in zip(steps, (0.45, 0.6, 0.65, 0.95, 1.0), strict=True):
+        logger.info("Building: %s", step.__name__.replace("_", " "))
+        step()
+        report(share)
+    city = City(about=_about(request, sources, log), log=log, inputs=tuple(map(str, request.paths)), **assembly.parts)
+    figures = city.figures()
+    if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
+        log.note(
+            "warning",
+            "Most trips have an end that is too far from every node. No plan can serve them, and no figure "
+            "counts them.",
+        )
+    if abs(figures["running_hours_model"] - figures["running_hours_feed"]) > 0.05 * figures["running_hours_feed"]:
+        log.note(
+            "warning",
+            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its "
+            f"departures in the window {figures['running_hours_feed']:.1f}.",
+        )
+    return city
+
+
+def _about(request: Request, sources: Sources, log: BuildLog) -> About:
+    service = sources.service
+    agency = service.agency if service else {}
+    timezone = request.timezone or agency.get("agency_timezone", "")
+    if timezone not in available_timezones():
+        log.note("warning", "No valid time zone is known, so exported feeds will say UTC. Give --timezone.")
+        timezone = "Etc/UTC"
+    credits = [OSM_CREDIT] if request.osm or request.place else []
+    credits += [f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}"] if service else []
+    credits += [
+        f"{kind}: {Path(path).name}" for kind, path in (("Zones", request.zones), ("Trips", request.od)) if path
+    ]
+    return About(
+        name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
+        crs=sources.plane.crs.to_string(),
+        window=parse_window(request.window),
+        date=service.date.isoformat() if service else None,
+        timezone=timezone,
+        agency=agency,
+        credits=credits,
+        demand_modelled=request.gravity is not None,
+        stop_spacing_metres=request.stop_spacing,
+        departures=service.bus_departures if service else 0,
+        feed_running_hours=service.bus_running_hours if service else 0.0,
+        unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
+    )

@@ -1,0 +1,138 @@
+"""Putting stops on the side of the street that buses call at, and adding stops where a side has none."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from gtfs_utndp.arrays import Floats, Ints
+
+from ..common.geometry import bearing, turn
+from ..readers.osm.tags import ROAD_CLASSES
+from .placed_patterns import PlacedPattern
+
+SNAP_METRES = 45.0
+KERB_METRES = 5.0
+SAME_WAY = np.radians(50)
+NEW_STOP_METRES = 90.0
+
+
+@dataclass(frozen=True)
+class Kerb:
+    """A stop on one direction of a street."""
+
+    stop_id: str
+    street: int
+    offset_m: float
+    x: float
+    y: float
+    bearing: float
+
+
+class KerbFinder:
+    """Collects the kerbs of today's stops, then adds new ones."""
+
+    def __init__(self, streets: pd.DataFrame) -> None:
+        self.streets, self.lines = streets, streets.geometry.to_numpy()
+        self.tree = shapely.STRtree(self.lines)
+        self.kerbs: list[Kerb] = []
+        self.side_votes = 0.0
+
+    def _near(self, points: Floats, metres: float) -> pd.DataFrame:
+        """Every street near each point, with the nearest place on it."""
+        zone_points = shapely.points(points)
+        owners, streets = self.tree.query(zone_points, predicate="dwithin", distance=metres)
+        lines = self.lines[streets]
+        lengths = shapely.length(lines)
+        offsets = shapely.line_locate_point(lines, zone_points[owners])
+
+        def at(places: Floats) -> Floats:
+            return np.asarray(
+                shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(places, 0, lengths)))
+            )
+
+        feet = at(offsets)
+        near = pd.DataFrame({"point": owners, "street": streets, "offset_m": offsets, "x": feet[:, 0], "y": feet[:, 1]})
+        return near.assign(
+            bearing=bearing(at(offsets + 8) - at(offsets - 8)),
+            gap=np.hypot(*(feet - points[owners]).T),
+            road_class=self.streets.road_class.to_numpy()[streets],
+            length=lengths,
+        )
+
+    def place_calls(self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame) -> list[list[int]]:
+        """The kerb of each call of each placed. A stop that buses pass both ways has two."""
+        numbers: dict[str, list[int]] = {}
+        wanted: list[tuple[str, float, float, float, bool]] = []
+        calls = []
+        for placed in placed_patterns:
+            points = stops.loc[list(placed.stop_ids), ["x", "y"]].to_numpy()
+            on_path, bearings = placed.path.at(placed.metres), placed.path.bearing_at(placed.metres)
+            aside = points - (placed.path.at(placed.metres - 25) + placed.path.at(placed.metres + 25)) / 2
+            self.side_votes += np.sign(aside[:, 0] * np.sin(bearings) - aside[:, 1] * np.cos(bearings))[
+                np.hypot(*aside.T) > 2
+            ].sum()
+            # A shape shows which street the bus is on better than a stop at a corner does.
+            anchors = np.where(np.hypot(*(points - on_path).T)[:, None] < SNAP_METRES, on_path, points)
+            kerbs = []
+            for stop_id, (x, y), heading in zip(placed.stop_ids, anchors.tolist(), bearings.tolist(), strict=True):
+                known = numbers.setdefault(stop_id, [])
+                kerb = next((kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY), len(wanted))
+                if kerb == len(wanted):
+                    known.append(kerb)
+                    wanted.append((stop_id, x, y, heading, placed.has_shape))
+                kerbs.append(kerb)
+            calls.append(kerbs)
+        self._snap(wanted)
+        return calls
+
+    def _snap(self, wanted: list[tuple[str, float, float, float, bool]]) -> None:
+        self.kerbs = [Kerb(stop_id, -1, 0.0, x, y, heading) for stop_id, x, y, heading, _ in wanted]
+        if not wanted or self.streets.empty:
+            return
+        near = self._near(np.array([(kerb.x, kerb.y) for kerb in self.kerbs]), SNAP_METRES)
+        askew = np.abs(turn(near.bearing.to_numpy(), np.array([kerb.bearing for kerb in self.kerbs])[near.point]))
+        tolerance = np.array([1.2 * SAME_WAY if has_shape else 1.7 * SAME_WAY for *_, has_shape in wanted])[near.point]
+        minor = near.road_class.isin(["service", "motorway"])
+        near = near.assign(misfit=near.gap + 15 * askew + 6 * minor)[askew < tolerance]
+        for row in near.sort_values(["misfit", "street"]).drop_duplicates("point").itertuples():
+            self.kerbs[row.point] = Kerb(wanted[row.point][0], row.street, row.offset_m, row.x, row.y, row.bearing)
+
+    def add_missing(self, centres: Floats, node_of_kerb: Sequence[int], bus_streets: Ints, prefix: str) -> list[int]:
+        """Give each node a kerb for each way that a main street runs through it. Return the new kerbs' nodes."""
+        if self.streets.empty:
+            return []
+        headings: list[list[float]] = [[] for _ in centres]
+        for kerb, node in zip(self.kerbs, node_of_kerb, strict=True):
+            if node >= 0:
+                headings[node].append(kerb.bearing)
+        near = self._near(centres, NEW_STOP_METRES)
+        near = near[near.road_class != "motorway"]
+        reluctance = near.road_class.map(lambda kind: ROAD_CLASSES[kind][1]).astype(float)
+        closest = near.gap <= near.groupby("point").gap.transform("min") + 1
+        near = near[(reluctance < 1.5) | closest | near.street.isin(bus_streets)]
+        near = near.assign(order=(near.gap + 10 * (near.offset_m > near.length - 1)).round(1))
+        nodes = []
+        for row in near.sort_values(["point", "order", "street"]).itertuples():
+            if all(abs(turn(heading, row.bearing)) > SAME_WAY for heading in headings[row.point]):
+                headings[row.point].append(row.bearing)
+                # A stop goes a little way into a street, not on the junction itself.
+                margin = min(15.0, row.length / 2)
+                offset = min(max(row.offset_m, margin), row.length - margin)
+                foot = self.lines[row.street].interpolate(offset)
+                nodes.append(row.point)
+                self.kerbs.append(Kerb(f"{prefix}{len(nodes)}", row.street, offset, foot.x, foot.y, row.bearing))
+        return nodes
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame([vars(kerb) for kerb in self.kerbs], columns=list(Kerb.__annotations__))
+
+
+def beside_the_road(kerbs: pd.DataFrame, *, drives_on_left: bool) -> Floats:
+    """Where a new stop stands."""
+    right = np.column_stack([np.sin(kerbs.bearing.to_numpy(float)), -np.cos(kerbs.bearing.to_numpy(float))])
+    return np.asarray(kerbs[["x", "y"]].to_numpy(float) + right * (-KERB_METRES if drives_on_left else KERB_METRES))

@@ -1,0 +1,166 @@
+"""Links between neighbouring nodes, the turns that a bus can make between them, and where it can turn round."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import dijkstra
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.network import Hop
+
+from ..city.street_graph import Reach, StreetGraph
+from ..common.geometry import turn
+
+# A drive that has turned through more than this has gone round something.
+MAX_WINDING = np.radians(215)
+TURN_ROUND_METRES = 1200.0
+MINUTES_PER_METRE_OFF_CENTRE = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """From a kerb of one node to a kerb of the next. Its measures are from centre to centre."""
+
+    states: list[int]
+    arcs: list[int]
+    metres: float
+    minutes: float
+    cost: float
+
+
+class Linker:
+    """`kerbs` has, beside the graph's columns, node (-1 for none), x, y and bearing."""
+
+    def __init__(self, graph: StreetGraph, kerbs: pd.DataFrame, centres: Floats) -> None:
+        self.graph, self.centres = graph, centres
+        self.node_of = kerbs.node.to_numpy()
+        self.kerbs_of = kerbs.groupby("node").indices
+        self.bearing = kerbs.bearing.to_numpy(float)
+        aside = kerbs[["x", "y"]].to_numpy(float) - centres[self.node_of]
+        self.past_centre = aside[:, 0] * np.cos(self.bearing) + aside[:, 1] * np.sin(self.bearing)
+        # A street that only brushes a node serves it less well than one through its middle.
+        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.sqrt(
+            np.maximum((aside**2).sum(axis=1) - self.past_centre**2, 0)
+        )
+
+    def _straight(self, start: int, end: int) -> float:
+        return float(np.hypot(*(self.centres[end] - self.centres[start])))
+
+    def neighbours(self) -> set[Hop]:
+        """Pairs of nodes with a drive between them on which they are the last node passed and the next."""
+        graph, kerbs = self.graph.graph, np.flatnonzero(self.node_of >= 0)
+        owners = np.append(self.node_of, -1)
+        behind, ahead = (
+            owners[np.maximum(dijkstra(way, indices=kerbs, min_only=True, return_predecessors=True)[2], -1)]
+            for way in (graph, graph.T.tocsr())
+        )
+        tails, heads = graph.nonzero()
+        pairs = np.unique(np.column_stack([behind[tails], ahead[heads]]), axis=0)
+        return {(start, end) for start, end in pairs.tolist() if start != end and min(start, end) >= 0}
+
+    def _drive(self, reach: Reach, target: int) -> Drive | None:
+        if not np.isfinite(reach.costs[target]):
+            return None
+        states = reach.states(target)
+        arcs = self.graph.arcs(states)
+        driven, minutes = float(self.graph.metres[arcs].sum()), float(self.graph.minutes[arcs].sum())
+        straight = self._straight(self.node_of[states[0]], self.node_of[target])
+        metres = max(driven + self.past_centre[states[0]] - self.past_centre[target], straight)
+        # A few metres between two kerbs say nothing of the pace, so a usual one is mixed in.
+        pace = (minutes + 0.15) / (driven + 50)
+        return Drive(states, arcs, metres, metres * pace, float(reach.costs[target]))
+
+    def drives(self, today: Set[Hop]) -> dict[Hop, Drive]:
+        """Each direction by itself. A pair that no bus runs today is kept only if it is direct both ways."""
+        wanted = defaultdict(list)
+        for start, end in sorted({way for hop in self.neighbours() | today for way in (hop, hop[::-1])}):
+            if start in self.kerbs_of and end in self.kerbs_of:
+                wanted[start].append(end)
+        found = {}
+        for start, ends in wanted.items():
+            kerbs = self.kerbs_of[start]
+            reach = self.graph.reach(
+                kerbs, 10 + max(self._straight(start, end) for end in ends) / 50, self.off_centre[kerbs]
+            )
+            for end in ends:
+                targets = self.kerbs_of[end]
+                drive = self._drive(reach, int(targets[np.argmin(reach.costs[targets] + self.off_centre[targets])]))
+                if drive and ((start, end) in today or self._is_direct(drive, start, end)):
+                    found[start, end] = drive
+
+        def skips_a_node(hop: Hop) -> bool:
+            passed = {self.node_of[state] for state in found[hop].states if state < self.graph.kerb_count}
+            return bool(passed - {*hop, -1})
+
+        return {
+            hop: drive
+            for hop, drive in found.items()
+            if hop in today
+            or (hop[::-1] in found and (hop[::-1] in today or not (skips_a_node(hop) and skips_a_node(hop[::-1]))))
+        }
+
+    def _is_direct(self, drive: Drive, start: int, end: int) -> bool:
+        return drive.metres <= 1.7 * self._straight(start, end) + 150 and not self._goes_round(drive.arcs)
+
+    def _goes_round(self, arcs: list[int]) -> bool:
+        return bool(np.ptp(np.cumsum([0.0, *self.graph.winding[arcs]])) > MAX_WINDING)
+
+    def banned_turns(self, drives: Mapping[Hop, Drive], today: Set[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+        """A turn is open if a bus that ends one link can go straight on to where the next one ends.
+
+        So any chain of open turns can be driven, with no circling to touch a node.
+        """
+        two_way = {hop: drive for hop, drive in drives.items() if hop[::-1] in drives}
+        onward, arriving = defaultdict(list), defaultdict(list)
+        for (start, end), link in two_way.items():
+            onward[start].append(end)
+            arriving[link.states[-1]].append(start)
+        banned = []
+        for kerb, origins in arriving.items():
+            node = int(self.node_of[kerb])
+            reach = self.graph.reach([kerb], 4 + 1.5 * max(two_way[node, end].cost for end in onward[node]))
+            for end in onward[node]:
+                link = two_way[node, end]
+                drive = self._drive(reach, link.states[-1])
+                direct = drive is not None and drive.metres <= 1.15 * link.metres + 200
+                banned += [
+                    (origin, node, end)
+                    for origin in origins
+                    if origin != end
+                    and (origin, node, end) not in today
+                    and not (direct and drive and self._flows(two_way[origin, node], drive))
+                ]
+        return sorted(banned)
+
+    def _flows(self, first: Drive, second: Drive) -> bool:
+        junctions = self.graph.junction[first.states + second.states[1:]]
+        return len(set(junctions.tolist())) == len(junctions) and not self._goes_round(first.arcs + second.arcs)
+
+    def can_turn_round(self) -> set[int]:
+        """Nodes where a short drive, round a block or a roundabout, brings a bus back facing the other way."""
+        metres = {
+            node: min(self._turn_round_metres(kerbs), default=np.inf)
+            for node, kerbs in self.kerbs_of.items()
+            if node >= 0
+        }
+        possible = [length for length in metres.values() if np.isfinite(length)]
+        # Where all blocks are large, the smaller ones have to do.
+        limit = max(TURN_ROUND_METRES, 1.1 * float(np.quantile(possible, 0.25))) if possible else 0
+        return {int(node) for node, length in metres.items() if length <= limit}
+
+    def _turn_round_metres(self, kerbs: np.ndarray) -> Iterable[float]:
+        for kerb in kerbs:
+            facing = kerbs[np.abs(turn(self.bearing[kerb], self.bearing[kerbs])) > np.radians(130)]
+            if len(facing):
+                reach = self.graph.reach([kerb], 25)
+                target = int(facing[np.argmin(reach.costs[facing])])
+                if np.isfinite(reach.costs[target]):
+                    length = float(self.graph.metres[self.graph.arcs(reach.states(target))].sum())
+                    yield length
+                    if length <= TURN_ROUND_METRES:
+                        return

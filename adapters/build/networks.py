@@ -1,0 +1,88 @@
+"""`read_network`: a route set, or any GTFS feed, on a city's nodes."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.problem.network import Network
+
+from ..city.city import City
+from ..city.walking import WALK_METRES
+from ..common.build_log import BuildLog
+from ..common.clock import parse_date
+from ..common.geometry import box_of, not_one_place
+from ..common.text import StrPath, existing
+from ..readers.gtfs.service import read_service
+from ..readers.route_sets import from_route_set, read_route_sets
+from .placed_patterns import lay_out_stops, place_patterns
+from .today import make_lines, trace_pattern
+from .zone_points import inside_zones
+
+SAME_STOP_METRES = 30.0
+
+
+def read_network(city: City, path: StrPath, *, name: str | None = None, date: str | None = None) -> Network:
+    """Read a network to score, or to start a search from.
+
+    Args:
+        city: Whose nodes and link times it gets.
+        path: A route-set file, or a GTFS feed as a zip or a folder.
+        name: The route set's title, if the file has several.
+        date: The day to read a feed on. By default the city's date, else the feed's busiest weekday.
+
+    Returns:
+        The network, with the city's fixed lines where the file leaves them out.
+
+    Raises:
+        InputError: The file cannot be read, or its lines do not fit the city.
+    """
+    source = existing(path, "route-set file or GTFS feed")
+    if source.is_dir() or source.suffix.lower() == ".zip":
+        return _from_feed(city, source, date)
+    sets = read_route_sets(source)
+    if name is None and len(sets) > 1:
+        raise InputError(f"{source} holds {len(sets)} route sets. Name one with --name, such as '{next(iter(sets))}'.")
+    title = name.strip() if name else next(iter(sets))
+    if title not in sets:
+        raise InputError(f"{source} has no route set '{title}'. {suggest(title, sets)}")
+    try:
+        return from_route_set(city.instance, title, sets[title])
+    except InputError as error:
+        raise InputError(f"{source}, '{title}': {error}") from error
+
+
+def _from_feed(city: City, path: Path, date: str | None) -> Network:
+    log, instance, day = BuildLog(), city.instance, date or city.about.date
+    service = read_service([path], parse_date(day) if day else None, city.about.window, log, or_busiest=date is None)
+    stops, known = lay_out_stops(service, city.plane), city.stops.stop_id
+    points = stops[["x", "y"]].to_numpy()
+    # A stop belongs to the node of the city's stop at that place; any other stop, to the nearest node.
+    gaps, nearest = cKDTree(city.centres).query(points)
+    nodes = np.where((gaps <= WALK_METRES) & inside_zones(city.zones, points), nearest, -1)
+    homes = pd.DataFrame(city.stop_points(known), index=known)
+    gaps, nearest = cKDTree(homes.to_numpy()).query(points)
+    same_id = np.hypot(*(homes.reindex(stops.index).to_numpy() - points).T) <= SAME_STOP_METRES
+    for place in np.flatnonzero(gaps <= SAME_STOP_METRES):
+        nodes[place] = city.node_of_stop.get(stops.index[place] if same_id[place] else known[nearest[place]], -1)
+    if (nodes < 0).all():
+        raise not_one_place(
+            {
+                str(path): box_of(stops[["lon", "lat"]].to_numpy()),
+                city.about.name: box_of(city.plane.degrees(city.centres)),
+            }
+        )
+    placed_patterns, node_of_stop = (
+        place_patterns(service, stops, city.plane, log),
+        dict(zip(stops.index, nodes.tolist(), strict=True)),
+    )
+    patterns = [trace_pattern(placed, node_of_stop, city.centres) for placed in placed_patterns]
+    lines = make_lines(service, placed_patterns, patterns)
+    # A plan drawn elsewhere often holds the buses alone, and the trains run all the same.
+    if instance.today and all(line.mode == "bus" for line in lines):
+        lines += [line for line in instance.today.lines if line.mode != "bus"]
+    return instance.bind(Network(tuple(lines), path.name, interlined=True))

@@ -1,0 +1,67 @@
+"""A feed's patterns, laid on the map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..city.timed_pattern import TimedPattern
+from ..common.build_log import BuildLog
+from ..common.geometry import Path, Plane
+from ..readers.gtfs.patterns import FeedPattern
+from ..readers.gtfs.service import Service
+
+MAX_SHAPE_MISS_METRES = 150.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PlacedPattern(TimedPattern):
+    """With what only a build needs to know of its trips."""
+
+    feed: FeedPattern
+    mode: str
+    has_shape: bool
+
+    @property
+    def departures(self) -> int:
+        return len(self.feed.departure_seconds)
+
+
+def lay_out_stops(service: Service, plane: Plane) -> pd.DataFrame:
+    stops = service.stops.copy()
+    stops[["x", "y"]] = plane.metres(stops[["lon", "lat"]].to_numpy())
+    return stops
+
+
+def place_patterns(service: Service, stops: pd.DataFrame, plane: Plane, log: BuildLog) -> list[PlacedPattern]:
+    placed_patterns, misfits = [], 0
+    for pattern in service.patterns:
+        points = stops.loc[list(pattern.stop_ids), ["x", "y"]].to_numpy()
+        mode, straight = service.routes.at[pattern.route_id, "mode"], Path(points)
+        placed = PlacedPattern(
+            path=Path.through(points),
+            stop_ids=pattern.stop_ids,
+            minutes=pattern.minutes,
+            metres=straight.along,
+            access=pattern.access,
+            headsign=pattern.headsign,
+            feed=pattern,
+            mode=mode,
+            has_shape=False,
+        )
+        if pattern.shape is not None:
+            shape = Path.through(plane.metres(pattern.shape))
+            along, misses = shape.locate_in_order(points)
+            # A shape that stops short would put its last stops all at one place.
+            keeps_up = (np.diff(along) >= np.diff(straight.along) - 2 * MAX_SHAPE_MISS_METRES).all()
+            if keeps_up and np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
+                path = Path.through(shape.between(along[0], along[-1]))
+                placed = replace(placed, path=path, metres=along - along[0], has_shape=True)
+            else:
+                misfits += 1
+        placed_patterns.append(placed)
+    if misfits:
+        log.note("repaired", f"{misfits} patterns lie too far from their shapes, which were not used.")
+    return placed_patterns

@@ -1,0 +1,150 @@
+"""Street times that agree with the feed, and streets from the feed's shapes where the roads don't reach."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats, Ints
+
+from ..city.street_graph import StreetGraph
+from ..common.build_log import BuildLog
+from ..common.geometry import Path
+from ..readers.osm.roads import Roads
+from ..readers.osm.tags import ROAD_CLASSES
+from .placed_patterns import PlacedPattern
+
+# With no feed to go by: stops, signals and traffic make a bus this much slower than the speed limit.
+USUAL_SLOWDOWN = 1.8
+USUAL_MOTORWAY_SLOWDOWN = 1.2
+BUS_STREET_RELUCTANCE = 0.8
+SHAPE_STREET_RELUCTANCE = 1.0
+NEIGHBOURS = 25
+QUICKEST_SHARE = 0.03
+
+
+@dataclass
+class _Hop:
+    """Between two kerbs that a bus calls at in turn."""
+
+    points: Floats
+    has_shape: bool
+    trips: int = 0
+    trip_minutes: float = 0.0
+
+
+def timed_streets(
+    roads: Roads,
+    kerbs: pd.DataFrame,
+    placed_patterns: Sequence[PlacedPattern],
+    calls: Sequence[Sequence[int]],
+    inside: Sequence[bool],
+    log: BuildLog,
+) -> tuple[pd.DataFrame, Ints]:
+    """The streets as `StreetGraph` takes them, and those that buses use today."""
+    lines = roads.streets.geometry.to_numpy()
+    streets = pd.DataFrame({"geometry": lines, "name": roads.streets["name"], "from_kerb": -1, "to_kerb": -1})
+    streets["minutes"] = shapely.length(lines) / roads.streets.speed_kph.to_numpy(float) * 0.06
+    streets["reluctance"] = [ROAD_CLASSES[kind][1] for kind in roads.streets.road_class]
+    hops = _hops(placed_patterns, calls, inside)
+    road_minutes, feed_minutes, unmatched = _match(streets, roads, kerbs, hops)
+    used = road_minutes > 0
+    motorway = (roads.streets.road_class == "motorway").to_numpy()
+    slowdown = np.where(motorway, USUAL_MOTORWAY_SLOWDOWN, USUAL_SLOWDOWN)
+    middles = shapely.get_coordinates(shapely.centroid(lines))
+    for kind in (motorway, ~motorway):
+        known = np.flatnonzero(kind & used)
+        if len(known):
+            # A street with no bus is as slow as the streets round it that have one.
+            _, near = cKDTree(middles[known]).query(middles[kind], k=[*range(1, min(NEIGHBOURS, len(known)) + 1)])
+            slowdown[kind] = np.maximum(
+                feed_minutes[known[near]].sum(axis=1) / road_minutes[known[near]].sum(axis=1), 1
+            )
+    slowdown[used] = feed_minutes[used] / road_minutes[used]
+    streets["minutes"] *= np.maximum(slowdown, 0.5)
+    if used.any():
+        # The search would seek out any road that is timed as quicker than today's buses ever run.
+        lengths = shapely.length(lines)
+        paces = streets.minutes.to_numpy()[used] / np.maximum(lengths[used], 1e-3)
+        quickest = np.quantile(paces, QUICKEST_SHARE, weights=lengths[used] + 1e-3, method="inverted_cdf")
+        streets["minutes"] = np.maximum(streets.minutes, quickest * lengths)
+    streets.loc[used, "reluctance"] = BUS_STREET_RELUCTANCE
+    if used.any():
+        log.note(
+            "read",
+            f"Today's buses take {feed_minutes.sum() / road_minutes.sum():.2f} times as long as the speed limits "
+            "give; other streets are timed like their neighbours.",
+        )
+    if unmatched:
+        log.note(
+            "repaired",
+            f"{len(unmatched):,} of {len(hops):,} hops between stops have no road, and follow the feed's shapes "
+            "or run straight.",
+        )
+    shaped = pd.DataFrame(
+        [
+            (
+                shapely.LineString(hops[ends].points),
+                "",
+                *ends,
+                hops[ends].trip_minutes / hops[ends].trips,
+                SHAPE_STREET_RELUCTANCE,
+            )
+            for ends in unmatched
+        ],
+        columns=streets.columns,
+    )
+    joined = pd.concat([part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True)
+    return joined.astype({"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}), np.flatnonzero(
+        used
+    )
+
+
+def _hops(
+    placed_patterns: Sequence[PlacedPattern], calls: Sequence[Sequence[int]], inside: Sequence[bool]
+) -> dict[tuple[int, int], _Hop]:
+    hops: dict[tuple[int, int], _Hop] = {}
+    for placed, kerbs in zip(placed_patterns, calls, strict=True):
+        for call, (start, end) in enumerate(pairwise(kerbs)):
+            if start != end and (inside[start] or inside[end]):
+                if (start, end) not in hops:
+                    hops[start, end] = _Hop(placed.path.between(*placed.metres[call : call + 2]), placed.has_shape)
+                hops[start, end].trips += placed.departures
+                hops[start, end].trip_minutes += placed.departures * float(np.diff(placed.minutes[call : call + 2])[0])
+    return hops
+
+
+def _match(
+    streets: pd.DataFrame, roads: Roads, kerbs: pd.DataFrame, hops: dict[tuple[int, int], _Hop]
+) -> tuple[Floats, Floats, list[tuple[int, int]]]:
+    """By street: today's trips' minutes on it at the speed limit, and by the feed. Then the hops with no road."""
+    road_minutes, feed_minutes = np.zeros((2, len(streets)))
+    if streets.empty:
+        return road_minutes, feed_minutes, list(hops)
+    # Buses go where they go, so the class of road counts for little here.
+    graph = StreetGraph(
+        streets.assign(reluctance=streets.reluctance**0.3), np.array(roads.turns, int).reshape(-1, 2), kerbs
+    )
+    ends_from, unmatched = defaultdict(list), []
+    for start, end in hops:
+        ends_from[start].append(end)
+    for start, ends in ends_from.items():
+        lengths = [Path(hops[start, end].points).length for end in ends]
+        reach = graph.reach([start], 3 + max(lengths) / 120)
+        for end, length in zip(ends, lengths, strict=True):
+            hop = hops[start, end]
+            arcs = graph.arcs(reach.states(end)) if np.isfinite(reach.costs[end]) else []
+            if not arcs or graph.metres[arcs].sum() > (1.25 * length + 80 if hop.has_shape else 2.2 * length + 300):
+                unmatched.append((start, end))
+                continue
+            minutes = graph.minutes[arcs] + 1e-9
+            np.add.at(road_minutes, graph.street[arcs], hop.trips * minutes)
+            np.add.at(feed_minutes, graph.street[arcs], hop.trip_minutes * minutes / minutes.sum())
+    return road_minutes, feed_minutes, unmatched

@@ -1,0 +1,68 @@
+"""The ground that zones cover."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gtfs_utndp.arrays import Flags, Floats
+
+from ..city.tables import Zones
+
+CELL_METRES = 100.0
+AREA_POINTS = 400
+# A stop on a boundary street belongs to the zones.
+ZONE_MARGIN_METRES = 100.0
+
+
+def inside_zones(zones: Zones, points: Floats) -> Flags:
+    inside = np.full(len(points), not zones)
+    tree = shapely.STRtree(zones.geometry)
+    inside[tree.query(shapely.points(points), predicate="dwithin", distance=ZONE_MARGIN_METRES)[0]] = True
+    return inside
+
+
+def spread_zones(zones: gpd.GeoDataFrame, streets: pd.DataFrame) -> pd.DataFrame:
+    """Points by street length or by area: with a centroid alone, one stop could claim a whole zone.
+
+    Columns: zone (its row), x, y and share. A zone's shares sum to 1.
+    """
+    shapes = zones.geometry.to_numpy()
+    lived_on = streets.geometry[~streets.road_class.isin(["motorway", "service"])].to_numpy()
+    points, metres = _street_pieces(lived_on)
+    owners, places = shapely.STRtree(shapely.points(points)).query(shapes, predicate="contains")
+    parts = [pd.DataFrame({"zone": owners, "x": points[places, 0], "y": points[places, 1], "share": metres[places]})]
+    for zone in np.setdiff1d(np.arange(len(zones)), owners):
+        x, y = _grid_in(shapes[zone]).T
+        parts.append(pd.DataFrame({"zone": zone, "x": x, "y": y, "share": 1.0}))
+    zone_points = pd.concat(parts)
+    cells = [zone_points.zone, *((zone_points[axis] // CELL_METRES).rename(f"cell_{axis}") for axis in "xy")]
+    zone_points = zone_points.groupby(cells).agg(x=("x", "first"), y=("y", "first"), share=("share", "sum"))
+    zone_points = zone_points.reset_index()[["zone", "x", "y", "share"]]
+    return zone_points.assign(share=zone_points.share / zone_points.groupby("zone").share.transform("sum"))
+
+
+def _street_pieces(lines: object) -> tuple[Floats, Floats]:
+    points, owners = shapely.get_coordinates(shapely.segmentize(lines, CELL_METRES / 2), return_index=True)
+    joined = owners[:-1] == owners[1:]
+    middles, metres = (points[:-1] + points[1:])[joined] / 2, np.hypot(*np.diff(points, axis=0)[joined].T)
+    order = np.lexsort(middles.T)
+    return middles[order], metres[order] + 1e-6
+
+
+def _grid_in(shape: shapely.Geometry) -> Floats:
+    west, south, east, north = shape.bounds
+    step = max(
+        min(CELL_METRES, np.sqrt(shape.area) / 4),
+        np.sqrt(shape.area / AREA_POINTS / 10),
+        (east - west + north - south) / 2000,
+    )
+    x, y = np.meshgrid(np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step))
+    inside = shapely.contains_xy(shape, x, y)
+    return (
+        np.column_stack([x[inside], y[inside]])
+        if inside.any()
+        else shapely.get_coordinates(shape.representative_point())
+    )

@@ -1,0 +1,168 @@
+"""A city's data, as named and typed columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self, dataclass_transform
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gtfs_utndp.arrays import Flags, Floats, Ints
+from gtfs_utndp.errors import InputError, some
+
+Texts = NDArray[np.object_]
+Shapes = NDArray[np.object_]
+"""shapely geometries, in the city's metric CRS."""
+_DTYPES = {"Texts": object, "Shapes": object, "Floats": float, "Ints": np.int64, "Flags": bool}
+
+
+@dataclass_transform(frozen_default=True)
+class Columns:
+    """Subclasses are frozen dataclasses of arrays of one length."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, eq=False)(cls)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        return list(cls.__annotations__)
+
+    @classmethod
+    def of(cls, data: Any = None) -> Self:
+        """From whatever makes a DataFrame. Other columns are dropped, and missing text is blank."""
+        table, columns = pd.DataFrame(data, columns=cls.names()), {}
+        for name, kind in cls.__annotations__.items():
+            cells = table[name].astype(object).fillna("").astype(str) if kind == "Texts" else table[name]
+            columns[name] = cells.to_numpy(_DTYPES[kind])
+        return cls(**columns)
+
+    def __len__(self) -> int:
+        return len(getattr(self, self.names()[0]))
+
+    def __getitem__(self, rows: Flags | Ints) -> Self:
+        return type(self)(**{name: getattr(self, name)[rows] for name in self.names()})
+
+    def frame(self, *names: str) -> pd.DataFrame:
+        """Of the named columns, or of all."""
+        table = pd.DataFrame({name: getattr(self, name) for name in names or self.names()})
+        return table.astype({name: str for name in table if type(self).__annotations__[name] == "Texts"})
+
+
+class Nodes(Columns):
+    """Groups of stops, between which lines are designed."""
+
+    node_id: Texts
+    name: Texts
+    terminal: Flags
+    geometry: Shapes
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {node_id: number for number, node_id in enumerate(self.node_id)}
+
+    def numbers(self, table: str, ids: Iterable[str]) -> list[int]:
+        """The rows of the nodes that another table names."""
+        ids = list(ids)
+        if unknown := sorted(set(ids) - self._numbers.keys()):
+            raise InputError(
+                f"The city's table {table} names nodes that the nodes layer lacks: {some(map(repr, unknown))}. "
+                "To close a node, delete its links and keep the node."
+            )
+        return [self._numbers[node_id] for node_id in ids]
+
+
+class Links(Columns):
+    """Directed drives between neighbouring nodes."""
+
+    from_node: Texts
+    to_node: Texts
+    minutes: Floats
+    length_m: Floats
+    source: Texts
+    geometry: Shapes
+
+
+class BannedTurns(Columns):
+    """Pairs of links that a bus cannot drive one after the other."""
+
+    from_node: Texts
+    via_node: Texts
+    to_node: Texts
+
+
+class Walks(Columns):
+    """Directed walks between nodes."""
+
+    from_node: Texts
+    to_node: Texts
+    minutes: Floats
+
+
+class Stops(Columns):
+    """Today's stops, and the new ones that a designed line may need. `node_id` is blank outside the zones."""
+
+    stop_id: Texts
+    name: Texts
+    node_id: Texts
+    is_new: Flags
+    lon: Floats
+    lat: Floats
+    geometry: Shapes
+
+
+class Streets(Columns):
+    """Directed streets. The kerbs are -1, unless a street comes from a feed's shape and runs from kerb to kerb."""
+
+    street: Ints
+    name: Texts
+    minutes: Floats
+    reluctance: Floats
+    from_kerb: Ints
+    to_kerb: Ints
+    geometry: Shapes
+
+
+class StreetTurns(Columns):
+    """The turns that a bus may make."""
+
+    from_street: Ints
+    to_street: Ints
+
+
+class Kerbs(Columns):
+    """Each stop's place on a directed street, which is -1 if it is on no road."""
+
+    kerb: Ints
+    stop_id: Texts
+    street: Ints
+    offset_m: Floats
+
+
+class Zones(Columns):
+    """The study area. Trips are those in the window."""
+
+    zone_id: Texts
+    population: Floats
+    trips_from: Floats
+    trips_to: Floats
+    geometry: Shapes
+
+
+class ZoneNodes(Columns):
+    """The share of a zone's trip ends that each node takes."""
+
+    zone_id: Texts
+    node_id: Texts
+    share: Floats
+
+
+class Residents(Columns):
+    """Where the zones' people are taken to live."""
+
+    x: Floats
+    y: Floats
+    people: Floats

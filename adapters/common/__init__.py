@@ -1,0 +1,1 @@
+"""What every adapter needs: text, archives, geometry, clock times, size limits and safe writing."""

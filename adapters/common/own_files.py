@@ -1,0 +1,48 @@
+"""Telling this program's outputs, from any release, from a user's files of the same names."""
+
+from __future__ import annotations
+
+import re
+import sqlite3
+import zipfile
+from contextlib import closing
+from pathlib import Path
+
+HEAD_BYTES = 4096
+SETTINGS_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
+# How each kind of text file starts.
+_OPENINGS = re.compile(
+    "|".join(
+        [
+            re.escape(SETTINGS_HEADER.rstrip()),
+            r'\{\s*"format_version": \d+,\s*"instance": \{',
+            r"[^\n]* plan(, modelled demand)?(, schematic map)?\r?\n\d+\r?\n",
+            r"(?s:<!doctype html>.*<title>Bus network plan: )",
+            "fleet,passenger_cost,mean_cost,",
+            "line,name,route_id,status,mode,fixed,",
+            "zone_id,population,trips_per_hour,cost_min,",
+            "stop_id,name,outside_zones,calls_per_hour_today,",
+        ]
+    )
+)
+# Tables that only a city file has, and only a plan's layers.
+_LAYERS = ({"about", "zone_trips", "kerbs"}, {"notes", "link_loads", "desire_lines"})
+
+
+def may_replace(path: Path) -> bool:
+    """Whether nothing of the user's would be lost: the file is absent, empty, or one of this program's."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(HEAD_BYTES)
+        if head.startswith(b"PK"):
+            with zipfile.ZipFile(path) as feed, feed.open("feed_info.txt") as info:
+                return b"gtfs-utndp plan " in info.read(HEAD_BYTES)
+        if head.startswith(b"SQLite format 3"):
+            with closing(sqlite3.connect(path)) as database:
+                tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+            return any(tables >= own for own in _LAYERS)
+    except FileNotFoundError:
+        return True
+    except (OSError, KeyError, zipfile.BadZipFile, sqlite3.Error):
+        return False
+    return not head or bool(_OPENINGS.match(head.decode("utf-8-sig", "replace")))

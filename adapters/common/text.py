@@ -1,0 +1,84 @@
+"""Reading bytes as text, however they were saved."""
+
+from __future__ import annotations
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from gtfs_utndp.errors import InputError
+
+from .build_log import BuildLog
+from .size_limits import check_size
+
+StrPath = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def readable(name: str) -> str:
+    """For a name that is made from another: GTFS asks for mixed case."""
+    return name.title() if name.isupper() or name.islower() else name
+
+
+def existing(path: StrPath, what: str) -> Path:
+    found = Path(path).expanduser()
+    if not found.exists():
+        raise InputError(f"{found}: there is no such {what}.")
+    return found
+
+
+def read_utf8(path: Path, label: str | None = None, log: BuildLog | None = None) -> bytes:
+    """A text file's content as UTF-8, with no byte-order mark and with Unix line ends."""
+    label = label or str(path)
+    try:
+        check_size(label, path.stat().st_size, "unpacked bytes")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}.") from error
+    try:
+        data = _as_utf8(data, label, log or BuildLog())
+    except UnicodeDecodeError as error:
+        raise InputError(f"{label} is not valid {error.encoding} text. Save it as UTF-8.") from error
+    if b"\0" in data:
+        raise InputError(f"{label} is not a text file.")
+    while data.startswith(codecs.BOM_UTF8):
+        data = data[3:]
+    data = data.rstrip(b"\x1a")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    check_size(label, data.count(b"\n"), "rows")
+    return data
+
+
+def read_text(path: Path, log: BuildLog | None = None) -> str:
+    return read_utf8(path, log=log).decode()
+
+
+def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding).encode()
+    head = data[:2000]
+    if head.count(0) > len(head) / 4:
+        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be").encode()
+    if data.isascii():
+        return data
+    text = data.decode(errors="replace")
+    if not (damaged := text.count("\ufffd") - data.count("\ufffd".encode())):
+        return data
+    if len(re.findall(r"[^\0-\x7f\ufffd]", text)) >= damaged:
+        log.note("warning", f"{label} is UTF-8 but for {damaged} bytes, which are shown as \ufffd.")
+        return text.encode()
+    # Western text has no long run of accented letters. Any other code page would be a guess.
+    if (run := re.search(rb"[\x80-\xff]{4}", data)) and b"\0" not in data:
+        row = data.count(b"\n", 0, run.start()) + 1
+        raise InputError(f"{label}, row {row}: the text is neither UTF-8 nor Western European. Save it as UTF-8.")
+    encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
+    log.note("repaired", f"{label} is not UTF-8, and was read as {encoding}.")
+    return data.decode(encoding).encode()

@@ -1,0 +1,181 @@
+"""A CSV, TSV or spreadsheet as a grid of text, and the numbers in it."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineError, CalamineWorkbook
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError, some, suggest
+
+from ...common.build_log import BuildLog
+from ...common.size_limits import check_size
+from ...common.text import read_text
+
+WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}|\d+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Cells are stripped text. Empty rows and columns are gone, and the index is the row's number in the file."""
+
+    path: Path
+    cells: pd.DataFrame
+    decimal: str | None
+    """The decimal mark, if it was given or the format settles it."""
+    separator: str = ""
+
+    def numbers(self, cells: pd.DataFrame, what: str) -> Floats:
+        """Blank cells give NaN. One decimal mark must fit them all; where both do and it matters, ask."""
+        codes, texts = pd.factorize(cells.to_numpy().ravel())
+        texts = [_SPACES.sub("", text).replace("−", "-") for text in texts]
+
+        def where(index: int) -> str:
+            row = cells.index[int(np.argmax(codes == index)) // cells.shape[1]]
+            return f"{self.path}, row {row}: {what} is '{texts[index]}'"
+
+        readings = {mark: [read_number(text, mark) for text in texts] for mark in self.decimal or ".,"}
+        mark = min(readings, key=lambda mark: readings[mark].count(None))
+        if None in readings[mark]:
+            raise InputError(
+                f"{where(readings[mark].index(None))}, which is not a number like the others. Mend that cell."
+            )
+        values = np.array(readings[mark], float)
+        if mark == "." and None not in readings.get(",", [None]):
+            differ = np.flatnonzero(np.nan_to_num(values) != np.nan_to_num(np.array(readings[","], float)))
+            # Commas between the cells go with a decimal point.
+            if len(differ) and self.separator != ",":
+                raise InputError(
+                    f"{where(differ[0])}, and nothing shows whether that mark is for decimals or thousands. "
+                    "Give --decimal point or --decimal comma."
+                )
+        return np.asarray(values[codes].reshape(cells.shape))
+
+
+def read_number(text: str, mark: str) -> float | None:
+    if not text:
+        return np.nan
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+
+
+def is_number(text: str) -> bool:
+    return bool(text) and any(read_number(_SPACES.sub("", text), mark) is not None for mark in ".,")
+
+
+def plain(name: str) -> str:
+    """A column's name with case, spaces and punctuation taken out."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def read_table_text(path: Path, log: BuildLog) -> str:
+    check_size(path, path.stat().st_size, "bytes of matrix text")
+    return read_text(path, log)
+
+
+def read_grid(path: Path, log: BuildLog, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
+    if path.suffix.lower() in WORKBOOKS:
+        return _grid(path, _sheet_rows(path, sheet, decimal or "."), decimal or ".", "")
+    text = read_table_text(path, log)
+    if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
+        separator, text = hint[1], text[hint.end() - 1 :]
+    else:
+        separator = _separator(text)
+    try:
+        if separator == " ":
+            rows = [line.split() for line in text.split("\n")]
+        else:
+            rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"{path} is not valid CSV: {error}. Look for a quote that is not closed.") from error
+    return _grid(path, rows, decimal, separator)
+
+
+def _grid(path: Path, rows: list[list[str]], decimal: str | None, separator: str) -> Grid:
+    width = max(map(len, rows), default=0)
+    check_size(path, width * len(rows) / 4, "rows", "Is it a table?")
+    rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
+    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
+    codes, texts = pd.factorize(cells.to_numpy().ravel())
+    clean = np.array([_unwrap(text) for text in texts], object)[codes].reshape(cells.shape)
+    filled = clean != ""
+    cells = pd.DataFrame(clean, index=cells.index, dtype=object).loc[filled.any(axis=1), filled.any(axis=0)]
+    if cells.empty:
+        raise InputError(f"{path} is empty.")
+    return Grid(path, cells.set_axis(range(cells.shape[1]), axis=1), decimal, separator)
+
+
+def _unwrap(text: str) -> str:
+    """="007" is how a CSV tells a spreadsheet to keep the zeros."""
+    text = text.strip().strip("\u200b\ufeff")
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text
+
+
+def _separator(text: str) -> str:
+    """The one that splits most lines into the same number of cells. A comma may be a decimal mark: it comes last."""
+    lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
+
+    def evenness(separator: str) -> float:
+        try:
+            widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+        except csv.Error:
+            return 0
+        return max(widths.values(), default=0)
+
+    best = max(("\t", ";", "|", ","), key=evenness)
+    return best if evenness(best) > len(lines) / 4 else " "
+
+
+def _sheet_rows(path: Path, name: str | None, decimal: str) -> list[list[str]]:
+    try:
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as opened:
+                size = sum(member.file_size for member in opened.infolist())
+            check_size(path, size, "bytes of matrix text", "Save it as OMX or CSV.")
+        with CalamineWorkbook.from_path(str(path)) as book:
+            sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+            tables = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 2]
+            chosen = choose_one(path, "sheet", list(sheets), tables, name)
+            rows = sheets[chosen].to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise InputError(f"{path} cannot be read as a workbook: {error}.") from error
+    return [[cell_text(cell, decimal) for cell in row] for row in rows]
+
+
+def cell_text(cell: object, decimal: str = ".") -> str:
+    """A whole number that is stored as a float loses its '.0'."""
+    if isinstance(cell, float):
+        return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0").replace(".", decimal)
+    return "" if cell is None else str(cell).strip()
+
+
+def choose_one(
+    path: Path, kind: str, names: list[str], fitting: list[str], wanted: str | None, flag: str = "--od-table"
+) -> str:
+    """The part of a file that was asked for, or else the only one that fits."""
+    if wanted is not None:
+        if wanted not in names:
+            raise InputError(f"{path} has no {kind} '{wanted}'. {suggest(wanted, names)}")
+        return wanted
+    if not fitting:
+        raise InputError(f"{path} has no {kind} that can be used.")
+    if len(fitting) > 1:
+        raise InputError(f"{path} has more than one {kind} that fits ({some(fitting)}). Name one with {flag}.")
+    return fitting[0]

@@ -1,0 +1,189 @@
+"""Zones and trips together, joined by id."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError, some
+
+from ...common.build_log import BuildLog
+from ...common.geometry import Plane
+from ...common.size_limits import LIMITS, check_size
+from .gravity import gravity_matrix
+from .grid import plain
+from .labelled import Matrix, loose
+from .zones import find_column, zone_areas, zone_figures
+
+_POPULATION = (
+    "population",
+    "pop",
+    "totpop",
+    "totalpop",
+    "totalpopulation",
+    "residents",
+    "inhabitants",
+    "poblacion",
+    "populacao",
+    "einwohner",
+)
+_ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """Zones, and the trips between them."""
+
+    zones: gpd.GeoDataFrame
+    """zone_id, population (NaN if unknown) and geometry in metres."""
+    trips: Floats
+    """In the window, by origin and destination zone."""
+    unmapped_trips: float
+    """To or from zones that the map lacks."""
+
+
+def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[str]]:
+    """For each label, the zones that it could mean. An exact match hides the others."""
+    known, alike = set(zone_ids) - {""}, defaultdict(list)
+    for zone_id in sorted(known):
+        alike[loose(zone_id)].append(zone_id)
+    return {label: [label] if label in known else alike.get(loose(label), []) for label in labels}
+
+
+def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
+    columns = [column for column in rows.columns if column != "geometry"]
+    joins = {}
+    for column in columns:
+        matches, rows_of = match_ids(matrix.labels, rows[column]), rows.groupby(column).indices
+        joins[column] = {label: tuple(rows_of[found[0]]) for label, found in matches.items() if found}
+    most = max(map(len, joins.values()), default=0)
+    if most == 0:
+        examples = some(f"{column} ({rows[column].iloc[0]})" for column in columns) or "none"
+        raise InputError(
+            f"No column of {path} has the zone ids of {matrix.path}, such as {some(matrix.labels, 3)}. Its "
+            f"columns are: {examples}."
+        )
+    # A row number matches most of the ids by rng, so one that comes close is a rival too.
+    fitting = [column for column in columns if len(joins[column]) >= 0.95 * most]
+    if any(joins[column] != joins[fitting[0]] for column in fitting):
+        raise InputError(
+            f"Several columns of {path} match the zone ids of {matrix.path}: {some(fitting)}. Name one with --zone-id."
+        )
+    return str(fitting[0])
+
+
+def _zones(
+    rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, log: BuildLog
+) -> gpd.GeoDataFrame:
+    check_size(path, ids.nunique(), "zones")
+    areas = zone_areas(rows, path, ids, plane, log)
+    column = population or next((name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None)
+    people = zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
+    zones = gpd.GeoDataFrame({"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index)
+    # By place, so that neither the order of rows nor the ids can change a plan.
+    centres = shapely.get_coordinates(areas.centroid.to_numpy()).round(1)
+    return zones.iloc[np.lexsort(centres.T)]
+
+
+def join_matrix(
+    rows: gpd.GeoDataFrame,
+    path: Path,
+    matrix: Matrix,
+    plane: Plane,
+    log: BuildLog,
+    *,
+    zone_id: str | None,
+    population: str | None,
+    scale: float,
+) -> Demand:
+    column = find_column(rows, path, zone_id) if zone_id else _id_column(rows, path, matrix)
+    matches = match_ids(matrix.labels, rows[column])
+    for label, found in matches.items():
+        if len(found) > 1:
+            raise InputError(
+                f"{matrix.path}: zone '{label}' could be any of {some(found)} in {path}. Write the id in full, as text."
+            )
+    if mended := [f"{label} as {found[0]}" for label, found in matches.items() if found and found[0] != label]:
+        log.note("repaired", f"{matrix.path.name}: {len(mended)} ids were matched loosely: {some(mended, 3)}.")
+    used = rows[column].isin({found[0] for found in matches.values() if found})
+    if not used.any():
+        raise InputError(
+            f"Column {column} of {path} has none of the zone ids of {matrix.path}, such as {some(matrix.labels, 3)}."
+        )
+    if not used.all():
+        # A list of pairs leaves out a zone with no trips. A whole region's zones are another matter.
+        regional = rows[column].nunique() > LIMITS["zones"]
+        fate = "are left out" if regional else "are taken to have no trips"
+        log.note(
+            "repaired",
+            f"{path.name}: {(~used).sum():,} zones that the matrix does not name {fate}: "
+            f"{some(rows[column][~used], 4)}.",
+        )
+        used = used if regional else rows[column] != ""
+    zones = _zones(rows[used], path, rows[column][used], plane, population, log)
+    places = zones.index.get_indexer([found[0] if found else "" for found in matches.values()])
+    origins, destinations, values = places[matrix.origins], places[matrix.destinations], matrix.trips * scale
+    mapped = (origins >= 0) & (destinations >= 0)
+    trips = np.zeros((len(zones), len(zones)))
+    np.add.at(trips, (origins[mapped], destinations[mapped]), values[mapped])
+    total, unmapped = float(values.sum()), float(values[~mapped].sum())
+    if total == 0:
+        raise InputError(f"{matrix.path} holds no trips.")
+    if (places < 0).any():
+        within = values * (matrix.origins != matrix.destinations)
+        held = np.bincount(matrix.origins, values, len(places)) + np.bincount(matrix.destinations, within, len(places))
+        lacking = sorted(np.flatnonzero(places < 0), key=lambda place: -held[place])
+        text = (
+            f"{path.name} lacks {len(lacking)} zones of {matrix.path.name}, which hold {unmapped:,.1f} of "
+            f"{total:,.1f} trips: "
+            f"{some(f'{matrix.labels[place]} ({held[place]:,.1f})' for place in lacking)}."
+        )
+        if unmapped > 0.9 * total:
+            raise InputError(f"{text} Are these the right zones, and is {column} their id?")
+        log.note("warning", text)
+    log.note(
+        "read",
+        f"{matrix.path.name}: {total:,.1f} trips in the window, between {len(zones):,} zones, joined by {column}.",
+    )
+    return Demand(zones.reset_index(drop=True), trips, unmapped)
+
+
+def model_demand(
+    rows: gpd.GeoDataFrame,
+    path: Path,
+    columns: Sequence[str],
+    trips: float,
+    plane: Plane,
+    log: BuildLog,
+    *,
+    zone_id: str | None,
+    population: str | None,
+) -> Demand:
+    """Gravity demand from two columns of the zones."""
+    usual = (name for key in _ID for name in rows.columns if plain(name) == key and (rows[name] != "").all())
+    column = find_column(rows, path, zone_id) if zone_id else next(usual, None)
+    ids = rows[column] if column else pd.Series(rows.index.astype(str), index=rows.index)
+    zones = _zones(rows, path, ids, plane, population, log)
+    ends = [
+        zone_figures(rows, path, find_column(rows, path, name), ids, log)[zones.index].to_numpy() for name in columns
+    ]
+    for name, figures in zip(columns, ends, strict=True):
+        if figures.sum() == 0:
+            raise InputError(f"{path}: {name} is 0 or blank in every zone.")
+    centres = shapely.get_coordinates(zones.centroid.to_numpy())
+    log.note(
+        "warning",
+        f"Demand is modelled, not observed: {trips:,.0f} trips by a gravity model from {columns[0]} to "
+        f"{columns[1]}, in {len(zones):,} zones.",
+    )
+    return Demand(
+        zones.reset_index(drop=True), gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], trips), 0.0
+    )

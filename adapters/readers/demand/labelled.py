@@ -1,0 +1,57 @@
+"""Trips between labels, as every OD reader gives them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.errors import InputError
+
+from ...common.size_limits import check_size
+from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Trips between zones, by the file's own labels."""
+
+    path: Path
+    labels: list[str]
+    origins: Ints
+    """Places in `labels`, as are the destinations. A pair may come more than once."""
+    destinations: Ints
+    trips: Floats
+
+
+def labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+    codes, labels = pd.factorize(np.array([*origins, *destinations], object))
+    check_size(path, len(labels), "zones")
+    return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
+
+
+def from_square(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+    axes = labelled(path, origins, destinations, trips)
+    rows, columns = np.nonzero(trips)
+    return Matrix(path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns])
+
+
+def trips_in(grid: Grid, cells: pd.DataFrame) -> Floats:
+    trips = np.nan_to_num(grid.numbers(cells, "the number of trips"), posinf=-1)
+    if (trips < 0).any():
+        row, column = np.argwhere(trips < 0)[0]
+        raise InputError(
+            f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is."
+        )
+    return trips
+
+
+def loose(label: str) -> str:
+    """What is left of an id after a spreadsheet has taken it for a number."""
+    match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label)
+    return match[1] if match else label.casefold()

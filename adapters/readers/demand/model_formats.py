@@ -1,0 +1,79 @@
+"""OD matrices in the formats of transport models: Visum's O-format, and OMX."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.errors import InputError, some
+
+from ...common.build_log import BuildLog
+from ...common.size_limits import check_size
+from .grid import Grid, cell_text, choose_one, is_number, read_table_text
+from .labelled import Matrix, from_square, labelled, trips_in
+
+
+def read_visum(path: Path, log: BuildLog) -> Matrix:
+    lines = [(number, line.strip()) for number, line in enumerate(read_table_text(path, log).split("\n"), start=1)]
+    (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
+    letters = kind.split(";")[0].upper()
+    if not letters.startswith("$O"):
+        raise InputError(f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX.")
+    rows = rows[: next((place for place, (_, line) in enumerate(rows) if line.startswith("$")), None)]
+    # M adds a line for the mode; N leaves out the times and the factor.
+    rows = rows["M" in letters :]
+    preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
+    rows = rows[len(preamble) :]
+    if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
+        is_number(w) for words in preamble for w in words
+    ):
+        raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
+    for number, line in rows:
+        if len(line.split()) != 3:
+            raise InputError(f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'.")
+    cells = pd.DataFrame([line.split() for _, line in rows], index=[n for n, _ in rows], columns=range(3), dtype=object)
+    trips = trips_in(Grid(path, cells, None, ","), cells[[2]])[:, 0]
+    if preamble:
+        trips *= float(preamble[1][0].replace(",", "."))
+        log.note(
+            "warning",
+            f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to be in the window: "
+            "use --od-scale for the share that are.",
+        )
+    if (trips < 0).any():
+        raise InputError(f"{path}: the factor cannot be negative.")
+    return labelled(path, cells[0].tolist(), cells[1].tolist(), trips)
+
+
+def read_omx(path: Path, name: str | None) -> Matrix:
+    try:
+        with h5py.File(path, "r") as opened:
+            tables, lookups = opened["data"], opened.get("lookup", {})
+            data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
+            check_size(path, max(data.shape), "zones")
+            fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
+            trips = np.asarray(data[:], float)
+    except (OSError, KeyError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"{path} cannot be read as OMX: {error}.") from error
+    ids = {
+        key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()]
+        for key, values in fitting.items()
+    }
+    distinct = {tuple(labels) for labels in ids.values() if len(set(labels)) == len(labels)}
+    if len(distinct) != 1:
+        raise InputError(
+            f"{path} needs one lookup with a zone id for each row, since zones are never matched by position. "
+            f"It has: {some(ids) or 'none'}."
+        )
+    labels = distinct.pop()
+    if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
+        row, column = bad[0]
+        raise InputError(
+            f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more."
+        )
+    return from_square(path, labels, labels, trips)

@@ -1,0 +1,156 @@
+"""The service that one or more feeds run in a window: stops, routes and timed patterns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import pandas as pd
+
+from gtfs_utndp.errors import InputError, some
+
+from ...common.build_log import BuildLog
+from ...common.clock import Window, format_window
+from ...common.size_limits import check_size
+from ...common.text import StrPath, existing
+from .departures import Schedule, choose_date
+from .patterns import FeedPattern, group_trips
+from .tables import Feed, read_feed
+
+
+@dataclass(frozen=True, eq=False)
+class Service:
+    """What runs in the window."""
+
+    date: date
+    window: Window
+    stops: pd.DataFrame
+    """By stop_id, the stops served: name, lon, lat and parent."""
+    routes: pd.DataFrame
+    """By route_id: route_short_name, route_long_name, route_color, route_type and mode."""
+    patterns: list[FeedPattern]
+    agency: dict[str, str]
+    bus_departures: int
+
+    @property
+    def hours(self) -> float:
+        return (self.window[1] - self.window[0]) / 3600
+
+    @property
+    def bus_running_hours(self) -> float:
+        """An hour."""
+        buses = (pattern for pattern in self.patterns if self.routes.at[pattern.route_id, "mode"] == "bus")
+        return sum(len(p.departure_seconds) * float(p.minutes[-1]) for p in buses) / 60 / self.hours
+
+
+def read_service(
+    paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog, *, or_busiest: bool = False
+) -> Service:
+    """`or_busiest` falls back on the busiest weekday where no bus runs on `day`."""
+    sources = list(dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths))
+    schedules = [Schedule(read_feed(source, log), day, log) for source in sources]
+    if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
+        day = None
+    day = choose_date(schedules, day, window)
+    services = [_one_service(schedule, day, window, log) for schedule in schedules]
+    merged = services[0]
+    for number, (service, source) in enumerate(zip(services[1:], sources[1:], strict=True), start=2):
+        merged = _merge(merged, service, f"{number}:", source.name, log)
+    if not any(merged.routes["mode"] == "bus"):
+        raise InputError(f"{some(sources)}: no bus trip in the window has two stops with usable positions.")
+    return merged
+
+
+def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog) -> Service:
+    feed, starts = schedule.feed, schedule.within(day, window)
+    check_size(feed.path, len(starts), "departures", "Choose a shorter --window.")
+    calls = schedule.calls[schedule.calls.trip.isin(starts.trip)]
+    stops = _stops(feed, calls, log)
+    patterns = group_trips(schedule, starts, calls, stops, log)
+    served = {stop_id for pattern in patterns for stop_id in pattern.stop_ids}
+    routes = schedule.routes[schedule.routes.index.isin({pattern.route_id for pattern in patterns})]
+    if unknown := sorted(set(routes.route_type[routes["mode"] == "other"])):
+        log.note("warning", f"{feed.path.name}: routes of unknown type {some(unknown)} stay as they are.")
+    buses = int((starts["mode"] == "bus").sum())
+    log.note(
+        "read" if len(starts) else "warning",
+        f"{feed.path.name}: {buses:,} bus departures and {len(starts) - buses:,} others, on {len(routes)} routes "
+        f"with {len(served):,} stops, in {format_window(window)} on {day}.",
+    )
+    agencies = feed.tables["agency"].astype(str).to_dict("records")
+    busiest = routes.agency_id[routes["mode"] == "bus"].mode().tolist()
+    agency: dict[str, str] = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
+    return Service(day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses)
+
+
+def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
+    """The stops that are called at and have a position, their own or their station's."""
+    rows = feed.tables["stops"]
+    stops = pd.DataFrame(
+        {
+            "name": rows.stop_name.astype(str).to_numpy(),
+            "lon": feed.numbers("stops", rows, "stop_lon"),
+            "lat": feed.numbers("stops", rows, "stop_lat"),
+            "parent": rows.parent_station.astype(str).to_numpy(),
+        },
+        index=pd.Index(rows.stop_id.astype(str), name="stop_id"),
+    )
+    station = stops.reindex(stops.parent).set_axis(stops.index)
+    stops = stops.fillna(station[["lon", "lat"]])
+    stops["name"] = stops.name.where(stops.name != "", station.name.fillna(""))
+    called = pd.Index(calls.stop_id.unique().astype(str))
+    if len(unknown := called.difference(stops.index)):
+        log.note("left out", f"{feed.path.name}: calls at stops that stops.txt lacks: {some(unknown)}.")
+    stops = stops[stops.index.isin(called)]
+    placed = (stops.lon.abs() <= 180) & (stops.lat.abs() <= 90) & (stops.lon.abs() + stops.lat.abs() > 1e-4)
+    if len(stops) and not placed.any():
+        raise InputError(
+            f"{feed.path}: no stop in stops.txt has a position in degrees (the first is at latitude "
+            f"{stops.lat.iloc[0]}, longitude {stops.lon.iloc[0]}). Are the two columns swapped?"
+        )
+    if not placed.all():
+        log.note(
+            "warning", f"{feed.path.name}: stops with no real position are left out: {some(stops.index[~placed])}."
+        )
+    return stops[placed]
+
+
+def _merge(first: Service, second: Service, prefix: str, name: str, log: BuildLog) -> Service:
+    """Ids of the second feed that clash with the first's get a prefix."""
+
+    def renamed(ids: pd.Index, taken: pd.Index) -> dict[str, str]:
+        mark = prefix
+        while len(ids) and (mark + ids).isin(taken.union(ids)).any():
+            mark += ":"
+        return {old: mark + old if old in taken else old for old in ids}
+
+    stop_ids, route_ids = (
+        renamed(second.stops.index, first.stops.index),
+        renamed(second.routes.index, first.routes.index),
+    )
+    if clashes := sum(old != new for ids in (stop_ids, route_ids) for old, new in ids.items()):
+        log.note(
+            "repaired", f"{name}: {clashes} stop and route ids clash with another feed's, and now start '{prefix}'."
+        )
+    zones = {service.agency.get("agency_timezone") for service in (first, second)} - {None, ""}
+    if len(zones) > 1:
+        log.note(
+            "warning",
+            f"The feeds are in different time zones ({some(sorted(map(str, zones)))}); clock times are used as "
+            "written.",
+        )
+    stops = second.stops.rename(index=stop_ids)
+    stops["parent"] = stops.parent.where(stops.parent == "", prefix + stops.parent)
+    patterns = [
+        replace(pattern, route_id=route_ids[pattern.route_id], stop_ids=tuple(stop_ids[s] for s in pattern.stop_ids))
+        for pattern in second.patterns
+    ]
+    return replace(
+        first,
+        stops=pd.concat([first.stops, stops]),
+        routes=pd.concat([first.routes, second.routes.rename(index=route_ids)]),
+        patterns=first.patterns + patterns,
+        agency=max(first, second, key=lambda service: service.bus_departures).agency,
+        bus_departures=first.bus_departures + second.bus_departures,
+    )

@@ -1,0 +1,130 @@
+"""A feed's files as clean tables of text. Every mend to how a file is saved is here."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError, some
+
+from ...common.archives import files_in
+from ...common.build_log import BuildLog
+from ...common.text import read_utf8
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+# Required columns, then optional ones.
+_COLUMNS = {
+    "agency": ("", "agency_id agency_name agency_url agency_timezone agency_lang"),
+    "stops": ("stop_id stop_lat stop_lon", "stop_name parent_station"),
+    "routes": ("route_id route_type", "agency_id route_short_name route_long_name route_color"),
+    "trips": ("route_id service_id trip_id", "direction_id shape_id trip_headsign"),
+    "stop_times": ("trip_id stop_id stop_sequence", "arrival_time departure_time pickup_type drop_off_type"),
+    "calendar": (f"service_id start_date end_date {' '.join(WEEKDAYS)}", ""),
+    "calendar_dates": ("service_id date exception_type", ""),
+    "frequencies": ("trip_id start_time end_time headway_secs", ""),
+    "shapes": ("shape_id shape_pt_lat shape_pt_lon shape_pt_sequence", ""),
+}
+_NEEDED = ("stops", "routes", "trips", "stop_times")
+_KEYS = {"stops": "stop_id", "routes": "route_id", "trips": "trip_id"}
+
+
+@dataclass(frozen=True)
+class Feed:
+    """Columns are categorical, so a value is parsed once however often it occurs. The index is the row number."""
+
+    path: Path
+    tables: dict[str, pd.DataFrame]
+
+    def parse(
+        self, name: str, rows: pd.DataFrame, column: str, read: Callable[[str], float | None], kind: str
+    ) -> Floats:
+        """A column's values; NaN where blank. `read` returns None, or raises ValueError, for a bad one."""
+        cells = rows[column].cat.remove_unused_categories()
+        values = []
+        for text in cells.cat.categories.tolist():
+            try:
+                value = read(text) if text else np.nan
+            except ValueError:
+                value = None
+            if value is None or (text and not np.isfinite(value)):
+                row = cells.index[cells == text][0]
+                raise InputError(f"{self.path}: {name}.txt, row {row}: {column} is '{text}', which is not {kind}.")
+            values.append(value)
+        return np.asarray(np.array(values, float)[cells.cat.codes.to_numpy()])
+
+    def numbers(self, name: str, rows: pd.DataFrame, column: str) -> Floats:
+        return self.parse(name, rows, column, lambda text: float(text.replace("−", "-")), "a number")
+
+    def complete(self, name: str, rows: pd.DataFrame, column: str) -> None:
+        if len(blank := rows.index[rows[column] == ""]):
+            raise InputError(f"{self.path}: {name}.txt, row {blank[0]}: {column} is blank.")
+
+
+def read_feed(path: Path, log: BuildLog) -> Feed:
+    with files_in(path) as files:
+        homes = sorted(name.parent for name in files if name.name.lower() == "stop_times.txt")
+        if not homes:
+            raise InputError(f"{path} is not a GTFS feed: there is no stop_times.txt in it.")
+        if len(homes) > 1:
+            raise InputError(f"{path} holds {len(homes)} feeds ({some(homes)}). Unpack it, and name each one wanted.")
+        found = {name.name.lower(): file for name, file in files.items() if name.parent == homes[0]}
+        tables = {name: _read_table(path, name, found.get(f"{name}.txt"), log) for name in _COLUMNS}
+    if tables["calendar"].empty and tables["calendar_dates"].empty:
+        raise InputError(f"{path} has no service dates: it needs calendar.txt or calendar_dates.txt.")
+    return Feed(path, tables)
+
+
+def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.DataFrame:
+    label = f"{feed}: {name}.txt"
+    required, optional = (columns.split() for columns in _COLUMNS[name])
+    data = read_utf8(file, f"{feed.name}: {name}.txt", log).lstrip() if file else b""
+    table = _parse(label, data) if data else pd.DataFrame()
+    if table.empty and name in _NEEDED:
+        raise InputError(f"{label} is missing or empty.")
+    missing = [column for column in required if column not in table]
+    if missing and not table.empty:
+        raise InputError(
+            f"{label} has no column {some(missing)}. Its first row must be the names, with commas between them; "
+            f"it is: {some(table.columns, 4)}."
+        )
+    blank = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [""])
+    table = pd.DataFrame(
+        {column: _stripped(table[column]) if column in table else blank for column in required + optional},
+        index=table.index + 2,
+    )
+    table = table[(table != "").any(axis=1)]
+    if name in ("stops", "routes", "trips", "stop_times", "frequencies") and (repeated := table.duplicated()).any():
+        log.note("repaired", f"{feed.name}: {repeated.sum()} repeated rows of {name}.txt count once.")
+        table = table[~repeated]
+    if name in _KEYS and len(clashes := table[table.duplicated(_KEYS[name])]):
+        key = _KEYS[name]
+        raise InputError(f"{label}, row {clashes.index[0]}: {key} '{clashes[key].iloc[0]}' is already in use.")
+    return table
+
+
+def _parse(label: str, data: bytes) -> pd.DataFrame:
+    try:
+        with warnings.catch_warnings():
+            # Raised where rows are longer than the header, and would otherwise be cut in silence.
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            table = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, index_col=False, skipinitialspace=True)
+    except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+        raise InputError(
+            f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a comma in it."
+        ) from error
+    table.columns = [str(column).strip().lower() for column in table.columns]
+    return table.loc[:, ~table.columns.duplicated()]
+
+
+def _stripped(column: pd.Series) -> pd.Categorical:
+    """A row that stops short gives missing values, which are blanks too."""
+    places, texts = pd.factorize(column.to_numpy())
+    codes, values = pd.factorize(np.array([*(text.strip() for text in texts), ""], object))
+    return pd.Categorical.from_codes(codes[places], values)

@@ -1,0 +1,80 @@
+"""Ways from an osmnx graph: a GraphML file, or a place's download."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import ParseError
+
+import networkx as nx
+import numpy as np
+import osmnx
+import pyproj
+import shapely
+
+from gtfs_utndp.errors import InputError
+
+from ...common.build_log import BuildLog
+from ...common.geometry import WGS84, Box, box_of, overlap
+from .tags import KEYS
+from .ways import Map, Way
+
+
+def read_graphml(path: Path, area: Box, log: BuildLog) -> Map:
+    try:
+        graph = osmnx.load_graphml(path)
+        return _ways_of(graph, area, path.name, log)
+    except (ParseError, nx.NetworkXError, ValueError, KeyError, OSError) as error:
+        raise InputError(f"{path} cannot be read as osmnx GraphML: {error}.") from error
+
+
+def download_place(place: str, area: Box, log: BuildLog) -> Map:
+    try:
+        with _settings(useful_tags_way=list(KEYS), use_cache=False):
+            graph = osmnx.graph_from_place(
+                place, custom_filter='["highway"]', simplify=False, retain_all=True, truncate_by_edge=True
+            )
+    # requests' errors are OSErrors; osmnx's own are ValueErrors, or a TypeError for a place with no boundary.
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"The roads of '{place}' could not be downloaded: {error}. Use --osm with a file.") from error
+    return _ways_of(graph, area, place, log)
+
+
+@contextmanager
+def _settings(**values: Any) -> Iterator[None]:
+    before = {name: getattr(osmnx.settings, name) for name in values}
+    vars(osmnx.settings).update(values)
+    try:
+        yield
+    finally:
+        vars(osmnx.settings).update(before)
+
+
+def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Map:
+    """Each edge becomes a way. osmnx has already turned `oneway=-1` round, and doubled two-way streets."""
+    log.note("warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them.")
+    to_degrees = pyproj.Transformer.from_crs(graph.graph.get("crs", WGS84), WGS84, always_xy=True).transform
+    found, spare_id = Map(), -1
+    for start, end, edge in graph.edges(data=True):
+        if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
+            continue
+        tags = {
+            key: str(min(value) if isinstance(value, list) else value) for key, value in edge.items() if key in KEYS
+        }
+        one_way = edge.get("oneway") is True or edge.get("reversed") is not False or not graph.has_edge(end, start)
+        # osmnx makes these two-way unless they are tagged, so their own rule is left to decide.
+        if one_way or not (tags.get("junction") == "circular" or tags.get("highway", "").startswith("motorway")):
+            tags["oneway"] = "yes" if one_way else "no"
+        else:
+            tags.pop("oneway", None)
+        ends = [(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in (start, end)]
+        points = shapely.get_coordinates(edge["geometry"]) if "geometry" in edge else np.array(ends)
+        degrees = np.column_stack(to_degrees(*points.T.tolist()))
+        found.stretch(box := box_of(degrees))
+        if overlap(box, area):
+            inner = range(spare_id, spare_id - len(points) + 2, -1)
+            spare_id -= len(inner)
+            found.ways.append(Way(len(found.ways), [start, *inner, end], degrees, tags))
+    return found

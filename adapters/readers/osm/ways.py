@@ -1,0 +1,142 @@
+"""The ways and turn restrictions of an OSM file, cut to the study area while it is read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import osmium
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError
+
+from ...common.build_log import BuildLog
+from ...common.geometry import Box, box_of, overlap
+from ...common.size_limits import check_size
+from .tags import KEYS, bus_restriction, is_walkable, road_class
+
+_FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\0\0": "pbf"}
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """An OSM way, with its nodes' positions."""
+
+    id: int
+    nodes: list[int]
+    degrees: Floats
+    tags: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """A turn restriction that binds buses."""
+
+    only: bool
+    ways: tuple[int, ...]
+    """From, any via ways, and to."""
+    via_node: int | None
+
+
+@dataclass
+class Map:
+    """What a file holds of the study area."""
+
+    ways: list[Way] = field(default_factory=list)
+    restrictions: list[Restriction] = field(default_factory=list)
+    extent: Box | None = None
+    """Of all the file's roads, kept or not."""
+
+    def stretch(self, box: Box) -> None:
+        old = self.extent or box
+        self.extent = min(old[0], box[0]), min(old[1], box[1]), max(old[2], box[2]), max(old[3], box[3])
+
+
+def read_osm(path: Path, area: Box, log: BuildLog) -> Map:
+    try:
+        with path.open("rb") as opened:
+            source = osmium.io.File(str(path), _FORMATS.get(opened.read(2), "osm"))
+        reader = _Reader(path, area, None)
+        reader.read(source)
+        if reader.needs_positions:
+            nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
+            reader = _Reader(path, area, {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()})
+            reader.read(source)
+    except (RuntimeError, OSError, osmium.InvalidLocationError) as error:
+        raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}.") from error
+    if reader.cut:
+        log.note("repaired", f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it goes.")
+    return reader.map
+
+
+class _Reader:
+    """Reads one OSM file."""
+
+    def __init__(self, path: Path, area: Box, positions: dict[int, Point] | None) -> None:
+        self.path, self.area, self.positions = path, area, positions
+        self.map = Map()
+        self.cut = self.points = self.unplaced = 0
+        self.edited = False
+
+    @property
+    def needs_positions(self) -> bool:
+        """osmium places neither an editor's new nodes (negative ids) nor nodes that come after their ways."""
+        return self.edited or (self.unplaced > 0 and self.map.extent is None)
+
+    def read(self, source: Any) -> None:
+        wanted = osmium.filter.KeyFilter("highway", "restriction", "restriction:bus", "restriction:psv")
+        entities = osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.RELATION)
+        for item in osmium.FileProcessor(source).with_locations().with_filter(entities).with_filter(wanted):
+            if isinstance(item, osmium.osm.Way):
+                self._add_way(item)
+            else:
+                self._add_restriction(item)
+
+    def _position(self, node: Any) -> Point | None:
+        if self.positions is not None:
+            return self.positions.get(node.ref)
+        self.edited |= node.ref < 0
+        location = node.location
+        return (location.lon, location.lat) if location.valid() else None
+
+    def _add_way(self, way: Any) -> None:
+        nodes = way.nodes
+        if len(nodes) < 2:
+            return
+        # Three points tell whether a way is far away, which saves copying most of a regional extract.
+        probes = [self._position(nodes[place]) for place in (0, len(nodes) // 2, len(nodes) - 1)]
+        if all(probes):
+            lons, lats = zip(*probes, strict=True)
+            box = (min(lons), min(lats), max(lons), max(lats))
+            self.map.stretch(box)
+            if not overlap(box, self.area):
+                return
+        tags = {tag.k: tag.v for tag in way.tags if tag.k in KEYS}
+        if not (road_class(tags) or is_walkable(tags)):
+            return
+        placed = [(node.ref, self._position(node)) for node in nodes]
+        self.cut += any(point is None for _, point in placed)
+        self.unplaced += all(point is None for _, point in placed)
+        for known, run in groupby(placed, key=lambda node: node[1] is not None):
+            refs, points = zip(*run, strict=True)
+            if known and len(refs) > 1:
+                degrees = np.array(points)
+                self.map.stretch(box := box_of(degrees))
+                if overlap(box, self.area):
+                    self.map.ways.append(Way(way.id, list(refs), degrees, tags))
+                    self.points += len(refs)
+        check_size(f"{self.path}, within the study area,", self.points, "road points")
+
+    def _add_restriction(self, relation: Any) -> None:
+        kind = bus_restriction(dict(relation.tags))
+        members = [(member.role, member.type, member.ref) for member in relation.members]
+        starts, via, ends = ([ref for r, t, ref in members if (r, t) == (role, "w")] for role in ("from", "via", "to"))
+        via_node = next((ref for role, member, ref in members if (role, member) == ("via", "n")), None)
+        if kind and (via or via_node is not None):
+            self.map.restrictions += [
+                Restriction(kind == "only", (start, *via, end), via_node) for start in starts for end in ends
+            ]

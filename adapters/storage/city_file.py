@@ -1,0 +1,138 @@
+"""`city.gpkg`."""
+
+from __future__ import annotations
+
+import json
+import sqlite3
+import zlib
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, TypeVar, get_type_hints
+
+import numpy as np
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from gtfs_utndp.errors import InputError, some
+
+from ..city.city import About, City
+from ..city.tables import Columns
+from ..common.build_log import BuildLog
+from ..common.geometry import as_layer
+from ..common.staging import staged
+from ..common.text import StrPath, existing
+from ..plan.styling import lanes
+from ..readers.benchmarks import BUILT_IN, load_built_in, load_folder
+from ..writers.geopackage.layers import desire_lines
+from ..writers.geopackage.write import write_layers
+from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
+from .versions import check_version
+
+FORMAT_VERSION = 1
+# The fields of a `City` that are stored as they are, each as the table of its name.
+_TABLES: dict[str, type[Columns]] = {
+    name: kind for name, kind in get_type_hints(City).items() if isinstance(kind, type) and issubclass(kind, Columns)
+}
+Table = TypeVar("Table", bound=Columns)
+
+
+def write_city(city: City, path: StrPath) -> None:
+    """Save a built city as one GeoPackage.
+
+    Args:
+        city: From `build_city` or `load_city`.
+        path: Ends in `.gpkg`. Folders are made as needed.
+
+    Raises:
+        InputError: The city is a benchmark, or the path holds a file that this program did not write.
+    """
+    with staged([Path(path)], city.inputs) as (draft,):
+        draft_city(city, draft)
+
+
+def draft_city(city: City, path: Path) -> None:
+    if city.benchmark:
+        raise InputError(f"{city.about.name} is a benchmark, and needs no city file.")
+    values = {"format_version": FORMAT_VERSION, **asdict(city.about), "account": city.log.entries}
+    about = pd.DataFrame(
+        {"key": list(values), "value": [json.dumps(value, ensure_ascii=False) for value in values.values()]}
+    )
+    lines, patterns = rows_of_today(city)
+    layers = {name: getattr(city, name).frame() for name in _TABLES} | {
+        "lines_today": lines.frame().assign(lane=lanes(city.instance.lines_today)),
+        "patterns_today": patterns.frame(),
+    }
+    layers = {name: as_layer(table, city.about.crs) if "geometry" in table else table for name, table in layers.items()}
+    write_layers(path, layers | {"desire_lines": desire_lines(city), "about": about})
+    # A row a pair would be millions of rows, so each origin's trips are one compressed value.
+    rows = [
+        (zone_id, place, zlib.compress(trips.astype("<f8").tobytes(), 1))
+        for place, (zone_id, trips) in enumerate(zip(city.zones.zone_id, city.zone_trips, strict=True))
+    ]
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("CREATE TABLE zone_trips (zone_id TEXT, place INTEGER PRIMARY KEY, trips BLOB)")
+        database.executemany("INSERT INTO zone_trips VALUES (?, ?, ?)", rows)
+
+
+def load_city(source: StrPath) -> City:
+    """Open a city or a benchmark.
+
+    Args:
+        source: `mandl`, `rivera`, a folder in the benchmark collection's format, or a file from `write_city`.
+
+    Returns:
+        The city, with any edits made to its file.
+
+    Raises:
+        InputError: It is missing, damaged, or from a later release.
+    """
+    if isinstance(source, str) and source.lower() in BUILT_IN:
+        return load_built_in(source.lower())
+    path = existing(source, "city file or benchmark folder (mandl and rivera are built in)")
+    if path.is_dir():
+        return load_folder(path)
+    try:
+        return _read_city(path)
+    except (sqlite3.Error, zlib.error, DataSourceError, DataLayerError, json.JSONDecodeError, KeyError) as error:
+        raise InputError(f"{path} is not a whole city file from `gtfs-utndp build`: {error}.") from error
+
+
+def _read_city(path: Path) -> City:
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        values = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM about")}
+        check_version(path, values["format_version"], FORMAT_VERSION)
+        stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
+    values["window"] = tuple(values["window"])
+    about = About(**{key: values[key] for key in About.__annotations__})
+    tables: dict[str, Any] = {name: _read_table(path, name, kind) for name, kind in _TABLES.items()}
+    if tables["zones"].zone_id.tolist() != [zone_id for zone_id, _ in stored]:
+        raise InputError(
+            f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead."
+        )
+    trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
+        len(stored), len(stored)
+    )
+    lines, patterns = _read_table(path, "lines_today", LineRows), _read_table(path, "patterns_today", PatternRows)
+    return City(
+        about=about,
+        lines_today=today_from_rows(lines, patterns, tables["nodes"]),
+        zone_trips=trips,
+        log=BuildLog([(kind, text) for kind, text in values["account"]]),
+        inputs=(str(path),),
+        saved_at=str(path),
+        **tables,
+    )
+
+
+def _read_table(path: Path, name: str, kind: type[Table]) -> Table:
+    table = pyogrio.read_dataframe(path, layer=name)
+    if missing := [column for column in kind.names() if column not in table]:
+        raise InputError(f"{path}: the layer {name} has lost its field {some(missing)}.")
+    if name == "nodes":
+        table["terminal"] = table.terminal.fillna(False)
+    for column in ("street", "kerb"):
+        if name == f"{column}s" and table[column].tolist() != list(range(len(table))):
+            raise InputError(f"{path}: rows of {name} have been added or deleted. To close a street, delete its links.")
+    return kind.of(table)

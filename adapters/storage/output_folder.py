@@ -1,0 +1,100 @@
+"""The folder that `solve` writes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from gtfs_utndp.result import Result
+
+from ..city.city import City
+from ..common.own_files import may_replace
+from ..common.staging import staged
+from ..common.text import StrPath
+from ..plan.layers import MappedPlan
+from ..writers.geopackage.network import draft_geopackage
+from ..writers.gtfs.settings import FeedSettings
+from ..writers.gtfs.write import draft_gtfs
+from ..writers.report.page import report_html
+from ..writers.tables import draft_csv, front_table, route_set_text
+from .city_file import draft_city
+from .result_file import city_source, result_text
+from .settings_file import flags_of, settings_record, settings_text
+
+logger = logging.getLogger(__name__)
+Writer = Callable[[Path], object]
+OUTPUT_NAMES = ("result.json", "routes.txt", "front.csv", "lines.csv", "gtfs.zip", "network.gpkg", "report.html")
+
+
+def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None) -> None:
+    """Write all that `gtfs-utndp solve` does, whole or not at all.
+
+    Args:
+        city: What was solved. If it has no file yet, it is saved in the folder too.
+        result: From `solve` or `read_result`.
+        folder: Made if need be. Earlier outputs in it are replaced.
+        feed: How to export the GTFS feed.
+
+    Raises:
+        InputError: The folder cannot be written to, or an output's name is taken by a file of the user's.
+    """
+    plan, folder, feed = MappedPlan(city, result), Path(folder), feed or FeedSettings()
+    settings = settings_record(city_source(city, folder) or "city.gpkg", flags_of(result, feed))
+    write_files(folder, result_writers(plan, folder, settings) | plan_writers(plan, feed, settings), city.inputs)
+
+
+def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
+    """For refusing a folder before the search, and not after it."""
+    return [folder / name for name in (*OUTPUT_NAMES, *("zones.csv", "stops_lost.csv") * has_today)]
+
+
+def write_files(
+    folder: Path,
+    writers: Mapping[str, Writer],
+    inputs: Iterable[StrPath],
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    with staged([folder / name for name in writers], inputs) as drafts:
+        for done, (draft, write) in enumerate(zip(drafts, writers.values(), strict=True), start=1):
+            logger.info("Writing %s", draft.name)
+            write(draft)
+            if progress:
+                progress(done / len(drafts))
+
+
+def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object]) -> dict[str, Writer]:
+    city, result, source = plan.city, plan.searched(), city_source(plan.city, folder)
+    writers = {"result.json": _text_writer(lambda: result_text(city, result, source or "city.gpkg", settings))}
+    # A plan.toml that someone wrote is left alone: result.json has the settings too.
+    if may_replace(folder / "plan.toml"):
+        writers["plan.toml"] = _text_writer(lambda: settings_text(settings))
+    return writers if source else writers | {"city.gpkg": lambda path: draft_city(city, path)}
+
+
+def plan_writers(plan: MappedPlan, feed: FeedSettings, settings: Mapping[str, object]) -> dict[str, Writer]:
+    city, result = plan.city, plan.searched()
+    title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
+    tables: dict[str, Callable[[], pd.DataFrame]] = {
+        "front.csv": lambda: front_table(result),
+        "lines.csv": lambda: plan.line_table,
+    }
+    if result.today:
+        tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
+    return {
+        "routes.txt": _text_writer(lambda: route_set_text(city.instance, result.best.network, title)),
+        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
+        "gtfs.zip": lambda path: draft_gtfs(plan, path, feed),
+        "network.gpkg": lambda path: draft_geopackage(plan, path),
+        "report.html": _text_writer(lambda: report_html(plan, settings)),
+    }
+
+
+def _text_writer(make: Callable[[], str]) -> Writer:
+    return lambda path: path.write_text(make(), "utf-8", newline="\n")
+
+
+def _csv_writer(make: Callable[[], pd.DataFrame], caveats: list[str]) -> Writer:
+    return lambda path: draft_csv(make(), caveats, path)

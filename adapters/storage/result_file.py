@@ -1,0 +1,218 @@
+"""`result.json`."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.instance import Instance
+from gtfs_utndp.problem.limits import trades_route_minutes
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.rules import Rules
+from gtfs_utndp.result import Result
+from gtfs_utndp.search.params import SearchParams, default_stop
+from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime
+
+from ..city.city import City
+from ..common.text import StrPath, existing, read_text
+from ..readers.benchmarks import BUILT_IN
+from ..readers.route_sets import make_line
+from .city_file import load_city
+from .versions import check_version
+
+FORMAT_VERSION = 1
+_SEARCH, _RUN = ("algorithm", "seed", "workers"), ("seconds", "candidates", "interrupted")
+
+
+def fingerprint(instance: Instance) -> str:
+    """Changes when a city is edited or rebuilt in a way that would change a plan's score."""
+    links = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.link_minutes.items())
+    return sha256("\n".join([*links, f"{instance.total_trips:.1f}"]).encode()).hexdigest()[:16]
+
+
+def rules_fingerprint(instance: Instance) -> str:
+    """Changes with what `fingerprint` misses: where a line may turn and end, and where people may walk."""
+    turns = sorted(map(instance.label, instance.banned_turns))
+    terminals = sorted(instance.node_ids[node] for node in instance.terminals or ())
+    walks = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.walk_minutes.items())
+    return sha256(json.dumps([turns, terminals, walks]).encode()).hexdigest()[:16]
+
+
+def path_from(folder: Path, path: StrPath) -> str:
+    """A relative path where there is one, so that the two can be moved together."""
+    try:
+        return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        return str(Path(path).resolve())
+
+
+def city_source(city: City, folder: Path) -> str | None:
+    """What `load_city` needs, seen from a folder; None for a city that was never saved."""
+    if city.benchmark:
+        return "./" + path_from(folder, Path(city.inputs[0]).parent) if city.inputs else city.about.name
+    return city.saved_at and path_from(folder, city.saved_at)
+
+
+def result_text(city: City, result: Result, source: str | None, settings: Mapping[str, object]) -> str:
+    def encode(scored: Evaluation | None) -> dict[str, Any] | None:
+        if scored is None:
+            return None
+        stored: dict[str, Any] = scored.to_dict() | {"is_today": scored.network == city.instance.today}
+        for line, entry in zip(scored.network.lines, stored["lines"], strict=True):
+            entry["as_today"] = line.from_feed
+        return stored
+
+    content = {
+        "format_version": FORMAT_VERSION,
+        "instance": {
+            "name": city.about.name,
+            "source": source,
+            "fingerprint": fingerprint(city.instance),
+            "rules_fingerprint": rules_fingerprint(city.instance),
+        },
+        "demand_modelled": city.about.demand_modelled,
+        "schematic": city.about.schematic,
+        "settings": settings,
+        "model": asdict(result.best.model),
+        "rules": asdict(result.rules),
+        **{name: getattr(result.params, name) for name in _SEARCH},
+        **{name: getattr(result, name) for name in _RUN},
+        "plan": encode(result.best),
+        "today": encode(result.today),
+        "frequencies_alone": encode(result.frequencies_alone),
+        "front": [encode(point) for point in result.front],
+        "convergence": result.convergence,
+    }
+    return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
+
+
+class SavedResult:
+    """A `result.json` that has been read, but not yet put on its city."""
+
+    def __init__(self, path: StrPath) -> None:
+        found = existing(path, "result")
+        self.path = existing(found / "result.json", "result") if found.is_dir() else found
+        try:
+            self.content = json.loads(read_text(self.path))
+            check_version(self.path, self.content["format_version"], FORMAT_VERSION)
+            self.settings: dict[str, Any] = dict(self.content["settings"])
+            self.source, self.fingerprint = (self.content["instance"][key] for key in ("source", "fingerprint"))
+        except (json.JSONDecodeError, KeyError, TypeError) as error:
+            raise self._damaged(error) from error
+
+    def _damaged(self, error: Exception) -> InputError:
+        return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
+
+    def city(self, given: City | None = None) -> City:
+        if given is None:
+            place = self.path.parent / (self.source or "")
+            if self.source not in BUILT_IN and not (self.source and place.exists()):
+                raise InputError(f"{self.path}: its city is no longer at {place}. Give it with --city.")
+            given = load_city(self.source if self.source in BUILT_IN else place)
+        if fingerprint(given.instance) != self.fingerprint:
+            raise self._edited("links or demand", given)
+        if self.content["instance"].get("rules_fingerprint") not in (None, rules_fingerprint(given.instance)):
+            raise self._edited("banned turns, terminals or walks", given)
+        return given
+
+    def _edited(self, what: str, city: City) -> InputError:
+        return InputError(
+            f"{self.path}: the {what} of {city.about.name} differ from those that it was solved on. "
+            "Solve again, with --start."
+        )
+
+    def _network(self, instance: Instance, stored: dict[str, Any]) -> Network:
+        if stored["is_today"] and instance.today:
+            return instance.today
+        lines = [
+            make_line(instance, line["name"], None if line["as_today"] else line["nodes"], line["frequency"])
+            for line in stored["lines"]
+            if not line["fixed"]
+        ]
+        return instance.with_fixed_lines(lines, "plan")
+
+    def start_for(self, instance: Instance) -> Network:
+        """The chosen network, on a city that may have been edited: lines that no longer fit are left out."""
+        try:
+            plan, links = self.content["plan"], {instance.label(hop) for hop in instance.two_way_minutes}
+            fitting = [
+                line
+                for line in plan["lines"]
+                if line["as_today"]
+                or all(f"{a}-{b}" in links for a, b in zip(line["nodes"], line["nodes"][1:], strict=False))
+            ]
+            if 2 * len(fitting) < len(plan["lines"]):
+                raise InputError(
+                    f"{self.path} was solved on another city: most of its lines do not fit {instance.name}."
+                )
+            return self._network(instance, plan | {"lines": fitting})
+        except (KeyError, TypeError) as error:
+            raise self._damaged(error) from error
+
+    def _params(self, instance: Instance) -> SearchParams:
+        seconds, iterations = self.settings.get("time-limit"), self.settings.get("iterations")
+        stop = MaxIterations(iterations) if iterations else MaxRuntime(seconds) if seconds else None
+        return SearchParams(
+            stop=stop or default_stop(instance, self.content["algorithm"]),
+            front=self.settings.get("front", False),
+            **{name: self.content[name] for name in _SEARCH},
+        )
+
+    def result(self, city: City) -> Result:
+        content, instance = self.content, city.instance
+        try:
+            model = Model(**content["model"])
+            fields: dict[str, Any] = {
+                key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()
+            }
+            rules = Rules(**fields)
+            evaluator = Evaluator(instance, rules, model)
+
+            def scored(stored: dict[str, Any]) -> Evaluation:
+                again = evaluator.evaluate(self._network(instance, stored))
+                # Early results have no `rules_fingerprint`, so an edit shows only in what the plan now breaks.
+                if stored["feasible"] and any(rule.startswith(("turns", "terminals")) for rule in again.violations):
+                    raise self._edited("banned turns or terminals", city)
+                return again
+
+            return Result(
+                best=scored(content["plan"]),
+                front=tuple(map(scored, content["front"])),
+                today=content["today"] and scored(content["today"]),
+                frequencies_alone=content["frequencies_alone"] and scored(content["frequencies_alone"]),
+                rules=rules,
+                convergence=tuple((seconds, cost) for seconds, cost in content["convergence"]),
+                limits=evaluator.limits,
+                by_minutes=trades_route_minutes(model, evaluator.limits),
+                params=self._params(instance),
+                **{name: content[name] for name in _RUN},
+            )
+        except (KeyError, TypeError) as error:
+            raise self._damaged(error) from error
+
+
+def read_result(path: StrPath, city: City | None = None) -> tuple[City, Result]:
+    """Open what `solve` or `write_outputs` wrote.
+
+    Args:
+        path: A `result.json`, or the folder that holds one.
+        city: The city, if its file has moved.
+
+    Returns:
+        The city, and the result scored afresh on it.
+
+    Raises:
+        InputError: The file is damaged or from a later release, or the city has been edited since.
+    """
+    saved = SavedResult(path)
+    city = saved.city(city)
+    return city, saved.result(city)

@@ -1,0 +1,66 @@
+"""Writing `plan.toml`, whose keys are the flags' names."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from gtfs_utndp.problem.rules import as_span
+from gtfs_utndp.result import Result
+
+from ..common.own_files import SETTINGS_HEADER
+from ..writers.gtfs.settings import FeedSettings
+
+SETTINGS_VERSION = 1
+# Fields whose flags have other names.
+_FLAGS = {
+    "name": "model",
+    "transfer_minutes": "transfer_penalty",
+    "unserved_minutes": "unserved_penalty",
+    "min_run_minutes": "min_run_time",
+    "max_run_minutes": "max_run_time",
+    "seconds": "time_limit",
+}
+
+
+def settings_record(instance: str, flags: Mapping[str, object]) -> dict[str, object]:
+    return {"format-version": SETTINGS_VERSION, "instance": instance} | {
+        name.replace("_", "-"): value for name, value in flags.items() if value is not None and value is not False
+    }
+
+
+def search_flags(result: Result) -> dict[str, Any]:
+    """What a run settled for itself, and a repeat must be told."""
+    chosen = {name: getattr(result.params, name) for name in ("algorithm", "seed", "workers", "front")}
+    return _as_flags(asdict(result.params.stop) | chosen | {"name": result.best.model.name})
+
+
+def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
+    """The flags that would repeat a run that was made in Python."""
+    rules, model = asdict(result.rules), asdict(result.best.model)
+    for name in ("lines", "nodes", "fleet"):
+        if rules[name] not in (None, "today"):
+            rules[name] = "{}-{}".format(*as_span(name, rules[name]))
+    for name in ("terminals", "must_serve"):
+        rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
+    layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
+    periods = [f"{window}={factor:g}" for window, factor in feed.periods]
+    return _as_flags(rules | model | asdict(feed) | {"layover": layover, "periods": periods}) | search_flags(result)
+
+
+def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
+    flags = {}
+    for name, value in values.items():
+        # TOML and JSON take neither numpy's numbers nor, both of them, dates.
+        plain = str(value) if isinstance(value, datetime.date) else np.array(value).tolist()
+        flags[_FLAGS.get(name, name.removesuffix("_minutes"))] = None if plain == [] else plain
+    return flags
+
+
+def settings_text(settings: Mapping[str, object]) -> str:
+    return SETTINGS_HEADER + tomli_w.dumps(settings)

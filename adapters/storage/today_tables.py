@@ -1,0 +1,108 @@
+"""Today's lines as the two tables that `city.gpkg` keeps them in."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+import shapely
+
+from gtfs_utndp.arrays import Flags, Floats, Ints
+from gtfs_utndp.problem.network import Line, Pattern
+
+from ..city.city import City, TodayLine
+from ..city.tables import Columns, Nodes, Shapes, Texts
+from ..city.timed_pattern import TimedPattern
+from ..common.geometry import Path
+from ..plan.styling import todays_colours
+
+
+class LineRows(Columns):
+    """The table `lines_today`."""
+
+    line: Texts
+    route_id: Texts
+    short_name: Texts
+    long_name: Texts
+    colour: Texts
+    mode: Texts
+    route_type: Ints
+    fixed: Flags
+    buses_per_hour: Floats
+    geometry: Shapes
+
+
+class PatternRows(Columns):
+    """The table `patterns_today`. The calls are JSON."""
+
+    line: Texts
+    direction: Ints
+    share: Floats
+    headsign: Texts
+    beyond_minutes: Floats
+    outside_minutes: Floats
+    node_calls: Texts
+    stop_calls: Texts
+    geometry: Shapes
+
+
+def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
+    lines, patterns, colours = [], [], todays_colours(city)
+    for own in city.lines_today:
+        name, shapes = own.line.name, [shapely.LineString(timed.path.points) for timed in own.timed]
+        drawn = {"line": name, "colour": f"#{colours[name]}", "geometry": shapely.MultiLineString(shapes)}
+        lines.append(vars(own) | vars(own.line) | drawn)
+        for pattern, timed, shape in zip(own.line.patterns, own.timed, shapes, strict=True):
+            node_calls = {
+                "nodes": city.nodes.node_id[list(pattern.nodes)].tolist(),
+                "hop_minutes": pattern.hop_minutes,
+                "access": pattern.access,
+                "inside": [ratio > 0 for ratio in pattern.link_ratios],
+            }
+            stop_calls = {
+                "stops": timed.stop_ids,
+                "minutes": timed.minutes.tolist(),
+                "access": timed.access,
+                "metres": timed.metres.tolist(),
+            }
+            calls = {"node_calls": json.dumps(node_calls), "stop_calls": json.dumps(stop_calls)}
+            patterns.append(vars(pattern) | calls | {"line": name, "headsign": timed.headsign, "geometry": shape})
+    return LineRows.of(lines), PatternRows.of(patterns)
+
+
+def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes) -> tuple[TodayLine, ...]:
+    today, rows_of = [], patterns.frame().groupby("line")
+    for row in lines.frame().itertuples():
+        stored = list(rows_of.get_group(row.line).itertuples())
+        on_nodes = tuple(_pattern(one, nodes, row.mode) for one in stored)
+        line = Line(row.line, on_nodes, row.buses_per_hour, row.mode, row.fixed, from_feed=True)
+        names = row.route_id, row.short_name, row.long_name
+        today.append(TodayLine(line, tuple(map(_timed, stored)), *names, row.colour, row.route_type))
+    return tuple(today)
+
+
+def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
+    calls = json.loads(row.node_calls)
+    return Pattern(
+        nodes=tuple(nodes.numbers("patterns_today", calls["nodes"])),
+        hop_minutes=tuple(calls["hop_minutes"]),
+        direction=row.direction,
+        share=row.share,
+        access=tuple(calls["access"]),
+        beyond_minutes=row.beyond_minutes,
+        outside_minutes=row.outside_minutes,
+        link_ratios=tuple(float(inside and mode == "bus") for inside in calls["inside"]),
+    )
+
+
+def _timed(row: Any) -> TimedPattern:
+    calls = json.loads(row.stop_calls)
+    return TimedPattern(
+        path=Path.of(row.geometry),
+        stop_ids=calls["stops"],
+        minutes=np.array(calls["minutes"]),
+        metres=np.array(calls["metres"]),
+        access=calls["access"],
+        headsign=row.headsign,
+    )

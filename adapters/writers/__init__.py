@@ -1,0 +1,1 @@
+"""From a plan to GTFS, map layers, tables and the report."""

@@ -1,0 +1,76 @@
+"""What an exported feed says of its agency and of when it runs."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from math import isfinite
+
+from gtfs_utndp.errors import InputError
+
+from ...common.clock import Window, format_window, parse_date, parse_window
+from ...readers.gtfs.tables import WEEKDAYS
+
+Period = tuple[Window, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedSettings:
+    """How a feed is exported. Anything left out comes from the city.
+
+    Raises:
+        InputError: A date, weekday, period or URL makes no sense.
+    """
+
+    timetable: bool = False
+    """Write each trip, with its block, in place of frequencies.txt."""
+    agency_name: str | None = None
+    """By default today's, marked as proposed."""
+    agency_url: str | None = None
+    """By default today's."""
+    start_date: str | datetime.date | None = None
+    """By default today."""
+    end_date: str | datetime.date | None = None
+    """By default a year later."""
+    weekdays: Sequence[str] = ()
+    """Such as ("mon-fri", "sun"). By default every day, so that a router finds the plan on any date."""
+    periods: Sequence[tuple[str, float]] = ()
+    """Each window of the service day, and what the headways are multiplied by in it."""
+
+    def __post_init__(self) -> None:
+        if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
+            raise InputError(f"The agency's URL must start with https:// or http://, not '{self.agency_url}'.")
+        service_periods(self, (0, 1))
+        (start, end), days = service_dates(self), service_days(self)
+        span = range(min((end - start).days + 1, 7))
+        if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
+            raise InputError(f"The feed would never run: none of its weekdays falls from {start} to {end}.")
+
+
+def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]:
+    start = parse_date(settings.start_date) if settings.start_date else datetime.date.today()
+    return start, parse_date(settings.end_date) if settings.end_date else start + datetime.timedelta(365)
+
+
+def service_days(settings: FeedSettings) -> list[bool]:
+    chosen: set[int] = set()
+    for text in settings.weekdays or ["mon-sun"]:
+        ends = [
+            [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())] for part in text.split("-")
+        ]
+        if len(ends) > 2 or any(len(found) != 1 for found in ends):
+            raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
+        chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
+    return [number in chosen for number in range(7)]
+
+
+def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
+    periods = sorted((parse_window(window), float(factor)) for window, factor in settings.periods)
+    if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
+        raise InputError("A period's headway factor must be 0.1 or more.")
+    for (one, _), (other, _) in pairwise(periods):
+        if other[0] < one[1]:
+            raise InputError(f"The periods {format_window(one)} and {format_window(other)} overlap.")
+    return periods or [(planned, 1.0)]

@@ -1,0 +1,128 @@
+"""Departures from headways, and buses to run them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.network import INBOUND, LOOP, OUTBOUND, Line, whole_buses
+
+from .settings import Period
+
+TOP_METRES_PER_SECOND = 27.0
+
+
+@dataclass(frozen=True)
+class Series:
+    """Departures from `start`, up to but not at `end`. All in seconds."""
+
+    start: int
+    end: int
+    headway: int
+
+
+@dataclass
+class Trip:
+    """One departure of a pattern, and the bus that runs it."""
+
+    pattern: int
+    start: int
+    block: int = -1
+
+
+def run_seconds(minutes: float) -> int:
+    """Rounded down, as headways are rounded up, so that rounding never calls for another bus."""
+    return max(1, int(minutes * 60 + 1e-6))
+
+
+def call_seconds(minutes: Floats, points: Floats) -> list[int]:
+    """Whole seconds from the first stop. Rounding must not make two close stops look like a sprint."""
+    last = run_seconds(minutes[-1])
+    seconds = np.rint(minutes / max(minutes[-1], 1e-9) * last)
+    earliest = np.append(0, np.cumsum(np.ceil(np.hypot(*np.diff(points, axis=0).T) / TOP_METRES_PER_SECOND)))
+    if earliest[-1] <= last:
+        seconds = earliest + np.clip(np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1])
+    return list(seconds.astype(int).tolist())
+
+
+def series_of(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[Series]:
+    """A period gets the nearest whole number of departures, so that the feed runs the hours that the plan has."""
+    rate = (line.buses_per_hour or 0) * line.patterns[pattern].share
+    found: list[Series] = []
+    due, last_end = 0, -1
+    for (start, end), factor in periods:
+        headway = ceil(3600 * factor / rate - 1e-6)
+        fresh = start != last_end
+        due, last_end = start + phase % min(headway, end - start) if fresh else max(due, start), end
+        count = max(round((end - (start if fresh else due)) / headway), int(fresh))
+        if count and due < end:
+            count = min(count, ceil((end - due) / headway))
+            found.append(Series(due, min(end, due + count * headway), headway))
+            due += count * headway
+    return found
+
+
+def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
+    """Patterns in one direction take turns. If `linked`, inbound trips leave as outbound buses are ready."""
+    rates = [0.0, 0.0, 0.0]
+    for pattern in line.patterns:
+        rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share
+    outbound = [pattern.run_minutes for pattern in line.patterns if pattern.direction == OUTBOUND]
+    lag = _busy_seconds(outbound[0], model) if linked and outbound else 0
+    return [
+        round(
+            3600
+            / rates[pattern.direction]
+            * sum(other.direction == pattern.direction for other in line.patterns[:index])
+        )
+        + lag * (pattern.direction == INBOUND)
+        for index, pattern in enumerate(line.patterns)
+    ]
+
+
+def _busy_seconds(minutes: float, model: Model) -> int:
+    return run_seconds(minutes) + int(60 * model.layover_after(minutes))
+
+
+def trips_of(line: Line, model: Model, periods: Sequence[Period]) -> list[Trip]:
+    """Every trip of a line. Unless it is fixed, its blocks number exactly its buses, given as many trips."""
+    trips = [
+        Trip(pattern, start)
+        for pattern, phase in enumerate(phases(line, model, linked=True))
+        for series in series_of(line, pattern, periods, phase)
+        for start in range(series.start, series.end, series.headway)
+    ]
+    trips.sort(key=lambda trip: trip.start)
+    if not line.fixed:
+        buses = whole_buses(line.vehicle_hours(model) / min(factor for _, factor in periods))
+        _dispatch(line, model, trips, min(buses, len(trips)))
+    return trips
+
+
+def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
+    """Give each trip the bus that has waited longest at its end of the line. With none there, it leaves late."""
+    free_at: list[tuple[int, int]] = []  # by bus: the time, and the direction of its last trip
+    last_start: dict[int, int] = {}
+    for done, trip in enumerate(trips):
+        pattern = line.patterns[trip.pattern]
+        # After a trip the same way, a bus must first come back empty.
+        wrong_end = [direction == pattern.direction != LOOP for _, direction in free_at]
+        ready = [
+            time + run_seconds(pattern.run_minutes) * wrong for (time, _), wrong in zip(free_at, wrong_end, strict=True)
+        ]
+        bus = min(
+            range(len(ready)), key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]), default=-1
+        )
+        unused = buses - len(free_at)
+        if unused and (bus < 0 or ready[bus] > trip.start or wrong_end[bus] or unused == len(trips) - done):
+            bus = len(free_at)
+            free_at.append((0, LOOP))
+        else:
+            trip.start = max(trip.start, ready[bus], last_start.get(trip.pattern, -1) + 1)
+        trip.block, last_start[trip.pattern] = bus, trip.start
+        free_at[bus] = trip.start + _busy_seconds(pattern.run_minutes, model), pattern.direction

@@ -1,0 +1,160 @@
+"""Filling in the report's template."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from importlib.metadata import distribution
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import shapely
+
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.result import measure_rows
+from gtfs_utndp.search.front import front_costs
+
+from ...city.city import City
+from ...common.clock import format_window
+from ...plan.findings import service_rows, warnings_of, who_loses
+from ...plan.layers import MappedPlan
+from ...plan.styling import DrawnLine
+from ..geopackage.styles import GAIN_CLASSES
+
+# Read as files: importing uplot would load IPython.
+_LIBRARIES = {
+    "xstatic-leaflet": ("xstatic/pkg/leaflet/data/leaflet.js", "xstatic/pkg/leaflet/data/leaflet.css"),
+    "uplot-python": ("uplot/static/uPlot.iife.js", "uplot/static/uPlot.min.css"),
+}
+MAX_STREETS = 20_000
+ZONES_LISTED = 10
+
+
+def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
+    city, result, own = plan.city, plan.searched(), files(__package__)
+    sources = [
+        [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths]
+        for name, paths in _LIBRARIES.items()
+    ]
+    scripts = [re.sub(r"//# sourceMappingURL=.*", "", script) for script, _ in sources]
+    scored = [plan.today, result.best] if plan.today else [result.best]
+    zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment.filters["figure"] = lambda value, digits=0: "" if value != value else f"{value:,.{digits}f}"
+    return environment.from_string(own.joinpath("report.html").read_text("utf-8")).render(
+        about=city.about,
+        is_city=city.instance.is_city,
+        window=format_window(city.about.window),
+        result=result,
+        caveats=plan.caveats,
+        has_today=plan.today is not None,
+        measures=[*measure_rows(*scored), *service_rows(plan)],
+        who_loses=who_loses(plan),
+        lines=plan.line_table.to_dict("records"),
+        zone_lists={}
+        if zones is None
+        else {
+            "Zones that lose most": zones[zones.gain_min < 0].head(ZONES_LISTED).to_dict("records"),
+            "Zones that gain most": zones[zones.gain_min > 0][::-1].head(ZONES_LISTED).to_dict("records"),
+        },
+        stops_lost=plan.stops_lost.to_dict("records") if plan.today else [],
+        gain_classes=GAIN_CLASSES,
+        warnings=warnings_of(plan),
+        log=[line for line in city.log.lines() if not line.startswith("Warning")],
+        trips=city.figures() if city.instance.is_city else None,
+        search=result.describe_search().split("\n"),
+        settings={**asdict(result.best.model), **settings},
+        data=_data(plan),
+        styles="\n".join([*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]),
+        scripts=[*scripts, own.joinpath("report.js").read_text("utf-8")],
+    )
+
+
+def _latitude_longitude(city: City, shape: Any, tolerance_metres: float) -> list[list[float]]:
+    points = shapely.get_coordinates(shapely.simplify(shape, tolerance_metres))
+    return list(city.plane.degrees(points)[:, ::-1].round(5).tolist())
+
+
+def _lines(city: City, scored: Evaluation | None, lines: Sequence[DrawnLine]) -> list[dict[str, Any]]:
+    names = city.nodes.name.tolist()
+    return (
+        [
+            {
+                "name": drawn.line.name,
+                "title": drawn.long_name,
+                "colour": f"#{drawn.colour}",
+                "perHour": drawn.line.buses_per_hour,
+                "runs": [
+                    {
+                        "points": _latitude_longitude(city, shapely.LineString(run.path.points), 4),
+                        "km": (run.node_metres / 1000).round(3).tolist(),
+                        "nodes": [names[node] for node in run.pattern.nodes],
+                        "loads": loads.round(1).tolist(),
+                        "capacity": round(
+                            scored.model.bus_capacity * (drawn.line.buses_per_hour or 0) * run.pattern.share, 1
+                        )
+                        if drawn.line.mode == "bus"
+                        else None,
+                    }
+                    for run, loads in zip(drawn.runs, by_pattern, strict=True)
+                ],
+            }
+            for drawn, by_pattern in zip(lines, scored.loads, strict=True)
+        ]
+        if scored
+        else []
+    )
+
+
+def _ground(city: City) -> list[list[list[float]]]:
+    """The streets, each once, for a map with no tiles; the likeliest for buses first, if there are too many."""
+    lines = (city.streets[np.argsort(city.streets.reluctance, kind="stable")] or city.links).geometry
+    _, first = np.unique(shapely.get_coordinates(shapely.centroid(lines)).round(), axis=0, return_index=True)
+    merged = shapely.line_merge(shapely.multilinestrings(lines[np.sort(first)[:MAX_STREETS]]))
+    return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
+
+
+def _data(plan: MappedPlan) -> dict[str, Any]:
+    city, result = plan.city, plan.searched()
+
+    def point(scored: Evaluation | None) -> tuple[float, float] | None:
+        return front_costs(scored, by_minutes=result.by_minutes) if scored else None
+
+    def markers(layer: Any, column: str) -> list[list[Any]]:
+        return [
+            [round(row.geometry.y, 5), round(row.geometry.x, 5), row.name, round(getattr(row, column), 1)]
+            for row in layer.itertuples()
+        ]
+
+    zones = zip(plan.zones.itertuples(), city.zones.geometry, strict=True) if plan.today else ()
+    return {
+        "plan": _lines(city, result.best, plan.drawn),
+        "today": _lines(city, plan.today, plan.drawn_today),
+        "ground": _ground(city),
+        "stops": markers(plan.stops, "boardings_per_hour"),
+        "stopsLost": markers(plan.stops_lost, "nearest_served_stop_m") if plan.today else [],
+        "zones": [
+            [
+                row.zone_id,
+                round(row.gain_min, 1),
+                [_latitude_longitude(city, ring, 15) for ring in shapely.get_rings(shapely.get_parts(shape))],
+            ]
+            for row, shape in zones
+            if np.isfinite(row.gain_min)
+        ],
+        "gainClasses": GAIN_CLASSES,
+        "front": {
+            "axis": result.operator_cost_name,
+            "points": [point(p) for p in result.front],
+            "plan": point(result.best),
+            "today": point(plan.today),
+        },
+        "convergence": result.convergence,
+        "attribution": "© OpenStreetMap contributors"
+        if any("OpenStreetMap" in credit for credit in city.about.credits)
+        else "",
+    }

@@ -1,0 +1,75 @@
+"""Keeping compiled kernels on disk.
+
+numba drops a cached kernel only when the kernel's own file changes, though its machine code holds helpers and
+constants from many files. This cache is stamped with all the core's source instead.
+"""
+
+from __future__ import annotations
+
+import logging
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba.core import caching
+
+_CORE = Path(__file__).parent.parent
+# A wheel installs these inside the core's folder.
+_NO_KERNELS = ("adapters", "data")
+logger = logging.getLogger(__name__)
+
+
+@cache
+def source_digest() -> str:
+    digest = sha256()
+    for path in sorted(_CORE.rglob("*.py")):
+        if path.relative_to(_CORE).parts[0] not in _NO_KERNELS:
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+class _Locator:
+    """numba's own choice of folder, with the stamp of the whole source."""
+
+    def __init__(self, chosen: Any) -> None:
+        self.chosen = chosen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.chosen, name)
+
+    def get_source_stamp(self) -> str:
+        return source_digest()
+
+
+class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
+    """Names a kernel's files."""
+
+    @property
+    def locator(self) -> _Locator:
+        return _Locator(super().locator)
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """A kernel that cannot be saved, as on a full disk, still runs."""
+
+    _impl_class = _Files
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except OSError as error:
+            logger.warning("A compiled kernel could not be saved: %s", error)
+
+
+@cache
+def _warn_of_no_folder() -> None:
+    logger.warning("No folder can hold compiled code, so every run compiles afresh. Set NUMBA_CACHE_DIR to one.")
+
+
+def keep_on_disk(dispatcher: Any) -> None:
+    """Cache a kernel beside its source, else in the user's cache folder, else not at all."""
+    try:
+        dispatcher._cache = _Cache(dispatcher.py_func)
+    except RuntimeError:  # numba's word for no folder that can be written to
+        _warn_of_no_folder()

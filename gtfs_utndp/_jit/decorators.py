@@ -1,0 +1,47 @@
+"""How kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import intrinsic as numba_intrinsic
+
+from .cache import keep_on_disk
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing. Without numba's runtime they count no references, which would otherwise
+# cost two atomic operations for each array that they touch.
+KERNEL_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    dispatcher = numba.njit(nogil=True, **KERNEL_OPTIONS)(function)
+    keep_on_disk(dispatcher)
+    return cast(F, dispatcher)
+
+
+def helper(function: F) -> F:
+    """Compile a function that only kernels call. Leaving out the Python wrapper halves compile time."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, **KERNEL_OPTIONS)(function))
+
+
+def inline(function: F) -> F:
+    """A helper so small, and so often called, that the call would cost more than its work."""
+    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **KERNEL_OPTIONS)(function))
+
+
+def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """Define an operation directly in LLVM."""
+    return cast(Callable[..., Any], numba_intrinsic(typer))
+
+
+@intrinsic
+def lowest_bit(typing: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a 64-bit word."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.types.boolean, True))
+
+    return numba.types.int64(word), build

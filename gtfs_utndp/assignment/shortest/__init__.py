@@ -1,0 +1,1 @@
+"""The route-only model of the benchmarks."""

@@ -1,0 +1,125 @@
+"""Which limits a network breaks. This is the plain statement of the rules that the search must agree with."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+from math import isclose
+
+import numpy as np
+
+from ..errors import some
+from ..problem.instance import Instance
+from ..problem.limits import ZIGZAG_LINKS, Limits
+from ..problem.network import Line
+from .measures import Evaluation
+
+SLACK = 1e-6
+
+
+def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
+    """Each message starts with the rule's name and a colon."""
+    return tuple(message for check in _CHECKS for message in check(scored, limits))
+
+
+def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    for line in scored.network.changeable:
+        yield from _headway(line, limits)
+        if not line.from_feed:
+            yield from _shape(scored._instance, line, limits)
+
+
+def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    if limits.fleet and scored.fleet > limits.fleet[1]:
+        yield f"fleet: {scored.fleet} buses are more than {limits.fleet[1]}"
+
+
+def _unserved(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    unserved = scored.dun / 100 * scored._instance.total_trips
+    if unserved > limits.max_unserved_trips * (1 + SLACK) + SLACK:
+        yield f"unserved: {unserved:,.1f} trips an hour, against {limits.max_unserved_trips:,.1f} allowed"
+
+
+def _capacity(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    if scored.overload > limits.max_overload_minutes * (1 + SLACK) + SLACK:
+        yield (
+            f"capacity: {scored.overload:,.1f} passenger-minutes an hour are over capacity, "
+            f"against {limits.max_overload_minutes:,.1f} allowed"
+        )
+
+
+def _whole_network(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    instance, network = scored._instance, scored.network
+    count, (fewest, most) = len(network.changeable), limits.lines
+    if not fewest <= count <= most:
+        yield f"lines: there are {count}, outside {fewest}–{most}"
+    groups: list[set[int]] = []
+    for line in network.lines:
+        nodes = {node for pattern in line.patterns for node in pattern.nodes}
+        joined = nodes.union(*(group for group in groups if group & nodes))
+        groups = [*(group for group in groups if not group & nodes), joined]
+    if missing := sorted(limits.required.difference(*groups)):
+        yield f"coverage: no line calls at {some(instance.node_ids[node] for node in missing)}"
+    if limits.connected and len(groups) > 1:
+        yield f"connected: the lines form {len(groups)} separate parts"
+
+
+def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    instance, lines = scored._instance, scored.network.changeable
+    if instance.today is None:
+        return
+    today = {line.name: line.patterns for line in instance.today.changeable}
+    kept = {line.name for line in lines if today.get(line.name) == line.patterns}
+    if lost := limits.keep - kept:
+        yield f"keep: {some(sorted(lost))} must keep the same streets"
+    changes = max(len(today), len(lines)) - len(kept)
+    if limits.max_changes is not None and changes > limits.max_changes:
+        yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
+
+
+def _headway(line: Line, limits: Limits) -> Iterator[str]:
+    headway, (shortest, longest) = 60 / (line.buses_per_hour or SLACK), limits.headway_minutes
+    if not shortest * (1 - SLACK) <= headway <= longest * (1 + SLACK):
+        yield f"headway: line {line.name} runs every {headway:.1f} min, outside {shortest:.4g}–{longest:.4g}"
+    elif limits.listed_headways and not any(isclose(headway, listed) for listed in limits.listed_headways):
+        yield f"headway: line {line.name} runs every {headway:.1f} min, which is not on the list"
+
+
+def _shape(instance: Instance, line: Line, limits: Limits) -> Iterator[str]:
+    route, minutes, name = line.route, line.one_way_minutes, f"line {line.name}"
+    if not limits.nodes[0] <= len(route) <= limits.nodes[1]:
+        yield f"nodes: {name} has {len(route)}, outside {limits.nodes[0]}–{limits.nodes[1]}"
+    if repeated := [node for node in sorted(set(route)) if route.count(node) > 1]:
+        yield f"repeated node: {name} calls twice at {some(instance.node_ids[node] for node in repeated)}"
+    if ends := sorted({route[0], route[-1]} - limits.terminals):
+        yield f"terminals: {name} ends at {some(instance.node_ids[node] for node in ends)}"
+    shortest, longest = limits.run_minutes
+    if not shortest - SLACK <= minutes <= longest + SLACK:
+        yield f"running time: {name} takes {minutes:.1f} min, outside {shortest:g}–{longest:g}"
+    quickest = float(instance.quickest_minutes[route[0], route[-1]])
+    if minutes > limits.max_detour * quickest + SLACK:
+        yield f"detour: {name} takes {minutes:.1f} min, and the quickest path {quickest:.1f}"
+    for turn in zip(route, route[1:], route[2:], strict=False):
+        if turn in instance.banned_turns or turn[::-1] in instance.banned_turns:
+            yield f"turns: {name} cannot be driven through {instance.label(turn)}"
+    if instance.positions_m is not None:
+        points = instance.positions_m[list(route)]
+        along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+        for links in range(2, ZIGZAG_LINKS + 1):
+            straight = np.hypot(*(points[links:] - points[:-links]).T)
+            if ((along[links:] - along[:-links]) / limits.max_zigzag > straight + SLACK).any():
+                yield f"zigzag: {name} doubles back within {links} links"
+                break
+
+
+def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    routes = [(line, line.route, set(line.route)) for line in scored.network.changeable]
+    for (one, route, nodes), (other, other_route, other_nodes) in combinations(routes, 2):
+        if one.from_feed and other.from_feed:
+            continue
+        alike = len(nodes & other_nodes) > limits.max_overlap * len(nodes | other_nodes)
+        if alike or route in (other_route, other_route[::-1]):
+            yield f"distinct lines: {one.name} and {other.name} are all but the same"
+
+
+_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity)

@@ -1,0 +1,71 @@
+"""Limits that arithmetic alone shows cannot be met."""
+
+from __future__ import annotations
+
+from math import ceil
+
+import numpy as np
+
+from ..errors import InfeasibleError, some
+from .instance import Instance, shortest_paths
+from .limits import Limits
+from .model import Model
+from .network import whole_buses
+
+
+def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
+    """Raise InfeasibleError, naming the rule, if no search could succeed."""
+    today = instance.changeable_today
+    if limits.nodes[0] > instance.size:
+        raise InfeasibleError(f"nodes: a line cannot have {limits.nodes[0]} nodes, out of {instance.size}.")
+    if not today and len(limits.terminals) < 2:
+        raise InfeasibleError("terminals: a line needs two, and there are fewer.")
+    must_stay = max(len(limits.keep), 0 if limits.max_changes is None else len(today) - limits.max_changes)
+    if must_stay > limits.lines[1]:
+        raise InfeasibleError(f"lines: {must_stay} of today's lines must stay, but {limits.lines[1]} are allowed.")
+    if limits.max_changes is not None and limits.lines[0] > len(today) + limits.max_changes:
+        raise InfeasibleError(f"max-changes: {limits.max_changes} changes cannot give {limits.lines[0]} lines.")
+    _check_coverage(instance, limits)
+    if limits.fleet:
+        _check_fleet(instance, limits, model, limits.fleet[1], must_stay)
+
+
+def _check_coverage(instance: Instance, limits: Limits) -> None:
+    on_today = {node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes}
+    needed = limits.required - on_today
+    if stranded := sorted(needed - {start for start, _ in instance.two_way_minutes}):
+        names = some(instance.node_ids[node] for node in stranded)
+        raise InfeasibleError(f"coverage: no link runs both ways to {names}.")
+    lines, nodes = limits.lines[1], limits.nodes[1]
+    # Connected lines each share at least one node with the rest.
+    reach = lines * nodes - (lines - 1 if limits.connected and not instance.today else 0)
+    if reach < len(needed):
+        raise InfeasibleError(
+            f"coverage: {lines} lines of {nodes} nodes reach at most {reach} of the {len(needed)} nodes to serve."
+        )
+    if limits.connected and not instance.today and np.isinf(instance.quickest_minutes).any():
+        raise InfeasibleError("connected: the two-way links do not join all the nodes.")
+
+
+def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int) -> None:
+    longest_headway = limits.headway_minutes[1]
+    needs = {
+        line.name: max(1, whole_buses(line.with_own_buses().cycle_minutes(model) / longest_headway))
+        for line in instance.changeable_today
+    }
+    least = sum(needs.pop(name) for name in limits.keep) + sum(sorted(needs.values())[: must_stay - len(limits.keep)])
+    least += max(0, limits.lines[0] - must_stay)
+    if least > fleet:
+        raise InfeasibleError(
+            f"fleet: {max(must_stay, limits.lines[0])} lines, each with a bus at least every "
+            f"{longest_headway:g} minutes, need {least} buses, and there are {fleet}."
+        )
+    if instance.today is None and not instance.is_city:
+        minutes = shortest_paths(instance.size, instance.link_minutes)
+        riding = float((instance.trips_per_hour * np.nan_to_num(minutes, posinf=0)).sum())
+        least = ceil(riding / 60 / model.bus_capacity - 1e-3)
+        if least > fleet:
+            raise InfeasibleError(
+                f"fleet: passengers ride at least {riding:,.0f} minutes an hour, which takes {least} full buses "
+                f"of capacity {model.bus_capacity:g}, and there are {fleet}."
+            )

@@ -1,0 +1,248 @@
+"""The problem data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+from math import inf, isfinite
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from ..arrays import Floats
+from ..errors import InputError, some
+from .naming import name_lines
+from .network import INBOUND, Hop, Line, Network, Pattern, on_link_times
+
+MAX_NODES = 4000
+# Kernels number a pattern's calls in 16 bits.
+MAX_CALLS = 30_000
+MAX_BUSES_PER_HOUR = 10**9
+
+
+def check_node_count(nodes: int) -> None:
+    """Refuse before any node-by-node matrix is made."""
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}. "
+            "Build the city with a larger --stop-spacing, or with fewer zones."
+        )
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """The limits that the literature uses with a benchmark."""
+
+    lines: tuple[int, int]
+    nodes: tuple[int, int]
+    nodes_under_shortest: tuple[int, int]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Instance:
+    """Nodes, links and demand. Nodes are numbered from 0, in the order of `node_ids`.
+
+    Take one from `City.instance`, or make one by keyword. Change one with `dataclasses.replace`.
+
+    Raises:
+        InputError: A field names a node that does not exist, or holds a number that makes no sense.
+    """
+
+    name: str
+    """What messages call it."""
+    node_ids: tuple[str, ...]
+    """Each node's id, all different."""
+    link_minutes: Mapping[Hop, float]
+    """Running time of each directed link. A designed line needs a link each way."""
+    trips_per_hour: Floats
+    """By origin and destination. The diagonal is ignored."""
+    terminals: frozenset[int] | None = None
+    """Where a line may end; None for anywhere."""
+    walk_minutes: Mapping[Hop, float] = field(default_factory=dict)
+    """Time of each directed walk between two nodes."""
+    banned_turns: frozenset[tuple[int, int, int]] = frozenset()
+    """From, by way of and to: what a designed line may not drive, either way."""
+    positions_m: Floats | None = None
+    """East and north of each node."""
+    today: Network | None = None
+    """The network that runs now. It follows `link_minutes`."""
+    is_city: bool = False
+    """Whether defaults are a city's or a benchmark's."""
+    conventions: Conventions | None = None
+    """A benchmark's usual limits."""
+
+    def __post_init__(self) -> None:
+        size = len(self.node_ids)
+        check_node_count(size)
+        if size < 2 or len(set(self.node_ids)) < size:
+            raise InputError(f"{self.name}: an instance needs two or more nodes, each with an id of its own.")
+        trips = np.array(self.trips_per_hour, dtype=np.float64, order="C")
+        if trips.shape != (size, size) or not np.isfinite(trips).all() or (trips < 0).any():
+            raise InputError(f"{self.name}: demand must be {size} × {size} numbers, none negative.")
+        np.fill_diagonal(trips, 0.0)
+        trips.flags.writeable = False
+        object.__setattr__(self, "trips_per_hour", trips)
+        for kind, times in (("link", self.link_minutes), ("walk", self.walk_minutes)):
+            for (start, end), minutes in times.items():
+                if start == end or not (0 <= start < size and 0 <= end < size):
+                    raise InputError(f"{self.name}: the {kind} {start}-{end} does not join two of the nodes.")
+                if not (isfinite(minutes) and minutes > 0):
+                    where = self.label((start, end))
+                    raise InputError(f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}.")
+        named = [*(self.terminals or ()), *(node for turn in self.banned_turns for node in turn)]
+        if not all(0 <= node < size for node in named):
+            raise InputError(f"{self.name}: terminals and banned turns must be node numbers from 0 to {size - 1}.")
+        if self.positions_m is not None:
+            object.__setattr__(self, "positions_m", positions := np.array(self.positions_m, float))
+            if positions.shape != (size, 2) or not np.isfinite(positions).all():
+                raise InputError(f"{self.name}: positions must be {size} pairs of numbers.")
+        if self.today:
+            object.__setattr__(self, "today", self.bind(self.today))
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name}: {self.size} nodes, {self.total_trips:,.0f} trips an hour>"
+
+    @property
+    def size(self) -> int:
+        return len(self.node_ids)
+
+    @property
+    def lines_today(self) -> tuple[Line, ...]:
+        return self.today.lines if self.today else ()
+
+    @property
+    def changeable_today(self) -> list[Line]:
+        return self.today.changeable if self.today else []
+
+    @cached_property
+    def total_trips(self) -> float:
+        return float(self.trips_per_hour.sum())
+
+    @cached_property
+    def node_numbers(self) -> dict[str, int]:
+        return {node_id: number for number, node_id in enumerate(self.node_ids)}
+
+    @cached_property
+    def two_way_minutes(self) -> dict[Hop, float]:
+        """The links that a designed line may use, with the mean of their two times."""
+        links = self.link_minutes
+        return {(a, b): (minutes + links[b, a]) / 2 for (a, b), minutes in links.items() if (b, a) in links}
+
+    @cached_property
+    def quickest_minutes(self) -> Floats:
+        """Between all nodes over `two_way_minutes`; infinite where there is no path."""
+        return shortest_paths(self.size, self.two_way_minutes)
+
+    def numbers(self, node_ids: Iterable[object]) -> tuple[int, ...]:
+        ids = [str(node_id) for node_id in node_ids]
+        if unknown := [node_id for node_id in ids if node_id not in self.node_numbers]:
+            raise InputError(f"{self.name} has no node {some(unknown)}.")
+        return tuple(self.node_numbers[node_id] for node_id in ids)
+
+    def label(self, nodes: Iterable[int]) -> str:
+        return "-".join(self.node_ids[node] for node in nodes)
+
+    def line(self, name: str, route: Sequence[int], buses_per_hour: float | None = None) -> Line:
+        """A line that runs a route both ways, each way in its own time."""
+        called = f"Line {name or self.label(route)}"
+        if len(route) < 2:
+            raise InputError(f"{called} needs at least two nodes.")
+        check_frequency(called, buses_per_hour)
+        out, back = tuple(route), tuple(route[::-1])
+        try:
+            times = [tuple(self.link_minutes[hop] for hop in pairwise(way)) for way in (out, back)]
+        except KeyError as missing:
+            raise InputError(f"{called}: {self.name} has no link {self.label(missing.args[0])}.") from None
+        return Line(name, (Pattern(out, times[0]), Pattern(back, times[1], INBOUND)), buses_per_hour)
+
+    def network(
+        self,
+        routes: Sequence[Sequence[object]],
+        buses_per_hour: Sequence[float] | None = None,
+        *,
+        title: str = "",
+    ) -> Network:
+        """Make a network of lines that run each route both ways.
+
+        In a city the fixed lines are added. A route takes the name of one of today's lines only if it is much like it.
+
+        Args:
+            routes: Node ids, in order, for each line.
+            buses_per_hour: For each route. With none, the max-load rule sets them when the network is scored.
+            title: What summaries call the network.
+
+        Returns:
+            The network, timed by this instance's links.
+
+        Raises:
+            InputError: A node or link does not exist, or a frequency is missing or not above 0.
+        """
+        if buses_per_hour is not None and len(buses_per_hour) != len(routes):
+            raise InputError(f"There are {len(routes)} routes but {len(buses_per_hour)} frequencies.")
+        lines = [
+            self.line("", self.numbers(route), None if buses_per_hour is None else buses_per_hour[i])
+            for i, route in enumerate(routes)
+        ]
+        return self.with_fixed_lines(lines, title)
+
+    def with_fixed_lines(self, lines: list[Line], title: str) -> Network:
+        """A network of these lines, each with a name, and of those that no plan changes."""
+        fixed = (line for line in self.lines_today if line.fixed)
+        return Network((*name_lines(lines, self.today), *fixed), title, node_ids=self.node_ids)
+
+    def renumbered(self, network: Network) -> Network:
+        """The network on this instance's node numbers, with its times as they were."""
+        if not isinstance(network, Network):
+            raise InputError(f"A Network is needed, not {type(network).__name__}. Make one with Instance.network.")
+        ids = network.node_ids or self.node_ids
+        for line in network.lines:
+            _check_line(line, len(ids))
+        if ids == self.node_ids:
+            return replace(network, node_ids=ids)
+
+        def moved(pattern: Pattern) -> Pattern:
+            return replace(pattern, nodes=self.numbers(ids[node] for node in pattern.nodes))
+
+        lines = (replace(line, patterns=tuple(map(moved, line.patterns))) for line in network.lines)
+        return replace(network, lines=tuple(lines), node_ids=self.node_ids)
+
+    def bind(self, network: Network) -> Network:
+        """The network on this instance's nodes and link times, whichever instance it was made on."""
+        network = self.renumbered(network)
+        lines = (
+            replace(line, patterns=tuple(on_link_times(pattern, self.link_minutes) for pattern in line.patterns))
+            if line.from_feed
+            else replace(line, patterns=self.line(line.name, line.route).patterns)
+            for line in network.lines
+        )
+        return replace(network, lines=tuple(lines))
+
+
+def check_frequency(called: str, buses_per_hour: float | None) -> None:
+    if buses_per_hour is not None and not 0 < buses_per_hour <= MAX_BUSES_PER_HOUR:
+        raise InputError(f"{called} needs a frequency above 0 and up to {MAX_BUSES_PER_HOUR:,}, not {buses_per_hour}.")
+
+
+def _check_line(line: Line, size: int) -> None:
+    """Kernels check no index and no number, so nothing unsound may get past here."""
+    check_frequency(f"Line {line.name}", line.buses_per_hour)
+    sound = bool(line.patterns) and all(
+        all(0 <= node < size for node in pattern.nodes)
+        and len(pattern.hop_minutes) == max(len(pattern.nodes) - 1, 0) < MAX_CALLS
+        and len(pattern.access) in (0, len(pattern.nodes))
+        and all(0 <= minutes < inf for minutes in pattern.hop_minutes)
+        and 0 < pattern.share < inf
+        for pattern in line.patterns
+    )
+    if not sound:
+        raise InputError(f"Line {line.name} does not fit the instance: its nodes or its times are out of range.")
+
+
+def shortest_paths(size: int, minutes: Mapping[Hop, float]) -> Floats:
+    """The quickest time between all nodes over the given directed links."""
+    ends = np.array(list(minutes), dtype=np.int32).reshape(-1, 2)
+    graph = csr_array((np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size))
+    return np.asarray(dijkstra(graph))

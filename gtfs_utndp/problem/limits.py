@@ -1,0 +1,176 @@
+"""Rules with every default filled in from the instance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import ceil, floor, inf, isfinite
+
+import numpy as np
+
+from ..errors import InputError, suggest
+from .instance import Instance
+from .model import Model
+from .network import Line
+from .rules import Rules, Span, as_span
+
+# What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
+ZIGZAG_LINKS = 5
+MAX_ZIGZAG = 1.6
+MAX_OVERLAP = 0.75
+# The most over the least, in a range of which the user gave one end.
+NARROWEST_RANGE = 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The rules as numbers, with none left open."""
+
+    lines: Span
+    nodes: Span
+    fleet: Span | None
+    keep: frozenset[str]
+    max_changes: int | None
+    headway_minutes: tuple[float, float]
+    listed_headways: tuple[float, ...]
+    run_minutes: tuple[float, float]
+    max_detour: float
+    max_zigzag: float
+    """Over any few links: the distance from node to node, over the distance from first to last."""
+    max_overlap: float
+    """Nodes that two lines share, over nodes on either. At 1, only the same route twice is barred."""
+    terminals: frozenset[int]
+    required: frozenset[int]
+    connected: bool
+    max_unserved_trips: float = 0.0
+    max_overload_minutes: float = 0.0
+
+    @property
+    def spans_fleets(self) -> bool:
+        return self.fleet is not None and self.fleet[0] < self.fleet[1]
+
+    def describe(self) -> str:
+        """One line for a summary."""
+
+        def span(low: float, high: float) -> str:
+            return f"{low:.4g}" if low == high else f"{low:.4g}–{high:.4g}" if low else f"at most {high:.4g}"
+
+        parts = [f"{span(*self.lines)} lines", f"{span(*self.nodes)} nodes a line"]
+        if self.fleet:
+            parts.append("–".join(str(size) for size in sorted(set(self.fleet))) + " buses")
+        listed = ", ".join(f"{headway:g}" for headway in self.listed_headways)
+        parts.append(f"headways of {listed or span(*self.headway_minutes)} min")
+        if isfinite(self.run_minutes[1]):
+            parts.append(f"{span(*self.run_minutes)} min one way")
+        if isfinite(self.max_detour):
+            parts.append(f"detours up to {self.max_detour:.2f} × the quickest path")
+        if self.keep:
+            parts.append(f"keep {', '.join(sorted(self.keep))}")
+        if self.max_changes is not None:
+            parts.append(f"at most {self.max_changes} lines changed")
+        return "; ".join(parts)
+
+
+def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
+    """All but the limits on unserved trips and overload, which need today's network scored."""
+    today = instance.changeable_today
+    for name in rules.keep:
+        known = [line.name for line in instance.lines_today]
+        if name not in known:
+            hint = suggest(name, known) if known else f"{instance.name} has no lines today."
+            raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
+    if rules.max_changes is not None and not today:
+        raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
+    lines, nodes = _default_sizes(instance, model, today)
+    shortest_run, longest_run, detour = _default_shape(instance, today)
+    if rules.nodes is not None and instance.link_minutes:
+        # Lines of a few nodes cannot be as long as today's.
+        typical_run = (as_span("nodes", rules.nodes)[1] - 1) * float(np.median(list(instance.link_minutes.values())))
+        shortest_run = _between(None, typical_run, shortest_run, inf)[0]
+    headways, listed = _headways(rules, instance, today)
+    allowed = instance.terminals if rules.terminals is None else frozenset(instance.numbers(rules.terminals))
+    everywhere = frozenset(range(instance.size))
+    return Limits(
+        lines=lines if rules.lines is None else as_span("lines", rules.lines),
+        nodes=nodes if rules.nodes is None else as_span("nodes", rules.nodes),
+        fleet=_fleet(instance, rules, model, today),
+        keep=frozenset(rules.keep) & {line.name for line in today},
+        max_changes=rules.max_changes,
+        headway_minutes=headways,
+        listed_headways=listed,
+        run_minutes=_between(rules.min_run_minutes, rules.max_run_minutes, shortest_run, longest_run),
+        max_detour=rules.max_detour or detour,
+        max_zigzag=MAX_ZIGZAG if instance.is_city and instance.positions_m is not None else inf,
+        max_overlap=MAX_OVERLAP if instance.is_city else 1.0,
+        terminals=everywhere if allowed is None else allowed,
+        required=frozenset(instance.numbers(rules.must_serve)) | (frozenset() if instance.is_city else everywhere),
+        connected=not instance.is_city,
+    )
+
+
+def _between(low: float | None, high: float | None, usual_low: float, usual_high: float) -> tuple[float, float]:
+    """A range in which a default gives way to what was asked for, far enough to leave a choice."""
+    if high and not low and NARROWEST_RANGE * usual_low > high:
+        usual_low = high / 2
+    if low and not high and NARROWEST_RANGE * low > usual_high:
+        usual_high = 2 * low
+    return float(low or usual_low), float(high or usual_high)
+
+
+def _default_sizes(instance: Instance, model: Model, today: list[Line]) -> tuple[Span, Span]:
+    if usual := instance.conventions:
+        return usual.lines, usual.nodes_under_shortest if model.name == "shortest" else usual.nodes
+    longest = min(instance.size, max(8, ceil(2.5 * instance.size**0.5)))
+    if today:
+        longest = max(longest, *(len(set(line.route)) for line in today))
+        return (1, ceil(1.25 * len(today)) + 1), (2, longest)
+    return (1, max(4, ceil((1.5 if instance.is_city else 4) * instance.size / longest))), (2, longest)
+
+
+def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float, float]:
+    """Shortest and longest running time, and greatest detour."""
+    if not instance.is_city:
+        return 0.0, inf, inf
+    if not today:
+        across = float(np.nan_to_num(instance.quickest_minutes, posinf=0).max())
+        return floor(min(across / 3, 15)), 90.0, 1.5
+    runs = [line.one_way_minutes for line in today]
+    ends = [(line, line.route[0], line.route[-1]) for line in today if line.route]
+    detours = [
+        sum(line.main_pattern.hop_minutes) / instance.quickest_minutes[start, end]
+        for line, start, end in ends
+        if start != end
+    ]
+    # Today's odd shuttle or tour is no licence to draw more of them.
+    shortest = min(0.75 * float(np.quantile(runs, 0.25)), 15)
+    typical = float(np.median(detours)) if detours else 1.5
+    return floor(shortest), ceil(max(runs)), round(min(max(typical, 1.4), 1.8), 2)
+
+
+def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tuple[float, float], tuple[float, ...]]:
+    usual = [0.0, 60.0]
+    if instance.is_city:
+        usual = [10.0 if today else 3.0, 60.0, *(60 / (line.buses_per_hour or 1.0) for line in today)]
+    low, high = _between(
+        rules.min_headway_minutes,
+        rules.max_headway_minutes,
+        min(rules.headways_minutes or usual),
+        max(rules.headways_minutes or usual),
+    )
+    listed = tuple(sorted({float(headway) for headway in rules.headways_minutes if low <= headway <= high}))
+    if rules.headways_minutes and not listed:
+        raise InputError(f"None of the listed headways lies between {low:g} and {high:g} minutes.")
+    return (listed[0], listed[-1]) if listed else (low, high), listed
+
+
+def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> Span | None:
+    if rules.fleet != "today" and (rules.fleet is not None or not (today and instance.is_city)):
+        return None if rules.fleet is None else as_span("fleet", rules.fleet)
+    if not today or instance.today is None:
+        raise InputError(f"{instance.name} has no bus lines today that a plan may change: give a number of buses.")
+    buses = instance.today.fleet(model)
+    return buses, buses
+
+
+def trades_route_minutes(model: Model, limits: Limits) -> bool:
+    """Whether the operator's cost on a front is route minutes, and not buses."""
+    return model.name == "shortest" and not limits.spans_fleets

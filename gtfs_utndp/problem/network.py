@@ -1,0 +1,149 @@
+"""Lines and networks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from math import ceil, floor
+from typing import Protocol
+
+BOARD = 1
+ALIGHT = 2
+BOTH = BOARD | ALIGHT
+OUTBOUND, INBOUND, LOOP = 0, 1, 2
+Hop = tuple[int, int]
+
+# A frequency made from whole buses must give those buses back, despite rounding.
+WHOLE_TOLERANCE = 1e-6
+
+
+class Layover(Protocol):
+    """What a line needs to know of the model."""
+
+    def layover_after(self, run_minutes: float) -> float: ...
+
+
+def whole_buses(vehicle_hours: float) -> int:
+    """The buses that one line needs."""
+    return ceil(vehicle_hours - WHOLE_TOLERANCE)
+
+
+def pooled_buses(vehicle_hours: float) -> int:
+    """The buses that lines with shared vehicles are sure to have between them."""
+    return floor(vehicle_hours + WHOLE_TOLERANCE)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """One directed sequence of calls. It may call at a node twice."""
+
+    nodes: tuple[int, ...]
+    hop_minutes: tuple[float, ...]
+    direction: int = OUTBOUND
+    share: float = 1.0
+    """Departures for each unit of the line's frequency."""
+    access: tuple[int, ...] = ()
+    """BOARD, ALIGHT or BOTH at each call; empty where all are BOTH."""
+    beyond_minutes: float = 0.0
+    """Running time before the first node and after the last."""
+    outside_minutes: float = 0.0
+    """The part of the running time that is spent outside the zones."""
+    link_ratios: tuple[float, ...] = ()
+    """For a feed's pattern: each hop's time over its link's. A hop with 0, or with no link, keeps its own time."""
+
+    @property
+    def run_minutes(self) -> float:
+        return sum(self.hop_minutes) + self.beyond_minutes
+
+
+@dataclass(frozen=True)
+class Line:
+    """One or more patterns that share buses."""
+
+    name: str
+    patterns: tuple[Pattern, ...]
+    buses_per_hour: float | None = None
+    """None leaves the frequency to the max-load rule."""
+    mode: str = "bus"
+    fixed: bool = False
+    """Passengers ride it, but a plan neither changes it nor pays for it."""
+    from_feed: bool = False
+    """It runs as a feed has it, so the rules on a designed line's shape do not apply."""
+    empty_minutes: float = 0.0
+    """Running without passengers in each cycle."""
+
+    @property
+    def route(self) -> tuple[int, ...]:
+        """The nodes of the most frequent pattern."""
+        return self.main_pattern.nodes
+
+    @property
+    def main_pattern(self) -> Pattern:
+        return max(self.patterns, key=lambda pattern: pattern.share)
+
+    @property
+    def one_way_minutes(self) -> float:
+        departures = sum(pattern.share for pattern in self.patterns)
+        return sum(pattern.share * pattern.run_minutes for pattern in self.patterns) / departures
+
+    @property
+    def outside_share(self) -> float:
+        running = sum(pattern.share * pattern.run_minutes for pattern in self.patterns)
+        return sum(pattern.share * pattern.outside_minutes for pattern in self.patterns) / max(running, 1e-9)
+
+    def cycle_minutes(self, model: Layover) -> float:
+        """Bus time for each unit of frequency: running both ways, layover and empty running."""
+        return self.empty_minutes + sum(
+            pattern.share * (pattern.run_minutes + model.layover_after(pattern.run_minutes))
+            for pattern in self.patterns
+        )
+
+    def vehicle_hours(self, model: Layover) -> float:
+        return (self.buses_per_hour or 0.0) * self.cycle_minutes(model) / 60
+
+    def with_own_buses(self) -> Line:
+        """Charge a line that runs more one way than the other for bringing its buses back."""
+        sides = [[p for p in self.patterns if p.direction == side] for side in (OUTBOUND, INBOUND)]
+        light, heavy = sorted(sides, key=lambda side: sum(pattern.share for pattern in side))
+        if not heavy:
+            return self
+        surplus = sum(pattern.share for pattern in heavy) - sum(pattern.share for pattern in light)
+        return replace(self, empty_minutes=surplus * replace(self, patterns=tuple(heavy)).one_way_minutes)
+
+
+@dataclass(frozen=True)
+class Network:
+    """A set of lines. Make one with `Instance.network`, or read one with `adapters.read_network`."""
+
+    lines: tuple[Line, ...]
+    title: str = ""
+    interlined: bool = False
+    """Its lines share buses, as in a timetable, so that its fleet is not rounded line by line."""
+    node_ids: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What its node numbers stand for. Empty means those of whichever instance scores it."""
+
+    def at(self, buses_per_hour: list[float]) -> Network:
+        """The same lines at other frequencies."""
+        pairs = zip(self.lines, buses_per_hour, strict=True)
+        return replace(self, lines=tuple(replace(line, buses_per_hour=f) for line, f in pairs))
+
+    @property
+    def changeable(self) -> list[Line]:
+        return [line for line in self.lines if not line.fixed]
+
+    def fleet(self, model: Layover) -> int:
+        """Buses on the lines that a plan may change. A timetable's time outside the zones is left out."""
+        if self.interlined:
+            inside = (line.vehicle_hours(model) * (1 - line.outside_share) for line in self.changeable)
+            return pooled_buses(sum(inside))
+        return sum(whole_buses(line.vehicle_hours(model)) for line in self.changeable)
+
+
+def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
+    """A feed's pattern, following any change to the links' times."""
+    if not pattern.link_ratios:
+        return pattern
+    hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
+    minutes = (ratio * link_minutes[hop] if ratio and hop in link_minutes else own for hop, own, ratio in hops)
+    return replace(pattern, hop_minutes=tuple(minutes))

@@ -1,0 +1,83 @@
+"""What a planner asks for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import isfinite
+from numbers import Integral
+from typing import Literal
+
+from ..errors import InputError
+
+Span = tuple[int, int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """Limits on a network. One left as None comes from today's network or the benchmark's convention.
+
+    Raises:
+        InputError: A limit is out of range, or a least is above its most.
+    """
+
+    lines: int | Span | None = None
+    """How many lines a plan may change: a number, or (least, most)."""
+    nodes: int | Span | None = None
+    """Nodes on each designed line."""
+    fleet: int | Span | Literal["today"] | None = None
+    """Buses. A range gives a front."""
+    keep: tuple[str, ...] = ()
+    """Today's lines, by name, that keep their streets."""
+    max_changes: int | None = None
+    """At most this many of today's lines are redrawn or dropped, and at most this many lines are drawn."""
+    min_headway_minutes: float | None = None
+    """The shortest headway."""
+    max_headway_minutes: float | None = None
+    """The longest headway."""
+    headways_minutes: tuple[float, ...] = ()
+    """If given, the only headways allowed."""
+    min_run_minutes: float | None = None
+    """The shortest designed line, one way."""
+    max_run_minutes: float | None = None
+    """The longest designed line, one way."""
+    max_detour: float | None = None
+    """A line's running time over that of the quickest path between its ends."""
+    terminals: tuple[str, ...] | None = None
+    """Ids of the only nodes at which a designed line may end."""
+    must_serve: tuple[str, ...] = ()
+    """Ids of nodes at which some line must call."""
+
+    def __post_init__(self) -> None:
+        for name, least in (("lines", 1), ("nodes", 2), ("fleet", 1)):
+            value = getattr(self, name)
+            if value is not None and not (name == "fleet" and value == "today"):
+                low, high = as_span(name, value)
+                if not least <= low <= high <= 10**8:
+                    raise InputError(f"{name} must be {least} or more, the smaller number first, not {value}.")
+        for name in ("keep", "terminals", "must_serve"):
+            value = getattr(self, name)
+            if value is not None:
+                object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value)))
+        for name in ("min_headway_minutes", "max_headway_minutes", "min_run_minutes", "max_run_minutes"):
+            value = getattr(self, name)
+            if value is not None and not (isfinite(value) and value > 0):
+                raise InputError(f"{name} must be above 0, not {value}.")
+        for kind in ("headway", "run"):
+            shortest, longest = getattr(self, f"min_{kind}_minutes"), getattr(self, f"max_{kind}_minutes")
+            if shortest and longest and shortest > longest:
+                raise InputError(f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g}).")
+        if not all(isfinite(headway) and headway > 0 for headway in self.headways_minutes):
+            raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
+        if self.max_detour is not None and not self.max_detour >= 1:
+            raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
+        if self.max_changes is not None and self.max_changes < 0:
+            raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
+
+
+def as_span(name: str, value: object) -> Span:
+    match value:
+        case Integral():
+            return int(value), int(value)
+        case [Integral() as low, Integral() as high]:
+            return int(low), int(high)
+    raise InputError(f"{name} must be a whole number or a (least, most) pair, not {value!r}.")

@@ -1,0 +1,1 @@
+"""The compiled annealer and its moves."""

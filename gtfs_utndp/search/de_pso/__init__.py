@@ -1,0 +1,1 @@
+"""The method of Buba and Lee (2019), in Python."""

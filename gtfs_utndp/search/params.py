@@ -1,0 +1,83 @@
+"""How a search is run: what the user chooses, and the constants of its schedule."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from ..errors import InputError, suggest
+from ..evaluation.frequencies import MAX_ROUNDS
+from ..problem.instance import Instance
+from .stopping import MaxIterations, MaxRuntime, StoppingCriterion
+
+PAPER_STAGES = {"de-pso": ("de", "pso"), "pso-de": ("pso", "de"), "de": ("de",), "pso": ("pso",)}
+ALGORITHMS = ("hybrid", *PAPER_STAGES, "anneal")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwarmParams:
+    """DE and PSO. The defaults are those of Buba and Lee (2019)."""
+
+    population: int = 30
+    first_generations: int = 20
+    generations: int = 200
+    max_load_rounds: int = MAX_ROUNDS
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnealingParams:
+    """Temperatures are in units of the passenger cost for each call that the lines make."""
+
+    hot: float = 0.3
+    sweeps: int = 300
+    """Candidates for each call that a cooling from `hot` needs."""
+    restart_candidates: int = 4
+    """A run of n times this many candidates for each pair of calls is split into √n restarts."""
+    ladder_sweeps: int = 3000
+    """With n times this many candidates for each call and target, a front is passed along √n times each way."""
+    segment_seconds: float = 2.0
+    """How long a task is, as is `segment_candidates`. A lost worker loses no more than one."""
+    segment_candidates: int = 200_000
+    chunk_seconds: float = 0.01
+    """How long the kernel runs at one temperature, at most."""
+    temperature_steps: int = 50
+    """In a task, at least."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SearchParams:
+    """The first five are arguments of `solve`. Shares are of the whole budget."""
+
+    stop: StoppingCriterion
+    algorithm: str = "hybrid"
+    seed: int = 1
+    workers: int = 1
+    front: bool = False
+    paper: SwarmParams = field(default_factory=SwarmParams)
+    first_swarm: SwarmParams = field(
+        default_factory=lambda: SwarmParams(population=10, first_generations=3, max_load_rounds=5)
+    )
+    """The short DE-PSO run with which `hybrid` starts."""
+    annealing: AnnealingParams = field(default_factory=AnnealingParams)
+    swarm_share: float = 0.03
+    frequencies_share: float = 0.05
+    """For finding what new frequencies alone would gain."""
+    max_fleet_targets: int = 200
+    open_fleet_targets: int = 24
+    """Points on a front for which no fleet was given."""
+    price_targets: int = 100
+
+    def __post_init__(self) -> None:
+        if self.algorithm not in ALGORITHMS:
+            raise InputError(f"There is no algorithm '{self.algorithm}'. {suggest(self.algorithm, ALGORITHMS)}")
+        if self.workers < 1:
+            raise InputError(f"workers must be 1 or more, not {self.workers}.")
+
+    @property
+    def follows_paper(self) -> bool:
+        return self.algorithm in PAPER_STAGES
+
+
+def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
+    if algorithm in PAPER_STAGES and not instance.is_city:
+        return MaxIterations(SwarmParams().generations)
+    return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))

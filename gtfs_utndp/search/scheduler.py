@@ -1,0 +1,96 @@
+"""Handing tasks to workers, within one budget of time or iterations."""
+
+from __future__ import annotations
+
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, wait
+from contextlib import contextmanager
+from random import Random
+from time import perf_counter
+from typing import TypeVar
+
+import numpy as np
+
+from .params import SearchParams
+from .stopping import MaxIterations, MaxRuntime, StoppingCriterion
+
+T = TypeVar("T")
+REMOTE_GRACE_SECONDS = 3.0
+
+
+class Scheduler:
+    """Keeps the budget, and gives each task its seed and its share."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        params: SearchParams,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.executor, self.params, self.progress = executor, params, progress
+        self.workers, self.stop = params.workers, params.stop
+        self.random = Random(params.seed)
+        self.halt = np.zeros(1, np.int32)
+        self.began = perf_counter()
+        self.allotted = 0.0
+        self.candidates = 0
+        # The share of the budget that it takes to score and check one network for selection.
+        self.selection_share = 0.0
+
+    @property
+    def interrupted(self) -> bool:
+        return bool(self.halt[0])
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone."""
+        if self.interrupted:
+            return 1.0
+        return (perf_counter() - self.began) / self.stop.seconds if isinstance(self.stop, MaxRuntime) else self.allotted
+
+    def is_late(self) -> bool:
+        return isinstance(self.stop, MaxRuntime) and perf_counter() - self.began > self.stop.seconds
+
+    @contextmanager
+    def halting_on_interrupt(self) -> Iterator[None]:
+        """Let Ctrl-C end the search and not the program. Only the main thread can ask for that."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        before = signal.signal(signal.SIGINT, lambda number, frame: self.halt.fill(1))
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, before)
+
+    def _report(self) -> None:
+        if self.progress:
+            self.progress(min(self.spent, 1.0))
+
+    def deadline(self, until: float, networks: int) -> float:
+        """When to stop searching, so that this many networks are delivered by `until`."""
+        return until - min(networks * self.selection_share, until / 2)
+
+    def seed(self) -> int:
+        return self.random.getrandbits(62)
+
+    def allot(self, until: float, turns: int = 1) -> StoppingCriterion:
+        """The stop for tasks that should end when `until` of the budget is gone, `turns` to a worker."""
+        share, self.allotted = (until - self.spent) / turns, until
+        if isinstance(self.stop, MaxRuntime):
+            return MaxRuntime(max(share * self.stop.seconds, 1e-6))
+        return MaxIterations(max(round(share * self.stop.iterations), 1))
+
+    def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
+        """Results in the tasks' order. After Ctrl-C, those of the tasks that end promptly."""
+        futures = [self.executor.submit(task) for task in tasks]
+        while wait(futures, timeout=0.2).not_done and not self.interrupted:
+            self._report()
+        self._report()
+        if self.interrupted:
+            # Workers on other machines cannot see the flag.
+            for future in wait(futures, timeout=REMOTE_GRACE_SECONDS).not_done:
+                future.cancel()
+        return [future.result() for future in futures if future.done() and not future.cancelled()]

@@ -1,0 +1,134 @@
+"""One search problem in the kernels' terms, and the way between networks and genes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays import Ints
+from ..assignment.pattern_table import PatternTable, make_table
+from ..problem.instance import Instance
+from ..problem.limits import Limits, trades_route_minutes
+from ..problem.model import Model
+from ..problem.network import Line, Network, whole_buses
+from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, Route, route_in
+from .goal import NO_FLEET_LIMIT, Goal
+from .graph import longest_legal_part, make_graph
+from .penalties import PENALTIES
+from .rng import make_rng
+from .route_moves import shadow
+from .solution import FrontTarget, Solution
+
+
+class SearchProblem:
+    """Immutable once made, so that workers can share it."""
+
+    def __init__(self, instance: Instance, model: Model, limits: Limits) -> None:
+        self.instance, self.model, self.limits = instance, model, limits
+        self.graph = make_graph(instance, limits)
+        self.by_minutes = trades_route_minutes(model, limits)
+        self.fixed = [line for line in instance.lines_today if line.fixed]
+        self.today = [line.with_own_buses() for line in instance.changeable_today]
+        self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
+        self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
+        self.encoding = self._make_encoding()
+
+    def costs(self, solution: Solution) -> tuple[float, float]:
+        """The operator's, then the passengers'."""
+        return solution.route_minutes if self.by_minutes else solution.fleet, solution.cost
+
+    def legal_part(self, route: Sequence[int]) -> Route:
+        start, length = longest_legal_part(self.graph, np.array(route, np.int32))
+        return tuple(route[start : start + length])
+
+    def _nearest_legal(self, wanted: Route) -> Route:
+        route, best = np.zeros(self.instance.size + 1, np.int32), self.legal_part(wanted)
+        for way in (wanted, wanted[::-1]):
+            for start in range(0, len(way) // 2, 2):
+                length = shadow(self.graph, make_rng(start), np.array(way[start:], np.int32), route)
+                part = self.legal_part(route[:length].tolist())
+                best = max(best, part, key=lambda nodes: len(set(nodes) & set(wanted)))
+        return best
+
+    def _make_encoding(self) -> Encoding:
+        limits, model, today = self.limits, self.model, self.today
+        patterns = [pattern for line in self.fixed + today for pattern in line.patterns]
+        routes = np.zeros((len(today), ROUTE + max((len(line.route) for line in today), default=0)), np.int32)
+        for slot, line in enumerate(today):
+            nodes = list(dict.fromkeys(line.route))
+            routes[slot, LENGTH], routes[slot, ROUTE : ROUTE + len(nodes)] = len(nodes), nodes
+        counts = [sum(len(line.patterns) for line in self.fixed), *(len(line.patterns) for line in today)]
+        minutes = [(line.cycle_minutes(model), line.one_way_minutes) for line in today]
+        shortest, longest = limits.headway_minutes
+        return Encoding(
+            today_genes=self.genes(self.today_routes)[: len(today)],
+            today_rows=np.cumsum(counts).astype(np.int32),
+            today_minutes=np.array(minutes, float).reshape(-1, 2),
+            today_routes=routes,
+            calls_in_row=np.array([len(pattern.nodes) for pattern in patterns], np.int32),
+            share_of_row=np.array([pattern.share for pattern in patterns] + [1.0] * 2 * self.slots),
+            locked=np.array([slot < len(today) and today[slot].name in limits.keep for slot in range(self.slots)]),
+            required=np.array(sorted(limits.required), np.int32),
+            listed_frequencies=60 / np.array(limits.listed_headways, float),
+            first_designed_row=len(patterns),
+            min_frequency=60 / longest,
+            max_frequency=60 / shortest if shortest else 1e12,
+            layover_share=model.layover_share,
+            layover_minutes=model.layover_minutes,
+            min_lines=limits.lines[0],
+            max_lines=limits.lines[1],
+            max_changes=self.slots if limits.max_changes is None else limits.max_changes,
+            max_overlap=limits.max_overlap,
+        )
+
+    def make_table(self) -> PatternTable:
+        return make_table(self.fixed + self.today, spare_rows=2 * self.slots, spare_calls=self.graph.max_nodes)
+
+    def goal(self, target: FrontTarget) -> Goal:
+        return Goal(
+            fleet=NO_FLEET_LIMIT if target.fleet is None else target.fleet,
+            price=float(target.price),
+            shares_buses=self.model.name != "shortest",
+            connected=self.limits.connected,
+            limits=np.array([penalty.limit(self.limits) for penalty in PENALTIES], float),
+            bus_capacity=self.model.bus_capacity,
+            trips_per_node=self.instance.total_trips / self.instance.size,
+        )
+
+    def genes(self, routes: Sequence[Route]) -> Ints:
+        """With no buses yet. A slot that holds the route nearest to today's line runs as today."""
+        genes = np.zeros((self.slots, ROUTE + self.graph.max_nodes), np.int32)
+        for slot, route in enumerate(routes):
+            genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
+            genes[slot, AS_TODAY] = slot < len(self.today) and route == self.today_routes[slot]
+        return genes
+
+    def genes_from(self, network: Network) -> Ints:
+        """As much of a network as these limits allow."""
+        slot_of = {(line.name, line.patterns): slot for slot, line in enumerate(self.today)}
+        genes = self.genes([])
+        kept = {slot_of.get((line.name, line.patterns)): line for line in network.changeable}
+        free = [slot for slot in range(self.slots) if slot not in kept and not self.encoding.locked[slot]]
+        genes[self.encoding.locked] = self.encoding.today_genes[self.encoding.locked[: len(self.today)]]
+        for line in network.changeable:
+            slot = slot_of.get((line.name, line.patterns))
+            if slot is not None:
+                genes[slot] = self.encoding.today_genes[slot]
+            elif free and (route := self._nearest_legal(line.route)):
+                slot = free.pop()
+                genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
+            else:
+                continue
+            genes[slot, BUSES] = whole_buses(line.vehicle_hours(self.model))
+        return genes
+
+    def network(self, solution: Solution) -> Network:
+        lines: list[Line] = []
+        for slot, (genes, frequency) in enumerate(zip(solution.genes, solution.buses_per_hour, strict=True)):
+            if genes[AS_TODAY]:
+                lines.append(replace(self.today[slot], buses_per_hour=frequency))
+            elif genes[LENGTH]:
+                lines.append(self.instance.line("", route_in(genes), frequency))
+        return self.instance.with_fixed_lines(lines, "plan")

@@ -1,0 +1,44 @@
+"""What a search aims at, and what it finds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class FrontTarget:
+    """One point on the trade-off: a fleet to spend, or a price on route minutes."""
+
+    fleet: int | None = None
+    price: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A scored candidate."""
+
+    genes: Ints
+    buses_per_hour: tuple[float, ...]
+    hard_violations: float
+    excess: dict[str, float]
+    """How far it is beyond each priced rule, by the names and in the order of `PENALTIES`."""
+    cost: float
+    route_minutes: float
+    fleet: int
+    weights: Floats
+    """The annealer's price on each excess, for it to go on with."""
+
+    @property
+    def feasible(self) -> bool:
+        return not (self.hard_violations or any(self.excess.values()))
+
+    def keeps(self, target: FrontTarget) -> bool:
+        """The rules, and the target's fleet too."""
+        return not any(self.rank(target)[:-1])
+
+    def rank(self, target: FrontTarget) -> tuple[float, ...]:
+        """Lower is better."""
+        over = 0 if target.fleet is None else max(0, self.fleet - target.fleet)
+        return (max(self.hard_violations, over), *self.excess.values(), self.cost + target.price * self.route_minutes)

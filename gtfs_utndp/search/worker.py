@@ -1,0 +1,209 @@
+"""One worker's arrays, and the things that it can do with a candidate."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from math import inf
+from time import perf_counter
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..assignment import interface
+from ..evaluation.frequencies import MAX_ROUNDS, apply_max_load_rule, share_fleet
+from ..problem.network import WHOLE_TOLERANCE
+from .annealing.loop import (
+    BEST,
+    COST,
+    CURRENT,
+    FIRST_EXCESS,
+    ROUTE_MINUTES,
+    WEIGHTS,
+    Chain,
+    anneal,
+    begin,
+)
+from .annealing.moves import MoveState, move_odds
+from .encoding import AS_TODAY, BUSES, CYCLE, FREQUENCY, LENGTH, ROUTE, WorkingSolution, write_frequencies, write_lines
+from .hard_violations import find_twin, list_buses_to_carry
+from .params import AnnealingParams
+from .penalties import PENALTY_NAMES, STIFFENING, least_prices
+from .rng import make_rng
+from .route_moves import draw_legal
+from .search_problem import SearchProblem
+from .solution import FrontTarget, Solution
+from .stopping import MaxIterations, StoppingCriterion
+
+
+class Worker:
+    """Owns the arrays that the kernels write to, so that each thread needs its own."""
+
+    def __init__(self, problem: SearchProblem, seed: int, halt: Ints) -> None:
+        self.problem, self.table = problem, problem.make_table()
+        size, slots, table = problem.instance.size, problem.slots, self.table
+        self.work = interface.prepare(problem.instance, problem.model, table)
+        calls = table.stops[np.arange(table.stops.shape[1]) < table.size[:, None]]
+        self.working = WorkingSolution(
+            problem.genes([]), np.zeros((slots, 3)), np.bincount(calls, minlength=size), np.zeros(size, np.int32)
+        )
+        standing = np.zeros((WEIGHTS + 1, ROUTE_MINUTES + 1))
+        self.chain = Chain(problem.genes([]), problem.genes([]), standing, halt)
+        self.weights = standing[WEIGHTS, FIRST_EXCESS:COST]
+        self.goal = cache(problem.goal)
+        # Fixed lines' rows point at one more line, which is never free.
+        today = np.repeat([slots, *range(len(problem.today))], np.diff(problem.encoding.today_rows, prepend=0))
+        self.slot_of_row = np.concatenate([today, np.arange(2 * slots) // 2]).astype(np.int32)
+        self.mover = MoveState(
+            rng=make_rng(seed),
+            odds=move_odds(problem.encoding, moves_buses=problem.model.name != "shortest"),
+            edited=np.zeros(2, np.int64),
+            routes=np.zeros((3, size + 1), np.int32),
+            spare_buses=np.zeros(slots, np.int64),
+            fills_routes=False,
+            worth=np.zeros(slots),
+        )
+
+    def lay_out(self, genes: Ints) -> None:
+        """Make the genes the working. A twin, or a slot needed to reach the fewest lines, gets a new route."""
+        problem, working, route = self.problem, self.working.genes, self.mover.routes[0]
+        working[:] = genes
+        for tries_left in range(10 * problem.slots, -problem.slots - 1, -1):
+            slot = find_twin(problem.encoding, working, self.working.marks)
+            closed = np.flatnonzero((working[:, LENGTH] == 0) & (working[:, AS_TODAY] == 0))
+            if slot < 0 and (len(working) - len(closed) >= problem.encoding.min_lines or tries_left <= 0):
+                break
+            length = draw_legal(problem.graph, self.mover.rng, route, 100) if tries_left > 0 else 0
+            slot = closed[-1] if slot < 0 else slot
+            working[slot, LENGTH], working[slot, ROUTE : ROUTE + length] = length, route[:length]
+        write_lines(problem.graph, problem.encoding, self.working, self.table)
+
+    def _buses_for(self, buses_per_hour: Floats | float) -> Ints:
+        hours = np.minimum(buses_per_hour * self.working.figures[:, CYCLE] / 60, 1e9)
+        return np.ceil(hours - WHOLE_TOLERANCE).astype(np.int64)
+
+    def _begin(self, target: FrontTarget) -> Solution:
+        goal = self.goal(target)
+        begin(self.work, self.table, self.problem.encoding, self.working, goal, self.chain, self.mover.worth)
+        return self._solution(CURRENT)
+
+    def _solution(self, which: int) -> Solution:
+        """Of the genes in the working."""
+        write_frequencies(self.problem.encoding, self.working, self.table)
+        violations, *excess, cost, route_minutes = self.chain.standing[which].tolist()
+        frequencies = self.working.figures[:, FREQUENCY]
+        searched = self.problem.model.name != "shortest" or self.working.genes[:, BUSES].any()
+        return Solution(
+            genes=self.working.genes.copy(),
+            buses_per_hour=tuple(frequencies.tolist()),
+            hard_violations=violations,
+            excess=dict(zip(PENALTY_NAMES, excess, strict=True)),
+            cost=cost,
+            route_minutes=route_minutes,
+            fleet=int(self._buses_for(frequencies).sum()) if searched else 0,
+            weights=self.weights.copy(),
+        )
+
+    def _buses_to_carry(self) -> Ints:
+        buses = np.zeros(self.problem.slots, np.int64)
+        list_buses_to_carry(self.problem.encoding, self.working, self.table, self.problem.model.bus_capacity, buses)
+        return buses
+
+    def at_max_load(self, genes: Ints, rounds: int = MAX_ROUNDS) -> Solution:
+        """The paper's frequencies, in whole buses, with more wherever those then leave a line overloaded."""
+        problem, encoding = self.problem, self.problem.encoding
+        self.lay_out(genes)
+        frequencies = np.zeros(problem.slots + 1)
+        apply_max_load_rule(
+            self.work,
+            self.table,
+            self.slot_of_row,
+            encoding.share_of_row,
+            frequencies,
+            np.append(self.working.figures[:, CYCLE] > 0, False),
+            encoding.min_frequency,
+            problem.model.bus_capacity,
+            rounds,
+            inf if problem.instance.is_city else problem.limits.max_unserved_trips,
+        )
+        buses = self.working.genes[:, BUSES]
+        buses[:] = self._buses_to_carry()
+        for _ in range(20):
+            solution = self._begin(FrontTarget())
+            if not solution.excess["capacity"]:
+                break
+            needed = np.maximum(buses, self._buses_to_carry())
+            if (needed == buses).all():
+                break
+            buses[:] = needed
+        return solution
+
+    def at_target(self, genes: Ints, target: FrontTarget, rounds: int) -> Solution:
+        """Scale the genes' buses to the target's fleet, then refine the shares for some rounds.
+
+        A line's waiting falls about as 1 / buses, so the best shares go as the root of worth × buses.
+        """
+        self.lay_out(genes)
+        encoding, buses = self.problem.encoding, self.working.genes[:, BUSES]
+        if self.problem.model.name == "shortest" or target.fleet is None:
+            buses[:] = 0
+            solution = self._begin(target)
+            return replace(solution, fleet=int(self._buses_to_carry().sum())) if target.fleet else solution
+        least, most = self._buses_for(encoding.min_frequency), self._buses_for(encoding.max_frequency)
+        shares = buses.astype(float) if buses.any() else self.working.figures[:, CYCLE]
+        buses[:] = share_fleet(target.fleet, shares, least, most)
+        found = [self._begin(target)]
+        for _ in range(rounds):
+            carrying = np.minimum(self._buses_to_carry(), most)
+            floor = carrying if found[-1].excess["capacity"] and carrying.sum() <= target.fleet else least
+            shares = share_fleet(target.fleet, np.sqrt(np.maximum(self.mover.worth, 0) * buses), floor, most)
+            if (shares == buses).all() or self.chain.halt[0]:
+                break
+            buses[:] = shares
+            found.append(self._begin(target))
+        return min(found, key=lambda solution: solution.rank(target))
+
+    def _reweigh(self, factors: Floats, least: Floats) -> None:
+        """Raise the price of a limit while it is broken, and lower it while it is kept.
+
+        A price that rose fast would freeze the search at the first network that nearly keeps the limit.
+        """
+        broken = self.chain.standing[CURRENT, FIRST_EXCESS:COST] > 0
+        np.maximum(self.weights * np.where(broken, factors, factors**-0.5), least, out=self.weights)
+
+    def anneal(
+        self,
+        start: Solution,
+        target: FrontTarget,
+        temperatures: tuple[float, float],
+        stop: StoppingCriterion,
+        began: float,
+        params: AnnealingParams,
+    ) -> tuple[Solution, Solution, int]:
+        """Cool geometrically. Return the last network, the best, and the number of candidates scored."""
+        problem, (hot, cold) = self.problem, temperatures
+        least = least_prices(self.at_target(start.genes, target, 0).cost, target)
+        self.weights[:] = np.maximum(start.weights, least)
+        state = (self.work, self.table, problem.graph, problem.encoding, self.working, self.goal(target))
+        free_to_grow = target == FrontTarget() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
+        mover = replace(self.mover, fills_routes=problem.model.name == "shortest" and free_to_grow)
+        asked = scored = 0
+        chunk = 1
+        while (done := stop(perf_counter() - began, asked)) < 1 and not self.chain.halt[0]:
+            if isinstance(stop, MaxIterations):
+                chunk = min(-(-stop.iterations // params.temperature_steps), stop.iterations - asked)
+            chunk_began = perf_counter()
+            scored += anneal(*state, self.chain, mover, hot * (cold / hot) ** done, chunk)
+            asked += chunk
+            step = min(stop(perf_counter() - began, asked), 1) - done
+            self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step), least)
+            if not isinstance(stop, MaxIterations):
+                wanted = min(params.chunk_seconds, stop.seconds / params.temperature_steps)
+                chunk = max(1, min(4 * chunk, int(chunk * wanted / (perf_counter() - chunk_began))))
+        last = self._solution(CURRENT)
+        self.lay_out(self.chain.best)
+        best = self._solution(BEST)
+        if problem.model.name == "shortest" and target.fleet:
+            # Their buses follow from their loads, which the loop does not keep.
+            last, best = (self.at_target(found.genes, target, 0) for found in (last, best))
+        return last, best, scored

@@ -1,0 +1,47 @@
+"""Each test compiles a tiny kernel in a copy of the core."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from samples import ROOT
+
+PROBE = """
+from gtfs_utndp._jit.decorators import kernel
+from gtfs_utndp.elsewhere import ANSWER
+
+@kernel
+def answer():
+    return ANSWER
+"""
+
+
+@pytest.fixture
+def core(tmp_path):
+    shutil.copytree(ROOT / "gtfs_utndp", copy := tmp_path / "gtfs_utndp", ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "probe.py").write_text(PROBE)
+    (copy / "elsewhere.py").write_text("ANSWER = 1")
+    return copy
+
+
+def answer_and_cache_hits(core, **environment):
+    program = "from gtfs_utndp.probe import answer; print(answer(), len(answer.stats.cache_hits))"
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", "-c", program]
+    return subprocess.check_output(command, cwd=core.parent, env=inherited | environment, text=True).split()
+
+
+def test_a_change_to_any_file_of_the_core_compiles_afresh(core):
+    assert [answer_and_cache_hits(core) for _ in range(2)] == [["1", "0"], ["1", "1"]]
+    (core / "elsewhere.py").write_text("ANSWER = 2")
+    assert answer_and_cache_hits(core) == ["2", "0"]
+
+
+def test_kernels_run_with_no_folder_to_write_to(core):
+    # A file in a folder's place stops even the superuser.
+    (blocked := core / "__pycache__").touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(blocked / "home"))
+    assert answer_and_cache_hits(core, **homes) == ["1", "0"]
