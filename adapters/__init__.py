@@ -8,13 +8,13 @@ if TYPE_CHECKING:
     from .build.build_city import build_city
     from .build.networks import read_network
     from .city.city import City
+    from .plan.feed_settings import FeedSettings
     from .plan.view import Plan
     from .storage.city_file import load_city, write_city
     from .storage.output_folder import write_outputs
     from .storage.result_file import read_result
     from .writers.geopackage.network import write_geopackage
-    from .writers.gtfs.settings import FeedSettings
-    from .writers.gtfs.write import write_gtfs
+    from .writers.gtfs import write_gtfs
 
 __all__ = [
     "City",
@@ -37,8 +37,8 @@ __getattr__ = lazy_exports(
         "city.city": "City",
         "storage.city_file": "load_city write_city",
         "writers.geopackage.network": "write_geopackage",
-        "writers.gtfs.settings": "FeedSettings",
-        "writers.gtfs.write": "write_gtfs",
+        "plan.feed_settings": "FeedSettings",
+        "writers.gtfs": "write_gtfs",
         "build.networks": "read_network",
         "storage.output_folder": "write_outputs",
         "plan.view": "Plan",

@@ -8,22 +8,23 @@ from html import escape
 
 from .errors import InputError
 from .evaluation.measures import Evaluation
+from .evaluation.violations import describe_protection
 from .problem.limits import Limits
 from .problem.rules import Rules
 from .search.params import SearchParams
 
 _MEASURES = (
     ("Passenger cost, min an hour", "passenger_cost", ",.0f"),
-    ("Mean cost of a trip, min", "mean_cost", ".4f"),
+    ("Mean cost of a trip, min", "mean_cost", ".1f"),
     ("Riding, min an hour", "in_vehicle", ",.0f"),
     ("Waiting, min an hour", "waiting", ",.0f"),
     ("Walking, min an hour", "walking", ",.0f"),
     ("Transfer and boarding penalties, min an hour", "transfer_penalty", ",.0f"),
-    ("Trips with no transfer, %", "d0", ".2f"),
-    ("Trips with one transfer, %", "d1", ".2f"),
-    ("Trips with more, %", "d2", ".2f"),
-    ("Trips unserved, %", "dun", ".2f"),
-    ("Trips wholly on foot, %", "on_foot", ".2f"),
+    ("Trips with no transfer, %", "d0", ".1f"),
+    ("Trips with one transfer, %", "d1", ".1f"),
+    ("Trips with more, %", "d2", ".1f"),
+    ("Trips unserved, %", "dun", ".1f"),
+    ("Trips wholly on foot, %", "on_foot", ".1f"),
     ("Over capacity, passenger-min an hour", "overload", ",.0f"),
     ("Buses", "fleet", ",d"),
     ("Vehicle-hours an hour, all bus lines", "vehicle_hours", ",.1f"),
@@ -36,7 +37,13 @@ _MEASURES = (
 def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
     """A label, then a formatted figure for each network."""
     columns = [evaluation.to_dict() for evaluation in scored]
-    rows = [(label, *(format(column[key], style) for column in columns)) for label, key, style in _MEASURES]
+    # Published benchmark figures differ in places that mean nothing for a city.
+    finer = (
+        {} if scored[0]._instance.is_city else {"mean_cost": ".4f"} | dict.fromkeys(("d0", "d1", "d2", "dun"), ".2f")
+    )
+    rows = [
+        (label, *(format(column[key], finer.get(key, style)) for column in columns)) for label, key, style in _MEASURES
+    ]
     return [*rows, ("Lines", *(str(len(evaluation.network.changeable)) for evaluation in scored))]
 
 
@@ -110,8 +117,9 @@ class Result:
             return f"No network was found that does better than today's {plan} under these rules."
         gain = 100 * (1 - best.passenger_cost / today.passenger_cost)
         text = (
-            f"With {plan} (today: {today.fleet} buses), passenger cost {'falls' if gain >= 0 else 'rises'} by "
-            f"{abs(gain):.1f}%, from {today.mean_cost:.1f} to {best.mean_cost:.1f} minutes a trip."
+            f"With {plan} (today: {today.fleet} buses), the model's passenger cost "
+            f"{'falls' if gain >= 0 else 'rises'} by {abs(gain):.1f}%, "
+            f"from {today.mean_cost:.1f} to {best.mean_cost:.1f} minutes a trip."
         )
         if self.frequencies_alone is None:
             return text
@@ -126,7 +134,17 @@ class Result:
         Returns:
             The headline, today beside the plan, and the limits, as plain text.
         """
-        return f"{self.headline()}\n\n{side_by_side(self.today, self.best)}\n\n{self.describe_search()}"
+        parts = self.headline(), side_by_side(self.today, self.best), "\n".join(self.describe_protections())
+        return "\n\n".join(filter(None, [*parts, self.describe_search()]))
+
+    def describe_protections(self) -> list[str]:
+        def verdict(name: str) -> str:
+            return " No network was found that keeps this default, so it gave way." * (name in self.best._conceded)
+
+        return [
+            f"--{name}: {describe_protection(self.best, self.limits, name)}.{verdict(name)}"
+            for name in self.limits.protections
+        ]
 
     def describe_search(self) -> str:
         ending = ", until interrupted" if self.interrupted else ""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import ExitStack
@@ -20,7 +19,7 @@ from .problem.network import Network, pooled_buses
 from .problem.rules import Rules
 from .result import Result
 from .search.hybrid import HybridSearch
-from .search.params import SearchParams, default_stop
+from .search.params import SearchParams, default_stop, usable_cores
 from .search.runs import Found, run, warm_up
 from .search.scheduler import Scheduler
 from .search.search_problem import SearchProblem
@@ -74,7 +73,7 @@ def solve(
         stop=stop or default_stop(instance, algorithm),
         algorithm=algorithm,
         seed=seed,
-        workers=min(_cores(), 8) if workers is None else workers,
+        workers=usable_cores() if workers is None else workers,
         front=front,
     )
     if instance.total_trips == 0:
@@ -84,7 +83,7 @@ def solve(
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (today and today.feasible):
         refuse_impossible(instance, limits, model)
-    problem = SearchProblem(instance, model, limits)
+    problem = SearchProblem(evaluator)
     given, whole = _starting_points(evaluator, start)
     logger.info("Compiling or loading the kernels for %s", model.name)
     sample, selection = warm_up(problem, params), Selection(problem, evaluator)
@@ -99,13 +98,13 @@ def solve(
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
-        found = run(problem, scheduler, starts, until=1 - params.frequencies_share * retimes)
-        scored = selection.score(found.solutions, scheduler.is_late) + whole
+        found = run(problem, evaluator.baseline, scheduler, starts, until=1 - params.frequencies_share * retimes)
+        scored = selection.score(found, scheduler.is_late) + whole
         alone = None
         if retimes and not scheduler.interrupted:
             fleet = selection.one_fleet or selection.choose(scored, front=front)[1].fleet
             alone = _frequencies_alone(evaluator, fleet, scheduler)
-            scored += [evaluator.evaluate(alone.network)] if alone else []
+            scored += [evaluator.evaluate_plan(alone.network)] if alone else []
     points, best = selection.choose(scored, front=front)
     logger.info("Scored %d candidates; the chosen one costs %.0f", scheduler.candidates, best.passenger_cost)
     return Result(
@@ -124,10 +123,6 @@ def solve(
     )
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _starting_points(
     evaluator: Evaluator, start: Result | Evaluation | Network | None
 ) -> tuple[list[Network], list[Evaluation]]:
@@ -141,7 +136,7 @@ def _starting_points(
         try:
             network = instance.bind(network)
             # Another feed's lines can be scored, but are no plan that could be written.
-            whole += [] if network.interlined else [evaluator.evaluate(network)]
+            whole += [] if network.interlined else [evaluator.evaluate_plan(network)]
         except InputError as error:
             logger.info("Only a part of the start fits: %s", error)
         networks.append(network)
@@ -155,13 +150,13 @@ def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Ev
     assert instance.today is not None
     # Today's lines must run outside the zones too. Without those buses, new routes would look better than they are.
     outside = sum(line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable)
-    target = FrontTarget(fleet + pooled_buses(outside))
+    target = FrontTarget(fleet + pooled_buses(outside) * (not instance.keeps_timetables))
     evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
-    problem = SearchProblem(instance, model, evaluator.limits)
+    problem = SearchProblem(evaluator)
     hybrid = HybridSearch(problem, scheduler)
     first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds=5)
     hybrid.search([target], [first], until=1.0)
-    scored = evaluator.evaluate(problem.network(hybrid.best[target]))
+    scored = evaluator.evaluate_plan(problem.network(hybrid.best[target]))
     return scored if scored.feasible else None
 
 

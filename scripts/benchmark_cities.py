@@ -11,7 +11,6 @@ import numpy as np
 
 from gtfs_utndp import MaxRuntime, Network, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, Plan, build_city, read_network, write_gtfs, write_outputs
-from gtfs_utndp.adapters.plan.street_router import StreetRouter
 from harness import ROOT, peak_megabytes, row, shared
 
 # isort: split
@@ -41,6 +40,24 @@ CITIES = {
         gtfs="gtfs_eptc_larger.zip",
         zones="zones_hex.geojson",
     ),
+    "sacramento": _files(
+        "sacramento",
+        {"od_scale": 0.01, "date": "2024-06-25", "groups": ["low_income", "pct_workers_no_vehicle"]},
+        gtfs="gtfs_sacrt.zip",
+        **_LODES,
+    ),
+    "singapore": _files(
+        "singapore",
+        {
+            "od_scale": 0.6,
+            "date": "2023-10-10",
+            "od_columns": ("origin", "destination", "trips"),
+            "groups": ["age_65_plus"],
+        },
+        gtfs="gtfs_derived_lta_20230118.zip",
+        zones="zones_subzones.geojson",
+        od="od_bus_weekday_0600_1000_202310.csv",
+    ),
     "chattanooga": _files(
         "chattanooga",
         {"od_scale": 0.1, "date": "2021-05-11"},
@@ -53,7 +70,7 @@ CITIES = {
 
 def street_time_ratio(city: City, network: Network) -> float:
     """The designed lines' time on the streets that they are drawn on, over the time that the search gave them."""
-    graph, router, sums = city.street_graph, StreetRouter(city), np.zeros(2)
+    graph, router, sums = city.street_graph, city.street_router, np.zeros(2)
     for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
             arcs = [arc for states in router.best_legs(pattern.nodes) for arc in graph.arcs(states)]

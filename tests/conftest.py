@@ -31,7 +31,7 @@ def town():
 
 @pytest.fixture(scope="session")
 def town_result(town):
-    return solve(town.instance, stop=MaxIterations(1500), workers=2)
+    return solve(town.instance, stop=MaxIterations(30_000), workers=2)
 
 
 @pytest.fixture(scope="session")

@@ -11,9 +11,9 @@ import plain
 
 
 class Peer:
-    def __init__(self, instance, network, model):
+    def __init__(self, instance, network, model, graph=None):
         self.instance = instance
-        self.edges, vertices = plain.strategy_graph(instance, network, model)
+        self.edges, vertices = graph or plain.strategy_graph(instance, network, model)
         table = pd.DataFrame([edge[:4] for edge in self.edges], columns=["tail", "head", "trav_time", "freq"])
         # It takes the wait to be 1 / Σf.
         table["freq"] /= 30 * model.wait_weight

@@ -9,6 +9,7 @@ from itertools import combinations
 from math import inf
 
 from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
+from plain_door_to_door import door_to_door
 
 TIE = 1e-9
 
@@ -168,7 +169,7 @@ def strategies(instance, network, model):
     return cost, unserved, loads
 
 
-SCORERS = {"baaj": baaj, "shortest": shortest, "strategies": strategies}
+SCORERS = {"baaj": baaj, "shortest": shortest, "strategies": strategies, "door-to-door": door_to_door}
 
 
 def max_load(instance, network, model):

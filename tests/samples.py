@@ -1,6 +1,7 @@
 """Small instances and files that the tests make."""
 
 import csv
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -8,7 +9,8 @@ import numpy as np
 import pytest
 
 from gtfs_utndp import Instance, Network
-from gtfs_utndp.problem.network import Line, Pattern
+from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
+from gtfs_utndp.problem.places import Places
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -32,7 +34,7 @@ def instance_of(links, trips, **more):
     return Instance(name="sample", node_ids=ids, link_minutes=minutes, trips_per_hour=demand, **more)
 
 
-def random_case(seed, *, walking=False, most_nodes=40):
+def random_case(seed, *, walking=False, places=False, most_nodes=40):
     """Asymmetric demand and times; lines that differ each way, loop, repeat nodes and restrict boarding."""
     rng = np.random.default_rng(seed)
     size = int(rng.integers(5, most_nodes))
@@ -45,6 +47,22 @@ def random_case(seed, *, walking=False, most_nodes=40):
         trips_per_hour=rng.uniform(0, 20, (size, size)) * (rng.random((size, size)) < 0.5),
         walk_minutes=walks,
     )
+
+    count = 2 + seed % 37
+
+    def some_walks(shape, most):
+        return np.where(rng.random(shape) < 0.25, rng.uniform(1, most, shape), np.inf)
+
+    if places:
+        trips = rng.uniform(0, 20, (count, count)) * (rng.random(count) < 0.8)
+        instance = replace(
+            instance,
+            places=Places(
+                trips_per_hour=trips,
+                access_minutes=some_walks((count, size), 20),
+                walk_minutes=some_walks((count, count), 30),
+            ),
+        )
 
     def pattern():
         nodes = np.cumsum(rng.integers(1, size, rng.integers(2, 12))) % size
@@ -61,7 +79,13 @@ def random_case(seed, *, walking=False, most_nodes=40):
         )
         for number in range(rng.integers(1, size))
     ]
-    return instance, Network(tuple(lines))
+    if places:
+        # Circles, and buses that go on as another line.
+        for number in rng.choice(len(lines), len(lines) // 2).tolist():
+            joined = ThroughRun(str(rng.choice([number, rng.integers(len(lines))])), 0, float(rng.uniform(0, 5)))
+            first, *rest = lines[number].patterns
+            lines[number] = replace(lines[number], patterns=(replace(first, runs_on=joined), *rest))
+    return instance, Network(tuple(lines), interlined=bool(places and seed % 2))
 
 
 def small_feed():

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import check_node_count
 from gtfs_utndp.problem.network import LOOP
+from gtfs_utndp.problem.places import ACCESS_MINUTES, WHOLE_WALK_MINUTES
 
 from ..city.street_graph import StreetGraph
 from ..city.tables import (
@@ -20,12 +24,16 @@ from ..city.tables import (
     Kerbs,
     Links,
     Nodes,
+    PlaceAccess,
+    PlaceCentres,
+    PlaceWalks,
     Residents,
     Stops,
     Streets,
     StreetTurns,
     Walks,
     ZoneNodes,
+    ZonePoints,
     Zones,
 )
 from ..city.walking import METRES_PER_MINUTE, UNMAPPED_DETOUR, WALK_METRES, Footways
@@ -33,12 +41,13 @@ from ..common.build_log import BuildLog
 from ..common.geometry import Path, box_of, not_one_place
 from ..common.text import readable
 from .kerbs import KerbFinder, beside_the_road
-from .links import Linker
+from .links import USUAL_TURN_MINUTES, Linker
 from .nodes import add_candidates, group_stops
 from .placed_patterns import lay_out_stops, place_patterns
+from .places import centres_of, group_points, mean_walks, sample_points, walks_between
 from .sources import Request, Sources
 from .street_times import timed_streets
-from .today import describe_lines, feed_link_minutes, make_lines, trace_pattern
+from .today import at_own_times, describe_lines, feed_link_minutes, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones, spread_zones
 
 
@@ -49,8 +58,9 @@ class Assembly:
         self.request, self.sources, self.log = request, sources, log
         self.parts: dict[str, Any] = {}
         self.zones = Zones.of()
-        self.footways = Footways(sources.roads.footways)
+        self.footways = Footways.along(sources.roads.footways)
         service = sources.service
+        self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
         self.stops = (
             lay_out_stops(service, sources.plane) if service else pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])
         )
@@ -59,8 +69,11 @@ class Assembly:
         if sources.demand:
             zones, trips = sources.demand.zones, sources.demand.trips
             self.zones = Zones.of(zones.assign(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)))
-            self.parts |= {"zones": self.zones, "zone_trips": trips}
-            self.zone_points = spread_zones(zones, sources.roads.streets)
+            self.parts |= {"zones": self.zones, "zone_trips": trips, "zone_columns": sources.demand.columns}
+            streets = sources.roads.streets
+            self.zone_points = spread_zones(
+                self.zones, streets.geometry[~streets.road_class.isin(["motorway", "service"])].to_numpy()
+            )
 
     def place_nodes(self) -> None:
         stops, zones, spacing = self.stops, self.zones, self.request.stop_spacing
@@ -115,11 +128,18 @@ class Assembly:
         finder = KerbFinder(roads.streets)
         calls = finder.place_calls(buses, stops)
         nodes = stops.node.reindex([kerb.stop_id for kerb in finder.kerbs]).tolist()
+        off_road = [kerb.street < 0 for kerb, node in zip(finder.kerbs, nodes, strict=True) if node >= 0]
+        if not roads.streets.empty and 2 * sum(off_road) > len(off_road):
+            self.log.note(
+                "warning",
+                f"{100 * np.mean(off_road):.0f}% of today's stops in the zones are on no road that a bus may drive. "
+                "Does the OSM file cover the whole city?",
+            )
         streets, bus_streets = timed_streets(
             roads, finder.table(), buses, calls, [node >= 0 for node in nodes], self.log
         )
-        prefix = "new-"
-        while any(stop_id.startswith(prefix) for stop_id in stops.index):
+        prefix, timetable = "new-", self.parts["timetable"]
+        while any(stop_id.startswith(prefix) for stop_id in (timetable.stops.stop_id if timetable else ())):
             prefix += "x"
         nodes_of_new = finder.add_missing(self.centres, nodes, bus_streets, prefix)
         self.kerbs = finder.table().assign(node=nodes + nodes_of_new)
@@ -151,8 +171,14 @@ class Assembly:
     def trace_today(self) -> None:
         service, node_of_stop = self.sources.service, self.stops.node.to_dict()
         traced = [trace_pattern(placed, node_of_stop, self.centres) for placed in self.placed_patterns]
-        self.feed_minutes = feed_link_minutes(self.placed_patterns, traced)
-        self.today = make_lines(service, self.placed_patterns, traced) if service else []
+        lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
+        self.feed_minutes, self.slowness = feed_link_minutes(lines)
+        self.today = [
+            replace(
+                line, timetabled=True, patterns=tuple(at_own_times(one, self.feed_minutes) for one in line.patterns)
+            )
+            for line in lines
+        ]
         if service:
             self.parts["lines_today"] = describe_lines(service, self.placed_patterns, self.today)
 
@@ -162,18 +188,29 @@ class Assembly:
         linker = Linker(graph, self.kerbs, self.centres)
         drives = linker.drives(self.feed_minutes.keys())
         from_shapes = streets.from_kerb >= 0
-        rows = []
+        patterns = [pattern for line in self.today if line.mode == "bus" for pattern in line.patterns if pattern.nodes]
+        ends_today = {pattern.nodes[end] for pattern in patterns for end in (0, -1)}
+        turns, rows = linker.turn_minutes(drives, ends_today), []
+        is_new = ~self.kerbs.stop_id.isin(self.stops.index).to_numpy()
         for hop in sorted(drives.keys() | self.feed_minutes.keys()):
             drive, straight = drives.get(hop), Path(self.centres[list(hop)])
             path = Path.through(np.vstack(graph.points(drive.arcs))) if drive else straight
             source = "road" if drive and not from_shapes[graph.street[drive.arcs]].any() else "shape"
-            minutes = self.feed_minutes[hop] if hop in self.feed_minutes else drives[hop].minutes
+            minutes = self.feed_minutes[hop] if hop in self.feed_minutes else drives[hop].minutes * self.slowness
             rows.append(
                 (
                     *ids[list(hop)],
                     minutes,
                     drive.metres if drive else path.length,
                     source,
+                    turns.get(hop, USUAL_TURN_MINUTES),
+                    json.dumps(
+                        self.kerbs.stop_id.to_numpy()[
+                            linker.likely_calls(drive, is_new, self.request.stop_spacing)
+                        ].tolist()
+                        if drive
+                        else []
+                    ),
                     shapely.LineString(path.points),
                 )
             )
@@ -182,12 +219,11 @@ class Assembly:
             self.log.note(
                 "read", f"{shaped:,} of {len(rows):,} links come from the feed's shapes or stops, not from roads."
             )
-        patterns = [pattern for line in self.today if line.mode == "bus" for pattern in line.patterns if pattern.nodes]
         turns_today = {(a, b, c) for pattern in patterns for (a, b), (_, c) in pairwise(pairwise(pattern.nodes))}
         self.parts["banned_turns"] = BannedTurns.of(
             [ids[list(turn)].tolist() for turn in linker.banned_turns(drives, turns_today)]
         )
-        terminals = linker.can_turn_round() | {pattern.nodes[end] for pattern in patterns for end in (0, -1)}
+        terminals = linker.can_turn_round() | ends_today
         # A loop turns wherever it is furthest from its start.
         for pattern in (pattern for pattern in patterns if pattern.direction == LOOP):
             points = self.centres[list(pattern.nodes)]
@@ -231,3 +267,31 @@ class Assembly:
         )
         people = zones.population[zone_points.zone] * zone_points.share
         self.parts["residents"] = Residents.of(zone_points.assign(people=people)[people > 0])
+
+    def make_places(self) -> None:
+        if self.zone_points.empty:
+            return
+        zones, table = self.zones, self.zone_points
+        points, zone, share = table[["x", "y"]].to_numpy(float), table.zone.to_numpy(int), table.share.to_numpy(float)
+        ends = (zones.trips_from + zones.trips_to)[zone] * share
+        # Ground with no trips must belong somewhere too.
+        weights = ends + 1e-6 * ends.mean()
+        places = group_points(points, weights, self.centres, self.request.places, self.footways)
+        samples, centres = sample_points(points, weights, places), shapely.points(centres_of(points, weights, places))
+        access = mean_walks(self.centres, samples, ACCESS_MINUTES, self.footways).T
+        walks = walks_between(samples, self.footways)
+        near, on_foot = np.nonzero(access <= ACCESS_MINUTES), np.nonzero(walks <= WHOLE_WALK_MINUTES)
+        trips_from, trips_to = (
+            np.bincount(places, own[zone] * share).astype(float) for own in (zones.trips_from, zones.trips_to)
+        )
+        frontages = np.array([shapely.LineString(points) for points in self.sources.roads.frontages], object)
+        doors = spread_zones(zones, frontages) if len(frontages) else table
+        self.parts |= {
+            "doors": ZonePoints.of(
+                doors.assign(place=places[cKDTree(points).query(doors[["x", "y"]].to_numpy(float))[1]])
+            ),
+            "zone_points": ZonePoints.of(table.assign(place=places)),
+            "places": PlaceCentres(np.arange(len(centres)), trips_from, trips_to, centres),
+            "place_access": PlaceAccess(near[0], self.ids[near[1]], access[near]),
+            "place_walks": PlaceWalks(on_foot[0], on_foot[1], walks[on_foot]),
+        }

@@ -42,6 +42,10 @@ def build_city(
     stop_spacing: float = 400.0,
     timezone: str | None = None,
     drives_on_left: bool | None = None,
+    od_where: Sequence[str] = (),
+    places: int = 400,
+    opportunities: str | None = None,
+    groups: Sequence[str] = (),
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`.
@@ -57,7 +61,7 @@ def build_city(
         population: The zones' population column, if it has an unusual name.
         od: Trips in the window: CSV, Excel, OMX or Visum O-format.
         od_scale: Multiplies the trips.
-        od_columns: The origin, destination and trips columns, if they have unusual names.
+        od_columns: The origin, destination and trips columns, if they have unusual names; or an OMX file's lookup.
         od_table: The sheet or OMX matrix, if there are several.
         decimal: `point` or `comma`, where a file leaves it in doubt.
         gravity: Two zone columns to model demand from, in place of `od`.
@@ -67,6 +71,10 @@ def build_city(
         stop_spacing: Metres between nodes.
         timezone: For exported feeds. By default the feed's.
         drives_on_left: Which side new stops stand on. By default as the feed's stops show.
+        od_where: The matrix's rows that count, such as `["hour=7", "hour=8", "mode=bus"]`.
+        places: How many the door-to-door model has, at most. More is finer and slower.
+        opportunities: The zone column that the timetable check counts within reach. By default jobs.
+        groups: Zone columns that count groups of people, for whom the check gives figures of their own.
         progress: Called with the share done.
 
     Returns:
@@ -77,6 +85,8 @@ def build_city(
     """
     options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
     options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
+    for name in ("od_where", "groups"):
+        options[name] = [options[name]] if isinstance(options[name], str) else options[name]
     request = Request(**options)
     log, report = BuildLog(), progress or (lambda share: None)
     sources = read_sources(request, log)
@@ -88,18 +98,20 @@ def build_city(
         assembly.trace_today,
         assembly.link_nodes,
         assembly.place_demand,
+        assembly.make_places,
     )
-    for step, share in zip(steps, (0.45, 0.6, 0.65, 0.95, 1.0), strict=True):
+    for step, share in zip(steps, (0.45, 0.6, 0.65, 0.85, 0.9, 1.0), strict=True):
         logger.info("Building: %s", step.__name__.replace("_", " "))
         step()
         report(share)
     city = City(about=_about(request, sources, log), log=log, inputs=tuple(map(str, request.paths)), **assembly.parts)
+    for name in filter(None, [request.opportunities, *request.groups]):
+        city.zone_column(name)
     figures = city.figures()
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
         log.note(
             "warning",
-            "Most trips have an end that is too far from every node. No plan can serve them, and no figure "
-            "counts them.",
+            "Most trips have an end that is too far from every node. A plan can do little for them.",
         )
     if abs(figures["running_hours_model"] - figures["running_hours_feed"]) > 0.05 * figures["running_hours_feed"]:
         log.note(
@@ -134,5 +146,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         stop_spacing_metres=request.stop_spacing,
         departures=service.bus_departures if service else 0,
         feed_running_hours=service.bus_running_hours if service else 0.0,
+        opportunities=request.opportunities,
+        groups=list(request.groups),
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
     )

@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import dijkstra
 
-from gtfs_utndp.arrays import Floats
+from gtfs_utndp.arrays import Flags, Floats
 from gtfs_utndp.problem.network import Hop
 
-from ..city.street_graph import Reach, StreetGraph
+from ..city.street_graph import MINUTES_PER_METRE_OFF_CENTRE, Reach, StreetGraph
+from ..city.street_router import EXPRESS_SPACINGS
 from ..common.geometry import turn
 
 # A drive that has turned through more than this has gone round something.
 MAX_WINDING = np.radians(215)
 TURN_ROUND_METRES = 1200.0
-MINUTES_PER_METRE_OFF_CENTRE = 0.002
+# Where today's lines end, buses can turn whatever the map says. Elsewhere, with no loop on it, they go a long way.
+USUAL_TURN_MINUTES, LONGEST_TURN_MINUTES = 3.0, 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +154,33 @@ class Linker:
         # Where all blocks are large, the smaller ones have to do.
         limit = max(TURN_ROUND_METRES, 1.1 * float(np.quantile(possible, 0.25))) if possible else 0
         return {int(node) for node, length in metres.items() if length <= limit}
+
+    def turn_minutes(self, drives: Mapping[Hop, Drive], ends_today: Set[int]) -> dict[Hop, float]:
+        """By link: the drive from its end to the start of the link back."""
+        arriving, minutes = defaultdict(list), {}
+        for hop, drive in drives.items():
+            if hop[::-1] in drives:
+                arriving[drive.states[-1]].append(hop)
+        for kerb, hops in arriving.items():
+            reach = self.graph.reach([kerb], 25)
+            for start, end in hops:
+                back, most = (
+                    drives[end, start].states[0],
+                    USUAL_TURN_MINUTES if end in ends_today else LONGEST_TURN_MINUTES,
+                )
+                arcs = self.graph.arcs(reach.states(back)) if np.isfinite(reach.costs[back]) else None
+                minutes[start, end] = most if arcs is None else min(float(self.graph.minutes[arcs].sum()), most)
+        return minutes
+
+    def likely_calls(self, drive: Drive, is_new: Flags, spacing_metres: float) -> list[int]:
+        """The kerbs at which `StreetRouter` would call, if a line were this one link."""
+        kerbs = [state for state in drive.states if state < self.graph.kerb_count and self.node_of[state] >= 0]
+        ends, express = (
+            {self.node_of[kerbs[0]], self.node_of[kerbs[-1]]},
+            drive.metres > EXPRESS_SPACINGS * spacing_metres,
+        )
+        existing = [kerb for kerb in kerbs if not is_new[kerb] and (self.node_of[kerb] in ends or not express)]
+        return existing + [kerb for kerb in (kerbs[0], kerbs[-1]) if self.node_of[kerb] not in self.node_of[existing]]
 
     def _turn_round_metres(self, kerbs: np.ndarray) -> Iterable[float]:
         for kerb in kerbs:

@@ -1,7 +1,8 @@
-"""`read_network`: a route set, or any GTFS feed, on a city's nodes."""
+"""Another network, read to be set beside a city's own."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +13,16 @@ from gtfs_utndp.errors import InputError, suggest
 from gtfs_utndp.problem.network import Network
 
 from ..city.city import City
+from ..city.timetable import Timetable
 from ..city.walking import WALK_METRES
 from ..common.build_log import BuildLog
 from ..common.clock import parse_date
-from ..common.geometry import box_of, not_one_place
+from ..common.geometry import box_of, not_one_place, overlap, widen
 from ..common.text import StrPath, existing
-from ..readers.gtfs.service import read_service
+from ..readers.gtfs.service import Service, read_service
 from ..readers.route_sets import from_route_set, read_route_sets
 from .placed_patterns import lay_out_stops, place_patterns
-from .today import make_lines, trace_pattern
+from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
 
 SAME_STOP_METRES = 30.0
@@ -56,9 +58,37 @@ def read_network(city: City, path: StrPath, *, name: str | None = None, date: st
         raise InputError(f"{source}, '{title}': {error}") from error
 
 
+def _service_in(city: City, path: Path, date: str | None) -> Service:
+    day = date or city.about.date
+    return read_service(
+        [path], parse_date(day) if day else None, city.about.window, BuildLog(), or_busiest=date is None
+    )
+
+
+def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable, list[str]]:
+    """Another feed's day, to set beside today's; and what would make that unfair."""
+    other, today, warnings = _service_in(city, existing(path, "GTFS feed"), date).timetable, city.timetable, list[str]()
+    extent, own = box_of(np.column_stack([other.stops.lon, other.stops.lat])), box_of(city.plane.degrees(city.centres))
+    if not overlap(widen(extent, WALK_METRES), own):
+        raise not_one_place({str(path): extent, city.about.name: own})
+    if today is None:
+        return other, warnings
+    start, end = city.about.window
+    before, after = today.departures.seconds, other.departures.seconds
+    if before.min() < start <= after.min() or after.max() < end <= before.max():
+        warnings.append(
+            f"{path.name} runs only in the window, and today's buses run beyond it, so the comparison favours today. "
+            "Export with --periods today."
+        )
+    # A plan drawn elsewhere often holds the buses alone, and the trains run all the same.
+    if (other.routes.mode == "bus").all():
+        trains = today.only(today.departures[today.runs_on(today.routes.route_id[today.routes.mode != "bus"])])
+        other += trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))[0]
+    return other, warnings
+
+
 def _from_feed(city: City, path: Path, date: str | None) -> Network:
-    log, instance, day = BuildLog(), city.instance, date or city.about.date
-    service = read_service([path], parse_date(day) if day else None, city.about.window, log, or_busiest=date is None)
+    log, instance, service = BuildLog(), city.instance, _service_in(city, path, date)
     stops, known = lay_out_stops(service, city.plane), city.stops.stop_id
     points = stops[["x", "y"]].to_numpy()
     # A stop belongs to the node of the city's stop at that place; any other stop, to the nearest node.
@@ -81,6 +111,16 @@ def _from_feed(city: City, path: Path, date: str | None) -> Network:
         dict(zip(stops.index, nodes.tolist(), strict=True)),
     )
     patterns = [trace_pattern(placed, node_of_stop, city.centres) for placed in placed_patterns]
+    if city.timetable:
+        # The rules that protect riders know only the city's stops, so each stop stands for the nearest of those.
+        stand_in = dict(zip(stops.index, np.where(same_id, stops.index, known[nearest]), strict=True))
+        patterns = [
+            replace(
+                at_own_times(pattern, instance.link_minutes),
+                stops=tuple(call._replace(stop_id=stand_in[call.stop_id]) for call in pattern.stops),
+            )
+            for pattern in with_through_runs(service, patterns)
+        ]
     lines = make_lines(service, placed_patterns, patterns)
     # A plan drawn elsewhere often holds the buses alone, and the trains run all the same.
     if instance.today and all(line.mode == "bus" for line in lines):

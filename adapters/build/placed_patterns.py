@@ -4,16 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
-from ..city.timed_pattern import TimedPattern
+from ..city.timed_pattern import TimedPattern, on_shape
 from ..common.build_log import BuildLog
 from ..common.geometry import Path, Plane
 from ..readers.gtfs.patterns import FeedPattern
 from ..readers.gtfs.service import Service
-
-MAX_SHAPE_MISS_METRES = 150.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,13 +49,8 @@ def place_patterns(service: Service, stops: pd.DataFrame, plane: Plane, log: Bui
             has_shape=False,
         )
         if pattern.shape is not None:
-            shape = Path.through(plane.metres(pattern.shape))
-            along, misses = shape.locate_in_order(points)
-            # A shape that stops short would put its last stops all at one place.
-            keeps_up = (np.diff(along) >= np.diff(straight.along) - 2 * MAX_SHAPE_MISS_METRES).all()
-            if keeps_up and np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
-                path = Path.through(shape.between(along[0], along[-1]))
-                placed = replace(placed, path=path, metres=along - along[0], has_shape=True)
+            if fitted := on_shape(points, Path.through(plane.metres(pattern.shape))):
+                placed = replace(placed, path=fitted[0], metres=fitted[1], has_shape=True)
             else:
                 misfits += 1
         placed_patterns.append(placed)

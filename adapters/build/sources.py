@@ -18,7 +18,7 @@ from ..common.build_log import BuildLog
 from ..common.clock import parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
 from ..common.text import StrPath, existing
-from ..readers.demand.join import Demand, join_matrix, model_demand
+from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
 from ..readers.demand.zones import place_zones, read_zones
 from ..readers.gtfs.service import Service, read_service
@@ -47,6 +47,7 @@ class Request:
     od_scale: float
     od_columns: Sequence[str] | None
     od_table: str | None
+    od_where: Sequence[str]
     decimal: str | None
     gravity: Sequence[str] | None
     trips: float | None
@@ -55,6 +56,9 @@ class Request:
     stop_spacing: float
     timezone: str | None
     drives_on_left: bool | None
+    places: int
+    opportunities: str | None
+    groups: Sequence[str]
 
     def __post_init__(self) -> None:
         has_demand = self.od is not None or self.gravity is not None
@@ -62,12 +66,14 @@ class Request:
             (self.osm and self.place, "Give --osm or --place, not both."),
             (self.od and self.gravity, "Give --od or --gravity, not both."),
             (has_demand and not self.zones, "--od and --gravity need --zones."),
+            (self.od_where and not self.od, "--od-where needs --od."),
             (self.zones and not has_demand, "--zones needs --od, or --gravity and --trips."),
             ((self.gravity is None) != (self.trips is None), "--gravity and --trips go together."),
             (self.gravity is not None and len(self.gravity) != 2, "--gravity takes two columns: ORIGINS,DESTINATIONS."),
             (self.trips is not None and not (isfinite(self.trips) and self.trips > 0), "--trips must be above 0."),
             (not (isfinite(self.od_scale) and self.od_scale > 0), "--od-scale must be above 0."),
             (not 20 <= self.stop_spacing <= 20_000, "--stop-spacing is in metres, from 20 to 20,000."),
+            (not 2 <= self.places <= 4000, "--places is from 2 to 4,000."),
             (self.decimal not in DECIMAL_MARKS, "--decimal is 'point' or 'comma'."),
             (
                 not self.gtfs and not (has_demand and (self.osm or self.place)),
@@ -128,7 +134,15 @@ def _read_demand(request: Request, path: Path, extents: dict[str, Box], log: Bui
     if request.gravity and request.trips:
         return plane, model_demand(rows, path, request.gravity, request.trips * request.od_scale, plane, log, **naming)
     od = Path(request.od or "").expanduser()
-    matrix = read_matrix(od, log, columns=request.od_columns, table=request.od_table, decimal=decimal)
+    matrix = read_matrix(
+        od,
+        log,
+        columns=request.od_columns,
+        table=request.od_table,
+        decimal=decimal,
+        where=request.od_where,
+        zone_ids=id_candidates(rows, path, request.zone_id),
+    )
     return plane, join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)
 
 

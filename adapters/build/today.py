@@ -12,11 +12,12 @@ from operator import or_
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern
+from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
 
 from ..city.city import TodayLine
-from ..city.timed_pattern import node_visits, passing_places
+from ..city.timed_pattern import node_visits, passing_places, stop_calls
 from ..readers.gtfs.service import Service
+from ..readers.gtfs.through_runs import through_runs
 from .placed_patterns import PlacedPattern
 
 MAX_OUTSIDE_SHARE = 0.2
@@ -54,6 +55,7 @@ def trace_pattern(placed: PlacedPattern, node_of_stop: Mapping[str, int], centre
         access=() if set(access) <= {BOTH} else access,
         beyond_minutes=max(float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES),
         outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
+        stops=stop_calls(placed, visits),
         link_ratios=tuple(float(direct and placed.mode == "bus") for direct in inside),
     )
 
@@ -66,16 +68,47 @@ def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
     return np.asarray(least + spare * (minutes.sum() - least.sum()) / spare.sum())
 
 
-def feed_link_minutes(placed_patterns: Sequence[PlacedPattern], traced: Sequence[Pattern]) -> dict[Hop, float]:
-    """The mean over all bus trips, which keeps the feed's total running time exactly."""
-    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros(2))
-    for placed, pattern in zip(placed_patterns, traced, strict=True):
-        for hop, minutes, direct in zip(
-            pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=False
-        ):
-            if direct:
-                sums[hop] += placed.departures * np.array([minutes, 1.0])
-    return {hop: float(minutes / trips) for hop, (minutes, trips) in sums.items()}
+def feed_link_minutes(lines: Sequence[Line]) -> tuple[dict[Hop, float], float]:
+    """Each link's mean over the bus trips; and how much slower than that the lines that a plan may change are.
+
+    Where those lines run, their own mean holds. Else redrawing one would borrow the pace of the long fixed lines.
+    """
+    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros((2, 2)))
+    for line in lines:
+        for pattern in line.patterns:
+            trips = (line.buses_per_hour or 0) * pattern.share
+            for hop, minutes, direct in zip(
+                pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True
+            ):
+                if direct:
+                    sums[hop] += trips * np.outer([1, not line.fixed], [minutes, 1])
+    means = {hop: float(minutes / trips) for hop, ((minutes, trips), _) in sums.items()}
+    at_means = sum(means[hop] * own[1, 1] for hop, own in sums.items())
+    slowness = max(float(sum(own[1, 0] for own in sums.values()) / at_means), 1.0) if at_means else 1.0
+    own_means = {hop: float(minutes / trips) for hop, (_, (minutes, trips)) in sums.items() if trips}
+    return {hop: minutes * slowness for hop, minutes in means.items()} | own_means, slowness
+
+
+def at_own_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
+    """The pattern keeps its own times on these links, and follows any later change to them in proportion."""
+    hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
+    ratios = (minutes / link_minutes[hop] if follows and hop in link_minutes else 0.0 for hop, minutes, follows in hops)
+    return replace(pattern, link_ratios=tuple(ratios))
+
+
+def with_through_runs(service: Service, patterns: Sequence[Pattern]) -> list[Pattern]:
+    """`patterns` are in the order of the service's."""
+    names, joined = line_names(service), list(patterns)
+    routes = [pattern.route_id for pattern in service.patterns]
+    for index, (after, dwell_minutes) in through_runs(service.timetable, service.patterns).items():
+        own, other = patterns[index], patterns[after]
+        if own.nodes and other.nodes:
+            # The clock runs between nodes' centres, so the ends beyond them pass as part of the wait.
+            dwell_minutes += (own.beyond_minutes + other.beyond_minutes) / 2
+            joined[index] = replace(
+                own, runs_on=ThroughRun(names[routes[after]], routes[:after].count(routes[after]), dwell_minutes)
+            )
+    return joined
 
 
 def make_lines(service: Service, placed_patterns: Sequence[PlacedPattern], patterns: Sequence[Pattern]) -> list[Line]:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
 from gtfs_utndp.arrays import Flags, Floats
 
-from ..city.tables import Zones
+from ..city.tables import Shapes, Zones
 
 CELL_METRES = 100.0
 AREA_POINTS = 400
@@ -24,13 +23,12 @@ def inside_zones(zones: Zones, points: Floats) -> Flags:
     return inside
 
 
-def spread_zones(zones: gpd.GeoDataFrame, streets: pd.DataFrame) -> pd.DataFrame:
+def spread_zones(zones: Zones, lived_on: Shapes) -> pd.DataFrame:
     """Points by street length or by area: with a centroid alone, one stop could claim a whole zone.
 
-    Columns: zone (its row), x, y and share. A zone's shares sum to 1.
+    Columns: zone (its row), x, y, share and on_street. A zone's shares sum to 1.
     """
-    shapes = zones.geometry.to_numpy()
-    lived_on = streets.geometry[~streets.road_class.isin(["motorway", "service"])].to_numpy()
+    shapes = zones.geometry
     points, metres = _street_pieces(lived_on)
     owners, places = shapely.STRtree(shapely.points(points)).query(shapes, predicate="contains")
     parts = [pd.DataFrame({"zone": owners, "x": points[places, 0], "y": points[places, 1], "share": metres[places]})]
@@ -41,7 +39,10 @@ def spread_zones(zones: gpd.GeoDataFrame, streets: pd.DataFrame) -> pd.DataFrame
     cells = [zone_points.zone, *((zone_points[axis] // CELL_METRES).rename(f"cell_{axis}") for axis in "xy")]
     zone_points = zone_points.groupby(cells).agg(x=("x", "first"), y=("y", "first"), share=("share", "sum"))
     zone_points = zone_points.reset_index()[["zone", "x", "y", "share"]]
-    return zone_points.assign(share=zone_points.share / zone_points.groupby("zone").share.transform("sum"))
+    return zone_points.assign(
+        on_street=zone_points.zone.isin(owners),
+        share=zone_points.share / zone_points.groupby("zone").share.transform("sum"),
+    )
 
 
 def _street_pieces(lines: object) -> tuple[Floats, Floats]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -11,20 +12,28 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
 
-from gtfs_utndp.arrays import Floats
+from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.problem.catchments import NEAR_STOP_METRES, Catchments
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.problem.network import Line, Network
+from gtfs_utndp.problem.network import Hop, Line, Network
+from gtfs_utndp.problem.places import Places
 
 from ..common.build_log import BuildLog
 from ..common.geometry import Plane
 from .street_graph import StreetGraph
+from .street_router import StreetRouter
 from .tables import (
     BannedTurns,
     Kerbs,
     Links,
     Nodes,
+    PlaceAccess,
+    PlaceCentres,
+    PlaceWalks,
     Residents,
     Stops,
     Streets,
@@ -32,9 +41,12 @@ from .tables import (
     Texts,
     Walks,
     ZoneNodes,
+    ZonePoints,
     Zones,
 )
-from .timed_pattern import TimedPattern
+from .timed_pattern import TimedPattern, stop_calls
+from .timetable import Timetable
+from .walking import Footways
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +66,9 @@ class About:
     departures: int = 0
     feed_running_hours: float = 0.0
     unmapped_trips: float = 0.0
+    opportunities: str | None = None
+    """The zone column that the timetable check counts, if one was named; likewise `groups`."""
+    groups: list[str] = field(default_factory=list)
 
     @property
     def hours(self) -> float:
@@ -94,6 +109,17 @@ class City:
     zones: Zones = field(default_factory=Zones.of)
     zone_nodes: ZoneNodes = field(default_factory=ZoneNodes.of)
     residents: Residents = field(default_factory=Residents.of)
+    zone_points: ZonePoints = field(default_factory=ZonePoints.of)
+    doors: ZonePoints = field(default_factory=ZonePoints.of)
+    """Where the timetable check starts its trips: on any street with homes, and not only those that buses can reach."""
+    places: PlaceCentres = field(default_factory=PlaceCentres.of)
+    place_access: PlaceAccess = field(default_factory=PlaceAccess.of)
+    place_walks: PlaceWalks = field(default_factory=PlaceWalks.of)
+    zone_columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The zone file's numbers, by column."""
+    footways: Footways = field(default_factory=Footways)
+    timetable: Timetable | None = None
+    """Today's, for the whole service day."""
     zone_trips: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """In the window, in the order of the zones."""
     log: BuildLog
@@ -101,6 +127,8 @@ class City:
     """The files that it was read from, which no output may replace."""
     saved_at: str | None = None
     """Its own file, if it came from one."""
+    must_call: frozenset[str] = frozenset()
+    """Stops that a designed line prefers to others of their nodes."""
     benchmark: Instance | None = None
     """A benchmark is given as an instance, and its tables only serve to draw it."""
 
@@ -132,6 +160,13 @@ class City:
         stops = self.stops
         return dict(zip(stops.stop_id, shapely.get_coordinates(stops.geometry), strict=True))
 
+    def zone_column(self, name: str) -> Floats:
+        found = [column for column in self.zone_columns if column.casefold() == name.casefold()]
+        if not found:
+            hint = suggest(name, self.zone_columns) if self.zone_columns else "They have none."
+            raise InputError(f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}")
+        return self.zone_columns[name if name in found else found[0]]
+
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
         return np.array([self._stop_positions[stop_id] for stop_id in stop_ids]).reshape(-1, 2)
 
@@ -147,6 +182,26 @@ class City:
         return csr_array((rows.share, (places[0], np.array(places[1], int))), (len(zones), len(self.centres)))
 
     @cached_property
+    def place_shares(self) -> csr_array:
+        """By zone and place: the share of the zone's trip ends."""
+        points = self.zone_points
+        return csr_array((points.share, (points.zone, points.place)), (len(self.zones), len(self.places)))
+
+    @cached_property
+    def nearest_node_to_place(self) -> Ints:
+        return np.asarray(cKDTree(self.centres).query(shapely.get_coordinates(self.places.geometry))[1])
+
+    @cached_property
+    def homes(self) -> Residents:
+        """Where the zones give no population, their trips' starts stand for it."""
+        points = self.zone_points
+        return self.residents or Residents(points.x, points.y, points.share * self.zones.trips_from[points.zone])
+
+    @cached_property
+    def street_router(self) -> StreetRouter:
+        return StreetRouter(self)
+
+    @cached_property
     def _node_trips(self) -> Floats:
         """In the window; local trips are on the diagonal."""
         return np.asarray(self.zone_shares.T @ self.zone_trips @ self.zone_shares)
@@ -157,10 +212,12 @@ class City:
         if self.benchmark:
             return self.benchmark
         nodes, turns = self.nodes, self.banned_turns
+        # Of two rows for one link, the later holds.
+        links = self.links[~self.links.frame("from_node", "to_node").duplicated(keep="last").to_numpy()]
         today = tuple(own.line for own in self.lines_today)
         link_minutes, walk_minutes = (
             dict(zip(self._hops(name, table.from_node, table.to_node), table.minutes.tolist(), strict=True))
-            for name, table in (("links", self.links), ("walks", self.walks))
+            for name, table in (("links", links), ("walks", self.walks))
         )
         return Instance(
             name=self.about.name,
@@ -173,6 +230,37 @@ class City:
             positions_m=self.centres,
             today=Network(today, "today", interlined=True) if today else None,
             is_city=True,
+            turn_minutes=dict(zip(link_minutes, np.nan_to_num(links.turn_minutes).tolist(), strict=True)),
+            places=self._places() if self.places else None,
+            catchments=self._catchments(dict(zip(link_minutes, links.stops, strict=True)))
+            if self.places and today
+            else None,
+        )
+
+    def _places(self) -> Places:
+        size, access, walks = len(self.places), self.place_access, self.place_walks
+        to_nodes, on_foot = np.full((size, len(self.nodes)), np.inf), np.full((size, size), np.inf)
+        to_nodes[access.place, self.nodes.numbers("place_access", access.node_id)] = access.minutes
+        on_foot[walks.from_place, walks.to_place] = walks.minutes
+        trips = self.place_shares.T @ self.zone_trips @ self.place_shares / self.about.hours
+        return Places(trips_per_hour=trips, access_minutes=to_nodes, walk_minutes=on_foot)
+
+    def _catchments(self, link_stops: Mapping[Hop, str]) -> Catchments:
+        stops, homes = cKDTree(self.stop_points(self.stops.stop_id)), self.homes
+
+        def near(points: cKDTree) -> csr_array:
+            pairs = stops.sparse_distance_matrix(points, NEAR_STOP_METRES, output_type="ndarray")
+            return csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (stops.n, points.n))
+
+        people_near = near(cKDTree(np.column_stack([homes.x, homes.y])))
+        reached = np.unique(people_near.indices)
+        return Catchments(
+            stop_numbers={stop_id: number for number, stop_id in enumerate(self.stops.stop_id)},
+            stops_near=near(stops),
+            people_near=people_near[:, reached],
+            people=homes.people[reached],
+            link_stops={hop: json.loads(stop_ids or "[]") for hop, stop_ids in link_stops.items()},
+            draw=lambda pattern: stop_calls(self.street_router.designed(pattern)),
         )
 
     def figures(self) -> dict[str, Any]:
@@ -192,7 +280,7 @@ class City:
             "lines_today": len(buses),
             "lines_fixed": sum(line.fixed for line in buses),
             "departures": about.departures,
-            "fleet_today": instance.today.fleet(Model.default(instance)) if instance.today else 0,
+            "fleet_today": instance.fleet(instance.today, Model.default(instance)) if instance.today else 0,
             "running_hours_feed": about.feed_running_hours,
             "running_hours_model": sum(line.vehicle_hours(Model()) for line in buses),
             "trips_read": read,
@@ -215,7 +303,13 @@ class City:
                 "stay as they"
                 " are, since they run mostly outside the zones; {fleet_today} buses are the plan's to spend."
             )
-        if self.zone_trips.size:
+        if self.places:
+            text += (
+                f"\n{self.zone_trips.sum():,.0f} trips are counted from door to door, between "
+                f"{len(self.places):,} places."
+                " {trips_out_of_reach:,.0f} have an end that is over 800 m from every node."
+            )
+        elif self.zone_trips.size:
             text += (
                 "\nOf {trips_read:,.0f} trips, {trips_placed:,.0f} are placed, {trips_local:,.0f} start and end at one"
                 " node, and {trips_out_of_reach:,.0f} are out of reach of every node."

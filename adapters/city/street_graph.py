@@ -24,6 +24,8 @@ from ..common.geometry import Path, bearing, turn
 
 # What a right-angled turn costs, in minutes. It keeps a path from stepping through a grid.
 TURN_MINUTES = 0.25
+# What it costs to call at a kerb that lies aside from its node's centre.
+MINUTES_PER_METRE_OFF_CENTRE = 0.002
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self, dataclass_transform
+from typing import Any, Self, TypeVar, dataclass_transform
 
 import numpy as np
 import pandas as pd
@@ -46,10 +46,19 @@ class Columns:
     def __getitem__(self, rows: Flags | Ints) -> Self:
         return type(self)(**{name: getattr(self, name)[rows] for name in self.names()})
 
+    def with_(self, **columns: Any) -> Self:
+        return self.of({name: getattr(self, name) for name in self.names()} | columns)
+
+    def __add__(self, other: Self) -> Self:
+        return type(self)(**{name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()})
+
     def frame(self, *names: str) -> pd.DataFrame:
         """Of the named columns, or of all."""
         table = pd.DataFrame({name: getattr(self, name) for name in names or self.names()})
         return table.astype({name: str for name in table if type(self).__annotations__[name] == "Texts"})
+
+
+Table = TypeVar("Table", bound=Columns)
 
 
 class Nodes(Columns):
@@ -83,6 +92,10 @@ class Links(Columns):
     minutes: Floats
     length_m: Floats
     source: Texts
+    turn_minutes: Floats
+    """For a line that ends with this link: the loop that brings its bus back."""
+    stops: Texts
+    """A JSON list of the stops at which a designed line is likely to call."""
     geometry: Shapes
 
 
@@ -166,3 +179,39 @@ class Residents(Columns):
     x: Floats
     y: Floats
     people: Floats
+
+
+class ZonePoints(Columns):
+    """The ground that a zone's trips start and end on. `zone` and `place` are rows of those tables."""
+
+    zone: Ints
+    x: Floats
+    y: Floats
+    share: Floats
+    on_street: Flags
+    place: Ints
+
+
+class PlaceCentres(Columns):
+    """The places of the door-to-door model. Trips are those in the window."""
+
+    place: Ints
+    trips_from: Floats
+    trips_to: Floats
+    geometry: Shapes
+
+
+class PlaceAccess(Columns):
+    """The mean walk between a place's people and a node."""
+
+    place: Ints
+    node_id: Texts
+    minutes: Floats
+
+
+class PlaceWalks(Columns):
+    """The mean walk between two places' people, or within one place."""
+
+    from_place: Ints
+    to_place: Ints
+    minutes: Floats

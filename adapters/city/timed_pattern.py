@@ -9,10 +9,12 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.network import BOARD, StopCall
 
 from ..common.geometry import Path
 
 ABREAST_METRES = 300.0
+MAX_SHAPE_MISS_METRES = 150.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,4 +49,23 @@ def passing_places(path: Path, along: Floats, visits: Sequence[tuple[int, int, i
             )
             for (node, first, last), (low, high) in zip(visits, pairwise(bounds), strict=False)
         ]
+    )
+
+
+def on_shape(points: Floats, shape: Path) -> tuple[Path, Floats] | None:
+    """The part of a shape between the first stop and the last, and each stop's place on it; None if they lie off it."""
+    along, misses = shape.locate_in_order(points)
+    # A shape that stops short would put its last stops all at one place.
+    keeps_up = (np.diff(along) >= np.diff(Path(points).along) - 2 * MAX_SHAPE_MISS_METRES).all()
+    if keeps_up and np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
+        return Path.through(shape.between(along[0], along[-1])), along - along[0]
+    return None
+
+
+def stop_calls(timed: TimedPattern, visits: Sequence[tuple[int, int, int]] = ()) -> tuple[StopCall, ...]:
+    node_call = {call: place for place, (_, first, last) in enumerate(visits) for call in range(first, last + 1)}
+    return tuple(
+        StopCall(stop_id, bool(access & BOARD) and call < len(timed.stop_ids) - 1, node_call.get(call, -1))
+        for call, (stop_id, access) in enumerate(zip(timed.stop_ids, timed.access, strict=True))
+        if access
     )

@@ -15,22 +15,20 @@ METRES_PER_MINUTE = 80.0
 UNMAPPED_DETOUR = 1.3
 SNAP_METRES = 100.0
 STEP_METRES = 60.0
+TILE_METRES = 1500.0
 SMALLEST_PART_METRES = 1500.0
 
 
 class Footways:
     """The ways that can be walked, as a graph in metres."""
 
-    def __init__(self, ways: list[tuple[list[int], Floats]]) -> None:
-        self.points: Floats = np.zeros((0, 2))
-        if not ways:
+    def __init__(self, corners: Floats | None = None, segments: Ints | None = None) -> None:
+        """`segments` are pairs of rows of `corners`. With none, every walk is a guess from the straight line."""
+        self.corners = self.points = np.zeros((0, 2)) if corners is None else corners
+        self.segments = np.zeros((0, 2), np.int32) if segments is None else segments
+        if not len(self.segments):
             return
-        _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
-        points = np.vstack([line for _, line in ways])[first]
-        joined = np.ones(len(numbers) - 1, bool)
-        joined[np.cumsum([len(ids) for ids, _ in ways])[:-1] - 1] = False
-        pairs = np.unique(np.sort(np.column_stack([numbers[:-1], numbers[1:]])[joined], axis=1), axis=0)
-        self.points, tails, heads = _subdivide(points, pairs)
+        self.points, tails, heads = _subdivide(self.corners, self.segments)
         metres = np.hypot(*(self.points[tails] - self.points[heads]).T) + 1e-3
         ends = np.append(tails, heads).astype(np.int32), np.append(heads, tails).astype(np.int32)
         self.graph = csr_array((np.tile(metres, 2), ends), (len(self.points),) * 2)
@@ -39,6 +37,40 @@ class Footways:
         lengths = np.bincount(parts[tails], metres, parts.max() + 1)
         self.usable = np.flatnonzero(lengths[parts] >= min(SMALLEST_PART_METRES, lengths.max()))
         self.tree = cKDTree(self.points[self.usable])
+
+    @classmethod
+    def along(cls, ways: list[tuple[list[int], Floats]]) -> Footways:
+        """From the node ids and points of each way."""
+        if not ways:
+            return cls()
+        _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
+        joined = np.ones(len(numbers) - 1, bool)
+        joined[np.cumsum([len(ids) for ids, _ in ways])[:-1] - 1] = False
+        pairs = np.unique(np.sort(np.column_stack([numbers[:-1], numbers[1:]])[joined], axis=1), axis=0)
+        return cls(np.vstack([line for _, line in ways])[first], pairs)
+
+    def minutes(self, starts: Floats, ends: Floats, most_minutes: float) -> tuple[Ints, Ints, Floats]:
+        """Every walk of at most so long: the rows of its start and its end, and its minutes."""
+        limit = most_minutes * METRES_PER_MINUTE
+        pairs = cKDTree(starts).sparse_distance_matrix(cKDTree(ends), limit, output_type="ndarray")
+        rows, columns, straight = pairs["i"], pairs["j"], pairs["v"]
+        metres = straight * UNMAPPED_DETOUR
+        (tails, tail_gaps), (heads, head_gaps) = self._snap(starts), self._snap(ends)
+        mapped = np.flatnonzero((tails[rows] >= 0) & (heads[columns] >= 0))
+        # A search takes time and memory for the whole graph, so each tile of starts gets only the part round it.
+        tiles = np.unique(starts // min(limit, TILE_METRES), axis=0, return_inverse=True)[1][rows[mapped]]
+        order = np.argsort(tiles, kind="stable")
+        for batch in np.split(mapped[order], np.flatnonzero(np.diff(tiles[order])) + 1) if len(mapped) else ():
+            sources, source_of = np.unique(tails[rows[batch]], return_inverse=True)
+            corners, margin = self.points[sources], limit + 2 * SNAP_METRES
+            near = np.flatnonzero(
+                ((self.points >= corners.min(0) - margin) & (self.points <= corners.max(0) + margin)).all(1)
+            )
+            reach = dijkstra(self.graph[near][:, near], indices=np.searchsorted(near, sources), limit=limit)
+            gaps = tail_gaps[rows[batch]] + head_gaps[columns[batch]]
+            metres[batch] = reach[source_of, np.searchsorted(near, heads[columns[batch]])] + gaps / 2
+        metres = np.where(straight < STEP_METRES / 2, straight, np.maximum(metres, straight))
+        return rows[metres <= limit], columns[metres <= limit], metres[metres <= limit] / METRES_PER_MINUTE
 
     def _snap(self, points: Floats) -> tuple[Ints, Floats]:
         """Each point's vertex (-1 if it is off the map), and its distance from it."""

@@ -19,18 +19,21 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import format_rows, measure_rows
 
-from ..build.networks import read_network
+from ..build.networks import read_network, read_timetable
 from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
+from ..plan.check import check_timetable
+from ..plan.check_text import check_detail, check_headline, check_later, check_rows, group_warnings
 from ..plan.findings import summary_of
 from ..plan.layers import MappedPlan
+from ..plan.planned_timetable import require_timetable
 from ..storage import output_folder
 from ..storage.city_file import load_city, write_city
 from ..storage.result_file import SavedResult, city_source, path_from
 from ..storage.settings_file import search_flags, settings_record
 from . import parsing, plan_file
-from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions
+from .options import BuildOptions, CheckOptions, EvaluateOptions, FeedOptions, SolveOptions
 
 
 @contextmanager
@@ -117,7 +120,11 @@ def _start(city: City, path: Path | None) -> Network | None:
 
 
 def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
+    city = replace(city, must_call=frozenset(parsing.items(options.must_serve)))
+    check = parsing.check_from(options, city)
     instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
+    if feed.periods == "today":
+        require_timetable(city)
     rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
     stop, start = parsing.stop_from(options), _start(city, options.start)
     inputs: list[StrPath] = [
@@ -145,9 +152,9 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
         )
     flags = asdict(options) | search_flags(result) | {"start": options.start and path_from(output, options.start)}
     settings = settings_record(city_source(city, output) or "city.gpkg", flags)
-    drawn = MappedPlan(city, result, must_call=parsing.items(options.must_serve))
+    drawn = MappedPlan(city, result, feed, check)
     writers = output_folder.result_writers(drawn, output, settings)
-    writers |= output_folder.plan_writers(drawn, feed, settings)
+    writers |= output_folder.plan_writers(drawn, settings)
     if "plan.toml" in writers and (output / "plan.toml").resolve() in map(Path.resolve, settings_files):
         del writers["plan.toml"]
     _deliver(drawn, output, writers, inputs, as_json)
@@ -164,6 +171,7 @@ def _deliver(
         return {
             "plan": result.best.to_dict() | extra["plan"],
             "today": result.today and result.today.to_dict() | extra["today"],
+            "check": drawn.check,
             "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
             "demand_modelled": drawn.city.about.demand_modelled,
             "seconds": result.seconds,
@@ -180,14 +188,15 @@ def export(
     saved = SavedResult(source)
     overrides = {name.replace("_", "-"): value for name, value in asdict(options).items() if value is not None}
     settings = saved.settings | overrides
-    feed = parsing.feed_from(plan_file.options_from(FeedOptions, settings, saved.path))
+    options = plan_file.options_from(FeedOptions, settings, saved.path)
+    feed = parsing.feed_from(options)
     with stage("Reading the result"):
         city = saved.city(load_city(instance) if instance else None)
         result = saved.result(city)
     if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
         result = replace(result, best=chosen, frequencies_alone=None, convergence=())
-    drawn = MappedPlan(city, result, must_call=parsing.items(settings.get("must-serve")))
-    _deliver(drawn, output, output_folder.plan_writers(drawn, feed, settings), [*city.inputs, saved.path], as_json)
+    drawn = MappedPlan(city, result, feed, parsing.check_from(options, city))
+    _deliver(drawn, output, output_folder.plan_writers(drawn, settings), [*city.inputs, saved.path], as_json)
 
 
 def evaluate(
@@ -203,3 +212,23 @@ def evaluate(
     text += ["Warning: this city has no demand, so only its service is described."] * (city.instance.total_trips == 0)
     text += ["Warning: demand is modelled, not observed."] * city.about.demand_modelled
     _show(as_json, lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled}, "\n".join(text))
+
+
+def compare(instance: str, feed: Path, date: str | None, options: CheckOptions, as_json: bool) -> None:
+    with stage("Routing over both timetables"):
+        city = load_city(instance)
+        settings = parsing.check_from(options, city)
+        timetable, warnings = read_timetable(city, feed, date)
+        check = check_timetable(city, timetable, settings)
+    text = [
+        check_headline(check),
+        check_detail(check),
+        *check_later(check),
+        "",
+        format_rows([("", "today", feed.name[-13:]), *check_rows(check)]),
+    ]
+    _show(
+        as_json,
+        lambda: check,
+        "\n".join([*text, *(f"Warning: {warning}" for warning in warnings + group_warnings(check))]),
+    )

@@ -13,7 +13,7 @@ import typer
 from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
-from .options import BuildOptions, EvaluateOptions, FeedOptions, SolveOptions, flag, switch
+from .options import BuildOptions, CheckOptions, EvaluateOptions, FeedOptions, SolveOptions, flag, switch
 
 EXIT_BAD_INPUT, EXIT_INFEASIBLE = 2, 3
 app = typer.Typer(
@@ -129,6 +129,23 @@ def evaluate(
     from . import commands
 
     commands.evaluate(instance, network, name, date, options, as_json)
+
+
+@command
+def compare(
+    city: Annotated[str, typer.Argument(metavar="CITY", help="A file from build.")],
+    feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip or folder, best of the whole day.")],
+    options: CheckOptions,
+    date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's day. Default: the city's, else its busiest.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Route the city's trips from door to door, over today's timetable and over a feed.
+
+    Example: gtfs-utndp compare city.gpkg out/plan/gtfs.zip
+    """
+    from . import commands
+
+    commands.compare(city, feed, date, options, as_json)
 
 
 @command

@@ -16,7 +16,15 @@ def switch(name: str, text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class BuildOptions:
+class CheckOptions:
+    """Parsed into `CheckSettings`. Given to `build`, they become the city's defaults."""
+
+    opportunities: Annotated[str | None, flag("COLUMN", "The zone column to count within reach. Default: jobs.")] = None
+    groups: Annotated[str | None, flag("COLUMN,...", "Zone columns that count groups of people.")] = None
+
+
+@dataclass(frozen=True)
+class BuildOptions(CheckOptions):
     """What to make a city from."""
 
     osm: Annotated[Path | None, flag("FILE", "Roads: .osm.pbf, .osm, .osm.gz, .osm.bz2 or osmnx GraphML.")] = None
@@ -30,6 +38,9 @@ class BuildOptions:
     od: Annotated[Path | None, flag("FILE", "Trips in the window: CSV, TSV, Excel, OMX or Visum O-format.")] = None
     od_scale: Annotated[float | None, flag("X", "Multiply the trips by this.")] = None
     od_columns: Annotated[str | None, flag("O,D,TRIPS", "The matrix's columns, if they have unusual names.")] = None
+    od_where: Annotated[
+        str | None, flag("COLUMN=VALUE,...", "The matrix's rows that count, such as hour=7,8,mode=bus.")
+    ] = None
     od_table: Annotated[str | None, flag("NAME", "The sheet or OMX matrix, if there are several.")] = None
     decimal: Annotated[str | None, flag("point|comma", "The decimal mark, where a file leaves it in doubt.")] = None
     gravity: Annotated[str | None, flag("ORIGINS,DESTINATIONS", "Model demand from two zone columns.")] = None
@@ -37,6 +48,7 @@ class BuildOptions:
     date: Annotated[str | None, flag("YYYY-MM-DD", "Default: the busiest weekday.")] = None
     window: Annotated[str | None, flag("HH:MM-HH:MM", "Default: 07:00-09:00.")] = None
     stop_spacing: Annotated[float | None, flag("METRES", "Between nodes. Default: 400.")] = None
+    places: Annotated[int | None, flag("N", "Of the door-to-door model, at most. Default: 400.")] = None
     timezone: Annotated[str | None, flag("ZONE", "Such as Europe/Lisbon. Default: the feed's.")] = None
     drives_on_left: Annotated[bool, switch("--drives-on-left", "For new stops. Default: as the feed's stops show.")] = (
         False
@@ -47,13 +59,13 @@ class BuildOptions:
 class ModelOptions:
     """Parsed into a `Model`."""
 
-    model: Annotated[str | None, flag("baaj|strategies|shortest", "Default: strategies for a city, else baaj.")] = None
+    model: Annotated[str | None, flag("NAME", "door-to-door (a city's default), strategies, baaj or shortest.")] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
     layover: Annotated[str | None, flag("MINUTES|N%", "After each trip. Default: 10% in a city, else none.")] = None
     transfer_penalty: Annotated[float | None, flag("MINUTES", "Default: 5.")] = None
     unserved_penalty: Annotated[float | None, flag("MINUTES", "Default: 180.")] = None
-    wait_weight: Annotated[float | None, flag("X", "Under strategies. Default: 2 in a city, else 1.")] = None
-    walk_weight: Annotated[float | None, flag("X", "Under strategies. Default: 2 in a city, else 1.")] = None
+    wait_weight: Annotated[float | None, flag("X", "Default: 2 in a city, else 1.")] = None
+    walk_weight: Annotated[float | None, flag("X", "Default: 2 in a city, else 1.")] = None
 
 
 @dataclass(frozen=True)
@@ -77,6 +89,13 @@ class RuleOptions:
     max_detour: Annotated[float | None, flag("RATIO", "A line's time over the quickest path's, such as 1.4.")] = None
     terminals: Annotated[str | None, flag("STOP,...", "The only stops, or node:ID, where a new line may end.")] = None
     must_serve: Annotated[str | None, flag("STOP,...", "Stops, or node:ID, that must be served.")] = None
+    keep_riders: Annotated[
+        float | None, flag("PERCENT", "Of today's boardings, within 400 m of service. Default: 98.")
+    ] = None
+    keep_coverage: Annotated[
+        float | None, flag("PERCENT", "Of today's people near a stop, and near frequent service. Default: 95.")
+    ] = None
+    max_losers: Annotated[float | None, flag("PERCENT", "Of trips, that may lose over 10 minutes. Default: 5.")] = None
 
 
 @dataclass(frozen=True)
@@ -94,19 +113,23 @@ class SearchOptions:
 
 
 @dataclass(frozen=True)
-class FeedOptions:
+class FeedOptions(CheckOptions):
     """Parsed into `FeedSettings`."""
 
     timetable: Annotated[
         bool | None, switch("--timetable/--no-timetable", "Write trips and blocks in place of frequencies.txt.")
     ] = None
+    tiles: Annotated[str | None, flag("URL", "A tile server for the report, with {z}, {x} and {y}. Default: none.")] = (
+        None
+    )
     agency_name: Annotated[str | None, flag("NAME", "Default: today's agency's.")] = None
     agency_url: Annotated[str | None, flag("URL", "Default: today's agency's.")] = None
     start_date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's first day. Default: today.")] = None
     end_date: Annotated[str | None, flag("YYYY-MM-DD", "Default: a year later.")] = None
     weekdays: Annotated[str | None, flag("DAYS", "Such as mon-fri,sun. Default: every day.")] = None
     periods: Annotated[
-        str | None, flag("WINDOW=FACTOR,...", "Such as 06:00-09:00=1,09:00-22:00=2. Default: the window.")
+        str | None,
+        flag("today|WINDOW=FACTOR,...", "The whole day, or such as 06:00-09:00=1,09:00-22:00=2. Default: the window."),
     ] = None
 
 

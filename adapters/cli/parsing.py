@@ -15,8 +15,9 @@ from gtfs_utndp.problem.rules import Rules, Span
 from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 from ..city.city import City
-from ..writers.gtfs.settings import FeedSettings
-from .options import BuildOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
+from ..plan.check import CheckSettings, zone_counts
+from ..plan.feed_settings import FeedSettings
+from .options import BuildOptions, CheckOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
@@ -49,7 +50,10 @@ def _span(flag: str, text: str | None) -> Span | None:
 
 
 def build_arguments(options: BuildOptions) -> dict[str, Any]:
-    return given(asdict(options) | {name: items(getattr(options, name)) or None for name in ("od_columns", "gravity")})
+    return given(
+        asdict(options)
+        | {name: items(getattr(options, name)) or None for name in ("od_columns", "od_where", "gravity", "groups")}
+    )
 
 
 def model_from(options: ModelOptions, instance: Instance) -> Model:
@@ -108,6 +112,9 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         min_run_minutes=options.min_run_time,
         max_run_minutes=options.max_run_time,
         max_detour=options.max_detour,
+        keep_riders_percent=options.keep_riders,
+        keep_coverage_percent=options.keep_coverage,
+        max_losers_percent=options.max_losers,
         terminals=_nodes(city, "terminals", items(options.terminals)) or None,
         must_serve=_nodes(city, "must-serve", items(options.must_serve)),
     )
@@ -122,6 +129,8 @@ def stop_from(options: SearchOptions) -> StoppingCriterion | None:
 
 
 def feed_from(options: FeedOptions) -> FeedSettings:
+    if options.tiles and not re.fullmatch(r"https?://(?=.*\{z})(?=.*\{x})(?=.*\{-?y})\S+", options.tiles):
+        raise InputError(f"--tiles takes a URL with {{z}}, {{x}} and {{y}} in it, not '{options.tiles}'.")
     periods = [item.partition("=") for item in items(options.periods)]
     return FeedSettings(
         timetable=bool(options.timetable),
@@ -130,5 +139,15 @@ def feed_from(options: FeedOptions) -> FeedSettings:
         start_date=options.start_date,
         end_date=options.end_date,
         weekdays=items(options.weekdays),
-        periods=[(window, _number("periods", factor or "1")) for window, _, factor in periods],
+        periods="today"
+        if (options.periods or "").strip().lower() == "today"
+        else [(window, _number("periods", factor or "1")) for window, _, factor in periods],
     )
+
+
+def check_from(options: CheckOptions, city: City) -> CheckSettings:
+    """A column that the zones lack is refused now, and not after the search."""
+    settings = CheckSettings(options.opportunities, items(options.groups))
+    if settings != CheckSettings(None, []):
+        zone_counts(city, settings)
+    return settings

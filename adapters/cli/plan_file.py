@@ -50,7 +50,7 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
     build, solve = options_from(BuildOptions, values, path), options_from(SolveOptions, values, path)
     if "instance" not in values:
         return build, solve
-    if build != BuildOptions():
+    if build != BuildOptions(opportunities=build.opportunities, groups=build.groups):
         raise InputError(f"{path} has both an instance and settings for building one. Keep one or the other.")
     instance = str(values["instance"])
     return instance if instance.lower() in BUILT_IN else str(_resolve(path, instance)), solve

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import os
+import secrets
+import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from gtfs_utndp.errors import InputError
 
@@ -35,21 +37,48 @@ def check_targets(targets: Sequence[Path], inputs: Iterable[StrPath]) -> None:
 
 @contextmanager
 def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[list[Path]]:
-    """Give a path beside each target. All are renamed into place once all are written."""
+    """Give a path beside each target. All are renamed into place once all are written, or else none is."""
     check_targets(targets, inputs)
     folder = targets[0].parent
+    # Not by tempfile, whose folders are private: on Windows the files would stay so once moved.
+    scratch = folder / f".writing-{secrets.token_hex(4)}"
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=folder, prefix=".writing-") as scratch:
-            drafts = [Path(scratch, target.name) for target in targets]
-            yield drafts
-            for draft in drafts:
-                with draft.open("r+b") as written:
-                    os.fsync(written.fileno())
-            for draft, target in zip(drafts, targets, strict=True):
-                draft.replace(target)
-                # A journal left by QGIS would be replayed into the new file.
-                for ending in ("-wal", "-shm"):
-                    target.with_name(target.name + ending).unlink(missing_ok=True)
+        (scratch / "new").mkdir(parents=True)
+        drafts = [scratch / "new" / target.name for target in targets]
+        yield drafts
+        for draft in drafts:
+            with draft.open("r+b") as written:
+                os.fsync(written.fileno())
+        _swap_in(drafts, targets, scratch)
     except (OSError, sqlite3.Error) as error:
         raise InputError(f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}.") from error
+    finally:
+        # If the earlier files could not be put back, they must not go with it.
+        if not (scratch / "swapping").exists():
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> None:
+    (aside := scratch / "swapping").mkdir()
+    # A journal left by QGIS would be replayed into the new file.
+    earlier = [target.with_name(target.name + ending) for target in targets for ending in ("", "-wal", "-shm")]
+    moves = [*((path, aside / path.name) for path in earlier if path.exists()), *zip(drafts, targets, strict=True)]
+    done: list[tuple[Path, Path]] = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException as error:
+        for source, target in reversed(done):
+            target.replace(source)
+        aside.rmdir()
+        if not isinstance(error, OSError):
+            raise
+        folder = targets[0].parent
+        kept = next(path for number in count(1) if not (path := folder / f"not-yet-saved-{number}").exists())
+        drafts[0].parent.replace(kept)
+        raise InputError(
+            f"{folder / moves[len(done)][0].name} cannot be replaced ({error.strerror}). Is it open in QGIS or Excel? "
+            f"Nothing in {folder} was changed. The finished files are in {kept}: close that one, and move them up."
+        ) from error
+    aside.rename(scratch / "replaced")

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import gzip
+import io
 import os
 import re
+import zlib
 from pathlib import Path
 
 from gtfs_utndp.errors import InputError
@@ -33,14 +36,18 @@ def existing(path: StrPath, what: str) -> Path:
     return found
 
 
-def read_utf8(path: Path, label: str | None = None, log: BuildLog | None = None) -> bytes:
+def read_utf8(
+    path: Path, label: str | None = None, log: BuildLog | None = None, limit: str = "unpacked bytes"
+) -> bytes:
     """A text file's content as UTF-8, with no byte-order mark and with Unix line ends."""
     label = label or str(path)
     try:
-        check_size(label, path.stat().st_size, "unpacked bytes")
+        check_size(label, path.stat().st_size, limit)
         data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{label} cannot be read: {error.strerror}.") from error
+        if data.startswith(b"\x1f\x8b"):
+            data = _gunzip(data, label, limit)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{label} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
     try:
         data = _as_utf8(data, label, log or BuildLog())
     except UnicodeDecodeError as error:
@@ -54,6 +61,17 @@ def read_utf8(path: Path, label: str | None = None, log: BuildLog | None = None)
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     check_size(label, data.count(b"\n"), "rows")
     return data
+
+
+def _gunzip(packed: bytes, label: str, limit: str) -> bytes:
+    """Its last four bytes give its size, but only up to 4 GB and for its last part, so it is counted too."""
+    check_size(label, int.from_bytes(packed[-4:], "little"), limit)
+    data = bytearray()
+    with gzip.open(io.BytesIO(packed)) as file:
+        while chunk := file.read(1 << 24):
+            data += chunk
+            check_size(label, len(data), limit)
+    return bytes(data)
 
 
 def read_text(path: Path, log: BuildLog | None = None) -> str:
@@ -82,3 +100,7 @@ def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     log.note("repaired", f"{label} is not UTF-8, and was read as {encoding}.")
     return data.decode(encoding).encode()
+
+
+def one_line(value: object) -> str:
+    return " ".join(str(value).replace("\t", " ").splitlines())

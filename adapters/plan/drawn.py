@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,11 +9,11 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.evaluator import Evaluator, evaluate, trip_costs
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.model import demand_under
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
-from .street_router import StreetRouter
 from .styling import DrawnLine, style_lines
 
 
@@ -28,18 +27,18 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
     alone = network.frequencies_alone
     return replace(
         network,
-        best=evaluator.evaluate(network.best.network),
-        front=tuple(evaluator.evaluate(point.network) for point in network.front),
+        best=evaluator.evaluate_plan(network.best.network),
+        front=tuple(evaluator.evaluate_plan(point.network) for point in network.front),
         today=evaluator.today,
-        frequencies_alone=alone and evaluator.evaluate(alone.network),
+        frequencies_alone=alone and evaluator.evaluate_plan(alone.network),
     )
 
 
 class DrawnPlan:
-    """Where a line has a choice of stops within a node, it prefers those in `must_call`."""
+    """What every writer starts from."""
 
-    def __init__(self, city: City, network: Result | Evaluation | Network, *, must_call: Collection[str] = ()) -> None:
-        self.city, self.must_call = city, must_call
+    def __init__(self, city: City, network: Result | Evaluation | Network) -> None:
+        self.city = city
         network = _on_city(city, network)
         self.result = network if isinstance(network, Result) else None
         chosen = network.best if isinstance(network, Result) else network
@@ -60,7 +59,7 @@ class DrawnPlan:
         return self.result
 
     def _draw(self, scored: Evaluation | None) -> list[DrawnLine]:
-        router, lines = StreetRouter(self.city, self.must_call), scored.network.lines if scored else ()
+        router, lines = self.city.street_router, scored.network.lines if scored else ()
         return style_lines(self.city, lines, [router.runs(line) for line in lines], self.stop_names)
 
     @cached_property
@@ -70,6 +69,14 @@ class DrawnPlan:
     @cached_property
     def drawn_today(self) -> list[DrawnLine]:
         return self._draw(self.today)
+
+    @cached_property
+    def stops_served(self) -> set[str]:
+        return {stop_id for drawn in self.drawn for run in drawn.runs for stop_id in run.stop_ids}
+
+    @property
+    def trips_per_hour(self) -> Floats:
+        return demand_under(self.city.instance, self.scored.model)
 
     @cached_property
     def trip_costs(self) -> tuple[Floats, Floats]:

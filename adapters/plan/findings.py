@@ -5,6 +5,7 @@ from __future__ import annotations
 from gtfs_utndp.errors import some
 from gtfs_utndp.result import side_by_side
 
+from .check_text import about, check_detail, check_headline, check_later, check_rows, group_warnings
 from .layers import MappedPlan
 
 _SERVICE_LABELS = {
@@ -18,7 +19,7 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
     return [
-        (label, *(f"{column[key]:,.0f}" for column in columns))
+        (label, *(about(column[key]) for column in columns))
         for key, label in _SERVICE_LABELS.items()
         if key in columns[0]
     ]
@@ -26,7 +27,7 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
 
 def who_loses(mapped: MappedPlan) -> list[str]:
     sentences = (
-        "{trips_gaining:.1f}% of trips gain over 5 minutes, and {trips_losing:.1f}% lose over 5 minutes.",
+        "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and {trips_losing:.1f}% lose over 5 minutes.",
         "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} dropped.",
         "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m from a "
         "stop that is served,"
@@ -34,6 +35,23 @@ def who_loses(mapped: MappedPlan) -> list[str]:
     )
     figures = mapped.impact_figures["plan"]
     return [sentence.format(**figures) for sentence in sentences] if mapped.today else []
+
+
+def opening(mapped: MappedPlan) -> list[str]:
+    """For a board member: what riders gain, how that is spread, and what it takes."""
+    if not (mapped.check and mapped.today):
+        return [mapped.searched().headline(), *who_loses(mapped)[:2]]
+    plan, today, table = mapped.scored, mapped.today, mapped.line_table
+    own = table[~table.fixed.astype(bool)]
+    new, staying = int((own.status == "new").sum()), int(own.unchanged.sum())
+    buses = f"today's {plan.fleet} buses" if plan.fleet == today.fleet else f"{plan.fleet} buses (today: {today.fleet})"
+    takes = (
+        f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the {len(own) - new} lines open to it"
+    )
+    takes += f" and adds {new}" * bool(new)
+    if riders := plan._protected.get("keep-riders"):
+        takes += f"; {riders:.1f}% of today's boardings stay within 400 m of service"
+    return [check_headline(mapped.check), check_detail(mapped.check), f"{takes}."]
 
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
@@ -44,16 +62,21 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
         )
     if mapped.result and mapped.today and mapped.result.frequencies_alone is None:
         warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
-    if missed := sorted(set(mapped.must_call).intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
+    if missed := sorted(mapped.city.must_call.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
         warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")
-    return warnings
+    if mapped.result and mapped.scored._conceded:
+        rules = " and ".join(f"--{name}" for name in mapped.scored._conceded)
+        warnings.append(f"No network was found that protects today's riders as usual, so the default {rules} gave way.")
+    return warnings + (group_warnings(mapped.check) if mapped.check else [])
 
 
 def summary_of(mapped: MappedPlan) -> str:
-    result = mapped.result
+    result, check = mapped.result, mapped.check
     parts = (
+        "\n".join([check_headline(check), check_detail(check), *check_later(check)]) if check else "",
         result.headline() if result else "",
-        side_by_side(mapped.today, mapped.scored, service_rows(mapped)),
+        side_by_side(mapped.today, mapped.scored, [*service_rows(mapped), *(check_rows(check) if check else ())]),
+        "\n".join(result.describe_protections()) if result else "",
         "\n".join(who_loses(mapped)),
         result.describe_search() if result else "",
         "\n".join(f"Warning: {text}" for text in warnings_of(mapped)),

@@ -10,14 +10,14 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.catchments import FREQUENT_BUSES_PER_HOUR, NEAR_STOP_METRES
+from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import BOARD
 
 from ..city.city import City
 from .styling import DrawnLine
 
 NOTICED_MINUTES = 5.0
-NEAR_STOP_METRES = 400.0
-FREQUENT_BUSES_PER_HOUR = 4.0
 
 
 def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dict[str, float]:
@@ -40,9 +40,7 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
     residents = city.residents
     if len(residents):
         frequent = [
-            stop
-            for stop, calls in calls_per_hour(buses, to_board=True).items()
-            if calls > FREQUENT_BUSES_PER_HOUR - 1e-6
+            stop for stop, calls in calls_per_hour(buses, to_board=True).items() if calls > FREQUENT_BUSES_PER_HOUR
         ]
         for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
             gaps, _ = cKDTree(city.stop_points(stops)).query(np.column_stack([residents.x, residents.y]))
@@ -50,18 +48,20 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
     return figures
 
 
-def trip_shares(city: City, gain_minutes: Floats) -> dict[str, float]:
+def trip_shares(trips_per_hour: Floats, gain_minutes: Floats) -> dict[str, float]:
     """Per cent of the trips."""
-    trips = 100 * city.instance.trips_per_hour / (city.instance.total_trips or 1.0)
+    trips = 100 * trips_per_hour / (trips_per_hour.sum() or 1.0)
     return {
         "trips_gaining": float(trips[gain_minutes > NOTICED_MINUTES].sum()),
         "trips_losing": float(trips[gain_minutes < -NOTICED_MINUTES].sum()),
     }
 
 
-def zone_means(city: City, **matrices: Floats) -> pd.DataFrame:
-    """The zones, with the trips placed from each, and the mean over those of each node-by-node matrix."""
+def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
+    """The zones, with the trips placed from each, and the mean over those of each of the model's matrices."""
     shares, others = city.zone_shares, 1 - np.eye(city.instance.size)
+    if model.name == "door-to-door":
+        shares, others = city.place_shares, np.ones((len(city.places),) * 2)
     towards = city.zone_trips @ shares
     trips = ((shares @ others) * towards).sum(axis=1)
     means = {

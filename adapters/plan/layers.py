@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -13,16 +14,40 @@ import pandas as pd
 import shapely
 
 from gtfs_utndp.evaluation.measures import Evaluation
-from gtfs_utndp.problem.network import INBOUND
+from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
+from gtfs_utndp.problem.network import INBOUND, Network
+from gtfs_utndp.result import Result
 
+from ..city.city import City
 from ..common.geometry import WGS84, as_layer
 from . import impacts
+from .check import CheckSettings, can_check, check_timetable
 from .drawn import DrawnPlan
+from .feed_settings import FeedSettings
+from .planned_timetable import planned_timetable
 from .styling import DrawnLine
 
 
 class MappedPlan(DrawnPlan):
     """Layers are in longitude and latitude."""
+
+    def __init__(
+        self,
+        city: City,
+        network: Result | Evaluation | Network,
+        feed: FeedSettings | None = None,
+        check: CheckSettings | None = None,
+    ) -> None:
+        super().__init__(city, network)
+        self.feed, self.check_settings = feed or FeedSettings(), check or CheckSettings()
+
+    @cached_property
+    def check(self) -> dict[str, Any] | None:
+        """The timetable check of the plan's whole day, where the city has what that takes."""
+        if not can_check(self.city):
+            return None
+        whole_day = planned_timetable(self, replace(self.feed, periods="today"))
+        return check_timetable(self.city, whole_day, self.check_settings)
 
     def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
@@ -40,6 +65,7 @@ class MappedPlan(DrawnPlan):
                     "status": drawn.status,
                     "mode": drawn.line.mode,
                     "fixed": drawn.line.fixed,
+                    "unchanged": drawn.line.timetabled,
                     "headway_min": figures["headway"],
                     "buses": figures["buses"],
                     "length_km": np.average(
@@ -73,7 +99,7 @@ class MappedPlan(DrawnPlan):
         today = self.lines_today
         dropped = today[today.status == "dropped"][
             ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
-        ].assign(buses=0)
+        ].assign(buses=0, unchanged=False)
         table = pd.concat([pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped], ignore_index=True)
         return table.assign(headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float))
 
@@ -124,7 +150,9 @@ class MappedPlan(DrawnPlan):
     def zones(self) -> gpd.GeoDataFrame:
         costs, unserved = self.trip_costs
         changes = {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs} if self.today else {}
-        return self._layer(impacts.zone_means(self.city, cost_min=costs, **changes, unserved_percent=100 * unserved))
+        return self._layer(
+            impacts.zone_means(self.city, self.scored.model, cost_min=costs, **changes, unserved_percent=100 * unserved)
+        )
 
     @cached_property
     def stops_lost(self) -> gpd.GeoDataFrame:
@@ -132,8 +160,14 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def unserved(self) -> gpd.GeoDataFrame:
-        trips = self.trip_costs[1] * self.city.instance.trips_per_hour
+        trips = self.trip_costs[1] * self.trips_per_hour
         nodes = self.city.nodes.frame("node_id", "name", "geometry")
+        if self.scored.model.name == "door-to-door":
+            nodes = (
+                nodes.iloc[self.city.nearest_node_to_place]
+                .assign(geometry=self.city.places.geometry)
+                .reset_index(drop=True)
+            )
         nodes = nodes.assign(trips_per_hour=trips.sum(axis=0) + trips.sum(axis=1))
         return self._layer(nodes[nodes.trips_per_hour > 0])
 
@@ -142,9 +176,9 @@ class MappedPlan(DrawnPlan):
         """What `solve --json` adds to the measures."""
         plan: dict[str, Any] = impacts.service_figures(self.city, self.drawn)
         if self.today:
-            plan |= impacts.trip_shares(self.city, self.costs_today - self.trip_costs[0])
+            plan |= impacts.trip_shares(self.trips_per_hour, self.costs_today - self.trip_costs[0])
             lost, statuses = self.stops_lost, Counter(self.line_table.status)
             plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
-            plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > impacts.NEAR_STOP_METRES).sum())}
+            plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())}
             plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}
         return {"plan": plan, "today": impacts.service_figures(self.city, self.drawn_today) if self.today else None}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import colorsys
 import re
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
@@ -13,11 +14,24 @@ import networkx as nx
 from gtfs_utndp.problem.network import Line
 
 from ..city.city import City
+from ..city.street_router import DrawnPattern
 from ..common.text import readable
-from ..readers.gtfs.modes import BASIC_TYPES
-from .street_router import DrawnPattern
 
 LANES = 7
+PALETTE = (
+    "1565C0",
+    "D32F2F",
+    "2E7D32",
+    "EF6C00",
+    "7B1FA2",
+    "00ACC1",
+    "EC407A",
+    "6D4C41",
+    "9E9D24",
+    "1A237E",
+    "F9A825",
+    "00695C",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +63,14 @@ def text_colour(colour: str) -> str:
     return "000000" if 0.3 * red + 0.59 * green + 0.11 * blue > 140 else "FFFFFF"
 
 
+def usable_colour(colour: str, number: int) -> str:
+    """A line with no colour, or white, which a map would lose, gets its own."""
+    colour = colour.lstrip("#").upper()
+    return colour if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF" else spare_colour(number)
+
+
 def todays_colours(city: City) -> dict[str, str]:
-    """By line. One with no colour, or white, which a map would lose, gets its own."""
-    colours = {name: own.colour.lstrip("#") for name, own in city.today_by_name.items()}
-    return {
-        name: colour.upper()
-        if re.fullmatch("[0-9A-Fa-f]{6}", colour) and colour.upper() != "FFFFFF"
-        else spare_colour(number)
-        for number, (name, colour) in enumerate(colours.items())
-    }
+    return {own.line.name: usable_colour(own.colour, number) for number, own in enumerate(city.lines_today)}
 
 
 def lanes(lines: Sequence[Line]) -> list[int]:
@@ -72,12 +85,12 @@ def style_lines(
     city: City, lines: Sequence[Line], runs: Sequence[list[DrawnPattern]], stop_names: Mapping[str, str]
 ) -> list[DrawnLine]:
     today, colours = city.today_by_name, todays_colours(city)
-    taken, styled = {own.route_id for own in today.values()}, []
+    taken, styled = city.timetable.ids("route_id") if city.timetable else {own.route_id for own in today.values()}, []
     for number, (line, own, lane) in enumerate(zip(lines, runs, lanes(lines), strict=True)):
         if line.name in today:
             old = today[line.name]
             names, colour = (old.route_id, old.short_name, old.long_name), colours[line.name]
-            kind, status = BASIC_TYPES.get(line.mode, int(old.route_type)), "kept" if line.from_feed else "changed"
+            kind, status = old.route_type, "kept" if line.from_feed else "changed"
         else:
             route_id = line.name
             while route_id in taken:
@@ -86,3 +99,24 @@ def style_lines(
             names, colour, kind, status = (route_id, line.name, ends), spare_colour(len(today) + number), 3, "new"
         styled.append(DrawnLine(line, own, *names, colour, kind, status, lane))
     return styled
+
+
+def map_colours(lines: Sequence[Line]) -> dict[str, str]:
+    """By name, such that lines which meet differ. Feeds often give all their routes one colour."""
+    names_at, meeting = defaultdict(set), nx.Graph()
+    for line in lines:
+        meeting.add_node(line.name)
+        for node in (node for pattern in line.patterns for node in pattern.nodes):
+            names_at[node].add(line.name)
+    meeting.add_edges_from(pair for names in names_at.values() for pair in combinations(sorted(names), 2))
+    numbers: dict[str, int] = {}
+    uses: Counter[int] = Counter()
+    # The lines come most important first, and so get the clearest colours.
+    for name in meeting:
+        taken = {numbers.get(other) for other in meeting[name]}
+        free = (number for number in range(len(PALETTE) + len(meeting)) if number not in taken)
+        numbers[name] = min(free, key=lambda number: (number >= len(PALETTE), uses[number] * (number < len(PALETTE))))
+        uses[numbers[name]] += 1
+    return {
+        name: PALETTE[number] if number < len(PALETTE) else spare_colour(number) for name, number in numbers.items()
+    }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import geopandas as gpd
 
@@ -57,6 +57,11 @@ class Plan:
     def stops_lost(self) -> gpd.GeoDataFrame:
         """Stops with service today and none in the plan."""
         return self._mapped.stops_lost
+
+    @property
+    def check(self) -> dict[str, Any] | None:
+        """The timetable check, as `compare --json` prints it. None where the city has no timetable or no demand."""
+        return self._mapped.check
 
     def summary(self) -> str:
         """Say what the plan means.

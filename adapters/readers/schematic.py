@@ -65,7 +65,8 @@ def sketch_city(
     nodes["terminal"] = [instance.terminals is None or node in instance.terminals for node in range(instance.size)]
     lines = {hop: shapely.LineString(points[list(hop)]) for hop in instance.link_minutes}
     links = [
-        (*ids[list(hop)], instance.link_minutes[hop], line.length, "benchmark", line) for hop, line in lines.items()
+        (*ids[list(hop)], instance.link_minutes[hop], line.length, "benchmark", 0.0, "", line)
+        for hop, line in lines.items()
     ]
     about = About(
         name=instance.name, crs=plane.crs.to_string(), timezone=timezone, credits=[credit], schematic=not real

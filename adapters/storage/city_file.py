@@ -8,7 +8,7 @@ import zlib
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeVar, get_type_hints
+from typing import Any, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -18,8 +18,9 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from gtfs_utndp.errors import InputError, some
 
 from ..city.city import About, City
-from ..city.tables import Columns
+from ..city.tables import Columns, Table, ZonePoints
 from ..common.build_log import BuildLog
+from ..common.gdal_paths import plain_copy
 from ..common.geometry import as_layer
 from ..common.staging import staged
 from ..common.text import StrPath, existing
@@ -27,15 +28,23 @@ from ..plan.styling import lanes
 from ..readers.benchmarks import BUILT_IN, load_built_in, load_folder
 from ..writers.geopackage.layers import desire_lines
 from ..writers.geopackage.write import write_layers
+from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The fields of a `City` that are stored as they are, each as the table of its name.
 _TABLES: dict[str, type[Columns]] = {
-    name: kind for name, kind in get_type_hints(City).items() if isinstance(kind, type) and issubclass(kind, Columns)
+    name: kind
+    for name, kind in get_type_hints(City).items()
+    if isinstance(kind, type) and issubclass(kind, Columns) and kind is not ZonePoints
 }
-Table = TypeVar("Table", bound=Columns)
+_SINCE_FORMAT_2 = ("places", "place_access", "place_walks")
+_REBUILD = (
+    "This city was built by an earlier release, and keeps that release's model and rules. Building it again would add "
+    "the door-to-door model, the rules that protect today's riders, today's own trips in the exported feed, and the "
+    "timetable check."
+)
 
 
 def write_city(city: City, path: StrPath) -> None:
@@ -74,6 +83,8 @@ def draft_city(city: City, path: Path) -> None:
     with closing(sqlite3.connect(path)) as database, database:
         database.execute("CREATE TABLE zone_trips (zone_id TEXT, place INTEGER PRIMARY KEY, trips BLOB)")
         database.executemany("INSERT INTO zone_trips VALUES (?, ?, ?)", rows)
+        database.execute("CREATE TABLE packed (name TEXT PRIMARY KEY, content BLOB)")
+        database.executemany("INSERT INTO packed VALUES (?, ?)", pack(city).items())
 
 
 def load_city(source: StrPath) -> City:
@@ -94,19 +105,28 @@ def load_city(source: StrPath) -> City:
     if path.is_dir():
         return load_folder(path)
     try:
-        return _read_city(path)
+        with plain_copy(path) as readable:
+            return _read_city(path, readable)
     except (sqlite3.Error, zlib.error, DataSourceError, DataLayerError, json.JSONDecodeError, KeyError) as error:
         raise InputError(f"{path} is not a whole city file from `gtfs-utndp build`: {error}.") from error
 
 
-def _read_city(path: Path) -> City:
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+def _read_city(path: Path, readable: Path) -> City:
+    with closing(sqlite3.connect(readable)) as database:
+        # A read-only URI would do as well, but SQLite takes none for a network share.
+        database.execute("PRAGMA query_only = ON")
         values = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM about")}
         check_version(path, values["format_version"], FORMAT_VERSION)
         stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
+        is_first_format = values["format_version"] == 1
+        packed = {} if is_first_format else unpack(dict(database.execute("SELECT name, content FROM packed")))
     values["window"] = tuple(values["window"])
-    about = About(**{key: values[key] for key in About.__annotations__})
-    tables: dict[str, Any] = {name: _read_table(path, name, kind) for name, kind in _TABLES.items()}
+    about = About(**{key: values[key] for key in About.__annotations__ if key in values})
+    tables: dict[str, Any] = {
+        name: _read_table(path, readable, name, kind)
+        for name, kind in _TABLES.items()
+        if not (is_first_format and name in _SINCE_FORMAT_2)
+    }
     if tables["zones"].zone_id.tolist() != [zone_id for zone_id, _ in stored]:
         raise InputError(
             f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead."
@@ -114,20 +134,30 @@ def _read_city(path: Path) -> City:
     trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
         len(stored), len(stored)
     )
-    lines, patterns = _read_table(path, "lines_today", LineRows), _read_table(path, "patterns_today", PatternRows)
+    lines, patterns = (
+        _read_table(path, readable, "lines_today", LineRows),
+        _read_table(path, readable, "patterns_today", PatternRows),
+    )
+    log = BuildLog([(kind, text) for kind, text in values["account"]])
+    if is_first_format:
+        log.note("warning", _REBUILD)
     return City(
         about=about,
-        lines_today=today_from_rows(lines, patterns, tables["nodes"]),
+        lines_today=today_from_rows(lines, patterns, tables["nodes"], timetabled=bool(packed.get("timetable"))),
         zone_trips=trips,
-        log=BuildLog([(kind, text) for kind, text in values["account"]]),
+        log=log,
         inputs=(str(path),),
         saved_at=str(path),
         **tables,
+        **packed,
     )
 
 
-def _read_table(path: Path, name: str, kind: type[Table]) -> Table:
-    table = pyogrio.read_dataframe(path, layer=name)
+def _read_table(path: Path, readable: Path, name: str, kind: type[Table]) -> Table:
+    table = pyogrio.read_dataframe(readable, layer=name)
+    # Format 1 has no loops and no likely stops.
+    absent = {"turn_minutes": 0.0, "stops": ""} if name == "links" else {}
+    table = table.assign(**{column: value for column, value in absent.items() if column not in table})
     if missing := [column for column in kind.names() if column not in table]:
         raise InputError(f"{path}: the layer {name} has lost its field {some(missing)}.")
     if name == "nodes":

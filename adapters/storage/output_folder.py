@@ -14,10 +14,10 @@ from ..city.city import City
 from ..common.own_files import may_replace
 from ..common.staging import staged
 from ..common.text import StrPath
+from ..plan.feed_settings import FeedSettings
 from ..plan.layers import MappedPlan
 from ..writers.geopackage.network import draft_geopackage
-from ..writers.gtfs.settings import FeedSettings
-from ..writers.gtfs.write import draft_gtfs
+from ..writers.gtfs import draft_gtfs
 from ..writers.report.page import report_html
 from ..writers.tables import draft_csv, front_table, route_set_text
 from .city_file import draft_city
@@ -41,9 +41,9 @@ def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSett
     Raises:
         InputError: The folder cannot be written to, or an output's name is taken by a file of the user's.
     """
-    plan, folder, feed = MappedPlan(city, result), Path(folder), feed or FeedSettings()
-    settings = settings_record(city_source(city, folder) or "city.gpkg", flags_of(result, feed))
-    write_files(folder, result_writers(plan, folder, settings) | plan_writers(plan, feed, settings), city.inputs)
+    plan, folder = MappedPlan(city, result, feed), Path(folder)
+    settings = settings_record(city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed))
+    write_files(folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs)
 
 
 def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
@@ -74,7 +74,7 @@ def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object
     return writers if source else writers | {"city.gpkg": lambda path: draft_city(city, path)}
 
 
-def plan_writers(plan: MappedPlan, feed: FeedSettings, settings: Mapping[str, object]) -> dict[str, Writer]:
+def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:
     city, result = plan.city, plan.searched()
     title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
@@ -86,7 +86,7 @@ def plan_writers(plan: MappedPlan, feed: FeedSettings, settings: Mapping[str, ob
     return {
         "routes.txt": _text_writer(lambda: route_set_text(city.instance, result.best.network, title)),
         **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
-        "gtfs.zip": lambda path: draft_gtfs(plan, path, feed),
+        "gtfs.zip": lambda path: draft_gtfs(plan, path, plan.feed),
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": _text_writer(lambda: report_html(plan, settings)),
     }

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ from ..readers.route_sets import make_line
 from .city_file import load_city
 from .versions import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SEARCH, _RUN = ("algorithm", "seed", "workers"), ("seconds", "candidates", "interrupted")
 
 
@@ -44,7 +45,8 @@ def rules_fingerprint(instance: Instance) -> str:
     turns = sorted(map(instance.label, instance.banned_turns))
     terminals = sorted(instance.node_ids[node] for node in instance.terminals or ())
     walks = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.walk_minutes.items())
-    return sha256(json.dumps([turns, terminals, walks]).encode()).hexdigest()[:16]
+    loops = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.turn_minutes.items() if minutes)
+    return sha256(json.dumps([turns, terminals, walks, loops]).encode()).hexdigest()[:16]
 
 
 def path_from(folder: Path, path: StrPath) -> str:
@@ -118,6 +120,9 @@ class SavedResult:
             if self.source not in BUILT_IN and not (self.source and place.exists()):
                 raise InputError(f"{self.path}: its city is no longer at {place}. Give it with --city.")
             given = load_city(self.source if self.source in BUILT_IN else place)
+        named = self.settings.get("must-serve", ())
+        if stop_ids := next(csv.reader([named], skipinitialspace=True)) if isinstance(named, str) else named:
+            given = replace(given, must_call=frozenset(stop_id.strip() for stop_id in stop_ids))
         if fingerprint(given.instance) != self.fingerprint:
             raise self._edited("links or demand", given)
         if self.content["instance"].get("rules_fingerprint") not in (None, rules_fingerprint(given.instance)):
@@ -178,7 +183,7 @@ class SavedResult:
             evaluator = Evaluator(instance, rules, model)
 
             def scored(stored: dict[str, Any]) -> Evaluation:
-                again = evaluator.evaluate(self._network(instance, stored))
+                again = evaluator.evaluate_plan(self._network(instance, stored))
                 # Early results have no `rules_fingerprint`, so an edit shows only in what the plan now breaks.
                 if stored["feasible"] and any(rule.startswith(("turns", "terminals")) for rule in again.violations):
                     raise self._edited("banned turns or terminals", city)

@@ -14,7 +14,7 @@ from gtfs_utndp.problem.rules import as_span
 from gtfs_utndp.result import Result
 
 from ..common.own_files import SETTINGS_HEADER
-from ..writers.gtfs.settings import FeedSettings
+from ..plan.feed_settings import FeedSettings
 
 SETTINGS_VERSION = 1
 # Fields whose flags have other names.
@@ -49,7 +49,7 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
     layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
-    periods = [f"{window}={factor:g}" for window, factor in feed.periods]
+    periods = "today" if feed.periods == "today" else [f"{window}={factor:g}" for window, factor in feed.listed_periods]
     return _as_flags(rules | model | asdict(feed) | {"layover": layover, "periods": periods}) | search_flags(result)
 
 
@@ -58,7 +58,7 @@ def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         # TOML and JSON take neither numpy's numbers nor, both of them, dates.
         plain = str(value) if isinstance(value, datetime.date) else np.array(value).tolist()
-        flags[_FLAGS.get(name, name.removesuffix("_minutes"))] = None if plain == [] else plain
+        flags[_FLAGS.get(name, name.removesuffix("_minutes").removesuffix("_percent"))] = None if plain == [] else plain
     return flags
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
-from gtfs_utndp.problem.network import Line, Pattern
+from gtfs_utndp.problem.network import Line, Pattern, StopCall, ThroughRun
 
 from ..city.city import City, TodayLine
 from ..city.tables import Columns, Nodes, Shapes, Texts
@@ -58,32 +58,38 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
                 "nodes": city.nodes.node_id[list(pattern.nodes)].tolist(),
                 "hop_minutes": pattern.hop_minutes,
                 "access": pattern.access,
-                "inside": [ratio > 0 for ratio in pattern.link_ratios],
+                "link_ratios": pattern.link_ratios,
+                "runs_on": pattern.runs_on,
             }
             stop_calls = {
                 "stops": timed.stop_ids,
                 "minutes": timed.minutes.tolist(),
                 "access": timed.access,
                 "metres": timed.metres.tolist(),
+                "calls": pattern.stops,
             }
             calls = {"node_calls": json.dumps(node_calls), "stop_calls": json.dumps(stop_calls)}
             patterns.append(vars(pattern) | calls | {"line": name, "headsign": timed.headsign, "geometry": shape})
     return LineRows.of(lines), PatternRows.of(patterns)
 
 
-def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes) -> tuple[TodayLine, ...]:
+def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes, *, timetabled: bool) -> tuple[TodayLine, ...]:
     today, rows_of = [], patterns.frame().groupby("line")
     for row in lines.frame().itertuples():
         stored = list(rows_of.get_group(row.line).itertuples())
         on_nodes = tuple(_pattern(one, nodes, row.mode) for one in stored)
-        line = Line(row.line, on_nodes, row.buses_per_hour, row.mode, row.fixed, from_feed=True)
+        line = Line(row.line, on_nodes, row.buses_per_hour, row.mode, row.fixed, from_feed=True, timetabled=timetabled)
         names = row.route_id, row.short_name, row.long_name
         today.append(TodayLine(line, tuple(map(_timed, stored)), *names, row.colour, row.route_type))
     return tuple(today)
 
 
 def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
-    calls = json.loads(row.node_calls)
+    calls, at_stops = json.loads(row.node_calls), json.loads(row.stop_calls)
+    # Format 1 says only which hops follow the links, and those take the links' own times.
+    ratios = (
+        calls["link_ratios"] if "link_ratios" in calls else [float(one and mode == "bus") for one in calls["inside"]]
+    )
     return Pattern(
         nodes=tuple(nodes.numbers("patterns_today", calls["nodes"])),
         hop_minutes=tuple(calls["hop_minutes"]),
@@ -92,7 +98,9 @@ def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
         access=tuple(calls["access"]),
         beyond_minutes=row.beyond_minutes,
         outside_minutes=row.outside_minutes,
-        link_ratios=tuple(float(inside and mode == "bus") for inside in calls["inside"]),
+        link_ratios=tuple(ratios),
+        stops=tuple(StopCall(*call) for call in at_stops.get("calls", ())),
+        runs_on=ThroughRun(*calls["runs_on"]) if calls.get("runs_on") else None,
     )
 
 

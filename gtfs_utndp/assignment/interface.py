@@ -17,29 +17,40 @@ from ..arrays import Floats
 from ..problem.instance import Instance
 from ..problem.model import Model
 from .baaj import direct as baaj
+from .door_to_door import labels as door_to_door
+from .door_to_door import loads as door_to_door_loads
 from .pattern_table import PatternTable, overload_minutes
 from .shortest import loads as shortest_loads
 from .shortest import paths as shortest
 from .strategies import labels as strategies
 from .strategies import loads as strategy_loads
 
-Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies
-_MODULES: dict[str, Any] = {"baaj": baaj, "shortest": shortest, "strategies": strategies}
+Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies | door_to_door.DoorToDoor
+# By model: its workspace's name, the module that scores, and the module that loads.
+_MODELS: dict[str, tuple[str, Any, Any]] = {
+    "baaj": ("Baaj", baaj, baaj),
+    "shortest": ("Shortest", shortest, shortest_loads),
+    "strategies": ("Strategies", strategies, strategy_loads),
+    "door-to-door": ("DoorToDoor", door_to_door, door_to_door_loads),
+}
 
 
-def prepare(instance: Instance, model: Model, table: PatternTable) -> Workspace:
-    workspace: Workspace = _MODULES[model.name].prepare(instance, model, table)
+def prepare(instance: Instance, model: Model, table: PatternTable, costs_today: Floats | None = None) -> Workspace:
+    """With today's `trip_costs`, `door-to-door` counts the trips that lose."""
+    workspace: Workspace = _MODELS[model.name][1].prepare(instance, model, table)
+    if costs_today is not None and isinstance(workspace, door_to_door.DoorToDoor):
+        door_to_door.compare_with(workspace, costs_today)
     return workspace
 
 
 def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
     """By origin and destination, after loading: a trip's cost, and 1 where it is unserved."""
-    matrices: tuple[Floats, Floats] = _MODULES[model.name].trip_costs(work)
+    matrices: tuple[Floats, Floats] = _MODELS[model.name][1].trip_costs(work)
     return matrices
 
 
-def _by_model(for_baaj: Any, for_shortest: Any, for_strategies: Any) -> Callable[..., Any]:
-    choices = {"Baaj": for_baaj, "Shortest": for_shortest, "Strategies": for_strategies}
+def _by_model(name: str) -> Callable[..., Any]:
+    choices = {kind: getattr(loads if name == "load" else scores, name) for kind, scores, loads in _MODELS.values()}
 
     def operation(*args: Any) -> Any:
         raise TypeError("Only kernels can call this.")
@@ -51,11 +62,11 @@ def _by_model(for_baaj: Any, for_shortest: Any, for_strategies: Any) -> Callable
     return operation
 
 
-score = _by_model(baaj.score, shortest.score, strategies.score)
+score = _by_model("score")
 """(work, table, cutoff): the passenger cost, or infinity if the model gave up on reaching the cutoff."""
-load = _by_model(baaj.load, shortest_loads.load, strategy_loads.load)
+load = _by_model("load")
 """(work, table): fill in the table's loads and totals, after a complete score."""
-settle = _by_model(baaj.settle, shortest.settle, strategies.settle)
+settle = _by_model("settle")
 """(work, table, accepted): end a candidate. Every score needs one."""
 
 

@@ -12,14 +12,16 @@ from ..arrays import Flags, Floats, Ints
 from ..problem.network import BOTH, Line
 
 # Places in `PatternTable.totals`. The first four are minutes an hour, the rest trips an hour.
-RIDING, WAITING, WALKING, TRANSFER_PENALTIES, DIRECT, ONE_TRANSFER, MORE_TRANSFERS, UNSERVED, ON_FOOT = range(9)
+RIDING, WAITING, WALKING, TRANSFER_PENALTIES, DIRECT, ONE_TRANSFER, MORE_TRANSFERS, UNSERVED, ON_FOOT, LOSING = range(
+    10
+)
 
 # A load this little over capacity is rounding, or the max-load rule's own tolerance.
 CAPACITY_SLACK = 1 + 1e-5
 
 
 class PatternTable(Bundle):
-    """Scoring sets `totals[UNSERVED]`; loading sets all that follows `stale`."""
+    """Scoring sets `totals[UNSERVED]` and `totals[LOSING]`; loading sets all that follows `stale`."""
 
     stops: Ints
     """Unsigned, as are other indices in hot loops: numba then skips its check for negative ones."""
@@ -32,6 +34,12 @@ class PatternTable(Bundle):
     group: Ints
     """The two directions of one line have the same group, which is the first of their rows."""
     is_bus: Flags
+    next_row: Ints
+    """The row as which a bus runs on, or -1."""
+    dwell: Floats
+    """Minutes from the last call to that row's first."""
+    timetabled: Flags
+    """Buses run from one line on to another only while both keep today's timetable."""
     stale: Flags
     """The row's calls have changed since the model last read them."""
     load: Floats
@@ -42,8 +50,13 @@ class PatternTable(Bundle):
     totals: Floats
 
 
-def make_table(lines: Sequence[Line], *, spare_rows: int = 0, spare_calls: int = 2) -> PatternTable:
-    """Lay out the lines' patterns in order, then empty pairs of rows for designed lines."""
+def make_table(
+    lines: Sequence[Line], *, shares_buses: bool = False, spare_rows: int = 0, spare_calls: int = 2
+) -> PatternTable:
+    """Lay out the lines' patterns in order, then empty pairs of rows for designed lines.
+
+    `shares_buses` says that all the lines are those of one timetable.
+    """
     patterns = [pattern for line in lines for pattern in line.patterns]
     rows = len(patterns) + spare_rows
     shape = (rows, max([spare_calls, *(len(pattern.nodes) for pattern in patterns)]))
@@ -55,14 +68,18 @@ def make_table(lines: Sequence[Line], *, spare_rows: int = 0, spare_calls: int =
         frequency=np.zeros(rows),
         group=np.arange(rows, dtype=np.uint32),
         is_bus=np.ones(rows, np.bool_),
+        next_row=np.full(rows, -1, np.int32),
+        dwell=np.zeros(rows),
+        timetabled=np.zeros(rows, np.bool_),
         stale=np.ones(rows, np.bool_),
         load=np.zeros(shape),
         boardings=np.zeros(shape),
         worth=np.zeros(rows),
-        totals=np.zeros(ON_FOOT + 1),
+        totals=np.zeros(LOSING + 1),
     )
     table.group[len(patterns) + 1 :: 2] -= 1
-    row = 0
+    names = [(line.name, index) for line in lines for index in range(len(line.patterns))]
+    row, row_of = 0, {name: row for row, name in enumerate(names)}
     for line in lines:
         for pattern in line.patterns:
             calls = len(pattern.nodes)
@@ -72,6 +89,9 @@ def make_table(lines: Sequence[Line], *, spare_rows: int = 0, spare_calls: int =
             table.size[row] = calls
             table.frequency[row] = pattern.share * (line.buses_per_hour or 0.0)
             table.is_bus[row] = line.mode == "bus"
+            table.timetabled[row] = line.timetabled or shares_buses
+            if pattern.runs_on:
+                table.next_row[row], table.dwell[row] = row_of.get(pattern.runs_on[:2], -1), pattern.runs_on[2]
             row += 1
         if len(line.patterns) == 2 and line.patterns[0].share == line.patterns[1].share:
             table.group[row - 1] = row - 2
@@ -80,7 +100,7 @@ def make_table(lines: Sequence[Line], *, spare_rows: int = 0, spare_calls: int =
 
 @helper
 def clear_loads(table: PatternTable) -> None:
-    table.totals.fill(0.0)
+    table.totals[:LOSING].fill(0.0)
     for row in range(len(table.size)):
         table.worth[row] = 0.0
         for call in range(table.size[row]):

@@ -13,13 +13,14 @@ from ..assignment import interface
 from ..assignment.pattern_table import PatternTable, make_table
 from ..errors import InputError
 from ..problem.instance import Instance
-from ..problem.limits import Limits, fill_limits
-from ..problem.model import Model, choose_model
+from ..problem.limits import UPHEAVAL_SHARE, Limits, fill_limits
+from ..problem.model import Model, choose_model, demand_under
 from ..problem.network import Network
 from ..problem.rules import Rules
 from .frequencies import MAX_ROUNDS, apply_max_load_rule
 from .measures import Evaluation
-from .violations import broken_rules
+from .protections import Baseline, baseline_of
+from .violations import broken_rules, shortfalls
 
 
 class Evaluator:
@@ -32,32 +33,58 @@ class Evaluator:
         self.instance, self.rules, self.model = instance, rules or Rules(), choose_model(instance, model)
         self.limits = fill_limits(instance, self.rules, self.model)
         self.today: Evaluation | None = None
+        self.baseline: Baseline | None = None
         if instance.today is None:
             self.limits = replace(self.limits, max_unserved_trips=inf if instance.is_city else 0.0)
             return
-        # A plan must serve as many trips as today, and overload its buses no more.
-        today = self._measure(instance.today)
-        unserved = today.dun / 100 * instance.total_trips
-        self.limits = replace(self.limits, max_unserved_trips=unserved, max_overload_minutes=today.overload)
+        today, from_doors = self._measure(instance.today), self.model.name == "door-to-door"
+        if instance.catchments and self.limits.protections:
+            self.baseline = baseline_of(instance.catchments, today, trip_costs(today)[0] if from_doors else None)
+            today = replace(today, _protected=self._protected(instance.today, 0.0))
+        # A plan must overload its buses no more than today, and serve as many trips.
+        # From door to door no trip falls off a step, and `max-losers` does that job.
+        share_of_a_change = UPHEAVAL_SHARE * instance.keeps_timetables / max(len(instance.changeable_today), 1)
+        self.limits = replace(
+            self.limits,
+            max_unserved_trips=inf if from_doors else today.dun / 100 * instance.total_trips,
+            max_overload_minutes=today.overload,
+            change_minutes=share_of_a_change * today.passenger_cost * (self.model.name != "shortest"),
+        )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
     def evaluate(self, network: Network, limits: Limits | None = None) -> Evaluation:
         scored = self._measure(self.instance.bind(network))
         return replace(scored, violations=broken_rules(scored, limits or self.limits))
 
+    def evaluate_plan(self, network: Network) -> Evaluation:
+        """For what a search found: a default protection that it misses has given way, and is no violation."""
+        scored = self._measure(self.instance.bind(network))
+        missed = shortfalls(scored, self.limits)
+        scored = replace(scored, _conceded={name: missed[name] for name in missed if name in self.limits.may_give_way})
+        return replace(scored, violations=broken_rules(scored, self.limits))
+
+    def _protected(self, network: Network, losing_percent: float) -> dict[str, float]:
+        if self.baseline is None:
+            return {}
+        riders, *people = self.baseline.kept_percent(network)
+        figures = {"keep-riders": riders, "keep-coverage": min(*people, 1e6), "max-losers": losing_percent}
+        return {name: figures[name] for name in self.limits.protections}
+
     def _measure(self, network: Network) -> Evaluation:
         instance, model = self.instance, self.model
         if any(line.buses_per_hour is None for line in network.lines):
             network = self._at_max_load(network)
-        table = make_table(network.lines)
-        cost, overload = interface.assign(interface.prepare(instance, model, table), table, True, model.bus_capacity)
+        table = make_table(network.lines, shares_buses=network.interlined)
+        work = interface.prepare(instance, model, table, self.baseline.trip_costs if self.baseline else None)
+        cost, overload = interface.assign(work, table, True, model.bus_capacity)
         riding, waiting, walking, penalties, *trips = map(float, table.totals)
-        d0, d1, d2, dun, on_foot = (100 * count / (instance.total_trips or 1.0) for count in trips)
+        all_trips = float(demand_under(instance, model).sum()) or 1.0
+        d0, d1, d2, dun, on_foot, losing = (100 * count / all_trips for count in trips)
         return Evaluation(
             network=network,
             model=model,
             passenger_cost=cost,
-            mean_cost=cost / (instance.total_trips or 1.0),
+            mean_cost=cost / all_trips,
             in_vehicle=riding,
             waiting=waiting,
             walking=walking,
@@ -72,6 +99,7 @@ class Evaluator:
             loads=_by_pattern(network, table, table.load, drop=1),
             boardings=_by_pattern(network, table, table.boardings, drop=0),
             _instance=instance,
+            _protected=self._protected(network, losing),
         )
 
     def _at_max_load(self, network: Network) -> Network:
@@ -129,10 +157,15 @@ def evaluate(
 
 def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
     """By origin and destination: a trip's cost, and 1 where it is unserved. Valid where there are trips."""
-    table = make_table(scored.network.lines)
-    work = interface.prepare(scored._instance, scored.model, table)
-    interface.assign(work, table, True, scored.model.bus_capacity)
-    return interface.trip_costs(scored.model, work)
+    return score_trips(scored._instance, scored.network, scored.model)[1:]
+
+
+def score_trips(instance: Instance, bound: Network, model: Model) -> tuple[float, Floats, Floats]:
+    """The passenger cost and `trip_costs` of a network that is bound and has its frequencies."""
+    table = make_table(bound.lines, shares_buses=bound.interlined)
+    work = interface.prepare(instance, model, table)
+    cost, _ = interface.assign(work, table, model.name != "door-to-door", model.bus_capacity)
+    return cost, *interface.trip_costs(model, work)
 
 
 def _by_pattern(network: Network, table: PatternTable, values: Floats, *, drop: int) -> list[list[Floats]]:

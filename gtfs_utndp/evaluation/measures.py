@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 from ..arrays import Floats
 from ..problem.instance import Instance
 from ..problem.model import Model
-from ..problem.network import Network, whole_buses
+from ..problem.network import Line, Network, whole_buses
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,6 +51,10 @@ class Evaluation:
     """By line and pattern: passengers an hour on each hop."""
     boardings: list[list[Floats]]
     _instance: Instance = field(repr=False)
+    _protected: Mapping[str, float] = field(default_factory=dict)
+    """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
+    _conceded: Mapping[str, float] = field(default_factory=dict)
+    """The points by which a search had to miss each default protection."""
 
     @property
     def feasible(self) -> bool:
@@ -59,7 +64,7 @@ class Evaluation:
     @property
     def fleet(self) -> int:
         """Buses on the lines that a plan may change."""
-        return self.network.fleet(self.model)
+        return self._instance.fleet(self.network, self.model)
 
     @property
     def vehicle_hours(self) -> float:
@@ -89,21 +94,31 @@ class Evaluation:
             "mean_headway": sum(headways) / len(headways),
             "max_headway": max(headways),
             "violations": list(self.violations),
+            "protections": dict(self._protected),
             "lines": [
                 {
                     "name": line.name,
                     "mode": line.mode,
                     "fixed": line.fixed,
+                    "unchanged": line.timetabled,
                     "nodes": [self._instance.node_ids[node] for node in line.route],
                     "frequency": line.buses_per_hour,
                     "headway": 60 / (line.buses_per_hour or inf),
-                    "buses": 0 if line.fixed else whole_buses(line.vehicle_hours(self.model)),
+                    "buses": self._buses(line),
                     "cycle_minutes": line.cycle_minutes(self.model),
                     "peak_load": max(float(hops.max(initial=0)) for hops in loads),
                 }
                 for line, loads in zip(lines, self.loads, strict=True)
             ],
         }
+
+    def _buses(self, line: Line) -> float:
+        """A line that keeps its timetable shares buses, so it has a fraction of them."""
+        if line.fixed:
+            return 0
+        return (
+            round(line.shared_hours(self.model), 2) if line.timetabled else whole_buses(line.vehicle_hours(self.model))
+        )
 
     def __repr__(self) -> str:
         return f"<Evaluation: cost {self.passenger_cost:,.0f}, {self.fleet} buses, {len(self.violations)} violations>"

@@ -15,6 +15,12 @@ from ..problem.network import Line
 from .measures import Evaluation
 
 SLACK = 1e-6
+PERCENT_SLACK = 1e-4
+_PROTECTION_TEXTS = {
+    "keep-riders": "{:.1f}% of today's boardings stay within 400 m of service, against at least {:g}%",
+    "keep-coverage": "people near a stop, and near frequent service, are at least {:.1f}% of today's, against {:g}%",
+    "max-losers": "{:.1f}% of trips lose over 10 minutes in the model, against at most {:g}%",
+}
 
 
 def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
@@ -24,7 +30,7 @@ def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
 
 def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for line in scored.network.changeable:
-        yield from _headway(line, limits)
+        yield from headway_faults(line, limits)
         if not line.from_feed:
             yield from _shape(scored._instance, line, limits)
 
@@ -77,7 +83,7 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
         yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
 
 
-def _headway(line: Line, limits: Limits) -> Iterator[str]:
+def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
     headway, (shortest, longest) = 60 / (line.buses_per_hour or SLACK), limits.headway_minutes
     if not shortest * (1 - SLACK) <= headway <= longest * (1 + SLACK):
         yield f"headway: line {line.name} runs every {headway:.1f} min, outside {shortest:.4g}–{longest:.4g}"
@@ -122,4 +128,23 @@ def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
             yield f"distinct lines: {one.name} and {other.name} are all but the same"
 
 
-_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity)
+def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
+    """The points by which each protection is missed, if it is."""
+    gaps = {
+        name: (scored._protected[name] - limit) * (1 if name == "max-losers" else -1)
+        for name, limit in limits.protections.items()
+    }
+    return {name: gap for name, gap in gaps.items() if gap > PERCENT_SLACK}
+
+
+def _protections(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    for name in shortfalls(scored, limits):
+        if name not in scored._conceded:
+            yield f"{name}: {describe_protection(scored, limits, name)}"
+
+
+def describe_protection(scored: Evaluation, limits: Limits, name: str) -> str:
+    return _PROTECTION_TEXTS[name].format(scored._protected[name], limits.protections[name])
+
+
+_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity, _protections)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import ceil
+from math import ceil, inf
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..errors import InfeasibleError, some
 from .instance import Instance, shortest_paths
 from .limits import Limits
 from .model import Model
-from .network import whole_buses
+from .network import pooled_buses, whole_buses
 
 
 def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
@@ -50,11 +50,14 @@ def _check_coverage(instance: Instance, limits: Limits) -> None:
 def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int) -> None:
     longest_headway = limits.headway_minutes[1]
     needs = {
-        line.name: max(1, whole_buses(line.with_own_buses().cycle_minutes(model) / longest_headway))
+        line.name: min(
+            max(1, whole_buses(line.with_own_buses().cycle_minutes(model) / longest_headway)),
+            line.shared_hours(model) if line.timetabled else inf,
+        )
         for line in instance.changeable_today
     }
     least = sum(needs.pop(name) for name in limits.keep) + sum(sorted(needs.values())[: must_stay - len(limits.keep)])
-    least += max(0, limits.lines[0] - must_stay)
+    least = pooled_buses(least + max(0, limits.lines[0] - must_stay) * (not instance.keeps_timetables))
     if least > fleet:
         raise InfeasibleError(
             f"fleet: {max(must_stay, limits.lines[0])} lines, each with a bus at least every "

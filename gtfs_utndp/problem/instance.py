@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
-from math import inf, isfinite
+from math import inf, isclose, isfinite
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,9 +15,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats
 from ..errors import InputError, some
+from .catchments import Catchments
 from .naming import name_lines
-from .network import INBOUND, Hop, Line, Network, Pattern, on_link_times
+from .network import INBOUND, Hop, Layover, Line, Network, Pattern, on_link_times, pooled_buses, whole_buses
+from .places import Places
 
+logger = logging.getLogger(__name__)
 MAX_NODES = 4000
 # Kernels number a pattern's calls in 16 bits.
 MAX_CALLS = 30_000
@@ -73,6 +77,10 @@ class Instance:
     """Whether defaults are a city's or a benchmark's."""
     conventions: Conventions | None = None
     """A benchmark's usual limits."""
+    turn_minutes: Mapping[Hop, float] = field(default_factory=dict)
+    """For a line that ends with a link: the loop that brings its bus back."""
+    places: Places | None = None
+    catchments: Catchments | None = None
 
     def __post_init__(self) -> None:
         size = len(self.node_ids)
@@ -99,8 +107,16 @@ class Instance:
             object.__setattr__(self, "positions_m", positions := np.array(self.positions_m, float))
             if positions.shape != (size, 2) or not np.isfinite(positions).all():
                 raise InputError(f"{self.name}: positions must be {size} pairs of numbers.")
+        if not all(0 <= minutes < inf for minutes in self.turn_minutes.values()):
+            raise InputError(f"{self.name}: the time to turn round must be 0 minutes or more.")
+        if self.places:
+            object.__setattr__(self, "places", self.places.following(trips))
+            if self.places:
+                self.places.check(size)
+            else:
+                logger.warning("%s has new demand between nodes, so it is scored between nodes.", self.name)
         if self.today:
-            object.__setattr__(self, "today", self.bind(self.today))
+            object.__setattr__(self, "today", self._on_own_links(self.today))
 
     def __repr__(self) -> str:
         return f"<Instance {self.name}: {self.size} nodes, {self.total_trips:,.0f} trips an hour>"
@@ -156,7 +172,9 @@ class Instance:
             times = [tuple(self.link_minutes[hop] for hop in pairwise(way)) for way in (out, back)]
         except KeyError as missing:
             raise InputError(f"{called}: {self.name} has no link {self.label(missing.args[0])}.") from None
-        return Line(name, (Pattern(out, times[0]), Pattern(back, times[1], INBOUND)), buses_per_hour)
+        loops = sum(self.turn_minutes.get((way[-2], way[-1]), 0.0) for way in (out, back))
+        patterns = Pattern(out, times[0]), Pattern(back, times[1], INBOUND)
+        return Line(name, patterns, buses_per_hour, empty_minutes=loops)
 
     def network(
         self,
@@ -209,16 +227,50 @@ class Instance:
         lines = (replace(line, patterns=tuple(map(moved, line.patterns))) for line in network.lines)
         return replace(network, lines=tuple(lines), node_ids=self.node_ids)
 
-    def bind(self, network: Network) -> Network:
-        """The network on this instance's nodes and link times, whichever instance it was made on."""
+    def _on_own_links(self, network: Network) -> Network:
+        def timed(line: Line) -> Line:
+            if line.from_feed:
+                return replace(line, patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns))
+            designed = self.line(line.name, line.route)
+            return replace(line, patterns=designed.patterns, empty_minutes=designed.empty_minutes)
+
         network = self.renumbered(network)
-        lines = (
-            replace(line, patterns=tuple(on_link_times(pattern, self.link_minutes) for pattern in line.patterns))
-            if line.from_feed
-            else replace(line, patterns=self.line(line.name, line.route).patterns)
-            for line in network.lines
-        )
-        return replace(network, lines=tuple(lines))
+        return replace(network, lines=tuple(map(timed, network.lines)))
+
+    def bind(self, network: Network) -> Network:
+        """The network on this instance's nodes and link times, whichever instance it was made on.
+
+        A line keeps today's timetable just when it has today's patterns and frequency.
+        """
+        network, today = self._on_own_links(network), {line.name: line for line in self.lines_today}
+
+        def settled(line: Line) -> Line:
+            own = today.get(line.name)
+            same = own and own.patterns == line.patterns and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
+            if own and own.timetabled and same:
+                return own
+            return (
+                line.with_own_buses() if line.timetabled and not network.interlined else replace(line, timetabled=False)
+            )
+
+        return replace(network, lines=tuple(map(settled, network.lines)))
+
+    @property
+    def keeps_timetables(self) -> bool:
+        return any(line.timetabled for line in self.lines_today)
+
+    def spare_hours(self, model: Layover) -> float:
+        """The part of a bus by which today's hours pass today's fleet. Lines that keep their timetables have it."""
+        hours = sum(line.shared_hours(model) for line in self.changeable_today)
+        return max(hours - pooled_buses(hours), 0.0)
+
+    def fleet(self, network: Network, model: Layover) -> int:
+        """Buses on the lines that a plan may change. Those in a timetable share theirs; the rest have whole ones."""
+        if network.interlined:
+            return pooled_buses(sum(line.shared_hours(model) for line in network.changeable))
+        shared = sum(line.shared_hours(model) for line in network.changeable if line.timetabled)
+        own = sum(whole_buses(line.vehicle_hours(model)) for line in network.changeable if not line.timetabled)
+        return own + max(whole_buses(shared - self.spare_hours(model)), 0)
 
 
 def check_frequency(called: str, buses_per_hour: float | None) -> None:
@@ -235,6 +287,7 @@ def _check_line(line: Line, size: int) -> None:
         and len(pattern.access) in (0, len(pattern.nodes))
         and all(0 <= minutes < inf for minutes in pattern.hop_minutes)
         and 0 < pattern.share < inf
+        and (pattern.runs_on is None or 0 <= pattern.runs_on.dwell_minutes < inf)
         for pattern in line.patterns
     )
     if not sound:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import ceil, floor, inf, isfinite
 
 import numpy as np
@@ -19,6 +20,10 @@ MAX_ZIGZAG = 1.6
 MAX_OVERLAP = 0.75
 # The most over the least, in a range of which the user gave one end.
 NARROWEST_RANGE = 1.5
+LOSS_MINUTES = 10.0
+USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0}
+# What changing every one of today's lines would have to gain, as a share of today's passenger cost.
+UPHEAVAL_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +48,12 @@ class Limits:
     connected: bool
     max_unserved_trips: float = 0.0
     max_overload_minutes: float = 0.0
+    protections: Mapping[str, float] = field(default_factory=dict)
+    """Per cent, by the names of those in `USUAL_PROTECTIONS` that apply."""
+    may_give_way: frozenset[str] = frozenset()
+    """The protections that the user did not ask for."""
+    change_minutes: float = 0.0
+    """The passenger cost that a change to one line must save."""
 
     @property
     def spans_fleets(self) -> bool:
@@ -89,7 +100,10 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
     headways, listed = _headways(rules, instance, today)
     allowed = instance.terminals if rules.terminals is None else frozenset(instance.numbers(rules.terminals))
     everywhere = frozenset(range(instance.size))
+    protections, may_give_way = _protections(instance, rules, model)
     return Limits(
+        protections=protections,
+        may_give_way=may_give_way,
         lines=lines if rules.lines is None else as_span("lines", rules.lines),
         nodes=nodes if rules.nodes is None else as_span("nodes", rules.nodes),
         fleet=_fleet(instance, rules, model, today),
@@ -105,6 +119,24 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         required=frozenset(instance.numbers(rules.must_serve)) | (frozenset() if instance.is_city else everywhere),
         connected=not instance.is_city,
     )
+
+
+def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[str, float], frozenset[str]]:
+    asked = (rules.keep_riders_percent, rules.keep_coverage_percent, rules.max_losers_percent)
+    limits, defaults = {}, set()
+    for (name, usual), given in zip(USUAL_PROTECTIONS.items(), asked, strict=True):
+        if not (instance.today and instance.catchments):
+            lacking = f"a city with a feed and demand, built by this release, which {instance.name} is not"
+        elif name == "max-losers":
+            lacking = "the door-to-door model" * (model.name != "door-to-door")
+        else:
+            lacking = "a model with frequencies, which `shortest` is not" * (model.name == "shortest")
+        if lacking and given is not None:
+            raise InputError(f"{name} needs {lacking}.")
+        if not lacking:
+            limits[name] = usual if given is None else float(given)
+            defaults |= {name} if given is None else set()
+    return limits, frozenset(defaults)
 
 
 def _between(low: float | None, high: float | None, usual_low: float, usual_high: float) -> tuple[float, float]:
@@ -167,7 +199,7 @@ def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) ->
         return None if rules.fleet is None else as_span("fleet", rules.fleet)
     if not today or instance.today is None:
         raise InputError(f"{instance.name} has no bus lines today that a plan may change: give a number of buses.")
-    buses = instance.today.fleet(model)
+    buses = instance.fleet(instance.today, model)
     return buses, buses
 
 

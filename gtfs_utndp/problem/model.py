@@ -6,10 +6,11 @@ from dataclasses import dataclass, fields, replace
 from math import isfinite
 from typing import Any
 
+from ..arrays import Floats
 from ..errors import InputError, suggest
 from .instance import Instance
 
-MODEL_NAMES = ("baaj", "strategies", "shortest")
+MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,13 +22,13 @@ class Model:
     """
 
     name: str = "baaj"
-    """`baaj`, `strategies` or `shortest`."""
+    """`door-to-door`, `strategies`, `baaj` or `shortest`."""
     bus_capacity: float = 50.0
     """Passengers on a full bus."""
     transfer_minutes: float = 5.0
-    """Paid for each transfer; under `strategies`, for each boarding."""
+    """Paid for each transfer; under `door-to-door` and `strategies`, for each boarding."""
     unserved_minutes: float = 180.0
-    """The cost of a trip that cannot be made."""
+    """The cost of a trip that cannot be made. Under `door-to-door`, that at which a trip is hopeless."""
     wait_weight: float = 1.0
     """What a minute's wait costs, in minutes of riding. Under `baaj` and `shortest` it is not used."""
     walk_weight: float = 1.0
@@ -63,7 +64,9 @@ class Model:
         Raises:
             InputError: A changed value is out of range.
         """
-        city = cls(name="strategies", wait_weight=2, walk_weight=2, layover_share=0.1)
+        city = cls(
+            name="door-to-door" if instance.places else "strategies", wait_weight=2, walk_weight=2, layover_share=0.1
+        )
         return replace(city if instance.is_city else cls(), **changes)
 
     def layover_after(self, run_minutes: float) -> float:
@@ -72,6 +75,16 @@ class Model:
 
 def choose_model(instance: Instance, model: Model | str | None) -> Model:
     """Accept a model, a model's name, or nothing."""
-    if isinstance(model, Model):
-        return model
-    return Model.default(instance) if model is None else Model.default(instance, name=model)
+    if not isinstance(model, Model):
+        model = Model.default(instance) if model is None else Model.default(instance, name=model)
+    if model.name == "door-to-door" and not instance.places:
+        raise InputError(
+            f"The door-to-door model needs places, and {instance.name} has none. Build the city again, with zones "
+            "and demand, or choose another model."
+        )
+    return model
+
+
+def demand_under(instance: Instance, model: Model) -> Floats:
+    """Trips an hour, between places or between nodes."""
+    return (instance.places if instance.places and model.name == "door-to-door" else instance).trips_per_hour

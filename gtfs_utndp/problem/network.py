@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from math import ceil, floor
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 BOARD = 1
 ALIGHT = 2
@@ -34,6 +34,24 @@ def pooled_buses(vehicle_hours: float) -> int:
     return floor(vehicle_hours + WHOLE_TOLERANCE)
 
 
+class StopCall(NamedTuple):
+    """A pattern's call at a real stop."""
+
+    stop_id: str
+    boards: bool
+    """A ride can start here."""
+    node_call: int
+    """The place of its node in the pattern, or -1 if it has none there."""
+
+
+class ThroughRun(NamedTuple):
+    """The pattern as which a bus goes on, with its passengers."""
+
+    line: str
+    pattern: int
+    dwell_minutes: float
+
+
 @dataclass(frozen=True)
 class Pattern:
     """One directed sequence of calls. It may call at a node twice."""
@@ -51,6 +69,9 @@ class Pattern:
     """The part of the running time that is spent outside the zones."""
     link_ratios: tuple[float, ...] = ()
     """For a feed's pattern: each hop's time over its link's. A hop with 0, or with no link, keeps its own time."""
+    stops: tuple[StopCall, ...] = field(default=(), repr=False)
+    """For a feed's pattern, where they are known."""
+    runs_on: ThroughRun | None = None
 
     @property
     def run_minutes(self) -> float:
@@ -71,7 +92,9 @@ class Line:
     from_feed: bool = False
     """It runs as a feed has it, so the rules on a designed line's shape do not apply."""
     empty_minutes: float = 0.0
-    """Running without passengers in each cycle."""
+    """Running without passengers in each cycle: deadheads, and the loops that turn a designed line round."""
+    timetabled: bool = False
+    """It runs today's timetable, trip for trip, on the buses that today's lines share."""
 
     @property
     def route(self) -> tuple[int, ...]:
@@ -102,14 +125,20 @@ class Line:
     def vehicle_hours(self, model: Layover) -> float:
         return (self.buses_per_hour or 0.0) * self.cycle_minutes(model) / 60
 
+    def shared_hours(self, model: Layover) -> float:
+        """What it takes from a timetable's buses. Time outside the zones is not the plan's to spend."""
+        return self.vehicle_hours(model) * (1 - self.outside_share)
+
     def with_own_buses(self) -> Line:
         """Charge a line that runs more one way than the other for bringing its buses back."""
         sides = [[p for p in self.patterns if p.direction == side] for side in (OUTBOUND, INBOUND)]
         light, heavy = sorted(sides, key=lambda side: sum(pattern.share for pattern in side))
         if not heavy:
-            return self
+            return replace(self, timetabled=False)
         surplus = sum(pattern.share for pattern in heavy) - sum(pattern.share for pattern in light)
-        return replace(self, empty_minutes=surplus * replace(self, patterns=tuple(heavy)).one_way_minutes)
+        return replace(
+            self, timetabled=False, empty_minutes=surplus * replace(self, patterns=tuple(heavy)).one_way_minutes
+        )
 
 
 @dataclass(frozen=True)
@@ -131,13 +160,6 @@ class Network:
     @property
     def changeable(self) -> list[Line]:
         return [line for line in self.lines if not line.fixed]
-
-    def fleet(self, model: Layover) -> int:
-        """Buses on the lines that a plan may change. A timetable's time outside the zones is left out."""
-        if self.interlined:
-            inside = (line.vehicle_hours(model) * (1 - line.outside_share) for line in self.changeable)
-            return pooled_buses(sum(inside))
-        return sum(whole_buses(line.vehicle_hours(model)) for line in self.changeable)
 
 
 def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:

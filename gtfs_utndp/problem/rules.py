@@ -16,6 +16,8 @@ Span = tuple[int, int]
 class Rules:
     """Limits on a network. One left as None comes from today's network or the benchmark's convention.
 
+    The three that protect today's riders give way if they are left as None and no network can keep them.
+
     Raises:
         InputError: A limit is out of range, or a least is above its most.
     """
@@ -46,6 +48,12 @@ class Rules:
     """Ids of the only nodes at which a designed line may end."""
     must_serve: tuple[str, ...] = ()
     """Ids of nodes at which some line must call."""
+    keep_riders_percent: float | None = None
+    """The share of today's boardings that stays within 400 m of service. In a city, by default 98."""
+    keep_coverage_percent: float | None = None
+    """People near a stop, and near frequent service, each as a share of today's. In a city, by default 95."""
+    max_losers_percent: float | None = None
+    """The share of trips that may lose over 10 minutes. Under `door-to-door`, by default 5."""
 
     def __post_init__(self) -> None:
         for name, least in (("lines", 1), ("nodes", 2), ("fleet", 1)):
@@ -68,6 +76,10 @@ class Rules:
                 raise InputError(f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g}).")
         if not all(isfinite(headway) and headway > 0 for headway in self.headways_minutes):
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
+        for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent"):
+            value, most = getattr(self, name), 1000 if name == "keep_coverage_percent" else 100
+            if value is not None and not 0 <= value <= most:
+                raise InputError(f"{name} must be from 0 to {most}, not {value}.")
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
         if self.max_changes is not None and self.max_changes < 0:

@@ -1,7 +1,8 @@
 """A candidate network as an array of genes, and how it is written into a table.
 
 Genes have a row for each slot that can hold a line. The first slots start as today's lines: such a slot
-runs today's patterns while AS_TODAY is set, and its route is then the nearest that could be designed.
+runs today's patterns while AS_TODAY is set, and its route is then the nearest that could be designed. While
+TIMETABLED is set too, it runs today's timetable on today's shared buses, and has none of its own.
 """
 
 from __future__ import annotations
@@ -13,11 +14,11 @@ from .._jit.decorators import helper, inline, kernel
 from ..arrays import Flags, Floats, Ints
 from ..assignment.pattern_table import PatternTable
 from ..problem.network import WHOLE_TOLERANCE
-from .graph import Graph, link_minutes
+from .graph import Graph, link_minutes, turn_minutes
 
 Route = tuple[int, ...]
-LENGTH, AS_TODAY, BUSES, ROUTE = range(4)
-CYCLE, ONE_WAY, FREQUENCY = range(3)
+LENGTH, AS_TODAY, TIMETABLED, BUSES, ROUTE = range(5)
+CYCLE, ONE_WAY, FREQUENCY, SHARED_HOURS = range(4)
 
 
 class Encoding(Bundle):
@@ -26,8 +27,8 @@ class Encoding(Bundle):
     today_genes: Ints
     today_rows: Ints
     """Slot s has today's patterns in the rows from [s] up to [s + 1]. Rows before [0] are fixed lines."""
-    today_minutes: Floats
-    """CYCLE and ONE_WAY of each of today's lines."""
+    today_figures: Floats
+    """CYCLE, ONE_WAY, FREQUENCY and SHARED_HOURS of each of today's lines."""
     today_routes: Ints
     """The distinct nodes of each of today's lines, laid out as genes are."""
     calls_in_row: Ints
@@ -45,6 +46,8 @@ class Encoding(Bundle):
     max_lines: int
     max_changes: int
     max_overlap: float
+    keeps_timetables: bool
+    spare_hours: float
 
 
 class WorkingSolution(Bundle):
@@ -57,6 +60,9 @@ class WorkingSolution(Bundle):
     """By node: how many calls the table makes there."""
     marks: Ints
     """Scratch, by node. It is left at zero."""
+    stop_service: Floats
+    """Scratch for `coverage`, as is `reached`."""
+    reached: Flags
 
 
 @inline
@@ -93,9 +99,12 @@ def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table
         _resize_row(working, table, row, length)
         running += minutes
     if genes[AS_TODAY]:
-        figures[CYCLE], figures[ONE_WAY] = encoding.today_minutes[slot, CYCLE], encoding.today_minutes[slot, ONE_WAY]
+        figures[CYCLE], figures[ONE_WAY] = encoding.today_figures[slot, CYCLE], encoding.today_figures[slot, ONE_WAY]
     else:
         figures[CYCLE] = running * (1 + encoding.layover_share) + 2 * encoding.layover_minutes if length else 0.0
+        if length:
+            route = genes[ROUTE : ROUTE + length]
+            figures[CYCLE] += turn_minutes(graph, route[1], route[0]) + turn_minutes(graph, route[-2], route[-1])
         figures[ONE_WAY] = running / 2
 
 
@@ -111,9 +120,35 @@ def buses_for(working: WorkingSolution, slot: int, buses_per_hour: float) -> int
 
 
 @kernel
+def shared_buses(encoding: Encoding, genes: Ints) -> int:
+    """What the lines that keep their timetables need between them."""
+    hours = 0.0
+    for slot in range(len(encoding.today_genes) if encoding.keeps_timetables else 0):
+        hours += genes[slot, TIMETABLED] * encoding.today_figures[slot, SHARED_HOURS]
+    return max(ceil(hours - encoding.spare_hours - WHOLE_TOLERANCE), 0)
+
+
+@inline
+def has_own_buses(genes: Ints, slot: int) -> bool:
+    return is_open(genes, slot) and not genes[slot, TIMETABLED]
+
+
+@helper
+def count_changes(encoding: Encoding, genes: Ints) -> int:
+    """Today's lines that are retimed, redrawn or dropped, and new lines."""
+    changes = 0
+    for slot in range(len(genes) if encoding.keeps_timetables else 0):
+        changes += not genes[slot, TIMETABLED] if slot < len(encoding.today_genes) else is_open(genes, slot)
+    return changes
+
+
+@kernel
 def write_frequencies(encoding: Encoding, working: WorkingSolution, table: PatternTable) -> None:
     """Run each line as often as its buses and the rules allow."""
     for slot in range(len(working.genes)):
+        # A pattern that lies wholly outside the zones has no calls, so its frequency shows whether it runs.
+        if slot < len(encoding.today_genes) and not working.genes[slot, AS_TODAY]:
+            table.frequency[encoding.today_rows[slot] : encoding.today_rows[slot + 1]].fill(0.0)
         if is_open(working.genes, slot):
             affordable = 60 * working.genes[slot, BUSES] / working.figures[slot, CYCLE]
             frequency = max(encoding.min_frequency, min(affordable, encoding.max_frequency))
@@ -121,10 +156,13 @@ def write_frequencies(encoding: Encoding, working: WorkingSolution, table: Patte
                 if listed <= frequency * (1 + 1e-12):
                     frequency = listed
                     break
+            if working.genes[slot, TIMETABLED]:
+                frequency = encoding.today_figures[slot, FREQUENCY]
             working.figures[slot, FREQUENCY] = frequency
             if working.genes[slot, AS_TODAY]:
                 for row in range(encoding.today_rows[slot], encoding.today_rows[slot + 1]):
                     table.frequency[row] = frequency * encoding.share_of_row[row]
+                    table.timetabled[row] = working.genes[slot, TIMETABLED] != 0
             else:
                 row = encoding.first_designed_row + 2 * slot
                 table.frequency[row] = table.frequency[row + 1] = frequency

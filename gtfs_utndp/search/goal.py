@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from .._jit.bundle import Bundle
-from ..arrays import Floats
+from ..arrays import Flags, Floats
+from .coverage import Coverage
 
 NO_FLEET_LIMIT = 1 << 60
 
@@ -19,5 +20,10 @@ class Goal(Bundle):
     connected: bool
     limits: Floats
     """In the order of `PENALTIES`."""
+    gives_way: Flags
+    """Likewise. These rules are kept as nearly as they can be, once the others are."""
+    change_minutes: float
+    coverage: Coverage
+    all_trips: float
     bus_capacity: float
     trips_per_node: float

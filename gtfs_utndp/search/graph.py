@@ -22,6 +22,8 @@ class Graph(Bundle):
     """By node and next node: the exit, or -1."""
     minutes: Floats
     """By node and exit."""
+    turn_round: Floats
+    """By node and exit: the minutes that a line which ends with that link takes to turn."""
     banned: Flags
     """By node and two exits: a bus cannot drive between them, one way or the other."""
     terminal: Flags
@@ -41,11 +43,12 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
     size, links = instance.size, sorted(instance.two_way_minutes)
     degree = np.bincount([start for start, _ in links], minlength=size).astype(np.int32)
     width = max(1, int(degree.max()))
-    neighbours, minutes = np.zeros((size, width), np.uint16), np.zeros((size, width))
+    neighbours, (minutes, turn_round) = np.zeros((size, width), np.uint16), np.zeros((2, size, width))
     exit_to, filled = np.full((size, size), -1, np.int16), [0] * size
     for start, end in links:
         way = exit_to[start, end] = filled[start]
         neighbours[start, way], minutes[start, way] = end, instance.link_minutes[start, end]
+        turn_round[start, way] = instance.turn_minutes.get((start, end), 0.0)
         filled[start] += 1
     banned = np.zeros((size, width, width), np.bool_)
     for before, node, after in instance.banned_turns:
@@ -60,6 +63,7 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
         degree=degree,
         exit_to=exit_to,
         minutes=minutes,
+        turn_round=turn_round,
         banned=banned,
         terminal=np.isin(np.arange(size), list(limits.terminals)),
         quickest=np.ascontiguousarray(instance.quickest_minutes),
@@ -79,6 +83,11 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
 @inline
 def link_minutes(graph: Graph, start: int, end: int) -> float:
     return float(graph.minutes[start, graph.exit_to[start, end]])
+
+
+@inline
+def turn_minutes(graph: Graph, start: int, end: int) -> float:
+    return float(graph.turn_round[start, graph.exit_to[start, end]])
 
 
 @inline

@@ -5,13 +5,14 @@ from __future__ import annotations
 from .._jit.decorators import helper, kernel
 from ..arrays import Ints
 from ..assignment.pattern_table import PatternTable, peak_load
-from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, WorkingSolution, buses_for, is_open
+from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, WorkingSolution, buses_for, is_open, shared_buses
 
 
 @helper
 def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: int) -> int:
     """Nodes not served, plus lines, changes and buses beyond their limits."""
-    violations = lines = kept = buses = 0
+    violations = lines = kept = 0
+    buses = shared_buses(encoding, working.genes)
     for node in encoding.required:
         violations += working.calls_at[node] == 0
     for slot in range(len(working.genes)):

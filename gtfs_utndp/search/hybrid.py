@@ -41,6 +41,25 @@ class AnnealTask:
         return worker.anneal(self.start, self.target, self.temperatures, self.stop, began, self.params)
 
 
+@dataclass(frozen=True)
+class RescoreTask:
+    """Scores a solution under a problem's limits. Given a stop, it also puts back the changes that do not pay."""
+
+    problem: SearchProblem
+    start: Solution
+    target: FrontTarget
+    stop: StoppingCriterion | None
+    halt: Ints
+
+    def __call__(self) -> Solution:
+        began, worker = perf_counter(), Worker(self.problem, 0, self.halt)
+        return worker.put_back(
+            self.start,
+            self.target,
+            lambda: not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - began, 0) >= 1,
+        )
+
+
 class HybridSearch:
     """Keeps the best solution for each target. Every find is offered to every target."""
 
@@ -117,6 +136,24 @@ class HybridSearch:
         else:
             self._climb_ladder(targets, until)
 
+    def refine(self, problem: SearchProblem, *, until: float, put_back: bool) -> None:
+        """Go on, cold, from each target's best, under limits that may have moved a little."""
+        scheduler, targets, self.problem = self.scheduler, list(self.best), problem
+        stop = scheduler.allot(scheduler.spent + 0.4 * put_back * (until - scheduler.spent), turns=len(targets))
+        tasks = [
+            RescoreTask(problem, self.best[target], target, stop if put_back else None, scheduler.halt)
+            for target in targets
+        ]
+        rescored = scheduler.run(tasks)
+        if scheduler.interrupted:
+            return
+        self.best = dict(zip(targets, rescored, strict=True))
+        waves = [targets[first : first + scheduler.workers] for first in range(0, len(targets), scheduler.workers)]
+        for done, wave in enumerate(waves):
+            wave = wave * (scheduler.workers // len(wave))
+            end = scheduler.spent + (until - scheduler.spent) / (len(waves) - done)
+            self._cool([self.best[target] for target in wave], wave, (self.cold, self.cold / 20), end)
+
     def _calls(self, solution: Solution) -> int:
         calls, today = solution.genes[:, LENGTH].copy(), self.problem.encoding.today_routes[:, LENGTH]
         np.copyto(calls[: len(today)], today, where=solution.genes[: len(today), AS_TODAY] > 0)
@@ -141,7 +178,7 @@ class HybridSearch:
                 solutions, targets, (hot, self.cold), begin + (end - begin) * (restart + 1) / restarts
             )
             # Restarts that all freeze beyond a limit had too low a price on it.
-            if not any(solution.feasible for solution in solutions):
+            if not any(solution.feasible and not solution.conceded for solution in solutions):
                 self.strictness *= 1.5
         self._cool([self.best[target]] * scheduler.workers, targets, (self.cold, self.cold / 20), until)
 
@@ -185,7 +222,7 @@ class HybridSearch:
         scale = self.strictness * (self.params.hot / hot) ** STIFFENING
         # A price on route minutes must never make it pay to break a limit.
         solutions = [
-            replace(p, weights=least_prices(p.cost, target) * scale * p.rank(target)[-1] / p.cost)
+            replace(p, weights=least_prices(p.cost, target, self.problem.limits) * scale * p.rank(target)[-1] / p.cost)
             for p, target in zip(solutions, targets, strict=True)
         ]
         if isinstance(scheduler.stop, MaxRuntime):
@@ -222,4 +259,4 @@ class HybridSearch:
 
 def _value(solution: Solution, target: FrontTarget) -> tuple[float, float]:
     """What the annealer minimises, but for its surcharge on a slight excess."""
-    return solution.hard_violations, solution.rank(target)[-1] + float(solution.weights @ [*solution.excess.values()])
+    return solution.hard_violations, solution.rank(target)[-1] + solution.penalty

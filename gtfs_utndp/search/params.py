@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field
 
 from ..errors import InputError, suggest
@@ -61,6 +62,9 @@ class SearchParams:
     swarm_share: float = 0.03
     frequencies_share: float = 0.05
     """For finding what new frequencies alone would gain."""
+    refinings: int = 3
+    """Where today's riders are protected: rounds that end the search, each after a look at the real stops."""
+    refining_share: float = 0.03
     max_fleet_targets: int = 200
     open_fleet_targets: int = 24
     """Points on a front for which no fleet was given."""
@@ -81,3 +85,8 @@ def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
     return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, 8)

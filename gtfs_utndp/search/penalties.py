@@ -8,14 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from math import sqrt
+from math import copysign, sqrt
+from typing import Any
 
 import numpy as np
 
 from .._jit.decorators import helper, inline
 from ..arrays import Floats
-from ..assignment.pattern_table import UNSERVED, PatternTable, missing_buses, overload_minutes
+from ..assignment.pattern_table import LOSING, UNSERVED, PatternTable, missing_buses, overload_minutes
+from ..evaluation.violations import PERCENT_SLACK
 from ..problem.limits import Limits
+from .coverage import NEAR_FREQUENT, NEAR_STOP, RIDERS, kept_percent, sum_stop_service
 from .encoding import Encoding, WorkingSolution
 from .goal import NO_FLEET_LIMIT, Goal
 from .hard_violations import buses_to_carry, count_parts
@@ -71,6 +74,44 @@ def _missing_buses(
     return float(max(0, missing))
 
 
+@helper
+def _riders_lost(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float) -> float:
+    if limit <= 0:
+        return 0.0
+    sum_stop_service(goal.coverage, table, encoding.first_designed_row, working.stop_service)
+    return max(0.0, limit - kept_percent(goal.coverage, working.stop_service, working.reached, RIDERS))
+
+
+@helper
+def _coverage_lost(
+    table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
+) -> float:
+    lost = 0.0
+    if limit > 0:
+        sum_stop_service(goal.coverage, table, encoding.first_designed_row, working.stop_service)
+        for measure in (NEAR_STOP, NEAR_FREQUENT):
+            lost += max(0.0, limit - kept_percent(goal.coverage, working.stop_service, working.reached, measure))
+    return lost
+
+
+@inline
+def _losers(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float) -> float:
+    return max(0.0, 100 * float(table.totals[LOSING]) / goal.all_trips - limit)
+
+
+def _protection(name: str, loosest: float, **measure: Any) -> Penalty:
+    """Its excess is in percentage points."""
+    slack = copysign(PERCENT_SLACK / 2, loosest - 50)
+    return Penalty(
+        name=name,
+        limit=lambda limits: limits.protections.get(name, loosest) + slack,
+        least_price=lambda cost, target: 0.003 * cost,
+        stiffening=0.7,
+        slight=0.1,
+        **measure,
+    )
+
+
 PENALTIES = (
     Penalty(
         name="unserved",
@@ -89,14 +130,21 @@ PENALTIES = (
         slight=0.1,
         after_loading=_missing_buses,
     ),
+    _protection("keep-riders", 0.0, before_scoring=_riders_lost),
+    _protection("keep-coverage", 0.0, before_scoring=_coverage_lost),
+    _protection("max-losers", 100.0, after_scoring=_losers),
 )
 PENALTY_NAMES = tuple(penalty.name for penalty in PENALTIES)
 STIFFENING = np.array([penalty.stiffening for penalty in PENALTIES])
 _SLIGHT = np.array([penalty.slight for penalty in PENALTIES])
 
 
-def least_prices(cost: float, target: FrontTarget) -> Floats:
-    return np.array([penalty.least_price(cost, target) for penalty in PENALTIES])
+def least_prices(cost: float, target: FrontTarget, limits: Limits) -> Floats:
+    """A protection that was asked for outbids those that may give way."""
+    firm = np.isin(PENALTY_NAMES, list(limits.protections.keys() - limits.may_give_way))
+    return np.array(
+        [one.least_price(cost, target) * (4 if own else 1) for one, own in zip(PENALTIES, firm, strict=True)]
+    )
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
@@ -9,8 +10,9 @@ from time import perf_counter
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..assignment.interface import assign
+from ..evaluation.protections import Baseline
 from .de_pso.swarm import SwarmTask
 from .hybrid import HybridSearch
 from .params import PAPER_STAGES, SearchParams
@@ -21,6 +23,10 @@ from .solution import FrontTarget, Solution
 from .stopping import MaxIterations, MaxRuntime
 from .worker import Worker
 
+logger = logging.getLogger(__name__)
+# Percentage points of riders, people near a stop, and people near frequent service.
+BIAS_MARGIN = np.array([0.05, 0.1, 0.3])
+
 
 @dataclass(frozen=True)
 class Found:
@@ -29,6 +35,8 @@ class Found:
     solutions: list[Solution]
     history: list[tuple[float, Solution]]
     """Seconds, and a solution that was then the best for some target."""
+    fallbacks: Sequence[Solution] = ()
+    """Earlier bests, in case the last one's real stops break a protection."""
 
 
 def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
@@ -50,7 +58,9 @@ def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
     return solution
 
 
-def run(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *, until: float) -> Found:
+def run(
+    problem: SearchProblem, baseline: Baseline | None, scheduler: Scheduler, starts: Sequence[Ints], *, until: float
+) -> Found:
     params = scheduler.params
     if params.follows_paper:
         return _run_paper(problem, scheduler, starts, until=until)
@@ -60,8 +70,29 @@ def run(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *,
     solutions = hybrid.swarm(target, starts, until=share, evolve=params.algorithm == "hybrid")
     if not solutions:
         return Found([], [])
-    hybrid.search(_targets_for(problem, solutions[0], params), solutions, until=until)
-    return Found(hybrid.found(), hybrid.history)
+    step = params.refining_share * problem.keeps_timetables
+    hybrid.search(_targets_for(problem, solutions[0], params), solutions, until=until - step * params.refinings)
+    earlier: list[Solution] = []
+    for left in reversed(range(params.refinings * problem.keeps_timetables)):
+        if scheduler.interrupted:
+            break
+        bests = list(hybrid.best.values())
+        # The last of these rounds may spoil what the streets had just passed.
+        earlier += bests if len(bests) == 1 else []
+        if baseline:
+            samples = bests[:: ceil(len(bests) / 3)]
+            problem = problem.with_bias(np.max([_bias(problem, baseline, one) for one in samples], axis=0))
+        hybrid.refine(problem, until=until - step * left, put_back=left == 1)
+    return Found(hybrid.found(), hybrid.history, earlier)
+
+
+def _bias(problem: SearchProblem, baseline: Baseline, solution: Solution) -> Floats:
+    """The points by which its likely stops flatter it, with a margin for the changes still to come."""
+    network = problem.network(solution)
+    likely, drawn = (np.minimum(baseline.kept_percent(network, drawn=drawn), 1e6) for drawn in (False, True))
+    logger.info("Riders and people kept, by likely stops: %s; on the streets: %s", likely.round(2), drawn.round(2))
+    has_designed_lines = not all(line.from_feed for line in network.lines)
+    return np.asarray(likely - drawn + BIAS_MARGIN * has_designed_lines)
 
 
 def _targets_for(problem: SearchProblem, sample: Solution, params: SearchParams) -> list[FrontTarget]:

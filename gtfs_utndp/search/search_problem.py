@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Floats, Ints
 from ..assignment.pattern_table import PatternTable, make_table
-from ..problem.instance import Instance
-from ..problem.limits import Limits, trades_route_minutes
-from ..problem.model import Model
+from ..evaluation.evaluator import Evaluator
+from ..evaluation.violations import headway_faults
+from ..problem.limits import trades_route_minutes
+from ..problem.model import demand_under
 from ..problem.network import Line, Network, whole_buses
-from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, Route, route_in
+from .coverage import make_coverage
+from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, TIMETABLED, Encoding, Route, route_in
 from .goal import NO_FLEET_LIMIT, Goal
 from .graph import longest_legal_part, make_graph
-from .penalties import PENALTIES
+from .penalties import PENALTIES, PENALTY_NAMES
 from .rng import make_rng
 from .route_moves import shadow
 from .solution import FrontTarget, Solution
@@ -25,15 +28,30 @@ from .solution import FrontTarget, Solution
 class SearchProblem:
     """Immutable once made, so that workers can share it."""
 
-    def __init__(self, instance: Instance, model: Model, limits: Limits) -> None:
-        self.instance, self.model, self.limits = instance, model, limits
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.instance, self.model, self.limits = instance, model, limits = (
+            evaluator.instance,
+            evaluator.model,
+            evaluator.limits,
+        )
+        self.costs_today = evaluator.baseline.trip_costs if evaluator.baseline else None
         self.graph = make_graph(instance, limits)
         self.by_minutes = trades_route_minutes(model, limits)
         self.fixed = [line for line in instance.lines_today if line.fixed]
         self.today = [line.with_own_buses() for line in instance.changeable_today]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
         self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
+        # Under `shortest` all frequencies follow from the loads.
+        self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"
+        self.may_stay = [self.keeps_timetables and not any(headway_faults(line, limits)) for line in self.today]
         self.encoding = self._make_encoding()
+        self.coverage = make_coverage(evaluator.baseline, self.graph, self.fixed + self.today)
+
+    def with_bias(self, bias: Floats) -> SearchProblem:
+        """The same problem, allowing for how much the likely stops flatter a plan's coverage."""
+        problem = copy(self)
+        problem.coverage = replace(self.coverage, bias=np.array(bias, float))
+        return problem
 
     def costs(self, solution: Solution) -> tuple[float, float]:
         """The operator's, then the passengers'."""
@@ -60,12 +78,15 @@ class SearchProblem:
             nodes = list(dict.fromkeys(line.route))
             routes[slot, LENGTH], routes[slot, ROUTE : ROUTE + len(nodes)] = len(nodes), nodes
         counts = [sum(len(line.patterns) for line in self.fixed), *(len(line.patterns) for line in today)]
-        minutes = [(line.cycle_minutes(model), line.one_way_minutes) for line in today]
+        figures = [
+            (line.cycle_minutes(model), line.one_way_minutes, line.buses_per_hour or 0, own.shared_hours(model))
+            for line, own in zip(today, self.instance.changeable_today, strict=True)
+        ]
         shortest, longest = limits.headway_minutes
         return Encoding(
             today_genes=self.genes(self.today_routes)[: len(today)],
             today_rows=np.cumsum(counts).astype(np.int32),
-            today_minutes=np.array(minutes, float).reshape(-1, 2),
+            today_figures=np.array(figures, float).reshape(-1, 4),
             today_routes=routes,
             calls_in_row=np.array([len(pattern.nodes) for pattern in patterns], np.int32),
             share_of_row=np.array([pattern.share for pattern in patterns] + [1.0] * 2 * self.slots),
@@ -81,6 +102,8 @@ class SearchProblem:
             max_lines=limits.lines[1],
             max_changes=self.slots if limits.max_changes is None else limits.max_changes,
             max_overlap=limits.max_overlap,
+            keeps_timetables=self.keeps_timetables,
+            spare_hours=float(self.instance.spare_hours(model)),
         )
 
     def make_table(self) -> PatternTable:
@@ -93,6 +116,10 @@ class SearchProblem:
             shares_buses=self.model.name != "shortest",
             connected=self.limits.connected,
             limits=np.array([penalty.limit(self.limits) for penalty in PENALTIES], float),
+            gives_way=np.isin(PENALTY_NAMES, list(self.limits.may_give_way)),
+            change_minutes=float(self.limits.change_minutes),
+            coverage=self.coverage,
+            all_trips=float(demand_under(self.instance, self.model).sum()) or 1.0,
             bus_capacity=self.model.bus_capacity,
             trips_per_node=self.instance.total_trips / self.instance.size,
         )
@@ -103,6 +130,7 @@ class SearchProblem:
         for slot, route in enumerate(routes):
             genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
             genes[slot, AS_TODAY] = slot < len(self.today) and route == self.today_routes[slot]
+            genes[slot, TIMETABLED] = genes[slot, AS_TODAY] and self.may_stay[slot]
         return genes
 
     def genes_from(self, network: Network) -> Ints:
@@ -116,19 +144,24 @@ class SearchProblem:
             slot = slot_of.get((line.name, line.patterns))
             if slot is not None:
                 genes[slot] = self.encoding.today_genes[slot]
+                genes[slot, TIMETABLED] &= line.timetabled
             elif free and (route := self._nearest_legal(line.route)):
                 slot = free.pop()
                 genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
             else:
                 continue
-            genes[slot, BUSES] = whole_buses(line.vehicle_hours(self.model))
+            genes[slot, BUSES] = 0 if genes[slot, TIMETABLED] else whole_buses(line.vehicle_hours(self.model))
         return genes
 
     def network(self, solution: Solution) -> Network:
         lines: list[Line] = []
         for slot, (genes, frequency) in enumerate(zip(solution.genes, solution.buses_per_hour, strict=True)):
-            if genes[AS_TODAY]:
+            if genes[TIMETABLED]:
+                lines.append(self.instance.changeable_today[slot])
+            elif genes[AS_TODAY]:
                 lines.append(replace(self.today[slot], buses_per_hour=frequency))
             elif genes[LENGTH]:
                 lines.append(self.instance.line("", route_in(genes), frequency))
+        if self.instance.today and self.keeps_timetables and lines == self.instance.changeable_today:
+            return self.instance.today
         return self.instance.with_fixed_lines(lines, "plan")

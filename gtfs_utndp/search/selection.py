@@ -12,6 +12,7 @@ from ..errors import InfeasibleError
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.measures import Evaluation
 from .front import by_importance, front_costs, knee, non_dominated
+from .runs import Found
 from .search_problem import SearchProblem
 from .solution import FrontTarget, Solution
 from .worker import Worker
@@ -32,26 +33,34 @@ class Selection:
     def _checked(self, solution: Solution) -> Evaluation:
         problem = self.problem
         network = problem.network(self.worker.at_max_load(solution.genes, rounds=1) if self.worker else solution)
-        return self.evaluator.evaluate(network)
+        return self.evaluator.evaluate_plan(network)
 
     def seconds_for(self, solution: Solution) -> float:
         began = perf_counter()
         self._checked(solution)
         return perf_counter() - began
 
-    def score(self, solutions: Sequence[Solution], is_late: Callable[[], bool]) -> list[Evaluation]:
+    def score(self, found: Found, is_late: Callable[[], bool]) -> list[Evaluation]:
         """Score the solutions worth having afresh, and check them against the plain statement of the rules.
 
         A front against route minutes has no set points, so it may lose its least important to keep to the time.
         """
-        problem, scored = self.problem, []
-        kept = non_dominated((solution for solution in solutions if solution.keeps(self.target)), problem.costs)
+        problem, solutions, scored = self.problem, found.solutions, []
+        legal = [solution for solution in solutions if solution.keeps(self.target)]
+        kept = non_dominated(legal, problem.costs)
         # The nearest miss lets the error name the rule.
         kept = kept or sorted(solutions, key=lambda solution: solution.rank(self.target))[:1]
         for solution in by_importance(kept, problem.costs):
             scored.append(self._checked(solution))
             if problem.by_minutes and len(scored) >= FEWEST_POINTS and is_late():
                 break
+        # A cheaper plan that concedes more is no better.
+        others = [solution for solution in legal if solution not in kept] if any(one.conceded for one in legal) else []
+        scored += map(self._checked, others)
+        for solution in reversed(found.fallbacks):
+            if any(one.feasible and not one._conceded for one in scored):
+                break
+            scored.append(self._checked(solution))
         return scored
 
     def choose(self, scored: Sequence[Evaluation], *, front: bool) -> tuple[list[Evaluation], Evaluation]:
@@ -62,8 +71,23 @@ class Selection:
             raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
         costs = partial(front_costs, by_minutes=self.problem.by_minutes)
         points = non_dominated(legal, costs)
+        if any(evaluation._conceded for evaluation in legal):
+            points = _conceding_front(legal, one_fleet=self.one_fleet is not None)
         if limits.fleet and limits.spans_fleets:
             # Of the networks at or under the range's low end, only the best belongs to it.
             points = points[max(sum(point.fleet <= limits.fleet[0] for point in points) - 1, 0) :]
         wants_knee = front if self.problem.by_minutes else self.one_fleet is None
         return points, points[knee([costs(point) for point in points]) if wants_knee else -1]
+
+
+def _conceding_front(legal: Sequence[Evaluation], *, one_fleet: bool) -> list[Evaluation]:
+    """Each network concedes less than those with fewer buses or, if as much, costs passengers less."""
+
+    def merit(scored: Evaluation) -> tuple[float, float]:
+        return sum(scored._conceded.values()), scored.passenger_cost
+
+    points: list[Evaluation] = []
+    for scored in sorted(legal, key=lambda scored: (scored.fleet, merit(scored))):
+        if not points or merit(scored) < merit(points[-1]):
+            points.append(scored)
+    return points[-1:] if one_fleet else points

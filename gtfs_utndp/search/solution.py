@@ -24,7 +24,13 @@ class Solution:
     hard_violations: float
     excess: dict[str, float]
     """How far it is beyond each priced rule, by the names and in the order of `PENALTIES`."""
+    conceded: float
+    """The same, summed, for the rules that may give way. Those have 0 in `excess`."""
+    penalty: float
+    """All its excess, at the annealer's prices."""
     cost: float
+    upheaval: float
+    """What its changes to today's lines have to earn."""
     route_minutes: float
     fleet: int
     weights: Floats
@@ -35,10 +41,15 @@ class Solution:
         return not (self.hard_violations or any(self.excess.values()))
 
     def keeps(self, target: FrontTarget) -> bool:
-        """The rules, and the target's fleet too."""
-        return not any(self.rank(target)[:-1])
+        """The rules that may not give way, and the target's fleet too."""
+        return not any(self.rank(target)[:-2])
 
     def rank(self, target: FrontTarget) -> tuple[float, ...]:
         """Lower is better."""
         over = 0 if target.fleet is None else max(0, self.fleet - target.fleet)
-        return (max(self.hard_violations, over), *self.excess.values(), self.cost + target.price * self.route_minutes)
+        return (
+            max(self.hard_violations, over),
+            *self.excess.values(),
+            self.conceded,
+            self.cost + self.upheaval + target.price * self.route_minutes,
+        )

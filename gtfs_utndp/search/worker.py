@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
-from math import inf
+from math import ceil, inf
 from time import perf_counter
 
 import numpy as np
@@ -18,14 +19,28 @@ from .annealing.loop import (
     COST,
     CURRENT,
     FIRST_EXCESS,
-    ROUTE_MINUTES,
+    UPHEAVAL,
     WEIGHTS,
     Chain,
     anneal,
     begin,
 )
 from .annealing.moves import MoveState, move_odds
-from .encoding import AS_TODAY, BUSES, CYCLE, FREQUENCY, LENGTH, ROUTE, WorkingSolution, write_frequencies, write_lines
+from .coverage import LAST_ROW
+from .encoding import (
+    AS_TODAY,
+    BUSES,
+    CYCLE,
+    FREQUENCY,
+    LENGTH,
+    ROUTE,
+    SHARED_HOURS,
+    TIMETABLED,
+    WorkingSolution,
+    shared_buses,
+    write_frequencies,
+    write_lines,
+)
 from .hard_violations import find_twin, list_buses_to_carry
 from .params import AnnealingParams
 from .penalties import PENALTY_NAMES, STIFFENING, least_prices
@@ -42,12 +57,18 @@ class Worker:
     def __init__(self, problem: SearchProblem, seed: int, halt: Ints) -> None:
         self.problem, self.table = problem, problem.make_table()
         size, slots, table = problem.instance.size, problem.slots, self.table
-        self.work = interface.prepare(problem.instance, problem.model, table)
+        self.work = interface.prepare(problem.instance, problem.model, table, problem.costs_today)
         calls = table.stops[np.arange(table.stops.shape[1]) < table.size[:, None]]
+        stops = len(problem.coverage.boardings)
         self.working = WorkingSolution(
-            problem.genes([]), np.zeros((slots, 3)), np.bincount(calls, minlength=size), np.zeros(size, np.int32)
+            problem.genes([]),
+            np.zeros((slots, 3)),
+            np.bincount(calls, minlength=size),
+            np.zeros(size, np.int32),
+            np.zeros((LAST_ROW + 1, stops)),
+            np.zeros(max(stops, len(problem.coverage.people)), np.bool_),
         )
-        standing = np.zeros((WEIGHTS + 1, ROUTE_MINUTES + 1))
+        standing = np.zeros((WEIGHTS + 1, UPHEAVAL + 1))
         self.chain = Chain(problem.genes([]), problem.genes([]), standing, halt)
         self.weights = standing[WEIGHTS, FIRST_EXCESS:COST]
         self.goal = cache(problem.goal)
@@ -80,7 +101,22 @@ class Worker:
 
     def _buses_for(self, buses_per_hour: Floats | float) -> Ints:
         hours = np.minimum(buses_per_hour * self.working.figures[:, CYCLE] / 60, 1e9)
-        return np.ceil(hours - WHOLE_TOLERANCE).astype(np.int64)
+        own: Ints = np.ceil(hours - WHOLE_TOLERANCE).astype(np.int64) * (self.working.genes[:, TIMETABLED] == 0)
+        return own
+
+    def _shared_buses(self) -> int:
+        return shared_buses(self.problem.encoding, self.working.genes)
+
+    def _make_room(self, fleet: int) -> None:
+        """Take lines out of today's timetable, the largest first, while the fleet could not be met without."""
+        genes, encoding = self.working.genes, self.problem.encoding
+        today = encoding.today_figures
+        for slot in np.argsort(-today[:, SHARED_HOURS], kind="stable").tolist() if encoding.keeps_timetables else ():
+            least = self._buses_for(encoding.min_frequency).sum()
+            if least + self._shared_buses() <= fleet and (least or self._shared_buses() == fleet):
+                return
+            if genes[slot, TIMETABLED]:
+                genes[slot, TIMETABLED], genes[slot, BUSES] = 0, ceil(today[slot, SHARED_HOURS])
 
     def _begin(self, target: FrontTarget) -> Solution:
         goal = self.goal(target)
@@ -90,17 +126,21 @@ class Worker:
     def _solution(self, which: int) -> Solution:
         """Of the genes in the working."""
         write_frequencies(self.problem.encoding, self.working, self.table)
-        violations, *excess, cost, route_minutes = self.chain.standing[which].tolist()
+        violations, *excess, cost, route_minutes, upheaval = self.chain.standing[which].tolist()
+        beyond, gives_way = dict(zip(PENALTY_NAMES, excess, strict=True)), self.problem.limits.may_give_way
         frequencies = self.working.figures[:, FREQUENCY]
         searched = self.problem.model.name != "shortest" or self.working.genes[:, BUSES].any()
         return Solution(
             genes=self.working.genes.copy(),
             buses_per_hour=tuple(frequencies.tolist()),
             hard_violations=violations,
-            excess=dict(zip(PENALTY_NAMES, excess, strict=True)),
+            excess=beyond | dict.fromkeys(gives_way, 0.0),
+            conceded=sum(beyond[name] for name in PENALTY_NAMES if name in gives_way),
+            upheaval=upheaval,
+            penalty=float(self.weights @ excess),
             cost=cost,
             route_minutes=route_minutes,
-            fleet=int(self._buses_for(frequencies).sum()) if searched else 0,
+            fleet=int(self._buses_for(frequencies).sum()) + self._shared_buses() if searched else 0,
             weights=self.weights.copy(),
         )
 
@@ -113,6 +153,7 @@ class Worker:
         """The paper's frequencies, in whole buses, with more wherever those then leave a line overloaded."""
         problem, encoding = self.problem, self.problem.encoding
         self.lay_out(genes)
+        self.working.genes[:, TIMETABLED] = 0
         frequencies = np.zeros(problem.slots + 1)
         apply_max_load_rule(
             self.work,
@@ -149,19 +190,32 @@ class Worker:
             buses[:] = 0
             solution = self._begin(target)
             return replace(solution, fleet=int(self._buses_to_carry().sum())) if target.fleet else solution
+        self._make_room(target.fleet)
+        fleet = max(target.fleet - self._shared_buses(), 0)
         least, most = self._buses_for(encoding.min_frequency), self._buses_for(encoding.max_frequency)
         shares = buses.astype(float) if buses.any() else self.working.figures[:, CYCLE]
-        buses[:] = share_fleet(target.fleet, shares, least, most)
+        buses[:] = share_fleet(fleet, shares, least, most)
         found = [self._begin(target)]
         for _ in range(rounds):
             carrying = np.minimum(self._buses_to_carry(), most)
-            floor = carrying if found[-1].excess["capacity"] and carrying.sum() <= target.fleet else least
-            shares = share_fleet(target.fleet, np.sqrt(np.maximum(self.mover.worth, 0) * buses), floor, most)
+            floor = carrying if found[-1].excess["capacity"] and carrying.sum() <= fleet else least
+            shares = share_fleet(fleet, np.sqrt(np.maximum(self.mover.worth, 0) * buses), floor, most)
             if (shares == buses).all() or self.chain.halt[0]:
                 break
             buses[:] = shares
             found.append(self._begin(target))
         return min(found, key=lambda solution: solution.rank(target))
+
+    def put_back(self, start: Solution, target: FrontTarget, is_late: Callable[[], bool]) -> Solution:
+        """Undo, one at a time, each change that does not earn its upheaval."""
+        today, best = self.problem.encoding.today_genes, self.at_target(start.genes, target, 0)
+        for slot in range(self.problem.slots):
+            genes = best.genes.copy()
+            genes[slot] = today[slot] if slot < len(today) else 0
+            is_change = genes[slot, TIMETABLED] if slot < len(today) else best.genes[slot, LENGTH]
+            if is_change and not best.genes[slot, TIMETABLED] and not is_late():
+                best = min(best, self.at_target(genes, target, 1), key=lambda solution: solution.rank(target))
+        return best
 
     def _reweigh(self, factors: Floats, least: Floats) -> None:
         """Raise the price of a limit while it is broken, and lower it while it is kept.
@@ -182,7 +236,7 @@ class Worker:
     ) -> tuple[Solution, Solution, int]:
         """Cool geometrically. Return the last network, the best, and the number of candidates scored."""
         problem, (hot, cold) = self.problem, temperatures
-        least = least_prices(self.at_target(start.genes, target, 0).cost, target)
+        least = least_prices(self.at_target(start.genes, target, 0).cost, target, problem.limits)
         self.weights[:] = np.maximum(start.weights, least)
         state = (self.work, self.table, problem.graph, problem.encoding, self.working, self.goal(target))
         free_to_grow = target == FrontTarget() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf

@@ -74,7 +74,7 @@ def test_a_zone_is_spread_over_its_nodes(town):
 
 def test_stops_along_a_street_do_not_chain_and_kerbs_stay_together():
     points = np.array([(100.0 * step, side) for step in range(40) for side in (-6, 6)])
-    centres, nodes = group_stops(points, np.ones(len(points)), 400, Footways([]))
+    centres, nodes = group_stops(points, np.ones(len(points)), 400, Footways())
     assert 8 <= len(centres) <= 12
     assert (nodes[::2] == nodes[1::2]).all()
 
@@ -192,7 +192,12 @@ def test_solve_follows_edits_to_the_city_file(town, saved):
     assert evaluate(instance).vehicle_hours > 1.8 * evaluate(town.instance).vehicle_hours
     designed = [
         line.route
-        for line in solve(instance, stop=MaxIterations(600), workers=1).best.network.lines
+        for line in solve(
+            instance,
+            Rules(fleet=30, keep_riders_percent=0, keep_coverage_percent=0),
+            stop=MaxIterations(3000),
+            workers=1,
+        ).best.network.lines
         if not line.from_feed
     ]
     assert designed and all(

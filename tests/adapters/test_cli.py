@@ -133,12 +133,12 @@ def test_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatc
 
 def test_a_result_from_a_later_format_or_another_city_is_refused(run, tmp_path, rivera_outputs):
     assert "differ from those" in run(f"export {rivera_outputs} --city mandl -o out", 2)
-    (tmp_path / "result.json").write_text('{"format_version": 2}')
-    assert "result.json has format version 2" in run("export . -o out", 2)
+    (tmp_path / "result.json").write_text('{"format_version": 9}')
+    assert "result.json has format version 9" in run("export . -o out", 2)
 
 
 def test_help_has_examples_and_loads_nothing_heavy(run):
-    for name in ("demo", "build", "solve", "evaluate", "export", "plan"):
+    for name in ("demo", "build", "solve", "evaluate", "export", "plan", "compare"):
         assert f"Example: gtfs-utndp {name}" in run(f"{name} --help")
     probe = "import sys, gtfs_utndp.adapters.cli.main; print({'numpy', 'numba', 'pandas'} & sys.modules.keys())"
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"

@@ -1,3 +1,5 @@
+import gzip
+import json
 import shutil
 
 import geopandas as gpd
@@ -10,8 +12,9 @@ import shapely
 from gtfs_utndp import InputError
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.geometry import Plane
+from gtfs_utndp.adapters.common.size_limits import LIMITS
 from gtfs_utndp.adapters.readers.demand.gravity import gravity_matrix
-from gtfs_utndp.adapters.readers.demand.join import join_matrix
+from gtfs_utndp.adapters.readers.demand.join import id_candidates, join_matrix
 from gtfs_utndp.adapters.readers.demand.matrix import read_matrix
 from gtfs_utndp.adapters.readers.demand.zones import place_zones, read_zones
 
@@ -38,7 +41,7 @@ def demand(zones, od, log=None, *, layer=None, crs=None, zone_id=None, **options
         od = zones.parent / "od.csv"
     log = log or BuildLog()
     rows = place_zones(read_zones(zones, log, layer=layer, crs=crs, decimal=None), zones, (3, 55, 3.03, 55.01), log)
-    matrix = read_matrix(od, log, **options)
+    matrix = read_matrix(od, log, zone_ids=id_candidates(rows, zones, zone_id), **options)
     return join_matrix(rows, zones, matrix, Plane.around(3, 55), log, zone_id=zone_id, population=None, scale=1)
 
 
@@ -185,3 +188,116 @@ def test_gravity_meets_both_margins_and_favours_near_zones():
     assert matrix.sum(axis=1) == pytest.approx([50, 0, 50])
     assert matrix.sum(axis=0) == pytest.approx([0, 50, 50])
     assert matrix[0, 1] > 2 * matrix[0, 2]
+
+
+BY_HOUR = "origin,destination,hour,mode,trips\n01,102,7,bus,1\n01,102,8,bus,2\n01,102,9,bus,4\n01,102,7,car,8\n"
+
+
+@pytest.mark.parametrize(
+    ("where", "total"), [(["hour=7", "8", "mode=bus"], 3), (["Hour=07", "mode=*"], 9), (["hour=*", "mode=*"], 15)]
+)
+def test_rows_are_chosen_by_another_dimension(zones, where, total):
+    assert trips(demand(zones, BY_HOUR, where=where)) == {("01", "102"): total}
+
+
+@pytest.mark.parametrize(
+    ("text", "where", "message"),
+    [
+        (BY_HOUR, [], "split by the column hour .* --od-where hour=7"),
+        (BY_HOUR, ["hour=7"], "split by the column mode"),
+        (BY_HOUR, ["hour=17"], "no row .* has hour = '17'"),
+        (BY_HOUR.replace("hour,mode", "x,y"), [], "split by the column x"),
+        ("o,d,purpose,trips\n01,102,work,1\n102,01,shop,2\n102,103,work,2\n", [], "split by the column purpose"),
+        ("o,d,total,car,bus\n01,102,9,8,1\n", [], "--od-columns o,d,bus"),
+        ("o,d,trips,first,second\n01,102,9,8,1\n", [], "several columns"),
+        (",01,102\n01,0,1\n102,1,0\n01,0,5\n102,5,0\n", [], "more than one row for zone 01"),
+        (",01,102\n01,0,1\n102,1,0\n", ["hour=7"], "has no such columns"),
+    ],
+)
+def test_another_dimension_is_never_summed_in_silence(zones, text, where, message):
+    with pytest.raises(InputError, match=message):
+        demand(zones, text, where=where)
+
+
+@pytest.mark.parametrize("as_numbers", [False, True])
+def test_lodes_as_published(as_numbers, tmp_path):
+    tracts = ["06001000100", "06001000200", "06001000300"]
+    zone_table(county="06001", GEOID=[int(one) if as_numbers else one for one in tracts]).to_file(
+        path := tmp_path / "tracts.gpkg"
+    )
+    rows = [
+        f"{tracts[1]}{work},{tracts[0]}{home},3,1,2,20251201" for work in ("1001", "2002") for home in ("1001", "1002")
+    ]
+    text = "\n".join(["w_geocode,h_geocode,S000,SA01,SA02,createdate", *rows])
+    (od := tmp_path / "ca_od_main_JT00_2023.csv.gz").write_bytes(gzip.compress(text.encode()))
+    found = demand(path, od, log := BuildLog())
+    assert trips(found) == {tuple(one.lstrip("0" * as_numbers) for one in tracts[:2]): 12}
+    assert "4 finer ids are summed into the 2 zones" in " ".join(log.lines())
+
+
+def test_a_gzipped_matrix_is_refused_by_its_unpacked_size(zones, monkeypatch):
+    monkeypatch.setitem(LIMITS, "bytes of matrix text", 500)
+    (od := zones.parent / "od.csv.gz").write_bytes(gzip.compress(LONG.encode() * 100) + gzip.compress(b"\n"))
+    with pytest.raises(InputError, match="over 500 bytes of matrix text"):
+        demand(zones, od)
+
+
+@pytest.mark.parametrize("name", ["SoMa", "Total", "All"])
+@pytest.mark.parametrize("form", ["o,d,trips\n01,{0},5\n{0},01,2\nSum,,7\n", ",01,{0},Sum\n01,0,5,5\n{0},2,0,2\n"])
+def test_a_zone_is_never_taken_for_a_total(name, form, tmp_path):
+    zone_table(code=["01", name, "103"]).to_file(path := tmp_path / "zones.gpkg")
+    assert trips(demand(path, form.format(name))) == {("01", name): 5, (name, "01"): 2}
+
+
+def test_full_width_digits(zones):
+    assert trips(demand(zones, LONG.translate({code: code + 0xFEE0 for code in range(48, 58)}))) == EXPECTED
+
+
+def edit_features(zones, change):
+    content = json.loads(zones.read_text())
+    for number, feature in enumerate(content["features"]):
+        change(number, feature)
+    zones.write_text(json.dumps(content))
+
+
+def test_ids_held_as_feature_ids(zones):
+    edit_features(zones, lambda number, feature: feature.update(id=int(feature["properties"].pop("code"))))
+    assert trips(demand(zones, LONG)) == {
+        tuple(end.lstrip("0") for end in pair): count for pair, count in EXPECTED.items()
+    }
+
+
+def test_feature_numbers_do_not_rival_a_real_id(zones):
+    edit_features(zones, lambda number, feature: feature.update(id=[102, 103, 1][number]))
+    assert trips(demand(zones, LONG)) == EXPECTED
+
+
+def test_a_feature_that_cannot_be_read_is_named(zones):
+    edit_features(zones, lambda number, feature: number == 2 and feature["geometry"].update(coordinates=[["x"]]))
+    demand(zones, LONG, log := BuildLog())
+    assert "no shape that can be read are left out: 3 (code 103)" in " ".join(log.lines())
+
+
+def omx(path, matrix, lookups, **attributes):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data/trips", data=matrix).attrs.update(attributes)
+        for name, labels in lookups.items():
+            file[f"lookup/{name}"] = labels
+    return path
+
+
+def test_omx_with_several_lookups_a_mark_for_no_value_and_latin_1_labels(tmp_path):
+    zone_table(code=["São", "B", "C"]).to_file(zones := tmp_path / "zones.gpkg")
+    names, matrix = np.array(["São".encode("latin-1"), b"B"]), np.array([[-1, 4], [0, -1]], np.float32)
+    assert trips(demand(zones, omx(tmp_path / "a.omx", matrix, {"census": [7, 8], "name": names}, NA=-1))) == {
+        ("São", "B"): 4
+    }
+    both = omx(tmp_path / "b.omx", matrix, {"one": names, "other": names[::-1]}, NA=-1)
+    with pytest.raises(InputError, match=r"more than one lookup.*--od-columns"):
+        demand(zones, both)
+    assert trips(demand(zones, both, columns=["other"])) == {("B", "São"): 4}
+
+
+@pytest.mark.parametrize(("decimal", "count"), [(".", 1.2), (",", 1200)])
+def test_visum_with_no_times_and_a_given_decimal_mark(zones, decimal, count):
+    assert trips(demand(zones, "$O;D3\n- -\n1\n01 102 1.200\n", decimal=decimal)) == {("01", "102"): count}

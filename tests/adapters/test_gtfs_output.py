@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 
@@ -44,7 +45,10 @@ def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp
     assert result.best.network != town.instance.today
     write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
     assert notices(path) == set()
-    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), result.best.fleet)
+    assert_blocks_can_be_run(
+        feed := partridge.load_feed(str(path)),
+        sum(line["buses"] for line in result.best.to_dict()["lines"] if not line["unchanged"]),
+    )
     assert feed.frequencies.empty
 
 
@@ -78,12 +82,13 @@ def test_service_day_and_agency_settings(town, tmp_path):
         weekdays=["fri-sun"],
         periods=[("06:00-09:00", 1), ("09:00-01:00", 2)],
     )
-    write_gtfs(town, town.instance.today, path := tmp_path / "plan.zip", chosen)
+    retimed = replace(town.instance.today, interlined=False).at([6, 4, 3, 3])
+    write_gtfs(town, retimed, path := tmp_path / "plan.zip", chosen)
     feed = partridge.load_feed(str(path))
     assert feed.calendar.iloc[0].tolist()[1:] == [0, 0, 0, 0, 1, 1, 1, date(2031, 3, 1), date(2031, 12, 31)]
     assert feed.agency.agency_name[0] == "Town Buses"
-    rows = feed.frequencies[feed.frequencies.trip_id == "1-1"][["start_time", "end_time", "headway_secs"]]
-    assert rows.to_numpy().tolist() == [[6 * 3600, 9 * 3600, 900], [9 * 3600, 25 * 3600, 1800]]
+    rows = feed.frequencies[feed.frequencies.trip_id == "plan:1-1"][["start_time", "end_time", "headway_secs"]]
+    assert rows.to_numpy().tolist() == [[6 * 3600, 9 * 3600, 600], [9 * 3600, 25 * 3600, 1200]]
 
 
 @pytest.mark.parametrize(

@@ -9,13 +9,15 @@ import osmium
 import osmnx
 import pytest
 import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from gtfs_utndp import InputError
 from gtfs_utndp.adapters import build_city
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.geometry import Plane
 from gtfs_utndp.adapters.readers.osm.roads import make_roads
-from gtfs_utndp.adapters.readers.osm.tags import bus_directions, road_class
+from gtfs_utndp.adapters.readers.osm.tags import bus_directions, is_walkable, road_class
 from gtfs_utndp.adapters.readers.osm.ways import read_osm
 from samples import TOWN_FILES
 
@@ -42,6 +44,19 @@ def tags(text):
         ("oneway=yes oneway:psv=no oneway:bus=yes", FORWARDS),
         ("oneway=yes busway:left=opposite_lane", BOTH),
         ("oneway=yes busway=lane", FORWARDS),
+        ("motor_vehicle:backward=no", FORWARDS),
+        ("vehicle:forward=no", BACKWARDS),
+        ("access:backward=no", FORWARDS),
+        ("oneway:motor_vehicle=yes", FORWARDS),
+        ("oneway:motor_vehicle=yes oneway:bus=no", BOTH),
+        ("oneway:bicycle=yes motorcar:backward=no hgv:forward=no", BOTH),
+        ("motor_vehicle:backward=no psv=yes", BOTH),
+        ("motor_vehicle:backward=no oneway:bus=no", BOTH),
+        ("psv=yes bus:backward=no", FORWARDS),
+        ("access=no bus:forward=designated", FORWARDS),
+        ("oneway=yes bus=yes", FORWARDS),
+        ("oneway=yes bus:backward=designated", BOTH),
+        ("oneway=yes lanes:psv:backward=1", BOTH),
     ],
 )
 def test_directions(text, expected):
@@ -67,15 +82,19 @@ def test_access(text, drivable):
     assert (road_class(tags(text)) is not None) == drivable
 
 
-def roads_from(tmp_path, ways, relations="", log=None, first_id=1):
-    """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away."""
+def roads_from(tmp_path, ways, relations="", log=None, first_id=1, middle=""):
+    """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away. 5 has `middle`'s tags."""
     places = [(55 + 0.002 * (n // 3), 3 + 0.003 * (n % 3)) for n in range(9)] + [
         (55.01, 3),
         (55.01, 3.01),
         (40, 3),
         (40, 3.01),
     ]
-    xml = [f'<node id="{n * first_id}" lat="{lat}" lon="{lon}"/>' for n, (lat, lon) in enumerate(places, start=1)]
+    own = "".join('<tag k="{}" v="{}"/>'.format(*pair.split("=")) for pair in middle.split())
+    xml = [
+        f'<node id="{n * first_id}" lat="{lat}" lon="{lon}">{own * (n == 5)}</node>'
+        for n, (lat, lon) in enumerate(places, start=1)
+    ]
     for number, (nodes, text) in enumerate(ways, start=1):
         members = "".join(f'<nd ref="{int(node) * first_id}"/>' for node in nodes.split())
         xml.append(
@@ -103,7 +122,8 @@ CROSS = [("2 5", ""), ("5 8", ""), ("4 5", ""), ("5 6", ""), ("8 9", ""), ("7 8"
 def restriction(text, *members):
     listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for role, kind, ref in members)
     pairs = "".join(
-        f'<tag k="{k}" v="{v}"/>' for k, v in (pair.split("=") for pair in f"type=restriction {text}".split())
+        f'<tag k="{k}" v="{v}"/>'
+        for k, v in dict(pair.split("=") for pair in f"type=restriction {text}".split()).items()
     )
     return f'<relation id="1">{listed}{pairs}</relation>'
 
@@ -116,6 +136,10 @@ def restriction(text, *members):
         ("restriction=no_left_turn except=bicycle;bus", {4, 6, 8}),
         ("restriction:hgv=no_left_turn", {4, 6, 8}),
         ("restriction:bus=no_left_turn", {6, 8}),
+        ("restriction:motor_vehicle=no_left_turn", {6, 8}),
+        ("restriction=no_left_turn restriction:bus=only_left_turn", {4}),
+        ("type=restriction:hgv restriction=no_left_turn", {4, 6, 8}),
+        ("type=restriction:bus restriction=no_left_turn", {6, 8}),
     ],
 )
 def test_turn_restrictions(text, onward, tmp_path):
@@ -164,7 +188,7 @@ def assert_same_roads(city, town):
 
 @pytest.mark.parametrize("form", ["osm.bz2", "osm.pbf", "graphml"])
 def test_file_formats(form, town, tmp_path):
-    path, xml = tmp_path / f"roads.{form}", tmp_path / "roads.osm"
+    path, xml = tmp_path / f"São roads.{form}", tmp_path / "roads.osm"
     xml.write_bytes(TOWN_XML)
     if form == "osm.bz2":
         path.write_bytes(bz2.compress(TOWN_XML))
@@ -192,6 +216,7 @@ class StandIn(BaseHTTPRequestHandler):
         self.wfile.write(json.dumps(content).encode())
 
     def do_GET(self):
+        StandIn.look_ups += 1
         ring = [[2.99, 54.99], [3.08, 54.99], [3.08, 55.04], [2.99, 55.04], [2.99, 54.99]]
         place = {
             "geojson": {"type": "Polygon", "coordinates": [ring]},
@@ -224,7 +249,9 @@ class StandIn(BaseHTTPRequestHandler):
         pass
 
 
-def test_place_download_from_a_stand_in_server(town, monkeypatch):
+def test_place_download_from_a_stand_in_server(town, monkeypatch, tmp_path):
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
+    monkeypatch.setattr(StandIn, "look_ups", 0, raising=False)
     with HTTPServer(("127.0.0.1", 0), StandIn) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         url = f"http://127.0.0.1:{server.server_port}"
@@ -237,8 +264,71 @@ def test_place_download_from_a_stand_in_server(town, monkeypatch):
             monkeypatch.setattr(osmnx.settings, name, value)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         try:
-            assert_same_roads(build_city(**TOWN_FILES | {"osm": None, "place": "Doggerton"}), town)
+            for _ in range(2):
+                assert_same_roads(build_city(**TOWN_FILES | {"osm": None, "place": "Doggerton"}), town)
+            assert StandIn.look_ups == 1
             with pytest.raises(InputError, match="'Nowhere' could not be downloaded"):
                 build_city(**TOWN_FILES | {"osm": None, "place": "Nowhere"})
         finally:
             server.shutdown()
+
+
+@pytest.mark.parametrize(
+    ("text", "passable"),
+    [
+        ("barrier=bollard", False),
+        ("barrier=bollard access=yes", False),
+        ("barrier=bollard bus=yes", True),
+        ("barrier=block motor_vehicle=yes", True),
+        ("barrier=bus_trap motor_vehicle=no", True),
+        ("barrier=gate", True),
+        ("barrier=gate locked=yes", False),
+        ("barrier=lift_gate access=private", False),
+        ("barrier=lift_gate access=no psv=yes", True),
+        ("barrier=toll_booth", True),
+    ],
+)
+def test_barriers(text, passable, tmp_path):
+    roads = roads_from(tmp_path, [("1 2 3 6 9 8 7 4 1", ""), ("2 5 8", "")], middle=text)
+    ends = set(zip(roads.streets.start, roads.streets.end, strict=True))
+    through = (2, 8) in ends and (roads.streets.way == 2).sum() == 2
+    assert through == passable and 5 not in set(roads.streets.start)
+
+
+def test_only_a_u_turn_leaves_a_bus_no_way_on(tmp_path):
+    only = restriction("restriction=only_u_turn", ("from", "way", 1), ("via", "node", 5), ("to", "way", 1))
+    assert drives(roads_from(tmp_path, CROSS, only), (2, 5), 1) == set()
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_restrictions_that_overlap_all_bind(order, tmp_path):
+    """From 4, no way to 7. From anywhere over 5-8, no way on over 8-9 to 6."""
+    ways = [*CROSS, ("9 6", ""), ("9 10", "")]
+    bans = [
+        restriction("restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6)),
+        restriction("restriction=no_u_turn", ("from", "way", 2), ("via", "way", 5), ("to", "way", 7)),
+    ]
+    roads = roads_from(tmp_path, ways, "".join(bans[::order]))
+    assert {path for path in drives(roads, (4, 5), 3) if path[0] == 8} == {(8, 9, 10)}
+
+
+def test_nobody_walks_on_a_motorroad():
+    assert [is_walkable(tags(text)) for text in ("", "motorroad=yes", "motorroad=yes foot=yes")] == [True, False, True]
+
+
+@settings(max_examples=3)
+@given(st.randoms())
+def test_the_order_of_elements_changes_nothing(town, tmp_path_factory, rng):
+    root = ElementTree.fromstring(TOWN_XML)
+    # Overpass also repeats elements.
+    root[:] = rng.sample([*root, *root[:9], root[-1]], len(root) + 10)
+    (path := tmp_path_factory.mktemp("shuffled") / "roads.osm").write_bytes(ElementTree.tostring(root))
+    city = build_city(**TOWN_FILES | {"osm": path})
+    assert (city.figures(), city.instance.link_minutes) == (town.figures(), town.instance.link_minutes)
+
+
+def test_roads_that_miss_most_stops_are_warned_of(town, tmp_path):
+    root = ElementTree.fromstring(TOWN_XML)
+    root[:] = [item for item in root if item.tag == "node" or item.get("id") == "1"]
+    (path := tmp_path / "roads.osm").write_bytes(ElementTree.tostring(root))
+    assert "on no road" in build_city(**TOWN_FILES | {"osm": path}).summary() and "on no road" not in town.summary()

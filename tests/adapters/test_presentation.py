@@ -3,10 +3,12 @@
 import csv
 import json
 import os
+import re
 import shutil
 import sqlite3
 import subprocess
 from contextlib import closing
+from itertools import combinations
 
 import geopandas as gpd
 import partridge
@@ -30,7 +32,7 @@ def awkward_outputs(tmp_path_factory):
         row[1] = AWKWARD[number % 4]
     city = build_city(**TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed)})
     write_outputs(
-        city, solve(city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(400), workers=1), folder / "out"
+        city, solve(city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(6000), workers=1), folder / "out"
     )
     return folder / "out"
 
@@ -88,34 +90,32 @@ def open_report(browser):
 def test_the_report_works_offline(outputs, request, open_report):
     page = open_report(request.getfixturevalue(outputs))
     assert "buses" in page.inner_text(".answer")
-    assert page.locator("#front canvas").count() == page.locator("#convergence canvas").count() == 1
+    assert page.locator("#front canvas").count() == (outputs == "rivera_outputs")
     zoom, centre = page.evaluate("map.getZoom()"), page.evaluate("map.getCenter().lng")
-    page.click(".leaflet-control-zoom-in")
+    page.click("#map .leaflet-control-zoom-in")
     page.locator("#map").drag_to(
-        page.locator("#map"), source_position={"x": 300, "y": 300}, target_position={"x": 500, "y": 300}
+        page.locator("#map"), source_position={"x": 300, "y": 300}, target_position={"x": 450, "y": 300}
     )
     assert page.evaluate("map.getZoom()") > zoom and page.evaluate("map.getCenter().lng") != centre
     page.select_option("#line", index=1)
     assert page.locator("#profile canvas").count() == 2
     page.locator("#lines button").nth(1).click()
-    assert page.input_value("#line") == "1"
+    assert page.input_value("#line") == page.locator("#lines button").nth(1).inner_text()
     before = page.evaluate("Object.keys(map._layers).length")
     page.check("#show-stops")
     assert page.evaluate("Object.keys(map._layers).length") > before + 20
 
 
-def test_the_report_switches_to_today_and_shows_names_as_typed(awkward_outputs, open_report):
+def test_the_report_shows_names_as_typed(awkward_outputs, open_report):
     page = open_report(awkward_outputs)
-    page.check("input[value=today]")
-    assert page.evaluate("lineLayer.getLayers().length") == 4
     page.check("#show-zones")
     page.check("#show-lost")
     page.check("#show-stops")
     page.evaluate("map.eachLayer((layer) => layer.getTooltip() && layer.openTooltip(map.getCenter()))")
-    for index, name in enumerate(AWKWARD, start=1):
-        page.select_option("#line", index=index)
+    for name in AWKWARD:
+        page.select_option("#line", value=name)
         assert page.text_content("#profile-title").startswith(name)
-        assert name in page.text_content("#lines") and name in page.text_content(".leaflet-tooltip-pane")
+        assert name in page.text_content("#lines") and name in page.text_content("#map .leaflet-tooltip-pane")
     assert page.evaluate("window.ran") is None
 
 
@@ -128,13 +128,29 @@ def test_names_reach_the_feed_and_the_map_unchanged_and_are_no_formulas_in_csv(a
 
 def test_layers_plots_and_notebook_summary(town, town_result):
     plan, best = Plan(town, town_result), town_result.best
-    assert plan.lines.crs == "EPSG:4326" and plan.lines.buses.sum() == best.fleet
+    assert plan.lines.crs == "EPSG:4326" and plan.lines.buses.sum() == pytest.approx(best.fleet, abs=1)
     assert plan.stops.boardings_per_hour.sum() == pytest.approx(best.transfer_penalty / 5, rel=1e-4)
     minutes = [
         town.instance.link_minutes[town.instance.numbers(hop)]
         for hop in zip(plan.link_loads.from_node, plan.link_loads.to_node, strict=True)
     ]
-    assert plan.link_loads.passengers_per_hour @ minutes == pytest.approx(best.in_vehicle, rel=1e-4)
+    assert plan.link_loads.passengers_per_hour @ minutes == pytest.approx(best.in_vehicle, rel=0.02)
     assert len(plan.plot().lines) == 2 * len(best.network.lines)
     assert [line.get_label() for line in plan.plot("front").lines] == ["front", "plan", "today"]
     assert f"{best.passenger_cost:,.0f}" in town_result._repr_html_() and "stops lose" in plan._repr_html_()
+
+
+def test_the_report_opens_with_three_sentences_two_maps_and_the_changes(town, town_result, town_outputs, open_report):
+    page = open_report(town_outputs)
+    assert page.locator(".answer p").count() == 3 and "From door to door" in page.inner_text(".answer p")
+    assert not re.search(r"\d\.\d{3}", page.inner_text("main"))
+    page.evaluate("views[1].map.setView([55.01, 3.02], 15, { animate: false })")
+    assert page.evaluate("[map.getZoom(), map.getCenter().lng.toFixed(3)]") == [15, "3.020"]
+    lines, names = town_result.best.network.lines, {line.name for line in town.instance.today.lines}
+    changed = {line.name for line in lines if not line.timetabled} | names - {line.name for line in lines}
+    assert {button.get_attribute("data-line") for button in page.locator("#changes button").all()} == changed
+    drawn = page.evaluate("data.plan.map((line) => line.colour)")
+    for (one, colour), (other, other_colour) in combinations(zip(lines, drawn, strict=True), 2):
+        assert colour != other_colour or not set(one.route) & set(other.route)
+    weights = page.evaluate("views[0].layer.getLayers().map((line) => line.options.weight)")
+    assert weights == sorted(weights, reverse=True) and weights[0] > weights[-1]

@@ -5,7 +5,8 @@ import zipfile
 
 import pytest
 
-from gtfs_utndp.adapters import Plan, read_result
+from gtfs_utndp import evaluate
+from gtfs_utndp.adapters import Plan, load_city, read_result, write_city
 from gtfs_utndp.adapters.cli.plan_file import read_plan
 from samples import ROOT
 
@@ -19,6 +20,8 @@ def test_stored_files_open_whole(archive, tmp_path):
     assert [point.passenger_cost for point in result.front] == pytest.approx(
         [point["passenger_cost"] for point in stored["front"]], rel=1e-5
     )
-    assert Plan(city, result).lines.buses.sum() == stored["plan"]["fleet"]
+    assert Plan(city, result).lines.buses.tolist() == [line["buses"] for line in stored["plan"]["lines"]]
+    write_city(city, again := tmp_path / "again.gpkg")
+    assert evaluate(load_city(again).instance).to_dict() == evaluate(city.instance).to_dict()
     instance, options = read_plan(tmp_path / "plan.toml")
     assert (instance, options.keep) == (str(tmp_path / "city.gpkg"), "1")

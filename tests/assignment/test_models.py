@@ -9,6 +9,7 @@ import plain
 from gtfs_utndp import Model, evaluate
 from gtfs_utndp.assignment.baaj import transfers
 from gtfs_utndp.evaluation.evaluator import trip_costs
+from gtfs_utndp.problem.model import demand_under
 from peer import Peer
 from samples import instance_of, random_case
 
@@ -22,17 +23,19 @@ def flat(loads):
 @pytest.mark.parametrize("name", plain.SCORERS)
 @given(seed=seeds)
 def test_kernel_agrees_with_its_plain_twin(name, seed):
-    instance, network = random_case(seed, walking=seed % 2, most_nodes=130 if seed % 5 == 0 else 25)
+    instance, network = random_case(
+        seed, walking=seed % 3 > 0, places=name == "door-to-door", most_nodes=130 if seed % 5 == 0 else 25
+    )
     model = Model(name=name, wait_weight=2, walk_weight=1.5, unserved_minutes=70)
     scored = evaluate(instance, network, model=model)
     cost, unserved, loads = plain.SCORERS[name](instance, network, model)
     assert scored.passenger_cost == pytest.approx(cost, rel=1e-9 if name == "baaj" else 1e-5)
-    assert scored.dun / 100 * instance.total_trips == pytest.approx(unserved, rel=1e-5, abs=1e-6)
+    assert scored.dun / 100 * demand_under(instance, model).sum() == pytest.approx(unserved, rel=1e-5, abs=1e-6)
     if loads:
         assert flat(scored.loads) == pytest.approx(flat([loads]), rel=1e-3, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", plain.SCORERS)
+@pytest.mark.parametrize("name", ["baaj", "shortest", "strategies"])
 @given(seed=seeds)
 def test_parts_add_up_to_the_whole(name, seed):
     instance, network = random_case(seed, walking=True)

@@ -22,7 +22,7 @@ from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.solution import FrontTarget
 from gtfs_utndp.search.worker import Worker
 
-SOFT_RULES = ("unserved", "capacity", "connected", "coverage")
+SOFT_RULES = ("keep-", "max-losers", "unserved", "capacity", "connected", "coverage")
 
 
 def uneven_rivera():
@@ -32,15 +32,24 @@ def uneven_rivera():
     )
 
 
-@pytest.mark.parametrize(("name", "most_nodes"), [("baaj", 0), ("strategies", 0), ("shortest", 0), ("shortest", 200)])
-@pytest.mark.parametrize("place", ["rivera", "town"])
+@pytest.mark.parametrize(
+    ("name", "most_nodes", "place"),
+    [
+        ("door-to-door", 0, "town"),
+        *(
+            (*case, place)
+            for case in [("baaj", 0), ("strategies", 0), ("shortest", 0), ("shortest", 200)]
+            for place in ("rivera", "town")
+        ),
+    ],
+)
 def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place, town, monkeypatch):
     monkeypatch.setattr(floyd_warshall, "MOST_NODES", most_nodes)
     instance, rules = (
         (town.instance, Rules(fleet=14)) if place == "town" else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
     model = Model.default(instance, name=name)
-    problem = SearchProblem(instance, model, Evaluator(instance, rules, model).limits)
+    problem = SearchProblem(evaluator := Evaluator(instance, rules, model))
     worker, target = Worker(problem, 5, np.zeros(1, np.int32)), FrontTarget(None if name == "shortest" else rules.fleet)
     solution = worker.at_target(problem.genes(problem.today_routes), target, rounds=0)
     for heat in (0.05, 0.005, 0.0005):
@@ -52,15 +61,21 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
         for found in (solution, best):
             network = problem.network(found)
             assert found.cost == pytest.approx(plain.SCORERS[name](instance, network, model)[0], rel=1e-5)
-            broken = Evaluator(instance, rules, model).evaluate(network).violations
+            broken = evaluator.evaluate_plan(network).violations
             assert [rule for rule in broken if not rule.startswith(SOFT_RULES)] == []
             if name != "shortest":
                 assert found.feasible == (not broken)
+                assert found.fleet == instance.fleet(network, model)
+            if evaluator.baseline:
+                riders, *people = evaluator.baseline.kept_percent(network, drawn=False)
+                losing = evaluator.evaluate(network)._protected.get("max-losers", 0)
+                missed = max(98 - riders, 0) + sum(max(95 - kept, 0) for kept in people) + max(losing - 5, 0)
+                assert found.conceded == pytest.approx(missed, abs=1e-3)
 
 
 def test_overload_is_priced_as_the_buses_that_are_missing(mandl):
     model = Model()
-    problem = SearchProblem(mandl, model, Evaluator(mandl, Rules(lines=6, fleet=55), model).limits)
+    problem = SearchProblem(Evaluator(mandl, Rules(lines=6, fleet=55), model))
     worker = Worker(problem, 2, np.zeros(1, np.int32))
     for _ in range(5):
         solution = worker.at_target(problem.genes([]), FrontTarget(30), rounds=0)
@@ -72,8 +87,9 @@ def test_overload_is_priced_as_the_buses_that_are_missing(mandl):
 def test_route_legality_agrees_with_the_plain_rules(town):
     instance, rng = town.instance, np.random.default_rng(1)
     model = Model.default(instance)
-    limits = replace(Evaluator(instance, Rules(nodes=(3, 12), min_run_minutes=3), model).limits, lines=(1, 1))
-    problem, state, verdicts = SearchProblem(instance, model, limits), make_rng(1), []
+    evaluator = Evaluator(instance, Rules(nodes=(3, 12), min_run_minutes=3), model)
+    limits = evaluator.limits
+    problem, state, verdicts = SearchProblem(evaluator), make_rng(1), []
     for _ in range(400):
         buffer = np.zeros(instance.size + 1, np.int32)
         route = buffer[: draw_legal(problem.graph, state, buffer, 100)].tolist()

@@ -13,7 +13,7 @@ import numpy as np
 from gtfs_utndp import Model, Rules
 from gtfs_utndp._jit.decorators import KERNEL_OPTIONS
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search.annealing import moves
+from gtfs_utndp.search.annealing import buses, moves
 from gtfs_utndp.search.encoding import AS_TODAY, BUSES, route_in
 from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.worker import Worker
@@ -22,13 +22,13 @@ from samples import instance_of
 LADDER = instance_of(dict.fromkeys(["AB", "BC", "CD", "BE", "EF", "FC"], 5), {"AD": 10, "EC": 5})
 compiled = numba.njit(**KERNEL_OPTIONS)
 change_routes, balance, move_buses = (
-    compiled(function.py_func) for function in (moves.change_routes, moves.balance, moves.move_buses)
+    compiled(function.py_func) for function in (moves.change_routes, buses.balance, buses.move_buses)
 )
 
 
 def worker_for(instance=LADDER, **rules):
-    limits = Evaluator(instance, Rules(**{"lines": (1, 2), "nodes": (2, 6)} | rules), Model()).limits
-    return Worker(SearchProblem(instance, Model(), limits), 1, np.zeros(1, np.int32))
+    evaluator = Evaluator(instance, Rules(**{"lines": (1, 2), "nodes": (2, 6)} | rules), Model())
+    return Worker(SearchProblem(evaluator), 1, np.zeros(1, np.int32))
 
 
 def outcomes(kind, *routes, instance=LADDER, **rules):

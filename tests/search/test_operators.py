@@ -11,7 +11,7 @@ from samples import instance_of
 
 
 def operators_for(instance, seed=1, **rules):
-    return Operators(SearchProblem(instance, Model(), Evaluator(instance, Rules(**rules), Model()).limits), seed)
+    return Operators(SearchProblem(Evaluator(instance, Rules(**rules), Model())), seed)
 
 
 def words(instance, individual):

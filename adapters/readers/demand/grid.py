@@ -19,10 +19,11 @@ from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.build_log import BuildLog
 from ...common.size_limits import check_size
-from ...common.text import read_text
+from ...common.text import read_utf8
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\{other}\d{{2,3}})*\{other}\d{{3}}|\d+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][+-]?\d+)?"
@@ -44,7 +45,7 @@ class Grid:
     def numbers(self, cells: pd.DataFrame, what: str) -> Floats:
         """Blank cells give NaN. One decimal mark must fit them all; where both do and it matters, ask."""
         codes, texts = pd.factorize(cells.to_numpy().ravel())
-        texts = [_SPACES.sub("", text).replace("−", "-") for text in texts]
+        texts = [_SPACES.sub("", narrow(text)).replace("−", "-") for text in texts]
 
         def where(index: int) -> str:
             row = cells.index[int(np.argmax(codes == index)) // cells.shape[1]]
@@ -76,8 +77,13 @@ def read_number(text: str, mark: str) -> float | None:
     return float(text.replace("," if mark == "." else ".", "").replace(",", "."))
 
 
+def narrow(text: str) -> str:
+    """Full-width digits and letters, as East Asian keyboards type them, become the usual ones."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
+
+
 def is_number(text: str) -> bool:
-    return bool(text) and any(read_number(_SPACES.sub("", text), mark) is not None for mark in ".,")
+    return bool(text) and any(read_number(_SPACES.sub("", narrow(text)), mark) is not None for mark in ".,")
 
 
 def plain(name: str) -> str:
@@ -86,8 +92,7 @@ def plain(name: str) -> str:
 
 
 def read_table_text(path: Path, log: BuildLog) -> str:
-    check_size(path, path.stat().st_size, "bytes of matrix text")
-    return read_text(path, log)
+    return read_utf8(path, log=log, limit="bytes of matrix text").decode()
 
 
 def read_grid(path: Path, log: BuildLog, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
@@ -134,7 +139,11 @@ def _separator(text: str) -> str:
 
     def evenness(separator: str) -> float:
         try:
-            widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+            widths = Counter(
+                len(row)
+                for row in csv.reader((line.rstrip(separator) for line in lines), delimiter=separator)
+                if len(row) > 1
+            )
         except csv.Error:
             return 0
         return max(widths.values(), default=0)

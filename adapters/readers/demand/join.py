@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from ...common.size_limits import LIMITS, check_size
 from .gravity import gravity_matrix
 from .grid import plain
 from .labelled import Matrix, loose
-from .zones import find_column, zone_areas, zone_figures
+from .zones import FEATURE_ID, find_column, zone_areas, zone_figures
 
 _POPULATION = (
     "population",
@@ -48,6 +49,8 @@ class Demand:
     """In the window, by origin and destination zone."""
     unmapped_trips: float
     """To or from zones that the map lacks."""
+    columns: dict[str, Floats]
+    """Each column of the zone file that holds counts or shares, in the order of `zones`."""
 
 
 def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[str]]:
@@ -65,6 +68,9 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
         matches, rows_of = match_ids(matrix.labels, rows[column]), rows.groupby(column).indices
         joins[column] = {label: tuple(rows_of[found[0]]) for label, found in matches.items() if found}
     most = max(map(len, joins.values()), default=0)
+    # Many programs number their features as they write them, so those ids count only where nothing else does as well.
+    if any(len(joins[column]) >= most for column in columns if column != FEATURE_ID):
+        columns = [column for column in columns if column != FEATURE_ID]
     if most == 0:
         examples = some(f"{column} ({rows[column].iloc[0]})" for column in columns) or "none"
         raise InputError(
@@ -80,6 +86,37 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
     return str(fitting[0])
 
 
+def id_candidates(rows: gpd.GeoDataFrame, path: Path, zone_id: str | None) -> list[set[str]]:
+    """The values of each column that could be the zones' id."""
+    columns = [find_column(rows, path, zone_id)] if zone_id else [name for name in rows.columns if name != "geometry"]
+    return [set(rows[name]) for name in columns if zone_id or 4 * rows[name].nunique() > len(rows)]
+
+
+def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: BuildLog) -> tuple[Matrix, str | None]:
+    """Where no label is a zone's id, but the ids begin the labels, as tracts' do blocks'. Then the ids' column."""
+    width = max(map(len, matrix.labels), default=0)
+    labels, options = [label.zfill(width) if label.isdecimal() else label for label in matrix.labels], []
+    for column in [named] if named else [name for name in rows.columns if name != "geometry"]:
+        ids = set(rows[column]) - {""}
+        if any(match_ids(matrix.labels, ids).values()):
+            return matrix, named
+        # Where the labels start with a zero, ids that were kept as numbers have lost it.
+        longest = max(map(len, ids), default=0)
+        for length in (longest, longest + 1) if min(map(len, ids), default=0) >= max(longest - 1, 2) else ():
+            if length < width and any(match_ids(list({label[:length] for label in labels}), ids).values()):
+                options.append((length, len(ids), column))
+    if not options:
+        return matrix, named
+    length, _, column = max(options)
+    codes, coarse = pd.factorize(np.array([label[:length] for label in labels], object))
+    log.note(
+        "repaired",
+        f"{matrix.path.name}: {len(labels):,} finer ids are summed into the {len(coarse):,} zones "
+        f"whose {column} they start with.",
+    )
+    return Matrix(matrix.path, coarse.tolist(), codes[matrix.origins], codes[matrix.destinations], matrix.trips), column
+
+
 def _zones(
     rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, log: BuildLog
 ) -> gpd.GeoDataFrame:
@@ -93,6 +130,15 @@ def _zones(
     return zones.iloc[np.lexsort(centres.T)]
 
 
+def _numeric_columns(rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, order: pd.Index) -> dict[str, Floats]:
+    columns = {}
+    for name in rows.columns:
+        if name not in ("geometry", FEATURE_ID) and not rows[name].equals(ids):
+            with suppress(InputError):
+                columns[str(name)] = zone_figures(rows, path, name, ids, BuildLog())[order].to_numpy(float)
+    return columns
+
+
 def join_matrix(
     rows: gpd.GeoDataFrame,
     path: Path,
@@ -104,7 +150,9 @@ def join_matrix(
     population: str | None,
     scale: float,
 ) -> Demand:
-    column = find_column(rows, path, zone_id) if zone_id else _id_column(rows, path, matrix)
+    named = find_column(rows, path, zone_id) if zone_id else None
+    matrix, named = _rolled_up(rows, matrix, named, log)
+    column = named or _id_column(rows, path, matrix)
     matches = match_ids(matrix.labels, rows[column])
     for label, found in matches.items():
         if len(found) > 1:
@@ -153,7 +201,12 @@ def join_matrix(
         "read",
         f"{matrix.path.name}: {total:,.1f} trips in the window, between {len(zones):,} zones, joined by {column}.",
     )
-    return Demand(zones.reset_index(drop=True), trips, unmapped)
+    return Demand(
+        zones.reset_index(drop=True),
+        trips,
+        unmapped,
+        _numeric_columns(rows[used], path, rows[column][used], zones.index),
+    )
 
 
 def model_demand(
@@ -185,5 +238,8 @@ def model_demand(
         f"{columns[1]}, in {len(zones):,} zones.",
     )
     return Demand(
-        zones.reset_index(drop=True), gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], trips), 0.0
+        zones.reset_index(drop=True),
+        gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], trips),
+        0.0,
+        _numeric_columns(rows, path, ids, zones.index),
     )

@@ -14,7 +14,7 @@ from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError
 
 from ...common.size_limits import check_size
-from .grid import Grid
+from .grid import Grid, narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +31,12 @@ class Matrix:
 
 def labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
     codes, labels = pd.factorize(np.array([*origins, *destinations], object))
-    check_size(path, len(labels), "zones")
     return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
 
 
 def from_square(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
     axes = labelled(path, origins, destinations, trips)
+    check_size(path, len(axes.labels), "zones")
     rows, columns = np.nonzero(trips)
     return Matrix(path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns])
 
@@ -53,5 +53,6 @@ def trips_in(grid: Grid, cells: pd.DataFrame) -> Floats:
 
 def loose(label: str) -> str:
     """What is left of an id after a spreadsheet has taken it for a number."""
+    label = narrow(label)
     match = re.fullmatch(r"0*(\d+)(?:[.,]0+)?", label)
     return match[1] if match else label.casefold()

@@ -1,9 +1,10 @@
-"""An OD matrix from a file: telling its format, and reading long and square tables. Nothing here knows the zones."""
+"""An OD matrix from a file: telling its format, and reading long and square tables."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 import h5py
@@ -13,6 +14,7 @@ import pandas as pd
 from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.build_log import BuildLog
+from .dimensions import RowChoice, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
 from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
@@ -42,24 +44,43 @@ def read_matrix(
     columns: Sequence[str] | None = None,
     table: str | None = None,
     decimal: str | None = None,
+    where: Sequence[str] = (),
+    zone_ids: Sequence[Collection[str]] = (),
 ) -> Matrix:
+    """`zone_ids` are the values of each column that could be the zones' id."""
+    chosen = parse_selection(where)
     if path.is_dir():
         raise InputError(f"{path} is a folder, and the OD matrix must be a file.")
     if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
-        return read_omx(path, table)
+        return _whole(read_omx(path, table, columns, zone_ids, log), chosen)
     if path.suffix.lower() not in WORKBOOKS:
         with path.open("rb") as opened:
             if opened.read(64).translate(None, b"\0\xef\xbb\xbf\xff\xfe").lstrip().startswith(b"$"):
-                return read_visum(path, log)
+                return _whole(read_visum(path, log, decimal), chosen)
     grid = read_grid(path, log, decimal=decimal, sheet=table)
-    return _read_long(grid, columns, log) or _read_square(grid, log)
+    zones = {loose(zone_id) for column in zone_ids for zone_id in column}
+
+    def is_total(label: str) -> bool:
+        return _looks_like_total(label) and loose(label) not in zones
+
+    return _read_long(grid, columns, chosen, is_total, log) or _whole(_read_square(grid, is_total, log), chosen)
 
 
-def _is_total(label: str) -> bool:
+def _whole(matrix: Matrix, chosen: RowChoice) -> Matrix:
+    if chosen:
+        raise InputError(
+            f"--od-where chooses among the rows of a list of pairs, and {matrix.path} has no such columns."
+        )
+    return matrix
+
+
+def _looks_like_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(plain(label)) or re.fullmatch(r".+\s(sub)?total", label, re.IGNORECASE))
 
 
-def _read_long(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> Matrix | None:
+def _read_long(
+    grid: Grid, wanted: Sequence[str] | None, chosen: RowChoice, is_total: Callable[[str], bool], log: BuildLog
+) -> Matrix | None:
     """None if the grid is not a list of pairs."""
     found = _long_header(grid, wanted, log)
     if found is None:
@@ -77,12 +98,16 @@ def _read_long(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> Matri
                 f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it."
             )
     origins, destinations = body[places[0]], body[places[1]]
-    totals = {label for label in pd.unique(pd.concat([origins, destinations])) if _is_total(label)}
+    totals = {label for label in pd.unique(pd.concat([origins, destinations])) if is_total(label)}
     summary = origins.isin(totals) | destinations.isin(totals)
     # A footnote has text in the first cell alone.
     summary |= ((body != "").sum(axis=1) == 1) & (body[0].str.contains(" ") | body[0].str.startswith("#"))
     _note_totals(grid, int(summary.sum()), log)
-    body = body[~summary]
+    titles = grid.cells.iloc[header].tolist() if header >= 0 else [""] * 3
+    body = select_rows(grid.path, body[~summary], titles, chosen, log)
+    refuse_split_rows(grid.path, body, titles, places, chosen, log)
+    if wanted is None:
+        refuse_split_columns(grid, body, titles, places)
     if len(blank := body.index[(body[places[:2]] == "").any(axis=1)]):
         raise InputError(
             f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row."
@@ -134,7 +159,7 @@ def _note_totals(grid: Grid, count: int, log: BuildLog) -> None:
         log.note("repaired", f"{grid.path.name}: {count} rows or columns of totals or notes are not counted.")
 
 
-def _read_square(grid: Grid, log: BuildLog) -> Matrix:
+def _read_square(grid: Grid, is_total: Callable[[str], bool], log: BuildLog) -> Matrix:
     cells = grid.cells
     widths = (cells != "").sum(axis=1).to_numpy()
     header = int(np.argmax(widths >= max(2, widths.max() - 1)))
@@ -143,8 +168,8 @@ def _read_square(grid: Grid, log: BuildLog) -> Matrix:
     # R writes no cell above the row names.
     if names[-1] == "" and names[0] in set(body[0]) and (body[len(names) - 1] != "").any():
         names = ["", *names[:-1]]
-    rows = ~notes & ~body[0].map(_is_total).to_numpy(bool)
-    columns = [place for place in range(1, len(names)) if not _is_total(names[place])]
+    rows = ~notes & ~body[0].map(is_total).to_numpy(bool)
+    columns = [place for place in range(1, len(names)) if not is_total(names[place])]
     _note_totals(grid, int((~rows).sum()) + len(names) - 1 - len(columns), log)
     origins, destinations = body[0][rows].tolist(), [names[place] for place in columns]
     if not {loose(label) for label in origins} & {loose(label) for label in destinations}:
@@ -152,4 +177,10 @@ def _read_square(grid: Grid, log: BuildLog) -> Matrix:
     if "" in origins or "" in destinations:
         where = f"row {body.index[rows][origins.index('')]}" if "" in origins else "a column"
         raise InputError(f"{grid.path}: {where} has trips but no zone id. Give it one, or delete it.")
+    for edge, labels in (("row", origins), ("column", destinations)):
+        if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+            raise InputError(
+                f"{grid.path} has more than one {edge} for zone {repeated[0]}, as if it held several matrices. "
+                "Keep one in the file, or list the pairs with a column to choose from by --od-where."
+            )
     return from_square(grid.path, origins, destinations, trips_in(grid, body.loc[rows, columns]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import h5py
@@ -13,10 +14,10 @@ from gtfs_utndp.errors import InputError, some
 from ...common.build_log import BuildLog
 from ...common.size_limits import check_size
 from .grid import Grid, cell_text, choose_one, is_number, read_table_text
-from .labelled import Matrix, from_square, labelled, trips_in
+from .labelled import Matrix, from_square, labelled, loose, trips_in
 
 
-def read_visum(path: Path, log: BuildLog) -> Matrix:
+def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
     lines = [(number, line.strip()) for number, line in enumerate(read_table_text(path, log).split("\n"), start=1)]
     (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
     letters = kind.split(";")[0].upper()
@@ -28,16 +29,17 @@ def read_visum(path: Path, log: BuildLog) -> Matrix:
     preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
     rows = rows[len(preamble) :]
     if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
-        is_number(w) for words in preamble for w in words
+        is_number(word) or (word == "-" and len(words) == 2) for words in preamble for word in words
     ):
         raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
     for number, line in rows:
         if len(line.split()) != 3:
             raise InputError(f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'.")
     cells = pd.DataFrame([line.split() for _, line in rows], index=[n for n, _ in rows], columns=range(3), dtype=object)
-    trips = trips_in(Grid(path, cells, None, ","), cells[[2]])[:, 0]
+    trips = trips_in(Grid(path, cells, decimal, ","), cells[[2]])[:, 0]
     if preamble:
         trips *= float(preamble[1][0].replace(",", "."))
+    if preamble and "-" not in preamble[0]:
         log.note(
             "warning",
             f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to be in the window: "
@@ -48,32 +50,64 @@ def read_visum(path: Path, log: BuildLog) -> Matrix:
     return labelled(path, cells[0].tolist(), cells[1].tolist(), trips)
 
 
-def read_omx(path: Path, name: str | None) -> Matrix:
+def read_omx(
+    path: Path, name: str | None, lookup: Sequence[str] | None, zone_ids: Sequence[Collection[str]], log: BuildLog
+) -> Matrix:
     try:
         with h5py.File(path, "r") as opened:
             tables, lookups = opened["data"], opened.get("lookup", {})
             data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
             check_size(path, max(data.shape), "zones")
             fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
-            trips = np.asarray(data[:], float)
+            trips, marks = (
+                np.asarray(data[:], float),
+                np.ravel(data.attrs.get("NA", [])).astype(data.dtype).astype(float),
+            )
     except (OSError, KeyError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path} cannot be read as OMX: {error}.") from error
-    ids = {
-        key: [v.decode() if isinstance(v, bytes) else cell_text(v) for v in values.tolist()]
-        for key, values in fitting.items()
-    }
-    distinct = {tuple(labels) for labels in ids.values() if len(set(labels)) == len(labels)}
-    if len(distinct) != 1:
-        raise InputError(
-            f"{path} needs one lookup with a zone id for each row, since zones are never matched by position. "
-            f"It has: {some(ids) or 'none'}."
+    labels = _choose_lookup(
+        path, {key: list(map(_label, values.tolist())) for key, values in fitting.items()}, lookup, zone_ids
+    )
+    if (blank := np.isin(trips, marks) | (np.isnan(trips) & np.isnan(marks).any())).any():
+        log.note(
+            "repaired", f"{path.name}: {blank.sum():,} cells have the NA value {marks[0]:g}, and count as no trips."
         )
-    labels = distinct.pop()
+        trips[blank] = 0
     if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
         row, column = bad[0]
         raise InputError(
             f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more."
         )
     return from_square(path, labels, labels, trips)
+
+
+def _label(value: object) -> str:
+    if not isinstance(value, bytes):
+        return cell_text(value)
+    try:
+        return value.decode().strip()
+    except UnicodeDecodeError:
+        return value.decode("latin-1").strip()
+
+
+def _choose_lookup(
+    path: Path, lookups: dict[str, list[str]], wanted: Sequence[str] | None, zone_ids: Sequence[Collection[str]]
+) -> list[str]:
+    """Of several, the one that names most zones."""
+    usable = {key: labels for key, labels in lookups.items() if len(set(labels)) == len(labels)}
+    if not usable:
+        raise InputError(
+            f"{path} needs a lookup with a zone id for each row, since zones are never matched by position. "
+            f"It has: {some(lookups) or 'none'}."
+        )
+    columns = [set(map(loose, column)) for column in zone_ids]
+    named = {
+        key: max((len(column.intersection(map(loose, labels))) for column in columns), default=0)
+        for key, labels in usable.items()
+    }
+    fitting = {tuple(usable[key]): key for key, count in named.items() if count >= 0.95 * max(named.values())}
+    return usable[
+        choose_one(path, "lookup", list(usable), list(fitting.values()), wanted[0] if wanted else None, "--od-columns")
+    ]

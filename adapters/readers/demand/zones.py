@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import warnings
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
+from ...common.gdal_paths import plain_copy
 from ...common.geometry import WGS84, Box, Plane, describe_box, overlap, widen
 from ...common.size_limits import check_size
 from ...common.text import read_utf8
@@ -27,6 +29,7 @@ _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlon", "intptlon", "x"
 _LATITUDES = ("latitude", "lat", "centroidlat", "intptlat", "y")
 _VECTOR_FILES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml")
 ROWS_PER_ZONE = 20
+FEATURE_ID = "feature id"
 
 
 def read_zones(
@@ -45,9 +48,11 @@ def read_zones(
                 )
             if not vectors:
                 raise InputError(f"{path} holds no shapefile, GeoPackage or GeoJSON.")
-            zones = _read_vector(path, vectors.popitem()[1], layer)
+            with plain_copy(vectors.popitem()[1]) as readable:
+                zones = _read_vector(path, readable, layer)
     else:
-        zones = _read_vector(path, path, layer)
+        with plain_copy(path) as readable:
+            zones = _read_vector(path, readable, layer)
     try:
         return zones.set_crs(crs, allow_override=True) if crs else zones
     except pyproj.exceptions.CRSError as error:
@@ -78,6 +83,8 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
     # A GeoPackage hides an id that serves as its primary key.
     if info["fid_column"] not in ("", "fid", *columns):
         columns[info["fid_column"]] = [str(fid) for fid in zones.index]
+    if isinstance(source, bytes):
+        columns |= _feature_ids(label, source, len(zones))
     table = gpd.GeoDataFrame(columns, geometry=zones.geometry.to_numpy(), crs=zones.crs, dtype=object)
     table.attrs["decimal"] = "."
     table.index += 1
@@ -88,6 +95,26 @@ def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame
     ):
         return table.set_crs(None, allow_override=True)
     return table
+
+
+def _feature_ids(path: Path, text: bytes, read: int) -> dict[str, list[str]]:
+    """GDAL keeps a GeoJSON feature's own id only now and then, and skips a faulty feature with no word."""
+    try:
+        features = json.loads(text, strict=False)["features"]
+    except (ValueError, KeyError, TypeError):
+        return {}
+    if len(features) != read:
+        faulty = [
+            number
+            for number, one in enumerate(features, 1)
+            if not (isinstance(one, dict) and one.get("type") == "Feature")
+        ]
+        raise InputError(
+            f"{path}: only {read} of its {len(features)} features can be read. "
+            f"Mend feature {some(faulty) or 'ids that repeat'}."
+        )
+    ids = [cell_text(feature.get("id")) if isinstance(feature, dict) else "" for feature in features]
+    return {FEATURE_ID: ids} if any(ids) else {}
 
 
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:
@@ -122,7 +149,9 @@ def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, log: B
     if empty.all():
         raise InputError(f"{path} has no zone with a shape.")
     if empty.any():
-        log.note("left out", f"{path.name}: rows with no shape: {some(zones.index[empty])}.")
+        first = next((name for name in zones.columns if name != "geometry"), None)
+        rows = (f"{row} ({first} {zones.at[row, first]})" if first else row for row in zones.index[empty])
+        log.note("warning", f"{path.name}: rows with no shape that can be read are left out: {some(rows)}.")
     zones = zones[~empty]
     if zones.crs is not None:
         zones = zones.to_crs(WGS84)

@@ -19,7 +19,8 @@ from .tables import WEEKDAYS, Feed
 # Some feeds run "for ever", from the year 1 to the year 9999.
 EARLIEST, LATEST = date(1990, 1, 1).toordinal(), date(9000, 1, 1).toordinal()
 HORIZON_DAYS = 730
-_DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)")
+MOST_SERVICES_COMPARED = 2000
+_DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:[.,]0+)?")
 
 
 def services_by_date(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
@@ -75,3 +76,24 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
 
     feed.complete(name, rows, column)
     return feed.parse(name, rows, column, ordinal, "a date such as 20240305").astype(int)
+
+
+def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
+    """Pairs of services of which the second starts before the first ends, on the same weekdays and routes.
+
+    With them, the first and last day on which both run.
+    """
+    rows, trips = feed.tables["calendar"], feed.tables["trips"]
+    starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
+    weeks = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS]) @ (1 << np.arange(7))
+    names, found = rows.service_id.to_numpy(object), []
+    routes = (
+        trips.astype(str).groupby("service_id").route_id.agg(frozenset) if len(rows) <= MOST_SERVICES_COMPARED else {}
+    )
+    for old in np.flatnonzero([name in routes for name in names]).tolist():
+        follows = (starts > starts[old]) & (starts <= ends[old]) & (ends > ends[old]) & (weeks == weeks[old])
+        for new in np.flatnonzero(follows).tolist():
+            own, other = routes[names[old]], routes.get(names[new], frozenset())
+            if 2 * len(own & other) > len(own | other):
+                found.append((names[old], names[new], date.fromordinal(starts[new]), date.fromordinal(ends[old])))
+    return found

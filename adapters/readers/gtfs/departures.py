@@ -1,9 +1,8 @@
-"""When each trip of a feed leaves, and which date to plan for."""
+"""When each passenger trip of a feed leaves."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
 from datetime import date, timedelta
 
 import numpy as np
@@ -12,12 +11,14 @@ import pandas as pd
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError, some
 
+from ...city.timetable import NOT_AT_ALL
 from ...common.build_log import BuildLog
-from ...common.clock import DAY_SECONDS, Window, format_window, parse_seconds
+from ...common.clock import DAY_SECONDS, Window, parse_seconds
+from ...common.geometry import Box
 from ...common.size_limits import check_size
-from .calendars import services_by_date
+from .calendars import handovers, services_by_date
 from .modes import mode_of
-from .tables import Feed
+from .tables import FLEX_COLUMNS, Feed
 
 # Service days, counted from the planned one, whose trips can leave in its window.
 SERVICE_DAYS = (0, -1, -2, 1)
@@ -37,8 +38,82 @@ class Schedule:
         trips = feed.tables["trips"].astype(str).set_index("trip_id")
         self._leave_out((~trips.route_id.isin(self.routes.index)).sum(), "trips of routes that routes.txt lacks")
         self.trips = trips[trips.route_id.isin(self.routes.index)]
-        self.calls = self._sorted_calls()
+        self._check_service_ids()
+        self.calls, self.lead_seconds = self._passenger_calls(self._sorted_calls())
         self.starts = self._starts()
+        self.handovers = handovers(feed)
+
+    def _check_service_ids(self) -> None:
+        known = {name for table in ("calendar", "calendar_dates") for name in self.feed.tables[table].service_id}
+        unknown = ~self.trips.service_id.isin(known)
+        text = f"service ids in trips.txt ({some(self.trips.service_id[unknown].unique(), 4)}) match no calendar"
+        if len(unknown) and unknown.all():
+            raise InputError(f"{self.feed.path}: the {text}. The calendars have: {some(sorted(known), 4)}.")
+        self._leave_out(unknown.sum(), f"trips whose {text}")
+
+    def _passenger_calls(self, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+        """Without deadheads, and stands at a trip's ends where nobody gets on or off. Then the time spent before."""
+        open_to_riders = (calls.pickup != NOT_AT_ALL) | (calls.drop_off != NOT_AT_ALL)
+        if open_to_riders.all():
+            return calls, pd.Series(dtype=float)
+        by_trip = open_to_riders.groupby(calls.trip)
+        so_far, total = by_trip.cumsum(), by_trip.transform("sum")
+        deadhead = (total < 2) & (total < by_trip.transform("size"))
+        stand = ~open_to_riders & ((so_far == 0) | (so_far == total)) & ~deadhead
+        self._leave_out(calls.trip[deadhead].nunique(), "trips that carry no passengers, such as deadheads")
+        self._leave_out(stand.sum(), "calls at layover points, where nobody boards or alights")
+        kept = calls[~deadhead & ~stand]
+        return kept, kept.groupby("trip").departure.first() - calls.groupby("trip").departure.first()
+
+    def time_trains_in(self, area: Box) -> None:
+        """A train counts for the window by when it reaches the area, and not by when it sets out."""
+        trains, rows = self.starts.trip[self.starts["mode"] != "bus"], self.feed.tables["stops"]
+        lon, lat = (self.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat"))
+        inside = rows.stop_id[(area[0] <= lon) & (lon <= area[2]) & (area[1] <= lat) & (lat <= area[3])].astype(str)
+        calls = self.calls[self.calls.trip.isin(trains)]
+        first, reached = (own.groupby("trip").departure.first() for own in (calls, calls[calls.stop_id.isin(inside)]))
+        self.starts["approach"] = ((reached - first) % DAY_SECONDS).reindex(self.starts.trip).fillna(0).to_numpy()
+
+    def handed_over(self, day: date) -> list[tuple[str, str]]:
+        running = self.services.get(day, set())
+        return [
+            (old, new) for old, new, first, last in self.handovers if first <= day <= last and {old, new} <= running
+        ]
+
+    def count_once(self, day: date) -> None:
+        """Drop each of the day's runs that another of its services makes too, at the same stops and times."""
+        starts = self.starts[self.starts.service.isin(self.services.get(day, set()))]
+        if starts.service.nunique() < 2:
+            return
+        calls = self.calls[self.calls.trip.isin(starts.trip)]
+        timed = calls.assign(
+            place=calls.groupby("trip").cumcount(),
+            departure=calls.departure - calls.groupby("trip").departure.transform("first"),
+        )
+        marks = (
+            pd.util.hash_pandas_object(timed[["place", "stop_id", "departure"]], index=False)
+            .groupby(calls.trip.to_numpy())
+            .sum()
+        )
+        runs = starts.assign(mark=marks.reindex(starts.trip).to_numpy()).sort_values("service", kind="stable")
+        # Within one service, two such runs are two buses.
+        runs["copy"] = runs.groupby(["service", "mark", "seconds"]).cumcount()
+        repeats = runs[runs.duplicated(["mark", "seconds", "copy"])]
+        self.starts = self.starts.drop(repeats.index)
+        name = self.feed.path.name
+        if len(repeats):
+            services = some(runs.service[runs.duplicated(["mark", "seconds", "copy"], keep=False)].unique())
+            self.log.note(
+                "repaired",
+                f"{name}: the services {services} overlap on {day}; {len(repeats):,} identical trips count once.",
+            )
+        for old, new in self.handed_over(day):
+            # Trips that differ may be an old and a new timetable, or may both run.
+            if 2 * repeats.service.isin([old, new]).sum() < min((runs.service == own).sum() for own in (old, new)):
+                raise InputError(
+                    f"{self.feed.path}: on {day} both '{old}' and '{new}' run the same routes, and the second seems to "
+                    "take over from the first, so buses would count twice. Give a --date on which only one runs."
+                )
 
     def _leave_out(self, count: int, what: str) -> None:
         if count:
@@ -49,6 +124,9 @@ class Schedule:
 
     def _sorted_calls(self) -> pd.DataFrame:
         feed, rows = self.feed, self.feed.tables["stop_times"]
+        on_demand = (rows[list(FLEX_COLUMNS)] != "").any(axis=1)
+        self._leave_out(on_demand.sum(), "stop times of on-demand service (GTFS-Flex), which has no timetable")
+        rows = rows[~on_demand]
         feed.complete("stop_times", rows, "stop_sequence")
         arrivals, departures = (self._seconds("stop_times", rows, f"{end}_time") for end in ("arrival", "departure"))
         calls = pd.DataFrame(
@@ -58,27 +136,30 @@ class Schedule:
                 "stop_id": rows.stop_id,
                 "arrival": np.where(np.isnan(arrivals), departures, arrivals),
                 "departure": np.where(np.isnan(departures), arrivals, departures),
-                "boards": feed.numbers("stop_times", rows, "pickup_type") != 1,
-                "alights": feed.numbers("stop_times", rows, "drop_off_type") != 1,
+                "pickup": np.nan_to_num(feed.numbers("stop_times", rows, "pickup_type")).astype(np.int8),
+                "drop_off": np.nan_to_num(feed.numbers("stop_times", rows, "drop_off_type")).astype(np.int8),
+                "exact": feed.numbers("stop_times", rows, "timepoint") != 0,
             }
         )
         self._leave_out((calls.trip < 0).sum(), "stop times of unknown trips")
         return calls[calls.trip >= 0].sort_values(["trip", "sequence", "departure"])
 
     def _starts(self) -> pd.DataFrame:
-        """Columns: trip, seconds, headway (0 for a listed trip), service and mode."""
+        """Columns: trip, seconds, headway, until and exact_times (0 for a listed trip), service, mode and approach."""
         first = self.calls.groupby("trip").departure.agg(["first", "count"])
         usable = first[first["count"] > 0]
-        self._leave_out(len(self.trips) - len(usable), "trips with no times")
+        self._leave_out(len(first) - len(usable), "trips with no times")
         rows = self.feed.tables["frequencies"]
-        for column in rows.columns:
+        for column in rows.columns.drop("exact_times"):
             self.feed.complete("frequencies", rows, column)
         trips = self.trips.index.get_indexer(rows.trip_id.astype(str))
         begins, ends = (self._seconds("frequencies", rows, f"{end}_time") for end in ("start", "end"))
         ends = np.where(ends < begins, ends + DAY_SECONDS, ends)
+        begins, ends = np.array([begins, ends]) + self.lead_seconds.reindex(trips).fillna(0).to_numpy()
         headways = self.feed.parse("frequencies", rows, "headway_secs", _positive, "a number of seconds above 0")
         counts = np.ceil((ends - begins) / headways).astype(int) * np.isin(trips, usable.index)
         check_size(self.feed.path, counts.sum() / 20, "departures")
+        exact = self.feed.numbers("frequencies", rows, "exact_times") == 1
         steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         listed = usable[~usable.index.isin(trips)]
         starts = pd.DataFrame(
@@ -86,19 +167,32 @@ class Schedule:
                 "trip": np.append(listed.index, np.repeat(trips, counts)).astype(int),
                 "seconds": np.append(listed["first"], np.repeat(begins, counts) + steps * np.repeat(headways, counts)),
                 "headway": np.append(np.zeros(len(listed)), np.repeat(headways, counts)),
+                "until": np.append(np.zeros(len(listed)), np.repeat(ends, counts)),
+                "exact_times": np.append(np.zeros(len(listed)), np.repeat(exact, counts)),
             }
         )
         modes = self.routes["mode"].reindex(self.trips.route_id).to_numpy()
-        return starts.assign(service=self.trips.service_id.to_numpy()[starts.trip], mode=modes[starts.trip])
+        return starts.assign(
+            service=self.trips.service_id.to_numpy()[starts.trip], mode=modes[starts.trip], approach=0.0
+        )
 
     def within(self, day: date, window: Window) -> pd.DataFrame:
         """The starts in a day's window, those of other service days among them, on that day's clock."""
         parts = []
         for days in SERVICE_DAYS:
-            starts = self.starts.assign(seconds=self.starts.seconds + days * DAY_SECONDS)
-            starts = starts[starts.seconds.between(*window, inclusive="left")]
+            shift = days * DAY_SECONDS
+            starts = self.starts.assign(
+                seconds=self.starts.seconds + shift, until=self.starts.until + shift * (self.starts.headway > 0)
+            )
+            starts = starts[(starts.seconds + starts.approach).between(*window, inclusive="left")]
             parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), set()))])
         return pd.concat(parts)
+
+    def whole_day(self, day: date, window: Window) -> pd.DataFrame:
+        """The service day's starts. One that the window takes from a neighbouring day stands in for its own."""
+        own = self.starts[self.starts.service.isin(self.services.get(day, set()))]
+        starts = pd.concat([self.within(day, window).query("seconds >= 0"), own])
+        return starts[~starts.index.duplicated()].sort_values(["trip", "seconds"])
 
     def buses_by_date(self, window: Window) -> Counter[date]:
         counts: Counter[date] = Counter()
@@ -113,25 +207,3 @@ class Schedule:
 
 def _positive(text: str) -> float | None:
     return float(text) if 0 < float(text) < np.inf else None
-
-
-def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Window) -> date:
-    """The wanted date if buses run in its window; with none wanted, the busiest weekday."""
-    in_window = sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
-    if wanted and wanted in in_window:
-        return wanted
-    all_day = sum((schedule.buses_by_date((0, DAY_SECONDS)) for schedule in schedules), Counter[date]())
-    busiest = sorted(in_window, key=lambda day: (day.weekday() > 4, -all_day[day], day))
-    if busiest and wanted is None:
-        return busiest[0]
-    names = some(schedule.feed.path for schedule in schedules)
-    others = {mode for s in schedules for mode in (s.within(wanted, window) if wanted else s.starts)["mode"]} - {"bus"}
-    cause = f"{names}: no bus leaves in {format_window(window)} on {wanted or 'any date'}"
-    cause += f"; there is {' and '.join(sorted(others))} only." if others else "."
-    if busiest:
-        hint = f"Buses run then from {min(in_window)} to {max(in_window)}: try --date {some(busiest[:3])}."
-    elif all_day:
-        hint = f"Buses run at other times, on dates such as {some(sorted(all_day)[:3])}: change --window."
-    else:
-        hint = "No date has any bus service."
-    raise InputError(f"{cause} {hint}")

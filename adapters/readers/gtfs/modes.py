@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-BASIC_TYPES = {
+_BASIC_TYPES = {
     "tram": 0,
     "metro": 1,
     "rail": 2,
@@ -20,5 +20,5 @@ _BY_HUNDRED |= {10: "ferry", 12: "ferry", 13: "aerial lift", 14: "funicular"}
 def mode_of(route_type: int) -> str:
     if route_type in (11, 800):
         return "bus"
-    basic = {number: mode for mode, number in BASIC_TYPES.items()}
+    basic = {number: mode for mode, number in _BASIC_TYPES.items()}
     return basic.get(route_type) or _BY_HUNDRED.get(route_type // 100, "other")

@@ -13,6 +13,7 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
 from gtfs_utndp.problem.network import ALIGHT, BOARD
 
+from ...city.timetable import NOT_AT_ALL
 from ...common.build_log import BuildLog
 from ...common.clock import DAY_SECONDS
 from ...common.geometry import rough_metres
@@ -48,14 +49,14 @@ def group_trips(
 ) -> list[FeedPattern]:
     trips, bounds = np.unique(calls.trip.to_numpy(), return_index=True)
     stop_numbers = stops.index.get_indexer(calls.stop_id.astype(str))
-    access = calls.boards.to_numpy() * BOARD + calls.alights.to_numpy() * ALIGHT
+    access = (calls.pickup.to_numpy() != NOT_AT_ALL) * BOARD + (calls.drop_off.to_numpy() != NOT_AT_ALL) * ALIGHT
     departures, arrivals = calls.departure.to_numpy(), calls.arrival.to_numpy()
     route_ids, positions = schedule.trips.route_id.to_numpy(), stops[["lon", "lat"]].to_numpy()
     groups: dict[Any, dict[int, Floats]] = defaultdict(dict)
     for trip, first, stop in zip(trips.tolist(), bounds, [*bounds[1:], len(calls)], strict=False):
         key = route_ids[trip], tuple(stop_numbers[first:stop].tolist()), tuple(access[first:stop].tolist())
         groups[key][trip] = np.append(departures[first : stop - 1], arrivals[stop - 1])
-    shapes = _shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
+    shapes = read_shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
     starts_of = starts.reset_index(drop=True).groupby("trip").indices
     centre = np.median(positions, axis=0) if len(positions) else np.zeros(2)
     name, patterns, strays = schedule.feed.path.name, [], set()
@@ -63,7 +64,7 @@ def group_trips(
         runs = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
         stop_at = np.array(numbers)
         known = np.flatnonzero(stop_at >= 0)
-        duration = max(float(np.nanmax(_rising(times)) - np.nanmin(times)) for times in timings.values()) / 60
+        duration = max(float(np.nanmax(rising(times)) - np.nanmin(times)) for times in timings.values()) / 60
         speed = TOP_METRES_PER_MINUTE["bus" if schedule.routes.at[route_id, "mode"] == "bus" else "other"]
         kept = known[_within_reach(positions[stop_at[known]], centre, max(STRAY_METRES, speed * duration))]
         strays.update(stops.index[stop_at[np.setdiff1d(known, kept)]])
@@ -76,12 +77,12 @@ def group_trips(
         along = np.append(0, np.cumsum(rough_metres(points[:-1], points[1:]) + 1.0))
         along = np.interp(np.arange(len(stop_at)), kept, along) + np.arange(len(stop_at)) * 1e-3
         weights = [len(starts_of[trip]) for trip in timings]
-        seconds = np.average([_fill_times(times, along) for times in timings.values()], axis=0, weights=weights)
+        seconds = np.average([fill_times(times, along) for times in timings.values()], axis=0, weights=weights)
         details = schedule.trips.iloc[list(timings)]
         patterns.append(
             FeedPattern(
                 route_id=route_id,
-                direction_id=_commonest(details.direction_id),
+                direction_id=_commonest(details.direction_id).removesuffix(".0"),
                 headsign=_commonest(details.trip_headsign),
                 stop_ids=tuple(stops.index[stop_at[kept]]),
                 access=tuple(ways[call] for call in kept),
@@ -108,7 +109,7 @@ def _within_reach(points: Floats, centre: Floats, metres: float) -> Any:
     return rough_metres(points[rough_metres(centre, points).argmin()], points) <= metres
 
 
-def _rising(seconds: Floats) -> Floats:
+def rising(seconds: Floats) -> Floats:
     """Mend a clock that starts again at midnight, or steps back."""
     timed = ~np.isnan(seconds)
     times = seconds[timed]
@@ -118,9 +119,9 @@ def _rising(seconds: Floats) -> Floats:
     return mended
 
 
-def _fill_times(seconds: Floats, along: Floats) -> Floats:
+def fill_times(seconds: Floats, along: Floats) -> Floats:
     """Fill blanks by distance. A time that repeats the last, as whole minutes do, counts as a blank."""
-    seconds = _rising(seconds)
+    seconds = rising(seconds)
     timed = np.flatnonzero(~np.isnan(seconds))
     anchors = timed[np.append(True, np.diff(seconds[timed]) > 0)]
     anchors = np.append(anchors[: max(len(anchors) - 1, 1)], timed[-1])
@@ -129,7 +130,7 @@ def _fill_times(seconds: Floats, along: Floats) -> Floats:
     return np.asarray(filled - filled[0])
 
 
-def _shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
+def read_shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
     rows = feed.tables["shapes"]
     rows = rows[rows.shape_id.isin(wanted)]
     points = np.column_stack([feed.numbers("shapes", rows, f"shape_pt_{part}") for part in ("lon", "lat", "sequence")])

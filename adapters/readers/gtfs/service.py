@@ -6,17 +6,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from gtfs_utndp.errors import InputError, some
 
+from ...city.timetable import Timetable
 from ...common.build_log import BuildLog
 from ...common.clock import Window, format_window
+from ...common.geometry import Box, box_of, widen
 from ...common.size_limits import check_size
 from ...common.text import StrPath, existing
-from .departures import Schedule, choose_date
+from .day import read_day, trips_also_in
+from .departures import Schedule
 from .patterns import FeedPattern, group_trips
+from .planned_date import choose_date
 from .tables import Feed, read_feed
+
+TRAIN_MARGIN_METRES = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,8 @@ class Service:
     patterns: list[FeedPattern]
     agency: dict[str, str]
     bus_departures: int
+    timetable: Timetable
+    """The whole service day."""
 
     @property
     def hours(self) -> float:
@@ -53,7 +62,14 @@ def read_service(
     if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
         day = None
     day = choose_date(schedules, day, window)
-    services = [_one_service(schedule, day, window, log) for schedule in schedules]
+    extents = [box for schedule in schedules if (box := _bus_extent(schedule))]
+    for schedule in schedules:
+        schedule.count_once(day)
+        if extents:
+            schedule.time_trains_in(widen(box_of(np.reshape(extents, (-1, 2))), TRAIN_MARGIN_METRES))
+    services: list[Service] = []
+    for schedule in schedules:
+        services.append(_one_service(schedule, day, window, log, [service.timetable for service in services]))
     merged = services[0]
     for number, (service, source) in enumerate(zip(services[1:], sources[1:], strict=True), start=2):
         merged = _merge(merged, service, f"{number}:", source.name, log)
@@ -62,11 +78,30 @@ def read_service(
     return merged
 
 
-def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog) -> Service:
-    feed, starts = schedule.feed, schedule.within(day, window)
-    check_size(feed.path, len(starts), "departures", "Choose a shorter --window.")
+def _bus_extent(schedule: Schedule) -> Box | None:
+    """Of all but the furthest few of the stops that buses call at."""
+    rows, buses = schedule.feed.tables["stops"], schedule.starts.trip[schedule.starts["mode"] == "bus"]
+    rows = rows[rows.stop_id.isin(schedule.calls.stop_id[schedule.calls.trip.isin(buses)].unique())]
+    points = np.column_stack([schedule.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat")])
+    points = points[np.isfinite(points).all(axis=1)]
+    return box_of(np.quantile(points, [0.01, 0.99], axis=0, method="nearest")) if len(points) else None
+
+
+def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog, earlier: Sequence[Timetable]) -> Service:
+    feed, all_day = schedule.feed, schedule.whole_day(day, window)
+    check_size(feed.path, len(schedule.within(day, window)), "departures", "Choose a shorter --window.")
+    stops = _stops(feed, schedule.calls[schedule.calls.trip.isin(all_day.trip)], log)
+    timetable = read_day(schedule, all_day, stops)
+    if repeated := {trip_id for other in earlier for trip_id in trips_also_in(other, timetable)}:
+        routes = some(sorted(set(schedule.trips.route_id[sorted(repeated)])))
+        log.note(
+            "repaired",
+            f"{feed.path.name}: {len(repeated):,} trips of {routes} are in another feed too, and count once.",
+        )
+        schedule.starts = schedule.starts[~schedule.trips.index[schedule.starts.trip].isin(repeated)]
+        timetable = read_day(schedule, schedule.whole_day(day, window), stops)
+    starts = schedule.within(day, window)
     calls = schedule.calls[schedule.calls.trip.isin(starts.trip)]
-    stops = _stops(feed, calls, log)
     patterns = group_trips(schedule, starts, calls, stops, log)
     served = {stop_id for pattern in patterns for stop_id in pattern.stop_ids}
     routes = schedule.routes[schedule.routes.index.isin({pattern.route_id for pattern in patterns})]
@@ -81,7 +116,9 @@ def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog) -
     agencies = feed.tables["agency"].astype(str).to_dict("records")
     busiest = routes.agency_id[routes["mode"] == "bus"].mode().tolist()
     agency: dict[str, str] = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
-    return Service(day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses)
+    return Service(
+        day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses, timetable
+    )
 
 
 def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
@@ -118,18 +155,11 @@ def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
 
 def _merge(first: Service, second: Service, prefix: str, name: str, log: BuildLog) -> Service:
     """Ids of the second feed that clash with the first's get a prefix."""
-
-    def renamed(ids: pd.Index, taken: pd.Index) -> dict[str, str]:
-        mark = prefix
-        while len(ids) and (mark + ids).isin(taken.union(ids)).any():
-            mark += ":"
-        return {old: mark + old if old in taken else old for old in ids}
-
-    stop_ids, route_ids = (
-        renamed(second.stops.index, first.stops.index),
-        renamed(second.routes.index, first.routes.index),
-    )
-    if clashes := sum(old != new for ids in (stop_ids, route_ids) for old, new in ids.items()):
+    keys = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
+    timetable, changes = second.timetable.apart_from(first.timetable, prefix, keys)
+    stop_ids = {old: changes["stop_id"].get(old, old) for old in second.stops.index}
+    route_ids = {old: changes["route_id"].get(old, old) for old in second.routes.index}
+    if clashes := len(changes["stop_id"]) + len(changes["route_id"]):
         log.note(
             "repaired", f"{name}: {clashes} stop and route ids clash with another feed's, and now start '{prefix}'."
         )
@@ -152,5 +182,6 @@ def _merge(first: Service, second: Service, prefix: str, name: str, log: BuildLo
         routes=pd.concat([first.routes, second.routes.rename(index=route_ids)]),
         patterns=first.patterns + patterns,
         agency=max(first, second, key=lambda service: service.bus_departures).agency,
+        timetable=first.timetable + timetable,
         bus_departures=first.bus_departures + second.bus_departures,
     )

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +18,28 @@ from gtfs_utndp.errors import InputError, some
 
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
-from ...common.text import read_utf8
+from ...common.text import one_line, read_utf8
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+FLEX_COLUMNS = ("location_id", "location_group_id", "start_pickup_drop_off_window", "end_pickup_drop_off_window")
 # Required columns, then optional ones.
 _COLUMNS = {
     "agency": ("", "agency_id agency_name agency_url agency_timezone agency_lang"),
     "stops": ("stop_id stop_lat stop_lon", "stop_name parent_station"),
     "routes": ("route_id route_type", "agency_id route_short_name route_long_name route_color"),
-    "trips": ("route_id service_id trip_id", "direction_id shape_id trip_headsign"),
-    "stop_times": ("trip_id stop_id stop_sequence", "arrival_time departure_time pickup_type drop_off_type"),
+    "trips": ("route_id service_id trip_id", "direction_id shape_id trip_headsign block_id"),
+    "stop_times": (
+        "trip_id stop_id stop_sequence",
+        f"arrival_time departure_time pickup_type drop_off_type timepoint {' '.join(FLEX_COLUMNS)}",
+    ),
     "calendar": (f"service_id start_date end_date {' '.join(WEEKDAYS)}", ""),
     "calendar_dates": ("service_id date exception_type", ""),
-    "frequencies": ("trip_id start_time end_time headway_secs", ""),
+    "frequencies": ("trip_id start_time end_time headway_secs", "exact_times"),
     "shapes": ("shape_id shape_pt_lat shape_pt_lon shape_pt_sequence", ""),
+    "transfers": (
+        "",
+        "from_stop_id to_stop_id from_route_id to_route_id from_trip_id to_trip_id transfer_type min_transfer_time",
+    ),
 }
 _NEEDED = ("stops", "routes", "trips", "stop_times")
 _KEYS = {"stops": "stop_id", "routes": "route_id", "trips": "trip_id"}
@@ -60,11 +70,16 @@ class Feed:
         return np.asarray(np.array(values, float)[cells.cat.codes.to_numpy()])
 
     def numbers(self, name: str, rows: pd.DataFrame, column: str) -> Floats:
-        return self.parse(name, rows, column, lambda text: float(text.replace("−", "-")), "a number")
+        return self.parse(name, rows, column, _number, "a number")
 
     def complete(self, name: str, rows: pd.DataFrame, column: str) -> None:
         if len(blank := rows.index[rows[column] == ""]):
             raise InputError(f"{self.path}: {name}.txt, row {blank[0]}: {column} is blank.")
+
+
+def _number(text: str) -> float:
+    """No number in a feed has a thousands mark, so a comma is a spreadsheet's decimal mark."""
+    return float(text.replace("−", "-").replace(",", "."))
 
 
 def read_feed(path: Path, log: BuildLog) -> Feed:
@@ -91,8 +106,7 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
     missing = [column for column in required if column not in table]
     if missing and not table.empty:
         raise InputError(
-            f"{label} has no column {some(missing)}. Its first row must be the names, with commas between them; "
-            f"it is: {some(table.columns, 4)}."
+            f"{label} has no column {some(missing)}. Its first row must be the names; it is: {some(table.columns, 4)}."
         )
     blank = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [""])
     table = pd.DataFrame(
@@ -110,11 +124,19 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
 
 
 def _parse(label: str, data: bytes) -> pd.DataFrame:
+    data = re.sub(rb'\A"?sep=."?[;,]*\n', b"", data)
+    header = data[: data.find(b"\n")]
+    separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
+    read = partial(pd.read_csv, sep=separator, dtype=object, na_filter=False, index_col=False, skipinitialspace=True)
     try:
         with warnings.catch_warnings():
             # Raised where rows are longer than the header, and would otherwise be cut in silence.
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            table = pd.read_csv(io.BytesIO(data), dtype=object, na_filter=False, index_col=False, skipinitialspace=True)
+            try:
+                table = read(io.BytesIO(data))
+            except (pd.errors.ParserError, pd.errors.ParserWarning):
+                # Empty cells beyond the header's last do no harm.
+                table = read(io.BytesIO(re.sub(rb"(?m)%b+$" % separator.encode(), b"", data)))
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise InputError(
             f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a comma in it."
@@ -126,5 +148,7 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
 def _stripped(column: pd.Series) -> pd.Categorical:
     """A row that stops short gives missing values, which are blanks too."""
     places, texts = pd.factorize(column.to_numpy())
-    codes, values = pd.factorize(np.array([*(text.strip() for text in texts), ""], object))
+    codes, values = pd.factorize(
+        np.array([*(text.strip() if text.isprintable() else one_line(text).strip() for text in texts), ""], object)
+    )
     return pd.Categorical.from_codes(codes[places], values)

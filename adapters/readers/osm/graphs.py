@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,6 +12,7 @@ from xml.etree.ElementTree import ParseError
 import networkx as nx
 import numpy as np
 import osmnx
+import platformdirs
 import pyproj
 import shapely
 
@@ -18,7 +20,7 @@ from gtfs_utndp.errors import InputError
 
 from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, box_of, overlap
-from .tags import KEYS
+from .tags import KEYS, NODE_KEYS, stops_buses
 from .ways import Map, Way
 
 
@@ -32,14 +34,27 @@ def read_graphml(path: Path, area: Box, log: BuildLog) -> Map:
 
 def download_place(place: str, area: Box, log: BuildLog) -> Map:
     try:
-        with _settings(useful_tags_way=list(KEYS), use_cache=False):
-            graph = osmnx.graph_from_place(
-                place, custom_filter='["highway"]', simplify=False, retain_all=True, truncate_by_edge=True
+        boundary = _look_up(place)
+        with _settings(useful_tags_way=sorted(KEYS), useful_tags_node=list(NODE_KEYS), use_cache=False):
+            graph = osmnx.graph_from_polygon(
+                boundary, custom_filter='["highway"]', simplify=False, retain_all=True, truncate_by_edge=True
             )
     # requests' errors are OSErrors; osmnx's own are ValueErrors, or a TypeError for a place with no boundary.
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"The roads of '{place}' could not be downloaded: {error}. Use --osm with a file.") from error
     return _ways_of(graph, area, place, log)
+
+
+def _look_up(place: str) -> Any:
+    """A place's boundary. Nominatim's policy asks that its answers be kept; the roads are always fetched afresh."""
+    folder = platformdirs.user_cache_path("gtfs-utndp") / "places"
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    with _settings(use_cache=os.access(folder, os.W_OK), cache_folder=str(folder)):
+        boundary = osmnx.geocode_to_gdf(place).union_all()
+    if not boundary.area:
+        raise ValueError("it has no boundary")
+    return boundary
 
 
 @contextmanager
@@ -57,6 +72,7 @@ def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Map
     log.note("warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them.")
     to_degrees = pyproj.Transformer.from_crs(graph.graph.get("crs", WGS84), WGS84, always_xy=True).transform
     found, spare_id = Map(), -1
+    found.barriers = {node for node, tags in graph.nodes(data=True) if "barrier" in tags and stops_buses(tags)}
     for start, end, edge in graph.edges(data=True):
         if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
             continue

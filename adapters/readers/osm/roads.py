@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import count, pairwise
 
 import networkx as nx
 import numpy as np
@@ -16,7 +17,8 @@ from gtfs_utndp.arrays import Floats
 
 from ...common.build_log import BuildLog
 from ...common.geometry import Plane
-from .tags import ROAD_CLASSES, bus_directions, is_walkable, road_class
+from ...common.text import one_line
+from .tags import LIVED_ON_CLASSES, ROAD_CLASSES, bus_directions, is_walkable, road_class
 from .ways import Map, Restriction
 
 ROAD_COLUMNS = ["geometry", "start", "end", "way", "road_class", "name", "speed_kph"]
@@ -32,6 +34,8 @@ class Roads:
     """From street to street. Turning round in the street is not among them."""
     footways: list[tuple[list[int], Floats]]
     """The node ids and points of each way that can be walked."""
+    frontages: Sequence[Floats] = ()
+    """The points of each way that has doors on it, whether or not a bus can get there."""
 
 
 def no_roads() -> Roads:
@@ -44,14 +48,25 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
     points = np.split(metres, np.cumsum([len(way.nodes) for way in ways])[:-1])
     driven = [(way, line, kind) for way, line in zip(ways, points, strict=True) if (kind := road_class(way.tags))]
     uses = Counter(node for way, _, _ in driven for node in way.nodes)
-    graph = nx.MultiDiGraph(crs=plane.crs)
+    graph, dead_ends = nx.MultiDiGraph(crs=plane.crs), count(max(uses, default=0) + 1)
     for way, line, kind in driven:
         forwards, backwards = bus_directions(way.tags)
         last = len(way.nodes) - 1
-        junctions = [place for place, node in enumerate(way.nodes) if uses[node] > 1 or place in (0, last)]
-        common = {"way": way.id, "highway": kind, "name": way.tags.get("name", ""), "maxspeed": _maxspeed(way.tags)}
+        junctions = [
+            place
+            for place, node in enumerate(way.nodes)
+            if uses[node] > 1 or place in (0, last) or node in source.barriers
+        ]
+        common = {
+            "way": way.id,
+            "highway": kind,
+            "name": one_line(way.tags.get("name", "")),
+            "maxspeed": _maxspeed(way.tags),
+        }
         for first, stop in pairwise(junctions):
             piece, start, end = line[first : stop + 1], way.nodes[first], way.nodes[stop]
+            # Each street gets its own end at a barrier, so that none leads on to another.
+            start, end = (next(dead_ends) if node in source.barriers else node for node in (start, end))
             if start == end and len(piece) < 3:
                 continue
             if forwards:
@@ -59,6 +74,7 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
             if backwards:
                 graph.add_edge(end, start, points=piece[::-1], **common)
     footways = [(way.nodes, line) for way, line in zip(ways, points, strict=True) if is_walkable(way.tags)]
+    frontages = [line for way, line in zip(ways, points, strict=True) if way.tags.get("highway") in LIVED_ON_CLASSES]
     if not graph:
         return Roads(no_roads().streets, [], footways)
     total = graph.number_of_edges()
@@ -71,13 +87,18 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
         return Roads(no_roads().streets, [], footways)
     streets = _street_table(graph)
     turns = _Turns(streets)
-    applied = sum(turns.restrict(restriction) for restriction in sorted(source.restrictions, key=lambda r: len(r.ways)))
+    applied = sum(turns.restrict(restriction) for restriction in source.restrictions)
     kilometres = shapely.length(streets.geometry.to_numpy()).sum() / 1000
     log.note(
         "read", f"{name}: {kilometres:,.0f} km of street for buses (each way counted), and {applied} turn restrictions."
     )
     streets = streets.iloc[turns.originals].reset_index(drop=True)[ROAD_COLUMNS]
-    return Roads(streets, [(street, onto) for street, ways_on in enumerate(turns.onward) for onto in ways_on], footways)
+    return Roads(
+        streets,
+        [(street, onto) for street, ways_on in enumerate(turns.onward) for onto in ways_on],
+        footways,
+        frontages,
+    )
 
 
 def _maxspeed(tags: dict[str, str]) -> str:
@@ -121,7 +142,7 @@ class _Turns:
     def restrict(self, restriction: Restriction) -> bool:
         """Say whether it bears on any street."""
         applied = False
-        for street in self.on_way.get(restriction.ways[0], []):
+        for street in list(self.on_way.get(restriction.ways[0], [])):
             if restriction.via_node is not None:
                 chain = [street] if self.end[street] == restriction.via_node else None
             else:
@@ -135,7 +156,10 @@ class _Turns:
             ways_on = self.onward[chain[-1]]
             named = [onto for onto in ways_on if self.way[onto] == restriction.ways[-1]]
             # From and to on one way is a U-turn, which is barred already; going straight on is not.
-            if named and restriction.ways[0] != restriction.ways[-1]:
+            same_way = restriction.via_node is not None and restriction.ways[0] == restriction.ways[-1]
+            if same_way and restriction.kind == "only_u_turn":
+                self.onward[chain[-1]] = []
+            elif named and (restriction.only or not same_way):
                 self.onward[chain[-1]] = named if restriction.only else [s for s in ways_on if s not in named]
             applied = True
         return applied
@@ -155,4 +179,6 @@ class _Turns:
         for column in (self.way, self.end, self.originals):
             column.append(column[street])
         self.onward.append(list(self.onward[street]))
+        # Later restrictions that start on this street bind its copy too.
+        self.on_way[self.way[street]].append(len(self.onward) - 1)
         return len(self.onward) - 1

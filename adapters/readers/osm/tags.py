@@ -22,31 +22,48 @@ ROAD_CLASSES = {
     "living_street": (10, 3.0),
 }
 MAIN_CLASSES = frozenset({"trunk", "primary", "secondary", "tertiary", "busway"})
+LIVED_ON_CLASSES = frozenset({"primary", "secondary", "tertiary", "unclassified", "residential", "living_street"})
 # From the most specific to the least.
-_ACCESS_KEYS = ("bus", "psv", "motor_vehicle", "vehicle", "access")
+_MODES = ("bus", "psv", "motor_vehicle", "vehicle")
+_ACCESS_KEYS = (*_MODES, "access")
+_DIRECTIONS = ("forward", "backward")
 _OPEN = frozenset({"yes", "designated", "permissive", "destination", "official", "unknown"})
 _NOT_BUILT = frozenset({"construction", "proposed", "planned", "abandoned", "disused", "razed", "raceway"})
 _NOT_FOR_BUSES = frozenset({"parking_aisle", "driveway", "drive-through", "alley", "emergency_access"})
 _ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1, "no": 0, "false": 0, "0": 0}
 _BUSWAY_KEYS = ("busway", "busway:left", "busway:right", "busway:both")
-KEYS = (
-    *_ACCESS_KEYS,
-    *_BUSWAY_KEYS,
-    *("highway", "name", "maxspeed", "service", "area", "junction", "foot"),
-    *("oneway", "oneway:bus", "oneway:psv"),
+# Barriers that a bus passes unless their tags say otherwise. Any other kind stops it unless they do.
+_PASSABLE = frozenset(
+    {"no", "bus_trap", "sump_buster", "cattle_grid", "toll_booth", "border_control", "entrance", "height_restrictor"}
+    | {"gate", "lift_gate", "swing_gate", "sliding_gate", "sally_port", "spikes", "arch", "kerb"}
+)
+RESTRICTION_KEYS = (*(f"restriction:{mode}" for mode in _MODES), "restriction")
+NODE_KEYS = ("barrier", "locked", *_ACCESS_KEYS)
+KEYS = frozenset(
+    {
+        *_ACCESS_KEYS,
+        *_BUSWAY_KEYS,
+        *("highway", "name", "maxspeed", "service", "area", "junction", "foot", "motorroad", "sidewalk", "oneway"),
+        *(f"{key}:{direction}" for key in (*_ACCESS_KEYS, "lanes:bus", "lanes:psv") for direction in _DIRECTIONS),
+        *(f"oneway:{mode}" for mode in _MODES),
+    }
 )
 
 
+def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
+    """The most specific class of vehicle that the tags speak of, and whether they let it pass."""
+    for key in _ACCESS_KEYS:
+        if value := tags.get(f"{key}:{direction}") or tags.get(key):
+            return key, not _OPEN.isdisjoint(part.strip() for part in value.split(";"))
+    return None, True
+
+
 def road_class(tags: Tags) -> str | None:
-    """The class of a way that a bus may drive; None if it may not."""
+    """The class of a way that a bus may drive, one way or both; None if it may not."""
     highway = tags.get("highway", "").removesuffix("_link")
-    key = next((key for key in _ACCESS_KEYS if key in tags), None)
-    is_open = key is None or not _OPEN.isdisjoint(tags[key].split(";"))
-    for_buses = key in ("bus", "psv")
-    if highway in ("busway", "bus_guideway") and not for_buses:
-        return highway
-    if not is_open or not highway or highway in _NOT_BUILT or tags.get("area") == "yes":
+    if not highway or highway in _NOT_BUILT or tags.get("area") == "yes" or not any(bus_directions(tags)):
         return None
+    for_buses = any(key in ("bus", "psv") and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS))
     if highway in ROAD_CLASSES:
         return highway if for_buses or tags.get("service") not in _NOT_FOR_BUSES else None
     return "service" if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path") else None
@@ -57,12 +74,38 @@ def bus_directions(tags: Tags) -> tuple[bool, bool]:
     if tags.get("oneway") == "reversible":
         return False, False
     implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") in ("motorway", "motorway_link")
-    sense = _ONE_WAY.get(tags.get("oneway", ""), int(implied))
-    if any(tags.get(key, "").startswith("opposite") for key in _BUSWAY_KEYS):
-        sense = 0
-    for key in ("oneway:psv", "oneway:bus"):
+    sense = int(implied)
+    for key in ("oneway", "oneway:vehicle", "oneway:motor_vehicle"):
         sense = _ONE_WAY.get(tags.get(key, ""), sense)
-    return sense >= 0, sense <= 0
+    contraflow = any(tags.get(key, "").startswith("opposite") for key in _BUSWAY_KEYS)
+    own_sense = 0 if contraflow else None
+    for key in ("oneway:psv", "oneway:bus"):
+        own_sense = _ONE_WAY.get(tags.get(key, ""), own_sense)
+
+    def may_go(direction: str, against: int) -> bool:
+        key, is_open = _access(tags, direction)
+        if key in ("bus", "psv") and (not is_open or f"{key}:{direction}" in tags):
+            return is_open
+        has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in ("bus", "psv"))
+        # A word for buses outranks one that shuts a direction to all traffic.
+        shut_one_way = not is_open and f"{key}:{direction}" in tags
+        is_open |= has_lane or tags.get("highway") in ("busway", "bus_guideway") or (shut_one_way and own_sense == 0)
+        return is_open and (has_lane or (sense if own_sense is None else own_sense) != against)
+
+    return may_go("forward", -1), may_go("backward", 1)
+
+
+def stops_buses(tags: Tags) -> bool:
+    """Whether a node is a barrier that a bus cannot pass."""
+    (key, is_open), kind = _access(tags), tags.get("barrier", "no")
+    if kind == "no" or key in ("bus", "psv"):
+        return not (is_open or kind == "no")
+    if kind in ("bus_trap", "sump_buster"):
+        return False
+    if kind in _PASSABLE:
+        return not is_open or tags.get("locked") == "yes"
+    # `access=yes` on a bollard speaks of those who fit past it.
+    return not (is_open and key in _MODES)
 
 
 def is_walkable(tags: Tags) -> bool:
@@ -71,13 +114,16 @@ def is_walkable(tags: Tags) -> bool:
         return False
     if "foot" in tags:
         return tags["foot"] not in ("no", "private")
+    if tags.get("motorroad") == "yes" and tags.get("sidewalk") not in ("both", "left", "right", "yes"):
+        return False
     return highway not in ("motorway", "busway", "bus_guideway") and tags.get("access") not in ("no", "private")
 
 
 def bus_restriction(tags: Tags) -> str | None:
-    """'no' or 'only', if a turn restriction binds buses."""
-    if {"bus", "psv"} & {mode.strip() for mode in tags.get("except", "").split(";")}:
+    """A turn restriction's value, such as no_left_turn, if it binds buses."""
+    if not {mode.strip() for mode in tags.get("except", "").split(";")}.isdisjoint(_MODES):
         return None
-    value = tags.get("restriction:bus") or tags.get("restriction:psv") or tags.get("restriction", "")
-    kind = value.partition("_")[0]
-    return kind if kind in ("no", "only") and not value.endswith("_on_red") else None
+    # With type=restriction:hgv, the plain key speaks of lorries alone.
+    for_all = tags.get("type", "restriction") in RESTRICTION_KEYS
+    value = next((tags[key] for key in RESTRICTION_KEYS if key in tags and (for_all or key != "restriction")), "")
+    return value if value.startswith(("no_", "only_")) and not value.endswith("_on_red") else None

@@ -16,7 +16,7 @@ from gtfs_utndp.errors import InputError
 from ...common.build_log import BuildLog
 from ...common.geometry import Box, box_of, overlap
 from ...common.size_limits import check_size
-from .tags import KEYS, bus_restriction, is_walkable, road_class
+from .tags import KEYS, RESTRICTION_KEYS, bus_restriction, is_walkable, road_class, stops_buses
 
 _FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\0\0": "pbf"}
 Point = tuple[float, float]
@@ -36,10 +36,15 @@ class Way:
 class Restriction:
     """A turn restriction that binds buses."""
 
-    only: bool
+    kind: str
+    """Such as no_left_turn or only_u_turn."""
     ways: tuple[int, ...]
     """From, any via ways, and to."""
     via_node: int | None
+
+    @property
+    def only(self) -> bool:
+        return self.kind.startswith("only_")
 
 
 @dataclass
@@ -48,6 +53,8 @@ class Map:
 
     ways: list[Way] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
+    barriers: set[int] = field(default_factory=set)
+    """Nodes that a bus cannot pass."""
     extent: Box | None = None
     """Of all the file's roads, kept or not."""
 
@@ -59,10 +66,14 @@ class Map:
 def read_osm(path: Path, area: Box, log: BuildLog) -> Map:
     try:
         with path.open("rb") as opened:
-            source = osmium.io.File(str(path), _FORMATS.get(opened.read(2), "osm"))
+            form = _FORMATS.get(opened.read(2), "osm")
+        # On Windows osmium cannot open a path that has accents in it.
+        source = (
+            osmium.io.File(str(path), form) if str(path).isascii() else osmium.io.FileBuffer(path.read_bytes(), form)
+        )
         reader = _Reader(path, area, None)
         reader.read(source)
-        if reader.needs_positions:
+        if reader.edited:  # osmium cannot place an editor's new nodes, whose ids are negative
             nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
             reader = _Reader(path, area, {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()})
             reader.read(source)
@@ -70,6 +81,8 @@ def read_osm(path: Path, area: Box, log: BuildLog) -> Map:
         raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}.") from error
     if reader.cut:
         log.note("repaired", f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it goes.")
+    reader.map.ways.sort(key=lambda way: way.id)
+    reader.map.restrictions = sorted(set(reader.map.restrictions), key=lambda one: (len(one.ways), one.ways, one.kind))
     return reader.map
 
 
@@ -79,18 +92,24 @@ class _Reader:
     def __init__(self, path: Path, area: Box, positions: dict[int, Point] | None) -> None:
         self.path, self.area, self.positions = path, area, positions
         self.map = Map()
-        self.cut = self.points = self.unplaced = 0
+        self.cut = self.points = 0
+        self.seen: set[int] = set()
         self.edited = False
 
-    @property
-    def needs_positions(self) -> bool:
-        """osmium places neither an editor's new nodes (negative ids) nor nodes that come after their ways."""
-        return self.edited or (self.unplaced > 0 and self.map.extent is None)
-
     def read(self, source: Any) -> None:
-        wanted = osmium.filter.KeyFilter("highway", "restriction", "restriction:bus", "restriction:psv")
-        entities = osmium.filter.EntityFilter(osmium.osm.WAY | osmium.osm.RELATION)
-        for item in osmium.FileProcessor(source).with_locations().with_filter(entities).with_filter(wanted):
+        """All the nodes, then the rest, so that the file's order does not matter."""
+        locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
+        locations.ignore_errors()
+        nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE).with_filter(locations)
+        self.map.barriers = {
+            node.id for node in nodes.with_filter(osmium.filter.KeyFilter("barrier")) if stops_buses(dict(node.tags))
+        }
+        wanted = osmium.filter.KeyFilter("highway", *RESTRICTION_KEYS)
+        for item in (
+            osmium.FileProcessor(source, osmium.osm.WAY | osmium.osm.RELATION)
+            .with_filter(wanted)
+            .with_filter(locations)
+        ):
             if isinstance(item, osmium.osm.Way):
                 self._add_way(item)
             else:
@@ -116,11 +135,11 @@ class _Reader:
             if not overlap(box, self.area):
                 return
         tags = {tag.k: tag.v for tag in way.tags if tag.k in KEYS}
-        if not (road_class(tags) or is_walkable(tags)):
+        if way.id in self.seen or not (is_walkable(tags) or road_class(tags)):
             return
+        self.seen.add(way.id)
         placed = [(node.ref, self._position(node)) for node in nodes]
         self.cut += any(point is None for _, point in placed)
-        self.unplaced += all(point is None for _, point in placed)
         for known, run in groupby(placed, key=lambda node: node[1] is not None):
             refs, points = zip(*run, strict=True)
             if known and len(refs) > 1:
@@ -138,5 +157,5 @@ class _Reader:
         via_node = next((ref for role, member, ref in members if (role, member) == ("via", "n")), None)
         if kind and (via or via_node is not None):
             self.map.restrictions += [
-                Restriction(kind == "only", (start, *via, end), via_node) for start in starts for end in ends
+                Restriction(kind, (start, *via, end), via_node) for start in starts for end in ends
             ]

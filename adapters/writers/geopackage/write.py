@@ -9,11 +9,12 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from ...common.gdal_paths import plain_target
 from .styles import style_of
 
 # A layer with no rows has no shapes to tell its type by.
 _GEOMETRY_TYPES = {
-    "Point": ("nodes", "stops", "stops_lost", "unserved_demand"),
+    "Point": ("nodes", "places", "stops", "stops_lost", "unserved_demand"),
     "LineString": ("links", "streets", "patterns_today", "link_loads", "desire_lines"),
     "MultiLineString": ("lines", "lines_today"),
     "MultiPolygon": ("zones",),
@@ -42,16 +43,17 @@ def write_layers(path: Path, layers: Mapping[str, pd.DataFrame], description: st
         for name in kinds
     )
     try:
-        for name, table in {**layers, "layer_styles": styles}.items():
-            pyogrio.write_dataframe(
-                table,
-                path,
-                layer=name,
-                driver="GPKG",
-                geometry_type=kinds.get(name),
-                promote_to_multi=kinds.get(name, "").startswith("Multi"),
-                dataset_options={"VERSION": "1.2"},
-                layer_options={"DESCRIPTION": description} if description else {},
-            )
+        with plain_target(path) as target:
+            for name, table in {**layers, "layer_styles": styles}.items():
+                pyogrio.write_dataframe(
+                    table,
+                    target,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=kinds.get(name),
+                    promote_to_multi=kinds.get(name, "").startswith("Multi"),
+                    dataset_options={"VERSION": "1.2"},
+                    layer_options={"DESCRIPTION": description} if description else {},
+                )
     except (DataLayerError, DataSourceError) as error:
         raise OSError(str(error)) from error

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import distribution
 from importlib.resources import files
@@ -20,9 +20,11 @@ from gtfs_utndp.search.front import front_costs
 
 from ...city.city import City
 from ...common.clock import format_window
-from ...plan.findings import service_rows, warnings_of, who_loses
+from ...plan.changes import list_changes
+from ...plan.check_text import check_later, check_rows, group_warnings
+from ...plan.findings import opening, service_rows, warnings_of, who_loses
 from ...plan.layers import MappedPlan
-from ...plan.styling import DrawnLine
+from ...plan.styling import DrawnLine, map_colours
 from ..geopackage.styles import GAIN_CLASSES
 
 # Read as files: importing uplot would load IPython.
@@ -42,6 +44,9 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     ]
     scripts = [re.sub(r"//# sourceMappingURL=.*", "", script) for script, _ in sources]
     scored = [plan.today, result.best] if plan.today else [result.best]
+    check, lines = plan.check, [drawn.line for drawn in (*plan.drawn, *plan.drawn_today)]
+    staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled or drawn.line.fixed}
+    colours = map_colours(sorted(lines, key=lambda line: line.name in staying))
     zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     environment.filters["figure"] = lambda value, digits=0: "" if value != value else f"{value:,.{digits}f}"
@@ -50,6 +55,16 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         is_city=city.instance.is_city,
         window=format_window(city.about.window),
         result=result,
+        opening=opening(plan),
+        check=check,
+        check_later=check_later(check) if check else [],
+        check_rows=check_rows(check) if check else [],
+        group_warnings=group_warnings(check) if check else [],
+        gave_way=bool(plan.scored._conceded),
+        protections=result.describe_protections(),
+        changes=list_changes(plan),
+        colours=colours,
+        tiles=None if city.about.schematic else settings.get("tiles"),
         caveats=plan.caveats,
         has_today=plan.today is not None,
         measures=[*measure_rows(*scored), *service_rows(plan)],
@@ -68,7 +83,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         trips=city.figures() if city.instance.is_city else None,
         search=result.describe_search().split("\n"),
         settings={**asdict(result.best.model), **settings},
-        data=_data(plan),
+        data=_data(plan, colours, staying) | {"tiles": settings.get("tiles")},
         styles="\n".join([*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]),
         scripts=[*scripts, own.joinpath("report.js").read_text("utf-8")],
     )
@@ -79,14 +94,16 @@ def _latitude_longitude(city: City, shape: Any, tolerance_metres: float) -> list
     return list(city.plane.degrees(points)[:, ::-1].round(5).tolist())
 
 
-def _lines(city: City, scored: Evaluation | None, lines: Sequence[DrawnLine]) -> list[dict[str, Any]]:
+def _lines(
+    city: City, scored: Evaluation | None, lines: Sequence[DrawnLine], colours: Mapping[str, str]
+) -> list[dict[str, Any]]:
     names = city.nodes.name.tolist()
     return (
         [
             {
                 "name": drawn.line.name,
                 "title": drawn.long_name,
-                "colour": f"#{drawn.colour}",
+                "colour": f"#{colours[drawn.line.name]}",
                 "perHour": drawn.line.buses_per_hour,
                 "runs": [
                     {
@@ -118,7 +135,7 @@ def _ground(city: City) -> list[list[list[float]]]:
     return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
 
 
-def _data(plan: MappedPlan) -> dict[str, Any]:
+def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]) -> dict[str, Any]:
     city, result = plan.city, plan.searched()
 
     def point(scored: Evaluation | None) -> tuple[float, float] | None:
@@ -132,8 +149,9 @@ def _data(plan: MappedPlan) -> dict[str, Any]:
 
     zones = zip(plan.zones.itertuples(), city.zones.geometry, strict=True) if plan.today else ()
     return {
-        "plan": _lines(city, result.best, plan.drawn),
-        "today": _lines(city, plan.today, plan.drawn_today),
+        "plan": _lines(city, result.best, plan.drawn, colours),
+        "today": _lines(city, plan.today, plan.drawn_today, colours),
+        "unchanged": sorted(staying),
         "ground": _ground(city),
         "stops": markers(plan.stops, "boardings_per_hour"),
         "stopsLost": markers(plan.stops_lost, "nearest_served_stop_m") if plan.today else [],

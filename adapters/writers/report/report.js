@@ -11,14 +11,35 @@ function text(content) {
   return span;
 }
 
-const map = L.map("map", { preferCanvas: true, zoomSnap: 0.25, zoomAnimation: false });
-if (data.attribution) map.attributionControl.addAttribution(data.attribution);
-L.control.scale({ imperial: false }).addTo(map);
-const everything = L.latLngBounds(data.plan.flatMap((line) => line.runs.flatMap((run) => run.points)));
-map.fitBounds(everything);
-const ground = L.polyline(data.ground, { color: "#d4d4d4", weight: 1, interactive: false }).addTo(map);
-const lineLayer = L.layerGroup().addTo(map);
-let network = "plan";
+const unchanged = new Set(data.unchanged);
+const everyLine = [...data.plan, ...data.today];
+const changing = everyLine.filter((line) => !unchanged.has(line.name));
+const boundsOf = (lines) => L.latLngBounds(lines.flatMap((line) => line.runs.flatMap((run) => run.points)));
+const everything = boundsOf(changing.length ? changing : everyLine);
+
+function makeView(id, lines) {
+  const map = L.map(id, { preferCanvas: true, zoomSnap: 0.25, zoomAnimation: false, scrollWheelZoom: false });
+  map.attributionControl.setPrefix(false);
+  if (data.attribution) map.attributionControl.addAttribution(data.attribution);
+  L.control.scale({ imperial: false }).addTo(map);
+  map.fitBounds(everything, { padding: [12, 12] });
+  // The wheel scrolls the page until a map is clicked.
+  map.once("focus", () => map.scrollWheelZoom.enable());
+  const ground = L.polyline(data.ground, { color: "#dadada", weight: 1, interactive: false }).addTo(map);
+  return { map, ground, lines, layer: L.layerGroup().addTo(map) };
+}
+
+const views = [makeView("map", data.plan), ...(byId("map-today") ? [makeView("map-today", data.today)] : [])];
+const { map } = views[0];
+let following = false;
+for (const { map: leader } of views) {
+  leader.on("move", () => {
+    if (following) return;
+    following = true;
+    for (const view of views) if (view.map !== leader) view.map.setView(leader.getCenter(), leader.getZoom(), { animate: false });
+    following = false;
+  });
+}
 
 function chart(parent, { title, xLabel, yLabel, series, values, width, xValue, fromZero }) {
   const padded = (_, low, high) => {
@@ -63,35 +84,41 @@ function drawProfile(line) {
 }
 
 function drawLines() {
-  const chosen = data[network][byId("line").value];
-  lineLayer.clearLayers();
-  // Frequent lines are wider and go underneath, so that the others show on top of them.
-  const order = [...data[network]].sort((a, b) => (a === chosen) - (b === chosen) || b.perHour - a.perHour);
-  for (const line of order) {
-    const weight = line === chosen ? 6 : Math.min(7, 1 + 1.3 * Math.sqrt(line.perHour));
-    const style = { color: line.colour, weight, opacity: !chosen || line === chosen ? 0.95 : 0.15 };
-    const drawn = L.polyline(line.runs.map((run) => run.points), style).addTo(lineLayer);
-    drawn.bindTooltip(text(`${line.name} ${line.title}`), { sticky: true }).on("click", () => show(network, line.name));
-    if (line === chosen) map.fitBounds(drawn.getBounds(), { padding: [30, 30], animate: false });
+  const chosen = byId("line").value, fading = byId("fade-unchanged")?.checked;
+  const isBold = (line) => (chosen ? line.name === chosen : !(fading && unchanged.has(line.name)));
+  const busiest = Math.max(4, ...everyLine.map((line) => line.perHour));
+  byId("fade-key").hidden = !fading;
+  for (const { lines, layer } of views) {
+    layer.clearLayers();
+    // Frequent lines are wider and go underneath, so that the others show on top of them.
+    for (const line of [...lines].sort((a, b) => isBold(a) - isBold(b) || b.perHour - a.perHour)) {
+      const weight = 1 + 6 * (line.perHour / busiest) ** 0.75 + (line.name === chosen ? 1.5 : 0);
+      const style = isBold(line) ? { color: line.colour, opacity: 0.95 } : { color: "#aab3bf", opacity: 0.6 };
+      L.polyline(line.runs.map((run) => run.points), { weight, ...style })
+        .bindTooltip(text(`${line.name} ${line.title}, every ${figure(60 / line.perHour)} min`), { sticky: true })
+        .on("click", () => show(line.name))
+        .addTo(layer);
+    }
   }
-  drawProfile(chosen);
 }
 
-function show(which, name) {
-  network = which;
-  for (const radio of document.getElementsByName("network")) radio.checked = radio.value === which;
-  const options = data[which].map((line, index) => new Option(`${line.name} ${line.title}`, index, false, line.name === name));
-  byId("line").replaceChildren(new Option("All lines", ""), ...options);
+function show(name) {
+  const lines = everyLine.filter((line) => line.name === name);
+  byId("line").value = name;
   drawLines();
+  drawProfile(lines[0]);
+  map.fitBounds(name ? boundsOf(lines) : everything, { padding: [12, 12], animate: false });
 }
 
-function toggle(id, makeLayer, afterwards) {
-  let layer;
+function toggle(id, shownOn, makeLayer, afterwards) {
+  let layers;
   byId(id)?.addEventListener("change", ({ target }) => {
-    layer ??= makeLayer();
-    if (target.checked) layer.addTo(map);
-    else layer.remove();
-    afterwards?.(target.checked, layer);
+    layers ??= shownOn.map(makeLayer);
+    shownOn.forEach((view, index) => {
+      if (target.checked) layers[index].addTo(view.map);
+      else layers[index].remove();
+      afterwards?.(target.checked, layers[index], view);
+    });
   });
 }
 
@@ -109,45 +136,48 @@ function zoneShape([id, gain, rings]) {
 }
 
 const busiest = data.stops.reduce((most, stop) => Math.max(most, stop[3]), 1);
-toggle("show-stops", () => markers(data.stops, "#fff", (value) => 2 + 9 * Math.sqrt(value / busiest), (value) => `${value} boardings an hour`));
-toggle("show-lost", () => markers(data.stopsLost, RED, () => 3, (value) => `${value} m from a served stop`));
-toggle("show-zones", () => L.featureGroup(data.zones.map(zoneShape)), (shown, layer) => {
+toggle("show-stops", [views[0]], () => markers(data.stops, "#fff", (value) => 2 + 9 * Math.sqrt(value / busiest), (value) => `${value} boardings an hour`));
+toggle("show-lost", [views[0]], () => markers(data.stopsLost, RED, () => 3, (value) => `${value} m from a served stop`));
+toggle("show-zones", [views[0]], () => L.featureGroup(data.zones.map(zoneShape)), (shown, layer) => {
   byId("zone-key").hidden = !shown;
   if (shown) layer.bringToBack();
 });
 toggle(
   "show-basemap",
-  () => L.tileLayer("https://tile.openstreetmap.org/{z}/{x}/{y}.png", { opacity: 0.6, maxZoom: 19, attribution: "© OpenStreetMap contributors" }),
-  (shown) => ground.setStyle({ opacity: shown ? 0.4 : 1 }),
+  views,
+  () => L.tileLayer(data.tiles, { opacity: 0.6, maxZoom: 19 }),
+  (shown, _, { ground }) => ground.setStyle({ opacity: shown ? 0.4 : 1 }),
 );
 
-byId("line").addEventListener("change", () => {
-  drawLines();
-  if (byId("line").value === "") map.fitBounds(everything, { animate: false });
-});
-for (const radio of document.getElementsByName("network")) {
-  radio.addEventListener("change", () => show(radio.value, data[network][byId("line").value]?.name));
+const titles = new Map([...everyLine, ...data.plan].map((line) => [line.name, `${line.name} ${line.title}`]));
+byId("line").replaceChildren(new Option("All lines", ""), ...[...titles].map(([name, title]) => new Option(title, name)));
+byId("line").addEventListener("change", ({ target }) => show(target.value));
+if (byId("fade-unchanged")) {
+  byId("fade-unchanged").checked = changing.length > 0 && titles.size > 8;
+  byId("fade-unchanged").addEventListener("change", drawLines);
 }
-for (const button of document.querySelectorAll("#lines button")) {
+for (const button of document.querySelectorAll("button[data-line]")) {
   button.addEventListener("click", () => {
-    show(button.dataset.network, button.dataset.line);
+    show(button.dataset.line);
     byId("map-heading").scrollIntoView();
   });
 }
-show("plan");
+show("");
 
 const { axis, points, plan, today } = data.front;
 const sets = [points, [plan], ...(today ? [[today]] : [])];
 const xs = [...new Set(sets.flat().map(([x]) => x))].sort((a, b) => a - b);
 const dot = (label, colour) => ({ label, stroke: colour, points: { show: true, size: 13, fill: colour } });
-chart(byId("front"), {
-  xLabel: axis,
-  yLabel: "Passenger cost, min an hour",
-  series: [{ label: "Best found", stroke: "#5b6675", spanGaps: true, points: { show: true, size: 5 } }, dot("Plan", BLUE), dot("Today", RED)].slice(0, sets.length),
-  values: [xs, ...sets.map((set) => xs.map((x) => set.find((point) => point[0] === x)?.[1] ?? null))],
-  width: 760,
-});
-if (data.convergence.length) {
+if (points.length > 1) {
+  chart(byId("front"), {
+    xLabel: axis,
+    yLabel: "Passenger cost, min an hour",
+    series: [{ label: "Best found", stroke: "#5b6675", spanGaps: true, points: { show: true, size: 5 } }, dot("Plan", BLUE), dot("Today", RED)].slice(0, sets.length),
+    values: [xs, ...sets.map((set) => xs.map((x) => set.find((point) => point[0] === x)?.[1] ?? null))],
+    width: 760,
+  });
+}
+if (data.convergence.length > 1) {
   chart(byId("convergence"), {
     xLabel: "Seconds",
     yLabel: "Passenger cost, min an hour",

@@ -7,7 +7,7 @@ fixed point is the optimum. They start just above the unserved penalty: no deare
 
 from __future__ import annotations
 
-from math import inf, sqrt
+from math import inf
 
 import numpy as np
 
@@ -19,12 +19,23 @@ from ...problem.instance import Instance
 from ...problem.model import Model
 from ...problem.network import ALIGHT, BOARD
 from ..pattern_table import UNSERVED, PatternTable
+from ..sampling import (
+    NOW,
+    Sample,
+    add_costs,
+    by_origin,
+    gather,
+    keep,
+    make_sample,
+    order_destinations,
+    sum_service,
+    total_cost,
+    will_pass,
+)
 
 SETTLED_MINUTES = 1e-4
 BARRED = 1e9
-SAMPLE_BEFORE_REJECTING = 32
 FREQUENCY, WEIGHTED, PRESENT, ARRIVING, DEPARTED, WALK_END = range(6)
-KEPT, NOW = 0, 1
 
 
 class Strategies(Bundle):
@@ -32,14 +43,10 @@ class Strategies(Bundle):
 
     trips_to: Floats
     """By destination, then origin."""
-    attraction: Floats
     walk_first: Ints
     walk_to: Ints
     walk_cost: Floats
-    shuffled: Ints
-    """The destinations that have trips, in a fixed random order; then the place where the next sample starts."""
-    order: Ints
-    """The destinations as last scored, a block at a time."""
+    sample: Sample
     labels: Floats
     sheets: Floats
     """Lanes for each node, by the names from FREQUENCY to WALK_END."""
@@ -47,9 +54,6 @@ class Strategies(Bundle):
     """By row and call: what boarding adds to the cost on board, and what alighting adds to the label."""
     choices: Ints
     """By row and call: the lanes that board, and the lanes that stay on."""
-    destination_cost: Floats
-    calls_at: Ints
-    """KEPT and NOW: a checksum of the rows that call at each node."""
     wait_cost: float
     walk_weight: float
     boarding_minutes: float
@@ -57,25 +61,18 @@ class Strategies(Bundle):
 
 
 def prepare(instance: Instance, model: Model, table: PatternTable) -> Strategies:
-    size = instance.size
-    attraction = instance.trips_per_hour.sum(axis=0)
-    destinations = np.random.default_rng(0).permutation(np.flatnonzero(attraction))
-    blocks = -(-len(destinations) // WIDTH)
+    size, sample = instance.size, make_sample(instance.trips_per_hour)
     walks = sorted(instance.walk_minutes)
     return Strategies(
         trips_to=np.ascontiguousarray(instance.trips_per_hour.T, np.float32),
-        attraction=attraction,
         walk_first=np.searchsorted([start for start, _ in walks], np.arange(size + 1)).astype(np.uint32),
         walk_to=np.array([end for _, end in walks], np.uint16),
         walk_cost=np.array([instance.walk_minutes[walk] * model.walk_weight for walk in walks], np.float32),
-        shuffled=np.append(destinations, 0).astype(np.int32),
-        order=np.full(blocks * WIDTH, -1, np.int32),
-        labels=simd_array(blocks, size),
+        sample=sample,
+        labels=simd_array(len(sample.order) // WIDTH, size),
         sheets=simd_array(WALK_END + 1, size),
         offsets=np.zeros((*table.stops.shape, 2), np.float32),
         choices=np.zeros((*table.stops.shape, 2), np.uint16),
-        destination_cost=np.zeros((2, size)),
-        calls_at=np.zeros((2, size), np.int64),
         wait_cost=30.0 * model.wait_weight,
         walk_weight=model.walk_weight,
         boarding_minutes=model.transfer_minutes,
@@ -133,19 +130,16 @@ def _score_block(work: Strategies, table: PatternTable, block: int) -> float:
     for node in range(len(labels)):
         write(labels, node, spread(work.unserved_minutes + 1.0))
     for lane in range(WIDTH):
-        if work.order[block * WIDTH + lane] >= 0:
-            labels[work.order[block * WIDTH + lane], lane] = 0.0
+        if work.sample.order[block * WIDTH + lane] >= 0:
+            labels[work.sample.order[block * WIDTH + lane], lane] = 0.0
     rounds = 0
     while _lower_labels(work, labels, rounds % 2 == 0) or rounds == 0:
         sum_boardings(work, table, labels, False)
         rounds += 1
     unserved = 0.0
-    gather_trips(work, block)
+    gather(work.sample, block, work.trips_to, work.sheets[PRESENT])
     penalty, zero = spread(work.unserved_minutes), spread(0.0)
     costs = work.sheets[ARRIVING]
-    for lane in range(WIDTH):
-        if work.order[block * WIDTH + lane] >= 0:
-            work.destination_cost[NOW, work.order[block * WIDTH + lane]] = 0.0
     # float32 sums are kept short, and added up in float64.
     for first in range(0, len(labels), 32):
         cost = lost = zero
@@ -155,105 +149,42 @@ def _score_block(work: Strategies, table: PatternTable, block: int) -> float:
             lost = add(lost, where(less(penalty, label), read(trips, node), zero))
         unserved += total(lost)
         write(costs, 0, cost)
-        for lane in range(WIDTH):
-            if work.order[block * WIDTH + lane] >= 0:
-                work.destination_cost[NOW, work.order[block * WIDTH + lane]] += costs[0, lane]
+        add_costs(work.sample, block, costs[0], first == 0)
     return unserved
-
-
-@helper
-def gather_trips(work: Strategies, block: int) -> None:
-    """Put the trips to a block's destinations in the PRESENT sheet."""
-    trips = work.sheets[PRESENT]
-    for lane in range(WIDTH):
-        destination = work.order[block * WIDTH + lane]
-        for node in range(len(trips)):
-            trips[node, lane] = work.trips_to[destination, node] if destination >= 0 else 0.0
-
-
-@helper
-def _order_destinations(work: Strategies, table: PatternTable, sampling: bool) -> int:
-    """Put first the destinations whose service changed, then the rest at random. Return how many are first.
-
-    With no sampling they go in order: near ones settle in about as many rounds, so blocks finish sooner.
-    """
-    work.calls_at[NOW].fill(0)
-    for row in range(len(table.size)):
-        for call in range(table.size[row]):
-            work.calls_at[NOW, table.stops[row, call]] += (row + 1) * (row + 1)
-    count, placed = len(work.shuffled) - 1, 0
-    if not sampling:
-        for node in range(len(work.attraction)):
-            if work.attraction[node] > 0:
-                work.order[placed] = node
-                placed += 1
-        return count
-    offset = work.shuffled[count] = (work.shuffled[count] + SAMPLE_BEFORE_REJECTING + 5) % max(count, 1)
-    changed = 0
-    for wanted in (True, False):
-        changed = placed
-        for step in range(count):
-            node = work.shuffled[(offset + step) % count]
-            if (work.calls_at[NOW, node] != work.calls_at[KEPT, node]) == wanted:
-                work.order[placed] = node
-                placed += 1
-    return changed
-
-
-@helper
-def _likely_cost(work: Strategies, changed: int, done: int) -> float:
-    """A hopeful estimate from the first `done` destinations: the sample's ratio, less one standard error."""
-    count = len(work.shuffled) - 1
-    cost = rise = sampled_trips = other_trips = 0.0
-    for place in range(count):
-        node = work.order[place]
-        cost += work.destination_cost[NOW if place < done else KEPT, node]
-        if place >= done:
-            other_trips += work.attraction[node]
-        elif place >= changed:
-            rise += work.destination_cost[NOW, node] - work.destination_cost[KEPT, node]
-            sampled_trips += work.attraction[node]
-    rate, scatter = rise / sampled_trips, 0.0
-    for node in work.order[changed:done]:
-        residual = work.destination_cost[NOW, node] - work.destination_cost[KEPT, node] - rate * work.attraction[node]
-        scatter += residual * residual
-    return cost + other_trips * (rate - sqrt(scatter) / sampled_trips)
 
 
 @helper
 def score(work: Strategies, table: PatternTable, cutoff: float) -> float:
     """Passenger cost, or infinity once a sample of destinations says that it will pass `cutoff`."""
+    write_offsets(table, work.offsets, work.boarding_minutes)
+    sum_service(table, work.sample.service[NOW])
+    changed, unserved = order_destinations(work.sample, cutoff < inf), 0.0
+    for block in range(len(work.labels)):
+        unserved += _score_block(work, table, block)
+        if will_pass(work.sample, changed, (block + 1) * WIDTH, cutoff):
+            return inf
+    table.totals[UNSERVED] = unserved
+    return total_cost(work.sample)
+
+
+@helper
+def write_offsets(table: PatternTable, offsets: Floats, boarding_minutes: float) -> None:
     for row in range(len(table.size)):
         for call in range(table.size[row] if table.stale[row] else 0):
             clock, access = table.clock[row, call], table.access[row, call]
-            work.offsets[row, call, 0] = work.boarding_minutes - clock if access & BOARD else BARRED
-            work.offsets[row, call, 1] = clock if access & ALIGHT else 2 * BARRED
+            # Whoever boards a through bus at the end of one row is counted at the start of the next.
+            boards = access & BOARD and call < table.size[row] - 1
+            offsets[row, call, 0] = boarding_minutes - clock if boards else BARRED
+            offsets[row, call, 1] = clock if access & ALIGHT else 2 * BARRED
         table.stale[row] = False
-    changed = _order_destinations(work, table, cutoff < inf)
-    count, unserved = len(work.shuffled) - 1, 0.0
-    for block in range(len(work.labels)):
-        unserved += _score_block(work, table, block)
-        done = (block + 1) * WIDTH
-        if changed + SAMPLE_BEFORE_REJECTING <= done < count and _likely_cost(work, changed, done) > cutoff:
-            return inf
-    table.totals[UNSERVED] = unserved
-    cost = 0.0
-    for node in range(len(work.attraction)):
-        cost += work.destination_cost[NOW, node]
-    return cost
 
 
 @helper
 def settle(work: Strategies, table: PatternTable, accepted: bool) -> None:
     if accepted:
-        for node in range(len(work.attraction)):
-            work.destination_cost[KEPT, node] = work.destination_cost[NOW, node]
-            work.calls_at[KEPT, node] = work.calls_at[NOW, node]
+        keep(work.sample)
 
 
 def trip_costs(work: Strategies) -> tuple[Floats, Floats]:
-    size = len(work.attraction)
-    labels = np.zeros((size, size))
-    used = work.order >= 0
-    labels[:, work.order[used]] = work.labels.transpose(1, 0, 2).reshape(size, len(used))[:, used]
+    labels = by_origin(work.sample, work.labels)
     return np.minimum(labels, work.unserved_minutes), (labels > work.unserved_minutes).astype(float)

@@ -24,7 +24,8 @@ from ..pattern_table import (
     clear_loads,
     sum_riding,
 )
-from .labels import ARRIVING, DEPARTED, FREQUENCY, PRESENT, WALK_END, WEIGHTED, Strategies, gather_trips, sum_boardings
+from ..sampling import gather
+from .labels import ARRIVING, DEPARTED, FREQUENCY, PRESENT, WALK_END, WEIGHTED, Strategies, sum_boardings
 
 NEGLIGIBLE_SHARE = 1e-7
 
@@ -123,7 +124,7 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
     labels, present, zero = work.labels[block], work.sheets[PRESENT], spread(0.0)
     sum_boardings(work, table, labels, True)
     _choose_walks(work, labels)
-    gather_trips(work, block)
+    gather(work.sample, block, work.trips_to, work.sheets[PRESENT])
     placed = waited = zero
     for node in range(len(labels)):
         too_dear = less(spread(work.unserved_minutes), read(labels, node))
@@ -136,7 +137,7 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
     while riders > NEGLIGIBLE_SHARE * served:
         _walk(work, table)
         for lane in range(WIDTH):
-            destination = work.order[block * WIDTH + lane]
+            destination = work.sample.order[block * WIDTH + lane]
             if destination >= 0:
                 table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[destination, lane]
                 table.totals[ON_FOOT] += present[destination, lane] * (rides == 0)

@@ -14,11 +14,14 @@ from ...arrays import Floats, Ints
 from ...assignment.interface import Workspace, load, score, settle
 from ...assignment.pattern_table import PatternTable
 from ..encoding import (
+    AS_TODAY,
     BUSES,
     CYCLE,
     ONE_WAY,
+    TIMETABLED,
     Encoding,
     WorkingSolution,
+    count_changes,
     is_open,
     line_worth,
     write_frequencies,
@@ -37,13 +40,16 @@ from ..penalties import (
 )
 from ..rng import uniform, weighted
 from ..route_moves import copy_nodes
-from .moves import MOVE_BUSES, OPEN, MoveState, balance, change_routes, follow_loads, move_buses
+from .buses import balance, follow_loads, give_own_buses, move_buses, retime_one
+from .moves import MOVE_BUSES, OPEN, MoveState, change_routes
 
 # A candidate's standing, and the rows of `Chain.standing`.
 HARD_VIOLATIONS, FIRST_EXCESS = range(2)
-COST, ROUTE_MINUTES = FIRST_EXCESS + len(PENALTIES), FIRST_EXCESS + len(PENALTIES) + 1
+COST, ROUTE_MINUTES, UPHEAVAL = (FIRST_EXCESS + len(PENALTIES) + place for place in range(3))
 MISSING_BUSES = FIRST_EXCESS + PENALTY_NAMES.index("capacity")
 CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
+# How often a move of buses draws in a line that has kept its timetable, as giver and as taker.
+RETIMING_ODDS = 0.3
 
 
 class Chain(Bundle):
@@ -58,7 +64,7 @@ class Chain(Bundle):
 
 @helper
 def _value(goal: Goal, chain: Chain, standing: Floats) -> float:
-    objective = standing[COST] + goal.price * standing[ROUTE_MINUTES]
+    objective = standing[COST] + standing[UPHEAVAL] + goal.price * standing[ROUTE_MINUTES]
     return with_penalties(objective, standing[FIRST_EXCESS:COST], chain.standing[WEIGHTS, FIRST_EXCESS:COST])
 
 
@@ -77,6 +83,7 @@ def _measure(
     standing[FIRST_EXCESS:].fill(0.0)
     for slot in range(len(working.genes)):
         standing[ROUTE_MINUTES] += working.figures[slot, ONE_WAY]
+    standing[UPHEAVAL] = goal.change_minutes * count_changes(encoding, working.genes)
     add_excess_before_scoring(table, encoding, working, goal, excess)
     standing[COST] = score(work, table, allowed - _value(goal, chain, standing))
     add_excess_after_scoring(table, encoding, working, goal, excess)
@@ -98,10 +105,18 @@ def _copy_genes(source: Ints, target: Ints) -> None:
 def _beats_best(goal: Goal, chain: Chain) -> bool:
     """The rules come first, then the objective."""
     now, best = chain.standing[CURRENT], chain.standing[BEST]
+    conceded = 0.0
     for measure in range(COST):
-        if now[measure] != best[measure]:
+        if measure >= FIRST_EXCESS and goal.gives_way[measure - FIRST_EXCESS]:
+            conceded += now[measure] - best[measure]
+        elif now[measure] != best[measure]:
             return bool(now[measure] < best[measure])
-    return bool(now[COST] - best[COST] < goal.price * (best[ROUTE_MINUTES] - now[ROUTE_MINUTES]))
+    if conceded:
+        return conceded < 0
+    return bool(
+        now[COST] - best[COST] + (now[UPHEAVAL] - best[UPHEAVAL])
+        < goal.price * (best[ROUTE_MINUTES] - now[ROUTE_MINUTES])
+    )
 
 
 @helper
@@ -144,9 +159,15 @@ def _fund(
     """Settle the buses after a move. False if the move then changes nothing."""
     if kind == OPEN:
         working.genes[mover.edited[0], BUSES] = int(uniform(mover.rng) * goal.fleet / len(working.genes))
-    balance(encoding, mover, working, goal.fleet)
+    if kind == MOVE_BUSES and encoding.keeps_timetables:
+        for gains in (False, True):
+            if uniform(mover.rng) < RETIMING_ODDS:
+                retime_one(encoding, mover, working.genes, gains)
+    spare = balance(encoding, mover, working, goal.fleet)
+    if spare and encoding.keeps_timetables and retime_one(encoding, mover, working.genes, spare > 0):
+        balance(encoding, mover, working, goal.fleet)
     if kind == MOVE_BUSES or (is_open(working.genes, mover.edited[0]) and uniform(mover.rng) < 0.12):
-        if not move_buses(encoding, mover, working) and kind == MOVE_BUSES:
+        if not move_buses(encoding, mover, working) and kind == MOVE_BUSES and mover.edited[0] < 0:
             return False
         balance(encoding, mover, working, goal.fleet)
     write_frequencies(encoding, working, table)
@@ -183,6 +204,8 @@ def anneal(
         for slot in mover.edited:
             if written and slot >= 0:
                 cycle = working.figures[slot, CYCLE]
+                if genes[slot, TIMETABLED] and not genes[slot, AS_TODAY]:
+                    give_own_buses(encoding, mover.rng, genes, slot)
                 write_line(graph, encoding, working, table, slot)
                 if keeps_frequency and cycle > 0:
                     genes[slot, BUSES] = genes[slot, BUSES] * working.figures[slot, CYCLE] / cycle + uniform(mover.rng)

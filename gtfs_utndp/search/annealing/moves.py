@@ -1,4 +1,4 @@
-"""Moves on a whole candidate: which lines change, and how the buses follow."""
+"""Moves on a whole candidate: which lines change, and how."""
 
 from __future__ import annotations
 
@@ -7,17 +7,13 @@ import numpy as np
 from ..._jit.bundle import Bundle
 from ..._jit.decorators import helper
 from ...arrays import Floats, Ints
-from ...assignment.pattern_table import PatternTable
-from ..encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, WorkingSolution, buses_for, is_open
+from ..encoding import AS_TODAY, LENGTH, ROUTE, TIMETABLED, Encoding, is_open
 from ..graph import Graph, is_legal, is_linked, place_of
-from ..hard_violations import buses_to_carry
 from ..rng import below, few, uniform
 from ..route_moves import append, copy_nodes, draw, fit, grow, regrow, relocate, reroute, reverse, uncross
 
 GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, RELOCATE, SWAP_TAILS, BORROW_TAIL, REDRAW = range(10)
 OPEN, CLOSE, RESTORE, MOVE_BUSES = range(10, 14)
-# Short of this share of the fleet, no way of sharing it out will do.
-HOPELESS_SHORTAGE = 0.05
 _ROUTE_ODDS = [8, 8, 10, 14, 42, 10, 10, 14, 5, 2]
 
 
@@ -42,10 +38,11 @@ class MoveState(Bundle):
 def move_odds(encoding: Encoding, *, moves_buses: bool) -> Floats:
     """Leave out the moves that the rules would always refuse."""
     line_count = 3.0 * (encoding.min_lines < encoding.max_lines)
-    restore = 3.0 * (len(encoding.today_genes) > 0)
+    restore = (6.0 if encoding.keeps_timetables else 3.0) * (len(encoding.today_genes) > 0)
     odds = np.array([*_ROUTE_ODDS, line_count, line_count, restore, 15.0 * moves_buses])
     if encoding.max_changes == 0:
         odds[:] = np.arange(len(odds)) == MOVE_BUSES
+        odds[RESTORE] = 0.3 * encoding.keeps_timetables
     return np.cumsum(odds)
 
 
@@ -140,12 +137,17 @@ def _reshape(graph: Graph, mover: MoveState, genes: Ints, slot: int, kind: int) 
 def change_routes(graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints, kind: int) -> bool:
     """Make a move of the given kind. If it fails, the edited slots must still be restored."""
     slot = below(mover.rng, len(encoding.today_genes) if kind == RESTORE else len(genes))
-    if encoding.locked[slot] and genes[slot, AS_TODAY]:
+    if encoding.locked[slot] and genes[slot, AS_TODAY] and kind != RESTORE:
         return False
     if kind in (RESTORE, CLOSE):
-        changes = not genes[slot, AS_TODAY] if kind == RESTORE else is_open(genes, slot)
+        # A redrawn line comes back with its timetable, or else with the buses that it has now.
+        timetabled = kind == RESTORE and encoding.today_genes[slot, TIMETABLED] != 0
+        timetabled = timetabled and (genes[slot, AS_TODAY] != 0 or uniform(mover.rng) < 0.7)
+        changes = is_open(genes, slot)
+        if kind == RESTORE:
+            changes = not genes[slot, TIMETABLED] if timetabled else not genes[slot, AS_TODAY]
         mover.edited[0] = slot
-        genes[slot, LENGTH] = genes[slot, AS_TODAY] = 0
+        genes[slot, LENGTH], genes[slot, AS_TODAY], genes[slot, TIMETABLED] = 0, 0, timetabled
         if kind == RESTORE:
             genes[slot, AS_TODAY], genes[slot, LENGTH] = 1, encoding.today_genes[slot, LENGTH]
             copy_nodes(encoding.today_genes[slot, ROUTE:], genes[slot, ROUTE:], genes[slot, LENGTH])
@@ -161,87 +163,3 @@ def change_routes(graph: Graph, encoding: Encoding, mover: MoveState, genes: Int
     if kind in (SWAP_TAILS, BORROW_TAIL):
         return _join_tails(graph, encoding, mover, genes, slot, kind == SWAP_TAILS)
     return _reshape(graph, mover, genes, slot, kind)
-
-
-@helper
-def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, gains: bool) -> int:
-    """A line that can gain a bus, or spare one; of a few drawn, the one where that helps passengers most."""
-    slots, chosen, best = len(working.genes), -1, 0.0
-    for _ in range(few(mover.rng, 1 + slots // 3)):
-        first = below(mover.rng, slots)
-        for step in range(slots):
-            slot = (first + step) % slots
-            buses = working.genes[slot, BUSES]
-            most, least = (
-                buses_for(working, slot, encoding.max_frequency),
-                buses_for(working, slot, encoding.min_frequency),
-            )
-            if is_open(working.genes, slot) and (buses < most if gains else buses > least):
-                merit = mover.worth[slot] / (buses + 1) if gains else -mover.worth[slot] / max(buses - 1, 0.5)
-                if chosen < 0 or merit > best:
-                    chosen, best = slot, merit
-                break
-    return chosen
-
-
-@helper
-def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, fleet: int) -> None:
-    """Give each line buses within its headway limits, and bring the total to the fleet if that can be done."""
-    genes, spare = working.genes, fleet
-    for slot in range(len(genes)):
-        most, least = buses_for(working, slot, encoding.max_frequency), buses_for(working, slot, encoding.min_frequency)
-        genes[slot, BUSES] = max(least, min(genes[slot, BUSES], most)) if is_open(genes, slot) else 0
-        spare -= genes[slot, BUSES]
-    while spare:
-        slot = _pick_line(encoding, mover, working, spare > 0)
-        if slot < 0:
-            return
-        bound = buses_for(working, slot, encoding.max_frequency if spare > 0 else encoding.min_frequency)
-        step = min(abs(bound - genes[slot, BUSES]), 1 + abs(spare) // 4) * (1 if spare > 0 else -1)
-        genes[slot, BUSES] += step
-        spare -= step
-
-
-@helper
-def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
-    """Move buses between two lines, one of them the edited line if there is one."""
-    donor, taker = _pick_line(encoding, mover, working, False), _pick_line(encoding, mover, working, True)
-    if mover.edited[0] >= 0:
-        donor, taker = (donor, mover.edited[0]) if uniform(mover.rng) < 0.5 else (mover.edited[0], taker)
-    if donor < 0 or taker < 0 or donor == taker:
-        return False
-    spare = working.genes[donor, BUSES] - buses_for(working, donor, encoding.min_frequency)
-    # A listed headway may be several buses away from the next.
-    reach = spare if len(encoding.listed_frequencies) else spare // 4
-    buses = min(few(mover.rng, max(reach, 1)), spare)
-    working.genes[donor, BUSES] -= buses
-    working.genes[taker, BUSES] += buses
-    return bool(buses > 0)
-
-
-@helper
-def follow_loads(
-    encoding: Encoding, mover: MoveState, working: WorkingSolution, table: PatternTable, bus_capacity: float
-) -> bool:
-    """Move buses to overloaded lines, from those with most to spare. Say whether any moved."""
-    genes, spare, moved = working.genes, mover.spare_buses, False
-    margin = 0.0
-    for slot in range(len(genes)):
-        needed = min(
-            buses_to_carry(encoding, working, table, slot, bus_capacity),
-            buses_for(working, slot, encoding.max_frequency),
-        )
-        spare[slot] = genes[slot, BUSES] - needed
-        margin += spare[slot] + HOPELESS_SHORTAGE * genes[slot, BUSES]
-    while margin >= 0:
-        donor = taker = below(mover.rng, len(genes))
-        for slot in range(len(genes)):
-            donor = slot if spare[slot] > spare[donor] else donor
-            taker = slot if spare[slot] < spare[taker] else taker
-        buses = min(spare[donor], -spare[taker])
-        if buses <= 0:
-            return moved
-        genes[donor, BUSES], spare[donor] = genes[donor, BUSES] - buses, spare[donor] - buses
-        genes[taker, BUSES], spare[taker] = genes[taker, BUSES] + buses, spare[taker] + buses
-        moved = True
-    return False

@@ -18,8 +18,8 @@ from ..worker import Worker
 from .operators import Individual, Operators
 
 Fitness = tuple[float, ...]
-# A fitness starts with the hard violations and each priced rule's excess.
-RULES = 1 + len(PENALTIES)
+# A fitness starts with the hard violations, each priced rule's excess, and what is conceded.
+RULES = 2 + len(PENALTIES)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite
+from typing import Literal
 
 from gtfs_utndp.errors import InputError
 
-from ...common.clock import Window, format_window, parse_date, parse_window
-from ...readers.gtfs.tables import WEEKDAYS
+from ..common.clock import Window, format_window, parse_date, parse_window
+from ..readers.gtfs.tables import WEEKDAYS
 
 Period = tuple[Window, float]
 
@@ -36,8 +37,15 @@ class FeedSettings:
     """By default a year later."""
     weekdays: Sequence[str] = ()
     """Such as ("mon-fri", "sun"). By default every day, so that a router finds the plan on any date."""
-    periods: Sequence[tuple[str, float]] = ()
-    """Each window of the service day, and what the headways are multiplied by in it."""
+    periods: Sequence[tuple[str, float]] | Literal["today"] = ()
+    """Each window of the service day, and what the headways are multiplied by in it. By default the planned
+    window. "today" is the whole service day, with changed lines following today's bus-hours hour by hour."""
+
+    @property
+    def listed_periods(self) -> Sequence[tuple[str, float]]:
+        if isinstance(self.periods, str) and self.periods != "today":
+            raise InputError(f"periods must be 'today' or (window, factor) pairs, not '{self.periods}'.")
+        return () if isinstance(self.periods, str) else self.periods
 
     def __post_init__(self) -> None:
         if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
@@ -67,7 +75,7 @@ def service_days(settings: FeedSettings) -> list[bool]:
 
 
 def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
-    periods = sorted((parse_window(window), float(factor)) for window, factor in settings.periods)
+    periods = sorted((parse_window(window), float(factor)) for window, factor in settings.listed_periods)
     if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
         raise InputError("A period's headway factor must be 0.1 or more.")
     for (one, _), (other, _) in pairwise(periods):

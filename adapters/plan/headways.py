@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import ceil
+from math import ceil, isfinite
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import INBOUND, LOOP, OUTBOUND, Line, whole_buses
 
-from .settings import Period
+from .feed_settings import Period
 
 TOP_METRES_PER_SECOND = 27.0
 
@@ -51,19 +51,31 @@ def call_seconds(minutes: Floats, points: Floats) -> list[int]:
 
 
 def series_of(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[Series]:
-    """A period gets the nearest whole number of departures, so that the feed runs the hours that the plan has."""
+    """A period gets the nearest whole number of departures, so that the feed runs the hours that the plan has.
+
+    Where one period follows another, the part of a headway that is left is carried over. A factor may be infinite.
+    """
     rate = (line.buses_per_hour or 0) * line.patterns[pattern].share
     found: list[Series] = []
-    due, last_end = 0, -1
-    for (start, end), factor in periods:
+    owed = 0.0
+    for index, ((start, end), factor) in enumerate(periods):
+        if not isfinite(factor):
+            continue
         headway = ceil(3600 * factor / rate - 1e-6)
-        fresh = start != last_end
-        due, last_end = start + phase % min(headway, end - start) if fresh else max(due, start), end
-        count = max(round((end - (start if fresh else due)) / headway), int(fresh))
-        if count and due < end:
-            count = min(count, ceil((end - due) / headway))
+        fresh = index == 0 or periods[index - 1][0][1] != start
+        last = index == len(periods) - 1 or periods[index + 1][0][0] != end
+        # The phase is in seconds at the planned headway.
+        due = (
+            start + round(phase * factor) % (min(headway, end - start) if last else headway)
+            if fresh
+            else start + round(owed * headway)
+        )
+        count = max(ceil((end - due) / headway), 0)
+        if last:
+            count = min(count, max(round((end - (start if fresh else due)) / headway), int(not found)))
+        if count:
             found.append(Series(due, min(end, due + count * headway), headway))
-            due += count * headway
+        owed = (due + count * headway - end) / headway
     return found
 
 
@@ -73,7 +85,7 @@ def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
     for pattern in line.patterns:
         rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share
     outbound = [pattern.run_minutes for pattern in line.patterns if pattern.direction == OUTBOUND]
-    lag = _busy_seconds(outbound[0], model) if linked and outbound else 0
+    lag = _busy_seconds(line, outbound[0], model) if linked and outbound else 0
     return [
         round(
             3600
@@ -85,8 +97,13 @@ def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
     ]
 
 
-def _busy_seconds(minutes: float, model: Model) -> int:
-    return run_seconds(minutes) + int(60 * model.layover_after(minutes))
+def _busy_seconds(line: Line, minutes: float, model: Model) -> int:
+    """A trip, its layover and, on a designed line, the loop that turns the bus."""
+    return (
+        run_seconds(minutes)
+        + int(60 * model.layover_after(minutes))
+        + int(30 * line.empty_minutes * (not line.from_feed))
+    )
 
 
 def trips_of(line: Line, model: Model, periods: Sequence[Period]) -> list[Trip]:
@@ -125,4 +142,4 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
         else:
             trip.start = max(trip.start, ready[bus], last_start.get(trip.pattern, -1) + 1)
         trip.block, last_start[trip.pattern] = bus, trip.start
-        free_at[bus] = trip.start + _busy_seconds(pattern.run_minutes, model), pattern.direction
+        free_at[bus] = trip.start + _busy_seconds(line, pattern.run_minutes, model), pattern.direction

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +13,12 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.network import BOARD, BOTH, Line, Pattern
 
-from ..build.links import MINUTES_PER_METRE_OFF_CENTRE
-from ..city.city import City
-from ..city.timed_pattern import TimedPattern, node_visits, passing_places
 from ..common.geometry import Path
+from .street_graph import MINUTES_PER_METRE_OFF_CENTRE
+from .timed_pattern import TimedPattern, node_visits, passing_places
+
+if TYPE_CHECKING:
+    from .city import City
 
 # In minutes of driving: what it is worth to avoid a new stop, to call at one that was asked for, and
 # to avoid a break, where the streets give no way from one kerb of a node to the next link.
@@ -37,24 +40,30 @@ class DrawnPattern(TimedPattern):
 
 
 class StreetRouter:
-    """Puts lines on streets. Where a node offers a choice of stops, it prefers those in `must_call`."""
+    """Puts lines on streets. Where a node offers a choice of stops, it prefers the city's `must_call`."""
 
-    def __init__(self, city: City, must_call: Collection[str] = ()) -> None:
+    def __init__(self, city: City) -> None:
         self.city = city
+        self._drawn: dict[Pattern, DrawnPattern] = {}
         stops, kerbs = city.stops.frame().set_index("stop_id"), city.kerbs.frame()
         self.stop_of = kerbs.stop_id.tolist()
         self.node_of = np.array([city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int)
         self.kerbs_of = kerbs.groupby(self.node_of).indices
         self.is_new = stops.is_new.reindex(self.stop_of).to_numpy(bool)
         self.points = city.stop_points(self.stop_of)
-        self.dislike = NEW_STOP_COST * self.is_new + MUST_CALL_COST * ~kerbs.stop_id.isin(must_call).to_numpy()
+        self.dislike = NEW_STOP_COST * self.is_new + MUST_CALL_COST * ~kerbs.stop_id.isin(city.must_call).to_numpy()
         self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(*(self.points - city.centres[self.node_of]).T)
 
     def runs(self, line: Line) -> list[DrawnPattern]:
         if line.from_feed:
             return self._as_today(line)
-        on_streets = all(node in self.kerbs_of for node in line.route)
-        return [self._drive(pattern) if on_streets else self._join_nodes(pattern) for pattern in line.patterns]
+        return [self.designed(pattern) for pattern in line.patterns]
+
+    def designed(self, pattern: Pattern) -> DrawnPattern:
+        if pattern not in self._drawn:
+            on_streets = all(node in self.kerbs_of for node in pattern.nodes)
+            self._drawn[pattern] = self._drive(pattern) if on_streets else self._join_nodes(pattern)
+        return self._drawn[pattern]
 
     def _run(
         self, pattern: Pattern, path: Path, stop_ids: Sequence[str], metres: Floats, access: Sequence[int] | None = None
@@ -86,7 +95,7 @@ class StreetRouter:
         runs = []
         for pattern, timed in zip(line.patterns, self.city.today_by_name[line.name].timed, strict=True):
             minutes = timed.minutes.copy()
-            if not line.fixed:
+            if not (line.fixed or line.timetabled):
                 # Its buses were counted at the link times, so it must run to them.
                 minutes *= pattern.run_minutes / max(minutes[-1], 1e-9)
             run = self._run(pattern, timed.path, timed.stop_ids, timed.metres, timed.access)

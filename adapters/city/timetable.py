@@ -1,0 +1,186 @@
+"""A service day's trips, as a feed has them: today's, another feed's, or a plan's."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Flags, Floats, Ints
+
+from .tables import Columns, Table, Texts
+
+NOT_AT_ALL = 1
+"""GTFS's pickup_type and drop_off_type for no service."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Timing:
+    """The calls that some trips share. Times are seconds from the first departure, and NaN where none is given."""
+
+    stop_ids: Sequence[str]
+    sequence: Sequence[int]
+    arrivals: Floats
+    departures: Floats
+    pickup: Sequence[int]
+    drop_off: Sequence[int]
+    exact: Sequence[bool]
+    shape_metres: Sequence[float] = ()
+
+    @property
+    def run_seconds(self) -> float:
+        return float(self.arrivals[-1])
+
+
+class Routes(Columns):
+    """As in routes.txt."""
+
+    route_id: Texts
+    short_name: Texts
+    long_name: Texts
+    colour: Texts
+    route_type: Ints
+    mode: Texts
+
+
+class FeedStops(Columns):
+    """As in stops.txt."""
+
+    stop_id: Texts
+    name: Texts
+    lon: Floats
+    lat: Floats
+
+
+class Trips(Columns):
+    """As in trips.txt. `timing` is a place in the timetable's timings."""
+
+    trip_id: Texts
+    route_id: Texts
+    direction_id: Texts
+    headsign: Texts
+    block_id: Texts
+    shape_id: Texts
+    timing: Ints
+
+
+class Departures(Columns):
+    """Every start of every trip. `trip` is a row of the trips. `headway`, `until` and `exact_times` are
+    those of its row in frequencies.txt, or 0.
+    """
+
+    trip: Ints
+    seconds: Ints
+    headway: Ints
+    until: Ints
+    exact_times: Ints
+    approach: Ints
+    """For a train: the seconds until it reaches the buses' area."""
+
+
+class TransferRules(Columns):
+    """As in transfers.txt, with each station replaced by its stops."""
+
+    from_stop_id: Texts
+    to_stop_id: Texts
+    from_route_id: Texts
+    to_route_id: Texts
+    from_trip_id: Texts
+    to_trip_id: Texts
+    transfer_type: Ints
+    min_transfer_time: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Timetable:
+    """One day. Times count from its start, and may pass 24 hours."""
+
+    routes: Routes
+    stops: FeedStops
+    trips: Trips
+    timings: Sequence[Timing]
+    departures: Departures
+    shapes: Mapping[str, Floats]
+    """Longitude and latitude."""
+    transfers: TransferRules = field(default_factory=TransferRules.of)
+
+    @cached_property
+    def route_of_departure(self) -> Texts:
+        return self.trips.route_id[self.departures.trip]
+
+    @cached_property
+    def run_seconds(self) -> Floats:
+        """By departure."""
+        return np.array([timing.run_seconds for timing in self.timings])[self.trips.timing[self.departures.trip]]
+
+    def runs_on(self, route_ids: Iterable[str]) -> Flags:
+        """By departure."""
+        return np.asarray(pd.Index(self.route_of_departure).isin(list(route_ids)))
+
+    def only(self, departures: Departures) -> Timetable:
+        """With some of its departures, and nothing that they do not use."""
+        rows, trip = np.unique(departures.trip, return_inverse=True)
+        trips = self.trips[rows]
+        used, timing = np.unique(trips.timing, return_inverse=True)
+        timings = [self.timings[number] for number in used.tolist()]
+        stop_ids = {stop_id for one in timings for stop_id in one.stop_ids}
+        known = {"stop_id": stop_ids, "route_id": set(trips.route_id), "trip_id": set(trips.trip_id)}
+        rules = self.transfers.frame()
+        fits = [rules[f"{end}_{key}"].isin({"", *ids}) for key, ids in known.items() for end in ("from", "to")]
+        return Timetable(
+            routes=self.routes[pd.Index(self.routes.route_id).isin(known["route_id"])],
+            stops=self.stops[pd.Index(self.stops.stop_id).isin(stop_ids)],
+            trips=trips.with_(timing=timing),
+            timings=timings,
+            departures=departures.with_(trip=trip),
+            shapes={shape_id: self.shapes[shape_id] for shape_id in dict.fromkeys(trips.shape_id) if shape_id},
+            transfers=self.transfers[np.all(fits, axis=0)],
+        )
+
+    def __add__(self, other: Timetable) -> Timetable:
+        """A stop or route that both have is taken to be the same. Trips' and shapes' ids must differ."""
+        return Timetable(
+            routes=self.routes + other.routes[~pd.Index(other.routes.route_id).isin(self.routes.route_id)],
+            stops=self.stops + other.stops[~pd.Index(other.stops.stop_id).isin(self.stops.stop_id)],
+            trips=self.trips + other.trips.with_(timing=other.trips.timing + len(self.timings)),
+            timings=[*self.timings, *other.timings],
+            departures=self.departures + other.departures.with_(trip=other.departures.trip + len(self.trips)),
+            shapes={**self.shapes, **other.shapes},
+            transfers=self.transfers + other.transfers,
+        )
+
+    def ids(self, key: str) -> set[str]:
+        """`key` is stop_id, route_id, trip_id, block_id or shape_id."""
+        return set(self.stops.stop_id if key == "stop_id" else getattr(self.trips, key)) - {""}
+
+    def apart_from(
+        self, other: Timetable, prefix: str, keys: Iterable[str]
+    ) -> tuple[Timetable, dict[str, dict[str, str]]]:
+        """With a prefix on each id of those kinds that the other has too. Then the changes, by kind."""
+        changes: dict[str, dict[str, str]] = defaultdict(dict)
+        for key in keys:
+            own, taken, mark = self.ids(key), other.ids(key), prefix
+            while not (own | taken).isdisjoint(mark + old for old in own & taken):
+                mark += ":"
+            changes[key] = {old: mark + old for old in own & taken}
+
+        def renamed(table: Table) -> Table:
+            kinds = {name: changes[name.removeprefix("from_").removeprefix("to_")] for name in table.names()}
+            return table.with_(
+                **{name: [new.get(old, old) for old in getattr(table, name)] for name, new in kinds.items() if new}
+            )
+
+        stops = changes["stop_id"]
+        return replace(
+            self,
+            routes=renamed(self.routes),
+            stops=renamed(self.stops),
+            trips=renamed(self.trips),
+            transfers=renamed(self.transfers),
+            timings=[replace(one, stop_ids=[stops.get(old, old) for old in one.stop_ids]) for one in self.timings],
+            shapes={changes["shape_id"].get(old, old): points for old, points in self.shapes.items()},
+        ), changes

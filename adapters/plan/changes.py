@@ -1,0 +1,131 @@
+"""A plan's changes, line by line, each with what it gains and whom it costs."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from math import inf, isclose
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.evaluation.evaluator import score_trips
+from gtfs_utndp.problem.network import Line
+from gtfs_utndp.search.params import usable_cores
+
+from ..common.text import readable
+from .drawn import DrawnPlan
+from .impacts import NOTICED_MINUTES
+from .styling import DrawnLine
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """Its figures set the plan beside the plan with this one change undone, so they do not add up to the whole."""
+
+    line: str
+    kind: str
+    """retimed, redrawn, new or dropped."""
+    what: str
+    hours_saved: float
+    """Of passenger cost, in the window."""
+    buses: float
+    trips_gaining: float
+    """In the window, as is `trips_losing`."""
+    trips_losing: float
+    losing_near: list[str]
+
+    @property
+    def gains(self) -> str:
+        parts = [f"saves riders {_figure(self.hours_saved)} hours"] * (self.hours_saved > 0)
+        parts += [f"speeds up {_figure(self.trips_gaining)} trips by over 5 minutes"] * (self.trips_gaining >= 0.5)
+        parts += [f"frees {_buses(-self.buses)} for other lines"] * (self.buses < -0.05)
+        return _sentence(parts, "It gains nothing by itself.")
+
+    @property
+    def costs(self) -> str:
+        parts = [f"takes {_buses(self.buses)} from other lines"] * (self.buses > 0.05)
+        parts += [f"costs riders {_figure(-self.hours_saved)} hours"] * (self.hours_saved < 0)
+        if self.trips_losing >= 0.5:
+            where = " and ".join(self.losing_near)
+            parts.append(f"slows {_figure(self.trips_losing)} trips by over 5 minutes, most of all from near {where}")
+        return _sentence(parts, "Hardly any trip loses over 5 minutes by it.")
+
+
+def _figure(count: float) -> str:
+    return f"{count:.1f}" if count < 0.95 else f"{float(f'{count:.2g}'):,.0f}"
+
+
+def _buses(count: float) -> str:
+    text = f"{count:.1f}".removesuffix(".0")
+    return f"{text} bus" + "es" * (text != "1")
+
+
+def _sentence(parts: list[str], otherwise: str) -> str:
+    return f"It {', '.join(parts[:-1])}{' and ' * (len(parts) > 1)}{parts[-1]}." if parts else otherwise
+
+
+def _every(line: Line) -> str:
+    return f"{60 / (line.buses_per_hour or inf):.{int((line.buses_per_hour or 0) > 6)}f}".removesuffix(".0")
+
+
+def list_changes(plan: DrawnPlan) -> list[Change]:
+    """The largest gains first."""
+    before, after = ({drawn.line.name: drawn for drawn in lines} for lines in (plan.drawn_today, plan.drawn))
+    pairs = [(before.get(name), after.get(name)) for name in after | before] if plan.today else []
+    changed = [(old, new) for old, new in pairs if not (old and new and _is_same(old.line, new.line))]
+    costs = plan.trip_costs[0] if changed else np.zeros(0)
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        changes = list(pool.map(lambda pair: _change(plan, costs, *pair), changed))
+    return sorted(changes, key=lambda change: -change.hours_saved)
+
+
+def _is_same(old: Line, new: Line) -> bool:
+    return new.from_feed and isclose(old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3)
+
+
+def _change(plan: DrawnPlan, costs: Floats, old: DrawnLine | None, new: DrawnLine | None) -> Change:
+    city, scored, either = plan.city, plan.scored, new or old
+    assert either is not None
+    others = [line for line in scored.network.lines if line.name != either.line.name]
+    undone = replace(scored.network, lines=(*others, *([old.line] if old else [])))
+    cost_undone, costs_undone, _ = score_trips(city.instance, undone, scored.model)
+    trips, saved = plan.trips_per_hour * city.about.hours, costs_undone - costs
+    losing = (trips * (saved < -NOTICED_MINUTES)).sum(axis=1)
+    nodes = city.nearest_node_to_place if scored.model.name == "door-to-door" else np.arange(len(losing))
+    worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
+    kind, what = _describe(plan, old, new)
+    return Change(
+        line=either.line.name,
+        kind=kind,
+        what=what,
+        hours_saved=(cost_undone - scored.passenger_cost) * city.about.hours / 60,
+        buses=(new.line.vehicle_hours(scored.model) if new else 0)
+        - (old.line.shared_hours(scored.model) if old else 0),
+        trips_gaining=float(trips[saved > NOTICED_MINUTES].sum()),
+        trips_losing=float(losing.sum()),
+        losing_near=[readable(name) for name in worst[worst > 0].index],
+    )
+
+
+def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> tuple[str, str]:
+    def ends(drawn: DrawnLine) -> str:
+        run = max(drawn.runs, key=lambda run: run.pattern.share)
+        return "from {} to {}".format(*(readable(plan.stop_names[run.stop_ids[end]]) for end in (0, -1)))
+
+    was, now = ({stop_id for run in (one.runs if one else ()) for stop_id in run.stop_ids} for one in (old, new))
+    lost = len(was - plan.stops_served)
+    unserved = f" {lost} of its stops then have no service at all." * (
+        lost > 1
+    ) + " One of its stops then has no service at all." * (lost == 1)
+    if old is None:
+        assert new is not None
+        return "new", f"A new line runs {ends(new)}, every {_every(new.line)} minutes."
+    if new is None:
+        return "dropped", f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} minutes.{unserved}"
+    headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
+    if new.line.from_feed:
+        return "retimed", f"It keeps its streets and stops, and runs {headway}."
+    stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was)} others."
+    return "redrawn", f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}"

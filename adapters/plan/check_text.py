@@ -1,0 +1,75 @@
+"""The timetable check in words and rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+Check = Mapping[str, Any]
+
+
+def about(count: float) -> str:
+    """To three figures, which is more than a sample of doors can tell."""
+    return f"{float(f'{count:.3g}'):,.0f}"
+
+
+def _change(percent: float) -> str:
+    return "no different" if abs(percent) < 0.05 else f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
+
+
+def finds_gain(check: Check) -> bool:
+    return bool(check["gain_percent"] > max(check["gain_error_percent"], 0.05))
+
+
+def check_headline(check: Check) -> str:
+    verdict = "" if finds_gain(check) else "The timetable check finds no gain. "
+    return (
+        f"{verdict}From door to door, the average trip leaving {check['leaving']} is "
+        f"{_change(check['gain_percent'])} than today "
+        f"(give or take {check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
+        f"{check['minutes_today']:.1f}."
+    ).replace("different than", "different from")
+
+
+def check_detail(check: Check) -> str:
+    return (
+        f"Trips of under an hour today are {_change(check['gain_within_hour_percent'])}, and those of riders who time "
+        f"their departure are {_change(check['gain_timed_percent'])}; {check['gaining_10_percent']:.1f}% of trips gain "
+        f"over 10 minutes, and {check['losing_10_percent']:.1f}% lose that much."
+    )
+
+
+def check_later(check: Check) -> list[str]:
+    if not (later := check["later"]):
+        return []
+    return [
+        f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, and trips of under an hour "
+        f"today are {_change(later['gain_within_hour_percent'])}."
+    ]
+
+
+def check_rows(check: Check) -> list[tuple[str, ...]]:
+    """A label, today's figure and the plan's."""
+    name = check["opportunities"].replace("_", " ").capitalize()
+    rows: list[tuple[str, ...]] = []
+    for group, own in {"": check, **check["groups"]}.items():
+        who = f", {group}" * bool(group)
+        rows.append((f"Door to door, min a trip{who}", f"{own['minutes_today']:.1f}", f"{own['minutes_plan']:.1f}"))
+        rows += [
+            (f"{name} within {one['minutes']} min{who}", about(one["today"]), about(one["plan"]))
+            for one in own["reach"]
+        ]
+    return rows
+
+
+def group_warnings(check: Check) -> list[str]:
+    def reach(own: Check) -> str:
+        return f"{100 * (own['reach'][1]['plan'] / (own['reach'][1]['today'] or 1.0) - 1):+.1f}%"
+
+    return [
+        f"The group {group} fares worse than everyone: its trips are {_change(own['gain_percent'])} (everyone's: "
+        f"{_change(check['gain_percent'])}), and what it can reach in 45 minutes changes by {reach(own)} "
+        f"(everyone: {reach(check)})."
+        for group, own in check["groups"].items()
+        if own["fares_worse"]
+    ]

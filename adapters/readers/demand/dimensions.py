@@ -1,0 +1,104 @@
+"""Tables of trips that are split by hour, period, mode or purpose. None is summed in silence."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.errors import InputError, some, suggest
+
+from ...common.build_log import BuildLog
+from .grid import Grid, is_number, plain
+from .labelled import loose
+
+ALL = "*"
+MOST_VALUES = 100
+_DIMENSION = re.compile(
+    "(travel|trip|main|time|dep|departure|start)?"
+    "(hour|hr|time|period|peak|day|daytype|weekday|date|month|year|mode|purpose|activity|hora|modo|motivo|stunde|zweck)"
+    "(ofday|oftravel|id|code|name|type|band)?"
+)
+_PART = re.compile(
+    "(trips?|by)?(car|cars|auto|drive|driver|cardriver|carpassenger|taxi|bus|train|rail|metro|transit|pt|publictransport|"
+    r"walk|foot|bike|bicycle|cycle|am|pm|ampeak|pmpeak|offpeak|interpeak|midday|night|hbw|hbo|nhb|(h|hr|hour)\d\d?)(trips?)?"
+)
+RowChoice = Mapping[str, Sequence[str]]
+
+
+def parse_selection(terms: Sequence[str]) -> dict[str, list[str]]:
+    """From COLUMN=VALUE. A term with no column is one more value for the last."""
+    chosen: dict[str, list[str]] = {}
+    values = None
+    for term in terms:
+        column, has_column, value = term.partition("=")
+        values = chosen.setdefault(column.strip(), []) if has_column else values
+        if values is None:
+            raise InputError(f"--od-where takes COLUMN=VALUE, not '{term}'.")
+        values.append((value if has_column else term).strip())
+    return chosen
+
+
+def select_rows(path: Path, body: pd.DataFrame, names: Sequence[str], chosen: RowChoice, log: BuildLog) -> pd.DataFrame:
+    for name, values in chosen.items():
+        places = [place for place, own in enumerate(names) if plain(own) == plain(name)]
+        if not places:
+            raise InputError(f"--od-where: {path} has no column '{name}'. {suggest(name, filter(None, names))}")
+        found = {text: loose(text) for text in body[places[0]].unique()}
+        if missing := [value for value in values if value != ALL and loose(value) not in found.values()]:
+            raise InputError(f"--od-where: no row of {path} has {name} = '{missing[0]}'. {suggest(missing[0], found)}")
+        if ALL not in values:
+            body = body[body[places[0]].map(found).isin([loose(value) for value in values])]
+        log.note(
+            "read",
+            f"{path.name}: only the rows with {name} = {some(values)} count."
+            if ALL not in values
+            else f"{path.name}: every {name} is added up.",
+        )
+    return body
+
+
+def refuse_split_rows(
+    path: Path, body: pd.DataFrame, names: Sequence[str], used: Sequence[int], chosen: RowChoice, log: BuildLog
+) -> None:
+    """`used` are the places of the origin, the destination and the trips."""
+    repeats, settled = int(body.duplicated(list(used[:2])).sum()), set(map(plain, chosen))
+    for place, name in enumerate(names):
+        values = body[place].unique() if place not in used and plain(name) not in settled else np.zeros(0)
+        if not 1 < len(values) <= MOST_VALUES:
+            continue
+        # A column that differs in every row only numbers the records.
+        parts_pairs = repeats and len(values) < len(body) and body.duplicated([*used[:2], place]).sum() < repeats
+        if parts_pairs or _DIMENSION.fullmatch(plain(name)):
+            raise InputError(
+                f"{path}: the trips are split by the column {name or place + 1} ({some(values, 6)}). Choose with "
+                f"--od-where {name}={values[0]}, or add them all up with --od-where '{name}={ALL}'."
+            )
+    if repeats:
+        log.note("read", f"{path.name}: {repeats:,} rows repeat a pair of zones, and are added to it.")
+
+
+def refuse_split_columns(grid: Grid, body: pd.DataFrame, names: Sequence[str], used: Sequence[int]) -> None:
+    """A column of all the trips is no column of bus trips, if others share it out."""
+    head = body.head(200)
+    others = [
+        place
+        for place, name in enumerate(names)
+        if name and place not in used and head[place].map(lambda text: is_number(text) or not text).all()
+    ]
+    parts = [place for place in others if _PART.fullmatch(plain(names[place]))]
+    # LODES shares its total out by age, pay and industry, and the total is what is wanted.
+    if not parts and len(others) > 1 and plain(names[used[2]]) != "s000":
+        with suppress(InputError):
+            figures = np.nan_to_num(grid.numbers(head[[used[2], *others]], "trips"))
+            parts = others if np.allclose(figures[:, 0], figures[:, 1:].sum(axis=1), rtol=0.01) else []
+    if parts and "bus" not in plain(names[used[2]]):
+        offer = next((names[place] for place in parts if "bus" in plain(names[place])), names[parts[0]])
+        raise InputError(
+            f"{grid.path} has trips in several columns: {some(names[place] for place in (used[2], *parts))}. Name the "
+            f"one to plan for, as with --od-columns {names[used[0]]},{names[used[1]]},{offer}."
+        )

@@ -1,0 +1,142 @@
+"""A feed's whole service day, trip for trip."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats, Ints
+
+from ...city.tables import Texts
+from ...city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, Trips
+from ...common.geometry import rough_metres
+from .departures import Schedule
+from .patterns import fill_times, read_shapes, rising
+from .tables import Feed
+
+SAME_STOP_DEGREES, SAME_TIME_SECONDS = 0.0005, 31
+
+
+def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> Timetable:
+    """`stops` are those with a position; calls at any other are left out."""
+    calls = schedule.calls[schedule.calls.trip.isin(starts.trip) & schedule.calls.stop_id.isin(stops.index)]
+    numbers, timing_of, first_times, timings = _timings(calls, stops)
+    starts = starts[starts.trip.isin(numbers)]
+    rows, routes = np.searchsorted(numbers, starts.trip), schedule.routes.reset_index()
+    # Where a trip's first stop was left out, or has no time, it starts at another moment.
+    late = first_times - schedule.calls.groupby("trip").departure.first().reindex(numbers).to_numpy()
+    trips = schedule.trips.iloc[numbers].reset_index()
+    shapes = read_shapes(schedule.feed, set(trips.shape_id))
+    seconds = np.maximum(starts.seconds + np.nan_to_num(late)[rows], 0).round()
+    whole = Timetable(
+        routes=Routes.of(
+            routes.rename(
+                columns={"route_short_name": "short_name", "route_long_name": "long_name", "route_color": "colour"}
+            )
+        ),
+        stops=FeedStops.of(stops.reset_index()),
+        trips=Trips.of(
+            trips.assign(
+                headsign=trips.trip_headsign,
+                timing=timing_of,
+                direction_id=trips.direction_id.str.removesuffix(".0").where(lambda text: text.isin(["0", "1"]), ""),
+                shape_id=trips.shape_id.where(trips.shape_id.isin(shapes), ""),
+            )
+        ),
+        timings=timings,
+        departures=Departures.of(starts.assign(trip=rows, seconds=seconds.to_numpy())),
+        shapes=shapes,
+        transfers=_transfers(schedule.feed, stops),
+    )
+    return whole.only(whole.departures)
+
+
+def _timings(calls: pd.DataFrame, stops: pd.DataFrame) -> tuple[Ints, list[int], Floats, list[Timing]]:
+    """The usable trips; each one's timing and first departure; and the timings."""
+    numbers, bounds, counts = np.unique(calls.trip.to_numpy(), return_index=True, return_counts=True)
+    stop_rows = stops.index.get_indexer(calls.stop_id.cat.categories)[calls.stop_id.cat.codes]
+    offsets = calls.groupby("trip").departure.transform("first").to_numpy()
+    times = (calls[column].to_numpy() - offsets for column in ("arrival", "departure"))
+    values = np.column_stack(
+        [stop_rows, *times, *(calls[name] for name in ("sequence", "pickup", "drop_off", "exact"))]
+    )
+    usable = (counts > 1) & ~np.isnan(offsets[bounds])
+    stop_ids, positions = stops.index.to_numpy(object), stops[["lon", "lat"]].to_numpy()
+    known: dict[bytes, int] = {}
+    timing_of, timings, leads = [], list[Timing](), []
+    for first, count in zip(bounds[usable].tolist(), counts[usable].tolist(), strict=True):
+        own = values[first : first + count]
+        timing_of.append(known.setdefault(own.tobytes(), len(timings)))
+        if timing_of[-1] == len(timings):
+            timing, lead = _timing(own, stop_ids, positions)
+            timings.append(timing)
+            leads.append(lead)
+    return numbers[usable], timing_of, offsets[bounds[usable]] + np.array(leads)[np.array(timing_of, int)], timings
+
+
+def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[Timing, float]:
+    """Then the seconds, 0 or less, from its first given time to its first departure."""
+    rows, (sequence, pickup, drop_off, exact) = values[:, 0].astype(int), values[:, 3:].astype(int).T
+    arrivals, departures = rising(values[:, 1:3].ravel()).reshape(-1, 2).T
+    given = ~np.isnan(departures)
+    # A feed must have times at both ends.
+    if not (given[0] and given[-1]):
+        along = np.append(0, np.cumsum(rough_metres(positions[rows[:-1]], positions[rows[1:]]) + 1.0))
+        filled = fill_times(departures, along)
+        filled = (filled + (departures - filled)[given][0]).round()
+        ends = [end for end in (0, -1) if not given[end]]
+        arrivals[ends] = departures[ends] = filled[ends]
+    return Timing(
+        stop_ids=stop_ids[rows].tolist(),
+        sequence=sequence.tolist() if (np.diff(sequence) > 0).all() else list(range(1, len(rows) + 1)),
+        arrivals=arrivals - departures[0],
+        departures=departures - departures[0],
+        pickup=pickup.tolist(),
+        drop_off=drop_off.tolist(),
+        exact=((exact > 0) & given).tolist(),
+    ), float(departures[0])
+
+
+def _transfers(feed: Feed, stops: pd.DataFrame) -> TransferRules:
+    rows = feed.tables["transfers"]
+    kinds, seconds = (feed.numbers("transfers", rows, name) for name in ("transfer_type", "min_transfer_time"))
+    table = rows.astype(str).assign(transfer_type=np.nan_to_num(kinds), min_transfer_time=seconds)
+    stops_in = {parent: list(own) for parent, own in stops.groupby("parent").groups.items() if parent}
+    # A row for a stop itself outranks one for its station.
+    table = table.iloc[
+        np.argsort(table[["from_stop_id", "to_stop_id"]].isin(list(stops_in)).sum(axis=1), kind="stable")
+    ]
+    for column in ("from_stop_id", "to_stop_id"):
+        table = table.assign(**{column: [stops_in.get(stop_id, [stop_id]) for stop_id in table[column]]}).explode(
+            column
+        )
+    return TransferRules.of(table.drop_duplicates([name for name in TransferRules.names() if name.endswith("_id")]))
+
+
+def trips_also_in(first: Timetable, second: Timetable) -> set[str]:
+    """The second's trips whose every run the first has: by one mode, between the same places, at the same times."""
+
+    def runs(timetable: Timetable) -> Floats:
+        """In units such that two listings of one run are under 1 apart."""
+        stops, routes = timetable.stops, timetable.routes
+        position = dict(zip(stops.stop_id, np.column_stack([stops.lon, stops.lat]) / SAME_STOP_DEGREES, strict=True))
+        places = np.array(
+            [
+                [
+                    *position[one.stop_ids[0]],
+                    *position[one.stop_ids[len(one.stop_ids) // 2]],
+                    *position[one.stop_ids[-1]],
+                ]
+                for one in timetable.timings
+            ]
+        )
+        starts, is_bus = timetable.departures.seconds, timetable.runs_on(routes.route_id[routes.mode == "bus"])
+        times = np.column_stack([starts, starts + timetable.run_seconds]) / SAME_TIME_SECONDS
+        return np.column_stack([places[timetable.trips.timing[timetable.departures.trip]], times, 2 * is_bus])
+
+    if not (first.departures and second.departures):
+        return set()
+    repeated = cKDTree(runs(first)).query(runs(second), p=np.inf)[0] < 1
+    trip_ids = second.trips.trip_id[second.departures.trip]
+    return set(trip_ids[repeated]) - set(trip_ids[~repeated])

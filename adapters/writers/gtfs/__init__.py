@@ -1,1 +1,0 @@
-"""Writing a plan as GTFS."""

@@ -1,0 +1,1 @@
+"""Optimal strategies between places, with the walks at both ends."""

@@ -1,0 +1,332 @@
+"""Costs from door to door, for a block of 16 destinations at once.
+
+A node has two labels. WAITING_AT is the expected cost of waiting there for a bus; ALIGHTING_AT is that of stepping
+off one, and then walking to the destination, waiting, or walking once and waiting. So walks never chain. Labels only
+fall, and their fixed point is the optimum.
+
+At the first stop a rider either turns up, and waits half a headway, or times the trip, which costs a fixed time and a
+small part of the headway. The second has its own best set of lines, and its own label, TIMED_AT.
+"""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..._jit.bundle import Bundle
+from ..._jit.decorators import helper, inline
+from ..._jit.simd import (
+    WIDTH,
+    add,
+    divide,
+    least,
+    less,
+    multiply,
+    read,
+    simd_array,
+    spread,
+    subtract,
+    total,
+    where,
+    write,
+)
+from ...arrays import Floats, Ints
+from ...problem.instance import Instance
+from ...problem.limits import LOSS_MINUTES
+from ...problem.model import Model
+from ...problem.places import TRANSFER_WALK_MINUTES
+from ..pattern_table import LOSING, UNSERVED, PatternTable
+from ..sampling import (
+    NOW,
+    Sample,
+    add_costs,
+    by_origin,
+    gather,
+    keep,
+    make_sample,
+    order_destinations,
+    sum_service,
+    total_cost,
+    will_pass,
+)
+from ..strategies.labels import BARRED, SETTLED_MINUTES, write_offsets
+
+# With half the headway, this is within half a minute of the waits in the UK's TAG unit M3.2.
+TIMING_MINUTES, TIMED_HEADWAY_SHARE = 7.2, 0.138
+# A trip's cost starts to level off at this share of the cost at which it is hopeless.
+KNEE_SHARE = 1 / 3
+# Service at a node matters most to the places that are no more than this much nearer to another.
+HOME_MINUTES = 2.0
+WAITING_AT, ALIGHTING_AT, TIMED_AT = range(3)
+FREQUENCY, WEIGHTED, EGRESS, FIRST_STOP, TIMED_FREQUENCY, PRESENT, DEPARTED, TIMED_DEPARTED, NEXT_NODE = range(9)
+TRIPS, ON_FOOT_COST, TODAY = range(3)
+BOARDS, BOARDS_TIMED, STAYS, STAYS_AFTER_JOIN = range(4)
+NO_RECORD = -1
+
+
+class WalkLists(Bundle):
+    """The walks from each start lie from `first[start]` up to `first[start + 1]`."""
+
+    first: Ints
+    node: Ints
+    cost: Floats
+
+
+class DoorToDoor(Bundle):
+    """The model's workspace."""
+
+    sample: Sample
+    pairs: Floats
+    """TRIPS, ON_FOOT_COST and the cost TODAY, each by destination and then origin."""
+    access: WalkLists
+    """From places, shortest first."""
+    transfers: WalkLists
+    labels: Floats
+    """By block: WAITING_AT, ALIGHTING_AT and TIMED_AT for each node."""
+    costs: Floats
+    """By block and origin: a trip's cost before it is levelled off, up to just over the hopeless."""
+    sheets: Floats
+    """Lanes for each node, by the names from FREQUENCY to NEXT_NODE."""
+    origins: Floats
+    """A block's part of `pairs`."""
+    offsets: Floats
+    choices: Ints
+    """By row and call: lanes, by the names from BOARDS to STAYS_AFTER_JOIN."""
+    boarding_cost: Floats
+    """By row and call, while loading."""
+    node_service: Ints
+    wait_weight: float
+    walk_weight: float
+    timing_cost: float
+    boarding_minutes: float
+    knee_minutes: float
+    hopeless_minutes: float
+    loss_minutes: float
+
+
+def _walk_lists(minutes: Floats, weight: float) -> WalkLists:
+    starts, nodes = np.nonzero(np.isfinite(minutes))
+    order = np.lexsort((minutes[starts, nodes], starts))
+    return WalkLists(
+        first=np.searchsorted(starts, np.arange(len(minutes) + 1)).astype(np.uint32),
+        node=nodes[order].astype(np.uint16),
+        cost=(weight * minutes[starts, nodes][order]).astype(np.float32),
+    )
+
+
+def prepare(instance: Instance, model: Model, table: PatternTable) -> DoorToDoor:
+    places = instance.places
+    assert places is not None
+    nodes, size, sample = instance.size, len(places.trips_per_hour), make_sample(places.trips_per_hour)
+    walks = np.full((nodes, nodes), inf, np.float32)
+    for hop, minutes in instance.walk_minutes.items():
+        walks[hop] = minutes if minutes <= TRANSFER_WALK_MINUTES else inf
+    on_foot = np.minimum(model.walk_weight * places.walk_minutes, model.unserved_minutes + 1)
+    blocks = len(sample.order) // WIDTH
+    return DoorToDoor(
+        sample=sample,
+        pairs=np.array([places.trips_per_hour.T, on_foot.T, np.full((size, size), BARRED)], np.float32, order="C"),
+        access=_walk_lists(places.access_minutes, model.walk_weight),
+        transfers=_walk_lists(walks, model.walk_weight),
+        labels=simd_array(blocks, TIMED_AT + 1, nodes),
+        costs=simd_array(blocks, size),
+        sheets=simd_array(NEXT_NODE + 1, nodes),
+        origins=simd_array(TODAY + 1, size),
+        offsets=np.zeros((*table.stops.shape, 2), np.float32),
+        choices=np.zeros((*table.stops.shape, STAYS_AFTER_JOIN + 1), np.uint16),
+        boarding_cost=simd_array(*table.stops.shape),
+        node_service=np.zeros(nodes, np.int64),
+        wait_weight=model.wait_weight,
+        walk_weight=model.walk_weight,
+        timing_cost=TIMING_MINUTES * model.wait_weight,
+        boarding_minutes=model.transfer_minutes,
+        knee_minutes=KNEE_SHARE * model.unserved_minutes,
+        hopeless_minutes=model.unserved_minutes,
+        loss_minutes=LOSS_MINUTES,
+    )
+
+
+def compare_with(work: DoorToDoor, costs_today: Floats) -> None:
+    """From now on, each score counts the trips that lose against these costs from `trip_costs`."""
+    work.pairs[TODAY] = costs_today.T
+
+
+@inline
+def joined_row(table: PatternTable, row: int) -> int:
+    """The row on which passengers may stay aboard, or -1."""
+    after = int(table.next_row[row])
+    joined = after >= 0 and table.size[row] > 0 and table.size[after] > 0
+    return after if joined and (after == row or (table.timetabled[row] and table.timetabled[after])) else -1
+
+
+@inline
+def _staying_on(work: DoorToDoor, table: PatternTable, alighting: Floats, row: int, record: bool) -> Any:
+    """The best label on the row that follows, plus the clock there. Nobody rides through two joins."""
+    onward, after = spread(BARRED), joined_row(table, row)
+    if after < 0:
+        return onward
+    for call in range(table.size[after] - 1, -1, -1):
+        here = add(read(alighting, table.stops[after, call]), spread(work.offsets[after, call, 1]))
+        if record:
+            work.choices[after, call, STAYS_AFTER_JOIN] = less(onward, here)
+        onward = least(here, onward)
+    return add(onward, spread(table.clock[row, table.size[row] - 1] + table.dwell[row]))
+
+
+@helper
+def sum_boardings(work: DoorToDoor, table: PatternTable, waiting: Floats, alighting: Floats, record: int) -> None:
+    """Add each boarding that beats its node's label to the node's Σf and Σf·cost. `record` names the choice to note."""
+    frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
+    for row in range(len(table.size)):
+        frequency, stops, offsets = spread(table.frequency[row]), table.stops[row], work.offsets[row]
+        onward = _staying_on(work, table, alighting, row, record != NO_RECORD)
+        for step in range(table.size[row]):
+            call = np.uint64(table.size[row] - 1 - step)
+            node = stops[call]
+            cost = add(onward, spread(offsets[call, 0]))
+            boards, summed, weight = less(cost, read(waiting, node)), read(frequencies, node), read(weighted, node)
+            write(frequencies, node, where(boards, add(summed, frequency), summed))
+            write(weighted, node, where(boards, add(weight, multiply(frequency, cost)), weight))
+            here = add(read(alighting, node), spread(offsets[call, 1]))
+            if record != NO_RECORD:
+                work.choices[row, call, record], work.choices[row, call, STAYS] = boards, less(onward, here)
+                write(work.boarding_cost[row], call, cost)
+            onward = least(here, onward)
+
+
+@helper
+def _lower(work: DoorToDoor, labels: Floats, headway_share: float, clear: bool) -> bool:
+    """Lower each label by its sums, and say whether any fell. The sums are cleared if one did, or if asked."""
+    frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
+    wait, margin, fell = spread(60 * headway_share * work.wait_weight), spread(SETTLED_MINUTES), 0
+    for node in range(len(labels)):
+        old = read(labels, node)
+        new = least(divide(add(wait, read(weighted, node)), read(frequencies, node)), old)
+        fell |= less(add(new, margin), old)
+        write(labels, node, new)
+    if fell or clear:
+        clear_sums(work)
+    return fell != 0
+
+
+@inline
+def clear_sums(work: DoorToDoor) -> None:
+    frequencies, weighted, zero = work.sheets[FREQUENCY], work.sheets[WEIGHTED], spread(0.0)
+    for node in range(len(frequencies)):
+        write(frequencies, node, zero)
+        write(weighted, node, zero)
+
+
+@inline
+def _best_walk(walks: WalkLists, start: int, labels: Floats, best: Any) -> Any:
+    walk, end = walks.first[start], walks.first[start + 1]
+    while walk < end:
+        best = least(add(read(labels, walks.node[np.uint64(walk)]), spread(walks.cost[np.uint64(walk)])), best)
+        walk += 1
+    return best
+
+
+@helper
+def seed_egress(work: DoorToDoor, block: int, egress: Floats) -> None:
+    """The walk from each node to each of the block's destinations."""
+    for node in range(len(egress)):
+        write(egress, node, spread(work.hopeless_minutes + 1.0))
+    for lane in range(WIDTH):
+        place = work.sample.order[block * WIDTH + lane]
+        for walk in range(work.access.first[place], work.access.first[place + 1] if place >= 0 else 0):
+            egress[work.access.node[walk], lane] = min(work.access.cost[walk], work.hopeless_minutes + 1.0)
+
+
+@helper
+def first_stop_costs(work: DoorToDoor, block: int) -> None:
+    waiting, timed, timing = work.labels[block, WAITING_AT], work.labels[block, TIMED_AT], spread(work.timing_cost)
+    for node in range(len(waiting)):
+        write(work.sheets[FIRST_STOP], node, least(add(read(timed, node), timing), read(waiting, node)))
+
+
+@helper
+def _label_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
+    waiting, alighting, timed = (
+        work.labels[block, WAITING_AT],
+        work.labels[block, ALIGHTING_AT],
+        work.labels[block, TIMED_AT],
+    )
+    seed_egress(work, block, alighting)
+    for node in range(len(waiting)):
+        write(waiting, node, spread(work.hopeless_minutes + 1.0))
+        write(timed, node, spread(work.hopeless_minutes + 1.0))
+    sum_boardings(work, table, waiting, alighting, NO_RECORD)
+    while _lower(work, waiting, 0.5, False):
+        for node in range(len(waiting)):
+            staying = least(read(waiting, node), read(alighting, node))
+            write(alighting, node, _best_walk(work.transfers, node, waiting, staying))
+        sum_boardings(work, table, waiting, alighting, NO_RECORD)
+    # Who times a trip takes some of the same lines, so their sums are a start.
+    while _lower(work, timed, TIMED_HEADWAY_SHARE, True):
+        sum_boardings(work, table, timed, alighting, NO_RECORD)
+
+
+@helper
+def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
+    """Find a block's costs, and add its hopeless and its losing trips to the totals."""
+    _label_block(work, table, block)
+    first_stop_costs(work, block)
+    for part in range(TODAY + 1):
+        gather(work.sample, block, work.pairs[part], work.origins[part])
+    zero, knee, hopeless = spread(0.0), spread(work.knee_minutes), spread(work.hopeless_minutes)
+    span = max(work.hopeless_minutes - work.knee_minutes, 1e-3)
+    costs, by_lane = work.costs[block], work.sheets[PRESENT]
+    # float32 sums are kept short, and added up in float64.
+    for first in range(0, len(costs), 32):
+        summed = lost = losing = zero
+        for origin in range(first, min(first + 32, len(costs))):
+            trips = read(work.origins[TRIPS], origin)
+            cost = _best_walk(work.access, origin, work.sheets[FIRST_STOP], read(work.origins[ON_FOOT_COST], origin))
+            write(costs, origin, cost)
+            lost = add(lost, where(less(hopeless, cost), trips, zero))
+            cost = least(cost, hopeless)
+            bearable = add(read(work.origins[TODAY], origin), spread(work.loss_minutes))
+            losing = add(losing, where(less(bearable, cost), trips, zero))
+            # Past the knee a minute counts for (1 - x)², where x runs to 1 at the hopeless.
+            beyond = subtract(cost, least(cost, knee))
+            x = multiply(beyond, spread(1 / span))
+            relief = multiply(multiply(beyond, x), subtract(spread(1.0), multiply(x, spread(1 / 3))))
+            summed = add(summed, multiply(trips, subtract(cost, relief)))
+        table.totals[UNSERVED] += total(lost)
+        table.totals[LOSING] += total(losing)
+        write(by_lane, 0, summed)
+        add_costs(work.sample, block, by_lane[0], first == 0)
+
+
+@helper
+def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
+    """Passenger cost, or infinity once a sample of destinations says that it will pass `cutoff`."""
+    write_offsets(table, work.offsets, work.boarding_minutes)
+    sum_service(table, work.node_service)
+    access, service = work.access, work.sample.service[NOW]
+    for place in range(len(service)):
+        service[place] = 0
+        for walk in range(access.first[place], access.first[place + 1]):
+            if access.cost[walk] <= access.cost[access.first[place]] + HOME_MINUTES * work.walk_weight:
+                service[place] += work.node_service[access.node[walk]]
+    changed = order_destinations(work.sample, cutoff < inf)
+    table.totals[UNSERVED] = table.totals[LOSING] = 0.0
+    for block in range(len(work.labels)):
+        _score_block(work, table, block)
+        if will_pass(work.sample, changed, (block + 1) * WIDTH, cutoff):
+            return inf
+    return total_cost(work.sample)
+
+
+@helper
+def settle(work: DoorToDoor, table: PatternTable, accepted: bool) -> None:
+    if accepted:
+        keep(work.sample)
+
+
+def trip_costs(work: DoorToDoor) -> tuple[Floats, Floats]:
+    """Before they are levelled off."""
+    costs = by_origin(work.sample, work.costs)
+    return np.minimum(costs, work.hopeless_minutes), (costs > work.hopeless_minutes).astype(float)

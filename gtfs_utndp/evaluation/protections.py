@@ -1,0 +1,71 @@
+"""How much of what today's riders have a network keeps. This is the plain statement; the search has its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from ..arrays import Floats
+from ..problem.catchments import FREQUENT_BUSES_PER_HOUR, Catchments
+from ..problem.network import Network
+from .measures import Evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What today's network gives, stop by stop."""
+
+    catchments: Catchments
+    boardings: Floats
+    """By stop: the share of the bus boardings."""
+    people: tuple[float, float]
+    """Near a stop, and near frequent service."""
+    trip_costs: Floats | None
+    """From door to door."""
+
+    def kept_percent(self, network: Network, *, drawn: bool = True) -> tuple[float, float, float]:
+        """Of today's boardings, people near a stop, and people near frequent service."""
+        served, frequent = _service(self.catchments, network, drawn=drawn)
+        riders = 100 * float(self.boardings @ (served @ self.catchments.stops_near > 0))
+        near, often = (
+            100 * _people(self.catchments, stops) / today if today else inf
+            for stops, today in zip((served, frequent), self.people, strict=True)
+        )
+        return riders, near, often
+
+
+def baseline_of(catchments: Catchments, today: Evaluation, trip_costs: Floats | None) -> Baseline:
+    """A stop's boardings are the mean of its modelled share and its share of the departures.
+
+    The model alone would leave unprotected every stop whose riders the matrix lacks.
+    """
+    modelled, departures = np.zeros((2, len(catchments.stop_numbers)))
+    for line, by_pattern in zip(today.network.lines, today.boardings, strict=True):
+        for pattern, by_node in zip(line.patterns if line.mode == "bus" else (), by_pattern, strict=False):
+            calls = [call for call in catchments.calls(line, pattern) if call.boards]
+            departures[catchments.numbers(call.stop_id for call in calls)] += (line.buses_per_hour or 0) * pattern.share
+            for place, trips in enumerate(by_node.tolist()):
+                if stops := catchments.numbers(call.stop_id for call in calls if call.node_call == place):
+                    modelled[stops] += trips / len(stops)
+    shares = [values / values.sum() for values in (modelled, departures) if values.any()]
+    served, frequent = _service(catchments, today.network, drawn=True)
+    people = _people(catchments, served), _people(catchments, frequent)
+    return Baseline(catchments, np.mean(shares, axis=0) if shares else departures, people, trip_costs)
+
+
+def _service(catchments: Catchments, network: Network, *, drawn: bool) -> tuple[Floats, Floats]:
+    """By stop: 1 where anything calls, and 1 where buses can be boarded often."""
+    served, buses_per_hour = np.zeros((2, len(catchments.stop_numbers)))
+    for line in network.lines:
+        for pattern in line.patterns:
+            calls = (catchments.calls if drawn else catchments.likely_calls)(line, pattern)
+            served[catchments.numbers(call.stop_id for call in calls)] = 1
+            boarding = catchments.numbers(call.stop_id for call in calls if call.boards and line.mode == "bus")
+            buses_per_hour[boarding] += (line.buses_per_hour or 0) * pattern.share
+    return served, (buses_per_hour > FREQUENT_BUSES_PER_HOUR).astype(float)
+
+
+def _people(catchments: Catchments, stops: Floats) -> float:
+    return float(catchments.people @ (stops @ catchments.people_near > 0))

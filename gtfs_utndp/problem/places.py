@@ -1,0 +1,46 @@
+"""Where people are, for the door-to-door model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+
+# The longest walks, in minutes: to or from a stop, between two rides, and all the way.
+ACCESS_MINUTES, TRANSFER_WALK_MINUTES, WHOLE_WALK_MINUTES = 20.0, 10.0, 30.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Places:
+    """Each stands for the people round it, and its walks are their means. A walk that is too long is infinite."""
+
+    trips_per_hour: Floats
+    """By origin and destination. Trips within a place count."""
+    access_minutes: Floats
+    """By place and node."""
+    walk_minutes: Floats
+    """By origin and destination."""
+    node_trips: Floats | None = None
+    """The same demand as its instance has it, which shows when that has been changed."""
+
+    def check(self, nodes: int) -> None:
+        size = len(self.trips_per_hour)
+        shapes = [self.trips_per_hour.shape, self.walk_minutes.shape, self.access_minutes.shape]
+        figures = (self.trips_per_hour, self.walk_minutes, self.access_minutes)
+        sound = all((values >= 0).all() for values in figures) and np.isfinite(self.trips_per_hour).all()
+        if shapes != [(size, size), (size, size), (size, nodes)] or not sound:
+            raise InputError("The places do not fit the nodes, or have a walk or a number of trips under 0.")
+
+    def following(self, node_trips: Floats) -> Places | None:
+        """The places for an instance with this demand: scaled with it, or none if it has another pattern."""
+        if self.node_trips is None:
+            return replace(self, node_trips=node_trips)
+        if node_trips.shape != self.node_trips.shape:
+            return None
+        scale = node_trips.sum() / self.node_trips.sum() if self.node_trips.any() else 1.0
+        if not np.allclose(node_trips, scale * self.node_trips, rtol=1e-6, atol=0):
+            return None
+        return replace(self, trips_per_hour=scale * self.trips_per_hour, node_trips=node_trips)

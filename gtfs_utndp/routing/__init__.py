@@ -1,0 +1,1 @@
+"""Routing over a real timetable. It shares nothing with the passenger models, so that it can judge their plans."""

@@ -1,0 +1,128 @@
+"""Who is near a candidate's stops.
+
+A designed line is taken to call at its links' likely stops. Putting it on the streets is too slow for the hot loop,
+so the difference is measured now and then, and carried as a bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from .._jit.bundle import Bundle
+from .._jit.decorators import helper, inline
+from ..arrays import Flags, Floats, Ints
+from ..assignment.pattern_table import PatternTable
+from ..evaluation.protections import Baseline
+from ..problem.catchments import FREQUENT_BUSES_PER_HOUR
+from ..problem.network import Line
+from .graph import Graph
+
+RIDERS, NEAR_STOP, NEAR_FREQUENT = range(3)
+SERVED, BOARDED, LAST_ROW = range(3)
+
+
+class Lists(Bundle):
+    """List n lies in `items` from `first[n]` up to `first[n + 1]`."""
+
+    first: Ints
+    items: Ints
+
+
+class Coverage(Bundle):
+    """The catchments, as the kernels see them. All are empty where no rule needs them."""
+
+    row_stops: Lists
+    """Two lists for each of today's rows: the stops called at, and those at which a bus can be boarded."""
+    link_stops: Lists
+    """By node and exit."""
+    exit_to: Ints
+    exits: int
+    stops_near: Lists
+    people_near: Lists
+    boardings: Floats
+    people: Floats
+    today: Floats
+    """RIDERS, NEAR_STOP and NEAR_FREQUENT."""
+    bias: Floats
+    """Likewise: the points by which the likely stops flatter a plan."""
+
+
+def _lists(lists: Sequence[Sequence[int]]) -> Lists:
+    first = np.cumsum([0, *map(len, lists)]).astype(np.int64)
+    return Lists(first, np.array([item for items in lists for item in items], np.uint32))
+
+
+def _rows_of(matrix: csr_array) -> Lists:
+    return Lists(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32))
+
+
+def make_coverage(baseline: Baseline | None, graph: Graph, lines: Sequence[Line]) -> Coverage:
+    """`lines` are those of the table's first rows."""
+    exits, none = graph.neighbours.shape[1], _lists([])
+    if baseline is None:
+        return Coverage(
+            none, none, graph.exit_to, exits, none, none, np.zeros(0), np.zeros(0), np.zeros(3), np.zeros(3)
+        )
+    catchments, by_row = baseline.catchments, []
+    for line in lines:
+        for calls in (catchments.likely_calls(line, pattern) for pattern in line.patterns):
+            by_row.append(catchments.numbers(call.stop_id for call in calls))
+            by_row.append(catchments.numbers(call.stop_id for call in calls if call.boards and line.mode == "bus"))
+    hops = [(node, end) for node, ends in enumerate(graph.neighbours.tolist()) for end in ends]
+    return Coverage(
+        row_stops=_lists(by_row),
+        link_stops=_lists([catchments.numbers(catchments.link_stops.get(hop, ())) for hop in hops]),
+        exit_to=graph.exit_to,
+        exits=exits,
+        stops_near=_rows_of(catchments.stops_near),
+        people_near=_rows_of(catchments.people_near),
+        boardings=np.array(baseline.boardings, float),
+        people=np.array(catchments.people, float),
+        today=np.array([1.0, *baseline.people]),
+        bias=np.zeros(3),
+    )
+
+
+@inline
+def _span(lists: Lists, number: int) -> slice:
+    return slice(lists.first[number], lists.first[number + 1])
+
+
+@helper
+def sum_stop_service(coverage: Coverage, table: PatternTable, first_designed_row: int, service: Floats) -> None:
+    """By stop: whether it is SERVED, and the buses an hour that can be BOARDED."""
+    service.fill(0.0)
+    for row in range(first_designed_row):
+        if table.frequency[row] > 0:
+            for stop in coverage.row_stops.items[_span(coverage.row_stops, 2 * row)]:
+                service[SERVED, stop] = 1.0
+            for stop in coverage.row_stops.items[_span(coverage.row_stops, 2 * row + 1)]:
+                service[BOARDED, stop] += table.frequency[row]
+    for row in range(first_designed_row, len(table.size)):
+        for call in range(table.size[row] - 1):
+            node = np.int64(table.stops[row, call])
+            link = node * coverage.exits + coverage.exit_to[node, table.stops[row, call + 1]]
+            for stop in coverage.link_stops.items[_span(coverage.link_stops, link)]:
+                service[BOARDED, stop] += table.frequency[row] * (service[LAST_ROW, stop] != row + 1)
+                service[SERVED, stop], service[LAST_ROW, stop] = 1.0, row + 1
+
+
+@helper
+def kept_percent(coverage: Coverage, service: Floats, reached: Flags, measure: int) -> float:
+    """Of today's figure, after `sum_stop_service`."""
+    near, weights = coverage.people_near, coverage.people
+    if measure == RIDERS:
+        near, weights = coverage.stops_near, coverage.boardings
+    reached.fill(False)
+    for stop in range(len(coverage.boardings)):
+        if service[BOARDED, stop] > FREQUENT_BUSES_PER_HOUR if measure == NEAR_FREQUENT else service[SERVED, stop] > 0:
+            for point in near.items[_span(near, stop)]:
+                reached[point] = True
+    kept = 0.0
+    for point in range(len(weights)):
+        kept += weights[point] * reached[point]
+    return float(100 * kept / coverage.today[measure] - coverage.bias[measure]) if coverage.today[measure] else inf
