@@ -1,20 +1,25 @@
-"""Build, solve and export one real city, and check the plan from outside. Outputs go to out/NAME."""
+"""Build and plan one real city, into out/NAME. `judge_cities.py` then checks the plans from outside."""
 
 from __future__ import annotations
 
 import argparse
+import json
 from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
-from gtfs_utndp import MaxRuntime, Network, evaluate, solve
-from gtfs_utndp.adapters import City, FeedSettings, Plan, build_city, read_network, write_gtfs, write_outputs
+from gtfs_utndp import MaxRuntime, solve
+from gtfs_utndp.adapters import (
+    FeedSettings,
+    build_city,
+    load_city,
+    write_city,
+)
+from gtfs_utndp.adapters.plan.findings import summary_of
+from gtfs_utndp.adapters.plan.layers import MappedPlan
+from gtfs_utndp.adapters.storage.output_folder import plan_writers, result_writers, write_files
+from gtfs_utndp.search.params import default_stop
 from harness import ROOT, peak_megabytes, row, shared
-
-# isort: split
-from judges import bus_hours, notices
 
 
 def _files(city: str, more: dict[str, Any], **names: str) -> Callable[[], dict[str, Any]]:
@@ -68,42 +73,33 @@ CITIES = {
 }
 
 
-def street_time_ratio(city: City, network: Network) -> float:
-    """The designed lines' time on the streets that they are drawn on, over the time that the search gave them."""
-    graph, router, sums = city.street_graph, city.street_router, np.zeros(2)
-    for line in (line for line in network.lines if not line.from_feed):
-        for pattern in line.patterns:
-            arcs = [arc for states in router.best_legs(pattern.nodes) for arc in graph.arcs(states)]
-            sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
-    return float(sums[0] / sums[1]) if sums.any() else np.nan
-
-
-def main(name: str, seconds: float) -> None:
-    began = perf_counter()
-    city = build_city(**CITIES[name]())
-    row("build", f"{perf_counter() - began:.0f} s", f"{peak_megabytes():.0f} MB", city.figures())
-    result, folder = solve(city.instance, stop=MaxRuntime(seconds)), ROOT / "out" / name
-    write_outputs(city, result, folder)
-    print(Plan(city, result).summary())
-    row(
-        "peak memory", f"{peak_megabytes():.0f} MB", "report", f"{(folder / 'report.html').stat().st_size / 1e6:.1f} MB"
-    )
-    row("street time over link time", f"{street_time_ratio(city, result.best.network):.3f}")
-    write_gtfs(city, result, folder / "timetable.zip", FeedSettings(timetable=True))
-    for feed in (folder / "gtfs.zip", folder / "timetable.zip"):
-        again = evaluate(city.instance, read_network(city, feed)).passenger_cost / result.best.passenger_cost
-        hours = bus_hours(feed) / city.about.hours / city.about.feed_running_hours
+def main(name: str, seconds: float | None, seeds: list[int]) -> None:
+    began, folder = perf_counter(), ROOT / "out" / name
+    write_city(built := build_city(**CITIES[name]()), folder / "city.gpkg")
+    row("build", f"{perf_counter() - began:.0f} s", f"{peak_megabytes():.0f} MB", built.figures())
+    city = load_city(folder / "city.gpkg")
+    for seed in seeds:
+        result = solve(city.instance, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
+        plan, began = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
+        check = plan.check
         row(
-            feed.name,
-            f"read back {100 * (again - 1):+.2f}%",
-            f"bus-hours {100 * (hours - 1):+.1f}%",
-            f"notices {sorted(notices(feed))}",
+            "seed",
+            seed,
+            "check",
+            f"{perf_counter() - began:.0f} s",
+            f"default search {default_stop(city.instance, 'hybrid')}",
         )
+        target = folder / f"seed{seed}"
+        write_files(target, result_writers(plan, target, {}) | plan_writers(plan, {}), city.inputs)
+        (target / "check.json").write_text(json.dumps(check))
+        print(summary_of(plan), flush=True)
+    row("peak memory", f"{peak_megabytes():.0f} MB")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("city", choices=CITIES)
-    parser.add_argument("--seconds", type=float, default=180)
+    parser.add_argument("--seconds", type=float, help="Default: the product's own.")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
     arguments = parser.parse_args()
-    main(arguments.city, arguments.seconds)
+    main(arguments.city, arguments.seconds, arguments.seeds)

@@ -78,6 +78,24 @@ def main() -> None:
             compare(
                 f"strategies {'with' if with_loads else 'without'} loads, {name}, against AequilibraE", ours, theirs
             )
+    for name, instance in (
+        ("Northern Kentucky", kentucky),
+        ("Singapore", build_city(**CITIES["singapore"]()).instance),
+    ):
+        for with_loads in (True, False):
+            ours, between_nodes = (
+                seconds_each(
+                    scoring(instance, instance.today, Model.default(instance, name=model), with_loads=with_loads)
+                )
+                for model in ("door-to-door", "strategies")
+            )
+            title = f"door-to-door {'with' if with_loads else 'without'} loads, {name}, against strategies"
+            row(
+                title,
+                f"{ours * 1e3:.1f} ms",
+                f"{between_nodes * 1e3:.1f} ms",
+                f"{ours / between_nodes:.2f} of its time",
+            )
 
 
 if __name__ == "__main__":
