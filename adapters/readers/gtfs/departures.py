@@ -99,6 +99,8 @@ class Schedule:
         # Within one service, two such runs are two buses.
         runs["copy"] = runs.groupby(["service", "mark", "seconds"]).cumcount()
         repeats = runs[runs.duplicated(["mark", "seconds", "copy"])]
+        # A service that repeats just one run is as likely to be adding a school bus.
+        repeats = repeats[repeats.service.duplicated(keep=False)]
         self.starts = self.starts.drop(repeats.index)
         name = self.feed.path.name
         if len(repeats):
