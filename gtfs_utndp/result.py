@@ -44,6 +44,8 @@ def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
     rows = [
         (label, *(format(column[key], finer.get(key, style)) for column in columns)) for label, key, style in _MEASURES
     ]
+    if all(column["riders"] is not None for column in columns):
+        rows.insert(0, ("Riders an hour", *(f"{column['riders']:,.0f}" for column in columns)))
     return [*rows, ("Lines", *(str(len(evaluation.network.changeable)) for evaluation in scored))]
 
 
@@ -84,6 +86,8 @@ class Result:
     by_minutes: bool
     """The operator's cost on the front is route minutes, and not buses."""
     params: SearchParams
+    coverage_curve: tuple[Evaluation, ...] = ()
+    """For a range of `keep_coverage_percent`: the best network at each level, from the least coverage up."""
 
     @property
     def operator_cost_name(self) -> str:
@@ -105,7 +109,7 @@ class Result:
         if not fitting:
             least = min(point.fleet for point in self.front)
             raise InputError(f"No network on the front runs with {fleet} buses: the least is {least}.")
-        return min(fitting, key=lambda point: point.passenger_cost)
+        return min(fitting, key=lambda point: point._objective)
 
     def headline(self) -> str:
         """The answer in a sentence or two."""
@@ -121,6 +125,10 @@ class Result:
             f"{'falls' if gain >= 0 else 'rises'} by {abs(gain):.1f}%, "
             f"from {today.mean_cost:.1f} to {best.mean_cost:.1f} minutes a trip."
         )
+        if best.model.objective == "riders" and best.riders and today.riders:
+            more = 100 * (best.riders / today.riders - 1)
+            way = "more" if more >= 0 else "fewer"
+            return f"{text} That is for today's riders; the model expects {abs(more):.1f}% {way}."
         if self.frequencies_alone is None:
             return text
         alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
@@ -134,7 +142,12 @@ class Result:
         Returns:
             The headline, today beside the plan, and the limits, as plain text.
         """
-        parts = self.headline(), side_by_side(self.today, self.best), "\n".join(self.describe_protections())
+        parts = (
+            self.headline(),
+            side_by_side(self.today, self.best),
+            "\n".join(self.describe_protections()),
+            self.describe_curve(),
+        )
         return "\n\n".join(filter(None, [*parts, self.describe_search()]))
 
     def describe_protections(self) -> list[str]:
@@ -145,6 +158,19 @@ class Result:
             f"--{name}: {describe_protection(self.best, self.limits, name)}.{verdict(name)}"
             for name in self.limits.protections
         ]
+
+    def curve_points(self) -> tuple[str, list[tuple[float, float]]]:
+        """What coverage is set against, and each network's coverage and figure."""
+        points = [(one._protected["keep-coverage"], one.riders or one.mean_cost) for one in self.coverage_curve]
+        return "Riders an hour" if self.best.riders else "Mean cost, min", points
+
+    def describe_curve(self) -> str:
+        name, points = self.curve_points()
+        rows = [
+            (f"{coverage:.1f}", f"{figure:,.1f}", "the plan" * (one.network == self.best.network))
+            for (coverage, figure), one in zip(points, self.coverage_curve, strict=True)
+        ]
+        return format_rows([("Coverage, % of today's", name.rjust(16), ""), *rows]) if rows else ""
 
     def describe_search(self) -> str:
         ending = ", until interrupted" if self.interrupted else ""

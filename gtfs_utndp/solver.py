@@ -7,9 +7,13 @@ from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
+from math import ceil
 from time import perf_counter
 
-from .errors import InputError
+import numpy as np
+
+from .errors import InfeasibleError, InputError
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .problem.feasibility import refuse_impossible
@@ -18,6 +22,7 @@ from .problem.model import Model
 from .problem.network import Network, pooled_buses
 from .problem.rules import Rules
 from .result import Result
+from .search.front import knee, non_dominated
 from .search.hybrid import HybridSearch
 from .search.params import SearchParams, default_stop, usable_cores
 from .search.runs import Found, run, warm_up
@@ -25,7 +30,7 @@ from .search.scheduler import Scheduler
 from .search.search_problem import SearchProblem
 from .search.selection import Selection
 from .search.solution import FrontTarget
-from .search.stopping import MaxRuntime, StoppingCriterion
+from .search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
 
 logger = logging.getLogger(__name__)
@@ -78,8 +83,13 @@ def solve(
     )
     if instance.total_trips == 0:
         raise InputError(
-            f"{instance.name} has no demand to plan for. Build it with --zones and either --od or --gravity."
+            f"{instance.name} has no demand to plan for. Build it with --counts, or with --zones and --od or --gravity."
         )
+    if isinstance(evaluator.rules.keep_coverage_percent, tuple):
+        again = partial(
+            solve, instance, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor
+        )
+        return _along_coverage(again, evaluator, evaluator.rules.keep_coverage_percent, params, start, progress)
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (today and today.feasible):
         refuse_impossible(instance, limits, model)
@@ -120,6 +130,63 @@ def solve(
         limits=limits,
         by_minutes=problem.by_minutes,
         params=params,
+    )
+
+
+def _along_coverage(
+    solve_one: Callable[..., Result],
+    whole: Evaluator,
+    span: tuple[float, float],
+    params: SearchParams,
+    start: Result | Evaluation | Network | None,
+    progress: Callable[[float], None] | None,
+) -> Result:
+    """Share the budget among some levels, from the highest down, so that each starts from a plan that keeps it."""
+    if whole.limits.spans_fleets:
+        raise InputError("Give a range of fleets or of coverage, not both.")
+    levels, results = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist(), list[Result]()
+    stop = params.stop
+    share = (
+        MaxRuntime(stop.seconds / len(levels))
+        if isinstance(stop, MaxRuntime)
+        else MaxIterations(ceil(stop.iterations / len(levels)))
+    )
+
+    def report(done: int, part: float) -> None:
+        if progress:
+            progress((done + part) / len(levels))
+
+    for done, level in enumerate(levels):
+        try:
+            results.append(
+                solve_one(
+                    replace(whole.rules, keep_coverage_percent=level),
+                    stop=share,
+                    start=results[-1] if results else start,
+                    progress=partial(report, done),
+                )
+            )
+        except InfeasibleError as error:
+            if level == levels[-1] and not results:
+                raise
+            logger.warning("No network keeps %.1f%% of today's coverage: %s", level, error)
+        if results and results[-1].interrupted:
+            break
+
+    def costs(result: Result) -> tuple[float, float]:
+        return -result.best._protected["keep-coverage"], result.best._objective
+
+    curve = non_dominated(results, costs)
+    return replace(
+        curve[knee([costs(result) for result in curve])],
+        coverage_curve=tuple(result.best for result in reversed(curve)),
+        rules=whole.rules,
+        limits=whole.limits,
+        params=params,
+        seconds=sum(result.seconds for result in results),
+        candidates=sum(result.candidates for result in results),
+        interrupted=results[-1].interrupted,
+        convergence=(),
     )
 
 

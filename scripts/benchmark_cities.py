@@ -51,6 +51,13 @@ CITIES = {
         gtfs="gtfs_sacrt.zip",
         **_LODES,
     ),
+    "sacramento_counts": _files(
+        "sacramento",
+        {"date": "2024-06-25", "groups": ["low_income", "pct_workers_no_vehicle"]},
+        gtfs="gtfs_sacrt.zip",
+        counts="counts_as_published.csv",
+        **_LODES,
+    ),
     "singapore": _files(
         "singapore",
         {

@@ -95,7 +95,7 @@ def main(name: str, python: str | None) -> None:
             f"street time over link time {street_time_ratio(city, best.network):.3f}",
             f"replaced lines' time over link time {replaced_pace(city, best.network):.3f}",
         )
-        if name == "sacramento":
+        if name.startswith("sacramento"):
             row(plan.name, f"counted boardings over 400 m from service: {counted_boardings_lost(city, feed):.2f}%")
     row("validators' notices", sorted(notices(plans[0] / "gtfs.zip")))
 

@@ -1,4 +1,4 @@
-"""Write the made-up town in data/town: roads, a feed, zones, trips and a plan.toml.
+"""Write the made-up town in data/town: roads, a feed, zones, trips, counts and a plan.toml.
 
     python scripts/make_town.py [FOLDER]
 
@@ -191,6 +191,25 @@ def _zones(town: Town) -> list[dict[str, Any]]:
     return zones
 
 
+def _counts(town: Town) -> Iterator[Sequence[object]]:
+    """A weekday's. Riders go between any two stops of a line, most of all to and from the middle of the town."""
+    rng, calls = random.Random(2), _feed(town)["stop_times"][1:]
+    for route in town.routes:
+        for direction in (0, 1):
+            stops = [str(call[3]) for call in calls if call[0] == f"{route.name}-{direction}"]
+            junctions = [tuple(map(int, stop.rstrip("NESWx").split("_"))) for stop in stops]
+            pulls = [
+                rng.uniform(0.6, 1.4) * math.exp(-math.hypot(column / town.columns - 0.5, row / town.rows - 0.45) * 3)
+                for column, row in junctions
+            ]
+            rides = [
+                [pulls[a] * pulls[b] * 1500 / route.headway_minutes * (2 < b - a < 11) for b in range(len(stops))]
+                for a in range(len(stops))
+            ]
+            for place, stop in enumerate(stops):
+                yield route.name, stop, round(sum(rides[place])), round(sum(row[place] for row in rides))
+
+
 def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
@@ -212,6 +231,7 @@ def write_town(folder: Path, town: Town = SAMPLE) -> None:
         for work in figures
     ]
     _write_csv(folder / "od.csv", [("origin", "destination", "trips"), *trips])
+    _write_csv(folder / "counts.csv", [("route", "stop_id", "boardings", "alightings"), *_counts(town)])
     files = 'osm = "roads.osm.gz"\ngtfs = "gtfs"\nzones = "zones.geojson"\nod = "od.csv"\n'
     settings = files + '\nfleet = "today"\ntime-limit = 10\n'
     (folder / "plan.toml").write_text(settings, "utf-8")

@@ -42,6 +42,17 @@ def town_outputs(town, town_result, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def counted_town():
+    return build_city(**TOWN_FILES, od_scale=10, counts=TOWN / "counts.csv", all_modes=True, places=80)
+
+
+@pytest.fixture(scope="session")
+def counted_result(counted_town):
+    rules = Rules(fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100)
+    return solve(counted_town.instance, rules, stop=MaxIterations(60_000), workers=2)
+
+
+@pytest.fixture(scope="session")
 def rivera_outputs(tmp_path_factory):
     city, folder = load_city("rivera"), tmp_path_factory.mktemp("rivera")
     write_outputs(

@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import cKDTree
 
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import check_node_count
 from gtfs_utndp.problem.network import LOOP
@@ -46,9 +47,13 @@ from .nodes import add_candidates, group_stops
 from .placed_patterns import lay_out_stops, place_patterns
 from .places import centres_of, group_points, mean_walks, sample_points, walks_between
 from .sources import Request, Sources
+from .stop_riders import spread_riders
 from .street_times import timed_streets
 from .today import at_own_times, describe_lines, feed_link_minutes, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones, spread_zones
+
+# How much the counts, against the zones' trips, decide where places lie.
+COUNTED_SHARE = 0.7
 
 
 class Assembly:
@@ -58,6 +63,7 @@ class Assembly:
         self.request, self.sources, self.log = request, sources, log
         self.parts: dict[str, Any] = {}
         self.zones = Zones.of()
+        self.point_riders: Floats | None = None
         self.footways = Footways.along(sources.roads.footways)
         service = sources.service
         self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
@@ -276,6 +282,14 @@ class Assembly:
         ends = (zones.trips_from + zones.trips_to)[zone] * share
         # Ground with no trips must belong somewhere too.
         weights = ends + 1e-6 * ends.mean()
+        if self.sources.stop_riders is not None:
+            # Riders live nearer to the stops than people do.
+            ground = share * np.bincount(zone)[zone] * (1 + ends / ends.mean())
+            counted = self.point_riders = spread_riders(self.sources.stop_riders, points, ground)
+            weights = (1 - COUNTED_SHARE) * weights / weights.sum() + COUNTED_SHARE * counted.sum(
+                axis=1
+            ) / counted.sum()
+        self.point_weights = weights
         places = group_points(points, weights, self.centres, self.request.places, self.footways)
         samples, centres = sample_points(points, weights, places), shapely.points(centres_of(points, weights, places))
         access = mean_walks(self.centres, samples, ACCESS_MINUTES, self.footways).T

@@ -9,11 +9,14 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
 
-from ..city.city import About, City
+import numpy as np
+
+from ..city.city import POOR_FIT, About, City
 from ..common.build_log import BuildLog
 from ..common.clock import parse_window
 from ..common.text import StrPath
 from .assembly import Assembly
+from .fitting import fit_to_counts, share_out_market, with_zones_following
 from .sources import Request, Sources, read_sources
 
 OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
@@ -43,6 +46,10 @@ def build_city(
     timezone: str | None = None,
     drives_on_left: bool | None = None,
     od_where: Sequence[str] = (),
+    counts: StrPath | None = None,
+    counts_scale: float | None = None,
+    counts_columns: Sequence[str] = (),
+    all_modes: bool = False,
     places: int = 400,
     opportunities: str | None = None,
     groups: Sequence[str] = (),
@@ -65,13 +72,17 @@ def build_city(
         od_table: The sheet or OMX matrix, if there are several.
         decimal: `point` or `comma`, where a file leaves it in doubt.
         gravity: Two zone columns to model demand from, in place of `od`.
-        trips: Trips in the window, for `gravity`.
+        trips: Bus trips in the window, for `gravity` or `all_modes`.
         date: The day to plan. By default the busiest weekday.
         window: The time to plan.
         stop_spacing: Metres between nodes.
         timezone: For exported feeds. By default the feed's.
         drives_on_left: Which side new stops stand on. By default as the feed's stops show.
         od_where: The matrix's rows that count, such as `["hour=7", "hour=8", "mode=bus"]`.
+        counts: Boardings by stop, by line or by both: CSV, a spreadsheet or GTFS-ride. The trips are fitted to them.
+        counts_scale: Turns the file's figures into the window's. By default, the window's part of the day's service.
+        counts_columns: Such as `["stop=STOP_NO", "boardings=ONS"]`, where the file leaves doubt.
+        all_modes: The matrix holds everyone's trips, and the bus's share follows its service.
         places: How many the door-to-door model has, at most. More is finer and slower.
         opportunities: The zone column that the timetable check counts within reach. By default jobs.
         groups: Zone columns that count groups of people, for whom the check gives figures of their own.
@@ -85,7 +96,7 @@ def build_city(
     """
     options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
     options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
-    for name in ("od_where", "groups"):
+    for name in ("od_where", "groups", "counts_columns"):
         options[name] = [options[name]] if isinstance(options[name], str) else options[name]
     request = Request(**options)
     log, report = BuildLog(), progress or (lambda share: None)
@@ -107,6 +118,17 @@ def build_city(
     city = City(about=_about(request, sources, log), log=log, inputs=tuple(map(str, request.paths)), **assembly.parts)
     for name in filter(None, [request.opportunities, *request.groups]):
         city.zone_column(name)
+    if sources.counts and assembly.point_riders is not None:
+        by_place = np.column_stack(
+            [np.bincount(city.zone_points.place, own) for own in assembly.point_riders.T]
+        ).astype(float)
+        city = fit_to_counts(city, sources.counts, by_place, all_modes=all_modes)
+    elif all_modes and trips:
+        city = share_out_market(city, trips)
+    if len(city.place_trips):
+        city = with_zones_following(city, assembly.point_weights)
+    if city.fit_is_poor:
+        log.note("warning", POOR_FIT)
     figures = city.figures()
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
         log.note(
@@ -132,7 +154,9 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
     credits = [OSM_CREDIT] if request.osm or request.place else []
     credits += [f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}"] if service else []
     credits += [
-        f"{kind}: {Path(path).name}" for kind, path in (("Zones", request.zones), ("Trips", request.od)) if path
+        f"{kind}: {Path(path).name}"
+        for kind, path in (("Zones", request.zones), ("Trips", request.od), ("Counts", request.counts))
+        if path
     ]
     return About(
         name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
@@ -142,7 +166,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         timezone=timezone,
         agency=agency,
         credits=credits,
-        demand_modelled=request.gravity is not None,
+        demand_modelled=request.gravity is not None and not request.counts,
         stop_spacing_metres=request.stop_spacing,
         departures=service.bus_departures if service else 0,
         feed_running_hours=service.bus_running_hours if service else 0.0,

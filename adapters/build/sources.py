@@ -5,19 +5,24 @@ from __future__ import annotations
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
+from math import inf, isfinite
 from pathlib import Path
 from zoneinfo import available_timezones
 
+import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
 from gtfs_utndp.errors import InputError, suggest
 
+from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.clock import parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
 from ..common.text import StrPath, existing
+from ..readers.counts.matching import match_counts
+from ..readers.counts.table import read_count_rows
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
 from ..readers.demand.zones import place_zones, read_zones
@@ -25,6 +30,7 @@ from ..readers.gtfs.service import Service, read_service
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.roads import Roads, make_roads, no_roads
 from ..readers.osm.ways import read_osm
+from .stop_riders import catchment_zones, stop_riders, with_trip_ends
 
 # Roads this far beyond the study area may still carry a quick way between two places in it.
 ROAD_MARGIN_METRES = 2500.0
@@ -57,6 +63,10 @@ class Request:
     timezone: str | None
     drives_on_left: bool | None
     places: int
+    counts: StrPath | None
+    counts_scale: float | None
+    counts_columns: Sequence[str]
+    all_modes: bool
     opportunities: str | None
     groups: Sequence[str]
 
@@ -67,8 +77,27 @@ class Request:
             (self.od and self.gravity, "Give --od or --gravity, not both."),
             (has_demand and not self.zones, "--od and --gravity need --zones."),
             (self.od_where and not self.od, "--od-where needs --od."),
-            (self.zones and not has_demand, "--zones needs --od, or --gravity and --trips."),
-            ((self.gravity is None) != (self.trips is None), "--gravity and --trips go together."),
+            (self.zones and not (has_demand or self.counts), "--zones needs --counts, --od, or --gravity and --trips."),
+            (self.gravity and self.trips is None and not self.counts, "--gravity needs --trips, or --counts."),
+            (
+                self.trips is not None and not (self.gravity or self.all_modes),
+                "--trips goes with --gravity or --all-modes.",
+            ),
+            (
+                self.trips is not None and self.counts,
+                "Give --trips or --counts, not both: each sets the number of riders.",
+            ),
+            ((self.counts or self.all_modes) and not self.gtfs, "--counts and --all-modes need today's feed (--gtfs)."),
+            (
+                (self.counts_scale is not None or self.counts_columns) and not self.counts,
+                "Give the file with --counts.",
+            ),
+            (self.counts_scale is not None and not 0 < self.counts_scale < inf, "--counts-scale must be above 0."),
+            (self.all_modes and not has_demand, "--all-modes needs everyone's trips, from --od or --gravity."),
+            (
+                self.all_modes and not (self.counts or self.trips),
+                "--all-modes needs today's riders, from --counts or --trips.",
+            ),
             (self.gravity is not None and len(self.gravity) != 2, "--gravity takes two columns: ORIGINS,DESTINATIONS."),
             (self.trips is not None and not (isfinite(self.trips) and self.trips > 0), "--trips must be above 0."),
             (not (isfinite(self.od_scale) and self.od_scale > 0), "--od-scale must be above 0."),
@@ -93,7 +122,7 @@ class Request:
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(path).expanduser() for path in (self.osm, *self.gtfs, self.zones, self.od) if path]
+        return [Path(path).expanduser() for path in (self.osm, *self.gtfs, self.zones, self.od, self.counts) if path]
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +133,8 @@ class Sources:
     service: Service | None
     demand: Demand | None
     roads: Roads
+    counts: Counts | None
+    stop_riders: pd.DataFrame | None
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
@@ -111,28 +142,66 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     service = read_service(request.gtfs, day, window, log) if request.gtfs else None
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
     extents: dict[str, Box] = {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
-    demand = None
-    if request.zones:
-        plane, demand = _read_demand(request, Path(request.zones).expanduser(), extents, log)
-        area = box_of(plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy()))))
-    else:
+    rows = _read_zones(request, Path(request.zones).expanduser(), extents, log) if request.zones else None
+    if rows is None:
         assert stops is not None
-        plane, area = Plane.around(*np.median(stops, axis=0)), box_of(stops)
-    return Sources(plane, service, demand, _read_roads(request, widen(area, ROAD_MARGIN_METRES), plane, extents, log))
+        plane = Plane.around(*np.median(stops, axis=0))
+    else:
+        west, south, east, north = next(iter(extents.values()))
+        plane = Plane.around((west + east) / 2, (south + north) / 2)
+    counts = ends = None
+    if request.counts and service:
+        path = Path(request.counts).expanduser()
+        count_rows = read_count_rows(path, service.date, request.counts_columns, DECIMAL_MARKS[request.decimal], log)
+        counts = match_counts(count_rows, path, service.timetable, window, request.counts_scale, log)
+        ends = stop_riders(service, counts, plane)
+        rows = catchment_zones(ends, plane) if rows is None else rows
+    demand = None if rows is None else _read_demand(request, rows, ends, plane, log)
+    corners = (
+        plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy()))) if demand else stops
+    )
+    assert corners is not None
+    roads = _read_roads(request, widen(box_of(corners), ROAD_MARGIN_METRES), plane, extents, log)
+    return Sources(plane, service, demand, roads, counts, ends)
 
 
-def _read_demand(request: Request, path: Path, extents: dict[str, Box], log: BuildLog) -> tuple[Plane, Demand]:
+def _read_zones(request: Request, path: Path, extents: dict[str, Box], log: BuildLog) -> gpd.GeoDataFrame:
     decimal, network = DECIMAL_MARKS[request.decimal], next(iter(extents.values()), None)
     rows = read_zones(path, log, layer=request.zone_layer, crs=request.zone_crs, decimal=decimal)
     rows = place_zones(rows, path, network, log)
     extents[str(path)] = box = box_of(rows.total_bounds.reshape(2, 2))
     if network and not overlap(widen(box, 500), network):
         raise not_one_place(extents)
-    west, south, east, north = network or box
-    plane = Plane.around((west + east) / 2, (south + north) / 2)
+    return rows
+
+
+def _read_demand(
+    request: Request, rows: gpd.GeoDataFrame, ends: pd.DataFrame | None, plane: Plane, log: BuildLog
+) -> Demand:
+    path, decimal = Path(request.zones or "the stops' catchments").expanduser(), DECIMAL_MARKS[request.decimal]
     naming = {"zone_id": request.zone_id, "population": request.population}
-    if request.gravity and request.trips:
-        return plane, model_demand(rows, path, request.gravity, request.trips * request.od_scale, plane, log, **naming)
+    if not request.od:
+        rows, columns = (
+            with_trip_ends(rows, ends, plane)
+            if ends is not None and not request.gravity
+            else (rows, list(request.gravity or ()))
+        )
+        demand = model_demand(
+            rows,
+            path,
+            columns,
+            None if request.all_modes else request.trips,
+            plane,
+            log,
+            scale=request.od_scale,
+            **naming,
+        )
+        how = f"a gravity model from {columns[0]} to {columns[1]}, in {len(demand.zones):,} zones."
+        if request.counts:
+            log.note("read", f"The first guess at the trips is {how}")
+        else:
+            log.note("warning", f"Demand is modelled, not observed: {demand.trips.sum():,.0f} trips by {how}")
+        return demand
     od = Path(request.od or "").expanduser()
     matrix = read_matrix(
         od,
@@ -143,7 +212,7 @@ def _read_demand(request: Request, path: Path, extents: dict[str, Box], log: Bui
         where=request.od_where,
         zone_ids=id_candidates(rows, path, request.zone_id),
     )
-    return plane, join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)
+    return join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)
 
 
 def _read_roads(request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog) -> Roads:

@@ -39,10 +39,11 @@ def spread_zones(zones: Zones, lived_on: Shapes) -> pd.DataFrame:
     cells = [zone_points.zone, *((zone_points[axis] // CELL_METRES).rename(f"cell_{axis}") for axis in "xy")]
     zone_points = zone_points.groupby(cells).agg(x=("x", "first"), y=("y", "first"), share=("share", "sum"))
     zone_points = zone_points.reset_index()[["zone", "x", "y", "share"]]
-    return zone_points.assign(
+    zone_points = zone_points.assign(
         on_street=zone_points.zone.isin(owners),
         share=zone_points.share / zone_points.groupby("zone").share.transform("sum"),
     )
+    return zone_points.assign(trip_share=zone_points.share)
 
 
 def _street_pieces(lines: object) -> tuple[Floats, Floats]:

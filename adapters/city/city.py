@@ -28,8 +28,11 @@ from .street_graph import StreetGraph
 from .street_router import StreetRouter
 from .tables import (
     BannedTurns,
+    Counts,
     Kerbs,
+    LineFit,
     Links,
+    NodeFit,
     Nodes,
     PlaceAccess,
     PlaceCentres,
@@ -47,6 +50,9 @@ from .tables import (
 from .timed_pattern import TimedPattern, stop_calls
 from .timetable import Timetable
 from .walking import Footways
+
+POOR_LINE_ERROR_PERCENT, POOR_STOP_R2 = 20.0, 0.3
+POOR_FIT = "The model fits the counts poorly, so any gain that it claims is in doubt."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,6 +128,13 @@ class City:
     """Today's, for the whole service day."""
     zone_trips: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """In the window, in the order of the zones."""
+    counts: Counts = field(default_factory=Counts.of)
+    line_fit: LineFit = field(default_factory=LineFit.of)
+    node_fit: NodeFit = field(default_factory=NodeFit.of)
+    place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    """Bus trips in the window, where they were found between places: matrices that are all as likely."""
+    market: Floats | None = None
+    """Trips by all modes, likewise."""
     log: BuildLog
     inputs: tuple[str, ...] = ()
     """The files that it was read from, which no output may replace."""
@@ -185,7 +198,7 @@ class City:
     def place_shares(self) -> csr_array:
         """By zone and place: the share of the zone's trip ends."""
         points = self.zone_points
-        return csr_array((points.share, (points.zone, points.place)), (len(self.zones), len(self.places)))
+        return csr_array((points.trip_share, (points.zone, points.place)), (len(self.zones), len(self.places)))
 
     @cached_property
     def nearest_node_to_place(self) -> Ints:
@@ -195,7 +208,7 @@ class City:
     def homes(self) -> Residents:
         """Where the zones give no population, their trips' starts stand for it."""
         points = self.zone_points
-        return self.residents or Residents(points.x, points.y, points.share * self.zones.trips_from[points.zone])
+        return self.residents or Residents(points.x, points.y, points.trip_share * self.zones.trips_from[points.zone])
 
     @cached_property
     def street_router(self) -> StreetRouter:
@@ -242,8 +255,15 @@ class City:
         to_nodes, on_foot = np.full((size, len(self.nodes)), np.inf), np.full((size, size), np.inf)
         to_nodes[access.place, self.nodes.numbers("place_access", access.node_id)] = access.minutes
         on_foot[walks.from_place, walks.to_place] = walks.minutes
-        trips = self.place_shares.T @ self.zone_trips @ self.place_shares / self.about.hours
-        return Places(trips_per_hour=trips, access_minutes=to_nodes, walk_minutes=on_foot)
+        trips = (
+            self.place_trips.mean(axis=0)
+            if len(self.place_trips)
+            else self.place_shares.T @ self.zone_trips @ self.place_shares
+        )
+        market = None if self.market is None else self.market / self.about.hours
+        return Places(
+            trips_per_hour=trips / self.about.hours, market=market, access_minutes=to_nodes, walk_minutes=on_foot
+        )
 
     def _catchments(self, link_stops: Mapping[Hop, str]) -> Catchments:
         stops, homes = cKDTree(self.stop_points(self.stops.stop_id)), self.homes
@@ -259,9 +279,59 @@ class City:
             stops_near=near(stops),
             people_near=people_near[:, reached],
             people=homes.people[reached],
+            counted_boardings=self._counted_boardings(stops),
             link_stops={hop: json.loads(stop_ids or "[]") for hop, stop_ids in link_stops.items()},
             draw=lambda pattern: stop_calls(self.street_router.designed(pattern)),
         )
+
+    def _counted_boardings(self, stops: cKDTree) -> Floats | None:
+        """By stop, over all the time that was counted. A line's own count is shared among its departures."""
+        if not (self.counts and self.timetable):
+            return None
+        counts, day, boardings = self.counts, self.timetable.stops, np.zeros(stops.n)
+        # A stop that is served only at other times is protected through the nearest that is served in the window.
+        gaps, nearest = stops.query(self.plane.metres(np.column_stack([day.lon, day.lat])))
+        number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
+        number |= {stop_id: place for place, stop_id in enumerate(self.stops.stop_id)}
+        patterns = {own.route_id: own.line.patterns for own in self.lines_today}
+        for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, counts.as_read, strict=True):
+            calls = (
+                [(stop_id, 1.0)]
+                if stop_id
+                else [
+                    (call.stop_id, one.share) for one in patterns.get(route_id, ()) for call in one.stops if call.boards
+                ]
+            )
+            total = sum(share for _, share in calls)
+            for own, share in calls:
+                if own in number:
+                    boardings[number[own]] += count * share / total
+        return boardings
+
+    @cached_property
+    def fit(self) -> dict[str, float | None] | None:
+        """How well today's modelled boardings meet the counts. A node's stops are taken together."""
+        if not self.counts:
+            return None
+        lines = self.line_fit[np.isfinite(self.line_fit.counted)]
+        error = 100 * float(np.abs(lines.modelled - lines.counted).sum() / lines.counted.sum()) if lines else None
+        return {"line_r2": _r2(lines), "line_wape_percent": error, "stop_r2": _r2(self.node_fit)}
+
+    @property
+    def fit_is_poor(self) -> bool:
+        fit = self.fit or {}
+        if (error := fit.get("line_wape_percent")) is not None:
+            return error > POOR_LINE_ERROR_PERCENT
+        return (r2 := fit.get("stop_r2")) is not None and r2 < POOR_STOP_R2
+
+    def describe_fit(self) -> str:
+        parts = {
+            "line_r2": "by line, R² is {:.2f}",
+            "line_wape_percent": "the weighted error by line is {:.1f}%",
+            "stop_r2": "by group of stops, R² is {:.2f}",
+        }
+        figures = [parts[name].format(value) for name, value in (self.fit or {}).items() if value is not None]
+        return f"Today's modelled boardings against the counts: {'; '.join(figures)}." if figures else ""
 
     def figures(self) -> dict[str, Any]:
         """Count what was built.
@@ -288,6 +358,11 @@ class City:
             "trips_local": local,
             "trips_out_of_reach": max(read - float(reached @ self.zone_trips @ reached), 0.0),
             "demand_modelled": about.demand_modelled,
+            "counts_read": float(self.counts.as_read.sum()),
+            "counts_matched": float(
+                self.counts.as_read[(self.counts.stop_id != "") | (self.counts.route_id != "")].sum()
+            ),
+            "fit": self.fit,
         }
 
     def summary(self) -> str:
@@ -314,4 +389,14 @@ class City:
                 "\nOf {trips_read:,.0f} trips, {trips_placed:,.0f} are placed, {trips_local:,.0f} start and end at one"
                 " node, and {trips_out_of_reach:,.0f} are out of reach of every node."
             )
-        return "\n".join([f"{self.about.name}: {text.format(**self.figures())}", *self.log.lines()])
+        return "\n".join(
+            filter(
+                None, [f"{self.about.name}: {text.format(**self.figures())}", self.describe_fit(), *self.log.lines()]
+            )
+        )
+
+
+def _r2(table: LineFit | NodeFit) -> float | None:
+    """The share of the counts' variance that the model gives, with no line fitted through them."""
+    spread = float(np.var(table.counted)) if table else 0.0
+    return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None

@@ -188,6 +188,9 @@ class ZonePoints(Columns):
     x: Floats
     y: Floats
     share: Floats
+    """Of the zone's people."""
+    trip_share: Floats
+    """Of its bus trips, which counts may show to lie nearer to the stops."""
     on_street: Flags
     place: Ints
 
@@ -215,3 +218,35 @@ class PlaceWalks(Columns):
     from_place: Ints
     to_place: Ints
     minutes: Floats
+
+
+class Counts(Columns):
+    """Passengers who were counted. The stop is blank for a whole line, and the route for all the lines at a stop.
+
+    A row with both blank holds what could not be matched.
+    """
+
+    stop_id: Texts
+    route_id: Texts
+    as_read: Floats
+    """Boardings, in the file's own figures."""
+    boardings: Floats
+    """In the window, as are `alightings`, which may be NaN."""
+    alightings: Floats
+
+
+class LineFit(Columns):
+    """Boardings in the window and within the zones, for each line. `counted` is NaN for one with no count."""
+
+    line: Texts
+    counted: Floats
+    modelled: Floats
+
+
+class NodeFit(Columns):
+    """Likewise for the counted stops of each node."""
+
+    node_id: Texts
+    counted: Floats
+    modelled: Floats
+    geometry: Shapes

@@ -51,6 +51,7 @@ class FeedStops(Columns):
     """As in stops.txt."""
 
     stop_id: Texts
+    code: Texts
     name: Texts
     lon: Floats
     lat: Floats

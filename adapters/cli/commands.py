@@ -24,7 +24,7 @@ from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
 from ..plan.check import check_timetable
-from ..plan.check_text import check_detail, check_headline, check_later, check_rows, group_warnings
+from ..plan.check_text import check_cautions, check_detail, check_headline, check_rows, group_warnings
 from ..plan.findings import summary_of
 from ..plan.layers import MappedPlan
 from ..plan.planned_timetable import require_timetable
@@ -60,7 +60,10 @@ def _show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) ->
 
 
 def _built(options: BuildOptions, targets: list[Path]) -> City:
-    check_targets(targets, [path for path in (options.osm, options.zones, options.od, *(options.gtfs or ())) if path])
+    check_targets(
+        targets,
+        [path for path in (options.osm, options.zones, options.od, options.counts, *(options.gtfs or ())) if path],
+    )
     with stage("Building the city") as progress:
         # Only building needs osmnx, which is slow to import.
         from ..build.build_city import build_city
@@ -172,6 +175,8 @@ def _deliver(
             "plan": result.best.to_dict() | extra["plan"],
             "today": result.today and result.today.to_dict() | extra["today"],
             "check": drawn.check,
+            "riders_gain_percent": drawn.riders_gain_percent,
+            "coverage_curve": [point.to_dict() for point in result.coverage_curve],
             "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
             "demand_modelled": drawn.city.about.demand_modelled,
             "seconds": result.seconds,
@@ -223,7 +228,7 @@ def compare(instance: str, feed: Path, date: str | None, options: CheckOptions, 
     text = [
         check_headline(check),
         check_detail(check),
-        *check_later(check),
+        *check_cautions(check),
         "",
         format_rows([("", "today", feed.name[-13:]), *check_rows(check)]),
     ]

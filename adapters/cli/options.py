@@ -44,7 +44,17 @@ class BuildOptions(CheckOptions):
     od_table: Annotated[str | None, flag("NAME", "The sheet or OMX matrix, if there are several.")] = None
     decimal: Annotated[str | None, flag("point|comma", "The decimal mark, where a file leaves it in doubt.")] = None
     gravity: Annotated[str | None, flag("ORIGINS,DESTINATIONS", "Model demand from two zone columns.")] = None
-    trips: Annotated[float | None, flag("N", "Trips in the window, for --gravity.")] = None
+    trips: Annotated[float | None, flag("N", "Bus trips in the window, for --gravity or --all-modes.")] = None
+    counts: Annotated[Path | None, flag("FILE", "Boardings by stop or line: CSV, Excel or GTFS-ride.")] = None
+    counts_scale: Annotated[
+        float | None, flag("X", "Turns the counts into the window's. Default: by its share of service.")
+    ] = None
+    counts_columns: Annotated[str | None, flag("ROLE=COLUMN,...", "Such as stop=STOP_NO,line=ROUTE,boardings=ONS.")] = (
+        None
+    )
+    all_modes: Annotated[bool, switch("--all-modes", "The matrix holds everyone's trips, not only those by bus.")] = (
+        False
+    )
     date: Annotated[str | None, flag("YYYY-MM-DD", "Default: the busiest weekday.")] = None
     window: Annotated[str | None, flag("HH:MM-HH:MM", "Default: 07:00-09:00.")] = None
     stop_spacing: Annotated[float | None, flag("METRES", "Between nodes. Default: 400.")] = None
@@ -60,6 +70,9 @@ class ModelOptions:
     """Parsed into a `Model`."""
 
     model: Annotated[str | None, flag("NAME", "door-to-door (a city's default), strategies, baaj or shortest.")] = None
+    objective: Annotated[
+        str | None, flag("minutes|riders", "Default: riders in a city of all modes, else minutes.")
+    ] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
     layover: Annotated[str | None, flag("MINUTES|N%", "After each trip. Default: 10% in a city, else none.")] = None
     transfer_penalty: Annotated[float | None, flag("MINUTES", "Default: 5.")] = None
@@ -93,7 +106,7 @@ class RuleOptions:
         float | None, flag("PERCENT", "Of today's boardings, within 400 m of service. Default: 98.")
     ] = None
     keep_coverage: Annotated[
-        float | None, flag("PERCENT", "Of today's people near a stop, and near frequent service. Default: 95.")
+        str | None, flag("PERCENT|MIN-MAX", "Of today's people near a stop, and near frequent service. Default: 95.")
     ] = None
     max_losers: Annotated[float | None, flag("PERCENT", "Of trips, that may lose over 10 minutes. Default: 5.")] = None
 

@@ -49,16 +49,27 @@ def _span(flag: str, text: str | None) -> Span | None:
     raise InputError(f"--{flag}: '{text}' is not a whole number, or a range such as 4-8.")
 
 
+def _coverage(text: str | None) -> float | tuple[float, float] | None:
+    if text is None:
+        return None
+    least, *most = (_number("keep-coverage", part) for part in re.split(r"(?<=[\d ])[-–,]", text, maxsplit=1))
+    return (least, most[0]) if most else least
+
+
 def build_arguments(options: BuildOptions) -> dict[str, Any]:
     return given(
         asdict(options)
-        | {name: items(getattr(options, name)) or None for name in ("od_columns", "od_where", "gravity", "groups")}
+        | {
+            name: items(getattr(options, name)) or None
+            for name in ("od_columns", "od_where", "gravity", "groups", "counts_columns")
+        }
     )
 
 
 def model_from(options: ModelOptions, instance: Instance) -> Model:
     changes = {
         "name": options.model,
+        "objective": options.objective,
         "bus_capacity": options.bus_capacity,
         "transfer_minutes": options.transfer_penalty,
         "unserved_minutes": options.unserved_penalty,
@@ -113,7 +124,7 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         max_run_minutes=options.max_run_time,
         max_detour=options.max_detour,
         keep_riders_percent=options.keep_riders,
-        keep_coverage_percent=options.keep_coverage,
+        keep_coverage_percent=_coverage(options.keep_coverage),
         max_losers_percent=options.max_losers,
         terminals=_nodes(city, "terminals", items(options.terminals)) or None,
         must_serve=_nodes(city, "must-serve", items(options.must_serve)),

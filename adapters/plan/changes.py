@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.assignment.door_to_door.labels import levelled
 from gtfs_utndp.evaluation.evaluator import score_trips
 from gtfs_utndp.problem.network import Line
 from gtfs_utndp.search.params import usable_cores
@@ -35,6 +36,8 @@ class Change:
     """In the window, as is `trips_losing`."""
     trips_losing: float
     losing_near: list[str]
+    holds: bool | None
+    """Where several matrices fit the counts: whether it is worth its buses under every one."""
 
     @property
     def gains(self) -> str:
@@ -76,16 +79,38 @@ def list_changes(plan: DrawnPlan) -> list[Change]:
     pairs = [(before.get(name), after.get(name)) for name in after | before] if plan.today else []
     changed = [(old, new) for old, new in pairs if not (old and new and _is_same(old.line, new.line))]
     costs = plan.trip_costs[0] if changed else np.zeros(0)
+    bus_worth = _worth_of_a_bus(plan, costs) if changed and _has_matrices(plan) else None
     with ThreadPoolExecutor(usable_cores()) as pool:
-        changes = list(pool.map(lambda pair: _change(plan, costs, *pair), changed))
+        changes = list(pool.map(lambda pair: _change(plan, costs, bus_worth, *pair), changed))
     return sorted(changes, key=lambda change: -change.hours_saved)
+
+
+def _has_matrices(plan: DrawnPlan) -> bool:
+    return len(plan.city.place_trips) > 1 and plan.scored.model.name == "door-to-door"
+
+
+def _saved_by_matrix(plan: DrawnPlan, before: Floats, after: Floats) -> Floats:
+    hopeless = plan.scored.model.unserved_minutes
+    return np.asarray(
+        (plan.city.place_trips * (levelled(before, hopeless) - levelled(after, hopeless))).sum(axis=(1, 2))
+    )
+
+
+def _worth_of_a_bus(plan: DrawnPlan, costs: Floats) -> Floats:
+    """By matrix: what one more bus would save, spread over all the lines that a plan may change."""
+    network, more = plan.scored.network, 0.05
+    fuller = network.at([(line.buses_per_hour or 0) * (1 + more * (not line.fixed)) for line in network.lines])
+    buses = more * sum(line.vehicle_hours(plan.scored.model) for line in network.changeable)
+    return _saved_by_matrix(plan, costs, score_trips(plan.city.instance, fuller, plan.scored.model)[1]) / buses
 
 
 def _is_same(old: Line, new: Line) -> bool:
     return new.from_feed and isclose(old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3)
 
 
-def _change(plan: DrawnPlan, costs: Floats, old: DrawnLine | None, new: DrawnLine | None) -> Change:
+def _change(
+    plan: DrawnPlan, costs: Floats, bus_worth: Floats | None, old: DrawnLine | None, new: DrawnLine | None
+) -> Change:
     city, scored, either = plan.city, plan.scored, new or old
     assert either is not None
     others = [line for line in scored.network.lines if line.name != either.line.name]
@@ -95,17 +120,20 @@ def _change(plan: DrawnPlan, costs: Floats, old: DrawnLine | None, new: DrawnLin
     losing = (trips * (saved < -NOTICED_MINUTES)).sum(axis=1)
     nodes = city.nearest_node_to_place if scored.model.name == "door-to-door" else np.arange(len(losing))
     worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
+    buses = (new.line.vehicle_hours(scored.model) if new else 0) - (old.line.shared_hours(scored.model) if old else 0)
     kind, what = _describe(plan, old, new)
     return Change(
         line=either.line.name,
         kind=kind,
         what=what,
         hours_saved=(cost_undone - scored.passenger_cost) * city.about.hours / 60,
-        buses=(new.line.vehicle_hours(scored.model) if new else 0)
-        - (old.line.shared_hours(scored.model) if old else 0),
+        buses=buses,
         trips_gaining=float(trips[saved > NOTICED_MINUTES].sum()),
         trips_losing=float(losing.sum()),
         losing_near=[readable(name) for name in worst[worst > 0].index],
+        holds=None
+        if bus_worth is None
+        else bool((_saved_by_matrix(plan, costs_undone, costs) > buses * bus_worth).all()),
     )
 
 

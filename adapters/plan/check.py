@@ -20,11 +20,11 @@ from gtfs_utndp.errors import InputError
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.clock import format_window
+from ..readers.demand.join import JOBS_COLUMN
 from .door_times import DoorTimes, door_times
 from .doors import Doors
 
 REACH_MINUTES = (30, 45, 60)
-_JOBS = re.compile(r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE)
 _SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
 logger = logging.getLogger(__name__)
 
@@ -43,7 +43,11 @@ def can_check(city: City) -> bool:
 
 def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Floats, dict[str, Floats]]:
     """By zone: what is to be reached, after its name; the people; and each group."""
-    name = settings.opportunities or city.about.opportunities or next(filter(_JOBS.fullmatch, city.zone_columns), None)
+    name = (
+        settings.opportunities
+        or city.about.opportunities
+        or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
+    )
     people = np.nan_to_num(city.zones.population) if city.residents else city.zones.trips_from
     groups = {}
     for group in settings.groups or city.about.groups:
@@ -84,6 +88,7 @@ def check_timetable(city: City, other: Timetable, settings: CheckSettings, *, se
     return everyone | {
         "leaving": format_window(spans[0]),
         "later": later,
+        "gain_by_matrix_percent": [_gain_percent(today.mean, plan.mean, trips) for trips in doors.matrices],
         "opportunities": name,
         "groups": {group: own | {"fares_worse": _fares_worse(own, everyone)} for group, own in by_group.items()},
         "doors": len(doors.points),

@@ -39,13 +39,19 @@ def check_detail(check: Check) -> str:
     )
 
 
-def check_later(check: Check) -> list[str]:
-    if not (later := check["later"]):
-        return []
-    return [
-        f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, and trips of under an hour "
-        f"today are {_change(later['gain_within_hour_percent'])}."
-    ]
+def check_cautions(check: Check) -> list[str]:
+    sentences, gains = [], check["gain_by_matrix_percent"]
+    if len(gains) > 1:
+        sentences.append(
+            f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the average trip is from "
+            f"{_change(min(gains))} to {_change(max(gains))}."
+        )
+    if later := check["later"]:
+        sentences.append(
+            f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, and trips of under an "
+            f"hour today are {_change(later['gain_within_hour_percent'])}."
+        )
+    return sentences
 
 
 def check_rows(check: Check) -> list[tuple[str, ...]]:

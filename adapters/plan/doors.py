@@ -23,9 +23,10 @@ class Doors:
         points = city.doors
         trip_ends = city.zones.trips_from + city.zones.trips_to
         # A zone with no street on the map has no door to route from, unless most of the city is like that.
-        mapped = (trip_ends[points.zone] * points.share)[points.on_street].sum() > trip_ends.sum() / 2
+        ends = trip_ends[points.zone] * points.trip_share
+        mapped = ends[points.on_street].sum() > trip_ends.sum() / 2
         routable = points.on_street | (not mapped)
-        shares = [values[points.zone] * points.share * routable for values in (trip_ends, *by_zone)]
+        shares = [ends * routable, *(values[points.zone] * points.share * routable for values in by_zone)]
         self.left_out_percent = max(float(100 * (1 - shares[0].sum() / trip_ends.sum())), 0.0)
         sizes = shares[0] / shares[0].sum() + sum(0.15 * share / share.sum() for share in shares[1:] if share.any())
         count = np.clip(2 * len(city.nodes), FEWEST_DOORS, MOST_DOORS)
@@ -35,16 +36,27 @@ class Doors:
         steps = np.floor(np.append(0, np.cumsum(chances[order])) + np.random.default_rng(seed).random())
         chosen = order[np.diff(steps) > 0]
         self.city, self.zone, self.stands_for = city, points.zone[chosen], points.share[chosen] / chances[chosen]
+        self.place, self.trip_share = points.place[chosen], points.trip_share[chosen] / chances[chosen]
+        self.place_share = ends[chosen] / chances[chosen] / np.bincount(points.place, ends + 1e-12)[self.place]
         self.points = np.column_stack([points.x[chosen], points.y[chosen]])
 
     def weights(self, by_zone: Floats) -> Floats:
         return np.asarray(by_zone[self.zone] * self.stands_for)
 
     @cached_property
+    def matrices(self) -> list[Floats]:
+        """Trips between the doors, under each of the city's matrices."""
+        city = self.city
+        ends, shares = (self.place, self.place_share) if len(city.place_trips) else (self.zone, self.trip_share)
+        pairs = np.outer(shares, shares) * (1 - np.eye(len(ends)))
+        return [
+            trips[np.ix_(ends, ends)] * pairs
+            for trips in (city.place_trips if len(city.place_trips) else [city.zone_trips])
+        ]
+
+    @cached_property
     def trips(self) -> Floats:
-        trips = self.city.zone_trips[np.ix_(self.zone, self.zone)] * np.outer(self.stands_for, self.stands_for)
-        np.fill_diagonal(trips, 0)
-        return np.asarray(trips)
+        return np.asarray(np.mean(self.matrices, axis=0))
 
     def walks_to(self, stops: Floats) -> tuple[WalkTimes, Ints]:
         """To stops; and the seconds between doors, where they can be walked."""

@@ -29,6 +29,7 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
         network,
         best=evaluator.evaluate_plan(network.best.network),
         front=tuple(evaluator.evaluate_plan(point.network) for point in network.front),
+        coverage_curve=tuple(evaluator.evaluate_plan(point.network) for point in network.coverage_curve),
         today=evaluator.today,
         frequencies_alone=alone and evaluator.evaluate_plan(alone.network),
     )

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from gtfs_utndp.errors import some
+from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.result import side_by_side
 
-from .check_text import about, check_detail, check_headline, check_later, check_rows, group_warnings
+from ..city.city import POOR_FIT
+from .check_text import about, check_cautions, check_detail, check_headline, check_rows, group_warnings
 from .layers import MappedPlan
 
+SENSITIVITY_SOURCE = "the range that the US Federal Transit Administration expects of mode choice models"
 _SERVICE_LABELS = {
     "vehicle_km": "Vehicle-km an hour, all bus lines",
     "people_near_stop": "People within 400 m of a stop",
@@ -35,6 +38,15 @@ def who_loses(mapped: MappedPlan) -> list[str]:
     )
     figures = mapped.impact_figures["plan"]
     return [sentence.format(**figures) for sentence in sentences] if mapped.today else []
+
+
+def riders_sentence(mapped: MappedPlan) -> str:
+    if not (gains := mapped.riders_gain_percent):
+        return ""
+    return (
+        f"Riders change by {gains[0]:+.1f}% to {gains[1]:+.1f}%, if each minute of cost moves the odds of taking the "
+        f"bus by {100 * SENSITIVITIES[0]:g}% to {100 * SENSITIVITIES[-1]:g}%, {SENSITIVITY_SOURCE}."
+    )
 
 
 def opening(mapped: MappedPlan) -> list[str]:
@@ -73,8 +85,11 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
 def summary_of(mapped: MappedPlan) -> str:
     result, check = mapped.result, mapped.check
     parts = (
-        "\n".join([check_headline(check), check_detail(check), *check_later(check)]) if check else "",
+        POOR_FIT * mapped.city.fit_is_poor,
+        "\n".join([check_headline(check), check_detail(check), *check_cautions(check)]) if check else "",
         result.headline() if result else "",
+        "\n".join(filter(None, [riders_sentence(mapped), mapped.city.describe_fit()])),
+        result.describe_curve() if result else "",
         side_by_side(mapped.today, mapped.scored, [*service_rows(mapped), *(check_rows(check) if check else ())]),
         "\n".join(result.describe_protections()) if result else "",
         "\n".join(who_loses(mapped)),

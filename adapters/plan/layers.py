@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gtfs_utndp.evaluation.evaluator import riders_gain_range
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.problem.network import INBOUND, Network
@@ -48,6 +49,10 @@ class MappedPlan(DrawnPlan):
             return None
         whole_day = planned_timetable(self, replace(self.feed, periods="today"))
         return check_timetable(self.city, whole_day, self.check_settings)
+
+    @cached_property
+    def riders_gain_percent(self) -> tuple[float, float] | None:
+        return riders_gain_range(self.today, self.scored) if self.today and self.scored.riders else None
 
     def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)

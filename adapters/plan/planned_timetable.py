@@ -93,7 +93,8 @@ class _Trips:
         for number, drawn in enumerate(self.plan.drawn, start=1):
             if drawn in lines:
                 self._add_line(drawn, str(number))
-        stops = self.plan.city.stops
+        stops, today = self.plan.city.stops, self.plan.city.timetable
+        codes = dict(zip(today.stops.stop_id, today.stops.code, strict=True)) if today else {}
         routes = [
             (
                 one.route_id,
@@ -107,7 +108,7 @@ class _Trips:
         ]
         whole = Timetable(
             routes=Routes.of(routes),
-            stops=FeedStops(stops.stop_id, stops.name, stops.lon, stops.lat),
+            stops=FeedStops.of(stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])),
             trips=Trips.of(self.trips),
             timings=self.timings,
             departures=Departures.of(self.departures),

@@ -12,10 +12,9 @@ from matplotlib.collections import LineCollection
 
 from gtfs_utndp.problem.network import INBOUND
 from gtfs_utndp.result import Result
-from gtfs_utndp.search.front import front_costs
 
 from ..city.city import City
-from .styling import DrawnLine
+from .styling import DrawnLine, front_measure, front_point
 
 LANE_SHARE_OF_MAP = 0.004
 
@@ -59,8 +58,8 @@ def plot_front(result: Result, ax: Axes | None) -> Axes:
         ("plan", [result.best], "o"),
         ("today", [result.today], "X"),
     ):
-        if costs := [front_costs(point, by_minutes=result.by_minutes) for point in points if point]:
+        if costs := [front_point(result, point) for point in points if point]:
             ax.plot(*np.array(costs).T, style, label=label)
-    ax.set(xlabel=result.operator_cost_name, ylabel="Passenger cost, minutes an hour")
+    ax.set(xlabel=result.operator_cost_name, ylabel=front_measure(result))
     ax.legend(frameon=False)
     return ax

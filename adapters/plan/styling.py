@@ -11,7 +11,10 @@ from itertools import combinations, pairwise
 
 import networkx as nx
 
+from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.network import Line
+from gtfs_utndp.result import Result
+from gtfs_utndp.search.front import front_costs
 
 from ..city.city import City
 from ..city.street_router import DrawnPattern
@@ -120,3 +123,12 @@ def map_colours(lines: Sequence[Line]) -> dict[str, str]:
     return {
         name: PALETTE[number] if number < len(PALETTE) else spare_colour(number) for name, number in numbers.items()
     }
+
+
+def front_measure(result: Result) -> str:
+    return "Riders an hour" if result.best.model.objective == "riders" else "Passenger cost, minutes an hour"
+
+
+def front_point(result: Result, scored: Evaluation) -> tuple[float, float]:
+    operator, passengers = front_costs(scored, by_minutes=result.by_minutes)
+    return operator, (scored.riders or 0.0) if result.best.model.objective == "riders" else passengers

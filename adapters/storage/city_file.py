@@ -39,7 +39,7 @@ _TABLES: dict[str, type[Columns]] = {
     for name, kind in get_type_hints(City).items()
     if isinstance(kind, type) and issubclass(kind, Columns) and kind is not ZonePoints
 }
-_SINCE_FORMAT_2 = ("places", "place_access", "place_walks")
+_SINCE_FORMAT_2 = ("places", "place_access", "place_walks", "counts", "line_fit", "node_fit")
 _REBUILD = (
     "This city was built by an earlier release, and keeps that release's model and rules. Building it again would add "
     "the door-to-door model, the rules that protect today's riders, today's own trips in the exported feed, and the "

@@ -28,6 +28,8 @@ def pack(city: City) -> dict[str, bytes]:
         "footways": {"corners": city.footways.corners.round(2), "segments": city.footways.segments},
         "zone_points": _columns(city.zone_points),
         "doors": _columns(city.doors),
+        "place_trips": city.place_trips.round(6),
+        "market": None if city.market is None else city.market.round(6),
         "zone_columns": dict(city.zone_columns),
         "timetable": city.timetable
         and {
@@ -55,6 +57,8 @@ def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
         ),
         "zone_points": ZonePoints.of(parts["zone_points"]),
         "doors": ZonePoints.of(parts["doors"]),
+        "place_trips": np.array(parts["place_trips"], float) if parts["place_trips"] else np.zeros((0, 0, 0)),
+        "market": parts["market"] and np.array(parts["market"], float),
         "zone_columns": {name: np.array(values, float) for name, values in parts["zone_columns"].items()},
         "timetable": parts["timetable"] and _timetable(parts["timetable"]),
     }

@@ -92,6 +92,7 @@ def result_text(city: City, result: Result, source: str | None, settings: Mappin
         "today": encode(result.today),
         "frequencies_alone": encode(result.frequencies_alone),
         "front": [encode(point) for point in result.front],
+        "coverage_curve": [encode(point) for point in result.coverage_curve],
         "convergence": result.convergence,
     }
     return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
@@ -194,6 +195,7 @@ class SavedResult:
                 front=tuple(map(scored, content["front"])),
                 today=content["today"] and scored(content["today"]),
                 frequencies_alone=content["frequencies_alone"] and scored(content["frequencies_alone"]),
+                coverage_curve=tuple(map(scored, content.get("coverage_curve", ()))),
                 rules=rules,
                 convergence=tuple((seconds, cost) for seconds, cost in content["convergence"]),
                 limits=evaluator.limits,

@@ -46,6 +46,8 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
     for name in ("lines", "nodes", "fleet"):
         if rules[name] not in (None, "today"):
             rules[name] = "{}-{}".format(*as_span(name, rules[name]))
+    if isinstance(rules["keep_coverage_percent"], tuple):
+        rules["keep_coverage_percent"] = "{:g}-{:g}".format(*rules["keep_coverage_percent"])
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
     layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"

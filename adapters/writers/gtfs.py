@@ -67,6 +67,7 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
         "stops": (
             {
                 "stop_id": stop.stop_id,
+                "stop_code": stop.code,
                 "stop_name": stop.name or f"Stop {stop.stop_id}",
                 "stop_lat": f"{stop.lat:.7f}",
                 "stop_lon": f"{stop.lon:.7f}",

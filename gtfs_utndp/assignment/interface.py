@@ -35,11 +35,11 @@ _MODELS: dict[str, tuple[str, Any, Any]] = {
 }
 
 
-def prepare(instance: Instance, model: Model, table: PatternTable, costs_today: Floats | None = None) -> Workspace:
-    """With today's `trip_costs`, `door-to-door` counts the trips that lose."""
-    workspace: Workspace = _MODELS[model.name][1].prepare(instance, model, table)
-    if costs_today is not None and isinstance(workspace, door_to_door.DoorToDoor):
-        door_to_door.compare_with(workspace, costs_today)
+def prepare(
+    instance: Instance, model: Model, table: PatternTable, today: door_to_door.Today | None = None
+) -> Workspace:
+    """Only `door-to-door` is ever given `today`."""
+    workspace: Workspace = _MODELS[model.name][1].prepare(instance, model, table, *[today] * bool(today))
     return workspace
 
 
@@ -79,3 +79,9 @@ def assign(work: Workspace, table: PatternTable, with_loads: bool, bus_capacity:
         return cost, 0.0
     load(work, table)
     return cost, overload_minutes(table, bus_capacity)
+
+
+@kernel
+def load_again(work: Workspace, table: PatternTable) -> None:
+    """For other trips, where the lines are as they were last scored."""
+    load(work, table)

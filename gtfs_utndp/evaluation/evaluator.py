@@ -10,10 +10,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..assignment import interface
+from ..assignment.door_to_door import labels as door_to_door
+from ..assignment.door_to_door.labels import Today
 from ..assignment.pattern_table import PatternTable, make_table
 from ..errors import InputError
 from ..problem.instance import Instance
 from ..problem.limits import UPHEAVAL_SHARE, Limits, fill_limits
+from ..problem.market import SENSITIVITIES, appeal, base_odds, riders
 from ..problem.model import Model, choose_model, demand_under
 from ..problem.network import Network
 from ..problem.rules import Rules
@@ -34,13 +37,17 @@ class Evaluator:
         self.limits = fill_limits(instance, self.rules, self.model)
         self.today: Evaluation | None = None
         self.baseline: Baseline | None = None
+        self.costs_today: Today | None = None
         if instance.today is None:
             self.limits = replace(self.limits, max_unserved_trips=inf if instance.is_city else 0.0)
             return
         today, from_doors = self._measure(instance.today), self.model.name == "door-to-door"
         if instance.catchments and self.limits.protections:
-            self.baseline = baseline_of(instance.catchments, today, trip_costs(today)[0] if from_doors else None)
-            today = replace(today, _protected=self._protected(instance.today, 0.0))
+            self.baseline = baseline_of(instance.catchments, today)
+        if from_doors:
+            self.costs_today = self._costs_today(today)
+        if self.baseline or self.costs_today:
+            today = self._measure(instance.today)
         # A plan must overload its buses no more than today, and serve as many trips.
         # From door to door no trip falls off a step, and `max-losers` does that job.
         share_of_a_change = UPHEAVAL_SHARE * instance.keeps_timetables / max(len(instance.changeable_today), 1)
@@ -63,11 +70,19 @@ class Evaluator:
         scored = replace(scored, _conceded={name: missed[name] for name in missed if name in self.limits.may_give_way})
         return replace(scored, violations=broken_rules(scored, self.limits))
 
+    def _costs_today(self, today: Evaluation) -> Today:
+        places, costs = self.instance.places, trip_costs(today)[0]
+        if places is None or places.market is None:
+            return Today(costs)
+        drawn = appeal(bus_costs_of(today), SENSITIVITIES[1], self.model.unserved_minutes)
+        odds = base_odds(places.market, places.trips_per_hour, drawn)
+        return Today(costs, odds, today.passenger_cost * float(riders(places.market, odds * drawn).sum()))
+
     def _protected(self, network: Network, losing_percent: float) -> dict[str, float]:
         if self.baseline is None:
             return {}
-        riders, *people = self.baseline.kept_percent(network)
-        figures = {"keep-riders": riders, "keep-coverage": min(*people, 1e6), "max-losers": losing_percent}
+        boardings, *people = self.baseline.kept_percent(network)
+        figures = {"keep-riders": boardings, "keep-coverage": min(*people, 1e6), "max-losers": losing_percent}
         return {name: figures[name] for name in self.limits.protections}
 
     def _measure(self, network: Network) -> Evaluation:
@@ -75,12 +90,25 @@ class Evaluator:
         if any(line.buses_per_hour is None for line in network.lines):
             network = self._at_max_load(network)
         table = make_table(network.lines, shares_buses=network.interlined)
-        work = interface.prepare(instance, model, table, self.baseline.trip_costs if self.baseline else None)
+        today = self.costs_today
+        work = interface.prepare(instance, model, table, today and Today(today.costs))
         cost, overload = interface.assign(work, table, True, model.bus_capacity)
         riding, waiting, walking, penalties, *trips = map(float, table.totals)
         all_trips = float(demand_under(instance, model).sum()) or 1.0
         d0, d1, d2, dun, on_foot, losing = (100 * count / all_trips for count in trips)
+        objective, expected = cost, None
+        if today and today.odds is not None:
+            table.stale.fill(True)
+            # The costs above are those of today's riders. For the most riders, loads follow those who would come.
+            responds = model.objective == "riders"
+            score, crowding = interface.assign(
+                interface.prepare(instance, model, table, today), table, responds, model.bus_capacity
+            )
+            expected = today.cost_times_riders / score
+            objective, overload = (score, crowding) if responds else (cost, overload)
         return Evaluation(
+            riders=expected,
+            _objective=objective,
             network=network,
             model=model,
             passenger_cost=cost,
@@ -158,6 +186,27 @@ def evaluate(
 def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
     """By origin and destination: a trip's cost, and 1 where it is unserved. Valid where there are trips."""
     return score_trips(scored._instance, scored.network, scored.model)[1:]
+
+
+def bus_costs_of(scored: Evaluation) -> Floats:
+    """Between places: the cost of going by bus, even where walking is better."""
+    table = make_table(scored.network.lines, shares_buses=scored.network.interlined)
+    work = door_to_door.prepare(scored._instance, scored.model, table)
+    interface.assign(work, table, False, scored.model.bus_capacity)
+    return door_to_door.bus_costs(work)
+
+
+def riders_gain_range(today: Evaluation, plan: Evaluation) -> tuple[float, float]:
+    """Per cent, at the least and the most of the usual sensitivities."""
+    places, costs, gains = today._instance.places, (bus_costs_of(today), bus_costs_of(plan)), []
+    assert places is not None and places.market is not None
+    for sensitivity in SENSITIVITIES:
+        before, after = (appeal(own, sensitivity, plan.model.unserved_minutes) for own in costs)
+        odds = base_odds(places.market, places.trips_per_hour, before)
+        gains.append(
+            100 * float(riders(places.market, odds * after).sum() / riders(places.market, odds * before).sum() - 1)
+        )
+    return min(gains), max(gains)
 
 
 def score_trips(instance: Instance, bound: Network, model: Model) -> tuple[float, Floats, Floats]:

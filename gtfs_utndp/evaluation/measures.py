@@ -47,10 +47,14 @@ class Evaluation:
     """Passenger-minutes ridden beyond the buses' capacity."""
     violations: tuple[str, ...]
     """The broken rules. Each message starts with the rule's name and a colon."""
+    riders: float | None
+    """Bus trips an hour to expect, in a city of all modes."""
     loads: list[list[Floats]]
     """By line and pattern: passengers an hour on each hop."""
     boardings: list[list[Floats]]
     _instance: Instance = field(repr=False)
+    _objective: float
+    """What a search minimises: the passenger cost, or a figure that falls as riders rise."""
     _protected: Mapping[str, float] = field(default_factory=dict)
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
     _conceded: Mapping[str, float] = field(default_factory=dict)
@@ -85,7 +89,7 @@ class Evaluation:
         lines = self.network.lines
         headways = [60 / (line.buses_per_hour or inf) for line in self.network.changeable] or [0.0]
         measures = "passenger_cost mean_cost in_vehicle waiting walking transfer_penalty d0 d1 d2 dun on_foot"
-        operations = "overload fleet vehicle_hours route_minutes feasible"
+        operations = "overload fleet vehicle_hours route_minutes feasible riders"
         return {
             **{name: getattr(self, name) for name in f"{measures} {operations}".split()},
             "fixed_vehicle_hours": sum(

@@ -22,8 +22,6 @@ class Baseline:
     """By stop: the share of the bus boardings."""
     people: tuple[float, float]
     """Near a stop, and near frequent service."""
-    trip_costs: Floats | None
-    """From door to door."""
 
     def kept_percent(self, network: Network, *, drawn: bool = True) -> tuple[float, float, float]:
         """Of today's boardings, people near a stop, and people near frequent service."""
@@ -36,8 +34,8 @@ class Baseline:
         return riders, near, often
 
 
-def baseline_of(catchments: Catchments, today: Evaluation, trip_costs: Floats | None) -> Baseline:
-    """A stop's boardings are the mean of its modelled share and its share of the departures.
+def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
+    """Without counts, a stop's boardings are the mean of its modelled share and its share of the departures.
 
     The model alone would leave unprotected every stop whose riders the matrix lacks.
     """
@@ -50,9 +48,11 @@ def baseline_of(catchments: Catchments, today: Evaluation, trip_costs: Floats | 
                 if stops := catchments.numbers(call.stop_id for call in calls if call.node_call == place):
                     modelled[stops] += trips / len(stops)
     shares = [values / values.sum() for values in (modelled, departures) if values.any()]
+    if catchments.counted_boardings is not None:
+        shares = [catchments.counted_boardings / catchments.counted_boardings.sum()]
     served, frequent = _service(catchments, today.network, drawn=True)
     people = _people(catchments, served), _people(catchments, frequent)
-    return Baseline(catchments, np.mean(shares, axis=0) if shares else departures, people, trip_costs)
+    return Baseline(catchments, np.mean(shares, axis=0) if shares else departures, people)
 
 
 def _service(catchments: Catchments, network: Network, *, drawn: bool) -> tuple[Floats, Floats]:

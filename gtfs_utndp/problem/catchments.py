@@ -27,6 +27,8 @@ class Catchments:
     """By stop and home."""
     people: Floats
     """By home."""
+    counted_boardings: Floats | None = None
+    """By stop, where there are counts."""
     link_stops: Mapping[Hop, Sequence[str]]
     """Where a designed line is likely to call on each link. The search goes by these."""
     draw: Callable[[Pattern], Sequence[StopCall]] | None

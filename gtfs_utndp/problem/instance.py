@@ -256,6 +256,10 @@ class Instance:
         return replace(network, lines=tuple(map(settled, network.lines)))
 
     @property
+    def has_market(self) -> bool:
+        return bool(self.today and self.places and self.places.market is not None)
+
+    @property
     def keeps_timetables(self) -> bool:
         return any(line.timetabled for line in self.lines_today)
 

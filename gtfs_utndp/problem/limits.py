@@ -122,7 +122,12 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
 
 
 def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[str, float], frozenset[str]]:
-    asked = (rules.keep_riders_percent, rules.keep_coverage_percent, rules.max_losers_percent)
+    coverage = rules.keep_coverage_percent
+    asked = (
+        rules.keep_riders_percent,
+        coverage[0] if isinstance(coverage, tuple) else coverage,
+        rules.max_losers_percent,
+    )
     limits, defaults = {}, set()
     for (name, usual), given in zip(USUAL_PROTECTIONS.items(), asked, strict=True):
         if not (instance.today and instance.catchments):

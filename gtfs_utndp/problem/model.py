@@ -11,6 +11,7 @@ from ..errors import InputError, suggest
 from .instance import Instance
 
 MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
+OBJECTIVES = ("minutes", "riders")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +24,8 @@ class Model:
 
     name: str = "baaj"
     """`door-to-door`, `strategies`, `baaj` or `shortest`."""
+    objective: str = "minutes"
+    """`minutes` plans for the least passenger cost. `riders` plans for the most riders, in a city of all modes."""
     bus_capacity: float = 50.0
     """Passengers on a full bus."""
     transfer_minutes: float = 5.0
@@ -41,7 +44,9 @@ class Model:
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
             raise InputError(f"There is no model '{self.name}'. {suggest(self.name, MODEL_NAMES)}")
-        for field in fields(self)[1:]:
+        if self.objective not in OBJECTIVES:
+            raise InputError(f"There is no objective '{self.objective}'. {suggest(self.objective, OBJECTIVES)}")
+        for field in fields(self)[2:]:
             value = getattr(self, field.name)
             may_be_zero = field.name.startswith(("layover", "transfer"))
             if not isfinite(value) or value < 0 or (value == 0 and not may_be_zero):
@@ -67,6 +72,8 @@ class Model:
         city = cls(
             name="door-to-door" if instance.places else "strategies", wait_weight=2, walk_weight=2, layover_share=0.1
         )
+        if instance.has_market and changes.get("name", city.name) == "door-to-door":
+            city = replace(city, objective="riders")
         return replace(city if instance.is_city else cls(), **changes)
 
     def layover_after(self, run_minutes: float) -> float:
@@ -82,6 +89,8 @@ def choose_model(instance: Instance, model: Model | str | None) -> Model:
             f"The door-to-door model needs places, and {instance.name} has none. Build the city again, with zones "
             "and demand, or choose another model."
         )
+    if model.objective == "riders" and not (instance.has_market and model.name == "door-to-door"):
+        raise InputError("The objective 'riders' needs the door-to-door model, and a city built with --all-modes.")
     return model
 
 

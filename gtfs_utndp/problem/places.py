@@ -23,6 +23,8 @@ class Places:
     """By place and node."""
     walk_minutes: Floats
     """By origin and destination."""
+    market: Floats | None = None
+    """Trips an hour by all modes, of which `trips_per_hour` are those by bus today."""
     node_trips: Floats | None = None
     """The same demand as its instance has it, which shows when that has been changed."""
 
@@ -31,7 +33,8 @@ class Places:
         shapes = [self.trips_per_hour.shape, self.walk_minutes.shape, self.access_minutes.shape]
         figures = (self.trips_per_hour, self.walk_minutes, self.access_minutes)
         sound = all((values >= 0).all() for values in figures) and np.isfinite(self.trips_per_hour).all()
-        if shapes != [(size, size), (size, size), (size, nodes)] or not sound:
+        fits = self.market is None or self.market.shape == shapes[0]
+        if shapes != [(size, size), (size, size), (size, nodes)] or not (sound and fits):
             raise InputError("The places do not fit the nodes, or have a walk or a number of trips under 0.")
 
     def following(self, node_trips: Floats) -> Places | None:
@@ -43,4 +46,9 @@ class Places:
         scale = node_trips.sum() / self.node_trips.sum() if self.node_trips.any() else 1.0
         if not np.allclose(node_trips, scale * self.node_trips, rtol=1e-6, atol=0):
             return None
-        return replace(self, trips_per_hour=scale * self.trips_per_hour, node_trips=node_trips)
+        return replace(
+            self,
+            trips_per_hour=scale * self.trips_per_hour,
+            market=None if self.market is None else scale * self.market,
+            node_trips=node_trips,
+        )

@@ -50,8 +50,9 @@ class Rules:
     """Ids of nodes at which some line must call."""
     keep_riders_percent: float | None = None
     """The share of today's boardings that stays within 400 m of service. In a city, by default 98."""
-    keep_coverage_percent: float | None = None
-    """People near a stop, and near frequent service, each as a share of today's. In a city, by default 95."""
+    keep_coverage_percent: float | tuple[float, float] | None = None
+    """People near a stop, and near frequent service, each as a share of today's. In a city, by default 95.
+    A (least, most) pair gives the curve of what each level of coverage allows."""
     max_losers_percent: float | None = None
     """The share of trips that may lose over 10 minutes. Under `door-to-door`, by default 5."""
 
@@ -78,7 +79,8 @@ class Rules:
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
         for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent"):
             value, most = getattr(self, name), 1000 if name == "keep_coverage_percent" else 100
-            if value is not None and not 0 <= value <= most:
+            ends = value if name == "keep_coverage_percent" and isinstance(value, tuple) else (value, value)
+            if value is not None and not 0 <= ends[0] <= ends[1] <= most:
                 raise InputError(f"{name} must be from 0 to {most}, not {value}.")
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")

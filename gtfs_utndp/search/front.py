@@ -41,4 +41,4 @@ def knee(points: Sequence[tuple[float, float]]) -> int:
 
 def front_costs(scored: Evaluation, *, by_minutes: bool) -> tuple[float, float]:
     """The operator's, then the passengers'."""
-    return scored.route_minutes if by_minutes else scored.fleet, scored.passenger_cost
+    return scored.route_minutes if by_minutes else scored.fleet, scored._objective

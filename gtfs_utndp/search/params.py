@@ -69,6 +69,7 @@ class SearchParams:
     open_fleet_targets: int = 24
     """Points on a front for which no fleet was given."""
     price_targets: int = 100
+    coverage_targets: int = 5
 
     def __post_init__(self) -> None:
         if self.algorithm not in ALGORITHMS:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..assignment.door_to_door.labels import Today
 from ..assignment.pattern_table import PatternTable, make_table
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.violations import headway_faults
@@ -34,7 +35,9 @@ class SearchProblem:
             evaluator.model,
             evaluator.limits,
         )
-        self.costs_today = evaluator.baseline.trip_costs if evaluator.baseline else None
+        self.costs_today = evaluator.costs_today
+        if self.costs_today and model.objective != "riders":
+            self.costs_today = Today(self.costs_today.costs)
         self.graph = make_graph(instance, limits)
         self.by_minutes = trades_route_minutes(model, limits)
         self.fixed = [line for line in instance.lines_today if line.fixed]

@@ -84,7 +84,7 @@ def _conceding_front(legal: Sequence[Evaluation], *, one_fleet: bool) -> list[Ev
     """Each network concedes less than those with fewer buses or, if as much, costs passengers less."""
 
     def merit(scored: Evaluation) -> tuple[float, float]:
-        return sum(scored._conceded.values()), scored.passenger_cost
+        return sum(scored._conceded.values()), scored._objective
 
     points: list[Evaluation] = []
     for scored in sorted(legal, key=lambda scored: (scored.fleet, merit(scored))):

@@ -81,6 +81,7 @@ def test_stops_along_a_street_do_not_chain_and_kerbs_stay_together():
 
 @settings(max_examples=3)
 @given(st.integers(0, 1000))
+@pytest.mark.slow
 def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
     rng, folder = random.Random(seed), tmp_path_factory.mktemp("shuffled")
     labels = {}

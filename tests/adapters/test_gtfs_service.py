@@ -164,6 +164,7 @@ def test_no_tab_or_line_break_reaches_a_name(tmp_path):
 
 @settings(max_examples=4)
 @given(st.sampled_from(",;\t"), st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]), st.randoms())
+@pytest.mark.slow
 def test_tables_saved_again_by_a_spreadsheet_give_the_same_city(town, tmp_path_factory, separator, encoding, rng):
     def again(cell):
         if re.fullmatch(r"2026\d{4}", cell):

@@ -154,3 +154,12 @@ def test_the_report_opens_with_three_sentences_two_maps_and_the_changes(town, to
         assert colour != other_colour or not set(one.route) & set(other.route)
     weights = page.evaluate("views[0].layer.getLayers().map((line) => line.options.weight)")
     assert weights == sorted(weights, reverse=True) and weights[0] > weights[-1]
+
+
+def test_the_report_shows_the_fit_the_riders_and_what_holds(counted_town, counted_result, tmp_path, open_report):
+    write_outputs(counted_town, counted_result, tmp_path)
+    page = open_report(tmp_path)
+    assert page.locator(".fit circle").count() == len(counted_town.line_fit) + len(counted_town.node_fit)
+    assert page.locator("#misses.leaflet-container").count() == page.locator("#coverage canvas").count() == 1
+    assert all("every matrix" in kind for kind in page.locator("#changes .kind").all_inner_texts() or [""])
+    assert "Riders change by +" in page.inner_text("main")

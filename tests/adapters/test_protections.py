@@ -58,6 +58,7 @@ def test_with_too_few_buses_the_defaults_give_way_as_little_as_they_can_and_say_
     assert sum(shortfalls(result.best, limits).values()) < sum(shortfalls(careless, limits).values())
 
 
+@pytest.mark.slow
 def test_a_rule_that_was_asked_for_never_gives_way(town):
     best = solve(town.instance, Rules(fleet=5, keep_riders_percent=100), **QUICK).best
     assert best.to_dict()["protections"]["keep-riders"] == pytest.approx(100)
@@ -81,6 +82,7 @@ def test_a_first_format_city_keeps_its_model_and_rules_and_says_what_a_rebuild_a
         assert "uil" in run(f"solve city.gpkg {flags} -o out", 2)
 
 
+@pytest.mark.slow
 def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_path):
     write_city(town, tmp_path / "city.gpkg")
     check = run("solve city.gpkg --iterations 15000 --workers 2 --periods today -o a --json")["check"]

@@ -111,6 +111,7 @@ def test_unchanged_lines_cost_what_they_cost_today(city):
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.slow
 def test_a_plan_runs_no_more_hours_than_today(town, seed, tmp_path):
     result = solve(town.instance, stop=MaxIterations(15_000), workers=2, seed=seed)
     assert result.best.network != town.instance.today and result.best.vehicle_hours <= result.today.vehicle_hours

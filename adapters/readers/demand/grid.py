@@ -95,9 +95,17 @@ def read_table_text(path: Path, log: BuildLog) -> str:
     return read_utf8(path, log=log, limit="bytes of matrix text").decode()
 
 
-def read_grid(path: Path, log: BuildLog, *, decimal: str | None = None, sheet: str | None = None) -> Grid:
+def read_grid(
+    path: Path,
+    log: BuildLog,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    least_columns: int = 3,
+    flag: str = "--od-table",
+) -> Grid:
     if path.suffix.lower() in WORKBOOKS:
-        return _grid(path, _sheet_rows(path, sheet, decimal or "."), decimal or ".", "")
+        return _grid(path, _sheet_rows(path, sheet, decimal or ".", least_columns, flag), decimal or ".", "")
     text = read_table_text(path, log)
     if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
         separator, text = hint[1], text[hint.end() - 1 :]
@@ -152,7 +160,7 @@ def _separator(text: str) -> str:
     return best if evenness(best) > len(lines) / 4 else " "
 
 
-def _sheet_rows(path: Path, name: str | None, decimal: str) -> list[list[str]]:
+def _sheet_rows(path: Path, name: str | None, decimal: str, least_columns: int, flag: str) -> list[list[str]]:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as opened:
@@ -160,8 +168,8 @@ def _sheet_rows(path: Path, name: str | None, decimal: str) -> list[list[str]]:
             check_size(path, size, "bytes of matrix text", "Save it as OMX or CSV.")
         with CalamineWorkbook.from_path(str(path)) as book:
             sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
-            tables = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 2]
-            chosen = choose_one(path, "sheet", list(sheets), tables, name)
+            tables = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width >= least_columns]
+            chosen = choose_one(path, "sheet", list(sheets), tables, name, flag)
             rows = sheets[chosen].to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
         raise InputError(f"{path} cannot be read as a workbook: {error}.") from error

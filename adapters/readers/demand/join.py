@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -36,6 +37,7 @@ _POPULATION = (
     "populacao",
     "einwohner",
 )
+JOBS_COLUMN = re.compile(r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE)
 _ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")
 
 
@@ -117,12 +119,16 @@ def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: B
     return Matrix(matrix.path, coarse.tolist(), codes[matrix.origins], codes[matrix.destinations], matrix.trips), column
 
 
+def population_column(rows: gpd.GeoDataFrame) -> str | None:
+    return next((name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None)
+
+
 def _zones(
     rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, log: BuildLog
 ) -> gpd.GeoDataFrame:
     check_size(path, ids.nunique(), "zones")
     areas = zone_areas(rows, path, ids, plane, log)
-    column = population or next((name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None)
+    column = population or population_column(rows)
     people = zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
     zones = gpd.GeoDataFrame({"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index)
     # By place, so that neither the order of rows nor the ids can change a plan.
@@ -213,14 +219,15 @@ def model_demand(
     rows: gpd.GeoDataFrame,
     path: Path,
     columns: Sequence[str],
-    trips: float,
+    trips: float | None,
     plane: Plane,
     log: BuildLog,
     *,
     zone_id: str | None,
     population: str | None,
+    scale: float,
 ) -> Demand:
-    """Gravity demand from two columns of the zones."""
+    """Gravity demand from two columns of the zones. With no `trips`, there is one for each of the first."""
     usual = (name for key in _ID for name in rows.columns if plain(name) == key and (rows[name] != "").all())
     column = find_column(rows, path, zone_id) if zone_id else next(usual, None)
     ids = rows[column] if column else pd.Series(rows.index.astype(str), index=rows.index)
@@ -232,14 +239,9 @@ def model_demand(
         if figures.sum() == 0:
             raise InputError(f"{path}: {name} is 0 or blank in every zone.")
     centres = shapely.get_coordinates(zones.centroid.to_numpy())
-    log.note(
-        "warning",
-        f"Demand is modelled, not observed: {trips:,.0f} trips by a gravity model from {columns[0]} to "
-        f"{columns[1]}, in {len(zones):,} zones.",
-    )
     return Demand(
         zones.reset_index(drop=True),
-        gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], trips),
+        gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], scale * (trips or ends[0].sum())),
         0.0,
         _numeric_columns(rows, path, ids, zones.index),
     )

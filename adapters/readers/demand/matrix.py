@@ -61,7 +61,7 @@ def read_matrix(
     zones = {loose(zone_id) for column in zone_ids for zone_id in column}
 
     def is_total(label: str) -> bool:
-        return _looks_like_total(label) and loose(label) not in zones
+        return looks_like_total(label) and loose(label) not in zones
 
     return _read_long(grid, columns, chosen, is_total, log) or _whole(_read_square(grid, is_total, log), chosen)
 
@@ -74,7 +74,7 @@ def _whole(matrix: Matrix, chosen: RowChoice) -> Matrix:
     return matrix
 
 
-def _looks_like_total(label: str) -> bool:
+def looks_like_total(label: str) -> bool:
     return bool(_TOTAL.fullmatch(plain(label)) or re.fullmatch(r".+\s(sub)?total", label, re.IGNORECASE))
 
 

@@ -127,6 +127,7 @@ def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
     stops = pd.DataFrame(
         {
             "name": rows.stop_name.astype(str).to_numpy(),
+            "code": rows.stop_code.astype(str).to_numpy(),
             "lon": feed.numbers("stops", rows, "stop_lon"),
             "lat": feed.numbers("stops", rows, "stop_lat"),
             "parent": rows.parent_station.astype(str).to_numpy(),

@@ -25,7 +25,7 @@ FLEX_COLUMNS = ("location_id", "location_group_id", "start_pickup_drop_off_windo
 # Required columns, then optional ones.
 _COLUMNS = {
     "agency": ("", "agency_id agency_name agency_url agency_timezone agency_lang"),
-    "stops": ("stop_id stop_lat stop_lon", "stop_name parent_station"),
+    "stops": ("stop_id stop_lat stop_lon", "stop_name stop_code parent_station"),
     "routes": ("route_id route_type", "agency_id route_short_name route_long_name route_color"),
     "trips": ("route_id service_id trip_id", "direction_id shape_id trip_headsign block_id"),
     "stop_times": (

@@ -72,6 +72,7 @@ def style_of(name: str, table: pd.DataFrame) -> str:
             plain = {
                 "stops": _marker("#ffffff", 1.2),
                 "places": _marker("#7570b3", 1.6),
+                "node_fit": _marker("#d95f02", 1.6),
                 "stops_lost": _marker("#b2182b", 1.8),
                 "links": _line("#666666", 0.3),
                 "streets": _line("#cccccc", 0.15),

@@ -14,7 +14,7 @@ from .styles import style_of
 
 # A layer with no rows has no shapes to tell its type by.
 _GEOMETRY_TYPES = {
-    "Point": ("nodes", "places", "stops", "stops_lost", "unserved_demand"),
+    "Point": ("nodes", "places", "node_fit", "stops", "stops_lost", "unserved_demand"),
     "LineString": ("links", "streets", "patterns_today", "link_loads", "desire_lines"),
     "MultiLineString": ("lines", "lines_today"),
     "MultiPolygon": ("zones",),

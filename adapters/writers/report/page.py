@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import distribution
 from importlib.resources import files
+from math import sqrt
 from pathlib import Path
 from typing import Any
 
@@ -16,15 +17,14 @@ import shapely
 
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.result import measure_rows
-from gtfs_utndp.search.front import front_costs
 
-from ...city.city import City
+from ...city.city import POOR_FIT, City
 from ...common.clock import format_window
 from ...plan.changes import list_changes
-from ...plan.check_text import check_later, check_rows, group_warnings
-from ...plan.findings import opening, service_rows, warnings_of, who_loses
+from ...plan.check_text import check_cautions, check_rows, group_warnings
+from ...plan.findings import opening, riders_sentence, service_rows, warnings_of, who_loses
 from ...plan.layers import MappedPlan
-from ...plan.styling import DrawnLine, map_colours
+from ...plan.styling import DrawnLine, front_measure, front_point, map_colours
 from ..geopackage.styles import GAIN_CLASSES
 
 # Read as files: importing uplot would load IPython.
@@ -57,7 +57,11 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         result=result,
         opening=opening(plan),
         check=check,
-        check_later=check_later(check) if check else [],
+        poor_fit=POOR_FIT * city.fit_is_poor,
+        fit=city.describe_fit(),
+        fit_plots=_fit_plots(city),
+        riders=riders_sentence(plan),
+        check_cautions=check_cautions(check) if check else [],
         check_rows=check_rows(check) if check else [],
         group_warnings=group_warnings(check) if check else [],
         gave_way=bool(plan.scored._conceded),
@@ -135,11 +139,48 @@ def _ground(city: City) -> list[list[list[float]]]:
     return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
 
 
+def _fit_plots(city: City) -> list[dict[str, Any]]:
+    """Points on a square from 0 to 1, on a scale of roots, so that small counts can be told apart."""
+    lines, names = (
+        city.line_fit[np.isfinite(city.line_fit.counted)],
+        dict(zip(city.nodes.node_id, city.nodes.name, strict=True)),
+    )
+    plots = []
+    for title, table, labels in (
+        ("Lines", lines, lines.line),
+        ("Groups of stops", city.node_fit, map(names.get, city.node_fit.node_id)),
+    ):
+        if len(table) > 1:
+            top = float(max(table.counted.max(), table.modelled.max(), 1))
+            ticks = [float(f"{top * share:.1g}") for share in (0.03, 0.2, 0.6)]
+            points = zip(labels, table.counted.tolist(), table.modelled.tolist(), strict=True)
+            plots.append(
+                {
+                    "title": title,
+                    "ticks": [(tick, sqrt(tick / top)) for tick in ticks],
+                    "points": [
+                        (label, counted, modelled, sqrt(counted / top), sqrt(max(modelled, 0) / top))
+                        for label, counted, modelled in points
+                    ],
+                }
+            )
+    return plots
+
+
+def _misses(city: City) -> list[list[Any]]:
+    fit, names = city.node_fit, dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
+    degrees = city.plane.degrees(shapely.get_coordinates(fit.geometry)).round(5).tolist() if fit else []
+    return [
+        [lat, lon, names[node_id], round(miss, 1)]
+        for (lon, lat), node_id, miss in zip(degrees, fit.node_id, (fit.modelled - fit.counted).tolist(), strict=True)
+    ]
+
+
 def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]) -> dict[str, Any]:
     city, result = plan.city, plan.searched()
 
     def point(scored: Evaluation | None) -> tuple[float, float] | None:
-        return front_costs(scored, by_minutes=result.by_minutes) if scored else None
+        return front_point(result, scored) if scored else None
 
     def markers(layer: Any, column: str) -> list[list[Any]]:
         return [
@@ -167,11 +208,14 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
         "gainClasses": GAIN_CLASSES,
         "front": {
             "axis": result.operator_cost_name,
+            "measure": front_measure(result),
             "points": [point(p) for p in result.front],
             "plan": point(result.best),
             "today": point(plan.today),
         },
         "convergence": result.convergence,
+        "coverage": result.curve_points(),
+        "misses": _misses(city),
         "attribution": "© OpenStreetMap contributors"
         if any("OpenStreetMap" in credit for credit in city.about.credits)
         else "",

@@ -164,14 +164,14 @@ for (const button of document.querySelectorAll("button[data-line]")) {
 }
 show("");
 
-const { axis, points, plan, today } = data.front;
+const { axis, measure, points, plan, today } = data.front;
 const sets = [points, [plan], ...(today ? [[today]] : [])];
 const xs = [...new Set(sets.flat().map(([x]) => x))].sort((a, b) => a - b);
 const dot = (label, colour) => ({ label, stroke: colour, points: { show: true, size: 13, fill: colour } });
 if (points.length > 1) {
   chart(byId("front"), {
     xLabel: axis,
-    yLabel: "Passenger cost, min an hour",
+    yLabel: measure,
     series: [{ label: "Best found", stroke: "#5b6675", spanGaps: true, points: { show: true, size: 5 } }, dot("Plan", BLUE), dot("Today", RED)].slice(0, sets.length),
     values: [xs, ...sets.map((set) => xs.map((x) => set.find((point) => point[0] === x)?.[1] ?? null))],
     width: 760,
@@ -180,9 +180,27 @@ if (points.length > 1) {
 if (data.convergence.length > 1) {
   chart(byId("convergence"), {
     xLabel: "Seconds",
-    yLabel: "Passenger cost, min an hour",
+    yLabel: "Cost, min an hour",
     series: [{ label: "Best so far", stroke: BLUE, paths: uPlot.paths.stepped({ align: 1 }) }],
     values: [0, 1].map((column) => data.convergence.map((point) => point[column])),
     width: 760,
   });
+}
+const [coverageAxis, curve] = data.coverage;
+if (curve.length > 1) {
+  chart(byId("coverage"), {
+    xLabel: "Coverage, % of today's",
+    yLabel: coverageAxis,
+    series: [{ label: coverageAxis, stroke: BLUE, points: { show: true, size: 7 } }],
+    values: [0, 1].map((column) => curve.map((point) => point[column])),
+    width: 760,
+  });
+}
+if (data.misses.length) {
+  const { map: missMap } = makeView("misses", []);
+  const worst = Math.max(1, ...data.misses.map((miss) => Math.abs(miss[3])));
+  for (const [sign, colour] of [[1, BLUE], [-1, RED]]) {
+    const own = data.misses.filter((miss) => sign * miss[3] > worst / 50);
+    markers(own, colour, (miss) => 1.5 + 12 * Math.sqrt(Math.abs(miss) / worst), (miss) => `modelled less counted: ${miss}`).addTo(missMap);
+  }
 }

@@ -10,6 +10,7 @@ small part of the headway. The second has its own best set of lines, and its own
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from math import inf
 from typing import Any
 
@@ -35,6 +36,7 @@ from ..._jit.simd import (
 from ...arrays import Floats, Ints
 from ...problem.instance import Instance
 from ...problem.limits import LOSS_MINUTES
+from ...problem.market import SENSITIVITIES
 from ...problem.model import Model
 from ...problem.places import TRANSFER_WALK_MINUTES
 from ..pattern_table import LOSING, UNSERVED, PatternTable
@@ -61,7 +63,7 @@ KNEE_SHARE = 1 / 3
 HOME_MINUTES = 2.0
 WAITING_AT, ALIGHTING_AT, TIMED_AT = range(3)
 FREQUENCY, WEIGHTED, EGRESS, FIRST_STOP, TIMED_FREQUENCY, PRESENT, DEPARTED, TIMED_DEPARTED, NEXT_NODE = range(9)
-TRIPS, ON_FOOT_COST, TODAY = range(3)
+TRIPS, ON_FOOT_COST, TODAY, MARKET, ODDS = range(5)
 BOARDS, BOARDS_TIMED, STAYS, STAYS_AFTER_JOIN = range(4)
 NO_RECORD = -1
 
@@ -79,14 +81,15 @@ class DoorToDoor(Bundle):
 
     sample: Sample
     pairs: Floats
-    """TRIPS, ON_FOOT_COST and the cost TODAY, each by destination and then origin."""
+    """TRIPS, ON_FOOT_COST, the cost TODAY and, for riders who come and go, the MARKET and its ODDS.
+    Each is by destination and then origin."""
     access: WalkLists
     """From places, shortest first."""
     transfers: WalkLists
     labels: Floats
     """By block: WAITING_AT, ALIGHTING_AT and TIMED_AT for each node."""
     costs: Floats
-    """By block and origin: a trip's cost before it is levelled off, up to just over the hopeless."""
+    """By block and origin: the cost of a trip by bus, up to just over the hopeless."""
     sheets: Floats
     """Lanes for each node, by the names from FREQUENCY to NEXT_NODE."""
     origins: Floats
@@ -104,6 +107,21 @@ class DoorToDoor(Bundle):
     knee_minutes: float
     hopeless_minutes: float
     loss_minutes: float
+    sensitivity: float
+    """0 where demand is fixed."""
+    cost_times_riders: float
+    """Else the score is this over the riders, so that it falls as they rise, and is of the size of a passenger cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Today:
+    """What a score sets a network beside."""
+
+    costs: Floats
+    """From `trip_costs`. Each score counts the trips that lose against them."""
+    odds: Floats | None = None
+    """From `base_odds`, to make riders the objective, and loads follow them."""
+    cost_times_riders: float = 0.0
 
 
 def _walk_lists(minutes: Floats, weight: float) -> WalkLists:
@@ -116,24 +134,28 @@ def _walk_lists(minutes: Floats, weight: float) -> WalkLists:
     )
 
 
-def prepare(instance: Instance, model: Model, table: PatternTable) -> DoorToDoor:
+def prepare(instance: Instance, model: Model, table: PatternTable, today: Today | None = None) -> DoorToDoor:
     places = instance.places
     assert places is not None
-    nodes, size, sample = instance.size, len(places.trips_per_hour), make_sample(places.trips_per_hour)
+    nodes, size = instance.size, len(places.trips_per_hour)
+    sample = make_sample(places.trips_per_hour if places.market is None else places.market + places.trips_per_hour)
     walks = np.full((nodes, nodes), inf, np.float32)
     for hop, minutes in instance.walk_minutes.items():
         walks[hop] = minutes if minutes <= TRANSFER_WALK_MINUTES else inf
     on_foot = np.minimum(model.walk_weight * places.walk_minutes, model.unserved_minutes + 1)
+    pairs = [places.trips_per_hour, on_foot, np.full((size, size), BARRED) if today is None else today.costs]
+    if today and today.odds is not None and places.market is not None:
+        pairs += [places.market, today.odds]
     blocks = len(sample.order) // WIDTH
     return DoorToDoor(
         sample=sample,
-        pairs=np.array([places.trips_per_hour.T, on_foot.T, np.full((size, size), BARRED)], np.float32, order="C"),
+        pairs=np.ascontiguousarray(np.array(pairs, np.float32).transpose(0, 2, 1)),
         access=_walk_lists(places.access_minutes, model.walk_weight),
         transfers=_walk_lists(walks, model.walk_weight),
         labels=simd_array(blocks, TIMED_AT + 1, nodes),
         costs=simd_array(blocks, size),
         sheets=simd_array(NEXT_NODE + 1, nodes),
-        origins=simd_array(TODAY + 1, size),
+        origins=simd_array(ODDS + 1, size),
         offsets=np.zeros((*table.stops.shape, 2), np.float32),
         choices=np.zeros((*table.stops.shape, STAYS_AFTER_JOIN + 1), np.uint16),
         boarding_cost=simd_array(*table.stops.shape),
@@ -145,12 +167,9 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> DoorToDoor
         knee_minutes=KNEE_SHARE * model.unserved_minutes,
         hopeless_minutes=model.unserved_minutes,
         loss_minutes=LOSS_MINUTES,
+        sensitivity=SENSITIVITIES[1] * (len(pairs) > MARKET),
+        cost_times_riders=today.cost_times_riders if today else 0.0,
     )
-
-
-def compare_with(work: DoorToDoor, costs_today: Floats) -> None:
-    """From now on, each score counts the trips that lose against these costs from `trip_costs`."""
-    work.pairs[TODAY] = costs_today.T
 
 
 @inline
@@ -268,12 +287,31 @@ def _label_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
         sum_boardings(work, table, timed, alighting, NO_RECORD)
 
 
+@inline
+def _exp(x: Any) -> Any:
+    """For x from about -10 to 0: three terms of the series for x / 32, squared five times."""
+    y, one = multiply(x, spread(1 / 32)), spread(1.0)
+    power = add(one, multiply(y, add(one, multiply(y, add(spread(1 / 2), multiply(y, spread(1 / 6)))))))
+    for _ in range(5):
+        power = multiply(power, power)
+    return power
+
+
+@inline
+def riders_from(work: DoorToDoor, origin: int, by_bus: Any) -> Any:
+    """As `market.riders` has them."""
+    hopeless, slope = spread(work.hopeless_minutes), spread(-work.sensitivity)
+    drawn = subtract(_exp(multiply(least(by_bus, hopeless), slope)), _exp(multiply(hopeless, slope)))
+    odds = multiply(read(work.origins[ODDS], origin), drawn)
+    return divide(multiply(read(work.origins[MARKET], origin), odds), add(spread(1.0), odds))
+
+
 @helper
 def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     """Find a block's costs, and add its hopeless and its losing trips to the totals."""
     _label_block(work, table, block)
     first_stop_costs(work, block)
-    for part in range(TODAY + 1):
+    for part in range(len(work.pairs)):
         gather(work.sample, block, work.pairs[part], work.origins[part])
     zero, knee, hopeless = spread(0.0), spread(work.knee_minutes), spread(work.hopeless_minutes)
     span = max(work.hopeless_minutes - work.knee_minutes, 1e-3)
@@ -283,8 +321,9 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
         summed = lost = losing = zero
         for origin in range(first, min(first + 32, len(costs))):
             trips = read(work.origins[TRIPS], origin)
-            cost = _best_walk(work.access, origin, work.sheets[FIRST_STOP], read(work.origins[ON_FOOT_COST], origin))
-            write(costs, origin, cost)
+            by_bus = _best_walk(work.access, origin, work.sheets[FIRST_STOP], spread(work.hopeless_minutes + 1.0))
+            write(costs, origin, by_bus)
+            cost = least(by_bus, read(work.origins[ON_FOOT_COST], origin))
             lost = add(lost, where(less(hopeless, cost), trips, zero))
             cost = least(cost, hopeless)
             bearable = add(read(work.origins[TODAY], origin), spread(work.loss_minutes))
@@ -293,7 +332,10 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
             beyond = subtract(cost, least(cost, knee))
             x = multiply(beyond, spread(1 / span))
             relief = multiply(multiply(beyond, x), subtract(spread(1.0), multiply(x, spread(1 / 3))))
-            summed = add(summed, multiply(trips, subtract(cost, relief)))
+            if work.sensitivity:
+                summed = subtract(summed, riders_from(work, origin, by_bus))
+            else:
+                summed = add(summed, multiply(trips, subtract(cost, relief)))
         table.totals[UNSERVED] += total(lost)
         table.totals[LOSING] += total(losing)
         write(by_lane, 0, summed)
@@ -313,11 +355,14 @@ def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
                 service[place] += work.node_service[access.node[walk]]
     changed = order_destinations(work.sample, cutoff < inf)
     table.totals[UNSERVED] = table.totals[LOSING] = 0.0
+    if work.sensitivity:
+        cutoff = -work.cost_times_riders / max(cutoff, 1e-9)
     for block in range(len(work.labels)):
         _score_block(work, table, block)
         if will_pass(work.sample, changed, (block + 1) * WIDTH, cutoff):
             return inf
-    return total_cost(work.sample)
+    cost = total_cost(work.sample)
+    return work.cost_times_riders / max(-cost, 1e-9) if work.sensitivity else cost
 
 
 @helper
@@ -326,7 +371,20 @@ def settle(work: DoorToDoor, table: PatternTable, accepted: bool) -> None:
         keep(work.sample)
 
 
+def bus_costs(work: DoorToDoor) -> Floats:
+    """Even where walking is better."""
+    return by_origin(work.sample, work.costs)
+
+
+def levelled(costs: Floats, hopeless_minutes: float) -> Floats:
+    """What `trip_costs` count for in the passenger cost."""
+    knee = KNEE_SHARE * hopeless_minutes
+    beyond = np.maximum(costs - knee, 0)
+    x = beyond / (hopeless_minutes - knee)
+    return np.asarray(costs - beyond * x * (1 - x / 3))
+
+
 def trip_costs(work: DoorToDoor) -> tuple[Floats, Floats]:
     """Before they are levelled off."""
-    costs = by_origin(work.sample, work.costs)
+    costs = np.minimum(bus_costs(work), work.pairs[ON_FOOT_COST].T)
     return np.minimum(costs, work.hopeless_minutes), (costs > work.hopeless_minutes).astype(float)

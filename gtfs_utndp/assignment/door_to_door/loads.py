@@ -45,6 +45,7 @@ from .labels import (
     TIMED_DEPARTED,
     TIMED_FREQUENCY,
     TIMED_HEADWAY_SHARE,
+    TODAY,
     TRIPS,
     WAITING_AT,
     WEIGHTED,
@@ -53,6 +54,7 @@ from .labels import (
     clear_sums,
     first_stop_costs,
     joined_row,
+    riders_from,
     seed_egress,
     sum_boardings,
 )
@@ -63,7 +65,7 @@ ARRIVING, PER_BUS = WEIGHTED, FIRST_STOP
 
 
 @inline
-def _choose_walk(walks: WalkLists, start: int, labels: Floats, best: Any, node: Any, walked: Any) -> tuple[Any, Any]:
+def choose_walk(walks: WalkLists, start: int, labels: Floats, best: Any, node: Any, walked: Any) -> tuple[Any, Any]:
     """The node to go to and the cost of the walk, where a walk beats what is given."""
     for walk in range(walks.first[start], walks.first[start + 1]):
         cost = add(read(labels, walks.node[walk]), spread(walks.cost[walk]))
@@ -86,7 +88,7 @@ def _send(trips: Any, nodes: Any, scratch: Floats, present: Floats) -> None:
 
 
 @helper
-def _choose(work: DoorToDoor, table: PatternTable, block: int) -> None:
+def choose_lines(work: DoorToDoor, table: PatternTable, block: int) -> None:
     """Note the lines worth boarding, and where whoever alights goes next. EGRESS becomes the cost of that walk."""
     waiting, alighting, sheets = work.labels[block, WAITING_AT], work.labels[block, ALIGHTING_AT], work.sheets
     sum_boardings(work, table, work.labels[block, TIMED_AT], alighting, BOARDS_TIMED)
@@ -98,10 +100,17 @@ def _choose(work: DoorToDoor, table: PatternTable, block: int) -> None:
     for node in range(len(waiting)):
         egress, stays = read(sheets[EGRESS], node), less(read(waiting, node), read(sheets[EGRESS], node))
         onward, walked = where(stays, spread(node), spread(HOME)), where(stays, spread(0.0), egress)
-        onward, walked = _choose_walk(work.transfers, node, waiting, least(egress, read(waiting, node)), onward, walked)
+        onward, walked = choose_walk(work.transfers, node, waiting, least(egress, read(waiting, node)), onward, walked)
         write(sheets[NEXT_NODE], node, onward)
         write(sheets[EGRESS], node, walked)
         write(sheets[PRESENT], node, spread(0.0))
+
+
+@inline
+def timing_lanes(work: DoorToDoor, block: int, node: int) -> Any:
+    """Where whoever starts at a node times the trip."""
+    is_better = less(read(work.sheets[FIRST_STOP], node), read(work.labels[block, WAITING_AT], node))
+    return is_better & less(spread(0.0), read(work.sheets[TIMED_FREQUENCY], node))
 
 
 @helper
@@ -109,20 +118,24 @@ def _set_out(work: DoorToDoor, table: PatternTable, block: int) -> None:
     """Bring the trips to their first stops. Those that are timed go into TIMED_DEPARTED, for each bus an hour."""
     sheets, zero, timed = work.sheets, spread(0.0), 0.0
     first_stop_costs(work, block)
-    for part in (TRIPS, ON_FOOT_COST):
-        gather(work.sample, block, work.pairs[part], work.origins[part])
+    for part in range(len(work.pairs)):
+        if part != TODAY:
+            gather(work.sample, block, work.pairs[part], work.origins[part])
     for origin in range(work.costs.shape[1]):
-        hopeless = less(spread(work.hopeless_minutes), read(work.costs[block], origin))
         trips, on_foot = read(work.origins[TRIPS], origin), read(work.origins[ON_FOOT_COST], origin)
+        by_bus = read(work.costs[block], origin)
+        if work.sensitivity:
+            trips, on_foot = riders_from(work, origin, by_bus), spread(work.hopeless_minutes + 1.0)
+        hopeless = less(spread(work.hopeless_minutes), least(by_bus, on_foot))
         table.totals[UNSERVED] += total(where(hopeless, trips, zero))
         trips = where(hopeless, zero, trips)
-        node, walked = _choose_walk(work.access, origin, sheets[FIRST_STOP], on_foot, spread(HOME), on_foot)
+        node, walked = choose_walk(work.access, origin, sheets[FIRST_STOP], on_foot, spread(HOME), on_foot)
         table.totals[WALKING] += total(multiply(trips, walked)) / work.walk_weight
         table.totals[ON_FOOT] += total(where(less(node, zero), trips, zero))
         _send(where(less(node, zero), zero, trips), node, sheets[DEPARTED], sheets[PRESENT])
     for node in range(sheets.shape[1]):
         present, frequency = read(sheets[PRESENT], node), read(sheets[TIMED_FREQUENCY], node)
-        times = less(read(sheets[FIRST_STOP], node), read(work.labels[block, WAITING_AT], node)) & less(zero, frequency)
+        times = timing_lanes(work, block, node)
         write(sheets[TIMED_DEPARTED], node, where(times, divide(present, frequency), zero))
         write(sheets[PRESENT], node, where(times, zero, present))
         write(sheets[DEPARTED], node, zero)
@@ -194,7 +207,7 @@ def _alight(work: DoorToDoor, table: PatternTable, rides: int) -> float:
 @helper
 def _load_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     sheets, zero = work.sheets, spread(0.0)
-    _choose(work, table, block)
+    choose_lines(work, table, block)
     _set_out(work, table, block)
     rides, changing, enough = 0, 0.0, 0.0
     while rides == 0 or changing > enough:

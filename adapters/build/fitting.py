@@ -1,0 +1,113 @@
+"""A city's bus trips, from its counts or from everyone's trips."""
+
+from __future__ import annotations
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
+from gtfs_utndp.problem.market import SENSITIVITIES, appeal, riders, scale_of_odds
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.places import WHOLE_WALK_MINUTES
+from gtfs_utndp.search.params import usable_cores
+
+from ..city.city import City
+from ..city.tables import Counts, ZoneNodes
+from ..readers.demand.gravity import gravity_matrix
+from .counted_calls import CountedCalls
+
+# How much of each prior is the zones' matrix, the rest being gravity between the counted stops; and how much
+# likelier a trip is for each km of length. Counts say little of either, so the fits span what they leave open.
+PRIORS = ((0.6, 0.0), (0.9, 0.06), (0.9, -0.06), (0.15, 0.08), (0.15, -0.15))
+# Nobody takes the bus for a shorter walk than this, so those trips are no part of its market.
+WALKED_MINUTES = 12.0
+MOST_BUS_SHARE = 0.9
+logger = logging.getLogger(__name__)
+
+
+def fit_to_counts(city: City, counts: Counts, place_riders: Floats, *, all_modes: bool) -> City:
+    """`place_riders` are the boardings and alightings near each place."""
+    began, model, calls = perf_counter(), Model.default(city.instance), CountedCalls(city, counts)
+    assert city.instance.places is not None
+    loads, observed = TodaysLoads(city.instance, model), calls.observations()
+    market = _market(city) if all_modes else None
+    given = (
+        city.instance.places.trips_per_hour
+        if market is None
+        else market * appeal(loads.bus_costs, SENSITIVITIES[1], model.unserved_minutes)
+    )
+    centres = shapely.get_coordinates(city.places.geometry)
+    km = np.hypot(*(centres[:, None] - centres).T) / 1000
+    origins, destinations = (place_riders + 1e-4 * place_riders.mean()).T
+    between_stops = gravity_matrix(centres, np.full(len(centres), 250_000.0), origins, destinations, 1.0)
+    # Whoever was counted rode, so few of these trips are short enough to walk.
+    between_stops *= np.minimum(city.instance.places.walk_minutes / WHOLE_WALK_MINUTES, 1) ** 2
+
+    def fitted(prior: tuple[float, float]) -> Floats:
+        mixed = prior[0] * given / given.sum() + (1 - prior[0]) * between_stops / between_stops.sum()
+        return fit_matrix(TodaysLoads(city.instance, model), mixed * np.exp(prior[1] * np.minimum(km, 20)), observed)
+
+    with ThreadPoolExecutor(usable_cores()) as pool:
+        matrices = np.array(list(pool.map(fitted, PRIORS)))
+    # Loads are linear in the trips, so the mean fits as well as any of them.
+    line_fit, node_fit = calls.fit(loads.events(matrices.mean(axis=0))[BOARDING])
+    if market is not None:
+        market = np.maximum(market, matrices.mean(axis=0) / MOST_BUS_SHARE)
+    logger.info("Fitted %d matrices to %d counts in %.1f s", len(matrices), len(observed), perf_counter() - began)
+    return replace(
+        city,
+        counts=counts,
+        line_fit=line_fit,
+        node_fit=node_fit,
+        place_trips=matrices * city.about.hours,
+        market=None if market is None else market * city.about.hours,
+    )
+
+
+def share_out_market(city: City, bus_trips: float) -> City:
+    """With no counts, the bus's share follows its cost alone."""
+    model, market = Model.default(city.instance), _market(city)
+    drawn = appeal(TodaysLoads(city.instance, model).bus_costs, SENSITIVITIES[1], model.unserved_minutes)
+    by_bus = riders(market, drawn * scale_of_odds(market, drawn, bus_trips / city.about.hours))
+    return replace(city, place_trips=by_bus[None] * city.about.hours, market=market * city.about.hours)
+
+
+def _market(city: City) -> Floats:
+    places = city.instance.places
+    assert places is not None
+    return np.asarray(places.trips_per_hour * (places.walk_minutes > WALKED_MINUTES))
+
+
+def with_zones_following(city: City, point_weights: Floats) -> City:
+    """Make the trips between zones, and so between nodes, those of the places. `point_weights` share out a place."""
+    points, doors, trips = city.zone_points, city.doors, city.place_trips.mean(axis=0)
+    of_place = point_weights / np.bincount(points.place, point_weights)[points.place]
+    to_zones = csr_array((of_place, (points.place, points.zone)), (len(city.places), len(city.zones)))
+    zone_trips = np.asarray(to_zones.T @ trips @ to_zones)
+    ends = of_place * (trips.sum(axis=0) + trips.sum(axis=1) + 1e-9)[points.place]
+    shares = ends / np.bincount(points.zone, ends)[points.zone]
+    ground = np.column_stack([points.x, points.y])
+    nodes = city.footways.nearest(ground, city.centres)
+    by_node = pd.Series(shares[nodes >= 0]).groupby([points.zone[nodes >= 0], nodes[nodes >= 0]]).sum()
+    zone_rows, node_rows = (by_node.index.get_level_values(level) for level in (0, 1))
+    nearest = cKDTree(ground).query(np.column_stack([doors.x, doors.y]))[1]
+    riding = doors.share * (shares / points.share)[nearest]
+    return replace(
+        city,
+        about=replace(city.about, unmapped_trips=0.0),
+        zone_trips=zone_trips,
+        zones=city.zones.with_(trips_from=zone_trips.sum(axis=1), trips_to=zone_trips.sum(axis=0)),
+        places=city.places.with_(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)),
+        zone_points=points.with_(trip_share=shares),
+        doors=doors.with_(trip_share=riding / np.bincount(doors.zone, riding)[doors.zone]),
+        zone_nodes=ZoneNodes(city.zones.zone_id[zone_rows], city.nodes.node_id[node_rows], by_node.to_numpy()),
+    )

@@ -1,0 +1,1 @@
+"""Reading counts of boardings, and matching them to a feed."""

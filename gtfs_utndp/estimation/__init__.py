@@ -1,0 +1,1 @@
+"""Finding a matrix of trips from counts."""
