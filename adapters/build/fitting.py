@@ -12,13 +12,13 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
+from threadpoolctl import threadpool_limits
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
 from gtfs_utndp.problem.market import SENSITIVITIES, appeal, riders, scale_of_odds
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.places import WHOLE_WALK_MINUTES
-from gtfs_utndp.search.params import usable_cores
 
 from ..city.city import City
 from ..city.tables import Counts, ZoneNodes
@@ -56,7 +56,8 @@ def fit_to_counts(city: City, counts: Counts, place_riders: Floats, *, all_modes
         mixed = prior[0] * given / given.sum() + (1 - prior[0]) * between_stops / between_stops.sum()
         return fit_matrix(TodaysLoads(city.instance, model), mixed * np.exp(prior[1] * np.minimum(km, 20)), observed)
 
-    with ThreadPoolExecutor(usable_cores()) as pool:
+    # The optimiser's vectors are short, and the threads of its linear algebra would only fight these.
+    with threadpool_limits(1), ThreadPoolExecutor(len(PRIORS)) as pool:
         matrices = np.array(list(pool.map(fitted, PRIORS)))
     # Loads are linear in the trips, so the mean fits as well as any of them.
     line_fit, node_fit = calls.fit(loads.events(matrices.mean(axis=0))[BOARDING])

@@ -25,7 +25,7 @@ from ..problem.instance import Instance
 from ..problem.model import Model
 
 BOARDING, ALIGHTING = range(2)
-MOST_ITERATIONS = 40
+MOST_ITERATIONS = 25
 # No trip's prior is raised by more than e to this power, which also keeps a wild step from overflowing.
 MOST_TOLL = 6.0
 Event = tuple[int, int, int]
