@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmark_cities import CITIES
-from gtfs_utndp import MaxRuntime, evaluate, solve
+from gtfs_utndp import MaxIterations, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, build_city, read_network, write_city, write_gtfs
 from gtfs_utndp.adapters.build.networks import read_timetable
 from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
@@ -73,7 +73,7 @@ def assigned_counts(city: City) -> pd.DataFrame:
     return table.groupby(["route_id", "stop_id"], as_index=False).sum().round(2)
 
 
-def regret(name: str, seconds: float, folder: Path) -> None:
+def regret(name: str, iterations: int, folder: Path) -> None:
     """The zones are given as bare shapes, since their columns may be what the hidden matrix was made from."""
     files = CITIES[name]()
     known = timed_build(files)
@@ -84,13 +84,13 @@ def regret(name: str, seconds: float, folder: Path) -> None:
     today = evaluate(known.instance).passenger_cost
     for label, city in (("known", known), ("counts", blind)):
         write_city(city, folder / f"{label}.gpkg")
-        result = solve(city.instance, stop=MaxRuntime(seconds))
+        result = solve(city.instance, stop=MaxIterations(iterations), workers=2)
         write_gtfs(city, result, feed := folder / f"{label}.zip", FeedSettings(periods="today"))
         cost = evaluate(known.instance, read_network(known, feed)).passenger_cost
         check = check_timetable(known, read_timetable(known, feed, None)[0], CheckSettings())
         row(
             f"planned from {label}",
-            f"{result.candidates:,} candidates",
+            f"{result.candidates:,} candidates in {result.seconds:.0f} s",
             f"on the hidden matrix: model {100 * (1 - cost / today):+.2f}%",
             "check {gain_percent:+.2f}% ± {gain_error_percent:.2f}".format(**check),
             f"peak so far {peak_megabytes():.0f} MB",
@@ -100,9 +100,9 @@ def regret(name: str, seconds: float, folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("test", choices=["held_out", "porto_alegre", "singapore"])
-    parser.add_argument("--seconds", type=float, default=120, help="For each of the two searches of a regret test.")
+    parser.add_argument("--iterations", type=int, default=30_000, help="For each worker of a regret test's searches.")
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("gtfs_utndp.adapters.build.fitting").setLevel(logging.INFO)
     (out := ROOT / "out" / "counts" / arguments.test).mkdir(parents=True, exist_ok=True)
-    held_out(out) if arguments.test == "held_out" else regret(arguments.test, arguments.seconds, out)
+    held_out(out) if arguments.test == "held_out" else regret(arguments.test, arguments.iterations, out)
