@@ -11,7 +11,7 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
-from ..city.city import POOR_FIT, About, City
+from ..city.city import About, City
 from ..common.build_log import BuildLog
 from ..common.clock import parse_window
 from ..common.text import StrPath
@@ -127,8 +127,8 @@ def build_city(
         city = share_out_market(city, trips)
     if len(city.place_trips):
         city = with_zones_following(city, assembly.point_weights)
-    if city.fit_is_poor:
-        log.note("warning", POOR_FIT)
+    if city.fit.warning:
+        log.note("warning", city.fit.warning)
     figures = city.figures()
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
         log.note(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +24,7 @@ from gtfs_utndp.problem.places import Places
 
 from ..common.build_log import BuildLog
 from ..common.geometry import Plane
+from .counted import Fit, boardings_by_stop
 from .street_graph import StreetGraph
 from .street_router import StreetRouter
 from .tables import (
@@ -50,9 +51,6 @@ from .tables import (
 from .timed_pattern import TimedPattern, stop_calls
 from .timetable import Timetable
 from .walking import Footways
-
-POOR_LINE_ERROR_PERCENT, POOR_STOP_R2 = 20.0, 0.3
-POOR_FIT = "The model fits the counts poorly, so any gain that it claims is in doubt."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -279,59 +277,14 @@ class City:
             stops_near=near(stops),
             people_near=people_near[:, reached],
             people=homes.people[reached],
-            counted_boardings=self._counted_boardings(stops),
+            counted_boardings=boardings_by_stop(self, stops),
             link_stops={hop: json.loads(stop_ids or "[]") for hop, stop_ids in link_stops.items()},
             draw=lambda pattern: stop_calls(self.street_router.designed(pattern)),
         )
 
-    def _counted_boardings(self, stops: cKDTree) -> Floats | None:
-        """By stop, over all the time that was counted. A line's own count is shared among its departures."""
-        if not (self.counts and self.timetable):
-            return None
-        counts, day, boardings = self.counts, self.timetable.stops, np.zeros(stops.n)
-        # A stop that is served only at other times is protected through the nearest that is served in the window.
-        gaps, nearest = stops.query(self.plane.metres(np.column_stack([day.lon, day.lat])))
-        number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
-        number |= {stop_id: place for place, stop_id in enumerate(self.stops.stop_id)}
-        patterns = {own.route_id: own.line.patterns for own in self.lines_today}
-        for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, counts.as_read, strict=True):
-            calls = (
-                [(stop_id, 1.0)]
-                if stop_id
-                else [
-                    (call.stop_id, one.share) for one in patterns.get(route_id, ()) for call in one.stops if call.boards
-                ]
-            )
-            total = sum(share for _, share in calls)
-            for own, share in calls:
-                if own in number:
-                    boardings[number[own]] += count * share / total
-        return boardings
-
     @cached_property
-    def fit(self) -> dict[str, float | None] | None:
-        """How well today's modelled boardings meet the counts. A node's stops are taken together."""
-        if not self.counts:
-            return None
-        lines = self.line_fit[np.isfinite(self.line_fit.counted)]
-        error = 100 * float(np.abs(lines.modelled - lines.counted).sum() / lines.counted.sum()) if lines else None
-        return {"line_r2": _r2(lines), "line_wape_percent": error, "stop_r2": _r2(self.node_fit)}
-
-    @property
-    def fit_is_poor(self) -> bool:
-        fit = self.fit or {}
-        if (error := fit.get("line_wape_percent")) is not None:
-            return error > POOR_LINE_ERROR_PERCENT
-        return (r2 := fit.get("stop_r2")) is not None and r2 < POOR_STOP_R2
-
-    def describe_fit(self) -> str:
-        parts = {
-            "line_r2": "by line, R² is {:.2f}",
-            "line_wape_percent": "the weighted error by line is {:.1f}%",
-            "stop_r2": "by group of stops, R² is {:.2f}",
-        }
-        figures = [parts[name].format(value) for name, value in (self.fit or {}).items() if value is not None]
-        return f"Today's modelled boardings against the counts: {'; '.join(figures)}." if figures else ""
+    def fit(self) -> Fit:
+        return Fit.of(self.line_fit, self.node_fit)
 
     def figures(self) -> dict[str, Any]:
         """Count what was built.
@@ -362,7 +315,7 @@ class City:
             "counts_matched": float(
                 self.counts.as_read[(self.counts.stop_id != "") | (self.counts.route_id != "")].sum()
             ),
-            "fit": self.fit,
+            "fit": asdict(self.fit) if self.counts else None,
         }
 
     def summary(self) -> str:
@@ -391,12 +344,6 @@ class City:
             )
         return "\n".join(
             filter(
-                None, [f"{self.about.name}: {text.format(**self.figures())}", self.describe_fit(), *self.log.lines()]
+                None, [f"{self.about.name}: {text.format(**self.figures())}", self.fit.describe(), *self.log.lines()]
             )
         )
-
-
-def _r2(table: LineFit | NodeFit) -> float | None:
-    """The share of the counts' variance that the model gives, with no line fitted through them."""
-    spread = float(np.var(table.counted)) if table else 0.0
-    return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None

@@ -6,7 +6,6 @@ from gtfs_utndp.errors import some
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.result import side_by_side
 
-from ..city.city import POOR_FIT
 from .check_text import about, check_cautions, check_detail, check_headline, check_rows, group_warnings
 from .layers import MappedPlan
 
@@ -85,10 +84,10 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
 def summary_of(mapped: MappedPlan) -> str:
     result, check = mapped.result, mapped.check
     parts = (
-        POOR_FIT * mapped.city.fit_is_poor,
+        mapped.city.fit.warning,
         "\n".join([check_headline(check), check_detail(check), *check_cautions(check)]) if check else "",
         result.headline() if result else "",
-        "\n".join(filter(None, [riders_sentence(mapped), mapped.city.describe_fit()])),
+        "\n".join(filter(None, [riders_sentence(mapped), mapped.city.fit.describe()])),
         result.describe_curve() if result else "",
         side_by_side(mapped.today, mapped.scored, [*service_rows(mapped), *(check_rows(check) if check else ())]),
         "\n".join(result.describe_protections()) if result else "",

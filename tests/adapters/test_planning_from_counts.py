@@ -8,7 +8,7 @@ import pytest
 
 from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import Plan, build_city, load_city, read_result, write_city, write_outputs
-from gtfs_utndp.adapters.city.city import POOR_FIT
+from gtfs_utndp.adapters.city.counted import POOR_FIT
 from gtfs_utndp.adapters.plan.layers import MappedPlan
 from samples import TOWN, TOWN_FILES
 
@@ -31,7 +31,7 @@ def test_counts_by_line_or_by_stop_set_the_scale_whatever_the_matrix_says(by, tm
     city = build_city(**TOWN_FILES, od_scale=50, counts=path, counts_scale=0.1, places=60)
     boardings = sum(calls.sum() for line in evaluate(city.instance).boardings for calls in line)
     assert boardings * city.about.hours == pytest.approx(0.1 * counts.sum(), rel=0.03)
-    assert (city.fit["line_r2"] is None, city.fit["stop_r2"] is None) == (by == "stop_id", by == "route")
+    assert (city.fit.line_r2 is None, city.fit.stop_r2 is None) == (by == "stop_id", by == "route")
 
 
 def test_keep_riders_goes_by_the_counts(counted_town):
@@ -47,7 +47,7 @@ def test_keep_riders_goes_by_the_counts(counted_town):
 def test_a_counted_city_is_stored_whole(counted_town, tmp_path):
     write_city(counted_town, tmp_path / "city.gpkg")
     again = load_city(tmp_path / "city.gpkg")
-    assert again.fit == pytest.approx(counted_town.fit)
+    assert again.fit == counted_town.fit
     assert again.place_trips == pytest.approx(counted_town.place_trips, abs=1e-6)
     assert evaluate(again.instance).riders == pytest.approx(evaluate(counted_town.instance).riders, rel=1e-4)
 

@@ -18,7 +18,7 @@ import shapely
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.result import measure_rows
 
-from ...city.city import POOR_FIT, City
+from ...city.city import City
 from ...common.clock import format_window
 from ...plan.changes import list_changes
 from ...plan.check_text import check_cautions, check_rows, group_warnings
@@ -57,8 +57,8 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         result=result,
         opening=opening(plan),
         check=check,
-        poor_fit=POOR_FIT * city.fit_is_poor,
-        fit=city.describe_fit(),
+        poor_fit=city.fit.warning,
+        fit=city.fit.describe(),
         fit_plots=_fit_plots(city),
         riders=riders_sentence(plan),
         check_cautions=check_cautions(check) if check else [],

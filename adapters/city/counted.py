@@ -1,0 +1,79 @@
+"""What a city's counts say of its stops, and how well the model meets them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
+
+from .tables import LineFit, NodeFit
+
+if TYPE_CHECKING:
+    from .city import City
+
+POOR_LINE_ERROR_PERCENT, POOR_STOP_R2 = 20.0, 0.3
+POOR_FIT = "The model fits the counts poorly, so any gain that it claims is in doubt."
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Today's modelled boardings against the counts; None where there are none. A node's stops are taken together."""
+
+    line_r2: float | None
+    line_wape_percent: float | None
+    stop_r2: float | None
+
+    @staticmethod
+    def of(lines: LineFit, nodes: NodeFit) -> Fit:
+        lines = lines[np.isfinite(lines.counted)]
+        total = float(lines.counted.sum())
+        error = 100 * float(np.abs(lines.modelled - lines.counted).sum()) / total if total else None
+        return Fit(_r2(lines), error, _r2(nodes))
+
+    @property
+    def warning(self) -> str:
+        if self.line_wape_percent is not None:
+            return POOR_FIT * (self.line_wape_percent > POOR_LINE_ERROR_PERCENT)
+        return POOR_FIT * (self.stop_r2 is not None and self.stop_r2 < POOR_STOP_R2)
+
+    def describe(self) -> str:
+        parts = (
+            ("by line, R² is {:.2f}", self.line_r2),
+            ("the weighted error by line is {:.1f}%", self.line_wape_percent),
+            ("by group of stops, R² is {:.2f}", self.stop_r2),
+        )
+        figures = [text.format(value) for text, value in parts if value is not None]
+        return f"Today's modelled boardings against the counts: {'; '.join(figures)}." if figures else ""
+
+
+def _r2(table: LineFit | NodeFit) -> float | None:
+    """The share of the counts' variance that the model gives, with no line fitted through them."""
+    spread = float(np.var(table.counted)) if table else 0.0
+    return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None
+
+
+def boardings_by_stop(city: City, stops: cKDTree) -> Floats | None:
+    """Over all the time that was counted. A line's own count is shared among its departures."""
+    if not (city.counts and city.timetable):
+        return None
+    counts, day, boardings = city.counts, city.timetable.stops, np.zeros(stops.n)
+    # A stop that is served only at other times is protected through the nearest that is served in the window.
+    gaps, nearest = stops.query(city.plane.metres(np.column_stack([day.lon, day.lat])))
+    number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
+    number |= {stop_id: place for place, stop_id in enumerate(city.stops.stop_id)}
+    calls_of = {
+        own.route_id: [(call.stop_id, one.share) for one in own.line.patterns for call in one.stops if call.boards]
+        for own in city.lines_today
+    }
+    for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, counts.as_read, strict=True):
+        calls = [(stop_id, 1.0)] if stop_id else calls_of.get(route_id, [])
+        total = sum(share for _, share in calls)
+        for own, share in calls:
+            if own in number:
+                boardings[number[own]] += count * share / total
+    return boardings
