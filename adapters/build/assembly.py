@@ -49,7 +49,15 @@ from .places import centres_of, group_points, mean_walks, sample_points, walks_b
 from .sources import Request, Sources
 from .stop_riders import spread_riders
 from .street_times import timed_streets
-from .today import at_own_times, describe_lines, feed_link_minutes, make_lines, trace_pattern, with_through_runs
+from .today import (
+    at_own_times,
+    describe_lines,
+    feed_link_minutes,
+    make_lines,
+    trace_pattern,
+    with_through_runs,
+    with_trippers_fixed,
+)
 from .zone_points import inside_zones, spread_zones
 
 # How much the counts, against the zones' trips, decide where places lie.
@@ -178,6 +186,8 @@ class Assembly:
         service, node_of_stop = self.sources.service, self.stops.node.to_dict()
         traced = [trace_pattern(placed, node_of_stop, self.centres) for placed in self.placed_patterns]
         lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
+        if service and self.sources.counts:
+            lines = with_trippers_fixed(service, lines, self.log)
         self.feed_minutes, self.slowness = feed_link_minutes(lines)
         self.today = [
             replace(

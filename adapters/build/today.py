@@ -12,14 +12,17 @@ from operator import or_
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import some
 from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
 
 from ..city.city import TodayLine
 from ..city.timed_pattern import node_visits, passing_places, stop_calls
+from ..common.build_log import BuildLog
 from ..readers.gtfs.service import Service
 from ..readers.gtfs.through_runs import through_runs
 from .placed_patterns import PlacedPattern
 
+MOST_TRIPPER_TRIPS = 3
 MAX_OUTSIDE_SHARE = 0.2
 LEAST_HOP_MINUTES = 0.05
 LOOP_GAP_SHARE = 0.1
@@ -176,3 +179,12 @@ def describe_lines(
         names = route_id, route.route_short_name, route.route_long_name
         described.append(TodayLine(line, timed, *names, route.route_color, int(route.route_type)))
     return tuple(described)
+
+
+def with_trippers_fixed(service: Service, lines: Sequence[Line], log: BuildLog) -> list[Line]:
+    """A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many more."""
+    trips, names = Counter(service.timetable.route_of_departure), line_names(service)
+    rare = {name for route_id, name in names.items() if trips[route_id] <= MOST_TRIPPER_TRIPS}
+    if trippers := [line.name for line in lines if line.name in rare and not line.fixed]:
+        log.note("read", f"Lines with at most {MOST_TRIPPER_TRIPS} trips a day stay as they are: {some(trippers, 30)}.")
+    return [replace(line, fixed=True) if line.name in rare else line for line in lines]

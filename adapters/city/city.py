@@ -329,7 +329,7 @@ class City:
             text += (
                 " Today, {date}: {lines_today} bus lines and {departures:,} departures. {lines_fixed} lines "
                 "stay as they"
-                " are, since they run mostly outside the zones; {fleet_today} buses are the plan's to spend."
+                " are, such as those mostly outside the zones; {fleet_today} buses are the plan's to spend."
             )
         if self.places:
             text += (

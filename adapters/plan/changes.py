@@ -41,23 +41,24 @@ class Change:
 
     @property
     def gains(self) -> str:
-        parts = [f"saves riders {_figure(self.hours_saved)} hours"] * (self.hours_saved > 0)
-        parts += [f"speeds up {_figure(self.trips_gaining)} trips by over 5 minutes"] * (self.trips_gaining >= 0.5)
+        parts = [f"saves riders {_many(self.hours_saved, 'hour')}"] * (self.hours_saved >= 0.05)
+        parts += [f"speeds up {_many(self.trips_gaining, 'trip')} by over 5 minutes"] * (self.trips_gaining >= 0.5)
         parts += [f"frees {_buses(-self.buses)} for other lines"] * (self.buses < -0.05)
         return _sentence(parts, "It gains nothing by itself.")
 
     @property
     def costs(self) -> str:
         parts = [f"takes {_buses(self.buses)} from other lines"] * (self.buses > 0.05)
-        parts += [f"costs riders {_figure(-self.hours_saved)} hours"] * (self.hours_saved < 0)
+        parts += [f"costs riders {_many(-self.hours_saved, 'hour')}"] * (self.hours_saved <= -0.05)
         if self.trips_losing >= 0.5:
             where = " and ".join(self.losing_near)
-            parts.append(f"slows {_figure(self.trips_losing)} trips by over 5 minutes, most of all from near {where}")
+            parts.append(f"slows {_many(self.trips_losing, 'trip')} by over 5 minutes, most of all from near {where}")
         return _sentence(parts, "Hardly any trip loses over 5 minutes by it.")
 
 
-def _figure(count: float) -> str:
-    return f"{count:.1f}" if count < 0.95 else f"{float(f'{count:.2g}'):,.0f}"
+def _many(count: float, unit: str) -> str:
+    text = f"{count:.1f}" if count < 0.95 else f"{float(f'{count:.2g}'):,.0f}"
+    return f"{text} {unit}" + "s" * (text != "1")
 
 
 def _buses(count: float) -> str:
@@ -155,5 +156,5 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
     headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
     if new.line.from_feed:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
-    stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was)} others."
+    stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was) or 'no'} more."
     return "redrawn", f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}"

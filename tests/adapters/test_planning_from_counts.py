@@ -10,7 +10,7 @@ from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import Plan, build_city, load_city, read_result, write_city, write_outputs
 from gtfs_utndp.adapters.city.counted import POOR_FIT
 from gtfs_utndp.adapters.plan.layers import MappedPlan
-from samples import TOWN, TOWN_FILES
+from samples import TOWN, TOWN_FILES, town_feed, write_feed
 
 COUNTS = TOWN / "counts.csv"
 
@@ -32,6 +32,16 @@ def test_counts_by_line_or_by_stop_set_the_scale_whatever_the_matrix_says(by, tm
     boardings = sum(calls.sum() for line in evaluate(city.instance).boardings for calls in line)
     assert boardings * city.about.hours == pytest.approx(0.1 * counts.sum(), rel=0.03)
     assert (city.fit.line_r2 is None, city.fit.stop_r2 is None) == (by == "stop_id", by == "route")
+
+
+def test_a_counted_school_bus_runs_as_today(tmp_path):
+    feed = town_feed()
+    trips = pd.DataFrame(feed["trips"][1:], columns=feed["trips"][0])
+    own = trips.trip_id[trips.route_id == "r1"].tolist()
+    feed["frequencies"] = [row for row in feed["frequencies"] if row[0] not in own]
+    feed["frequencies"] += [[trip_id, "08:00:00", "08:01:00", 3600] for trip_id in own]
+    city = build_city(gtfs=write_feed(tmp_path, feed), counts=COUNTS, places=40)
+    assert [line.name for line in city.instance.today.lines if line.fixed] == ["1"]
 
 
 def test_keep_riders_goes_by_the_counts(counted_town):
