@@ -37,9 +37,8 @@ class Fit:
 
     @property
     def warning(self) -> str:
-        if self.line_wape_percent is not None:
-            return POOR_FIT * (self.line_wape_percent > POOR_LINE_ERROR_PERCENT)
-        return POOR_FIT * (self.stop_r2 is not None and self.stop_r2 < POOR_STOP_R2)
+        misses_stops = self.stop_r2 is not None and self.stop_r2 < POOR_STOP_R2
+        return POOR_FIT * (misses_stops or (self.line_wape_percent or 0) > POOR_LINE_ERROR_PERCENT)
 
     def describe(self) -> str:
         parts = (

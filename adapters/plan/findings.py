@@ -9,7 +9,7 @@ from gtfs_utndp.result import side_by_side
 from .check_text import about, check_cautions, check_detail, check_headline, check_rows, group_warnings
 from .layers import MappedPlan
 
-SENSITIVITY_SOURCE = "the range that the US Federal Transit Administration expects of mode choice models"
+SENSITIVITY_SOURCE = "the range commonly credited to the US Federal Transit Administration's guidance"
 _SERVICE_LABELS = {
     "vehicle_km": "Vehicle-km an hour, all bus lines",
     "people_near_stop": "People within 400 m of a stop",
