@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 
 Tags = Mapping[str, str]
 
@@ -63,14 +64,23 @@ def road_class(tags: Tags) -> str | None:
     highway = tags.get("highway", "").removesuffix("_link")
     if not highway or highway in _NOT_BUILT or tags.get("area") == "yes" or not any(bus_directions(tags)):
         return None
+    if highway in ROAD_CLASSES and tags.get("service") not in _NOT_FOR_BUSES:
+        return highway
     for_buses = any(key in ("bus", "psv") and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS))
     if highway in ROAD_CLASSES:
-        return highway if for_buses or tags.get("service") not in _NOT_FOR_BUSES else None
+        return highway if for_buses else None
     return "service" if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path") else None
 
 
 def bus_directions(tags: Tags) -> tuple[bool, bool]:
     """Whether a bus may go in the order of the way's nodes, and against it."""
+    # But for their names, a city's ways have few different sets of tags.
+    return _directions(tuple([item for item in tags.items() if item[0] != "name"]))
+
+
+@lru_cache(maxsize=4096)
+def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
+    tags = dict(items)
     if tags.get("oneway") == "reversible":
         return False, False
     implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") in ("motorway", "motorway_link")
