@@ -65,7 +65,7 @@ class KerbFinder:
         )
 
     def place_calls(self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame) -> list[list[int]]:
-        """The kerb of each call of each placed. A stop that buses pass both ways has two."""
+        """The kerb of each call of each pattern. A stop that buses pass both ways has two."""
         numbers: dict[str, list[int]] = {}
         wanted: list[tuple[str, float, float, float, bool]] = []
         calls = []

@@ -120,7 +120,7 @@ class SearchOptions:
     iterations: Annotated[int | None, flag("N", "Instead: candidates a worker, or the paper's generations.")] = None
     seed: Annotated[int | None, flag("N", "Default: 1.")] = None
     workers: Annotated[int | None, flag("N", "Default: the cores, up to 8.")] = None
-    scheduler: Annotated[str | None, flag("ADDRESS", "DrawnPattern on this Dask cluster.")] = None
+    scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None
     start: Annotated[Path | None, flag("RESULT", "Start from a saved result, or a route-set file.")] = None
     front: Annotated[bool, switch("--front", "Under shortest, trade mean time against route minutes.")] = False
 

@@ -86,7 +86,7 @@ class Worker:
         )
 
     def lay_out(self, genes: Ints) -> None:
-        """Make the genes the working. A twin, or a slot needed to reach the fewest lines, gets a new route."""
+        """Make the genes the working solution. A twin, or a slot needed to reach the fewest lines, gets a new route."""
         problem, working, route = self.problem, self.working.genes, self.mover.routes[0]
         working[:] = genes
         for tries_left in range(10 * problem.slots, -problem.slots - 1, -1):
@@ -124,7 +124,7 @@ class Worker:
         return self._solution(CURRENT)
 
     def _solution(self, which: int) -> Solution:
-        """Of the genes in the working."""
+        """Of the working solution's genes."""
         write_frequencies(self.problem.encoding, self.working, self.table)
         violations, *excess, cost, route_minutes, upheaval = self.chain.standing[which].tolist()
         beyond, gives_way = dict(zip(PENALTY_NAMES, excess, strict=True)), self.problem.limits.may_give_way

@@ -144,7 +144,7 @@ def begin(
     chain: Chain,
     worth: Floats,
 ) -> None:
-    """Score the working, whose lines are in the table, and make it both current and best."""
+    """Score the working solution, whose lines are in the table, and make it both current and best."""
     write_frequencies(encoding, working, table)
     violations = count_hard_violations(encoding, working, goal.fleet if goal.shares_buses else NO_FLEET_LIMIT)
     chain.standing[CANDIDATE, HARD_VIOLATIONS], chain.standing[BEST, HARD_VIOLATIONS] = violations, inf
@@ -189,7 +189,7 @@ def anneal(
 ) -> int:
     """Try up to `candidates` at one temperature, and return how many were scored.
 
-    Before and after, the working and the table hold the current network.
+    Before and after, the working solution and the table hold the current network.
     """
     genes, scored = working.genes, 0
     # Where the rules leave no move, the loop must still end.
