@@ -18,10 +18,11 @@ from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .problem.feasibility import refuse_impossible
 from .problem.instance import Instance
-from .problem.model import Model
+from .problem.model import Model, choose_model
 from .problem.network import Network, pooled_buses
 from .problem.rules import Rules
 from .result import Result
+from .search.compiling import finish_compiling
 from .search.front import knee, non_dominated
 from .search.hybrid import HybridSearch
 from .search.params import SearchParams, default_stop, usable_cores
@@ -72,6 +73,8 @@ def solve(
         InputError: An argument makes no sense, or the instance has no demand.
         InfeasibleError: No network was found that keeps the rules.
     """
+    if isinstance(instance, Instance) and isinstance(model, Model | str | None):
+        finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
     evaluator = Evaluator(instance, rules, model)
     model, limits, today = evaluator.model, evaluator.limits, evaluator.today
     params = SearchParams(
@@ -95,7 +98,6 @@ def solve(
         refuse_impossible(instance, limits, model)
     problem = SearchProblem(evaluator)
     given, whole = _starting_points(evaluator, start)
-    logger.info("Compiling or loading the kernels for %s", model.name)
     sample, selection = warm_up(problem, params), Selection(problem, evaluator)
     logger.info("Searching by %s for %s, within: %s", algorithm, params.stop, limits.describe())
 
@@ -108,7 +110,8 @@ def solve(
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
-        found = run(problem, evaluator.baseline, scheduler, starts, until=1 - params.frequencies_share * retimes)
+        kept_back = max(params.frequencies_share, min(4 * scheduler.selection_share, 0.2)) * retimes
+        found = run(problem, evaluator.baseline, scheduler, starts, until=1 - kept_back)
         scored = selection.score(found, scheduler.is_late) + whole
         alone = None
         if retimes and not scheduler.interrupted:
@@ -221,7 +224,8 @@ def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Ev
     evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
     problem = SearchProblem(evaluator)
     hybrid = HybridSearch(problem, scheduler)
-    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds=5)
+    rounds = 2 if problem.prices_moves else 5
+    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds)
     hybrid.search([target], [first], until=1.0)
     scored = evaluator.evaluate_plan(problem.network(hybrid.best[target]))
     return scored if scored.feasible else None

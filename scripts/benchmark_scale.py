@@ -35,7 +35,9 @@ def measure_city(blocks: int, folder: Path) -> None:
     instance = build_city(**files, gravity=("population", "jobs"), trips=blocks**2).instance
     built = perf_counter() - began
     work = instance.size * sum(len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns)
-    seconds = seconds_each(scoring(instance, instance.today, Model.default(instance, "strategies"), with_loads=True))
+    seconds = seconds_each(
+        scoring(instance, instance.today, Model.default(instance, name="strategies"), with_loads=True)
+    )
     solve(instance, stop=MaxRuntime(5))
     megabytes = peak_megabytes() - before
     row(

@@ -1,10 +1,12 @@
 """Each test compiles a tiny kernel in a copy of the core."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
 from samples import ROOT
@@ -27,8 +29,8 @@ def core(tmp_path):
     return copy
 
 
-def answer_and_cache_hits(core, **environment):
-    program = "from gtfs_utndp.probe import answer; print(answer(), len(answer.stats.cache_hits))"
+def answer_and_cache_hits(core, first="", **environment):
+    program = f"from gtfs_utndp.probe import answer; {first}print(answer(), len(answer.stats.cache_hits))"
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-B", "-c", program]
     return subprocess.check_output(command, cwd=core.parent, env=inherited | environment, text=True).split()
@@ -45,3 +47,15 @@ def test_kernels_run_with_no_folder_to_write_to(core):
     (blocked := core / "__pycache__").touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(blocked / "home"))
     assert answer_and_cache_hits(core, **homes) == ["1", "0"]
+
+
+def test_an_index_that_another_release_left_is_passed_over(core):
+    answer_and_cache_hits(core)
+    (index,) = core.glob("__pycache__/probe*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + b"cgtfs_utndp.long_gone\nBundleType\n.")
+    assert answer_and_cache_hits(core) == ["1", "0"]
+
+
+def test_another_process_compiles_into_the_cache(core):
+    ahead = "from gtfs_utndp._jit import background as b; b.start([[(answer, ())]]); b.wait(); "
+    assert answer_and_cache_hits(core, ahead) == ["1", "1"]

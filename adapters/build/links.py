@@ -117,17 +117,17 @@ class Linker:
 
         So any chain of open turns can be driven, with no circling to touch a node.
         """
-        two_way = {hop: drive for hop, drive in drives.items() if hop[::-1] in drives}
         onward, arriving = defaultdict(list), defaultdict(list)
-        for (start, end), link in two_way.items():
+        for (start, end), link in drives.items():
             onward[start].append(end)
             arriving[link.states[-1]].append(start)
         banned = []
         for kerb, origins in arriving.items():
             node = int(self.node_of[kerb])
-            reach = self.graph.reach([kerb], 4 + 1.5 * max(two_way[node, end].cost for end in onward[node]))
+            longest = max((drives[node, end].cost for end in onward[node]), default=0.0)
+            reach = self.graph.reach([kerb], 4 + 1.5 * longest)
             for end in onward[node]:
-                link = two_way[node, end]
+                link = drives[node, end]
                 drive = self._drive(reach, link.states[-1])
                 direct = drive is not None and drive.metres <= 1.15 * link.metres + 200
                 banned += [
@@ -135,7 +135,7 @@ class Linker:
                     for origin in origins
                     if origin != end
                     and (origin, node, end) not in today
-                    and not (direct and drive and self._flows(two_way[origin, node], drive))
+                    and not (direct and drive and self._flows(drives[origin, node], drive))
                 ]
         return sorted(banned)
 

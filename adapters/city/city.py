@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -91,6 +92,17 @@ class TodayLine:
     long_name: str
     colour: str
     route_type: int
+
+
+def _unknown_turns(unexamined: Mapping[Hop, bool], today: Iterable[Line]) -> set[tuple[int, int, int]]:
+    """Format 1 says nothing of turns to and from one-way links, so only those that today's buses make are open."""
+    doubtful = {hop for hop, unknown in unexamined.items() if unknown and hop[::-1] not in unexamined}
+    onward = defaultdict(list)
+    for start, end in unexamined if doubtful else ():
+        onward[start].append(end)
+    ways = (pattern.nodes for line in today if line.mode == "bus" for pattern in line.patterns)
+    driven = {turn for way in ways for turn in zip(way, way[1:], way[2:], strict=False)}
+    return {(a, b, c) for a, b in unexamined for c in onward[b] if (a, b) in doubtful or (b, c) in doubtful} - driven
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -237,7 +249,8 @@ class City:
             trips_per_hour=self._node_trips / self.about.hours,
             terminals=frozenset(np.flatnonzero(nodes.terminal).tolist()),
             walk_minutes=walk_minutes,
-            banned_turns=frozenset(self._hops("banned_turns", turns.from_node, turns.via_node, turns.to_node)),
+            banned_turns=frozenset(self._hops("banned_turns", turns.from_node, turns.via_node, turns.to_node))
+            | _unknown_turns(dict(zip(link_minutes, np.isnan(links.turn_minutes), strict=True)), today),
             positions_m=self.centres,
             today=Network(today, "today", interlined=True) if today else None,
             is_city=True,

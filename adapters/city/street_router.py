@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -20,9 +20,10 @@ from .timed_pattern import TimedPattern, node_visits, passing_places
 if TYPE_CHECKING:
     from .city import City
 
-# In minutes of driving: what it is worth to avoid a new stop, to call at one that was asked for, and
-# to avoid a break, where the streets give no way from one kerb of a node to the next link.
+# In minutes of driving: what it is worth to avoid a new stop, to keep one of the line's own, to call at one that was
+# asked for, and to avoid a break, where the streets give no way from one kerb of a node to the next link.
 NEW_STOP_COST = 0.4
+MOVED_STOP_COST = 0.5
 MUST_CALL_COST = 1.0
 BREAK_COST = 8.0
 EXPRESS_SPACINGS = 3.0
@@ -113,7 +114,7 @@ class StreetRouter:
         return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along)
 
     def _drive(self, pattern: Pattern) -> DrawnPattern:
-        graph, legs = self.city.street_graph, self.best_legs(pattern.nodes)
+        graph, legs = self.city.street_graph, self.best_legs(pattern.nodes, {call.stop_id for call in pattern.stops})
         pieces: list[Floats] = []
         calls: list[tuple[int, float]] = []
         metres, breaks = 0.0, 0
@@ -153,10 +154,11 @@ class StreetRouter:
                     kept.append(call)
         return kept
 
-    def best_legs(self, nodes: Sequence[int]) -> list[list[int]]:
+    def best_legs(self, nodes: Sequence[int], usual_stops: Set[str] = frozenset()) -> list[list[int]]:
         """The cheapest drive that calls at some kerb of each node in turn, as the states of each link."""
         graph, kerbs = self.city.street_graph, self.kerbs_of[nodes[0]]
-        costs = self.dislike[kerbs] + 2 * self.off_centre[kerbs]
+        dislike = self.dislike + MOVED_STOP_COST * np.array([stop_id not in usual_stops for stop_id in self.stop_of])
+        costs = dislike[kerbs] + 2 * self.off_centre[kerbs]
         options: list[tuple[dict[int, list[int]], dict[int, int]]] = []
         for start, end in pairwise(nodes):
             costs = costs - costs.min()
@@ -173,7 +175,7 @@ class StreetRouter:
                     np.zeros(len(targets)),
                 )
             options.append((ways, came_by))
-            kerbs, costs = targets, arrivals + self.dislike[targets] + 0.5 * self.off_centre[targets]
+            kerbs, costs = targets, arrivals + dislike[targets] + 0.5 * self.off_centre[targets]
         kerb, legs = int(kerbs[np.argmin(costs + 2 * self.off_centre[kerbs])]), []
         for ways, came_by in reversed(options):
             legs.append(ways[kerb])

@@ -16,8 +16,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 import gtfs_utndp
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.problem.model import MODEL_NAMES
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import format_rows, measure_rows
+from gtfs_utndp.search.compiling import finish_compiling, must_compile, start_compiling
 
 from ..build.networks import read_network, read_timetable
 from ..city.city import City
@@ -59,11 +61,13 @@ def _show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) ->
         print(summary)
 
 
-def _built(options: BuildOptions, targets: list[Path]) -> City:
+def _built(options: BuildOptions, targets: list[Path], model: str = "door-to-door") -> City:
     check_targets(
         targets,
         [path for path in (options.osm, options.zones, options.od, options.counts, *(options.gtfs or ())) if path],
     )
+    if model in MODEL_NAMES:
+        start_compiling(model, is_city=True)
     with stage("Building the city") as progress:
         # Only building needs osmnx, which is slow to import.
         from ..build.build_city import build_city
@@ -90,7 +94,11 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
     if isinstance(source, str):
         city = load_city(source)
     else:
-        city = _built(source, [output / "city.gpkg", *output_folder.output_paths(output, has_today=bool(source.gtfs))])
+        city = _built(
+            source,
+            [output / "city.gpkg", *output_folder.output_paths(output, has_today=bool(source.gtfs))],
+            options.model or "door-to-door",
+        )
         print(city.summary(), file=sys.stderr)
     _solve(city, output, options, as_json, [settings])
 
@@ -136,10 +144,10 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
         *([options.start, options.start / "result.json"] if options.start else []),
     ]
     check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
-    with (
-        _cluster(options.scheduler) as (executor, threads),
-        stage("Searching (a first run compiles, for a minute or so)") as progress,
-    ):
+    if must_compile(model.name, is_city=instance.is_city):
+        with stage("Compiling the search for this machine. Only a first run does that"):
+            finish_compiling(model.name, is_city=instance.is_city)
+    with _cluster(options.scheduler) as (executor, threads), stage("Searching") as progress:
         result = gtfs_utndp.solve(
             instance,
             rules,

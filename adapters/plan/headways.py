@@ -102,7 +102,7 @@ def _busy_seconds(line: Line, minutes: float, model: Model) -> int:
     return (
         run_seconds(minutes)
         + int(60 * model.layover_after(minutes))
-        + int(30 * line.empty_minutes * (not line.from_feed))
+        + int(60 * line.empty_minutes / len(line.patterns) * (not line.from_feed))
     )
 
 

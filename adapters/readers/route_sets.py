@@ -12,7 +12,7 @@ from gtfs_utndp.problem.network import Line, Network
 
 from ..common.text import read_text
 
-TODAY_MARK = "today:"
+TODAY_MARK, BACK_MARK = "today:", " back:"
 
 
 def read_route_sets(path: Path) -> dict[str, list[str]]:
@@ -35,18 +35,35 @@ def from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
     except ValueError as error:
         raise InputError(f"a frequency is not a number ({error}).") from error
     lines = [
-        make_line(instance, route.removeprefix(TODAY_MARK), None, frequency)
+        todays_line(instance, route.removeprefix(TODAY_MARK), frequency)
         if route.startswith(TODAY_MARK)
-        else make_line(instance, "", [node.strip() for node in route.split("-")], frequency)
+        else _designed_line(instance, route, frequency)
         for route, frequency in zip(rows[1 : 1 + count], frequencies or [None] * count, strict=True)
     ]
     return instance.with_fixed_lines(lines, title)
 
 
-def make_line(instance: Instance, name: str, node_ids: list[str] | None, buses_per_hour: float | None) -> Line:
-    """A designed line or, with no nodes, today's line of that name."""
-    if node_ids is not None:
-        return instance.line(name, instance.numbers(node_ids), buses_per_hour)
+def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) -> Line:
+    course, _, based_on = text.partition(f" {TODAY_MARK}")
+    out, differs, back = course.partition(BACK_MARK)
+    if based_on:
+        todays_line(instance, based_on, None)
+
+    def nodes(way: str) -> tuple[int, ...]:
+        return instance.numbers(node.strip() for node in way.split("-")) if way.strip() else ()
+
+    return instance.line("", nodes(out), buses_per_hour, back=nodes(back) if differs else None, based_on=based_on)
+
+
+def route_text(instance: Instance, line: Line) -> str:
+    """A line that keeps today's streets has no single route, so it is written by name."""
+    if line.from_feed:
+        return TODAY_MARK + line.name
+    back = "" if line.way_back is None else f"{BACK_MARK} {instance.label(line.way_back)}".rstrip()
+    return instance.label(line.route) + back + f" {TODAY_MARK}{line.based_on}" * bool(line.based_on)
+
+
+def todays_line(instance: Instance, name: str, buses_per_hour: float | None) -> Line:
     today = {line.name: line for line in instance.changeable_today}
     if name not in today:
         raise InputError(f"{instance.name} has no line '{name}' today.")

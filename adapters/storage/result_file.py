@@ -8,6 +8,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from hashlib import sha256
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime
 from ..city.city import City
 from ..common.text import StrPath, existing, read_text
 from ..readers.benchmarks import BUILT_IN
-from ..readers.route_sets import make_line
+from ..readers.route_sets import todays_line
 from .city_file import load_city
 from .versions import check_version
 
@@ -140,7 +141,15 @@ class SavedResult:
         if stored["is_today"] and instance.today:
             return instance.today
         lines = [
-            make_line(instance, line["name"], None if line["as_today"] else line["nodes"], line["frequency"])
+            todays_line(instance, line["name"], line["frequency"])
+            if line["as_today"]
+            else instance.line(
+                line["name"],
+                instance.numbers(line["nodes"]),
+                line["frequency"],
+                back=instance.numbers(line["back"]) if "back" in line else None,
+                based_on=line.get("based_on", ""),
+            )
             for line in stored["lines"]
             if not line["fixed"]
         ]
@@ -149,12 +158,16 @@ class SavedResult:
     def start_for(self, instance: Instance) -> Network:
         """The chosen network, on a city that may have been edited: lines that no longer fit are left out."""
         try:
-            plan, links = self.content["plan"], {instance.label(hop) for hop in instance.two_way_minutes}
+            plan, links = self.content["plan"], {instance.label(hop) for hop in instance.link_minutes}
             fitting = [
                 line
                 for line in plan["lines"]
                 if line["as_today"]
-                or all(f"{a}-{b}" in links for a, b in zip(line["nodes"], line["nodes"][1:], strict=False))
+                or all(
+                    f"{a}-{b}" in links
+                    for way in (line["nodes"], line.get("back", line["nodes"][::-1]))
+                    for a, b in pairwise(way)
+                )
             ]
             if 2 * len(fitting) < len(plan["lines"]):
                 raise InputError(

@@ -10,7 +10,7 @@ from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
-from ..readers.route_sets import TODAY_MARK
+from ..readers.route_sets import route_text
 
 _FRONT_COLUMNS = (
     "fleet passenger_cost mean_cost route_minutes vehicle_hours in_vehicle waiting walking d0 d1 d2 dun "
@@ -35,9 +35,8 @@ def draft_csv(rows: pd.DataFrame, caveats: list[str], path: Path) -> None:
 
 
 def route_set_text(instance: Instance, network: Network, title: str) -> str:
-    """A line that keeps today's streets has no single route, so it is written by name."""
     lines = network.changeable
-    routes = [TODAY_MARK + line.name if line.from_feed else instance.label(line.route) for line in lines]
+    routes = [route_text(instance, line) for line in lines]
     return "\n".join(
         [" ".join(title.split()), str(len(lines)), *routes, *(repr(line.buses_per_hour) for line in lines), ""]
     )

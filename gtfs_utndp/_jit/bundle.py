@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
 from numba.np.arrayobj import populate_array
@@ -40,7 +41,7 @@ class Bundle:
     @cached_property
     def _numba_type_(self) -> Any:
         members = tuple((name, numba.typeof(value)) for name, value in self._values().items())
-        return _BundleType(type(self).__name__, members)
+        return BundleType(type(self).__name__, members)
 
     @cached_property
     def _words(self) -> Any:
@@ -61,7 +62,7 @@ class Bundle:
         return int(self._words.ctypes.data)
 
 
-class _BundleType(types.Type):  # type: ignore[misc]
+class BundleType(types.Type):  # type: ignore[misc]
     """numba's type for a bundle: its class's name and its members' types."""
 
     def __init__(self, kind: str, members: tuple[tuple[str, Any], ...]) -> None:
@@ -83,7 +84,7 @@ class _BundleModel(models.PrimitiveModel):  # type: ignore[misc]
 class _Fields(AttributeTemplate):  # type: ignore[misc]
     """Types `bundle.name`."""
 
-    key = _BundleType
+    key = BundleType
 
     def generic_resolve(self, bundle: Any, name: str) -> Any:
         return dict(bundle.members).get(name)
@@ -91,9 +92,11 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 def _unbox(bundle: Any, instance: Any, unboxer: Any) -> Any:
     address = unboxer.pyapi.object_getattr_string(instance, "_address")
-    pointer = unboxer.builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer())
-    unboxer.pyapi.decref(address)
-    return NativeValue(pointer, is_error=unboxer.pyapi.c_api_error())
+    builder, pointer = unboxer.builder, cgutils.alloca_once(unboxer.builder, _WORD.as_pointer())
+    with builder.if_then(cgutils.is_not_null(builder, address)):
+        builder.store(builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer()), pointer)
+        unboxer.pyapi.decref(address)
+    return NativeValue(builder.load(pointer), is_error=unboxer.pyapi.c_api_error())
 
 
 def _read_field(context: Any, builder: Any, bundle: Any, pointer: Any, name: str) -> Any:
@@ -124,7 +127,7 @@ def _read_field(context: Any, builder: Any, bundle: Any, pointer: Any, name: str
     return array._getvalue()
 
 
-register_model(_BundleType)(_BundleModel)
+register_model(BundleType)(_BundleModel)
 infer_getattr(_Fields)
-unbox(_BundleType)(_unbox)
-lower_getattr_generic(_BundleType)(_read_field)
+unbox(BundleType)(_unbox)
+lower_getattr_generic(BundleType)(_read_field)

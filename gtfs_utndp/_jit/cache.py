@@ -7,6 +7,7 @@ constants from many files. This cache is stamped with all the core's source inst
 from __future__ import annotations
 
 import logging
+import pickle
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -50,10 +51,24 @@ class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
         return _Locator(super().locator)
 
 
+class _Index(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """numba unpickles an index before it looks at its stamp, and another release's may name classes that are gone."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
+            return {}
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     """A kernel that cannot be saved, as on a full disk, still runs."""
 
     _impl_class = _Files
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _Index
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         try:
@@ -73,3 +88,9 @@ def keep_on_disk(dispatcher: Any) -> None:
         dispatcher._cache = _Cache(dispatcher.py_func)
     except RuntimeError:  # numba's word for no folder that can be written to
         _warn_of_no_folder()
+
+
+def awaits_compiling(dispatcher: Any) -> bool:
+    """Whether a kernel is in neither memory nor the cache, and another process could put it in the cache."""
+    on_disk = dispatcher._cache
+    return not dispatcher.overloads and isinstance(on_disk, _Cache) and not on_disk._cache_file._load_index()

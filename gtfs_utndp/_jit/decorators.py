@@ -7,29 +7,41 @@ import numba
 from numba.extending import intrinsic as numba_intrinsic
 
 from .cache import keep_on_disk
+from .helpers import register
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing. Without numba's runtime they count no references, which would otherwise
 # cost two atomic operations for each array that they touch.
-KERNEL_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: F) -> F:
-    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
-    dispatcher = numba.njit(nogil=True, **KERNEL_OPTIONS)(function)
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher = numba.njit(nogil=True, **_OPTIONS | options)(function)
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
 
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
+    return _compiled(function)
+
+
+def bindable(function: F) -> F:
+    """A kernel that others can call through a `Bound`."""
+    return _compiled(function, no_cfunc_wrapper=False)
+
+
 def helper(function: F) -> F:
-    """Compile a function that only kernels call. Leaving out the Python wrapper halves compile time."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **KERNEL_OPTIONS)(function))
+    """Let kernels call a function."""
+    register(function, _OPTIONS)
+    return function
 
 
 def inline(function: F) -> F:
     """A helper so small, and so often called, that the call would cost more than its work."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **KERNEL_OPTIONS)(function))
+    register(function, _OPTIONS | {"forceinline": True})
+    return function
 
 
 def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:

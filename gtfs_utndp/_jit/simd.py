@@ -38,6 +38,14 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, _VECTOR)
 
 
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """Volatile. Else LLVM stores only the lanes that change, which is several times slower on AMD's processors."""
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
 register_model(_VectorType)(_VectorModel)
 _SIMD = _VectorType()
 
@@ -72,7 +80,7 @@ def read(typing: Any, array: Any, row: Any) -> Any:
 @intrinsic
 def write(typing: Any, array: Any, row: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, signature, args), align=4)
+        builder.store(args[2], _row(context, builder, signature, args), align=4).__class__ = _WholeStore
 
     return types.void(array, types.intp, _SIMD), build
 

@@ -1,18 +1,16 @@
 """One interface over the passenger models.
 
-`prepare` makes a model's workspace. Inside a kernel, `score`, `load` and `settle` pick the model by the
-workspace's type when they are compiled, so the search compiles once a model and pays for no dispatch.
+A `Workspace` holds a model's kernels by their addresses, so whatever scores is compiled once for all models.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
 from typing import Any
 
-from numba.extending import overload
-
-from .._jit.decorators import KERNEL_OPTIONS, kernel
+from .._jit.bound import Bound, call
+from .._jit.bundle import Bundle
+from .._jit.decorators import inline, kernel
 from ..arrays import Floats
 from ..problem.instance import Instance
 from ..problem.model import Model
@@ -25,49 +23,62 @@ from .shortest import paths as shortest
 from .strategies import labels as strategies
 from .strategies import loads as strategy_loads
 
-Workspace = baaj.Baaj | shortest.Shortest | strategies.Strategies | door_to_door.DoorToDoor
-# By model: its workspace's name, the module that scores, and the module that loads.
-_MODELS: dict[str, tuple[str, Any, Any]] = {
-    "baaj": ("Baaj", baaj, baaj),
-    "shortest": ("Shortest", shortest, shortest_loads),
-    "strategies": ("Strategies", strategies, strategy_loads),
-    "door-to-door": ("DoorToDoor", door_to_door, door_to_door_loads),
+# By model: the module that scores, and the module that loads.
+MODELS: dict[str, tuple[Any, Any]] = {
+    "baaj": (baaj, baaj),
+    "shortest": (shortest, shortest_loads),
+    "strategies": (strategies, strategy_loads),
+    "door-to-door": (door_to_door, door_to_door_loads),
 }
+
+
+class Workspace(Bundle):
+    """A model's kernels, each bound to the model's own arrays."""
+
+    score: Bound
+    load: Bound
+    settle: Bound
+
+    @property
+    def arrays(self) -> Any:
+        return self.score.state
 
 
 def prepare(
     instance: Instance, model: Model, table: PatternTable, today: door_to_door.Today | None = None
 ) -> Workspace:
     """Only `door-to-door` is ever given `today`."""
-    workspace: Workspace = _MODELS[model.name][1].prepare(instance, model, table, *[today] * bool(today))
-    return workspace
+    scores, loads = MODELS[model.name]
+    arrays = scores.prepare(instance, model, table, *[today] * bool(today))
+    return Workspace(
+        score=Bound(scores.score, arrays, (table, inf)),
+        load=Bound(loads.load, arrays, (table,)),
+        settle=Bound(scores.settle, arrays, (table, True)),
+    )
 
 
 def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
     """By origin and destination, after loading: a trip's cost, and 1 where it is unserved."""
-    matrices: tuple[Floats, Floats] = _MODELS[model.name][1].trip_costs(work)
+    matrices: tuple[Floats, Floats] = MODELS[model.name][0].trip_costs(work.arrays)
     return matrices
 
 
-def _by_model(name: str) -> Callable[..., Any]:
-    choices = {kind: getattr(loads if name == "load" else scores, name) for kind, scores, loads in _MODELS.values()}
-
-    def operation(*args: Any) -> Any:
-        raise TypeError("Only kernels can call this.")
-
-    def choose(*args: Any) -> Any:
-        return choices[args[0].kind].py_func
-
-    overload(operation, jit_options=KERNEL_OPTIONS, strict=False)(choose)
-    return operation
+@inline
+def score(work: Workspace, table: PatternTable, cutoff: float) -> float:
+    """The passenger cost, or infinity if the model gave up on reaching the cutoff."""
+    return float(call(work.score, (table, cutoff)))
 
 
-score = _by_model("score")
-"""(work, table, cutoff): the passenger cost, or infinity if the model gave up on reaching the cutoff."""
-load = _by_model("load")
-"""(work, table): fill in the table's loads and totals, after a complete score."""
-settle = _by_model("settle")
-"""(work, table, accepted): end a candidate. Every score needs one."""
+@inline
+def load(work: Workspace, table: PatternTable) -> None:
+    """Fill in the table's loads and totals, after a complete score."""
+    call(work.load, (table,))
+
+
+@inline
+def settle(work: Workspace, table: PatternTable, accepted: bool) -> None:
+    """End a candidate. Every score needs one."""
+    call(work.settle, (table, accepted))
 
 
 @kernel
@@ -79,9 +90,3 @@ def assign(work: Workspace, table: PatternTable, with_loads: bool, bus_capacity:
         return cost, 0.0
     load(work, table)
     return cost, overload_minutes(table, bus_capacity)
-
-
-@kernel
-def load_again(work: Workspace, table: PatternTable) -> None:
-    """For other trips, where the lines are as they were last scored."""
-    load(work, table)

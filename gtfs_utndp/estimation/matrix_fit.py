@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from ..arrays import Floats
 from ..assignment import interface
 from ..assignment.door_to_door import labels as door_to_door
+from ..assignment.door_to_door.loads import load
 from ..assignment.door_to_door.tolls import trip_tolls
 from ..assignment.pattern_table import make_table
 from ..assignment.sampling import by_origin
@@ -48,20 +49,21 @@ class TodaysLoads:
         assert instance.places is not None and instance.today is not None
         everywhere = replace(instance.places, trips_per_hour=np.ones_like(instance.places.walk_minutes), market=None)
         self.table = make_table(instance.today.lines, shares_buses=True)
-        self.work = door_to_door.prepare(replace(instance, places=everywhere), model, self.table)
-        interface.assign(self.work, self.table, False, model.bus_capacity)
+        work = interface.prepare(replace(instance, places=everywhere), model, self.table)
+        interface.assign(work, self.table, False, model.bus_capacity)
+        self.work: door_to_door.DoorToDoor = work.arrays
         self.bus_costs = door_to_door.bus_costs(self.work)
         self._paid = np.zeros_like(self.work.costs)
 
     def events(self, trips: Floats) -> Floats:
         """Passengers, by the three parts of an `Event`. Nobody is counted as alighting at a first call."""
         self.work.pairs[door_to_door.TRIPS] = trips.T
-        interface.load_again(self.work, self.table)
-        boardings, load = self.table.boardings, self.table.load
+        load(self.work, self.table)
+        boardings, aboard = self.table.boardings, self.table.load
         alightings = np.zeros_like(boardings)
-        alightings[:, 1:] = load[:, :-1] + boardings[:, 1:] - load[:, 1:]
+        alightings[:, 1:] = aboard[:, :-1] + boardings[:, 1:] - aboard[:, 1:]
         # Whoever is aboard after the last call rides on as another pattern.
-        alightings[np.arange(load.shape[1]) >= self.table.size[:, None]] = 0
+        alightings[np.arange(aboard.shape[1]) >= self.table.size[:, None]] = 0
         return np.array([boardings, alightings])
 
     def tolls_paid(self, tolls: Floats) -> Floats:

@@ -191,9 +191,9 @@ def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
 def bus_costs_of(scored: Evaluation) -> Floats:
     """Between places: the cost of going by bus, even where walking is better."""
     table = make_table(scored.network.lines, shares_buses=scored.network.interlined)
-    work = door_to_door.prepare(scored._instance, scored.model, table)
+    work = interface.prepare(scored._instance, scored.model, table)
     interface.assign(work, table, False, scored.model.bus_capacity)
-    return door_to_door.bus_costs(work)
+    return door_to_door.bus_costs(work.arrays)
 
 
 def riders_gain_range(today: Evaluation, plan: Evaluation) -> tuple[float, float]:

@@ -106,6 +106,7 @@ class Evaluation:
                     "fixed": line.fixed,
                     "unchanged": line.timetabled,
                     "nodes": [self._instance.node_ids[node] for node in line.route],
+                    **self._course(line),
                     "frequency": line.buses_per_hour,
                     "headway": 60 / (line.buses_per_hour or inf),
                     "buses": self._buses(line),
@@ -115,6 +116,12 @@ class Evaluation:
                 for line, loads in zip(lines, self.loads, strict=True)
             ],
         }
+
+    def _course(self, line: Line) -> dict[str, Any]:
+        """Only what sets a designed line apart from one that runs its nodes both ways, at the links' times."""
+        back = None if line.from_feed else line.way_back
+        course: dict[str, Any] = {} if back is None else {"back": [self._instance.node_ids[node] for node in back]}
+        return course | ({"based_on": line.based_on} if line.based_on else {})
 
     def _buses(self, line: Line) -> float:
         """A line that keeps its timetable shares buses, so it has a fraction of them."""

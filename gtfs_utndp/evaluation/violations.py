@@ -6,15 +6,12 @@ from collections.abc import Iterator
 from itertools import combinations
 from math import isclose
 
-import numpy as np
-
 from ..errors import some
-from ..problem.instance import Instance
-from ..problem.limits import ZIGZAG_LINKS, Limits
+from ..problem.limits import Limits
 from ..problem.network import Line
+from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
-SLACK = 1e-6
 PERCENT_SLACK = 1e-4
 _PROTECTION_TEXTS = {
     "keep-riders": "{:.1f}% of today's boardings stay within 400 m of service, against at least {:g}%",
@@ -32,7 +29,7 @@ def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for line in scored.network.changeable:
         yield from headway_faults(line, limits)
         if not line.from_feed:
-            yield from _shape(scored._instance, line, limits)
+            yield from shape_faults(scored._instance, line, limits)
 
 
 def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -89,33 +86,6 @@ def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
         yield f"headway: line {line.name} runs every {headway:.1f} min, outside {shortest:.4g}–{longest:.4g}"
     elif limits.listed_headways and not any(isclose(headway, listed) for listed in limits.listed_headways):
         yield f"headway: line {line.name} runs every {headway:.1f} min, which is not on the list"
-
-
-def _shape(instance: Instance, line: Line, limits: Limits) -> Iterator[str]:
-    route, minutes, name = line.route, line.one_way_minutes, f"line {line.name}"
-    if not limits.nodes[0] <= len(route) <= limits.nodes[1]:
-        yield f"nodes: {name} has {len(route)}, outside {limits.nodes[0]}–{limits.nodes[1]}"
-    if repeated := [node for node in sorted(set(route)) if route.count(node) > 1]:
-        yield f"repeated node: {name} calls twice at {some(instance.node_ids[node] for node in repeated)}"
-    if ends := sorted({route[0], route[-1]} - limits.terminals):
-        yield f"terminals: {name} ends at {some(instance.node_ids[node] for node in ends)}"
-    shortest, longest = limits.run_minutes
-    if not shortest - SLACK <= minutes <= longest + SLACK:
-        yield f"running time: {name} takes {minutes:.1f} min, outside {shortest:g}–{longest:g}"
-    quickest = float(instance.quickest_minutes[route[0], route[-1]])
-    if minutes > limits.max_detour * quickest + SLACK:
-        yield f"detour: {name} takes {minutes:.1f} min, and the quickest path {quickest:.1f}"
-    for turn in zip(route, route[1:], route[2:], strict=False):
-        if turn in instance.banned_turns or turn[::-1] in instance.banned_turns:
-            yield f"turns: {name} cannot be driven through {instance.label(turn)}"
-    if instance.positions_m is not None:
-        points = instance.positions_m[list(route)]
-        along = np.concatenate([[0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
-        for links in range(2, ZIGZAG_LINKS + 1):
-            straight = np.hypot(*(points[links:] - points[:-links]).T)
-            if ((along[links:] - along[:-links]) / limits.max_zigzag > straight + SLACK).any():
-                yield f"zigzag: {name} doubles back within {links} links"
-                break
 
 
 def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:

@@ -33,7 +33,8 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
 def _check_coverage(instance: Instance, limits: Limits) -> None:
     on_today = {node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes}
     needed = limits.required - on_today
-    if stranded := sorted(needed - {start for start, _ in instance.two_way_minutes}):
+    links = instance.link_minutes if instance.is_city else instance.two_way_minutes
+    if stranded := sorted(needed - {start for start, _ in links}):
         names = some(instance.node_ids[node] for node in stranded)
         raise InfeasibleError(f"coverage: no link runs both ways to {names}.")
     lines, nodes = limits.lines[1], limits.nodes[1]

@@ -17,8 +17,21 @@ from ..arrays import Floats
 from ..errors import InputError, some
 from .catchments import Catchments
 from .naming import name_lines
-from .network import INBOUND, Hop, Layover, Line, Network, Pattern, on_link_times, pooled_buses, whole_buses
+from .network import (
+    INBOUND,
+    LOOP,
+    OUTBOUND,
+    Hop,
+    Layover,
+    Line,
+    Network,
+    Pattern,
+    on_link_times,
+    pooled_buses,
+    whole_buses,
+)
 from .places import Places
+from .tours import Nodes, Tour, tour_of
 
 logger = logging.getLogger(__name__)
 MAX_NODES = 4000
@@ -60,7 +73,7 @@ class Instance:
     node_ids: tuple[str, ...]
     """Each node's id, all different."""
     link_minutes: Mapping[Hop, float]
-    """Running time of each directed link. A designed line needs a link each way."""
+    """Running time of each directed link."""
     trips_per_hour: Floats
     """By origin and destination. The diagonal is ignored."""
     terminals: frozenset[int] | None = None
@@ -68,7 +81,7 @@ class Instance:
     walk_minutes: Mapping[Hop, float] = field(default_factory=dict)
     """Time of each directed walk between two nodes."""
     banned_turns: frozenset[tuple[int, int, int]] = frozenset()
-    """From, by way of and to: what a designed line may not drive, either way."""
+    """From, by way of and to: what a designed line may not drive."""
     positions_m: Floats | None = None
     """East and north of each node."""
     today: Network | None = None
@@ -116,7 +129,7 @@ class Instance:
             else:
                 logger.warning("%s has new demand between nodes, so it is scored between nodes.", self.name)
         if self.today:
-            object.__setattr__(self, "today", self._on_own_links(self.today))
+            object.__setattr__(self, "today", self._on_own_links(self.today, based=False))
 
     def __repr__(self) -> str:
         return f"<Instance {self.name}: {self.size} nodes, {self.total_trips:,.0f} trips an hour>"
@@ -143,7 +156,7 @@ class Instance:
 
     @cached_property
     def two_way_minutes(self) -> dict[Hop, float]:
-        """The links that a designed line may use, with the mean of their two times."""
+        """The links that run both ways, with the mean of their two times."""
         links = self.link_minutes
         return {(a, b): (minutes + links[b, a]) / 2 for (a, b), minutes in links.items() if (b, a) in links}
 
@@ -151,6 +164,23 @@ class Instance:
     def quickest_minutes(self) -> Floats:
         """Between all nodes over `two_way_minutes`; infinite where there is no path."""
         return shortest_paths(self.size, self.two_way_minutes)
+
+    @cached_property
+    def quickest_one_way_minutes(self) -> Floats:
+        """The same over all links, each in its own direction."""
+        return shortest_paths(self.size, self.link_minutes)
+
+    @cached_property
+    def tours_today(self) -> dict[str, Tour]:
+        """By name, for the lines that a plan may change and that come back."""
+        tours = ((line.name, tour_of(line, self.positions_m)) for line in self.changeable_today)
+        return {name: tour for name, tour in tours if tour}
+
+    @cached_property
+    def ends_today(self) -> frozenset[int]:
+        """Where today's buses end their trips, and so can turn."""
+        patterns = (pattern for line in self.lines_today if line.mode == "bus" for pattern in line.patterns)
+        return frozenset(node for pattern in patterns for node in pattern.nodes[:1] + pattern.nodes[-1:])
 
     def numbers(self, node_ids: Iterable[object]) -> tuple[int, ...]:
         ids = [str(node_id) for node_id in node_ids]
@@ -161,20 +191,40 @@ class Instance:
     def label(self, nodes: Iterable[int]) -> str:
         return "-".join(self.node_ids[node] for node in nodes)
 
-    def line(self, name: str, route: Sequence[int], buses_per_hour: float | None = None) -> Line:
-        """A line that runs a route both ways, each way in its own time."""
+    def line(
+        self,
+        name: str,
+        route: Sequence[int],
+        buses_per_hour: float | None = None,
+        *,
+        back: Sequence[int] | None = None,
+        based_on: str = "",
+    ) -> Line:
+        """A line that runs a route and comes back: the same way, or by `back`. With an empty `back` it is a loop."""
         called = f"Line {name or self.label(route)}"
-        if len(route) < 2:
-            raise InputError(f"{called} needs at least two nodes.")
+        ways = [tuple(route), tuple(route[::-1] if back is None else back)][: 1 if back is not None and not back else 2]
+        if min(map(len, ways)) < 4 - len(ways):
+            raise InputError(f"{called} needs at least {'two' if len(ways) == 2 else 'three'} nodes.")
         check_frequency(called, buses_per_hour)
-        out, back = tuple(route), tuple(route[::-1])
-        try:
-            times = [tuple(self.link_minutes[hop] for hop in pairwise(way)) for way in (out, back)]
-        except KeyError as missing:
-            raise InputError(f"{called}: {self.name} has no link {self.label(missing.args[0])}.") from None
-        loops = sum(self.turn_minutes.get((way[-2], way[-1]), 0.0) for way in (out, back))
-        patterns = Pattern(out, times[0]), Pattern(back, times[1], INBOUND)
-        return Line(name, patterns, buses_per_hour, empty_minutes=loops)
+        hops = [hop for way in ways for hop in pairwise(way)]
+        base = self.tours_today.get(based_on) if based_on else None
+        if missing := [hop for hop in hops if hop not in self.link_minutes]:
+            raise InputError(f"{called}: {self.name} has no link {self.label(missing[0])}.")
+        own = base.hop_minutes if base and not base.hop_minutes.keys().isdisjoint(hops) else {}
+        stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base and own else ()
+        patterns = tuple(
+            Pattern(way, tuple(own.get(hop, self.link_minutes[hop]) for hop in pairwise(way)), direction, stops=stops)
+            for way, direction in zip(ways, (OUTBOUND, INBOUND) if len(ways) == 2 else (LOOP,), strict=True)
+        )
+        ends = [(*before[-2:], *after[:2]) for before, after in zip(ways, ways[::-1], strict=True)]
+        loops = sum(self.turn_minutes.get((end[0], end[1]), 0.0) for end in ends if self._turns_round(end, base))
+        return Line(name, patterns, buses_per_hour, empty_minutes=loops, based_on=based_on if own else "")
+
+    def _turns_round(self, end: Nodes, base: Tour | None) -> bool:
+        """Not where a bus can drive straight on. Today's lines turn within their layover, and so do ends kept from them."""
+        before, last, first, after = end
+        drives_on = last == first and before != after and (before, last, after) not in self.banned_turns
+        return not (drives_on or (base and end in base.ends))
 
     def network(
         self,
@@ -227,12 +277,12 @@ class Instance:
         lines = (replace(line, patterns=tuple(map(moved, line.patterns))) for line in network.lines)
         return replace(network, lines=tuple(lines), node_ids=self.node_ids)
 
-    def _on_own_links(self, network: Network) -> Network:
+    def _on_own_links(self, network: Network, *, based: bool = True) -> Network:
         def timed(line: Line) -> Line:
             if line.from_feed:
                 return replace(line, patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns))
-            designed = self.line(line.name, line.route)
-            return replace(line, patterns=designed.patterns, empty_minutes=designed.empty_minutes)
+            own = self.line(line.name, line.route, back=line.way_back, based_on=line.based_on * based)
+            return replace(line, patterns=own.patterns, empty_minutes=own.empty_minutes, based_on=own.based_on)
 
         network = self.renumbered(network)
         return replace(network, lines=tuple(map(timed, network.lines)))

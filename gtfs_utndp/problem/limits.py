@@ -18,6 +18,9 @@ from .rules import Rules, Span, as_span
 ZIGZAG_LINKS = 5
 MAX_ZIGZAG = 1.6
 MAX_OVERLAP = 0.75
+# Riders must find their way home: from the other side, or by riding on round a short loop.
+MAX_APART_METRES = 600.0
+SHORT_LOOP_MINUTES = 30.0
 # The most over the least, in a range of which the user gave one end.
 NARROWEST_RANGE = 1.5
 LOSS_MINUTES = 10.0
@@ -39,6 +42,8 @@ class Limits:
     listed_headways: tuple[float, ...]
     run_minutes: tuple[float, float]
     max_detour: float
+    keeps_detours: bool = False
+    """A line that is mostly one of today's may lose as many minutes against the quickest path as that one does."""
     max_zigzag: float
     """Over any few links: the distance from node to node, over the distance from first to last."""
     max_overlap: float
@@ -113,6 +118,7 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         listed_headways=listed,
         run_minutes=_between(rules.min_run_minutes, rules.max_run_minutes, shortest_run, longest_run),
         max_detour=rules.max_detour or detour,
+        keeps_detours=rules.max_detour is None,
         max_zigzag=MAX_ZIGZAG if instance.is_city and instance.positions_m is not None else inf,
         max_overlap=MAX_OVERLAP if instance.is_city else 1.0,
         terminals=everywhere if allowed is None else allowed,

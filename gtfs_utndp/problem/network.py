@@ -70,7 +70,7 @@ class Pattern:
     link_ratios: tuple[float, ...] = ()
     """For a feed's pattern: each hop's time over its link's. A hop with 0, or with no link, keeps its own time."""
     stops: tuple[StopCall, ...] = field(default=(), repr=False)
-    """For a feed's pattern, where they are known."""
+    """For a feed's pattern, where they are known. A designed one has those of the line that it is based on."""
     runs_on: ThroughRun | None = None
 
     @property
@@ -95,11 +95,21 @@ class Line:
     """Running without passengers in each cycle: deadheads, and the loops that turn a designed line round."""
     timetabled: bool = False
     """It runs today's timetable, trip for trip, on the buses that today's lines share."""
+    based_on: str = ""
+    """For a designed line: one of today's, whose own times and stops it keeps wherever it follows that line."""
 
     @property
     def route(self) -> tuple[int, ...]:
         """The nodes of the most frequent pattern."""
         return self.main_pattern.nodes
+
+    @property
+    def way_back(self) -> tuple[int, ...] | None:
+        """Of a designed line: None if it mirrors the route, and empty for a loop."""
+        if self.main_pattern.direction == LOOP:
+            return ()
+        back = self.patterns[-1].nodes
+        return None if len(self.patterns) != 2 or self.route in (back, back[::-1]) else back
 
     @property
     def main_pattern(self) -> Pattern:

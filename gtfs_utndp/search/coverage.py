@@ -16,6 +16,8 @@ from .._jit.bundle import Bundle
 from .._jit.decorators import helper, inline
 from ..arrays import Flags, Floats, Ints
 from ..assignment.pattern_table import PatternTable
+from ..assignment.pricing.flows import make_lists
+from ..assignment.pricing.prices import Lists
 from ..evaluation.protections import Baseline
 from ..problem.catchments import FREQUENT_BUSES_PER_HOUR
 from ..problem.network import Line
@@ -23,13 +25,6 @@ from .graph import Graph
 
 RIDERS, NEAR_STOP, NEAR_FREQUENT = range(3)
 SERVED, BOARDED, LAST_ROW = range(3)
-
-
-class Lists(Bundle):
-    """List n lies in `items` from `first[n]` up to `first[n + 1]`."""
-
-    first: Ints
-    items: Ints
 
 
 class Coverage(Bundle):
@@ -51,18 +46,13 @@ class Coverage(Bundle):
     """Likewise: the points by which the likely stops flatter a plan."""
 
 
-def _lists(lists: Sequence[Sequence[int]]) -> Lists:
-    first = np.cumsum([0, *map(len, lists)]).astype(np.int64)
-    return Lists(first, np.array([item for items in lists for item in items], np.uint32))
-
-
 def _rows_of(matrix: csr_array) -> Lists:
     return Lists(matrix.indptr.astype(np.int64), matrix.indices.astype(np.uint32))
 
 
 def make_coverage(baseline: Baseline | None, graph: Graph, lines: Sequence[Line]) -> Coverage:
     """`lines` are those of the table's first rows."""
-    exits, none = graph.neighbours.shape[1], _lists([])
+    exits, none = graph.neighbours.shape[1], make_lists([])
     if baseline is None:
         return Coverage(
             none, none, graph.exit_to, exits, none, none, np.zeros(0), np.zeros(0), np.zeros(3), np.zeros(3)
@@ -74,8 +64,8 @@ def make_coverage(baseline: Baseline | None, graph: Graph, lines: Sequence[Line]
             by_row.append(catchments.numbers(call.stop_id for call in calls if call.boards and line.mode == "bus"))
     hops = [(node, end) for node, ends in enumerate(graph.neighbours.tolist()) for end in ends]
     return Coverage(
-        row_stops=_lists(by_row),
-        link_stops=_lists([catchments.numbers(catchments.link_stops.get(hop, ())) for hop in hops]),
+        row_stops=make_lists(by_row),
+        link_stops=make_lists([catchments.numbers(catchments.link_stops.get(hop, ())) for hop in hops]),
         exit_to=graph.exit_to,
         exits=exits,
         stops_near=_rows_of(catchments.stops_near),

@@ -3,6 +3,9 @@
 Genes have a row for each slot that can hold a line. The first slots start as today's lines: such a slot
 runs today's patterns while AS_TODAY is set, and its route is then the nearest that could be designed. While
 TIMETABLED is set too, it runs today's timetable on today's shared buses, and has none of its own.
+
+A designed line has LENGTH nodes from ROUTE on. If it does not come back the same way, BACK more follow them. With
+IS_LOOP the two ways are one pattern.
 """
 
 from __future__ import annotations
@@ -14,10 +17,11 @@ from .._jit.decorators import helper, inline, kernel
 from ..arrays import Flags, Floats, Ints
 from ..assignment.pattern_table import PatternTable
 from ..problem.network import WHOLE_TOLERANCE
-from .graph import Graph, link_minutes, turn_minutes
+from ..problem.tours import Tour
+from .graph import Graph, is_open_turn, link_minutes
 
 Route = tuple[int, ...]
-LENGTH, AS_TODAY, TIMETABLED, BUSES, ROUTE = range(5)
+LENGTH, AS_TODAY, TIMETABLED, BUSES, BACK, IS_LOOP, ROUTE = range(7)
 CYCLE, ONE_WAY, FREQUENCY, SHARED_HOURS = range(4)
 
 
@@ -31,6 +35,12 @@ class Encoding(Bundle):
     """CYCLE, ONE_WAY, FREQUENCY and SHARED_HOURS of each of today's lines."""
     today_routes: Ints
     """The distinct nodes of each of today's lines, laid out as genes are."""
+    today_tours: Ints
+    """Each of today's lines as the genes of a designed one. Empty where designed lines are not based on today's."""
+    today_paths: Ints
+    """By slot: the nodes of that tour's patterns, each pattern followed by -1."""
+    today_hop_minutes: Floats
+    """Likewise: the line's own time to the next node."""
     calls_in_row: Ints
     share_of_row: Floats
     locked: Flags
@@ -40,6 +50,8 @@ class Encoding(Bundle):
     first_designed_row: int
     min_frequency: float
     max_frequency: float
+    min_run_minutes: float
+    max_run_minutes: float
     layover_share: float
     layover_minutes: float
     min_lines: int
@@ -80,32 +92,84 @@ def _resize_row(working: WorkingSolution, table: PatternTable, row: int, size: i
         table.size[row], table.stale[row] = size, True
 
 
+@inline
+def way_node(genes: Ints, way: int, call: int) -> int:
+    """Of one slot's genes, on the way out (0) or back (1). A call below 0 counts from the end."""
+    if call < 0:
+        call += genes[BACK] if way and genes[BACK] else genes[LENGTH]
+    if way:
+        call = genes[LENGTH] + call if genes[BACK] else genes[LENGTH] - 1 - call
+    return int(genes[ROUTE + call])
+
+
+@helper
+def place_of_hop(encoding: Encoding, slot: int, start: int, end: int) -> int:
+    """In the path of the line that a slot is based on, or -1."""
+    for place in range(encoding.today_paths.shape[1] - 1 if slot < len(encoding.today_paths) else 0):
+        if encoding.today_paths[slot, place] == start and encoding.today_paths[slot, place + 1] == end:
+            return place
+    return -1
+
+
+@helper
+def keeps_end(encoding: Encoding, genes: Ints, slot: int, way: int) -> bool:
+    """Whether a way ends, and the other starts, as in the line that the slot is based on."""
+    if slot >= len(encoding.today_tours) or not encoding.today_tours[slot, LENGTH]:
+        return False
+    today = encoding.today_tours[slot]
+    for own_way in range(today[IS_LOOP], 2):
+        same = True
+        for step in range(2):
+            same &= way_node(genes, way, step - 2) == way_node(today, own_way, step - 2)
+            same &= way_node(genes, 1 - way, step) == way_node(today, 1 - own_way, step)
+        if same:
+            return True
+    return False
+
+
+@helper
+def _turning_minutes(graph: Graph, encoding: Encoding, genes: Ints, slot: int) -> float:
+    minutes = 0.0
+    for way in range(genes[IS_LOOP], 2):
+        before, last, after = way_node(genes, way, -2), way_node(genes, way, -1), way_node(genes, 1 - way, 1)
+        loop = graph.turn_round[before, graph.exit_to[before, last]]
+        if loop and not keeps_end(encoding, genes, slot, way):
+            minutes += loop * (before == after or not is_open_turn(graph, before, last, after))
+    return minutes
+
+
 @helper
 def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int) -> None:
     genes, figures = working.genes[slot], working.figures[slot]
     if slot < len(encoding.today_genes):
         for row in range(encoding.today_rows[slot], encoding.today_rows[slot + 1]):
             _resize_row(working, table, row, encoding.calls_in_row[row] * genes[AS_TODAY])
-    length, running = 0 if genes[AS_TODAY] else genes[LENGTH], 0.0
+    first, running = encoding.first_designed_row + 2 * slot, 0.0
     for way in range(2):
-        row = encoding.first_designed_row + 2 * slot + way
-        _resize_row(working, table, row, 0)
-        minutes = 0.0
-        for call in range(length):
-            node = genes[ROUTE + (length - 1 - call if way else call)]
-            if call:
-                minutes += link_minutes(graph, table.stops[row, call - 1], node)
-            table.stops[row, call], table.clock[row, call] = node, minutes
-        _resize_row(working, table, row, length)
-        running += minutes
+        _resize_row(working, table, first + way, 0)
     if genes[AS_TODAY]:
         figures[CYCLE], figures[ONE_WAY] = encoding.today_figures[slot, CYCLE], encoding.today_figures[slot, ONE_WAY]
-    else:
-        figures[CYCLE] = running * (1 + encoding.layover_share) + 2 * encoding.layover_minutes if length else 0.0
-        if length:
-            route = genes[ROUTE : ROUTE + length]
-            figures[CYCLE] += turn_minutes(graph, route[1], route[0]) + turn_minutes(graph, route[-2], route[-1])
-        figures[ONE_WAY] = running / 2
+        return
+    figures[CYCLE] = figures[ONE_WAY] = 0.0
+    if not genes[LENGTH]:
+        return
+    patterns = 2 - genes[IS_LOOP]
+    for way in range(patterns):
+        row, minutes, calls = first + way, 0.0, genes[BACK] if way and genes[BACK] else genes[LENGTH]
+        calls += genes[IS_LOOP] * (genes[BACK] - 1)
+        for call in range(calls):
+            beyond = call + 1 - genes[LENGTH]
+            node = way_node(genes, 1, beyond) if genes[IS_LOOP] and beyond > 0 else way_node(genes, way, call)
+            if call:
+                last = table.stops[row, call - 1]
+                own = place_of_hop(encoding, slot, last, node) if len(encoding.today_paths) else -1
+                minutes += encoding.today_hop_minutes[slot, own] if own >= 0 else link_minutes(graph, last, node)
+            table.stops[row, call], table.clock[row, call] = node, minutes
+        _resize_row(working, table, row, calls)
+        running += minutes
+    figures[CYCLE] = running * (1 + encoding.layover_share) + patterns * encoding.layover_minutes
+    figures[CYCLE] += _turning_minutes(graph, encoding, genes, slot)
+    figures[ONE_WAY] = running / patterns
 
 
 @kernel
@@ -182,3 +246,13 @@ def line_worth(encoding: Encoding, working: WorkingSolution, table: PatternTable
 
 def route_in(slot_genes: Ints) -> Route:
     return tuple(slot_genes[ROUTE : ROUTE + slot_genes[LENGTH]].tolist())
+
+
+def way_back_in(slot_genes: Ints) -> Route:
+    return tuple(slot_genes[ROUTE + slot_genes[LENGTH] :][: slot_genes[BACK]].tolist())
+
+
+def put_tour(slot_genes: Ints, tour: Tour) -> None:
+    nodes = tour.out + tour.back
+    slot_genes[[LENGTH, BACK, IS_LOOP]] = len(tour.out), len(tour.back), tour.is_loop
+    slot_genes[ROUTE : ROUTE + len(nodes)] = nodes

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from dataclasses import replace
 from math import inf, sqrt
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +14,24 @@ from .._jit.decorators import helper, inline, kernel
 from ..arrays import Flags, Floats, Ints
 from ..problem.instance import Instance
 from ..problem.limits import ZIGZAG_LINKS, Limits
+from ..problem.network import Hop
 
 
 class Graph(Bundle):
-    """The two-way links. A node's links are numbered: these are its exits."""
+    """Links. A node's neighbours are numbered: these are its exits."""
 
     neighbours: Ints
     degree: Ints
     exit_to: Ints
     """By node and next node: the exit, or -1."""
     minutes: Floats
-    """By node and exit."""
+    """By node and exit. Infinite against a one-way link."""
     turn_round: Floats
     """By node and exit: the minutes that a line which ends with that link takes to turn."""
     banned: Flags
-    """By node and two exits: a bus cannot drive between them, one way or the other."""
+    """By node and two exits: a bus cannot come in by the first and leave by the second."""
     terminal: Flags
+    ends_today: Flags
     quickest: Floats
     positions: Floats
     pull: Floats
@@ -39,33 +44,42 @@ class Graph(Bundle):
     max_zigzag: float
 
 
-def make_graph(instance: Instance, limits: Limits) -> Graph:
-    size, links = instance.size, sorted(instance.two_way_minutes)
+def _links(instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, int, int]]) -> dict[str, Any]:
+    size, links = instance.size, sorted(pairs)
     degree = np.bincount([start for start, _ in links], minlength=size).astype(np.int32)
     width = max(1, int(degree.max()))
     neighbours, (minutes, turn_round) = np.zeros((size, width), np.uint16), np.zeros((2, size, width))
     exit_to, filled = np.full((size, size), -1, np.int16), [0] * size
     for start, end in links:
         way = exit_to[start, end] = filled[start]
-        neighbours[start, way], minutes[start, way] = end, instance.link_minutes[start, end]
+        neighbours[start, way], minutes[start, way] = end, instance.link_minutes.get((start, end), inf)
         turn_round[start, way] = instance.turn_minutes.get((start, end), 0.0)
         filled[start] += 1
     banned = np.zeros((size, width, width), np.bool_)
-    for before, node, after in instance.banned_turns:
+    for before, node, after in bans:
         one, other = exit_to[node, before], exit_to[node, after]
         if one >= 0 and other >= 0:
-            banned[node, one, other] = banned[node, other, one] = True
+            banned[node, one, other] = True
+    return {
+        "neighbours": neighbours,
+        "degree": degree,
+        "exit_to": exit_to,
+        "minutes": minutes,
+        "turn_round": turn_round,
+        "banned": banned,
+    }
+
+
+def make_graph(instance: Instance, limits: Limits) -> Graph:
+    """For a route that is run both ways: the two-way links, and the turns that are open both ways."""
+    size, bans = instance.size, instance.banned_turns
     trips = instance.trips_per_hour + instance.trips_per_hour.T
     # Nodes with no trips must be drawn now and then too.
     trips += 0.05 * trips.mean() + 1e-9
     return Graph(
-        neighbours=neighbours,
-        degree=degree,
-        exit_to=exit_to,
-        minutes=minutes,
-        turn_round=turn_round,
-        banned=banned,
+        **_links(instance, instance.two_way_minutes, bans | {(c, b, a) for a, b, c in bans}),
         terminal=np.isin(np.arange(size), list(limits.terminals)),
+        ends_today=np.isin(np.arange(size), list(instance.ends_today)),
         quickest=np.ascontiguousarray(instance.quickest_minutes),
         positions=np.zeros((size, 2))
         if instance.positions_m is None
@@ -80,14 +94,16 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
     )
 
 
+def with_one_way_links(graph: Graph, instance: Instance) -> Graph:
+    """For one direction of a line."""
+    pairs = {way for start, end in instance.link_minutes for way in ((start, end), (end, start))}
+    quickest = np.ascontiguousarray(instance.quickest_one_way_minutes)
+    return replace(graph, **_links(instance, pairs, instance.banned_turns), quickest=quickest)
+
+
 @inline
 def link_minutes(graph: Graph, start: int, end: int) -> float:
     return float(graph.minutes[start, graph.exit_to[start, end]])
-
-
-@inline
-def turn_minutes(graph: Graph, start: int, end: int) -> float:
-    return float(graph.turn_round[start, graph.exit_to[start, end]])
 
 
 @inline
@@ -98,29 +114,45 @@ def place_of(route: Ints, length: int, node: int) -> int:
     return -1
 
 
-@helper
-def _metres(graph: Graph, start: int, end: int) -> float:
+@inline
+def metres(graph: Graph, start: int, end: int) -> float:
     east = graph.positions[end, 0] - graph.positions[start, 0]
     north = graph.positions[end, 1] - graph.positions[start, 1]
     return sqrt(east * east + north * north)
 
 
+@inline
+def is_open_turn(graph: Graph, before: int, node: int, after: int) -> bool:
+    return not graph.banned[node, graph.exit_to[node, before], graph.exit_to[node, after]]
+
+
+@inline
+def can_drive(graph: Graph, route: Ints, length: int, node: int) -> bool:
+    """Whether a link and an open turn lead on to a node."""
+    last = route[length - 1]
+    way = graph.exit_to[last, node]
+    if way < 0 or graph.minutes[last, way] == inf:
+        return False
+    return length < 2 or is_open_turn(graph, route[length - 2], last, node)
+
+
+@helper
+def zigzag_start(graph: Graph, route: Ints, length: int, node: int) -> int:
+    """The earliest place from which going on to a node doubles back, or -1."""
+    start, along = -1, metres(graph, route[length - 1], node)
+    for place in range(length - 2, max(length - 1 - ZIGZAG_LINKS, -1), -1):
+        along += metres(graph, route[place], route[place + 1])
+        if along > graph.max_zigzag * metres(graph, route[place], node):
+            start = place
+    return start
+
+
 @helper
 def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
     """Whether a route may go on to a node: by a link and an open turn, with no repeat and no zigzag."""
-    last = route[length - 1]
-    way = graph.exit_to[last, node]
-    if way < 0 or place_of(route, length, node) >= 0:
+    if not can_drive(graph, route, length, node) or place_of(route, length, node) >= 0:
         return False
-    if length > 1 and graph.banned[last, graph.exit_to[last, route[length - 2]], way]:
-        return False
-    if graph.max_zigzag < inf:
-        along = _metres(graph, last, node)
-        for place in range(length - 2, max(length - 1 - ZIGZAG_LINKS, -1), -1):
-            along += _metres(graph, route[place], route[place + 1])
-            if along > graph.max_zigzag * _metres(graph, route[place], node):
-                return False
-    return True
+    return graph.max_zigzag == inf or zigzag_start(graph, route, length, node) < 0
 
 
 @helper

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
-from .._jit.decorators import helper, kernel
+from .._jit.decorators import helper, inline, kernel
 from ..arrays import Ints
 from ..assignment.pattern_table import PatternTable, peak_load
-from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, Encoding, WorkingSolution, buses_for, is_open, shared_buses
+from .encoding import (
+    AS_TODAY,
+    BACK,
+    BUSES,
+    IS_LOOP,
+    LENGTH,
+    ONE_WAY,
+    ROUTE,
+    Encoding,
+    WorkingSolution,
+    buses_for,
+    is_open,
+    shared_buses,
+)
 
 
 @helper
 def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: int) -> int:
-    """Nodes not served, plus lines, changes and buses beyond their limits."""
+    """Nodes not served, plus lines, running times, changes and buses beyond their limits."""
     violations = lines = kept = 0
     buses = shared_buses(encoding, working.genes)
     for node in encoding.required:
@@ -19,6 +32,9 @@ def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: i
         lines += is_open(working.genes, slot)
         kept += working.genes[slot, AS_TODAY]
         buses += working.genes[slot, BUSES]
+        if working.genes[slot, LENGTH] and not working.genes[slot, AS_TODAY]:
+            minutes = working.figures[slot, ONE_WAY]
+            violations += not encoding.min_run_minutes - 1e-7 <= minutes <= encoding.max_run_minutes + 1e-7
         violations += encoding.locked[slot] and not working.genes[slot, AS_TODAY]
     violations += max(0, encoding.min_lines - lines) + max(0, lines - encoding.max_lines)
     violations += max(0, max(lines, len(encoding.today_genes)) - kept - encoding.max_changes)
@@ -38,26 +54,35 @@ def _same_route(one: Ints, other: Ints) -> bool:
     return True
 
 
+@inline
+def _first_pattern_end(line: Ints) -> int:
+    return int(ROUTE + line[LENGTH] + line[IS_LOOP] * line[BACK])
+
+
 @helper
 def has_twin(encoding: Encoding, genes: Ints, slot: int, marks: Ints) -> bool:
     """Whether another line is all but the same. `marks` is zero for every node, before and after."""
     line = encoding.today_routes[slot] if genes[slot, AS_TODAY] else genes[slot]
-    route, found = line[ROUTE : ROUTE + line[LENGTH]], False
-    for node in route:
-        marks[node] = 1
+    route, found, nodes = line[ROUTE : _first_pattern_end(line)], False, 0
+    by_overlap = encoding.max_overlap < 1
+    # The lowest bit marks this line's nodes. The rest name the last line that counted the node.
+    for place in range(len(route) * by_overlap):
+        nodes += marks[route[place]] == 0
+        marks[route[place]] = 1
     for other_slot in range(len(genes) if len(route) else 0):
         if other_slot == slot or (genes[slot, AS_TODAY] and genes[other_slot, AS_TODAY]):
             continue
         line = encoding.today_routes[other_slot] if genes[other_slot, AS_TODAY] else genes[other_slot]
-        other = line[ROUTE : ROUTE + line[LENGTH]]
-        if encoding.max_overlap < 1:
-            shared = 0
-            for node in other:
-                shared += marks[node]
-            found |= shared > encoding.max_overlap * (len(route) + len(other) - shared)
-        else:
+        other = line[ROUTE : _first_pattern_end(line)]
+        if not by_overlap:
             found |= _same_route(route, other)
-    for node in route:
+        elif len(other) > encoding.max_overlap * nodes:
+            shared, either, stamp = 0, nodes, 2 * other_slot + 2
+            for node in other:
+                own, fresh = marks[node] & 1, marks[node] < stamp
+                shared, either, marks[node] = shared + fresh * own, either + fresh * (1 - own), stamp + own
+            found |= shared > encoding.max_overlap * either
+    for node in range(len(marks) * by_overlap):
         marks[node] = 0
     return found
 

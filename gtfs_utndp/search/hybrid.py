@@ -1,63 +1,28 @@
-"""The default search: a short DE-PSO run, then annealing from its best solutions."""
+"""The default search: a short DE-PSO run, then annealing, and breeding from what that finds."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import cycle
 from math import ceil, sqrt
 from time import perf_counter
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Flags, Ints
 from .de_pso.swarm import SwarmTask
+from .districts import split_into_districts
 from .encoding import AS_TODAY, LENGTH
 from .front import by_importance, non_dominated
-from .params import PAPER_STAGES, AnnealingParams
+from .params import PAPER_STAGES
 from .penalties import STIFFENING, least_prices
+from .population import Population
 from .scheduler import Scheduler
 from .search_problem import SearchProblem
 from .solution import FrontTarget, Solution
-from .stopping import MaxRuntime, StoppingCriterion
-from .worker import Worker
-
-
-@dataclass(frozen=True)
-class AnnealTask:
-    """One segment of a cooling. It can be sent to another machine."""
-
-    problem: SearchProblem
-    start: Solution
-    target: FrontTarget
-    temperatures: tuple[float, float]
-    stop: StoppingCriterion
-    seed: int
-    halt: Ints
-    params: AnnealingParams
-
-    def __call__(self) -> tuple[Solution, Solution, int]:
-        began = perf_counter()
-        worker = Worker(self.problem, self.seed, self.halt)
-        return worker.anneal(self.start, self.target, self.temperatures, self.stop, began, self.params)
-
-
-@dataclass(frozen=True)
-class RescoreTask:
-    """Scores a solution under a problem's limits. Given a stop, it also puts back the changes that do not pay."""
-
-    problem: SearchProblem
-    start: Solution
-    target: FrontTarget
-    stop: StoppingCriterion | None
-    halt: Ints
-
-    def __call__(self) -> Solution:
-        began, worker = perf_counter(), Worker(self.problem, 0, self.halt)
-        return worker.put_back(
-            self.start,
-            self.target,
-            lambda: not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - began, 0) >= 1,
-        )
+from .stopping import MaxRuntime
+from .tasks import AnnealTask, RescoreTask, ScoreTask
 
 
 class HybridSearch:
@@ -89,7 +54,10 @@ class HybridSearch:
     def swarm(
         self, target: FrontTarget, starts: Sequence[Ints], *, until: float, evolve: bool = True
     ) -> list[Solution]:
-        """DE-PSO on every worker. With no fleet to spend, frequencies follow a quick max-load rule."""
+        """DE-PSO on every worker. With no fleet to spend, frequencies follow a quick max-load rule.
+
+        Where moves are priced, its full scores are too dear, and it only scores the first start.
+        """
         scheduler = self.scheduler
         stop = scheduler.allot(until)
         tasks = [
@@ -99,7 +67,7 @@ class HybridSearch:
                 target=target,
                 for_operator=False,
                 spends_fleet=target.fleet is not None or self.problem.model.name == "shortest",
-                stop=stop if evolve else MaxRuntime(1e-6),
+                stop=stop if evolve and not self.problem.prices_moves else MaxRuntime(1e-6),
                 counts_candidates=True,
                 starts=tuple(starts),
                 seed=scheduler.seed(),
@@ -125,9 +93,10 @@ class HybridSearch:
         solutions = [starts[worker % len(starts)] for worker in range(scheduler.workers)]
         # A short cold run measures the speed, on which the schedule depends.
         spent, scored = scheduler.spent, scheduler.candidates
-        solutions = self._cool(
-            solutions, [middle] * scheduler.workers, (self.cold, self.cold), spent + 0.02 * (until - spent)
+        share = max(
+            0.02 * (until - spent), min(4 * scheduler.selection_share, until - spent) * self.problem.prices_moves
         )
+        solutions = self._cool(solutions, [middle] * scheduler.workers, (self.cold, self.cold), spent + share)
         self.candidates_per_budget = (
             (scheduler.candidates - scored) / scheduler.workers / max(scheduler.spent - spent, 1e-9)
         )
@@ -165,22 +134,52 @@ class HybridSearch:
         return max(self.params.hot * min(1.0, (sweeps / self.params.sweeps) ** 0.3), 2 * self.cold)
 
     def _deepen(self, target: FrontTarget, solutions: list[Solution], until: float) -> None:
-        """Cool as many times as the budget allows. Later restarts start lower, from the best so far."""
+        """Cool as many times as the budget allows. If that is once, breeding would only cut it short."""
         scheduler, targets = self.scheduler, [target] * self.scheduler.workers
-        begin, end = scheduler.spent, until - 0.03 * (until - scheduler.spent)
-        candidates = max(end - begin, 0) * self.candidates_per_budget
+        end = until - 0.03 * (until - scheduler.spent)
+        candidates = max(end - scheduler.spent, 0) * self.candidates_per_budget
         restarts = max(1, round(sqrt(candidates / self.params.restart_candidates) / self._calls(solutions[0])))
+        if scheduler.params.algorithm == "hybrid" and restarts > 1:
+            self._breed(target, solutions, restarts, end)
+        else:
+            self._restart(target, solutions, restarts, end)
+        self._cool([self.best[target]] * scheduler.workers, targets, (self.cold, self.cold / 20), until)
+
+    def _tighten(self, solutions: list[Solution]) -> None:
+        """Coolings that all freeze beyond a limit had too low a price on it."""
+        if not any(solution.feasible and not solution.conceded for solution in solutions):
+            self.strictness *= 1.5
+
+    def _restart(self, target: FrontTarget, solutions: list[Solution], restarts: int, until: float) -> None:
+        """Later restarts start lower, from the best so far."""
+        scheduler, begin = self.scheduler, self.scheduler.spent
         for restart in range(restarts):
-            hot = self._hottest((end - begin) / restarts, solutions[0])
+            hot = self._hottest((until - begin) / restarts, solutions[0])
             if restart >= 0.7 * restarts:
                 solutions, hot = [self.best[target]] * scheduler.workers, hot / 2.5
-            solutions = self._cool(
-                solutions, targets, (hot, self.cold), begin + (end - begin) * (restart + 1) / restarts
-            )
-            # Restarts that all freeze beyond a limit had too low a price on it.
-            if not any(solution.feasible and not solution.conceded for solution in solutions):
-                self.strictness *= 1.5
-        self._cool([self.best[target]] * scheduler.workers, targets, (self.cold, self.cold / 20), until)
+            end = begin + (until - begin) * (restart + 1) / restarts
+            solutions = self._cool(solutions, [target] * scheduler.workers, (hot, self.cold), end)
+            self._tighten(solutions)
+
+    def _breed(self, target: FrontTarget, solutions: list[Solution], foundings: int, until: float) -> None:
+        """Found a population with a few coolings. Then cool its children, each on one worker."""
+        scheduler, params, targets = self.scheduler, self.scheduler.params.population, [target] * self.scheduler.workers
+        begin = scheduler.spent
+        share = params.founding_share * (until - begin) / foundings
+        population = Population(self.problem, target, foundings * len(targets), params.near_share, scheduler.seed())
+        hot = self._hottest(share, solutions[0])
+        coolings = foundings + round(foundings * params.children * (1 / params.founding_share - 1))
+        for done in range(coolings):
+            heat, end = hot, begin + share * (done + 1)
+            if done >= foundings:
+                solutions, heat = [population.child() for _ in targets], max(hot * params.child_heat, self.cold)
+                end = scheduler.spent + (until - scheduler.spent) / (coolings - done)
+            solutions = self._cool(solutions, targets, (heat, self.cold), end, apart=True)
+            if scheduler.spent >= until:
+                return
+            self._tighten(solutions)
+            for solution in solutions:
+                population.admit(solution)
 
     def _climb_ladder(self, targets: Sequence[FrontTarget], until: float) -> None:
         """Cool a few targets in full, then pass up and down, each target starting from its neighbour's best."""
@@ -213,10 +212,30 @@ class HybridSearch:
                 chosen = [targets[place] for place in places]
                 self._cool(starts, chosen, (hot, min(hot, self.cold) / 2), scheduler.spent + share)
 
+    def _segments(self, share: float) -> int:
+        """Each starts with a full score, so in a large city they are longer."""
+        stop, params = self.scheduler.stop, self.params
+        if isinstance(stop, MaxRuntime):
+            return ceil(
+                share
+                / max(params.segment_seconds / stop.seconds, params.segment_scores * self.scheduler.selection_share)
+            )
+        most = params.priced_segment_candidates if self.problem.prices_moves else params.segment_candidates
+        return ceil(share * stop.iterations / most)
+
     def _cool(
-        self, solutions: list[Solution], targets: list[FrontTarget], temperatures: tuple[float, float], until: float
+        self,
+        solutions: list[Solution],
+        targets: list[FrontTarget],
+        temperatures: tuple[float, float],
+        until: float,
+        *,
+        apart: bool = False,
     ) -> list[Solution]:
-        """One cooling on each worker, in segments, so that little is lost with a worker."""
+        """One cooling on each worker, in segments, so that little is lost with a worker.
+
+        Workers with one target share out a city's districts, or else go on from the best of them, unless `apart`.
+        """
         scheduler, (hot, cold), begin = self.scheduler, temperatures, self.scheduler.spent
         # A colder start cannot climb back over a limit, so crossing one costs more.
         scale = self.strictness * (self.params.hot / hot) ** STIFFENING
@@ -225,24 +244,24 @@ class HybridSearch:
             replace(p, weights=least_prices(p.cost, target, self.problem.limits) * scale * p.rank(target)[-1] / p.cost)
             for p, target in zip(solutions, targets, strict=True)
         ]
-        if isinstance(scheduler.stop, MaxRuntime):
-            segments = ceil((until - begin) * scheduler.stop.seconds / self.params.segment_seconds)
-        else:
-            segments = ceil((until - begin) * scheduler.stop.iterations / self.params.segment_candidates)
-        for segment in range(max(segments, 1)):
-            end = begin + (until - begin) * (segment + 1) / max(segments, 1)
-            if scheduler.spent >= end:
+        segments, together = max(self._segments(until - begin), 1), len(set(targets)) == 1 and not apart
+        for segment in range(segments):
+            end = begin + (until - begin) * (segment + 1) / segments
+            districts: Sequence[Flags | None] = [None]
+            if together and self.problem.prices_moves:
+                districts = split_into_districts(self.problem, solutions[0].genes, len(solutions), scheduler.random)
+            if scheduler.spent + scheduler.selection_share * self.problem.prices_moves >= end:
                 continue
-            stop = scheduler.allot(end)
-            heat = [hot * (cold / hot) ** (step / max(segments, 1)) for step in (segment, segment + 1)]
+            if len(districts) > 1:
+                solutions = [min(solutions, key=lambda solution: solution.value(targets[0]))] * len(solutions)
+            stop = scheduler.allot(end - scheduler.selection_share / 2 * (len(districts) > 1))
+            heat = [hot * (cold / hot) ** (step / segments) for step in (segment, segment + 1)]
             tasks = []
-            for solution, target in zip(solutions, targets, strict=True):
+            for solution, target, district in zip(solutions, targets, cycle(districts)):
                 unit = min(solution.rank(target)[-1], self.best[target].rank(target)[-1]) / self._calls(solution)
-                span = (heat[0] * unit, heat[1] * unit)
+                span, seed = (heat[0] * unit, heat[1] * unit), scheduler.seed()
                 tasks.append(
-                    AnnealTask(
-                        self.problem, solution, target, span, stop, scheduler.seed(), scheduler.halt, self.params
-                    )
+                    AnnealTask(self.problem, solution, target, span, stop, seed, scheduler.halt, self.params, district)
                 )
             results = scheduler.run(tasks)
             for last, best, scored in results:
@@ -252,11 +271,20 @@ class HybridSearch:
             if scheduler.interrupted:
                 break
             solutions = [last for last, _, _ in results]
-            if len(set(targets)) == 1 and segment >= segments / 3:
-                solutions = [min(solutions, key=lambda solution: _value(solution, targets[0]))] * len(solutions)
+            merged = self._merge(solutions, districts, targets[0]) if len(districts) > 1 else []
+            if merged or (together and segment >= segments / 3):
+                solutions = [min(solutions + merged, key=lambda solution: solution.value(targets[0]))] * len(solutions)
         return solutions
 
-
-def _value(solution: Solution, target: FrontTarget) -> tuple[float, float]:
-    """What the annealer minimises, but for its surcharge on a slight excess."""
-    return solution.hard_violations, solution.rank(target)[-1] + solution.penalty
+    def _merge(
+        self, solutions: list[Solution], districts: Sequence[Flags | None], target: FrontTarget
+    ) -> list[Solution]:
+        """Each district's lines as its best worker left them. Nothing, after Ctrl-C."""
+        scheduler, genes = self.scheduler, solutions[0].genes.copy()
+        for first, district in enumerate(districts):
+            best = min(solutions[first :: len(districts)], key=lambda solution: solution.value(target))
+            genes[district] = best.genes[district]
+        merged = scheduler.run([ScoreTask(self.problem, genes, best, target, scheduler.seed(), scheduler.halt)])
+        for solution in merged:
+            self.offer(solution)
+        return merged

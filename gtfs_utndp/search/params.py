@@ -38,10 +38,29 @@ class AnnealingParams:
     segment_seconds: float = 2.0
     """How long a task is, as is `segment_candidates`. A lost worker loses no more than one."""
     segment_candidates: int = 200_000
+    priced_segment_candidates: int = 10_000
+    segment_scores: int = 14
+    """In a large city a task is longer: as long as it takes to score and check this many networks."""
+    batch_candidates: int = 1500
+    """Moves priced from one assignment, at most."""
     chunk_seconds: float = 0.01
     """How long the kernel runs at one temperature, at most."""
     temperature_steps: int = 50
     """In a task, at least."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PopulationParams:
+    """The networks that `hybrid` breeds from."""
+
+    founding_share: float = 0.4
+    """Of the budget: coolings from the full heat, which give the first members."""
+    child_heat: float = 0.3
+    """A child is cooled from this share of that heat."""
+    children: float = 3.0
+    """Coolings of children take a founder's time over this."""
+    near_share: float = 0.1
+    """Networks that differ in fewer of their links compete for one place."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +78,7 @@ class SearchParams:
     )
     """The short DE-PSO run with which `hybrid` starts."""
     annealing: AnnealingParams = field(default_factory=AnnealingParams)
+    population: PopulationParams = field(default_factory=PopulationParams)
     swarm_share: float = 0.03
     frequencies_share: float = 0.05
     """For finding what new frequencies alone would gain."""

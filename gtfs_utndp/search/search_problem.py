@@ -5,25 +5,44 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment.door_to_door.labels import Today
 from ..assignment.pattern_table import PatternTable, make_table
+from ..assignment.pricing.flows import READERS
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.violations import headway_faults
 from ..problem.limits import trades_route_minutes
 from ..problem.model import demand_under
 from ..problem.network import Line, Network, whole_buses
+from ..problem.tours import tour_of
 from .coverage import make_coverage
-from .encoding import AS_TODAY, BUSES, LENGTH, ROUTE, TIMETABLED, Encoding, Route, route_in
+from .encoding import (
+    AS_TODAY,
+    BACK,
+    BUSES,
+    IS_LOOP,
+    LENGTH,
+    ROUTE,
+    TIMETABLED,
+    Encoding,
+    Route,
+    put_tour,
+    route_in,
+    way_back_in,
+)
 from .goal import NO_FLEET_LIMIT, Goal
-from .graph import longest_legal_part, make_graph
+from .graph import longest_legal_part, make_graph, with_one_way_links
 from .penalties import PENALTIES, PENALTY_NAMES
 from .rng import make_rng
 from .route_moves import shadow
 from .solution import FrontTarget, Solution
+from .tours.shape import is_legal_tour
+from .tours.streets import make_streets
 
 
 class SearchProblem:
@@ -39,6 +58,11 @@ class SearchProblem:
         if self.costs_today and model.objective != "riders":
             self.costs_today = Today(self.costs_today.costs)
         self.graph = make_graph(instance, limits)
+        # The other two models take a line's two ways to be the same, as their benchmarks do.
+        self.draws_tours = instance.is_city and instance.positions_m is not None and model.name in READERS
+        self.draws_tours &= limits.max_changes != 0
+        self.prices_moves = instance.is_city and model.name in READERS and model.objective != "riders"
+        self.links = with_one_way_links(self.graph, instance) if self.draws_tours else self.graph
         self.by_minutes = trades_route_minutes(model, limits)
         self.fixed = [line for line in instance.lines_today if line.fixed]
         self.today = [line.with_own_buses() for line in instance.changeable_today]
@@ -47,8 +71,10 @@ class SearchProblem:
         # Under `shortest` all frequencies follow from the loads.
         self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"
         self.may_stay = [self.keeps_timetables and not any(headway_faults(line, limits)) for line in self.today]
+        self.tours = [instance.tours_today.get(line.name) for line in self.today] if self.draws_tours else []
         self.encoding = self._make_encoding()
-        self.coverage = make_coverage(evaluator.baseline, self.graph, self.fixed + self.today)
+        self.streets = make_streets(self.links, instance, limits, self.tours) if self.draws_tours else None
+        self.coverage = make_coverage(evaluator.baseline, self.links, self.fixed + self.today)
 
     def with_bias(self, bias: Floats) -> SearchProblem:
         """The same problem, allowing for how much the likely stops flatter a plan's coverage."""
@@ -91,6 +117,7 @@ class SearchProblem:
             today_rows=np.cumsum(counts).astype(np.int32),
             today_figures=np.array(figures, float).reshape(-1, 4),
             today_routes=routes,
+            **self._today_tours(),
             calls_in_row=np.array([len(pattern.nodes) for pattern in patterns], np.int32),
             share_of_row=np.array([pattern.share for pattern in patterns] + [1.0] * 2 * self.slots),
             locked=np.array([slot < len(today) and today[slot].name in limits.keep for slot in range(self.slots)]),
@@ -99,6 +126,8 @@ class SearchProblem:
             first_designed_row=len(patterns),
             min_frequency=60 / longest,
             max_frequency=60 / shortest if shortest else 1e12,
+            min_run_minutes=float(limits.run_minutes[0]),
+            max_run_minutes=float(limits.run_minutes[1]),
             layover_share=model.layover_share,
             layover_minutes=model.layover_minutes,
             min_lines=limits.lines[0],
@@ -109,8 +138,25 @@ class SearchProblem:
             spare_hours=float(self.instance.spare_hours(model)),
         )
 
+    def _today_tours(self) -> dict[str, Any]:
+        calls = max((len(tour.out + tour.back) for tour in self.tours if tour), default=0)
+        genes = np.zeros((len(self.tours), ROUTE + calls), np.int32)
+        paths, minutes = np.full((len(self.tours), calls + 2), -1, np.int32), np.zeros((len(self.tours), calls + 2))
+        for slot, tour in enumerate(self.tours):
+            if tour:
+                put_tour(genes[slot], tour)
+                path = [node for pattern in tour.patterns for node in (*pattern.nodes, -1)]
+                paths[slot, : len(path)] = path
+                minutes[slot, : len(path) - 1] = [tour.hop_minutes.get(hop, 0.0) for hop in pairwise(path)]
+        return {"today_tours": genes, "today_paths": paths, "today_hop_minutes": minutes}
+
+    @property
+    def most_calls(self) -> int:
+        """On a designed line's two ways, or on the one that stands for both."""
+        return self.graph.max_nodes * (1 + self.draws_tours)
+
     def make_table(self) -> PatternTable:
-        return make_table(self.fixed + self.today, spare_rows=2 * self.slots, spare_calls=self.graph.max_nodes)
+        return make_table(self.fixed + self.today, spare_rows=2 * self.slots, spare_calls=self.most_calls)
 
     def goal(self, target: FrontTarget) -> Goal:
         return Goal(
@@ -129,7 +175,7 @@ class SearchProblem:
 
     def genes(self, routes: Sequence[Route]) -> Ints:
         """With no buses yet. A slot that holds the route nearest to today's line runs as today."""
-        genes = np.zeros((self.slots, ROUTE + self.graph.max_nodes), np.int32)
+        genes = np.zeros((self.slots, ROUTE + self.most_calls), np.int32)
         for slot, route in enumerate(routes):
             genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
             genes[slot, AS_TODAY] = slot < len(self.today) and route == self.today_routes[slot]
@@ -143,18 +189,33 @@ class SearchProblem:
         kept = {slot_of.get((line.name, line.patterns)): line for line in network.changeable}
         free = [slot for slot in range(self.slots) if slot not in kept and not self.encoding.locked[slot]]
         genes[self.encoding.locked] = self.encoding.today_genes[self.encoding.locked[: len(self.today)]]
-        for line in network.changeable:
+        bases = {line.name: slot for slot, line in enumerate(self.today)}
+        for line in sorted(network.changeable, key=lambda line: not line.based_on):
             slot = slot_of.get((line.name, line.patterns))
             if slot is not None:
                 genes[slot] = self.encoding.today_genes[slot]
                 genes[slot, TIMETABLED] &= line.timetabled
-            elif free and (route := self._nearest_legal(line.route)):
-                slot = free.pop()
-                genes[slot, LENGTH], genes[slot, ROUTE : ROUTE + len(route)] = len(route), route
+            elif free:
+                slot = bases[line.based_on] if bases.get(line.based_on) in free else free[-1]
+                if not self._put_line(genes[slot], slot, line):
+                    continue
+                free.remove(slot)
             else:
                 continue
             genes[slot, BUSES] = 0 if genes[slot, TIMETABLED] else whole_buses(line.vehicle_hours(self.model))
         return genes
+
+    def _put_line(self, genes: Ints, slot: int, line: Line) -> bool:
+        """The line as it is, else the nearest route that is legal. False if there is none."""
+        tour = tour_of(line, self.instance.positions_m)
+        if self.streets and tour and len(tour.out + tour.back) <= self.most_calls:
+            put_tour(genes, tour)
+            if is_legal_tour(self.streets, self.encoding, genes, slot):
+                genes[BACK] *= tour.is_loop or not tour.is_mirrored
+                return True
+        route = self._nearest_legal(line.route)
+        genes[[LENGTH, BACK, IS_LOOP]], genes[ROUTE : ROUTE + len(route)] = (len(route), 0, 0), route
+        return bool(route)
 
     def network(self, solution: Solution) -> Network:
         lines: list[Line] = []
@@ -164,7 +225,11 @@ class SearchProblem:
             elif genes[AS_TODAY]:
                 lines.append(replace(self.today[slot], buses_per_hour=frequency))
             elif genes[LENGTH]:
-                lines.append(self.instance.line("", route_in(genes), frequency))
+                out, back = route_in(genes), way_back_in(genes) or None
+                if back and genes[IS_LOOP]:
+                    out, back = out + back[1:], ()
+                base = self.today[slot].name if slot < len(self.tours) else ""
+                lines.append(self.instance.line("", out, frequency, back=back, based_on=base))
         if self.instance.today and self.keeps_timetables and lines == self.instance.changeable_today:
             return self.instance.today
         return self.instance.with_fixed_lines(lines, "plan")

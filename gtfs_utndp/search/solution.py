@@ -35,6 +35,8 @@ class Solution:
     fleet: int
     weights: Floats
     """The annealer's price on each excess, for it to go on with."""
+    batch_size: float = 0.0
+    """Likewise: how many priced moves it had learnt to trust at once."""
 
     @property
     def feasible(self) -> bool:
@@ -53,3 +55,7 @@ class Solution:
             self.conceded,
             self.cost + self.upheaval + target.price * self.route_minutes,
         )
+
+    def value(self, target: FrontTarget) -> tuple[float, float]:
+        """What the annealer minimises, but for its surcharge on a slight excess."""
+        return self.hard_violations, self.rank(target)[-1] + self.penalty

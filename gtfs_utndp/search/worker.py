@@ -10,28 +10,25 @@ from time import perf_counter
 
 import numpy as np
 
+from .._jit.bound import Bound
 from ..arrays import Floats, Ints
 from ..assignment import interface
 from ..evaluation.frequencies import MAX_ROUNDS, apply_max_load_rule, share_fleet
 from ..problem.network import WHOLE_TOLERANCE
-from .annealing.loop import (
-    BEST,
-    COST,
-    CURRENT,
-    FIRST_EXCESS,
-    UPHEAVAL,
-    WEIGHTS,
-    Chain,
-    anneal,
-    begin,
-)
-from .annealing.moves import MoveState, move_odds
+from .annealing.batches import Batches
+from .annealing.judging import BEST, COST, CURRENT, FIRST_EXCESS, HARD_VIOLATIONS, UPHEAVAL, WEIGHTS, Chain, judge
+from .annealing.loop import anneal, prepare_candidate
+from .annealing.mirrored import alter_route
+from .annealing.moves import TOUR_ODDS, Moves
+from .annealing.state import MOVES_IN_FOCUS, MoveState, move_odds
 from .coverage import LAST_ROW
 from .encoding import (
     AS_TODAY,
+    BACK,
     BUSES,
     CYCLE,
     FREQUENCY,
+    IS_LOOP,
     LENGTH,
     ROUTE,
     SHARED_HOURS,
@@ -49,6 +46,7 @@ from .route_moves import draw_legal
 from .search_problem import SearchProblem
 from .solution import FrontTarget, Solution
 from .stopping import MaxIterations, StoppingCriterion
+from .tours.moves import alter_tour
 
 
 class Worker:
@@ -69,21 +67,40 @@ class Worker:
             np.zeros(max(stops, len(problem.coverage.people)), np.bool_),
         )
         standing = np.zeros((WEIGHTS + 1, UPHEAVAL + 1))
-        self.chain = Chain(problem.genes([]), problem.genes([]), standing, halt)
         self.weights = standing[WEIGHTS, FIRST_EXCESS:COST]
-        self.goal = cache(problem.goal)
         # Fixed lines' rows point at one more line, which is never free.
         today = np.repeat([slots, *range(len(problem.today))], np.diff(problem.encoding.today_rows, prepend=0))
         self.slot_of_row = np.concatenate([today, np.arange(2 * slots) // 2]).astype(np.int32)
         self.mover = MoveState(
             rng=make_rng(seed),
-            odds=move_odds(problem.encoding, moves_buses=problem.model.name != "shortest"),
+            odds=move_odds(problem.encoding, moves_buses=problem.model.name != "shortest", priced=problem.prices_moves),
             edited=np.zeros(2, np.int64),
-            routes=np.zeros((3, size + 1), np.int32),
+            routes=np.zeros((4, size + 4 * table.stops.shape[1] + ROUTE), np.int32),
             spare_buses=np.zeros(slots, np.int64),
             fills_routes=False,
             worth=np.zeros(slots),
+            focus=np.zeros(2, np.int64),
+            moves_in_focus=MOVES_IN_FOCUS * problem.prices_moves,
+            in_district=np.ones(slots, np.bool_),
         )
+        examples = problem.encoding, self.mover, self.working, 0, 0
+        mirrored = Bound(alter_route, problem.graph, examples)
+        tours = Bound(alter_tour, problem.streets, examples) if problem.streets else mirrored
+        self.moves = Moves(mirrored, tours, TOUR_ODDS * problem.draws_tours)
+        self.chain = Chain(
+            work=self.work,
+            table=table,
+            encoding=problem.encoding,
+            working=self.working,
+            goal=problem.goal(FrontTarget()),
+            mover=self.mover,
+            current=problem.genes([]),
+            best=problem.genes([]),
+            standing=standing,
+            samples=True,
+            halt=halt,
+        )
+        self.chain_for = cache(lambda target: replace(self.chain, goal=problem.goal(target)))
 
     def lay_out(self, genes: Ints) -> None:
         """Make the genes the working solution. A twin, or a slot needed to reach the fewest lines, gets a new route."""
@@ -96,8 +113,11 @@ class Worker:
                 break
             length = draw_legal(problem.graph, self.mover.rng, route, 100) if tries_left > 0 else 0
             slot = closed[-1] if slot < 0 else slot
-            working[slot, LENGTH], working[slot, ROUTE : ROUTE + length] = length, route[:length]
-        write_lines(problem.graph, problem.encoding, self.working, self.table)
+            working[slot, [LENGTH, BACK, IS_LOOP]], working[slot, ROUTE : ROUTE + length] = (
+                (length, 0, 0),
+                route[:length],
+            )
+        write_lines(problem.links, problem.encoding, self.working, self.table)
 
     def _buses_for(self, buses_per_hour: Floats | float) -> Ints:
         hours = np.minimum(buses_per_hour * self.working.figures[:, CYCLE] / 60, 1e9)
@@ -119,8 +139,11 @@ class Worker:
                 genes[slot, TIMETABLED], genes[slot, BUSES] = 0, ceil(today[slot, SHARED_HOURS])
 
     def _begin(self, target: FrontTarget) -> Solution:
-        goal = self.goal(target)
-        begin(self.work, self.table, self.problem.encoding, self.working, goal, self.chain, self.mover.worth)
+        """Score the working solution, whose lines are in the table, and make it both current and best."""
+        chain = self.chain_for(target)
+        prepare_candidate(chain)
+        chain.standing[BEST, HARD_VIOLATIONS] = inf
+        judge(chain, inf, False)
         return self._solution(CURRENT)
 
     def _solution(self, which: int) -> Solution:
@@ -238,23 +261,41 @@ class Worker:
         problem, (hot, cold) = self.problem, temperatures
         least = least_prices(self.at_target(start.genes, target, 0).cost, target, problem.limits)
         self.weights[:] = np.maximum(start.weights, least)
-        state = (self.work, self.table, problem.graph, problem.encoding, self.working, self.goal(target))
         free_to_grow = target == FrontTarget() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
         mover = replace(self.mover, fills_routes=problem.model.name == "shortest" and free_to_grow)
+        chain = replace(self.chain_for(target), mover=mover)
+        in_full, batches = Bound(judge, chain, (inf, True)), None
+        if problem.prices_moves:
+            seed = int(mover.rng[0])
+            batches = Batches(chain, problem.links, self.moves, problem.model.name, start.batch_size, seed)
+            batches.begin()
+        # A batch ends with a full score, which takes most of what making ready took.
+        closing_seconds = (perf_counter() - began) * 0.7 if batches else 0.0
         asked = scored = 0
-        chunk = 1
-        while (done := stop(perf_counter() - began, asked)) < 1 and not self.chain.halt[0]:
+        chunk = params.batch_candidates // 4 if batches else 1
+        while (done := stop(perf_counter() + closing_seconds - began, asked)) < 1 and not chain.halt[0]:
             if isinstance(stop, MaxIterations):
-                chunk = min(-(-stop.iterations // params.temperature_steps), stop.iterations - asked)
-            chunk_began = perf_counter()
-            scored += anneal(*state, self.chain, mover, hot * (cold / hot) ** done, chunk)
-            asked += chunk
-            step = min(stop(perf_counter() - began, asked), 1) - done
+                chunk = params.batch_candidates if batches else -(-stop.iterations // params.temperature_steps)
+                chunk = min(chunk, stop.iterations - asked)
+            chunk_began, temperature = perf_counter(), hot * (cold / hot) ** done
+            if batches:
+                judged = batches.step(temperature, chunk)
+                chunk = judged or chunk
+            else:
+                judged = anneal(chain, problem.links, self.moves, in_full, temperature, chunk, -1)[0]
+            asked, scored, now = asked + chunk, scored + judged, perf_counter()
+            step = min(stop(now + closing_seconds - began, asked), 1) - done
             self._reweigh(max(hot / cold, 1.0) ** (STIFFENING * step), least)
-            if not isinstance(stop, MaxIterations):
+            if isinstance(stop, MaxIterations):
+                continue
+            if batches:
+                pace = chunk / max(now - chunk_began - closing_seconds, (now - chunk_began) / 4)
+                left = stop.seconds - (now + closing_seconds - began)
+                chunk = max(1, min(params.batch_candidates, int(pace * left)))
+            else:
                 wanted = min(params.chunk_seconds, stop.seconds / params.temperature_steps)
-                chunk = max(1, min(4 * chunk, int(chunk * wanted / (perf_counter() - chunk_began))))
-        last = self._solution(CURRENT)
+                chunk = max(1, min(4 * chunk, int(chunk * wanted / (now - chunk_began))))
+        last = replace(self._solution(CURRENT), batch_size=batches.size if batches else 0.0)
         self.lay_out(self.chain.best)
         best = self._solution(BEST)
         if problem.model.name == "shortest" and target.fleet:

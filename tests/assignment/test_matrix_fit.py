@@ -74,9 +74,9 @@ def test_riders_and_their_loads_agree_with_the_plain_logit(seed):
     odds = np.random.default_rng(seed).uniform(0, 2, market.shape)
     table = make_table(instance.today.lines, shares_buses=True)
     today = labels.Today(np.zeros_like(market), odds, 1.0)
-    work = labels.prepare(with_places(instance, market=market), MODEL, table, today)
+    work = interface.prepare(with_places(instance, market=market), MODEL, table, today)
     score = interface.assign(work, table, True, MODEL.bus_capacity)[0]
-    by_bus = riders(market, odds * appeal(labels.bus_costs(work), SENSITIVITIES[1], MODEL.unserved_minutes))
+    by_bus = riders(market, odds * appeal(labels.bus_costs(work.arrays), SENSITIVITIES[1], MODEL.unserved_minutes))
     assert 1 / score == pytest.approx(by_bus.sum(), rel=1e-3, abs=1e-3)
     riding = with_places(instance, trips_per_hour=by_bus, walk_minutes=np.full(market.shape, np.inf))
     for row, hops in enumerate(door_to_door(riding, riding.today, MODEL)[2]):

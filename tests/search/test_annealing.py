@@ -14,7 +14,7 @@ from gtfs_utndp.adapters import load_city
 from gtfs_utndp.assignment.shortest import floyd_warshall
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.frequencies import share_fleet
-from gtfs_utndp.evaluation.violations import _shape
+from gtfs_utndp.evaluation.line_shape import shape_faults
 from gtfs_utndp.search.params import AnnealingParams
 from gtfs_utndp.search.rng import make_rng
 from gtfs_utndp.search.route_moves import draw_legal
@@ -95,7 +95,7 @@ def test_route_legality_agrees_with_the_plain_rules(town):
         route = buffer[: draw_legal(problem.graph, state, buffer, 100)].tolist()
         for _ in range(rng.integers(3)):
             route.append(int(rng.choice([end for start, end in instance.two_way_minutes if start == route[-1]])))
-        broken = list(_shape(instance, instance.line("x", route, 4), limits))
+        broken = list(shape_faults(instance, instance.line("x", route, 4), limits))
         verdicts.append(not broken)
         assert (problem.legal_part(route) == tuple(route)) == (not broken), broken
     assert 50 < sum(verdicts) < 350

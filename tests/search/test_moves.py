@@ -11,18 +11,18 @@ import numba
 import numpy as np
 
 from gtfs_utndp import Model, Rules
-from gtfs_utndp._jit.decorators import KERNEL_OPTIONS
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search.annealing import buses, moves
+from gtfs_utndp.search.annealing import buses
+from gtfs_utndp.search.annealing import state as moves
+from gtfs_utndp.search.annealing.moves import change_routes as change_routes_helper
 from gtfs_utndp.search.encoding import AS_TODAY, BUSES, route_in
 from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.worker import Worker
 from samples import instance_of
 
 LADDER = instance_of(dict.fromkeys(["AB", "BC", "CD", "BE", "EF", "FC"], 5), {"AD": 10, "EC": 5})
-compiled = numba.njit(**KERNEL_OPTIONS)
-change_routes, balance, move_buses = (
-    compiled(function.py_func) for function in (moves.change_routes, buses.balance, buses.move_buses)
+change_routes, balance, move_buses = map(
+    numba.njit(_nrt=False), (change_routes_helper, buses.balance, buses.move_buses)
 )
 
 
@@ -36,9 +36,10 @@ def outcomes(kind, *routes, instance=LADDER, **rules):
     worker, found = worker_for(instance, **rules), set()
     problem, ids = worker.problem, instance.node_ids
     for _ in range(1500):
-        genes = problem.genes([instance.numbers(route) for route in routes])
+        genes = worker.working.genes
+        genes[:] = problem.genes([instance.numbers(route) for route in routes])
         worker.mover.edited.fill(-1)
-        if change_routes(problem.graph, problem.encoding, worker.mover, genes, kind):
+        if change_routes(worker.moves, problem.encoding, worker.mover, worker.working, kind):
             names = ["today" if slot[AS_TODAY] else "".join(ids[node] for node in route_in(slot)) for slot in genes]
             found.add(" ".join(sorted(min(name, name[::-1]) for name in names if name)))
     return found

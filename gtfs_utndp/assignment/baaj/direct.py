@@ -11,7 +11,7 @@ from math import inf
 import numpy as np
 
 from ..._jit.bundle import Bundle
-from ..._jit.decorators import helper, inline
+from ..._jit.decorators import bindable, helper, inline
 from ...arrays import Floats, Ints
 from ...problem.instance import Instance
 from ...problem.model import Model
@@ -141,7 +141,7 @@ def _share_transfers(work: Baaj, table: PatternTable, index: int, start: int) ->
     pair.first_path, pair.cost = start, cost if pair.paths else work.unserved_minutes
 
 
-@helper
+@bindable
 def score(work: Baaj, table: PatternTable, cutoff: float) -> float:
     """Passenger cost, or infinity as soon as it is sure to pass `cutoff`."""
     _screen_direct(work, table)
@@ -181,7 +181,7 @@ def _board(table: PatternTable, row: int, board: int, alight: int, trips: float,
     table.worth[row] += trips * wait_minutes
 
 
-@helper
+@bindable
 def load(work: Baaj, table: PatternTable) -> None:
     """Put the trips of the last complete `score` on the rows."""
     clear_loads(table)
@@ -213,7 +213,7 @@ def load(work: Baaj, table: PatternTable) -> None:
     sum_rides(table)
 
 
-@helper
+@bindable
 def settle(work: Baaj, table: PatternTable, accepted: bool) -> None:
     """Nothing is carried from one candidate to the next but the rides, which follow `PatternTable.stale`."""
 

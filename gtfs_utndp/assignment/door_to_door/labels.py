@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..._jit.bundle import Bundle
-from ..._jit.decorators import helper, inline
+from ..._jit.decorators import bindable, helper, inline
 from ..._jit.simd import (
     WIDTH,
     add,
@@ -53,7 +53,7 @@ from ..sampling import (
     total_cost,
     will_pass,
 )
-from ..strategies.labels import BARRED, SETTLED_MINUTES, write_offsets
+from ..strategies.labels import BARRED, SETTLED_MINUTES, add_boarding, write_offsets
 
 # With half the headway, this is within half a minute of the waits in the UK's TAG unit M3.2.
 TIMING_MINUTES, TIMED_HEADWAY_SHARE = 7.2, 0.138
@@ -90,6 +90,8 @@ class DoorToDoor(Bundle):
     """By block: WAITING_AT, ALIGHTING_AT and TIMED_AT for each node."""
     costs: Floats
     """By block and origin: the cost of a trip by bus, up to just over the hopeless."""
+    alightings: Floats
+    """By block and node: trips an hour that step off a bus, as last loaded."""
     sheets: Floats
     """Lanes for each node, by the names from FREQUENCY to NEXT_NODE."""
     origins: Floats
@@ -154,6 +156,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable, today: Today 
         transfers=_walk_lists(walks, model.walk_weight),
         labels=simd_array(blocks, TIMED_AT + 1, nodes),
         costs=simd_array(blocks, size),
+        alightings=simd_array(blocks, nodes),
         sheets=simd_array(NEXT_NODE + 1, nodes),
         origins=simd_array(ODDS + 1, size),
         offsets=np.zeros((*table.stops.shape, 2), np.float32),
@@ -200,14 +203,13 @@ def sum_boardings(work: DoorToDoor, table: PatternTable, waiting: Floats, alight
     frequencies, weighted = work.sheets[FREQUENCY], work.sheets[WEIGHTED]
     for row in range(len(table.size)):
         frequency, stops, offsets = spread(table.frequency[row]), table.stops[row], work.offsets[row]
-        onward = _staying_on(work, table, alighting, row, record != NO_RECORD)
-        for step in range(table.size[row]):
-            call = np.uint64(table.size[row] - 1 - step)
+        onward, calls = _staying_on(work, table, alighting, row, record != NO_RECORD), table.size[row]
+        for step in range(calls):
+            call = np.uint64(calls - 1 - step)
             node = stops[call]
             cost = add(onward, spread(offsets[call, 0]))
-            boards, summed, weight = less(cost, read(waiting, node)), read(frequencies, node), read(weighted, node)
-            write(frequencies, node, where(boards, add(summed, frequency), summed))
-            write(weighted, node, where(boards, add(weight, multiply(frequency, cost)), weight))
+            boards = less(cost, read(waiting, node))
+            add_boarding(frequencies, weighted, node, where(boards, frequency, spread(0.0)), cost)
             here = add(read(alighting, node), spread(offsets[call, 1]))
             if record != NO_RECORD:
                 work.choices[row, call, record], work.choices[row, call, STAYS] = boards, less(onward, here)
@@ -306,6 +308,14 @@ def riders_from(work: DoorToDoor, origin: int, by_bus: Any) -> Any:
     return divide(multiply(read(work.origins[MARKET], origin), odds), add(spread(1.0), odds))
 
 
+@inline
+def level_off(cost: Any, knee_minutes: float, hopeless_minutes: float) -> Any:
+    """Past the knee a minute counts for (1 - x)², where x runs to 1 at the hopeless."""
+    beyond = subtract(cost, least(cost, spread(knee_minutes)))
+    x = multiply(beyond, spread(1 / max(hopeless_minutes - knee_minutes, 1e-3)))
+    return subtract(cost, multiply(multiply(beyond, x), subtract(spread(1.0), multiply(x, spread(1 / 3)))))
+
+
 @helper
 def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     """Find a block's costs, and add its hopeless and its losing trips to the totals."""
@@ -313,8 +323,7 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     first_stop_costs(work, block)
     for part in range(len(work.pairs)):
         gather(work.sample, block, work.pairs[part], work.origins[part])
-    zero, knee, hopeless = spread(0.0), spread(work.knee_minutes), spread(work.hopeless_minutes)
-    span = max(work.hopeless_minutes - work.knee_minutes, 1e-3)
+    zero, hopeless = spread(0.0), spread(work.hopeless_minutes)
     costs, by_lane = work.costs[block], work.sheets[PRESENT]
     # float32 sums are kept short, and added up in float64.
     for first in range(0, len(costs), 32):
@@ -328,21 +337,17 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
             cost = least(cost, hopeless)
             bearable = add(read(work.origins[TODAY], origin), spread(work.loss_minutes))
             losing = add(losing, where(less(bearable, cost), trips, zero))
-            # Past the knee a minute counts for (1 - x)², where x runs to 1 at the hopeless.
-            beyond = subtract(cost, least(cost, knee))
-            x = multiply(beyond, spread(1 / span))
-            relief = multiply(multiply(beyond, x), subtract(spread(1.0), multiply(x, spread(1 / 3))))
             if work.sensitivity:
                 summed = subtract(summed, riders_from(work, origin, by_bus))
             else:
-                summed = add(summed, multiply(trips, subtract(cost, relief)))
+                summed = add(summed, multiply(trips, level_off(cost, work.knee_minutes, work.hopeless_minutes)))
         table.totals[UNSERVED] += total(lost)
         table.totals[LOSING] += total(losing)
         write(by_lane, 0, summed)
         add_costs(work.sample, block, by_lane[0], first == 0)
 
 
-@helper
+@bindable
 def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
     """Passenger cost, or infinity once a sample of destinations says that it will pass `cutoff`."""
     write_offsets(table, work.offsets, work.boarding_minutes)
@@ -365,7 +370,7 @@ def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
     return work.cost_times_riders / max(-cost, 1e-9) if work.sensitivity else cost
 
 
-@helper
+@bindable
 def settle(work: DoorToDoor, table: PatternTable, accepted: bool) -> None:
     if accepted:
         keep(work.sample)

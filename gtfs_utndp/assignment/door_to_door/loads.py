@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit.decorators import helper, inline, lowest_bit
+from ..._jit.decorators import bindable, helper, inline, lowest_bit
 from ..._jit.simd import add, divide, least, less, multiply, read, spread, subtract, total, where, write
 from ...arrays import Floats
 from ..pattern_table import (
@@ -225,11 +225,12 @@ def _load_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     turned_up = timed = zero
     for node in range(sheets.shape[1]):
         turned_up, timed = add(turned_up, read(sheets[DEPARTED], node)), add(timed, read(sheets[TIMED_DEPARTED], node))
+        write(work.alightings[block], node, read(sheets[ARRIVING], node))
     table.totals[WAITING] += 60 * (0.5 * total(turned_up) + TIMED_HEADWAY_SHARE * total(timed))
     clear_sums(work)
 
 
-@helper
+@bindable
 def load(work: DoorToDoor, table: PatternTable) -> None:
     clear_loads(table)
     for block in range(len(work.labels)):

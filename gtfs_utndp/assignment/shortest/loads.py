@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..._jit.decorators import helper
+from ..._jit.decorators import bindable, helper
 from ..pattern_table import (
     DIRECT,
     MORE_TRANSFERS,
@@ -30,7 +30,7 @@ def _next_node(work: Shortest, start: int, end: int) -> int:
     return best
 
 
-@helper
+@bindable
 def load(work: Shortest, table: PatternTable) -> None:
     """Put the trips of the last complete `score` on the rows. Of equal rides, the first row takes all."""
     if work.dense.nodes:

@@ -13,7 +13,7 @@ from math import inf
 import numpy as np
 
 from ..._jit.bundle import Bundle
-from ..._jit.decorators import helper, inline, lowest_bit
+from ..._jit.decorators import bindable, helper, inline, lowest_bit
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...problem.instance import Instance
@@ -313,7 +313,7 @@ def rebuild(work: Shortest, table: PatternTable) -> None:
             work.ticks[PATH_BACK, end, start] = path[start, end]
 
 
-@helper
+@bindable
 def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
     """Passenger cost, or infinity if it is sure to pass `cutoff`. `settle` must follow."""
     if work.dense.nodes:
@@ -339,7 +339,7 @@ def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
     return cost
 
 
-@helper
+@bindable
 def settle(work: Shortest, table: PatternTable, accepted: bool) -> None:
     """Keep the last candidate's paths, or restore those from before it."""
     for index in range(work.counts[LOGGED]):

@@ -8,11 +8,12 @@ fixed point is the optimum. They start just above the unserved penalty: no deare
 from __future__ import annotations
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from ..._jit.bundle import Bundle
-from ..._jit.decorators import helper
+from ..._jit.decorators import bindable, helper, inline
 from ..._jit.simd import WIDTH, add, divide, least, less, multiply, read, simd_array, spread, total, where, write
 from ...arrays import Floats, Ints
 from ...problem.instance import Instance
@@ -48,6 +49,8 @@ class Strategies(Bundle):
     walk_cost: Floats
     sample: Sample
     labels: Floats
+    alightings: Floats
+    """Like the labels: trips an hour that step off a bus, as last loaded."""
     sheets: Floats
     """Lanes for each node, by the names from FREQUENCY to WALK_END."""
     offsets: Floats
@@ -70,6 +73,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Strategies
         walk_cost=np.array([instance.walk_minutes[walk] * model.walk_weight for walk in walks], np.float32),
         sample=sample,
         labels=simd_array(len(sample.order) // WIDTH, size),
+        alightings=simd_array(len(sample.order) // WIDTH, size),
         sheets=simd_array(WALK_END + 1, size),
         offsets=np.zeros((*table.stops.shape, 2), np.float32),
         choices=np.zeros((*table.stops.shape, 2), np.uint16),
@@ -80,6 +84,12 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Strategies
     )
 
 
+@inline
+def add_boarding(frequencies: Floats, weighted: Floats, node: int, frequency: Any, cost: Any) -> None:
+    write(frequencies, node, add(read(frequencies, node), frequency))
+    write(weighted, node, add(read(weighted, node), multiply(frequency, cost)))
+
+
 @helper
 def sum_boardings(work: Strategies, table: PatternTable, labels: Floats, record: bool) -> None:
     """Add each boarding that beats its node's label to the node's Σf and Σf·cost."""
@@ -87,14 +97,13 @@ def sum_boardings(work: Strategies, table: PatternTable, labels: Floats, record:
     for row in range(len(table.size)):
         frequency, stops, offsets = spread(table.frequency[row]), table.stops[row], work.offsets[row]
         # The best label further on plus the clock there: only a minimum passes from stop to stop.
-        onward = spread(BARRED)
-        for step in range(table.size[row]):
-            call = np.uint64(table.size[row] - 1 - step)
+        onward, calls = spread(BARRED), table.size[row]
+        for step in range(calls):
+            call = np.uint64(calls - 1 - step)
             node = stops[call]
             label, cost = read(labels, node), add(onward, spread(offsets[call, 0]))
-            boards, summed, weight = less(cost, label), read(frequencies, node), read(weighted, node)
-            write(frequencies, node, where(boards, add(summed, frequency), summed))
-            write(weighted, node, where(boards, add(weight, multiply(frequency, cost)), weight))
+            boards = less(cost, label)
+            add_boarding(frequencies, weighted, node, where(boards, frequency, spread(0.0)), cost)
             here = add(label, spread(offsets[call, 1]))
             if record:
                 work.choices[row, call, 0], work.choices[row, call, 1] = boards, less(onward, here)
@@ -153,7 +162,7 @@ def _score_block(work: Strategies, table: PatternTable, block: int) -> float:
     return unserved
 
 
-@helper
+@bindable
 def score(work: Strategies, table: PatternTable, cutoff: float) -> float:
     """Passenger cost, or infinity once a sample of destinations says that it will pass `cutoff`."""
     write_offsets(table, work.offsets, work.boarding_minutes)
@@ -179,7 +188,7 @@ def write_offsets(table: PatternTable, offsets: Floats, boarding_minutes: float)
         table.stale[row] = False
 
 
-@helper
+@bindable
 def settle(work: Strategies, table: PatternTable, accepted: bool) -> None:
     if accepted:
         keep(work.sample)

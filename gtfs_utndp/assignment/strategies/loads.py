@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._jit.decorators import helper, lowest_bit
+from ..._jit.decorators import bindable, helper, lowest_bit
 from ..._jit.simd import WIDTH, add, divide, least, less, multiply, pick, read, spread, subtract, total, where, write
 from ...arrays import Floats
 from ...problem.network import ALIGHT
@@ -75,7 +75,7 @@ def _walk(work: Strategies, table: PatternTable) -> None:
 
 
 @helper
-def _ride(work: Strategies, table: PatternTable) -> float:
+def _ride(work: Strategies, table: PatternTable, alightings: Floats) -> float:
     """Move everyone present by one ride, and return how many they were."""
     present, arriving, departed = work.sheets[PRESENT], work.sheets[ARRIVING], work.sheets[DEPARTED]
     riders = zero = spread(0.0)
@@ -96,6 +96,7 @@ def _ride(work: Strategies, table: PatternTable) -> float:
             aboard = add(where(stay, aboard, zero), boarding)
     for node in range(len(present)):
         write(present, node, read(arriving, node))
+        write(alightings, node, add(read(alightings, node), read(arriving, node)))
     return float(total(riders))
 
 
@@ -131,6 +132,7 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
         table.totals[UNSERVED] += total(where(too_dear, read(present, node), zero))
         write(present, node, where(too_dear, zero, read(present, node)))
         write(work.sheets[DEPARTED], node, zero)
+        write(work.alightings[block], node, zero)
         placed = add(placed, read(present, node))
     riders = served = float(total(placed))
     rides = 0
@@ -141,7 +143,7 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
             if destination >= 0:
                 table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[destination, lane]
                 table.totals[ON_FOOT] += present[destination, lane] * (rides == 0)
-        riders = _ride(work, table)
+        riders = _ride(work, table, work.alightings[block])
         table.totals[TRANSFER_PENALTIES] += riders * work.boarding_minutes
         rides += 1
     _record(work, table, labels)
@@ -152,7 +154,7 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
     table.totals[WAITING] += 30.0 * total(waited)
 
 
-@helper
+@bindable
 def load(work: Strategies, table: PatternTable) -> None:
     clear_loads(table)
     for block in range(len(work.labels)):

@@ -19,7 +19,7 @@ from ..encoding import (
 )
 from ..hard_violations import buses_to_carry
 from ..rng import below, few, uniform
-from .moves import MoveState
+from .state import MoveState
 
 # Short of this share of the fleet, no way of sharing it out will do.
 HOPELESS_SHORTAGE = 0.05
@@ -33,12 +33,14 @@ def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, g
         first = below(mover.rng, slots)
         for step in range(slots):
             slot = (first + step) % slots
+            if not (has_own_buses(working.genes, slot) and mover.in_district[slot]):
+                continue
             buses = working.genes[slot, BUSES]
             most, least = (
                 buses_for(working, slot, encoding.max_frequency),
                 buses_for(working, slot, encoding.min_frequency),
             )
-            if has_own_buses(working.genes, slot) and (buses < most if gains else buses > least):
+            if buses < most if gains else buses > least:
                 merit = mover.worth[slot] / (buses + 1) if gains else -mover.worth[slot] / max(buses - 1, 0.5)
                 if chosen < 0 or merit > best:
                     chosen, best = slot, merit
@@ -94,7 +96,7 @@ def follow_loads(
             buses_to_carry(encoding, working, table, slot, bus_capacity),
             buses_for(working, slot, encoding.max_frequency),
         )
-        spare[slot] = 0 if genes[slot, TIMETABLED] else genes[slot, BUSES] - needed
+        spare[slot] = 0 if genes[slot, TIMETABLED] or not mover.in_district[slot] else genes[slot, BUSES] - needed
         margin += spare[slot] + HOPELESS_SHORTAGE * genes[slot, BUSES]
     while margin >= 0:
         donor = taker = below(mover.rng, len(genes))
@@ -124,7 +126,8 @@ def retime_one(encoding: Encoding, mover: MoveState, genes: Ints, gains: bool) -
     for _ in range(2 * few(mover.rng, 1 + slots // 3) if mover.edited[1] < 0 else 0):
         slot = below(mover.rng, slots)
         merit = mover.worth[slot] / encoding.today_figures[slot, SHARED_HOURS] * (1 if gains else -1)
-        if genes[slot, TIMETABLED] and slot != mover.edited[0] and (chosen < 0 or merit > best):
+        free = genes[slot, TIMETABLED] and mover.in_district[slot] and slot != mover.edited[0]
+        if free and (chosen < 0 or merit > best):
             chosen, best = slot, merit
     if chosen >= 0:
         give_own_buses(encoding, mover.rng, genes, chosen)

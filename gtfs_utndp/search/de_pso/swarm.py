@@ -8,7 +8,7 @@ from itertools import count
 from time import perf_counter
 
 from ...arrays import Ints
-from ..encoding import route_in
+from ..encoding import BACK, route_in
 from ..params import SwarmParams
 from ..penalties import PENALTIES
 from ..search_problem import SearchProblem
@@ -105,7 +105,9 @@ class _Swarm:
             self.archive[operator_cost] = rank, particle
             self.history.append((perf_counter() - self.began, particle))
         fitness = (*rank[:-1], operator_cost, rank[-1]) if task.for_operator else rank
-        return fitness, tuple(route_in(slot) for slot in particle.genes)
+        return fitness, tuple(
+            task.problem.legal_part(route_in(slot)) if slot[BACK] else route_in(slot) for slot in particle.genes
+        )
 
     def _evolve(self) -> Iterator[int]:
         operators = self.operators

@@ -1,0 +1,71 @@
+"""What the hybrid hands to its workers. Each task can be sent to another machine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+
+from ..arrays import Flags, Ints
+from .params import AnnealingParams
+from .search_problem import SearchProblem
+from .solution import FrontTarget, Solution
+from .stopping import StoppingCriterion
+from .worker import Worker
+
+
+@dataclass(frozen=True)
+class AnnealTask:
+    """One segment of a cooling."""
+
+    problem: SearchProblem
+    start: Solution
+    target: FrontTarget
+    temperatures: tuple[float, float]
+    stop: StoppingCriterion
+    seed: int
+    halt: Ints
+    params: AnnealingParams
+    district: Flags | None = None
+    """The slots that it may change. By default all."""
+
+    def __call__(self) -> tuple[Solution, Solution, int]:
+        began = perf_counter()
+        worker = Worker(self.problem, self.seed, self.halt)
+        worker.mover.in_district[:] = True if self.district is None else self.district
+        return worker.anneal(self.start, self.target, self.temperatures, self.stop, began, self.params)
+
+
+@dataclass(frozen=True)
+class RescoreTask:
+    """Scores a solution under a problem's limits. Given a stop, it also puts back the changes that do not pay."""
+
+    problem: SearchProblem
+    start: Solution
+    target: FrontTarget
+    stop: StoppingCriterion | None
+    halt: Ints
+
+    def __call__(self) -> Solution:
+        began, worker = perf_counter(), Worker(self.problem, 0, self.halt)
+        return worker.put_back(
+            self.start,
+            self.target,
+            lambda: not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - began, 0) >= 1,
+        )
+
+
+@dataclass(frozen=True)
+class ScoreTask:
+    """Scores genes that no annealer made, at the prices on the rules that a solution had."""
+
+    problem: SearchProblem
+    genes: Ints
+    like: Solution
+    target: FrontTarget
+    seed: int
+    halt: Ints
+
+    def __call__(self) -> Solution:
+        worker = Worker(self.problem, self.seed, self.halt)
+        worker.weights[:] = self.like.weights
+        return replace(worker.at_target(self.genes, self.target, 0), batch_size=self.like.batch_size)
