@@ -13,8 +13,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import numpy as np
+
 from benchmark_speed import scoring
-from gtfs_utndp import MaxRuntime, Model, solve
+from gtfs_utndp import Instance, MaxRuntime, Model, solve
 from gtfs_utndp.adapters import build_city
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
@@ -22,17 +24,33 @@ from harness import peak_megabytes, row, seconds_each, shared
 from make_town import Route, Town, write_town
 
 ID_COLUMNS = {"stop_id", "route_id", "trip_id", "shape_id"}
+SEARCH_SECONDS = (2, 6, 18, 54)
 
 
-def measure_city(blocks: int, folder: Path) -> None:
+def grid_city(blocks: int, folder: Path) -> Instance:
     """A line along every main street, each way."""
     corners = [ends for at in range(0, blocks + 1, 4) for ends in ([(0, at), (blocks, at)], [(at, 0), (at, blocks)])]
     write_town(
         folder, Town(blocks + 1, blocks + 1, [Route(str(number), ends, 15) for number, ends in enumerate(corners)])
     )
-    before, began = peak_megabytes(), perf_counter()
     files = {"osm": folder / "roads.osm.gz", "gtfs": folder / "gtfs", "zones": folder / "zones.geojson"}
-    instance = build_city(**files, gravity=("population", "jobs"), trips=blocks**2).instance
+    return build_city(**files, gravity=("population", "jobs"), trips=blocks**2).instance
+
+
+def measure_search(blocks: int, folder: Path) -> None:
+    """Runs of a length of their own, since a cooling's early part says little of what a short one would find."""
+    instance, gains = grid_city(blocks, folder), {}
+    for seconds in SEARCH_SECONDS:
+        result = solve(instance, stop=MaxRuntime(seconds))
+        gains[result.seconds] = 100 * (1 - result.best.passenger_cost / result.today.passenger_cost)
+    rising = np.maximum.accumulate(list(gains.values()))
+    to_most = np.exp(np.interp(0.9 * rising[-1], rising, np.log(list(gains))))
+    row(instance.size, *(f"{gain:.2f}% in {seconds:.1f} s" for seconds, gain in gains.items()), f"{to_most:.1f} s")
+
+
+def measure_city(blocks: int, folder: Path) -> None:
+    before, began = peak_megabytes(), perf_counter()
+    instance = grid_city(blocks, folder)
     built = perf_counter() - began
     work = instance.size * sum(len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns)
     seconds = seconds_each(
@@ -75,8 +93,11 @@ def measure_feed(copies: int, folder: Path) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("nodes", "feed"))
-    if parser.parse_args().part == "nodes":
+    parser.add_argument("part", choices=("nodes", "search", "feed"))
+    if (part := parser.parse_args().part) == "search":
+        row("Nodes", *(f"Gain, {seconds} s" for seconds in SEARCH_SECONDS), "To 90% of the most")
+        measure, sizes = measure_search, (36, 72, 124)
+    elif part == "nodes":
         row("Nodes", "Pattern stops × destinations", "Build, s", "Score, ms", "ns each", "Memory, MB", "Bytes each")
         measure, sizes = measure_city, (36, 72, 124)
     else:

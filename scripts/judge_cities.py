@@ -38,7 +38,7 @@ def street_time_ratio(city: City, network: Network) -> float:
     graph, router, sums = city.street_graph, city.street_router, np.zeros(2)
     for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
-            arcs = [arc for states in router.best_legs(pattern.nodes) for arc in graph.arcs(states)]
+            arcs = [arc for states in router.best_legs(pattern) for arc in graph.arcs(states)]
             sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
     return float(sums[0] / sums[1]) if sums.any() else np.nan
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -114,7 +114,7 @@ class StreetRouter:
         return self._run(pattern, path, [stop_at[node] for node in pattern.nodes], path.along)
 
     def _drive(self, pattern: Pattern) -> DrawnPattern:
-        graph, legs = self.city.street_graph, self.best_legs(pattern.nodes, {call.stop_id for call in pattern.stops})
+        graph, legs = self.city.street_graph, self.best_legs(pattern)
         pieces: list[Floats] = []
         calls: list[tuple[int, float]] = []
         metres, breaks = 0.0, 0
@@ -154,8 +154,9 @@ class StreetRouter:
                     kept.append(call)
         return kept
 
-    def best_legs(self, nodes: Sequence[int], usual_stops: Set[str] = frozenset()) -> list[list[int]]:
+    def best_legs(self, pattern: Pattern) -> list[list[int]]:
         """The cheapest drive that calls at some kerb of each node in turn, as the states of each link."""
+        nodes, usual_stops = pattern.nodes, {call.stop_id for call in pattern.stops}
         graph, kerbs = self.city.street_graph, self.kerbs_of[nodes[0]]
         dislike = self.dislike + MOVED_STOP_COST * np.array([stop_id not in usual_stops for stop_id in self.stop_of])
         costs = dislike[kerbs] + 2 * self.off_centre[kerbs]

@@ -51,7 +51,7 @@ def detour_minutes(instance: Instance, tour: Tour, *, one_way: bool) -> tuple[fl
 
 def _spare_minutes(instance: Instance, tour: Tour, base: Tour | None, limits: Limits) -> float:
     hops = [hop for way in (tour.out, tour.back) for hop in pairwise(way)]
-    if not (base and limits.keeps_detours and 2 * sum(hop in base.hop_minutes for hop in hops) > len(hops)):
+    if not (base and limits.keeps_detours and 2 * sum(hop in base.hops for hop in hops) > len(hops)):
         return 0.0
     riding, quickest = detour_minutes(instance, base, one_way=True)
     return riding - quickest

@@ -210,15 +210,15 @@ class Instance:
         base = self.tours_today.get(based_on) if based_on else None
         if missing := [hop for hop in hops if hop not in self.link_minutes]:
             raise InputError(f"{called}: {self.name} has no link {self.label(missing[0])}.")
-        own = base.hop_minutes if base and not base.hop_minutes.keys().isdisjoint(hops) else {}
-        stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base and own else ()
-        patterns = tuple(
-            Pattern(way, tuple(own.get(hop, self.link_minutes[hop]) for hop in pairwise(way)), direction, stops=stops)
-            for way, direction in zip(ways, (OUTBOUND, INBOUND) if len(ways) == 2 else (LOOP,), strict=True)
-        )
+        base = base if base and not base.hops.isdisjoint(hops) else None
+        kept, slowness = (base.hops, base.slowness(self.link_minutes)) if base else (frozenset(), 1.0)
+        stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base else ()
+        times = [tuple(self.link_minutes[hop] * slowness ** (hop in kept) for hop in pairwise(way)) for way in ways]
+        directions = (OUTBOUND, INBOUND) if len(ways) == 2 else (LOOP,)
+        patterns = tuple(Pattern(*parts, stops=stops) for parts in zip(ways, times, directions, strict=True))
         ends = [(*before[-2:], *after[:2]) for before, after in zip(ways, ways[::-1], strict=True)]
         loops = sum(self.turn_minutes.get((end[0], end[1]), 0.0) for end in ends if self._turns_round(end, base))
-        return Line(name, patterns, buses_per_hour, empty_minutes=loops, based_on=based_on if own else "")
+        return Line(name, patterns, buses_per_hour, empty_minutes=loops, based_on=based_on if base else "")
 
     def _turns_round(self, end: Nodes, base: Tour | None) -> bool:
         """Not where a bus can drive straight on. Today's lines turn within their layover, and so do ends kept from them."""

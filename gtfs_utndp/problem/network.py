@@ -96,7 +96,7 @@ class Line:
     timetabled: bool = False
     """It runs today's timetable, trip for trip, on the buses that today's lines share."""
     based_on: str = ""
-    """For a designed line: one of today's, whose own times and stops it keeps wherever it follows that line."""
+    """For a designed line: one of today's, whose stops it keeps where it follows that line, and its slowness too."""
 
     @property
     def route(self) -> tuple[int, ...]:

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from statistics import fmean
 
 import numpy as np
 
@@ -41,12 +40,16 @@ class Tour:
         return [(before[-2], before[-1], after[0], after[1]) for before, after in ways]
 
     @cached_property
-    def hop_minutes(self) -> dict[Hop, float]:
-        times = defaultdict(list)
+    def hops(self) -> frozenset[Hop]:
+        return frozenset(hop for pattern in self.patterns for hop in pairwise(pattern.nodes))
+
+    def slowness(self, link_minutes: Mapping[Hop, float]) -> float:
+        """Its time over its links'. Never under 1: a search would pick out the quick timetables, and keep only those."""
+        own = usual = 0.0
         for pattern in self.patterns:
             for hop, minutes in zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True):
-                times[hop].append(minutes)
-        return {hop: fmean(minutes) for hop, minutes in times.items()}
+                own, usual = own + minutes, usual + link_minutes.get(hop, minutes)
+        return own / usual if own > usual * (1 + 1e-9) else 1.0
 
     def runs(self, stretch: Nodes) -> bool:
         return any(

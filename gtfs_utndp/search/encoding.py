@@ -39,8 +39,8 @@ class Encoding(Bundle):
     """Each of today's lines as the genes of a designed one. Empty where designed lines are not based on today's."""
     today_paths: Ints
     """By slot: the nodes of that tour's patterns, each pattern followed by -1."""
-    today_hop_minutes: Floats
-    """Likewise: the line's own time to the next node."""
+    today_slowness: Floats
+    """By slot: what the links' times are multiplied by along that path."""
     calls_in_row: Ints
     share_of_row: Floats
     locked: Flags
@@ -153,7 +153,10 @@ def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table
     figures[CYCLE] = figures[ONE_WAY] = 0.0
     if not genes[LENGTH]:
         return
-    patterns = 2 - genes[IS_LOOP]
+    patterns, slowness = (
+        2 - genes[IS_LOOP],
+        encoding.today_slowness[slot] if slot < len(encoding.today_slowness) else 1.0,
+    )
     for way in range(patterns):
         row, minutes, calls = first + way, 0.0, genes[BACK] if way and genes[BACK] else genes[LENGTH]
         calls += genes[IS_LOOP] * (genes[BACK] - 1)
@@ -162,8 +165,8 @@ def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table
             node = way_node(genes, 1, beyond) if genes[IS_LOOP] and beyond > 0 else way_node(genes, way, call)
             if call:
                 last = table.stops[row, call - 1]
-                own = place_of_hop(encoding, slot, last, node) if len(encoding.today_paths) else -1
-                minutes += encoding.today_hop_minutes[slot, own] if own >= 0 else link_minutes(graph, last, node)
+                is_slow = slowness > 1 and place_of_hop(encoding, slot, last, node) >= 0
+                minutes += link_minutes(graph, last, node) * (slowness if is_slow else 1.0)
             table.stops[row, call], table.clock[row, call] = node, minutes
         _resize_row(working, table, row, calls)
         running += minutes

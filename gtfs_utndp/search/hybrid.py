@@ -130,7 +130,7 @@ class HybridSearch:
 
     def _hottest(self, share: float, solution: Solution) -> float:
         """A short run cannot cool from the full heat, and does better to start lower."""
-        sweeps = share * self.candidates_per_budget / self._calls(solution)
+        sweeps = max(share, 0) * self.candidates_per_budget / self._calls(solution)
         return max(self.params.hot * min(1.0, (sweeps / self.params.sweeps) ** 0.3), 2 * self.cold)
 
     def _deepen(self, target: FrontTarget, solutions: list[Solution], until: float) -> None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -141,14 +140,14 @@ class SearchProblem:
     def _today_tours(self) -> dict[str, Any]:
         calls = max((len(tour.out + tour.back) for tour in self.tours if tour), default=0)
         genes = np.zeros((len(self.tours), ROUTE + calls), np.int32)
-        paths, minutes = np.full((len(self.tours), calls + 2), -1, np.int32), np.zeros((len(self.tours), calls + 2))
+        paths, slowness = np.full((len(self.tours), calls + 2), -1, np.int32), np.ones(len(self.tours))
         for slot, tour in enumerate(self.tours):
             if tour:
                 put_tour(genes[slot], tour)
                 path = [node for pattern in tour.patterns for node in (*pattern.nodes, -1)]
                 paths[slot, : len(path)] = path
-                minutes[slot, : len(path) - 1] = [tour.hop_minutes.get(hop, 0.0) for hop in pairwise(path)]
-        return {"today_tours": genes, "today_paths": paths, "today_hop_minutes": minutes}
+                slowness[slot] = tour.slowness(self.instance.link_minutes)
+        return {"today_tours": genes, "today_paths": paths, "today_slowness": slowness}
 
     @property
     def most_calls(self) -> int:

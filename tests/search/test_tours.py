@@ -23,7 +23,7 @@ from gtfs_utndp.search.tours.shape import is_legal_tour
 from gtfs_utndp.search.worker import Worker
 
 WIDTH = 8
-# It has a spur, and a stretch that it runs in twice the links' time.
+# It has a spur, and takes 1.5 times as long as its links.
 SPUR_OUT, SPUR_BACK = (0, 1, 2, 10, 2, 3, 4, 5), (5, 13, 12, 11, 10, 9, 8, 0)
 
 
@@ -60,13 +60,15 @@ def test_one_way_streets_get_lines_that_a_bus_can_drive():
     plain.confirm(instance, best)
 
 
-def test_a_line_keeps_the_times_and_the_ends_of_the_one_it_is_based_on():
+def test_a_line_keeps_the_slowness_and_the_quirks_of_the_one_it_is_based_on():
     instance = one_way_grid(today=True)
     out, back = (*SPUR_OUT, 6), (6, 14, *SPUR_BACK[1:])
     based, fresh = (instance.line("x", out, 4, back=back, based_on=name) for name in ("7", ""))
-    assert based.patterns[0].hop_minutes == (3.0,) * 7 + (1.5,) and set(fresh.patterns[0].hop_minutes) == {1.5}
+    assert based.patterns[0].hop_minutes == (2.25,) * 7 + (1.5,) and set(fresh.patterns[0].hop_minutes) == {1.5}
     assert faults(instance, out, back=back, based_on="7") == set()
     assert {"repeated node", "zigzag"} <= faults(instance, out, back=back)
+    quick = replace(instance, link_minutes=dict.fromkeys(instance.link_minutes, 4.0))
+    assert set(quick.line("x", out, 4, back=back, based_on="7").patterns[0].hop_minutes) == {4.0}
     assert instance.line("x", (16, 17), 4, back=(17, 25, 24, 16), based_on="7").based_on == ""
 
 
