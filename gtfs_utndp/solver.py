@@ -26,7 +26,7 @@ from .search.compiling import finish_compiling
 from .search.front import knee, non_dominated
 from .search.hybrid import HybridSearch
 from .search.params import SearchParams, default_stop, usable_cores
-from .search.runs import Found, run, warm_up
+from .search.runs import Found, run, seconds_to_score, warm_up
 from .search.scheduler import Scheduler
 from .search.search_problem import SearchProblem
 from .search.selection import Selection
@@ -110,7 +110,8 @@ def solve(
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
-        kept_back = max(params.frequencies_share, min(4 * scheduler.selection_share, 0.2)) * retimes
+            scheduler.scoring_share = problem.prices_moves and seconds_to_score(problem, sample) / params.stop.seconds
+        kept_back = max(params.frequencies_share, min(8 * scheduler.scoring_share, 0.2)) * retimes
         found = run(problem, evaluator.baseline, scheduler, starts, until=1 - kept_back)
         scored = selection.score(found, scheduler.is_late) + whole
         alone = None
@@ -224,8 +225,7 @@ def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Ev
     evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
     problem = SearchProblem(evaluator)
     hybrid = HybridSearch(problem, scheduler)
-    rounds = 2 if problem.prices_moves else 5
-    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds)
+    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds=5)
     hybrid.search([target], [first], until=1.0)
     scored = evaluator.evaluate_plan(problem.network(hybrid.best[target]))
     return scored if scored.feasible else None

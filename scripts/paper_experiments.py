@@ -1,4 +1,4 @@
-"""Section 5 of Buba and Lee (2019) again, and `hybrid` with and without its DE-PSO stage."""
+"""Section 5 of Buba and Lee (2019) again, and `hybrid` with and without its population."""
 
 from __future__ import annotations
 
@@ -23,7 +23,8 @@ Case = tuple[str, Rules, float | None]
 def front(case: Case, algorithm: str, seed: int) -> list[Point]:
     name, rules, seconds = case
     stop = MaxRuntime(seconds) if seconds else None
-    result = checked(benchmark(name), rules, algorithm=algorithm, seed=seed, workers=1, stop=stop)
+    model = "shortest" if name.startswith("mumford") else None
+    result = checked(benchmark(name), rules, model=model, algorithm=algorithm, seed=seed, workers=1, stop=stop)
     return [point.to_dict() for point in result.front]
 
 
@@ -38,7 +39,7 @@ def contest(
         fronts = [[job.result() for job in own] for own in jobs]
         cells = []
         for key, digits in measures.items():
-            bests = [[round(min(point[key] for point in found), 3) for found in own] for own in fronts]
+            bests = [[round(min(point[key] for point in found), 5) for found in own] for own in fronts]
             varies = any(len(set(own)) > 1 for own in bests)
             cells += [f"{mean(own):,.{digits}f}" for own in bests]
             cells.append(f"{ttest_ind(*bests, equal_var=False).pvalue:.3f}" if varies else "–")
@@ -74,6 +75,17 @@ def plot_fronts(published: list[Point], fronts: Mapping[str, tuple[list[Point], 
     figure.savefig(ROOT / "docs" / "fronts.png", dpi=90)
 
 
+def hybrid_against_anneal(runs: int) -> None:
+    cases: dict[str, Case] = {
+        "Mandl, 8 lines": ("mandl", Rules(lines=8, fleet=85), 4),
+        "Rivera": ("rivera", Rules(fleet=86), 6),
+        "Mumford0": ("mumford0", Rules(), 12),
+        "Mumford2": ("mumford2", Rules(), 6),
+    }
+    with ProcessPoolExecutor() as pool:
+        contest(pool, ("hybrid", "anneal"), cases, {"mean_cost": 4}, runs)
+
+
 def main(runs: int) -> None:
     scored = {title: evaluate(benchmark("mandl"), network).to_dict() for title, network in published_sets().items()}
     published = {title: point for title, point in scored.items() if point["feasible"]}
@@ -81,9 +93,6 @@ def main(runs: int) -> None:
         cases: dict[str, Case] = {f"Mandl, {lines} lines": ("mandl", Rules(lines=lines), None) for lines in LINES}
         paper = contest(pool, ("de-pso", "pso-de"), cases, {"passenger_cost": 0, "fleet": 1}, runs)
         beside_published(published, paper)
-        cases = {f"Mandl, {lines} lines": ("mandl", Rules(lines=lines, fleet=85), 1) for lines in LINES}
-        cases["Rivera"] = ("rivera", Rules(fleet=86), 4)
-        contest(pool, ("hybrid", "anneal"), cases, {"passenger_cost": 0}, runs)
         jobs = [
             pool.submit(front, ("rivera", Rules(), None), "de-pso", 1),
             pool.submit(front, ("mandl", Rules(fleet=(60, 110)), 30), "hybrid", 1),
@@ -103,4 +112,6 @@ def main(runs: int) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10)
-    main(parser.parse_args().runs)
+    parser.add_argument("--population", action="store_true", help="Only `hybrid` against `anneal`.")
+    arguments = parser.parse_args()
+    (hybrid_against_anneal if arguments.population else main)(arguments.runs)

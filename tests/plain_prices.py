@@ -1,4 +1,4 @@
-"""The plain twin of a price under `strategies`: one destination at a time, from the labels and flows of an assignment."""
+"""The plain twin of a price under `strategies`: one destination at a time, from given labels and flows."""
 
 from collections import defaultdict
 from itertools import accumulate

@@ -72,7 +72,7 @@ def _way_faults(instance: Instance, way: Nodes, base: Tour | None, limits: Limit
         for links in range(2, ZIGZAG_LINKS + 1):
             straight = np.hypot(*(points[links:] - points[:-links]).T)
             starts = np.flatnonzero((along[links:] - along[:-links]) / limits.max_zigzag > straight + SLACK)
-            if any(is_new(start, start + links) for start in starts):
+            if any(is_new(start, start + links) for start in starts.tolist()):
                 yield f"zigzag: {name} doubles back within {links} links"
                 break
 

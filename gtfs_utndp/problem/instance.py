@@ -221,7 +221,7 @@ class Instance:
         return Line(name, patterns, buses_per_hour, empty_minutes=loops, based_on=based_on if base else "")
 
     def _turns_round(self, end: Nodes, base: Tour | None) -> bool:
-        """Not where a bus can drive straight on. Today's lines turn within their layover, and so do ends kept from them."""
+        """Not where a bus can drive straight on. Nor at an end kept from today's line, which turns in its layover."""
         before, last, first, after = end
         drives_on = last == first and before != after and (before, last, after) not in self.banned_turns
         return not (drives_on or (base and end in base.ends))

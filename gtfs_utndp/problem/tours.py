@@ -44,7 +44,7 @@ class Tour:
         return frozenset(hop for pattern in self.patterns for hop in pairwise(pattern.nodes))
 
     def slowness(self, link_minutes: Mapping[Hop, float]) -> float:
-        """Its time over its links'. Never under 1: a search would pick out the quick timetables, and keep only those."""
+        """Its time over its links'. Never under 1: a search would keep only the lines with quick timetables."""
         own = usual = 0.0
         for pattern in self.patterns:
             for hop, minutes in zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True):

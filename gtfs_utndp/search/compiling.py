@@ -107,7 +107,7 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
     if is_city:
         routes.append(job(shadow, graph, rng, route, route))
     if problem.draws_tours:
-        batches = Batches(chain, graph, moves, model_name, 1.0, 0)
+        batches = Batches(chain, graph, moves, model_name, None, 0)
         routes.append(bound(moves.alter_tour))
         model.append(job(batches.read_flows, work.arrays, batches.estimate.prices))
         judges += [bound(batches.by_price), job(reset, batches.estimate.prices, table)]

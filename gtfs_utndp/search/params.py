@@ -39,8 +39,8 @@ class AnnealingParams:
     """How long a task is, as is `segment_candidates`. A lost worker loses no more than one."""
     segment_candidates: int = 200_000
     priced_segment_candidates: int = 10_000
-    segment_scores: int = 14
-    """In a large city a task is longer: as long as it takes to score and check this many networks."""
+    segment_scores: int = 16
+    """In a large city a task is longer: as long as it takes to score this many networks."""
     batch_candidates: int = 1500
     """Moves priced from one assignment, at most."""
     chunk_seconds: float = 0.01

@@ -67,7 +67,7 @@ class Population:
         return replace(parent, genes=genes, hard_violations=inf)
 
     def _aligned(self, donor: Ints, genes: Ints) -> Ints:
-        """The donor's lines in the slots of those most like them. Else a child would get some twice, and lack others."""
+        """The donor's lines in the slots of those most like them. Else a child would get some twice."""
         fixed = len(self.problem.today)
         ours, theirs = ([_links(slot) for slot in own[fixed:]] for own in (genes, donor))
         likeness = np.array([[len(a & b) / max(len(a | b), 1) for b in theirs] for a in ours])

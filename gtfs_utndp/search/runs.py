@@ -58,6 +58,12 @@ def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
     return solution
 
 
+def seconds_to_score(problem: SearchProblem, solution: Solution) -> float:
+    began = perf_counter()
+    Worker(problem, 0, np.zeros(1, np.int32)).at_target(solution.genes, FrontTarget(max(solution.fleet, 1)), 0)
+    return perf_counter() - began
+
+
 def run(
     problem: SearchProblem, baseline: Baseline | None, scheduler: Scheduler, starts: Sequence[Ints], *, until: float
 ) -> Found:

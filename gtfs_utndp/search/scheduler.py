@@ -38,6 +38,8 @@ class Scheduler:
         self.candidates = 0
         # The share of the budget that it takes to score and check one network for selection.
         self.selection_share = 0.0
+        # Where moves are priced: the share that it takes a task to start, with one full score.
+        self.scoring_share = 0.0
 
     @property
     def interrupted(self) -> bool:

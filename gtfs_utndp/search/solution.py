@@ -16,6 +16,14 @@ class FrontTarget:
 
 
 @dataclass(frozen=True, eq=False)
+class Experience:
+    """What annealing on prices has learnt, for it to go on with."""
+
+    batch_size: float
+    tally: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """A scored candidate."""
 
@@ -35,8 +43,7 @@ class Solution:
     fleet: int
     weights: Floats
     """The annealer's price on each excess, for it to go on with."""
-    batch_size: float = 0.0
-    """Likewise: how many priced moves it had learnt to trust at once."""
+    experience: Experience | None = None
 
     @property
     def feasible(self) -> bool:

@@ -68,4 +68,4 @@ class ScoreTask:
     def __call__(self) -> Solution:
         worker = Worker(self.problem, self.seed, self.halt)
         worker.weights[:] = self.like.weights
-        return replace(worker.at_target(self.genes, self.target, 0), batch_size=self.like.batch_size)
+        return replace(worker.at_target(self.genes, self.target, 0), experience=self.like.experience)

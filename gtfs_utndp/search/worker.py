@@ -20,7 +20,7 @@ from .annealing.judging import BEST, COST, CURRENT, FIRST_EXCESS, HARD_VIOLATION
 from .annealing.loop import anneal, prepare_candidate
 from .annealing.mirrored import alter_route
 from .annealing.moves import TOUR_ODDS, Moves
-from .annealing.state import MOVES_IN_FOCUS, MoveState, move_odds
+from .annealing.state import GAINED, MOVE_BUSES, MOVES_IN_FOCUS, MoveState, move_odds
 from .coverage import LAST_ROW
 from .encoding import (
     AS_TODAY,
@@ -74,6 +74,7 @@ class Worker:
         self.mover = MoveState(
             rng=make_rng(seed),
             odds=move_odds(problem.encoding, moves_buses=problem.model.name != "shortest", priced=problem.prices_moves),
+            tally=np.zeros((GAINED + 1, MOVE_BUSES + 1)),
             edited=np.zeros(2, np.int64),
             routes=np.zeros((4, size + 4 * table.stops.shape[1] + ROUTE), np.int32),
             spare_buses=np.zeros(slots, np.int64),
@@ -267,7 +268,7 @@ class Worker:
         in_full, batches = Bound(judge, chain, (inf, True)), None
         if problem.prices_moves:
             seed = int(mover.rng[0])
-            batches = Batches(chain, problem.links, self.moves, problem.model.name, start.batch_size, seed)
+            batches = Batches(chain, problem.links, self.moves, problem.model.name, start.experience, seed)
             batches.begin()
         # A batch ends with a full score, which takes most of what making ready took.
         closing_seconds = (perf_counter() - began) * 0.7 if batches else 0.0
@@ -295,7 +296,7 @@ class Worker:
             else:
                 wanted = min(params.chunk_seconds, stop.seconds / params.temperature_steps)
                 chunk = max(1, min(4 * chunk, int(chunk * wanted / (now - chunk_began))))
-        last = replace(self._solution(CURRENT), batch_size=batches.size if batches else 0.0)
+        last = replace(self._solution(CURRENT), experience=batches.experience if batches else None)
         self.lay_out(self.chain.best)
         best = self._solution(BEST)
         if problem.model.name == "shortest" and target.fleet:

@@ -104,7 +104,7 @@ def _sum_known_row(prices: Prices, labels: Floats, row: int, sign: float) -> Non
     stops, offsets, calls = prices.stops[row], prices.offsets[row], prices.size[row]
     for step in range(calls):
         call = np.uint64(calls - 1 - step)
-        at, cost = np.int64(stops[call]) * prices.stride, add(onward, spread(offsets[call, 0]))
+        at, cost = stops[call] * prices.stride, add(onward, spread(offsets[call, 0]))
         for layer in range(len(prices.wait_costs)):
             boards = less(cost, read(labels, at + layer * LAYER + CHOSEN_BELOW))
             _add_to_sums(labels, at + layer * LAYER, where(boards, frequency, zero), cost)
@@ -153,7 +153,7 @@ def _add_new_row(prices: Prices, table: PatternTable, block: int, row: int, offs
     stops, calls = table.stops[row], table.size[row]
     for step in range(calls):
         call = np.uint64(calls - 1 - step)
-        node, cost = np.int64(stops[call]), add(onward, spread(offsets[call, 0]))
+        node, cost = stops[call], add(onward, spread(offsets[call, 0]))
         at = node * prices.stride
         alighting = choose(prices, labels, node, read(points, node * POINT_ROWS + FALLBACK))
         onward = least(add(alighting, spread(offsets[call, 1])), onward)
@@ -194,7 +194,7 @@ def _price_block(prices: Prices, table: PatternTable, block: int, touched: int, 
     rise = losing = zero = spread(0.0)
     hopeless = spread(prices.hopeless_minutes)
     for place in range(_list_affected(prices, labels, touched)):
-        point = np.int64(prices.affected[place])
+        point = prices.affected[place]
         at, prices.is_affected[point] = point * POINT_ROWS, False
         starting, changing, old = read(points, at + STARTING), read(points, at + CHANGING), read(points, at + COST)
         if less(zero, add(starting, changing)):

@@ -13,23 +13,30 @@ from ...assignment.pricing.flows import READERS, make_prices
 from ...assignment.pricing.prices import reset
 from ..encoding import AS_TODAY, BUSES, FREQUENCY, LENGTH, write_frequencies, write_lines
 from ..graph import Graph
+from ..solution import Experience
 from .estimating import KNOWN, NOW, WORTH, Estimate, estimate_and_judge
 from .judging import CANDIDATE, CURRENT, HARD_VIOLATIONS, Chain, judge, value_of
 from .loop import anneal, prepare_candidate
 from .moves import Moves
+from .state import GAINED, TRIED
 
 GROWTH, SHRINKAGE = 1.4, 0.6
 # After a batch that changes n lines, this over (1 + n)² moves are scored with no price: prices miss some good ones.
 UNPRICED_MOVES = 300
+MEMORY = 0.9
 
 
 class Batches:
-    """A batch grows while its prices hold, and shrinks when they do not. A `size` of 0 is a first guess."""
+    """A batch grows while its prices hold, and shrinks when they do not."""
 
-    def __init__(self, chain: Chain, graph: Graph, moves: Moves, model_name: str, size: float, seed: int) -> None:
+    def __init__(
+        self, chain: Chain, graph: Graph, moves: Moves, model_name: str, known: Experience | None, seed: int
+    ) -> None:
         slots = len(chain.current)
         self.chain, self.graph, self.moves, self.random = chain, graph, moves, Random(seed)
-        self.size = size or slots / 10
+        self.size = known.batch_size if known else slots / 10
+        self.usual_odds = np.diff(chain.mover.odds, prepend=0) / (chain.mover.odds[-1] or 1)
+        chain.mover.tally[:] = known.tally if known else 0
         self.read_flows, unbearable = READERS[model_name]
         self.estimate = Estimate(
             chain=chain,
@@ -44,6 +51,17 @@ class Batches:
         self.by_score = Bound(judge, chain, (inf, True))
         # In their own order, near destinations share a block, and most blocks can be passed over.
         self.unsampled = replace(chain, samples=False)
+
+    @property
+    def experience(self) -> Experience:
+        return Experience(self.size, self.chain.mover.tally.copy())
+
+    def _adapt_odds(self) -> None:
+        """Half of the tries go to the kinds of move that have lately gained most for each."""
+        tally = self.chain.mover.tally
+        rates = np.maximum(tally[GAINED], 0) / (tally[TRIED] + 20) * (self.usual_odds > 0)
+        self.chain.mover.odds[:] = np.cumsum(self.usual_odds + rates / (rates.sum() or 1))
+        tally *= MEMORY
 
     def begin(self) -> None:
         """The chain's current network must be the one that was last scored and loaded."""
@@ -62,6 +80,7 @@ class Batches:
 
     def step(self, temperature: float, candidates: int) -> int:
         """Try a batch from up to `candidates`, and then a few moves alone. Return how many were judged."""
+        self._adapt_odds()
         chain, (priced, lines) = self.chain, self._try_batch(temperature, candidates)
         totals, unpriced = chain.table.totals.copy(), min(UNPRICED_MOVES // (1 + lines) ** 2, candidates // 10 + 1)
         scored, accepted = anneal(chain, self.graph, self.moves, self.by_score, temperature, unpriced, -1)
@@ -80,6 +99,7 @@ class Batches:
     def _try_batch(self, temperature: float, candidates: int) -> tuple[int, int]:
         """How many moves were priced, and how many lines the batch would change."""
         chain, most = self.chain, max(round(self.size), 1)
+        gains = chain.mover.tally[GAINED].copy()
         state = (chain.current, chain.standing[CURRENT], chain.mover.worth, self.estimate.lines, chain.table.totals)
         copies, before = [array.copy() for array in state], value_of(chain, CURRENT)
         priced, gathered = anneal(chain, self.graph, self.moves, self.by_price, temperature, candidates, most)
@@ -93,7 +113,7 @@ class Batches:
             self.size = min(self.size, gathered + 1) * GROWTH
             self.begin()
         else:
-            self.size = max(gathered * SHRINKAGE, 1.0)
+            self.size, chain.mover.tally[GAINED] = max(gathered * SHRINKAGE, 1.0), gains
             chain.working.genes[:], chain.table.totals[:] = chain.current, copies[-1]
             write_lines(self.graph, chain.encoding, chain.working, chain.table)
             write_frequencies(chain.encoding, chain.working, chain.table)

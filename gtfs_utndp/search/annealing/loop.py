@@ -18,7 +18,7 @@ from ..route_moves import copy_nodes
 from .buses import balance, give_own_buses, move_buses, retime_one
 from .judging import CANDIDATE, CURRENT, HARD_VIOLATIONS, Chain, count_violations, value_of
 from .moves import Moves, change_routes
-from .state import MOVE_BUSES, OPEN
+from .state import GAINED, MOVE_BUSES, OPEN, TRIED
 
 # How often a move of buses draws in a line that has kept its timetable, as giver and as taker.
 RETIMING_ODDS = 0.3
@@ -86,12 +86,15 @@ def anneal(
             count_violations(chain)
             viable = standing[CANDIDATE, HARD_VIOLATIONS] <= standing[CURRENT, HARD_VIOLATIONS]
         if viable:
-            allowed = value_of(chain, CURRENT) - temperature * log(1.0 - uniform(mover.rng))
+            before = value_of(chain, CURRENT)
+            allowed = before - temperature * log(1.0 - uniform(mover.rng))
             if standing[CANDIDATE, HARD_VIOLATIONS] < standing[CURRENT, HARD_VIOLATIONS]:
                 allowed = inf
             judged += 1
+            mover.tally[TRIED, kind] += 1
             if call(judge, (allowed, kind != MOVE_BUSES)):
                 accepted += 1
+                mover.tally[GAINED, kind] += before - value_of(chain, CURRENT)
                 continue
         for slot in mover.edited:
             if slot >= 0:

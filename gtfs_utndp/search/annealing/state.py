@@ -12,6 +12,7 @@ GROW, SHRINK, SLIDE, REGROW, REROUTE, UNCROSS, RELOCATE, SWAP_TAILS, BORROW_TAIL
 OPEN, CLOSE, RESTORE, MOVE_BUSES = range(10, 14)
 _ROUTE_ODDS = [8, 8, 10, 14, 42, 10, 10, 14, 5, 2]
 MOVES_IN_FOCUS = 8
+TRIED, GAINED = range(2)
 
 
 class MoveState(Bundle):
@@ -20,6 +21,8 @@ class MoveState(Bundle):
     rng: Ints
     odds: Floats
     """Running total over the kinds of move."""
+    tally: Floats
+    """TRIED and GAINED, by kind of move."""
     edited: Ints
     """The two slots whose routes the last move changed, or -1."""
     routes: Ints
