@@ -87,6 +87,7 @@ def main(name: str, seconds: float | None, seeds: list[int]) -> None:
     city = load_city(folder / "city.gpkg")
     for seed in seeds:
         result = solve(city.instance, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
+        row("searched", f"{peak_megabytes():.0f} MB so far")
         plan, began = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
         check = plan.check
         row(

@@ -109,7 +109,7 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
     if problem.draws_tours:
         batches = Batches(chain, graph, moves, model_name, None, 0)
         routes.append(bound(moves.alter_tour))
-        model.append(job(batches.read_flows, work.arrays, batches.estimate.prices))
+        model.append(job(READERS[model_name][0], work.arrays, batches.estimate.prices))
         judges += [bound(batches.by_price), job(reset, batches.estimate.prices, table)]
     if cores >= 4:
         return [model, routes, loop, judges]

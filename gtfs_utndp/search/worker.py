@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
 from math import ceil, inf
 from time import perf_counter
 
@@ -101,7 +100,12 @@ class Worker:
             samples=True,
             halt=halt,
         )
-        self.chain_for = cache(lambda target: replace(self.chain, goal=problem.goal(target)))
+        self._chains: dict[FrontTarget, Chain] = {}
+
+    def chain_for(self, target: FrontTarget) -> Chain:
+        if target not in self._chains:
+            self._chains[target] = replace(self.chain, goal=self.problem.goal(target))
+        return self._chains[target]
 
     def lay_out(self, genes: Ints) -> None:
         """Make the genes the working solution. A twin, or a slot needed to reach the fewest lines, gets a new route."""

@@ -12,7 +12,7 @@ import plain_prices
 from gtfs_utndp import Model
 from gtfs_utndp.assignment import interface
 from gtfs_utndp.assignment.pattern_table import make_table
-from gtfs_utndp.assignment.pricing.flows import READERS, make_prices
+from gtfs_utndp.assignment.pricing.flows import READERS, make_prices, read_flows
 from gtfs_utndp.assignment.pricing.prices import price, reset
 from gtfs_utndp.assignment.sampling import by_origin
 from samples import random_case
@@ -26,7 +26,7 @@ class Priced:
         self.work = interface.prepare(instance, model, self.table)
         self.cost = interface.assign(self.work, self.table, True, model.bus_capacity)[0]
         self.prices = make_prices(self.work.arrays, self.table)
-        READERS[model.name][0](self.work.arrays, self.prices)
+        read_flows(self.work.arrays, self.table, self.prices)
         reset(self.prices, self.table)
 
     def swap(self, number, new, *, commit=False):

@@ -33,7 +33,7 @@ from ..._jit.simd import (
     where,
     write,
 )
-from ...arrays import Floats, Ints
+from ...arrays import Flags, Floats, Ints
 from ...problem.instance import Instance
 from ...problem.limits import LOSS_MINUTES
 from ...problem.market import SENSITIVITIES
@@ -102,6 +102,8 @@ class DoorToDoor(Bundle):
     boarding_cost: Floats
     """By row and call, while loading."""
     node_service: Ints
+    discounts: Flags
+    """One flag: a loading counts each trip by what a minute of it is worth."""
     wait_weight: float
     walk_weight: float
     timing_cost: float
@@ -163,6 +165,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable, today: Today 
         choices=np.zeros((*table.stops.shape, STAYS_AFTER_JOIN + 1), np.uint16),
         boarding_cost=simd_array(*table.stops.shape),
         node_service=np.zeros(nodes, np.int64),
+        discounts=np.zeros(1, np.bool_),
         wait_weight=model.wait_weight,
         walk_weight=model.walk_weight,
         timing_cost=TIMING_MINUTES * model.wait_weight,
@@ -314,6 +317,15 @@ def level_off(cost: Any, knee_minutes: float, hopeless_minutes: float) -> Any:
     beyond = subtract(cost, least(cost, spread(knee_minutes)))
     x = multiply(beyond, spread(1 / max(hopeless_minutes - knee_minutes, 1e-3)))
     return subtract(cost, multiply(multiply(beyond, x), subtract(spread(1.0), multiply(x, spread(1 / 3)))))
+
+
+@inline
+def minute_worth(work: DoorToDoor, cost: Any) -> Any:
+    """The slope of `level_off`."""
+    left = divide(
+        subtract(spread(work.hopeless_minutes), cost), spread(max(work.hopeless_minutes - work.knee_minutes, 1e-3))
+    )
+    return multiply(least(left, spread(1.0)), least(left, spread(1.0)))
 
 
 @helper

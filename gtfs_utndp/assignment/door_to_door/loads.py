@@ -54,6 +54,7 @@ from .labels import (
     clear_sums,
     first_stop_costs,
     joined_row,
+    minute_worth,
     riders_from,
     seed_egress,
     sum_boardings,
@@ -128,7 +129,7 @@ def _set_out(work: DoorToDoor, table: PatternTable, block: int) -> None:
             trips, on_foot = riders_from(work, origin, by_bus), spread(work.hopeless_minutes + 1.0)
         hopeless = less(spread(work.hopeless_minutes), least(by_bus, on_foot))
         table.totals[UNSERVED] += total(where(hopeless, trips, zero))
-        trips = where(hopeless, zero, trips)
+        trips = where(hopeless, zero, multiply(trips, minute_worth(work, by_bus)) if work.discounts[0] else trips)
         node, walked = choose_walk(work.access, origin, sheets[FIRST_STOP], on_foot, spread(HOME), on_foot)
         table.totals[WALKING] += total(multiply(trips, walked)) / work.walk_weight
         table.totals[ON_FOOT] += total(where(less(node, zero), trips, zero))

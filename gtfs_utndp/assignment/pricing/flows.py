@@ -11,6 +11,7 @@ from ..._jit.decorators import kernel
 from ..._jit.simd import WIDTH, add, least, read, simd_array, spread, write
 from ...arrays import Ints
 from ..door_to_door import labels as doors
+from ..door_to_door.loads import load
 from ..pattern_table import LOSING, UNSERVED, PatternTable
 from ..sampling import gather
 from ..strategies import labels as strategies
@@ -140,7 +141,18 @@ def read_door_to_door(work: doors.DoorToDoor, prices: Prices) -> None:
             write(points, at + BEARABLE, add(read(work.origins[doors.TODAY], place), spread(work.loss_minutes + 1e-3)))
 
 
-# By model: what reads its flows, and which of the table's totals counts its unbearable trips.
+def read_flows(work: strategies.Strategies | doors.DoorToDoor, table: PatternTable, prices: Prices) -> None:
+    """After a full score and loading. From door to door, it leaves the table with discounted loads and worth."""
+    if isinstance(work, strategies.Strategies):
+        read_strategies(work, prices)
+        return
+    totals, work.discounts[0] = table.totals.copy(), True
+    load(work, table)
+    table.totals[:], work.discounts[0] = totals, False
+    read_door_to_door(work, prices)
+
+
+# By model: the kernel that reads its flows, and which of the table's totals counts its unbearable trips.
 READERS: dict[str, tuple[Any, int]] = {
     "strategies": (read_strategies, UNSERVED),
     "door-to-door": (read_door_to_door, LOSING),

@@ -205,8 +205,11 @@ def _price_block(prices: Prices, table: PatternTable, block: int, touched: int, 
             losing = add(
                 losing, subtract(where(less(bearable, new), starting, zero), where(less(bearable, old), starting, zero))
             )
-            old = level_off(least(old, hopeless), prices.knee_minutes, prices.hopeless_minutes)
-            more = subtract(level_off(least(new, hopeless), prices.knee_minutes, prices.hopeless_minutes), old)
+            old, new = least(old, hopeless), least(new, hopeless)
+            if point >= len(prices.is_touched):
+                old = level_off(old, prices.knee_minutes, prices.hopeless_minutes)
+                new = level_off(new, prices.knee_minutes, prices.hopeless_minutes)
+            more = subtract(new, old)
             gaining = multiply(add(starting, changing), spread(GAIN_WEIGHT))
             bound = add(starting, multiply(changing, spread(CHANGING_LOSS_WEIGHT)))
             rise = add(rise, multiply(where(less(more, zero), gaining, bound), more))

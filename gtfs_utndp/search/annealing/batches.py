@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from math import inf, log
+from math import inf, log, sqrt
 from random import Random
 
 import numpy as np
 
 from ..._jit.bound import Bound
-from ...assignment.pricing.flows import READERS, make_prices
+from ...assignment.pricing.flows import READERS, make_prices, read_flows
 from ...assignment.pricing.prices import reset
 from ..encoding import AS_TODAY, BUSES, FREQUENCY, LENGTH, write_frequencies, write_lines
 from ..graph import Graph
 from ..solution import Experience
 from .estimating import KNOWN, NOW, WORTH, Estimate, estimate_and_judge
-from .judging import CANDIDATE, CURRENT, HARD_VIOLATIONS, Chain, judge, value_of
+from .judging import CANDIDATE, CURRENT, HARD_VIOLATIONS, Chain, judge, note_worth, value_of
 from .loop import anneal, prepare_candidate
 from .moves import Moves
 from .state import GAINED, TRIED
@@ -37,14 +37,13 @@ class Batches:
         self.size = known.batch_size if known else slots / 10
         self.usual_odds = np.diff(chain.mover.odds, prepend=0) / (chain.mover.odds[-1] or 1)
         chain.mover.tally[:] = known.tally if known else 0
-        self.read_flows, unbearable = READERS[model_name]
         self.estimate = Estimate(
             chain=chain,
             prices=make_prices(chain.work.arrays, chain.table),
             lines=np.zeros((NOW + 1, slots)),
             is_priced=np.zeros(slots, np.bool_),
             is_pending=np.zeros(slots, np.bool_),
-            unbearable=unbearable,
+            unbearable=READERS[model_name][1],
             worth_per_bus=np.zeros(1),
         )
         self.by_price = Bound(estimate_and_judge, self.estimate, (inf, True))
@@ -65,7 +64,8 @@ class Batches:
 
     def begin(self) -> None:
         """The chain's current network must be the one that was last scored and loaded."""
-        self.read_flows(self.chain.work.arrays, self.estimate.prices)
+        read_flows(self.chain.work.arrays, self.chain.table, self.estimate.prices)
+        note_worth(self.chain)
         self.estimate.lines[WORTH] = self.chain.mover.worth
         self._reset()
 
@@ -82,7 +82,7 @@ class Batches:
         """Try a batch from up to `candidates`, and then a few moves alone. Return how many were judged."""
         self._adapt_odds()
         chain, (priced, lines) = self.chain, self._try_batch(temperature, candidates)
-        totals, unpriced = chain.table.totals.copy(), min(UNPRICED_MOVES // (1 + lines) ** 2, candidates // 10 + 1)
+        totals, unpriced = chain.table.totals.copy(), min(UNPRICED_MOVES // (1 + lines) ** 2, priced // 10 + 2)
         scored, accepted = anneal(chain, self.graph, self.moves, self.by_score, temperature, unpriced, -1)
         chain.table.totals[:] = totals
         if accepted:
@@ -108,8 +108,9 @@ class Batches:
         lines, expected = int(self.estimate.is_priced.sum()), value_of(chain, CURRENT)
         for array, copy in zip(state, copies, strict=True):
             array[:] = copy
-        # What the moves were allowed one by one, and one more draw for the error in their prices.
-        if self._judge_in_full(max(before, expected) - temperature * log(1 - self.random.random())):
+        # What the moves were allowed one by one, and one more draw for the errors in their prices.
+        leeway = -temperature * sqrt(1 + lines) * log(1 - self.random.random())
+        if self._judge_in_full(max(before, expected) + leeway):
             self.size = min(self.size, gathered + 1) * GROWTH
             self.begin()
         else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from math import inf
 
 from ..._jit.bundle import Bundle
-from ..._jit.decorators import bindable, helper
+from ..._jit.decorators import bindable, helper, kernel
 from ...arrays import Floats, Ints
 from ...assignment.interface import Workspace, load, score, settle
 from ...assignment.pattern_table import PatternTable
@@ -117,6 +117,12 @@ def keep_candidate(chain: Chain, genes: Ints, which: int) -> None:
         chain.standing[which, measure] = chain.standing[CANDIDATE, measure]
 
 
+@kernel
+def note_worth(chain: Chain) -> None:
+    for slot in range(len(chain.current)):
+        chain.mover.worth[slot] = line_worth(chain.encoding, chain.working, chain.table, slot)
+
+
 @bindable
 def judge(chain: Chain, allowed: float, rerouted: bool) -> bool:
     """Make the candidate current, if its value is no more than `allowed`.
@@ -136,8 +142,7 @@ def judge(chain: Chain, allowed: float, rerouted: bool) -> bool:
         settle(chain.work, table, accepted)
     if accepted:
         keep_candidate(chain, chain.current, CURRENT)
-        for slot in range(len(working.genes)):
-            chain.mover.worth[slot] = line_worth(encoding, working, table, slot)
+        note_worth(chain)
         if _beats_best(chain):
             keep_candidate(chain, chain.best, BEST)
     return accepted
