@@ -8,7 +8,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
-from gtfs_utndp import MaxRuntime, solve
+from gtfs_utndp import MaxRuntime, Rules, solve
 from gtfs_utndp.adapters import (
     FeedSettings,
     build_city,
@@ -101,6 +101,17 @@ def main(name: str, seconds: float | None, seeds: list[int]) -> None:
         write_files(target, result_writers(plan, target, {}) | plan_writers(plan, {}), city.inputs)
         (target / "check.json").write_text(json.dumps(check))
         print(summary_of(plan), flush=True)
+    if name == "chattanooga":
+        # No line can be this short, so today's can only be retimed or dropped.
+        for rules in (Rules(), Rules(min_run_minutes=0.01, max_run_minutes=0.02)):
+            for model in ("door-to-door", "strategies"):
+                result = solve(city.instance, rules, model=model, stop=MaxRuntime(seconds) if seconds else None)
+                designed = sum(not line.from_feed for line in result.best.network.lines)
+                row(
+                    model,
+                    f"{designed} designed lines",
+                    f"{1 - result.best.passenger_cost / result.today.passenger_cost:.2%}",
+                )
     row("peak memory", f"{peak_megabytes():.0f} MB")
 
 

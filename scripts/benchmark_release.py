@@ -23,7 +23,7 @@ from harness import ROOT, row
 
 FOLDER = ROOT / "out" / "release"
 # Seconds for the earlier release, and for this one.
-RUNS = {"singapore": ([480], [24, 120]), "porto_alegre": ([300], [60])}
+RUNS = {"singapore": ([480], [24, 90]), "porto_alegre": ([300], [60])}
 BUILD = """
 import json, sys
 from gtfs_utndp.adapters import build_city, write_city

@@ -43,6 +43,9 @@ from .solution import FrontTarget, Solution
 from .tours.shape import is_legal_tour
 from .tours.streets import make_streets
 
+# With fewer, a price is hardly cheaper than a score, and does no better.
+FEWEST_LINES_TO_PRICE = 32
+
 
 class SearchProblem:
     """Immutable once made, so that workers can share it."""
@@ -60,12 +63,13 @@ class SearchProblem:
         # The other two models take a line's two ways to be the same, as their benchmarks do.
         self.draws_tours = instance.is_city and instance.positions_m is not None and model.name in READERS
         self.draws_tours &= limits.max_changes != 0
-        self.prices_moves = instance.is_city and model.name in READERS and model.objective != "riders"
         self.links = with_one_way_links(self.graph, instance) if self.draws_tours else self.graph
         self.by_minutes = trades_route_minutes(model, limits)
         self.fixed = [line for line in instance.lines_today if line.fixed]
         self.today = [line.with_own_buses() for line in instance.changeable_today]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
+        self.prices_moves = instance.is_city and model.name in READERS and model.objective != "riders"
+        self.prices_moves &= self.slots + len(self.fixed) >= FEWEST_LINES_TO_PRICE
         self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
         # Under `shortest` all frequencies follow from the loads.
         self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"

@@ -15,6 +15,7 @@ from gtfs_utndp.assignment.shortest import floyd_warshall
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.frequencies import share_fleet
 from gtfs_utndp.evaluation.line_shape import shape_faults
+from gtfs_utndp.search import search_problem
 from gtfs_utndp.search.params import AnnealingParams
 from gtfs_utndp.search.rng import make_rng
 from gtfs_utndp.search.route_moves import draw_legal
@@ -36,6 +37,8 @@ def uneven_rivera():
     ("name", "most_nodes", "place"),
     [
         ("door-to-door", 0, "town"),
+        ("door-to-door", 0, "priced town"),
+        ("strategies", 0, "priced town"),
         *(
             (*case, place)
             for case in [("baaj", 0), ("strategies", 0), ("shortest", 0), ("shortest", 200)]
@@ -45,8 +48,9 @@ def uneven_rivera():
 )
 def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place, town, monkeypatch):
     monkeypatch.setattr(floyd_warshall, "MOST_NODES", most_nodes)
+    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_PRICE", 0 if "priced" in place else 99)
     instance, rules = (
-        (town.instance, Rules(fleet=14)) if place == "town" else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
+        (town.instance, Rules(fleet=14)) if "town" in place else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
     model = Model.default(instance, name=name)
     problem = SearchProblem(evaluator := Evaluator(instance, rules, model))

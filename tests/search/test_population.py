@@ -9,11 +9,13 @@ import pytest
 import plain
 from gtfs_utndp import MaxIterations, Model, Rules, solve
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search import districts, hybrid
+from gtfs_utndp.search import districts, search_problem
+from gtfs_utndp.search.cooling import Coolings
 from gtfs_utndp.search.encoding import route_in
 from gtfs_utndp.search.population import Population, difference
 from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.solution import FrontTarget
+from gtfs_utndp.search.tasks import AnnealTask
 from gtfs_utndp.search.worker import Worker
 
 TARGET = FrontTarget(90)
@@ -71,7 +73,8 @@ def test_districts_share_out_every_slot_by_place(town, monkeypatch):
 
 def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypatch):
     monkeypatch.setattr(districts, "FEWEST_LINES", 2)
-    anneal, merge, merges = hybrid.AnnealTask.__call__, hybrid.HybridSearch._merge, []
+    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_PRICE", 0)
+    anneal, merge, merges = AnnealTask.__call__, Coolings._merge, []
 
     def checked(task):
         last, *rest = anneal(task)
@@ -80,7 +83,7 @@ def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypa
             assert routes[0] == routes[1] or not task.start.feasible
         return last, *rest
 
-    monkeypatch.setattr(hybrid.AnnealTask, "__call__", checked)
-    monkeypatch.setattr(hybrid.HybridSearch, "_merge", lambda *args: merges.append(1) or merge(*args))
+    monkeypatch.setattr(AnnealTask, "__call__", checked)
+    monkeypatch.setattr(Coolings, "_merge", lambda *args: merges.append(1) or merge(*args))
     result = solve(town.instance, Rules(fleet=12), stop=MaxIterations(20_000), workers=2)
     assert merges and result.best.feasible and result.best.passenger_cost < result.today.passenger_cost

@@ -103,7 +103,8 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
 
 def _maxspeed(tags: dict[str, str]) -> str:
     value = tags.get("maxspeed", "").split(";")[0].strip()
-    return "7" if value == "walk" else value
+    # osmnx 2.0.2 reads no speed of one digit.
+    return "07" if value == "walk" else "0" * (value[:1].isdigit() and not value[1:2].isdigit()) + value
 
 
 def _street_table(graph: nx.MultiDiGraph) -> pd.DataFrame:
