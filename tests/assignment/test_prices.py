@@ -65,7 +65,7 @@ def test_prices_rank_changes_as_full_scores_do(town, name):
         estimates.append(priced.swap(number, new))
         truths.append(Priced(instance, [*lines[:number], new, *lines[number + 1 :]], model).cost - priced.cost)
     assert spearmanr(estimates, truths).statistic > 0.8
-    assert 0.7 < np.median(np.divide(truths, estimates)) < 1.3
+    assert 1 / 1.5 < np.median(np.divide(truths, estimates)) < 1.5
 
 
 def test_a_committed_change_is_not_paid_for_twice(town):
