@@ -49,7 +49,9 @@ class Penalty:
 def _unserved_trips(
     table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
 ) -> float:
-    return max(0.0, float(table.totals[UNSERVED]) - limit)
+    beyond = float(table.totals[UNSERVED]) - limit
+    # A city's matrix holds thousandths of a trip. Priced by their size, the search would settle on losing one.
+    return beyond + (0.0 if goal.connected else 0.1 * goal.trips_per_node) if beyond > 0 else 0.0
 
 
 @inline

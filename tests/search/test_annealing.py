@@ -22,6 +22,7 @@ from gtfs_utndp.search.route_moves import draw_legal
 from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.solution import FrontTarget
 from gtfs_utndp.search.worker import Worker
+from samples import instance_of
 
 SOFT_RULES = ("keep-", "max-losers", "unserved", "capacity", "connected", "coverage")
 
@@ -114,3 +115,11 @@ def test_a_shared_fleet_is_spent_within_the_bounds(lines, fleet):
     buses = share_fleet(fleet, weights, least.astype(int), (least + room).astype(int))
     assert ((least <= buses) & (buses <= least + room)).all()
     assert buses.sum() == np.clip(fleet, least.sum(), (least + room).sum())
+
+
+def test_a_city_pays_dearly_for_losing_even_a_sliver_of_a_trip():
+    plain_line = instance_of({"AB": 5, "BC": 5}, {"AB": 300, "AC": 0.001}, is_city=True)
+    instance = replace(plain_line, today=plain_line.network(["ABC"], [12]))
+    problem = SearchProblem(Evaluator(instance, Rules(min_run_minutes=1)))
+    cut = Worker(problem, 1, np.zeros(1, np.int32)).at_target(problem.genes([(0, 1)]), FrontTarget(4), rounds=0)
+    assert cut.excess["unserved"] == pytest.approx(10, rel=1e-3)

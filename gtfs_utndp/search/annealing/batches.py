@@ -111,7 +111,7 @@ class Batches:
         # What the moves were allowed one by one, and one more draw for the errors in their prices.
         leeway = -temperature * sqrt(1 + lines) * log(1 - self.random.random())
         if self._judge_in_full(max(before, expected) + leeway):
-            self.size = min(self.size, gathered + 1) * GROWTH
+            self.size = max(self.size, (gathered + 0.5) * GROWTH)
             self.begin()
         else:
             self.size, chain.mover.tally[GAINED] = max(gathered * SHRINKAGE, 1.0), gains
