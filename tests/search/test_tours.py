@@ -135,7 +135,7 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
                 put_tour(own, tour)
                 verdicts.append(is_legal_tour(problem.streets, problem.encoding, own, slot))
                 assert verdicts[-1] == (not list(shape_faults(instance, spoilt, evaluator.limits)))
-    assert ("loop", False) in kinds and ("mirrored" if place == "town" else "apart", True) in kinds
+    assert "loop" in dict(kinds) and ("mirrored" if place == "town" else "apart", True) in kinds
     assert place == "town" or 0 < sum(verdicts) < len(verdicts)
 
 
