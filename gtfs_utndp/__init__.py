@@ -6,8 +6,8 @@ from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .errors import InfeasibleError, InputError
-    from .evaluation.evaluator import evaluate
     from .evaluation.measures import Evaluation
+    from .evaluation.scoring import evaluate
     from .problem.instance import Instance
     from .problem.model import Model
     from .problem.network import Network
@@ -36,7 +36,7 @@ __getattr__ = lazy_exports(
     __name__,
     {
         "errors": "InfeasibleError InputError",
-        "evaluation.evaluator": "evaluate",
+        "evaluation.scoring": "evaluate",
         "evaluation.measures": "Evaluation",
         "problem.instance": "Instance",
         "problem.model": "Model",

@@ -34,6 +34,14 @@ _MEASURES = (
 )
 
 
+_OF_A_DAY = (
+    ("Vehicle-hours in the day", "vehicle_hours"),
+    ("Running hours in the day", "running_hours"),
+    ("Deadhead hours in the day, besides", "deadhead_hours"),
+    ("Buses on the road at the peak", "on_road"),
+)
+
+
 def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
     """A label, then a formatted figure for each network."""
     columns = [evaluation.to_dict() for evaluation in scored]
@@ -46,6 +54,11 @@ def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
     ]
     if all(column["riders"] is not None for column in columns):
         rows.insert(0, ("Riders an hour", *(f"{column['riders']:,.0f}" for column in columns)))
+    rows += [(label, *(f"{one['day'][key]:,.0f}" for one in columns)) for label, key in _OF_A_DAY if columns[0]["day"]]
+    if scored[-1].model.crowding_weight:
+        rows.append(("Crowding, min an hour", *(f"{column['crowding']:,.0f}" for column in columns)))
+    for kind in scored[-1].model.bus_types:
+        rows.append((f"Buses of the type {kind.name}", *(str(one.buses_by_type[kind.name]) for one in scored)))
     return [*rows, ("Lines", *(str(len(evaluation.network.changeable)) for evaluation in scored))]
 
 
@@ -133,7 +146,7 @@ class Result:
             return text
         alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
         if alone < 0.05:
-            return f"{text} New frequencies alone, in whole buses on today's lines, would gain nothing."
+            return f"{text} New frequencies alone, on today's lines, would gain nothing."
         return f"{text} New frequencies alone, on today's lines, would cut it by {alone:.1f}%."
 
     def summary(self) -> str:
@@ -173,6 +186,8 @@ class Result:
         return format_rows([("Coverage, % of today's", name.rjust(16), ""), *rows]) if rows else ""
 
     def describe_search(self) -> str:
+        if not self.candidates and not self.seconds:
+            return "This network was given, and not searched for."
         ending = ", until interrupted" if self.interrupted else ""
         return (
             f"Limits: {self.limits.describe()}.\n"

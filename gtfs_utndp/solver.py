@@ -13,9 +13,12 @@ from time import perf_counter
 
 import numpy as np
 
+from .day_solver import solve_day
 from .errors import InfeasibleError, InputError
+from .evaluation.day import DayEvaluator
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
+from .evaluation.scoring import evaluator_for
 from .problem.feasibility import refuse_impossible
 from .problem.instance import Instance
 from .problem.model import Model, choose_model
@@ -27,7 +30,7 @@ from .search.front import knee, non_dominated
 from .search.hybrid import HybridSearch
 from .search.params import SearchParams, default_stop, usable_cores
 from .search.runs import Found, run, seconds_to_score, warm_up
-from .search.scheduler import Scheduler
+from .search.scheduler import Scheduler, halting_on_interrupt
 from .search.search_problem import SearchProblem
 from .search.selection import Selection
 from .search.solution import FrontTarget
@@ -58,7 +61,8 @@ def solve(
         rules: Limits on the plan. By default they come from today's network or the benchmark's convention.
         model: A model or its name. By default the instance's usual one.
         algorithm: `hybrid`, `anneal`, or the paper's `de-pso`, `pso-de`, `de` or `pso`.
-        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600.
+        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; half as much again for
+            a whole day.
         seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
         workers: Tasks at a time. By default the cores, up to 8.
         executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a cluster.
@@ -75,7 +79,7 @@ def solve(
     """
     if isinstance(instance, Instance) and isinstance(model, Model | str | None):
         finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
-    evaluator = Evaluator(instance, rules, model)
+    evaluator = evaluator_for(instance, rules, model)
     model, limits, today = evaluator.model, evaluator.limits, evaluator.today
     params = SearchParams(
         stop=stop or default_stop(instance, algorithm),
@@ -88,15 +92,24 @@ def solve(
         raise InputError(
             f"{instance.name} has no demand to plan for. Build it with --counts, or with --zones and --od or --gravity."
         )
+    if len(model.bus_types) > 1 and params.follows_paper:
+        raise InputError(f"The paper's {algorithm} cannot choose among bus types. Use hybrid or anneal.")
+    again = partial(solve, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor)
+    first = start.best if isinstance(start, Result) else start
+    network = None if first is None else instance.renumbered(first.network if isinstance(first, Evaluation) else first)
+    if network:
+        evaluator.lock(network)
+        limits, today = evaluator.limits, evaluator.today
+    if isinstance(evaluator, DayEvaluator):
+        return solve_day(evaluator, params, again, network, progress)
     if isinstance(evaluator.rules.keep_coverage_percent, tuple):
-        again = partial(
-            solve, instance, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor
+        return _along_coverage(
+            partial(again, instance), evaluator, evaluator.rules.keep_coverage_percent, params, start, progress
         )
-        return _along_coverage(again, evaluator, evaluator.rules.keep_coverage_percent, params, start, progress)
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (today and today.feasible):
         refuse_impossible(instance, limits, model)
-    problem = SearchProblem(evaluator)
+    problem = SearchProblem(evaluator, network)
     given, whole = _starting_points(evaluator, start)
     sample, selection = warm_up(problem, params), Selection(problem, evaluator)
     logger.info("Searching by %s for %s, within: %s", algorithm, params.stop, limits.describe())
@@ -106,8 +119,8 @@ def solve(
             wait([executor.submit(warm_up, problem, params) for _ in range(params.workers)])
         starts = [problem.genes_from(network) for network in given]
         scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
-        stack.enter_context(scheduler.halting_on_interrupt())
-        retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest"
+        stack.enter_context(halting_on_interrupt(scheduler.halt))
+        retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest" and not limits.locked
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
             scheduler.scoring_share = problem.prices_moves and seconds_to_score(problem, sample) / params.stop.seconds

@@ -7,7 +7,7 @@ import sys
 import pytest
 from hypothesis import Phase, settings
 
-from gtfs_utndp import MaxIterations, Rules, solve
+from gtfs_utndp import MaxIterations, Model, Rules, solve
 from gtfs_utndp.adapters import build_city, load_city, write_outputs
 from gtfs_utndp.adapters.cli.main import main
 from samples import TOWN, TOWN_FILES
@@ -50,6 +50,23 @@ def counted_town():
 def counted_result(counted_town):
     rules = Rules(fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100)
     return solve(counted_town.instance, rules, stop=MaxIterations(60_000), workers=2)
+
+
+@pytest.fixture(scope="session")
+def day_town():
+    return build_city(**TOWN_FILES, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=80)
+
+
+@pytest.fixture(scope="session")
+def day_result(day_town):
+    model = Model.default(day_town.instance, cost_per_hour=80, cost_per_km=1.5, cost_per_bus=100)
+    return solve(day_town.instance, Rules(budget=19_000), model=model, stop=MaxIterations(5_000), workers=2)
+
+
+@pytest.fixture(scope="session")
+def day_outputs(day_town, day_result, tmp_path_factory):
+    write_outputs(day_town, day_result, folder := tmp_path_factory.mktemp("day"))
+    return folder
 
 
 @pytest.fixture(scope="session")

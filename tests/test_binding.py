@@ -83,7 +83,7 @@ def test_a_network_made_on_a_city_has_its_fixed_lines_and_names_of_its_own(town)
     [
         (Rules(max_run_minutes=10), "5–10 min one way"),
         (Rules(min_run_minutes=25), "25–50 min one way"),
-        (Rules(max_headway_minutes=10, fleet=25), "headways of 5–10 min"),
+        (Rules(max_headway_minutes=10, fleet=25, headways_minutes="any"), "headways of 5–10 min"),
         (Rules(min_run_minutes=10, max_run_minutes=10), "; 10 min one way"),
     ],
 )

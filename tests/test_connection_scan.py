@@ -4,10 +4,20 @@ from itertools import pairwise
 from math import inf
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gtfs_utndp.routing.connection_scan import NEVER, Connections, make_scan, make_walks, trip_seconds
+from gtfs_utndp.routing.connection_scan import (
+    BEFORE,
+    BOARDED,
+    NEVER,
+    Connections,
+    follow_riders,
+    make_scan,
+    make_walks,
+    trip_seconds,
+)
 
 STOPS, DOORS, LONGEST = 12, 4, 3000
 
@@ -68,3 +78,14 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
     for origin in range(DOORS):
         trip_seconds(scan, origin, np.full(DOORS, NEVER, np.int32), seconds)
         assert seconds.T.tolist() == [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
+        arriving, alighting = (seconds < LONGEST).mean(axis=1).sum(), np.zeros(len(hops))
+        follow_riders(scan, np.ones(DOORS), np.full(DOORS, NEVER, np.int32), seconds, alighting)
+        # Each rider boards first from the door, and each later ride can be caught from the one before.
+        boarded = scan.legs[np.flatnonzero(alighting), BOARDED]
+        assert alighting[alighting > 0][scan.legs[boarded, BEFORE] < 0].sum() == pytest.approx(arriving)
+        for hop, before in zip(boarded, scan.legs[boarded, BEFORE], strict=True):
+            assert (
+                arrival[before] + walks[end[before], start[hop]] <= departure[hop]
+                if before >= 0
+                else (origin, start[hop]) in access
+            )

@@ -46,7 +46,8 @@ from .links import USUAL_TURN_MINUTES, Linker
 from .nodes import add_candidates, group_stops
 from .placed_patterns import lay_out_stops, place_patterns
 from .places import centres_of, group_points, mean_walks, sample_points, walks_between
-from .sources import Request, Sources
+from .request import Request
+from .sources import Sources
 from .stop_riders import spread_riders
 from .street_times import timed_streets
 from .today import (
@@ -186,7 +187,7 @@ class Assembly:
         service, node_of_stop = self.sources.service, self.stops.node.to_dict()
         traced = [trace_pattern(placed, node_of_stop, self.centres) for placed in self.placed_patterns]
         lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
-        if service and self.sources.counts:
+        if service and (self.sources.counts or self.sources.periods):
             lines = with_trippers_fixed(service, lines, self.log)
         self.feed_minutes, self.slowness = feed_link_minutes(lines)
         self.today = [

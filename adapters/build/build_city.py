@@ -12,12 +12,14 @@ from zoneinfo import available_timezones
 import numpy as np
 
 from ..city.city import About, City
+from ..city.tables import Counts
 from ..common.build_log import BuildLog
-from ..common.clock import parse_window
 from ..common.text import StrPath
+from ..timetables.day import day_of
 from .assembly import Assembly
-from .fitting import fit_to_counts, share_out_market, with_zones_following
-from .sources import Request, Sources, read_sources
+from .fitting import fit_to_counts, in_each_period, share_out_market, with_zones_following
+from .request import Request
+from .sources import Sources, read_sources
 
 OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
 logger = logging.getLogger(__name__)
@@ -53,6 +55,8 @@ def build_city(
     places: int = 400,
     opportunities: str | None = None,
     groups: Sequence[str] = (),
+    day: str | Sequence[str] = (),
+    profile: Sequence[float] = (),
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`.
@@ -74,7 +78,7 @@ def build_city(
         gravity: Two zone columns to model demand from, in place of `od`.
         trips: Bus trips in the window, for `gravity` or `all_modes`.
         date: The day to plan. By default the busiest weekday.
-        window: The time to plan.
+        window: The time to plan. With `day`, the time that the matrix or `trips` is for.
         stop_spacing: Metres between nodes.
         timezone: For exported feeds. By default the feed's.
         drives_on_left: Which side new stops stand on. By default as the feed's stops show.
@@ -86,6 +90,8 @@ def build_city(
         places: How many the door-to-door model has, at most. More is finer and slower.
         opportunities: The zone column that the timetable check counts within reach. By default jobs.
         groups: Zone columns that count groups of people, for whom the check gives figures of their own.
+        day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
+        profile: Each period's share of the day's trips, where the demand is that of `window`.
         progress: Called with the share done.
 
     Returns:
@@ -98,6 +104,7 @@ def build_city(
     options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
     for name in ("od_where", "groups", "counts_columns"):
         options[name] = [options[name]] if isinstance(options[name], str) else options[name]
+    options["day"] = day.split(",") if isinstance(day, str) else day or ()
     request = Request(**options)
     log, report = BuildLog(), progress or (lambda share: None)
     sources = read_sources(request, log)
@@ -115,16 +122,25 @@ def build_city(
         logger.info("Building: %s", step.__name__.replace("_", " "))
         step()
         report(share)
-    city = City(about=_about(request, sources, log), log=log, inputs=tuple(map(str, request.paths)), **assembly.parts)
+    city = City(
+        about=_about(request, sources, log),
+        log=log,
+        inputs=tuple(map(str, request.paths)),
+        periods=sources.periods,
+        make_day=day_of,
+        **assembly.parts,
+    )
     for name in filter(None, [request.opportunities, *request.groups]):
         city.zone_column(name)
     if sources.counts and assembly.point_riders is not None:
         by_place = np.column_stack(
             [np.bincount(city.zone_points.place, own) for own in assembly.point_riders.T]
         ).astype(float)
-        city = fit_to_counts(city, sources.counts, by_place, all_modes=all_modes)
+        city = in_each_period(city, lambda own: fit_to_counts(own, by_place, all_modes=all_modes), sources.counts)
     elif all_modes and trips:
-        city = share_out_market(city, trips)
+        # The window's riders, as a share of its trips by all modes.
+        share = trips / sources.trips_in_window
+        city = in_each_period(city, lambda own: share_out_market(own, share * float(own.zone_trips.sum())), Counts.of())
     if len(city.place_trips):
         city = with_zones_following(city, assembly.point_weights)
     if city.fit.warning:
@@ -161,7 +177,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
     return About(
         name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
         crs=sources.plane.crs.to_string(),
-        window=parse_window(request.window),
+        window=sources.window,
         date=service.date.isoformat() if service else None,
         timezone=timezone,
         agency=agency,
@@ -172,5 +188,6 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         feed_running_hours=service.bus_running_hours if service else 0.0,
         opportunities=request.opportunities,
         groups=list(request.groups),
+        clock_face=True,
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
     )

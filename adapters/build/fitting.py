@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from time import perf_counter
@@ -19,9 +20,10 @@ from gtfs_utndp.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
 from gtfs_utndp.problem.market import SENSITIVITIES, appeal, riders, scale_of_odds
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.places import WHOLE_WALK_MINUTES
+from gtfs_utndp.timetabling.periods import Periods
 
 from ..city.city import City
-from ..city.tables import Counts, ZoneNodes
+from ..city.tables import Counts, Table, ZoneNodes
 from ..readers.demand.gravity import gravity_matrix
 from .counted_calls import CountedCalls
 
@@ -34,9 +36,50 @@ MOST_BUS_SHARE = 0.9
 logger = logging.getLogger(__name__)
 
 
-def fit_to_counts(city: City, counts: Counts, place_riders: Floats, *, all_modes: bool) -> City:
+def in_each_period(city: City, find_trips: Callable[[City], City], counts: Counts) -> City:
+    """Find the bus trips of a window; or those of each period of a day, which then has their sums."""
+    if not city.periods:
+        return find_trips(replace(city, counts=counts))
+    periods = Periods(city.instance)
+    parts = [find_trips(_during(city, periods, number)) for number in range(len(periods))]
+    found = zip(city.periods, parts, strict=True)
+
+    def summed(tables: list[Table], key: str) -> Table:
+        rows = pd.concat([table.frame() for table in tables]).groupby(key, as_index=False)
+        figures = rows[["counted", "modelled"]].sum(min_count=1)
+        return tables[0].of(rows.first().assign(counted=figures.counted, modelled=figures.modelled))
+
+    return replace(
+        city,
+        periods=tuple(replace(period, place_trips=own.place_trips, market=own.market) for period, own in found),
+        counts=counts,
+        line_fit=summed([own.line_fit for own in parts], "line"),
+        node_fit=summed([own.node_fit for own in parts], "node_id"),
+        place_trips=np.sum([own.place_trips for own in parts], axis=0),
+        market=None
+        if parts[0].market is None
+        else np.sum([own.market for own in parts if own.market is not None], axis=0),
+    )
+
+
+def _during(city: City, periods: Periods, number: int) -> City:
+    """A city of one period, with enough in it for its trips to be found."""
+    period, today, links = city.periods[number], periods.today[number], city.links
+    hops = zip(*(city.nodes.numbers("links", ends) for ends in (links.from_node, links.to_node)), strict=True)
+    return replace(
+        city,
+        about=replace(city.about, window=period.window),
+        periods=(),
+        links=links.with_(minutes=links.minutes * [today.link_ratios[hop] for hop in hops]),
+        lines_today=tuple(replace(city.today_by_name[name], line=line) for name, line in today.lines.items()),
+        zone_trips=period.zone_trips,
+        counts=period.counts,
+    )
+
+
+def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
     """`place_riders` are the boardings and alightings near each place."""
-    began, model, calls = perf_counter(), Model.default(city.instance), CountedCalls(city, counts)
+    began, model, calls = perf_counter(), Model.default(city.instance), CountedCalls(city, city.counts)
     assert city.instance.places is not None
     loads, observed = TodaysLoads(city.instance, model), calls.observations()
     market = _market(city) if all_modes else None
@@ -66,7 +109,6 @@ def fit_to_counts(city: City, counts: Counts, place_riders: Floats, *, all_modes
     logger.info("Fitted %d matrices to %d counts in %.1f s", len(matrices), len(observed), perf_counter() - began)
     return replace(
         city,
-        counts=counts,
         line_fit=line_fit,
         node_fit=node_fit,
         place_trips=matrices * city.about.hours,
@@ -106,6 +148,10 @@ def with_zones_following(city: City, point_weights: Floats) -> City:
         city,
         about=replace(city.about, unmapped_trips=0.0),
         zone_trips=zone_trips,
+        periods=tuple(
+            replace(one, zone_trips=np.asarray(to_zones.T @ one.place_trips.mean(axis=0) @ to_zones))
+            for one in city.periods
+        ),
         zones=city.zones.with_(trips_from=zone_trips.sum(axis=1), trips_to=zone_trips.sum(axis=0)),
         places=city.places.with_(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)),
         zone_points=points.with_(trip_share=shares),

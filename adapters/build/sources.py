@@ -3,126 +3,38 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass
-from math import inf, isfinite
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
-from zoneinfo import available_timezones
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.errors import InputError
 
+from ..city.city import CityPeriod
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
-from ..common.clock import parse_date, parse_window
+from ..common.clock import Window, format_window, parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
-from ..common.text import StrPath, existing
 from ..readers.counts.matching import match_counts
 from ..readers.counts.table import read_count_rows
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
+from ..readers.demand.profile import through_the_day
 from ..readers.demand.zones import place_zones, read_zones
 from ..readers.gtfs.service import Service, read_service
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.roads import Roads, make_roads, no_roads
 from ..readers.osm.ways import read_osm
+from .day_periods import parse_day, periods_from_service
+from .request import DECIMAL_MARKS, Request
 from .stop_riders import catchment_zones, stop_riders, with_trip_ends
 
 # Roads this far beyond the study area may still carry a quick way between two places in it.
 ROAD_MARGIN_METRES = 2500.0
-DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
-
-
-@dataclass(frozen=True, kw_only=True)
-class Request:
-    """The arguments of `build_city`."""
-
-    osm: StrPath | None
-    place: str | None
-    gtfs: Sequence[StrPath]
-    zones: StrPath | None
-    zone_id: str | None
-    zone_layer: str | None
-    zone_crs: str | None
-    population: str | None
-    od: StrPath | None
-    od_scale: float
-    od_columns: Sequence[str] | None
-    od_table: str | None
-    od_where: Sequence[str]
-    decimal: str | None
-    gravity: Sequence[str] | None
-    trips: float | None
-    date: str | datetime.date | None
-    window: str
-    stop_spacing: float
-    timezone: str | None
-    drives_on_left: bool | None
-    places: int
-    counts: StrPath | None
-    counts_scale: float | None
-    counts_columns: Sequence[str]
-    all_modes: bool
-    opportunities: str | None
-    groups: Sequence[str]
-
-    def __post_init__(self) -> None:
-        has_demand = self.od is not None or self.gravity is not None
-        faults = [
-            (self.osm and self.place, "Give --osm or --place, not both."),
-            (self.od and self.gravity, "Give --od or --gravity, not both."),
-            (has_demand and not self.zones, "--od and --gravity need --zones."),
-            (self.od_where and not self.od, "--od-where needs --od."),
-            (self.zones and not (has_demand or self.counts), "--zones needs --counts, --od, or --gravity and --trips."),
-            (self.gravity and self.trips is None and not self.counts, "--gravity needs --trips, or --counts."),
-            (
-                self.trips is not None and not (self.gravity or self.all_modes),
-                "--trips goes with --gravity or --all-modes.",
-            ),
-            (
-                self.trips is not None and self.counts,
-                "Give --trips or --counts, not both: each sets the number of riders.",
-            ),
-            ((self.counts or self.all_modes) and not self.gtfs, "--counts and --all-modes need today's feed (--gtfs)."),
-            (
-                (self.counts_scale is not None or self.counts_columns) and not self.counts,
-                "Give the file with --counts.",
-            ),
-            (self.counts_scale is not None and not 0 < self.counts_scale < inf, "--counts-scale must be above 0."),
-            (self.all_modes and not has_demand, "--all-modes needs everyone's trips, from --od or --gravity."),
-            (
-                self.all_modes and not (self.counts or self.trips),
-                "--all-modes needs today's riders, from --counts or --trips.",
-            ),
-            (self.gravity is not None and len(self.gravity) != 2, "--gravity takes two columns: ORIGINS,DESTINATIONS."),
-            (self.trips is not None and not (isfinite(self.trips) and self.trips > 0), "--trips must be above 0."),
-            (not (isfinite(self.od_scale) and self.od_scale > 0), "--od-scale must be above 0."),
-            (not 20 <= self.stop_spacing <= 20_000, "--stop-spacing is in metres, from 20 to 20,000."),
-            (not 2 <= self.places <= 4000, "--places is from 2 to 4,000."),
-            (self.decimal not in DECIMAL_MARKS, "--decimal is 'point' or 'comma'."),
-            (
-                not self.gtfs and not (has_demand and (self.osm or self.place)),
-                "A city needs a feed (--gtfs), or both roads (--osm or --place) and demand (--zones with --od "
-                "or --gravity).",
-            ),
-        ]
-        for wrong, message in faults:
-            if wrong:
-                raise InputError(message)
-        if self.timezone and self.timezone not in available_timezones():
-            raise InputError(
-                f"There is no time zone '{self.timezone}'. {suggest(self.timezone, sorted(available_timezones()))}"
-            )
-        for path in self.paths:
-            existing(path, "file or folder")
-
-    @property
-    def paths(self) -> list[Path]:
-        return [Path(path).expanduser() for path in (self.osm, *self.gtfs, self.zones, self.od, self.counts) if path]
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,10 +47,17 @@ class Sources:
     roads: Roads
     counts: Counts | None
     stop_riders: pd.DataFrame | None
+    window: Window
+    """What is planned: for a whole day, all its periods."""
+    periods: tuple[CityPeriod, ...]
+    trips_in_window: float
+    """Of the request's window."""
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
     day, window = parse_date(request.date) if request.date else None, parse_window(request.window)
+    periods = _periods(request, day, window)
+    window = (min(periods.values())[0], max(periods.values())[1]) if periods else window
     service = read_service(request.gtfs, day, window, log) if request.gtfs else None
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
     extents: dict[str, Box] = {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
@@ -150,19 +69,77 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         west, south, east, north = next(iter(extents.values()))
         plane = Plane.around((west + east) / 2, (south + north) / 2)
     counts = ends = None
+    period_counts = [Counts.of()] * len(periods)
     if request.counts and service:
         path = Path(request.counts).expanduser()
         count_rows = read_count_rows(path, service.date, request.counts_columns, DECIMAL_MARKS[request.decimal], log)
-        counts = match_counts(count_rows, path, service.timetable, window, request.counts_scale, log)
+        scale = None if periods else request.counts_scale
+        if periods and request.counts_scale:
+            count_rows[["boardings", "alightings"]] *= request.counts_scale
+        counts = match_counts(count_rows, path, service.timetable, window, scale, log)
+        period_counts = [
+            match_counts(count_rows, path, service.timetable, own, None, BuildLog()) for own in periods.values()
+        ]
         ends = stop_riders(service, counts, plane)
         rows = catchment_zones(ends, plane) if rows is None else rows
-    demand = None if rows is None else _read_demand(request, rows, ends, plane, log)
+    demand = None if rows is None else _read_demand(request, rows, ends, plane, log, periods)
+    in_window = float(demand.trips.sum()) if demand else 0.0
+    if periods and demand and service:
+        if demand.by_period:
+            start, last = parse_window(request.window)
+            parts_in = [max(min(last, own[1]) - max(start, own[0]), 0) / (own[1] - own[0]) for own in periods.values()]
+            in_window = float(np.dot(parts_in, [own.sum() for own in demand.by_period])) or in_window
+        demand = _through_the_day(request, demand, periods, service, log)
     corners = (
         plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy()))) if demand else stops
     )
     assert corners is not None
     roads = _read_roads(request, widen(box_of(corners), ROAD_MARGIN_METRES), plane, extents, log)
-    return Sources(plane, service, demand, roads, counts, ends)
+    parts = zip(periods.values(), demand.by_period if demand else (), period_counts, strict=True)
+    by_period = tuple(CityPeriod(window=own, zone_trips=trips, counts=counted) for own, trips, counted in parts)
+    return Sources(plane, service, demand, roads, counts, ends, window, by_period, in_window)
+
+
+def _periods(request: Request, day: datetime.date | None, window: Window) -> dict[str, Window]:
+    if [term.strip().lower() for term in request.day] == ["auto"]:
+        return periods_from_service(read_service(request.gtfs, day, window, BuildLog()).timetable)
+    return parse_day(request.day) if request.day else {}
+
+
+def _through_the_day(
+    request: Request, demand: Demand, periods: Mapping[str, Window], service: Service, log: BuildLog
+) -> Demand:
+    windows, today = list(periods.values()), service.timetable
+    if request.profile and (len(request.profile) != len(periods) or demand.by_period or request.counts):
+        raise InputError(
+            f"--profile takes a share for each of the {len(periods)} periods, "
+            "and is not for counts or for a matrix that has times."
+        )
+    if not demand.by_period:
+        by_period = through_the_day(demand.trips, parse_window(request.window), windows, request.profile)
+        trips = np.sum(by_period, axis=0)
+        unmapped = demand.unmapped_trips * trips.sum() / (demand.trips.sum() or 1.0)
+        demand = replace(demand, trips=trips, unmapped_trips=unmapped, by_period=by_period)
+        if not request.counts:
+            how = "the given" if request.profile else "an assumed"
+            log.note(
+                "warning",
+                f"The trips are those of {request.window}. The other periods follow {how} profile, "
+                "with the trips back mirrored.",
+            )
+    starts = today.departures.seconds[today.runs_on(service.routes.index[service.routes["mode"] == "bus"])]
+    for (start, end), own in zip(windows, demand.by_period, strict=True):
+        if not ((start <= starts) & (starts < end)).any():
+            raise InputError(
+                f"--day: no bus leaves in {format_window((start, end))} on {service.date}. "
+                "Join it to a neighbour, or leave it out."
+            )
+        if not own.any():
+            raise InputError(
+                f"{request.od} has no trips in {format_window((start, end))}. Leave that period out of --day, "
+                "or choose one window's rows with --od-where, for the rest of the day to follow."
+            )
+    return demand
 
 
 def _read_zones(request: Request, path: Path, extents: dict[str, Box], log: BuildLog) -> gpd.GeoDataFrame:
@@ -176,7 +153,12 @@ def _read_zones(request: Request, path: Path, extents: dict[str, Box], log: Buil
 
 
 def _read_demand(
-    request: Request, rows: gpd.GeoDataFrame, ends: pd.DataFrame | None, plane: Plane, log: BuildLog
+    request: Request,
+    rows: gpd.GeoDataFrame,
+    ends: pd.DataFrame | None,
+    plane: Plane,
+    log: BuildLog,
+    periods: Mapping[str, Window],
 ) -> Demand:
     path, decimal = Path(request.zones or "the stops' catchments").expanduser(), DECIMAL_MARKS[request.decimal]
     naming = {"zone_id": request.zone_id, "population": request.population}
@@ -210,6 +192,7 @@ def _read_demand(
         table=request.od_table,
         decimal=decimal,
         where=request.od_where,
+        periods=periods,
         zone_ids=id_candidates(rows, path, request.zone_id),
     )
     return join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,12 +18,15 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError, suggest
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES, Catchments
+from gtfs_utndp.problem.day import Day
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Hop, Line, Network
 from gtfs_utndp.problem.places import Places
+from gtfs_utndp.timetabling.operation import Operation
 
 from ..common.build_log import BuildLog
+from ..common.clock import format_window
 from ..common.geometry import Plane
 from .counted import Fit, boardings_by_stop
 from .street_graph import StreetGraph
@@ -74,6 +77,7 @@ class About:
     opportunities: str | None = None
     """The zone column that the timetable check counts, if one was named; likewise `groups`."""
     groups: list[str] = field(default_factory=list)
+    clock_face: bool = False
 
     @property
     def hours(self) -> float:
@@ -92,6 +96,21 @@ class TodayLine:
     long_name: str
     colour: str
     route_type: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CityPeriod:
+    """A period of a whole day. Its fields are as those of the `City`, which has their sums."""
+
+    window: tuple[int, int]
+    zone_trips: Floats
+    place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    market: Floats | None = None
+    counts: Counts = field(default_factory=Counts.of)
+
+    @property
+    def hours(self) -> float:
+        return (self.window[1] - self.window[0]) / 3600
 
 
 def _unknown_turns(unexamined: Mapping[Hop, bool], today: Iterable[Line]) -> set[tuple[int, int, int]]:
@@ -145,6 +164,9 @@ class City:
     """Bus trips in the window, where they were found between places: matrices that are all as likely."""
     market: Floats | None = None
     """Trips by all modes, likewise."""
+    periods: tuple[CityPeriod, ...] = ()
+    """For a whole day, which is then the window."""
+    make_day: Callable[[City], Day] | None = None
     log: BuildLog
     inputs: tuple[str, ...] = ()
     """The files that it was read from, which no output may replace."""
@@ -224,10 +246,14 @@ class City:
     def street_router(self) -> StreetRouter:
         return StreetRouter(self)
 
-    @cached_property
-    def _node_trips(self) -> Floats:
-        """In the window; local trips are on the diagonal."""
-        return np.asarray(self.zone_shares.T @ self.zone_trips @ self.zone_shares)
+    def node_trips(self, demand: City | CityPeriod) -> Floats:
+        """Local trips are on the diagonal."""
+        return np.asarray(self.zone_shares.T @ demand.zone_trips @ self.zone_shares)
+
+    def trips_between_places(self, demand: City | CityPeriod) -> Floats:
+        if len(demand.place_trips):
+            return np.asarray(demand.place_trips.mean(axis=0))
+        return np.asarray(self.place_shares.T @ demand.zone_trips @ self.place_shares)
 
     @cached_property
     def instance(self) -> Instance:
@@ -237,7 +263,11 @@ class City:
         nodes, turns = self.nodes, self.banned_turns
         # Of two rows for one link, the later holds.
         links = self.links[~self.links.frame("from_node", "to_node").duplicated(keep="last").to_numpy()]
-        today = tuple(own.line for own in self.lines_today)
+        day = self.make_day(self) if self.make_day and self.periods else None
+        today = tuple(
+            replace(own.line, services=day.services_today(own.line.name)) if day else own.line
+            for own in self.lines_today
+        )
         link_minutes, walk_minutes = (
             dict(zip(self._hops(name, table.from_node, table.to_node), table.minutes.tolist(), strict=True))
             for name, table in (("links", links), ("walks", self.walks))
@@ -246,7 +276,7 @@ class City:
             name=self.about.name,
             node_ids=tuple(nodes.node_id),
             link_minutes=link_minutes,
-            trips_per_hour=self._node_trips / self.about.hours,
+            trips_per_hour=self.node_trips(self) / self.about.hours,
             terminals=frozenset(np.flatnonzero(nodes.terminal).tolist()),
             walk_minutes=walk_minutes,
             banned_turns=frozenset(self._hops("banned_turns", turns.from_node, turns.via_node, turns.to_node))
@@ -254,6 +284,8 @@ class City:
             positions_m=self.centres,
             today=Network(today, "today", interlined=True) if today else None,
             is_city=True,
+            day=day,
+            clock_face=self.about.clock_face,
             turn_minutes=dict(zip(link_minutes, np.nan_to_num(links.turn_minutes).tolist(), strict=True)),
             places=self._places() if self.places else None,
             catchments=self._catchments(dict(zip(link_minutes, links.stops, strict=True)))
@@ -266,11 +298,7 @@ class City:
         to_nodes, on_foot = np.full((size, len(self.nodes)), np.inf), np.full((size, size), np.inf)
         to_nodes[access.place, self.nodes.numbers("place_access", access.node_id)] = access.minutes
         on_foot[walks.from_place, walks.to_place] = walks.minutes
-        trips = (
-            self.place_trips.mean(axis=0)
-            if len(self.place_trips)
-            else self.place_shares.T @ self.zone_trips @ self.place_shares
-        )
+        trips = self.trips_between_places(self)
         market = None if self.market is None else self.market / self.about.hours
         return Places(
             trips_per_hour=trips / self.about.hours, market=market, access_minutes=to_nodes, walk_minutes=on_foot
@@ -290,7 +318,7 @@ class City:
             stops_near=near(stops),
             people_near=people_near[:, reached],
             people=homes.people[reached],
-            counted_boardings=boardings_by_stop(self, stops),
+            counted_boardings=boardings_by_stop(self, self.counts, self.counts.as_read),
             link_stops={hop: json.loads(stop_ids or "[]") for hop, stop_ids in link_stops.items()},
             draw=lambda pattern: stop_calls(self.street_router.designed(pattern)),
         )
@@ -299,6 +327,13 @@ class City:
     def fit(self) -> Fit:
         return Fit.of(self.line_fit, self.node_fit)
 
+    def _fleet_today(self) -> int:
+        instance, model = self.instance, Model.default(self.instance)
+        if day := instance.day:
+            runs = [day.runs_today[line.name] for line in instance.lines_today]
+            return Operation(day, model, instance.lines_today, runs).buses.total()
+        return instance.fleet(instance.today, model) if instance.today else 0
+
     def figures(self) -> dict[str, Any]:
         """Count what was built.
 
@@ -306,7 +341,7 @@ class City:
             What `build --json` prints. Trips are those in the window.
         """
         instance, about = self.instance, self.about
-        read, local = float(self.zone_trips.sum()) + about.unmapped_trips, float(np.trace(self._node_trips))
+        read, local = float(self.zone_trips.sum()) + about.unmapped_trips, float(np.trace(self.node_trips(self)))
         reached = np.minimum(self.zone_shares.sum(axis=1), 1)
         buses = [line for line in instance.lines_today if line.mode == "bus"]
         return {
@@ -316,7 +351,11 @@ class City:
             "lines_today": len(buses),
             "lines_fixed": sum(line.fixed for line in buses),
             "departures": about.departures,
-            "fleet_today": instance.fleet(instance.today, Model.default(instance)) if instance.today else 0,
+            "fleet_today": self._fleet_today(),
+            "periods": [
+                {"window": format_window(one.window), "trips": float(one.zone_trips.sum())} for one in self.periods
+            ]
+            or None,
             "running_hours_feed": about.feed_running_hours,
             "running_hours_model": sum(line.vehicle_hours(Model()) for line in buses),
             "trips_read": read,
@@ -342,8 +381,11 @@ class City:
             text += (
                 " Today, {date}: {lines_today} bus lines and {departures:,} departures. {lines_fixed} lines "
                 "stay as they"
-                " are, such as those mostly outside the zones; {fleet_today} buses are the plan's to spend."
-            )
+                " are, such as those mostly outside the zones; {fleet_today} buses "
+            ) + ("run the whole day." if self.periods else "are the plan's to spend.")
+        if self.periods:
+            listed = ", ".join(f"{format_window(one.window)} ({one.zone_trips.sum():,.0f})" for one in self.periods)
+            text += f"\nThe day's periods, and their trips: {listed}."
         if self.places:
             text += (
                 f"\n{self.zone_trips.sum():,.0f} trips are counted from door to door, between "

@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 
-from .tables import LineFit, NodeFit
+from .tables import Counts, LineFit, NodeFit
 
 if TYPE_CHECKING:
     from .city import City
@@ -56,11 +56,12 @@ def _r2(table: LineFit | NodeFit) -> float | None:
     return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None
 
 
-def boardings_by_stop(city: City, stops: cKDTree) -> Floats | None:
-    """Over all the time that was counted. A line's own count is shared among its departures."""
-    if not (city.counts and city.timetable):
+def boardings_by_stop(city: City, counts: Counts, by_row: Floats) -> Floats | None:
+    """A line's own count is shared among its departures."""
+    if not (counts and city.timetable):
         return None
-    counts, day, boardings = city.counts, city.timetable.stops, np.zeros(stops.n)
+    stops, day = cKDTree(city.stop_points(city.stops.stop_id)), city.timetable.stops
+    boardings = np.zeros(stops.n)
     # A stop that is served only at other times is protected through the nearest that is served in the window.
     gaps, nearest = stops.query(city.plane.metres(np.column_stack([day.lon, day.lat])))
     number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
@@ -69,7 +70,7 @@ def boardings_by_stop(city: City, stops: cKDTree) -> Floats | None:
         own.route_id: [(call.stop_id, one.share) for one in own.line.patterns for call in one.stops if call.boards]
         for own in city.lines_today
     }
-    for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, counts.as_read, strict=True):
+    for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, by_row, strict=True):
         calls = [(stop_id, 1.0)] if stop_id else calls_of.get(route_id, [])
         total = sum(share for _, share in calls)
         for own, share in calls:

@@ -46,6 +46,7 @@ class StreetRouter:
     def __init__(self, city: City) -> None:
         self.city = city
         self._drawn: dict[Pattern, DrawnPattern] = {}
+        self._driven: dict[object, DrawnPattern] = {}
         stops, kerbs = city.stops.frame().set_index("stop_id"), city.kerbs.frame()
         self.stop_of = kerbs.stop_id.tolist()
         self.node_of = np.array([city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int)
@@ -56,6 +57,8 @@ class StreetRouter:
         self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(*(self.points - city.centres[self.node_of]).T)
 
     def runs(self, line: Line) -> list[DrawnPattern]:
+        if line.is_sketched:
+            return [self._sketched(pattern) for pattern in line.patterns]
         if line.from_feed:
             return self._as_today(line)
         return [self.designed(pattern) for pattern in line.patterns]
@@ -63,7 +66,15 @@ class StreetRouter:
     def designed(self, pattern: Pattern) -> DrawnPattern:
         if pattern not in self._drawn:
             on_streets = all(node in self.kerbs_of for node in pattern.nodes)
-            self._drawn[pattern] = self._drive(pattern) if on_streets else self._join_nodes(pattern)
+            # Each period of a day has the same streets at other times.
+            if same := self._driven.get(key := (pattern.nodes, pattern.stops)):
+                self._drawn[pattern] = replace(
+                    same, pattern=pattern, minutes=_clock(pattern, same.node_metres, same.metres)
+                )
+            else:
+                self._drawn[pattern] = self._driven[key] = (
+                    self._drive(pattern) if on_streets else self._join_nodes(pattern)
+                )
         return self._drawn[pattern]
 
     def _run(
@@ -90,9 +101,21 @@ class StreetRouter:
             node_stops=boarding,
         )
 
-    def _as_today(self, line: Line) -> list[DrawnPattern]:
-        if not any(own.name == line.name and own.patterns == line.patterns for own in self.city.instance.lines_today):
+    def check_is_todays(self, line: Line) -> None:
+        lines = (own for own in self.city.instance.lines_today if own.name == line.name)
+        if not any(own.patterns is line.patterns or own.streets == line.streets for own in lines):
             raise InputError(f"Line {line.name} comes from another feed, which can be scored but not drawn again.")
+
+    def _sketched(self, pattern: Pattern) -> DrawnPattern:
+        course = pattern.course
+        assert course is not None
+        run = self._run(
+            pattern, Path(np.array(course.points_m)), course.stop_ids, np.array(course.metres), course.access
+        )
+        return replace(run, minutes=np.array(course.minutes) * pattern.run_minutes / course.minutes[-1])
+
+    def _as_today(self, line: Line) -> list[DrawnPattern]:
+        self.check_is_todays(line)
         runs = []
         for pattern, timed in zip(line.patterns, self.city.today_by_name[line.name].timed, strict=True):
             minutes = timed.minutes.copy()

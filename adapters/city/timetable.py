@@ -12,6 +12,7 @@ import pandas as pd
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
 
+from ..common.clock import format_seconds
 from .tables import Columns, Table, Texts
 
 NOT_AT_ALL = 1
@@ -153,6 +154,17 @@ class Timetable:
             shapes={**self.shapes, **other.shapes},
             transfers=self.transfers + other.transfers,
         )
+
+    def listed(self) -> Timetable:
+        """Each departure is a trip of its own, in their order. One from frequencies.txt gets its time in its id."""
+        departures = self.departures
+        trips, repeats = self.trips[departures.trip], departures.headway > 0
+        ids = [
+            f"{trip_id}@{format_seconds(seconds)}" if repeat else trip_id
+            for trip_id, seconds, repeat in zip(trips.trip_id, departures.seconds.tolist(), repeats, strict=True)
+        ]
+        listed = replace(self, trips=trips.with_(trip_id=ids, block_id=np.where(repeats, "", trips.block_id)))
+        return listed.only(departures.with_(trip=np.arange(len(trips)), headway=0))
 
     def ids(self, key: str) -> set[str]:
         """`key` is stop_id, route_id, trip_id, block_id or shape_id."""

@@ -23,13 +23,15 @@ from gtfs_utndp.search.compiling import finish_compiling, must_compile, start_co
 
 from ..build.networks import read_network, read_timetable
 from ..city.city import City
+from ..common.clock import parse_window
 from ..common.staging import check_targets
 from ..common.text import StrPath
 from ..plan.check import check_timetable
 from ..plan.check_text import check_cautions, check_detail, check_headline, check_rows, group_warnings
 from ..plan.findings import summary_of
 from ..plan.layers import MappedPlan
-from ..plan.planned_timetable import require_timetable
+from ..plan.other_days import check_other_days
+from ..plan.planned_timetable import check_periods
 from ..storage import output_folder
 from ..storage.city_file import load_city, write_city
 from ..storage.result_file import SavedResult, city_source, path_from
@@ -134,13 +136,14 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
     city = replace(city, must_call=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
     instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
-    if feed.periods == "today":
-        require_timetable(city)
+    check_periods(city, feed)
+    check_other_days(city, feed)
     rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
     stop, start = parsing.stop_from(options), _start(city, options.start)
     inputs: list[StrPath] = [
         *city.inputs,
         *settings_files,
+        *feed.other_days,
         *([options.start, options.start / "result.json"] if options.start else []),
     ]
     check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
@@ -162,6 +165,7 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
             progress=progress,
         )
     flags = asdict(options) | search_flags(result) | {"start": options.start and path_from(output, options.start)}
+    flags["other_days"] = [path_from(output, path) for path in feed.other_days] or None
     settings = settings_record(city_source(city, output) or "city.gpkg", flags)
     drawn = MappedPlan(city, result, feed, check)
     writers = output_folder.result_writers(drawn, output, settings)
@@ -200,6 +204,7 @@ def export(
 ) -> None:
     saved = SavedResult(source)
     overrides = {name.replace("_", "-"): value for name, value in asdict(options).items() if value is not None}
+    overrides |= {"other-days": [str(path.resolve()) for path in options.other_days]} if options.other_days else {}
     settings = saved.settings | overrides
     options = plan_file.options_from(FeedOptions, settings, saved.path)
     feed = parsing.feed_from(options)
@@ -227,12 +232,14 @@ def evaluate(
     _show(as_json, lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled}, "\n".join(text))
 
 
-def compare(instance: str, feed: Path, date: str | None, options: CheckOptions, as_json: bool) -> None:
+def compare(
+    instance: str, feed: Path, date: str | None, window: str | None, options: CheckOptions, as_json: bool
+) -> None:
     with stage("Routing over both timetables"):
         city = load_city(instance)
         settings = parsing.check_from(options, city)
         timetable, warnings = read_timetable(city, feed, date)
-        check = check_timetable(city, timetable, settings)
+        check = check_timetable(city, timetable, settings, window=parse_window(window) if window else None)
     text = [
         check_headline(check),
         check_detail(check),

@@ -137,6 +137,9 @@ def compare(
     feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip or folder, best of the whole day.")],
     options: CheckOptions,
     date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's day. Default: the city's, else its busiest.")] = None,
+    window: Annotated[
+        str | None, flag("HH:MM-HH:MM", "When the trips leave. Default: the city's window or day.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Route the city's trips from door to door, over today's timetable and over a feed.
@@ -145,7 +148,7 @@ def compare(
     """
     from . import commands
 
-    commands.compare(city, feed, date, options, as_json)
+    commands.compare(city, feed, date, window, options, as_json)
 
 
 @command

@@ -56,7 +56,13 @@ class BuildOptions(CheckOptions):
         False
     )
     date: Annotated[str | None, flag("YYYY-MM-DD", "Default: the busiest weekday.")] = None
-    window: Annotated[str | None, flag("HH:MM-HH:MM", "Default: 07:00-09:00.")] = None
+    window: Annotated[
+        str | None, flag("HH:MM-HH:MM", "What to plan; with --day, what the trips are of. Default: 07:00-09:00.")
+    ] = None
+    day: Annotated[str | None, flag("auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")] = None
+    profile: Annotated[
+        str | None, flag("SHARE,...", "Each period's share of the day's trips. Default: a usual day's.")
+    ] = None
     stop_spacing: Annotated[float | None, flag("METRES", "Between nodes. Default: 400.")] = None
     places: Annotated[int | None, flag("N", "Of the door-to-door model, at most. Default: 400.")] = None
     timezone: Annotated[str | None, flag("ZONE", "Such as Europe/Lisbon. Default: the feed's.")] = None
@@ -74,6 +80,16 @@ class ModelOptions:
         str | None, flag("minutes|riders", "Default: riders in a city of all modes, else minutes.")
     ] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
+    bus_types: Annotated[
+        str | None,
+        flag("NAME:CAPACITY:COST[:OWNED],...", "Sizes of bus to choose from, such as minibus:20:0.7,standard:50:1."),
+    ] = None
+    crowding: Annotated[
+        float | None, flag("X", "What a minute on a full bus costs extra. Default: 0.5 with bus types, else 0.")
+    ] = None
+    cost_per_hour: Annotated[float | None, flag("MONEY", "Of a vehicle-hour.")] = None
+    cost_per_km: Annotated[float | None, flag("MONEY", "Of a kilometre in service.")] = None
+    cost_per_bus: Annotated[float | None, flag("MONEY", "A day, of each bus at the peak.")] = None
     layover: Annotated[str | None, flag("MINUTES|N%", "After each trip. Default: 10% in a city, else none.")] = None
     transfer_penalty: Annotated[float | None, flag("MINUTES", "Default: 5.")] = None
     unserved_penalty: Annotated[float | None, flag("MINUTES", "Default: 180.")] = None
@@ -88,6 +104,11 @@ class RuleOptions:
     fleet: Annotated[str | None, flag("N|MIN-MAX|today", "Buses. A range gives a front. A city's default: today.")] = (
         None
     )
+    hours: Annotated[float | None, flag("N", "A whole day's vehicle-hours, on all bus lines. Default: today's.")] = None
+    budget: Annotated[float | None, flag("MONEY", "A whole day's money, at the costs given.")] = None
+    earlier_last_trips: Annotated[
+        float | None, flag("MINUTES", "By which a line may end before it does today. Default: 0.")
+    ] = None
     lines: Annotated[str | None, flag("N|MIN-MAX", "How many lines.")] = None
     nodes: Annotated[str | None, flag("MIN-MAX", "Nodes on a line.")] = None
     keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = (
@@ -96,7 +117,10 @@ class RuleOptions:
     max_changes: Annotated[int | None, flag("N", "Change at most N lines; 0 sets frequencies alone.")] = None
     min_headway: Annotated[float | None, flag("MINUTES", "The shortest headway.")] = None
     max_headway: Annotated[float | None, flag("MINUTES", "The longest headway.")] = None
-    headways: Annotated[str | None, flag("MINUTES,...", "The only headways allowed, such as 5,10,15,20,30,60.")] = None
+    headways: Annotated[
+        str | None,
+        flag("MINUTES,...|any", "The only headways allowed. A city's default: round ones, for changed lines."),
+    ] = None
     min_run_time: Annotated[float | None, flag("MINUTES", "The shortest line, one way.")] = None
     max_run_time: Annotated[float | None, flag("MINUTES", "The longest line, one way.")] = None
     max_detour: Annotated[float | None, flag("RATIO", "A line's time over the quickest path's, such as 1.4.")] = None
@@ -140,6 +164,9 @@ class FeedOptions(CheckOptions):
     start_date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's first day. Default: today.")] = None
     end_date: Annotated[str | None, flag("YYYY-MM-DD", "Default: a year later.")] = None
     weekdays: Annotated[str | None, flag("DAYS", "Such as mon-fri,sun. Default: every day.")] = None
+    other_days: Annotated[
+        list[Path] | None, flag("FEED", "Today's feed, to run as now on the days outside --weekdays.")
+    ] = None
     periods: Annotated[
         str | None,
         flag("today|WINDOW=FACTOR,...", "The whole day, or such as 06:00-09:00=1,09:00-22:00=2. Default: the window."),

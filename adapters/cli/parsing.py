@@ -15,6 +15,7 @@ from gtfs_utndp.problem.rules import Rules, Span
 from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 from ..city.city import City
+from ..common.text import existing
 from ..plan.check import CheckSettings, zone_counts
 from ..plan.feed_settings import FeedSettings
 from .options import BuildOptions, CheckOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
@@ -61,9 +62,17 @@ def build_arguments(options: BuildOptions) -> dict[str, Any]:
         asdict(options)
         | {
             name: items(getattr(options, name)) or None
-            for name in ("od_columns", "od_where", "gravity", "groups", "counts_columns")
+            for name in ("od_columns", "od_where", "gravity", "groups", "counts_columns", "day")
         }
+        | {"profile": [_number("profile", item.rstrip("%")) for item in items(options.profile)]}
     )
+
+
+def _bus_type(text: str) -> tuple[Any, ...]:
+    name, *figures = text.split(":")
+    if len(figures) not in (2, 3) or not all(part.strip().isdecimal() for part in figures[2:]):
+        raise InputError(f"--bus-types: '{text}' is not NAME:CAPACITY:COST, with :OWNED after it if there is a limit.")
+    return name, *(_number("bus-types", part) for part in figures)
 
 
 def model_from(options: ModelOptions, instance: Instance) -> Model:
@@ -71,6 +80,8 @@ def model_from(options: ModelOptions, instance: Instance) -> Model:
         "name": options.model,
         "objective": options.objective,
         "bus_capacity": options.bus_capacity,
+        "bus_types": tuple(map(_bus_type, items(options.bus_types))),
+        **{name: getattr(options, name) for name in ("crowding", "cost_per_hour", "cost_per_km", "cost_per_bus")},
         "transfer_minutes": options.transfer_penalty,
         "unserved_minutes": options.unserved_penalty,
         "wait_weight": options.wait_weight,
@@ -115,11 +126,16 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         lines=_span("lines", options.lines),
         nodes=_span("nodes", options.nodes),
         fleet="today" if (options.fleet or "").strip().lower() == "today" else _span("fleet", options.fleet),
+        hours=options.hours,
+        budget=options.budget,
+        earlier_last_trips_minutes=options.earlier_last_trips,
         keep=tuple(keep),
         max_changes=options.max_changes,
         min_headway_minutes=options.min_headway,
         max_headway_minutes=options.max_headway,
-        headways_minutes=tuple(_number("headways", item) for item in items(options.headways)),
+        headways_minutes="any"
+        if (options.headways or "").strip().lower() == "any"
+        else tuple(_number("headways", item) for item in items(options.headways)),
         min_run_minutes=options.min_run_time,
         max_run_minutes=options.max_run_time,
         max_detour=options.max_detour,
@@ -150,6 +166,7 @@ def feed_from(options: FeedOptions) -> FeedSettings:
         start_date=options.start_date,
         end_date=options.end_date,
         weekdays=items(options.weekdays),
+        other_days=[existing(path, "GTFS feed") for path in options.other_days or ()],
         periods="today"
         if (options.periods or "").strip().lower() == "today"
         else [(window, _number("periods", factor or "1")) for window, _, factor in periods],

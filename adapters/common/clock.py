@@ -44,3 +44,8 @@ def parse_date(value: str | date) -> date:
         return date.fromisoformat(value.strip())
     except ValueError:
         raise InputError(f"'{value}' is not a date such as 2024-03-05 (year, month, day).") from None
+
+
+def period_field(window: Window) -> str:
+    """A layer's field for a period's headway. It is short enough for a shapefile."""
+    return f"hw_{window[0] // 3600:02}{window[0] // 60 % 60:02}"

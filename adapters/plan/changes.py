@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, isclose
 
 import numpy as np
@@ -11,11 +11,12 @@ import pandas as pd
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.assignment.door_to_door.labels import levelled
-from gtfs_utndp.evaluation.evaluator import score_trips
+from gtfs_utndp.evaluation.scoring import costs_with_more_buses, score_with_line_as_today
 from gtfs_utndp.problem.network import Line
 from gtfs_utndp.search.params import usable_cores
 
 from ..common.text import readable
+from .costs import work_by_line
 from .drawn import DrawnPlan
 from .impacts import NOTICED_MINUTES
 from .styling import DrawnLine
@@ -71,6 +72,8 @@ def _sentence(parts: list[str], otherwise: str) -> str:
 
 
 def _every(line: Line) -> str:
+    if line.services:
+        return " / ".join(f"{one.headway_minutes:g}" if one else "–" for one in line.services)
     return f"{60 / (line.buses_per_hour or inf):.{int((line.buses_per_hour or 0) > 6)}f}".removesuffix(".0")
 
 
@@ -100,29 +103,35 @@ def _saved_by_matrix(plan: DrawnPlan, before: Floats, after: Floats) -> Floats:
 def _worth_of_a_bus(plan: DrawnPlan, costs: Floats) -> Floats:
     """By matrix: what one more bus would save, spread over all the lines that a plan may change."""
     network, more = plan.scored.network, 0.05
-    fuller = network.at([(line.buses_per_hour or 0) * (1 + more * (not line.fixed)) for line in network.lines])
     buses = more * sum(line.vehicle_hours(plan.scored.model) for line in network.changeable)
-    return _saved_by_matrix(plan, costs, score_trips(plan.city.instance, fuller, plan.scored.model)[1]) / buses
+    return _saved_by_matrix(plan, costs, costs_with_more_buses(plan.scored, more)) / buses
 
 
 def _is_same(old: Line, new: Line) -> bool:
-    return new.from_feed and isclose(old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3)
+    if new.services or new.bus_type:
+        return new.timetabled and not new.bus_type
+    return new.on_todays_streets and isclose(old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3)
 
 
 def _change(
     plan: DrawnPlan, costs: Floats, bus_worth: Floats | None, old: DrawnLine | None, new: DrawnLine | None
 ) -> Change:
     city, scored, either = plan.city, plan.scored, new or old
-    assert either is not None
-    others = [line for line in scored.network.lines if line.name != either.line.name]
-    undone = replace(scored.network, lines=(*others, *([old.line] if old else [])))
-    cost_undone, costs_undone, _ = score_trips(city.instance, undone, scored.model)
+    assert either is not None and plan.today is not None
+    cost_undone, costs_undone = score_with_line_as_today(scored, plan.today, either.line.name)
     trips, saved = plan.trips_per_hour * city.about.hours, costs_undone - costs
     losing = (trips * (saved < -NOTICED_MINUTES)).sum(axis=1)
     nodes = city.nearest_node_to_place if scored.model.name == "door-to-door" else np.arange(len(losing))
     worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
     buses = (new.line.vehicle_hours(scored.model) if new else 0) - (old.line.shared_hours(scored.model) if old else 0)
+    if scored._operation:
+        after, before = (
+            work_by_line(one, lines).get(either.line.name)
+            for one, lines in ((scored, plan.drawn), (plan.today, plan.drawn_today))
+        )
+        buses = ((after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)) / city.about.hours
     kind, what = _describe(plan, old, new)
+    what += f" Its buses are of the type {new.line.bus_type}." if new and new.line.bus_type else ""
     return Change(
         line=either.line.name,
         kind=kind,
@@ -154,7 +163,7 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
     if new is None:
         return "dropped", f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} minutes.{unserved}"
     headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
-    if new.line.from_feed:
+    if new.line.on_todays_streets:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
     stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was) or 'no'} more."
     return "redrawn", f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}"

@@ -9,7 +9,6 @@ import logging
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from math import sqrt
 from typing import Any
 
 import numpy as np
@@ -19,10 +18,10 @@ from gtfs_utndp.errors import InputError
 
 from ..city.city import City
 from ..city.timetable import Timetable
-from ..common.clock import format_window
+from ..common.clock import Window, format_window
 from ..readers.demand.join import JOBS_COLUMN
-from .door_times import DoorTimes, door_times
-from .doors import Doors
+from ..timetables.door_times import DoorRouter, DoorTimes, gain_and_error
+from ..timetables.doors import Doors
 
 REACH_MINUTES = (30, 45, 60)
 _SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
@@ -58,7 +57,30 @@ def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Float
     return name or "trip destinations", city.zone_column(name) if name else city.zones.trips_to, people, groups
 
 
-def check_timetable(city: City, other: Timetable, settings: CheckSettings, *, seed: int = 0) -> dict[str, Any]:
+def _spans(city: City, doors: Doors, window: Window | None) -> tuple[list[Window], Floats]:
+    """When the trips leave; and the trips, by matrix, span, origin and destination."""
+    if not city.periods:
+        # Who leaves in the first hour rides the window's buses. Who leaves later is often carried by those after it.
+        start, end = city.about.window
+        spans = (
+            [window]
+            if window
+            else [(start, start + 3600), (start + 3600, end)]
+            if end - start >= 5400
+            else [(start, end)]
+        )
+        return spans, np.repeat(doors.matrices(city)[:, None], len(spans), axis=1)
+    start, end = window or city.about.window
+    parts = [(one, (max(start, one.window[0]), min(end, one.window[1]))) for one in city.periods]
+    if not (parts := [(one, span) for one, span in parts if span[0] < span[1]]):
+        raise InputError(f"--window: {city.about.name} has trips only in {format_window(city.about.window)}.")
+    trips = [doors.matrices(one) * ((span[1] - span[0]) / 3600 / one.hours) for one, span in parts]
+    return [span for _, span in parts], np.stack(trips, axis=1)
+
+
+def check_timetable(
+    city: City, other: Timetable, settings: CheckSettings, *, seed: int = 0, window: Window | None = None
+) -> dict[str, Any]:
     """What `compare --json` prints."""
     if not (city.timetable and city.places):
         raise InputError(
@@ -68,27 +90,33 @@ def check_timetable(city: City, other: Timetable, settings: CheckSettings, *, se
     # The doors must not depend on what is asked, or the headline would.
     doors = Doors(city, [people, zone_counts(city, CheckSettings())[1]], seed)
     logger.info("Routing between %d doors over two timetables", len(doors.points))
-    # Who leaves in the first hour rides the window's buses. Who leaves later is often carried by those after it.
-    start, end = city.about.window
-    spans = [(start, start + 3600), (start + 3600, end)] if end - start >= 5400 else [(start, end)]
-    (today, *today_later), (plan, *plan_later) = door_times(doors, [city.timetable, other], spans)
-    later = (
-        _gains(today_later[0], plan_later[0], doors.trips) | {"leaving": format_window(spans[1])}
-        if plan_later
-        else None
+    (spans, matrices), router = _spans(city, doors, window), DoorRouter(doors, [city.timetable.stops, other.stops])
+    trips = matrices.mean(axis=0)
+    (today, rides_today), (plan, rides) = (
+        router.route(one, spans, trips, follow_one_in=3) for one in (city.timetable, other)
     )
 
-    def figures(count: Floats, trip_share: Floats) -> dict[str, Any]:
-        reach = _reach(today, plan, doors.weights(count), doors.weights(opportunities))
-        return _gains(today, plan, doors.trips * trip_share[doors.zone, None]) | {"reach": reach}
+    def over(part: slice, weights: Floats = trips) -> dict[str, Any]:
+        leaving = format_window((spans[part][0][0], spans[part][-1][1]))
+        return _gains(today[part], plan[part], weights[part]) | {"leaving": leaving}
 
+    def figures(count: Floats, trip_share: Floats) -> dict[str, Any]:
+        reach = _reach(today[main], plan[main], spans[main], doors.weights(count), doors.weights(opportunities))
+        return over(main, trips * trip_share[doors.zone, None]) | {"reach": reach}
+
+    main = slice(None if city.periods else 1)
     everyone = figures(people, np.ones(len(people)))
     shares = {group: np.minimum(count / np.where(people > 0, people, np.inf), 1) for group, count in groups.items()}
     by_group = {group: figures(count, shares[group]) for group, count in groups.items()}
     return everyone | {
-        "leaving": format_window(spans[0]),
-        "later": later,
-        "gain_by_matrix_percent": [_gain_percent(today.mean, plan.mean, trips) for trips in doors.matrices],
+        "later": over(slice(1, None)) if len(spans) > 1 and not city.periods else None,
+        "periods": [over(slice(place, place + 1)) for place in range(len(spans) if city.periods else 0)],
+        **{
+            f"transfer_wait_minutes_{side}": sum(one.transfer_wait_minutes for one in own[main])
+            / float(trips[main].sum() or 1)
+            for side, own in (("today", rides_today), ("plan", rides))
+        },
+        "gain_by_matrix_percent": [_gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices],
         "opportunities": name,
         "groups": {group: own | {"fares_worse": _fares_worse(own, everyone)} for group, own in by_group.items()},
         "doors": len(doors.points),
@@ -97,7 +125,7 @@ def check_timetable(city: City, other: Timetable, settings: CheckSettings, *, se
 
 
 def _mean(values: Floats | Flags, weights: Floats) -> float:
-    return float((values * weights).sum() / (weights.sum() or 1.0))
+    return float((values * weights).sum(dtype=float) / (weights.sum(dtype=float) or 1.0))
 
 
 def _gain_percent(before: Floats, after: Floats, weights: Floats) -> float:
@@ -105,15 +133,12 @@ def _gain_percent(before: Floats, after: Floats, weights: Floats) -> float:
 
 
 def _gains(today: DoorTimes, plan: DoorTimes, trips: Floats) -> dict[str, float]:
-    gain, change = _gain_percent(today.mean, plan.mean, trips), plan.mean - today.mean
-    # Each door's pull on the ratio. Doors are drawn evenly, so neighbours' differences give the variance.
-    pull = trips * (-100 * change - gain * today.mean) / ((trips * today.mean).sum() or 1.0)
-    variance = (np.diff(pull.sum(axis=0) + pull.sum(axis=1)) ** 2).sum() / 2
+    (gain, error), change = gain_and_error(today.mean, plan.mean, trips), plan.mean - today.mean
     return {
         "minutes_today": _mean(today.mean, trips),
         "minutes_plan": _mean(plan.mean, trips),
         "gain_percent": gain,
-        "gain_error_percent": 1.96 * sqrt(variance),
+        "gain_error_percent": error,
         "gain_timed_percent": _gain_percent(today.timed, plan.timed, trips),
         "gain_within_hour_percent": _gain_percent(today.mean, plan.mean, trips * (today.median <= 60)),
         "gaining_10_percent": 100 * _mean(change < -10, trips),
@@ -121,12 +146,15 @@ def _gains(today: DoorTimes, plan: DoorTimes, trips: Floats) -> dict[str, float]
     }
 
 
-def _reach(today: DoorTimes, plan: DoorTimes, people: Floats, opportunities: Floats) -> list[dict[str, float]]:
-    """What the mean person can reach, leaving at half of the minutes or more."""
+def _reach(
+    today: DoorTimes, plan: DoorTimes, spans: Sequence[Window], people: Floats, opportunities: Floats
+) -> list[dict[str, float]]:
+    """What the mean person can reach in the mean hour, leaving at half of the minutes or more."""
+    weights = np.diff(spans) * people
     return [
         {"minutes": minutes}
         | {
-            name: _mean((times.median <= minutes) @ opportunities, people)
+            name: _mean((times.median <= minutes) @ opportunities, weights)
             for name, times in (("today", today), ("plan", plan))
         }
         for minutes in REACH_MINUTES

@@ -46,6 +46,9 @@ def check_cautions(check: Check) -> list[str]:
             f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the average trip is from "
             f"{_change(min(gains))} to {_change(max(gains))}."
         )
+    if len(check["periods"]) > 1:
+        listed = "; ".join(f"{one['leaving']}, {_change(one['gain_percent'])}" for one in check["periods"])
+        sentences.append(f"By period: {listed}.")
     if later := check["later"]:
         sentences.append(
             f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, and trips of under an "
@@ -65,7 +68,8 @@ def check_rows(check: Check) -> list[tuple[str, ...]]:
             (f"{name} within {one['minutes']} min{who}", about(one["today"]), about(one["plan"]))
             for one in own["reach"]
         ]
-    return rows
+    waits = (f"{check[f'transfer_wait_minutes_{side}']:.1f}" for side in ("today", "plan"))
+    return [*rows, ("Waiting at transfers, min a trip", *waits)]
 
 
 def group_warnings(check: Check) -> list[str]:

@@ -7,8 +7,8 @@ from functools import cached_property
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.evaluation.evaluator import Evaluator, evaluate, trip_costs
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.evaluation.scoring import evaluate, evaluator_for, trip_costs
 from gtfs_utndp.problem.model import demand_under
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
@@ -23,7 +23,7 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
         return evaluate(city.instance, network)
     if not isinstance(network, Result) or network.best._instance is city.instance:
         return network
-    evaluator = Evaluator(city.instance, network.rules, network.best.model)
+    evaluator = evaluator_for(city.instance, network.rules, network.best.model)
     alone = network.frequencies_alone
     return replace(
         network,

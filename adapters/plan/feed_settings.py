@@ -7,14 +7,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite
+from os import PathLike
 from typing import Literal
 
 from gtfs_utndp.errors import InputError
 
 from ..common.clock import Window, format_window, parse_date, parse_window
+from ..common.text import StrPath
 from ..readers.gtfs.tables import WEEKDAYS
-
-Period = tuple[Window, float]
+from ..timetables.headways import Period
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,8 @@ class FeedSettings:
     periods: Sequence[tuple[str, float]] | Literal["today"] = ()
     """Each window of the service day, and what the headways are multiplied by in it. By default the planned
     window. "today" is the whole service day, with changed lines following today's bus-hours hour by hour."""
+    other_days: Sequence[StrPath] = ()
+    """Today's feeds, to run as they do now on the days outside `weekdays`, which is then by default mon-fri."""
 
     @property
     def listed_periods(self) -> Sequence[tuple[str, float]]:
@@ -50,6 +53,8 @@ class FeedSettings:
     def __post_init__(self) -> None:
         if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
             raise InputError(f"The agency's URL must start with https:// or http://, not '{self.agency_url}'.")
+        if isinstance(self.other_days, str | PathLike):
+            object.__setattr__(self, "other_days", (self.other_days,))
         service_periods(self, (0, 1))
         (start, end), days = service_dates(self), service_days(self)
         span = range(min((end - start).days + 1, 7))
@@ -64,7 +69,7 @@ def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]
 
 def service_days(settings: FeedSettings) -> list[bool]:
     chosen: set[int] = set()
-    for text in settings.weekdays or ["mon-sun"]:
+    for text in settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]:
         ends = [
             [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())] for part in text.split("-")
         ]

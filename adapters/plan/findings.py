@@ -20,11 +20,9 @@ _SERVICE_LABELS = {
 def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
-    return [
-        (label, *(about(column[key]) for column in columns))
-        for key, label in _SERVICE_LABELS.items()
-        if key in columns[0]
-    ]
+    when = "the day" if mapped.city.periods else "the window"
+    labels = _SERVICE_LABELS | ({"cost": f"Cost of {when}, all bus lines"} if mapped.scored.model.has_money else {})
+    return [(label, *(about(column[key]) for column in columns)) for key, label in labels.items() if key in columns[0]]
 
 
 def who_loses(mapped: MappedPlan) -> list[str]:
@@ -56,6 +54,8 @@ def opening(mapped: MappedPlan) -> list[str]:
     own = table[~table.fixed.astype(bool)]
     new, staying = int((own.status == "new").sum()), int(own.unchanged.sum())
     buses = f"today's {plan.fleet} buses" if plan.fleet == today.fleet else f"{plan.fleet} buses (today: {today.fleet})"
+    if (after := plan._operation) and (before := today._operation):
+        buses += f" and {after.hours_of_run.sum():,.0f} vehicle-hours (today: {before.hours_of_run.sum():,.0f})"
     takes = (
         f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the {len(own) - new} lines open to it"
     )
@@ -71,7 +71,12 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."
         )
-    if mapped.result and mapped.today and mapped.result.frequencies_alone is None:
+    if (
+        mapped.result
+        and mapped.result.candidates
+        and mapped.today
+        and not (mapped.result.frequencies_alone or mapped.city.periods)
+    ):
         warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
     if missed := sorted(mapped.city.must_call.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
         warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")

@@ -13,16 +13,19 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from gtfs_utndp.evaluation.evaluator import riders_gain_range
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.evaluation.scoring import riders_gain_range
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.problem.network import INBOUND, Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
+from ..city.timetable import Timetable
+from ..common.clock import period_field
 from ..common.geometry import WGS84, as_layer
 from . import impacts
 from .check import CheckSettings, can_check, check_timetable
+from .costs import total_cost, work_by_line
 from .drawn import DrawnPlan
 from .feed_settings import FeedSettings
 from .planned_timetable import planned_timetable
@@ -47,8 +50,11 @@ class MappedPlan(DrawnPlan):
         """The timetable check of the plan's whole day, where the city has what that takes."""
         if not can_check(self.city):
             return None
-        whole_day = planned_timetable(self, replace(self.feed, periods="today"))
-        return check_timetable(self.city, whole_day, self.check_settings)
+        return check_timetable(self.city, self.whole_day, self.check_settings)
+
+    @cached_property
+    def whole_day(self) -> Timetable:
+        return planned_timetable(self, replace(self.feed, periods="today") if self.city.timetable else self.feed)
 
     @cached_property
     def riders_gain_percent(self) -> tuple[float, float] | None:
@@ -58,10 +64,13 @@ class MappedPlan(DrawnPlan):
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
 
     def _line_layer(self, scored: Evaluation, lines: list[DrawnLine]) -> gpd.GeoDataFrame:
-        rows = []
+        rows, hours = [], self.city.about.hours
+        work = work_by_line(scored, lines, hours)
         for drawn, figures, boardings in zip(lines, scored.to_dict()["lines"], scored.boardings, strict=True):
             # Both ways point the same way, so that a lane's offset falls on the same side.
             shapes = [run.path.points[:: -1 if run.pattern.direction == INBOUND else 1] for run in drawn.runs]
+            own, boarded = work.get(drawn.line.name), float(sum(calls.sum() for calls in boardings))
+            cost = own.cost(scored.model) if own else np.nan
             rows.append(
                 {
                     "line": drawn.line.name,
@@ -79,13 +88,23 @@ class MappedPlan(DrawnPlan):
                     / 1000,
                     "one_way_min": drawn.line.one_way_minutes,
                     "peak_load_per_hour": figures["peak_load"],
-                    "boardings_per_hour": float(sum(calls.sum() for calls in boardings)),
+                    "boardings_per_hour": boarded,
+                    "vehicle_hours": own.vehicle_hours if own else np.nan,
+                    "cost": cost,
+                    "cost_per_boarding": cost / boarded / hours if boarded > 1e-6 else np.nan,
+                    "bus_type": drawn.line.bus_type,
+                    **self._through_the_day(figures),
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
                     "geometry": shapely.MultiLineString([shapely.LineString(points) for points in shapes]),
                 }
             )
         return self._layer(rows)
+
+    def _through_the_day(self, figures: dict[str, Any]) -> dict[str, Any]:
+        headways = zip(self.city.periods, figures.get("headways", ()), strict=True)
+        fields = {period_field(period.window): headway or np.nan for period, headway in headways}
+        return fields | {name: figures[name] for name in ("first_trip", "last_trip") if name in figures}
 
     @cached_property
     def lines(self) -> gpd.GeoDataFrame:
@@ -141,15 +160,21 @@ class MappedPlan(DrawnPlan):
                     pairwise(run.pattern.nodes), pairwise(run.node_metres), loads.tolist(), strict=True
                 ):
                     if hop not in links:
-                        links[hop] = [ids[hop[0]], ids[hop[1]], 0.0, 0.0, shapely.LineString(run.path.between(*span))]
+                        links[hop] = [
+                            ids[hop[0]],
+                            ids[hop[1]],
+                            0.0,
+                            0.0,
+                            0.0,
+                            shapely.LineString(run.path.between(*span)),
+                        ]
                     links[hop][2] += load
-                    links[hop][3] += (drawn.line.buses_per_hour or 0) * run.pattern.share
+                    links[hop][3] += (buses := (drawn.line.buses_per_hour or 0) * run.pattern.share)
+                    links[hop][4] += buses * self.scored.model.bus_type(drawn.line.bus_type).capacity
         layer = self._layer(
-            list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "geometry"]
+            list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "room", "geometry"]
         )
-        return layer.assign(
-            full_percent=100 * layer.passengers_per_hour / layer.buses_per_hour / self.scored.model.bus_capacity
-        )
+        return layer.assign(full_percent=100 * layer.passengers_per_hour / layer.room).drop(columns="room")
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:
@@ -180,10 +205,16 @@ class MappedPlan(DrawnPlan):
     def impact_figures(self) -> dict[str, Any]:
         """What `solve --json` adds to the measures."""
         plan: dict[str, Any] = impacts.service_figures(self.city, self.drawn)
+        hours = self.city.about.hours
+        plan["cost"] = total_cost(self.scored, self.drawn, hours)
+        today = None
         if self.today:
+            today = impacts.service_figures(self.city, self.drawn_today) | {
+                "cost": total_cost(self.today, self.drawn_today, hours)
+            }
             plan |= impacts.trip_shares(self.trips_per_hour, self.costs_today - self.trip_costs[0])
             lost, statuses = self.stops_lost, Counter(self.line_table.status)
             plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
             plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())}
             plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}
-        return {"plan": plan, "today": impacts.service_figures(self.city, self.drawn_today) if self.today else None}
+        return {"plan": plan, "today": today}

@@ -9,29 +9,29 @@ from math import inf
 
 import numpy as np
 
-from gtfs_utndp.arrays import Flags, Floats
+from gtfs_utndp.arrays import Flags
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.problem.network import ALIGHT, BOARD, INBOUND
+from gtfs_utndp.timetabling.operation import Operation
 
 from ..city.city import City
-from ..city.street_router import DrawnPattern
-from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, Timing, Trips
+from ..city.timetable import Departures, Timetable
 from ..common.clock import Window
-from ..common.text import readable
+from ..timetables.day import kept_departures
+from ..timetables.headways import Period
 from .drawn import DrawnPlan
-from .feed_settings import FeedSettings, Period, service_periods
-from .headways import call_seconds, phases, series_of, trips_of
-from .shapes import fit_shape
-from .styling import DrawnLine
+from .feed_settings import FeedSettings, service_periods
+from .new_trips import NewTrips
 
 
 def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     city, today = plan.city, plan.city.timetable
+    if plan.scored._operation:
+        check_periods(city, settings)
+        return _whole_day(plan, plan.scored._operation)
     changed = [drawn for drawn in plan.drawn if not (today and drawn.line.timetabled)]
     if today is None:
-        if settings.periods == "today":
-            require_timetable(city)
-        return _Trips(plan, service_periods(settings, city.about.window), settings.timetable).of(changed)
+        check_periods(city, settings)
+        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(changed)
     staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled}
     replaced = today.runs_on(own.route_id for name, own in city.today_by_name.items() if name not in staying)
     if settings.periods == "today":
@@ -43,7 +43,7 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     else:
         periods = service_periods(settings, city.about.window)
         kept = _within(today.departures[~replaced], [window for window, _ in periods])
-    new = _Trips(plan, periods, settings.timetable).of(changed)
+    new = NewTrips(plan, periods, settings.timetable).of(changed)
     new, _ = new.apart_from(today, "plan:", ("trip_id", "block_id", "shape_id"))
     both = today.only(kept) + new
     # Today's rules for changing at a stop hold for new trips too.
@@ -51,12 +51,32 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     return both.only(both.departures)
 
 
-def require_timetable(city: City) -> None:
-    if city.timetable is None:
+def check_periods(city: City, settings: FeedSettings) -> None:
+    if city.periods and settings.listed_periods:
+        raise InputError(f"{city.about.name} is a whole day, with periods of its own, so it takes no --periods.")
+    if city.timetable is None and settings.periods == "today":
         raise InputError(
             f"--periods today needs today's timetable, and {city.about.name} has none. "
             "Build the city again, with a feed."
         )
+
+
+def _whole_day(plan: DrawnPlan, operation: Operation) -> Timetable:
+    """Every trip is listed, and every bus trip is in one of the plan's blocks."""
+    today, new = plan.city.timetable, NewTrips(plan, (), True)
+    assert today is not None
+    names, sources = np.array([f"plan:bus{block + 1}" for block in operation.blocks], object), operation.runs.source
+    for place, drawn in enumerate(plan.drawn):
+        rows = np.flatnonzero((operation.line_of_run == place) & (sources < 0))
+        new.add_runs(drawn, str(place + 1), operation.runs[rows], names[rows])
+    is_kept = kept_departures(plan.city, operation.line_runs)
+    blocks = today.trips.block_id[today.departures.trip] * (today.departures.headway == 0)
+    blocks[sources[sources >= 0]] = names[sources >= 0]
+    kept = today.only(today.departures[is_kept]).listed()
+    kept = replace(kept, trips=kept.trips.with_(block_id=blocks[is_kept]))
+    added = new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
+    both = replace(kept + added, transfers=today.transfers)
+    return both.only(both.departures)
 
 
 def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:
@@ -77,94 +97,3 @@ def _within(departures: Departures, windows: Sequence[Window]) -> Departures:
     for start, end in windows:
         ends[(ends == start) & (start > 0) | (due >= start) & (due < end)] = end
     return departures.with_(until=np.minimum(departures.until, ends - departures.approach))[ends > 0]
-
-
-class _Trips:
-    """Makes the trips of the lines that run at even headways."""
-
-    def __init__(self, plan: DrawnPlan, periods: Sequence[Period], with_blocks: bool) -> None:
-        self.plan, self.periods, self.with_blocks = plan, periods, with_blocks
-        self.trips: list[tuple[object, ...]] = []
-        self.departures: list[tuple[int, ...]] = []
-        self.timings: list[Timing] = []
-        self.shapes: dict[str, Floats] = {}
-
-    def of(self, lines: Sequence[DrawnLine]) -> Timetable:
-        for number, drawn in enumerate(self.plan.drawn, start=1):
-            if drawn in lines:
-                self._add_line(drawn, str(number))
-        stops, today = self.plan.city.stops, self.plan.city.timetable
-        codes = dict(zip(today.stops.stop_id, today.stops.code, strict=True)) if today else {}
-        routes = [
-            (
-                one.route_id,
-                one.short_name or ("" if one.long_name else one.line.name),
-                one.long_name,
-                one.colour,
-                one.route_type,
-                one.line.mode,
-            )
-            for one in lines
-        ]
-        whole = Timetable(
-            routes=Routes.of(routes),
-            stops=FeedStops.of(stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])),
-            trips=Trips.of(self.trips),
-            timings=self.timings,
-            departures=Departures.of(self.departures),
-            shapes=self.shapes,
-        )
-        return whole.only(whole.departures)
-
-    def _add_line(self, drawn: DrawnLine, key: str) -> None:
-        line, model, first = drawn.line, self.plan.scored.model, len(self.timings)
-        shape_ids = [f"{key}-{index + 1}" for index in range(len(drawn.runs))]
-        self.timings += [self._timing(drawn, *pair) for pair in zip(drawn.runs, shape_ids, strict=True)]
-
-        def add_trip(trip_id: str, pattern: int, block_id: str) -> int:
-            run = drawn.runs[pattern]
-            headsign = readable(run.headsign or self.plan.stop_names[run.stop_ids[-1]])
-            direction = str(int(run.pattern.direction == INBOUND))
-            self.trips.append(
-                (trip_id, drawn.route_id, direction, headsign, block_id, shape_ids[pattern], first + pattern)
-            )
-            return len(self.trips) - 1
-
-        if self.with_blocks:
-            for number, trip in enumerate(trips_of(line, model, self.periods), start=1):
-                row = add_trip(f"{key}-trip{number}", trip.pattern, "" if line.fixed else f"{key}-bus{trip.block + 1}")
-                self.departures.append((row, trip.start, 0, 0, 0, 0))
-            return
-        for pattern, phase in enumerate(phases(line, model, linked=False)):
-            row = add_trip(shape_ids[pattern], pattern, "")
-            for part in series_of(line, pattern, self.periods, phase):
-                self.departures += [
-                    (row, start, part.headway, part.end, 0, 0) for start in range(part.start, part.end, part.headway)
-                ]
-
-    def _timing(self, drawn: DrawnLine, run: DrawnPattern, shape_id: str) -> Timing:
-        city, points = self.plan.city, self.plan.city.stop_points(run.stop_ids)
-        shape, metres = fit_shape(run.path, run.metres, points)
-        self.shapes[shape_id], seconds = (
-            city.plane.degrees(shape.points),
-            np.array(call_seconds(run.minutes, points), float),
-        )
-        pickup, drop_off = ([int(not access & way) for access in run.access] for way in (BOARD, ALIGHT))
-        if city.timetable and drawn.line.from_feed:
-            # A stop that must be booked, or asked for, stays so.
-            for number in city.timetable.trips.timing[city.timetable.trips.route_id == drawn.route_id].tolist():
-                own = city.timetable.timings[number]
-                barred = [[int(kind == NOT_AT_ALL) for kind in kinds] for kinds in (own.pickup, own.drop_off)]
-                if list(own.stop_ids) == list(run.stop_ids) and barred == [pickup, drop_off]:
-                    pickup, drop_off = list(own.pickup), list(own.drop_off)
-                    break
-        return Timing(
-            stop_ids=run.stop_ids,
-            sequence=range(1, len(points) + 1),
-            arrivals=seconds,
-            departures=seconds,
-            pickup=pickup,
-            drop_off=drop_off,
-            exact=[call in (0, len(points) - 1) for call in range(len(points))],
-            shape_metres=metres.tolist(),
-        )

@@ -93,7 +93,7 @@ def style_lines(
         if line.name in today:
             old = today[line.name]
             names, colour = (old.route_id, old.short_name, old.long_name), colours[line.name]
-            kind, status = old.route_type, "kept" if line.from_feed else "changed"
+            kind, status = old.route_type, "kept" if line.on_todays_streets else "changed"
         else:
             route_id = line.name
             while route_id in taken:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from math import isclose
 from pathlib import Path
 
 from gtfs_utndp.errors import InputError
@@ -12,7 +13,7 @@ from gtfs_utndp.problem.network import Line, Network
 
 from ..common.text import read_text
 
-TODAY_MARK, BACK_MARK = "today:", " back:"
+TODAY_MARK, BACK_MARK, SKETCH_MARK = "today:", " back:", "drawn:"
 
 
 def read_route_sets(path: Path) -> dict[str, list[str]]:
@@ -44,6 +45,10 @@ def from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
 
 
 def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) -> Line:
+    if text.startswith(SKETCH_MARK):
+        raise InputError(
+            f"line {text.removeprefix(SKETCH_MARK)} was drawn on a map. Give network.gpkg, which has its streets."
+        )
     course, _, based_on = text.partition(f" {TODAY_MARK}")
     out, differs, back = course.partition(BACK_MARK)
     if based_on:
@@ -57,15 +62,26 @@ def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) 
 
 def route_text(instance: Instance, line: Line) -> str:
     """A line that keeps today's streets has no single route, so it is written by name."""
+    if line.is_sketched:
+        return SKETCH_MARK + line.name
     if line.from_feed:
         return TODAY_MARK + line.name
     back = "" if line.way_back is None else f"{BACK_MARK} {instance.label(line.way_back)}".rstrip()
     return instance.label(line.route) + back + f" {TODAY_MARK}{line.based_on}" * bool(line.based_on)
 
 
-def todays_line(instance: Instance, name: str, buses_per_hour: float | None) -> Line:
-    today = {line.name: line for line in instance.changeable_today}
+def todays_line(
+    instance: Instance, name: str, buses_per_hour: float | None, *, as_it_is: bool = False, may_be_fixed: bool = False
+) -> Line:
+    """At another frequency it is retimed, unless it is wanted `as_it_is`."""
+    today = {line.name: line for line in instance.lines_today if may_be_fixed or not line.fixed}
     if name not in today:
         raise InputError(f"{instance.name} has no line '{name}' today.")
     check_frequency(f"Line {name}", buses_per_hour)
-    return replace(today[name].with_own_buses(), buses_per_hour=buses_per_hour)
+    own = today[name]
+    if as_it_is or ((own.timetabled or own.fixed) and isclose(own.buses_per_hour or 0, buses_per_hour or 0)):
+        return own
+    # In a whole day, each period's patterns are evened by themselves.
+    return replace(
+        own if instance.day else instance.retimed(own), buses_per_hour=buses_per_hour, timetabled=False, services=()
+    )

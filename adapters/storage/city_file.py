@@ -26,13 +26,14 @@ from ..common.staging import staged
 from ..common.text import StrPath, existing
 from ..plan.styling import lanes
 from ..readers.benchmarks import BUILT_IN, load_built_in, load_folder
+from ..timetables.day import day_of
 from ..writers.geopackage.layers import desire_lines
 from ..writers.geopackage.write import write_layers
 from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # The fields of a `City` that are stored as they are, each as the table of its name.
 _TABLES: dict[str, type[Columns]] = {
     name: kind
@@ -146,6 +147,7 @@ def _read_city(path: Path, readable: Path) -> City:
         lines_today=today_from_rows(lines, patterns, tables["nodes"], timetabled=bool(packed.get("timetable"))),
         zone_trips=trips,
         log=log,
+        make_day=day_of,
         inputs=(str(path),),
         saved_at=str(path),
         **tables,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import json
 import zlib
 from collections.abc import Mapping
@@ -9,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..city.city import City
-from ..city.tables import Columns, ZonePoints
+from gtfs_utndp.arrays import Floats
+
+from ..city.city import City, CityPeriod
+from ..city.tables import Columns, Counts, ZonePoints
 from ..city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, Trips
 from ..city.walking import Footways
 
@@ -23,6 +26,9 @@ _TABLES: dict[str, type[Columns]] = {
 }
 
 
+_MATRICES = ("zone_trips", "place_trips", "market")
+
+
 def pack(city: City) -> dict[str, bytes]:
     parts = {
         "footways": {"corners": city.footways.corners.round(2), "segments": city.footways.segments},
@@ -30,6 +36,7 @@ def pack(city: City) -> dict[str, bytes]:
         "doors": _columns(city.doors),
         "place_trips": city.place_trips.round(6),
         "market": None if city.market is None else city.market.round(6),
+        "periods": [_packed_period(period) for period in city.periods],
         "zone_columns": dict(city.zone_columns),
         "timetable": city.timetable
         and {
@@ -41,6 +48,25 @@ def pack(city: City) -> dict[str, bytes]:
     return {
         name: zlib.compress(json.dumps(part, default=np.ndarray.tolist).encode(), 3) for name, part in parts.items()
     }
+
+
+def _packed_matrix(values: Floats) -> dict[str, Any]:
+    """Each period has several, which would be slow to read as decimals."""
+    return {"shape": values.shape, "float32": base64.b64encode(values.astype("<f4").tobytes()).decode()}
+
+
+def _matrix(stored: dict[str, Any]) -> Floats:
+    return np.frombuffer(base64.b64decode(stored["float32"]), "<f4").reshape(stored["shape"]).astype(float)
+
+
+def _packed_period(period: CityPeriod) -> dict[str, Any]:
+    matrices = {name: _packed_matrix(values) for name in _MATRICES if (values := getattr(period, name)) is not None}
+    return {"window": period.window, "counts": _columns(period.counts), **matrices}
+
+
+def _period(stored: dict[str, Any]) -> CityPeriod:
+    matrices = {name: _matrix(stored[name]) for name in _MATRICES if name in stored}
+    return CityPeriod(window=tuple(stored["window"]), counts=Counts.of(stored["counts"]), **matrices)
 
 
 def _columns(table: Columns) -> dict[str, Any]:
@@ -59,6 +85,7 @@ def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
         "doors": ZonePoints.of(parts["doors"]),
         "place_trips": np.array(parts["place_trips"], float) if parts["place_trips"] else np.zeros((0, 0, 0)),
         "market": parts["market"] and np.array(parts["market"], float),
+        "periods": tuple(map(_period, parts.get("periods", ()))),
         "zone_columns": {name: np.array(values, float) for name, values in parts["zone_columns"].items()},
         "timetable": parts["timetable"] and _timetable(parts["timetable"]),
     }

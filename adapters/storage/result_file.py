@@ -7,14 +7,15 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
+from functools import cache
 from hashlib import sha256
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.limits import trades_route_minutes
 from gtfs_utndp.problem.model import Model
@@ -27,11 +28,11 @@ from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime
 from ..city.city import City
 from ..common.text import StrPath, existing, read_text
 from ..readers.benchmarks import BUILT_IN
-from ..readers.route_sets import todays_line
+from ..readers.line_records import line_from, line_record
 from .city_file import load_city
 from .versions import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SEARCH, _RUN = ("algorithm", "seed", "workers"), ("seconds", "candidates", "interrupted")
 
 
@@ -71,7 +72,7 @@ def result_text(city: City, result: Result, source: str | None, settings: Mappin
             return None
         stored: dict[str, Any] = scored.to_dict() | {"is_today": scored.network == city.instance.today}
         for line, entry in zip(scored.network.lines, stored["lines"], strict=True):
-            entry["as_today"] = line.from_feed
+            entry |= line_record(city.instance, line)
         return stored
 
     content = {
@@ -140,20 +141,13 @@ class SavedResult:
     def _network(self, instance: Instance, stored: dict[str, Any]) -> Network:
         if stored["is_today"] and instance.today:
             return instance.today
+        today = {line.name for line in instance.lines_today}
         lines = [
-            todays_line(instance, line["name"], line["frequency"])
-            if line["as_today"]
-            else instance.line(
-                line["name"],
-                instance.numbers(line["nodes"]),
-                line["frequency"],
-                back=instance.numbers(line["back"]) if "back" in line else None,
-                based_on=line.get("based_on", ""),
-            )
-            for line in stored["lines"]
-            if not line["fixed"]
+            line_from(instance, one)
+            for one in stored["lines"]
+            if not (one["fixed"] and one["as_today"]) or one["name"] in today
         ]
-        return instance.with_fixed_lines(lines, "plan")
+        return Network(tuple(lines), "plan", node_ids=instance.node_ids)
 
     def start_for(self, instance: Instance) -> Network:
         """The chosen network, on a city that may have been edited: lines that no longer fit are left out."""
@@ -163,6 +157,7 @@ class SavedResult:
                 line
                 for line in plan["lines"]
                 if line["as_today"]
+                or "sketch" in line
                 or all(
                     f"{a}-{b}" in links
                     for way in (line["nodes"], line.get("back", line["nodes"][::-1]))
@@ -194,10 +189,13 @@ class SavedResult:
                 key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()
             }
             rules = Rules(**fields)
-            evaluator = Evaluator(instance, rules, model)
+            evaluator = evaluator_for(instance, rules, model)
+
+            evaluator.lock(self._network(instance, content["plan"]))
+            evaluate = cache(evaluator.evaluate_plan)
 
             def scored(stored: dict[str, Any]) -> Evaluation:
-                again = evaluator.evaluate_plan(self._network(instance, stored))
+                again = evaluate(self._network(instance, stored))
                 # Early results have no `rules_fingerprint`, so an edit shows only in what the plan now breaks.
                 if stored["feasible"] and any(rule.startswith(("turns", "terminals")) for rule in again.violations):
                     raise self._edited("banned turns or terminals", city)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,8 +52,15 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
     layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
+    model["bus_types"] = [":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]]
+    model = {name: value for name, value in model.items() if value or not name.startswith("cost")}
     periods = "today" if feed.periods == "today" else [f"{window}={factor:g}" for window, factor in feed.listed_periods]
-    return _as_flags(rules | model | asdict(feed) | {"layover": layover, "periods": periods}) | search_flags(result)
+    return _as_flags(
+        rules
+        | model
+        | asdict(feed)
+        | {"layover": layover, "periods": periods, "other_days": [str(Path(one).resolve()) for one in feed.other_days]}
+    ) | search_flags(result)
 
 
 def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:

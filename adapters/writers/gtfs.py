@@ -6,7 +6,6 @@ import csv
 import io
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 from functools import cache
 from itertools import chain
 from math import isnan
@@ -28,6 +27,7 @@ from ..common.staging import staged
 from ..common.text import StrPath, one_line, readable
 from ..plan.drawn import DrawnPlan
 from ..plan.feed_settings import FeedSettings, service_dates, service_days
+from ..plan.other_days import read_other_days
 from ..plan.planned_timetable import planned_timetable
 from ..plan.shapes import with_fitted_shapes
 from ..plan.styling import text_colour, usable_colour
@@ -51,7 +51,7 @@ def write_gtfs(
     Raises:
         InputError: The network does not fit the city, or the path holds a file that this program did not write.
     """
-    with staged([Path(path)], city.inputs) as (draft,):
+    with staged([Path(path)], [*city.inputs, *(settings.other_days if settings else ())]) as (draft,):
         draft_gtfs(DrawnPlan(city, network), draft, settings or FeedSettings())
 
 
@@ -59,10 +59,17 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
     timetable = planned_timetable(plan, settings)
     if not timetable.departures:
         raise InputError("No trip of this network leaves in the periods asked for.")
-    timetable = with_fitted_shapes(_listed(timetable) if settings.timetable else timetable, plan.city.plane)
+    services = {"plan": service_days(settings)}
+    service_of = dict[str, str]()
+    for name, (days, other) in read_other_days(plan.city, settings).items():
+        other = other.apart_from(timetable.listed() + timetable, f"{name}:", ("trip_id", "block_id", "shape_id"))[0]
+        other = other.listed() if settings.timetable else other
+        timetable, services[name] = timetable + other, days
+        service_of |= dict.fromkeys(other.trips.trip_id, name)
+    timetable = with_fitted_shapes(timetable.listed() if settings.timetable else timetable, plan.city.plane)
     colours = {drawn.route_id: drawn.colour for drawn in plan.drawn}
     tables: dict[str, Iterable[Row]] = {
-        **_about_feed(plan, settings),
+        **_about_feed(plan, settings, services),
         "routes": _routes(timetable.routes, colours),
         "stops": (
             {
@@ -74,7 +81,7 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
             }
             for stop in timetable.stops.frame().itertuples()
         ),
-        "trips": _trips(timetable.trips),
+        "trips": _trips(timetable.trips, service_of),
         "stop_times": _stop_times(timetable),
         "frequencies": _frequencies(timetable),
         "shapes": _shapes(timetable, plan.city.plane),
@@ -94,15 +101,22 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
                     )
 
 
-def _about_feed(plan: DrawnPlan, settings: FeedSettings) -> dict[str, list[Row]]:
+def _about_feed(plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, list[bool]]) -> dict[str, list[Row]]:
     about, rows = plan.city.about, dict[str, list[Row]]()
     name = settings.agency_name or f"{readable(about.name)} (proposed network)"
     url = settings.agency_url or about.agency.get("agency_url", "")
     url = url if url.startswith(("http://", "https://")) else PLACEHOLDER_URL
     start, end = (f"{day:%Y%m%d}" for day in service_dates(settings))
-    days = {day: int(runs) for day, runs in zip(WEEKDAYS, service_days(settings), strict=True)}
     rows["agency"] = [{"agency_id": "plan", "agency_name": name, "agency_url": url, "agency_timezone": about.timezone}]
-    rows["calendar"] = [{"service_id": "plan", **days, "start_date": start, "end_date": end}]
+    rows["calendar"] = [
+        {
+            "service_id": service,
+            **dict(zip(WEEKDAYS, map(int, days), strict=True)),
+            "start_date": start,
+            "end_date": end,
+        }
+        for service, days in services.items()
+    ]
     rows["feed_info"] = [
         {
             "feed_publisher_name": name,
@@ -115,19 +129,6 @@ def _about_feed(plan: DrawnPlan, settings: FeedSettings) -> dict[str, list[Row]]
         }
     ]
     return rows
-
-
-def _listed(timetable: Timetable) -> Timetable:
-    """Each departure of frequencies.txt becomes a trip of its own, whose id ends in its time."""
-    departures = timetable.departures
-    trips, repeats = timetable.trips[departures.trip], departures.headway > 0
-    ids = [
-        f"{trip_id}@{format_seconds(seconds)}" if repeat else trip_id
-        for trip_id, seconds, repeat in zip(trips.trip_id, departures.seconds.tolist(), repeats, strict=True)
-    ]
-    trips = trips.with_(trip_id=ids, block_id=np.where(repeats, "", trips.block_id))
-    listed = replace(timetable, trips=trips)
-    return listed.only(departures.with_(trip=np.arange(len(trips)), headway=0))
 
 
 def _routes(routes: Routes, colours: Mapping[str, str]) -> Iterator[Row]:
@@ -144,12 +145,12 @@ def _routes(routes: Routes, colours: Mapping[str, str]) -> Iterator[Row]:
         }
 
 
-def _trips(trips: Trips) -> Iterator[Row]:
+def _trips(trips: Trips, service_of: Mapping[str, str]) -> Iterator[Row]:
     blocks = {"block_id"} if any(trips.block_id) else set()
     for trip in trips.frame().to_dict("records"):
         row = {
             "route_id": trip["route_id"],
-            "service_id": "plan",
+            "service_id": service_of.get(trip["trip_id"], "plan"),
             "trip_id": trip["trip_id"],
             "trip_headsign": trip["headsign"],
         }
@@ -206,5 +207,6 @@ def _shapes(timetable: Timetable, plane: Plane) -> Iterator[Row]:
 
 
 def _transfers(transfers: TransferRules) -> Iterator[Row]:
-    for row in transfers.frame().to_dict("records"):
+    rules = transfers.frame()
+    for row in rules.drop_duplicates([name for name in rules if name.endswith("_id")]).to_dict("records"):
         yield row | {"min_transfer_time": "" if isnan(row["min_transfer_time"]) else round(row["min_transfer_time"])}

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._jit.bundle import Bundle
-from .._jit.decorators import helper, inline
+from .._jit.decorators import helper, inline, kernel
 from ..arrays import Flags, Floats, Ints
+from ..problem.model import Model
 from ..problem.network import BOTH, Line
 
 # Places in `PatternTable.totals`. The first four are minutes an hour, the rest trips an hour.
@@ -18,6 +19,8 @@ RIDING, WAITING, WALKING, TRANSFER_PENALTIES, DIRECT, ONE_TRANSFER, MORE_TRANSFE
 
 # A load this little over capacity is rounding, or the max-load rule's own tolerance.
 CAPACITY_SLACK = 1 + 1e-5
+# A bus starts to feel crowded at this share of its capacity.
+COMFORTABLE_SHARE = 0.6
 
 
 class PatternTable(Bundle):
@@ -34,6 +37,8 @@ class PatternTable(Bundle):
     group: Ints
     """The two directions of one line have the same group, which is the first of their rows."""
     is_bus: Flags
+    bus_size: Floats
+    """Its buses' capacity, over that of today's."""
     next_row: Ints
     """The row as which a bus runs on, or -1."""
     dwell: Floats
@@ -51,7 +56,12 @@ class PatternTable(Bundle):
 
 
 def make_table(
-    lines: Sequence[Line], *, shares_buses: bool = False, spare_rows: int = 0, spare_calls: int = 2
+    lines: Sequence[Line],
+    model: Model | None = None,
+    *,
+    shares_buses: bool = False,
+    spare_rows: int = 0,
+    spare_calls: int = 2,
 ) -> PatternTable:
     """Lay out the lines' patterns in order, then empty pairs of rows for designed lines.
 
@@ -68,6 +78,7 @@ def make_table(
         frequency=np.zeros(rows),
         group=np.arange(rows, dtype=np.uint32),
         is_bus=np.ones(rows, np.bool_),
+        bus_size=np.ones(rows),
         next_row=np.full(rows, -1, np.int32),
         dwell=np.zeros(rows),
         timetabled=np.zeros(rows, np.bool_),
@@ -89,6 +100,7 @@ def make_table(
             table.size[row] = calls
             table.frequency[row] = pattern.share * (line.buses_per_hour or 0.0)
             table.is_bus[row] = line.mode == "bus"
+            table.bus_size[row] = model.bus_size(line.bus_type) if model else 1.0
             table.timetabled[row] = line.timetabled or shares_buses
             if pattern.runs_on:
                 table.next_row[row], table.dwell[row] = row_of.get(pattern.runs_on[:2], -1), pattern.runs_on[2]
@@ -149,12 +161,24 @@ def overload_minutes(table: PatternTable, bus_capacity: float) -> float:
     excess = 0.0
     for row in range(len(table.size)):
         if table.is_bus[row]:
-            room = bus_capacity * table.frequency[row]
+            room = bus_capacity * table.bus_size[row] * table.frequency[row]
             for call in range(table.size[row] - 1):
                 if table.load[row, call] > room * CAPACITY_SLACK:
                     minutes = table.clock[row, call + 1] - table.clock[row, call]
                     excess += (table.load[row, call] - room) * minutes
     return excess
+
+
+@kernel
+def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
+    """Passenger-minutes an hour, each counted from 0 on a comfortable bus to 1 on a full one."""
+    crowded = 0.0
+    for row in range(len(table.size)):
+        room = bus_capacity * table.bus_size[row] * table.frequency[row]
+        for call in range(table.size[row] - 1 if table.is_bus[row] and room > 0 else 0):
+            load, minutes = table.load[row, call], table.clock[row, call + 1] - table.clock[row, call]
+            crowded += load * minutes * max(load / room - COMFORTABLE_SHARE, 0.0)
+    return crowded / (1 - COMFORTABLE_SHARE)
 
 
 @helper
@@ -163,6 +187,6 @@ def missing_buses(table: PatternTable, bus_capacity: float) -> float:
     place_minutes = 0.0
     for row in range(len(table.size)):
         if table.is_bus[row] and table.size[row]:
-            lacking = max(0.0, peak_load(table, row) - bus_capacity * table.frequency[row])
+            lacking = max(0.0, peak_load(table, row) - bus_capacity * table.bus_size[row] * table.frequency[row])
             place_minutes += lacking * table.clock[row, table.size[row] - 1]
     return place_minutes / (60 * bus_capacity)

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..assignment import interface
 from ..assignment.door_to_door import labels as door_to_door
 from ..assignment.door_to_door.labels import Today
-from ..assignment.pattern_table import PatternTable, make_table
+from ..assignment.pattern_table import PatternTable, crowded_minutes, make_table
 from ..errors import InputError
 from ..problem.instance import Instance
 from ..problem.limits import UPHEAVAL_SHARE, Limits, fill_limits
@@ -30,6 +30,10 @@ class Evaluator:
     """The one way from a `Network` to the kernels. It times each network by its own instance, and checks it."""
 
     def __init__(self, instance: Instance, rules: Rules | None = None, model: Model | str | None = None) -> None:
+        self._take(instance, rules, model)
+        self._score_today()
+
+    def _take(self, instance: Instance, rules: Rules | None, model: Model | str | None) -> None:
         for value, kinds in ((instance, (Instance,)), (rules, (Rules, NoneType)), (model, (Model, str, NoneType))):
             if not isinstance(value, kinds):
                 raise InputError(f"A value of type {kinds[0].__name__} is needed, not {type(value).__name__}.")
@@ -38,6 +42,9 @@ class Evaluator:
         self.today: Evaluation | None = None
         self.baseline: Baseline | None = None
         self.costs_today: Today | None = None
+
+    def _score_today(self) -> None:
+        instance = self.instance
         if instance.today is None:
             self.limits = replace(self.limits, max_unserved_trips=inf if instance.is_city else 0.0)
             return
@@ -59,6 +66,23 @@ class Evaluator:
         )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
+    def lock(self, network: Network) -> None:
+        """From now on, a network's locked lines must keep their streets."""
+        lines, limits = [line for line in network.changeable if line.locked], self.limits
+        if not lines:
+            return
+        own = {
+            line.name: line.streets
+            for line in self.instance.bind(replace(network, lines=tuple(lines))).lines
+            if not line.on_todays_streets
+        }
+        most_lines = limits.lines[1] + len(own) * (self.rules.lines is None)
+        self.limits = replace(
+            limits, keep=limits.keep | {line.name for line in lines}, locked=own, lines=(limits.lines[0], most_lines)
+        )
+        if self.today:
+            self.today = replace(self.today, violations=broken_rules(self.today, self.limits))
+
     def evaluate(self, network: Network, limits: Limits | None = None) -> Evaluation:
         scored = self._measure(self.instance.bind(network))
         return replace(scored, violations=broken_rules(scored, limits or self.limits))
@@ -71,7 +95,7 @@ class Evaluator:
         return replace(scored, violations=broken_rules(scored, self.limits))
 
     def _costs_today(self, today: Evaluation) -> Today:
-        places, costs = self.instance.places, trip_costs(today)[0]
+        places, costs = self.instance.places, score_trips(self.instance, today.network, self.model)[1]
         if places is None or places.market is None:
             return Today(costs)
         drawn = appeal(bus_costs_of(today), SENSITIVITIES[1], self.model.unserved_minutes)
@@ -89,10 +113,12 @@ class Evaluator:
         instance, model = self.instance, self.model
         if any(line.buses_per_hour is None for line in network.lines):
             network = self._at_max_load(network)
-        table = make_table(network.lines, shares_buses=network.interlined)
+        table = make_table(network.lines, model, shares_buses=network.interlined)
         today = self.costs_today
         work = interface.prepare(instance, model, table, today and Today(today.costs))
         cost, overload = interface.assign(work, table, True, model.bus_capacity)
+        crowding = crowding_cost(table, model)
+        cost += crowding
         riding, waiting, walking, penalties, *trips = map(float, table.totals)
         all_trips = float(demand_under(instance, model).sum()) or 1.0
         d0, d1, d2, dun, on_foot, losing = (100 * count / all_trips for count in trips)
@@ -101,11 +127,11 @@ class Evaluator:
             table.stale.fill(True)
             # The costs above are those of today's riders. For the most riders, loads follow those who would come.
             responds = model.objective == "riders"
-            score, crowding = interface.assign(
+            score, beyond = interface.assign(
                 interface.prepare(instance, model, table, today), table, responds, model.bus_capacity
             )
             expected = today.cost_times_riders / score
-            objective, overload = (score, crowding) if responds else (cost, overload)
+            objective, overload = (score + crowding_cost(table, model), beyond) if responds else (cost, overload)
         return Evaluation(
             riders=expected,
             _objective=objective,
@@ -123,6 +149,7 @@ class Evaluator:
             dun=dun,
             on_foot=on_foot,
             overload=overload,
+            crowding=crowding,
             violations=(),
             loads=_by_pattern(network, table, table.load, drop=1),
             boardings=_by_pattern(network, table, table.boardings, drop=0),
@@ -131,7 +158,7 @@ class Evaluator:
         )
 
     def _at_max_load(self, network: Network) -> Network:
-        lines, table = network.lines, make_table(network.lines)
+        lines, table = network.lines, make_table(network.lines, self.model)
         buses_per_hour = np.array([line.buses_per_hour or 0.0 for line in lines])
         apply_max_load_rule(
             interface.prepare(self.instance, self.model, table),
@@ -148,46 +175,6 @@ class Evaluator:
         return network.at(buses_per_hour.tolist())
 
 
-def evaluate(
-    instance: Instance,
-    network: Network | Evaluation | None = None,
-    rules: Rules | None = None,
-    *,
-    model: Model | str | None = None,
-) -> Evaluation:
-    """Score a network on an instance.
-
-    Args:
-        instance: The nodes, links and demand.
-        network: Timed by this instance's links, whichever instance it was made on. By default, today's.
-        rules: Broken rules are listed in the result, and raise nothing. The number of lines and the fleet are
-            checked only if they are given.
-        model: A model or its name. By default that of an `Evaluation`, else the instance's usual one.
-
-    Returns:
-        The network's measures.
-
-    Raises:
-        InputError: A line uses a node or link that the instance lacks, or there is no network to score.
-    """
-    if isinstance(network, Evaluation):
-        model, network = model or network.model, network.network
-    evaluator = Evaluator(instance, rules, model)
-    if (network := instance.today if network is None else instance.renumbered(network)) is None:
-        raise InputError(f"{instance.name} has no network today: name a route-set file or a GTFS feed to score.")
-    limits = replace(
-        evaluator.limits,
-        lines=evaluator.limits.lines if evaluator.rules.lines else (0, len(network.lines)),
-        fleet=evaluator.limits.fleet if evaluator.rules.fleet else None,
-    )
-    return evaluator.evaluate(network, limits)
-
-
-def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
-    """By origin and destination: a trip's cost, and 1 where it is unserved. Valid where there are trips."""
-    return score_trips(scored._instance, scored.network, scored.model)[1:]
-
-
 def bus_costs_of(scored: Evaluation) -> Floats:
     """Between places: the cost of going by bus, even where walking is better."""
     table = make_table(scored.network.lines, shares_buses=scored.network.interlined)
@@ -196,25 +183,21 @@ def bus_costs_of(scored: Evaluation) -> Floats:
     return door_to_door.bus_costs(work.arrays)
 
 
-def riders_gain_range(today: Evaluation, plan: Evaluation) -> tuple[float, float]:
-    """Per cent, at the least and the most of the usual sensitivities."""
-    places, costs, gains = today._instance.places, (bus_costs_of(today), bus_costs_of(plan)), []
-    assert places is not None and places.market is not None
-    for sensitivity in SENSITIVITIES:
-        before, after = (appeal(own, sensitivity, plan.model.unserved_minutes) for own in costs)
-        odds = base_odds(places.market, places.trips_per_hour, before)
-        gains.append(
-            100 * float(riders(places.market, odds * after).sum() / riders(places.market, odds * before).sum() - 1)
-        )
-    return min(gains), max(gains)
-
-
 def score_trips(instance: Instance, bound: Network, model: Model) -> tuple[float, Floats, Floats]:
-    """The passenger cost and `trip_costs` of a network that is bound and has its frequencies."""
-    table = make_table(bound.lines, shares_buses=bound.interlined)
+    """The passenger cost of a network that is bound and has its frequencies. Then, by origin and destination, a
+    trip's cost, and 1 where it is unserved.
+    """
+    table = make_table(bound.lines, model, shares_buses=bound.interlined)
     work = interface.prepare(instance, model, table)
-    cost, _ = interface.assign(work, table, model.name != "door-to-door", model.bus_capacity)
-    return cost, *interface.trip_costs(model, work)
+    cost, _ = interface.assign(
+        work, table, model.name != "door-to-door" or model.crowding_weight > 0, model.bus_capacity
+    )
+    return cost + crowding_cost(table, model), *interface.trip_costs(model, work)
+
+
+def crowding_cost(table: PatternTable, model: Model) -> float:
+    """Of a loaded table."""
+    return model.crowding_weight and model.crowding_weight * crowded_minutes(table, model.bus_capacity)
 
 
 def _by_pattern(network: Network, table: PatternTable, values: Floats, *, drop: int) -> list[list[Floats]]:

@@ -49,24 +49,26 @@ def apply_max_load_rule(
                 needed = least_buses_per_hour
                 for row in range(len(line_of_row)):
                     if line_of_row[row] == line:
-                        needed = max(needed, peak_load(table, row) / bus_capacity / share_of_row[row])
+                        needed = max(
+                            needed, peak_load(table, row) / (bus_capacity * table.bus_size[row]) / share_of_row[row]
+                        )
                 moved |= abs(needed - buses_per_hour[line]) > SETTLED_SHARE * buses_per_hour[line]
                 buses_per_hour[line] = needed
         if not moved or table.totals[UNSERVED] > max_unserved:
             return
 
 
-def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints) -> Ints:
+def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints, costs: Floats | float = 1.0) -> Ints:
     """Whole buses in proportion to the weights, each line within its bounds.
 
-    The total passes `fleet` only if `least` does, and falls short only if `most` does.
+    Their cost passes `fleet` only if that of `least` does, and falls a bus short only if that of `most` does.
     """
     weights = np.maximum(weights, 1e-9 * weights.max(initial=0) + 1e-12)
-    most = np.maximum(least, np.minimum(most, fleet))
-    low, high = 0.0, fleet / weights.min(initial=1) + 1
+    most = np.maximum(least, np.minimum(most, cheapest := int(fleet / np.min(costs))))
+    low, high = 0.0, cheapest / weights.min(initial=1) + 1
     for _ in range(80):
         scale = np.sqrt(low * high) if low else high / 1e6
-        if np.clip(np.rint(scale * weights), least, most).sum() <= fleet:
+        if (np.clip(np.rint(scale * weights), least, most) * costs).sum() <= fleet:
             low = scale
         else:
             high = scale
@@ -74,6 +76,6 @@ def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints) -> Ints:
             break
     buses: Ints = np.clip(np.rint(low * weights), least, most).astype(np.int64)
     # Lines of equal weight all round up at once, which leaves a few buses over.
-    while buses.sum() < fleet and (buses < most).any():
-        buses[np.argmax(np.where(buses < most, weights / (buses + 0.5), -1))] += 1
+    while (room := (buses < most) & ((buses * costs).sum() + costs <= fleet)).any():
+        buses[np.argmax(np.where(room, weights / (buses + 0.5), -1))] += 1
     return buses

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from math import inf
 from typing import Any
 
 from ..arrays import Floats
+from ..problem.day import clock_text, window_text
+from ..problem.fleet import fleet_cost
 from ..problem.instance import Instance
-from ..problem.model import Model
+from ..problem.model import Model, demand_under
 from ..problem.network import Line, Network, whole_buses
+from ..timetabling.operation import Operation, fleet_type
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -45,6 +47,8 @@ class Evaluation:
     """Trips made wholly on foot."""
     overload: float
     """Passenger-minutes ridden beyond the buses' capacity."""
+    crowding: float = 0.0
+    """What crowded buses add to the cost."""
     violations: tuple[str, ...]
     """The broken rules. Each message starts with the rule's name and a colon."""
     riders: float | None
@@ -59,6 +63,9 @@ class Evaluation:
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
     _conceded: Mapping[str, float] = field(default_factory=dict)
     """The points by which a search had to miss each default protection."""
+    _periods: tuple[Evaluation, ...] = ()
+    _operation: Operation | None = None
+    """For a whole day, as are the periods."""
 
     @property
     def feasible(self) -> bool:
@@ -67,12 +74,25 @@ class Evaluation:
 
     @property
     def fleet(self) -> int:
-        """Buses on the lines that a plan may change."""
+        """Buses on the lines that a plan may change. In a whole day, on all lines. Each type counts for its cost."""
+        if self._operation:
+            return fleet_cost(self._operation.buses, self.model)
         return self._instance.fleet(self.network, self.model)
 
     @property
+    def buses_by_type(self) -> dict[str, int]:
+        """Real buses, by the names of the model's types. Today's count as the type that is most like them."""
+        counts = dict.fromkeys((kind.name for kind in self.model.types_to_choose), 0)
+        found = self._operation.buses if self._operation else self._instance.buses_by_type(self.network, self.model)
+        for name, buses in found.items():
+            counts[fleet_type(self.model, name)] += buses
+        return counts
+
+    @property
     def vehicle_hours(self) -> float:
-        """Of all bus lines, fixed ones too."""
+        """An hour, of all bus lines, fixed ones too."""
+        if self._operation:
+            return float(self._operation.hours_of_run.sum() / self._operation.day.hours.sum())
         return sum(line.vehicle_hours(self.model) for line in self.network.lines if line.mode == "bus")
 
     @property
@@ -87,18 +107,20 @@ class Evaluation:
             Plain values by name. `lines` holds one such dict for each line.
         """
         lines = self.network.lines
-        headways = [60 / (line.buses_per_hour or inf) for line in self.network.changeable] or [0.0]
+        headways = [line.headway_minutes for line in self.network.changeable] or [0.0]
         measures = "passenger_cost mean_cost in_vehicle waiting walking transfer_penalty d0 d1 d2 dun on_foot"
-        operations = "overload fleet vehicle_hours route_minutes feasible riders"
+        operations = "overload crowding fleet vehicle_hours route_minutes feasible riders"
         return {
             **{name: getattr(self, name) for name in f"{measures} {operations}".split()},
             "fixed_vehicle_hours": sum(
                 line.vehicle_hours(self.model) for line in lines if line.fixed and line.mode == "bus"
             ),
+            "buses_by_type": self.buses_by_type if self.model.bus_types else None,
             "mean_headway": sum(headways) / len(headways),
             "max_headway": max(headways),
             "violations": list(self.violations),
             "protections": dict(self._protected),
+            "day": self._day(),
             "lines": [
                 {
                     "name": line.name,
@@ -108,12 +130,14 @@ class Evaluation:
                     "nodes": [self._instance.node_ids[node] for node in line.route],
                     **self._course(line),
                     "frequency": line.buses_per_hour,
-                    "headway": 60 / (line.buses_per_hour or inf),
-                    "buses": self._buses(line),
+                    "headway": line.headway_minutes,
+                    "buses": self._buses(place),
+                    **self._through_the_day(place),
+                    **({"bus_type": line.bus_type} if line.bus_type else {}),
                     "cycle_minutes": line.cycle_minutes(self.model),
                     "peak_load": max(float(hops.max(initial=0)) for hops in loads),
                 }
-                for line, loads in zip(lines, self.loads, strict=True)
+                for place, (line, loads) in enumerate(zip(lines, self.loads, strict=True))
             ],
         }
 
@@ -123,8 +147,44 @@ class Evaluation:
         course: dict[str, Any] = {} if back is None else {"back": [self._instance.node_ids[node] for node in back]}
         return course | ({"based_on": line.based_on} if line.based_on else {})
 
-    def _buses(self, line: Line) -> float:
-        """A line that keeps its timetable shares buses, so it has a fraction of them."""
+    def _day(self) -> dict[str, Any] | None:
+        if not (operation := self._operation):
+            return None
+        return {
+            "vehicle_hours": float(operation.hours_of_run.sum()),
+            "running_hours": operation.running_hours,
+            "deadhead_hours": operation.deadhead_hours,
+            "km": float(operation.runs.km.sum()),
+            "cost": operation.cost,
+            "on_road": max(operation.on_road_by_period),
+            "periods": [
+                {
+                    "window": window_text(period.window),
+                    "trips": float(demand_under(part._instance, self.model).sum()) * period.hours,
+                    "mean_cost": part.mean_cost,
+                    "vehicle_hours": float(operation.hours_of_run[operation.runs.period == number].sum()),
+                    "on_road": operation.on_road_by_period[number],
+                    "protections": dict(part._protected),
+                }
+                for number, (period, part) in enumerate(zip(operation.day.periods, self._periods, strict=True))
+            ],
+        }
+
+    def _through_the_day(self, place: int) -> dict[str, Any]:
+        if not self._operation:
+            return {}
+        services, starts = self.network.lines[place].services, self._operation.line_runs[place].start
+        return {
+            "headways": [service and service.headway_minutes for service in services],
+            "first_trip": clock_text(starts.min()),
+            "last_trip": clock_text(starts.max()),
+        }
+
+    def _buses(self, place: int) -> float:
+        """A line that keeps its timetable shares buses, as all do in a whole day, so it has a fraction of them."""
+        line = self.network.lines[place]
+        if self._operation:
+            return round(self._operation.work[place].buses, 2) if line.mode == "bus" else 0
         if line.fixed:
             return 0
         return (

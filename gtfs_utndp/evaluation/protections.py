@@ -25,7 +25,10 @@ class Baseline:
 
     def kept_percent(self, network: Network, *, drawn: bool = True) -> tuple[float, float, float]:
         """Of today's boardings, people near a stop, and people near frequent service."""
-        served, frequent = _service(self.catchments, network, drawn=drawn)
+        return self.kept_by(*_service(self.catchments, network, drawn=drawn))
+
+    def kept_by(self, served: Floats, frequent: Floats) -> tuple[float, float, float]:
+        """The same, from 1 at each stop where anything calls, and at each where buses can be boarded often."""
         riders = 100 * float(self.boardings @ (served @ self.catchments.stops_near > 0))
         near, often = (
             100 * _people(self.catchments, stops) / today if today else inf
@@ -48,9 +51,11 @@ def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
                 if stops := catchments.numbers(call.stop_id for call in calls if call.node_call == place):
                     modelled[stops] += trips / len(stops)
     shares = [values / values.sum() for values in (modelled, departures) if values.any()]
-    if catchments.counted_boardings is not None:
-        shares = [catchments.counted_boardings / catchments.counted_boardings.sum()]
     served, frequent = _service(catchments, today.network, drawn=True)
+    if catchments.counted_boardings is not None:
+        # A line's count may fall on a branch that does not run at this time of day.
+        counted = catchments.counted_boardings * (served @ catchments.stops_near > 0)
+        shares = [counted / counted.sum()] if counted.any() else shares
     people = _people(catchments, served), _people(catchments, frequent)
     return Baseline(catchments, np.mean(shares, axis=0) if shares else departures, people)
 

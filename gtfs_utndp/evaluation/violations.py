@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
-from math import isclose
+from math import inf, isclose
 
 from ..errors import some
+from ..problem.day import clock_text, window_text
 from ..problem.limits import Limits
 from ..problem.network import Line
 from .line_shape import SLACK, shape_faults
@@ -28,13 +29,16 @@ def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
 def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for line in scored.network.changeable:
         yield from headway_faults(line, limits)
-        if not line.from_feed:
+        if not (line.from_feed or line.name in limits.locked):
             yield from shape_faults(scored._instance, line, limits)
 
 
 def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
     if limits.fleet and scored.fleet > limits.fleet[1]:
         yield f"fleet: {scored.fleet} buses are more than {limits.fleet[1]}"
+    for kind in scored.model.bus_types:
+        if kind.owned is not None and (needed := scored.buses_by_type[kind.name]) > kind.owned:
+            yield f"bus-types: {needed} buses of the type {kind.name} are needed, and {kind.owned} are owned"
 
 
 def _unserved(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -69,10 +73,8 @@ def _whole_network(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
     instance, lines = scored._instance, scored.network.changeable
-    if instance.today is None:
-        return
-    today = {line.name: line.patterns for line in instance.today.changeable}
-    kept = {line.name for line in lines if today.get(line.name) == line.patterns}
+    today = {line.name: line.streets for line in instance.changeable_today} | dict(limits.locked)
+    kept = {line.name for line in lines if today.get(line.name) == line.streets}
     if lost := limits.keep - kept:
         yield f"keep: {some(sorted(lost))} must keep the same streets"
     changes = max(len(today), len(lines)) - len(kept)
@@ -81,21 +83,65 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
-    headway, (shortest, longest) = 60 / (line.buses_per_hour or SLACK), limits.headway_minutes
+    running = [(one.headway_minutes, not one.ways) for one in line.services if one]
+    for headway, as_today in dict.fromkeys(running or [(60 / (line.buses_per_hour or SLACK), line.timetabled)]):
+        if fault := headway_fault(headway, limits, as_today=as_today):
+            yield f"headway: line {line.name} runs every {headway:.1f} min, {fault}"
+
+
+def headway_fault(headway: float, limits: Limits, *, as_today: bool) -> str:
+    shortest, longest = limits.headway_minutes
     if not shortest * (1 - SLACK) <= headway <= longest * (1 + SLACK):
-        yield f"headway: line {line.name} runs every {headway:.1f} min, outside {shortest:.4g}–{longest:.4g}"
-    elif limits.listed_headways and not any(isclose(headway, listed) for listed in limits.listed_headways):
-        yield f"headway: line {line.name} runs every {headway:.1f} min, which is not on the list"
+        return f"outside {shortest:.4g}–{longest:.4g}"
+    listed = () if as_today and limits.clock_face else limits.listed_headways
+    return (
+        "which is not on the list" if listed and not any(isclose(headway, one, rel_tol=SLACK) for one in listed) else ""
+    )
+
+
+def twins(lines: Sequence[Line], limits: Limits) -> Iterator[tuple[int, int]]:
+    """The places of lines that are all but the same."""
+    routes = [(line.from_feed or line.name in limits.locked, line.route, set(line.route)) for line in lines]
+    for one, other in combinations(range(len(lines)), 2):
+        (is_given, route, nodes), (other_is_given, other_route, other_nodes) = routes[one], routes[other]
+        if not (is_given and other_is_given):
+            alike = len(nodes & other_nodes) > limits.max_overlap * len(nodes | other_nodes)
+            if alike or route in (other_route, other_route[::-1]):
+                yield one, other
 
 
 def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    routes = [(line, line.route, set(line.route)) for line in scored.network.changeable]
-    for (one, route, nodes), (other, other_route, other_nodes) in combinations(routes, 2):
-        if one.from_feed and other.from_feed:
-            continue
-        alike = len(nodes & other_nodes) > limits.max_overlap * len(nodes | other_nodes)
-        if alike or route in (other_route, other_route[::-1]):
-            yield f"distinct lines: {one.name} and {other.name} are all but the same"
+    lines = scored.network.changeable
+    for one, other in twins(lines, limits):
+        yield f"distinct lines: {lines[one].name} and {lines[other].name} are all but the same"
+
+
+def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    if not (operation := scored._operation):
+        return
+    budget = limits.budget
+    for rule, used, most, unit in (
+        ("hours", operation.vehicle_hours, budget.vehicle_hours, "vehicle-hours"),
+        ("hours", operation.running_hours, budget.running_hours, "running hours"),
+        ("budget", operation.cost if budget.money < inf else 0.0, budget.money, "in money"),
+        ("fleet", max(operation.on_road_by_period), budget.on_road, "buses on the road at once"),
+    ):
+        if used > most * (1 + 1e-9):
+            yield f"{rule}: the day takes {used:,.1f} {unit}, against {most:,.1f} allowed"
+    for period, part, own in zip(operation.day.periods, scored._periods, limits.periods, strict=True):
+        yield from (
+            f"{fault}, in {window_text(period.window)}"
+            for check in (_unserved, _capacity)
+            for fault in check(part, own)
+        )
+    for line, runs in zip(operation.lines, operation.line_runs, strict=True):
+        today = operation.day.runs_today.get(line.name)
+        for direction in sorted(set(today.direction.tolist())) if today else ():
+            assert today is not None
+            one_way = runs.start[runs.direction == direction]
+            last, due = (one_way if len(one_way) else runs.start).max(), today.start[today.direction == direction].max()
+            if last < due - budget.earlier_seconds:
+                yield f"last trips: line {line.name} last leaves at {clock_text(last)}, and today at {clock_text(due)}"
 
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
@@ -117,4 +163,4 @@ def describe_protection(scored: Evaluation, limits: Limits, name: str) -> str:
     return _PROTECTION_TEXTS[name].format(scored._protected[name], limits.protections[name])
 
 
-_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity, _protections)
+_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity, _day, _protections)

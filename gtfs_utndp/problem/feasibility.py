@@ -49,16 +49,20 @@ def _check_coverage(instance: Instance, limits: Limits) -> None:
 
 
 def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int) -> None:
+    def round_up(hours: float) -> float:
+        return hours if instance.clock_face else max(1, whole_buses(hours))
+
     longest_headway = limits.headway_minutes[1]
     needs = {
         line.name: min(
-            max(1, whole_buses(line.with_own_buses().cycle_minutes(model) / longest_headway)),
+            round_up(instance.retimed(line).cycle_minutes(model) / longest_headway),
             line.shared_hours(model) if line.timetabled else inf,
         )
         for line in instance.changeable_today
     }
     least = sum(needs.pop(name) for name in limits.keep) + sum(sorted(needs.values())[: must_stay - len(limits.keep)])
-    least = pooled_buses(least + max(0, limits.lines[0] - must_stay) * (not instance.keeps_timetables))
+    least += max(0, limits.lines[0] - must_stay) * (not instance.keeps_timetables)
+    least = pooled_buses(least * min(1.0, *(kind.cost for kind in model.types_to_choose)))
     if least > fleet:
         raise InfeasibleError(
             f"fleet: {max(must_stay, limits.lines[0])} lines, each with a bus at least every "
@@ -67,9 +71,10 @@ def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, m
     if instance.today is None and not instance.is_city:
         minutes = shortest_paths(instance.size, instance.link_minutes)
         riding = float((instance.trips_per_hour * np.nan_to_num(minutes, posinf=0)).sum())
-        least = ceil(riding / 60 / model.bus_capacity - 1e-3)
+        capacity = max(kind.capacity / kind.cost for kind in model.types_to_choose)
+        least = ceil(riding / 60 / capacity - 1e-3)
         if least > fleet:
             raise InfeasibleError(
                 f"fleet: passengers ride at least {riding:,.0f} minutes an hour, which takes {least} full buses "
-                f"of capacity {model.bus_capacity:g}, and there are {fleet}."
+                f"of capacity {capacity:g}, and there are {fleet}."
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Floats
 from ..errors import InputError, some
 from .catchments import Catchments
+from .day import Day
+from .fleet import Buses, fleet_cost, own_buses
 from .naming import name_lines
 from .network import (
     INBOUND,
@@ -94,6 +97,10 @@ class Instance:
     """For a line that ends with a link: the loop that brings its bus back."""
     places: Places | None = None
     catchments: Catchments | None = None
+    clock_face: bool = False
+    """Changed lines take round headways by default, and share buses at their terminals."""
+    day: Day | None = None
+    """For a whole day. The other fields are then those of its mean hour."""
 
     def __post_init__(self) -> None:
         size = len(self.node_ids)
@@ -256,9 +263,9 @@ class Instance:
         ]
         return self.with_fixed_lines(lines, title)
 
-    def with_fixed_lines(self, lines: list[Line], title: str) -> Network:
-        """A network of these lines, each with a name, and of those that no plan changes."""
-        fixed = (line for line in self.lines_today if line.fixed)
+    def with_fixed_lines(self, lines: list[Line], title: str, fixed: Sequence[Line] | None = None) -> Network:
+        """A network of these lines, each with a name, and of those that no plan changes: by default, today's."""
+        fixed = [line for line in self.lines_today if line.fixed] if fixed is None else fixed
         return Network((*name_lines(lines, self.today), *fixed), title, node_ids=self.node_ids)
 
     def renumbered(self, network: Network) -> Network:
@@ -296,14 +303,19 @@ class Instance:
 
         def settled(line: Line) -> Line:
             own = today.get(line.name)
+            if line.services and self.day and len(line.services) == len(self.day.periods):
+                return line
+            line = replace(line, services=())
             same = own and own.patterns == line.patterns and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
-            if own and own.timetabled and same:
-                return own
-            return (
-                line.with_own_buses() if line.timetabled and not network.interlined else replace(line, timetabled=False)
-            )
+            if own and own.timetabled and same and not line.bus_type:
+                return replace(own, locked=line.locked)
+            return self.retimed(line) if line.timetabled and not network.interlined else replace(line, timetabled=False)
 
         return replace(network, lines=tuple(map(settled, network.lines)))
+
+    def retimed(self, line: Line) -> Line:
+        """One of today's lines, on buses of its own. A round headway holds both ways, unless one way is rare."""
+        return (line.evened(0.5) if self.clock_face and line.on_todays_streets else line).with_own_buses()
 
     @property
     def has_market(self) -> bool:
@@ -318,13 +330,17 @@ class Instance:
         hours = sum(line.shared_hours(model) for line in self.changeable_today)
         return max(hours - pooled_buses(hours), 0.0)
 
-    def fleet(self, network: Network, model: Layover) -> int:
-        """Buses on the lines that a plan may change. Those in a timetable share theirs; the rest have whole ones."""
+    def buses_by_type(self, network: Network, model: Layover) -> Counter[str]:
+        """On the lines that a plan may change. Those in a timetable share theirs; the rest have whole ones."""
         if network.interlined:
-            return pooled_buses(sum(line.shared_hours(model) for line in network.changeable))
+            return Counter({"": pooled_buses(sum(line.shared_hours(model) for line in network.changeable))})
         shared = sum(line.shared_hours(model) for line in network.changeable if line.timetabled)
-        own = sum(whole_buses(line.vehicle_hours(model)) for line in network.changeable if not line.timetabled)
-        return own + max(whole_buses(shared - self.spare_hours(model)), 0)
+        changed = [line for line in network.changeable if not line.timetabled]
+        own = own_buses(changed, model, shares_terminals=self.clock_face)
+        return own + Counter({"": max(whole_buses(shared - self.spare_hours(model)), 0)})
+
+    def fleet(self, network: Network, model: Buses) -> int:
+        return fleet_cost(self.buses_by_type(network, model), model)
 
 
 def check_frequency(called: str, buses_per_hour: float | None) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, suggest
 from .instance import Instance
 from .model import Model
-from .network import Line
+from .network import Line, Pattern
 from .rules import Rules, Span, as_span
 
 # What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
@@ -23,10 +23,24 @@ MAX_APART_METRES = 600.0
 SHORT_LOOP_MINUTES = 30.0
 # The most over the least, in a range of which the user gave one end.
 NARROWEST_RANGE = 1.5
+CLOCK_FACE_MINUTES = (3.0, 4.0, 5.0, 6.0, 7.5, 10.0, 12.0, 15.0, 20.0, 30.0, 40.0, 60.0)
 LOSS_MINUTES = 10.0
 USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0}
 # What changing every one of today's lines would have to gain, as a share of today's passenger cost.
 UPHEAVAL_SHARE = 0.01
+
+
+@dataclass(frozen=True, kw_only=True)
+class Budget:
+    """What all the bus lines may take in a day. Vehicle-hours count for the cost of their type of bus."""
+
+    vehicle_hours: float = inf
+    running_hours: float = inf
+    money: float = inf
+    on_road: float = inf
+    """Buses under way at one moment."""
+    earlier_seconds: int = 0
+    """By which last trips may be earlier than today's."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +54,8 @@ class Limits:
     max_changes: int | None
     headway_minutes: tuple[float, float]
     listed_headways: tuple[float, ...]
+    clock_face: bool = False
+    """The list is the default one, which binds only the lines that a plan changes."""
     run_minutes: tuple[float, float]
     max_detour: float
     keeps_detours: bool = False
@@ -59,10 +75,20 @@ class Limits:
     """The protections that the user did not ask for."""
     change_minutes: float = 0.0
     """The passenger cost that a change to one line must save."""
+    locked: Mapping[str, tuple[Pattern, ...]] = field(default_factory=dict)
+    """The streets of the lines in `keep` that are not today's."""
+    budget: Budget = field(default_factory=Budget)
+    periods: tuple[Limits, ...] = ()
+    """In a whole day: each period's limits on overload and on unserved trips."""
 
     @property
     def spans_fleets(self) -> bool:
         return self.fleet is not None and self.fleet[0] < self.fleet[1]
+
+    @property
+    def changed_headways(self) -> tuple[float, float]:
+        """The shortest and the longest that a changed line may have."""
+        return (self.listed_headways[0], self.listed_headways[-1]) if self.listed_headways else self.headway_minutes
 
     def describe(self) -> str:
         """One line for a summary."""
@@ -73,7 +99,9 @@ class Limits:
         parts = [f"{span(*self.lines)} lines", f"{span(*self.nodes)} nodes a line"]
         if self.fleet:
             parts.append("–".join(str(size) for size in sorted(set(self.fleet))) + " buses")
-        listed = ", ".join(f"{headway:g}" for headway in self.listed_headways)
+        for most, unit in ((self.budget.vehicle_hours, "vehicle-hours"), (self.budget.money, "in money")):
+            parts += [f"{most:,.0f} {unit} a day"] if isfinite(most) else []
+        listed = ", ".join(f"{headway:.4g}" for headway in self.listed_headways if not self.clock_face or headway <= 60)
         parts.append(f"headways of {listed or span(*self.headway_minutes)} min")
         if isfinite(self.run_minutes[1]):
             parts.append(f"{span(*self.run_minutes)} min one way")
@@ -94,6 +122,9 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         if name not in known:
             hint = suggest(name, known) if known else f"{instance.name} has no lines today."
             raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
+    for name in ("hours", "budget", "earlier_last_trips_minutes"):
+        if getattr(rules, name) is not None and not instance.day:
+            raise InputError(f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day.")
     if rules.max_changes is not None and not today:
         raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
     lines, nodes = _default_sizes(instance, model, today)
@@ -103,6 +134,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         typical_run = (as_span("nodes", rules.nodes)[1] - 1) * float(np.median(list(instance.link_minutes.values())))
         shortest_run = _between(None, typical_run, shortest_run, inf)[0]
     headways, listed = _headways(rules, instance, today)
+    if clock_face := instance.clock_face and not (listed or rules.frees_headways) and model.name != "shortest":
+        listed = _round_headways(headways, today)
     allowed = instance.terminals if rules.terminals is None else frozenset(instance.numbers(rules.terminals))
     everywhere = frozenset(range(instance.size))
     protections, may_give_way = _protections(instance, rules, model)
@@ -116,6 +149,7 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         max_changes=rules.max_changes,
         headway_minutes=headways,
         listed_headways=listed,
+        clock_face=clock_face,
         run_minutes=_between(rules.min_run_minutes, rules.max_run_minutes, shortest_run, longest_run),
         max_detour=rules.max_detour or detour,
         keeps_detours=rules.max_detour is None,
@@ -192,17 +226,27 @@ def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float,
 def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tuple[float, float], tuple[float, ...]]:
     usual = [0.0, 60.0]
     if instance.is_city:
-        usual = [10.0 if today else 3.0, 60.0, *(60 / (line.buses_per_hour or 1.0) for line in today)]
+        usual = [10.0 if today else 3.0, 60.0, *(headway for line in today for headway in _headways_of(line))]
     low, high = _between(
         rules.min_headway_minutes,
         rules.max_headway_minutes,
-        min(rules.headways_minutes or usual),
-        max(rules.headways_minutes or usual),
+        min(rules.listed_headways or usual),
+        max(rules.listed_headways or usual),
     )
-    listed = tuple(sorted({float(headway) for headway in rules.headways_minutes if low <= headway <= high}))
-    if rules.headways_minutes and not listed:
+    listed = tuple(sorted({float(headway) for headway in rules.listed_headways if low <= headway <= high}))
+    if rules.listed_headways and not listed:
         raise InputError(f"None of the listed headways lies between {low:g} and {high:g} minutes.")
     return (listed[0], listed[-1]) if listed else (low, high), listed
+
+
+def _headways_of(line: Line) -> list[float]:
+    return [service.headway_minutes for service in line.services if service] or [60 / (line.buses_per_hour or 1.0)]
+
+
+def _round_headways(span: tuple[float, float], today: list[Line]) -> tuple[float, ...]:
+    """Empty if the user's range holds none, which leaves the range to rule."""
+    longer = {round(headway, 6) for line in today for headway in _headways_of(line) if headway > CLOCK_FACE_MINUTES[-1]}
+    return tuple(sorted(one for one in {*CLOCK_FACE_MINUTES, *longer} if span[0] - 1e-6 <= one <= span[1] + 1e-6))
 
 
 def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> Span | None:

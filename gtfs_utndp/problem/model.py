@@ -8,10 +8,12 @@ from typing import Any
 
 from ..arrays import Floats
 from ..errors import InputError, suggest
+from .fleet import BusType, checked_types
 from .instance import Instance
 
 MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
 OBJECTIVES = ("minutes", "riders")
+USUAL_CROWDING = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,15 +42,31 @@ class Model:
     """Layover after each trip, as a share of its running time. It adds to `layover_minutes`."""
     layover_minutes: float = 0.0
     """Layover after each trip."""
+    bus_types: tuple[BusType, ...] = ()
+    """Sizes of bus for the search to choose from, each (name, capacity, cost) or (name, capacity, cost, owned).
+    A cost is against one of today's buses, which holds `bus_capacity`, and a fleet is counted in those."""
+    crowding: float | None = None
+    """What a minute on a full bus costs beyond the minute itself. By default 0.5 with `bus_types`, and else 0."""
+    cost_per_hour: float = 0.0
+    """Money for a vehicle-hour."""
+    cost_per_km: float = 0.0
+    """Money for a kilometre in service."""
+    cost_per_bus: float = 0.0
+    """Money a day for each bus at the peak."""
 
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
             raise InputError(f"There is no model '{self.name}'. {suggest(self.name, MODEL_NAMES)}")
         if self.objective not in OBJECTIVES:
             raise InputError(f"There is no objective '{self.objective}'. {suggest(self.objective, OBJECTIVES)}")
+        object.__setattr__(self, "bus_types", checked_types(self.bus_types))
+        if self.name == "shortest" and (self.bus_types or self.crowding):
+            raise InputError("Bus types and crowding need a model with frequencies, which `shortest` is not.")
         for field in fields(self)[2:]:
             value = getattr(self, field.name)
-            may_be_zero = field.name.startswith(("layover", "transfer"))
+            if field.name == "bus_types" or (field.name == "crowding" and value is None):
+                continue
+            may_be_zero = field.name.startswith(("layover", "transfer", "crowding", "cost"))
             if not isfinite(value) or value < 0 or (value == 0 and not may_be_zero):
                 least = "0 or more" if may_be_zero else "above 0"
                 raise InputError(f"{field.name} must be {least}, not {value}.")
@@ -78,6 +96,26 @@ class Model:
 
     def layover_after(self, run_minutes: float) -> float:
         return self.layover_minutes + self.layover_share * run_minutes
+
+    @property
+    def crowding_weight(self) -> float:
+        return USUAL_CROWDING * bool(self.bus_types) if self.crowding is None else self.crowding
+
+    @property
+    def has_money(self) -> bool:
+        return bool(self.cost_per_hour or self.cost_per_km or self.cost_per_bus)
+
+    @property
+    def types_to_choose(self) -> list[BusType]:
+        """First the one that is most like today's buses, among whose number those are counted."""
+        return sorted(self.bus_types, key=lambda kind: abs(kind.capacity - self.bus_capacity)) or [self.bus_type("")]
+
+    def bus_type(self, name: str) -> BusType:
+        """A type that the model lacks is taken for today's."""
+        return next((kind for kind in self.bus_types if kind.name == name), BusType("", self.bus_capacity, 1.0))
+
+    def bus_size(self, name: str) -> float:
+        return self.bus_type(name).capacity / self.bus_capacity
 
 
 def choose_model(instance: Instance, model: Model | str | None) -> Model:

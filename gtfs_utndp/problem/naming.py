@@ -26,5 +26,5 @@ def name_lines(lines: list[Line], today: Network | None) -> list[Line]:
     for share, index, name in sorted(likeness, reverse=True):
         if share >= LEAST_LIKENESS and index not in names and name not in names.values():
             names[index] = name
-    fresh = (name for number in count(1) if (name := f"{'N' if taken else ''}{number}") not in taken)
+    fresh = (name for number in count(1) if (name := f"{'N' if taken else ''}{number}") not in taken | kept)
     return [replace(line, name=line.name or names.get(index) or next(fresh)) for index, line in enumerate(lines)]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from math import ceil, floor
+from math import ceil, floor, inf
 from typing import NamedTuple, Protocol
 
 BOARD = 1
@@ -52,6 +52,36 @@ class ThroughRun(NamedTuple):
     dwell_minutes: float
 
 
+@dataclass(frozen=True, repr=False)
+class Course:
+    """The streets and stops of a pattern that was sketched on a map. The core only carries it."""
+
+    points_m: tuple[tuple[float, float], ...]
+    stop_ids: tuple[str, ...]
+    minutes: tuple[float, ...]
+    """By stop, as are `metres` and `access`."""
+    metres: tuple[float, ...]
+    access: tuple[int, ...]
+
+
+class Way(NamedTuple):
+    """One direction of a line in one period. Buses leave from `start` up to `end`, at `phase` plus whole headways."""
+
+    direction: int
+    start: int
+    end: int
+    phase: int | None = None
+    """In seconds after midnight, as are the others. None until the departure minutes are chosen."""
+
+
+class Service(NamedTuple):
+    """How a line runs in one period of a day."""
+
+    headway_minutes: float
+    ways: tuple[Way, ...] = ()
+    """With none, it runs today's own trips."""
+
+
 @dataclass(frozen=True)
 class Pattern:
     """One directed sequence of calls. It may call at a node twice."""
@@ -72,6 +102,11 @@ class Pattern:
     stops: tuple[StopCall, ...] = field(default=(), repr=False)
     """For a feed's pattern, where they are known. A designed one has those of the line that it is based on."""
     runs_on: ThroughRun | None = None
+    course: Course | None = None
+
+    @property
+    def is_loop(self) -> bool:
+        return self.direction == LOOP
 
     @property
     def run_minutes(self) -> float:
@@ -90,13 +125,38 @@ class Line:
     fixed: bool = False
     """Passengers ride it, but a plan neither changes it nor pays for it."""
     from_feed: bool = False
-    """It runs as a feed has it, so the rules on a designed line's shape do not apply."""
+    """It runs as a feed or a sketch has it, so the rules on a designed line's shape do not apply."""
     empty_minutes: float = 0.0
     """Running without passengers in each cycle: deadheads, and the loops that turn a designed line round."""
     timetabled: bool = False
     """It runs today's timetable, trip for trip, on the buses that today's lines share."""
     based_on: str = ""
     """For a designed line: one of today's, whose stops it keeps where it follows that line, and its slowness too."""
+    bus_type: str = ""
+    """One of the model's. Blank for today's kind of bus."""
+    services: tuple[Service | None, ...] = ()
+    """In a day: one for each period, or None where it does not run. `buses_per_hour` is then the day's mean."""
+    locked: bool = False
+    """A search that starts from it keeps its streets."""
+
+    @property
+    def is_sketched(self) -> bool:
+        return self.patterns[0].course is not None
+
+    @property
+    def on_todays_streets(self) -> bool:
+        return self.from_feed and not self.is_sketched
+
+    @property
+    def streets(self) -> tuple[Pattern, ...]:
+        """What stays the same when a line is retimed."""
+        return tuple(replace(pattern, share=1.0) for pattern in self.patterns)
+
+    @property
+    def headway_minutes(self) -> float:
+        """In a day, its shortest."""
+        listed = [service.headway_minutes for service in self.services if service]
+        return min(listed) if listed else 60 / (self.buses_per_hour or inf)
 
     @property
     def route(self) -> tuple[int, ...]:
@@ -139,8 +199,21 @@ class Line:
         """What it takes from a timetable's buses. Time outside the zones is not the plan's to spend."""
         return self.vehicle_hours(model) * (1 - self.outside_share)
 
+    def evened(self, least_share: float = 0.0) -> Line:
+        """With as many departures in each direction that has at least this share of them."""
+        sums = [sum(one.share for one in self.patterns if one.direction == side) for side in (OUTBOUND, INBOUND, LOOP)]
+        if sums[LOOP] and least_share:
+            return self
+        patterns = (
+            replace(one, share=one.share / sums[one.direction]) if sums[one.direction] >= least_share else one
+            for one in self.patterns
+        )
+        return replace(self, patterns=tuple(patterns))
+
     def with_own_buses(self) -> Line:
         """Charge a line that runs more one way than the other for bringing its buses back."""
+        if not self.on_todays_streets:
+            return replace(self, timetabled=False)
         sides = [[p for p in self.patterns if p.direction == side] for side in (OUTBOUND, INBOUND)]
         light, heavy = sorted(sides, key=lambda side: sum(pattern.share for pattern in side))
         if not heavy:

@@ -36,8 +36,8 @@ class Rules:
     """The shortest headway."""
     max_headway_minutes: float | None = None
     """The longest headway."""
-    headways_minutes: tuple[float, ...] = ()
-    """If given, the only headways allowed."""
+    headways_minutes: tuple[float, ...] | Literal["any"] = ()
+    """If given, the only headways allowed. A city's changed lines take round ones by default, and "any" frees them."""
     min_run_minutes: float | None = None
     """The shortest designed line, one way."""
     max_run_minutes: float | None = None
@@ -56,6 +56,13 @@ class Rules:
     max_losers_percent: float | None = None
     """The share of trips that may lose over 10 minutes. Under `door-to-door`, by default 5."""
 
+    hours: float | None = None
+    """In a whole day: the vehicle-hours of all bus lines, with layover. By default today's."""
+    budget: float | None = None
+    """In a whole day: the money, at the model's costs."""
+    earlier_last_trips_minutes: float | None = None
+    """In a whole day: how much earlier than today a line's last trips may be. By default, not at all."""
+
     def __post_init__(self) -> None:
         for name, least in (("lines", 1), ("nodes", 2), ("fleet", 1)):
             value = getattr(self, name)
@@ -67,7 +74,14 @@ class Rules:
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value)))
-        for name in ("min_headway_minutes", "max_headway_minutes", "min_run_minutes", "max_run_minutes"):
+        for name in (
+            "min_headway_minutes",
+            "max_headway_minutes",
+            "min_run_minutes",
+            "max_run_minutes",
+            "hours",
+            "budget",
+        ):
             value = getattr(self, name)
             if value is not None and not (isfinite(value) and value > 0):
                 raise InputError(f"{name} must be above 0, not {value}.")
@@ -75,17 +89,31 @@ class Rules:
             shortest, longest = getattr(self, f"min_{kind}_minutes"), getattr(self, f"max_{kind}_minutes")
             if shortest and longest and shortest > longest:
                 raise InputError(f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g}).")
-        if not all(isfinite(headway) and headway > 0 for headway in self.headways_minutes):
+        if isinstance(self.headways_minutes, str) and not self.frees_headways:
+            raise InputError(f"headways_minutes must be numbers or 'any', not '{self.headways_minutes}'.")
+        if not all(isfinite(headway) and headway > 0 for headway in self.listed_headways):
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
         for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent"):
             value, most = getattr(self, name), 1000 if name == "keep_coverage_percent" else 100
             ends = value if name == "keep_coverage_percent" and isinstance(value, tuple) else (value, value)
             if value is not None and not 0 <= ends[0] <= ends[1] <= most:
                 raise InputError(f"{name} must be from 0 to {most}, not {value}.")
+        if not 0 <= (self.earlier_last_trips_minutes or 0) <= 2880:
+            raise InputError(
+                f"earlier_last_trips_minutes must be from 0 to 2880, not {self.earlier_last_trips_minutes}."
+            )
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
         if self.max_changes is not None and self.max_changes < 0:
             raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
+
+    @property
+    def frees_headways(self) -> bool:
+        return isinstance(self.headways_minutes, str) and self.headways_minutes == "any"
+
+    @property
+    def listed_headways(self) -> tuple[float, ...]:
+        return () if isinstance(self.headways_minutes, str) else tuple(self.headways_minutes)
 
 
 def as_span(name: str, value: object) -> Span:

@@ -25,7 +25,8 @@ from .annealing.estimating import estimate_and_judge
 from .annealing.judging import judge
 from .annealing.loop import anneal, prepare_candidate
 from .annealing.mirrored import alter_route
-from .encoding import shared_buses, write_lines
+from .encoding import write_lines
+from .fleet import count_buses, shared_buses
 from .graph import longest_legal_part
 from .hard_violations import find_twin, list_buses_to_carry
 from .params import usable_cores
@@ -101,6 +102,7 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
         job(write_lines, graph, encoding, working, table),
         job(find_twin, encoding, working.genes, working.marks),
         job(shared_buses, encoding, working.genes),
+        job(count_buses, encoding, working),
         job(anneal, chain, graph, moves, in_full, 1.0, 1, 1),
     ]
     judges = [bound(in_full), job(list_buses_to_carry, encoding, working, table, 1.0, worker.mover.spare_buses)]

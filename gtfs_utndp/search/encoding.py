@@ -21,7 +21,8 @@ from ..problem.tours import Tour
 from .graph import Graph, is_open_turn, link_minutes
 
 Route = tuple[int, ...]
-LENGTH, AS_TODAY, TIMETABLED, BUSES, BACK, IS_LOOP, ROUTE = range(7)
+LENGTH, AS_TODAY, TIMETABLED, BUSES, BUS_TYPE, BACK, IS_LOOP, ROUTE = range(8)
+SIZE, PRICE, OWNED = range(3)
 CYCLE, ONE_WAY, FREQUENCY, SHARED_HOURS = range(4)
 
 
@@ -43,6 +44,12 @@ class Encoding(Bundle):
     """By slot: what the links' times are multiplied by along that path."""
     calls_in_row: Ints
     share_of_row: Floats
+    timetabled_share_of_row: Floats
+    today_ends: Ints
+    """By slot: the nodes at which each of today's lines can share buses."""
+    shares_terminals: bool
+    bus_types: Floats
+    """SIZE, PRICE and OWNED of each. Lines in today's timetable are counted among the first."""
     locked: Flags
     required: Ints
     listed_frequencies: Floats
@@ -75,6 +82,11 @@ class WorkingSolution(Bundle):
     stop_service: Floats
     """Scratch for `coverage`, as is `reached`."""
     reached: Flags
+    buses_of_type: Floats
+    """As `count_buses` last found them."""
+    pools: Ints
+    """Scratch for `fleet`, by slot, as is `pool_hours`."""
+    pool_hours: Floats
 
 
 @inline
@@ -186,15 +198,6 @@ def buses_for(working: WorkingSolution, slot: int, buses_per_hour: float) -> int
     return ceil(min(buses_per_hour * float(working.figures[slot, CYCLE]) / 60, 1e9) - WHOLE_TOLERANCE)
 
 
-@kernel
-def shared_buses(encoding: Encoding, genes: Ints) -> int:
-    """What the lines that keep their timetables need between them."""
-    hours = 0.0
-    for slot in range(len(encoding.today_genes) if encoding.keeps_timetables else 0):
-        hours += genes[slot, TIMETABLED] * encoding.today_figures[slot, SHARED_HOURS]
-    return max(ceil(hours - encoding.spare_hours - WHOLE_TOLERANCE), 0)
-
-
 @inline
 def has_own_buses(genes: Ints, slot: int) -> bool:
     return is_open(genes, slot) and not genes[slot, TIMETABLED]
@@ -209,6 +212,16 @@ def count_changes(encoding: Encoding, genes: Ints) -> int:
     return changes
 
 
+@helper
+def frequency_for(encoding: Encoding, buses: int, cycle_minutes: float) -> float:
+    """The highest that the buses and the rules allow."""
+    frequency = max(encoding.min_frequency, min(60 * buses / cycle_minutes, encoding.max_frequency))
+    for listed in encoding.listed_frequencies:
+        if listed <= frequency * (1 + 1e-12):
+            return float(listed)
+    return frequency
+
+
 @kernel
 def write_frequencies(encoding: Encoding, working: WorkingSolution, table: PatternTable) -> None:
     """Run each line as often as its buses and the rules allow."""
@@ -217,22 +230,19 @@ def write_frequencies(encoding: Encoding, working: WorkingSolution, table: Patte
         if slot < len(encoding.today_genes) and not working.genes[slot, AS_TODAY]:
             table.frequency[encoding.today_rows[slot] : encoding.today_rows[slot + 1]].fill(0.0)
         if is_open(working.genes, slot):
-            affordable = 60 * working.genes[slot, BUSES] / working.figures[slot, CYCLE]
-            frequency = max(encoding.min_frequency, min(affordable, encoding.max_frequency))
-            for listed in encoding.listed_frequencies:
-                if listed <= frequency * (1 + 1e-12):
-                    frequency = listed
-                    break
+            frequency = frequency_for(encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE])
+            size, shares = encoding.bus_types[working.genes[slot, BUS_TYPE], SIZE], encoding.share_of_row
             if working.genes[slot, TIMETABLED]:
-                frequency = encoding.today_figures[slot, FREQUENCY]
+                frequency, size, shares = encoding.today_figures[slot, FREQUENCY], 1.0, encoding.timetabled_share_of_row
             working.figures[slot, FREQUENCY] = frequency
             if working.genes[slot, AS_TODAY]:
                 for row in range(encoding.today_rows[slot], encoding.today_rows[slot + 1]):
-                    table.frequency[row] = frequency * encoding.share_of_row[row]
+                    table.frequency[row], table.bus_size[row] = frequency * shares[row], size
                     table.timetabled[row] = working.genes[slot, TIMETABLED] != 0
             else:
                 row = encoding.first_designed_row + 2 * slot
                 table.frequency[row] = table.frequency[row + 1] = frequency
+                table.bus_size[row] = table.bus_size[row + 1] = size
 
 
 @helper

@@ -26,4 +26,5 @@ class Goal(Bundle):
     coverage: Coverage
     all_trips: float
     bus_capacity: float
+    crowding_weight: float
     trips_per_node: float

@@ -2,43 +2,49 @@
 
 from __future__ import annotations
 
+from math import ceil
+
 from .._jit.decorators import helper, inline, kernel
 from ..arrays import Ints
 from ..assignment.pattern_table import PatternTable, peak_load
+from ..problem.network import WHOLE_TOLERANCE
 from .encoding import (
     AS_TODAY,
     BACK,
-    BUSES,
+    BUS_TYPE,
     IS_LOOP,
     LENGTH,
     ONE_WAY,
+    OWNED,
     ROUTE,
+    SIZE,
     Encoding,
     WorkingSolution,
     buses_for,
     is_open,
-    shared_buses,
 )
+from .fleet import count_buses
 
 
 @helper
 def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: int) -> int:
     """Nodes not served, plus lines, running times, changes and buses beyond their limits."""
     violations = lines = kept = 0
-    buses = shared_buses(encoding, working.genes)
+    violations += max(0, ceil(count_buses(encoding, working) - fleet - WHOLE_TOLERANCE))
+    for kind in range(len(encoding.bus_types)):
+        violations += int(max(0.0, working.buses_of_type[kind] - encoding.bus_types[kind, OWNED]))
     for node in encoding.required:
         violations += working.calls_at[node] == 0
     for slot in range(len(working.genes)):
         lines += is_open(working.genes, slot)
         kept += working.genes[slot, AS_TODAY]
-        buses += working.genes[slot, BUSES]
         if working.genes[slot, LENGTH] and not working.genes[slot, AS_TODAY]:
             minutes = working.figures[slot, ONE_WAY]
             violations += not encoding.min_run_minutes - 1e-7 <= minutes <= encoding.max_run_minutes + 1e-7
         violations += encoding.locked[slot] and not working.genes[slot, AS_TODAY]
     violations += max(0, encoding.min_lines - lines) + max(0, lines - encoding.max_lines)
     violations += max(0, max(lines, len(encoding.today_genes)) - kept - encoding.max_changes)
-    return violations + max(0, buses - fleet)
+    return violations
 
 
 @helper
@@ -125,6 +131,7 @@ def buses_to_carry(
 ) -> int:
     """The whole buses that a line needs for its present loads."""
     first = encoding.first_designed_row + 2 * slot
+    bus_capacity *= encoding.bus_types[working.genes[slot, BUS_TYPE], SIZE]
     needed = max(peak_load(table, first), peak_load(table, first + 1)) / bus_capacity
     if working.genes[slot, AS_TODAY]:
         for row in range(encoding.today_rows[slot], encoding.today_rows[slot + 1]):

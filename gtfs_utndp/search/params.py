@@ -105,7 +105,7 @@ class SearchParams:
 def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
-    return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))
+    return MaxRuntime(min(max(round((0.45 if instance.day else 0.3) * instance.size), 5), 600))
 
 
 def usable_cores() -> int:

@@ -13,11 +13,25 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..arrays import Ints
 from .params import SearchParams
 from .stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 T = TypeVar("T")
 REMOTE_GRACE_SECONDS = 3.0
+
+
+@contextmanager
+def halting_on_interrupt(halt: Ints) -> Iterator[None]:
+    """Let Ctrl-C end the search and not the program. Only the main thread can ask for that."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, lambda number, frame: halt.fill(1))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 class Scheduler:
@@ -54,18 +68,6 @@ class Scheduler:
 
     def is_late(self) -> bool:
         return isinstance(self.stop, MaxRuntime) and perf_counter() - self.began > self.stop.seconds
-
-    @contextmanager
-    def halting_on_interrupt(self) -> Iterator[None]:
-        """Let Ctrl-C end the search and not the program. Only the main thread can ask for that."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
-        before = signal.signal(signal.SIGINT, lambda number, frame: self.halt.fill(1))
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, before)
 
     def _report(self) -> None:
         if self.progress:

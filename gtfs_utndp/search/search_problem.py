@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..assignment.pattern_table import PatternTable, make_table
 from ..assignment.pricing.flows import READERS
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.violations import headway_faults
+from ..problem.fleet import ends_to_share
 from ..problem.limits import trades_route_minutes
 from ..problem.model import demand_under
 from ..problem.network import Line, Network, whole_buses
@@ -23,6 +25,7 @@ from .coverage import make_coverage
 from .encoding import (
     AS_TODAY,
     BACK,
+    BUS_TYPE,
     BUSES,
     IS_LOOP,
     LENGTH,
@@ -50,7 +53,8 @@ FEWEST_LINES_TO_PRICE = 32
 class SearchProblem:
     """Immutable once made, so that workers can share it."""
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, start: Network | None = None) -> None:
+        """A start's sketched and locked lines take slots as today's do, in place of any of the same name."""
         self.instance, self.model, self.limits = instance, model, limits = (
             evaluator.instance,
             evaluator.model,
@@ -65,15 +69,22 @@ class SearchProblem:
         self.draws_tours &= limits.max_changes != 0
         self.links = with_one_way_links(self.graph, instance) if self.draws_tours else self.graph
         self.by_minutes = trades_route_minutes(model, limits)
-        self.fixed = [line for line in instance.lines_today if line.fixed]
-        self.today = [line.with_own_buses() for line in instance.changeable_today]
+        given = [line for line in (start.lines if start else ()) if line.is_sketched or line.name in limits.locked]
+        lines = {line.name: line for line in (*instance.lines_today, *instance.bind(Network(tuple(given))).lines)}
+        self.fixed = [line for line in lines.values() if line.fixed]
+        self.timetabled = [line for line in lines.values() if not line.fixed]
+        self.today = [instance.retimed(line) for line in self.timetabled]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
         self.prices_moves = instance.is_city and model.name in READERS and model.objective != "riders"
+        self.prices_moves &= not (model.bus_types or model.crowding_weight)
         self.prices_moves &= self.slots + len(self.fixed) >= FEWEST_LINES_TO_PRICE
         self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
         # Under `shortest` all frequencies follow from the loads.
         self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"
-        self.may_stay = [self.keeps_timetables and not any(headway_faults(line, limits)) for line in self.today]
+        self.may_stay = [
+            self.keeps_timetables and line.timetabled and not any(headway_faults(line, limits))
+            for line in self.timetabled
+        ]
         self.tours = [instance.tours_today.get(line.name) for line in self.today] if self.draws_tours else []
         self.encoding = self._make_encoding()
         self.streets = make_streets(self.links, instance, limits, self.tours) if self.draws_tours else None
@@ -112,9 +123,14 @@ class SearchProblem:
         counts = [sum(len(line.patterns) for line in self.fixed), *(len(line.patterns) for line in today)]
         figures = [
             (line.cycle_minutes(model), line.one_way_minutes, line.buses_per_hour or 0, own.shared_hours(model))
-            for line, own in zip(today, self.instance.changeable_today, strict=True)
+            for line, own in zip(today, self.timetabled, strict=True)
         ]
-        shortest, longest = limits.headway_minutes
+        shortest, longest = limits.changed_headways
+        timetabled = [pattern.share for line in self.fixed + self.timetabled for pattern in line.patterns]
+        types = [
+            (model.bus_size(kind.name), kind.cost, inf if kind.owned is None else kind.owned)
+            for kind in model.types_to_choose
+        ]
         return Encoding(
             today_genes=self.genes(self.today_routes)[: len(today)],
             today_rows=np.cumsum(counts).astype(np.int32),
@@ -123,6 +139,10 @@ class SearchProblem:
             **self._today_tours(),
             calls_in_row=np.array([len(pattern.nodes) for pattern in patterns], np.int32),
             share_of_row=np.array([pattern.share for pattern in patterns] + [1.0] * 2 * self.slots),
+            timetabled_share_of_row=np.array(timetabled, float),
+            today_ends=np.array([ends_to_share(line) for line in today], np.int32).reshape(-1, 2),
+            shares_terminals=self.instance.clock_face,
+            bus_types=np.array(types, float),
             locked=np.array([slot < len(today) and today[slot].name in limits.keep for slot in range(self.slots)]),
             required=np.array(sorted(limits.required), np.int32),
             listed_frequencies=60 / np.array(limits.listed_headways, float),
@@ -173,6 +193,7 @@ class SearchProblem:
             coverage=self.coverage,
             all_trips=float(demand_under(self.instance, self.model).sum()) or 1.0,
             bus_capacity=self.model.bus_capacity,
+            crowding_weight=self.model.crowding_weight,
             trips_per_node=self.instance.total_trips / self.instance.size,
         )
 
@@ -187,14 +208,14 @@ class SearchProblem:
 
     def genes_from(self, network: Network) -> Ints:
         """As much of a network as these limits allow."""
-        slot_of = {(line.name, line.patterns): slot for slot, line in enumerate(self.today)}
-        genes = self.genes([])
-        kept = {slot_of.get((line.name, line.patterns)): line for line in network.changeable}
+        slot_of = {(line.name, line.streets): slot for slot, line in enumerate(self.today)}
+        genes, types = self.genes([]), [kind.name for kind in self.model.types_to_choose]
+        kept = {slot_of.get((line.name, line.streets)): line for line in network.changeable}
         free = [slot for slot in range(self.slots) if slot not in kept and not self.encoding.locked[slot]]
         genes[self.encoding.locked] = self.encoding.today_genes[self.encoding.locked[: len(self.today)]]
         bases = {line.name: slot for slot, line in enumerate(self.today)}
         for line in sorted(network.changeable, key=lambda line: not line.based_on):
-            slot = slot_of.get((line.name, line.patterns))
+            slot = slot_of.get((line.name, line.streets))
             if slot is not None:
                 genes[slot] = self.encoding.today_genes[slot]
                 genes[slot, TIMETABLED] &= line.timetabled
@@ -206,6 +227,7 @@ class SearchProblem:
             else:
                 continue
             genes[slot, BUSES] = 0 if genes[slot, TIMETABLED] else whole_buses(line.vehicle_hours(self.model))
+            genes[slot, BUS_TYPE] = types.index(line.bus_type) if line.bus_type in types else 0
         return genes
 
     def _put_line(self, genes: Ints, slot: int, line: Line) -> bool:
@@ -223,16 +245,19 @@ class SearchProblem:
     def network(self, solution: Solution) -> Network:
         lines: list[Line] = []
         for slot, (genes, frequency) in enumerate(zip(solution.genes, solution.buses_per_hour, strict=True)):
+            bus_type = self.model.types_to_choose[genes[BUS_TYPE]].name
             if genes[TIMETABLED]:
-                lines.append(self.instance.changeable_today[slot])
+                lines.append(self.timetabled[slot])
             elif genes[AS_TODAY]:
-                lines.append(replace(self.today[slot], buses_per_hour=frequency))
+                lines.append(replace(self.today[slot], buses_per_hour=frequency, bus_type=bus_type))
             elif genes[LENGTH]:
                 out, back = route_in(genes), way_back_in(genes) or None
                 if back and genes[IS_LOOP]:
                     out, back = out + back[1:], ()
                 base = self.today[slot].name if slot < len(self.tours) else ""
-                lines.append(self.instance.line("", out, frequency, back=back, based_on=base))
+                lines.append(
+                    replace(self.instance.line("", out, frequency, back=back, based_on=base), bus_type=bus_type)
+                )
         if self.instance.today and self.keeps_timetables and lines == self.instance.changeable_today:
             return self.instance.today
-        return self.instance.with_fixed_lines(lines, "plan")
+        return self.instance.with_fixed_lines(lines, "plan", self.fixed)

@@ -13,7 +13,7 @@ from .._jit.bound import Bound
 from ..arrays import Floats, Ints
 from ..assignment import interface
 from ..evaluation.frequencies import MAX_ROUNDS, apply_max_load_rule, share_fleet
-from ..problem.network import WHOLE_TOLERANCE
+from ..problem.network import WHOLE_TOLERANCE, whole_buses
 from .annealing.batches import Batches
 from .annealing.judging import BEST, COST, CURRENT, FIRST_EXCESS, HARD_VIOLATIONS, UPHEAVAL, WEIGHTS, Chain, judge
 from .annealing.loop import anneal, prepare_candidate
@@ -24,19 +24,21 @@ from .coverage import LAST_ROW
 from .encoding import (
     AS_TODAY,
     BACK,
+    BUS_TYPE,
     BUSES,
     CYCLE,
     FREQUENCY,
     IS_LOOP,
     LENGTH,
+    PRICE,
     ROUTE,
     SHARED_HOURS,
     TIMETABLED,
     WorkingSolution,
-    shared_buses,
     write_frequencies,
     write_lines,
 )
+from .fleet import count_buses, shared_buses
 from .hard_violations import find_twin, list_buses_to_carry
 from .params import AnnealingParams
 from .penalties import PENALTY_NAMES, STIFFENING, least_prices
@@ -64,6 +66,9 @@ class Worker:
             np.zeros(size, np.int32),
             np.zeros((LAST_ROW + 1, stops)),
             np.zeros(max(stops, len(problem.coverage.people)), np.bool_),
+            np.zeros(len(problem.encoding.bus_types)),
+            np.zeros((slots, 3), np.int64),
+            np.zeros((slots, 2)),
         )
         standing = np.zeros((WEIGHTS + 1, UPHEAVAL + 1))
         self.weights = standing[WEIGHTS, FIRST_EXCESS:COST]
@@ -132,6 +137,23 @@ class Worker:
     def _shared_buses(self) -> int:
         return shared_buses(self.problem.encoding, self.working.genes)
 
+    def _prices(self) -> Floats:
+        return np.asarray(self.problem.encoding.bus_types[self.working.genes[:, BUS_TYPE], PRICE])
+
+    def _fleet_in_use(self) -> int:
+        """Without the buses that a line has, and does not need at its frequency."""
+        idle = self.working.genes[:, BUSES] - self._buses_for(self.working.figures[:, FREQUENCY])
+        return whole_buses(count_buses(self.problem.encoding, self.working) - float(idle @ self._prices()))
+
+    def _spends(self, fleet: int) -> bool:
+        """Whether the lines' buses are a way of spending the fleet already."""
+        encoding, buses = self.problem.encoding, self.working.genes[:, BUSES]
+        least, most = self._buses_for(encoding.min_frequency), self._buses_for(encoding.max_frequency)
+        if not (buses.any() and ((least <= buses) & (buses <= most)).all()):
+            return False
+        slack = inf if len(encoding.listed_frequencies) else encoding.bus_types[:, PRICE].max()
+        return bool(0 <= fleet - count_buses(encoding, self.working) + WHOLE_TOLERANCE < slack)
+
     def _make_room(self, fleet: int) -> None:
         """Take lines out of today's timetable, the largest first, while the fleet could not be met without."""
         genes, encoding = self.working.genes, self.problem.encoding
@@ -168,7 +190,7 @@ class Worker:
             penalty=float(self.weights @ excess),
             cost=cost,
             route_minutes=route_minutes,
-            fleet=int(self._buses_for(frequencies).sum()) + self._shared_buses() if searched else 0,
+            fleet=self._fleet_in_use() if searched else 0,
             weights=self.weights.copy(),
         )
 
@@ -218,16 +240,17 @@ class Worker:
             buses[:] = 0
             solution = self._begin(target)
             return replace(solution, fleet=int(self._buses_to_carry().sum())) if target.fleet else solution
-        self._make_room(target.fleet)
+        if not (spent := self._spends(target.fleet)):
+            self._make_room(target.fleet)
         fleet = max(target.fleet - self._shared_buses(), 0)
         least, most = self._buses_for(encoding.min_frequency), self._buses_for(encoding.max_frequency)
         shares = buses.astype(float) if buses.any() else self.working.figures[:, CYCLE]
-        buses[:] = share_fleet(fleet, shares, least, most)
+        buses[:] = buses if spent else share_fleet(fleet, shares, least, most, self._prices())
         found = [self._begin(target)]
         for _ in range(rounds):
             carrying = np.minimum(self._buses_to_carry(), most)
-            floor = carrying if found[-1].excess["capacity"] and carrying.sum() <= fleet else least
-            shares = share_fleet(fleet, np.sqrt(np.maximum(self.mover.worth, 0) * buses), floor, most)
+            floor = carrying if found[-1].excess["capacity"] and carrying @ self._prices() <= fleet else least
+            shares = share_fleet(fleet, np.sqrt(np.maximum(self.mover.worth, 0) * buses), floor, most, self._prices())
             if (shares == buses).all() or self.chain.halt[0]:
                 break
             buses[:] = shares

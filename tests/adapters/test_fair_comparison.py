@@ -11,7 +11,7 @@ import shapely
 import plain
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, read_network, write_gtfs
-from gtfs_utndp.evaluation.evaluator import trip_costs
+from gtfs_utndp.evaluation.scoring import trip_costs
 from judges import bus_hours
 from samples import TOWN_FILES, town_feed, write_feed
 
@@ -159,6 +159,6 @@ def test_today_is_returned_where_whole_buses_cannot_match_it(town):
 
 def test_limits_that_cannot_be_met_are_named(town):
     with pytest.raises(InfeasibleError, match=r"^fleet: 4 lines"):
-        solve(town.instance, Rules(max_changes=0, fleet=3))
+        solve(town.instance, Rules(max_changes=0, fleet=1))
     with pytest.raises(InputError, match="no line '77'"):
         solve(town.instance, Rules(keep=("77",)))

@@ -18,6 +18,7 @@ from playwright.sync_api import sync_playwright
 
 from gtfs_utndp import MaxIterations, Rules, solve
 from gtfs_utndp.adapters import Plan, build_city, write_outputs
+from judges import day_counts, departures_of
 from samples import ROOT, TOWN_FILES, town_feed, write_feed
 
 SYSTEM_PYTHON = "/usr/bin/python3"
@@ -86,6 +87,21 @@ def open_report(browser):
     yield lambda folder: page.goto((folder / "report.html").as_uri()) and page
     page.close()
     assert trouble == []
+
+
+def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outputs, open_report):
+    page, feed = open_report(day_outputs), partridge.load_feed(str(day_outputs / "gtfs.zip"))
+    assert page.locator("#periods tbody tr").count() == 3 and page.locator("#in-service canvas").count() == 1
+    assert page.evaluate("Math.max(...data.inService[2])") == day_counts(day_outputs / "gtfs.zip")[1]
+    route = feed.routes.set_index("route_short_name").route_id[page.input_value("#timetable-line")]
+    runs = departures_of(day_outputs / "gtfs.zip").sort_values(["direction_id", "start"])
+    times = [f"{start // 3600:02}:{start // 60 % 60:02}" for start in runs.start[runs.route_id == route].tolist()]
+    assert page.locator("#sheets td:first-child").all_inner_texts() == times
+    page.evaluate("window.print = () => {}")
+    page.click("#print-timetables")
+    page.emulate_media(media="print")
+    assert page.locator("#sheets tbody tr").count() == len(feed.trips)
+    assert page.is_visible("#sheets") and not page.is_visible("#map")
 
 
 @pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs"])

@@ -9,7 +9,8 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp import InfeasibleError, MaxIterations, Rules, evaluate, solve
 from gtfs_utndp.adapters import Plan, build_city, load_city, write_city, write_gtfs
-from gtfs_utndp.evaluation.evaluator import Evaluator, trip_costs
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.scoring import trip_costs
 from gtfs_utndp.evaluation.violations import shortfalls
 from judges import stops_of
 from samples import ROOT, TOWN_FILES, town_feed, write_feed

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gtfs_utndp import Model, Network, evaluate
 from gtfs_utndp.assignment.door_to_door import labels
-from gtfs_utndp.evaluation.evaluator import trip_costs
+from gtfs_utndp.evaluation.scoring import trip_costs
 from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
 from gtfs_utndp.problem.places import Places
 from peer import Peer

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import plain
 from gtfs_utndp import Model, evaluate
 from gtfs_utndp.assignment.baaj import transfers
-from gtfs_utndp.evaluation.evaluator import trip_costs
+from gtfs_utndp.evaluation.scoring import trip_costs
 from gtfs_utndp.problem.model import demand_under
 from peer import Peer
 from samples import instance_of, random_case

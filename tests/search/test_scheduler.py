@@ -59,7 +59,7 @@ def test_a_seed_gives_each_task_its_own(make):
 def test_ctrl_c_halts_and_a_task_that_cannot_see_it_is_left_behind(make, monkeypatch):
     monkeypatch.setattr(scheduler_module, "REMOTE_GRACE_SECONDS", 0.01)
     scheduler, release, before = make(MaxIterations(1)), threading.Event(), signal.getsignal(signal.SIGINT)
-    with scheduler.halting_on_interrupt():
+    with scheduler_module.halting_on_interrupt(scheduler.halt):
         signal.raise_signal(signal.SIGINT)
         assert scheduler.run([lambda: release.wait(30)]) == []
     release.set()

@@ -63,16 +63,23 @@ def select_rows(path: Path, body: pd.DataFrame, names: Sequence[str], chosen: Ro
 
 
 def refuse_split_rows(
-    path: Path, body: pd.DataFrame, names: Sequence[str], used: Sequence[int], chosen: RowChoice, log: BuildLog
+    path: Path,
+    body: pd.DataFrame,
+    names: Sequence[str],
+    used: Sequence[int],
+    chosen: RowChoice,
+    log: BuildLog,
+    when: int | None = None,
 ) -> None:
-    """`used` are the places of the origin, the destination and the trips."""
-    repeats, settled = int(body.duplicated(list(used[:2])).sum()), set(map(plain, chosen))
+    """`used` are the places of the origin, the destination and the trips; `when`, that of a time that is read."""
+    key = [*used[:2], *([] if when is None else [when])]
+    repeats, settled = int(body.duplicated(key).sum()), set(map(plain, chosen))
     for place, name in enumerate(names):
-        values = body[place].unique() if place not in used and plain(name) not in settled else np.zeros(0)
+        values = body[place].unique() if place not in (*used, when) and plain(name) not in settled else np.zeros(0)
         if not 1 < len(values) <= MOST_VALUES:
             continue
         # A column that differs in every row only numbers the records.
-        parts_pairs = repeats and len(values) < len(body) and body.duplicated([*used[:2], place]).sum() < repeats
+        parts_pairs = repeats and len(values) < len(body) and body.duplicated([*key, place]).sum() < repeats
         if parts_pairs or _DIMENSION.fullmatch(plain(name)):
             raise InputError(
                 f"{path}: the trips are split by the column {name or place + 1} ({some(values, 6)}). Choose with "

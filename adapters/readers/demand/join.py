@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import geopandas as gpd
@@ -53,6 +53,8 @@ class Demand:
     """To or from zones that the map lacks."""
     columns: dict[str, Floats]
     """Each column of the zone file that holds counts or shares, in the order of `zones`."""
+    by_period: Sequence[Floats] = ()
+    """In a whole day. `trips` is their sum."""
 
 
 def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[str]]:
@@ -116,7 +118,9 @@ def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: B
         f"{matrix.path.name}: {len(labels):,} finer ids are summed into the {len(coarse):,} zones "
         f"whose {column} they start with.",
     )
-    return Matrix(matrix.path, coarse.tolist(), codes[matrix.origins], codes[matrix.destinations], matrix.trips), column
+    return replace(
+        matrix, labels=coarse.tolist(), origins=codes[matrix.origins], destinations=codes[matrix.destinations]
+    ), column
 
 
 def population_column(rows: gpd.GeoDataFrame) -> str | None:
@@ -186,8 +190,11 @@ def join_matrix(
     places = zones.index.get_indexer([found[0] if found else "" for found in matches.values()])
     origins, destinations, values = places[matrix.origins], places[matrix.destinations], matrix.trips * scale
     mapped = (origins >= 0) & (destinations >= 0)
-    trips = np.zeros((len(zones), len(zones)))
-    np.add.at(trips, (origins[mapped], destinations[mapped]), values[mapped])
+    shares = np.ones((1, len(values))) if matrix.period_shares is None else matrix.period_shares
+    trips = np.zeros((len(shares), len(zones), len(zones)))
+    for own, share in zip(trips, shares, strict=True):
+        np.add.at(own, (origins[mapped], destinations[mapped]), (values * share)[mapped])
+    values = values * shares.sum(axis=0)
     total, unmapped = float(values.sum()), float(values[~mapped].sum())
     if total == 0:
         raise InputError(f"{matrix.path} holds no trips.")
@@ -209,9 +216,10 @@ def join_matrix(
     )
     return Demand(
         zones.reset_index(drop=True),
-        trips,
+        trips.sum(axis=0),
         unmapped,
         _numeric_columns(rows[used], path, rows[column][used], zones.index),
+        () if matrix.period_shares is None else list(trips),
     )
 
 

@@ -27,6 +27,8 @@ class Matrix:
     """Places in `labels`, as are the destinations. A pair may come more than once."""
     destinations: Ints
     trips: Floats
+    period_shares: Floats | None = None
+    """By period and row, where the file says when its trips are made."""
 
 
 def labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:

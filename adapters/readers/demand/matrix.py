@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -14,10 +16,12 @@ import pandas as pd
 from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.build_log import BuildLog
+from ...common.clock import Window
 from .dimensions import RowChoice, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
 from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
+from .times_of_day import period_shares, time_column
 
 _PLACE = "(zone|taz|zona|node|tract|geocode|geoid)?(id|no|nr|code|number)?"
 _ROLES = {
@@ -46,9 +50,13 @@ def read_matrix(
     decimal: str | None = None,
     where: Sequence[str] = (),
     zone_ids: Sequence[Collection[str]] = (),
+    periods: Mapping[str, Window] | None = None,
 ) -> Matrix:
-    """`zone_ids` are the values of each column that could be the zones' id."""
+    """`zone_ids` are the values of each column that could be the zones' id. A day's `table` may name one a period."""
     chosen = parse_selection(where)
+    if periods and len(periods) > 1 and len(tables := (table or "").split(",")) == len(periods):
+        options: dict[str, Any] = {"columns": columns, "decimal": decimal, "where": where, "zone_ids": zone_ids}
+        return _one_a_period([read_matrix(path, log, table=name.strip(), **options) for name in tables])
     if path.is_dir():
         raise InputError(f"{path} is a folder, and the OD matrix must be a file.")
     if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
@@ -63,7 +71,18 @@ def read_matrix(
     def is_total(label: str) -> bool:
         return looks_like_total(label) and loose(label) not in zones
 
-    return _read_long(grid, columns, chosen, is_total, log) or _whole(_read_square(grid, is_total, log), chosen)
+    return _read_long(grid, columns, chosen, is_total, log, periods) or _whole(
+        _read_square(grid, is_total, log), chosen
+    )
+
+
+def _one_a_period(parts: Sequence[Matrix]) -> Matrix:
+    ends = (
+        [one.labels[place] for one in parts for place in getattr(one, end).tolist()]
+        for end in ("origins", "destinations")
+    )
+    whole = labelled(parts[0].path, next(ends), next(ends), np.concatenate([one.trips for one in parts]))
+    return replace(whole, period_shares=np.repeat(np.eye(len(parts)), [len(one.trips) for one in parts], axis=1))
 
 
 def _whole(matrix: Matrix, chosen: RowChoice) -> Matrix:
@@ -79,7 +98,12 @@ def looks_like_total(label: str) -> bool:
 
 
 def _read_long(
-    grid: Grid, wanted: Sequence[str] | None, chosen: RowChoice, is_total: Callable[[str], bool], log: BuildLog
+    grid: Grid,
+    wanted: Sequence[str] | None,
+    chosen: RowChoice,
+    is_total: Callable[[str], bool],
+    log: BuildLog,
+    periods: Mapping[str, Window] | None,
 ) -> Matrix | None:
     """None if the grid is not a list of pairs."""
     found = _long_header(grid, wanted, log)
@@ -105,7 +129,8 @@ def _read_long(
     _note_totals(grid, int(summary.sum()), log)
     titles = grid.cells.iloc[header].tolist() if header >= 0 else [""] * 3
     body = select_rows(grid.path, body[~summary], titles, chosen, log)
-    refuse_split_rows(grid.path, body, titles, places, chosen, log)
+    when = time_column(titles, places, chosen) if periods else None
+    refuse_split_rows(grid.path, body, titles, places, chosen, log, when)
     if wanted is None:
         refuse_split_columns(grid, body, titles, places)
     if len(blank := body.index[(body[places[:2]] == "").any(axis=1)]):
@@ -114,8 +139,13 @@ def _read_long(
         )
     if blanks := int((body[places[2]] == "").sum()):
         log.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
-    return labelled(
+    matrix = labelled(
         grid.path, body[places[0]].tolist(), body[places[1]].tolist(), trips_in(grid, body[[places[2]]])[:, 0]
+    )
+    return (
+        replace(matrix, period_shares=period_shares(grid.path, body[when], periods))
+        if periods and when is not None
+        else matrix
     )
 
 

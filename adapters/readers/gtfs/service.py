@@ -61,7 +61,14 @@ def read_service(
     schedules = [Schedule(read_feed(source, log), day, log) for source in sources]
     if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
         day = None
-    day = choose_date(schedules, day, window)
+    merged = merged_service(schedules, choose_date(schedules, day, window), window, log)
+    if not any(merged.routes["mode"] == "bus"):
+        raise InputError(f"{some(sources)}: no bus trip in the window has two stops with usable positions.")
+    return merged
+
+
+def merged_service(schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog) -> Service:
+    """It takes the day's repeated trips out of the schedules."""
     extents = [box for schedule in schedules if (box := _bus_extent(schedule))]
     for schedule in schedules:
         schedule.count_once(day)
@@ -71,10 +78,8 @@ def read_service(
     for schedule in schedules:
         services.append(_one_service(schedule, day, window, log, [service.timetable for service in services]))
     merged = services[0]
-    for number, (service, source) in enumerate(zip(services[1:], sources[1:], strict=True), start=2):
-        merged = _merge(merged, service, f"{number}:", source.name, log)
-    if not any(merged.routes["mode"] == "bus"):
-        raise InputError(f"{some(sources)}: no bus trip in the window has two stops with usable positions.")
+    for number, (service, schedule) in enumerate(zip(services[1:], schedules[1:], strict=True), start=2):
+        merged = _merge(merged, service, f"{number}:", schedule.feed.path.name, log)
     return merged
 
 

@@ -19,13 +19,15 @@ from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.result import measure_rows
 
 from ...city.city import City
-from ...common.clock import format_window
+from ...common.clock import format_window, period_field
 from ...plan.changes import list_changes
 from ...plan.check_text import check_cautions, check_rows, group_warnings
+from ...plan.costs import cost_unit
 from ...plan.findings import opening, riders_sentence, service_rows, warnings_of, who_loses
 from ...plan.layers import MappedPlan
 from ...plan.styling import DrawnLine, front_measure, front_point, map_colours
 from ..geopackage.styles import GAIN_CLASSES
+from .timetables import buses_in_service, line_timetables
 
 # Read as files: importing uplot would load IPython.
 _LIBRARIES = {
@@ -74,6 +76,8 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         measures=[*measure_rows(*scored), *service_rows(plan)],
         who_loses=who_loses(plan),
         lines=plan.line_table.to_dict("records"),
+        cost_unit=cost_unit(plan.scored),
+        periods=_periods(plan),
         zone_lists={}
         if zones is None
         else {
@@ -93,6 +97,16 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     )
 
 
+def _periods(plan: MappedPlan) -> list[dict[str, Any]]:
+    if not (plan.city.periods and plan.today and plan.check):
+        return []
+    figures = (one.to_dict()["day"]["periods"] for one in (plan.today, plan.scored))
+    return [
+        {"field": period_field(period.window), "today": today, "plan": own, "check": check}
+        for period, today, own, check in zip(plan.city.periods, *figures, plan.check["periods"], strict=True)
+    ]
+
+
 def _latitude_longitude(city: City, shape: Any, tolerance_metres: float) -> list[list[float]]:
     points = shapely.get_coordinates(shapely.simplify(shape, tolerance_metres))
     return list(city.plane.degrees(points)[:, ::-1].round(5).tolist())
@@ -108,7 +122,7 @@ def _lines(
                 "name": drawn.line.name,
                 "title": drawn.long_name,
                 "colour": f"#{colours[drawn.line.name]}",
-                "perHour": drawn.line.buses_per_hour,
+                "perHour": 60 / drawn.line.headway_minutes,
                 "runs": [
                     {
                         "points": _latitude_longitude(city, shapely.LineString(run.path.points), 4),
@@ -116,7 +130,10 @@ def _lines(
                         "nodes": [names[node] for node in run.pattern.nodes],
                         "loads": loads.round(1).tolist(),
                         "capacity": round(
-                            scored.model.bus_capacity * (drawn.line.buses_per_hour or 0) * run.pattern.share, 1
+                            scored.model.bus_type(drawn.line.bus_type).capacity
+                            * (drawn.line.buses_per_hour or 0)
+                            * run.pattern.share,
+                            1,
                         )
                         if drawn.line.mode == "bus"
                         else None,
@@ -216,6 +233,8 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
         "convergence": result.convergence,
         "coverage": result.curve_points(),
         "misses": _misses(city),
+        "inService": buses_in_service(plan.today, plan.scored),
+        "timetables": line_timetables(plan),
         "attribution": "© OpenStreetMap contributors"
         if any("OpenStreetMap" in credit for credit in city.about.credits)
         else "",

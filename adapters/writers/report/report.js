@@ -204,3 +204,50 @@ if (data.misses.length) {
     markers(own, colour, (miss) => 1.5 + 12 * Math.sqrt(Math.abs(miss) / worst), (miss) => `modelled less counted: ${miss}`).addTo(missMap);
   }
 }
+
+const clock = (minutes) => [Math.floor(minutes / 60) % 24, minutes % 60].map((part) => String(part).padStart(2, "0")).join(":");
+if (data.inService.length) {
+  const paths = uPlot.paths.stepped({ align: 1 });
+  chart(byId("in-service"), {
+    xLabel: "Hour",
+    yLabel: "Buses on the road",
+    series: [{ label: "Today", stroke: RED, width: 1.5, paths }, { label: "Plan", stroke: BLUE, width: 1.5, paths }],
+    values: data.inService,
+    xValue: (_, hours) => (hours == null ? "" : clock(Math.round(60 * hours))),
+    fromZero: true,
+    width: 1000,
+  });
+}
+
+function element(tag, ...children) {
+  const made = document.createElement(tag);
+  made.append(...children);
+  return made;
+}
+
+function showTimetables(lines) {
+  const row = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
+  const sheet = (line, { stops, trips }) => element("article",
+    element("h3", `${line.name} ${line.title}: to ${stops.at(-1)}`),
+    element("table",
+      element("thead", row("th", [...stops, ""])),
+      element("tbody", ...trips.map((trip) => row("td", trip.map((cell) => (typeof cell === "number" ? clock(cell) : cell ?? "–")))))));
+  byId("sheets").replaceChildren(...lines.flatMap((line) => data.timetables[line.name].map((one) => sheet(line, one))));
+}
+
+const timetabled = data.plan.filter((line) => Object.hasOwn(data.timetables, line.name));
+const showChosenTimetable = () => showTimetables(timetabled.filter((line) => line.name === byId("timetable-line").value));
+byId("timetable-line").append(...timetabled.map((line) => new Option(`${line.name} ${line.title}`, line.name)));
+byId("timetable-line").addEventListener("change", showChosenTimetable);
+for (const id of ["print-timetable", "print-timetables"]) {
+  byId(id).addEventListener("click", () => {
+    if (id === "print-timetables") showTimetables(timetabled);
+    document.body.classList.add("timetables-only");
+    window.print();
+  });
+}
+window.addEventListener("afterprint", () => {
+  document.body.classList.remove("timetables-only");
+  showChosenTimetable();
+});
+showChosenTimetable();

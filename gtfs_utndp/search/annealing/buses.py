@@ -2,27 +2,57 @@
 
 from __future__ import annotations
 
-from ..._jit.decorators import helper
+from ..._jit.decorators import helper, inline
 from ...arrays import Ints
 from ...assignment.pattern_table import PatternTable
+from ...problem.network import WHOLE_TOLERANCE
 from ..encoding import (
+    BUS_TYPE,
     BUSES,
     CYCLE,
     FREQUENCY,
+    OWNED,
+    PRICE,
     SHARED_HOURS,
+    SIZE,
     TIMETABLED,
     Encoding,
     WorkingSolution,
     buses_for,
+    frequency_for,
     has_own_buses,
-    shared_buses,
 )
+from ..fleet import bus_price, count_buses
 from ..hard_violations import buses_to_carry
 from ..rng import below, few, uniform
 from .state import MoveState
 
 # Short of this share of the fleet, no way of sharing it out will do.
 HOPELESS_SHORTAGE = 0.05
+
+
+@inline
+def _buses_unused(encoding: Encoding, working: WorkingSolution, slot: int) -> float:
+    """Of the line's type."""
+    kind = working.genes[slot, BUS_TYPE]
+    return float(encoding.bus_types[kind, OWNED] - working.buses_of_type[kind])
+
+
+@helper
+def _trim(encoding: Encoding, working: WorkingSolution, slot: int) -> None:
+    """Take away the buses that are too few to reach the next listed headway."""
+    if len(encoding.listed_frequencies):
+        frequency = frequency_for(encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE])
+        working.genes[slot, BUSES] = buses_for(working, slot, frequency)
+
+
+@helper
+def _buses_for_next_headway(encoding: Encoding, working: WorkingSolution, slot: int) -> int:
+    wanted = buses = working.genes[slot, BUSES]
+    for listed in encoding.listed_frequencies:
+        if buses_for(working, slot, listed) > buses:
+            wanted = buses_for(working, slot, listed)
+    return int(wanted)
 
 
 @helper
@@ -40,7 +70,7 @@ def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, g
                 buses_for(working, slot, encoding.max_frequency),
                 buses_for(working, slot, encoding.min_frequency),
             )
-            if buses < most if gains else buses > least:
+            if (buses < most and _buses_unused(encoding, working, slot) >= 1) if gains else buses > least:
                 merit = mover.worth[slot] / (buses + 1) if gains else -mover.worth[slot] / max(buses - 1, 0.5)
                 if chosen < 0 or merit > best:
                     chosen, best = slot, merit
@@ -49,22 +79,42 @@ def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, g
 
 
 @helper
-def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, fleet: int) -> int:
-    """Give each line buses within its headway limits, and bring the total to the fleet. Return what is left over."""
-    genes, spare = working.genes, fleet - shared_buses(encoding, working.genes)
+def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, fleet: int) -> float:
+    """Give each line buses within its headway limits, and bring their cost to the fleet.
+
+    Return what is left over because no line can take it, or spare it.
+    """
+    genes = working.genes
     for slot in range(len(genes)):
-        most, least = buses_for(working, slot, encoding.max_frequency), buses_for(working, slot, encoding.min_frequency)
-        genes[slot, BUSES] = max(least, min(genes[slot, BUSES], most)) if has_own_buses(genes, slot) else 0
-        spare -= genes[slot, BUSES]
-    while spare:
+        if has_own_buses(genes, slot):
+            most = buses_for(working, slot, encoding.max_frequency)
+            genes[slot, BUSES] = max(buses_for(working, slot, encoding.min_frequency), min(genes[slot, BUSES], most))
+            _trim(encoding, working, slot)
+        else:
+            genes[slot, BUSES] = 0
+    # A line that gains may leave its pool, so that it must give the bus back. That ends the giving.
+    may_give = True
+    while True:
+        spare = fleet - count_buses(encoding, working)
+        if spare > -WHOLE_TOLERANCE and (spare < WHOLE_TOLERANCE or not may_give):
+            break
         slot = _pick_line(encoding, mover, working, spare > 0)
         if slot < 0:
+            return spare
+        price, buses = bus_price(encoding, genes, slot), genes[slot, BUSES]
+        step = 1 + int(abs(spare) / price) // 4
+        if spare < 0:
+            genes[slot, BUSES] = max(buses - step, buses_for(working, slot, encoding.min_frequency))
+            _trim(encoding, working, slot)
+            may_give = not encoding.shares_terminals
+            continue
+        step = min(step, buses_for(working, slot, encoding.max_frequency) - buses)
+        if len(encoding.listed_frequencies):
+            step = _buses_for_next_headway(encoding, working, slot) - buses
+        if step < 1 or step * price > spare + WHOLE_TOLERANCE:
             break
-        bound = buses_for(working, slot, encoding.max_frequency if spare > 0 else encoding.min_frequency)
-        step = min(abs(bound - genes[slot, BUSES]), 1 + abs(spare) // 4) * (1 if spare > 0 else -1)
-        genes[slot, BUSES] += step
-        spare -= step
-    return spare
+        genes[slot, BUSES] += int(min(float(step), _buses_unused(encoding, working, slot)))
+    return 0.0
 
 
 @helper
@@ -76,12 +126,27 @@ def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -
     if donor < 0 or taker < 0 or donor == taker:
         return False
     spare = working.genes[donor, BUSES] - buses_for(working, donor, encoding.min_frequency)
-    # A listed headway may be several buses away from the next.
-    reach = spare if len(encoding.listed_frequencies) else spare // 4
-    buses = min(few(mover.rng, max(reach, 1)), spare)
-    working.genes[donor, BUSES] -= buses
-    working.genes[taker, BUSES] += buses
-    return bool(buses > 0)
+    given = taken = min(few(mover.rng, max(spare // 4, 1)), spare)
+    if len(encoding.listed_frequencies):
+        taken = _buses_for_next_headway(encoding, working, taker) - working.genes[taker, BUSES]
+        given = min(taken, spare)
+    working.genes[donor, BUSES] -= given
+    working.genes[taker, BUSES] += taken
+    return bool(taken > 0)
+
+
+@helper
+def change_bus_type(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
+    """Give the edited line, or any, another type: at the same cost, the same capacity or the same frequency."""
+    genes, types = working.genes, encoding.bus_types
+    slot = mover.edited[0] if mover.edited[0] >= 0 else below(mover.rng, len(genes))
+    if not (has_own_buses(genes, slot) and mover.in_district[slot]):
+        return False
+    old, kept = genes[slot, BUS_TYPE], below(mover.rng, 3)
+    new = (old + 1 + below(mover.rng, len(types) - 1)) % len(types)
+    ratio = types[old, kept] / types[new, kept] if kept in (SIZE, PRICE) else 1.0
+    genes[slot, BUS_TYPE], genes[slot, BUSES] = new, genes[slot, BUSES] * ratio + uniform(mover.rng)
+    return True
 
 
 @helper
@@ -101,8 +166,10 @@ def follow_loads(
     while margin >= 0:
         donor = taker = below(mover.rng, len(genes))
         for slot in range(len(genes)):
-            donor = slot if spare[slot] > spare[donor] else donor
             taker = slot if spare[slot] < spare[taker] else taker
+        donor = donor if genes[donor, BUS_TYPE] == genes[taker, BUS_TYPE] else taker
+        for slot in range(len(genes)):
+            donor = slot if spare[slot] > spare[donor] and genes[slot, BUS_TYPE] == genes[taker, BUS_TYPE] else donor
         buses = min(spare[donor], -spare[taker])
         if buses <= 0:
             return moved

@@ -8,7 +8,7 @@ from ..._jit.bundle import Bundle
 from ..._jit.decorators import bindable, helper, kernel
 from ...arrays import Floats, Ints
 from ...assignment.interface import Workspace, load, score, settle
-from ...assignment.pattern_table import PatternTable
+from ...assignment.pattern_table import PatternTable, crowded_minutes
 from ..encoding import ONE_WAY, Encoding, WorkingSolution, count_changes, line_worth, write_frequencies
 from ..goal import NO_FLEET_LIMIT, Goal
 from ..hard_violations import count_hard_violations
@@ -87,6 +87,8 @@ def _measure(chain: Chain, allowed: float) -> bool:
         return False
     if goal.shares_buses or goal.fleet < NO_FLEET_LIMIT:
         load(chain.work, table)
+    if goal.crowding_weight:
+        chain.standing[CANDIDATE, COST] += goal.crowding_weight * crowded_minutes(table, goal.bus_capacity)
     add_excess_after_loading(table, encoding, working, goal, excess)
     return value_of(chain, CANDIDATE) <= allowed
 
@@ -138,6 +140,10 @@ def judge(chain: Chain, allowed: float, rerouted: bool) -> bool:
             ):
                 break
             write_frequencies(encoding, working, table)
+            if encoding.shares_terminals:
+                count_violations(chain)
+                if chain.standing[CANDIDATE, HARD_VIOLATIONS] > chain.standing[CURRENT, HARD_VIOLATIONS]:
+                    break
         accepted = _measure(chain, allowed)
         settle(chain.work, table, accepted)
     if accepted:

@@ -10,12 +10,23 @@ from math import inf, log
 
 from ..._jit.bound import Bound, call
 from ..._jit.decorators import helper, kernel
-from ..encoding import AS_TODAY, BUSES, CYCLE, TIMETABLED, is_open, write_frequencies, write_line
+from ..encoding import (
+    AS_TODAY,
+    BUS_TYPE,
+    BUSES,
+    CYCLE,
+    TIMETABLED,
+    buses_for,
+    frequency_for,
+    is_open,
+    write_frequencies,
+    write_line,
+)
 from ..graph import Graph
 from ..hard_violations import has_twin
 from ..rng import uniform, weighted
 from ..route_moves import copy_nodes
-from .buses import balance, give_own_buses, move_buses, retime_one
+from .buses import balance, change_bus_type, give_own_buses, move_buses, retime_one
 from .judging import CANDIDATE, CURRENT, HARD_VIOLATIONS, Chain, count_violations, value_of
 from .moves import Moves, change_routes
 from .state import GAINED, MOVE_BUSES, OPEN, TRIED
@@ -41,10 +52,12 @@ def _fund(chain: Chain, kind: int) -> bool:
         for gains in range(2):
             if uniform(mover.rng) < RETIMING_ODDS:
                 retime_one(encoding, mover, working.genes, gains > 0)
+    retypes = len(encoding.bus_types) > 1 and uniform(mover.rng) < (0.4 if kind == MOVE_BUSES else 0.1)
+    retypes = retypes and change_bus_type(encoding, mover, working)
     spare = balance(encoding, mover, working, fleet)
     if spare and encoding.keeps_timetables and retime_one(encoding, mover, working.genes, spare > 0):
         balance(encoding, mover, working, fleet)
-    if kind == MOVE_BUSES or (is_open(working.genes, mover.edited[0]) and uniform(mover.rng) < 0.12):
+    if not retypes and (kind == MOVE_BUSES or (is_open(working.genes, mover.edited[0]) and uniform(mover.rng) < 0.12)):
         if not move_buses(encoding, mover, working) and kind == MOVE_BUSES and mover.edited[0] < 0:
             return False
         balance(encoding, mover, working, fleet)
@@ -77,7 +90,9 @@ def anneal(
                 if genes[slot, TIMETABLED] and not genes[slot, AS_TODAY]:
                     give_own_buses(encoding, mover.rng, genes, slot)
                 write_line(graph, encoding, working, chain.table, slot)
-                if keeps_frequency and cycle > 0:
+                if keeps_frequency and cycle > 0 and len(encoding.listed_frequencies):
+                    genes[slot, BUSES] = buses_for(working, slot, frequency_for(encoding, genes[slot, BUSES], cycle))
+                elif keeps_frequency and cycle > 0:
                     genes[slot, BUSES] = genes[slot, BUSES] * working.figures[slot, CYCLE] / cycle + uniform(mover.rng)
                 viable = viable and not has_twin(encoding, genes, slot, working.marks)
         if viable and chain.goal.shares_buses:
@@ -102,5 +117,5 @@ def anneal(
                 if written:
                     write_line(graph, encoding, working, chain.table, slot)
         for slot in range(len(genes) * written):
-            genes[slot, BUSES] = chain.current[slot, BUSES]
+            genes[slot, BUSES], genes[slot, BUS_TYPE] = chain.current[slot, BUSES], chain.current[slot, BUS_TYPE]
     return judged, accepted

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.routing.connection_scan import NEVER, WalkTimes, make_walks
 
-from ..city.city import City
+from ..city.city import City, CityPeriod
 
 MOST_DOORS, FEWEST_DOORS = 900, 150
 DOOR_WALK_MINUTES = 30.0
@@ -19,7 +18,7 @@ DOOR_WALK_MINUTES = 30.0
 class Doors:
     """Points on the zones' streets, drawn by trips, people and jobs. The search saw only their places' means."""
 
-    def __init__(self, city: City, by_zone: Sequence[Floats], seed: int = 0) -> None:
+    def __init__(self, city: City, by_zone: Sequence[Floats], seed: int = 0, most: int = MOST_DOORS) -> None:
         points = city.doors
         trip_ends = city.zones.trips_from + city.zones.trips_to
         # A zone with no street on the map has no door to route from, unless most of the city is like that.
@@ -29,7 +28,7 @@ class Doors:
         shares = [ends * routable, *(values[points.zone] * points.share * routable for values in by_zone)]
         self.left_out_percent = max(float(100 * (1 - shares[0].sum() / trip_ends.sum())), 0.0)
         sizes = shares[0] / shares[0].sum() + sum(0.15 * share / share.sum() for share in shares[1:] if share.any())
-        count = np.clip(2 * len(city.nodes), FEWEST_DOORS, MOST_DOORS)
+        count = np.clip(2 * len(city.nodes), FEWEST_DOORS, most)
         chances = np.minimum(count * sizes / sizes.sum(), 1)
         # Evenly along the places, so that neighbours in the sample are neighbours on the ground.
         order = np.lexsort((points.x, points.zone, points.place))
@@ -43,20 +42,13 @@ class Doors:
     def weights(self, by_zone: Floats) -> Floats:
         return np.asarray(by_zone[self.zone] * self.stands_for)
 
-    @cached_property
-    def matrices(self) -> list[Floats]:
-        """Trips between the doors, under each of the city's matrices."""
-        city = self.city
-        ends, shares = (self.place, self.place_share) if len(city.place_trips) else (self.zone, self.trip_share)
+    def matrices(self, demand: City | CityPeriod) -> Floats:
+        """Trips between the doors, under each of the matrices."""
+        fitted = len(demand.place_trips) > 0
+        ends, shares = (self.place, self.place_share) if fitted else (self.zone, self.trip_share)
         pairs = np.outer(shares, shares) * (1 - np.eye(len(ends)))
-        return [
-            trips[np.ix_(ends, ends)] * pairs
-            for trips in (city.place_trips if len(city.place_trips) else [city.zone_trips])
-        ]
-
-    @cached_property
-    def trips(self) -> Floats:
-        return np.asarray(np.mean(self.matrices, axis=0))
+        matrices = demand.place_trips if fitted else [demand.zone_trips]
+        return np.array([trips[np.ix_(ends, ends)] * pairs for trips in matrices], np.float32)
 
     def walks_to(self, stops: Floats) -> tuple[WalkTimes, Ints]:
         """To stops; and the seconds between doors, where they can be walked."""

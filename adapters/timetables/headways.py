@@ -9,12 +9,15 @@ from math import ceil, isfinite
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.fleet import ends_to_share
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import INBOUND, LOOP, OUTBOUND, Line, whole_buses
 
-from .feed_settings import Period
+from ..common.clock import Window
 
 TOP_METRES_PER_SECOND = 27.0
+Period = tuple[Window, float]
+"""A time of day, and what the planned headways are multiplied by in it."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
     for pattern in line.patterns:
         rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share
     outbound = [pattern.run_minutes for pattern in line.patterns if pattern.direction == OUTBOUND]
-    lag = _busy_seconds(line, outbound[0], model) if linked and outbound else 0
+    lag = busy_seconds(line, outbound[0], model) if linked and outbound else 0
     return [
         round(
             3600
@@ -97,7 +100,25 @@ def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
     ]
 
 
-def _busy_seconds(line: Line, minutes: float, model: Model) -> int:
+def pooled_phases(pool: Sequence[Line], model: Model) -> dict[str, list[int]]:
+    """For lines that share their buses: a bus runs them all in one tour, going on as soon as it is ready."""
+    found: dict[str, list[int]] = {}
+
+    def tour(node: int, clock: int) -> int:
+        for line in pool:
+            if line.name not in found and node >= 0 and node in (ends := ends_to_share(line)):
+                found[line.name], first = [0] * len(line.patterns), ends.index(node)
+                for place in (first, 1 - first)[: len(line.patterns)]:
+                    found[line.name][place] = clock
+                    clock += busy_seconds(line, line.patterns[place].run_minutes, model)
+                    clock = tour(ends[1 - place], clock) if place == first else clock
+        return clock
+
+    tour(max(ends_to_share(pool[0])), 0)
+    return found
+
+
+def busy_seconds(line: Line, minutes: float, model: Model) -> int:
     """A trip, its layover and, on a designed line, the loop that turns the bus."""
     return (
         run_seconds(minutes)
@@ -106,16 +127,16 @@ def _busy_seconds(line: Line, minutes: float, model: Model) -> int:
     )
 
 
-def trips_of(line: Line, model: Model, periods: Sequence[Period]) -> list[Trip]:
-    """Every trip of a line. Unless it is fixed, its blocks number exactly its buses, given as many trips."""
+def trips_of(line: Line, model: Model, periods: Sequence[Period], pooled: list[int] | None = None) -> list[Trip]:
+    """Every trip of a line. Unless it is fixed, or has the phases of a pool, its own buses can run them."""
     trips = [
         Trip(pattern, start)
-        for pattern, phase in enumerate(phases(line, model, linked=True))
+        for pattern, phase in enumerate(pooled or phases(line, model, linked=True))
         for series in series_of(line, pattern, periods, phase)
         for start in range(series.start, series.end, series.headway)
     ]
     trips.sort(key=lambda trip: trip.start)
-    if not line.fixed:
+    if not (line.fixed or pooled):
         buses = whole_buses(line.vehicle_hours(model) / min(factor for _, factor in periods))
         _dispatch(line, model, trips, min(buses, len(trips)))
     return trips
@@ -142,4 +163,4 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
         else:
             trip.start = max(trip.start, ready[bus], last_start.get(trip.pattern, -1) + 1)
         trip.block, last_start[trip.pattern] = bus, trip.start
-        free_at[bus] = trip.start + _busy_seconds(line, pattern.run_minutes, model), pattern.direction
+        free_at[bus] = trip.start + busy_seconds(line, pattern.run_minutes, model), pattern.direction

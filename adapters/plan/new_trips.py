@@ -1,0 +1,148 @@
+"""The trips of the lines that a plan changes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.problem.day import Runs
+from gtfs_utndp.problem.fleet import bus_pools
+from gtfs_utndp.problem.network import INBOUND
+from gtfs_utndp.timetabling.blocks import Duties, next_trips, number_blocks
+
+from ..city.tables import Texts
+from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, Timing, Trips
+from ..common.text import readable
+from ..timetables.day import timing_of
+from ..timetables.headways import Period, busy_seconds, phases, pooled_phases, run_seconds, series_of, trips_of
+from .drawn import DrawnPlan
+from .shapes import fit_shape
+from .styling import DrawnLine
+
+
+class NewTrips:
+    """Makes the trips of the lines that run at even headways. Rows are those of the trips."""
+
+    def __init__(self, plan: DrawnPlan, periods: Sequence[Period], with_blocks: bool) -> None:
+        self.plan, self.periods, self.with_blocks = plan, periods, with_blocks
+        self.trips: list[tuple[object, ...]] = []
+        self.departures: list[tuple[int, ...]] = []
+        self.timings: list[Timing] = []
+        self.shapes: dict[str, Floats] = {}
+        self.stop_metres: dict[str, Floats] = {}
+        self.pooled: dict[str, list[int]] = {}
+        self.duties: list[dict[str, object]] = []
+        self.blocks: dict[int, str] = {}
+
+    def of(self, lines: Sequence[DrawnLine]) -> Timetable:
+        own = [drawn.line for drawn in lines if not drawn.line.fixed]
+        for pool in bus_pools(own, shares_terminals=self.plan.city.instance.clock_face):
+            self.pooled |= pooled_phases(pool, self.plan.scored.model) if len(pool) > 1 else {}
+        for number, drawn in enumerate(self.plan.drawn, start=1):
+            if drawn in lines:
+                self._add_line(drawn, str(number))
+        self._chain()
+        return self.timetable(lines)
+
+    def _chain(self) -> None:
+        """Buses go on from one changed line to another wherever that saves one."""
+        if not self.duties:
+            return
+        table, count = pd.DataFrame(self.duties).sort_values("start", kind="stable").reset_index(drop=True), 0
+        table["known_next"] = table.index.to_series().groupby(table.bus).shift(-1).fillna(-1).astype(int)
+        columns = {name: np.array(table[name].tolist()) for name in ("start", "end", "rest", "ends_m", "known_next")}
+        for rows in table.groupby("bus_type").indices.values():
+            duties = Duties(**columns, must_follow=np.zeros(len(table), bool))[rows]
+            blocks = count + number_blocks(duties, next_trips(duties))
+            self.blocks |= {row: f"bus{block + 1}" for row, block in zip(table.row[rows], blocks, strict=True)}
+            count = int(blocks.max()) + 1
+
+    def timetable(self, lines: Sequence[DrawnLine]) -> Timetable:
+        stops, today = self.plan.city.stops, self.plan.city.timetable
+        codes = dict(zip(today.stops.stop_id, today.stops.code, strict=True)) if today else {}
+        routes = [
+            (
+                one.route_id,
+                one.short_name or ("" if one.long_name else one.line.name),
+                one.long_name,
+                one.colour,
+                one.route_type,
+                one.line.mode,
+            )
+            for one in lines
+        ]
+        whole = Timetable(
+            routes=Routes.of(routes),
+            stops=FeedStops.of(stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])),
+            trips=Trips.of(self.trips).with_(block_id=[self.blocks.get(row, "") for row in range(len(self.trips))]),
+            timings=self.timings,
+            departures=Departures.of(self.departures),
+            shapes=self.shapes,
+        )
+        return whole.only(whole.departures)
+
+    def _add_trip(self, drawn: DrawnLine, key: str, trip_id: str, pattern: int, timing: int) -> int:
+        run = drawn.runs[pattern]
+        headsign = readable(run.headsign or self.plan.stop_names[run.stop_ids[-1]])
+        direction = str(int(run.pattern.direction == INBOUND))
+        self.trips.append((trip_id, drawn.route_id, direction, headsign, "", f"{key}-{pattern + 1}", timing))
+        return len(self.trips) - 1
+
+    def add_runs(self, drawn: DrawnLine, key: str, runs: Runs, blocks: Texts) -> None:
+        timings: dict[tuple[int, float], int] = {}
+        for number, at in enumerate(np.argsort(runs.start, kind="stable").tolist(), start=1):
+            pattern, seconds = int(runs.pattern[at]), float(runs.seconds[at])
+            if timings.setdefault((pattern, seconds), len(self.timings)) == len(self.timings):
+                self.timings.append(self._timing(drawn, pattern, key, seconds))
+            row = self._add_trip(drawn, key, f"{key}-trip{number}", pattern, timings[pattern, seconds])
+            self.departures.append((row, int(runs.start[at]), 0, 0, 0, 0))
+            self.blocks[row] = blocks[at]
+
+    def _add_line(self, drawn: DrawnLine, key: str) -> None:
+        line, model, first = drawn.line, self.plan.scored.model, len(self.timings)
+        self.timings += [
+            self._timing(drawn, place, key, run_seconds(run.minutes[-1])) for place, run in enumerate(drawn.runs)
+        ]
+        pooled = self.pooled.get(line.name)
+        if not self.with_blocks:
+            for pattern, phase in enumerate(phases(line, model, linked=False)):
+                row = self._add_trip(drawn, key, f"{key}-{pattern + 1}", pattern, first + pattern)
+                for part in series_of(line, pattern, self.periods, phase):
+                    self.departures += [
+                        (row, start, part.headway, part.end, 0, 0)
+                        for start in range(part.start, part.end, part.headway)
+                    ]
+            return
+        for number, trip in enumerate(trips_of(line, model, self.periods, pooled), start=1):
+            row = self._add_trip(drawn, key, f"{key}-trip{number}", trip.pattern, first + trip.pattern)
+            self.departures.append((row, trip.start, 0, 0, 0, 0))
+            run, seconds = drawn.runs[trip.pattern], self.timings[first + trip.pattern].run_seconds
+            duty = {
+                "row": row,
+                "start": trip.start,
+                "end": trip.start + seconds,
+                "rest": busy_seconds(line, run.pattern.run_minutes, model) - seconds,
+                "ends_m": self.plan.city.stop_points([run.stop_ids[0], run.stop_ids[-1]]),
+                "bus": f"{key}-{row if pooled else trip.block}",
+                "bus_type": line.bus_type,
+            }
+            self.duties += [] if line.fixed else [duty]
+
+    def _timing(self, drawn: DrawnLine, pattern: int, key: str, seconds: float) -> Timing:
+        city, run, shape_id = self.plan.city, drawn.runs[pattern], f"{key}-{pattern + 1}"
+        if shape_id not in self.shapes:
+            shape, self.stop_metres[shape_id] = fit_shape(run.path, run.metres, city.stop_points(run.stop_ids))
+            self.shapes[shape_id] = city.plane.degrees(shape.points)
+        timing = replace(timing_of(city, run, seconds), shape_metres=self.stop_metres[shape_id].tolist())
+        if city.timetable and drawn.line.on_todays_streets:
+            # A stop that must be booked, or asked for, stays so.
+            for number in city.timetable.trips.timing[city.timetable.trips.route_id == drawn.route_id].tolist():
+                own = city.timetable.timings[number]
+                barred = [[int(kind == NOT_AT_ALL) for kind in kinds] for kinds in (own.pickup, own.drop_off)]
+                if list(own.stop_ids) == list(run.stop_ids) and barred == [timing.pickup, timing.drop_off]:
+                    return replace(timing, pickup=list(own.pickup), drop_off=list(own.drop_off))
+        return timing

@@ -1,0 +1,1 @@
+"""Trips at real stops, and riders routed over them."""

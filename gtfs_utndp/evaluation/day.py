@@ -1,0 +1,164 @@
+"""Scoring a whole day: each period by itself, and the timetable that runs them all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..problem.limits import Budget, fill_limits
+from ..problem.model import demand_under
+from ..problem.network import Line, Network
+from ..problem.rules import Rules
+from ..timetabling.operation import Operation
+from ..timetabling.periods import Periods
+from ..timetabling.runs import LineRuns
+from ..timetabling.services import through_the_day
+from .evaluator import Evaluator
+from .measures import Evaluation
+from .violations import broken_rules
+
+# A line that is straightened reaches its stops a little sooner.
+LAST_BUS_GRACE_SECONDS = 600
+_BY_HOURS = "passenger_cost in_vehicle waiting walking transfer_penalty overload crowding _objective"
+_BY_TRIPS = "mean_cost d0 d1 d2 dun on_foot"
+# The rules that only a day can have, unset.
+OF_A_DAY: dict[str, Any] = dict.fromkeys(("hours", "budget", "earlier_last_trips_minutes"))
+
+
+class DayEvaluator(Evaluator):
+    """Figures are those of the mean hour. A protection's is that of its worst period."""
+
+    def _score_today(self) -> None:
+        instance, rules, model = self.instance, self.rules, self.model
+        assert instance.today is not None
+        if model.name == "shortest":
+            raise InputError("A whole day needs a model with frequencies, which `shortest` is not.")
+        if self.limits.spans_fleets or isinstance(rules.keep_coverage_percent, tuple):
+            raise InputError(
+                "A whole day is planned for one budget. Give one --fleet and one --keep-coverage, not a range."
+            )
+        if rules.budget is not None and not model.has_money:
+            raise InputError("--budget needs --cost-per-hour, --cost-per-km or --cost-per-bus.")
+        self.periods = Periods(instance)
+        protections = {
+            name: getattr(rules, name)
+            for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent")
+        }
+        self.by_period = [Evaluator(one, Rules(**protections), model) for one in self.periods.instances]
+        self.earlier_seconds = round(60 * (rules.earlier_last_trips_minutes or 0))
+        self.last_calls_today = self.last_calls(
+            LineRuns(self.periods, line).last_calls() for line in instance.lines_today
+        )
+        today = self._measure(instance.today)
+        shape = fill_limits(
+            self.periods.for_routes(), replace(rules, **OF_A_DAY, keep=(), max_changes=None, fleet=None), model
+        )
+        fleet, budget = self._budget(today)
+        self.limits = replace(
+            self.limits,
+            **{name: getattr(shape, name) for name in ("nodes", "run_minutes", "max_detour")},
+            fleet=None if fleet is None else (fleet, fleet),
+            budget=budget,
+            periods=tuple(one.limits for one in self.by_period),
+            max_unserved_trips=inf,
+            max_overload_minutes=inf,
+        )
+        self.today = replace(today, violations=broken_rules(today, self.limits))
+
+    def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
+        """Today's buses and hours, unless hours or money are given. A fleet given alone brings its share of hours."""
+        rules, now, given = self.rules, today._operation, self.limits.fleet
+        assert now is not None
+        fleet = today.fleet if rules.fleet in (None, "today") or not given else given[1]
+        budget = Budget(
+            vehicle_hours=rules.hours or inf, money=rules.budget or inf, earlier_seconds=self.earlier_seconds
+        )
+        if rules.hours or rules.budget:
+            return fleet if rules.fleet else None, budget
+        budget = replace(budget, vehicle_hours=now.vehicle_hours * fleet / today.fleet)
+        if fleet == today.fleet and not self.model.bus_types:
+            budget = replace(budget, running_hours=now.running_hours, on_road=max(now.on_road_by_period))
+        return fleet, budget
+
+    def last_calls(self, by_line: Iterable[Mapping[str, float]]) -> Floats:
+        """By stop: its last bus."""
+        numbers = self.instance.catchments.stop_numbers if self.instance.catchments else {}
+        latest = np.full(len(numbers), -inf)
+        for calls in by_line:
+            own = [(numbers[stop_id], time) for stop_id, time in calls.items() if stop_id in numbers]
+            stops = [stop for stop, _ in own]
+            latest[stops] = np.maximum(latest[stops], [time for _, time in own])
+        return latest
+
+    def last_buses_kept_percent(self, last_calls: Floats) -> float:
+        """Of the day's boardings: those at stops whose last bus within 400 m is as late as their own is today."""
+        if not (self.instance.catchments and self.limits.protections):
+            return 100.0
+        near = self.instance.catchments.stops_near
+        latest = np.maximum.reduceat(last_calls[near.indices], near.indptr[:-1])
+        kept = latest >= self.last_calls_today - self.earlier_seconds - LAST_BUS_GRACE_SECONDS
+        shares = [float(one.baseline.boardings @ kept) if one.baseline else 1.0 for one in self.by_period]
+        return 100 * float(np.average(shares, weights=self.trips_by_period))
+
+    @property
+    def trips_by_period(self) -> Floats:
+        rates = [demand_under(one, self.model).sum() + 1e-12 for one in self.periods.instances]
+        return np.asarray(rates * self.periods.day.hours)
+
+    def _whole(self, line: Line) -> Line:
+        if line.buses_per_hour is None:
+            raise InputError(f"Line {line.name} needs a frequency, since the max-load rule is not for a whole day.")
+        line = through_the_day(self.periods, line)
+        return LineRuns(self.periods, self.periods.with_services(line, line.services)).with_phases(self.model)
+
+    def _measure(self, network: Network) -> Evaluation:
+        periods, hours = self.periods, self.periods.day.hours
+        network = replace(network, lines=tuple(map(self._whole, network.lines)))
+        makers = [LineRuns(periods, line) for line in network.lines]
+        parts = tuple(one._measure(periods.network_during(network, at)) for at, one in enumerate(self.by_period))
+
+        def mean(name: str, weights: Floats) -> float:
+            return float(np.average([getattr(part, name) for part in parts], weights=weights))
+
+        protected = {
+            name: (max if name == "max-losers" else min)(part._protected[name] for part in parts)
+            for name in self.limits.protections
+        }
+        if protected:
+            last_buses = self.last_buses_kept_percent(self.last_calls(maker.last_calls() for maker in makers))
+            protected["keep-riders"] = min(protected["keep-riders"], last_buses)
+        means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS.split()}
+        means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS.split()}
+        return replace(
+            parts[0],
+            **means,
+            riders=None if parts[0].riders is None else mean("riders", hours),
+            network=network,
+            loads=self._by_pattern(network, parts, "loads", drop=1),
+            boardings=self._by_pattern(network, parts, "boardings", drop=0),
+            _instance=self.instance,
+            _protected=protected,
+            _periods=parts,
+            _operation=Operation(periods.day, self.model, network.lines, [maker.all_day() for maker in makers]),
+        )
+
+    def _by_pattern(
+        self, network: Network, parts: tuple[Evaluation, ...], name: str, *, drop: int
+    ) -> list[list[Floats]]:
+        sums: list[list[Floats]] = [
+            [np.zeros(max(len(one.nodes) - drop, 0)) for one in line.patterns] for line in network.lines
+        ]
+        for number, (part, share) in enumerate(
+            zip(parts, self.periods.day.hours / self.periods.day.hours.sum(), strict=True)
+        ):
+            running = [(line, own) for line, own in zip(network.lines, sums, strict=True) if line.services[number]]
+            for (line, own), values in zip(running, getattr(part, name), strict=True):
+                for place, one in zip(self.periods.patterns_of(line, number), values, strict=True):
+                    own[place] += share * one
+        return sums

@@ -1,0 +1,132 @@
+"""A day's instance and lines, as they are in one period."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ..errors import InputError
+from ..problem.day import OUTSIDE, today_during
+from ..problem.instance import Instance
+from ..problem.network import Line, Network, Pattern, Service
+
+
+class Periods:
+    """Each period follows any edit to the day's links, and any scaling of its demand."""
+
+    def __init__(self, instance: Instance) -> None:
+        assert instance.day is not None
+        self.instance, self.day = instance, instance.day
+        periods, hours = self.day.periods, self.day.hours
+        mean = sum(one.trips_per_hour * one.hours for one in periods) * (1 - np.eye(instance.size)) / hours.sum()
+        self.scale = instance.total_trips / float(mean.sum() or 1.0)
+        if np.abs(self.scale * mean - instance.trips_per_hour).sum() > 1e-3 * instance.total_trips:
+            raise InputError(f"{instance.name} is a whole day, so its demand can be scaled, but not replaced.")
+        self.today = [
+            today_during(instance.lines_today, self.day.runs_today, instance.link_minutes, number, period.hours)
+            for number, period in enumerate(periods)
+        ]
+        self.instances = [self._during(number) for number in range(len(periods))]
+        self.lines_today = [{line.name: line for line in one.lines_today} for one in self.instances]
+        bus_hours = [
+            sum((line.buses_per_hour or 0) * line.one_way_minutes for line in one.changeable_today)
+            for one in self.instances
+        ]
+        self.main = int(np.argmax(bus_hours * hours))
+        """The period with the most service."""
+
+    def __len__(self) -> int:
+        return len(self.instances)
+
+    def _during(self, number: int) -> Instance:
+        whole, period, today = self.instance, self.day.periods[number], self.today[number]
+        return replace(
+            whole,
+            day=None,
+            link_minutes={hop: minutes * today.link_ratios[hop] for hop, minutes in whole.link_minutes.items()},
+            today=Network(tuple(today.lines.values()), "today", interlined=True),
+            trips_per_hour=self.scale * period.trips_per_hour,
+            places=whole.places
+            and replace(
+                whole.places,
+                trips_per_hour=self.scale * period.place_trips_per_hour,
+                market=None if period.market is None else self.scale * period.market,
+                node_trips=None,
+            ),
+            catchments=whole.catchments and replace(whole.catchments, counted_boardings=period.counted_boardings),
+        )
+
+    def for_routes(self) -> Instance:
+        """What routes are designed on: the main period's lines and number of trips, going where the whole day's do."""
+        whole, running = self.instance, self.lines_today[self.main]
+
+        def at_main_frequency(line: Line) -> Line:
+            departures = sum(one.share for one in running[line.name].patterns) * (
+                running[line.name].buses_per_hour or 0
+            )
+            return replace(line, services=(), buses_per_hour=departures / sum(one.share for one in line.patterns))
+
+        lines = tuple(at_main_frequency(line) for line in whole.lines_today if line.name in running)
+        return replace(
+            whole,
+            day=None,
+            today=Network(lines, "today", interlined=True),
+            trips_per_hour=whole.trips_per_hour * self.instances[self.main].total_trips / (whole.total_trips or 1.0),
+            catchments=self.instances[self.main].catchments,
+        )
+
+    def patterns_of(self, line: Line, number: int) -> list[int]:
+        """The places of those that it would run in a period. Beyond today's hours, its main one each way."""
+        if not line.on_todays_streets:
+            return list(range(len(line.patterns)))
+        if line.name in self.lines_today[number]:
+            return self.today[number].patterns[line.name]
+        ranked = sorted(range(len(line.patterns)), key=lambda place: line.patterns[place].share)
+        return sorted({line.patterns[place].direction: place for place in ranked}.values())
+
+    def timed(self, line: Line, number: int) -> Line:
+        """With the period's patterns and running times, and as many departures each way."""
+        if line.on_todays_streets and line.name in self.lines_today[number]:
+            return replace(self.lines_today[number][line.name], timetabled=False).evened()
+        ratios = self.today[number].link_ratios
+
+        def slowed(pattern: Pattern) -> Pattern:
+            hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True)
+            return replace(pattern, hop_minutes=tuple(own * ratios.get(hop, 1.0) for hop, own in hops), runs_on=None)
+
+        patterns = tuple(slowed(line.patterns[place]) for place in self.patterns_of(line, number))
+        return replace(line, patterns=patterns, services=(), timetabled=False).evened()
+
+    def buses_per_hour(self, line: Line, number: int, service: Service | None) -> float:
+        """A line that starts or stops within a period is spread over all of it, as today's are."""
+        if service is None:
+            return 0.0
+        if not service.ways:
+            return self.lines_today[number][line.name].buses_per_hour or 0.0
+        share = sum(way.end - way.start for way in service.ways) / len(service.ways) / 3600 / self.day.hours[number]
+        return 60 / service.headway_minutes * min(float(share), 1.0)
+
+    def line_during(self, line: Line, number: int, service: Service) -> Line:
+        own = self.timed(line, number) if service.ways else self.lines_today[number][line.name]
+        return replace(own, buses_per_hour=self.buses_per_hour(line, number, service), bus_type=line.bus_type)
+
+    def network_during(self, network: Network, number: int) -> Network:
+        lines = (self.line_during(line, number, own) for line in network.lines if (own := line.services[number]))
+        return replace(network, lines=tuple(lines))
+
+    def with_services(self, line: Line, services: tuple[Service | None, ...]) -> Line:
+        """At the day's mean frequency. A line that runs today's trips all day is today's line."""
+        own = next((one for one in self.instance.lines_today if one.name == line.name), None)
+        if own and line.on_todays_streets and services == own.services:
+            return replace(own, bus_type=line.bus_type, locked=line.locked)
+        rates = [self.buses_per_hour(line, number, service) for number, service in enumerate(services)]
+        mean = float(np.average(rates, weights=self.day.hours))
+        empty = 0.0 if line.on_todays_streets else line.empty_minutes
+        return replace(line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty)
+
+    def service_span(self) -> tuple[int, int]:
+        """Today's first and last departure within the periods."""
+        starts = np.concatenate([runs.start[runs.period != OUTSIDE] for runs in self.day.runs_today.values()])
+        return int(starts.min()), int(starts.max())
