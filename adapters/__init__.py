@@ -6,11 +6,11 @@ from gtfs_utndp._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .build.build_city import build_city
-    from .build.networks import read_network
     from .city.city import City
     from .plan.feed_settings import FeedSettings
     from .plan.view import Plan
     from .storage.city_file import load_city, write_city
+    from .storage.networks import read_network
     from .storage.output_folder import write_outputs
     from .storage.result_file import read_result
     from .writers.geopackage.network import write_geopackage
@@ -39,7 +39,7 @@ __getattr__ = lazy_exports(
         "writers.geopackage.network": "write_geopackage",
         "plan.feed_settings": "FeedSettings",
         "writers.gtfs": "write_gtfs",
-        "build.networks": "read_network",
+        "storage.networks": "read_network",
         "storage.output_folder": "write_outputs",
         "plan.view": "Plan",
         "storage.result_file": "read_result",

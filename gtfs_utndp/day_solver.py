@@ -24,8 +24,8 @@ from .search.scheduler import halting_on_interrupt
 from .search.stopping import MaxRuntime
 
 # The shares of the budget by which the routes, new frequencies alone, and the first service are found.
-ROUTES_SHARE, RETIMED_SHARE, SERVICE_SHARE = 0.4, 0.48, 0.65
-FIRST_STEPS, LATER_STEPS, MOST_ROUNDS = 15, 4, 6
+ROUTES_SHARE, RETIMED_SHARE, SERVICE_SHARE = 0.3, 0.36, 0.48
+FIRST_STEPS, LATER_STEPS, MOST_ROUNDS = 15, 3, 8
 logger = logging.getLogger(__name__)
 
 

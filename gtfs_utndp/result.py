@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from html import escape
 
 from .errors import InputError
+from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.violations import describe_protection
 from .problem.limits import Limits
 from .problem.rules import Rules
-from .search.params import SearchParams
+from .search.params import SearchParams, default_stop
 
 _MEASURES = (
     ("Passenger cost, min an hour", "passenger_cost", ",.0f"),
@@ -102,6 +103,28 @@ class Result:
     coverage_curve: tuple[Evaluation, ...] = ()
     """For a range of `keep_coverage_percent`: the best network at each level, from the least coverage up."""
 
+    @classmethod
+    def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
+        # For a network that was not searched for. A docstring would list it in the reference, as public.
+        return cls(
+            best=scored,
+            front=(scored,),
+            today=evaluator.today,
+            frequencies_alone=None,
+            rules=evaluator.rules,
+            seconds=0.0,
+            candidates=0,
+            interrupted=False,
+            convergence=(),
+            limits=evaluator.limits,
+            by_minutes=False,
+            params=SearchParams(stop=default_stop(evaluator.instance, "hybrid")),
+        )
+
+    @property
+    def was_given(self) -> bool:
+        return not (self.candidates or self.seconds)
+
     @property
     def operator_cost_name(self) -> str:
         return "Route minutes" if self.by_minutes else "Buses"
@@ -130,6 +153,8 @@ class Result:
         plan = f"{len(best.network.changeable)} lines and {best.fleet} buses"
         if today is None:
             return f"With {plan}, a trip costs {best.mean_cost:.1f} minutes, and {best.d0:.0f}% need no transfer."
+        if best.network == today.network and self.was_given:
+            return f"This is today's network, with {plan}."
         if best.network == today.network:
             return f"No network was found that does better than today's {plan} under these rules."
         gain = 100 * (1 - best.passenger_cost / today.passenger_cost)
@@ -186,7 +211,7 @@ class Result:
         return format_rows([("Coverage, % of today's", name.rjust(16), ""), *rows]) if rows else ""
 
     def describe_search(self) -> str:
-        if not self.candidates and not self.seconds:
+        if self.was_given:
             return "This network was given, and not searched for."
         ending = ", until interrupted" if self.interrupted else ""
         return (

@@ -185,7 +185,7 @@ class Assembly:
 
     def trace_today(self) -> None:
         service, node_of_stop = self.sources.service, self.stops.node.to_dict()
-        traced = [trace_pattern(placed, node_of_stop, self.centres) for placed in self.placed_patterns]
+        traced = [trace_pattern(placed, node_of_stop, self.centres, placed.mode) for placed in self.placed_patterns]
         lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
         if service and (self.sources.counts or self.sources.periods):
             lines = with_trippers_fixed(service, lines, self.log)

@@ -1,4 +1,4 @@
-"""Another network, read to be set beside a city's own."""
+"""Another feed, read to be set beside a city's own."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.network import Network
 
 from ..city.city import City
@@ -18,44 +18,13 @@ from ..city.walking import WALK_METRES
 from ..common.build_log import BuildLog
 from ..common.clock import parse_date
 from ..common.geometry import box_of, not_one_place, overlap, widen
-from ..common.text import StrPath, existing
+from ..common.text import existing
 from ..readers.gtfs.service import Service, read_service
-from ..readers.route_sets import from_route_set, read_route_sets
 from .placed_patterns import lay_out_stops, place_patterns
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
 
 SAME_STOP_METRES = 30.0
-
-
-def read_network(city: City, path: StrPath, *, name: str | None = None, date: str | None = None) -> Network:
-    """Read a network to score, or to start a search from.
-
-    Args:
-        city: Whose nodes and link times it gets.
-        path: A route-set file, or a GTFS feed as a zip or a folder.
-        name: The route set's title, if the file has several.
-        date: The day to read a feed on. By default the city's date, else the feed's busiest weekday.
-
-    Returns:
-        The network, with the city's fixed lines where the file leaves them out.
-
-    Raises:
-        InputError: The file cannot be read, or its lines do not fit the city.
-    """
-    source = existing(path, "route-set file or GTFS feed")
-    if source.is_dir() or source.suffix.lower() == ".zip":
-        return _from_feed(city, source, date)
-    sets = read_route_sets(source)
-    if name is None and len(sets) > 1:
-        raise InputError(f"{source} holds {len(sets)} route sets. Name one with --name, such as '{next(iter(sets))}'.")
-    title = name.strip() if name else next(iter(sets))
-    if title not in sets:
-        raise InputError(f"{source} has no route set '{title}'. {suggest(title, sets)}")
-    try:
-        return from_route_set(city.instance, title, sets[title])
-    except InputError as error:
-        raise InputError(f"{source}, '{title}': {error}") from error
 
 
 def _service_in(city: City, path: Path, date: str | None) -> Service:
@@ -87,7 +56,9 @@ def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable,
     return other, warnings
 
 
-def _from_feed(city: City, path: Path, date: str | None) -> Network:
+def network_of_feed(city: City, path: Path, date: str | None) -> Network:
+    if city.periods:
+        raise InputError(f"{city.about.name} is a whole day, in which the model cannot score a feed. Use compare.")
     log, instance, service = BuildLog(), city.instance, _service_in(city, path, date)
     stops, known = lay_out_stops(service, city.plane), city.stops.stop_id
     points = stops[["x", "y"]].to_numpy()
@@ -110,7 +81,7 @@ def _from_feed(city: City, path: Path, date: str | None) -> Network:
         place_patterns(service, stops, city.plane, log),
         dict(zip(stops.index, nodes.tolist(), strict=True)),
     )
-    patterns = [trace_pattern(placed, node_of_stop, city.centres) for placed in placed_patterns]
+    patterns = [trace_pattern(placed, node_of_stop, city.centres, placed.mode) for placed in placed_patterns]
     if city.timetable:
         # The rules that protect riders know only the city's stops, so each stop stands for the nearest of those.
         stand_in = dict(zip(stops.index, np.where(same_id, stops.index, known[nearest]), strict=True))

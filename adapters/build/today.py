@@ -16,7 +16,7 @@ from gtfs_utndp.errors import some
 from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
 
 from ..city.city import TodayLine
-from ..city.timed_pattern import node_visits, passing_places, stop_calls
+from ..city.timed_pattern import TimedPattern, node_visits, passing_places, stop_calls
 from ..common.build_log import BuildLog
 from ..readers.gtfs.service import Service
 from ..readers.gtfs.through_runs import through_runs
@@ -38,7 +38,7 @@ def line_names(service: Service) -> dict[str, str]:
     return {key: name if counts[name] == 1 else f"{name} ({key})" for key, name in names.items()}
 
 
-def trace_pattern(placed: PlacedPattern, node_of_stop: Mapping[str, int], centres: Floats) -> Pattern:
+def trace_pattern(placed: TimedPattern, node_of_stop: Mapping[str, int], centres: Floats, mode: str) -> Pattern:
     """The pattern at the feed's own times. A bus's hops that stay inside the zones are marked to follow the links."""
     minutes = placed.minutes
     nodes = [node_of_stop.get(stop_id, -1) for stop_id in placed.stop_ids]
@@ -46,7 +46,7 @@ def trace_pattern(placed: PlacedPattern, node_of_stop: Mapping[str, int], centre
     places = passing_places(placed.path, placed.metres, visits, centres)
     clock = np.interp(places, placed.metres + 1e-6 * np.arange(len(nodes)), minutes)
     hops = np.maximum(np.diff(clock), LEAST_HOP_MINUTES)
-    if placed.mode == "bus" and len(hops):
+    if mode == "bus" and len(hops):
         apart = np.hypot(*np.diff(centres[[node for node, _, _ in visits]], axis=0).T)
         hops = _without_sprints(hops, np.maximum(np.diff(places), apart))
     outside = (np.array(nodes) < 0).astype(float)
@@ -59,7 +59,7 @@ def trace_pattern(placed: PlacedPattern, node_of_stop: Mapping[str, int], centre
         beyond_minutes=max(float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES),
         outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
         stops=stop_calls(placed, visits),
-        link_ratios=tuple(float(direct and placed.mode == "bus") for direct in inside),
+        link_ratios=tuple(float(direct and mode == "bus") for direct in inside),
     )
 
 

@@ -29,6 +29,7 @@ from ..common.build_log import BuildLog
 from ..common.clock import format_window
 from ..common.geometry import Plane
 from .counted import Fit, boardings_by_stop
+from .drawn_stops import drawn_stop_point
 from .street_graph import StreetGraph
 from .street_router import StreetRouter
 from .tables import (
@@ -213,7 +214,35 @@ class City:
         return self.zone_columns[name if name in found else found[0]]
 
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
-        return np.array([self._stop_positions[stop_id] for stop_id in stop_ids]).reshape(-1, 2)
+        known = self._stop_positions
+        return np.array([known[one] if one in known else drawn_stop_point(one) for one in stop_ids]).reshape(-1, 2)
+
+    def stop_nodes(self, stop_ids: Iterable[str]) -> list[int]:
+        """-1 for none. A sketch's own stop belongs to the nearest node, if it is as near as a node's stops are."""
+
+        def nearest(stop_id: str) -> int:
+            gaps = np.hypot(*(self.centres - drawn_stop_point(stop_id)).T)
+            return int(gaps.argmin()) if gaps.min() <= self.about.stop_spacing_metres else -1
+
+        return [self.node_of_stop.get(one, -1) if one in self._stop_positions else nearest(one) for one in stop_ids]
+
+    def stops_with(self, stop_ids: Iterable[str]) -> Stops:
+        """The city's, and any of these that are a sketch's own."""
+        if not (drawn := sorted(set(stop_ids).difference(self._stop_positions))):
+            return self.stops
+        shapes, (lon, lat) = shapely.points(points := self.stop_points(drawn)), self.plane.degrees(points).T
+        streets = [shapely.distance(self.streets.geometry, shape).argmin() for shape in shapes]
+        return self.stops + Stops.of(
+            {
+                "stop_id": drawn,
+                "name": self.streets.name[streets],
+                "node_id": np.append(self.nodes.node_id, "")[self.stop_nodes(drawn)],
+                "is_new": np.ones(len(drawn), bool),
+                "lon": lon,
+                "lat": lat,
+                "geometry": shapes,
+            }
+        )
 
     @cached_property
     def street_graph(self) -> StreetGraph:

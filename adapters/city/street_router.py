@@ -11,7 +11,7 @@ import numpy as np
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.problem.network import BOARD, BOTH, Line, Pattern
+from gtfs_utndp.problem.network import BOARD, BOTH, INBOUND, Line, Pattern
 
 from ..common.geometry import Path
 from .street_graph import MINUTES_PER_METRE_OFF_CENTRE
@@ -38,6 +38,11 @@ class DrawnPattern(TimedPattern):
     node_stops: list[list[str]]
     """For each node, the stops there at which passengers can board."""
     breaks: int = 0
+
+    @property
+    def layer_points(self) -> Floats:
+        """In a layer both ways point the same way, so that a lane's offset falls on the same side."""
+        return self.path.points[:: -1 if self.pattern.direction == INBOUND else 1]
 
 
 class StreetRouter:
@@ -81,7 +86,7 @@ class StreetRouter:
         self, pattern: Pattern, path: Path, stop_ids: Sequence[str], metres: Floats, access: Sequence[int] | None = None
     ) -> DrawnPattern:
         """At the pattern's link times."""
-        visits = iter(node_visits([self.city.node_of_stop.get(stop_id, -1) for stop_id in stop_ids]))
+        visits = iter(node_visits(self.city.stop_nodes(stop_ids)))
         # Calls at nodes that the line only passes have no place in its pattern.
         own = [next(visit for visit in visits if visit[0] == node) for node in pattern.nodes]
         places, access = passing_places(path, metres, own, self.city.centres), access or [BOTH] * len(stop_ids)

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass
@@ -13,7 +14,8 @@ import typer
 from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
-from .options import BuildOptions, CheckOptions, EvaluateOptions, FeedOptions, SolveOptions, flag, switch
+from .console import DRIVEN, interrupt_when_input_ends
+from .options import BuildOptions, CompareOptions, EvaluateOptions, ExportOptions, SolveOptions, flag, switch
 
 EXIT_BAD_INPUT, EXIT_INFEASIBLE = 2, 3
 app = typer.Typer(
@@ -25,6 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
+OptionalFolder = Annotated[Path | None, typer.Option("--output", "-o", metavar="DIR", help="A folder to write to.")]
 AsJson = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
 InstanceName = Annotated[
     str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")
@@ -71,7 +74,7 @@ def command(function: Callable[..., None]) -> None:
     parameters.append(inspect.signature(_before_any_command).parameters["verbose"])
     run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__, help=inspect.getdoc(function))(run)
+    app.command(function.__name__.replace("_", "-"), help=inspect.getdoc(function))(run)
 
 
 @command
@@ -116,57 +119,59 @@ def evaluate(
     instance: InstanceName,
     options: EvaluateOptions,
     network: Annotated[
-        Path | None, typer.Argument(metavar="[NETWORK]", help="A route-set file or a feed. Default: today's.")
+        Path | None,
+        typer.Argument(
+            metavar="[NETWORK]", help="A layer of lines, a route set, a feed or a result. Default: today's."
+        ),
     ] = None,
-    name: Annotated[str | None, flag("TITLE", "The route set, if the file has several.")] = None,
+    name: Annotated[str | None, flag("TITLE", "The route set or the layer, if the file has several.")] = None,
     date: Annotated[str | None, flag("YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")] = None,
+    output: OptionalFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Score a network, and list the rules that it breaks.
+    """Score a network, and list the rules that it breaks. With -o, write every output for it.
 
-    Example: gtfs-utndp evaluate city.gpkg other.zip
+    Example: gtfs-utndp evaluate city.gpkg sketch.geojson --add -o out/sketch
     """
-    from . import commands
+    from . import scenario_commands
 
-    commands.evaluate(instance, network, name, date, options, as_json)
+    scenario_commands.evaluate(instance, network, name, date, output, options, as_json)
 
 
 @command
 def compare(
     city: Annotated[str, typer.Argument(metavar="CITY", help="A file from build.")],
-    feed: Annotated[Path, typer.Argument(metavar="FEED", help="A GTFS zip or folder, best of the whole day.")],
-    options: CheckOptions,
-    date: Annotated[str | None, flag("YYYY-MM-DD", "The feed's day. Default: the city's, else its busiest.")] = None,
-    window: Annotated[
-        str | None, flag("HH:MM-HH:MM", "When the trips leave. Default: the city's window or day.")
-    ] = None,
+    scenarios: Annotated[
+        list[Path], typer.Argument(metavar="SCENARIO...", help="Layers of lines, results, or feeds of a whole day.")
+    ],
+    options: CompareOptions,
+    output: OptionalFolder = None,
     as_json: AsJson = False,
 ) -> None:
-    """Route the city's trips from door to door, over today's timetable and over a feed.
+    """Route the city's trips from door to door, over today's timetable and over each scenario's.
 
-    Example: gtfs-utndp compare city.gpkg out/plan/gtfs.zip
+    Example: gtfs-utndp compare city.gpkg out/plan sketch.geojson other.zip -o out/compared
     """
-    from . import commands
+    from . import scenario_commands
 
-    commands.compare(city, feed, date, window, options, as_json)
+    scenario_commands.compare(city, scenarios, output, options, as_json)
 
 
 @command
 def export(
-    result: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from solve.")],
+    result: Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder from solve, or a layer of lines.")],
     output: Folder,
-    options: FeedOptions,
-    fleet: Annotated[int | None, flag("N", "The best network with at most N buses. Default: the chosen one.")] = None,
-    city: Annotated[str | None, flag("INSTANCE", "The city, if its file has moved.")] = None,
+    options: ExportOptions,
+    city: Annotated[str | None, flag("INSTANCE", "A layer's city; or a result's, if its file has moved.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write any network of a saved front, without solving again.
+    """Write any network of a saved front, or a layer's, without solving.
 
     Example: gtfs-utndp export out/demo --fleet 35 --timetable -o out/35
     """
     from . import commands
 
-    commands.export(result, output, fleet, city, options, as_json)
+    commands.export(result, output, city, options, as_json)
 
 
 @command
@@ -184,10 +189,34 @@ def plan(
     commands.plan(settings, output, as_json)
 
 
+@command
+def qgis_plugin(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.zip", help="The zip to write.")],
+) -> None:
+    """Write the QGIS plugin, to install with Plugins > Install from ZIP.
+
+    Example: gtfs-utndp qgis-plugin -o gtfs-utndp-qgis.zip
+    """
+    from .plugin_zip import write_plugin
+
+    write_plugin(output)
+    print(f"Wrote {output}")
+
+
+@app.command(hidden=True)
+def serve_panel(city: str, result: Path | None = None) -> None:
+    """For the plugin's panel alone."""
+    from .panel_service import serve
+
+    serve(city, result)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
+    if DRIVEN in os.environ:
+        interrupt_when_input_ends()
     try:
         app(prog_name="gtfs-utndp")
     except (InputError, InfeasibleError) as error:

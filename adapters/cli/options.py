@@ -140,12 +140,14 @@ class SearchOptions:
     """The arguments of `solve` that become `SearchParams`."""
 
     algorithm: Annotated[str | None, flag("NAME", "hybrid (the default), de-pso, pso-de, de, pso or anneal.")] = None
-    time_limit: Annotated[float | None, flag("SECONDS", "Default: 0.3 for each node, from 5 to 600.")] = None
+    time_limit: Annotated[
+        float | None, flag("SECONDS", "Default: 0.3 a node, from 5 to 600; half as much again for a day.")
+    ] = None
     iterations: Annotated[int | None, flag("N", "Instead: candidates a worker, or the paper's generations.")] = None
     seed: Annotated[int | None, flag("N", "Default: 1.")] = None
     workers: Annotated[int | None, flag("N", "Default: the cores, up to 8.")] = None
     scheduler: Annotated[str | None, flag("ADDRESS", "Run on this Dask cluster.")] = None
-    start: Annotated[Path | None, flag("RESULT", "Start from a saved result, or a route-set file.")] = None
+    start: Annotated[Path | None, flag("NETWORK", "Start from a layer of lines, a saved result or a route set.")] = None
     front: Annotated[bool, switch("--front", "Under shortest, trade mean time against route minutes.")] = False
 
 
@@ -174,10 +176,34 @@ class FeedOptions(CheckOptions):
 
 
 @dataclass(frozen=True)
-class SolveOptions(FeedOptions, SearchOptions, ModelOptions, RuleOptions):
+class LayerOptions:
+    """How a layer of lines is read."""
+
+    add: Annotated[bool, switch("--add", "A layer's lines join today's, and replace those of the same names.")] = False
+
+
+@dataclass(frozen=True)
+class SolveOptions(FeedOptions, LayerOptions, SearchOptions, ModelOptions, RuleOptions):
     """All the flags of `solve`."""
 
 
 @dataclass(frozen=True)
-class EvaluateOptions(RuleOptions, ModelOptions):
+class EvaluateOptions(FeedOptions, LayerOptions, RuleOptions, ModelOptions):
     """The flags of `evaluate`."""
+
+
+@dataclass(frozen=True)
+class ExportOptions(LayerOptions, FeedOptions):
+    """The flags of `export`."""
+
+    fleet: Annotated[int | None, flag("N", "The best network with at most N buses. Default: the chosen one.")] = None
+
+
+@dataclass(frozen=True)
+class CompareOptions(ModelOptions, LayerOptions, CheckOptions):
+    """The flags of `compare`."""
+
+    date: Annotated[str | None, flag("YYYY-MM-DD", "A feed's day. Default: the city's, else its busiest.")] = None
+    window: Annotated[str | None, flag("HH:MM-HH:MM", "When the trips leave. Default: the city's window or day.")] = (
+        None
+    )

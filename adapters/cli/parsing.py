@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from gtfs_utndp.errors import InputError
@@ -75,7 +75,7 @@ def _bus_type(text: str) -> tuple[Any, ...]:
     return name, *(_number("bus-types", part) for part in figures)
 
 
-def model_from(options: ModelOptions, instance: Instance) -> Model:
+def model_from(options: ModelOptions, instance: Instance, base: Model | None = None) -> Model:
     changes = {
         "name": options.model,
         "objective": options.objective,
@@ -91,6 +91,8 @@ def model_from(options: ModelOptions, instance: Instance) -> Model:
         parts = [part.strip() for part in options.layover.strip().lstrip("+").split("+")]
         changes["layover_share"] = sum(_number("layover", part[:-1]) / 100 for part in parts if part.endswith("%"))
         changes["layover_minutes"] = sum(_number("layover", part) for part in parts if not part.endswith("%"))
+    if base and options.model in (None, base.name):
+        return replace(base, **given(changes | {"bus_types": changes["bus_types"] or None}))
     return Model.default(instance, **given(changes))
 
 

@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 HEAD_BYTES = 4096
+PLUGIN_FOLDER = "gtfs_utndp_qgis"
 SETTINGS_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
 # How each kind of text file starts.
 _OPENINGS = re.compile(
@@ -18,6 +19,8 @@ _OPENINGS = re.compile(
             r'\{\s*"format_version": \d+,\s*"instance": \{',
             r"[^\n]* plan(, modelled demand)?(, schematic map)?\r?\n\d+\r?\n",
             r"(?s:<!doctype html>.*<title>Bus network plan: )",
+            r'\{"type": "FeatureCollection", "name": "undrivable"',
+            "scenario,minutes,gain_percent,",
             "fleet,passenger_cost,mean_cost,",
             "line,name,route_id,status,mode,fixed,",
             "zone_id,population,trips_per_hour,cost_min,",
@@ -35,8 +38,11 @@ def may_replace(path: Path) -> bool:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
         if head.startswith(b"PK"):
-            with zipfile.ZipFile(path) as feed, feed.open("feed_info.txt") as info:
-                return b"gtfs-utndp plan " in info.read(HEAD_BYTES)
+            with zipfile.ZipFile(path) as archive:
+                if f"{PLUGIN_FOLDER}/forms.json" in archive.namelist():
+                    return True
+                with archive.open("feed_info.txt") as info:
+                    return b"gtfs-utndp plan " in info.read(HEAD_BYTES)
         if head.startswith(b"SQLite format 3"):
             with closing(sqlite3.connect(path)) as database:
                 tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}

@@ -10,6 +10,7 @@ LIMITS = {
     "rows": 40_000_000,
     "bytes of matrix text": 500_000_000,
     "zones": 8_000,
+    "lines": 20_000,
     "departures": 1_000_000,
     "road points": 5_000_000,
 }

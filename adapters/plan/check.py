@@ -40,6 +40,13 @@ def can_check(city: City) -> bool:
     return bool(city.timetable and city.places)
 
 
+def refuse_uncheckable(city: City) -> None:
+    if not can_check(city):
+        raise InputError(
+            f"{city.about.name} has no timetable or no demand to compare by. Build it again, with a feed and zones."
+        )
+
+
 def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Floats, dict[str, Floats]]:
     """By zone: what is to be reached, after its name; the people; and each group."""
     name = (
@@ -82,10 +89,8 @@ def check_timetable(
     city: City, other: Timetable, settings: CheckSettings, *, seed: int = 0, window: Window | None = None
 ) -> dict[str, Any]:
     """What `compare --json` prints."""
-    if not (city.timetable and city.places):
-        raise InputError(
-            f"{city.about.name} has no timetable or no demand to compare by. Build it again, with a feed and zones."
-        )
+    refuse_uncheckable(city)
+    assert city.timetable is not None
     name, opportunities, people, groups = zone_counts(city, settings)
     # The doors must not depend on what is asked, or the headline would.
     doors = Doors(city, [people, zone_counts(city, CheckSettings())[1]], seed)

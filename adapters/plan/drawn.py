@@ -47,12 +47,14 @@ class DrawnPlan:
         self.today = self.result.today if self.result else None
         if city.instance.today and not self.today:
             self.today = evaluate(city.instance, model=self.scored.model)
-        stops = city.stops
+        stops = self.stop_table = city.stops_with(self.scored.network.sketched_stop_ids)
         self.stop_names = {
             stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
         }
         flags = (("modelled demand", city.about.demand_modelled), ("schematic map", city.about.schematic))
         self.caveats = [caveat for caveat, applies in flags if applies]
+        self.warnings: list[str] = []
+        """From reading the network."""
 
     def searched(self) -> Result:
         if self.result is None:

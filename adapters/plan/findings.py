@@ -66,7 +66,8 @@ def opening(mapped: MappedPlan) -> list[str]:
 
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
-    warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"]
+    warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"] + mapped.warnings
+    warnings += [f"It breaks the rule {violation}." for violation in mapped.scored.violations]
     if broken := [drawn.line.name for drawn in mapped.drawn if any(run.breaks for run in drawn.runs)]:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import cached_property
@@ -16,13 +17,15 @@ import shapely
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.evaluation.scoring import riders_gain_range
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
-from gtfs_utndp.problem.network import INBOUND, Network
+from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.clock import period_field
 from ..common.geometry import WGS84, as_layer
+from ..readers.line_layer import RECORD_FIELD
+from ..readers.line_records import line_record
 from . import impacts
 from .check import CheckSettings, can_check, check_timetable
 from .costs import total_cost, work_by_line
@@ -67,8 +70,6 @@ class MappedPlan(DrawnPlan):
         rows, hours = [], self.city.about.hours
         work = work_by_line(scored, lines, hours)
         for drawn, figures, boardings in zip(lines, scored.to_dict()["lines"], scored.boardings, strict=True):
-            # Both ways point the same way, so that a lane's offset falls on the same side.
-            shapes = [run.path.points[:: -1 if run.pattern.direction == INBOUND else 1] for run in drawn.runs]
             own, boarded = work.get(drawn.line.name), float(sum(calls.sum() for calls in boardings))
             cost = own.cost(scored.model) if own else np.nan
             rows.append(
@@ -93,10 +94,11 @@ class MappedPlan(DrawnPlan):
                     "cost": cost,
                     "cost_per_boarding": cost / boarded / hours if boarded > 1e-6 else np.nan,
                     "bus_type": drawn.line.bus_type,
+                    "locked": drawn.line.locked,
                     **self._through_the_day(figures),
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
-                    "geometry": shapely.MultiLineString([shapely.LineString(points) for points in shapes]),
+                    "geometry": shapely.MultiLineString([shapely.LineString(run.layer_points) for run in drawn.runs]),
                 }
             )
         return self._layer(rows)
@@ -111,6 +113,12 @@ class MappedPlan(DrawnPlan):
         return self._line_layer(self.scored, self.drawn)
 
     @cached_property
+    def editable_lines(self) -> gpd.GeoDataFrame:
+        """With what brings each line back exactly, if its shape is left alone."""
+        records = [json.dumps(line_record(self.city.instance, drawn.line)) for drawn in self.drawn]
+        return self.lines.assign(**{RECORD_FIELD: records})
+
+    @cached_property
     def lines_today(self) -> gpd.GeoDataFrame:
         if self.today is None:
             return self.lines.iloc[:0]
@@ -123,7 +131,7 @@ class MappedPlan(DrawnPlan):
         today = self.lines_today
         dropped = today[today.status == "dropped"][
             ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
-        ].assign(buses=0, unchanged=False)
+        ].assign(buses=0, unchanged=False, locked=False)
         table = pd.concat([pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped], ignore_index=True)
         return table.assign(headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float))
 
@@ -138,7 +146,7 @@ class MappedPlan(DrawnPlan):
                 for stop_ids, trips in zip(run.node_stops, by_node.tolist(), strict=True):
                     for stop_id in stop_ids:
                         boardings[stop_id] += trips / len(stop_ids)
-        calls, stops = impacts.calls_per_hour(self.drawn), self.city.stops.frame()
+        calls, stops = impacts.calls_per_hour(self.drawn), self.stop_table.frame()
         stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
             drop=True
         )

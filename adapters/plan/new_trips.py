@@ -62,7 +62,7 @@ class NewTrips:
             count = int(blocks.max()) + 1
 
     def timetable(self, lines: Sequence[DrawnLine]) -> Timetable:
-        stops, today = self.plan.city.stops, self.plan.city.timetable
+        stops, today = self.plan.stop_table, self.plan.city.timetable
         codes = dict(zip(today.stops.stop_id, today.stops.code, strict=True)) if today else {}
         routes = [
             (

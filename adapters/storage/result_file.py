@@ -7,7 +7,7 @@ import json
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from functools import cache
+from functools import cache, partial
 from hashlib import sha256
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +15,7 @@ from typing import Any
 
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.measures import Evaluation
-from gtfs_utndp.evaluation.scoring import evaluator_for
+from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.limits import trades_route_minutes
 from gtfs_utndp.problem.model import Model
@@ -181,10 +181,16 @@ class SavedResult:
             **{name: self.content[name] for name in _SEARCH},
         )
 
+    def model(self) -> Model:
+        try:
+            return Model(**self.content["model"])
+        except (KeyError, TypeError) as error:
+            raise self._damaged(error) from error
+
     def result(self, city: City) -> Result:
         content, instance = self.content, city.instance
         try:
-            model = Model(**content["model"])
+            model = self.model()
             fields: dict[str, Any] = {
                 key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()
             }
@@ -192,7 +198,8 @@ class SavedResult:
             evaluator = evaluator_for(instance, rules, model)
 
             evaluator.lock(self._network(instance, content["plan"]))
-            evaluate = cache(evaluator.evaluate_plan)
+            was_searched = content["candidates"] or content["seconds"]
+            evaluate = cache(evaluator.evaluate_plan if was_searched else partial(evaluate_given, evaluator))
 
             def scored(stored: dict[str, Any]) -> Evaluation:
                 again = evaluate(self._network(instance, stored))

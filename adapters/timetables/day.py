@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -58,6 +58,7 @@ class _Ground:
 
     def __init__(self, city: City, today: Timetable, runs: Runs) -> None:
         self.city, self.today, self.runs, self._surveys = city, today, runs, dict[object, list[Survey]]()
+        self._sample = lru_cache(2)(self._route_today)
         self.spans = [period.window for period in city.periods]
 
     def _timed(self, line: Line) -> Sequence[TimedPattern]:
@@ -78,10 +79,9 @@ class _Ground:
             self._surveys[key] = [of(timed) for timed in self._timed(line)]
         return self._surveys[key]
 
-    @cached_property
-    def _sample(self) -> tuple[DoorRouter, Floats, DoorTimes]:
+    def _route_today(self, sketched_stop_ids: frozenset[str]) -> tuple[DoorRouter, Floats, DoorTimes]:
         doors = Doors(self.city, [], SEARCH_SEED, SEARCH_DOORS)
-        router = DoorRouter(doors, [self.today.stops, self.city.stops])
+        router = DoorRouter(doors, [self.today.stops, self.city.stops_with(sketched_stop_ids)])
         trips = np.array([doors.matrices(period).mean(axis=0) for period in self.city.periods])
         return router, trips, router.route(self.today, self.spans, 0 * trips)[0]
 
@@ -107,7 +107,7 @@ class _Ground:
                 timings.append(timing_of(self.city, timed[place], seconds))
         added = Timetable(
             routes=Routes.of(),
-            stops=FeedStops.of(self.city.stops.frame()),
+            stops=FeedStops.of(self.city.stops_with(network.sketched_stop_ids).frame()),
             trips=Trips.of({"timing": range(len(timings))}),
             timings=timings,
             departures=Departures.of(starts),
@@ -116,7 +116,7 @@ class _Ground:
         return replace(self.today, departures=self.today.departures[is_kept]) + added, ways
 
     def route(self, network: Network, line_runs: Sequence[Runs]) -> Routed:
-        (router, trips, today), meetings = self._sample, []
+        (router, trips, today), meetings = self._sample(network.sketched_stop_ids), []
         plan = today
         if network.lines != self.city.instance.lines_today:
             timetable, ways = self._timetable(network, line_runs)

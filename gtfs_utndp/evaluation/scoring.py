@@ -48,9 +48,13 @@ def evaluate(
     """
     if isinstance(network, Evaluation):
         model, network = model or network.model, network.network
-    evaluator = evaluator_for(instance, rules, model)
+    return evaluate_given(evaluator_for(instance, rules, model), network)
+
+
+def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
+    instance = evaluator.instance
     if (network := instance.today if network is None else instance.renumbered(network)) is None:
-        raise InputError(f"{instance.name} has no network today: name a route-set file or a GTFS feed to score.")
+        raise InputError(f"{instance.name} has no network today: name a line layer, a route set or a feed to score.")
     limits = replace(
         evaluator.limits,
         lines=evaluator.limits.lines if evaluator.rules.lines else (0, len(network.lines)),

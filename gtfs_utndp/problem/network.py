@@ -241,6 +241,11 @@ class Network:
         return replace(self, lines=tuple(replace(line, buses_per_hour=f) for line, f in pairs))
 
     @property
+    def sketched_stop_ids(self) -> frozenset[str]:
+        courses = (pattern.course for line in self.lines for pattern in line.patterns)
+        return frozenset(stop_id for course in courses if course for stop_id in course.stop_ids)
+
+    @property
     def changeable(self) -> list[Line]:
         return [line for line in self.lines if not line.fixed]
 

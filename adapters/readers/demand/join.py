@@ -20,10 +20,11 @@ from gtfs_utndp.errors import InputError, some
 from ...common.build_log import BuildLog
 from ...common.geometry import Plane
 from ...common.size_limits import LIMITS, check_size
+from ..vector_files import FEATURE_ID
 from .gravity import gravity_matrix
 from .grid import plain
 from .labelled import Matrix, loose
-from .zones import FEATURE_ID, find_column, zone_areas, zone_figures
+from .zones import find_column, zone_areas, zone_figures
 
 _POPULATION = (
     "population",

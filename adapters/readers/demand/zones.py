@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-import json
-import warnings
+from collections.abc import Mapping
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import pyproj
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError, some, suggest
 
-from ...common.archives import files_in
 from ...common.build_log import BuildLog
-from ...common.gdal_paths import plain_copy
 from ...common.geometry import WGS84, Box, Plane, describe_box, overlap, widen
 from ...common.size_limits import check_size
-from ...common.text import read_utf8
-from .grid import WORKBOOKS, Grid, cell_text, choose_one, plain, read_grid
+from ..vector_files import Wanted, read_vector
+from .grid import WORKBOOKS, Grid, plain, read_grid
 
 _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlon", "intptlon", "x")
 _LATITUDES = ("latitude", "lat", "centroidlat", "intptlat", "y")
-_VECTOR_FILES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml")
 ROWS_PER_ZONE = 20
-FEATURE_ID = "feature id"
+
+
+def _fitting(kinds: Mapping[str, str]) -> list[str]:
+    areas = [name for name, kind in kinds.items() if "Polygon" in kind or kind == "Unknown"]
+    return areas or [name for name, kind in kinds.items() if "Point" in kind]
 
 
 def read_zones(
@@ -38,83 +36,12 @@ def read_zones(
     """Rows as in the file, with every attribute as text. The CRS may be missing: see `place_zones`."""
     if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
         zones = _read_points(read_grid(path, log, decimal=decimal, sheet=layer))
-    elif path.suffix.lower() == ".zip" or (path.is_dir() and path.suffix.lower() != ".gdb"):
-        with files_in(path) as files:
-            vectors = {name.stem: file for name, file in files.items() if name.suffix.lower() in _VECTOR_FILES}
-            if len(vectors) > 1 or layer in vectors:
-                vectors, layer = (
-                    {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, "--zone-layer")]},
-                    None,
-                )
-            if not vectors:
-                raise InputError(f"{path} holds no shapefile, GeoPackage or GeoJSON.")
-            with plain_copy(vectors.popitem()[1]) as readable:
-                zones = _read_vector(path, readable, layer)
     else:
-        with plain_copy(path) as readable:
-            zones = _read_vector(path, readable, layer)
+        zones = read_vector(path, layer, Wanted("zones", "polygons or points", "--zone-layer", _fitting, ROWS_PER_ZONE))
     try:
         return zones.set_crs(crs, allow_override=True) if crs else zones
     except pyproj.exceptions.CRSError as error:
         raise InputError(f"--zone-crs: '{crs}' is not a coordinate system, such as EPSG:27700.") from error
-
-
-def _read_vector(label: Path, path: Path, layer: str | None) -> gpd.GeoDataFrame:
-    source = read_utf8(path) if path.suffix.lower() in (".geojson", ".json") else path
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL's notes on rings and ids, which are mended later
-            kinds = {name: str(kind) for name, kind in pyogrio.list_layers(source) if kind}
-            areas = [name for name, kind in kinds.items() if "Polygon" in kind or kind == "Unknown"]
-            fitting = areas or [name for name, kind in kinds.items() if "Point" in kind]
-            layer = choose_one(label, "layer of polygons or points", list(kinds), fitting, layer, "--zone-layer")
-            # Read from memory, a layer gets a new name each time.
-            layer = None if isinstance(source, bytes) else layer
-            info = pyogrio.read_info(source, layer=layer)
-            check_size(label, info["features"] / ROWS_PER_ZONE, "zones")
-            zones = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True)
-    except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
-        raise InputError(f"{label} cannot be read as zones: {error}") from error
-    columns = {
-        name: [cell_text(value) for value in zones[name].astype(object).where(zones[name].notna(), None)]
-        for name in zones
-        if name != "geometry"
-    }
-    # A GeoPackage hides an id that serves as its primary key.
-    if info["fid_column"] not in ("", "fid", *columns):
-        columns[info["fid_column"]] = [str(fid) for fid in zones.index]
-    if isinstance(source, bytes):
-        columns |= _feature_ids(label, source, len(zones))
-    table = gpd.GeoDataFrame(columns, geometry=zones.geometry.to_numpy(), crs=zones.crs, dtype=object)
-    table.attrs["decimal"] = "."
-    table.index += 1
-    # GeoJSON is taken for degrees even when it plainly is not, and GeoPackage has a stand-in for no CRS.
-    undefined = table.crs is not None and table.crs.name.lower().startswith("undefined")
-    if undefined or (
-        table.crs is not None and table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360
-    ):
-        return table.set_crs(None, allow_override=True)
-    return table
-
-
-def _feature_ids(path: Path, text: bytes, read: int) -> dict[str, list[str]]:
-    """GDAL keeps a GeoJSON feature's own id only now and then, and skips a faulty feature with no word."""
-    try:
-        features = json.loads(text, strict=False)["features"]
-    except (ValueError, KeyError, TypeError):
-        return {}
-    if len(features) != read:
-        faulty = [
-            number
-            for number, one in enumerate(features, 1)
-            if not (isinstance(one, dict) and one.get("type") == "Feature")
-        ]
-        raise InputError(
-            f"{path}: only {read} of its {len(features)} features can be read. "
-            f"Mend feature {some(faulty) or 'ids that repeat'}."
-        )
-    ids = [cell_text(feature.get("id")) if isinstance(feature, dict) else "" for feature in features]
-    return {FEATURE_ID: ids} if any(ids) else {}
 
 
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:

@@ -38,7 +38,7 @@ def write_geopackage(city: City, network: Result | Evaluation | Network, path: S
 def draft_geopackage(plan: MappedPlan, path: Path) -> None:
     city = plan.city
     layers = {
-        "lines": plan.lines,
+        "lines": plan.editable_lines,
         "stops": plan.stops,
         "link_loads": plan.link_loads,
         "desire_lines": desire_lines(city).to_crs(WGS84),

@@ -31,7 +31,9 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 )
                 for row in table.itertuples()
             ]
-            _classify(root, "categorizedSymbol", "line", classes)
+            # A line that the user adds must show too.
+            others = [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))] * ("locked" in table)
+            _classify(root, "categorizedSymbol", "line", classes + others)
             _label(root, "line")
         case "link_loads":
             classes = [

@@ -46,6 +46,16 @@ class _Offers:
     services: dict[tuple[Variant, int], dict[Service, _Option]] = field(default_factory=dict)
 
 
+@dataclass(eq=False)
+class _Trust:
+    """How far effects are taken to add up."""
+
+    most_changes: float
+    failed: list[State] = field(default_factory=list)
+    wary: set[int] = field(default_factory=set)
+    """Periods in which changes together broke a rule. They get one change, whose effect is known exactly."""
+
+
 def _running(choice: Choice | None, number: int) -> tuple[Line, Service | None] | None:
     return (choice.variant.line, choice.services[number]) if choice and choice.services[number] else None
 
@@ -146,9 +156,7 @@ class Descent:
                 own = ledger.of_lines(others | {name: choice}) if any(choice.services) else now
             offers.variants[variant] = _Option(ledger.of_variant(variant) + own - without[name], is_now)
 
-    def _propose(
-        self, offers: _Offers, limits: Sequence[Limit], most_changes: float, failed: Sequence[State], seconds: float
-    ) -> State | None:
+    def _propose(self, offers: _Offers, limits: Sequence[Limit], trust: _Trust, seconds: float) -> State | None:
         programme, costs = Programme(), self.ledger.costs
         cells = [option for own in offers.services.values() for option in own.values()]
         options = [*offers.variants.values(), *cells]
@@ -169,9 +177,17 @@ class Descent:
                 columns, limit.rows @ matrix, limit.most - limit.rows @ offers.bare, programme.amount(limit.price)
             )
         # A service that ends and one that starts count for one each.
-        running = len(now) - sum(option.is_now for option in offers.variants.values())
-        programme.row([(one.column, -1.0 if one.is_now else 1.0) for one in cells], most=most_changes - running)
-        for state in failed:
+        reaches = [(range(len(self.scorers)), trust.most_changes), *(([number], 2) for number in trust.wary)]
+        for periods, most in reaches:
+            within = [
+                (one, offers.variants[variant].is_now)
+                for (variant, number), own in offers.services.items()
+                for one in own.values()
+                if number in periods
+            ]
+            running = sum(one.is_now and is_chosen for one, is_chosen in within)
+            programme.row([(one.column, -1.0 if one.is_now else 1.0) for one, _ in within], most=most - running)
+        for state in trust.failed:
             taken = {
                 id(offers.services[variant, at][one])
                 for variant, services in state.values()
@@ -216,32 +232,35 @@ class Descent:
         ]
         self.must_run = frozenset(state) if retime_only else self.menu.limits.keep
         limits, figures = self.ledger.limits(), self.figures(state)
-        best, most_changes, fewest = (
-            (self.rank(figures, limits), state),
-            float(len(variants)),
-            2 * len(self.scorers) + 2,
-        )
+        best, trust, fewest = (self.rank(figures, limits), state), _Trust(len(variants)), 2 * len(self.scorers) + 2
         for _ in range(steps if variants else 0):
-            offers, failed, merit = (
-                self._offers(state, figures, variants, seconds_left),
-                list[State](),
-                self.rank(figures, limits)[2],
-            )
-            while len(failed) < MOST_TRIES and seconds_left() > 0:
-                proposal = self._propose(offers, limits, most_changes, failed, seconds_left())
+            offers, merit = self._offers(state, figures, variants, seconds_left), self.rank(figures, limits)[2]
+            while len(trust.failed) < MOST_TRIES and seconds_left() > 0:
+                proposal = self._propose(offers, limits, trust, seconds_left())
                 if proposal is None or not (changes := _changes(state, proposal)):
                     return best[1]
                 rank = self.rank(found := self.figures(proposal), limits)
                 best = min(best, (rank, proposal), key=lambda entry: entry[0])
                 logger.debug("%d changes to the day's service give %s, against %.3f", changes, rank, merit)
                 if rank[2] < merit - LEAST_GAIN_PERCENT:
-                    state, figures, most_changes = proposal, found, max(most_changes * (1 if failed else 1.5), fewest)
+                    state, figures, trust = proposal, found, _Trust(trust.most_changes * (1 if trust.failed else 1.5))
                     break
-                most_changes = max(changes / 2, fewest)
-                failed.append(proposal)
+                trust.failed.append(proposal)
+                if broken := self._periods_made_worse(limits, figures, found) - trust.wary:
+                    trust.wary |= broken
+                elif rank[2] < merit + LEAST_GAIN_PERCENT:
+                    return best[1]
+                else:
+                    trust.most_changes = max(changes / 2, fewest)
             else:
                 break
         return best[1]
+
+    def _periods_made_worse(self, limits: Sequence[Limit], before: Floats, after: Floats) -> set[int]:
+        rules = (
+            one for one in limits if one.price != FAIRNESS_PRICE and one.excess(after) > one.excess(before) + SLACK
+        )
+        return {at for one in rules for at, places in enumerate(self.ledger.of_period) if one.rows[:, places].any()}
 
 
 def _changes(one: State, other: State) -> int:

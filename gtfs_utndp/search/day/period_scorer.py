@@ -65,6 +65,7 @@ class PeriodScorer:
                 )
             self.calls_at, self.boards_at = map(csr_array, stops)
         self.is_tight = self.is_overloaded = False
+        self._kept: dict[bytes, Floats] = {}
 
     def put(self, line: Line, service: Service | None) -> None:
         table, rows = self.table, self.rows[streets_key(line)]
@@ -105,7 +106,11 @@ class PeriodScorer:
         figures[[COST, OVERLOAD]] = 100 * np.array([cost + crowding_cost(table, model), overload]) / self.cost_today
         figures[[UNSERVED_TRIPS, LOSERS]] = 100 * table.totals[[UNSERVED, LOSING]] / self.trips
         if self.baseline:
-            served = (self.calls_at @ table.frequency > 0).astype(float)
-            frequent = (self.boards_at @ table.frequency > FREQUENT_BUSES_PER_HOUR).astype(float)
-            figures[RIDERS : NEAR_FREQUENT + 1] = np.minimum(self.baseline.kept_by(served, frequent), 1e4)
+            stops = np.array(
+                [self.calls_at @ table.frequency > 0, self.boards_at @ table.frequency > FREQUENT_BUSES_PER_HOUR]
+            )
+            # Most changes of headway leave both sets of stops as they are.
+            if (key := np.packbits(stops).tobytes()) not in self._kept:
+                self._kept[key] = np.minimum(self.baseline.kept_by(*stops.astype(float)), 1e4)
+            figures[RIDERS : NEAR_FREQUENT + 1] = self._kept[key]
         return figures

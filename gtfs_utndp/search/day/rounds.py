@@ -14,8 +14,8 @@ from ...problem.day import Meeting, Routed
 from ...problem.network import Line, Network, Service
 from ...timetabling.minutes import Allowance, choose_minutes
 
-# Choices of minutes for one service: at least, and at most while it is over its budget.
-FEWEST_PASSES, MOST_PASSES = 2, 4
+# Choices of minutes for one service, while it is over its budget.
+MOST_PASSES = 4
 FIRST_SWEEPS, LATER_SWEEPS = 10, 4
 logger = logging.getLogger(__name__)
 
@@ -96,7 +96,7 @@ def with_chosen_minutes(
     )
     best = now
     for done in range(MOST_PASSES if any(one and one.ways for line in network.lines for one in line.services) else 0):
-        if done >= (FEWEST_PASSES if is_first and not in_haste else 1) and (best.scored.feasible or in_haste):
+        if done and (best.scored.feasible or in_haste):
             break
         scored, sweeps = now.scored, FIRST_SWEEPS if is_first and not (done or in_haste) else LATER_SWEEPS
         assert scored._operation is not None

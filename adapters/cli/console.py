@@ -1,0 +1,57 @@
+"""What a command shows while it works and when it is done: to a person, or to the QGIS plugin."""
+
+from __future__ import annotations
+
+import _thread
+import json
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+# The plugin sets this. It then reads progress on standard error, and cancels by closing standard input, since Windows
+# cannot send Ctrl-C to a program with no console.
+DRIVEN = "GTFS_UTNDP_DRIVEN"
+_is_delivering = threading.Event()
+
+
+def interrupt_when_input_ends() -> None:
+    def wait() -> None:
+        os.read(0, 1)
+        if not _is_delivering.is_set():
+            _thread.interrupt_main()
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], None]]:
+    """A bar on a terminal, which pulses until the first share is known; elsewhere, one line."""
+    console = Console(stderr=True)
+    if delivers:
+        _is_delivering.set()
+    if DRIVEN in os.environ or not console.is_terminal:
+        print(f"{title}...", file=sys.stderr, flush=True)
+    if DRIVEN in os.environ:
+        yield lambda share: print(f"progress {share:.3f}", file=sys.stderr, flush=True)
+        return
+    columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+    ) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda share: bar.update(task, total=1.0, completed=share)
+
+
+def show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) -> None:
+    if as_json:
+        print(json.dumps(content()))
+        warnings = [line for line in summary.split("\n") if line.startswith("Warning: ")]
+        print(*warnings, sep="\n", end="\n" * bool(warnings), file=sys.stderr)
+    else:
+        print(summary)

@@ -1,0 +1,54 @@
+"""Writing a command's outputs, and saying what they hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gtfs_utndp.errors import InputError
+
+from ..common.text import StrPath
+from ..plan.findings import summary_of
+from ..plan.layers import MappedPlan
+from ..sketches.layer_network import UndrivableError
+from ..storage import output_folder
+from ..writers.obstacles import write_obstacles
+from .console import show, stage
+
+
+@contextmanager
+def showing_obstacles(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except UndrivableError as error:
+        try:
+            where = f"Look at {write_obstacles(error.obstacles, folder)} on the map."
+        except InputError as unwritten:
+            where = str(unwritten)
+        raise InputError(f"{error} {where}") from error
+
+
+def deliver(
+    drawn: MappedPlan, output: Path, writers: dict[str, output_folder.Writer], inputs: list[StrPath], as_json: bool
+) -> None:
+    with stage("Writing", delivers=True) as progress:
+        output_folder.write_files(output, writers, inputs, progress)
+    result, extra = drawn.searched(), drawn.impact_figures
+
+    def content() -> dict[str, Any]:
+        return {
+            "plan": result.best.to_dict() | extra["plan"],
+            "today": result.today and result.today.to_dict() | extra["today"],
+            "check": drawn.check,
+            "riders_gain_percent": drawn.riders_gain_percent,
+            "coverage_curve": [point.to_dict() for point in result.coverage_curve],
+            "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
+            "demand_modelled": drawn.city.about.demand_modelled,
+            "seconds": result.seconds,
+            "candidates": result.candidates,
+            "interrupted": result.interrupted,
+        }
+
+    show(as_json, content, f"{summary_of(drawn)}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")

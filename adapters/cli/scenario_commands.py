@@ -1,0 +1,184 @@
+"""The commands that score networks which they are given."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.result import Result, format_rows, measure_rows
+
+from ..build.networks import read_timetable
+from ..city.city import City
+from ..common.clock import parse_window
+from ..common.staging import check_targets
+from ..plan.check import check_timetable, refuse_uncheckable
+from ..plan.check_text import check_cautions, check_detail, check_headline, check_rows, group_warnings
+from ..plan.drawn import DrawnPlan
+from ..plan.layers import MappedPlan
+from ..plan.other_days import check_other_days
+from ..plan.planned_timetable import check_periods
+from ..plan.scenarios import Scenario, as_today, model_figures
+from ..storage import output_folder
+from ..storage.city_file import load_city
+from ..storage.networks import NetworkSource
+from ..storage.result_file import SavedResult, city_source, path_from
+from ..storage.settings_file import settings_record
+from ..writers.report.comparison import comparison_html, comparison_rows, comparison_table
+from ..writers.tables import draft_csv
+from . import parsing
+from .console import show, stage
+from .delivery import deliver, showing_obstacles
+from .options import CompareOptions, EvaluateOptions, FeedOptions, ModelOptions
+
+# The plugin passes a copy of a layer, and names here the result that the layer came from.
+MODEL_OF = "GTFS_UTNDP_MODEL_OF"
+
+
+def model_for(city: City, options: ModelOptions, sources: Sequence[NetworkSource]) -> Model:
+    """A plan and its layers are scored under the model that the plan was made under, but for what the flags say."""
+    results = [Path(os.environ[MODEL_OF])] if MODEL_OF in os.environ else []
+    for source in sources:
+        beside = source.path.with_name("result.json")
+        if source.kind == "result" or (source.path.name == "network.gpkg" and beside.exists()):
+            results.append(source.path if source.kind == "result" else beside)
+    return parsing.model_from(options, city.instance, SavedResult(results[0]).model() if results else None)
+
+
+def evaluate(
+    instance: str,
+    network: Path | None,
+    name: str | None,
+    date: str | None,
+    output: Path | None,
+    options: EvaluateOptions,
+    as_json: bool,
+) -> None:
+    with stage("Scoring"):
+        city, source = load_city(instance), NetworkSource.at(network, name) if network else None
+        rules, model = parsing.rules_from(options, city), model_for(city, options, [source] if source else [])
+        with showing_obstacles(output or Path()):
+            lines, warnings = (
+                source.read(city, date=date, add=options.add, rules=rules, model=model) if source else (None, [])
+            )
+        scored = evaluate_given(evaluator := evaluator_for(city.instance, rules, model), lines)
+    if output:
+        _write_given(city, Result.given(scored, evaluator), source, warnings, output, options, as_json)
+        return
+    warnings += ["this city has no demand, so only its service is described."] * (city.instance.total_trips == 0)
+    warnings += ["demand is modelled, not observed."] * city.about.demand_modelled
+    text = [f"{scored.network.title} on {city.about.name}, under {model.name}", format_rows(measure_rows(scored))]
+    text += [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
+    text += [f"Warning: {warning}" for warning in warnings]
+    show(as_json, lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled}, "\n".join(text))
+
+
+def export_layer(
+    source: NetworkSource, output: Path, instance: str | None, add: bool, options: FeedOptions, as_json: bool
+) -> None:
+    if not (instance or source.path.with_name("result.json").exists()):
+        raise InputError(f"{source.path} is a layer of lines. Give the city that it was drawn for, with --city.")
+    with stage("Scoring"):
+        city = load_city(instance) if instance else SavedResult(source.path.with_name("result.json")).city()
+        evaluator = evaluator_for(city.instance, model=model_for(city, ModelOptions(), [source]))
+        with showing_obstacles(output):
+            network, warnings = source.read(city, add=add, model=evaluator.model)
+        result = Result.given(evaluate_given(evaluator, network), evaluator)
+    _write_given(city, result, source, warnings, output, options, as_json)
+
+
+def _write_given(
+    city: City,
+    result: Result,
+    source: NetworkSource | None,
+    warnings: list[str],
+    output: Path,
+    options: FeedOptions,
+    as_json: bool,
+) -> None:
+    """All that `solve` writes, but for the settings that would repeat a search."""
+    if result.best._instance.total_trips == 0:
+        raise InputError(f"{city.about.name} has no demand to report on. Build it with --counts, or with zones.")
+    feed = parsing.feed_from(options)
+    check_periods(city, feed)
+    check_other_days(city, feed)
+    flags = asdict(options) | {"other_days": [path_from(output, path) for path in feed.other_days] or None}
+    settings = settings_record(city_source(city, output) or "city.gpkg", flags)
+    plan = MappedPlan(city, result, feed, parsing.check_from(options, city))
+    plan.warnings += warnings
+    writers = output_folder.result_writers(plan, output, settings) | output_folder.plan_writers(plan, settings)
+    writers.pop("plan.toml", None)
+    given = [source.path, source.path / "result.json"] if source else []
+    deliver(plan, output, writers, [*city.inputs, *feed.other_days, *given], as_json)
+
+
+def _scenario(
+    city: City, source: NetworkSource, name: str, evaluator: Evaluator | None, options: CompareOptions
+) -> Scenario:
+    figures = {}
+    if source.kind == "feed":
+        timetable, warnings = read_timetable(city, source.path, options.date)
+    else:
+        assert evaluator is not None
+        network, warnings = source.read(city, add=options.add and source.kind == "layer", model=evaluator.model)
+        plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
+        timetable, figures = plan.whole_day, model_figures(city, plan.scored, plan.drawn)
+        warnings += [f"It breaks the rule {violation}." for violation in plan.scored.violations]
+    window = parse_window(options.window) if options.window else None
+    return Scenario(
+        name,
+        timetable,
+        check_timetable(city, timetable, parsing.check_from(options, city), window=window),
+        figures,
+        warnings,
+    )
+
+
+def _names(sources: Sequence[NetworkSource]) -> list[str]:
+    titles = [source.title for source in sources]
+    return [title if [*titles, "today"].count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(titles)]
+
+
+def compare(instance: str, paths: Sequence[Path], output: Path | None, options: CompareOptions, as_json: bool) -> None:
+    targets = [output / "comparison.html", output / "comparison.csv"] if output else []
+    with stage("Routing over each timetable") as progress, showing_obstacles(output or Path()):
+        city, sources, scenarios = load_city(instance), [NetworkSource.at(path) for path in paths], []
+        check_targets(targets, inputs := [*city.inputs, *(str(source.path) for source in sources)])
+        refuse_uncheckable(city)
+        is_modelled = any(source.kind != "feed" for source in sources)
+        evaluator = evaluator_for(city.instance, model=model_for(city, options, sources)) if is_modelled else None
+        for source, name in zip(sources, _names(sources), strict=True):
+            scenarios.append(_scenario(city, source, name, evaluator, options))
+            progress(len(scenarios) / len(sources))
+    today = evaluator and evaluator.today and DrawnPlan(city, evaluator.today)
+    check = scenarios[0].check
+    everything = [as_today(city, check, model_figures(city, today.scored, today.drawn) if today else {}), *scenarios]
+    if output:
+        writers: dict[str, output_folder.Writer] = {
+            "comparison.html": lambda path: path.write_text(comparison_html(city, everything), "utf-8"),
+            "comparison.csv": lambda path: draft_csv(comparison_table(everything), [], path),
+        }
+        output_folder.write_files(output, writers, inputs)
+    header = ("", *(one.name[-13:] for one in everything))
+    if is_single := len(scenarios) == 1:
+        text = [
+            check_headline(check),
+            check_detail(check),
+            *check_cautions(check),
+            "",
+            format_rows([header, *check_rows(check)]),
+        ]
+    else:
+        text = [f"{one.name}: {check_headline(one.check)}" for one in scenarios]
+        text += ["", format_rows([header, *comparison_rows(everything)])]
+    for one in scenarios:
+        text += [
+            f"Warning: {f'{one.name}: ' * (not is_single)}{own}" for own in one.warnings + group_warnings(one.check)
+        ]
+    text += [f"Wrote {target}" for target in targets]
+    show(as_json, lambda: check if is_single else {"scenarios": [one.to_dict() for one in everything]}, "\n".join(text))

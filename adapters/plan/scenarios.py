@@ -1,0 +1,80 @@
+"""The few figures by which scenarios are told apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.model import demand_under
+from gtfs_utndp.problem.network import whole_buses
+from gtfs_utndp.timetabling.blocks import under_way
+
+from ..city.city import City
+from ..city.timetable import Timetable
+from .costs import total_cost
+from .styling import DrawnLine
+
+
+def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dict[str, float]:
+    """By label. Buses and cost are those of all bus lines, since a planner may edit a fixed one."""
+    model, when = scored.model, "a day" if city.periods else "in the window"
+    by_bus = float(demand_under(scored._instance, model).sum()) * (100 - scored.dun - scored.on_foot) / 100
+    fixed_hours = sum(one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus")
+    return {
+        "Minutes a trip, weighted": scored.mean_cost,
+        f"{'Riders' if scored.riders else 'Trips that ride'} {when}": (scored.riders or by_bus) * city.about.hours,
+        "Buses": scored.fleet + (0 if city.periods else whole_buses(fixed_hours)),
+        f"{'Cost' if model.has_money else 'Vehicle-hours'} {when}": total_cost(scored, lines, city.about.hours),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A timetable, with its check against today's, and the model's figures if it has any."""
+
+    name: str
+    timetable: Timetable
+    check: dict[str, Any]
+    model_figures: dict[str, float]
+    warnings: list[str]
+
+    @property
+    def buses(self) -> Timetable:
+        routes = self.timetable.routes
+        return self.timetable.only(
+            self.timetable.departures[self.timetable.runs_on(routes.route_id[routes.mode == "bus"])]
+        )
+
+    def service_figures(self) -> dict[str, float]:
+        """Of the whole service day."""
+        buses = self.buses
+        starts = buses.departures.seconds
+        return {
+            "running_hours": float(buses.run_seconds.sum() / 3600),
+            "buses_on_road": int(np.max(under_way(starts, starts + buses.run_seconds)[1], initial=0)),
+            "bus_lines": len(buses.routes),
+            "bus_stops": len(buses.stops),
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": self.name, "check": self.check, **self.service_figures(), "model": self.model_figures}
+
+
+def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Scenario:
+    """From the check of any scenario."""
+
+    def unchanged(own: dict[str, Any]) -> dict[str, Any]:
+        reach = [one | {"plan": one["today"]} for one in own.get("reach", ())]
+        return own | {"minutes_plan": own["minutes_today"], "reach": reach}
+
+    assert city.timetable is not None
+    same = unchanged(check) | dict.fromkeys((name for name in check if name.startswith(("gain", "losing"))), 0.0)
+    same |= {"groups": {name: unchanged(own) for name, own in check["groups"].items()}}
+    same |= {
+        "periods": list(map(unchanged, check["periods"])),
+        "transfer_wait_minutes_plan": check["transfer_wait_minutes_today"],
+    }
+    return Scenario("today", city.timetable, same, figures, [])

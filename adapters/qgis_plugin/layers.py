@@ -1,0 +1,89 @@
+"""Layers on their way to the toolkit, and its outputs on their way into the project."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsEditorWidgetSetup,
+    QgsProcessingException,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+CITY, RESULT, SCENARIO = (f"gtfs_utndp/{name}" for name in ("city", "result", "scenario"))
+# From the top of the legend down, each with whether it shows.
+PLAN_LAYERS = {
+    "lines": True,
+    "stops_lost": True,
+    "stops": False,
+    "link_loads": False,
+    "lines_today": False,
+    "zones": True,
+}
+CITY_LAYERS = {
+    "lines_today": True,
+    "nodes": False,
+    "links": False,
+    "desire_lines": False,
+    "streets": True,
+    "zones": True,
+}
+
+
+def copy_of(layer: Any, suffix: str = ".gpkg") -> str:
+    """The toolkit reads a copy, so any kind of layer will do, unsaved edits count, and the layer is never touched."""
+    name = re.sub(r"[^\w -]+", "_", layer.name()).strip()[:60] or "layer"
+    path, options = QgsProcessingUtils.generateTempFilename(name + suffix), QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding, options.layerName = "CSV" if suffix == ".csv" else "GPKG", "UTF-8", "copy"
+    # A field called fid need not be unique.
+    options.layerOptions = [] if suffix == ".csv" else ["FID=row_of_copy"]
+    error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+        layer, path, QgsCoordinateTransformContext(), options
+    )
+    if error != QgsVectorFileWriter.WriterError.NoError:
+        raise QgsProcessingException(f"The layer {layer.name()} cannot be copied: {message}")
+    return str(path)
+
+
+def open_layer(path: str, table: str, title: str, properties: dict[str, str]) -> Any:
+    """In the style that its file holds."""
+    layer = QgsVectorLayer(f"{path}|layername={table}", title, "ogr")
+    for key, value in properties.items():
+        layer.setCustomProperty(key, value)
+    for field in ("record", "colour", "lane", "fid"):
+        if (index := layer.fields().indexOf(field)) >= 0:
+            layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("Hidden", {}))
+    return layer
+
+
+def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[str, str]) -> None:
+    project = QgsProject.instance()
+    root = project.layerTreeRoot()
+    for earlier in root.findGroups():
+        if earlier.customProperty(CITY) and tables is PLAN_LAYERS and earlier.customProperty(RESULT):
+            earlier.setItemVisibilityChecked(False)
+            earlier.setExpanded(False)
+    group = root.insertGroup(0, title)
+    for key, value in properties.items():
+        group.setCustomProperty(key, value)
+    for table, shows in tables.items():
+        if (layer := open_layer(path, table, table.replace("_", " ").capitalize(), properties)).isValid():
+            node = group.addLayer(project.addMapLayer(layer, False))
+            node.setItemVisibilityChecked(shows)
+            node.setExpanded(False)
+
+
+def load_outputs(kind: str, path: str, city: str) -> None:
+    if kind == "city":
+        load_group(f"City: {Path(path).stem}", path, CITY_LAYERS, {CITY: path})
+    elif kind == "places":
+        QgsProject.instance().addMapLayer(QgsVectorLayer(path, "Cannot be driven", "ogr"))
+    elif kind == "plan":
+        properties = {CITY: city, RESULT: path}
+        load_group(f"Plan: {Path(path).name}", str(Path(path, "network.gpkg")), PLAN_LAYERS, properties)

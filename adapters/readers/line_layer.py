@@ -1,0 +1,139 @@
+"""A layer of lines, as a planner drew them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import count
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from pyproj.exceptions import ProjError
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError, some
+
+from ..city.city import City
+from ..common.clock import period_field
+from ..common.geometry import WGS84, box_of, describe_box
+from .demand.grid import plain
+from .vector_files import Wanted, read_vector
+
+RECORD_FIELD = "record"
+# A shapefile cuts names to ten letters.
+_FIELDS = {
+    "line": ("line", "routeshortname", "routeshor", "route", "name"),
+    "headway": ("headwaymin", "headwaymi", "headwayminutes", "headway"),
+    "locked": ("locked",),
+    "bus_type": ("bustype",),
+    RECORD_FIELD: (RECORD_FIELD,),
+}
+_YES, _NO = ("1", "true", "t", "yes", "y", "x"), ("", "0", "false", "f", "no", "n")
+SHORTEST_HEADWAY_MINUTES, LONGEST_HEADWAY_MINUTES = 0.1, 2880
+NEAR_CITY_METRES = 20_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LayerLine:
+    """The rows that have one name."""
+
+    name: str
+    parts: list[Floats]
+    """In the city's metres."""
+    headway_minutes: float | None
+    period_headways: tuple[float | None, ...]
+    """In a whole day, if the layer has a field for each period."""
+    locked: bool
+    bus_type: str
+    record: str
+
+
+def _fitting(kinds: Mapping[str, str]) -> list[str]:
+    lines = [name for name, kind in kinds.items() if re.search("Line|Curve|Unknown|Collection", kind)]
+    return [name for name in lines if name == "lines"] or lines
+
+
+def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine]:
+    rows = read_vector(path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1))
+    if rows.empty:
+        raise InputError(f"{path} has no lines.")
+    fields = {plain(name): name for name in rows.columns if name != "geometry"}
+    found = {role: next((fields[name] for name in names if name in fields), None) for role, names in _FIELDS.items()}
+    if found["line"] is None:
+        raise InputError(
+            f"{path} needs a field called `line`, for each line's name. It has {some(fields.values()) or 'none'}."
+        )
+    periods = [fields.get(plain(period_field(period.window))) for period in city.periods]
+    rows, names = _in_metres(city, rows, path), rows[found["line"]].str.strip()
+    taken = {*names, *city.today_by_name}
+    spare = (name for name in map("N{}".format, count(1)) if name not in taken)
+    return [
+        _line(f"{path}, line {name}", name, own, found, periods if all(periods) else [])
+        for name, own in rows.groupby(names.map(lambda name: name or next(spare)), sort=False)
+    ]
+
+
+def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
+    """With no CRS, the lines must lie on the city as degrees, or as its own metres."""
+    points = shapely.get_coordinates(rows.geometry.to_numpy())
+    if not len(points):
+        return rows
+    if rows.crs is not None:
+        try:
+            return rows.to_crs(city.about.crs)
+        except ProjError:
+            raise InputError(f"{path}: its coordinate system, {rows.crs.name}, is tied to no place on Earth.") from None
+    for crs, metres in ((WGS84, city.plane.metres(points)), (city.about.crs, points)):
+        if np.hypot(*(np.median(metres, axis=0) - city.centres).T).min() <= NEAR_CITY_METRES:
+            return rows.set_crs(crs).to_crs(city.about.crs)
+    raise InputError(
+        f"{path} names no coordinate system, and its lines do not lie on {city.about.name} "
+        f"({describe_box(box_of(city.plane.degrees(city.centres)))}) as degrees or as {city.about.crs}. "
+        "Save the layer with its coordinate system."
+    )
+
+
+def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]) -> LayerLine:
+    def value(field: str | None) -> str:
+        given = list(dict.fromkeys(filter(None, rows[field].str.strip()))) if field else []
+        if len(given) > 1 and field != fields[RECORD_FIELD]:
+            raise InputError(f"{called}: its rows differ in {field} ({some(given)}). Give one value, or two names.")
+        return given[0] if given else ""
+
+    def headway(field: str | None) -> float | None:
+        text = value(field)
+        try:
+            minutes = float(re.sub(r"\s*min\w*\.?$", "", text).replace(",", ".")) if text else None
+        except ValueError:
+            minutes = inf
+        if minutes is not None and not SHORTEST_HEADWAY_MINUTES <= minutes <= LONGEST_HEADWAY_MINUTES:
+            raise InputError(f"{called}: {field} is '{text}'. Give the minutes between buses, or leave it blank.")
+        return minutes
+
+    if (locked := value(fields["locked"]).lower().removesuffix(".0")) not in (*_YES, *_NO):
+        raise InputError(f"{called}: locked is '{locked}', and should be true or false.")
+    return LayerLine(
+        name=name,
+        parts=[part for row, shape in rows.geometry.items() for part in _parts(f"{called} (row {row})", shape)],
+        headway_minutes=headway(fields["headway"]),
+        period_headways=tuple(map(headway, periods)),
+        locked=locked in _YES,
+        bus_type=value(fields["bus_type"]),
+        record=value(fields[RECORD_FIELD]),
+    )
+
+
+def _parts(called: str, shape: Any) -> list[Floats]:
+    parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if not part.is_empty]
+    if others := [part.geom_type for part in parts if part.geom_type != "LineString"]:
+        raise InputError(f"{called} is a {others[0].lower()}, and should be a line.")
+    if not np.isfinite(shapely.get_coordinates(parts)).all():
+        raise InputError(f"{called} lies far from the city. Is the layer's coordinate system right?")
+    if not (drawn := [shapely.get_coordinates(part) for part in parts if part.length > 1]):
+        raise InputError(f"{called} has no shape. Draw it, or delete the row.")
+    return drawn

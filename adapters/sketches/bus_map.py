@@ -1,0 +1,137 @@
+"""Everywhere that a bus can drive: the city's streets, and each hop that one makes today from stop to stop."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gtfs_utndp.arrays import Floats, Ints
+
+from ..city.city import City
+from ..city.tables import Shapes
+from ..common.geometry import bearing, turn
+
+# What a metre of road counts for, against a metre that buses drive today; and a minute that a turn costs, in metres.
+ROAD_WEIGHT, METRES_PER_TURN_MINUTE = 1.3, 240.0
+FOOTWAY_METRES = 15.0
+
+
+class Hop(NamedTuple):
+    """One line's way from a stop to its next."""
+
+    line: str
+    stop_ids: tuple[str, str]
+    access: tuple[int, int]
+    minutes: float
+
+
+class Sites(NamedTuple):
+    """Where a bus can call. A stop has a row for each place and heading at which it is passed."""
+
+    stop_ids: list[str]
+    points: Floats
+    bearings: Floats
+
+
+def points_along(lines: Shapes, metres: Floats) -> Floats:
+    return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(lines, np.maximum(metres, 0))))
+
+
+class BusMap:
+    """An arc is a part of one of `lines`, between two states of the street graph. Arrays are by arc."""
+
+    def __init__(self, city: City) -> None:
+        self.city, graph = city, city.street_graph
+        (self.tail, self.head), arcs = np.array(list(graph.arc_between)).T, list(graph.arc_between.values())
+        self.lines, self.line, self.states = city.streets.geometry, graph.street[arcs], graph.size
+        self.start_m, self.end_m = graph.start_m[arcs], graph.end_m[arcs]
+        self.minutes, reluctance = graph.minutes[arcs], city.streets.reluctance[self.line]
+        self.weight, self.is_road = ROAD_WEIGHT * np.sqrt(reluctance), city.streets.from_kerb[self.line] < 0
+        self.turn_m = METRES_PER_TURN_MINUTE * np.maximum(
+            graph.graph[self.tail, self.head] - self.minutes * reluctance, 0
+        )
+        self.kerb_stops: list[str] = city.kerbs.stop_id.tolist()
+        self.hops: dict[int, list[Hop]] = {}
+        """By arc, for those that are today's hops."""
+        self.sites = self._add_hops(self._kerb_sites())
+        self.tree = shapely.STRtree(self.lines)
+
+    def _kerb_sites(self) -> Sites:
+        points, bearings = self.city.stop_points(self.kerb_stops), np.zeros(len(self.kerb_stops))
+        for states, places in ((self.head, self.end_m), (self.tail, self.start_m)):
+            own = states < len(self.kerb_stops)
+            before, here, after = (points_along(self.lines[self.line[own]], places[own] + step) for step in (-8, 0, 8))
+            points[states[own]], bearings[states[own]] = here, bearing(after - before)
+        return Sites(self.kerb_stops, points, bearings)
+
+    def _add_hops(self, kerbs: Sites) -> Sites:
+        """Lines that make a hop by one way share its arc. Return the kerbs, and each call's place on its shape."""
+        kerbs_of, sites = defaultdict(list), dict[tuple[str, int], tuple[Floats, float]]()
+        for kerb, stop_id in enumerate(kerbs.stop_ids):
+            kerbs_of[stop_id].append(kerb)
+        found: dict[tuple[int, int, int], tuple[Floats, list[Hop]]] = {}
+        for own in (own for own in self.city.lines_today if own.line.mode == "bus"):
+            for timed in own.timed:
+                points, headings = timed.path.at(timed.metres), timed.path.bearing_at(timed.metres).tolist()
+                states = [
+                    min(kerbs_of[stop_id], key=lambda kerb: abs(turn(kerbs.bearings[kerb], heading)), default=-1)
+                    for stop_id, heading in zip(timed.stop_ids, headings, strict=True)
+                ]
+                for call, state in enumerate(states):
+                    if timed.access[call]:
+                        sites.setdefault((timed.stop_ids[call], state), (points[call], headings[call]))
+                for (one, tail), (other, head) in pairwise(enumerate(states)):
+                    start, end = timed.metres[[one, other]]
+                    if min(tail, head) >= 0:
+                        if (key := (tail, head, round((end - start) / 30))) not in found:
+                            found[key] = timed.path.between(start, end), []
+                        stop_ids = timed.stop_ids[one], timed.stop_ids[other]
+                        access = timed.access[one], timed.access[other]
+                        found[key][1].append(
+                            Hop(own.line.name, stop_ids, access, timed.minutes[other] - timed.minutes[one])
+                        )
+        if found:
+            self._add_arcs(np.array(list(found)), *zip(*found.values(), strict=True))
+        return Sites(
+            [*kerbs.stop_ids, *(stop_id for stop_id, _ in sites)],
+            np.vstack([kerbs.points, *(point for point, _ in sites.values())]),
+            np.append(kerbs.bearings, [heading for _, heading in sites.values()]),
+        )
+
+    def _add_arcs(self, ends: Ints, ways: tuple[Floats, ...], hops: tuple[list[Hop], ...]) -> None:
+        today, count = self.city.today_by_name, len(ends)
+        lines = np.array([shapely.LineString(points) for points in ways], object)
+        # As on the links, the lines that a plan may change set the pace where they run.
+        usual = ([hop for hop in own if not today[hop.line].line.fixed] or own for own in hops)
+        self.hops = dict(enumerate(hops, start=len(self.tail)))
+        added = {
+            "tail": ends[:, 0],
+            "head": ends[:, 1],
+            "line": len(self.lines) + np.arange(count),
+            "start_m": np.zeros(count),
+            "end_m": shapely.length(lines),
+            "minutes": [sum(hop.minutes for hop in own) / len(own) for own in usual],
+            "weight": np.ones(count),
+            "turn_m": np.zeros(count),
+            "is_road": np.zeros(count, bool),
+            "lines": lines,
+        }
+        for name, values in added.items():
+            setattr(self, name, np.append(getattr(self, name), values))
+
+    def hops_of(self, name: str) -> dict[int, Hop]:
+        """By arc."""
+        return {arc: hop for arc, hops in self.hops.items() for hop in hops if hop.line == name}
+
+    @cached_property
+    def _footways(self) -> shapely.STRtree:
+        ways = self.city.footways
+        return shapely.STRtree(shapely.linestrings(ways.corners[ways.segments]) if len(ways.segments) else [])
+
+    def can_be_walked_to(self, point_m: Floats) -> bool:
+        return bool(len(self._footways.query(shapely.Point(point_m), predicate="dwithin", distance=FOOTWAY_METRES)))

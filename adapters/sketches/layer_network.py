@@ -1,0 +1,174 @@
+"""A line layer as a network."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from math import isclose
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from gtfs_utndp.arrays import Floats
+from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.headway_choice import choose_headways
+from gtfs_utndp.evaluation.scoring import evaluator_for
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.network import Line, Network
+from gtfs_utndp.problem.rules import Rules
+from gtfs_utndp.timetabling.periods import Periods
+from gtfs_utndp.timetabling.services import scaled_headways, with_headways
+
+from ..city.city import City
+from ..readers.line_layer import LayerLine, read_line_layer
+from ..readers.line_records import line_from
+from ..readers.route_sets import todays_line
+from .matching import NoDrive
+from .parts import all_untouched, parts_of
+from .sketched_line import Sketcher
+
+STRAY_METRES = 500.0
+
+
+class Obstacle(NamedTuple):
+    """Where a line cannot be driven."""
+
+    line: str
+    lon: float
+    lat: float
+    problem: str
+
+
+class UndrivableError(InputError):
+    """With the places, for a map."""
+
+    def __init__(self, path: Path, obstacles: Sequence[Obstacle]) -> None:
+        super().__init__(f"{path}: " + " ".join(one.problem for one in obstacles[:5]))
+        self.obstacles = obstacles
+
+
+def _is_same(one: float | None, other: float | None) -> bool:
+    return one is other is None or bool(one and other and isclose(one, other, rel_tol=1e-3))
+
+
+class LayerReader:
+    """Remembers each sketch, so that reading a layer again costs only what was edited."""
+
+    def __init__(self, city: City, rules: Rules | None = None, model: Model | None = None) -> None:
+        self.city, self.instance, self.rules, self.model = city, city.instance, rules, model
+        self.today, self.sketcher = {line.name: line for line in city.instance.lines_today}, Sketcher(city)
+        self._streets: dict[object, tuple[Line, Line | None, list[str]]] = {}
+        self.warnings: list[str] = []
+        """Of the last layer."""
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return evaluator_for(self.instance, self.rules, self.model)
+
+    @cached_property
+    def _periods(self) -> Periods:
+        return Periods(self.instance)
+
+    def read(self, path: Path, layer: str | None = None, *, add: bool = False) -> Network:
+        lines, obstacles, self.warnings = {}, [], []
+        for row in read_line_layer(self.city, path, layer):
+            try:
+                lines[row.name] = self._line(row)
+            except NoDrive as failure:
+                obstacles.append(self._obstacle(row.name, failure))
+        if obstacles:
+            raise UndrivableError(path, obstacles)
+        staying = {name: line for name, line in self.today.items() if add or line.mode != "bus"}
+        lines = staying | lines if add else lines | {name: staying[name] for name in staying if name not in lines}
+        if self.instance.today and lines == self.today:
+            return self.instance.today
+        network = Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
+        if blank := [name for name, line in lines.items() if line.buses_per_hour is None]:
+            network = choose_headways(self.evaluator, network)
+            chosen = (line for line in network.lines if line.name in blank)
+            self.warnings += [
+                f"Line {one.name} has no headway, and was given {one.headway_minutes:g} minutes." for one in chosen
+            ]
+        return network
+
+    def _near(self, point_m: Floats) -> str:
+        gaps, (lon, lat) = np.hypot(*(self.city.centres - point_m).T), self.city.plane.degrees(point_m)[0]
+        name = self.city.nodes.name[gaps.argmin()] if gaps.min() < 2000 else ""
+        return f"at latitude {lat:.5f}, longitude {lon:.5f}" + f", near {name}" * bool(name)
+
+    def _obstacle(self, name: str, failure: NoDrive) -> Obstacle:
+        lon, lat = self.city.plane.degrees(failure.point_m)[0].tolist()
+        return Obstacle(name, lon, lat, f"Line {name} cannot be driven {self._near(failure.point_m)}: {failure}.")
+
+    def _line(self, row: LayerLine) -> Line:
+        today = self.today.get(row.name)
+        if today and today.mode != "bus":
+            runs = self.city.street_router.runs(today)
+            if not (all_untouched(row.parts, runs) and _is_same(row.headway_minutes, today.headway_minutes)):
+                self.warnings.append(f"Line {row.name} is no bus line, so it runs as it does today.")
+            return today
+        if (key := (row.name, row.record, *(part.tobytes() for part in row.parts))) not in self._streets:
+            self._streets[key] = self._on_streets(row)
+        line, edited, warnings = self._streets[key]
+        self.warnings += warnings
+        if row.bus_type and self.model and self.model.bus_type(row.bus_type).name != row.bus_type:
+            self.warnings.append(f"Line {row.name}: --bus-types has no '{row.bus_type}', so it gets today's buses.")
+        return replace(self._at_headways(row, line, edited), locked=row.locked, bus_type=row.bus_type)
+
+    def _recorded(self, row: LayerLine) -> Line | None:
+        """A record that a shapefile has cut short, or that is of another city, is passed over."""
+        try:
+            line = line_from(self.instance, json.loads(row.record))
+            line = self.instance.bind(Network((line,))).lines[0]
+            self.city.street_router.runs(line)
+        except (ValueError, LookupError, TypeError, StopIteration, InputError):
+            return None
+        return line
+
+    def _on_streets(self, row: LayerLine) -> tuple[Line, Line | None, list[str]]:
+        """The line; the one that the row was before any edit; and warnings."""
+        router, known = self.city.street_router, [*filter(None, (self._recorded(row), self.today.get(row.name)))]
+        for line in known:
+            if (line.name == row.name or not line.on_todays_streets) and all_untouched(row.parts, router.runs(line)):
+                return replace(line, name=row.name), line, []
+        edited = known[0] if known else None
+        parts = parts_of(row.parts, router.runs(edited) if edited else [])
+        replaces = row.name if row.name in self.today or not edited else edited.based_on or edited.name
+        line, warnings = self.sketcher.line(row.name, parts, replaces), []
+        driven = np.vstack([run.path.points for run in router.runs(line)])
+        gaps = shapely.distance(shapely.points(driven), shapely.MultiLineString([part.points for part in parts]))
+        if gaps.max() > STRAY_METRES and line.is_sketched:
+            warnings.append(
+                f"Line {row.name} strays {gaps.max():,.0f} m from its sketch {self._near(driven[gaps.argmax()])}."
+            )
+        if len(set(line.route)) < 2:
+            warnings.append(f"Line {row.name} hardly enters the zones, so the model sees no riders on it.")
+        return line, edited, warnings
+
+    def _at_headways(self, row: LayerLine, line: Line, edited: Line | None) -> Line:
+        """In a whole day, an edit of the periods' headways goes before one of the shortest."""
+        before = [one and one.headway_minutes for one in edited.services] if edited else []
+        by_period, shortest = list(row.period_headways), row.headway_minutes
+        periods_stay = not any(by_period) or (len(before) == len(by_period) and all(map(_is_same, by_period, before)))
+        is_as_it_was = bool(edited and edited.name == line.name and edited.patterns is line.patterns)
+        if edited and is_as_it_was and periods_stay and _is_same(shortest, edited.headway_minutes):
+            return line
+        if before and periods_stay and shortest:
+            by_period = scaled_headways(before, shortest)
+        if any(by_period) and (shortest or not periods_stay):
+            new = with_headways(self._periods, line, by_period).services
+            # A period that was left alone keeps its minutes, unless the line's span has changed.
+            keeps = is_as_it_was and list(map(bool, before)) == list(map(bool, by_period))
+            pairs = zip(line.services, new, map(_is_same, before, by_period), strict=False)
+            return self._periods.with_services(
+                line, tuple(old if same else one for old, one, same in pairs) if keeps else new
+            )
+        frequency = shortest and 60 / shortest
+        if line.on_todays_streets:
+            return todays_line(self.instance, line.name, frequency, may_be_fixed=True)
+        return replace(line, buses_per_hour=frequency, services=())

@@ -1,0 +1,129 @@
+"""A network from any file that can hold one."""
+
+from __future__ import annotations
+
+import logging
+import re
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from typing import Literal
+
+from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.rules import Rules
+
+from ..build.networks import network_of_feed
+from ..city.city import City
+from ..common.text import StrPath, existing
+from ..readers.route_sets import from_route_set, read_route_sets
+from ..readers.vector_files import VECTOR_FILES
+from ..sketches.layer_network import LayerReader
+from .result_file import SavedResult
+
+Kind = Literal["result", "feed", "layer", "route set"]
+_MORE_LAYERS = (".gdb", ".gml", ".gpx", ".kmz", ".sqlite", ".tab", ".mif", ".dxf", ".geojsonl", ".geojsons", ".parquet")
+HEAD_BYTES = 2048
+logger = logging.getLogger(__name__)
+
+
+def _kind(path: Path) -> Kind:
+    suffix = path.suffix.lower()
+    if suffix in _MORE_LAYERS:
+        return "layer"
+    if path.is_dir() or suffix == ".zip":
+        names = [str(one) for one in path.rglob("*")] if path.is_dir() else []
+        with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+        if (path / "result.json").exists():
+            return "result"
+        is_feed = any(name.lower().endswith(("stop_times.txt", ".zip")) for name in names)
+        return (
+            "layer" if not is_feed and any(PurePath(name).suffix.lower() in VECTOR_FILES for name in names) else "feed"
+        )
+    head = b""
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(HEAD_BYTES).replace(b"\0", b"")
+    if suffix == ".json":
+        return "layer" if re.search(rb'"(features|Feature\w*)"', head) else "result"
+    return "layer" if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head) else "route set"
+
+
+@dataclass(frozen=True)
+class NetworkSource:
+    """`name` is a route set's title, or a layer's name."""
+
+    path: Path
+    kind: Kind
+    name: str | None
+
+    @classmethod
+    def at(cls, path: StrPath, name: str | None = None) -> NetworkSource:
+        """A layer may be named as QGIS does it: FILE|layername=NAME."""
+        file, _, layer = str(path).partition("|layername=")
+        found = existing(file, "line layer, result, route-set file or GTFS feed")
+        return cls(found, _kind(found), layer or name)
+
+    @property
+    def title(self) -> str:
+        path = self.path.resolve()
+        return self.name or (path.parent if path.name in ("result.json", "network.gpkg", "gtfs.zip") else path).stem
+
+    def read(
+        self,
+        city: City,
+        *,
+        date: str | None = None,
+        add: bool = False,
+        rules: Rules | None = None,
+        model: Model | None = None,
+    ) -> tuple[Network, list[str]]:
+        """With warnings. The rules and the model serve to choose the headways that a layer leaves blank."""
+        if self.kind == "layer":
+            reader = LayerReader(city, rules, model)
+            return reader.read(self.path, self.name, add=add), reader.warnings
+        if add:
+            raise InputError(f"--add is for a layer of lines, and {self.path} is a {self.kind}.")
+        if self.kind == "result":
+            return SavedResult(self.path).start_for(city.instance), []
+        return (network_of_feed(city, self.path, date) if self.kind == "feed" else self._route_set(city)), []
+
+    def _route_set(self, city: City) -> Network:
+        path, sets = self.path, read_route_sets(self.path)
+        if self.name is None and len(sets) > 1:
+            raise InputError(
+                f"{path} holds {len(sets)} route sets. Name one with --name, such as '{next(iter(sets))}'."
+            )
+        title = self.name.strip() if self.name else next(iter(sets))
+        if title not in sets:
+            raise InputError(f"{path} has no route set '{title}'. {suggest(title, sets)}")
+        try:
+            return from_route_set(city.instance, title, sets[title])
+        except InputError as error:
+            raise InputError(f"{path}, '{title}': {error}") from error
+
+
+def read_network(
+    city: City, path: StrPath, *, name: str | None = None, date: str | None = None, add: bool = False
+) -> Network:
+    """Read a network to score, or to start a search from.
+
+    Args:
+        city: Whose nodes and link times it gets.
+        path: A layer of lines, a route-set file, a GTFS feed as a zip or a folder, or a folder from `solve`.
+        name: The route set's title, or the layer's name, if the file has several.
+        date: The day to read a feed on. By default the city's date, else the feed's busiest weekday.
+        add: A layer's lines join today's, and replace those of the same names. Else they are all the bus lines.
+
+    Returns:
+        The network, with the city's rail where the file leaves it out. A route set gets all the fixed lines.
+
+    Raises:
+        InputError: The file cannot be read, or its lines do not fit the city.
+    """
+    network, warnings = NetworkSource.at(path, name).read(city, date=date, add=add)
+    for warning in warnings:
+        logger.warning("%s", warning)
+    return network
