@@ -10,13 +10,14 @@ from itertools import repeat
 from math import inf
 from statistics import median
 
-from gtfs_utndp import InfeasibleError, MaxIterations, MaxRuntime, Network, Rules, evaluate, solve
+from gtfs_utndp import InfeasibleError, MaxIterations, MaxRuntime, Model, Network, Rules, evaluate, solve
 from harness import benchmark, checked, published_sets, row
 
 # isort: split
 from plain import confirm
 
 FLEETS = (65, 75, 85, 95)
+BUS_TYPES = (("minibus", 20, 0.7), ("standard", 50, 1), ("articulated", 90, 1.3))
 # Published sets were made under many limits on lines and nodes, and none is ruled out for that.
 ANY_SIZE = Rules(lines=(1, 99), nodes=(2, 15))
 
@@ -49,6 +50,30 @@ def rivera(options: argparse.Namespace) -> None:
         )
 
 
+def mixed(options: argparse.Namespace) -> None:
+    """One size of bus against three, at one cost and with crowding priced alike. Each is the best of its seeds."""
+    row("Instance", "Cost, in standard buses", "Standard alone", "Mixed", "Change", "Buses of the mixed fleet")
+    for name, lines, fleets in (("mandl", 8, (65, 95)), ("rivera", 12, (20, 40))):
+        for fleet in fleets:
+            best = []
+            for types in (BUS_TYPES[1:2], BUS_TYPES):
+                model, stop = Model.default(benchmark(name), bus_types=types), MaxRuntime(options.seconds or 10)
+                runs = (
+                    solve(benchmark(name), Rules(lines=lines, fleet=fleet), model=model, stop=stop, seed=seed + 1).best
+                    for seed in range(options.seeds)
+                )
+                best.append(min(runs, key=lambda one: one.passenger_cost))
+            alone, both = (one.passenger_cost for one in best)
+            row(
+                name,
+                fleet,
+                f"{alone:,.0f}",
+                f"{both:,.0f}",
+                f"{both / alone - 1:+.1%}",
+                best[1].to_dict()["buses_by_type"],
+            )
+
+
 def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
     """The set's least cost with whole buses and within capacity, by the search of `--max-changes 0`."""
     instance = benchmark("mandl")
@@ -78,7 +103,7 @@ def published(options: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"mandl": mandl, "rivera": rivera, "published": published}
+    parts = {"mandl": mandl, "rivera": rivera, "published": published, "mixed": mixed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seconds", type=float)

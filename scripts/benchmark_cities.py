@@ -80,13 +80,14 @@ CITIES = {
 }
 
 
-def main(name: str, seconds: float | None, seeds: list[int]) -> None:
+def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool) -> None:
     began, folder = perf_counter(), ROOT / "out" / name
     write_city(built := build_city(**CITIES[name]()), folder / "city.gpkg")
     row("build", f"{perf_counter() - began:.0f} s", f"{peak_megabytes():.0f} MB", built.figures())
     city = load_city(folder / "city.gpkg")
     for seed in seeds:
-        result = solve(city.instance, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
+        rules = Rules(headways_minutes="any" if any_headways else ())
+        result = solve(city.instance, rules, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
         row("searched", f"{peak_megabytes():.0f} MB so far")
         plan, began = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
         check = plan.check
@@ -120,5 +121,6 @@ if __name__ == "__main__":
     parser.add_argument("city", choices=CITIES)
     parser.add_argument("--seconds", type=float, help="Default: the product's own.")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1])
+    parser.add_argument("--any-headways", action="store_true")
     arguments = parser.parse_args()
-    main(arguments.city, arguments.seconds, arguments.seeds)
+    main(arguments.city, arguments.seconds, arguments.seeds, arguments.any_headways)

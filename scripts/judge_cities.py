@@ -64,9 +64,9 @@ def counted_boardings_lost(city: City, feed: Path) -> float:
     return float(100 * counts.boardings[gaps > 400].sum() / counts.boardings.sum())
 
 
-def from_door_to_door(name: str, python: str, feed: Path, seed: int) -> dict[str, float]:
+def from_door_to_door(name: str, python: str, city_file: Path, feed: Path, seed: int) -> dict[str, float]:
     files, day = CITIES[name](), service_dates(FeedSettings())[0] + datetime.timedelta(7)
-    arguments = [ROOT / "out" / name / "city.gpkg", files["osm"], files["gtfs"], files["date"], feed, day, seed]
+    arguments = [city_file, files["osm"], files["gtfs"], files["date"], feed, day, seed]
     printed = subprocess.run(
         [python, shared("judges", "door_to_door.py"), *map(str, arguments)], capture_output=True, check=True
     )
@@ -79,11 +79,13 @@ def main(name: str, python: str | None) -> None:
     assert city.instance.today is not None
     write_gtfs(city, city.instance.today, today := folder / "today.zip", FeedSettings(periods="today"))
     for plan in plans if python else ():
-        judged = from_door_to_door(name, python or "", plan / "gtfs.zip", int(plan.name.removeprefix("seed")))
+        judged = from_door_to_door(
+            name, python or "", folder / "city.gpkg", plan / "gtfs.zip", int(plan.name.removeprefix("seed"))
+        )
         own = json.loads((plan / "check.json").read_text())
         row(plan.name, *(f"{key} {judged[key]:.2f} (ours {own[ours]:.2f})" for key, ours in FIGURES.items()))
     if python:
-        row("today, exported unchanged", from_door_to_door(name, python, today, 1))
+        row("today, exported unchanged", from_door_to_door(name, python, folder / "city.gpkg", today, 1))
     for plan in plans:
         best, feed = read_result(plan, city)[1].best, plan / "gtfs.zip"
         again = evaluate(city.instance, read_network(city, feed)).passenger_cost / best.passenger_cost

@@ -29,7 +29,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from . import toolkit
 from .forms import SOURCE_TYPES, flags_for, options_of, parameters_for
-from .layers import CITY, RESULT, copy_of
+from .layers import CITY, RESULT, copy_of, with_layer_names
 
 Values = Mapping[str, Any]
 ICON = str(Path(__file__).with_name("icon.svg"))
@@ -89,7 +89,7 @@ class _Command(_Algorithm):
         self.add_outputs()
 
     def line_layers(self, given: Values, context: Any) -> list[Any]:
-        layer = self.parameterAsVectorLayer(given, "START" if self.command == "solve" else "LINES", context)
+        layer = self.parameterAsVectorLayer(given, "START" if self.command == "solve" else "LAYER", context)
         return [] if layer is None else [layer]
 
     def sources(self, layers: list[Any]) -> list[str]:
@@ -124,7 +124,9 @@ class _Command(_Algorithm):
         except QgsProcessingException as error:
             if loads and "undrivable.geojson" in str(error):
                 OUTPUTS.made.emit("places", str(output / "undrivable.geojson"), self.city)
-            raise
+            raise QgsProcessingException(with_layer_names(str(error))) from None
+        if is_done and feedback.isCanceled():
+            feedback.pushInfo(f"Cancelled. What had been found is kept, in {output}.")
         kind, results = self.results(output, given, context) if is_done else ("", {})
         if loads and kind:
             OUTPUTS.made.emit(kind, str(output), self.city)
@@ -169,7 +171,7 @@ class _OfLines(_Command):
     """Takes one layer of lines."""
 
     def add_inputs(self) -> None:
-        self.addParameter(QgsProcessingParameterVectorLayer("LINES", "Lines", [SOURCE_TYPES.TypeVectorLine]))
+        self.addParameter(QgsProcessingParameterVectorLayer("LAYER", "Lines", [SOURCE_TYPES.TypeVectorLine]))
         super().add_inputs()
 
 

@@ -37,7 +37,18 @@ _IN_FRONT = (
     "osm gtfs zones zone_id od counts date window day start add fleet hours max_changes time_limit cost_per_hour "
     "timetable start_date end_date weekdays periods"
 )
-_LABELS = {"osm": "OpenStreetMap", "gtfs": "GTFS", "od": "OD matrix", "start": "Drawn lines"}
+_LABELS = {
+    "osm": "OpenStreetMap roads",
+    "gtfs": "Today's GTFS feed",
+    "od": "OD matrix",
+    "start": "Drawn lines",
+    "add": "Add the drawn lines to today's",
+    "fleet": "Buses",
+    "hours": "Vehicle-hours a day",
+    "day": "Whole day",
+    "timetable": "Write trips in place of frequencies",
+}
+_UNITS = ("SECONDS", "MINUTES", "METRES", "PERCENT")
 
 
 def options_of(command: str) -> list[Option]:
@@ -48,10 +59,12 @@ def options_of(command: str) -> list[Option]:
 def parameters_for(option: Option, command: str) -> Iterator[Any]:
     name, kind, key = option["name"], option["kind"], option["name"].upper()
     title = _LABELS.get(name, name.replace("_", " ").capitalize().replace("Od ", "OD "))
-    shape = f" ({option['metavar']})" if kind == "text" and option["metavar"] not in _ZONE_FIELDS else ""
-    label, numbers = f"{title}{shape}. {option['help']}", QgsProcessingParameterNumber.Type
+    form, numbers = option["metavar"], QgsProcessingParameterNumber.Type
+    # A long label would push the form's buttons out of sight, so the help is a tool tip.
+    shows_form = form in _UNITS or (kind == "text" and form not in _ZONE_FIELDS)
+    label = f"{title} ({form.lower() if form in _UNITS else form})" if shows_form else title
     if name in _LAYERS:
-        made = [QgsProcessingParameterVectorLayer(key, f"{title}.", _LAYERS[name], optional=True)]
+        made = [QgsProcessingParameterVectorLayer(key, label, _LAYERS[name], optional=True)]
     elif command == "build" and option["metavar"] in _ZONE_FIELDS:
         several = _ZONE_FIELDS[option["metavar"]]
         made = [QgsProcessingParameterField(key, label, None, "ZONES", allowMultiple=several, optional=True)]
@@ -66,8 +79,7 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
     elif kind == "text":
         made = [QgsProcessingParameterString(key, label, optional=True)]
     else:
-        text = label.replace("Repeat it for several.", "").replace("a zip or a folder.", "as a zip.")
-        made = [QgsProcessingParameterFile(key, text, optional=True)]
+        made = [QgsProcessingParameterFile(key, label, optional=True)]
     if kind == "files":
         made.append(
             QgsProcessingParameterString(f"{key}_MORE", f"{title}: more feeds, a path a line", None, True, True)
@@ -79,6 +91,7 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
             )
         )
     for parameter in made:
+        parameter.setHelp(option["help"].removesuffix(" Repeat it for several."))
         is_of_feed = command in ("solve", "evaluate") and name in (
             "timetable",
             "start_date",

@@ -51,6 +51,12 @@ def copy_of(layer: Any, suffix: str = ".gpkg") -> str:
     return str(path)
 
 
+def with_layer_names(message: str) -> str:
+    """The user knows nothing of the copies."""
+    folder = r"[\\/]+".join(map(re.escape, re.split(r"[\\/]+", QgsProcessingUtils.tempFolder())))
+    return re.sub(folder + r"[\\/]\w+[\\/]([\w -]+)\.(?:gpkg|csv)", r"\1", message)
+
+
 def open_layer(path: str, table: str, title: str, properties: dict[str, str]) -> Any:
     """In the style that its file holds."""
     layer = QgsVectorLayer(f"{path}|layername={table}", title, "ogr")
@@ -62,11 +68,19 @@ def open_layer(path: str, table: str, title: str, properties: dict[str, str]) ->
     return layer
 
 
+def hide_lines() -> None:
+    """Two networks on one map cannot be told apart."""
+    for node in QgsProject.instance().layerTreeRoot().findLayers():
+        if (layer := node.layer()) is not None and layer.customProperty(CITY) and "layername=lines" in layer.source():
+            node.setItemVisibilityChecked(False)
+
+
 def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[str, str]) -> None:
     project = QgsProject.instance()
     root = project.layerTreeRoot()
+    hide_lines()
     for earlier in root.findGroups():
-        if earlier.customProperty(CITY) and tables is PLAN_LAYERS and earlier.customProperty(RESULT):
+        if earlier.customProperty(RESULT):
             earlier.setItemVisibilityChecked(False)
             earlier.setExpanded(False)
     group = root.insertGroup(0, title)

@@ -31,11 +31,11 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from .layers import CITY, RESULT, SCENARIO, copy_of, open_layer
+from .layers import CITY, RESULT, SCENARIO, copy_of, hide_lines, open_layer, with_layer_names
 from .scoring_process import Answer, ScoringProcess
 from .toolkit import NOT_FOUND, find_command
 
-HEADINGS = ("Today", "Scenario", "Change", "By your edits")
+HEADINGS = ("Today", "Scenario", "Change", "Your edits")
 
 
 def _figure(value: float | None, like: float, sign: str = "") -> str:
@@ -49,7 +49,7 @@ class Panel(QDockWidget):
     def __init__(self, iface: Any) -> None:
         super().__init__("Bus network scenario")
         self.setObjectName("gtfs_utndp_panel")
-        self.iface, self.report, self.source, self._copied = iface, "", ("", 0.0, ""), ("\0", "")
+        self.iface, self.report, self.source = iface, "", ("", 0.0, "")
         self.scorer: ScoringProcess | None = None
         self.status, self.table, self.notes = QLabel(), QTableWidget(0, len(HEADINGS)), QPlainTextEdit()
         self.status.setTextFormat(Qt.TextFormat.PlainText)
@@ -128,13 +128,7 @@ class Panel(QDockWidget):
     def _open_scenario(self, properties: dict[str, str], content: dict[str, Any]) -> None:
         project, path = QgsProject.instance(), content["copied"]
         layer = open_layer(path, "lines", Path(path).stem.replace("-", " ").capitalize(), properties)
-        for other in project.mapLayers().values():
-            if (
-                other.customProperty(CITY)
-                and "layername=lines" in other.source()
-                and (node := project.layerTreeRoot().findLayer(other))
-            ):
-                node.setItemVisibilityChecked(False)
+        hide_lines()
         project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False)).setExpanded(False)
         self.iface.setActiveLayer(layer)
         layer.startEditing()
@@ -152,11 +146,10 @@ class Panel(QDockWidget):
         self.show()
         self.status.setText(f"Scoring {layer.name()}…")
         try:
-            request = {"score": {"layer": (copy := copy_of(layer)), "scenario": layer.id()}}
+            request = {"score": {"layer": copy_of(layer), "scenario": layer.id()}}
         except QgsProcessingException as error:
             self._show_error({"error": str(error)})
             return
-        self._copied = copy, layer.name()
         self._ask(layer, request, partial(self._show_figures, layer.name()))
 
     def _clear(self) -> None:
@@ -167,7 +160,7 @@ class Panel(QDockWidget):
     def _show_error(self, content: dict[str, Any]) -> None:
         self._clear()
         self.status.setText("That did not work.")
-        self.notes.setPlainText(content["error"].replace(*self._copied))
+        self.notes.setPlainText(with_layer_names(content["error"]))
         for point in content.get("places", ()):
             self.places.addGeometry(
                 QgsGeometry.fromPointXY(QgsPointXY(*point)), QgsCoordinateReferenceSystem("EPSG:4326")
@@ -186,9 +179,16 @@ class Panel(QDockWidget):
             ):
                 self.table.setItem(row, column, item := QTableWidgetItem(text))
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self._fit_table()
         for points in content["driven"]:
             line = QgsGeometry.fromPolylineXY([QgsPointXY(*point) for point in points])
             self.driven.addGeometry(line, QgsCoordinateReferenceSystem(content["crs"]))
+
+    def _fit_table(self) -> None:
+        across, down, frame = self.table.horizontalHeader(), self.table.verticalHeader(), 2 * self.table.frameWidth()
+        self.table.resizeColumnsToContents()
+        self.table.setMinimumWidth(down.sizeHint().width() + across.length() + frame)
+        self.table.setFixedHeight(across.sizeHint().height() + down.length() + frame)
 
     def close_scorer(self) -> None:
         if self.scorer:

@@ -105,7 +105,8 @@ class BusMap:
 
     def _add_arcs(self, ends: Ints, ways: tuple[Floats, ...], hops: tuple[list[Hop], ...]) -> None:
         today, count = self.city.today_by_name, len(ends)
-        lines = np.array([shapely.LineString(points) for points in ways], object)
+        # Two stops may be abreast of one point of a shape, and a tree never finds a line of no length.
+        lines = np.array([shapely.LineString([*points[:-1], points[-1] + 0.01]) for points in ways], object)
         # As on the links, the lines that a plan may change set the pace where they run.
         usual = ([hop for hop in own if not today[hop.line].line.fixed] or own for own in hops)
         self.hops = dict(enumerate(hops, start=len(self.tail)))

@@ -139,7 +139,11 @@ class LayerReader:
         edited = known[0] if known else None
         parts = parts_of(row.parts, router.runs(edited) if edited else [])
         replaces = row.name if row.name in self.today or not edited else edited.based_on or edited.name
-        line, warnings = self.sketcher.line(row.name, parts, replaces), []
+        line, no_way_back = self.sketcher.line(row.name, parts, replaces)
+        warnings = [
+            f"Line {row.name} runs one way only. It cannot be driven back {self._near(failure.point_m)}: {failure}."
+            for failure in no_way_back
+        ]
         driven = np.vstack([run.path.points for run in router.runs(line)])
         gaps = shapely.distance(shapely.points(driven), shapely.MultiLineString([part.points for part in parts]))
         if gaps.max() > STRAY_METRES and line.is_sketched:

@@ -29,7 +29,9 @@ CLICK_REACH_METRES, CLICK_ERROR_METRES = 400.0, (15.0, 120.0)
 ASIDE_METRES = 80.0
 # How far a drive may stray from a stroke: so many metres, and a share of its length. The second is a last resort.
 CORRIDORS = ((400.0, 0.5), (1500.0, 1.0))
-OWN_HOP_WEIGHT, END_AT_NO_STOP_METRES = 0.85, 120.0
+OWN_HOP_WEIGHT = 0.85
+# What it costs to end away from a stop: on a road, where one can be added; and part of the way along a hop.
+END_ON_ROAD_METRES, END_ON_HOP_METRES = 200.0, 2000.0
 
 
 class NoDrive(Exception):
@@ -80,6 +82,9 @@ class _Pieces:
         starts = np.roll(ends, 1, axis=0)
         starts[step == 0] = points_along(lines[step == 0], bus_map.start_m[arcs])
         self.knots[self.head], self.knots[self.tail], self.middles = ends, starts, (starts + ends) / 2
+        self.end_cost = np.full(len(self.knots), END_ON_ROAD_METRES)
+        self.end_cost[bus_map.states + numbers[~bus_map.is_road[arc]]] = END_ON_HOP_METRES
+        self.end_cost[: len(bus_map.kerb_stops)] = 0
 
 
 def _gaps(points: Floats, stroke: Floats) -> Floats:
@@ -100,7 +105,7 @@ def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats
         # A knot is up to half a piece along the street from the click, which is no miss.
         miss = np.maximum(gaps[knots] - PIECE_METRES / 2, 0)
         costs = miss * (1 + 2 * is_end + miss / errors[number] / 2)
-        costs += is_end * (gaps[knots] + END_AT_NO_STOP_METRES * (knots >= len(bus_map.kerb_stops)))
+        costs += is_end * (gaps[knots] + pieces.end_cost[knots])
         before, after = (number - 1) * size + knots, number * size + knots
         edges.append(np.broadcast_arrays(before if number else origin, after if number < count else goal, costs, -1))
     for number, stroke in enumerate(strokes):

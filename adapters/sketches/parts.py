@@ -28,6 +28,8 @@ class Part(NamedTuple):
     direction: int
     share: float = 1.0
     untouched: DrawnPattern | None = None
+    is_implied: bool = False
+    """The way back, where only one way was drawn."""
 
 
 def _apart_m(one: Floats, other: Floats, samples: int) -> Floats:
@@ -88,7 +90,7 @@ def _facing(points: Floats, like: Floats) -> Floats:
 def _both_ways(points: Floats, share: float) -> list[Part]:
     if _is_loop(points):
         return [Part(points, LOOP, share)]
-    return [Part(points, OUTBOUND, share), Part(points[::-1], INBOUND, share)]
+    return [Part(points, OUTBOUND, share), Part(points[::-1], INBOUND, share, is_implied=True)]
 
 
 def _like(points: Floats, run: DrawnPattern) -> Part:

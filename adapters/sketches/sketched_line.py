@@ -39,11 +39,14 @@ class Sketcher:
     def bus_map(self) -> BusMap:
         return BusMap(self.city)
 
-    def line(self, name: str, parts: Sequence[Part], replaces: str) -> Line:
-        """With no frequency yet. It keeps the stops and times of the line that it `replaces`, where it follows it."""
-        city = self.city
+    def line(self, name: str, parts: Sequence[Part], replaces: str) -> tuple[Line, list[NoDrive]]:
+        """With no frequency yet. It keeps the stops and times of the line that it `replaces`, where it follows it.
+
+        A way back that was not drawn and cannot be driven is left out, and returned too.
+        """
+        city, no_way_back = self.city, []
         if not city.streets:
-            return self._along_links(name, parts[0].points)
+            return self._along_links(name, parts[0].points), []
         own_hops, patterns, added = self.bus_map.hops_of(replaces), [], list[str]()
         for part in parts:
             if run := part.untouched:
@@ -51,13 +54,19 @@ class Sketcher:
                 # A designed pattern lists the stops of the line that it is based on, and not its own.
                 patterns.append(pattern if run.pattern.link_ratios else self._pattern(run, part))
                 continue
-            timed = Stopping(self.bus_map, match(self.bus_map, part.points, own_hops), own_hops).timed(added)
+            try:
+                timed = Stopping(self.bus_map, match(self.bus_map, part.points, own_hops), own_hops).timed(added)
+            except NoDrive as failure:
+                if not part.is_implied:
+                    raise
+                no_way_back.append(failure)
+                continue
             added += set(timed.stop_ids).difference(city.stops.stop_id, added)
             patterns.append(self._pattern(timed, part))
         today = city.today_by_name.get(name)
         line = Line(name, tuple(patterns), from_feed=True).evened()
         is_fixed = bool(today and today.line.fixed) or len(set(line.route)) < 2
-        return replace(line, fixed=is_fixed, empty_minutes=self._empty_minutes(line))
+        return replace(line, fixed=is_fixed, empty_minutes=self._empty_minutes(line)), no_way_back
 
     def _pattern(self, timed: TimedPattern, part: Part) -> Pattern:
         nodes = dict(zip(timed.stop_ids, self.city.stop_nodes(timed.stop_ids), strict=True))

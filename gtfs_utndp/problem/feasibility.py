@@ -60,7 +60,9 @@ def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, m
         )
         for line in instance.changeable_today
     }
-    least = sum(needs.pop(name) for name in limits.keep) + sum(sorted(needs.values())[: must_stay - len(limits.keep)])
+    least = sum(needs.pop(name, 0) for name in limits.keep) + sum(
+        sorted(needs.values())[: must_stay - len(limits.keep)]
+    )
     least += max(0, limits.lines[0] - must_stay) * (not instance.keeps_timetables)
     least = pooled_buses(least * min(1.0, *(kind.cost for kind in model.types_to_choose)))
     if least > fleet:

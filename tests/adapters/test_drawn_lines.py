@@ -1,4 +1,7 @@
-"""Layers of lines as networks. The town's streets are a grid, with a main road every 400 m."""
+"""Layers of lines as networks. The town's streets are a grid, of 200 m blocks.
+
+Those at y = 1000 and 1200 are one-way, and a river runs between 1800 and 2000, with bridges at x = 800 and 2400.
+"""
 
 import json
 import re
@@ -12,11 +15,22 @@ import shapely
 from shapely import LineString, MultiLineString, Point
 
 from gtfs_utndp import InputError, MaxIterations, Rules, evaluate, solve
-from gtfs_utndp.adapters import Plan, load_city, read_network, read_result, write_city, write_geopackage, write_gtfs
+from gtfs_utndp.adapters import (
+    Plan,
+    build_city,
+    load_city,
+    read_network,
+    read_result,
+    write_city,
+    write_geopackage,
+    write_gtfs,
+)
+from gtfs_utndp.adapters.sketches.layer_network import LayerReader
 from judges import bus_blocks, notices
+from samples import small_feed, write_feed
 
 CRS, CORNER = "EPSG:32631", np.array([500_000, 6_094_791])
-ELBOW = [(30, 1180), (2380, 1230), (2430, 3170)]
+ELBOW = [(30, 1380), (2380, 1430), (2430, 3170)]
 MARKUP = '<b>O\'Brien</b> "=1+1"'
 
 
@@ -61,7 +75,7 @@ def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path)
     assert [line.name for line in network.lines] == ["1", "2", "3", "4", "X"]
     streets = shapely.union_all(town.streets.geometry).buffer(8)
     for run in drawn(town, network).runs:
-        assert near(run, sketch([(0, 1200), (2400, 1200), (2400, 3200)]), 60)
+        assert near(run, sketch([(0, 1400), (2400, 1400), (2400, 3200)]), 60)
         assert LineString(run.path.points).difference(streets).length < 50
         assert np.diff(run.metres).max() < 720 and 15 < run.path.length / run.minutes[-1] * 0.06 < 30
     write_gtfs(town, network, tmp_path / "plan.zip")
@@ -70,13 +84,18 @@ def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path)
 
 
 def test_a_side_street_gets_stops_of_its_own(town, layer, tmp_path):
-    network = read_network(town, layer(sketch([(400, 1000), (3600, 1000)])), add=True)
+    network = read_network(town, layer(sketch([(400, 600), (3600, 600)])), add=True)
     out, back = drawn(town, network).runs
     own = [stop_id for stop_id in out.stop_ids if stop_id.startswith("drawn-")]
-    assert near(out, sketch([(400, 1000), (3600, 1000)]), 220) and len(own) > 3 and set(own) & set(back.stop_ids)
+    assert near(out, sketch([(400, 600), (3600, 600)]), 220) and len(own) > 3 and set(own) & set(back.stop_ids)
     write_gtfs(town, network, tmp_path / "plan.zip")
     assert set(own) <= set(partridge.load_feed(str(tmp_path / "plan.zip")).stops.stop_id)
     assert notices(tmp_path / "plan.zip") == set() and set(own) <= set(Plan(town, network).stops.stop_id)
+
+
+def test_the_way_back_goes_round_a_one_way_street(town, layer):
+    out, back = drawn(town, read_network(town, layer(sketch([(400, 1000), (3600, 1000)])))).runs
+    assert [run.path.at(1600)[1] - CORNER[1] == pytest.approx(1000, abs=20) for run in (out, back)] == [True, False]
 
 
 def test_an_edited_line_keeps_its_stops_and_times_where_it_keeps_its_streets(town, layer):
@@ -92,7 +111,7 @@ def test_an_edited_line_keeps_its_stops_and_times_where_it_keeps_its_streets(tow
 
 def test_one_way_of_a_line_can_be_moved_alone(town, layer):
     out, back = (run.layer_points for run in drawn(town, town.instance.today, "3").runs)
-    bent = [back[0], back[0] + (1200, 0), back[0] + (1200, 400), back[0] + (2400, 400), back[0] + (2400, 0), back[-1]]
+    bent = [back[0], back[0] + (1200, 0), back[0] + (1200, -1000), back[0] + (4000, -1000), back[-1]]
     runs = drawn(town, read_network(town, layer(MultiLineString([out, bent]), line=["3"])), "3").runs
     assert near(runs[0], LineString(out), 0.1) and near(runs[1], LineString(bent), 60)
     assert np.hypot(*(runs[1].path.points[0] - out[-1])) < 100
@@ -101,10 +120,10 @@ def test_one_way_of_a_line_can_be_moved_alone(town, layer):
 @pytest.mark.parametrize(
     ("shape", "directions", "km"),
     [
-        (MultiLineString([sketch(ELBOW[1:][::-1]), sketch(ELBOW[:2])]), [0, 1], 4.4),
-        (sketch([(0, 1200), (2400, 1200), (2400, 2000), (1600, 2000), (1600, 0)]), [0, 1], 6.0),
+        (MultiLineString([sketch(ELBOW[1:][::-1]), sketch(ELBOW[:2])]), [0, 1], 4.2),
+        (sketch([(0, 600), (2400, 600), (2400, 1400), (1600, 1400), (1600, 0)]), [0, 1], 5.4),
         (sketch([(800, 800), (2400, 800), (2400, 2400), (800, 2400), (800, 810)]), [2], 6.4),
-        (MultiLineString([sketch(ELBOW), sketch([(30, 1180), (4000, 1200)])]), [0, 1, 0, 1], 4.4),
+        (MultiLineString([sketch(ELBOW), sketch([(30, 1380), (4000, 1400)])]), [0, 1, 0, 1], 4.2),
     ],
     ids=["pieces", "self-crossing", "loop", "branches"],
 )
@@ -142,12 +161,12 @@ def test_with_no_crs_the_lines_must_lie_on_the_city(town, layer):
 
 
 def test_a_blank_headway_is_chosen_by_the_riders_that_it_would_serve(town, layer):
-    lines = Plan(town, town.instance.today).lines.geometry
+    lines = Plan(town, town.instance.today).lines.geometry.to_crs(CRS)
     path = layer(
         *lines[1:], lines[0], sketch([(0, 0), (0, 800)]), line=[*"2341X"], headway_min=[15, 20, 20, None, None]
     )
     busy, idle = (line.headway_minutes for line in read_network(town, path).lines[-2:])
-    assert 10 <= busy <= 20 and idle == 60
+    assert 10 <= busy <= 30 and idle == 60
 
 
 def test_on_a_benchmark_a_sketch_follows_the_links(layer):
@@ -168,7 +187,7 @@ def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):
 
 def test_a_days_layer_is_edited_period_by_period(day_town, layer, tmp_path):
     write_geopackage(day_town, day_town.instance.today, tmp_path / "today.gpkg")
-    lines = gpd.read_file(tmp_path / "today.gpkg", layer="lines")
+    lines = gpd.read_file(tmp_path / "today.gpkg", layer="lines").to_crs(CRS)
     lines.loc[0, "hw_0900"], lines.loc[1, "headway_min"], lines.loc[2, "geometry"] = (
         30,
         10,
@@ -215,3 +234,17 @@ def test_where_a_sketch_cannot_be_driven_is_written_as_a_point(town, run, layer)
     assert re.search("Line bad cannot be driven .* near Alder", run(f"evaluate city.gpkg {path} -o out", 2))
     (place,) = json.loads(Path("out/undrivable.geojson").read_text())["features"]
     assert town.plane.metres(np.array(place["geometry"]["coordinates"]))[0] - CORNER == pytest.approx([-1500, 0], abs=1)
+
+
+def test_a_line_with_no_way_back_runs_one_way(tmp_path, layer):
+    """With no roads, the feed's one line is the only street. Two of its stops are abreast of each other."""
+    feed = small_feed()
+    feed["stops"].append(["twin", "Mill yard", 55, 3.01])
+    feed["stop_times"] += [
+        [trip, f"0{hour}:04:00", f"0{hour}:04:00", "twin", 3] for trip, hour in zip("abc", "789", strict=True)
+    ]
+    city = build_city(gtfs=write_feed(tmp_path / "feed", feed))
+    reader = LayerReader(city)
+    (line,) = reader.read(layer(LineString([(3, 55), (3.03, 55)]), crs="EPSG:4326")).lines
+    assert [run.stop_ids[-1] for run in city.street_router.runs(line)] == ["7"]
+    assert reader.warnings[0].startswith("Line X runs one way only. It cannot be driven back at latitude 55.0")
