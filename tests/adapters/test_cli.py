@@ -144,7 +144,10 @@ def test_help_has_examples_and_loads_nothing_heavy(run):
     assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"
 
 
-@pytest.mark.parametrize("page", ["README.md", pytest.param("docs/your-city.md", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", *(pytest.param(f"docs/{page}.md", marks=pytest.mark.slow) for page in ("your-city", "whole-day"))],
+)
 def test_the_manuals_examples_run(page, run, monkeypatch):
     """As written, but for their time limits, which would make the result depend on the machine."""
     monkeypatch.setattr(commands.parsing, "stop_from", lambda options: MaxIterations(30_000 if options.nodes else 500))
