@@ -87,7 +87,9 @@ def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[
     for key, value in properties.items():
         group.setCustomProperty(key, value)
     for table, shows in tables.items():
-        if (layer := open_layer(path, table, table.replace("_", " ").capitalize(), properties)).isValid():
+        # Forms list layers with no groups, so each plan's lines are named for it.
+        name = title.replace("Plan: ", "Lines of ", 1) if table == "lines" else table.replace("_", " ").capitalize()
+        if (layer := open_layer(path, table, name, properties)).isValid():
             node = group.addLayer(project.addMapLayer(layer, False))
             node.setItemVisibilityChecked(shows)
             node.setExpanded(False)

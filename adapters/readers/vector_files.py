@@ -55,6 +55,8 @@ def read_vector(path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFra
 
 
 def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFrame:
+    if path.suffix.lower() == ".csv":
+        read_utf8(path, str(label))  # GDAL would end the file at a NUL, with no word
     source = read_utf8(path) if path.suffix.lower() in (".geojson", ".json") else path
     try:
         with warnings.catch_warnings():

@@ -28,6 +28,8 @@ ADDED_CALL_MINUTES, SAME_CALL_METRES = 0.3, 80.0
 
 
 class _Call(NamedTuple):
+    """A stop, so far along the drive."""
+
     metres: float
     stop_id: str
     access: int = BOTH

@@ -58,7 +58,7 @@ class Drive:
     @cached_property
     def ends_m(self) -> Floats:
         """By stretch: where it ends on the path."""
-        return np.take(Path(np.vstack(self.ways)).along, np.cumsum([len(way) for way in self.ways]) - 1)
+        return np.asarray(Path(np.vstack(self.ways)).along[np.cumsum([len(way) for way in self.ways]) - 1])
 
 
 class _Pieces:

@@ -162,6 +162,7 @@ def test_the_manuals_examples_run(page, run, monkeypatch):
     assert ran >= 2
 
 
+@pytest.mark.slow
 def test_version_and_verbose(run):
     assert run("--version") == f"gtfs-utndp {version('gtfs-utndp')}\n"
     build = [

@@ -185,6 +185,7 @@ def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):
         assert best.feasible
 
 
+@pytest.mark.slow
 def test_a_days_layer_is_edited_period_by_period(day_town, layer, tmp_path):
     write_geopackage(day_town, day_town.instance.today, tmp_path / "today.gpkg")
     lines = gpd.read_file(tmp_path / "today.gpkg", layer="lines").to_crs(CRS)
@@ -205,6 +206,7 @@ def test_a_days_layer_is_edited_period_by_period(day_town, layer, tmp_path):
     assert bus_blocks(tmp_path / "plan.zip") == (best.fleet, [])
 
 
+@pytest.mark.slow
 def test_the_commands_take_a_layer_and_leave_it_alone(town, run, layer, tmp_path):
     write_city(town, "city.gpkg")
     content = (path := layer(sketch(ELBOW), line=[MARKUP], name="my lines.geojson")).read_bytes()
@@ -248,3 +250,12 @@ def test_a_line_with_no_way_back_runs_one_way(tmp_path, layer):
     (line,) = reader.read(layer(LineString([(3, 55), (3.03, 55)]), crs="EPSG:4326")).lines
     assert [run.stop_ids[-1] for run in city.street_router.runs(line)] == ["7"]
     assert reader.warnings[0].startswith("Line X runs one way only. It cannot be driven back at latitude 55.0")
+
+
+def test_a_table_of_wkt_may_have_empty_rows(town, tmp_path):
+    text = f'line,headway_min,WKT\n007,7.5,"{sketch(ELBOW)}"\n,,\n  \n'
+    (path := tmp_path / "lines.csv").write_text(text)
+    assert [(line.name, line.headway_minutes) for line in read_network(town, path).lines] == [("007", 7.5)]
+    path.write_text(text.replace(",,", "\0"))
+    with pytest.raises(InputError, match="not a text file"):
+        read_network(town, path)

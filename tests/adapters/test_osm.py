@@ -249,6 +249,7 @@ class StandIn(BaseHTTPRequestHandler):
         pass
 
 
+@pytest.mark.slow
 def test_place_download_from_a_stand_in_server(town, monkeypatch, tmp_path):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
     monkeypatch.setattr(StandIn, "look_ups", 0, raising=False)

@@ -54,6 +54,7 @@ def in_qgis(path, picture):
 @pytest.mark.parametrize(
     ("outputs", "name"), [("rivera_outputs", "network"), ("awkward_outputs", "network"), ("awkward_outputs", "city")]
 )
+@pytest.mark.slow
 def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, tmp_path):
     path = request.getfixturevalue(outputs) / f"{name}.gpkg"
     with closing(sqlite3.connect(path)) as database:
@@ -62,7 +63,9 @@ def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, t
     assert all(layer["valid"] and (layer["colours"] > 1 or not layer["features"]) for layer in layers.values())
     for layer in layers.keys() & {"lines", "lines_today"}:
         lines = gpd.read_file(path, layer=layer)
-        assert layers[layer]["legend"] == [[row.line, row.colour.lower()] for row in lines.itertuples()]
+        assert layers[layer]["legend"][: len(lines)] == [[row.line, row.colour.lower()] for row in lines.itertuples()]
+        # A line that the planner adds must show too.
+        assert layers[layer]["legend"][-1][0] == "other" or layer == "lines_today"
         assert layers[layer]["labelled"]
         # The town's plan need not have two lines on one street.
         assert lines.lane.nunique() > 1 or (outputs, layer) == ("awkward_outputs", "lines")

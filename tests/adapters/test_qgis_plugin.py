@@ -74,7 +74,7 @@ def walked(tmp_path_factory):
 def test_results_load_styled_and_cancel_keeps_the_plan(walked):
     folder, seen = walked
     assert list(seen["groups"]) == ["Plan: scored", "Plan: plan", "Plan: cancelled", "City: town"]
-    assert seen["groups"]["Plan: plan"]["Lines"] == "categorizedSymbol"
+    assert seen["groups"]["Plan: plan"]["Lines of plan"] == "categorizedSymbol"
     assert json.loads((folder / "cancelled" / "result.json").read_text("utf-8"))["interrupted"]
     assert Path(seen["plan"][0]["REPORT"]).exists() and seen["report"] == seen["compare"][0]["REPORT"]
 

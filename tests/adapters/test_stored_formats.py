@@ -21,6 +21,9 @@ def test_stored_files_open_whole(archive, tmp_path):
         [point["passenger_cost"] for point in stored["front"]], rel=1e-5
     )
     assert Plan(city, result).lines.buses.tolist() == [line["buses"] for line in stored["plan"]["lines"]]
+    assert [line.get("headways") for line in result.best.to_dict()["lines"]] == [
+        line.get("headways") for line in stored["plan"]["lines"]
+    ]
     write_city(city, again := tmp_path / "again.gpkg")
     assert evaluate(load_city(again).instance).to_dict() == evaluate(city.instance).to_dict()
     instance, options = read_plan(tmp_path / "plan.toml")

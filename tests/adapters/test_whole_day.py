@@ -36,6 +36,9 @@ def test_a_matrix_with_hours_gives_each_period_its_own_rows(tmp_path):
     files = TOWN_FILES | {"od": tmp_path / "od.csv", "osm": None}
     city = build_city(**files, day=["06:00-08:30", "08:30-20:00"], places=20)
     assert [period["trips"] for period in city.figures()["periods"]] == pytest.approx([35, 38])
+    pd.read_csv(files["od"]).drop(columns="trips").to_csv(files["od"], index=False)
+    with pytest.raises(InputError, match="cannot tell the origin, destination and trips"):
+        build_city(**files)
 
 
 def test_counts_are_fitted_period_by_period():
@@ -97,6 +100,7 @@ def test_a_day_is_stored_whole(day_result, day_outputs):
     assert (again.passenger_cost, again.fleet) == pytest.approx((day_result.best.passenger_cost, day_result.best.fleet))
 
 
+@pytest.mark.slow
 def test_by_default_a_day_takes_no_more_than_today(day_town, tmp_path):
     write_gtfs(day_town, solve(day_town.instance, stop=MaxIterations(2_000), workers=1), feed := tmp_path / "plan.zip")
     assert np.all(np.less_equal(day_counts(feed), np.add(day_counts(TOWN / "gtfs", MONDAY), 1e-6)))
@@ -113,12 +117,14 @@ def test_a_line_that_ends_early_or_a_period_left_bare_breaks_a_rule(day_town):
     assert "last trips" not in " ".join(evaluate(day_town.instance, network, allowed).violations)
 
 
+@pytest.mark.slow
 def test_a_day_chooses_among_the_bus_types_that_are_owned(day_town):
     model = Model.default(day_town.instance, bus_types=(("mini", 25, 0.6, 5), ("standard", 50, 1)))
     best = solve(day_town.instance, model=model, stop=MaxIterations(2_000), workers=2).best
     assert 0 < best.buses_by_type["mini"] <= 5 and best.fleet <= 12
 
 
+@pytest.mark.slow
 def test_a_budget_that_cannot_be_met_names_its_rule(day_town, run, tmp_path):
     write_city(day_town, tmp_path / "day.gpkg")
     assert "hours" in run("solve day.gpkg --hours 5 --iterations 300 -o out", 3)

@@ -53,6 +53,7 @@ def test_the_search_counts_buses_and_crowding_as_the_plain_rules_do(town, types)
         assert solution.fleet == scored.fleet and solution.cost == pytest.approx(scored.passenger_cost, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_mixed_fleet_does_better_at_equal_cost_and_keeps_to_what_is_owned(mandl):
     owned = (*TYPES[:2], (*TYPES[2], 12))
     one_size, mixed = (

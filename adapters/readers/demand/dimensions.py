@@ -30,6 +30,10 @@ _PART = re.compile(
 RowChoice = Mapping[str, Sequence[str]]
 
 
+def is_dimension(name: str) -> bool:
+    return bool(_DIMENSION.fullmatch(plain(name)))
+
+
 def parse_selection(terms: Sequence[str]) -> dict[str, list[str]]:
     """From COLUMN=VALUE. A term with no column is one more value for the last."""
     chosen: dict[str, list[str]] = {}
@@ -80,7 +84,7 @@ def refuse_split_rows(
             continue
         # A column that differs in every row only numbers the records.
         parts_pairs = repeats and len(values) < len(body) and body.duplicated([*key, place]).sum() < repeats
-        if parts_pairs or _DIMENSION.fullmatch(plain(name)):
+        if parts_pairs or is_dimension(name):
             raise InputError(
                 f"{path}: the trips are split by the column {name or place + 1} ({some(values, 6)}). Choose with "
                 f"--od-where {name}={values[0]}, or add them all up with --od-where '{name}={ALL}'."

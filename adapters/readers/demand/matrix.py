@@ -17,7 +17,7 @@ from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.build_log import BuildLog
 from ...common.clock import Window
-from .dimensions import RowChoice, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
+from .dimensions import RowChoice, is_dimension, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
 from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
@@ -165,7 +165,8 @@ def _long_header(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> tup
         roles = [[place for place, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES.values()]
         # A square matrix may have zones that are called O and D.
         if roles[0] and roles[1] and not {"o", "d"} <= {row[0] for row in top}:
-            roles[2] = roles[2] or [p for p, name in enumerate(names) if name and p not in roles[0] + roles[1]]
+            others = [p for p, name in enumerate(names) if name and p not in roles[0] + roles[1]]
+            roles[2] = roles[2] or [p for p in others if len(others) > 1 or not is_dimension(names[p])]
             if any(len(places) != 1 for places in roles):
                 raise InputError(_ask_for_columns(grid, header))
             return header, [places[0] for places in roles]
