@@ -18,6 +18,9 @@ from qgis.core import (
     QgsGeometry,
     QgsPointXY,
     QgsProcessingException,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
     QgsProject,
     QgsVectorLayer,
 )
@@ -118,6 +121,20 @@ def refusal(name, values):
         return str(error)
 
 
+def plan_and_export_as_a_model(city, feed):
+    """As the model designer would join them."""
+    model, source = QgsProcessingModelAlgorithm("model"), QgsProcessingModelChildParameterSource
+    for name, values in (("plan", {"ITERATIONS": 300, "LOAD": False}), ("export", {"OUTPUT": feed})):
+        step = QgsProcessingModelChildAlgorithm(f"gtfs_utndp:{name}")
+        step.setChildId(name)
+        for key, value in {"CITY": city, **values}.items():
+            step.addParameterSources(key, [source.fromStaticValue(value)])
+        if name == "export":
+            step.addParameterSources("LAYER", [source.fromChildOutput("plan", "NETWORK")])
+        model.addChildAlgorithm(step)
+    return processing.run(model, {})["CHILD_RESULTS"]["export"]["OUTPUT"]
+
+
 def walk_through(town, crs, clicks, far_away, awkward_name):
     panel, seen = install(), {"version": Qgis.version()}
     zones = PROJECT.addMapLayer(QgsVectorLayer(town["zones"], "Census zones"))
@@ -158,6 +175,7 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     both = [planned.id(), scenario.id()]
     seen["compare"] = run_form("compare", {"SCENARIOS": both, "OUTPUT": str(FOLDER / "compared")})
     seen["export"] = run_form("export", {"LAYER": scenario.id(), "OUTPUT": str(FOLDER / "feed.zip")}, "9-export")
+    seen["model"] = plan_and_export_as_a_model(city["CITY"], str(FOLDER / "model.zip"))
     seen |= {"groups": groups(), "report": panel.report}
     assert utils.unloadPlugin("gtfs_utndp_qgis")
     return seen

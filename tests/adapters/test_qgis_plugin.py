@@ -100,8 +100,9 @@ def test_errors_are_our_own_messages(walked):
 
 
 @pytest.mark.slow
-def test_it_runs_from_qgis_process(walked):
-    folder, _ = walked
+def test_it_runs_in_a_model_and_from_qgis_process(walked):
+    folder, seen = walked
+    assert notices(seen["model"]) == set()
     environment = desktop_environment(folder) | {"QT_QPA_PLATFORM": "offscreen"}
     lines = [f"--LAYER={folder}/scenario-1.gpkg|layername=lines", f"--CITY={folder}/town.gpkg", "--TIMETABLE=true"]
     # Debian's wrapper passes the program a flag that it refuses.
