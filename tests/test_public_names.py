@@ -55,6 +55,15 @@ FLAGS = {
     "evaluate": f"{SCORING_FLAGS} name date json",
     "export": f"{FEED_FLAGS} fleet city",
 }
+DAY_FLAGS = "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus other-days add"
+LATER_FLAGS = {
+    "build": "day profile",
+    "solve": DAY_FLAGS,
+    "evaluate": f"{DAY_FLAGS} output",
+    "compare": "window date add output json",
+    "export": "other-days add",
+    "qgis-plugin": "output",
+}
 
 
 def test_the_core():
@@ -175,9 +184,9 @@ def test_the_adapters(tmp_path):
     assert plan.plot("map").lines and plan.plot("front").lines
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_the_flags(command, run):
-    assert set(FLAGS[command].split()) <= set(re.findall(r"--([a-z-]+)", run(f"{command} --help")))
+@pytest.mark.parametrize(("command", "flags"), [*FLAGS.items(), *LATER_FLAGS.items()], ids=lambda text: text[:11])
+def test_the_flags(command, flags, run):
+    assert set(flags.split()) <= set(re.findall(r"--([a-z-]+)", run(f"{command} --help")))
 
 
 @pytest.mark.parametrize("package", [gtfs_utndp, adapters])

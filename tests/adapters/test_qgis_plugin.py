@@ -58,10 +58,11 @@ def walked(tmp_path_factory):
     if not CAN_RUN_QGIS:
         pytest.skip("QGIS or Xvfb is not installed (Debian: qgis, python3-qgis, xvfb and xauth)")
     folder = tmp_path_factory.mktemp("São João's")
+    shutil.make_archive(shutil.copytree(TOWN, folder / "town") / "gtfs", "zip", TOWN / "gtfs")
     seen = in_qgis(
         "walk_through",
         folder,
-        town=TOWN_FILES | {"gtfs": shutil.make_archive(folder / "today", "zip", TOWN / "gtfs")},
+        town={key: f"town/{path.name}" for key, path in TOWN_FILES.items()} | {"gtfs": "town/gtfs.zip"},
         crs="EPSG:32631",
         clicks=np.add(CORNER, [(30, 580), (2380, 630), (2430, 2780), (3970, 2830)]).tolist(),
         far_away=np.add(CORNER, [(30, 580), (2380, 630), (2400, -600)]).tolist(),
