@@ -231,7 +231,7 @@ class City:
         if not (drawn := sorted(set(stop_ids).difference(self._stop_positions))):
             return self.stops
         shapes, (lon, lat) = shapely.points(points := self.stop_points(drawn)), self.plane.degrees(points).T
-        streets = [shapely.distance(self.streets.geometry, shape).argmin() for shape in shapes]
+        streets = shapely.STRtree(self.streets.geometry).nearest(shapes)
         return self.stops + Stops.of(
             {
                 "stop_id": drawn,

@@ -52,6 +52,7 @@ class StreetRouter:
         self.city = city
         self._drawn: dict[Pattern, DrawnPattern] = {}
         self._driven: dict[object, DrawnPattern] = {}
+        self._given: dict[object, list[DrawnPattern]] = {}
         stops, kerbs = city.stops.frame().set_index("stop_id"), city.kerbs.frame()
         self.stop_of = kerbs.stop_id.tolist()
         self.node_of = np.array([city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int)
@@ -62,11 +63,11 @@ class StreetRouter:
         self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(*(self.points - city.centres[self.node_of]).T)
 
     def runs(self, line: Line) -> list[DrawnPattern]:
-        if line.is_sketched:
-            return [self._sketched(pattern) for pattern in line.patterns]
-        if line.from_feed:
-            return self._as_today(line)
-        return [self.designed(pattern) for pattern in line.patterns]
+        if not (line.is_sketched or line.from_feed):
+            return [self.designed(pattern) for pattern in line.patterns]
+        if (key := (line.name, line.patterns, line.fixed or line.timetabled)) not in self._given:
+            self._given[key] = list(map(self._sketched, line.patterns)) if line.is_sketched else self._as_today(line)
+        return list(self._given[key])
 
     def designed(self, pattern: Pattern) -> DrawnPattern:
         if pattern not in self._drawn:

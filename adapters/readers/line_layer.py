@@ -102,7 +102,7 @@ def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFra
 
 def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]) -> LayerLine:
     def value(field: str | None) -> str:
-        given = list(dict.fromkeys(filter(None, rows[field].str.strip()))) if field else []
+        given = list(dict.fromkeys(filter(None, map(str.strip, rows[field].tolist())))) if field else []
         if len(given) > 1 and field != fields[RECORD_FIELD]:
             raise InputError(f"{called}: its rows differ in {field} ({some(given)}). Give one value, or two names.")
         return given[0] if given else ""

@@ -14,7 +14,7 @@ from gtfs_utndp.arrays import Floats, Ints
 
 from ..city.city import City
 from ..city.tables import Shapes
-from ..common.geometry import bearing, turn
+from ..common.geometry import Path, bearing, turn
 
 # What a metre of road counts for, against a metre that buses drive today; and a minute that a turn costs, in metres.
 ROAD_WEIGHT, METRES_PER_TURN_MINUTE = 1.3, 240.0
@@ -38,8 +38,15 @@ class Sites(NamedTuple):
     bearings: Floats
 
 
-def points_along(lines: Shapes, metres: Floats) -> Floats:
-    return np.asarray(shapely.get_coordinates(shapely.line_interpolate_point(lines, np.maximum(metres, 0))))
+class _Ruler:
+    """Many lines laid end to end as one path, on which points are found far quicker than by shapely."""
+
+    def __init__(self, lines: Shapes) -> None:
+        self.path, counts = Path(shapely.get_coordinates(lines)), shapely.get_num_coordinates(lines)
+        self.first_m, self.last_m = self.path.along[counts.cumsum() - counts], self.path.along[counts.cumsum() - 1]
+
+    def at(self, line: Ints, metres: Floats) -> Floats:
+        return self.path.at(np.clip(self.first_m[line] + metres, self.first_m[line], self.last_m[line]))
 
 
 class BusMap:
@@ -59,13 +66,14 @@ class BusMap:
         self.hops: dict[int, list[Hop]] = {}
         """By arc, for those that are today's hops."""
         self.sites = self._add_hops(self._kerb_sites())
-        self.tree = shapely.STRtree(self.lines)
+        self.tree, self.ruler = shapely.STRtree(self.lines), _Ruler(self.lines)
 
     def _kerb_sites(self) -> Sites:
         points, bearings = self.city.stop_points(self.kerb_stops), np.zeros(len(self.kerb_stops))
+        ruler = _Ruler(self.lines)
         for states, places in ((self.head, self.end_m), (self.tail, self.start_m)):
             own = states < len(self.kerb_stops)
-            before, here, after = (points_along(self.lines[self.line[own]], places[own] + step) for step in (-8, 0, 8))
+            before, here, after = (ruler.at(self.line[own], places[own] + step) for step in (-8, 0, 8))
             points[states[own]], bearings[states[own]] = here, bearing(after - before)
         return Sites(self.kerb_stops, points, bearings)
 

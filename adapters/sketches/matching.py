@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import dijkstra
 from gtfs_utndp.arrays import Floats, Ints
 
 from ..common.geometry import Path
-from .bus_map import BusMap, points_along
+from .bus_map import BusMap
 
 PIECE_METRES, DETAIL_METRES = 50.0, 10.0
 # A click is this far from its street at most. It is trusted to a tenth of its shorter stroke, within these bounds.
@@ -77,20 +77,24 @@ class _Pieces:
         metres = (bus_map.end_m - bus_map.start_m)[arc]
         self.cost = metres / total * np.where(np.isin(arc, list(own_arcs)), OWN_HOP_WEIGHT, bus_map.weight[arc])
         self.turn_m = bus_map.turn_m[arc] * is_last
-        lines, self.knots = bus_map.lines[bus_map.line[arc]], np.full((bus_map.states + len(arc), 2), np.inf)
-        ends = points_along(lines, bus_map.start_m[arc] + metres * self.shares[:, 1])
+        lines, self.knots = bus_map.line[arc], np.full((bus_map.states + len(arc), 2), np.inf)
+        ends = bus_map.ruler.at(lines, bus_map.start_m[arc] + metres * self.shares[:, 1])
         starts = np.roll(ends, 1, axis=0)
-        starts[step == 0] = points_along(lines[step == 0], bus_map.start_m[arcs])
+        starts[step == 0] = bus_map.ruler.at(lines[step == 0], bus_map.start_m[arcs])
         self.knots[self.head], self.knots[self.tail], self.middles = ends, starts, (starts + ends) / 2
         self.end_cost = np.full(len(self.knots), END_ON_ROAD_METRES)
         self.end_cost[bus_map.states + numbers[~bus_map.is_road[arc]]] = END_ON_HOP_METRES
         self.end_cost[: len(bus_map.kerb_stops)] = 0
 
 
-def _gaps(points: Floats, stroke: Floats) -> Floats:
-    step = stroke[1] - stroke[0]
-    share = np.clip((points - stroke[0]) @ step / max(step @ step, 1e-9), 0, 1)
-    return np.asarray(np.hypot(*(points - stroke[0] - share[:, None] * step).T))
+def _within(points: Floats, stroke: Floats, reach_m: float) -> tuple[Ints, Floats]:
+    """The points that are near enough to a stroke, and their distances."""
+    (west, south), (east, north), (x, y) = stroke.min(axis=0) - reach_m, stroke.max(axis=0) + reach_m, points.T
+    boxed = np.flatnonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+    step, offsets = stroke[-1] - stroke[0], points[boxed] - stroke[0]
+    share = np.clip((offsets * step).sum(axis=1) / max(step @ step, 1e-9), 0, 1)
+    gaps = np.hypot(*(offsets - share[:, None] * step).T)
+    return boxed[gaps <= reach_m], gaps[gaps <= reach_m]
 
 
 def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats) -> Ints:
@@ -100,17 +104,17 @@ def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats
     errors = np.clip(0.1 * np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths)), *CLICK_ERROR_METRES)
     origin, goal = -1, count * size
     for number, click in enumerate([*strokes[:, 0], strokes[-1, 1]]):
-        gaps = np.hypot(*(pieces.knots - click).T)
-        knots, is_end = np.flatnonzero(gaps <= CLICK_REACH_METRES + PIECE_METRES), number in (0, count)
+        knots, gaps = _within(pieces.knots, click[None], CLICK_REACH_METRES + PIECE_METRES)
+        is_end = number in (0, count)
         # A knot is up to half a piece along the street from the click, which is no miss.
-        miss = np.maximum(gaps[knots] - PIECE_METRES / 2, 0)
+        miss = np.maximum(gaps - PIECE_METRES / 2, 0)
         costs = miss * (1 + 2 * is_end + miss / errors[number] / 2)
-        costs += is_end * (gaps[knots] + pieces.end_cost[knots])
+        costs += is_end * (gaps + pieces.end_cost[knots])
         before, after = (number - 1) * size + knots, number * size + knots
         edges.append(np.broadcast_arrays(before if number else origin, after if number < count else goal, costs, -1))
     for number, stroke in enumerate(strokes):
-        own = np.flatnonzero((gaps := _gaps(pieces.middles, stroke)) <= reach_m[number])
-        costs = pieces.cost[own] * (1 + np.log1p((gaps[own] / ASIDE_METRES) ** 2)) + pieces.turn_m[own]
+        own, gaps = _within(pieces.middles, stroke, reach_m[number])
+        costs = pieces.cost[own] * (1 + np.log1p((gaps / ASIDE_METRES) ** 2)) + pieces.turn_m[own]
         edges.append((number * size + pieces.tail[own], number * size + pieces.head[own], costs, own))
     tails, heads, costs, piece = (np.concatenate(column) for column in zip(*edges, strict=True))
     nodes, numbers = np.unique(np.concatenate([tails, heads, [origin, goal]]), return_inverse=True)
