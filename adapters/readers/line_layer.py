@@ -61,7 +61,8 @@ def _fitting(kinds: Mapping[str, str]) -> list[str]:
 def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine]:
     rows = read_vector(path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1))
     # A row with nothing in it is no line.
-    rows = rows[shapely.is_geometry(rows.geometry.to_numpy()) | rows.drop(columns="geometry").map(str.strip).any(axis=1)]
+    has_shape = shapely.is_geometry(rows.geometry.to_numpy())
+    rows = rows[has_shape | rows.drop(columns="geometry").map(str.strip).any(axis=1)]
     if rows.empty:
         raise InputError(f"{path} has no lines.")
     fields = {plain(name): name for name in rows.columns if name != "geometry"}
