@@ -110,17 +110,18 @@ def test_unchanged_lines_cost_what_they_cost_today(city):
     assert today.fleet < sum(ceil(line.vehicle_hours(today.model)) for line in today.network.lines)
 
 
-@pytest.mark.parametrize("headways", [(), "any"], ids=["round", "any"])
+@pytest.mark.parametrize(
+    ("headways", "iterations", "seed"),
+    # With nine buses at round headways, a shorter run may find nothing better than today.
+    [(headways, iterations, seed) for headways, iterations in (("any", 15_000), ((), 60_000)) for seed in (1, 2, 3)],
+)
 @pytest.mark.slow
-def test_a_plan_runs_no_more_hours_than_today(town, headways, tmp_path):
+def test_a_plan_runs_no_more_hours_than_today(town, headways, iterations, seed, tmp_path):
     rules = Rules(headways_minutes=headways)
-    results = [solve(town.instance, rules, stop=MaxIterations(15_000), workers=2, seed=seed) for seed in (1, 2, 3, 4)]
-    # With nine buses at round headways, a run this short may find nothing better than today.
-    assert any(result.best.network != town.instance.today for result in results)
-    for result in results:
-        assert result.best.vehicle_hours <= result.today.vehicle_hours
-        write_gtfs(town, result, path := tmp_path / "day.zip", WHOLE_DAY)
-        assert bus_hours(path, (0, 86_400)) <= 1.01 * bus_hours(TOWN_FILES["gtfs"], (0, 86_400))
+    result = solve(town.instance, rules, stop=MaxIterations(iterations), workers=2, seed=seed)
+    assert result.best.network != town.instance.today and result.best.vehicle_hours <= result.today.vehicle_hours
+    write_gtfs(town, result, path := tmp_path / "day.zip", WHOLE_DAY)
+    assert bus_hours(path, (0, 86_400)) <= 1.01 * bus_hours(TOWN_FILES["gtfs"], (0, 86_400))
 
 
 def test_a_change_must_earn_its_upheaval(town, monkeypatch):
