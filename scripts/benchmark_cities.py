@@ -58,6 +58,15 @@ CITIES = {
         counts="counts_as_published.csv",
         **_LODES,
     ),
+    "madison": _files(
+        "madison",
+        {"date": "2014-10-07"},
+        osm="streets_from_centerlines.osm.pbf",
+        gtfs="gtfs_metro.zip",
+        counts="counts_stop_line.csv",
+        **_LODES,
+    ),
+    "anchorage": _files("anchorage", {"od_scale": 0.015, "date": "2017-01-10"}, gtfs="gtfs_before.zip", **_LODES),
     "singapore": _files(
         "singapore",
         {

@@ -8,7 +8,6 @@ from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import gtfs_guru
 import numpy as np
 import partridge
 
@@ -20,6 +19,8 @@ def _tables(feed, day=None):
 
 def notices(feed, *, errors_only=False):
     """The codes of all errors and warnings, from both validators."""
+    import gtfs_guru  # Here, so that a release that will not import fails only the tests that validate.
+
     mild = ("INFO", "WARNING") if errors_only else ("INFO",)
     result = gtfs_guru.validate(str(feed), date=date.today().isoformat())
     found = {notice.code for notice in [*result.errors(), *([] if errors_only else result.warnings())]}

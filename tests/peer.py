@@ -1,17 +1,22 @@
-"""AequilibraE's optimal strategies on the same network, as an oracle and as a peer for speed."""
+"""AequilibraE's optimal strategies on the same network, as an oracle and as a peer for speed.
+
+AequilibraE is imported only when a `Peer` is made. So a release that moves its classes fails the tests that ask for
+it, and no others.
+"""
 
 from collections import defaultdict
 from math import inf
 
 import numpy as np
 import pandas as pd
-from aequilibrae.paths import HyperpathGenerating
 
 import plain
 
 
 class Peer:
     def __init__(self, instance, network, model, graph=None):
+        from aequilibrae.paths import HyperpathGenerating
+
         self.instance = instance
         self.edges, vertices = graph or plain.strategy_graph(instance, network, model)
         table = pd.DataFrame([edge[:4] for edge in self.edges], columns=["tail", "head", "trav_time", "freq"])

@@ -3,7 +3,6 @@ import threading
 from dataclasses import replace
 
 import pytest
-from distributed import Client, LocalCluster
 
 import plain
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, MaxRuntime, Model, Rules, evaluate, solve
@@ -139,6 +138,8 @@ def test_bad_arguments_are_refused(mandl, make):
 
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_lost(mandl):
+    from distributed import Client, LocalCluster
+
     job = {"rules": Rules(lines=6, fleet=95), "stop": MaxIterations(60_000), "workers": 2}
     expected = solve(mandl, **job).best.network
     lost = threading.Event()
