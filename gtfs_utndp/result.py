@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from html import escape
 
 from .errors import InputError
@@ -11,7 +11,7 @@ from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.violations import describe_protection
 from .problem.limits import Limits
-from .problem.rules import Rules
+from .problem.rules import ChangeLevel, Rules
 from .search.params import SearchParams, default_stop
 
 _MEASURES = (
@@ -41,6 +41,9 @@ _OF_A_DAY = (
     ("Deadhead hours in the day, besides", "deadhead_hours"),
     ("Buses on the road at the peak", "on_road"),
 )
+
+
+_LEVELS = {"times": "new departure times alone", "headways": "new headways too", "routes": "new routes too"}
 
 
 def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
@@ -102,6 +105,8 @@ class Result:
     params: SearchParams
     coverage_curve: tuple[Evaluation, ...] = ()
     """For a range of `keep_coverage_percent`: the best network at each level, from the least coverage up."""
+    gains_by_change: Mapping[ChangeLevel, tuple[float, float]] = field(default_factory=dict)
+    """By the largest kind of change: the per cent of riders' time saved, and of access gained, on the planner's sample."""
 
     @classmethod
     def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
@@ -167,7 +172,7 @@ class Result:
             more = 100 * (best.riders / today.riders - 1)
             way = "more" if more >= 0 else "fewer"
             return f"{text} That is for today's riders; the model expects {abs(more):.1f}% {way}."
-        if self.frequencies_alone is None:
+        if self.frequencies_alone is None or self.gains_by_change:
             return text
         alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
         if alone < 0.05:
@@ -182,11 +187,24 @@ class Result:
         """
         parts = (
             self.headline(),
+            self.describe_levels(),
             side_by_side(self.today, self.best),
             "\n".join(self.describe_protections()),
             self.describe_curve(),
         )
         return "\n\n".join(filter(None, [*parts, self.describe_search()]))
+
+    def describe_levels(self) -> str:
+        # What each kind of change would gain alone. A docstring would list it in the reference, as public.
+        if len(self.gains_by_change) < 2:
+            return ""
+        parts = [
+            f"{_LEVELS[level]}, {time:+.1f}% and {access:+.1f}%" for level, (time, access) in self.gains_by_change.items()
+        ]
+        return (
+            f"Riders' time saved, and opportunities gained, by the search's own estimate: {'; '.join(parts)}. "
+            "The smaller kinds of change had only a short search, which --change makes a full one."
+        )
 
     def describe_protections(self) -> list[str]:
         def verdict(name: str) -> str:

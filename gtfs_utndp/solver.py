@@ -13,12 +13,11 @@ from time import perf_counter
 
 import numpy as np
 
-from .day_solver import solve_day
 from .errors import InfeasibleError, InputError
-from .evaluation.day import DayEvaluator
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.scoring import evaluator_for
+from .planner.planning import Planner, can_plan
 from .problem.feasibility import refuse_impossible
 from .problem.instance import Instance
 from .problem.model import Model, choose_model
@@ -37,6 +36,8 @@ from .search.solution import FrontTarget
 from .search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
 
+# With fewer lines, routing every candidate finds more than the headway model proposes.
+FEWEST_LINES_FOR_PROPOSAL = int(__import__("os").environ.get("PROP", 40))  # KNOB
 logger = logging.getLogger(__name__)
 
 
@@ -61,11 +62,11 @@ def solve(
         rules: Limits on the plan. By default they come from today's network or the benchmark's convention.
         model: A model or its name. By default the instance's usual one.
         algorithm: `hybrid`, `anneal`, or the paper's `de-pso`, `pso-de`, `de` or `pso`.
-        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; half as much again for
-            a whole day.
+        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; for a whole day,
+            0.5 s, from 10 to 420.
         seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
         workers: Tasks at a time. By default the cores, up to 8.
-        executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a cluster.
+        executor: Trips the tasks. By default threads; a Dask client's executor spreads them over a cluster.
         start: Networks to go on from. Links that this instance lacks are left out of them.
         front: Under `shortest`, trade mean time against route minutes.
         progress: Called now and then with the share done.
@@ -100,15 +101,20 @@ def solve(
     if network:
         evaluator.lock(network)
         limits, today = evaluator.limits, evaluator.today
-    if isinstance(evaluator, DayEvaluator):
-        return solve_day(evaluator, params, again, network, progress)
     if isinstance(evaluator.rules.keep_coverage_percent, tuple):
         return _along_coverage(
             partial(again, instance), evaluator, evaluator.rules.keep_coverage_percent, params, start, progress
         )
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
-    if not (today and today.feasible):
+    if not (instance.day or (today and today.feasible)):
         refuse_impossible(instance, limits, model)
+    if can_plan(evaluator, params):
+        return _plan(evaluator, params, executor, network, progress)
+    if limits.change == "times" or model.objective == "access":
+        raise InputError(
+            "--change times and --objective access need a city with today's timetable and the door-to-door model. "
+            "In one window they also need one fleet, one size of bus, and the algorithm hybrid or anneal."
+        )
     problem = SearchProblem(evaluator, network)
     given, whole = _starting_points(evaluator, start)
     sample, selection = warm_up(problem, params), Selection(problem, evaluator)
@@ -148,6 +154,45 @@ def solve(
         by_minutes=problem.by_minutes,
         params=params,
     )
+
+
+def _plan(
+    evaluator: Evaluator,
+    params: SearchParams,
+    executor: Executor | None,
+    start: Network | None,
+    progress: Callable[[float], None] | None,
+) -> Result:
+    """Run the planner. In one window of a large city, the headway model's search proposes a network to it."""
+    instance = evaluator.instance
+    if params.follows_paper:
+        logger.warning("The paper's %s knows no timetable, so a whole day is planned by annealing.", params.algorithm)
+    planner = Planner(evaluator, start, params.seed)
+    is_large = len(instance.changeable_today) >= FEWEST_LINES_FOR_PROPOSAL
+    proposes = is_large and not instance.day and evaluator.limits.change != "times"
+    proposer = _Proposer(evaluator, params, start) if proposes else None
+    with ExitStack() as stack:
+        scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
+        stack.enter_context(halting_on_interrupt(scheduler.halt))
+        return planner.run(scheduler, proposer)
+
+
+class _Proposer:
+    """The headway model's search, which is far quicker than routing where service is frequent."""
+
+    def __init__(self, evaluator: Evaluator, params: SearchParams, start: Network | None) -> None:
+        self.evaluator = evaluator
+        self.problem = SearchProblem(evaluator, start)
+        self.starts = [self.problem.genes_from(network) for network in _starting_points(evaluator, start)[0]]
+        self.scoring_seconds = seconds_to_score(self.problem, warm_up(self.problem, params))
+
+    def __call__(self, scheduler: Scheduler, until: float) -> Network | None:
+        if isinstance(scheduler.stop, MaxRuntime) and self.problem.prices_moves:
+            scheduler.scoring_share = self.scoring_seconds / scheduler.stop.seconds
+        found = run(self.problem, self.evaluator.baseline, scheduler, self.starts, until=until)
+        target = FrontTarget(self.evaluator.limits.fleet[1] if self.evaluator.limits.fleet else None)
+        best = min(found.solutions, key=lambda solution: solution.rank(target), default=None)
+        return self.problem.network(best) if best else None
 
 
 def _along_coverage(

@@ -189,5 +189,6 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         opportunities=request.opportunities,
         groups=list(request.groups),
         clock_face=True,
+        plans_for_access=True,
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
     )

@@ -79,6 +79,8 @@ class About:
     """The zone column that the timetable check counts, if one was named; likewise `groups`."""
     groups: list[str] = field(default_factory=list)
     clock_face: bool = False
+    plans_for_access: bool = False
+    """Since format 4: jobs within reach count by default, no stop is left far from a bus, and no line starts late."""
 
     @property
     def hours(self) -> float:
@@ -213,6 +215,23 @@ class City:
             raise InputError(f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}")
         return self.zone_columns[name if name in found else found[0]]
 
+    @property
+    def planned_periods(self) -> tuple[CityPeriod, ...]:
+        """The periods of a whole day, or else the window as the only one."""
+        window = CityPeriod(
+            window=self.about.window,
+            zone_trips=self.zone_trips,
+            place_trips=self.place_trips,
+            market=self.market,
+            counts=self.counts,
+        )
+        return self.periods or (window,)
+
+    @property
+    def people(self) -> Floats:
+        """By zone. Where the zones give no population, their trips' starts stand for it."""
+        return np.nan_to_num(self.zones.population) if self.residents else self.zones.trips_from
+
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
         known = self._stop_positions
         return np.array([known[one] if one in known else drawn_stop_point(one) for one in stop_ids]).reshape(-1, 2)
@@ -314,13 +333,20 @@ class City:
             today=Network(today, "today", interlined=True) if today else None,
             is_city=True,
             day=day,
+            window_day=self._window_day if self.make_day and self.timetable and self.places and not day else None,
             clock_face=self.about.clock_face,
+            guards_stops_and_spans=self.about.plans_for_access,
+            usual_objective="balanced" if self.about.plans_for_access and self.residents and today else "minutes",
             turn_minutes=dict(zip(link_minutes, np.nan_to_num(links.turn_minutes).tolist(), strict=True)),
             places=self._places() if self.places else None,
             catchments=self._catchments(dict(zip(link_minutes, links.stops, strict=True)))
             if self.places and today
             else None,
         )
+
+    def _window_day(self) -> Day:
+        assert self.make_day is not None
+        return self.make_day(self)
 
     def _places(self) -> Places:
         size, access, walks = len(self.places), self.place_access, self.place_walks
@@ -344,6 +370,7 @@ class City:
         reached = np.unique(people_near.indices)
         return Catchments(
             stop_numbers={stop_id: number for number, stop_id in enumerate(self.stops.stop_id)},
+            stop_positions_m=stops.data,
             stops_near=near(stops),
             people_near=people_near[:, reached],
             people=homes.people[reached],
@@ -359,7 +386,7 @@ class City:
     def _fleet_today(self) -> int:
         instance, model = self.instance, Model.default(self.instance)
         if day := instance.day:
-            runs = [day.runs_today[line.name] for line in instance.lines_today]
+            runs = [day.trips_today[line.name] for line in instance.lines_today]
             return Operation(day, model, instance.lines_today, runs).buses.total()
         return instance.fleet(instance.today, model) if instance.today else 0
 

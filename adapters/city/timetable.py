@@ -13,6 +13,7 @@ import pandas as pd
 from gtfs_utndp.arrays import Flags, Floats, Ints
 
 from ..common.clock import format_seconds
+from ..common.geometry import Path
 from .tables import Columns, Table, Texts
 
 NOT_AT_ALL = 1
@@ -36,6 +37,13 @@ class Timing:
     def run_seconds(self) -> float:
         return float(self.arrivals[-1])
 
+    def filled_in(self, points_m: Floats) -> tuple[Floats, Floats]:
+        """Give the arrivals and departures, with blank times filled in by the distance between the stops' points."""
+        along = Path(points_m).along + 1e-3 * np.arange(len(points_m))
+        is_given = ~np.isnan(self.departures)
+        guessed = np.interp(along, along[is_given], self.departures[is_given])
+        return np.where(is_given, self.arrivals, guessed), np.where(is_given, self.departures, guessed)
+
 
 class Routes(Columns):
     """As in routes.txt."""
@@ -58,7 +66,7 @@ class FeedStops(Columns):
     lat: Floats
 
 
-class Trips(Columns):
+class TripRows(Columns):
     """As in trips.txt. `timing` is a place in the timetable's timings."""
 
     trip_id: Texts
@@ -103,7 +111,7 @@ class Timetable:
 
     routes: Routes
     stops: FeedStops
-    trips: Trips
+    trips: TripRows
     timings: Sequence[Timing]
     departures: Departures
     shapes: Mapping[str, Floats]

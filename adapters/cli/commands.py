@@ -110,6 +110,8 @@ def _start(
 def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
     city = replace(city, must_call=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
+    if check.opportunities:
+        city = replace(city, about=replace(city.about, opportunities=check.opportunities))
     instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
     check_periods(city, feed)
     check_other_days(city, feed)

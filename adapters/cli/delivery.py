@@ -45,6 +45,7 @@ def deliver(
             "riders_gain_percent": drawn.riders_gain_percent,
             "coverage_curve": [point.to_dict() for point in result.coverage_curve],
             "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
+            "gains_by_change": result.gains_by_change,
             "demand_modelled": drawn.city.about.demand_modelled,
             "seconds": result.seconds,
             "candidates": result.candidates,

@@ -77,7 +77,7 @@ class ModelOptions:
 
     model: Annotated[str | None, flag("NAME", "door-to-door (a city's default), strategies, baaj or shortest.")] = None
     objective: Annotated[
-        str | None, flag("minutes|riders", "Default: riders in a city of all modes, else minutes.")
+        str | None, flag("balanced|minutes|access|riders", "Quick trips, jobs within reach, or both, which is a city's default. In a city of all modes, riders.")
     ] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
     bus_types: Annotated[
@@ -114,6 +114,7 @@ class RuleOptions:
     keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = (
         None
     )
+    change: Annotated[str | None, flag("times|headways|routes", "The largest kind of change allowed. Default: routes.")] = None
     max_changes: Annotated[int | None, flag("N", "Change at most N lines; 0 sets frequencies alone.")] = None
     min_headway: Annotated[float | None, flag("MINUTES", "The shortest headway.")] = None
     max_headway: Annotated[float | None, flag("MINUTES", "The longest headway.")] = None
@@ -133,6 +134,7 @@ class RuleOptions:
         str | None, flag("PERCENT|MIN-MAX", "Of today's people near a stop, and near frequent service. Default: 95.")
     ] = None
     max_losers: Annotated[float | None, flag("PERCENT", "Of trips, that may lose over 10 minutes. Default: 5.")] = None
+    max_stop_distance: Annotated[float | None, flag("METRES", "From each of today's stops to one with a bus. Default: 1,200.")] = None
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ class SearchOptions:
 
     algorithm: Annotated[str | None, flag("NAME", "hybrid (the default), de-pso, pso-de, de, pso or anneal.")] = None
     time_limit: Annotated[
-        float | None, flag("SECONDS", "Default: 0.3 a node, from 5 to 600; half as much again for a day.")
+        float | None, flag("SECONDS", "Default: 0.3 a node, from 5 to 600; for a day 0.5, from 10 to 420.")
     ] = None
     iterations: Annotated[int | None, flag("N", "Instead: candidates a worker, or the paper's generations.")] = None
     seed: Annotated[int | None, flag("N", "Default: 1.")] = None

@@ -6,12 +6,12 @@ import csv
 import re
 from collections.abc import Iterable
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, cast
 
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.problem.rules import Rules, Span
+from gtfs_utndp.problem.rules import ChangeLevel, Rules, Span
 from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 from ..city.city import City
@@ -133,6 +133,7 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         earlier_last_trips_minutes=options.earlier_last_trips,
         keep=tuple(keep),
         max_changes=options.max_changes,
+        change=cast(ChangeLevel, (options.change or "routes").strip().lower()),
         min_headway_minutes=options.min_headway,
         max_headway_minutes=options.max_headway,
         headways_minutes="any"
@@ -144,6 +145,7 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         keep_riders_percent=options.keep_riders,
         keep_coverage_percent=_coverage(options.keep_coverage),
         max_losers_percent=options.max_losers,
+        max_stop_distance_metres=options.max_stop_distance,
         terminals=_nodes(city, "terminals", items(options.terminals)) or None,
         must_serve=_nodes(city, "must-serve", items(options.must_serve)),
     )

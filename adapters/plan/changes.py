@@ -163,6 +163,11 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
     if new is None:
         return "dropped", f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} minutes.{unserved}"
     headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
+    services = [service for service in new.line.services if service]
+    if len(services) == sum(map(bool, old.line.services or [True])) and not any(one.ways for one in services):
+        minutes = max((abs(shift) for one in services for shift in one.shifts_seconds), default=0) // 60
+        if minutes:
+            return "retimed", f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later."
     if new.line.on_todays_streets:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
     stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was) or 'no'} more."

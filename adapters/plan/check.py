@@ -19,9 +19,8 @@ from gtfs_utndp.errors import InputError
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.clock import Window, format_window
-from ..readers.demand.join import JOBS_COLUMN
 from ..timetables.door_times import DoorRouter, DoorTimes, gain_and_error
-from ..timetables.doors import Doors
+from ..timetables.doors import Doors, opportunities_of
 
 REACH_MINUTES = (30, 45, 60)
 _SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
@@ -49,19 +48,14 @@ def refuse_uncheckable(city: City) -> None:
 
 def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Floats, dict[str, Floats]]:
     """By zone: what is to be reached, after its name; the people; and each group."""
-    name = (
-        settings.opportunities
-        or city.about.opportunities
-        or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
-    )
-    people = np.nan_to_num(city.zones.population) if city.residents else city.zones.trips_from
+    people = city.people
     groups = {}
     for group in settings.groups or city.about.groups:
         values = city.zone_column(group)
         groups[group] = people * values / (100 if values.max() > 1 else 1) if _SHARE.search(group) else values
         if not groups[group].any():
             raise InputError(f"The group '{group}' has nobody in any zone.")
-    return name or "trip destinations", city.zone_column(name) if name else city.zones.trips_to, people, groups
+    return *opportunities_of(city, settings.opportunities), people, groups
 
 
 def _spans(city: City, doors: Doors, window: Window | None) -> tuple[list[Window], Floats]:

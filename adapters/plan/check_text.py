@@ -23,11 +23,15 @@ def finds_gain(check: Check) -> bool:
 
 def check_headline(check: Check) -> str:
     verdict = "" if finds_gain(check) else "The timetable check finds no gain. "
+    reach = check["reach"][-1]
+    change = 100 * (reach["plan"] / reach["today"] - 1) if reach["today"] else 0.0
     return (
         f"{verdict}From door to door, the average trip leaving {check['leaving']} is "
         f"{_change(check['gain_percent'])} than today "
         f"(give or take {check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
-        f"{check['minutes_today']:.1f}."
+        f"{check['minutes_today']:.1f}. The average resident has {about(reach['plan'])} "
+        f"{check['opportunities'].replace('_', ' ')} within {reach['minutes']} minutes, against "
+        f"{about(reach['today'])} ({change:+.1f}%)."
     ).replace("different than", "different from")
 
 

@@ -76,7 +76,7 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
         mapped.result
         and mapped.result.candidates
         and mapped.today
-        and not (mapped.result.frequencies_alone or mapped.city.periods)
+        and not (mapped.result.frequencies_alone or mapped.result.gains_by_change or mapped.city.periods)
     ):
         warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
     if missed := sorted(mapped.city.must_call.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
@@ -93,6 +93,7 @@ def summary_of(mapped: MappedPlan) -> str:
         mapped.city.fit.warning,
         "\n".join([check_headline(check), check_detail(check), *check_cautions(check)]) if check else "",
         result.headline() if result else "",
+        result.describe_levels() if result else "",
         "\n".join(filter(None, [riders_sentence(mapped), mapped.city.fit.describe()])),
         result.describe_curve() if result else "",
         side_by_side(mapped.today, mapped.scored, [*service_rows(mapped), *(check_rows(check) if check else ())]),

@@ -9,19 +9,43 @@ import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.problem.day import Runs
+from gtfs_utndp.problem.day import Trips
 from gtfs_utndp.problem.fleet import bus_pools
 from gtfs_utndp.problem.network import INBOUND
 from gtfs_utndp.timetabling.blocks import Duties, next_trips, number_blocks
 
 from ..city.tables import Texts
-from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, Timing, Trips
+from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, Timing, TripRows
 from ..common.text import readable
 from ..timetables.day import timing_of
 from ..timetables.headways import Period, busy_seconds, phases, pooled_phases, run_seconds, series_of, trips_of
 from .drawn import DrawnPlan
 from .shapes import fit_shape
 from .styling import DrawnLine
+
+
+# frequencies.txt needs a headway even for a row of one departure.
+LONE_HEADWAY_SECONDS = 3600
+
+
+def in_series(departures: Departures) -> Departures:
+    """Group the departures of each trip that repeats into rows of frequencies.txt, at exactly their times."""
+    headways = departures.headway.copy()
+    until = departures.until.copy()
+    repeats = np.flatnonzero(headways > 0)
+    for places in pd.Series(repeats).groupby(departures.trip[repeats]).indices.values():
+        rows = repeats[places][np.argsort(departures.seconds[repeats[places]])]
+        starts = departures.seconds[rows].tolist()
+        first = 0
+        while first < len(rows):
+            last = min(first + 1, len(rows) - 1)
+            headway = starts[last] - starts[first] or LONE_HEADWAY_SECONDS
+            while last + 1 < len(rows) and starts[last + 1] - starts[last] == headway:
+                last += 1
+            headways[rows[first : last + 1]] = headway
+            until[rows[first : last + 1]] = starts[last] + 1
+            first = last + 1
+    return departures.with_(headway=headways, until=until, exact_times=headways > 0)
 
 
 class NewTrips:
@@ -78,7 +102,7 @@ class NewTrips:
         whole = Timetable(
             routes=Routes.of(routes),
             stops=FeedStops.of(stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])),
-            trips=Trips.of(self.trips).with_(block_id=[self.blocks.get(row, "") for row in range(len(self.trips))]),
+            trips=TripRows.of(self.trips).with_(block_id=[self.blocks.get(row, "") for row in range(len(self.trips))]),
             timings=self.timings,
             departures=Departures.of(self.departures),
             shapes=self.shapes,
@@ -92,15 +116,26 @@ class NewTrips:
         self.trips.append((trip_id, drawn.route_id, direction, headsign, "", f"{key}-{pattern + 1}", timing))
         return len(self.trips) - 1
 
-    def add_runs(self, drawn: DrawnLine, key: str, runs: Runs, blocks: Texts) -> None:
+    def add_trips(self, drawn: DrawnLine, key: str, trips: Trips, blocks: Texts) -> None:
+        """Add trips whose times have been chosen. Without blocks, those of one pattern are one trip that repeats."""
         timings: dict[tuple[int, float], int] = {}
-        for number, at in enumerate(np.argsort(runs.start, kind="stable").tolist(), start=1):
-            pattern, seconds = int(runs.pattern[at]), float(runs.seconds[at])
-            if timings.setdefault((pattern, seconds), len(self.timings)) == len(self.timings):
+        repeating: dict[int, int] = {}
+        starts = []
+        for number, at in enumerate(np.argsort(trips.start, kind="stable").tolist(), start=1):
+            pattern, seconds = int(trips.pattern[at]), float(trips.seconds[at])
+            timing = timings.setdefault((pattern, seconds), len(self.timings))
+            if timing == len(self.timings):
                 self.timings.append(self._timing(drawn, pattern, key, seconds))
-            row = self._add_trip(drawn, key, f"{key}-trip{number}", pattern, timings[pattern, seconds])
-            self.departures.append((row, int(runs.start[at]), 0, 0, 0, 0))
-            self.blocks[row] = blocks[at]
+                if not self.with_blocks:
+                    repeating[timing] = self._add_trip(drawn, key, f"{key}-{pattern + 1}", pattern, timing)
+            if self.with_blocks:
+                row = self._add_trip(drawn, key, f"{key}-trip{number}", pattern, timing)
+                self.departures.append((row, int(trips.start[at]), 0, 0, 0, 0))
+                self.blocks[row] = blocks[at]
+            else:
+                starts.append((repeating[timing], int(trips.start[at]), LONE_HEADWAY_SECONDS, 0, 0, 0))
+        if starts:
+            self.departures += in_series(Departures.of(starts)).frame().itertuples(index=False, name=None)
 
     def _add_line(self, drawn: DrawnLine, key: str) -> None:
         line, model, first = drawn.line, self.plan.scored.model, len(self.timings)

@@ -11,44 +11,54 @@ import numpy as np
 
 from gtfs_utndp.arrays import Flags
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.problem.day import OUTSIDE, Trips
+from gtfs_utndp.problem.network import Line
 from gtfs_utndp.timetabling.operation import Operation
+from gtfs_utndp.timetabling.periods import Periods
+from gtfs_utndp.timetabling.trips import TripMaker
 
 from ..city.city import City
-from ..city.timetable import Departures, Timetable
+from ..city.timetable import Departures, Timetable, TransferRules
 from ..common.clock import Window
-from ..timetables.day import kept_departures
 from ..timetables.headways import Period
 from .drawn import DrawnPlan
 from .feed_settings import FeedSettings, service_periods
-from .new_trips import NewTrips
+from .new_trips import NewTrips, in_series
 
 
 def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
+    """List a plan's trips for the periods that are exported."""
     city, today = plan.city, plan.city.timetable
-    if plan.scored._operation:
-        check_periods(city, settings)
-        return _whole_day(plan, plan.scored._operation)
-    changed = [drawn for drawn in plan.drawn if not (today and drawn.line.timetabled)]
+    check_periods(city, settings)
     if today is None:
-        check_periods(city, settings)
-        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(changed)
-    staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled}
+        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(plan.drawn)
+    if plan.scored._operation:
+        return _whole_day(plan, today, plan.scored._operation)
+    # Other periods than the planned one have other headways, so the chosen departure times are of no use in them.
+    chosen = [drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods]
+    staying = {drawn.line.name for drawn in plan.drawn if _runs_todays_trips(drawn.line) and drawn.line not in chosen}
+    even = [drawn for drawn in plan.drawn if drawn.line.name not in staying and drawn.line not in chosen]
     replaced = today.runs_on(own.route_id for name, own in city.today_by_name.items() if name not in staying)
     if settings.periods == "today":
         buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
-        periods, kept = (
-            hour_by_hour(today, replaced if replaced.any() else buses, city.about.window),
-            today.departures[~replaced],
-        )
+        periods = hour_by_hour(today, replaced if replaced.any() else buses, city.about.window)
+        kept = today.departures[~replaced]
     else:
         periods = service_periods(settings, city.about.window)
         kept = _within(today.departures[~replaced], [window for window, _ in periods])
-    new = NewTrips(plan, periods, settings.timetable).of(changed)
+    new = NewTrips(plan, periods, settings.timetable).of(even)
     new, _ = new.apart_from(today, "plan:", ("trip_id", "block_id", "shape_id"))
-    both = today.only(kept) + new
     # Today's rules for changing at a stop hold for new trips too.
-    both = replace(both, transfers=today.transfers)
+    both = replace(today.only(kept) + new, transfers=today.transfers)
+    if chosen:
+        operation = _window_operation(plan, chosen, whole_day=settings.periods == "today")
+        both += _chosen_trips(plan, today, operation, with_blocks=settings.timetable)
+        both = replace(both, transfers=_rules_that_hold(today, operation.runs))
     return both.only(both.departures)
+
+
+def _runs_todays_trips(line: Line) -> bool:
+    return line.timetabled or any(service and not service.ways for service in line.services)
 
 
 def check_periods(city: City, settings: FeedSettings) -> None:
@@ -61,22 +71,56 @@ def check_periods(city: City, settings: FeedSettings) -> None:
         )
 
 
-def _whole_day(plan: DrawnPlan, operation: Operation) -> Timetable:
+def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timetable:
     """Every trip is listed, and every bus trip is in one of the plan's blocks."""
-    today, new = plan.city.timetable, NewTrips(plan, (), True)
-    assert today is not None
-    names, sources = np.array([f"plan:bus{block + 1}" for block in operation.blocks], object), operation.runs.source
-    for place, drawn in enumerate(plan.drawn):
-        rows = np.flatnonzero((operation.line_of_run == place) & (sources < 0))
-        new.add_runs(drawn, str(place + 1), operation.runs[rows], names[rows])
-    is_kept = kept_departures(plan.city, operation.line_runs)
-    blocks = today.trips.block_id[today.departures.trip] * (today.departures.headway == 0)
-    blocks[sources[sources >= 0]] = names[sources >= 0]
-    kept = today.only(today.departures[is_kept]).listed()
-    kept = replace(kept, trips=kept.trips.with_(block_id=blocks[is_kept]))
-    added = new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
-    both = replace(kept + added, transfers=today.transfers)
+    dropped = plan.city.today_by_name.keys() - {line.name for line in operation.lines}
+    route_ids = [*today.routes.route_id[today.routes.mode == "bus"], *(plan.city.today_by_name[one].route_id for one in dropped)]
+    trains = today.only(today.departures[~today.runs_on(route_ids)]).listed()
+    both = _chosen_trips(plan, today, operation, with_blocks=True) + trains
+    both = replace(both, transfers=_rules_that_hold(today, operation.runs))
     return both.only(both.departures)
+
+
+def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool) -> Operation:
+    """Make the trips of the lines that were planned in a window: those in the window, or all of the day's."""
+    instance = plan.city.instance.as_day
+    assert instance is not None
+    periods = Periods(instance)
+    line_trips = [TripMaker(periods, line).all_day(line.services) for line in lines]
+    if not whole_day:
+        line_trips = [trips[trips.period != OUTSIDE] for trips in line_trips]
+    day = replace(periods.day, other_trips=periods.day.other_trips[np.zeros(0, int)])
+    return Operation(day, plan.scored.model, lines, line_trips)
+
+
+def _chosen_trips(plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool) -> Timetable:
+    """Lay out an operation's trips: each by itself and in its block, or else as rows of frequencies.txt."""
+    trips = operation.runs
+    blocks = np.full(len(trips), "", object)
+    if with_blocks:
+        blocks[:] = [f"plan:bus{block + 1}" for block in operation.blocks]
+    rows = np.flatnonzero(trips.source >= 0)
+    rows = rows[np.argsort(trips.source[rows])]
+    departures = today.departures[trips.source[rows]].with_(seconds=trips.start[rows])
+    moved = today.only(departures).listed() if with_blocks else today.only(in_series(departures))
+    moved = replace(moved, trips=moved.trips.with_(block_id=blocks[rows] if with_blocks else ""))
+    new = NewTrips(plan, (), with_blocks)
+    places = {line.name: place for place, line in enumerate(operation.lines)}
+    for number, drawn in enumerate(plan.drawn, start=1):
+        if drawn.line.name in places:
+            rows = np.flatnonzero((operation.line_of_run == places[drawn.line.name]) & (trips.source < 0))
+            new.add_trips(drawn, str(number), trips[rows], blocks[rows])
+    return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
+
+
+def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
+    """Leave out the rules between two trips that have moved against each other."""
+    own = trips[trips.source >= 0]
+    before = today.departures[own.source]
+    shifts = dict(zip(today.trips.trip_id[before.trip], own.start - before.seconds, strict=True))
+    pairs = zip(today.transfers.from_trip_id, today.transfers.to_trip_id, strict=True)
+    holds = [not (first and second) or shifts.get(first, 0) == shifts.get(second, 0) for first, second in pairs]
+    return today.transfers[np.array(holds, bool)]
 
 
 def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:

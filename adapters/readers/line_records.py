@@ -37,9 +37,13 @@ def _sketched(instance: Instance, stored: Mapping[str, Any]) -> Pattern:
     return Pattern(**own)
 
 
+def _service(headway_minutes: float, ways: tuple[Any, ...], shifts_seconds: tuple[int, ...] = ()) -> Service:
+    return Service(headway_minutes, tuple(Way(*way) for way in ways), shifts_seconds)
+
+
 def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:
     name, frequency = record["name"], record["frequency"]
-    services = tuple(one and Service(one[0], tuple(Way(*way) for way in one[1])) for one in record.get("services", ()))
+    services = tuple(one and _service(*_tuples(one)) for one in record.get("services", ()))
     if "sketch" in record:
         patterns = tuple(_sketched(instance, one) for one in record["sketch"])
         line = Line(

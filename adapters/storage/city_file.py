@@ -33,7 +33,7 @@ from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # The fields of a `City` that are stored as they are, each as the table of its name.
 _TABLES: dict[str, type[Columns]] = {
     name: kind

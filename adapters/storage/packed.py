@@ -14,13 +14,13 @@ from gtfs_utndp.arrays import Floats
 
 from ..city.city import City, CityPeriod
 from ..city.tables import Columns, Counts, ZonePoints
-from ..city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, Trips
+from ..city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, TripRows
 from ..city.walking import Footways
 
 _TABLES: dict[str, type[Columns]] = {
     "routes": Routes,
     "stops": FeedStops,
-    "trips": Trips,
+    "trips": TripRows,
     "departures": Departures,
     "transfers": TransferRules,
 }

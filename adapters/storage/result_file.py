@@ -32,7 +32,7 @@ from ..readers.line_records import line_from, line_record
 from .city_file import load_city
 from .versions import check_version
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SEARCH, _RUN = ("algorithm", "seed", "workers"), ("seconds", "candidates", "interrupted")
 
 
@@ -95,6 +95,7 @@ def result_text(city: City, result: Result, source: str | None, settings: Mappin
         "frequencies_alone": encode(result.frequencies_alone),
         "front": [encode(point) for point in result.front],
         "coverage_curve": [encode(point) for point in result.coverage_curve],
+        "gains_by_change": result.gains_by_change,
         "convergence": result.convergence,
     }
     return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
@@ -214,6 +215,7 @@ class SavedResult:
                 today=content["today"] and scored(content["today"]),
                 frequencies_alone=content["frequencies_alone"] and scored(content["frequencies_alone"]),
                 coverage_curve=tuple(map(scored, content.get("coverage_curve", ()))),
+                gains_by_change={level: tuple(gains) for level, gains in content.get("gains_by_change", {}).items()},
                 rules=rules,
                 convergence=tuple((seconds, cost) for seconds, cost in content["convergence"]),
                 limits=evaluator.limits,

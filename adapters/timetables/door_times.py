@@ -14,13 +14,13 @@ import pandas as pd
 
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
+from gtfs_utndp.problem.study_area import Walks
 from gtfs_utndp.routing.connection_scan import (
     BEFORE,
     BOARDED,
     READY,
     Connections,
     Scan,
-    WalkTimes,
     follow_riders,
     make_scan,
     make_walks,
@@ -31,7 +31,6 @@ from gtfs_utndp.search.params import usable_cores
 from ..city.tables import Stops
 from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable
 from ..common.clock import Window
-from ..common.geometry import Path
 from .doors import Doors
 
 LONGEST_TRIP_SECONDS = 120 * 60
@@ -96,7 +95,7 @@ class DoorRouter:
         """`trips` are by span, origin and destination. The rides are those of some origins, scaled to stand for all."""
         positions = map(tuple, _positions(timetable.stops).tolist())
         number = dict(zip(timetable.stops.stop_id, map(self.numbers.__getitem__, positions), strict=True))
-        transfers = _transfers(timetable, number, *self.changes, len(self.points))
+        transfers = make_walks(*transfer_walks(timetable, number, *self.changes), len(self.points))
         figures, rides = np.zeros((3, len(spans), *self.on_foot.shape), np.float32), []
         for place, span in enumerate(spans):
             hops = _connections(timetable, number, self.points, (span[0], span[1] + LONGEST_TRIP_SECONDS))
@@ -139,12 +138,7 @@ def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats
     for timing_number, rows in pd.Series(running).groupby(timetable.trips.timing[timetable.departures.trip[running]]):
         timing, runs = timetable.timings[timing_number], rows.to_numpy()[:, None]
         stops = np.array([number[stop_id] for stop_id in timing.stop_ids])
-        along, given = Path(points[stops]).along + 1e-3 * np.arange(len(stops)), ~np.isnan(timing.departures)
-        # Blank times are filled in by distance.
-        arrivals, departures = (
-            starts[runs] + np.where(given, own, np.interp(along, along[given], timing.departures[given]))
-            for own in (timing.arrivals, timing.departures)
-        )
+        arrivals, departures = (starts[runs] + own for own in timing.filled_in(points[stops]))
         boards, alights = np.array(timing.pickup[:-1]) != NOT_AT_ALL, np.array(timing.drop_off[1:]) != NOT_AT_ALL
         columns = (
             runs,
@@ -162,9 +156,7 @@ def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats
     return Connections(trip, start, end, departure, arrival, boards > 0, alights > 0)
 
 
-def _transfers(
-    timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats, size: int
-) -> WalkTimes:
+def transfer_walks(timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats) -> Walks:
     """A feed's own rules for a pair of stops replace the walk. Those for single routes or trips are not applied."""
     rules = timetable.transfers.frame()
     general = (rules[["from_route_id", "to_route_id", "from_trip_id", "to_trip_id"]] == "").all(axis=1)
@@ -179,7 +171,7 @@ def _transfers(
         pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(["start", "end"]) if len(own) else walks
     )
     table = table[np.isfinite(table.seconds)]
-    return make_walks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy(), size)
+    return Walks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy())
 
 
 def gain_and_error(today: Floats, plan: Floats, trips: Floats) -> tuple[float, float]:

@@ -10,15 +10,23 @@ from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.routing.connection_scan import NEVER, WalkTimes, make_walks
 
 from ..city.city import City, CityPeriod
+from ..city.tables import ZonePoints
+from ..readers.demand.join import JOBS_COLUMN
 
 MOST_DOORS, FEWEST_DOORS = 900, 150
 DOOR_WALK_MINUTES = 30.0
 
 
+def opportunities_of(city: City, column: str | None = None) -> tuple[str, Floats]:
+    """Name what residents are to reach, and count it by zone: a column, the city's own choice, or its jobs."""
+    name = column or city.about.opportunities or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
+    return (name, city.zone_column(name)) if name else ("trip destinations", city.zones.trips_to)
+
+
 class Doors:
     """Points on the zones' streets, drawn by trips, people and jobs. The search saw only their places' means."""
 
-    def __init__(self, city: City, by_zone: Sequence[Floats], seed: int = 0, most: int = MOST_DOORS) -> None:
+    def __init__(self, city: City, by_zone: Sequence[Floats], seed: int = 0) -> None:
         points = city.doors
         trip_ends = city.zones.trips_from + city.zones.trips_to
         # A zone with no street on the map has no door to route from, unless most of the city is like that.
@@ -28,8 +36,13 @@ class Doors:
         shares = [ends * routable, *(values[points.zone] * points.share * routable for values in by_zone)]
         self.left_out_percent = max(float(100 * (1 - shares[0].sum() / trip_ends.sum())), 0.0)
         sizes = shares[0] / shares[0].sum() + sum(0.15 * share / share.sum() for share in shares[1:] if share.any())
-        count = np.clip(2 * len(city.nodes), FEWEST_DOORS, most)
-        chances = np.minimum(count * sizes / sizes.sum(), 1)
+        count = np.clip(2 * len(city.nodes), FEWEST_DOORS, MOST_DOORS)
+        self._draw(city, points, count * sizes / sizes.sum(), seed)
+
+    def _draw(self, city: City, points: ZonePoints, expected: Floats, seed: int) -> None:
+        """Take each point about as often as expected, and at most once."""
+        ends = (city.zones.trips_from + city.zones.trips_to)[points.zone] * points.trip_share
+        chances = np.minimum(expected, 1)
         # Evenly along the places, so that neighbours in the sample are neighbours on the ground.
         order = np.lexsort((points.x, points.zone, points.place))
         steps = np.floor(np.append(0, np.cumsum(chances[order])) + np.random.default_rng(seed).random())

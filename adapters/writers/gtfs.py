@@ -20,7 +20,7 @@ from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
-from ..city.timetable import Routes, Timetable, TransferRules, Trips
+from ..city.timetable import Routes, Timetable, TransferRules, TripRows
 from ..common.clock import format_seconds
 from ..common.geometry import Plane
 from ..common.staging import staged
@@ -145,7 +145,7 @@ def _routes(routes: Routes, colours: Mapping[str, str]) -> Iterator[Row]:
         }
 
 
-def _trips(trips: Trips, service_of: Mapping[str, str]) -> Iterator[Row]:
+def _trips(trips: TripRows, service_of: Mapping[str, str]) -> Iterator[Row]:
     blocks = {"block_id"} if any(trips.block_id) else set()
     for trip in trips.frame().to_dict("records"):
         row = {

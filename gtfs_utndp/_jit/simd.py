@@ -38,7 +38,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, _VECTOR)
 
 
-class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+class WholeStore(ir.StoreInstr):  # type: ignore[misc]
     """Volatile. Else LLVM stores only the lanes that change, which is several times slower on AMD's processors."""
 
     def descr(self, text: list[str]) -> None:
@@ -47,7 +47,7 @@ class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
 
 
 register_model(_VectorType)(_VectorModel)
-_SIMD = _VectorType()
+SIMD = _VectorType()
 
 
 def simd_array(*shape: int) -> Floats:
@@ -74,15 +74,15 @@ def read(typing: Any, array: Any, row: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row(context, builder, signature, args), align=4)
 
-    return _SIMD(array, types.intp), build
+    return SIMD(array, types.intp), build
 
 
 @intrinsic
 def write(typing: Any, array: Any, row: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, signature, args), align=4).__class__ = _WholeStore
+        builder.store(args[2], _row(context, builder, signature, args), align=4).__class__ = WholeStore
 
-    return types.void(array, types.intp, _SIMD), build
+    return types.void(array, types.intp, SIMD), build
 
 
 @intrinsic
@@ -98,7 +98,7 @@ def pick(typing: Any, array: Any, rows: Any) -> Any:
             picked = builder.insert_element(picked, builder.load(builder.gep(data, [place])), _INT32(lane))
         return picked
 
-    return _SIMD(array, _SIMD), build
+    return SIMD(array, SIMD), build
 
 
 @intrinsic
@@ -109,7 +109,7 @@ def spread(typing: Any, number: Any) -> Any:
         vector = builder.insert_element(cgutils.get_null_value(_VECTOR), args[0], _INT32(0))
         return _shuffle(builder, vector, [0] * WIDTH)
 
-    return _SIMD(types.float32), build
+    return SIMD(types.float32), build
 
 
 @intrinsic
@@ -117,7 +117,7 @@ def less(typing: Any, left: Any, right: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(builder.fcmp_ordered("<", *args), _MASK)
 
-    return types.uint16(_SIMD, _SIMD), build
+    return types.uint16(SIMD, SIMD), build
 
 
 @intrinsic
@@ -125,12 +125,12 @@ def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.bitcast(args[0], ir.VectorType(ir.IntType(1), WIDTH)), args[1], args[2])
 
-    return _SIMD(types.uint16, _SIMD, _SIMD), build
+    return SIMD(types.uint16, SIMD, SIMD), build
 
 
 def _binary(name: str, emit: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def typer(typing: Any, left: Any, right: Any) -> Any:
-        return _SIMD(_SIMD, _SIMD), lambda context, builder, signature, args: emit(builder, *args)
+        return SIMD(SIMD, SIMD), lambda context, builder, signature, args: emit(builder, *args)
 
     typer.__name__ = name
     return intrinsic(typer)
@@ -144,7 +144,7 @@ def _reduction(name: str, emit: Callable[[Any, Any, Any], Any]) -> Callable[...,
         return builder.extract_element(vector, _INT32(0))
 
     def typer(typing: Any, value: Any) -> Any:
-        return types.float32(_SIMD), build
+        return types.float32(SIMD), build
 
     typer.__name__ = name
     return intrinsic(typer)

@@ -11,16 +11,17 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..problem.limits import Budget, fill_limits
+from ..problem.limits import UPHEAVAL_SHARE, Budget, fill_limits
 from ..problem.model import demand_under
 from ..problem.network import Line, Network
 from ..problem.rules import Rules
 from ..timetabling.operation import Operation
 from ..timetabling.periods import Periods
-from ..timetabling.runs import LineRuns
+from ..timetabling.trips import TripMaker
 from ..timetabling.services import through_the_day
 from .evaluator import Evaluator
 from .measures import Evaluation
+from .protections import furthest_stop_metres
 from .violations import broken_rules
 
 # A line that is straightened reaches its stops a little sooner.
@@ -53,12 +54,11 @@ class DayEvaluator(Evaluator):
         self.by_period = [Evaluator(one, Rules(**protections), model) for one in self.periods.instances]
         self.earlier_seconds = round(60 * (rules.earlier_last_trips_minutes or 0))
         self.last_calls_today = self.last_calls(
-            LineRuns(self.periods, line).last_calls() for line in instance.lines_today
+            TripMaker(self.periods, line).last_calls() for line in instance.lines_today
         )
         today = self._measure(instance.today)
-        shape = fill_limits(
-            self.periods.for_routes(), replace(rules, **OF_A_DAY, keep=(), max_changes=None, fleet=None), model
-        )
+        shape_rules = replace(rules, **OF_A_DAY, keep=(), max_changes=None, change="routes", fleet=None)
+        shape = fill_limits(self.periods.for_routes(), shape_rules, model)
         fleet, budget = self._budget(today)
         self.limits = replace(
             self.limits,
@@ -68,6 +68,7 @@ class DayEvaluator(Evaluator):
             periods=tuple(one.limits for one in self.by_period),
             max_unserved_trips=inf,
             max_overload_minutes=inf,
+            change_minutes=UPHEAVAL_SHARE * today.passenger_cost / max(len(instance.changeable_today), 1),
         )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
@@ -115,12 +116,12 @@ class DayEvaluator(Evaluator):
         if line.buses_per_hour is None:
             raise InputError(f"Line {line.name} needs a frequency, since the max-load rule is not for a whole day.")
         line = through_the_day(self.periods, line)
-        return LineRuns(self.periods, self.periods.with_services(line, line.services)).with_phases(self.model)
+        return TripMaker(self.periods, self.periods.with_services(line, line.services)).with_phases(self.model)
 
     def _measure(self, network: Network) -> Evaluation:
         periods, hours = self.periods, self.periods.day.hours
         network = replace(network, lines=tuple(map(self._whole, network.lines)))
-        makers = [LineRuns(periods, line) for line in network.lines]
+        makers = [TripMaker(periods, line) for line in network.lines]
         parts = tuple(one._measure(periods.network_during(network, at)) for at, one in enumerate(self.by_period))
 
         def mean(name: str, weights: Floats) -> float:
@@ -129,7 +130,11 @@ class DayEvaluator(Evaluator):
         protected = {
             name: (max if name == "max-losers" else min)(part._protected[name] for part in parts)
             for name in self.limits.protections
+            if name != "max-stop-distance"
         }
+        if "max-stop-distance" in self.limits.protections and self.instance.catchments and self.instance.today:
+            today = self.instance.today
+            protected["max-stop-distance"] = furthest_stop_metres(self.instance.catchments, today, self._as_run(network))
         if protected:
             last_buses = self.last_buses_kept_percent(self.last_calls(maker.last_calls() for maker in makers))
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
@@ -145,8 +150,17 @@ class DayEvaluator(Evaluator):
             _instance=self.instance,
             _protected=protected,
             _periods=parts,
-            _operation=Operation(periods.day, self.model, network.lines, [maker.all_day() for maker in makers]),
+            _operation=Operation(periods.day, self.model, network.lines, [maker.all_day(maker.line.services) for maker in makers]),
         )
+
+    def _as_run(self, network: Network) -> Network:
+        """Leave out the patterns that run in none of a line's periods."""
+        lines = []
+        for line in network.lines:
+            running = [number for number, service in enumerate(line.services) if service]
+            places = {place for number in running for place in self.periods.patterns_of(line, number)}
+            lines.append(replace(line, patterns=tuple(line.patterns[place] for place in sorted(places))))
+        return replace(network, lines=tuple(lines))
 
     def _by_pattern(
         self, network: Network, parts: tuple[Evaluation, ...], name: str, *, drop: int
@@ -162,3 +176,22 @@ class DayEvaluator(Evaluator):
                 for place, one in zip(self.periods.patterns_of(line, number), values, strict=True):
                     own[place] += share * one
         return sums
+
+
+class WindowAsDay(DayEvaluator):
+    """A window's evaluator, as the planner takes it: a day of one period, whose fleet is counted in hours an hour."""
+
+    def __init__(self, window: Evaluator) -> None:
+        instance = window.instance.as_day
+        assert instance is not None and instance.today is not None
+        assert window.today is not None and window.limits.fleet is not None
+        self.instance = instance
+        self.rules = window.rules
+        self.model = window.model
+        self.periods = Periods(instance)
+        self.by_period = [window]
+        self.today = replace(window.today, network=instance.today)
+        buses = float(window.limits.fleet[1])
+        if buses == window.today.fleet:
+            buses += window.instance.spare_hours(window.model)
+        self.limits = replace(window.limits, budget=Budget(window_buses=buses), periods=(window.limits,))

@@ -22,7 +22,7 @@ from ..problem.network import Network
 from ..problem.rules import Rules
 from .frequencies import MAX_ROUNDS, apply_max_load_rule
 from .measures import Evaluation
-from .protections import Baseline, baseline_of
+from .protections import Baseline, baseline_of, furthest_stop_metres
 from .violations import broken_rules, shortfalls
 
 
@@ -107,6 +107,8 @@ class Evaluator:
             return {}
         boardings, *people = self.baseline.kept_percent(network)
         figures = {"keep-riders": boardings, "keep-coverage": min(*people, 1e6), "max-losers": losing_percent}
+        if "max-stop-distance" in self.limits.protections and self.instance.today:
+            figures["max-stop-distance"] = furthest_stop_metres(self.baseline.catchments, self.instance.today, network)
         return {name: figures[name] for name in self.limits.protections}
 
     def _measure(self, network: Network) -> Evaluation:

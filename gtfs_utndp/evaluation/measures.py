@@ -173,7 +173,7 @@ class Evaluation:
     def _through_the_day(self, place: int) -> dict[str, Any]:
         if not self._operation:
             return {}
-        services, starts = self.network.lines[place].services, self._operation.line_runs[place].start
+        services, starts = self.network.lines[place].services, self._operation.line_trips[place].start
         return {
             "headways": [service and service.headway_minutes for service in services],
             "first_trip": clock_text(starts.min()),

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Floats
 from ..problem.catchments import FREQUENT_BUSES_PER_HOUR, Catchments
@@ -35,6 +36,14 @@ class Baseline:
             for stops, today in zip((served, frequent), self.people, strict=True)
         )
         return riders, near, often
+
+
+def furthest_stop_metres(catchments: Catchments, today: Network, plan: Network) -> float:
+    """Measure how far the worst placed of today's bus stops is from a stop that a plan serves."""
+    buses_today = replace(today, lines=tuple(line for line in today.lines if line.mode == "bus"))
+    before, after = (_service(catchments, network, drawn=True)[0] > 0 for network in (buses_today, plan))
+    lost = catchments.stop_positions_m[before & ~after]
+    return float(cKDTree(catchments.stop_positions_m[after]).query(lost)[0].max(initial=0))
 
 
 def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:

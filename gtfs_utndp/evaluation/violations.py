@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import combinations
 from math import inf, isclose
 
@@ -14,10 +14,13 @@ from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
 PERCENT_SLACK = 1e-4
+# By protection: the points that are lost as its figure rises by one. For a distance, 100 m count as a point.
+POINTS_LOST = {"keep-riders": -1.0, "keep-coverage": -1.0, "max-losers": 1.0, "max-stop-distance": 0.01}
 _PROTECTION_TEXTS = {
     "keep-riders": "{:.1f}% of today's boardings stay within 400 m of service, against at least {:g}%",
     "keep-coverage": "people near a stop, and near frequent service, are at least {:.1f}% of today's, against {:g}%",
     "max-losers": "{:.1f}% of trips lose over 10 minutes in the model, against at most {:g}%",
+    "max-stop-distance": "today's bus stops are at most {:,.0f} m from a stop that is served, against {:,g} m",
 }
 
 
@@ -80,6 +83,12 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
     changes = max(len(today), len(lines)) - len(kept)
     if limits.max_changes is not None and changes > limits.max_changes:
         yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
+    if limits.change == "times" and (retimed := [line.name for line in lines if not _runs_todays_trips(line)]):
+        yield f"change: only departure times may change, and {some(retimed)} would run at other headways"
+
+
+def _runs_todays_trips(line: Line) -> bool:
+    return line.timetabled or bool(line.services and not any(service.ways for service in line.services if service))
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
@@ -99,21 +108,18 @@ def headway_fault(headway: float, limits: Limits, *, as_today: bool) -> str:
     )
 
 
-def twins(lines: Sequence[Line], limits: Limits) -> Iterator[tuple[int, int]]:
-    """The places of lines that are all but the same."""
-    routes = [(line.from_feed or line.name in limits.locked, line.route, set(line.route)) for line in lines]
-    for one, other in combinations(range(len(lines)), 2):
-        (is_given, route, nodes), (other_is_given, other_route, other_nodes) = routes[one], routes[other]
-        if not (is_given and other_is_given):
-            alike = len(nodes & other_nodes) > limits.max_overlap * len(nodes | other_nodes)
-            if alike or route in (other_route, other_route[::-1]):
-                yield one, other
+def are_twins(one: Line, other: Line, limits: Limits) -> bool:
+    """Say whether two lines, of which a search drew at least one, are all but the same."""
+    if all(line.from_feed or line.name in limits.locked for line in (one, other)):
+        return False
+    shared = len(set(one.route) & set(other.route))
+    return shared > limits.max_overlap * len({*one.route, *other.route}) or one.route in (other.route, other.route[::-1])
 
 
 def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    lines = scored.network.changeable
-    for one, other in twins(lines, limits):
-        yield f"distinct lines: {lines[one].name} and {lines[other].name} are all but the same"
+    for one, other in combinations(scored.network.changeable, 2):
+        if are_twins(one, other, limits):
+            yield f"distinct lines: {one.name} and {other.name} are all but the same"
 
 
 def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -134,12 +140,17 @@ def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
             for check in (_unserved, _capacity)
             for fault in check(part, own)
         )
-    for line, runs in zip(operation.lines, operation.line_runs, strict=True):
-        today = operation.day.runs_today.get(line.name)
+    for line, runs in zip(operation.lines, operation.line_trips, strict=True):
+        today = operation.day.trips_today.get(line.name)
         for direction in sorted(set(today.direction.tolist())) if today else ():
             assert today is not None
             one_way = runs.start[runs.direction == direction]
-            last, due = (one_way if len(one_way) else runs.start).max(), today.start[today.direction == direction].max()
+            starts = one_way if len(one_way) else runs.start
+            starts_today = today.start[today.direction == direction]
+            first, due = starts.min(), starts_today.min()
+            if first > due and scored._instance.guards_stops_and_spans:
+                yield f"first trips: line {line.name} first leaves at {clock_text(first)}, and today at {clock_text(due)}"
+            last, due = starts.max(), starts_today.max()
             if last < due - budget.earlier_seconds:
                 yield f"last trips: line {line.name} last leaves at {clock_text(last)}, and today at {clock_text(due)}"
 
@@ -147,8 +158,7 @@ def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
     """The points by which each protection is missed, if it is."""
     gaps = {
-        name: (scored._protected[name] - limit) * (1 if name == "max-losers" else -1)
-        for name, limit in limits.protections.items()
+        name: (scored._protected[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()
     }
     return {name: gap for name, gap in gaps.items() if gap > PERCENT_SLACK}
 

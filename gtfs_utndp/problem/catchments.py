@@ -21,6 +21,7 @@ class Catchments:
     """Near means within `NEAR_STOP_METRES`, in a straight line."""
 
     stop_numbers: Mapping[str, int]
+    stop_positions_m: Floats
     stops_near: csr_array
     """By stop and stop."""
     people_near: csr_array

@@ -7,17 +7,20 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Network, Pattern, Service
+from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, Service
+from .study_area import StudyArea
 
 Window = tuple[int, int]
 """Seconds after the service day's midnight."""
 OUTSIDE = -1
 """The period of a trip that leaves before the first or after the last."""
+USUAL_WINDING = 1.1
+"""A street's length over that of the straight lines between its stops, where no shape gives it."""
 
 
 def clock_text(seconds: float) -> str:
@@ -29,7 +32,7 @@ def window_text(window: Window) -> str:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Runs:
+class Trips:
     """Trips, each from its first stop to its last."""
 
     start: Ints
@@ -46,54 +49,26 @@ class Runs:
     def __len__(self) -> int:
         return len(self.start)
 
-    def __getitem__(self, rows: Flags | Ints) -> Runs:
-        return Runs(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+    def __getitem__(self, rows: Flags | Ints) -> Trips:
+        return Trips(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
 
     @staticmethod
-    def joined(parts: Sequence[Runs]) -> Runs:
-        return Runs(**{one.name: np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Runs)})
+    def joined(parts: Sequence[Trips]) -> Trips:
+        return Trips(**{one.name: np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Trips)})
 
 
-class Survey(NamedTuple):
+class PatternGeometry(NamedTuple):
     """A pattern on its streets."""
 
     km: float
     ends_m: Floats
     stop_ids: Sequence[str]
-    """Where it can be boarded."""
+    access: Sequence[int]
+    """By stop: BOARD, ALIGHT or BOTH."""
     time_shares: Floats
-    """By those stops: the part of the run that is over."""
-
-
-class Calls(NamedTuple):
-    """One direction of a line at one stop."""
-
-    line: str
-    direction: int
-    seconds: Ints
-    after_start: int
-    """The usual time from a trip's start."""
-
-
-class Meeting(NamedTuple):
-    """Riders for whom it matters how two lines' times lie against each other."""
-
-    period: int
-    riders: float
-    is_transfer: bool
-    """From the first to the second, whose times allow for the walk. Else either line would do for them."""
-    first: Calls
-    second: Calls
-
-
-class Routed(NamedTuple):
-    """What riders make of a timetable, by period, against today's."""
-
-    minutes_today: Floats
-    """Summed over the trips."""
-    gain_percent: Floats
-    error_percent: Floats
-    meetings: list[Meeting]
+    """By stop: the part of the run that is over."""
+    has_gap: bool = False
+    """The map gives a bus no way to drive some part of it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -117,31 +92,42 @@ class Day:
     """The periods follow each other with no gap."""
 
     periods: tuple[Period, ...]
-    runs_today: Mapping[str, Runs]
+    trips_today: Mapping[str, Trips]
     """By line, over the whole service day."""
-    other_runs: Runs
+    buses_per_hour_today: Mapping[str, float | None]
+    """By line, as the city was built."""
+    other_trips: Trips
     """Of bus routes that never run in a period."""
     next_in_block: Ints
     """By today's trips: the one that its bus runs next, or -1."""
     stays_aboard: Flags
     """Likewise: passengers may ride on into that trip."""
-    survey: Callable[[Line], Sequence[Survey]]
-    route: Callable[[Network, Sequence[Runs]], Routed]
-    """Routes a sample of trips over the runs of each of a network's lines."""
+    start_seconds: Ints
+    """Likewise: when it leaves."""
+    geometry: Callable[[Line], Sequence[PatternGeometry]]
+    """Puts each of a line's patterns on the streets."""
+    study_area: Callable[[frozenset[str]], StudyArea]
+    """Measures the walks, to the city's stops and to those of the given ids that a sketch has added."""
+    is_window: bool = False
+    """Its one period stands for the whole day, so a change to a line carries on before and after it."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The map stays behind when a day is sent to another machine."""
+        return vars(self) | {"geometry": None, "study_area": None}
 
     @cached_property
     def hours(self) -> Floats:
         return np.array([period.hours for period in self.periods])
 
     def services_today(self, name: str) -> tuple[Service | None, ...]:
-        runs = self.runs_today[name]
+        runs = self.trips_today[name]
         return tuple(
             Service(_usual_headway(own, period.window)) if len(own := runs[runs.period == number]) else None
             for number, period in enumerate(self.periods)
         )
 
 
-def _usual_headway(runs: Runs, window: Window) -> float:
+def _usual_headway(runs: Trips, window: Window) -> float:
     """The median gap in the busiest direction. A lone trip stands for its whole period."""
     gaps = np.diff(np.sort(runs.start[runs.direction == np.bincount(runs.direction).argmax()]))
     minutes = max(float(np.median(gaps)) if len(gaps) else window[1] - window[0], 60) / 60
@@ -159,13 +145,13 @@ class PeriodToday(NamedTuple):
 
 
 def today_during(
-    today: Sequence[Line], runs_today: Mapping[str, Runs], links: Iterable[Hop], number: int, hours: float
+    today: Sequence[Line], trips_today: Mapping[str, Trips], links: Iterable[Hop], number: int, hours: float
 ) -> PeriodToday:
     """The patterns that run in a period, at its frequencies and its running times."""
     found: dict[str, dict[int, tuple[int, float]]] = defaultdict(dict)
     sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros(2))
     for line in today:
-        runs = runs_today[line.name]
+        runs = trips_today[line.name]
         for place in np.unique(runs.pattern[runs.period == number]).tolist():
             own = runs[(runs.pattern == place) & (runs.period != OUTSIDE)]
             now = own.seconds[own.period == number]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -101,6 +101,11 @@ class Instance:
     """Changed lines take round headways by default, and share buses at their terminals."""
     day: Day | None = None
     """For a whole day. The other fields are then those of its mean hour."""
+    window_day: Callable[[], Day] | None = None
+    """For one window of a city that has a timetable: gives that window as a day of one period."""
+    guards_stops_and_spans: bool = False
+    """By default no stop is left far from a bus, and no line starts later than today. Not so in older city files."""
+    usual_objective: str = "minutes"
 
     def __post_init__(self) -> None:
         size = len(self.node_ids)
@@ -138,6 +143,10 @@ class Instance:
         if self.today:
             object.__setattr__(self, "today", self._on_own_links(self.today, based=False))
 
+    def __getstate__(self) -> dict[str, object]:
+        """The map stays behind when an instance is sent to another machine."""
+        return vars(self) | {"window_day": None, "as_day": None}
+
     def __repr__(self) -> str:
         return f"<Instance {self.name}: {self.size} nodes, {self.total_trips:,.0f} trips an hour>"
 
@@ -152,6 +161,18 @@ class Instance:
     @property
     def changeable_today(self) -> list[Line]:
         return self.today.changeable if self.today else []
+
+    @cached_property
+    def as_day(self) -> Instance | None:
+        """A window as a day of one period. None if it has no timetable, or today's lines are no longer that one's."""
+        if not (self.window_day and self.today and self.places):
+            return None
+        day = self.window_day()
+        if {line.name: line.buses_per_hour for line in self.lines_today} != day.buses_per_hour_today:
+            return None
+        window = replace(day.periods[0], trips_per_hour=self.trips_per_hour, place_trips_per_hour=self.places.trips_per_hour)
+        lines = tuple(replace(line, services=day.services_today(line.name)) for line in self.lines_today)
+        return replace(self, day=replace(day, periods=(window,)), window_day=None, today=replace(self.today, lines=lines))
 
     @cached_property
     def total_trips(self) -> float:
@@ -305,13 +326,32 @@ class Instance:
             own = today.get(line.name)
             if line.services and self.day and len(line.services) == len(self.day.periods):
                 return line
+            if len(line.services) == 1 and self.as_day:
+                return self._at_chosen_times(line)
             line = replace(line, services=())
             same = own and own.patterns == line.patterns and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
             if own and own.timetabled and same and not line.bus_type:
                 return replace(own, locked=line.locked)
             return self.retimed(line) if line.timetabled and not network.interlined else replace(line, timetabled=False)
 
-        return replace(network, lines=tuple(map(settled, network.lines)))
+        lines = tuple(map(settled, network.lines))
+        # Lines whose trips have been chosen share their buses, as today's do.
+        has_trips = not self.day and any(line.services for line in lines)
+        return replace(network, lines=lines, interlined=network.interlined or has_trips)
+
+    def _at_chosen_times(self, line: Line) -> Line:
+        """Give a window's line the frequency, and the shares of its patterns, that its service has."""
+        assert self.as_day is not None and self.as_day.day is not None
+        service = line.services[0]
+        assert service is not None
+        own = next((one for one in self.lines_today if one.name == line.name and line.on_todays_streets), line)
+        own = replace(own, bus_type=line.bus_type, locked=line.locked)
+        if not (service.ways or service.shifts_seconds):
+            return own
+        own = replace(own, services=line.services, timetabled=False)
+        if not service.ways:
+            return own
+        return replace(own.evened(), buses_per_hour=service.buses_per_hour(self.as_day.day.hours[0]))
 
     def retimed(self, line: Line) -> Line:
         """One of today's lines, on buses of its own. A round headway holds both ways, unless one way is rare."""

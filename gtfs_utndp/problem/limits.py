@@ -12,7 +12,7 @@ from ..errors import InputError, suggest
 from .instance import Instance
 from .model import Model
 from .network import Line, Pattern
-from .rules import Rules, Span, as_span
+from .rules import ChangeLevel, Rules, Span, as_span
 
 # What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
 ZIGZAG_LINKS = 5
@@ -25,7 +25,7 @@ SHORT_LOOP_MINUTES = 30.0
 NARROWEST_RANGE = 1.5
 CLOCK_FACE_MINUTES = (3.0, 4.0, 5.0, 6.0, 7.5, 10.0, 12.0, 15.0, 20.0, 30.0, 40.0, 60.0)
 LOSS_MINUTES = 10.0
-USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0}
+USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0, "max-stop-distance": 1200.0}
 # What changing every one of today's lines would have to gain, as a share of today's passenger cost.
 UPHEAVAL_SHARE = 0.01
 
@@ -39,6 +39,8 @@ class Budget:
     money: float = inf
     on_road: float = inf
     """Buses under way at one moment."""
+    window_buses: float = inf
+    """For one window: the vehicle-hours an hour of the lines that a plan may change."""
     earlier_seconds: int = 0
     """By which last trips may be earlier than today's."""
 
@@ -52,6 +54,7 @@ class Limits:
     fleet: Span | None
     keep: frozenset[str]
     max_changes: int | None
+    change: ChangeLevel = "routes"
     headway_minutes: tuple[float, float]
     listed_headways: tuple[float, ...]
     clock_face: bool = False
@@ -70,7 +73,7 @@ class Limits:
     max_unserved_trips: float = 0.0
     max_overload_minutes: float = 0.0
     protections: Mapping[str, float] = field(default_factory=dict)
-    """Per cent, by the names of those in `USUAL_PROTECTIONS` that apply."""
+    """Per cent or metres, by the names of those in `USUAL_PROTECTIONS` that apply."""
     may_give_way: frozenset[str] = frozenset()
     """The protections that the user did not ask for."""
     change_minutes: float = 0.0
@@ -109,7 +112,9 @@ class Limits:
             parts.append(f"detours up to {self.max_detour:.2f} × the quickest path")
         if self.keep:
             parts.append(f"keep {', '.join(sorted(self.keep))}")
-        if self.max_changes is not None:
+        if self.change == "times":
+            parts.append("only departure times change")
+        elif self.max_changes is not None:
             parts.append(f"at most {self.max_changes} lines changed")
         return "; ".join(parts)
 
@@ -127,6 +132,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
             raise InputError(f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day.")
     if rules.max_changes is not None and not today:
         raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
+    if rules.change != "routes" and not today:
+        raise InputError(f"--change {rules.change} needs lines today, and {instance.name} has none that may change.")
     lines, nodes = _default_sizes(instance, model, today)
     shortest_run, longest_run, detour = _default_shape(instance, today)
     if rules.nodes is not None and instance.link_minutes:
@@ -146,7 +153,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         nodes=nodes if rules.nodes is None else as_span("nodes", rules.nodes),
         fleet=_fleet(instance, rules, model, today),
         keep=frozenset(rules.keep) & {line.name for line in today},
-        max_changes=rules.max_changes,
+        max_changes=rules.max_changes if rules.change == "routes" else 0,
+        change="headways" if rules.change == "routes" and rules.max_changes == 0 else rules.change,
         headway_minutes=headways,
         listed_headways=listed,
         clock_face=clock_face,
@@ -167,6 +175,7 @@ def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[s
         rules.keep_riders_percent,
         coverage[0] if isinstance(coverage, tuple) else coverage,
         rules.max_losers_percent,
+        rules.max_stop_distance_metres,
     )
     limits, defaults = {}, set()
     for (name, usual), given in zip(USUAL_PROTECTIONS.items(), asked, strict=True):
@@ -178,6 +187,8 @@ def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[s
             lacking = "a model with frequencies, which `shortest` is not" * (model.name == "shortest")
         if lacking and given is not None:
             raise InputError(f"{name} needs {lacking}.")
+        if name == "max-stop-distance" and given is None and not instance.guards_stops_and_spans:
+            continue
         if not lacking:
             limits[name] = usual if given is None else float(given)
             defaults |= {name} if given is None else set()

@@ -12,7 +12,7 @@ from .fleet import BusType, checked_types
 from .instance import Instance
 
 MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
-OBJECTIVES = ("minutes", "riders")
+OBJECTIVES = ("minutes", "riders", "balanced", "access")
 USUAL_CROWDING = 0.5
 
 
@@ -27,7 +27,8 @@ class Model:
     name: str = "baaj"
     """`door-to-door`, `strategies`, `baaj` or `shortest`."""
     objective: str = "minutes"
-    """`minutes` plans for the least passenger cost. `riders` plans for the most riders, in a city of all modes."""
+    """`minutes` plans for the quickest trips, `access` for the most jobs within reach of the average resident, and
+    `balanced` for both. `riders` plans for the most riders, in a city of all modes."""
     bus_capacity: float = 50.0
     """Passengers on a full bus."""
     transfer_minutes: float = 5.0
@@ -90,8 +91,8 @@ class Model:
         city = cls(
             name="door-to-door" if instance.places else "strategies", wait_weight=2, walk_weight=2, layover_share=0.1
         )
-        if instance.has_market and changes.get("name", city.name) == "door-to-door":
-            city = replace(city, objective="riders")
+        if changes.get("name", city.name) == "door-to-door":
+            city = replace(city, objective="riders" if instance.has_market else instance.usual_objective)
         return replace(city if instance.is_city else cls(), **changes)
 
     def layover_after(self, run_minutes: float) -> float:
@@ -129,6 +130,8 @@ def choose_model(instance: Instance, model: Model | str | None) -> Model:
         )
     if model.objective == "riders" and not (instance.has_market and model.name == "door-to-door"):
         raise InputError("The objective 'riders' needs the door-to-door model, and a city built with --all-modes.")
+    if model.objective in ("balanced", "access") and not (instance.keeps_timetables and instance.catchments):
+        raise InputError(f"The objective '{model.objective}' needs a city with today's timetable and demand.")
     return model
 
 

@@ -72,6 +72,8 @@ class Way(NamedTuple):
     end: int
     phase: int | None = None
     """In seconds after midnight, as are the others. None until the departure minutes are chosen."""
+    departures: tuple[int, ...] = ()
+    """Where the planner has chosen them. They follow the phase, except for the day's first and last trips."""
 
 
 class Service(NamedTuple):
@@ -80,6 +82,13 @@ class Service(NamedTuple):
     headway_minutes: float
     ways: tuple[Way, ...] = ()
     """With none, it runs today's own trips."""
+    shifts_seconds: tuple[int, ...] = ()
+    """For each of today's trips in the period: how much later it leaves. Empty if none has moved."""
+
+    def buses_per_hour(self, period_hours: float) -> float:
+        """Spread an even headway over all of its period, though its ways may start or end within it."""
+        hours = sum(way.end - way.start for way in self.ways) / len(self.ways) / 3600
+        return 60 / self.headway_minutes * min(float(hours / period_hours), 1.0)
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,18 @@ from math import isfinite
 from numbers import Integral
 from typing import Literal
 
-from ..errors import InputError
+from ..errors import InputError, suggest
 
 Span = tuple[int, int]
+ChangeLevel = Literal["times", "headways", "routes"]
+CHANGE_LEVELS: tuple[ChangeLevel, ...] = ("times", "headways", "routes")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
     """Limits on a network. One left as None comes from today's network or the benchmark's convention.
 
-    The three that protect today's riders give way if they are left as None and no network can keep them.
+    The four that protect today's riders give way if they are left as None and no network can keep them.
 
     Raises:
         InputError: A limit is out of range, or a least is above its most.
@@ -55,6 +57,10 @@ class Rules:
     A (least, most) pair gives the curve of what each level of coverage allows."""
     max_losers_percent: float | None = None
     """The share of trips that may lose over 10 minutes. Under `door-to-door`, by default 5."""
+    max_stop_distance_metres: float | None = None
+    """How far a stop that has a bus today may end up from one. In a city, by default 1,200."""
+    change: ChangeLevel = "routes"
+    """The largest kind of change allowed: departure `times`, `headways` too, or `routes` too."""
 
     hours: float | None = None
     """In a whole day: the vehicle-hours of all bus lines, with layover. By default today's."""
@@ -104,6 +110,11 @@ class Rules:
             )
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
+        if self.change not in CHANGE_LEVELS:
+            raise InputError(f"change cannot be '{self.change}'. {suggest(str(self.change), CHANGE_LEVELS)}")
+        distance = self.max_stop_distance_metres
+        if distance is not None and not (isfinite(distance) and distance >= 0):
+            raise InputError(f"max_stop_distance_metres must be 0 or more, not {distance}.")
         if self.max_changes is not None and self.max_changes < 0:
             raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
 

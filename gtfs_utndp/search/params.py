@@ -105,7 +105,9 @@ class SearchParams:
 def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
-    return MaxRuntime(min(max(round((0.45 if instance.day else 0.3) * instance.size), 5), 600))
+    if instance.day:
+        return MaxRuntime(min(max(round(0.5 * instance.size), 10), 420))
+    return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))
 
 
 def usable_cores() -> int:

@@ -49,14 +49,22 @@ def deadhead_metres(duties: Duties, before: Ints, after: Ints) -> Floats:
     return np.asarray(np.hypot(ends[..., 0] - starts[..., 0], ends[..., 1] - starts[..., 1]))
 
 
+def known_links(duties: Duties) -> Ints:
+    """Give each trip's known next, or -1 where no bus could get there in time."""
+    trips = np.arange(len(duties.start))
+    gap = duties.start[duties.known_next] - duties.end
+    metres = deadhead_metres(duties, trips, duties.known_next)
+    is_possible = (gap >= 0) & (metres <= SAME_STOP_METRES + TOP_METRES_PER_SECOND * gap)
+    return np.where(is_possible, duties.known_next, -1)
+
+
 def _link_costs(duties: Duties, before: Ints, after: Ints) -> Floats:
     """Infinite where one bus cannot run both."""
     metres = deadhead_metres(duties, before[:, None], after[None])
     gap, rest = duties.start[after] - duties.end[before, None], duties.rest[before, None]
     drive = DEADHEAD_SECONDS_PER_METRE * metres
     can_follow = gap + 1e-6 >= np.where(metres <= SAME_TERMINAL_METRES, np.maximum(rest, drive), rest + drive)
-    is_known = (duties.known_next[before, None] == after) & (gap >= 0)
-    is_known &= metres <= SAME_STOP_METRES + TOP_METRES_PER_SECOND * gap
+    is_known = known_links(duties)[before, None] == after
     forced = is_known & duties.must_follow[before, None]
     can_follow = (can_follow | is_known) & ~forced.any(axis=1)[:, None] & ~forced.any(axis=0) | forced
     # Two trips of no length must not follow each other both ways.

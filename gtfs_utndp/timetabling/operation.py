@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..problem.day import Day, Runs
+from ..problem.day import Day, Trips
 from ..problem.model import Model
 from ..problem.network import Line
 from .blocks import (
@@ -23,7 +23,7 @@ from .blocks import (
     number_blocks,
     under_way,
 )
-from .runs import rest_seconds
+from .trips import rest_seconds
 
 
 class Work(NamedTuple):
@@ -48,6 +48,28 @@ def fleet_type(model: Model, name: str) -> str:
     return model.bus_type(name).name or model.types_to_choose[0].name
 
 
+def duties_of(day: Day, trips: Trips, rests: Floats) -> Duties:
+    """Gather what chaining some trips into blocks must know.
+
+    A link in today's blocks is believed while the bus has as long between the two trips as it has today. Riders
+    stay aboard only if that time is unchanged.
+    """
+    is_todays = trips.source >= 0
+    row_of = np.full(len(day.next_in_block) + 1, -1)
+    row_of[trips.source[is_todays]] = np.flatnonzero(is_todays)
+    next_today = np.where(is_todays, row_of[day.next_in_block[trips.source]], -1)
+    shifts = trips.start - day.start_seconds[trips.source]
+    added_seconds = shifts[next_today] - shifts
+    return Duties(
+        start=trips.start,
+        end=trips.start + trips.seconds,
+        rest=rests,
+        ends_m=trips.ends_m,
+        known_next=np.where(added_seconds >= 0, next_today, -1),
+        must_follow=is_todays & day.stays_aboard[trips.source] & (added_seconds == 0),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     """Of all the bus lines, and of the routes that run only outside the periods. They share one fleet."""
@@ -55,20 +77,20 @@ class Operation:
     day: Day
     model: Model
     lines: Sequence[Line]
-    line_runs: Sequence[Runs]
+    line_trips: Sequence[Trips]
 
     @cached_property
     def _buses(self) -> list[int]:
         return [place for place, line in enumerate(self.lines) if line.mode == "bus"]
 
     @cached_property
-    def runs(self) -> Runs:
-        return Runs.joined([*(self.line_runs[place] for place in self._buses), self.day.other_runs])
+    def runs(self) -> Trips:
+        return Trips.joined([*(self.line_trips[place] for place in self._buses), self.day.other_trips])
 
     @cached_property
     def line_of_run(self) -> Ints:
         """-1 for a route that has no line."""
-        counts = [*(len(self.line_runs[place]) for place in self._buses), len(self.day.other_runs)]
+        counts = [*(len(self.line_trips[place]) for place in self._buses), len(self.day.other_trips)]
         return np.repeat([*self._buses, -1], counts)
 
     @cached_property
@@ -85,18 +107,9 @@ class Operation:
     @cached_property
     def duties(self) -> Duties:
         runs, day = self.runs, self.day
-        rests = [rest_seconds(self.lines[place], self.line_runs[place].seconds, self.model) for place in self._buses]
-        rests.append(np.array([60 * self.model.layover_after(one / 60) for one in day.other_runs.seconds.tolist()]))
-        row_of, kept = np.full(len(day.next_in_block) + 1, -1), runs.source >= 0
-        row_of[runs.source[kept]] = np.flatnonzero(kept)
-        return Duties(
-            start=runs.start,
-            end=runs.start + runs.seconds,
-            rest=np.concatenate(rests),
-            ends_m=runs.ends_m,
-            known_next=np.where(kept, row_of[day.next_in_block[runs.source]], -1),
-            must_follow=kept & day.stays_aboard[runs.source],
-        )
+        rests = [rest_seconds(self.lines[place], self.line_trips[place].seconds, self.model) for place in self._buses]
+        rests.append(np.array([60 * self.model.layover_after(one / 60) for one in day.other_trips.seconds.tolist()]))
+        return duties_of(day, runs, np.concatenate(rests))
 
     def _chained(self, rows: Ints) -> Ints:
         """Each type of bus by itself. Trips that are not among the rows have no next."""
@@ -121,15 +134,6 @@ class Operation:
     def buses(self) -> Counter[str]:
         """By type."""
         return self._count(np.flatnonzero(self.following < 0))
-
-    @cached_property
-    def buses_by_period(self) -> list[Counter[str]]:
-        """What each would need if it stood alone."""
-        duties, counts = self.duties, []
-        for start, end in (period.window for period in self.day.periods):
-            rows = np.flatnonzero((duties.start < end) & (duties.end > start))
-            counts.append(self._count(rows[self._chained(rows)[rows] < 0]))
-        return counts
 
     @cached_property
     def on_road(self) -> tuple[Floats, Ints]:

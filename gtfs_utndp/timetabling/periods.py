@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
+from ..arrays import Ints
 from ..errors import InputError
-from ..problem.day import OUTSIDE, today_during
+from ..problem.day import OUTSIDE, PeriodToday, today_during
 from ..problem.instance import Instance
 from ..problem.network import Line, Network, Pattern, Service
 
@@ -24,10 +26,7 @@ class Periods:
         self.scale = instance.total_trips / float(mean.sum() or 1.0)
         if np.abs(self.scale * mean - instance.trips_per_hour).sum() > 1e-3 * instance.total_trips:
             raise InputError(f"{instance.name} is a whole day, so its demand can be scaled, but not replaced.")
-        self.today = [
-            today_during(instance.lines_today, self.day.runs_today, instance.link_minutes, number, period.hours)
-            for number, period in enumerate(periods)
-        ]
+        self.today = [self._today_during(number) for number in range(len(periods))]
         self.instances = [self._during(number) for number in range(len(periods))]
         self.lines_today = [{line.name: line for line in one.lines_today} for one in self.instances]
         bus_hours = [
@@ -40,11 +39,24 @@ class Periods:
     def __len__(self) -> int:
         return len(self.instances)
 
+    def _today_during(self, number: int) -> PeriodToday:
+        lines = self.instance.lines_today
+        links = self.instance.link_minutes
+        if not self.day.is_window:
+            return today_during(lines, self.day.trips_today, links, number, self.day.periods[number].hours)
+        return PeriodToday(
+            lines={line.name: replace(line, services=()) for line in lines},
+            patterns={line.name: list(range(len(line.patterns))) for line in lines},
+            link_ratios=dict.fromkeys(links, 1.0),
+        )
+
     def _during(self, number: int) -> Instance:
         whole, period, today = self.instance, self.day.periods[number], self.today[number]
         return replace(
             whole,
             day=None,
+            window_day=None,
+            guards_stops_and_spans=False,
             link_minutes={hop: minutes * today.link_ratios[hop] for hop, minutes in whole.link_minutes.items()},
             today=Network(tuple(today.lines.values()), "today", interlined=True),
             trips_per_hour=self.scale * period.trips_per_hour,
@@ -105,8 +117,10 @@ class Periods:
             return 0.0
         if not service.ways:
             return self.lines_today[number][line.name].buses_per_hour or 0.0
-        share = sum(way.end - way.start for way in service.ways) / len(service.ways) / 3600 / self.day.hours[number]
-        return 60 / service.headway_minutes * min(float(share), 1.0)
+        if service.ways[0].departures and not self.day.is_window:
+            trips = sum(len(way.departures) for way in service.ways)
+            return trips / len(service.ways) / float(self.day.hours[number])
+        return service.buses_per_hour(self.day.hours[number])
 
     def line_during(self, line: Line, number: int, service: Service) -> Line:
         own = self.timed(line, number) if service.ways else self.lines_today[number][line.name]
@@ -126,7 +140,14 @@ class Periods:
         empty = 0.0 if line.on_todays_streets else line.empty_minutes
         return replace(line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty)
 
+    @cached_property
     def service_span(self) -> tuple[int, int]:
         """Today's first and last departure within the periods."""
-        starts = np.concatenate([runs.start[runs.period != OUTSIDE] for runs in self.day.runs_today.values()])
+        starts = np.concatenate([trips.start[trips.period != OUTSIDE] for trips in self.day.trips_today.values()])
         return int(starts.min()), int(starts.max())
+
+    @cached_property
+    def bus_departures(self) -> Ints:
+        """When each of today's bus trips leaves, in order."""
+        names = [line.name for line in self.instance.lines_today if line.mode == "bus"]
+        return np.sort(np.concatenate([self.day.trips_today[name].start for name in names]))

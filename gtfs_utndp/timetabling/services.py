@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import ceil, log
 
 import numpy as np
@@ -23,9 +22,6 @@ class Span:
     periods: Periods
     line: Line
     running: tuple[bool, ...]
-    runs_late: bool = False
-    """It runs to the end of its last period, though today's stops sooner."""
-    earlier_seconds: int = 0
 
     def _directions(self, number: int) -> set[int]:
         if not (0 <= number < len(self.running) and self.running[number]):
@@ -34,15 +30,11 @@ class Span:
 
     def _times_today(self, direction: int, number: int) -> Ints:
         """Of either direction, where today's line has none that way."""
-        if (runs := self.periods.day.runs_today.get(self.line.name)) is None:
+        if (runs := self.periods.day.trips_today.get(self.line.name)) is None:
             return np.zeros(0, int)
         runs = runs[runs.period == number]
         one_way = runs.start[runs.direction == direction]
         return one_way if len(one_way) or self.line.on_todays_streets else runs.start
-
-    @cached_property
-    def _day_span(self) -> tuple[int, int]:
-        return self.periods.service_span()
 
     def service(self, number: int, headway_minutes: float) -> Service:
         ways = (
@@ -57,12 +49,11 @@ class Span:
         opens = direction not in self._directions(number - 1) and not (number == 0 and (beyond < start).any())
         closes = direction not in self._directions(number + 1) and not (is_last and (beyond >= end).any())
         if opens:
-            start = max(int(times.min()) // 60 * 60 - headway + 1, 0) if len(times) else max(start, self._day_span[0])
+            start = max(int(times.min()) // 60 * 60 - headway + 1, 0) if len(times) else max(start, self.periods.service_span[0])
         if closes:
-            end = min(end, self._day_span[1] + 1)
+            end = min(end, self.periods.service_span[1] + 1)
             if len(times):
-                last = 60 * ceil((int(times.max()) - self.earlier_seconds * (not any(self.running[number + 1 :]))) / 60)
-                end = max(last + headway, end * self.runs_late)
+                end = 60 * ceil(int(times.max()) / 60) + headway
         return Way(direction, start, max(end, start + headway * (opens or closes)))
 
 
@@ -85,7 +76,7 @@ def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]
 
 def usual_headways(periods: Periods, name: str) -> list[float | None]:
     """A line's own today. For a new name, figures in proportion to the mean headway of today's buses."""
-    if name in periods.day.runs_today:
+    if name in periods.day.trips_today:
         return [service and service.headway_minutes for service in periods.day.services_today(name)]
     rates = [
         sum(line.buses_per_hour or 0 for line in one.lines_today if line.mode == "bus") for one in periods.instances

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats, Ints
 
 from ...city.tables import Texts
-from ...city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, Trips
+from ...city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, TripRows
 from ...common.geometry import rough_metres
 from .departures import Schedule
 from .patterns import fill_times, read_shapes, rising
@@ -36,7 +36,7 @@ def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> T
             )
         ),
         stops=FeedStops.of(stops.reset_index()),
-        trips=Trips.of(
+        trips=TripRows.of(
             trips.assign(
                 headsign=trips.trip_headsign,
                 timing=timing_of,

@@ -8,16 +8,13 @@ import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Flags, Ints
-from gtfs_utndp.problem.day import OUTSIDE, Runs
+from gtfs_utndp.problem.day import OUTSIDE, USUAL_WINDING, Trips
 from gtfs_utndp.problem.network import LOOP
 
 from ..city.city import City, TodayLine
 from ..city.timetable import Timetable, Timing
 from ..common.geometry import Path
 from ..readers.gtfs.through_runs import IN_SEAT, LONGEST_DWELL_SECONDS, NOT_IN_SEAT, SAME_PLACE_METRES
-
-# For a route with no shape in the city: its length over the straight lines between its stops.
-USUAL_WINDING = 1.1
 
 
 def _nearest_pattern(line: TodayLine, timing: Timing) -> int:
@@ -27,7 +24,7 @@ def _nearest_pattern(line: TodayLine, timing: Timing) -> int:
     return int(np.argmax([len(hops & own) / len(hops | own) for own in others]))
 
 
-def all_runs(city: City, today: Timetable) -> Runs:
+def all_trips(city: City, today: Timetable) -> Trips:
     """In the order of its departures."""
     position = dict(
         zip(today.stops.stop_id, city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat])), strict=True)
@@ -47,24 +44,23 @@ def all_runs(city: City, today: Timetable) -> Runs:
         metres = timed.path.length * straight.length / max(Path(city.stop_points(timed.stop_ids)).length, 1.0)
         rows.append((metres, place, line.line.patterns[place].direction))
     metres, pattern, direction = np.array(rows)[codes].T
-    edges, due = (
-        [*(one.window[0] for one in city.periods), city.periods[-1].window[1]],
-        today.departures.seconds + today.departures.approach,
-    )
+    periods = city.planned_periods
+    edges = [*(one.window[0] for one in periods), periods[-1].window[1]]
+    due = today.departures.seconds + today.departures.approach
     period = np.searchsorted(edges, due, "right") - 1
-    return Runs(
+    return Trips(
         start=today.departures.seconds,
         seconds=np.maximum(today.run_seconds, 1.0),
         km=metres / 1000,
         ends_m=np.array(ends)[codes],
         pattern=pattern.astype(int),
         direction=direction.astype(int),
-        period=np.where(period < len(city.periods), period, OUTSIDE),
+        period=np.where(period < len(periods), period, OUTSIDE),
         source=np.arange(len(codes)),
     )
 
 
-def block_links(today: Timetable, runs: Runs) -> tuple[Ints, Flags]:
+def block_links(today: Timetable, runs: Trips) -> tuple[Ints, Flags]:
     """By departure: the next in its block, or -1; and whether passengers may ride on into it."""
     trips, following = today.trips[today.departures.trip], np.full(len(runs), -1)
     table = pd.DataFrame({"block": np.where(today.departures.headway == 0, trips.block_id, ""), "start": runs.start})

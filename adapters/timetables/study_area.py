@@ -1,0 +1,137 @@
+"""The stops, sample points and walks on which the planner judges its candidates."""
+
+from __future__ import annotations
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
+from gtfs_utndp.problem.study_area import SamplePoints, StopTimes, StudyArea, Walks
+
+from ..city.city import City
+from ..city.tables import ZonePoints
+from ..city.timetable import NOT_AT_ALL, Timing
+from ..readers.demand.profile import TRIPS_BY_HOUR
+from .door_times import transfer_walks
+from .doors import Doors, opportunities_of
+
+# The planner has sample points of its own, so that those of the timetable-based evaluation are new to the plan.
+SEED = 1
+# Access counts in full in every hour that is as busy as this one.
+LATE_MORNING_HOUR = 10
+POINTS_PER_NODE, FEWEST_POINTS, MOST_POINTS = 4, 300, 3000
+# Ground that is further than this from every node gets fewer points, since a plan can do little for it.
+NEAR_NODE_METRES, FAR_GROUND_SHARE = 1500.0, 0.15
+# Each zone is probed at so many points, for ground that is further than this from a street.
+GROUND_POINTS, NEAR_STREET_METRES = 100, 250.0
+# A stop's visits are shared among the points nearest to it, falling by a factor e over this distance.
+NEAREST_POINTS, SPREAD_METRES, REACH_METRES = 6, 250.0, 1000.0
+
+
+class PlanningPoints(Doors):
+    """More points than the evaluation has, drawn alike by trips, people and opportunities, in every zone."""
+
+    def __init__(self, city: City) -> None:
+        points = _with_unmapped_ground(city)
+        trip_ends = (city.zones.trips_from + city.zones.trips_to)[points.zone] * points.trip_share
+        people, opportunities = (own[points.zone] * points.share for own in (city.people, opportunities_of(city)[1]))
+        sizes = sum(own / own.sum() for own in (trip_ends, trip_ends, people, opportunities) if own.any())
+        metres = cKDTree(city.centres).query(np.column_stack([points.x, points.y]))[0]
+        sizes = sizes * np.where(metres <= NEAR_NODE_METRES, 1.0, FAR_GROUND_SHARE)
+        count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
+        self._draw(city, points, count * sizes / sizes.sum(), SEED)
+
+
+def _with_unmapped_ground(city: City) -> ZonePoints:
+    """Spread some of a zone's people over the part of it that is far from every street on the map.
+
+    Where a map stops at a city's limits, the few streets that it has of a suburb would else get all its people, and a
+    search would chase them. The share that stays on the streets is the square root of the share of the area near them.
+    """
+    doors = city.doors
+    zones = np.unique(doors.zone[doors.on_street])
+    if not len(zones):
+        return doors
+    drawn = gpd.GeoSeries(city.zones.geometry[zones]).sample_points(GROUND_POINTS, rng=SEED)
+    ground, places = shapely.get_coordinates(drawn.to_numpy(), return_index=True)
+    metres, nearest = cKDTree(np.column_stack([doors.x, doors.y])[doors.on_street]).query(ground)
+    is_far = metres > NEAR_STREET_METRES
+    far_zones = zones[places[is_far]]
+    far_counts = np.bincount(far_zones, minlength=len(city.zones))
+    on_streets = np.sqrt(1 - far_counts / GROUND_POINTS)
+    far = ZonePoints(
+        zone=far_zones,
+        x=ground[is_far, 0],
+        y=ground[is_far, 1],
+        share=(1 - on_streets[far_zones]) / far_counts[far_zones],
+        trip_share=np.zeros(len(far_zones)),
+        on_street=np.zeros(len(far_zones), bool),
+        place=doors.place[doors.on_street][nearest[is_far]],
+    )
+    return doors.with_(share=doors.share * on_streets[doors.zone]) + far
+
+
+def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
+    """Measure the walks to all the stops that today's trips or a plan's could call at."""
+    today = city.timetable
+    assert today is not None
+    own_ids = list(city.stops_with(sketched_stop_ids).stop_id)
+    others = today.stops[~np.isin(today.stops.stop_id, own_ids)]
+    numbers = {stop_id: number for number, stop_id in enumerate([*own_ids, *others.stop_id])}
+    positions = np.vstack([city.stop_points(own_ids), city.plane.metres(np.column_stack([others.lon, others.lat]))])
+    stop_times = [_stop_times(timing, numbers, positions) for timing in today.timings]
+    stop_times_of_trip = today.trips.timing[today.departures.trip]
+    doors = PlanningPoints(city)
+    access, walk_seconds = doors.walks_to(positions)
+    is_fitted = len(city.place_trips) > 0
+    visits = np.zeros(len(positions))
+    for row in stop_times_of_trip[today.runs_on(own.route_id for own in city.lines_today if own.line.mode == "bus")]:
+        visits[stop_times[row].stops] += 1
+    periods = city.planned_periods
+    points = SamplePoints(
+        positions_m=doors.points,
+        people=doors.weights(city.people),
+        opportunities=doors.weights(opportunities_of(city)[1]),
+        activity_by_hour=np.minimum(np.array(TRIPS_BY_HOUR) / TRIPS_BY_HOUR[LATE_MORNING_HOUR], 1),
+        trips=np.array([one.place_trips.mean(axis=0) if is_fitted else one.zone_trips for one in periods]),
+        zone=doors.place if is_fitted else doors.zone,
+        zone_share=doors.place_share if is_fitted else doors.trip_share,
+        service_share=None if city.counts else _shared_out(visits, positions, doors.points),
+        walk_seconds=walk_seconds,
+    )
+    return StudyArea(
+        stop_numbers=numbers,
+        stop_positions_m=positions,
+        stop_nodes=np.array([*city.stop_nodes(own_ids), *[-1] * len(others)]),
+        stop_times=stop_times,
+        stop_times_of_trip=stop_times_of_trip,
+        other_trips=np.flatnonzero(~today.runs_on(own.route_id for own in city.lines_today)),
+        run_seconds=today.run_seconds,
+        transfers=transfer_walks(today, numbers, *city.footways.minutes(positions, positions, TRANSFER_WALK_MINUTES)),
+        access=Walks(np.repeat(np.arange(len(doors.points)), np.diff(access.first)), access.stop, 1.0 * access.seconds),
+        points=points,
+    )
+
+
+def _stop_times(timing: Timing, numbers: dict[str, int], positions_m: Floats) -> StopTimes:
+    stops: Ints = np.array([numbers[stop_id] for stop_id in timing.stop_ids])
+    arrivals, departures = timing.filled_in(positions_m[stops])
+    seconds = np.maximum.accumulate(np.append(departures[:-1], arrivals[-1]))
+    return StopTimes(
+        stops=stops,
+        time_shares=np.maximum(seconds, 0) / max(timing.run_seconds, 1.0),
+        boards=np.array(timing.pickup) != NOT_AT_ALL,
+        alights=np.array(timing.drop_off) != NOT_AT_ALL,
+    )
+
+
+def _shared_out(visits: Floats, stops_m: Floats, points_m: Floats) -> Floats:
+    """Give each point its share of the visits to the stops near it."""
+    metres, nearest = cKDTree(points_m).query(stops_m, min(NEAREST_POINTS, len(points_m)))
+    pull = np.exp(-metres / SPREAD_METRES) * (metres <= REACH_METRES)
+    shares = visits[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-12)
+    totals = np.bincount(nearest.ravel(), shares.ravel(), len(points_m))
+    return np.asarray(totals / (totals.sum() or 1.0))

@@ -1,0 +1,318 @@
+"""A candidate's lines, with their trips and all that can be added up over lines.
+
+A `Route` is a line's streets and stops. A `PlannedLine` is a route with a service in each period. Neither changes once
+it is made, so candidates share those that a move leaves alone.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit.decorators import kernel
+from ..arrays import Floats, Ints
+from ..evaluation.violations import headway_fault
+from ..problem.day import PatternGeometry, Trips
+from ..problem.network import ALIGHT, BOARD, INBOUND, Line, Service
+from ..problem.study_area import StopTimes
+from ..problem.tours import tour_of
+from ..routing.sampled_scan import ARRIVAL, DEPARTURE, FROM_STOP, LINE_DIRECTION, TO_STOP, TRIP
+from ..timetabling.trips import TripMaker, rest_seconds
+from .objective import change_cost
+from .problem import PlanningProblem
+
+VEHICLE_HOURS, RUNNING_HOURS, MONEY, WINDOW_BUSES, CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(8)
+"""The places in a line's `amounts`."""
+SERVED, BUSES_PER_HOUR = range(2)
+DAY_MINUTES = 48 * 60
+Services = tuple[Service | None, ...]
+
+
+class Span(NamedTuple):
+    """The departures by which one direction of a line must start, and until which it must run, and their periods."""
+
+    first: int
+    first_period: int
+    last: int
+    last_period: int
+
+
+class StopTimesTable:
+    """Several `StopTimes` end to end, from which trips are turned into connections."""
+
+    def __init__(self, problem: PlanningProblem, rows: Sequence[StopTimes]) -> None:
+        no_stop = len(problem.area.stop_positions_m)
+        self.routed_minutes = problem.routed_minutes
+        self.first = np.cumsum([0, *(len(row.stops) for row in rows)])
+        self.time_shares = np.concatenate([np.zeros(0), *(row.time_shares for row in rows)])
+        self.stops = np.zeros((2, self.first[-1]), np.int64)
+        for row, (start, end) in zip(rows, pairwise(self.first), strict=True):
+            self.stops[0, start:end] = np.where(row.boards, row.stops, no_stop)
+            self.stops[1, start:end] = np.where(row.alights, row.stops, no_stop)
+
+    def connections(self, rows: Ints, starts: Ints, run_seconds: Floats, line_directions: Ints) -> Ints:
+        """List the connections that riders may use, in order of departure. The arguments are by trip."""
+        trips = np.array([rows, starts, run_seconds, line_directions], np.int64)
+        found = np.empty((np.diff(self.first)[rows].sum(), 6), np.uint16)
+        count = write_connections(self.first, self.stops, self.time_shares, trips, *self.routed_minutes, found)
+        return in_order_of_departure(found[:count])
+
+
+def in_order_of_departure(connections: Ints) -> Ints:
+    """Sort connections, keeping those of one trip in their order."""
+    return connections.take(np.argsort(connections[:, DEPARTURE], kind="stable"), axis=0)
+
+
+@kernel
+def write_connections(
+    first: Ints, stops: Ints, time_shares: Floats, trips: Ints, start_minute: int, end_minute: int, found: Ints
+) -> int:
+    """Write each hop that leaves between two times, to the nearest minute. Return how many there are."""
+    count = 0
+    for trip in range(trips.shape[1]):
+        row = trips[0, trip]
+        for visit in range(first[row], first[row + 1] - 1):
+            departure = int(trips[1, trip] + time_shares[visit] * trips[2, trip] + 30) // 60
+            if start_minute <= departure < end_minute:
+                found[count, DEPARTURE] = departure
+                found[count, ARRIVAL] = int(trips[1, trip] + time_shares[visit + 1] * trips[2, trip] + 30) // 60
+                found[count, FROM_STOP] = stops[0, visit]
+                found[count, TO_STOP] = stops[1, visit + 1]
+                found[count, TRIP] = trip
+                found[count, LINE_DIRECTION] = trips[3, trip]
+                count += 1
+    return count
+
+
+def under_way_by_minute(trips: Trips) -> Ints:
+    """Count the trips that are under way at some time in each minute of the service day."""
+    starts = np.clip(trips.start // 60, 0, DAY_MINUTES - 1)
+    ends = np.clip(np.ceil((trips.start + trips.seconds) / 60).astype(int), 0, DAY_MINUTES - 1)
+    return np.cumsum(np.bincount(starts, minlength=DAY_MINUTES) - np.bincount(ends, minlength=DAY_MINUTES))
+
+
+class Route:
+    """A line's streets and stops, in its slot. Unless it `is_drawn`, its stops are only a guess."""
+
+    def __init__(self, problem: PlanningProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
+        guessed = None if is_drawn else [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
+        self.problem = problem
+        self.slot = slot
+        self.line = line
+        self.is_drawn = is_drawn
+        self.maker = TripMaker(problem.periods, line, guessed)
+        self.today = self.maker.today
+        self.stop_times = [self._stop_times(geometry) for geometry in self.maker.geometry]
+        self.nodes = frozenset(node for pattern in line.patterns for node in pattern.nodes)
+        self.tour = tour_of(line, problem.instance.positions_m)
+        self._stop_service: dict[tuple[int, bool], tuple[Ints, Floats]] = {}
+        area = problem.area
+        self.rows_today = np.zeros(0, int)
+        if self.today is not None and line.on_todays_streets:
+            self.rows_today = np.unique(area.stop_times_of_trip[self.today.source])
+        self.table = StopTimesTable(problem, self.stop_times + [area.stop_times[row] for row in self.rows_today])
+
+    def _stop_times(self, geometry: PatternGeometry) -> StopTimes:
+        stops = np.array([self.problem.area.stop_numbers[stop_id] for stop_id in geometry.stop_ids])
+        access = np.array(geometry.access)
+        boards = access & BOARD > 0
+        boards[-1] = False
+        return StopTimes(stops, geometry.time_shares, boards, access & ALIGHT > 0)
+
+    @cached_property
+    def has_shape_fault(self) -> bool:
+        """Whether it breaks a rule on the shape of lines. A move checks that before it makes a route."""
+        return self.is_drawn and self.problem.breaks_shape_rules(self.line)
+
+    @cached_property
+    def spans(self) -> dict[int, Span]:
+        """By direction: how early and how late today's line of this name runs."""
+        if self.today is None:
+            return {}
+        directions = sorted({pattern.direction for pattern in self.line.patterns})
+        own_direction = np.where(np.isin(self.today.direction, directions), self.today.direction, directions[0])
+        spans = {}
+        for direction in np.unique(own_direction).tolist():
+            trips = self.today[own_direction == direction]
+            first = trips.start.argmin()
+            last = trips.start.argmax()
+            latest = int(trips.start[last]) - self.problem.limits.budget.earlier_seconds
+            spans[direction] = Span(int(trips.start[first]), trips.period[first], latest, trips.period[last])
+        return spans
+
+    @cached_property
+    def node_time_shares(self) -> list[dict[int, float]]:
+        """By pattern and node: the part of the run that is over when a bus passes."""
+        return [
+            dict(zip(pattern.nodes, np.cumsum([0, *pattern.hop_minutes]) / pattern.run_minutes, strict=False))
+            for pattern in self.line.patterns
+        ]
+
+    def in_period(self, number: int, *, is_even: bool) -> Line:
+        """Give the patterns and running times of a period: for an even headway, or for today's trips."""
+        return self.maker.timed(number) if is_even else self.problem.periods.lines_today[number][self.line.name]
+
+    def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
+        """List the stops served in a period, and the buses to board at each for one unit of the line's frequency."""
+        if (number, is_even) not in self._stop_service:
+            shares: dict[int, float] = {}
+            places = self.problem.periods.patterns_of(self.line, number)
+            for place, pattern in zip(places, self.in_period(number, is_even=is_even).patterns, strict=True):
+                visits = self.stop_times[place]
+                for stop in visits.stops[visits.boards | visits.alights].tolist():
+                    shares.setdefault(stop, 0.0)
+                for stop in set(visits.stops[visits.boards].tolist()) if self.line.mode == "bus" else ():
+                    shares[stop] += pattern.share
+            self._stop_service[number, is_even] = np.array(list(shares), int), np.array(list(shares.values()))
+        return self._stop_service[number, is_even]
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedLine:
+    """A route, and how it runs in each period."""
+
+    route: Route
+    services: Services
+    bus_type: str = ""
+
+    @property
+    def slot(self) -> int:
+        return self.route.slot
+
+    @property
+    def is_bus(self) -> bool:
+        return self.route.line.mode == "bus"
+
+    @property
+    def running(self) -> list[int]:
+        """The periods in which it runs."""
+        return [number for number, service in enumerate(self.services) if service]
+
+    def with_services(self, changed: dict[int, Service | None]) -> PlannedLine:
+        """Replace the services of some periods."""
+        return replace(self, services=tuple(changed.get(number, one) for number, one in enumerate(self.services)))
+
+    def to_line(self) -> Line:
+        """Give it as a network holds it."""
+        return self.route.problem.periods.with_services(replace(self.route.line, bus_type=self.bus_type), self.services)
+
+    @cached_property
+    def trips(self) -> Trips:
+        """Its trips through the whole service day."""
+        return self.route.maker.all_day(self.services)
+
+    @cached_property
+    def rest_seconds(self) -> Floats:
+        return rest_seconds(self.route.line, self.trips.seconds, self.route.problem.model)
+
+    @cached_property
+    def connections(self) -> Ints:
+        route = self.route
+        trips = self.trips
+        rows_today = np.searchsorted(route.rows_today, route.problem.area.stop_times_of_trip[trips.source])
+        rows = np.where(trips.source >= 0, len(route.stop_times) + rows_today, trips.pattern)
+        return route.table.connections(rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND))
+
+    @cached_property
+    def under_way(self) -> Ints:
+        """By minute: its buses on the road."""
+        return under_way_by_minute(self.trips) if self.is_bus else np.zeros(DAY_MINUTES, int)
+
+    @cached_property
+    def frequencies(self) -> tuple[tuple[float, bool], ...]:
+        """By period: its buses an hour, and whether they are evenly spaced. The headway model sees no more."""
+        periods = self.route.problem.periods
+        return tuple(
+            (periods.buses_per_hour(self.route.line, number, service), bool(service and service.ways))
+            for number, service in enumerate(self.services)
+        )
+
+    @cached_property
+    def period_lines(self) -> list[Line | None]:
+        """By period: the line as the headway model takes it."""
+        return [
+            replace(self.route.in_period(number, is_even=is_even), buses_per_hour=rate, bus_type=self.bus_type)
+            if rate
+            else None
+            for number, (rate, is_even) in enumerate(self.frequencies)
+        ]
+
+    def add_stop_service(self, totals: Floats, sign: int) -> None:
+        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop; or, with a sign of -1, take it off."""
+        for number, (rate, is_even) in enumerate(self.frequencies):
+            if rate:
+                stops, shares = self.route.stop_service(number, is_even=is_even)
+                totals[number, SERVED, stops] += sign
+                totals[number, BUSES_PER_HOUR, stops] += sign * rate * shares
+
+    @cached_property
+    def last_calls(self) -> tuple[Ints, Floats]:
+        """Stops, and how late each can be boarded. A stop is listed once for each pattern."""
+        stops = []
+        times = []
+        for place in np.unique(self.trips.pattern).tolist():
+            rows = np.flatnonzero(self.trips.pattern == place)
+            last = rows[self.trips.start[rows].argmax()]
+            visits = self.route.stop_times[place]
+            stops.append(visits.stops[visits.boards])
+            times.append(self.trips.start[last] + visits.time_shares[visits.boards] * self.trips.seconds[last])
+        return np.concatenate(stops), np.concatenate(times)
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """What it adds to a candidate's totals, by the names from VEHICLE_HOURS to FAULTS."""
+        line = self.route.line
+        model = self.route.problem.model
+        amounts = np.zeros(FAULTS + 1)
+        if not self.is_bus:
+            return amounts
+        type_cost = model.bus_type(self.bus_type).cost
+        hours = (self.trips.seconds.sum() + self.rest_seconds.sum()) / 3600
+        amounts[VEHICLE_HOURS] = type_cost * hours
+        amounts[RUNNING_HOURS] = self.trips.seconds.sum() / 3600
+        amounts[MONEY] = type_cost * (model.cost_per_hour * hours + model.cost_per_km * self.trips.km.sum())
+        if line.fixed:
+            return amounts
+        if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
+            amounts[WINDOW_BUSES] = type_cost * in_window.shared_hours(model)
+        amounts[CHANGE_COST] = change_cost(self.route.problem, line, self.services, self.bus_type)
+        amounts[LINES] = 1
+        amounts[LINES_KEPT] = line.on_todays_streets or line.name in self.route.problem.limits.locked
+        amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults() + self._span_faults()
+        return amounts
+
+    def _headway_faults(self) -> int:
+        limits = self.route.problem.limits
+        services = [service for service in self.services if service]
+        return sum(bool(headway_fault(one.headway_minutes, limits, as_today=not one.ways)) for one in services)
+
+    def _span_faults(self) -> int:
+        """Count the directions that start later than today, and those that end earlier."""
+        faults = 0
+        for direction, span in self.route.spans.items():
+            starts = self.trips.start[self.trips.direction == direction]
+            faults += int(starts.min(initial=2**30) > span.first) + int(starts.max(initial=-1) < span.last)
+        return faults
+
+    def passing_seconds(self, number: int, direction: int | None, node: int) -> Floats:
+        """List when its trips of a period pass a node, in one direction or in any."""
+        trips = self.trips
+        shares = np.array([own.get(node, np.nan) for own in self.route.node_time_shares])[trips.pattern]
+        passes = (trips.period == number) & ~np.isnan(shares)
+        if direction is not None:
+            passes &= trips.direction == direction
+        return np.sort((trips.start + shares * trips.seconds)[passes])
+
+
+def other_connections(problem: PlanningProblem, slot: int) -> Ints:
+    """List the connections of the routes that have no line, since they never leave in a period."""
+    area = problem.area
+    used, rows = np.unique(area.stop_times_of_trip[area.other_trips], return_inverse=True)
+    table = StopTimesTable(problem, [area.stop_times[row] for row in used])
+    starts = problem.day.start_seconds[area.other_trips]
+    return table.connections(rows, starts, area.run_seconds[area.other_trips], np.full(len(rows), 2 * slot))

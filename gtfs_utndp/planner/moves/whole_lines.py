@@ -1,0 +1,58 @@
+"""Moves that drop a line, draw a new one, or bring one of today's back."""
+
+from __future__ import annotations
+
+from ..candidate import Change
+from ..lines import PlannedLine
+from ..paths import Section
+from ..retiming import even_service, nearest_headway_step
+from .ends import some_terminal_ahead
+from .neighbourhood import Neighbourhood, move
+
+USUAL_LINE_METRES = 6000.0
+
+
+@move("routes", odds=0.7)
+def drop(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Stop running a line."""
+    return {line.slot: None} if near.may_redraw(line) else None
+
+
+@move("routes", odds=1)
+def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Add a line between two terminals, by way of a node on this one, and at about its headways."""
+    if (slot := near.free_slot()) is None:
+        return None
+    node = near.pick(line.route.line.route)
+    heading_m = near.rng.normal(size=2)
+    start = some_terminal_ahead(near, node, -heading_m, USUAL_LINE_METRES)
+    end = some_terminal_ahead(near, node, heading_m, USUAL_LINE_METRES)
+    nodes = (start, node, end) if near.chance(0.5) else (start, end)
+    route = near.route(slot, Section(near.paths.through(nodes), near.paths.through(nodes[::-1])), line)
+    if route is None:
+        return None
+    phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
+    allowed = near.problem.headways
+    services = (
+        service and even_service(route, number, allowed[nearest_headway_step(route, service.headway_minutes)], phases)
+        for number, service in enumerate(line.services)
+    )
+    return {slot: PlannedLine(route, tuple(services), line.bus_type)}
+
+
+@move("routes", odds=1)
+def restore(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Run one of today's lines, which has been redrawn or dropped, as it runs today."""
+    today = near.problem.instance.lines_today
+    lines = near.candidate.lines
+    changed = [
+        slot
+        for slot in range(len(today))
+        if slot in near.slots
+        and today[slot].name not in near.problem.limits.locked
+        and not ((own := lines[slot]) and own.route.line.on_todays_streets)
+    ]
+    if not changed:
+        return None
+    slot = near.pick(changed)
+    return {slot: near.today.lines[slot]}

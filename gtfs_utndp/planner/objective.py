@@ -1,0 +1,78 @@
+"""What the planner seeks: riders' time saved and opportunities within reach, less the cost of change.
+
+Every term is in *points*, of which one is worth as much as saving riders 1% of their time.
+"""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from math import log
+from typing import NamedTuple
+
+from ..problem.network import Line, Service
+from .problem import PlanningProblem
+
+
+class Weights(NamedTuple):
+    """The points for each per cent of gain on today."""
+
+    time: float
+    access: float
+    riders: float
+
+
+# A redesign moves access about four times as far as it moves riders' time, so `balanced` gives them an equal say.
+WEIGHTS = {
+    "minutes": Weights(time=1.0, access=0.0, riders=0.0),
+    "balanced": Weights(time=1.0, access=float(__import__("os").environ.get("AW", 0.35)), riders=0.0),
+    "access": Weights(time=0.1, access=0.5, riders=0.0),
+    "riders": Weights(time=0.5, access=0.0, riders=1.0),
+}
+
+# What a change to one line must gain, in units of `Limits.change_minutes`.
+SHIFTED = 0.1
+NEW_HEADWAYS = 0.3
+EACH_PERIOD_CHANGED = 0.02
+REDRAWN = 1.5
+DROPPED = 1.5
+NEW_LINE = 3.0
+# Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a busier time.
+EACH_CHANGE_OF_HEADWAY = 0.2
+FEWER_BUSES_WHEN_BUSIER = 1.0
+# Headways are the same if they differ by no more than this share, or are both an hour or more.
+SAME_HEADWAY, HOUR_MINUTES = 0.15, 60.0
+
+
+def change_unit(problem: PlanningProblem) -> float:
+    """Give the unit of the cost of change, in points."""
+    return 100 * problem.limits.change_minutes / problem.today.passenger_cost
+
+
+def _unevenness(problem: PlanningProblem, services: tuple[Service | None, ...]) -> float:
+    """Price the steps in a line's headway from one period to the next, unless both run today's trips."""
+    cost = 0.0
+    for number, (before, after) in enumerate(pairwise(services)):
+        if before and after and (before.ways or after.ways):
+            ratio = min(after.headway_minutes, HOUR_MINUTES) / min(before.headway_minutes, HOUR_MINUTES)
+            gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
+            if abs(log(ratio)) > SAME_HEADWAY:
+                cost += FEWER_BUSES_WHEN_BUSIER if (ratio > 1) == gets_busier else EACH_CHANGE_OF_HEADWAY
+    return cost
+
+
+def change_cost(problem: PlanningProblem, line: Line, services: tuple[Service | None, ...], bus_type: str) -> float:
+    """Say what a line's difference from today costs, in units.
+
+    A line of today's is credited with what dropping it would cost, so that an empty slot can count for nothing.
+    """
+    today = problem.services_today.get(line.name)
+    if today is None:
+        return NEW_LINE + _unevenness(problem, services)
+    if not line.on_todays_streets:
+        return REDRAWN + _unevenness(problem, services) - DROPPED
+    changed = [service for service, before in zip(services, today, strict=True) if service != before]
+    if bus_type or any(service is None or service.ways for service in changed):
+        return NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed) + _unevenness(problem, services) - DROPPED
+    if changed:
+        return SHIFTED + EACH_PERIOD_CHANGED * len(changed) - DROPPED
+    return -DROPPED

@@ -1,0 +1,198 @@
+"""Routing a sample over a candidate's own trips, and over those of a change to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from copy import deepcopy
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit.byte_vectors import byte_rows
+from ..arrays import Floats, Ints
+from ..problem.study_area import StopTimes, Walks
+from ..routing.sampled_scan import BATCH_MINUTES, LONGEST_TRIP_MINUTES, Batches, Labels, compare, replace_lines
+from ..routing.useful_walks import ANY_LINE, UsefulWalks, add_useful_walks, by_stop, list_transfers, no_walks_yet
+from .candidate import Candidate, Change
+from .lines import PlannedLine, in_order_of_departure, other_connections
+from .problem import PlanningProblem
+
+# Walks go to the nearest minute. A transfer gets half a minute more, since a tie in whole minutes would count as made.
+DOOR_ROUNDING_SECONDS, TRANSFER_ROUNDING_SECONDS = 30.0, 60.0
+
+
+class WalkLists(NamedTuple):
+    """The walks that some patterns make useful. The transfers follow from the two lists before them."""
+
+    access: UsefulWalks
+    egress: UsefulWalks
+    to_board: UsefulWalks
+    from_alighting: UsefulWalks
+    transfers: UsefulWalks
+
+
+class CityWalks:
+    """All the walks of a city, and the lists of those that today's trips make useful."""
+
+    def __init__(self, problem: PlanningProblem) -> None:
+        area = problem.area
+        stop_count = len(area.stop_positions_m)
+        point_count = len(area.points.people)
+        backwards = Walks(area.transfers.stop, area.transfers.start, area.transfers.seconds)
+        self.from_points = by_stop(area.access, stop_count)
+        self.from_stops = by_stop(area.transfers, stop_count)
+        self.to_stops = by_stop(backwards, stop_count)
+        self.today = WalkLists(
+            access=no_walks_yet(area.access, point_count, DOOR_ROUNDING_SECONDS),
+            egress=no_walks_yet(area.access, point_count, DOOR_ROUNDING_SECONDS),
+            to_board=no_walks_yet(area.transfers, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
+            from_alighting=no_walks_yet(backwards, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
+            transfers=no_walks_yet(area.transfers, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
+        )
+        slot_of_trip = np.full(len(area.run_seconds), ANY_LINE)
+        for slot, line in enumerate(problem.instance.lines_today):
+            slot_of_trip[problem.day.trips_today[line.name].source] = slot
+        patterns = {}
+        for trip, row in enumerate(area.stop_times_of_trip.tolist()):
+            visits = area.stop_times[row]
+            key = (slot_of_trip[trip], visits.stops.tobytes(), visits.boards.tobytes(), visits.alights.tobytes())
+            patterns[key] = (visits, area.run_seconds[trip], int(slot_of_trip[trip]))
+        for pattern in patterns.values():
+            self.add(self.today, *pattern)
+        self.other_connections = other_connections(problem, len(problem.slot_names))
+
+    def add(self, lists: WalkLists, visits: StopTimes, run_seconds: float, slot: int) -> None:
+        """Add the walks that one pattern makes useful."""
+        seconds = visits.time_shares * run_seconds
+        boards = np.flatnonzero(visits.boards[:-1])
+        alights = 1 + np.flatnonzero(visits.alights[1:])
+        add_useful_walks(lists.access, self.from_points, visits.stops[boards], -seconds[boards], slot)
+        add_useful_walks(lists.to_board, self.from_stops, visits.stops[boards], -seconds[boards], slot)
+        add_useful_walks(lists.egress, self.from_points, visits.stops[alights], seconds[alights], slot)
+        add_useful_walks(lists.from_alighting, self.to_stops, visits.stops[alights], seconds[alights], slot)
+
+
+class Router:
+    """One thread's view of the current candidate: its connections, and what each batch makes of them."""
+
+    def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
+        self.walks = walks
+        self.batches = batches
+        self.lines = candidate.lines
+        self.period_count = len(candidate.problem.periods)
+        self.batches_routed = 0
+        self.lists = deepcopy(walks.today)
+        self._add_walks(candidate.running_lines)
+        self.trip_counts = np.array([len(line.trips) if line else 0 for line in self.lines] + [0])
+        self.trip_counts[-1] = len(candidate.problem.area.other_trips)
+        parts = [line.connections for line in candidate.running_lines]
+        self.timetable = in_order_of_departure(np.concatenate([*parts, walks.other_connections]))
+        self.labels = self._labels(2 * int(self.trip_counts.sum()), 2 * len(self.timetable) + 1)
+        self.sums = np.zeros((len(batches.period), 3))
+        self.trial_sums = self.sums.copy()
+        everyone = np.arange(len(batches.period))
+        self._route(everyone, self.timetable, self.trip_counts, np.zeros((self.period_count, 3)), -inf)
+        self.sums[:] = self.trial_sums
+
+    def _labels(self, most_trips: int, most_connections: int) -> Labels:
+        stop_rows = len(self.lists.transfers.count)
+        return Labels(
+            access=self.lists.access,
+            egress=self.lists.egress,
+            transfers=self.lists.transfers,
+            ready=byte_rows(stop_rows),
+            alighted=byte_rows(stop_rows),
+            aboard=byte_rows(most_trips),
+            seen=np.zeros(most_trips, np.uint8),
+            improved=np.zeros(most_connections, np.uint32),
+        )
+
+    def _add_walks(self, lines: Iterable[PlannedLine]) -> None:
+        for route in (line.route for line in lines if not line.route.line.on_todays_streets):
+            for visits, pattern in zip(route.stop_times, route.line.patterns, strict=True):
+                self.walks.add(self.lists, visits, 60 * pattern.run_minutes, route.slot)
+        self._list_transfers()
+
+    def _list_transfers(self) -> None:
+        list_transfers(self.lists.to_board, self.lists.from_alighting, self.lists.transfers)
+
+    def _route(self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float) -> float:
+        if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
+            self.labels = self._labels(2 * int(trip_counts.sum()), 2 * len(timetable) + 1)
+        first_trip = (np.cumsum(trip_counts) - trip_counts).astype(np.uint32)
+        gain, routed = compare(
+            self.labels, self.batches, order, timetable, first_trip, worth, self.sums, needed, self.trial_sums
+        )
+        self.batches_routed += routed
+        return gain
+
+    def totals(self) -> Floats:
+        """Add up the current candidate's sums by period."""
+        return self._by_period(np.arange(len(self.sums)), self.sums)
+
+    def change_in_totals(self) -> Floats:
+        """Say what the change that was tried, and routed in full, adds to them."""
+        return self._by_period(self.affected, self.trial_sums - self.sums)
+
+    def _by_period(self, batches: Ints, sums: Floats) -> Floats:
+        totals = np.zeros((self.period_count, 3))
+        np.add.at(totals, self.batches.period[batches], sums[batches])
+        return totals
+
+    def try_change(self, change: Change, worth: Floats, needed: float, rng: np.random.Generator) -> float:
+        """Say what a change gains, or give minus infinity if that is likely to be less than needed.
+
+        `settle` must follow.
+        """
+        new_lines = [line for line in change.values() if line]
+        self.walk_counts = []
+        if redrawn := [line for line in new_lines if not _same_route(self.lines[line.slot], line)]:
+            self.walk_counts = [lists.count.copy() for lists in self.lists]
+            self._add_walks(redrawn)
+        is_replaced = np.zeros(len(self.trip_counts), np.uint8)
+        is_replaced[list(change)] = 1
+        self.trial_counts = self.trip_counts.copy()
+        self.trial_counts[list(change)] = [len(line.trips) if line else 0 for line in change.values()]
+        added = np.concatenate([self.timetable[:0], *(line.connections for line in new_lines)])
+        if len(new_lines) > 1:
+            added = in_order_of_departure(added)
+        merged = np.empty((len(self.timetable) + len(added), 6), np.uint16)
+        self.trial_timetable = merged[: replace_lines(self.timetable, is_replaced, added, merged)]
+        self.affected = rng.permutation(self._affected_batches(change))
+        return self._route(self.affected, self.trial_timetable, self.trial_counts, worth, needed)
+
+    def _affected_batches(self, change: Change) -> Ints:
+        """List the batches whose riders could be on a trip that a change adds, moves or takes away."""
+        is_affected = np.zeros(len(self.sums), bool)
+        starts = self.batches.start_minute
+        for slot, new in change.items():
+            old = self.lines[slot]
+            trips = [line.trips for line in (old, new) if line]
+            if _same_route(old, new):
+                before, after = ({*zip(own.start.tolist(), own.seconds.tolist(), strict=True)} for own in trips)
+                moved = [start for start, _ in before ^ after]
+            else:
+                moved = [start for own in trips for start in own.start.tolist()]
+            if moved:
+                longest = max(own.seconds.max() for own in trips)
+                is_before_end = starts <= (max(moved) + longest) / 60
+                is_affected |= is_before_end & (starts + BATCH_MINUTES + LONGEST_TRIP_MINUTES >= min(moved) / 60)
+        return np.flatnonzero(is_affected)
+
+    def settle(self, accepted: Candidate | None) -> None:
+        """Make the change that was tried the current one or, given none, forget it."""
+        if accepted is None:
+            if self.walk_counts:
+                for lists, counts in zip(self.lists, self.walk_counts, strict=True):
+                    lists.count[:] = counts
+                self._list_transfers()
+            return
+        self.lines = accepted.lines
+        self.timetable = self.trial_timetable
+        self.trip_counts = self.trial_counts
+        self.sums[self.affected] = self.trial_sums[self.affected]
+
+
+def _same_route(old: PlannedLine | None, new: PlannedLine | None) -> bool:
+    return bool(old and new and old.route is new.route)

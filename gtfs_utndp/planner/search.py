@@ -1,0 +1,263 @@
+"""The planner's search, round by round.
+
+In each round the lines are dealt out among the workers, and each anneals its own on a fresh sample. Their changes are
+then put together, new routes are drawn on the streets, and the result is measured on a sample that no worker sees.
+That sets the next round's prices.
+
+The search allows departure times alone at first, then headways too, and then routes. Each of these stages ends with
+firm bounds, so that it leaves a plan that keeps the rules, and says what that level of change can gain.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from math import inf
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..problem.network import Line, Network
+from ..problem.rules import CHANGE_LEVELS, ChangeLevel
+from ..search.scheduler import Scheduler
+from ..search.stopping import MaxRuntime
+from .annealing import GAIN, TRIES, WORK, AnnealingTask, Judge, Terms
+from .candidate import Candidate, Change
+from .constraints import ROUNDING
+from .headway_model import HeadwayModel
+from .lines import PlannedLine, Route
+from .moves import MOVES
+from .moves.neighbourhood import makes_twins
+from .problem import PlanningProblem
+from .router import CityWalks, Router
+from .sampling import Sampler
+
+import os
+def _knob(name, default):
+    return float(os.environ.get(name, default))
+
+# The last part of each stage has firm bounds, which go from the first of these firmnesses to the second.
+FIRM_SHARE = 0.25
+FIRMNESS = (0.5, 100.0)
+# How many tolerances the search strays from the budget, at a stage's start and at its end.
+BANDS = (_knob("BAND", 3.0), 0.3)
+# In units of the cost of change, at a stage's start and at its end.
+TEMPERATURES = (_knob("T0", 0.15), _knob("T1", 0.01))
+# The workers' batches for each hour of the day, at the search's start and at its end; and those kept for measuring.
+BATCHES_PER_HOUR = (_knob("B0", 5), _knob("B1", 20))
+MEASURING_BATCHES_PER_HOUR = 20
+FEWEST_HOURS = 6
+# A search has about this many rounds. In a large city each lasts at least so many times as long as measuring does.
+ROUNDS = _knob("R", 120)
+MEASURINGS_PER_ROUND = 10
+# If no plan has kept the rules by the end, so many more rounds try to mend it.
+MENDING_ROUNDS = 30
+# What is left of a move's record after a round, and the share of the tries that goes by that record.
+MEMORY, ADAPTIVE_SHARE = 0.9, 0.6
+USUAL_WORK_PER_TRY = 30
+logger = logging.getLogger(__name__)
+
+
+class Found(NamedTuple):
+    """A measured candidate, with its excess over the user's rules and over the defaults, and its value."""
+
+    candidate: Candidate
+    shortfall: tuple[float, float]
+    value: float
+    seconds: float
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """What is better sorts first."""
+        return (*self.shortfall, -self.value)
+
+
+class Search:
+    """One run of the planner."""
+
+    def __init__(self, problem: PlanningProblem, seed: int) -> None:
+        self.problem = problem
+        self.rng = np.random.default_rng(seed % 2**63)
+        self.hours = max(float(problem.day.hours.sum()), FEWEST_HOURS)
+        self.model = HeadwayModel(problem)
+        self.walks = CityWalks(problem)
+        sampler = Sampler(problem)
+        self.sample = sampler.draw(self.rng, round(MEASURING_BATCHES_PER_HOUR * self.hours))
+        self.today = self._laid_out(problem.today.network)
+        self.judge = Judge(self.today, sampler, self.walks)
+        self.prices = self.judge.penalties.first_prices()
+        self.move_figures = np.zeros((len(MOVES), WORK + 1))
+        self.started_at = perf_counter()
+        self.measuring_seconds = 0.0
+        self.found: list[Found] = []
+        """Each candidate that was the best so far."""
+        self.current = self.today
+        self._note(self.today)
+        self._warm_up()
+
+    def _warm_up(self) -> None:
+        """Compile or load the one kernel that measuring has not called, before the clock starts."""
+        Router(self.walks, self.sample, self.today).try_change({}, np.zeros(self.today.routed.shape), 0.0, self.rng)
+
+    def _measured(self, candidate: Candidate, periods: Sequence[int]) -> Candidate:
+        """Bring the headway model's figures for some periods, and the routed sums, up to date."""
+        candidate = self.model.scored(candidate, periods)
+        return replace(candidate, routed=Router(self.walks, self.sample, candidate).totals())
+
+    def _laid_out(self, network: Network) -> Candidate:
+        candidate = Candidate.of(self.problem, network).with_buses_counted()
+        return self._measured(candidate, range(len(self.problem.periods)))
+
+    def _note(self, candidate: Candidate) -> Found:
+        shortfall = self.judge.penalties.shortfall(self.judge.penalties.excess(candidate))
+        found = Found(candidate, shortfall, self.judge.value(candidate), perf_counter() - self.started_at)
+        if not self.found or found.rank < self.found[-1].rank:
+            self.found.append(found)
+        return found
+
+    def go_on_from(self, network: Network, *, only_if_better: bool = False) -> None:
+        """Make a network the current candidate, whatever rules it breaks."""
+        found = self._note(self._laid_out(network))
+        logger.info("A network to go on from has %.2f points, and the excess %s", found.value, found.shortfall)
+        if not only_if_better or found.value > self.judge.value(self.current):
+            self.current = found.candidate
+
+    def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
+        """Go on a little beyond the budget, if no candidate has kept the rules that the user gave."""
+        for _ in range(MENDING_ROUNDS):
+            if scheduler.interrupted or not self.found[-1].shortfall[0]:
+                return
+            self._run_round(scheduler, level, 1.0, scheduler.spent + 1 / ROUNDS)
+
+    def run_stage(self, scheduler: Scheduler, level: ChangeLevel, until: float) -> None:
+        """Search with the moves of one level of change, until a share of the budget is gone."""
+        start = scheduler.spent
+        while (left := until - scheduler.spent) > 1e-9 and not scheduler.interrupted:
+            share = 1 / ROUNDS
+            if isinstance(scheduler.stop, MaxRuntime):
+                measuring_share = self.measuring_seconds / scheduler.stop.seconds
+                if left < 2 * measuring_share:
+                    return
+                left -= measuring_share
+                share = max(share, min(MEASURINGS_PER_ROUND * measuring_share, (until - start) / 8))
+            end = scheduler.spent + min(share, left)
+            self._run_round(scheduler, level, (end - start) / (until - start), end)
+
+    def _move_odds(self, level: ChangeLevel) -> Floats:
+        """Try each move that is allowed partly by its usual odds, and partly by what it has gained for its work."""
+        allowed = CHANGE_LEVELS[: CHANGE_LEVELS.index(level) + 1]
+        usual = np.array([move.odds if move.level in allowed else 0.0 for move in MOVES])
+        gains = self.move_figures[:, GAIN]
+        work = self.move_figures[:, WORK]
+        mean_rate = (gains.sum() + 1e-9) / (work.sum() + 1)
+        prior_work = work.mean() / 4 + 1
+        earned = usual * (gains + mean_rate * prior_work) / (work + prior_work)
+        shares = (1 - ADAPTIVE_SHARE) * usual / usual.sum() + ADAPTIVE_SHARE * earned / earned.sum()
+        # A move that seldom has anything to propose is cheap, and gets more tries for its share of the work.
+        work_per_try = (work + prior_work) / (self.move_figures[:, TRIES] + prior_work / USUAL_WORK_PER_TRY)
+        return np.asarray(shares / work_per_try)
+
+    def _terms(self, level: ChangeLevel, stage_done: float, search_done: float) -> Terms:
+        firm_done = (stage_done - 1 + FIRM_SHARE) / FIRM_SHARE
+        return Terms(
+            prices=self.prices,
+            firmness=_between(FIRMNESS, firm_done) if firm_done > 0 else 0.0,
+            band=_between(BANDS, stage_done**2),
+            temperature=self.judge.change_unit * _between(TEMPERATURES, stage_done),
+            move_odds=self._move_odds(level),
+            batch_count=round(self.hours * _between(BATCHES_PER_HOUR, search_done)),
+        )
+
+    def _deal_slots(self, workers: int) -> list[frozenset[int]]:
+        """Give each worker as many of the running lines, and of the empty slots, at random."""
+        lines = self.current.lines
+        slots = [slot for slot in self.rng.permutation(len(lines)).tolist()]
+        slots = [slot for slot in slots if not ((line := lines[slot]) and line.route.line.fixed)]
+        slots.sort(key=lambda slot: lines[slot] is None)
+        return [frozenset(slots[worker::workers]) for worker in range(workers)]
+
+    def _run_round(self, scheduler: Scheduler, level: ChangeLevel, stage_done: float, until: float) -> None:
+        terms = self._terms(level, stage_done, min(until, 1.0))
+        stop = scheduler.allot(until)
+        tasks = [
+            AnnealingTask(self.judge, self.current, slots, worker == 0, terms, stop, scheduler.seed(), scheduler.halt)
+            for worker, slots in enumerate(self._deal_slots(scheduler.workers))
+        ]
+        results = scheduler.run(tasks)
+        measuring_from = perf_counter()
+        figures = sum((result.move_figures for result in results), np.zeros(self.move_figures.shape))
+        scheduler.candidates += int(figures[:, TRIES].sum())
+        self.move_figures = MEMORY * self.move_figures + figures
+        self.all_figures = getattr(self, "all_figures", 0) + figures
+        in_turn = zip_longest(*(result.changes for result in results))
+        changes = [change for turn in in_turn for change in turn if change]
+        if changes:
+            self._put_together(changes, is_firm=terms.firmness > 0)
+        found = self._note(self.current)
+        excess = self.judge.penalties.excess(self.current)
+        self.prices = self.judge.penalties.next_prices(excess, self.prices, terms.band)
+        if changes:
+            # A round that had to compile, or to draw many lines, says little of the next.
+            self.measuring_seconds = min(perf_counter() - measuring_from, 1.5 * self.measuring_seconds or inf)
+        logger.info(
+            "%5.1f s, %s: %d changes give %.2f points; time saved %.2f%%, access %+.2f%%; beyond: %s",
+            found.seconds,
+            level,
+            len(changes),
+            found.value,
+            *self.judge.gains_percent(self.current),
+            ", ".join(dict.fromkeys(self.judge.penalties.names[excess > ROUNDING])) or "nothing",
+        )
+
+    def _put_together(self, changes: list[dict[int, Line | None]], *, is_firm: bool) -> None:
+        """Make the workers' changes, but for those that clash with another worker's or cannot be driven."""
+        penalties = self.judge.penalties
+        guarded = penalties.is_wall | (is_firm & (penalties.sources == "lines"))
+
+        def breach(candidate: Candidate) -> float:
+            return float(np.maximum(penalties.excess(candidate)[guarded], 0).sum())
+
+        def replayed(*, counts_each: bool) -> Candidate:
+            candidate = self.current
+            for lines in changes:
+                change = self._on_streets(candidate, lines)
+                if change is None or makes_twins(candidate, change):
+                    continue
+                changed = candidate.changed(change)
+                changed = changed.with_buses_counted() if counts_each else changed
+                if breach(changed) <= breach(candidate) + ROUNDING:
+                    candidate = changed
+            return candidate if counts_each else candidate.with_buses_counted()
+
+        self.drawn: dict[object, Route] = {}
+        merged = replayed(counts_each=False)
+        if breach(merged) > breach(replace(merged, buses=self.current.buses)) + ROUNDING:
+            merged = replayed(counts_each=True)
+        periods = self.current.periods_changed(dict(enumerate(merged.lines)))
+        self.current = self._measured(merged, periods)
+
+    def _on_streets(self, candidate: Candidate, lines: dict[int, Line | None]) -> Change | None:
+        """Give a worker's lines their real stops. None if the map has no way to drive one of them."""
+        change: Change = dict.fromkeys(lines)
+        for slot, line in lines.items():
+            if line is None:
+                continue
+            old = candidate.lines[slot]
+            key = (slot, line.patterns)
+            if old and old.route.line.patterns == line.patterns:
+                route = old.route
+            else:
+                route = self.drawn[key] = self.drawn.get(key) or Route(self.problem, slot, line, is_drawn=True)
+                if not line.from_feed and any(geometry.has_gap for geometry in route.maker.geometry):
+                    return None
+            change[slot] = PlannedLine(route, line.services, line.bus_type)
+        return change
+
+
+def _between(ends: tuple[float, float], share: float) -> float:
+    """Go from one figure to another by equal ratios."""
+    return float(ends[0] * (ends[1] / ends[0]) ** min(share, 1.0))

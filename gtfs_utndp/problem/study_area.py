@@ -1,0 +1,69 @@
+"""What routing riders over a timetable needs from the map: the stops, a sample of points, and the walks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..arrays import Flags, Floats, Ints
+
+
+class StopTimes(NamedTuple):
+    """The stops that a trip visits, in order."""
+
+    stops: Ints
+    time_shares: Floats
+    """The part of the trip's running time that is over at each."""
+    boards: Flags
+    alights: Flags
+
+
+class Walks(NamedTuple):
+    """Walks to stops, from other stops or from sample points."""
+
+    start: Ints
+    stop: Ints
+    seconds: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SamplePoints:
+    """Points that each stand for some of the people, opportunities and trips round them."""
+
+    positions_m: Floats
+    people: Floats
+    opportunities: Floats
+    activity_by_hour: Floats
+    """What reaching the opportunities is worth at each hour of the day, from 0 to 1."""
+    trips: Floats
+    """By period, origin zone and destination zone."""
+    zone: Ints
+    """The row and column of `trips` that each point belongs to."""
+    zone_share: Floats
+    """Its part of that zone's trip ends."""
+    service_share: Floats | None
+    """Its part of today's stop visits. None where counts say where the riders are."""
+    walk_seconds: Ints
+    """Between each two points; very large where that is too far to walk."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StudyArea:
+    """The city's own stops come first, numbered as its catchments number them."""
+
+    stop_numbers: Mapping[str, int]
+    stop_positions_m: Floats
+    stop_nodes: Ints
+    """-1 for a stop outside the zones."""
+    stop_times: Sequence[StopTimes]
+    """Each way in which today's trips run."""
+    stop_times_of_trip: Ints
+    """By today's trips: a place in `stop_times`."""
+    other_trips: Ints
+    """Those of today's trips, by any mode, whose routes are no line of the day."""
+    run_seconds: Floats
+    """By today's trips."""
+    transfers: Walks
+    access: Walks
+    points: SamplePoints

@@ -1,0 +1,179 @@
+"""A line's trips through the day."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from math import ceil
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..problem.day import OUTSIDE, PatternGeometry, Trips
+from ..problem.network import BOARD, Layover, Line, Service, Way
+from .beyond_window import following_todays_profile, shifted_all_day
+from .periods import Periods
+
+
+def departures(way: Way, headway_minutes: float) -> Ints:
+    """List when a direction's buses leave: on whole minutes, so that a headway of 7.5 is 7 and 8 in turn."""
+    if way.departures:
+        return np.array(way.departures)
+    headway = round(60 * headway_minutes)
+    starts = np.arange(way.start + ((way.phase or 0) - way.start) % headway, way.end, headway)
+    return starts // 60 * 60 if headway >= 120 else starts
+
+
+def starts_one_way(trips: Trips, direction: int) -> Ints:
+    """List the departures of one direction in order or, where it has none, those of every direction."""
+    one_way = trips.start[trips.direction == direction]
+    return np.sort(one_way if len(one_way) else trips.start)
+
+
+def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
+    """After each trip: its layover, and the loop that turns the bus."""
+    fixed = model.layover_after(0.0)
+    turning = line.empty_minutes / sum(pattern.share for pattern in line.patterns)
+    return np.asarray(60 * (fixed + turning) + run_seconds * (model.layover_after(1.0) - fixed))
+
+
+@lru_cache(4096)
+def in_turn(shares: tuple[float, ...], count: int) -> Ints:
+    """Which pattern runs each departure. They take turns by their shares, and the main one runs the last."""
+    owed, chosen = np.zeros(len(shares)), np.zeros(count, int)
+    for place in range(count if len(shares) > 1 else 0):
+        owed += np.divide(shares, sum(shares))
+        chosen[place] = owed.argmax()
+        owed[chosen[place]] -= 1
+    return chosen[::-1]
+
+
+class TripMaker:
+    """Makes the trips of one line. `geometry` stands in for its patterns' real streets, where those are not known."""
+
+    def __init__(self, periods: Periods, line: Line, geometry: Sequence[PatternGeometry] | None = None) -> None:
+        self.periods = periods
+        self.line = line
+        self.today = periods.day.trips_today.get(line.name)
+        self.geometry = geometry or periods.day.geometry(line)
+        self._timed: dict[int, Line] = {}
+
+    def timed(self, number: int) -> Line:
+        if number not in self._timed:
+            self._timed[number] = self.periods.timed(self.line, number)
+        return self._timed[number]
+
+    def at(self, number: int, direction: int, starts: Ints) -> Trips:
+        """At a period's running times, in whole seconds."""
+        pairs = zip(self.periods.patterns_of(self.line, number), self.timed(number).patterns, strict=True)
+        own = [(place, pattern) for place, pattern in pairs if pattern.direction == direction]
+        turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
+        return Trips(
+            start=starts,
+            seconds=np.array([max(int(60 * pattern.run_minutes + 1e-6), 1) for _, pattern in own], float)[turns],
+            km=np.array([self.geometry[place].km for place, _ in own])[turns],
+            ends_m=np.array([self.geometry[place].ends_m for place, _ in own])[turns],
+            pattern=np.array([place for place, _ in own])[turns],
+            direction=np.full(len(starts), direction),
+            period=np.full(len(starts), number),
+            source=np.full(len(starts), -1),
+        )
+
+    def during(self, number: int, service: Service) -> list[Trips]:
+        """Make the trips of one period."""
+        if service.ways:
+            return [self.at(number, way.direction, departures(way, service.headway_minutes)) for way in service.ways]
+        assert self.today is not None
+        trips = self.today[self.today.period == number]
+        if service.shifts_seconds:
+            trips = replace(trips, start=trips.start + service.shifts_seconds)
+        return [trips]
+
+    def outside(self, services: Sequence[Service | None]) -> list[Trips]:
+        """Make the trips before and after the periods, when a line leaves as its namesake does today."""
+        if self.periods.day.is_window and services[0]:
+            return self._beyond_window(services[0])
+        if self.today is None:
+            return []
+        trips = self.today[self.today.period == OUTSIDE]
+        if not len(trips):
+            return []
+        is_early = trips.start < self.periods.day.periods[0].window[0]
+        ends_early = not services[-1] and self.line.name in self.periods.lines_today[-1]
+        if self.line.on_todays_streets:
+            return [trips[is_early] if ends_early else trips]
+        parts = []
+        directions = sorted({pattern.direction for pattern in self.line.patterns})
+        for number, own in ((0, trips[is_early]), (len(services) - 1, trips[~is_early & (not ends_early)])):
+            ways = np.where(np.isin(own.direction, directions), own.direction, directions[0])
+            parts += [self._outside_at(number, way, np.unique(own.start[ways == way])) for way in directions]
+        return parts
+
+    def _outside_at(self, number: int, direction: int, starts: Ints) -> Trips:
+        return replace(self.at(number, direction, starts), period=np.full(len(starts), OUTSIDE))
+
+    def _beyond_window(self, service: Service) -> list[Trips]:
+        """Carry a window's change through the rest of the day."""
+        if not service.ways:
+            assert self.today is not None
+            moved = shifted_all_day(self.today, service)
+            return [moved[moved.period == OUTSIDE]]
+        window = self.periods.day.periods[0].window
+        parts = []
+        for way in service.ways:
+            inside = departures(way, service.headway_minutes)
+            model = self.periods.bus_departures if self.today is None else starts_one_way(self.today, way.direction)
+            parts.append(self._outside_at(0, way.direction, following_todays_profile(inside, model, window)))
+        if self.today is not None and self.line.on_todays_streets:
+            # Such as the way home of a line that runs one way in the peak.
+            parts.append(self.today[~np.isin(self.today.direction, [way.direction for way in service.ways])])
+        return parts
+
+    def all_day(self, services: Sequence[Service | None]) -> Trips:
+        """Make every trip of the service day."""
+        parts = [trips for number, one in enumerate(services) if one for trips in self.during(number, one)]
+        return Trips.joined([*parts, *self.outside(services)])
+
+    def with_phases(self, model: Layover) -> Line:
+        """Where none are chosen: a line's periods join with no odd gap, and a bus goes back as soon as it is ready."""
+        services, due = list(self.line.services), None
+        for number, service in enumerate(services):
+            if not (service and service.ways):
+                due = None
+                continue
+            headway, first = round(60 * service.headway_minutes), service.ways[0]
+            phase = (
+                first.phase if first.phase is not None else ((first.end if due is None else due) // 60 * 60) % headway
+            )
+            due = first.end + (phase - first.end) % headway
+            run = self.at(number, first.direction, np.zeros(1, int)).seconds
+            back = (phase + 60 * ceil((run + rest_seconds(self.line, run, model))[0] / 60)) % headway // 60 * 60
+            ways = (
+                way if way.phase is not None else way._replace(phase=phase if way is first else back)
+                for way in service.ways
+            )
+            services[number] = service._replace(ways=tuple(ways))
+        return replace(self.line, services=tuple(services))
+
+    def last_calls(self) -> dict[str, float]:
+        """Find how late each stop can be boarded. Departures that were not chosen count at their earliest."""
+        parts = self.outside(self.line.services)
+        for number, service in enumerate(self.line.services):
+            if service and service.ways and not service.ways[0].departures:
+                headway = round(60 * service.headway_minutes)
+                for way in service.ways:
+                    starts = np.arange(way.end - headway, way.start - 1, -headway)[::-1]
+                    parts.append(self.at(number, way.direction, starts))
+            elif service:
+                parts += self.during(number, service)
+        trips = Trips.joined(parts)
+        latest: dict[str, float] = {}
+        for place in np.unique(trips.pattern).tolist():
+            own = trips[trips.pattern == place]
+            geometry = self.geometry[place]
+            times = own.start.max() + geometry.time_shares * own.seconds[own.start.argmax()]
+            for stop_id, access, time in zip(geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False):
+                if access & BOARD:
+                    latest[stop_id] = max(latest.get(stop_id, 0.0), time)
+        return latest
