@@ -106,7 +106,7 @@ class Result:
     coverage_curve: tuple[Evaluation, ...] = ()
     """For a range of `keep_coverage_percent`: the best network at each level, from the least coverage up."""
     gains_by_change: Mapping[ChangeLevel, tuple[float, float]] = field(default_factory=dict)
-    """By the largest kind of change: the per cent of riders' time saved, and of access gained, on the planner's sample."""
+    """By level of change: the per cent of riders' time saved, and of access gained, on the planner's sample."""
 
     @classmethod
     def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
@@ -199,7 +199,8 @@ class Result:
         if len(self.gains_by_change) < 2:
             return ""
         parts = [
-            f"{_LEVELS[level]}, {time:+.1f}% and {access:+.1f}%" for level, (time, access) in self.gains_by_change.items()
+            f"{_LEVELS[level]}, {time:+.1f}% and {access:+.1f}%"
+            for level, (time, access) in self.gains_by_change.items()
         ]
         return (
             f"Riders' time saved, and opportunities gained, by the search's own estimate: {'; '.join(parts)}. "

@@ -37,7 +37,7 @@ from .search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
 
 # With fewer lines, routing every candidate finds more than the headway model proposes.
-FEWEST_LINES_FOR_PROPOSAL = int(__import__("os").environ.get("PROP", 40))  # KNOB
+FEWEST_LINES_FOR_PROPOSAL = 40
 logger = logging.getLogger(__name__)
 
 

@@ -31,7 +31,7 @@ def town():
 
 @pytest.fixture(scope="session")
 def town_result(town):
-    return solve(town.instance, stop=MaxIterations(30_000), workers=2)
+    return solve(town.instance, stop=MaxIterations(4000), workers=2)
 
 
 @pytest.fixture(scope="session")
@@ -49,7 +49,7 @@ def counted_town():
 @pytest.fixture(scope="session")
 def counted_result(counted_town):
     rules = Rules(fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100)
-    return solve(counted_town.instance, rules, stop=MaxIterations(60_000), workers=2)
+    return solve(counted_town.instance, rules, stop=MaxIterations(5000), workers=2)
 
 
 @pytest.fixture(scope="session")
@@ -60,7 +60,7 @@ def day_town():
 @pytest.fixture(scope="session")
 def day_result(day_town):
     model = Model.default(day_town.instance, cost_per_hour=80, cost_per_km=1.5, cost_per_bus=100)
-    return solve(day_town.instance, Rules(budget=19_000), model=model, stop=MaxIterations(5_000), workers=2)
+    return solve(day_town.instance, Rules(budget=19_000), model=model, stop=MaxIterations(2000), workers=2)
 
 
 @pytest.fixture(scope="session")

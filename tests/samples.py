@@ -1,6 +1,7 @@
 """Small instances and files that the tests make."""
 
 import csv
+import datetime
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +22,7 @@ TOWN_FILES = {
     "zones": TOWN / "zones.geojson",
     "od": TOWN / "od.csv",
 }
+MONDAY = datetime.date(2026, 1, 5)
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data folder is not beside the project")
 
 

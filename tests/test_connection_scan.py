@@ -8,16 +8,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gtfs_utndp.routing.connection_scan import (
-    BEFORE,
-    BOARDED,
-    NEVER,
-    Connections,
-    follow_riders,
-    make_scan,
-    make_walks,
-    trip_seconds,
-)
+from gtfs_utndp._jit.lanes import word_rows
+from gtfs_utndp.problem.study_area import StopTimes, Walks
+from gtfs_utndp.routing.connection_scan import NEVER, Connections, make_scan, transfer_wait_seconds, trip_ticks
+from gtfs_utndp.routing.useful_walks import AllWalks
 
 STOPS, DOORS, LONGEST = 12, 4, 3000
 
@@ -40,6 +34,23 @@ def plain_seconds(trips, access, walks, origin, leaving):
     ]
 
 
+def scan_of(trips, access, walks, leaving):
+    """With every walk kept: each stop is a pattern of its own."""
+    hops = sorted(
+        (a[1], b[1], trip, a[0], b[0], a[2], b[3]) for trip, calls in enumerate(trips) for a, b in pairwise(calls)
+    )
+    departure, arrival, trip, start, end, boards, alights = np.array(hops, np.int32).T.copy()
+    listed = (Walks(*np.array(list(own)).T, np.array(list(own.values()))) for own in (access, walks))
+    every_walk = AllWalks(*listed, DOORS, STOPS)
+    lists = every_walk.empty_lists()
+    for stop in range(STOPS):
+        every_walk.add_pattern(lists, StopTimes(np.full(2, stop), np.zeros(2), np.ones(2, bool), np.ones(2, bool)), 0)
+    lists.list_transfers()
+    return make_scan(
+        Connections(trip, start, end, departure, arrival, boards > 0, alights > 0), lists, leaving, LONGEST
+    )
+
+
 @given(seed=st.integers(0, 10_000))
 def test_every_departure_minute_agrees_with_the_plain_twin(seed):
     rng = np.random.default_rng(seed)
@@ -58,34 +69,23 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
     walks = {(stop, stop): 0 for stop in range(STOPS)} | {
         tuple(rng.integers(STOPS, size=2)): rng.integers(400) for _ in range(15)
     }
-    hops = sorted(
-        (a[1], b[1], trip, a[0], b[0], a[2], b[3]) for trip, calls in enumerate(trips) for a, b in pairwise(calls)
-    )
-    departure, arrival, trip, start, end, boards, alights = np.array(hops, np.int32).T.copy()
-    door_walks, transfers = (
-        make_walks(*np.array(list(own)).T, np.array(list(own.values())), size)
-        for own, size in ((access, DOORS), (walks, STOPS))
-    )
     leaving = np.arange(0, 2400, 120)
-    scan = make_scan(
-        Connections(trip, start, end, departure, arrival, boards > 0, alights > 0),
-        door_walks,
-        transfers,
-        leaving,
-        LONGEST,
-    )
-    seconds = np.zeros((DOORS, len(leaving)), np.int32)
+    scan, ticks = scan_of(trips, access, walks, leaving), word_rows(DOORS)
     for origin in range(DOORS):
-        trip_seconds(scan, origin, np.full(DOORS, NEVER, np.int32), seconds)
-        assert seconds.T.tolist() == [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
-        arriving, alighting = (seconds < LONGEST).mean(axis=1).sum(), np.zeros(len(hops))
-        follow_riders(scan, np.ones(DOORS), np.full(DOORS, NEVER, np.int32), seconds, alighting)
-        # Each rider boards first from the door, and each later ride can be caught from the one before.
-        boarded = scan.legs[np.flatnonzero(alighting), BOARDED]
-        assert alighting[alighting > 0][scan.legs[boarded, BEFORE] < 0].sum() == pytest.approx(arriving)
-        for hop, before in zip(boarded, scan.legs[boarded, BEFORE], strict=True):
-            assert (
-                arrival[before] + walks[end[before], start[hop]] <= departure[hop]
-                if before >= 0
-                else (origin, start[hop]) in access
-            )
+        trip_ticks(scan, origin, np.full(DOORS, NEVER, np.int32), ticks)
+        expected = [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
+        assert ticks[:, : len(leaving)].T.tolist() == expected
+
+
+@pytest.mark.parametrize("last_departure", [0, 80_000])
+def test_a_rider_waits_at_a_transfer_only_for_what_leaving_later_would_not_save(last_departure):
+    """Two buses reach stop 1 in time for the one that leaves stop 2, a minute's walk away, at 1,000 s."""
+    first_rides = [[(0, start, True, True), (1, start + 300, True, True)] for start in (100, 500)]
+    trips = [*first_rides, [(2, 1000, True, True), (3, 1400, True, True)]]
+    leaving = np.unique([0, 400, last_departure])
+    scan, ticks = scan_of(trips, {(0, 0): 0, (1, 3): 20}, {(1, 2): 60}, leaving), word_rows(DOORS)
+    on_foot, alighting = np.full(DOORS, NEVER, np.int32), np.zeros(3)
+    trip_ticks(scan, 0, on_foot, ticks)
+    assert (ticks[1, :2] << scan.tick_bits).tolist() == [1420, 1020]
+    waited = transfer_wait_seconds(scan, np.full(DOORS, float(scan.departure_count)), on_foot, ticks, alighting)
+    assert (waited, alighting.tolist()) == (2 * 140, [0, 2, 2])

@@ -58,8 +58,8 @@ FLAGS = {
 DAY_FLAGS = "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus other-days add"
 LATER_FLAGS = {
     "build": "day profile",
-    "solve": DAY_FLAGS,
-    "evaluate": f"{DAY_FLAGS} output",
+    "solve": f"{DAY_FLAGS} objective change max-stop-distance",
+    "evaluate": f"{DAY_FLAGS} output objective change max-stop-distance",
     "compare": "window date add output json",
     "export": "other-days add",
     "qgis-plugin": "output",

@@ -1,15 +1,14 @@
-"""Blocks and departure minutes, against searches that try everything."""
+"""Blocks, against a matching over every pair of trips."""
 
 from itertools import product
 
 import networkx as nx
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gtfs_utndp.timetabling.blocks import Duties, next_trips, number_blocks, under_way
-from gtfs_utndp.timetabling.phases import PhaseProblem, Series, choose_phases
+from gtfs_utndp.timetabling.fleet_size import fewest_buses
 
 
 @given(seed=st.integers(0, 10_000))
@@ -38,44 +37,20 @@ def test_blocks_are_the_fewest_that_can_be_driven(seed):
     assert all(can_follow(one, other) for one, other in enumerate(following) if other >= 0)
     fewest = count - len(nx.bipartite.maximum_matching(graph, range(count))) // 2
     assert len(set(number_blocks(duties, following))) == fewest >= under_way(start, duties.end)[1].max()
+    assert fewest_buses(duties) == fewest
 
 
 @given(seed=st.integers(0, 10_000))
-def test_chosen_phases_are_close_to_the_best_of_all(seed):
-    rng, sizes = np.random.default_rng(seed), [3, 4, 5, 4]
-    series = [
-        Series(
-            cost=rng.uniform(0, 0.02, size),
-            hours=np.zeros(size),
-            periods=range(1),
-            on_road=np.zeros((size, 9)),
-            tied={},
-        )
-        for size in sizes
-    ]
-    pairs = {
-        (one, other): rng.uniform(0, 0.02, (sizes[one], sizes[other]))
-        for one in range(4)
-        for other in range(one + 1, 4)
-    }
-    for one in series:
-        one.tied[0] = np.zeros_like(one.on_road)
-    problem = PhaseProblem(
-        series=series,
-        pairs=pairs,
-        lines=[],
-        edges=np.array([0, 9]),
-        on_road=np.zeros(9),
-        tied=np.zeros((1, 9)),
-        spare_hours=1.0,
-        most_on_road=1.0,
-        most_buses=np.ones(1),
+def test_the_quick_count_of_buses_keeps_known_links_and_through_runs(seed):
+    rng, count = np.random.default_rng(seed), 80
+    start, terminals = np.sort(rng.integers(0, 20_000, count)), rng.uniform(0, 3000, (5, 2))
+    known_next = np.where((np.arange(count) < count - 6) & (rng.random(count) < 0.6), np.arange(count) + 6, -1)
+    duties = Duties(
+        start=start,
+        end=start + rng.uniform(600, 1500, count),
+        rest=rng.uniform(0, 900, count),
+        ends_m=terminals[rng.integers(5, size=(count, 2))],
+        known_next=known_next,
+        must_follow=rng.random(count) < 0.3,
     )
-
-    def cost(phases):
-        between = sum(table[phases[one], phases[other]] for (one, other), table in pairs.items())
-        return between + sum(one.cost[phase] for one, phase in zip(series, phases, strict=True))
-
-    costs = [cost(phases) for phases in product(*map(range, sizes))]
-    found = cost(choose_phases(problem, np.zeros(4, int), 10, rng))
-    assert found == pytest.approx(min(costs), abs=0.25 * (np.mean(costs) - min(costs)))
+    assert fewest_buses(duties) == np.count_nonzero(next_trips(duties) < 0)

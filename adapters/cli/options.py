@@ -77,7 +77,11 @@ class ModelOptions:
 
     model: Annotated[str | None, flag("NAME", "door-to-door (a city's default), strategies, baaj or shortest.")] = None
     objective: Annotated[
-        str | None, flag("balanced|minutes|access|riders", "Quick trips, jobs within reach, or both, which is a city's default. In a city of all modes, riders.")
+        str | None,
+        flag(
+            "balanced|minutes|access|riders",
+            "Quick trips, jobs within reach, or both, which is a city's default. In a city of all modes, riders.",
+        ),
     ] = None
     bus_capacity: Annotated[float | None, flag("N", "Passengers on a full bus. Default: 50.")] = None
     bus_types: Annotated[
@@ -114,7 +118,9 @@ class RuleOptions:
     keep: Annotated[str | None, flag("ROUTE,...", "Today's lines, by name or route_id, that keep their streets.")] = (
         None
     )
-    change: Annotated[str | None, flag("times|headways|routes", "The largest kind of change allowed. Default: routes.")] = None
+    change: Annotated[
+        str | None, flag("times|headways|routes", "The largest kind of change allowed. Default: routes.")
+    ] = None
     max_changes: Annotated[int | None, flag("N", "Change at most N lines; 0 sets frequencies alone.")] = None
     min_headway: Annotated[float | None, flag("MINUTES", "The shortest headway.")] = None
     max_headway: Annotated[float | None, flag("MINUTES", "The longest headway.")] = None
@@ -134,7 +140,9 @@ class RuleOptions:
         str | None, flag("PERCENT|MIN-MAX", "Of today's people near a stop, and near frequent service. Default: 95.")
     ] = None
     max_losers: Annotated[float | None, flag("PERCENT", "Of trips, that may lose over 10 minutes. Default: 5.")] = None
-    max_stop_distance: Annotated[float | None, flag("METRES", "From each of today's stops to one with a bus. Default: 1,200.")] = None
+    max_stop_distance: Annotated[
+        float | None, flag("METRES", "From each of today's stops to one with a bus. Default: 1,200.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -167,7 +167,10 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
     if len(services) == sum(map(bool, old.line.services or [True])) and not any(one.ways for one in services):
         minutes = max((abs(shift) for one in services for shift in one.shifts_seconds), default=0) // 60
         if minutes:
-            return "retimed", f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later."
+            return (
+                "retimed",
+                f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later.",
+            )
     if new.line.on_todays_streets:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
     stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was) or 'no'} more."

@@ -91,9 +91,8 @@ def check_timetable(
     logger.info("Routing between %d doors over two timetables", len(doors.points))
     (spans, matrices), router = _spans(city, doors, window), DoorRouter(doors, [city.timetable.stops, other.stops])
     trips = matrices.mean(axis=0)
-    (today, rides_today), (plan, rides) = (
-        router.route(one, spans, trips, follow_one_in=3) for one in (city.timetable, other)
-    )
+    today, waits_today = router.route(city.timetable, spans, trips)
+    plan, waits = router.route(other, spans, trips)
 
     def over(part: slice, weights: Floats = trips) -> dict[str, Any]:
         leaving = format_window((spans[part][0][0], spans[part][-1][1]))
@@ -111,9 +110,8 @@ def check_timetable(
         "later": over(slice(1, None)) if len(spans) > 1 and not city.periods else None,
         "periods": [over(slice(place, place + 1)) for place in range(len(spans) if city.periods else 0)],
         **{
-            f"transfer_wait_minutes_{side}": sum(one.transfer_wait_minutes for one in own[main])
-            / float(trips[main].sum() or 1)
-            for side, own in (("today", rides_today), ("plan", rides))
+            f"transfer_wait_minutes_{side}": float(own[main].sum() / (trips[main].sum() or 1))
+            for side, own in (("today", waits_today), ("plan", waits))
         },
         "gain_by_matrix_percent": [_gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices],
         "opportunities": name,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from gtfs_utndp.errors import some
+from gtfs_utndp.evaluation.protections import matrix_disagreement
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.result import side_by_side
 
@@ -10,6 +11,7 @@ from .check_text import about, check_cautions, check_detail, check_headline, che
 from .layers import MappedPlan
 
 SENSITIVITY_SOURCE = "the range commonly credited to the US Federal Transit Administration's guidance"
+BAD_DISAGREEMENT = 0.4
 _SERVICE_LABELS = {
     "vehicle_km": "Vehicle-km an hour, all bus lines",
     "people_near_stop": "People within 400 m of a stop",
@@ -68,6 +70,13 @@ def opening(mapped: MappedPlan) -> list[str]:
 def warnings_of(mapped: MappedPlan) -> list[str]:
     warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"] + mapped.warnings
     warnings += [f"It breaks the rule {violation}." for violation in mapped.scored.violations]
+    if mapped.today and mapped.check and not mapped.city.counts:
+        disagreement = matrix_disagreement(mapped.today)
+        if disagreement > BAD_DISAGREEMENT and mapped.today.network.changeable:
+            warnings.append(
+                f"The matrix disagrees with today's service: {disagreement:.0%} of its trips cannot be made by bus, or "
+                "fall on other lines than the hours do. It may not be of bus riders. Boarding counts would settle that."
+            )
     if broken := [drawn.line.name for drawn in mapped.drawn if any(run.breaks for run in drawn.runs)]:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."

@@ -23,7 +23,6 @@ from .drawn import DrawnPlan
 from .shapes import fit_shape
 from .styling import DrawnLine
 
-
 # frequencies.txt needs a headway even for a row of one departure.
 LONE_HEADWAY_SECONDS = 3600
 

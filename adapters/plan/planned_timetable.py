@@ -74,7 +74,10 @@ def check_periods(city: City, settings: FeedSettings) -> None:
 def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timetable:
     """Every trip is listed, and every bus trip is in one of the plan's blocks."""
     dropped = plan.city.today_by_name.keys() - {line.name for line in operation.lines}
-    route_ids = [*today.routes.route_id[today.routes.mode == "bus"], *(plan.city.today_by_name[one].route_id for one in dropped)]
+    route_ids = [
+        *today.routes.route_id[today.routes.mode == "bus"],
+        *(plan.city.today_by_name[one].route_id for one in dropped),
+    ]
     trains = today.only(today.departures[~today.runs_on(route_ids)]).listed()
     both = _chosen_trips(plan, today, operation, with_blocks=True) + trains
     both = replace(both, transfers=_rules_that_hold(today, operation.runs))

@@ -34,8 +34,8 @@ _ZONE_FIELDS = {"COLUMN": False, "COLUMN,...": True, "ORIGINS,DESTINATIONS": Tru
 # A picked layer has settled these.
 _LEFT_OUT = ("zone_layer", "zone_crs")
 _IN_FRONT = (
-    "osm gtfs zones zone_id od counts date window day start add fleet hours objective change max_changes time_limit cost_per_hour "
-    "timetable start_date end_date weekdays periods"
+    "osm gtfs zones zone_id od counts date window day start add fleet hours objective change max_changes "
+    "time_limit cost_per_hour timetable start_date end_date weekdays periods"
 )
 _LABELS = {
     "osm": "OpenStreetMap roads",

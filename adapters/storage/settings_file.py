@@ -68,7 +68,9 @@ def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         # TOML and JSON take neither numpy's numbers nor, both of them, dates.
         plain = str(value) if isinstance(value, datetime.date) else np.array(value).tolist()
-        flags[_FLAGS.get(name, name.removesuffix("_minutes").removesuffix("_percent").removesuffix("_metres"))] = None if plain == [] else plain
+        flags[_FLAGS.get(name, name.removesuffix("_minutes").removesuffix("_percent").removesuffix("_metres"))] = (
+            None if plain == [] else plain
+        )
     return flags
 
 

@@ -6,35 +6,27 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
 from math import ceil
 
 import numpy as np
 import pandas as pd
 
+from gtfs_utndp._jit.lanes import word_rows
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
-from gtfs_utndp.problem.study_area import Walks
-from gtfs_utndp.routing.connection_scan import (
-    BEFORE,
-    BOARDED,
-    READY,
-    Connections,
-    Scan,
-    follow_riders,
-    make_scan,
-    make_walks,
-    trip_seconds,
-)
+from gtfs_utndp.problem.study_area import StopTimes, Walks
+from gtfs_utndp.routing.connection_scan import Connections, Scan, make_scan, transfer_wait_seconds, trip_ticks
+from gtfs_utndp.routing.useful_walks import AllWalks, WalkLists
 from gtfs_utndp.search.params import usable_cores
 
 from ..city.tables import Stops
-from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable
+from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable, Timing
 from ..common.clock import Window
 from .doors import Doors
 
 LONGEST_TRIP_SECONDS = 120 * 60
 MOST_DEPARTURES = 60
+FOLLOW_ONE_IN = 3
 LEAST_TIME_TRANSFER, NO_TRANSFER = 2, 3
 GOLDEN_RATIO = 0.618034
 
@@ -50,24 +42,6 @@ class DoorTimes:
 
     def __getitem__(self, spans: slice) -> DoorTimes:
         return DoorTimes(self.mean[spans], self.median[spans], self.timed[spans])
-
-
-@dataclass(frozen=True, eq=False)
-class Rides:
-    """What the trips of one span ride. Hops are rows of `hops`, whose trips are the timetable's departures."""
-
-    hops: Connections
-    trips: Floats
-    boarded: Ints
-    alighted: Ints
-    before: Ints
-    """The hop that was left for this ride, or -1."""
-    ready: Ints
-    """When it could have been boarded."""
-
-    @property
-    def transfer_wait_minutes(self) -> float:
-        return float(self.trips @ ((self.hops.departure[self.boarded] - self.ready) * (self.before >= 0))) / 60
 
 
 def _leaving(span: Window) -> Ints:
@@ -89,42 +63,63 @@ class DoorRouter:
         self.door_walks, self.on_foot = doors.walks_to(self.points)
         self.changes = city.footways.minutes(self.points, self.points, TRANSFER_WALK_MINUTES)
 
-    def route(
-        self, timetable: Timetable, spans: Sequence[Window], trips: Floats, *, follow_one_in: int = 1
-    ) -> tuple[DoorTimes, list[Rides]]:
-        """`trips` are by span, origin and destination. The rides are those of some origins, scaled to stand for all."""
+    def route(self, timetable: Timetable, spans: Sequence[Window], trips: Floats) -> tuple[DoorTimes, Floats]:
+        """Route between all the points, and give by span the minutes that the trips wait at transfers.
+
+        `trips` are by span, origin and destination. The waits are those of some origins, scaled to stand for all.
+        """
         positions = map(tuple, _positions(timetable.stops).tolist())
         number = dict(zip(timetable.stops.stop_id, map(self.numbers.__getitem__, positions), strict=True))
-        transfers = make_walks(*transfer_walks(timetable, number, *self.changes), len(self.points))
-        figures, rides = np.zeros((3, len(spans), *self.on_foot.shape), np.float32), []
+        walks = self._useful_walks(timetable, number)
+        origins = np.arange(len(self.on_foot))
+        figures = np.zeros((3, len(spans), *self.on_foot.shape), np.float32)
+        waited_seconds = np.zeros(len(spans))
         for place, span in enumerate(spans):
             hops = _connections(timetable, number, self.points, (span[0], span[1] + LONGEST_TRIP_SECONDS))
-            followed = trips[place] * (np.arange(len(self.on_foot)) % follow_one_in == 0)[:, None]
+            followed = trips[place] * (origins % FOLLOW_ONE_IN == 0)[:, None]
             followed = np.asarray(followed * trips[place].sum() / (followed.sum() or 1.0), float)
-            make = partial(make_scan, hops, self.door_walks, transfers, _leaving(span), LONGEST_TRIP_SECONDS)
+            make = partial(make_scan, hops, walks, _leaving(span), LONGEST_TRIP_SECONDS)
             with ThreadPoolExecutor(threads := usable_cores()) as pool:
                 work = partial(self._from_doors, make, followed, figures[:, place])
-                parts = list(pool.map(work, np.array_split(np.arange(len(self.on_foot)), 4 * threads)))
-            rides.append(Rides(hops, *(np.concatenate(column) for column in zip(*chain(*parts), strict=True))))
-        return DoorTimes(*figures / 60), rides
+                waited_seconds[place] = sum(pool.map(work, [origins[thread::threads] for thread in range(threads)]))
+        return DoorTimes(*figures / 60), waited_seconds / 60
 
-    def _from_doors(
-        self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints
-    ) -> list[tuple[Floats, Ints, Ints, Ints, Ints]]:
-        scan, rides = make(), list[tuple[Floats, Ints, Ints, Ints, Ints]]()
-        count, alighting = len(scan.leaving), np.zeros(len(scan.legs))
-        seconds = np.zeros((len(self.on_foot), count), np.int32)
+    def _useful_walks(self, timetable: Timetable, number: Mapping[str, int]) -> WalkLists:
+        transfers = transfer_walks(timetable, number, *self.changes)
+        walks = AllWalks(self.door_walks, transfers, len(self.on_foot), len(self.points))
+        lists = walks.empty_lists()
+        patterns = {(tuple(one.stop_ids), tuple(one.pickup), tuple(one.drop_off)): one for one in timetable.timings}
+        for timing in patterns.values():
+            walks.add_pattern(lists, stop_times_of(timing, number, self.points), timing.run_seconds)
+        lists.list_transfers()
+        return lists
+
+    def _from_doors(self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints) -> float:
+        scan = make()
+        count = scan.departure_count
+        alighting = np.zeros(len(scan.hops))
+        ticks = word_rows(len(self.on_foot))
+        waited_seconds = 0.0
         for origin in origins.tolist():
-            trip_seconds(scan, origin, self.on_foot[origin], seconds)
-            ranked = np.sort(seconds, axis=1)
+            trip_ticks(scan, origin, self.on_foot[origin], ticks)
+            ranked = np.sort(ticks[:, :count].astype(np.int32), axis=1) << scan.tick_bits
             figures[:, origin] = ranked.mean(axis=1), ranked[:, count // 2], ranked[:, count // 10]
-            if trips[origin].any() or not rides:
-                follow_riders(scan, trips[origin], self.on_foot[origin], seconds, alighting)
-                boarded = scan.legs[(alighted := np.flatnonzero(alighting)), BOARDED]
-                rides.append(
-                    (alighting[alighted], boarded, alighted, scan.legs[boarded, BEFORE], scan.legs[boarded, READY])
-                )
-        return rides
+            if trips[origin].any():
+                waited_seconds += transfer_wait_seconds(scan, trips[origin], self.on_foot[origin], ticks, alighting)
+        return waited_seconds
+
+
+def stop_times_of(timing: Timing, numbers: Mapping[str, int], positions_m: Floats) -> StopTimes:
+    """Give a timing on numbered stops, with its blank times filled in."""
+    stops = np.array([numbers[stop_id] for stop_id in timing.stop_ids])
+    arrivals, departures = timing.filled_in(positions_m[stops])
+    seconds = np.maximum.accumulate(np.append(departures[:-1], arrivals[-1]))
+    return StopTimes(
+        stops=stops,
+        time_shares=np.maximum(seconds, 0) / max(timing.run_seconds, 1.0),
+        boards=np.array(timing.pickup) != NOT_AT_ALL,
+        alights=np.array(timing.drop_off) != NOT_AT_ALL,
+    )
 
 
 def _positions(stops: FeedStops | Stops) -> Floats:

@@ -7,15 +7,14 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
-from gtfs_utndp.problem.study_area import SamplePoints, StopTimes, StudyArea, Walks
+from gtfs_utndp.problem.study_area import SamplePoints, StudyArea
 
 from ..city.city import City
 from ..city.tables import ZonePoints
-from ..city.timetable import NOT_AT_ALL, Timing
 from ..readers.demand.profile import TRIPS_BY_HOUR
-from .door_times import transfer_walks
+from .door_times import stop_times_of, transfer_walks
 from .doors import Doors, opportunities_of
 
 # The planner has sample points of its own, so that those of the timetable-based evaluation are new to the plan.
@@ -82,7 +81,7 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     others = today.stops[~np.isin(today.stops.stop_id, own_ids)]
     numbers = {stop_id: number for number, stop_id in enumerate([*own_ids, *others.stop_id])}
     positions = np.vstack([city.stop_points(own_ids), city.plane.metres(np.column_stack([others.lon, others.lat]))])
-    stop_times = [_stop_times(timing, numbers, positions) for timing in today.timings]
+    stop_times = [stop_times_of(timing, numbers, positions) for timing in today.timings]
     stop_times_of_trip = today.trips.timing[today.departures.trip]
     doors = PlanningPoints(city)
     access, walk_seconds = doors.walks_to(positions)
@@ -111,20 +110,8 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
         other_trips=np.flatnonzero(~today.runs_on(own.route_id for own in city.lines_today)),
         run_seconds=today.run_seconds,
         transfers=transfer_walks(today, numbers, *city.footways.minutes(positions, positions, TRANSFER_WALK_MINUTES)),
-        access=Walks(np.repeat(np.arange(len(doors.points)), np.diff(access.first)), access.stop, 1.0 * access.seconds),
+        access=access,
         points=points,
-    )
-
-
-def _stop_times(timing: Timing, numbers: dict[str, int], positions_m: Floats) -> StopTimes:
-    stops: Ints = np.array([numbers[stop_id] for stop_id in timing.stop_ids])
-    arrivals, departures = timing.filled_in(positions_m[stops])
-    seconds = np.maximum.accumulate(np.append(departures[:-1], arrivals[-1]))
-    return StopTimes(
-        stops=stops,
-        time_shares=np.maximum(seconds, 0) / max(timing.run_seconds, 1.0),
-        boards=np.array(timing.pickup) != NOT_AT_ALL,
-        alights=np.array(timing.drop_off) != NOT_AT_ALL,
     )
 
 

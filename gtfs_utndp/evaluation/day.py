@@ -17,8 +17,8 @@ from ..problem.network import Line, Network
 from ..problem.rules import Rules
 from ..timetabling.operation import Operation
 from ..timetabling.periods import Periods
-from ..timetabling.trips import TripMaker
 from ..timetabling.services import through_the_day
+from ..timetabling.trips import TripMaker
 from .evaluator import Evaluator
 from .measures import Evaluation
 from .protections import furthest_stop_metres
@@ -134,7 +134,9 @@ class DayEvaluator(Evaluator):
         }
         if "max-stop-distance" in self.limits.protections and self.instance.catchments and self.instance.today:
             today = self.instance.today
-            protected["max-stop-distance"] = furthest_stop_metres(self.instance.catchments, today, self._as_run(network))
+            protected["max-stop-distance"] = furthest_stop_metres(
+                self.instance.catchments, today, self._as_run(network)
+            )
         if protected:
             last_buses = self.last_buses_kept_percent(self.last_calls(maker.last_calls() for maker in makers))
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
@@ -150,7 +152,9 @@ class DayEvaluator(Evaluator):
             _instance=self.instance,
             _protected=protected,
             _periods=parts,
-            _operation=Operation(periods.day, self.model, network.lines, [maker.all_day(maker.line.services) for maker in makers]),
+            _operation=Operation(
+                periods.day, self.model, network.lines, [maker.all_day(maker.line.services) for maker in makers]
+            ),
         )
 
     def _as_run(self, network: Network) -> Network:

@@ -46,6 +46,21 @@ def furthest_stop_metres(catchments: Catchments, today: Network, plan: Network) 
     return float(cKDTree(catchments.stop_positions_m[after]).query(lost)[0].max(initial=0))
 
 
+def matrix_disagreement(today: Evaluation) -> float:
+    """Give the share of the matrix's trips that today's service does not bear out, from 0 to 1.
+
+    Those are the trips that it cannot serve, and those that would have to move to other lines for each line's share
+    of the boardings to equal its share of the hours. Matrices of real bus riders give 0.1 to 0.2.
+    """
+    lines = [pair for pair in zip(today.network.lines, today.boardings, strict=True) if not pair[0].fixed]
+    boardings = np.array([sum(calls.sum() for calls in by_pattern) for _, by_pattern in lines])
+    hours = np.array([line.shared_hours(today.model) for line, _ in lines])
+    if not (boardings.any() and hours.any()):
+        return 1.0
+    misplaced = np.abs(boardings / boardings.sum() - hours / hours.sum()).sum() / 2
+    return float(1 - (1 - today.dun / 100) * (1 - misplaced))
+
+
 def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
     """Without counts, a stop's boardings are the mean of its modelled share and its share of the departures.
 

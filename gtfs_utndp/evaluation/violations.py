@@ -113,7 +113,10 @@ def are_twins(one: Line, other: Line, limits: Limits) -> bool:
     if all(line.from_feed or line.name in limits.locked for line in (one, other)):
         return False
     shared = len(set(one.route) & set(other.route))
-    return shared > limits.max_overlap * len({*one.route, *other.route}) or one.route in (other.route, other.route[::-1])
+    return shared > limits.max_overlap * len({*one.route, *other.route}) or one.route in (
+        other.route,
+        other.route[::-1],
+    )
 
 
 def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -149,7 +152,7 @@ def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
             starts_today = today.start[today.direction == direction]
             first, due = starts.min(), starts_today.min()
             if first > due and scored._instance.guards_stops_and_spans:
-                yield f"first trips: line {line.name} first leaves at {clock_text(first)}, and today at {clock_text(due)}"
+                yield f"first trips: line {line.name} starts at {clock_text(first)}, and today at {clock_text(due)}"
             last, due = starts.max(), starts_today.max()
             if last < due - budget.earlier_seconds:
                 yield f"last trips: line {line.name} last leaves at {clock_text(last)}, and today at {clock_text(due)}"
@@ -157,9 +160,7 @@ def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
     """The points by which each protection is missed, if it is."""
-    gaps = {
-        name: (scored._protected[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()
-    }
+    gaps = {name: (scored._protected[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()}
     return {name: gap for name, gap in gaps.items() if gap > PERCENT_SLACK}
 
 

@@ -22,9 +22,10 @@ from ..search.stopping import StoppingCriterion
 from .candidate import Candidate, Change
 from .constraints import ROUNDING, WHOLE_DAY, Penalties
 from .headway_model import RIDERS, HeadwayModel
-from .lines import CHANGE_COST, RUNNING_HOURS, PlannedLine
+from .lines import CHANGE_COST, FAULTS, RUNNING_HOURS, PlannedLine
 from .moves import MOVES, Neighbourhood
 from .moves.neighbourhood import makes_twins
+from .moves.whole_lines import restore
 from .objective import WEIGHTS, change_unit
 from .router import CityWalks, Router
 from .sampling import Sampler
@@ -35,6 +36,8 @@ HOPELESS_POINTS = 8.0
 PROPOSING_WORK, MODELLING_WORK = 6, 45
 # A move is credited with at most this many units of the cost of change, or mending one penalty would outweigh all else.
 MOST_CREDIT = 5.0
+MENDING_SHARE = 0.3
+RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
 
@@ -139,7 +142,9 @@ class Annealer:
     def _merit(self, candidate: Candidate) -> float:
         penalties = self.judge.penalties
         excess = penalties.excess(candidate) - self.ignored_excess
-        return self.judge.value(candidate) - penalties.penalty(excess, self.terms.prices, self.terms.firmness, self.terms.band)
+        return self.judge.value(candidate) - penalties.penalty(
+            excess, self.terms.prices, self.terms.firmness, self.terms.band
+        )
 
     def _make_current(self, candidate: Candidate) -> None:
         self.current = candidate
@@ -150,6 +155,7 @@ class Annealer:
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
         penalties = self.judge.penalties
         is_broken = penalties.excess(candidate) > ROUNDING
+        self.wall_is_broken = bool(is_broken[penalties.is_wall].any())
         self.blocks_are_broken = bool(is_broken[penalties.sources == "blocks"].any())
         self.broken_periods = set(penalties.periods[is_broken & (penalties.sources == "model")].tolist())
 
@@ -167,12 +173,21 @@ class Annealer:
     def _work(self) -> int:
         return self.router.batches_routed + MODELLING_WORK * self.periods_modelled
 
+    def _choose(self) -> tuple[int, PlannedLine]:
+        """Choose a move by its odds, and a line by its size. While a wall is broken, some choices aim to mend it."""
+        number = int(np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right"))
+        line = self.own_lines[np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])]
+        if self.wall_is_broken and self.near.chance(MENDING_SHARE):
+            line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
+            if self.terms.move_odds[RESTORE] and self.near.chance(MENDING_SHARE):
+                number = RESTORE
+        return number, line
+
     def try_move(self) -> bool:
         """Propose one move, and accept it or not. Give False if there is no line to move."""
         if not self.own_lines:
             return False
-        number = int(np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right"))
-        line = self.own_lines[np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])]
+        number, line = self._choose()
         work_before = self._work()
         change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
         gain = self.try_change(change) if change and not makes_twins(self.current, change) else None
@@ -185,7 +200,9 @@ class Annealer:
 
     def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
         """Say whether a change adds service where one of the headway model's figures is beyond its bound."""
-        is_broken = not self.broken_periods.isdisjoint(periods) or (WHOLE_DAY in self.broken_periods and self.terms.firmness)
+        is_broken = not self.broken_periods.isdisjoint(periods) or (
+            WHOLE_DAY in self.broken_periods and self.terms.firmness
+        )
         return bool(is_broken and candidate.amounts[RUNNING_HOURS] >= self.current.amounts[RUNNING_HOURS])
 
     def try_change(self, change: Change) -> float | None:
@@ -197,7 +214,10 @@ class Annealer:
             self.periods_modelled += len(periods)
             return self.model.scored(candidate, periods)
 
-        stages: dict[str, Callable[[Candidate], Candidate]] = {"blocks": Candidate.with_buses_counted, "model": modelled}
+        stages: dict[str, Callable[[Candidate], Candidate]] = {
+            "blocks": Candidate.with_buses_counted,
+            "model": modelled,
+        }
         candidate = self.current.changed(change)
         if self.blocks_are_broken:
             candidate = stages.pop("blocks")(candidate)
@@ -219,7 +239,7 @@ class Annealer:
             self.router.settle(None)
             return None
         self.router.settle(candidate)
-        self.changes.append({slot: line and line.to_line() for slot, line in change.items()})
+        self.changes.append({slot: line.to_line() if line else None for slot, line in change.items()})
         self._make_current(candidate)
         return gain
 

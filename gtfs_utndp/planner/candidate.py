@@ -156,8 +156,13 @@ class Candidate:
                 pairs = zip(kept, (1.0, *baseline.people), strict=True)
                 coverage[number] = [100 * now / today if today else inf for now, today in pairs]
         stop_count = len(problem.stops_today)
-        in_reach = _weight_near(problem.stops_in_reach, np.ones(stop_count), served.any(axis=0))
+        in_reach = _weight_near(problem.stops_in_reach, np.ones(stop_count), np.asarray(served.any(axis=0)))
         return replace(self, stop_service=service, coverage_percent=coverage, stranded_stops=stop_count - in_reach)
+
+    def stranded(self) -> Ints:
+        """List today's bus stops that are too far from every stop that is served."""
+        is_served = (self.stop_service[:, SERVED] > 0).any(axis=0)
+        return np.asarray(self.problem.stops_today[self.problem.stops_in_reach @ is_served == 0])
 
     def with_buses_counted(self) -> Candidate:
         """Count the fleet as the blocks will, and find the last bus at each stop."""

@@ -68,7 +68,6 @@ def constraints_for(today: Candidate) -> list[Constraint]:
     table = [constraint for constraint in table if np.isfinite(constraint.bound).any()]
     if all(np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table):
         table += _no_worse_than(today)
-    import os; table = [c for c in table if c.name not in os.environ.get("DROP", "").split(",")]  # KNOB
     return table
 
 
@@ -134,7 +133,7 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
 
     return [
         Constraint("blocks", _fleet_cost, fleet, "blocks"),
-        Constraint("bus-types", lambda one: one.buses, owned, "blocks"),
+        Constraint("bus-types", lambda one: one.buses.astype(float), owned, "blocks"),
         Constraint("buses on the road", bus_hours_over_peak, 0.0, tolerance=0.25),
     ]
 
@@ -151,7 +150,9 @@ def _on_lines(today: Candidate) -> list[Constraint]:
 
     def kept_lines_lost(candidate: Candidate) -> float:
         lines = (line.route.line for line in candidate.running_lines)
-        return len(limits.keep.difference(one.name for one in lines if one.on_todays_streets != (one.name in limits.locked)))
+        return len(
+            limits.keep.difference(one.name for one in lines if one.on_todays_streets != (one.name in limits.locked))
+        )
 
     return [
         Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf),
@@ -211,7 +212,9 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
 
     def no_worse(name: str, measure: Callable[[Candidate], float | Floats], source: Source) -> Constraint:
         level = np.maximum(measure(today), 1e-12)
-        return Constraint(name, lambda one: 100 * measure(one) / level, 100.0, source, 0.3, 0.03, NO_WORSE_FIRMNESS, True)
+        return Constraint(
+            name, lambda one: 100 * measure(one) / level, 100.0, source, 0.3, 0.03, NO_WORSE_FIRMNESS, True
+        )
 
     return [
         no_worse("weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"),
@@ -226,7 +229,13 @@ class Penalties:
     def __init__(self, today: Candidate) -> None:
         self.table = constraints_for(today)
         entries = [one for one in self.table for _ in range(np.size(one.measure(today)))]
-        self.periods = np.array([place if np.size(one.measure(today)) > 1 else WHOLE_DAY for one in self.table for place in range(np.size(one.measure(today)))])
+        self.periods = np.array(
+            [
+                place if np.size(one.measure(today)) > 1 else WHOLE_DAY
+                for one in self.table
+                for place in range(np.size(one.measure(today)))
+            ]
+        )
         self.names = np.array([one.name for one in entries])
         self.sources = np.array([one.source for one in entries])
         self.is_wall = np.array([one.usual_price is None for one in entries])

@@ -5,51 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterable
 from copy import deepcopy
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
-from .._jit.byte_vectors import byte_rows
+from .._jit.lanes import byte_rows
 from ..arrays import Floats, Ints
-from ..problem.study_area import StopTimes, Walks
 from ..routing.sampled_scan import BATCH_MINUTES, LONGEST_TRIP_MINUTES, Batches, Labels, compare, replace_lines
-from ..routing.useful_walks import ANY_LINE, UsefulWalks, add_useful_walks, by_stop, list_transfers, no_walks_yet
+from ..routing.useful_walks import ANY_LINE, AllWalks
 from .candidate import Candidate, Change
 from .lines import PlannedLine, in_order_of_departure, other_connections
 from .problem import PlanningProblem
 
-# Walks go to the nearest minute. A transfer gets half a minute more, since a tie in whole minutes would count as made.
-DOOR_ROUNDING_SECONDS, TRANSFER_ROUNDING_SECONDS = 30.0, 60.0
-
-
-class WalkLists(NamedTuple):
-    """The walks that some patterns make useful. The transfers follow from the two lists before them."""
-
-    access: UsefulWalks
-    egress: UsefulWalks
-    to_board: UsefulWalks
-    from_alighting: UsefulWalks
-    transfers: UsefulWalks
-
 
 class CityWalks:
-    """All the walks of a city, and the lists of those that today's trips make useful."""
+    """All the walks of a city, the lists of those that today's trips make useful, and the trips of no line."""
 
     def __init__(self, problem: PlanningProblem) -> None:
         area = problem.area
-        stop_count = len(area.stop_positions_m)
-        point_count = len(area.points.people)
-        backwards = Walks(area.transfers.stop, area.transfers.start, area.transfers.seconds)
-        self.from_points = by_stop(area.access, stop_count)
-        self.from_stops = by_stop(area.transfers, stop_count)
-        self.to_stops = by_stop(backwards, stop_count)
-        self.today = WalkLists(
-            access=no_walks_yet(area.access, point_count, DOOR_ROUNDING_SECONDS),
-            egress=no_walks_yet(area.access, point_count, DOOR_ROUNDING_SECONDS),
-            to_board=no_walks_yet(area.transfers, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
-            from_alighting=no_walks_yet(backwards, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
-            transfers=no_walks_yet(area.transfers, stop_count + 1, TRANSFER_ROUNDING_SECONDS),
-        )
+        self.all = AllWalks(area.access, area.transfers, len(area.points.people), len(area.stop_positions_m))
+        self.today = self.all.empty_lists()
         slot_of_trip = np.full(len(area.run_seconds), ANY_LINE)
         for slot, line in enumerate(problem.instance.lines_today):
             slot_of_trip[problem.day.trips_today[line.name].source] = slot
@@ -59,18 +33,8 @@ class CityWalks:
             key = (slot_of_trip[trip], visits.stops.tobytes(), visits.boards.tobytes(), visits.alights.tobytes())
             patterns[key] = (visits, area.run_seconds[trip], int(slot_of_trip[trip]))
         for pattern in patterns.values():
-            self.add(self.today, *pattern)
+            self.all.add_pattern(self.today, *pattern)
         self.other_connections = other_connections(problem, len(problem.slot_names))
-
-    def add(self, lists: WalkLists, visits: StopTimes, run_seconds: float, slot: int) -> None:
-        """Add the walks that one pattern makes useful."""
-        seconds = visits.time_shares * run_seconds
-        boards = np.flatnonzero(visits.boards[:-1])
-        alights = 1 + np.flatnonzero(visits.alights[1:])
-        add_useful_walks(lists.access, self.from_points, visits.stops[boards], -seconds[boards], slot)
-        add_useful_walks(lists.to_board, self.from_stops, visits.stops[boards], -seconds[boards], slot)
-        add_useful_walks(lists.egress, self.from_points, visits.stops[alights], seconds[alights], slot)
-        add_useful_walks(lists.from_alighting, self.to_stops, visits.stops[alights], seconds[alights], slot)
 
 
 class Router:
@@ -111,11 +75,8 @@ class Router:
     def _add_walks(self, lines: Iterable[PlannedLine]) -> None:
         for route in (line.route for line in lines if not line.route.line.on_todays_streets):
             for visits, pattern in zip(route.stop_times, route.line.patterns, strict=True):
-                self.walks.add(self.lists, visits, 60 * pattern.run_minutes, route.slot)
-        self._list_transfers()
-
-    def _list_transfers(self) -> None:
-        list_transfers(self.lists.to_board, self.lists.from_alighting, self.lists.transfers)
+                self.walks.all.add_pattern(self.lists, visits, 60 * pattern.run_minutes, route.slot)
+        self.lists.list_transfers()
 
     def _route(self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float) -> float:
         if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
@@ -186,7 +147,7 @@ class Router:
             if self.walk_counts:
                 for lists, counts in zip(self.lists, self.walk_counts, strict=True):
                     lists.count[:] = counts
-                self._list_transfers()
+                self.lists.list_transfers()
             return
         self.lines = accepted.lines
         self.timetable = self.trial_timetable

@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import gamma
 
-from .._jit.byte_vectors import LANES, ROWS, byte_rows
+from .._jit.lanes import BYTE_LANES, ROWS, byte_rows
 from .._jit.simd import WIDTH
 from ..arrays import Floats, Ints
+from ..evaluation.protections import matrix_disagreement
 from ..problem.study_area import SamplePoints
 from ..routing.sampled_scan import BATCH_MINUTES, LATENESS_ROWS, LONGEST_TRIP_MINUTES, Batches
 from .objective import WEIGHTS
@@ -25,8 +26,9 @@ from .problem import PlanningProblem
 MOST_DESTINATIONS = 256
 # A bus runs late by a gamma-distributed time of this mean and shape.
 MEAN_LATENESS_MINUTES, LATENESS_SHAPE = 2.0, 2.0
-# With no counts, this share of the riders is taken to travel between today's stops, in proportion to their service.
-SERVICE_SHARE = 0.5
+# With no counts, some riders are taken to travel between today's stops, in proportion to their service. They are as
+# large a share as the matrix disagrees with that service, up to this.
+MOST_SERVICE_SHARE = 0.5
 # Such trips fall by a factor e over this distance, and none is shorter than a walk.
 SERVICE_TRIP_METRES, WALKED_METRES = 5000.0, 1000.0
 BALANCING_ROUNDS = 10
@@ -61,7 +63,7 @@ def _slices(problem: PlanningProblem) -> list[Slice]:
     period_trips = _shares(problem.area.points.trips.sum(axis=(1, 2)))
     trip_shares = period_trips[periods] * departures / np.bincount(periods, departures)[periods]
     hour_shares = _shares(minutes * problem.area.points.activity_by_hour[np.array(edges[:-1]) // 60 % 24])
-    return [Slice(*row) for row in zip(periods, edges, minutes, trip_shares, hour_shares, strict=False)]
+    return [Slice(*row) for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)]
 
 
 def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Floats:
@@ -89,13 +91,17 @@ class Sampler:
     def __init__(self, problem: PlanningProblem) -> None:
         points = self.points = problem.area.points
         self.slices = _slices(problem)
-        quantiles = gamma.ppf((np.arange(LANES) + 0.5) / LANES, LATENESS_SHAPE, scale=MEAN_LATENESS_MINUTES / LATENESS_SHAPE)
+        quantiles = gamma.ppf(
+            (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES, LATENESS_SHAPE, scale=MEAN_LATENESS_MINUTES / LATENESS_SHAPE
+        )
         self.lateness = np.tile(np.rint(quantiles).astype(np.uint8), (LATENESS_ROWS, 1))
         self.people = _shares(points.people)
         self.opportunities = _shares(points.opportunities)
         self.on_foot = np.minimum(np.rint(points.walk_seconds / 60), LONGEST_TRIP_MINUTES).astype(np.uint8)
         self.service_factors = _service_factors(points).astype(np.float32)
-        self.service_share = SERVICE_SHARE if self.service_factors.any() else 0.0
+        self.service_share = 0.0
+        if self.service_factors.any():
+            self.service_share = min(matrix_disagreement(problem.today), MOST_SERVICE_SHARE)
         zone_shares = np.bincount(points.zone, points.zone_share, points.trips.shape[1])
         totals = (points.trips * np.outer(zone_shares, zone_shares)).sum(axis=(1, 2), keepdims=True)
         self.trips = (points.trips / np.maximum(totals, 1e-12)).astype(np.float32)
@@ -148,7 +154,7 @@ class Sampler:
         origin_odds = self.origin_odds[own.period]
         destination_odds = self.destination_odds[own.period]
         destinations = _at_even_steps(destination_odds, destination_count, rng.random(count))
-        origin_weights = 1 / (origin_odds[origins] * count * LANES)
+        origin_weights = 1 / (origin_odds[origins] * count * BYTE_LANES)
         destination_weights = 1 / (destination_odds[destinations] * destination_count)
         trips = self._pair_trips(own.period, origins[:, None], destinations[:, :, None])
         trips = own.trip_share * trips * origin_weights[:, None] * destination_weights[:, :, None]
@@ -157,7 +163,7 @@ class Sampler:
             "period": np.full(count, own.period, np.uint32),
             "start_minute": np.full(count, own.start_minute, np.int64),
             "origins": origins.astype(np.uint32),
-            "leaving": leaving.reshape(count, LANES).astype(np.uint8),
+            "leaving": leaving.reshape(count, BYTE_LANES).astype(np.uint8),
             "destinations": destinations.astype(np.uint32),
             "on_foot": self.on_foot[origins[:, None], destinations[:, :, None]].reshape(-1, WIDTH),
             "trips": trips.astype(np.float32).reshape(-1, WIDTH),

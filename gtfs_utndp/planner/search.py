@@ -36,28 +36,27 @@ from .problem import PlanningProblem
 from .router import CityWalks, Router
 from .sampling import Sampler
 
-import os
-def _knob(name, default):
-    return float(os.environ.get(name, default))
-
 # The last part of each stage has firm bounds, which go from the first of these firmnesses to the second.
 FIRM_SHARE = 0.25
 FIRMNESS = (0.5, 100.0)
 # How many tolerances the search strays from the budget, at a stage's start and at its end.
-BANDS = (_knob("BAND", 3.0), 0.3)
+BANDS = (3.0, 0.3)
 # In units of the cost of change, at a stage's start and at its end.
-TEMPERATURES = (_knob("T0", 0.15), _knob("T1", 0.01))
+TEMPERATURES = (0.15, 0.01)
 # The workers' batches for each hour of the day, at the search's start and at its end; and those kept for measuring.
-BATCHES_PER_HOUR = (_knob("B0", 5), _knob("B1", 20))
+BATCHES_PER_HOUR = (5, 20)
 MEASURING_BATCHES_PER_HOUR = 20
 FEWEST_HOURS = 6
 # A search has about this many rounds. In a large city each lasts at least so many times as long as measuring does.
-ROUNDS = _knob("R", 120)
+ROUNDS = 120
 MEASURINGS_PER_ROUND = 10
+# Where the budget is a count of moves, a round has at least so many, unless that would leave too few rounds.
+TRIES_PER_ROUND, FEWEST_ROUNDS = 60, 24
 # If no plan has kept the rules by the end, so many more rounds try to mend it.
 MENDING_ROUNDS = 30
 # What is left of a move's record after a round, and the share of the tries that goes by that record.
 MEMORY, ADAPTIVE_SHARE = 0.9, 0.6
+# In batches routed.
 USUAL_WORK_PER_TRY = 30
 logger = logging.getLogger(__name__)
 
@@ -144,6 +143,8 @@ class Search:
                     return
                 left -= measuring_share
                 share = max(share, min(MEASURINGS_PER_ROUND * measuring_share, (until - start) / 8))
+            else:
+                share = max(share, min(TRIES_PER_ROUND / scheduler.stop.iterations, 1 / FEWEST_ROUNDS))
             end = scheduler.spent + min(share, left)
             self._run_round(scheduler, level, (end - start) / (until - start), end)
 
@@ -175,7 +176,7 @@ class Search:
     def _deal_slots(self, workers: int) -> list[frozenset[int]]:
         """Give each worker as many of the running lines, and of the empty slots, at random."""
         lines = self.current.lines
-        slots = [slot for slot in self.rng.permutation(len(lines)).tolist()]
+        slots = self.rng.permutation(len(lines)).tolist()
         slots = [slot for slot in slots if not ((line := lines[slot]) and line.route.line.fixed)]
         slots.sort(key=lambda slot: lines[slot] is None)
         return [frozenset(slots[worker::workers]) for worker in range(workers)]
@@ -192,7 +193,6 @@ class Search:
         figures = sum((result.move_figures for result in results), np.zeros(self.move_figures.shape))
         scheduler.candidates += int(figures[:, TRIES].sum())
         self.move_figures = MEMORY * self.move_figures + figures
-        self.all_figures = getattr(self, "all_figures", 0) + figures
         in_turn = zip_longest(*(result.changes for result in results))
         changes = [change for turn in in_turn for change in turn if change]
         if changes:
@@ -224,7 +224,7 @@ class Search:
         def replayed(*, counts_each: bool) -> Candidate:
             candidate = self.current
             for lines in changes:
-                change = self._on_streets(candidate, lines)
+                change = self.on_streets(candidate, lines)
                 if change is None or makes_twins(candidate, change):
                     continue
                 changed = candidate.changed(change)
@@ -233,25 +233,23 @@ class Search:
                     candidate = changed
             return candidate if counts_each else candidate.with_buses_counted()
 
-        self.drawn: dict[object, Route] = {}
         merged = replayed(counts_each=False)
         if breach(merged) > breach(replace(merged, buses=self.current.buses)) + ROUNDING:
             merged = replayed(counts_each=True)
         periods = self.current.periods_changed(dict(enumerate(merged.lines)))
         self.current = self._measured(merged, periods)
 
-    def _on_streets(self, candidate: Candidate, lines: dict[int, Line | None]) -> Change | None:
+    def on_streets(self, candidate: Candidate, lines: dict[int, Line | None]) -> Change | None:
         """Give a worker's lines their real stops. None if the map has no way to drive one of them."""
         change: Change = dict.fromkeys(lines)
         for slot, line in lines.items():
             if line is None:
                 continue
             old = candidate.lines[slot]
-            key = (slot, line.patterns)
             if old and old.route.line.patterns == line.patterns:
                 route = old.route
             else:
-                route = self.drawn[key] = self.drawn.get(key) or Route(self.problem, slot, line, is_drawn=True)
+                route = Route(self.problem, slot, line, is_drawn=True)
                 if not line.from_feed and any(geometry.has_gap for geometry in route.maker.geometry):
                     return None
             change[slot] = PlannedLine(route, line.services, line.bus_type)

@@ -120,6 +120,8 @@ class Day:
         return np.array([period.hours for period in self.periods])
 
     def services_today(self, name: str) -> tuple[Service | None, ...]:
+        if self.is_window:
+            return (Service(60 / (self.buses_per_hour_today[name] or 1.0)),)
         runs = self.trips_today[name]
         return tuple(
             Service(_usual_headway(own, period.window)) if len(own := runs[runs.period == number]) else None

@@ -170,9 +170,13 @@ class Instance:
         day = self.window_day()
         if {line.name: line.buses_per_hour for line in self.lines_today} != day.buses_per_hour_today:
             return None
-        window = replace(day.periods[0], trips_per_hour=self.trips_per_hour, place_trips_per_hour=self.places.trips_per_hour)
+        window = replace(
+            day.periods[0], trips_per_hour=self.trips_per_hour, place_trips_per_hour=self.places.trips_per_hour
+        )
         lines = tuple(replace(line, services=day.services_today(line.name)) for line in self.lines_today)
-        return replace(self, day=replace(day, periods=(window,)), window_day=None, today=replace(self.today, lines=lines))
+        return replace(
+            self, day=replace(day, periods=(window,)), window_day=None, today=replace(self.today, lines=lines)
+        )
 
     @cached_property
     def total_trips(self) -> float:

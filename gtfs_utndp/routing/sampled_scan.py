@@ -21,8 +21,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from .._jit import byte_vectors as lanes
-from .._jit import simd
+from .._jit import lanes, simd
 from .._jit.bundle import Bundle
 from .._jit.decorators import helper, inline, kernel
 from ..arrays import Floats, Ints
@@ -93,7 +92,7 @@ def _leave_home(labels: Labels, batches: Batches, batch: int) -> None:
     for column in range(simd.WIDTH):
         origin = batches.origins[batch, column]
         for walk in range(walks.first[origin], walks.first[origin] + walks.count[origin]):
-            for lane in range(column, lanes.LANES, simd.WIDTH):
+            for lane in range(column, lanes.BYTE_LANES, simd.WIDTH):
                 labels.ready[walks.stop[walk], lane] = batches.leaving[batch, lane] + walks.minutes[walk]
 
 
@@ -118,7 +117,7 @@ def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_t
     A transfer takes at least a minute, so the walks can wait until a minute's connections are done. That keeps
     branches, which the processor would often guess wrong, out of the inner loop.
     """
-    start = np.int64(batches.start_minute[batch])
+    start = int(batches.start_minute[batch])
     row = np.uint64(_first_from(timetable, start))
     for minute in range(BATCH_MINUTES + LONGEST_TRIP_MINUTES):
         improved = 0
@@ -127,15 +126,15 @@ def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_t
             trip = first_trip[line_direction >> 1] + timetable[row, TRIP]
             if not labels.seen[trip]:
                 labels.seen[trip] = 1
-                lanes.write(labels.aboard, trip, lanes.spread(NEVER))
+                lanes.write(labels.aboard, trip, lanes.spread_byte(NEVER))
             late = lanes.read(batches.lateness, (line_direction + LATENESS_STRIDE * batch) % LATENESS_ROWS)
-            leaves = lanes.add(lanes.spread(minute), late)
+            leaves = lanes.add(lanes.spread_byte(minute), late)
             ready = lanes.read(labels.ready, timetable[row, FROM_STOP])
             aboard = lanes.where_at_most(ready, leaves, late, lanes.read(labels.aboard, trip))
             lanes.write(labels.aboard, trip, aboard)
 
             stop = timetable[row, TO_STOP]
-            arrives = lanes.add(lanes.spread(min(timetable[row, ARRIVAL] - start, NEVER)), aboard)
+            arrives = lanes.add(lanes.spread_byte(min(timetable[row, ARRIVAL] - start, NEVER)), aboard)
             alighted = lanes.read(labels.alighted, stop)
             lanes.write(labels.alighted, stop, lanes.least(arrives, alighted))
             labels.improved[improved] = stop
@@ -155,8 +154,10 @@ def _walk_on(labels: Labels, stop: int) -> None:
     while walk <= last:
         for step in range(4):
             entry = np.uint64(min(walk + step, last))
-            walked = lanes.add(alighted, lanes.spread(walks.minutes[entry]))
-            lanes.write(labels.ready, walks.stop[entry], lanes.least(walked, lanes.read(labels.ready, walks.stop[entry])))
+            walked = lanes.add(alighted, lanes.spread_byte(walks.minutes[entry]))
+            lanes.write(
+                labels.ready, walks.stop[entry], lanes.least(walked, lanes.read(labels.ready, walks.stop[entry]))
+            )
         walk += 4
 
 
@@ -171,16 +172,18 @@ def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats) -> None:
     count = batches.destinations.shape[1]
     for place in range(count):
         point = batches.destinations[batch, place]
-        arrives = lanes.spread(NEVER)
+        arrives = lanes.spread_byte(NEVER)
         for walk in range(walks.first[point], walks.first[point] + walks.count[point]):
             alighted = lanes.read(labels.alighted, walks.stop[walk])
-            arrives = lanes.least(arrives, lanes.add(alighted, lanes.spread(walks.minutes[walk])))
+            arrives = lanes.least(arrives, lanes.add(alighted, lanes.spread_byte(walks.minutes[walk])))
         pair = batch * count + place
         taken = lanes.least(lanes.subtract(arrives, leaving), lanes.read_columns(batches.on_foot, pair))
         trips = simd.read(batches.trips, pair)
         minutes = simd.add(minutes, simd.multiply(trips, lanes.column_sums(taken)))
         timed_minutes = simd.add(timed_minutes, simd.multiply(trips, lanes.column_minima(taken)))
-        spare = lanes.least(lanes.subtract(lanes.spread(NO_ACCESS_MINUTES), taken), lanes.spread(fading_minutes))
+        spare = lanes.least(
+            lanes.subtract(lanes.spread_byte(NO_ACCESS_MINUTES), taken), lanes.spread_byte(fading_minutes)
+        )
         opportunities = simd.spread(batches.opportunities[batch, place])
         access = simd.add(access, simd.multiply(opportunities, lanes.column_sums(spare)))
     sums[MINUTES] = simd.total(minutes)

@@ -38,7 +38,7 @@ def following_todays_profile(inside: Ints, today: Ints, window: Window) -> Ints:
     `inside` are the window's own departures, and `today` those of the whole day, both in order. So the service rises
     and falls as it does today, and has today's first and last trips.
     """
-    inside_today = np.count_nonzero((today >= window[0]) & (today < window[1]))
+    inside_today = int(np.count_nonzero((today >= window[0]) & (today < window[1])))
     step = max(inside_today, 1) / len(inside)
     ranks = np.arange(len(today))
     first_rank, last_rank = np.interp(inside[[0, -1]], today, ranks)

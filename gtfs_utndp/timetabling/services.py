@@ -49,7 +49,11 @@ class Span:
         opens = direction not in self._directions(number - 1) and not (number == 0 and (beyond < start).any())
         closes = direction not in self._directions(number + 1) and not (is_last and (beyond >= end).any())
         if opens:
-            start = max(int(times.min()) // 60 * 60 - headway + 1, 0) if len(times) else max(start, self.periods.service_span[0])
+            start = (
+                max(int(times.min()) // 60 * 60 - headway + 1, 0)
+                if len(times)
+                else max(start, self.periods.service_span[0])
+            )
         if closes:
             end = min(end, self.periods.service_span[1] + 1)
             if len(times):

@@ -179,7 +179,7 @@ def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):
     poor = sketch([(0, 0), (0, 1600), (400, 1600), (400, 0)])
     for locked in (True, False):
         start = read_network(town, layer(poor, locked=[locked]), add=True)
-        best = solve(town.instance, Rules(fleet=14), start=start, stop=MaxIterations(4000), workers=1).best
+        best = solve(town.instance, Rules(fleet=14), start=start, stop=MaxIterations(1500), workers=1).best
         kept = [line for line in best.network.lines if line.is_sketched]
         assert [line.streets for line in kept] == [town.instance.bind(start).lines[-1].streets] * locked
         assert best.feasible

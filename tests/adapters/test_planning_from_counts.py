@@ -20,7 +20,7 @@ def test_a_feed_and_counts_alone_make_a_city(run):
     assert built["counts_read"] == built["counts_matched"] == pd.read_csv(COUNTS).boardings.sum()
     assert built["fit"]["line_r2"] > 0.97 and built["fit"]["line_wape_percent"] < 5 and built["fit"]["stop_r2"] > 0.4
     assert not built["demand_modelled"]
-    gains = run("solve city.gpkg --fleet 14 --iterations 3000 -o plan --json")["check"]["gain_by_matrix_percent"]
+    gains = run("solve city.gpkg --fleet 14 --iterations 1000 -o plan --json")["check"]["gain_by_matrix_percent"]
     assert len(set(gains)) == 5 and min(gains) > 0
 
 

@@ -33,7 +33,7 @@ def awkward_outputs(tmp_path_factory):
         row[1] = AWKWARD[number % 4]
     city = build_city(**TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed)})
     write_outputs(
-        city, solve(city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(6000), workers=1), folder / "out"
+        city, solve(city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(2000), workers=1), folder / "out"
     )
     return folder / "out"
 

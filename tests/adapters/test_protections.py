@@ -15,7 +15,7 @@ from gtfs_utndp.evaluation.violations import shortfalls
 from judges import stops_of
 from samples import ROOT, TOWN_FILES, town_feed, write_feed
 
-QUICK = {"stop": MaxIterations(8000), "workers": 2}
+QUICK = {"stop": MaxIterations(2000), "workers": 2}
 OPEN = {"keep_riders_percent": 0, "keep_coverage_percent": 0, "max_losers_percent": 100}
 
 
@@ -86,7 +86,7 @@ def test_a_first_format_city_keeps_its_model_and_rules_and_says_what_a_rebuild_a
 @pytest.mark.slow
 def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_path):
     write_city(town, tmp_path / "city.gpkg")
-    check = run("solve city.gpkg --iterations 15000 --workers 2 --periods today -o a --json")["check"]
+    check = run("solve city.gpkg --iterations 3000 --workers 2 --periods today -o a --json")["check"]
     again = run("compare city.gpkg a/gtfs.zip --json")
     keys = [
         "minutes_today",

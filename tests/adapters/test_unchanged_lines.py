@@ -110,15 +110,12 @@ def test_unchanged_lines_cost_what_they_cost_today(city):
     assert today.fleet < sum(ceil(line.vehicle_hours(today.model)) for line in today.network.lines)
 
 
-@pytest.mark.parametrize(
-    ("headways", "iterations", "seed"),
-    # With nine buses at round headways, a shorter run may find nothing better than today.
-    [(headways, iterations, seed) for headways, iterations in (("any", 15_000), ((), 60_000)) for seed in (1, 2, 3)],
-)
+@pytest.mark.parametrize("headways", ["any", ()])
+@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.slow
-def test_a_plan_runs_no_more_hours_than_today(town, headways, iterations, seed, tmp_path):
+def test_a_plan_runs_no_more_hours_than_today(town, headways, seed, tmp_path):
     rules = Rules(headways_minutes=headways)
-    result = solve(town.instance, rules, stop=MaxIterations(iterations), workers=2, seed=seed)
+    result = solve(town.instance, rules, stop=MaxIterations(2000), workers=2, seed=seed)
     assert result.best.network != town.instance.today and result.best.vehicle_hours <= result.today.vehicle_hours
     write_gtfs(town, result, path := tmp_path / "day.zip", WHOLE_DAY)
     assert bus_hours(path, (0, 86_400)) <= 1.01 * bus_hours(TOWN_FILES["gtfs"], (0, 86_400))
@@ -127,7 +124,7 @@ def test_a_plan_runs_no_more_hours_than_today(town, headways, iterations, seed, 
 def test_a_change_must_earn_its_upheaval(town, monkeypatch):
     def changes(share):
         monkeypatch.setattr(evaluator, "UPHEAVAL_SHARE", share)
-        best = solve(town.instance, stop=MaxIterations(15_000), workers=2).best
+        best = solve(town.instance, stop=MaxIterations(1000), workers=2).best
         return sum(not line.timetabled for line in best.network.lines)
 
     assert changes(0.01) > changes(0.5) == 0

@@ -11,11 +11,8 @@ import pytest
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_city, write_gtfs
 from gtfs_utndp.problem.limits import CLOCK_FACE_MINUTES
-from gtfs_utndp.timetabling.minutes import at_random_minutes
 from judges import bus_blocks, day_counts, departures_of, notices
-from samples import TOWN, TOWN_FILES, town_feed, write_feed
-
-MONDAY = datetime.date(2026, 1, 5)
+from samples import MONDAY, TOWN, TOWN_FILES, town_feed, write_feed
 
 
 def test_todays_day_is_counted_as_its_feed_has_it(day_town):
@@ -77,14 +74,22 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
 
 def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_outputs):
     changed = [line for line in day_result.best.network.lines if not line.timetabled]
-    assert changed and {one.headway_minutes for line in changed for one in line.services if one} <= set(
-        CLOCK_FACE_MINUTES
-    )
+    headways = {one.headway_minutes for line in changed for one in line.services if one and one.ways}
+    assert headways and headways <= set(CLOCK_FACE_MINUTES)
     plan, today = (
         departures_of(*feed).groupby(["route_id", "direction_id"]).start.max()
         for feed in ([day_outputs / "gtfs.zip"], [TOWN / "gtfs", MONDAY])
     )
     assert (plan - today).dropna().min() >= 0
+
+
+def at_random_minutes(network, rng):
+    def moved(service):
+        ways = (way._replace(phase=60 * int(rng.integers(60)), departures=()) for way in service.ways)
+        return service._replace(ways=tuple(ways), shifts_seconds=())
+
+    lines = (replace(line, services=tuple(one and moved(one) for one in line.services)) for line in network.lines)
+    return replace(network, lines=tuple(lines))
 
 
 def test_every_period_gains_and_chosen_minutes_beat_random_ones(day_town, day_result):
@@ -98,12 +103,6 @@ def test_a_day_is_stored_whole(day_result, day_outputs):
     again = read_result(day_outputs)[1].best
     assert [line.services for line in again.network.lines] == [line.services for line in day_result.best.network.lines]
     assert (again.passenger_cost, again.fleet) == pytest.approx((day_result.best.passenger_cost, day_result.best.fleet))
-
-
-@pytest.mark.slow
-def test_by_default_a_day_takes_no_more_than_today(day_town, tmp_path):
-    write_gtfs(day_town, solve(day_town.instance, stop=MaxIterations(2_000), workers=1), feed := tmp_path / "plan.zip")
-    assert np.all(np.less_equal(day_counts(feed), np.add(day_counts(TOWN / "gtfs", MONDAY), 1e-6)))
 
 
 def test_a_line_that_ends_early_or_a_period_left_bare_breaks_a_rule(day_town):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
     def fitted(section: Section) -> Section | None:
         for place in _terminal_places(near, section):
             tail = near.paths.cut(section, place)[1]
-            hops = [hop for way in tail for hop in zip(way, way[1:], strict=False)]
+            hops = [hop for way in tail for hop in pairwise(way)]
             if sum(problem.instance.link_minutes.get(hop, 0.0) for hop in hops) >= excess_minutes:
                 return near.paths.cut(section, place)[0]
         return None

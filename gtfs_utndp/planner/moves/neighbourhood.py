@@ -46,7 +46,9 @@ def move(level: ChangeLevel, odds: float) -> Callable[[Operator], Operator]:
 class Neighbourhood:
     """A candidate, today's network, the slots that may be changed, and a source of chance."""
 
-    def __init__(self, candidate: Candidate, today: Candidate, slots: Collection[int], rng: np.random.Generator) -> None:
+    def __init__(
+        self, candidate: Candidate, today: Candidate, slots: Collection[int], rng: np.random.Generator
+    ) -> None:
         self.candidate = candidate
         self.today = today
         self.problem = candidate.problem
@@ -63,7 +65,7 @@ class Neighbourhood:
         return self.rng.random() < odds
 
     def some_periods(self, line: PlannedLine) -> list[int]:
-        """Choose one of the periods in which a line runs, or all of them, or all that are as busy as one, or as quiet."""
+        """Choose one of a line's periods, or all of them, or all that are as busy as one, or as quiet."""
         number = self.pick(line.running)
         trips = self.problem.trips_per_hour
         choices = (

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...problem.network import Service
@@ -104,16 +106,18 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
     slack_seconds = 60 * near.pick(SLACK_MINUTES)
     count = near.pick(range(1, MOST_LINES_IN_PULSE))
     lines = [line, *(others[place] for place in near.rng.permutation(len(others))[:count])]
-    return {one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds)) for one in lines}
+    return {
+        one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds)) for one in lines
+    }
 
 
 def between_others(line: PlannedLine, other: PlannedLine, number: int) -> Service | None:
     """Shift a line's service so that it runs midway between another's buses, in each direction that they share."""
     shifts = {}
     for pattern in line.route.maker.timed(number).patterns:
-        hops = set(zip(pattern.nodes, pattern.nodes[1:], strict=False))
+        hops = set(pairwise(pattern.nodes))
         for theirs in other.route.line.patterns:
-            shared = [hop[0] for hop in zip(theirs.nodes, theirs.nodes[1:], strict=False) if hop in hops]
+            shared = [hop[0] for hop in pairwise(theirs.nodes) if hop in hops]
             if len(shared) < SHORTEST_CORRIDOR_NODES - 1:
                 continue
             node = shared[len(shared) // 2]

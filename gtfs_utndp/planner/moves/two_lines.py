@@ -34,6 +34,8 @@ def swap_tails(near: Neighbourhood, line: PlannedLine) -> Change | None:
     theirs = _facing(theirs, other_is_flipped)
     head, tail = near.paths.cut(section, place)
     other_head, other_tail = near.paths.cut(theirs, near.paths.nearest_place(theirs.out, section.out[place]))
+    if head.out == other_head.out or tail.out == other_tail.out:
+        return None
     first = near.redrawn(line, _facing(near.paths.closed(near.paths.join(head, other_tail)), is_flipped))
     if first is None:
         return None

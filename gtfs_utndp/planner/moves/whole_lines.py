@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from ...arrays import Ints
 from ..candidate import Change
-from ..lines import PlannedLine
+from ..lines import FAULTS, PlannedLine
 from ..paths import Section
 from ..retiming import even_service, nearest_headway_step
 from .ends import some_terminal_ahead
@@ -42,17 +45,29 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=1)
 def restore(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Run one of today's lines, which has been redrawn or dropped, as it runs today."""
-    today = near.problem.instance.lines_today
-    lines = near.candidate.lines
-    changed = [
-        slot
-        for slot in range(len(today))
-        if slot in near.slots
-        and today[slot].name not in near.problem.limits.locked
-        and not ((own := lines[slot]) and own.route.line.on_todays_streets)
-    ]
-    if not changed:
+    """Run one of today's lines, which has been redrawn or dropped, as it runs today.
+
+    It prefers a line that now breaks a rule, or one whose stops have been left far from a bus.
+    """
+    slots = [slot for slot in sorted(near.slots) if _is_restorable(near, slot)]
+    if line.slot in slots and line.amounts[FAULTS]:
+        slots = [line.slot]
+    elif near.candidate.stranded_stops and "max-stop-distance" in near.problem.limits.protections:
+        stranded = near.candidate.stranded()
+        slots = [slot for slot in slots if _serves_any(near.today.lines[slot], stranded)] or slots
+    if not slots:
         return None
-    slot = near.pick(changed)
+    slot = near.pick(slots)
     return {slot: near.today.lines[slot]}
+
+
+def _is_restorable(near: Neighbourhood, slot: int) -> bool:
+    today = near.today.lines[slot]
+    now = near.candidate.lines[slot]
+    if today is None or today.route.line.name in near.problem.limits.locked:
+        return False
+    return now is None or not now.route.line.on_todays_streets
+
+
+def _serves_any(line: PlannedLine | None, stops: Ints) -> bool:
+    return line is not None and any(np.isin(visits.stops, stops).any() for visits in line.route.stop_times)

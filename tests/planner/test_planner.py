@@ -1,0 +1,215 @@
+"""The planner on the sample town: its own figures against the plain evaluation, and what its plans keep."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
+from gtfs_utndp.adapters import FeedSettings, Plan, load_city, read_result, write_gtfs, write_outputs
+from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
+from gtfs_utndp.evaluation.day import DayEvaluator
+from gtfs_utndp.planner.headway_model import LOSING_PERCENT, PASSENGER_COST
+from gtfs_utndp.planner.lines import RUNNING_HOURS, VEHICLE_HOURS
+from gtfs_utndp.planner.moves import MOVES, Neighbourhood
+from gtfs_utndp.planner.problem import PlanningProblem
+from gtfs_utndp.planner.router import Router
+from gtfs_utndp.planner.search import Search
+from gtfs_utndp.routing.sampled_scan import MINUTES
+from judges import bus_blocks, day_counts, departures_of, notices
+from samples import MONDAY, TOWN
+
+QUICK = {"stop": MaxIterations(1200), "workers": 2}
+
+
+@pytest.fixture(scope="module")
+def search(day_town):
+    return Search(PlanningProblem(DayEvaluator(day_town.instance), None), 1)
+
+
+@pytest.fixture(scope="module")
+def default_result(day_town):
+    return solve(day_town.instance, stop=MaxIterations(4000), workers=2)
+
+
+def random_change(search, candidate, rng):
+    """A change by any move, with its lines on their real streets."""
+    near = Neighbourhood(candidate, search.today, range(len(candidate.lines)), rng)
+    while True:
+        change = near.pick(MOVES).operator(near, near.pick(candidate.running_lines))
+        if change and all(change.values()):
+            return search.on_streets(candidate, {slot: line.to_line() for slot, line in change.items()})
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
+    rng, candidate = np.random.default_rng(seed), search.today
+    for _ in range(12):
+        change = random_change(search, candidate, rng)
+        candidate = search.model.scored(candidate.changed(change), candidate.periods_changed(change))
+    candidate = candidate.with_buses_counted()
+    scored = search.problem.evaluator.evaluate(candidate.network())
+    day, protections = scored.to_dict()["day"], scored.to_dict()["protections"]
+    assert candidate.amounts[[VEHICLE_HOURS, RUNNING_HOURS]] == pytest.approx(
+        [day["vehicle_hours"], day["running_hours"]]
+    )
+    assert (candidate.buses.sum(), candidate.under_way.max()) == (scored.fleet, day["on_road"])
+    assert np.average(candidate.modelled[:, PASSENGER_COST], weights=search.problem.day.hours) == pytest.approx(
+        scored.passenger_cost, rel=1e-5
+    )
+    kept = min(candidate.coverage_percent[:, 0].min(), candidate.last_buses_kept_percent)
+    figures = [kept, candidate.coverage_percent[:, 1:].min(), candidate.modelled[:, LOSING_PERCENT].max()]
+    assert figures == pytest.approx(
+        [protections[name] for name in ("keep-riders", "keep-coverage", "max-losers")], abs=1e-3
+    )
+    assert (candidate.stranded_stops > 0) == (protections["max-stop-distance"] > 1200)
+
+
+def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(search):
+    rng, candidate = np.random.default_rng(0), search.today
+    router = Router(search.walks, search.sample, candidate)
+    for is_accepted in [True, False, True] * 5:
+        change = random_change(search, candidate, rng)
+        router.try_change(change, np.zeros((3, 3)), -np.inf, rng)
+        candidate = candidate.changed(change) if is_accepted else candidate
+        router.settle(candidate if is_accepted else None)
+    assert router.totals() == pytest.approx(Router(search.walks, search.sample, candidate).totals(), rel=1e-4)
+    assert router.totals() != pytest.approx(search.today.routed, rel=1e-3)
+
+
+def test_a_change_that_is_plainly_worse_is_given_up_early(search):
+    router = Router(search.walks, search.sample, search.today)
+    routed_before = router.batches_routed
+    worth = np.tile([-1.0, 0, 0], (3, 1))
+    assert router.try_change({0: None}, worth, 0.0, np.random.default_rng(0)) == -np.inf
+    assert router.batches_routed - routed_before < len(search.sample.period) / 10
+
+
+def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(search, day_town):
+    check = check_timetable(day_town, day_town.timetable, CheckSettings())
+    assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
+
+
+def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(day_town, default_result, tmp_path):
+    check = Plan(day_town, default_result).check
+    assert check["gain_percent"] > 3 and check["gain_timed_percent"] > 0
+    assert default_result.best.passenger_cost <= default_result.today.passenger_cost
+    write_gtfs(day_town, default_result, feed := tmp_path / "plan.zip")
+    assert np.all(np.less_equal(day_counts(feed), np.add(day_counts(TOWN / "gtfs", MONDAY), 1e-6)))
+    assert notices(feed) == set() and bus_blocks(feed) == (default_result.best.fleet, [])
+    plan, today = (
+        departures_of(*source).groupby(["route_id", "direction_id"]).start
+        for source in ([feed], [TOWN / "gtfs", MONDAY])
+    )
+    assert (plan.min() - today.min()).dropna().max() <= 0 <= (plan.max() - today.max()).dropna().min()
+
+
+def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(day_town, default_result, tmp_path):
+    assert list(default_result.gains_by_change) == ["times", "headways", "routes"]
+    assert "new departure times alone" in default_result.summary()
+    write_outputs(day_town, default_result, tmp_path)
+    assert read_result(tmp_path)[1].gains_by_change == default_result.gains_by_change
+
+
+@pytest.mark.parametrize("city", ["day_town", "town"])
+def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
+    city = request.getfixturevalue(city)
+    result = solve(city.instance, Rules(change="times"), **QUICK)
+    write_gtfs(city, result, feed := tmp_path / "plan.zip", FeedSettings(periods="today"))
+    plan, today = departures_of(feed), departures_of(TOWN / "gtfs", MONDAY)
+    assert sorted(zip(plan.route_id, plan.end - plan.start, strict=True)) == sorted(
+        zip(today.route_id, today.end - today.start, strict=True)
+    )
+    assert sorted(plan.start) != sorted(today.start) and notices(feed) == set()
+    assert result.gains_by_change["times"][0] > 0
+
+
+def test_changing_headways_keeps_every_street(day_town):
+    best = solve(day_town.instance, Rules(change="headways", hours=150), **QUICK).best
+    assert [line.streets for line in best.network.lines] == [line.streets for line in day_town.instance.today.lines]
+    assert any(service.ways for line in best.network.lines for service in line.services)
+    assert "change: only departure times" in " ".join(
+        evaluate(day_town.instance, best, Rules(change="times")).violations
+    )
+
+
+def test_a_line_that_starts_late_or_a_stop_left_far_from_a_bus_breaks_a_rule(day_town):
+    today = day_town.instance.today
+    first, *others = today.lines
+    late = replace(first, services=(None, *first.services[1:]), timetabled=False)
+    assert "first trips: line 1 " in " ".join(
+        evaluate(day_town.instance, replace(today, lines=(late, *others))).violations
+    )
+    without = replace(today, lines=tuple(others))
+    metres = Plan(day_town, without).stops_lost.nearest_served_stop_m.max()
+    scored = evaluate(day_town.instance, without)
+    assert scored.to_dict()["protections"]["max-stop-distance"] == pytest.approx(metres, abs=1) and metres > 1200
+    assert "max-stop-distance" in " ".join(scored.violations)
+    allowed = evaluate(day_town.instance, without, Rules(max_stop_distance_metres=metres + 1))
+    assert "max-stop-distance" not in " ".join(allowed.violations)
+
+
+def test_the_distance_to_a_stop_binds(day_town, default_result):
+    assert Plan(day_town, default_result).stops_lost.nearest_served_stop_m.max() > 100
+    best = solve(day_town.instance, Rules(max_stop_distance_metres=100), **QUICK).best
+    assert not (Plan(day_town, best).stops_lost.nearest_served_stop_m > 100).any()
+
+
+def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(day_town, default_result):
+    hours = default_result.best.to_dict()["day"]["vehicle_hours"] - 1
+    result = solve(day_town.instance, Rules(hours=hours), start=default_result, stop=MaxIterations(400), workers=2)
+    assert result.best.to_dict()["day"]["vehicle_hours"] <= hours
+    assert result.gains_by_change["routes"][0] > default_result.gains_by_change["routes"][0] / 2
+
+
+@pytest.mark.slow
+def test_each_objective_gains_most_by_its_own_measure(day_town):
+    def gains(objective):
+        model = Model.default(day_town.instance, objective=objective)
+        return solve(day_town.instance, model=model, stop=MaxIterations(6000), workers=2).gains_by_change["routes"]
+
+    (time, access), (time_for_access, most_access) = gains("minutes"), gains("access")
+    assert time > time_for_access >= 0 and most_access > access
+
+
+def test_the_objective_is_balanced_only_where_there_are_people_and_a_timetable(day_town, town, counted_town, mandl):
+    objectives = [
+        Model.default(one).objective for one in (day_town.instance, town.instance, counted_town.instance, mandl)
+    ]
+    assert objectives == ["balanced", "balanced", "riders", "minutes"]
+    with pytest.raises(InputError, match="needs a city with today's timetable"):
+        solve(mandl, model=Model(objective="access"))
+    with pytest.raises(InputError, match="one fleet"):
+        solve(town.instance, Rules(change="times", fleet=(9, 12)))
+    with pytest.raises(InputError, match="Did you mean 'times'"):
+        Rules(change="time")
+
+
+def test_a_seed_repeats_a_run(day_town):
+    first, again, other = (
+        solve(day_town.instance, stop=MaxIterations(300), workers=2, seed=seed).best.network for seed in (4, 4, 5)
+    )
+    assert first == again != other
+
+
+def test_the_flags_reach_the_planner_and_its_plan_file(day_outputs, run):
+    flags = "--objective access --change headways --max-stop-distance 900 --opportunities population"
+    solved = run(f"solve {day_outputs}/city.gpkg {flags} --iterations 200 --workers 2 -o a --json")
+    assert list(solved["gains_by_change"]) == ["times", "headways"] and solved["check"]["opportunities"] == "population"
+    result = read_result("a")[1]
+    assert (result.best.model.objective, result.limits.protections["max-stop-distance"]) == ("access", 900)
+    assert run("plan a/plan.toml -o b --json")["gains_by_change"] == solved["gains_by_change"]
+
+
+@pytest.mark.slow
+def test_a_whole_day_on_a_dask_cluster_is_the_same_as_on_threads(day_outputs):
+    from distributed import Client, LocalCluster
+
+    instance = load_city(day_outputs / "city.gpkg").instance
+    job = {"stop": MaxIterations(600), "workers": 2}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        network = solve(instance, **job, executor=client.get_executor(pure=False)).best.network
+    assert instance.today != network == solve(instance, **job).best.network
