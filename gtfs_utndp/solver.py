@@ -36,8 +36,6 @@ from .search.solution import FrontTarget
 from .search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
 
-# With fewer lines, routing every candidate finds more than the headway model proposes.
-FEWEST_LINES_FOR_PROPOSAL = 40
 logger = logging.getLogger(__name__)
 
 
@@ -78,7 +76,7 @@ def solve(
         InputError: An argument makes no sense, or the instance has no demand.
         InfeasibleError: No network was found that keeps the rules.
     """
-    if isinstance(instance, Instance) and isinstance(model, Model | str | None):
+    if isinstance(instance, Instance) and isinstance(model, Model | str | None) and not instance.day:
         finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
     evaluator = evaluator_for(instance, rules, model)
     model, limits, today = evaluator.model, evaluator.limits, evaluator.today
@@ -163,13 +161,12 @@ def _plan(
     start: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the planner. In one window of a large city, the headway model's search proposes a network to it."""
+    """Run the planner. In one window, the headway model's search proposes a network to it."""
     instance = evaluator.instance
     if params.follows_paper:
         logger.warning("The paper's %s knows no timetable, so a whole day is planned by annealing.", params.algorithm)
     planner = Planner(evaluator, start, params.seed)
-    is_large = len(instance.changeable_today) >= FEWEST_LINES_FOR_PROPOSAL
-    proposes = is_large and not instance.day and evaluator.limits.change != "times"
+    proposes = not instance.day and evaluator.limits.change != "times"
     proposer = _Proposer(evaluator, params, start) if proposes else None
     with ExitStack() as stack:
         scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
@@ -187,9 +184,15 @@ class _Proposer:
         self.scoring_seconds = seconds_to_score(self.problem, warm_up(self.problem, params))
 
     def __call__(self, scheduler: Scheduler, until: float) -> Network | None:
-        if isinstance(scheduler.stop, MaxRuntime) and self.problem.prices_moves:
-            scheduler.scoring_share = self.scoring_seconds / scheduler.stop.seconds
-        found = run(self.problem, self.evaluator.baseline, scheduler, self.starts, until=until)
+        if isinstance(scheduler.stop, MaxRuntime):
+            scheduler.scoring_share = self.scoring_seconds / scheduler.stop.seconds if self.problem.prices_moves else 0
+            found = run(self.problem, self.evaluator.baseline, scheduler, self.starts, until=until)
+        else:
+            # Its candidates cost a small part of the planner's, so it has a count of its own.
+            own = Scheduler(scheduler.executor, scheduler.params)
+            own.halt = scheduler.halt
+            found = run(self.problem, self.evaluator.baseline, own, self.starts, until=1.0)
+            scheduler.candidates += own.candidates
         target = FrontTarget(self.evaluator.limits.fleet[1] if self.evaluator.limits.fleet else None)
         best = min(found.solutions, key=lambda solution: solution.rank(target), default=None)
         return self.problem.network(best) if best else None

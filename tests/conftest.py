@@ -49,7 +49,7 @@ def counted_town():
 @pytest.fixture(scope="session")
 def counted_result(counted_town):
     rules = Rules(fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100)
-    return solve(counted_town.instance, rules, stop=MaxIterations(5000), workers=2)
+    return solve(counted_town.instance, rules, stop=MaxIterations(10_000), workers=2)
 
 
 @pytest.fixture(scope="session")

@@ -39,7 +39,7 @@ def _built(options: BuildOptions, targets: list[Path], model: str = "door-to-doo
         targets,
         [path for path in (options.osm, options.zones, options.od, options.counts, *(options.gtfs or ())) if path],
     )
-    if model in MODEL_NAMES:
+    if model in MODEL_NAMES and not options.day:
         start_compiling(model, is_city=True)
     with stage("Building the city") as progress:
         # Only building needs osmnx, which is slow to import.
@@ -124,7 +124,7 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
         *([given := NetworkSource.at(options.start).path, given / "result.json"] if options.start else []),
     ]
     check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
-    if must_compile(model.name, is_city=instance.is_city):
+    if not instance.day and must_compile(model.name, is_city=instance.is_city):
         with stage("Compiling the search for this machine. Only a first run does that"):
             finish_compiling(model.name, is_city=instance.is_city)
     with _cluster(options.scheduler) as (executor, threads), stage("Searching") as progress:

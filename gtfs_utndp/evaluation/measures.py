@@ -187,9 +187,9 @@ class Evaluation:
             return round(self._operation.work[place].buses, 2) if line.mode == "bus" else 0
         if line.fixed:
             return 0
-        return (
-            round(line.shared_hours(self.model), 2) if line.timetabled else whole_buses(line.vehicle_hours(self.model))
-        )
+        if line.timetabled or line.services:
+            return round(line.shared_hours(self.model), 2)
+        return whole_buses(line.vehicle_hours(self.model))
 
     def __repr__(self) -> str:
         return f"<Evaluation: cost {self.passenger_cost:,.0f}, {self.fleet} buses, {len(self.violations)} violations>"

@@ -36,7 +36,8 @@ HOPELESS_POINTS = 8.0
 PROPOSING_WORK, MODELLING_WORK = 6, 45
 # A move is credited with at most this many units of the cost of change, or mending one penalty would outweigh all else.
 MOST_CREDIT = 5.0
-MENDING_SHARE = 0.3
+# The share of the moves that then go to a line at fault, and the share of those that restore one of today's.
+MENDING_SHARE, RESTORING_SHARE = 0.5, 0.6
 RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
@@ -154,8 +155,9 @@ class Annealer:
         self.own_lines = [line for line in candidate.running_lines if self.near.may_retime(line)]
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
         penalties = self.judge.penalties
-        is_broken = penalties.excess(candidate) > ROUNDING
-        self.wall_is_broken = bool(is_broken[penalties.is_wall].any())
+        excess = penalties.excess(candidate)
+        is_broken = excess > ROUNDING
+        self.needs_mending = bool(is_broken[penalties.is_wall].any() or (excess[penalties.gives_way] > 1).any())
         self.blocks_are_broken = bool(is_broken[penalties.sources == "blocks"].any())
         self.broken_periods = set(penalties.periods[is_broken & (penalties.sources == "model")].tolist())
 
@@ -174,12 +176,12 @@ class Annealer:
         return self.router.batches_routed + MODELLING_WORK * self.periods_modelled
 
     def _choose(self) -> tuple[int, PlannedLine]:
-        """Choose a move by its odds, and a line by its size. While a wall is broken, some choices aim to mend it."""
+        """Choose a move by its odds, and a line by its size. Some choices aim to mend a rule that is well broken."""
         number = int(np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right"))
         line = self.own_lines[np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])]
-        if self.wall_is_broken and self.near.chance(MENDING_SHARE):
+        if self.needs_mending and self.near.chance(MENDING_SHARE):
             line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
-            if self.terms.move_odds[RESTORE] and self.near.chance(MENDING_SHARE):
+            if self.terms.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
                 number = RESTORE
         return number, line
 

@@ -20,10 +20,11 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.network import whole_buses
 from ..routing.sampled_scan import MINUTES, TIMED_MINUTES
-from .candidate import PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
+from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
 from .headway_model import LOSING_PERCENT, OVERLOAD, PASSENGER_COST, UNSERVED_TRIPS
 from .lines import FAULTS, LINES, LINES_KEPT, MONEY, RUNNING_HOURS, VEHICLE_HOURS, WINDOW_BUSES
 
+Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
 # A priced constraint aims this many tolerances inside its bound, so that it is kept more often than not.
 MARGIN, BUDGET_MARGIN = 0.15, 0.03
@@ -35,6 +36,10 @@ PRICE_STEP, PRICE_GROWTH = 0.15, 1.25
 STIFFNESS = 0.25
 HIGHEST_PRICE = 1e4
 FIRM_FROM_START, NO_WORSE_FIRMNESS = 25.0, 3.0
+# A routed figure is noisy, and a very firm bound on it would have the search chase the noise.
+FIRMEST_ROUTED = 15.0
+# One period's figure rests on a part of the sample, and may be this much worse than today's.
+PERIOD_SLACK_PERCENT = 0.25
 WHOLE_DAY = -1
 # Each unit by which a wall is broken costs this many points.
 WALL_POINTS = 20.0
@@ -47,7 +52,7 @@ class Constraint:
     """A figure that a plan must keep at or under a bound."""
 
     name: str
-    measure: Callable[[Candidate], float | Floats]
+    measure: Measure
     """Its scope is the whole day if it gives one figure. Else it gives one for each period, or each type of bus."""
     bound: float | Floats
     source: Source = "lines"
@@ -116,12 +121,10 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
     owned = np.array([np.inf if kind.owned is None else kind.owned for kind in problem.model.types_to_choose])
     fleet_today = whole_buses(_fleet_cost(today))
     fleet = np.inf
-    if problem.day.is_window and abs(limits.budget.window_buses - today.amounts[WINDOW_BUSES]) < 1:
-        # A window's fleet is counted in hours. At today's, its blocks must not need more buses than today's do.
-        fleet = fleet_today
-    elif limits.fleet and not problem.day.is_window:
-        # A very large day is chained in slices of time, which takes a few more buses than the fewest.
-        fleet = limits.fleet[1] - max(problem.today.fleet - fleet_today, 0)
+    if limits.fleet:
+        # A window's fleet is counted in hours, and a very large day's blocks are not quite the fewest. So the limit
+        # is moved by as much as today's count differs here.
+        fleet = limits.fleet[1] + fleet_today - problem.today.fleet
     # A trip that starts between whole minutes counts here from the minute before.
     on_road = np.maximum(today.under_way, limits.budget.on_road)
     if fleet < fleet_today and not problem.model.bus_types:
@@ -168,7 +171,7 @@ def _on_riders(today: Candidate) -> list[Constraint]:
     limits = today.problem.limits
     trips_per_hour = float(np.mean(today.problem.trips_per_hour))
 
-    def protection(name: str, measure: Callable[[Candidate], float | Floats], source: Source = "lines") -> Constraint:
+    def protection(name: str, measure: Measure, source: Source = "lines") -> Constraint:
         """The measure is the per cent lost."""
         percent = limits.protections.get(name, np.inf if name == "max-losers" else -np.inf)
         bound = percent if name == "max-losers" else 100 - percent
@@ -177,7 +180,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
     return [
         protection("keep-riders", lambda one: 100 - one.coverage_percent[:, RIDERS_KEPT]),
         protection("keep-riders", lambda one: 100 - one.last_buses_kept_percent, "blocks"),
-        protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_STOP:].min(axis=1)),
+        protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_STOP]),
+        protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]),
         protection("max-losers", lambda one: one.modelled[:, LOSING_PERCENT], "model"),
         Constraint(
             "max-stop-distance",
@@ -210,15 +214,23 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
     """Guard against a plan that only games the objective. These apply where today's network is itself allowed."""
     hours = today.problem.day.hours
 
-    def no_worse(name: str, measure: Callable[[Candidate], float | Floats], source: Source) -> Constraint:
+    def no_worse(name: str, measure: Measure, source: Source, slack_percent: float = 0.0) -> Constraint:
         level = np.maximum(measure(today), 1e-12)
         return Constraint(
-            name, lambda one: 100 * measure(one) / level, 100.0, source, 0.3, 0.03, NO_WORSE_FIRMNESS, True
+            name,
+            lambda one: 100 * measure(one) / level,
+            100 + slack_percent,
+            source,
+            tolerance=0.3,
+            usual_price=0.03,
+            least_firmness=NO_WORSE_FIRMNESS,
+            gives_way=True,
         )
 
     return [
         no_worse("weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"),
-        no_worse("riders' time in each period", lambda one: one.routed[:, MINUTES], "router"),
+        no_worse("riders' time", lambda one: float(one.routed[:, MINUTES].sum()), "router"),
+        no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", PERIOD_SLACK_PERCENT),
         no_worse("timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"),
     ]
 
@@ -243,6 +255,7 @@ class Penalties:
         self.usual_prices = np.array([one.usual_price or 0.0 for one in entries])
         self.least_firmness = np.array([one.least_firmness for one in entries])
         self.is_budget = ~self.is_wall & ~self.gives_way & (self.sources == "lines") & (self.least_firmness == 0)
+        self.most_firmness = np.where(self.sources == "router", FIRMEST_ROUTED, np.inf)
         self.tolerances = np.array([one.tolerance for one in entries])
         self.bounds = np.hstack([np.broadcast_to(one.bound, np.size(one.measure(today))) for one in self.table])
         self.ends = np.cumsum([np.size(one.measure(today)) for one in self.table]).tolist()
@@ -276,7 +289,8 @@ class Penalties:
         stiffness = STIFFNESS * (self.usual_prices + prices) + 1e-12
         near = np.clip(aimed, -prices / stiffness, 1.0)
         priced = prices * near + stiffness * near**2 / 2 + (prices + stiffness) * np.maximum(aimed - 1, 0)
-        beyond = np.where(self.is_wall, WALL_POINTS, np.maximum(firmness, self.least_firmness) * self.usual_prices)
+        beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
+        beyond = np.where(self.is_wall, WALL_POINTS, beyond)
         beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
         return float(priced @ widths + beyond @ np.maximum(excess, 0))
 

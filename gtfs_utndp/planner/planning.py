@@ -26,7 +26,10 @@ Proposer = Callable[[Scheduler, float], Network | None]
 """Searches by the headway model until a share of the budget is gone, and gives the best network that it found."""
 # Where a later stage follows: the shares of the budget by which those of times, and of headways, end.
 STAGE_ENDS = {"times": 0.05, "headways": 0.15}
-PROPOSAL_END = 0.6
+# The shares of the budget for the headway model's proposal. With many lines, routing each change is too slow.
+MANY_LINES, LARGE_PROPOSAL_SHARE, SMALL_PROPOSAL_SHARE = 40, 0.45, 0.15
+# Of what is then left: for mending a proposal that breaks a rule.
+MENDING_SHARE = 0.6
 # So many of the best candidates are put before the plain checker, at most.
 MOST_CHECKED = 8
 logger = logging.getLogger(__name__)
@@ -76,8 +79,11 @@ class Planner:
             for level in CHANGE_LEVELS[: CHANGE_LEVELS.index(highest)]:
                 search.run_stage(scheduler, level, STAGE_ENDS[level])
                 self.best_by_level[level] = search.found[-1].candidate
-        if propose and not scheduler.interrupted and (proposal := propose(scheduler, PROPOSAL_END)):
-            search.go_on_from(self._with_services(proposal), only_if_better=True)
+        is_large = len(self.problem.instance.changeable_today) >= MANY_LINES
+        until = scheduler.spent + (LARGE_PROPOSAL_SHARE if is_large else SMALL_PROPOSAL_SHARE)
+        if propose and not scheduler.interrupted and (proposal := propose(scheduler, until)):
+            until = scheduler.spent + MENDING_SHARE * (1 - scheduler.spent)
+            search.try_proposal(scheduler, self._with_services(proposal), highest, until)
         search.run_stage(scheduler, highest, 1.0)
         search.mend(scheduler, highest)
         self.best_by_level[highest], best = self._best_checked()

@@ -118,12 +118,26 @@ class Search:
             self.found.append(found)
         return found
 
-    def go_on_from(self, network: Network, *, only_if_better: bool = False) -> None:
+    def go_on_from(self, network: Network) -> None:
         """Make a network the current candidate, whatever rules it breaks."""
-        found = self._note(self._laid_out(network))
-        logger.info("A network to go on from has %.2f points, and the excess %s", found.value, found.shortfall)
-        if not only_if_better or found.value > self.judge.value(self.current):
-            self.current = found.candidate
+        self.current = self._laid_out(network)
+        self._note(self.current)
+
+    def try_proposal(self, scheduler: Scheduler, network: Network, level: ChangeLevel, until: float) -> None:
+        """Go on from a proposed network if it is better, or nearer to the rules, than the best so far.
+
+        One that breaks a rule is searched from until a share of the budget is gone, and is given up if that has not
+        mended it.
+        """
+        best = self.found[-1]
+        proposed = self._note(self._laid_out(network))
+        logger.info("The proposal has %.2f points, and the excess %s", proposed.value, proposed.shortfall)
+        if proposed.value <= best.value and proposed.shortfall >= best.shortfall:
+            return
+        self.current = proposed.candidate
+        if any(proposed.shortfall):
+            self.run_stage(scheduler, level, until)
+            self.current = self.found[-1].candidate
 
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
         """Go on a little beyond the budget, if no candidate has kept the rules that the user gave."""

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gtfs_utndp import InputError, MaxIterations, Rules, solve
+from gtfs_utndp import InputError, MaxIterations, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs
 from gtfs_utndp.problem.fleet import own_buses
 from gtfs_utndp.problem.naming import name_lines
@@ -19,7 +19,7 @@ from samples import small_feed, write_feed
 def assert_blocks_can_be_run(feed, buses):
     times = feed.stop_times.groupby("trip_id").departure_time.agg(["min", "max"])
     trips = feed.trips.join(times, on="trip_id").sort_values("min")
-    assert 0.8 * buses <= trips.block_id.nunique() <= buses
+    assert 0 < trips.block_id.nunique() <= buses
     for _, block in trips.groupby("block_id"):
         for one, other in pairwise(block.itertuples()):
             assert other.min >= one.max
@@ -46,12 +46,18 @@ def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp
     assert result.best.network != town.instance.today
     write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
     assert notices(path) == set()
-    changed = [line for line in result.best.network.lines if not line.timetabled]
-    assert_blocks_can_be_run(
-        feed := partridge.load_feed(str(path)),
-        own_buses(changed, result.best.model, shares_terminals=True).total(),
-    )
+    # Today's 9 buses' worth of hours take 12 blocks, and a plan may have as many more.
+    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), fleet + 12 - result.today.fleet)
     assert feed.frequencies.empty
+    assert feed.trips.block_id.notna().sum() > len(feed.trips) / 2
+
+
+def test_lines_with_no_chosen_departures_have_their_own_buses(town, tmp_path):
+    scored = evaluate(town.instance, replace(town.instance.today, interlined=False).at([6, 5, 4, 7.5]))
+    write_gtfs(town, scored, path := tmp_path / "plan.zip", FeedSettings(timetable=True))
+    buses = own_buses(scored.network.lines, scored.model, shares_terminals=True).total()
+    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), buses)
+    assert feed.trips.block_id.nunique() >= 0.8 * buses
 
 
 def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):

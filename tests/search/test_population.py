@@ -85,5 +85,5 @@ def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypa
 
     monkeypatch.setattr(AnnealTask, "__call__", checked)
     monkeypatch.setattr(Coolings, "_merge", lambda *args: merges.append(1) or merge(*args))
-    result = solve(town.instance, Rules(fleet=12), stop=MaxIterations(20_000), workers=2)
+    result = solve(town.instance, Rules(fleet=12), model="strategies", stop=MaxIterations(20_000), workers=2)
     assert merges and result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
