@@ -39,9 +39,13 @@ class Change:
     losing_near: list[str]
     holds: bool | None
     """Where several matrices fit the counts: whether it is worth its buses under every one."""
+    is_shift: bool = False
+    """Only its departure times have changed, which the model does not see."""
 
     @property
     def gains(self) -> str:
+        if self.is_shift:
+            return "Its gain is in connections and even waits, and shows in the figures from door to door."
         parts = [f"saves riders {_many(self.hours_saved, 'hour')}"] * (self.hours_saved >= 0.05)
         parts += [f"speeds up {_many(self.trips_gaining, 'trip')} by over 5 minutes"] * (self.trips_gaining >= 0.5)
         parts += [f"frees {_buses(-self.buses)} for other lines"] * (self.buses < -0.05)
@@ -49,6 +53,8 @@ class Change:
 
     @property
     def costs(self) -> str:
+        if self.is_shift:
+            return "It takes no more hours, but its riders must learn new times."
         parts = [f"takes {_buses(self.buses)} from other lines"] * (self.buses > 0.05)
         parts += [f"costs riders {_many(-self.hours_saved, 'hour')}"] * (self.hours_saved <= -0.05)
         if self.trips_losing >= 0.5:
@@ -132,6 +138,7 @@ def _change(
         buses = ((after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)) / city.about.hours
     kind, what = _describe(plan, old, new)
     what += f" Its buses are of the type {new.line.bus_type}." if new and new.line.bus_type else ""
+    is_shift = bool(old and new and not new.line.bus_type and _shift_minutes(old.line, new.line))
     return Change(
         line=either.line.name,
         kind=kind,
@@ -141,10 +148,19 @@ def _change(
         trips_gaining=float(trips[saved > NOTICED_MINUTES].sum()),
         trips_losing=float(losing.sum()),
         losing_near=[readable(name) for name in worst[worst > 0].index],
+        is_shift=is_shift,
         holds=None
-        if bus_worth is None
+        if bus_worth is None or is_shift
         else bool((_saved_by_matrix(plan, costs_undone, costs) > buses * bus_worth).all()),
     )
+
+
+def _shift_minutes(old: Line, new: Line) -> int:
+    """Give the most by which a line's trips have moved, if nothing else about it has changed; else 0."""
+    services = [service for service in new.services if service]
+    if len(services) != sum(map(bool, old.services or [True])) or any(service.ways for service in services):
+        return 0
+    return max((abs(shift) for service in services for shift in service.shifts_seconds), default=0) // 60
 
 
 def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> tuple[str, str]:
@@ -163,14 +179,8 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
     if new is None:
         return "dropped", f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} minutes.{unserved}"
     headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
-    services = [service for service in new.line.services if service]
-    if len(services) == sum(map(bool, old.line.services or [True])) and not any(one.ways for one in services):
-        minutes = max((abs(shift) for one in services for shift in one.shifts_seconds), default=0) // 60
-        if minutes:
-            return (
-                "retimed",
-                f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later.",
-            )
+    if minutes := _shift_minutes(old.line, new.line):
+        return "retimed", f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later."
     if new.line.on_todays_streets:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
     stops = f"It keeps {len(was & now)} of its {len(was)} stops, and calls at {len(now - was) or 'no'} more."

@@ -156,7 +156,7 @@ class LayerReader:
 
     def _at_headways(self, row: LayerLine, line: Line, edited: Line | None) -> Line:
         """In a whole day, an edit of the periods' headways goes before one of the shortest."""
-        before = [one and one.headway_minutes for one in edited.services] if edited else []
+        before = [one and one.headway_minutes for one in edited.services] if edited and self.instance.day else []
         by_period, shortest = list(row.period_headways), row.headway_minutes
         periods_stay = not any(by_period) or (len(before) == len(by_period) and all(map(_is_same, by_period, before)))
         is_as_it_was = bool(edited and edited.name == line.name and edited.patterns is line.patterns)

@@ -17,18 +17,17 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.network import Line
-from ..routing.sampled_scan import ACCESS, MINUTES
 from ..search.stopping import StoppingCriterion
 from .candidate import Candidate, Change
-from .constraints import ROUNDING, WHOLE_DAY, Penalties
-from .headway_model import RIDERS, HeadwayModel
-from .lines import CHANGE_COST, FAULTS, RUNNING_HOURS, PlannedLine
+from .constraints import ROUNDING
+from .headway_model import HeadwayModel
+from .judge import Judge
+from .lines import FAULTS, RUNNING_HOURS, PlannedLine
 from .moves import MOVES, Neighbourhood
 from .moves.neighbourhood import makes_twins
 from .moves.whole_lines import restore
-from .objective import WEIGHTS, change_unit
-from .router import CityWalks, Router
-from .sampling import Sampler
+from .penalties import WHOLE_DAY
+from .router import Router
 
 # No change gains this many points, so one that must is not routed.
 HOPELESS_POINTS = 8.0
@@ -40,41 +39,6 @@ MOST_CREDIT = 5.0
 MENDING_SHARE, RESTORING_SHARE = 0.5, 0.6
 RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
-
-
-class Judge:
-    """The objective and the constraints, against today's figures."""
-
-    def __init__(self, today: Candidate, sampler: Sampler, walks: CityWalks) -> None:
-        self.today = today
-        self.sampler = sampler
-        self.walks = walks
-        self.penalties = Penalties(today)
-        self.weights = WEIGHTS[today.problem.model.objective]
-        self.change_unit = change_unit(today.problem)
-        self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
-        self.riders_today = float(today.problem.day.hours @ today.modelled[:, RIDERS]) or 1.0
-
-    def __getstate__(self) -> dict[str, object]:
-        """The constraints hold functions, so another machine lists them again."""
-        return {"today": self.today, "sampler": self.sampler, "walks": self.walks}
-
-    def __setstate__(self, state: dict[str, object]) -> None:
-        self.__init__(**state)  # type: ignore[misc]
-
-    def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
-        """Give the riders' time saved, and the gain in opportunities within reach."""
-        ratios = candidate.routed.sum(axis=0) / self.totals_today
-        return 100 * float(1 - ratios[MINUTES]), 100 * float(ratios[ACCESS] - 1)
-
-    def value(self, candidate: Candidate) -> float:
-        """Give the objective, in points above today's."""
-        time, access = self.gains_percent(candidate)
-        points = self.weights.time * time + self.weights.access * access
-        if self.weights.riders:
-            riders = float(candidate.problem.day.hours @ candidate.modelled[:, RIDERS])
-            points += self.weights.riders * 100 * (riders / self.riders_today - 1)
-        return points - self.change_unit * float(candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST])
 
 
 class Terms(NamedTuple):
@@ -192,7 +156,8 @@ class Annealer:
         number, line = self._choose()
         work_before = self._work()
         change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
-        gain = self.try_change(change) if change and not makes_twins(self.current, change) else None
+        is_sound = all(new is None or new.running for new in change.values()) and not makes_twins(self.current, change)
+        gain = self.try_change(change) if change and is_sound else None
         self.move_figures[number, TRIES] += 1
         self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
         if gain is not None:

@@ -1,10 +1,6 @@
-"""The table of constraints, and the penalties that steer a search back within them.
+"""The table of constraints.
 
-Each constraint has a name, a measure of a candidate, a bound and a scope. The search may cross a bound, and pays for
-that by the method of multipliers (Hestenes 1969): each constraint has a price, which rises while the candidate is
-beyond the bound and falls while it has room. So an hour of service costs what it would gain elsewhere, and a near miss
-is repaired by the moves that mend it most cheaply. Late in a search the bounds become firm.
-
+Each has a name, a measure of a candidate, a bound and a scope. `penalties` turns them into what the search pays.
 `evaluation.violations` is the plain statement of the same rules, and has the last word on every plan.
 """
 
@@ -26,25 +22,17 @@ from .lines import FAULTS, LINES, LINES_KEPT, MONEY, RUNNING_HOURS, VEHICLE_HOUR
 
 Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
-# A priced constraint aims this many tolerances inside its bound, so that it is kept more often than not.
-MARGIN, BUDGET_MARGIN = 0.15, 0.03
 # An excess of less than this many tolerances is rounding.
 ROUNDING = 1e-6
-# A price moves by at most this share of its usual size in a round. Far beyond the bound it also grows by a factor.
-PRICE_STEP, PRICE_GROWTH = 0.15, 1.25
-# Within a round, a price rises by this share of itself as the excess grows by one width.
-STIFFNESS = 0.25
-HIGHEST_PRICE = 1e4
-FIRM_FROM_START, NO_WORSE_FIRMNESS = 25.0, 3.0
-# A routed figure is noisy, and a very firm bound on it would have the search chase the noise.
-FIRMEST_ROUTED = 15.0
-# One period's figure rests on a part of the sample, and may be this much worse than today's.
-PERIOD_SLACK_PERCENT = 0.25
-WHOLE_DAY = -1
-# Each unit by which a wall is broken costs this many points.
-WALL_POINTS = 20.0
 # What 1% more service is usually worth, in points.
 POINTS_PER_PERCENT_OF_HOURS = 0.4
+# A large move takes about this share of one line's hours.
+MOVE_PERCENT_OF_LINE = 40
+# Once a protection is broken it is hard to mend, so crossing it is dear from the start.
+PROTECTION_PRICE, PROTECTION_FIRMNESS = 0.02, 25.0
+NO_WORSE_PRICE, NO_WORSE_FIRMNESS = 0.03, 3.0
+# One period's figure rests on a part of the sample, and may be this much worse than today's.
+PERIOD_SLACK_PERCENT = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,6 +53,8 @@ class Constraint:
     """For a bound that is hard to get back within: how many usual prices crossing it costs from the start."""
     gives_way: bool = False
     """It is a default, which a plan may miss if none is found that keeps it."""
+    is_budget: bool = False
+    """It is meant to be used up, so it has a price from the start."""
 
 
 def constraints_for(today: Candidate) -> list[Constraint]:
@@ -81,28 +71,31 @@ def _fleet_cost(candidate: Candidate) -> float:
     return float(candidate.buses @ [kind.cost for kind in candidate.problem.model.types_to_choose])
 
 
+def _money(candidate: Candidate) -> float:
+    return float(candidate.amounts[MONEY] + candidate.problem.model.cost_per_bus * _fleet_cost(candidate))
+
+
+def _most_running_hours(today: Candidate) -> float:
+    """The rest of the day follows a window, and its hours may not grow by more than the window's do."""
+    budget = today.problem.limits.budget
+    if not today.problem.day.is_window:
+        return budget.running_hours
+    fixed_hours = today.fixed_lines_alone().amounts[RUNNING_HOURS]
+    growth = max(budget.window_buses / today.amounts[WINDOW_BUSES], 1)
+    return float(fixed_hours + growth * (today.amounts[RUNNING_HOURS] - fixed_hours))
+
+
 def _on_cost(today: Candidate) -> list[Constraint]:
-    problem = today.problem
-    budget = problem.limits.budget
-    # The fewer the lines, the larger a part of the budget one move is.
-    percent = max(1.0, 40 / max(today.amounts[LINES], 1))
-
-    def money(candidate: Candidate) -> float:
-        return float(candidate.amounts[MONEY] + problem.model.cost_per_bus * _fleet_cost(candidate))
-
-    limits: list[tuple[str, Callable[[Candidate], float], float]] = [
+    budget = today.problem.limits.budget
+    limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
-        ("running hours", lambda one: one.amounts[RUNNING_HOURS], budget.running_hours),
-        ("budget", money, budget.money),
+        ("running hours", lambda one: one.amounts[RUNNING_HOURS], _most_running_hours(today)),
+        ("budget", _money, budget.money),
         ("fleet", lambda one: one.amounts[WINDOW_BUSES], budget.window_buses),
     ]
-    if problem.day.is_window:
-        # The rest of the day follows the window, and its hours may not grow by more than the window's do.
-        fixed = today.fixed_lines_alone()
-        growth = max(budget.window_buses / today.amounts[WINDOW_BUSES], 1)
-        hours = fixed.amounts[RUNNING_HOURS] + growth * (today.amounts - fixed.amounts)[RUNNING_HOURS]
-        limits[1] = (*limits[1][:2], hours)
     limits = [row for row in limits if isfinite(row[2])]
+    # The fewer the lines, the larger a part of the budget one move is.
+    percent = max(1.0, MOVE_PERCENT_OF_LINE / max(today.amounts[LINES], 1))
     return [
         Constraint(
             name,
@@ -110,6 +103,7 @@ def _on_cost(today: Candidate) -> list[Constraint]:
             bound,
             tolerance=bound * percent / 100,
             usual_price=POINTS_PER_PERCENT_OF_HOURS * percent / len(limits),
+            is_budget=True,
         )
         for name, measure, bound in limits
     ]
@@ -175,7 +169,16 @@ def _on_riders(today: Candidate) -> list[Constraint]:
         """The measure is the per cent lost."""
         percent = limits.protections.get(name, np.inf if name == "max-losers" else -np.inf)
         bound = percent if name == "max-losers" else 100 - percent
-        return Constraint(name, measure, bound, source, 0.5, 0.02, FIRM_FROM_START, name in limits.may_give_way)
+        return Constraint(
+            name,
+            measure,
+            bound,
+            source,
+            tolerance=0.5,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
+            gives_way=name in limits.may_give_way,
+        )
 
     return [
         protection("keep-riders", lambda one: 100 - one.coverage_percent[:, RIDERS_KEPT]),
@@ -195,8 +198,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             np.array([own.max_overload_minutes * (1 + ROUNDING / 2) for own in limits.periods]),
             "model",
             tolerance=0.01 * trips_per_hour,
-            usual_price=0.02,
-            least_firmness=FIRM_FROM_START,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
         ),
         Constraint(
             "unserved",
@@ -204,8 +207,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             np.array([own.max_unserved_trips * (1 + ROUNDING / 2) for own in limits.periods]),
             "model",
             tolerance=0.002 * trips_per_hour,
-            usual_price=0.02,
-            least_firmness=FIRM_FROM_START,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
         ),
     ]
 
@@ -222,7 +225,7 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
             100 + slack_percent,
             source,
             tolerance=0.3,
-            usual_price=0.03,
+            usual_price=NO_WORSE_PRICE,
             least_firmness=NO_WORSE_FIRMNESS,
             gives_way=True,
         )
@@ -233,77 +236,3 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
         no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", PERIOD_SLACK_PERCENT),
         no_worse("timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"),
     ]
-
-
-class Penalties:
-    """The constraints, laid out with one entry for each figure of each."""
-
-    def __init__(self, today: Candidate) -> None:
-        self.table = constraints_for(today)
-        entries = [one for one in self.table for _ in range(np.size(one.measure(today)))]
-        self.periods = np.array(
-            [
-                place if np.size(one.measure(today)) > 1 else WHOLE_DAY
-                for one in self.table
-                for place in range(np.size(one.measure(today)))
-            ]
-        )
-        self.names = np.array([one.name for one in entries])
-        self.sources = np.array([one.source for one in entries])
-        self.is_wall = np.array([one.usual_price is None for one in entries])
-        self.gives_way = np.array([one.gives_way for one in entries])
-        self.usual_prices = np.array([one.usual_price or 0.0 for one in entries])
-        self.least_firmness = np.array([one.least_firmness for one in entries])
-        self.is_budget = ~self.is_wall & ~self.gives_way & (self.sources == "lines") & (self.least_firmness == 0)
-        self.most_firmness = np.where(self.sources == "router", FIRMEST_ROUTED, np.inf)
-        self.tolerances = np.array([one.tolerance for one in entries])
-        self.bounds = np.hstack([np.broadcast_to(one.bound, np.size(one.measure(today))) for one in self.table])
-        self.ends = np.cumsum([np.size(one.measure(today)) for one in self.table]).tolist()
-
-    def first_prices(self) -> Floats:
-        """Price the budget from the start. The other constraints cost nothing until they bind."""
-        return np.where(self.is_budget, self.usual_prices, 0.0)
-
-    def excess(self, candidate: Candidate) -> Floats:
-        """Say how far a candidate is beyond each bound, in tolerances. Room to spare is negative."""
-        figures = np.empty(len(self.bounds))
-        start = 0
-        for constraint, end in zip(self.table, self.ends, strict=True):
-            figures[start:end] = constraint.measure(candidate)
-            start = end
-        return np.asarray(np.maximum((figures - self.bounds) / self.tolerances, -HIGHEST_PRICE))
-
-    def _aimed(self, excess: Floats, band: float) -> tuple[Floats, Floats]:
-        """Give the excess over what the search aims for, in widths; and each width, in tolerances."""
-        widths = np.where(self.is_budget, band, 1.0)
-        return excess / widths + np.where(self.is_budget, BUDGET_MARGIN, MARGIN), widths
-
-    def penalty(self, excess: Floats, prices: Floats, firmness: float, band: float) -> float:
-        """Give the points that a candidate loses.
-
-        Near its bound a constraint's price rises with the excess, and with room to spare it falls to nothing. For
-        the budget, near means within `band` tolerances. `firmness` adds so many usual prices beyond the bound, and
-        what the user asked for is firmer than a default.
-        """
-        aimed, widths = self._aimed(excess, band)
-        stiffness = STIFFNESS * (self.usual_prices + prices) + 1e-12
-        near = np.clip(aimed, -prices / stiffness, 1.0)
-        priced = prices * near + stiffness * near**2 / 2 + (prices + stiffness) * np.maximum(aimed - 1, 0)
-        beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
-        beyond = np.where(self.is_wall, WALL_POINTS, beyond)
-        beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
-        return float(priced @ widths + beyond @ np.maximum(excess, 0))
-
-    def next_prices(self, excess: Floats, prices: Floats, band: float) -> Floats:
-        """Raise the price of each constraint that is broken, and lower that of each with room to spare."""
-        aimed = self._aimed(excess, band)[0]
-        steps = np.clip(aimed, -1, 1) * PRICE_STEP * (self.usual_prices + prices)
-        # With no room at all, as when today has no overload, the margin cannot be reached.
-        steps = np.where(np.abs(excess) <= ROUNDING, 0.0, steps)
-        highest = np.where(self.gives_way, HIGHEST_PRICE**0.5, HIGHEST_PRICE) * self.usual_prices
-        return np.asarray(np.clip((prices + steps) * np.where(aimed > 2, PRICE_GROWTH, 1), 0, highest))
-
-    def shortfall(self, excess: Floats) -> tuple[float, float]:
-        """Add up the excess over what the user asked for, and over the defaults."""
-        beyond = np.where(excess > ROUNDING, excess, 0.0)
-        return float(beyond[~self.gives_way].sum()), float(beyond[self.gives_way].sum())

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from ..problem.network import Line, Service
 from .problem import PlanningProblem
 
+Services = tuple[Service | None, ...]
+
 
 class Weights(NamedTuple):
     """The points for each per cent of gain on today."""
@@ -29,16 +31,19 @@ WEIGHTS = {
     "riders": Weights(time=0.5, access=0.0, riders=1.0),
 }
 
-# What a change to one line must gain, in units of `Limits.change_minutes`.
+# What a change to one line must gain, in units of `Limits.change_minutes`. A line that has more riders than the mean
+# line costs that much more.
 SHIFTED = 0.1
 NEW_HEADWAYS = 0.3
 EACH_PERIOD_CHANGED = 0.02
 REDRAWN = 1.5
-DROPPED = 1.5
+DROPPED = 2.5
 NEW_LINE = 3.0
 # Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a busier time.
-EACH_CHANGE_OF_HEADWAY = 0.2
-FEWER_BUSES_WHEN_BUSIER = 1.0
+EACH_CHANGE_OF_HEADWAY = 0.3
+FEWER_BUSES_WHEN_BUSIER = 2.0
+LESS_THAN_HALF = 2.0
+MOST_THINNING = 2.2
 # Headways are the same if they differ by no more than this share, or are both an hour or more.
 SAME_HEADWAY, HOUR_MINUTES = 0.15, 60.0
 
@@ -48,7 +53,7 @@ def change_unit(problem: PlanningProblem) -> float:
     return 100 * problem.limits.change_minutes / problem.today.passenger_cost
 
 
-def _unevenness(problem: PlanningProblem, services: tuple[Service | None, ...]) -> float:
+def _unevenness(problem: PlanningProblem, services: Services) -> float:
     """Price the steps in a line's headway from one period to the next, unless both run today's trips."""
     cost = 0.0
     for number, (before, after) in enumerate(pairwise(services)):
@@ -60,7 +65,13 @@ def _unevenness(problem: PlanningProblem, services: tuple[Service | None, ...]) 
     return cost
 
 
-def change_cost(problem: PlanningProblem, line: Line, services: tuple[Service | None, ...], bus_type: str) -> float:
+def _thinning(services: Services, today: Services) -> float:
+    """Price the periods in which a line's riders would wait over twice as long as they do today."""
+    pairs = [(now, before) for now, before in zip(services, today, strict=True) if now and before]
+    return LESS_THAN_HALF * sum(now.headway_minutes > MOST_THINNING * before.headway_minutes for now, before in pairs)
+
+
+def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_type: str) -> float:
     """Say what a line's difference from today costs, in units.
 
     A line of today's is credited with what dropping it would cost, so that an empty slot can count for nothing.
@@ -68,11 +79,12 @@ def change_cost(problem: PlanningProblem, line: Line, services: tuple[Service | 
     today = problem.services_today.get(line.name)
     if today is None:
         return NEW_LINE + _unevenness(problem, services)
-    if not line.on_todays_streets:
-        return REDRAWN + _unevenness(problem, services) - DROPPED
     changed = [service for service, before in zip(services, today, strict=True) if service != before]
-    if bus_type or any(service is None or service.ways for service in changed):
-        return NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed) + _unevenness(problem, services) - DROPPED
-    if changed:
-        return SHIFTED + EACH_PERIOD_CHANGED * len(changed) - DROPPED
-    return -DROPPED
+    cost = _unevenness(problem, services) + _thinning(services, today)
+    if not line.on_todays_streets:
+        cost += REDRAWN
+    elif bus_type or any(service is None or service.ways for service in changed):
+        cost += NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed)
+    elif changed:
+        cost += SHIFTED + EACH_PERIOD_CHANGED * len(changed)
+    return max(problem.relative_boardings.get(line.name, 1.0), 1.0) * (cost - DROPPED)

@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 from ..arrays import Floats, Ints
 from ..evaluation.day import DayEvaluator
 from ..evaluation.line_shape import shape_faults
+from ..evaluation.measures import Evaluation
 from ..problem.day import OUTSIDE
 from ..problem.limits import CLOCK_FACE_MINUTES, Limits
 from ..problem.network import Line, Network
@@ -55,7 +56,8 @@ class PlanningProblem:
         """When the connections that riders may use leave."""
         self.trips_per_hour = (evaluator.trips_by_period / self.day.hours).tolist()
         """By period."""
-        self.terminals = np.array(sorted(self.limits.terminals), int)
+        self.relative_boardings = _relative_boardings(self.today)
+        self.terminals = np.array(sorted(self.limits.terminals) or [0])
         trip_ends = self.instance.trips_per_hour.sum(axis=0) + self.instance.trips_per_hour.sum(axis=1)
         self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
         self.refused_routes: set[object] = set()
@@ -90,6 +92,14 @@ class PlanningProblem:
         trips = [self.day.trips_today[line.name] for line in self.instance.lines_today if line.mode == "bus"]
         starts = np.concatenate([own.start[own.period != OUTSIDE] for own in trips])
         return np.histogram(starts, edges_seconds)[0]
+
+
+def _relative_boardings(today: Evaluation) -> dict[str, float]:
+    """Give each of today's changeable lines its modelled boardings, over those of the mean line."""
+    lines = zip(today.network.lines, today.boardings, strict=True)
+    boardings = {line.name: float(sum(map(np.sum, by_pattern))) for line, by_pattern in lines if not line.fixed}
+    total = sum(boardings.values()) or 1.0
+    return {name: own * len(boardings) / total for name, own in boardings.items()}
 
 
 def unused_names(taken: set[str]) -> Iterator[str]:

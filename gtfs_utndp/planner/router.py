@@ -13,7 +13,8 @@ from ..arrays import Floats, Ints
 from ..routing.sampled_scan import BATCH_MINUTES, LONGEST_TRIP_MINUTES, Batches, Labels, compare, replace_lines
 from ..routing.useful_walks import ANY_LINE, AllWalks
 from .candidate import Candidate, Change
-from .lines import PlannedLine, in_order_of_departure, other_connections
+from .connections import in_order_of_departure, other_connections
+from .lines import PlannedLine
 from .problem import PlanningProblem
 
 

@@ -25,10 +25,11 @@ from ..problem.network import Line, Network
 from ..problem.rules import CHANGE_LEVELS, ChangeLevel
 from ..search.scheduler import Scheduler
 from ..search.stopping import MaxRuntime
-from .annealing import GAIN, TRIES, WORK, AnnealingTask, Judge, Terms
+from .annealing import GAIN, TRIES, WORK, AnnealingTask, Terms
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
 from .headway_model import HeadwayModel
+from .judge import Judge
 from .lines import PlannedLine, Route
 from .moves import MOVES
 from .moves.neighbourhood import makes_twins
@@ -36,8 +37,9 @@ from .problem import PlanningProblem
 from .router import CityWalks, Router
 from .sampling import Sampler
 
-# The last part of each stage has firm bounds, which go from the first of these firmnesses to the second.
-FIRM_SHARE = 0.25
+# The last part of each stage has firm bounds, which go from the first of these firmnesses to the second. A short stage
+# needs more of its rounds to come back within them.
+FIRM_SHARE, SHORT_STAGE_FIRM_SHARE = 0.25, 0.7
 FIRMNESS = (0.5, 100.0)
 # How many tolerances the search strays from the budget, at a stage's start and at its end.
 BANDS = (3.0, 0.3)
@@ -49,7 +51,7 @@ MEASURING_BATCHES_PER_HOUR = 20
 FEWEST_HOURS = 6
 # A search has about this many rounds. In a large city each lasts at least so many times as long as measuring does.
 ROUNDS = 120
-MEASURINGS_PER_ROUND = 10
+MEASURINGS_PER_ROUND, FEWEST_STAGE_ROUNDS = 10, 10
 # Where the budget is a count of moves, a round has at least so many, unless that would leave too few rounds.
 TRIES_PER_ROUND, FEWEST_ROUNDS = 60, 24
 # If no plan has kept the rules by the end, so many more rounds try to mend it.
@@ -156,7 +158,7 @@ class Search:
                 if left < 2 * measuring_share:
                     return
                 left -= measuring_share
-                share = max(share, min(MEASURINGS_PER_ROUND * measuring_share, (until - start) / 8))
+                share = max(share, min(MEASURINGS_PER_ROUND * measuring_share, (until - start) / FEWEST_STAGE_ROUNDS))
             else:
                 share = max(share, min(TRIES_PER_ROUND / scheduler.stop.iterations, 1 / FEWEST_ROUNDS))
             end = scheduler.spent + min(share, left)
@@ -177,7 +179,8 @@ class Search:
         return np.asarray(shares / work_per_try)
 
     def _terms(self, level: ChangeLevel, stage_done: float, search_done: float) -> Terms:
-        firm_done = (stage_done - 1 + FIRM_SHARE) / FIRM_SHARE
+        firm_share = FIRM_SHARE if level == self.problem.limits.change else SHORT_STAGE_FIRM_SHARE
+        firm_done = (stage_done - 1 + firm_share) / firm_share
         return Terms(
             prices=self.prices,
             firmness=_between(FIRMNESS, firm_done) if firm_done > 0 else 0.0,

@@ -119,6 +119,21 @@ class Day:
     def hours(self) -> Floats:
         return np.array([period.hours for period in self.periods])
 
+    def fitted(self, line: Line) -> tuple[Service | None, ...]:
+        """Give a line's services, but for shifts that were made for other trips, as on an earlier build of the city."""
+        today = self.trips_today.get(line.name)
+        counts = [0 if today is None else np.count_nonzero(today.period == at) for at in range(len(self.periods))]
+        return tuple(
+            service._replace(shifts_seconds=()) if service and len(service.shifts_seconds) != count else service
+            for service, count in zip(line.services, counts, strict=True)
+        )
+
+    def is_window_of(self, line: Line) -> bool:
+        """Say whether a line's one service was made for these hours."""
+        start, end = self.periods[0].window
+        service = line.services[0]
+        return service is not None and all(way.start < end and way.end > start for way in service.ways)
+
     def services_today(self, name: str) -> tuple[Service | None, ...]:
         if self.is_window:
             return (Service(60 / (self.buses_per_hour_today[name] or 1.0)),)

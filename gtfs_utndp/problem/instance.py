@@ -329,9 +329,9 @@ class Instance:
         def settled(line: Line) -> Line:
             own = today.get(line.name)
             if line.services and self.day and len(line.services) == len(self.day.periods):
-                return line
-            if len(line.services) == 1 and self.as_day:
-                return self._at_chosen_times(line)
+                return replace(line, services=self.day.fitted(line))
+            if len(line.services) == 1 and self.as_day and self.as_day.day and self.as_day.day.is_window_of(line):
+                return self._at_chosen_times(replace(line, services=self.as_day.day.fitted(line)))
             line = replace(line, services=())
             same = own and own.patterns == line.patterns and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
             if own and own.timetabled and same and not line.bus_type:

@@ -16,6 +16,7 @@ from shapely import LineString, MultiLineString, Point
 
 from gtfs_utndp import InputError, MaxIterations, Rules, evaluate, solve
 from gtfs_utndp.adapters import (
+    FeedSettings,
     Plan,
     build_city,
     load_city,
@@ -173,6 +174,20 @@ def test_on_a_benchmark_a_sketch_follows_the_links(layer):
     city = load_city("mandl")
     path = layer(LineString(city.centres[list(city.instance.numbers([1, 6]))]), crs=city.about.crs)
     assert city.instance.label(read_network(city, path).lines[0].route) == "1-2-3-6"
+
+
+def test_a_planned_windows_layer_can_have_one_headway_edited(town, town_result, tmp_path):
+    write_geopackage(town, town_result, tmp_path / "plan.gpkg")
+    lines = gpd.read_file(tmp_path / "plan.gpkg", layer="lines")
+    place = next(place for place, line in enumerate(town_result.best.network.lines) if line.services)
+    lines.loc[place, "headway_min"] = 7.5
+    lines.to_file(tmp_path / "edited.gpkg")
+    edited = evaluate(town.instance, read_network(town, tmp_path / "edited.gpkg"))
+    before, after = (list(scored.network.lines) for scored in (town_result.best, edited))
+    assert after.pop(place).headway_minutes == 7.5 != before.pop(place).headway_minutes
+    assert [line.services for line in after] == [line.services for line in before]
+    write_gtfs(town, edited, tmp_path / "plan.zip", FeedSettings(timetable=True, periods="today"))
+    assert notices(tmp_path / "plan.zip") == set()
 
 
 def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):

@@ -6,18 +6,20 @@ import numpy as np
 import pytest
 
 from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
-from gtfs_utndp.adapters import FeedSettings, Plan, load_city, read_result, write_gtfs, write_outputs
+from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs, write_outputs
 from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
-from gtfs_utndp.evaluation.day import DayEvaluator
+from gtfs_utndp.evaluation.day import DayEvaluator, WindowAsDay
+from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.planner.headway_model import LOSING_PERCENT, PASSENGER_COST
 from gtfs_utndp.planner.lines import RUNNING_HOURS, VEHICLE_HOURS
 from gtfs_utndp.planner.moves import MOVES, Neighbourhood
 from gtfs_utndp.planner.problem import PlanningProblem
 from gtfs_utndp.planner.router import Router
+from gtfs_utndp.planner.sampling import Sampler
 from gtfs_utndp.planner.search import Search
 from gtfs_utndp.routing.sampled_scan import MINUTES
 from judges import bus_blocks, day_counts, departures_of, notices
-from samples import MONDAY, TOWN
+from samples import MONDAY, TOWN, TOWN_FILES
 
 QUICK = {"stop": MaxIterations(1200), "workers": 2}
 
@@ -183,6 +185,32 @@ def test_the_objective_is_balanced_only_where_there_are_people_and_a_timetable(d
         solve(town.instance, Rules(change="times", fleet=(9, 12)))
     with pytest.raises(InputError, match="Did you mean 'times'"):
         Rules(change="time")
+
+
+def test_a_start_from_another_window_keeps_its_lines_and_not_its_times(town, town_result):
+    evening = build_city(**TOWN_FILES, window="16:00-19:00", places=20).instance
+    lines = evaluate(evening, town_result.best.network).network.lines
+    assert [line.route for line in lines] == [line.route for line in town_result.best.network.lines]
+    assert not any(line.services for line in lines)
+    assert solve(evening, start=town_result, stop=MaxIterations(100), workers=1).best.feasible
+
+
+@pytest.mark.parametrize("model", ["strategies", "baaj"])
+def test_a_day_can_be_planned_under_a_model_between_nodes(day_town, model):
+    result = solve(day_town.instance, Rules(hours=150), model=model, stop=MaxIterations(300), workers=1)
+    assert result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
+
+
+def test_a_matrix_that_disagrees_with_todays_service_is_warned_of_and_trusted_less(town, tmp_path):
+    """Everyone travels between two neighbouring zones in one corner."""
+    (tmp_path / "od.csv").write_text("origin,destination,trips\n101,103,500\n103,101,500\n")
+    lopsided = build_city(**TOWN_FILES | {"od": tmp_path / "od.csv"}, places=40)
+    summaries = [Plan(city, city.instance.today).summary() for city in (lopsided, town)]
+    assert ["The matrix disagrees" in summary for summary in summaries] == [True, False]
+    shares = [
+        Sampler(PlanningProblem(WindowAsDay(Evaluator(city.instance)), None)).service_share for city in (lopsided, town)
+    ]
+    assert shares[0] == 0.5 > 0.2 > shares[1]
 
 
 def test_a_seed_repeats_a_run(day_town):

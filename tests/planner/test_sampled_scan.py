@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from gtfs_utndp._jit.lanes import BYTE_LANES, byte_rows
 from gtfs_utndp.planner.candidate import weight_near_stops
-from gtfs_utndp.planner.lines import in_order_of_departure, write_connections
+from gtfs_utndp.planner.connections import in_order_of_departure, write_connections
 from gtfs_utndp.problem.study_area import StopTimes, Walks
 from gtfs_utndp.routing.sampled_scan import LATENESS_ROWS, LATENESS_STRIDE, Batches, Labels, compare, replace_lines
 from gtfs_utndp.routing.useful_walks import AllWalks

@@ -31,15 +31,9 @@ def _at_either_end(near: Neighbourhood, line: PlannedLine, edit: Callable[[Secti
     return near.redrawing(line, edited.flipped() if is_flipped else edited)
 
 
-def _terminal_places(near: Neighbourhood, section: Section) -> list[int]:
-    """List the places short of a section's end at which a bus could turn, from the end back."""
-    places = range(len(section.out) - 2, 0, -1)
-    return [place for place in places if section.out[place] in near.problem.limits.terminals]
-
-
-def some_head(near: Neighbourhood, section: Section) -> Section | None:
+def _some_head(near: Neighbourhood, section: Section) -> Section | None:
     """Cut a section back to a terminal, most often one near its end."""
-    if not (places := _terminal_places(near, section)):
+    if not (places := near.turning_places(section.out)):
         return None
     wanted = len(section.out) - 1 - near.rng.exponential(USUAL_TRIM_NODES)
     return near.paths.cut(section, min(places, key=lambda place: abs(place - wanted)))[0]
@@ -63,7 +57,7 @@ def some_terminal_ahead(near: Neighbourhood, node: int, heading_m: Floats, usual
 @move("routes", odds=2)
 def trim(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """End a line sooner."""
-    return _at_either_end(near, line, lambda section: some_head(near, section))
+    return _at_either_end(near, line, lambda section: _some_head(near, section))
 
 
 @move("routes", odds=0.5)
@@ -76,7 +70,7 @@ def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
     excess_minutes = cycle_minutes % service.headway_minutes
 
     def fitted(section: Section) -> Section | None:
-        for place in _terminal_places(near, section):
+        for place in near.turning_places(section.out):
             tail = near.paths.cut(section, place)[1]
             hops = [hop for way in tail for hop in pairwise(way)]
             if sum(problem.instance.link_minutes.get(hop, 0.0) for hop in hops) >= excess_minutes:
@@ -126,7 +120,7 @@ def extend_along_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
         if (tail := section_onward(near, near.pick(others), section.out, len(section.out) - 1)) is None:
             return None
         wanted = 1 + near.rng.exponential(2 * USUAL_TRIM_NODES)
-        place = min([*_terminal_places(near, tail), len(tail.out) - 1], key=lambda place: abs(place - wanted))
+        place = min([*near.turning_places(tail.out), len(tail.out) - 1], key=lambda place: abs(place - wanted))
         return near.paths.join(section, near.paths.cut(tail, place)[0])
 
     return _at_either_end(near, line, extended)

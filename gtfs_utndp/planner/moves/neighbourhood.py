@@ -98,6 +98,10 @@ class Neighbourhood:
         """Give a line's section if its streets may change."""
         return self.section(line) if self.may_redraw(line) else None
 
+    def turning_places(self, way: Nodes) -> list[int]:
+        """List the places between a way's ends at which a bus could turn, from the far end back."""
+        return [place for place in range(len(way) - 2, 0, -1) if way[place] in self.problem.limits.terminals]
+
     def free_slot(self) -> int | None:
         """Find a slot for a new line."""
         slots = range(self.problem.first_free_slot, len(self.candidate.lines))

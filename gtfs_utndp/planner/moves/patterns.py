@@ -70,8 +70,7 @@ def open_loop(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     circuit = section.out + section.back[1:]
     way = circuit if near.chance(0.5) else circuit[::-1]
-    places = [place for place, node in enumerate(way[:-1]) if place > 1 and node in near.problem.limits.terminals]
-    if not places:
+    if not (places := near.turning_places(way)):
         return None
     way = way[: near.pick(places) + 1]
     return near.redrawing(line, Section(near.paths.through(way), near.paths.through(way[::-1])))
@@ -86,8 +85,7 @@ def add_short_turn(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     is_flipped = near.chance(0.5)
     section = section.flipped() if is_flipped else section
-    places = [place for place, node in enumerate(section.out[:-1]) if place and node in near.problem.limits.terminals]
-    if not places:
+    if not (places := near.turning_places(section.out)):
         return None
     part = near.paths.closed(near.paths.cut(section, near.pick(places))[0])
     full = line if near.chance(0.5) else at_other_headways(near, line, line.running, 2)

@@ -76,8 +76,7 @@ def split(near: Neighbourhood, line: PlannedLine) -> Change | None:
     slot = near.free_slot()
     if section is None or slot is None:
         return None
-    places = [place for place, node in enumerate(section.out[:-1]) if place and node in near.problem.limits.terminals]
-    if not places:
+    if not (places := near.turning_places(section.out)):
         return None
     head, tail = near.paths.cut(section, near.pick(places))
     parts = [near.paths.closed(head), near.paths.closed(tail.flipped()).flipped()]

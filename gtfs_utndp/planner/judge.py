@@ -1,0 +1,46 @@
+"""A candidate's worth against today's network."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..routing.sampled_scan import ACCESS, MINUTES
+from .candidate import Candidate
+from .headway_model import RIDERS
+from .lines import CHANGE_COST
+from .objective import WEIGHTS, change_unit
+from .penalties import Penalties
+from .router import CityWalks
+from .sampling import Sampler
+
+
+class Judge:
+    """The objective and the constraints, against today's figures."""
+
+    def __init__(self, today: Candidate, sampler: Sampler, walks: CityWalks) -> None:
+        self.today = today
+        self.sampler = sampler
+        self.walks = walks
+        self.penalties = Penalties(today)
+        self.weights = WEIGHTS[today.problem.model.objective]
+        self.change_unit = change_unit(today.problem)
+        self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
+        self.riders_today = float(today.problem.day.hours @ today.modelled[:, RIDERS]) or 1.0
+
+    def __reduce__(self) -> tuple[type[Judge], tuple[Candidate, Sampler, CityWalks]]:
+        """The constraints hold functions, so another machine lists them again."""
+        return Judge, (self.today, self.sampler, self.walks)
+
+    def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
+        """Give the riders' time saved, and the gain in opportunities within reach."""
+        ratios = candidate.routed.sum(axis=0) / self.totals_today
+        return 100 * float(1 - ratios[MINUTES]), 100 * float(ratios[ACCESS] - 1)
+
+    def value(self, candidate: Candidate) -> float:
+        """Give the objective, in points above today's."""
+        time, access = self.gains_percent(candidate)
+        points = self.weights.time * time + self.weights.access * access
+        if self.weights.riders:
+            riders = float(candidate.problem.day.hours @ candidate.modelled[:, RIDERS])
+            points += self.weights.riders * 100 * (riders / self.riders_today - 1)
+        return points - self.change_unit * float(candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST])
