@@ -12,6 +12,7 @@ from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
 from gtfs_utndp.problem.study_area import SamplePoints, StudyArea
 
 from ..city.city import City
+from ..city.counted import boardings_by_stop
 from ..city.tables import ZonePoints
 from ..readers.demand.profile import TRIPS_BY_HOUR
 from .door_times import stop_times_of, transfer_walks
@@ -26,7 +27,7 @@ POINTS_PER_NODE, FEWEST_POINTS, MOST_POINTS = 4, 300, 3000
 NEAR_NODE_METRES, FAR_GROUND_SHARE = 1500.0, 0.15
 # Each zone is probed at so many points, for ground that is further than this from a street.
 GROUND_POINTS, NEAR_STREET_METRES = 100, 250.0
-# A stop's visits are shared among the points nearest to it, falling by a factor e over this distance.
+# A stop's riders are shared among the points nearest to it, falling by a factor e over this distance.
 NEAREST_POINTS, SPREAD_METRES, REACH_METRES = 6, 250.0, 1000.0
 
 
@@ -86,9 +87,15 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     doors = PlanningPoints(city)
     access, walk_seconds = doors.walks_to(positions)
     is_fitted = len(city.place_trips) > 0
-    visits = np.zeros(len(positions))
-    for row in stop_times_of_trip[today.runs_on(own.route_id for own in city.lines_today if own.line.mode == "bus")]:
-        visits[stop_times[row].stops] += 1
+    counted = boardings_by_stop(city, city.counts, city.counts.boardings)
+    # Where riders are: by the counts or, with none, by today's bus visits.
+    riders = np.zeros(len(positions))
+    if counted is None:
+        is_bus = today.runs_on(own.route_id for own in city.lines_today if own.line.mode == "bus")
+        for row in stop_times_of_trip[is_bus]:
+            riders[stop_times[row].stops] += 1
+    else:
+        riders[: len(counted)] = counted
     periods = city.planned_periods
     points = SamplePoints(
         positions_m=doors.points,
@@ -98,7 +105,7 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
         trips=np.array([one.place_trips.mean(axis=0) if is_fitted else one.zone_trips for one in periods]),
         zone=doors.place if is_fitted else doors.zone,
         zone_share=doors.place_share if is_fitted else doors.trip_share,
-        service_share=None if city.counts else _shared_out(visits, positions, doors.points),
+        service_share=_shared_out(riders, positions, doors.points),
         walk_seconds=walk_seconds,
     )
     return StudyArea(
@@ -115,10 +122,10 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     )
 
 
-def _shared_out(visits: Floats, stops_m: Floats, points_m: Floats) -> Floats:
-    """Give each point its share of the visits to the stops near it."""
+def _shared_out(riders: Floats, stops_m: Floats, points_m: Floats) -> Floats:
+    """Give each point its share of the riders at the stops near it."""
     metres, nearest = cKDTree(points_m).query(stops_m, min(NEAREST_POINTS, len(points_m)))
     pull = np.exp(-metres / SPREAD_METRES) * (metres <= REACH_METRES)
-    shares = visits[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-12)
+    shares = riders[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-12)
     totals = np.bincount(nearest.ravel(), shares.ravel(), len(points_m))
     return np.asarray(totals / (totals.sum() or 1.0))

@@ -23,11 +23,11 @@ class Weights(NamedTuple):
     riders: float
 
 
-# A redesign moves access about three times as far as it moves riders' time, so `balanced` gives them an equal say.
+# A redesign moves access about four times as far as it moves riders' time, so `balanced` gives them an equal say.
 WEIGHTS = {
     "minutes": Weights(time=1.0, access=0.0, riders=0.0),
-    "balanced": Weights(time=1.0, access=0.35, riders=0.0),
-    "access": Weights(time=0.1, access=0.5, riders=0.0),
+    "balanced": Weights(time=1.0, access=0.25, riders=0.0),
+    "access": Weights(time=0.1, access=1.0, riders=0.0),
     "riders": Weights(time=0.5, access=0.0, riders=1.0),
 }
 

@@ -26,8 +26,8 @@ from .problem import PlanningProblem
 MOST_DESTINATIONS = 256
 # A bus runs late by a gamma-distributed time of this mean and shape.
 MEAN_LATENESS_MINUTES, LATENESS_SHAPE = 2.0, 2.0
-# With no counts, some riders are taken to travel between today's stops, in proportion to their service. They are as
-# large a share as the matrix disagrees with that service, up to this.
+# Some riders are taken to travel between today's stops, in proportion to their counts or else to their service. They
+# are as large a share as the matrix disagrees with today's service, up to this.
 MOST_SERVICE_SHARE = 0.5
 # Such trips fall by a factor e over this distance, and none is shorter than a walk.
 SERVICE_TRIP_METRES, WALKED_METRES = 5000.0, 1000.0
@@ -73,10 +73,8 @@ def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Float
 
 
 def _service_factors(points: SamplePoints) -> Floats:
-    """Balance a gravity model whose trip ends are today's stop visits. A pair's trips are its factors' product."""
+    """Balance a gravity model whose trip ends lie round today's stops. A pair's trips are its factors' product."""
     ends = points.service_share
-    if ends is None:
-        return np.zeros(len(points.people))
     everyone = np.arange(len(ends))
     deterrence = _deterrence(points.positions_m, everyone[:, None], everyone)
     factors = np.sqrt(ends)
@@ -116,8 +114,7 @@ class Sampler:
     def _odds(self, zone_trips: Floats, others: Floats, others_share: float) -> Floats:
         """Give each point's chance of being drawn, from its trip ends and its people or opportunities."""
         ends = _shares(zone_trips[self.points.zone] * self.points.zone_share)
-        if self.points.service_share is not None:
-            ends = (1 - self.service_share) * ends + self.service_share * self.points.service_share
+        ends = (1 - self.service_share) * ends + self.service_share * self.points.service_share
         return _shares((1 - others_share) * ends + others_share * others + 1e-12)
 
     def _pair_trips(self, period: int, origins: Ints, destinations: Ints) -> Floats:
@@ -125,8 +122,6 @@ class Sampler:
         points = self.points
         trips = self.trips[period][points.zone[origins], points.zone[destinations]]
         trips = trips * points.zone_share[origins] * points.zone_share[destinations] * (origins != destinations)
-        if not self.service_share:
-            return np.asarray(trips)
         served = self.service_factors[origins] * self.service_factors[destinations]
         served = served * _deterrence(points.positions_m, origins, destinations)
         return np.asarray((1 - self.service_share) * trips + self.service_share * served)

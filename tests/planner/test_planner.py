@@ -234,10 +234,11 @@ def test_a_whole_day_on_a_dask_cluster_is_the_same_as_on_threads(day_outputs):
     from distributed import Client, LocalCluster
 
     instance = load_city(day_outputs / "city.gpkg").instance
-    job = {"stop": MaxIterations(600), "workers": 2}
+    job = {"stop": MaxIterations(2000), "workers": 2}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
         network = solve(instance, **job, executor=client.get_executor(pure=False)).best.network
-    assert instance.today != network == solve(instance, **job).best.network
+    assert network != instance.today
+    assert network == solve(instance, **job).best.network
