@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import geopandas as gpd
 import numpy as np
 import pytest
 
@@ -165,10 +166,19 @@ def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(day_
 
 
 @pytest.mark.slow
-def test_each_objective_gains_most_by_its_own_measure(day_town):
+def test_each_objective_gains_most_by_its_own_measure(tmp_path):
+    # The town's own jobs are nearly all within reach already, so the opportunity is a college in its far corner.
+    zones = gpd.read_file(TOWN_FILES["zones"])
+    zones["college"] = 1000 * (zones.zone_id.astype(int) == 120)
+    zones.to_file(tmp_path / "zones.geojson")
+    files = TOWN_FILES | {"zones": tmp_path / "zones.geojson"}
+    instance = build_city(**files, day=["06:00-09:00", "09:00-16:00"], opportunities="college", places=80).instance
+
     def gains(objective):
-        model = Model.default(day_town.instance, objective=objective)
-        return solve(day_town.instance, model=model, stop=MaxIterations(6000), workers=2).gains_by_change["routes"]
+        """Riders' time and access, as the mean of three seeds, since one short run can settle on a poor plan."""
+        job = {"model": Model.default(instance, objective=objective), "stop": MaxIterations(6000), "workers": 2}
+        runs = [solve(instance, **job, seed=seed).gains_by_change["routes"] for seed in (1, 2, 3)]
+        return np.mean(runs, axis=0)
 
     (time, access), (time_for_access, most_access) = gains("minutes"), gains("access")
     assert time > time_for_access >= 0 and most_access > access
