@@ -142,7 +142,9 @@ class Periods:
 
     @cached_property
     def service_span(self) -> tuple[int, int]:
-        """Today's first and last departure within the periods."""
+        """Today's first and last departure within the periods. For one window, the whole of it."""
+        if self.day.is_window:
+            return self.day.periods[0].window
         starts = np.concatenate([trips.start[trips.period != OUTSIDE] for trips in self.day.trips_today.values()])
         return int(starts.min()), int(starts.max())
 

@@ -191,16 +191,10 @@ def test_solve_follows_edits_to_the_city_file(town, saved):
     edit(saved, "nodes", lambda nodes: nodes.assign(terminal=nodes.index % 3 == 0))
     instance = load_city(saved).instance
     assert evaluate(instance).vehicle_hours > 1.8 * evaluate(town.instance).vehicle_hours
-    designed = [
-        line.route
-        for line in solve(
-            instance,
-            Rules(fleet=30, keep_riders_percent=0, keep_coverage_percent=0),
-            stop=MaxIterations(3000),
-            workers=1,
-        ).best.network.lines
-        if not line.from_feed
-    ]
+    # More lines than today's, so that some must be designed.
+    rules = Rules(fleet=30, lines=len(instance.changeable_today) + 3, keep_riders_percent=0, keep_coverage_percent=0)
+    plan = solve(instance, rules, stop=MaxIterations(3000), workers=1).best
+    designed = [line.route for line in plan.network.lines if not line.from_feed]
     assert designed and all(
         route[0] % 3 == route[-1] % 3 == 0 and instance.node_numbers[closed] not in route for route in designed
     )

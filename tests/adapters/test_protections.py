@@ -25,9 +25,9 @@ def near(stops, points):
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
-    result = solve(
-        town.instance, Rules(fleet=12, keep_coverage_percent=99), seed=seed, stop=MaxIterations(8000), workers=2
-    )
+    # One more line than today's, so that the feed has stops that the search chose.
+    rules = Rules(fleet=12, lines=len(town.instance.changeable_today) + 1, keep_coverage_percent=99)
+    result = solve(town.instance, rules, seed=seed, stop=MaxIterations(4000), workers=2)
     assert any(not line.from_feed for line in result.best.network.lines)
     write_gtfs(town, result, path := tmp_path / "plan.zip")
     plan, today = stops_of(path, town.plane), stops_of(TOWN_FILES["gtfs"], town.plane)
