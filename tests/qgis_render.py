@@ -22,8 +22,8 @@ def draw(layers, extent, size):
     return job.renderedImage()
 
 
-def describe(layer):
-    image = draw([layer], layer.extent(), 150)
+def describe(layer, extent):
+    image = draw([layer], extent, 150)
     return {
         "valid": layer.isValid(),
         "features": layer.featureCount(),
@@ -37,7 +37,8 @@ def describe(layer):
 def main(path, picture, *names):
     layers = [QgsVectorLayer(f"{path}|layername={name}", name, "ogr") for name in names]
     draw(layers, layers[0].extent(), 1300).save(picture)
-    print(json.dumps({layer.name(): describe(layer) for layer in layers}))
+    # A layer of one or two points may have no extent of its own, so each is drawn on the first layer's.
+    print(json.dumps({layer.name(): describe(layer, layers[0].extent()) for layer in layers}))
 
 
 if __name__ == "__main__":
