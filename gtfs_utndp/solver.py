@@ -64,7 +64,7 @@ def solve(
             0.5 s, from 10 to 420.
         seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
         workers: Tasks at a time. By default the cores, up to 8.
-        executor: Trips the tasks. By default threads; a Dask client's executor spreads them over a cluster.
+        executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a cluster.
         start: Networks to go on from. Links that this instance lacks are left out of them.
         front: Under `shortest`, trade mean time against route minutes.
         progress: Called now and then with the share done.

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtfs_utndp._jit.lanes import word_rows
-from gtfs_utndp.problem.study_area import StopTimes, Walks
+from gtfs_utndp.problem.study_area import StopTimes, StopWalks
 from gtfs_utndp.routing.connection_scan import NEVER, Connections, make_scan, transfer_wait_seconds, trip_ticks
 from gtfs_utndp.routing.useful_walks import AllWalks
 
@@ -40,7 +40,7 @@ def scan_of(trips, access, walks, leaving):
         (a[1], b[1], trip, a[0], b[0], a[2], b[3]) for trip, calls in enumerate(trips) for a, b in pairwise(calls)
     )
     departure, arrival, trip, start, end, boards, alights = np.array(hops, np.int32).T.copy()
-    listed = (Walks(*np.array(list(own)).T, np.array(list(own.values()))) for own in (access, walks))
+    listed = (StopWalks(*np.array(list(own)).T, np.array(list(own.values()))) for own in (access, walks))
     every_walk = AllWalks(*listed, DOORS, STOPS)
     lists = every_walk.empty_lists()
     for stop in range(STOPS):

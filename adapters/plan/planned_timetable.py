@@ -12,7 +12,7 @@ import numpy as np
 from gtfs_utndp.arrays import Flags
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.day import OUTSIDE, Trips
-from gtfs_utndp.problem.network import Line
+from gtfs_utndp.problem.network import Line, runs_todays_trips
 from gtfs_utndp.timetabling.operation import Operation
 from gtfs_utndp.timetabling.periods import Periods
 from gtfs_utndp.timetabling.trips import TripMaker
@@ -36,7 +36,7 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
         return _whole_day(plan, today, plan.scored._operation)
     # Other periods than the planned one have other headways, so the chosen departure times are of no use in them.
     chosen = [drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods]
-    staying = {drawn.line.name for drawn in plan.drawn if _runs_todays_trips(drawn.line) and drawn.line not in chosen}
+    staying = {drawn.line.name for drawn in plan.drawn if runs_todays_trips(drawn.line) and drawn.line not in chosen}
     even = [drawn for drawn in plan.drawn if drawn.line.name not in staying and drawn.line not in chosen]
     replaced = today.runs_on(own.route_id for name, own in city.today_by_name.items() if name not in staying)
     if settings.periods == "today":
@@ -55,10 +55,6 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
         both += _chosen_trips(plan, today, operation, with_blocks=settings.timetable)
         both = replace(both, transfers=_rules_that_hold(today, operation.runs))
     return both.only(both.departures)
-
-
-def _runs_todays_trips(line: Line) -> bool:
-    return line.timetabled or any(service and not service.ways for service in line.services)
 
 
 def check_periods(city: City, settings: FeedSettings) -> None:

@@ -14,7 +14,7 @@ import pandas as pd
 from gtfs_utndp._jit.lanes import word_rows
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
-from gtfs_utndp.problem.study_area import StopTimes, Walks
+from gtfs_utndp.problem.study_area import StopTimes, StopWalks
 from gtfs_utndp.routing.connection_scan import Connections, Scan, make_scan, transfer_wait_seconds, trip_ticks
 from gtfs_utndp.routing.useful_walks import AllWalks, WalkLists
 from gtfs_utndp.search.params import usable_cores
@@ -151,7 +151,9 @@ def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats
     return Connections(trip, start, end, departure, arrival, boards > 0, alights > 0)
 
 
-def transfer_walks(timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats) -> Walks:
+def transfer_walks(
+    timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats
+) -> StopWalks:
     """A feed's own rules for a pair of stops replace the walk. Those for single routes or trips are not applied."""
     rules = timetable.transfers.frame()
     general = (rules[["from_route_id", "to_route_id", "from_trip_id", "to_trip_id"]] == "").all(axis=1)
@@ -166,7 +168,7 @@ def transfer_walks(timetable: Timetable, number: Mapping[str, int], starts: Ints
         pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(["start", "end"]) if len(own) else walks
     )
     table = table[np.isfinite(table.seconds)]
-    return Walks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy())
+    return StopWalks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy())
 
 
 def gain_and_error(today: Floats, plan: Floats, trips: Floats) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gtfs_utndp.arrays import Floats, Ints
-from gtfs_utndp.problem.study_area import Walks
+from gtfs_utndp.problem.study_area import StopWalks
 from gtfs_utndp.routing.connection_scan import NEVER
 
 from ..city.city import City, CityPeriod
@@ -64,7 +64,7 @@ class Doors:
         matrices = demand.place_trips if fitted else [demand.zone_trips]
         return np.array([trips[np.ix_(ends, ends)] * pairs for trips in matrices], np.float32)
 
-    def walks_to(self, stops: Floats) -> tuple[Walks, Ints]:
+    def walks_to(self, stops: Floats) -> tuple[StopWalks, Ints]:
         """To stops; and the seconds between doors, where they can be walked."""
         size = len(self.points)
         doors, ends, minutes = self.city.footways.minutes(
@@ -72,4 +72,4 @@ class Doors:
         )
         on_foot, to_door = np.full((size, size), NEVER, np.int32), ends < size
         on_foot[doors[to_door], ends[to_door]] = np.rint(60 * minutes[to_door])
-        return Walks(doors[~to_door], ends[~to_door] - size, 60 * minutes[~to_door]), on_foot
+        return StopWalks(doors[~to_door], ends[~to_door] - size, 60 * minutes[~to_door]), on_foot

@@ -9,7 +9,7 @@ from math import inf, isclose
 from ..errors import some
 from ..problem.day import clock_text, window_text
 from ..problem.limits import Limits
-from ..problem.network import Line
+from ..problem.network import Line, runs_todays_trips
 from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
@@ -83,12 +83,8 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
     changes = max(len(today), len(lines)) - len(kept)
     if limits.max_changes is not None and changes > limits.max_changes:
         yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
-    if limits.change == "times" and (retimed := [line.name for line in lines if not _runs_todays_trips(line)]):
+    if limits.change == "times" and (retimed := [line.name for line in lines if not runs_todays_trips(line)]):
         yield f"change: only departure times may change, and {some(retimed)} would run at other headways"
-
-
-def _runs_todays_trips(line: Line) -> bool:
-    return line.timetabled or bool(line.services and not any(service.ways for service in line.services if service))
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:

@@ -18,10 +18,10 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..problem.network import Line
 from ..search.stopping import StoppingCriterion
+from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
 from .headway_model import HeadwayModel
-from .judge import Judge
 from .lines import FAULTS, RUNNING_HOURS, PlannedLine
 from .moves import MOVES, Neighbourhood
 from .moves.neighbourhood import makes_twins
@@ -41,7 +41,7 @@ RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
 
-class Terms(NamedTuple):
+class RoundSettings(NamedTuple):
     """What is held fixed through a round."""
 
     prices: Floats
@@ -53,7 +53,7 @@ class Terms(NamedTuple):
     batch_count: int
 
 
-class Accepted(NamedTuple):
+class AcceptedChanges(NamedTuple):
     """What a worker hands back."""
 
     changes: list[dict[int, Line | None]]
@@ -66,59 +66,61 @@ class Accepted(NamedTuple):
 class AnnealingTask:
     """A worker's round. It can be sent to another machine."""
 
-    judge: Judge
+    appraisal: Appraisal
     start: Candidate
     slots: frozenset[int]
     balances_budget: bool
     """Only one worker spends what is left of the budget, or saves what is over. The others just trade at its price."""
-    terms: Terms
+    settings: RoundSettings
     stop: StoppingCriterion
     seed: int
     halt: Ints
 
-    def __call__(self) -> Accepted:
+    def __call__(self) -> AcceptedChanges:
         started_at = perf_counter()
         annealer = Annealer(self)
         tries = 0
         while not self.halt[0] and self.stop(perf_counter() - started_at, tries) < 1 and annealer.try_move():
             tries += 1
-        return Accepted(annealer.changes, annealer.move_figures)
+        return AcceptedChanges(annealer.changes, annealer.move_figures)
 
 
 class Annealer:
     """The current candidate, and what is needed to judge changes to it."""
 
     def __init__(self, task: AnnealingTask) -> None:
-        self.judge = task.judge
-        self.terms = task.terms
+        self.appraisal = task.appraisal
+        self.settings = task.settings
         self.slots = task.slots
         self.rng = np.random.default_rng(task.seed)
-        self.router = Router(task.judge.walks, task.judge.sampler.draw(self.rng, task.terms.batch_count), task.start)
+        self.router = Router(
+            task.appraisal.walks, task.appraisal.sampler.draw(self.rng, task.settings.batch_count), task.start
+        )
         self.model = HeadwayModel(task.start.problem)
-        self.summed_odds = np.cumsum(task.terms.move_odds)
+        self.summed_odds = np.cumsum(task.settings.move_odds)
         self.changes: list[dict[int, Line | None]] = []
         self.move_figures = np.zeros((len(MOVES), WORK + 1))
         self.periods_modelled = 0
-        penalties = task.judge.penalties
+        penalties = task.appraisal.penalties
         is_left_to_others = penalties.is_budget & (not task.balances_budget)
         self.ignored_excess = np.where(is_left_to_others, penalties.excess(task.start), 0.0)
         self._make_current(task.start)
 
     def _merit(self, candidate: Candidate) -> float:
-        penalties = self.judge.penalties
+        penalties = self.appraisal.penalties
         excess = penalties.excess(candidate) - self.ignored_excess
-        return self.judge.value(candidate) - penalties.penalty(
-            excess, self.terms.prices, self.terms.firmness, self.terms.band
+        return self.appraisal.value(candidate) - penalties.penalty(
+            excess, self.settings.prices, self.settings.firmness, self.settings.band
         )
 
     def _make_current(self, candidate: Candidate) -> None:
         self.current = candidate
         self.merit = self._merit(candidate)
         self.worth = self._worth_of_routed_sums()
-        self.near = Neighbourhood(candidate, self.judge.today, self.slots, self.rng)
+        self.near = Neighbourhood(candidate, self.appraisal.today, self.slots, self.rng)
         self.own_lines = [line for line in candidate.running_lines if self.near.may_retime(line)]
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
-        penalties = self.judge.penalties
+        penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
         is_broken = excess > ROUNDING
         self.needs_mending = bool(is_broken[penalties.is_wall].any() or (excess[penalties.gives_way] > 1).any())
@@ -130,7 +132,7 @@ class Annealer:
         routed = self.current.routed
         worth = np.zeros(routed.shape)
         for place in np.ndindex(routed.shape):
-            step = 1e-5 * self.judge.totals_today[place[1]]
+            step = 1e-5 * self.appraisal.totals_today[place[1]]
             moved = routed.copy()
             moved[place] += step
             worth[place] = (self._merit(replace(self.current, routed=moved)) - self.merit) / step
@@ -145,7 +147,7 @@ class Annealer:
         line = self.own_lines[np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])]
         if self.needs_mending and self.near.chance(MENDING_SHARE):
             line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
-            if self.terms.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
+            if self.settings.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
                 number = RESTORE
         return number, line
 
@@ -162,19 +164,19 @@ class Annealer:
         self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
         if gain is not None:
             self.move_figures[number, ACCEPTED] += 1
-            self.move_figures[number, GAIN] += min(max(gain, 0.0), MOST_CREDIT * self.judge.change_unit)
+            self.move_figures[number, GAIN] += min(max(gain, 0.0), MOST_CREDIT * self.appraisal.change_unit)
         return True
 
     def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
         """Say whether a change adds service where one of the headway model's figures is beyond its bound."""
         is_broken = not self.broken_periods.isdisjoint(periods) or (
-            WHOLE_DAY in self.broken_periods and self.terms.firmness
+            WHOLE_DAY in self.broken_periods and self.settings.firmness
         )
         return bool(is_broken and candidate.amounts[RUNNING_HOURS] >= self.current.amounts[RUNNING_HOURS])
 
     def try_change(self, change: Change) -> float | None:
         """Accept a change, and say what it gains; or give None."""
-        needed = self.terms.temperature * log(1 - self.rng.random())
+        needed = self.settings.temperature * log(1 - self.rng.random())
         periods = self.current.periods_changed(change)
 
         def modelled(candidate: Candidate) -> Candidate:
@@ -188,7 +190,7 @@ class Annealer:
         candidate = self.current.changed(change)
         if self.blocks_are_broken:
             candidate = stages.pop("blocks")(candidate)
-        if self.judge.weights.riders or self._may_mend_model(candidate, periods):
+        if self.appraisal.weights.riders or self._may_mend_model(candidate, periods):
             candidate = stages.pop("model")(candidate)
         known_gain = self._merit(candidate) - self.merit
         if needed - known_gain > HOPELESS_POINTS:

@@ -19,7 +19,7 @@ from ..problem.catchments import FREQUENT_BUSES_PER_HOUR
 from ..problem.day import Trips
 from ..problem.network import Network
 from ..timetabling.fleet_size import fewest_buses
-from ..timetabling.operation import duties_of, fleet_type
+from ..timetabling.operation import duties_of, fleet_type, other_rest_seconds
 from .lines import (
     BUSES_PER_HOUR,
     FAULTS,
@@ -65,7 +65,7 @@ class Candidate:
     def of(problem: PlanningProblem, network: Network) -> Candidate:
         """Lay out a network whose lines have their services. Only the cheap figures are measured."""
         other = problem.day.other_trips
-        hours = (other.seconds.sum() + _other_rests(problem).sum()) / 3600
+        hours = (other.seconds.sum() + other_rest_seconds(problem.day, problem.model).sum()) / 3600
         amounts = np.zeros(FAULTS + 1)
         amounts[VEHICLE_HOURS] = hours
         amounts[RUNNING_HOURS] = other.seconds.sum() / 3600
@@ -175,7 +175,7 @@ class Candidate:
             rests = [line.rest_seconds for line in own]
             if kind == problem.model.types_to_choose[0]:
                 parts.append(problem.day.other_trips)
-                rests.append(_other_rests(problem))
+                rests.append(other_rest_seconds(problem.day, problem.model))
             buses.append(_blocks_needed(problem, Trips.joined(parts), np.concatenate(rests)) if parts else 0)
         return replace(self, buses=np.array(buses), last_buses_kept_percent=self._last_buses_kept_percent())
 
@@ -186,11 +186,6 @@ class Candidate:
         latest = np.full(len(self.problem.area.stop_positions_m), -inf)
         np.maximum.at(latest, np.concatenate(stops), np.concatenate(times))
         return self.problem.evaluator.last_buses_kept_percent(latest)
-
-
-def _other_rests(problem: PlanningProblem) -> Floats:
-    model = problem.model
-    return 60 * model.layover_minutes + model.layover_share * problem.day.other_trips.seconds
 
 
 def _blocks_needed(problem: PlanningProblem, trips: Trips, rests: Floats) -> int:

@@ -180,6 +180,18 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             gives_way=name in limits.may_give_way,
         )
 
+    def in_each_period(name: str, figure: int, bounds: list[float], tolerance_per_trip: float) -> Constraint:
+        """Bound one of the headway model's figures."""
+        return Constraint(
+            name,
+            lambda one: one.modelled[:, figure],
+            np.array(bounds) * (1 + ROUNDING / 2),
+            "model",
+            tolerance=tolerance_per_trip * trips_per_hour,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
+        )
+
     return [
         protection("keep-riders", lambda one: 100 - one.coverage_percent[:, RIDERS_KEPT]),
         protection("keep-riders", lambda one: 100 - one.last_buses_kept_percent, "blocks"),
@@ -192,24 +204,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             0.0 if "max-stop-distance" in limits.protections else np.inf,
             gives_way="max-stop-distance" in limits.may_give_way,
         ),
-        Constraint(
-            "capacity",
-            lambda one: one.modelled[:, OVERLOAD],
-            np.array([own.max_overload_minutes * (1 + ROUNDING / 2) for own in limits.periods]),
-            "model",
-            tolerance=0.01 * trips_per_hour,
-            usual_price=PROTECTION_PRICE,
-            least_firmness=PROTECTION_FIRMNESS,
-        ),
-        Constraint(
-            "unserved",
-            lambda one: one.modelled[:, UNSERVED_TRIPS],
-            np.array([own.max_unserved_trips * (1 + ROUNDING / 2) for own in limits.periods]),
-            "model",
-            tolerance=0.002 * trips_per_hour,
-            usual_price=PROTECTION_PRICE,
-            least_firmness=PROTECTION_FIRMNESS,
-        ),
+        in_each_period("capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods], 0.01),
+        in_each_period("unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods], 0.002),
     ]
 
 

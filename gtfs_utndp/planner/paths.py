@@ -27,8 +27,12 @@ class Section(NamedTuple):
         """The same stretch, seen from its other end."""
         return Section(self.back, self.out)
 
+    def flipped_if(self, is_flipped: bool) -> Section:
+        """The same stretch, from its other end or as it is."""
+        return self.flipped() if is_flipped else self
 
-class Paths:
+
+class QuickestPaths:
     """Searches a graph whose vertices are the links, and whose edges are the open turns.
 
     Each node has two more vertices: one to start from, facing any way, and one to arrive at.

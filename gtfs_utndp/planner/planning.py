@@ -19,7 +19,7 @@ from ..search.scheduler import Scheduler
 from .candidate import Candidate
 from .lines import Route
 from .problem import PlanningProblem
-from .retiming import even_service, nearest_headway_step
+from .retiming import even_service, nearest_headway
 from .search import Search
 
 Proposer = Callable[[Scheduler, float], Network | None]
@@ -59,7 +59,7 @@ class Planner:
     def _refuse_impossible(self) -> None:
         """The lines that no plan changes must fit the budget by themselves."""
         fixed = self.search.today.fixed_lines_alone()
-        for constraint in self.search.judge.penalties.table:
+        for constraint in self.search.appraisal.penalties.table:
             least = constraint.measure(fixed)
             if constraint.name in ("hours", "budget") and least > constraint.bound:
                 unit = "vehicle-hours" if constraint.name == "hours" else "in money"
@@ -103,7 +103,7 @@ class Planner:
                 line = replace(line, services=problem.services_today[line.name])
             elif not line.services:
                 route = Route(problem, 0, line, is_drawn=True)
-                headway = problem.headways[nearest_headway_step(route, line.headway_minutes)]
+                headway = nearest_headway(route, line.headway_minutes)
                 service = even_service(route, 0, line.headway_minutes if line.fixed else headway, {})
                 line = replace(line, services=(service,))
             lines.append(line)
@@ -143,7 +143,9 @@ class Planner:
             front=(best,),
             today=evaluator.today,
             frequencies_alone=alone if alone and alone.feasible else None,
-            gains_by_change={level: self.search.judge.gains_percent(one) for level, one in self.best_by_level.items()},
+            gains_by_change={
+                level: self.search.appraisal.gains_percent(one) for level, one in self.best_by_level.items()
+            },
             rules=evaluator.rules,
             seconds=perf_counter() - scheduler.began,
             candidates=scheduler.candidates,

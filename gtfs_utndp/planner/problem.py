@@ -18,7 +18,7 @@ from ..problem.limits import CLOCK_FACE_MINUTES, Limits
 from ..problem.network import Line, Network
 from ..routing.sampled_scan import LONGEST_TRIP_MINUTES
 from .likely_stops import LikelyStops
-from .paths import Paths
+from .paths import QuickestPaths
 
 # Free headways are tried in steps of about this ratio.
 FREE_HEADWAY_STEP = 1.15
@@ -42,7 +42,7 @@ class PlanningProblem:
         self.model = evaluator.model
         self.limits = evaluator.limits
         self.area = self.day.study_area(start.sketched_stop_ids if start else frozenset())
-        self.paths = Paths(self.instance)
+        self.paths = QuickestPaths(self.instance)
         self.likely_stops = LikelyStops(self.instance, self.area)
         self.headways = _headways_to_try(self.limits, has_longest=evaluator.rules.max_headway_minutes is not None)
         given = list(dict.fromkeys(line.name for line in (*self.instance.lines_today, *(start.lines if start else ()))))

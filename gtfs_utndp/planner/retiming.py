@@ -28,6 +28,11 @@ def nearest_headway_step(route: Route, headway_minutes: float) -> int:
     return min(range(len(allowed)), key=lambda step: abs(log(allowed[step] / headway_minutes)))
 
 
+def nearest_headway(route: Route, headway_minutes: float) -> float:
+    """Give the allowed headway that is nearest to one."""
+    return route.problem.headways[nearest_headway_step(route, headway_minutes)]
+
+
 def directions_of(route: Route, number: int) -> list[int]:
     """List the directions in which a route runs, or would run, in a period."""
     return sorted({pattern.direction for pattern in route.maker.timed(number).patterns})

@@ -34,7 +34,7 @@ SERVICE_TRIP_METRES, WALKED_METRES = 5000.0, 1000.0
 BALANCING_ROUNDS = 10
 
 
-class Slice(NamedTuple):
+class TimeSlice(NamedTuple):
     """A part of a period, with its shares of the day's trips and of the residents' hours."""
 
     period: int
@@ -48,7 +48,7 @@ def _shares(values: Floats) -> Floats:
     return np.asarray(values / (values.sum() or 1.0))
 
 
-def _slices(problem: PlanningProblem) -> list[Slice]:
+def _slices(problem: PlanningProblem) -> list[TimeSlice]:
     """Within a period, trips follow today's departures. For access, an hour counts by how many people are about."""
     periods: list[int] = []
     edges: list[int] = []
@@ -63,7 +63,7 @@ def _slices(problem: PlanningProblem) -> list[Slice]:
     period_trips = _shares(problem.area.points.trips.sum(axis=(1, 2)))
     trip_shares = period_trips[periods] * departures / np.bincount(periods, departures)[periods]
     hour_shares = _shares(minutes * problem.area.points.activity_by_hour[np.array(edges[:-1]) // 60 % 24])
-    return [Slice(*row) for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)]
+    return [TimeSlice(*row) for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)]
 
 
 def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Floats:
@@ -143,7 +143,7 @@ class Sampler:
         lateness[:] = rng.permuted(self.lateness, axis=1)
         return Batches(**arrays, lateness=lateness)
 
-    def _draw_slice(self, rng: np.random.Generator, own: Slice, origins: Ints) -> dict[str, Ints | Floats]:
+    def _draw_slice(self, rng: np.random.Generator, own: TimeSlice, origins: Ints) -> dict[str, Ints | Floats]:
         count = len(origins)
         destination_count = min(MOST_DESTINATIONS, len(self.people) // 2)
         origin_odds = self.origin_odds[own.period]

@@ -25,11 +25,11 @@ from ..problem.network import Line, Network
 from ..problem.rules import CHANGE_LEVELS, ChangeLevel
 from ..search.scheduler import Scheduler
 from ..search.stopping import MaxRuntime
-from .annealing import GAIN, TRIES, WORK, AnnealingTask, Terms
+from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
+from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
 from .headway_model import HeadwayModel
-from .judge import Judge
 from .lines import PlannedLine, Route
 from .moves import MOVES
 from .moves.neighbourhood import makes_twins
@@ -89,8 +89,8 @@ class Search:
         sampler = Sampler(problem)
         self.sample = sampler.draw(self.rng, round(MEASURING_BATCHES_PER_HOUR * self.hours))
         self.today = self._laid_out(problem.today.network)
-        self.judge = Judge(self.today, sampler, self.walks)
-        self.prices = self.judge.penalties.first_prices()
+        self.appraisal = Appraisal(self.today, sampler, self.walks)
+        self.prices = self.appraisal.penalties.first_prices()
         self.move_figures = np.zeros((len(MOVES), WORK + 1))
         self.started_at = perf_counter()
         self.measuring_seconds = 0.0
@@ -114,8 +114,8 @@ class Search:
         return self._measured(candidate, range(len(self.problem.periods)))
 
     def _note(self, candidate: Candidate) -> Found:
-        shortfall = self.judge.penalties.shortfall(self.judge.penalties.excess(candidate))
-        found = Found(candidate, shortfall, self.judge.value(candidate), perf_counter() - self.started_at)
+        shortfall = self.appraisal.penalties.shortfall(self.appraisal.penalties.excess(candidate))
+        found = Found(candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at)
         if not self.found or found.rank < self.found[-1].rank:
             self.found.append(found)
         return found
@@ -178,14 +178,14 @@ class Search:
         work_per_try = (work + prior_work) / (self.move_figures[:, TRIES] + prior_work / USUAL_WORK_PER_TRY)
         return np.asarray(shares / work_per_try)
 
-    def _terms(self, level: ChangeLevel, stage_done: float, search_done: float) -> Terms:
+    def _round_settings(self, level: ChangeLevel, stage_done: float, search_done: float) -> RoundSettings:
         firm_share = FIRM_SHARE if level == self.problem.limits.change else SHORT_STAGE_FIRM_SHARE
         firm_done = (stage_done - 1 + firm_share) / firm_share
-        return Terms(
+        return RoundSettings(
             prices=self.prices,
             firmness=_between(FIRMNESS, firm_done) if firm_done > 0 else 0.0,
             band=_between(BANDS, stage_done**2),
-            temperature=self.judge.change_unit * _between(TEMPERATURES, stage_done),
+            temperature=self.appraisal.change_unit * _between(TEMPERATURES, stage_done),
             move_odds=self._move_odds(level),
             batch_count=round(self.hours * _between(BATCHES_PER_HOUR, search_done)),
         )
@@ -199,10 +199,12 @@ class Search:
         return [frozenset(slots[worker::workers]) for worker in range(workers)]
 
     def _run_round(self, scheduler: Scheduler, level: ChangeLevel, stage_done: float, until: float) -> None:
-        terms = self._terms(level, stage_done, min(until, 1.0))
+        settings = self._round_settings(level, stage_done, min(until, 1.0))
         stop = scheduler.allot(until)
         tasks = [
-            AnnealingTask(self.judge, self.current, slots, worker == 0, terms, stop, scheduler.seed(), scheduler.halt)
+            AnnealingTask(
+                self.appraisal, self.current, slots, worker == 0, settings, stop, scheduler.seed(), scheduler.halt
+            )
             for worker, slots in enumerate(self._deal_slots(scheduler.workers))
         ]
         results = scheduler.run(tasks)
@@ -213,10 +215,10 @@ class Search:
         in_turn = zip_longest(*(result.changes for result in results))
         changes = [change for turn in in_turn for change in turn if change]
         if changes:
-            self._put_together(changes, is_firm=terms.firmness > 0)
+            self._put_together(changes, is_firm=settings.firmness > 0)
         found = self._note(self.current)
-        excess = self.judge.penalties.excess(self.current)
-        self.prices = self.judge.penalties.next_prices(excess, self.prices, terms.band)
+        excess = self.appraisal.penalties.excess(self.current)
+        self.prices = self.appraisal.penalties.next_prices(excess, self.prices, settings.band)
         if changes:
             # A round that had to compile, or to draw many lines, says little of the next.
             self.measuring_seconds = min(perf_counter() - measuring_from, 1.5 * self.measuring_seconds or inf)
@@ -226,13 +228,13 @@ class Search:
             level,
             len(changes),
             found.value,
-            *self.judge.gains_percent(self.current),
-            ", ".join(dict.fromkeys(self.judge.penalties.names[excess > ROUNDING])) or "nothing",
+            *self.appraisal.gains_percent(self.current),
+            ", ".join(dict.fromkeys(self.appraisal.penalties.names[excess > ROUNDING])) or "nothing",
         )
 
     def _put_together(self, changes: list[dict[int, Line | None]], *, is_firm: bool) -> None:
         """Make the workers' changes, but for those that clash with another worker's or cannot be driven."""
-        penalties = self.judge.penalties
+        penalties = self.appraisal.penalties
         guarded = penalties.is_wall | (is_firm & (penalties.sources == "lines"))
 
         def breach(candidate: Candidate) -> float:

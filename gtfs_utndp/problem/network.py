@@ -266,3 +266,8 @@ def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Patter
     hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
     minutes = (ratio * link_minutes[hop] if ratio and hop in link_minutes else own for hop, own, ratio in hops)
     return replace(pattern, hop_minutes=tuple(minutes))
+
+
+def runs_todays_trips(line: Line) -> bool:
+    """Say whether a line runs today's own trips wherever it runs, though perhaps at other times."""
+    return line.timetabled or bool(line.services and not any(service.ways for service in line.services if service))

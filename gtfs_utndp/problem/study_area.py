@@ -19,7 +19,7 @@ class StopTimes(NamedTuple):
     alights: Flags
 
 
-class Walks(NamedTuple):
+class StopWalks(NamedTuple):
     """Walks to stops, from other stops or from sample points."""
 
     start: Ints
@@ -64,6 +64,6 @@ class StudyArea:
     """Those of today's trips, by any mode, whose routes are no line of the day."""
     run_seconds: Floats
     """By today's trips."""
-    transfers: Walks
-    access: Walks
+    transfers: StopWalks
+    access: StopWalks
     points: SamplePoints

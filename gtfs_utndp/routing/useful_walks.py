@@ -15,7 +15,7 @@ import numpy as np
 from .._jit.bundle import Bundle
 from .._jit.decorators import helper, kernel
 from ..arrays import Floats, Ints
-from ..problem.study_area import StopTimes, Walks
+from ..problem.study_area import StopTimes, StopWalks
 
 TOO_FAR_SECONDS = 1e9
 ANY_LINE = -1
@@ -46,12 +46,12 @@ class UsefulWalks(Bundle):
     rounding_seconds: float
     """Added to a walk before it is cut to whole minutes."""
 
-    def listed(self) -> Walks:
+    def listed(self) -> StopWalks:
         """Give the walks that are kept, one after another."""
         counts = self.count.astype(int)
         starts = np.repeat(np.arange(len(counts)), counts)
         places = self.first[starts] + np.arange(len(starts)) - (np.cumsum(counts) - counts)[starts]
-        return Walks(starts, self.stop[places], self.seconds[places].astype(float))
+        return StopWalks(starts, self.stop[places], self.seconds[places].astype(float))
 
 
 class WalkLists(NamedTuple):
@@ -71,10 +71,10 @@ class WalkLists(NamedTuple):
 class AllWalks:
     """Every walk between sample points and stops, and between stops, from which patterns choose the useful ones."""
 
-    def __init__(self, access: Walks, transfers: Walks, point_count: int, stop_count: int) -> None:
+    def __init__(self, access: StopWalks, transfers: StopWalks, point_count: int, stop_count: int) -> None:
         self.access = access
         self.transfers = transfers
-        self.backwards = Walks(transfers.stop, transfers.start, transfers.seconds)
+        self.backwards = StopWalks(transfers.stop, transfers.start, transfers.seconds)
         self.point_count = point_count
         self.stop_count = stop_count
         self.from_points = _by_stop(access, stop_count)
@@ -102,14 +102,14 @@ class AllWalks:
         add_useful_walks(lists.from_alighting, self.to_stops, visits.stops[alights], seconds[alights], line)
 
 
-def _by_stop(walks: Walks, stop_count: int) -> WalksByStop:
+def _by_stop(walks: StopWalks, stop_count: int) -> WalksByStop:
     """Order the walks by the stop that they lead to."""
     order = np.argsort(walks.stop, kind="stable")
     first = np.searchsorted(walks.stop[order], np.arange(stop_count + 1))
     return WalksByStop(first.astype(np.int64), walks.start[order].astype(np.uint32), walks.seconds[order].astype(float))
 
 
-def _no_walks_yet(walks: Walks, start_count: int, rounding_seconds: float) -> UsefulWalks:
+def _no_walks_yet(walks: StopWalks, start_count: int, rounding_seconds: float) -> UsefulWalks:
     """Make empty lists, each with room for all the walks of its start."""
     room = np.bincount(walks.start, minlength=start_count)
     return UsefulWalks(

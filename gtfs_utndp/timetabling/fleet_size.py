@@ -17,7 +17,7 @@ from ..arrays import Floats, Ints
 from .blocks import DEADHEAD_SECONDS_PER_METRE, SAME_TERMINAL_METRES, Duties, known_links
 
 
-class Matching(Bundle):
+class TripMatching(Bundle):
     """Trips in order of departure, and the links between them. Times are seconds."""
 
     start: Floats
@@ -57,7 +57,7 @@ def fewest_buses(duties: Duties) -> int:
     is_forced[1, known_next[is_forced[0] > 0]] = 1
     free = np.flatnonzero(is_forced[1] == 0)
     by_terminal = free[np.argsort(first_terminal[free], kind="stable")]
-    matching = Matching(
+    matching = TripMatching(
         start=duties.start.astype(float),
         end=duties.end.astype(float),
         rest=duties.rest.astype(float),
@@ -76,7 +76,7 @@ def fewest_buses(duties: Duties) -> int:
 
 
 @inline
-def _ready_at(matching: Matching, trip: int, terminal: int) -> float:
+def _ready_at(matching: TripMatching, trip: int, terminal: int) -> float:
     """Say when a trip's bus can leave a terminal."""
     drive = matching.drive[matching.last_terminal[trip], terminal]
     if drive <= SAME_TERMINAL_METRES * DEADHEAD_SECONDS_PER_METRE:
@@ -85,7 +85,7 @@ def _ready_at(matching: Matching, trip: int, terminal: int) -> float:
 
 
 @helper
-def _link_greedily(matching: Matching) -> None:
+def _link_greedily(matching: TripMatching) -> None:
     """Keep the known links. Give each other trip the bus that is ready last, and still in time."""
     following = matching.links[0]
     previous = matching.links[1]
@@ -115,7 +115,7 @@ def _link_greedily(matching: Matching) -> None:
 
 
 @helper
-def _reach(matching: Matching, trip: int, after: int, queued: int) -> int:
+def _reach(matching: TripMatching, trip: int, after: int, queued: int) -> int:
     """Try a link. Queue the trip that has it now or, if none has, relink the whole path. Return the queue's length."""
     following = matching.links[0]
     previous = matching.links[1]
@@ -139,7 +139,7 @@ def _reach(matching: Matching, trip: int, after: int, queued: int) -> int:
 
 
 @helper
-def _augment(matching: Matching) -> None:
+def _augment(matching: TripMatching) -> None:
     """Search from every trip that ends a block, and add at most one link for each."""
     queue = matching.search[0]
     matching.search[1].fill(-1)
@@ -169,7 +169,7 @@ def _augment(matching: Matching) -> None:
 
 
 @kernel
-def largest_matching(matching: Matching) -> int:
+def largest_matching(matching: TripMatching) -> int:
     """Link as many trips as can be, and say how many."""
     _link_greedily(matching)
     before = -1

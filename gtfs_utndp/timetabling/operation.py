@@ -48,6 +48,11 @@ def fleet_type(model: Model, name: str) -> str:
     return model.bus_type(name).name or model.types_to_choose[0].name
 
 
+def other_rest_seconds(day: Day, model: Model) -> Floats:
+    """Give the layover after each trip of the routes that have no line."""
+    return 60 * model.layover_minutes + model.layover_share * day.other_trips.seconds
+
+
 def duties_of(day: Day, trips: Trips, rests: Floats) -> Duties:
     """Gather what chaining some trips into blocks must know.
 
@@ -108,7 +113,7 @@ class Operation:
     def duties(self) -> Duties:
         runs, day = self.runs, self.day
         rests = [rest_seconds(self.lines[place], self.line_trips[place].seconds, self.model) for place in self._buses]
-        rests.append(np.array([60 * self.model.layover_after(one / 60) for one in day.other_trips.seconds.tolist()]))
+        rests.append(other_rest_seconds(day, self.model))
         return duties_of(day, runs, np.concatenate(rests))
 
     def _chained(self, rows: Ints) -> Ints:

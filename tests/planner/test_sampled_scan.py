@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from gtfs_utndp._jit.lanes import BYTE_LANES, byte_rows
 from gtfs_utndp.planner.candidate import weight_near_stops
 from gtfs_utndp.planner.connections import in_order_of_departure, write_connections
-from gtfs_utndp.problem.study_area import StopTimes, Walks
+from gtfs_utndp.problem.study_area import StopTimes, StopWalks
 from gtfs_utndp.routing.sampled_scan import LATENESS_ROWS, LATENESS_STRIDE, Batches, Labels, compare, replace_lines
 from gtfs_utndp.routing.useful_walks import AllWalks
 
@@ -21,7 +21,7 @@ seeds = st.integers(0, 10_000)
 
 def random_walks(rng, starts, count):
     pairs = np.unique(np.column_stack([rng.integers(starts, size=count), rng.integers(STOPS, size=count)]), axis=0)
-    return Walks(*pairs.T, rng.uniform(0, 500, len(pairs)))
+    return StopWalks(*pairs.T, rng.uniform(0, 500, len(pairs)))
 
 
 def random_patterns(rng):

@@ -24,11 +24,11 @@ def _at_either_end(near: Neighbourhood, line: PlannedLine, edit: Callable[[Secti
     if (section := near.editable_section(line)) is None:
         return None
     is_flipped = near.chance(0.5)
-    edited = edit(section.flipped() if is_flipped else section)
+    edited = edit(section.flipped_if(is_flipped))
     if edited is None:
         return None
     edited = near.paths.closed(edited)
-    return near.redrawing(line, edited.flipped() if is_flipped else edited)
+    return near.redrawing(line, edited.flipped_if(is_flipped))
 
 
 def _some_head(near: Neighbourhood, section: Section) -> Section | None:

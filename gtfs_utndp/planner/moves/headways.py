@@ -7,7 +7,7 @@ from dataclasses import replace
 from ...problem.network import Service
 from ..candidate import Change
 from ..lines import PlannedLine
-from ..retiming import directions_of, even_service, nearest_headway_step, shifted, stepped
+from ..retiming import directions_of, even_service, nearest_headway, shifted, stepped
 from .neighbourhood import Neighbourhood, move
 
 
@@ -62,7 +62,7 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     service = line.services[number]
     longest = max(one.headway_minutes for one in ([service] if service else beside))
-    headway = near.problem.headways[nearest_headway_step(line.route, longest)]
+    headway = nearest_headway(line.route, longest)
     phases = dict(zip(line.trips.direction.tolist(), line.trips.start.tolist(), strict=True))
     if service is None:
         return {line.slot: line.with_services({number: even_service(line.route, number, headway, phases)})}

@@ -84,12 +84,12 @@ def add_short_turn(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if section is None or slot is None:
         return None
     is_flipped = near.chance(0.5)
-    section = section.flipped() if is_flipped else section
+    section = section.flipped_if(is_flipped)
     if not (places := near.turning_places(section.out)):
         return None
     part = near.paths.closed(near.paths.cut(section, near.pick(places))[0])
     full = line if near.chance(0.5) else at_other_headways(near, line, line.running, 2)
-    if (short := near.redrawn(full, part.flipped() if is_flipped else part, slot=slot)) is None:
+    if (short := near.redrawn(full, part.flipped_if(is_flipped), slot=slot)) is None:
         return None
     services = {number: between_others(short, full, number) or short.services[number] for number in short.running}
     return {line.slot: full, slot: short.with_services(services)}

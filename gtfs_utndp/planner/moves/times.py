@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...arrays import Floats
 from ...problem.network import Service
 from ..candidate import Change
 from ..lines import PlannedLine
@@ -25,6 +26,12 @@ def _some_shift_seconds(near: Neighbourhood, line: PlannedLine, number: int) -> 
     if near.chance(0.5):
         return 60 * near.pick(SMALL_SHIFT_MINUTES)
     return 60 * int(near.rng.integers(1, max(cycle_seconds(service) // 60, 2)))
+
+
+def _shift_to(wanted_seconds: float, passing_seconds: Floats) -> int:
+    """Give the shift, in seconds and to the minute, that brings the nearest bus to a wanted time."""
+    nearest = passing_seconds[np.abs(passing_seconds - wanted_seconds).argmin()]
+    return 60 * round(float(wanted_seconds - nearest) / 60)
 
 
 def _shifting(line: PlannedLine, periods: list[int], seconds: dict[int, int]) -> PlannedLine:
@@ -65,7 +72,7 @@ def _meeting_shifts(line: PlannedLine, number: int, node: int, seconds: float, s
         if node in pattern.nodes and len(passing := line.passing_seconds(number, pattern.direction, node)):
             is_arriving = 2 * pattern.nodes.index(node) >= len(pattern.nodes)
             wanted = seconds - slack_seconds / 2 if is_arriving else seconds + slack_seconds / 2
-            shifts[pattern.direction] = 60 * round((wanted - passing[np.abs(passing - wanted).argmin()]) / 60)
+            shifts[pattern.direction] = _shift_to(wanted, passing)
     return shifts
 
 
@@ -87,7 +94,7 @@ def time_connection(near: Neighbourhood, line: PlannedLine) -> Change | None:
     arrives_first = node == pattern.nodes[-1] or (node != pattern.nodes[0] and near.chance(0.5))
     slack_seconds = 60 * near.pick(SLACK_MINUTES)
     wanted = near.pick(theirs.tolist()) + (-slack_seconds if arrives_first else slack_seconds)
-    seconds = 60 * round((wanted - ours[np.abs(ours - wanted).argmin()]) / 60)
+    seconds = _shift_to(wanted, ours)
     directions = [pattern.direction] if near.chance(0.6) else directions_of(line.route, number)
     return {line.slot: _shifting(line, periods, dict.fromkeys(directions, seconds))}
 
@@ -125,7 +132,7 @@ def between_others(line: PlannedLine, other: PlannedLine, number: int) -> Servic
             passing = other.passing_seconds(number, theirs.direction, node)
             if len(ours) and len(passing) > 1:
                 middle = passing[len(passing) // 2 - 1 :][:2].mean()
-                shifts[pattern.direction] = 60 * round((middle - ours[np.abs(ours - middle).argmin()]) / 60)
+                shifts[pattern.direction] = _shift_to(middle, ours)
     return shifted(line, number, shifts) if shifts else None
 
 

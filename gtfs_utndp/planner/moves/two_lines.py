@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from ..candidate import Change
 from ..lines import PlannedLine
-from ..paths import Section
 from .headways import at_other_headways
 from .neighbourhood import Neighbourhood, move
 
@@ -15,31 +14,27 @@ def _partner_at(near: Neighbourhood, line: PlannedLine, node: int) -> PlannedLin
     return near.pick(others) if others else None
 
 
-def _facing(section: Section, is_flipped: bool) -> Section:
-    return section.flipped() if is_flipped else section
-
-
 @move("routes", odds=2)
 def swap_tails(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Have two lines exchange what lies beyond a shared node. This is Buba and Lee's identical-point mutation."""
     if (section := near.editable_section(line)) is None:
         return None
     is_flipped = near.chance(0.5)
-    section = _facing(section, is_flipped)
+    section = section.flipped_if(is_flipped)
     place = near.pick(range(len(section.out)))
     other = _partner_at(near, line, section.out[place])
     if other is None or (theirs := near.section(other)) is None:
         return None
     other_is_flipped = not near.paths.facing_like(theirs, section.out[place], near.paths.heading_m(section.out, place))
-    theirs = _facing(theirs, other_is_flipped)
+    theirs = theirs.flipped_if(other_is_flipped)
     head, tail = near.paths.cut(section, place)
     other_head, other_tail = near.paths.cut(theirs, near.paths.nearest_place(theirs.out, section.out[place]))
     if head.out == other_head.out or tail.out == other_tail.out:
         return None
-    first = near.redrawn(line, _facing(near.paths.closed(near.paths.join(head, other_tail)), is_flipped))
+    first = near.redrawn(line, near.paths.closed(near.paths.join(head, other_tail)).flipped_if(is_flipped))
     if first is None:
         return None
-    second = near.redrawn(other, _facing(near.paths.closed(near.paths.join(other_head, tail)), other_is_flipped))
+    second = near.redrawn(other, near.paths.closed(near.paths.join(other_head, tail)).flipped_if(other_is_flipped))
     return {line.slot: first, other.slot: second} if second else None
 
 
@@ -49,13 +44,13 @@ def through_route(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if (section := near.editable_section(line)) is None:
         return None
     is_flipped = near.chance(0.5)
-    section = _facing(section, is_flipped)
+    section = section.flipped_if(is_flipped)
     other = _partner_at(near, line, section.out[-1])
     if other is None or (theirs := near.section(other)) is None:
         return None
-    theirs = _facing(theirs, 2 * near.paths.nearest_place(theirs.out, section.out[-1]) >= len(theirs.out))
+    theirs = theirs.flipped_if(2 * near.paths.nearest_place(theirs.out, section.out[-1]) >= len(theirs.out))
     tail = near.paths.cut(theirs, near.paths.nearest_place(theirs.out, section.out[-1]))[1]
-    joined = near.redrawn(line, _facing(near.paths.join(section, tail), is_flipped))
+    joined = near.redrawn(line, near.paths.join(section, tail).flipped_if(is_flipped))
     return {line.slot: joined, other.slot: None} if joined else None
 
 

@@ -8,7 +8,7 @@ from ...arrays import Ints
 from ..candidate import Change
 from ..lines import FAULTS, PlannedLine
 from ..paths import Section
-from ..retiming import even_service, nearest_headway_step
+from ..retiming import even_service, nearest_headway
 from .ends import some_terminal_ahead
 from .neighbourhood import Neighbourhood, move
 
@@ -35,9 +35,8 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if route is None:
         return None
     phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
-    allowed = near.problem.headways
     services = (
-        service and even_service(route, number, allowed[nearest_headway_step(route, service.headway_minutes)], phases)
+        service and even_service(route, number, nearest_headway(route, service.headway_minutes), phases)
         for number, service in enumerate(line.services)
     )
     return {slot: PlannedLine(route, tuple(services), line.bus_type)}

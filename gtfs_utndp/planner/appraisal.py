@@ -14,7 +14,7 @@ from .router import CityWalks
 from .sampling import Sampler
 
 
-class Judge:
+class Appraisal:
     """The objective and the constraints, against today's figures."""
 
     def __init__(self, today: Candidate, sampler: Sampler, walks: CityWalks) -> None:
@@ -27,9 +27,9 @@ class Judge:
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
         self.riders_today = float(today.problem.day.hours @ today.modelled[:, RIDERS]) or 1.0
 
-    def __reduce__(self) -> tuple[type[Judge], tuple[Candidate, Sampler, CityWalks]]:
+    def __reduce__(self) -> tuple[type[Appraisal], tuple[Candidate, Sampler, CityWalks]]:
         """The constraints hold functions, so another machine lists them again."""
-        return Judge, (self.today, self.sampler, self.walks)
+        return Appraisal, (self.today, self.sampler, self.walks)
 
     def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
         """Give the riders' time saved, and the gain in opportunities within reach."""
