@@ -8,14 +8,16 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.routing.street_walks import walk_metres
+from gtfs_utndp.search.params import usable_cores
 
 WALK_METRES = 800.0
 METRES_PER_MINUTE = 80.0
 # Where there is no map, a walk is this much longer than the straight line.
 UNMAPPED_DETOUR = 1.3
+LONGEST_DETOUR = 1.5
 SNAP_METRES = 100.0
 STEP_METRES = 60.0
-TILE_METRES = 1500.0
 SMALLEST_PART_METRES = 1500.0
 
 
@@ -55,20 +57,12 @@ class Footways:
         pairs = cKDTree(starts).sparse_distance_matrix(cKDTree(ends), limit, output_type="ndarray")
         rows, columns, straight = pairs["i"], pairs["j"], pairs["v"]
         metres = straight * UNMAPPED_DETOUR
-        (tails, tail_gaps), (heads, head_gaps) = self._snap(starts), self._snap(ends)
+        tails, tail_gaps = self._snap(starts)
+        heads, head_gaps = self._snap(ends)
         mapped = np.flatnonzero((tails[rows] >= 0) & (heads[columns] >= 0))
-        # A search takes time and memory for the whole graph, so each tile of starts gets only the part round it.
-        tiles = np.unique(starts // min(limit, TILE_METRES), axis=0, return_inverse=True)[1][rows[mapped]]
-        order = np.argsort(tiles, kind="stable")
-        for batch in np.split(mapped[order], np.flatnonzero(np.diff(tiles[order])) + 1) if len(mapped) else ():
-            sources, source_of = np.unique(tails[rows[batch]], return_inverse=True)
-            corners, margin = self.points[sources], limit + 2 * SNAP_METRES
-            near = np.flatnonzero(
-                ((self.points >= corners.min(0) - margin) & (self.points <= corners.max(0) + margin)).all(1)
-            )
-            reach = dijkstra(self.graph[near][:, near], indices=np.searchsorted(near, sources), limit=limit)
-            gaps = tail_gaps[rows[batch]] + head_gaps[columns[batch]]
-            metres[batch] = reach[source_of, np.searchsorted(near, heads[columns[batch]])] + gaps / 2
+        if len(mapped):
+            on_streets = walk_metres(self.graph, tails[rows[mapped]], heads[columns[mapped]], limit, usable_cores())
+            metres[mapped] = on_streets + (tail_gaps[rows[mapped]] + head_gaps[columns[mapped]]) / 2
         metres = np.where(straight < STEP_METRES / 2, straight, np.maximum(metres, straight))
         return rows[metres <= limit], columns[metres <= limit], metres[metres <= limit] / METRES_PER_MINUTE
 
@@ -87,12 +81,10 @@ class Footways:
         metres = straight * UNMAPPED_DETOUR
         vertices, gaps = self._snap(points)
         mapped = np.flatnonzero((vertices[pairs] >= 0).all(axis=1))
-        sources, rows = np.unique(vertices[pairs[mapped, 0]], return_inverse=True)
-        for first in range(0, len(sources), 32):
-            reach = dijkstra(self.graph, indices=sources[first : first + 32], limit=straight_metres * 1.5)
-            batch = (rows >= first) & (rows < first + 32)
-            ends = pairs[mapped[batch]]
-            metres[mapped[batch]] = reach[rows[batch] - first, vertices[ends[:, 1]]] + gaps[ends].sum(axis=1) / 2
+        if len(mapped):
+            starts, ends = vertices[pairs[mapped]].T
+            on_streets = walk_metres(self.graph, starts, ends, straight_metres * LONGEST_DETOUR, usable_cores())
+            metres[mapped] = on_streets + gaps[pairs[mapped]].sum(axis=1) / 2
         return pairs, np.maximum(metres, straight)
 
     def nearest(self, points: Floats, nodes: Floats) -> Ints:
