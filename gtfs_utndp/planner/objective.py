@@ -39,6 +39,9 @@ EACH_PERIOD_CHANGED = 0.02
 REDRAWN = 1.5
 DROPPED = 2.5
 NEW_LINE = 3.0
+# Taking a line away from all its riders costs as much as slowing them by this many per cent. The cost goes by the
+# square of the share who lose it, so trimming a quiet end stays cheap.
+LINE_LOST_PERCENT = 25.0
 # Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a busier time.
 EACH_CHANGE_OF_HEADWAY = 0.3
 FEWER_BUSES_WHEN_BUSIER = 2.0
@@ -71,6 +74,16 @@ def _thinning(services: Services, today: Services) -> float:
     return LESS_THAN_HALF * sum(now.headway_minutes > MOST_THINNING * before.headway_minutes for now, before in pairs)
 
 
+def _share_who_lose_line(problem: PlanningProblem, line: Line) -> float:
+    """Give the share of a line's riders today who board or alight where it would no longer go."""
+    if line.on_todays_streets:
+        return 0.0
+    riders = problem.riders_by_node.get(line.name, {})
+    nodes = {node for pattern in line.patterns for node in pattern.nodes}
+    lost = sum(count for node, count in riders.items() if node not in nodes)
+    return lost / (sum(riders.values()) or 1.0)
+
+
 def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_type: str) -> float:
     """Say what a line's difference from today costs, in units.
 
@@ -87,4 +100,6 @@ def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_ty
         cost += NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed)
     elif changed:
         cost += SHIFTED + EACH_PERIOD_CHANGED * len(changed)
-    return max(problem.relative_boardings.get(line.name, 1.0), 1.0) * (cost - DROPPED)
+    relative_boardings = problem.relative_boardings.get(line.name, 1.0)
+    credit_for_riders = LINE_LOST_PERCENT * (1 - _share_who_lose_line(problem, line) ** 2)
+    return max(relative_boardings, 1.0) * (cost - DROPPED) - relative_boardings * credit_for_riders

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count, islice
 
@@ -57,6 +58,7 @@ class PlanningProblem:
         self.trips_per_hour = (evaluator.trips_by_period / self.day.hours).tolist()
         """By period."""
         self.relative_boardings = _relative_boardings(self.today)
+        self.riders_by_node = _riders_by_node(self.today)
         self.terminals = np.array(sorted(self.limits.terminals) or [0])
         trip_ends = self.instance.trips_per_hour.sum(axis=0) + self.instance.trips_per_hour.sum(axis=1)
         self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
@@ -100,6 +102,19 @@ def _relative_boardings(today: Evaluation) -> dict[str, float]:
     boardings = {line.name: float(sum(map(np.sum, by_pattern))) for line, by_pattern in lines if not line.fixed}
     total = sum(boardings.values()) or 1.0
     return {name: own * len(boardings) / total for name, own in boardings.items()}
+
+
+def _riders_by_node(today: Evaluation) -> dict[str, dict[int, float]]:
+    """Count, for each of today's lines, the modelled riders who board or alight at each of its nodes."""
+    riders = {}
+    for line, boardings, loads in zip(today.network.lines, today.boardings, today.loads, strict=True):
+        by_node: dict[int, float] = defaultdict(float)
+        for pattern, boarding, load in zip(line.patterns, boardings, loads, strict=True):
+            alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
+            for node, count in zip(pattern.nodes, (boarding + alighting).tolist(), strict=True):
+                by_node[node] += count
+        riders[line.name] = dict(by_node)
+    return riders
 
 
 def unused_names(taken: set[str]) -> Iterator[str]:
