@@ -41,14 +41,18 @@ DROPPED = 2.5
 NEW_LINE = 3.0
 # Taking a line away from all its riders costs as much as slowing them by this many per cent. The cost goes by the
 # square of the share who lose it, so trimming a quiet end stays cheap.
-LINE_LOST_PERCENT = 25.0
+LINE_LOST_PERCENT = 15.0
 # Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a busier time.
 EACH_CHANGE_OF_HEADWAY = 0.3
 FEWER_BUSES_WHEN_BUSIER = 2.0
+# A headway that grows by more than MOST_THINNING costs this much, and steeply more: a frequent line that becomes
+# hourly is as good as lost.
 LESS_THAN_HALF = 2.0
 MOST_THINNING = 2.2
+THINNING_POWER = 4
 # Headways are the same if they differ by no more than this share, or are both an hour or more.
-SAME_HEADWAY, HOUR_MINUTES = 0.15, 60.0
+SAME_HEADWAY = 0.15
+HOUR_MINUTES = 60.0
 
 
 def change_unit(problem: PlanningProblem) -> float:
@@ -70,8 +74,11 @@ def _unevenness(problem: PlanningProblem, services: Services) -> float:
 
 def _thinning(services: Services, today: Services) -> float:
     """Price the periods in which a line's riders would wait over twice as long as they do today."""
-    pairs = [(now, before) for now, before in zip(services, today, strict=True) if now and before]
-    return LESS_THAN_HALF * sum(now.headway_minutes > MOST_THINNING * before.headway_minutes for now, before in pairs)
+    cost = 0.0
+    for now, before in zip(services, today, strict=True):
+        if now and before and (excess := now.headway_minutes / before.headway_minutes / MOST_THINNING) > 1:
+            cost += LESS_THAN_HALF * excess**THINNING_POWER
+    return cost
 
 
 def _share_who_lose_line(problem: PlanningProblem, line: Line) -> float:
