@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .problem.network import Network
     from .problem.rules import Rules
     from .result import Result
-    from .search.stopping import MaxIterations, MaxRuntime
+    from .search.shared.stopping import MaxIterations, MaxRuntime
     from .solver import solve
 
 __version__ = "0.2.0"
@@ -43,7 +43,7 @@ __getattr__ = lazy_exports(
         "problem.network": "Network",
         "problem.rules": "Rules",
         "result": "Result",
-        "search.stopping": "MaxIterations MaxRuntime",
+        "search.shared.stopping": "MaxIterations MaxRuntime",
         "solver": "solve",
     },
 )

@@ -20,7 +20,7 @@ def some(names: Iterable[object], most: int = 8) -> str:
 
 
 def suggest(wrong: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name: the nearest right one, or the choice."""
+    """End a message about an unknown name with the nearest right one, or with the choices."""
     choices = list(known)
     nearest = get_close_matches(wrong, choices, n=1)
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {some(choices, 12)}."

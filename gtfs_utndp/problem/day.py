@@ -1,4 +1,8 @@
-"""A service day: its periods, today's trips, and what only the map can say of a line."""
+"""A service day: its periods, and the trips that each of today's lines runs in them.
+
+The core knows no streets. So a `Day` also carries two functions from the city, which put a line on the map and measure
+the walks to its stops.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, Service
+from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, Service, ThroughRun
 from .study_area import StudyArea
 
 Window = tuple[int, int]
@@ -24,6 +28,7 @@ USUAL_WINDING = 1.1
 
 
 def clock_text(seconds: float) -> str:
+    """Write seconds after midnight as HH:MM. Hours may pass 24, as in GTFS."""
     return f"{int(seconds) // 3600:02}:{int(seconds) // 60 % 60:02}"
 
 
@@ -33,7 +38,7 @@ def window_text(window: Window) -> str:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Trips:
-    """Trips, each from its first stop to its last."""
+    """Some trips, as arrays with one entry for each. `start` is in seconds after midnight."""
 
     start: Ints
     seconds: Floats
@@ -54,6 +59,7 @@ class Trips:
 
     @staticmethod
     def joined(parts: Sequence[Trips]) -> Trips:
+        """Put several sets of trips end to end."""
         return Trips(**{one.name: np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Trips)})
 
 
@@ -89,7 +95,7 @@ class Period:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Day:
-    """The periods follow each other with no gap."""
+    """The periods of a service day, which follow each other with no gap, and today's trips in them."""
 
     periods: tuple[Period, ...]
     trips_today: Mapping[str, Trips]
@@ -117,6 +123,7 @@ class Day:
 
     @cached_property
     def hours(self) -> Floats:
+        """The length of each period."""
         return np.array([period.hours for period in self.periods])
 
     def fitted(self, line: Line) -> tuple[Service | None, ...]:
@@ -132,23 +139,31 @@ class Day:
         """Say whether a line's one service was made for these hours."""
         start, end = self.periods[0].window
         service = line.services[0]
-        return service is not None and all(way.start < end and way.end > start for way in service.ways)
+        return service is not None and all(way.start < end and way.end > start for way in service.directions)
 
     def services_today(self, name: str) -> tuple[Service | None, ...]:
+        """Give, for each period, the service with which one of today's lines runs its own trips."""
         if self.is_window:
             return (Service(60 / (self.buses_per_hour_today[name] or 1.0)),)
-        runs = self.trips_today[name]
-        return tuple(
-            Service(_usual_headway(own, period.window)) if len(own := runs[runs.period == number]) else None
-            for number, period in enumerate(self.periods)
-        )
+        trips = self.trips_today[name]
+        services = []
+        for number, period in enumerate(self.periods):
+            in_period = trips[trips.period == number]
+            services.append(Service(_usual_headway(in_period, period.window)) if len(in_period) else None)
+        return tuple(services)
 
 
-def _usual_headway(runs: Trips, window: Window) -> float:
-    """The median gap in the busiest direction. A lone trip stands for its whole period."""
-    gaps = np.diff(np.sort(runs.start[runs.direction == np.bincount(runs.direction).argmax()]))
-    minutes = max(float(np.median(gaps)) if len(gaps) else window[1] - window[0], 60) / 60
-    return 5.0 * round(minutes / 5) if minutes > 60 else round(2 * minutes) / 2
+def _usual_headway(trips: Trips, window: Window) -> float:
+    """Give the median gap in the busiest direction, to half a minute or, over an hour, to five minutes.
+
+    A lone trip stands for its whole period.
+    """
+    busiest = np.bincount(trips.direction).argmax()
+    gaps_seconds = np.diff(np.sort(trips.start[trips.direction == busiest]))
+    seconds = float(np.median(gaps_seconds)) if len(gaps_seconds) else window[1] - window[0]
+    minutes = max(seconds, 60) / 60
+    step_minutes = 5.0 if minutes > 60 else 0.5
+    return step_minutes * round(minutes / step_minutes)
 
 
 class PeriodToday(NamedTuple):
@@ -156,51 +171,79 @@ class PeriodToday(NamedTuple):
 
     lines: dict[str, Line]
     patterns: dict[str, list[int]]
-    """By line: the places of its patterns among those of the whole day."""
+    """By line: the indexes of its patterns among those of the whole day."""
     link_ratios: dict[Hop, float]
     """Each link's time over its mean for the day."""
+
+
+class _PatternInPeriod(NamedTuple):
+    """How one of today's patterns runs in one period."""
+
+    trip_count: int
+    time_ratio: float
+    """Its running time then, over its mean for the day."""
+
+
+def _patterns_in_period(trips: Trips, number: int) -> dict[int, _PatternInPeriod]:
+    """Find which of a line's patterns run in a period, by their indexes."""
+    running = {}
+    for index in np.unique(trips.pattern[trips.period == number]).tolist():
+        all_day = trips[(trips.pattern == index) & (trips.period != OUTSIDE)]
+        seconds = all_day.seconds[all_day.period == number]
+        # The added second keeps the ratio defined for a trip that takes no time.
+        time_ratio = float((seconds.mean() + 1) / (all_day.seconds.mean() + 1))
+        running[index] = _PatternInPeriod(len(seconds), time_ratio)
+    return running
+
+
+def _link_ratios(
+    lines: Sequence[Line], running: Mapping[str, dict[int, _PatternInPeriod]], links: Iterable[Hop]
+) -> dict[Hop, float]:
+    """Give each link the mean time ratio of the buses on it or, if it has none, of all buses."""
+    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros(2))
+    for line in (line for line in lines if line.mode == "bus"):
+        for index, (trip_count, time_ratio) in running[line.name].items():
+            for hop in pairwise(line.patterns[index].nodes):
+                sums[hop] += trip_count * np.array([time_ratio, 1])
+    of_all_links = sum(sums.values(), np.full(2, 1e-9))
+    return {hop: float(np.divide(*sums.get(hop, of_all_links))) for hop in links}
 
 
 def today_during(
     today: Sequence[Line], trips_today: Mapping[str, Trips], links: Iterable[Hop], number: int, hours: float
 ) -> PeriodToday:
-    """The patterns that run in a period, at its frequencies and its running times."""
-    found: dict[str, dict[int, tuple[int, float]]] = defaultdict(dict)
-    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros(2))
-    for line in today:
-        runs = trips_today[line.name]
-        for place in np.unique(runs.pattern[runs.period == number]).tolist():
-            own = runs[(runs.pattern == place) & (runs.period != OUTSIDE)]
-            now = own.seconds[own.period == number]
-            found[line.name][place] = len(now), (ratio := float((now.mean() + 1) / (own.seconds.mean() + 1)))
-            for hop in pairwise(line.patterns[place].nodes if line.mode == "bus" else ()):
-                sums[hop] += len(now) * np.array([ratio, 1])
-    usual = sum(sums.values(), np.full(2, 1e-9))
-    ratios = {hop: float(np.divide(*sums.get(hop, usual))) for hop in links}
+    """Give today's lines with the patterns, frequencies and running times that they have in one period."""
+    running = {line.name: own for line in today if (own := _patterns_in_period(trips_today[line.name], number))}
+    today = [line for line in today if line.name in running]
+    link_ratios = _link_ratios(today, running, links)
+
+    def renumbered(runs_on: ThroughRun | None) -> ThroughRun | None:
+        onward = list(running.get(runs_on.line, ())) if runs_on else []
+        if runs_on is None or runs_on.pattern not in onward:
+            return None
+        return runs_on._replace(pattern=onward.index(runs_on.pattern))
 
     def timed(pattern: Pattern, ratio: float, share: float) -> Pattern:
-        joined, hops = pattern.runs_on, zip(pairwise(pattern.nodes), pattern.link_ratios, strict=False)
-        onward = list(found.get(joined.line, ())) if joined else []
+        hops = zip(pairwise(pattern.nodes), pattern.link_ratios, strict=False)
         return replace(
             pattern,
             share=share,
             hop_minutes=tuple(ratio * minutes for minutes in pattern.hop_minutes),
             beyond_minutes=ratio * pattern.beyond_minutes,
             outside_minutes=ratio * pattern.outside_minutes,
-            link_ratios=tuple(own * ratio / ratios.get(hop, 1.0) for hop, own in hops),
-            runs_on=joined._replace(pattern=onward.index(joined.pattern))
-            if joined and joined.pattern in onward
-            else None,
+            link_ratios=tuple(own * ratio / link_ratios.get(hop, 1.0) for hop, own in hops),
+            runs_on=renumbered(pattern.runs_on),
         )
 
     lines = {}
-    for line in (line for line in today if line.name in found):
-        trips = [0, 0, 0]
-        for place, (count, _) in found[line.name].items():
-            trips[line.patterns[place].direction] += count
-        most = max(trips[OUTBOUND], trips[INBOUND]) + trips[LOOP]
-        patterns = (
-            timed(line.patterns[place], ratio, count / most) for place, (count, ratio) in found[line.name].items()
+    for line in today:
+        trips = {OUTBOUND: 0, INBOUND: 0, LOOP: 0}
+        for index, pattern in running[line.name].items():
+            trips[line.patterns[index].direction] += pattern.trip_count
+        cycles = max(trips[OUTBOUND], trips[INBOUND]) + trips[LOOP]
+        patterns = tuple(
+            timed(line.patterns[index], time_ratio, trip_count / cycles)
+            for index, (trip_count, time_ratio) in running[line.name].items()
         )
-        lines[line.name] = replace(line, patterns=tuple(patterns), buses_per_hour=most / hours, services=())
-    return PeriodToday(lines, {name: list(own) for name, own in found.items()}, ratios)
+        lines[line.name] = replace(line, patterns=patterns, buses_per_hour=cycles / hours, services=())
+    return PeriodToday(lines, {name: list(own) for name, own in running.items()}, link_ratios)

@@ -31,13 +31,15 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
 
 
 def _check_coverage(instance: Instance, limits: Limits) -> None:
+    """Refuse nodes that must be served, if the lines allowed cannot reach them all."""
     on_today = {node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes}
     needed = limits.required - on_today
     links = instance.link_minutes if instance.is_city else instance.two_way_minutes
     if stranded := sorted(needed - {start for start, _ in links}):
         names = some(instance.node_ids[node] for node in stranded)
         raise InfeasibleError(f"coverage: no link runs both ways to {names}.")
-    lines, nodes = limits.lines[1], limits.nodes[1]
+    lines = limits.lines[1]
+    nodes = limits.nodes[1]
     # Connected lines each share at least one node with the rest.
     reach = lines * nodes - (lines - 1 if limits.connected and not instance.today else 0)
     if reach < len(needed):
@@ -49,6 +51,8 @@ def _check_coverage(instance: Instance, limits: Limits) -> None:
 
 
 def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int) -> None:
+    """Refuse a fleet that cannot run the lines that must stay, or cannot carry a benchmark's demand."""
+
     def round_up(hours: float) -> float:
         return hours if instance.clock_face else max(1, whole_buses(hours))
 
@@ -60,10 +64,12 @@ def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, m
         )
         for line in instance.changeable_today
     }
-    least = sum(needs.pop(name, 0) for name in limits.keep) + sum(
-        sorted(needs.values())[: must_stay - len(limits.keep)]
-    )
-    least += max(0, limits.lines[0] - must_stay) * (not instance.keeps_timetables)
+    least = sum(needs.pop(name, 0) for name in limits.keep)
+    cheapest_others = sorted(needs.values())[: must_stay - len(limits.keep)]
+    least += sum(cheapest_others)
+    if not instance.keeps_timetables:
+        # Each further line needs a bus of its own.
+        least += max(0, limits.lines[0] - must_stay)
     least = pooled_buses(least * min(1.0, *(kind.cost for kind in model.types_to_choose)))
     if least > fleet:
         raise InfeasibleError(

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple, Protocol
 from ..errors import InputError
 from .network import Layover, Line, whole_buses
 
+NO_NODE = -1
+
 
 class BusType(NamedTuple):
     """A size of bus."""
@@ -28,6 +30,7 @@ class Buses(Layover, Protocol):
 
 
 def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
+    """Turn the user's tuples into bus types, or say what is wrong with them."""
     types = []
     for one in given:
         try:
@@ -37,7 +40,8 @@ def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
             raise InputError(
                 f"A bus type is a name, a capacity, a cost and perhaps a number owned, not {one}."
             ) from None
-        if not (kind.name and all(isfinite(value) and value > 0 for value in kind[1:3]) and (kind.owned or 0) >= 0):
+        is_positive = all(isfinite(value) and value > 0 for value in (kind.capacity, kind.cost))
+        if not (kind.name and is_positive and (kind.owned or 0) >= 0):
             raise InputError(f"The bus type {one} needs a name, a capacity and a cost above 0, and 0 or more owned.")
         types.append(kind)
     if len({kind.name for kind in types}) < len(types):
@@ -46,39 +50,46 @@ def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
 
 
 def ends_to_share(line: Line) -> tuple[int, int]:
-    """The nodes at which a line's bus could go on as another line's, or -1. A line with branches has none."""
-    ways = line.patterns
-    if len(ways) != (1 if ways[0].is_loop else 2) or len({(way.direction, way.share) for way in ways}) < len(ways):
-        return -1, -1
-    if any(way.share != 1 or not way.nodes for way in ways):
-        return -1, -1
-    first = ways[0]
-    # A feed's line may run on beyond its last node.
-    inside = [not line.from_feed or (bool(first.stops) and first.stops[end].node_call >= 0) for end in (0, -1)]
-    meets = [ways[-1].nodes[-1 - end] == first.nodes[end] for end in (0, -1)]
-    start, end = (first.nodes[end] if inside[end] and meets[end] else -1 for end in (0, -1))
-    return start, -1 if first.is_loop else end
+    """Give the first and last nodes of a line, if its bus could go on from them as another line's; else NO_NODE.
+
+    Only a plain loop, or a line with one full pattern each way, can share its buses.
+    """
+    first = line.patterns[0]
+    directions = {pattern.direction for pattern in line.patterns}
+    is_plain = len(line.patterns) == len(directions) == (1 if first.is_loop else 2)
+    if not is_plain or any(pattern.share != 1 or not pattern.nodes for pattern in line.patterns):
+        return NO_NODE, NO_NODE
+    returning = line.patterns[-1].nodes[::-1]
+
+    def node_at(end: int) -> int:
+        # A feed's line may run on beyond its last node.
+        ends_at_node = not line.from_feed or (first.stops and first.stops[end].node_call >= 0)
+        return first.nodes[end] if ends_at_node and returning[end] == first.nodes[end] else NO_NODE
+
+    return node_at(0), NO_NODE if first.is_loop else node_at(-1)
 
 
 def bus_pools(lines: Sequence[Line], *, shares_terminals: bool) -> list[list[Line]]:
-    """Lines with one headway and one type of bus, joined by their terminals, can be run as one long cycle."""
+    """Group the lines that can be run as one long cycle: those of one headway and bus type that meet at terminals."""
+    if not shares_terminals:
+        return [[line] for line in lines]
     pools: list[list[Line]] = []
     for line in lines:
-        ends = set(ends_to_share(line)) - {-1} if shares_terminals else set()
-        met = [
-            pool
-            for pool in (pools if ends else ())
-            if pool[0].bus_type == line.bus_type
-            and isclose(pool[0].buses_per_hour or 0, line.buses_per_hour or 0)
-            and any(not ends.isdisjoint(ends_to_share(other)) for other in pool)
-        ]
-        pools = [pool for pool in pools if not any(pool is one for one in met)] if met else pools
-        pools.append([*(other for pool in met for other in pool), line])
+        joined = [pool for pool in pools if _can_join(line, pool)]
+        pools = [pool for pool in pools if not any(pool is other for other in joined)]
+        pools.append([*(other for pool in joined for other in pool), line])
     return pools
 
 
+def _can_join(line: Line, pool: list[Line]) -> bool:
+    if pool[0].bus_type != line.bus_type or not isclose(pool[0].buses_per_hour or 0, line.buses_per_hour or 0):
+        return False
+    ends = set(ends_to_share(line)) - {NO_NODE}
+    return any(not ends.isdisjoint(ends_to_share(other)) for other in pool)
+
+
 def own_buses(lines: Sequence[Line], model: Layover, *, shares_terminals: bool) -> Counter[str]:
-    """By type."""
+    """Count, by type, the whole buses that lines need when they run outside today's blocks."""
     buses: Counter[str] = Counter()
     for pool in bus_pools(lines, shares_terminals=shares_terminals):
         buses[pool[0].bus_type] += whole_buses(sum(line.vehicle_hours(model) for line in pool))
@@ -86,5 +97,5 @@ def own_buses(lines: Sequence[Line], model: Layover, *, shares_terminals: bool) 
 
 
 def fleet_cost(buses: Counter[str], model: Buses) -> int:
-    """In today's buses, rounded up."""
+    """Count a mixed fleet in today's buses, rounded up."""
     return whole_buses(sum(count * model.bus_type(name).cost for name, count in buses.items()))

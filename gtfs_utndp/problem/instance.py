@@ -1,4 +1,4 @@
-"""The problem data."""
+"""An instance: the nodes, links and demand that a network is planned for, and today's network on them."""
 
 from __future__ import annotations
 
@@ -33,18 +33,20 @@ from .network import (
     pooled_buses,
     whole_buses,
 )
-from .places import Places
-from .tours import Nodes, Tour, tour_of
+from .places import AnalysisZones
+from .round_trips import Nodes, RoundTrip, round_trip_of
 
 logger = logging.getLogger(__name__)
 MAX_NODES = 4000
-# Kernels number a pattern's calls in 16 bits.
-MAX_CALLS = 30_000
+# Kernels number a pattern's stop visits in 16 bits.
+MAX_STOP_VISITS = 30_000
 MAX_BUSES_PER_HOUR = 10**9
+# A direction with under this share of a line's departures keeps its lower frequency when the line is retimed.
+RARE_DIRECTION_SHARE = 0.5
 
 
 def check_node_count(nodes: int) -> None:
-    """Refuse before any node-by-node matrix is made."""
+    """Refuse a city that is too large, before any node-by-node matrix is made."""
     if nodes > MAX_NODES:
         raise InputError(
             f"{nodes:,} nodes are more than the limit of {MAX_NODES:,}. "
@@ -95,7 +97,7 @@ class Instance:
     """A benchmark's usual limits."""
     turn_minutes: Mapping[Hop, float] = field(default_factory=dict)
     """For a line that ends with a link: the loop that brings its bus back."""
-    places: Places | None = None
+    places: AnalysisZones | None = None
     catchments: Catchments | None = None
     clock_face: bool = False
     """Changed lines take round headways by default, and share buses at their terminals."""
@@ -108,40 +110,48 @@ class Instance:
     usual_objective: str = "minutes"
 
     def __post_init__(self) -> None:
-        size = len(self.node_ids)
-        check_node_count(size)
-        if size < 2 or len(set(self.node_ids)) < size:
+        check_node_count(self.size)
+        if self.size < 2 or len(set(self.node_ids)) < self.size:
             raise InputError(f"{self.name}: an instance needs two or more nodes, each with an id of its own.")
-        trips = np.array(self.trips_per_hour, dtype=np.float64, order="C")
-        if trips.shape != (size, size) or not np.isfinite(trips).all() or (trips < 0).any():
-            raise InputError(f"{self.name}: demand must be {size} × {size} numbers, none negative.")
-        np.fill_diagonal(trips, 0.0)
-        trips.flags.writeable = False
-        object.__setattr__(self, "trips_per_hour", trips)
-        for kind, times in (("link", self.link_minutes), ("walk", self.walk_minutes)):
-            for (start, end), minutes in times.items():
-                if start == end or not (0 <= start < size and 0 <= end < size):
-                    raise InputError(f"{self.name}: the {kind} {start}-{end} does not join two of the nodes.")
-                if not (isfinite(minutes) and minutes > 0):
-                    where = self.label((start, end))
-                    raise InputError(f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}.")
+        object.__setattr__(self, "trips_per_hour", self._checked_demand())
+        self._check_times("link", self.link_minutes)
+        self._check_times("walk", self.walk_minutes)
         named = [*(self.terminals or ()), *(node for turn in self.banned_turns for node in turn)]
-        if not all(0 <= node < size for node in named):
-            raise InputError(f"{self.name}: terminals and banned turns must be node numbers from 0 to {size - 1}.")
+        if not all(0 <= node < self.size for node in named):
+            raise InputError(f"{self.name}: terminals and banned turns must be node numbers from 0 to {self.size - 1}.")
         if self.positions_m is not None:
-            object.__setattr__(self, "positions_m", positions := np.array(self.positions_m, float))
-            if positions.shape != (size, 2) or not np.isfinite(positions).all():
-                raise InputError(f"{self.name}: positions must be {size} pairs of numbers.")
+            positions_m = np.array(self.positions_m, float)
+            if positions_m.shape != (self.size, 2) or not np.isfinite(positions_m).all():
+                raise InputError(f"{self.name}: positions must be {self.size} pairs of numbers.")
+            object.__setattr__(self, "positions_m", positions_m)
         if not all(0 <= minutes < inf for minutes in self.turn_minutes.values()):
             raise InputError(f"{self.name}: the time to turn round must be 0 minutes or more.")
         if self.places:
-            object.__setattr__(self, "places", self.places.following(trips))
-            if self.places:
-                self.places.check(size)
+            places = self.places.following(self.trips_per_hour)
+            if places:
+                places.check(self.size)
             else:
                 logger.warning("%s has new demand between nodes, so it is scored between nodes.", self.name)
+            object.__setattr__(self, "places", places)
         if self.today:
-            object.__setattr__(self, "today", self._on_own_links(self.today, based=False))
+            object.__setattr__(self, "today", self._on_own_links(self.today, keeps_bases=False))
+
+    def _checked_demand(self) -> Floats:
+        """Give a read-only copy of the demand, with nothing on its diagonal."""
+        trips = np.array(self.trips_per_hour, dtype=np.float64, order="C")
+        if trips.shape != (self.size, self.size) or not np.isfinite(trips).all() or (trips < 0).any():
+            raise InputError(f"{self.name}: demand must be {self.size} × {self.size} numbers, none negative.")
+        np.fill_diagonal(trips, 0.0)
+        trips.flags.writeable = False
+        return trips
+
+    def _check_times(self, kind: str, minutes_by_hop: Mapping[Hop, float]) -> None:
+        for (start, end), minutes in minutes_by_hop.items():
+            if start == end or not (0 <= start < self.size and 0 <= end < self.size):
+                raise InputError(f"{self.name}: the {kind} {start}-{end} does not join two of the nodes.")
+            if not (isfinite(minutes) and minutes > 0):
+                where = self.label((start, end))
+                raise InputError(f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}.")
 
     def __getstate__(self) -> dict[str, object]:
         """The map stays behind when an instance is sent to another machine."""
@@ -194,33 +204,35 @@ class Instance:
 
     @cached_property
     def quickest_minutes(self) -> Floats:
-        """Between all nodes over `two_way_minutes`; infinite where there is no path."""
+        """The quickest time between each two nodes over `two_way_minutes`. It is infinite where there is no path."""
         return shortest_paths(self.size, self.two_way_minutes)
 
     @cached_property
     def quickest_one_way_minutes(self) -> Floats:
-        """The same over all links, each in its own direction."""
+        """The quickest time between each two nodes over all links, each in its own direction."""
         return shortest_paths(self.size, self.link_minutes)
 
     @cached_property
-    def tours_today(self) -> dict[str, Tour]:
-        """By name, for the lines that a plan may change and that come back."""
-        tours = ((line.name, tour_of(line, self.positions_m)) for line in self.changeable_today)
-        return {name: tour for name, tour in tours if tour}
+    def round_trips_today(self) -> dict[str, RoundTrip]:
+        """The round trips, by name, of today's lines that a plan may change and that come back."""
+        round_trips = ((line.name, round_trip_of(line, self.positions_m)) for line in self.changeable_today)
+        return {name: round_trip for name, round_trip in round_trips if round_trip}
 
     @cached_property
     def ends_today(self) -> frozenset[int]:
-        """Where today's buses end their trips, and so can turn."""
+        """The nodes at which today's buses end their trips, and so can turn."""
         patterns = (pattern for line in self.lines_today if line.mode == "bus" for pattern in line.patterns)
         return frozenset(node for pattern in patterns for node in pattern.nodes[:1] + pattern.nodes[-1:])
 
     def numbers(self, node_ids: Iterable[object]) -> tuple[int, ...]:
+        """Turn node ids into node numbers."""
         ids = [str(node_id) for node_id in node_ids]
         if unknown := [node_id for node_id in ids if node_id not in self.node_numbers]:
             raise InputError(f"{self.name} has no node {some(unknown)}.")
         return tuple(self.node_numbers[node_id] for node_id in ids)
 
     def label(self, nodes: Iterable[int]) -> str:
+        """Write some nodes for a message, as 1-2-3."""
         return "-".join(self.node_ids[node] for node in nodes)
 
     def line(
@@ -232,28 +244,50 @@ class Instance:
         back: Sequence[int] | None = None,
         based_on: str = "",
     ) -> Line:
-        """A line that runs a route and comes back: the same way, or by `back`. With an empty `back` it is a loop."""
+        """Design a line that runs a route and comes back, either the same way or by `back`.
+
+        With an empty `back` it is a loop. On the hops that it shares with the line that it is `based_on`, it is as
+        slow as that line is today.
+        """
         called = f"Line {name or self.label(route)}"
-        ways = [tuple(route), tuple(route[::-1] if back is None else back)][: 1 if back is not None and not back else 2]
-        if min(map(len, ways)) < 4 - len(ways):
-            raise InputError(f"{called} needs at least {'two' if len(ways) == 2 else 'three'} nodes.")
+        if back is not None and not back:
+            ways = {LOOP: tuple(route)}
+            if len(route) < 3:
+                raise InputError(f"{called} needs at least three nodes.")
+        else:
+            ways = {OUTBOUND: tuple(route), INBOUND: tuple(route[::-1] if back is None else back)}
+            if min(map(len, ways.values())) < 2:
+                raise InputError(f"{called} needs at least two nodes.")
         check_frequency(called, buses_per_hour)
-        hops = [hop for way in ways for hop in pairwise(way)]
-        base = self.tours_today.get(based_on) if based_on else None
+        hops = [hop for nodes in ways.values() for hop in pairwise(nodes)]
         if missing := [hop for hop in hops if hop not in self.link_minutes]:
             raise InputError(f"{called}: {self.name} has no link {self.label(missing[0])}.")
-        base = base if base and not base.hops.isdisjoint(hops) else None
-        kept, slowness = (base.hops, base.slowness(self.link_minutes)) if base else (frozenset(), 1.0)
-        stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base else ()
-        times = [tuple(self.link_minutes[hop] * slowness ** (hop in kept) for hop in pairwise(way)) for way in ways]
-        directions = (OUTBOUND, INBOUND) if len(ways) == 2 else (LOOP,)
-        patterns = tuple(Pattern(*parts, stops=stops) for parts in zip(ways, times, directions, strict=True))
-        ends = [(*before[-2:], *after[:2]) for before, after in zip(ways, ways[::-1], strict=True)]
-        loops = sum(self.turn_minutes.get((end[0], end[1]), 0.0) for end in ends if self._turns_round(end, base))
-        return Line(name, patterns, buses_per_hour, empty_minutes=loops, based_on=based_on if base else "")
 
-    def _turns_round(self, end: Nodes, base: Tour | None) -> bool:
-        """Not where a bus can drive straight on. Nor at an end kept from today's line, which turns in its layover."""
+        base = self.round_trips_today.get(based_on) if based_on else None
+        if base and base.hops.isdisjoint(hops):
+            base = None
+        slowness = dict.fromkeys(base.hops, base.slowness(self.link_minutes)) if base else {}
+        stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base else ()
+        patterns = []
+        for direction, nodes in ways.items():
+            hop_minutes = tuple(self.link_minutes[hop] * slowness.get(hop, 1.0) for hop in pairwise(nodes))
+            patterns.append(Pattern(nodes, hop_minutes, direction, stops=stops))
+
+        turning_minutes = 0.0
+        for arriving, leaving in zip(patterns, reversed(patterns), strict=True):
+            end = (*arriving.nodes[-2:], *leaving.nodes[:2])
+            if self._turns_round(end, base):
+                turning_minutes += self.turn_minutes.get((end[0], end[1]), 0.0)
+        return Line(
+            name, tuple(patterns), buses_per_hour, empty_minutes=turning_minutes, based_on=based_on if base else ""
+        )
+
+    def _turns_round(self, end: Nodes, base: RoundTrip | None) -> bool:
+        """Say whether a bus needs a turning loop at one end of a line.
+
+        It needs none where it can drive straight on, nor at an end that is kept from today's line, whose layover
+        already allows for turning.
+        """
         before, last, first, after = end
         drives_on = last == first and before != after and (before, last, after) not in self.banned_turns
         return not (drives_on or (base and end in base.ends))
@@ -289,12 +323,12 @@ class Instance:
         return self.with_fixed_lines(lines, title)
 
     def with_fixed_lines(self, lines: list[Line], title: str, fixed: Sequence[Line] | None = None) -> Network:
-        """A network of these lines, each with a name, and of those that no plan changes: by default, today's."""
+        """Name these lines, and make a network of them and of the fixed lines, which by default are today's."""
         fixed = [line for line in self.lines_today if line.fixed] if fixed is None else fixed
         return Network((*name_lines(lines, self.today), *fixed), title, node_ids=self.node_ids)
 
     def renumbered(self, network: Network) -> Network:
-        """The network on this instance's node numbers, with its times as they were."""
+        """Put a network on this instance's node numbers, and leave its times as they were."""
         if not isinstance(network, Network):
             raise InputError(f"A Network is needed, not {type(network).__name__}. Make one with Instance.network.")
         ids = network.node_ids or self.node_ids
@@ -309,22 +343,26 @@ class Instance:
         lines = (replace(line, patterns=tuple(map(moved, line.patterns))) for line in network.lines)
         return replace(network, lines=tuple(lines), node_ids=self.node_ids)
 
-    def _on_own_links(self, network: Network, *, based: bool = True) -> Network:
+    def _on_own_links(self, network: Network, *, keeps_bases: bool = True) -> Network:
+        """Renumber a network, and time it by this instance's links."""
+
         def timed(line: Line) -> Line:
             if line.from_feed:
                 return replace(line, patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns))
-            own = self.line(line.name, line.route, back=line.way_back, based_on=line.based_on * based)
+            based_on = line.based_on if keeps_bases else ""
+            own = self.line(line.name, line.route, back=line.way_back, based_on=based_on)
             return replace(line, patterns=own.patterns, empty_minutes=own.empty_minutes, based_on=own.based_on)
 
         network = self.renumbered(network)
         return replace(network, lines=tuple(map(timed, network.lines)))
 
     def bind(self, network: Network) -> Network:
-        """The network on this instance's nodes and link times, whichever instance it was made on.
+        """Put a network on this instance's nodes and link times, whichever instance it was made on.
 
         A line keeps today's timetable just when it has today's patterns and frequency.
         """
-        network, today = self._on_own_links(network), {line.name: line for line in self.lines_today}
+        network = self._on_own_links(network)
+        today = {line.name: line for line in self.lines_today}
 
         def settled(line: Line) -> Line:
             own = today.get(line.name)
@@ -350,32 +388,40 @@ class Instance:
         assert service is not None
         own = next((one for one in self.lines_today if one.name == line.name and line.on_todays_streets), line)
         own = replace(own, bus_type=line.bus_type, locked=line.locked)
-        if not (service.ways or service.shifts_seconds):
+        if not (service.directions or service.shifts_seconds):
             return own
         own = replace(own, services=line.services, timetabled=False)
-        if not service.ways:
+        if not service.is_even:
             return own
         return replace(own.evened(), buses_per_hour=service.buses_per_hour(self.as_day.day.hours[0]))
 
     def retimed(self, line: Line) -> Line:
-        """One of today's lines, on buses of its own. A round headway holds both ways, unless one way is rare."""
-        return (line.evened(0.5) if self.clock_face and line.on_todays_streets else line).with_own_buses()
+        """Put one of today's lines on buses of its own. A round headway holds both ways, unless one way is rare."""
+        return (
+            line.evened(RARE_DIRECTION_SHARE) if self.clock_face and line.on_todays_streets else line
+        ).with_own_buses()
 
     @property
     def has_market(self) -> bool:
+        """Whether its demand is of all modes, so that better service can draw new riders."""
         return bool(self.today and self.places and self.places.market is not None)
 
     @property
     def keeps_timetables(self) -> bool:
+        """Whether today's lines come with their trips."""
         return any(line.timetabled for line in self.lines_today)
 
     def spare_hours(self, model: Layover) -> float:
-        """The part of a bus by which today's hours pass today's fleet. Lines that keep their timetables have it."""
+        """Give the fraction of a bus by which today's hours exceed today's fleet. Lines that keep their trips may
+        use it.
+        """
         hours = sum(line.shared_hours(model) for line in self.changeable_today)
         return max(hours - pooled_buses(hours), 0.0)
 
     def buses_by_type(self, network: Network, model: Layover) -> Counter[str]:
-        """On the lines that a plan may change. Those in a timetable share theirs; the rest have whole ones."""
+        """Count the buses on the lines that a plan may change. Interlined lines share theirs, and others have whole
+        ones.
+        """
         if network.interlined:
             return Counter({"": pooled_buses(sum(line.shared_hours(model) for line in network.changeable))})
         shared = sum(line.shared_hours(model) for line in network.changeable if line.timetabled)
@@ -384,6 +430,7 @@ class Instance:
         return own + Counter({"": max(whole_buses(shared - self.spare_hours(model)), 0)})
 
     def fleet(self, network: Network, model: Buses) -> int:
+        """Count those buses as one number, each type for its cost."""
         return fleet_cost(self.buses_by_type(network, model), model)
 
 
@@ -393,11 +440,11 @@ def check_frequency(called: str, buses_per_hour: float | None) -> None:
 
 
 def _check_line(line: Line, size: int) -> None:
-    """Kernels check no index and no number, so nothing unsound may get past here."""
+    """Refuse a line whose nodes or times are out of range, since kernels check no index and no number."""
     check_frequency(f"Line {line.name}", line.buses_per_hour)
     sound = bool(line.patterns) and all(
         all(0 <= node < size for node in pattern.nodes)
-        and len(pattern.hop_minutes) == max(len(pattern.nodes) - 1, 0) < MAX_CALLS
+        and len(pattern.hop_minutes) == max(len(pattern.nodes) - 1, 0) < MAX_STOP_VISITS
         and len(pattern.access) in (0, len(pattern.nodes))
         and all(0 <= minutes < inf for minutes in pattern.hop_minutes)
         and 0 < pattern.share < inf
@@ -409,7 +456,7 @@ def _check_line(line: Line, size: int) -> None:
 
 
 def shortest_paths(size: int, minutes: Mapping[Hop, float]) -> Floats:
-    """The quickest time between all nodes over the given directed links."""
+    """Find the quickest time between each two nodes, over the given directed links."""
     ends = np.array(list(minutes), dtype=np.int32).reshape(-1, 2)
     graph = csr_array((np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size))
     return np.asarray(dijkstra(graph))

@@ -1,4 +1,8 @@
-"""Rules with every default filled in from the instance."""
+"""The limits on a plan: the user's `Rules`, with every default filled in from the instance.
+
+In a city most defaults come from today's network, so that a designed line is no longer, and no less direct, than the
+lines that the agency already runs.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +16,7 @@ from ..errors import InputError, suggest
 from .instance import Instance
 from .model import Model
 from .network import Line, Pattern
-from .rules import ChangeLevel, Rules, Span, as_span
+from .rules import ChangeLevel, CountRange, Rules, as_range
 
 # What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
 ZIGZAG_LINKS = 5
@@ -23,11 +27,21 @@ MAX_APART_METRES = 600.0
 SHORT_LOOP_MINUTES = 30.0
 # The most over the least, in a range of which the user gave one end.
 NARROWEST_RANGE = 1.5
+# By default a designed line takes at least this long, or less where today's short lines do.
+SHORTEST_RUN_MINUTES = 15
+SHARE_OF_TODAYS_SHORT_RUNS = 0.75
+# The default limits on a line's shape in a city with no feed; and the range that today's median detour is kept within.
+USUAL_LONGEST_RUN_MINUTES = 90.0
+USUAL_DETOUR = 1.5
+DETOUR_RANGE = (1.4, 1.8)
+# A line may have this many nodes for each node across a square city, and a plan this many lines for each of today's.
+NODES_PER_SIDE = 2.5
+MORE_LINES_THAN_TODAY = 1.25
 CLOCK_FACE_MINUTES = (3.0, 4.0, 5.0, 6.0, 7.5, 10.0, 12.0, 15.0, 20.0, 30.0, 40.0, 60.0)
 LOSS_MINUTES = 10.0
 USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0, "max-stop-distance": 1200.0}
 # What changing every one of today's lines would have to gain, as a share of today's passenger cost.
-UPHEAVAL_SHARE = 0.01
+CHANGE_COST_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +63,9 @@ class Budget:
 class Limits:
     """The rules as numbers, with none left open."""
 
-    lines: Span
-    nodes: Span
-    fleet: Span | None
+    lines: CountRange
+    nodes: CountRange
+    fleet: CountRange | None
     keep: frozenset[str]
     max_changes: int | None
     change: ChangeLevel = "routes"
@@ -86,6 +100,7 @@ class Limits:
 
     @property
     def spans_fleets(self) -> bool:
+        """Whether a range of fleets is asked for."""
         return self.fleet is not None and self.fleet[0] < self.fleet[1]
 
     @property
@@ -94,7 +109,7 @@ class Limits:
         return (self.listed_headways[0], self.listed_headways[-1]) if self.listed_headways else self.headway_minutes
 
     def describe(self) -> str:
-        """One line for a summary."""
+        """Put the limits in one line, for a summary."""
 
         def span(low: float, high: float) -> str:
             return f"{low:.4g}" if low == high else f"{low:.4g}–{high:.4g}" if low else f"at most {high:.4g}"
@@ -103,7 +118,8 @@ class Limits:
         if self.fleet:
             parts.append("–".join(str(size) for size in sorted(set(self.fleet))) + " buses")
         for most, unit in ((self.budget.vehicle_hours, "vehicle-hours"), (self.budget.money, "in money")):
-            parts += [f"{most:,.0f} {unit} a day"] if isfinite(most) else []
+            if isfinite(most):
+                parts.append(f"{most:,.0f} {unit} a day")
         listed = ", ".join(f"{headway:.4g}" for headway in self.listed_headways if not self.clock_face or headway <= 60)
         parts.append(f"headways of {listed or span(*self.headway_minutes)} min")
         if isfinite(self.run_minutes[1]):
@@ -119,8 +135,7 @@ class Limits:
         return "; ".join(parts)
 
 
-def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
-    """All but the limits on unserved trips and overload, which need today's network scored."""
+def _refuse_rules_that_do_not_apply(instance: Instance, rules: Rules) -> None:
     today = instance.changeable_today
     for name in rules.keep:
         known = [line.name for line in instance.lines_today]
@@ -134,14 +149,21 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
     if rules.change != "routes" and not today:
         raise InputError(f"--change {rules.change} needs lines today, and {instance.name} has none that may change.")
+
+
+def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
+    """Fill in all the limits but those on unserved trips and overload, which need today's network to be scored."""
+    _refuse_rules_that_do_not_apply(instance, rules)
+    today = instance.changeable_today
     lines, nodes = _default_sizes(instance, model, today)
     shortest_run, longest_run, detour = _default_shape(instance, today)
     if rules.nodes is not None and instance.link_minutes:
         # Lines of a few nodes cannot be as long as today's.
-        typical_run = (as_span("nodes", rules.nodes)[1] - 1) * float(np.median(list(instance.link_minutes.values())))
+        typical_run = (as_range("nodes", rules.nodes)[1] - 1) * float(np.median(list(instance.link_minutes.values())))
         shortest_run = _between(None, typical_run, shortest_run, inf)[0]
     headways, listed = _headways(rules, instance, today)
-    if clock_face := instance.clock_face and not (listed or rules.frees_headways) and model.name != "shortest":
+    clock_face = instance.clock_face and not (listed or rules.frees_headways) and model.name != "shortest"
+    if clock_face:
         listed = _round_headways(headways, today)
     allowed = instance.terminals if rules.terminals is None else frozenset(instance.numbers(rules.terminals))
     everywhere = frozenset(range(instance.size))
@@ -149,8 +171,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
     return Limits(
         protections=protections,
         may_give_way=may_give_way,
-        lines=lines if rules.lines is None else as_span("lines", rules.lines),
-        nodes=nodes if rules.nodes is None else as_span("nodes", rules.nodes),
+        lines=lines if rules.lines is None else as_range("lines", rules.lines),
+        nodes=nodes if rules.nodes is None else as_range("nodes", rules.nodes),
         fleet=_fleet(instance, rules, model, today),
         keep=frozenset(rules.keep) & {line.name for line in today},
         max_changes=rules.max_changes if rules.change == "routes" else 0,
@@ -170,6 +192,7 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
 
 
 def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[str, float], frozenset[str]]:
+    """Give the level of each protection that applies, and the names of those that are defaults."""
     coverage = rules.keep_coverage_percent
     asked = (
         rules.keep_riders_percent,
@@ -177,26 +200,33 @@ def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[s
         rules.max_losers_percent,
         rules.max_stop_distance_metres,
     )
-    limits, defaults = {}, set()
+    limits = {}
+    defaults = set()
     for (name, usual), given in zip(USUAL_PROTECTIONS.items(), asked, strict=True):
-        if not (instance.today and instance.catchments):
-            lacking = f"a city with a feed and demand, built by this release, which {instance.name} is not"
-        elif name == "max-losers":
-            lacking = "the door-to-door model" * (model.name != "door-to-door")
-        else:
-            lacking = "a model with frequencies, which `shortest` is not" * (model.name == "shortest")
-        if lacking and given is not None:
-            raise InputError(f"{name} needs {lacking}.")
-        if name == "max-stop-distance" and given is None and not instance.guards_stops_and_spans:
-            continue
-        if not lacking:
-            limits[name] = usual if given is None else float(given)
-            defaults |= {name} if given is None else set()
+        lacking = _lacking_for(name, instance, model)
+        if given is not None:
+            if lacking:
+                raise InputError(f"{name} needs {lacking}.")
+            limits[name] = float(given)
+        elif not lacking and (name != "max-stop-distance" or instance.guards_stops_and_spans):
+            limits[name] = usual
+            defaults.add(name)
     return limits, frozenset(defaults)
 
 
+def _lacking_for(protection: str, instance: Instance, model: Model) -> str | None:
+    """Say what a protection needs that this instance or model lacks."""
+    if not (instance.today and instance.catchments):
+        return f"a city with a feed and demand, built by this release, which {instance.name} is not"
+    if protection == "max-losers" and model.name != "door-to-door":
+        return "the door-to-door model"
+    if model.name == "shortest":
+        return "a model with frequencies, which `shortest` is not"
+    return None
+
+
 def _between(low: float | None, high: float | None, usual_low: float, usual_high: float) -> tuple[float, float]:
-    """A range in which a default gives way to what was asked for, far enough to leave a choice."""
+    """Fill in a range. A default end gives way to the end that was asked for, far enough to leave a choice."""
     if high and not low and NARROWEST_RANGE * usual_low > high:
         usual_low = high / 2
     if low and not high and NARROWEST_RANGE * low > usual_high:
@@ -204,23 +234,27 @@ def _between(low: float | None, high: float | None, usual_low: float, usual_high
     return float(low or usual_low), float(high or usual_high)
 
 
-def _default_sizes(instance: Instance, model: Model, today: list[Line]) -> tuple[Span, Span]:
+def _default_sizes(instance: Instance, model: Model, today: list[Line]) -> tuple[CountRange, CountRange]:
+    """Give the default number of lines, and of nodes on a line."""
     if usual := instance.conventions:
         return usual.lines, usual.nodes_under_shortest if model.name == "shortest" else usual.nodes
-    longest = min(instance.size, max(8, ceil(2.5 * instance.size**0.5)))
+    most_nodes = min(instance.size, max(8, ceil(NODES_PER_SIDE * instance.size**0.5)))
     if today:
-        longest = max(longest, *(len(set(line.route)) for line in today))
-        return (1, ceil(1.25 * len(today)) + 1), (2, longest)
-    return (1, max(4, ceil((1.5 if instance.is_city else 4) * instance.size / longest))), (2, longest)
+        most_nodes = max(most_nodes, *(len(set(line.route)) for line in today))
+        most_lines = ceil(MORE_LINES_THAN_TODAY * len(today)) + 1
+    else:
+        lines_at_each_node = 1.5 if instance.is_city else 4
+        most_lines = max(4, ceil(lines_at_each_node * instance.size / most_nodes))
+    return (1, most_lines), (2, most_nodes)
 
 
 def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float, float]:
-    """Shortest and longest running time, and greatest detour."""
+    """Give the default shortest and longest running time of a designed line, and its greatest detour."""
     if not instance.is_city:
         return 0.0, inf, inf
     if not today:
         across = float(np.nan_to_num(instance.quickest_minutes, posinf=0).max())
-        return floor(min(across / 3, 15)), 90.0, 1.5
+        return floor(min(across / 3, SHORTEST_RUN_MINUTES)), USUAL_LONGEST_RUN_MINUTES, USUAL_DETOUR
     runs = [line.one_way_minutes for line in today]
     ends = [(line, line.route[0], line.route[-1]) for line in today if line.route]
     detours = [
@@ -229,12 +263,13 @@ def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float,
         if start != end
     ]
     # Today's odd shuttle or tour is no licence to draw more of them.
-    shortest = min(0.75 * float(np.quantile(runs, 0.25)), 15)
-    typical = float(np.median(detours)) if detours else 1.5
-    return floor(shortest), ceil(max(runs)), round(min(max(typical, 1.4), 1.8), 2)
+    shortest = min(SHARE_OF_TODAYS_SHORT_RUNS * float(np.quantile(runs, 0.25)), SHORTEST_RUN_MINUTES)
+    median_detour = float(np.median(detours)) if detours else USUAL_DETOUR
+    return floor(shortest), ceil(max(runs)), round(float(np.clip(median_detour, *DETOUR_RANGE)), 2)
 
 
 def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tuple[float, float], tuple[float, ...]]:
+    """Give the range of headways, and those of the user's list that lie within it."""
     usual = [0.0, 60.0]
     if instance.is_city:
         usual = [10.0 if today else 3.0, 60.0, *(headway for line in today for headway in _headways_of(line))]
@@ -255,14 +290,17 @@ def _headways_of(line: Line) -> list[float]:
 
 
 def _round_headways(span: tuple[float, float], today: list[Line]) -> tuple[float, ...]:
-    """Empty if the user's range holds none, which leaves the range to rule."""
+    """List the clock-face headways within a range, and today's that are over an hour. The list may be empty."""
     longer = {round(headway, 6) for line in today for headway in _headways_of(line) if headway > CLOCK_FACE_MINUTES[-1]}
     return tuple(sorted(one for one in {*CLOCK_FACE_MINUTES, *longer} if span[0] - 1e-6 <= one <= span[1] + 1e-6))
 
 
-def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> Span | None:
-    if rules.fleet != "today" and (rules.fleet is not None or not (today and instance.is_city)):
-        return None if rules.fleet is None else as_span("fleet", rules.fleet)
+def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> CountRange | None:
+    """Give the fleet that was asked for. A city with lines to change has today's by default, and others have none."""
+    if rules.fleet not in (None, "today"):
+        return as_range("fleet", rules.fleet)
+    if rules.fleet is None and not (today and instance.is_city):
+        return None
     if not today or instance.today is None:
         raise InputError(f"{instance.name} has no bus lines today that a plan may change: give a number of buses.")
     buses = instance.fleet(instance.today, model)
@@ -270,5 +308,5 @@ def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) ->
 
 
 def trades_route_minutes(model: Model, limits: Limits) -> bool:
-    """Whether the operator's cost on a front is route minutes, and not buses."""
+    """Say whether the operator's cost on a front is route minutes, and not buses."""
     return model.name == "shortest" and not limits.spans_fleets

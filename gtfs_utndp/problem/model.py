@@ -34,7 +34,7 @@ class Model:
     transfer_minutes: float = 5.0
     """Paid for each transfer; under `door-to-door` and `strategies`, for each boarding."""
     unserved_minutes: float = 180.0
-    """The cost of a trip that cannot be made. Under `door-to-door`, that at which a trip is hopeless."""
+    """The cost of a trip that cannot be made. Under `door-to-door`, it is the ceiling on any trip's cost."""
     wait_weight: float = 1.0
     """What a minute's wait costs, in minutes of riding. Under `baaj` and `shortest` it is not used."""
     walk_weight: float = 1.0
@@ -63,9 +63,9 @@ class Model:
         object.__setattr__(self, "bus_types", checked_types(self.bus_types))
         if self.name == "shortest" and (self.bus_types or self.crowding):
             raise InputError("Bus types and crowding need a model with frequencies, which `shortest` is not.")
-        for field in fields(self)[2:]:
+        for field in fields(self):
             value = getattr(self, field.name)
-            if field.name == "bus_types" or (field.name == "crowding" and value is None):
+            if field.name in ("name", "objective", "bus_types") or (field.name == "crowding" and value is None):
                 continue
             may_be_zero = field.name.startswith(("layover", "transfer", "crowding", "cost"))
             if not isfinite(value) or value < 0 or (value == 0 and not may_be_zero):
@@ -96,26 +96,32 @@ class Model:
         return replace(city if instance.is_city else cls(), **changes)
 
     def layover_after(self, run_minutes: float) -> float:
+        """Give the minutes that a bus rests after a trip."""
         return self.layover_minutes + self.layover_share * run_minutes
 
     @property
     def crowding_weight(self) -> float:
-        return USUAL_CROWDING * bool(self.bus_types) if self.crowding is None else self.crowding
+        """`crowding`, with its default filled in."""
+        if self.crowding is not None:
+            return self.crowding
+        return USUAL_CROWDING if self.bus_types else 0.0
 
     @property
     def has_money(self) -> bool:
+        """Whether any cost is given in money."""
         return bool(self.cost_per_hour or self.cost_per_km or self.cost_per_bus)
 
     @property
     def types_to_choose(self) -> list[BusType]:
-        """First the one that is most like today's buses, among whose number those are counted."""
+        """The types of bus. The first is the one most like today's, and today's buses are counted as that type."""
         return sorted(self.bus_types, key=lambda kind: abs(kind.capacity - self.bus_capacity)) or [self.bus_type("")]
 
     def bus_type(self, name: str) -> BusType:
-        """A type that the model lacks is taken for today's."""
+        """Look up a type of bus. A name that the model lacks stands for today's buses."""
         return next((kind for kind in self.bus_types if kind.name == name), BusType("", self.bus_capacity, 1.0))
 
     def bus_size(self, name: str) -> float:
+        """Give a type's capacity, over that of today's buses."""
         return self.bus_type(name).capacity / self.bus_capacity
 
 
@@ -136,5 +142,5 @@ def choose_model(instance: Instance, model: Model | str | None) -> Model:
 
 
 def demand_under(instance: Instance, model: Model) -> Floats:
-    """Trips an hour, between places or between nodes."""
+    """Give the trips an hour that a model assigns: between analysis zones, or between nodes."""
     return (instance.places if instance.places and model.name == "door-to-door" else instance).trips_per_hour

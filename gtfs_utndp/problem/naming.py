@@ -12,7 +12,11 @@ LEAST_LIKENESS = 0.5
 
 
 def name_lines(lines: list[Line], today: Network | None) -> list[Line]:
-    """A designed line that is close to one of today's, which the plan no longer runs, takes its name."""
+    """Name the lines that have no name.
+
+    One that is much like a line of today's, which the plan no longer runs, takes that line's name. The rest are
+    numbered.
+    """
     taken = {line.name for line in today.lines} if today else set()
     kept = {line.name for line in lines}
     gone = {line.name: set(line.route) for line in (today.changeable if today else ()) if line.name not in kept}
@@ -26,5 +30,7 @@ def name_lines(lines: list[Line], today: Network | None) -> list[Line]:
     for share, index, name in sorted(likeness, reverse=True):
         if share >= LEAST_LIKENESS and index not in names and name not in names.values():
             names[index] = name
-    fresh = (name for number in count(1) if (name := f"{'N' if taken else ''}{number}") not in taken | kept)
+    prefix = "N" if taken else ""
+    numbered = (f"{prefix}{number}" for number in count(1))
+    fresh = (name for name in numbered if name not in taken | kept)
     return [replace(line, name=line.name or names.get(index) or next(fresh)) for index, line in enumerate(lines)]

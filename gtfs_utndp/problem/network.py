@@ -1,4 +1,9 @@
-"""Lines and networks."""
+"""Lines, their patterns and services, and the network that they make up.
+
+A *line* is what riders know by one name: a route, in GTFS. It has one or more *patterns*, each a sequence of nodes in
+one direction. Its *service* says how it runs in one period of the day, and gives its *trips*. A *hop* is the step from
+one node of a pattern to the next.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +16,9 @@ from typing import NamedTuple, Protocol
 BOARD = 1
 ALIGHT = 2
 BOTH = BOARD | ALIGHT
-OUTBOUND, INBOUND, LOOP = 0, 1, 2
+OUTBOUND = 0
+INBOUND = 1
+LOOP = 2
 Hop = tuple[int, int]
 
 # A frequency made from whole buses must give those buses back, despite rounding.
@@ -19,33 +26,33 @@ WHOLE_TOLERANCE = 1e-6
 
 
 class Layover(Protocol):
-    """What a line needs to know of the model."""
+    """The part of the model that says how long a bus rests after a trip."""
 
     def layover_after(self, run_minutes: float) -> float: ...
 
 
 def whole_buses(vehicle_hours: float) -> int:
-    """The buses that one line needs."""
+    """Round vehicle-hours an hour up, to the buses that a line needs by itself."""
     return ceil(vehicle_hours - WHOLE_TOLERANCE)
 
 
 def pooled_buses(vehicle_hours: float) -> int:
-    """The buses that lines with shared vehicles are sure to have between them."""
+    """Round vehicle-hours an hour down, to the buses that interlined lines are sure to have between them."""
     return floor(vehicle_hours + WHOLE_TOLERANCE)
 
 
-class StopCall(NamedTuple):
-    """A pattern's call at a real stop."""
+class StopVisit(NamedTuple):
+    """A pattern's visit to one of the feed's stops."""
 
     stop_id: str
     boards: bool
     """A ride can start here."""
     node_call: int
-    """The place of its node in the pattern, or -1 if it has none there."""
+    """The index of its node in the pattern, or -1 if it has none there."""
 
 
 class ThroughRun(NamedTuple):
-    """The pattern as which a bus goes on, with its passengers."""
+    """The pattern that a bus goes on to run at the end of a trip, with its passengers still aboard."""
 
     line: str
     pattern: int
@@ -53,7 +60,7 @@ class ThroughRun(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Course:
+class SketchedPath:
     """The streets and stops of a pattern that was sketched on a map. The core only carries it."""
 
     points_m: tuple[tuple[float, float], ...]
@@ -64,7 +71,7 @@ class Course:
     access: tuple[int, ...]
 
 
-class Way(NamedTuple):
+class DirectionTimes(NamedTuple):
     """One direction of a line in one period. Buses leave from `start` up to `end`, at `phase` plus whole headways."""
 
     direction: int
@@ -80,20 +87,25 @@ class Service(NamedTuple):
     """How a line runs in one period of a day."""
 
     headway_minutes: float
-    ways: tuple[Way, ...] = ()
+    directions: tuple[DirectionTimes, ...] = ()
     """With none, it runs today's own trips."""
     shifts_seconds: tuple[int, ...] = ()
     """For each of today's trips in the period: how much later it leaves. Empty if none has moved."""
 
+    @property
+    def is_even(self) -> bool:
+        """Whether it runs at an even headway, and not as today's own trips."""
+        return bool(self.directions)
+
     def buses_per_hour(self, period_hours: float) -> float:
-        """Spread an even headway over all of its period, though its ways may start or end within it."""
-        hours = sum(way.end - way.start for way in self.ways) / len(self.ways) / 3600
+        """Spread an even headway over all of its period, though its directions may start or end within it."""
+        hours = sum(way.end - way.start for way in self.directions) / len(self.directions) / 3600
         return 60 / self.headway_minutes * min(float(hours / period_hours), 1.0)
 
 
 @dataclass(frozen=True)
 class Pattern:
-    """One directed sequence of calls. It may call at a node twice."""
+    """A sequence of nodes that a line runs in one direction. It may visit a node twice."""
 
     nodes: tuple[int, ...]
     hop_minutes: tuple[float, ...]
@@ -101,17 +113,17 @@ class Pattern:
     share: float = 1.0
     """Departures for each unit of the line's frequency."""
     access: tuple[int, ...] = ()
-    """BOARD, ALIGHT or BOTH at each call; empty where all are BOTH."""
+    """BOARD, ALIGHT or BOTH at each node; empty where all are BOTH."""
     beyond_minutes: float = 0.0
     """Running time before the first node and after the last."""
     outside_minutes: float = 0.0
     """The part of the running time that is spent outside the zones."""
     link_ratios: tuple[float, ...] = ()
     """For a feed's pattern: each hop's time over its link's. A hop with 0, or with no link, keeps its own time."""
-    stops: tuple[StopCall, ...] = field(default=(), repr=False)
+    stops: tuple[StopVisit, ...] = field(default=(), repr=False)
     """For a feed's pattern, where they are known. A designed one has those of the line that it is based on."""
     runs_on: ThroughRun | None = None
-    course: Course | None = None
+    course: SketchedPath | None = None
 
     @property
     def is_loop(self) -> bool:
@@ -150,20 +162,22 @@ class Line:
 
     @property
     def is_sketched(self) -> bool:
+        """Whether a planner drew it on a map."""
         return self.patterns[0].course is not None
 
     @property
     def on_todays_streets(self) -> bool:
+        """Whether it has a feed's own patterns, at whatever frequency."""
         return self.from_feed and not self.is_sketched
 
     @property
     def streets(self) -> tuple[Pattern, ...]:
-        """What stays the same when a line is retimed."""
+        """Its patterns without their shares, which is what stays the same when it is retimed."""
         return tuple(replace(pattern, share=1.0) for pattern in self.patterns)
 
     @property
     def headway_minutes(self) -> float:
-        """In a day, its shortest."""
+        """Its headway. For a whole day, the shortest of its periods."""
         listed = [service.headway_minutes for service in self.services if service]
         return min(listed) if listed else 60 / (self.buses_per_hour or inf)
 
@@ -174,7 +188,7 @@ class Line:
 
     @property
     def way_back(self) -> tuple[int, ...] | None:
-        """Of a designed line: None if it mirrors the route, and empty for a loop."""
+        """The nodes of a designed line's way back: None if they mirror the route, and empty for a loop."""
         if self.main_pattern.direction == LOOP:
             return ()
         back = self.patterns[-1].nodes
@@ -186,51 +200,55 @@ class Line:
 
     @property
     def one_way_minutes(self) -> float:
+        """The mean running time of its trips."""
         departures = sum(pattern.share for pattern in self.patterns)
         return sum(pattern.share * pattern.run_minutes for pattern in self.patterns) / departures
 
     @property
     def outside_share(self) -> float:
+        """The share of its running time that it spends outside the zones."""
         running = sum(pattern.share * pattern.run_minutes for pattern in self.patterns)
         return sum(pattern.share * pattern.outside_minutes for pattern in self.patterns) / max(running, 1e-9)
 
     def cycle_minutes(self, model: Layover) -> float:
-        """Bus time for each unit of frequency: running both ways, layover and empty running."""
+        """Give the bus time for one unit of frequency: running both ways, layover and empty running."""
         return self.empty_minutes + sum(
             pattern.share * (pattern.run_minutes + model.layover_after(pattern.run_minutes))
             for pattern in self.patterns
         )
 
     def vehicle_hours(self, model: Layover) -> float:
+        """Give the vehicle-hours that it takes in an hour, which is its buses before rounding."""
         return (self.buses_per_hour or 0.0) * self.cycle_minutes(model) / 60
 
     def shared_hours(self, model: Layover) -> float:
-        """What it takes from a timetable's buses. Time outside the zones is not the plan's to spend."""
+        """Give its vehicle-hours an hour inside the zones. Time outside them is not the plan's to spend."""
         return self.vehicle_hours(model) * (1 - self.outside_share)
 
+    def _departures_towards(self, direction: int) -> float:
+        return sum(pattern.share for pattern in self.patterns if pattern.direction == direction)
+
     def evened(self, least_share: float = 0.0) -> Line:
-        """With as many departures in each direction that has at least this share of them."""
-        sums = [sum(one.share for one in self.patterns if one.direction == side) for side in (OUTBOUND, INBOUND, LOOP)]
-        if sums[LOOP] and least_share:
+        """Run each direction at the line's full frequency, unless it has under `least_share` of that now."""
+        if self._departures_towards(LOOP) and least_share:
             return self
-        patterns = (
-            replace(one, share=one.share / sums[one.direction]) if sums[one.direction] >= least_share else one
-            for one in self.patterns
-        )
+        patterns = []
+        for pattern in self.patterns:
+            departures = self._departures_towards(pattern.direction)
+            is_rare = departures < least_share
+            patterns.append(pattern if is_rare else replace(pattern, share=pattern.share / departures))
         return replace(self, patterns=tuple(patterns))
 
     def with_own_buses(self) -> Line:
-        """Charge a line that runs more one way than the other for bringing its buses back."""
-        if not self.on_todays_streets:
-            return replace(self, timetabled=False)
-        sides = [[p for p in self.patterns if p.direction == side] for side in (OUTBOUND, INBOUND)]
-        light, heavy = sorted(sides, key=lambda side: sum(pattern.share for pattern in side))
-        if not heavy:
-            return replace(self, timetabled=False)
-        surplus = sum(pattern.share for pattern in heavy) - sum(pattern.share for pattern in light)
-        return replace(
-            self, timetabled=False, empty_minutes=surplus * replace(self, patterns=tuple(heavy)).one_way_minutes
-        )
+        """Take it out of today's blocks. If it runs more one way than the other, its spare buses come back empty."""
+        alone = replace(self, timetabled=False)
+        quieter, busier = sorted((OUTBOUND, INBOUND), key=self._departures_towards)
+        busier_patterns = tuple(pattern for pattern in self.patterns if pattern.direction == busier)
+        if not (self.on_todays_streets and busier_patterns):
+            return alone
+        surplus = self._departures_towards(busier) - self._departures_towards(quieter)
+        deadhead_minutes = replace(self, patterns=busier_patterns).one_way_minutes
+        return replace(alone, empty_minutes=surplus * deadhead_minutes)
 
 
 @dataclass(frozen=True)
@@ -245,9 +263,13 @@ class Network:
     """What its node numbers stand for. Empty means those of whichever instance scores it."""
 
     def at(self, buses_per_hour: list[float]) -> Network:
-        """The same lines at other frequencies."""
+        """Give the same lines at other frequencies."""
         pairs = zip(self.lines, buses_per_hour, strict=True)
-        return replace(self, lines=tuple(replace(line, buses_per_hour=f) for line, f in pairs))
+        return replace(self, lines=tuple(replace(line, buses_per_hour=frequency) for line, frequency in pairs))
+
+    def with_more_buses(self, share: float) -> Network:
+        """Run every line that a plan may change more often, by a share of its frequency."""
+        return self.at([(line.buses_per_hour or 0) * (1 if line.fixed else 1 + share) for line in self.lines])
 
     @property
     def sketched_stop_ids(self) -> frozenset[str]:
@@ -256,18 +278,21 @@ class Network:
 
     @property
     def changeable(self) -> list[Line]:
+        """The lines that a plan may change."""
         return [line for line in self.lines if not line.fixed]
 
 
 def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
-    """A feed's pattern, following any change to the links' times."""
+    """Time a feed's pattern by the given links, so that it follows any change to their times."""
     if not pattern.link_ratios:
         return pattern
-    hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
-    minutes = (ratio * link_minutes[hop] if ratio and hop in link_minutes else own for hop, own, ratio in hops)
-    return replace(pattern, hop_minutes=tuple(minutes))
+    hop_minutes = []
+    for hop, own_minutes, ratio in zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True):
+        follows_link = ratio and hop in link_minutes
+        hop_minutes.append(ratio * link_minutes[hop] if follows_link else own_minutes)
+    return replace(pattern, hop_minutes=tuple(hop_minutes))
 
 
 def runs_todays_trips(line: Line) -> bool:
     """Say whether a line runs today's own trips wherever it runs, though perhaps at other times."""
-    return line.timetabled or bool(line.services and not any(service.ways for service in line.services if service))
+    return line.timetabled or bool(line.services and not any(service.is_even for service in line.services if service))

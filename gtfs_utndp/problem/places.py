@@ -1,4 +1,4 @@
-"""Where people are, for the door-to-door model."""
+"""The analysis zones of the door-to-door model, which flags and stored files call places."""
 
 from __future__ import annotations
 
@@ -10,17 +10,22 @@ from ..arrays import Floats
 from ..errors import InputError
 
 # The longest walks, in minutes: to or from a stop, between two rides, and all the way.
-ACCESS_MINUTES, TRANSFER_WALK_MINUTES, WHOLE_WALK_MINUTES = 20.0, 10.0, 30.0
+ACCESS_MINUTES = 20.0
+TRANSFER_WALK_MINUTES = 10.0
+WHOLE_WALK_MINUTES = 30.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Places:
-    """Each stands for the people round it, and its walks are their means. A walk that is too long is infinite."""
+class AnalysisZones:
+    """Small areas that each stand for the people in them, with their demand and their mean walks.
+
+    A walk that is too long takes infinite minutes.
+    """
 
     trips_per_hour: Floats
-    """By origin and destination. Trips within a place count."""
+    """By origin and destination. Trips within an analysis zone count."""
     access_minutes: Floats
-    """By place and node."""
+    """By analysis zone and node."""
     walk_minutes: Floats
     """By origin and destination."""
     market: Floats | None = None
@@ -29,6 +34,7 @@ class Places:
     """The same demand as its instance has it, which shows when that has been changed."""
 
     def check(self, nodes: int) -> None:
+        """Refuse arrays of the wrong shape, or with negative figures."""
         size = len(self.trips_per_hour)
         shapes = [self.trips_per_hour.shape, self.walk_minutes.shape, self.access_minutes.shape]
         figures = (self.trips_per_hour, self.walk_minutes, self.access_minutes)
@@ -37,8 +43,8 @@ class Places:
         if shapes != [(size, size), (size, size), (size, nodes)] or not (sound and fits):
             raise InputError("The places do not fit the nodes, or have a walk or a number of trips under 0.")
 
-    def following(self, node_trips: Floats) -> Places | None:
-        """The places for an instance with this demand: scaled with it, or none if it has another pattern."""
+    def following(self, node_trips: Floats) -> AnalysisZones | None:
+        """Scale the demand with an instance's demand between nodes. Give None if that is no multiple of what it was."""
         if self.node_trips is None:
             return replace(self, node_trips=node_trips)
         if node_trips.shape != self.node_trips.shape:

@@ -9,7 +9,10 @@ from typing import Literal
 
 from ..errors import InputError, suggest
 
-Span = tuple[int, int]
+CountRange = tuple[int, int]
+"""The least and the most."""
+LARGEST_COUNT = 10**8
+SERVICE_DAY_MINUTES = 48 * 60
 ChangeLevel = Literal["times", "headways", "routes"]
 CHANGE_LEVELS: tuple[ChangeLevel, ...] = ("times", "headways", "routes")
 
@@ -24,11 +27,11 @@ class Rules:
         InputError: A limit is out of range, or a least is above its most.
     """
 
-    lines: int | Span | None = None
+    lines: int | CountRange | None = None
     """How many lines a plan may change: a number, or (least, most)."""
-    nodes: int | Span | None = None
+    nodes: int | CountRange | None = None
     """Nodes on each designed line."""
-    fleet: int | Span | Literal["today"] | None = None
+    fleet: int | CountRange | Literal["today"] | None = None
     """Buses. A range gives a front."""
     keep: tuple[str, ...] = ()
     """Today's lines, by name, that keep their streets."""
@@ -49,7 +52,7 @@ class Rules:
     terminals: tuple[str, ...] | None = None
     """Ids of the only nodes at which a designed line may end."""
     must_serve: tuple[str, ...] = ()
-    """Ids of nodes at which some line must call."""
+    """Ids of nodes at which some line must stop."""
     keep_riders_percent: float | None = None
     """The share of today's boardings that stays within 400 m of service. In a city, by default 98."""
     keep_coverage_percent: float | tuple[float, float] | None = None
@@ -70,16 +73,24 @@ class Rules:
     """In a whole day: how much earlier than today a line's last trips may be. By default, not at all."""
 
     def __post_init__(self) -> None:
-        for name, least in (("lines", 1), ("nodes", 2), ("fleet", 1)):
-            value = getattr(self, name)
-            if value is not None and not (name == "fleet" and value == "today"):
-                low, high = as_span(name, value)
-                if not least <= low <= high <= 10**8:
-                    raise InputError(f"{name} must be {least} or more, the smaller number first, not {value}.")
         for name in ("keep", "terminals", "must_serve"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value)))
+        self._check_counts()
+        self._check_times_and_money()
+        self._check_protections()
+        self._check_changes()
+
+    def _check_counts(self) -> None:
+        for name, least in (("lines", 1), ("nodes", 2), ("fleet", 1)):
+            value = getattr(self, name)
+            if value is not None and not (name == "fleet" and value == "today"):
+                low, high = as_range(name, value)
+                if not least <= low <= high <= LARGEST_COUNT:
+                    raise InputError(f"{name} must be {least} or more, the smaller number first, not {value}.")
+
+    def _check_times_and_money(self) -> None:
         for name in (
             "min_headway_minutes",
             "max_headway_minutes",
@@ -92,42 +103,54 @@ class Rules:
             if value is not None and not (isfinite(value) and value > 0):
                 raise InputError(f"{name} must be above 0, not {value}.")
         for kind in ("headway", "run"):
-            shortest, longest = getattr(self, f"min_{kind}_minutes"), getattr(self, f"max_{kind}_minutes")
+            shortest = getattr(self, f"min_{kind}_minutes")
+            longest = getattr(self, f"max_{kind}_minutes")
             if shortest and longest and shortest > longest:
                 raise InputError(f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g}).")
         if isinstance(self.headways_minutes, str) and not self.frees_headways:
             raise InputError(f"headways_minutes must be numbers or 'any', not '{self.headways_minutes}'.")
         if not all(isfinite(headway) and headway > 0 for headway in self.listed_headways):
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
+
+    def _check_protections(self) -> None:
         for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent"):
-            value, most = getattr(self, name), 1000 if name == "keep_coverage_percent" else 100
-            ends = value if name == "keep_coverage_percent" and isinstance(value, tuple) else (value, value)
-            if value is not None and not 0 <= ends[0] <= ends[1] <= most:
+            value = getattr(self, name)
+            # Coverage may grow beyond today's, and may be a range.
+            is_coverage = name == "keep_coverage_percent"
+            most = 1000 if is_coverage else 100
+            low, high = value if is_coverage and isinstance(value, tuple) else (value, value)
+            if value is not None and not 0 <= low <= high <= most:
                 raise InputError(f"{name} must be from 0 to {most}, not {value}.")
-        if not 0 <= (self.earlier_last_trips_minutes or 0) <= 2880:
+        earlier_minutes = self.earlier_last_trips_minutes
+        if not 0 <= (earlier_minutes or 0) <= SERVICE_DAY_MINUTES:
             raise InputError(
-                f"earlier_last_trips_minutes must be from 0 to 2880, not {self.earlier_last_trips_minutes}."
+                f"earlier_last_trips_minutes must be from 0 to {SERVICE_DAY_MINUTES}, not {earlier_minutes}."
             )
+        distance = self.max_stop_distance_metres
+        if distance is not None and not (isfinite(distance) and distance >= 0):
+            raise InputError(f"max_stop_distance_metres must be 0 or more, not {distance}.")
+
+    def _check_changes(self) -> None:
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
         if self.change not in CHANGE_LEVELS:
             raise InputError(f"change cannot be '{self.change}'. {suggest(str(self.change), CHANGE_LEVELS)}")
-        distance = self.max_stop_distance_metres
-        if distance is not None and not (isfinite(distance) and distance >= 0):
-            raise InputError(f"max_stop_distance_metres must be 0 or more, not {distance}.")
         if self.max_changes is not None and self.max_changes < 0:
             raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
 
     @property
     def frees_headways(self) -> bool:
+        """Whether changed lines may take any headway."""
         return isinstance(self.headways_minutes, str) and self.headways_minutes == "any"
 
     @property
     def listed_headways(self) -> tuple[float, ...]:
+        """The only headways allowed, or nothing if there is no such list."""
         return () if isinstance(self.headways_minutes, str) else tuple(self.headways_minutes)
 
 
-def as_span(name: str, value: object) -> Span:
+def as_range(name: str, value: object) -> CountRange:
+    """Read a number, or a pair, as a least and a most."""
     match value:
         case Integral():
             return int(value), int(value)

@@ -59,7 +59,7 @@ class StudyArea:
     stop_times: Sequence[StopTimes]
     """Each way in which today's trips run."""
     stop_times_of_trip: Ints
-    """By today's trips: a place in `stop_times`."""
+    """By today's trips: an index into `stop_times`."""
     other_trips: Ints
     """Those of today's trips, by any mode, whose routes are no line of the day."""
     run_seconds: Floats
