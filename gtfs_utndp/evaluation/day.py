@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..problem.limits import UPHEAVAL_SHARE, Budget, fill_limits
+from ..problem.limits import CHANGE_COST_SHARE, Budget, fill_limits
 from ..problem.model import demand_under
 from ..problem.network import Line, Network
 from ..problem.rules import Rules
@@ -26,17 +26,22 @@ from .violations import broken_rules
 
 # A line that is straightened reaches its stops a little sooner.
 LAST_BUS_GRACE_SECONDS = 600
-_BY_HOURS = "passenger_cost in_vehicle waiting walking transfer_penalty overload crowding _objective"
-_BY_TRIPS = "mean_cost d0 d1 d2 dun on_foot"
-# The rules that only a day can have, unset.
-OF_A_DAY: dict[str, Any] = dict.fromkeys(("hours", "budget", "earlier_last_trips_minutes"))
+# A day's measure is the mean of its periods', weighted either by their hours or by their trips.
+_BY_HOURS = (
+    *("passenger_cost", "in_vehicle", "waiting", "walking", "transfer_penalty"),
+    *("overload", "crowding", "objective_value"),
+)
+_BY_TRIPS = ("mean_cost", "d0", "d1", "d2", "dun", "on_foot")
+DAY_RULES_UNSET: dict[str, Any] = dict.fromkeys(("hours", "budget", "earlier_last_trips_minutes"))
 
 
 class DayEvaluator(Evaluator):
-    """Figures are those of the mean hour. A protection's is that of its worst period."""
+    """Scores a whole day. Its measures are those of the mean hour, and a protection's is that of its worst period."""
 
     def _score_today(self) -> None:
-        instance, rules, model = self.instance, self.rules, self.model
+        instance = self.instance
+        rules = self.rules
+        model = self.model
         assert instance.today is not None
         if model.name == "shortest":
             raise InputError("A whole day needs a model with frequencies, which `shortest` is not.")
@@ -53,11 +58,11 @@ class DayEvaluator(Evaluator):
         }
         self.by_period = [Evaluator(one, Rules(**protections), model) for one in self.periods.instances]
         self.earlier_seconds = round(60 * (rules.earlier_last_trips_minutes or 0))
-        self.last_calls_today = self.last_calls(
-            TripMaker(self.periods, line).last_calls() for line in instance.lines_today
+        self.last_visits_today = self.last_visits(
+            TripMaker(self.periods, line).last_visits() for line in instance.lines_today
         )
-        today = self._measure(instance.today)
-        shape_rules = replace(rules, **OF_A_DAY, keep=(), max_changes=None, change="routes", fleet=None)
+        today = self.measure(instance.today)
+        shape_rules = replace(rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None)
         shape = fill_limits(self.periods.for_routes(), shape_rules, model)
         fleet, budget = self._budget(today)
         self.limits = replace(
@@ -68,13 +73,17 @@ class DayEvaluator(Evaluator):
             periods=tuple(one.limits for one in self.by_period),
             max_unserved_trips=inf,
             max_overload_minutes=inf,
-            change_minutes=UPHEAVAL_SHARE * today.passenger_cost / max(len(instance.changeable_today), 1),
+            change_minutes=CHANGE_COST_SHARE * today.passenger_cost / max(len(instance.changeable_today), 1),
         )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
     def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
-        """Today's buses and hours, unless hours or money are given. A fleet given alone brings its share of hours."""
-        rules, now, given = self.rules, today._operation, self.limits.fleet
+        """Give the fleet and the budget: today's, unless hours or money are given. A fleet alone brings its share of
+        hours.
+        """
+        rules = self.rules
+        now = today.operation
+        given = self.limits.fleet
         assert now is not None
         fleet = today.fleet if rules.fleet in (None, "today") or not given else given[1]
         budget = Budget(
@@ -87,23 +96,23 @@ class DayEvaluator(Evaluator):
             budget = replace(budget, running_hours=now.running_hours, on_road=max(now.on_road_by_period))
         return fleet, budget
 
-    def last_calls(self, by_line: Iterable[Mapping[str, float]]) -> Floats:
-        """By stop: its last bus."""
+    def last_visits(self, by_line: Iterable[Mapping[str, float]]) -> Floats:
+        """Find when the last bus leaves each stop, from the last visits of each line."""
         numbers = self.instance.catchments.stop_numbers if self.instance.catchments else {}
         latest = np.full(len(numbers), -inf)
-        for calls in by_line:
-            own = [(numbers[stop_id], time) for stop_id, time in calls.items() if stop_id in numbers]
+        for by_stop in by_line:
+            own = [(numbers[stop_id], time) for stop_id, time in by_stop.items() if stop_id in numbers]
             stops = [stop for stop, _ in own]
             latest[stops] = np.maximum(latest[stops], [time for _, time in own])
         return latest
 
-    def last_buses_kept_percent(self, last_calls: Floats) -> float:
-        """Of the day's boardings: those at stops whose last bus within 400 m is as late as their own is today."""
+    def last_buses_kept_percent(self, last_visits: Floats) -> float:
+        """Give the per cent of boardings at stops whose last bus within 400 m is as late as their own is today."""
         if not (self.instance.catchments and self.limits.protections):
             return 100.0
         near = self.instance.catchments.stops_near
-        latest = np.maximum.reduceat(last_calls[near.indices], near.indptr[:-1])
-        kept = latest >= self.last_calls_today - self.earlier_seconds - LAST_BUS_GRACE_SECONDS
+        latest = np.maximum.reduceat(last_visits[near.indices], near.indptr[:-1])
+        kept = latest >= self.last_visits_today - self.earlier_seconds - LAST_BUS_GRACE_SECONDS
         shares = [float(one.baseline.boardings @ kept) if one.baseline else 1.0 for one in self.by_period]
         return 100 * float(np.average(shares, weights=self.trips_by_period))
 
@@ -113,22 +122,24 @@ class DayEvaluator(Evaluator):
         return np.asarray(rates * self.periods.day.hours)
 
     def _whole(self, line: Line) -> Line:
+        """Give a line a service in every period that it runs in, with its departure times chosen."""
         if line.buses_per_hour is None:
             raise InputError(f"Line {line.name} needs a frequency, since the max-load rule is not for a whole day.")
         line = through_the_day(self.periods, line)
         return TripMaker(self.periods, self.periods.with_services(line, line.services)).with_phases(self.model)
 
-    def _measure(self, network: Network) -> Evaluation:
-        periods, hours = self.periods, self.periods.day.hours
+    def measure(self, network: Network) -> Evaluation:
+        periods = self.periods
+        hours = self.periods.day.hours
         network = replace(network, lines=tuple(map(self._whole, network.lines)))
         makers = [TripMaker(periods, line) for line in network.lines]
-        parts = tuple(one._measure(periods.network_during(network, at)) for at, one in enumerate(self.by_period))
+        parts = tuple(one.measure(periods.network_during(network, at)) for at, one in enumerate(self.by_period))
 
         def mean(name: str, weights: Floats) -> float:
             return float(np.average([getattr(part, name) for part in parts], weights=weights))
 
         protected = {
-            name: (max if name == "max-losers" else min)(part._protected[name] for part in parts)
+            name: (max if name == "max-losers" else min)(part.protections[name] for part in parts)
             for name in self.limits.protections
             if name != "max-stop-distance"
         }
@@ -138,10 +149,10 @@ class DayEvaluator(Evaluator):
                 self.instance.catchments, today, self._as_run(network)
             )
         if protected:
-            last_buses = self.last_buses_kept_percent(self.last_calls(maker.last_calls() for maker in makers))
+            last_buses = self.last_buses_kept_percent(self.last_visits(maker.last_visits() for maker in makers))
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
-        means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS.split()}
-        means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS.split()}
+        means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS}
+        means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS}
         return replace(
             parts[0],
             **means,
@@ -149,10 +160,10 @@ class DayEvaluator(Evaluator):
             network=network,
             loads=self._by_pattern(network, parts, "loads", drop=1),
             boardings=self._by_pattern(network, parts, "boardings", drop=0),
-            _instance=self.instance,
-            _protected=protected,
-            _periods=parts,
-            _operation=Operation(
+            instance=self.instance,
+            protections=protected,
+            periods=parts,
+            operation=Operation(
                 periods.day, self.model, network.lines, [maker.all_day(maker.line.services) for maker in makers]
             ),
         )
@@ -162,13 +173,14 @@ class DayEvaluator(Evaluator):
         lines = []
         for line in network.lines:
             running = [number for number, service in enumerate(line.services) if service]
-            places = {place for number in running for place in self.periods.patterns_of(line, number)}
-            lines.append(replace(line, patterns=tuple(line.patterns[place] for place in sorted(places))))
+            places = {index for number in running for index in self.periods.patterns_of(line, number)}
+            lines.append(replace(line, patterns=tuple(line.patterns[index] for index in sorted(places))))
         return replace(network, lines=tuple(lines))
 
     def _by_pattern(
         self, network: Network, parts: tuple[Evaluation, ...], name: str, *, drop: int
     ) -> list[list[Floats]]:
+        """Average the periods' loads or boardings over the day, by line and pattern."""
         sums: list[list[Floats]] = [
             [np.zeros(max(len(one.nodes) - drop, 0)) for one in line.patterns] for line in network.lines
         ]
@@ -177,8 +189,8 @@ class DayEvaluator(Evaluator):
         ):
             running = [(line, own) for line, own in zip(network.lines, sums, strict=True) if line.services[number]]
             for (line, own), values in zip(running, getattr(part, name), strict=True):
-                for place, one in zip(self.periods.patterns_of(line, number), values, strict=True):
-                    own[place] += share * one
+                for index, one in zip(self.periods.patterns_of(line, number), values, strict=True):
+                    own[index] += share * one
         return sums
 
 

@@ -14,6 +14,7 @@ from ..assignment.pattern_table import UNSERVED, PatternTable, peak_load
 FIRST_BUSES_PER_HOUR = 10.0
 MAX_ROUNDS = 200
 SETTLED_SHARE = 1e-6
+MOST_BISECTIONS = 80
 
 
 @kernel
@@ -49,9 +50,8 @@ def apply_max_load_rule(
                 needed = least_buses_per_hour
                 for row in range(len(line_of_row)):
                     if line_of_row[row] == line:
-                        needed = max(
-                            needed, peak_load(table, row) / (bus_capacity * table.bus_size[row]) / share_of_row[row]
-                        )
+                        to_carry_peak = peak_load(table, row) / (bus_capacity * table.bus_size[row])
+                        needed = max(needed, to_carry_peak / share_of_row[row])
                 moved |= abs(needed - buses_per_hour[line]) > SETTLED_SHARE * buses_per_hour[line]
                 buses_per_hour[line] = needed
         if not moved or table.totals[UNSERVED] > max_unserved:
@@ -59,14 +59,17 @@ def apply_max_load_rule(
 
 
 def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints, costs: Floats | float = 1.0) -> Ints:
-    """Whole buses in proportion to the weights, each line within its bounds.
+    """Share out whole buses in proportion to the weights, and keep each line within its bounds.
 
     Their cost passes `fleet` only if that of `least` does, and falls a bus short only if that of `most` does.
     """
     weights = np.maximum(weights, 1e-9 * weights.max(initial=0) + 1e-12)
-    most = np.maximum(least, np.minimum(most, cheapest := int(fleet / np.min(costs))))
-    low, high = 0.0, cheapest / weights.min(initial=1) + 1
-    for _ in range(80):
+    most_buses = int(fleet / np.min(costs))
+    most = np.maximum(least, np.minimum(most, most_buses))
+    # Bisect, by ratios, for the largest scale on the weights whose rounded buses the fleet can pay for.
+    low = 0.0
+    high = most_buses / weights.min(initial=1) + 1
+    for _ in range(MOST_BISECTIONS):
         scale = np.sqrt(low * high) if low else high / 1e6
         if (np.clip(np.rint(scale * weights), least, most) * costs).sum() <= fleet:
             low = scale

@@ -10,15 +10,17 @@ from ..timetabling.services import nearest_headway, through_the_day
 from .day import DayEvaluator
 from .evaluator import Evaluator
 
-FIRST_HEADWAY_MINUTES, MORE_BUSES_SHARE = 20.0, 0.05
+FIRST_HEADWAY_MINUTES = 20.0
+MORE_BUSES_SHARE = 0.05
 # For each passenger-minute beyond capacity.
 OVERLOAD_MINUTES = 20.0
 
 
 def choose_headways(evaluator: Evaluator, network: Network) -> Network:
-    """The round headway at which the line's last bus does as much for passengers as one more would on today's lines.
+    """Give each line that has no frequency a round headway.
 
-    In a whole day that is the headway of the busiest period.
+    It is the one at which the line's last bus does as much for passengers as one more would on today's lines. In a
+    whole day, it is the headway of the busiest period.
     """
     shortest, longest = evaluator.limits.headway_minutes
     allowed = [one for one in evaluator.limits.listed_headways or CLOCK_FACE_MINUTES if shortest <= one <= longest]
@@ -26,11 +28,14 @@ def choose_headways(evaluator: Evaluator, network: Network) -> Network:
     blank = [line for line in network.lines if line.buses_per_hour is None]
     given = [line for line in network.lines if line.buses_per_hour is not None]
     if isinstance(evaluator, DayEvaluator):
-        periods, main = evaluator.periods, evaluator.periods.main
+        periods = evaluator.periods
+        main = evaluator.periods.main
         whole = replace(network, lines=tuple(through_the_day(periods, line) for line in given))
-        given, blank = list(periods.network_during(whole, main).lines), [periods.timed(line, main) for line in blank]
+        given = list(periods.network_during(whole, main).lines)
+        blank = [periods.timed(line, main) for line in blank]
         evaluator = evaluator.by_period[main]
-    model, first = evaluator.model, allowed.index(nearest_headway(FIRST_HEADWAY_MINUTES, allowed))
+    model = evaluator.model
+    first = allowed.index(nearest_headway(FIRST_HEADWAY_MINUTES, allowed))
 
     def at(steps: list[int]) -> Network:
         own = (replace(line, buses_per_hour=60 / allowed[step]) for line, step in zip(blank, steps, strict=True))
@@ -42,23 +47,24 @@ def choose_headways(evaluator: Evaluator, network: Network) -> Network:
     steps = [first] * len(blank)
     usual = evaluator.instance.today if evaluator.instance.changeable_today else None
     usual = usual or at(steps)
-    fuller = usual.at([(one.buses_per_hour or 0) * (1 + MORE_BUSES_SHARE * (not one.fixed)) for one in usual.lines])
-    saved = evaluator._measure(usual).passenger_cost - evaluator._measure(fuller).passenger_cost
-    price = saved / max(hours(fuller) - hours(usual), 1e-9)
+    fuller = usual.with_more_buses(MORE_BUSES_SHARE)
+    saved = evaluator.measure(usual).passenger_cost - evaluator.measure(fuller).passenger_cost
+    minutes_per_bus_hour = saved / max(hours(fuller) - hours(usual), 1e-9)
 
     def cost(candidate: list[int]) -> float:
-        scored = evaluator._measure(at(candidate))
-        return scored.passenger_cost + OVERLOAD_MINUTES * scored.overload + price * hours(scored.network)
+        scored = evaluator.measure(at(candidate))
+        return scored.passenger_cost + OVERLOAD_MINUTES * scored.overload + minutes_per_bus_hour * hours(scored.network)
 
     best = cost(steps)
-    for place in range(len(blank)):
-        for way in (1, -1):
-            while 0 <= steps[place] + way < len(allowed):
-                trial = [*steps[:place], steps[place] + way, *steps[place + 1 :]]
+    for index in range(len(blank)):
+        for direction in (1, -1):
+            while 0 <= steps[index] + direction < len(allowed):
+                trial = [*steps[:index], steps[index] + direction, *steps[index + 1 :]]
                 if (found := cost(trial)) >= best:
                     break
-                best, steps = found, trial
-            if steps[place] != first:
+                best = found
+                steps = trial
+            if steps[index] != first:
                 break
     chosen = {line.name: 60 / allowed[step] for line, step in zip(blank, steps, strict=True)}
     return network.at([line.buses_per_hour or chosen[line.name] for line in network.lines])

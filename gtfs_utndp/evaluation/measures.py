@@ -14,6 +14,12 @@ from ..problem.model import Model, demand_under
 from ..problem.network import Line, Network, whole_buses
 from ..timetabling.operation import Operation, fleet_type
 
+_PLAIN_MEASURES = (
+    *("passenger_cost", "mean_cost", "in_vehicle", "waiting", "walking", "transfer_penalty"),
+    *("d0", "d1", "d2", "dun", "on_foot"),
+    *("overload", "crowding", "fleet", "vehicle_hours", "route_minutes", "feasible", "riders"),
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Evaluation:
@@ -56,16 +62,19 @@ class Evaluation:
     loads: list[list[Floats]]
     """By line and pattern: passengers an hour on each hop."""
     boardings: list[list[Floats]]
-    _instance: Instance = field(repr=False)
-    _objective: float
-    """What a search minimises: the passenger cost, or a figure that falls as riders rise."""
-    _protected: Mapping[str, float] = field(default_factory=dict)
+    """By line and pattern: passengers an hour who board at each node."""
+    instance: Instance = field(repr=False)
+    """What it was scored on."""
+    objective_value: float
+    """What the headway model's search minimises: the passenger cost, or a figure that falls as riders rise."""
+    protections: Mapping[str, float] = field(default_factory=dict)
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
-    _conceded: Mapping[str, float] = field(default_factory=dict)
+    conceded: Mapping[str, float] = field(default_factory=dict)
     """The points by which a search had to miss each default protection."""
-    _periods: tuple[Evaluation, ...] = ()
-    _operation: Operation | None = None
-    """For a whole day, as are the periods."""
+    periods: tuple[Evaluation, ...] = ()
+    """For a whole day: each period, scored by itself."""
+    operation: Operation | None = None
+    """For a whole day: its trips and blocks."""
 
     @property
     def feasible(self) -> bool:
@@ -75,29 +84,29 @@ class Evaluation:
     @property
     def fleet(self) -> int:
         """Buses on the lines that a plan may change. In a whole day, on all lines. Each type counts for its cost."""
-        if self._operation:
-            return fleet_cost(self._operation.buses, self.model)
-        return self._instance.fleet(self.network, self.model)
+        if self.operation:
+            return fleet_cost(self.operation.buses, self.model)
+        return self.instance.fleet(self.network, self.model)
 
     @property
     def buses_by_type(self) -> dict[str, int]:
         """Real buses, by the names of the model's types. Today's count as the type that is most like them."""
         counts = dict.fromkeys((kind.name for kind in self.model.types_to_choose), 0)
-        found = self._operation.buses if self._operation else self._instance.buses_by_type(self.network, self.model)
+        found = self.operation.buses if self.operation else self.instance.buses_by_type(self.network, self.model)
         for name, buses in found.items():
             counts[fleet_type(self.model, name)] += buses
         return counts
 
     @property
     def vehicle_hours(self) -> float:
-        """An hour, of all bus lines, fixed ones too."""
-        if self._operation:
-            return float(self._operation.hours_of_run.sum() / self._operation.day.hours.sum())
+        """Vehicle-hours an hour, on all bus lines. Fixed lines count too."""
+        if self.operation:
+            return float(self.operation.hours_of_trip.sum() / self.operation.day.hours.sum())
         return sum(line.vehicle_hours(self.model) for line in self.network.lines if line.mode == "bus")
 
     @property
     def route_minutes(self) -> float:
-        """One way, summed over the lines that a plan may change."""
+        """The running time one way, summed over the lines that a plan may change."""
         return sum(line.one_way_minutes for line in self.network.changeable)
 
     def to_dict(self) -> dict[str, Any]:
@@ -108,10 +117,8 @@ class Evaluation:
         """
         lines = self.network.lines
         headways = [line.headway_minutes for line in self.network.changeable] or [0.0]
-        measures = "passenger_cost mean_cost in_vehicle waiting walking transfer_penalty d0 d1 d2 dun on_foot"
-        operations = "overload crowding fleet vehicle_hours route_minutes feasible riders"
         return {
-            **{name: getattr(self, name) for name in f"{measures} {operations}".split()},
+            **{name: getattr(self, name) for name in _PLAIN_MEASURES},
             "fixed_vehicle_hours": sum(
                 line.vehicle_hours(self.model) for line in lines if line.fixed and line.mode == "bus"
             ),
@@ -119,72 +126,74 @@ class Evaluation:
             "mean_headway": sum(headways) / len(headways),
             "max_headway": max(headways),
             "violations": list(self.violations),
-            "protections": dict(self._protected),
+            "protections": dict(self.protections),
             "day": self._day(),
-            "lines": [
-                {
-                    "name": line.name,
-                    "mode": line.mode,
-                    "fixed": line.fixed,
-                    "unchanged": line.timetabled,
-                    "nodes": [self._instance.node_ids[node] for node in line.route],
-                    **self._course(line),
-                    "frequency": line.buses_per_hour,
-                    "headway": line.headway_minutes,
-                    "buses": self._buses(place),
-                    **self._through_the_day(place),
-                    **({"bus_type": line.bus_type} if line.bus_type else {}),
-                    "cycle_minutes": line.cycle_minutes(self.model),
-                    "peak_load": max(float(hops.max(initial=0)) for hops in loads),
-                }
-                for place, (line, loads) in enumerate(zip(lines, self.loads, strict=True))
-            ],
+            "lines": [self._line_measures(index) for index in range(len(lines))],
         }
 
-    def _course(self, line: Line) -> dict[str, Any]:
-        """Only what sets a designed line apart from one that runs its nodes both ways, at the links' times."""
+    def _line_measures(self, index: int) -> dict[str, Any]:
+        line = self.network.lines[index]
+        return {
+            "name": line.name,
+            "mode": line.mode,
+            "fixed": line.fixed,
+            "unchanged": line.timetabled,
+            "nodes": [self.instance.node_ids[node] for node in line.route],
+            **self._design(line),
+            "frequency": line.buses_per_hour,
+            "headway": line.headway_minutes,
+            "buses": self._buses(index),
+            **self._through_the_day(index),
+            **({"bus_type": line.bus_type} if line.bus_type else {}),
+            "cycle_minutes": line.cycle_minutes(self.model),
+            "peak_load": max(float(hops.max(initial=0)) for hops in self.loads[index]),
+        }
+
+    def _design(self, line: Line) -> dict[str, Any]:
+        """Give a designed line's way back and its base, where it has them."""
         back = None if line.from_feed else line.way_back
-        course: dict[str, Any] = {} if back is None else {"back": [self._instance.node_ids[node] for node in back]}
+        course: dict[str, Any] = {} if back is None else {"back": [self.instance.node_ids[node] for node in back]}
         return course | ({"based_on": line.based_on} if line.based_on else {})
 
     def _day(self) -> dict[str, Any] | None:
-        if not (operation := self._operation):
+        if not (operation := self.operation):
             return None
         return {
-            "vehicle_hours": float(operation.hours_of_run.sum()),
+            "vehicle_hours": float(operation.hours_of_trip.sum()),
             "running_hours": operation.running_hours,
             "deadhead_hours": operation.deadhead_hours,
-            "km": float(operation.runs.km.sum()),
+            "km": float(operation.trips.km.sum()),
             "cost": operation.cost,
             "on_road": max(operation.on_road_by_period),
             "periods": [
                 {
                     "window": window_text(period.window),
-                    "trips": float(demand_under(part._instance, self.model).sum()) * period.hours,
+                    "trips": float(demand_under(part.instance, self.model).sum()) * period.hours,
                     "mean_cost": part.mean_cost,
-                    "vehicle_hours": float(operation.hours_of_run[operation.runs.period == number].sum()),
+                    "vehicle_hours": float(operation.hours_of_trip[operation.trips.period == number].sum()),
                     "on_road": operation.on_road_by_period[number],
-                    "protections": dict(part._protected),
+                    "protections": dict(part.protections),
                 }
-                for number, (period, part) in enumerate(zip(operation.day.periods, self._periods, strict=True))
+                for number, (period, part) in enumerate(zip(operation.day.periods, self.periods, strict=True))
             ],
         }
 
-    def _through_the_day(self, place: int) -> dict[str, Any]:
-        if not self._operation:
+    def _through_the_day(self, index: int) -> dict[str, Any]:
+        if not self.operation:
             return {}
-        services, starts = self.network.lines[place].services, self._operation.line_trips[place].start
+        services = self.network.lines[index].services
+        starts = self.operation.line_trips[index].start
         return {
             "headways": [service and service.headway_minutes for service in services],
             "first_trip": clock_text(starts.min()),
             "last_trip": clock_text(starts.max()),
         }
 
-    def _buses(self, place: int) -> float:
-        """A line that keeps its timetable shares buses, as all do in a whole day, so it has a fraction of them."""
-        line = self.network.lines[place]
-        if self._operation:
-            return round(self._operation.work[place].buses, 2) if line.mode == "bus" else 0
+    def _buses(self, index: int) -> float:
+        """Count a line's buses. One that shares them, as every line does in a whole day, has a fraction."""
+        line = self.network.lines[index]
+        if self.operation:
+            return round(self.operation.work[index].buses, 2) if line.mode == "bus" else 0
         if line.fixed:
             return 0
         if line.timetabled or line.services:

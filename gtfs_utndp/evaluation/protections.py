@@ -25,11 +25,13 @@ class Baseline:
     """Near a stop, and near frequent service."""
 
     def kept_percent(self, network: Network, *, drawn: bool = True) -> tuple[float, float, float]:
-        """Of today's boardings, people near a stop, and people near frequent service."""
+        """Give the per cent that a network keeps of boardings, of people near a stop, and of those near frequent
+        service.
+        """
         return self.kept_by(*_service(self.catchments, network, drawn=drawn))
 
     def kept_by(self, served: Floats, frequent: Floats) -> tuple[float, float, float]:
-        """The same, from 1 at each stop where anything calls, and at each where buses can be boarded often."""
+        """Give the same three figures from flags by stop: that it is served, and that it has frequent buses."""
         riders = 100 * float(self.boardings @ (served @ self.catchments.stops_near > 0))
         near, often = (
             100 * _people(self.catchments, stops) / today if today else inf
@@ -53,7 +55,7 @@ def matrix_disagreement(today: Evaluation) -> float:
     of the boardings to equal its share of the hours. Matrices of real bus riders give 0.1 to 0.2.
     """
     lines = [pair for pair in zip(today.network.lines, today.boardings, strict=True) if not pair[0].fixed]
-    boardings = np.array([sum(calls.sum() for calls in by_pattern) for _, by_pattern in lines])
+    boardings = np.array([sum(visits.sum() for visits in by_pattern) for _, by_pattern in lines])
     hours = np.array([line.shared_hours(today.model) for line, _ in lines])
     if not (boardings.any() and hours.any()):
         return 1.0
@@ -62,17 +64,20 @@ def matrix_disagreement(today: Evaluation) -> float:
 
 
 def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
-    """Without counts, a stop's boardings are the mean of its modelled share and its share of the departures.
+    """Work out each stop's share of today's boardings, and the people who are near service.
 
-    The model alone would leave unprotected every stop whose riders the matrix lacks.
+    Without counts, that share is the mean of the modelled one and the share of departures. The model alone would
+    leave unprotected every stop whose riders the matrix lacks.
     """
     modelled, departures = np.zeros((2, len(catchments.stop_numbers)))
     for line, by_pattern in zip(today.network.lines, today.boardings, strict=True):
         for pattern, by_node in zip(line.patterns if line.mode == "bus" else (), by_pattern, strict=False):
-            calls = [call for call in catchments.calls(line, pattern) if call.boards]
-            departures[catchments.numbers(call.stop_id for call in calls)] += (line.buses_per_hour or 0) * pattern.share
-            for place, trips in enumerate(by_node.tolist()):
-                if stops := catchments.numbers(call.stop_id for call in calls if call.node_call == place):
+            visits = [visit for visit in catchments.visits(line, pattern) if visit.boards]
+            departures[catchments.numbers(visit.stop_id for visit in visits)] += (
+                line.buses_per_hour or 0
+            ) * pattern.share
+            for index, trips in enumerate(by_node.tolist()):
+                if stops := catchments.numbers(visit.stop_id for visit in visits if visit.node_call == index):
                     modelled[stops] += trips / len(stops)
     shares = [values / values.sum() for values in (modelled, departures) if values.any()]
     served, frequent = _service(catchments, today.network, drawn=True)
@@ -85,16 +90,17 @@ def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
 
 
 def _service(catchments: Catchments, network: Network, *, drawn: bool) -> tuple[Floats, Floats]:
-    """By stop: 1 where anything calls, and 1 where buses can be boarded often."""
+    """Flag, by stop, where any line stops, and where buses can be boarded often."""
     served, buses_per_hour = np.zeros((2, len(catchments.stop_numbers)))
     for line in network.lines:
         for pattern in line.patterns:
-            calls = (catchments.calls if drawn else catchments.likely_calls)(line, pattern)
-            served[catchments.numbers(call.stop_id for call in calls)] = 1
-            boarding = catchments.numbers(call.stop_id for call in calls if call.boards and line.mode == "bus")
+            visits = (catchments.visits if drawn else catchments.likely_visits)(line, pattern)
+            served[catchments.numbers(visit.stop_id for visit in visits)] = 1
+            boarding = catchments.numbers(visit.stop_id for visit in visits if visit.boards and line.mode == "bus")
             buses_per_hour[boarding] += (line.buses_per_hour or 0) * pattern.share
     return served, (buses_per_hour > FREQUENT_BUSES_PER_HOUR).astype(float)
 
 
 def _people(catchments: Catchments, stops: Floats) -> float:
+    """Count the people who live near any of the flagged stops."""
     return float(catchments.people @ (stops @ catchments.people_near > 0))

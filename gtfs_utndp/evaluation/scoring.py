@@ -21,7 +21,11 @@ from .measures import Evaluation
 
 
 def evaluator_for(instance: Instance, rules: Rules | None = None, model: Model | str | None = None) -> Evaluator:
-    return (DayEvaluator if getattr(instance, "day", None) else Evaluator)(instance, rules, model)
+    """Make the evaluator that suits an instance: for a whole day, or for one window."""
+    # It may be no instance at all, which the evaluator then explains.
+    if getattr(instance, "day", None):
+        return DayEvaluator(instance, rules, model)
+    return Evaluator(instance, rules, model)
 
 
 def evaluate(
@@ -47,13 +51,16 @@ def evaluate(
         InputError: A line uses a node or link that the instance lacks, or there is no network to score.
     """
     if isinstance(network, Evaluation):
-        model, network = model or network.model, network.network
+        model = model or network.model
+        network = network.network
     return evaluate_given(evaluator_for(instance, rules, model), network)
 
 
 def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
+    """Score a network that no search made, against only those limits on size and cost that the user gave."""
     instance = evaluator.instance
-    if (network := instance.today if network is None else instance.renumbered(network)) is None:
+    network = instance.today if network is None else instance.renumbered(network)
+    if network is None:
         raise InputError(f"{instance.name} has no network today: name a line layer, a route set or a feed to score.")
     limits = replace(
         evaluator.limits,
@@ -67,58 +74,61 @@ def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
 
 
 def riders_gain_range(today: Evaluation, plan: Evaluation) -> tuple[float, float]:
-    """Per cent, at the least and the most of the usual sensitivities."""
+    """Give the least and the most per cent gain in riders, over the usual sensitivities to cost."""
     sums = np.zeros((2, len(SENSITIVITIES)))
     for (share, before), (_, after) in zip(_parts(today), _parts(plan), strict=True):
-        places, costs = before._instance.places, (bus_costs_of(before), bus_costs_of(after))
+        places = before.instance.places
+        costs = (bus_costs_of(before), bus_costs_of(after))
         assert places is not None and places.market is not None
-        for place, sensitivity in enumerate(SENSITIVITIES):
-            drawn = [appeal(own, sensitivity, plan.model.unserved_minutes) for own in costs]
-            odds = base_odds(places.market, places.trips_per_hour, drawn[0])
-            sums[:, place] += [share * riders(places.market, odds * own).sum() for own in drawn]
+        for index, sensitivity in enumerate(SENSITIVITIES):
+            appeals = [appeal(own, sensitivity, plan.model.unserved_minutes) for own in costs]
+            odds = base_odds(places.market, places.trips_per_hour, appeals[0])
+            sums[:, index] += [share * riders(places.market, odds * own).sum() for own in appeals]
     gains = 100 * (sums[1] / sums[0] - 1)
     return float(gains.min()), float(gains.max())
 
 
 def _parts(scored: Evaluation) -> list[tuple[float, Evaluation]]:
-    """Each period, after its share of the hours."""
-    if not (day := scored._instance.day):
+    """List each period's share of the hours, with its evaluation. A window is one period."""
+    if not (day := scored.instance.day):
         return [(1.0, scored)]
-    return list(zip((day.hours / day.hours.sum()).tolist(), scored._periods, strict=True))
+    return list(zip((day.hours / day.hours.sum()).tolist(), scored.periods, strict=True))
 
 
 def mean_over_trips(scored: Evaluation, by_period: Sequence[Floats]) -> Floats:
-    """By origin and destination."""
+    """Average the periods' figures for each origin and destination, weighted by their trips."""
     if len(by_period) == 1:
         return by_period[0]
-    weights = [share * demand_under(one._instance, one.model) + 1e-12 for share, one in _parts(scored)]
+    weights = [share * demand_under(one.instance, one.model) + 1e-12 for share, one in _parts(scored)]
     return np.asarray(np.average(by_period, axis=0, weights=weights))
 
 
 def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
-    """By origin and destination: a trip's cost, and 1 where it is unserved. Valid where there are trips."""
-    found = [score_trips(one._instance, one.network, one.model) for _, one in _parts(scored)]
-    return mean_over_trips(scored, [own[1] for own in found]), mean_over_trips(scored, [own[2] for own in found])
+    """Give, by origin and destination, each trip's cost, and 1 where it is unserved. Pairs with no trips are
+    undefined.
+    """
+    by_period = [score_trips(one.instance, one.network, one.model) for _, one in _parts(scored)]
+    costs = mean_over_trips(scored, [period.costs for period in by_period])
+    return costs, mean_over_trips(scored, [period.unserved for period in by_period])
 
 
 def score_with_line_as_today(scored: Evaluation, today: Evaluation, name: str) -> tuple[float, Floats]:
-    """The passenger cost and the trips' costs, with one line's change undone."""
-    cost, costs = 0.0, []
+    """Give the passenger cost and the trips' costs, with one line's change undone."""
+    cost = 0.0
+    costs = []
     for (share, one), (_, before) in zip(_parts(scored), _parts(today), strict=True):
         lines = [line for line in one.network.lines if line.name != name]
         lines += [line for line in before.network.lines if line.name == name]
-        own = score_trips(one._instance, replace(one.network, lines=tuple(lines)), one.model)
-        cost += share * own[0]
-        costs.append(own[1])
+        own = score_trips(one.instance, replace(one.network, lines=tuple(lines)), one.model)
+        cost += share * own.passenger_cost
+        costs.append(own.costs)
     return cost, mean_over_trips(scored, costs)
 
 
 def costs_with_more_buses(scored: Evaluation, more_share: float) -> Floats:
-    """The trips' costs, if every line that a plan may change ran more often."""
+    """Give the trips' costs if every line that a plan may change ran more often."""
     costs = []
-    for _, one in _parts(scored):
-        fuller = one.network.at(
-            [(line.buses_per_hour or 0) * (1 + more_share * (not line.fixed)) for line in one.network.lines]
-        )
-        costs.append(score_trips(one._instance, fuller, one.model)[1])
+    for _, period in _parts(scored):
+        fuller = period.network.with_more_buses(more_share)
+        costs.append(score_trips(period.instance, fuller, period.model).costs)
     return mean_over_trips(scored, costs)

@@ -10,6 +10,7 @@ from ..errors import some
 from ..problem.day import clock_text, window_text
 from ..problem.limits import Limits
 from ..problem.network import Line, runs_todays_trips
+from ..timetabling.trips import starts_one_way
 from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
@@ -25,7 +26,7 @@ _PROTECTION_TEXTS = {
 
 
 def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
-    """Each message starts with the rule's name and a colon."""
+    """List what a network breaks. Each message starts with the rule's name and a colon."""
     return tuple(message for check in _CHECKS for message in check(scored, limits))
 
 
@@ -33,7 +34,7 @@ def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for line in scored.network.changeable:
         yield from headway_faults(line, limits)
         if not (line.from_feed or line.name in limits.locked):
-            yield from shape_faults(scored._instance, line, limits)
+            yield from shape_faults(scored.instance, line, limits)
 
 
 def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -45,7 +46,7 @@ def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 
 def _unserved(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    unserved = scored.dun / 100 * scored._instance.total_trips
+    unserved = scored.dun / 100 * scored.instance.total_trips
     if unserved > limits.max_unserved_trips * (1 + SLACK) + SLACK:
         yield f"unserved: {unserved:,.1f} trips an hour, against {limits.max_unserved_trips:,.1f} allowed"
 
@@ -59,8 +60,10 @@ def _capacity(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 
 def _whole_network(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    instance, network = scored._instance, scored.network
-    count, (fewest, most) = len(network.changeable), limits.lines
+    instance = scored.instance
+    network = scored.network
+    count = len(network.changeable)
+    fewest, most = limits.lines
     if not fewest <= count <= most:
         yield f"lines: there are {count}, outside {fewest}–{most}"
     groups: list[set[int]] = []
@@ -69,13 +72,14 @@ def _whole_network(scored: Evaluation, limits: Limits) -> Iterator[str]:
         joined = nodes.union(*(group for group in groups if group & nodes))
         groups = [*(group for group in groups if not group & nodes), joined]
     if missing := sorted(limits.required.difference(*groups)):
-        yield f"coverage: no line calls at {some(instance.node_ids[node] for node in missing)}"
+        yield f"coverage: no line stops at {some(instance.node_ids[node] for node in missing)}"
     if limits.connected and len(groups) > 1:
         yield f"connected: the lines form {len(groups)} separate parts"
 
 
 def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    instance, lines = scored._instance, scored.network.changeable
+    instance = scored.instance
+    lines = scored.network.changeable
     today = {line.name: line.streets for line in instance.changeable_today} | dict(limits.locked)
     kept = {line.name for line in lines if today.get(line.name) == line.streets}
     if lost := limits.keep - kept:
@@ -88,31 +92,35 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
-    running = [(one.headway_minutes, not one.ways) for one in line.services if one]
-    for headway, as_today in dict.fromkeys(running or [(60 / (line.buses_per_hour or SLACK), line.timetabled)]):
+    """Yield a message for each of a line's headways that is not allowed."""
+    running = [(service.headway_minutes, not service.is_even) for service in line.services if service]
+    if not running:
+        running = [(60 / (line.buses_per_hour or SLACK), line.timetabled)]
+    for headway, as_today in dict.fromkeys(running):
         if fault := headway_fault(headway, limits, as_today=as_today):
             yield f"headway: line {line.name} runs every {headway:.1f} min, {fault}"
 
 
 def headway_fault(headway: float, limits: Limits, *, as_today: bool) -> str:
+    """Say what is wrong with a headway, if anything. Today's own trips need not keep to the default list."""
     shortest, longest = limits.headway_minutes
     if not shortest * (1 - SLACK) <= headway <= longest * (1 + SLACK):
         return f"outside {shortest:.4g}–{longest:.4g}"
     listed = () if as_today and limits.clock_face else limits.listed_headways
-    return (
-        "which is not on the list" if listed and not any(isclose(headway, one, rel_tol=SLACK) for one in listed) else ""
-    )
+    if listed and not any(isclose(headway, allowed, rel_tol=SLACK) for allowed in listed):
+        return "which is not on the list"
+    return ""
 
 
 def are_twins(one: Line, other: Line, limits: Limits) -> bool:
     """Say whether two lines, of which a search drew at least one, are all but the same."""
     if all(line.from_feed or line.name in limits.locked for line in (one, other)):
         return False
-    shared = len(set(one.route) & set(other.route))
-    return shared > limits.max_overlap * len({*one.route, *other.route}) or one.route in (
-        other.route,
-        other.route[::-1],
-    )
+    if one.route in (other.route, other.route[::-1]):
+        return True
+    on_both = set(one.route) & set(other.route)
+    on_either = set(one.route) | set(other.route)
+    return len(on_both) > limits.max_overlap * len(on_either)
 
 
 def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -121,8 +129,8 @@ def _overlaps(scored: Evaluation, limits: Limits) -> Iterator[str]:
             yield f"distinct lines: {one.name} and {other.name} are all but the same"
 
 
-def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    if not (operation := scored._operation):
+def _day_budget(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    if not (operation := scored.operation):
         return
     budget = limits.budget
     for rule, used, most, unit in (
@@ -133,41 +141,61 @@ def _day(scored: Evaluation, limits: Limits) -> Iterator[str]:
     ):
         if used > most * (1 + 1e-9):
             yield f"{rule}: the day takes {used:,.1f} {unit}, against {most:,.1f} allowed"
-    for period, part, own in zip(operation.day.periods, scored._periods, limits.periods, strict=True):
-        yield from (
-            f"{fault}, in {window_text(period.window)}"
-            for check in (_unserved, _capacity)
-            for fault in check(part, own)
-        )
-    for line, runs in zip(operation.lines, operation.line_trips, strict=True):
-        today = operation.day.trips_today.get(line.name)
-        for direction in sorted(set(today.direction.tolist())) if today else ():
-            assert today is not None
-            one_way = runs.start[runs.direction == direction]
-            starts = one_way if len(one_way) else runs.start
-            starts_today = today.start[today.direction == direction]
-            first, due = starts.min(), starts_today.min()
-            if first > due and scored._instance.guards_stops_and_spans:
-                yield f"first trips: line {line.name} starts at {clock_text(first)}, and today at {clock_text(due)}"
-            last, due = starts.max(), starts_today.max()
-            if last < due - budget.earlier_seconds:
-                yield f"last trips: line {line.name} last leaves at {clock_text(last)}, and today at {clock_text(due)}"
+
+
+def _each_period(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    if not scored.operation:
+        return
+    for period, part, own in zip(scored.operation.day.periods, scored.periods, limits.periods, strict=True):
+        for fault in (*_unserved(part, own), *_capacity(part, own)):
+            yield f"{fault}, in {window_text(period.window)}"
+
+
+def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    """In each direction, a line must start no later than it does today, and end no earlier."""
+    if not (operation := scored.operation):
+        return
+    for line, trips in zip(operation.lines, operation.line_trips, strict=True):
+        if not (today := operation.day.trips_today.get(line.name)):
+            continue
+        for direction in sorted(set(today.direction.tolist())):
+            first, last = starts_one_way(trips, direction)[[0, -1]]
+            first_today, last_today = starts_one_way(today, direction)[[0, -1]]
+            if first > first_today and scored.instance.guards_stops_and_spans:
+                times = f"{clock_text(first)}, and today at {clock_text(first_today)}"
+                yield f"first trips: line {line.name} starts at {times}"
+            if last < last_today - limits.budget.earlier_seconds:
+                times = f"{clock_text(last)}, and today at {clock_text(last_today)}"
+                yield f"last trips: line {line.name} last leaves at {times}"
 
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
-    """The points by which each protection is missed, if it is."""
-    gaps = {name: (scored._protected[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()}
+    """Give the points by which each protection is missed, for those that are."""
+    gaps = {name: (scored.protections[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()}
     return {name: gap for name, gap in gaps.items() if gap > PERCENT_SLACK}
 
 
 def _protections(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for name in shortfalls(scored, limits):
-        if name not in scored._conceded:
+        if name not in scored.conceded:
             yield f"{name}: {describe_protection(scored, limits, name)}"
 
 
 def describe_protection(scored: Evaluation, limits: Limits, name: str) -> str:
-    return _PROTECTION_TEXTS[name].format(scored._protected[name], limits.protections[name])
+    """Put a protection's figure beside its limit, in words."""
+    return _PROTECTION_TEXTS[name].format(scored.protections[name], limits.protections[name])
 
 
-_CHECKS = (_whole_network, _changes, _each_line, _overlaps, _fleet, _unserved, _capacity, _day, _protections)
+_CHECKS = (
+    _whole_network,
+    _changes,
+    _each_line,
+    _overlaps,
+    _fleet,
+    _unserved,
+    _capacity,
+    _day_budget,
+    _each_period,
+    _spans,
+    _protections,
+)
