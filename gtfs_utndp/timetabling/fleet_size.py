@@ -14,7 +14,7 @@ import numpy as np
 from .._jit.bundle import Bundle
 from .._jit.decorators import helper, inline, kernel
 from ..arrays import Floats, Ints
-from .blocks import DEADHEAD_SECONDS_PER_METRE, SAME_TERMINAL_METRES, Duties, known_links
+from .blocks import DEADHEAD_SECONDS_PER_METRE, SAME_TERMINAL_METRES, BlockTrips, known_links
 
 
 class TripMatching(Bundle):
@@ -42,25 +42,25 @@ class TripMatching(Bundle):
     """Working space: by terminal, where the departures that a search has not looked at end."""
 
 
-def fewest_buses(duties: Duties) -> int:
+def fewest_buses(trips: BlockTrips) -> int:
     """Count the blocks that the trips need."""
-    count = len(duties.start)
+    count = len(trips.start)
     if not count:
         return 0
-    duties = duties[np.argsort(duties.start, kind="stable")]
-    positions = duties.ends_m[..., 0] + 1j * duties.ends_m[..., 1]
+    trips = trips[np.argsort(trips.start, kind="stable")]
+    positions = trips.ends_m[..., 0] + 1j * trips.ends_m[..., 1]
     first_positions, first_terminal = np.unique(positions[:, 0], return_inverse=True)
     last_positions, last_terminal = np.unique(positions[:, 1], return_inverse=True)
-    known_next = known_links(duties)
+    known_next = known_links(trips)
     is_forced = np.zeros((2, count), np.int64)
-    is_forced[0] = duties.must_follow & (known_next >= 0)
+    is_forced[0] = trips.must_follow & (known_next >= 0)
     is_forced[1, known_next[is_forced[0] > 0]] = 1
     free = np.flatnonzero(is_forced[1] == 0)
     by_terminal = free[np.argsort(first_terminal[free], kind="stable")]
     matching = TripMatching(
-        start=duties.start.astype(float),
-        end=duties.end.astype(float),
-        rest=duties.rest.astype(float),
+        start=trips.start.astype(float),
+        end=trips.end.astype(float),
+        rest=trips.rest.astype(float),
         first_terminal=first_terminal.astype(np.int64),
         last_terminal=last_terminal.astype(np.int64),
         drive=DEADHEAD_SECONDS_PER_METRE * np.abs(last_positions[:, None] - first_positions),

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..problem.network import Line
 from .blocks import (
     DEADHEAD_SECONDS_PER_METRE,
     SAME_TERMINAL_METRES,
-    Duties,
+    BlockTrips,
     deadhead_metres,
     next_trips,
     number_blocks,
@@ -25,8 +26,11 @@ from .blocks import (
 )
 from .trips import rest_seconds
 
+# Lines share a fleet by the hours that they run within this time of its peak.
+PEAK_SECONDS = 1800
 
-class Work(NamedTuple):
+
+class Resources(NamedTuple):
     """What a line takes in a day, or in a window."""
 
     vehicle_hours: float
@@ -38,13 +42,13 @@ class Work(NamedTuple):
     bus_type: str = ""
 
     def cost(self, model: Model) -> float:
-        """In money or, where the model has no costs, in hours of one of today's buses."""
+        """Give its cost in money or, where the model has no costs, in hours of one of today's buses."""
         money = model.cost_per_hour * self.vehicle_hours + model.cost_per_km * self.km + model.cost_per_bus * self.buses
         return model.bus_type(self.bus_type).cost * (money if model.has_money else self.vehicle_hours)
 
 
 def fleet_type(model: Model, name: str) -> str:
-    """Today's buses are counted as the type that is most like them."""
+    """Name the type that a line's buses count as. Today's count as the type that is most like them."""
     return model.bus_type(name).name or model.types_to_choose[0].name
 
 
@@ -53,7 +57,7 @@ def other_rest_seconds(day: Day, model: Model) -> Floats:
     return 60 * model.layover_minutes + model.layover_share * day.other_trips.seconds
 
 
-def duties_of(day: Day, trips: Trips, rests: Floats) -> Duties:
+def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
     """Gather what chaining some trips into blocks must know.
 
     A link in today's blocks is believed while the bus has as long between the two trips as it has today. Riders
@@ -65,7 +69,7 @@ def duties_of(day: Day, trips: Trips, rests: Floats) -> Duties:
     next_today = np.where(is_todays, row_of[day.next_in_block[trips.source]], -1)
     shifts = trips.start - day.start_seconds[trips.source]
     added_seconds = shifts[next_today] - shifts
-    return Duties(
+    return BlockTrips(
         start=trips.start,
         end=trips.start + trips.seconds,
         rest=rests,
@@ -77,7 +81,7 @@ def duties_of(day: Day, trips: Trips, rests: Floats) -> Duties:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """Of all the bus lines, and of the routes that run only outside the periods. They share one fleet."""
+    """The trips and blocks of all the bus lines, and of the routes that run only outside the periods."""
 
     day: Day
     model: Model
@@ -85,113 +89,121 @@ class Operation:
     line_trips: Sequence[Trips]
 
     @cached_property
-    def _buses(self) -> list[int]:
-        return [place for place, line in enumerate(self.lines) if line.mode == "bus"]
+    def _bus_lines(self) -> list[int]:
+        return [index for index, line in enumerate(self.lines) if line.mode == "bus"]
 
     @cached_property
-    def runs(self) -> Trips:
-        return Trips.joined([*(self.line_trips[place] for place in self._buses), self.day.other_trips])
+    def trips(self) -> Trips:
+        """Every bus trip. The other arrays here have one entry for each of them."""
+        return Trips.joined([*(self.line_trips[index] for index in self._bus_lines), self.day.other_trips])
 
     @cached_property
-    def line_of_run(self) -> Ints:
-        """-1 for a route that has no line."""
-        counts = [*(len(self.line_trips[place]) for place in self._buses), len(self.day.other_trips)]
-        return np.repeat([*self._buses, -1], counts)
+    def line_of_trip(self) -> Ints:
+        """The index of each trip's line, or -1 for a route that has no line."""
+        counts = [*(len(self.line_trips[index]) for index in self._bus_lines), len(self.day.other_trips)]
+        return np.repeat([*self._bus_lines, -1], counts)
 
     @cached_property
-    def type_of_run(self) -> Ints:
-        """Places in the model's `types_to_choose`."""
+    def type_of_trip(self) -> Ints:
+        """The index of each trip's type of bus, in the model's `types_to_choose`."""
         names = [kind.name for kind in self.model.types_to_choose]
         kinds = [names.index(fleet_type(self.model, line.bus_type)) for line in self.lines]
-        return np.array([*kinds, 0])[self.line_of_run]
+        return np.array([*kinds, 0])[self.line_of_trip]
 
     @cached_property
-    def price_of_run(self) -> Floats:
-        return np.array([*(self.model.bus_type(line.bus_type).cost for line in self.lines), 1.0])[self.line_of_run]
+    def cost_factor_of_trip(self) -> Floats:
+        """The cost of each trip's type of bus, against today's."""
+        return np.array([*(self.model.bus_type(line.bus_type).cost for line in self.lines), 1.0])[self.line_of_trip]
 
     @cached_property
-    def duties(self) -> Duties:
-        runs, day = self.runs, self.day
-        rests = [rest_seconds(self.lines[place], self.line_trips[place].seconds, self.model) for place in self._buses]
+    def block_trips(self) -> BlockTrips:
+        trips = self.trips
+        day = self.day
+        rests = [
+            rest_seconds(self.lines[index], self.line_trips[index].seconds, self.model) for index in self._bus_lines
+        ]
         rests.append(other_rest_seconds(day, self.model))
-        return duties_of(day, runs, np.concatenate(rests))
+        return block_trips_of(day, trips, np.concatenate(rests))
 
     def _chained(self, rows: Ints) -> Ints:
-        """Each type of bus by itself. Trips that are not among the rows have no next."""
-        following = np.full(len(self.runs), -1)
-        for kind in np.unique(self.type_of_run[rows]).tolist():
-            own = rows[self.type_of_run[rows] == kind]
-            following[own] = np.append(own, -1)[next_trips(self.duties[own])]
+        """Chain some trips, each type of bus by itself. Trips that are not among the rows have no next."""
+        following = np.full(len(self.trips), -1)
+        for kind in np.unique(self.type_of_trip[rows]).tolist():
+            own = rows[self.type_of_trip[rows] == kind]
+            following[own] = np.append(own, -1)[next_trips(self.block_trips[own])]
         return following
 
     @cached_property
     def following(self) -> Ints:
-        return self._chained(np.arange(len(self.runs)))
+        """For each trip, the one that its bus runs next, or -1."""
+        return self._chained(np.arange(len(self.trips)))
 
     @cached_property
     def blocks(self) -> Ints:
-        return number_blocks(self.duties, self.following)
+        return number_blocks(self.block_trips, self.following)
 
     def _count(self, last_trips: Ints) -> Counter[str]:
-        return Counter(self.model.types_to_choose[kind].name for kind in self.type_of_run[last_trips].tolist())
+        return Counter(self.model.types_to_choose[kind].name for kind in self.type_of_trip[last_trips].tolist())
 
     @cached_property
     def buses(self) -> Counter[str]:
-        """By type."""
+        """The blocks of each type of bus."""
         return self._count(np.flatnonzero(self.following < 0))
 
     @cached_property
     def on_road(self) -> tuple[Floats, Ints]:
-        return under_way(self.duties.start, self.duties.end)
+        """The moments at which the number of trips under way changes, and that number."""
+        return under_way(self.block_trips.start, self.block_trips.end)
 
     @cached_property
     def on_road_by_period(self) -> list[int]:
-        """The first and the last take in the hours beyond them."""
+        """The most trips under way at once in each period. The first and last take in the hours beyond them."""
         times, counts = self.on_road
         edges = [-np.inf, *(period.window[0] for period in self.day.periods[1:]), np.inf]
         ends = np.append(times[1:], np.inf)
-        return [
-            int(counts[(times < edges[at + 1]) & (ends > edges[at])].max(initial=0)) for at in range(len(edges) - 1)
-        ]
+        return [int(counts[(times < end) & (ends > start)].max(initial=0)) for start, end in pairwise(edges)]
 
     @cached_property
-    def hours_of_run(self) -> Floats:
-        return np.asarray((self.runs.seconds + self.duties.rest) / 3600)
+    def hours_of_trip(self) -> Floats:
+        """The running time and layover of each trip."""
+        return np.asarray((self.trips.seconds + self.block_trips.rest) / 3600)
 
     @property
     def vehicle_hours(self) -> float:
-        """Each counts for the cost of its type of bus."""
-        return float(self.hours_of_run @ self.price_of_run)
+        """The day's hours with layover, each weighted by the cost of its type of bus."""
+        return float(self.hours_of_trip @ self.cost_factor_of_trip)
 
     @property
     def running_hours(self) -> float:
-        return float(self.runs.seconds.sum() / 3600)
+        return float(self.trips.seconds.sum() / 3600)
 
     @property
     def deadhead_hours(self) -> float:
-        """Between terminals. Runs to and from a depot are not known."""
+        """Empty running between terminals. Runs to and from a depot are not known."""
         before = np.flatnonzero(self.following >= 0)
-        metres = deadhead_metres(self.duties, before, self.following[before])
+        metres = deadhead_metres(self.block_trips, before, self.following[before])
         return float(DEADHEAD_SECONDS_PER_METRE * metres[metres > SAME_TERMINAL_METRES].sum() / 3600)
 
     @cached_property
-    def work(self) -> Mapping[int, Work]:
-        """By the places of the bus lines, and -1. A type's buses are shared by the hours that they run at its peak."""
-        duties, buses = self.duties, np.zeros(len(self.runs))
+    def work(self) -> Mapping[int, Resources]:
+        """What each bus line takes, by its index; and, under -1, what the routes with no line take."""
+        block_trips = self.block_trips
+        buses = np.zeros(len(self.trips))
         for kind, name in enumerate(one.name for one in self.model.types_to_choose):
-            if (own := self.type_of_run == kind).any():
-                busy_until = duties.end + duties.rest
-                times, counts = under_way(duties.start[own], busy_until[own])
+            if (own := self.type_of_trip == kind).any():
+                busy_until = block_trips.end + block_trips.rest
+                times, counts = under_way(block_trips.start[own], busy_until[own])
                 peak = times[counts.argmax()]
-                seconds = own * np.maximum(
-                    np.minimum(busy_until, peak + 1800) - np.maximum(duties.start, peak - 1800), 0
+                near_peak = np.minimum(busy_until, peak + PEAK_SECONDS) - np.maximum(
+                    block_trips.start, peak - PEAK_SECONDS
                 )
+                seconds = np.where(own, np.maximum(near_peak, 0), 0.0)
                 buses += self.buses[name] * seconds / seconds.sum()
-        columns = np.array([self.hours_of_run, self.runs.seconds / 3600, self.runs.km, buses])
-        types = {place: self.lines[place].bus_type for place in self._buses} | {-1: ""}
+        columns = np.array([self.hours_of_trip, self.trips.seconds / 3600, self.trips.km, buses])
+        types = {index: self.lines[index].bus_type for index in self._bus_lines} | {-1: ""}
         return {
-            place: Work._make([*columns[:, self.line_of_run == place].sum(axis=1).tolist(), bus_type])
-            for place, bus_type in types.items()
+            index: Resources._make([*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type])
+            for index, bus_type in types.items()
         }
 
     @property

@@ -14,17 +14,22 @@ from ..problem.day import OUTSIDE, PeriodToday, today_during
 from ..problem.instance import Instance
 from ..problem.network import Line, Network, Pattern, Service
 
+# Stored matrices are rounded, so the periods' mean differs a little from the day's.
+DEMAND_TOLERANCE_SHARE = 1e-3
+
 
 class Periods:
-    """Each period follows any edit to the day's links, and any scaling of its demand."""
+    """An instance for each period of a day. Each follows any edit to the day's links, and any scaling of its demand."""
 
     def __init__(self, instance: Instance) -> None:
         assert instance.day is not None
-        self.instance, self.day = instance, instance.day
-        periods, hours = self.day.periods, self.day.hours
+        self.instance = instance
+        self.day = instance.day
+        periods = self.day.periods
+        hours = self.day.hours
         mean = sum(one.trips_per_hour * one.hours for one in periods) * (1 - np.eye(instance.size)) / hours.sum()
         self.scale = instance.total_trips / float(mean.sum() or 1.0)
-        if np.abs(self.scale * mean - instance.trips_per_hour).sum() > 1e-3 * instance.total_trips:
+        if np.abs(self.scale * mean - instance.trips_per_hour).sum() > DEMAND_TOLERANCE_SHARE * instance.total_trips:
             raise InputError(f"{instance.name} is a whole day, so its demand can be scaled, but not replaced.")
         self.today = [self._today_during(number) for number in range(len(periods))]
         self.instances = [self._during(number) for number in range(len(periods))]
@@ -51,7 +56,10 @@ class Periods:
         )
 
     def _during(self, number: int) -> Instance:
-        whole, period, today = self.instance, self.day.periods[number], self.today[number]
+        """Make the instance of one period."""
+        whole = self.instance
+        period = self.day.periods[number]
+        today = self.today[number]
         return replace(
             whole,
             day=None,
@@ -71,13 +79,15 @@ class Periods:
         )
 
     def for_routes(self) -> Instance:
-        """What routes are designed on: the main period's lines and number of trips, going where the whole day's do."""
-        whole, running = self.instance, self.lines_today[self.main]
+        """Make the instance that sets limits on a line's shape: the main period's service, with the whole day's
+        demand.
+        """
+        whole = self.instance
+        running = self.lines_today[self.main]
 
         def at_main_frequency(line: Line) -> Line:
-            departures = sum(one.share for one in running[line.name].patterns) * (
-                running[line.name].buses_per_hour or 0
-            )
+            in_period = running[line.name]
+            departures = sum(pattern.share for pattern in in_period.patterns) * (in_period.buses_per_hour or 0)
             return replace(line, services=(), buses_per_hour=departures / sum(one.share for one in line.patterns))
 
         lines = tuple(at_main_frequency(line) for line in whole.lines_today if line.name in running)
@@ -90,16 +100,18 @@ class Periods:
         )
 
     def patterns_of(self, line: Line, number: int) -> list[int]:
-        """The places of those that it would run in a period. Beyond today's hours, its main one each way."""
+        """List the indexes of the patterns that a line runs in a period. Outside today's span, its main one each
+        way.
+        """
         if not line.on_todays_streets:
             return list(range(len(line.patterns)))
         if line.name in self.lines_today[number]:
             return self.today[number].patterns[line.name]
-        ranked = sorted(range(len(line.patterns)), key=lambda place: line.patterns[place].share)
-        return sorted({line.patterns[place].direction: place for place in ranked}.values())
+        ranked = sorted(range(len(line.patterns)), key=lambda index: line.patterns[index].share)
+        return sorted({line.patterns[index].direction: index for index in ranked}.values())
 
     def timed(self, line: Line, number: int) -> Line:
-        """With the period's patterns and running times, and as many departures each way."""
+        """Give a line the patterns and running times of a period, and as many departures each way."""
         if line.on_todays_streets and line.name in self.lines_today[number]:
             return replace(self.lines_today[number][line.name], timetabled=False).evened()
         ratios = self.today[number].link_ratios
@@ -108,30 +120,32 @@ class Periods:
             hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True)
             return replace(pattern, hop_minutes=tuple(own * ratios.get(hop, 1.0) for hop, own in hops), runs_on=None)
 
-        patterns = tuple(slowed(line.patterns[place]) for place in self.patterns_of(line, number))
+        patterns = tuple(slowed(line.patterns[index]) for index in self.patterns_of(line, number))
         return replace(line, patterns=patterns, services=(), timetabled=False).evened()
 
     def buses_per_hour(self, line: Line, number: int, service: Service | None) -> float:
-        """A line that starts or stops within a period is spread over all of it, as today's are."""
+        """Give a service's frequency. One that starts or ends within its period is spread over all of it."""
         if service is None:
             return 0.0
-        if not service.ways:
+        if not service.is_even:
             return self.lines_today[number][line.name].buses_per_hour or 0.0
-        if service.ways[0].departures and not self.day.is_window:
-            trips = sum(len(way.departures) for way in service.ways)
-            return trips / len(service.ways) / float(self.day.hours[number])
+        if service.directions[0].departures and not self.day.is_window:
+            trips = sum(len(way.departures) for way in service.directions)
+            return trips / len(service.directions) / float(self.day.hours[number])
         return service.buses_per_hour(self.day.hours[number])
 
     def line_during(self, line: Line, number: int, service: Service) -> Line:
-        own = self.timed(line, number) if service.ways else self.lines_today[number][line.name]
+        """Give a line as it runs in one period."""
+        own = self.timed(line, number) if service.is_even else self.lines_today[number][line.name]
         return replace(own, buses_per_hour=self.buses_per_hour(line, number, service), bus_type=line.bus_type)
 
     def network_during(self, network: Network, number: int) -> Network:
+        """Give the lines that run in one period, as they run then."""
         lines = (self.line_during(line, number, own) for line in network.lines if (own := line.services[number]))
         return replace(network, lines=tuple(lines))
 
     def with_services(self, line: Line, services: tuple[Service | None, ...]) -> Line:
-        """At the day's mean frequency. A line that runs today's trips all day is today's line."""
+        """Give a line its services and their mean frequency. With today's trips all day, it is today's line again."""
         own = next((one for one in self.instance.lines_today if one.name == line.name), None)
         if own and line.on_todays_streets and services == own.services:
             return replace(own, bus_type=line.bus_type, locked=line.locked)

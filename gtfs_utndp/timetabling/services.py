@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Ints
 from ..problem.day import OUTSIDE
 from ..problem.limits import CLOCK_FACE_MINUTES
-from ..problem.network import Line, Service, Way
+from ..problem.network import DirectionTimes, Line, Service
 from .periods import Periods
 
 
 @dataclass(frozen=True, eq=False)
-class Span:
+class RunningPeriods:
     """A line, and the periods in which it runs. It starts no later than its namesake today, and ends no earlier."""
 
     periods: Periods
@@ -26,48 +26,57 @@ class Span:
     def _directions(self, number: int) -> set[int]:
         if not (0 <= number < len(self.running) and self.running[number]):
             return set()
-        return {self.line.patterns[place].direction for place in self.periods.patterns_of(self.line, number)}
+        return {self.line.patterns[index].direction for index in self.periods.patterns_of(self.line, number)}
 
     def _times_today(self, direction: int, number: int) -> Ints:
-        """Of either direction, where today's line has none that way."""
-        if (runs := self.periods.day.trips_today.get(self.line.name)) is None:
+        """List today's departures in a period. A redrawn line takes either direction's, if today's has none this
+        way.
+        """
+        if (trips := self.periods.day.trips_today.get(self.line.name)) is None:
             return np.zeros(0, int)
-        runs = runs[runs.period == number]
-        one_way = runs.start[runs.direction == direction]
-        return one_way if len(one_way) or self.line.on_todays_streets else runs.start
+        trips = trips[trips.period == number]
+        one_way = trips.start[trips.direction == direction]
+        return one_way if len(one_way) or self.line.on_todays_streets else trips.start
 
     def service(self, number: int, headway_minutes: float) -> Service:
+        """Make an even service for one period."""
         ways = (
-            self._way(direction, number, round(60 * headway_minutes)) for direction in sorted(self._directions(number))
+            self._direction_times(direction, number, round(60 * headway_minutes))
+            for direction in sorted(self._directions(number))
         )
         return Service(headway_minutes, tuple(ways))
 
-    def _way(self, direction: int, number: int, headway: int) -> Way:
-        """Whatever its phase, one bus leaves in the first headway and one in the last."""
-        (start, end), times = self.periods.day.periods[number].window, self._times_today(direction, number)
-        beyond, is_last = self._times_today(direction, OUTSIDE), number == len(self.running) - 1
-        opens = direction not in self._directions(number - 1) and not (number == 0 and (beyond < start).any())
-        closes = direction not in self._directions(number + 1) and not (is_last and (beyond >= end).any())
-        if opens:
-            start = (
-                max(int(times.min()) // 60 * 60 - headway + 1, 0)
-                if len(times)
-                else max(start, self.periods.service_span[0])
-            )
-        if closes:
-            end = min(end, self.periods.service_span[1] + 1)
-            if len(times):
-                end = 60 * ceil(int(times.max()) / 60) + headway
-        return Way(direction, start, max(end, start + headway * (opens or closes)))
+    def _direction_times(self, direction: int, number: int, headway_seconds: int) -> DirectionTimes:
+        """Bound one direction's departures so that, whatever their phase, they span today's first and last trips."""
+        start, end = self.periods.day.periods[number].window
+        times_today = self._times_today(direction, number)
+        outside = self._times_today(direction, OUTSIDE)
+        runs_earlier = direction in self._directions(number - 1) or (number == 0 and (outside < start).any())
+        is_last = number == len(self.running) - 1
+        runs_later = direction in self._directions(number + 1) or (is_last and (outside >= end).any())
+        first_of_day, last_of_day = self.periods.service_span
+        if not runs_earlier:
+            start = max(start, first_of_day)
+            if len(times_today):
+                first_minute = int(times_today.min()) // 60
+                start = max(60 * first_minute - headway_seconds + 1, 0)
+        if not runs_later:
+            end = min(end, last_of_day + 1)
+            if len(times_today):
+                last_minute = ceil(int(times_today.max()) / 60)
+                end = 60 * last_minute + headway_seconds
+        shortest_seconds = 0 if runs_earlier and runs_later else headway_seconds
+        return DirectionTimes(direction, start, max(end, start + shortest_seconds))
 
 
 def nearest_headway(minutes: float, allowed: Sequence[float]) -> float:
+    """Choose the allowed headway that is nearest, by ratio."""
     return min(allowed, key=lambda one: abs(log(one / minutes)))
 
 
 def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]) -> Line:
-    """One for each period, or None. Where a line has today's streets and today's headway, it keeps today's trips."""
-    span = Span(periods, line, tuple(headway is not None for headway in headways))
+    """Give a line a headway, or None, for each period. With today's streets and headway, it keeps today's trips."""
+    span = RunningPeriods(periods, line, tuple(headway is not None for headway in headways))
     today = periods.day.services_today(line.name) if line.on_todays_streets else [None] * len(periods)
 
     def service(number: int, headway: float) -> Service:
@@ -79,7 +88,7 @@ def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]
 
 
 def usual_headways(periods: Periods, name: str) -> list[float | None]:
-    """A line's own today. For a new name, figures in proportion to the mean headway of today's buses."""
+    """Give a line's headways today. For a new name, give figures in proportion to those of all today's buses."""
     if name in periods.day.trips_today:
         return [service and service.headway_minutes for service in periods.day.services_today(name)]
     rates = [
@@ -89,7 +98,7 @@ def usual_headways(periods: Periods, name: str) -> list[float | None]:
 
 
 def scaled_headways(usual: Sequence[float | None], shortest_minutes: float) -> list[float | None]:
-    """The shortest as given, and the others in proportion, rounded, and no longer than an hour unless they were."""
+    """Scale headways to a given shortest, and round the others. None becomes longer than an hour unless it was."""
     least = min(filter(None, usual))
     if abs(least - shortest_minutes) < 1e-3:
         return list(usual)
@@ -102,7 +111,7 @@ def scaled_headways(usual: Sequence[float | None], shortest_minutes: float) -> l
 
 
 def through_the_day(periods: Periods, line: Line) -> Line:
-    """A line with one frequency runs at that in its busiest period, and follows today's service in the others."""
+    """Spread one frequency over a day: the line runs at it in its busiest period, and follows today's in the others."""
     if line.services:
         return line
     headways = scaled_headways(usual_headways(periods, line.name), line.headway_minutes)

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.day import OUTSIDE, PatternGeometry, Trips
-from ..problem.network import BOARD, Layover, Line, Service, Way
+from ..problem.network import BOARD, DirectionTimes, Layover, Line, Service
 from .beyond_window import following_todays_profile, shifted_all_day
 from .periods import Periods
 
 
-def departures(way: Way, headway_minutes: float) -> Ints:
+def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
     """List when a direction's buses leave: on whole minutes, so that a headway of 7.5 is 7 and 8 in turn."""
     if way.departures:
         return np.array(way.departures)
@@ -32,7 +32,7 @@ def starts_one_way(trips: Trips, direction: int) -> Ints:
 
 
 def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
-    """After each trip: its layover, and the loop that turns the bus."""
+    """Give the time that a bus needs after each trip: its layover, and the loop that turns it."""
     fixed = model.layover_after(0.0)
     turning = line.empty_minutes / sum(pattern.share for pattern in line.patterns)
     return np.asarray(60 * (fixed + turning) + run_seconds * (model.layover_after(1.0) - fixed))
@@ -40,12 +40,13 @@ def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
 
 @lru_cache(4096)
 def in_turn(shares: tuple[float, ...], count: int) -> Ints:
-    """Which pattern runs each departure. They take turns by their shares, and the main one runs the last."""
-    owed, chosen = np.zeros(len(shares)), np.zeros(count, int)
-    for place in range(count if len(shares) > 1 else 0):
+    """Choose the pattern of each departure. Patterns take turns by their shares, and the main one runs the last."""
+    owed = np.zeros(len(shares))
+    chosen = np.zeros(count, int)
+    for index in range(count if len(shares) > 1 else 0):
         owed += np.divide(shares, sum(shares))
-        chosen[place] = owed.argmax()
-        owed[chosen[place]] -= 1
+        chosen[index] = owed.argmax()
+        owed[chosen[index]] -= 1
     return chosen[::-1]
 
 
@@ -60,21 +61,22 @@ class TripMaker:
         self._timed: dict[int, Line] = {}
 
     def timed(self, number: int) -> Line:
+        """Give the line with a period's patterns and running times."""
         if number not in self._timed:
             self._timed[number] = self.periods.timed(self.line, number)
         return self._timed[number]
 
     def at(self, number: int, direction: int, starts: Ints) -> Trips:
-        """At a period's running times, in whole seconds."""
+        """Make trips that leave at these times, with a period's running times in whole seconds."""
         pairs = zip(self.periods.patterns_of(self.line, number), self.timed(number).patterns, strict=True)
-        own = [(place, pattern) for place, pattern in pairs if pattern.direction == direction]
+        own = [(index, pattern) for index, pattern in pairs if pattern.direction == direction]
         turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
         return Trips(
             start=starts,
             seconds=np.array([max(int(60 * pattern.run_minutes + 1e-6), 1) for _, pattern in own], float)[turns],
-            km=np.array([self.geometry[place].km for place, _ in own])[turns],
-            ends_m=np.array([self.geometry[place].ends_m for place, _ in own])[turns],
-            pattern=np.array([place for place, _ in own])[turns],
+            km=np.array([self.geometry[index].km for index, _ in own])[turns],
+            ends_m=np.array([self.geometry[index].ends_m for index, _ in own])[turns],
+            pattern=np.array([index for index, _ in own])[turns],
             direction=np.full(len(starts), direction),
             period=np.full(len(starts), number),
             source=np.full(len(starts), -1),
@@ -82,8 +84,10 @@ class TripMaker:
 
     def during(self, number: int, service: Service) -> list[Trips]:
         """Make the trips of one period."""
-        if service.ways:
-            return [self.at(number, way.direction, departures(way, service.headway_minutes)) for way in service.ways]
+        if service.is_even:
+            return [
+                self.at(number, way.direction, departures(way, service.headway_minutes)) for way in service.directions
+            ]
         assert self.today is not None
         trips = self.today[self.today.period == number]
         if service.shifts_seconds:
@@ -115,19 +119,19 @@ class TripMaker:
 
     def _beyond_window(self, service: Service) -> list[Trips]:
         """Carry a window's change through the rest of the day."""
-        if not service.ways:
+        if not service.is_even:
             assert self.today is not None
             moved = shifted_all_day(self.today, service)
             return [moved[moved.period == OUTSIDE]]
         window = self.periods.day.periods[0].window
         parts = []
-        for way in service.ways:
+        for way in service.directions:
             inside = departures(way, service.headway_minutes)
             model = self.periods.bus_departures if self.today is None else starts_one_way(self.today, way.direction)
             parts.append(self._outside_at(0, way.direction, following_todays_profile(inside, model, window)))
         if self.today is not None and self.line.on_todays_streets:
             # Such as the way home of a line that runs one way in the peak.
-            parts.append(self.today[~np.isin(self.today.direction, [way.direction for way in service.ways])])
+            parts.append(self.today[~np.isin(self.today.direction, [way.direction for way in service.directions])])
         return parts
 
     def all_day(self, services: Sequence[Service | None]) -> Trips:
@@ -136,42 +140,50 @@ class TripMaker:
         return Trips.joined([*parts, *self.outside(services)])
 
     def with_phases(self, model: Layover) -> Line:
-        """Where none are chosen: a line's periods join with no odd gap, and a bus goes back as soon as it is ready."""
-        services, due = list(self.line.services), None
+        """Choose departure times where none have been chosen.
+
+        The periods join with no odd gap, and a bus goes back as soon as it is ready.
+        """
+        services = list(self.line.services)
+        next_due = None
         for number, service in enumerate(services):
-            if not (service and service.ways):
-                due = None
+            if not (service and service.is_even):
+                next_due = None
                 continue
-            headway, first = round(60 * service.headway_minutes), service.ways[0]
-            phase = (
-                first.phase if first.phase is not None else ((first.end if due is None else due) // 60 * 60) % headway
+            headway = round(60 * service.headway_minutes)
+            out = service.directions[0]
+            out_phase = out.phase
+            if out_phase is None:
+                departure = out.end if next_due is None else next_due
+                out_phase = departure // 60 * 60 % headway
+            next_due = out.end + (out_phase - out.end) % headway
+
+            run_seconds = self.at(number, out.direction, np.zeros(1, int)).seconds
+            turnaround_minutes = ceil((run_seconds + rest_seconds(self.line, run_seconds, model))[0] / 60)
+            back_phase = (out_phase + 60 * turnaround_minutes) % headway // 60 * 60
+            directions = tuple(
+                way._replace(phase=out_phase if way is out else back_phase) if way.phase is None else way
+                for way in service.directions
             )
-            due = first.end + (phase - first.end) % headway
-            run = self.at(number, first.direction, np.zeros(1, int)).seconds
-            back = (phase + 60 * ceil((run + rest_seconds(self.line, run, model))[0] / 60)) % headway // 60 * 60
-            ways = (
-                way if way.phase is not None else way._replace(phase=phase if way is first else back)
-                for way in service.ways
-            )
-            services[number] = service._replace(ways=tuple(ways))
+            services[number] = service._replace(directions=directions)
         return replace(self.line, services=tuple(services))
 
-    def last_calls(self) -> dict[str, float]:
+    def last_visits(self) -> dict[str, float]:
         """Find how late each stop can be boarded. Departures that were not chosen count at their earliest."""
         parts = self.outside(self.line.services)
         for number, service in enumerate(self.line.services):
-            if service and service.ways and not service.ways[0].departures:
+            if service and service.directions and not service.directions[0].departures:
                 headway = round(60 * service.headway_minutes)
-                for way in service.ways:
+                for way in service.directions:
                     starts = np.arange(way.end - headway, way.start - 1, -headway)[::-1]
                     parts.append(self.at(number, way.direction, starts))
             elif service:
                 parts += self.during(number, service)
         trips = Trips.joined(parts)
         latest: dict[str, float] = {}
-        for place in np.unique(trips.pattern).tolist():
-            own = trips[trips.pattern == place]
-            geometry = self.geometry[place]
+        for index in np.unique(trips.pattern).tolist():
+            own = trips[trips.pattern == index]
+            geometry = self.geometry[index]
             times = own.start.max() + geometry.time_shares * own.seconds[own.start.argmax()]
             for stop_id, access, time in zip(geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False):
                 if access & BOARD:
