@@ -32,13 +32,16 @@ _processes: dict[Any, subprocess.Popen[bytes]] = {}
 
 
 def is_due(kernel: Any) -> bool:
+    """Say whether a kernel has yet to be compiled, and no process is at work on it."""
     return kernel not in _processes and awaits_compiling(kernel)
 
 
 def start(groups: Iterable[Sequence[Job]]) -> None:
-    """A process for each group. Whatever one fails to compile is compiled when it is first called."""
+    """Start a process for each group. Whatever one fails to compile is compiled when it is first called."""
     # In a frozen program, `sys.executable` is that program and no Python.
-    for group in () if getattr(sys, "frozen", False) or not sys.executable else groups:
+    if getattr(sys, "frozen", False) or not sys.executable:
+        return
+    for group in groups:
         due = [(kernel, signature) for kernel, signature in group if is_due(kernel)]
         if not due:
             continue
@@ -55,6 +58,7 @@ def start(groups: Iterable[Sequence[Job]]) -> None:
 
 
 def compile_here(group: Sequence[Job]) -> None:
+    """Compile some kernels in this process, with the garbage collector paused."""
     collecting = gc.isenabled()
     gc.disable()
     try:
@@ -80,7 +84,7 @@ def wait() -> None:
 
 @atexit.register
 def _stop() -> None:
-    """A kernel is saved whole or not at all, so those that are done stay done."""
+    """End the processes at exit. A kernel is saved whole or not at all, so those that are done stay done."""
     for process in _processes.values():
         process.kill()
     wait()

@@ -36,11 +36,13 @@ class Bound(Bundle):
     @cached_property
     def _numba_type_(self) -> Any:
         """What a caller must know: the result's type, then those of the arguments that it gives."""
-        kinds = _RESULTS[self.kernel.py_func.__annotations__["return"]], *self.signature[1:]
-        return BundleType("Bound", tuple((str(place), kind) for place, kind in enumerate(kinds)))
+        result = _RESULTS[self.kernel.py_func.__annotations__["return"]]
+        kinds = (result, *self.signature[1:])
+        return BundleType("Bound", tuple((str(index), kind) for index, kind in enumerate(kinds)))
 
     @cached_property
     def _words(self) -> Any:
+        """The address of the compiled kernel, and that of its first argument."""
         self.kernel.compile(self.signature)
         compiled = self.kernel.overloads[self.signature]
         assert types.unliteral(compiled.signature.return_type) == self._numba_type_.members[0][1]

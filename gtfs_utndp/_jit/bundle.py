@@ -45,6 +45,7 @@ class Bundle:
 
     @cached_property
     def _words(self) -> Any:
+        """Lay the fields out: an array as its address and shape, a bundle as its address, and a number as its bits."""
         words: list[int] = []
         for name, value in self._values().items():
             if isinstance(value, np.ndarray):
@@ -66,7 +67,8 @@ class BundleType(types.Type):  # type: ignore[misc]
     """numba's type for a bundle: its class's name and its members' types."""
 
     def __init__(self, kind: str, members: tuple[tuple[str, Any], ...]) -> None:
-        self.kind, self.members = kind, members
+        self.kind = kind
+        self.members = members
         super().__init__(name=kind)
 
     @property
@@ -91,8 +93,10 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 
 def _unbox(bundle: Any, instance: Any, unboxer: Any) -> Any:
+    """Turn a Python bundle into the pointer that a kernel receives."""
     address = unboxer.pyapi.object_getattr_string(instance, "_address")
-    builder, pointer = unboxer.builder, cgutils.alloca_once(unboxer.builder, _WORD.as_pointer())
+    builder = unboxer.builder
+    pointer = cgutils.alloca_once(unboxer.builder, _WORD.as_pointer())
     with builder.if_then(cgutils.is_not_null(builder, address)):
         builder.store(builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer()), pointer)
         unboxer.pyapi.decref(address)
@@ -100,6 +104,7 @@ def _unbox(bundle: Any, instance: Any, unboxer: Any) -> Any:
 
 
 def _read_field(context: Any, builder: Any, bundle: Any, pointer: Any, name: str) -> Any:
+    """Emit the code for `bundle.name`, which rebuilds an array or a number from the words."""
     offset = 0
     for member_name, member in bundle.members:
         if member_name == name:

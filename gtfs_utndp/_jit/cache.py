@@ -23,6 +23,7 @@ logger = logging.getLogger(__name__)
 
 @cache
 def source_digest() -> str:
+    """Hash all the core's source."""
     digest = sha256()
     for path in sorted(_CORE.rglob("*.py")):
         if path.relative_to(_CORE).parts[0] not in _NO_KERNELS:
@@ -91,6 +92,6 @@ def keep_on_disk(dispatcher: Any) -> None:
 
 
 def awaits_compiling(dispatcher: Any) -> bool:
-    """Whether a kernel is in neither memory nor the cache, and another process could put it in the cache."""
+    """Say whether a kernel is in neither memory nor the cache, and another process could put it in the cache."""
     on_disk = dispatcher._cache
     return not dispatcher.overloads and isinstance(on_disk, _Cache) and not on_disk._cache_file._load_index()

@@ -28,7 +28,7 @@ def kernel(function: F) -> F:
 
 
 def bindable(function: F) -> F:
-    """A kernel that others can call through a `Bound`."""
+    """Compile a kernel that others can call through a `Bound`."""
     return _compiled(function, no_cfunc_wrapper=False)
 
 
@@ -39,7 +39,9 @@ def helper(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """A helper so small, and so often called, that the call would cost more than its work."""
+    """Let kernels call a function that is so small, and so often called, that a real call would cost more than its
+    work.
+    """
     register(function, _OPTIONS | {"forceinline": True})
     return function
 
@@ -51,7 +53,7 @@ def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
 
 @intrinsic
 def lowest_bit(typing: Any, word: Any) -> Any:
-    """The position of the lowest set bit of a 64-bit word."""
+    """Give the position of the lowest set bit of a 64-bit word."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.cttz(args[0], context.get_constant(numba.types.boolean, True))

@@ -32,7 +32,9 @@ class _Draft(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 def _widened(kind: Any) -> Any:
-    """An unsigned integer stays so: it is an index that needs no check for being negative."""
+    """Give integers of all widths one type. An unsigned one stays so, since as an index it needs no check for its
+    sign.
+    """
     kind = types.unliteral(kind)
     if not isinstance(kind, types.Integer) or kind == types.uint64:
         return kind
@@ -44,7 +46,8 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
 
     @cache
     def translated(arguments: tuple[Any, ...]) -> Any:
-        flags, target = compiler.Flags(), cpu_target.target_context
+        flags = compiler.Flags()
+        target = cpu_target.target_context
         cpu_target.options.parse_as_flags(flags, options | {"nopython": True, "no_cpython_wrapper": True})
         flags.no_compile = True
         draft = _Draft(target.codegen(), function.__qualname__)

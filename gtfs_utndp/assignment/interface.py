@@ -47,9 +47,9 @@ class Workspace(Bundle):
 def prepare(
     instance: Instance, model: Model, table: PatternTable, today: door_to_door.Today | None = None
 ) -> Workspace:
-    """Only `door-to-door` is ever given `today`."""
+    """Make a model's workspace for a table. Only `door-to-door` is ever given `today`."""
     scores, loads = MODELS[model.name]
-    arrays = scores.prepare(instance, model, table, *[today] * bool(today))
+    arrays = scores.prepare(instance, model, table, today) if today else scores.prepare(instance, model, table)
     return Workspace(
         score=Bound(scores.score, arrays, (table, inf)),
         load=Bound(loads.load, arrays, (table,)),
@@ -58,14 +58,14 @@ def prepare(
 
 
 def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
-    """By origin and destination, after loading: a trip's cost, and 1 where it is unserved."""
+    """Give each trip's cost after a loading, and 1 where it is unserved, by origin and destination."""
     matrices: tuple[Floats, Floats] = MODELS[model.name][0].trip_costs(work.arrays)
     return matrices
 
 
 @inline
 def score(work: Workspace, table: PatternTable, cutoff: float) -> float:
-    """The passenger cost, or infinity if the model gave up on reaching the cutoff."""
+    """Give the passenger cost, or infinity if the model gave up on reaching the cutoff."""
     return float(call(work.score, (table, cutoff)))
 
 
@@ -77,7 +77,7 @@ def load(work: Workspace, table: PatternTable) -> None:
 
 @inline
 def settle(work: Workspace, table: PatternTable, accepted: bool) -> None:
-    """End a candidate. Every score needs one."""
+    """Tell the model whether the candidate that it last scored is kept. Every score must be followed by this."""
     call(work.settle, (table, accepted))
 
 

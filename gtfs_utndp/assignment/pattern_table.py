@@ -1,4 +1,9 @@
-"""A network as the kernels see it: one row a pattern."""
+"""A network as the kernels see it: a table with one row for each pattern, and one column for each of its stop
+visits.
+
+Arrays have the shape (rows,) or (rows, visits). The search edits rows in place, and marks them `stale` so that a model
+reads again only those that changed.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +17,11 @@ from ..arrays import Flags, Floats, Ints
 from ..problem.model import Model
 from ..problem.network import BOTH, Line
 
-# Places in `PatternTable.totals`. The first four are minutes an hour, the rest trips an hour.
-RIDING, WAITING, WALKING, TRANSFER_PENALTIES, DIRECT, ONE_TRANSFER, MORE_TRANSFERS, UNSERVED, ON_FOOT, LOSING = range(
-    10
-)
+# Indexes into `PatternTable.totals`: four in minutes an hour, and then six in trips an hour.
+RIDING, WAITING, WALKING, TRANSFER_PENALTIES = range(4)
+DIRECT, ONE_TRANSFER, MORE_TRANSFERS, UNSERVED, ON_FOOT, LOSING = range(4, 10)
+# The mean wait, in minutes, for a bus that comes once an hour.
+HALF_HOUR_MINUTES = 30.0
 
 # A load this little over capacity is rounding, or the max-load rule's own tolerance.
 CAPACITY_SLACK = 1 + 1e-5
@@ -24,15 +30,18 @@ COMFORTABLE_SHARE = 0.6
 
 
 class PatternTable(Bundle):
-    """Scoring sets `totals[UNSERVED]` and `totals[LOSING]`; loading sets all that follows `stale`."""
+    """A network's patterns, and the loads on them.
+
+    Scoring sets `totals[UNSERVED]` and `totals[LOSING]`. Loading sets all the fields that follow `stale`.
+    """
 
     stops: Ints
-    """Unsigned, as are other indices in hot loops: numba then skips its check for negative ones."""
-    clock: Floats
-    """Minutes from the first call."""
+    """The node of each visit. It is unsigned, as are other hot indexes, so numba skips its check for negative ones."""
+    minutes: Floats
+    """Minutes from the first visit."""
     access: Ints
     size: Ints
-    """Calls in use; 0 takes the row out of service."""
+    """The visits in use; 0 takes the row out of service."""
     frequency: Floats
     group: Ints
     """The two directions of one line have the same group, which is the first of their rows."""
@@ -41,16 +50,16 @@ class PatternTable(Bundle):
     """Its buses' capacity, over that of today's."""
     next_row: Ints
     """The row as which a bus runs on, or -1."""
-    dwell: Floats
-    """Minutes from the last call to that row's first."""
+    dwell_minutes: Floats
+    """Minutes from the last visit to that row's first."""
     timetabled: Flags
     """Buses run from one line on to another only while both keep today's timetable."""
     stale: Flags
-    """The row's calls have changed since the model last read them."""
+    """The row's visits have changed since the model last read them."""
     load: Floats
-    """Passengers an hour on the hop that leaves each call."""
+    """Passengers an hour on the hop that leaves each visit."""
     boardings: Floats
-    worth: Floats
+    marginal_minutes: Floats
     """Minutes an hour that passengers would gain for each unit of ln(frequency)."""
     totals: Floats
 
@@ -61,7 +70,7 @@ def make_table(
     *,
     shares_buses: bool = False,
     spare_rows: int = 0,
-    spare_calls: int = 2,
+    spare_visits: int = 2,
 ) -> PatternTable:
     """Lay out the lines' patterns in order, then empty pairs of rows for designed lines.
 
@@ -69,10 +78,10 @@ def make_table(
     """
     patterns = [pattern for line in lines for pattern in line.patterns]
     rows = len(patterns) + spare_rows
-    shape = (rows, max([spare_calls, *(len(pattern.nodes) for pattern in patterns)]))
+    shape = (rows, max([spare_visits, *(len(pattern.nodes) for pattern in patterns)]))
     table = PatternTable(
         stops=np.zeros(shape, np.uint16),
-        clock=np.zeros(shape),
+        minutes=np.zeros(shape),
         access=np.full(shape, BOTH, np.uint8),
         size=np.zeros(rows, np.int32),
         frequency=np.zeros(rows),
@@ -80,30 +89,32 @@ def make_table(
         is_bus=np.ones(rows, np.bool_),
         bus_size=np.ones(rows),
         next_row=np.full(rows, -1, np.int32),
-        dwell=np.zeros(rows),
+        dwell_minutes=np.zeros(rows),
         timetabled=np.zeros(rows, np.bool_),
         stale=np.ones(rows, np.bool_),
         load=np.zeros(shape),
         boardings=np.zeros(shape),
-        worth=np.zeros(rows),
+        marginal_minutes=np.zeros(rows),
         totals=np.zeros(LOSING + 1),
     )
     table.group[len(patterns) + 1 :: 2] -= 1
     names = [(line.name, index) for line in lines for index in range(len(line.patterns))]
-    row, row_of = 0, {name: row for row, name in enumerate(names)}
+    row_of = {name: row for row, name in enumerate(names)}
+    row = 0
     for line in lines:
         for pattern in line.patterns:
-            calls = len(pattern.nodes)
-            table.stops[row, :calls] = pattern.nodes
-            table.clock[row, 1 : max(calls, 1)] = np.cumsum(pattern.hop_minutes)
+            visit_count = len(pattern.nodes)
+            table.stops[row, :visit_count] = pattern.nodes
+            table.minutes[row, 1 : max(visit_count, 1)] = np.cumsum(pattern.hop_minutes)
             table.access[row, : len(pattern.access)] = pattern.access
-            table.size[row] = calls
+            table.size[row] = visit_count
             table.frequency[row] = pattern.share * (line.buses_per_hour or 0.0)
             table.is_bus[row] = line.mode == "bus"
             table.bus_size[row] = model.bus_size(line.bus_type) if model else 1.0
             table.timetabled[row] = line.timetabled or shares_buses
             if pattern.runs_on:
-                table.next_row[row], table.dwell[row] = row_of.get(pattern.runs_on[:2], -1), pattern.runs_on[2]
+                table.next_row[row] = row_of.get((pattern.runs_on.line, pattern.runs_on.pattern), -1)
+                table.dwell_minutes[row] = pattern.runs_on.dwell_minutes
             row += 1
         if len(line.patterns) == 2 and line.patterns[0].share == line.patterns[1].share:
             table.group[row - 1] = row - 2
@@ -114,10 +125,10 @@ def make_table(
 def clear_loads(table: PatternTable) -> None:
     table.totals[:LOSING].fill(0.0)
     for row in range(len(table.size)):
-        table.worth[row] = 0.0
-        for call in range(table.size[row]):
-            table.load[row, call] = 0.0
-            table.boardings[row, call] = 0.0
+        table.marginal_minutes[row] = 0.0
+        for visit in range(table.size[row]):
+            table.load[row, visit] = 0.0
+            table.boardings[row, visit] = 0.0
 
 
 @inline
@@ -130,63 +141,69 @@ def add_ride(table: PatternTable, row: int, board: int, alight: int, trips: floa
 
 @helper
 def sum_rides(table: PatternTable) -> None:
+    """Turn the steps that `add_ride` recorded into loads, and total the riding time."""
     for row in range(len(table.size)):
         aboard = 0.0
-        for call in range(table.size[row]):
-            aboard += table.load[row, call]
-            table.load[row, call] = max(aboard, 0.0)
+        for visit in range(table.size[row]):
+            aboard += table.load[row, visit]
+            table.load[row, visit] = max(aboard, 0.0)
     sum_riding(table)
 
 
 @helper
 def sum_riding(table: PatternTable) -> None:
+    """Total the passenger-minutes ridden."""
     minutes = 0.0
     for row in range(len(table.size)):
-        for call in range(table.size[row] - 1):
-            minutes += table.load[row, call] * (table.clock[row, call + 1] - table.clock[row, call])
+        for visit in range(table.size[row] - 1):
+            minutes += table.load[row, visit] * (table.minutes[row, visit + 1] - table.minutes[row, visit])
     table.totals[RIDING] = minutes
 
 
 @inline
 def peak_load(table: PatternTable, row: int) -> float:
+    """Give the passengers an hour on a row's busiest hop."""
     peak = 0.0
-    for call in range(table.size[row] - 1):
-        peak = max(peak, table.load[row, call])
+    for visit in range(table.size[row] - 1):
+        peak = max(peak, table.load[row, visit])
     return peak
 
 
 @helper
 def overload_minutes(table: PatternTable, bus_capacity: float) -> float:
-    """Passenger-minutes an hour ridden beyond the buses' capacity."""
+    """Give the passenger-minutes an hour that are ridden beyond the buses' capacity."""
     excess = 0.0
     for row in range(len(table.size)):
         if table.is_bus[row]:
             room = bus_capacity * table.bus_size[row] * table.frequency[row]
-            for call in range(table.size[row] - 1):
-                if table.load[row, call] > room * CAPACITY_SLACK:
-                    minutes = table.clock[row, call + 1] - table.clock[row, call]
-                    excess += (table.load[row, call] - room) * minutes
+            for visit in range(table.size[row] - 1):
+                if table.load[row, visit] > room * CAPACITY_SLACK:
+                    minutes = table.minutes[row, visit + 1] - table.minutes[row, visit]
+                    excess += (table.load[row, visit] - room) * minutes
     return excess
 
 
 @kernel
 def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
-    """Passenger-minutes an hour, each counted from 0 on a comfortable bus to 1 on a full one."""
+    """Give the passenger-minutes an hour, each weighted from 0 on a comfortable bus to 1 on a full one."""
     crowded = 0.0
     for row in range(len(table.size)):
         room = bus_capacity * table.bus_size[row] * table.frequency[row]
-        for call in range(table.size[row] - 1 if table.is_bus[row] and room > 0 else 0):
-            load, minutes = table.load[row, call], table.clock[row, call + 1] - table.clock[row, call]
+        if not table.is_bus[row] or room <= 0:
+            continue
+        for visit in range(table.size[row] - 1):
+            load = table.load[row, visit]
+            minutes = table.minutes[row, visit + 1] - table.minutes[row, visit]
             crowded += load * minutes * max(load / room - COMFORTABLE_SHARE, 0.0)
     return crowded / (1 - COMFORTABLE_SHARE)
 
 
 @helper
 def missing_buses(table: PatternTable, bus_capacity: float) -> float:
-    """What curing the overload would take: the places lacking on a row's worst hop, over its whole run."""
-    place_minutes = 0.0
+    """Give the buses that would cure the overload: the room lacking on each row's worst hop, over its whole run."""
+    seat_minutes = 0.0
     for row in range(len(table.size)):
         if table.is_bus[row] and table.size[row]:
             lacking = max(0.0, peak_load(table, row) - bus_capacity * table.bus_size[row] * table.frequency[row])
-            place_minutes += lacking * table.clock[row, table.size[row] - 1]
-    return place_minutes / (60 * bus_capacity)
+            seat_minutes += lacking * table.minutes[row, table.size[row] - 1]
+    return seat_minutes / (60 * bus_capacity)

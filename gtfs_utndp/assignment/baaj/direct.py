@@ -17,6 +17,7 @@ from ...problem.instance import Instance
 from ...problem.model import Model
 from ..pattern_table import (
     DIRECT,
+    HALF_HOUR_MINUTES,
     ONE_TRANSFER,
     TRANSFER_PENALTIES,
     UNSERVED,
@@ -27,9 +28,10 @@ from ..pattern_table import (
     sum_rides,
 )
 from ..visits import Visits, best_ride, index_row, make_visits
-from .transfers import TIE, Transfers, list_calls, make_transfers, share_paths
+from .transfers import TIE, Transfers, list_visits, make_transfers, share_paths
 
 DIRECT_SCREEN = 1.5
+# Stands for a pair's first path if its paths did not fit in the store, and must be found again for loading.
 FORGOTTEN = (1 << 32) - 1
 
 PAIR = np.dtype(
@@ -59,7 +61,8 @@ class Baaj(Bundle):
 def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
     origins, destinations = np.nonzero(instance.trips_per_hour)
     pairs = np.zeros(len(origins), PAIR)
-    pairs["origin"], pairs["destination"] = origins, destinations
+    pairs["origin"] = origins
+    pairs["destination"] = destinations
     pairs["trips"] = instance.trips_per_hour[origins, destinations]
     if instance.link_minutes == instance.two_way_minutes and instance.today is None:
         # The bound for early rejection holds only where all lines run both ways over the same links.
@@ -67,7 +70,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
         pairs["floor"] = np.minimum(least, model.unserved_minutes)
     pair_at = np.full((instance.size, instance.size), -1, np.int32)
     pair_at[origins, destinations] = np.arange(len(origins))
-    rows, calls = table.stops.shape
+    rows, visit_count = table.stops.shape
     visits = make_visits(instance.size, table)
     return Baaj(
         visits=visits,
@@ -75,7 +78,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
         node_frequency=np.zeros((instance.size, 2)),
         pair_at=pair_at,
         pairs=pairs,  # type: ignore[arg-type]
-        rides=np.empty((rows, min(len(pairs), calls * (calls - 1) // 2)), RIDE),  # type: ignore[arg-type]
+        rides=np.empty((rows, min(len(pairs), visit_count * (visit_count - 1) // 2)), RIDE),  # type: ignore[arg-type]
         ride_count=np.zeros(rows, np.int32),
         unserved_minutes=model.unserved_minutes,
     )
@@ -83,10 +86,13 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
 
 @helper
 def _sum_frequencies(work: Baaj, table: PatternTable) -> None:
+    """Sum the frequencies at each node, and find the greatest. A line's two directions count once."""
     work.node_frequency.fill(0.0)
     for row in range(len(table.size)):
         frequency = table.frequency[row]
-        for node in table.stops[row, : table.size[row] * (table.group[row] == row)]:
+        if table.group[row] != row:
+            continue
+        for node in table.stops[row, : table.size[row]]:
             work.node_frequency[node, 0] += frequency
             work.node_frequency[node, 1] = max(work.node_frequency[node, 1], frequency)
 
@@ -99,7 +105,11 @@ def _is_quickest(work: Baaj, table: PatternTable, row: int, board: int, alight: 
 
 @helper
 def _list_rides(work: Baaj, table: PatternTable, row: int) -> None:
-    count, stops, clock, plain = 0, table.stops[row], table.clock[row], work.visits.plain[row]
+    """List the demand pairs that a row serves directly, each with its quickest ride."""
+    count = 0
+    stops = table.stops[row]
+    clock = table.minutes[row]
+    plain = work.visits.plain[row]
     for board in range(table.size[row] - 1):
         pairs_from = work.pair_at[stops[board]]
         for step in range(table.size[row] - 1 - board):
@@ -107,7 +117,10 @@ def _list_rides(work: Baaj, table: PatternTable, row: int) -> None:
             pair = pairs_from[stops[alight]]
             if pair >= 0 and (plain or _is_quickest(work, table, row, board, board + 1 + step)):
                 ride = work.rides[row, np.uint64(count)]
-                ride.pair, ride.board, ride.alight, ride.minutes = pair, board, alight, clock[alight] - clock[board]
+                ride.pair = pair
+                ride.board = board
+                ride.alight = alight
+                ride.minutes = clock[alight] - clock[board]
                 count += 1
     work.ride_count[row] = count
 
@@ -116,7 +129,9 @@ def _list_rides(work: Baaj, table: PatternTable, row: int) -> None:
 def _screen_direct(work: Baaj, table: PatternTable) -> None:
     """Give each pair the summed frequency, and frequency × ride, of the direct rows that pass the screen."""
     for pair in work.pairs:
-        pair.quickest, pair.frequency, pair.weighted = inf, 0.0, 0.0
+        pair.quickest = inf
+        pair.frequency = 0.0
+        pair.weighted = 0.0
     for row in range(len(table.size)):
         if table.stale[row]:
             index_row(work.visits, table, row)
@@ -129,34 +144,39 @@ def _screen_direct(work: Baaj, table: PatternTable) -> None:
     for row in range(len(table.size)):
         for ride in work.rides[row, : work.ride_count[row]]:
             pair = work.pairs[ride.pair]
-            frequency = table.frequency[row] * (ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE)
+            frequency = table.frequency[row] if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
             pair.frequency += frequency
             pair.weighted += frequency * ride.minutes
 
 
 @inline
 def _share_transfers(work: Baaj, table: PatternTable, index: int, start: int) -> None:
+    """Find and cost a pair's paths with one transfer, and store them from `start` on."""
     pair = work.pairs[index]
     pair.paths, pair.first_frequency, cost = share_paths(work.transfers, table, pair.origin, pair.destination, start)
-    pair.first_path, pair.cost = start, cost if pair.paths else work.unserved_minutes
+    pair.first_path = start
+    pair.cost = cost if pair.paths else work.unserved_minutes
 
 
 @bindable
 def score(work: Baaj, table: PatternTable, cutoff: float) -> float:
-    """Passenger cost, or infinity as soon as it is sure to pass `cutoff`."""
+    """Give the passenger cost, or infinity as soon as it is sure to exceed `cutoff`."""
     _screen_direct(work, table)
     _sum_frequencies(work, table)
     cost = unserved = 0.0
     for pair in work.pairs:
         if pair.frequency > 0:
-            pair.cost = (30.0 + pair.weighted) / pair.frequency
+            pair.cost = (HALF_HOUR_MINUTES + pair.weighted) / pair.frequency
         else:
-            waits = 30.0 / work.node_frequency[pair.origin, 0] + 30.0 / work.node_frequency[pair.destination, 1]
+            waits = (
+                HALF_HOUR_MINUTES / work.node_frequency[pair.origin, 0]
+                + HALF_HOUR_MINUTES / work.node_frequency[pair.destination, 1]
+            )
             pair.cost = min(pair.floor + waits, work.unserved_minutes) if pair.floor > 0 else 0.0
         cost += pair.trips * pair.cost
     if cost > cutoff:
         return inf
-    list_calls(work.transfers, table)
+    list_visits(work.transfers, table)
     stored = 0
     for index in range(len(work.pairs)):
         pair = work.pairs[index]
@@ -166,7 +186,8 @@ def score(work: Baaj, table: PatternTable, cutoff: float) -> float:
             cost += pair.trips * (pair.cost - least)
             if cost > cutoff:
                 return inf
-            unserved += pair.trips * (pair.paths == 0)
+            if pair.paths == 0:
+                unserved += pair.trips
             if stored + pair.paths <= len(work.transfers.paths) // 2:
                 stored += pair.paths
             else:
@@ -178,7 +199,7 @@ def score(work: Baaj, table: PatternTable, cutoff: float) -> float:
 @inline
 def _board(table: PatternTable, row: int, board: int, alight: int, trips: float, wait_minutes: float) -> None:
     add_ride(table, row, board, alight, trips)
-    table.worth[row] += trips * wait_minutes
+    table.marginal_minutes[row] += trips * wait_minutes
 
 
 @bindable
@@ -188,8 +209,15 @@ def load(work: Baaj, table: PatternTable) -> None:
     for row in range(len(table.size)):
         for ride in work.rides[row, : work.ride_count[row]]:
             pair = work.pairs[ride.pair]
-            headway = (ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE) / pair.frequency
-            _board(table, row, ride.board, ride.alight, pair.trips * table.frequency[row] * headway, 30.0 * headway)
+            headway = 1 / pair.frequency if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
+            _board(
+                table,
+                row,
+                ride.board,
+                ride.alight,
+                pair.trips * table.frequency[row] * headway,
+                HALF_HOUR_MINUTES * headway,
+            )
     direct = 0.0
     for index in range(len(work.pairs)):
         pair = work.pairs[index]
@@ -199,27 +227,29 @@ def load(work: Baaj, table: PatternTable) -> None:
         if pair.first_path == FORGOTTEN:
             _share_transfers(work, table, index, len(work.transfers.paths) // 2)
         table.totals[ONE_TRANSFER if pair.paths else UNSERVED] += pair.trips
-        for place in range(pair.first_path, pair.first_path + pair.paths):
-            path = work.transfers.paths[place]
-            trips, row = pair.trips * path.share, path.next_row
-            _board(table, path.row, path.board, path.alight, trips, 30.0 / pair.first_frequency)
-            _board(table, row, path.next_board, path.next_alight, trips, 30.0 / table.frequency[row])
+        for index in range(pair.first_path, pair.first_path + pair.paths):
+            path = work.transfers.paths[index]
+            trips = pair.trips * path.share
+            row = path.next_row
+            _board(table, path.row, path.board, path.alight, trips, HALF_HOUR_MINUTES / pair.first_frequency)
+            _board(table, row, path.next_board, path.next_alight, trips, HALF_HOUR_MINUTES / table.frequency[row])
         if pair.first_path == len(work.transfers.paths) // 2 and pair.paths:
             pair.first_path = FORGOTTEN
     table.totals[DIRECT] = direct
     for row in range(len(table.size)):
-        table.totals[WAITING] += table.worth[row]
+        table.totals[WAITING] += table.marginal_minutes[row]
     table.totals[TRANSFER_PENALTIES] = work.transfers.transfer_minutes * table.totals[ONE_TRANSFER]
     sum_rides(table)
 
 
 @bindable
 def settle(work: Baaj, table: PatternTable, accepted: bool) -> None:
-    """Nothing is carried from one candidate to the next but the rides, which follow `PatternTable.stale`."""
+    """Do nothing: only the rides carry over from one candidate to the next, and they follow `PatternTable.stale`."""
 
 
 def trip_costs(work: Baaj) -> tuple[Floats, Floats]:
-    costs, unserved = np.zeros(work.pair_at.shape), np.zeros(work.pair_at.shape)
+    costs = np.zeros(work.pair_at.shape)
+    unserved = np.zeros(work.pair_at.shape)
     pairs = work.pairs
     costs[pairs["origin"], pairs["destination"]] = pairs["cost"]
     unserved[pairs["origin"], pairs["destination"]] = (pairs["frequency"] == 0) & (pairs["paths"] == 0)

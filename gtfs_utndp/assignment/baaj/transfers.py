@@ -1,22 +1,22 @@
 """One-transfer paths under `baaj`.
 
-A leg is a wait and a ride. Each call keeps, in lanes, its rides to and from every node. The quickest legs from
+A leg is a wait and a ride. Each stop visit keeps, in lanes, its rides to and from every node. The quickest legs from
 an origin and to a destination then sum to the screen's limit, so that only paths near it are looked at one by
 one. Lanes are single precision and only shortlist: the screen itself is exact.
 """
 
 from __future__ import annotations
 
-from math import inf
+from math import ceil, inf
 
 import numpy as np
 
 from ..._jit.bundle import Bundle
 from ..._jit.decorators import helper, inline, lowest_bit
-from ..._jit.simd import WIDTH, add, least, less, lowest, read, simd_array, spread, subtract, write
+from ..._jit.simd import WIDTH, least, less, lowest, read, simd_array, spread, write
 from ...arrays import Flags, Floats, Ints
 from ...problem.network import ALIGHT, BOARD
-from ..pattern_table import PatternTable
+from ..pattern_table import HALF_HOUR_MINUTES, PatternTable
 from ..visits import Visits, quickest_ride
 
 SCREEN = 1.1
@@ -30,22 +30,24 @@ PATH = np.dtype(
     [(name, np.uint32) for name in ("row", "board", "alight", "next_row", "next_board", "next_alight")]
     + [(name, np.float64) for name in ("minutes", "screened", "share")]
 )
-CALL = np.dtype([("row", np.uint32), ("rides_at", np.uint32), ("wait", np.float32)])
+VISIT = np.dtype([("row", np.uint32), ("rides_at", np.uint32), ("wait", np.float32)])
 
 
 class Transfers(Bundle):
-    """Arrays of lanes go first by LEAVING or ARRIVING, and give each entry `blocks` rows."""
+    """The workspace for transfer paths. Arrays of lanes go first by LEAVING or ARRIVING, and give each entry
+    `blocks` rows.
+    """
 
     visits: Visits
     rides: Floats
-    """By row and a node's first call: the quickest ride between it and each node."""
+    """By row and a node's first visit: the quickest ride between it and each node."""
     rides_known: Flags
     legs: Floats
     """By node: the quickest leg between it and each node."""
     legs_known: Flags
-    calls: np.recarray
-    """By node: the rows that call there."""
-    call_count: Ints
+    stopping: np.recarray
+    """By node: the rows that stop there."""
+    visit_count: Ints
     shortlist: np.recarray
     wait: Floats
     paths: np.recarray
@@ -56,19 +58,20 @@ class Transfers(Bundle):
 
 
 def make_transfers(visits: Visits, table: PatternTable, transfer_minutes: float) -> Transfers:
-    (rows, calls), nodes = table.stops.shape, visits.first.shape[1]
-    blocks = -(-nodes // WIDTH)
+    rows, columns = table.stops.shape
+    nodes = visits.first.shape[1]
+    blocks = ceil(nodes / WIDTH)
     return Transfers(
         visits=visits,
-        rides=simd_array(2, rows * calls * blocks),
-        rides_known=np.zeros((rows, 2, calls), np.bool_),
+        rides=simd_array(2, rows * columns * blocks),
+        rides_known=np.zeros((rows, 2, columns), np.bool_),
         legs=simd_array(2, nodes * blocks),
         legs_known=np.zeros((2, nodes), np.bool_),
-        calls=np.zeros((nodes, rows), CALL),  # type: ignore[arg-type]
-        call_count=np.zeros(nodes, np.uint32),
-        shortlist=np.zeros((2, rows + 1), CALL),  # type: ignore[arg-type]
+        stopping=np.zeros((nodes, rows), VISIT),  # type: ignore[arg-type]
+        visit_count=np.zeros(nodes, np.uint32),
+        shortlist=np.zeros((2, rows + 1), VISIT),  # type: ignore[arg-type]
         wait=np.zeros(rows),
-        paths=np.empty(2 * min(rows * calls * rows, MAX_PATHS), PATH),  # type: ignore[arg-type]
+        paths=np.empty(2 * min(rows * columns * rows, MAX_PATHS), PATH),  # type: ignore[arg-type]
         paths_in_group=np.zeros(rows, np.int32),
         blocks=blocks,
         transfer_minutes=transfer_minutes,
@@ -76,53 +79,65 @@ def make_transfers(visits: Visits, table: PatternTable, transfer_minutes: float)
 
 
 @helper
-def list_calls(work: Transfers, table: PatternTable) -> None:
+def list_visits(work: Transfers, table: PatternTable) -> None:
     """Take in the table's rows and frequencies. Clear `rides_known` for each row that has changed."""
-    work.call_count.fill(0)
+    work.visit_count.fill(0)
     work.legs_known.fill(False)
     for row in range(len(table.size)):
-        wait = work.wait[row] = 30.0 / table.frequency[row]
-        for place in range(table.size[row]):
-            node = table.stops[row, place]
-            call = work.calls[node, work.call_count[node]]
-            if work.visits.first[row, node] == place:
-                call.row, call.rides_at, call.wait = row, (row * table.stops.shape[1] + place) * work.blocks, wait
-                work.call_count[node] += 1
+        wait = work.wait[row] = HALF_HOUR_MINUTES / table.frequency[row]
+        for index in range(table.size[row]):
+            node = table.stops[row, index]
+            visit = work.stopping[node, work.visit_count[node]]
+            if work.visits.first[row, node] == index:
+                visit.row = row
+                visit.rides_at = (row * table.stops.shape[1] + index) * work.blocks
+                visit.wait = wait
+                work.visit_count[node] += 1
 
 
 @helper
 def _find_rides(work: Transfers, table: PatternTable, side: int, row: int, node: int, start: int) -> None:
-    rides, here = work.rides[side], work.visits.first[row, node]
+    """Note a row's quickest ride from a node to each other node or, for ARRIVING, from each other node to it."""
+    rides = work.rides[side]
+    here = work.visits.first[row, node]
     for block in range(work.blocks):
         write(rides, start + block, spread(FAR))
     if work.visits.plain[row]:
-        stops, clock, lanes = table.stops[row], table.clock[row], rides[np.uint64(start) :]
+        stops = table.stops[row]
+        clock = table.minutes[row]
+        lanes = rides[np.uint64(start) :]
         first, end = (here + 1, table.size[row]) if side == LEAVING else (0, here)
         for step in range(end - first):
-            call = np.uint64(first + step)
-            lanes[np.uint64(stops[call] >> 4), np.uint64(stops[call] & 15)] = abs(clock[call] - clock[np.uint64(here)])
+            visit = np.uint64(first + step)
+            lanes[np.uint64(stops[visit] >> 4), np.uint64(stops[visit] & 15)] = abs(
+                clock[visit] - clock[np.uint64(here)]
+            )
         return
     while here >= 0:
         for there in range(here + 1, table.size[row]) if side == LEAVING else range(here):
-            board, alight, other = np.uint64(min(here, there)), np.uint64(max(here, there)), table.stops[row, there]
+            board = np.uint64(min(here, there))
+            alight = np.uint64(max(here, there))
+            other = table.stops[row, there]
             if table.access[row, board] & BOARD and table.access[row, alight] & ALIGHT:
-                place, lane = np.uint64(start + (other >> 4)), other & 15
-                rides[place, lane] = min(rides[place, lane], table.clock[row, alight] - table.clock[row, board])
+                index = np.uint64(start + (other >> 4))
+                lane = other & 15
+                rides[index, lane] = min(rides[index, lane], table.minutes[row, alight] - table.minutes[row, board])
         here = work.visits.again[row, here]
 
 
 @helper
 def _find_legs(work: Transfers, table: PatternTable, side: int, node: int) -> None:
-    calls = work.calls[node, : work.call_count[node]]
-    for call in calls:
-        place = work.visits.first[call.row, node]
-        if not work.rides_known[call.row, side, place]:
-            _find_rides(work, table, side, call.row, node, call.rides_at)
-            work.rides_known[call.row, side, place] = True
+    """Note the quickest wait and ride, by any row, between a node and each other node."""
+    stopping = work.stopping[node, : work.visit_count[node]]
+    for visit in stopping:
+        index = work.visits.first[visit.row, node]
+        if not work.rides_known[visit.row, side, index]:
+            _find_rides(work, table, side, visit.row, node, visit.rides_at)
+            work.rides_known[visit.row, side, index] = True
     for block in range(work.blocks):
         quickest = spread(FAR)
-        for call in calls:
-            quickest = least(quickest, add(read(work.rides[side], call.rides_at + block), spread(call.wait)))
+        for visit in stopping:
+            quickest = least(quickest, read(work.rides[side], visit.rides_at + block) + spread(visit.wait))
         write(work.legs[side], node * work.blocks + block, quickest)
     work.legs_known[side, node] = True
 
@@ -130,12 +145,12 @@ def _find_legs(work: Transfers, table: PatternTable, side: int, node: int) -> No
 @inline
 def _shortlist(work: Transfers, side: int, node: int, other: int, block: int, bound: float) -> int:
     """List the rows at `node` that, with the quickest leg at `other`, keep within the bound. Count them."""
-    room = subtract(spread(bound), read(work.legs[1 - side], other * work.blocks + block))
+    room = spread(bound) - read(work.legs[1 - side], other * work.blocks + block)
     count = np.uint64(0)
-    for place in range(work.call_count[node]):
-        call = work.calls[node, place]
-        work.shortlist[side, count] = call
-        count += np.uint64(less(add(read(work.rides[side], call.rides_at + block), spread(call.wait)), room) != 0)
+    for index in range(work.visit_count[node]):
+        visit = work.stopping[node, index]
+        work.shortlist[side, count] = visit
+        count += np.uint64(less(read(work.rides[side], visit.rides_at + block) + spread(visit.wait), room) != 0)
     return int(count)
 
 
@@ -146,20 +161,22 @@ def _list_paths(work: Transfers, table: PatternTable, origin: int, destination: 
         _find_legs(work, table, LEAVING, origin)
     if not work.legs_known[ARRIVING, destination]:
         _find_legs(work, table, ARRIVING, destination)
-    leaving, arriving = work.legs[LEAVING, origin * work.blocks :], work.legs[ARRIVING, destination * work.blocks :]
+    leaving = work.legs[LEAVING, origin * work.blocks :]
+    arriving = work.legs[ARRIVING, destination * work.blocks :]
     sums = spread(FAR)
     for block in range(work.blocks):
-        sums = least(sums, add(read(leaving, block), read(arriving, block)))
+        sums = least(sums, read(leaving, block) + read(arriving, block))
     bound = min(ROUNDING * SCREEN * (lowest(sums) + work.transfer_minutes) - work.transfer_minutes, FAR / 2)
-    count, quickest = start, inf
+    count = start
+    quickest = inf
     for block in range(work.blocks):
-        if not less(add(read(leaving, block), read(arriving, block)), spread(bound)):
+        if not less(read(leaving, block) + read(arriving, block), spread(bound)):
             continue
-        seconds = _shortlist(work, ARRIVING, destination, origin, block, bound)
+        second_count = _shortlist(work, ARRIVING, destination, origin, block, bound)
         for first in work.shortlist[LEAVING, : _shortlist(work, LEAVING, origin, destination, block, bound)]:
-            room = subtract(spread(bound - first.wait), read(work.rides[LEAVING], first.rides_at + block))
-            for second in work.shortlist[ARRIVING, :seconds]:
-                legs = add(read(work.rides[ARRIVING], second.rides_at + block), spread(second.wait))
+            room = spread(bound - first.wait) - read(work.rides[LEAVING], first.rides_at + block)
+            for second in work.shortlist[ARRIVING, :second_count]:
+                legs = read(work.rides[ARRIVING], second.rides_at + block) + spread(second.wait)
                 nodes = np.int64(less(legs, room))
                 while nodes:
                     node: int = np.uint32(WIDTH * block + lowest_bit(nodes))  # type: ignore[assignment]
@@ -167,14 +184,16 @@ def _list_paths(work: Transfers, table: PatternTable, origin: int, destination: 
                     if count == len(work.paths):
                         raise OverflowError("One pair of nodes has over a million transfer paths.")
                     path = work.paths[np.uint64(count)]
-                    path.row, path.next_row = first.row, second.row
+                    path.row = first.row
+                    path.next_row = second.row
                     ride, path.board, path.alight = quickest_ride(work.visits, table, first.row, origin, node)
                     onward, path.next_board, path.next_alight = quickest_ride(
                         work.visits, table, second.row, node, destination
                     )
                     path.minutes = ride + onward + work.wait[second.row]
                     path.screened = path.minutes + work.wait[first.row] + work.transfer_minutes
-                    count, quickest = count + 1, min(quickest, path.screened)
+                    count += 1
+                    quickest = min(quickest, path.screened)
                     work.paths_in_group[table.group[first.row]] = 0
     return count, quickest
 
@@ -188,15 +207,17 @@ def share_paths(
     Return their number, the summed frequency of their first lines, and a trip's cost.
     """
     listed, quickest = _list_paths(work, table, origin, destination, start)
-    kept, frequency = start, 0.0
+    kept = start
+    frequency = 0.0
     for path in work.paths[start:listed]:
         if path.screened <= SCREEN * quickest + TIE:
             group = table.group[path.row]
-            frequency += table.frequency[path.row] * (work.paths_in_group[group] == 0)
+            if work.paths_in_group[group] == 0:
+                frequency += table.frequency[path.row]
             work.paths_in_group[group] += 1
             work.paths[np.uint64(kept)] = path
             kept += 1
-    cost = 30.0 / frequency + work.transfer_minutes
+    cost = HALF_HOUR_MINUTES / frequency + work.transfer_minutes
     for path in work.paths[start:kept]:
         path.share = table.frequency[path.row] / (frequency * work.paths_in_group[table.group[path.row]])
         cost += path.share * path.minutes

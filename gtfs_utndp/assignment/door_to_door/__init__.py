@@ -1,1 +1,1 @@
-"""Optimal strategies between places, with the walks at both ends."""
+"""Optimal strategies between analysis zones, with the walks at both ends."""

@@ -19,14 +19,18 @@ from .paths import LEG, NO_PATH, PATH, PATH_BACK, TICKS_PER_MINUTE, Shortest, qu
 
 @helper
 def _next_node(work: Shortest, start: int, end: int) -> int:
-    """Where the quickest path's first leg ends: the destination if it can, else the longest leg that fits."""
-    leg, back = work.ticks[LEG, start], work.ticks[PATH_BACK, end]
+    """Find where the quickest path's first leg ends: at the destination if it can, else after the longest leg that
+    fits.
+    """
+    leg = work.ticks[LEG, start]
+    back = work.ticks[PATH_BACK, end]
     best = end
     if leg[end] != back[start]:
         longest = -1
         for node in range(len(leg)):
             if leg[node] + back[node] == back[start] and leg[node] > longest:
-                best, longest = node, leg[node]
+                best = node
+                longest = leg[node]
     return best
 
 
@@ -44,12 +48,14 @@ def load(work: Shortest, table: PatternTable) -> None:
             if work.ticks[PATH, origin, destination] == NO_PATH:
                 table.totals[UNSERVED] += trips
             elif trips > 0:
-                node, transfers = origin, -1
+                node = origin
+                transfers = -1
                 while node != destination:
                     onward = _next_node(work, node, destination)
                     _, row, board, alight = quickest_leg(work, table, node, onward)
                     add_ride(table, row, board, alight, trips)
-                    node, transfers = onward, transfers + 1
+                    node = onward
+                    transfers += 1
                 table.totals[min(DIRECT + transfers, MORE_TRANSFERS)] += trips
                 table.totals[TRANSFER_PENALTIES] += trips * transfers * work.transfer_ticks / TICKS_PER_MINUTE
     sum_rides(table)

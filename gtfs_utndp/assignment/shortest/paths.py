@@ -26,8 +26,11 @@ from . import floyd_warshall
 TICKS_PER_MINUTE = 1 << 16
 NO_PATH = 1 << 29  # three of these still fit 32 bits
 MOST_ROWS_REPAIRED = 12
+LONGEST_LINK_MINUTES = 1000
 LEG, PATH, PATH_BACK, MARK = range(4)
-IN_LOG, LEG_QUEUED, PATH_QUEUED = 1, 2, 4
+IN_LOG = 1
+LEG_QUEUED = 2
+PATH_QUEUED = 4
 LOGGED, SLOWER = range(2)
 KEPT_UNSERVED, UNSERVED_NOW, KEPT_COST, COST = range(4)
 
@@ -57,8 +60,9 @@ class Shortest(Bundle):
 
 
 def prepare(instance: Instance, model: Model, table: PatternTable) -> Shortest:
-    size, (rows, calls) = instance.size, table.stops.shape
-    if max(instance.link_minutes.values(), default=0) + model.transfer_minutes > 1000:
+    size = instance.size
+    rows, visit_count = table.stops.shape
+    if max(instance.link_minutes.values(), default=0) + model.transfer_minutes > LONGEST_LINK_MINUTES:
         raise InputError("The shortest model takes times in minutes, and no link may take over 1,000.")
     ticks = np.full((4, size, size), NO_PATH, np.int32)
     ticks[MARK] = 0
@@ -78,30 +82,33 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Shortest:
         slower=np.empty((2 * size * size, 3), np.int32),
         counts=np.zeros(2, np.int64),
         sums=np.array([total, total, total * model.unserved_minutes, total * model.unserved_minutes]),
-        scratch=np.zeros((4, max(size, calls)), np.int32),
+        scratch=np.zeros((4, max(size, visit_count)), np.int32),
         transfer_ticks=round(model.transfer_minutes * TICKS_PER_MINUTE),
         unserved_minutes=model.unserved_minutes,
     )
 
 
 @inline
-def _ticks_at(table: PatternTable, row: int, call: int) -> int:
-    return int(table.clock[row, call] * TICKS_PER_MINUTE + 0.5)
+def _ticks_at(table: PatternTable, row: int, visit: int) -> int:
+    return int(table.minutes[row, visit] * TICKS_PER_MINUTE + 0.5)
 
 
 @inline
 def _minutes(work: Shortest, ticks: int) -> float:
-    """A path's cost: its first boarding is free."""
+    """Turn a path's ticks into its cost. Its first boarding is free."""
     return (ticks - work.transfer_ticks) / TICKS_PER_MINUTE if ticks < NO_PATH else work.unserved_minutes
 
 
 @inline
 def _remember(work: Shortest, start: int, end: int) -> None:
+    """Log a pair's leg and path before they are first overwritten."""
     if not work.ticks[MARK, start, end] & IN_LOG:
         work.ticks[MARK, start, end] |= IN_LOG
         entry = work.log[work.counts[LOGGED]]
-        entry[0], entry[1] = start, end
-        entry[2], entry[3] = work.ticks[LEG, start, end], work.ticks[PATH, start, end]
+        entry[0] = start
+        entry[1] = end
+        entry[2] = work.ticks[LEG, start, end]
+        entry[3] = work.ticks[PATH, start, end]
         work.counts[LOGGED] += 1
 
 
@@ -118,14 +125,19 @@ def _queue(work: Shortest, start: int, end: int, ticks: int, bit: int) -> None:
         _remember(work, start, end)
         work.ticks[MARK, start, end] |= bit
         entry = work.slower[work.counts[SLOWER]]
-        entry[0], entry[1], entry[2] = start, end, ticks
+        entry[0] = start
+        entry[1] = end
+        entry[2] = ticks
         work.counts[SLOWER] += 1
 
 
 @helper
 def quickest_leg(work: Shortest, table: PatternTable, start: int, end: int) -> tuple[int, int, int, int]:
-    """Ticks, row, boarding call and alighting call of the best single ride."""
-    least, best_row, best_board, best_alight = NO_PATH, -1, -1, -1
+    """Find the best single ride between two nodes: its ticks, its row, and its two visits."""
+    least = NO_PATH
+    best_row = -1
+    best_board = -1
+    best_alight = -1
     for word in range(work.visits.rows_at.shape[1]):
         rows = work.visits.rows_at[start, word] & work.visits.rows_at[end, word]
         while rows:
@@ -135,28 +147,33 @@ def quickest_leg(work: Shortest, table: PatternTable, start: int, end: int) -> t
             if board >= 0:
                 ticks = _ticks_at(table, row, alight) - _ticks_at(table, row, board) + work.transfer_ticks
                 if ticks < least:
-                    least, best_row, best_board, best_alight = ticks, row, board, alight
+                    least = ticks
+                    best_row = row
+                    best_board = board
+                    best_alight = alight
     return least, best_row, best_board, best_alight
 
 
 @helper
 def _list_at_most(first: Ints, second: Ints, extra: int, found: Ints) -> int:
-    """List the places where first + extra <= second. They are few, so a vectorised count comes first."""
-    step, count = np.int32(extra), np.int32(0)
-    for place in range(len(first)):
-        count = np.int32(count + np.int32(np.int32(first[place] + step) <= second[place]))
-    listed = place = 0
+    """List the indexes at which first + extra <= second. They are few, so a vectorised count comes first."""
+    step = np.int32(extra)
+    count = np.int32(0)
+    for index in range(len(first)):
+        count = np.int32(count + np.int32(np.int32(first[index] + step) <= second[index]))
+    listed = index = 0
     while listed < count:
-        found[listed] = place
-        listed += first[place] + step <= second[place]
-        place += 1
+        found[listed] = index
+        listed += first[index] + step <= second[index]
+        index += 1
     return listed
 
 
 @helper
 def _through(work: Shortest, start: int, end: int, ticks: int) -> tuple[int, int]:
     """List the origins, and the destinations, for which a leg of `ticks` is as good as their path."""
-    path, back = work.ticks[PATH], work.ticks[PATH_BACK]
+    path = work.ticks[PATH]
+    back = work.ticks[PATH_BACK]
     origins = _list_at_most(back[start], back[end], ticks, work.scratch[0])
     return origins, _list_at_most(path[end], path[start], ticks, work.scratch[1])
 
@@ -178,27 +195,29 @@ def _quicken(work: Shortest, start: int, end: int, ticks: int) -> None:
 
 @helper
 def _shared_stretches(work: Shortest, table: PatternTable, row: int) -> None:
-    """For each kept call, and each new one, find the last call up to which the two versions agree.
+    """For each kept visit, and each new one, find the last visit up to which the two versions agree.
 
     Rides within such a stretch are unchanged. The answers go to scratch rows 2 (kept) and 3 (new).
     """
-    kept_end, new_end = work.scratch[2], work.scratch[3]
-    for call in range(table.size[row]):
-        new_end[call] = call
-    for call in range(work.kept_size[row] - 1, -1, -1):
-        kept_end[call] = call
-        now = work.visits.first[row, work.kept_stops[row, call]]
+    kept_end = work.scratch[2]
+    new_end = work.scratch[3]
+    for visit in range(table.size[row]):
+        new_end[visit] = visit
+    for visit in range(work.kept_size[row] - 1, -1, -1):
+        kept_end[visit] = visit
+        now = work.visits.first[row, work.kept_stops[row, visit]]
         if (
             0 <= now < table.size[row] - 1
-            and call + 1 < work.kept_size[row]
-            and table.stops[row, now + 1] == work.kept_stops[row, call + 1]
+            and visit + 1 < work.kept_size[row]
+            and table.stops[row, now + 1] == work.kept_stops[row, visit + 1]
         ):
             new_end[now] = new_end[now + 1]
-            kept_end[call] = call + new_end[now] - now
+            kept_end[visit] = visit + new_end[now] - now
             # Rounding may have moved a hop by a tick.
             hop = _ticks_at(table, row, now + 1) - _ticks_at(table, row, now)
-            if hop != work.kept_ticks[row, call + 1] - work.kept_ticks[row, call]:
-                kept_end[call], new_end[now] = call, now
+            if hop != work.kept_ticks[row, visit + 1] - work.kept_ticks[row, visit]:
+                kept_end[visit] = visit
+                new_end[now] = now
 
 
 @helper
@@ -207,14 +226,17 @@ def _change_legs(work: Shortest, table: PatternTable, row: int) -> None:
     leg = work.ticks[LEG]
     _shared_stretches(work, table, row)
     for board in range(table.size[row] - 1):
-        start, offset = table.stops[row, board], work.transfer_ticks - _ticks_at(table, row, board)
+        start = table.stops[row, board]
+        offset = work.transfer_ticks - _ticks_at(table, row, board)
         for alight in range(work.scratch[3, board] + 1, table.size[row]):
-            end, ticks = table.stops[row, alight], _ticks_at(table, row, alight) + offset
+            end = table.stops[row, alight]
+            ticks = _ticks_at(table, row, alight) + offset
             allowed = table.access[row, board] & BOARD and table.access[row, alight] & ALIGHT
             if ticks < leg[start, end] and allowed and start != end:
                 _quicken(work, start, end, ticks)
     for board in range(work.kept_size[row] - 1):
-        start, offset = work.kept_stops[row, board], work.transfer_ticks - work.kept_ticks[row, board]
+        start = work.kept_stops[row, board]
+        offset = work.transfer_ticks - work.kept_ticks[row, board]
         for alight in range(work.scratch[2, board] + 1, work.kept_size[row]):
             end = work.kept_stops[row, alight]
             if work.kept_ticks[row, alight] + offset == leg[start, end]:
@@ -226,30 +248,39 @@ def _change_legs(work: Shortest, table: PatternTable, row: int) -> None:
 @inline
 def _least_sum(first: Ints, second: Ints) -> int:
     least = np.int32(NO_PATH)
-    for place in range(len(first)):
-        least = min(least, np.int32(first[place] + second[place]))
+    for index in range(len(first)):
+        least = min(least, np.int32(first[index] + second[index]))
     return int(least)
 
 
 @helper
 def _cost_now(work: Shortest) -> float:
-    cost, unserved = work.sums[KEPT_COST], work.sums[KEPT_UNSERVED]
+    """Work out the cost from the kept one, and from the paths that the log says have changed."""
+    cost = work.sums[KEPT_COST]
+    unserved = work.sums[KEPT_UNSERVED]
     for index in range(work.counts[LOGGED]):
-        start, end, kept = work.log[index, 0], work.log[index, 1], work.log[index, 3]
+        start = work.log[index, 0]
+        end = work.log[index, 1]
+        kept = work.log[index, 3]
         now = work.ticks[PATH, start, end]
         cost += work.trips[start, end] * (_minutes(work, now) - _minutes(work, kept))
         unserved += work.trips[start, end] * (int(now == NO_PATH) - int(kept == NO_PATH))
-    work.sums[COST], work.sums[UNSERVED_NOW] = cost, unserved if unserved > 1e-6 else 0.0
+    work.sums[COST] = cost
+    work.sums[UNSERVED_NOW] = unserved if unserved > 1e-6 else 0.0
     return float(cost)
 
 
 @helper
-def _surely_dearer(work: Shortest, cutoff: float) -> bool:
+def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
     """Bound the cost from below by the pairs whose own leg got slower, with all other paths as they are."""
-    leg, path, back = work.ticks[LEG], work.ticks[PATH], work.ticks[PATH_BACK]
+    leg = work.ticks[LEG]
+    path = work.ticks[PATH]
+    back = work.ticks[PATH_BACK]
     bound = _cost_now(work)
     for index in range(work.counts[SLOWER]):
-        start, end, ticks = work.slower[index, 0], work.slower[index, 1], work.slower[index, 2]
+        start = work.slower[index, 0]
+        end = work.slower[index, 1]
+        ticks = work.slower[index, 2]
         old = path[start, end]
         if old == leg[start, end]:
             path[start, end] = back[end, start] = NO_PATH
@@ -264,10 +295,13 @@ def _surely_dearer(work: Shortest, cutoff: float) -> bool:
 @helper
 def _slow_down(work: Shortest) -> None:
     """Raise the queued legs, forget each path that one of them may have carried, and find those again."""
-    leg, path, back = work.ticks[LEG], work.ticks[PATH], work.ticks[PATH_BACK]
+    leg = work.ticks[LEG]
+    path = work.ticks[PATH]
+    back = work.ticks[PATH_BACK]
     legs = work.counts[SLOWER]
     for index in range(legs):
-        start, end = work.slower[index, 0], work.slower[index, 1]
+        start = work.slower[index, 0]
+        end = work.slower[index, 1]
         ticks = leg[start, end]
         leg[start, end] = work.slower[index, 2]
         if ticks == path[start, end]:
@@ -278,13 +312,15 @@ def _slow_down(work: Shortest) -> None:
                     if via == path[origin, destination] and origin != destination:
                         _queue(work, origin, destination, via, PATH_QUEUED)
     for index in range(legs, work.counts[SLOWER]):
-        start, end = work.slower[index, 0], work.slower[index, 1]
+        start = work.slower[index, 0]
+        end = work.slower[index, 1]
         path[start, end] = back[end, start] = leg[start, end]
     falling = True
     while falling:
         falling = False
         for index in range(legs, work.counts[SLOWER]):
-            start, end = work.slower[index, 0], work.slower[index, 1]
+            start = work.slower[index, 0]
+            end = work.slower[index, 1]
             # A path that is back at its old time can fall no further.
             if path[start, end] > work.slower[index, 2]:
                 ticks = _least_sum(path[start], back[end])
@@ -295,8 +331,10 @@ def _slow_down(work: Shortest) -> None:
 
 @helper
 def rebuild(work: Shortest, table: PatternTable) -> None:
-    """Floyd–Warshall, which beats repair when most of the network has changed."""
-    leg, path, size = work.ticks[LEG], work.ticks[PATH], len(work.trips)
+    """Find all the paths afresh by Floyd–Warshall, which beats repair when most of the network has changed."""
+    leg = work.ticks[LEG]
+    path = work.ticks[PATH]
+    size = len(work.trips)
     for start in range(size):
         for end in range(size):
             if start != end:
@@ -305,7 +343,8 @@ def rebuild(work: Shortest, table: PatternTable) -> None:
     for via in range(size):
         onward = path[via]
         for start in range(size):
-            ticks, to_via = path[start], path[start, via]
+            ticks = path[start]
+            to_via = path[start, via]
             for end in range(size):
                 ticks[end] = min(ticks[end], np.int32(to_via + onward[end]))
     for start in range(size):
@@ -315,7 +354,7 @@ def rebuild(work: Shortest, table: PatternTable) -> None:
 
 @bindable
 def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
-    """Passenger cost, or infinity if it is sure to pass `cutoff`. `settle` must follow."""
+    """Give the passenger cost, or infinity if it is sure to exceed `cutoff`. `settle` must follow."""
     if work.dense.nodes:
         return floyd_warshall.score(work.dense, table)
     stale_rows = 0
@@ -331,7 +370,7 @@ def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
         for row in range(len(table.size)):
             if work.touched[row]:
                 _change_legs(work, table, row)
-        if _surely_dearer(work, cutoff):
+        if _surely_exceeds(work, cutoff):
             return inf
         _slow_down(work)
     cost = _cost_now(work)
@@ -343,20 +382,22 @@ def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
 def settle(work: Shortest, table: PatternTable, accepted: bool) -> None:
     """Keep the last candidate's paths, or restore those from before it."""
     for index in range(work.counts[LOGGED]):
-        start, end = work.log[index, 0], work.log[index, 1]
+        start = work.log[index, 0]
+        end = work.log[index, 1]
         work.ticks[MARK, start, end] = 0
         if not accepted:
             work.ticks[LEG, start, end] = work.log[index, 2]
             work.ticks[PATH, start, end] = work.ticks[PATH_BACK, end, start] = work.log[index, 3]
     work.counts.fill(0)
     if accepted:
-        work.sums[KEPT_COST], work.sums[KEPT_UNSERVED] = work.sums[COST], work.sums[UNSERVED_NOW]
+        work.sums[KEPT_COST] = work.sums[COST]
+        work.sums[KEPT_UNSERVED] = work.sums[UNSERVED_NOW]
         for row in range(len(table.size)):
             if work.touched[row]:
                 work.kept_size[row] = table.size[row]
-                for call in range(table.size[row]):
-                    work.kept_stops[row, call] = table.stops[row, call]
-                    work.kept_ticks[row, call] = _ticks_at(table, row, call)
+                for visit in range(table.size[row]):
+                    work.kept_stops[row, visit] = table.stops[row, visit]
+                    work.kept_ticks[row, visit] = _ticks_at(table, row, visit)
 
 
 def trip_costs(work: Shortest) -> tuple[Floats, Floats]:

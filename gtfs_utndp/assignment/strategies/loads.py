@@ -9,11 +9,23 @@ from __future__ import annotations
 import numpy as np
 
 from ..._jit.decorators import bindable, helper, lowest_bit
-from ..._jit.simd import WIDTH, add, divide, least, less, multiply, pick, read, spread, subtract, total, where, write
+from ..._jit.simd import (
+    WIDTH,
+    add_to,
+    least,
+    less,
+    pick,
+    read,
+    spread,
+    total,
+    where,
+    write,
+)
 from ...arrays import Floats
 from ...problem.network import ALIGHT
 from ..pattern_table import (
     DIRECT,
+    HALF_HOUR_MINUTES,
     MORE_TRANSFERS,
     ON_FOOT,
     TRANSFER_PENALTIES,
@@ -36,14 +48,17 @@ def _choose_walks(work: Strategies, labels: Floats) -> None:
 
     A node that waits for a bus leads to itself. WEIGHTED becomes the cost of the whole walk.
     """
-    frequencies, weighted, ends = work.sheets[FREQUENCY], work.sheets[WEIGHTED], work.sheets[WALK_END]
-    zero, walking = spread(0.0), 0
+    frequencies = work.scratch_lanes[FREQUENCY]
+    weighted = work.scratch_lanes[WEIGHTED]
+    ends = work.scratch_lanes[WALK_END]
+    zero = spread(0.0)
+    walking = 0
     for node in range(len(labels)):
-        best = divide(add(spread(work.wait_cost), read(weighted, node)), read(frequencies, node))
+        best = (spread(work.wait_cost) + read(weighted, node)) / read(frequencies, node)
         best = where(less(zero, read(labels, node)), least(best, spread(work.unserved_minutes + 1.0)), zero)
         chosen = spread(node)
         for walk in range(work.walk_first[node], work.walk_first[node + 1]):
-            cost = add(read(labels, work.walk_to[walk]), spread(work.walk_cost[walk]))
+            cost = read(labels, work.walk_to[walk]) + spread(work.walk_cost[walk])
             walking |= less(cost, best)
             chosen = where(less(cost, best), spread(work.walk_to[walk]), chosen)
             best = least(cost, best)
@@ -56,16 +71,20 @@ def _choose_walks(work: Strategies, labels: Floats) -> None:
             walking |= less(end, further) | less(further, end)
             write(ends, node, further)
     for node in range(len(labels)):
-        write(weighted, node, subtract(read(labels, node), pick(labels, read(ends, node))))
+        write(weighted, node, read(labels, node) - pick(labels, read(ends, node)))
 
 
 @helper
 def _walk(work: Strategies, table: PatternTable) -> None:
-    present, ends, costs = work.sheets[PRESENT], work.sheets[WALK_END], work.sheets[WEIGHTED]
+    """Move everyone who walks to the end of their walk."""
+    present = work.scratch_lanes[PRESENT]
+    ends = work.scratch_lanes[WALK_END]
+    costs = work.scratch_lanes[WEIGHTED]
     walked = zero = spread(0.0)
     for node in range(len(present) if len(work.walk_to) else 0):
-        minutes = multiply(read(present, node), read(costs, node))
-        walked, walkers = add(walked, minutes), np.int64(less(zero, minutes))
+        minutes = read(present, node) * read(costs, node)
+        walked = walked + minutes
+        walkers = np.int64(less(zero, minutes))
         while walkers:
             lane = np.uint64(lowest_bit(walkers))
             walkers &= walkers - 1
@@ -77,63 +96,74 @@ def _walk(work: Strategies, table: PatternTable) -> None:
 @helper
 def _ride(work: Strategies, table: PatternTable, alightings: Floats) -> float:
     """Move everyone present by one ride, and return how many they were."""
-    present, arriving, departed = work.sheets[PRESENT], work.sheets[ARRIVING], work.sheets[DEPARTED]
+    present = work.scratch_lanes[PRESENT]
+    arriving = work.scratch_lanes[ARRIVING]
+    departed = work.scratch_lanes[DEPARTED]
     riders = zero = spread(0.0)
     for node in range(len(present)):
-        frequency = read(work.sheets[FREQUENCY], node)
+        frequency = read(work.scratch_lanes[FREQUENCY], node)
         trips = where(less(zero, frequency), read(present, node), zero)
-        per_bus = where(less(zero, frequency), divide(trips, frequency), zero)
-        riders = add(riders, trips)
+        per_bus = where(less(zero, frequency), trips / frequency, zero)
+        riders = riders + trips
         write(present, node, per_bus)
-        write(departed, node, add(read(departed, node), per_bus))
+        add_to(departed, node, per_bus)
         write(arriving, node, zero)
     for row in range(len(table.size)):
-        frequency, aboard = spread(table.frequency[row]), zero
-        for call in range(table.size[row]):
-            node, stay = table.stops[row, call], work.choices[row, call, 1]
-            write(arriving, node, add(read(arriving, node), where(stay, zero, aboard)))
-            boarding = where(work.choices[row, call, 0], multiply(frequency, read(present, node)), zero)
-            aboard = add(where(stay, aboard, zero), boarding)
+        frequency = spread(table.frequency[row])
+        aboard = zero
+        for visit in range(table.size[row]):
+            node = table.stops[row, visit]
+            stay = work.choices[row, visit, 1]
+            add_to(arriving, node, where(stay, zero, aboard))
+            boarding = where(work.choices[row, visit, 0], frequency * read(present, node), zero)
+            aboard = where(stay, aboard, zero) + boarding
     for node in range(len(present)):
         write(present, node, read(arriving, node))
-        write(alightings, node, add(read(alightings, node), read(arriving, node)))
+        add_to(alightings, node, read(arriving, node))
     return float(total(riders))
 
 
 @helper
 def _record(work: Strategies, table: PatternTable, labels: Floats) -> None:
-    """Add a block's departures to the loads, the boardings and each row's worth."""
-    departed, zero = work.sheets[DEPARTED], spread(0.0)
+    """Add a block's departures to the loads, the boardings and each row's marginal minutes."""
+    departed = work.scratch_lanes[DEPARTED]
+    zero = spread(0.0)
     for row in range(len(table.size)):
-        frequency, aboard, gain = spread(table.frequency[row]), zero, zero
-        for call in range(table.size[row]):
-            node, stay = table.stops[row, call], work.choices[row, call, 1]
-            boarding = where(work.choices[row, call, 0], multiply(frequency, read(departed, node)), zero)
+        frequency = spread(table.frequency[row])
+        aboard = zero
+        gain = zero
+        for visit in range(table.size[row]):
+            node = table.stops[row, visit]
+            stay = work.choices[row, visit, 1]
+            boarding = where(work.choices[row, visit, 0], frequency * read(departed, node), zero)
             # A rider gains the label where they board, less the label where they alight, less the ride.
-            level = add(read(labels, node), spread(table.clock[row, call]))
-            gain = add(gain, multiply(boarding, subtract(level, spread(work.boarding_minutes))))
-            if table.access[row, call] & ALIGHT:
-                gain = subtract(gain, multiply(where(stay, zero, aboard), level))
-            aboard = add(where(stay, aboard, zero), boarding)
-            table.boardings[row, call] += total(boarding)
-            table.load[row, call] += total(aboard)
-        table.worth[row] += total(gain)
+            level = read(labels, node) + spread(table.minutes[row, visit])
+            gain = gain + boarding * (level - spread(work.boarding_minutes))
+            if table.access[row, visit] & ALIGHT:
+                gain = gain - where(stay, zero, aboard) * level
+            aboard = where(stay, aboard, zero) + boarding
+            table.boardings[row, visit] += total(boarding)
+            table.load[row, visit] += total(aboard)
+        table.marginal_minutes[row] += total(gain)
 
 
 @helper
 def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
-    labels, present, zero = work.labels[block], work.sheets[PRESENT], spread(0.0)
+    """Load the trips to one block of destinations."""
+    labels = work.labels[block]
+    present = work.scratch_lanes[PRESENT]
+    zero = spread(0.0)
     sum_boardings(work, table, labels, True)
     _choose_walks(work, labels)
-    gather(work.sample, block, work.trips_to, work.sheets[PRESENT])
+    gather(work.sample, block, work.trips_to, work.scratch_lanes[PRESENT])
     placed = waited = zero
     for node in range(len(labels)):
-        too_dear = less(spread(work.unserved_minutes), read(labels, node))
-        table.totals[UNSERVED] += total(where(too_dear, read(present, node), zero))
-        write(present, node, where(too_dear, zero, read(present, node)))
-        write(work.sheets[DEPARTED], node, zero)
+        is_unserved = less(spread(work.unserved_minutes), read(labels, node))
+        table.totals[UNSERVED] += total(where(is_unserved, read(present, node), zero))
+        write(present, node, where(is_unserved, zero, read(present, node)))
+        write(work.scratch_lanes[DEPARTED], node, zero)
         write(work.alightings[block], node, zero)
-        placed = add(placed, read(present, node))
+        placed = placed + read(present, node)
     riders = served = float(total(placed))
     rides = 0
     while riders > NEGLIGIBLE_SHARE * served:
@@ -142,16 +172,17 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
             destination = work.sample.order[block * WIDTH + lane]
             if destination >= 0:
                 table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[destination, lane]
-                table.totals[ON_FOOT] += present[destination, lane] * (rides == 0)
+                if rides == 0:
+                    table.totals[ON_FOOT] += present[destination, lane]
         riders = _ride(work, table, work.alightings[block])
         table.totals[TRANSFER_PENALTIES] += riders * work.boarding_minutes
         rides += 1
     _record(work, table, labels)
     for node in range(len(labels)):
-        waited = add(waited, read(work.sheets[DEPARTED], node))
-        write(work.sheets[FREQUENCY], node, zero)
-        write(work.sheets[WEIGHTED], node, zero)
-    table.totals[WAITING] += 30.0 * total(waited)
+        waited = waited + read(work.scratch_lanes[DEPARTED], node)
+        write(work.scratch_lanes[FREQUENCY], node, zero)
+        write(work.scratch_lanes[WEIGHTED], node, zero)
+    table.totals[WAITING] += HALF_HOUR_MINUTES * total(waited)
 
 
 @bindable
