@@ -13,44 +13,45 @@ import numpy as np
 
 from .._jit import background
 from .._jit.bound import Bound
+from ..assignment.change_estimate.estimator import reset
+from ..assignment.change_estimate.flows import READERS
 from ..assignment.interface import MODELS, assign
-from ..assignment.pricing.flows import READERS
-from ..assignment.pricing.prices import reset
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.frequencies import apply_max_load_rule
 from ..problem.instance import Instance
-from ..problem.places import Places
-from .annealing.batches import Batches
-from .annealing.estimating import estimate_and_judge
+from ..problem.places import AnalysisZones
 from .annealing.judging import judge
 from .annealing.loop import anneal, prepare_candidate
 from .annealing.mirrored import alter_route
-from .encoding import write_lines
-from .fleet import count_buses, shared_buses
-from .graph import longest_legal_part
-from .hard_violations import find_twin, list_buses_to_carry
-from .params import usable_cores
-from .route_moves import draw_legal, shadow
+from .cities.batches import EstimatedBatches
+from .cities.estimating import estimate_and_judge
+from .cities.round_trip_moves import alter_round_trip
+from .encoded.encoding import write_lines
+from .encoded.fleet import count_buses, shared_buses
+from .encoded.graph import longest_legal_part
+from .encoded.hard_violations import find_twin, list_buses_to_carry
+from .encoded.route_moves import draw_legal, shadow
 from .search_problem import SearchProblem
-from .tours.moves import alter_tour
+from .shared.params import usable_cores
 from .worker import Worker
 
 
 def must_compile(model_name: str, *, is_city: bool) -> bool:
-    """Whether a search would have to wait."""
+    """Say whether a search would have to wait for the compiler."""
     needed = [MODELS[model_name][0].score, MODELS[model_name][1].load, anneal, judge, alter_route]
-    needed += [alter_tour, estimate_and_judge] * (is_city and model_name in READERS)
+    if is_city and model_name in READERS:
+        needed += [alter_round_trip, estimate_and_judge]
     return background.is_busy() or any(map(background.is_due, needed))
 
 
 def start_compiling(model_name: str, *, is_city: bool) -> None:
-    """On the other cores, while this one does something else."""
+    """Compile on the other cores, while this one does something else."""
     if usable_cores() > 1 and must_compile(model_name, is_city=is_city):
         background.start(_groups(model_name, usable_cores(), is_city=is_city))
 
 
 def finish_compiling(model_name: str, *, is_city: bool) -> None:
-    """On all cores."""
+    """Compile what is left on all cores, and wait for it."""
     if must_compile(model_name, is_city=is_city):
         own, *others = _groups(model_name, usable_cores(), is_city=is_city)
         background.start(others)
@@ -67,13 +68,15 @@ def _made_up(model_name: str, *, is_city: bool) -> Worker:
         trips_per_hour=trips,
         positions_m=np.eye(3, 2),
         is_city=is_city,
-        places=Places(trips_per_hour=trips, access_minutes=trips, walk_minutes=trips),
+        places=AnalysisZones(trips_per_hour=trips, access_minutes=trips, walk_minutes=trips),
     )
     return Worker(SearchProblem(Evaluator(instance, None, model_name)), 0, np.zeros(1, np.int32))
 
 
 def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[background.Job]]:
-    """Kernels that share helpers go together, since each process translates its own."""
+    """Share the kernels among processes. Those that share helpers go together, since each process translates its
+    own.
+    """
 
     def job(kernel: Any, *examples: Any) -> background.Job:
         return kernel, tuple(map(numba.typeof, examples))
@@ -82,15 +85,19 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
         return call.kernel, call.signature
 
     worker = _made_up(model_name, is_city=is_city)
-    problem, work, table, chain, moves = worker.problem, worker.work, worker.table, worker.chain, worker.moves
-    graph, encoding, working, rng, route = (
-        problem.graph,
-        problem.encoding,
-        worker.working,
-        worker.mover.rng,
-        worker.mover.routes[0],
-    )
-    in_full, floats, flags = Bound(judge, chain, (inf, True)), np.zeros(1), np.zeros(1, np.bool_)
+    problem = worker.problem
+    work = worker.work
+    table = worker.table
+    chain = worker.chain
+    moves = worker.moves
+    graph = problem.graph
+    encoding = problem.encoding
+    working = worker.working
+    rng = worker.mover.rng
+    route = worker.mover.routes[0]
+    in_full = Bound(judge, chain, (inf, True))
+    floats = np.zeros(1)
+    flags = np.zeros(1, np.bool_)
     model = [
         *map(bound, (work.score, work.load, work.settle)),
         job(assign, work, table, True, 1.0),
@@ -108,11 +115,11 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
     judges = [bound(in_full), job(list_buses_to_carry, encoding, working, table, 1.0, worker.mover.spare_buses)]
     if is_city:
         routes.append(job(shadow, graph, rng, route, route))
-    if problem.draws_tours:
-        batches = Batches(chain, graph, moves, model_name, None, 0)
-        routes.append(bound(moves.alter_tour))
-        model.append(job(READERS[model_name][0], work.arrays, batches.estimate.prices))
-        judges += [bound(batches.by_price), job(reset, batches.estimate.prices, table)]
+    if problem.draws_round_trips:
+        batches = EstimatedBatches(chain, graph, moves, model_name, None, 0)
+        routes.append(bound(moves.alter_round_trip))
+        model.append(job(READERS[model_name][0], work.arrays, batches.estimate.estimator))
+        judges += [bound(batches.by_estimate), job(reset, batches.estimate.estimator, table)]
     if cores >= 4:
         return [model, routes, loop, judges]
     return [model + routes, loop + judges] if cores > 1 else [model + routes + loop + judges]

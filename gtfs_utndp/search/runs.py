@@ -12,16 +12,20 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..assignment.interface import assign
+from ..evaluation.evaluator import MOST_PERCENT
 from ..evaluation.protections import Baseline
 from .de_pso.swarm import SwarmTask
-from .hybrid import HybridSearch
-from .params import PAPER_STAGES, SearchParams
-from .route_moves import draw_legal
-from .scheduler import Scheduler
+from .encoded.route_moves import draw_legal
+from .encoded.solution import FrontTarget, Solution
+from .hybrid.schedule import HybridSearch
 from .search_problem import SearchProblem
-from .solution import FrontTarget, Solution
-from .stopping import MaxIterations, MaxRuntime
+from .shared.params import PAPER_STAGES, SearchParams
+from .shared.scheduler import Scheduler
+from .shared.stopping import MaxIterations, MaxRuntime
 from .worker import Worker
+
+# The least and the most, as multiples of the passenger cost for each route minute of a sample network.
+ROUTE_MINUTE_PRICES = (0.003, 30)
 
 logger = logging.getLogger(__name__)
 # Percentage points of riders, people near a stop, and people near frequent service.
@@ -29,7 +33,7 @@ BIAS_MARGIN = np.array([0.05, 0.1, 0.3])
 
 
 @dataclass(frozen=True)
-class Found:
+class Finds:
     """What a run hands on for selection."""
 
     solutions: list[Solution]
@@ -59,53 +63,65 @@ def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
 
 
 def seconds_to_score(problem: SearchProblem, solution: Solution) -> float:
-    began = perf_counter()
+    """Time the making of a worker, and one full score."""
+    started_at = perf_counter()
     Worker(problem, 0, np.zeros(1, np.int32)).at_target(solution.genes, FrontTarget(max(solution.fleet, 1)), 0)
-    return perf_counter() - began
+    return perf_counter() - started_at
 
 
 def run(
     problem: SearchProblem, baseline: Baseline | None, scheduler: Scheduler, starts: Sequence[Ints], *, until: float
-) -> Found:
+) -> Finds:
+    """Search with the algorithm that the scheduler's parameters name, until a share of the budget is gone."""
     params = scheduler.params
     if params.follows_paper:
         return _run_paper(problem, scheduler, starts, until=until)
-    fleet, hybrid = problem.limits.fleet, HybridSearch(problem, scheduler)
-    share = scheduler.spent + params.swarm_share * (until - scheduler.spent) * (params.algorithm == "hybrid")
+    fleet = problem.limits.fleet
+    hybrid = HybridSearch(problem, scheduler)
+    evolves = params.algorithm == "hybrid"
+    swarm_share = params.swarm_share if evolves else 0.0
     target = FrontTarget(sum(fleet) // 2 if fleet else None)
-    solutions = hybrid.swarm(target, starts, until=share, evolve=params.algorithm == "hybrid")
+    swarm_end = scheduler.spent + swarm_share * (until - scheduler.spent)
+    solutions = hybrid.swarm(target, starts, until=swarm_end, evolve=evolves)
     if not solutions:
-        return Found([], [])
-    step = params.refining_share * problem.keeps_timetables
-    hybrid.search(_targets_for(problem, solutions[0], params), solutions, until=until - step * params.refinings)
+        return Finds([], [])
+    refinings = params.refinings if problem.keeps_timetables else 0
+    step = params.refining_share
+    hybrid.search(_targets_for(problem, solutions[0], params), solutions, until=until - step * refinings)
     earlier: list[Solution] = []
-    for left in reversed(range(params.refinings * problem.keeps_timetables)):
+    for left in reversed(range(refinings)):
         if scheduler.interrupted:
             break
         bests = list(hybrid.best.values())
         # The last of these rounds may spoil what the streets had just passed.
-        earlier += bests if len(bests) == 1 else []
+        if len(bests) == 1:
+            earlier += bests
         if baseline:
             samples = bests[:: ceil(len(bests) / 3)]
             problem = problem.with_bias(np.max([_bias(problem, baseline, one) for one in samples], axis=0))
         hybrid.refine(problem, until=until - step * left, put_back=left == 1)
-    return Found(hybrid.found(), hybrid.history, earlier)
+    return Finds(hybrid.found(), hybrid.history, earlier)
 
 
 def _bias(problem: SearchProblem, baseline: Baseline, solution: Solution) -> Floats:
-    """The points by which its likely stops flatter it, with a margin for the changes still to come."""
+    """Measure by how many points a solution's likely stops overstate its coverage, with a margin for changes to
+    come.
+    """
     network = problem.network(solution)
-    likely, drawn = (np.minimum(baseline.kept_percent(network, drawn=drawn), 1e6) for drawn in (False, True))
+    likely, drawn = (np.minimum(baseline.kept_percent(network, drawn=drawn), MOST_PERCENT) for drawn in (False, True))
     logger.info("Riders and people kept, by likely stops: %s; on the streets: %s", likely.round(2), drawn.round(2))
-    has_designed_lines = not all(line.from_feed for line in network.lines)
-    return np.asarray(likely - drawn + BIAS_MARGIN * has_designed_lines)
+    margin = 0.0 if all(line.from_feed for line in network.lines) else BIAS_MARGIN
+    return np.asarray(likely - drawn + margin)
 
 
 def _targets_for(problem: SearchProblem, sample: Solution, params: SearchParams) -> list[FrontTarget]:
+    """List the points of the front to aim for: prices on route minutes, or sizes of fleet."""
     fleet = problem.limits.fleet
     if problem.by_minutes:
         most = fleet[1] if fleet else None
-        prices = np.geomspace(0.003, 30, params.price_targets) * sample.cost / max(sample.route_minutes, 1e-9)
+        prices = (
+            np.geomspace(*ROUTE_MINUTE_PRICES, params.price_targets) * sample.cost / max(sample.route_minutes, 1e-9)
+        )
         return [FrontTarget(most), *(FrontTarget(most, price) for price in (prices.tolist() if params.front else ()))]
     # With no fleet given, look from a little under the least service found to twice that.
     low, high = fleet or (max(ceil(0.7 * sample.fleet), problem.limits.lines[0]), max(2 * sample.fleet, 2))
@@ -113,9 +129,12 @@ def _targets_for(problem: SearchProblem, sample: Solution, params: SearchParams)
     return [FrontTarget(int(size)) for size in np.unique(sizes)]
 
 
-def _run_paper(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *, until: float) -> Found:
-    """Once for each objective, from the same first population. A city's plan spends its fleet instead."""
-    params, fleet = scheduler.params, problem.limits.fleet
+def _run_paper(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *, until: float) -> Finds:
+    """Run the paper's method once for each objective, from the same first population. A city's plan spends its
+    fleet.
+    """
+    params = scheduler.params
+    fleet = problem.limits.fleet
     spends_fleet = problem.instance.is_city and fleet is not None and not problem.limits.spans_fleets
     objectives = [False] if spends_fleet or (problem.by_minutes and not params.front) else [False, True]
     timed = isinstance(scheduler.stop, MaxRuntime)
@@ -142,4 +161,4 @@ def _run_paper(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[In
     results = scheduler.run(tasks)
     scheduler.candidates += sum(scored for _, _, scored in results)
     history = sorted((entry for _, improvements, _ in results for entry in improvements), key=lambda entry: entry[0])
-    return Found([solution for found, _, _ in results for solution in found], history)
+    return Finds([solution for found, _, _ in results for solution in found], history)

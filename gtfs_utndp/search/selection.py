@@ -11,10 +11,10 @@ import numpy as np
 from ..errors import InfeasibleError
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.measures import Evaluation
-from .front import by_importance, front_costs, knee, non_dominated
-from .runs import Found
+from .encoded.solution import FrontTarget, Solution
+from .runs import Finds
 from .search_problem import SearchProblem
-from .solution import FrontTarget, Solution
+from .shared.front import by_importance, front_costs, knee, non_dominated
 from .worker import Worker
 
 FEWEST_POINTS = 5
@@ -24,7 +24,9 @@ class Selection:
     """Scores the search's solutions afresh, and chooses among those that keep the plain rules."""
 
     def __init__(self, problem: SearchProblem, evaluator: Evaluator) -> None:
-        self.problem, self.evaluator, fleet = problem, evaluator, problem.limits.fleet
+        self.problem = problem
+        self.evaluator = evaluator
+        fleet = problem.limits.fleet
         # `shortest` searches routes alone, and its frequencies follow from the loads.
         self.worker = Worker(problem, 0, np.zeros(1, np.int32)) if problem.model.name == "shortest" else None
         self.target = FrontTarget(fleet[1] if fleet else None)
@@ -36,16 +38,18 @@ class Selection:
         return self.evaluator.evaluate_plan(network)
 
     def seconds_for(self, solution: Solution) -> float:
-        began = perf_counter()
+        started_at = perf_counter()
         self._checked(solution)
-        return perf_counter() - began
+        return perf_counter() - started_at
 
-    def score(self, found: Found, is_late: Callable[[], bool]) -> list[Evaluation]:
+    def score(self, found: Finds, is_late: Callable[[], bool]) -> list[Evaluation]:
         """Score the solutions worth having afresh, and check them against the plain statement of the rules.
 
         A front against route minutes has no set points, so it may lose its least important to keep to the time.
         """
-        problem, solutions, scored = self.problem, found.solutions, []
+        problem = self.problem
+        solutions = found.solutions
+        scored = []
         legal = [solution for solution in solutions if solution.keeps(self.target)]
         kept = non_dominated(legal, problem.costs)
         # The nearest miss lets the error name the rule.
@@ -58,20 +62,21 @@ class Selection:
         others = [solution for solution in legal if solution not in kept] if any(one.conceded for one in legal) else []
         scored += map(self._checked, others)
         for solution in reversed(found.fallbacks):
-            if any(one.feasible and not one._conceded for one in scored):
+            if any(one.feasible and not one.conceded for one in scored):
                 break
             scored.append(self._checked(solution))
         return scored
 
     def choose(self, scored: Sequence[Evaluation], *, front: bool) -> tuple[list[Evaluation], Evaluation]:
-        """The front, and the network to deliver."""
-        legal, limits = [evaluation for evaluation in scored if evaluation.feasible], self.problem.limits
+        """Give the front, and the network to deliver."""
+        legal = [evaluation for evaluation in scored if evaluation.feasible]
+        limits = self.problem.limits
         if not legal:
             broken = "; ".join(scored[0].violations[:3]) if scored else "the search was stopped at once"
             raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
         costs = partial(front_costs, by_minutes=self.problem.by_minutes)
         points = non_dominated(legal, costs)
-        if any(evaluation._conceded for evaluation in legal):
+        if any(evaluation.conceded for evaluation in legal):
             points = _conceding_front(legal, one_fleet=self.one_fleet is not None)
         if limits.fleet and limits.spans_fleets:
             # Of the networks at or under the range's low end, only the best belongs to it.
@@ -81,10 +86,10 @@ class Selection:
 
 
 def _conceding_front(legal: Sequence[Evaluation], *, one_fleet: bool) -> list[Evaluation]:
-    """Each network concedes less than those with fewer buses or, if as much, costs passengers less."""
+    """Keep each network that concedes less than those with fewer buses or, if as much, costs passengers less."""
 
     def merit(scored: Evaluation) -> tuple[float, float]:
-        return sum(scored._conceded.values()), scored._objective
+        return sum(scored.conceded.values()), scored.objective_value
 
     points: list[Evaluation] = []
     for scored in sorted(legal, key=lambda scored: (scored.fleet, merit(scored))):

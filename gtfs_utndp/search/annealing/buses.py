@@ -1,4 +1,4 @@
-"""How buses follow a move."""
+"""How buses follow a move: the fleet is shared out again, so that each candidate spends it and no more."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from ..._jit.decorators import helper, inline
 from ...arrays import Ints
 from ...assignment.pattern_table import PatternTable
 from ...problem.network import WHOLE_TOLERANCE
-from ..encoding import (
+from ..encoded.encoding import (
+    BUS_COST,
     BUS_TYPE,
     BUSES,
     CYCLE,
     FREQUENCY,
     OWNED,
-    PRICE,
     SHARED_HOURS,
     SIZE,
     TIMETABLED,
@@ -22,18 +22,18 @@ from ..encoding import (
     frequency_for,
     has_own_buses,
 )
-from ..fleet import bus_price, count_buses
-from ..hard_violations import buses_to_carry
-from ..rng import below, few, uniform
-from .state import MoveState
+from ..encoded.fleet import bus_cost, count_buses
+from ..encoded.hard_violations import buses_to_carry
+from ..encoded.rng import below, few, uniform
+from .state import MoveState, note_edited
 
 # Short of this share of the fleet, no way of sharing it out will do.
-HOPELESS_SHORTAGE = 0.05
+LARGEST_SHORTAGE_SHARE = 0.05
 
 
 @inline
 def _buses_unused(encoding: Encoding, working: WorkingSolution, slot: int) -> float:
-    """Of the line's type."""
+    """Give how many buses of a line's type are owned and not in use."""
     kind = working.genes[slot, BUS_TYPE]
     return float(encoding.bus_types[kind, OWNED] - working.buses_of_type[kind])
 
@@ -48,6 +48,7 @@ def _trim(encoding: Encoding, working: WorkingSolution, slot: int) -> None:
 
 @helper
 def _buses_for_next_headway(encoding: Encoding, working: WorkingSolution, slot: int) -> int:
+    """Give the buses that a line needs for the next shorter listed headway."""
     wanted = buses = working.genes[slot, BUSES]
     for listed in encoding.listed_frequencies:
         if buses_for(working, slot, listed) > buses:
@@ -57,8 +58,10 @@ def _buses_for_next_headway(encoding: Encoding, working: WorkingSolution, slot: 
 
 @helper
 def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, gains: bool) -> int:
-    """A line that can gain a bus, or spare one; of a few drawn, the one where that helps passengers most."""
-    slots, chosen, best = len(working.genes), -1, 0.0
+    """Draw a few lines that can gain a bus, or spare one, and choose the one where that is best for passengers."""
+    slots = len(working.genes)
+    chosen = -1
+    best = 0.0
     for _ in range(few(mover.rng, 1 + slots // 3)):
         first = below(mover.rng, slots)
         for step in range(slots):
@@ -66,14 +69,18 @@ def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, g
             if not (has_own_buses(working.genes, slot) and mover.in_district[slot]):
                 continue
             buses = working.genes[slot, BUSES]
-            most, least = (
-                buses_for(working, slot, encoding.max_frequency),
-                buses_for(working, slot, encoding.min_frequency),
-            )
-            if (buses < most and _buses_unused(encoding, working, slot) >= 1) if gains else buses > least:
-                merit = mover.worth[slot] / (buses + 1) if gains else -mover.worth[slot] / max(buses - 1, 0.5)
+            most = buses_for(working, slot, encoding.max_frequency)
+            least = buses_for(working, slot, encoding.min_frequency)
+            if gains:
+                is_able = buses < most and _buses_unused(encoding, working, slot) >= 1
+                merit = mover.marginal_minutes[slot] / (buses + 1)
+            else:
+                is_able = buses > least
+                merit = -mover.marginal_minutes[slot] / max(buses - 1, 0.5)
+            if is_able:
                 if chosen < 0 or merit > best:
-                    chosen, best = slot, merit
+                    chosen = slot
+                    best = merit
                 break
     return chosen
 
@@ -101,8 +108,9 @@ def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, flee
         slot = _pick_line(encoding, mover, working, spare > 0)
         if slot < 0:
             return spare
-        price, buses = bus_price(encoding, genes, slot), genes[slot, BUSES]
-        step = 1 + int(abs(spare) / price) // 4
+        cost = bus_cost(encoding, genes, slot)
+        buses = genes[slot, BUSES]
+        step = 1 + int(abs(spare) / cost) // 4
         if spare < 0:
             genes[slot, BUSES] = max(buses - step, buses_for(working, slot, encoding.min_frequency))
             _trim(encoding, working, slot)
@@ -111,7 +119,7 @@ def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, flee
         step = min(step, buses_for(working, slot, encoding.max_frequency) - buses)
         if len(encoding.listed_frequencies):
             step = _buses_for_next_headway(encoding, working, slot) - buses
-        if step < 1 or step * price > spare + WHOLE_TOLERANCE:
+        if step < 1 or step * cost > spare + WHOLE_TOLERANCE:
             break
         genes[slot, BUSES] += int(min(float(step), _buses_unused(encoding, working, slot)))
     return 0.0
@@ -120,7 +128,8 @@ def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, flee
 @helper
 def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
     """Move buses between two lines, one of them the edited line if there is one."""
-    donor, taker = _pick_line(encoding, mover, working, False), _pick_line(encoding, mover, working, True)
+    donor = _pick_line(encoding, mover, working, False)
+    taker = _pick_line(encoding, mover, working, True)
     if mover.edited[0] >= 0 and not working.genes[mover.edited[0], TIMETABLED]:
         donor, taker = (donor, mover.edited[0]) if uniform(mover.rng) < 0.5 else (mover.edited[0], taker)
     if donor < 0 or taker < 0 or donor == taker:
@@ -138,14 +147,18 @@ def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -
 @helper
 def change_bus_type(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
     """Give the edited line, or any, another type: at the same cost, the same capacity or the same frequency."""
-    genes, types = working.genes, encoding.bus_types
+    genes = working.genes
+    types = encoding.bus_types
     slot = mover.edited[0] if mover.edited[0] >= 0 else below(mover.rng, len(genes))
     if not (has_own_buses(genes, slot) and mover.in_district[slot]):
         return False
-    old, kept = genes[slot, BUS_TYPE], below(mover.rng, 3)
+    old = genes[slot, BUS_TYPE]
+    kept = below(mover.rng, 3)
     new = (old + 1 + below(mover.rng, len(types) - 1)) % len(types)
-    ratio = types[old, kept] / types[new, kept] if kept in (SIZE, PRICE) else 1.0
-    genes[slot, BUS_TYPE], genes[slot, BUSES] = new, genes[slot, BUSES] * ratio + uniform(mover.rng)
+    ratio = types[old, kept] / types[new, kept] if kept in (SIZE, BUS_COST) else 1.0
+    genes[slot, BUS_TYPE] = new
+    # The random fraction rounds up or down without bias.
+    genes[slot, BUSES] = genes[slot, BUSES] * ratio + uniform(mover.rng)
     return True
 
 
@@ -154,7 +167,9 @@ def follow_loads(
     encoding: Encoding, mover: MoveState, working: WorkingSolution, table: PatternTable, bus_capacity: float
 ) -> bool:
     """Move buses to overloaded lines, from those with most to spare. Say whether any moved."""
-    genes, spare, moved = working.genes, mover.spare_buses, False
+    genes = working.genes
+    spare = mover.spare_buses
+    moved = False
     margin = 0.0
     for slot in range(len(genes)):
         needed = min(
@@ -162,7 +177,7 @@ def follow_loads(
             buses_for(working, slot, encoding.max_frequency),
         )
         spare[slot] = 0 if genes[slot, TIMETABLED] or not mover.in_district[slot] else genes[slot, BUSES] - needed
-        margin += spare[slot] + HOPELESS_SHORTAGE * genes[slot, BUSES]
+        margin += spare[slot] + LARGEST_SHORTAGE_SHARE * genes[slot, BUSES]
     while margin >= 0:
         donor = taker = below(mover.rng, len(genes))
         for slot in range(len(genes)):
@@ -173,8 +188,10 @@ def follow_loads(
         buses = min(spare[donor], -spare[taker])
         if buses <= 0:
             return moved
-        genes[donor, BUSES], spare[donor] = genes[donor, BUSES] - buses, spare[donor] - buses
-        genes[taker, BUSES], spare[taker] = genes[taker, BUSES] + buses, spare[taker] + buses
+        genes[donor, BUSES] -= buses
+        spare[donor] -= buses
+        genes[taker, BUSES] += buses
+        spare[taker] += buses
         moved = True
     return False
 
@@ -183,20 +200,26 @@ def follow_loads(
 def give_own_buses(encoding: Encoding, rng: Ints, genes: Ints, slot: int) -> None:
     """Take a line out of today's timetable, with about the buses that it had there."""
     hours = encoding.today_figures[slot, CYCLE] * encoding.today_figures[slot, FREQUENCY] / 60
-    genes[slot, TIMETABLED], genes[slot, BUSES] = 0, hours + uniform(rng)
+    genes[slot, TIMETABLED] = 0
+    genes[slot, BUSES] = hours + uniform(rng)
 
 
 @helper
 def retime_one(encoding: Encoding, mover: MoveState, genes: Ints, gains: bool) -> bool:
     """Free a line that keeps its timetable to gain buses, or to spare them. Say whether there was one."""
-    slots, chosen, best = len(encoding.today_genes), -1, 0.0
-    for _ in range(2 * few(mover.rng, 1 + slots // 3) if mover.edited[1] < 0 else 0):
+    if mover.edited[1] >= 0:
+        return False
+    slots = len(encoding.today_genes)
+    chosen = -1
+    best = 0.0
+    for _ in range(2 * few(mover.rng, 1 + slots // 3)):
         slot = below(mover.rng, slots)
-        merit = mover.worth[slot] / encoding.today_figures[slot, SHARED_HOURS] * (1 if gains else -1)
+        merit = mover.marginal_minutes[slot] / encoding.today_figures[slot, SHARED_HOURS] * (1 if gains else -1)
         free = genes[slot, TIMETABLED] and mover.in_district[slot] and slot != mover.edited[0]
         if free and (chosen < 0 or merit > best):
-            chosen, best = slot, merit
+            chosen = slot
+            best = merit
     if chosen >= 0:
         give_own_buses(encoding, mover.rng, genes, chosen)
-        mover.edited[int(mover.edited[0] >= 0)] = chosen
+        note_edited(mover, chosen)
     return chosen >= 0

@@ -9,10 +9,10 @@ from ..._jit.decorators import bindable, helper, kernel
 from ...arrays import Floats, Ints
 from ...assignment.interface import Workspace, load, score, settle
 from ...assignment.pattern_table import PatternTable, crowded_minutes
-from ..encoding import ONE_WAY, Encoding, WorkingSolution, count_changes, line_worth, write_frequencies
-from ..goal import NO_FLEET_LIMIT, Goal
-from ..hard_violations import count_hard_violations
-from ..penalties import (
+from ..encoded.encoding import ONE_WAY, Encoding, WorkingSolution, count_changes, marginal_minutes_of, write_frequencies
+from ..encoded.goal import NO_FLEET_LIMIT, Goal
+from ..encoded.hard_violations import count_hard_violations
+from ..encoded.penalties import (
     PENALTIES,
     PENALTY_NAMES,
     add_excess_after_loading,
@@ -20,19 +20,22 @@ from ..penalties import (
     add_excess_before_scoring,
     with_penalties,
 )
-from ..route_moves import copy_nodes
+from ..encoded.route_moves import copy_nodes
 from .buses import follow_loads
 from .state import MoveState
 
-# A candidate's standing, and the rows of `Chain.standing`.
+# The columns of `AnnealingRun.scores`: hard violations, the excess over each priced rule, and the objective's parts.
 HARD_VIOLATIONS, FIRST_EXCESS = range(2)
-COST, ROUTE_MINUTES, UPHEAVAL = (FIRST_EXCESS + len(PENALTIES) + place for place in range(3))
+COST = FIRST_EXCESS + len(PENALTIES)
+ROUTE_MINUTES = COST + 1
+CHANGE_COST = COST + 2
 MISSING_BUSES = FIRST_EXCESS + PENALTY_NAMES.index("capacity")
+# Its rows. The last holds the price of each excess.
 CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
 
 
-class Chain(Bundle):
-    """One run of the annealer towards one goal: its candidate, its current and best genes, and how they stand."""
+class AnnealingRun(Bundle):
+    """One run of the annealer towards one goal: its candidate, its current and best genes, and their scores."""
 
     work: Workspace
     table: PatternTable
@@ -42,7 +45,7 @@ class Chain(Bundle):
     mover: MoveState
     current: Ints
     best: Ints
-    standing: Floats
+    scores: Floats
     samples: bool
     """A sample of the destinations may reject a candidate."""
     halt: Ints
@@ -50,53 +53,60 @@ class Chain(Bundle):
 
 
 @helper
-def value_of(chain: Chain, which: int) -> float:
-    standing = chain.standing[which]
-    objective = standing[COST] + standing[UPHEAVAL] + chain.goal.price * standing[ROUTE_MINUTES]
-    return with_penalties(objective, standing[FIRST_EXCESS:COST], chain.standing[WEIGHTS, FIRST_EXCESS:COST])
+def value_of(chain: AnnealingRun, which: int) -> float:
+    """Give what the annealer minimises: the objective, plus each excess at its price."""
+    scores = chain.scores[which]
+    objective = scores[COST] + scores[CHANGE_COST] + chain.goal.price * scores[ROUTE_MINUTES]
+    return with_penalties(objective, scores[FIRST_EXCESS:COST], chain.scores[WEIGHTS, FIRST_EXCESS:COST])
 
 
 @helper
-def count_violations(chain: Chain) -> None:
+def count_violations(chain: AnnealingRun) -> None:
     fleet = chain.goal.fleet if chain.goal.shares_buses else NO_FLEET_LIMIT
-    chain.standing[CANDIDATE, HARD_VIOLATIONS] = count_hard_violations(chain.encoding, chain.working, fleet)
+    chain.scores[CANDIDATE, HARD_VIOLATIONS] = count_hard_violations(chain.encoding, chain.working, fleet)
 
 
 @helper
-def open_standing(chain: Chain) -> None:
-    """Clear the candidate's standing, and fill in what its genes alone give."""
-    standing, working = chain.standing[CANDIDATE], chain.working
-    for measure in range(FIRST_EXCESS, len(standing)):
-        standing[measure] = 0.0
+def start_figures(chain: AnnealingRun) -> None:
+    """Clear the candidate's scores, and fill in those that its genes alone give."""
+    scores = chain.scores[CANDIDATE]
+    working = chain.working
+    for measure in range(FIRST_EXCESS, len(scores)):
+        scores[measure] = 0.0
     for slot in range(len(working.genes)):
-        standing[ROUTE_MINUTES] += working.figures[slot, ONE_WAY]
-    standing[UPHEAVAL] = chain.goal.change_minutes * count_changes(chain.encoding, working.genes)
+        scores[ROUTE_MINUTES] += working.figures[slot, ONE_WAY]
+    scores[CHANGE_COST] = chain.goal.change_minutes * count_changes(chain.encoding, working.genes)
 
 
 @helper
-def _measure(chain: Chain, allowed: float) -> bool:
-    """Fill in the candidate's standing, cheap parts first. Give up once its value passes `allowed`."""
-    table, encoding, working, goal = chain.table, chain.encoding, chain.working, chain.goal
-    excess = chain.standing[CANDIDATE, FIRST_EXCESS:COST]
-    open_standing(chain)
+def measure(chain: AnnealingRun, allowed: float) -> bool:
+    """Fill in the candidate's scores, cheap parts first. Give up once its value exceeds `allowed`."""
+    table = chain.table
+    encoding = chain.encoding
+    working = chain.working
+    goal = chain.goal
+    excess = chain.scores[CANDIDATE, FIRST_EXCESS:COST]
+    start_figures(chain)
     add_excess_before_scoring(table, encoding, working, goal, excess)
     cutoff = allowed - value_of(chain, CANDIDATE) if chain.samples else inf
-    chain.standing[CANDIDATE, COST] = score(chain.work, table, cutoff)
+    chain.scores[CANDIDATE, COST] = score(chain.work, table, cutoff)
     add_excess_after_scoring(table, encoding, working, goal, excess)
     if value_of(chain, CANDIDATE) > allowed:
         return False
     if goal.shares_buses or goal.fleet < NO_FLEET_LIMIT:
         load(chain.work, table)
     if goal.crowding_weight:
-        chain.standing[CANDIDATE, COST] += goal.crowding_weight * crowded_minutes(table, goal.bus_capacity)
+        chain.scores[CANDIDATE, COST] += goal.crowding_weight * crowded_minutes(table, goal.bus_capacity)
     add_excess_after_loading(table, encoding, working, goal, excess)
     return value_of(chain, CANDIDATE) <= allowed
 
 
 @helper
-def _beats_best(chain: Chain) -> bool:
-    """The rules come first, then the objective."""
-    now, best, goal = chain.standing[CURRENT], chain.standing[BEST], chain.goal
+def _beats_best(chain: AnnealingRun) -> bool:
+    """Say whether the current network is the best so far: by the rules first, and then by the objective."""
+    now = chain.scores[CURRENT]
+    best = chain.scores[BEST]
+    goal = chain.goal
     conceded = 0.0
     for measure in range(COST):
         if measure >= FIRST_EXCESS and goal.gives_way[measure - FIRST_EXCESS]:
@@ -105,36 +115,38 @@ def _beats_best(chain: Chain) -> bool:
             return bool(now[measure] < best[measure])
     if conceded:
         return conceded < 0
-    return bool(
-        now[COST] - best[COST] + (now[UPHEAVAL] - best[UPHEAVAL])
-        < goal.price * (best[ROUTE_MINUTES] - now[ROUTE_MINUTES])
-    )
+    dearer_by = now[COST] - best[COST] + (now[CHANGE_COST] - best[CHANGE_COST])
+    return bool(dearer_by < goal.price * (best[ROUTE_MINUTES] - now[ROUTE_MINUTES]))
 
 
 @helper
-def keep_candidate(chain: Chain, genes: Ints, which: int) -> None:
+def keep_candidate(chain: AnnealingRun, genes: Ints, which: int) -> None:
+    """Copy the candidate's genes and scores, as the current network or as the best."""
     for slot in range(len(genes)):
         copy_nodes(chain.working.genes[slot], genes[slot], genes.shape[1])
-    for measure in range(chain.standing.shape[1]):
-        chain.standing[which, measure] = chain.standing[CANDIDATE, measure]
+    for measure in range(chain.scores.shape[1]):
+        chain.scores[which, measure] = chain.scores[CANDIDATE, measure]
 
 
 @kernel
-def note_worth(chain: Chain) -> None:
+def note_marginal_minutes(chain: AnnealingRun) -> None:
     for slot in range(len(chain.current)):
-        chain.mover.worth[slot] = line_worth(chain.encoding, chain.working, chain.table, slot)
+        chain.mover.marginal_minutes[slot] = marginal_minutes_of(chain.encoding, chain.working, chain.table, slot)
 
 
 @bindable
-def judge(chain: Chain, allowed: float, rerouted: bool) -> bool:
+def judge(chain: AnnealingRun, allowed: float, rerouted: bool) -> bool:
     """Make the candidate current, if its value is no more than `allowed`.
 
     A route change upsets the loads, so it gets a second try with buses that follow them.
     """
-    encoding, working, table, accepted = chain.encoding, chain.working, chain.table, False
-    for attempt in range(1 + rerouted):
+    encoding = chain.encoding
+    working = chain.working
+    table = chain.table
+    accepted = False
+    for attempt in range(2 if rerouted else 1):
         if attempt:
-            overloaded = chain.goal.shares_buses and chain.standing[CANDIDATE, MISSING_BUSES] > 0
+            overloaded = chain.goal.shares_buses and chain.scores[CANDIDATE, MISSING_BUSES] > 0
             if accepted or not (
                 overloaded and follow_loads(encoding, chain.mover, working, table, chain.goal.bus_capacity)
             ):
@@ -142,13 +154,13 @@ def judge(chain: Chain, allowed: float, rerouted: bool) -> bool:
             write_frequencies(encoding, working, table)
             if encoding.shares_terminals:
                 count_violations(chain)
-                if chain.standing[CANDIDATE, HARD_VIOLATIONS] > chain.standing[CURRENT, HARD_VIOLATIONS]:
+                if chain.scores[CANDIDATE, HARD_VIOLATIONS] > chain.scores[CURRENT, HARD_VIOLATIONS]:
                     break
-        accepted = _measure(chain, allowed)
+        accepted = measure(chain, allowed)
         settle(chain.work, table, accepted)
     if accepted:
         keep_candidate(chain, chain.current, CURRENT)
-        note_worth(chain)
+        note_marginal_minutes(chain)
         if _beats_best(chain):
             keep_candidate(chain, chain.best, BEST)
     return accepted

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from ..._jit.decorators import bindable, helper
 from ...arrays import Ints
-from ..encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution
-from ..graph import Graph, is_legal, is_linked, place_of
-from ..rng import below, few, uniform
-from ..route_moves import append, copy_nodes, draw, fit, grow, regrow, relocate, reroute, reverse, uncross
+from ..encoded.encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution
+from ..encoded.graph import Graph, index_of, is_legal, is_linked
+from ..encoded.rng import below, few, uniform
+from ..encoded.route_moves import append, copy_nodes, draw, fit, grow, regrow, relocate, reroute, reverse, uncross
 from .state import (
     BORROW_TAIL,
     GROW,
@@ -21,6 +21,7 @@ from .state import (
     SWAP_TAILS,
     UNCROSS,
     MoveState,
+    note_edited,
 )
 
 
@@ -30,11 +31,14 @@ def _store(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, 
     if not is_legal(graph, route, length):
         return False
     differs = genes[slot, AS_TODAY] != 0 or genes[slot, LENGTH] != length
-    for place in range(length):
-        differs |= genes[slot, ROUTE + place] != route[place]
-        genes[slot, ROUTE + place] = route[place]
-    genes[slot, LENGTH], genes[slot, AS_TODAY], genes[slot, BACK], genes[slot, IS_LOOP] = length, 0, 0, 0
-    mover.edited[int(mover.edited[0] >= 0)] = slot
+    for index in range(length):
+        differs |= genes[slot, ROUTE + index] != route[index]
+        genes[slot, ROUTE + index] = route[index]
+    genes[slot, LENGTH] = length
+    genes[slot, AS_TODAY] = 0
+    genes[slot, BACK] = 0
+    genes[slot, IS_LOOP] = 0
+    note_edited(mover, slot)
     return bool(differs)
 
 
@@ -55,7 +59,9 @@ def _finish(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints,
     if length == 0 or not is_linked(graph, route, length):
         return False
     keep_length = genes[slot, LENGTH] > 0 and length != genes[slot, LENGTH] and uniform(mover.rng) < 0.5
-    wanted = graph.max_nodes if mover.fills_routes else genes[slot, LENGTH] if keep_length else length
+    wanted = genes[slot, LENGTH] if keep_length else length
+    if mover.fills_routes:
+        wanted = graph.max_nodes
     length = fit(graph, mover.rng, route, length, wanted)
     if turned:
         reverse(route, 0, length)
@@ -65,21 +71,26 @@ def _finish(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints,
 @helper
 def _join_tails(graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, both: bool) -> bool:
     """At a node that two lines share, give the first the other's tail and, if `both`, the reverse."""
-    rng, route, other, spare = mover.rng, mover.routes[0], mover.routes[1], mover.routes[2]
-    length, turned = genes[slot, LENGTH], _fetch(rng, genes, slot, route)
-    place, first = below(rng, length), below(rng, len(genes))
+    rng = mover.rng
+    route = mover.routes[0]
+    other = mover.routes[1]
+    spare = mover.routes[2]
+    length = genes[slot, LENGTH]
+    turned = _fetch(rng, genes, slot, route)
+    index = below(rng, length)
+    first = below(rng, len(genes))
     for step in range(len(genes)):
         partner = (first + step) % len(genes)
         other_length = genes[partner, LENGTH]
-        if partner == slot or place_of(genes[partner, ROUTE:], other_length, route[place]) < 0:
+        if partner == slot or index_of(genes[partner, ROUTE:], other_length, route[index]) < 0:
             continue
         other_turned = _fetch(rng, genes, partner, other)
-        other_place = place_of(other, other_length, route[place])
-        copy_nodes(route[place + 1 :], spare, length - place - 1)
-        made = append(graph, route, place + 1, other[other_place + 1 : other_length])
+        other_place = index_of(other, other_length, route[index])
+        copy_nodes(route[index + 1 :], spare, length - index - 1)
+        made = append(graph, route, index + 1, other[other_place + 1 : other_length])
         changed = _finish(graph, mover, genes, slot, route, made, turned)
         if changed and both and mover.in_district[partner] and not (encoding.locked[partner] or genes[partner, BACK]):
-            made = append(graph, other, other_place + 1, spare[: length - place - 1])
+            made = append(graph, other, other_place + 1, spare[: length - index - 1])
             return _finish(graph, mover, genes, partner, other, made, other_turned)
         return changed
     return False
@@ -87,8 +98,11 @@ def _join_tails(graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints,
 
 @helper
 def _reshape(graph: Graph, mover: MoveState, genes: Ints, slot: int, kind: int) -> bool:
-    rng, route = mover.rng, mover.routes[0]
-    length, turned = int(genes[slot, LENGTH]), _fetch(rng, genes, slot, route)
+    """Make a move that involves one line alone."""
+    rng = mover.rng
+    route = mover.routes[0]
+    length = int(genes[slot, LENGTH])
+    turned = _fetch(rng, genes, slot, route)
     steps = few(rng, 1 + length // 6)
     if kind == GROW:
         length = grow(graph, rng, route, length, steps)
@@ -97,7 +111,8 @@ def _reshape(graph: Graph, mover: MoveState, genes: Ints, slot: int, kind: int) 
     elif kind == SLIDE:
         length = grow(graph, rng, route, length, steps)
         reverse(route, 0, length)
-        length, turned = genes[slot, LENGTH], not turned
+        length = genes[slot, LENGTH]
+        turned = not turned
     elif kind == REGROW:
         length = regrow(graph, rng, route, length)
     elif kind == REROUTE:
@@ -118,6 +133,6 @@ def alter_route(
     """Make a move of the given kind on a slot. If it fails, the edited slots must still be restored."""
     if working.genes[slot, LENGTH] == 0 and kind != REDRAW and kind != OPEN:
         return False
-    if SWAP_TAILS <= kind <= BORROW_TAIL:
+    if kind in (SWAP_TAILS, BORROW_TAIL):
         return _join_tails(graph, encoding, mover, working.genes, slot, kind == SWAP_TAILS)
     return _reshape(graph, mover, working.genes, slot, kind)

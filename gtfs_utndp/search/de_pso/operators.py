@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections import defaultdict
 from random import Random
 
-from ..encoding import Route
+from ..encoded.encoding import Route
 from ..search_problem import SearchProblem
 
 Individual = tuple[Route, ...]
 TRIES = 20
+MOST_CACHED_ROUTES = 100_000
 
 
 class Operators:
     """Construction, repair, mutation, crossover and the splice, on one problem."""
 
     def __init__(self, problem: SearchProblem, seed: int) -> None:
-        self.problem, self.random = problem, Random(seed)
+        self.problem = problem
+        self.random = Random(seed)
         graph = problem.graph
         self.neighbours: list[list[int]] = [
             row[:degree].tolist() for row, degree in zip(graph.neighbours, graph.degree, strict=True)
@@ -25,13 +27,13 @@ class Operators:
 
     def _legal_part(self, route: Route) -> Route:
         if route not in self._legal_parts:
-            if len(self._legal_parts) > 100_000:
+            if len(self._legal_parts) > MOST_CACHED_ROUTES:
                 self._legal_parts.clear()
             self._legal_parts[route] = self.problem.legal_part(route)
         return self._legal_parts[route]
 
     def construct(self) -> Individual:
-        """Start again, a few times, while repair leaves a node out."""
+        """Build a first individual, and start again a few times while repair leaves a node out."""
         for _ in range(TRIES // 4):
             individual = self.repair(self._lay_routes())
             if not self.problem.limits.required.difference(*individual):
@@ -54,8 +56,10 @@ class Operators:
         return (*routes, *[()] * (problem.slots - len(routes)))
 
     def _grow(self, start: int) -> Route:
+        """Walk at random from a node, first at one end and then at the other, up to a random length."""
         length = self.random.randint(self.problem.graph.min_nodes, self.problem.graph.max_nodes)
-        route, turned = [start], False
+        route = [start]
+        turned = False
         while len(route) < length:
             if free := [node for node in self.neighbours[route[-1]] if node not in route]:
                 route.append(self.random.choice(free))
@@ -79,6 +83,7 @@ class Operators:
         return tuple(routes)
 
     def _attach(self, routes: list[Route], node: int) -> bool:
+        """Join a node to some route by reversing a part of it. Say whether that could be done."""
         for slot in self.random.sample(range(len(routes)), len(routes)):
             route = routes[slot]
             if len(route) >= self.problem.graph.max_nodes:
@@ -101,8 +106,10 @@ class Operators:
         for _ in range(TRIES if shared else 0):
             node = self.random.choice(shared)
             slot, other_slot = self.random.sample(slots_at[node], 2)
-            one, other = individual[slot], self._either_way(individual[other_slot])
-            cut, other_cut = one.index(node), other.index(node)
+            one = individual[slot]
+            other = self._either_way(individual[other_slot])
+            cut = one.index(node)
+            other_cut = other.index(node)
             new = self._mend(other[:other_cut] + one[cut:]), self._mend(one[:cut] + other[other_cut:])
             if all(new):
                 routes = list(individual)
@@ -119,7 +126,8 @@ class Operators:
         """The PSO move: from a common node on, one of the particle's routes follows one of the best's."""
         for _ in range(TRIES):
             slot = self.random.randrange(len(particle))
-            route, donor = self._either_way(particle[slot]), self._either_way(self.random.choice(best))
+            route = self._either_way(particle[slot])
+            donor = self._either_way(self.random.choice(best))
             if common := [node for node in route if node in donor]:
                 node = self.random.choice(common)
                 new = self._mend(route[: route.index(node)] + donor[donor.index(node) :])
@@ -140,9 +148,11 @@ class Operators:
         return self._legal_part(tuple(simple))
 
 
-def reversals(route: Route, place: int, node: int) -> list[Route]:
-    """Ways to join `node` to the route A x B at x = route[place]. The caller checks the new link."""
-    before, joint, after = route[:place], route[place], route[place + 1 :]
+def reversals(route: Route, index: int, node: int) -> list[Route]:
+    """List the ways to join `node` to the route A x B at x = route[index]. The caller checks the new link."""
+    before = route[:index]
+    joint = route[index]
+    after = route[index + 1 :]
     if not before:
         return [(node, *route)]
     if not after:

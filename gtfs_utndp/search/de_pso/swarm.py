@@ -8,18 +8,19 @@ from itertools import count
 from time import perf_counter
 
 from ...arrays import Ints
-from ..encoding import BACK, route_in
-from ..params import SwarmParams
-from ..penalties import PENALTIES
+from ..encoded.encoding import BACK, route_in
+from ..encoded.penalties import PENALTIES
+from ..encoded.solution import FrontTarget, Solution
 from ..search_problem import SearchProblem
-from ..solution import FrontTarget, Solution
-from ..stopping import StoppingCriterion
+from ..shared.params import SwarmParams
+from ..shared.stopping import StoppingCriterion
 from ..worker import Worker
 from .operators import Individual, Operators
 
 Fitness = tuple[float, ...]
 # A fitness starts with the hard violations, each priced rule's excess, and what is conceded.
 RULES = 2 + len(PENALTIES)
+MOST_CACHED_SCORES = 20_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,20 +42,22 @@ class SwarmTask:
     params: SwarmParams
 
     def __call__(self) -> tuple[list[Solution], list[tuple[float, Solution]], int]:
-        """The best particle for each operator cost, the history of those, and the number of candidates scored."""
+        """Give the best solution for each operator cost, the history of those, and the number of candidates scored."""
         swarm = _Swarm(self)
         for generations in swarm.run():
             iterations = swarm.scored if self.counts_candidates else generations
-            if self.halt[0] or self.stop(perf_counter() - swarm.began, iterations) >= 1:
+            if self.halt[0] or self.stop(perf_counter() - swarm.started_at, iterations) >= 1:
                 break
         return [particle for _, particle in swarm.archive.values()], swarm.history, swarm.scored
 
 
 class _Swarm:
-    """Each stage yields after every individual, so that a run can stop at any time."""
+    """The population. Each stage yields after every individual, so that a run can stop at any time."""
 
     def __init__(self, task: SwarmTask) -> None:
-        self.task, self.scored, self.began = task, 0, perf_counter()
+        self.task = task
+        self.scored = 0
+        self.started_at = perf_counter()
         self.history: list[tuple[float, Solution]] = []
         self.worker = Worker(task.problem, task.seed, task.halt)
         self.operators = Operators(task.problem, task.seed)
@@ -85,7 +88,7 @@ class _Swarm:
             self.scored += 1
             return self.seen[key], individual
         fitness, scored = self._score_genes(self.task.problem.genes(individual))
-        if len(self.seen) > 20_000:
+        if len(self.seen) > MOST_CACHED_SCORES:
             self.seen.clear()
         # A twin route is redrawn when scored, and today's lines depend on their slots.
         if scored == individual and not self.task.problem.today:
@@ -103,13 +106,16 @@ class _Swarm:
         operator_cost = task.problem.costs(particle)[0]
         if operator_cost not in self.archive or rank < self.archive[operator_cost][0]:
             self.archive[operator_cost] = rank, particle
-            self.history.append((perf_counter() - self.began, particle))
+            self.history.append((perf_counter() - self.started_at, particle))
         fitness = (*rank[:-1], operator_cost, rank[-1]) if task.for_operator else rank
         return fitness, tuple(
             task.problem.legal_part(route_in(slot)) if slot[BACK] else route_in(slot) for slot in particle.genes
         )
 
     def _evolve(self) -> Iterator[int]:
+        """Run differential evolution: each member meets a mutant of another, and gives way to a trial that is no
+        worse.
+        """
         operators = self.operators
         for generation in count():
             parents = list(self.members)
@@ -121,9 +127,12 @@ class _Swarm:
                     self.members[index] = trial
 
     def _fly(self) -> Iterator[int]:
-        """`members` holds the personal bests."""
+        """Run the particle swarm: each particle is spliced with its own best, or the leader. `members` holds their
+        bests.
+        """
         operators = self.operators
-        positions, leader = list(self.members), min(self.members)
+        positions = list(self.members)
+        leader = min(self.members)
         for generation in count():
             for index, (fitness, position) in enumerate(positions):
                 yield generation

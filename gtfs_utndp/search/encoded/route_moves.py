@@ -7,10 +7,14 @@ from __future__ import annotations
 
 from math import inf
 
-from .._jit.decorators import helper, kernel
-from ..arrays import Ints
-from .graph import Graph, is_legal, link_minutes, may_follow, place_of
+from ..._jit.decorators import helper, kernel
+from ...arrays import Ints
+from .graph import Graph, index_of, is_legal, link_minutes, may_follow
 from .rng import below, few, uniform, weighted
+
+SHORT_REROUTE_ODDS = 0.75
+# How often a rerouted stretch steers back, though a single link would do.
+ROUNDABOUT_REJOIN_ODDS = 0.2
 
 
 @helper
@@ -21,13 +25,16 @@ def reverse(route: Ints, start: int, stop: int) -> None:
 
 @helper
 def copy_nodes(source: Ints, target: Ints, length: int) -> None:
-    for place in range(length):
-        target[place] = source[place]
+    for index in range(length):
+        target[index] = source[index]
 
 
 @helper
 def _random_step(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
-    last, chosen, seen = route[length - 1], -1, 0
+    """Draw one of the nodes that may follow a route's end, or give -1."""
+    last = route[length - 1]
+    chosen = -1
+    seen = 0
     for node in graph.neighbours[last, : graph.degree[last]]:
         if may_follow(graph, route, length, node):
             seen += 1
@@ -37,21 +44,23 @@ def _random_step(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 
 
 @helper
-def _promise(graph: Graph, route: Ints, length: int, node: int) -> float:
-    """Trips between a node and the route, each counted by how direct its ride would be."""
-    minutes, onward, promise = 0.0, node, 0.0
-    for place in range(length - 1, -1, -1):
-        other = route[place]
+def _direct_trips(graph: Graph, route: Ints, length: int, node: int) -> float:
+    """Add up the trips between a node and a route, each weighted by how direct its ride would be."""
+    minutes = 0.0
+    onward = node
+    direct_trips = 0.0
+    for index in range(length - 1, -1, -1):
+        other = route[index]
         minutes += link_minutes(graph, other, onward)
-        trips = graph.pull[node, other] - (graph.pull[node, other - 1] if other else 0.0)
-        promise += trips * (graph.quickest[node, other] / minutes) ** 2
+        trips = graph.summed_trips[node, other] - (graph.summed_trips[node, other - 1] if other else 0.0)
+        direct_trips += trips * (graph.quickest[node, other] / minutes) ** 2
         onward = other
-    return promise
+    return direct_trips
 
 
 @helper
 def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
-    """Add neighbours: at random, or the more promising of two."""
+    """Add nodes to the end: either at random, or each time the one of two that has more direct trips."""
     guided = uniform(rng) < 0.5
     for _ in range(steps):
         node = _random_step(graph, rng, route, length)
@@ -59,7 +68,7 @@ def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
             break
         if guided:
             rival = _random_step(graph, rng, route, length)
-            if rival != node and _promise(graph, route, length, rival) > _promise(graph, route, length, node):
+            if rival != node and _direct_trips(graph, route, length, rival) > _direct_trips(graph, route, length, node):
                 node = rival
         route[length] = node
         length += 1
@@ -71,14 +80,17 @@ def steer(graph: Graph, rng: Ints, route: Ints, length: int, target: int, steps:
     """Head for a node by quick links, with a little noise, until it is reached or the way is barred."""
     noise = uniform(rng) ** 2
     for _ in range(steps):
-        last, chosen, least = route[length - 1], -1, inf
+        last = route[length - 1]
+        chosen = -1
+        least = inf
         if last == target:
             break
         for way in range(graph.degree[last]):
             node = graph.neighbours[last, way]
             minutes = graph.minutes[last, way] * (1 + noise * uniform(rng)) + graph.quickest[target, node]
             if minutes < least and may_follow(graph, route, length, node):
-                chosen, least = node, minutes
+                chosen = node
+                least = minutes
         if chosen < 0:
             break
         route[length] = chosen
@@ -103,7 +115,7 @@ def regrow(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
     kept = length - few(rng, length - 1)
     if uniform(rng) < 0.5:
         return grow(graph, rng, route, kept, length - kept + below(rng, 2))
-    target = weighted(rng, graph.pull[route[below(rng, kept)]])
+    target = weighted(rng, graph.summed_trips[route[below(rng, kept)]])
     return steer(graph, rng, route, kept, target, graph.max_nodes - kept)
 
 
@@ -111,11 +123,12 @@ def regrow(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 def reroute(graph: Graph, rng: Ints, route: Ints, length: int, spare: Ints) -> int:
     """Go another way between two nodes of the route. Inserting, dropping and swapping a node are cases."""
     start = below(rng, length - 1)
-    rejoin = min(start + 1 + below(rng, 3) if uniform(rng) < 0.75 else start + 1 + few(rng, length), length - 1)
+    skipped = below(rng, 3) if uniform(rng) < SHORT_REROUTE_ODDS else few(rng, length)
+    rejoin = min(start + 1 + skipped, length - 1)
     copy_nodes(route[rejoin:], spare, length - rejoin)
     target = spare[0]
     made = grow(graph, rng, route, start + 1, below(rng, 3))
-    if uniform(rng) < 0.2 or not may_follow(graph, route, made, target):
+    if uniform(rng) < ROUNDABOUT_REJOIN_ODDS or not may_follow(graph, route, made, target):
         made = steer(graph, rng, route, made, target, rejoin - start + 2)
     if route[made - 1] == target:
         made -= 1
@@ -126,25 +139,28 @@ def reroute(graph: Graph, rng: Ints, route: Ints, length: int, spare: Ints) -> i
 @helper
 def uncross(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
     """Take a link to a later node of the route, and run the stretch between backwards."""
-    place = below(rng, length)
-    node = route[place]
-    later = place_of(route, length, graph.neighbours[node, below(rng, graph.degree[node])])
-    if later <= place + 1:
+    index = below(rng, length)
+    node = route[index]
+    later = index_of(route, length, graph.neighbours[node, below(rng, graph.degree[node])])
+    if later <= index + 1:
         return 0
-    reverse(route, place + 1, later + 1)
+    reverse(route, index + 1, later + 1)
     return length
 
 
 @helper
 def relocate(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
     """Take a node out of the route, and put it back just after one of its other neighbours."""
-    place = below(rng, length)
-    node = route[place]
-    target = place_of(route, length, graph.neighbours[node, below(rng, graph.degree[node])])
-    if target < 0 or target == place - 1:
+    index = below(rng, length)
+    node = route[index]
+    target = index_of(route, length, graph.neighbours[node, below(rng, graph.degree[node])])
+    if target < 0 or target == index - 1:
         return 0
-    step, target = (1, target) if target > place else (-1, target + 1)
-    for moved in range(place, target, step):
+    step = 1
+    if target <= index:
+        step = -1
+        target += 1
+    for moved in range(index, target, step):
         route[moved] = route[moved + step]
     route[target] = node
     return length
@@ -152,9 +168,9 @@ def relocate(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 
 @helper
 def draw(graph: Graph, rng: Ints, route: Ints) -> int:
-    """A new route, between two nodes drawn by their trips."""
-    route[0] = weighted(rng, graph.pull[-1])
-    length = steer(graph, rng, route, 1, weighted(rng, graph.pull[route[0]]), graph.max_nodes - 1)
+    """Draw a new route, between two nodes that are chosen by their trips."""
+    route[0] = weighted(rng, graph.summed_trips[-1])
+    length = steer(graph, rng, route, 1, weighted(rng, graph.summed_trips[route[0]]), graph.max_nodes - 1)
     wanted = length + below(rng, graph.max_nodes - length + 1) if uniform(rng) < 0.5 else graph.min_nodes
     length = grow(graph, rng, route, length, (wanted - length) // 2)
     reverse(route, 0, length)
@@ -195,17 +211,22 @@ def draw_legal(graph: Graph, rng: Ints, route: Ints, tries: int) -> int:
 @kernel
 def shadow(graph: Graph, rng: Ints, wanted: Ints, route: Ints) -> int:
     """Follow a real pattern as closely as a designed line can, leaving out its loops and spurs."""
-    route[0], length = wanted[0], 1
+    route[0] = wanted[0]
+    length = 1
     for target in wanted[1:]:
+        if index_of(route, length, target) >= 0:
+            continue
         # Backing up a node or two gets round a turn that is banned.
-        for back in range(min(3, length) if place_of(route, length, target) < 0 else 0):
+        for back in range(min(3, length)):
             kept = length - back
-            last, before = route[length - 1], route[max(length - 2, 0)]
-            made = append(graph, route, kept, wanted[place_of(wanted, len(wanted), target) :][:1])
+            last = route[length - 1]
+            before = route[max(length - 2, 0)]
+            made = append(graph, route, kept, wanted[index_of(wanted, len(wanted), target) :][:1])
             if made == kept:
                 made = steer(graph, rng, route, kept, target, back + 3)
             if route[made - 1] == target:
                 length = made
                 break
-            route[length - 1], route[max(length - 2, 0)] = last, before
+            route[length - 1] = last
+            route[max(length - 2, 0)] = before
     return length

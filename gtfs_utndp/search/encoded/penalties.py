@@ -8,21 +8,26 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from math import copysign, sqrt
+from math import sqrt
 from typing import Any
 
 import numpy as np
 
-from .._jit.decorators import helper, inline
-from ..arrays import Floats
-from ..assignment.pattern_table import LOSING, UNSERVED, PatternTable, missing_buses, overload_minutes
-from ..evaluation.violations import PERCENT_SLACK
-from ..problem.limits import Limits
+from ..._jit.decorators import helper, inline
+from ...arrays import Floats
+from ...assignment.pattern_table import LOSING, UNSERVED, PatternTable, missing_buses, overload_minutes
+from ...evaluation.violations import PERCENT_SLACK
+from ...problem.limits import Limits
 from .coverage import NEAR_FREQUENT, NEAR_STOP, RIDERS, kept_percent, sum_stop_service
 from .encoding import Encoding, WorkingSolution
 from .goal import NO_FLEET_LIMIT, Goal
 from .hard_violations import buses_to_carry, count_parts
 from .solution import FrontTarget
+
+# In a city, any excess of unserved trips counts as this share of one node's trips more.
+LEAST_UNSERVED_SHARE = 0.1
+# A protection that the user asked for starts at this many times the price of a default.
+ASKED_FOR_FACTOR = 4
 
 Excess = Callable[[PatternTable, Encoding, WorkingSolution, Goal, float], float]
 """From a candidate, the goal and the rule's limit: the excess, which is 0 if the rule is kept."""
@@ -50,15 +55,17 @@ def _unserved_trips(
     table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
 ) -> float:
     beyond = float(table.totals[UNSERVED]) - limit
+    if beyond <= 0:
+        return 0.0
     # A city's matrix holds thousandths of a trip. Priced by their size, the search would settle on losing one.
-    return beyond + (0.0 if goal.connected else 0.1 * goal.trips_per_node) if beyond > 0 else 0.0
+    return beyond + (0.0 if goal.connected else LEAST_UNSERVED_SHARE * goal.trips_per_node)
 
 
 @inline
 def _separate_parts(
     table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
 ) -> float:
-    """Each counts as a node's worth of unserved trips."""
+    """Count each part of the network beyond the first as one node's share of the trips, unserved."""
     return goal.trips_per_node * max(0, count_parts(working, table) - 1) if goal.connected else 0.0
 
 
@@ -66,12 +73,15 @@ def _separate_parts(
 def _missing_buses(
     table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
 ) -> float:
+    """Give the buses that it would take to cure the overload."""
     if goal.shares_buses:
         # Priced by its own size, overload would gather on short hops, where it is no cheaper to cure.
         overload = overload_minutes(table, goal.bus_capacity)
         return (1 - limit / overload) * missing_buses(table, goal.bus_capacity) if overload > limit else 0.0
+    if goal.fleet == NO_FLEET_LIMIT:
+        return 0.0
     missing = -goal.fleet
-    for slot in range(len(working.genes) if goal.fleet < NO_FLEET_LIMIT else 0):
+    for slot in range(len(working.genes)):
         missing += buses_to_carry(encoding, working, table, slot, goal.bus_capacity)
     return float(max(0, missing))
 
@@ -102,8 +112,8 @@ def _losers(table: PatternTable, encoding: Encoding, working: WorkingSolution, g
 
 
 def _protection(name: str, loosest: float, **measure: Any) -> Penalty:
-    """Its excess is in percentage points."""
-    slack = copysign(PERCENT_SLACK / 2, loosest - 50)
+    """Define a protection, whose excess is in percentage points. `loosest` is the limit that binds nothing."""
+    slack = PERCENT_SLACK / 2 if loosest else -PERCENT_SLACK / 2
     return Penalty(
         name=name,
         limit=lambda limits: limits.protections.get(name, loosest) + slack,
@@ -142,15 +152,15 @@ _SLIGHT = np.array([penalty.slight for penalty in PENALTIES])
 
 
 def least_prices(cost: float, target: FrontTarget, limits: Limits) -> Floats:
-    """A protection that was asked for outbids those that may give way."""
-    firm = np.isin(PENALTY_NAMES, list(limits.protections.keys() - limits.may_give_way))
-    return np.array(
-        [one.least_price(cost, target) * (4 if own else 1) for one, own in zip(PENALTIES, firm, strict=True)]
-    )
+    """Give the price at which each rule starts."""
+    is_asked_for = np.isin(PENALTY_NAMES, list(limits.protections.keys() - limits.may_give_way))
+    prices = np.array([penalty.least_price(cost, target) for penalty in PENALTIES])
+    return np.where(is_asked_for, ASKED_FOR_FACTOR * prices, prices)
 
 
 @inline
 def with_penalties(value: float, excess: Floats, prices: Floats) -> float:
+    """Add to a value the price of each excess."""
     for rule in range(len(_SLIGHT)):
         if excess[rule] > 0:
             value += prices[rule] * (excess[rule] + sqrt(excess[rule] * _SLIGHT[rule]))
@@ -176,7 +186,7 @@ def _followed_by(earlier: AddExcess, measure: Excess, rule: int) -> AddExcess:
 
 
 def _in_turn(measures: Iterable[Excess | None]) -> AddExcess:
-    """One compiled function that calls them all, since a kernel cannot loop over functions."""
+    """Make one compiled function that calls them all, since a kernel cannot loop over functions."""
     add: AddExcess = _add_nothing
     for rule, measure in enumerate(measures):
         add = _followed_by(add, measure, rule) if measure else add

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._jit.decorators import helper, inline
-from ..arrays import Floats, Ints
+from ..._jit.decorators import helper, inline
+from ...arrays import Floats, Ints
 
 
 def make_rng(seed: int) -> Ints:
@@ -14,7 +14,7 @@ def make_rng(seed: int) -> Ints:
 
 @inline
 def uniform(rng: Ints) -> float:
-    """In [0, 1), by SplitMix64 (Steele, Lea and Flood 2014)."""
+    """Draw from [0, 1), by SplitMix64 (Steele, Lea and Flood 2014)."""
     rng[0] += np.uint64(0x9E3779B97F4A7C15)
     mixed = rng[0]
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -24,19 +24,22 @@ def uniform(rng: Ints) -> float:
 
 @helper
 def below(rng: Ints, count: int) -> int:
+    """Draw a whole number from 0 to `count` - 1."""
     return int(uniform(rng) * count)
 
 
 @helper
 def few(rng: Ints, most: int) -> int:
-    """From 1 to `most`, with each order of magnitude as likely as the next."""
+    """Draw from 1 to `most`, with each order of magnitude as likely as the next."""
     return int((most + 1.0) ** uniform(rng))
 
 
 @helper
 def weighted(rng: Ints, cumulative: Floats) -> int:
-    """An index, drawn by the steps of a running total."""
-    target, low, high = uniform(rng) * cumulative[-1], 0, len(cumulative) - 1
+    """Draw an index, with odds that are the steps of a running total."""
+    target = uniform(rng) * cumulative[-1]
+    low = 0
+    high = len(cumulative) - 1
     while low < high:
         middle = (low + high) // 2
         if cumulative[middle] > target:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from .._jit.bundle import Bundle
-from ..arrays import Flags, Floats
+from ..._jit.bundle import Bundle
+from ...arrays import Flags, Floats
 from .coverage import Coverage
 
 NO_FLEET_LIMIT = 1 << 60

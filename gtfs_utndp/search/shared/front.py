@@ -8,13 +8,13 @@ from typing import TypeVar
 import moocore
 import numpy as np
 
-from ..evaluation.measures import Evaluation
+from ...evaluation.measures import Evaluation
 
 T = TypeVar("T")
 
 
 def non_dominated(items: Iterable[T], costs: Callable[[T], tuple[float, float]]) -> list[T]:
-    """Those that no other beats on both costs, by rising first cost."""
+    """Keep the items that no other beats on both costs, in order of their first cost."""
     ordered = sorted(items, key=costs)
     if not ordered:
         return []
@@ -24,15 +24,18 @@ def non_dominated(items: Iterable[T], costs: Callable[[T], tuple[float, float]])
 
 def by_importance(front: Sequence[T], costs: Callable[[T], tuple[float, float]]) -> list[T]:
     """Reorder a front from `non_dominated`: its ends first, and last the points that add least hypervolume."""
-    points, kept, dropped = np.array([costs(item) for item in front]), list(range(len(front))), []
+    points = np.array([costs(item) for item in front])
+    kept = list(range(len(front)))
+    dropped = []
     while len(kept) > 2:
         steps = np.diff(points[kept], axis=0)
-        dropped.append(kept.pop(1 + int(np.argmin(-steps[:-1, 1] * steps[1:, 0]))))
+        own_areas = -steps[:-1, 1] * steps[1:, 0]
+        dropped.append(kept.pop(1 + int(np.argmin(own_areas))))
     return [front[index] for index in kept + dropped[::-1]]
 
 
 def knee(points: Sequence[tuple[float, float]]) -> int:
-    """The index of the point furthest below the chord between a front's ends."""
+    """Find the index of the point that lies furthest below the chord between a front's ends."""
     if len(points) < 3:
         return len(points) - 1
     costs = np.array(points, float)
@@ -40,5 +43,5 @@ def knee(points: Sequence[tuple[float, float]]) -> int:
 
 
 def front_costs(scored: Evaluation, *, by_minutes: bool) -> tuple[float, float]:
-    """The operator's, then the passengers'."""
-    return scored.route_minutes if by_minutes else scored.fleet, scored._objective
+    """Give a network's cost to the operator, and then its cost to passengers."""
+    return scored.route_minutes if by_minutes else scored.fleet, scored.objective_value

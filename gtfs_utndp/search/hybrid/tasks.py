@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from time import perf_counter
 
-from ..arrays import Flags, Ints
-from .params import AnnealingParams
-from .search_problem import SearchProblem
-from .solution import FrontTarget, Solution
-from .stopping import StoppingCriterion
-from .worker import Worker
+from ...arrays import Flags, Ints
+from ..encoded.solution import FrontTarget, Solution
+from ..search_problem import SearchProblem
+from ..shared.params import AnnealingParams
+from ..shared.stopping import StoppingCriterion
+from ..worker import Worker
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class AnnealTask:
     """The slots that it may change. By default all."""
 
     def __call__(self) -> tuple[Solution, Solution, int]:
-        began = perf_counter()
+        started_at = perf_counter()
         worker = Worker(self.problem, self.seed, self.halt)
         worker.mover.in_district[:] = True if self.district is None else self.district
-        return worker.anneal(self.start, self.target, self.temperatures, self.stop, began, self.params)
+        return worker.anneal(self.start, self.target, self.temperatures, self.stop, started_at, self.params)
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ class RescoreTask:
     halt: Ints
 
     def __call__(self) -> Solution:
-        began, worker = perf_counter(), Worker(self.problem, 0, self.halt)
-        return worker.put_back(
-            self.start,
-            self.target,
-            lambda: not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - began, 0) >= 1,
-        )
+        started_at = perf_counter()
+        worker = Worker(self.problem, 0, self.halt)
+
+        def is_late() -> bool:
+            return not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - started_at, 0) >= 1
+
+        return worker.put_back(self.start, self.target, is_late)
 
 
 @dataclass(frozen=True)

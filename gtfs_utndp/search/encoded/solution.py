@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..arrays import Floats, Ints
+from ...arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class FrontTarget:
 
 @dataclass(frozen=True, eq=False)
 class Experience:
-    """What annealing on prices has learnt, for it to go on with."""
+    """What annealing on estimates has learnt, for it to go on with."""
 
     batch_size: float
     tally: Floats
@@ -37,7 +37,7 @@ class Solution:
     penalty: float
     """All its excess, at the annealer's prices."""
     cost: float
-    upheaval: float
+    change_cost: float
     """What its changes to today's lines have to earn."""
     route_minutes: float
     fleet: int
@@ -50,19 +50,21 @@ class Solution:
         return not (self.hard_violations or any(self.excess.values()))
 
     def keeps(self, target: FrontTarget) -> bool:
-        """The rules that may not give way, and the target's fleet too."""
+        """Say whether it keeps the target's fleet, and every rule that may not give way."""
         return not any(self.rank(target)[:-2])
 
     def rank(self, target: FrontTarget) -> tuple[float, ...]:
-        """Lower is better."""
+        """Give a key by which better solutions sort first: by the rules that they break, and then by their
+        objective.
+        """
         over = 0 if target.fleet is None else max(0, self.fleet - target.fleet)
         return (
             max(self.hard_violations, over),
             *self.excess.values(),
             self.conceded,
-            self.cost + self.upheaval + target.price * self.route_minutes,
+            self.cost + self.change_cost + target.price * self.route_minutes,
         )
 
     def value(self, target: FrontTarget) -> tuple[float, float]:
-        """What the annealer minimises, but for its surcharge on a slight excess."""
+        """Give what the annealer minimises, without its surcharge on a slight excess."""
         return self.hard_violations, self.rank(target)[-1] + self.penalty

@@ -10,11 +10,11 @@ from math import inf
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Ints
-from .de_pso.operators import Operators
-from .encoding import LENGTH, ROUTE, route_in
-from .search_problem import SearchProblem
-from .solution import FrontTarget, Solution
+from ...arrays import Ints
+from ..de_pso.operators import Operators
+from ..encoded.encoding import LENGTH, ROUTE, route_in
+from ..encoded.solution import FrontTarget, Solution
+from ..search_problem import SearchProblem
 
 
 def _links(slot_genes: Ints) -> set[frozenset[int]]:
@@ -22,12 +22,14 @@ def _links(slot_genes: Ints) -> set[frozenset[int]]:
 
 
 def difference(one: Ints, other: Ints) -> float:
-    """The share of two networks' turns that only one of them has. Nearly all good networks use the same links."""
+    """Give the share of two networks' turns that only one of them has. Their links would tell little, as most are
+    shared.
+    """
     turns = [
         Counter(
-            min(route[place : place + 3], route[place : place + 3][::-1])
+            min(route[index : index + 3], route[index : index + 3][::-1])
             for route in map(route_in, genes)
-            for place in range(len(route) - 1)
+            for index in range(len(route) - 1)
         )
         for genes in (one, other)
     ]
@@ -38,11 +40,15 @@ class Population:
     """Keeps the best, but only one of any that are near each other, so that there is something to recombine."""
 
     def __init__(self, problem: SearchProblem, target: FrontTarget, size: int, near_share: float, seed: int) -> None:
-        self.problem, self.target, self.size, self.near_share = problem, target, size, near_share
+        self.problem = problem
+        self.target = target
+        self.size = size
+        self.near_share = near_share
         self.operators = Operators(problem, seed)
         self.members: list[Solution] = []
 
     def admit(self, solution: Solution) -> None:
+        """Let a network in, in place of any worse ones that are near it."""
         near = [one for one in self.members if difference(one.genes, solution.genes) < self.near_share]
         kept = [one for one in self.members if one not in near] + [min([solution, *near], key=self._rank)]
         self.members = sorted(kept, key=self._rank)[: self.size]
@@ -54,20 +60,22 @@ class Population:
         return min(self.operators.random.choices(members, k=2), key=self._rank)
 
     def child(self) -> Solution:
-        """It has no figures of its own yet: it borrows a parent's, but is no legal network until it is scored."""
+        """Breed two members. The child borrows a parent's figures, and counts as illegal until it is scored."""
         parent = self._tournament(self.members)
         donor = self._tournament([one for one in self.members if one is not parent] or self.members)
-        genes, taken = parent.genes.copy(), [self.operators.random.random() < 0.5 for _ in parent.genes]
+        genes = parent.genes.copy()
+        taken = [self.operators.random.random() < 0.5 for _ in parent.genes]
         genes[taken] = self._aligned(donor.genes, genes)[taken]
-        if not self.problem.today and not self.problem.draws_tours:
+        if not self.problem.today and not self.problem.draws_round_trips:
             leader = tuple(map(route_in, self.members[0].genes))
             routes = self.operators.splice(self.operators.repair(tuple(map(route_in, genes))), leader)
             for own, route in zip(genes, routes, strict=True):
-                own[LENGTH], own[ROUTE : ROUTE + len(route)] = len(route), route
+                own[LENGTH] = len(route)
+                own[ROUTE : ROUTE + len(route)] = route
         return replace(parent, genes=genes, hard_violations=inf)
 
     def _aligned(self, donor: Ints, genes: Ints) -> Ints:
-        """The donor's lines in the slots of those most like them. Else a child would get some twice."""
+        """Move the donor's lines to the slots of those most like them, so that a child does not get one twice."""
         fixed = len(self.problem.today)
         ours, theirs = ([_links(slot) for slot in own[fixed:]] for own in (genes, donor))
         likeness = np.array([[len(a & b) / max(len(a | b), 1) for b in theirs] for a in ours])

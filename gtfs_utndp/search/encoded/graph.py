@@ -9,16 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from .._jit.bundle import Bundle
-from .._jit.decorators import helper, inline, kernel
-from ..arrays import Flags, Floats, Ints
-from ..problem.instance import Instance
-from ..problem.limits import ZIGZAG_LINKS, Limits
-from ..problem.network import Hop
+from ..._jit.bundle import Bundle
+from ..._jit.decorators import helper, inline, kernel
+from ...arrays import Flags, Floats, Ints
+from ...problem.instance import Instance
+from ...problem.limits import ZIGZAG_LINKS, Limits
+from ...problem.network import Hop
+
+LEAST_TRIPS_SHARE = 0.05
 
 
 class Graph(Bundle):
-    """Links. A node's neighbours are numbered: these are its exits."""
+    """The links, and the limits on a route's shape. Each node's neighbours are numbered, and those numbers are its
+    exits.
+    """
 
     neighbours: Ints
     degree: Ints
@@ -34,7 +38,7 @@ class Graph(Bundle):
     ends_today: Flags
     quickest: Floats
     positions: Floats
-    pull: Floats
+    summed_trips: Floats
     """Running total, along each row, of the trips both ways; the last row is that of the rows' sums."""
     min_nodes: int
     max_nodes: int
@@ -45,19 +49,26 @@ class Graph(Bundle):
 
 
 def _links(instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, int, int]]) -> dict[str, Any]:
-    size, links = instance.size, sorted(pairs)
+    """Lay out some links and banned turns by node and exit."""
+    size = instance.size
+    links = sorted(pairs)
     degree = np.bincount([start for start, _ in links], minlength=size).astype(np.int32)
     width = max(1, int(degree.max()))
-    neighbours, (minutes, turn_round) = np.zeros((size, width), np.uint16), np.zeros((2, size, width))
-    exit_to, filled = np.full((size, size), -1, np.int16), [0] * size
+    neighbours = np.zeros((size, width), np.uint16)
+    minutes, turn_round = np.zeros((2, size, width))
+    exit_to = np.full((size, size), -1, np.int16)
+    filled = [0] * size
     for start, end in links:
-        way = exit_to[start, end] = filled[start]
-        neighbours[start, way], minutes[start, way] = end, instance.link_minutes.get((start, end), inf)
+        way = filled[start]
+        exit_to[start, end] = way
+        neighbours[start, way] = end
+        minutes[start, way] = instance.link_minutes.get((start, end), inf)
         turn_round[start, way] = instance.turn_minutes.get((start, end), 0.0)
         filled[start] += 1
     banned = np.zeros((size, width, width), np.bool_)
     for before, node, after in bans:
-        one, other = exit_to[node, before], exit_to[node, after]
+        one = exit_to[node, before]
+        other = exit_to[node, after]
         if one >= 0 and other >= 0:
             banned[node, one, other] = True
     return {
@@ -71,11 +82,12 @@ def _links(instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, i
 
 
 def make_graph(instance: Instance, limits: Limits) -> Graph:
-    """For a route that is run both ways: the two-way links, and the turns that are open both ways."""
-    size, bans = instance.size, instance.banned_turns
+    """Make the graph for a route that is run both ways: the two-way links, and the turns that are open both ways."""
+    size = instance.size
+    bans = instance.banned_turns
     trips = instance.trips_per_hour + instance.trips_per_hour.T
     # Nodes with no trips must be drawn now and then too.
-    trips += 0.05 * trips.mean() + 1e-9
+    trips += LEAST_TRIPS_SHARE * trips.mean() + 1e-9
     return Graph(
         **_links(instance, instance.two_way_minutes, bans | {(c, b, a) for a, b, c in bans}),
         terminal=np.isin(np.arange(size), list(limits.terminals)),
@@ -84,7 +96,7 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
         positions=np.zeros((size, 2))
         if instance.positions_m is None
         else np.array(instance.positions_m, float, order="C"),
-        pull=np.cumsum(np.vstack([trips, trips.sum(axis=1)]), axis=1).astype(np.float32),
+        summed_trips=np.cumsum(np.vstack([trips, trips.sum(axis=1)]), axis=1).astype(np.float32),
         min_nodes=limits.nodes[0],
         max_nodes=min(limits.nodes[1], size),
         min_minutes=float(limits.run_minutes[0]),
@@ -95,7 +107,7 @@ def make_graph(instance: Instance, limits: Limits) -> Graph:
 
 
 def with_one_way_links(graph: Graph, instance: Instance) -> Graph:
-    """For one direction of a line."""
+    """Make the graph for one direction of a line, in which each link has its own direction."""
     pairs = {way for start, end in instance.link_minutes for way in ((start, end), (end, start))}
     quickest = np.ascontiguousarray(instance.quickest_one_way_minutes)
     return replace(graph, **_links(instance, pairs, instance.banned_turns), quickest=quickest)
@@ -107,10 +119,11 @@ def link_minutes(graph: Graph, start: int, end: int) -> float:
 
 
 @inline
-def place_of(route: Ints, length: int, node: int) -> int:
-    for place in range(length):
-        if route[place] == node:
-            return place
+def index_of(route: Ints, length: int, node: int) -> int:
+    """Find a node among a route's first `length`, or give -1."""
+    for index in range(length):
+        if route[index] == node:
+            return index
     return -1
 
 
@@ -128,7 +141,7 @@ def is_open_turn(graph: Graph, before: int, node: int, after: int) -> bool:
 
 @inline
 def can_drive(graph: Graph, route: Ints, length: int, node: int) -> bool:
-    """Whether a link and an open turn lead on to a node."""
+    """Say whether a link and an open turn lead on from a route's end to a node."""
     last = route[length - 1]
     way = graph.exit_to[last, node]
     if way < 0 or graph.minutes[last, way] == inf:
@@ -138,19 +151,20 @@ def can_drive(graph: Graph, route: Ints, length: int, node: int) -> bool:
 
 @helper
 def zigzag_start(graph: Graph, route: Ints, length: int, node: int) -> int:
-    """The earliest place from which going on to a node doubles back, or -1."""
-    start, along = -1, metres(graph, route[length - 1], node)
-    for place in range(length - 2, max(length - 1 - ZIGZAG_LINKS, -1), -1):
-        along += metres(graph, route[place], route[place + 1])
-        if along > graph.max_zigzag * metres(graph, route[place], node):
-            start = place
+    """Find the earliest index from which going on to a node doubles back, or give -1."""
+    start = -1
+    along = metres(graph, route[length - 1], node)
+    for index in range(length - 2, max(length - 1 - ZIGZAG_LINKS, -1), -1):
+        along += metres(graph, route[index], route[index + 1])
+        if along > graph.max_zigzag * metres(graph, route[index], node):
+            start = index
     return start
 
 
 @helper
 def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
-    """Whether a route may go on to a node: by a link and an open turn, with no repeat and no zigzag."""
-    if not can_drive(graph, route, length, node) or place_of(route, length, node) >= 0:
+    """Say whether a route may go on to a node: by a link and an open turn, with no repeat and no zigzag."""
+    if not can_drive(graph, route, length, node) or index_of(route, length, node) >= 0:
         return False
     return graph.max_zigzag == inf or zigzag_start(graph, route, length, node) < 0
 
@@ -158,21 +172,23 @@ def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
 @helper
 def is_linked(graph: Graph, route: Ints, length: int) -> bool:
     linked = True
-    for place in range(1, length):
-        linked &= graph.exit_to[route[place - 1], route[place]] >= 0
+    for index in range(1, length):
+        linked &= graph.exit_to[route[index - 1], route[index]] >= 0
     return linked
 
 
 @helper
 def is_legal(graph: Graph, route: Ints, length: int) -> bool:
+    """Say whether a route that is run both ways keeps every rule on its shape."""
     if not (graph.min_nodes <= length <= graph.max_nodes):
         return False
     if not (graph.terminal[route[0]] and graph.terminal[route[length - 1]]):
         return False
     minutes = 0.0
-    for place in range(1, length):
-        start, end = route[place - 1], route[place]
-        if not may_follow(graph, route, place, end):
+    for index in range(1, length):
+        start = route[index - 1]
+        end = route[index]
+        if not may_follow(graph, route, index, end):
             return False
         minutes += (link_minutes(graph, start, end) + link_minutes(graph, end, start)) / 2
     longest = min(graph.max_minutes, graph.max_detour * graph.quickest[route[0], route[length - 1]])
@@ -181,7 +197,7 @@ def is_legal(graph: Graph, route: Ints, length: int) -> bool:
 
 @kernel
 def longest_legal_part(graph: Graph, route: Ints) -> tuple[int, int]:
-    """The start and length of the longest stretch that is a legal route; the length is 0 if none is."""
+    """Give the start and length of the longest stretch that is a legal route. The length is 0 if none is."""
     for length in range(min(len(route), graph.max_nodes), graph.min_nodes - 1, -1):
         for start in range(len(route) - length + 1):
             if is_legal(graph, route[start:], length):

@@ -9,57 +9,64 @@ from __future__ import annotations
 from ..._jit.decorators import bindable, helper
 from ...arrays import Ints
 from ..annealing.state import BORROW_TAIL, GROW, OPEN, REDRAW, REGROW, SHRINK, SLIDE, SWAP_TAILS, MoveState
-from ..encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution, way_node
-from ..graph import Graph, metres, place_of
-from ..rng import below, few, uniform, weighted
-from ..route_moves import append, copy_nodes, grow
-from .paths import drive, follow
-from .shape import is_legal_tour, nearest_place
-from .streets import Streets
+from ..encoded.encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution, way_node
+from ..encoded.graph import Graph, index_of, metres
+from ..encoded.rng import below, few, uniform, weighted
+from ..encoded.route_moves import append, copy_nodes, grow
+from .round_trip_paths import drive, follow
+from .round_trip_shape import is_legal_round_trip, nearest_place
+from .round_trip_streets import Streets
 
 # Rows of `MoveState.routes`.
 OUT_WAY, BACK_WAY, WANTED, BEFORE = range(4)
-LOOP_END_ODDS, ONE_SIDED_ODDS, JOINING_ODDS = 0.15, 0.15, 0.05
+LOOP_END_ODDS = 0.15
+ONE_SIDED_ODDS = 0.15
+JOINING_ODDS = 0.05
 
 
 @helper
 def _copy_way(line: Ints, way: int, path: Ints) -> int:
     length = line[BACK] if way and line[BACK] else line[LENGTH]
-    for call in range(length):
-        path[call] = way_node(line, way, call)
+    for visit in range(length):
+        path[visit] = way_node(line, way, visit)
     return int(length)
 
 
 @helper
 def _put(path: Ints, length: int, nodes: Ints, backwards: bool) -> int:
-    for place in range(len(nodes)):
-        path[length + place] = nodes[len(nodes) - 1 - place if backwards else place]
+    """Add some nodes to a path, perhaps in reverse, and give its new length."""
+    for index in range(len(nodes)):
+        path[length + index] = nodes[len(nodes) - 1 - index if backwards else index]
     return length + len(nodes)
 
 
 @helper
 def _borrow(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, length: int) -> int:
-    """Take the way out along some other line that calls at its end, for a while or all the way."""
-    rng, out, path = mover.rng, mover.routes[OUT_WAY], mover.routes[WANTED]
-    first, way, node = below(rng, len(genes)), below(rng, 2), out[length - 1]
+    """Take the way out along some other line that stops at its end, for a while or all the way."""
+    rng = mover.rng
+    out = mover.routes[OUT_WAY]
+    path = mover.routes[WANTED]
+    first = below(rng, len(genes))
+    way = below(rng, 2)
+    node = out[length - 1]
     for step in range(len(genes)):
         other = (first + step) % len(genes)
-        line = encoding.today_tours[other] if genes[other, AS_TODAY] else genes[other]
-        if other != slot and place_of(line[ROUTE:], line[LENGTH] + line[BACK], node) >= 0:
-            calls = _copy_way(line, way, path)
-            start = place_of(path, calls, node) + 1
-            if 0 < start < calls:
-                stop = calls if uniform(rng) < 0.3 else start + few(rng, calls - start)
+        line = encoding.today_round_trips[other] if genes[other, AS_TODAY] else genes[other]
+        if other != slot and index_of(line[ROUTE:], line[LENGTH] + line[BACK], node) >= 0:
+            visit_count = _copy_way(line, way, path)
+            start = index_of(path, visit_count, node) + 1
+            if 0 < start < visit_count:
+                stop = visit_count if uniform(rng) < 0.3 else start + few(rng, visit_count - start)
                 return min(append(streets.graph, out, length, path[start:stop]), streets.graph.max_nodes)
     return length
 
 
 @helper
-def _pulled_terminal(graph: Graph, rng: Ints, row: int) -> int:
-    """Drawn by a row of `pull`; a terminal, if one comes up soon."""
-    node = weighted(rng, graph.pull[row])
+def _terminal_by_trips(graph: Graph, rng: Ints, row: int) -> int:
+    """Draw a node by a row of `summed_trips`, and try a few times to make it a terminal."""
+    node = weighted(rng, graph.summed_trips[row])
     for _ in range(8):
-        node = node if graph.terminal[node] else weighted(rng, graph.pull[row])
+        node = node if graph.terminal[node] else weighted(rng, graph.summed_trips[row])
     return node
 
 
@@ -68,13 +75,15 @@ def _new_tail(
     streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, kind: int, length: int
 ) -> int:
     """Go on from the way out's first `length` nodes, and end at a terminal."""
-    graph, rng, out = streets.graph, mover.rng, mover.routes[OUT_WAY]
+    graph = streets.graph
+    rng = mover.rng
+    out = mover.routes[OUT_WAY]
     if kind in (GROW, SLIDE):
         length = grow(graph, rng, out, length, few(rng, 6))
     elif kind in (SWAP_TAILS, BORROW_TAIL):
         length = _borrow(streets, encoding, mover, genes, slot, length)
     elif kind != SHRINK:
-        length = drive(streets, rng, out, length, _pulled_terminal(graph, rng, out[below(rng, length)]))
+        length = drive(streets, rng, out, length, _terminal_by_trips(graph, rng, out[below(rng, length)]))
     for _ in range(below(rng, 4)):
         length = length if graph.terminal[out[length - 1]] else grow(graph, rng, out, length, 1)
     while length > 0 and not graph.terminal[out[length - 1]]:
@@ -85,7 +94,10 @@ def _new_tail(
 @helper
 def _come_back(streets: Streets, mover: MoveState, kept: int, length: int, back_length: int) -> int:
     """Bring the way back from the new end to where the way out's first `kept` nodes are as they were."""
-    rng, out, back, wanted = mover.rng, mover.routes[OUT_WAY], mover.routes[BACK_WAY], mover.routes[WANTED]
+    rng = mover.rng
+    out = mover.routes[OUT_WAY]
+    back = mover.routes[BACK_WAY]
+    wanted = mover.routes[WANTED]
     rejoin = min(nearest_place(streets.graph, back[:back_length], out[kept - 1]) + 1, back_length - 1)
     if uniform(rng) < LOOP_END_ODDS:
         # Drive on, in place of turning round.
@@ -99,14 +111,16 @@ def _come_back(streets: Streets, mover: MoveState, kept: int, length: int, back_
 
 @helper
 def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) -> tuple[int, int]:
-    graph, rng = streets.graph, mover.rng
-    out, back, wanted = mover.routes[OUT_WAY], mover.routes[BACK_WAY], mover.routes[WANTED]
+    """Take the way out by another path between two of its nodes and, most of the time, the way back too."""
+    graph = streets.graph
+    rng = mover.rng
+    out = mover.routes[OUT_WAY]
+    back = mover.routes[BACK_WAY]
+    wanted = mover.routes[WANTED]
     start = below(rng, length - 1)
     rejoin = min(start + 1 + few(rng, 4 if uniform(rng) < 0.6 else length), length - 1)
-    first, last = (
-        nearest_place(graph, back[:back_length], out[rejoin]),
-        nearest_place(graph, back[:back_length], out[start]),
-    )
+    first = nearest_place(graph, back[:back_length], out[rejoin])
+    last = nearest_place(graph, back[:back_length], out[start])
     made = grow(graph, rng, wanted, _put(wanted, 0, out[: start + 1], False), below(rng, 3))
     made = drive(streets, rng, wanted, made, out[rejoin])
     untouched = length - rejoin - 1
@@ -119,9 +133,13 @@ def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) 
 
 @helper
 def _draw(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int) -> tuple[int, int]:
-    """A new line from a terminal drawn by its trips: some way along another line or not, then to where its trips go."""
-    rng, out, back = mover.rng, mover.routes[OUT_WAY], mover.routes[BACK_WAY]
-    out[0] = back[0] = _pulled_terminal(streets.graph, rng, -1)
+    """Draw a new line from a terminal chosen by its trips: perhaps along another line, and then to where its trips
+    go.
+    """
+    rng = mover.rng
+    out = mover.routes[OUT_WAY]
+    back = mover.routes[BACK_WAY]
+    out[0] = back[0] = _terminal_by_trips(streets.graph, rng, -1)
     length = 1
     for _ in range(below(rng, 3)):
         length = _borrow(streets, encoding, mover, genes, slot, length)
@@ -132,57 +150,75 @@ def _draw(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, s
 @helper
 def _lay(graph: Graph, line: Ints, out: Ints, back: Ints, is_loop: bool) -> None:
     """Write two ways into a slot's genes. A loop's are parted where it is furthest from its start."""
-    line[LENGTH], line[BACK], line[IS_LOOP] = len(out), len(back), is_loop
+    line[LENGTH] = len(out)
+    line[BACK] = len(back)
+    line[IS_LOOP] = is_loop
     nodes = line[ROUTE:]
-    _put(nodes, _put(nodes, 0, out, False) - is_loop, back, False)
+    _put(nodes, 0, out, False)
+    _put(nodes, len(out) - 1 if is_loop else len(out), back, False)
     if is_loop:
-        calls, far = len(out) + len(back) - 1, 1
-        for place in range(2, calls - 1):
-            far = place if metres(graph, nodes[0], nodes[place]) > metres(graph, nodes[0], nodes[far]) else far
+        visit_count = len(out) + len(back) - 1
+        far = 1
+        for index in range(2, visit_count - 1):
+            far = index if metres(graph, nodes[0], nodes[index]) > metres(graph, nodes[0], nodes[far]) else far
         # Both ways have the far node.
-        for place in range(calls, far, -1):
-            nodes[place] = nodes[place - 1]
-        line[LENGTH], line[BACK] = far + 1, calls - far
+        for index in range(visit_count, far, -1):
+            nodes[index] = nodes[index - 1]
+        line[LENGTH] = far + 1
+        line[BACK] = visit_count - far
 
 
 @helper
 def _store(
     streets: Streets, encoding: Encoding, mover: MoveState, line: Ints, slot: int, out: Ints, back: Ints
 ) -> bool:
-    """As a loop if it was one and still can be; now and then the other way about."""
-    before, legal = mover.routes[BEFORE], False
+    """Put two ways in a slot, and say whether they are legal and new. A loop mostly stays one, and now and then not."""
+    before = mover.routes[BEFORE]
+    legal = False
     loops = (before[IS_LOOP] != 0) != (uniform(mover.rng) < JOINING_ODDS) and out[-1] == back[0]
-    mover.edited[0], line[AS_TODAY] = slot, 0
-    for attempt in range(1 + loops):
+    mover.edited[0] = slot
+    line[AS_TODAY] = 0
+    for attempt in range(2 if loops else 1):
         if not legal:
             _lay(streets.graph, line, out, back, loops and attempt == 0)
-            legal = is_legal_tour(streets, encoding, line, slot)
+            legal = is_legal_round_trip(streets, encoding, line, slot)
     same = line[LENGTH] == before[LENGTH] and line[BACK] == (before[BACK] or before[LENGTH])
     mirrored = line[LENGTH] == line[BACK] and not line[IS_LOOP]
     for way in range(2):
-        for call in range(line[BACK] if way else line[LENGTH]):
-            same = same and way_node(line, way, call) == way_node(before, way, call)
-            mirrored = mirrored and way_node(line, way, call) == way_node(line, 1 - way, -1 - call)
-    line[BACK] *= not mirrored
+        for visit in range(line[BACK] if way else line[LENGTH]):
+            same = same and way_node(line, way, visit) == way_node(before, way, visit)
+            mirrored = mirrored and way_node(line, way, visit) == way_node(line, 1 - way, -1 - visit)
+    if mirrored:
+        line[BACK] = 0
     return legal and not same
 
 
 @bindable
-def alter_tour(
+def alter_round_trip(
     streets: Streets, encoding: Encoding, mover: MoveState, working: WorkingSolution, slot: int, kind: int
 ) -> bool:
     """Make a move of the given kind on a slot. If it fails, the edited slot must still be restored."""
-    rng, genes, out, back = mover.rng, working.genes, mover.routes[OUT_WAY], mover.routes[BACK_WAY]
-    line, turned = encoding.today_tours[slot] if genes[slot, AS_TODAY] else genes[slot], below(rng, 2)
+    rng = mover.rng
+    genes = working.genes
+    out = mover.routes[OUT_WAY]
+    back = mover.routes[BACK_WAY]
+    line = encoding.today_round_trips[slot] if genes[slot, AS_TODAY] else genes[slot]
+    turned = below(rng, 2)
     copy_nodes(line, mover.routes[BEFORE], ROUTE + line[LENGTH] + line[BACK])
-    length, back_length = _copy_way(line, turned, out), _copy_way(line, 1 - turned, back)
+    length = _copy_way(line, turned, out)
+    back_length = _copy_way(line, 1 - turned, back)
     if kind in (OPEN, REDRAW):
-        mover.routes[BEFORE, IS_LOOP], turned = uniform(rng) < 0.5, 0
+        mover.routes[BEFORE, IS_LOOP] = uniform(rng) < 0.5
+        turned = 0
         length, back_length = _draw(streets, encoding, mover, genes, slot)
     elif length == 0:
         return False
-    elif kind <= REGROW or kind in (SWAP_TAILS, BORROW_TAIL):
-        kept = length if kind == GROW else max(length - few(rng, length // 2 + 1) + (kind != SHRINK), 1)
+    elif kind in (GROW, SHRINK, SLIDE, REGROW, SWAP_TAILS, BORROW_TAIL):
+        kept = length
+        if kind != GROW:
+            # Only shrinking must cut off a node.
+            cut = few(rng, length // 2 + 1) - (0 if kind == SHRINK else 1)
+            kept = max(length - cut, 1)
         length = _new_tail(streets, encoding, mover, genes, slot, kind, kept)
         back_length = _come_back(streets, mover, min(kept, length), length, back_length) if length > 1 else 0
     else:

@@ -11,10 +11,13 @@ from ...arrays import Flags, Floats, Ints
 from ...evaluation.line_shape import detour_minutes
 from ...problem.instance import Instance
 from ...problem.limits import MAX_APART_METRES, Limits
-from ...problem.tours import Tour
-from ..graph import Graph
+from ...problem.round_trips import RoundTrip
+from ..encoded.graph import Graph
 
-TICKS_PER_MINUTE, NO_WAY = 50, 2**16 - 1
+TICKS_PER_MINUTE = 50
+# This bounds the memory that the searches take.
+NODES_AT_A_TIME = 256
+NO_WAY = 2**16 - 1
 
 
 class Streets(Bundle):
@@ -31,30 +34,34 @@ class Streets(Bundle):
     """By slot and node: today's line passes the node one way, far from its other way."""
 
 
-def make_streets(graph: Graph, instance: Instance, limits: Limits, today: list[Tour | None]) -> Streets:
-    spare, apart = np.zeros(len(today)), np.zeros((len(today), instance.size), np.bool_)
-    for slot, tour in enumerate(today):
-        if tour:
-            riding, quickest = detour_minutes(instance, tour, one_way=True)
-            spare[slot] = max(riding - quickest, 0.0) * limits.keeps_detours
-            apart[slot, list(tour.nodes_apart(graph.positions, MAX_APART_METRES))] = True
+def make_streets(graph: Graph, instance: Instance, limits: Limits, today: list[RoundTrip | None]) -> Streets:
+    spare = np.zeros(len(today))
+    apart = np.zeros((len(today), instance.size), np.bool_)
+    for slot, round_trip in enumerate(today):
+        if round_trip:
+            riding, quickest = detour_minutes(instance, round_trip, one_way=True)
+            if limits.keeps_detours:
+                spare[slot] = max(riding - quickest, 0.0)
+            apart[slot, list(round_trip.nodes_apart(graph.positions, MAX_APART_METRES))] = True
     first_link = np.cumsum([0, *graph.degree], dtype=np.int64)
     return Streets(graph, first_link, _ticks_to(graph, first_link), spare, apart)
 
 
 def _ticks_to(graph: Graph, first_link: Ints) -> Ints:
     """Search backwards from each node, over a graph in which links are the vertices and turns the edges."""
-    nodes, links = len(graph.degree), int(first_link[-1])
+    nodes = len(graph.degree)
+    links = int(first_link[-1])
     starts, exits = np.nonzero(np.arange(graph.neighbours.shape[1]) < graph.degree[:, None])
     ends = graph.neighbours[starts, exits].astype(int)
-    entries, onward = graph.exit_to[ends, starts], np.arange(graph.neighbours.shape[1])
+    entries = graph.exit_to[ends, starts]
+    onward = np.arange(graph.neighbours.shape[1])
     is_open = ~graph.banned[ends, entries] & (onward < graph.degree[ends, None]) & (onward != entries[:, None])
     link, way = np.nonzero(is_open & np.isfinite(graph.minutes[ends]))
     edges = np.concatenate([first_link[ends[link]] + way, links + ends]), np.concatenate([link, np.arange(links)])
     minutes = np.concatenate([graph.minutes[ends[link], way], np.full(links, 1e-9)])
     backwards = csr_array((minutes, np.array(edges, np.int32)), (links + nodes, links + nodes))
     ticks = np.empty((nodes, links), np.uint16)
-    for first in range(0, nodes, 256):
-        found = dijkstra(backwards, indices=links + np.arange(first, min(first + 256, nodes)))[:, :links]
-        ticks[first : first + 256] = np.minimum(found * TICKS_PER_MINUTE, NO_WAY)
+    for first in range(0, nodes, NODES_AT_A_TIME):
+        found = dijkstra(backwards, indices=links + np.arange(first, min(first + NODES_AT_A_TIME, nodes)))[:, :links]
+        ticks[first : first + NODES_AT_A_TIME] = np.minimum(found * TICKS_PER_MINUTE, NO_WAY)
     return ticks

@@ -13,7 +13,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Ints
+from ...arrays import Ints
 from .params import SearchParams
 from .stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
@@ -43,16 +43,19 @@ class Scheduler:
         params: SearchParams,
         progress: Callable[[float], None] | None = None,
     ) -> None:
-        self.executor, self.params, self.progress = executor, params, progress
-        self.workers, self.stop = params.workers, params.stop
+        self.executor = executor
+        self.params = params
+        self.progress = progress
+        self.workers = params.workers
+        self.stop = params.stop
         self.random = Random(params.seed)
         self.halt = np.zeros(1, np.int32)
-        self.began = perf_counter()
+        self.started_at = perf_counter()
         self.allotted = 0.0
         self.candidates = 0
         # The share of the budget that it takes to score and check one network for selection.
         self.selection_share = 0.0
-        # Where moves are priced: the share that it takes a task to start, with one full score.
+        # Where moves are estimated: the share that it takes a task to start, with one full score.
         self.scoring_share = 0.0
 
     @property
@@ -64,31 +67,38 @@ class Scheduler:
         """The share of the budget that is gone."""
         if self.interrupted:
             return 1.0
-        return (perf_counter() - self.began) / self.stop.seconds if isinstance(self.stop, MaxRuntime) else self.allotted
+        return (
+            (perf_counter() - self.started_at) / self.stop.seconds
+            if isinstance(self.stop, MaxRuntime)
+            else self.allotted
+        )
 
     def is_late(self) -> bool:
-        return isinstance(self.stop, MaxRuntime) and perf_counter() - self.began > self.stop.seconds
+        return isinstance(self.stop, MaxRuntime) and perf_counter() - self.started_at > self.stop.seconds
 
     def _report(self) -> None:
         if self.progress:
             self.progress(min(self.spent, 1.0))
 
     def deadline(self, until: float, networks: int) -> float:
-        """When to stop searching, so that this many networks are delivered by `until`."""
+        """Say when to stop searching, so that this many networks can be checked and delivered by `until`."""
         return until - min(networks * self.selection_share, until / 2)
 
     def seed(self) -> int:
         return self.random.getrandbits(62)
 
     def allot(self, until: float, turns: int = 1) -> StoppingCriterion:
-        """The stop for tasks that should end when `until` of the budget is gone, `turns` to a worker."""
-        share, self.allotted = (until - self.spent) / turns, until
+        """Give the stop for tasks that should end when `until` of the budget is gone, with `turns` tasks for each
+        worker.
+        """
+        share = (until - self.spent) / turns
+        self.allotted = until
         if isinstance(self.stop, MaxRuntime):
             return MaxRuntime(max(share * self.stop.seconds, 1e-6))
         return MaxIterations(max(round(share * self.stop.iterations), 1))
 
     def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Results in the tasks' order. After Ctrl-C, those of the tasks that end promptly."""
+        """Run tasks, and give their results in order. After Ctrl-C, give only those that end promptly."""
         futures = [self.executor.submit(task) for task in tasks]
         while wait(futures, timeout=0.2).not_done and not self.interrupted:
             self._report()

@@ -1,6 +1,6 @@
 """Who is near a candidate's stops.
 
-A designed line is taken to call at its links' likely stops. Putting it on the streets is too slow for the hot loop,
+A designed line is taken to serve its links' likely stops. Putting it on the streets is too slow for the hot loop,
 so the difference is measured now and then, and carried as a bias.
 """
 
@@ -12,15 +12,15 @@ from math import inf
 import numpy as np
 from scipy.sparse import csr_array
 
-from .._jit.bundle import Bundle
-from .._jit.decorators import helper, inline
-from ..arrays import Flags, Floats, Ints
-from ..assignment.pattern_table import PatternTable
-from ..assignment.pricing.flows import make_lists
-from ..assignment.pricing.prices import Lists
-from ..evaluation.protections import Baseline
-from ..problem.catchments import FREQUENT_BUSES_PER_HOUR
-from ..problem.network import Line
+from ..._jit.bundle import Bundle
+from ..._jit.decorators import helper, inline
+from ...arrays import Flags, Floats, Ints
+from ...assignment.change_estimate.estimator import Lists
+from ...assignment.change_estimate.flows import make_lists
+from ...assignment.pattern_table import PatternTable
+from ...evaluation.protections import Baseline
+from ...problem.catchments import FREQUENT_BUSES_PER_HOUR
+from ...problem.network import Line
 from .graph import Graph
 
 RIDERS, NEAR_STOP, NEAR_FREQUENT = range(3)
@@ -31,7 +31,7 @@ class Coverage(Bundle):
     """The catchments, as the kernels see them. All are empty where no rule needs them."""
 
     row_stops: Lists
-    """Two lists for each of today's rows: the stops called at, and those at which a bus can be boarded."""
+    """Two lists for each of today's rows: the stops served, and those at which a bus can be boarded."""
     link_stops: Lists
     """By node and exit."""
     exit_to: Ints
@@ -43,7 +43,7 @@ class Coverage(Bundle):
     today: Floats
     """RIDERS, NEAR_STOP and NEAR_FREQUENT."""
     bias: Floats
-    """Likewise: the points by which the likely stops flatter a plan."""
+    """Likewise: the points by which the likely stops overstate a plan's."""
 
 
 def _rows_of(matrix: csr_array) -> Lists:
@@ -51,17 +51,19 @@ def _rows_of(matrix: csr_array) -> Lists:
 
 
 def make_coverage(baseline: Baseline | None, graph: Graph, lines: Sequence[Line]) -> Coverage:
-    """`lines` are those of the table's first rows."""
-    exits, none = graph.neighbours.shape[1], make_lists([])
+    """Lay out the catchments for the lines in the table's first rows, and for every link."""
+    exits = graph.neighbours.shape[1]
+    none = make_lists([])
     if baseline is None:
         return Coverage(
             none, none, graph.exit_to, exits, none, none, np.zeros(0), np.zeros(0), np.zeros(3), np.zeros(3)
         )
-    catchments, by_row = baseline.catchments, []
+    catchments = baseline.catchments
+    by_row = []
     for line in lines:
-        for calls in (catchments.likely_calls(line, pattern) for pattern in line.patterns):
-            by_row.append(catchments.numbers(call.stop_id for call in calls))
-            by_row.append(catchments.numbers(call.stop_id for call in calls if call.boards and line.mode == "bus"))
+        for visits in (catchments.likely_visits(line, pattern) for pattern in line.patterns):
+            by_row.append(catchments.numbers(visit.stop_id for visit in visits))
+            by_row.append(catchments.numbers(visit.stop_id for visit in visits if visit.boards and line.mode == "bus"))
     hops = [(node, end) for node, ends in enumerate(graph.neighbours.tolist()) for end in ends]
     return Coverage(
         row_stops=make_lists(by_row),
@@ -84,7 +86,7 @@ def _span(lists: Lists, number: int) -> slice:
 
 @helper
 def sum_stop_service(coverage: Coverage, table: PatternTable, first_designed_row: int, service: Floats) -> None:
-    """By stop: whether it is SERVED, and the buses an hour that can be BOARDED."""
+    """Work out, for each stop, whether it is SERVED, and the buses an hour that can be BOARDED there."""
     service.fill(0.0)
     for row in range(first_designed_row):
         if table.frequency[row] > 0:
@@ -93,20 +95,25 @@ def sum_stop_service(coverage: Coverage, table: PatternTable, first_designed_row
             for stop in coverage.row_stops.items[_span(coverage.row_stops, 2 * row + 1)]:
                 service[BOARDED, stop] += table.frequency[row]
     for row in range(first_designed_row, len(table.size)):
-        for call in range(table.size[row] - 1):
-            node = np.int64(table.stops[row, call])
-            link = node * coverage.exits + coverage.exit_to[node, table.stops[row, call + 1]]
+        for visit in range(table.size[row] - 1):
+            node = np.int64(table.stops[row, visit])
+            link = node * coverage.exits + coverage.exit_to[node, table.stops[row, visit + 1]]
             for stop in coverage.link_stops.items[_span(coverage.link_stops, link)]:
-                service[BOARDED, stop] += table.frequency[row] * (service[LAST_ROW, stop] != row + 1)
-                service[SERVED, stop], service[LAST_ROW, stop] = 1.0, row + 1
+                # A row that passes a stop twice counts once.
+                if service[LAST_ROW, stop] != row + 1:
+                    service[BOARDED, stop] += table.frequency[row]
+                service[SERVED, stop] = 1.0
+                service[LAST_ROW, stop] = row + 1
 
 
 @helper
 def kept_percent(coverage: Coverage, service: Floats, reached: Flags, measure: int) -> float:
-    """Of today's figure, after `sum_stop_service`."""
-    near, weights = coverage.people_near, coverage.people
+    """Give one measure of coverage as a per cent of today's. `sum_stop_service` must come first."""
+    near = coverage.people_near
+    weights = coverage.people
     if measure == RIDERS:
-        near, weights = coverage.stops_near, coverage.boardings
+        near = coverage.stops_near
+        weights = coverage.boardings
     reached.fill(False)
     for stop in range(len(coverage.boardings)):
         if service[BOARDED, stop] > FREQUENT_BUSES_PER_HOUR if measure == NEAR_FREQUENT else service[SERVED, stop] > 0:
@@ -114,5 +121,5 @@ def kept_percent(coverage: Coverage, service: Floats, reached: Flags, measure: i
                 reached[point] = True
     kept = 0.0
     for point in range(len(weights)):
-        kept += weights[point] * reached[point]
+        kept += weights[point] if reached[point] else 0.0
     return float(100 * kept / coverage.today[measure] - coverage.bias[measure]) if coverage.today[measure] else inf

@@ -5,13 +5,17 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, field
 
-from ..errors import InputError, suggest
-from ..evaluation.frequencies import MAX_ROUNDS
-from ..problem.instance import Instance
+from ...errors import InputError, suggest
+from ...evaluation.frequencies import MAX_ROUNDS
+from ...problem.instance import Instance
 from .stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 PAPER_STAGES = {"de-pso": ("de", "pso"), "pso-de": ("pso", "de"), "de": ("de",), "pso": ("pso",)}
 ALGORITHMS = ("hybrid", *PAPER_STAGES, "anneal")
+# The default time limit: seconds for each node, the least and the most.
+WINDOW_SECONDS = (0.3, 5, 600)
+DAY_SECONDS = (0.5, 10, 420)
+MOST_WORKERS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,23 +30,23 @@ class SwarmParams:
 
 @dataclass(frozen=True, kw_only=True)
 class AnnealingParams:
-    """Temperatures are in units of the passenger cost for each call that the lines make."""
+    """Temperatures are in units of the passenger cost for each stop visit that the lines make."""
 
     hot: float = 0.3
     sweeps: int = 300
-    """Candidates for each call that a cooling from `hot` needs."""
+    """Candidates for each stop visit that a cooling from `hot` needs."""
     restart_candidates: int = 4
-    """A run of n times this many candidates for each pair of calls is split into √n restarts."""
+    """A run of n times this many candidates for each pair of visits is split into √n restarts."""
     ladder_sweeps: int = 3000
-    """With n times this many candidates for each call and target, a front is passed along √n times each way."""
+    """With n times this many candidates for each visit and target, a front is passed along √n times each way."""
     segment_seconds: float = 2.0
     """How long a task is, as is `segment_candidates`. A lost worker loses no more than one."""
     segment_candidates: int = 200_000
-    priced_segment_candidates: int = 10_000
+    estimated_segment_candidates: int = 10_000
     segment_scores: int = 16
     """In a large city a task is longer: as long as it takes to score this many networks."""
     batch_candidates: int = 1500
-    """Moves priced from one assignment, at most."""
+    """Moves estimated from one assignment, at most."""
     chunk_seconds: float = 0.01
     """How long the kernel runs at one temperature, at most."""
     temperature_steps: int = 50
@@ -103,13 +107,13 @@ class SearchParams:
 
 
 def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
+    """Choose how long to search: the paper's generations on a benchmark, and else a time that grows with the nodes."""
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
-    if instance.day:
-        return MaxRuntime(min(max(round(0.5 * instance.size), 10), 420))
-    return MaxRuntime(min(max(round(0.3 * instance.size), 5), 600))
+    per_node, least, most = DAY_SECONDS if instance.day else WINDOW_SECONDS
+    return MaxRuntime(min(max(round(per_node * instance.size), least), most))
 
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, 8)
+    return min(cores, MOST_WORKERS)

@@ -1,0 +1,1 @@
+"""The default algorithm: coolings on every worker, and a population of what they find."""
