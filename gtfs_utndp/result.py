@@ -12,7 +12,7 @@ from .evaluation.measures import Evaluation
 from .evaluation.violations import describe_protection
 from .problem.limits import Limits
 from .problem.rules import ChangeLevel, Rules
-from .search.params import SearchParams, default_stop
+from .search.shared.params import SearchParams, default_stop
 
 _MEASURES = (
     ("Passenger cost, min an hour", "passenger_cost", ",.0f"),
@@ -47,12 +47,12 @@ _LEVELS = {"times": "new departure times alone", "headways": "new headways too",
 
 
 def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
-    """A label, then a formatted figure for each network."""
+    """Lay out the measures as rows, each with a label and then a formatted figure for each network."""
     columns = [evaluation.to_dict() for evaluation in scored]
     # Published benchmark figures differ in places that mean nothing for a city.
-    finer = (
-        {} if scored[0]._instance.is_city else {"mean_cost": ".4f"} | dict.fromkeys(("d0", "d1", "d2", "dun"), ".2f")
-    )
+    finer = {}
+    if not scored[0].instance.is_city:
+        finer = {"mean_cost": ".4f", "d0": ".2f", "d1": ".2f", "d2": ".2f", "dun": ".2f"}
     rows = [
         (label, *(format(column[key], finer.get(key, style)) for column in columns)) for label, key, style in _MEASURES
     ]
@@ -67,13 +67,16 @@ def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
 
 
 def format_rows(rows: list[tuple[str, ...]]) -> str:
+    """Align rows of a label and some figures, as plain text."""
     width = max(len(label) for label, *_ in rows)
     return "\n".join(label.ljust(width) + "".join(cell.rjust(14) for cell in cells) for label, *cells in rows)
 
 
 def side_by_side(today: Evaluation | None, plan: Evaluation, more_rows: Sequence[tuple[str, ...]] = ()) -> str:
+    """Set today's measures beside a plan's, as plain text."""
+    heading = ("", "today", "plan") if today else ("", "plan")
     scored = [today, plan] if today else [plan]
-    return format_rows([("", *["today", "plan"][-len(scored) :]), *measure_rows(*scored), *more_rows])
+    return format_rows([heading, *measure_rows(*scored), *more_rows])
 
 
 def notebook_html(summary: str) -> str:
@@ -110,7 +113,7 @@ class Result:
 
     @classmethod
     def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
-        # For a network that was not searched for. A docstring would list it in the reference, as public.
+        """Wrap a network that was not searched for."""
         return cls(
             best=scored,
             front=(scored,),
@@ -150,11 +153,12 @@ class Result:
         if not fitting:
             least = min(point.fleet for point in self.front)
             raise InputError(f"No network on the front runs with {fleet} buses: the least is {least}.")
-        return min(fitting, key=lambda point: point._objective)
+        return min(fitting, key=lambda point: point.objective_value)
 
     def headline(self) -> str:
-        """The answer in a sentence or two."""
-        best, today = self.best, self.today
+        """Give the answer in a sentence or two."""
+        best = self.best
+        today = self.today
         plan = f"{len(best.network.changeable)} lines and {best.fleet} buses"
         if today is None:
             return f"With {plan}, a trip costs {best.mean_cost:.1f} minutes, and {best.d0:.0f}% need no transfer."
@@ -175,7 +179,7 @@ class Result:
         if self.frequencies_alone is None or self.gains_by_change:
             return text
         alone = 100 * (1 - self.frequencies_alone.passenger_cost / today.passenger_cost)
-        if alone < 0.05:
+        if round(alone, 1) <= 0:
             return f"{text} New frequencies alone, on today's lines, would gain nothing."
         return f"{text} New frequencies alone, on today's lines, would cut it by {alone:.1f}%."
 
@@ -195,7 +199,7 @@ class Result:
         return "\n\n".join(filter(None, [*parts, self.describe_search()]))
 
     def describe_levels(self) -> str:
-        # What each kind of change would gain alone. A docstring would list it in the reference, as public.
+        """Say what each kind of change would gain alone."""
         if len(self.gains_by_change) < 2:
             return ""
         parts = [
@@ -208,23 +212,24 @@ class Result:
         )
 
     def describe_protections(self) -> list[str]:
-        def verdict(name: str) -> str:
-            return " No network was found that keeps this default, so it gave way." * (name in self.best._conceded)
-
-        return [
-            f"--{name}: {describe_protection(self.best, self.limits, name)}.{verdict(name)}"
-            for name in self.limits.protections
-        ]
+        """Give a sentence for each protection, with its figure and its limit."""
+        sentences = []
+        for name in self.limits.protections:
+            sentence = f"--{name}: {describe_protection(self.best, self.limits, name)}."
+            if name in self.best.conceded:
+                sentence += " No network was found that keeps this default, so it gave way."
+            sentences.append(sentence)
+        return sentences
 
     def curve_points(self) -> tuple[str, list[tuple[float, float]]]:
-        """What coverage is set against, and each network's coverage and figure."""
-        points = [(one._protected["keep-coverage"], one.riders or one.mean_cost) for one in self.coverage_curve]
+        """Name the figure that coverage is set against, and give each network's coverage and that figure."""
+        points = [(one.protections["keep-coverage"], one.riders or one.mean_cost) for one in self.coverage_curve]
         return "Riders an hour" if self.best.riders else "Mean cost, min", points
 
     def describe_curve(self) -> str:
         name, points = self.curve_points()
         rows = [
-            (f"{coverage:.1f}", f"{figure:,.1f}", "the plan" * (one.network == self.best.network))
+            (f"{coverage:.1f}", f"{figure:,.1f}", "the plan" if one.network == self.best.network else "")
             for (coverage, figure), one in zip(points, self.coverage_curve, strict=True)
         ]
         return format_rows([("Coverage, % of today's", name.rjust(16), ""), *rows]) if rows else ""

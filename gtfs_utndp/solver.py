@@ -25,16 +25,20 @@ from .problem.network import Network, pooled_buses
 from .problem.rules import Rules
 from .result import Result
 from .search.compiling import finish_compiling
-from .search.front import knee, non_dominated
-from .search.hybrid import HybridSearch
-from .search.params import SearchParams, default_stop, usable_cores
-from .search.runs import Found, run, seconds_to_score, warm_up
-from .search.scheduler import Scheduler, halting_on_interrupt
+from .search.encoded.solution import FrontTarget
+from .search.hybrid.schedule import HybridSearch
+from .search.runs import Finds, run, seconds_to_score, warm_up
 from .search.search_problem import SearchProblem
 from .search.selection import Selection
-from .search.solution import FrontTarget
-from .search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
+from .search.shared.front import knee, non_dominated
+from .search.shared.params import SearchParams, default_stop, usable_cores
+from .search.shared.scheduler import Scheduler, halting_on_interrupt
+from .search.shared.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
+
+# Finding what new frequencies alone would gain needs time for so many full scores, up to a share of the budget.
+RETIMING_SCORES = 8
+MOST_RETIMING_SHARE = 0.2
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +83,9 @@ def solve(
     if isinstance(instance, Instance) and isinstance(model, Model | str | None) and not instance.day:
         finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
     evaluator = evaluator_for(instance, rules, model)
-    model, limits, today = evaluator.model, evaluator.limits, evaluator.today
+    model = evaluator.model
+    limits = evaluator.limits
+    today = evaluator.today
     params = SearchParams(
         stop=stop or default_stop(instance, algorithm),
         algorithm=algorithm,
@@ -98,7 +104,8 @@ def solve(
     network = None if first is None else instance.renumbered(first.network if isinstance(first, Evaluation) else first)
     if network:
         evaluator.lock(network)
-        limits, today = evaluator.limits, evaluator.today
+        limits = evaluator.limits
+        today = evaluator.today
     if isinstance(evaluator.rules.keep_coverage_percent, tuple):
         return _along_coverage(
             partial(again, instance), evaluator, evaluator.rules.keep_coverage_percent, params, start, progress
@@ -113,10 +120,26 @@ def solve(
             "--change times and --objective access need a city with today's timetable and the door-to-door model. "
             "In one window they also need one fleet, one size of bus, and the algorithm hybrid or anneal."
         )
+    return _search_by_headways(evaluator, params, executor, start, network, progress)
+
+
+def _search_by_headways(
+    evaluator: Evaluator,
+    params: SearchParams,
+    executor: Executor | None,
+    start: Result | Evaluation | Network | None,
+    network: Network | None,
+    progress: Callable[[float], None] | None,
+) -> Result:
+    """Run the headway model's search. `network` is the start's own best, on this instance's nodes."""
+    model = evaluator.model
+    limits = evaluator.limits
+    front = params.front
     problem = SearchProblem(evaluator, network)
     given, whole = _starting_points(evaluator, start)
-    sample, selection = warm_up(problem, params), Selection(problem, evaluator)
-    logger.info("Searching by %s for %s, within: %s", algorithm, params.stop, limits.describe())
+    sample = warm_up(problem, params)
+    selection = Selection(problem, evaluator)
+    logger.info("Searching by %s for %s, within: %s", params.algorithm, params.stop, limits.describe())
 
     with ExitStack() as stack:
         if executor:
@@ -127,8 +150,14 @@ def solve(
         retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest" and not limits.locked
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
-            scheduler.scoring_share = problem.prices_moves and seconds_to_score(problem, sample) / params.stop.seconds
-        kept_back = max(params.frequencies_share, min(8 * scheduler.scoring_share, 0.2)) * retimes
+            scheduler.scoring_share = (
+                problem.estimates_moves and seconds_to_score(problem, sample) / params.stop.seconds
+            )
+        kept_back = 0.0
+        if retimes:
+            kept_back = max(
+                params.frequencies_share, min(RETIMING_SCORES * scheduler.scoring_share, MOST_RETIMING_SHARE)
+            )
         found = run(problem, evaluator.baseline, scheduler, starts, until=1 - kept_back)
         scored = selection.score(found, scheduler.is_late) + whole
         alone = None
@@ -141,10 +170,10 @@ def solve(
     return Result(
         best=best,
         front=tuple(points),
-        today=today,
+        today=evaluator.today,
         frequencies_alone=best if limits.max_changes == 0 else alone,
         rules=evaluator.rules,
-        seconds=perf_counter() - scheduler.began,
+        seconds=perf_counter() - scheduler.started_at,
         candidates=scheduler.candidates,
         interrupted=scheduler.interrupted,
         convergence=_convergence(found, best),
@@ -185,7 +214,9 @@ class _Proposer:
 
     def __call__(self, scheduler: Scheduler, until: float) -> Network | None:
         if isinstance(scheduler.stop, MaxRuntime):
-            scheduler.scoring_share = self.scoring_seconds / scheduler.stop.seconds if self.problem.prices_moves else 0
+            scheduler.scoring_share = (
+                self.scoring_seconds / scheduler.stop.seconds if self.problem.estimates_moves else 0
+            )
             found = run(self.problem, self.evaluator.baseline, scheduler, self.starts, until=until)
         else:
             # Its candidates cost a small part of the planner's, so it has a count of its own.
@@ -209,7 +240,8 @@ def _along_coverage(
     """Share the budget among some levels, from the highest down, so that each starts from a plan that keeps it."""
     if whole.limits.spans_fleets:
         raise InputError("Give a range of fleets or of coverage, not both.")
-    levels, results = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist(), list[Result]()
+    levels = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist()
+    results = list[Result]()
     stop = params.stop
     share = (
         MaxRuntime(stop.seconds / len(levels))
@@ -239,7 +271,7 @@ def _along_coverage(
             break
 
     def costs(result: Result) -> tuple[float, float]:
-        return -result.best._protected["keep-coverage"], result.best._objective
+        return -result.best.protections["keep-coverage"], result.best.objective_value
 
     curve = non_dominated(results, costs)
     return replace(
@@ -258,8 +290,10 @@ def _along_coverage(
 def _starting_points(
     evaluator: Evaluator, start: Result | Evaluation | Network | None
 ) -> tuple[list[Network], list[Evaluation]]:
-    """The networks to start from, today's last; and, scored, those that could be delivered as they are."""
-    instance, networks, whole = evaluator.instance, [], []
+    """List the networks to start from, with today's last; and score those that could be delivered as they are."""
+    instance = evaluator.instance
+    networks = []
+    whole = []
     if isinstance(start, Result):
         given = [start.best.network, *(point.network for point in start.front if point is not start.best)]
     else:
@@ -277,12 +311,13 @@ def _starting_points(
 
 
 def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Evaluation | None:
-    """The same rules with no line changed, for what is left of the budget."""
-    instance, model = whole.instance, whole.model
+    """Search under the same rules with no line changed, for what is left of the budget."""
+    instance = whole.instance
+    model = whole.model
     assert instance.today is not None
     # Today's lines must run outside the zones too. Without those buses, new routes would look better than they are.
     outside = sum(line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable)
-    target = FrontTarget(fleet + pooled_buses(outside) * (not instance.keeps_timetables))
+    target = FrontTarget(fleet if instance.keeps_timetables else fleet + pooled_buses(outside))
     evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
     problem = SearchProblem(evaluator)
     hybrid = HybridSearch(problem, scheduler)
@@ -292,7 +327,8 @@ def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Ev
     return scored if scored.feasible else None
 
 
-def _convergence(found: Found, best: Evaluation) -> tuple[tuple[float, float], ...]:
+def _convergence(found: Finds, best: Evaluation) -> tuple[tuple[float, float], ...]:
+    """List when the passenger cost fell, among the networks that need no more buses than the best."""
     points: list[tuple[float, float]] = []
     for seconds, solution in found.history:
         if solution.feasible and solution.fleet <= best.fleet and (not points or solution.cost < points[-1][1]):

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.network import Line
-from ..search.stopping import StoppingCriterion
+from ..search.shared.stopping import StoppingCriterion
 from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
@@ -30,13 +30,15 @@ from .penalties import WHOLE_DAY
 from .router import Router
 
 # No change gains this many points, so one that must is not routed.
-HOPELESS_POINTS = 8.0
+UNREACHABLE_POINTS = 8.0
 # The work of proposing a move and of a run of the headway model, each as that of routing so many batches.
-PROPOSING_WORK, MODELLING_WORK = 6, 45
+PROPOSING_WORK = 6
+MODELLING_WORK = 45
 # A move is credited with at most this many units of the cost of change, or mending one penalty would outweigh all else.
 MOST_CREDIT = 5.0
 # The share of the moves that then go to a line at fault, and the share of those that restore one of today's.
-MENDING_SHARE, RESTORING_SHARE = 0.5, 0.6
+MENDING_SHARE = 0.5
+RESTORING_SHARE = 0.6
 RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
@@ -193,7 +195,7 @@ class Annealer:
         if self.appraisal.weights.riders or self._may_mend_model(candidate, periods):
             candidate = stages.pop("model")(candidate)
         known_gain = self._merit(candidate) - self.merit
-        if needed - known_gain > HOPELESS_POINTS:
+        if needed - known_gain > UNREACHABLE_POINTS:
             return None
         routed_gain = self.router.try_change(change, self.worth, needed - known_gain, self.rng)
         gain = -inf

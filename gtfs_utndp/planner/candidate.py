@@ -19,7 +19,7 @@ from ..problem.catchments import FREQUENT_BUSES_PER_HOUR
 from ..problem.day import Trips
 from ..problem.network import Network
 from ..timetabling.fleet_size import fewest_buses
-from ..timetabling.operation import duties_of, fleet_type, other_rest_seconds
+from ..timetabling.operation import block_trips_of, fleet_type, other_rest_seconds
 from .lines import (
     BUSES_PER_HOUR,
     FAULTS,
@@ -182,7 +182,7 @@ class Candidate:
     def _last_buses_kept_percent(self) -> float:
         if self.problem.day.is_window or not self.running_lines:
             return 100.0
-        stops, times = zip(*(line.last_calls for line in self.running_lines), strict=True)
+        stops, times = zip(*(line.last_visits for line in self.running_lines), strict=True)
         latest = np.full(len(self.problem.area.stop_positions_m), -inf)
         np.maximum.at(latest, np.concatenate(stops), np.concatenate(times))
         return self.problem.evaluator.last_buses_kept_percent(latest)
@@ -190,11 +190,11 @@ class Candidate:
 
 def _blocks_needed(problem: PlanningProblem, trips: Trips, rests: Floats) -> int:
     """Count the blocks of a day, or of the trips that run in a window."""
-    duties = duties_of(problem.day, trips, rests)
+    block_trips = block_trips_of(problem.day, trips, rests)
     if problem.day.is_window:
         start, end = problem.day.periods[0].window
-        duties = duties[np.flatnonzero((duties.start < end) & (duties.end > start))]
-    return fewest_buses(duties)
+        block_trips = block_trips[np.flatnonzero((block_trips.start < end) & (block_trips.end > start))]
+    return fewest_buses(block_trips)
 
 
 def _weight_near(near: csr_array, weights: Floats, chosen: Flags) -> float:

@@ -29,8 +29,10 @@ POINTS_PER_PERCENT_OF_HOURS = 0.4
 # A large move takes about this share of one line's hours.
 MOVE_PERCENT_OF_LINE = 40
 # Once a protection is broken it is hard to mend, so crossing it is dear from the start.
-PROTECTION_PRICE, PROTECTION_FIRMNESS = 0.02, 25.0
-NO_WORSE_PRICE, NO_WORSE_FIRMNESS = 0.03, 3.0
+PROTECTION_PRICE = 0.02
+PROTECTION_FIRMNESS = 25.0
+NO_WORSE_PRICE = 0.03
+NO_WORSE_FIRMNESS = 3.0
 # One period's figure rests on a part of the sample, and may be this much worse than today's.
 PERIOD_SLACK_PERCENT = 0.25
 

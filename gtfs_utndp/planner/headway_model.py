@@ -18,7 +18,8 @@ from .problem import PlanningProblem
 
 PASSENGER_COST, OVERLOAD, LOSING_PERCENT, UNSERVED_TRIPS, RIDERS = range(5)
 # Tables are padded to multiples of these, so that most candidates can use the same working space.
-ROW_STEP, CALL_STEP = 32, 32
+ROW_STEP = 32
+CALL_STEP = 32
 
 
 class HeadwayModel:
@@ -59,7 +60,7 @@ class HeadwayModel:
             model,
             shares_buses=self.problem.day.is_window,
             spare_rows=ROW_STEP - len(sizes) % ROW_STEP,
-            spare_calls=CALL_STEP * (max(sizes, default=0) // CALL_STEP + 1),
+            spare_visits=CALL_STEP * (max(sizes, default=0) // CALL_STEP + 1),
         )
         figures = np.zeros(RIDERS + 1)
         figures[PASSENGER_COST], figures[OVERLOAD] = self._assign(number, table, riders_respond=False)

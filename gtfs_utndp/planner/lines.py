@@ -16,8 +16,8 @@ from ..arrays import Floats, Ints
 from ..evaluation.violations import headway_fault
 from ..problem.day import PatternGeometry, Trips
 from ..problem.network import ALIGHT, BOARD, INBOUND, Line, Service
+from ..problem.round_trips import round_trip_of
 from ..problem.study_area import StopTimes
-from ..problem.tours import tour_of
 from ..timetabling.trips import TripMaker, rest_seconds
 from .connections import StopTimesTable
 from .objective import Services, change_cost
@@ -58,7 +58,7 @@ class Route:
         self.today = self.maker.today
         self.stop_times = [self._stop_times(geometry) for geometry in self.maker.geometry]
         self.nodes = frozenset(node for pattern in line.patterns for node in pattern.nodes)
-        self.tour = tour_of(line, problem.instance.positions_m)
+        self.round_trip = round_trip_of(line, problem.instance.positions_m)
         self._stop_service: dict[tuple[int, bool], tuple[Ints, Floats]] = {}
         area = problem.area
         self.rows_today = np.zeros(0, int)
@@ -177,7 +177,7 @@ class PlannedLine:
         """By period: its buses an hour, and whether they are evenly spaced. The headway model sees no more."""
         periods = self.route.problem.periods
         return tuple(
-            (periods.buses_per_hour(self.route.line, number, service), bool(service and service.ways))
+            (periods.buses_per_hour(self.route.line, number, service), bool(service and service.is_even))
             for number, service in enumerate(self.services)
         )
 
@@ -200,7 +200,7 @@ class PlannedLine:
                 totals[number, BUSES_PER_HOUR, stops] += sign * rate * shares
 
     @cached_property
-    def last_calls(self) -> tuple[Ints, Floats]:
+    def last_visits(self) -> tuple[Ints, Floats]:
         """Stops, and how late each can be boarded. A stop is listed once for each pattern."""
         stops = []
         times = []
@@ -238,7 +238,7 @@ class PlannedLine:
     def _headway_faults(self) -> int:
         limits = self.route.problem.limits
         services = [service for service in self.services if service]
-        return sum(bool(headway_fault(one.headway_minutes, limits, as_today=not one.ways)) for one in services)
+        return sum(bool(headway_fault(one.headway_minutes, limits, as_today=not one.is_even)) for one in services)
 
     def _span_faults(self) -> int:
         """Count the directions that start later than today, and those that end earlier."""

@@ -64,7 +64,7 @@ def _unevenness(problem: PlanningProblem, services: Services) -> float:
     """Price the steps in a line's headway from one period to the next, unless both run today's trips."""
     cost = 0.0
     for number, (before, after) in enumerate(pairwise(services)):
-        if before and after and (before.ways or after.ways):
+        if before and after and (before.is_even or after.is_even):
             ratio = min(after.headway_minutes, HOUR_MINUTES) / min(before.headway_minutes, HOUR_MINUTES)
             gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
             if abs(log(ratio)) > SAME_HEADWAY:
@@ -103,7 +103,7 @@ def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_ty
     cost = _unevenness(problem, services) + _thinning(services, today)
     if not line.on_todays_streets:
         cost += REDRAWN
-    elif bus_type or any(service is None or service.ways for service in changed):
+    elif bus_type or any(service is None or service.is_even for service in changed):
         cost += NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed)
     elif changed:
         cost += SHIFTED + EACH_PERIOD_CHANGED * len(changed)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Floats, Ints
 from ..problem.instance import Instance
-from ..problem.tours import Nodes
+from ..problem.round_trips import Nodes
 
 MOST_REMEMBERED = 2000
 HEADING_NODES = 4

@@ -17,13 +17,17 @@ from .candidate import Candidate
 from .constraints import ROUNDING, constraints_for
 
 # A priced constraint aims this many widths inside its bound, so that it is kept more often than not.
-MARGIN, BUDGET_MARGIN = 0.15, 0.03
+MARGIN = 0.15
+BUDGET_MARGIN = 0.03
 # Within a round, a price rises by this share of itself as the excess grows by one width.
 STIFFNESS = 0.25
 # Between rounds it moves by at most this share. So many widths beyond the bound, it also grows by a factor.
-PRICE_STEP, FAR_WIDTHS, PRICE_GROWTH = 0.15, 2.0, 1.25
+PRICE_STEP = 0.15
+FAR_WIDTHS = 2.0
+PRICE_GROWTH = 1.25
 # In usual prices. A default's stops rising first, so that it is the one to give way.
-HIGHEST_PRICE, HIGHEST_DEFAULT_PRICE = 1e4, 100.0
+HIGHEST_PRICE = 1e4
+HIGHEST_DEFAULT_PRICE = 100.0
 # A routed figure is noisy, and a very firm bound on it would have the search chase the noise.
 FIRMEST_ROUTED = 15.0
 # Each tolerance by which a wall is broken costs this many points.

@@ -14,8 +14,8 @@ from ..evaluation.measures import Evaluation
 from ..problem.network import Line, Network
 from ..problem.rules import CHANGE_LEVELS, ChangeLevel
 from ..result import Result
-from ..search.params import SearchParams
-from ..search.scheduler import Scheduler
+from ..search.shared.params import SearchParams
+from ..search.shared.scheduler import Scheduler
 from .candidate import Candidate
 from .lines import Route
 from .problem import PlanningProblem
@@ -27,7 +27,9 @@ Proposer = Callable[[Scheduler, float], Network | None]
 # Where a later stage follows: the shares of the budget by which those of times, and of headways, end.
 STAGE_ENDS = {"times": 0.05, "headways": 0.15}
 # The shares of the budget for the headway model's proposal. With many lines, routing each change is too slow.
-MANY_LINES, LARGE_PROPOSAL_SHARE, SMALL_PROPOSAL_SHARE = 40, 0.45, 0.15
+MANY_LINES = 40
+LARGE_PROPOSAL_SHARE = 0.45
+SMALL_PROPOSAL_SHARE = 0.15
 # Of what is then left: for mending a proposal that breaks a rule.
 MENDING_SHARE = 0.6
 # So many of the best candidates are put before the plain checker, at most.
@@ -71,7 +73,7 @@ class Planner:
     def run(self, scheduler: Scheduler, propose: Proposer | None) -> Result:
         """Search with departure times alone, then with headways too, and then with all that is allowed."""
         search = self.search
-        search.started_at = scheduler.began
+        search.started_at = scheduler.started_at
         highest = self.problem.limits.change
         if self.start:
             search.go_on_from(self._with_services(self.start))
@@ -122,12 +124,12 @@ class Planner:
         checked = []
         for one in [*reversed(found[1:][-MOST_CHECKED:]), found[0]]:
             scored = self._checked(one.candidate)
-            if scored.feasible and (one.shortfall[1] or not scored._conceded):
+            if scored.feasible and (one.shortfall[1] or not scored.conceded):
                 return one.candidate, scored
-            logger.info("A candidate fails the plain check: %s", scored.violations or scored._conceded)
+            logger.info("A candidate fails the plain check: %s", scored.violations or scored.conceded)
             checked.append((one.candidate, scored))
         if feasible := [pair for pair in checked if pair[1].feasible]:
-            return min(feasible, key=lambda pair: sum(pair[1]._conceded.values()))
+            return min(feasible, key=lambda pair: sum(pair[1].conceded.values()))
         broken = "; ".join(checked[0][1].violations[:3])
         raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
 
@@ -147,7 +149,7 @@ class Planner:
                 level: self.search.appraisal.gains_percent(one) for level, one in self.best_by_level.items()
             },
             rules=evaluator.rules,
-            seconds=perf_counter() - scheduler.began,
+            seconds=perf_counter() - scheduler.started_at,
             candidates=scheduler.candidates,
             interrupted=scheduler.interrupted,
             convergence=(),

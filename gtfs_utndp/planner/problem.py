@@ -111,8 +111,8 @@ def _riders_by_node(today: Evaluation) -> dict[str, dict[int, float]]:
         by_node: dict[int, float] = defaultdict(float)
         for pattern, boarding, load in zip(line.patterns, boardings, loads, strict=True):
             alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
-            for node, count in zip(pattern.nodes, (boarding + alighting).tolist(), strict=True):
-                by_node[node] += count
+            for node, users in zip(pattern.nodes, (boarding + alighting).tolist(), strict=True):
+                by_node[node] += users
         riders[line.name] = dict(by_node)
     return riders
 

@@ -12,7 +12,7 @@ from math import ceil, log
 import numpy as np
 
 from ..arrays import Ints
-from ..problem.network import Service, Way
+from ..problem.network import DirectionTimes, Service
 from ..timetabling.trips import departures, starts_one_way
 from .lines import PlannedLine, Route
 
@@ -47,7 +47,7 @@ def starts_of(line: PlannedLine, number: int, direction: int) -> Ints:
 def cycle_seconds(service: Service) -> int:
     """Give the shift after which a service's departure times repeat."""
     headway = 60 * ceil(service.headway_minutes)
-    return headway if service.ways else min(headway, LONGEST_CYCLE_SECONDS)
+    return headway if service.is_even else min(headway, LONGEST_CYCLE_SECONDS)
 
 
 def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Service:
@@ -55,14 +55,14 @@ def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Servi
     route = line.route
     service = line.services[number]
     assert service is not None
-    if service.ways:
+    if service.is_even:
         ways = (
             _with_departures(route, number, way, service.headway_minutes, (way.phase or 0) + seconds[way.direction])
             if way.direction in seconds
             else way
-            for way in service.ways
+            for way in service.directions
         )
-        return service._replace(ways=tuple(ways))
+        return service._replace(directions=tuple(ways))
     trips = route.maker.during(number, Service(service.headway_minutes))[0]
     shifts = np.array(service.shifts_seconds or [0] * len(trips))
     cycle = cycle_seconds(service)
@@ -92,7 +92,7 @@ def even_service(
     period, so does this one.
     """
     ways = []
-    earlier_ways = {way.direction: way for way in like.ways} if like else {}
+    earlier_ways = {way.direction: way for way in like.directions} if like else {}
     for direction in directions_of(route, number):
         start, end = _hours_of_service(route, number, direction, round(60 * headway_minutes))
         if earlier := earlier_ways.get(direction):
@@ -100,7 +100,7 @@ def even_service(
             start = min(start, window[0]) if earlier.start <= window[0] else start
             end = max(end, window[1]) if earlier.end >= window[1] else end
         phase = phases.get(direction, start)
-        ways.append(_with_departures(route, number, Way(direction, start, end), headway_minutes, phase))
+        ways.append(_with_departures(route, number, DirectionTimes(direction, start, end), headway_minutes, phase))
     return Service(headway_minutes, tuple(ways))
 
 
@@ -120,7 +120,9 @@ def _hours_of_service(route: Route, number: int, direction: int, headway_seconds
     return start, end
 
 
-def _with_departures(route: Route, number: int, way: Way, headway_minutes: float, phase: int) -> Way:
+def _with_departures(
+    route: Route, number: int, way: DirectionTimes, headway_minutes: float, phase: int
+) -> DirectionTimes:
     """List a direction's departures at a phase, keeping the day's span."""
     way = way._replace(phase=int(phase) // 60 * 60 % round(60 * headway_minutes), departures=())
     starts = departures(way, headway_minutes).tolist() or [(way.start + way.end) // 2 // 60 * 60]

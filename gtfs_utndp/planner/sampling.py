@@ -25,12 +25,14 @@ from .problem import PlanningProblem
 
 MOST_DESTINATIONS = 256
 # A bus runs late by a gamma-distributed time of this mean and shape.
-MEAN_LATENESS_MINUTES, LATENESS_SHAPE = 2.0, 2.0
+MEAN_LATENESS_MINUTES = 2.0
+LATENESS_SHAPE = 2.0
 # Some riders are taken to travel between today's stops, in proportion to their counts or else to their service. They
 # are as large a share as the matrix disagrees with today's service, up to this.
 MOST_SERVICE_SHARE = 0.5
 # Such trips fall by a factor e over this distance, and none is shorter than a walk.
-SERVICE_TRIP_METRES, WALKED_METRES = 5000.0, 1000.0
+SERVICE_TRIP_METRES = 5000.0
+WALKED_METRES = 1000.0
 BALANCING_ROUNDS = 10
 
 

@@ -23,8 +23,8 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.network import Line, Network
 from ..problem.rules import CHANGE_LEVELS, ChangeLevel
-from ..search.scheduler import Scheduler
-from ..search.stopping import MaxRuntime
+from ..search.shared.scheduler import Scheduler
+from ..search.shared.stopping import MaxRuntime
 from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
 from .appraisal import Appraisal
 from .candidate import Candidate, Change
@@ -39,7 +39,8 @@ from .sampling import Sampler
 
 # The last part of each stage has firm bounds, which go from the first of these firmnesses to the second. A short stage
 # needs more of its rounds to come back within them.
-FIRM_SHARE, SHORT_STAGE_FIRM_SHARE = 0.25, 0.7
+FIRM_SHARE = 0.25
+SHORT_STAGE_FIRM_SHARE = 0.7
 FIRMNESS = (0.5, 100.0)
 # How many tolerances the search strays from the budget, at a stage's start and at its end.
 BANDS = (3.0, 0.3)
@@ -51,13 +52,16 @@ MEASURING_BATCHES_PER_HOUR = 20
 FEWEST_HOURS = 6
 # A search has about this many rounds. In a large city each lasts at least so many times as long as measuring does.
 ROUNDS = 120
-MEASURINGS_PER_ROUND, FEWEST_STAGE_ROUNDS = 10, 10
+MEASURINGS_PER_ROUND = 10
+FEWEST_STAGE_ROUNDS = 10
 # Where the budget is a count of moves, a round has at least so many, unless that would leave too few rounds.
-TRIES_PER_ROUND, FEWEST_ROUNDS = 60, 24
+TRIES_PER_ROUND = 60
+FEWEST_ROUNDS = 24
 # If no plan has kept the rules by the end, so many more rounds try to mend it.
 MENDING_ROUNDS = 30
 # What is left of a move's record after a round, and the share of the tries that goes by that record.
-MEMORY, ADAPTIVE_SHARE = 0.9, 0.6
+MEMORY = 0.9
+ADAPTIVE_SHARE = 0.6
 # In batches routed.
 USUAL_WORK_PER_TRY = 30
 logger = logging.getLogger(__name__)

@@ -35,11 +35,14 @@ NEVER = 255
 LONGEST_TRIP_MINUTES = 120
 BATCH_MINUTES = 60
 # An opportunity counts in full up to the first of these, and not at all from the second.
-FULL_ACCESS_MINUTES, NO_ACCESS_MINUTES = 37, 67
+FULL_ACCESS_MINUTES = 37
+NO_ACCESS_MINUTES = 67
 # Each line and direction reads one row of random lateness. Each batch reads them from so many rows further on.
-LATENESS_ROWS, LATENESS_STRIDE = 1024, 37
+LATENESS_ROWS = 1024
+LATENESS_STRIDE = 37
 # A comparison gives up once the gain that it needs is this many standard errors away, but not before these batches.
-STANDARD_ERRORS, FEWEST_BATCHES = 1.2, 6
+STANDARD_ERRORS = 1.2
+FEWEST_BATCHES = 6
 
 
 class Batches(Bundle):
@@ -179,16 +182,16 @@ def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats) -> None:
         pair = batch * count + place
         taken = lanes.least(lanes.subtract(arrives, leaving), lanes.read_columns(batches.on_foot, pair))
         trips = simd.read(batches.trips, pair)
-        minutes = simd.add(minutes, simd.multiply(trips, lanes.column_sums(taken)))
-        timed_minutes = simd.add(timed_minutes, simd.multiply(trips, lanes.column_minima(taken)))
+        minutes = minutes + trips * lanes.column_sums(taken)
+        timed_minutes = timed_minutes + trips * lanes.column_minima(taken)
         spare = lanes.least(
             lanes.subtract(lanes.spread_byte(NO_ACCESS_MINUTES), taken), lanes.spread_byte(fading_minutes)
         )
         opportunities = simd.spread(batches.opportunities[batch, place])
-        access = simd.add(access, simd.multiply(opportunities, lanes.column_sums(spare)))
+        access = access + opportunities * lanes.column_sums(spare)
     sums[MINUTES] = simd.total(minutes)
     sums[TIMED_MINUTES] = simd.total(timed_minutes) * lanes.ROWS
-    sums[ACCESS] = simd.total(simd.multiply(access, simd.read(batches.people, batch))) / fading_minutes
+    sums[ACCESS] = simd.total(access * simd.read(batches.people, batch)) / fading_minutes
 
 
 @kernel

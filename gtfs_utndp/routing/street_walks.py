@@ -2,7 +2,7 @@
 
 This is Dijkstra's search with the buckets of Dial (1969), cut off at the longest walk. Each bucket holds the vertices
 whose distance falls in one band of metres. A vertex whose distance improves after it has been scanned is queued again,
-so the result is exact. A search clears only what it reached, and so takes no longer in a large city than in a small one.
+so the result is exact. A search clears only what it reached, so its time does not grow with the city.
 
 The graph is in compressed sparse rows: the edges of vertex v are those from `first_edge[v]` to `first_edge[v + 1]`.
 """

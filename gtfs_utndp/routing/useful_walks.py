@@ -20,7 +20,8 @@ from ..problem.study_area import StopTimes, StopWalks
 TOO_FAR_SECONDS = 1e9
 ANY_LINE = -1
 # Walks go to the nearest minute. A transfer gets half a minute more, since a tie in whole minutes would count as made.
-DOOR_ROUNDING_SECONDS, TRANSFER_ROUNDING_SECONDS = 30.0, 60.0
+DOOR_ROUNDING_SECONDS = 30.0
+TRANSFER_ROUNDING_SECONDS = 60.0
 
 
 class WalksByStop(Bundle):

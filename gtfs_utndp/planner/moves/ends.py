@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Floats
-from ...problem.tours import Nodes
+from ...problem.round_trips import Nodes
 from ..candidate import Change
 from ..lines import PlannedLine
 from ..paths import Section

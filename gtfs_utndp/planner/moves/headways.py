@@ -66,14 +66,14 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     phases = dict(zip(line.trips.direction.tolist(), line.trips.start.tolist(), strict=True))
     if service is None:
         return {line.slot: line.with_services({number: even_service(line.route, number, headway, phases)})}
-    even = service if service.ways else stepped(line, number, 0, near.rng)
+    even = service if service.is_even else stepped(line, number, 0, near.rng)
     assert even is not None
     start, end = near.problem.day.periods[number].window
     if near.chance(0.5):
-        ways = tuple(way._replace(start=min(way.start, start)) for way in even.ways)
+        ways = tuple(way._replace(start=min(way.start, start)) for way in even.directions)
     else:
-        ways = tuple(way._replace(end=max(way.end, end)) for way in even.ways)
-    if ways == even.ways:
+        ways = tuple(way._replace(end=max(way.end, end)) for way in even.directions)
+    if ways == even.directions:
         return None
     longer = line.with_services({number: Service(even.headway_minutes, ways)})
     unmoved = dict.fromkeys(directions_of(line.route, number), 0)

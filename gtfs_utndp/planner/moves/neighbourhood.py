@@ -10,8 +10,8 @@ import numpy as np
 from ...errors import InputError
 from ...evaluation.violations import are_twins
 from ...problem.network import LOOP, Service
+from ...problem.round_trips import Nodes, RoundTrip
 from ...problem.rules import ChangeLevel
-from ...problem.tours import Nodes, Tour
 from ..candidate import Candidate, Change
 from ..lines import PlannedLine, Route
 from ..paths import Section
@@ -89,10 +89,10 @@ class Neighbourhood:
 
     def section(self, line: PlannedLine) -> Section | None:
         """Give the two ways of a bus line's main patterns. None if it does not come back, or was sketched."""
-        tour = line.route.tour
-        if tour is None or line.route.line.is_sketched or not line.is_bus:
+        round_trip = line.route.round_trip
+        if round_trip is None or line.route.line.is_sketched or not line.is_bus:
             return None
-        return Section(tour.out, tour.back)
+        return Section(round_trip.out, round_trip.back)
 
     def editable_section(self, line: PlannedLine) -> Section | None:
         """Give a line's section if its streets may change."""
@@ -117,7 +117,7 @@ class Neighbourhood:
         terminals = problem.limits.terminals
         if section.back[-1] not in terminals or not (as_loop or section.out[-1] in terminals):
             return None
-        if _doubles_back(section, problem.instance.tours_today.get(based_on)):
+        if _doubles_back(section, problem.instance.round_trips_today.get(based_on)):
             return None
         out, back = (section.out + section.back[1:], ()) if as_loop else section
         try:
@@ -158,7 +158,7 @@ class Neighbourhood:
         return {line.slot: new} if new else None
 
 
-def _doubles_back(section: Section, base: Tour | None) -> bool:
+def _doubles_back(section: Section, base: RoundTrip | None) -> bool:
     """Say whether a section repeats more nodes than today's line does. Most wrong joins do, and this test is quick."""
 
     def repeats(out: Nodes, back: Nodes) -> int:

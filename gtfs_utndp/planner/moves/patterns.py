@@ -14,7 +14,7 @@ USUAL_STRETCH_NODES = 7
 
 
 def _is_loop(line: PlannedLine) -> bool:
-    return bool(line.route.tour and line.route.tour.is_loop)
+    return bool(line.route.round_trip and line.route.round_trip.is_loop)
 
 
 def _rerouting(near: Neighbourhood, line: PlannedLine, head: Section, rest: Section) -> Change | None:
