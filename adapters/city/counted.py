@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -11,12 +10,11 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 
+from .city_tables import CityTables
 from .tables import Counts, LineFit, NodeFit
 
-if TYPE_CHECKING:
-    from .city import City
-
-POOR_LINE_ERROR_PERCENT, POOR_STOP_R2 = 20.0, 0.3
+POOR_LINE_ERROR_PERCENT = 20.0
+POOR_STOP_R2 = 0.3
 POOR_FIT = "The model fits the counts poorly, so any gain that it claims is in doubt."
 
 
@@ -30,6 +28,7 @@ class Fit:
 
     @staticmethod
     def of(lines: LineFit, nodes: NodeFit) -> Fit:
+        """Compare modelled with counted boardings, by line and by node."""
         lines = lines[np.isfinite(lines.counted)]
         total = float(lines.counted.sum())
         error = 100 * float(np.abs(lines.modelled - lines.counted).sum()) / total if total else None
@@ -37,8 +36,10 @@ class Fit:
 
     @property
     def warning(self) -> str:
+        """What to tell the user if the fit is poor."""
         misses_stops = self.stop_r2 is not None and self.stop_r2 < POOR_STOP_R2
-        return POOR_FIT * (misses_stops or (self.line_wape_percent or 0) > POOR_LINE_ERROR_PERCENT)
+        misses_lines = (self.line_wape_percent or 0) > POOR_LINE_ERROR_PERCENT
+        return POOR_FIT if misses_stops or misses_lines else ""
 
     def describe(self) -> str:
         parts = (
@@ -51,29 +52,30 @@ class Fit:
 
 
 def _r2(table: LineFit | NodeFit) -> float | None:
-    """The share of the counts' variance that the model gives, with no line fitted through them."""
+    """Give the share of the counts' variance that the model explains, with no line fitted through the points."""
     spread = float(np.var(table.counted)) if table else 0.0
     return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None
 
 
-def boardings_by_stop(city: City, counts: Counts, by_row: Floats) -> Floats | None:
-    """A line's own count is shared among its departures."""
+def boardings_by_stop(city: CityTables, counts: Counts, by_row: Floats) -> Floats | None:
+    """Add up counts by stop. A count for a whole line is shared among its stops, by their departures."""
     if not (counts and city.timetable):
         return None
-    stops, day = cKDTree(city.stop_points(city.stops.stop_id)), city.timetable.stops
+    stops = cKDTree(city.stop_points(city.stops.stop_id))
+    day = city.timetable.stops
     boardings = np.zeros(stops.n)
     # A stop that is served only at other times is protected through the nearest that is served in the window.
     gaps, nearest = stops.query(city.plane.metres(np.column_stack([day.lon, day.lat])))
     number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
-    number |= {stop_id: place for place, stop_id in enumerate(city.stops.stop_id)}
-    calls_of = {
-        own.route_id: [(call.stop_id, one.share) for one in own.line.patterns for call in one.stops if call.boards]
+    number |= {stop_id: index for index, stop_id in enumerate(city.stops.stop_id)}
+    visits_of = {
+        own.route_id: [(visit.stop_id, one.share) for one in own.line.patterns for visit in one.stops if visit.boards]
         for own in city.lines_today
     }
     for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, by_row, strict=True):
-        calls = [(stop_id, 1.0)] if stop_id else calls_of.get(route_id, [])
-        total = sum(share for _, share in calls)
-        for own, share in calls:
+        visits = [(stop_id, 1.0)] if stop_id else visits_of.get(route_id, [])
+        total = sum(share for _, share in visits)
+        for own, share in visits:
             if own in number:
                 boardings[number[own]] += count * share / total
     return boardings

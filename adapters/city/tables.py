@@ -22,7 +22,7 @@ _DTYPES = {"Texts": object, "Shapes": object, "Floats": float, "Ints": np.int64,
 
 @dataclass_transform(frozen_default=True)
 class Columns:
-    """Subclasses are frozen dataclasses of arrays of one length."""
+    """A table. Subclasses are frozen dataclasses of arrays of one length."""
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
@@ -33,8 +33,9 @@ class Columns:
 
     @classmethod
     def of(cls, data: Any = None) -> Self:
-        """From whatever makes a DataFrame. Other columns are dropped, and missing text is blank."""
-        table, columns = pd.DataFrame(data, columns=cls.names()), {}
+        """Make a table of whatever makes a DataFrame. Other columns are dropped, and missing text is blank."""
+        table = pd.DataFrame(data, columns=cls.names())
+        columns = {}
         for name, kind in cls.__annotations__.items():
             cells = table[name].astype(object).fillna("").astype(str) if kind == "Texts" else table[name]
             columns[name] = cells.to_numpy(_DTYPES[kind])
@@ -47,13 +48,14 @@ class Columns:
         return type(self)(**{name: getattr(self, name)[rows] for name in self.names()})
 
     def with_(self, **columns: Any) -> Self:
+        """Copy the table, with some columns replaced."""
         return self.of({name: getattr(self, name) for name in self.names()} | columns)
 
     def __add__(self, other: Self) -> Self:
         return type(self)(**{name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()})
 
     def frame(self, *names: str) -> pd.DataFrame:
-        """Of the named columns, or of all."""
+        """Give the named columns, or all of them, as a DataFrame."""
         table = pd.DataFrame({name: getattr(self, name) for name in names or self.names()})
         return table.astype({name: str for name in table if type(self).__annotations__[name] == "Texts"})
 
@@ -74,7 +76,7 @@ class Nodes(Columns):
         return {node_id: number for number, node_id in enumerate(self.node_id)}
 
     def numbers(self, table: str, ids: Iterable[str]) -> list[int]:
-        """The rows of the nodes that another table names."""
+        """Give the rows of the nodes that another table names."""
         ids = list(ids)
         if unknown := sorted(set(ids) - self._numbers.keys()):
             raise InputError(
@@ -95,7 +97,7 @@ class Links(Columns):
     turn_minutes: Floats
     """For a line that ends with this link: the loop that brings its bus back."""
     stops: Texts
-    """A JSON list of the stops at which a designed line is likely to call."""
+    """A JSON list of the stops at which a designed line is likely to stop."""
     geometry: Shapes
 
 
@@ -182,7 +184,9 @@ class Residents(Columns):
 
 
 class ZonePoints(Columns):
-    """The ground that a zone's trips start and end on. `zone` and `place` are rows of those tables."""
+    """Points on the ground that a zone's trips start and end on. `zone` is a row of the zones, and `place` an
+    analysis zone.
+    """
 
     zone: Ints
     x: Floats
@@ -196,7 +200,7 @@ class ZonePoints(Columns):
 
 
 class PlaceCentres(Columns):
-    """The places of the door-to-door model. Trips are those in the window."""
+    """The analysis zones of the door-to-door model, which stored files call places. Trips are those in the window."""
 
     place: Ints
     trips_from: Floats
@@ -205,7 +209,7 @@ class PlaceCentres(Columns):
 
 
 class PlaceAccess(Columns):
-    """The mean walk between a place's people and a node."""
+    """The mean walk between an analysis zone's people and a node."""
 
     place: Ints
     node_id: Texts
@@ -213,7 +217,7 @@ class PlaceAccess(Columns):
 
 
 class PlaceWalks(Columns):
-    """The mean walk between two places' people, or within one place."""
+    """The mean walk between the people of two analysis zones, or within one."""
 
     from_place: Ints
     to_place: Ints
@@ -244,7 +248,7 @@ class LineFit(Columns):
 
 
 class NodeFit(Columns):
-    """Likewise for the counted stops of each node."""
+    """Boardings in the window at the counted stops of each node."""
 
     node_id: Texts
     counted: Floats

@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.problem.network import BOARD, StopCall
+from gtfs_utndp.problem.network import BOARD, StopVisit
 
-from ..common.geometry import Path
+from ..common.geometry import Polyline
 
 ABREAST_METRES = 300.0
+# A shape fits a pattern if this share of the stops lie within this distance of it.
+ON_SHAPE_SHARE = 0.8
 MAX_SHAPE_MISS_METRES = 150.0
 
 
@@ -21,7 +24,7 @@ MAX_SHAPE_MISS_METRES = 150.0
 class TimedPattern:
     """A path, and the stops on it. Sequences are by stop."""
 
-    path: Path
+    path: Polyline
     stop_ids: Sequence[str]
     minutes: Floats
     metres: Floats
@@ -30,42 +33,56 @@ class TimedPattern:
     headsign: str = ""
 
 
-def node_visits(nodes: Sequence[int]) -> list[tuple[int, int, int]]:
-    """Each run of stops at one node: the node, and the run's first and last stop. -1 is no node."""
-    runs = [(node, [call for call, _ in run]) for node, run in groupby(enumerate(nodes), key=lambda call: call[1])]
-    return [(node, calls[0], calls[-1]) for node, calls in runs if node >= 0]
+class NodeVisit(NamedTuple):
+    """Some stops in a row that all belong to one node, by their indexes in a pattern."""
+
+    node: int
+    first: int
+    last: int
 
 
-def passing_places(path: Path, along: Floats, visits: Sequence[tuple[int, int, int]], centres: Floats) -> Floats:
-    """Where the path is abreast of each node's centre.
+def node_visits(nodes: Sequence[int]) -> list[NodeVisit]:
+    """Group a pattern's stops by their nodes. Stops whose node is -1 are left out."""
+    visits = []
+    for node, group in groupby(range(len(nodes)), key=nodes.__getitem__):
+        indexes = list(group)
+        if node >= 0:
+            visits.append(NodeVisit(node, indexes[0], indexes[-1]))
+    return visits
+
+
+def passing_metres(path: Polyline, along: Floats, visits: Sequence[NodeVisit], centres: Floats) -> Floats:
+    """Find how far along a path it is abreast of each node's centre.
 
     Times are taken there, not at a stop, so that links from different lines join with no gap between them.
     """
-    bounds = [0.0, *((along[one[2]] + along[other[1]]) / 2 for one, other in pairwise(visits)), path.length]
-    return np.array(
-        [
-            path.nearest(
-                centres[node], max(low, along[first] - ABREAST_METRES), min(high, along[last] + ABREAST_METRES)
-            )
-            for (node, first, last), (low, high) in zip(visits, pairwise(bounds), strict=False)
-        ]
-    )
+    halfway = [(along[before.last] + along[after.first]) / 2 for before, after in pairwise(visits)]
+    metres = []
+    for visit, (low, high) in zip(visits, pairwise([0.0, *halfway, path.length]), strict=False):
+        start = max(low, along[visit.first] - ABREAST_METRES)
+        end = min(high, along[visit.last] + ABREAST_METRES)
+        metres.append(path.nearest(centres[visit.node], start, end))
+    return np.array(metres)
 
 
-def on_shape(points: Floats, shape: Path) -> tuple[Path, Floats] | None:
-    """The part of a shape between the first stop and the last, and each stop's place on it; None if they lie off it."""
+def on_shape(points: Floats, shape: Polyline) -> tuple[Polyline, Floats] | None:
+    """Cut a shape from the first stop to the last, and give each stop's metres along it. None if the stops lie off
+    it.
+    """
     along, misses = shape.locate_in_order(points)
     # A shape that stops short would put its last stops all at one place.
-    keeps_up = (np.diff(along) >= np.diff(Path(points).along) - 2 * MAX_SHAPE_MISS_METRES).all()
-    if keeps_up and np.quantile(misses, 0.8) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
-        return Path.through(shape.between(along[0], along[-1])), along - along[0]
+    keeps_up = (np.diff(along) >= np.diff(Polyline(points).along) - 2 * MAX_SHAPE_MISS_METRES).all()
+    if keeps_up and np.quantile(misses, ON_SHAPE_SHARE) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
+        return Polyline.through(shape.between(along[0], along[-1])), along - along[0]
     return None
 
 
-def stop_calls(timed: TimedPattern, visits: Sequence[tuple[int, int, int]] = ()) -> tuple[StopCall, ...]:
-    node_call = {call: place for place, (_, first, last) in enumerate(visits) for call in range(first, last + 1)}
+def stop_visits(timed: TimedPattern, visits: Sequence[NodeVisit] = ()) -> tuple[StopVisit, ...]:
+    """List the stops at which a pattern picks up or sets down, each with the index of its node."""
+    node_index = {stop: index for index, visit in enumerate(visits) for stop in range(visit.first, visit.last + 1)}
+    last_stop = len(timed.stop_ids) - 1
     return tuple(
-        StopCall(stop_id, bool(access & BOARD) and call < len(timed.stop_ids) - 1, node_call.get(call, -1))
-        for call, (stop_id, access) in enumerate(zip(timed.stop_ids, timed.access, strict=True))
+        StopVisit(stop_id, bool(access & BOARD) and stop < last_stop, node_index.get(stop, -1))
+        for stop, (stop_id, access) in enumerate(zip(timed.stop_ids, timed.access, strict=True))
         if access
     )

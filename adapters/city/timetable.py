@@ -13,7 +13,7 @@ import pandas as pd
 from gtfs_utndp.arrays import Flags, Floats, Ints
 
 from ..common.clock import format_seconds
-from ..common.geometry import Path
+from ..common.geometry import Polyline
 from .tables import Columns, Table, Texts
 
 NOT_AT_ALL = 1
@@ -21,8 +21,8 @@ NOT_AT_ALL = 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Timing:
-    """The calls that some trips share. Times are seconds from the first departure, and NaN where none is given."""
+class TripTimes:
+    """The stop times that some trips share, in seconds from the first departure, and NaN where none is given."""
 
     stop_ids: Sequence[str]
     sequence: Sequence[int]
@@ -39,7 +39,7 @@ class Timing:
 
     def filled_in(self, points_m: Floats) -> tuple[Floats, Floats]:
         """Give the arrivals and departures, with blank times filled in by the distance between the stops' points."""
-        along = Path(points_m).along + 1e-3 * np.arange(len(points_m))
+        along = Polyline(points_m).along + 1e-3 * np.arange(len(points_m))
         is_given = ~np.isnan(self.departures)
         guessed = np.interp(along, along[is_given], self.departures[is_given])
         return np.where(is_given, self.arrivals, guessed), np.where(is_given, self.departures, guessed)
@@ -67,7 +67,7 @@ class FeedStops(Columns):
 
 
 class TripRows(Columns):
-    """As in trips.txt. `timing` is a place in the timetable's timings."""
+    """As in trips.txt. `timing` is an index into the timetable's timings."""
 
     trip_id: Texts
     route_id: Texts
@@ -79,8 +79,9 @@ class TripRows(Columns):
 
 
 class Departures(Columns):
-    """Every start of every trip. `trip` is a row of the trips. `headway`, `until` and `exact_times` are
-    those of its row in frequencies.txt, or 0.
+    """Every start of every trip.
+
+    `trip` is a row of the trips. `headway`, `until` and `exact_times` are those of its row in frequencies.txt, or 0.
     """
 
     trip: Ints
@@ -112,7 +113,7 @@ class Timetable:
     routes: Routes
     stops: FeedStops
     trips: TripRows
-    timings: Sequence[Timing]
+    timings: Sequence[TripTimes]
     departures: Departures
     shapes: Mapping[str, Floats]
     """Longitude and latitude."""
@@ -128,11 +129,11 @@ class Timetable:
         return np.array([timing.run_seconds for timing in self.timings])[self.trips.timing[self.departures.trip]]
 
     def runs_on(self, route_ids: Iterable[str]) -> Flags:
-        """By departure."""
+        """Flag the departures that belong to some routes."""
         return np.asarray(pd.Index(self.route_of_departure).isin(list(route_ids)))
 
     def only(self, departures: Departures) -> Timetable:
-        """With some of its departures, and nothing that they do not use."""
+        """Keep some of the departures, and nothing that they do not use."""
         rows, trip = np.unique(departures.trip, return_inverse=True)
         trips = self.trips[rows]
         used, timing = np.unique(trips.timing, return_inverse=True)
@@ -152,7 +153,9 @@ class Timetable:
         )
 
     def __add__(self, other: Timetable) -> Timetable:
-        """A stop or route that both have is taken to be the same. Trips' and shapes' ids must differ."""
+        """Join two timetables. A stop or route that both have is taken to be the same. Trips' and shapes' ids must
+        differ.
+        """
         return Timetable(
             routes=self.routes + other.routes[~pd.Index(other.routes.route_id).isin(self.routes.route_id)],
             stops=self.stops + other.stops[~pd.Index(other.stops.stop_id).isin(self.stops.stop_id)],
@@ -164,9 +167,10 @@ class Timetable:
         )
 
     def listed(self) -> Timetable:
-        """Each departure is a trip of its own, in their order. One from frequencies.txt gets its time in its id."""
+        """Make each departure a trip of its own, in their order. One from frequencies.txt gets its time in its id."""
         departures = self.departures
-        trips, repeats = self.trips[departures.trip], departures.headway > 0
+        trips = self.trips[departures.trip]
+        repeats = departures.headway > 0
         ids = [
             f"{trip_id}@{format_seconds(seconds)}" if repeat else trip_id
             for trip_id, seconds, repeat in zip(trips.trip_id, departures.seconds.tolist(), repeats, strict=True)
@@ -175,16 +179,18 @@ class Timetable:
         return listed.only(departures.with_(trip=np.arange(len(trips)), headway=0))
 
     def ids(self, key: str) -> set[str]:
-        """`key` is stop_id, route_id, trip_id, block_id or shape_id."""
+        """Give the ids of one kind: stop_id, route_id, trip_id, block_id or shape_id."""
         return set(self.stops.stop_id if key == "stop_id" else getattr(self.trips, key)) - {""}
 
     def apart_from(
         self, other: Timetable, prefix: str, keys: Iterable[str]
     ) -> tuple[Timetable, dict[str, dict[str, str]]]:
-        """With a prefix on each id of those kinds that the other has too. Then the changes, by kind."""
+        """Put a prefix on each id of some kinds that another timetable has too. Also give the changes, by kind."""
         changes: dict[str, dict[str, str]] = defaultdict(dict)
         for key in keys:
-            own, taken, mark = self.ids(key), other.ids(key), prefix
+            own = self.ids(key)
+            taken = other.ids(key)
+            mark = prefix
             while not (own | taken).isdisjoint(mark + old for old in own & taken):
                 mark += ":"
             changes[key] = {old: mark + old for old in own & taken}

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.routing.street_walks import walk_metres
-from gtfs_utndp.search.params import usable_cores
+from gtfs_utndp.search.shared.params import usable_cores
 
 WALK_METRES = 800.0
 METRES_PER_MINUTE = 80.0
@@ -18,6 +18,7 @@ UNMAPPED_DETOUR = 1.3
 LONGEST_DETOUR = 1.5
 SNAP_METRES = 100.0
 STEP_METRES = 60.0
+# A part of the graph with less pavement than this joins nothing.
 SMALLEST_PART_METRES = 1500.0
 
 
@@ -26,7 +27,8 @@ class Footways:
 
     def __init__(self, corners: Floats | None = None, segments: Ints | None = None) -> None:
         """`segments` are pairs of rows of `corners`. With none, every walk is a guess from the straight line."""
-        self.corners = self.points = np.zeros((0, 2)) if corners is None else corners
+        self.corners = np.zeros((0, 2)) if corners is None else corners
+        self.points = self.corners
         self.segments = np.zeros((0, 2), np.int32) if segments is None else segments
         if not len(self.segments):
             return
@@ -42,7 +44,7 @@ class Footways:
 
     @classmethod
     def along(cls, ways: list[tuple[list[int], Floats]]) -> Footways:
-        """From the node ids and points of each way."""
+        """Make the graph from the node ids and points of each way."""
         if not ways:
             return cls()
         _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
@@ -52,10 +54,12 @@ class Footways:
         return cls(np.vstack([line for _, line in ways])[first], pairs)
 
     def minutes(self, starts: Floats, ends: Floats, most_minutes: float) -> tuple[Ints, Ints, Floats]:
-        """Every walk of at most so long: the rows of its start and its end, and its minutes."""
+        """Find every walk of at most so long, and give the rows of its start and its end, and its minutes."""
         limit = most_minutes * METRES_PER_MINUTE
         pairs = cKDTree(starts).sparse_distance_matrix(cKDTree(ends), limit, output_type="ndarray")
-        rows, columns, straight = pairs["i"], pairs["j"], pairs["v"]
+        rows = pairs["i"]
+        columns = pairs["j"]
+        straight = pairs["v"]
         metres = straight * UNMAPPED_DETOUR
         tails, tail_gaps = self._snap(starts)
         heads, head_gaps = self._snap(ends)
@@ -67,14 +71,16 @@ class Footways:
         return rows[metres <= limit], columns[metres <= limit], metres[metres <= limit] / METRES_PER_MINUTE
 
     def _snap(self, points: Floats) -> tuple[Ints, Floats]:
-        """Each point's vertex (-1 if it is off the map), and its distance from it."""
+        """Give each point's nearest vertex, or -1 if it is off the map, and its distance from that vertex."""
         if not len(self.points):
             return np.full(len(points), -1), np.zeros(len(points))
-        gaps, places = self.tree.query(points)
-        return np.where(gaps <= SNAP_METRES, self.usable[places], -1), gaps
+        gaps, index = self.tree.query(points)
+        return np.where(gaps <= SNAP_METRES, self.usable[index], -1), gaps
 
     def pairs(self, points: Floats, straight_metres: float) -> tuple[Ints, Floats]:
-        """Pairs of points at most this far apart, each once, and the walk between them; inf if it is too long."""
+        """List the pairs of points within a distance, each once, and the walk between them, which is infinite if too
+        long.
+        """
         pairs = cKDTree(points).query_pairs(straight_metres, output_type="ndarray")
         pairs = pairs[np.lexsort(pairs.T[::-1])]
         straight = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
@@ -88,10 +94,11 @@ class Footways:
         return pairs, np.maximum(metres, straight)
 
     def nearest(self, points: Floats, nodes: Floats) -> Ints:
-        """For each point, the node that is the shortest walk away; -1 if none is within reach."""
+        """Find, for each point, the node that is the shortest walk away, or -1 if none is within reach."""
         straight, owners = cKDTree(nodes).query(points)
         owners = np.where(straight <= WALK_METRES, owners, -1)
-        (vertices, _), (homes, _) = self._snap(points), self._snap(nodes)
+        vertices, _ = self._snap(points)
+        homes, _ = self._snap(nodes)
         if (homes >= 0).any():
             limit = WALK_METRES * UNMAPPED_DETOUR
             _, _, sources = dijkstra(
@@ -109,9 +116,9 @@ def _subdivide(points: Floats, pairs: Ints) -> tuple[Floats, Ints, Ints]:
     steps = points[pairs[:, 1]] - points[pairs[:, 0]]
     counts = np.maximum(np.ceil(np.hypot(*steps.T) / STEP_METRES), 1).astype(int)
     owners = np.repeat(np.arange(len(pairs)), counts)
-    places = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
-    inner = places > 0
-    added = points[pairs[owners, 0]][inner] + steps[owners][inner] * (places / counts[owners])[inner, None]
+    index = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
+    inner = index > 0
+    added = points[pairs[owners, 0]][inner] + steps[owners][inner] * (index / counts[owners])[inner, None]
     tails = np.where(inner, len(points) + np.cumsum(inner) - 1, pairs[owners, 0])
-    heads = np.where(places == counts[owners] - 1, pairs[owners, 1], np.roll(tails, -1))
+    heads = np.where(index == counts[owners] - 1, pairs[owners, 1], np.roll(tails, -1))
     return np.vstack([points, added]), tails, heads

@@ -35,12 +35,15 @@ class _Unpacker:
     """Unpacks within the size limits, counted over all the zips."""
 
     def __init__(self, source: Path, scratch: Path) -> None:
-        self.source, self.scratch = source, scratch
+        self.source = source
+        self.scratch = scratch
         self.files: dict[PurePosixPath, Path] = {}
-        self.bytes = self.count = 0
+        self.bytes = 0
+        self.count = 0
         self.folders: dict[PurePosixPath, Path] = {}
 
     def add(self, files: dict[PurePosixPath, Path], depth: int) -> None:
+        """Take in some files, and unpack the zips among them unless the data is already there."""
         files = {name: path for name, path in files.items() if not _is_litter(name)}
         self.files |= files
         # A zip beside the data is a spare copy or an attachment.
@@ -70,7 +73,7 @@ class _Unpacker:
         self.add(files, depth)
 
     def _folder(self, name: PurePosixPath) -> Path:
-        """Folders are numbered, so that no name in an archive can lead outside the scratch folder."""
+        """Give a folder a numbered place, so that no name in an archive can lead outside the scratch folder."""
         if name not in self.folders:
             self.folders[name] = self.scratch / str(len(self.folders))
             self.folders[name].mkdir()

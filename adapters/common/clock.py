@@ -13,7 +13,7 @@ Window = tuple[int, int]
 
 
 def parse_seconds(text: str) -> int | None:
-    """H:MM or H:MM:SS, with hours past 24 too. None if it is neither."""
+    """Read H:MM or H:MM:SS, with hours past 24 too. Give None if it is neither."""
     match = _TIME.fullmatch(text.strip())
     if not match:
         return None
@@ -26,10 +26,10 @@ def format_seconds(seconds: int) -> str:
 
 
 def parse_window(text: str) -> Window:
-    """An end before the start falls on the next day."""
+    """Read a window such as 07:00-09:00. An end before the start falls on the next day."""
     match [parse_seconds(part) for part in re.split("[-–]", text)]:
         case [int(start), int(end)] if start != end and max(start, end) <= 2 * DAY_SECONDS:
-            return start, end + DAY_SECONDS * (end < start)
+            return start, end + DAY_SECONDS if end < start else end
     raise InputError(f"'{text}' is not a window of time such as 07:00-09:00.")
 
 
@@ -47,5 +47,5 @@ def parse_date(value: str | date) -> date:
 
 
 def period_field(window: Window) -> str:
-    """A layer's field for a period's headway. It is short enough for a shapefile."""
+    """Name a layer's field for a period's headway. It is short enough for a shapefile."""
     return f"hw_{window[0] // 3600:02}{window[0] // 60 % 60:02}"

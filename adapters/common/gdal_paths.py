@@ -15,23 +15,25 @@ def _is_plain(path: Path) -> bool:
 
 @contextmanager
 def plain_copy(path: Path) -> Iterator[Path]:
-    """The file itself or, if need be, a copy of it and of those that go with it, such as a shapefile's parts."""
+    """Give the file itself or, if need be, a copy of it and of those that go with it, such as a shapefile's parts."""
     if _is_plain(path):
         yield path
         return
     with TemporaryDirectory(prefix="gtfs-utndp-") as scratch:
         for part in path.parent.iterdir():
             if part.stem == path.stem:
-                (shutil.copytree if part.is_dir() else shutil.copyfile)(part, Path(scratch, f"copy{part.suffix}"))
+                copy = shutil.copytree if part.is_dir() else shutil.copyfile
+                copy(part, Path(scratch, f"copy{part.suffix}"))
         yield Path(scratch, f"copy{path.suffix}")
 
 
 @contextmanager
 def plain_target(path: Path) -> Iterator[Path]:
-    """Where to write what should end up at `path`."""
+    """Give a place at which to write what should end up at `path`."""
     if _is_plain(path):
         yield path
         return
     with TemporaryDirectory(prefix="gtfs-utndp-") as scratch:
-        yield (draft := Path(scratch, "draft.gpkg"))
+        draft = Path(scratch, "draft.gpkg")
+        yield draft
         shutil.copyfile(draft, path)

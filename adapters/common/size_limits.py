@@ -18,6 +18,7 @@ _MENDS = {"zones": "Merge small zones.", "bytes of matrix text": "Save it as OMX
 
 
 def check_size(source: object, count: float, what: str, mend: str | None = None) -> None:
+    """Refuse an input that has more of something than its limit, and say what to do."""
     if count > LIMITS[what]:
         mend = mend or _MENDS.get(what, "Cut it to the study area.")
         raise InputError(f"{source} has over {LIMITS[what]:,} {what}, which is the limit. {mend}")

@@ -59,7 +59,9 @@ def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[
 
 
 def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> None:
-    (aside := scratch / "swapping").mkdir()
+    """Move the earlier files aside and the drafts into place, and undo it all if one cannot be moved."""
+    aside = scratch / "swapping"
+    aside.mkdir()
     # A journal left by QGIS would be replayed into the new file.
     earlier = [target.with_name(target.name + ending) for target in targets for ending in ("", "-wal", "-shm")]
     moves = [*((path, aside / path.name) for path in earlier if path.exists()), *zip(drafts, targets, strict=True)]
@@ -75,7 +77,8 @@ def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> 
         if not isinstance(error, OSError):
             raise
         folder = targets[0].parent
-        kept = next(path for number in count(1) if not (path := folder / f"not-yet-saved-{number}").exists())
+        numbered = (folder / f"not-yet-saved-{number}" for number in count(1))
+        kept = next(path for path in numbered if not path.exists())
         drafts[0].parent.replace(kept)
         raise InputError(
             f"{folder / moves[len(done)][0].name} cannot be replaced ({error.strerror}). Is it open in QGIS or Excel? "

@@ -15,6 +15,9 @@ from gtfs_utndp.errors import InputError
 from .build_log import BuildLog
 from .size_limits import check_size
 
+GZIP_MARK = b"\x1f\x8b"
+DOS_END_OF_FILE = b"\x1a"
+
 StrPath = str | os.PathLike[str]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -25,11 +28,12 @@ _MARKS = (
 
 
 def readable(name: str) -> str:
-    """For a name that is made from another: GTFS asks for mixed case."""
+    """Give a name that is all in one case the mixed case that GTFS asks for."""
     return name.title() if name.isupper() or name.islower() else name
 
 
 def existing(path: StrPath, what: str) -> Path:
+    """Give a path, or say that there is no such thing."""
     found = Path(path).expanduser()
     if not found.exists():
         raise InputError(f"{found}: there is no such {what}.")
@@ -39,12 +43,12 @@ def existing(path: StrPath, what: str) -> Path:
 def read_utf8(
     path: Path, label: str | None = None, log: BuildLog | None = None, limit: str = "unpacked bytes"
 ) -> bytes:
-    """A text file's content as UTF-8, with no byte-order mark and with Unix line ends."""
+    """Give a text file's content as UTF-8, with no byte-order mark and with Unix line ends."""
     label = label or str(path)
     try:
         check_size(label, path.stat().st_size, limit)
         data = path.read_bytes()
-        if data.startswith(b"\x1f\x8b"):
+        if data.startswith(GZIP_MARK):
             data = _gunzip(data, label, limit)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{label} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
@@ -55,8 +59,8 @@ def read_utf8(
     if b"\0" in data:
         raise InputError(f"{label} is not a text file.")
     while data.startswith(codecs.BOM_UTF8):
-        data = data[3:]
-    data = data.rstrip(b"\x1a")
+        data = data.removeprefix(codecs.BOM_UTF8)
+    data = data.rstrip(DOS_END_OF_FILE)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     check_size(label, data.count(b"\n"), "rows")
@@ -64,7 +68,9 @@ def read_utf8(
 
 
 def _gunzip(packed: bytes, label: str, limit: str) -> bytes:
-    """Its last four bytes give its size, but only up to 4 GB and for its last part, so it is counted too."""
+    """Unpack gzip within the size limit. Its stated size is only that of its last part, so the bytes are counted
+    too.
+    """
     check_size(label, int.from_bytes(packed[-4:], "little"), limit)
     data = bytearray()
     with gzip.open(io.BytesIO(packed)) as file:
@@ -79,9 +85,11 @@ def read_text(path: Path, log: BuildLog | None = None) -> str:
 
 
 def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
+    """Work out an encoding from the bytes, and convert from it."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding).encode()
+    # UTF-16 with no mark has a zero in every other byte of plain text.
     head = data[:2000]
     if head.count(0) > len(head) / 4:
         return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be").encode()

@@ -1,0 +1,274 @@
+"""The tables that `city.gpkg` stores, and what can be looked up in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.problem.instance import Instance
+from gtfs_utndp.problem.network import Line
+
+from ..common.build_log import BuildLog
+from ..common.geometry import Plane
+from .drawn_stops import drawn_stop_point
+from .street_graph import StreetGraph
+from .tables import (
+    BannedTurns,
+    Counts,
+    Kerbs,
+    LineFit,
+    Links,
+    NodeFit,
+    Nodes,
+    PlaceAccess,
+    PlaceCentres,
+    PlaceWalks,
+    Residents,
+    Stops,
+    Streets,
+    StreetTurns,
+    Walks,
+    ZoneNodes,
+    ZonePoints,
+    Zones,
+)
+from .timed_pattern import TimedPattern
+from .timetable import Timetable
+from .walking import Footways
+
+
+@dataclass(frozen=True, kw_only=True)
+class About:
+    """What is known of a city apart from its map."""
+
+    name: str
+    crs: str
+    window: tuple[int, int] = (7 * 3600, 9 * 3600)
+    date: str | None = None
+    timezone: str = "Etc/UTC"
+    agency: dict[str, str] = field(default_factory=dict)
+    credits: list[str] = field(default_factory=list)
+    schematic: bool = False
+    demand_modelled: bool = False
+    stop_spacing_metres: float = 400.0
+    departures: int = 0
+    feed_running_hours: float = 0.0
+    unmapped_trips: float = 0.0
+    opportunities: str | None = None
+    """The zone column that accessibility counts, if one was named; likewise `groups`."""
+    groups: list[str] = field(default_factory=list)
+    clock_face: bool = False
+    plans_for_access: bool = False
+    """Since format 4: jobs within reach count by default, no stop is left far from a bus, and no line starts late."""
+
+    @property
+    def hours(self) -> float:
+        return (self.window[1] - self.window[0]) / 3600
+
+
+@dataclass(frozen=True, eq=False)
+class TodayLine:
+    """One of today's routes: on the nodes, on the ground, and as the feed names it."""
+
+    line: Line
+    timed: tuple[TimedPattern, ...]
+    """In the order of the line's patterns."""
+    route_id: str
+    short_name: str
+    long_name: str
+    colour: str
+    route_type: int
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CityPeriod:
+    """A period of a whole day. Its fields are as those of the city, which has their sums."""
+
+    window: tuple[int, int]
+    zone_trips: Floats
+    place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    market: Floats | None = None
+    counts: Counts = field(default_factory=Counts.of)
+
+    @property
+    def hours(self) -> float:
+        return (self.window[1] - self.window[0]) / 3600
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CityTables:
+    """All of a city's data."""
+
+    about: About
+    nodes: Nodes
+    links: Links
+    stops: Stops
+    banned_turns: BannedTurns = field(default_factory=BannedTurns.of)
+    walks: Walks = field(default_factory=Walks.of)
+    streets: Streets = field(default_factory=Streets.of)
+    street_turns: StreetTurns = field(default_factory=StreetTurns.of)
+    kerbs: Kerbs = field(default_factory=Kerbs.of)
+    lines_today: tuple[TodayLine, ...] = ()
+    zones: Zones = field(default_factory=Zones.of)
+    zone_nodes: ZoneNodes = field(default_factory=ZoneNodes.of)
+    residents: Residents = field(default_factory=Residents.of)
+    zone_points: ZonePoints = field(default_factory=ZonePoints.of)
+    doors: ZonePoints = field(default_factory=ZonePoints.of)
+    """What sample points are drawn from: any street with homes, and not only those that buses can reach."""
+    places: PlaceCentres = field(default_factory=PlaceCentres.of)
+    place_access: PlaceAccess = field(default_factory=PlaceAccess.of)
+    place_walks: PlaceWalks = field(default_factory=PlaceWalks.of)
+    zone_columns: Mapping[str, Floats] = field(default_factory=dict)
+    """The zone file's numbers, by column."""
+    footways: Footways = field(default_factory=Footways)
+    timetable: Timetable | None = None
+    """Today's, for the whole service day."""
+    zone_trips: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """In the window, in the order of the zones."""
+    counts: Counts = field(default_factory=Counts.of)
+    line_fit: LineFit = field(default_factory=LineFit.of)
+    node_fit: NodeFit = field(default_factory=NodeFit.of)
+    place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
+    """Bus trips in the window between analysis zones, where counts gave them: several equally likely matrices."""
+    market: Floats | None = None
+    """Trips by all modes, likewise."""
+    periods: tuple[CityPeriod, ...] = ()
+    """For a whole day, which is then the window."""
+    log: BuildLog
+    inputs: tuple[str, ...] = ()
+    """The files that it was read from, which no output may replace."""
+    saved_at: str | None = None
+    """Its own file, if it came from one."""
+    must_serve: frozenset[str] = frozenset()
+    """Stops that a designed line prefers to others of their nodes."""
+    benchmark: Instance | None = None
+    """A benchmark is given as an instance, and its tables only serve to draw it."""
+
+    @cached_property
+    def plane(self) -> Plane:
+        return Plane(self.about.crs)
+
+    @cached_property
+    def centres(self) -> Floats:
+        """Each node's position, in metres."""
+        return np.asarray(shapely.get_coordinates(self.nodes.geometry))
+
+    @cached_property
+    def today_by_name(self) -> dict[str, TodayLine]:
+        return {own.line.name: own for own in self.lines_today}
+
+    @cached_property
+    def node_of_stop(self) -> dict[str, int]:
+        stops = self.stops[self.stops.node_id != ""]
+        return dict(zip(stops.stop_id, self.nodes.numbers("stops", stops.node_id), strict=True))
+
+    @cached_property
+    def _stop_positions(self) -> dict[str, Floats]:
+        stops = self.stops
+        return dict(zip(stops.stop_id, shapely.get_coordinates(stops.geometry), strict=True))
+
+    def zone_column(self, name: str) -> Floats:
+        """Look up one of the zone file's numeric columns, in any case."""
+        found = [column for column in self.zone_columns if column.casefold() == name.casefold()]
+        if not found:
+            hint = suggest(name, self.zone_columns) if self.zone_columns else "They have none."
+            raise InputError(f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}")
+        return self.zone_columns[name if name in found else found[0]]
+
+    @property
+    def planned_periods(self) -> tuple[CityPeriod, ...]:
+        """The periods of a whole day, or else the window as the only one."""
+        window = CityPeriod(
+            window=self.about.window,
+            zone_trips=self.zone_trips,
+            place_trips=self.place_trips,
+            market=self.market,
+            counts=self.counts,
+        )
+        return self.periods or (window,)
+
+    @property
+    def people(self) -> Floats:
+        """The people of each zone. Where the zones give no population, their trips' starts stand for it."""
+        return np.nan_to_num(self.zones.population) if self.residents else self.zones.trips_from
+
+    def stop_points(self, stop_ids: Iterable[str]) -> Floats:
+        """Give the positions of some stops, in metres. They may be a sketch's own."""
+        known = self._stop_positions
+        return np.array([known[one] if one in known else drawn_stop_point(one) for one in stop_ids]).reshape(-1, 2)
+
+    def stop_nodes(self, stop_ids: Iterable[str]) -> list[int]:
+        """Give each stop's node, or -1. A sketch's own stop belongs to the nearest node within the stop spacing."""
+
+        def nearest(stop_id: str) -> int:
+            gaps = np.hypot(*(self.centres - drawn_stop_point(stop_id)).T)
+            return int(gaps.argmin()) if gaps.min() <= self.about.stop_spacing_metres else -1
+
+        return [self.node_of_stop.get(one, -1) if one in self._stop_positions else nearest(one) for one in stop_ids]
+
+    def stops_with(self, stop_ids: Iterable[str]) -> Stops:
+        """Give the city's stops, and those among some ids that a sketch has added."""
+        if not (drawn := sorted(set(stop_ids).difference(self._stop_positions))):
+            return self.stops
+        points = self.stop_points(drawn)
+        shapes = shapely.points(points)
+        lon, lat = self.plane.degrees(points).T
+        streets = shapely.STRtree(self.streets.geometry).nearest(shapes)
+        return self.stops + Stops.of(
+            {
+                "stop_id": drawn,
+                "name": self.streets.name[streets],
+                "node_id": np.append(self.nodes.node_id, "")[self.stop_nodes(drawn)],
+                "is_new": np.ones(len(drawn), bool),
+                "lon": lon,
+                "lat": lat,
+                "geometry": shapes,
+            }
+        )
+
+    @cached_property
+    def street_graph(self) -> StreetGraph:
+        return StreetGraph(self.streets.frame(), self.street_turns.frame().to_numpy(), self.kerbs.frame())
+
+    @cached_property
+    def zone_shares(self) -> csr_array:
+        """By zone and node: the share of the zone's trip ends."""
+        table = self.zone_nodes
+        rows = pd.Index(self.zones.zone_id).get_indexer(table.zone_id)
+        columns = np.array(self.nodes.numbers("zone_nodes", table.node_id), int)
+        return csr_array((table.share, (rows, columns)), (len(self.zones), len(self.centres)))
+
+    @cached_property
+    def place_shares(self) -> csr_array:
+        """By zone and analysis zone: the share of the zone's trip ends."""
+        points = self.zone_points
+        return csr_array((points.trip_share, (points.zone, points.place)), (len(self.zones), len(self.places)))
+
+    @cached_property
+    def nearest_node_to_place(self) -> Ints:
+        return np.asarray(cKDTree(self.centres).query(shapely.get_coordinates(self.places.geometry))[1])
+
+    @cached_property
+    def homes(self) -> Residents:
+        """Where people live. If the zones give no population, their trips' starts stand for it."""
+        points = self.zone_points
+        return self.residents or Residents(points.x, points.y, points.trip_share * self.zones.trips_from[points.zone])
+
+    def node_trips(self, demand: CityTables | CityPeriod) -> Floats:
+        """Give the city's trips, or a period's, between nodes. Those within one node are on the diagonal."""
+        return np.asarray(self.zone_shares.T @ demand.zone_trips @ self.zone_shares)
+
+    def trips_between_places(self, demand: CityTables | CityPeriod) -> Floats:
+        """Give the city's trips, or a period's, between analysis zones."""
+        if len(demand.place_trips):
+            return np.asarray(demand.place_trips.mean(axis=0))
+        return np.asarray(self.place_shares.T @ demand.zone_trips @ self.place_shares)
