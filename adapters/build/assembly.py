@@ -1,4 +1,8 @@
-"""From a city's sources to its tables, step by step."""
+"""From a city's sources to its tables, step by step.
+
+Stops are grouped into nodes, and put on kerbs. Today's patterns are traced over the nodes, and neighbouring nodes are
+joined by links. Last, the demand is spread over the nodes and over the analysis zones.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +20,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import check_node_count
-from gtfs_utndp.problem.network import LOOP
+from gtfs_utndp.problem.network import Hop, Pattern
 from gtfs_utndp.problem.places import ACCESS_MINUTES, WHOLE_WALK_MINUTES
 
 from ..city.street_graph import StreetGraph
@@ -39,13 +43,13 @@ from ..city.tables import (
 )
 from ..city.walking import METRES_PER_MINUTE, UNMAPPED_DETOUR, WALK_METRES, Footways
 from ..common.build_log import BuildLog
-from ..common.geometry import Path, box_of, not_one_place
+from ..common.geometry import Polyline, box_of, not_one_place
 from ..common.text import readable
+from .analysis_zones import centres_of, group_points, mean_walks, sample_points, walks_between
 from .kerbs import KerbFinder, beside_the_road
-from .links import USUAL_TURN_MINUTES, Linker
+from .links import USUAL_TURN_MINUTES, Drive, Linker
 from .nodes import add_candidates, group_stops
 from .placed_patterns import lay_out_stops, place_patterns
-from .places import centres_of, group_points, mean_walks, sample_points, walks_between
 from .request import Request
 from .sources import Sources
 from .stop_riders import spread_riders
@@ -61,15 +65,18 @@ from .today import (
 )
 from .zone_points import inside_zones, spread_zones
 
-# How much the counts, against the zones' trips, decide where places lie.
+# How much the counts, against the zones' trips, decide where analysis zones lie.
 COUNTED_SHARE = 0.7
+SHORTEST_WALK_METRES = 10
 
 
 class Assembly:
     """Call the steps in the order in which they stand. Each adds to `parts`, the fields of a `City`."""
 
     def __init__(self, request: Request, sources: Sources, log: BuildLog) -> None:
-        self.request, self.sources, self.log = request, sources, log
+        self.request = request
+        self.sources = sources
+        self.log = log
         self.parts: dict[str, Any] = {}
         self.zones = Zones.of()
         self.point_riders: Floats | None = None
@@ -82,29 +89,49 @@ class Assembly:
         self.placed_patterns = place_patterns(service, self.stops, sources.plane, log) if service else []
         self.zone_points = pd.DataFrame(columns=["zone", "x", "y", "share"])
         if sources.demand:
-            zones, trips = sources.demand.zones, sources.demand.trips
+            zones = sources.demand.zones
+            trips = sources.demand.trips
             self.zones = Zones.of(zones.assign(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)))
             self.parts |= {"zones": self.zones, "zone_trips": trips, "zone_columns": sources.demand.columns}
             streets = sources.roads.streets
-            self.zone_points = spread_zones(
-                self.zones, streets.geometry[~streets.road_class.isin(["motorway", "service"])].to_numpy()
-            )
+            lived_on = streets.geometry[~streets.road_class.isin(["motorway", "service"])]
+            self.zone_points = spread_zones(self.zones, lived_on.to_numpy())
 
     def place_nodes(self) -> None:
-        stops, zones, spacing = self.stops, self.zones, self.request.stop_spacing
-        points = stops[["x", "y"]].to_numpy(float)
-        inside = inside_zones(zones, points)
-        calls: Counter[str] = Counter()
-        for placed in self.placed_patterns:
-            calls.update(dict.fromkeys(placed.stop_ids, placed.departures))
-        stops["calls"], stops["node"] = [calls[stop_id] for stop_id in stops.index], -1
-        centres: Any = np.zeros((0, 2))
-        if inside.any():
-            centres, stops.loc[inside, "node"] = group_stops(
-                points[inside], stops.calls[inside].to_numpy(float), spacing, self.footways
+        """Group the stops into nodes, add nodes where there is demand and no stop, and number them all."""
+        centres = self._group_stops()
+        check_node_count(len(centres))
+        centres = np.vstack([centres, self._added_nodes(centres)])
+        check_node_count(len(centres))
+        if len(centres) < 2:
+            raise InputError(
+                "The stops and roads within the zones make fewer than two nodes. Try a smaller --stop-spacing."
             )
+        # Along the city's longer side, so that one sweep over the nodes carries a walk a long way.
+        longer_axis = np.ptp(centres, axis=0).argmax()
+        order = np.argsort(centres[:, longer_axis], kind="stable")
+        self.centres = centres[order]
+        # The last id, which is blank, is that of node -1.
+        self.ids = np.array([str(number + 1) for number in range(len(order))] + [""], object)
+        self.stops["node"] = np.append(np.argsort(order), -1)[self.stops.node.to_numpy(int)]
+
+    def _group_stops(self) -> Floats:
+        """Give each stop inside the zones a node, and give the nodes' centres."""
+        stops = self.stops
+        points = stops[["x", "y"]].to_numpy(float)
+        inside = inside_zones(self.zones, points)
+        departures: Counter[str] = Counter()
+        for placed in self.placed_patterns:
+            departures.update(dict.fromkeys(placed.stop_ids, placed.departures))
+        stops["departures"] = [departures[stop_id] for stop_id in stops.index]
+        stops["node"] = -1
+        centres: Floats = np.zeros((0, 2))
+        if inside.any():
+            weights = stops.departures[inside].to_numpy(float)
+            centres, nodes = group_stops(points[inside], weights, self.request.stop_spacing, self.footways)
+            stops.loc[inside, "node"] = nodes
         elif len(stops):
-            corners = self.sources.plane.degrees(shapely.total_bounds(zones.geometry))
+            corners = self.sources.plane.degrees(shapely.total_bounds(self.zones.geometry))
             raise not_one_place(
                 {"the feed's stops": box_of(stops[["lon", "lat"]].to_numpy()), str(self.request.zones): box_of(corners)}
             )
@@ -113,35 +140,25 @@ class Assembly:
                 "read",
                 f"{(~inside).sum():,} of {len(stops):,} stops lie outside the zones, where nothing is known of riders.",
             )
-        check_node_count(len(centres))
-        trip_ends = (zones.trips_from + zones.trips_to)[
-            self.zone_points.zone.to_numpy(int)
-        ] * self.zone_points.share.to_numpy(float)
-        added = add_candidates(
-            centres, self.sources.roads.streets, self.zone_points[["x", "y"]].to_numpy(float), trip_ends, spacing
-        )
-        added = added[inside_zones(zones, added)]
+        return centres
+
+    def _added_nodes(self, centres: Floats) -> Floats:
+        zone_ends = self.zones.trips_from + self.zones.trips_to
+        trip_ends = zone_ends[self.zone_points.zone.to_numpy(int)] * self.zone_points.share.to_numpy(float)
+        points = self.zone_points[["x", "y"]].to_numpy(float)
+        added = add_candidates(centres, self.sources.roads.streets, points, trip_ends, self.request.stop_spacing)
+        added = added[inside_zones(self.zones, added)]
         if len(added):
             self.log.note("read", f"{len(added):,} nodes were added on main roads, where there is demand and no stop.")
-        centres = np.vstack([centres, added])
-        check_node_count(len(centres))
-        if len(centres) < 2:
-            raise InputError(
-                "The stops and roads within the zones make fewer than two nodes. Try a smaller --stop-spacing."
-            )
-        # Along the city's longer side, so that one sweep over the nodes carries a walk a long way.
-        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-        self.centres, self.ids = (
-            centres[order],
-            np.array([str(number + 1) for number in range(len(order))] + [""], object),
-        )
-        stops["node"] = np.append(np.argsort(order), -1)[stops.node.to_numpy(int)]
+        return added
 
     def place_kerbs(self) -> None:
-        roads, stops = self.sources.roads, self.stops
+        """Put today's stops on their streets, time the streets by the feed, and add stops where a node lacks them."""
+        roads = self.sources.roads
+        stops = self.stops
         buses = [placed for placed in self.placed_patterns if placed.mode == "bus"]
         finder = KerbFinder(roads.streets)
-        calls = finder.place_calls(buses, stops)
+        kerbs_visited = finder.place_visits(buses, stops)
         nodes = stops.node.reindex([kerb.stop_id for kerb in finder.kerbs]).tolist()
         off_road = [kerb.street < 0 for kerb, node in zip(finder.kerbs, nodes, strict=True) if node >= 0]
         if not roads.streets.empty and 2 * sum(off_road) > len(off_road):
@@ -151,9 +168,10 @@ class Assembly:
                 "Does the OSM file cover the whole city?",
             )
         streets, bus_streets = timed_streets(
-            roads, finder.table(), buses, calls, [node >= 0 for node in nodes], self.log
+            roads, finder.table(), buses, kerbs_visited, [node >= 0 for node in nodes], self.log
         )
-        prefix, timetable = "new-", self.parts["timetable"]
+        prefix = "new-"
+        timetable = self.parts["timetable"]
         while any(stop_id.startswith(prefix) for stop_id in (timetable.stops.stop_id if timetable else ())):
             prefix += "x"
         nodes_of_new = finder.add_missing(self.centres, nodes, bus_streets, prefix)
@@ -165,8 +183,10 @@ class Assembly:
         self._name_stops(self.kerbs.iloc[len(nodes) :], streets["name"], drives_on_left=on_left)
 
     def _name_stops(self, new: pd.DataFrame, street_names: pd.Series, *, drives_on_left: bool) -> None:
-        """A node takes its busiest stop's name, or its streets'. A new stop takes its node's."""
-        busiest = self.stops[self.stops["name"] != ""].sort_values(["calls", "name"]).groupby("node")["name"].last()
+        """Name each node after its busiest stop, or else its streets, and each new stop after its node."""
+        busiest = (
+            self.stops[self.stops["name"] != ""].sort_values(["departures", "name"]).groupby("node")["name"].last()
+        )
         streets = new.assign(name=street_names.to_numpy()[new.street.to_numpy(int)]).groupby("node")["name"]
         corners = streets.agg(lambda names: " & ".join([name for name in dict.fromkeys(names) if name][:2]))
         self.names = [busiest.get(node) or corners.get(node) or f"Node {node + 1}" for node in range(len(self.centres))]
@@ -174,7 +194,8 @@ class Assembly:
         added = pd.DataFrame(
             {"stop_id": new.stop_id, "node": new.node, "name": [readable(self.names[node]) for node in new.node]}
         )
-        added[["x", "y"]], added[["lon", "lat"]] = points, self.sources.plane.degrees(points).round(6)
+        added[["x", "y"]] = points
+        added[["lon", "lat"]] = self.sources.plane.degrees(points).round(6)
         parts = [self.stops.assign(stop_id=self.stops.index, is_new=False), added.assign(is_new=True)]
         stops = pd.concat([part for part in parts if len(part)])
         self.parts["stops"] = Stops.of(
@@ -184,7 +205,9 @@ class Assembly:
         )
 
     def trace_today(self) -> None:
-        service, node_of_stop = self.sources.service, self.stops.node.to_dict()
+        """Turn today's routes into lines on the nodes, and take the links' times from them."""
+        service = self.sources.service
+        node_of_stop = self.stops.node.to_dict()
         traced = [trace_pattern(placed, node_of_stop, self.centres, placed.mode) for placed in self.placed_patterns]
         lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
         if service and (self.sources.counts or self.sources.periods):
@@ -200,68 +223,83 @@ class Assembly:
             self.parts["lines_today"] = describe_lines(service, self.placed_patterns, self.today)
 
     def link_nodes(self) -> None:
-        streets, ids = self.parts["streets"], self.ids
+        """Join neighbouring nodes, and find the banned turns and the terminals."""
+        streets = self.parts["streets"]
         graph = StreetGraph(streets.frame(), self.parts["street_turns"].frame().to_numpy(), self.kerbs)
         linker = Linker(graph, self.kerbs, self.centres)
         drives = linker.drives(self.feed_minutes.keys())
-        from_shapes = streets.from_kerb >= 0
         patterns = [pattern for line in self.today if line.mode == "bus" for pattern in line.patterns if pattern.nodes]
         ends_today = {pattern.nodes[end] for pattern in patterns for end in (0, -1)}
-        turns, rows = linker.turn_minutes(drives, ends_today), []
-        is_new = ~self.kerbs.stop_id.isin(self.stops.index).to_numpy()
-        for hop in sorted(drives.keys() | self.feed_minutes.keys()):
-            drive, straight = drives.get(hop), Path(self.centres[list(hop)])
-            path = Path.through(np.vstack(graph.points(drive.arcs))) if drive else straight
-            source = "road" if drive and not from_shapes[graph.street[drive.arcs]].any() else "shape"
-            minutes = self.feed_minutes[hop] if hop in self.feed_minutes else drives[hop].minutes * self.slowness
-            rows.append(
-                (
-                    *ids[list(hop)],
-                    minutes,
-                    drive.metres if drive else path.length,
-                    source,
-                    turns.get(hop, USUAL_TURN_MINUTES),
-                    json.dumps(
-                        self.kerbs.stop_id.to_numpy()[
-                            linker.likely_calls(drive, is_new, self.request.stop_spacing)
-                        ].tolist()
-                        if drive
-                        else []
-                    ),
-                    shapely.LineString(path.points),
-                )
-            )
-        self.parts["links"] = Links.of(rows)
-        if shaped := sum(row[4] == "shape" for row in rows):
-            self.log.note(
-                "read", f"{shaped:,} of {len(rows):,} links come from the feed's shapes or stops, not from roads."
-            )
-        turns_today = {(a, b, c) for pattern in patterns for (a, b), (_, c) in pairwise(pairwise(pattern.nodes))}
-        self.parts["banned_turns"] = BannedTurns.of(
-            [ids[list(turn)].tolist() for turn in linker.banned_turns(drives, turns_today)]
-        )
-        terminals = linker.can_turn_round() | ends_today
-        # A loop turns wherever it is furthest from its start.
-        for pattern in (pattern for pattern in patterns if pattern.direction == LOOP):
-            points = self.centres[list(pattern.nodes)]
-            terminals.add(pattern.nodes[np.hypot(*(points - points[0]).T).argmax()])
-        if len(terminals) < 2:
-            terminals = set(range(len(self.centres)))
-            self.log.note(
-                "warning",
-                "The roads show nowhere for a bus to turn, so every node is a terminal. Edit the nodes layer.",
-            )
-        is_terminal = np.isin(np.arange(len(self.centres)), list(terminals))
+        self.parts["links"] = self._links(linker, drives, ends_today)
+        turns_today = {
+            (*before, after[1]) for pattern in patterns for before, after in pairwise(pairwise(pattern.nodes))
+        }
+        banned = linker.banned_turns(drives, turns_today)
+        self.parts["banned_turns"] = BannedTurns.of([self.ids[list(turn)].tolist() for turn in banned])
+        terminals = self._terminals(linker.can_turn_round() | ends_today, patterns)
         self.parts["nodes"] = Nodes.of(
             {
-                "node_id": ids[:-1],
+                "node_id": self.ids[:-1],
                 "name": self.names,
-                "terminal": is_terminal,
+                "terminal": np.isin(np.arange(len(self.centres)), list(terminals)),
                 "geometry": shapely.points(self.centres),
             },
         )
 
+    def _links(self, linker: Linker, drives: dict[Hop, Drive], ends_today: set[int]) -> Links:
+        """Make a link of each drive, and of each of today's hops that has none."""
+        graph = linker.graph
+        turn_minutes = linker.turn_minutes(drives, ends_today)
+        from_shapes = self.parts["streets"].from_kerb >= 0
+        stop_ids = self.kerbs.stop_id.to_numpy()
+        is_new = ~self.kerbs.stop_id.isin(self.stops.index).to_numpy()
+        rows = []
+        for hop in sorted(drives.keys() | self.feed_minutes.keys()):
+            if drive := drives.get(hop):
+                path = Polyline.through(np.vstack(graph.points(drive.arcs)))
+                is_on_roads = not from_shapes[graph.street[drive.arcs]].any()
+                stops = stop_ids[linker.likely_visits(drive, is_new, self.request.stop_spacing)].tolist()
+            else:
+                path = Polyline(self.centres[list(hop)])
+                is_on_roads = False
+                stops = []
+            rows.append(
+                {
+                    "from_node": self.ids[hop[0]],
+                    "to_node": self.ids[hop[1]],
+                    "minutes": self.feed_minutes[hop]
+                    if hop in self.feed_minutes
+                    else drives[hop].minutes * self.slowness,
+                    "length_m": drive.metres if drive else path.length,
+                    "source": "road" if is_on_roads else "shape",
+                    "turn_minutes": turn_minutes.get(hop, USUAL_TURN_MINUTES),
+                    "stops": json.dumps(stops),
+                    "geometry": shapely.LineString(path.points),
+                }
+            )
+        if shaped := sum(row["source"] == "shape" for row in rows):
+            self.log.note(
+                "read", f"{shaped:,} of {len(rows):,} links come from the feed's shapes or stops, not from roads."
+            )
+        return Links.of(rows)
+
+    def _terminals(self, turning_nodes: set[int], patterns: list[Pattern]) -> set[int]:
+        terminals = set(turning_nodes)
+        # A loop turns wherever it is furthest from its start.
+        for pattern in patterns:
+            if pattern.is_loop:
+                points = self.centres[list(pattern.nodes)]
+                terminals.add(pattern.nodes[np.hypot(*(points - points[0]).T).argmax()])
+        if len(terminals) < 2:
+            self.log.note(
+                "warning",
+                "The roads show nowhere for a bus to turn, so every node is a terminal. Edit the nodes layer.",
+            )
+            return set(range(len(self.centres)))
+        return terminals
+
     def place_demand(self) -> None:
+        """Find the walks between nodes, and share each zone's trips and people among the nodes near them."""
         pairs, metres = self.footways.pairs(self.centres, WALK_METRES)
         near = metres <= WALK_METRES * UNMAPPED_DETOUR
         ends = self.ids[np.vstack([pairs[near], pairs[near, ::-1]])]
@@ -269,7 +307,7 @@ class Assembly:
             {
                 "from_node": ends[:, 0],
                 "to_node": ends[:, 1],
-                "minutes": np.tile(np.maximum(metres[near], 10), 2) / METRES_PER_MINUTE,
+                "minutes": np.tile(np.maximum(metres[near], SHORTEST_WALK_METRES), 2) / METRES_PER_MINUTE,
             },
         )
         if self.zone_points.empty:
@@ -285,36 +323,40 @@ class Assembly:
         people = zones.population[zone_points.zone] * zone_points.share
         self.parts["residents"] = Residents.of(zone_points.assign(people=people)[people > 0])
 
-    def make_places(self) -> None:
+    def make_analysis_zones(self) -> None:
+        """Group the zones' points into analysis zones, and measure their walks to nodes and to each other."""
         if self.zone_points.empty:
             return
-        zones, table = self.zones, self.zone_points
-        points, zone, share = table[["x", "y"]].to_numpy(float), table.zone.to_numpy(int), table.share.to_numpy(float)
+        zones = self.zones
+        table = self.zone_points
+        points = table[["x", "y"]].to_numpy(float)
+        zone = table.zone.to_numpy(int)
+        share = table.share.to_numpy(float)
         ends = (zones.trips_from + zones.trips_to)[zone] * share
         # Ground with no trips must belong somewhere too.
         weights = ends + 1e-6 * ends.mean()
         if self.sources.stop_riders is not None:
             # Riders live nearer to the stops than people do.
             ground = share * np.bincount(zone)[zone] * (1 + ends / ends.mean())
-            counted = self.point_riders = spread_riders(self.sources.stop_riders, points, ground)
-            weights = (1 - COUNTED_SHARE) * weights / weights.sum() + COUNTED_SHARE * counted.sum(
-                axis=1
-            ) / counted.sum()
+            self.point_riders = spread_riders(self.sources.stop_riders, points, ground)
+            by_counts = COUNTED_SHARE * self.point_riders.sum(axis=1) / self.point_riders.sum()
+            weights = (1 - COUNTED_SHARE) * weights / weights.sum() + by_counts
         self.point_weights = weights
         places = group_points(points, weights, self.centres, self.request.places, self.footways)
-        samples, centres = sample_points(points, weights, places), shapely.points(centres_of(points, weights, places))
+        samples = sample_points(points, weights, places)
+        centres = shapely.points(centres_of(points, weights, places))
         access = mean_walks(self.centres, samples, ACCESS_MINUTES, self.footways).T
         walks = walks_between(samples, self.footways)
-        near, on_foot = np.nonzero(access <= ACCESS_MINUTES), np.nonzero(walks <= WHOLE_WALK_MINUTES)
+        near = np.nonzero(access <= ACCESS_MINUTES)
+        on_foot = np.nonzero(walks <= WHOLE_WALK_MINUTES)
         trips_from, trips_to = (
             np.bincount(places, own[zone] * share).astype(float) for own in (zones.trips_from, zones.trips_to)
         )
         frontages = np.array([shapely.LineString(points) for points in self.sources.roads.frontages], object)
-        doors = spread_zones(zones, frontages) if len(frontages) else table
+        homes = spread_zones(zones, frontages) if len(frontages) else table
+        nearest_point = cKDTree(points).query(homes[["x", "y"]].to_numpy(float))[1]
         self.parts |= {
-            "doors": ZonePoints.of(
-                doors.assign(place=places[cKDTree(points).query(doors[["x", "y"]].to_numpy(float))[1]])
-            ),
+            "doors": ZonePoints.of(homes.assign(place=places[nearest_point])),
             "zone_points": ZonePoints.of(table.assign(place=places)),
             "places": PlaceCentres(np.arange(len(centres)), trips_from, trips_to, centres),
             "place_access": PlaceAccess(near[0], self.ids[near[1]], access[near]),

@@ -11,7 +11,8 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
-from ..city.city import About, City
+from ..city.city import City
+from ..city.city_tables import About
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.text import StrPath
@@ -22,6 +23,7 @@ from .request import Request
 from .sources import Sources, read_sources
 
 OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
+RUNNING_HOURS_TOLERANCE = 0.05
 logger = logging.getLogger(__name__)
 
 
@@ -87,9 +89,9 @@ def build_city(
         counts_scale: Turns the file's figures into the window's. By default, the window's part of the day's service.
         counts_columns: Such as `["stop=STOP_NO", "boardings=ONS"]`, where the file leaves doubt.
         all_modes: The matrix holds everyone's trips, and the bus's share follows its service.
-        places: How many the door-to-door model has, at most. More is finer and slower.
-        opportunities: The zone column that the timetable check counts within reach. By default jobs.
-        groups: Zone columns that count groups of people, for whom the check gives figures of their own.
+        places: The most analysis zones for the door-to-door model. More is finer and slower.
+        opportunities: The zone column that accessibility counts. By default jobs.
+        groups: Zone columns that count groups of people, who get figures of their own.
         day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
         profile: Each period's share of the day's trips, where the demand is that of `window`.
         progress: Called with the share done.
@@ -101,12 +103,14 @@ def build_city(
         InputError: A file cannot be read, the inputs are not of one place, or too few are given.
     """
     options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
-    options["gtfs"] = list(gtfs) if isinstance(gtfs, list | tuple) else [gtfs] if gtfs else []
+    feeds = gtfs if isinstance(gtfs, list | tuple) else [gtfs]
+    options["gtfs"] = list(feeds) if gtfs else []
     for name in ("od_where", "groups", "counts_columns"):
         options[name] = [options[name]] if isinstance(options[name], str) else options[name]
     options["day"] = day.split(",") if isinstance(day, str) else day or ()
     request = Request(**options)
-    log, report = BuildLog(), progress or (lambda share: None)
+    log = BuildLog()
+    report = progress or (lambda share: None)
     sources = read_sources(request, log)
     report(0.35)
     assembly = Assembly(request, sources, log)
@@ -116,7 +120,7 @@ def build_city(
         assembly.trace_today,
         assembly.link_nodes,
         assembly.place_demand,
-        assembly.make_places,
+        assembly.make_analysis_zones,
     )
     for step, share in zip(steps, (0.45, 0.6, 0.65, 0.85, 0.9, 1.0), strict=True):
         logger.info("Building: %s", step.__name__.replace("_", " "))
@@ -143,6 +147,12 @@ def build_city(
         city = in_each_period(city, lambda own: share_out_market(own, share * float(own.zone_trips.sum())), Counts.of())
     if len(city.place_trips):
         city = with_zones_following(city, assembly.point_weights)
+    _warn_of_doubts(city)
+    return city
+
+
+def _warn_of_doubts(city: City) -> None:
+    log = city.log
     if city.fit.warning:
         log.note("warning", city.fit.warning)
     figures = city.figures()
@@ -151,13 +161,15 @@ def build_city(
             "warning",
             "Most trips have an end that is too far from every node. A plan can do little for them.",
         )
-    if abs(figures["running_hours_model"] - figures["running_hours_feed"]) > 0.05 * figures["running_hours_feed"]:
+    if (
+        abs(figures["running_hours_model"] - figures["running_hours_feed"])
+        > RUNNING_HOURS_TOLERANCE * figures["running_hours_feed"]
+    ):
         log.note(
             "warning",
             f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its "
             f"departures in the window {figures['running_hours_feed']:.1f}.",
         )
-    return city
 
 
 def _about(request: Request, sources: Sources, log: BuildLog) -> About:
@@ -168,7 +180,8 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         log.note("warning", "No valid time zone is known, so exported feeds will say UTC. Give --timezone.")
         timezone = "Etc/UTC"
     credits = [OSM_CREDIT] if request.osm or request.place else []
-    credits += [f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}"] if service else []
+    if service:
+        credits.append(f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}")
     credits += [
         f"{kind}: {Path(path).name}"
         for kind, path in (("Zones", request.zones), ("Trips", request.od), ("Counts", request.counts))

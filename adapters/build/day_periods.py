@@ -14,7 +14,10 @@ from ..city.timetable import Timetable
 from ..common.clock import DAY_SECONDS, Window, format_window, parse_window
 from ..readers.demand.profile import TRIPS_BY_HOUR
 
-MOST_PERIODS, AUTO_PERIODS, SHORTEST_AUTO_HOURS = 12, 5, 2
+MOST_PERIODS = 12
+SHORTEST_PERIOD_SECONDS = 1800
+AUTO_PERIODS = 5
+SHORTEST_AUTO_HOURS = 2
 # Hours at either end of the day with less than this share of the peak's service are left out of it.
 LEAST_SERVICE_SHARE = 0.04
 # Where service is flat, the usual rise and fall of demand decides.
@@ -22,7 +25,7 @@ DEMAND_WEIGHT = 0.3
 
 
 def parse_day(terms: Sequence[str]) -> dict[str, Window]:
-    """By name, which is the window itself unless one is given, as in am=07:00-09:00."""
+    """Read typed periods, by name. The name is the window itself unless one is given, as in am=07:00-09:00."""
     periods: dict[str, Window] = {}
     last: Window | None = None
     for term in terms:
@@ -31,18 +34,20 @@ def parse_day(terms: Sequence[str]) -> dict[str, Window]:
         window = (start + DAY_SECONDS, end + DAY_SECONDS) if last and start + DAY_SECONDS == last[1] else (start, end)
         if last and window[0] != last[1]:
             raise InputError(f"--day: {format_window(window)} must start when {format_window(last)} ends.")
-        if start % 60 or end % 60 or end - start < 1800:
+        if start % 60 or end % 60 or end - start < SHORTEST_PERIOD_SECONDS:
             raise InputError(f"--day: {text} must be half an hour or more, in whole minutes.")
-        if (key := name.strip() or format_window(window)) in periods:
+        key = name.strip() or format_window(window)
+        if key in periods:
             raise InputError(f"--day: two periods are called {key}.")
-        periods[key] = last = window
+        periods[key] = window
+        last = window
     if not 0 < len(periods) <= MOST_PERIODS or sum(end - start for start, end in periods.values()) > DAY_SECONDS:
         raise InputError(f"--day takes from 1 to {MOST_PERIODS} periods, of 24 hours at most in all; or auto.")
     return periods
 
 
 def periods_from_service(today: Timetable) -> dict[str, Window]:
-    """Whole hours, cut where that leaves the least variance in the bus-hours of each."""
+    """Cut the day into periods of whole hours, where that leaves the least variance in the bus-hours of each."""
     buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
     by_hour = np.bincount(today.departures.seconds[buses] // 3600, today.run_seconds[buses] + 1)
     busy = np.flatnonzero(by_hour >= LEAST_SERVICE_SHARE * by_hour.max())
@@ -53,7 +58,7 @@ def periods_from_service(today: Timetable) -> dict[str, Window]:
 
     @cache
     def best(start: int, parts: int) -> tuple[float, tuple[int, ...]]:
-        """The least variance from an hour on, and the ends of its periods."""
+        """Give the least variance from an hour on, and the ends of the periods that have it."""
         options = []
         for end in range(min(start + SHORTEST_AUTO_HOURS, len(hours)), len(hours) + 1):
             is_last = end == len(hours)

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
-from gtfs_utndp.problem.market import SENSITIVITIES, appeal, riders, scale_of_odds
+from gtfs_utndp.problem.market import USUAL_SENSITIVITY, appeal, riders, scale_of_odds
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.places import WHOLE_WALK_MINUTES
 from gtfs_utndp.timetabling.periods import Periods
@@ -25,7 +25,7 @@ from gtfs_utndp.timetabling.periods import Periods
 from ..city.city import City
 from ..city.tables import Counts, Table, ZoneNodes
 from ..readers.demand.gravity import gravity_matrix
-from .counted_calls import CountedCalls
+from .counted_visits import CountedVisits
 
 # How much of each prior is the zones' matrix, the rest being gravity between the counted stops; and how much
 # likelier a trip is for each km of length. Counts say little of either, so the fits span what they leave open.
@@ -33,6 +33,10 @@ PRIORS = ((0.6, 0.0), (0.9, 0.06), (0.9, -0.06), (0.15, 0.08), (0.15, -0.15))
 # Nobody takes the bus for a shorter walk than this, so those trips are no part of its market.
 WALKED_MINUTES = 12.0
 MOST_BUS_SHARE = 0.9
+# A prior's preference for length stops growing here.
+LONGEST_KM = 20
+# For gravity within one analysis zone.
+USUAL_AREA_M2 = 250_000.0
 logger = logging.getLogger(__name__)
 
 
@@ -63,8 +67,10 @@ def in_each_period(city: City, find_trips: Callable[[City], City], counts: Count
 
 
 def _during(city: City, periods: Periods, number: int) -> City:
-    """A city of one period, with enough in it for its trips to be found."""
-    period, today, links = city.periods[number], periods.today[number], city.links
+    """Make a city of one period, with enough in it for its trips to be found."""
+    period = city.periods[number]
+    today = periods.today[number]
+    links = city.links
     hops = zip(*(city.nodes.numbers("links", ends) for ends in (links.from_node, links.to_node)), strict=True)
     return replace(
         city,
@@ -78,35 +84,40 @@ def _during(city: City, periods: Periods, number: int) -> City:
 
 
 def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
-    """`place_riders` are the boardings and alightings near each place."""
-    began, model, calls = perf_counter(), Model.default(city.instance), CountedCalls(city, city.counts)
+    """Fit a matrix from each prior. `place_riders` are the boardings and alightings near each analysis zone."""
+    started_at = perf_counter()
+    model = Model.default(city.instance)
+    visits = CountedVisits(city, city.counts)
     assert city.instance.places is not None
-    loads, observed = TodaysLoads(city.instance, model), calls.observations()
+    loads = TodaysLoads(city.instance, model)
+    observed = visits.observations()
     market = _market(city) if all_modes else None
     given = (
         city.instance.places.trips_per_hour
         if market is None
-        else market * appeal(loads.bus_costs, SENSITIVITIES[1], model.unserved_minutes)
+        else market * appeal(loads.bus_costs, USUAL_SENSITIVITY, model.unserved_minutes)
     )
     centres = shapely.get_coordinates(city.places.geometry)
     km = np.hypot(*(centres[:, None] - centres).T) / 1000
     origins, destinations = (place_riders + 1e-4 * place_riders.mean()).T
-    between_stops = gravity_matrix(centres, np.full(len(centres), 250_000.0), origins, destinations, 1.0)
+    between_stops = gravity_matrix(centres, np.full(len(centres), USUAL_AREA_M2), origins, destinations, 1.0)
     # Whoever was counted rode, so few of these trips are short enough to walk.
     between_stops *= np.minimum(city.instance.places.walk_minutes / WHOLE_WALK_MINUTES, 1) ** 2
 
     def fitted(prior: tuple[float, float]) -> Floats:
-        mixed = prior[0] * given / given.sum() + (1 - prior[0]) * between_stops / between_stops.sum()
-        return fit_matrix(TodaysLoads(city.instance, model), mixed * np.exp(prior[1] * np.minimum(km, 20)), observed)
+        zones_share, per_km = prior
+        mixed = zones_share * given / given.sum() + (1 - zones_share) * between_stops / between_stops.sum()
+        mixed *= np.exp(per_km * np.minimum(km, LONGEST_KM))
+        return fit_matrix(TodaysLoads(city.instance, model), mixed, observed)
 
     # The optimiser's vectors are short, and the threads of its linear algebra would only fight these.
     with threadpool_limits(1), ThreadPoolExecutor(len(PRIORS)) as pool:
         matrices = np.array(list(pool.map(fitted, PRIORS)))
     # Loads are linear in the trips, so the mean fits as well as any of them.
-    line_fit, node_fit = calls.fit(loads.events(matrices.mean(axis=0))[BOARDING])
+    line_fit, node_fit = visits.fit(loads.events(matrices.mean(axis=0))[BOARDING])
     if market is not None:
         market = np.maximum(market, matrices.mean(axis=0) / MOST_BUS_SHARE)
-    logger.info("Fitted %d matrices to %d counts in %.1f s", len(matrices), len(observed), perf_counter() - began)
+    logger.info("Fitted %d matrices to %d counts in %.1f s", len(matrices), len(observed), perf_counter() - started_at)
     return replace(
         city,
         line_fit=line_fit,
@@ -117,22 +128,29 @@ def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
 
 
 def share_out_market(city: City, bus_trips: float) -> City:
-    """With no counts, the bus's share follows its cost alone."""
-    model, market = Model.default(city.instance), _market(city)
-    drawn = appeal(TodaysLoads(city.instance, model).bus_costs, SENSITIVITIES[1], model.unserved_minutes)
-    by_bus = riders(market, drawn * scale_of_odds(market, drawn, bus_trips / city.about.hours))
+    """Find the bus trips of a city with no counts, where the bus's share follows its cost alone."""
+    model = Model.default(city.instance)
+    market = _market(city)
+    appeals = appeal(TodaysLoads(city.instance, model).bus_costs, USUAL_SENSITIVITY, model.unserved_minutes)
+    by_bus = riders(market, appeals * scale_of_odds(market, appeals, bus_trips / city.about.hours))
     return replace(city, place_trips=by_bus[None] * city.about.hours, market=market * city.about.hours)
 
 
 def _market(city: City) -> Floats:
+    """Give the trips by all modes that are too long to walk."""
     places = city.instance.places
     assert places is not None
-    return np.asarray(places.trips_per_hour * (places.walk_minutes > WALKED_MINUTES))
+    return np.where(places.walk_minutes > WALKED_MINUTES, places.trips_per_hour, 0.0)
 
 
 def with_zones_following(city: City, point_weights: Floats) -> City:
-    """Make the trips between zones, and so between nodes, those of the places. `point_weights` share out a place."""
-    points, doors, trips = city.zone_points, city.doors, city.place_trips.mean(axis=0)
+    """Make the trips between zones, and so between nodes, agree with those between analysis zones.
+
+    `point_weights` say how each analysis zone's trips are shared among its points.
+    """
+    points = city.zone_points
+    homes = city.doors
+    trips = city.place_trips.mean(axis=0)
     of_place = point_weights / np.bincount(points.place, point_weights)[points.place]
     to_zones = csr_array((of_place, (points.place, points.zone)), (len(city.places), len(city.zones)))
     zone_trips = np.asarray(to_zones.T @ trips @ to_zones)
@@ -142,8 +160,8 @@ def with_zones_following(city: City, point_weights: Floats) -> City:
     nodes = city.footways.nearest(ground, city.centres)
     by_node = pd.Series(shares[nodes >= 0]).groupby([points.zone[nodes >= 0], nodes[nodes >= 0]]).sum()
     zone_rows, node_rows = (by_node.index.get_level_values(level) for level in (0, 1))
-    nearest = cKDTree(ground).query(np.column_stack([doors.x, doors.y]))[1]
-    riding = doors.share * (shares / points.share)[nearest]
+    nearest = cKDTree(ground).query(np.column_stack([homes.x, homes.y]))[1]
+    riding = homes.share * (shares / points.share)[nearest]
     return replace(
         city,
         about=replace(city.about, unmapped_trips=0.0),
@@ -155,6 +173,6 @@ def with_zones_following(city: City, point_weights: Floats) -> City:
         zones=city.zones.with_(trips_from=zone_trips.sum(axis=1), trips_to=zone_trips.sum(axis=0)),
         places=city.places.with_(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)),
         zone_points=points.with_(trip_share=shares),
-        doors=doors.with_(trip_share=riding / np.bincount(doors.zone, riding)[doors.zone]),
+        doors=homes.with_(trip_share=riding / np.bincount(homes.zone, riding)[homes.zone]),
         zone_nodes=ZoneNodes(city.zones.zone_id[zone_rows], city.nodes.node_id[node_rows], by_node.to_numpy()),
     )

@@ -1,4 +1,4 @@
-"""Putting stops on the side of the street that buses call at, and adding stops where a side has none."""
+"""Putting stops on the side of the street that buses serve, and adding stops where a side has none."""
 
 from __future__ import annotations
 
@@ -19,6 +19,16 @@ SNAP_METRES = 45.0
 KERB_METRES = 5.0
 SAME_WAY = np.radians(50)
 NEW_STOP_METRES = 90.0
+# A street's bearing is taken over this far each way, and a route's middle over this far.
+STREET_BEARING_METRES, ROUTE_MIDDLE_METRES = 8, 25
+# A stop that is nearer than this to the route's middle does not show which side buses drive on.
+LEAST_ASIDE_METRES = 2
+# How far a street may be askew, where a shape gives the bus's bearing and where only the stops do.
+ASKEW_WITH_SHAPE, ASKEW_WITHOUT_SHAPE = 1.2 * SAME_WAY, 1.7 * SAME_WAY
+# In metres of distance: what each radian askew counts for, a service road or a motorway, and a street's very end.
+METRES_PER_RADIAN, MINOR_ROAD_METRES, STREET_END_METRES = 15, 6, 10
+MAIN_STREET_RELUCTANCE = 1.5
+JUNCTION_METRES = 15.0
 
 
 @dataclass(frozen=True)
@@ -37,45 +47,44 @@ class KerbFinder:
     """Collects the kerbs of today's stops, then adds new ones."""
 
     def __init__(self, streets: pd.DataFrame) -> None:
-        self.streets, self.lines = streets, streets.geometry.to_numpy()
+        self.streets = streets
+        self.lines = streets.geometry.to_numpy()
         self.tree = shapely.STRtree(self.lines)
         self.kerbs: list[Kerb] = []
         self.side_votes = 0.0
 
     def _near(self, points: Floats, metres: float) -> pd.DataFrame:
-        """Every street near each point, with the nearest place on it."""
-        zone_points = shapely.points(points)
-        owners, streets = self.tree.query(zone_points, predicate="dwithin", distance=metres)
+        """List every street near each point, with the nearest spot on it."""
+        shapes = shapely.points(points)
+        owners, streets = self.tree.query(shapes, predicate="dwithin", distance=metres)
         lines = self.lines[streets]
         lengths = shapely.length(lines)
-        offsets = shapely.line_locate_point(lines, zone_points[owners])
+        offsets = shapely.line_locate_point(lines, shapes[owners])
 
-        def at(places: Floats) -> Floats:
+        def at(offsets_m: Floats) -> Floats:
             return np.asarray(
-                shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(places, 0, lengths)))
+                shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(offsets_m, 0, lengths)))
             )
 
         feet = at(offsets)
         near = pd.DataFrame({"point": owners, "street": streets, "offset_m": offsets, "x": feet[:, 0], "y": feet[:, 1]})
         return near.assign(
-            bearing=bearing(at(offsets + 8) - at(offsets - 8)),
+            bearing=bearing(at(offsets + STREET_BEARING_METRES) - at(offsets - STREET_BEARING_METRES)),
             gap=np.hypot(*(feet - points[owners]).T),
             road_class=self.streets.road_class.to_numpy()[streets],
             length=lengths,
         )
 
-    def place_calls(self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame) -> list[list[int]]:
-        """The kerb of each call of each pattern. A stop that buses pass both ways has two."""
+    def place_visits(self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame) -> list[list[int]]:
+        """Give the kerb of each stop of each pattern. A stop that buses pass both ways has two."""
         numbers: dict[str, list[int]] = {}
         wanted: list[tuple[str, float, float, float, bool]] = []
-        calls = []
+        visited = []
         for placed in placed_patterns:
             points = stops.loc[list(placed.stop_ids), ["x", "y"]].to_numpy()
-            on_path, bearings = placed.path.at(placed.metres), placed.path.bearing_at(placed.metres)
-            aside = points - (placed.path.at(placed.metres - 25) + placed.path.at(placed.metres + 25)) / 2
-            self.side_votes += np.sign(aside[:, 0] * np.sin(bearings) - aside[:, 1] * np.cos(bearings))[
-                np.hypot(*aside.T) > 2
-            ].sum()
+            on_path = placed.path.at(placed.metres)
+            bearings = placed.path.bearing_at(placed.metres)
+            self.side_votes += _votes_for_right(placed, points, bearings)
             # A shape shows which street the bus is on better than a stop at a corner does.
             anchors = np.where(np.hypot(*(points - on_path).T)[:, None] < SNAP_METRES, on_path, points)
             kerbs = []
@@ -86,19 +95,21 @@ class KerbFinder:
                     known.append(kerb)
                     wanted.append((stop_id, x, y, heading, placed.has_shape))
                 kerbs.append(kerb)
-            calls.append(kerbs)
+            visited.append(kerbs)
         self._snap(wanted)
-        return calls
+        return visited
 
     def _snap(self, wanted: list[tuple[str, float, float, float, bool]]) -> None:
+        """Put each wanted kerb on the near street that runs most nearly its way, or on none."""
         self.kerbs = [Kerb(stop_id, -1, 0.0, x, y, heading) for stop_id, x, y, heading, _ in wanted]
         if not wanted or self.streets.empty:
             return
         near = self._near(np.array([(kerb.x, kerb.y) for kerb in self.kerbs]), SNAP_METRES)
         askew = np.abs(turn(near.bearing.to_numpy(), np.array([kerb.bearing for kerb in self.kerbs])[near.point]))
-        tolerance = np.array([1.2 * SAME_WAY if has_shape else 1.7 * SAME_WAY for *_, has_shape in wanted])[near.point]
+        tolerance = np.array([ASKEW_WITH_SHAPE if has_shape else ASKEW_WITHOUT_SHAPE for *_, has_shape in wanted])
         minor = near.road_class.isin(["service", "motorway"])
-        near = near.assign(misfit=near.gap + 15 * askew + 6 * minor)[askew < tolerance]
+        misfit = near.gap + METRES_PER_RADIAN * askew + np.where(minor, MINOR_ROAD_METRES, 0)
+        near = near.assign(misfit=misfit)[askew < tolerance[near.point]]
         for row in near.sort_values(["misfit", "street"]).drop_duplicates("point").itertuples():
             self.kerbs[row.point] = Kerb(wanted[row.point][0], row.street, row.offset_m, row.x, row.y, row.bearing)
 
@@ -114,14 +125,15 @@ class KerbFinder:
         near = near[near.road_class != "motorway"]
         reluctance = near.road_class.map(lambda kind: ROAD_CLASSES[kind][1]).astype(float)
         closest = near.gap <= near.groupby("point").gap.transform("min") + 1
-        near = near[(reluctance < 1.5) | closest | near.street.isin(bus_streets)]
-        near = near.assign(order=(near.gap + 10 * (near.offset_m > near.length - 1)).round(1))
+        near = near[(reluctance < MAIN_STREET_RELUCTANCE) | closest | near.street.isin(bus_streets)]
+        at_end = near.offset_m > near.length - 1
+        near = near.assign(order=(near.gap + np.where(at_end, STREET_END_METRES, 0)).round(1))
         nodes = []
         for row in near.sort_values(["point", "order", "street"]).itertuples():
             if all(abs(turn(heading, row.bearing)) > SAME_WAY for heading in headings[row.point]):
                 headings[row.point].append(row.bearing)
                 # A stop goes a little way into a street, not on the junction itself.
-                margin = min(15.0, row.length / 2)
+                margin = min(JUNCTION_METRES, row.length / 2)
                 offset = min(max(row.offset_m, margin), row.length - margin)
                 foot = self.lines[row.street].interpolate(offset)
                 nodes.append(row.point)
@@ -132,7 +144,16 @@ class KerbFinder:
         return pd.DataFrame([vars(kerb) for kerb in self.kerbs], columns=list(Kerb.__annotations__))
 
 
+def _votes_for_right(placed: PlacedPattern, points: Floats, bearings: Floats) -> float:
+    """Count a pattern's stops that lie to the right of its path, less those to the left."""
+    behind = placed.path.at(placed.metres - ROUTE_MIDDLE_METRES)
+    ahead = placed.path.at(placed.metres + ROUTE_MIDDLE_METRES)
+    aside = points - (behind + ahead) / 2
+    sides = np.sign(aside[:, 0] * np.sin(bearings) - aside[:, 1] * np.cos(bearings))
+    return float(sides[np.hypot(*aside.T) > LEAST_ASIDE_METRES].sum())
+
+
 def beside_the_road(kerbs: pd.DataFrame, *, drives_on_left: bool) -> Floats:
-    """Where a new stop stands."""
+    """Give the points at which new stops stand, on the side that buses drive on."""
     right = np.column_stack([np.sin(kerbs.bearing.to_numpy(float)), -np.cos(kerbs.bearing.to_numpy(float))])
     return np.asarray(kerbs[["x", "y"]].to_numpy(float) + right * (-KERB_METRES if drives_on_left else KERB_METRES))

@@ -19,7 +19,7 @@ from ..common.build_log import BuildLog
 from ..common.clock import parse_date
 from ..common.geometry import box_of, not_one_place, overlap, widen
 from ..common.text import existing
-from ..readers.gtfs.service import Service, read_service
+from ..readers.gtfs.service import FeedService, read_service
 from .placed_patterns import lay_out_stops, place_patterns
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
@@ -27,7 +27,7 @@ from .zone_points import inside_zones
 SAME_STOP_METRES = 30.0
 
 
-def _service_in(city: City, path: Path, date: str | None) -> Service:
+def _service_in(city: City, path: Path, date: str | None) -> FeedService:
     day = date or city.about.date
     return read_service(
         [path], parse_date(day) if day else None, city.about.window, BuildLog(), or_busiest=date is None
@@ -35,15 +35,19 @@ def _service_in(city: City, path: Path, date: str | None) -> Service:
 
 
 def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable, list[str]]:
-    """Another feed's day, to set beside today's; and what would make that unfair."""
-    other, today, warnings = _service_in(city, existing(path, "GTFS feed"), date).timetable, city.timetable, list[str]()
-    extent, own = box_of(np.column_stack([other.stops.lon, other.stops.lat])), box_of(city.plane.degrees(city.centres))
+    """Read another feed's day, to set beside today's. Also give warnings of what would make that unfair."""
+    other = _service_in(city, existing(path, "GTFS feed"), date).timetable
+    today = city.timetable
+    warnings = list[str]()
+    extent = box_of(np.column_stack([other.stops.lon, other.stops.lat]))
+    own = box_of(city.plane.degrees(city.centres))
     if not overlap(widen(extent, WALK_METRES), own):
         raise not_one_place({str(path): extent, city.about.name: own})
     if today is None:
         return other, warnings
     start, end = city.about.window
-    before, after = today.departures.seconds, other.departures.seconds
+    before = today.departures.seconds
+    after = other.departures.seconds
     if before.min() < start <= after.min() or after.max() < end <= before.max():
         warnings.append(
             f"{path.name} runs only in the window, and today's buses run beyond it, so the comparison favours today. "
@@ -57,10 +61,14 @@ def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable,
 
 
 def network_of_feed(city: City, path: Path, date: str | None) -> Network:
+    """Put another feed's lines on the city's nodes, so that the headway model can score them."""
     if city.periods:
         raise InputError(f"{city.about.name} is a whole day, in which the model cannot score a feed. Use compare.")
-    log, instance, service = BuildLog(), city.instance, _service_in(city, path, date)
-    stops, known = lay_out_stops(service, city.plane), city.stops.stop_id
+    log = BuildLog()
+    instance = city.instance
+    service = _service_in(city, path, date)
+    stops = lay_out_stops(service, city.plane)
+    known = city.stops.stop_id
     points = stops[["x", "y"]].to_numpy()
     # A stop belongs to the node of the city's stop at that place; any other stop, to the nearest node.
     gaps, nearest = cKDTree(city.centres).query(points)
@@ -68,8 +76,8 @@ def network_of_feed(city: City, path: Path, date: str | None) -> Network:
     homes = pd.DataFrame(city.stop_points(known), index=known)
     gaps, nearest = cKDTree(homes.to_numpy()).query(points)
     same_id = np.hypot(*(homes.reindex(stops.index).to_numpy() - points).T) <= SAME_STOP_METRES
-    for place in np.flatnonzero(gaps <= SAME_STOP_METRES):
-        nodes[place] = city.node_of_stop.get(stops.index[place] if same_id[place] else known[nearest[place]], -1)
+    for index in np.flatnonzero(gaps <= SAME_STOP_METRES):
+        nodes[index] = city.node_of_stop.get(stops.index[index] if same_id[index] else known[nearest[index]], -1)
     if (nodes < 0).all():
         raise not_one_place(
             {
@@ -77,10 +85,8 @@ def network_of_feed(city: City, path: Path, date: str | None) -> Network:
                 city.about.name: box_of(city.plane.degrees(city.centres)),
             }
         )
-    placed_patterns, node_of_stop = (
-        place_patterns(service, stops, city.plane, log),
-        dict(zip(stops.index, nodes.tolist(), strict=True)),
-    )
+    placed_patterns = place_patterns(service, stops, city.plane, log)
+    node_of_stop = dict(zip(stops.index, nodes.tolist(), strict=True))
     patterns = [trace_pattern(placed, node_of_stop, city.centres, placed.mode) for placed in placed_patterns]
     if city.timetable:
         # The rules that protect riders know only the city's stops, so each stop stands for the nearest of those.
@@ -88,7 +94,7 @@ def network_of_feed(city: City, path: Path, date: str | None) -> Network:
         patterns = [
             replace(
                 at_own_times(pattern, instance.link_minutes),
-                stops=tuple(call._replace(stop_id=stand_in[call.stop_id]) for call in pattern.stops),
+                stops=tuple(visit._replace(stop_id=stand_in[visit.stop_id]) for visit in pattern.stops),
             )
             for pattern in with_through_runs(service, patterns)
         ]

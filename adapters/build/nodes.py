@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats, Ints
 
 from ..city.walking import UNMAPPED_DETOUR, Footways
-from ..common.geometry import Path
+from ..common.geometry import Polyline
 from ..readers.osm.tags import MAIN_CLASSES
 
 KERB_PAIR_METRES = 60.0
@@ -21,10 +21,14 @@ KERB_PAIR_METRES = 60.0
 RADIUS_SHARE = 0.75
 MAX_NEW_NODES_WITHOUT_FEED = 1200
 LEAST_DEMAND_SHARE = 2e-4
+# A map has too few main roads if they are under this share of its streets.
+LEAST_MAIN_ROAD_SHARE = 0.05
+# A junction lets lines cross, so it is preferred. A plain two-way street has this many ends at one point.
+JUNCTION_MERIT, PLAIN_STREET_ENDS = 1.5, 4
 
 
 def _gather(order: Iterable[int], size: int, pairs: Ints, metres: Floats) -> Ints:
-    """Each point's centre. Centres are taken in order, and none is paired with another, so nothing chains."""
+    """Give each point's centre. Centres are taken in order, and none is paired with another, so that nothing chains."""
     near: list[list[tuple[float, int]]] = [[] for _ in range(size)]
     for (one, other), gap in zip(pairs.tolist(), metres.tolist(), strict=True):
         near[one].append((gap, other))
@@ -33,56 +37,69 @@ def _gather(order: Iterable[int], size: int, pairs: Ints, metres: Floats) -> Int
     for point in order:
         if not any(other in centres for _, other in near[point]):
             centres.add(point)
-    return np.array([p if p in centres else min(n for n in near[p] if n[1] in centres)[1] for p in range(size)], int)
+
+    def centre_of(point: int) -> int:
+        if point in centres:
+            return point
+        return min((gap, other) for gap, other in near[point] if other in centres)[1]
+
+    return np.array([centre_of(point) for point in range(size)], int)
 
 
 def group_stops(points: Floats, departures: Floats, spacing_metres: float, footways: Footways) -> tuple[Floats, Ints]:
-    """The nodes' centres, and each stop's node. Facing stops are paired first, so that no node parts them."""
+    """Give the nodes' centres, and each stop's node. Facing stops are paired first, so that no node parts them."""
 
     def busiest_first(where: Floats, weights: Floats) -> list[int]:
         return list(np.lexsort((*where.round(1).T, -weights)).tolist())
 
     pairs = cKDTree(points).query_pairs(min(KERB_PAIR_METRES, spacing_metres / 2), output_type="ndarray")
     gaps = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
-    _, place_of_stop = np.unique(
+    _, pair_of_stop = np.unique(
         _gather(busiest_first(points, departures), len(points), pairs, gaps), return_inverse=True
     )
-    places = (
-        np.column_stack([np.bincount(place_of_stop, axis) for axis in points.T]) / np.bincount(place_of_stop)[:, None]
+    pair_points = (
+        np.column_stack([np.bincount(pair_of_stop, axis) for axis in points.T]) / np.bincount(pair_of_stop)[:, None]
     )
     radius = RADIUS_SHARE * spacing_metres
-    pairs, metres = footways.pairs(places, radius)
+    pairs, metres = footways.pairs(pair_points, radius)
     close = metres <= radius * UNMAPPED_DETOUR * 1.1
-    order = busiest_first(places, np.bincount(place_of_stop, departures).astype(float))
-    centres, node_of_place = np.unique(_gather(order, len(places), pairs[close], metres[close]), return_inverse=True)
-    return places[centres], node_of_place[place_of_stop]
+    order = busiest_first(pair_points, np.bincount(pair_of_stop, departures).astype(float))
+    centres, node_of_pair = np.unique(
+        _gather(order, len(pair_points), pairs[close], metres[close]), return_inverse=True
+    )
+    return pair_points[centres], node_of_pair[pair_of_stop]
 
 
 def add_candidates(
     centres: Floats, streets: pd.DataFrame, zone_points: Floats, trip_ends: Floats, spacing_metres: float
 ) -> Floats:
-    """Places on main roads, taken by the trip ends that they would bring within a spacing of a node."""
+    """Choose sites on main roads, greedily, by the trip ends that they would bring within a spacing of a node."""
     main = streets[streets.road_class.isin(MAIN_CLASSES)]
     # A town whose map has few main roads, or none, must be served from its other streets.
-    if shapely.length(main.geometry.to_numpy()).sum() < 0.05 * shapely.length(streets.geometry.to_numpy()).sum():
+    if (
+        shapely.length(main.geometry.to_numpy()).sum()
+        < LEAST_MAIN_ROAD_SHARE * shapely.length(streets.geometry.to_numpy()).sum()
+    ):
         main = streets[~streets.road_class.isin(["motorway", "service", "living_street"])]
     if main.empty or not len(zone_points):
         return np.zeros((0, 2))
-    paths = [Path.of(line) for line in main.geometry]
+    paths = [Polyline.of(line) for line in main.geometry]
     sites = np.vstack(
         [path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres))) for path in paths]
     )
-    sites, meeting = np.unique(sites.round(1), axis=0, return_counts=True)
-    unserved, free = trip_ends.copy(), np.ones(len(sites), bool)
+    sites, street_ends = np.unique(sites.round(1), axis=0, return_counts=True)
+    unserved = trip_ends.copy()
+    free = np.ones(len(sites), bool)
     if len(centres):
         tree = cKDTree(centres)
         unserved[tree.query(zone_points)[0] <= spacing_metres] = 0
         free = tree.query(sites)[0] > RADIUS_SHARE * spacing_metres
-    site_tree, catchments = cKDTree(sites), cKDTree(zone_points).query_ball_point(sites, spacing_metres)
+    site_tree = cKDTree(sites)
+    catchments = cKDTree(zone_points).query_ball_point(sites, spacing_metres)
 
     def merit(site: int) -> float:
-        """A junction lets lines cross, so it is preferred."""
-        return float(unserved[catchments[site]].sum()) * (1.5 if meeting[site] > 4 else 1.0)
+        factor = JUNCTION_MERIT if street_ends[site] > PLAIN_STREET_ENDS else 1.0
+        return float(unserved[catchments[site]].sum()) * factor
 
     heap = [(-merit(site), site) for site in np.flatnonzero(free).tolist()]
     heapq.heapify(heap)

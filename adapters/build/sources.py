@@ -14,7 +14,7 @@ import shapely
 
 from gtfs_utndp.errors import InputError
 
-from ..city.city import CityPeriod
+from ..city.city_tables import CityPeriod
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.clock import Window, format_window, parse_date, parse_window
@@ -25,7 +25,7 @@ from ..readers.demand.join import Demand, id_candidates, join_matrix, model_dema
 from ..readers.demand.matrix import read_matrix
 from ..readers.demand.profile import through_the_day
 from ..readers.demand.zones import place_zones, read_zones
-from ..readers.gtfs.service import Service, read_service
+from ..readers.gtfs.service import FeedService, read_service
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.roads import Roads, make_roads, no_roads
 from ..readers.osm.ways import read_osm
@@ -35,6 +35,7 @@ from .stop_riders import catchment_zones, stop_riders, with_trip_ends
 
 # Roads this far beyond the study area may still carry a quick way between two places in it.
 ROAD_MARGIN_METRES = 2500.0
+ZONE_MARGIN_METRES = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Sources:
     """The inputs, read and on one plane."""
 
     plane: Plane
-    service: Service | None
+    service: FeedService | None
     demand: Demand | None
     roads: Roads
     counts: Counts | None
@@ -55,8 +56,10 @@ class Sources:
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
-    day, window = parse_date(request.date) if request.date else None, parse_window(request.window)
-    periods = _periods(request, day, window)
+    """Read the feed, the zones, the counts, the demand and the roads, each in the light of those before it."""
+    day = parse_date(request.date) if request.date else None
+    window = parse_window(request.window)
+    periods = _period_windows(request, day, window)
     window = (min(periods.values())[0], max(periods.values())[1]) if periods else window
     service = read_service(request.gtfs, day, window, log) if request.gtfs else None
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
@@ -68,7 +71,8 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     else:
         west, south, east, north = next(iter(extents.values()))
         plane = Plane.around((west + east) / 2, (south + north) / 2)
-    counts = ends = None
+    counts = None
+    ends = None
     period_counts = [Counts.of()] * len(periods)
     if request.counts and service:
         path = Path(request.counts).expanduser()
@@ -100,16 +104,18 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     return Sources(plane, service, demand, roads, counts, ends, window, by_period, in_window)
 
 
-def _periods(request: Request, day: datetime.date | None, window: Window) -> dict[str, Window]:
+def _period_windows(request: Request, day: datetime.date | None, window: Window) -> dict[str, Window]:
     if [term.strip().lower() for term in request.day] == ["auto"]:
         return periods_from_service(read_service(request.gtfs, day, window, BuildLog()).timetable)
     return parse_day(request.day) if request.day else {}
 
 
 def _through_the_day(
-    request: Request, demand: Demand, periods: Mapping[str, Window], service: Service, log: BuildLog
+    request: Request, demand: Demand, periods: Mapping[str, Window], service: FeedService, log: BuildLog
 ) -> Demand:
-    windows, today = list(periods.values()), service.timetable
+    """Give the demand a matrix for each period, and check that every period has buses and trips."""
+    windows = list(periods.values())
+    today = service.timetable
     if request.profile and (len(request.profile) != len(periods) or demand.by_period or request.counts):
         raise InputError(
             f"--profile takes a share for each of the {len(periods)} periods, "
@@ -143,11 +149,13 @@ def _through_the_day(
 
 
 def _read_zones(request: Request, path: Path, extents: dict[str, Box], log: BuildLog) -> gpd.GeoDataFrame:
-    decimal, network = DECIMAL_MARKS[request.decimal], next(iter(extents.values()), None)
+    decimal = DECIMAL_MARKS[request.decimal]
+    network = next(iter(extents.values()), None)
     rows = read_zones(path, log, layer=request.zone_layer, crs=request.zone_crs, decimal=decimal)
     rows = place_zones(rows, path, network, log)
-    extents[str(path)] = box = box_of(rows.total_bounds.reshape(2, 2))
-    if network and not overlap(widen(box, 500), network):
+    box = box_of(rows.total_bounds.reshape(2, 2))
+    extents[str(path)] = box
+    if network and not overlap(widen(box, ZONE_MARGIN_METRES), network):
         raise not_one_place(extents)
     return rows
 
@@ -160,14 +168,14 @@ def _read_demand(
     log: BuildLog,
     periods: Mapping[str, Window],
 ) -> Demand:
-    path, decimal = Path(request.zones or "the stops' catchments").expanduser(), DECIMAL_MARKS[request.decimal]
+    """Join the zones to the matrix or, with no matrix, model their trips by gravity."""
+    path = Path(request.zones or "the stops' catchments").expanduser()
+    decimal = DECIMAL_MARKS[request.decimal]
     naming = {"zone_id": request.zone_id, "population": request.population}
     if not request.od:
-        rows, columns = (
-            with_trip_ends(rows, ends, plane)
-            if ends is not None and not request.gravity
-            else (rows, list(request.gravity or ()))
-        )
+        columns = list(request.gravity or ())
+        if ends is not None and not request.gravity:
+            rows, columns = with_trip_ends(rows, ends, plane)
         demand = model_demand(
             rows,
             path,
@@ -200,10 +208,12 @@ def _read_demand(
 
 def _read_roads(request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog) -> Roads:
     if request.place:
-        name, found = request.place, download_place(request.place, area, log)
+        name = request.place
+        found = download_place(request.place, area, log)
     elif request.osm:
         path = Path(request.osm).expanduser()
-        name, found = path.name, (read_graphml if path.suffix.lower() == ".graphml" else read_osm)(path, area, log)
+        name = path.name
+        found = (read_graphml if path.suffix.lower() == ".graphml" else read_osm)(path, area, log)
     else:
         return no_roads()
     if found.extent and not found.ways:

@@ -16,59 +16,62 @@ from ..city.tables import Counts
 from ..common.geometry import WGS84, Plane
 from ..readers.demand.grid import cell_text
 from ..readers.demand.join import JOBS_COLUMN, population_column
-from ..readers.gtfs.service import Service
+from ..readers.gtfs.service import FeedService
 
-SPREAD_METRES, REACH_METRES = 250.0, 800.0
-SMALLEST_CELL_METRES, MOST_CELLS = 400.0, 1500
+SPREAD_METRES = 250.0
+REACH_METRES = 800.0
+SMALLEST_CELL_METRES = 400.0
+MOST_CELLS = 1500
+NEAREST_ZONE_SHARE = 0.2
 
 
-def stop_riders(service: Service, counts: Counts, plane: Plane) -> pd.DataFrame:
-    """By stop: x, y, boardings and alightings in the window.
+def stop_riders(service: FeedService, counts: Counts, plane: Plane) -> pd.DataFrame:
+    """Give each stop's x, y, boardings and alightings in the window.
 
-    A line's own count is shared among its calls. Calls that were not counted get the mean of those that were.
+    A line's own count is shared among its stop visits. Visits that were not counted get the mean of those that were.
     """
-    calls = (
-        pd.DataFrame(
-            [
-                (stop_id, one.route_id, len(one.departure_seconds))
-                for one in service.patterns
-                for stop_id in one.stop_ids
-            ],
-            columns=["stop_id", "route_id", "calls"],
-        )
-        .groupby(["stop_id", "route_id"], as_index=False)
-        .sum()
-    )
-    table, figures = counts.frame(), pd.DataFrame(np.nan, calls.index, ["boardings", "alightings"])
-    for keys in (["stop_id", "route_id"], ["stop_id"], ["route_id"]):
-        own = table[
-            (table[["stop_id", "route_id"]] != "").eq([key in keys for key in ("stop_id", "route_id")]).all(axis=1)
-        ]
-        shares = calls.calls / calls.groupby(keys).calls.transform("sum")
-        figures = figures.fillna(calls[keys].merge(own, how="left", on=keys)[figures.columns].mul(shares, axis=0))
-    usual = figures.boardings.sum() / max(calls.calls[figures.boardings.notna()].sum(), 1)
-    figures["boardings"] = figures.boardings.fillna(usual * calls.calls)
+    ids = ["stop_id", "route_id"]
+    rows = [
+        (stop_id, pattern.route_id, len(pattern.departure_seconds))
+        for pattern in service.patterns
+        for stop_id in pattern.stop_ids
+    ]
+    served = pd.DataFrame(rows, columns=[*ids, "visits"]).groupby(ids, as_index=False).sum()
+    table = counts.frame()
+    figures = pd.DataFrame(np.nan, served.index, ["boardings", "alightings"])
+    # The most exact count that a stop and line have is the one that holds.
+    for keys in (ids, ["stop_id"], ["route_id"]):
+        has_just_these = (table[ids] != "").eq([key in keys for key in ids]).all(axis=1)
+        counted = served[keys].merge(table[has_just_these], how="left", on=keys)[figures.columns]
+        shares = served.visits / served.groupby(keys).visits.transform("sum")
+        figures = figures.fillna(counted.mul(shares, axis=0))
+    per_visit = figures.boardings.sum() / max(served.visits[figures.boardings.notna()].sum(), 1)
+    figures["boardings"] = figures.boardings.fillna(per_visit * served.visits)
     figures["alightings"] = figures.alightings.fillna(figures.boardings)
-    stops = figures.groupby(calls.stop_id).sum()
+    stops = figures.groupby(served.stop_id).sum()
     stops[["x", "y"]] = plane.metres(service.stops.loc[stops.index, ["lon", "lat"]].to_numpy())
     return stops
 
 
 def spread_riders(stops: pd.DataFrame, points: Floats, weights: Floats) -> Floats:
-    """By point: boardings and alightings. A stop's riders come from the ground near it, in proportion to `weights`."""
+    """Give each point's boardings and alightings. A stop's riders come from the ground near it, by `weights`."""
     pairs = cKDTree(stops[["x", "y"]].to_numpy()).sparse_distance_matrix(
         cKDTree(points), REACH_METRES, output_type="ndarray"
     )
-    pull = weights[pairs["j"]] * np.exp(-pairs["v"] / SPREAD_METRES) + 1e-12
+    nearness = weights[pairs["j"]] * np.exp(-pairs["v"] / SPREAD_METRES) + 1e-12
     shares = csr_array(
-        (pull / np.bincount(pairs["i"], pull)[pairs["i"]], (pairs["j"], pairs["i"])), (len(points), len(stops))
+        (nearness / np.bincount(pairs["i"], nearness)[pairs["i"]], (pairs["j"], pairs["i"])),
+        (len(points), len(stops)),
     )
     return np.asarray(shares @ stops[["boardings", "alightings"]].to_numpy())
 
 
 def catchment_zones(stops: pd.DataFrame, plane: Plane) -> gpd.GeoDataFrame:
-    """For a city with no zones: the squares of a grid that are near a stop, as `read_zones` would give them."""
-    points, side = stops[["x", "y"]].to_numpy(), SMALLEST_CELL_METRES
+    """Make zones for a city that has none: the squares of a grid that are near a stop, as `read_zones` would give
+    them.
+    """
+    points = stops[["x", "y"]].to_numpy()
+    side = SMALLEST_CELL_METRES
     around = NEAR_STOP_METRES * 0.75 * np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
     while len(cells := np.unique((points[:, None] + around).reshape(-1, 2) // side, axis=0)) > MOST_CELLS:
         side *= 1.2
@@ -82,8 +85,9 @@ def catchment_zones(stops: pd.DataFrame, plane: Plane) -> gpd.GeoDataFrame:
 
 
 def with_trip_ends(rows: gpd.GeoDataFrame, stops: pd.DataFrame, plane: Plane) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """The zones, and two columns for gravity: people and jobs if they have those, or else the riders of their stops."""
-    people, jobs = population_column(rows), next(filter(JOBS_COLUMN.fullmatch, rows.columns), None)
+    """Choose two zone columns for gravity: people and jobs if there are such, and else the riders of their stops."""
+    people = population_column(rows)
+    jobs = next(filter(JOBS_COLUMN.fullmatch, rows.columns), None)
     if people and jobs:
         return rows, [people, jobs]
     centres = shapely.get_coordinates(shapely.centroid(rows.geometry.to_crs(plane.crs).to_numpy()))
@@ -92,9 +96,10 @@ def with_trip_ends(rows: gpd.GeoDataFrame, stops: pd.DataFrame, plane: Plane) ->
     np.add.at(
         ends,
         cKDTree(centres).query(stops[["x", "y"]].to_numpy())[1],
-        0.2 * stops[["boardings", "alightings"]].to_numpy(),
+        NEAREST_ZONE_SHARE * stops[["boardings", "alightings"]].to_numpy(),
     )
-    mark, names = rows.attrs["decimal"], ["counted boardings", "counted alightings"]
+    mark = rows.attrs["decimal"]
+    names = ["counted boardings", "counted alightings"]
     texts = {
         name: [cell_text(round(value, 4), mark) for value in column]
         for name, column in zip(names, ends.T.tolist(), strict=True)

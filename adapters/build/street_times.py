@@ -16,7 +16,7 @@ from gtfs_utndp.arrays import Floats, Ints
 
 from ..city.street_graph import StreetGraph
 from ..common.build_log import BuildLog
-from ..common.geometry import Path
+from ..common.geometry import Polyline
 from ..readers.osm.roads import Roads
 from ..readers.osm.tags import ROAD_CLASSES
 from .placed_patterns import PlacedPattern
@@ -28,11 +28,19 @@ BUS_STREET_RELUCTANCE = 0.8
 SHAPE_STREET_RELUCTANCE = 1.0
 NEIGHBOURS = 25
 QUICKEST_SHARE = 0.03
+LEAST_SLOWDOWN = 0.5
+MINUTES_PER_METRE_AT_1_KPH = 0.06
+# Buses go where they go, so in matching their hops the class of road counts for little.
+MATCHING_RELUCTANCE_POWER = 0.3
+# A hop's road is sought for so many minutes, and one more for each so many metres.
+SEARCH_MINUTES, SEARCH_METRES_PER_MINUTE = 3, 120
+# By whether a hop has a shape: the ratio, and the metres more, by which its road may be longer than it.
+LONGEST_MATCH = {True: (1.25, 80), False: (2.2, 300)}
 
 
 @dataclass
-class _Hop:
-    """Between two kerbs that a bus calls at in turn."""
+class _KerbHop:
+    """The way between two kerbs that a bus stops at in turn."""
 
     points: Floats
     has_shape: bool
@@ -44,16 +52,16 @@ def timed_streets(
     roads: Roads,
     kerbs: pd.DataFrame,
     placed_patterns: Sequence[PlacedPattern],
-    calls: Sequence[Sequence[int]],
+    visited: Sequence[Sequence[int]],
     inside: Sequence[bool],
     log: BuildLog,
 ) -> tuple[pd.DataFrame, Ints]:
-    """The streets as `StreetGraph` takes them, and those that buses use today."""
+    """Give the streets, timed, as `StreetGraph` takes them; and the numbers of those that buses use today."""
     lines = roads.streets.geometry.to_numpy()
     streets = pd.DataFrame({"geometry": lines, "name": roads.streets["name"], "from_kerb": -1, "to_kerb": -1})
-    streets["minutes"] = shapely.length(lines) / roads.streets.speed_kph.to_numpy(float) * 0.06
+    streets["minutes"] = shapely.length(lines) / roads.streets.speed_kph.to_numpy(float) * MINUTES_PER_METRE_AT_1_KPH
     streets["reluctance"] = [ROAD_CLASSES[kind][1] for kind in roads.streets.road_class]
-    hops = _hops(placed_patterns, calls, inside)
+    hops = _hops(placed_patterns, visited, inside)
     road_minutes, feed_minutes, unmatched = _match(streets, roads, kerbs, hops)
     used = road_minutes > 0
     motorway = (roads.streets.road_class == "motorway").to_numpy()
@@ -68,7 +76,7 @@ def timed_streets(
                 feed_minutes[known[near]].sum(axis=1) / road_minutes[known[near]].sum(axis=1), 1
             )
     slowdown[used] = feed_minutes[used] / road_minutes[used]
-    streets["minutes"] *= np.maximum(slowdown, 0.5)
+    streets["minutes"] *= np.maximum(slowdown, LEAST_SLOWDOWN)
     if used.any():
         # The search would seek out any road that is timed as quicker than today's buses ever run.
         lengths = shapely.length(lines)
@@ -102,46 +110,57 @@ def timed_streets(
         columns=streets.columns,
     )
     joined = pd.concat([part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True)
-    return joined.astype({"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}), np.flatnonzero(
-        used
-    )
+    kinds = {"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}
+    return joined.astype(kinds), np.flatnonzero(used)
 
 
 def _hops(
-    placed_patterns: Sequence[PlacedPattern], calls: Sequence[Sequence[int]], inside: Sequence[bool]
-) -> dict[tuple[int, int], _Hop]:
-    hops: dict[tuple[int, int], _Hop] = {}
-    for placed, kerbs in zip(placed_patterns, calls, strict=True):
-        for call, (start, end) in enumerate(pairwise(kerbs)):
+    placed_patterns: Sequence[PlacedPattern], visited: Sequence[Sequence[int]], inside: Sequence[bool]
+) -> dict[tuple[int, int], _KerbHop]:
+    hops: dict[tuple[int, int], _KerbHop] = {}
+    for placed, kerbs in zip(placed_patterns, visited, strict=True):
+        for index, (start, end) in enumerate(pairwise(kerbs)):
             if start != end and (inside[start] or inside[end]):
                 if (start, end) not in hops:
-                    hops[start, end] = _Hop(placed.path.between(*placed.metres[call : call + 2]), placed.has_shape)
+                    hops[start, end] = _KerbHop(
+                        placed.path.between(*placed.metres[index : index + 2]), placed.has_shape
+                    )
                 hops[start, end].trips += placed.departures
-                hops[start, end].trip_minutes += placed.departures * float(np.diff(placed.minutes[call : call + 2])[0])
+                hops[start, end].trip_minutes += placed.departures * float(
+                    np.diff(placed.minutes[index : index + 2])[0]
+                )
     return hops
 
 
 def _match(
-    streets: pd.DataFrame, roads: Roads, kerbs: pd.DataFrame, hops: dict[tuple[int, int], _Hop]
+    streets: pd.DataFrame, roads: Roads, kerbs: pd.DataFrame, hops: dict[tuple[int, int], _KerbHop]
 ) -> tuple[Floats, Floats, list[tuple[int, int]]]:
-    """By street: today's trips' minutes on it at the speed limit, and by the feed. Then the hops with no road."""
+    """Find the road of each hop.
+
+    Give, by street, the minutes that today's trips spend on it at the speed limit and by the feed; and then the hops
+    that have no road.
+    """
     road_minutes, feed_minutes = np.zeros((2, len(streets)))
     if streets.empty:
         return road_minutes, feed_minutes, list(hops)
-    # Buses go where they go, so the class of road counts for little here.
+
     graph = StreetGraph(
-        streets.assign(reluctance=streets.reluctance**0.3), np.array(roads.turns, int).reshape(-1, 2), kerbs
+        streets.assign(reluctance=streets.reluctance**MATCHING_RELUCTANCE_POWER),
+        np.array(roads.turns, int).reshape(-1, 2),
+        kerbs,
     )
-    ends_from, unmatched = defaultdict(list), []
+    ends_from = defaultdict(list)
+    unmatched = []
     for start, end in hops:
         ends_from[start].append(end)
     for start, ends in ends_from.items():
-        lengths = [Path(hops[start, end].points).length for end in ends]
-        reach = graph.reach([start], 3 + max(lengths) / 120)
+        lengths = [Polyline(hops[start, end].points).length for end in ends]
+        search = graph.drives_from([start], SEARCH_MINUTES + max(lengths) / SEARCH_METRES_PER_MINUTE)
         for end, length in zip(ends, lengths, strict=True):
             hop = hops[start, end]
-            arcs = graph.arcs(reach.states(end)) if np.isfinite(reach.costs[end]) else []
-            if not arcs or graph.metres[arcs].sum() > (1.25 * length + 80 if hop.has_shape else 2.2 * length + 300):
+            arcs = graph.arcs(search.states(end)) if np.isfinite(search.costs[end]) else []
+            ratio, slack_metres = LONGEST_MATCH[hop.has_shape]
+            if not arcs or graph.metres[arcs].sum() > ratio * length + slack_metres:
                 unmatched.append((start, end))
                 continue
             minutes = graph.minutes[arcs] + 1e-9

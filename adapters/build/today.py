@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 from operator import or_
@@ -15,10 +15,10 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
 from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
 
-from ..city.city import TodayLine
-from ..city.timed_pattern import TimedPattern, node_visits, passing_places, stop_calls
+from ..city.city_tables import TodayLine
+from ..city.timed_pattern import TimedPattern, node_visits, passing_metres, stop_visits
 from ..common.build_log import BuildLog
-from ..readers.gtfs.service import Service
+from ..readers.gtfs.service import FeedService
 from ..readers.gtfs.through_runs import through_runs
 from .placed_patterns import PlacedPattern
 
@@ -30,8 +30,8 @@ SPRINT_RATIO = 2.0
 TOP_METRES_PER_MINUTE = 1400.0
 
 
-def line_names(service: Service) -> dict[str, str]:
-    """By route_id: its short name where that is its own, else one that tells it apart."""
+def line_names(service: FeedService) -> dict[str, str]:
+    """Name each route's line, by route_id: its short name if no other has that, and else with its id added."""
     routes = service.routes
     names = {key: routes.route_short_name[key] or routes.route_long_name[key] or key for key in routes.index}
     counts = Counter(names.values())
@@ -39,26 +39,28 @@ def line_names(service: Service) -> dict[str, str]:
 
 
 def trace_pattern(placed: TimedPattern, node_of_stop: Mapping[str, int], centres: Floats, mode: str) -> Pattern:
-    """The pattern at the feed's own times. A bus's hops that stay inside the zones are marked to follow the links."""
+    """Put a pattern on the nodes, at the feed's own times. A bus's hops inside the zones are marked to follow the
+    links.
+    """
     minutes = placed.minutes
     nodes = [node_of_stop.get(stop_id, -1) for stop_id in placed.stop_ids]
     visits = node_visits(nodes)
-    places = passing_places(placed.path, placed.metres, visits, centres)
-    clock = np.interp(places, placed.metres + 1e-6 * np.arange(len(nodes)), minutes)
-    hops = np.maximum(np.diff(clock), LEAST_HOP_MINUTES)
+    node_metres = passing_metres(placed.path, placed.metres, visits, centres)
+    node_minutes = np.interp(node_metres, placed.metres + 1e-6 * np.arange(len(nodes)), minutes)
+    hops = np.maximum(np.diff(node_minutes), LEAST_HOP_MINUTES)
     if mode == "bus" and len(hops):
         apart = np.hypot(*np.diff(centres[[node for node, _, _ in visits]], axis=0).T)
-        hops = _without_sprints(hops, np.maximum(np.diff(places), apart))
+        hops = _without_sprints(hops, np.maximum(np.diff(node_metres), apart))
     outside = (np.array(nodes) < 0).astype(float)
     access = tuple(reduce(or_, placed.access[first : last + 1]) for _, first, last in visits)
-    inside = (other[1] == one[2] + 1 for one, other in pairwise(visits))
+    inside = (after.first == before.last + 1 for before, after in pairwise(visits))
     return Pattern(
         nodes=tuple(node for node, _, _ in visits),
         hop_minutes=tuple(hops.tolist()),
         access=() if set(access) <= {BOTH} else access,
         beyond_minutes=max(float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES),
         outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
-        stops=stop_calls(placed, visits),
+        stops=stop_visits(placed, visits),
         link_ratios=tuple(float(direct and mode == "bus") for direct in inside),
     )
 
@@ -72,41 +74,66 @@ def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
 
 
 def feed_link_minutes(lines: Sequence[Line]) -> tuple[dict[Hop, float], float]:
-    """Each link's mean over the bus trips; and how much slower than that the lines that a plan may change are.
+    """Give each link's mean time over the bus trips, and how much slower than that the changeable lines are.
 
     Where those lines run, their own mean holds. Else redrawing one would borrow the pace of the long fixed lines.
     """
-    sums: dict[Hop, Floats] = defaultdict(lambda: np.zeros((2, 2)))
+    means = _mean_minutes(lines)
+    own_means = _mean_minutes([line for line in lines if not line.fixed])
+    own_minutes = 0.0
+    minutes_at_means = 0.0
+    for hop, mean in means.items():
+        if own := own_means.get(hop):
+            own_minutes += own.trip_minutes
+            minutes_at_means += mean.minutes * own.trips
+    slowness = max(own_minutes / minutes_at_means, 1.0) if minutes_at_means else 1.0
+    slowed = {hop: mean.minutes * slowness for hop, mean in means.items()}
+    return slowed | {hop: own.minutes for hop, own in own_means.items()}, slowness
+
+
+@dataclass
+class _HopTime:
+    """The trips an hour on a hop, and the minutes that they take in all."""
+
+    trips: float = 0.0
+    trip_minutes: float = 0.0
+
+    @property
+    def minutes(self) -> float:
+        return self.trip_minutes / self.trips
+
+
+def _mean_minutes(lines: Sequence[Line]) -> dict[Hop, _HopTime]:
+    """Sum the trips of some lines on each hop that follows the links."""
+    sums: dict[Hop, _HopTime] = defaultdict(_HopTime)
     for line in lines:
         for pattern in line.patterns:
             trips = (line.buses_per_hour or 0) * pattern.share
-            for hop, minutes, direct in zip(
-                pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True
-            ):
-                if direct:
-                    sums[hop] += trips * np.outer([1, not line.fixed], [minutes, 1])
-    means = {hop: float(minutes / trips) for hop, ((minutes, trips), _) in sums.items()}
-    at_means = sum(means[hop] * own[1, 1] for hop, own in sums.items())
-    slowness = max(float(sum(own[1, 0] for own in sums.values()) / at_means), 1.0) if at_means else 1.0
-    own_means = {hop: float(minutes / trips) for hop, (_, (minutes, trips)) in sums.items() if trips}
-    return {hop: minutes * slowness for hop, minutes in means.items()} | own_means, slowness
+            hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
+            for hop, minutes, follows_link in hops:
+                if follows_link:
+                    sums[hop].trips += trips
+                    sums[hop].trip_minutes += trips * minutes
+    return sums
 
 
 def at_own_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
-    """The pattern keeps its own times on these links, and follows any later change to them in proportion."""
+    """Let a pattern keep its own times on these links, and follow any later change to them in proportion."""
     hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
     ratios = (minutes / link_minutes[hop] if follows and hop in link_minutes else 0.0 for hop, minutes, follows in hops)
     return replace(pattern, link_ratios=tuple(ratios))
 
 
-def with_through_runs(service: Service, patterns: Sequence[Pattern]) -> list[Pattern]:
-    """`patterns` are in the order of the service's."""
-    names, joined = line_names(service), list(patterns)
+def with_through_runs(service: FeedService, patterns: Sequence[Pattern]) -> list[Pattern]:
+    """Note on each pattern the one that its buses go on to run. `patterns` are in the order of the service's."""
+    names = line_names(service)
+    joined = list(patterns)
     routes = [pattern.route_id for pattern in service.patterns]
     for index, (after, dwell_minutes) in through_runs(service.timetable, service.patterns).items():
-        own, other = patterns[index], patterns[after]
+        own = patterns[index]
+        other = patterns[after]
         if own.nodes and other.nodes:
-            # The clock runs between nodes' centres, so the ends beyond them pass as part of the wait.
+            # Hops are timed between nodes' centres, so the ends beyond them pass as part of the wait.
             dwell_minutes += (own.beyond_minutes + other.beyond_minutes) / 2
             joined[index] = replace(
                 own, runs_on=ThroughRun(names[routes[after]], routes[:after].count(routes[after]), dwell_minutes)
@@ -114,9 +141,12 @@ def with_through_runs(service: Service, patterns: Sequence[Pattern]) -> list[Pat
     return joined
 
 
-def make_lines(service: Service, placed_patterns: Sequence[PlacedPattern], patterns: Sequence[Pattern]) -> list[Line]:
-    """One line a route, in the order of `placed_patterns`, which are sorted by route."""
-    names, rates = line_names(service), _departures_per_hour(service, placed_patterns)
+def make_lines(
+    service: FeedService, placed_patterns: Sequence[PlacedPattern], patterns: Sequence[Pattern]
+) -> list[Line]:
+    """Make a line of each route, in the order of `placed_patterns`, which are sorted by route."""
+    names = line_names(service)
+    rates = _departures_per_hour(service, placed_patterns)
     members = defaultdict(list)
     for index, placed in enumerate(placed_patterns):
         members[placed.feed.route_id].append(index)
@@ -138,7 +168,7 @@ def make_lines(service: Service, placed_patterns: Sequence[PlacedPattern], patte
 
 
 def _directions(placed_patterns: Sequence[PlacedPattern]) -> list[int]:
-    """By where the patterns go, since direction_id is often missing or arbitrary. The busiest keeps its label."""
+    """Tell directions by where the patterns go, since direction_id is often arbitrary. The busiest keeps its label."""
     spans = [placed.path.points[-1] - placed.path.points[0] for placed in placed_patterns]
     loops = [
         np.hypot(*span) <= LOOP_GAP_SHARE * placed.path.length
@@ -146,18 +176,21 @@ def _directions(placed_patterns: Sequence[PlacedPattern]) -> list[int]:
     ]
     main = next((index for index, loop in enumerate(loops) if not loop), 0)
     flipped = placed_patterns[main].feed.direction_id == "1"
-    return [
-        LOOP if loop else INBOUND if (span @ spans[main] < 0) != flipped else OUTBOUND
-        for span, loop in zip(spans, loops, strict=True)
-    ]
+    directions = []
+    for span, is_loop in zip(spans, loops, strict=True):
+        is_inbound = (span @ spans[main] < 0) != flipped
+        directions.append(LOOP if is_loop else INBOUND if is_inbound else OUTBOUND)
+    return directions
 
 
-def _departures_per_hour(service: Service, placed_patterns: Sequence[PlacedPattern]) -> list[float]:
-    """Departures are counted, unless the whole feed runs on even headways: then the headways give the rate.
+def _departures_per_hour(service: FeedService, placed_patterns: Sequence[PlacedPattern]) -> list[float]:
+    """Count each pattern's departures or, if the whole feed runs on even headways, go by those.
 
     Counting would make a bus every 37 minutes look like one every 30 or 40.
     """
-    counted, even, window_seconds = [], [], service.hours * 3600
+    counted = []
+    even = []
+    window_seconds = service.hours * 3600
     for placed in placed_patterns:
         gaps = np.diff(placed.feed.departure_seconds)
         headway = placed.feed.headway_seconds or (gaps.mean() if len(gaps) else window_seconds)
@@ -169,21 +202,27 @@ def _departures_per_hour(service: Service, placed_patterns: Sequence[PlacedPatte
 
 
 def describe_lines(
-    service: Service, placed_patterns: Sequence[PlacedPattern], lines: Sequence[Line]
+    service: FeedService, placed_patterns: Sequence[PlacedPattern], lines: Sequence[Line]
 ) -> tuple[TodayLine, ...]:
-    """`lines` are from `make_lines`."""
-    route_of, described = {name: route_id for route_id, name in line_names(service).items()}, []
+    """Give each line from `make_lines` its patterns on the map, and its route's names."""
+    route_of = {name: route_id for route_id, name in line_names(service).items()}
+    described = []
     for line in lines:
-        route = service.routes.loc[route_id := route_of[line.name]]
+        route_id = route_of[line.name]
+        route = service.routes.loc[route_id]
         timed = tuple(placed for placed in placed_patterns if placed.feed.route_id == route_id)
         names = route_id, route.route_short_name, route.route_long_name
         described.append(TodayLine(line, timed, *names, route.route_color, int(route.route_type)))
     return tuple(described)
 
 
-def with_trippers_fixed(service: Service, lines: Sequence[Line], log: BuildLog) -> list[Line]:
-    """A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many more."""
-    trips, names = Counter(service.timetable.route_of_departure), line_names(service)
+def with_trippers_fixed(service: FeedService, lines: Sequence[Line], log: BuildLog) -> list[Line]:
+    """Fix the lines that run only a few trips a day.
+
+    A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many more.
+    """
+    trips = Counter(service.timetable.route_of_departure)
+    names = line_names(service)
     rare = {name for route_id, name in names.items() if trips[route_id] <= MOST_TRIPPER_TRIPS}
     if trippers := [line.name for line in lines if line.name in rare and not line.fixed]:
         log.note("read", f"Lines with at most {MOST_TRIPPER_TRIPS} trips a day stay as they are: {some(trippers, 30)}.")

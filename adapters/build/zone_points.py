@@ -17,6 +17,7 @@ ZONE_MARGIN_METRES = 100.0
 
 
 def inside_zones(zones: Zones, points: Floats) -> Flags:
+    """Flag the points that lie in or beside a zone. With no zones, all do."""
     inside = np.full(len(points), not zones)
     tree = shapely.STRtree(zones.geometry)
     inside[tree.query(shapely.points(points), predicate="dwithin", distance=ZONE_MARGIN_METRES)[0]] = True
@@ -24,14 +25,15 @@ def inside_zones(zones: Zones, points: Floats) -> Flags:
 
 
 def spread_zones(zones: Zones, lived_on: Shapes) -> pd.DataFrame:
-    """Points by street length or by area: with a centroid alone, one stop could claim a whole zone.
+    """Spread each zone over points, by street length or else by area. With a centroid alone, one stop could claim it
+    all.
 
-    Columns: zone (its row), x, y, share and on_street. A zone's shares sum to 1.
+    The columns are zone (its row), x, y, share, trip_share and on_street. A zone's shares sum to 1.
     """
     shapes = zones.geometry
     points, metres = _street_pieces(lived_on)
-    owners, places = shapely.STRtree(shapely.points(points)).query(shapes, predicate="contains")
-    parts = [pd.DataFrame({"zone": owners, "x": points[places, 0], "y": points[places, 1], "share": metres[places]})]
+    owners, pieces = shapely.STRtree(shapely.points(points)).query(shapes, predicate="contains")
+    parts = [pd.DataFrame({"zone": owners, "x": points[pieces, 0], "y": points[pieces, 1], "share": metres[pieces]})]
     for zone in np.setdiff1d(np.arange(len(zones)), owners):
         x, y = _grid_in(shapes[zone]).T
         parts.append(pd.DataFrame({"zone": zone, "x": x, "y": y, "share": 1.0}))
@@ -47,14 +49,17 @@ def spread_zones(zones: Zones, lived_on: Shapes) -> pd.DataFrame:
 
 
 def _street_pieces(lines: object) -> tuple[Floats, Floats]:
+    """Cut streets into short pieces, and give their middles and lengths."""
     points, owners = shapely.get_coordinates(shapely.segmentize(lines, CELL_METRES / 2), return_index=True)
     joined = owners[:-1] == owners[1:]
-    middles, metres = (points[:-1] + points[1:])[joined] / 2, np.hypot(*np.diff(points, axis=0)[joined].T)
+    middles = (points[:-1] + points[1:])[joined] / 2
+    metres = np.hypot(*np.diff(points, axis=0)[joined].T)
     order = np.lexsort(middles.T)
     return middles[order], metres[order] + 1e-6
 
 
 def _grid_in(shape: shapely.Geometry) -> Floats:
+    """Lay a grid of points in a shape: coarser in a large one, and at least one point in any."""
     west, south, east, north = shape.bounds
     step = max(
         min(CELL_METRES, np.sqrt(shape.area) / 4),

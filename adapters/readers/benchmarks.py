@@ -15,7 +15,7 @@ from gtfs_utndp.problem.instance import Conventions, Instance, check_node_count
 from ..city.city import City
 from ..common.build_log import BuildLog
 from .demand.grid import Grid, plain, read_grid
-from .schematic import sketch_city
+from .schematic import benchmark_city
 
 BUILT_IN = ("mandl", "rivera")
 # From Buba and Lee (2019) and Mumford (2013), by the start of an instance's name.
@@ -30,15 +30,15 @@ CONVENTIONS = {
 
 
 def load_built_in(name: str) -> City:
+    """Load Mandl or Rivera from the package's data."""
     data = tomllib.loads(files("gtfs_utndp.data").joinpath(f"{name}.toml").read_text("utf-8"))
-    links, cells = (
-        {
-            (int(start) - 1, int(end) - 1): float(value)
-            for start, row in data[table].items()
-            for end, value in row.items()
-        }
-        for table in ("link_minutes", "trips")
-    )
+
+    def by_pair(table: str) -> dict[tuple[int, int], float]:
+        rows = data[table].items()
+        return {(int(start) - 1, int(end) - 1): float(value) for start, row in rows for end, value in row.items()}
+
+    links = by_pair("link_minutes")
+    cells = by_pair("trips")
     trips = np.zeros((data["nodes"],) * 2)
     for pair, count in cells.items():
         trips[pair] = count / data["demand_hours"]
@@ -46,23 +46,19 @@ def load_built_in(name: str) -> City:
         name=name,
         node_ids=tuple(str(number + 1) for number in range(data["nodes"])),
         link_minutes=links | {(end, start): minutes for (start, end), minutes in links.items()},
-        trips_per_hour=trips + trips.T * data["demand_both_ways"],
+        trips_per_hour=trips + trips.T if data["demand_both_ways"] else trips,
         conventions=CONVENTIONS[name],
     )
     positions = data.get("longitude_latitude")
     degrees = np.array([positions[node] for node in instance.node_ids]) if positions else None
-    return sketch_city(instance, degrees, data["timezone"], data["credit"], ())
+    return benchmark_city(instance, degrees, data["timezone"], data["credit"], ())
 
 
 def load_folder(folder: Path) -> City:
-    (nodes, node_rows), (links, link_rows), (demand, demand_rows) = (
-        _table(folder, kind, columns)
-        for kind, columns in (
-            ("nodes", ["id"]),
-            ("links", ["from", "to", "traveltime"]),
-            ("demand", ["from", "to", "demand"]),
-        )
-    )
+    """Load an instance from its three files: nodes, links and demand."""
+    nodes, node_rows = _table(folder, "nodes", ["id"])
+    links, link_rows = _table(folder, "links", ["from", "to", "traveltime"])
+    demand, demand_rows = _table(folder, "demand", ["from", "to", "demand"])
     ids = pd.Index(node_rows["id"])
     check_node_count(len(ids))
     if ids.has_duplicates:
@@ -74,14 +70,9 @@ def load_folder(folder: Path) -> City:
         values = grid.numbers(rows[[column]], column)[:, 0]
         if len(bad := rows.index[~(values >= 0)]):
             raise InputError(f"{grid.path}, row {bad[0]}: the number is negative or blank.")
-        return list(
-            zip(
-                ids.get_indexer(rows["from"]).tolist(),
-                ids.get_indexer(rows["to"]).tolist(),
-                values.tolist(),
-                strict=True,
-            )
-        )
+        starts = ids.get_indexer(rows["from"]).tolist()
+        ends = ids.get_indexer(rows["to"]).tolist()
+        return list(zip(starts, ends, values.tolist(), strict=True))
 
     trips = np.zeros((len(ids), len(ids)))
     for origin, destination, count in pairs(demand, demand_rows, "demand"):
@@ -98,7 +89,7 @@ def load_folder(folder: Path) -> City:
     )
     degrees = nodes.numbers(node_rows[["lon", "lat"]], "a coordinate") if {"lon", "lat"} <= set(node_rows) else None
     inputs = tuple(str(grid.path) for grid in (nodes, links, demand))
-    return sketch_city(instance, degrees, "Etc/UTC", f"Instance: {name}", inputs)
+    return benchmark_city(instance, degrees, "Etc/UTC", f"Instance: {name}", inputs)
 
 
 def _table(folder: Path, kind: str, columns: list[str]) -> tuple[Grid, pd.DataFrame]:

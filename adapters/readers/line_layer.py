@@ -33,14 +33,16 @@ _FIELDS = {
     "bus_type": ("bustype",),
     RECORD_FIELD: (RECORD_FIELD,),
 }
-_YES, _NO = ("1", "true", "t", "yes", "y", "x"), ("", "0", "false", "f", "no", "n")
-SHORTEST_HEADWAY_MINUTES, LONGEST_HEADWAY_MINUTES = 0.1, 2880
+_YES = ("1", "true", "t", "yes", "y", "x")
+_NO = ("", "0", "false", "f", "no", "n")
+SHORTEST_HEADWAY_MINUTES = 0.1
+LONGEST_HEADWAY_MINUTES = 2880
 NEAR_CITY_METRES = 20_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LayerLine:
-    """The rows that have one name."""
+    """One line of a layer: all the rows that have one name."""
 
     name: str
     parts: list[Floats]
@@ -54,11 +56,13 @@ class LayerLine:
 
 
 def _fitting(kinds: Mapping[str, str]) -> list[str]:
+    """List the layers that could hold lines. One that is called `lines` hides the others."""
     lines = [name for name, kind in kinds.items() if re.search("Line|Curve|Unknown|Collection", kind)]
     return [name for name in lines if name == "lines"] or lines
 
 
 def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine]:
+    """Read a layer's lines. A row with no name becomes a new line of its own."""
     rows = read_vector(path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1))
     # A row with nothing in it is no line.
     has_shape = shapely.is_geometry(rows.geometry.to_numpy())
@@ -72,7 +76,8 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine
             f"{path} needs a field called `line`, for each line's name. It has {some(fields.values()) or 'none'}."
         )
     periods = [fields.get(plain(period_field(period.window))) for period in city.periods]
-    rows, names = _in_metres(city, rows, path), rows[found["line"]].str.strip()
+    rows = _in_metres(city, rows, path)
+    names = rows[found["line"]].str.strip()
     taken = {*names, *city.today_by_name}
     spare = (name for name in map("N{}".format, count(1)) if name not in taken)
     return [
@@ -82,7 +87,7 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine
 
 
 def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
-    """With no CRS, the lines must lie on the city as degrees, or as its own metres."""
+    """Project a layer to the city's metres. With no CRS, it must lie on the city as degrees, or as those metres."""
     points = shapely.get_coordinates(rows.geometry.to_numpy())
     if not len(points):
         return rows
@@ -118,7 +123,8 @@ def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], p
             raise InputError(f"{called}: {field} is '{text}'. Give the minutes between buses, or leave it blank.")
         return minutes
 
-    if (locked := value(fields["locked"]).lower().removesuffix(".0")) not in (*_YES, *_NO):
+    locked = value(fields["locked"]).lower().removesuffix(".0")
+    if locked not in (*_YES, *_NO):
         raise InputError(f"{called}: locked is '{locked}', and should be true or false.")
     return LayerLine(
         name=name,
@@ -132,6 +138,7 @@ def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], p
 
 
 def _parts(called: str, shape: Any) -> list[Floats]:
+    """Give the points of each part of a shape, or say why it is no line."""
     parts = [part for part in shapely.get_parts(shapely.get_parts(shape)) if not part.is_empty]
     if others := [part.geom_type for part in parts if part.geom_type != "LineString"]:
         raise InputError(f"{called} is a {others[0].lower()}, and should be a line.")

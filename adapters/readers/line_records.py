@@ -7,13 +7,13 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from gtfs_utndp.problem.instance import Instance
-from gtfs_utndp.problem.network import Course, Line, Pattern, Service, StopCall, Way
+from gtfs_utndp.problem.network import DirectionTimes, Line, Pattern, Service, SketchedPath, StopVisit
 
 from .route_sets import todays_line
 
 
 def line_record(instance: Instance, line: Line) -> dict[str, Any]:
-    """Whatever is usual is left out."""
+    """Write a line as plain values, leaving out whatever is usual."""
     record: dict[str, Any] = {"name": line.name, "as_today": line.on_todays_streets, "frequency": line.buses_per_hour}
     if line.is_sketched:
         patterns = [asdict(one) | {"nodes": [instance.node_ids[node] for node in one.nodes]} for one in line.patterns]
@@ -32,17 +32,20 @@ def _tuples(value: Any) -> Any:
 
 def _sketched(instance: Instance, stored: Mapping[str, Any]) -> Pattern:
     own = {name: _tuples(value) for name, value in stored.items()}
-    own["course"] = Course(**{name: _tuples(value) for name, value in stored["course"].items()})
-    own["nodes"], own["stops"] = instance.numbers(own["nodes"]), tuple(StopCall(*call) for call in own["stops"])
+    own["course"] = SketchedPath(**{name: _tuples(value) for name, value in stored["course"].items()})
+    own["nodes"] = instance.numbers(own["nodes"])
+    own["stops"] = tuple(StopVisit(*visit) for visit in own["stops"])
     return Pattern(**own)
 
 
 def _service(headway_minutes: float, ways: tuple[Any, ...], shifts_seconds: tuple[int, ...] = ()) -> Service:
-    return Service(headway_minutes, tuple(Way(*way) for way in ways), shifts_seconds)
+    return Service(headway_minutes, tuple(DirectionTimes(*way) for way in ways), shifts_seconds)
 
 
 def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:
-    name, frequency = record["name"], record["frequency"]
+    """Read a line back from its record."""
+    name = record["name"]
+    frequency = record["frequency"]
     services = tuple(one and _service(*_tuples(one)) for one in record.get("services", ()))
     if "sketch" in record:
         patterns = tuple(_sketched(instance, one) for one in record["sketch"])

@@ -13,11 +13,13 @@ from gtfs_utndp.problem.network import Line, Network
 
 from ..common.text import read_text
 
-TODAY_MARK, BACK_MARK, SKETCH_MARK = "today:", " back:", "drawn:"
+TODAY_MARK = "today:"
+BACK_MARK = " back:"
+SKETCH_MARK = "drawn:"
 
 
 def read_route_sets(path: Path) -> dict[str, list[str]]:
-    """By title: the lines that follow it."""
+    """Split a file into its route sets, and give the rows of each by its title."""
     sets: dict[str, list[str]] = {}
     for block in filter(str.strip, re.split(r"\n\s*\n", read_text(path))):
         title, *rows = (row.strip() for row in block.strip().split("\n"))
@@ -28,6 +30,7 @@ def read_route_sets(path: Path) -> dict[str, list[str]]:
 
 
 def from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
+    """Make a network of one set's rows: a count, the routes, and perhaps their frequencies."""
     count = int(rows[0]) if rows and rows[0].isdecimal() else 0
     if count == 0 or len(rows) - 1 not in (count, 2 * count):
         raise InputError("expected a title, the number of routes, a route a line, then optionally a frequency a line.")
@@ -49,8 +52,8 @@ def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) 
         raise InputError(
             f"line {text.removeprefix(SKETCH_MARK)} was drawn on a map. Give network.gpkg, which has its streets."
         )
-    course, _, based_on = text.partition(f" {TODAY_MARK}")
-    out, differs, back = course.partition(BACK_MARK)
+    nodes_text, _, based_on = text.partition(f" {TODAY_MARK}")
+    out, differs, back = nodes_text.partition(BACK_MARK)
     if based_on:
         todays_line(instance, based_on, None)
 
@@ -61,19 +64,20 @@ def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) 
 
 
 def route_text(instance: Instance, line: Line) -> str:
-    """A line that keeps today's streets has no single route, so it is written by name."""
+    """Write a line for a route set. One that keeps today's streets has no single route, so it is written by name."""
     if line.is_sketched:
         return SKETCH_MARK + line.name
     if line.from_feed:
         return TODAY_MARK + line.name
     back = "" if line.way_back is None else f"{BACK_MARK} {instance.label(line.way_back)}".rstrip()
-    return instance.label(line.route) + back + f" {TODAY_MARK}{line.based_on}" * bool(line.based_on)
+    base = f" {TODAY_MARK}{line.based_on}" if line.based_on else ""
+    return instance.label(line.route) + back + base
 
 
 def todays_line(
     instance: Instance, name: str, buses_per_hour: float | None, *, as_it_is: bool = False, may_be_fixed: bool = False
 ) -> Line:
-    """At another frequency it is retimed, unless it is wanted `as_it_is`."""
+    """Give one of today's lines by name. At another frequency it is retimed, unless it is wanted `as_it_is`."""
     today = {line.name: line for line in instance.lines_today if may_be_fixed or not line.fixed}
     if name not in today:
         raise InputError(f"{instance.name} has no line '{name}' today.")

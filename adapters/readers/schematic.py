@@ -9,7 +9,8 @@ import shapely
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.instance import Instance
 
-from ..city.city import About, City
+from ..city.city import City
+from ..city.city_tables import About
 from ..city.tables import Links, Nodes, Stops
 from ..common.build_log import BuildLog
 from ..common.geometry import Plane, rough_metres
@@ -21,7 +22,7 @@ PLAUSIBLE_METRES_PER_MINUTE = (15, 1500)
 
 
 def _are_real(instance: Instance, degrees: Floats) -> bool:
-    """Many benchmarks' coordinates are only a drawing. Real ones give every link a bus's speed."""
+    """Say whether coordinates give every link a bus's speed. Those of many benchmarks are only a drawing."""
     ends = np.array(list(instance.link_minutes), int).reshape(-1, 2)
     speeds = rough_metres(degrees[ends[:, 0]], degrees[ends[:, 1]]) / list(instance.link_minutes.values())
     slowest, fastest = PLAUSIBLE_METRES_PER_MINUTE
@@ -29,7 +30,7 @@ def _are_real(instance: Instance, degrees: Floats) -> bool:
 
 
 def _schematic(instance: Instance) -> Floats:
-    """Metres from the origin, with distances that follow the quickest times."""
+    """Lay the nodes out, in metres from the origin, so that distances follow the quickest times."""
     minutes = instance.quickest_minutes
     longest = minutes[np.isfinite(minutes)].max() or 1.0
     distances = {node: dict(enumerate(row)) for node, row in enumerate(np.minimum(minutes, 1.5 * longest).tolist())}
@@ -39,10 +40,12 @@ def _schematic(instance: Instance) -> Floats:
     return np.asarray(points * SCHEMATIC_METRES_PER_MINUTE / np.median(paces or [1 / longest]))
 
 
-def sketch_city(
+def benchmark_city(
     instance: Instance, degrees: Floats | None, timezone: str, credit: str, inputs: tuple[str, ...]
 ) -> City:
-    log, ids = BuildLog(), np.array(instance.node_ids, object)
+    """Wrap a benchmark's instance in a city, with a stop at each node, so that its plans can be drawn."""
+    log = BuildLog()
+    ids = np.array(instance.node_ids, object)
     real = degrees is not None and _are_real(instance, degrees)
     if degrees is not None and real:
         plane = Plane.around(*degrees.mean(axis=0))

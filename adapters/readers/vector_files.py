@@ -37,17 +37,15 @@ class Wanted(NamedTuple):
 
 
 def read_vector(path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFrame:
-    """Rows are numbered from 1, and every attribute is text. The CRS may be missing."""
+    """Read a layer with its rows numbered from 1, and every attribute as text. The CRS may be missing."""
     if not (path.suffix.lower() == ".zip" or (path.is_dir() and path.suffix.lower() != ".gdb")):
         with plain_copy(path) as readable:
             return _read_layer(path, readable, layer, wanted)
     with files_in(path) as files:
         vectors = {name.stem: file for name, file in files.items() if name.suffix.lower() in VECTOR_FILES}
         if len(vectors) > 1 or layer in vectors:
-            vectors, layer = (
-                {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, wanted.flag)]},
-                None,
-            )
+            vectors = {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, wanted.flag)]}
+            layer = None
         if not vectors:
             raise InputError(f"{path} holds no shapefile, GeoPackage or GeoJSON.")
         with plain_copy(vectors.popitem()[1]) as readable:
@@ -86,16 +84,18 @@ def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> g
     table.attrs["decimal"] = "."
     table.index += 1
     # GeoJSON is taken for degrees even when it plainly is not, and GeoPackage has a stand-in for no CRS.
-    undefined = table.crs is not None and table.crs.name.lower().startswith("undefined")
-    if undefined or (
-        table.crs is not None and table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360
-    ):
-        return table.set_crs(None, allow_override=True)
+    if table.crs is not None:
+        is_undefined = table.crs.name.lower().startswith("undefined")
+        if is_undefined or (table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360):
+            return table.set_crs(None, allow_override=True)
     return table
 
 
 def _feature_ids(path: Path, text: bytes, read: int) -> dict[str, list[str]]:
-    """GDAL keeps a GeoJSON feature's own id only now and then, and skips a faulty feature with no word."""
+    """Read a GeoJSON file's own feature ids, and check that no feature was lost.
+
+    GDAL keeps such an id only now and then, and skips a faulty feature with no word.
+    """
     try:
         features = json.loads(text, strict=False)["features"]
     except (ValueError, KeyError, TypeError):

@@ -1,4 +1,8 @@
-"""`city.gpkg`."""
+"""`city.gpkg`: a built city as one GeoPackage.
+
+What a planner may want to see or edit is a layer or a table. The matrix, and the parts that nobody edits, are
+compressed. Every earlier format still opens.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +21,8 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gtfs_utndp.errors import InputError, some
 
-from ..city.city import About, City
+from ..city.city import City
+from ..city.city_tables import About
 from ..city.tables import Columns, Table, ZonePoints
 from ..common.build_log import BuildLog
 from ..common.gdal_paths import plain_copy
@@ -44,7 +49,7 @@ _SINCE_FORMAT_2 = ("places", "place_access", "place_walks", "counts", "line_fit"
 _REBUILD = (
     "This city was built by an earlier release, and keeps that release's model and rules. Building it again would add "
     "the door-to-door model, the rules that protect today's riders, today's own trips in the exported feed, and the "
-    "timetable check."
+    "timetable-based evaluation."
 )
 
 
@@ -63,6 +68,7 @@ def write_city(city: City, path: StrPath) -> None:
 
 
 def draft_city(city: City, path: Path) -> None:
+    """Write a city straight to a path, with no staging."""
     if city.benchmark:
         raise InputError(f"{city.about.name} is a benchmark, and needs no city file.")
     values = {"format_version": FORMAT_VERSION, **asdict(city.about), "account": city.log.entries}
@@ -113,6 +119,7 @@ def load_city(source: StrPath) -> City:
 
 
 def _read_city(path: Path, readable: Path) -> City:
+    """Read a city of any format. `readable` is the file itself, or a copy with a plain name."""
     with closing(sqlite3.connect(readable)) as database:
         # A read-only URI would do as well, but SQLite takes none for a network share.
         database.execute("PRAGMA query_only = ON")
@@ -135,10 +142,8 @@ def _read_city(path: Path, readable: Path) -> City:
     trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
         len(stored), len(stored)
     )
-    lines, patterns = (
-        _read_table(path, readable, "lines_today", LineRows),
-        _read_table(path, readable, "patterns_today", PatternRows),
-    )
+    lines = _read_table(path, readable, "lines_today", LineRows)
+    patterns = _read_table(path, readable, "patterns_today", PatternRows)
     log = BuildLog([(kind, text) for kind, text in values["account"]])
     if is_first_format:
         log.note("warning", _REBUILD)
@@ -156,6 +161,7 @@ def _read_city(path: Path, readable: Path) -> City:
 
 
 def _read_table(path: Path, readable: Path, name: str, kind: type[Table]) -> Table:
+    """Read one layer, and refuse edits that would break what refers to its rows."""
     table = pyogrio.read_dataframe(readable, layer=name)
     # Format 1 has no loops and no likely stops.
     absent = {"turn_minutes": 0.0, "stops": ""} if name == "links" else {}

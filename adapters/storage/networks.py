@@ -30,6 +30,7 @@ logger = logging.getLogger(__name__)
 
 
 def _kind(path: Path) -> Kind:
+    """Tell what a file or folder holds, by its name and its first bytes."""
     suffix = path.suffix.lower()
     if suffix in _MORE_LAYERS:
         return "layer"
@@ -53,7 +54,7 @@ def _kind(path: Path) -> Kind:
 
 @dataclass(frozen=True)
 class NetworkSource:
-    """`name` is a route set's title, or a layer's name."""
+    """A file that holds a network. `name` is a route set's title, or a layer's name."""
 
     path: Path
     kind: Kind
@@ -61,7 +62,7 @@ class NetworkSource:
 
     @classmethod
     def at(cls, path: StrPath, name: str | None = None) -> NetworkSource:
-        """A layer may be named as QGIS does it: FILE|layername=NAME."""
+        """Find what a path holds. A layer may be named as QGIS does it: FILE|layername=NAME."""
         file, _, layer = str(path).partition("|layername=")
         found = existing(file, "line layer, result, route-set file or GTFS feed")
         return cls(found, _kind(found), layer or name)
@@ -80,7 +81,9 @@ class NetworkSource:
         rules: Rules | None = None,
         model: Model | None = None,
     ) -> tuple[Network, list[str]]:
-        """With warnings. The rules and the model serve to choose the headways that a layer leaves blank."""
+        """Read the network, with any warnings. The rules and the model choose the headways that a layer leaves
+        blank.
+        """
         if self.kind == "layer":
             reader = LayerReader(city, rules, model)
             return reader.read(self.path, self.name, add=add), reader.warnings
@@ -91,7 +94,8 @@ class NetworkSource:
         return (network_of_feed(city, self.path, date) if self.kind == "feed" else self._route_set(city)), []
 
     def _route_set(self, city: City) -> Network:
-        path, sets = self.path, read_route_sets(self.path)
+        path = self.path
+        sets = read_route_sets(self.path)
         if self.name is None and len(sets) > 1:
             raise InputError(
                 f"{path} holds {len(sets)} route sets. Name one with --name, such as '{next(iter(sets))}'."

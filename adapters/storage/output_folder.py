@@ -41,14 +41,16 @@ def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSett
     Raises:
         InputError: The folder cannot be written to, or an output's name is taken by a file of the user's.
     """
-    plan, folder = MappedPlan(city, result, feed), Path(folder)
+    plan = MappedPlan(city, result, feed)
+    folder = Path(folder)
     settings = settings_record(city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed))
     write_files(folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs)
 
 
 def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
-    """For refusing a folder before the search, and not after it."""
-    return [folder / name for name in (*OUTPUT_NAMES, *("zones.csv", "stops_lost.csv") * has_today)]
+    """List what will be written, so that a folder can be refused before the search and not after it."""
+    against_today = ("zones.csv", "stops_lost.csv") if has_today else ()
+    return [folder / name for name in (*OUTPUT_NAMES, *against_today)]
 
 
 def write_files(
@@ -57,6 +59,7 @@ def write_files(
     inputs: Iterable[StrPath],
     progress: Callable[[float], None] | None = None,
 ) -> None:
+    """Run each writer, and put all their files in place together."""
     with staged([folder / name for name in writers], inputs) as drafts:
         for done, (draft, write) in enumerate(zip(drafts, writers.values(), strict=True), start=1):
             logger.info("Writing %s", draft.name)
@@ -66,7 +69,10 @@ def write_files(
 
 
 def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object]) -> dict[str, Writer]:
-    city, result, source = plan.city, plan.searched(), city_source(plan.city, folder)
+    """Give, by file name, the writers of what can be opened or run again: the result, its settings and its city."""
+    city = plan.city
+    result = plan.searched()
+    source = city_source(plan.city, folder)
     writers = {"result.json": _text_writer(lambda: result_text(city, result, source or "city.gpkg", settings))}
     # A plan.toml that someone wrote is left alone: result.json has the settings too.
     if may_replace(folder / "plan.toml"):
@@ -75,7 +81,9 @@ def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object
 
 
 def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:
-    city, result = plan.city, plan.searched()
+    """Give, by file name, the writers of the plan itself: its feed, layers, tables and report."""
+    city = plan.city
+    result = plan.searched()
     title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
     tables: dict[str, Callable[[], pd.DataFrame]] = {
         "front.csv": lambda: front_table(result),

@@ -12,9 +12,10 @@ import numpy as np
 
 from gtfs_utndp.arrays import Floats
 
-from ..city.city import City, CityPeriod
+from ..city.city import City
+from ..city.city_tables import CityPeriod
 from ..city.tables import Columns, Counts, ZonePoints
-from ..city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, TripRows
+from ..city.timetable import Departures, FeedStops, Routes, Timetable, TransferRules, TripRows, TripTimes
 from ..city.walking import Footways
 
 _TABLES: dict[str, type[Columns]] = {
@@ -30,6 +31,7 @@ _MATRICES = ("zone_trips", "place_trips", "market")
 
 
 def pack(city: City) -> dict[str, bytes]:
+    """Compress each part, by its name."""
     parts = {
         "footways": {"corners": city.footways.corners.round(2), "segments": city.footways.segments},
         "zone_points": _columns(city.zone_points),
@@ -51,7 +53,7 @@ def pack(city: City) -> dict[str, bytes]:
 
 
 def _packed_matrix(values: Floats) -> dict[str, Any]:
-    """Each period has several, which would be slow to read as decimals."""
+    """Store a matrix as bytes. Each period has several, which would be slow to read as decimals."""
     return {"shape": values.shape, "float32": base64.b64encode(values.astype("<f4").tobytes()).decode()}
 
 
@@ -74,7 +76,7 @@ def _columns(table: Columns) -> dict[str, Any]:
 
 
 def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
-    """As fields of a `City`."""
+    """Read the parts back, as fields of a `City`."""
     parts = {name: json.loads(zlib.decompress(value)) for name, value in values.items()}
     footways = parts["footways"]
     return {
@@ -94,7 +96,7 @@ def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
 def _timetable(stored: dict[str, Any]) -> Timetable:
     tables: dict[str, Any] = {name: kind.of(stored[name]) for name, kind in _TABLES.items()}
     timings = [
-        Timing(**one | {end: np.array(one[end], float) for end in ("arrivals", "departures")})
+        TripTimes(**one | {end: np.array(one[end], float) for end in ("arrivals", "departures")})
         for one in stored["timings"]
     ]
     return Timetable(

@@ -1,4 +1,8 @@
-"""`result.json`."""
+"""`result.json`: a search's networks and settings, from which every output can be written again.
+
+It stores lines, and no scores that are ever read back. Opening one scores it afresh on its city, so it also stores
+fingerprints by which an edited city is noticed.
+"""
 
 from __future__ import annotations
 
@@ -22,8 +26,8 @@ from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import Rules
 from gtfs_utndp.result import Result
-from gtfs_utndp.search.params import SearchParams, default_stop
-from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime
+from gtfs_utndp.search.shared.params import SearchParams, default_stop
+from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime
 
 from ..city.city import City
 from ..common.text import StrPath, existing, read_text
@@ -33,17 +37,18 @@ from .city_file import load_city
 from .versions import check_version
 
 FORMAT_VERSION = 4
-_SEARCH, _RUN = ("algorithm", "seed", "workers"), ("seconds", "candidates", "interrupted")
+_SEARCH = ("algorithm", "seed", "workers")
+_RUN = ("seconds", "candidates", "interrupted")
 
 
 def fingerprint(instance: Instance) -> str:
-    """Changes when a city is edited or rebuilt in a way that would change a plan's score."""
+    """Hash the links and the demand, so that an edit which would change a plan's score is noticed."""
     links = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.link_minutes.items())
     return sha256("\n".join([*links, f"{instance.total_trips:.1f}"]).encode()).hexdigest()[:16]
 
 
 def rules_fingerprint(instance: Instance) -> str:
-    """Changes with what `fingerprint` misses: where a line may turn and end, and where people may walk."""
+    """Hash what `fingerprint` misses: where a line may turn and end, and where people may walk."""
     turns = sorted(map(instance.label, instance.banned_turns))
     terminals = sorted(instance.node_ids[node] for node in instance.terminals or ())
     walks = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.walk_minutes.items())
@@ -52,7 +57,7 @@ def rules_fingerprint(instance: Instance) -> str:
 
 
 def path_from(folder: Path, path: StrPath) -> str:
-    """A relative path where there is one, so that the two can be moved together."""
+    """Give a relative path where there is one, so that the two can be moved together."""
     try:
         return Path(os.path.relpath(Path(path).resolve(), folder.resolve())).as_posix()
     except ValueError:  # another drive
@@ -60,7 +65,7 @@ def path_from(folder: Path, path: StrPath) -> str:
 
 
 def city_source(city: City, folder: Path) -> str | None:
-    """What `load_city` needs, seen from a folder; None for a city that was never saved."""
+    """Give what `load_city` needs, as seen from a folder, or None for a city that was never saved."""
     if city.benchmark:
         return "./" + path_from(folder, Path(city.inputs[0]).parent) if city.inputs else city.about.name
     return city.saved_at and path_from(folder, city.saved_at)
@@ -119,14 +124,15 @@ class SavedResult:
         return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
 
     def city(self, given: City | None = None) -> City:
+        """Open the result's city, or take the one that is given, and check that it has not been edited."""
         if given is None:
-            place = self.path.parent / (self.source or "")
-            if self.source not in BUILT_IN and not (self.source and place.exists()):
-                raise InputError(f"{self.path}: its city is no longer at {place}. Give it with --city.")
-            given = load_city(self.source if self.source in BUILT_IN else place)
+            path_of_city = self.path.parent / (self.source or "")
+            if self.source not in BUILT_IN and not (self.source and path_of_city.exists()):
+                raise InputError(f"{self.path}: its city is no longer at {path_of_city}. Give it with --city.")
+            given = load_city(self.source if self.source in BUILT_IN else path_of_city)
         named = self.settings.get("must-serve", ())
         if stop_ids := next(csv.reader([named], skipinitialspace=True)) if isinstance(named, str) else named:
-            given = replace(given, must_call=frozenset(stop_id.strip() for stop_id in stop_ids))
+            given = replace(given, must_serve=frozenset(stop_id.strip() for stop_id in stop_ids))
         if fingerprint(given.instance) != self.fingerprint:
             raise self._edited("links or demand", given)
         if self.content["instance"].get("rules_fingerprint") not in (None, rules_fingerprint(given.instance)):
@@ -151,18 +157,19 @@ class SavedResult:
         return Network(tuple(lines), "plan", node_ids=instance.node_ids)
 
     def start_for(self, instance: Instance) -> Network:
-        """The chosen network, on a city that may have been edited: lines that no longer fit are left out."""
+        """Give the chosen network on a city that may have been edited. Lines that no longer fit are left out."""
         try:
-            plan, links = self.content["plan"], {instance.label(hop) for hop in instance.link_minutes}
+            plan = self.content["plan"]
+            links = {instance.label(hop) for hop in instance.link_minutes}
             fitting = [
                 line
                 for line in plan["lines"]
                 if line["as_today"]
                 or "sketch" in line
                 or all(
-                    f"{a}-{b}" in links
+                    f"{start}-{end}" in links
                     for way in (line["nodes"], line.get("back", line["nodes"][::-1]))
-                    for a, b in pairwise(way)
+                    for start, end in pairwise(way)
                 )
             ]
             if 2 * len(fitting) < len(plan["lines"]):
@@ -174,7 +181,8 @@ class SavedResult:
             raise self._damaged(error) from error
 
     def _params(self, instance: Instance) -> SearchParams:
-        seconds, iterations = self.settings.get("time-limit"), self.settings.get("iterations")
+        seconds = self.settings.get("time-limit")
+        iterations = self.settings.get("iterations")
         stop = MaxIterations(iterations) if iterations else MaxRuntime(seconds) if seconds else None
         return SearchParams(
             stop=stop or default_stop(instance, self.content["algorithm"]),
@@ -189,7 +197,9 @@ class SavedResult:
             raise self._damaged(error) from error
 
     def result(self, city: City) -> Result:
-        content, instance = self.content, city.instance
+        """Score the stored networks afresh on their city."""
+        content = self.content
+        instance = city.instance
         try:
             model = self.model()
             fields: dict[str, Any] = {

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from gtfs_utndp.problem.rules import as_span
+from gtfs_utndp.problem.rules import as_range
 from gtfs_utndp.result import Result
 
 from ..common.own_files import SETTINGS_HEADER
@@ -30,23 +30,25 @@ _FLAGS = {
 
 
 def settings_record(instance: str, flags: Mapping[str, object]) -> dict[str, object]:
+    """Turn flags into the keys of `plan.toml`, without those that were not given."""
     return {"format-version": SETTINGS_VERSION, "instance": instance} | {
         name.replace("_", "-"): value for name, value in flags.items() if value is not None and value is not False
     }
 
 
 def search_flags(result: Result) -> dict[str, Any]:
-    """What a run settled for itself, and a repeat must be told."""
+    """Give the flags for what a run settled for itself, and a repeat must be told."""
     chosen = {name: getattr(result.params, name) for name in ("algorithm", "seed", "workers", "front")}
     return _as_flags(asdict(result.params.stop) | chosen | {"name": result.best.model.name})
 
 
 def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
-    """The flags that would repeat a run that was made in Python."""
-    rules, model = asdict(result.rules), asdict(result.best.model)
+    """Give the flags that would repeat a run that was made in Python."""
+    rules = asdict(result.rules)
+    model = asdict(result.best.model)
     for name in ("lines", "nodes", "fleet"):
         if rules[name] not in (None, "today"):
-            rules[name] = "{}-{}".format(*as_span(name, rules[name]))
+            rules[name] = "{}-{}".format(*as_range(name, rules[name]))
     if isinstance(rules["keep_coverage_percent"], tuple):
         rules["keep_coverage_percent"] = "{:g}-{:g}".format(*rules["keep_coverage_percent"])
     for name in ("terminals", "must_serve"):
@@ -64,6 +66,7 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
 
 
 def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Rename fields to their flags, and make their values plain."""
     flags = {}
     for name, value in values.items():
         # TOML and JSON take neither numpy's numbers nor, both of them, dates.

@@ -9,12 +9,13 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
-from gtfs_utndp.problem.network import Line, Pattern, StopCall, ThroughRun
+from gtfs_utndp.problem.network import Line, Pattern, StopVisit, ThroughRun
 
-from ..city.city import City, TodayLine
+from ..city.city import City
+from ..city.city_tables import TodayLine
 from ..city.tables import Columns, Nodes, Shapes, Texts
 from ..city.timed_pattern import TimedPattern
-from ..common.geometry import Path
+from ..common.geometry import Polyline
 from ..plan.styling import todays_colours
 
 
@@ -34,7 +35,9 @@ class LineRows(Columns):
 
 
 class PatternRows(Columns):
-    """The table `patterns_today`. The calls are JSON."""
+    """The table `patterns_today`. `node_calls` and `stop_calls` are JSON, of a pattern's visits to nodes and to
+    stops.
+    """
 
     line: Texts
     direction: Ints
@@ -48,9 +51,13 @@ class PatternRows(Columns):
 
 
 def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
-    lines, patterns, colours = [], [], todays_colours(city)
+    """Lay today's lines out as the two tables."""
+    lines = []
+    patterns = []
+    colours = todays_colours(city)
     for own in city.lines_today:
-        name, shapes = own.line.name, [shapely.LineString(timed.path.points) for timed in own.timed]
+        name = own.line.name
+        shapes = [shapely.LineString(timed.path.points) for timed in own.timed]
         drawn = {"line": name, "colour": f"#{colours[name]}", "geometry": shapely.MultiLineString(shapes)}
         lines.append(vars(own) | vars(own.line) | drawn)
         for pattern, timed, shape in zip(own.line.patterns, own.timed, shapes, strict=True):
@@ -61,20 +68,22 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
                 "link_ratios": pattern.link_ratios,
                 "runs_on": pattern.runs_on,
             }
-            stop_calls = {
+            stop_visits = {
                 "stops": timed.stop_ids,
                 "minutes": timed.minutes.tolist(),
                 "access": timed.access,
                 "metres": timed.metres.tolist(),
                 "calls": pattern.stops,
             }
-            calls = {"node_calls": json.dumps(node_calls), "stop_calls": json.dumps(stop_calls)}
-            patterns.append(vars(pattern) | calls | {"line": name, "headsign": timed.headsign, "geometry": shape})
+            visits = {"node_calls": json.dumps(node_calls), "stop_calls": json.dumps(stop_visits)}
+            patterns.append(vars(pattern) | visits | {"line": name, "headsign": timed.headsign, "geometry": shape})
     return LineRows.of(lines), PatternRows.of(patterns)
 
 
 def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes, *, timetabled: bool) -> tuple[TodayLine, ...]:
-    today, rows_of = [], patterns.frame().groupby("line")
+    """Read today's lines back. They are `timetabled` if the city has their trips too."""
+    today = []
+    rows_of = patterns.frame().groupby("line")
     for row in lines.frame().itertuples():
         stored = list(rows_of.get_group(row.line).itertuples())
         on_nodes = tuple(_pattern(one, nodes, row.mode) for one in stored)
@@ -85,32 +94,33 @@ def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes, *, tim
 
 
 def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
-    calls, at_stops = json.loads(row.node_calls), json.loads(row.stop_calls)
+    visits = json.loads(row.node_calls)
+    at_stops = json.loads(row.stop_calls)
     # Format 1 says only which hops follow the links, and those take the links' own times.
     ratios = (
-        calls["link_ratios"] if "link_ratios" in calls else [float(one and mode == "bus") for one in calls["inside"]]
+        visits["link_ratios"] if "link_ratios" in visits else [float(one and mode == "bus") for one in visits["inside"]]
     )
     return Pattern(
-        nodes=tuple(nodes.numbers("patterns_today", calls["nodes"])),
-        hop_minutes=tuple(calls["hop_minutes"]),
+        nodes=tuple(nodes.numbers("patterns_today", visits["nodes"])),
+        hop_minutes=tuple(visits["hop_minutes"]),
         direction=row.direction,
         share=row.share,
-        access=tuple(calls["access"]),
+        access=tuple(visits["access"]),
         beyond_minutes=row.beyond_minutes,
         outside_minutes=row.outside_minutes,
         link_ratios=tuple(ratios),
-        stops=tuple(StopCall(*call) for call in at_stops.get("calls", ())),
-        runs_on=ThroughRun(*calls["runs_on"]) if calls.get("runs_on") else None,
+        stops=tuple(StopVisit(*visit) for visit in at_stops.get("calls", ())),
+        runs_on=ThroughRun(*visits["runs_on"]) if visits.get("runs_on") else None,
     )
 
 
 def _timed(row: Any) -> TimedPattern:
-    calls = json.loads(row.stop_calls)
+    visits = json.loads(row.stop_calls)
     return TimedPattern(
-        path=Path.of(row.geometry),
-        stop_ids=calls["stops"],
-        minutes=np.array(calls["minutes"]),
-        metres=np.array(calls["metres"]),
-        access=calls["access"],
+        path=Polyline.of(row.geometry),
+        stop_ids=visits["stops"],
+        minutes=np.array(visits["minutes"]),
+        metres=np.array(visits["metres"]),
+        access=visits["access"],
         headsign=row.headsign,
     )

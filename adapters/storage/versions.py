@@ -8,6 +8,7 @@ from gtfs_utndp.errors import InputError
 
 
 def check_version(path: Path, found: object, known: int) -> None:
+    """Refuse a file with no version, or one from a later release."""
     if not isinstance(found, int) or found < 1:
         raise InputError(f"{path} has no valid format version.")
     if found > known:

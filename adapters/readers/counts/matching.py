@@ -19,13 +19,18 @@ from ...common.clock import DAY_SECONDS, Window, format_window
 from ..demand.join import match_ids
 
 MOST_LISTED = 200
+# Of the boardings: with fewer matched the file is refused, and with more unmatched there is a warning.
+LEAST_MATCHED_SHARE = 0.1
+NOTABLE_UNMATCHED_SHARE = 0.05
 
 
 def match_counts(
     rows: pd.DataFrame, path: Path, day: Timetable, window: Window, scale: float | None, log: BuildLog
 ) -> Counts:
-    """`rows` are from `read_count_rows`."""
-    stops, routes, total = day.stops, day.routes, float(rows.boardings.sum())
+    """Match the rows from `read_count_rows` to the feed's stops and routes, and scale them to the window."""
+    stops = day.stops
+    routes = day.routes
+    total = float(rows.boardings.sum())
     by_trip = dict(zip(day.trips.trip_id, day.trips.route_id, strict=True))
     rows = rows.assign(
         stop_id=_match(rows.stop, rows.boardings, stops.stop_id, stops.stop_id, stops.code),
@@ -37,12 +42,13 @@ def match_counts(
     # Beside a line's stops, a row for the whole line is their total.
     for whole, parts in (("stop", "line"), ("line", "stop")):
         is_total = (rows[whole] == "") & (rows.trip == "") & rows[parts].isin(rows[parts][rows[whole] != ""])
-        rows, total = rows[~is_total], total - float(rows.boardings[is_total].sum())
+        total -= float(rows.boardings[is_total].sum())
+        rows = rows[~is_total]
     lacking = rows.stop_id.isna() | rows.route_id.isna()
     matched = float(rows.boardings[~lacking].sum())
     if not total > 0:
         raise InputError(f"{path} has no boardings.")
-    if not matched > 0.1 * total:
+    if not matched > LEAST_MATCHED_SHARE * total:
         examples = some((rows.stop + " " + rows.line + rows.trip).str.strip().unique(), 4)
         raise InputError(
             f"{path}: only {matched:,.0f} of {total:,.0f} boardings are at the feed's stops and lines. "
@@ -64,7 +70,7 @@ def match_counts(
             )
             listed = some((f"{name} ({count:,.0f})" for name, count in sums.items()), MOST_LISTED)
             log.note(
-                "warning" if sums.sum() > 0.05 * total else "left out",
+                "warning" if sums.sum() > NOTABLE_UNMATCHED_SHARE * total else "left out",
                 f"{path.name}: {sums.sum():,.0f} boardings are unmatched, "
                 f"at {kind} that do not run that day or could be several: {listed}.",
             )
@@ -83,12 +89,14 @@ def match_counts(
         f"{path.name}: the counts are {how}, which gives {rows.boardings.sum():,.0f} in {format_window(window)}.",
     )
     sums = rows.groupby(["stop_id", "route_id"])[["as_read", "boardings", "alightings"]].sum(min_count=1).reset_index()
-    unmatched = [("", "", total - matched, 0.0, np.nan)] * (total > matched)
+    unmatched = [("", "", total - matched, 0.0, np.nan)] if total > matched else []
     return Counts.of(sums) + Counts.of(unmatched)
 
 
 def _match(labels: pd.Series, weights: pd.Series, ids: Texts, *names: Texts) -> pd.Series:
-    """NaN where there is no match, or several. All are matched by the kind of name that fits most boardings."""
+    """Turn labels into ids, by the kind of name that fits most boardings. Give NaN where none matches, or several
+    do.
+    """
     found = []
     for own in names:
         owners = pd.Series(ids).groupby(own).agg(list).to_dict()
@@ -106,12 +114,13 @@ def _match(labels: pd.Series, weights: pd.Series, ids: Texts, *names: Texts) -> 
 
 
 def _window_shares(rows: pd.DataFrame, day: Timetable, window: Window) -> Floats:
-    """Of the departures that a row covers, the part that leaves in the window."""
-    starts, starts_of = day.departures.seconds, defaultdict[tuple[str, str], list[Ints]](list)
-    runs = pd.DataFrame({"route": day.route_of_departure, "timing": day.trips.timing[day.departures.trip]})
-    for (route_id, timing), places in runs.groupby(["route", "timing"]).indices.items():
+    """Give, for each row, the share of the departures that it covers which leave in the window."""
+    starts = day.departures.seconds
+    starts_of = defaultdict[tuple[str, str], list[Ints]](list)
+    departures = pd.DataFrame({"route": day.route_of_departure, "timing": day.trips.timing[day.departures.trip]})
+    for (route_id, timing), indexes in departures.groupby(["route", "timing"]).indices.items():
         for key in (("route", route_id), *(("stop", stop_id) for stop_id in set(day.timings[timing].stop_ids))):
-            starts_of[key].append(starts[places])
+            starts_of[key].append(starts[indexes])
     trip_start = pd.Series(starts).groupby(day.trips.trip_id[day.departures.trip]).min()
     begin = rows.start.fillna(rows.trip.map(trip_start))
     end = rows.end.fillna(begin + 1)

@@ -18,7 +18,7 @@ from gtfs_utndp.errors import InputError, some
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
 from ...common.clock import parse_seconds
-from ..demand.grid import Grid, plain, read_grid
+from ..demand.grid import HEADER_ROWS, Grid, plain, read_grid
 from ..demand.labelled import trips_in
 from ..demand.matrix import looks_like_total
 from ..gtfs.tables import WEEKDAYS
@@ -40,13 +40,15 @@ _DAY_WORDS = {"wk|weekday|monfri|mf$|workday": range(5), "weekend": range(5, 7),
 }
 _ANY_DAY = re.compile("weekdays?|weekends?|" + "|".join(WEEKDAYS))
 _RIDE_FILES = ("board_alight.txt", "ridership.txt")
-HEADER_ROWS = 30
 
 
 def read_count_rows(
     path: Path, day: datetime.date, columns: Sequence[str], decimal: str | None, log: BuildLog
 ) -> pd.DataFrame:
-    """Columns: stop, line, trip, boardings, alightings, and the seconds from `start` to `end` that a row covers."""
+    """Read a file of counts as rows for one day.
+
+    The columns are stop, line, trip, boardings, alightings, and the seconds from `start` to `end` that a row covers.
+    """
     if path.is_dir() or path.suffix.lower() == ".zip":
         with files_in(path) as files:
             found = [file for wanted in _RIDE_FILES for name, file in files.items() if name.name.lower() == wanted]
@@ -62,19 +64,19 @@ def read_count_rows(
             least_columns=2,
             flag="--counts-columns sheet=NAME",
         )
-    header, names, places = _header(grid, day, columns)
+    header, names, column_of = _header(grid, day, columns)
     body = grid.cells.iloc[header + 1 :].set_axis(range(len(names)), axis=1)
-    keys = body[[places[role] for role in ("stop", "line", "trip") if role in places]]
+    keys = body[[column_of[role] for role in ("stop", "line", "trip") if role in column_of]]
     # Totals, footnotes, and the header again where files were pasted together.
     is_note = (keys == "").all(axis=1) | keys.map(looks_like_total).any(axis=1) | ((body != "").sum(axis=1) == 1)
-    is_note |= body[places["boardings"]] == grid.cells.iloc[header, places["boardings"]]
+    is_note |= body[column_of["boardings"]] == grid.cells.iloc[header, column_of["boardings"]]
     if is_note.any():
         log.note("repaired", f"{path.name}: {is_note.sum():,} rows of totals or notes are not counted.")
-    body, weights = _of_the_day(grid, body[~is_note], names, places, day, log)
-    rows = pd.DataFrame({role: body[places[role]] if role in places else "" for role in ("stop", "line", "trip")})
+    body, weights = _of_the_day(grid, body[~is_note], names, column_of, day, log)
+    rows = pd.DataFrame({role: body[column_of[role]] if role in column_of else "" for role in ("stop", "line", "trip")})
     for role in ("boardings", "alightings"):
-        rows[role] = weights * trips_in(grid, body[[places[role]]])[:, 0] if role in places else np.nan
-    return rows.assign(**_times(grid, body, names, places))
+        rows[role] = weights * trips_in(grid, body[[column_of[role]]])[:, 0] if role in column_of else np.nan
+    return rows.assign(**_times(grid, body, names, column_of))
 
 
 def _named(columns: Sequence[str]) -> dict[str, str]:
@@ -87,12 +89,15 @@ def _named(columns: Sequence[str]) -> dict[str, str]:
 
 
 def _header(grid: Grid, day: datetime.date, columns: Sequence[str]) -> tuple[int, list[str], dict[str, int]]:
-    """Its last row, each column's name, and the column of each role. A heading may span columns in the row above."""
+    """Find the header's last row, each column's name, and the column of each role. A heading may span several
+    columns.
+    """
     named = {role: plain(name) for role, name in _named(columns).items() if role != "sheet"}
-    top, doubt = grid.cells.head(HEADER_ROWS), ""
+    top = grid.cells.head(HEADER_ROWS)
+    doubt = ""
     for header in range(len(top)):
         own = top.iloc[header].tolist()
-        above = top.iloc[header - 1] if header else top.iloc[header] * 0
+        above = top.iloc[header - 1] if header else pd.Series("", top.columns)
         spanning = above.where(above != "").ffill().fillna("").tolist()
         # A title in the first cell heads nothing.
         spanning = [""] * len(own) if (above != "").sum() == 1 and above.iloc[0] else spanning
@@ -104,7 +109,7 @@ def _header(grid: Grid, day: datetime.date, columns: Sequence[str]) -> tuple[int
             and all(options[role] for role in named)
         ):
             if len(options["boardings"]) > 1:
-                doubt = f"several could be the boardings ({some(joined[place] for place in options['boardings'])})"
+                doubt = f"several could be the boardings ({some(joined[index] for index in options['boardings'])})"
                 break
             return (
                 header,
@@ -121,96 +126,107 @@ def _header(grid: Grid, day: datetime.date, columns: Sequence[str]) -> tuple[int
 def _columns_for(
     role: str, wanted: str | None, own: Sequence[str], joined: Sequence[str], day: datetime.date
 ) -> list[int]:
+    """List the columns that could have a role: the one that was named, or else those with a usual heading."""
     found = []
-    for place, names in enumerate(zip(map(plain, own), map(plain, joined), strict=True)):
+    for index, names in enumerate(zip(map(plain, own), map(plain, joined), strict=True)):
         day_words = _ANY_DAY.findall(names[1]) if role in ("boardings", "alightings") else []
         if wanted:
             fits = wanted in names
         else:
             fits = any(re.fullmatch(ROLES[role], _ANY_DAY.sub("", name) if day_words else name) for name in names)
             fits = fits and all(_is_of(word, day) for word in day_words)
-        found += [place] * fits
+        if fits:
+            found.append(index)
     # GTFS-ride may give both a mean and a total.
-    means = [place for place in found if plain(own[place]).startswith(("average", "avg"))]
-    return means if len(means) == 1 else sorted(found, key=lambda place: not plain(joined[place]).endswith("id"))
+    means = [index for index in found if plain(own[index]).startswith(("average", "avg"))]
+    return means if len(means) == 1 else sorted(found, key=lambda index: not plain(joined[index]).endswith("id"))
 
 
 def _is_of(text: str, day: datetime.date) -> bool | None:
-    """Whether a word such as Weekday or Sat takes in the day; None if it is no such word."""
+    """Say whether a word such as Weekday or Sat takes in the day. Give None if it is no such word."""
     return next((day.weekday() in days for start, days in _DAY_WORDS.items() if re.match(start, plain(text))), None)
 
 
 def _of_the_day(
-    grid: Grid, body: pd.DataFrame, names: Sequence[str], places: Mapping[str, int], day: datetime.date, log: BuildLog
+    grid: Grid,
+    body: pd.DataFrame,
+    names: Sequence[str],
+    column_of: Mapping[str, int],
+    day: datetime.date,
+    log: BuildLog,
 ) -> tuple[pd.DataFrame, Floats]:
-    """The rows for days like the planned one, and what turns each into a figure for one day."""
-    place_of, kept = {plain(name): place for place, name in enumerate(names)}, np.ones(len(body), bool)
-    if WEEKDAYS[day.weekday()] in place_of:
-        kept &= body[place_of[WEEKDAYS[day.weekday()]]] != "0"
-    if "day" in places:
-        verdicts = {text: _is_of(text, day) for text in body[places["day"]].unique() if not looks_like_total(text)}
+    """Keep the rows for days like the planned one, and give the weight that turns each into a figure for one day."""
+    column_named = {plain(name): index for index, name in enumerate(names)}
+    kept = np.ones(len(body), bool)
+    if WEEKDAYS[day.weekday()] in column_named:
+        kept &= body[column_named[WEEKDAYS[day.weekday()]]] != "0"
+    if "day" in column_of:
+        verdicts = {text: _is_of(text, day) for text in body[column_of["day"]].unique() if not looks_like_total(text)}
         if unknown := [text for text, verdict in verdicts.items() if verdict is None and len(verdicts) > 1]:
             raise InputError(
-                f"{grid.path}: cannot tell which days {names[places['day']]} '{unknown[0]}' means. "
+                f"{grid.path}: cannot tell which days {names[column_of['day']]} '{unknown[0]}' means. "
                 f"Keep only the rows for {day:%A}s."
             )
-        kept &= body[places["day"]].isin([text for text, verdict in verdicts.items() if verdict is not False])
-    dates = _dates(body[places["date"]]) if "date" in places else None
+        kept &= body[column_of["day"]].isin([text for text, verdict in verdicts.items() if verdict is not False])
+    dates = _dates(body[column_of["date"]]) if "date" in column_of else None
     if dates is not None:
         kept &= dates.isna() | (np.maximum(dates.dt.day_of_week, 4) == max(day.weekday(), 4))
     if not kept.any():
         raise InputError(f"{grid.path} has no counts for a {day:%A}, which is the day planned.")
     if not kept.all():
         log.note("left out", f"{grid.path.name}: {(~kept).sum():,} rows for other days than {day:%A}s.")
-    body, weights = body[kept], np.ones(kept.sum())
-    if "date" in places:
+    body = body[kept]
+    weights = np.ones(kept.sum())
+    if "date" in column_of:
         # A trip is counted on some days only, and a stop or a line on all.
-        unit = body[places["trip"]] if "trip" in places else np.zeros(len(body))
-        weights = 1 / body[places["date"]].groupby(unit).transform("nunique").to_numpy()
+        unit = body[column_of["trip"]] if "trip" in column_of else np.zeros(len(body))
+        weights = 1 / body[column_of["date"]].groupby(unit).transform("nunique").to_numpy()
         if weights.min() < 1:
-            log.note("read", f"{grid.path.name}: the counts are averaged over each {names[places['date']]}.")
-    elif {"ridershipstartdate", "ridershipenddate"} <= place_of.keys() and "av" not in plain(
-        names[places["boardings"]]
+            log.note("read", f"{grid.path.name}: the counts are averaged over each {names[column_of['date']]}.")
+    elif {"ridershipstartdate", "ridershipenddate"} <= column_named.keys() and "av" not in plain(
+        names[column_of["boardings"]]
     ):
-        weights = 1 / _days_covered(grid, body, place_of)
+        weights = 1 / _days_covered(grid, body, column_named)
     return body, weights
 
 
 def _dates(cells: pd.Series) -> pd.Series:
-    """Only those that name a day, with the year first."""
+    """Read the cells that name a day, with the year first."""
     return pd.to_datetime(
         cells.str.replace("-", "").str[:8].where(lambda text: text.str.len() == 8), format="%Y%m%d", errors="coerce"
     )
 
 
-def _days_covered(grid: Grid, body: pd.DataFrame, place_of: Mapping[str, int]) -> Floats:
-    """By row of GTFS-ride's totals."""
-    starts, ends = (_dates(body[place_of[f"ridership{end}date"]]) for end in ("start", "end"))
+def _days_covered(grid: Grid, body: pd.DataFrame, column_named: Mapping[str, int]) -> Floats:
+    """Count the service days that each row of GTFS-ride's totals covers."""
+    starts, ends = (_dates(body[column_named[f"ridership{end}date"]]) for end in ("start", "end"))
     if len(bad := body.index[~(starts <= ends)]):
         raise InputError(f"{grid.path}, row {bad[0]}: the dates must be such as 20240305, with the start first.")
-    first, after = starts.to_numpy("datetime64[D]"), ends.to_numpy("datetime64[D]") + 1
+    first = starts.to_numpy("datetime64[D]")
+    after = ends.to_numpy("datetime64[D]") + 1
     days = [
-        np.busday_count(first, after, name[:3].title()) * (body[place_of[name]] != "0" if name in place_of else 1)
+        np.busday_count(first, after, name[:3].title())
+        * (body[column_named[name]] != "0" if name in column_named else 1)
         for name in WEEKDAYS
     ]
     return np.asarray(np.maximum(np.sum(days, axis=0), 1), float)
 
 
-def _times(grid: Grid, body: pd.DataFrame, names: Sequence[str], places: Mapping[str, int]) -> dict[str, Any]:
-    """NaN where a row does not say."""
+def _times(grid: Grid, body: pd.DataFrame, names: Sequence[str], column_of: Mapping[str, int]) -> dict[str, Any]:
+    """Read when each row starts and ends, in seconds. They are NaN where a row does not say."""
 
     def seconds(role: str) -> pd.Series:
-        cells = body[places[role]] if role in places else pd.Series("", body.index)
+        cells = body[column_of[role]] if role in column_of else pd.Series("", body.index)
         values = {
             text: 3600 * int(text) if text.isdecimal() and int(text) < 48 else parse_seconds(text)
             for text in cells.unique()
         }
         if unread := [text for text, value in values.items() if text and value is None]:
             raise InputError(
-                f"{grid.path}: {names[places[role]]} '{unread[0]}' is not a time such as 07:30, or an hour."
+                f"{grid.path}: {names[column_of[role]]} '{unread[0]}' is not a time such as 07:30, or an hour."
             )
         return cells.map(values).astype(float)
 
     start = seconds("start")
-    is_hour = "start" in places and (plain(names[places["start"]]) == "hour" or bool((start % 3600 == 0).all()))
+    is_hour = "start" in column_of and (plain(names[column_of["start"]]) == "hour" or bool((start % 3600 == 0).all()))
     return {"start": start, "end": seconds("end").fillna(start + (3600 if is_hour else 1))}

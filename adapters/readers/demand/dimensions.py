@@ -35,7 +35,7 @@ def is_dimension(name: str) -> bool:
 
 
 def parse_selection(terms: Sequence[str]) -> dict[str, list[str]]:
-    """From COLUMN=VALUE. A term with no column is one more value for the last."""
+    """Read terms of the form COLUMN=VALUE. A term with no column is one more value for the last."""
     chosen: dict[str, list[str]] = {}
     values = None
     for term in terms:
@@ -48,15 +48,16 @@ def parse_selection(terms: Sequence[str]) -> dict[str, list[str]]:
 
 
 def select_rows(path: Path, body: pd.DataFrame, names: Sequence[str], chosen: RowChoice, log: BuildLog) -> pd.DataFrame:
+    """Keep the rows that `--od-where` chooses."""
     for name, values in chosen.items():
-        places = [place for place, own in enumerate(names) if plain(own) == plain(name)]
-        if not places:
+        indexes = [index for index, own in enumerate(names) if plain(own) == plain(name)]
+        if not indexes:
             raise InputError(f"--od-where: {path} has no column '{name}'. {suggest(name, filter(None, names))}")
-        found = {text: loose(text) for text in body[places[0]].unique()}
+        found = {text: loose(text) for text in body[indexes[0]].unique()}
         if missing := [value for value in values if value != ALL and loose(value) not in found.values()]:
             raise InputError(f"--od-where: no row of {path} has {name} = '{missing[0]}'. {suggest(missing[0], found)}")
         if ALL not in values:
-            body = body[body[places[0]].map(found).isin([loose(value) for value in values])]
+            body = body[body[indexes[0]].map(found).isin([loose(value) for value in values])]
         log.note(
             "read",
             f"{path.name}: only the rows with {name} = {some(values)} count."
@@ -75,18 +76,22 @@ def refuse_split_rows(
     log: BuildLog,
     when: int | None = None,
 ) -> None:
-    """`used` are the places of the origin, the destination and the trips; `when`, that of a time that is read."""
+    """Refuse a table whose trips are split by a column that `--od-where` has not settled.
+
+    `used` are the columns of the origin, the destination and the trips, and `when` that of a time that is read.
+    """
     key = [*used[:2], *([] if when is None else [when])]
-    repeats, settled = int(body.duplicated(key).sum()), set(map(plain, chosen))
-    for place, name in enumerate(names):
-        values = body[place].unique() if place not in (*used, when) and plain(name) not in settled else np.zeros(0)
+    repeats = int(body.duplicated(key).sum())
+    settled = set(map(plain, chosen))
+    for index, name in enumerate(names):
+        values = body[index].unique() if index not in (*used, when) and plain(name) not in settled else np.zeros(0)
         if not 1 < len(values) <= MOST_VALUES:
             continue
         # A column that differs in every row only numbers the records.
-        parts_pairs = repeats and len(values) < len(body) and body.duplicated([*key, place]).sum() < repeats
+        parts_pairs = repeats and len(values) < len(body) and body.duplicated([*key, index]).sum() < repeats
         if parts_pairs or is_dimension(name):
             raise InputError(
-                f"{path}: the trips are split by the column {name or place + 1} ({some(values, 6)}). Choose with "
+                f"{path}: the trips are split by the column {name or index + 1} ({some(values, 6)}). Choose with "
                 f"--od-where {name}={values[0]}, or add them all up with --od-where '{name}={ALL}'."
             )
     if repeats:
@@ -94,22 +99,22 @@ def refuse_split_rows(
 
 
 def refuse_split_columns(grid: Grid, body: pd.DataFrame, names: Sequence[str], used: Sequence[int]) -> None:
-    """A column of all the trips is no column of bus trips, if others share it out."""
+    """Refuse to take a column of all trips for bus trips, if other columns share it out by mode or by time."""
     head = body.head(200)
     others = [
-        place
-        for place, name in enumerate(names)
-        if name and place not in used and head[place].map(lambda text: is_number(text) or not text).all()
+        index
+        for index, name in enumerate(names)
+        if name and index not in used and head[index].map(lambda text: is_number(text) or not text).all()
     ]
-    parts = [place for place in others if _PART.fullmatch(plain(names[place]))]
+    parts = [index for index in others if _PART.fullmatch(plain(names[index]))]
     # LODES shares its total out by age, pay and industry, and the total is what is wanted.
     if not parts and len(others) > 1 and plain(names[used[2]]) != "s000":
         with suppress(InputError):
             figures = np.nan_to_num(grid.numbers(head[[used[2], *others]], "trips"))
             parts = others if np.allclose(figures[:, 0], figures[:, 1:].sum(axis=1), rtol=0.01) else []
     if parts and "bus" not in plain(names[used[2]]):
-        offer = next((names[place] for place in parts if "bus" in plain(names[place])), names[parts[0]])
+        offer = next((names[index] for index in parts if "bus" in plain(names[index])), names[parts[0]])
         raise InputError(
-            f"{grid.path} has trips in several columns: {some(names[place] for place in (used[2], *parts))}. Name the "
+            f"{grid.path} has trips in several columns: {some(names[index] for index in (used[2], *parts))}. Name the "
             f"one to plan for, as with --od-columns {names[used[0]]},{names[used[1]]},{offer}."
         )

@@ -1,4 +1,4 @@
-"""A doubly constrained gravity matrix, for a city with no OD survey."""
+"""A doubly constrained gravity matrix, for a city with no OD survey. It is balanced by Furness's method."""
 
 from __future__ import annotations
 
@@ -8,20 +8,23 @@ from scipy.spatial.distance import cdist
 from gtfs_utndp.arrays import Floats
 
 DECAY_METRES = 5000.0
+MOST_DECAYS = 30
 MAX_ROUNDS = 2000
+# Two random points of a square lie this share of its side apart, on average.
+MEAN_DISTANCE_IN_SQUARE = 0.52
 
 
 def gravity_matrix(centres: Floats, areas: Floats, origins: Floats, destinations: Floats, trips: float) -> Floats:
-    """Trips fall by a factor e with each DECAY_METRES. Rows and columns sum in proportion to their figures."""
+    """Make trips that fall by a factor e with each DECAY_METRES, and whose rows and columns sum as the figures do."""
     metres = cdist(centres, centres)
-    # Two random points of a square lie 0.52 of its side apart, on average.
-    np.fill_diagonal(metres, 0.52 * np.sqrt(areas))
-    ease = np.exp(-np.minimum(metres / DECAY_METRES, 30))
-    origins, destinations = origins * trips / origins.sum(), destinations * trips / destinations.sum()
-    pull = destinations
+    np.fill_diagonal(metres, MEAN_DISTANCE_IN_SQUARE * np.sqrt(areas))
+    deterrence = np.exp(-np.minimum(metres / DECAY_METRES, MOST_DECAYS))
+    origins = origins * trips / origins.sum()
+    destinations = destinations * trips / destinations.sum()
+    destination_factors = destinations
     for _ in range(MAX_ROUNDS):
-        push = origins / (ease @ pull)
-        pull = destinations / (push @ ease)
-        if np.abs(push * (ease @ pull) - origins).sum() < 1e-9 * trips:
+        origin_factors = origins / (deterrence @ destination_factors)
+        destination_factors = destinations / (origin_factors @ deterrence)
+        if np.abs(origin_factors * (deterrence @ destination_factors) - origins).sum() < 1e-9 * trips:
             break
-    return np.asarray(push[:, None] * ease * pull)
+    return np.asarray(origin_factors[:, None] * deterrence * destination_factors)

@@ -22,6 +22,8 @@ from ...common.size_limits import check_size
 from ...common.text import read_utf8
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+HEADER_ROWS = 30
+"""A table's header is sought among so many of its first rows."""
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _NUMBER = {
@@ -34,7 +36,9 @@ _NUMBER = {
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Cells are stripped text. Empty rows and columns are gone, and the index is the row's number in the file."""
+    """A table's cells, as stripped text. Empty rows and columns are gone, and the index is the row's number in the
+    file.
+    """
 
     path: Path
     cells: pd.DataFrame
@@ -43,7 +47,9 @@ class Grid:
     separator: str = ""
 
     def numbers(self, cells: pd.DataFrame, what: str) -> Floats:
-        """Blank cells give NaN. One decimal mark must fit them all; where both do and it matters, ask."""
+        """Read cells as numbers, with NaN for blanks. One decimal mark must fit them all, and if both do, it must
+        not matter.
+        """
         codes, texts = pd.factorize(cells.to_numpy().ravel())
         texts = [_SPACES.sub("", narrow(text)).replace("−", "-") for text in texts]
 
@@ -70,6 +76,7 @@ class Grid:
 
 
 def read_number(text: str, mark: str) -> float | None:
+    """Read a number with a given decimal mark. Give NaN for a blank, and None for what is no number."""
     if not text:
         return np.nan
     if not _NUMBER[mark].fullmatch(text):
@@ -78,7 +85,7 @@ def read_number(text: str, mark: str) -> float | None:
 
 
 def narrow(text: str) -> str:
-    """Full-width digits and letters, as East Asian keyboards type them, become the usual ones."""
+    """Turn full-width digits and letters, as East Asian keyboards type them, into the usual ones."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
@@ -87,7 +94,7 @@ def is_number(text: str) -> bool:
 
 
 def plain(name: str) -> str:
-    """A column's name with case, spaces and punctuation taken out."""
+    """Take the case, spaces and punctuation out of a column's name."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
@@ -104,11 +111,13 @@ def read_grid(
     least_columns: int = 3,
     flag: str = "--od-table",
 ) -> Grid:
+    """Read a CSV, a TSV or a workbook's sheet. `flag` is how the user can name a sheet."""
     if path.suffix.lower() in WORKBOOKS:
         return _grid(path, _sheet_rows(path, sheet, decimal or ".", least_columns, flag), decimal or ".", "")
     text = read_table_text(path, log)
     if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
-        separator, text = hint[1], text[hint.end() - 1 :]
+        separator = hint[1]
+        text = text[hint.end() - 1 :]
     else:
         separator = _separator(text)
     try:
@@ -136,13 +145,13 @@ def _grid(path: Path, rows: list[list[str]], decimal: str | None, separator: str
 
 
 def _unwrap(text: str) -> str:
-    """="007" is how a CSV tells a spreadsheet to keep the zeros."""
+    """Strip a cell, and take off the ="…" by which a CSV tells a spreadsheet to keep leading zeros."""
     text = text.strip().strip("\u200b\ufeff")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def _separator(text: str) -> str:
-    """The one that splits most lines into the same number of cells. A comma may be a decimal mark: it comes last."""
+    """Find the mark that splits most lines into as many cells. A comma may be a decimal mark, so it comes last."""
     lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
 
     def evenness(separator: str) -> float:
@@ -177,7 +186,7 @@ def _sheet_rows(path: Path, name: str | None, decimal: str, least_columns: int, 
 
 
 def cell_text(cell: object, decimal: str = ".") -> str:
-    """A whole number that is stored as a float loses its '.0'."""
+    """Write a cell as text. A whole number that is stored as a float loses its '.0'."""
     if isinstance(cell, float):
         return "" if np.isnan(cell) else repr(float(cell)).removesuffix(".0").replace(".", decimal)
     return "" if cell is None else str(cell).strip()
@@ -186,7 +195,7 @@ def cell_text(cell: object, decimal: str = ".") -> str:
 def choose_one(
     path: Path, kind: str, names: list[str], fitting: list[str], wanted: str | None, flag: str = "--od-table"
 ) -> str:
-    """The part of a file that was asked for, or else the only one that fits."""
+    """Choose the part of a file that was asked for, or else the only one that fits."""
     if wanted is not None:
         if wanted not in names:
             raise InputError(f"{path} has no {kind} '{wanted}'. {suggest(wanted, names)}")

@@ -23,7 +23,7 @@ from ...common.size_limits import LIMITS, check_size
 from ..vector_files import FEATURE_ID
 from .gravity import gravity_matrix
 from .grid import plain
-from .labelled import Matrix, loose
+from .labelled import RIVAL_SHARE, Matrix, loose
 from .zones import find_column, zone_areas, zone_figures
 
 _POPULATION = (
@@ -39,6 +39,7 @@ _POPULATION = (
     "einwohner",
 )
 JOBS_COLUMN = re.compile(r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE)
+MOST_UNMAPPED_SHARE = 0.9
 _ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")
 
 
@@ -59,18 +60,21 @@ class Demand:
 
 
 def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[str]]:
-    """For each label, the zones that it could mean. An exact match hides the others."""
-    known, alike = set(zone_ids) - {""}, defaultdict(list)
+    """List, for each label, the zones that it could mean. An exact match hides the others."""
+    known = set(zone_ids) - {""}
+    alike = defaultdict(list)
     for zone_id in sorted(known):
         alike[loose(zone_id)].append(zone_id)
     return {label: [label] if label in known else alike.get(loose(label), []) for label in labels}
 
 
 def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
+    """Find the column of the zones that holds the matrix's ids, and refuse if two that differ would do."""
     columns = [column for column in rows.columns if column != "geometry"]
     joins = {}
     for column in columns:
-        matches, rows_of = match_ids(matrix.labels, rows[column]), rows.groupby(column).indices
+        matches = match_ids(matrix.labels, rows[column])
+        rows_of = rows.groupby(column).indices
         joins[column] = {label: tuple(rows_of[found[0]]) for label, found in matches.items() if found}
     most = max(map(len, joins.values()), default=0)
     # Many programs number their features as they write them, so those ids count only where nothing else does as well.
@@ -82,8 +86,8 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
             f"No column of {path} has the zone ids of {matrix.path}, such as {some(matrix.labels, 3)}. Its "
             f"columns are: {examples}."
         )
-    # A row number matches most of the ids by rng, so one that comes close is a rival too.
-    fitting = [column for column in columns if len(joins[column]) >= 0.95 * most]
+    # A row number matches most of the ids by chance, so one that comes close is a rival too.
+    fitting = [column for column in columns if len(joins[column]) >= RIVAL_SHARE * most]
     if any(joins[column] != joins[fitting[0]] for column in fitting):
         raise InputError(
             f"Several columns of {path} match the zone ids of {matrix.path}: {some(fitting)}. Name one with --zone-id."
@@ -92,15 +96,20 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
 
 
 def id_candidates(rows: gpd.GeoDataFrame, path: Path, zone_id: str | None) -> list[set[str]]:
-    """The values of each column that could be the zones' id."""
+    """Give the values of each column that could be the zones' id."""
     columns = [find_column(rows, path, zone_id)] if zone_id else [name for name in rows.columns if name != "geometry"]
     return [set(rows[name]) for name in columns if zone_id or 4 * rows[name].nunique() > len(rows)]
 
 
 def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: BuildLog) -> tuple[Matrix, str | None]:
-    """Where no label is a zone's id, but the ids begin the labels, as tracts' do blocks'. Then the ids' column."""
+    """Sum a matrix into coarser zones, where no label is a zone's id but the ids begin the labels, as tracts' do
+    blocks'.
+
+    Also give the column of those ids.
+    """
     width = max(map(len, matrix.labels), default=0)
-    labels, options = [label.zfill(width) if label.isdecimal() else label for label in matrix.labels], []
+    labels = [label.zfill(width) if label.isdecimal() else label for label in matrix.labels]
+    options = []
     for column in [named] if named else [name for name in rows.columns if name != "geometry"]:
         ids = set(rows[column]) - {""}
         if any(match_ids(matrix.labels, ids).values()):
@@ -131,12 +140,13 @@ def population_column(rows: gpd.GeoDataFrame) -> str | None:
 def _zones(
     rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, log: BuildLog
 ) -> gpd.GeoDataFrame:
+    """Make one zone of each id, with its area and its population."""
     check_size(path, ids.nunique(), "zones")
     areas = zone_areas(rows, path, ids, plane, log)
     column = population or population_column(rows)
     people = zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
     zones = gpd.GeoDataFrame({"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index)
-    # By place, so that neither the order of rows nor the ids can change a plan.
+    # By position, so that neither the order of rows nor the ids can change a plan.
     centres = shapely.get_coordinates(areas.centroid.to_numpy()).round(1)
     return zones.iloc[np.lexsort(centres.T)]
 
@@ -161,6 +171,7 @@ def join_matrix(
     population: str | None,
     scale: float,
 ) -> Demand:
+    """Join a matrix's labels to the zones, and account for every trip that has no zone."""
     named = find_column(rows, path, zone_id) if zone_id else None
     matrix, named = _rolled_up(rows, matrix, named, log)
     column = named or _id_column(rows, path, matrix)
@@ -188,27 +199,32 @@ def join_matrix(
         )
         used = used if regional else rows[column] != ""
     zones = _zones(rows[used], path, rows[column][used], plane, population, log)
-    places = zones.index.get_indexer([found[0] if found else "" for found in matches.values()])
-    origins, destinations, values = places[matrix.origins], places[matrix.destinations], matrix.trips * scale
+    indexes = zones.index.get_indexer([found[0] if found else "" for found in matches.values()])
+    origins = indexes[matrix.origins]
+    destinations = indexes[matrix.destinations]
+    values = matrix.trips * scale
     mapped = (origins >= 0) & (destinations >= 0)
     shares = np.ones((1, len(values))) if matrix.period_shares is None else matrix.period_shares
     trips = np.zeros((len(shares), len(zones), len(zones)))
     for own, share in zip(trips, shares, strict=True):
         np.add.at(own, (origins[mapped], destinations[mapped]), (values * share)[mapped])
     values = values * shares.sum(axis=0)
-    total, unmapped = float(values.sum()), float(values[~mapped].sum())
+    total = float(values.sum())
+    unmapped = float(values[~mapped].sum())
     if total == 0:
         raise InputError(f"{matrix.path} holds no trips.")
-    if (places < 0).any():
+    if (indexes < 0).any():
         within = values * (matrix.origins != matrix.destinations)
-        held = np.bincount(matrix.origins, values, len(places)) + np.bincount(matrix.destinations, within, len(places))
-        lacking = sorted(np.flatnonzero(places < 0), key=lambda place: -held[place])
+        held = np.bincount(matrix.origins, values, len(indexes)) + np.bincount(
+            matrix.destinations, within, len(indexes)
+        )
+        lacking = sorted(np.flatnonzero(indexes < 0), key=lambda index: -held[index])
         text = (
             f"{path.name} lacks {len(lacking)} zones of {matrix.path.name}, which hold {unmapped:,.1f} of "
             f"{total:,.1f} trips: "
-            f"{some(f'{matrix.labels[place]} ({held[place]:,.1f})' for place in lacking)}."
+            f"{some(f'{matrix.labels[index]} ({held[index]:,.1f})' for index in lacking)}."
         )
-        if unmapped > 0.9 * total:
+        if unmapped > MOST_UNMAPPED_SHARE * total:
             raise InputError(f"{text} Are these the right zones, and is {column} their id?")
         log.note("warning", text)
     log.note(
@@ -236,7 +252,7 @@ def model_demand(
     population: str | None,
     scale: float,
 ) -> Demand:
-    """Gravity demand from two columns of the zones. With no `trips`, there is one for each of the first."""
+    """Model demand by gravity, from two columns of the zones. With no `trips`, the first column gives their number."""
     usual = (name for key in _ID for name in rows.columns if plain(name) == key and (rows[name] != "").all())
     column = find_column(rows, path, zone_id) if zone_id else next(usual, None)
     ids = rows[column] if column else pd.Series(rows.index.astype(str), index=rows.index)

@@ -18,7 +18,7 @@ from gtfs_utndp.errors import InputError, some, suggest
 from ...common.build_log import BuildLog
 from ...common.clock import Window
 from .dimensions import RowChoice, is_dimension, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
-from .grid import WORKBOOKS, Grid, is_number, plain, read_grid
+from .grid import HEADER_ROWS, WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
 from .times_of_day import period_shares, time_column
@@ -52,7 +52,11 @@ def read_matrix(
     zone_ids: Sequence[Collection[str]] = (),
     periods: Mapping[str, Window] | None = None,
 ) -> Matrix:
-    """`zone_ids` are the values of each column that could be the zones' id. A day's `table` may name one a period."""
+    """Read a matrix in any format that is known.
+
+    `zone_ids` are the values of each column that could be the zones' id. For a whole day, `table` may name a table for
+    each period.
+    """
     chosen = parse_selection(where)
     if periods and len(periods) > 1 and len(tables := (table or "").split(",")) == len(periods):
         options: dict[str, Any] = {"columns": columns, "decimal": decimal, "where": where, "zone_ids": zone_ids}
@@ -77,15 +81,15 @@ def read_matrix(
 
 
 def _one_a_period(parts: Sequence[Matrix]) -> Matrix:
-    ends = (
-        [one.labels[place] for one in parts for place in getattr(one, end).tolist()]
-        for end in ("origins", "destinations")
-    )
-    whole = labelled(parts[0].path, next(ends), next(ends), np.concatenate([one.trips for one in parts]))
-    return replace(whole, period_shares=np.repeat(np.eye(len(parts)), [len(one.trips) for one in parts], axis=1))
+    """Join the periods' matrices into one, whose rows each belong to their own period."""
+    origins = [part.labels[index] for part in parts for index in part.origins.tolist()]
+    destinations = [part.labels[index] for part in parts for index in part.destinations.tolist()]
+    whole = labelled(parts[0].path, origins, destinations, np.concatenate([part.trips for part in parts]))
+    return replace(whole, period_shares=np.repeat(np.eye(len(parts)), [len(part.trips) for part in parts], axis=1))
 
 
 def _whole(matrix: Matrix, chosen: RowChoice) -> Matrix:
+    """Refuse `--od-where` for a matrix that has no columns to choose by."""
     if chosen:
         raise InputError(
             f"--od-where chooses among the rows of a list of pairs, and {matrix.path} has no such columns."
@@ -105,23 +109,24 @@ def _read_long(
     log: BuildLog,
     periods: Mapping[str, Window] | None,
 ) -> Matrix | None:
-    """None if the grid is not a list of pairs."""
+    """Read a list of pairs, or give None if the grid is no such list."""
     found = _long_header(grid, wanted, log)
     if found is None:
         return None
-    header, places = found
+    header, indexes = found
     body = grid.cells.iloc[header + 1 :]
     if header >= 0:
         names = grid.cells.iloc[header]
         # Files that were pasted together repeat their header.
-        body = body[(body[places] != names[places]).any(axis=1)]
-        beyond = body.loc[:, names == ""].loc[:, max(places) + 1 :]
+        body = body[(body[indexes] != names[indexes]).any(axis=1)]
+        beyond = body.loc[:, names == ""].loc[:, max(indexes) + 1 :]
         if grid.separator == "," and beyond.map(is_number).any(axis=None):
             row = beyond.index[beyond.map(is_number).any(axis=1)][0]
             raise InputError(
                 f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it."
             )
-    origins, destinations = body[places[0]], body[places[1]]
+    origins = body[indexes[0]]
+    destinations = body[indexes[1]]
     totals = {label for label in pd.unique(pd.concat([origins, destinations])) if is_total(label)}
     summary = origins.isin(totals) | destinations.isin(totals)
     # A footnote has text in the first cell alone.
@@ -129,18 +134,18 @@ def _read_long(
     _note_totals(grid, int(summary.sum()), log)
     titles = grid.cells.iloc[header].tolist() if header >= 0 else [""] * 3
     body = select_rows(grid.path, body[~summary], titles, chosen, log)
-    when = time_column(titles, places, chosen) if periods else None
-    refuse_split_rows(grid.path, body, titles, places, chosen, log, when)
+    when = time_column(titles, indexes, chosen) if periods else None
+    refuse_split_rows(grid.path, body, titles, indexes, chosen, log, when)
     if wanted is None:
-        refuse_split_columns(grid, body, titles, places)
-    if len(blank := body.index[(body[places[:2]] == "").any(axis=1)]):
+        refuse_split_columns(grid, body, titles, indexes)
+    if len(blank := body.index[(body[indexes[:2]] == "").any(axis=1)]):
         raise InputError(
             f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row."
         )
-    if blanks := int((body[places[2]] == "").sum()):
+    if blanks := int((body[indexes[2]] == "").sum()):
         log.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
     matrix = labelled(
-        grid.path, body[places[0]].tolist(), body[places[1]].tolist(), trips_in(grid, body[[places[2]]])[:, 0]
+        grid.path, body[indexes[0]].tolist(), body[indexes[1]].tolist(), trips_in(grid, body[[indexes[2]]])[:, 0]
     )
     return (
         replace(matrix, period_shares=period_shares(grid.path, body[when], periods))
@@ -150,8 +155,8 @@ def _read_long(
 
 
 def _long_header(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> tuple[int, list[int]] | None:
-    """The header's place (-1 for none), and those of the origin, destination and trips columns."""
-    top = [[plain(cell) for cell in row] for row in grid.cells.head(30).to_numpy().tolist()]
+    """Find the header's row, or -1 for none, and the columns of the origin, the destination and the trips."""
+    top = [[plain(cell) for cell in row] for row in grid.cells.head(HEADER_ROWS).to_numpy().tolist()]
     if wanted is not None:
         if len(wanted) != 3:
             raise InputError("--od-columns takes three names: ORIGIN,DESTINATION,TRIPS.")
@@ -162,14 +167,14 @@ def _long_header(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> tup
                 raise InputError(f"{grid.path} has no column '{name}'. {suggest(name, grid.cells.iloc[header])}")
         return header, [top[header].index(key) for key in keys]
     for header, names in enumerate(top):
-        roles = [[place for place, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES.values()]
+        roles = [[index for index, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES.values()]
         # A square matrix may have zones that are called O and D.
         if roles[0] and roles[1] and not {"o", "d"} <= {row[0] for row in top}:
-            others = [p for p, name in enumerate(names) if name and p not in roles[0] + roles[1]]
-            roles[2] = roles[2] or [p for p in others if len(others) > 1 or not is_dimension(names[p])]
-            if any(len(places) != 1 for places in roles):
+            others = [index for index, name in enumerate(names) if name and index not in roles[0] + roles[1]]
+            roles[2] = roles[2] or [index for index in others if len(others) > 1 or not is_dimension(names[index])]
+            if any(len(indexes) != 1 for indexes in roles):
                 raise InputError(_ask_for_columns(grid, header))
-            return header, [places[0] for places in roles]
+            return header, [indexes[0] for indexes in roles]
     first = grid.cells.iloc[0].tolist()
     if len(first) == 3 and all(first) and is_number(first[2]) and len(grid.cells) > 3:
         log.note("warning", f"{grid.path.name} has no header, and was read as origin, destination, trips.")
@@ -191,18 +196,21 @@ def _note_totals(grid: Grid, count: int, log: BuildLog) -> None:
 
 
 def _read_square(grid: Grid, is_total: Callable[[str], bool], log: BuildLog) -> Matrix:
+    """Read a square table, with zone ids along its top and down its side."""
     cells = grid.cells
     widths = (cells != "").sum(axis=1).to_numpy()
     header = int(np.argmax(widths >= max(2, widths.max() - 1)))
-    names, body = cells.iloc[header].tolist(), cells.iloc[header + 1 :]
+    names = cells.iloc[header].tolist()
+    body = cells.iloc[header + 1 :]
     notes = (widths[header + 1 :] == 1) & ~body[0].isin(names).to_numpy()
     # R writes no cell above the row names.
     if names[-1] == "" and names[0] in set(body[0]) and (body[len(names) - 1] != "").any():
         names = ["", *names[:-1]]
     rows = ~notes & ~body[0].map(is_total).to_numpy(bool)
-    columns = [place for place in range(1, len(names)) if not is_total(names[place])]
+    columns = [index for index in range(1, len(names)) if not is_total(names[index])]
     _note_totals(grid, int((~rows).sum()) + len(names) - 1 - len(columns), log)
-    origins, destinations = body[0][rows].tolist(), [names[place] for place in columns]
+    origins = body[0][rows].tolist()
+    destinations = [names[index] for index in columns]
     if not {loose(label) for label in origins} & {loose(label) for label in destinations}:
         raise InputError(f"{_ask_for_columns(grid, header)} A square matrix needs zone ids on both its edges.")
     if "" in origins or "" in destinations:

@@ -14,18 +14,20 @@ from gtfs_utndp.errors import InputError, some
 from ...common.build_log import BuildLog
 from ...common.size_limits import check_size
 from .grid import Grid, cell_text, choose_one, is_number, read_table_text
-from .labelled import Matrix, from_square, labelled, loose, trips_in
+from .labelled import RIVAL_SHARE, Matrix, from_square, labelled, loose, trips_in
 
 
 def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
+    """Read a matrix in Visum's O-format."""
     lines = [(number, line.strip()) for number, line in enumerate(read_table_text(path, log).split("\n"), start=1)]
     (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
     letters = kind.split(";")[0].upper()
     if not letters.startswith("$O"):
         raise InputError(f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX.")
-    rows = rows[: next((place for place, (_, line) in enumerate(rows) if line.startswith("$")), None)]
+    rows = rows[: next((index for index, (_, line) in enumerate(rows) if line.startswith("$")), None)]
     # M adds a line for the mode; N leaves out the times and the factor.
-    rows = rows["M" in letters :]
+    if "M" in letters:
+        rows = rows[1:]
     preamble = [] if "N" in letters else [line.split() for _, line in rows[:2]]
     rows = rows[len(preamble) :]
     if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
@@ -53,16 +55,16 @@ def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
 def read_omx(
     path: Path, name: str | None, lookup: Sequence[str] | None, zone_ids: Sequence[Collection[str]], log: BuildLog
 ) -> Matrix:
+    """Read one matrix of an OMX file, labelled by one of its lookups."""
     try:
         with h5py.File(path, "r") as opened:
-            tables, lookups = opened["data"], opened.get("lookup", {})
+            tables = opened["data"]
+            lookups = opened.get("lookup", {})
             data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
             check_size(path, max(data.shape), "zones")
             fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
-            trips, marks = (
-                np.asarray(data[:], float),
-                np.ravel(data.attrs.get("NA", [])).astype(data.dtype).astype(float),
-            )
+            trips = np.asarray(data[:], float)
+            marks = np.ravel(data.attrs.get("NA", [])).astype(data.dtype).astype(float)
     except (OSError, KeyError, ValueError) as error:
         if isinstance(error, InputError):
             raise
@@ -95,7 +97,7 @@ def _label(value: object) -> str:
 def _choose_lookup(
     path: Path, lookups: dict[str, list[str]], wanted: Sequence[str] | None, zone_ids: Sequence[Collection[str]]
 ) -> list[str]:
-    """Of several, the one that names most zones."""
+    """Choose the lookup that was asked for, or else the one that names most zones."""
     usable = {key: labels for key, labels in lookups.items() if len(set(labels)) == len(labels)}
     if not usable:
         raise InputError(
@@ -107,7 +109,7 @@ def _choose_lookup(
         key: max((len(column.intersection(map(loose, labels))) for column in columns), default=0)
         for key, labels in usable.items()
     }
-    fitting = {tuple(usable[key]): key for key, count in named.items() if count >= 0.95 * max(named.values())}
+    fitting = {tuple(usable[key]): key for key, count in named.items() if count >= RIVAL_SHARE * max(named.values())}
     return usable[
         choose_one(path, "lookup", list(usable), list(fitting.values()), wanted[0] if wanted else None, "--od-columns")
     ]

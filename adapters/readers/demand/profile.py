@@ -16,13 +16,14 @@ RETURNS_BY_HOUR = np.interp(range(24), (2, 4, 8, 12, 13, 17, 19, 22), (1, 0, 0, 
 
 
 def _share_and_returns(window: Window) -> tuple[float, float]:
+    """Give a window's per cent of the day's trips, and the share of them that are coming back."""
     hours = np.arange(window[0], window[1], 60) // 3600 % 24
     trips = np.array(TRIPS_BY_HOUR)[hours]
     return float(trips.sum() / 60), float(np.average(RETURNS_BY_HOUR[hours], weights=trips))
 
 
 def through_the_day(trips: Floats, window: Window, periods: Sequence[Window], shares: Sequence[float]) -> list[Floats]:
-    """`trips` are those of `window`. `shares` replace the profile's, for each period."""
+    """Make a matrix for each period from that of one window. Any `shares` replace the profile's own."""
     own_share, own_returns = _share_and_returns(window)
     usual, returns = np.array([_share_and_returns(period) for period in periods]).T
     scales = usual / own_share

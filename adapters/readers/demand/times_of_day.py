@@ -23,14 +23,17 @@ _TIME = re.compile(
 
 
 def time_column(names: Sequence[str], used: Sequence[int], chosen: RowChoice) -> int | None:
-    """One that --od-where has not settled. `travel_time` is a duration."""
+    """Find a column of times of day that `--od-where` has not settled. `travel_time` is a duration."""
     settled = {"traveltime", "triptime", *map(plain, chosen)}
-    found = (place for place, name in enumerate(map(plain, names)) if _TIME.fullmatch(name) and name not in settled)
-    return next((place for place in found if place not in used), None)
+    found = (index for index, name in enumerate(map(plain, names)) if _TIME.fullmatch(name) and name not in settled)
+    return next((index for index in found if index not in used), None)
 
 
 def period_shares(path: Path, cells: pd.Series, periods: Mapping[str, Window]) -> Floats:
-    """By period and row. A value is a period's name, a window, or an hour or a time, which lasts until the next one."""
+    """Give, by period and row, the share of the row's trips that fall in the period.
+
+    A cell is a period's name, a window, or an hour or a time, which lasts until the next one.
+    """
     codes, values = pd.factorize(cells)
     named = {plain(name): window for name, window in periods.items()}
     moments = {text: parse_seconds(re.sub(r"^(\d+)(?:[.,]0+)?$", r"\1:00", text)) for text in values}

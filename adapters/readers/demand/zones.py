@@ -18,11 +18,14 @@ from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, Plane, describe_box, overlap, widen
 from ...common.size_limits import check_size
 from ..vector_files import Wanted, read_vector
-from .grid import WORKBOOKS, Grid, plain, read_grid
+from .grid import HEADER_ROWS, WORKBOOKS, Grid, plain, read_grid
 
 _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlon", "intptlon", "x")
 _LATITUDES = ("latitude", "lat", "centroidlat", "intptlat", "y")
 ROWS_PER_ZONE = 20
+NEAR_NETWORK_METRES = 2000
+# A zone that is a point reaches this share of the way to its neighbour, and at least so far. A lone one has a radius.
+POINT_REACH_SHARE, LEAST_POINT_METRES, LONE_POINT_METRES = 0.8, 150, 400
 
 
 def _fitting(kinds: Mapping[str, str]) -> list[str]:
@@ -33,7 +36,7 @@ def _fitting(kinds: Mapping[str, str]) -> list[str]:
 def read_zones(
     path: Path, log: BuildLog, *, layer: str | None, crs: str | None, decimal: str | None
 ) -> gpd.GeoDataFrame:
-    """Rows as in the file, with every attribute as text. The CRS may be missing: see `place_zones`."""
+    """Read the rows as the file has them, with every attribute as text. The CRS may be missing: see `place_zones`."""
     if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
         zones = _read_points(read_grid(path, log, decimal=decimal, sheet=layer))
     else:
@@ -45,7 +48,7 @@ def read_zones(
 
 
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:
-    for header, row in enumerate(grid.cells.head(30).to_numpy().tolist()):
+    for header, row in enumerate(grid.cells.head(HEADER_ROWS).to_numpy().tolist()):
         names = [plain(cell) for cell in row]
         axes = [
             next((names.index(name) for name in usual if name in names), None) for usual in (_LONGITUDES, _LATITUDES)
@@ -60,7 +63,7 @@ def _read_points(grid: Grid) -> gpd.GeoDataFrame:
             if len(blank := body.index[np.isnan(east + north)]):
                 raise InputError(f"{grid.path}, row {blank[0]}: a coordinate is blank.")
             columns = {
-                name: body[place] for place, name in enumerate(row) if name and place not in axes and name != "geometry"
+                name: body[index] for index, name in enumerate(row) if name and index not in axes and name != "geometry"
             }
             table = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(east, north), index=body.index)
             table.attrs["decimal"] = grid.decimal or mark
@@ -71,7 +74,7 @@ def _read_points(grid: Grid) -> gpd.GeoDataFrame:
 
 
 def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, log: BuildLog) -> gpd.GeoDataFrame:
-    """In degrees, without the rows that have no shape. With no CRS, degrees must put the zones on the network."""
+    """Put zones in degrees, without the rows that have no shape. With no CRS, degrees must put them on the network."""
     empty = zones.geometry.isna() | zones.geometry.is_empty
     if empty.all():
         raise InputError(f"{path} has no zone with a shape.")
@@ -88,7 +91,9 @@ def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, log: B
             )
         return zones
     box = tuple(zones.total_bounds)
-    if (np.abs(box) <= (180, 90, 180, 90)).all() and (network is None or overlap(widen(box, 2000), network)):
+    if (np.abs(box) <= (180, 90, 180, 90)).all() and (
+        network is None or overlap(widen(box, NEAR_NETWORK_METRES), network)
+    ):
         log.note("repaired", f"{path.name} names no coordinate system, and was read as longitude and latitude.")
         return zones.set_crs(WGS84)
     raise InputError(
@@ -107,7 +112,7 @@ def find_column(zones: gpd.GeoDataFrame, path: Path, name: str) -> str:
 
 
 def zone_figures(zones: gpd.GeoDataFrame, path: Path, column: str, ids: pd.Series, log: BuildLog) -> pd.Series:
-    """A count for each zone. A zone's rows add up, unless they all repeat one figure."""
+    """Read a column as a count for each zone. A zone's rows add up, unless they all repeat one figure."""
     cells = zones[[column]].replace(["NA", "N/A", "NaN", "nan", "null", "NULL"], "")
     values = pd.Series(Grid(path, cells, zones.attrs["decimal"]).numbers(cells, column)[:, 0], index=zones.index)
     if (values < 0).any():
@@ -122,7 +127,7 @@ def zone_figures(zones: gpd.GeoDataFrame, path: Path, column: str, ids: pd.Serie
 
 
 def zone_areas(zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, log: BuildLog) -> gpd.GeoSeries:
-    """One valid area for each id, in metres. A point becomes the ground that is nearest to it."""
+    """Give one valid area for each id, in metres. A point becomes the ground that is nearest to it."""
     shapes = zones.geometry.to_crs(plane.crs).to_numpy().copy()
     if broken := int((~shapely.is_valid(shapes)).sum()):
         log.note("repaired", f"{path.name}: {broken} invalid polygons.")
@@ -139,12 +144,14 @@ def zone_areas(zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane
 
 
 def _surroundings(points: Floats) -> object:
+    """Give each point its Voronoi cell, cut to a disc."""
     distinct, owners = np.unique(points.round(1), axis=0, return_inverse=True)
     sites = shapely.points(distinct)
     if len(sites) == 1:
-        return shapely.buffer(sites, 400)[owners]
+        return shapely.buffer(sites, LONE_POINT_METRES)[owners]
     _, gaps = shapely.STRtree(sites).query_nearest(sites, exclusive=True, all_matches=False, return_distance=True)
-    discs = shapely.buffer(sites, np.maximum(0.8 * np.maximum(gaps, np.median(gaps)), 150), quad_segs=4)
+    radii = np.maximum(POINT_REACH_SHARE * np.maximum(gaps, np.median(gaps)), LEAST_POINT_METRES)
+    discs = shapely.buffer(sites, radii, quad_segs=4)
     cells = shapely.voronoi_polygons(
         shapely.multipoints(sites), extend_to=shapely.box(*shapely.total_bounds(discs)), ordered=True
     )

@@ -17,27 +17,35 @@ from gtfs_utndp.arrays import Ints
 from .tables import WEEKDAYS, Feed
 
 # Some feeds run "for ever", from the year 1 to the year 9999.
-EARLIEST, LATEST = date(1990, 1, 1).toordinal(), date(9000, 1, 1).toordinal()
+EARLIEST = date(1990, 1, 1).toordinal()
+LATEST = date(9000, 1, 1).toordinal()
 HORIZON_DAYS = 730
+SERVICE_ADDED, SERVICE_REMOVED = 1, 2
 MOST_SERVICES_COMPARED = 2000
 _DATE = re.compile(r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:[.,]0+)?")
 
 
 def services_by_date(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
-    services, rows = _weekly(feed, wanted), feed.tables["calendar_dates"]
+    """Give the service_ids that run on each date, by calendar.txt and its exceptions."""
+    services = _weekly(feed, wanted)
+    rows = feed.tables["calendar_dates"]
     kinds = feed.parse("calendar_dates", rows, "exception_type", _exception_type, "1 or 2")
     # partridge takes these a row at a time, which is a minute's work for a national calendar.
     exceptions = pd.DataFrame({"kind": kinds, "day": _days(feed, "calendar_dates", rows, "date")})
     names = rows.service_id.to_numpy(object)
-    for (kind, day), places in sorted(exceptions.groupby(["kind", "day"]).indices.items()):
+    for (kind, day), indexes in sorted(exceptions.groupby(["kind", "day"]).indices.items()):
         running = services[date.fromordinal(day)]
-        (running.update if kind == 1 else running.difference_update)(names[places])
+        if kind == SERVICE_ADDED:
+            running.update(names[indexes])
+        else:
+            running.difference_update(names[indexes])
     return dict(services)
 
 
 def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
-    """partridge unrolls calendar.txt. It takes ids such as NA for missing values, so it sees only stand-ins."""
-    rows, services = feed.tables["calendar"], defaultdict[date, set[str]](set)
+    """Have partridge unroll calendar.txt. It takes ids such as NA for missing values, so it sees only stand-ins."""
+    rows = feed.tables["calendar"]
+    services = defaultdict[date, set[str]](set)
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
     horizon = (
         max(starts.max(initial=EARLIEST), (wanted or date.min).toordinal(), date.today().toordinal()) + HORIZON_DAYS
@@ -49,7 +57,7 @@ def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
     )
     # Services with the same weeks share a stand-in.
     alike = list(weeks.groupby(list(weeks.columns)).indices.values())
-    weeks = weeks.iloc[[places[0] for places in alike]].assign(service_id=range(len(alike)))
+    weeks = weeks.iloc[[indexes[0] for indexes in alike]].assign(service_id=range(len(alike)))
     with TemporaryDirectory(prefix="gtfs-utndp-") as folder:
         weeks.to_csv(Path(folder, "calendar.txt"), index=False)
         weeks[["service_id"]].to_csv(Path(folder, "trips.txt"), index=False)
@@ -64,11 +72,11 @@ def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
 
 
 def _exception_type(text: str) -> float | None:
-    return float(text) if float(text) in (1, 2) else None
+    return float(text) if float(text) in (SERVICE_ADDED, SERVICE_REMOVED) else None
 
 
 def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
-    """As ordinals."""
+    """Read a column of dates as ordinals."""
 
     def ordinal(text: str) -> int | None:
         match = _DATE.fullmatch(text)
@@ -79,21 +87,24 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
 
 
 def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
-    """Pairs of services of which the second starts before the first ends, on the same weekdays and routes.
+    """List the pairs of services of which the second starts before the first ends, on the same weekdays and routes.
 
-    With them, the first and last day on which both run.
+    With each come the first and the last day on which both run.
     """
-    rows, trips = feed.tables["calendar"], feed.tables["trips"]
+    rows = feed.tables["calendar"]
+    trips = feed.tables["trips"]
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
     weeks = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS]) @ (1 << np.arange(7))
-    names, found = rows.service_id.to_numpy(object), []
+    names = rows.service_id.to_numpy(object)
+    found = []
     routes = (
         trips.astype(str).groupby("service_id").route_id.agg(frozenset) if len(rows) <= MOST_SERVICES_COMPARED else {}
     )
     for old in np.flatnonzero([name in routes for name in names]).tolist():
         follows = (starts > starts[old]) & (starts <= ends[old]) & (ends > ends[old]) & (weeks == weeks[old])
         for new in np.flatnonzero(follows).tolist():
-            own, other = routes[names[old]], routes.get(names[new], frozenset())
+            own = routes[names[old]]
+            other = routes.get(names[new], frozenset())
             if 2 * len(own & other) > len(own | other):
                 found.append((names[old], names[new], date.fromordinal(starts[new]), date.fromordinal(ends[old])))
     return found

@@ -9,23 +9,27 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats, Ints
 
 from ...city.tables import Texts
-from ...city.timetable import Departures, FeedStops, Routes, Timetable, Timing, TransferRules, TripRows
+from ...city.timetable import Departures, FeedStops, Routes, Timetable, TransferRules, TripRows, TripTimes
 from ...common.geometry import rough_metres
 from .departures import Schedule
 from .patterns import fill_times, read_shapes, rising
 from .tables import Feed
 
-SAME_STOP_DEGREES, SAME_TIME_SECONDS = 0.0005, 31
+SAME_STOP_DEGREES = 0.0005
+SAME_TIME_SECONDS = 31
 
 
 def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> Timetable:
-    """`stops` are those with a position; calls at any other are left out."""
-    calls = schedule.calls[schedule.calls.trip.isin(starts.trip) & schedule.calls.stop_id.isin(stops.index)]
-    numbers, timing_of, first_times, timings = _timings(calls, stops)
+    """Make a timetable of some starts. `stops` are those with a position, and stop times at any other are left out."""
+    stop_times = schedule.stop_times[
+        schedule.stop_times.trip.isin(starts.trip) & schedule.stop_times.stop_id.isin(stops.index)
+    ]
+    numbers, timing_of, first_times, timings = _timings(stop_times, stops)
     starts = starts[starts.trip.isin(numbers)]
-    rows, routes = np.searchsorted(numbers, starts.trip), schedule.routes.reset_index()
+    rows = np.searchsorted(numbers, starts.trip)
+    routes = schedule.routes.reset_index()
     # Where a trip's first stop was left out, or has no time, it starts at another moment.
-    late = first_times - schedule.calls.groupby("trip").departure.first().reindex(numbers).to_numpy()
+    late = first_times - schedule.stop_times.groupby("trip").departure.first().reindex(numbers).to_numpy()
     trips = schedule.trips.iloc[numbers].reset_index()
     shapes = read_shapes(schedule.feed, set(trips.shape_id))
     seconds = np.maximum(starts.seconds + np.nan_to_num(late)[rows], 0).round()
@@ -52,19 +56,24 @@ def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> T
     return whole.only(whole.departures)
 
 
-def _timings(calls: pd.DataFrame, stops: pd.DataFrame) -> tuple[Ints, list[int], Floats, list[Timing]]:
-    """The usable trips; each one's timing and first departure; and the timings."""
-    numbers, bounds, counts = np.unique(calls.trip.to_numpy(), return_index=True, return_counts=True)
-    stop_rows = stops.index.get_indexer(calls.stop_id.cat.categories)[calls.stop_id.cat.codes]
-    offsets = calls.groupby("trip").departure.transform("first").to_numpy()
-    times = (calls[column].to_numpy() - offsets for column in ("arrival", "departure"))
+def _timings(stop_times: pd.DataFrame, stops: pd.DataFrame) -> tuple[Ints, list[int], Floats, list[TripTimes]]:
+    """Give the usable trips, each one's index into the stop times and its first departure, and the distinct stop
+    times.
+    """
+    numbers, bounds, counts = np.unique(stop_times.trip.to_numpy(), return_index=True, return_counts=True)
+    stop_rows = stops.index.get_indexer(stop_times.stop_id.cat.categories)[stop_times.stop_id.cat.codes]
+    offsets = stop_times.groupby("trip").departure.transform("first").to_numpy()
+    times = (stop_times[column].to_numpy() - offsets for column in ("arrival", "departure"))
     values = np.column_stack(
-        [stop_rows, *times, *(calls[name] for name in ("sequence", "pickup", "drop_off", "exact"))]
+        [stop_rows, *times, *(stop_times[name] for name in ("sequence", "pickup", "drop_off", "exact"))]
     )
     usable = (counts > 1) & ~np.isnan(offsets[bounds])
-    stop_ids, positions = stops.index.to_numpy(object), stops[["lon", "lat"]].to_numpy()
+    stop_ids = stops.index.to_numpy(object)
+    positions = stops[["lon", "lat"]].to_numpy()
     known: dict[bytes, int] = {}
-    timing_of, timings, leads = [], list[Timing](), []
+    timing_of = []
+    timings = list[TripTimes]()
+    leads = []
     for first, count in zip(bounds[usable].tolist(), counts[usable].tolist(), strict=True):
         own = values[first : first + count]
         timing_of.append(known.setdefault(own.tobytes(), len(timings)))
@@ -75,9 +84,12 @@ def _timings(calls: pd.DataFrame, stops: pd.DataFrame) -> tuple[Ints, list[int],
     return numbers[usable], timing_of, offsets[bounds[usable]] + np.array(leads)[np.array(timing_of, int)], timings
 
 
-def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[Timing, float]:
-    """Then the seconds, 0 or less, from its first given time to its first departure."""
-    rows, (sequence, pickup, drop_off, exact) = values[:, 0].astype(int), values[:, 3:].astype(int).T
+def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[TripTimes, float]:
+    """Make one trip's stop times. Also give the seconds, 0 or less, from its first given time to its first
+    departure.
+    """
+    rows = values[:, 0].astype(int)
+    sequence, pickup, drop_off, exact = values[:, 3:].astype(int).T
     arrivals, departures = rising(values[:, 1:3].ravel()).reshape(-1, 2).T
     given = ~np.isnan(departures)
     # A feed must have times at both ends.
@@ -87,7 +99,7 @@ def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[Timing,
         filled = (filled + (departures - filled)[given][0]).round()
         ends = [end for end in (0, -1) if not given[end]]
         arrivals[ends] = departures[ends] = filled[ends]
-    return Timing(
+    return TripTimes(
         stop_ids=stop_ids[rows].tolist(),
         sequence=sequence.tolist() if (np.diff(sequence) > 0).all() else list(range(1, len(rows) + 1)),
         arrivals=arrivals - departures[0],
@@ -99,6 +111,7 @@ def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[Timing,
 
 
 def _transfers(feed: Feed, stops: pd.DataFrame) -> TransferRules:
+    """Read transfers.txt, with each station replaced by its stops."""
     rows = feed.tables["transfers"]
     kinds, seconds = (feed.numbers("transfers", rows, name) for name in ("transfer_type", "min_transfer_time"))
     table = rows.astype(str).assign(transfer_type=np.nan_to_num(kinds), min_transfer_time=seconds)
@@ -115,13 +128,16 @@ def _transfers(feed: Feed, stops: pd.DataFrame) -> TransferRules:
 
 
 def trips_also_in(first: Timetable, second: Timetable) -> set[str]:
-    """The second's trips whose every run the first has: by one mode, between the same places, at the same times."""
+    """Find the second's trips whose every departure the first has too: by one mode, on the same way, at the same
+    times.
+    """
 
-    def runs(timetable: Timetable) -> Floats:
-        """In units such that two listings of one run are under 1 apart."""
-        stops, routes = timetable.stops, timetable.routes
+    def fingerprints(timetable: Timetable) -> Floats:
+        """Describe each departure by numbers, in units such that two listings of one are under 1 apart."""
+        stops = timetable.stops
+        routes = timetable.routes
         position = dict(zip(stops.stop_id, np.column_stack([stops.lon, stops.lat]) / SAME_STOP_DEGREES, strict=True))
-        places = np.array(
+        positions_passed = np.array(
             [
                 [
                     *position[one.stop_ids[0]],
@@ -131,12 +147,15 @@ def trips_also_in(first: Timetable, second: Timetable) -> set[str]:
                 for one in timetable.timings
             ]
         )
-        starts, is_bus = timetable.departures.seconds, timetable.runs_on(routes.route_id[routes.mode == "bus"])
+        starts = timetable.departures.seconds
+        is_bus = timetable.runs_on(routes.route_id[routes.mode == "bus"])
         times = np.column_stack([starts, starts + timetable.run_seconds]) / SAME_TIME_SECONDS
-        return np.column_stack([places[timetable.trips.timing[timetable.departures.trip]], times, 2 * is_bus])
+        return np.column_stack(
+            [positions_passed[timetable.trips.timing[timetable.departures.trip]], times, np.where(is_bus, 2, 0)]
+        )
 
     if not (first.departures and second.departures):
         return set()
-    repeated = cKDTree(runs(first)).query(runs(second), p=np.inf)[0] < 1
+    repeated = cKDTree(fingerprints(first)).query(fingerprints(second), p=np.inf)[0] < 1
     trip_ids = second.trips.trip_id[second.departures.trip]
     return set(trip_ids[repeated]) - set(trip_ids[~repeated])

@@ -25,10 +25,11 @@ SERVICE_DAYS = (0, -1, -2, 1)
 
 
 class Schedule:
-    """A feed's calls, sorted by trip, and every start of every trip."""
+    """A feed's stop times, sorted by trip, and every start of every trip."""
 
     def __init__(self, feed: Feed, wanted: date | None, log: BuildLog) -> None:
-        self.feed, self.log = feed, log
+        self.feed = feed
+        self.log = log
         self.services = services_by_date(feed, wanted)
         routes = feed.tables["routes"]
         feed.complete("routes", routes, "route_type")
@@ -39,7 +40,7 @@ class Schedule:
         self._leave_out((~trips.route_id.isin(self.routes.index)).sum(), "trips of routes that routes.txt lacks")
         self.trips = trips[trips.route_id.isin(self.routes.index)]
         self._check_service_ids()
-        self.calls, self.lead_seconds = self._passenger_calls(self._sorted_calls())
+        self.stop_times, self.lead_seconds = self._passenger_stop_times(self._sorted_stop_times())
         self.starts = self._starts()
         self.handovers = handovers(feed)
 
@@ -51,67 +52,77 @@ class Schedule:
             raise InputError(f"{self.feed.path}: the {text}. The calendars have: {some(sorted(known), 4)}.")
         self._leave_out(unknown.sum(), f"trips whose {text}")
 
-    def _passenger_calls(self, calls: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-        """Without deadheads, and stands at a trip's ends where nobody gets on or off. Then the time spent before."""
-        open_to_riders = (calls.pickup != NOT_AT_ALL) | (calls.drop_off != NOT_AT_ALL)
+    def _passenger_stop_times(self, stop_times: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+        """Leave out deadheads, and the stands at a trip's ends where nobody gets on or off.
+
+        Also give, by trip, the seconds that are spent before the first stop that is kept.
+        """
+        open_to_riders = (stop_times.pickup != NOT_AT_ALL) | (stop_times.drop_off != NOT_AT_ALL)
         if open_to_riders.all():
-            return calls, pd.Series(dtype=float)
-        by_trip = open_to_riders.groupby(calls.trip)
-        so_far, total = by_trip.cumsum(), by_trip.transform("sum")
+            return stop_times, pd.Series(dtype=float)
+        by_trip = open_to_riders.groupby(stop_times.trip)
+        so_far = by_trip.cumsum()
+        total = by_trip.transform("sum")
         deadhead = (total < 2) & (total < by_trip.transform("size"))
         stand = ~open_to_riders & ((so_far == 0) | (so_far == total)) & ~deadhead
-        self._leave_out(calls.trip[deadhead].nunique(), "trips that carry no passengers, such as deadheads")
-        self._leave_out(stand.sum(), "calls at layover points, where nobody boards or alights")
-        kept = calls[~deadhead & ~stand]
-        return kept, kept.groupby("trip").departure.first() - calls.groupby("trip").departure.first()
+        self._leave_out(stop_times.trip[deadhead].nunique(), "trips that carry no passengers, such as deadheads")
+        self._leave_out(stand.sum(), "stop times at layover points, where nobody boards or alights")
+        kept = stop_times[~deadhead & ~stand]
+        return kept, kept.groupby("trip").departure.first() - stop_times.groupby("trip").departure.first()
 
     def time_trains_in(self, area: Box) -> None:
-        """A train counts for the window by when it reaches the area, and not by when it sets out."""
-        trains, rows = self.starts.trip[self.starts["mode"] != "bus"], self.feed.tables["stops"]
+        """Time each train by when it reaches an area, since that is when it counts for the window."""
+        trains = self.starts.trip[self.starts["mode"] != "bus"]
+        rows = self.feed.tables["stops"]
         lon, lat = (self.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat"))
         inside = rows.stop_id[(area[0] <= lon) & (lon <= area[2]) & (area[1] <= lat) & (lat <= area[3])].astype(str)
-        calls = self.calls[self.calls.trip.isin(trains)]
-        first, reached = (own.groupby("trip").departure.first() for own in (calls, calls[calls.stop_id.isin(inside)]))
+        stop_times = self.stop_times[self.stop_times.trip.isin(trains)]
+        first, reached = (
+            own.groupby("trip").departure.first() for own in (stop_times, stop_times[stop_times.stop_id.isin(inside)])
+        )
         self.starts["approach"] = ((reached - first) % DAY_SECONDS).reindex(self.starts.trip).fillna(0).to_numpy()
 
     def handed_over(self, day: date) -> list[tuple[str, str]]:
+        """List the pairs of an old and a new service that both run on a day."""
         running = self.services.get(day, set())
         return [
             (old, new) for old, new, first, last in self.handovers if first <= day <= last and {old, new} <= running
         ]
 
     def count_once(self, day: date) -> None:
-        """Drop each of the day's runs that another of its services makes too, at the same stops and times."""
+        """Drop each of the day's departures that another of its services makes too, at the same stops and times."""
         starts = self.starts[self.starts.service.isin(self.services.get(day, set()))]
         if starts.service.nunique() < 2:
             return
-        calls = self.calls[self.calls.trip.isin(starts.trip)]
-        timed = calls.assign(
-            place=calls.groupby("trip").cumcount(),
-            departure=calls.departure - calls.groupby("trip").departure.transform("first"),
+        stop_times = self.stop_times[self.stop_times.trip.isin(starts.trip)]
+        timed = stop_times.assign(
+            position=stop_times.groupby("trip").cumcount(),
+            departure=stop_times.departure - stop_times.groupby("trip").departure.transform("first"),
         )
         marks = (
-            pd.util.hash_pandas_object(timed[["place", "stop_id", "departure"]], index=False)
-            .groupby(calls.trip.to_numpy())
+            pd.util.hash_pandas_object(timed[["position", "stop_id", "departure"]], index=False)
+            .groupby(stop_times.trip.to_numpy())
             .sum()
         )
-        runs = starts.assign(mark=marks.reindex(starts.trip).to_numpy()).sort_values("service", kind="stable")
-        # Within one service, two such runs are two buses.
-        runs["copy"] = runs.groupby(["service", "mark", "seconds"]).cumcount()
-        repeats = runs[runs.duplicated(["mark", "seconds", "copy"])]
-        # A service that repeats just one run is as likely to be adding a school bus.
+        departures = starts.assign(mark=marks.reindex(starts.trip).to_numpy()).sort_values("service", kind="stable")
+        # Within one service, two such departures are two buses.
+        departures["copy"] = departures.groupby(["service", "mark", "seconds"]).cumcount()
+        repeats = departures[departures.duplicated(["mark", "seconds", "copy"])]
+        # A service that repeats just one trip is as likely to be adding a school bus.
         repeats = repeats[repeats.service.duplicated(keep=False)]
         self.starts = self.starts.drop(repeats.index)
         name = self.feed.path.name
         if len(repeats):
-            services = some(runs.service[runs.duplicated(["mark", "seconds", "copy"], keep=False)].unique())
+            services = some(departures.service[departures.duplicated(["mark", "seconds", "copy"], keep=False)].unique())
             self.log.note(
                 "repaired",
                 f"{name}: the services {services} overlap on {day}; {len(repeats):,} identical trips count once.",
             )
         for old, new in self.handed_over(day):
             # Trips that differ may be an old and a new timetable, or may both run.
-            if 2 * repeats.service.isin([old, new]).sum() < min((runs.service == own).sum() for own in (old, new)):
+            if 2 * repeats.service.isin([old, new]).sum() < min(
+                (departures.service == own).sum() for own in (old, new)
+            ):
                 raise InputError(
                     f"{self.feed.path}: on {day} both '{old}' and '{new}' run the same routes, and the second seems to "
                     "take over from the first, so buses would count twice. Give a --date on which only one runs."
@@ -124,14 +135,15 @@ class Schedule:
     def _seconds(self, name: str, rows: pd.DataFrame, column: str) -> Floats:
         return self.feed.parse(name, rows, column, parse_seconds, "a time such as 07:30:00")
 
-    def _sorted_calls(self) -> pd.DataFrame:
-        feed, rows = self.feed, self.feed.tables["stop_times"]
+    def _sorted_stop_times(self) -> pd.DataFrame:
+        feed = self.feed
+        rows = self.feed.tables["stop_times"]
         on_demand = (rows[list(FLEX_COLUMNS)] != "").any(axis=1)
         self._leave_out(on_demand.sum(), "stop times of on-demand service (GTFS-Flex), which has no timetable")
         rows = rows[~on_demand]
         feed.complete("stop_times", rows, "stop_sequence")
         arrivals, departures = (self._seconds("stop_times", rows, f"{end}_time") for end in ("arrival", "departure"))
-        calls = pd.DataFrame(
+        stop_times = pd.DataFrame(
             {
                 "trip": self.trips.index.get_indexer(rows.trip_id.cat.categories)[rows.trip_id.cat.codes],
                 "sequence": feed.numbers("stop_times", rows, "stop_sequence"),
@@ -143,12 +155,16 @@ class Schedule:
                 "exact": feed.numbers("stop_times", rows, "timepoint") != 0,
             }
         )
-        self._leave_out((calls.trip < 0).sum(), "stop times of unknown trips")
-        return calls[calls.trip >= 0].sort_values(["trip", "sequence", "departure"])
+        self._leave_out((stop_times.trip < 0).sum(), "stop times of unknown trips")
+        return stop_times[stop_times.trip >= 0].sort_values(["trip", "sequence", "departure"])
 
     def _starts(self) -> pd.DataFrame:
-        """Columns: trip, seconds, headway, until and exact_times (0 for a listed trip), service, mode and approach."""
-        first = self.calls.groupby("trip").departure.agg(["first", "count"])
+        """List every start of every trip, with frequencies.txt expanded.
+
+        The columns are trip, seconds, service, mode and approach; and headway, until and exact_times, which are 0 for a
+        listed trip.
+        """
+        first = self.stop_times.groupby("trip").departure.agg(["first", "count"])
         usable = first[first["count"] > 0]
         self._leave_out(len(first) - len(usable), "trips with no times")
         rows = self.feed.tables["frequencies"]
@@ -159,7 +175,7 @@ class Schedule:
         ends = np.where(ends < begins, ends + DAY_SECONDS, ends)
         begins, ends = np.array([begins, ends]) + self.lead_seconds.reindex(trips).fillna(0).to_numpy()
         headways = self.feed.parse("frequencies", rows, "headway_secs", _positive, "a number of seconds above 0")
-        counts = np.ceil((ends - begins) / headways).astype(int) * np.isin(trips, usable.index)
+        counts = np.where(np.isin(trips, usable.index), np.ceil((ends - begins) / headways).astype(int), 0)
         check_size(self.feed.path, counts.sum() / 20, "departures")
         exact = self.feed.numbers("frequencies", rows, "exact_times") == 1
         steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -179,24 +195,24 @@ class Schedule:
         )
 
     def within(self, day: date, window: Window) -> pd.DataFrame:
-        """The starts in a day's window, those of other service days among them, on that day's clock."""
+        """List the starts in a day's window, on that day's clock. Those of other service days are among them."""
         parts = []
         for days in SERVICE_DAYS:
             shift = days * DAY_SECONDS
-            starts = self.starts.assign(
-                seconds=self.starts.seconds + shift, until=self.starts.until + shift * (self.starts.headway > 0)
-            )
+            until = self.starts.until + np.where(self.starts.headway > 0, shift, 0)
+            starts = self.starts.assign(seconds=self.starts.seconds + shift, until=until)
             starts = starts[(starts.seconds + starts.approach).between(*window, inclusive="left")]
             parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), set()))])
         return pd.concat(parts)
 
     def whole_day(self, day: date, window: Window) -> pd.DataFrame:
-        """The service day's starts. One that the window takes from a neighbouring day stands in for its own."""
+        """List a service day's starts. One that the window takes from a neighbouring day stands in for its own."""
         own = self.starts[self.starts.service.isin(self.services.get(day, set()))]
         starts = pd.concat([self.within(day, window).query("seconds >= 0"), own])
         return starts[~starts.index.duplicated()].sort_values(["trip", "seconds"])
 
     def buses_by_date(self, window: Window) -> Counter[date]:
+        """Count the buses that leave in a window, on each date that has any."""
         counts: Counter[date] = Counter()
         buses = self.starts[self.starts["mode"] == "bus"]
         for days in SERVICE_DAYS:

@@ -1,4 +1,4 @@
-"""A feed's trips grouped by the stops that they call at, with every time filled in."""
+"""A feed's trips grouped by the stops that they serve, with every time filled in."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ TOP_METRES_PER_MINUTE = {"bus": 2_000, "other": 6_000}
 
 @dataclass(frozen=True, eq=False)
 class FeedPattern:
-    """The trips of a route that call at the same stops."""
+    """The trips of a route that serve the same stops in the same order."""
 
     route_id: str
     direction_id: str
@@ -45,23 +45,30 @@ class FeedPattern:
 
 
 def group_trips(
-    schedule: Schedule, starts: pd.DataFrame, calls: pd.DataFrame, stops: pd.DataFrame, log: BuildLog
+    schedule: Schedule, starts: pd.DataFrame, stop_times: pd.DataFrame, stops: pd.DataFrame, log: BuildLog
 ) -> list[FeedPattern]:
-    trips, bounds = np.unique(calls.trip.to_numpy(), return_index=True)
-    stop_numbers = stops.index.get_indexer(calls.stop_id.astype(str))
-    access = (calls.pickup.to_numpy() != NOT_AT_ALL) * BOARD + (calls.drop_off.to_numpy() != NOT_AT_ALL) * ALIGHT
-    departures, arrivals = calls.departure.to_numpy(), calls.arrival.to_numpy()
-    route_ids, positions = schedule.trips.route_id.to_numpy(), stops[["lon", "lat"]].to_numpy()
+    """Group the trips that start in the window into patterns, each with its trips' mean times."""
+    trips, bounds = np.unique(stop_times.trip.to_numpy(), return_index=True)
+    stop_numbers = stops.index.get_indexer(stop_times.stop_id.astype(str))
+    boards = np.where(stop_times.pickup.to_numpy() != NOT_AT_ALL, BOARD, 0)
+    alights = np.where(stop_times.drop_off.to_numpy() != NOT_AT_ALL, ALIGHT, 0)
+    access = boards | alights
+    departures = stop_times.departure.to_numpy()
+    arrivals = stop_times.arrival.to_numpy()
+    route_ids = schedule.trips.route_id.to_numpy()
+    positions = stops[["lon", "lat"]].to_numpy()
     groups: dict[Any, dict[int, Floats]] = defaultdict(dict)
-    for trip, first, stop in zip(trips.tolist(), bounds, [*bounds[1:], len(calls)], strict=False):
+    for trip, first, stop in zip(trips.tolist(), bounds, [*bounds[1:], len(stop_times)], strict=False):
         key = route_ids[trip], tuple(stop_numbers[first:stop].tolist()), tuple(access[first:stop].tolist())
         groups[key][trip] = np.append(departures[first : stop - 1], arrivals[stop - 1])
     shapes = read_shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
     starts_of = starts.reset_index(drop=True).groupby("trip").indices
     centre = np.median(positions, axis=0) if len(positions) else np.zeros(2)
-    name, patterns, strays = schedule.feed.path.name, [], set()
-    for (route_id, numbers, ways), timings in groups.items():
-        runs = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
+    name = schedule.feed.path.name
+    patterns = []
+    strays = set()
+    for (route_id, numbers, accesses), timings in groups.items():
+        departing = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
         stop_at = np.array(numbers)
         known = np.flatnonzero(stop_at >= 0)
         duration = max(float(np.nanmax(rising(times)) - np.nanmin(times)) for times in timings.values()) / 60
@@ -85,16 +92,24 @@ def group_trips(
                 direction_id=_commonest(details.direction_id).removesuffix(".0"),
                 headsign=_commonest(details.trip_headsign),
                 stop_ids=tuple(stops.index[stop_at[kept]]),
-                access=tuple(ways[call] for call in kept),
+                access=tuple(accesses[visit] for visit in kept),
                 minutes=(seconds[kept] - seconds[kept[0]]) / 60,
-                departure_seconds=tuple(sorted(runs.seconds)),
-                headway_seconds=float(runs.headway.iloc[0]) if runs.headway.nunique() == 1 else 0.0,
+                departure_seconds=tuple(sorted(departing.seconds)),
+                headway_seconds=float(departing.headway.iloc[0]) if departing.headway.nunique() == 1 else 0.0,
                 shape=shapes.get(_commonest(details.shape_id)),
             )
         )
     if strays:
         log.note("warning", f"{name}: stops too far off to be reached in time are left out: {some(sorted(strays))}.")
-    return sorted(patterns, key=lambda p: (p.route_id, -len(p.departure_seconds), p.departure_seconds, p.stop_ids))
+    return sorted(
+        patterns,
+        key=lambda pattern: (
+            pattern.route_id,
+            -len(pattern.departure_seconds),
+            pattern.departure_seconds,
+            pattern.stop_ids,
+        ),
+    )
 
 
 def _commonest(values: pd.Series) -> str:
@@ -103,7 +118,7 @@ def _commonest(values: pd.Series) -> str:
 
 
 def _within_reach(points: Floats, centre: Floats, metres: float) -> Any:
-    """Which of a pattern's stops are near enough to its stop that is nearest the feed's centre."""
+    """Flag the stops of a pattern that are near enough to the one of them that is nearest the feed's centre."""
     if not len(points):
         return np.zeros(0, bool)
     return rough_metres(points[rough_metres(centre, points).argmin()], points) <= metres
@@ -131,12 +146,13 @@ def fill_times(seconds: Floats, along: Floats) -> Floats:
 
 
 def read_shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
+    """Read some shapes, in degrees, without the points that lie nowhere."""
     rows = feed.tables["shapes"]
     rows = rows[rows.shape_id.isin(wanted)]
     points = np.column_stack([feed.numbers("shapes", rows, f"shape_pt_{part}") for part in ("lon", "lat", "sequence")])
     shapes = {}
-    for shape_id, places in rows.groupby("shape_id", observed=True).indices.items():
-        ordered = points[places][np.argsort(points[places, 2], kind="stable"), :2]
+    for shape_id, indexes in rows.groupby("shape_id", observed=True).indices.items():
+        ordered = points[indexes][np.argsort(points[indexes, 2], kind="stable"), :2]
         ordered = ordered[(np.abs(ordered) <= (180, 90)).all(axis=1) & ordered.any(axis=1)]
         if len(ordered) > 1:
             shapes[shape_id] = ordered

@@ -13,7 +13,7 @@ from .departures import Schedule
 
 
 def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Window) -> date:
-    """The wanted date if buses run in its window; with none wanted, the busiest weekday."""
+    """Give the wanted date if buses run in its window or, with none wanted, the busiest weekday."""
     in_window = sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
     if wanted and wanted in in_window:
         return wanted
@@ -26,7 +26,11 @@ def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Wind
     if busiest and wanted is None:
         return busiest[0]
     names = some(schedule.feed.path for schedule in schedules)
-    others = {mode for s in schedules for mode in (s.within(wanted, window) if wanted else s.starts)["mode"]} - {"bus"}
+    others = {
+        mode
+        for schedule in schedules
+        for mode in (schedule.within(wanted, window) if wanted else schedule.starts)["mode"]
+    } - {"bus"}
     cause = f"{names}: no bus leaves in {format_window(window)} on {wanted or 'any date'}"
     cause += f"; there is {' and '.join(sorted(others))} only." if others else "."
     if busiest:

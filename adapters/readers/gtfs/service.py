@@ -27,8 +27,8 @@ TRAIN_MARGIN_METRES = 2000.0
 
 
 @dataclass(frozen=True, eq=False)
-class Service:
-    """What runs in the window."""
+class FeedService:
+    """What one or more feeds run in the window."""
 
     date: date
     window: Window
@@ -48,15 +48,15 @@ class Service:
 
     @property
     def bus_running_hours(self) -> float:
-        """An hour."""
+        """The hours that buses run in each hour of the window."""
         buses = (pattern for pattern in self.patterns if self.routes.at[pattern.route_id, "mode"] == "bus")
-        return sum(len(p.departure_seconds) * float(p.minutes[-1]) for p in buses) / 60 / self.hours
+        return sum(len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses) / 60 / self.hours
 
 
 def read_service(
     paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog, *, or_busiest: bool = False
-) -> Service:
-    """`or_busiest` falls back on the busiest weekday where no bus runs on `day`."""
+) -> FeedService:
+    """Read some feeds' service on a day. `or_busiest` falls back on the busiest weekday if no bus runs then."""
     sources = list(dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths))
     schedules = [Schedule(read_feed(source, log), day, log) for source in sources]
     if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
@@ -67,14 +67,14 @@ def read_service(
     return merged
 
 
-def merged_service(schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog) -> Service:
-    """It takes the day's repeated trips out of the schedules."""
+def merged_service(schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog) -> FeedService:
+    """Join the schedules' service on a day. Trips that are listed twice are taken out of the schedules."""
     extents = [box for schedule in schedules if (box := _bus_extent(schedule))]
     for schedule in schedules:
         schedule.count_once(day)
         if extents:
             schedule.time_trains_in(widen(box_of(np.reshape(extents, (-1, 2))), TRAIN_MARGIN_METRES))
-    services: list[Service] = []
+    services: list[FeedService] = []
     for schedule in schedules:
         services.append(_one_service(schedule, day, window, log, [service.timetable for service in services]))
     merged = services[0]
@@ -84,18 +84,22 @@ def merged_service(schedules: Sequence[Schedule], day: date, window: Window, log
 
 
 def _bus_extent(schedule: Schedule) -> Box | None:
-    """Of all but the furthest few of the stops that buses call at."""
-    rows, buses = schedule.feed.tables["stops"], schedule.starts.trip[schedule.starts["mode"] == "bus"]
-    rows = rows[rows.stop_id.isin(schedule.calls.stop_id[schedule.calls.trip.isin(buses)].unique())]
+    """Give the box round all but the furthest few of the stops that buses serve."""
+    rows = schedule.feed.tables["stops"]
+    buses = schedule.starts.trip[schedule.starts["mode"] == "bus"]
+    rows = rows[rows.stop_id.isin(schedule.stop_times.stop_id[schedule.stop_times.trip.isin(buses)].unique())]
     points = np.column_stack([schedule.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat")])
     points = points[np.isfinite(points).all(axis=1)]
     return box_of(np.quantile(points, [0.01, 0.99], axis=0, method="nearest")) if len(points) else None
 
 
-def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog, earlier: Sequence[Timetable]) -> Service:
-    feed, all_day = schedule.feed, schedule.whole_day(day, window)
+def _one_service(
+    schedule: Schedule, day: date, window: Window, log: BuildLog, earlier: Sequence[Timetable]
+) -> FeedService:
+    feed = schedule.feed
+    all_day = schedule.whole_day(day, window)
     check_size(feed.path, len(schedule.within(day, window)), "departures", "Choose a shorter --window.")
-    stops = _stops(feed, schedule.calls[schedule.calls.trip.isin(all_day.trip)], log)
+    stops = _stops(feed, schedule.stop_times[schedule.stop_times.trip.isin(all_day.trip)], log)
     timetable = read_day(schedule, all_day, stops)
     if repeated := {trip_id for other in earlier for trip_id in trips_also_in(other, timetable)}:
         routes = some(sorted(set(schedule.trips.route_id[sorted(repeated)])))
@@ -106,8 +110,8 @@ def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog, e
         schedule.starts = schedule.starts[~schedule.trips.index[schedule.starts.trip].isin(repeated)]
         timetable = read_day(schedule, schedule.whole_day(day, window), stops)
     starts = schedule.within(day, window)
-    calls = schedule.calls[schedule.calls.trip.isin(starts.trip)]
-    patterns = group_trips(schedule, starts, calls, stops, log)
+    stop_times = schedule.stop_times[schedule.stop_times.trip.isin(starts.trip)]
+    patterns = group_trips(schedule, starts, stop_times, stops, log)
     served = {stop_id for pattern in patterns for stop_id in pattern.stop_ids}
     routes = schedule.routes[schedule.routes.index.isin({pattern.route_id for pattern in patterns})]
     if unknown := sorted(set(routes.route_type[routes["mode"] == "other"])):
@@ -121,13 +125,13 @@ def _one_service(schedule: Schedule, day: date, window: Window, log: BuildLog, e
     agencies = feed.tables["agency"].astype(str).to_dict("records")
     busiest = routes.agency_id[routes["mode"] == "bus"].mode().tolist()
     agency: dict[str, str] = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
-    return Service(
+    return FeedService(
         day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses, timetable
     )
 
 
-def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
-    """The stops that are called at and have a position, their own or their station's."""
+def _stops(feed: Feed, stop_times: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
+    """Give the stops that are served and have a position, their own or their station's."""
     rows = feed.tables["stops"]
     stops = pd.DataFrame(
         {
@@ -142,10 +146,10 @@ def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
     station = stops.reindex(stops.parent).set_axis(stops.index)
     stops = stops.fillna(station[["lon", "lat"]])
     stops["name"] = stops.name.where(stops.name != "", station.name.fillna(""))
-    called = pd.Index(calls.stop_id.unique().astype(str))
-    if len(unknown := called.difference(stops.index)):
-        log.note("left out", f"{feed.path.name}: calls at stops that stops.txt lacks: {some(unknown)}.")
-    stops = stops[stops.index.isin(called)]
+    served_ids = pd.Index(stop_times.stop_id.unique().astype(str))
+    if len(unknown := served_ids.difference(stops.index)):
+        log.note("left out", f"{feed.path.name}: stop times at stops that stops.txt lacks: {some(unknown)}.")
+    stops = stops[stops.index.isin(served_ids)]
     placed = (stops.lon.abs() <= 180) & (stops.lat.abs() <= 90) & (stops.lon.abs() + stops.lat.abs() > 1e-4)
     if len(stops) and not placed.any():
         raise InputError(
@@ -159,8 +163,8 @@ def _stops(feed: Feed, calls: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
     return stops[placed]
 
 
-def _merge(first: Service, second: Service, prefix: str, name: str, log: BuildLog) -> Service:
-    """Ids of the second feed that clash with the first's get a prefix."""
+def _merge(first: FeedService, second: FeedService, prefix: str, name: str, log: BuildLog) -> FeedService:
+    """Join two feeds' service. Ids of the second that clash with the first's get a prefix."""
     keys = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
     timetable, changes = second.timetable.apart_from(first.timetable, prefix, keys)
     stop_ids = {old: changes["stop_id"].get(old, old) for old in second.stops.index}
@@ -179,7 +183,11 @@ def _merge(first: Service, second: Service, prefix: str, name: str, log: BuildLo
     stops = second.stops.rename(index=stop_ids)
     stops["parent"] = stops.parent.where(stops.parent == "", prefix + stops.parent)
     patterns = [
-        replace(pattern, route_id=route_ids[pattern.route_id], stop_ids=tuple(stop_ids[s] for s in pattern.stop_ids))
+        replace(
+            pattern,
+            route_id=route_ids[pattern.route_id],
+            stop_ids=tuple(stop_ids[stop_id] for stop_id in pattern.stop_ids),
+        )
         for pattern in second.patterns
     ]
     return replace(

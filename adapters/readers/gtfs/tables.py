@@ -47,7 +47,7 @@ _KEYS = {"stops": "stop_id", "routes": "route_id", "trips": "trip_id"}
 
 @dataclass(frozen=True)
 class Feed:
-    """Columns are categorical, so a value is parsed once however often it occurs. The index is the row number."""
+    """A feed's tables. Columns are categorical, so that each value is parsed once. The index is the row's number."""
 
     path: Path
     tables: dict[str, pd.DataFrame]
@@ -55,7 +55,7 @@ class Feed:
     def parse(
         self, name: str, rows: pd.DataFrame, column: str, read: Callable[[str], float | None], kind: str
     ) -> Floats:
-        """A column's values; NaN where blank. `read` returns None, or raises ValueError, for a bad one."""
+        """Read a column's values, with NaN for blanks. `read` returns None, or raises ValueError, for a bad one."""
         cells = rows[column].cat.remove_unused_categories()
         values = []
         for text in cells.cat.categories.tolist():
@@ -73,16 +73,18 @@ class Feed:
         return self.parse(name, rows, column, _number, "a number")
 
     def complete(self, name: str, rows: pd.DataFrame, column: str) -> None:
+        """Refuse a column that has a blank."""
         if len(blank := rows.index[rows[column] == ""]):
             raise InputError(f"{self.path}: {name}.txt, row {blank[0]}: {column} is blank.")
 
 
 def _number(text: str) -> float:
-    """No number in a feed has a thousands mark, so a comma is a spreadsheet's decimal mark."""
+    """Read a number. None in a feed has a thousands mark, so a comma is a spreadsheet's decimal mark."""
     return float(text.replace("−", "-").replace(",", "."))
 
 
 def read_feed(path: Path, log: BuildLog) -> Feed:
+    """Read the tables of a feed, from a zip or a folder at any depth."""
     with files_in(path) as files:
         homes = sorted(name.parent for name in files if name.name.lower() == "stop_times.txt")
         if not homes:
@@ -97,6 +99,7 @@ def read_feed(path: Path, log: BuildLog) -> Feed:
 
 
 def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.DataFrame:
+    """Read one table, with every column that is used, and without blank or repeated rows."""
     label = f"{feed}: {name}.txt"
     required, optional = (columns.split() for columns in _COLUMNS[name])
     data = read_utf8(file, f"{feed.name}: {name}.txt", log).lstrip() if file else b""
@@ -124,6 +127,7 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
 
 
 def _parse(label: str, data: bytes) -> pd.DataFrame:
+    """Split a table's text into cells, by whichever separator its header has."""
     data = re.sub(rb'\A"?sep=."?[;,]*\n', b"", data)
     header = data[: data.find(b"\n")]
     separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
@@ -146,9 +150,9 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
 
 
 def _stripped(column: pd.Series) -> pd.Categorical:
-    """A row that stops short gives missing values, which are blanks too."""
-    places, texts = pd.factorize(column.to_numpy())
+    """Strip a column's cells. A row that stops short gives missing values, which are blanks too."""
+    indexes, texts = pd.factorize(column.to_numpy())
     codes, values = pd.factorize(
         np.array([*(text.strip() if text.isprintable() else one_line(text).strip() for text in texts), ""], object)
     )
-    return pd.Categorical.from_codes(codes[places], values)
+    return pd.Categorical.from_codes(codes[indexes], values)

@@ -21,8 +21,10 @@ MIDDAY = (11 * 3600, 13 * 3600)
 
 
 def read_usual_days(paths: Sequence[StrPath], weekdays: Sequence[int], near: date) -> dict[int, Timetable]:
-    """By weekday, from 0 for Monday. Days with the same services share one timetable; one with none is left out."""
-    log, found, read = BuildLog(), {}, dict[object, Timetable]()
+    """Give the usual timetable of each weekday, from 0 for Monday. A day with no weekly service is left out."""
+    log = BuildLog()
+    found = {}
+    read = dict[object, Timetable]()
     schedules = [Schedule(read_feed(existing(path, "GTFS feed"), log), near, log) for path in paths]
 
     def services(day: date) -> tuple[frozenset[str], ...]:

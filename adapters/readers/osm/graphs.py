@@ -21,10 +21,10 @@ from gtfs_utndp.errors import InputError
 from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, box_of, overlap
 from .tags import KEYS, NODE_KEYS, stops_buses
-from .ways import Map, Way
+from .ways import OsmExtract, OsmWay
 
 
-def read_graphml(path: Path, area: Box, log: BuildLog) -> Map:
+def read_graphml(path: Path, area: Box, log: BuildLog) -> OsmExtract:
     try:
         graph = osmnx.load_graphml(path)
         return _ways_of(graph, area, path.name, log)
@@ -32,7 +32,8 @@ def read_graphml(path: Path, area: Box, log: BuildLog) -> Map:
         raise InputError(f"{path} cannot be read as osmnx GraphML: {error}.") from error
 
 
-def download_place(place: str, area: Box, log: BuildLog) -> Map:
+def download_place(place: str, area: Box, log: BuildLog) -> OsmExtract:
+    """Download a place's roads with osmnx."""
     try:
         boundary = _look_up(place)
         with _settings(useful_tags_way=sorted(KEYS), useful_tags_node=list(NODE_KEYS), use_cache=False):
@@ -46,7 +47,9 @@ def download_place(place: str, area: Box, log: BuildLog) -> Map:
 
 
 def _look_up(place: str) -> Any:
-    """A place's boundary. Nominatim's policy asks that its answers be kept; the roads are always fetched afresh."""
+    """Find a place's boundary. Nominatim's policy asks that its answers be kept, but roads are always fetched
+    afresh.
+    """
     folder = platformdirs.user_cache_path("gtfs-utndp") / "places"
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
@@ -59,6 +62,7 @@ def _look_up(place: str) -> Any:
 
 @contextmanager
 def _settings(**values: Any) -> Iterator[None]:
+    """Change some of osmnx's settings for a while."""
     before = {name: getattr(osmnx.settings, name) for name in values}
     vars(osmnx.settings).update(values)
     try:
@@ -67,11 +71,12 @@ def _settings(**values: Any) -> Iterator[None]:
         vars(osmnx.settings).update(before)
 
 
-def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Map:
-    """Each edge becomes a way. osmnx has already turned `oneway=-1` round, and doubled two-way streets."""
+def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> OsmExtract:
+    """Make a way of each edge. osmnx has already turned `oneway=-1` round, and doubled two-way streets."""
     log.note("warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them.")
     to_degrees = pyproj.Transformer.from_crs(graph.graph.get("crs", WGS84), WGS84, always_xy=True).transform
-    found, spare_id = Map(), -1
+    found = OsmExtract()
+    spare_id = -1
     found.barriers = {node for node, tags in graph.nodes(data=True) if "barrier" in tags and stops_buses(tags)}
     for start, end, edge in graph.edges(data=True):
         if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
@@ -88,9 +93,10 @@ def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Map
         ends = [(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in (start, end)]
         points = shapely.get_coordinates(edge["geometry"]) if "geometry" in edge else np.array(ends)
         degrees = np.column_stack(to_degrees(*points.T.tolist()))
-        found.stretch(box := box_of(degrees))
+        box = box_of(degrees)
+        found.stretch(box)
         if overlap(box, area):
             inner = range(spare_id, spare_id - len(points) + 2, -1)
             spare_id -= len(inner)
-            found.ways.append(Way(len(found.ways), [start, *inner, end], degrees, tags))
+            found.ways.append(OsmWay(len(found.ways), [start, *inner, end], degrees, tags))
     return found

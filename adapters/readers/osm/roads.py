@@ -19,8 +19,10 @@ from ...common.build_log import BuildLog
 from ...common.geometry import Plane
 from ...common.text import one_line
 from .tags import LIVED_ON_CLASSES, ROAD_CLASSES, bus_directions, is_walkable, road_class
-from .ways import Map, Restriction
+from .ways import OsmExtract, Restriction
 
+SPEED_RANGE_KPH = (5, 100)
+MOST_VIA_STREETS = 30
 ROAD_COLUMNS = ["geometry", "start", "end", "way", "road_class", "name", "speed_kph"]
 
 
@@ -35,27 +37,29 @@ class Roads:
     footways: list[tuple[list[int], Floats]]
     """The node ids and points of each way that can be walked."""
     frontages: Sequence[Floats] = ()
-    """The points of each way that has doors on it, whether or not a bus can get there."""
+    """The points of each way that has homes on it, whether or not a bus can get there."""
 
 
 def no_roads() -> Roads:
     return Roads(pd.DataFrame(columns=ROAD_COLUMNS), [], [])
 
 
-def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
+def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Roads:
+    """Cut the ways at their junctions into directed streets, and keep those that a bus can both reach and leave."""
     ways = source.ways
     metres = plane.metres(np.vstack([way.degrees for way in ways]))
     points = np.split(metres, np.cumsum([len(way.nodes) for way in ways])[:-1])
     driven = [(way, line, kind) for way, line in zip(ways, points, strict=True) if (kind := road_class(way.tags))]
     uses = Counter(node for way, _, _ in driven for node in way.nodes)
-    graph, dead_ends = nx.MultiDiGraph(crs=plane.crs), count(max(uses, default=0) + 1)
+    graph = nx.MultiDiGraph(crs=plane.crs)
+    dead_ends = count(max(uses, default=0) + 1)
     for way, line, kind in driven:
         forwards, backwards = bus_directions(way.tags)
         last = len(way.nodes) - 1
         junctions = [
-            place
-            for place, node in enumerate(way.nodes)
-            if uses[node] > 1 or place in (0, last) or node in source.barriers
+            index
+            for index, node in enumerate(way.nodes)
+            if uses[node] > 1 or index in (0, last) or node in source.barriers
         ]
         common = {
             "way": way.id,
@@ -64,7 +68,9 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
             "maxspeed": _maxspeed(way.tags),
         }
         for first, stop in pairwise(junctions):
-            piece, start, end = line[first : stop + 1], way.nodes[first], way.nodes[stop]
+            piece = line[first : stop + 1]
+            start = way.nodes[first]
+            end = way.nodes[stop]
             # Each street gets its own end at a barrier, so that none leads on to another.
             start, end = (next(dead_ends) if node in source.barriers else node for node in (start, end))
             if start == end and len(piece) < 3:
@@ -102,9 +108,12 @@ def make_roads(source: Map, plane: Plane, name: str, log: BuildLog) -> Roads:
 
 
 def _maxspeed(tags: dict[str, str]) -> str:
+    """Give a way's speed limit in a form that osmnx reads. Version 2.0.2 reads no speed of one digit."""
     value = tags.get("maxspeed", "").split(";")[0].strip()
-    # osmnx 2.0.2 reads no speed of one digit.
-    return "07" if value == "walk" else "0" * (value[:1].isdigit() and not value[1:2].isdigit()) + value
+    if value == "walk":
+        return "07"
+    has_one_digit = value[:1].isdigit() and not value[1:2].isdigit()
+    return f"0{value}" if has_one_digit else value
 
 
 def _street_table(graph: nx.MultiDiGraph) -> pd.DataFrame:
@@ -116,17 +125,21 @@ def _street_table(graph: nx.MultiDiGraph) -> pd.DataFrame:
     for highway, maxspeed in kinds.itertuples(index=False):
         sample.add_edge(0, 0, highway=highway, maxspeed=maxspeed)
     osmnx.add_edge_speeds(sample, hwy_speeds={kind: speed for kind, (speed, _) in ROAD_CLASSES.items()})
-    kinds["speed_kph"] = np.clip([speed for _, _, speed in sample.edges(data="speed_kph")], 5, 100)
+    kinds["speed_kph"] = np.clip([speed for _, _, speed in sample.edges(data="speed_kph")], *SPEED_RANGE_KPH)
     streets = streets.merge(kinds, on=["highway", "maxspeed"], how="left").rename(columns={"highway": "road_class"})
     owners = np.repeat(np.arange(len(streets)), [len(points) for points in streets.points])
     return streets.assign(geometry=shapely.linestrings(np.vstack(streets.points.tolist()), indices=owners))
 
 
 class _Turns:
-    """A restriction by way of other ways gets copies of those streets, so that it binds only its own approach."""
+    """The turns from each street to the next.
+
+    A restriction by way of other ways gets copies of those streets, so that it binds only its own approach.
+    """
 
     def __init__(self, streets: pd.DataFrame) -> None:
-        self.way, self.end = streets.way.tolist(), streets.end.tolist()
+        self.way = streets.way.tolist()
+        self.end = streets.end.tolist()
         self.originals = list(range(len(streets)))
         leaving = defaultdict(list)
         self.on_way: dict[int, list[int]] = defaultdict(list)
@@ -134,14 +147,14 @@ class _Turns:
             leaving[start].append(street)
             self.on_way[self.way[street]].append(street)
         # The way back is the street whose second point is this one's last but one.
-        second, last_but_one = ([points[place].tolist() for points in streets.points] for place in (1, -2))
+        second, last_but_one = ([points[index].tolist() for points in streets.points] for index in (1, -2))
         self.onward = [
             [onto for onto in leaving[end] if second[onto] != last_but_one[street]]
             for street, end in enumerate(self.end)
         ]
 
     def restrict(self, restriction: Restriction) -> bool:
-        """Say whether it bears on any street."""
+        """Apply a restriction, and say whether it bears on any street."""
         applied = False
         for street in list(self.on_way.get(restriction.ways[0], [])):
             if restriction.via_node is not None:
@@ -150,10 +163,15 @@ class _Turns:
                 chain = self._chain([street], restriction.ways[1:])
             if chain is None:
                 continue
-            for place in range(1, len(chain)):
-                copy = self._copy(chain[place])
-                others = [] if restriction.only else [s for s in self.onward[chain[place - 1]] if s != chain[place]]
-                self.onward[chain[place - 1]], chain[place] = [*others, copy], copy
+            for index in range(1, len(chain)):
+                copy = self._copy(chain[index])
+                others = (
+                    []
+                    if restriction.only
+                    else [other for other in self.onward[chain[index - 1]] if other != chain[index]]
+                )
+                self.onward[chain[index - 1]] = [*others, copy]
+                chain[index] = copy
             ways_on = self.onward[chain[-1]]
             named = [onto for onto in ways_on if self.way[onto] == restriction.ways[-1]]
             # From and to on one way is a U-turn, which is barred already; going straight on is not.
@@ -161,7 +179,9 @@ class _Turns:
             if same_way and restriction.kind == "only_u_turn":
                 self.onward[chain[-1]] = []
             elif named and (restriction.only or not same_way):
-                self.onward[chain[-1]] = named if restriction.only else [s for s in ways_on if s not in named]
+                self.onward[chain[-1]] = (
+                    named if restriction.only else [other for other in ways_on if other not in named]
+                )
             applied = True
         return applied
 
@@ -171,7 +191,7 @@ class _Turns:
             if self.way[onto] == ways[0] and len(ways) == 1:
                 return chain
             same_way = len(chain) > 1 and self.way[onto] == self.way[chain[-1]] and onto not in chain
-            leads_on = len(chain) < 30 and (same_way or self.way[onto] == ways[0])
+            leads_on = len(chain) < MOST_VIA_STREETS and (same_way or self.way[onto] == ways[0])
             if leads_on and (found := self._chain([*chain, onto], ways if same_way else ways[1:])):
                 return found
         return None

@@ -52,7 +52,7 @@ KEYS = frozenset(
 
 
 def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
-    """The most specific class of vehicle that the tags speak of, and whether they let it pass."""
+    """Give the most specific class of vehicle that the tags speak of, and whether they let it pass."""
     for key in _ACCESS_KEYS:
         if value := tags.get(f"{key}:{direction}") or tags.get(key):
             return key, not _OPEN.isdisjoint(part.strip() for part in value.split(";"))
@@ -60,7 +60,7 @@ def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
 
 
 def road_class(tags: Tags) -> str | None:
-    """The class of a way that a bus may drive, one way or both; None if it may not."""
+    """Give the class of a way that a bus may drive, one way or both, or None if it may not."""
     highway = tags.get("highway", "").removesuffix("_link")
     if not highway or highway in _NOT_BUILT or tags.get("area") == "yes" or not any(bus_directions(tags)):
         return None
@@ -73,7 +73,7 @@ def road_class(tags: Tags) -> str | None:
 
 
 def bus_directions(tags: Tags) -> tuple[bool, bool]:
-    """Whether a bus may go in the order of the way's nodes, and against it."""
+    """Say whether a bus may go in the order of the way's nodes, and whether against it."""
     # But for their names, a city's ways have few different sets of tags.
     return _directions(tuple([item for item in tags.items() if item[0] != "name"]))
 
@@ -106,8 +106,9 @@ def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
 
 
 def stops_buses(tags: Tags) -> bool:
-    """Whether a node is a barrier that a bus cannot pass."""
-    (key, is_open), kind = _access(tags), tags.get("barrier", "no")
+    """Say whether a node is a barrier that a bus cannot pass."""
+    key, is_open = _access(tags)
+    kind = tags.get("barrier", "no")
     if kind == "no" or key in ("bus", "psv"):
         return not (is_open or kind == "no")
     if kind in ("bus_trap", "sump_buster"):
@@ -130,7 +131,7 @@ def is_walkable(tags: Tags) -> bool:
 
 
 def bus_restriction(tags: Tags) -> str | None:
-    """A turn restriction's value, such as no_left_turn, if it binds buses."""
+    """Give a turn restriction's value, such as no_left_turn, if it binds buses."""
     if not {mode.strip() for mode in tags.get("except", "").split(";")}.isdisjoint(_MODES):
         return None
     # With type=restriction:hgv, the plain key speaks of lorries alone.

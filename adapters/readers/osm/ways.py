@@ -23,7 +23,7 @@ Point = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Way:
+class OsmWay:
     """An OSM way, with its nodes' positions."""
 
     id: int
@@ -48,10 +48,10 @@ class Restriction:
 
 
 @dataclass
-class Map:
+class OsmExtract:
     """What a file holds of the study area."""
 
-    ways: list[Way] = field(default_factory=list)
+    ways: list[OsmWay] = field(default_factory=list)
     restrictions: list[Restriction] = field(default_factory=list)
     barriers: set[int] = field(default_factory=set)
     """Nodes that a bus cannot pass."""
@@ -59,11 +59,13 @@ class Map:
     """Of all the file's roads, kept or not."""
 
     def stretch(self, box: Box) -> None:
+        """Grow the extent to take in a box."""
         old = self.extent or box
         self.extent = min(old[0], box[0]), min(old[1], box[1]), max(old[2], box[2]), max(old[3], box[3])
 
 
-def read_osm(path: Path, area: Box, log: BuildLog) -> Map:
+def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
+    """Read the roads, footways, barriers and turn restrictions of a study area from a PBF or XML file."""
     try:
         with path.open("rb") as opened:
             form = _FORMATS.get(opened.read(2), "osm")
@@ -90,14 +92,17 @@ class _Reader:
     """Reads one OSM file."""
 
     def __init__(self, path: Path, area: Box, positions: dict[int, Point] | None) -> None:
-        self.path, self.area, self.positions = path, area, positions
-        self.map = Map()
-        self.cut = self.points = 0
+        self.path = path
+        self.area = area
+        self.positions = positions
+        self.map = OsmExtract()
+        self.cut = 0
+        self.points = 0
         self.seen: set[int] = set()
         self.edited = False
 
     def read(self, source: Any) -> None:
-        """All the nodes, then the rest, so that the file's order does not matter."""
+        """Read all the nodes, and then the rest, so that the file's order does not matter."""
         locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
         locations.ignore_errors()
         nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE).with_filter(locations)
@@ -127,7 +132,7 @@ class _Reader:
         if len(nodes) < 2:
             return
         # Three points tell whether a way is far away, which saves copying most of a regional extract.
-        probes = [self._position(nodes[place]) for place in (0, len(nodes) // 2, len(nodes) - 1)]
+        probes = [self._position(nodes[index]) for index in (0, len(nodes) // 2, len(nodes) - 1)]
         if all(probes):
             lons, lats = zip(*probes, strict=True)
             box = (min(lons), min(lats), max(lons), max(lats))
@@ -139,21 +144,26 @@ class _Reader:
             return
         self.seen.add(way.id)
         placed = [(node.ref, self._position(node)) for node in nodes]
-        self.cut += any(point is None for _, point in placed)
+        if any(point is None for _, point in placed):
+            self.cut += 1
         for known, run in groupby(placed, key=lambda node: node[1] is not None):
             refs, points = zip(*run, strict=True)
             if known and len(refs) > 1:
                 degrees = np.array(points)
-                self.map.stretch(box := box_of(degrees))
+                box = box_of(degrees)
+                self.map.stretch(box)
                 if overlap(box, self.area):
-                    self.map.ways.append(Way(way.id, list(refs), degrees, tags))
+                    self.map.ways.append(OsmWay(way.id, list(refs), degrees, tags))
                     self.points += len(refs)
         check_size(f"{self.path}, within the study area,", self.points, "road points")
 
     def _add_restriction(self, relation: Any) -> None:
         kind = bus_restriction(dict(relation.tags))
         members = [(member.role, member.type, member.ref) for member in relation.members]
-        starts, via, ends = ([ref for r, t, ref in members if (r, t) == (role, "w")] for role in ("from", "via", "to"))
+        starts, via, ends = (
+            [ref for own_role, member, ref in members if (own_role, member) == (role, "w")]
+            for role in ("from", "via", "to")
+        )
         via_node = next((ref for role, member, ref in members if (role, member) == ("via", "n")), None)
         if kind and (via or via_node is not None):
             self.map.restrictions += [
