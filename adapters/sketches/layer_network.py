@@ -28,11 +28,12 @@ from ..city.city import City
 from ..readers.line_layer import LayerLine, read_line_layer
 from ..readers.line_records import line_from
 from ..readers.route_sets import todays_line
-from .matching import NoDrive
+from .matching import NoDriveError
 from .parts import all_untouched, parts_of
 from .sketched_line import Sketcher
 
 STRAY_METRES = 500.0
+NEAR_NODE_METRES = 2000
 
 
 class Obstacle(NamedTuple):
@@ -45,7 +46,7 @@ class Obstacle(NamedTuple):
 
 
 class UndrivableError(InputError):
-    """With the places, for a map."""
+    """Some lines of a layer cannot be driven. It carries the spots, for a map."""
 
     def __init__(self, path: Path, obstacles: Sequence[Obstacle]) -> None:
         super().__init__(f"{path}: " + " ".join(one.problem for one in obstacles[:5]))
@@ -57,11 +58,15 @@ def _is_same(one: float | None, other: float | None) -> bool:
 
 
 class LayerReader:
-    """Remembers each sketch, so that reading a layer again costs only what was edited."""
+    """Reads line layers. It remembers each sketch, so that reading a layer again costs only what was edited."""
 
     def __init__(self, city: City, rules: Rules | None = None, model: Model | None = None) -> None:
-        self.city, self.instance, self.rules, self.model = city, city.instance, rules, model
-        self.today, self.sketcher = {line.name: line for line in city.instance.lines_today}, Sketcher(city)
+        self.city = city
+        self.instance = city.instance
+        self.rules = rules
+        self.model = model
+        self.today = {line.name: line for line in city.instance.lines_today}
+        self.sketcher = Sketcher(city)
         self._streets: dict[object, tuple[Line, Line | None, list[str]]] = {}
         self.warnings: list[str] = []
         """Of the last layer."""
@@ -71,15 +76,18 @@ class LayerReader:
         return evaluator_for(self.instance, self.rules, self.model)
 
     @cached_property
-    def _periods(self) -> Periods:
+    def _day_periods(self) -> Periods:
         return Periods(self.instance)
 
     def read(self, path: Path, layer: str | None = None, *, add: bool = False) -> Network:
-        lines, obstacles, self.warnings = {}, [], []
+        """Read a layer as a network. With `add`, its lines join today's."""
+        lines = {}
+        obstacles = []
+        self.warnings = []
         for row in read_line_layer(self.city, path, layer):
             try:
                 lines[row.name] = self._line(row)
-            except NoDrive as failure:
+            except NoDriveError as failure:
                 obstacles.append(self._obstacle(row.name, failure))
         if obstacles:
             raise UndrivableError(path, obstacles)
@@ -97,22 +105,25 @@ class LayerReader:
         return network
 
     def _near(self, point_m: Floats) -> str:
-        gaps, (lon, lat) = np.hypot(*(self.city.centres - point_m).T), self.city.plane.degrees(point_m)[0]
-        name = self.city.nodes.name[gaps.argmin()] if gaps.min() < 2000 else ""
-        return f"at latitude {lat:.5f}, longitude {lon:.5f}" + f", near {name}" * bool(name)
+        gaps = np.hypot(*(self.city.centres - point_m).T)
+        lon, lat = self.city.plane.degrees(point_m)[0]
+        name = self.city.nodes.name[gaps.argmin()] if gaps.min() < NEAR_NODE_METRES else ""
+        position = f"at latitude {lat:.5f}, longitude {lon:.5f}"
+        return f"{position}, near {name}" if name else position
 
-    def _obstacle(self, name: str, failure: NoDrive) -> Obstacle:
+    def _obstacle(self, name: str, failure: NoDriveError) -> Obstacle:
         lon, lat = self.city.plane.degrees(failure.point_m)[0].tolist()
         return Obstacle(name, lon, lat, f"Line {name} cannot be driven {self._near(failure.point_m)}: {failure}.")
 
     def _line(self, row: LayerLine) -> Line:
         today = self.today.get(row.name)
         if today and today.mode != "bus":
-            runs = self.city.street_router.runs(today)
-            if not (all_untouched(row.parts, runs) and _is_same(row.headway_minutes, today.headway_minutes)):
+            patterns = self.city.street_router.patterns_of(today)
+            if not (all_untouched(row.parts, patterns) and _is_same(row.headway_minutes, today.headway_minutes)):
                 self.warnings.append(f"Line {row.name} is no bus line, so it runs as it does today.")
             return today
-        if (key := (row.name, row.record, *(part.tobytes() for part in row.parts))) not in self._streets:
+        key = (row.name, row.record, *(part.tobytes() for part in row.parts))
+        if key not in self._streets:
             self._streets[key] = self._on_streets(row)
         line, edited, warnings = self._streets[key]
         self.warnings += warnings
@@ -121,30 +132,35 @@ class LayerReader:
         return replace(self._at_headways(row, line, edited), locked=row.locked, bus_type=row.bus_type)
 
     def _recorded(self, row: LayerLine) -> Line | None:
-        """A record that a shapefile has cut short, or that is of another city, is passed over."""
+        """Read the line that a row's record holds. One that a shapefile has cut short, or of another city, is passed
+        over.
+        """
         try:
             line = line_from(self.instance, json.loads(row.record))
             line = self.instance.bind(Network((line,))).lines[0]
-            self.city.street_router.runs(line)
+            self.city.street_router.patterns_of(line)
         except (ValueError, LookupError, TypeError, StopIteration, InputError):
             return None
         return line
 
     def _on_streets(self, row: LayerLine) -> tuple[Line, Line | None, list[str]]:
-        """The line; the one that the row was before any edit; and warnings."""
-        router, known = self.city.street_router, [*filter(None, (self._recorded(row), self.today.get(row.name)))]
+        """Give a row's line on the streets, the line that it was before any edit, and warnings."""
+        router = self.city.street_router
+        known = [*filter(None, (self._recorded(row), self.today.get(row.name)))]
         for line in known:
-            if (line.name == row.name or not line.on_todays_streets) and all_untouched(row.parts, router.runs(line)):
+            if (line.name == row.name or not line.on_todays_streets) and all_untouched(
+                row.parts, router.patterns_of(line)
+            ):
                 return replace(line, name=row.name), line, []
         edited = known[0] if known else None
-        parts = parts_of(row.parts, router.runs(edited) if edited else [])
+        parts = parts_of(row.parts, router.patterns_of(edited) if edited else [])
         replaces = row.name if row.name in self.today or not edited else edited.based_on or edited.name
         line, no_way_back = self.sketcher.line(row.name, parts, replaces)
         warnings = [
             f"Line {row.name} runs one way only. It cannot be driven back {self._near(failure.point_m)}: {failure}."
             for failure in no_way_back
         ]
-        driven = np.vstack([run.path.points for run in router.runs(line)])
+        driven = np.vstack([drawn_pattern.path.points for drawn_pattern in router.patterns_of(line)])
         gaps = shapely.distance(shapely.points(driven), shapely.MultiLineString([part.points for part in parts]))
         if gaps.max() > STRAY_METRES and line.is_sketched:
             warnings.append(
@@ -155,9 +171,10 @@ class LayerReader:
         return line, edited, warnings
 
     def _at_headways(self, row: LayerLine, line: Line, edited: Line | None) -> Line:
-        """In a whole day, an edit of the periods' headways goes before one of the shortest."""
+        """Give a line its row's headways. In a whole day, an edit of the periods' goes before one of the shortest."""
         before = [one and one.headway_minutes for one in edited.services] if edited and self.instance.day else []
-        by_period, shortest = list(row.period_headways), row.headway_minutes
+        by_period = list(row.period_headways)
+        shortest = row.headway_minutes
         periods_stay = not any(by_period) or (len(before) == len(by_period) and all(map(_is_same, by_period, before)))
         is_as_it_was = bool(edited and edited.name == line.name and edited.patterns is line.patterns)
         if edited and is_as_it_was and periods_stay and _is_same(shortest, edited.headway_minutes):
@@ -165,11 +182,11 @@ class LayerReader:
         if before and periods_stay and shortest:
             by_period = scaled_headways(before, shortest)
         if any(by_period) and (shortest or not periods_stay):
-            new = with_headways(self._periods, line, by_period).services
+            new = with_headways(self._day_periods, line, by_period).services
             # A period that was left alone keeps its minutes, unless the line's span has changed.
             keeps = is_as_it_was and list(map(bool, before)) == list(map(bool, by_period))
             pairs = zip(line.services, new, map(_is_same, before, by_period), strict=False)
-            return self._periods.with_services(
+            return self._day_periods.with_services(
                 line, tuple(old if same else one for old, one, same in pairs) if keeps else new
             )
         frequency = shortest and 60 / shortest

@@ -12,16 +12,19 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.network import INBOUND, LOOP, OUTBOUND
 
 from ..city.street_router import DrawnPattern
-from ..common.geometry import Path
-from .matching import NoDrive
+from ..common.geometry import Polyline
+from .matching import NoDriveError
 
 # Another CRS or format moves a point by less than this.
 UNTOUCHED_METRES = 3.0
-JOIN_METRES, ALONGSIDE_METRES, ALONGSIDE_SHARE, LOOP_GAP_SHARE = 400.0, 150.0, 0.3, 0.1
+JOIN_METRES = 400.0
+ALONGSIDE_METRES = 150.0
+ALONGSIDE_SHARE = 0.3
+LOOP_GAP_SHARE = 0.1
 
 
 class Part(NamedTuple):
-    """One pattern to be."""
+    """A drawn part that is to become one pattern."""
 
     points: Floats
     """In the order in which they are driven."""
@@ -33,37 +36,43 @@ class Part(NamedTuple):
 
 
 def _apart_m(one: Floats, other: Floats, samples: int) -> Floats:
-    """At even steps along both."""
-    steps, paths = np.linspace(0, 1, samples), (Path(one), Path(other))
+    """Measure between two paths, at even steps along both."""
+    steps = np.linspace(0, 1, samples)
+    paths = (Polyline(one), Polyline(other))
     return np.asarray(np.hypot(*np.subtract(*(path.at(steps * path.length) for path in paths)).T))
 
 
-def _is_untouched(points: Floats, run: DrawnPattern) -> bool:
-    if abs(Path(points).length - run.path.length) > 2 * UNTOUCHED_METRES:
+def _is_untouched(points: Floats, drawn_pattern: DrawnPattern) -> bool:
+    if abs(Polyline(points).length - drawn_pattern.path.length) > 2 * UNTOUCHED_METRES:
         return False
-    return bool(_apart_m(points, run.layer_points, 2 + int(run.path.length / 10)).max() <= UNTOUCHED_METRES)
+    return bool(
+        _apart_m(points, drawn_pattern.layer_points, 2 + int(drawn_pattern.path.length / 10)).max() <= UNTOUCHED_METRES
+    )
 
 
-def all_untouched(parts: Sequence[Floats], runs: Sequence[DrawnPattern]) -> bool:
+def all_untouched(parts: Sequence[Floats], patterns: Sequence[DrawnPattern]) -> bool:
+    """Say whether a row's parts are still just the patterns that it was written with."""
     return (
-        len(parts) == len(runs)
-        and all(any(_is_untouched(points, run) for points in parts) for run in runs)
-        and all(any(_is_untouched(points, run) for run in runs) for points in parts)
+        len(parts) == len(patterns)
+        and all(any(_is_untouched(points, drawn_pattern) for points in parts) for drawn_pattern in patterns)
+        and all(any(_is_untouched(points, drawn_pattern) for drawn_pattern in patterns) for points in parts)
     )
 
 
 def _is_loop(points: Floats) -> bool:
-    return bool(np.hypot(*(points[-1] - points[0])) <= min(JOIN_METRES, LOOP_GAP_SHARE * Path(points).length))
+    return bool(np.hypot(*(points[-1] - points[0])) <= min(JOIN_METRES, LOOP_GAP_SHARE * Polyline(points).length))
 
 
 def _run_alongside(one: Floats, other: Floats) -> bool:
-    short, long = sorted((Path(one), Path(other)), key=lambda path: path.length)
+    short, long = sorted((Polyline(one), Polyline(other)), key=lambda path: path.length)
     samples = shapely.points(short.at(np.linspace(0.1, 0.9, 40) * short.length))
     return bool(shapely.dwithin(samples, shapely.LineString(long.points), ALONGSIDE_METRES).mean() >= ALONGSIDE_SHARE)
 
 
 def _joined(parts: Sequence[Floats]) -> list[Floats]:
-    """Parts that go on from each other, nearest first. Two that share both ends are two ways, and stay apart."""
+    """Join the parts that go on from each other, nearest first. Two that share both ends are two ways, and stay
+    apart.
+    """
     parts = list(parts)
     while True:
         options = [
@@ -84,6 +93,7 @@ def _joined(parts: Sequence[Floats]) -> list[Floats]:
 
 
 def _facing(points: Floats, like: Floats) -> Floats:
+    """Turn a part to run the same way as another."""
     return min(points, points[::-1], key=lambda way: _apart_m(way, like, 20).mean())
 
 
@@ -93,23 +103,23 @@ def _both_ways(points: Floats, share: float) -> list[Part]:
     return [Part(points, OUTBOUND, share), Part(points[::-1], INBOUND, share, is_implied=True)]
 
 
-def _like(points: Floats, run: DrawnPattern) -> Part:
-    way = run.pattern
-    if _is_untouched(points, run):
-        return Part(run.path.points, way.direction, way.share, run)
-    return Part(points if way.is_loop else _facing(points, run.path.points), way.direction, way.share)
+def _like(points: Floats, drawn_pattern: DrawnPattern) -> Part:
+    way = drawn_pattern.pattern
+    if _is_untouched(points, drawn_pattern):
+        return Part(drawn_pattern.path.points, way.direction, way.share, drawn_pattern)
+    return Part(points if way.is_loop else _facing(points, drawn_pattern.path.points), way.direction, way.share)
 
 
-def parts_of(drawn: Sequence[Floats], runs: Sequence[DrawnPattern]) -> list[Part]:
-    """`runs` are those of the line that was edited, if any."""
-    if len(drawn) == len(runs) and (len(runs) > 1 or runs[0].pattern.is_loop == _is_loop(drawn[0])):
-        like = [_like(points, run) for points, run in zip(drawn, runs, strict=True)]
+def parts_of(drawn: Sequence[Floats], patterns: Sequence[DrawnPattern]) -> list[Part]:
+    """Work out which pattern each drawn part is. `patterns` are those of the line that was edited, if any."""
+    if len(drawn) == len(patterns) and (len(patterns) > 1 or patterns[0].pattern.is_loop == _is_loop(drawn[0])):
+        like = [_like(points, drawn_pattern) for points, drawn_pattern in zip(drawn, patterns, strict=True)]
         if any(part.untouched for part in like) or (
-            len(_joined(drawn)) == len(drawn) and (len(runs) > 1 or _is_loop(drawn[0]))
+            len(_joined(drawn)) == len(drawn) and (len(patterns) > 1 or _is_loop(drawn[0]))
         ):
             return like
-    main, *others = sorted(_joined(drawn), key=lambda points: -Path(points).length)
-    outbound = [run for run in runs if run.pattern.direction == OUTBOUND]
+    main, *others = sorted(_joined(drawn), key=lambda points: -Polyline(points).length)
+    outbound = [drawn_pattern for drawn_pattern in patterns if drawn_pattern.pattern.direction == OUTBOUND]
     main = _facing(main, outbound[0].path.points) if outbound and not _is_loop(main) else main
     others = [points if _is_loop(points) else _facing(points, main) for points in others]
     if len(others) == 1 and not _is_loop(main) and _apart_m(main, others[0], 2).max() <= JOIN_METRES:
@@ -117,7 +127,7 @@ def parts_of(drawn: Sequence[Floats], runs: Sequence[DrawnPattern]) -> list[Part
     for points in others:
         if not _run_alongside(points, main):
             gap = shapely.shortest_line(shapely.LineString(points), shapely.LineString(main))
-            raise NoDrive(
+            raise NoDriveError(
                 shapely.get_coordinates(gap).mean(axis=0),
                 "its parts neither join end to end nor run along each other. Draw each branch in full, or as a line",
             )

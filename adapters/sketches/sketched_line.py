@@ -12,25 +12,26 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.problem.network import Course, Line, Pattern
+from gtfs_utndp.problem.network import Line, Pattern, SketchedPath
 
 from ..build.today import at_own_times, trace_pattern
 from ..city.city import City
 from ..city.timed_pattern import TimedPattern
 from .bus_map import BusMap
-from .calls import Stopping
-from .matching import CLICK_REACH_METRES, NoDrive, match
+from .matching import CLICK_REACH_METRES, NoDriveError, match
 from .parts import Part
+from .stopping import StopChooser
 
 
-def _course(timed: TimedPattern) -> Course:
+def _sketched_path(timed: TimedPattern) -> SketchedPath:
     points = tuple((east, north) for east, north in timed.path.points.round(2).tolist())
-    minutes, metres = tuple(timed.minutes.tolist()), tuple(timed.metres.round(2).tolist())
-    return Course(points, tuple(timed.stop_ids), minutes, metres, tuple(map(int, timed.access)))
+    minutes = tuple(timed.minutes.tolist())
+    metres = tuple(timed.metres.round(2).tolist())
+    return SketchedPath(points, tuple(timed.stop_ids), minutes, metres, tuple(map(int, timed.access)))
 
 
 class Sketcher:
-    """Keeps the map between sketches."""
+    """Turns drawn parts into lines. It keeps the map between sketches."""
 
     def __init__(self, city: City) -> None:
         self.city = city
@@ -39,24 +40,28 @@ class Sketcher:
     def bus_map(self) -> BusMap:
         return BusMap(self.city)
 
-    def line(self, name: str, parts: Sequence[Part], replaces: str) -> tuple[Line, list[NoDrive]]:
-        """With no frequency yet. It keeps the stops and times of the line that it `replaces`, where it follows it.
+    def line(self, name: str, parts: Sequence[Part], replaces: str) -> tuple[Line, list[NoDriveError]]:
+        """Make a line with no frequency yet.
 
-        A way back that was not drawn and cannot be driven is left out, and returned too.
+        Where it follows the line that it `replaces`, it keeps that one's stops and times. A way back that was not
+        drawn and cannot be driven is left out, and its error is returned.
         """
-        city, no_way_back = self.city, []
+        city = self.city
+        no_way_back = []
         if not city.streets:
             return self._along_links(name, parts[0].points), []
-        own_hops, patterns, added = self.bus_map.hops_of(replaces), [], list[str]()
+        own_hops = self.bus_map.hops_of(replaces)
+        patterns = []
+        added = list[str]()
         for part in parts:
-            if run := part.untouched:
-                pattern = replace(run.pattern, course=_course(run), runs_on=None)
+            if untouched := part.untouched:
+                pattern = replace(untouched.pattern, course=_sketched_path(untouched), runs_on=None)
                 # A designed pattern lists the stops of the line that it is based on, and not its own.
-                patterns.append(pattern if run.pattern.link_ratios else self._pattern(run, part))
+                patterns.append(pattern if untouched.pattern.link_ratios else self._pattern(untouched, part))
                 continue
             try:
-                timed = Stopping(self.bus_map, match(self.bus_map, part.points, own_hops), own_hops).timed(added)
-            except NoDrive as failure:
+                timed = StopChooser(self.bus_map, match(self.bus_map, part.points, own_hops), own_hops).timed(added)
+            except NoDriveError as failure:
                 if not part.is_implied:
                     raise
                 no_way_back.append(failure)
@@ -71,11 +76,12 @@ class Sketcher:
     def _pattern(self, timed: TimedPattern, part: Part) -> Pattern:
         nodes = dict(zip(timed.stop_ids, self.city.stop_nodes(timed.stop_ids), strict=True))
         pattern = at_own_times(trace_pattern(timed, nodes, self.city.centres, "bus"), self.city.instance.link_minutes)
-        return replace(pattern, direction=part.direction, share=part.share, course=_course(timed))
+        return replace(pattern, direction=part.direction, share=part.share, course=_sketched_path(timed))
 
     def _empty_minutes(self, line: Line) -> float:
-        """The loops that turn its buses, as for a designed line; or the way back of a line that runs one way."""
-        instance, ways = self.city.instance, [one for one in line.patterns if not one.is_loop]
+        """Time the loops that turn its buses, as for a designed line, or the way back of a line that runs one way."""
+        instance = self.city.instance
+        ways = [one for one in line.patterns if not one.is_loop]
         if len({way.direction for way in ways}) == 1:
             return sum(way.share * way.run_minutes for way in ways)
         usual = float(np.median([*filter(None, instance.turn_minutes.values())] or [0.0]))
@@ -87,16 +93,18 @@ class Sketcher:
         )
 
     def _along_links(self, name: str, points: Floats) -> Line:
-        """With no streets to follow, as on a benchmark: the quickest way between the nodes nearest to the clicks."""
-        instance, centres = self.city.instance, self.city.centres
+        """Join the nodes nearest to the clicks by the quickest links, where there are no streets, as on a benchmark."""
+        instance = self.city.instance
+        centres = self.city.centres
         gaps = shapely.distance(shapely.points(points)[:, None], shapely.points(centres))
-        graph, route = nx.Graph(), [int(gaps[0].argmin())]
+        graph = nx.Graph()
+        route = [int(gaps[0].argmin())]
         graph.add_weighted_edges_from((*hop, minutes) for hop, minutes in instance.two_way_minutes.items())
         if gaps.min(axis=1).max() > max(CLICK_REACH_METRES, np.ptp(centres, axis=0).max() / 4):
-            raise NoDrive(points[gaps.min(axis=1).argmax()], "it is far from every node")
+            raise NoDriveError(points[gaps.min(axis=1).argmax()], "it is far from every node")
         for (start, end), point in zip(pairwise(gaps.argmin(axis=1).tolist()), points[1:], strict=True):
             try:
                 route += nx.shortest_path(graph, start, end, "weight")[1:]
             except nx.NetworkXException:
-                raise NoDrive(point, "no link leads there") from None
+                raise NoDriveError(point, "no link leads there") from None
         return instance.line(name, route)

@@ -1,1 +1,1 @@
-"""Trips at real stops, and riders routed over them."""
+"""Trips with departure times: making them from headways, routing riders over them, and handing them to the core."""

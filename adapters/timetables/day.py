@@ -12,25 +12,26 @@ from gtfs_utndp.problem.network import ALIGHT, BOARD, Line
 from ..city.city import City
 from ..city.counted import boardings_by_stop
 from ..city.timed_pattern import TimedPattern
-from ..city.timetable import Timing
-from .headways import call_seconds
+from ..city.timetable import NOT_AT_ALL, TripTimes
+from .headways import stop_seconds
 from .study_area import study_area_of
 from .todays_trips import all_trips, block_links
 
 
-def timing_of(city: City, timed: TimedPattern, run_seconds: float) -> Timing:
-    """A pattern's calls, stretched to a running time."""
+def timing_of(city: City, timed: TimedPattern, run_seconds: float) -> TripTimes:
+    """Give a pattern's stop times, stretched to a running time."""
     minutes = timed.minutes * run_seconds / 60 / max(timed.minutes[-1], 1e-9)
-    seconds = np.array(call_seconds(minutes, city.stop_points(timed.stop_ids)), float)
-    pickup, drop_off = ([int(not access & way) for access in timed.access] for way in (BOARD, ALIGHT))
-    return Timing(
+    seconds = np.array(stop_seconds(minutes, city.stop_points(timed.stop_ids)), float)
+    pickup = [0 if access & BOARD else NOT_AT_ALL for access in timed.access]
+    drop_off = [0 if access & ALIGHT else NOT_AT_ALL for access in timed.access]
+    return TripTimes(
         stop_ids=timed.stop_ids,
         sequence=range(1, len(seconds) + 1),
         arrivals=seconds,
         departures=seconds,
         pickup=pickup,
         drop_off=drop_off,
-        exact=[call in (0, len(seconds) - 1) for call in range(len(seconds))],
+        exact=[index in (0, len(seconds) - 1) for index in range(len(seconds))],
     )
 
 
@@ -49,7 +50,7 @@ class _Geometries:
         if key not in self.known and line.on_todays_streets:
             self.known[key] = [self._of(timed, has_gap=False) for timed in self.city.today_by_name[line.name].timed]
         elif key not in self.known:
-            self.known[key] = [self._of(drawn, has_gap=drawn.breaks > 0) for drawn in router.runs(line)]
+            self.known[key] = [self._of(drawn, has_gap=drawn.breaks > 0) for drawn in router.patterns_of(line)]
         return self.known[key]
 
     def _of(self, timed: TimedPattern, *, has_gap: bool) -> PatternGeometry:
@@ -67,10 +68,10 @@ def day_of(city: City) -> Day:
     """Give a city's periods, or its window as a day of one period."""
     today = city.timetable
     assert today is not None
-    runs = all_trips(city, today)
+    trips = all_trips(city, today)
     routes = {own.line.name: own.route_id for own in city.lines_today}
     buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
-    next_in_block, stays_aboard = block_links(today, runs)
+    next_in_block, stays_aboard = block_links(today, trips)
     periods = (
         Period(
             window=one.window,
@@ -83,12 +84,12 @@ def day_of(city: City) -> Day:
     )
     return Day(
         periods=tuple(periods),
-        trips_today={name: runs[today.route_of_departure == route_id] for name, route_id in routes.items()},
+        trips_today={name: trips[today.route_of_departure == route_id] for name, route_id in routes.items()},
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
-        other_trips=runs[buses & ~today.runs_on(routes.values())],
+        other_trips=trips[buses & ~today.runs_on(routes.values())],
         next_in_block=next_in_block,
         stays_aboard=stays_aboard,
-        start_seconds=runs.start,
+        start_seconds=trips.start,
         geometry=_Geometries(city),
         study_area=cache(partial(study_area_of, city)),
         is_window=not city.periods,

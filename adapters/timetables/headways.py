@@ -1,4 +1,8 @@
-"""Departures from headways, and buses to run them."""
+"""Departures from headways, and buses to run them.
+
+This is for lines whose departure times no planner chose: those of the headway model's search, and those that were drawn
+with a headway alone. A *phase* is the seconds by which a pattern's departures lag the start of a period.
+"""
 
 from __future__ import annotations
 
@@ -21,8 +25,8 @@ Period = tuple[Window, float]
 
 
 @dataclass(frozen=True)
-class Series:
-    """Departures from `start`, up to but not at `end`. All in seconds."""
+class HeadwaySpell:
+    """Departures at one headway from `start`, up to but not at `end`: a row of frequencies.txt. All are in seconds."""
 
     start: int
     end: int
@@ -39,12 +43,12 @@ class Trip:
 
 
 def run_seconds(minutes: float) -> int:
-    """Rounded down, as headways are rounded up, so that rounding never calls for another bus."""
+    """Round a running time down, as headways are rounded up, so that rounding never calls for another bus."""
     return max(1, int(minutes * 60 + 1e-6))
 
 
-def call_seconds(minutes: Floats, points: Floats) -> list[int]:
-    """Whole seconds from the first stop. Rounding must not make two close stops look like a sprint."""
+def stop_seconds(minutes: Floats, points: Floats) -> list[int]:
+    """Give each stop's whole seconds from the first. Rounding must not make two close stops look like a sprint."""
     last = run_seconds(minutes[-1])
     seconds = np.rint(minutes / max(minutes[-1], 1e-9) * last)
     earliest = np.append(0, np.cumsum(np.ceil(np.hypot(*np.diff(points, axis=0).T) / TOP_METRES_PER_SECOND)))
@@ -53,87 +57,86 @@ def call_seconds(minutes: Floats, points: Floats) -> list[int]:
     return list(seconds.astype(int).tolist())
 
 
-def series_of(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[Series]:
-    """A period gets the nearest whole number of departures, so that the feed runs the hours that the plan has.
+def headway_spells(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[HeadwaySpell]:
+    """Run a pattern through some periods.
 
-    Where one period follows another, the part of a headway that is left is carried over. A factor may be infinite.
+    Each gets the nearest whole number of departures, so that the feed runs the hours that the plan has. Where one
+    period follows another, the part of a headway that is left is carried over. A factor may be infinite.
     """
     rate = (line.buses_per_hour or 0) * line.patterns[pattern].share
-    found: list[Series] = []
-    owed = 0.0
+    spells: list[HeadwaySpell] = []
+    carried_share = 0.0
     for index, ((start, end), factor) in enumerate(periods):
         if not isfinite(factor):
             continue
         headway = ceil(3600 * factor / rate - 1e-6)
-        fresh = index == 0 or periods[index - 1][0][1] != start
-        last = index == len(periods) - 1 or periods[index + 1][0][0] != end
-        # The phase is in seconds at the planned headway.
-        due = (
-            start + round(phase * factor) % (min(headway, end - start) if last else headway)
-            if fresh
-            else start + round(owed * headway)
-        )
+        starts_afresh = index == 0 or periods[index - 1][0][1] != start
+        ends_service = index == len(periods) - 1 or periods[index + 1][0][0] != end
+        if starts_afresh:
+            # The phase is in seconds at the planned headway.
+            cycle = min(headway, end - start) if ends_service else headway
+            due = start + round(phase * factor) % cycle
+        else:
+            due = start + round(carried_share * headway)
         count = max(ceil((end - due) / headway), 0)
-        if last:
-            count = min(count, max(round((end - (start if fresh else due)) / headway), int(not found)))
+        if ends_service:
+            nearest_count = round((end - (start if starts_afresh else due)) / headway)
+            count = min(count, max(nearest_count, 0 if spells else 1))
         if count:
-            found.append(Series(due, min(end, due + count * headway), headway))
-        owed = (due + count * headway - end) / headway
-    return found
+            spells.append(HeadwaySpell(due, min(end, due + count * headway), headway))
+        carried_share = (due + count * headway - end) / headway
+    return spells
 
 
 def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
-    """Patterns in one direction take turns. If `linked`, inbound trips leave as outbound buses are ready."""
+    """Give each pattern's phase. Those of one direction take turns. If `linked`, inbound trips leave as buses are
+    ready.
+    """
     rates = [0.0, 0.0, 0.0]
     for pattern in line.patterns:
         rates[pattern.direction] += (line.buses_per_hour or 0) * pattern.share
     outbound = [pattern.run_minutes for pattern in line.patterns if pattern.direction == OUTBOUND]
     lag = busy_seconds(line, outbound[0], model) if linked and outbound else 0
-    return [
-        round(
-            3600
-            / rates[pattern.direction]
-            * sum(other.direction == pattern.direction for other in line.patterns[:index])
-        )
-        + lag * (pattern.direction == INBOUND)
-        for index, pattern in enumerate(line.patterns)
-    ]
+    found = []
+    for index, pattern in enumerate(line.patterns):
+        turns_before = sum(other.direction == pattern.direction for other in line.patterns[:index])
+        phase = round(3600 / rates[pattern.direction] * turns_before)
+        found.append(phase + lag if pattern.direction == INBOUND else phase)
+    return found
 
 
 def pooled_phases(pool: Sequence[Line], model: Model) -> dict[str, list[int]]:
-    """For lines that share their buses: a bus runs them all in one tour, going on as soon as it is ready."""
+    """Give the phases of lines that share their buses. A bus runs them all in turn, going on as soon as it is ready."""
     found: dict[str, list[int]] = {}
 
-    def tour(node: int, clock: int) -> int:
+    def run_from(node: int, seconds: int) -> int:
         for line in pool:
             if line.name not in found and node >= 0 and node in (ends := ends_to_share(line)):
-                found[line.name], first = [0] * len(line.patterns), ends.index(node)
-                for place in (first, 1 - first)[: len(line.patterns)]:
-                    found[line.name][place] = clock
-                    clock += busy_seconds(line, line.patterns[place].run_minutes, model)
-                    clock = tour(ends[1 - place], clock) if place == first else clock
-        return clock
+                found[line.name] = [0] * len(line.patterns)
+                first = ends.index(node)
+                for index in (first, 1 - first)[: len(line.patterns)]:
+                    found[line.name][index] = seconds
+                    seconds += busy_seconds(line, line.patterns[index].run_minutes, model)
+                    seconds = run_from(ends[1 - index], seconds) if index == first else seconds
+        return seconds
 
-    tour(max(ends_to_share(pool[0])), 0)
+    run_from(max(ends_to_share(pool[0])), 0)
     return found
 
 
 def busy_seconds(line: Line, minutes: float, model: Model) -> int:
-    """A trip, its layover and, on a designed line, the loop that turns the bus."""
-    return (
-        run_seconds(minutes)
-        + int(60 * model.layover_after(minutes))
-        + int(60 * line.empty_minutes / len(line.patterns) * (not line.from_feed))
-    )
+    """Add up a trip, its layover and, on a designed line, the loop that turns the bus."""
+    turning_seconds = 0 if line.from_feed else int(60 * line.empty_minutes / len(line.patterns))
+    return run_seconds(minutes) + int(60 * model.layover_after(minutes)) + turning_seconds
 
 
 def trips_of(line: Line, model: Model, periods: Sequence[Period], pooled: list[int] | None = None) -> list[Trip]:
-    """Every trip of a line. Unless it is fixed, or has the phases of a pool, its own buses can run them."""
+    """Make every trip of a line. Unless it is fixed, or has the phases of a pool, they are put on its own buses."""
     trips = [
         Trip(pattern, start)
         for pattern, phase in enumerate(pooled or phases(line, model, linked=True))
-        for series in series_of(line, pattern, periods, phase)
-        for start in range(series.start, series.end, series.headway)
+        for spell in headway_spells(line, pattern, periods, phase)
+        for start in range(spell.start, spell.end, spell.headway)
     ]
     trips.sort(key=lambda trip: trip.start)
     if not (line.fixed or pooled):
@@ -150,9 +153,8 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
         pattern = line.patterns[trip.pattern]
         # After a trip the same way, a bus must first come back empty.
         wrong_end = [direction == pattern.direction != LOOP for _, direction in free_at]
-        ready = [
-            time + run_seconds(pattern.run_minutes) * wrong for (time, _), wrong in zip(free_at, wrong_end, strict=True)
-        ]
+        empty_seconds = run_seconds(pattern.run_minutes)
+        ready = [time + empty_seconds if wrong else time for (time, _), wrong in zip(free_at, wrong_end, strict=True)]
         bus = min(
             range(len(ready)), key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]), default=-1
         )
@@ -162,5 +164,6 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
             free_at.append((0, LOOP))
         else:
             trip.start = max(trip.start, ready[bus], last_start.get(trip.pattern, -1) + 1)
-        trip.block, last_start[trip.pattern] = bus, trip.start
+        trip.block = bus
+        last_start[trip.pattern] = trip.start
         free_at[bus] = trip.start + busy_seconds(line, pattern.run_minutes, model), pattern.direction

@@ -15,34 +15,39 @@ from ..city.city import City
 from ..city.counted import boardings_by_stop
 from ..city.tables import ZonePoints
 from ..readers.demand.profile import TRIPS_BY_HOUR
-from .door_times import stop_times_of, transfer_walks
-from .doors import Doors, opportunities_of
+from .sample_points import PointSample, opportunities_of, trip_ends_at
+from .travel_times import stop_times_of, transfer_walks
 
 # The planner has sample points of its own, so that those of the timetable-based evaluation are new to the plan.
 SEED = 1
 # Access counts in full in every hour that is as busy as this one.
 LATE_MORNING_HOUR = 10
-POINTS_PER_NODE, FEWEST_POINTS, MOST_POINTS = 4, 300, 3000
+POINTS_PER_NODE = 4
+FEWEST_POINTS = 300
+MOST_POINTS = 3000
 # Ground that is further than this from every node gets fewer points, since a plan can do little for it.
-NEAR_NODE_METRES, FAR_GROUND_SHARE = 1500.0, 0.15
+NEAR_NODE_METRES = 1500.0
+FAR_GROUND_SHARE = 0.15
 # Each zone is probed at so many points, for ground that is further than this from a street.
-GROUND_POINTS, NEAR_STREET_METRES = 100, 250.0
+GROUND_POINTS = 100
+NEAR_STREET_METRES = 250.0
 # A stop's riders are shared among the points nearest to it, falling by a factor e over this distance.
-NEAREST_POINTS, SPREAD_METRES, REACH_METRES = 6, 250.0, 1000.0
+NEAREST_POINTS = 6
+SPREAD_METRES = 250.0
+REACH_METRES = 1000.0
 
 
-class PlanningPoints(Doors):
-    """More points than the evaluation has, drawn alike by trips, people and opportunities, in every zone."""
-
-    def __init__(self, city: City) -> None:
-        points = _with_unmapped_ground(city)
-        trip_ends = (city.zones.trips_from + city.zones.trips_to)[points.zone] * points.trip_share
-        people, opportunities = (own[points.zone] * points.share for own in (city.people, opportunities_of(city)[1]))
-        sizes = sum(own / own.sum() for own in (trip_ends, trip_ends, people, opportunities) if own.any())
-        metres = cKDTree(city.centres).query(np.column_stack([points.x, points.y]))[0]
-        sizes = sizes * np.where(metres <= NEAR_NODE_METRES, 1.0, FAR_GROUND_SHARE)
-        count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
-        self._draw(city, points, count * sizes / sizes.sum(), SEED)
+def planning_points(city: City) -> PointSample:
+    """Draw more points than the evaluation has, in every zone: half by trips, and the rest by people and jobs."""
+    points = _with_unmapped_ground(city)
+    trip_ends = trip_ends_at(city, points)
+    people = city.people[points.zone] * points.share
+    opportunities = opportunities_of(city)[1][points.zone] * points.share
+    sizes = sum(own / own.sum() for own in (trip_ends, trip_ends, people, opportunities) if own.any())
+    metres = cKDTree(city.centres).query(np.column_stack([points.x, points.y]))[0]
+    sizes = sizes * np.where(metres <= NEAR_NODE_METRES, 1.0, FAR_GROUND_SHARE)
+    count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
+    return PointSample(city, points, count * sizes / sizes.sum(), SEED)
 
 
 def _with_unmapped_ground(city: City) -> ZonePoints:
@@ -51,15 +56,15 @@ def _with_unmapped_ground(city: City) -> ZonePoints:
     Where a map stops at a city's limits, the few streets that it has of a suburb would else get all its people, and a
     search would chase them. The share that stays on the streets is the square root of the share of the area near them.
     """
-    doors = city.doors
-    zones = np.unique(doors.zone[doors.on_street])
+    sample = city.doors
+    zones = np.unique(sample.zone[sample.on_street])
     if not len(zones):
-        return doors
+        return sample
     drawn = gpd.GeoSeries(city.zones.geometry[zones]).sample_points(GROUND_POINTS, rng=SEED)
-    ground, places = shapely.get_coordinates(drawn.to_numpy(), return_index=True)
-    metres, nearest = cKDTree(np.column_stack([doors.x, doors.y])[doors.on_street]).query(ground)
+    ground, owners = shapely.get_coordinates(drawn.to_numpy(), return_index=True)
+    metres, nearest = cKDTree(np.column_stack([sample.x, sample.y])[sample.on_street]).query(ground)
     is_far = metres > NEAR_STREET_METRES
-    far_zones = zones[places[is_far]]
+    far_zones = zones[owners[is_far]]
     far_counts = np.bincount(far_zones, minlength=len(city.zones))
     on_streets = np.sqrt(1 - far_counts / GROUND_POINTS)
     far = ZonePoints(
@@ -69,13 +74,13 @@ def _with_unmapped_ground(city: City) -> ZonePoints:
         share=(1 - on_streets[far_zones]) / far_counts[far_zones],
         trip_share=np.zeros(len(far_zones)),
         on_street=np.zeros(len(far_zones), bool),
-        place=doors.place[doors.on_street][nearest[is_far]],
+        place=sample.place[sample.on_street][nearest[is_far]],
     )
-    return doors.with_(share=doors.share * on_streets[doors.zone]) + far
+    return sample.with_(share=sample.share * on_streets[sample.zone]) + far
 
 
 def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
-    """Measure the walks to all the stops that today's trips or a plan's could call at."""
+    """Measure the walks to all the stops that today's trips or a plan's could serve."""
     today = city.timetable
     assert today is not None
     own_ids = list(city.stops_with(sketched_stop_ids).stop_id)
@@ -84,8 +89,8 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     positions = np.vstack([city.stop_points(own_ids), city.plane.metres(np.column_stack([others.lon, others.lat]))])
     stop_times = [stop_times_of(timing, numbers, positions) for timing in today.timings]
     stop_times_of_trip = today.trips.timing[today.departures.trip]
-    doors = PlanningPoints(city)
-    access, walk_seconds = doors.walks_to(positions)
+    sample = planning_points(city)
+    access, walk_seconds = sample.walks_to(positions)
     is_fitted = len(city.place_trips) > 0
     counted = boardings_by_stop(city, city.counts, city.counts.boardings)
     # Where riders are: by the counts or, with none, by today's bus visits.
@@ -98,14 +103,14 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
         riders[: len(counted)] = counted
     periods = city.planned_periods
     points = SamplePoints(
-        positions_m=doors.points,
-        people=doors.weights(city.people),
-        opportunities=doors.weights(opportunities_of(city)[1]),
+        positions_m=sample.points,
+        people=sample.weights(city.people),
+        opportunities=sample.weights(opportunities_of(city)[1]),
         activity_by_hour=np.minimum(np.array(TRIPS_BY_HOUR) / TRIPS_BY_HOUR[LATE_MORNING_HOUR], 1),
         trips=np.array([one.place_trips.mean(axis=0) if is_fitted else one.zone_trips for one in periods]),
-        zone=doors.place if is_fitted else doors.zone,
-        zone_share=doors.place_share if is_fitted else doors.trip_share,
-        service_share=_shared_out(riders, positions, doors.points),
+        zone=sample.place if is_fitted else sample.zone,
+        zone_share=sample.place_share if is_fitted else sample.trip_share,
+        service_share=_shared_out(riders, positions, sample.points),
         walk_seconds=walk_seconds,
     )
     return StudyArea(
@@ -125,7 +130,7 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
 def _shared_out(riders: Floats, stops_m: Floats, points_m: Floats) -> Floats:
     """Give each point its share of the riders at the stops near it."""
     metres, nearest = cKDTree(points_m).query(stops_m, min(NEAREST_POINTS, len(points_m)))
-    pull = np.exp(-metres / SPREAD_METRES) * (metres <= REACH_METRES)
-    shares = riders[:, None] * pull / np.maximum(pull.sum(axis=1, keepdims=True), 1e-12)
+    nearness = np.exp(-metres / SPREAD_METRES) * (metres <= REACH_METRES)
+    shares = riders[:, None] * nearness / np.maximum(nearness.sum(axis=1, keepdims=True), 1e-12)
     totals = np.bincount(nearest.ravel(), shares.ravel(), len(points_m))
     return np.asarray(totals / (totals.sum() or 1.0))

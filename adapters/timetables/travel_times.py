@@ -1,4 +1,8 @@
-"""Minutes between doors over real timetables."""
+"""The timetable-based evaluation's router: minutes between sample points, over a real timetable with buses on time.
+
+It turns a `Timetable` into connections, and runs `routing.connection_scan` from each point, for up to 60 departure
+times in each span. Its arrays are by span, origin and destination.
+"""
 
 from __future__ import annotations
 
@@ -17,53 +21,57 @@ from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
 from gtfs_utndp.problem.study_area import StopTimes, StopWalks
 from gtfs_utndp.routing.connection_scan import Connections, Scan, make_scan, transfer_wait_seconds, trip_ticks
 from gtfs_utndp.routing.useful_walks import AllWalks, WalkLists
-from gtfs_utndp.search.params import usable_cores
+from gtfs_utndp.search.shared.params import usable_cores
 
 from ..city.tables import Stops
-from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable, Timing
+from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable, TripTimes
 from ..common.clock import Window
-from .doors import Doors
+from .sample_points import PointSample
 
 LONGEST_TRIP_SECONDS = 120 * 60
 MOST_DEPARTURES = 60
 FOLLOW_ONE_IN = 3
-LEAST_TIME_TRANSFER, NO_TRANSFER = 2, 3
+LEAST_TIME_TRANSFER = 2
+NO_TRANSFER = 3
 GOLDEN_RATIO = 0.618034
+STANDARD_ERRORS_AT_95 = 1.96
 
 
 @dataclass(frozen=True, eq=False)
-class DoorTimes:
-    """By span of departures, origin and destination, over the departure minutes. Waiting at home counts."""
+class TravelTimes:
+    """Minutes by span, origin and destination, over the departure times. Waiting at home counts."""
 
     mean: Floats
     median: Floats
     timed: Floats
     """What the best tenth of the minutes achieve."""
 
-    def __getitem__(self, spans: slice) -> DoorTimes:
-        return DoorTimes(self.mean[spans], self.median[spans], self.timed[spans])
+    def __getitem__(self, spans: slice) -> TravelTimes:
+        return TravelTimes(self.mean[spans], self.median[spans], self.timed[spans])
 
 
 def _leaving(span: Window) -> Ints:
-    """Every minute, or a sample of them. Even steps would fall in step with the buses."""
+    """List the departure times of a span: every minute, or an uneven sample, since even steps would keep time with
+    buses.
+    """
     minutes = ceil((span[1] - span[0]) / 60)
     count = min(minutes, MOST_DEPARTURES)
     steps = np.arange(count)
     return np.unique(span[0] + 60 * ((steps + steps * GOLDEN_RATIO % 1) * minutes / count).astype(int))
 
 
-class DoorRouter:
-    """Stops at one position are one stop to a walker, so all timetables with the given stops share their walks."""
+class TimetableRouter:
+    """Routes over any timetable that has the given stops. Stops at one position share their walks."""
 
-    def __init__(self, doors: Doors, stops: Sequence[FeedStops | Stops]) -> None:
-        city = doors.city
+    def __init__(self, sample: PointSample, stops: Sequence[FeedStops | Stops]) -> None:
+        city = sample.city
         degrees = np.unique(np.vstack([_positions(one) for one in stops]), axis=0)
         self.numbers = {position: number for number, position in enumerate(map(tuple, degrees.tolist()))}
         self.points = city.plane.metres(degrees)
-        self.door_walks, self.on_foot = doors.walks_to(self.points)
+        self.access, self.on_foot = sample.walks_to(self.points)
         self.changes = city.footways.minutes(self.points, self.points, TRANSFER_WALK_MINUTES)
 
-    def route(self, timetable: Timetable, spans: Sequence[Window], trips: Floats) -> tuple[DoorTimes, Floats]:
+    def route(self, timetable: Timetable, spans: Sequence[Window], trips: Floats) -> tuple[TravelTimes, Floats]:
         """Route between all the points, and give by span the minutes that the trips wait at transfers.
 
         `trips` are by span, origin and destination. The waits are those of some origins, scaled to stand for all.
@@ -74,19 +82,20 @@ class DoorRouter:
         origins = np.arange(len(self.on_foot))
         figures = np.zeros((3, len(spans), *self.on_foot.shape), np.float32)
         waited_seconds = np.zeros(len(spans))
-        for place, span in enumerate(spans):
+        for index, span in enumerate(spans):
             hops = _connections(timetable, number, self.points, (span[0], span[1] + LONGEST_TRIP_SECONDS))
-            followed = trips[place] * (origins % FOLLOW_ONE_IN == 0)[:, None]
-            followed = np.asarray(followed * trips[place].sum() / (followed.sum() or 1.0), float)
+            followed = np.where((origins % FOLLOW_ONE_IN == 0)[:, None], trips[index], 0)
+            followed = np.asarray(followed * trips[index].sum() / (followed.sum() or 1.0), float)
             make = partial(make_scan, hops, walks, _leaving(span), LONGEST_TRIP_SECONDS)
-            with ThreadPoolExecutor(threads := usable_cores()) as pool:
-                work = partial(self._from_doors, make, followed, figures[:, place])
-                waited_seconds[place] = sum(pool.map(work, [origins[thread::threads] for thread in range(threads)]))
-        return DoorTimes(*figures / 60), waited_seconds / 60
+            threads = usable_cores()
+            with ThreadPoolExecutor(threads) as pool:
+                work = partial(self._from_origins, make, followed, figures[:, index])
+                waited_seconds[index] = sum(pool.map(work, [origins[thread::threads] for thread in range(threads)]))
+        return TravelTimes(*figures / 60), waited_seconds / 60
 
     def _useful_walks(self, timetable: Timetable, number: Mapping[str, int]) -> WalkLists:
         transfers = transfer_walks(timetable, number, *self.changes)
-        walks = AllWalks(self.door_walks, transfers, len(self.on_foot), len(self.points))
+        walks = AllWalks(self.access, transfers, len(self.on_foot), len(self.points))
         lists = walks.empty_lists()
         patterns = {(tuple(one.stop_ids), tuple(one.pickup), tuple(one.drop_off)): one for one in timetable.timings}
         for timing in patterns.values():
@@ -94,7 +103,8 @@ class DoorRouter:
         lists.list_transfers()
         return lists
 
-    def _from_doors(self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints) -> float:
+    def _from_origins(self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints) -> float:
+        """Fill in the figures of some origins, and give the seconds that their trips wait at transfers."""
         scan = make()
         count = scan.departure_count
         alighting = np.zeros(len(scan.hops))
@@ -109,7 +119,7 @@ class DoorRouter:
         return waited_seconds
 
 
-def stop_times_of(timing: Timing, numbers: Mapping[str, int], positions_m: Floats) -> StopTimes:
+def stop_times_of(timing: TripTimes, numbers: Mapping[str, int], positions_m: Floats) -> StopTimes:
     """Give a timing on numbered stops, with its blank times filled in."""
     stops = np.array([numbers[stop_id] for stop_id in timing.stop_ids])
     arrivals, departures = timing.filled_in(positions_m[stops])
@@ -127,16 +137,19 @@ def _positions(stops: FeedStops | Stops) -> Floats:
 
 
 def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats, span: Window) -> Connections:
+    """List the hops of every trip that leave within a span, in order of departure."""
     starts = timetable.departures.seconds
     running = np.flatnonzero((starts < span[1]) & (starts + timetable.run_seconds >= span[0]))
     parts = [np.zeros((7, 0))]
     for timing_number, rows in pd.Series(running).groupby(timetable.trips.timing[timetable.departures.trip[running]]):
-        timing, runs = timetable.timings[timing_number], rows.to_numpy()[:, None]
+        timing = timetable.timings[timing_number]
+        departing = rows.to_numpy()[:, None]
         stops = np.array([number[stop_id] for stop_id in timing.stop_ids])
-        arrivals, departures = (starts[runs] + own for own in timing.filled_in(points[stops]))
-        boards, alights = np.array(timing.pickup[:-1]) != NOT_AT_ALL, np.array(timing.drop_off[1:]) != NOT_AT_ALL
+        arrivals, departures = (starts[departing] + own for own in timing.filled_in(points[stops]))
+        boards = np.array(timing.pickup[:-1]) != NOT_AT_ALL
+        alights = np.array(timing.drop_off[1:]) != NOT_AT_ALL
         columns = (
-            runs,
+            departing,
             stops[:-1],
             stops[1:],
             departures[:, :-1],
@@ -154,7 +167,9 @@ def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats
 def transfer_walks(
     timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats
 ) -> StopWalks:
-    """A feed's own rules for a pair of stops replace the walk. Those for single routes or trips are not applied."""
+    """Give the walks between stops. A feed's rule for a pair replaces the walk, unless it is for single routes or
+    trips.
+    """
     rules = timetable.transfers.frame()
     general = (rules[["from_route_id", "to_route_id", "from_trip_id", "to_trip_id"]] == "").all(axis=1)
     seconds = rules.min_transfer_time.where(rules.transfer_type == LEAST_TIME_TRANSFER).mask(
@@ -172,9 +187,13 @@ def transfer_walks(
 
 
 def gain_and_error(today: Floats, plan: Floats, trips: Floats) -> tuple[float, float]:
-    """Per cent, from minutes and trips by span, origin and destination. The error is the doors', at 95%."""
+    """Give the per cent of time saved, and its 95% sampling error, from minutes and trips by span, origin and
+    destination.
+    """
     total = float((trips * today).sum(dtype=float)) or 1.0
     gain = 100 * float((trips * (today - plan)).sum(dtype=float)) / total
-    # Each door's pull on the ratio. Doors are drawn evenly, so neighbours' differences give the variance.
-    pull = (trips * (100 * (today - plan) - gain * today)).sum(axis=0, dtype=float) / total
-    return gain, 1.96 * float(np.sqrt((np.diff(pull.sum(axis=0) + pull.sum(axis=1)) ** 2).sum() / 2))
+    # Each point's influence on the ratio. Points are drawn evenly, so neighbours' differences give the variance.
+    influence = (trips * (100 * (today - plan) - gain * today)).sum(axis=0, dtype=float) / total
+    return gain, STANDARD_ERRORS_AT_95 * float(
+        np.sqrt((np.diff(influence.sum(axis=0) + influence.sum(axis=1)) ** 2).sum() / 2)
+    )
