@@ -1,6 +1,8 @@
-"""The timetable check: the same trips, routed from door to door over today's timetable and over another.
+"""The timetable-based evaluation: the same trips, routed from door to door over today's timetable and over another.
 
-The passenger model guides the search, and is no evidence. Minutes here are on the clock, and at most 120.
+A search's own model is no evidence of what it gains, so the headline comes from here. Minutes are on the clock, and at
+most 120. Stored files and `--json` call its figures the `check`. Arrays are by span of departure times, origin and
+destination.
 """
 
 from __future__ import annotations
@@ -19,17 +21,23 @@ from gtfs_utndp.errors import InputError
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.clock import Window, format_window
-from ..timetables.door_times import DoorRouter, DoorTimes, gain_and_error
-from ..timetables.doors import Doors, opportunities_of
+from ..timetables.sample_points import PointSample, evaluation_points, opportunities_of
+from ..timetables.travel_times import TimetableRouter, TravelTimes, gain_and_error
 
 REACH_MINUTES = (30, 45, 60)
+HOUR_SECONDS = 3600
+# A window that is at least this long has figures for its first hour, and for the rest.
+LONG_WINDOW_SECONDS = 5400
+NOTABLE_MINUTES = 10
+# A group fares worse if it saves this many points less time than everyone, or gains this share less in 45 minutes.
+WORSE_TIME_POINTS, WORSE_ACCESS_SHARE = 0.1, 0.01
 _SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class CheckSettings:
-    """Zone columns. By default those named when the city was built."""
+    """The zone columns that the evaluation counts. By default they are those named when the city was built."""
 
     opportunities: str | None = None
     groups: Sequence[str] = ()
@@ -47,7 +55,7 @@ def refuse_uncheckable(city: City) -> None:
 
 
 def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Floats, dict[str, Floats]]:
-    """By zone: what is to be reached, after its name; the people; and each group."""
+    """Give the name of the opportunities, and then, by zone, the opportunities, the people and each group."""
     people = city.people
     groups = {}
     for group in settings.groups or city.about.groups:
@@ -58,38 +66,35 @@ def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Float
     return *opportunities_of(city, settings.opportunities), people, groups
 
 
-def _spans(city: City, doors: Doors, window: Window | None) -> tuple[list[Window], Floats]:
-    """When the trips leave; and the trips, by matrix, span, origin and destination."""
+def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list[Window], Floats]:
+    """Choose the spans in which trips leave, and give the trips by matrix, span, origin and destination."""
     if not city.periods:
         # Who leaves in the first hour rides the window's buses. Who leaves later is often carried by those after it.
         start, end = city.about.window
-        spans = (
-            [window]
-            if window
-            else [(start, start + 3600), (start + 3600, end)]
-            if end - start >= 5400
-            else [(start, end)]
-        )
-        return spans, np.repeat(doors.matrices(city)[:, None], len(spans), axis=1)
+        spans = [window or (start, end)]
+        if not window and end - start >= LONG_WINDOW_SECONDS:
+            spans = [(start, start + HOUR_SECONDS), (start + HOUR_SECONDS, end)]
+        return spans, np.repeat(points.matrices(city)[:, None], len(spans), axis=1)
     start, end = window or city.about.window
     parts = [(one, (max(start, one.window[0]), min(end, one.window[1]))) for one in city.periods]
     if not (parts := [(one, span) for one, span in parts if span[0] < span[1]]):
         raise InputError(f"--window: {city.about.name} has trips only in {format_window(city.about.window)}.")
-    trips = [doors.matrices(one) * ((span[1] - span[0]) / 3600 / one.hours) for one, span in parts]
+    trips = [points.matrices(one) * ((span[1] - span[0]) / 3600 / one.hours) for one, span in parts]
     return [span for _, span in parts], np.stack(trips, axis=1)
 
 
 def check_timetable(
     city: City, other: Timetable, settings: CheckSettings, *, seed: int = 0, window: Window | None = None
 ) -> dict[str, Any]:
-    """What `compare --json` prints."""
+    """Route today's timetable and another, and give the figures that `compare --json` prints."""
     refuse_uncheckable(city)
     assert city.timetable is not None
     name, opportunities, people, groups = zone_counts(city, settings)
-    # The doors must not depend on what is asked, or the headline would.
-    doors = Doors(city, [people, zone_counts(city, CheckSettings())[1]], seed)
-    logger.info("Routing between %d doors over two timetables", len(doors.points))
-    (spans, matrices), router = _spans(city, doors, window), DoorRouter(doors, [city.timetable.stops, other.stops])
+    # The points must not depend on what is asked, or the headline would.
+    points = evaluation_points(city, [people, zone_counts(city, CheckSettings())[1]], seed)
+    logger.info("Routing between %d points over two timetables", len(points.points))
+    spans, matrices = _spans(city, points, window)
+    router = TimetableRouter(points, [city.timetable.stops, other.stops])
     trips = matrices.mean(axis=0)
     today, waits_today = router.route(city.timetable, spans, trips)
     plan, waits = router.route(other, spans, trips)
@@ -99,8 +104,10 @@ def check_timetable(
         return _gains(today[part], plan[part], weights[part]) | {"leaving": leaving}
 
     def figures(count: Floats, trip_share: Floats) -> dict[str, Any]:
-        reach = _reach(today[main], plan[main], spans[main], doors.weights(count), doors.weights(opportunities))
-        return over(main, trips * trip_share[doors.zone, None]) | {"reach": reach}
+        reach = _accessibility(
+            today[main], plan[main], spans[main], points.weights(count), points.weights(opportunities)
+        )
+        return over(main, trips * trip_share[points.zone, None]) | {"reach": reach}
 
     main = slice(None if city.periods else 1)
     everyone = figures(people, np.ones(len(people)))
@@ -108,7 +115,7 @@ def check_timetable(
     by_group = {group: figures(count, shares[group]) for group, count in groups.items()}
     return everyone | {
         "later": over(slice(1, None)) if len(spans) > 1 and not city.periods else None,
-        "periods": [over(slice(place, place + 1)) for place in range(len(spans) if city.periods else 0)],
+        "periods": [over(slice(index, index + 1)) for index in range(len(spans) if city.periods else 0)],
         **{
             f"transfer_wait_minutes_{side}": float(own[main].sum() / (trips[main].sum() or 1))
             for side, own in (("today", waits_today), ("plan", waits))
@@ -116,8 +123,8 @@ def check_timetable(
         "gain_by_matrix_percent": [_gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices],
         "opportunities": name,
         "groups": {group: own | {"fares_worse": _fares_worse(own, everyone)} for group, own in by_group.items()},
-        "doors": len(doors.points),
-        "unroutable_percent": doors.left_out_percent,
+        "doors": len(points.points),
+        "unroutable_percent": points.left_out_percent,
     }
 
 
@@ -129,24 +136,25 @@ def _gain_percent(before: Floats, after: Floats, weights: Floats) -> float:
     return 100 * _mean(before - after, weights) / (_mean(before, weights) or 1.0)
 
 
-def _gains(today: DoorTimes, plan: DoorTimes, trips: Floats) -> dict[str, float]:
-    (gain, error), change = gain_and_error(today.mean, plan.mean, trips), plan.mean - today.mean
+def _gains(today: TravelTimes, plan: TravelTimes, trips: Floats) -> dict[str, float]:
+    gain, error = gain_and_error(today.mean, plan.mean, trips)
+    change = plan.mean - today.mean
     return {
         "minutes_today": _mean(today.mean, trips),
         "minutes_plan": _mean(plan.mean, trips),
         "gain_percent": gain,
         "gain_error_percent": error,
         "gain_timed_percent": _gain_percent(today.timed, plan.timed, trips),
-        "gain_within_hour_percent": _gain_percent(today.mean, plan.mean, trips * (today.median <= 60)),
-        "gaining_10_percent": 100 * _mean(change < -10, trips),
-        "losing_10_percent": 100 * _mean(change > 10, trips),
+        "gain_within_hour_percent": _gain_percent(today.mean, plan.mean, np.where(today.median <= 60, trips, 0)),
+        "gaining_10_percent": 100 * _mean(change < -NOTABLE_MINUTES, trips),
+        "losing_10_percent": 100 * _mean(change > NOTABLE_MINUTES, trips),
     }
 
 
-def _reach(
-    today: DoorTimes, plan: DoorTimes, spans: Sequence[Window], people: Floats, opportunities: Floats
+def _accessibility(
+    today: TravelTimes, plan: TravelTimes, spans: Sequence[Window], people: Floats, opportunities: Floats
 ) -> list[dict[str, float]]:
-    """What the mean person can reach in the mean hour, leaving at half of the minutes or more."""
+    """Count what the mean person can reach in the mean hour, from at least half of the departure times."""
     weights = np.diff(spans) * people
     return [
         {"minutes": minutes}
@@ -159,6 +167,8 @@ def _reach(
 
 
 def _fares_worse(group: Mapping[str, Any], everyone: Mapping[str, Any]) -> bool:
-    """By over a tenth of a point in time saved, or over a point in what can be reached in 45 minutes."""
+    """Say whether a group gains less than everyone, in time or in what it can reach in 45 minutes."""
     own, usual = (one["reach"][1]["plan"] / (one["reach"][1]["today"] or 1.0) for one in (group, everyone))
-    return bool(group["gain_percent"] < everyone["gain_percent"] - 0.1 or own < usual - 0.01)
+    return bool(
+        group["gain_percent"] < everyone["gain_percent"] - WORSE_TIME_POINTS or own < usual - WORSE_ACCESS_SHARE
+    )

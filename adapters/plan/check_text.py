@@ -1,4 +1,4 @@
-"""The timetable check in words and rows."""
+"""The timetable-based evaluation, in words and in rows."""
 
 from __future__ import annotations
 
@@ -6,23 +6,30 @@ from collections.abc import Mapping
 from typing import Any
 
 Check = Mapping[str, Any]
+# A smaller change would be written as 0.0%.
+LEAST_PERCENT = 0.05
 
 
 def about(count: float) -> str:
-    """To three figures, which is more than a sample of doors can tell."""
+    """Write a count to three figures, which is more than a sample of points can tell."""
     return f"{float(f'{count:.3g}'):,.0f}"
 
 
 def _change(percent: float) -> str:
-    return "no different" if abs(percent) < 0.05 else f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
+    return (
+        "no different"
+        if abs(percent) < LEAST_PERCENT
+        else f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
+    )
 
 
 def finds_gain(check: Check) -> bool:
-    return bool(check["gain_percent"] > max(check["gain_error_percent"], 0.05))
+    """Say whether the time saved is more than its sampling error."""
+    return bool(check["gain_percent"] > max(check["gain_error_percent"], LEAST_PERCENT))
 
 
 def check_headline(check: Check) -> str:
-    verdict = "" if finds_gain(check) else "The timetable check finds no gain. "
+    verdict = "" if finds_gain(check) else "Routing over the two timetables finds no gain in time. "
     reach = check["reach"][-1]
     change = 100 * (reach["plan"] / reach["today"] - 1) if reach["today"] else 0.0
     return (
@@ -44,7 +51,9 @@ def check_detail(check: Check) -> str:
 
 
 def check_cautions(check: Check) -> list[str]:
-    sentences, gains = [], check["gain_by_matrix_percent"]
+    """Say how the gain varies: with the matrix, with the period, and later in the window."""
+    sentences = []
+    gains = check["gain_by_matrix_percent"]
     if len(gains) > 1:
         sentences.append(
             f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the average trip is from "
@@ -62,11 +71,11 @@ def check_cautions(check: Check) -> list[str]:
 
 
 def check_rows(check: Check) -> list[tuple[str, ...]]:
-    """A label, today's figure and the plan's."""
+    """Lay out the figures as rows of a label, today's figure and the plan's."""
     name = check["opportunities"].replace("_", " ").capitalize()
     rows: list[tuple[str, ...]] = []
     for group, own in {"": check, **check["groups"]}.items():
-        who = f", {group}" * bool(group)
+        who = f", {group}" if group else ""
         rows.append((f"Door to door, min a trip{who}", f"{own['minutes_today']:.1f}", f"{own['minutes_plan']:.1f}"))
         rows += [
             (f"{name} within {one['minutes']} min{who}", about(one["today"]), about(one["plan"]))

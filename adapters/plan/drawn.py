@@ -18,10 +18,10 @@ from .styling import DrawnLine, style_lines
 
 
 def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Evaluation | Network:
-    """What was scored on another instance is scored again, since its loads and times belong to that one."""
-    if isinstance(network, Evaluation) and network._instance is not city.instance:
+    """Score again whatever was scored on another instance, since its loads and times belong to that one."""
+    if isinstance(network, Evaluation) and network.instance is not city.instance:
         return evaluate(city.instance, network)
-    if not isinstance(network, Result) or network.best._instance is city.instance:
+    if not isinstance(network, Result) or network.best.instance is city.instance:
         return network
     evaluator = evaluator_for(city.instance, network.rules, network.best.model)
     alone = network.frequencies_alone
@@ -36,7 +36,7 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
 
 
 class DrawnPlan:
-    """What every writer starts from."""
+    """A plan and today's network, scored and put on the streets. Every writer starts from one."""
 
     def __init__(self, city: City, network: Result | Evaluation | Network) -> None:
         self.city = city
@@ -47,7 +47,8 @@ class DrawnPlan:
         self.today = self.result.today if self.result else None
         if city.instance.today and not self.today:
             self.today = evaluate(city.instance, model=self.scored.model)
-        stops = self.stop_table = city.stops_with(self.scored.network.sketched_stop_ids)
+        stops = city.stops_with(self.scored.network.sketched_stop_ids)
+        self.stop_table = stops
         self.stop_names = {
             stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
         }
@@ -57,13 +58,15 @@ class DrawnPlan:
         """From reading the network."""
 
     def searched(self) -> Result:
+        """Give the search's result, for what a single network cannot answer."""
         if self.result is None:
             raise InputError("This needs the Result of a search, not a single network.")
         return self.result
 
     def _draw(self, scored: Evaluation | None) -> list[DrawnLine]:
-        router, lines = self.city.street_router, scored.network.lines if scored else ()
-        return style_lines(self.city, lines, [router.runs(line) for line in lines], self.stop_names)
+        router = self.city.street_router
+        lines = scored.network.lines if scored else ()
+        return style_lines(self.city, lines, [router.patterns_of(line) for line in lines], self.stop_names)
 
     @cached_property
     def drawn(self) -> list[DrawnLine]:
@@ -75,7 +78,9 @@ class DrawnPlan:
 
     @cached_property
     def stops_served(self) -> set[str]:
-        return {stop_id for drawn in self.drawn for run in drawn.runs for stop_id in run.stop_ids}
+        return {
+            stop_id for drawn in self.drawn for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids
+        }
 
     @property
     def trips_per_hour(self) -> Floats:

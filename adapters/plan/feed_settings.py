@@ -56,7 +56,8 @@ class FeedSettings:
         if isinstance(self.other_days, str | PathLike):
             object.__setattr__(self, "other_days", (self.other_days,))
         service_periods(self, (0, 1))
-        (start, end), days = service_dates(self), service_days(self)
+        start, end = service_dates(self)
+        days = service_days(self)
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
             raise InputError(f"The feed would never run: none of its weekdays falls from {start} to {end}.")
@@ -68,10 +69,12 @@ def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]
 
 
 def service_days(settings: FeedSettings) -> list[bool]:
+    """Flag the weekdays on which the plan runs, from Monday."""
     chosen: set[int] = set()
     for text in settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]:
         ends = [
-            [n for n, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())] for part in text.split("-")
+            [number for number, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())]
+            for part in text.split("-")
         ]
         if len(ends) > 2 or any(len(found) != 1 for found in ends):
             raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
@@ -80,6 +83,7 @@ def service_days(settings: FeedSettings) -> list[bool]:
 
 
 def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
+    """Give the windows to export, in order, each with its factor on the headways."""
     periods = sorted((parse_window(window), float(factor)) for window, factor in settings.listed_periods)
     if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
         raise InputError("A period's headway factor must be 0.1 or more.")

@@ -10,7 +10,7 @@ from gtfs_utndp.result import side_by_side
 from .check_text import about, check_cautions, check_detail, check_headline, check_rows, group_warnings
 from .layers import MappedPlan
 
-SENSITIVITY_SOURCE = "the range commonly credited to the US Federal Transit Administration's guidance"
+SENSITIVITY_SOURCE = "the US Federal Transit Administration's range for trips from home to work"
 BAD_DISAGREEMENT = 0.4
 _SERVICE_LABELS = {
     "vehicle_km": "Vehicle-km an hour, all bus lines",
@@ -20,6 +20,7 @@ _SERVICE_LABELS = {
 
 
 def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
+    """Lay out the kilometres, the coverage and the cost as rows of a label, today's figure and the plan's."""
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
     when = "the day" if mapped.city.periods else "the window"
@@ -28,6 +29,7 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
 
 
 def who_loses(mapped: MappedPlan) -> list[str]:
+    """Say how many trips, lines and stops gain or lose."""
     sentences = (
         "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and {trips_losing:.1f}% lose over 5 minutes.",
         "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} dropped.",
@@ -40,6 +42,7 @@ def who_loses(mapped: MappedPlan) -> list[str]:
 
 
 def riders_sentence(mapped: MappedPlan) -> str:
+    """Say how many more riders a plan would draw, in a city of all modes."""
     if not (gains := mapped.riders_gain_percent):
         return ""
     return (
@@ -49,25 +52,30 @@ def riders_sentence(mapped: MappedPlan) -> str:
 
 
 def opening(mapped: MappedPlan) -> list[str]:
-    """For a board member: what riders gain, how that is spread, and what it takes."""
+    """Say, for a board member, what riders gain, how that is spread, and what it takes."""
     if not (mapped.check and mapped.today):
         return [mapped.searched().headline(), *who_loses(mapped)[:2]]
-    plan, today, table = mapped.scored, mapped.today, mapped.line_table
+    plan = mapped.scored
+    today = mapped.today
+    table = mapped.line_table
     own = table[~table.fixed.astype(bool)]
-    new, staying = int((own.status == "new").sum()), int(own.unchanged.sum())
+    new = int((own.status == "new").sum())
+    staying = int(own.unchanged.sum())
     buses = f"today's {plan.fleet} buses" if plan.fleet == today.fleet else f"{plan.fleet} buses (today: {today.fleet})"
-    if (after := plan._operation) and (before := today._operation):
-        buses += f" and {after.hours_of_run.sum():,.0f} vehicle-hours (today: {before.hours_of_run.sum():,.0f})"
+    if (after := plan.operation) and (before := today.operation):
+        buses += f" and {after.hours_of_trip.sum():,.0f} vehicle-hours (today: {before.hours_of_trip.sum():,.0f})"
     takes = (
         f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the {len(own) - new} lines open to it"
     )
-    takes += f" and adds {new}" * bool(new)
-    if riders := plan._protected.get("keep-riders"):
+    if new:
+        takes += f" and adds {new}"
+    if riders := plan.protections.get("keep-riders"):
         takes += f"; {riders:.1f}% of today's boardings stay within 400 m of service"
     return [check_headline(mapped.check), check_detail(mapped.check), f"{takes}."]
 
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
+    """List what a planner should know before trusting a plan."""
     warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"] + mapped.warnings
     warnings += [f"It breaks the rule {violation}." for violation in mapped.scored.violations]
     if mapped.today and mapped.check and not mapped.city.counts:
@@ -77,7 +85,9 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
                 f"The matrix disagrees with today's service: {disagreement:.0%} of its trips cannot be made by bus, or "
                 "fall on other lines than the hours do. It may not be of bus riders. Boarding counts would settle that."
             )
-    if broken := [drawn.line.name for drawn in mapped.drawn if any(run.breaks for run in drawn.runs)]:
+    if broken := [
+        drawn.line.name for drawn in mapped.drawn if any(drawn_pattern.breaks for drawn_pattern in drawn.patterns)
+    ]:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."
         )
@@ -88,27 +98,40 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
         and not (mapped.result.frequencies_alone or mapped.result.gains_by_change or mapped.city.periods)
     ):
         warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
-    if missed := sorted(mapped.city.must_call.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
+    if missed := sorted(mapped.city.must_serve.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
         warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")
-    if mapped.result and mapped.scored._conceded:
-        rules = " and ".join(f"--{name}" for name in mapped.scored._conceded)
+    if mapped.result and mapped.scored.conceded:
+        rules = " and ".join(f"--{name}" for name in mapped.scored.conceded)
         warnings.append(f"No network was found that protects today's riders as usual, so the default {rules} gave way.")
     return warnings + (group_warnings(mapped.check) if mapped.check else [])
 
 
-def summary_of(mapped: MappedPlan) -> str:
-    result, check = mapped.result, mapped.check
-    parts = (
-        mapped.city.fit.warning,
-        "\n".join([check_headline(check), check_detail(check), *check_cautions(check)]) if check else "",
-        result.headline() if result else "",
-        result.describe_levels() if result else "",
-        "\n".join(filter(None, [riders_sentence(mapped), mapped.city.fit.describe()])),
-        result.describe_curve() if result else "",
-        side_by_side(mapped.today, mapped.scored, [*service_rows(mapped), *(check_rows(check) if check else ())]),
-        "\n".join(result.describe_protections()) if result else "",
-        "\n".join(who_loses(mapped)),
-        result.describe_search() if result else "",
-        "\n".join(f"Warning: {text}" for text in warnings_of(mapped)),
-    )
-    return "\n\n".join(filter(None, parts))
+def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
+    """Say what a plan gains, what it takes and who loses; and then, if asked, give the headway model's figures.
+
+    Where there is no timetable to route over, the model's figures are the answer, and are always given.
+    """
+    result = mapped.result
+    check = mapped.check if mapped.today else None
+    paragraphs = [mapped.city.fit.warning]
+    if check:
+        paragraphs += ["\n".join(opening(mapped)), "\n".join(check_cautions(check))]
+    elif result:
+        paragraphs.append(result.headline())
+    paragraphs += [riders_sentence(mapped), "\n".join(who_loses(mapped))]
+    if result:
+        paragraphs += [result.describe_levels(), result.describe_curve()]
+    if with_model or not check:
+        paragraphs += _model_paragraphs(mapped, has_headline=not check)
+    paragraphs.append("\n".join(f"Warning: {text}" for text in warnings_of(mapped)))
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _model_paragraphs(mapped: MappedPlan, *, has_headline: bool) -> list[str]:
+    result = mapped.result
+    more_rows = [*service_rows(mapped), *(check_rows(mapped.check) if mapped.check else ())]
+    paragraphs = [result.headline()] if result and not has_headline else []
+    paragraphs += [mapped.city.fit.describe(), side_by_side(mapped.today, mapped.scored, more_rows)]
+    if result:
+        paragraphs += ["\n".join(result.describe_protections()), result.describe_search()]
+    return paragraphs

@@ -20,36 +20,48 @@ from .styling import DrawnLine
 NOTICED_MINUTES = 5.0
 
 
-def calls_per_hour(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dict[str, float]:
-    """By stop. `to_board` counts only the calls at which a ride can start."""
-    calls: dict[str, float] = defaultdict(float)
+def buses_per_hour_at(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dict[str, float]:
+    """Count the buses an hour at each stop. `to_board` counts only those on which a ride can start there."""
+    buses_per_hour: dict[str, float] = defaultdict(float)
     for drawn in lines:
-        for run in drawn.runs:
-            boarding = [stop for stop, access in zip(run.stop_ids[:-1], run.access, strict=False) if access & BOARD]
-            for stop in set(boarding if to_board else run.stop_ids):
-                calls[stop] += (drawn.line.buses_per_hour or 0) * run.pattern.share
-    return calls
+        for drawn_pattern in drawn.patterns:
+            boarding = [
+                stop
+                for stop, access in zip(drawn_pattern.stop_ids[:-1], drawn_pattern.access, strict=False)
+                if access & BOARD
+            ]
+            for stop in set(boarding if to_board else drawn_pattern.stop_ids):
+                buses_per_hour[stop] += (drawn.line.buses_per_hour or 0) * drawn_pattern.pattern.share
+    return buses_per_hour
 
 
 def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
+    """Give the kilometres an hour, and the people who live near a stop and near frequent service."""
     buses = [drawn for drawn in lines if drawn.line.mode == "bus"]
     metres = sum(
-        (drawn.line.buses_per_hour or 0) * run.pattern.share * run.path.length for drawn in buses for run in drawn.runs
+        (drawn.line.buses_per_hour or 0) * drawn_pattern.pattern.share * drawn_pattern.path.length
+        for drawn in buses
+        for drawn_pattern in drawn.patterns
     )
     figures = {} if city.about.schematic else {"vehicle_km": metres / 1000}
     residents = city.residents
     if len(residents):
         frequent = [
-            stop for stop, calls in calls_per_hour(buses, to_board=True).items() if calls > FREQUENT_BUSES_PER_HOUR
+            stop
+            for stop, buses_per_hour in buses_per_hour_at(buses, to_board=True).items()
+            if buses_per_hour > FREQUENT_BUSES_PER_HOUR
         ]
-        for name, stops in (("people_near_stop", list(calls_per_hour(lines))), ("people_near_frequent_stop", frequent)):
+        for name, stops in (
+            ("people_near_stop", list(buses_per_hour_at(lines))),
+            ("people_near_frequent_stop", frequent),
+        ):
             gaps, _ = cKDTree(city.stop_points(stops)).query(np.column_stack([residents.x, residents.y]))
             figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
     return figures
 
 
 def trip_shares(trips_per_hour: Floats, gain_minutes: Floats) -> dict[str, float]:
-    """Per cent of the trips."""
+    """Give the per cent of trips that gain, and that lose, enough to notice."""
     trips = 100 * trips_per_hour / (trips_per_hour.sum() or 1.0)
     return {
         "trips_gaining": float(trips[gain_minutes > NOTICED_MINUTES].sum()),
@@ -58,10 +70,12 @@ def trip_shares(trips_per_hour: Floats, gain_minutes: Floats) -> dict[str, float
 
 
 def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
-    """The zones, with the trips placed from each, and the mean over those of each of the model's matrices."""
-    shares, others = city.zone_shares, 1 - np.eye(city.instance.size)
+    """Give the zones, with the trips from each, and the mean over those trips of each of the model's matrices."""
+    shares = city.zone_shares
+    others = 1 - np.eye(city.instance.size)
     if model.name == "door-to-door":
-        shares, others = city.place_shares, np.ones((len(city.places),) * 2)
+        shares = city.place_shares
+        others = np.ones((len(city.places),) * 2)
     towards = city.zone_trips @ shares
     trips = ((shares @ others) * towards).sum(axis=1)
     means = {
@@ -74,8 +88,10 @@ def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
 
 
 def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
-    """Stops with service today and none in the plan, those furthest from a stop that has some first."""
-    before, after, stops = calls_per_hour(today), calls_per_hour(plan), city.stops.frame()
+    """List the stops that have service today and none in the plan, with those furthest from a bus first."""
+    before = buses_per_hour_at(today)
+    after = buses_per_hour_at(plan)
+    stops = city.stops.frame()
     lost = stops[stops.stop_id.isin(before.keys() - after.keys())]
     gaps, _ = cKDTree(city.stop_points(list(after))).query(city.stop_points(lost.stop_id))
     lost = lost[["stop_id", "name", "geometry"]].assign(

@@ -17,7 +17,7 @@ import shapely
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.evaluation.scoring import riders_gain_range
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
-from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.network import Hop, Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
@@ -36,7 +36,7 @@ from .styling import DrawnLine
 
 
 class MappedPlan(DrawnPlan):
-    """Layers are in longitude and latitude."""
+    """A plan with its layers, which are in longitude and latitude, and its comparison with today."""
 
     def __init__(
         self,
@@ -46,11 +46,12 @@ class MappedPlan(DrawnPlan):
         check: CheckSettings | None = None,
     ) -> None:
         super().__init__(city, network)
-        self.feed, self.check_settings = feed or FeedSettings(), check or CheckSettings()
+        self.feed = feed or FeedSettings()
+        self.check_settings = check or CheckSettings()
 
     @cached_property
     def check(self) -> dict[str, Any] | None:
-        """The timetable check of the plan's whole day, where the city has what that takes."""
+        """The timetable-based evaluation of the plan, if the city has a timetable and demand."""
         if not can_check(self.city):
             return None
         return check_timetable(self.city, self.whole_day, self.check_settings)
@@ -67,10 +68,12 @@ class MappedPlan(DrawnPlan):
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
 
     def _line_layer(self, scored: Evaluation, lines: list[DrawnLine]) -> gpd.GeoDataFrame:
-        rows, hours = [], self.city.about.hours
+        rows = []
+        hours = self.city.about.hours
         work = work_by_line(scored, lines, hours)
         for drawn, figures, boardings in zip(lines, scored.to_dict()["lines"], scored.boardings, strict=True):
-            own, boarded = work.get(drawn.line.name), float(sum(calls.sum() for calls in boardings))
+            own = work.get(drawn.line.name)
+            boarded = float(sum(visits.sum() for visits in boardings))
             cost = own.cost(scored.model) if own else np.nan
             rows.append(
                 {
@@ -84,7 +87,8 @@ class MappedPlan(DrawnPlan):
                     "headway_min": figures["headway"],
                     "buses": figures["buses"],
                     "length_km": np.average(
-                        [run.path.length for run in drawn.runs], weights=[run.pattern.share for run in drawn.runs]
+                        [drawn_pattern.path.length for drawn_pattern in drawn.patterns],
+                        weights=[drawn_pattern.pattern.share for drawn_pattern in drawn.patterns],
                     )
                     / 1000,
                     "one_way_min": drawn.line.one_way_minutes,
@@ -98,7 +102,9 @@ class MappedPlan(DrawnPlan):
                     **self._through_the_day(figures),
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
-                    "geometry": shapely.MultiLineString([shapely.LineString(run.layer_points) for run in drawn.runs]),
+                    "geometry": shapely.MultiLineString(
+                        [shapely.LineString(drawn_pattern.layer_points) for drawn_pattern in drawn.patterns]
+                    ),
                 }
             )
         return self._layer(rows)
@@ -114,7 +120,7 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def editable_lines(self) -> gpd.GeoDataFrame:
-        """With what brings each line back exactly, if its shape is left alone."""
+        """The lines, each with the record that brings it back exactly if its shape is left alone."""
         records = [json.dumps(line_record(self.city.instance, drawn.line)) for drawn in self.drawn]
         return self.lines.assign(**{RECORD_FIELD: records})
 
@@ -140,20 +146,21 @@ class MappedPlan(DrawnPlan):
         boardings: dict[str, float] = defaultdict(float)
         names = defaultdict(list)
         for drawn, by_pattern in zip(self.drawn, self.scored.boardings, strict=True):
-            for stop_id in {stop_id for run in drawn.runs for stop_id in run.stop_ids}:
+            for stop_id in {stop_id for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids}:
                 names[stop_id].append(drawn.line.name)
-            for run, by_node in zip(drawn.runs, by_pattern, strict=True):
-                for stop_ids, trips in zip(run.node_stops, by_node.tolist(), strict=True):
+            for drawn_pattern, by_node in zip(drawn.patterns, by_pattern, strict=True):
+                for stop_ids, trips in zip(drawn_pattern.node_stops, by_node.tolist(), strict=True):
                     for stop_id in stop_ids:
                         boardings[stop_id] += trips / len(stop_ids)
-        calls, stops = impacts.calls_per_hour(self.drawn), self.stop_table.frame()
+        visits = impacts.buses_per_hour_at(self.drawn)
+        stops = self.stop_table.frame()
         stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
             drop=True
         )
         return self._layer(
             stops.assign(
                 lines=[", ".join(names[stop_id]) for stop_id in stops.stop_id],
-                calls_per_hour=[float(calls[stop_id]) for stop_id in stops.stop_id],
+                calls_per_hour=[float(visits[stop_id]) for stop_id in stops.stop_id],
                 boardings_per_hour=[boardings[stop_id] for stop_id in stops.stop_id],
             )
         )
@@ -161,27 +168,23 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def link_loads(self) -> gpd.GeoDataFrame:
         ids = self.city.instance.node_ids
-        links: dict[tuple[int, int], list[Any]] = {}
+        links: dict[Hop, dict[str, Any]] = {}
         for drawn, by_pattern in zip(self.drawn, self.scored.loads, strict=True):
-            for run, loads in zip(drawn.runs if drawn.line.mode == "bus" else [], by_pattern, strict=False):
-                for hop, span, load in zip(
-                    pairwise(run.pattern.nodes), pairwise(run.node_metres), loads.tolist(), strict=True
-                ):
+            if drawn.line.mode != "bus":
+                continue
+            capacity = self.scored.model.bus_type(drawn.line.bus_type).capacity
+            for own, loads in zip(drawn.patterns, by_pattern, strict=True):
+                buses = (drawn.line.buses_per_hour or 0) * own.pattern.share
+                hops = zip(pairwise(own.pattern.nodes), pairwise(own.node_metres), loads.tolist(), strict=True)
+                for hop, span, load in hops:
                     if hop not in links:
-                        links[hop] = [
-                            ids[hop[0]],
-                            ids[hop[1]],
-                            0.0,
-                            0.0,
-                            0.0,
-                            shapely.LineString(run.path.between(*span)),
-                        ]
-                    links[hop][2] += load
-                    links[hop][3] += (buses := (drawn.line.buses_per_hour or 0) * run.pattern.share)
-                    links[hop][4] += buses * self.scored.model.bus_type(drawn.line.bus_type).capacity
-        layer = self._layer(
-            list(links.values()), ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "room", "geometry"]
-        )
+                        street = shapely.LineString(own.path.between(*span))
+                        links[hop] = defaultdict(float, from_node=ids[hop[0]], to_node=ids[hop[1]], geometry=street)
+                    links[hop]["passengers_per_hour"] += load
+                    links[hop]["buses_per_hour"] += buses
+                    links[hop]["room"] += buses * capacity
+        columns = ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "room", "geometry"]
+        layer = self._layer([dict(link) for link in links.values()], columns)
         return layer.assign(full_percent=100 * layer.passengers_per_hour / layer.room).drop(columns="room")
 
     @cached_property
@@ -198,6 +201,7 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def unserved(self) -> gpd.GeoDataFrame:
+        """The nodes, or analysis zones, at which trips start or end that cannot be made."""
         trips = self.trip_costs[1] * self.trips_per_hour
         nodes = self.city.nodes.frame("node_id", "name", "geometry")
         if self.scored.model.name == "door-to-door":
@@ -221,7 +225,8 @@ class MappedPlan(DrawnPlan):
                 "cost": total_cost(self.today, self.drawn_today, hours)
             }
             plan |= impacts.trip_shares(self.trips_per_hour, self.costs_today - self.trip_costs[0])
-            lost, statuses = self.stops_lost, Counter(self.line_table.status)
+            lost = self.stops_lost
+            statuses = Counter(self.line_table.status)
             plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
             plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())}
             plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}

@@ -12,13 +12,13 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.day import Trips
 from gtfs_utndp.problem.fleet import bus_pools
 from gtfs_utndp.problem.network import INBOUND
-from gtfs_utndp.timetabling.blocks import Duties, next_trips, number_blocks
+from gtfs_utndp.timetabling.blocks import BlockTrips, next_trips, number_blocks
 
 from ..city.tables import Texts
-from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, Timing, TripRows
+from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, TripRows, TripTimes
 from ..common.text import readable
 from ..timetables.day import timing_of
-from ..timetables.headways import Period, busy_seconds, phases, pooled_phases, run_seconds, series_of, trips_of
+from ..timetables.headways import Period, busy_seconds, headway_spells, phases, pooled_phases, run_seconds, trips_of
 from .drawn import DrawnPlan
 from .shapes import fit_shape
 from .styling import DrawnLine
@@ -32,8 +32,8 @@ def in_series(departures: Departures) -> Departures:
     headways = departures.headway.copy()
     until = departures.until.copy()
     repeats = np.flatnonzero(headways > 0)
-    for places in pd.Series(repeats).groupby(departures.trip[repeats]).indices.values():
-        rows = repeats[places][np.argsort(departures.seconds[repeats[places]])]
+    for members in pd.Series(repeats).groupby(departures.trip[repeats]).indices.values():
+        rows = repeats[members][np.argsort(departures.seconds[repeats[members]])]
         starts = departures.seconds[rows].tolist()
         first = 0
         while first < len(rows):
@@ -48,23 +48,27 @@ def in_series(departures: Departures) -> Departures:
 
 
 class NewTrips:
-    """Makes the trips of the lines that run at even headways. Rows are those of the trips."""
+    """Makes the trips of the lines that run at even headways. A `row` is a trip's index among them."""
 
     def __init__(self, plan: DrawnPlan, periods: Sequence[Period], with_blocks: bool) -> None:
-        self.plan, self.periods, self.with_blocks = plan, periods, with_blocks
+        self.plan = plan
+        self.periods = periods
+        self.with_blocks = with_blocks
         self.trips: list[tuple[object, ...]] = []
         self.departures: list[tuple[int, ...]] = []
-        self.timings: list[Timing] = []
+        self.timings: list[TripTimes] = []
         self.shapes: dict[str, Floats] = {}
         self.stop_metres: dict[str, Floats] = {}
         self.pooled: dict[str, list[int]] = {}
-        self.duties: list[dict[str, object]] = []
+        self.block_trips: list[dict[str, object]] = []
         self.blocks: dict[int, str] = {}
 
     def of(self, lines: Sequence[DrawnLine]) -> Timetable:
+        """Make the timetable of some of the plan's lines, from their headways alone."""
         own = [drawn.line for drawn in lines if not drawn.line.fixed]
         for pool in bus_pools(own, shares_terminals=self.plan.city.instance.clock_face):
-            self.pooled |= pooled_phases(pool, self.plan.scored.model) if len(pool) > 1 else {}
+            if len(pool) > 1:
+                self.pooled |= pooled_phases(pool, self.plan.scored.model)
         for number, drawn in enumerate(self.plan.drawn, start=1):
             if drawn in lines:
                 self._add_line(drawn, str(number))
@@ -72,20 +76,23 @@ class NewTrips:
         return self.timetable(lines)
 
     def _chain(self) -> None:
-        """Buses go on from one changed line to another wherever that saves one."""
-        if not self.duties:
+        """Put the trips in blocks. Buses go on from one changed line to another wherever that saves one."""
+        if not self.block_trips:
             return
-        table, count = pd.DataFrame(self.duties).sort_values("start", kind="stable").reset_index(drop=True), 0
+        table = pd.DataFrame(self.block_trips).sort_values("start", kind="stable").reset_index(drop=True)
+        count = 0
         table["known_next"] = table.index.to_series().groupby(table.bus).shift(-1).fillna(-1).astype(int)
         columns = {name: np.array(table[name].tolist()) for name in ("start", "end", "rest", "ends_m", "known_next")}
         for rows in table.groupby("bus_type").indices.values():
-            duties = Duties(**columns, must_follow=np.zeros(len(table), bool))[rows]
-            blocks = count + number_blocks(duties, next_trips(duties))
+            block_trips = BlockTrips(**columns, must_follow=np.zeros(len(table), bool))[rows]
+            blocks = count + number_blocks(block_trips, next_trips(block_trips))
             self.blocks |= {row: f"bus{block + 1}" for row, block in zip(table.row[rows], blocks, strict=True)}
             count = int(blocks.max()) + 1
 
     def timetable(self, lines: Sequence[DrawnLine]) -> Timetable:
-        stops, today = self.plan.stop_table, self.plan.city.timetable
+        """Put together the trips that have been added."""
+        stops = self.plan.stop_table
+        today = self.plan.city.timetable
         codes = dict(zip(today.stops.stop_id, today.stops.code, strict=True)) if today else {}
         routes = [
             (
@@ -109,9 +116,9 @@ class NewTrips:
         return whole.only(whole.departures)
 
     def _add_trip(self, drawn: DrawnLine, key: str, trip_id: str, pattern: int, timing: int) -> int:
-        run = drawn.runs[pattern]
-        headsign = readable(run.headsign or self.plan.stop_names[run.stop_ids[-1]])
-        direction = str(int(run.pattern.direction == INBOUND))
+        drawn_pattern = drawn.patterns[pattern]
+        headsign = readable(drawn_pattern.headsign or self.plan.stop_names[drawn_pattern.stop_ids[-1]])
+        direction = "1" if drawn_pattern.pattern.direction == INBOUND else "0"
         self.trips.append((trip_id, drawn.route_id, direction, headsign, "", f"{key}-{pattern + 1}", timing))
         return len(self.trips) - 1
 
@@ -121,7 +128,8 @@ class NewTrips:
         repeating: dict[int, int] = {}
         starts = []
         for number, at in enumerate(np.argsort(trips.start, kind="stable").tolist(), start=1):
-            pattern, seconds = int(trips.pattern[at]), float(trips.seconds[at])
+            pattern = int(trips.pattern[at])
+            seconds = float(trips.seconds[at])
             timing = timings.setdefault((pattern, seconds), len(self.timings))
             if timing == len(self.timings):
                 self.timings.append(self._timing(drawn, pattern, key, seconds))
@@ -137,15 +145,18 @@ class NewTrips:
             self.departures += in_series(Departures.of(starts)).frame().itertuples(index=False, name=None)
 
     def _add_line(self, drawn: DrawnLine, key: str) -> None:
-        line, model, first = drawn.line, self.plan.scored.model, len(self.timings)
+        line = drawn.line
+        model = self.plan.scored.model
+        first = len(self.timings)
         self.timings += [
-            self._timing(drawn, place, key, run_seconds(run.minutes[-1])) for place, run in enumerate(drawn.runs)
+            self._timing(drawn, index, key, run_seconds(drawn_pattern.minutes[-1]))
+            for index, drawn_pattern in enumerate(drawn.patterns)
         ]
         pooled = self.pooled.get(line.name)
         if not self.with_blocks:
             for pattern, phase in enumerate(phases(line, model, linked=False)):
                 row = self._add_trip(drawn, key, f"{key}-{pattern + 1}", pattern, first + pattern)
-                for part in series_of(line, pattern, self.periods, phase):
+                for part in headway_spells(line, pattern, self.periods, phase):
                     self.departures += [
                         (row, start, part.headway, part.end, 0, 0)
                         for start in range(part.start, part.end, part.headway)
@@ -154,29 +165,36 @@ class NewTrips:
         for number, trip in enumerate(trips_of(line, model, self.periods, pooled), start=1):
             row = self._add_trip(drawn, key, f"{key}-trip{number}", trip.pattern, first + trip.pattern)
             self.departures.append((row, trip.start, 0, 0, 0, 0))
-            run, seconds = drawn.runs[trip.pattern], self.timings[first + trip.pattern].run_seconds
-            duty = {
+            drawn_pattern = drawn.patterns[trip.pattern]
+            seconds = self.timings[first + trip.pattern].run_seconds
+            to_chain = {
                 "row": row,
                 "start": trip.start,
                 "end": trip.start + seconds,
-                "rest": busy_seconds(line, run.pattern.run_minutes, model) - seconds,
-                "ends_m": self.plan.city.stop_points([run.stop_ids[0], run.stop_ids[-1]]),
+                "rest": busy_seconds(line, drawn_pattern.pattern.run_minutes, model) - seconds,
+                "ends_m": self.plan.city.stop_points([drawn_pattern.stop_ids[0], drawn_pattern.stop_ids[-1]]),
                 "bus": f"{key}-{row if pooled else trip.block}",
                 "bus_type": line.bus_type,
             }
-            self.duties += [] if line.fixed else [duty]
+            if not line.fixed:
+                self.block_trips.append(to_chain)
 
-    def _timing(self, drawn: DrawnLine, pattern: int, key: str, seconds: float) -> Timing:
-        city, run, shape_id = self.plan.city, drawn.runs[pattern], f"{key}-{pattern + 1}"
+    def _timing(self, drawn: DrawnLine, pattern: int, key: str, seconds: float) -> TripTimes:
+        """Give a pattern's stop times for a running time, and make its shape if it has none yet."""
+        city = self.plan.city
+        drawn_pattern = drawn.patterns[pattern]
+        shape_id = f"{key}-{pattern + 1}"
         if shape_id not in self.shapes:
-            shape, self.stop_metres[shape_id] = fit_shape(run.path, run.metres, city.stop_points(run.stop_ids))
+            shape, self.stop_metres[shape_id] = fit_shape(
+                drawn_pattern.path, drawn_pattern.metres, city.stop_points(drawn_pattern.stop_ids)
+            )
             self.shapes[shape_id] = city.plane.degrees(shape.points)
-        timing = replace(timing_of(city, run, seconds), shape_metres=self.stop_metres[shape_id].tolist())
+        timing = replace(timing_of(city, drawn_pattern, seconds), shape_metres=self.stop_metres[shape_id].tolist())
         if city.timetable and drawn.line.on_todays_streets:
             # A stop that must be booked, or asked for, stays so.
             for number in city.timetable.trips.timing[city.timetable.trips.route_id == drawn.route_id].tolist():
                 own = city.timetable.timings[number]
                 barred = [[int(kind == NOT_AT_ALL) for kind in kinds] for kinds in (own.pickup, own.drop_off)]
-                if list(own.stop_ids) == list(run.stop_ids) and barred == [timing.pickup, timing.drop_off]:
+                if list(own.stop_ids) == list(drawn_pattern.stop_ids) and barred == [timing.pickup, timing.drop_off]:
                     return replace(timing, pickup=list(own.pickup), drop_off=list(own.drop_off))
         return timing

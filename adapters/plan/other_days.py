@@ -15,16 +15,18 @@ from .feed_settings import FeedSettings, service_days
 
 
 def check_other_days(city: City, settings: FeedSettings) -> None:
+    """Refuse `--other-days` where the city has no date, or the plan would not run on its own weekday."""
     if not settings.other_days:
         return
     if not city.about.date:
         raise InputError(f"--other-days needs a city that was built from a feed, which {city.about.name} was not.")
-    if not service_days(settings)[(date := parse_date(city.about.date)).weekday()]:
+    date = parse_date(city.about.date)
+    if not service_days(settings)[date.weekday()]:
         raise InputError(f"The plan is for a {date:%A}, so --other-days needs --weekdays that take that day in.")
 
 
 def read_other_days(city: City, settings: FeedSettings) -> dict[str, tuple[list[bool], Timetable]]:
-    """By a name such as `saturday`: the weekdays on which a timetable runs, and the timetable."""
+    """Give, by a name such as `saturday`, each of today's other timetables and the weekdays on which it runs."""
     check_other_days(city, settings)
     if not (settings.other_days and city.about.date):
         return {}

@@ -28,12 +28,13 @@ from .new_trips import NewTrips, in_series
 
 def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     """List a plan's trips for the periods that are exported."""
-    city, today = plan.city, plan.city.timetable
+    city = plan.city
+    today = plan.city.timetable
     check_periods(city, settings)
     if today is None:
         return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(plan.drawn)
-    if plan.scored._operation:
-        return _whole_day(plan, today, plan.scored._operation)
+    if plan.scored.operation:
+        return _whole_day(plan, today, plan.scored.operation)
     # Other periods than the planned one have other headways, so the chosen departure times are of no use in them.
     chosen = [drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods]
     staying = {drawn.line.name for drawn in plan.drawn if runs_todays_trips(drawn.line) and drawn.line not in chosen}
@@ -53,11 +54,12 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     if chosen:
         operation = _window_operation(plan, chosen, whole_day=settings.periods == "today")
         both += _chosen_trips(plan, today, operation, with_blocks=settings.timetable)
-        both = replace(both, transfers=_rules_that_hold(today, operation.runs))
+        both = replace(both, transfers=_rules_that_hold(today, operation.trips))
     return both.only(both.departures)
 
 
 def check_periods(city: City, settings: FeedSettings) -> None:
+    """Refuse periods that this city cannot export."""
     if city.periods and settings.listed_periods:
         raise InputError(f"{city.about.name} is a whole day, with periods of its own, so it takes no --periods.")
     if city.timetable is None and settings.periods == "today":
@@ -68,7 +70,7 @@ def check_periods(city: City, settings: FeedSettings) -> None:
 
 
 def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timetable:
-    """Every trip is listed, and every bus trip is in one of the plan's blocks."""
+    """List every trip of a planned day, with each bus trip in one of the plan's blocks."""
     dropped = plan.city.today_by_name.keys() - {line.name for line in operation.lines}
     route_ids = [
         *today.routes.route_id[today.routes.mode == "bus"],
@@ -76,7 +78,7 @@ def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timet
     ]
     trains = today.only(today.departures[~today.runs_on(route_ids)]).listed()
     both = _chosen_trips(plan, today, operation, with_blocks=True) + trains
-    both = replace(both, transfers=_rules_that_hold(today, operation.runs))
+    both = replace(both, transfers=_rules_that_hold(today, operation.trips))
     return both.only(both.departures)
 
 
@@ -94,7 +96,7 @@ def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool
 
 def _chosen_trips(plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool) -> Timetable:
     """Lay out an operation's trips: each by itself and in its block, or else as rows of frequencies.txt."""
-    trips = operation.runs
+    trips = operation.trips
     blocks = np.full(len(trips), "", object)
     if with_blocks:
         blocks[:] = [f"plan:bus{block + 1}" for block in operation.blocks]
@@ -104,10 +106,10 @@ def _chosen_trips(plan: DrawnPlan, today: Timetable, operation: Operation, *, wi
     moved = today.only(departures).listed() if with_blocks else today.only(in_series(departures))
     moved = replace(moved, trips=moved.trips.with_(block_id=blocks[rows] if with_blocks else ""))
     new = NewTrips(plan, (), with_blocks)
-    places = {line.name: place for place, line in enumerate(operation.lines)}
+    index_of = {line.name: index for index, line in enumerate(operation.lines)}
     for number, drawn in enumerate(plan.drawn, start=1):
-        if drawn.line.name in places:
-            rows = np.flatnonzero((operation.line_of_run == places[drawn.line.name]) & (trips.source < 0))
+        if drawn.line.name in index_of:
+            rows = np.flatnonzero((operation.line_of_trip == index_of[drawn.line.name]) & (trips.source < 0))
             new.add_trips(drawn, str(number), trips[rows], blocks[rows])
     return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
 
@@ -123,8 +125,9 @@ def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
 
 
 def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:
-    """Headway factors that make bus-hours rise and fall as those departures' do, with a mean of 1 in the window."""
-    starts, seconds = today.departures.seconds[counted], today.run_seconds[counted]
+    """Give headway factors that make bus-hours rise and fall as some departures' do, with a mean of 1 in the window."""
+    starts = today.departures.seconds[counted]
+    seconds = today.run_seconds[counted]
     before = np.arange(window[0], starts.min() - 3600, -3600).clip(0)
     inside = np.linspace(*window, max(round((window[1] - window[0]) / 3600), 1) + 1).round()
     edges = np.unique([*before, *inside, *range(window[1], starts.max() + 3601, 3600)]).astype(int)
@@ -135,8 +138,12 @@ def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Perio
 
 
 def _within(departures: Departures, windows: Sequence[Window]) -> Departures:
-    """Periods that follow each other are one, so that a row of frequencies.txt is not cut between them."""
-    ends, due = np.zeros(len(departures), int), departures.seconds + departures.approach
+    """Keep the departures in some windows. Those that follow each other count as one, so no row of frequencies is
+    cut.
+    """
+    ends = np.zeros(len(departures), int)
+    due = departures.seconds + departures.approach
     for start, end in windows:
-        ends[(ends == start) & (start > 0) | (due >= start) & (due < end)] = end
+        carries_on = (ends == start) & (start > 0)
+        ends[carries_on | ((due >= start) & (due < end))] = end
     return departures.with_(until=np.minimum(departures.until, ends - departures.approach))[ends > 0]

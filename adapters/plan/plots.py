@@ -17,9 +17,11 @@ from ..city.city import City
 from .styling import DrawnLine, front_measure, front_point
 
 LANE_SHARE_OF_MAP = 0.004
+MOST_LABELLED_LINES = 40
 
 
 def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
+    """Draw lines on the city's streets, side by side where they share one, and wider the more often they run."""
     ax = ax or plt.subplots(figsize=(9, 8), layout="constrained")[1]
     ground = city.streets or city.links
     ax.add_collection(
@@ -27,31 +29,35 @@ def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
     )
     span = float(np.ptp(city.centres, axis=0).max())
     for drawn in lines:
-        label = drawn.line.name.replace("$", r"\$") if len(lines) <= 40 else None
-        for run in drawn.runs:
-            offset = drawn.lane * LANE_SHARE_OF_MAP * span * (-1 if run.pattern.direction == INBOUND else 1)
-            along = np.linspace(0, run.path.length, 400)
-            step = run.path.at(along + span / 100) - run.path.at(along - span / 100)
+        label = drawn.line.name.replace("$", r"\$") if len(lines) <= MOST_LABELLED_LINES else None
+        for drawn_pattern in drawn.patterns:
+            offset = drawn.lane * LANE_SHARE_OF_MAP * span * (-1 if drawn_pattern.pattern.direction == INBOUND else 1)
+            along = np.linspace(0, drawn_pattern.path.length, 400)
+            step = drawn_pattern.path.at(along + span / 100) - drawn_pattern.path.at(along - span / 100)
             points = (
-                run.path.at(along)
+                drawn_pattern.path.at(along)
                 + offset * step[:, ::-1] * (1, -1) / np.maximum(np.hypot(*step.T), span / 100)[:, None]
             )
             width = float(np.clip(0.7 * np.sqrt(drawn.line.buses_per_hour or 1), 1, 3))
             ax.plot(*points.T, color=f"#{drawn.colour}", linewidth=width, label=label)
             label = None
-    (west, south), (east, north) = city.centres.min(axis=0) - span / 20, city.centres.max(axis=0) + span / 20
+    west, south = city.centres.min(axis=0) - span / 20
+    east, north = city.centres.max(axis=0) + span / 20
     ax.set(aspect="equal", xlim=(west, east), ylim=(south, north))
-    ax.set_title(
-        city.about.name + " (schematic)" * city.about.schematic + " (modelled demand)" * city.about.demand_modelled,
-        parse_math=False,
-    )
+    title = city.about.name
+    if city.about.schematic:
+        title += " (schematic)"
+    if city.about.demand_modelled:
+        title += " (modelled demand)"
+    ax.set_title(title, parse_math=False)
     ax.set_axis_off()
-    if len(lines) <= 40:
+    if len(lines) <= MOST_LABELLED_LINES:
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize="small")
     return ax
 
 
 def plot_front(result: Result, ax: Axes | None) -> Axes:
+    """Draw a result's front, with the chosen plan and today marked."""
     ax = ax or plt.subplots(figsize=(7, 4.5), layout="constrained")[1]
     for label, points, style in (
         ("front", result.front, ".-"),

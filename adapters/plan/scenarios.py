@@ -19,9 +19,10 @@ from .styling import DrawnLine
 
 
 def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dict[str, float]:
-    """By label. Buses and cost are those of all bus lines, since a planner may edit a fixed one."""
-    model, when = scored.model, "a day" if city.periods else "in the window"
-    by_bus = float(demand_under(scored._instance, model).sum()) * (100 - scored.dun - scored.on_foot) / 100
+    """Give the headway model's main figures, by label. Buses and cost include fixed lines, which a planner may edit."""
+    model = scored.model
+    when = "a day" if city.periods else "in the window"
+    by_bus = float(demand_under(scored.instance, model).sum()) * (100 - scored.dun - scored.on_foot) / 100
     fixed_hours = sum(one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus")
     return {
         "Minutes a trip, weighted": scored.mean_cost,
@@ -33,7 +34,7 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A timetable, with its check against today's, and the model's figures if it has any."""
+    """A timetable, with its evaluation against today's, and the headway model's figures if it has any."""
 
     name: str
     timetable: Timetable
@@ -49,7 +50,7 @@ class Scenario:
         )
 
     def service_figures(self) -> dict[str, float]:
-        """Of the whole service day."""
+        """Count the hours, buses, lines and stops of the whole service day."""
         buses = self.buses
         starts = buses.departures.seconds
         return {
@@ -64,7 +65,7 @@ class Scenario:
 
 
 def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Scenario:
-    """From the check of any scenario."""
+    """Make today's own scenario, from today's side of any other's evaluation."""
 
     def unchanged(own: dict[str, Any]) -> dict[str, Any]:
         reach = [one | {"plan": one["today"]} for one in own.get("reach", ())]

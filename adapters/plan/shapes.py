@@ -1,4 +1,4 @@
-"""A run's shape, such that a consumer of the feed finds its stops on it, and in order."""
+"""A pattern's shape, such that a consumer of the feed finds its stops on it, and in order."""
 
 from __future__ import annotations
 
@@ -10,26 +10,28 @@ import numpy as np
 from gtfs_utndp.arrays import Floats
 
 from ..city.timed_pattern import on_shape
-from ..city.timetable import Timetable, Timing
-from ..common.geometry import Path, Plane
+from ..city.timetable import Timetable, TripTimes
+from ..common.geometry import Plane, Polyline
 
 # Validators allow 100 m.
 NEAR_METRES = 75.0
 LEAST_STEP_METRES = 1.0
 
 
-def fit_shape(path: Path, stop_metres: Floats, stop_points: Floats) -> tuple[Path, Floats]:
-    """The shape, and each stop's distance along it. It steps aside to a stop that is far off, or out of order."""
-    places = np.array(
+def fit_shape(path: Polyline, stop_metres: Floats, stop_points: Floats) -> tuple[Polyline, Floats]:
+    """Give the shape, and each stop's distance along it. It steps aside to a stop that is far off, or out of order."""
+    along = np.array(
         [
             path.nearest(point, max(metres - 2 * NEAR_METRES, 0), min(metres + 2 * NEAR_METRES, path.length))
             for point, metres in zip(stop_points, stop_metres, strict=True)
         ]
     )
-    backwards = np.diff(places) < LEAST_STEP_METRES
+    backwards = np.diff(along) < LEAST_STEP_METRES
     aside = np.hypot(*(path.at(stop_metres) - stop_points).T) > NEAR_METRES
     aside |= np.append(backwards, False) | np.append(False, backwards)
-    points, distances, metres = [stop_points[0] if aside[0] else path.points[0]], [0.0], 0.0
+    points = [stop_points[0] if aside[0] else path.points[0]]
+    distances = [0.0]
+    metres = 0.0
     for stop in range(1, len(stop_metres)):
         stretch = path.between(stop_metres[stop - 1], stop_metres[stop])
         for point in [*stretch, stop_points[stop]] if aside[stop] else stretch:
@@ -42,31 +44,36 @@ def fit_shape(path: Path, stop_metres: Floats, stop_points: Floats) -> tuple[Pat
             points.append(points[-1] + LEAST_STEP_METRES * np.sqrt(0.5))
             metres += LEAST_STEP_METRES
         distances.append(metres)
-    shape = Path(np.array(points))
+    shape = Polyline(np.array(points))
     return shape, np.minimum(distances, shape.length)
 
 
 def with_fitted_shapes(timetable: Timetable, plane: Plane) -> Timetable:
     """Give today's own trips shapes that their stops lie on. A shape keeps its id for the first trips that use it."""
-    stops, trips = timetable.stops, timetable.trips
+    stops = timetable.stops
+    trips = timetable.trips
     position = dict(zip(stops.stop_id, plane.metres(np.column_stack([stops.lon, stops.lat])), strict=True))
-    shapes, timings, rows = {}, list[Timing](), []
+    shapes = {}
+    timings = list[TripTimes]()
+    rows = []
     fitted: dict[tuple[str, tuple[str, ...]], tuple[str, list[float]]] = {}
     numbers: dict[tuple[str, int], int] = {}
     for source, number in zip(trips.shape_id, trips.timing.tolist(), strict=True):
         timing = timetable.timings[number]
         key = source, tuple(timing.stop_ids)
         if timing.shape_metres:
-            shapes[source], fitted[key] = timetable.shapes[source], (source, list(timing.shape_metres))
+            shapes[source] = timetable.shapes[source]
+            fitted[key] = (source, list(timing.shape_metres))
         elif key not in fitted:
             points = np.array([position[stop_id] for stop_id in timing.stop_ids])
-            placed = on_shape(points, Path.through(plane.metres(timetable.shapes[source]))) if source else None
-            shape, metres = fit_shape(*(placed or (Path.through(points), Path(points).along)), points)
+            placed = on_shape(points, Polyline.through(plane.metres(timetable.shapes[source]))) if source else None
+            shape, metres = fit_shape(*(placed or (Polyline.through(points), Polyline(points).along)), points)
             names = (f"{source or 'stops'}:{suffix}" if suffix or not source else source for suffix in count())
             name = next(
                 name for name in names if name not in shapes and (name == source or name not in timetable.shapes)
             )
-            shapes[name], fitted[key] = plane.degrees(shape.points), (name, metres.tolist())
+            shapes[name] = plane.degrees(shape.points)
+            fitted[key] = (name, metres.tolist())
         if numbers.setdefault((source, number), len(timings)) == len(timings):
             timings.append(replace(timing, shape_metres=fitted[key][1]))
         rows.append((fitted[key][0], numbers[source, number]))

@@ -8,18 +8,20 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
+from math import inf
 
 import networkx as nx
 
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.network import Line
 from gtfs_utndp.result import Result
-from gtfs_utndp.search.front import front_costs
+from gtfs_utndp.search.shared.front import front_costs
 
 from ..city.city import City
 from ..city.street_router import DrawnPattern
 from ..common.text import readable
 
+BUS_ROUTE_TYPE = 3
 LANES = 7
 PALETTE = (
     "1565C0",
@@ -42,7 +44,7 @@ class DrawnLine:
     """A line on its streets, with what a map or a feed says of it."""
 
     line: Line
-    runs: list[DrawnPattern]
+    patterns: list[DrawnPattern]
     route_id: str
     short_name: str
     long_name: str
@@ -56,18 +58,19 @@ class DrawnLine:
 
 
 def spare_colour(number: int) -> str:
-    """Hues a golden angle apart, so that near numbers differ most."""
+    """Make a colour for a number. Hues are a golden angle apart, so that near numbers differ most."""
     parts = colorsys.hls_to_rgb((0.58 + number * 0.381966) % 1, (0.40, 0.30, 0.47)[number % 3], 0.75)
     return "".join(f"{round(255 * part):02X}" for part in parts)
 
 
 def text_colour(colour: str) -> str:
+    """Choose black or white, whichever can be read on a colour."""
     red, green, blue = bytes.fromhex(colour)
     return "000000" if 0.3 * red + 0.59 * green + 0.11 * blue > 140 else "FFFFFF"
 
 
 def usable_colour(colour: str, number: int) -> str:
-    """A line with no colour, or white, which a map would lose, gets its own."""
+    """Give a line's own colour or, if it has none or is white, which a map would lose, a spare one."""
     colour = colour.lstrip("#").upper()
     return colour if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF" else spare_colour(number)
 
@@ -77,36 +80,47 @@ def todays_colours(city: City) -> dict[str, str]:
 
 
 def lanes(lines: Sequence[Line]) -> list[int]:
+    """Give each line a lane, counted out from 0 on both sides, so that lines which share a link differ."""
     hops = [{frozenset(hop) for pattern in line.patterns for hop in pairwise(pattern.nodes)} for line in lines]
     sharing = nx.empty_graph(len(lines))
     sharing.add_edges_from((one, other) for one, other in combinations(range(len(lines)), 2) if hops[one] & hops[other])
     slots = nx.greedy_color(sharing)
-    return [(slots[index] % LANES + 1) // 2 * (1 if slots[index] % LANES % 2 else -1) for index in range(len(lines))]
+    outwards = sorted(range(-(LANES // 2), LANES // 2 + 1), key=lambda lane: (abs(lane), -lane))
+    return [outwards[slots[index] % LANES] for index in range(len(lines))]
 
 
 def style_lines(
-    city: City, lines: Sequence[Line], runs: Sequence[list[DrawnPattern]], stop_names: Mapping[str, str]
+    city: City, lines: Sequence[Line], patterns: Sequence[list[DrawnPattern]], stop_names: Mapping[str, str]
 ) -> list[DrawnLine]:
-    today, colours = city.today_by_name, todays_colours(city)
-    taken, styled = city.timetable.ids("route_id") if city.timetable else {own.route_id for own in today.values()}, []
-    for number, (line, own, lane) in enumerate(zip(lines, runs, lanes(lines), strict=True)):
+    """Name and colour each line: as today's of the same name, or else by its two ends."""
+    today = city.today_by_name
+    colours = todays_colours(city)
+    taken = city.timetable.ids("route_id") if city.timetable else {own.route_id for own in today.values()}
+    styled = []
+    for number, (line, own, lane) in enumerate(zip(lines, patterns, lanes(lines), strict=True)):
         if line.name in today:
             old = today[line.name]
-            names, colour = (old.route_id, old.short_name, old.long_name), colours[line.name]
-            kind, status = old.route_type, "kept" if line.on_todays_streets else "changed"
+            names = (old.route_id, old.short_name, old.long_name)
+            colour = colours[line.name]
+            kind = old.route_type
+            status = "kept" if line.on_todays_streets else "changed"
         else:
             route_id = line.name
             while route_id in taken:
                 route_id += "_"
             ends = " – ".join(readable(stop_names[own[0].stop_ids[end]]) for end in (0, -1))
-            names, colour, kind, status = (route_id, line.name, ends), spare_colour(len(today) + number), 3, "new"
+            names = (route_id, line.name, ends)
+            colour = spare_colour(len(today) + number)
+            kind = BUS_ROUTE_TYPE
+            status = "new"
         styled.append(DrawnLine(line, own, *names, colour, kind, status, lane))
     return styled
 
 
 def map_colours(lines: Sequence[Line]) -> dict[str, str]:
-    """By name, such that lines which meet differ. Feeds often give all their routes one colour."""
-    names_at, meeting = defaultdict(set), nx.Graph()
+    """Colour the lines, by name, so that those which meet differ. Feeds often give all their routes one colour."""
+    names_at = defaultdict(set)
+    meeting = nx.Graph()
     for line in lines:
         meeting.add_node(line.name)
         for node in (node for pattern in line.patterns for node in pattern.nodes):
@@ -118,7 +132,7 @@ def map_colours(lines: Sequence[Line]) -> dict[str, str]:
     for name in meeting:
         taken = {numbers.get(other) for other in meeting[name]}
         free = (number for number in range(len(PALETTE) + len(meeting)) if number not in taken)
-        numbers[name] = min(free, key=lambda number: (number >= len(PALETTE), uses[number] * (number < len(PALETTE))))
+        numbers[name] = min(free, key=lambda number: uses[number] if number < len(PALETTE) else inf)
         uses[numbers[name]] += 1
     return {
         name: PALETTE[number] if number < len(PALETTE) else spare_colour(number) for name, number in numbers.items()

@@ -40,7 +40,7 @@ class Plan:
 
     @property
     def stops(self) -> gpd.GeoDataFrame:
-        """The stops served. A node's boardings are shared evenly among the stops that a line calls at there."""
+        """The stops served. A node's boardings are shared evenly among the stops that a line serves there."""
         return self._mapped.stops
 
     @property
@@ -60,7 +60,9 @@ class Plan:
 
     @property
     def check(self) -> dict[str, Any] | None:
-        """The timetable check, as `compare --json` prints it. None where the city has no timetable or no demand."""
+        """The timetable-based evaluation, as `compare --json` prints it. None if the city has no timetable or no
+        demand.
+        """
         return self._mapped.check
 
     def summary(self) -> str:

@@ -56,6 +56,7 @@ def write_gtfs(
 
 
 def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
+    """Write a plan's feed straight to a path, with no staging."""
     timetable = planned_timetable(plan, settings)
     if not timetable.departures:
         raise InputError("No trip of this network leaves in the periods asked for.")
@@ -64,7 +65,8 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
     for name, (days, other) in read_other_days(plan.city, settings).items():
         other = other.apart_from(timetable.listed() + timetable, f"{name}:", ("trip_id", "block_id", "shape_id"))[0]
         other = other.listed() if settings.timetable else other
-        timetable, services[name] = timetable + other, days
+        timetable = timetable + other
+        services[name] = days
         service_of |= dict.fromkeys(other.trips.trip_id, name)
     timetable = with_fitted_shapes(timetable.listed() if settings.timetable else timetable, plan.city.plane)
     colours = {drawn.route_id: drawn.colour for drawn in plan.drawn}
@@ -102,7 +104,9 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
 
 
 def _about_feed(plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, list[bool]]) -> dict[str, list[Row]]:
-    about, rows = plan.city.about, dict[str, list[Row]]()
+    """Make the rows of agency.txt, calendar.txt and feed_info.txt."""
+    about = plan.city.about
+    rows = dict[str, list[Row]]()
     name = settings.agency_name or f"{readable(about.name)} (proposed network)"
     url = settings.agency_url or about.agency.get("agency_url", "")
     url = url if url.startswith(("http://", "https://")) else PLACEHOLDER_URL
@@ -160,22 +164,23 @@ def _trips(trips: TripRows, service_of: Mapping[str, str]) -> Iterator[Row]:
 def _stop_times(timetable: Timetable) -> Iterator[Row]:
     clock = cache(lambda seconds: format_seconds(max(round(seconds), 0)))
     _, first = np.unique(timetable.departures.trip, return_index=True)
-    trips, starts = timetable.trips, timetable.departures.seconds[first].tolist()
+    trips = timetable.trips
+    starts = timetable.departures.seconds[first].tolist()
     for trip_id, number, start in zip(trips.trip_id, trips.timing.tolist(), starts, strict=True):
         timing = timetable.timings[number]
-        for call, (arrival, departure) in enumerate(
+        for index, (arrival, departure) in enumerate(
             zip(timing.arrivals.tolist(), timing.departures.tolist(), strict=True)
         ):
             yield {
                 "trip_id": trip_id,
                 "arrival_time": "" if isnan(arrival) else clock(start + arrival),
                 "departure_time": "" if isnan(departure) else clock(start + departure),
-                "stop_id": timing.stop_ids[call],
-                "stop_sequence": timing.sequence[call],
-                "pickup_type": timing.pickup[call],
-                "drop_off_type": timing.drop_off[call],
-                "shape_dist_traveled": f"{timing.shape_metres[call]:.1f}",
-                "timepoint": int(timing.exact[call]),
+                "stop_id": timing.stop_ids[index],
+                "stop_sequence": timing.sequence[index],
+                "pickup_type": timing.pickup[index],
+                "drop_off_type": timing.drop_off[index],
+                "shape_dist_traveled": f"{timing.shape_metres[index]:.1f}",
+                "timepoint": int(timing.exact[index]),
             }
 
 

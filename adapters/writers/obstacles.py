@@ -19,6 +19,7 @@ def write_obstacles(obstacles: Sequence[Obstacle], folder: Path) -> Path:
         }
         for one in obstacles
     ]
-    with staged([path := folder / "undrivable.geojson"]) as (draft,):
+    path = folder / "undrivable.geojson"
+    with staged([path]) as (draft,):
         draft.write_text(json.dumps({"type": "FeatureCollection", "name": "undrivable", "features": features}), "utf-8")
     return path

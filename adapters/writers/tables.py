@@ -23,7 +23,7 @@ def front_table(result: Result) -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> object:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+    """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not run it."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
@@ -35,6 +35,7 @@ def draft_csv(rows: pd.DataFrame, caveats: list[str], path: Path) -> None:
 
 
 def route_set_text(instance: Instance, network: Network, title: str) -> str:
+    """Write a network in the benchmark collection's format."""
     lines = network.changeable
     routes = [route_text(instance, line) for line in lines]
     # A route set has one frequency a line, which a whole day reads as that of its busiest period.

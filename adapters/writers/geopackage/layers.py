@@ -12,16 +12,16 @@ DESIRE_LINES = 60
 
 
 def desire_lines(city: City) -> gpd.GeoDataFrame:
-    """The largest flows, both ways together: between zones, or a benchmark's nodes."""
+    """Draw the largest flows, both ways together, between zones or between a benchmark's nodes."""
     zones = city.zones
     if len(zones):
-        ids, points, trips = (
-            zones.zone_id,
-            shapely.get_coordinates(shapely.point_on_surface(zones.geometry)),
-            city.zone_trips / city.about.hours,
-        )
+        ids = zones.zone_id
+        points = shapely.get_coordinates(shapely.point_on_surface(zones.geometry))
+        trips = city.zone_trips / city.about.hours
     else:
-        ids, points, trips = np.array(city.instance.node_ids, object), city.centres, city.instance.trips_per_hour
+        ids = np.array(city.instance.node_ids, object)
+        points = city.centres
+        trips = city.instance.trips_per_hour
     both_ways = np.triu(trips + trips.T, 1)
     largest = np.argsort(-both_ways, axis=None, kind="stable")[: min(DESIRE_LINES, np.count_nonzero(both_ways))]
     one, other = np.unravel_index(largest, both_ways.shape)

@@ -20,6 +20,7 @@ Class = tuple[dict[str, str], Element]
 
 
 def style_of(name: str, table: pd.DataFrame) -> str:
+    """Write the default style of a layer, by its name."""
     root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")
     match name:
         case "lines" | "lines_today":
@@ -32,7 +33,7 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for row in table.itertuples()
             ]
             # A line that the user adds must show too.
-            others = [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))] * ("locked" in table)
+            others = [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))] if "locked" in table else []
             _classify(root, "categorizedSymbol", "line", classes + others)
             _label(root, "line")
         case "link_loads":
@@ -57,10 +58,8 @@ def style_of(name: str, table: pd.DataFrame) -> str:
             ]
             _classify(root, "graduatedSymbol", "gain_min", classes)
         case "zones":
-            field, greens = (
-                "cost_min" if "cost_min" in table else "trips_from",
-                ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b"),
-            )
+            field = "cost_min" if "cost_min" in table else "trips_from"
+            greens = ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b")
             _classify(
                 root, "graduatedSymbol", field, [(span, _fill(greens[step])) for step, span in _steps(table[field])]
             )
@@ -84,7 +83,7 @@ def style_of(name: str, table: pd.DataFrame) -> str:
 
 
 def _steps(values: pd.Series) -> list[tuple[int, dict[str, str]]]:
-    """Five classes up to the largest value, narrower at the low end, where most values lie."""
+    """Make five classes up to the largest value, narrower at the low end, where most values lie."""
     top = float(values.max()) * 1.001 if (values > 0).any() else 1.0
     bounds = [top * (step / 5) ** 2 for step in range(6)]
     labels = [f"{bound:,.0f}" if bound >= 10 else f"{bound:.2g}" for bound in bounds]
@@ -120,7 +119,8 @@ def _fill(colour: str) -> Element:
 def _classify(root: Element, kind: str, field: str, classes: Sequence[Class]) -> None:
     renderer = SubElement(root, "renderer-v2", type=kind, attr=field)
     group, member = ("ranges", "range") if kind == "graduatedSymbol" else ("categories", "category")
-    members, symbols = SubElement(renderer, group), SubElement(renderer, "symbols")
+    members = SubElement(renderer, group)
+    symbols = SubElement(renderer, "symbols")
     for number, (attributes, symbol) in enumerate(classes):
         SubElement(members, member, attributes, symbol=str(number), render="true")
         symbol.set("name", str(number))

@@ -26,10 +26,11 @@ _SERVICE_LABELS = {
 
 
 def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
-    """A label, then a figure for each scenario, of which the first is today."""
+    """Lay out rows of a label and a figure for each scenario, of which the first is today."""
 
     def column(one: Scenario) -> dict[str, str]:
-        check, is_today = one.check, one is scenarios[0]
+        check = one.check
+        is_today = one is scenarios[0]
         changes = {
             "Quicker than today, %": f"{check['gain_percent']:.1f} ± {check['gain_error_percent']:.1f}",
             "Trips that gain over 10 min, %": f"{check['gaining_10_percent']:.1f}",
@@ -63,7 +64,9 @@ def comparison_table(scenarios: Sequence[Scenario]) -> pd.DataFrame:
 
 
 def _ways(city: City, scenario: Scenario) -> dict[tuple[object, ...], Floats]:
-    """In metres, by route, stops and number of trips, so that an unchanged way has one key in every scenario."""
+    """Give each pattern's points, by route, stops and number of trips, so that an unchanged one has the same key in
+    all.
+    """
     buses = scenario.buses
     positions = dict(zip(buses.stops.stop_id, np.column_stack([buses.stops.lon, buses.stops.lat]), strict=True))
     trips = buses.trips[buses.departures.trip].frame()
@@ -77,11 +80,12 @@ def _ways(city: City, scenario: Scenario) -> dict[tuple[object, ...], Floats]:
 
 
 def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
-    """For each: SVG paths of the ways that are today's, that it drops or changes, and that it has in their place."""
+    """Draw, for each scenario, SVG paths of the patterns that it keeps, that it drops or changes, and that it adds."""
     ways = [_ways(city, one) for one in scenarios]
     changed = [points for own in ways for key, points in own.items() if not all(key in other for other in ways)]
     extent = np.vstack(changed or [city.centres])
-    middle, metres = (extent.min(axis=0) + extent.max(axis=0)) / 2, 1.1 * max(np.ptp(extent, axis=0).max(), 1000)
+    middle = (extent.min(axis=0) + extent.max(axis=0)) / 2
+    metres = 1.1 * max(np.ptp(extent, axis=0).max(), 1000)
 
     def path(lines: list[Floats]) -> str:
         scaled = (
@@ -101,7 +105,8 @@ def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
 
 
 def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
-    own, others = files(__package__), scenarios[1:]
+    own = files(__package__)
+    others = scenarios[1:]
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     return environment.from_string(own.joinpath("comparison.html").read_text("utf-8")).render(
         about=city.about,

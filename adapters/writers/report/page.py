@@ -15,10 +15,13 @@ import jinja2
 import numpy as np
 import shapely
 
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.network import Line
 from gtfs_utndp.result import measure_rows
 
 from ...city.city import City
+from ...city.street_router import DrawnPattern
 from ...common.clock import format_window, period_field
 from ...plan.changes import list_changes
 from ...plan.check_text import check_cautions, check_rows, group_warnings
@@ -36,17 +39,23 @@ _LIBRARIES = {
 }
 MAX_STREETS = 20_000
 ZONES_LISTED = 10
+# How far shapes are simplified, to keep the page small.
+LINE_TOLERANCE_METRES, STREET_TOLERANCE_METRES, ZONE_TOLERANCE_METRES = 4, 6, 15
 
 
 def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
-    city, result, own = plan.city, plan.searched(), files(__package__)
+    """Write the report as one page, with its scripts, styles and data inside it."""
+    city = plan.city
+    result = plan.searched()
+    own = files(__package__)
     sources = [
         [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths]
         for name, paths in _LIBRARIES.items()
     ]
     scripts = [re.sub(r"//# sourceMappingURL=.*", "", script) for script, _ in sources]
     scored = [plan.today, result.best] if plan.today else [result.best]
-    check, lines = plan.check, [drawn.line for drawn in (*plan.drawn, *plan.drawn_today)]
+    check = plan.check
+    lines = [drawn.line for drawn in (*plan.drawn, *plan.drawn_today)]
     staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled or drawn.line.fixed}
     colours = map_colours(sorted(lines, key=lambda line: line.name in staying))
     zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
@@ -66,7 +75,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         check_cautions=check_cautions(check) if check else [],
         check_rows=check_rows(check) if check else [],
         group_warnings=group_warnings(check) if check else [],
-        gave_way=bool(plan.scored._conceded),
+        gave_way=bool(plan.scored.conceded),
         protections=result.describe_protections(),
         changes=list_changes(plan),
         colours=colours,
@@ -77,7 +86,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         who_loses=who_loses(plan),
         lines=plan.line_table.to_dict("records"),
         cost_unit=cost_unit(plan.scored),
-        periods=_periods(plan),
+        periods=_period_rows(plan),
         zone_lists={}
         if zones is None
         else {
@@ -97,7 +106,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     )
 
 
-def _periods(plan: MappedPlan) -> list[dict[str, Any]]:
+def _period_rows(plan: MappedPlan) -> list[dict[str, Any]]:
     if not (plan.city.periods and plan.today and plan.check):
         return []
     figures = (one.to_dict()["day"]["periods"] for one in (plan.today, plan.scored))
@@ -115,53 +124,49 @@ def _latitude_longitude(city: City, shape: Any, tolerance_metres: float) -> list
 def _lines(
     city: City, scored: Evaluation | None, lines: Sequence[DrawnLine], colours: Mapping[str, str]
 ) -> list[dict[str, Any]]:
+    """Describe a network's lines for the map and the load charts."""
+    if scored is None:
+        return []
     names = city.nodes.name.tolist()
-    return (
-        [
-            {
-                "name": drawn.line.name,
-                "title": drawn.long_name,
-                "colour": f"#{colours[drawn.line.name]}",
-                "perHour": 60 / drawn.line.headway_minutes,
-                "runs": [
-                    {
-                        "points": _latitude_longitude(city, shapely.LineString(run.path.points), 4),
-                        "km": (run.node_metres / 1000).round(3).tolist(),
-                        "nodes": [names[node] for node in run.pattern.nodes],
-                        "loads": loads.round(1).tolist(),
-                        "capacity": round(
-                            scored.model.bus_type(drawn.line.bus_type).capacity
-                            * (drawn.line.buses_per_hour or 0)
-                            * run.pattern.share,
-                            1,
-                        )
-                        if drawn.line.mode == "bus"
-                        else None,
-                    }
-                    for run, loads in zip(drawn.runs, by_pattern, strict=True)
-                ],
-            }
-            for drawn, by_pattern in zip(lines, scored.loads, strict=True)
-        ]
-        if scored
-        else []
-    )
+
+    def pattern_data(line: Line, own: DrawnPattern, loads: Floats) -> dict[str, Any]:
+        room = scored.model.bus_type(line.bus_type).capacity * (line.buses_per_hour or 0) * own.pattern.share
+        return {
+            "points": _latitude_longitude(city, shapely.LineString(own.path.points), LINE_TOLERANCE_METRES),
+            "km": (own.node_metres / 1000).round(3).tolist(),
+            "nodes": [names[node] for node in own.pattern.nodes],
+            "loads": loads.round(1).tolist(),
+            "capacity": round(room, 1) if line.mode == "bus" else None,
+        }
+
+    return [
+        {
+            "name": drawn.line.name,
+            "title": drawn.long_name,
+            "colour": f"#{colours[drawn.line.name]}",
+            "perHour": 60 / drawn.line.headway_minutes,
+            "runs": [pattern_data(drawn.line, *pair) for pair in zip(drawn.patterns, by_pattern, strict=True)],
+        }
+        for drawn, by_pattern in zip(lines, scored.loads, strict=True)
+    ]
 
 
 def _ground(city: City) -> list[list[list[float]]]:
-    """The streets, each once, for a map with no tiles; the likeliest for buses first, if there are too many."""
+    """Give the streets, each once, for a map with no tiles. If there are too many, those likeliest for buses are
+    kept.
+    """
     lines = (city.streets[np.argsort(city.streets.reluctance, kind="stable")] or city.links).geometry
     _, first = np.unique(shapely.get_coordinates(shapely.centroid(lines)).round(), axis=0, return_index=True)
     merged = shapely.line_merge(shapely.multilinestrings(lines[np.sort(first)[:MAX_STREETS]]))
-    return [_latitude_longitude(city, line, 6) for line in shapely.get_parts(merged)]
+    return [_latitude_longitude(city, line, STREET_TOLERANCE_METRES) for line in shapely.get_parts(merged)]
 
 
 def _fit_plots(city: City) -> list[dict[str, Any]]:
-    """Points on a square from 0 to 1, on a scale of roots, so that small counts can be told apart."""
-    lines, names = (
-        city.line_fit[np.isfinite(city.line_fit.counted)],
-        dict(zip(city.nodes.node_id, city.nodes.name, strict=True)),
-    )
+    """Plot modelled against counted boardings, from 0 to 1 on a scale of roots, so that small counts can be told
+    apart.
+    """
+    lines = city.line_fit[np.isfinite(city.line_fit.counted)]
+    names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
     plots = []
     for title, table, labels in (
         ("Lines", lines, lines.line),
@@ -185,7 +190,9 @@ def _fit_plots(city: City) -> list[dict[str, Any]]:
 
 
 def _misses(city: City) -> list[list[Any]]:
-    fit, names = city.node_fit, dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
+    """List each counted node's position and name, and the boardings by which the model misses its count."""
+    fit = city.node_fit
+    names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
     degrees = city.plane.degrees(shapely.get_coordinates(fit.geometry)).round(5).tolist() if fit else []
     return [
         [lat, lon, names[node_id], round(miss, 1)]
@@ -194,7 +201,9 @@ def _misses(city: City) -> list[list[Any]]:
 
 
 def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]) -> dict[str, Any]:
-    city, result = plan.city, plan.searched()
+    """Gather what the page's script draws."""
+    city = plan.city
+    result = plan.searched()
 
     def point(scored: Evaluation | None) -> tuple[float, float] | None:
         return front_point(result, scored) if scored else None
@@ -217,7 +226,10 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
             [
                 row.zone_id,
                 round(row.gain_min, 1),
-                [_latitude_longitude(city, ring, 15) for ring in shapely.get_rings(shapely.get_parts(shape))],
+                [
+                    _latitude_longitude(city, ring, ZONE_TOLERANCE_METRES)
+                    for ring in shapely.get_rings(shapely.get_parts(shape))
+                ],
             ]
             for row, shape in zones
             if np.isfinite(row.gain_min)
@@ -226,7 +238,7 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
         "front": {
             "axis": result.operator_cost_name,
             "measure": front_measure(result),
-            "points": [point(p) for p in result.front],
+            "points": [point(scored) for scored in result.front],
             "plan": point(result.best),
             "today": point(plan.today),
         },

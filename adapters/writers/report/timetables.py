@@ -11,7 +11,7 @@ import pandas as pd
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.day import clock_text
 
-from ...city.timetable import Timetable, Timing
+from ...city.timetable import Timetable, TripTimes
 from ...common.clock import DAY_SECONDS
 from ...common.text import readable
 from ...plan.layers import MappedPlan
@@ -21,29 +21,33 @@ MOST_COLUMNS = 7
 STEP_SECONDS = 300
 
 
-def _timing_points(timing: Timing) -> list[str]:
-    """The ends, and stops about evenly apart in time between them."""
+def _timing_points(timing: TripTimes) -> list[str]:
+    """Choose a timetable's columns: the ends, and stops about evenly apart in time between them."""
     given = np.flatnonzero(~np.isnan(timing.departures))
     wanted = np.linspace(0, timing.run_seconds, MOST_COLUMNS)
     nearest = given[np.abs(timing.departures[given] - wanted[:, None]).argmin(axis=1)]
-    return [timing.stop_ids[call] for call in np.unique([0, *nearest[1:-1], len(timing.stop_ids) - 1])]
+    return [timing.stop_ids[index] for index in np.unique([0, *nearest[1:-1], len(timing.stop_ids) - 1])]
 
 
-def _seconds_at(timing: Timing, stop_ids: Sequence[str]) -> list[float]:
-    """In order, since a loop passes its first stop again. NaN where it does not call."""
-    seconds, later = [], list(zip(timing.stop_ids, timing.departures.tolist(), strict=True))
+def _seconds_at(timing: TripTimes, stop_ids: Sequence[str]) -> list[float]:
+    """Give a trip's time at each of some stops, or NaN. They are taken in order, since a loop passes its first
+    again.
+    """
+    seconds = []
+    later = list(zip(timing.stop_ids, timing.departures.tolist(), strict=True))
     later[-1] = later[-1][0], timing.run_seconds
     for stop_id in stop_ids:
-        call = next((call for call, (own, _) in enumerate(later) if own == stop_id), None)
-        seconds.append(np.nan if call is None else later[call][1])
-        later = later[0 if call is None else call + 1 :]
+        index = next((index for index, (own, _) in enumerate(later) if own == stop_id), None)
+        seconds.append(np.nan if index is None else later[index][1])
+        later = later[0 if index is None else index + 1 :]
     return seconds
 
 
 def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) -> dict[str, Any]:
-    """A row is a trip's minutes after midnight, and then a note if it has other ends than the usual ones."""
+    """Make one direction's timetable. A row is a trip's minutes after midnight, and a note if its ends are unusual."""
     main = timetable.timings[trips.timing.mode().iloc[0]]
-    stop_ids, rows = _timing_points(main), []
+    stop_ids = _timing_points(main)
+    rows = []
     for number, starts in trips.groupby("timing").seconds:
         timing = timetable.timings[number]
         seconds = np.array(_seconds_at(timing, stop_ids))
@@ -66,7 +70,7 @@ def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) 
 
 
 def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
-    """By bus line: a sheet for each direction, as the exported feed runs it."""
+    """Make, for each bus line, a timetable for each direction, as the exported feed runs it."""
     timetable = planned_timetable(plan, plan.feed)
     names = {
         key: readable(name or f"Stop {key}")
@@ -86,11 +90,12 @@ def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
 
 
 def buses_in_service(*scored: Evaluation | None) -> list[list[float]]:
-    """Hours after midnight; then, for each whole day, the most buses under way in each step of time."""
-    days = [one._operation.on_road for one in scored if one and one._operation]
+    """Give hours after midnight and then, for each whole day, the most buses under way in each step of time."""
+    days = [one.operation.on_road for one in scored if one and one.operation]
     if not days:
         return []
-    first, last = min(times[0] for times, _ in days), max(times[-1] for times, _ in days)
+    first = min(times[0] for times, _ in days)
+    last = max(times[-1] for times, _ in days)
     steps = np.arange(first // STEP_SECONDS, last // STEP_SECONDS + 2) * STEP_SECONDS
     series = [(steps / 3600).round(3).tolist()]
     for times, counts in days:
