@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import filecmp
+import shutil
 import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
+from importlib.resources import as_file, files
 from pathlib import Path
 
 import gtfs_utndp
@@ -35,6 +38,7 @@ from .scenario_commands import export_layer
 
 
 def _built(options: BuildOptions, targets: list[Path], model: str = "door-to-door") -> City:
+    """Build a city. Its outputs' paths are checked first, and the search is compiled meanwhile."""
     check_targets(
         targets,
         [path for path in (options.osm, options.zones, options.od, options.counts, *(options.gtfs or ())) if path],
@@ -76,9 +80,29 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
     _solve(city, output, options, as_json, [settings])
 
 
+def example(folder: Path, as_json: bool) -> None:
+    """Copy the sample town into a folder, and plan it into `plan` there. A file that has been edited is kept."""
+    with as_file(files("gtfs_utndp.data").joinpath("town", "plan.toml")) as settings:
+        sources = [path for path in sorted(settings.parent.rglob("*")) if path.is_file()]
+        try:
+            for source in sources:
+                target = folder / source.relative_to(settings.parent)
+                if not target.exists():
+                    target.parent.mkdir(parents=True, exist_ok=True)
+                    shutil.copyfile(source, target)
+                elif not filecmp.cmp(source, target, shallow=False):
+                    raise InputError(
+                        f"{target} differs from the sample town's, and is left alone. Choose another folder or, to "
+                        f"plan with your edits, run: gtfs-utndp plan {folder / 'plan.toml'} -o {folder / 'plan'}"
+                    )
+        except OSError as error:
+            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
+    plan(folder / "plan.toml", folder / "plan", as_json)
+
+
 @contextmanager
 def _cluster(address: str | None) -> Iterator[tuple[Executor | None, int | None]]:
-    """An executor, and how many tasks it runs at once."""
+    """Connect to a Dask cluster, if one is named. Give its executor, and how many tasks it runs at once."""
     if address is None:
         yield None, None
         return
@@ -99,6 +123,7 @@ def _cluster(address: str | None) -> Iterator[tuple[Executor | None, int | None]
 def _start(
     city: City, options: SolveOptions, output: Path, rules: Rules, model: Model
 ) -> tuple[Network | None, list[str]]:
+    """Read the network that `--start` names, with any warnings."""
     if options.start is None:
         if options.add:
             raise InputError("--add needs a layer of lines, given with --start.")
@@ -108,21 +133,24 @@ def _start(
 
 
 def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
-    city = replace(city, must_call=frozenset(parsing.items(options.must_serve)))
+    """Check every flag and path, search, and write the plan."""
+    city = replace(city, must_serve=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
     if check.opportunities:
         city = replace(city, about=replace(city.about, opportunities=check.opportunities))
-    instance, algorithm, feed = city.instance, options.algorithm or "hybrid", parsing.feed_from(options)
+    instance = city.instance
+    algorithm = options.algorithm or "hybrid"
+    feed = parsing.feed_from(options)
     check_periods(city, feed)
     check_other_days(city, feed)
-    rules, model = parsing.rules_from(options, city), parsing.model_from(options, instance)
-    stop, (start, warnings) = parsing.stop_from(options), _start(city, options, output, rules, model)
-    inputs: list[StrPath] = [
-        *city.inputs,
-        *settings_files,
-        *feed.other_days,
-        *([given := NetworkSource.at(options.start).path, given / "result.json"] if options.start else []),
-    ]
+    rules = parsing.rules_from(options, city)
+    model = parsing.model_from(options, instance)
+    stop = parsing.stop_from(options)
+    start, warnings = _start(city, options, output, rules, model)
+    inputs: list[StrPath] = [*city.inputs, *settings_files, *feed.other_days]
+    if options.start:
+        start_path = NetworkSource.at(options.start).path
+        inputs += [start_path, start_path / "result.json"]
     check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
     if not instance.day and must_compile(model.name, is_city=instance.is_city):
         with stage("Compiling the search for this machine. Only a first run does that"):
@@ -154,7 +182,8 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
 
 
 def export(source: Path, output: Path, instance: str | None, given: ExportOptions, as_json: bool) -> None:
-    fleet, options = given.fleet, FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})
+    fleet = given.fleet
+    options = FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})
     if (source.exists() or "|" in source.name) and (layer := NetworkSource.at(source)).kind == "layer":
         if fleet is not None:
             raise InputError("--fleet picks from a saved front, and a layer is one network.")
@@ -162,7 +191,8 @@ def export(source: Path, output: Path, instance: str | None, given: ExportOption
         return
     saved = SavedResult(source)
     overrides = {name.replace("_", "-"): value for name, value in asdict(options).items() if value is not None}
-    overrides |= {"other-days": [str(path.resolve()) for path in options.other_days]} if options.other_days else {}
+    if options.other_days:
+        overrides["other-days"] = [str(path.resolve()) for path in options.other_days]
     settings = saved.settings | overrides
     options = plan_file.options_from(FeedOptions, settings, saved.path)
     feed = parsing.feed_from(options)

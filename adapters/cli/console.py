@@ -21,6 +21,8 @@ _is_delivering = threading.Event()
 
 
 def interrupt_when_input_ends() -> None:
+    """Treat the end of standard input as Ctrl-C, unless the outputs are already being written."""
+
     def wait() -> None:
         os.read(0, 1)
         if not _is_delivering.is_set():
@@ -31,7 +33,9 @@ def interrupt_when_input_ends() -> None:
 
 @contextmanager
 def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], None]]:
-    """A bar on a terminal, which pulses until the first share is known; elsewhere, one line."""
+    """Show a step's progress: on a terminal as a bar, which pulses until the first share is known, and else as one
+    line.
+    """
     console = Console(stderr=True)
     if delivers:
         _is_delivering.set()
@@ -49,9 +53,11 @@ def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], N
 
 
 def show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) -> None:
+    """Print a summary. With `as_json`, print the content instead, and the summary's warnings on standard error."""
     if as_json:
         print(json.dumps(content()))
-        warnings = [line for line in summary.split("\n") if line.startswith("Warning: ")]
-        print(*warnings, sep="\n", end="\n" * bool(warnings), file=sys.stderr)
+        for line in summary.split("\n"):
+            if line.startswith("Warning: "):
+                print(line, file=sys.stderr)
     else:
         print(summary)

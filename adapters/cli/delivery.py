@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,6 +21,7 @@ from .console import show, stage
 
 @contextmanager
 def showing_obstacles(folder: Path) -> Iterator[None]:
+    """If drawn lines cannot be driven, write the spots to a folder, and name that file in the error."""
     try:
         yield
     except UndrivableError as error:
@@ -33,9 +35,11 @@ def showing_obstacles(folder: Path) -> Iterator[None]:
 def deliver(
     drawn: MappedPlan, output: Path, writers: dict[str, output_folder.Writer], inputs: list[StrPath], as_json: bool
 ) -> None:
+    """Write a plan's files, and print its summary."""
     with stage("Writing", delivers=True) as progress:
         output_folder.write_files(output, writers, inputs, progress)
-    result, extra = drawn.searched(), drawn.impact_figures
+    result = drawn.searched()
+    extra = drawn.impact_figures
 
     def content() -> dict[str, Any]:
         return {
@@ -52,4 +56,6 @@ def deliver(
             "interrupted": result.interrupted,
         }
 
-    show(as_json, content, f"{summary_of(drawn)}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
+    is_verbose = logging.getLogger("gtfs_utndp").isEnabledFor(logging.INFO)
+    summary = summary_of(drawn, with_model=is_verbose)
+    show(as_json, content, f"{summary}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")

@@ -10,31 +10,67 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
 from .console import DRIVEN, interrupt_when_input_ends
-from .options import BuildOptions, CompareOptions, EvaluateOptions, ExportOptions, SolveOptions, flag, switch
+from .options import (
+    MAIN,
+    OTHER,
+    SECTIONS,
+    BuildOptions,
+    CompareOptions,
+    EvaluateOptions,
+    ExportOptions,
+    SolveOptions,
+    flag,
+    switch,
+)
 
-EXIT_BAD_INPUT, EXIT_INFEASIBLE = 2, 3
+EXIT_BAD_INPUT = 2
+EXIT_INFEASIBLE = 3
 app = typer.Typer(
-    help="Redesign a city's bus routes and frequencies.\n\nExample: gtfs-utndp demo",
+    help="Redesign a city's bus routes, headways and timetable.\n\nExample: gtfs-utndp example -o town",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
-OptionalFolder = Annotated[Path | None, typer.Option("--output", "-o", metavar="DIR", help="A folder to write to.")]
-AsJson = Annotated[bool, switch("--json", "Print one JSON object in place of the summary.")]
+
+
+def output_flag(metavar: str, text: str) -> Any:
+    """Declare where a command writes."""
+    return typer.Option("--output", "-o", metavar=metavar, help=text, rich_help_panel=MAIN)
+
+
+Folder = Annotated[Path, output_flag("DIR", "The folder to write to.")]
+OptionalFolder = Annotated[Path | None, output_flag("DIR", "A folder to write to.")]
+AsJson = Annotated[bool, switch(OTHER, "--json", "Print one JSON object in place of the summary.")]
 InstanceName = Annotated[
     str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")
 ]
 
 
-VERBOSE = typer.Option("--verbose", "-v", help="Log each step on standard error.")
+VERBOSE = typer.Option("--verbose", "-v", help="Add the model's figures to the summary, and log each step.")
+
+
+class SectionedCommand(TyperCommand):
+    """A command whose help groups its flags by subject."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *SECTIONS)}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                is_argument = parameter.param_type_name == "argument"
+                title = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None) or OTHER
+                sections[title].append(record)
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)
 
 
 def _log_steps(verbose: bool) -> None:
@@ -72,14 +108,26 @@ def command(function: Callable[..., None]) -> None:
 
     parameters = [*own.values(), *(inspect.signature(group).parameters.values() if group else ())]
     parameters.append(inspect.signature(_before_any_command).parameters["verbose"])
-    run.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
+    keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
+    run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__.replace("_", "-"), help=inspect.getdoc(function))(run)
+    app.command(function.__name__.replace("_", "-"), cls=SectionedCommand, help=inspect.getdoc(function))(run)
+
+
+@command
+def example(output: Folder, as_json: AsJson = False) -> None:
+    """Copy the sample town's roads, feed and counts to a folder, and plan its whole day there.
+
+    Example: gtfs-utndp example -o town
+    """
+    from . import commands
+
+    commands.example(output, as_json)
 
 
 @command
 def demo(output: Folder = Path("out/demo"), as_json: AsJson = False) -> None:
-    """Plan Rivera, Uruguay, and write every output.
+    """Plan the benchmark of Rivera, Uruguay, and write every output.
 
     Example: gtfs-utndp demo -o out/demo
     """
@@ -90,7 +138,7 @@ def demo(output: Folder = Path("out/demo"), as_json: AsJson = False) -> None:
 
 @command
 def build(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The city file to write.")],
+    output: Annotated[Path, output_flag("FILE", "The city file to write.")],
     options: BuildOptions,
     as_json: AsJson = False,
 ) -> None:
@@ -105,9 +153,9 @@ def build(
 
 @command
 def solve(instance: InstanceName, output: Folder, options: SolveOptions, as_json: AsJson = False) -> None:
-    """Choose routes and frequencies, and write the plan.
+    """Choose routes, headways and departure times, and write the plan.
 
-    Example: gtfs-utndp solve city.gpkg --max-changes 5 --time-limit 120 -o out/plan
+    Example: gtfs-utndp solve city.gpkg --keep 1,X2 -o out/plan
     """
     from . import commands
 
@@ -124,8 +172,10 @@ def evaluate(
             metavar="[NETWORK]", help="A layer of lines, a route set, a feed or a result. Default: today's."
         ),
     ] = None,
-    name: Annotated[str | None, flag("TITLE", "The route set or the layer, if the file has several.")] = None,
-    date: Annotated[str | None, flag("YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")] = None,
+    name: Annotated[str | None, flag(MAIN, "TITLE", "The route set or the layer, if the file has several.")] = None,
+    date: Annotated[
+        str | None, flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")
+    ] = None,
     output: OptionalFolder = None,
     as_json: AsJson = False,
 ) -> None:
@@ -162,7 +212,7 @@ def export(
     result: Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder from solve, or a layer of lines.")],
     output: Folder,
     options: ExportOptions,
-    city: Annotated[str | None, flag("INSTANCE", "A layer's city; or a result's, if its file has moved.")] = None,
+    city: Annotated[str | None, flag(MAIN, "INSTANCE", "A layer's city; or a result's, if its file has moved.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write any network of a saved front, or a layer's, without solving.
@@ -191,7 +241,7 @@ def plan(
 
 @command
 def qgis_plugin(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE.zip", help="The zip to write.")],
+    output: Annotated[Path, output_flag("FILE.zip", "The zip to write.")],
 ) -> None:
     """Write the QGIS plugin, to install with Plugins > Install from ZIP.
 
@@ -212,6 +262,7 @@ def serve_panel(city: str, result: Path | None = None) -> None:
 
 
 def main() -> None:
+    """Run the command line, and turn a refusal into a message and an exit code."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

@@ -25,7 +25,7 @@ _EDITED = "line|headway_min|hw_\\d+|locked|bus_type|colour|lane|geometry"
 
 
 class PanelService:
-    """Scores under a result's model, if it has one."""
+    """Scores the panel's scenarios, under a result's model if it was given one."""
 
     def __init__(self, city: str, result: Path | None) -> None:
         self.city = load_city(city)
@@ -42,14 +42,16 @@ class PanelService:
         return MappedPlan(self.city, Result.given(evaluate_given(evaluator, network), evaluator))
 
     def copy(self, layer: str | None, to: str) -> dict[str, Any]:
-        """The bus lines of a layer, or today's, as a new file to edit."""
+        """Copy the bus lines of a layer, or today's, into a new file to edit."""
         lines = self._plan(self.reader.read(Path(layer)) if layer else None).editable_lines
         with staged([Path(to)]) as (draft,):
             write_layers(draft, {"lines": lines[lines["mode"] == "bus"].filter(regex=f"^({_EDITED}|{RECORD_FIELD})$")})
         return {"copied": to}
 
     def score(self, layer: str, scenario: str) -> dict[str, Any]:
-        """Each row has a label, today's figure, the scenario's as it was first scored, and its figure now."""
+        """Score a scenario. Each row has a label, today's figure, the scenario's when it was first scored, and its
+        own now.
+        """
         plan = self._plan(self.reader.read(Path(layer)))
         figures = model_figures(self.city, plan.scored, plan.drawn)
         first = self._first.setdefault(scenario, figures)
@@ -57,12 +59,16 @@ class PanelService:
             "rows": [[label, self.today.get(label), first[label], value] for label, value in figures.items()],
             "notes": [*self.reader.warnings, *(f"Breaks {violation}." for violation in plan.scored.violations)],
             "driven": [
-                run.path.points.round(1).tolist() for one in plan.drawn if one.line.is_sketched for run in one.runs
+                pattern.path.points.round(1).tolist()
+                for one in plan.drawn
+                if one.line.is_sketched
+                for pattern in one.patterns
             ],
             "crs": self.city.about.crs,
         }
 
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
+        """Answer one request. Bad input becomes a message for the panel."""
         try:
             return self.copy(**request["copy"]) if "copy" in request else self.score(**request["score"])
         except UndrivableError as error:

@@ -11,8 +11,8 @@ from typing import Any, cast
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.problem.rules import ChangeLevel, Rules, Span
-from gtfs_utndp.search.stopping import MaxIterations, MaxRuntime, StoppingCriterion
+from gtfs_utndp.problem.rules import ChangeLevel, CountRange, Rules
+from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
 from ..city.city import City
 from ..common.text import existing
@@ -22,6 +22,7 @@ from .options import BuildOptions, CheckOptions, FeedOptions, ModelOptions, Rule
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
+    """Keep the values that the user gave."""
     return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
@@ -42,7 +43,7 @@ def _number(flag: str, text: str) -> float:
         raise InputError(f"--{flag}: '{text}' is not a number.") from None
 
 
-def _span(flag: str, text: str | None) -> Span | None:
+def _count_range(flag: str, text: str | None) -> CountRange | None:
     if text is None:
         return None
     if match := re.fullmatch(r"\s*(\d+)\s*(?:[-–,]\s*(\d+)\s*)?", text):
@@ -58,6 +59,7 @@ def _coverage(text: str | None) -> float | tuple[float, float] | None:
 
 
 def build_arguments(options: BuildOptions) -> dict[str, Any]:
+    """Turn the flags of `build` into the arguments of `build_city`."""
     return given(
         asdict(options)
         | {
@@ -76,6 +78,9 @@ def _bus_type(text: str) -> tuple[Any, ...]:
 
 
 def model_from(options: ModelOptions, instance: Instance, base: Model | None = None) -> Model:
+    """Make the model that the flags ask for. Those that are not given follow `base`, or else the instance's
+    defaults.
+    """
     changes = {
         "name": options.model,
         "objective": options.objective,
@@ -97,37 +102,39 @@ def model_from(options: ModelOptions, instance: Instance, base: Model | None = N
 
 
 def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
-    nodes, stop_ids = [], set(city.stops.stop_id)
+    """Turn stop ids, and names such as node:12, into node ids."""
+    nodes = []
+    stop_ids = set(city.stops.stop_id)
     for name in names:
         if name in city.node_of_stop:
             nodes.append(city.instance.node_ids[city.node_of_stop[name]])
         elif name.startswith("node:"):
             nodes.append(name.removeprefix("node:"))
         elif name in stop_ids:
-            raise InputError(f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that calls there.")
+            raise InputError(f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that serves it.")
         else:
             raise InputError(
-                f"--{flag}: no bus calls at a stop with the id '{name}' in the window. For a node, write node:ID."
+                f"--{flag}: no bus serves a stop with the id '{name}' in the window. For a node, write node:ID."
             )
     return tuple(nodes)
 
 
+def _lines_called(city: City, name: str) -> list[str]:
+    """Find the lines that a name means: a line's own name first, then a short name, and then a route_id."""
+    if name in city.today_by_name:
+        return [name]
+    by_short_name = [line for line, own in city.today_by_name.items() if own.short_name == name]
+    by_route_id = [line for line, own in city.today_by_name.items() if own.route_id == name]
+    return by_short_name or by_route_id or [name]
+
+
 def rules_from(options: RuleOptions, city: City) -> Rules:
-    # A line's own name wins over another's route_id.
-    aliases = (
-        [(name, name) for name in city.today_by_name],
-        [(own.short_name, name) for name, own in city.today_by_name.items()],
-        [(own.route_id, name) for name, own in city.today_by_name.items()],
-    )
-    keep: list[str] = []
-    for name in items(options.keep):
-        keep += next(
-            (lines for pairs in aliases if (lines := [line for alias, line in pairs if alias == name])), [name]
-        )
+    """Make the rules that the flags ask for."""
+    keep = [line for name in items(options.keep) for line in _lines_called(city, name)]
     return Rules(
-        lines=_span("lines", options.lines),
-        nodes=_span("nodes", options.nodes),
-        fleet="today" if (options.fleet or "").strip().lower() == "today" else _span("fleet", options.fleet),
+        lines=_count_range("lines", options.lines),
+        nodes=_count_range("nodes", options.nodes),
+        fleet="today" if (options.fleet or "").strip().lower() == "today" else _count_range("fleet", options.fleet),
         hours=options.hours,
         budget=options.budget,
         earlier_last_trips_minutes=options.earlier_last_trips,
@@ -178,7 +185,7 @@ def feed_from(options: FeedOptions) -> FeedSettings:
 
 
 def check_from(options: CheckOptions, city: City) -> CheckSettings:
-    """A column that the zones lack is refused now, and not after the search."""
+    """Choose the zone columns to evaluate by. One that the zones lack is refused now, and not after the search."""
     settings = CheckSettings(options.opportunities, items(options.groups))
     if settings != CheckSettings(None, []):
         zone_counts(city, settings)

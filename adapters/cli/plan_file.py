@@ -23,7 +23,7 @@ Options = TypeVar("Options", BuildOptions, SolveOptions, FeedOptions)
 
 
 def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
-    """What to build, or else the instance to load; and how to solve it."""
+    """Read what to build, or else the instance to load; and how to solve it."""
     path = existing(source, "settings file")
     try:
         content = tomllib.loads(read_text(path))
@@ -47,7 +47,8 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
     ]
     if unknown := [key for key in values if key not in known]:
         raise InputError(f"{path}: there is no setting '{unknown[0]}'. {suggest(unknown[0], known)}")
-    build, solve = options_from(BuildOptions, values, path), options_from(SolveOptions, values, path)
+    build = options_from(BuildOptions, values, path)
+    solve = options_from(SolveOptions, values, path)
     if "instance" not in values:
         return build, solve
     if build != BuildOptions(opportunities=build.opportunities, groups=build.groups):
@@ -61,6 +62,7 @@ def _resolve(path: Path, text: str) -> Path:
 
 
 def options_from(group: type[Options], values: Mapping[str, Any], path: Path) -> Options:
+    """Fill in one group of options from a file's keys."""
     chosen = {}
     for name, hint in get_type_hints(group).items():
         key = name.replace("_", "-")
@@ -73,6 +75,7 @@ def options_from(group: type[Options], values: Mapping[str, Any], path: Path) ->
 
 
 def _convert(value: Any, kind: Any, path: Path) -> Any:
+    """Turn a TOML value into what its flag would give. A ValueError says what it should have been."""
     if kind is bool or isinstance(value, bool):
         if kind is not bool or not isinstance(value, bool):
             raise ValueError("true or false" if kind is bool else "text or a number")

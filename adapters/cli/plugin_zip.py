@@ -31,7 +31,7 @@ _PACKAGES = ("gtfs_utndp", "gtfs_utndp.adapters", "gtfs_utndp.data")
 
 
 def forms() -> dict[str, list[dict[str, Any]]]:
-    """By command: each of its options."""
+    """Describe each command's options, for the plugin to make its forms from."""
 
     def form(group: type) -> Iterator[dict[str, Any]]:
         hints = get_type_hints(group, include_extras=True)
@@ -52,6 +52,7 @@ def _tree(folder: Traversable, prefix: str) -> Iterator[tuple[str, bytes]]:
 
 
 def write_plugin(path: Path) -> None:
+    """Write the plugin's zip."""
     if path.suffix.lower() != ".zip":
         raise InputError(f"{path}: the plugin's name must end in .zip.")
     content = dict(_tree(files("gtfs_utndp.adapters.qgis_plugin"), PLUGIN_FOLDER))

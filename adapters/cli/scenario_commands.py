@@ -41,7 +41,9 @@ MODEL_OF = "GTFS_UTNDP_MODEL_OF"
 
 
 def model_for(city: City, options: ModelOptions, sources: Sequence[NetworkSource]) -> Model:
-    """A plan and its layers are scored under the model that the plan was made under, but for what the flags say."""
+    """Choose the model. A plan and its layers are scored under the one that it was made under, as the flags amend
+    it.
+    """
     results = [Path(os.environ[MODEL_OF])] if MODEL_OF in os.environ else []
     for source in sources:
         beside = source.path.with_name("result.json")
@@ -60,18 +62,23 @@ def evaluate(
     as_json: bool,
 ) -> None:
     with stage("Scoring"):
-        city, source = load_city(instance), NetworkSource.at(network, name) if network else None
-        rules, model = parsing.rules_from(options, city), model_for(city, options, [source] if source else [])
+        city = load_city(instance)
+        source = NetworkSource.at(network, name) if network else None
+        rules = parsing.rules_from(options, city)
+        model = model_for(city, options, [source] if source else [])
         with showing_obstacles(output or Path()):
             lines, warnings = (
                 source.read(city, date=date, add=options.add, rules=rules, model=model) if source else (None, [])
             )
-        scored = evaluate_given(evaluator := evaluator_for(city.instance, rules, model), lines)
+        evaluator = evaluator_for(city.instance, rules, model)
+        scored = evaluate_given(evaluator, lines)
     if output:
         _write_given(city, Result.given(scored, evaluator), source, warnings, output, options, as_json)
         return
-    warnings += ["this city has no demand, so only its service is described."] * (city.instance.total_trips == 0)
-    warnings += ["demand is modelled, not observed."] * city.about.demand_modelled
+    if city.instance.total_trips == 0:
+        warnings.append("this city has no demand, so only its service is described.")
+    if city.about.demand_modelled:
+        warnings.append("demand is modelled, not observed.")
     text = [f"{scored.network.title} on {city.about.name}, under {model.name}", format_rows(measure_rows(scored))]
     text += [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
     text += [f"Warning: {warning}" for warning in warnings]
@@ -101,8 +108,8 @@ def _write_given(
     options: FeedOptions,
     as_json: bool,
 ) -> None:
-    """All that `solve` writes, but for the settings that would repeat a search."""
-    if result.best._instance.total_trips == 0:
+    """Write all that `solve` does, but for the settings that would repeat a search."""
+    if result.best.instance.total_trips == 0:
         raise InputError(f"{city.about.name} has no demand to report on. Build it with --counts, or with zones.")
     feed = parsing.feed_from(options)
     check_periods(city, feed)
@@ -120,6 +127,7 @@ def _write_given(
 def _scenario(
     city: City, source: NetworkSource, name: str, evaluator: Evaluator | None, options: CompareOptions
 ) -> Scenario:
+    """Read one scenario, and route the city's trips over its timetable."""
     figures = {}
     if source.kind == "feed":
         timetable, warnings = read_timetable(city, source.path, options.date)
@@ -127,7 +135,8 @@ def _scenario(
         assert evaluator is not None
         network, warnings = source.read(city, add=options.add and source.kind == "layer", model=evaluator.model)
         plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
-        timetable, figures = plan.whole_day, model_figures(city, plan.scored, plan.drawn)
+        timetable = plan.whole_day
+        figures = model_figures(city, plan.scored, plan.drawn)
         warnings += [f"It breaks the rule {violation}." for violation in plan.scored.violations]
     window = parse_window(options.window) if options.window else None
     return Scenario(
@@ -140,6 +149,7 @@ def _scenario(
 
 
 def _names(sources: Sequence[NetworkSource]) -> list[str]:
+    """Name the scenarios by their files, and number those whose names would clash."""
     titles = [source.title for source in sources]
     return [title if [*titles, "today"].count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(titles)]
 
@@ -147,8 +157,11 @@ def _names(sources: Sequence[NetworkSource]) -> list[str]:
 def compare(instance: str, paths: Sequence[Path], output: Path | None, options: CompareOptions, as_json: bool) -> None:
     targets = [output / "comparison.html", output / "comparison.csv"] if output else []
     with stage("Routing over each timetable") as progress, showing_obstacles(output or Path()):
-        city, sources, scenarios = load_city(instance), [NetworkSource.at(path) for path in paths], []
-        check_targets(targets, inputs := [*city.inputs, *(str(source.path) for source in sources)])
+        city = load_city(instance)
+        sources = [NetworkSource.at(path) for path in paths]
+        scenarios = []
+        inputs = [*city.inputs, *(str(source.path) for source in sources)]
+        check_targets(targets, inputs)
         refuse_uncheckable(city)
         is_modelled = any(source.kind != "feed" for source in sources)
         evaluator = evaluator_for(city.instance, model=model_for(city, options, sources)) if is_modelled else None
@@ -165,7 +178,8 @@ def compare(instance: str, paths: Sequence[Path], output: Path | None, options: 
         }
         output_folder.write_files(output, writers, inputs)
     header = ("", *(one.name[-13:] for one in everything))
-    if is_single := len(scenarios) == 1:
+    is_single = len(scenarios) == 1
+    if is_single:
         text = [
             check_headline(check),
             check_detail(check),
@@ -177,8 +191,7 @@ def compare(instance: str, paths: Sequence[Path], output: Path | None, options: 
         text = [f"{one.name}: {check_headline(one.check)}" for one in scenarios]
         text += ["", format_rows([header, *comparison_rows(everything)])]
     for one in scenarios:
-        text += [
-            f"Warning: {f'{one.name}: ' * (not is_single)}{own}" for own in one.warnings + group_warnings(one.check)
-        ]
+        prefix = "Warning: " if is_single else f"Warning: {one.name}: "
+        text += [prefix + warning for warning in one.warnings + group_warnings(one.check)]
     text += [f"Wrote {target}" for target in targets]
     show(as_json, lambda: check if is_single else {"scenarios": [one.to_dict() for one in everything]}, "\n".join(text))

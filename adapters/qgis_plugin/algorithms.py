@@ -45,7 +45,7 @@ OUTPUTS = Outputs()
 
 
 class _Algorithm(QgsProcessingAlgorithm):
-    """Its docstring is its help."""
+    """An algorithm whose docstring is its help."""
 
     key = title = ""
 
@@ -63,7 +63,9 @@ class _Algorithm(QgsProcessingAlgorithm):
 
 
 class _Command(_Algorithm):
-    """Layers are copied first, in the main thread. The command then runs in the background."""
+    """Runs one of the toolkit's commands. Layers are copied first, in the main thread, and it then runs in the
+    background.
+    """
 
     command = ""
 
@@ -97,7 +99,10 @@ class _Command(_Algorithm):
 
     def prepareAlgorithm(self, given: Values, context: Any, feedback: Any) -> bool:
         # An error raised here would reach the user as a traceback.
-        self.refusal, self.city, self.made_under, self.arguments = "", "", "", list[str]()
+        self.refusal = ""
+        self.city = ""
+        self.made_under = ""
+        self.arguments = list[str]()
         try:
             if self.command != "build":
                 layers = self.line_layers(given, context)
@@ -116,7 +121,8 @@ class _Command(_Algorithm):
     def processAlgorithm(self, given: Values, context: Any, feedback: Any) -> dict[str, str]:
         if self.refusal:
             raise QgsProcessingException(self.refusal)
-        output, loads = self.output(given, context), self.parameterAsBoolean(given, "LOAD", context)
+        output = self.output(given, context)
+        loads = self.parameterAsBoolean(given, "LOAD", context)
         try:
             is_done = toolkit.run_toolkit(
                 [self.command, f"--output={output}", *self.arguments], feedback, self.made_under
@@ -136,7 +142,7 @@ class _Command(_Algorithm):
         return Path(self.parameterAsFileOutput(given, "OUTPUT", context))
 
     def results(self, output: Path, given: Values, context: Any) -> tuple[str, dict[str, str]]:
-        """The kind of output, and Processing's results."""
+        """Give the kind of output, and Processing's results."""
         names = {"OUTPUT": "", "REPORT": "report.html", "NETWORK": "network.gpkg|layername=lines", "FEED": "gtfs.zip"}
         return "plan", {key: str(output / name) for key, name in names.items()}
 
@@ -144,10 +150,12 @@ class _Command(_Algorithm):
 class BuildCity(_Command):
     """Makes a city file from today's GTFS feed, and an OD matrix or boarding counts. Roads make it better."""
 
-    key, title, command = "build", "Build city", "build"
+    key = "build"
+    title = "Build city"
+    command = "build"
 
     def add_inputs(self) -> None:
-        """All are options."""
+        """Add nothing, since all its inputs are options."""
 
     def add_outputs(self) -> None:
         self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "City file", "GeoPackage (*.gpkg)"))
@@ -157,11 +165,13 @@ class BuildCity(_Command):
 
 
 class Plan(_Command):
-    """Chooses routes and frequencies. Cancel keeps the best plan so far. Drawn lines are where the search starts, and
-    those with “locked” set keep their streets.
+    """Chooses routes, headways and departure times. Cancel keeps the best plan so far. Drawn lines are where the search
+    starts, and those with “locked” set keep their streets.
     """
 
-    key, title, command = "plan", "Plan", "solve"
+    key = "plan"
+    title = "Plan"
+    command = "solve"
 
     def sources(self, layers: list[Any]) -> list[str]:
         return [self.city]
@@ -180,13 +190,17 @@ class ScoreLines(_OfLines):
     and “headway_min”. It is the whole bus network, unless it is added to today's lines.
     """
 
-    key, title, command = "score", "Score drawn lines", "evaluate"
+    key = "score"
+    title = "Score drawn lines"
+    command = "evaluate"
 
 
 class ExportGtfs(_OfLines):
     """Writes a plan's lines, or drawn ones, as a GTFS feed."""
 
-    key, title, command = "export", "Export GTFS", "export"
+    key = "export"
+    title = "Export GTFS"
+    command = "export"
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         super().initAlgorithm()
@@ -210,7 +224,9 @@ class ExportGtfs(_OfLines):
 class Compare(_Command):
     """Routes the city's trips from door to door over each scenario, and sets them side by side in one report."""
 
-    key, title, command = "compare", "Compare", "compare"
+    key = "compare"
+    title = "Compare"
+    command = "compare"
 
     def add_inputs(self) -> None:
         self.addParameter(QgsProcessingParameterMultipleLayers("SCENARIOS", "Scenarios", SOURCE_TYPES.TypeVectorLine))
@@ -232,7 +248,8 @@ class SetUp(_Algorithm):
     blank to make one in your QGIS profile. That downloads its dependencies, which take about 1 GB.
     """
 
-    key, title = "setup", "Set up the toolkit"
+    key = "setup"
+    title = "Set up the toolkit"
 
     def initAlgorithm(self, configuration: Any = None) -> None:
         self.addParameter(QgsProcessingParameterFile("PROGRAM", "An existing gtfs-utndp program", optional=True))

@@ -58,9 +58,13 @@ def options_of(command: str) -> list[Option]:
 
 
 def parameters_for(option: Option, command: str) -> Iterator[Any]:
-    name, kind, key = option["name"], option["kind"], option["name"].upper()
+    """Make the form's fields for one option."""
+    name = option["name"]
+    kind = option["kind"]
+    key = name.upper()
     title = _LABELS.get(name, name.replace("_", " ").capitalize().replace("Od ", "OD "))
-    form, numbers = option["metavar"], QgsProcessingParameterNumber.Type
+    form = option["metavar"]
+    numbers = QgsProcessingParameterNumber.Type
     # A long label would push the form's buttons out of sight, so the help is a tool tip.
     shows_form = form in _UNITS or (kind == "text" and form not in _ZONE_FIELDS)
     label = f"{title} ({form.lower() if form in _UNITS else form})" if shows_form else title
@@ -106,7 +110,9 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
 
 
 def _values(algorithm: Any, option: Option, given: Mapping[str, Any], context: Any) -> Iterator[str]:
-    name, key = option["name"], option["name"].upper()
+    """Read what the user entered for one option. A layer is given as the path of a copy."""
+    name = option["name"]
+    key = name.upper()
     if name in _TABLES and (table := algorithm.parameterAsVectorLayer(given, f"{key}_TABLE", context)) is not None:
         yield copy_of(table, ".csv")
     elif name in _LAYERS:
@@ -115,7 +121,8 @@ def _values(algorithm: Any, option: Option, given: Mapping[str, Any], context: A
     elif isinstance(algorithm.parameterDefinition(key), QgsProcessingParameterField):
         # parameterAsFields gave way to parameterAsStrings in QGIS 3.32.
         fields = (getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields)(given, key, context)
-        csv.writer(text := io.StringIO(), lineterminator="").writerow(fields)
+        text = io.StringIO()
+        csv.writer(text, lineterminator="").writerow(fields)
         yield text.getvalue() if _ZONE_FIELDS[option["metavar"]] else "".join(fields)
     elif text_value := algorithm.parameterAsString(given, key, context):
         yield str(algorithm.parameterAsInt(given, key, context)) if option["kind"] == "whole" else text_value
@@ -124,6 +131,7 @@ def _values(algorithm: Any, option: Option, given: Mapping[str, Any], context: A
 
 
 def flags_for(algorithm: Any, command: str, given: Mapping[str, Any], context: Any) -> Iterator[str]:
+    """Turn a filled-in form into the command's flags."""
     for option in options_of(command):
         flag = "--" + option["name"].replace("_", "-")
         if option["kind"] != "switch":

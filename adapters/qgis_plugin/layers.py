@@ -37,10 +37,15 @@ CITY_LAYERS = {
 
 
 def copy_of(layer: Any, suffix: str = ".gpkg") -> str:
-    """The toolkit reads a copy, so any kind of layer will do, unsaved edits count, and the layer is never touched."""
+    """Copy a layer for the toolkit to read. So any kind of layer will do, unsaved edits count, and it is never
+    touched.
+    """
     name = re.sub(r"[^\w -]+", "_", layer.name()).strip()[:60] or "layer"
-    path, options = QgsProcessingUtils.generateTempFilename(name + suffix), QgsVectorFileWriter.SaveVectorOptions()
-    options.driverName, options.fileEncoding, options.layerName = "CSV" if suffix == ".csv" else "GPKG", "UTF-8", "copy"
+    path = QgsProcessingUtils.generateTempFilename(name + suffix)
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = "CSV" if suffix == ".csv" else "GPKG"
+    options.fileEncoding = "UTF-8"
+    options.layerName = "copy"
     # A field called fid need not be unique.
     options.layerOptions = [] if suffix == ".csv" else ["FID=row_of_copy"]
     error, message, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
@@ -52,13 +57,13 @@ def copy_of(layer: Any, suffix: str = ".gpkg") -> str:
 
 
 def with_layer_names(message: str) -> str:
-    """The user knows nothing of the copies."""
+    """Put the layers' own names in a message, in place of the paths of their copies."""
     folder = r"[\\/]+".join(map(re.escape, re.split(r"[\\/]+", QgsProcessingUtils.tempFolder())))
     return re.sub(folder + r"[\\/]\w+[\\/]([\w -]+)\.(?:gpkg|csv)", r"\1", message)
 
 
 def open_layer(path: str, table: str, title: str, properties: dict[str, str]) -> Any:
-    """In the style that its file holds."""
+    """Open a layer in the style that its file holds."""
     layer = QgsVectorLayer(f"{path}|layername={table}", title, "ogr")
     for key, value in properties.items():
         layer.setCustomProperty(key, value)
@@ -69,13 +74,14 @@ def open_layer(path: str, table: str, title: str, properties: dict[str, str]) ->
 
 
 def hide_lines() -> None:
-    """Two networks on one map cannot be told apart."""
+    """Hide the networks that are showing, since two on one map cannot be told apart."""
     for node in QgsProject.instance().layerTreeRoot().findLayers():
         if (layer := node.layer()) is not None and layer.customProperty(CITY) and "layername=lines" in layer.source():
             node.setItemVisibilityChecked(False)
 
 
 def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[str, str]) -> None:
+    """Add some of a file's layers to the project as one group, and hide earlier plans."""
     project = QgsProject.instance()
     root = project.layerTreeRoot()
     hide_lines()

@@ -39,19 +39,28 @@ HEADINGS = ("Today", "Scenario", "Change", "Your edits")
 
 
 def _figure(value: float | None, like: float, sign: str = "") -> str:
-    decimals = 0 if isinstance(like, int) or like >= 1000 else 2 if like < 200 else 1
-    return "" if value is None else f"{value:{sign},.{decimals}f}" if round(value, decimals) or not sign else "0"
+    """Write a figure with as many decimals as suit the one that it stands beside."""
+    if value is None:
+        return ""
+    decimals = 2 if like < 200 else 1
+    if isinstance(like, int) or like >= 1000:
+        decimals = 0
+    return f"{value:{sign},.{decimals}f}" if round(value, decimals) or not sign else "0"
 
 
 class Panel(QDockWidget):
-    """Everything of the user's is shown as plain text."""
+    """Shows a scenario's figures beside today's. Everything of the user's is shown as plain text."""
 
     def __init__(self, iface: Any) -> None:
         super().__init__("Bus network scenario")
         self.setObjectName("gtfs_utndp_panel")
-        self.iface, self.report, self.source = iface, "", ("", 0.0, "")
+        self.iface = iface
+        self.report = ""
+        self.source = ("", 0.0, "")
         self.scorer: ScoringProcess | None = None
-        self.status, self.table, self.notes = QLabel(), QTableWidget(0, len(HEADINGS)), QPlainTextEdit()
+        self.status = QLabel()
+        self.table = QTableWidget(0, len(HEADINGS))
+        self.notes = QPlainTextEdit()
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setWordWrap(True)
         self.status.setText("Select a layer of a city or of a plan, and copy its lines into a scenario.")
@@ -59,12 +68,14 @@ class Panel(QDockWidget):
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
         self.notes.setReadOnly(True)
-        self.copy_button, self.report_button = QPushButton("New scenario"), QPushButton("Open the last report")
+        self.copy_button = QPushButton("New scenario")
+        self.report_button = QPushButton("Open the last report")
         self.copy_button.clicked.connect(self.new_scenario)
         self.report_button.clicked.connect(self.open_report)
         self.report_button.setEnabled(False)
         self.setWidget(QWidget())
-        column, buttons = QVBoxLayout(self.widget()), QHBoxLayout()
+        column = QVBoxLayout(self.widget())
+        buttons = QHBoxLayout()
         column.addLayout(buttons)
         for layout, widgets in (
             (buttons, (self.copy_button, self.report_button)),
@@ -89,44 +100,46 @@ class Panel(QDockWidget):
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.report))
 
     def _ask(self, layer: Any, request: dict[str, Any], answer: Answer) -> None:
-        """A city that has been edited or built again is loaded again."""
-        city, result = layer.customProperty(CITY, ""), layer.customProperty(RESULT, "")
+        """Send a request to the toolkit. A city that has been edited or built again is loaded again."""
+        city = layer.customProperty(CITY, "")
+        result = layer.customProperty(RESULT, "")
         source = (
             city,
             Path(city).stat().st_mtime if Path(city).exists() else 0.0,
-            result * Path(result, "result.json").exists(),
+            result if Path(result, "result.json").exists() else "",
         )
         if (command := find_command()) is None:
             self._show_error({"error": NOT_FOUND})
             return
         if not (self.scorer and self.scorer.is_running and source == self.source):
             self.close_scorer()
-            self.scorer, self.source = ScoringProcess(command, city, source[2]), source
+            self.scorer = ScoringProcess(command, city, source[2])
+            self.source = source
         self.scorer.ask(request, lambda content: (self._show_error if "error" in content else answer)(content))
 
     def new_scenario(self, *_: object) -> None:
+        """Copy the selected network's lines into a new layer, and open that for editing."""
         self.show()
         layer = self.iface.activeLayer()
         if layer is None or not (city := layer.customProperty(CITY, "")):
             self.status.setText("First select a layer that “Build city” or “Plan” made, or a scenario.")
             return
-        result, is_today = layer.customProperty(RESULT, ""), "layername=lines_today" in layer.source()
-        source = (
-            copy_of(layer)
-            if layer.customProperty(SCENARIO)
-            else str(Path(result, "network.gpkg"))
-            if result and not is_today
-            else None
-        )
-        target = next(
-            path for number in count(1) if not (path := Path(city).with_name(f"scenario-{number}.gpkg")).exists()
-        )
+        result = layer.customProperty(RESULT, "")
+        is_today = "layername=lines_today" in layer.source()
+        source = None
+        if layer.customProperty(SCENARIO):
+            source = copy_of(layer)
+        elif result and not is_today:
+            source = str(Path(result, "network.gpkg"))
+        numbered = (Path(city).with_name(f"scenario-{number}.gpkg") for number in count(1))
+        target = next(path for path in numbered if not path.exists())
         self.status.setText(f"Loading the city, and copying {'the lines' if source else 'today’s lines'}…")
         properties = {CITY: city, RESULT: result, SCENARIO: "yes"}
         self._ask(layer, {"copy": {"layer": source, "to": str(target)}}, partial(self._open_scenario, properties))
 
     def _open_scenario(self, properties: dict[str, str], content: dict[str, Any]) -> None:
-        project, path = QgsProject.instance(), content["copied"]
+        project = QgsProject.instance()
+        path = content["copied"]
         layer = open_layer(path, "lines", Path(path).stem.replace("-", " ").capitalize(), properties)
         hide_lines()
         project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False)).setExpanded(False)
@@ -135,6 +148,7 @@ class Panel(QDockWidget):
         self.score(layer)
 
     def watch(self, layers: list[Any]) -> None:
+        """Score each scenario among some layers whenever an edit to it is saved."""
         for layer in layers:
             if layer.customProperty(SCENARIO):
                 layer.afterCommitChanges.connect(self._score_sender)
@@ -177,7 +191,8 @@ class Panel(QDockWidget):
             for column, text in enumerate(
                 [_figure(today, now), _figure(now, now), *(_figure(one, now, "+") for one in changes)]
             ):
-                self.table.setItem(row, column, item := QTableWidgetItem(text))
+                item = QTableWidgetItem(text)
+                self.table.setItem(row, column, item)
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._fit_table()
         for points in content["driven"]:
@@ -185,7 +200,9 @@ class Panel(QDockWidget):
             self.driven.addGeometry(line, QgsCoordinateReferenceSystem(content["crs"]))
 
     def _fit_table(self) -> None:
-        across, down, frame = self.table.horizontalHeader(), self.table.verticalHeader(), 2 * self.table.frameWidth()
+        across = self.table.horizontalHeader()
+        down = self.table.verticalHeader()
+        frame = 2 * self.table.frameWidth()
         self.table.resizeColumnsToContents()
         self.table.setMinimumWidth(down.sizeHint().width() + across.length() + frame)
         self.table.setFixedHeight(across.sizeHint().height() + down.length() + frame)

@@ -18,7 +18,7 @@ TITLE = "Bus network planner"
 
 
 class Plugin:
-    """`qgis_process` calls `initProcessing` alone."""
+    """What QGIS holds while the plugin is loaded. `qgis_process`, which has no window, calls `initProcessing` alone."""
 
     def __init__(self, iface: Any) -> None:
         self.iface = iface
@@ -48,7 +48,8 @@ class Plugin:
             self._offer("It needs the gtfs-utndp toolkit, and found none.", "Set it up", self._set_up)
 
     def _offer(self, text: str, label: str, action: Any) -> None:
-        message, button = self.iface.messageBar().createMessage(TITLE, text), QPushButton(label)
+        message = self.iface.messageBar().createMessage(TITLE, text)
+        button = QPushButton(label)
         button.clicked.connect(action)
         message.layout().addWidget(button)
         self.iface.messageBar().pushWidget(message)

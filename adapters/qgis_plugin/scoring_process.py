@@ -15,11 +15,12 @@ Answer = Callable[[dict[str, Any]], None]
 
 
 class ScoringProcess:
-    """Answers come in the order of the questions, without holding QGIS up."""
+    """Asks the toolkit questions without holding QGIS up. Answers come in the order of the questions."""
 
     def __init__(self, command: list[str], city: str, result: str) -> None:
         self.waiting: deque[Answer] = deque()
-        self.process, environment = QProcess(), QProcessEnvironment()
+        self.process = QProcess()
+        environment = QProcessEnvironment()
         for name, value in child_environment().items():
             environment.insert(name, value)
         self.process.setProcessEnvironment(environment)

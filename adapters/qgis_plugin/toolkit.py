@@ -15,7 +15,8 @@ from typing import IO, Any
 from qgis.core import QgsApplication, QgsProcessingException, QgsSettings
 
 SETTING = "gtfs_utndp_qgis/program"
-DRIVEN, MODEL_OF = "GTFS_UTNDP_DRIVEN", "GTFS_UTNDP_MODEL_OF"
+DRIVEN = "GTFS_UTNDP_DRIVEN"
+MODEL_OF = "GTFS_UTNDP_MODEL_OF"
 SOURCE = Path(__file__).parent / "toolkit"
 NOT_FOUND = "The gtfs-utndp toolkit was not found. Run “Set up the toolkit” in the Processing Toolbox."
 # Each would lead the child to QGIS's own Python, PROJ or GDAL.
@@ -37,7 +38,7 @@ def _python_in(folder: Path) -> Path:
 
 
 def find_command() -> list[str] | None:
-    """The program that the user named; else the plugin's own install; else one on the path."""
+    """Find the toolkit: the program that the user named, else the plugin's own install, else one on the path."""
     if (named := QgsSettings().value(SETTING, "")) and Path(named).is_file():
         return [named]
     if (_own_folder() / "ready").exists():
@@ -64,9 +65,13 @@ def _start(command: Sequence[str], more_environment: Mapping[str, str]) -> subpr
 
 
 def _follow(command: Sequence[str], feedback: Any, environment: Mapping[str, str]) -> bool:
-    """Show what it prints. The toolkit is asked to stop, so that it can keep its best plan. False if it was cut off."""
+    """Run a program, and show what it prints. Give False if it was cut off.
+
+    On Cancel the toolkit is asked to stop, and not killed, so that it can keep its best plan.
+    """
     is_toolkit = DRIVEN in environment
-    child, lines = _start(command, environment), queue.Queue[Any]()
+    child = _start(command, environment)
+    lines = queue.Queue[Any]()
     assert child.stdin and child.stdout and child.stderr
 
     def pass_on(stream: IO[str]) -> None:
@@ -76,7 +81,8 @@ def _follow(command: Sequence[str], feedback: Any, environment: Mapping[str, str
 
     for stream in (child.stdout, child.stderr):
         threading.Thread(target=pass_on, args=(stream,), daemon=True).start()
-    printed, open_streams = [], 2
+    printed = []
+    open_streams = 2
     with child:
         while open_streams:
             if feedback.isCanceled() and not child.stdin.closed:
@@ -104,7 +110,7 @@ def _follow(command: Sequence[str], feedback: Any, environment: Mapping[str, str
 
 
 def run_toolkit(arguments: Sequence[str], feedback: Any, result: str = "") -> bool:
-    """`result` is the plan under whose model a layer is scored."""
+    """Run one of the toolkit's commands. `result` is the plan under whose model a layer is scored."""
     if (command := find_command()) is None:
         raise QgsProcessingException(NOT_FOUND)
     feedback.pushCommandInfo(subprocess.list2cmdline(["gtfs-utndp", *arguments]))
@@ -129,7 +135,9 @@ def _new_enough_python(given: str) -> list[str]:
 
 
 def install(python: str, feedback: Any) -> None:
-    """The environment holds only the dependencies. The toolkit is the plugin's copy, and so is updated with it."""
+    """Make an environment that holds the dependencies. The toolkit itself is the plugin's copy, and is updated with
+    it.
+    """
     folder = _own_folder()
     (folder / "ready").unlink(missing_ok=True)
     own = [str(_python_in(folder))]
