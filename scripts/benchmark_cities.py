@@ -18,7 +18,7 @@ from gtfs_utndp.adapters import (
 from gtfs_utndp.adapters.plan.findings import summary_of
 from gtfs_utndp.adapters.plan.layers import MappedPlan
 from gtfs_utndp.adapters.storage.output_folder import plan_writers, result_writers, write_files
-from gtfs_utndp.search.params import default_stop
+from gtfs_utndp.search.shared.params import default_stop
 from harness import ROOT, peak_megabytes, row, shared
 
 
@@ -90,21 +90,21 @@ CITIES = {
 
 
 def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool) -> None:
-    began, folder = perf_counter(), ROOT / "out" / name
+    started_at, folder = perf_counter(), ROOT / "out" / name
     write_city(built := build_city(**CITIES[name]()), folder / "city.gpkg")
-    row("build", f"{perf_counter() - began:.0f} s", f"{peak_megabytes():.0f} MB", built.figures())
+    row("build", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB", built.figures())
     city = load_city(folder / "city.gpkg")
     for seed in seeds:
         rules = Rules(headways_minutes="any" if any_headways else ())
         result = solve(city.instance, rules, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
         row("searched", f"{peak_megabytes():.0f} MB so far")
-        plan, began = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
+        plan, started_at = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
         check = plan.check
         row(
             "seed",
             seed,
             "check",
-            f"{perf_counter() - began:.0f} s",
+            f"{perf_counter() - started_at:.0f} s",
             f"default search {default_stop(city.instance, 'hybrid')}",
         )
         target = folder / f"seed{seed}"

@@ -50,9 +50,9 @@ def held_out(folder: Path) -> None:
 
 def timed_build(files: dict[str, Any]) -> City:
     """The log gives the part of the time that fitting took."""
-    began = perf_counter()
+    started_at = perf_counter()
     city = build_city(**files)
-    row("build", f"{perf_counter() - began:.0f} s", f"peak so far {peak_megabytes():.0f} MB", city.fit)
+    row("build", f"{perf_counter() - started_at:.0f} s", f"peak so far {peak_megabytes():.0f} MB", city.fit)
     return city
 
 

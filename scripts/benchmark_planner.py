@@ -23,8 +23,8 @@ import numpy as np
 
 from gtfs_utndp import MaxIterations, MaxRuntime, solve
 from gtfs_utndp.adapters import Plan, build_city, load_city
-from gtfs_utndp.adapters.timetables.door_times import DoorRouter
-from gtfs_utndp.adapters.timetables.doors import Doors
+from gtfs_utndp.adapters.timetables.sample_points import evaluation_points
+from gtfs_utndp.adapters.timetables.travel_times import TimetableRouter
 from samples import TOWN_FILES
 
 TOWN_PERIODS = ["06:00-09:00", "09:00-16:00", "16:00-20:00"]
@@ -58,11 +58,11 @@ def beside_cafein(city_file: Path) -> None:
 
     city = load_city(city_file)
     files = CITIES["porto_alegre"]()
-    doors = Doors(city, [])
+    doors = evaluation_points(city, [])
     no_trips = np.zeros((1, len(doors.points), len(doors.points)))
     for _ in range(2):  # the first pass may compile
         started_at = perf_counter()
-        ours = DoorRouter(doors, [city.timetable.stops]).route(city.timetable, [MORNING], no_trips)[0]
+        ours = TimetableRouter(doors, [city.timetable.stops]).route(city.timetable, [MORNING], no_trips)[0]
         our_seconds = perf_counter() - started_at
 
     points = gpd.GeoSeries.from_xy(*doors.points.T, crs=city.about.crs).to_crs(4326)

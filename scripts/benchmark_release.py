@@ -79,11 +79,11 @@ def demo(earlier: str) -> None:
     seconds = []
     for python in (earlier, sys.executable):
         with TemporaryDirectory() as scratch:
-            began, command = perf_counter(), [Path(python).with_name("gtfs-utndp"), "demo"]
+            started_at, command = perf_counter(), [Path(python).with_name("gtfs-utndp"), "demo"]
             subprocess.run(
                 command, cwd=scratch, env=os.environ | {"NUMBA_CACHE_DIR": scratch}, capture_output=True, check=True
             )
-            seconds.append(perf_counter() - began)
+            seconds.append(perf_counter() - started_at)
     row("first demo", *(f"{own:.1f} s" for own in seconds), f"{seconds[1] / seconds[0]:.0%}")
 
 

@@ -49,9 +49,9 @@ def measure_search(blocks: int, folder: Path) -> None:
 
 
 def measure_city(blocks: int, folder: Path) -> None:
-    before, began = peak_megabytes(), perf_counter()
+    before, started_at = peak_megabytes(), perf_counter()
     instance = grid_city(blocks, folder)
-    built = perf_counter() - began
+    built = perf_counter() - started_at
     work = instance.size * sum(len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns)
     seconds = seconds_each(
         scoring(instance, instance.today, Model.default(instance, name="strategies"), with_loads=True)
@@ -86,9 +86,9 @@ def measure_feed(copies: int, folder: Path) -> None:
                             ]
                             for cells in rows
                         )
-    before, began = peak_megabytes(), perf_counter()
+    before, started_at = peak_megabytes(), perf_counter()
     service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), BuildLog())
-    row(copies, f"{service.bus_departures:,}", f"{perf_counter() - began:.1f}", f"{peak_megabytes() - before:.0f}")
+    row(copies, f"{service.bus_departures:,}", f"{perf_counter() - started_at:.1f}", f"{peak_megabytes() - before:.0f}")
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ def _shared_metres(one: shapely.LineString, other: shapely.LineString) -> float:
 
 def match_back(city: City, *, prefers_bus_streets: bool) -> None:
     """Each line's main pattern, simplified, under a name that says nothing of it."""
-    reader, path, began = LayerReader(city), ROOT / "out" / "sketch.geojson", perf_counter()
+    reader, path, started_at = LayerReader(city), ROOT / "out" / "sketch.geojson", perf_counter()
     if not prefers_bus_streets:
         # Today's hops are then a last resort, for where the map has no roads.
         bus_map = reader.sketcher.bus_map
@@ -47,7 +47,7 @@ def match_back(city: City, *, prefers_bus_streets: bool) -> None:
         rough = {"line": ["sketch"], "headway_min": [20], "geometry": [real.simplify(TOLERANCE_METRES)]}
         gpd.GeoDataFrame(rough, crs=city.about.crs).to_crs("EPSG:4326").to_file(path)
         try:
-            run = city.street_router.runs(reader.read(path).lines[0])[0]
+            run = city.street_router.patterns_of(reader.read(path).lines[0])[0]
         except InputError as error:
             refused.append(f"{own.line.name}: {error}")
             rows.append((real.length, 0, 0, 0, 0, 0, len(timed.stop_ids), 0))
@@ -59,7 +59,12 @@ def match_back(city: City, *, prefers_bus_streets: bool) -> None:
     shares = table[:, 1::2].sum(axis=0) / table[:, ::2].sum(axis=0)
     labels = "own streets found {:.1%}; found streets that are its own {:.1%}; running time {:.1%}; own stops {:.1%}"
     each = f"{(table[:, 1] >= 0.95 * table[:, 0]).sum()} of {len(table)} lines reach 95%"
-    row(f"prefers bus streets: {prefers_bus_streets}", labels.format(*shares), each, f"{perf_counter() - began:.0f} s")
+    row(
+        f"prefers bus streets: {prefers_bus_streets}",
+        labels.format(*shares),
+        each,
+        f"{perf_counter() - started_at:.0f} s",
+    )
     print(*refused, sep="\n")
 
 

@@ -49,8 +49,8 @@ def checked(instance: Instance, rules: Rules, **options: Any) -> Result:
 
 def seconds_each(work: Callable[[], object], at_least: float = 2.0) -> float:
     """The quickest of many runs, which a busy machine disturbs least."""
-    began, times = perf_counter(), []
-    while perf_counter() - began < at_least or len(times) < 5:
+    started_at, times = perf_counter(), []
+    while perf_counter() - started_at < at_least or len(times) < 5:
         start = perf_counter()
         work()
         times.append(perf_counter() - start)

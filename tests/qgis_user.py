@@ -189,10 +189,10 @@ def time_edits(city, crs, edits):
     iface.mapCanvas().zoomToFullExtent()
     seconds = []
     for edit in [None, *edits]:
-        began = time.perf_counter()
+        started_at = time.perf_counter()
         redraw(iface.activeLayer(), *edit, crs) if edit else panel.new_scenario()
         assert figures(panel)["rows"], panel.notes.toPlainText()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.perf_counter() - started_at)
     screenshot("panel")
     return seconds
 

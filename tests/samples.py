@@ -11,7 +11,7 @@ import pytest
 
 from gtfs_utndp import Instance, Network
 from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
-from gtfs_utndp.problem.places import Places
+from gtfs_utndp.problem.places import AnalysisZones
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -59,7 +59,7 @@ def random_case(seed, *, walking=False, places=False, most_nodes=40):
         trips = rng.uniform(0, 20, (count, count)) * (rng.random(count) < 0.8)
         instance = replace(
             instance,
-            places=Places(
+            places=AnalysisZones(
                 trips_per_hour=trips,
                 access_minutes=some_walks((count, size), 20),
                 walk_minutes=some_walks((count, count), 30),

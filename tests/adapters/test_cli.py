@@ -8,7 +8,7 @@ import pytest
 
 from gtfs_utndp.adapters.cli import commands
 from gtfs_utndp.adapters.storage import output_folder
-from gtfs_utndp.search.stopping import MaxIterations
+from gtfs_utndp.search.shared.stopping import MaxIterations
 from samples import ROOT, TOWN
 
 MEASURES = (

@@ -75,7 +75,7 @@ def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path)
     network = read_network(town, layer(sketch(ELBOW)), add=True)
     assert [line.name for line in network.lines] == ["1", "2", "3", "4", "X"]
     streets = shapely.union_all(town.streets.geometry).buffer(8)
-    for run in drawn(town, network).runs:
+    for run in drawn(town, network).patterns:
         assert near(run, sketch([(0, 1400), (2400, 1400), (2400, 3200)]), 60)
         assert LineString(run.path.points).difference(streets).length < 50
         assert np.diff(run.metres).max() < 720 and 15 < run.path.length / run.minutes[-1] * 0.06 < 30
@@ -86,7 +86,7 @@ def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path)
 
 def test_a_side_street_gets_stops_of_its_own(town, layer, tmp_path):
     network = read_network(town, layer(sketch([(400, 600), (3600, 600)])), add=True)
-    out, back = drawn(town, network).runs
+    out, back = drawn(town, network).patterns
     own = [stop_id for stop_id in out.stop_ids if stop_id.startswith("drawn-")]
     assert near(out, sketch([(400, 600), (3600, 600)]), 220) and len(own) > 3 and set(own) & set(back.stop_ids)
     write_gtfs(town, network, tmp_path / "plan.zip")
@@ -95,25 +95,25 @@ def test_a_side_street_gets_stops_of_its_own(town, layer, tmp_path):
 
 
 def test_the_way_back_goes_round_a_one_way_street(town, layer):
-    out, back = drawn(town, read_network(town, layer(sketch([(400, 1000), (3600, 1000)])))).runs
+    out, back = drawn(town, read_network(town, layer(sketch([(400, 1000), (3600, 1000)])))).patterns
     assert [run.path.at(1600)[1] - CORNER[1] == pytest.approx(1000, abs=20) for run in (out, back)] == [True, False]
 
 
 def test_an_edited_line_keeps_its_stops_and_times_where_it_keeps_its_streets(town, layer):
-    before = drawn(town, town.instance.today, "3").runs
+    before = drawn(town, town.instance.today, "3").patterns
     start, end = before[0].path.at([0, 2400])
     network = read_network(town, layer(LineString([start, end, end + np.array([0, 1200])]), line=["3"]), add=True)
     assert [line.name for line in network.lines] == ["1", "2", "3", "4"]
-    after = drawn(town, network, "3").runs[0]
+    after = drawn(town, network, "3").patterns[0]
     shared = int(np.searchsorted(before[0].metres, 2300))
     assert list(after.stop_ids[:shared]) == list(before[0].stop_ids[:shared]) and after.path.length > 3400
     assert after.minutes[:shared] == pytest.approx(before[0].minutes[:shared], abs=0.02)
 
 
 def test_one_way_of_a_line_can_be_moved_alone(town, layer):
-    out, back = (run.layer_points for run in drawn(town, town.instance.today, "3").runs)
+    out, back = (run.layer_points for run in drawn(town, town.instance.today, "3").patterns)
     bent = [back[0], back[0] + (1200, 0), back[0] + (1200, -1000), back[0] + (4000, -1000), back[-1]]
-    runs = drawn(town, read_network(town, layer(MultiLineString([out, bent]), line=["3"])), "3").runs
+    runs = drawn(town, read_network(town, layer(MultiLineString([out, bent]), line=["3"])), "3").patterns
     assert near(runs[0], LineString(out), 0.1) and near(runs[1], LineString(bent), 60)
     assert np.hypot(*(runs[1].path.points[0] - out[-1])) < 100
 
@@ -129,7 +129,7 @@ def test_one_way_of_a_line_can_be_moved_alone(town, layer):
     ids=["pieces", "self-crossing", "loop", "branches"],
 )
 def test_odd_shapes_are_driven_as_drawn(town, layer, shape, directions, km):
-    runs = drawn(town, read_network(town, layer(shape))).runs
+    runs = drawn(town, read_network(town, layer(shape))).patterns
     assert [run.pattern.direction for run in runs] == directions
     assert runs[0].path.length == pytest.approx(1000 * km, rel=0.05)
 
@@ -263,7 +263,7 @@ def test_a_line_with_no_way_back_runs_one_way(tmp_path, layer):
     city = build_city(gtfs=write_feed(tmp_path / "feed", feed))
     reader = LayerReader(city)
     (line,) = reader.read(layer(LineString([(3, 55), (3.03, 55)]), crs="EPSG:4326")).lines
-    assert [run.stop_ids[-1] for run in city.street_router.runs(line)] == ["7"]
+    assert [run.stop_ids[-1] for run in city.street_router.patterns_of(line)] == ["7"]
     assert reader.warnings[0].startswith("Line X runs one way only. It cannot be driven back at latitude 55.0")
 
 

@@ -90,7 +90,7 @@ def test_the_exported_feed_scores_as_the_plan_and_runs_no_more_hours(town, town_
 
 def test_lines_can_be_driven(town, town_result):
     streets = shapely.union_all(town.streets.geometry).buffer(1)
-    for run in (run for line in Plan(town, town_result)._mapped.drawn for run in line.runs):
+    for run in (run for line in Plan(town, town_result)._mapped.drawn for run in line.patterns):
         path = shapely.LineString(run.path.points)
         assert path.is_simple and streets.contains(path) and not run.breaks
         # Every stop stands to the right of the way that the bus goes.

@@ -123,4 +123,4 @@ def test_a_redrawn_line_keeps_its_name_and_stops_and_a_new_one_is_named_for_its_
     assert plan.lines[["line", "status"]].to_numpy().tolist() == [["3", "changed"], ["N1", "new"]]
     assert plan.lines.loc[0, ["name", "colour"]].tolist() == today.lines.loc[2, ["name", "colour"]].tolist()
     assert plan.lines.at[1, "name"].startswith("Alder Road & Alder Street – ")
-    assert set(plan._mapped.drawn[0].runs[0].stop_ids) >= set(today._mapped.drawn[2].runs[0].stop_ids[1:-2])
+    assert set(plan._mapped.drawn[0].patterns[0].stop_ids) >= set(today._mapped.drawn[2].patterns[0].stop_ids[1:-2])

@@ -1,4 +1,4 @@
-"""The rules that protect today's riders, and the timetable check."""
+"""The protections for today's riders, and the timetable-based evaluation."""
 
 import zipfile
 
@@ -71,7 +71,7 @@ def test_a_rule_that_was_asked_for_never_gives_way(town):
 
 def test_a_front_concedes_less_as_it_gains_buses(town):
     front = solve(town.instance, Rules(fleet=(6, 11)), stop=MaxIterations(4000), workers=2).front
-    conceded = [sum(point._conceded.values()) for point in front]
+    conceded = [sum(point.conceded.values()) for point in front]
     assert len(front) >= 4 and conceded == sorted(conceded, reverse=True) and conceded[0] > conceded[-1] == 0
 
 
@@ -103,7 +103,7 @@ def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_pat
     for row in feed["frequencies"][1:]:
         row[3] = 3600
     write_feed(tmp_path / "hourly", feed)
-    assert run("compare city.gpkg hourly").startswith("The timetable check finds no gain.")
+    assert run("compare city.gpkg hourly").startswith("Routing over the two timetables finds no gain in time.")
     worse = run("compare city.gpkg hourly --json")
     assert (
         worse["gain_percent"] < -10

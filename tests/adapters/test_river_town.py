@@ -81,7 +81,7 @@ def test_no_line_may_end_in_the_cul_de_sac_where_a_bus_cannot_turn(city):
 def test_planned_lines_keep_to_their_carriageway_and_cross_at_the_bridge(city):
     result = solve(city.instance, Rules(fleet=8), stop=MaxIterations(2000), workers=1)
     on_carriageway = crossings = 0
-    for run in (run for line in Plan(city, result)._mapped.drawn for run in line.runs):
+    for run in (run for line in Plan(city, result)._mapped.drawn for run in line.patterns):
         assert not run.breaks
         for start, end in pairwise(metres(city, run.path.at(np.arange(0, run.path.length, 20)))):
             if 300 < start[0] < 1700 and abs(start[1]) < 60:

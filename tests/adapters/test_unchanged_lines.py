@@ -13,9 +13,9 @@ from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, write
 from gtfs_utndp.adapters.common.clock import format_seconds, parse_seconds
 from gtfs_utndp.evaluation import evaluator
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search.encoding import TIMETABLED
+from gtfs_utndp.search.encoded.encoding import TIMETABLED
+from gtfs_utndp.search.encoded.solution import FrontTarget
 from gtfs_utndp.search.search_problem import SearchProblem
-from gtfs_utndp.search.solution import FrontTarget
 from gtfs_utndp.search.worker import Worker
 from judges import bus_hours, departures_of, notices
 from samples import TOWN_FILES, town_feed, write_feed
@@ -121,9 +121,9 @@ def test_a_plan_runs_no_more_hours_than_today(town, headways, seed, tmp_path):
     assert bus_hours(path, (0, 86_400)) <= 1.01 * bus_hours(TOWN_FILES["gtfs"], (0, 86_400))
 
 
-def test_a_change_must_earn_its_upheaval(town, monkeypatch):
+def test_a_change_must_earn_its_cost(town, monkeypatch):
     def changes(share):
-        monkeypatch.setattr(evaluator, "UPHEAVAL_SHARE", share)
+        monkeypatch.setattr(evaluator, "CHANGE_COST_SHARE", share)
         best = solve(town.instance, stop=MaxIterations(1000), workers=2).best
         return sum(not line.timetabled for line in best.network.lines)
 
@@ -139,7 +139,7 @@ def test_a_change_that_gains_next_to_nothing_is_put_back(town):
     )
     genes[:2, TIMETABLED] = 0  # already at the shortest headway, so buses of their own can add nothing
     start = worker.at_target(genes, target, 0)
-    assert worker.put_back(start, target, lambda: False).upheaval < start.upheaval
+    assert worker.put_back(start, target, lambda: False).change_cost < start.change_cost
 
 
 def test_a_designed_line_pays_for_its_turning_loops(town):

@@ -74,7 +74,7 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
 
 def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_outputs):
     changed = [line for line in day_result.best.network.lines if not line.timetabled]
-    headways = {one.headway_minutes for line in changed for one in line.services if one and one.ways}
+    headways = {one.headway_minutes for line in changed for one in line.services if one and one.directions}
     assert headways and headways <= set(CLOCK_FACE_MINUTES)
     plan, today = (
         departures_of(*feed).groupby(["route_id", "direction_id"]).start.max()
@@ -85,8 +85,8 @@ def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_out
 
 def at_random_minutes(network, rng):
     def moved(service):
-        ways = (way._replace(phase=60 * int(rng.integers(60)), departures=()) for way in service.ways)
-        return service._replace(ways=tuple(ways), shifts_seconds=())
+        ways = (way._replace(phase=60 * int(rng.integers(60)), departures=()) for way in service.directions)
+        return service._replace(directions=tuple(ways), shifts_seconds=())
 
     lines = (replace(line, services=tuple(one and moved(one) for one in line.services)) for line in network.lines)
     return replace(network, lines=tuple(lines))

@@ -11,7 +11,7 @@ from gtfs_utndp import Model, Network, evaluate
 from gtfs_utndp.assignment.door_to_door import labels
 from gtfs_utndp.evaluation.scoring import trip_costs
 from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
-from gtfs_utndp.problem.places import Places
+from gtfs_utndp.problem.places import AnalysisZones
 from peer import Peer
 from plain_door_to_door import edges_of
 from samples import instance_of, random_case
@@ -26,7 +26,8 @@ def two_places(links, ends, walks=(0, 0), on_foot=inf, **more):
     access[[0, 1], instance.numbers(ends)] = walks
     trips = np.array([[0.0, 1], [0, 0]])
     return replace(
-        instance, places=Places(trips_per_hour=trips, access_minutes=access, walk_minutes=np.full((2, 2), on_foot))
+        instance,
+        places=AnalysisZones(trips_per_hour=trips, access_minutes=access, walk_minutes=np.full((2, 2), on_foot)),
     )
 
 

@@ -40,7 +40,7 @@ def test_tolls_come_to_those_of_the_plain_twins_loads(seed):
     instance = replace(instance, today=replace(instance.today, lines=tuple(lines)))
     loads = TodaysLoads(instance, MODEL)
     to_the_end = np.random.default_rng(seed).uniform(0, 1, loads.table.stops.shape)
-    paid = loads.tolls_paid(np.array([to_the_end, -to_the_end]))
+    paid = loads.sum_along_trips(np.array([to_the_end, -to_the_end]))
     plain = door_to_door(instance, instance.today, MODEL)[2]
     expected = sum(np.dot(hops, -np.diff(to_the_end[row, : len(hops) + 1])) for row, hops in enumerate(plain))
     assert (paid * instance.places.trips_per_hour).sum() == pytest.approx(expected, rel=2e-3, abs=0.05)
@@ -53,7 +53,7 @@ def test_tolls_are_loading_run_backwards_through_joins_too(seed):
     tolls = np.random.default_rng(seed).uniform(0, 1, (2, *loads.table.stops.shape))
     tolls[1, :, 0] = 0
     expected = (tolls * loads.events(trips)).sum()
-    assert (loads.tolls_paid(tolls) * trips).sum() == pytest.approx(expected, rel=2e-3, abs=0.05)
+    assert (loads.sum_along_trips(tolls) * trips).sum() == pytest.approx(expected, rel=2e-3, abs=0.05)
 
 
 def test_a_flat_prior_is_brought_to_the_counts(town):

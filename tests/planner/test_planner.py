@@ -130,7 +130,7 @@ def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
 def test_changing_headways_keeps_every_street(day_town):
     best = solve(day_town.instance, Rules(change="headways", hours=150), **QUICK).best
     assert [line.streets for line in best.network.lines] == [line.streets for line in day_town.instance.today.lines]
-    assert any(service.ways for line in best.network.lines for service in line.services)
+    assert any(service.directions for line in best.network.lines for service in line.services)
     assert "change: only departure times" in " ".join(
         evaluate(day_town.instance, best, Rules(change="times")).violations
     )

@@ -188,7 +188,7 @@ def test_run_less_often(start):
 
 def test_even_out(start):
     old, changes = proposals(start, "even_out", "1")
-    evened = [change[old.slot] for change in changes if change[old.slot].services[0].ways]
+    evened = [change[old.slot] for change in changes if change[old.slot].services[0].directions]
     assert evened and len(set(np.diff(starts_of(old, 0, 0))[1:])) > 1
     assert all(len(set(np.diff(starts_of(new, 0, 0))[1:])) == 1 for new in evened)
 

@@ -16,11 +16,11 @@ from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.frequencies import share_fleet
 from gtfs_utndp.evaluation.line_shape import shape_faults
 from gtfs_utndp.search import search_problem
-from gtfs_utndp.search.params import AnnealingParams
-from gtfs_utndp.search.rng import make_rng
-from gtfs_utndp.search.route_moves import draw_legal
+from gtfs_utndp.search.encoded.rng import make_rng
+from gtfs_utndp.search.encoded.route_moves import draw_legal
+from gtfs_utndp.search.encoded.solution import FrontTarget
 from gtfs_utndp.search.search_problem import SearchProblem
-from gtfs_utndp.search.solution import FrontTarget
+from gtfs_utndp.search.shared.params import AnnealingParams
 from gtfs_utndp.search.worker import Worker
 from samples import instance_of
 
@@ -49,7 +49,7 @@ def uneven_rivera():
 )
 def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place, town, monkeypatch):
     monkeypatch.setattr(floyd_warshall, "MOST_NODES", most_nodes)
-    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_PRICE", 0 if "priced" in place else 99)
+    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_ESTIMATE", 0 if "priced" in place else 99)
     instance, rules = (
         (town.instance, Rules(fleet=14)) if "town" in place else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
@@ -73,7 +73,7 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
                 assert found.fleet == instance.fleet(network, model)
             if evaluator.baseline:
                 riders, *people = evaluator.baseline.kept_percent(network, drawn=False)
-                losing = evaluator.evaluate(network)._protected.get("max-losers", 0)
+                losing = evaluator.evaluate(network).protections.get("max-losers", 0)
                 missed = max(98 - riders, 0) + sum(max(95 - kept, 0) for kept in people) + max(losing - 5, 0)
                 assert found.conceded == pytest.approx(missed, abs=1e-3)
 

@@ -8,9 +8,9 @@ import pytest
 
 from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search.params import AnnealingParams
+from gtfs_utndp.search.encoded.solution import FrontTarget
 from gtfs_utndp.search.search_problem import SearchProblem
-from gtfs_utndp.search.solution import FrontTarget
+from gtfs_utndp.search.shared.params import AnnealingParams
 from gtfs_utndp.search.worker import Worker
 from samples import instance_of
 

@@ -15,7 +15,7 @@ from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.search.annealing import buses
 from gtfs_utndp.search.annealing import state as moves
 from gtfs_utndp.search.annealing.moves import change_routes as change_routes_helper
-from gtfs_utndp.search.encoding import AS_TODAY, BUSES, route_in
+from gtfs_utndp.search.encoded.encoding import AS_TODAY, BUSES, route_in
 from gtfs_utndp.search.search_problem import SearchProblem
 from gtfs_utndp.search.worker import Worker
 from samples import instance_of

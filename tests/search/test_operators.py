@@ -5,8 +5,8 @@ import pytest
 from gtfs_utndp import Model, Rules
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.search.de_pso.operators import Operators
-from gtfs_utndp.search.front import by_importance, knee, non_dominated
 from gtfs_utndp.search.search_problem import SearchProblem
+from gtfs_utndp.search.shared.front import by_importance, knee, non_dominated
 from samples import instance_of
 
 

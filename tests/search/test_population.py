@@ -9,13 +9,14 @@ import pytest
 import plain
 from gtfs_utndp import MaxIterations, Model, Rules, solve
 from gtfs_utndp.evaluation.evaluator import Evaluator
-from gtfs_utndp.search import districts, search_problem
-from gtfs_utndp.search.cooling import Coolings
-from gtfs_utndp.search.encoding import route_in
-from gtfs_utndp.search.population import Population, difference
+from gtfs_utndp.search import search_problem
+from gtfs_utndp.search.cities import districts
+from gtfs_utndp.search.encoded.encoding import route_in
+from gtfs_utndp.search.encoded.solution import FrontTarget
+from gtfs_utndp.search.hybrid.cooling import Coolings
+from gtfs_utndp.search.hybrid.population import Population, difference
+from gtfs_utndp.search.hybrid.tasks import AnnealTask
 from gtfs_utndp.search.search_problem import SearchProblem
-from gtfs_utndp.search.solution import FrontTarget
-from gtfs_utndp.search.tasks import AnnealTask
 from gtfs_utndp.search.worker import Worker
 
 TARGET = FrontTarget(90)
@@ -73,7 +74,7 @@ def test_districts_share_out_every_slot_by_place(town, monkeypatch):
 
 def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypatch):
     monkeypatch.setattr(districts, "FEWEST_LINES", 2)
-    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_PRICE", 0)
+    monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_ESTIMATE", 0)
     anneal, merge, merges = AnnealTask.__call__, Coolings._merge, []
 
     def checked(task):

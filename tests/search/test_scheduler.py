@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gtfs_utndp import MaxIterations, MaxRuntime
-from gtfs_utndp.search import scheduler as scheduler_module
-from gtfs_utndp.search.params import SearchParams
-from gtfs_utndp.search.scheduler import Scheduler
+from gtfs_utndp.search.shared import scheduler as scheduler_module
+from gtfs_utndp.search.shared.params import SearchParams
+from gtfs_utndp.search.shared.scheduler import Scheduler
 
 
 @pytest.fixture

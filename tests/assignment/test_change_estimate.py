@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import spearmanr
 
-import plain_prices
+import plain_change_estimate
 from gtfs_utndp import Model
 from gtfs_utndp.assignment import interface
+from gtfs_utndp.assignment.change_estimate.estimator import estimate_change, reset
+from gtfs_utndp.assignment.change_estimate.flows import READERS, make_estimator, read_flows
 from gtfs_utndp.assignment.pattern_table import make_table
-from gtfs_utndp.assignment.pricing.flows import READERS, make_prices, read_flows
-from gtfs_utndp.assignment.pricing.prices import price, reset
 from gtfs_utndp.assignment.sampling import by_origin
 from samples import random_case
 
@@ -22,23 +22,23 @@ class Priced:
     """A network that has been assigned, with room to put another line in the place of one."""
 
     def __init__(self, instance, lines, model):
-        self.lines, self.table = lines, make_table(lines, spare_rows=4, spare_calls=60)
+        self.lines, self.table = lines, make_table(lines, spare_rows=4, spare_visits=60)
         self.work = interface.prepare(instance, model, self.table)
         self.cost = interface.assign(self.work, self.table, True, model.bus_capacity)[0]
-        self.prices = make_prices(self.work.arrays, self.table)
+        self.prices = make_estimator(self.work.arrays, self.table)
         read_flows(self.work.arrays, self.table, self.prices)
         reset(self.prices, self.table)
 
     def swap(self, number, new, *, commit=False):
-        first, other = sum(len(line.patterns) for line in self.lines[:number]), make_table([new], spare_calls=60)
+        first, other = sum(len(line.patterns) for line in self.lines[:number]), make_table([new], spare_visits=60)
         old, spare = range(first, first + len(self.lines[number].patterns)), len(self.table.size) - 4
         table = replace(self.table, **{name: getattr(self.table, name).copy() for name in ("size", "frequency")})
         table.size[old] = 0
-        for name in ("stops", "clock", "access", "size", "frequency"):
+        for name in ("stops", "minutes", "access", "size", "frequency"):
             getattr(table, name)[spare : spare + len(new.patterns)] = getattr(other, name)
         rows = [*old, *range(spare, spare + len(new.patterns))]
         self.prices.rows[: len(rows) + 1] = len(rows), *rows
-        return price(self.prices, table, commit)[0]
+        return estimate_change(self.prices, table, commit)[0]
 
 
 @given(seed=st.integers(0, 10_000))
@@ -49,7 +49,7 @@ def test_a_price_agrees_with_its_plain_twin(seed):
     priced = Priced(instance, lines, model)
     arrays = priced.work.arrays
     labels, alightings = (by_origin(arrays.sample, blocks) for blocks in (arrays.labels, arrays.alightings))
-    expected = plain_prices.price(instance, model, lines, lines[0], new, labels, alightings)
+    expected = plain_change_estimate.estimate_change(instance, model, lines, lines[0], new, labels, alightings)
     # Asking twice shows that asking changes nothing.
     assert [priced.swap(0, new) for _ in range(2)] == pytest.approx([expected] * 2, rel=2e-3, abs=1e-4 * priced.cost)
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from itertools import accumulate
 from math import inf
 
-from gtfs_utndp.assignment.pricing import prices as constants
+from gtfs_utndp.assignment.change_estimate import estimator as constants
 from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
 
 
@@ -22,7 +22,7 @@ def boardings(line, model, alighting):
                 yield node, cost, line.buses_per_hour * pattern.share
 
 
-def price(instance, model, lines, old, new, labels, alightings):
+def estimate_change(instance, model, lines, old, new, labels, alightings):
     """Of putting `new` in the place of `old`. `labels` and `alightings` are by node and destination."""
     return sum(
         _price_to(instance, model, lines, old, new, destination, labels[:, destination], alightings[:, destination])

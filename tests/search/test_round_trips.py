@@ -13,13 +13,13 @@ from gtfs_utndp.adapters import read_network, read_result, write_outputs
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.line_shape import shape_faults
 from gtfs_utndp.problem.network import INBOUND, Line, Pattern
-from gtfs_utndp.problem.tours import tour_of
+from gtfs_utndp.problem.round_trips import round_trip_of
 from gtfs_utndp.search.annealing import state
 from gtfs_utndp.search.annealing.moves import change_routes
-from gtfs_utndp.search.encoding import CYCLE, TIMETABLED, put_tour, write_lines
+from gtfs_utndp.search.cities.round_trip_shape import is_legal_round_trip
+from gtfs_utndp.search.encoded.encoding import CYCLE, TIMETABLED, put_round_trip, write_lines
+from gtfs_utndp.search.encoded.solution import FrontTarget
 from gtfs_utndp.search.search_problem import SearchProblem
-from gtfs_utndp.search.solution import FrontTarget
-from gtfs_utndp.search.tours.shape import is_legal_tour
 from gtfs_utndp.search.worker import Worker
 
 WIDTH = 8
@@ -131,17 +131,20 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
                     (onward, *line.way_back) if (onward, line.way_back[0]) in instance.link_minutes else line.way_back
                 )
                 spoilt = instance.line("x", (*line.route, onward), 4, back=back, based_on=line.based_on)
-                tour, own = tour_of(spoilt, instance.positions_m), np.zeros(2 * genes.shape[1], np.int32)
-                put_tour(own, tour)
-                verdicts.append(is_legal_tour(problem.streets, problem.encoding, own, slot))
+                round_trip, own = round_trip_of(spoilt, instance.positions_m), np.zeros(2 * genes.shape[1], np.int32)
+                put_round_trip(own, round_trip)
+                verdicts.append(is_legal_round_trip(problem.streets, problem.encoding, own, slot))
                 assert verdicts[-1] == (not list(shape_faults(instance, spoilt, evaluator.limits)))
     assert "loop" in dict(kinds) and ("mirrored" if place == "town" else "apart", True) in kinds
     assert place == "town" or 0 < sum(verdicts) < len(verdicts)
 
 
 def test_such_lines_are_stored_and_read_back_whole(town, town_result, tmp_path):
-    instance, name = town.instance, next(name for name, tour in town.instance.tours_today.items() if not tour.is_loop)
-    today = instance.tours_today[name]
+    instance, name = (
+        town.instance,
+        next(name for name, round_trip in town.instance.round_trips_today.items() if not round_trip.is_loop),
+    )
+    today = instance.round_trips_today[name]
     loop = instance.line("", today.out + today.back[1:], 3, back=())
     shorter = instance.line("", today.out[:-1], 2, back=today.back[2:], based_on=name)
     scored = evaluate(instance, instance.with_fixed_lines([loop, shorter], "plan"), model=Model.default(instance))
