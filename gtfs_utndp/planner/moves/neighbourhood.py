@@ -78,7 +78,7 @@ class Neighbourhood:
         return self.pick(choices)
 
     def others_at(self, node: int, line: PlannedLine) -> list[PlannedLine]:
-        """List the other lines that call at a node."""
+        """List the other lines that serve a node."""
         return [other for other in self.candidate.lines if other and other is not line and node in other.route.nodes]
 
     def may_retime(self, line: PlannedLine) -> bool:

@@ -37,7 +37,7 @@ def straighten(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=1.5)
 def borrow_path(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Take another line's path between two nodes that both call at."""
+    """Take another line's path between two nodes that both serve."""
     if (section := near.editable_section(line)) is None:
         return None
     first = near.pick(range(len(section.out) - 1))
