@@ -1,4 +1,7 @@
-"""Choose a city's bus routes and frequencies together. Files and maps are in `gtfs_utndp.adapters`."""
+"""Choose a city's bus routes and frequencies together.
+
+Files and maps are in `gtfs_utndp.adapters`.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Exports that load on first use, so that `--help` does not wait for numba and the GIS libraries."""
+"""Exports that load on first use, so that `--help` does not wait for numba and geopandas."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module

@@ -43,36 +43,56 @@ _OF_A_DAY = (
 )
 
 
-_LEVELS = {"times": "new departure times alone", "headways": "new headways too", "routes": "new routes too"}
+_LEVELS = {
+    "times": "new departure times alone",
+    "headways": "new headways too",
+    "routes": "new routes too",
+}
 
 
 def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
-    """Lay out the measures as rows, each with a label and then a formatted figure for each network."""
+    """Lay out the measures as rows, each a label and then a formatted figure for each network."""
     columns = [evaluation.to_dict() for evaluation in scored]
     # Published benchmark figures differ in places that mean nothing for a city.
     finer = {}
     if not scored[0].instance.is_city:
         finer = {"mean_cost": ".4f", "d0": ".2f", "d1": ".2f", "d2": ".2f", "dun": ".2f"}
     rows = [
-        (label, *(format(column[key], finer.get(key, style)) for column in columns)) for label, key, style in _MEASURES
+        (label, *(format(column[key], finer.get(key, style)) for column in columns))
+        for label, key, style in _MEASURES
     ]
     if all(column["riders"] is not None for column in columns):
         rows.insert(0, ("Riders an hour", *(f"{column['riders']:,.0f}" for column in columns)))
-    rows += [(label, *(f"{one['day'][key]:,.0f}" for one in columns)) for label, key in _OF_A_DAY if columns[0]["day"]]
+    rows += [
+        (label, *(f"{one['day'][key]:,.0f}" for one in columns))
+        for label, key in _OF_A_DAY
+        if columns[0]["day"]
+    ]
     if scored[-1].model.crowding_weight:
-        rows.append(("Crowding, min an hour", *(f"{column['crowding']:,.0f}" for column in columns)))
+        rows.append(
+            ("Crowding, min an hour", *(f"{column['crowding']:,.0f}" for column in columns))
+        )
     for kind in scored[-1].model.bus_types:
-        rows.append((f"Buses of the type {kind.name}", *(str(one.buses_by_type[kind.name]) for one in scored)))
+        rows.append(
+            (
+                f"Buses of the type {kind.name}",
+                *(str(one.buses_by_type[kind.name]) for one in scored),
+            )
+        )
     return [*rows, ("Lines", *(str(len(evaluation.network.changeable)) for evaluation in scored))]
 
 
 def format_rows(rows: list[tuple[str, ...]]) -> str:
     """Align rows of a label and some figures, as plain text."""
     width = max(len(label) for label, *_ in rows)
-    return "\n".join(label.ljust(width) + "".join(cell.rjust(14) for cell in cells) for label, *cells in rows)
+    return "\n".join(
+        label.ljust(width) + "".join(cell.rjust(14) for cell in cells) for label, *cells in rows
+    )
 
 
-def side_by_side(today: Evaluation | None, plan: Evaluation, more_rows: Sequence[tuple[str, ...]] = ()) -> str:
+def side_by_side(
+    today: Evaluation | None, plan: Evaluation, more_rows: Sequence[tuple[str, ...]] = ()
+) -> str:
     """Set today's measures beside a plan's, as plain text."""
     heading = ("", "today", "plan") if today else ("", "plan")
     scored = [today, plan] if today else [plan]
@@ -107,9 +127,13 @@ class Result:
     """The operator's cost on the front is route minutes, and not buses."""
     params: SearchParams
     coverage_curve: tuple[Evaluation, ...] = ()
-    """For a range of `keep_coverage_percent`: the best network at each level, from the least coverage up."""
+    """For a range of `keep_coverage_percent`: the best network at each level, from the least
+    coverage up.
+    """
     gains_by_change: Mapping[ChangeLevel, tuple[float, float]] = field(default_factory=dict)
-    """By level of change: the per cent of riders' time saved, and of access gained, on the planner's sample."""
+    """By level of change: the per cent of riders' time saved, and of access gained, on the
+    planner's sample.
+    """
 
     @classmethod
     def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
@@ -152,7 +176,9 @@ class Result:
         fitting = [point for point in self.front if point.fleet <= fleet]
         if not fitting:
             least = min(point.fleet for point in self.front)
-            raise InputError(f"No network on the front runs with {fleet} buses: the least is {least}.")
+            raise InputError(
+                f"No network on the front runs with {fleet} buses: the least is {least}."
+            )
         return min(fitting, key=lambda point: point.objective_value)
 
     def headline(self) -> str:
@@ -161,7 +187,10 @@ class Result:
         today = self.today
         plan = f"{len(best.network.changeable)} lines and {best.fleet} buses"
         if today is None:
-            return f"With {plan}, a trip costs {best.mean_cost:.1f} minutes, and {best.d0:.0f}% need no transfer."
+            return (
+                f"With {plan}, a trip costs {best.mean_cost:.1f} minutes, and {best.d0:.0f}% need "
+                "no transfer."
+            )
         if best.network == today.network and self.was_given:
             return f"This is today's network, with {plan}."
         if best.network == today.network:
@@ -207,8 +236,9 @@ class Result:
             for level, (time, access) in self.gains_by_change.items()
         ]
         return (
-            f"Riders' time saved, and opportunities gained, by the search's own estimate: {'; '.join(parts)}. "
-            "The smaller kinds of change had only a short search, which --change makes a full one."
+            "Riders' time saved, and opportunities gained, by the search's own estimate: "
+            f"{'; '.join(parts)}. The smaller kinds of change had only a short search, which "
+            "--change makes a full one."
         )
 
     def describe_protections(self) -> list[str]:
@@ -222,14 +252,23 @@ class Result:
         return sentences
 
     def curve_points(self) -> tuple[str, list[tuple[float, float]]]:
-        """Name the figure that coverage is set against, and give each network's coverage and that figure."""
-        points = [(one.protections["keep-coverage"], one.riders or one.mean_cost) for one in self.coverage_curve]
+        """Name the figure that coverage is set against, and give each network's coverage and that
+        figure.
+        """
+        points = [
+            (one.protections["keep-coverage"], one.riders or one.mean_cost)
+            for one in self.coverage_curve
+        ]
         return "Riders an hour" if self.best.riders else "Mean cost, min", points
 
     def describe_curve(self) -> str:
         name, points = self.curve_points()
         rows = [
-            (f"{coverage:.1f}", f"{figure:,.1f}", "the plan" if one.network == self.best.network else "")
+            (
+                f"{coverage:.1f}",
+                f"{figure:,.1f}",
+                "the plan" if one.network == self.best.network else "",
+            )
             for (coverage, figure), one in zip(points, self.coverage_curve, strict=True)
         ]
         return format_rows([("Coverage, % of today's", name.rjust(16), ""), *rows]) if rows else ""
@@ -239,9 +278,9 @@ class Result:
             return "This network was given, and not searched for."
         ending = ", until interrupted" if self.interrupted else ""
         return (
-            f"Limits: {self.limits.describe()}.\n"
-            f"Search: {self.params.algorithm} under {self.best.model.name}, seed {self.params.seed}, "
-            f"{self.candidates:,} candidates in {self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
+            f"Limits: {self.limits.describe()}.\nSearch: {self.params.algorithm} under "
+            f"{self.best.model.name}, seed {self.params.seed}, {self.candidates:,} candidates in "
+            f"{self.seconds:.1f} s{ending}. Networks on the front: {len(self.front)}."
         )
 
     def __repr__(self) -> str:

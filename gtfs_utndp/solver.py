@@ -36,7 +36,8 @@ from .search.shared.scheduler import Scheduler, halting_on_interrupt
 from .search.shared.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 from .search.worker import Worker
 
-# Finding what new frequencies alone would gain needs time for so many full scores, up to a share of the budget.
+# Finding what new frequencies alone would gain needs time for so many full scores, up to a share of
+# the budget.
 RETIMING_SCORES = 8
 MOST_RETIMING_SHARE = 0.2
 
@@ -61,14 +62,16 @@ def solve(
 
     Args:
         instance: The nodes, links and demand.
-        rules: Limits on the plan. By default they come from today's network or the benchmark's convention.
+        rules: Limits on the plan. By default they come from today's network or the benchmark's
+            convention.
         model: A model or its name. By default the instance's usual one.
         algorithm: `hybrid`, `anneal`, or the paper's `de-pso`, `pso-de`, `de` or `pso`.
-        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; for a whole day,
-            0.5 s, from 10 to 420.
+        stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; for a
+            whole day, 0.5 s, from 10 to 420.
         seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
         workers: Tasks at a time. By default the cores, up to 8.
-        executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a cluster.
+        executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a
+            cluster.
         start: Networks to go on from. Links that this instance lacks are left out of them.
         front: Under `shortest`, trade mean time against route minutes.
         progress: Called now and then with the share done.
@@ -80,7 +83,11 @@ def solve(
         InputError: An argument makes no sense, or the instance has no demand.
         InfeasibleError: No network was found that keeps the rules.
     """
-    if isinstance(instance, Instance) and isinstance(model, Model | str | None) and not instance.day:
+    if (
+        isinstance(instance, Instance)
+        and isinstance(model, Model | str | None)
+        and not instance.day
+    ):
         finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
     evaluator = evaluator_for(instance, rules, model)
     model = evaluator.model
@@ -95,20 +102,34 @@ def solve(
     )
     if instance.total_trips == 0:
         raise InputError(
-            f"{instance.name} has no demand to plan for. Build it with --counts, or with --zones and --od or --gravity."
+            f"{instance.name} has no demand to plan for. Build it with --counts, or with --zones "
+            "and --od or --gravity."
         )
     if len(model.bus_types) > 1 and params.follows_paper:
-        raise InputError(f"The paper's {algorithm} cannot choose among bus types. Use hybrid or anneal.")
-    again = partial(solve, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor)
+        raise InputError(
+            f"The paper's {algorithm} cannot choose among bus types. Use hybrid or anneal."
+        )
+    again = partial(
+        solve, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor
+    )
     first = start.best if isinstance(start, Result) else start
-    network = None if first is None else instance.renumbered(first.network if isinstance(first, Evaluation) else first)
+    network = (
+        None
+        if first is None
+        else instance.renumbered(first.network if isinstance(first, Evaluation) else first)
+    )
     if network:
         evaluator.lock(network)
         limits = evaluator.limits
         today = evaluator.today
     if isinstance(evaluator.rules.keep_coverage_percent, tuple):
         return _along_coverage(
-            partial(again, instance), evaluator, evaluator.rules.keep_coverage_percent, params, start, progress
+            partial(again, instance),
+            evaluator,
+            evaluator.rules.keep_coverage_percent,
+            params,
+            start,
+            progress,
         )
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (instance.day or (today and today.feasible)):
@@ -117,8 +138,9 @@ def solve(
         return _plan(evaluator, params, executor, network, progress)
     if limits.change == "times" or model.objective == "access":
         raise InputError(
-            "--change times and --objective access need a city with today's timetable and the door-to-door model. "
-            "In one window they also need one fleet, one size of bus, and the algorithm hybrid or anneal."
+            "--change times and --objective access need a city with today's timetable and the "
+            "door-to-door model. In one window they also need one fleet, one size of bus, and "
+            "the algorithm hybrid or anneal."
         )
     return _search_by_headways(evaluator, params, executor, start, network, progress)
 
@@ -131,7 +153,10 @@ def _search_by_headways(
     network: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the headway model's search. `network` is the start's own best, on this instance's nodes."""
+    """Run the headway model's search.
+
+    `network` is the start's own best, on this instance's nodes.
+    """
     model = evaluator.model
     limits = evaluator.limits
     front = params.front
@@ -139,15 +164,24 @@ def _search_by_headways(
     given, whole = _starting_points(evaluator, start)
     sample = warm_up(problem, params)
     selection = Selection(problem, evaluator)
-    logger.info("Searching by %s for %s, within: %s", params.algorithm, params.stop, limits.describe())
+    logger.info(
+        "Searching by %s for %s, within: %s", params.algorithm, params.stop, limits.describe()
+    )
 
     with ExitStack() as stack:
         if executor:
             wait([executor.submit(warm_up, problem, params) for _ in range(params.workers)])
         starts = [problem.genes_from(network) for network in given]
-        scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
+        scheduler = Scheduler(
+            executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress
+        )
         stack.enter_context(halting_on_interrupt(scheduler.halt))
-        retimes = bool(problem.today) and limits.max_changes != 0 and model.name != "shortest" and not limits.locked
+        retimes = (
+            bool(problem.today)
+            and limits.max_changes != 0
+            and model.name != "shortest"
+            and not limits.locked
+        )
         if isinstance(params.stop, MaxRuntime):
             scheduler.selection_share = selection.seconds_for(sample) / params.stop.seconds
             scheduler.scoring_share = (
@@ -156,7 +190,8 @@ def _search_by_headways(
         kept_back = 0.0
         if retimes:
             kept_back = max(
-                params.frequencies_share, min(RETIMING_SCORES * scheduler.scoring_share, MOST_RETIMING_SHARE)
+                params.frequencies_share,
+                min(RETIMING_SCORES * scheduler.scoring_share, MOST_RETIMING_SHARE),
             )
         found = run(problem, evaluator.baseline, scheduler, starts, until=1 - kept_back)
         scored = selection.score(found, scheduler.is_late) + whole
@@ -166,7 +201,9 @@ def _search_by_headways(
             alone = _frequencies_alone(evaluator, fleet, scheduler)
             scored += [evaluator.evaluate_plan(alone.network)] if alone else []
     points, best = selection.choose(scored, front=front)
-    logger.info("Scored %d candidates; the chosen one costs %.0f", scheduler.candidates, best.passenger_cost)
+    logger.info(
+        "Scored %d candidates; the chosen one costs %.0f", scheduler.candidates, best.passenger_cost
+    )
     return Result(
         best=best,
         front=tuple(points),
@@ -193,12 +230,17 @@ def _plan(
     """Run the planner. In one window, the headway model's search proposes a network to it."""
     instance = evaluator.instance
     if params.follows_paper:
-        logger.warning("The paper's %s knows no timetable, so a whole day is planned by annealing.", params.algorithm)
+        logger.warning(
+            "The paper's %s knows no timetable, so a whole day is planned by annealing.",
+            params.algorithm,
+        )
     planner = Planner(evaluator, start, params.seed)
     proposes = not instance.day and evaluator.limits.change != "times"
     proposer = _Proposer(evaluator, params, start) if proposes else None
     with ExitStack() as stack:
-        scheduler = Scheduler(executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress)
+        scheduler = Scheduler(
+            executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress
+        )
         stack.enter_context(halting_on_interrupt(scheduler.halt))
         return planner.run(scheduler, proposer)
 
@@ -209,7 +251,9 @@ class _Proposer:
     def __init__(self, evaluator: Evaluator, params: SearchParams, start: Network | None) -> None:
         self.evaluator = evaluator
         self.problem = SearchProblem(evaluator, start)
-        self.starts = [self.problem.genes_from(network) for network in _starting_points(evaluator, start)[0]]
+        self.starts = [
+            self.problem.genes_from(network) for network in _starting_points(evaluator, start)[0]
+        ]
         self.scoring_seconds = seconds_to_score(self.problem, warm_up(self.problem, params))
 
     def __call__(self, scheduler: Scheduler, until: float) -> Network | None:
@@ -224,7 +268,9 @@ class _Proposer:
             own.halt = scheduler.halt
             found = run(self.problem, self.evaluator.baseline, own, self.starts, until=1.0)
             scheduler.candidates += own.candidates
-        target = FrontTarget(self.evaluator.limits.fleet[1] if self.evaluator.limits.fleet else None)
+        target = FrontTarget(
+            self.evaluator.limits.fleet[1] if self.evaluator.limits.fleet else None
+        )
         best = min(found.solutions, key=lambda solution: solution.rank(target), default=None)
         return self.problem.network(best) if best else None
 
@@ -237,7 +283,9 @@ def _along_coverage(
     start: Result | Evaluation | Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Share the budget among some levels, from the highest down, so that each starts from a plan that keeps it."""
+    """Share the budget among some levels, from the highest down, so that each starts from a plan
+    that keeps it.
+    """
     if whole.limits.spans_fleets:
         raise InputError("Give a range of fleets or of coverage, not both.")
     levels = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist()
@@ -290,12 +338,17 @@ def _along_coverage(
 def _starting_points(
     evaluator: Evaluator, start: Result | Evaluation | Network | None
 ) -> tuple[list[Network], list[Evaluation]]:
-    """List the networks to start from, with today's last; and score those that could be delivered as they are."""
+    """List the networks to start from, with today's last; and score those that could be delivered
+    as they are.
+    """
     instance = evaluator.instance
     networks = []
     whole = []
     if isinstance(start, Result):
-        given = [start.best.network, *(point.network for point in start.front if point is not start.best)]
+        given = [
+            start.best.network,
+            *(point.network for point in start.front if point is not start.best),
+        ]
     else:
         given = [] if start is None else [start.network if isinstance(start, Evaluation) else start]
     for network in map(instance.renumbered, given):
@@ -315,22 +368,33 @@ def _frequencies_alone(whole: Evaluator, fleet: int, scheduler: Scheduler) -> Ev
     instance = whole.instance
     model = whole.model
     assert instance.today is not None
-    # Today's lines must run outside the zones too. Without those buses, new routes would look better than they are.
-    outside = sum(line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable)
+    # Today's lines must run outside the zones too. Without those buses, new routes would look
+    # better than they are.
+    outside = sum(
+        line.vehicle_hours(model) * line.outside_share for line in instance.today.changeable
+    )
     target = FrontTarget(fleet if instance.keeps_timetables else fleet + pooled_buses(outside))
-    evaluator = Evaluator(instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model)
+    evaluator = Evaluator(
+        instance, replace(whole.rules, fleet=target.fleet, max_changes=0, lines=None), model
+    )
     problem = SearchProblem(evaluator)
     hybrid = HybridSearch(problem, scheduler)
-    first = Worker(problem, 0, scheduler.halt).at_target(problem.genes_from(instance.today), target, rounds=5)
+    first = Worker(problem, 0, scheduler.halt).at_target(
+        problem.genes_from(instance.today), target, rounds=5
+    )
     hybrid.search([target], [first], until=1.0)
     scored = evaluator.evaluate_plan(problem.network(hybrid.best[target]))
     return scored if scored.feasible else None
 
 
 def _convergence(found: Finds, best: Evaluation) -> tuple[tuple[float, float], ...]:
-    """List when the passenger cost fell, among the networks that need no more buses than the best."""
+    """List when the passenger cost fell, among networks with no more buses than the best."""
     points: list[tuple[float, float]] = []
     for seconds, solution in found.history:
-        if solution.feasible and solution.fleet <= best.fleet and (not points or solution.cost < points[-1][1]):
+        if (
+            solution.feasible
+            and solution.fleet <= best.fleet
+            and (not points or solution.cost < points[-1][1])
+        ):
             points.append((seconds, solution.cost))
     return tuple(points)

@@ -1,4 +1,4 @@
-"""Mandl and Rivera under `baaj`, and the published sets of Mandl under the same frequency search."""
+"""Mandl and Rivera under `baaj`, and Mandl's published sets under the same frequency search."""
 
 from __future__ import annotations
 
@@ -10,7 +10,16 @@ from itertools import repeat
 from math import inf
 from statistics import median
 
-from gtfs_utndp import InfeasibleError, MaxIterations, MaxRuntime, Model, Network, Rules, evaluate, solve
+from gtfs_utndp import (
+    InfeasibleError,
+    MaxIterations,
+    MaxRuntime,
+    Model,
+    Network,
+    Rules,
+    evaluate,
+    solve,
+)
 from harness import benchmark, checked, published_sets, row
 
 # isort: split
@@ -41,7 +50,9 @@ def mandl(options: argparse.Namespace) -> None:
 
 def rivera(options: argparse.Namespace) -> None:
     for fleet in (86, 126):
-        result = checked(benchmark("rivera"), Rules(fleet=fleet), stop=MaxRuntime(options.seconds or 60))
+        result = checked(
+            benchmark("rivera"), Rules(fleet=fleet), stop=MaxRuntime(options.seconds or 60)
+        )
         row(
             fleet,
             f"{result.best.passenger_cost:,.0f}",
@@ -51,15 +62,34 @@ def rivera(options: argparse.Namespace) -> None:
 
 
 def mixed(options: argparse.Namespace) -> None:
-    """One size of bus against three, at one cost and with crowding priced alike. Each is the best of its seeds."""
-    row("Instance", "Cost, in standard buses", "Standard alone", "Mixed", "Change", "Buses of the mixed fleet")
+    """One size of bus against three, at one cost and with crowding priced alike.
+
+    Each is the best of its seeds.
+    """
+    row(
+        "Instance",
+        "Cost, in standard buses",
+        "Standard alone",
+        "Mixed",
+        "Change",
+        "Buses of the mixed fleet",
+    )
     for name, lines, fleets in (("mandl", 8, (65, 95)), ("rivera", 12, (20, 40))):
         for fleet in fleets:
             best = []
             for types in (BUS_TYPES[1:2], BUS_TYPES):
-                model, stop = Model.default(benchmark(name), bus_types=types), MaxRuntime(options.seconds or 10)
+                model, stop = (
+                    Model.default(benchmark(name), bus_types=types),
+                    MaxRuntime(options.seconds or 10),
+                )
                 runs = (
-                    solve(benchmark(name), Rules(lines=lines, fleet=fleet), model=model, stop=stop, seed=seed + 1).best
+                    solve(
+                        benchmark(name),
+                        Rules(lines=lines, fleet=fleet),
+                        model=model,
+                        stop=stop,
+                        seed=seed + 1,
+                    ).best
                     for seed in range(options.seeds)
                 )
                 best.append(min(runs, key=lambda one: one.passenger_cost))
@@ -75,7 +105,9 @@ def mixed(options: argparse.Namespace) -> None:
 
 
 def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
-    """The set's least cost with whole buses and within capacity, by the search of `--max-changes 0`."""
+    """The set's least cost with whole buses and within capacity, by the search of `--max-changes
+    0`.
+    """
     instance = benchmark("mandl")
     # With room for everyone today, the search may overload no bus.
     given = replace(instance, today=network.at([1000.0] * len(network.lines)))
@@ -96,8 +128,13 @@ def published(options: argparse.Namespace) -> None:
     row("Buses", "Best at max load", "Set", "Best with our frequencies", "Set")
     with ProcessPoolExecutor() as pool:
         for fleet in options.fleets:
-            fitting = {title: point for title, point in legal.items() if point.vehicle_hours <= fleet}
-            loaded = min(((point.passenger_cost, title) for title, point in fitting.items()), default=(inf, ""))
+            fitting = {
+                title: point for title, point in legal.items() if point.vehicle_hours <= fleet
+            }
+            loaded = min(
+                ((point.passenger_cost, title) for title, point in fitting.items()),
+                default=(inf, ""),
+            )
             ours = min(pool.map(retimed, legal, (sets[title] for title in legal), repeat(fleet)))
             row(fleet, f"{loaded[0]:,.0f}", loaded[1], f"{ours[0]:,.0f}", ours[1])
 

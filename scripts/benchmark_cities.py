@@ -1,4 +1,6 @@
-"""Build and plan one real city, into out/NAME. `judge_cities.py` then checks the plans from outside."""
+"""Build and plan one real city, into out/NAME. `judge_cities.py` then checks the plans from
+outside.
+"""
 
 from __future__ import annotations
 
@@ -36,7 +38,11 @@ CITIES = {
         **_LODES,
     ),
     "addison_county": _files(
-        "addison_county", {"od_scale": 0.05, "date": "2016-03-03"}, osm="addison.osm.gz", gtfs="gtfs_actr.zip", **_LODES
+        "addison_county",
+        {"od_scale": 0.05, "date": "2016-03-03"},
+        osm="addison.osm.gz",
+        gtfs="gtfs_actr.zip",
+        **_LODES,
     ),
     "porto_alegre": _files(
         "porto_alegre",
@@ -47,7 +53,11 @@ CITIES = {
     ),
     "sacramento": _files(
         "sacramento",
-        {"od_scale": 0.01, "date": "2024-06-25", "groups": ["low_income", "pct_workers_no_vehicle"]},
+        {
+            "od_scale": 0.01,
+            "date": "2024-06-25",
+            "groups": ["low_income", "pct_workers_no_vehicle"],
+        },
         gtfs="gtfs_sacrt.zip",
         **_LODES,
     ),
@@ -66,7 +76,9 @@ CITIES = {
         counts="counts_stop_line.csv",
         **_LODES,
     ),
-    "anchorage": _files("anchorage", {"od_scale": 0.015, "date": "2017-01-10"}, gtfs="gtfs_before.zip", **_LODES),
+    "anchorage": _files(
+        "anchorage", {"od_scale": 0.015, "date": "2017-01-10"}, gtfs="gtfs_before.zip", **_LODES
+    ),
     "singapore": _files(
         "singapore",
         {
@@ -92,11 +104,18 @@ CITIES = {
 def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool) -> None:
     started_at, folder = perf_counter(), ROOT / "out" / name
     write_city(built := build_city(**CITIES[name]()), folder / "city.gpkg")
-    row("build", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB", built.figures())
+    row(
+        "build",
+        f"{perf_counter() - started_at:.0f} s",
+        f"{peak_megabytes():.0f} MB",
+        built.figures(),
+    )
     city = load_city(folder / "city.gpkg")
     for seed in seeds:
         rules = Rules(headways_minutes="any" if any_headways else ())
-        result = solve(city.instance, rules, stop=MaxRuntime(seconds) if seconds else None, seed=seed)
+        result = solve(
+            city.instance, rules, stop=MaxRuntime(seconds) if seconds else None, seed=seed
+        )
         row("searched", f"{peak_megabytes():.0f} MB so far")
         plan, started_at = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
         check = plan.check
@@ -115,7 +134,9 @@ def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool)
         # No line can be this short, so today's can only be retimed or dropped.
         for rules in (Rules(), Rules(min_run_minutes=0.01, max_run_minutes=0.02)):
             for model in ("door-to-door", "strategies"):
-                result = solve(city.instance, rules, model=model, stop=MaxRuntime(seconds) if seconds else None)
+                result = solve(
+                    city.instance, rules, model=model, stop=MaxRuntime(seconds) if seconds else None
+                )
                 designed = sum(not line.from_feed for line in result.best.network.lines)
                 row(
                     model,

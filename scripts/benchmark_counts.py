@@ -1,4 +1,6 @@
-"""How far counts can stand in for a matrix: lines held out in Sacramento, and the regret of planning from counts."""
+"""How far counts can stand in for a matrix: lines held out in Sacramento, and the regret of
+planning from counts.
+"""
 
 from __future__ import annotations
 
@@ -23,50 +25,80 @@ FOLDS = 5
 
 
 def weighted_error(lines: pd.DataFrame, column: str) -> str:
-    return f"{column} {100 * (lines[column] - lines.counted).abs().sum() / lines.counted.sum():.1f}%"
+    return (
+        f"{column} {100 * (lines[column] - lines.counted).abs().sum() / lines.counted.sum():.1f}%"
+    )
 
 
 def held_out(folder: Path) -> None:
-    """Each fold is built afresh from a file that lacks its lines, so neither places nor prior know of them."""
+    """Each fold is built afresh from a file that lacks its lines, so neither places nor prior know
+    of them.
+    """
     files = CITIES["sacramento_counts"]()
     city = timed_build(files)
     today = {own.line.name: own for own in city.lines_today}
     lines = city.line_fit.frame().dropna().sort_values("counted").set_index("line")
     lines["route_id"] = [today[name].route_id for name in lines.index]
-    lines["hours"] = [today[name].line.shared_hours(evaluate(city.instance).model) for name in lines.index]
+    lines["hours"] = [
+        today[name].line.shared_hours(evaluate(city.instance).model) for name in lines.index
+    ]
     counts = pd.read_csv(shared("cities", "sacramento", "counts_stop_line.csv"), dtype=str)
     counts = counts.merge(city.counts.frame()[["stop_id", "route_id"]])
     for fold in range(FOLDS):
         hidden = lines.index[fold::FOLDS]
         known = lines.drop(hidden)
-        counts[~counts.route_id.isin(lines.route_id[hidden])].to_csv(path := folder / "fold.csv", index=False)
+        counts[~counts.route_id.isin(lines.route_id[hidden])].to_csv(
+            path := folder / "fold.csv", index=False
+        )
         fitted = build_city(**files | {"counts": path}).line_fit.frame().set_index("line")
         assert fitted.counted[hidden].isna().all()
         lines.loc[hidden, "predicted"] = fitted.modelled[hidden]
-        lines.loc[hidden, "by bus-hours"] = lines.hours[hidden] * known.counted.sum() / known.hours.sum()
+        lines.loc[hidden, "by bus-hours"] = (
+            lines.hours[hidden] * known.counted.sum() / known.hours.sum()
+        )
     lines.to_csv(folder / "held_out.csv")
-    row(f"{len(lines)} lines held out", *(weighted_error(lines, column) for column in ("predicted", "by bus-hours")))
+    row(
+        f"{len(lines)} lines held out",
+        *(weighted_error(lines, column) for column in ("predicted", "by bus-hours")),
+    )
 
 
 def timed_build(files: dict[str, Any]) -> City:
     """The log gives the part of the time that fitting took."""
     started_at = perf_counter()
     city = build_city(**files)
-    row("build", f"{perf_counter() - started_at:.0f} s", f"peak so far {peak_megabytes():.0f} MB", city.fit)
+    row(
+        "build",
+        f"{perf_counter() - started_at:.0f} s",
+        f"peak so far {peak_megabytes():.0f} MB",
+        city.fit,
+    )
     return city
 
 
 def assigned_counts(city: City) -> pd.DataFrame:
-    """Today's modelled boardings and alightings in the window, shared evenly among the stops of each call."""
+    """Today's modelled boardings and alightings in the window, shared evenly among the stops of
+    each call.
+    """
     scored, rows = evaluate(city.instance), []
     for own, loads, boardings in zip(city.lines_today, scored.loads, scored.boardings, strict=True):
         for pattern, load, boarding in zip(own.line.patterns, loads, boardings, strict=True):
-            aboard, on = np.pad(load, (1, 1)), np.pad(boarding, (0, len(pattern.nodes) - len(boarding)))
+            aboard, on = (
+                np.pad(load, (1, 1)),
+                np.pad(boarding, (0, len(pattern.nodes) - len(boarding))),
+            )
             off = np.maximum(aboard[:-1] + on - aboard[1:], 0) * (np.arange(len(on)) > 0)
             calls = [call for call in pattern.stops if call.node_call >= 0]
-            shares = city.about.hours / np.bincount([call.node_call for call in calls], minlength=len(on)).clip(1)
+            shares = city.about.hours / np.bincount(
+                [call.node_call for call in calls], minlength=len(on)
+            ).clip(1)
             rows += [
-                (own.route_id, call.stop_id, (on * shares)[call.node_call], (off * shares)[call.node_call])
+                (
+                    own.route_id,
+                    call.stop_id,
+                    (on * shares)[call.node_call],
+                    (off * shares)[call.node_call],
+                )
                 for call in calls
             ]
     table = pd.DataFrame(rows, columns=["route_id", "stop_id", "boardings", "alightings"])
@@ -74,7 +106,9 @@ def assigned_counts(city: City) -> pd.DataFrame:
 
 
 def regret(name: str, iterations: int, folder: Path) -> None:
-    """The zones are given as bare shapes, since their columns may be what the hidden matrix was made from."""
+    """The zones are given as bare shapes, since their columns may be what the hidden matrix was
+    made from.
+    """
     files = CITIES[name]()
     known = timed_build(files)
     assigned_counts(known).to_csv(counts := folder / "counts.csv", index=False)
@@ -100,9 +134,16 @@ def regret(name: str, iterations: int, folder: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("test", choices=["held_out", "porto_alegre", "singapore"])
-    parser.add_argument("--iterations", type=int, default=30_000, help="For each worker of a regret test's searches.")
+    parser.add_argument(
+        "--iterations",
+        type=int,
+        default=30_000,
+        help="For each worker of a regret test's searches.",
+    )
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("gtfs_utndp.adapters.build.fitting").setLevel(logging.INFO)
     (out := ROOT / "out" / "counts" / arguments.test).mkdir(parents=True, exist_ok=True)
-    held_out(out) if arguments.test == "held_out" else regret(arguments.test, arguments.iterations, out)
+    held_out(out) if arguments.test == "held_out" else regret(
+        arguments.test, arguments.iterations, out
+    )

@@ -1,4 +1,6 @@
-"""Plan a real city's whole weekday, into out/NAME_day, and have the outside scorecard judge the two feeds."""
+"""Plan a real city's whole weekday, into out/NAME_day, and have the outside scorecard judge the two
+feeds.
+"""
 
 from __future__ import annotations
 
@@ -23,7 +25,14 @@ from gtfs_utndp.adapters.plan.layers import MappedPlan
 from gtfs_utndp.adapters.storage.output_folder import plan_writers, result_writers, write_files
 from judges import bus_blocks, notices
 
-FIGURES = ("running_hours", "peak_buses", "riders_gain", "jobs_45_gain", "jobs_60_gain", "calls_over_1200_m")
+FIGURES = (
+    "running_hours",
+    "peak_buses",
+    "riders_gain",
+    "jobs_45_gain",
+    "jobs_60_gain",
+    "calls_over_1200_m",
+)
 
 
 def scorecard(name: str, feed: Path) -> list[dict[str, float]]:
@@ -46,13 +55,24 @@ def main(name: str, seed: int, change: str, seconds: float | None) -> None:
     stop = MaxRuntime(seconds) if seconds else None
     plan = MappedPlan(city, solve(city.instance, Rules(change=change), stop=stop, seed=seed))
     write_files(folder, result_writers(plan, folder, {}) | plan_writers(plan, {}), [])
-    row("built, planned and written", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB")
+    row(
+        "built, planned and written",
+        f"{perf_counter() - started_at:.0f} s",
+        f"{peak_megabytes():.0f} MB",
+    )
     print(summary_of(plan), flush=True)
     feed = folder / "gtfs.zip"
     today, planned = scorecard(name, feed)
     row("scorecard", *(f"{key} {planned[key]:.1f} ({today[key]:.1f})" for key in FIGURES))
     blocks, faults = bus_blocks(feed)
-    row("blocks", blocks, "that overlap or jump", faults, "validators' errors", notices(feed, errors_only=True))
+    row(
+        "blocks",
+        blocks,
+        "that overlap or jump",
+        faults,
+        "validators' errors",
+        notices(feed, errors_only=True),
+    )
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The planner's speed and steadiness.
 
-`town` plans the sample town's day on ten seeds. `workers` sets two workers beside one, on a city file of a whole day.
-`cafein` sets the timetable-based evaluation beside that router, for the same points and departure times, on a city
-file of Porto Alegre. It needs cafein to be installed.
+`town` plans the sample town's day on ten seeds. `workers` sets two workers beside one, on a city
+file of a whole day. `cafein` sets the timetable-based evaluation beside that router, for the same
+points and departure times, on a city file of Porto Alegre. It needs cafein to be installed.
 """
 
 from __future__ import annotations
@@ -51,7 +51,10 @@ def workers(city_file: Path) -> None:
 
 
 def beside_cafein(city_file: Path) -> None:
-    """Each side is timed from its timetable and streets in memory to its matrices. Ours includes its walks."""
+    """Each side is timed from its timetable and streets in memory to its matrices.
+
+    Ours includes its walks.
+    """
     sys.path.insert(0, str(shared("judges")))
     import cafein
     from door_to_door import PERCENTILES, timed_by_distance
@@ -62,7 +65,9 @@ def beside_cafein(city_file: Path) -> None:
     no_trips = np.zeros((1, len(doors.points), len(doors.points)))
     for _ in range(2):  # the first pass may compile
         started_at = perf_counter()
-        ours = TimetableRouter(doors, [city.timetable.stops]).route(city.timetable, [MORNING], no_trips)[0]
+        ours = TimetableRouter(doors, [city.timetable.stops]).route(
+            city.timetable, [MORNING], no_trips
+        )[0]
         our_seconds = perf_counter() - started_at
 
     points = gpd.GeoSeries.from_xy(*doors.points.T, crs=city.about.crs).to_crs(4326)
@@ -88,9 +93,15 @@ def beside_cafein(city_file: Path) -> None:
         output_time_units="seconds",
     )
     their_seconds = perf_counter() - started_at
-    medians = ours.median[0][theirs.from_id, theirs.to_id], np.fmin(theirs.travel_time_p50 / 60, 120)
+    medians = (
+        ours.median[0][theirs.from_id, theirs.to_id],
+        np.fmin(theirs.travel_time_p50 / 60, 120),
+    )
     row(f"{len(points)} points", f"ours {our_seconds:.2f} s", f"cafein {their_seconds:.0f} s")
-    row(f"{their_seconds / our_seconds:.0f} times as quick", *(f"median trip {own.mean():.1f} min" for own in medians))
+    row(
+        f"{their_seconds / our_seconds:.0f} times as quick",
+        *(f"median trip {own.mean():.1f} min" for own in medians),
+    )
 
 
 if __name__ == "__main__":

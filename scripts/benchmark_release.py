@@ -1,7 +1,7 @@
 """This release beside an earlier one, whose environment's Python `--python` names.
 
-`cities` has the earlier release build Singapore and Porto Alegre, plans them with both, and draws docs/search.png.
-`demo` times a first run of each, with nothing compiled.
+`cities` has the earlier release build Singapore and Porto Alegre, plans them with both, and draws
+docs/search.png. `demo` times a first run of each, with nothing compiled.
 """
 
 from __future__ import annotations
@@ -54,7 +54,9 @@ def cities(earlier: str) -> None:
         if not (city := FOLDER / f"{name}.gpkg").exists():
             files = {key: value for key, value in CITIES[name]().items() if key != "groups"}
             run(earlier, BUILD, city, json.dumps(files, default=str))
-        for title, python, seconds in zip(("earlier", "this"), (earlier, sys.executable), limits, strict=True):
+        for title, python, seconds in zip(
+            ("earlier", "this"), (earlier, sys.executable), limits, strict=True
+        ):
             for limit in seconds:
                 found = run(python, SOLVE, city, limit)
                 took, gain = found["curve"][-1]
@@ -66,9 +68,16 @@ def cities(earlier: str) -> None:
                     f"{found['candidates']:,}",
                     f"{found['megabytes']:.0f} MB",
                 )
-                axes.step(*zip(*found["curve"], strict=True), where="post", label=f"{title} release, {limit} s")
+                axes.step(
+                    *zip(*found["curve"], strict=True),
+                    where="post",
+                    label=f"{title} release, {limit} s",
+                )
         axes.set(
-            title=name.replace("_", " ").title(), xscale="log", xlabel="Seconds", ylabel="Fall in passenger cost, %"
+            title=name.replace("_", " ").title(),
+            xscale="log",
+            xlabel="Seconds",
+            ylabel="Fall in passenger cost, %",
         )
         axes.set_xlim(left=1)
         axes.legend()
@@ -81,7 +90,11 @@ def demo(earlier: str) -> None:
         with TemporaryDirectory() as scratch:
             started_at, command = perf_counter(), [Path(python).with_name("gtfs-utndp"), "demo"]
             subprocess.run(
-                command, cwd=scratch, env=os.environ | {"NUMBA_CACHE_DIR": scratch}, capture_output=True, check=True
+                command,
+                cwd=scratch,
+                env=os.environ | {"NUMBA_CACHE_DIR": scratch},
+                capture_output=True,
+                check=True,
             )
             seconds.append(perf_counter() - started_at)
     row("first demo", *(f"{own:.1f} s" for own in seconds), f"{seconds[1] / seconds[0]:.0%}")

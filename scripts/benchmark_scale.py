@@ -1,4 +1,7 @@
-"""How time and memory grow: with made-up cities' nodes, and with a feed's rows. Each size has a fresh process."""
+"""How time and memory grow: with made-up cities' nodes, and with a feed's rows.
+
+Each size has a fresh process.
+"""
 
 from __future__ import annotations
 
@@ -29,32 +32,55 @@ SEARCH_SECONDS = (2, 6, 18, 54)
 
 def grid_city(blocks: int, folder: Path) -> Instance:
     """A line along every main street, each way."""
-    corners = [ends for at in range(0, blocks + 1, 4) for ends in ([(0, at), (blocks, at)], [(at, 0), (at, blocks)])]
+    corners = [
+        ends
+        for at in range(0, blocks + 1, 4)
+        for ends in ([(0, at), (blocks, at)], [(at, 0), (at, blocks)])
+    ]
     write_town(
-        folder, Town(blocks + 1, blocks + 1, [Route(str(number), ends, 15) for number, ends in enumerate(corners)])
+        folder,
+        Town(
+            blocks + 1,
+            blocks + 1,
+            [Route(str(number), ends, 15) for number, ends in enumerate(corners)],
+        ),
     )
-    files = {"osm": folder / "roads.osm.gz", "gtfs": folder / "gtfs", "zones": folder / "zones.geojson"}
+    files = {
+        "osm": folder / "roads.osm.gz",
+        "gtfs": folder / "gtfs",
+        "zones": folder / "zones.geojson",
+    }
     return build_city(**files, gravity=("population", "jobs"), trips=blocks**2).instance
 
 
 def measure_search(blocks: int, folder: Path) -> None:
-    """Runs of a length of their own, since a cooling's early part says little of what a short one would find."""
+    """Runs of a length of their own, since a cooling's early part says little of what a short one
+    would find.
+    """
     instance, gains = grid_city(blocks, folder), {}
     for seconds in SEARCH_SECONDS:
         result = solve(instance, stop=MaxRuntime(seconds))
         gains[result.seconds] = 100 * (1 - result.best.passenger_cost / result.today.passenger_cost)
     rising = np.maximum.accumulate(list(gains.values()))
     to_most = np.exp(np.interp(0.9 * rising[-1], rising, np.log(list(gains))))
-    row(instance.size, *(f"{gain:.2f}% in {seconds:.1f} s" for seconds, gain in gains.items()), f"{to_most:.1f} s")
+    row(
+        instance.size,
+        *(f"{gain:.2f}% in {seconds:.1f} s" for seconds, gain in gains.items()),
+        f"{to_most:.1f} s",
+    )
 
 
 def measure_city(blocks: int, folder: Path) -> None:
     before, started_at = peak_megabytes(), perf_counter()
     instance = grid_city(blocks, folder)
     built = perf_counter() - started_at
-    work = instance.size * sum(len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns)
+    work = instance.size * sum(
+        len(pattern.nodes) for line in instance.today.lines for pattern in line.patterns
+    )
     seconds = seconds_each(
-        scoring(instance, instance.today, Model.default(instance, name="strategies"), with_loads=True)
+        scoring(
+            instance, instance.today, Model.default(instance, name="strategies"), with_loads=True
+        )
     )
     solve(instance, stop=MaxRuntime(5))
     megabytes = peak_megabytes() - before
@@ -88,7 +114,12 @@ def measure_feed(copies: int, folder: Path) -> None:
                         )
     before, started_at = peak_megabytes(), perf_counter()
     service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), BuildLog())
-    row(copies, f"{service.bus_departures:,}", f"{perf_counter() - started_at:.1f}", f"{peak_megabytes() - before:.0f}")
+    row(
+        copies,
+        f"{service.bus_departures:,}",
+        f"{perf_counter() - started_at:.1f}",
+        f"{peak_megabytes() - before:.0f}",
+    )
 
 
 if __name__ == "__main__":
@@ -98,7 +129,15 @@ if __name__ == "__main__":
         row("Nodes", *(f"Gain, {seconds} s" for seconds in SEARCH_SECONDS), "To 90% of the most")
         measure, sizes = measure_search, (36, 72, 124)
     elif part == "nodes":
-        row("Nodes", "Pattern stops × destinations", "Build, s", "Score, ms", "ns each", "Memory, MB", "Bytes each")
+        row(
+            "Nodes",
+            "Pattern stops × destinations",
+            "Build, s",
+            "Score, ms",
+            "ns each",
+            "Memory, MB",
+            "Bytes each",
+        )
         measure, sizes = measure_city, (36, 72, 124)
     else:
         row("Copies", "Departures", "Seconds", "Memory, MB")

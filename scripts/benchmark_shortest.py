@@ -33,7 +33,11 @@ def mumford(options: argparse.Namespace) -> None:
     for name in options.instances:
         instance = benchmark(name)
         result = checked(
-            instance, Rules(), model="shortest", stop=MaxRuntime(options.seconds or 300), seed=options.seed
+            instance,
+            Rules(),
+            model="shortest",
+            stop=MaxRuntime(options.seconds or 300),
+            seed=options.seed,
         )
         mean, record = result.best.mean_cost, RECORDS[name]
         row(
@@ -46,15 +50,22 @@ def mumford(options: argparse.Namespace) -> None:
         )
         path = ROOT / "docs" / "records" / f"{name}.txt"
         if round(mean, 4) < (float(path.read_text().split()[1]) if path.exists() else record):
-            title = f"{name} {mean:.4f} by python scripts/benchmark_shortest.py {' '.join(sys.argv[1:])}"
+            title = (
+                f"{name} {mean:.4f} by python scripts/benchmark_shortest.py "
+                f"{' '.join(sys.argv[1:])}"
+            )
             path.parent.mkdir(exist_ok=True)
             path.write_text(route_set_text(instance, result.best.network, title))
 
 
 def fronts(options: argparse.Namespace) -> None:
-    """Both fronts are scaled to the published one's extremes; the reference point is 1.1 on each axis."""
+    """Both fronts are scaled to the published one's extremes; the reference point is 1.1 on each
+    axis.
+    """
     for name in options.instances:
-        theirs = np.loadtxt(shared("benchmarks", "fronts", f"husselmann2024_{name}.csv"), delimiter=",", skiprows=1)
+        theirs = np.loadtxt(
+            shared("benchmarks", "fronts", f"husselmann2024_{name}.csv"), delimiter=",", skiprows=1
+        )
         result = checked(
             benchmark(name),
             Rules(),
@@ -65,7 +76,9 @@ def fronts(options: argparse.Namespace) -> None:
         )
         ours = np.array([(point.mean_cost, point.route_minutes) for point in result.front])
         volumes = [
-            moocore.hypervolume((front - theirs.min(axis=0)) / np.ptp(theirs, axis=0), ref=[1.1, 1.1])
+            moocore.hypervolume(
+                (front - theirs.min(axis=0)) / np.ptp(theirs, axis=0), ref=[1.1, 1.1]
+            )
             for front in (ours, theirs)
         ]
         row(

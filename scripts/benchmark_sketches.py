@@ -44,7 +44,11 @@ def match_back(city: City, *, prefers_bus_streets: bool) -> None:
     for own in (own for own in city.lines_today if own.line.mode == "bus"):
         timed = own.timed[own.line.patterns.index(own.line.main_pattern)]
         real = shapely.LineString(timed.path.points)
-        rough = {"line": ["sketch"], "headway_min": [20], "geometry": [real.simplify(TOLERANCE_METRES)]}
+        rough = {
+            "line": ["sketch"],
+            "headway_min": [20],
+            "geometry": [real.simplify(TOLERANCE_METRES)],
+        }
         gpd.GeoDataFrame(rough, crs=city.about.crs).to_crs("EPSG:4326").to_file(path)
         try:
             run = city.street_router.patterns_of(reader.read(path).lines[0])[0]
@@ -53,11 +57,27 @@ def match_back(city: City, *, prefers_bus_streets: bool) -> None:
             rows.append((real.length, 0, 0, 0, 0, 0, len(timed.stop_ids), 0))
             continue
         found, stops = shapely.LineString(run.path.points), set(timed.stop_ids)
-        lengths = real.length, _shared_metres(real, found), found.length, _shared_metres(found, real)
-        rows.append((*lengths, timed.minutes[-1], run.minutes[-1], len(stops), len(stops & set(run.stop_ids))))
+        lengths = (
+            real.length,
+            _shared_metres(real, found),
+            found.length,
+            _shared_metres(found, real),
+        )
+        rows.append(
+            (
+                *lengths,
+                timed.minutes[-1],
+                run.minutes[-1],
+                len(stops),
+                len(stops & set(run.stop_ids)),
+            )
+        )
     table = np.array(rows)
     shares = table[:, 1::2].sum(axis=0) / table[:, ::2].sum(axis=0)
-    labels = "own streets found {:.1%}; found streets that are its own {:.1%}; running time {:.1%}; own stops {:.1%}"
+    labels = (
+        "own streets found {:.1%}; found streets that are its own {:.1%}; running time {:.1%}; "
+        "own stops {:.1%}"
+    )
     each = f"{(table[:, 1] >= 0.95 * table[:, 0]).sum()} of {len(table)} lines reach 95%"
     row(
         f"prefers bus streets: {prefers_bus_streets}",

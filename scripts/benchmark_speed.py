@@ -20,7 +20,9 @@ import plain
 from peer import Peer
 
 
-def scoring(instance: Instance, network: Network, model: Model, *, with_loads: bool) -> Callable[[], object]:
+def scoring(
+    instance: Instance, network: Network, model: Model, *, with_loads: bool
+) -> Callable[[], object]:
     """From nothing: every row is marked as changed before each score."""
     table = make_table(network.lines)
     work = interface.prepare(instance, model, table)
@@ -48,7 +50,9 @@ def main() -> None:
         )
 
     mumford = benchmark("mumford3")
-    one, two = (solve(mumford, model="shortest", stop=MaxRuntime(10), workers=workers) for workers in (1, 2))
+    one, two = (
+        solve(mumford, model="shortest", stop=MaxRuntime(10), workers=workers) for workers in (1, 2)
+    )
     legs = np.full((mumford.size,) * 2, np.inf)
     for pattern in (pattern for line in one.best.network.lines for pattern in line.patterns):
         for origin, onward in plain.rides(pattern).items():
@@ -76,7 +80,10 @@ def main() -> None:
         for with_loads in (True, False):
             ours = seconds_each(scoring(instance, network, model, with_loads=with_loads))
             compare(
-                f"strategies {'with' if with_loads else 'without'} loads, {name}, against AequilibraE", ours, theirs
+                f"strategies {'with' if with_loads else 'without'} loads, {name}, against "
+                "AequilibraE",
+                ours,
+                theirs,
             )
     for name, instance in (
         ("Northern Kentucky", kentucky),
@@ -85,11 +92,19 @@ def main() -> None:
         for with_loads in (True, False):
             ours, between_nodes = (
                 seconds_each(
-                    scoring(instance, instance.today, Model.default(instance, name=model), with_loads=with_loads)
+                    scoring(
+                        instance,
+                        instance.today,
+                        Model.default(instance, name=model),
+                        with_loads=with_loads,
+                    )
                 )
                 for model in ("door-to-door", "strategies")
             )
-            title = f"door-to-door {'with' if with_loads else 'without'} loads, {name}, against strategies"
+            title = (
+                f"door-to-door {'with' if with_loads else 'without'} loads, {name}, against "
+                "strategies"
+            )
             row(
                 title,
                 f"{ours * 1e3:.1f} ms",

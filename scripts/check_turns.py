@@ -1,4 +1,6 @@
-"""Which of the turns that are banned with no roads are really impossible: a city is built both ways."""
+"""Which of the turns that are banned with no roads are really impossible: a city is built both
+ways.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +18,12 @@ def main(name: str) -> None:
     mapped, guessed = (build_city(**files | roads).instance for roads in ({}, {"osm": None}))
     metres, twin = cKDTree(mapped.positions_m).query(guessed.positions_m)
     verdicts: dict[bool, list[bool]] = {True: [], False: []}
-    for turn in ((a, b, c) for a, b in guessed.link_minutes for via, c in guessed.link_minutes if via == b and c != a):
+    for turn in (
+        (a, b, c)
+        for a, b in guessed.link_minutes
+        for via, c in guessed.link_minutes
+        if via == b and c != a
+    ):
         a, b, c = twin[list(turn)].tolist()
         if metres[list(turn)].max() < 50 and {(a, b), (b, c)} <= mapped.link_minutes.keys():
             verdicts[turn in guessed.banned_turns].append((a, b, c) in mapped.banned_turns)

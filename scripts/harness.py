@@ -1,4 +1,7 @@
-"""What the benchmark scripts share. Importing this puts the tests' plain scorers and peers on the path."""
+"""What the benchmark scripts share.
+
+Importing this puts the tests' plain scorers and peers on the path.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +22,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 
 def shared(*parts: str) -> Path:
-    """Other people's data, from $GTFS_UTNDP_DATA or from a folder called shared beside the project."""
+    """Other people's data, from $GTFS_UTNDP_DATA or a folder called shared beside the project."""
     path = Path(os.environ.get("GTFS_UTNDP_DATA", ROOT.parent / "shared"), *parts)
     if not path.exists():
         print(f"Skipped: {path} is not there. docs/benchmarks.md says where the data comes from.")
@@ -59,7 +62,11 @@ def seconds_each(work: Callable[[], object], at_least: float = 2.0) -> float:
 
 def peak_megabytes() -> float:
     """Of this process so far, on Linux."""
-    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    line = next(
+        line
+        for line in Path("/proc/self/status").read_text().splitlines()
+        if line.startswith("VmHWM")
+    )
     return int(line.split()[1]) / 1024
 
 

@@ -34,41 +34,61 @@ FIGURES = {
 
 
 def street_time_ratio(city: City, network: Network) -> float:
-    """The designed lines' time on the streets that they are drawn on, over the time that the search gave them."""
+    """The designed lines' time on the streets that they are drawn on, over the time that the search
+    gave them.
+    """
     graph, router, sums = city.street_graph, city.street_router, np.zeros(2)
     for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
             arcs = [arc for states in router.best_legs(pattern) for arc in graph.arcs(states)]
-            sums += (line.buses_per_hour or 0) * np.array([graph.minutes[arcs].sum(), pattern.run_minutes])
+            sums += (line.buses_per_hour or 0) * np.array(
+                [graph.minutes[arcs].sum(), pattern.run_minutes]
+            )
     return float(sums[0] / sums[1]) if sums.any() else np.nan
 
 
 def replaced_pace(city: City, network: Network) -> float:
-    """The time that the redrawn and dropped lines take today, over that of their links, which designed lines get."""
+    """The time that the redrawn and dropped lines take today, over that of their links, which
+    designed lines get.
+    """
     kept, sums = {line.name for line in network.lines if line.from_feed}, np.zeros(2)
     for line in (line for line in city.instance.changeable_today if line.name not in kept):
         for pattern in line.patterns:
             for minutes, ratio in zip(pattern.hop_minutes, pattern.link_ratios, strict=True):
                 sums += (
-                    (line.buses_per_hour or 0) * pattern.share * np.array([minutes, minutes / ratio]) if ratio else 0
+                    (line.buses_per_hour or 0)
+                    * pattern.share
+                    * np.array([minutes, minutes / ratio])
+                    if ratio
+                    else 0
                 )
     return float(sums[0] / sums[1]) if sums.any() else np.nan
 
 
 def counted_boardings_lost(city: City, feed: Path) -> float:
-    """Per cent of Sacramento's counts, at stops that run today, that are over 400 m from the feed's stops."""
+    """Per cent of Sacramento's counts, at stops that run today, that are over 400 m from the feed's
+    stops.
+    """
     assert city.timetable is not None
-    counts = pd.read_csv(shared("cities", "sacramento", "counts_stop_line.csv"), dtype={"stop_id": str})
+    counts = pd.read_csv(
+        shared("cities", "sacramento", "counts_stop_line.csv"), dtype={"stop_id": str}
+    )
     counts = counts.merge(city.timetable.stops.frame(), on="stop_id")
-    gaps = cKDTree(stops_of(feed, city.plane)[0]).query(city.plane.metres(counts[["lon", "lat"]].to_numpy()))[0]
+    gaps = cKDTree(stops_of(feed, city.plane)[0]).query(
+        city.plane.metres(counts[["lon", "lat"]].to_numpy())
+    )[0]
     return float(100 * counts.boardings[gaps > 400].sum() / counts.boardings.sum())
 
 
-def from_door_to_door(name: str, python: str, city_file: Path, feed: Path, seed: int) -> dict[str, float]:
+def from_door_to_door(
+    name: str, python: str, city_file: Path, feed: Path, seed: int
+) -> dict[str, float]:
     files, day = CITIES[name](), service_dates(FeedSettings())[0] + datetime.timedelta(7)
     arguments = [city_file, files["osm"], files["gtfs"], files["date"], feed, day, seed]
     printed = subprocess.run(
-        [python, shared("judges", "door_to_door.py"), *map(str, arguments)], capture_output=True, check=True
+        [python, shared("judges", "door_to_door.py"), *map(str, arguments)],
+        capture_output=True,
+        check=True,
     )
     return {key: 100 * json.loads(printed.stdout)[key] for key in FIGURES}
 
@@ -77,34 +97,59 @@ def main(name: str, python: str | None) -> None:
     folder = ROOT / "out" / name
     city, plans = load_city(folder / "city.gpkg"), sorted(folder.glob("seed*"))
     assert city.instance.today is not None
-    write_gtfs(city, city.instance.today, today := folder / "today.zip", FeedSettings(periods="today"))
+    write_gtfs(
+        city, city.instance.today, today := folder / "today.zip", FeedSettings(periods="today")
+    )
     for plan in plans if python else ():
         judged = from_door_to_door(
-            name, python or "", folder / "city.gpkg", plan / "gtfs.zip", int(plan.name.removeprefix("seed"))
+            name,
+            python or "",
+            folder / "city.gpkg",
+            plan / "gtfs.zip",
+            int(plan.name.removeprefix("seed")),
         )
         own = json.loads((plan / "check.json").read_text())
-        row(plan.name, *(f"{key} {judged[key]:.2f} (ours {own[ours]:.2f})" for key, ours in FIGURES.items()))
+        row(
+            plan.name,
+            *(f"{key} {judged[key]:.2f} (ours {own[ours]:.2f})" for key, ours in FIGURES.items()),
+        )
     if python:
-        row("today, exported unchanged", from_door_to_door(name, python, folder / "city.gpkg", today, 1))
+        row(
+            "today, exported unchanged",
+            from_door_to_door(name, python, folder / "city.gpkg", today, 1),
+        )
     for plan in plans:
         best, feed = read_result(plan, city)[1].best, plan / "gtfs.zip"
-        again = evaluate(city.instance, read_network(city, feed)).passenger_cost / best.passenger_cost
-        hours = [bus_hours(feed, span) / bus_hours(today, span) for span in (city.about.window, (0, 10**6))]
+        again = (
+            evaluate(city.instance, read_network(city, feed)).passenger_cost / best.passenger_cost
+        )
+        hours = [
+            bus_hours(feed, span) / bus_hours(today, span)
+            for span in (city.about.window, (0, 10**6))
+        ]
         row(
             plan.name,
             f"read back {100 * (again - 1):+.2f}%",
-            "bus-hours in the window {:+.1%}, and in the day {:+.1%}".format(*np.subtract(hours, 1)),
+            "bus-hours in the window {:+.1%}, and in the day {:+.1%}".format(
+                *np.subtract(hours, 1)
+            ),
             f"street time over link time {street_time_ratio(city, best.network):.3f}",
             f"replaced lines' time over link time {replaced_pace(city, best.network):.3f}",
         )
         if name.startswith("sacramento"):
-            row(plan.name, f"counted boardings over 400 m from service: {counted_boardings_lost(city, feed):.2f}%")
+            row(
+                plan.name,
+                "counted boardings over 400 m from service: "
+                f"{counted_boardings_lost(city, feed):.2f}%",
+            )
     row("validators' notices", sorted(notices(plans[0] / "gtfs.zip")))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("city", choices=CITIES)
-    parser.add_argument("--python", help="With this, the outside router judges each plan too. The city needs roads.")
+    parser.add_argument(
+        "--python", help="With this, the outside router judges each plan too. The city needs roads."
+    )
     arguments = parser.parse_args()
     main(arguments.city, arguments.python)

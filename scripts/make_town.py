@@ -2,8 +2,9 @@
 
     python scripts/make_town.py [FOLDER]
 
-The town is a grid with a river across it, two bridges and a pair of one-way streets. It lies in the North
-Sea, so that nobody takes it for a real place. `write_town` also makes larger grids, for benchmarks.
+The town is a grid with a river across it, two bridges and a pair of one-way streets. It lies in the
+North Sea, so that nobody takes it for a real place. `write_town` also makes larger grids, for
+benchmarks.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ WEST, SOUTH = 3.0, 55.0
 METRES_PER_MINUTE = 330
 COMPASS = {(0, 1): "N", (1, 0): "E", (0, -1): "S", (-1, 0): "W"}
 TREES = (
-    "Alder Birch Cedar Damson Elm Fir Gorse Hazel Ivy Juniper Kapok Larch Maple Nutmeg Oak Pine Quince Rowan "
-    "Sloe Teak Yew"
+    "Alder Birch Cedar Damson Elm Fir Gorse Hazel Ivy Juniper Kapok Larch Maple Nutmeg Oak Pine "
+    "Quince Rowan Sloe Teak Yew"
 )
 
 
@@ -71,12 +72,17 @@ SAMPLE = Town(
 
 def degrees(column: float, row: float) -> tuple[float, float]:
     north = row * BLOCK_METRES / 111_320
-    return round(WEST + column * BLOCK_METRES / 111_320 / math.cos(math.radians(SOUTH)), 6), round(SOUTH + north, 6)
+    return round(WEST + column * BLOCK_METRES / 111_320 / math.cos(math.radians(SOUTH)), 6), round(
+        SOUTH + north, 6
+    )
 
 
 def street_name(number: int, kind: str) -> str:
     trees = TREES.split()
-    return f"{trees[number % len(trees)]} {kind}{f' {number // len(trees) + 1}' if number >= len(trees) else ''}"
+    return (
+        f"{trees[number % len(trees)]} "
+        f"{kind}{f' {number // len(trees) + 1}' if number >= len(trees) else ''}"
+    )
 
 
 def _osm(town: Town) -> Iterator[str]:
@@ -144,13 +150,20 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
     for route in town.routes:
         ends = [street_name(route.corners[end][1], "Street") for end in (0, -1)]
         feed["routes"].append((f"r{route.name}", route.name, " to ".join(ends), 3))
-        for direction, passed in enumerate((_junctions(route.corners), _junctions(route.corners)[::-1])):
+        for direction, passed in enumerate(
+            (_junctions(route.corners), _junctions(route.corners)[::-1])
+        ):
             trip = f"{route.name}-{direction}"
             feed["trips"].append((f"r{route.name}", "week", trip, direction, trip))
             feed["frequencies"].append((trip, "06:00:00", "20:00:00", 60 * route.headway_minutes))
-            feed["shapes"] += [(trip, *degrees(*junction), place) for place, junction in enumerate(passed)]
+            feed["shapes"] += [
+                (trip, *degrees(*junction), place) for place, junction in enumerate(passed)
+            ]
             for place in range(0, len(passed), 2):
-                (column, row), before, after = passed[place], *passed[min(place, len(passed) - 2) :][:2]
+                (column, row), before, after = (
+                    passed[place],
+                    *passed[min(place, len(passed) - 2) :][:2],
+                )
                 east, north = after[0] - before[0], after[1] - before[1]
                 # Just past the junction (at the end, just before it), on the right-hand kerb.
                 along = 0.12 if place < len(passed) - 1 else -0.12
@@ -159,9 +172,13 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
                 stops[stop] = (
                     stop,
                     name,
-                    *degrees(column + along * east + 0.03 * north, row + along * north - 0.03 * east),
+                    *degrees(
+                        column + along * east + 0.03 * north, row + along * north - 0.03 * east
+                    ),
                 )
-                time = format_seconds(round(60 * (360 + (place + along - 0.12) * BLOCK_METRES / METRES_PER_MINUTE)))
+                time = format_seconds(
+                    round(60 * (360 + (place + along - 0.12) * BLOCK_METRES / METRES_PER_MINUTE))
+                )
                 feed["stop_times"].append((trip, time, time, stop, place))
     return feed | {"stops": [("stop_id", "stop_name", "stop_lon", "stop_lat"), *stops.values()]}
 
@@ -171,7 +188,9 @@ def _zones(town: Town) -> list[dict[str, Any]]:
     rng, zones = random.Random(1), []
     for row in range(0, town.rows - 1, ZONE_BLOCKS):
         for column in range(0, town.columns - 1, ZONE_BLOCKS):
-            out = math.hypot((column + 2) / (town.columns - 1) - 0.5, (row + 2) / (town.rows - 1) - 0.45)
+            out = math.hypot(
+                (column + 2) / (town.columns - 1) - 0.5, (row + 2) / (town.rows - 1) - 0.45
+            )
             figures = {
                 "zone_id": str(101 + len(zones)),
                 "population": round(rng.uniform(1500, 3500) * (0.6 + out)),
@@ -180,34 +199,56 @@ def _zones(town: Town) -> list[dict[str, Any]]:
             steps = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
             ring = [
                 degrees(
-                    column - 0.1 + east * ZONE_BLOCKS + 0.2 * (east and column + ZONE_BLOCKS >= town.columns - 1),
-                    row - 0.1 + north * ZONE_BLOCKS + 0.2 * (north and row + ZONE_BLOCKS >= town.rows - 1),
+                    column
+                    - 0.1
+                    + east * ZONE_BLOCKS
+                    + 0.2 * (east and column + ZONE_BLOCKS >= town.columns - 1),
+                    row
+                    - 0.1
+                    + north * ZONE_BLOCKS
+                    + 0.2 * (north and row + ZONE_BLOCKS >= town.rows - 1),
                 )
                 for east, north in steps
             ]
             zones.append(
-                {"type": "Feature", "properties": figures, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+                {
+                    "type": "Feature",
+                    "properties": figures,
+                    "geometry": {"type": "Polygon", "coordinates": [ring]},
+                }
             )
     return zones
 
 
 def _counts(town: Town) -> Iterator[Sequence[object]]:
-    """A weekday's. Riders go between any two stops of a line, most of all to and from the middle of the town."""
+    """A weekday's.
+
+    Riders go between any two stops of a line, most of all to and from the middle of the town.
+    """
     rng, calls = random.Random(2), _feed(town)["stop_times"][1:]
     for route in town.routes:
         for direction in (0, 1):
             stops = [str(call[3]) for call in calls if call[0] == f"{route.name}-{direction}"]
             junctions = [tuple(map(int, stop.rstrip("NESWx").split("_"))) for stop in stops]
             pulls = [
-                rng.uniform(0.6, 1.4) * math.exp(-math.hypot(column / town.columns - 0.5, row / town.rows - 0.45) * 3)
+                rng.uniform(0.6, 1.4)
+                * math.exp(-math.hypot(column / town.columns - 0.5, row / town.rows - 0.45) * 3)
                 for column, row in junctions
             ]
             rides = [
-                [pulls[a] * pulls[b] * 1500 / route.headway_minutes * (2 < b - a < 11) for b in range(len(stops))]
+                [
+                    pulls[a] * pulls[b] * 1500 / route.headway_minutes * (2 < b - a < 11)
+                    for b in range(len(stops))
+                ]
                 for a in range(len(stops))
             ]
             for place, stop in enumerate(stops):
-                yield route.name, stop, round(sum(rides[place])), round(sum(row[place] for row in rides))
+                yield (
+                    route.name,
+                    stop,
+                    round(sum(rides[place])),
+                    round(sum(row[place] for row in rides)),
+                )
 
 
 def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -222,20 +263,30 @@ def write_town(folder: Path, town: Town = SAMPLE) -> None:
         _write_csv(folder / "gtfs" / f"{name}.txt", rows)
     zones = _zones(town)
     features = ",\n".join(json.dumps(zone) for zone in zones)
-    (folder / "zones.geojson").write_text(f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n', "utf-8")
+    (folder / "zones.geojson").write_text(
+        f'{{"type": "FeatureCollection", "features": [\n{features}\n]}}\n', "utf-8"
+    )
     figures = [zone["properties"] for zone in zones]
     jobs = sum(zone["jobs"] for zone in figures)
     trips = [
-        (home["zone_id"], work["zone_id"], round(0.03 * home["population"] * work["jobs"] / jobs, 1))
+        (
+            home["zone_id"],
+            work["zone_id"],
+            round(0.03 * home["population"] * work["jobs"] / jobs, 1),
+        )
         for home in figures
         for work in figures
     ]
     _write_csv(folder / "od.csv", [("origin", "destination", "trips"), *trips])
-    _write_csv(folder / "counts.csv", [("route", "stop_id", "boardings", "alightings"), *_counts(town)])
+    _write_csv(
+        folder / "counts.csv", [("route", "stop_id", "boardings", "alightings"), *_counts(town)]
+    )
     files = 'osm = "roads.osm.gz"\ngtfs = "gtfs"\nzones = "zones.geojson"\nod = "od.csv"\n'
     settings = files + '\nfleet = "today"\ntime-limit = 10\n'
     (folder / "plan.toml").write_text(settings, "utf-8")
 
 
 if __name__ == "__main__":
-    write_town(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "data" / "town")
+    write_town(
+        Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent.parent / "data" / "town"
+    )

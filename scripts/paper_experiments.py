@@ -24,22 +24,39 @@ def front(case: Case, algorithm: str, seed: int) -> list[Point]:
     name, rules, seconds = case
     stop = MaxRuntime(seconds) if seconds else None
     model = "shortest" if name.startswith("mumford") else None
-    result = checked(benchmark(name), rules, model=model, algorithm=algorithm, seed=seed, workers=1, stop=stop)
+    result = checked(
+        benchmark(name), rules, model=model, algorithm=algorithm, seed=seed, workers=1, stop=stop
+    )
     return [point.to_dict() for point in result.front]
 
 
 def contest(
-    pool: Executor, algorithms: tuple[str, str], cases: Mapping[str, Case], measures: Mapping[str, int], runs: int
+    pool: Executor,
+    algorithms: tuple[str, str],
+    cases: Mapping[str, Case],
+    measures: Mapping[str, int],
+    runs: int,
 ) -> list[Point]:
-    """Print the mean over the runs of each measure's least value, with Welch's p. Return the first one's points."""
-    row("Case", *(cell for key in measures for cell in (*(f"{name} {key}" for name in algorithms), "p")))
+    """Print the mean over the runs of each measure's least value, with Welch's p.
+
+    Return the first one's points.
+    """
+    row(
+        "Case",
+        *(cell for key in measures for cell in (*(f"{name} {key}" for name in algorithms), "p")),
+    )
     points = []
     for title, case in cases.items():
-        jobs = [[pool.submit(front, case, name, seed + 1) for seed in range(runs)] for name in algorithms]
+        jobs = [
+            [pool.submit(front, case, name, seed + 1) for seed in range(runs)]
+            for name in algorithms
+        ]
         fronts = [[job.result() for job in own] for own in jobs]
         cells = []
         for key, digits in measures.items():
-            bests = [[round(min(point[key] for point in found), 5) for found in own] for own in fronts]
+            bests = [
+                [round(min(point[key] for point in found), 5) for found in own] for own in fronts
+            ]
             varies = any(len(set(own)) > 1 for own in bests)
             cells += [f"{mean(own):,.{digits}f}" for own in bests]
             cells.append(f"{ttest_ind(*bests, equal_var=False).pvalue:.3f}" if varies else "–")
@@ -49,18 +66,35 @@ def contest(
 
 
 def beside_published(published: Mapping[str, Point], paper: list[Point]) -> None:
-    """For each number of lines: the best published set, and the best of `de-pso` with no more buses."""
-    row("Lines", "Best published set at max load", "Cost", "Buses", "de-pso within those buses", "de-pso at best")
+    """For each number of lines: the best published set, and the best of `de-pso` with no more
+    buses.
+    """
+    row(
+        "Lines",
+        "Best published set at max load",
+        "Cost",
+        "Buses",
+        "de-pso within those buses",
+        "de-pso at best",
+    )
     for lines in LINES:
         sets = {title: point for title, point in published.items() if len(point["lines"]) == lines}
         title = min(sets, key=lambda title: sets[title]["passenger_cost"])
-        ours = sorted((point["passenger_cost"], point["fleet"]) for point in paper if len(point["lines"]) == lines)
+        ours = sorted(
+            (point["passenger_cost"], point["fleet"])
+            for point in paper
+            if len(point["lines"]) == lines
+        )
         fitting = [costs for costs in ours if costs[1] <= sets[title]["fleet"]]
-        cells = (f"{found[0][0]:,.0f} ({found[0][1]})" if found else "none" for found in (fitting, ours))
+        cells = (
+            f"{found[0][0]:,.0f} ({found[0][1]})" if found else "none" for found in (fitting, ours)
+        )
         row(lines, title, f"{sets[title]['passenger_cost']:,.0f}", sets[title]["fleet"], *cells)
 
 
-def plot_fronts(published: list[Point], fronts: Mapping[str, tuple[list[Point], list[Point]]]) -> None:
+def plot_fronts(
+    published: list[Point], fronts: Mapping[str, tuple[list[Point], list[Point]]]
+) -> None:
     def draw(ax: Any, points: list[Point], style: str, label: str) -> None:
         fleets, costs = ([point[key] for point in points] for key in ("fleet", "passenger_cost"))
         ax.plot(fleets, costs, style, label=label, markersize=4)
@@ -87,10 +121,15 @@ def hybrid_against_anneal(runs: int) -> None:
 
 
 def main(runs: int) -> None:
-    scored = {title: evaluate(benchmark("mandl"), network).to_dict() for title, network in published_sets().items()}
+    scored = {
+        title: evaluate(benchmark("mandl"), network).to_dict()
+        for title, network in published_sets().items()
+    }
     published = {title: point for title, point in scored.items() if point["feasible"]}
     with ProcessPoolExecutor() as pool:
-        cases: dict[str, Case] = {f"Mandl, {lines} lines": ("mandl", Rules(lines=lines), None) for lines in LINES}
+        cases: dict[str, Case] = {
+            f"Mandl, {lines} lines": ("mandl", Rules(lines=lines), None) for lines in LINES
+        }
         paper = contest(pool, ("de-pso", "pso-de"), cases, {"passenger_cost": 0, "fleet": 1}, runs)
         beside_published(published, paper)
         jobs = [
@@ -104,9 +143,15 @@ def main(runs: int) -> None:
         ("Mandl, hybrid", mandl_hybrid),
         ("Rivera, hybrid", rivera_hybrid),
     ):
-        ends = (f"{point['passenger_cost']:,.0f} with {point['fleet']} buses" for point in (points[0], points[-1]))
+        ends = (
+            f"{point['passenger_cost']:,.0f} with {point['fleet']} buses"
+            for point in (points[0], points[-1])
+        )
         row(title, f"{len(points)} networks", *ends)
-    plot_fronts(list(published.values()), {"Mandl": (paper, mandl_hybrid), "Rivera": (rivera, rivera_hybrid)})
+    plot_fronts(
+        list(published.values()),
+        {"Mandl": (paper, mandl_hybrid), "Rivera": (rivera, rivera_hybrid)},
+    )
 
 
 if __name__ == "__main__":

@@ -14,7 +14,12 @@ from samples import TOWN, TOWN_FILES
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=25, phases=[Phase.generate]
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    phases=[Phase.generate],
 )
 settings.load_profile("seeded")
 
@@ -43,12 +48,16 @@ def town_outputs(town, town_result, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def counted_town():
-    return build_city(**TOWN_FILES, od_scale=10, counts=TOWN / "counts.csv", all_modes=True, places=80)
+    return build_city(
+        **TOWN_FILES, od_scale=10, counts=TOWN / "counts.csv", all_modes=True, places=80
+    )
 
 
 @pytest.fixture(scope="session")
 def counted_result(counted_town):
-    rules = Rules(fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100)
+    rules = Rules(
+        fleet=12, keep_coverage_percent=(60, 120), keep_riders_percent=0, max_losers_percent=100
+    )
     return solve(counted_town.instance, rules, stop=MaxIterations(10_000), workers=2)
 
 
@@ -60,7 +69,9 @@ def day_town():
 @pytest.fixture(scope="session")
 def day_result(day_town):
     model = Model.default(day_town.instance, cost_per_hour=80, cost_per_km=1.5, cost_per_bus=100)
-    return solve(day_town.instance, Rules(budget=19_000), model=model, stop=MaxIterations(2000), workers=2)
+    return solve(
+        day_town.instance, Rules(budget=19_000), model=model, stop=MaxIterations(2000), workers=2
+    )
 
 
 @pytest.fixture(scope="session")
@@ -73,14 +84,21 @@ def day_outputs(day_town, day_result, tmp_path_factory):
 def rivera_outputs(tmp_path_factory):
     city, folder = load_city("rivera"), tmp_path_factory.mktemp("rivera")
     write_outputs(
-        city, solve(city.instance, Rules(lines=12, fleet=(28, 34)), stop=MaxIterations(30_000), workers=2), folder
+        city,
+        solve(
+            city.instance, Rules(lines=12, fleet=(28, 34)), stop=MaxIterations(30_000), workers=2
+        ),
+        folder,
     )
     return folder
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
-    """Run a command in a folder that holds the town. Give its JSON or its output; on a failure, its message."""
+    """Run a command in a folder that holds the town.
+
+    Give its JSON or its output; on a failure, its message.
+    """
     shutil.copytree(TOWN, tmp_path / "data" / "town")
     monkeypatch.chdir(tmp_path)
 

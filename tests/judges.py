@@ -19,11 +19,13 @@ def _tables(feed, day=None):
 
 def notices(feed, *, errors_only=False):
     """The codes of all errors and warnings, from both validators."""
-    import gtfs_guru  # Here, so that a release that will not import fails only the tests that validate.
+    import gtfs_guru  # Here, so that a broken release fails only the tests that validate.
 
     mild = ("INFO", "WARNING") if errors_only else ("INFO",)
     result = gtfs_guru.validate(str(feed), date=date.today().isoformat())
-    found = {notice.code for notice in [*result.errors(), *([] if errors_only else result.warnings())]}
+    found = {
+        notice.code for notice in [*result.errors(), *([] if errors_only else result.warnings())]
+    }
     with TemporaryDirectory() as folder:
         subprocess.run(
             [Path(sys.executable).with_name("gtfs-validator"), "-i", feed, "-o", folder],
@@ -31,31 +33,46 @@ def notices(feed, *, errors_only=False):
             capture_output=True,
         )
         report = json.loads(Path(folder, "report.json").read_text("utf-8"))
-    return found | {notice["code"] for notice in report["notices"] if notice["severity"] not in mild}
+    return found | {
+        notice["code"] for notice in report["notices"] if notice["severity"] not in mild
+    }
 
 
 def bus_hours(feed, window=(7 * 3600, 9 * 3600)):
     """Of the bus trips that leave in the window, in a feed with one service."""
     routes, runs = partridge.load_feed(str(feed)).routes, departures_of(feed)
-    runs = runs[runs.route_id.isin(routes.route_id[routes.route_type == 3]) & runs.start.between(*window, "left")]
+    runs = runs[
+        runs.route_id.isin(routes.route_id[routes.route_type == 3])
+        & runs.start.between(*window, "left")
+    ]
     return float((runs.end - runs.start).sum()) / 3600
 
 
 def departures_of(feed, day=None):
-    """Every run of every trip, with frequencies.txt expanded: its trip's row, and `start` and `end`."""
+    """Every run of every trip, with frequencies.txt expanded: its trip's row, and `start` and
+    `end`.
+    """
     tables = _tables(feed, day)
     times = tables.stop_times.groupby("trip_id").departure_time.agg(["min", "max"])
     starts = {trip: [first] for trip, first in times["min"].items()}
     for trip, rows in tables.frequencies.groupby("trip_id"):
         starts[trip] = [
-            t for row in rows.itertuples() for t in range(int(row.start_time), int(row.end_time), int(row.headway_secs))
+            t
+            for row in rows.itertuples()
+            for t in range(int(row.start_time), int(row.end_time), int(row.headway_secs))
         ]
-    runs = tables.trips.assign(start=tables.trips.trip_id.map(starts)).explode("start").astype({"start": int})
+    runs = (
+        tables.trips.assign(start=tables.trips.trip_id.map(starts))
+        .explode("start")
+        .astype({"start": int})
+    )
     return runs.assign(end=runs.start + runs.trip_id.map(times["max"] - times["min"]))
 
 
 def stops_of(feed, plane):
-    """In metres: all the stops called at, and those with four boardings an hour from 07:00 to 09:00."""
+    """In metres: all the stops called at, and those with four boardings an hour from 07:00 to
+    09:00.
+    """
     tables, runs = partridge.load_feed(str(feed)), departures_of(feed)
     calls = tables.stop_times.astype({"stop_sequence": int}).sort_values("stop_sequence")
     boarding = calls[calls.duplicated("trip_id", keep="last")].merge(
@@ -71,14 +88,25 @@ def day_counts(feed, day=None):
     routes, runs = _tables(feed, day).routes, departures_of(feed, day)
     runs = runs[runs.route_id.isin(routes.route_id[routes.route_type == 3])]
     starts, ends = runs.start.to_numpy(), runs.end.to_numpy()
-    return float((ends - starts).sum()) / 3600, max(int(((starts <= at) & (at < ends)).sum()) for at in starts)
+    return float((ends - starts).sum()) / 3600, max(
+        int(((starts <= at) & (at < ends)).sum()) for at in starts
+    )
 
 
 def bus_blocks(feed, day=None):
-    """How many there are; and each pair of trips in one that overlap, or need over 72 km/h to get between."""
+    """How many there are; and each pair of trips in one that overlap, or need over 72 km/h to get
+    between.
+    """
     tables, runs = _tables(feed, day), departures_of(feed, day)
-    runs = runs[runs.route_id.isin(tables.routes.route_id[tables.routes.route_type == 3])].sort_values("start")
-    calls = tables.stop_times.astype({"stop_sequence": int}).sort_values("stop_sequence").groupby("trip_id").stop_id
+    runs = runs[
+        runs.route_id.isin(tables.routes.route_id[tables.routes.route_type == 3])
+    ].sort_values("start")
+    calls = (
+        tables.stop_times.astype({"stop_sequence": int})
+        .sort_values("stop_sequence")
+        .groupby("trip_id")
+        .stop_id
+    )
     stops = np.radians(tables.stops.set_index("stop_id")[["stop_lon", "stop_lat"]].astype(float))
     first, last, faults = calls.first(), calls.last(), []
     assert runs.block_id.notna().all()

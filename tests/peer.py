@@ -1,7 +1,7 @@
 """AequilibraE's optimal strategies on the same network, as an oracle and as a peer for speed.
 
-AequilibraE is imported only when a `Peer` is made. So a release that moves its classes fails the tests that ask for
-it, and no others.
+AequilibraE is imported only when a `Peer` is made. So a release that moves its classes fails the
+tests that ask for it, and no others.
 """
 
 from collections import defaultdict
@@ -19,14 +19,18 @@ class Peer:
 
         self.instance = instance
         self.edges, vertices = graph or plain.strategy_graph(instance, network, model)
-        table = pd.DataFrame([edge[:4] for edge in self.edges], columns=["tail", "head", "trav_time", "freq"])
+        table = pd.DataFrame(
+            [edge[:4] for edge in self.edges], columns=["tail", "head", "trav_time", "freq"]
+        )
         # It takes the wait to be 1 / Σf.
         table["freq"] /= 30 * model.wait_weight
         nodes = np.arange(instance.size)
         self.generator = HyperpathGenerating(
             table, o_vert_ids=nodes, d_vert_ids=nodes, nodes_to_indices=np.arange(vertices)
         )
-        self.origins, self.destinations = (ends.astype(np.uint32) for ends in np.nonzero(instance.trips_per_hour))
+        self.origins, self.destinations = (
+            ends.astype(np.uint32) for ends in np.nonzero(instance.trips_per_hour)
+        )
 
     def costs_to(self, destination):
         self.generator.run(destination, destination, 0.0)

@@ -1,6 +1,7 @@
 """Plain Python twins of the kernels, written from the models' definitions and not for speed.
 
-Each scorer returns the passenger cost, the unserved trips, and the load on each hop of each pattern.
+Each scorer returns the passenger cost, the unserved trips, and the load on each hop of each
+pattern.
 """
 
 import heapq
@@ -16,7 +17,11 @@ TIE = 1e-9
 
 def services(network):
     """(line number, pattern, buses an hour), in the order of a table's rows."""
-    return [(n, p, line.buses_per_hour * p.share) for n, line in enumerate(network.lines) for p in line.patterns]
+    return [
+        (n, p, line.buses_per_hour * p.share)
+        for n, line in enumerate(network.lines)
+        for p in line.patterns
+    ]
 
 
 def pairs(instance):
@@ -25,7 +30,7 @@ def pairs(instance):
 
 
 def rides(pattern):
-    """By origin, then destination: (minutes, boarding call, alighting call) of the quickest ride."""
+    """By origin, then destination: the quickest ride's minutes, first and last stop visit."""
     access, best = pattern.access or [BOTH] * len(pattern.nodes), defaultdict(dict)
     for board, alight in combinations(range(len(pattern.nodes)), 2):
         origin, destination = pattern.nodes[board], pattern.nodes[alight]
@@ -43,7 +48,11 @@ def baaj(instance, network, model):
 
     def first_line(row):
         patterns = network.lines[rows[row][0]].patterns
-        return ("line", rows[row][0]) if len(patterns) == 2 and patterns[0].share == patterns[1].share else row
+        return (
+            ("line", rows[row][0])
+            if len(patterns) == 2 and patterns[0].share == patterns[1].share
+            else row
+        )
 
     def carry(row, origin, destination, trips):
         minutes, board, alight = ride[row][origin][destination]
@@ -54,10 +63,16 @@ def baaj(instance, network, model):
     cost = unserved = 0.0
     for origin, destination, trips in pairs(instance):
         direct = {
-            row: ride[row][origin][destination][0] for row in range(len(rows)) if destination in ride[row][origin]
+            row: ride[row][origin][destination][0]
+            for row in range(len(rows))
+            if destination in ride[row][origin]
         }
         if direct:
-            kept = [row for row, minutes in direct.items() if minutes <= 1.5 * min(direct.values()) + TIE]
+            kept = [
+                row
+                for row, minutes in direct.items()
+                if minutes <= 1.5 * min(direct.values()) + TIE
+            ]
             total = sum(frequency[row] for row in kept)
             cost += trips * 30 / total + sum(
                 carry(row, origin, destination, trips * frequency[row] / total) for row in kept
@@ -113,14 +128,28 @@ def shortest(instance, network, model):
 
 
 def strategy_graph(instance, network, model):
-    """Edges (tail, head, minutes, buses an hour, (row, hop) or None). A call's vertex is on board, on arrival."""
-    edges = [(a, b, model.walk_weight * minutes, inf, None) for (a, b), minutes in instance.walk_minutes.items()]
+    """Edges (tail, head, minutes, buses an hour, (row, hop) or None).
+
+    A call's vertex is on board, on arrival.
+    """
+    edges = [
+        (a, b, model.walk_weight * minutes, inf, None)
+        for (a, b), minutes in instance.walk_minutes.items()
+    ]
     vertex = instance.size
     for row, (_, pattern, frequency) in enumerate(services(network)):
         access = pattern.access or [BOTH] * len(pattern.nodes)
         for hop, minutes in enumerate(pattern.hop_minutes):
             if access[hop] & BOARD:
-                edges.append((pattern.nodes[hop], vertex, model.transfer_minutes + minutes, frequency, (row, hop)))
+                edges.append(
+                    (
+                        pattern.nodes[hop],
+                        vertex,
+                        model.transfer_minutes + minutes,
+                        frequency,
+                        (row, hop),
+                    )
+                )
             if hop:
                 edges.append((vertex - 1, vertex, minutes, inf, (row, hop)))
             if access[hop + 1] & ALIGHT:
@@ -169,7 +198,12 @@ def strategies(instance, network, model):
     return cost, unserved, loads
 
 
-SCORERS = {"baaj": baaj, "shortest": shortest, "strategies": strategies, "door-to-door": door_to_door}
+SCORERS = {
+    "baaj": baaj,
+    "shortest": shortest,
+    "strategies": strategies,
+    "door-to-door": door_to_door,
+}
 
 
 def max_load(instance, network, model):
@@ -178,9 +212,13 @@ def max_load(instance, network, model):
     for _ in range(200):
         current = network.at(frequencies)
         needed = [1.0] * len(frequencies)
-        for (line, pattern, _), loads in zip(services(current), baaj(instance, current, model)[2], strict=True):
+        for (line, pattern, _), loads in zip(
+            services(current), baaj(instance, current, model)[2], strict=True
+        ):
             needed[line] = max(needed[line], max(loads) / model.bus_capacity / pattern.share)
-        settled = all(abs(new - old) <= 1e-6 * old for new, old in zip(needed, frequencies, strict=True))
+        settled = all(
+            abs(new - old) <= 1e-6 * old for new, old in zip(needed, frequencies, strict=True)
+        )
         frequencies = needed
         if settled:
             break
@@ -196,7 +234,9 @@ def missing_buses(network, loads, model):
 
 
 def confirm(instance, scored):
-    """Raise unless a delivered network keeps the rules, and the plain scorer agrees on its cost and capacity."""
+    """Raise unless a delivered network keeps the rules, and the plain scorer agrees on its cost and
+    capacity.
+    """
     cost, unserved, loads = SCORERS[scored.model.name](instance, scored.network, scored.model)
     assert scored.feasible, scored.violations
     assert abs(cost - scored.passenger_cost) <= 1e-5 * cost, (cost, scored.passenger_cost)

@@ -1,4 +1,6 @@
-"""The plain twin of a price under `strategies`: one destination at a time, from given labels and flows."""
+"""The plain twin of a price under `strategies`: one destination at a time, from given labels and
+flows.
+"""
 
 from collections import defaultdict
 from itertools import accumulate
@@ -9,7 +11,10 @@ from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
 
 
 def boardings(line, model, alighting):
-    """(node, cost on board, buses an hour), from the end of each pattern back. `alighting` is asked as it goes."""
+    """(node, cost on board, buses an hour), from the end of each pattern back.
+
+    `alighting` is asked as it goes.
+    """
     for pattern in line.patterns:
         clock, onward = [0, *accumulate(pattern.hop_minutes)], inf
         for node, minutes, access in reversed(
@@ -23,9 +28,21 @@ def boardings(line, model, alighting):
 
 
 def estimate_change(instance, model, lines, old, new, labels, alightings):
-    """Of putting `new` in the place of `old`. `labels` and `alightings` are by node and destination."""
+    """Of putting `new` in the place of `old`.
+
+    `labels` and `alightings` are by node and destination.
+    """
     return sum(
-        _price_to(instance, model, lines, old, new, destination, labels[:, destination], alightings[:, destination])
+        _price_to(
+            instance,
+            model,
+            lines,
+            old,
+            new,
+            destination,
+            labels[:, destination],
+            alightings[:, destination],
+        )
         for destination in range(instance.size)
         if instance.trips_per_hour[:, destination].any()
     )
@@ -39,21 +56,30 @@ def _price_to(instance, model, lines, old, new, destination, labels, alightings)
 
     def sort(kept):
         chosen, spare = defaultdict(list), defaultdict(list)
-        for node, cost, frequency in (one for line in kept for one in boardings(line, model, labels.__getitem__)):
+        for node, cost, frequency in (
+            one for line in kept for one in boardings(line, model, labels.__getitem__)
+        ):
             if cost < labels[node] + constants.SPARE_MINUTES:
                 (chosen if cost < labels[node] else spare)[node].append((cost, frequency))
         return chosen, spare
 
     def waiting(node):
         sets = [own for own in (chosen[node], chosen[node] + spare[node]) if own]
-        means = ((30 * model.wait_weight + sum(c * f for c, f in own)) / sum(f for _, f in own) for own in sets)
+        means = (
+            (30 * model.wait_weight + sum(c * f for c, f in own)) / sum(f for _, f in own)
+            for own in sets
+        )
         return min([ceiling, *means])
 
     def best(node):
-        return min(fallback[node], waiting(node), *(walk + waiting(end) for end, walk in walks[node]))
+        return min(
+            fallback[node], waiting(node), *(walk + waiting(end) for end, walk in walks[node])
+        )
 
     chosen, spare = sort(lines)
-    fallback.update({node: labels[node] for node in range(instance.size) if labels[node] + 1 < best(node)})
+    fallback.update(
+        {node: labels[node] for node in range(instance.size) if labels[node] + 1 < best(node)}
+    )
     before = [min(best(node), model.unserved_minutes) for node in range(instance.size)]
     chosen, spare = sort([line for line in lines if line is not old])
     for node, cost, frequency in boardings(new, model, best):
@@ -61,7 +87,12 @@ def _price_to(instance, model, lines, old, new, destination, labels, alightings)
             chosen[node].append((cost, frequency))
     rise = 0.0
     for node, was in enumerate(before):
-        more, starting = min(best(node), model.unserved_minutes) - was, instance.trips_per_hour[node, destination]
+        more, starting = (
+            min(best(node), model.unserved_minutes) - was,
+            instance.trips_per_hour[node, destination],
+        )
         gaining = constants.GAIN_WEIGHT * (starting + alightings[node])
-        rise += more * (gaining if more < 0 else starting + constants.CHANGING_LOSS_WEIGHT * alightings[node])
+        rise += more * (
+            gaining if more < 0 else starting + constants.CHANGING_LOSS_WEIGHT * alightings[node]
+        )
     return rise

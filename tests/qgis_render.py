@@ -1,4 +1,5 @@
-"""Run by the system's Python: open a GeoPackage's layers in QGIS, draw them, and print what was found.
+"""Run by the system's Python: open a GeoPackage's layers in QGIS, draw them, and print what was
+found.
 
 python3 qgis_render.py FILE.gpkg PICTURE.png LAYER...
 """
@@ -28,7 +29,10 @@ def describe(layer, extent):
         "valid": layer.isValid(),
         "features": layer.featureCount(),
         "renderer": layer.renderer().type(),
-        "legend": [[item.label(), item.symbol().color().name()] for item in layer.renderer().legendSymbolItems()],
+        "legend": [
+            [item.label(), item.symbol().color().name()]
+            for item in layer.renderer().legendSymbolItems()
+        ],
         "labelled": layer.labelsEnabled(),
         "colours": len({image.pixel(x, y) for x in range(150) for y in range(150)}),
     }
@@ -37,7 +41,8 @@ def describe(layer, extent):
 def main(path, picture, *names):
     layers = [QgsVectorLayer(f"{path}|layername={name}", name, "ogr") for name in names]
     draw(layers, layers[0].extent(), 1300).save(picture)
-    # A layer of one or two points may have no extent of its own, so each is drawn on the first layer's.
+    # A layer of one or two points may have no extent of its own, so each is drawn on the first
+    # layer's.
     print(json.dumps({layer.name(): describe(layer, layers[0].extent()) for layer in layers}))
 
 

@@ -1,4 +1,6 @@
-"""What a planner does in QGIS. It runs inside QGIS, in the folder that `qgis_launch.py` has prepared."""
+"""What a planner does in QGIS. It runs inside QGIS, in the folder that `qgis_launch.py` has
+prepared.
+"""
 
 import json
 import os
@@ -89,10 +91,16 @@ def figures(panel):
     wait_until(lambda: not panel.status.text().endswith("…"))
     table = panel.table
     rows = {
-        table.verticalHeaderItem(row).text(): [table.item(row, column).text() for column in range(table.columnCount())]
+        table.verticalHeaderItem(row).text(): [
+            table.item(row, column).text() for column in range(table.columnCount())
+        ]
         for row in range(table.rowCount())
     }
-    return {"rows": rows, "notes": panel.notes.toPlainText(), "places": panel.places.numberOfVertices()}
+    return {
+        "rows": rows,
+        "notes": panel.notes.toPlainText(),
+        "places": panel.places.numberOfVertices(),
+    }
 
 
 def drawn(layer, clicks, crs):
@@ -124,7 +132,10 @@ def refusal(name, values):
 def plan_and_export_as_a_model(city, feed):
     """As the model designer would join them."""
     model, source = QgsProcessingModelAlgorithm("model"), QgsProcessingModelChildParameterSource
-    for name, values in (("plan", {"ITERATIONS": 300, "LOAD": False}), ("export", {"OUTPUT": feed})):
+    for name, values in (
+        ("plan", {"ITERATIONS": 300, "LOAD": False}),
+        ("export", {"OUTPUT": feed}),
+    ):
         step = QgsProcessingModelChildAlgorithm(f"gtfs_utndp:{name}")
         step.setChildId(name)
         for key, value in {"CITY": city, **values}.items():
@@ -138,7 +149,13 @@ def plan_and_export_as_a_model(city, feed):
 def walk_through(town, crs, clicks, far_away, awkward_name):
     panel, seen = install(), {"version": Qgis.version()}
     zones = PROJECT.addMapLayer(QgsVectorLayer(town["zones"], "Census zones"))
-    inputs = {"OSM": town["osm"], "GTFS": town["gtfs"], "OD": town["od"], "ZONES": zones.id(), "ZONE_ID": "zone_id"}
+    inputs = {
+        "OSM": town["osm"],
+        "GTFS": town["gtfs"],
+        "OD": town["od"],
+        "ZONES": zones.id(),
+        "ZONE_ID": "zone_id",
+    }
     seen["build"] = run_form("build", {**inputs, "OUTPUT": str(FOLDER / "town.gpkg")}, "1-build")
     PROJECT.removeMapLayer(zones)
     PROJECT.setCrs(QgsCoordinateReferenceSystem(crs))
@@ -148,7 +165,13 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     city = {"CITY": str(FOLDER / "town.gpkg")}
     cancelled = {**city, "TIME_LIMIT": 400, "OUTPUT": str(FOLDER / "cancelled")}
     seen["cancelled"] = run_form("plan", cancelled, cancel_at_percent=1)
-    costed = {**city, "ITERATIONS": 30_000, "WORKERS": 2, "COST_PER_HOUR": 90, "OUTPUT": str(FOLDER / "plan")}
+    costed = {
+        **city,
+        "ITERATIONS": 30_000,
+        "WORKERS": 2,
+        "COST_PER_HOUR": 90,
+        "OUTPUT": str(FOLDER / "plan"),
+    }
     seen["plan"] = run_form("plan", costed, "3-plan-form")
     iface.messageBar().clearWidgets()
     screenshot("4-plan")
@@ -161,20 +184,28 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     redraw(scenario, name, far_away, crs)
     seen["undrivable"] = figures(panel)
     screenshot("5-undrivable")
-    seen["refused"] = refusal("score", {"LAYER": scenario, "LOAD": False, "OUTPUT": str(FOLDER / "refused")})
+    seen["refused"] = refusal(
+        "score", {"LAYER": scenario, "LOAD": False, "OUTPUT": str(FOLDER / "refused")}
+    )
     redraw(scenario, name, clicks, crs)
     seen["edited"] = figures(panel)
     screenshot("6-edited")
     redraw(scenario, awkward_name, far_away, crs)
     seen["awkward"] = figures(panel)
-    scenario.deleteFeatures([row.id() for row in scenario.getFeatures() if row["line"] == awkward_name])
+    scenario.deleteFeatures(
+        [row.id() for row in scenario.getFeatures() if row["line"] == awkward_name]
+    )
     assert scenario.commitChanges() and figures(panel) == seen["edited"]
 
-    seen["score"] = run_form("score", {"LAYER": scenario.id(), "OUTPUT": str(FOLDER / "scored")}, "7-score-form")
+    seen["score"] = run_form(
+        "score", {"LAYER": scenario.id(), "OUTPUT": str(FOLDER / "scored")}, "7-score-form"
+    )
     screenshot("8-scored")
     both = [planned.id(), scenario.id()]
     seen["compare"] = run_form("compare", {"SCENARIOS": both, "OUTPUT": str(FOLDER / "compared")})
-    seen["export"] = run_form("export", {"LAYER": scenario.id(), "OUTPUT": str(FOLDER / "feed.zip")}, "9-export")
+    seen["export"] = run_form(
+        "export", {"LAYER": scenario.id(), "OUTPUT": str(FOLDER / "feed.zip")}, "9-export"
+    )
     seen["model"] = plan_and_export_as_a_model(city["CITY"], str(FOLDER / "model.zip"))
     seen |= {"groups": groups(), "report": panel.report}
     assert utils.unloadPlugin("gtfs_utndp_qgis")
@@ -182,7 +213,9 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
 
 
 def time_edits(city, crs, edits):
-    """Seconds until a copy of today's lines has its figures, and then from saving each edit to its figures."""
+    """Seconds until a copy of today's lines has its figures, and then from saving each edit to its
+    figures.
+    """
     panel = install()
     sys.modules["gtfs_utndp_qgis.layers"].load_outputs("city", city, "")
     iface.setActiveLayer(PROJECT.mapLayersByName("Lines today")[0])

@@ -23,7 +23,9 @@ TOWN_FILES = {
     "od": TOWN / "od.csv",
 }
 MONDAY = datetime.date(2026, 1, 5)
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data folder is not beside the project")
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the shared data folder is not beside the project"
+)
 
 
 def instance_of(links, trips, **more):
@@ -32,12 +34,20 @@ def instance_of(links, trips, **more):
     demand = np.zeros((len(ids), len(ids)))
     for (origin, destination), count in trips.items():
         demand[ids.index(origin), ids.index(destination)] = count
-    minutes = {(ids.index(a), ids.index(b)): time for pair, time in links.items() for a, b in (pair, pair[::-1])}
-    return Instance(name="sample", node_ids=ids, link_minutes=minutes, trips_per_hour=demand, **more)
+    minutes = {
+        (ids.index(a), ids.index(b)): time
+        for pair, time in links.items()
+        for a, b in (pair, pair[::-1])
+    }
+    return Instance(
+        name="sample", node_ids=ids, link_minutes=minutes, trips_per_hour=demand, **more
+    )
 
 
 def random_case(seed, *, walking=False, places=False, most_nodes=40):
-    """Asymmetric demand and times; lines that differ each way, loop, repeat nodes and restrict boarding."""
+    """Asymmetric demand and times; lines that differ each way, loop, repeat nodes and restrict
+    boarding.
+    """
     rng = np.random.default_rng(seed)
     size = int(rng.integers(5, most_nodes))
     hops = [(a, b) for a in range(size) for b in range(size) if a != b]
@@ -70,7 +80,12 @@ def random_case(seed, *, walking=False, places=False, most_nodes=40):
         nodes = np.cumsum(rng.integers(1, size, rng.integers(2, 12))) % size
         access = rng.choice([1, 2, 3, 3, 3, 3], len(nodes)).tolist() if rng.random() < 0.3 else []
         times = [float(rng.uniform(1, 9)) for _ in pairwise(nodes)]
-        return Pattern(tuple(nodes.tolist()), tuple(times), share=float(rng.choice([1, 1, 0.5])), access=tuple(access))
+        return Pattern(
+            tuple(nodes.tolist()),
+            tuple(times),
+            share=float(rng.choice([1, 1, 0.5])),
+            access=tuple(access),
+        )
 
     lines = [
         Line(
@@ -84,14 +99,19 @@ def random_case(seed, *, walking=False, places=False, most_nodes=40):
     if places:
         # Circles, and buses that go on as another line.
         for number in rng.choice(len(lines), len(lines) // 2).tolist():
-            joined = ThroughRun(str(rng.choice([number, rng.integers(len(lines))])), 0, float(rng.uniform(0, 5)))
+            joined = ThroughRun(
+                str(rng.choice([number, rng.integers(len(lines))])), 0, float(rng.uniform(0, 5))
+            )
             first, *rest = lines[number].patterns
             lines[number] = replace(lines[number], patterns=(replace(first, runs_on=joined), *rest))
     return instance, Network(tuple(lines), interlined=bool(places and seed % 2))
 
 
 def small_feed():
-    """One bus route over three stops, with two trips in the window and one after it. Tables are lists of rows."""
+    """One bus route over three stops, with two trips in the window and one after it.
+
+    Tables are lists of rows.
+    """
     days = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
     return {
         "agency": [
@@ -105,8 +125,14 @@ def small_feed():
             ["7", "Quay", 55, 3.03],
         ],
         "routes": [["route_id", "route_short_name", "route_type"], ["null", "1", 3]],
-        "calendar": [["service_id", *days, "start_date", "end_date"], ["NA", 1, 1, 1, 1, 1, 0, 0, 20260105, 20260130]],
-        "trips": [["route_id", "service_id", "trip_id"], *(["null", "NA", trip] for trip in ("a", "b", "c"))],
+        "calendar": [
+            ["service_id", *days, "start_date", "end_date"],
+            ["NA", 1, 1, 1, 1, 1, 0, 0, 20260105, 20260130],
+        ],
+        "trips": [
+            ["route_id", "service_id", "trip_id"],
+            *(["null", "NA", trip] for trip in ("a", "b", "c")),
+        ],
         "stop_times": [
             ["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"],
             *(
@@ -127,4 +153,7 @@ def write_feed(folder, tables, encoding="utf-8"):
 
 
 def town_feed():
-    return {path.stem: list(csv.reader(path.read_text().splitlines())) for path in (TOWN / "gtfs").iterdir()}
+    return {
+        path.stem: list(csv.reader(path.read_text().splitlines()))
+        for path in (TOWN / "gtfs").iterdir()
+    }

@@ -1,4 +1,6 @@
-"""A network is timed and checked by the instance that scores it, and defaults yield to what was asked."""
+"""A network is timed and checked by the instance that scores it, and defaults yield to what was
+asked.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -12,7 +14,9 @@ from samples import instance_of
 
 
 def slower(instance):
-    return replace(instance, link_minutes={hop: 2 * minutes for hop, minutes in instance.link_minutes.items()})
+    return replace(
+        instance, link_minutes={hop: 2 * minutes for hop, minutes in instance.link_minutes.items()}
+    )
 
 
 def test_a_network_takes_the_times_of_the_instance_that_scores_it():
@@ -23,7 +27,10 @@ def test_a_network_takes_the_times_of_the_instance_that_scores_it():
 def test_todays_lines_follow_edited_links_too(town):
     edited = slower(town.instance)
     own, given = evaluate(edited), evaluate(edited, town.instance.today)
-    assert own.to_dict() == given.to_dict() and own.vehicle_hours > 1.9 * evaluate(town.instance).vehicle_hours
+    assert (
+        own.to_dict() == given.to_dict()
+        and own.vehicle_hours > 1.9 * evaluate(town.instance).vehicle_hours
+    )
 
 
 def test_nodes_are_matched_by_id():
@@ -49,14 +56,23 @@ def test_a_start_that_uses_a_closed_link_is_still_a_start(mandl):
     start = solve(mandl, Rules(lines=6, fleet=110), stop=MaxIterations(2000), workers=1)
     closed = {(9, 10), (10, 9)}
     assert any(closed & set(pairwise(line.route)) for line in start.best.network.lines)
-    edited = replace(mandl, link_minutes={hop: time for hop, time in mandl.link_minutes.items() if hop not in closed})
-    best = solve(edited, Rules(lines=6, fleet=110), start=start, stop=MaxIterations(2000), workers=1).best
+    edited = replace(
+        mandl,
+        link_minutes={hop: time for hop, time in mandl.link_minutes.items() if hop not in closed},
+    )
+    best = solve(
+        edited, Rules(lines=6, fleet=110), start=start, stop=MaxIterations(2000), workers=1
+    ).best
     assert not any(closed & set(pairwise(line.route)) for line in best.network.lines)
 
 
 @pytest.mark.parametrize(
     "change",
-    [{"terminals": frozenset({99})}, {"banned_turns": frozenset({(0, 1, -4)})}, {"positions_m": np.zeros((3, 2))}],
+    [
+        {"terminals": frozenset({99})},
+        {"banned_turns": frozenset({(0, 1, -4)})},
+        {"positions_m": np.zeros((3, 2))},
+    ],
 )
 def test_an_instance_checks_every_node_number(mandl, change):
     with pytest.raises(InputError):
@@ -72,9 +88,12 @@ def test_an_impossible_frequency_reaches_no_kernel(mandl, frequency):
 def test_a_network_made_on_a_city_has_its_fixed_lines_and_names_of_its_own(town):
     today = town.instance.today
     instance = replace(
-        town.instance, today=replace(today, lines=(*today.lines[:3], replace(today.lines[3], fixed=True)))
+        town.instance,
+        today=replace(today, lines=(*today.lines[:3], replace(today.lines[3], fixed=True))),
     )
-    network = instance.network([[instance.node_ids[node] for node in today.lines[1].route[:3]]], [4])
+    network = instance.network(
+        [[instance.node_ids[node] for node in today.lines[1].route[:3]]], [4]
+    )
     assert [(line.name, line.fixed) for line in network.lines] == [("N1", False), ("4", True)]
 
 

@@ -1,4 +1,6 @@
-"""The timetable router against its plain twin, which relaxes every trip and walk until nothing improves."""
+"""The timetable router against its plain twin, which relaxes every trip and walk until nothing
+improves.
+"""
 
 from itertools import pairwise
 from math import inf
@@ -10,7 +12,13 @@ from hypothesis import strategies as st
 
 from gtfs_utndp._jit.lanes import word_rows
 from gtfs_utndp.problem.study_area import StopTimes, StopWalks
-from gtfs_utndp.routing.connection_scan import NEVER, Connections, make_scan, transfer_wait_seconds, trip_ticks
+from gtfs_utndp.routing.connection_scan import (
+    NEVER,
+    Connections,
+    make_scan,
+    transfer_wait_seconds,
+    trip_ticks,
+)
 from gtfs_utndp.routing.useful_walks import AllWalks
 
 STOPS, DOORS, LONGEST = 12, 4, 3000
@@ -29,7 +37,12 @@ def plain_seconds(trips, access, walks, origin, leaving):
         for (start, end), seconds in walks.items():
             ready[end] = min(ready[end], alighted[start] + seconds)
     return [
-        min([LONGEST, *(alighted[stop] + s - leaving for (own, stop), s in access.items() if own == door)])
+        min(
+            [
+                LONGEST,
+                *(alighted[stop] + s - leaving for (own, stop), s in access.items() if own == door),
+            ]
+        )
         for door in range(DOORS)
     ]
 
@@ -37,17 +50,26 @@ def plain_seconds(trips, access, walks, origin, leaving):
 def scan_of(trips, access, walks, leaving):
     """With every walk kept: each stop is a pattern of its own."""
     hops = sorted(
-        (a[1], b[1], trip, a[0], b[0], a[2], b[3]) for trip, calls in enumerate(trips) for a, b in pairwise(calls)
+        (a[1], b[1], trip, a[0], b[0], a[2], b[3])
+        for trip, calls in enumerate(trips)
+        for a, b in pairwise(calls)
     )
     departure, arrival, trip, start, end, boards, alights = np.array(hops, np.int32).T.copy()
-    listed = (StopWalks(*np.array(list(own)).T, np.array(list(own.values()))) for own in (access, walks))
+    listed = (
+        StopWalks(*np.array(list(own)).T, np.array(list(own.values()))) for own in (access, walks)
+    )
     every_walk = AllWalks(*listed, DOORS, STOPS)
     lists = every_walk.empty_lists()
     for stop in range(STOPS):
-        every_walk.add_pattern(lists, StopTimes(np.full(2, stop), np.zeros(2), np.ones(2, bool), np.ones(2, bool)), 0)
+        every_walk.add_pattern(
+            lists, StopTimes(np.full(2, stop), np.zeros(2), np.ones(2, bool), np.ones(2, bool)), 0
+        )
     lists.list_transfers()
     return make_scan(
-        Connections(trip, start, end, departure, arrival, boards > 0, alights > 0), lists, leaving, LONGEST
+        Connections(trip, start, end, departure, arrival, boards > 0, alights > 0),
+        lists,
+        leaving,
+        LONGEST,
     )
 
 
@@ -79,7 +101,9 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
 
 @pytest.mark.parametrize("last_departure", [0, 80_000])
 def test_a_rider_waits_at_a_transfer_only_for_what_leaving_later_would_not_save(last_departure):
-    """Two buses reach stop 1 in time for the one that leaves stop 2, a minute's walk away, at 1,000 s."""
+    """Two buses reach stop 1 in time for the one that leaves stop 2, a minute's walk away, at 1,000
+    s.
+    """
     first_rides = [[(0, start, True, True), (1, start + 300, True, True)] for start in (100, 500)]
     trips = [*first_rides, [(2, 1000, True, True), (3, 1400, True, True)]]
     leaving = np.unique([0, 400, last_departure])
@@ -87,5 +111,7 @@ def test_a_rider_waits_at_a_transfer_only_for_what_leaving_later_would_not_save(
     on_foot, alighting = np.full(DOORS, NEVER, np.int32), np.zeros(3)
     trip_ticks(scan, 0, on_foot, ticks)
     assert (ticks[1, :2] << scan.tick_bits).tolist() == [1420, 1020]
-    waited = transfer_wait_seconds(scan, np.full(DOORS, float(scan.departure_count)), on_foot, ticks, alighting)
+    waited = transfer_wait_seconds(
+        scan, np.full(DOORS, float(scan.departure_count)), on_foot, ticks, alighting
+    )
     assert (waited, alighting.tolist()) == (2 * 140, [0, 2, 2])

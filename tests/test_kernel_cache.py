@@ -23,17 +23,25 @@ def answer():
 
 @pytest.fixture
 def core(tmp_path):
-    shutil.copytree(ROOT / "gtfs_utndp", copy := tmp_path / "gtfs_utndp", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        ROOT / "gtfs_utndp",
+        copy := tmp_path / "gtfs_utndp",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
     (copy / "probe.py").write_text(PROBE)
     (copy / "elsewhere.py").write_text("ANSWER = 1")
     return copy
 
 
 def answer_and_cache_hits(core, first="", **environment):
-    program = f"from gtfs_utndp.probe import answer; {first}print(answer(), len(answer.stats.cache_hits))"
+    program = (
+        f"from gtfs_utndp.probe import answer; {first}print(answer(), len(answer.stats.cache_hits))"
+    )
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     command = [sys.executable, "-B", "-c", program]
-    return subprocess.check_output(command, cwd=core.parent, env=inherited | environment, text=True).split()
+    return subprocess.check_output(
+        command, cwd=core.parent, env=inherited | environment, text=True
+    ).split()
 
 
 def test_a_change_to_any_file_of_the_core_compiles_afresh(core):

@@ -38,24 +38,33 @@ from gtfs_utndp.adapters import (
 from samples import TOWN_FILES
 
 MEASURES = (
-    "passenger_cost mean_cost in_vehicle waiting walking transfer_penalty d0 d1 d2 dun on_foot overload fleet "
-    "vehicle_hours route_minutes feasible"
+    "passenger_cost mean_cost in_vehicle waiting walking transfer_penalty d0 d1 d2 dun on_foot "
+    "overload fleet vehicle_hours route_minutes feasible"
 )
 FEED_FLAGS = "timetable agency-name agency-url start-date end-date weekdays periods json output"
 SCORING_FLAGS = (
-    "fleet lines nodes min-headway max-headway headways min-run-time max-run-time max-detour terminals must-serve "
-    "keep max-changes model bus-capacity layover transfer-penalty unserved-penalty wait-weight walk-weight"
+    "fleet lines nodes min-headway max-headway headways min-run-time max-run-time max-detour "
+    "terminals must-serve keep max-changes model bus-capacity layover transfer-penalty "
+    "unserved-penalty wait-weight walk-weight"
 )
 FLAGS = {
     "demo": "output json",
     "plan": "output json",
-    "build": "osm place gtfs date window zones zone-id zone-layer zone-crs population od od-columns od-table decimal "
-    "od-scale gravity trips stop-spacing timezone drives-on-left output json",
-    "solve": f"{SCORING_FLAGS} {FEED_FLAGS} algorithm time-limit iterations seed workers start front scheduler",
+    "build": (
+        "osm place gtfs date window zones zone-id zone-layer zone-crs population od od-columns "
+        "od-table decimal od-scale gravity trips stop-spacing timezone drives-on-left output json"
+    ),
+    "solve": (
+        f"{SCORING_FLAGS} {FEED_FLAGS} algorithm time-limit iterations seed workers start front "
+        "scheduler"
+    ),
     "evaluate": f"{SCORING_FLAGS} name date json",
     "export": f"{FEED_FLAGS} fleet city",
 }
-DAY_FLAGS = "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus other-days add"
+DAY_FLAGS = (
+    "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus "
+    "other-days add"
+)
 LATER_FLAGS = {
     "build": "day profile",
     "solve": f"{DAY_FLAGS} objective change max-stop-distance",
@@ -108,8 +117,14 @@ def test_the_core():
     )
     network = instance.network(routes=[["A", "B", "C"]], buses_per_hour=[12])
     scored = evaluate(instance=instance, network=network, rules=rules, model=model)
-    assert isinstance(network, Network) and isinstance(scored, Evaluation) and scored.network == network
-    assert [scored.to_dict()[name] for name in MEASURES.split()] == [getattr(scored, name) for name in MEASURES.split()]
+    assert (
+        isinstance(network, Network)
+        and isinstance(scored, Evaluation)
+        and scored.network == network
+    )
+    assert [scored.to_dict()[name] for name in MEASURES.split()] == [
+        getattr(scored, name) for name in MEASURES.split()
+    ]
     assert (scored.passenger_cost, scored.violations) == (100 * 12.5 + 10 * 7.5, ())
     shares = []
     with ThreadPoolExecutor(1) as pool:
@@ -126,9 +141,15 @@ def test_the_core():
             front=False,
             progress=shares.append,
         )
-    assert isinstance(result, Result) and result.seconds > 0 and shares and "1 lines" in result.summary()
     assert (
-        result.best.passenger_cost == scored.passenger_cost and result.within_fleet(4) is result.best is result.front[0]
+        isinstance(result, Result)
+        and result.seconds > 0
+        and shares
+        and "1 lines" in result.summary()
+    )
+    assert (
+        result.best.passenger_cost == scored.passenger_cost
+        and result.within_fleet(4) is result.best is result.front[0]
     )
     assert result.today is result.frequencies_alone is None
     with pytest.raises(InfeasibleError):
@@ -160,7 +181,11 @@ def test_the_adapters(tmp_path):
     )
     write_city(city=built, path=tmp_path / "city.gpkg")
     city = load_city(source=tmp_path / "city.gpkg")
-    assert isinstance(city, City) and city.figures()["lines_today"] == 4 and "4 bus lines" in city.summary()
+    assert (
+        isinstance(city, City)
+        and city.figures()["lines_today"] == 4
+        and "4 bus lines" in city.summary()
+    )
     result = solve(city.instance, Rules(fleet="today"), stop=MaxIterations(500), workers=2)
     feed = FeedSettings(
         timetable=True,
@@ -180,18 +205,24 @@ def test_the_adapters(tmp_path):
         assert again.passenger_cost == pytest.approx(result.best.passenger_cost, rel=0.03)
     plan = Plan(*read_result(tmp_path / "out"))
     assert len(plan.lines) == len(result.best.network.lines) and "stops lose" in plan.summary()
-    assert {layer.crs.to_epsg() for layer in (plan.stops, plan.link_loads, plan.zones, plan.stops_lost)} == {4326}
+    assert {
+        layer.crs.to_epsg() for layer in (plan.stops, plan.link_loads, plan.zones, plan.stops_lost)
+    } == {4326}
     assert plan.plot("map").lines and plan.plot("front").lines
 
 
-@pytest.mark.parametrize(("command", "flags"), [*FLAGS.items(), *LATER_FLAGS.items()], ids=lambda text: text[:11])
+@pytest.mark.parametrize(
+    ("command", "flags"), [*FLAGS.items(), *LATER_FLAGS.items()], ids=lambda text: text[:11]
+)
 def test_the_flags(command, flags, run):
     assert set(flags.split()) <= set(re.findall(r"--([a-z-]+)", run(f"{command} --help")))
 
 
 @pytest.mark.parametrize("package", [gtfs_utndp, adapters])
 def test_every_public_function_documents_each_parameter(package):
-    for function in filter(inspect.isfunction, (getattr(package, name) for name in package.__all__)):
+    for function in filter(
+        inspect.isfunction, (getattr(package, name) for name in package.__all__)
+    ):
         signature, text = inspect.signature(function), function.__doc__
         assert [name for name in signature.parameters if f"  {name}: " not in text] == []
         assert "Raises:" in text and ("Returns:" in text) == (signature.return_annotation != "None")

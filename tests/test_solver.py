@@ -5,7 +5,16 @@ from dataclasses import replace
 import pytest
 
 import plain
-from gtfs_utndp import InfeasibleError, InputError, MaxIterations, MaxRuntime, Model, Rules, evaluate, solve
+from gtfs_utndp import (
+    InfeasibleError,
+    InputError,
+    MaxIterations,
+    MaxRuntime,
+    Model,
+    Rules,
+    evaluate,
+    solve,
+)
 from samples import instance_of
 
 QUICK = {"stop": MaxIterations(8000), "workers": 2}
@@ -26,17 +35,23 @@ def test_hybrid_beats_the_best_published_set(mandl):
 
 
 def test_shortest_reaches_the_published_optimum(mandl):
-    best = solve(mandl, Rules(lines=6), model="shortest", stop=MaxIterations(150_000), workers=2).best
+    best = solve(
+        mandl, Rules(lines=6), model="shortest", stop=MaxIterations(150_000), workers=2
+    ).best
     plain.confirm(mandl, best)
     assert round(best.mean_cost, 4) == 10.1798
 
 
 @pytest.mark.parametrize("algorithm", ["de-pso", "pso-de", "de", "pso"])
 def test_the_papers_algorithms_give_a_legal_front(mandl, algorithm):
-    result = solve(mandl, Rules(lines=6, fleet=110), algorithm=algorithm, stop=MaxIterations(6), workers=1)
+    result = solve(
+        mandl, Rules(lines=6, fleet=110), algorithm=algorithm, stop=MaxIterations(6), workers=1
+    )
     for point in result.front:
         plain.confirm(mandl, point)
-    assert result.best.passenger_cost == min(point.passenger_cost for point in result.front) < 215_000
+    assert (
+        result.best.passenger_cost == min(point.passenger_cost for point in result.front) < 215_000
+    )
 
 
 def test_a_range_gives_a_network_for_each_fleet(mandl):
@@ -48,7 +63,9 @@ def test_a_range_gives_a_network_for_each_fleet(mandl):
 
 
 def test_shortest_front_runs_down_to_the_least_route_minutes(mandl):
-    result = solve(mandl, Rules(lines=6), model="shortest", front=True, stop=MaxIterations(60_000), workers=2)
+    result = solve(
+        mandl, Rules(lines=6), model="shortest", front=True, stop=MaxIterations(60_000), workers=2
+    )
     # The least spanning tree of Mandl's links takes 63 minutes.
     assert result.front[0].route_minutes == 63
     assert len(result.front) > 15
@@ -60,18 +77,23 @@ def test_shortest_keeps_a_fleet_limit(mandl):
 
 def test_under_shortest_a_range_of_fleets_gives_a_front_by_buses_and_one_fleet_by_minutes(mandl):
     by_buses, by_minutes = (
-        solve(mandl, Rules(lines=6, fleet=fleet), model="shortest", front=True, **QUICK) for fleet in ((66, 95), 90)
+        solve(mandl, Rules(lines=6, fleet=fleet), model="shortest", front=True, **QUICK)
+        for fleet in ((66, 95), 90)
     )
     for result, key in ((by_buses, "fleet"), (by_minutes, "route_minutes")):
         costs = [getattr(point, key) for point in result.front]
         assert len(costs) > 1 and costs == sorted(set(costs))
-    assert (by_buses.operator_cost_name, by_minutes.operator_cost_name) == ("Buses", "Route minutes")
+    assert (by_buses.operator_cost_name, by_minutes.operator_cost_name) == (
+        "Buses",
+        "Route minutes",
+    )
     assert max(point.fleet for point in by_minutes.front) <= 90
 
 
 def test_a_seed_repeats_a_run(mandl):
     runs = [
-        solve(mandl, Rules(lines=7, fleet=90), stop=MaxIterations(1500), workers=2, seed=seed) for seed in (4, 4, 5)
+        solve(mandl, Rules(lines=7, fleet=90), stop=MaxIterations(1500), workers=2, seed=seed)
+        for seed in (4, 4, 5)
     ]
     assert runs[0].best.network == runs[1].best.network != runs[2].best.network
 
@@ -92,7 +114,12 @@ def test_ctrl_c_returns_the_best_so_far(mandl):
 
 
 def test_terminals_and_listed_headways_are_kept(mandl):
-    rules = Rules(lines=6, fleet=110, terminals=("1", "5", "7", "9", "12", "13"), headways_minutes=(2, 3, 4, 5, 10))
+    rules = Rules(
+        lines=6,
+        fleet=110,
+        terminals=("1", "5", "7", "9", "12", "13"),
+        headways_minutes=(2, 3, 4, 5, 10),
+    )
     lines = solve(mandl, rules, **QUICK).best.to_dict()["lines"]
     assert {line["nodes"][end] for line in lines for end in (0, -1)} <= set(rules.terminals)
     assert {round(line["headway"], 9) for line in lines} <= {2, 3, 4, 5, 10}
@@ -144,17 +171,23 @@ def test_a_dask_cluster_gives_the_same_result_though_a_worker_is_lost(mandl):
     expected = solve(mandl, **job).best.network
     lost = threading.Event()
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
 
         def lose_a_worker(share):
-            if not lost.is_set() and (busy := [address for address, tasks in client.processing().items() if tasks]):
+            if not lost.is_set() and (
+                busy := [address for address, tasks in client.processing().items() if tasks]
+            ):
                 next(
                     nanny for nanny in cluster.workers.values() if nanny.worker_address == busy[0]
                 ).process.process._process.kill()
                 lost.set()
 
-        result = solve(mandl, **job, executor=client.get_executor(pure=False), progress=lose_a_worker)
+        result = solve(
+            mandl, **job, executor=client.get_executor(pure=False), progress=lose_a_worker
+        )
     assert lost.is_set()
     assert result.best.network == expected

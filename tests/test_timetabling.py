@@ -27,16 +27,24 @@ def test_blocks_are_the_fewest_that_can_be_driven(seed):
     def can_follow(one, other):
         metres = np.hypot(*(block_trips.ends_m[one, 1] - block_trips.ends_m[other, 0]))
         drive, rest = 1.3 * metres / (30 / 3.6), block_trips.rest[one]
-        return start[other] - block_trips.end[one] >= (max(drive, rest) if metres <= 600 else drive + rest)
+        return start[other] - block_trips.end[one] >= (
+            max(drive, rest) if metres <= 600 else drive + rest
+        )
 
     graph = nx.empty_graph(2 * count)
     graph.add_edges_from(
-        (one, count + other) for one, other in product(range(count), repeat=2) if can_follow(one, other)
+        (one, count + other)
+        for one, other in product(range(count), repeat=2)
+        if can_follow(one, other)
     )
     following = next_trips(block_trips)
     assert all(can_follow(one, other) for one, other in enumerate(following) if other >= 0)
     fewest = count - len(nx.bipartite.maximum_matching(graph, range(count))) // 2
-    assert len(set(number_blocks(block_trips, following))) == fewest >= under_way(start, block_trips.end)[1].max()
+    assert (
+        len(set(number_blocks(block_trips, following)))
+        == fewest
+        >= under_way(start, block_trips.end)[1].max()
+    )
     assert fewest_buses(block_trips) == fewest
 
 
@@ -44,7 +52,9 @@ def test_blocks_are_the_fewest_that_can_be_driven(seed):
 def test_the_quick_count_of_buses_keeps_known_links_and_through_runs(seed):
     rng, count = np.random.default_rng(seed), 80
     start, terminals = np.sort(rng.integers(0, 20_000, count)), rng.uniform(0, 3000, (5, 2))
-    known_next = np.where((np.arange(count) < count - 6) & (rng.random(count) < 0.6), np.arange(count) + 6, -1)
+    known_next = np.where(
+        (np.arange(count) < count - 6) & (rng.random(count) < 0.6), np.arange(count) + 6, -1
+    )
     block_trips = BlockTrips(
         start=start,
         end=start + rng.uniform(600, 1500, count),

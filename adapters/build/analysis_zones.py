@@ -1,7 +1,7 @@
 """Splitting the zones' people among analysis zones, and measuring their mean walks.
 
-The zones' points are split by bisecting k-means, weighted by their trips, so analysis zones are small where trips are
-dense.
+The zones' points are split by bisecting k-means, weighted by their trips, so analysis zones are
+small where trips are dense.
 """
 
 from __future__ import annotations
@@ -21,21 +21,30 @@ from ..city.walking import METRES_PER_MINUTE, UNMAPPED_DETOUR, Footways
 FINEST_METRES = 120.0
 REMOTE_SHARE = 0.05
 SETTLING_ROUNDS = 8
-# Points that stand for an analysis zone, and those of them from which walks to other zones are measured.
+# Points that stand for an analysis zone, and those of them from which walks to other zones are
+# measured.
 SAMPLES = 16
 WALKING_SAMPLES = 2
 SHORTEST_WALK_MINUTES = 2.0
 
 
 def _bisect(points: Floats, weights: Floats, count: int) -> Floats:
-    """Find centres by splitting, again and again, the group whose people are furthest from their centre in all."""
+    """Find centres by splitting, again and again, the group whose people are furthest from their
+    centre in all.
+    """
 
     def entry(members: Ints) -> tuple[float, int, Ints, Floats, Floats]:
         centre = np.average(points[members], axis=0, weights=weights[members])
         offsets = points[members] - centre
         variances, axes = np.linalg.eigh((offsets * weights[members, None]).T @ offsets)
         is_fine = variances.sum() < FINEST_METRES**2 * weights[members].sum()
-        return 0.0 if is_fine else -float(variances.sum()), int(members[0]), members, centre, offsets @ axes[:, 1]
+        return (
+            0.0 if is_fine else -float(variances.sum()),
+            int(members[0]),
+            members,
+            centre,
+            offsets @ axes[:, 1],
+        )
 
     heap = [entry(np.arange(len(points)))]
     while len(heap) < count and heap[0][0] < 0:
@@ -44,7 +53,9 @@ def _bisect(points: Floats, weights: Floats, count: int) -> Floats:
             heapq.heappush(heap, entry(part))
     centres = np.array([centre for *_, centre, _ in heap])
     for _ in range(SETTLING_ROUNDS):
-        centres = centres_of(points, weights, np.unique(cKDTree(centres).query(points)[1], return_inverse=True)[1])
+        centres = centres_of(
+            points, weights, np.unique(cKDTree(centres).query(points)[1], return_inverse=True)[1]
+        )
     return centres
 
 
@@ -56,8 +67,13 @@ def centres_of(points: Floats, weights: Floats, groups: Ints) -> Floats:
     )
 
 
-def group_points(points: Floats, weights: Floats, nodes: Floats, count: int, footways: Footways) -> Ints:
-    """Give each point's analysis zone. Ground that is beyond reach of every node gets a few of its own."""
+def group_points(
+    points: Floats, weights: Floats, nodes: Floats, count: int, footways: Footways
+) -> Ints:
+    """Give each point's analysis zone.
+
+    Ground that is beyond reach of every node gets a few of its own.
+    """
     remote = cKDTree(nodes).query(points)[0] * UNMAPPED_DETOUR > ACCESS_MINUTES * METRES_PER_MINUTE
     remote_count = ceil(REMOTE_SHARE * count) if remote.any() else 0
     groups_of_points = np.zeros(len(points), np.int64)
@@ -80,12 +96,17 @@ def sample_points(points: Floats, weights: Floats, groups_of_points: Ints) -> Fl
     order = np.lexsort((*points.T, groups_of_points))
     running = np.cumsum(weights[order])
     totals = np.bincount(groups_of_points, weights)
-    marks = (np.cumsum(totals) - totals)[:, None] + totals[:, None] * (np.arange(SAMPLES) + 0.5) / SAMPLES
+    marks = (np.cumsum(totals) - totals)[:, None] + totals[:, None] * (
+        np.arange(SAMPLES) + 0.5
+    ) / SAMPLES
     return np.asarray(points[order[np.minimum(np.searchsorted(running, marks), len(order) - 1)]])
 
 
 def mean_walks(starts: Floats, samples: Floats, most_minutes: float, footways: Footways) -> Floats:
-    """Give the mean walk by start and analysis zone. A walk of over twice the limit counts as three times it."""
+    """Give the mean walk by start and analysis zone.
+
+    A walk of over twice the limit counts as three times it.
+    """
     rows, columns, minutes = footways.minutes(starts, samples.reshape(-1, 2), 2 * most_minutes)
     means = np.full((len(starts), len(samples)), 3 * most_minutes)
     np.add.at(means, (rows, columns // SAMPLES), (minutes - 3 * most_minutes) / SAMPLES)
@@ -94,7 +115,13 @@ def mean_walks(starts: Floats, samples: Floats, most_minutes: float, footways: F
 
 def walks_between(samples: Floats, footways: Footways) -> Floats:
     """Give the mean walk between each two analysis zones."""
-    starts = samples[:, SAMPLES // (2 * WALKING_SAMPLES) :: SAMPLES // WALKING_SAMPLES].reshape(-1, 2)
-    means = mean_walks(starts, samples, WHOLE_WALK_MINUTES, footways).reshape(len(samples), WALKING_SAMPLES, -1).mean(1)
+    starts = samples[:, SAMPLES // (2 * WALKING_SAMPLES) :: SAMPLES // WALKING_SAMPLES].reshape(
+        -1, 2
+    )
+    means = (
+        mean_walks(starts, samples, WHOLE_WALK_MINUTES, footways)
+        .reshape(len(samples), WALKING_SAMPLES, -1)
+        .mean(1)
+    )
     # Nobody's trip is shorter than a minute or two, however small the zone.
     return np.asarray(np.maximum((means + means.T) / 2, SHORTEST_WALK_MINUTES))

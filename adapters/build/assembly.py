@@ -1,7 +1,8 @@
 """From a city's sources to its tables, step by step.
 
-Stops are grouped into nodes, and put on kerbs. Today's patterns are traced over the nodes, and neighbouring nodes are
-joined by links. Last, the demand is spread over the nodes and over the analysis zones.
+Stops are grouped into nodes, and put on kerbs. Today's patterns are traced over the nodes, and
+neighbouring nodes are joined by links. Last, the demand is spread over the nodes and over the
+analysis zones.
 """
 
 from __future__ import annotations
@@ -71,7 +72,10 @@ SHORTEST_WALK_METRES = 10
 
 
 class Assembly:
-    """Call the steps in the order in which they stand. Each adds to `parts`, the fields of a `City`."""
+    """Call the steps in the order in which they stand.
+
+    Each adds to `parts`, the fields of a `City`.
+    """
 
     def __init__(self, request: Request, sources: Sources, log: BuildLog) -> None:
         self.request = request
@@ -84,28 +88,41 @@ class Assembly:
         service = sources.service
         self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
         self.stops = (
-            lay_out_stops(service, sources.plane) if service else pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])
+            lay_out_stops(service, sources.plane)
+            if service
+            else pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])
         )
-        self.placed_patterns = place_patterns(service, self.stops, sources.plane, log) if service else []
+        self.placed_patterns = (
+            place_patterns(service, self.stops, sources.plane, log) if service else []
+        )
         self.zone_points = pd.DataFrame(columns=["zone", "x", "y", "share"])
         if sources.demand:
             zones = sources.demand.zones
             trips = sources.demand.trips
-            self.zones = Zones.of(zones.assign(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)))
-            self.parts |= {"zones": self.zones, "zone_trips": trips, "zone_columns": sources.demand.columns}
+            self.zones = Zones.of(
+                zones.assign(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0))
+            )
+            self.parts |= {
+                "zones": self.zones,
+                "zone_trips": trips,
+                "zone_columns": sources.demand.columns,
+            }
             streets = sources.roads.streets
             lived_on = streets.geometry[~streets.road_class.isin(["motorway", "service"])]
             self.zone_points = spread_zones(self.zones, lived_on.to_numpy())
 
     def place_nodes(self) -> None:
-        """Group the stops into nodes, add nodes where there is demand and no stop, and number them all."""
+        """Group the stops into nodes, add nodes where there is demand and no stop, and number them
+        all.
+        """
         centres = self._group_stops()
         check_node_count(len(centres))
         centres = np.vstack([centres, self._added_nodes(centres)])
         check_node_count(len(centres))
         if len(centres) < 2:
             raise InputError(
-                "The stops and roads within the zones make fewer than two nodes. Try a smaller --stop-spacing."
+                "The stops and roads within the zones make fewer than two nodes. Try a smaller "
+                "--stop-spacing."
             )
         # Along the city's longer side, so that one sweep over the nodes carries a walk a long way.
         longer_axis = np.ptp(centres, axis=0).argmax()
@@ -128,79 +145,125 @@ class Assembly:
         centres: Floats = np.zeros((0, 2))
         if inside.any():
             weights = stops.departures[inside].to_numpy(float)
-            centres, nodes = group_stops(points[inside], weights, self.request.stop_spacing, self.footways)
+            centres, nodes = group_stops(
+                points[inside], weights, self.request.stop_spacing, self.footways
+            )
             stops.loc[inside, "node"] = nodes
         elif len(stops):
             corners = self.sources.plane.degrees(shapely.total_bounds(self.zones.geometry))
             raise not_one_place(
-                {"the feed's stops": box_of(stops[["lon", "lat"]].to_numpy()), str(self.request.zones): box_of(corners)}
+                {
+                    "the feed's stops": box_of(stops[["lon", "lat"]].to_numpy()),
+                    str(self.request.zones): box_of(corners),
+                }
             )
         if not inside.all():
             self.log.note(
                 "read",
-                f"{(~inside).sum():,} of {len(stops):,} stops lie outside the zones, where nothing is known of riders.",
+                f"{(~inside).sum():,} of {len(stops):,} stops lie outside the zones, where "
+                "nothing is known of riders.",
             )
         return centres
 
     def _added_nodes(self, centres: Floats) -> Floats:
         zone_ends = self.zones.trips_from + self.zones.trips_to
-        trip_ends = zone_ends[self.zone_points.zone.to_numpy(int)] * self.zone_points.share.to_numpy(float)
+        trip_ends = zone_ends[
+            self.zone_points.zone.to_numpy(int)
+        ] * self.zone_points.share.to_numpy(float)
         points = self.zone_points[["x", "y"]].to_numpy(float)
-        added = add_candidates(centres, self.sources.roads.streets, points, trip_ends, self.request.stop_spacing)
+        added = add_candidates(
+            centres, self.sources.roads.streets, points, trip_ends, self.request.stop_spacing
+        )
         added = added[inside_zones(self.zones, added)]
         if len(added):
-            self.log.note("read", f"{len(added):,} nodes were added on main roads, where there is demand and no stop.")
+            self.log.note(
+                "read",
+                f"{len(added):,} nodes were added on main roads, where there is demand and no "
+                "stop.",
+            )
         return added
 
     def place_kerbs(self) -> None:
-        """Put today's stops on their streets, time the streets by the feed, and add stops where a node lacks them."""
+        """Put today's stops on their streets, time the streets by the feed, and add stops where a
+        node lacks them.
+        """
         roads = self.sources.roads
         stops = self.stops
         buses = [placed for placed in self.placed_patterns if placed.mode == "bus"]
         finder = KerbFinder(roads.streets)
         kerbs_visited = finder.place_visits(buses, stops)
         nodes = stops.node.reindex([kerb.stop_id for kerb in finder.kerbs]).tolist()
-        off_road = [kerb.street < 0 for kerb, node in zip(finder.kerbs, nodes, strict=True) if node >= 0]
+        off_road = [
+            kerb.street < 0 for kerb, node in zip(finder.kerbs, nodes, strict=True) if node >= 0
+        ]
         if not roads.streets.empty and 2 * sum(off_road) > len(off_road):
             self.log.note(
                 "warning",
-                f"{100 * np.mean(off_road):.0f}% of today's stops in the zones are on no road that a bus may drive. "
-                "Does the OSM file cover the whole city?",
+                f"{100 * np.mean(off_road):.0f}% of today's stops in the zones are on no road "
+                "that a bus may drive. Does the OSM file cover the whole city?",
             )
         streets, bus_streets = timed_streets(
             roads, finder.table(), buses, kerbs_visited, [node >= 0 for node in nodes], self.log
         )
         prefix = "new-"
         timetable = self.parts["timetable"]
-        while any(stop_id.startswith(prefix) for stop_id in (timetable.stops.stop_id if timetable else ())):
+        while any(
+            stop_id.startswith(prefix) for stop_id in (timetable.stops.stop_id if timetable else ())
+        ):
             prefix += "x"
         nodes_of_new = finder.add_missing(self.centres, nodes, bus_streets, prefix)
         self.kerbs = finder.table().assign(node=nodes + nodes_of_new)
         self.parts["kerbs"] = Kerbs.of(self.kerbs.assign(kerb=self.kerbs.index))
         self.parts["streets"] = Streets.of(streets.assign(street=streets.index))
         self.parts["street_turns"] = StreetTurns.of(roads.turns)
-        on_left = finder.side_votes < 0 if self.request.drives_on_left is None else self.request.drives_on_left
+        on_left = (
+            finder.side_votes < 0
+            if self.request.drives_on_left is None
+            else self.request.drives_on_left
+        )
         self._name_stops(self.kerbs.iloc[len(nodes) :], streets["name"], drives_on_left=on_left)
 
-    def _name_stops(self, new: pd.DataFrame, street_names: pd.Series, *, drives_on_left: bool) -> None:
-        """Name each node after its busiest stop, or else its streets, and each new stop after its node."""
+    def _name_stops(
+        self, new: pd.DataFrame, street_names: pd.Series, *, drives_on_left: bool
+    ) -> None:
+        """Name each node after its busiest stop, or else its streets, and each new stop after its
+        node.
+        """
         busiest = (
-            self.stops[self.stops["name"] != ""].sort_values(["departures", "name"]).groupby("node")["name"].last()
+            self.stops[self.stops["name"] != ""]
+            .sort_values(["departures", "name"])
+            .groupby("node")["name"]
+            .last()
         )
-        streets = new.assign(name=street_names.to_numpy()[new.street.to_numpy(int)]).groupby("node")["name"]
-        corners = streets.agg(lambda names: " & ".join([name for name in dict.fromkeys(names) if name][:2]))
-        self.names = [busiest.get(node) or corners.get(node) or f"Node {node + 1}" for node in range(len(self.centres))]
+        streets = new.assign(name=street_names.to_numpy()[new.street.to_numpy(int)]).groupby(
+            "node"
+        )["name"]
+        corners = streets.agg(
+            lambda names: " & ".join([name for name in dict.fromkeys(names) if name][:2])
+        )
+        self.names = [
+            busiest.get(node) or corners.get(node) or f"Node {node + 1}"
+            for node in range(len(self.centres))
+        ]
         points = beside_the_road(new, drives_on_left=drives_on_left)
         added = pd.DataFrame(
-            {"stop_id": new.stop_id, "node": new.node, "name": [readable(self.names[node]) for node in new.node]}
+            {
+                "stop_id": new.stop_id,
+                "node": new.node,
+                "name": [readable(self.names[node]) for node in new.node],
+            }
         )
         added[["x", "y"]] = points
         added[["lon", "lat"]] = self.sources.plane.degrees(points).round(6)
-        parts = [self.stops.assign(stop_id=self.stops.index, is_new=False), added.assign(is_new=True)]
+        parts = [
+            self.stops.assign(stop_id=self.stops.index, is_new=False),
+            added.assign(is_new=True),
+        ]
         stops = pd.concat([part for part in parts if len(part)])
         self.parts["stops"] = Stops.of(
             stops.assign(
-                node_id=self.ids[stops.node.to_numpy(int)], geometry=shapely.points(stops[["x", "y"]].to_numpy(float))
+                node_id=self.ids[stops.node.to_numpy(int)],
+                geometry=shapely.points(stops[["x", "y"]].to_numpy(float)),
             ),
         )
 
@@ -208,14 +271,23 @@ class Assembly:
         """Turn today's routes into lines on the nodes, and take the links' times from them."""
         service = self.sources.service
         node_of_stop = self.stops.node.to_dict()
-        traced = [trace_pattern(placed, node_of_stop, self.centres, placed.mode) for placed in self.placed_patterns]
-        lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced)) if service else []
+        traced = [
+            trace_pattern(placed, node_of_stop, self.centres, placed.mode)
+            for placed in self.placed_patterns
+        ]
+        lines = (
+            make_lines(service, self.placed_patterns, with_through_runs(service, traced))
+            if service
+            else []
+        )
         if service and (self.sources.counts or self.sources.periods):
             lines = with_trippers_fixed(service, lines, self.log)
         self.feed_minutes, self.slowness = feed_link_minutes(lines)
         self.today = [
             replace(
-                line, timetabled=True, patterns=tuple(at_own_times(one, self.feed_minutes) for one in line.patterns)
+                line,
+                timetabled=True,
+                patterns=tuple(at_own_times(one, self.feed_minutes) for one in line.patterns),
             )
             for line in lines
         ]
@@ -225,17 +297,29 @@ class Assembly:
     def link_nodes(self) -> None:
         """Join neighbouring nodes, and find the banned turns and the terminals."""
         streets = self.parts["streets"]
-        graph = StreetGraph(streets.frame(), self.parts["street_turns"].frame().to_numpy(), self.kerbs)
+        graph = StreetGraph(
+            streets.frame(), self.parts["street_turns"].frame().to_numpy(), self.kerbs
+        )
         linker = Linker(graph, self.kerbs, self.centres)
         drives = linker.drives(self.feed_minutes.keys())
-        patterns = [pattern for line in self.today if line.mode == "bus" for pattern in line.patterns if pattern.nodes]
+        patterns = [
+            pattern
+            for line in self.today
+            if line.mode == "bus"
+            for pattern in line.patterns
+            if pattern.nodes
+        ]
         ends_today = {pattern.nodes[end] for pattern in patterns for end in (0, -1)}
         self.parts["links"] = self._links(linker, drives, ends_today)
         turns_today = {
-            (*before, after[1]) for pattern in patterns for before, after in pairwise(pairwise(pattern.nodes))
+            (*before, after[1])
+            for pattern in patterns
+            for before, after in pairwise(pairwise(pattern.nodes))
         }
         banned = linker.banned_turns(drives, turns_today)
-        self.parts["banned_turns"] = BannedTurns.of([self.ids[list(turn)].tolist() for turn in banned])
+        self.parts["banned_turns"] = BannedTurns.of(
+            [self.ids[list(turn)].tolist() for turn in banned]
+        )
         terminals = self._terminals(linker.can_turn_round() | ends_today, patterns)
         self.parts["nodes"] = Nodes.of(
             {
@@ -258,7 +342,9 @@ class Assembly:
             if drive := drives.get(hop):
                 path = Polyline.through(np.vstack(graph.points(drive.arcs)))
                 is_on_roads = not from_shapes[graph.street[drive.arcs]].any()
-                stops = stop_ids[linker.likely_visits(drive, is_new, self.request.stop_spacing)].tolist()
+                stops = stop_ids[
+                    linker.likely_visits(drive, is_new, self.request.stop_spacing)
+                ].tolist()
             else:
                 path = Polyline(self.centres[list(hop)])
                 is_on_roads = False
@@ -279,7 +365,9 @@ class Assembly:
             )
         if shaped := sum(row["source"] == "shape" for row in rows):
             self.log.note(
-                "read", f"{shaped:,} of {len(rows):,} links come from the feed's shapes or stops, not from roads."
+                "read",
+                f"{shaped:,} of {len(rows):,} links come from the feed's shapes or stops, not "
+                "from roads.",
             )
         return Links.of(rows)
 
@@ -293,13 +381,16 @@ class Assembly:
         if len(terminals) < 2:
             self.log.note(
                 "warning",
-                "The roads show nowhere for a bus to turn, so every node is a terminal. Edit the nodes layer.",
+                "The roads show nowhere for a bus to turn, so every node is a terminal. Edit the "
+                "nodes layer.",
             )
             return set(range(len(self.centres)))
         return terminals
 
     def place_demand(self) -> None:
-        """Find the walks between nodes, and share each zone's trips and people among the nodes near them."""
+        """Find the walks between nodes, and share each zone's trips and people among the nodes near
+        them.
+        """
         pairs, metres = self.footways.pairs(self.centres, WALK_METRES)
         near = metres <= WALK_METRES * UNMAPPED_DETOUR
         ends = self.ids[np.vstack([pairs[near], pairs[near, ::-1]])]
@@ -307,7 +398,8 @@ class Assembly:
             {
                 "from_node": ends[:, 0],
                 "to_node": ends[:, 1],
-                "minutes": np.tile(np.maximum(metres[near], SHORTEST_WALK_METRES), 2) / METRES_PER_MINUTE,
+                "minutes": np.tile(np.maximum(metres[near], SHORTEST_WALK_METRES), 2)
+                / METRES_PER_MINUTE,
             },
         )
         if self.zone_points.empty:
@@ -316,7 +408,9 @@ class Assembly:
         zone_points = self.zone_points.assign(
             node=self.footways.nearest(self.zone_points[["x", "y"]].to_numpy(), self.centres)
         )
-        shares = zone_points[zone_points.node >= 0].groupby(["zone", "node"]).share.sum().reset_index()
+        shares = (
+            zone_points[zone_points.node >= 0].groupby(["zone", "node"]).share.sum().reset_index()
+        )
         self.parts["zone_nodes"] = ZoneNodes.of(
             shares.assign(zone_id=zones.zone_id[shares.zone], node_id=self.ids[shares.node])
         )
@@ -324,7 +418,9 @@ class Assembly:
         self.parts["residents"] = Residents.of(zone_points.assign(people=people)[people > 0])
 
     def make_analysis_zones(self) -> None:
-        """Group the zones' points into analysis zones, and measure their walks to nodes and to each other."""
+        """Group the zones' points into analysis zones, and measure their walks to nodes and to each
+        other.
+        """
         if self.zone_points.empty:
             return
         zones = self.zones
@@ -350,9 +446,12 @@ class Assembly:
         near = np.nonzero(access <= ACCESS_MINUTES)
         on_foot = np.nonzero(walks <= WHOLE_WALK_MINUTES)
         trips_from, trips_to = (
-            np.bincount(places, own[zone] * share).astype(float) for own in (zones.trips_from, zones.trips_to)
+            np.bincount(places, own[zone] * share).astype(float)
+            for own in (zones.trips_from, zones.trips_to)
         )
-        frontages = np.array([shapely.LineString(points) for points in self.sources.roads.frontages], object)
+        frontages = np.array(
+            [shapely.LineString(points) for points in self.sources.roads.frontages], object
+        )
         homes = spread_zones(zones, frontages) if len(frontages) else table
         nearest_point = cKDTree(points).query(homes[["x", "y"]].to_numpy(float))[1]
         self.parts |= {

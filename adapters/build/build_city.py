@@ -61,7 +61,9 @@ def build_city(
     profile: Sequence[float] = (),
     progress: Callable[[float], None] | None = None,
 ) -> City:
-    """Build a city from roads, a feed and demand. The arguments are the flags of `gtfs-utndp build`.
+    """Build a city from roads, a feed and demand.
+
+    The arguments are the flags of `gtfs-utndp build`.
 
     Args:
         osm: Roads, as an OpenStreetMap file or osmnx GraphML.
@@ -74,7 +76,8 @@ def build_city(
         population: The zones' population column, if it has an unusual name.
         od: Trips in the window: CSV, Excel, OMX or Visum O-format.
         od_scale: Multiplies the trips.
-        od_columns: The origin, destination and trips columns, if they have unusual names; or an OMX file's lookup.
+        od_columns: The origin, destination and trips columns, if they have unusual names; or an OMX
+            file's lookup.
         od_table: The sheet or OMX matrix, if there are several.
         decimal: `point` or `comma`, where a file leaves it in doubt.
         gravity: Two zone columns to model demand from, in place of `od`.
@@ -85,8 +88,10 @@ def build_city(
         timezone: For exported feeds. By default the feed's.
         drives_on_left: Which side new stops stand on. By default as the feed's stops show.
         od_where: The matrix's rows that count, such as `["hour=7", "hour=8", "mode=bus"]`.
-        counts: Boardings by stop, by line or by both: CSV, a spreadsheet or GTFS-ride. The trips are fitted to them.
-        counts_scale: Turns the file's figures into the window's. By default, the window's part of the day's service.
+        counts: Boardings by stop, by line or by both: CSV, a spreadsheet or GTFS-ride. The trips
+            are fitted to them.
+        counts_scale: Turns the file's figures into the window's. By default, the window's part of
+            the day's service.
         counts_columns: Such as `["stop=STOP_NO", "boardings=ONS"]`, where the file leaves doubt.
         all_modes: The matrix holds everyone's trips, and the bus's share follows its service.
         places: The most analysis zones for the door-to-door model. More is finer and slower.
@@ -102,7 +107,9 @@ def build_city(
     Raises:
         InputError: A file cannot be read, the inputs are not of one place, or too few are given.
     """
-    options: dict[str, Any] = {name: value for name, value in locals().items() if name != "progress"}
+    options: dict[str, Any] = {
+        name: value for name, value in locals().items() if name != "progress"
+    }
     feeds = gtfs if isinstance(gtfs, list | tuple) else [gtfs]
     options["gtfs"] = list(feeds) if gtfs else []
     for name in ("od_where", "groups", "counts_columns"):
@@ -140,11 +147,17 @@ def build_city(
         by_place = np.column_stack(
             [np.bincount(city.zone_points.place, own) for own in assembly.point_riders.T]
         ).astype(float)
-        city = in_each_period(city, lambda own: fit_to_counts(own, by_place, all_modes=all_modes), sources.counts)
+        city = in_each_period(
+            city, lambda own: fit_to_counts(own, by_place, all_modes=all_modes), sources.counts
+        )
     elif all_modes and trips:
         # The window's riders, as a share of its trips by all modes.
         share = trips / sources.trips_in_window
-        city = in_each_period(city, lambda own: share_out_market(own, share * float(own.zone_trips.sum())), Counts.of())
+        city = in_each_period(
+            city,
+            lambda own: share_out_market(own, share * float(own.zone_trips.sum())),
+            Counts.of(),
+        )
     if len(city.place_trips):
         city = with_zones_following(city, assembly.point_weights)
     _warn_of_doubts(city)
@@ -159,7 +172,8 @@ def _warn_of_doubts(city: City) -> None:
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
         log.note(
             "warning",
-            "Most trips have an end that is too far from every node. A plan can do little for them.",
+            "Most trips have an end that is too far from every node. A plan can do little for "
+            "them.",
         )
     if (
         abs(figures["running_hours_model"] - figures["running_hours_feed"])
@@ -167,8 +181,8 @@ def _warn_of_doubts(city: City) -> None:
     ):
         log.note(
             "warning",
-            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, and by its "
-            f"departures in the window {figures['running_hours_feed']:.1f}.",
+            f"By its headways the feed runs {figures['running_hours_model']:.1f} hours an hour, "
+            f"and by its departures in the window {figures['running_hours_feed']:.1f}.",
         )
 
 
@@ -177,14 +191,21 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
     agency = service.agency if service else {}
     timezone = request.timezone or agency.get("agency_timezone", "")
     if timezone not in available_timezones():
-        log.note("warning", "No valid time zone is known, so exported feeds will say UTC. Give --timezone.")
+        log.note(
+            "warning",
+            "No valid time zone is known, so exported feeds will say UTC. Give --timezone.",
+        )
         timezone = "Etc/UTC"
     credits = [OSM_CREDIT] if request.osm or request.place else []
     if service:
         credits.append(f"Today's service: {agency.get('agency_name') or 'its GTFS feed'}")
     credits += [
         f"{kind}: {Path(path).name}"
-        for kind, path in (("Zones", request.zones), ("Trips", request.od), ("Counts", request.counts))
+        for kind, path in (
+            ("Zones", request.zones),
+            ("Trips", request.od),
+            ("Counts", request.counts),
+        )
         if path
     ]
     return About(

@@ -18,7 +18,8 @@ from gtfs_utndp.problem.model import Model
 from ..city.city import City
 from ..city.tables import Counts, LineFit, NodeFit
 
-# A count's variance for each passenger. A line's total must be met; the analysis zones blur its stops.
+# A count's variance for each passenger. A line's total must be met; the analysis zones blur its
+# stops.
 LINE_VARIANCE_RATIO = 0.01
 STOP_VARIANCE_RATIO = 0.7
 # A line with no count is expected, loosely, to carry what the others do for its bus-hours.
@@ -37,20 +38,41 @@ class CountedVisits:
         patterns = [(own, pattern) for own in city.lines_today for pattern in own.line.patterns]
         for row, (own, pattern) in enumerate(patterns):
             rows += [
-                (own.line.name, own.route_id, visit.stop_id, row, visit.node_call, pattern.nodes[visit.node_call])
+                (
+                    own.line.name,
+                    own.route_id,
+                    visit.stop_id,
+                    row,
+                    visit.node_call,
+                    pattern.nodes[visit.node_call],
+                )
                 for visit in pattern.stops
                 if visit.node_call >= 0
             ]
-        self.visits = pd.DataFrame(rows, columns=["line", "route_id", "stop_id", "row", "visit", "node"])
+        self.visits = pd.DataFrame(
+            rows, columns=["line", "route_id", "stop_id", "row", "visit", "node"]
+        )
         table = counts.frame()
         table[["boardings", "alightings"]] /= city.about.hours
-        self.by_line = table[(table.stop_id == "") & (table.route_id != "")].set_index("route_id").boardings
-        at_stops = table[table.stop_id != ""].assign(node=table.stop_id.map(city.node_of_stop)).dropna(subset="node")
-        # A count at a stop that its line does not serve in the window still belongs to the line's total.
-        self.at_stops = at_stops[at_stops.route_id.isin(["", *self.visits.route_id])].astype({"node": int})
-        # `key` is the route_id that a visit was counted under, and is blank where its stop was counted as a whole.
+        self.by_line = (
+            table[(table.stop_id == "") & (table.route_id != "")].set_index("route_id").boardings
+        )
+        at_stops = (
+            table[table.stop_id != ""]
+            .assign(node=table.stop_id.map(city.node_of_stop))
+            .dropna(subset="node")
+        )
+        # A count at a stop that its line does not serve in the window still belongs to the line's
+        # total.
+        self.at_stops = at_stops[at_stops.route_id.isin(["", *self.visits.route_id])].astype(
+            {"node": int}
+        )
+        # `key` is the route_id that a visit was counted under, and is blank where its stop was
+        # counted as a whole.
         by_line = self.visits[self.visits.route_id.isin(self.at_stops.route_id)]
-        by_stop = self.visits[self.visits.stop_id.isin(self.at_stops.stop_id[self.at_stops.route_id == ""])]
+        by_stop = self.visits[
+            self.visits.stop_id.isin(self.at_stops.stop_id[self.at_stops.route_id == ""])
+        ]
         counted = pd.concat([by_line.assign(key=by_line.route_id), by_stop.assign(key="")])
         self.counted_visits = counted.drop_duplicates(["row", "visit"])
 
@@ -66,7 +88,10 @@ class CountedVisits:
         """List what the matrix is to be fitted to."""
         found = self._of_lines() + self._of_stops()
         if not any(count.passengers for count in found):
-            raise InputError("None of the counted boardings lies within the zones, on a line that runs in the window.")
+            raise InputError(
+                "None of the counted boardings lies within the zones, on a line that runs in the "
+                "window."
+            )
         return found
 
     def _of_lines(self) -> list[Count]:
@@ -84,17 +109,23 @@ class CountedVisits:
         return found
 
     def _of_stops(self) -> list[Count]:
-        """Everyone in an analysis zone uses the same few nodes, so stops are compared zone by zone."""
-        zone_of_node = cKDTree(shapely.get_coordinates(self.city.places.geometry)).query(self.city.centres)[1]
+        """Everyone in an analysis zone uses the same few nodes, so stops are compared by zone."""
+        zone_of_node = cKDTree(shapely.get_coordinates(self.city.places.geometry)).query(
+            self.city.centres
+        )[1]
         groups = self.at_stops.groupby(["route_id", zone_of_node[self.at_stops.node]])
         sums = groups[["boardings", "alightings"]].sum(min_count=1)
         figures = dict(zip(sums.index, sums.to_numpy().tolist(), strict=True))
         found = []
         boardings_of_any_line = []
-        for (route_id, zone), own in self.counted_visits.groupby(["key", zone_of_node[self.counted_visits.node]]):
+        for (route_id, zone), own in self.counted_visits.groupby(
+            ["key", zone_of_node[self.counted_visits.node]]
+        ):
             for kind, passengers in enumerate(figures.get((route_id, zone), ())):
                 visits = zip(own.row, own.visit, strict=True)
-                events = [(kind, row, visit) for row, visit in visits if kind == BOARDING or visit > 0]
+                events = [
+                    (kind, row, visit) for row, visit in visits if kind == BOARDING or visit > 0
+                ]
                 if events and isfinite(passengers):
                     found.append(Count(events, passengers, STOP_VARIANCE_RATIO))
                 if kind == BOARDING and not route_id:
@@ -105,7 +136,9 @@ class CountedVisits:
         return found
 
     def fit(self, boardings: Floats) -> tuple[LineFit, NodeFit]:
-        """Set the model's boardings, by pattern and visit, beside the counts of each line and of each node."""
+        """Set the model's boardings, by pattern and visit, beside the counts of each line and of
+        each node.
+        """
         city = self.city
         hours = self.city.about.hours
         visits = self.visits.drop_duplicates(["row", "visit"])

@@ -27,8 +27,9 @@ from ..city.tables import Counts, Table, ZoneNodes
 from ..readers.demand.gravity import gravity_matrix
 from .counted_visits import CountedVisits
 
-# How much of each prior is the zones' matrix, the rest being gravity between the counted stops; and how much
-# likelier a trip is for each km of length. Counts say little of either, so the fits span what they leave open.
+# How much of each prior is the zones' matrix, the rest being gravity between the counted stops; and
+# how much likelier a trip is for each km of length. Counts say little of either, so the fits span
+# what they leave open.
 PRIORS = ((0.6, 0.0), (0.9, 0.06), (0.9, -0.06), (0.15, 0.08), (0.15, -0.15))
 # Nobody takes the bus for a shorter walk than this, so those trips are no part of its market.
 WALKED_MINUTES = 12.0
@@ -41,7 +42,7 @@ logger = logging.getLogger(__name__)
 
 
 def in_each_period(city: City, find_trips: Callable[[City], City], counts: Counts) -> City:
-    """Find the bus trips of a window; or those of each period of a day, which then has their sums."""
+    """Find the bus trips of a window; or of each period of a day, which then has their sums."""
     if not city.periods:
         return find_trips(replace(city, counts=counts))
     periods = Periods(city.instance)
@@ -55,7 +56,9 @@ def in_each_period(city: City, find_trips: Callable[[City], City], counts: Count
 
     return replace(
         city,
-        periods=tuple(replace(period, place_trips=own.place_trips, market=own.market) for period, own in found),
+        periods=tuple(
+            replace(period, place_trips=own.place_trips, market=own.market) for period, own in found
+        ),
         counts=counts,
         line_fit=summed([own.line_fit for own in parts], "line"),
         node_fit=summed([own.node_fit for own in parts], "node_id"),
@@ -71,20 +74,28 @@ def _during(city: City, periods: Periods, number: int) -> City:
     period = city.periods[number]
     today = periods.today[number]
     links = city.links
-    hops = zip(*(city.nodes.numbers("links", ends) for ends in (links.from_node, links.to_node)), strict=True)
+    hops = zip(
+        *(city.nodes.numbers("links", ends) for ends in (links.from_node, links.to_node)),
+        strict=True,
+    )
     return replace(
         city,
         about=replace(city.about, window=period.window),
         periods=(),
         links=links.with_(minutes=links.minutes * [today.link_ratios[hop] for hop in hops]),
-        lines_today=tuple(replace(city.today_by_name[name], line=line) for name, line in today.lines.items()),
+        lines_today=tuple(
+            replace(city.today_by_name[name], line=line) for name, line in today.lines.items()
+        ),
         zone_trips=period.zone_trips,
         counts=period.counts,
     )
 
 
 def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
-    """Fit a matrix from each prior. `place_riders` are the boardings and alightings near each analysis zone."""
+    """Fit a matrix from each prior.
+
+    `place_riders` are the boardings and alightings near each analysis zone.
+    """
     started_at = perf_counter()
     model = Model.default(city.instance)
     visits = CountedVisits(city, city.counts)
@@ -100,24 +111,35 @@ def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
     centres = shapely.get_coordinates(city.places.geometry)
     km = np.hypot(*(centres[:, None] - centres).T) / 1000
     origins, destinations = (place_riders + 1e-4 * place_riders.mean()).T
-    between_stops = gravity_matrix(centres, np.full(len(centres), USUAL_AREA_M2), origins, destinations, 1.0)
+    between_stops = gravity_matrix(
+        centres, np.full(len(centres), USUAL_AREA_M2), origins, destinations, 1.0
+    )
     # Whoever was counted rode, so few of these trips are short enough to walk.
     between_stops *= np.minimum(city.instance.places.walk_minutes / WHOLE_WALK_MINUTES, 1) ** 2
 
     def fitted(prior: tuple[float, float]) -> Floats:
         zones_share, per_km = prior
-        mixed = zones_share * given / given.sum() + (1 - zones_share) * between_stops / between_stops.sum()
+        mixed = (
+            zones_share * given / given.sum()
+            + (1 - zones_share) * between_stops / between_stops.sum()
+        )
         mixed *= np.exp(per_km * np.minimum(km, LONGEST_KM))
         return fit_matrix(TodaysLoads(city.instance, model), mixed, observed)
 
-    # The optimiser's vectors are short, and the threads of its linear algebra would only fight these.
+    # The optimiser's vectors are short, and the threads of its linear algebra would only fight
+    # these.
     with threadpool_limits(1), ThreadPoolExecutor(len(PRIORS)) as pool:
         matrices = np.array(list(pool.map(fitted, PRIORS)))
     # Loads are linear in the trips, so the mean fits as well as any of them.
     line_fit, node_fit = visits.fit(loads.events(matrices.mean(axis=0))[BOARDING])
     if market is not None:
         market = np.maximum(market, matrices.mean(axis=0) / MOST_BUS_SHARE)
-    logger.info("Fitted %d matrices to %d counts in %.1f s", len(matrices), len(observed), perf_counter() - started_at)
+    logger.info(
+        "Fitted %d matrices to %d counts in %.1f s",
+        len(matrices),
+        len(observed),
+        perf_counter() - started_at,
+    )
     return replace(
         city,
         line_fit=line_fit,
@@ -131,9 +153,13 @@ def share_out_market(city: City, bus_trips: float) -> City:
     """Find the bus trips of a city with no counts, where the bus's share follows its cost alone."""
     model = Model.default(city.instance)
     market = _market(city)
-    appeals = appeal(TodaysLoads(city.instance, model).bus_costs, USUAL_SENSITIVITY, model.unserved_minutes)
+    appeals = appeal(
+        TodaysLoads(city.instance, model).bus_costs, USUAL_SENSITIVITY, model.unserved_minutes
+    )
     by_bus = riders(market, appeals * scale_of_odds(market, appeals, bus_trips / city.about.hours))
-    return replace(city, place_trips=by_bus[None] * city.about.hours, market=market * city.about.hours)
+    return replace(
+        city, place_trips=by_bus[None] * city.about.hours, market=market * city.about.hours
+    )
 
 
 def _market(city: City) -> Floats:
@@ -152,13 +178,17 @@ def with_zones_following(city: City, point_weights: Floats) -> City:
     homes = city.doors
     trips = city.place_trips.mean(axis=0)
     of_place = point_weights / np.bincount(points.place, point_weights)[points.place]
-    to_zones = csr_array((of_place, (points.place, points.zone)), (len(city.places), len(city.zones)))
+    to_zones = csr_array(
+        (of_place, (points.place, points.zone)), (len(city.places), len(city.zones))
+    )
     zone_trips = np.asarray(to_zones.T @ trips @ to_zones)
     ends = of_place * (trips.sum(axis=0) + trips.sum(axis=1) + 1e-9)[points.place]
     shares = ends / np.bincount(points.zone, ends)[points.zone]
     ground = np.column_stack([points.x, points.y])
     nodes = city.footways.nearest(ground, city.centres)
-    by_node = pd.Series(shares[nodes >= 0]).groupby([points.zone[nodes >= 0], nodes[nodes >= 0]]).sum()
+    by_node = (
+        pd.Series(shares[nodes >= 0]).groupby([points.zone[nodes >= 0], nodes[nodes >= 0]]).sum()
+    )
     zone_rows, node_rows = (by_node.index.get_level_values(level) for level in (0, 1))
     nearest = cKDTree(ground).query(np.column_stack([homes.x, homes.y]))[1]
     riding = homes.share * (shares / points.share)[nearest]
@@ -167,12 +197,16 @@ def with_zones_following(city: City, point_weights: Floats) -> City:
         about=replace(city.about, unmapped_trips=0.0),
         zone_trips=zone_trips,
         periods=tuple(
-            replace(one, zone_trips=np.asarray(to_zones.T @ one.place_trips.mean(axis=0) @ to_zones))
+            replace(
+                one, zone_trips=np.asarray(to_zones.T @ one.place_trips.mean(axis=0) @ to_zones)
+            )
             for one in city.periods
         ),
         zones=city.zones.with_(trips_from=zone_trips.sum(axis=1), trips_to=zone_trips.sum(axis=0)),
         places=city.places.with_(trips_from=trips.sum(axis=1), trips_to=trips.sum(axis=0)),
         zone_points=points.with_(trip_share=shares),
         doors=homes.with_(trip_share=riding / np.bincount(homes.zone, riding)[homes.zone]),
-        zone_nodes=ZoneNodes(city.zones.zone_id[zone_rows], city.nodes.node_id[node_rows], by_node.to_numpy()),
+        zone_nodes=ZoneNodes(
+            city.zones.zone_id[zone_rows], city.nodes.node_id[node_rows], by_node.to_numpy()
+        ),
     )

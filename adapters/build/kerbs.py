@@ -1,4 +1,4 @@
-"""Putting stops on the side of the street that buses serve, and adding stops where a side has none."""
+"""Putting stops on the side of the street that buses serve, and adding any that it lacks."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ STREET_BEARING_METRES, ROUTE_MIDDLE_METRES = 8, 25
 LEAST_ASIDE_METRES = 2
 # How far a street may be askew, where a shape gives the bus's bearing and where only the stops do.
 ASKEW_WITH_SHAPE, ASKEW_WITHOUT_SHAPE = 1.2 * SAME_WAY, 1.7 * SAME_WAY
-# In metres of distance: what each radian askew counts for, a service road or a motorway, and a street's very end.
+# In metres of distance: what each radian askew counts for, a service road or a motorway, and a
+# street's very end.
 METRES_PER_RADIAN, MINOR_ROAD_METRES, STREET_END_METRES = 15, 6, 10
 MAIN_STREET_RELUCTANCE = 1.5
 JUNCTION_METRES = 15.0
@@ -63,19 +64,33 @@ class KerbFinder:
 
         def at(offsets_m: Floats) -> Floats:
             return np.asarray(
-                shapely.get_coordinates(shapely.line_interpolate_point(lines, np.clip(offsets_m, 0, lengths)))
+                shapely.get_coordinates(
+                    shapely.line_interpolate_point(lines, np.clip(offsets_m, 0, lengths))
+                )
             )
 
         feet = at(offsets)
-        near = pd.DataFrame({"point": owners, "street": streets, "offset_m": offsets, "x": feet[:, 0], "y": feet[:, 1]})
+        near = pd.DataFrame(
+            {
+                "point": owners,
+                "street": streets,
+                "offset_m": offsets,
+                "x": feet[:, 0],
+                "y": feet[:, 1],
+            }
+        )
         return near.assign(
-            bearing=bearing(at(offsets + STREET_BEARING_METRES) - at(offsets - STREET_BEARING_METRES)),
+            bearing=bearing(
+                at(offsets + STREET_BEARING_METRES) - at(offsets - STREET_BEARING_METRES)
+            ),
             gap=np.hypot(*(feet - points[owners]).T),
             road_class=self.streets.road_class.to_numpy()[streets],
             length=lengths,
         )
 
-    def place_visits(self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame) -> list[list[int]]:
+    def place_visits(
+        self, placed_patterns: Sequence[PlacedPattern], stops: pd.DataFrame
+    ) -> list[list[int]]:
         """Give the kerb of each stop of each pattern. A stop that buses pass both ways has two."""
         numbers: dict[str, list[int]] = {}
         wanted: list[tuple[str, float, float, float, bool]] = []
@@ -86,11 +101,18 @@ class KerbFinder:
             bearings = placed.path.bearing_at(placed.metres)
             self.side_votes += _votes_for_right(placed, points, bearings)
             # A shape shows which street the bus is on better than a stop at a corner does.
-            anchors = np.where(np.hypot(*(points - on_path).T)[:, None] < SNAP_METRES, on_path, points)
+            anchors = np.where(
+                np.hypot(*(points - on_path).T)[:, None] < SNAP_METRES, on_path, points
+            )
             kerbs = []
-            for stop_id, (x, y), heading in zip(placed.stop_ids, anchors.tolist(), bearings.tolist(), strict=True):
+            for stop_id, (x, y), heading in zip(
+                placed.stop_ids, anchors.tolist(), bearings.tolist(), strict=True
+            ):
                 known = numbers.setdefault(stop_id, [])
-                kerb = next((kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY), len(wanted))
+                kerb = next(
+                    (kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY),
+                    len(wanted),
+                )
                 if kerb == len(wanted):
                     known.append(kerb)
                     wanted.append((stop_id, x, y, heading, placed.has_shape))
@@ -105,16 +127,29 @@ class KerbFinder:
         if not wanted or self.streets.empty:
             return
         near = self._near(np.array([(kerb.x, kerb.y) for kerb in self.kerbs]), SNAP_METRES)
-        askew = np.abs(turn(near.bearing.to_numpy(), np.array([kerb.bearing for kerb in self.kerbs])[near.point]))
-        tolerance = np.array([ASKEW_WITH_SHAPE if has_shape else ASKEW_WITHOUT_SHAPE for *_, has_shape in wanted])
+        askew = np.abs(
+            turn(
+                near.bearing.to_numpy(), np.array([kerb.bearing for kerb in self.kerbs])[near.point]
+            )
+        )
+        tolerance = np.array(
+            [ASKEW_WITH_SHAPE if has_shape else ASKEW_WITHOUT_SHAPE for *_, has_shape in wanted]
+        )
         minor = near.road_class.isin(["service", "motorway"])
         misfit = near.gap + METRES_PER_RADIAN * askew + np.where(minor, MINOR_ROAD_METRES, 0)
         near = near.assign(misfit=misfit)[askew < tolerance[near.point]]
         for row in near.sort_values(["misfit", "street"]).drop_duplicates("point").itertuples():
-            self.kerbs[row.point] = Kerb(wanted[row.point][0], row.street, row.offset_m, row.x, row.y, row.bearing)
+            self.kerbs[row.point] = Kerb(
+                wanted[row.point][0], row.street, row.offset_m, row.x, row.y, row.bearing
+            )
 
-    def add_missing(self, centres: Floats, node_of_kerb: Sequence[int], bus_streets: Ints, prefix: str) -> list[int]:
-        """Give each node a kerb for each way that a main street runs through it. Return the new kerbs' nodes."""
+    def add_missing(
+        self, centres: Floats, node_of_kerb: Sequence[int], bus_streets: Ints, prefix: str
+    ) -> list[int]:
+        """Give each node a kerb for each way that a main street runs through it.
+
+        Return the new kerbs' nodes.
+        """
         if self.streets.empty:
             return []
         headings: list[list[float]] = [[] for _ in centres]
@@ -137,7 +172,9 @@ class KerbFinder:
                 offset = min(max(row.offset_m, margin), row.length - margin)
                 foot = self.lines[row.street].interpolate(offset)
                 nodes.append(row.point)
-                self.kerbs.append(Kerb(f"{prefix}{len(nodes)}", row.street, offset, foot.x, foot.y, row.bearing))
+                self.kerbs.append(
+                    Kerb(f"{prefix}{len(nodes)}", row.street, offset, foot.x, foot.y, row.bearing)
+                )
         return nodes
 
     def table(self) -> pd.DataFrame:
@@ -155,5 +192,10 @@ def _votes_for_right(placed: PlacedPattern, points: Floats, bearings: Floats) ->
 
 def beside_the_road(kerbs: pd.DataFrame, *, drives_on_left: bool) -> Floats:
     """Give the points at which new stops stand, on the side that buses drive on."""
-    right = np.column_stack([np.sin(kerbs.bearing.to_numpy(float)), -np.cos(kerbs.bearing.to_numpy(float))])
-    return np.asarray(kerbs[["x", "y"]].to_numpy(float) + right * (-KERB_METRES if drives_on_left else KERB_METRES))
+    right = np.column_stack(
+        [np.sin(kerbs.bearing.to_numpy(float)), -np.cos(kerbs.bearing.to_numpy(float))]
+    )
+    return np.asarray(
+        kerbs[["x", "y"]].to_numpy(float)
+        + right * (-KERB_METRES if drives_on_left else KERB_METRES)
+    )

@@ -1,4 +1,6 @@
-"""Links between neighbouring nodes, the turns that a bus can make between them, and where it can turn round."""
+"""Links between neighbouring nodes, the turns that a bus can make between them, and where it can
+turn round.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +23,8 @@ from ..common.geometry import turn
 # A drive that has turned through more than this has gone round something.
 MAX_WINDING = np.radians(215)
 TURN_ROUND_METRES = 1200.0
-# Where today's lines end, buses can turn whatever the map says. Elsewhere, with no loop on it, they go a long way.
+# Where today's lines end, buses can turn whatever the map says. Elsewhere, with no loop on it, they
+# go a long way.
 USUAL_TURN_MINUTES = 3.0
 LONGEST_TURN_MINUTES = 15.0
 TURN_SEARCH_MINUTES = 25
@@ -45,7 +48,10 @@ class Drive:
 
 
 class Linker:
-    """Finds the drives between nodes. `kerbs` has, beside the graph's columns, node (-1 for none), x, y and bearing."""
+    """Finds the drives between nodes.
+
+    `kerbs` has, beside the graph's columns, node (-1 for none), x, y and bearing.
+    """
 
     def __init__(self, graph: StreetGraph, kerbs: pd.DataFrame, centres: Floats) -> None:
         self.graph = graph
@@ -64,8 +70,8 @@ class Linker:
         return float(np.hypot(*(self.centres[end] - self.centres[start])))
 
     def neighbours(self) -> set[Hop]:
-        """Find the pairs of nodes with a drive between them on which one is the last node passed, and the other the
-        next.
+        """Find the pairs of nodes with a drive between them on which one is the last node passed,
+        and the other the next.
         """
         graph = self.graph.graph
         kerbs = np.flatnonzero(self.node_of >= 0)
@@ -79,7 +85,9 @@ class Linker:
         ahead = nearest_node(graph.T.tocsr())
         tails, heads = graph.nonzero()
         pairs = np.unique(np.column_stack([behind[tails], ahead[heads]]), axis=0)
-        return {(start, end) for start, end in pairs.tolist() if start != end and min(start, end) >= 0}
+        return {
+            (start, end) for start, end in pairs.tolist() if start != end and min(start, end) >= 0
+        }
 
     def _drive(self, search: Drives, target: int) -> Drive | None:
         if not np.isfinite(search.costs[target]):
@@ -94,9 +102,14 @@ class Linker:
         return Drive(states, arcs, metres, metres * pace, float(search.costs[target]))
 
     def drives(self, today: Set[Hop]) -> dict[Hop, Drive]:
-        """Find the drive of each link, in each direction. A pair that no bus runs today must be direct both ways."""
+        """Find the drive of each link, in each direction.
+
+        A pair that no bus runs today must be direct both ways.
+        """
         wanted = defaultdict(list)
-        for start, end in sorted({way for hop in self.neighbours() | today for way in (hop, hop[::-1])}):
+        for start, end in sorted(
+            {way for hop in self.neighbours() | today for way in (hop, hop[::-1])}
+        ):
             if start in self.kerbs_of and end in self.kerbs_of:
                 wanted[start].append(end)
         found = {}
@@ -107,12 +120,17 @@ class Linker:
             search = self.graph.drives_from(kerbs, limit, self.off_centre[kerbs])
             for end in ends:
                 targets = self.kerbs_of[end]
-                drive = self._drive(search, int(targets[np.argmin(search.costs[targets] + self.off_centre[targets])]))
+                drive = self._drive(
+                    search,
+                    int(targets[np.argmin(search.costs[targets] + self.off_centre[targets])]),
+                )
                 if drive and ((start, end) in today or self._is_direct(drive, start, end)):
                     found[start, end] = drive
 
         def skips_a_node(hop: Hop) -> bool:
-            passed = {self.node_of[state] for state in found[hop].states if state < self.graph.kerb_count}
+            passed = {
+                self.node_of[state] for state in found[hop].states if state < self.graph.kerb_count
+            }
             return bool(passed - {*hop, -1})
 
         def is_kept(hop: Hop) -> bool:
@@ -130,11 +148,13 @@ class Linker:
     def _goes_round(self, arcs: list[int]) -> bool:
         return bool(np.ptp(np.cumsum([0.0, *self.graph.winding[arcs]])) > MAX_WINDING)
 
-    def banned_turns(self, drives: Mapping[Hop, Drive], today: Set[tuple[int, int, int]]) -> list[tuple[int, int, int]]:
+    def banned_turns(
+        self, drives: Mapping[Hop, Drive], today: Set[tuple[int, int, int]]
+    ) -> list[tuple[int, int, int]]:
         """List the turns that a bus cannot make.
 
-        A turn is open if a bus that ends one link can go straight on to where the next one ends. So any chain of open
-        turns can be driven, with no circling to touch a node.
+        A turn is open if a bus that ends one link can go straight on to where the next one ends. So
+        any chain of open turns can be driven, with no circling to touch a node.
         """
         onward = defaultdict(list)
         arriving = defaultdict(list)
@@ -149,7 +169,10 @@ class Linker:
             for end in onward[node]:
                 link = drives[node, end]
                 drive = self._drive(search, link.states[-1])
-                direct = drive is not None and drive.metres <= TURN_DETOUR * link.metres + TURN_SLACK_METRES
+                direct = (
+                    drive is not None
+                    and drive.metres <= TURN_DETOUR * link.metres + TURN_SLACK_METRES
+                )
                 banned += [
                     (origin, node, end)
                     for origin in origins
@@ -162,10 +185,14 @@ class Linker:
     def _flows(self, first: Drive, second: Drive) -> bool:
         """Say whether two drives in turn pass no junction twice, and go round nothing."""
         junctions = self.graph.junction[first.states + second.states[1:]]
-        return len(set(junctions.tolist())) == len(junctions) and not self._goes_round(first.arcs + second.arcs)
+        return len(set(junctions.tolist())) == len(junctions) and not self._goes_round(
+            first.arcs + second.arcs
+        )
 
     def can_turn_round(self) -> set[int]:
-        """Find the nodes where a short drive, round a block or a roundabout, brings a bus back facing the other way."""
+        """Find the nodes where a short drive, round a block or a roundabout, brings a bus back
+        facing the other way.
+        """
         metres = {
             node: min(self._turn_round_metres(kerbs), default=np.inf)
             for node, kerbs in self.kerbs_of.items()
@@ -188,20 +215,40 @@ class Linker:
             for start, end in hops:
                 back = drives[end, start].states[0]
                 most = USUAL_TURN_MINUTES if end in ends_today else LONGEST_TURN_MINUTES
-                arcs = self.graph.arcs(search.states(back)) if np.isfinite(search.costs[back]) else None
-                minutes[start, end] = most if arcs is None else min(float(self.graph.minutes[arcs].sum()), most)
+                arcs = (
+                    self.graph.arcs(search.states(back))
+                    if np.isfinite(search.costs[back])
+                    else None
+                )
+                minutes[start, end] = (
+                    most if arcs is None else min(float(self.graph.minutes[arcs].sum()), most)
+                )
         return minutes
 
     def likely_visits(self, drive: Drive, is_new: Flags, spacing_metres: float) -> list[int]:
         """List the kerbs at which `StreetRouter` would stop, if a line were this one link."""
-        kerbs = [state for state in drive.states if state < self.graph.kerb_count and self.node_of[state] >= 0]
+        kerbs = [
+            state
+            for state in drive.states
+            if state < self.graph.kerb_count and self.node_of[state] >= 0
+        ]
         ends = {self.node_of[kerbs[0]], self.node_of[kerbs[-1]]}
         express = drive.metres > EXPRESS_SPACINGS * spacing_metres
-        existing = [kerb for kerb in kerbs if not is_new[kerb] and (self.node_of[kerb] in ends or not express)]
-        return existing + [kerb for kerb in (kerbs[0], kerbs[-1]) if self.node_of[kerb] not in self.node_of[existing]]
+        existing = [
+            kerb
+            for kerb in kerbs
+            if not is_new[kerb] and (self.node_of[kerb] in ends or not express)
+        ]
+        return existing + [
+            kerb
+            for kerb in (kerbs[0], kerbs[-1])
+            if self.node_of[kerb] not in self.node_of[existing]
+        ]
 
     def _turn_round_metres(self, kerbs: np.ndarray) -> Iterable[float]:
-        """Yield the drive from each of a node's kerbs to one that faces it, until one is short enough."""
+        """Yield the drive from each of a node's kerbs to one that faces it, until one is short
+        enough.
+        """
         for kerb in kerbs:
             facing = kerbs[np.abs(turn(self.bearing[kerb], self.bearing[kerbs])) > OPPOSITE_WAY]
             if len(facing):

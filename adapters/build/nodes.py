@@ -23,12 +23,16 @@ MAX_NEW_NODES_WITHOUT_FEED = 1200
 LEAST_DEMAND_SHARE = 2e-4
 # A map has too few main roads if they are under this share of its streets.
 LEAST_MAIN_ROAD_SHARE = 0.05
-# A junction lets lines cross, so it is preferred. A plain two-way street has this many ends at one point.
+# A junction lets lines cross, so it is preferred. A plain two-way street has this many ends at one
+# point.
 JUNCTION_MERIT, PLAIN_STREET_ENDS = 1.5, 4
 
 
 def _gather(order: Iterable[int], size: int, pairs: Ints, metres: Floats) -> Ints:
-    """Give each point's centre. Centres are taken in order, and none is paired with another, so that nothing chains."""
+    """Give each point's centre.
+
+    Centres are taken in order, and none is paired with another, so that nothing chains.
+    """
     near: list[list[tuple[float, int]]] = [[] for _ in range(size)]
     for (one, other), gap in zip(pairs.tolist(), metres.tolist(), strict=True):
         near[one].append((gap, other))
@@ -46,19 +50,27 @@ def _gather(order: Iterable[int], size: int, pairs: Ints, metres: Floats) -> Int
     return np.array([centre_of(point) for point in range(size)], int)
 
 
-def group_stops(points: Floats, departures: Floats, spacing_metres: float, footways: Footways) -> tuple[Floats, Ints]:
-    """Give the nodes' centres, and each stop's node. Facing stops are paired first, so that no node parts them."""
+def group_stops(
+    points: Floats, departures: Floats, spacing_metres: float, footways: Footways
+) -> tuple[Floats, Ints]:
+    """Give the nodes' centres, and each stop's node.
+
+    Facing stops are paired first, so that no node parts them.
+    """
 
     def busiest_first(where: Floats, weights: Floats) -> list[int]:
         return list(np.lexsort((*where.round(1).T, -weights)).tolist())
 
-    pairs = cKDTree(points).query_pairs(min(KERB_PAIR_METRES, spacing_metres / 2), output_type="ndarray")
+    pairs = cKDTree(points).query_pairs(
+        min(KERB_PAIR_METRES, spacing_metres / 2), output_type="ndarray"
+    )
     gaps = np.hypot(*(points[pairs[:, 0]] - points[pairs[:, 1]]).T)
     _, pair_of_stop = np.unique(
         _gather(busiest_first(points, departures), len(points), pairs, gaps), return_inverse=True
     )
     pair_points = (
-        np.column_stack([np.bincount(pair_of_stop, axis) for axis in points.T]) / np.bincount(pair_of_stop)[:, None]
+        np.column_stack([np.bincount(pair_of_stop, axis) for axis in points.T])
+        / np.bincount(pair_of_stop)[:, None]
     )
     radius = RADIUS_SHARE * spacing_metres
     pairs, metres = footways.pairs(pair_points, radius)
@@ -71,9 +83,15 @@ def group_stops(points: Floats, departures: Floats, spacing_metres: float, footw
 
 
 def add_candidates(
-    centres: Floats, streets: pd.DataFrame, zone_points: Floats, trip_ends: Floats, spacing_metres: float
+    centres: Floats,
+    streets: pd.DataFrame,
+    zone_points: Floats,
+    trip_ends: Floats,
+    spacing_metres: float,
 ) -> Floats:
-    """Choose sites on main roads, greedily, by the trip ends that they would bring within a spacing of a node."""
+    """Choose sites on main roads, greedily, by the trip ends that they would bring within a spacing
+    of a node.
+    """
     main = streets[streets.road_class.isin(MAIN_CLASSES)]
     # A town whose map has few main roads, or none, must be served from its other streets.
     if (
@@ -85,7 +103,10 @@ def add_candidates(
         return np.zeros((0, 2))
     paths = [Polyline.of(line) for line in main.geometry]
     sites = np.vstack(
-        [path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres))) for path in paths]
+        [
+            path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres)))
+            for path in paths
+        ]
     )
     sites, street_ends = np.unique(sites.round(1), axis=0, return_counts=True)
     unserved = trip_ends.copy()

@@ -33,7 +33,9 @@ def lay_out_stops(service: FeedService, plane: Plane) -> pd.DataFrame:
     return stops
 
 
-def place_patterns(service: FeedService, stops: pd.DataFrame, plane: Plane, log: BuildLog) -> list[PlacedPattern]:
+def place_patterns(
+    service: FeedService, stops: pd.DataFrame, plane: Plane, log: BuildLog
+) -> list[PlacedPattern]:
     """Lay each pattern along its shape or, if it has none that fits, straight from stop to stop."""
     placed_patterns = []
     misfits = 0
@@ -59,5 +61,7 @@ def place_patterns(service: FeedService, stops: pd.DataFrame, plane: Plane, log:
                 misfits += 1
         placed_patterns.append(placed)
     if misfits:
-        log.note("repaired", f"{misfits} patterns lie too far from their shapes, which were not used.")
+        log.note(
+            "repaired", f"{misfits} patterns lie too far from their shapes, which were not used."
+        )
     return placed_patterns

@@ -62,10 +62,19 @@ class Request:
                 "--day needs today's feed (--gtfs), and counts or zones.",
             ),
             (self.profile and not self.day, "--profile needs --day."),
-            (not all(0 < share < inf for share in self.profile), "Each share of --profile must be above 0."),
+            (
+                not all(0 < share < inf for share in self.profile),
+                "Each share of --profile must be above 0.",
+            ),
             (self.od_where and not self.od, "--od-where needs --od."),
-            (self.zones and not (has_demand or self.counts), "--zones needs --counts, --od, or --gravity and --trips."),
-            (self.gravity and self.trips is None and not self.counts, "--gravity needs --trips, or --counts."),
+            (
+                self.zones and not (has_demand or self.counts),
+                "--zones needs --counts, --od, or --gravity and --trips.",
+            ),
+            (
+                self.gravity and self.trips is None and not self.counts,
+                "--gravity needs --trips, or --counts.",
+            ),
             (
                 self.trips is not None and not (self.gravity or self.all_modes),
                 "--trips goes with --gravity or --all-modes.",
@@ -74,27 +83,45 @@ class Request:
                 self.trips is not None and self.counts,
                 "Give --trips or --counts, not both: each sets the number of riders.",
             ),
-            ((self.counts or self.all_modes) and not self.gtfs, "--counts and --all-modes need today's feed (--gtfs)."),
+            (
+                (self.counts or self.all_modes) and not self.gtfs,
+                "--counts and --all-modes need today's feed (--gtfs).",
+            ),
             (
                 (self.counts_scale is not None or self.counts_columns) and not self.counts,
                 "Give the file with --counts.",
             ),
-            (self.counts_scale is not None and not 0 < self.counts_scale < inf, "--counts-scale must be above 0."),
-            (self.all_modes and not has_demand, "--all-modes needs everyone's trips, from --od or --gravity."),
+            (
+                self.counts_scale is not None and not 0 < self.counts_scale < inf,
+                "--counts-scale must be above 0.",
+            ),
+            (
+                self.all_modes and not has_demand,
+                "--all-modes needs everyone's trips, from --od or --gravity.",
+            ),
             (
                 self.all_modes and not (self.counts or self.trips),
                 "--all-modes needs today's riders, from --counts or --trips.",
             ),
-            (self.gravity is not None and len(self.gravity) != 2, "--gravity takes two columns: ORIGINS,DESTINATIONS."),
-            (self.trips is not None and not (isfinite(self.trips) and self.trips > 0), "--trips must be above 0."),
+            (
+                self.gravity is not None and len(self.gravity) != 2,
+                "--gravity takes two columns: ORIGINS,DESTINATIONS.",
+            ),
+            (
+                self.trips is not None and not (isfinite(self.trips) and self.trips > 0),
+                "--trips must be above 0.",
+            ),
             (not (isfinite(self.od_scale) and self.od_scale > 0), "--od-scale must be above 0."),
-            (not 20 <= self.stop_spacing <= 20_000, "--stop-spacing is in metres, from 20 to 20,000."),
+            (
+                not 20 <= self.stop_spacing <= 20_000,
+                "--stop-spacing is in metres, from 20 to 20,000.",
+            ),
             (not 2 <= self.places <= 4000, "--places is from 2 to 4,000."),
             (self.decimal not in DECIMAL_MARKS, "--decimal is 'point' or 'comma'."),
             (
                 not self.gtfs and not (has_demand and (self.osm or self.place)),
-                "A city needs a feed (--gtfs), or both roads (--osm or --place) and demand (--zones with --od "
-                "or --gravity).",
+                "A city needs a feed (--gtfs), or both roads (--osm or --place) and demand "
+                "(--zones with --od or --gravity).",
             ),
         ]
         for wrong, message in faults:
@@ -102,11 +129,16 @@ class Request:
                 raise InputError(message)
         if self.timezone and self.timezone not in available_timezones():
             raise InputError(
-                f"There is no time zone '{self.timezone}'. {suggest(self.timezone, sorted(available_timezones()))}"
+                f"There is no time zone '{self.timezone}'. "
+                f"{suggest(self.timezone, sorted(available_timezones()))}"
             )
         for path in self.paths:
             existing(path, "file or folder")
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(path).expanduser() for path in (self.osm, *self.gtfs, self.zones, self.od, self.counts) if path]
+        return [
+            Path(path).expanduser()
+            for path in (self.osm, *self.gtfs, self.zones, self.od, self.counts)
+            if path
+        ]

@@ -56,15 +56,23 @@ class Sources:
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
-    """Read the feed, the zones, the counts, the demand and the roads, each in the light of those before it."""
+    """Read the feed, the zones, the counts, the demand and the roads, each in the light of those
+    before it.
+    """
     day = parse_date(request.date) if request.date else None
     window = parse_window(request.window)
     periods = _period_windows(request, day, window)
     window = (min(periods.values())[0], max(periods.values())[1]) if periods else window
     service = read_service(request.gtfs, day, window, log) if request.gtfs else None
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
-    extents: dict[str, Box] = {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
-    rows = _read_zones(request, Path(request.zones).expanduser(), extents, log) if request.zones else None
+    extents: dict[str, Box] = (
+        {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
+    )
+    rows = (
+        _read_zones(request, Path(request.zones).expanduser(), extents, log)
+        if request.zones
+        else None
+    )
     if rows is None:
         assert stops is not None
         plane = Plane.around(*np.median(stops, axis=0))
@@ -76,13 +84,16 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     period_counts = [Counts.of()] * len(periods)
     if request.counts and service:
         path = Path(request.counts).expanduser()
-        count_rows = read_count_rows(path, service.date, request.counts_columns, DECIMAL_MARKS[request.decimal], log)
+        count_rows = read_count_rows(
+            path, service.date, request.counts_columns, DECIMAL_MARKS[request.decimal], log
+        )
         scale = None if periods else request.counts_scale
         if periods and request.counts_scale:
             count_rows[["boardings", "alightings"]] *= request.counts_scale
         counts = match_counts(count_rows, path, service.timetable, window, scale, log)
         period_counts = [
-            match_counts(count_rows, path, service.timetable, own, None, BuildLog()) for own in periods.values()
+            match_counts(count_rows, path, service.timetable, own, None, BuildLog())
+            for own in periods.values()
         ]
         ends = stop_riders(service, counts, plane)
         rows = catchment_zones(ends, plane) if rows is None else rows
@@ -91,38 +102,57 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     if periods and demand and service:
         if demand.by_period:
             start, last = parse_window(request.window)
-            parts_in = [max(min(last, own[1]) - max(start, own[0]), 0) / (own[1] - own[0]) for own in periods.values()]
-            in_window = float(np.dot(parts_in, [own.sum() for own in demand.by_period])) or in_window
+            parts_in = [
+                max(min(last, own[1]) - max(start, own[0]), 0) / (own[1] - own[0])
+                for own in periods.values()
+            ]
+            in_window = (
+                float(np.dot(parts_in, [own.sum() for own in demand.by_period])) or in_window
+            )
         demand = _through_the_day(request, demand, periods, service, log)
     corners = (
-        plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy()))) if demand else stops
+        plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy())))
+        if demand
+        else stops
     )
     assert corners is not None
     roads = _read_roads(request, widen(box_of(corners), ROAD_MARGIN_METRES), plane, extents, log)
     parts = zip(periods.values(), demand.by_period if demand else (), period_counts, strict=True)
-    by_period = tuple(CityPeriod(window=own, zone_trips=trips, counts=counted) for own, trips, counted in parts)
+    by_period = tuple(
+        CityPeriod(window=own, zone_trips=trips, counts=counted) for own, trips, counted in parts
+    )
     return Sources(plane, service, demand, roads, counts, ends, window, by_period, in_window)
 
 
-def _period_windows(request: Request, day: datetime.date | None, window: Window) -> dict[str, Window]:
+def _period_windows(
+    request: Request, day: datetime.date | None, window: Window
+) -> dict[str, Window]:
     if [term.strip().lower() for term in request.day] == ["auto"]:
         return periods_from_service(read_service(request.gtfs, day, window, BuildLog()).timetable)
     return parse_day(request.day) if request.day else {}
 
 
 def _through_the_day(
-    request: Request, demand: Demand, periods: Mapping[str, Window], service: FeedService, log: BuildLog
+    request: Request,
+    demand: Demand,
+    periods: Mapping[str, Window],
+    service: FeedService,
+    log: BuildLog,
 ) -> Demand:
     """Give the demand a matrix for each period, and check that every period has buses and trips."""
     windows = list(periods.values())
     today = service.timetable
-    if request.profile and (len(request.profile) != len(periods) or demand.by_period or request.counts):
+    if request.profile and (
+        len(request.profile) != len(periods) or demand.by_period or request.counts
+    ):
         raise InputError(
             f"--profile takes a share for each of the {len(periods)} periods, "
             "and is not for counts or for a matrix that has times."
         )
     if not demand.by_period:
-        by_period = through_the_day(demand.trips, parse_window(request.window), windows, request.profile)
+        by_period = through_the_day(
+            demand.trips, parse_window(request.window), windows, request.profile
+        )
         trips = np.sum(by_period, axis=0)
         unmapped = demand.unmapped_trips * trips.sum() / (demand.trips.sum() or 1.0)
         demand = replace(demand, trips=trips, unmapped_trips=unmapped, by_period=by_period)
@@ -133,7 +163,9 @@ def _through_the_day(
                 f"The trips are those of {request.window}. The other periods follow {how} profile, "
                 "with the trips back mirrored.",
             )
-    starts = today.departures.seconds[today.runs_on(service.routes.index[service.routes["mode"] == "bus"])]
+    starts = today.departures.seconds[
+        today.runs_on(service.routes.index[service.routes["mode"] == "bus"])
+    ]
     for (start, end), own in zip(windows, demand.by_period, strict=True):
         if not ((start <= starts) & (starts < end)).any():
             raise InputError(
@@ -142,13 +174,16 @@ def _through_the_day(
             )
         if not own.any():
             raise InputError(
-                f"{request.od} has no trips in {format_window((start, end))}. Leave that period out of --day, "
-                "or choose one window's rows with --od-where, for the rest of the day to follow."
+                f"{request.od} has no trips in {format_window((start, end))}. Leave that period "
+                "out of --day, or choose one window's rows with --od-where, for the rest of the "
+                "day to follow."
             )
     return demand
 
 
-def _read_zones(request: Request, path: Path, extents: dict[str, Box], log: BuildLog) -> gpd.GeoDataFrame:
+def _read_zones(
+    request: Request, path: Path, extents: dict[str, Box], log: BuildLog
+) -> gpd.GeoDataFrame:
     decimal = DECIMAL_MARKS[request.decimal]
     network = next(iter(extents.values()), None)
     rows = read_zones(path, log, layer=request.zone_layer, crs=request.zone_crs, decimal=decimal)
@@ -190,7 +225,10 @@ def _read_demand(
         if request.counts:
             log.note("read", f"The first guess at the trips is {how}")
         else:
-            log.note("warning", f"Demand is modelled, not observed: {demand.trips.sum():,.0f} trips by {how}")
+            log.note(
+                "warning",
+                f"Demand is modelled, not observed: {demand.trips.sum():,.0f} trips by {how}",
+            )
         return demand
     od = Path(request.od or "").expanduser()
     matrix = read_matrix(
@@ -206,7 +244,9 @@ def _read_demand(
     return join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)
 
 
-def _read_roads(request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog) -> Roads:
+def _read_roads(
+    request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog
+) -> Roads:
     if request.place:
         name = request.place
         found = download_place(request.place, area, log)
@@ -220,5 +260,7 @@ def _read_roads(request: Request, area: Box, plane: Plane, extents: dict[str, Bo
         raise not_one_place({**extents, name: found.extent})
     roads = make_roads(found, plane, name, log) if found.ways else no_roads()
     if roads.streets.empty:
-        raise InputError(f"{request.osm or name} has no roads that a bus may drive in the study area.")
+        raise InputError(
+            f"{request.osm or name} has no roads that a bus may drive in the study area."
+        )
     return roads

@@ -28,7 +28,8 @@ NEAREST_ZONE_SHARE = 0.2
 def stop_riders(service: FeedService, counts: Counts, plane: Plane) -> pd.DataFrame:
     """Give each stop's x, y, boardings and alightings in the window.
 
-    A line's own count is shared among its stop visits. Visits that were not counted get the mean of those that were.
+    A line's own count is shared among its stop visits. Visits that were not counted get the mean of
+    those that were.
     """
     ids = ["stop_id", "route_id"]
     rows = [
@@ -54,7 +55,10 @@ def stop_riders(service: FeedService, counts: Counts, plane: Plane) -> pd.DataFr
 
 
 def spread_riders(stops: pd.DataFrame, points: Floats, weights: Floats) -> Floats:
-    """Give each point's boardings and alightings. A stop's riders come from the ground near it, by `weights`."""
+    """Give each point's boardings and alightings.
+
+    A stop's riders come from the ground near it, by `weights`.
+    """
     pairs = cKDTree(stops[["x", "y"]].to_numpy()).sparse_distance_matrix(
         cKDTree(points), REACH_METRES, output_type="ndarray"
     )
@@ -67,25 +71,38 @@ def spread_riders(stops: pd.DataFrame, points: Floats, weights: Floats) -> Float
 
 
 def catchment_zones(stops: pd.DataFrame, plane: Plane) -> gpd.GeoDataFrame:
-    """Make zones for a city that has none: the squares of a grid that are near a stop, as `read_zones` would give
-    them.
+    """Make zones for a city that has none: the squares of a grid that are near a stop, as
+    `read_zones` would give them.
     """
     points = stops[["x", "y"]].to_numpy()
     side = SMALLEST_CELL_METRES
-    around = NEAR_STOP_METRES * 0.75 * np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
-    while len(cells := np.unique((points[:, None] + around).reshape(-1, 2) // side, axis=0)) > MOST_CELLS:
+    around = (
+        NEAR_STOP_METRES
+        * 0.75
+        * np.array([(east, north) for east in (-1, 0, 1) for north in (-1, 0, 1)])
+    )
+    while (
+        len(cells := np.unique((points[:, None] + around).reshape(-1, 2) // side, axis=0))
+        > MOST_CELLS
+    ):
         side *= 1.2
     squares = shapely.box(*(cells * side).T, *((cells + 1) * side).T)
     zones = gpd.GeoDataFrame(
-        {"zone_id": [f"cell-{number + 1}" for number in range(len(cells))]}, geometry=squares, crs=plane.crs
+        {"zone_id": [f"cell-{number + 1}" for number in range(len(cells))]},
+        geometry=squares,
+        crs=plane.crs,
     )
     zones = zones.to_crs(WGS84)
     zones.attrs["decimal"] = "."
     return zones
 
 
-def with_trip_ends(rows: gpd.GeoDataFrame, stops: pd.DataFrame, plane: Plane) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """Choose two zone columns for gravity: people and jobs if there are such, and else the riders of their stops."""
+def with_trip_ends(
+    rows: gpd.GeoDataFrame, stops: pd.DataFrame, plane: Plane
+) -> tuple[gpd.GeoDataFrame, list[str]]:
+    """Choose two zone columns for gravity: people and jobs if there are such, and else the riders
+    of their stops.
+    """
     people = population_column(rows)
     jobs = next(filter(JOBS_COLUMN.fullmatch, rows.columns), None)
     if people and jobs:

@@ -1,4 +1,6 @@
-"""Street times that agree with the feed, and streets from the feed's shapes where the roads don't reach."""
+"""Street times that agree with the feed, and streets from the feed's shapes where the roads don't
+reach.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +23,8 @@ from ..readers.osm.roads import Roads
 from ..readers.osm.tags import ROAD_CLASSES
 from .placed_patterns import PlacedPattern
 
-# With no feed to go by: stops, signals and traffic make a bus this much slower than the speed limit.
+# With no feed to go by: stops, signals and traffic make a bus this much slower than the speed
+# limit.
 USUAL_SLOWDOWN = 1.8
 USUAL_MOTORWAY_SLOWDOWN = 1.2
 BUS_STREET_RELUCTANCE = 0.8
@@ -34,7 +37,8 @@ MINUTES_PER_METRE_AT_1_KPH = 0.06
 MATCHING_RELUCTANCE_POWER = 0.3
 # A hop's road is sought for so many minutes, and one more for each so many metres.
 SEARCH_MINUTES, SEARCH_METRES_PER_MINUTE = 3, 120
-# By whether a hop has a shape: the ratio, and the metres more, by which its road may be longer than it.
+# By whether a hop has a shape: the ratio, and the metres more, by which its road may be longer than
+# it.
 LONGEST_MATCH = {True: (1.25, 80), False: (2.2, 300)}
 
 
@@ -56,10 +60,16 @@ def timed_streets(
     inside: Sequence[bool],
     log: BuildLog,
 ) -> tuple[pd.DataFrame, Ints]:
-    """Give the streets, timed, as `StreetGraph` takes them; and the numbers of those that buses use today."""
+    """Give the streets, timed, as `StreetGraph` takes them; and the numbers of those that buses use
+    today.
+    """
     lines = roads.streets.geometry.to_numpy()
-    streets = pd.DataFrame({"geometry": lines, "name": roads.streets["name"], "from_kerb": -1, "to_kerb": -1})
-    streets["minutes"] = shapely.length(lines) / roads.streets.speed_kph.to_numpy(float) * MINUTES_PER_METRE_AT_1_KPH
+    streets = pd.DataFrame(
+        {"geometry": lines, "name": roads.streets["name"], "from_kerb": -1, "to_kerb": -1}
+    )
+    streets["minutes"] = (
+        shapely.length(lines) / roads.streets.speed_kph.to_numpy(float) * MINUTES_PER_METRE_AT_1_KPH
+    )
     streets["reluctance"] = [ROAD_CLASSES[kind][1] for kind in roads.streets.road_class]
     hops = _hops(placed_patterns, visited, inside)
     road_minutes, feed_minutes, unmatched = _match(streets, roads, kerbs, hops)
@@ -71,7 +81,9 @@ def timed_streets(
         known = np.flatnonzero(kind & used)
         if len(known):
             # A street with no bus is as slow as the streets round it that have one.
-            _, near = cKDTree(middles[known]).query(middles[kind], k=[*range(1, min(NEIGHBOURS, len(known)) + 1)])
+            _, near = cKDTree(middles[known]).query(
+                middles[kind], k=[*range(1, min(NEIGHBOURS, len(known)) + 1)]
+            )
             slowdown[kind] = np.maximum(
                 feed_minutes[known[near]].sum(axis=1) / road_minutes[known[near]].sum(axis=1), 1
             )
@@ -81,20 +93,22 @@ def timed_streets(
         # The search would seek out any road that is timed as quicker than today's buses ever run.
         lengths = shapely.length(lines)
         paces = streets.minutes.to_numpy()[used] / np.maximum(lengths[used], 1e-3)
-        quickest = np.quantile(paces, QUICKEST_SHARE, weights=lengths[used] + 1e-3, method="inverted_cdf")
+        quickest = np.quantile(
+            paces, QUICKEST_SHARE, weights=lengths[used] + 1e-3, method="inverted_cdf"
+        )
         streets["minutes"] = np.maximum(streets.minutes, quickest * lengths)
     streets.loc[used, "reluctance"] = BUS_STREET_RELUCTANCE
     if used.any():
         log.note(
             "read",
-            f"Today's buses take {feed_minutes.sum() / road_minutes.sum():.2f} times as long as the speed limits "
-            "give; other streets are timed like their neighbours.",
+            f"Today's buses take {feed_minutes.sum() / road_minutes.sum():.2f} times as long as "
+            "the speed limits give; other streets are timed like their neighbours.",
         )
     if unmatched:
         log.note(
             "repaired",
-            f"{len(unmatched):,} of {len(hops):,} hops between stops have no road, and follow the feed's shapes "
-            "or run straight.",
+            f"{len(unmatched):,} of {len(hops):,} hops between stops have no road, and follow the "
+            "feed's shapes or run straight.",
         )
     shaped = pd.DataFrame(
         [
@@ -109,13 +123,17 @@ def timed_streets(
         ],
         columns=streets.columns,
     )
-    joined = pd.concat([part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True)
+    joined = pd.concat(
+        [part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True
+    )
     kinds = {"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}
     return joined.astype(kinds), np.flatnonzero(used)
 
 
 def _hops(
-    placed_patterns: Sequence[PlacedPattern], visited: Sequence[Sequence[int]], inside: Sequence[bool]
+    placed_patterns: Sequence[PlacedPattern],
+    visited: Sequence[Sequence[int]],
+    inside: Sequence[bool],
 ) -> dict[tuple[int, int], _KerbHop]:
     hops: dict[tuple[int, int], _KerbHop] = {}
     for placed, kerbs in zip(placed_patterns, visited, strict=True):
@@ -137,8 +155,8 @@ def _match(
 ) -> tuple[Floats, Floats, list[tuple[int, int]]]:
     """Find the road of each hop.
 
-    Give, by street, the minutes that today's trips spend on it at the speed limit and by the feed; and then the hops
-    that have no road.
+    Give, by street, the minutes that today's trips spend on it at the speed limit and by the feed;
+    and then the hops that have no road.
     """
     road_minutes, feed_minutes = np.zeros((2, len(streets)))
     if streets.empty:
@@ -155,7 +173,9 @@ def _match(
         ends_from[start].append(end)
     for start, ends in ends_from.items():
         lengths = [Polyline(hops[start, end].points).length for end in ends]
-        search = graph.drives_from([start], SEARCH_MINUTES + max(lengths) / SEARCH_METRES_PER_MINUTE)
+        search = graph.drives_from(
+            [start], SEARCH_MINUTES + max(lengths) / SEARCH_METRES_PER_MINUTE
+        )
         for end, length in zip(ends, lengths, strict=True):
             hop = hops[start, end]
             arcs = graph.arcs(search.states(end)) if np.isfinite(search.costs[end]) else []

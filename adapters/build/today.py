@@ -1,4 +1,7 @@
-"""A feed's routes as lines on a city's nodes. Today's feed and any other go through this same code."""
+"""A feed's routes as lines on a city's nodes.
+
+Today's feed and any other go through this same code.
+"""
 
 from __future__ import annotations
 
@@ -31,16 +34,24 @@ TOP_METRES_PER_MINUTE = 1400.0
 
 
 def line_names(service: FeedService) -> dict[str, str]:
-    """Name each route's line, by route_id: its short name if no other has that, and else with its id added."""
+    """Name each route's line, by route_id: its short name if no other has that, and else with its
+    id added.
+    """
     routes = service.routes
-    names = {key: routes.route_short_name[key] or routes.route_long_name[key] or key for key in routes.index}
+    names = {
+        key: routes.route_short_name[key] or routes.route_long_name[key] or key
+        for key in routes.index
+    }
     counts = Counter(names.values())
     return {key: name if counts[name] == 1 else f"{name} ({key})" for key, name in names.items()}
 
 
-def trace_pattern(placed: TimedPattern, node_of_stop: Mapping[str, int], centres: Floats, mode: str) -> Pattern:
-    """Put a pattern on the nodes, at the feed's own times. A bus's hops inside the zones are marked to follow the
-    links.
+def trace_pattern(
+    placed: TimedPattern, node_of_stop: Mapping[str, int], centres: Floats, mode: str
+) -> Pattern:
+    """Put a pattern on the nodes, at the feed's own times.
+
+    A bus's hops inside the zones are marked to follow the links.
     """
     minutes = placed.minutes
     nodes = [node_of_stop.get(stop_id, -1) for stop_id in placed.stop_ids]
@@ -58,7 +69,9 @@ def trace_pattern(placed: TimedPattern, node_of_stop: Mapping[str, int], centres
         nodes=tuple(node for node, _, _ in visits),
         hop_minutes=tuple(hops.tolist()),
         access=() if set(access) <= {BOTH} else access,
-        beyond_minutes=max(float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES),
+        beyond_minutes=max(
+            float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES
+        ),
         outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
         stops=stop_visits(placed, visits),
         link_ratios=tuple(float(direct and mode == "bus") for direct in inside),
@@ -66,7 +79,10 @@ def trace_pattern(placed: TimedPattern, node_of_stop: Mapping[str, int], centres
 
 
 def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
-    """Slow any hop that a timetable makes absurdly quick, at the cost of the others. The search would find it."""
+    """Slow any hop that a timetable makes absurdly quick, at the cost of the others.
+
+    The search would find it.
+    """
     usual = (metres.sum() + 1) / minutes.sum()
     least = metres / max(min(SPRINT_RATIO * usual, TOP_METRES_PER_MINUTE), 1.1 * usual)
     spare = np.maximum(minutes - least, 0)
@@ -74,9 +90,11 @@ def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
 
 
 def feed_link_minutes(lines: Sequence[Line]) -> tuple[dict[Hop, float], float]:
-    """Give each link's mean time over the bus trips, and how much slower than that the changeable lines are.
+    """Give each link's mean time over the bus trips, and how much slower than that the changeable
+    lines are.
 
-    Where those lines run, their own mean holds. Else redrawing one would borrow the pace of the long fixed lines.
+    Where those lines run, their own mean holds. Else redrawing one would borrow the pace of the
+    long fixed lines.
     """
     means = _mean_minutes(lines)
     own_means = _mean_minutes([line for line in lines if not line.fixed])
@@ -109,7 +127,9 @@ def _mean_minutes(lines: Sequence[Line]) -> dict[Hop, _HopTime]:
     for line in lines:
         for pattern in line.patterns:
             trips = (line.buses_per_hour or 0) * pattern.share
-            hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
+            hops = zip(
+                pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True
+            )
             for hop, minutes, follows_link in hops:
                 if follows_link:
                     sums[hop].trips += trips
@@ -118,14 +138,22 @@ def _mean_minutes(lines: Sequence[Line]) -> dict[Hop, _HopTime]:
 
 
 def at_own_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
-    """Let a pattern keep its own times on these links, and follow any later change to them in proportion."""
+    """Let a pattern keep its own times on these links, and follow any later change to them in
+    proportion.
+    """
     hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
-    ratios = (minutes / link_minutes[hop] if follows and hop in link_minutes else 0.0 for hop, minutes, follows in hops)
+    ratios = (
+        minutes / link_minutes[hop] if follows and hop in link_minutes else 0.0
+        for hop, minutes, follows in hops
+    )
     return replace(pattern, link_ratios=tuple(ratios))
 
 
 def with_through_runs(service: FeedService, patterns: Sequence[Pattern]) -> list[Pattern]:
-    """Note on each pattern the one that its buses go on to run. `patterns` are in the order of the service's."""
+    """Note on each pattern the one that its buses go on to run.
+
+    `patterns` are in the order of the service's.
+    """
     names = line_names(service)
     joined = list(patterns)
     routes = [pattern.route_id for pattern in service.patterns]
@@ -133,10 +161,14 @@ def with_through_runs(service: FeedService, patterns: Sequence[Pattern]) -> list
         own = patterns[index]
         other = patterns[after]
         if own.nodes and other.nodes:
-            # Hops are timed between nodes' centres, so the ends beyond them pass as part of the wait.
+            # Hops are timed between nodes' centres, so the ends beyond them pass as part of the
+            # wait.
             dwell_minutes += (own.beyond_minutes + other.beyond_minutes) / 2
             joined[index] = replace(
-                own, runs_on=ThroughRun(names[routes[after]], routes[:after].count(routes[after]), dwell_minutes)
+                own,
+                runs_on=ThroughRun(
+                    names[routes[after]], routes[:after].count(routes[after]), dwell_minutes
+                ),
             )
     return joined
 
@@ -161,14 +193,21 @@ def make_lines(
             replace(patterns[index], direction=direction, share=rates[index] / frequency)
             for index, direction in zip(indices, directions, strict=True)
         )
-        line = Line(names[route_id], shared, frequency, placed_patterns[indices[0]].mode, from_feed=True)
-        stays = line.mode != "bus" or line.outside_share > MAX_OUTSIDE_SHARE or len(set(line.route)) < 2
+        line = Line(
+            names[route_id], shared, frequency, placed_patterns[indices[0]].mode, from_feed=True
+        )
+        stays = (
+            line.mode != "bus" or line.outside_share > MAX_OUTSIDE_SHARE or len(set(line.route)) < 2
+        )
         lines.append(replace(line, fixed=stays))
     return lines
 
 
 def _directions(placed_patterns: Sequence[PlacedPattern]) -> list[int]:
-    """Tell directions by where the patterns go, since direction_id is often arbitrary. The busiest keeps its label."""
+    """Tell directions by where the patterns go, since direction_id is often arbitrary.
+
+    The busiest keeps its label.
+    """
     spans = [placed.path.points[-1] - placed.path.points[0] for placed in placed_patterns]
     loops = [
         np.hypot(*span) <= LOOP_GAP_SHARE * placed.path.length
@@ -183,7 +222,9 @@ def _directions(placed_patterns: Sequence[PlacedPattern]) -> list[int]:
     return directions
 
 
-def _departures_per_hour(service: FeedService, placed_patterns: Sequence[PlacedPattern]) -> list[float]:
+def _departures_per_hour(
+    service: FeedService, placed_patterns: Sequence[PlacedPattern]
+) -> list[float]:
     """Count each pattern's departures or, if the whole feed runs on even headways, go by those.
 
     Counting would make a bus every 37 minutes look like one every 30 or 40.
@@ -196,9 +237,17 @@ def _departures_per_hour(service: FeedService, placed_patterns: Sequence[PlacedP
         headway = placed.feed.headway_seconds or (gaps.mean() if len(gaps) else window_seconds)
         fills_window = abs(placed.departures - window_seconds / max(headway, 1)) < 1
         counted.append(placed.departures / service.hours)
-        even.append(3600 / float(headway) if fills_window and (np.abs(gaps - headway) <= 1).all() else 0.0)
-    regular = [rate > 0 for rate, placed in zip(even, placed_patterns, strict=True) if placed.mode == "bus"]
-    return [rate or count for rate, count in zip(even, counted, strict=True)] if all(regular) else counted
+        even.append(
+            3600 / float(headway) if fills_window and (np.abs(gaps - headway) <= 1).all() else 0.0
+        )
+    regular = [
+        rate > 0 for rate, placed in zip(even, placed_patterns, strict=True) if placed.mode == "bus"
+    ]
+    return (
+        [rate or count for rate, count in zip(even, counted, strict=True)]
+        if all(regular)
+        else counted
+    )
 
 
 def describe_lines(
@@ -219,11 +268,16 @@ def describe_lines(
 def with_trippers_fixed(service: FeedService, lines: Sequence[Line], log: BuildLog) -> list[Line]:
     """Fix the lines that run only a few trips a day.
 
-    A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many more.
+    A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many
+    more.
     """
     trips = Counter(service.timetable.route_of_departure)
     names = line_names(service)
     rare = {name for route_id, name in names.items() if trips[route_id] <= MOST_TRIPPER_TRIPS}
     if trippers := [line.name for line in lines if line.name in rare and not line.fixed]:
-        log.note("read", f"Lines with at most {MOST_TRIPPER_TRIPS} trips a day stay as they are: {some(trippers, 30)}.")
+        log.note(
+            "read",
+            f"Lines with at most {MOST_TRIPPER_TRIPS} trips a day stay as they are: "
+            f"{some(trippers, 30)}.",
+        )
     return [replace(line, fixed=True) if line.name in rare else line for line in lines]

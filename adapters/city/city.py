@@ -1,4 +1,6 @@
-"""The public `City`: its tables, with the instance, the street router and the summary that follow from them."""
+"""The public `City`: its tables, with the instance, the street router and the summary that follow
+from them.
+"""
 
 from __future__ import annotations
 
@@ -44,7 +46,9 @@ class City(CityTables):
         if self.benchmark:
             return self.benchmark
         make_day = partial(self.make_day, self) if self.make_day else None
-        return instance_of(self, make_day, lambda pattern: stop_visits(self.street_router.designed(pattern)))
+        return instance_of(
+            self, make_day, lambda pattern: stop_visits(self.street_router.designed(pattern))
+        )
 
     @cached_property
     def fit(self) -> Fit:
@@ -79,7 +83,8 @@ class City(CityTables):
             "departures": about.departures,
             "fleet_today": self._fleet_today(),
             "periods": [
-                {"window": format_window(one.window), "trips": float(one.zone_trips.sum())} for one in self.periods
+                {"window": format_window(one.window), "trips": float(one.zone_trips.sum())}
+                for one in self.periods
             ]
             or None,
             "running_hours_feed": about.feed_running_hours,
@@ -91,7 +96,9 @@ class City(CityTables):
             "demand_modelled": about.demand_modelled,
             "counts_read": float(self.counts.as_read.sum()),
             "counts_matched": float(
-                self.counts.as_read[(self.counts.stop_id != "") | (self.counts.route_id != "")].sum()
+                self.counts.as_read[
+                    (self.counts.stop_id != "") | (self.counts.route_id != "")
+                ].sum()
             ),
             "fit": asdict(self.fit) if self.counts else None,
         }
@@ -107,21 +114,28 @@ class City(CityTables):
         if self.about.departures:
             use = "run the whole day" if self.periods else "are the plan's to spend"
             opening += (
-                " Today, {date}: {lines_today} bus lines and {departures:,} departures. {lines_fixed} lines stay as "
-                "they are, such as those mostly outside the zones; {fleet_today} buses {use}."
+                " Today, {date}: {lines_today} bus lines and {departures:,} departures. "
+                "{lines_fixed} lines stay as they are, such as those mostly outside the zones; "
+                "{fleet_today} buses {use}."
             ).format(**figures, use=use)
         lines = [opening]
         if self.periods:
-            listed = ", ".join(f"{format_window(one.window)} ({one.zone_trips.sum():,.0f})" for one in self.periods)
+            listed = ", ".join(
+                f"{format_window(one.window)} ({one.zone_trips.sum():,.0f})" for one in self.periods
+            )
             lines.append(f"The day's periods, and their trips: {listed}.")
         if self.places:
             lines.append(
-                f"{self.zone_trips.sum():,.0f} trips are counted from door to door, between {len(self.places):,} "
-                f"analysis zones. {figures['trips_out_of_reach']:,.0f} have an end that is over 800 m from every node."
+                f"{self.zone_trips.sum():,.0f} trips are counted from door to door, between "
+                f"{len(self.places):,} analysis zones. {figures['trips_out_of_reach']:,.0f} have "
+                "an end that is over 800 m from every node."
             )
         elif self.zone_trips.size:
             lines.append(
-                "Of {trips_read:,.0f} trips, {trips_placed:,.0f} are placed, {trips_local:,.0f} start and end at one "
-                "node, and {trips_out_of_reach:,.0f} are out of reach of every node.".format(**figures)
+                (
+                    "Of {trips_read:,.0f} trips, {trips_placed:,.0f} are placed, "
+                    "{trips_local:,.0f} start and end at one node, and {trips_out_of_reach:,.0f} "
+                    "are out of reach of every node."
+                ).format(**figures)
             )
         return "\n".join(filter(None, [*lines, self.fit.describe(), *self.log.lines()]))

@@ -68,7 +68,9 @@ class About:
     groups: list[str] = field(default_factory=list)
     clock_face: bool = False
     plans_for_access: bool = False
-    """Since format 4: jobs within reach count by default, no stop is left far from a bus, and no line starts late."""
+    """Since format 4: jobs within reach count by default, no stop is left far from a bus, and no
+    line starts late.
+    """
 
     @property
     def hours(self) -> float:
@@ -123,7 +125,9 @@ class CityTables:
     residents: Residents = field(default_factory=Residents.of)
     zone_points: ZonePoints = field(default_factory=ZonePoints.of)
     doors: ZonePoints = field(default_factory=ZonePoints.of)
-    """What sample points are drawn from: any street with homes, and not only those that buses can reach."""
+    """What sample points are drawn from: any street with homes, and not only those that buses can
+    reach.
+    """
     places: PlaceCentres = field(default_factory=PlaceCentres.of)
     place_access: PlaceAccess = field(default_factory=PlaceAccess.of)
     place_walks: PlaceWalks = field(default_factory=PlaceWalks.of)
@@ -138,7 +142,9 @@ class CityTables:
     line_fit: LineFit = field(default_factory=LineFit.of)
     node_fit: NodeFit = field(default_factory=NodeFit.of)
     place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
-    """Bus trips in the window between analysis zones, where counts gave them: several equally likely matrices."""
+    """Bus trips in the window between analysis zones, where counts gave them: several equally
+    likely matrices.
+    """
     market: Floats | None = None
     """Trips by all modes, likewise."""
     periods: tuple[CityPeriod, ...] = ()
@@ -181,7 +187,9 @@ class CityTables:
         found = [column for column in self.zone_columns if column.casefold() == name.casefold()]
         if not found:
             hint = suggest(name, self.zone_columns) if self.zone_columns else "They have none."
-            raise InputError(f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}")
+            raise InputError(
+                f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}"
+            )
         return self.zone_columns[name if name in found else found[0]]
 
     @property
@@ -198,22 +206,33 @@ class CityTables:
 
     @property
     def people(self) -> Floats:
-        """The people of each zone. Where the zones give no population, their trips' starts stand for it."""
+        """The people of each zone.
+
+        Where the zones give no population, their trips' starts stand for it.
+        """
         return np.nan_to_num(self.zones.population) if self.residents else self.zones.trips_from
 
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
         """Give the positions of some stops, in metres. They may be a sketch's own."""
         known = self._stop_positions
-        return np.array([known[one] if one in known else drawn_stop_point(one) for one in stop_ids]).reshape(-1, 2)
+        return np.array(
+            [known[one] if one in known else drawn_stop_point(one) for one in stop_ids]
+        ).reshape(-1, 2)
 
     def stop_nodes(self, stop_ids: Iterable[str]) -> list[int]:
-        """Give each stop's node, or -1. A sketch's own stop belongs to the nearest node within the stop spacing."""
+        """Give each stop's node, or -1.
+
+        A sketch's own stop belongs to the nearest node within the stop spacing.
+        """
 
         def nearest(stop_id: str) -> int:
             gaps = np.hypot(*(self.centres - drawn_stop_point(stop_id)).T)
             return int(gaps.argmin()) if gaps.min() <= self.about.stop_spacing_metres else -1
 
-        return [self.node_of_stop.get(one, -1) if one in self._stop_positions else nearest(one) for one in stop_ids]
+        return [
+            self.node_of_stop.get(one, -1) if one in self._stop_positions else nearest(one)
+            for one in stop_ids
+        ]
 
     def stops_with(self, stop_ids: Iterable[str]) -> Stops:
         """Give the city's stops, and those among some ids that a sketch has added."""
@@ -237,7 +256,9 @@ class CityTables:
 
     @cached_property
     def street_graph(self) -> StreetGraph:
-        return StreetGraph(self.streets.frame(), self.street_turns.frame().to_numpy(), self.kerbs.frame())
+        return StreetGraph(
+            self.streets.frame(), self.street_turns.frame().to_numpy(), self.kerbs.frame()
+        )
 
     @cached_property
     def zone_shares(self) -> csr_array:
@@ -251,20 +272,29 @@ class CityTables:
     def place_shares(self) -> csr_array:
         """By zone and analysis zone: the share of the zone's trip ends."""
         points = self.zone_points
-        return csr_array((points.trip_share, (points.zone, points.place)), (len(self.zones), len(self.places)))
+        return csr_array(
+            (points.trip_share, (points.zone, points.place)), (len(self.zones), len(self.places))
+        )
 
     @cached_property
     def nearest_node_to_place(self) -> Ints:
-        return np.asarray(cKDTree(self.centres).query(shapely.get_coordinates(self.places.geometry))[1])
+        return np.asarray(
+            cKDTree(self.centres).query(shapely.get_coordinates(self.places.geometry))[1]
+        )
 
     @cached_property
     def homes(self) -> Residents:
         """Where people live. If the zones give no population, their trips' starts stand for it."""
         points = self.zone_points
-        return self.residents or Residents(points.x, points.y, points.trip_share * self.zones.trips_from[points.zone])
+        return self.residents or Residents(
+            points.x, points.y, points.trip_share * self.zones.trips_from[points.zone]
+        )
 
     def node_trips(self, demand: CityTables | CityPeriod) -> Floats:
-        """Give the city's trips, or a period's, between nodes. Those within one node are on the diagonal."""
+        """Give the city's trips, or a period's, between nodes.
+
+        Those within one node are on the diagonal.
+        """
         return np.asarray(self.zone_shares.T @ demand.zone_trips @ self.zone_shares)
 
     def trips_between_places(self, demand: CityTables | CityPeriod) -> Floats:

@@ -20,7 +20,10 @@ POOR_FIT = "The model fits the counts poorly, so any gain that it claims is in d
 
 @dataclass(frozen=True)
 class Fit:
-    """Today's modelled boardings against the counts; None where there are none. A node's stops are taken together."""
+    """Today's modelled boardings against the counts; None where there are none.
+
+    A node's stops are taken together.
+    """
 
     line_r2: float | None
     line_wape_percent: float | None
@@ -48,28 +51,45 @@ class Fit:
             ("by group of stops, R² is {:.2f}", self.stop_r2),
         )
         figures = [text.format(value) for text, value in parts if value is not None]
-        return f"Today's modelled boardings against the counts: {'; '.join(figures)}." if figures else ""
+        return (
+            f"Today's modelled boardings against the counts: {'; '.join(figures)}."
+            if figures
+            else ""
+        )
 
 
 def _r2(table: LineFit | NodeFit) -> float | None:
-    """Give the share of the counts' variance that the model explains, with no line fitted through the points."""
+    """Give the share of the counts' variance that the model explains, with no line fitted through
+    the points.
+    """
     spread = float(np.var(table.counted)) if table else 0.0
     return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None
 
 
 def boardings_by_stop(city: CityTables, counts: Counts, by_row: Floats) -> Floats | None:
-    """Add up counts by stop. A count for a whole line is shared among its stops, by their departures."""
+    """Add up counts by stop.
+
+    A count for a whole line is shared among its stops, by their departures.
+    """
     if not (counts and city.timetable):
         return None
     stops = cKDTree(city.stop_points(city.stops.stop_id))
     day = city.timetable.stops
     boardings = np.zeros(stops.n)
-    # A stop that is served only at other times is protected through the nearest that is served in the window.
+    # A stop that is served only at other times is protected through the nearest that is served in
+    # the window.
     gaps, nearest = stops.query(city.plane.metres(np.column_stack([day.lon, day.lat])))
-    number = dict(zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True))
+    number = dict(
+        zip(day.stop_id[gaps <= NEAR_STOP_METRES], nearest[gaps <= NEAR_STOP_METRES], strict=True)
+    )
     number |= {stop_id: index for index, stop_id in enumerate(city.stops.stop_id)}
     visits_of = {
-        own.route_id: [(visit.stop_id, one.share) for one in own.line.patterns for visit in one.stops if visit.boards]
+        own.route_id: [
+            (visit.stop_id, one.share)
+            for one in own.line.patterns
+            for visit in one.stops
+            if visit.boards
+        ]
         for own in city.lines_today
     }
     for stop_id, route_id, count in zip(counts.stop_id, counts.route_id, by_row, strict=True):

@@ -1,4 +1,7 @@
-"""Stops that a sketch was given where the city has none. Each one's id holds its position, so no file has to."""
+"""Stops that a sketch was given where the city has none.
+
+Each one's id holds its position, so no file has to.
+"""
 
 from __future__ import annotations
 

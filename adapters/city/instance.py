@@ -27,9 +27,14 @@ from .tables import (
 
 
 def instance_of(
-    city: CityTables, make_day: Callable[[], Day] | None, draw: Callable[[Pattern], Sequence[StopVisit]]
+    city: CityTables,
+    make_day: Callable[[], Day] | None,
+    draw: Callable[[Pattern], Sequence[StopVisit]],
 ) -> Instance:
-    """Make a city's instance. `make_day` gives today's trips, and `draw` the real stops of a designed pattern."""
+    """Make a city's instance.
+
+    `make_day` gives today's trips, and `draw` the real stops of a designed pattern.
+    """
     about = city.about
     # Of two rows for one link, the later holds.
     links = city.links[~city.links.frame("from_node", "to_node").duplicated(keep="last").to_numpy()]
@@ -40,7 +45,9 @@ def instance_of(
     if day:
         today = tuple(replace(line, services=day.services_today(line.name)) for line in today)
     turns = city.banned_turns
-    banned_turns = frozenset(_node_numbers(city, "banned_turns", turns.from_node, turns.via_node, turns.to_node))
+    banned_turns = frozenset(
+        _node_numbers(city, "banned_turns", turns.from_node, turns.via_node, turns.to_node)
+    )
     unexamined = dict(zip(hops, np.isnan(links.turn_minutes), strict=True))
     catchments = None
     if city.places and today:
@@ -60,7 +67,9 @@ def instance_of(
         window_day=make_day if city.timetable and city.places and not day else None,
         clock_face=about.clock_face,
         guards_stops_and_spans=about.plans_for_access,
-        usual_objective="balanced" if about.plans_for_access and city.residents and today else "minutes",
+        usual_objective="balanced"
+        if about.plans_for_access and city.residents and today
+        else "minutes",
         turn_minutes=dict(zip(hops, np.nan_to_num(links.turn_minutes).tolist(), strict=True)),
         places=_analysis_zones(city) if city.places else None,
         catchments=catchments,
@@ -72,12 +81,17 @@ def _node_numbers(city: CityTables, table: str, *columns: Texts) -> list[Any]:
     return list(zip(*(city.nodes.numbers(table, column) for column in columns), strict=True))
 
 
-def _unknown_turns(unexamined: Mapping[Hop, bool], today: Iterable[Line]) -> set[tuple[int, int, int]]:
-    """List the turns to ban in a file of format 1, which says nothing of those to and from one-way links.
+def _unknown_turns(
+    unexamined: Mapping[Hop, bool], today: Iterable[Line]
+) -> set[tuple[int, int, int]]:
+    """List the turns to ban in a file of format 1, which says nothing of those to and from one-way
+    links.
 
     Only the ones that today's buses make stay open.
     """
-    doubtful = {hop for hop, unknown in unexamined.items() if unknown and hop[::-1] not in unexamined}
+    doubtful = {
+        hop for hop, unknown in unexamined.items() if unknown and hop[::-1] not in unexamined
+    }
     if not doubtful:
         return set()
     onward = defaultdict(list)
@@ -93,7 +107,9 @@ def _analysis_zones(city: CityTables) -> AnalysisZones:
     size = len(city.places)
     access = city.place_access
     access_minutes = np.full((size, len(city.nodes)), np.inf)
-    access_minutes[access.place, city.nodes.numbers("place_access", access.node_id)] = access.minutes
+    access_minutes[access.place, city.nodes.numbers("place_access", access.node_id)] = (
+        access.minutes
+    )
     walks = city.place_walks
     walk_minutes = np.full((size, size), np.inf)
     walk_minutes[walks.from_place, walks.to_place] = walks.minutes

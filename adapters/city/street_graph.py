@@ -1,7 +1,9 @@
-"""Driving between kerbs: one way where the street is, by allowed turns, never turning round in the street.
+"""Driving between kerbs: one way where the street is, by allowed turns, never turning round in the
+street.
 
-A kerb is a stop on one direction of a street. The graph's states are the kerbs, then the streets' starts.
-An arc covers part of a street, and ends at the next kerb or at the start of a street that may follow.
+A kerb is a stop on one direction of a street. The graph's states are the kerbs, then the streets'
+starts. An arc covers part of a street, and ends at the next kerb or at the start of a street that
+may follow.
 """
 
 from __future__ import annotations
@@ -47,9 +49,9 @@ class Drives:
 class StreetGraph:
     """The streets as a graph on which to drive.
 
-    `streets` has the columns geometry, minutes, reluctance, from_kerb and to_kerb. The last two are -1, unless the
-    street comes from a feed's shape and so runs from kerb to kerb. `kerbs` has street, which is -1 on no road, and
-    offset_m.
+    `streets` has the columns geometry, minutes, reluctance, from_kerb and to_kerb. The last two are
+    -1, unless the street comes from a feed's shape and so runs from kerb to kerb. `kerbs` has
+    street, which is -1 on no road, and offset_m.
     """
 
     def __init__(self, streets: pd.DataFrame, turns: Ints, kerbs: pd.DataFrame) -> None:
@@ -66,15 +68,28 @@ class StreetGraph:
         entry, leaving, bend = _bearings(lines)
         corner = np.where(onto >= 0, turn(leaving[self.street], entry[onto]), 0)
         self.winding = bend[self.street] * self.metres / lengths[self.street] + corner
-        costs = self.minutes * streets.reluctance.to_numpy()[self.street] + TURN_MINUTES * (corner / (np.pi / 2)) ** 2
+        costs = (
+            self.minutes * streets.reluctance.to_numpy()[self.street]
+            + TURN_MINUTES * (corner / (np.pi / 2)) ** 2
+        )
         self.junction = np.append(-1 - np.arange(len(kerbs)), _junctions(lines))
-        self.arc_between = {(int(tails[arc]), int(heads[arc])): int(arc) for arc in np.argsort(-costs, kind="stable")}
+        self.arc_between = {
+            (int(tails[arc]), int(heads[arc])): int(arc)
+            for arc in np.argsort(-costs, kind="stable")
+        }
         kept = list(self.arc_between.values())
         self.size = len(self.junction) + 1
-        self.graph = csr_array((costs[kept] + 1e-6, (tails[kept], heads[kept])), (self.size, self.size))
+        self.graph = csr_array(
+            (costs[kept] + 1e-6, (tails[kept], heads[kept])), (self.size, self.size)
+        )
 
-    def drives_from(self, kerbs: Sequence[int] | Ints, limit: float, head_starts: Floats | None = None) -> Drives:
-        """Search from whichever kerb is best. `head_starts` are costs already paid, and count against the limit."""
+    def drives_from(
+        self, kerbs: Sequence[int] | Ints, limit: float, head_starts: Floats | None = None
+    ) -> Drives:
+        """Search from whichever kerb is best.
+
+        `head_starts` are costs already paid, and count against the limit.
+        """
         paid = np.zeros(len(kerbs)) if head_starts is None else head_starts
         # The last state is an origin, with an arc to each of the kerbs.
         bounds = self.graph.indptr.copy()
@@ -82,7 +97,9 @@ class StreetGraph:
         arc_costs = np.append(self.graph.data, paid + 1e-9)
         heads = np.append(self.graph.indices, np.asarray(kerbs, np.int32))
         with_origin = csr_array((arc_costs, heads, bounds), self.graph.shape)
-        costs, previous = dijkstra(with_origin, indices=self.size - 1, limit=limit, return_predecessors=True)
+        costs, previous = dijkstra(
+            with_origin, indices=self.size - 1, limit=limit, return_predecessors=True
+        )
         return Drives(costs, previous)
 
     def arcs(self, states: Sequence[int]) -> list[int]:
@@ -90,15 +107,24 @@ class StreetGraph:
 
     def points(self, arcs: Sequence[int]) -> list[Floats]:
         """Give the points of each arc."""
-        return [self.path_of(self.street[arc]).between(self.start_m[arc], self.end_m[arc]) for arc in arcs]
+        return [
+            self.path_of(self.street[arc]).between(self.start_m[arc], self.end_m[arc])
+            for arc in arcs
+        ]
 
 
-def _arcs(streets: pd.DataFrame, lengths: Floats, turns: Ints, kerbs: pd.DataFrame) -> list[tuple[float, ...]]:
-    """List each arc's tail, head and street, the street that it turns into or -1, and where it starts and ends."""
+def _arcs(
+    streets: pd.DataFrame, lengths: Floats, turns: Ints, kerbs: pd.DataFrame
+) -> list[tuple[float, ...]]:
+    """List each arc's tail, head and street, the street that it turns into or -1, and where it
+    starts and ends.
+    """
     first_street = len(kerbs)
     kerbs_on = defaultdict(list)
     onward = defaultdict(list)
-    for kerb, (street, offset) in enumerate(zip(kerbs.street.tolist(), kerbs.offset_m.tolist(), strict=True)):
+    for kerb, (street, offset) in enumerate(
+        zip(kerbs.street.tolist(), kerbs.offset_m.tolist(), strict=True)
+    ):
         kerbs_on[street].append((offset, kerb))
     for street, onto in turns.tolist():
         onward[street].append(onto)
@@ -115,7 +141,9 @@ def _arcs(streets: pd.DataFrame, lengths: Floats, turns: Ints, kerbs: pd.DataFra
             arcs.append((state, kerb, street, -1, start_m, offset))
             state = kerb
             start_m = offset
-        arcs += [(state, first_street + onto, street, onto, start_m, length) for onto in onward[street]]
+        arcs += [
+            (state, first_street + onto, street, onto, start_m, length) for onto in onward[street]
+        ]
     return arcs
 
 
@@ -134,6 +162,6 @@ def _bearings(lines: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def _junctions(lines: Floats) -> Ints:
-    """Number the points at which streets start, so that streets from one junction share a number."""
+    """Number the points at which streets start, so that those from one junction share one."""
     starts = shapely.get_coordinates(shapely.get_point(lines, 0)).round(2)
     return np.asarray(np.unique(starts, axis=0, return_inverse=True)[1])

@@ -1,7 +1,8 @@
 """Lines as a bus would drive them: on streets, between kerbs, and with a time at each stop.
 
-A designed pattern names only nodes, and each node has several kerbs. The router chooses one kerb at each node by
-dynamic programming, so that the whole drive is cheapest. The bus then serves the existing stops that it passes.
+A designed pattern names only nodes, and each node has several kerbs. The router chooses one kerb at
+each node by dynamic programming, so that the whole drive is cheapest. The bus then serves the
+existing stops that it passes.
 """
 
 from __future__ import annotations
@@ -22,8 +23,9 @@ from .city_tables import CityTables
 from .street_graph import MINUTES_PER_METRE_OFF_CENTRE
 from .timed_pattern import TimedPattern, node_visits, passing_metres
 
-# In minutes of driving: what it is worth to avoid a new stop, to keep one of the line's own, to serve one that was
-# asked for, and to avoid a break, where the streets give no way from one kerb of a node to the next link.
+# In minutes of driving: what it is worth to avoid a new stop, to keep one of the line's own, to
+# serve one that was asked for, and to avoid a break, where the streets give no way from one kerb of
+# a node to the next link.
 NEW_STOP_COST = 0.4
 MOVED_STOP_COST = 0.5
 MUST_SERVE_COST = 1.0
@@ -32,9 +34,11 @@ BREAK_COST = 8.0
 EXPRESS_SPACINGS = 3.0
 # How much a kerb's distance from its node's centre counts, at a line's ends and on the way.
 OFF_CENTRE_AT_END, OFF_CENTRE_ON_WAY = 2, 0.5
-# A drive between two nodes is sought for up to this many minutes, and one more for so many metres between them.
+# A drive between two nodes is sought for up to this many minutes, and one more for so many metres
+# between them.
 SEARCH_MINUTES, SEARCH_METRES_PER_MINUTE = 10, 50
-# A stop's time is mostly that of the links. A little of an even pace keeps a short link from looking like a sprint.
+# A stop's time is mostly that of the links. A little of an even pace keeps a short link from
+# looking like a sprint.
 LINK_TIME_SHARE, EVEN_PACE_SHARE = 0.8, 0.2
 
 
@@ -50,7 +54,7 @@ class DrawnPattern(TimedPattern):
 
     @property
     def layer_points(self) -> Floats:
-        """In a layer both ways point the same way, so that a lane's offset falls on the same side."""
+        """In a layer both ways point the same way, so that a lane's offset is to one side."""
         return self.path.points[:: -1 if self.pattern.direction == INBOUND else 1]
 
 
@@ -62,10 +66,15 @@ class _KerbVisit(NamedTuple):
 
 
 class StreetRouter:
-    """Puts lines on streets. Where a node offers a choice of stops, it prefers the city's `must_serve`."""
+    """Puts lines on streets.
+
+    Where a node offers a choice of stops, it prefers the city's `must_serve`.
+    """
 
     def __init__(self, city: CityTables, lines_today: Callable[[], Sequence[Line]]) -> None:
-        """`lines_today` gives today's lines as the instance has them, and is not called until they are needed."""
+        """`lines_today` gives today's lines as the instance has them, and is not called until they
+        are needed.
+        """
         self.city = city
         self.lines_today = lines_today
         self._drawn: dict[Pattern, DrawnPattern] = {}
@@ -74,21 +83,33 @@ class StreetRouter:
         stops = city.stops.frame().set_index("stop_id")
         kerbs = city.kerbs.frame()
         self.stop_of = kerbs.stop_id.tolist()
-        self.node_of = np.array([city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int)
+        self.node_of = np.array(
+            [city.node_of_stop.get(stop_id, -1) for stop_id in self.stop_of], int
+        )
         self.kerbs_of = kerbs.groupby(self.node_of).indices
         self.is_new = stops.is_new.reindex(self.stop_of).to_numpy(bool)
         self.points = city.stop_points(self.stop_of)
         is_asked_for = kerbs.stop_id.isin(city.must_serve).to_numpy()
-        self.reluctance = np.where(self.is_new, NEW_STOP_COST, 0.0) + np.where(is_asked_for, 0.0, MUST_SERVE_COST)
-        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(*(self.points - city.centres[self.node_of]).T)
+        self.reluctance = np.where(self.is_new, NEW_STOP_COST, 0.0) + np.where(
+            is_asked_for, 0.0, MUST_SERVE_COST
+        )
+        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(
+            *(self.points - city.centres[self.node_of]).T
+        )
 
     def patterns_of(self, line: Line) -> list[DrawnPattern]:
-        """Put each of a line's patterns on the streets, whether it is designed, sketched or today's."""
+        """Put each of a line's patterns on the streets, whether it is designed, sketched or
+        today's.
+        """
         if not (line.is_sketched or line.from_feed):
             return [self.designed(pattern) for pattern in line.patterns]
         key = (line.name, line.patterns, line.fixed or line.timetabled)
         if key not in self._given:
-            self._given[key] = list(map(self._sketched, line.patterns)) if line.is_sketched else self._as_today(line)
+            self._given[key] = (
+                list(map(self._sketched, line.patterns))
+                if line.is_sketched
+                else self._as_today(line)
+            )
         return list(self._given[key])
 
     def designed(self, pattern: Pattern) -> DrawnPattern:
@@ -98,7 +119,9 @@ class StreetRouter:
         # Each period of a day has the same streets at other times.
         streets = (pattern.nodes, pattern.stops)
         if same := self._driven.get(streets):
-            drawn = replace(same, pattern=pattern, minutes=_stop_minutes(pattern, same.node_metres, same.metres))
+            drawn = replace(
+                same, pattern=pattern, minutes=_stop_minutes(pattern, same.node_metres, same.metres)
+            )
         else:
             has_kerbs = all(node in self.kerbs_of for node in pattern.nodes)
             drawn = self._drive(pattern) if has_kerbs else self._join_nodes(pattern)
@@ -121,7 +144,8 @@ class StreetRouter:
         node_metres = passing_metres(path, metres, own, self.city.centres)
         access = access or [BOTH] * len(stop_ids)
         boarding = [
-            [stop_ids[index] for index in range(first, last + 1) if access[index] & BOARD] or [stop_ids[first]]
+            [stop_ids[index] for index in range(first, last + 1) if access[index] & BOARD]
+            or [stop_ids[first]]
             for _, first, last in own
         ]
         minutes = _stop_minutes(pattern, node_metres, metres) if own else np.zeros(len(stop_ids))
@@ -140,40 +164,60 @@ class StreetRouter:
         """Refuse a line that claims a feed's streets, if it is not one of this city's own."""
         lines = (own for own in self.lines_today() if own.name == line.name)
         if not any(own.patterns is line.patterns or own.streets == line.streets for own in lines):
-            raise InputError(f"Line {line.name} comes from another feed, which can be scored but not drawn again.")
+            raise InputError(
+                f"Line {line.name} comes from another feed, which can be scored but not drawn "
+                "again."
+            )
 
     def _sketched(self, pattern: Pattern) -> DrawnPattern:
         course = pattern.course
         assert course is not None
         drawn = self._with_link_times(
-            pattern, Polyline(np.array(course.points_m)), course.stop_ids, np.array(course.metres), course.access
+            pattern,
+            Polyline(np.array(course.points_m)),
+            course.stop_ids,
+            np.array(course.metres),
+            course.access,
         )
-        return replace(drawn, minutes=np.array(course.minutes) * pattern.run_minutes / course.minutes[-1])
+        return replace(
+            drawn, minutes=np.array(course.minutes) * pattern.run_minutes / course.minutes[-1]
+        )
 
     def _as_today(self, line: Line) -> list[DrawnPattern]:
         self.check_is_todays(line)
         drawn_patterns = []
-        for pattern, timed in zip(line.patterns, self.city.today_by_name[line.name].timed, strict=True):
+        for pattern, timed in zip(
+            line.patterns, self.city.today_by_name[line.name].timed, strict=True
+        ):
             minutes = timed.minutes.copy()
             if not (line.fixed or line.timetabled):
                 # Its buses were counted at the link times, so it must run to them.
                 minutes *= pattern.run_minutes / max(minutes[-1], 1e-9)
-            drawn = self._with_link_times(pattern, timed.path, timed.stop_ids, timed.metres, timed.access)
+            drawn = self._with_link_times(
+                pattern, timed.path, timed.stop_ids, timed.metres, timed.access
+            )
             drawn_patterns.append(replace(drawn, minutes=minutes, headsign=timed.headsign))
         return drawn_patterns
 
     def _join_nodes(self, pattern: Pattern) -> DrawnPattern:
-        """Join a pattern's nodes by straight lines, where there are no streets to follow, as on a benchmark."""
+        """Join a pattern's nodes by straight lines, where there are no streets to follow, as on a
+        benchmark.
+        """
         stop_at = {node: stop_id for stop_id, node in self.city.node_of_stop.items()}
         if missing := [node for node in pattern.nodes if node not in stop_at]:
             raise InputError(
-                f"Node {self.city.nodes.node_id[missing[0]]} has no stop. Delete its links, or build again."
+                f"Node {self.city.nodes.node_id[missing[0]]} has no stop. Delete its links, or "
+                "build again."
             )
         path = Polyline(self.city.centres[list(pattern.nodes)])
-        return self._with_link_times(pattern, path, [stop_at[node] for node in pattern.nodes], path.along)
+        return self._with_link_times(
+            pattern, path, [stop_at[node] for node in pattern.nodes], path.along
+        )
 
     def _drive(self, pattern: Pattern) -> DrawnPattern:
-        """Follow the best drive through a pattern's nodes, and list the kerbs at which the bus stops."""
+        """Follow the best drive through a pattern's nodes, and list the kerbs at which the bus
+        stops.
+        """
         graph = self.city.street_graph
         express_metres = EXPRESS_SPACINGS * self.city.about.stop_spacing_metres
         pieces: list[Floats] = []
@@ -194,24 +238,30 @@ class StreetRouter:
                 pieces.append(points)
                 if state >= graph.kerb_count:
                     continue
-                serves_in_passing = not (is_express or self.is_new[state] or self.node_of[state] < 0)
+                serves_in_passing = not (
+                    is_express or self.is_new[state] or self.node_of[state] < 0
+                )
                 if self.node_of[state] in hop or serves_in_passing:
                     visits.append(_KerbVisit(state, metres))
         visits = self._needed(visits)
-        path = Polyline.through(Polyline(np.vstack(pieces)).between(visits[0].metres, visits[-1].metres))
+        path = Polyline.through(
+            Polyline(np.vstack(pieces)).between(visits[0].metres, visits[-1].metres)
+        )
         along = np.array([visit.metres for visit in visits]) - visits[0].metres
         stop_ids = [self.stop_of[visit.kerb] for visit in visits]
         return replace(self._with_link_times(pattern, path, stop_ids, along), breaks=breaks)
 
     def _points_of(self, step: tuple[int, int]) -> Floats:
-        """Give the street between two states or, at a break, the straight line between two kerbs."""
+        """Give the street between two states or, at a break, the straight line between kerbs."""
         graph = self.city.street_graph
         if step in graph.arc_between:
             return graph.points([graph.arc_between[step]])[0]
         return np.asarray(self.points[list(step)])
 
     def _needed(self, visits: list[_KerbVisit]) -> list[_KerbVisit]:
-        """Keep a new stop only where the line passes no existing stop of that node, and then keep just one."""
+        """Keep a new stop only where the line passes no existing stop of that node, and then keep
+        just one.
+        """
         kept: list[_KerbVisit] = []
         for _, first, last in node_visits([self.node_of[visit.kerb] for visit in visits]):
             at_node = visits[first : last + 1]
@@ -222,7 +272,10 @@ class StreetRouter:
         return kept
 
     def best_legs(self, pattern: Pattern) -> list[list[int]]:
-        """Find the cheapest drive that stops at some kerb of each node in turn. Give the states of each link."""
+        """Find the cheapest drive that stops at some kerb of each node in turn.
+
+        Give the states of each link.
+        """
         graph = self.city.street_graph
         usual_stops = {visit.stop_id for visit in pattern.stops}
         is_usual = np.array([stop_id in usual_stops for stop_id in self.stop_of])
@@ -234,12 +287,22 @@ class StreetRouter:
             costs = costs - costs.min()
             cheapest = int(kerbs[costs.argmin()])
             # A kerb that is too dear to arrive at is still left from, by a break from the cheapest.
-            arrived_at = dict(zip(kerbs.tolist(), np.where(costs <= BREAK_COST, kerbs, cheapest).tolist(), strict=True))
+            arrived_at = dict(
+                zip(
+                    kerbs.tolist(),
+                    np.where(costs <= BREAK_COST, kerbs, cheapest).tolist(),
+                    strict=True,
+                )
+            )
             targets = self.kerbs_of[end]
             metres = float(np.hypot(*(self.city.centres[end] - self.city.centres[start])))
             limit = BREAK_COST + SEARCH_MINUTES + metres / SEARCH_METRES_PER_MINUTE
             drives = graph.drives_from(kerbs, limit, np.minimum(costs, BREAK_COST))
-            ways = {kerb: drives.states(kerb) for kerb in targets.tolist() if np.isfinite(drives.costs[kerb])}
+            ways = {
+                kerb: drives.states(kerb)
+                for kerb in targets.tolist()
+                if np.isfinite(drives.costs[kerb])
+            }
             arrivals = drives.costs[targets]
             if not ways:  # a link that was added by hand, with no street under it
                 ways = {kerb: [cheapest, kerb] for kerb in targets.tolist()}
@@ -261,10 +324,15 @@ def _gap(pieces: list[Floats], points: Floats) -> float:
 
 
 def _stop_minutes(pattern: Pattern, node_metres: Floats, stop_metres: Floats) -> Floats:
-    """Time each stop by the links between nodes, stretched to run from the first stop to the last."""
+    """Time each stop by the links between nodes, stretched from the first stop to the last."""
     node_minutes = np.cumsum([0, *pattern.hop_minutes])
     pace = pattern.run_minutes / max(stop_metres[-1], 1)
-    minutes = LINK_TIME_SHARE * np.interp(stop_metres, node_metres, node_minutes) + EVEN_PACE_SHARE * pace * stop_metres
-    overhang = np.minimum(stop_metres - node_metres[0], 0) + np.maximum(stop_metres - node_metres[-1], 0)
+    minutes = (
+        LINK_TIME_SHARE * np.interp(stop_metres, node_metres, node_minutes)
+        + EVEN_PACE_SHARE * pace * stop_metres
+    )
+    overhang = np.minimum(stop_metres - node_metres[0], 0) + np.maximum(
+        stop_metres - node_metres[-1], 0
+    )
     minutes += LINK_TIME_SHARE * pace * overhang + 1e-6 * np.arange(len(minutes))
     return np.asarray((minutes - minutes[0]) * pattern.run_minutes / (minutes[-1] - minutes[0]))

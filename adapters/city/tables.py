@@ -33,11 +33,18 @@ class Columns:
 
     @classmethod
     def of(cls, data: Any = None) -> Self:
-        """Make a table of whatever makes a DataFrame. Other columns are dropped, and missing text is blank."""
+        """Make a table of whatever makes a DataFrame.
+
+        Other columns are dropped, and missing text is blank.
+        """
         table = pd.DataFrame(data, columns=cls.names())
         columns = {}
         for name, kind in cls.__annotations__.items():
-            cells = table[name].astype(object).fillna("").astype(str) if kind == "Texts" else table[name]
+            cells = (
+                table[name].astype(object).fillna("").astype(str)
+                if kind == "Texts"
+                else table[name]
+            )
             columns[name] = cells.to_numpy(_DTYPES[kind])
         return cls(**columns)
 
@@ -52,12 +59,16 @@ class Columns:
         return self.of({name: getattr(self, name) for name in self.names()} | columns)
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(**{name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()})
+        return type(self)(
+            **{name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()}
+        )
 
     def frame(self, *names: str) -> pd.DataFrame:
         """Give the named columns, or all of them, as a DataFrame."""
         table = pd.DataFrame({name: getattr(self, name) for name in names or self.names()})
-        return table.astype({name: str for name in table if type(self).__annotations__[name] == "Texts"})
+        return table.astype(
+            {name: str for name in table if type(self).__annotations__[name] == "Texts"}
+        )
 
 
 Table = TypeVar("Table", bound=Columns)
@@ -80,8 +91,8 @@ class Nodes(Columns):
         ids = list(ids)
         if unknown := sorted(set(ids) - self._numbers.keys()):
             raise InputError(
-                f"The city's table {table} names nodes that the nodes layer lacks: {some(map(repr, unknown))}. "
-                "To close a node, delete its links and keep the node."
+                f"The city's table {table} names nodes that the nodes layer lacks: "
+                f"{some(map(repr, unknown))}. To close a node, delete its links and keep the node."
             )
         return [self._numbers[node_id] for node_id in ids]
 
@@ -118,7 +129,10 @@ class Walks(Columns):
 
 
 class Stops(Columns):
-    """Today's stops, and the new ones that a designed line may need. `node_id` is blank outside the zones."""
+    """Today's stops, and the new ones that a designed line may need.
+
+    `node_id` is blank outside the zones.
+    """
 
     stop_id: Texts
     name: Texts
@@ -130,7 +144,10 @@ class Stops(Columns):
 
 
 class Streets(Columns):
-    """Directed streets. The kerbs are -1, unless a street comes from a feed's shape and runs from kerb to kerb."""
+    """Directed streets.
+
+    The kerbs are -1, unless a street comes from a feed's shape and runs from kerb to kerb.
+    """
 
     street: Ints
     name: Texts
@@ -184,8 +201,9 @@ class Residents(Columns):
 
 
 class ZonePoints(Columns):
-    """Points on the ground that a zone's trips start and end on. `zone` is a row of the zones, and `place` an
-    analysis zone.
+    """Points on the ground that a zone's trips start and end on.
+
+    `zone` is a row of the zones, and `place` an analysis zone.
     """
 
     zone: Ints
@@ -200,7 +218,10 @@ class ZonePoints(Columns):
 
 
 class PlaceCentres(Columns):
-    """The analysis zones of the door-to-door model, which stored files call places. Trips are those in the window."""
+    """The analysis zones of the door-to-door model, which stored files call places.
+
+    Trips are those in the window.
+    """
 
     place: Ints
     trips_from: Floats
@@ -225,7 +246,9 @@ class PlaceWalks(Columns):
 
 
 class Counts(Columns):
-    """Passengers who were counted. The stop is blank for a whole line, and the route for all the lines at a stop.
+    """Passengers who were counted.
+
+    The stop is blank for a whole line, and the route for all the lines at a stop.
 
     A row with both blank holds what could not be matched.
     """
@@ -240,7 +263,10 @@ class Counts(Columns):
 
 
 class LineFit(Columns):
-    """Boardings in the window and within the zones, for each line. `counted` is NaN for one with no count."""
+    """Boardings in the window and within the zones, for each line.
+
+    `counted` is NaN for one with no count.
+    """
 
     line: Texts
     counted: Floats

@@ -51,10 +51,13 @@ def node_visits(nodes: Sequence[int]) -> list[NodeVisit]:
     return visits
 
 
-def passing_metres(path: Polyline, along: Floats, visits: Sequence[NodeVisit], centres: Floats) -> Floats:
+def passing_metres(
+    path: Polyline, along: Floats, visits: Sequence[NodeVisit], centres: Floats
+) -> Floats:
     """Find how far along a path it is abreast of each node's centre.
 
-    Times are taken there, not at a stop, so that links from different lines join with no gap between them.
+    Times are taken there, not at a stop, so that links from different lines join with no gap
+    between them.
     """
     halfway = [(along[before.last] + along[after.first]) / 2 for before, after in pairwise(visits)]
     metres = []
@@ -66,20 +69,29 @@ def passing_metres(path: Polyline, along: Floats, visits: Sequence[NodeVisit], c
 
 
 def on_shape(points: Floats, shape: Polyline) -> tuple[Polyline, Floats] | None:
-    """Cut a shape from the first stop to the last, and give each stop's metres along it. None if the stops lie off
-    it.
+    """Cut a shape from the first stop to the last, and give each stop's metres along it.
+
+    None if the stops lie off it.
     """
     along, misses = shape.locate_in_order(points)
     # A shape that stops short would put its last stops all at one place.
     keeps_up = (np.diff(along) >= np.diff(Polyline(points).along) - 2 * MAX_SHAPE_MISS_METRES).all()
-    if keeps_up and np.quantile(misses, ON_SHAPE_SHARE) <= MAX_SHAPE_MISS_METRES and along[-1] > along[0]:
+    if (
+        keeps_up
+        and np.quantile(misses, ON_SHAPE_SHARE) <= MAX_SHAPE_MISS_METRES
+        and along[-1] > along[0]
+    ):
         return Polyline.through(shape.between(along[0], along[-1])), along - along[0]
     return None
 
 
 def stop_visits(timed: TimedPattern, visits: Sequence[NodeVisit] = ()) -> tuple[StopVisit, ...]:
     """List the stops at which a pattern picks up or sets down, each with the index of its node."""
-    node_index = {stop: index for index, visit in enumerate(visits) for stop in range(visit.first, visit.last + 1)}
+    node_index = {
+        stop: index
+        for index, visit in enumerate(visits)
+        for stop in range(visit.first, visit.last + 1)
+    }
     last_stop = len(timed.stop_ids) - 1
     return tuple(
         StopVisit(stop_id, bool(access & BOARD) and stop < last_stop, node_index.get(stop, -1))

@@ -22,7 +22,9 @@ NOT_AT_ALL = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TripTimes:
-    """The stop times that some trips share, in seconds from the first departure, and NaN where none is given."""
+    """The stop times that some trips share, in seconds from the first departure, and NaN where none
+    is given.
+    """
 
     stop_ids: Sequence[str]
     sequence: Sequence[int]
@@ -38,11 +40,15 @@ class TripTimes:
         return float(self.arrivals[-1])
 
     def filled_in(self, points_m: Floats) -> tuple[Floats, Floats]:
-        """Give the arrivals and departures, with blank times filled in by the distance between the stops' points."""
+        """Give the arrivals and departures, with blank times filled in by the distance between the
+        stops' points.
+        """
         along = Polyline(points_m).along + 1e-3 * np.arange(len(points_m))
         is_given = ~np.isnan(self.departures)
         guessed = np.interp(along, along[is_given], self.departures[is_given])
-        return np.where(is_given, self.arrivals, guessed), np.where(is_given, self.departures, guessed)
+        return np.where(is_given, self.arrivals, guessed), np.where(
+            is_given, self.departures, guessed
+        )
 
 
 class Routes(Columns):
@@ -81,7 +87,8 @@ class TripRows(Columns):
 class Departures(Columns):
     """Every start of every trip.
 
-    `trip` is a row of the trips. `headway`, `until` and `exact_times` are those of its row in frequencies.txt, or 0.
+    `trip` is a row of the trips. `headway`, `until` and `exact_times` are those of its row in
+    frequencies.txt, or 0.
     """
 
     trip: Ints
@@ -126,7 +133,9 @@ class Timetable:
     @cached_property
     def run_seconds(self) -> Floats:
         """By departure."""
-        return np.array([timing.run_seconds for timing in self.timings])[self.trips.timing[self.departures.trip]]
+        return np.array([timing.run_seconds for timing in self.timings])[
+            self.trips.timing[self.departures.trip]
+        ]
 
     def runs_on(self, route_ids: Iterable[str]) -> Flags:
         """Flag the departures that belong to some routes."""
@@ -139,43 +148,65 @@ class Timetable:
         used, timing = np.unique(trips.timing, return_inverse=True)
         timings = [self.timings[number] for number in used.tolist()]
         stop_ids = {stop_id for one in timings for stop_id in one.stop_ids}
-        known = {"stop_id": stop_ids, "route_id": set(trips.route_id), "trip_id": set(trips.trip_id)}
+        known = {
+            "stop_id": stop_ids,
+            "route_id": set(trips.route_id),
+            "trip_id": set(trips.trip_id),
+        }
         rules = self.transfers.frame()
-        fits = [rules[f"{end}_{key}"].isin({"", *ids}) for key, ids in known.items() for end in ("from", "to")]
+        fits = [
+            rules[f"{end}_{key}"].isin({"", *ids})
+            for key, ids in known.items()
+            for end in ("from", "to")
+        ]
         return Timetable(
             routes=self.routes[pd.Index(self.routes.route_id).isin(known["route_id"])],
             stops=self.stops[pd.Index(self.stops.stop_id).isin(stop_ids)],
             trips=trips.with_(timing=timing),
             timings=timings,
             departures=departures.with_(trip=trip),
-            shapes={shape_id: self.shapes[shape_id] for shape_id in dict.fromkeys(trips.shape_id) if shape_id},
+            shapes={
+                shape_id: self.shapes[shape_id]
+                for shape_id in dict.fromkeys(trips.shape_id)
+                if shape_id
+            },
             transfers=self.transfers[np.all(fits, axis=0)],
         )
 
     def __add__(self, other: Timetable) -> Timetable:
-        """Join two timetables. A stop or route that both have is taken to be the same. Trips' and shapes' ids must
-        differ.
+        """Join two timetables.
+
+        A stop or route that both have is taken to be the same. Trips' and shapes' ids must differ.
         """
         return Timetable(
-            routes=self.routes + other.routes[~pd.Index(other.routes.route_id).isin(self.routes.route_id)],
+            routes=self.routes
+            + other.routes[~pd.Index(other.routes.route_id).isin(self.routes.route_id)],
             stops=self.stops + other.stops[~pd.Index(other.stops.stop_id).isin(self.stops.stop_id)],
             trips=self.trips + other.trips.with_(timing=other.trips.timing + len(self.timings)),
             timings=[*self.timings, *other.timings],
-            departures=self.departures + other.departures.with_(trip=other.departures.trip + len(self.trips)),
+            departures=self.departures
+            + other.departures.with_(trip=other.departures.trip + len(self.trips)),
             shapes={**self.shapes, **other.shapes},
             transfers=self.transfers + other.transfers,
         )
 
     def listed(self) -> Timetable:
-        """Make each departure a trip of its own, in their order. One from frequencies.txt gets its time in its id."""
+        """Make each departure a trip of its own, in their order.
+
+        One from frequencies.txt gets its time in its id.
+        """
         departures = self.departures
         trips = self.trips[departures.trip]
         repeats = departures.headway > 0
         ids = [
             f"{trip_id}@{format_seconds(seconds)}" if repeat else trip_id
-            for trip_id, seconds, repeat in zip(trips.trip_id, departures.seconds.tolist(), repeats, strict=True)
+            for trip_id, seconds, repeat in zip(
+                trips.trip_id, departures.seconds.tolist(), repeats, strict=True
+            )
         ]
-        listed = replace(self, trips=trips.with_(trip_id=ids, block_id=np.where(repeats, "", trips.block_id)))
+        listed = replace(
+            self, trips=trips.with_(trip_id=ids, block_id=np.where(repeats, "", trips.block_id))
+        )
         return listed.only(departures.with_(trip=np.arange(len(trips)), headway=0))
 
     def ids(self, key: str) -> set[str]:
@@ -185,7 +216,10 @@ class Timetable:
     def apart_from(
         self, other: Timetable, prefix: str, keys: Iterable[str]
     ) -> tuple[Timetable, dict[str, dict[str, str]]]:
-        """Put a prefix on each id of some kinds that another timetable has too. Also give the changes, by kind."""
+        """Put a prefix on each id of some kinds that another timetable has too.
+
+        Also give the changes, by kind.
+        """
         changes: dict[str, dict[str, str]] = defaultdict(dict)
         for key in keys:
             own = self.ids(key)
@@ -196,9 +230,16 @@ class Timetable:
             changes[key] = {old: mark + old for old in own & taken}
 
         def renamed(table: Table) -> Table:
-            kinds = {name: changes[name.removeprefix("from_").removeprefix("to_")] for name in table.names()}
+            kinds = {
+                name: changes[name.removeprefix("from_").removeprefix("to_")]
+                for name in table.names()
+            }
             return table.with_(
-                **{name: [new.get(old, old) for old in getattr(table, name)] for name, new in kinds.items() if new}
+                **{
+                    name: [new.get(old, old) for old in getattr(table, name)]
+                    for name, new in kinds.items()
+                    if new
+                }
             )
 
         stops = changes["stop_id"]
@@ -208,6 +249,11 @@ class Timetable:
             stops=renamed(self.stops),
             trips=renamed(self.trips),
             transfers=renamed(self.transfers),
-            timings=[replace(one, stop_ids=[stops.get(old, old) for old in one.stop_ids]) for one in self.timings],
-            shapes={changes["shape_id"].get(old, old): points for old, points in self.shapes.items()},
+            timings=[
+                replace(one, stop_ids=[stops.get(old, old) for old in one.stop_ids])
+                for one in self.timings
+            ],
+            shapes={
+                changes["shape_id"].get(old, old): points for old, points in self.shapes.items()
+            },
         ), changes

@@ -26,7 +26,10 @@ class Footways:
     """The ways that can be walked, as a graph in metres."""
 
     def __init__(self, corners: Floats | None = None, segments: Ints | None = None) -> None:
-        """`segments` are pairs of rows of `corners`. With none, every walk is a guess from the straight line."""
+        """`segments` are pairs of rows of `corners`.
+
+        With none, every walk is a guess from the straight line.
+        """
         self.corners = np.zeros((0, 2)) if corners is None else corners
         self.points = self.corners
         self.segments = np.zeros((0, 2), np.int32) if segments is None else segments
@@ -47,14 +50,22 @@ class Footways:
         """Make the graph from the node ids and points of each way."""
         if not ways:
             return cls()
-        _, first, numbers = np.unique(np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True)
+        _, first, numbers = np.unique(
+            np.concatenate([ids for ids, _ in ways]), return_index=True, return_inverse=True
+        )
         joined = np.ones(len(numbers) - 1, bool)
         joined[np.cumsum([len(ids) for ids, _ in ways])[:-1] - 1] = False
-        pairs = np.unique(np.sort(np.column_stack([numbers[:-1], numbers[1:]])[joined], axis=1), axis=0)
+        pairs = np.unique(
+            np.sort(np.column_stack([numbers[:-1], numbers[1:]])[joined], axis=1), axis=0
+        )
         return cls(np.vstack([line for _, line in ways])[first], pairs)
 
-    def minutes(self, starts: Floats, ends: Floats, most_minutes: float) -> tuple[Ints, Ints, Floats]:
-        """Find every walk of at most so long, and give the rows of its start and its end, and its minutes."""
+    def minutes(
+        self, starts: Floats, ends: Floats, most_minutes: float
+    ) -> tuple[Ints, Ints, Floats]:
+        """Find every walk of at most so long, and give the rows of its start and its end, and its
+        minutes.
+        """
         limit = most_minutes * METRES_PER_MINUTE
         pairs = cKDTree(starts).sparse_distance_matrix(cKDTree(ends), limit, output_type="ndarray")
         rows = pairs["i"]
@@ -65,21 +76,29 @@ class Footways:
         heads, head_gaps = self._snap(ends)
         mapped = np.flatnonzero((tails[rows] >= 0) & (heads[columns] >= 0))
         if len(mapped):
-            on_streets = walk_metres(self.graph, tails[rows[mapped]], heads[columns[mapped]], limit, usable_cores())
+            on_streets = walk_metres(
+                self.graph, tails[rows[mapped]], heads[columns[mapped]], limit, usable_cores()
+            )
             metres[mapped] = on_streets + (tail_gaps[rows[mapped]] + head_gaps[columns[mapped]]) / 2
         metres = np.where(straight < STEP_METRES / 2, straight, np.maximum(metres, straight))
-        return rows[metres <= limit], columns[metres <= limit], metres[metres <= limit] / METRES_PER_MINUTE
+        return (
+            rows[metres <= limit],
+            columns[metres <= limit],
+            metres[metres <= limit] / METRES_PER_MINUTE,
+        )
 
     def _snap(self, points: Floats) -> tuple[Ints, Floats]:
-        """Give each point's nearest vertex, or -1 if it is off the map, and its distance from that vertex."""
+        """Give each point's nearest vertex, or -1 if it is off the map, and its distance from that
+        vertex.
+        """
         if not len(self.points):
             return np.full(len(points), -1), np.zeros(len(points))
         gaps, index = self.tree.query(points)
         return np.where(gaps <= SNAP_METRES, self.usable[index], -1), gaps
 
     def pairs(self, points: Floats, straight_metres: float) -> tuple[Ints, Floats]:
-        """List the pairs of points within a distance, each once, and the walk between them, which is infinite if too
-        long.
+        """List the pairs of points within a distance, each once, and the walk between them, which
+        is infinite if too long.
         """
         pairs = cKDTree(points).query_pairs(straight_metres, output_type="ndarray")
         pairs = pairs[np.lexsort(pairs.T[::-1])]
@@ -89,12 +108,16 @@ class Footways:
         mapped = np.flatnonzero((vertices[pairs] >= 0).all(axis=1))
         if len(mapped):
             starts, ends = vertices[pairs[mapped]].T
-            on_streets = walk_metres(self.graph, starts, ends, straight_metres * LONGEST_DETOUR, usable_cores())
+            on_streets = walk_metres(
+                self.graph, starts, ends, straight_metres * LONGEST_DETOUR, usable_cores()
+            )
             metres[mapped] = on_streets + gaps[pairs[mapped]].sum(axis=1) / 2
         return pairs, np.maximum(metres, straight)
 
     def nearest(self, points: Floats, nodes: Floats) -> Ints:
-        """Find, for each point, the node that is the shortest walk away, or -1 if none is within reach."""
+        """Find, for each point, the node that is the shortest walk away, or -1 if none is within
+        reach.
+        """
         straight, owners = cKDTree(nodes).query(points)
         owners = np.where(straight <= WALK_METRES, owners, -1)
         vertices, _ = self._snap(points)
@@ -102,7 +125,11 @@ class Footways:
         if (homes >= 0).any():
             limit = WALK_METRES * UNMAPPED_DETOUR
             _, _, sources = dijkstra(
-                self.graph, indices=homes[homes >= 0], limit=limit, min_only=True, return_predecessors=True
+                self.graph,
+                indices=homes[homes >= 0],
+                limit=limit,
+                min_only=True,
+                return_predecessors=True,
             )
             node_at = np.full(len(self.points) + 1, -1)
             node_at[homes[homes >= 0]] = np.flatnonzero(homes >= 0)
@@ -118,7 +145,10 @@ def _subdivide(points: Floats, pairs: Ints) -> tuple[Floats, Ints, Ints]:
     owners = np.repeat(np.arange(len(pairs)), counts)
     index = np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
     inner = index > 0
-    added = points[pairs[owners, 0]][inner] + steps[owners][inner] * (index / counts[owners])[inner, None]
+    added = (
+        points[pairs[owners, 0]][inner]
+        + steps[owners][inner] * (index / counts[owners])[inner, None]
+    )
     tails = np.where(inner, len(points) + np.cumsum(inner) - 1, pairs[owners, 0])
     heads = np.where(index == counts[owners] - 1, pairs[owners, 1], np.roll(tails, -1))
     return np.vstack([points, added]), tails, heads

@@ -41,7 +41,17 @@ def _built(options: BuildOptions, targets: list[Path], model: str = "door-to-doo
     """Build a city. Its outputs' paths are checked first, and the search is compiled meanwhile."""
     check_targets(
         targets,
-        [path for path in (options.osm, options.zones, options.od, options.counts, *(options.gtfs or ())) if path],
+        [
+            path
+            for path in (
+                options.osm,
+                options.zones,
+                options.od,
+                options.counts,
+                *(options.gtfs or ()),
+            )
+            if path
+        ],
     )
     if model in MODEL_NAMES and not options.day:
         start_compiling(model, is_city=True)
@@ -73,7 +83,10 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
     else:
         city = _built(
             source,
-            [output / "city.gpkg", *output_folder.output_paths(output, has_today=bool(source.gtfs))],
+            [
+                output / "city.gpkg",
+                *output_folder.output_paths(output, has_today=bool(source.gtfs)),
+            ],
             options.model or "door-to-door",
         )
         print(city.summary(), file=sys.stderr)
@@ -81,7 +94,10 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
 
 
 def example(folder: Path, as_json: bool) -> None:
-    """Copy the sample town into a folder, and plan it into `plan` there. A file that has been edited is kept."""
+    """Copy the sample town into a folder, and plan it into `plan` there.
+
+    A file that has been edited is kept.
+    """
     with as_file(files("gtfs_utndp.data").joinpath("town", "plan.toml")) as settings:
         sources = [path for path in sorted(settings.parent.rglob("*")) if path.is_file()]
         try:
@@ -92,8 +108,9 @@ def example(folder: Path, as_json: bool) -> None:
                     shutil.copyfile(source, target)
                 elif not filecmp.cmp(source, target, shallow=False):
                     raise InputError(
-                        f"{target} differs from the sample town's, and is left alone. Choose another folder or, to "
-                        f"plan with your edits, run: gtfs-utndp plan {folder / 'plan.toml'} -o {folder / 'plan'}"
+                        f"{target} differs from the sample town's, and is left alone. Choose "
+                        "another folder or, to plan with your edits, run: gtfs-utndp plan "
+                        f"{folder / 'plan.toml'} -o {folder / 'plan'}"
                     )
         except OSError as error:
             raise InputError(f"Cannot write to {folder}: {error.strerror}.") from error
@@ -102,18 +119,25 @@ def example(folder: Path, as_json: bool) -> None:
 
 @contextmanager
 def _cluster(address: str | None) -> Iterator[tuple[Executor | None, int | None]]:
-    """Connect to a Dask cluster, if one is named. Give its executor, and how many tasks it runs at once."""
+    """Connect to a Dask cluster, if one is named.
+
+    Give its executor, and how many tasks it runs at once.
+    """
     if address is None:
         yield None, None
         return
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask: install this package with its [dask] extra.") from None
+        raise InputError(
+            "--scheduler needs Dask: install this package with its [dask] extra."
+        ) from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error}).") from error
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {address} ({error})."
+        ) from error
     with client:
         if not (threads := sum(client.nthreads().values())):
             raise InputError(f"--scheduler: the cluster at {address} has no workers.")
@@ -132,7 +156,9 @@ def _start(
         return NetworkSource.at(options.start).read(city, add=options.add, rules=rules, model=model)
 
 
-def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]) -> None:
+def _solve(
+    city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]
+) -> None:
     """Check every flag and path, search, and write the plan."""
     city = replace(city, must_serve=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
@@ -169,28 +195,42 @@ def _solve(city: City, output: Path, options: SolveOptions, as_json: bool, setti
             front=options.front,
             progress=progress,
         )
-    flags = asdict(options) | search_flags(result) | {"start": options.start and path_from(output, options.start)}
+    flags = (
+        asdict(options)
+        | search_flags(result)
+        | {"start": options.start and path_from(output, options.start)}
+    )
     flags["other_days"] = [path_from(output, path) for path in feed.other_days] or None
     settings = settings_record(city_source(city, output) or "city.gpkg", flags)
     drawn = MappedPlan(city, result, feed, check)
     drawn.warnings += warnings
     writers = output_folder.result_writers(drawn, output, settings)
     writers |= output_folder.plan_writers(drawn, settings)
-    if "plan.toml" in writers and (output / "plan.toml").resolve() in map(Path.resolve, settings_files):
+    if "plan.toml" in writers and (output / "plan.toml").resolve() in map(
+        Path.resolve, settings_files
+    ):
         del writers["plan.toml"]
     deliver(drawn, output, writers, inputs, as_json)
 
 
-def export(source: Path, output: Path, instance: str | None, given: ExportOptions, as_json: bool) -> None:
+def export(
+    source: Path, output: Path, instance: str | None, given: ExportOptions, as_json: bool
+) -> None:
     fleet = given.fleet
     options = FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})
-    if (source.exists() or "|" in source.name) and (layer := NetworkSource.at(source)).kind == "layer":
+    if (source.exists() or "|" in source.name) and (
+        layer := NetworkSource.at(source)
+    ).kind == "layer":
         if fleet is not None:
             raise InputError("--fleet picks from a saved front, and a layer is one network.")
         export_layer(layer, output, instance, given.add, options, as_json)
         return
     saved = SavedResult(source)
-    overrides = {name.replace("_", "-"): value for name, value in asdict(options).items() if value is not None}
+    overrides = {
+        name.replace("_", "-"): value
+        for name, value in asdict(options).items()
+        if value is not None
+    }
     if options.other_days:
         overrides["other-days"] = [str(path.resolve()) for path in options.other_days]
     settings = saved.settings | overrides
@@ -202,4 +242,10 @@ def export(source: Path, output: Path, instance: str | None, given: ExportOption
     if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
         result = replace(result, best=chosen, frequencies_alone=None, convergence=())
     drawn = MappedPlan(city, result, feed, parsing.check_from(options, city))
-    deliver(drawn, output, output_folder.plan_writers(drawn, settings), [*city.inputs, saved.path], as_json)
+    deliver(
+        drawn,
+        output,
+        output_folder.plan_writers(drawn, settings),
+        [*city.inputs, saved.path],
+        as_json,
+    )

@@ -14,8 +14,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-# The plugin sets this. It then reads progress on standard error, and cancels by closing standard input, since Windows
-# cannot send Ctrl-C to a program with no console.
+# The plugin sets this. It then reads progress on standard error, and cancels by closing standard
+# input, since Windows cannot send Ctrl-C to a program with no console.
 DRIVEN = "GTFS_UTNDP_DRIVEN"
 _is_delivering = threading.Event()
 
@@ -33,8 +33,8 @@ def interrupt_when_input_ends() -> None:
 
 @contextmanager
 def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], None]]:
-    """Show a step's progress: on a terminal as a bar, which pulses until the first share is known, and else as one
-    line.
+    """Show a step's progress: on a terminal as a bar, which pulses until the first share is known,
+    and else as one line.
     """
     console = Console(stderr=True)
     if delivers:
@@ -46,14 +46,21 @@ def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], N
         return
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
     with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal, refresh_per_second=4
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        refresh_per_second=4,
     ) as bar:
         task = bar.add_task(title, total=None)
         yield lambda share: bar.update(task, total=1.0, completed=share)
 
 
 def show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) -> None:
-    """Print a summary. With `as_json`, print the content instead, and the summary's warnings on standard error."""
+    """Print a summary.
+
+    With `as_json`, print the content instead, and the summary's warnings on standard error.
+    """
     if as_json:
         print(json.dumps(content()))
         for line in summary.split("\n"):

@@ -21,7 +21,9 @@ from .console import show, stage
 
 @contextmanager
 def showing_obstacles(folder: Path) -> Iterator[None]:
-    """If drawn lines cannot be driven, write the spots to a folder, and name that file in the error."""
+    """If drawn lines cannot be driven, write the spots to a folder, and name that file in the
+    error.
+    """
     try:
         yield
     except UndrivableError as error:
@@ -33,7 +35,11 @@ def showing_obstacles(folder: Path) -> Iterator[None]:
 
 
 def deliver(
-    drawn: MappedPlan, output: Path, writers: dict[str, output_folder.Writer], inputs: list[StrPath], as_json: bool
+    drawn: MappedPlan,
+    output: Path,
+    writers: dict[str, output_folder.Writer],
+    inputs: list[StrPath],
+    as_json: bool,
 ) -> None:
     """Write a plan's files, and print its summary."""
     with stage("Writing", delivers=True) as progress:
@@ -48,7 +54,8 @@ def deliver(
             "check": drawn.check,
             "riders_gain_percent": drawn.riders_gain_percent,
             "coverage_curve": [point.to_dict() for point in result.coverage_curve],
-            "frequencies_alone_cost": result.frequencies_alone and result.frequencies_alone.passenger_cost,
+            "frequencies_alone_cost": result.frequencies_alone
+            and result.frequencies_alone.passenger_cost,
             "gains_by_change": result.gains_by_change,
             "demand_modelled": drawn.city.about.demand_modelled,
             "seconds": result.seconds,
@@ -58,4 +65,8 @@ def deliver(
 
     is_verbose = logging.getLogger("gtfs_utndp").isEnabledFor(logging.INFO)
     summary = summary_of(drawn, with_model=is_verbose)
-    show(as_json, content, f"{summary}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.")
+    show(
+        as_json,
+        content,
+        f"{summary}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.",
+    )

@@ -32,7 +32,10 @@ from .options import (
 EXIT_BAD_INPUT = 2
 EXIT_INFEASIBLE = 3
 app = typer.Typer(
-    help="Redesign a city's bus routes, headways and timetable.\n\nExample: gtfs-utndp example -o town",
+    help=(
+        "Redesign a city's bus routes, headways and timetable.\n\nExample: gtfs-utndp example -o "
+        "town"
+    ),
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
@@ -50,22 +53,33 @@ Folder = Annotated[Path, output_flag("DIR", "The folder to write to.")]
 OptionalFolder = Annotated[Path | None, output_flag("DIR", "A folder to write to.")]
 AsJson = Annotated[bool, switch(OTHER, "--json", "Print one JSON object in place of the summary.")]
 InstanceName = Annotated[
-    str, typer.Argument(metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build.")
+    str,
+    typer.Argument(
+        metavar="INSTANCE", help="mandl, rivera, a benchmark folder, or a file from build."
+    ),
 ]
 
 
-VERBOSE = typer.Option("--verbose", "-v", help="Add the model's figures to the summary, and log each step.")
+VERBOSE = typer.Option(
+    "--verbose", "-v", help="Add the model's figures to the summary, and log each step."
+)
 
 
 class SectionedCommand(TyperCommand):
     """A command whose help groups its flags by subject."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *SECTIONS)}
+        sections: dict[str, list[tuple[str, str]]] = {
+            title: [] for title in ("Arguments", *SECTIONS)
+        }
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 is_argument = parameter.param_type_name == "argument"
-                title = "Arguments" if is_argument else getattr(parameter, "rich_help_panel", None) or OTHER
+                title = (
+                    "Arguments"
+                    if is_argument
+                    else getattr(parameter, "rich_help_panel", None) or OTHER
+                )
                 sections[title].append(record)
         for title, records in sections.items():
             if records:
@@ -89,7 +103,8 @@ def _show_version(asked: bool) -> None:
 def _before_any_command(
     verbose: Annotated[bool, VERBOSE] = False,
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+        bool,
+        typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True),
     ] = False,
 ) -> None:
     _log_steps(verbose)
@@ -111,7 +126,9 @@ def command(function: Callable[..., None]) -> None:
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    app.command(function.__name__.replace("_", "-"), cls=SectionedCommand, help=inspect.getdoc(function))(run)
+    app.command(
+        function.__name__.replace("_", "-"), cls=SectionedCommand, help=inspect.getdoc(function)
+    )(run)
 
 
 @command
@@ -133,7 +150,12 @@ def demo(output: Folder = Path("out/demo"), as_json: AsJson = False) -> None:
     """
     from . import commands
 
-    commands.solve("rivera", output, SolveOptions(lines="12", nodes="6-25", fleet="20-40", time_limit=10), as_json)
+    commands.solve(
+        "rivera",
+        output,
+        SolveOptions(lines="12", nodes="6-25", fleet="20-40", time_limit=10),
+        as_json,
+    )
 
 
 @command
@@ -144,7 +166,8 @@ def build(
 ) -> None:
     """Make a city file from roads, today's feed and demand.
 
-    Example: gtfs-utndp build --osm roads.osm.pbf --gtfs feed.zip --zones zones.gpkg --od trips.csv -o city.gpkg
+    Example: gtfs-utndp build --osm roads.osm.pbf --gtfs feed.zip --zones zones.gpkg --od trips.csv
+    -o city.gpkg
     """
     from . import commands
 
@@ -152,7 +175,9 @@ def build(
 
 
 @command
-def solve(instance: InstanceName, output: Folder, options: SolveOptions, as_json: AsJson = False) -> None:
+def solve(
+    instance: InstanceName, output: Folder, options: SolveOptions, as_json: AsJson = False
+) -> None:
     """Choose routes, headways and departure times, and write the plan.
 
     Example: gtfs-utndp solve city.gpkg --keep 1,X2 -o out/plan
@@ -169,12 +194,16 @@ def evaluate(
     network: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[NETWORK]", help="A layer of lines, a route set, a feed or a result. Default: today's."
+            metavar="[NETWORK]",
+            help="A layer of lines, a route set, a feed or a result. Default: today's.",
         ),
     ] = None,
-    name: Annotated[str | None, flag(MAIN, "TITLE", "The route set or the layer, if the file has several.")] = None,
+    name: Annotated[
+        str | None, flag(MAIN, "TITLE", "The route set or the layer, if the file has several.")
+    ] = None,
     date: Annotated[
-        str | None, flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest.")
+        str | None,
+        flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest."),
     ] = None,
     output: OptionalFolder = None,
     as_json: AsJson = False,
@@ -192,7 +221,10 @@ def evaluate(
 def compare(
     city: Annotated[str, typer.Argument(metavar="CITY", help="A file from build.")],
     scenarios: Annotated[
-        list[Path], typer.Argument(metavar="SCENARIO...", help="Layers of lines, results, or feeds of a whole day.")
+        list[Path],
+        typer.Argument(
+            metavar="SCENARIO...", help="Layers of lines, results, or feeds of a whole day."
+        ),
     ],
     options: CompareOptions,
     output: OptionalFolder = None,
@@ -209,10 +241,14 @@ def compare(
 
 @command
 def export(
-    result: Annotated[Path, typer.Argument(metavar="SOURCE", help="A folder from solve, or a layer of lines.")],
+    result: Annotated[
+        Path, typer.Argument(metavar="SOURCE", help="A folder from solve, or a layer of lines.")
+    ],
     output: Folder,
     options: ExportOptions,
-    city: Annotated[str | None, flag(MAIN, "INSTANCE", "A layer's city; or a result's, if its file has moved.")] = None,
+    city: Annotated[
+        str | None, flag(MAIN, "INSTANCE", "A layer's city; or a result's, if its file has moved.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Write any network of a saved front, or a layer's, without solving.
@@ -226,7 +262,9 @@ def export(
 
 @command
 def plan(
-    settings: Annotated[Path, typer.Argument(metavar="PLAN.TOML", help="Its keys are the flags' names.")],
+    settings: Annotated[
+        Path, typer.Argument(metavar="PLAN.TOML", help="Its keys are the flags' names.")
+    ],
     output: Folder,
     as_json: AsJson = False,
 ) -> None:

@@ -21,7 +21,22 @@ FEED = "The exported feed and the report"
 SEARCH = "The search"
 MODEL = "The headway model"
 OTHER = "Other"
-SECTIONS = (MAIN, WHEN, DEMAND, FILES, MAP, DRAWN, RIDERS, LINES, BUSES, ACCESS, FEED, SEARCH, MODEL, OTHER)
+SECTIONS = (
+    MAIN,
+    WHEN,
+    DEMAND,
+    FILES,
+    MAP,
+    DRAWN,
+    RIDERS,
+    LINES,
+    BUSES,
+    ACCESS,
+    FEED,
+    SEARCH,
+    MODEL,
+    OTHER,
+)
 
 
 def flag(section: str, metavar: str, text: str) -> Any:
@@ -40,11 +55,19 @@ class CheckOptions:
 
     opportunities: Annotated[
         str | None,
-        flag(ACCESS, "COLUMN", "The zone column that counts what residents want to reach. Default: jobs."),
+        flag(
+            ACCESS,
+            "COLUMN",
+            "The zone column that counts what residents want to reach. Default: jobs.",
+        ),
     ] = None
     groups: Annotated[
         str | None,
-        flag(ACCESS, "COLUMN,...", "Zone columns that count groups of people, who get figures of their own."),
+        flag(
+            ACCESS,
+            "COLUMN,...",
+            "Zone columns that count groups of people, who get figures of their own.",
+        ),
     ] = None
 
 
@@ -56,27 +79,45 @@ class BuildOptions(CheckOptions):
         Path | None,
         flag(MAIN, "FILE", "The roads: .osm.pbf, .osm, .osm.gz, .osm.bz2 or osmnx GraphML."),
     ] = None
-    place: Annotated[str | None, flag(MAP, "NAME", "Download this place's roads, in place of --osm.")] = None
+    place: Annotated[
+        str | None, flag(MAP, "NAME", "Download this place's roads, in place of --osm.")
+    ] = None
     gtfs: Annotated[
         list[Path] | None,
         flag(MAIN, "FEED", "Today's feed, as a zip or a folder. Repeat it for several."),
     ] = None
     zones: Annotated[
         Path | None,
-        flag(MAIN, "FILE", "The zones, with their people and jobs: a vector file, or a CSV of points."),
+        flag(
+            MAIN,
+            "FILE",
+            "The zones, with their people and jobs: a vector file, or a CSV of points.",
+        ),
     ] = None
     zone_id: Annotated[
         str | None,
         flag(FILES, "COLUMN", "The zones' id. Default: the column that matches the matrix."),
     ] = None
-    zone_layer: Annotated[str | None, flag(FILES, "NAME", "The zones' layer, if several fit.")] = None
-    zone_crs: Annotated[str | None, flag(FILES, "CRS", "The zones' coordinate system, if the file names none.")] = None
-    population: Annotated[str | None, flag(FILES, "COLUMN", "The zones' population, if it has an unusual name.")] = None
+    zone_layer: Annotated[str | None, flag(FILES, "NAME", "The zones' layer, if several fit.")] = (
+        None
+    )
+    zone_crs: Annotated[
+        str | None, flag(FILES, "CRS", "The zones' coordinate system, if the file names none.")
+    ] = None
+    population: Annotated[
+        str | None, flag(FILES, "COLUMN", "The zones' population, if it has an unusual name.")
+    ] = None
     od: Annotated[
         Path | None,
-        flag(MAIN, "FILE", "Trips between the zones in the window: CSV, TSV, Excel, OMX or Visum O-format."),
+        flag(
+            MAIN,
+            "FILE",
+            "Trips between the zones in the window: CSV, TSV, Excel, OMX or Visum O-format.",
+        ),
     ] = None
-    od_scale: Annotated[float | None, flag(DEMAND, "X", "Multiply the matrix's trips by this.")] = None
+    od_scale: Annotated[float | None, flag(DEMAND, "X", "Multiply the matrix's trips by this.")] = (
+        None
+    )
     od_columns: Annotated[
         str | None,
         flag(FILES, "O,D,TRIPS", "The matrix's columns, if they have unusual names."),
@@ -85,31 +126,49 @@ class BuildOptions(CheckOptions):
         str | None,
         flag(FILES, "COLUMN=VALUE,...", "The matrix's rows that count, such as hour=7,8,mode=bus."),
     ] = None
-    od_table: Annotated[str | None, flag(FILES, "NAME", "The sheet or OMX matrix, if there are several.")] = None
+    od_table: Annotated[
+        str | None, flag(FILES, "NAME", "The sheet or OMX matrix, if there are several.")
+    ] = None
     decimal: Annotated[
         str | None,
         flag(FILES, "point|comma", "The decimal mark, where a file leaves it in doubt."),
     ] = None
     gravity: Annotated[
         str | None,
-        flag(DEMAND, "ORIGINS,DESTINATIONS", "Model the demand from two zone columns, in place of --od."),
+        flag(
+            DEMAND,
+            "ORIGINS,DESTINATIONS",
+            "Model the demand from two zone columns, in place of --od.",
+        ),
     ] = None
     trips: Annotated[
         float | None,
         flag(DEMAND, "N", "The bus trips in the window, for --gravity or --all-modes."),
     ] = None
-    counts: Annotated[Path | None, flag(MAIN, "FILE", "Boardings by stop or by line: CSV, Excel or GTFS-ride.")] = None
+    counts: Annotated[
+        Path | None, flag(MAIN, "FILE", "Boardings by stop or by line: CSV, Excel or GTFS-ride.")
+    ] = None
     counts_scale: Annotated[
         float | None,
-        flag(DEMAND, "X", "Multiply the counts by this to give the window's. Default: its share of the service."),
+        flag(
+            DEMAND,
+            "X",
+            "Multiply the counts by this to give the window's. Default: its share of the service.",
+        ),
     ] = None
     counts_columns: Annotated[
         str | None,
-        flag(FILES, "ROLE=COLUMN,...", "The counts' columns, such as stop=STOP_NO,line=ROUTE,boardings=ONS."),
+        flag(
+            FILES,
+            "ROLE=COLUMN,...",
+            "The counts' columns, such as stop=STOP_NO,line=ROUTE,boardings=ONS.",
+        ),
     ] = None
     all_modes: Annotated[
         bool,
-        switch(DEMAND, "--all-modes", "The matrix holds everyone's trips, and not only those by bus."),
+        switch(
+            DEMAND, "--all-modes", "The matrix holds everyone's trips, and not only those by bus."
+        ),
     ] = False
     date: Annotated[
         str | None,
@@ -117,16 +176,24 @@ class BuildOptions(CheckOptions):
     ] = None
     window: Annotated[
         str | None,
-        flag(WHEN, "HH:MM-HH:MM", "The hours to plan or, with --day, those of the matrix. Default: 07:00-09:00."),
+        flag(
+            WHEN,
+            "HH:MM-HH:MM",
+            "The hours to plan or, with --day, those of the matrix. Default: 07:00-09:00.",
+        ),
     ] = None
-    day: Annotated[str | None, flag(MAIN, "auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")] = None
+    day: Annotated[
+        str | None, flag(MAIN, "auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")
+    ] = None
     profile: Annotated[
         str | None,
         flag(WHEN, "SHARE,...", "Each period's share of the day's trips. Default: a usual day's."),
     ] = None
     stop_spacing: Annotated[
         float | None,
-        flag(MAP, "METRES", "The distance between nodes. More is coarser and quicker. Default: 400."),
+        flag(
+            MAP, "METRES", "The distance between nodes. More is coarser and quicker. Default: 400."
+        ),
     ] = None
     places: Annotated[
         int | None,
@@ -138,7 +205,9 @@ class BuildOptions(CheckOptions):
     ] = None
     drives_on_left: Annotated[
         bool,
-        switch(MAP, "--drives-on-left", "Put new stops on the left. Default: as the feed's stops show."),
+        switch(
+            MAP, "--drives-on-left", "Put new stops on the left. Default: as the feed's stops show."
+        ),
     ] = False
 
 
@@ -159,7 +228,9 @@ class ModelOptions:
             "default; either alone; or, in a city of all modes, riders.",
         ),
     ] = None
-    bus_capacity: Annotated[float | None, flag(BUSES, "N", "The passengers on a full bus. Default: 50.")] = None
+    bus_capacity: Annotated[
+        float | None, flag(BUSES, "N", "The passengers on a full bus. Default: 50.")
+    ] = None
     bus_types: Annotated[
         str | None,
         flag(
@@ -170,11 +241,21 @@ class ModelOptions:
     ] = None
     crowding: Annotated[
         float | None,
-        flag(MODEL, "X", "What a minute on a full bus costs extra. Default: 0.5 with bus types, else 0."),
+        flag(
+            MODEL,
+            "X",
+            "What a minute on a full bus costs extra. Default: 0.5 with bus types, else 0.",
+        ),
     ] = None
-    cost_per_hour: Annotated[float | None, flag(BUSES, "MONEY", "The cost of a vehicle-hour.")] = None
-    cost_per_km: Annotated[float | None, flag(BUSES, "MONEY", "The cost of a kilometre in service.")] = None
-    cost_per_bus: Annotated[float | None, flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")] = None
+    cost_per_hour: Annotated[float | None, flag(BUSES, "MONEY", "The cost of a vehicle-hour.")] = (
+        None
+    )
+    cost_per_km: Annotated[
+        float | None, flag(BUSES, "MONEY", "The cost of a kilometre in service.")
+    ] = None
+    cost_per_bus: Annotated[
+        float | None, flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")
+    ] = None
     layover: Annotated[
         str | None,
         flag(BUSES, "MINUTES|N%", "The rest after each trip. Default: 10% in a city, else none."),
@@ -189,11 +270,19 @@ class ModelOptions:
     ] = None
     wait_weight: Annotated[
         float | None,
-        flag(MODEL, "X", "What a minute's wait costs, in minutes of riding. Default: 2 in a city, else 1."),
+        flag(
+            MODEL,
+            "X",
+            "What a minute's wait costs, in minutes of riding. Default: 2 in a city, else 1.",
+        ),
     ] = None
     walk_weight: Annotated[
         float | None,
-        flag(MODEL, "X", "What a minute's walk costs, in minutes of riding. Default: 2 in a city, else 1."),
+        flag(
+            MODEL,
+            "X",
+            "What a minute's walk costs, in minutes of riding. Default: 2 in a city, else 1.",
+        ),
     ] = None
 
 
@@ -203,36 +292,56 @@ class RuleOptions:
 
     fleet: Annotated[
         str | None,
-        flag(MAIN, "N|MIN-MAX|today", "The buses to use. A range gives a plan for each size. A city's default: today."),
+        flag(
+            MAIN,
+            "N|MIN-MAX|today",
+            "The buses to use. A range gives a plan for each size. A city's default: today.",
+        ),
     ] = None
     hours: Annotated[
         float | None,
         flag(MAIN, "N", "A whole day's vehicle-hours, on all bus lines. Default: today's."),
     ] = None
-    budget: Annotated[float | None, flag(BUSES, "MONEY", "A whole day's money, at the costs given.")] = None
+    budget: Annotated[
+        float | None, flag(BUSES, "MONEY", "A whole day's money, at the costs given.")
+    ] = None
     earlier_last_trips: Annotated[
         float | None,
         flag(RIDERS, "MINUTES", "How much earlier than today a line may end. Default: 0."),
     ] = None
     lines: Annotated[str | None, flag(LINES, "N|MIN-MAX", "How many lines there may be.")] = None
-    nodes: Annotated[str | None, flag(LINES, "MIN-MAX", "How many nodes a designed line may have.")] = None
+    nodes: Annotated[
+        str | None, flag(LINES, "MIN-MAX", "How many nodes a designed line may have.")
+    ] = None
     keep: Annotated[
         str | None,
-        flag(MAIN, "ROUTE,...", "Today's lines, by name or route_id, that must keep their streets."),
+        flag(
+            MAIN, "ROUTE,...", "Today's lines, by name or route_id, that must keep their streets."
+        ),
     ] = None
     change: Annotated[
         str | None,
         flag(MAIN, "times|headways|routes", "The largest kind of change allowed. Default: routes."),
     ] = None
-    max_changes: Annotated[int | None, flag(LINES, "N", "Redraw, drop or add at most N lines.")] = None
+    max_changes: Annotated[int | None, flag(LINES, "N", "Redraw, drop or add at most N lines.")] = (
+        None
+    )
     min_headway: Annotated[float | None, flag(LINES, "MINUTES", "The shortest headway.")] = None
     max_headway: Annotated[float | None, flag(LINES, "MINUTES", "The longest headway.")] = None
     headways: Annotated[
         str | None,
-        flag(LINES, "MINUTES,...|any", "The only headways allowed. A city's default: round ones, for changed lines."),
+        flag(
+            LINES,
+            "MINUTES,...|any",
+            "The only headways allowed. A city's default: round ones, for changed lines.",
+        ),
     ] = None
-    min_run_time: Annotated[float | None, flag(LINES, "MINUTES", "The shortest designed line, one way.")] = None
-    max_run_time: Annotated[float | None, flag(LINES, "MINUTES", "The longest designed line, one way.")] = None
+    min_run_time: Annotated[
+        float | None, flag(LINES, "MINUTES", "The shortest designed line, one way.")
+    ] = None
+    max_run_time: Annotated[
+        float | None, flag(LINES, "MINUTES", "The longest designed line, one way.")
+    ] = None
     max_detour: Annotated[
         float | None,
         flag(LINES, "RATIO", "The most that a line may take over the quickest path, such as 1.4."),
@@ -241,17 +350,24 @@ class RuleOptions:
         str | None,
         flag(LINES, "STOP,...", "The only stops, or node:ID, at which a designed line may end."),
     ] = None
-    must_serve: Annotated[str | None, flag(RIDERS, "STOP,...", "Stops, or node:ID, that must be served.")] = None
+    must_serve: Annotated[
+        str | None, flag(RIDERS, "STOP,...", "Stops, or node:ID, that must be served.")
+    ] = None
     keep_riders: Annotated[
         float | None,
-        flag(RIDERS, "PERCENT", "The share of today's boardings to keep within 400 m of service. Default: 98."),
+        flag(
+            RIDERS,
+            "PERCENT",
+            "The share of today's boardings to keep within 400 m of service. Default: 98.",
+        ),
     ] = None
     keep_coverage: Annotated[
         str | None,
         flag(
             RIDERS,
             "PERCENT|MIN-MAX",
-            "The people to keep near a stop, and near frequent service, against today. Default: 95.",
+            "The people to keep near a stop, and near frequent service, against today. Default: "
+            "95.",
         ),
     ] = None
     max_losers: Annotated[
@@ -260,7 +376,9 @@ class RuleOptions:
     ] = None
     max_stop_distance: Annotated[
         float | None,
-        flag(RIDERS, "METRES", "How far any of today's stops may end up from a bus. Default: 1,200."),
+        flag(
+            RIDERS, "METRES", "How far any of today's stops may end up from a bus. Default: 1,200."
+        ),
     ] = None
 
 
@@ -270,17 +388,29 @@ class SearchOptions:
 
     algorithm: Annotated[
         str | None,
-        flag(SEARCH, "NAME", "hybrid (the default), anneal, or the paper's de-pso, pso-de, de or pso."),
+        flag(
+            SEARCH,
+            "NAME",
+            "hybrid (the default), anneal, or the paper's de-pso, pso-de, de or pso.",
+        ),
     ] = None
     time_limit: Annotated[
         float | None,
-        flag(MAIN, "SECONDS", "How long to search. Default: by the city's size, at most 10 minutes."),
+        flag(
+            MAIN, "SECONDS", "How long to search. Default: by the city's size, at most 10 minutes."
+        ),
     ] = None
     iterations: Annotated[
         int | None,
-        flag(SEARCH, "N", "Stop after so many candidates a worker, or generations, so that a seed repeats a run."),
+        flag(
+            SEARCH,
+            "N",
+            "Stop after so many candidates a worker, or generations, so that a seed repeats a run.",
+        ),
     ] = None
-    seed: Annotated[int | None, flag(SEARCH, "N", "The seed of the random numbers. Default: 1.")] = None
+    seed: Annotated[
+        int | None, flag(SEARCH, "N", "The seed of the random numbers. Default: 1.")
+    ] = None
     workers: Annotated[
         int | None,
         flag(SEARCH, "N", "How many tasks to run at once. Default: the cores, up to 8."),
@@ -292,7 +422,9 @@ class SearchOptions:
     ] = None
     front: Annotated[
         bool,
-        switch(SEARCH, "--front", "Under the model shortest, trade mean time against route minutes."),
+        switch(
+            SEARCH, "--front", "Under the model shortest, trade mean time against route minutes."
+        ),
     ] = False
 
 
@@ -302,22 +434,38 @@ class FeedOptions(CheckOptions):
 
     timetable: Annotated[
         bool | None,
-        switch(FEED, "--timetable/--no-timetable", "Write each trip and its block, in place of frequencies.txt."),
+        switch(
+            FEED,
+            "--timetable/--no-timetable",
+            "Write each trip and its block, in place of frequencies.txt.",
+        ),
     ] = None
     tiles: Annotated[
         str | None,
-        flag(FEED, "URL", "A tile server for the report's map, with {z}, {x} and {y}. Default: none."),
+        flag(
+            FEED, "URL", "A tile server for the report's map, with {z}, {x} and {y}. Default: none."
+        ),
     ] = None
     agency_name: Annotated[
         str | None,
         flag(FEED, "NAME", "The agency's name. Default: today's, marked as proposed."),
     ] = None
-    agency_url: Annotated[str | None, flag(FEED, "URL", "The agency's address. Default: today's.")] = None
-    start_date: Annotated[str | None, flag(FEED, "YYYY-MM-DD", "The feed's first day. Default: today.")] = None
-    end_date: Annotated[str | None, flag(FEED, "YYYY-MM-DD", "The feed's last day. Default: a year later.")] = None
+    agency_url: Annotated[
+        str | None, flag(FEED, "URL", "The agency's address. Default: today's.")
+    ] = None
+    start_date: Annotated[
+        str | None, flag(FEED, "YYYY-MM-DD", "The feed's first day. Default: today.")
+    ] = None
+    end_date: Annotated[
+        str | None, flag(FEED, "YYYY-MM-DD", "The feed's last day. Default: a year later.")
+    ] = None
     weekdays: Annotated[
         str | None,
-        flag(FEED, "DAYS", "The days on which the plan runs, such as mon-fri,sun. Default: every day."),
+        flag(
+            FEED,
+            "DAYS",
+            "The days on which the plan runs, such as mon-fri,sun. Default: every day.",
+        ),
     ] = None
     other_days: Annotated[
         list[Path] | None,
@@ -328,7 +476,8 @@ class FeedOptions(CheckOptions):
         flag(
             FEED,
             "today|WINDOW=FACTOR,...",
-            "When a window's plan runs: all day, or such as 06:00-09:00=1,09:00-22:00=2. Default: the window.",
+            "When a window's plan runs: all day, or such as 06:00-09:00=1,09:00-22:00=2. "
+            "Default: the window.",
         ),
     ] = None
 
@@ -339,7 +488,9 @@ class LayerOptions:
 
     add: Annotated[
         bool,
-        switch(DRAWN, "--add", "A layer's lines join today's, and replace those of the same names."),
+        switch(
+            DRAWN, "--add", "A layer's lines join today's, and replace those of the same names."
+        ),
     ] = False
 
 
@@ -369,7 +520,11 @@ class CompareOptions(ModelOptions, LayerOptions, CheckOptions):
 
     date: Annotated[
         str | None,
-        flag(MAIN, "YYYY-MM-DD", "The day to read a feed on. Default: the city's, else the feed's busiest."),
+        flag(
+            MAIN,
+            "YYYY-MM-DD",
+            "The day to read a feed on. Default: the city's, else the feed's busiest.",
+        ),
     ] = None
     window: Annotated[
         str | None,

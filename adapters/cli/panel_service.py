@@ -1,4 +1,7 @@
-"""What the plugin's panel asks: a JSON object a line, each way. The city stays loaded, so an answer is quick."""
+"""What the plugin's panel asks: a JSON object a line, each way.
+
+The city stays loaded, so an answer is quick.
+"""
 
 from __future__ import annotations
 
@@ -45,19 +48,34 @@ class PanelService:
         """Copy the bus lines of a layer, or today's, into a new file to edit."""
         lines = self._plan(self.reader.read(Path(layer)) if layer else None).editable_lines
         with staged([Path(to)]) as (draft,):
-            write_layers(draft, {"lines": lines[lines["mode"] == "bus"].filter(regex=f"^({_EDITED}|{RECORD_FIELD})$")})
+            write_layers(
+                draft,
+                {
+                    "lines": lines[lines["mode"] == "bus"].filter(
+                        regex=f"^({_EDITED}|{RECORD_FIELD})$"
+                    )
+                },
+            )
         return {"copied": to}
 
     def score(self, layer: str, scenario: str) -> dict[str, Any]:
-        """Score a scenario. Each row has a label, today's figure, the scenario's when it was first scored, and its
-        own now.
+        """Score a scenario.
+
+        Each row has a label, today's figure, the scenario's when it was first scored, and its own
+        now.
         """
         plan = self._plan(self.reader.read(Path(layer)))
         figures = model_figures(self.city, plan.scored, plan.drawn)
         first = self._first.setdefault(scenario, figures)
         return {
-            "rows": [[label, self.today.get(label), first[label], value] for label, value in figures.items()],
-            "notes": [*self.reader.warnings, *(f"Breaks {violation}." for violation in plan.scored.violations)],
+            "rows": [
+                [label, self.today.get(label), first[label], value]
+                for label, value in figures.items()
+            ],
+            "notes": [
+                *self.reader.warnings,
+                *(f"Breaks {violation}." for violation in plan.scored.violations),
+            ],
             "driven": [
                 pattern.path.points.round(1).tolist()
                 for one in plan.drawn
@@ -70,7 +88,11 @@ class PanelService:
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """Answer one request. Bad input becomes a message for the panel."""
         try:
-            return self.copy(**request["copy"]) if "copy" in request else self.score(**request["score"])
+            return (
+                self.copy(**request["copy"])
+                if "copy" in request
+                else self.score(**request["score"])
+            )
         except UndrivableError as error:
             places = [[one.lon, one.lat] for one in error.obstacles]
             return {"error": " ".join(one.problem for one in error.obstacles), "places": places}

@@ -18,12 +18,21 @@ from ..city.city import City
 from ..common.text import existing
 from ..plan.check import CheckSettings, zone_counts
 from ..plan.feed_settings import FeedSettings
-from .options import BuildOptions, CheckOptions, FeedOptions, ModelOptions, RuleOptions, SearchOptions
+from .options import (
+    BuildOptions,
+    CheckOptions,
+    FeedOptions,
+    ModelOptions,
+    RuleOptions,
+    SearchOptions,
+)
 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
     """Keep the values that the user gave."""
-    return {name: value for name, value in values.items() if value is not None and value is not False}
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
 
 
 def items(text: str | None) -> list[str]:
@@ -54,7 +63,9 @@ def _count_range(flag: str, text: str | None) -> CountRange | None:
 def _coverage(text: str | None) -> float | tuple[float, float] | None:
     if text is None:
         return None
-    least, *most = (_number("keep-coverage", part) for part in re.split(r"(?<=[\d ])[-–,]", text, maxsplit=1))
+    least, *most = (
+        _number("keep-coverage", part) for part in re.split(r"(?<=[\d ])[-–,]", text, maxsplit=1)
+    )
     return (least, most[0]) if most else least
 
 
@@ -73,20 +84,27 @@ def build_arguments(options: BuildOptions) -> dict[str, Any]:
 def _bus_type(text: str) -> tuple[Any, ...]:
     name, *figures = text.split(":")
     if len(figures) not in (2, 3) or not all(part.strip().isdecimal() for part in figures[2:]):
-        raise InputError(f"--bus-types: '{text}' is not NAME:CAPACITY:COST, with :OWNED after it if there is a limit.")
+        raise InputError(
+            f"--bus-types: '{text}' is not NAME:CAPACITY:COST, with :OWNED after it if there is a "
+            "limit."
+        )
     return name, *(_number("bus-types", part) for part in figures)
 
 
 def model_from(options: ModelOptions, instance: Instance, base: Model | None = None) -> Model:
-    """Make the model that the flags ask for. Those that are not given follow `base`, or else the instance's
-    defaults.
+    """Make the model that the flags ask for.
+
+    Those that are not given follow `base`, or else the instance's defaults.
     """
     changes = {
         "name": options.model,
         "objective": options.objective,
         "bus_capacity": options.bus_capacity,
         "bus_types": tuple(map(_bus_type, items(options.bus_types))),
-        **{name: getattr(options, name) for name in ("crowding", "cost_per_hour", "cost_per_km", "cost_per_bus")},
+        **{
+            name: getattr(options, name)
+            for name in ("crowding", "cost_per_hour", "cost_per_km", "cost_per_bus")
+        },
         "transfer_minutes": options.transfer_penalty,
         "unserved_minutes": options.unserved_penalty,
         "wait_weight": options.wait_weight,
@@ -94,8 +112,12 @@ def model_from(options: ModelOptions, instance: Instance, base: Model | None = N
     }
     if options.layover is not None:
         parts = [part.strip() for part in options.layover.strip().lstrip("+").split("+")]
-        changes["layover_share"] = sum(_number("layover", part[:-1]) / 100 for part in parts if part.endswith("%"))
-        changes["layover_minutes"] = sum(_number("layover", part) for part in parts if not part.endswith("%"))
+        changes["layover_share"] = sum(
+            _number("layover", part[:-1]) / 100 for part in parts if part.endswith("%")
+        )
+        changes["layover_minutes"] = sum(
+            _number("layover", part) for part in parts if not part.endswith("%")
+        )
     if base and options.model in (None, base.name):
         return replace(base, **given(changes | {"bus_types": changes["bus_types"] or None}))
     return Model.default(instance, **given(changes))
@@ -111,16 +133,22 @@ def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
         elif name.startswith("node:"):
             nodes.append(name.removeprefix("node:"))
         elif name in stop_ids:
-            raise InputError(f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that serves it.")
+            raise InputError(
+                f"--{flag}: stop '{name}' lies outside the zones. Use --keep for a line that "
+                "serves it."
+            )
         else:
             raise InputError(
-                f"--{flag}: no bus serves a stop with the id '{name}' in the window. For a node, write node:ID."
+                f"--{flag}: no bus serves a stop with the id '{name}' in the window. For a node, "
+                "write node:ID."
             )
     return tuple(nodes)
 
 
 def _lines_called(city: City, name: str) -> list[str]:
-    """Find the lines that a name means: a line's own name first, then a short name, and then a route_id."""
+    """Find the lines that a name means: a line's own name first, then a short name, and then a
+    route_id.
+    """
     if name in city.today_by_name:
         return [name]
     by_short_name = [line for line, own in city.today_by_name.items() if own.short_name == name]
@@ -134,7 +162,9 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
     return Rules(
         lines=_count_range("lines", options.lines),
         nodes=_count_range("nodes", options.nodes),
-        fleet="today" if (options.fleet or "").strip().lower() == "today" else _count_range("fleet", options.fleet),
+        fleet="today"
+        if (options.fleet or "").strip().lower() == "today"
+        else _count_range("fleet", options.fleet),
         hours=options.hours,
         budget=options.budget,
         earlier_last_trips_minutes=options.earlier_last_trips,
@@ -167,8 +197,12 @@ def stop_from(options: SearchOptions) -> StoppingCriterion | None:
 
 
 def feed_from(options: FeedOptions) -> FeedSettings:
-    if options.tiles and not re.fullmatch(r"https?://(?=.*\{z})(?=.*\{x})(?=.*\{-?y})\S+", options.tiles):
-        raise InputError(f"--tiles takes a URL with {{z}}, {{x}} and {{y}} in it, not '{options.tiles}'.")
+    if options.tiles and not re.fullmatch(
+        r"https?://(?=.*\{z})(?=.*\{x})(?=.*\{-?y})\S+", options.tiles
+    ):
+        raise InputError(
+            f"--tiles takes a URL with {{z}}, {{x}} and {{y}} in it, not '{options.tiles}'."
+        )
     periods = [item.partition("=") for item in items(options.periods)]
     return FeedSettings(
         timetable=bool(options.timetable),
@@ -185,7 +219,10 @@ def feed_from(options: FeedOptions) -> FeedSettings:
 
 
 def check_from(options: CheckOptions, city: City) -> CheckSettings:
-    """Choose the zone columns to evaluate by. One that the zones lack is refused now, and not after the search."""
+    """Choose the zone columns to evaluate by.
+
+    One that the zones lack is refused now, and not after the search.
+    """
     settings = CheckSettings(options.opportunities, items(options.groups))
     if settings != CheckSettings(None, []):
         zone_counts(city, settings)

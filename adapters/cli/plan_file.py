@@ -29,7 +29,8 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
         content = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Text goes in straight quotes, and a Windows path in single ones."
+            f"{path} is not valid TOML: {error}. Text goes in straight quotes, and a Windows path "
+            "in single ones."
         ) from error
     values: dict[str, Any] = {}
     # Headings such as [build] may group the keys, and mean nothing.
@@ -43,16 +44,24 @@ def read_plan(source: Path) -> tuple[BuildOptions | str, SolveOptions]:
     check_version(path, values.pop("format-version", SETTINGS_VERSION), SETTINGS_VERSION)
     known = [
         "instance",
-        *(field.name.replace("_", "-") for group in (BuildOptions, SolveOptions) for field in fields(group)),
+        *(
+            field.name.replace("_", "-")
+            for group in (BuildOptions, SolveOptions)
+            for field in fields(group)
+        ),
     ]
     if unknown := [key for key in values if key not in known]:
-        raise InputError(f"{path}: there is no setting '{unknown[0]}'. {suggest(unknown[0], known)}")
+        raise InputError(
+            f"{path}: there is no setting '{unknown[0]}'. {suggest(unknown[0], known)}"
+        )
     build = options_from(BuildOptions, values, path)
     solve = options_from(SolveOptions, values, path)
     if "instance" not in values:
         return build, solve
     if build != BuildOptions(opportunities=build.opportunities, groups=build.groups):
-        raise InputError(f"{path} has both an instance and settings for building one. Keep one or the other.")
+        raise InputError(
+            f"{path} has both an instance and settings for building one. Keep one or the other."
+        )
     instance = str(values["instance"])
     return instance if instance.lower() in BUILT_IN else str(_resolve(path, instance)), solve
 
@@ -70,12 +79,17 @@ def options_from(group: type[Options], values: Mapping[str, Any], path: Path) ->
             try:
                 chosen[name] = _convert(values[key], (get_args(hint) or (hint,))[0], path)
             except ValueError as error:
-                raise InputError(f"{path}: {key} is {values[key]!r}, and should be {error}.") from None
+                raise InputError(
+                    f"{path}: {key} is {values[key]!r}, and should be {error}."
+                ) from None
     return group(**chosen)
 
 
 def _convert(value: Any, kind: Any, path: Path) -> Any:
-    """Turn a TOML value into what its flag would give. A ValueError says what it should have been."""
+    """Turn a TOML value into what its flag would give.
+
+    A ValueError says what it should have been.
+    """
     if kind is bool or isinstance(value, bool):
         if kind is not bool or not isinstance(value, bool):
             raise ValueError("true or false" if kind is bool else "text or a number")

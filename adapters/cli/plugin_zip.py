@@ -1,4 +1,6 @@
-"""The QGIS plugin as a zip: its code, its forms, and this release's source, from which it can make an install."""
+"""The QGIS plugin as a zip: its code, its forms, and this release's source, from which it can make
+an install.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +28,14 @@ _COMMANDS = {
     "compare": CompareOptions,
     "export": ExportOptions,
 }
-_KINDS = {bool: "switch", int: "whole", float: "number", str: "text", Path: "file", list[Path]: "files"}
+_KINDS = {
+    bool: "switch",
+    int: "whole",
+    float: "number",
+    str: "text",
+    Path: "file",
+    list[Path]: "files",
+}
 _PACKAGES = ("gtfs_utndp", "gtfs_utndp.adapters", "gtfs_utndp.data")
 
 
@@ -38,7 +47,12 @@ def forms() -> dict[str, list[dict[str, Any]]]:
         for field in fields(group):
             hint, option = get_args(hints[field.name])
             kind = _KINDS[hint if hint is bool else get_args(hint)[0]]
-            yield {"name": field.name, "kind": kind, "metavar": option.metavar or "", "help": option.help}
+            yield {
+                "name": field.name,
+                "kind": kind,
+                "metavar": option.metavar or "",
+                "help": option.help,
+            }
 
     return {command: list(form(group)) for command, group in _COMMANDS.items()}
 

@@ -18,7 +18,13 @@ from ..city.city import City
 from ..common.clock import parse_window
 from ..common.staging import check_targets
 from ..plan.check import check_timetable, refuse_uncheckable
-from ..plan.check_text import check_cautions, check_detail, check_headline, check_rows, group_warnings
+from ..plan.check_text import (
+    check_cautions,
+    check_detail,
+    check_headline,
+    check_rows,
+    group_warnings,
+)
 from ..plan.drawn import DrawnPlan
 from ..plan.layers import MappedPlan
 from ..plan.other_days import check_other_days
@@ -41,15 +47,18 @@ MODEL_OF = "GTFS_UTNDP_MODEL_OF"
 
 
 def model_for(city: City, options: ModelOptions, sources: Sequence[NetworkSource]) -> Model:
-    """Choose the model. A plan and its layers are scored under the one that it was made under, as the flags amend
-    it.
+    """Choose the model.
+
+    A plan and its layers are scored under the one that it was made under, as the flags amend it.
     """
     results = [Path(os.environ[MODEL_OF])] if MODEL_OF in os.environ else []
     for source in sources:
         beside = source.path.with_name("result.json")
         if source.kind == "result" or (source.path.name == "network.gpkg" and beside.exists()):
             results.append(source.path if source.kind == "result" else beside)
-    return parsing.model_from(options, city.instance, SavedResult(results[0]).model() if results else None)
+    return parsing.model_from(
+        options, city.instance, SavedResult(results[0]).model() if results else None
+    )
 
 
 def evaluate(
@@ -68,30 +77,52 @@ def evaluate(
         model = model_for(city, options, [source] if source else [])
         with showing_obstacles(output or Path()):
             lines, warnings = (
-                source.read(city, date=date, add=options.add, rules=rules, model=model) if source else (None, [])
+                source.read(city, date=date, add=options.add, rules=rules, model=model)
+                if source
+                else (None, [])
             )
         evaluator = evaluator_for(city.instance, rules, model)
         scored = evaluate_given(evaluator, lines)
     if output:
-        _write_given(city, Result.given(scored, evaluator), source, warnings, output, options, as_json)
+        _write_given(
+            city, Result.given(scored, evaluator), source, warnings, output, options, as_json
+        )
         return
     if city.instance.total_trips == 0:
         warnings.append("this city has no demand, so only its service is described.")
     if city.about.demand_modelled:
         warnings.append("demand is modelled, not observed.")
-    text = [f"{scored.network.title} on {city.about.name}, under {model.name}", format_rows(measure_rows(scored))]
+    text = [
+        f"{scored.network.title} on {city.about.name}, under {model.name}",
+        format_rows(measure_rows(scored)),
+    ]
     text += [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
     text += [f"Warning: {warning}" for warning in warnings]
-    show(as_json, lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled}, "\n".join(text))
+    show(
+        as_json,
+        lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled},
+        "\n".join(text),
+    )
 
 
 def export_layer(
-    source: NetworkSource, output: Path, instance: str | None, add: bool, options: FeedOptions, as_json: bool
+    source: NetworkSource,
+    output: Path,
+    instance: str | None,
+    add: bool,
+    options: FeedOptions,
+    as_json: bool,
 ) -> None:
     if not (instance or source.path.with_name("result.json").exists()):
-        raise InputError(f"{source.path} is a layer of lines. Give the city that it was drawn for, with --city.")
+        raise InputError(
+            f"{source.path} is a layer of lines. Give the city that it was drawn for, with --city."
+        )
     with stage("Scoring"):
-        city = load_city(instance) if instance else SavedResult(source.path.with_name("result.json")).city()
+        city = (
+            load_city(instance)
+            if instance
+            else SavedResult(source.path.with_name("result.json")).city()
+        )
         evaluator = evaluator_for(city.instance, model=model_for(city, ModelOptions(), [source]))
         with showing_obstacles(output):
             network, warnings = source.read(city, add=add, model=evaluator.model)
@@ -110,22 +141,32 @@ def _write_given(
 ) -> None:
     """Write all that `solve` does, but for the settings that would repeat a search."""
     if result.best.instance.total_trips == 0:
-        raise InputError(f"{city.about.name} has no demand to report on. Build it with --counts, or with zones.")
+        raise InputError(
+            f"{city.about.name} has no demand to report on. Build it with --counts, or with zones."
+        )
     feed = parsing.feed_from(options)
     check_periods(city, feed)
     check_other_days(city, feed)
-    flags = asdict(options) | {"other_days": [path_from(output, path) for path in feed.other_days] or None}
+    flags = asdict(options) | {
+        "other_days": [path_from(output, path) for path in feed.other_days] or None
+    }
     settings = settings_record(city_source(city, output) or "city.gpkg", flags)
     plan = MappedPlan(city, result, feed, parsing.check_from(options, city))
     plan.warnings += warnings
-    writers = output_folder.result_writers(plan, output, settings) | output_folder.plan_writers(plan, settings)
+    writers = output_folder.result_writers(plan, output, settings) | output_folder.plan_writers(
+        plan, settings
+    )
     writers.pop("plan.toml", None)
     given = [source.path, source.path / "result.json"] if source else []
     deliver(plan, output, writers, [*city.inputs, *feed.other_days, *given], as_json)
 
 
 def _scenario(
-    city: City, source: NetworkSource, name: str, evaluator: Evaluator | None, options: CompareOptions
+    city: City,
+    source: NetworkSource,
+    name: str,
+    evaluator: Evaluator | None,
+    options: CompareOptions,
 ) -> Scenario:
     """Read one scenario, and route the city's trips over its timetable."""
     figures = {}
@@ -133,7 +174,9 @@ def _scenario(
         timetable, warnings = read_timetable(city, source.path, options.date)
     else:
         assert evaluator is not None
-        network, warnings = source.read(city, add=options.add and source.kind == "layer", model=evaluator.model)
+        network, warnings = source.read(
+            city, add=options.add and source.kind == "layer", model=evaluator.model
+        )
         plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
         timetable = plan.whole_day
         figures = model_figures(city, plan.scored, plan.drawn)
@@ -151,10 +194,19 @@ def _scenario(
 def _names(sources: Sequence[NetworkSource]) -> list[str]:
     """Name the scenarios by their files, and number those whose names would clash."""
     titles = [source.title for source in sources]
-    return [title if [*titles, "today"].count(title) == 1 else f"{title} ({at + 1})" for at, title in enumerate(titles)]
+    return [
+        title if [*titles, "today"].count(title) == 1 else f"{title} ({at + 1})"
+        for at, title in enumerate(titles)
+    ]
 
 
-def compare(instance: str, paths: Sequence[Path], output: Path | None, options: CompareOptions, as_json: bool) -> None:
+def compare(
+    instance: str,
+    paths: Sequence[Path],
+    output: Path | None,
+    options: CompareOptions,
+    as_json: bool,
+) -> None:
     targets = [output / "comparison.html", output / "comparison.csv"] if output else []
     with stage("Routing over each timetable") as progress, showing_obstacles(output or Path()):
         city = load_city(instance)
@@ -164,16 +216,25 @@ def compare(instance: str, paths: Sequence[Path], output: Path | None, options: 
         check_targets(targets, inputs)
         refuse_uncheckable(city)
         is_modelled = any(source.kind != "feed" for source in sources)
-        evaluator = evaluator_for(city.instance, model=model_for(city, options, sources)) if is_modelled else None
+        evaluator = (
+            evaluator_for(city.instance, model=model_for(city, options, sources))
+            if is_modelled
+            else None
+        )
         for source, name in zip(sources, _names(sources), strict=True):
             scenarios.append(_scenario(city, source, name, evaluator, options))
             progress(len(scenarios) / len(sources))
     today = evaluator and evaluator.today and DrawnPlan(city, evaluator.today)
     check = scenarios[0].check
-    everything = [as_today(city, check, model_figures(city, today.scored, today.drawn) if today else {}), *scenarios]
+    everything = [
+        as_today(city, check, model_figures(city, today.scored, today.drawn) if today else {}),
+        *scenarios,
+    ]
     if output:
         writers: dict[str, output_folder.Writer] = {
-            "comparison.html": lambda path: path.write_text(comparison_html(city, everything), "utf-8"),
+            "comparison.html": lambda path: path.write_text(
+                comparison_html(city, everything), "utf-8"
+            ),
             "comparison.csv": lambda path: draft_csv(comparison_table(everything), [], path),
         }
         output_folder.write_files(output, writers, inputs)
@@ -194,4 +255,8 @@ def compare(instance: str, paths: Sequence[Path], output: Path | None, options: 
         prefix = "Warning: " if is_single else f"Warning: {one.name}: "
         text += [prefix + warning for warning in one.warnings + group_warnings(one.check)]
     text += [f"Wrote {target}" for target in targets]
-    show(as_json, lambda: check if is_single else {"scenarios": [one.to_dict() for one in everything]}, "\n".join(text))
+    show(
+        as_json,
+        lambda: check if is_single else {"scenarios": [one.to_dict() for one in everything]},
+        "\n".join(text),
+    )

@@ -24,7 +24,9 @@ def files_in(source: Path) -> Iterator[dict[PurePosixPath, Path]]:
         unpacker = _Unpacker(source, Path(scratch))
         if source.is_dir():
             found = (path for path in source.rglob("*") if path.is_file())
-            files = {PurePosixPath(path.relative_to(source).as_posix()): path for path in sorted(found)}
+            files = {
+                PurePosixPath(path.relative_to(source).as_posix()): path for path in sorted(found)
+            }
             unpacker.add(files, 0)
         else:
             unpacker.unpack(source, PurePosixPath(), 0)
@@ -47,7 +49,9 @@ class _Unpacker:
         files = {name: path for name, path in files.items() if not _is_litter(name)}
         self.files |= files
         # A zip beside the data is a spare copy or an attachment.
-        if not any(name.name.lower() == "stop_times.txt" or name.suffix.lower() == ".shp" for name in files):
+        if not any(
+            name.name.lower() == "stop_times.txt" or name.suffix.lower() == ".shp" for name in files
+        ):
             for name, path in files.items():
                 if name.suffix.lower() == ".zip" and depth < MAX_DEPTH:
                     self.unpack(path, name, depth + 1)
@@ -58,22 +62,33 @@ class _Unpacker:
             with zipfile.ZipFile(archive) as opened:
                 members = [member for member in opened.infolist() if not member.is_dir()]
                 self.count += len(members)
-                # zipfile never reads past a member's stated size, so the stated sizes can be trusted.
+                # zipfile never reads past a member's stated size, so the stated sizes can be
+                # trusted.
                 self.bytes += sum(member.file_size for member in members)
                 check_size(self.source, self.count, "files in an archive")
                 check_size(self.source, self.bytes, "unpacked bytes")
                 for member in members:
                     name = prefix / member.filename.replace("\\", "/").lstrip("/")
                     if name.name not in ("", ".."):
-                        files[name] = self._folder(name.parent) / name.name.replace(":", "_").lower()
+                        files[name] = (
+                            self._folder(name.parent) / name.name.replace(":", "_").lower()
+                        )
                         with opened.open(member) as packed, files[name].open("wb") as unpacked:
                             shutil.copyfileobj(packed, unpacked)
-        except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError) as error:
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            NotImplementedError,
+            RuntimeError,
+        ) as error:
             raise InputError(f"{self.source} cannot be opened as a zip: {error}.") from error
         self.add(files, depth)
 
     def _folder(self, name: PurePosixPath) -> Path:
-        """Give a folder a numbered place, so that no name in an archive can lead outside the scratch folder."""
+        """Give a folder a numbered place, so that no name in an archive can lead outside the
+        scratch folder.
+        """
         if name not in self.folders:
             self.folders[name] = self.scratch / str(len(self.folders))
             self.folders[name].mkdir()

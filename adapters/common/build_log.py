@@ -23,4 +23,9 @@ class BuildLog:
             logger.info("%s: %s", kind.capitalize(), text)
 
     def lines(self) -> list[str]:
-        return [f"{kind.capitalize()}: {text}" for kind in KINDS for entry, text in self.entries if entry == kind]
+        return [
+            f"{kind.capitalize()}: {text}"
+            for kind in KINDS
+            for entry, text in self.entries
+            if entry == kind
+        ]

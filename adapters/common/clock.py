@@ -43,7 +43,9 @@ def parse_date(value: str | date) -> date:
     try:
         return date.fromisoformat(value.strip())
     except ValueError:
-        raise InputError(f"'{value}' is not a date such as 2024-03-05 (year, month, day).") from None
+        raise InputError(
+            f"'{value}' is not a date such as 2024-03-05 (year, month, day)."
+        ) from None
 
 
 def period_field(window: Window) -> str:

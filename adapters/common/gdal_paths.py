@@ -1,4 +1,7 @@
-"""Paths that pyogrio takes for what they are. It reads `!` as a way into an archive, and cuts a name at `;`."""
+"""Paths that pyogrio takes for what they are.
+
+It reads `!` as a way into an archive, and cuts a name at `;`.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,9 @@ def _is_plain(path: Path) -> bool:
 
 @contextmanager
 def plain_copy(path: Path) -> Iterator[Path]:
-    """Give the file itself or, if need be, a copy of it and of those that go with it, such as a shapefile's parts."""
+    """Give the file itself or, if need be, a copy of it and of those that go with it, such as a
+    shapefile's parts.
+    """
     if _is_plain(path):
         yield path
         return

@@ -51,7 +51,9 @@ def rough_metres(start: Floats, end: Floats) -> Floats:
     """Measure between points in degrees, well enough for weights and for finding a stray."""
     step = np.asarray(end - start)
     east = (step[..., 0] + 180) % 360 - 180
-    return np.asarray(METRES_PER_DEGREE * np.hypot(east * np.cos(np.radians(start[..., 1])), step[..., 1]))
+    return np.asarray(
+        METRES_PER_DEGREE * np.hypot(east * np.cos(np.radians(start[..., 1])), step[..., 1])
+    )
 
 
 def box_of(degrees: Floats) -> Box:
@@ -80,7 +82,8 @@ def not_one_place(extents: dict[str, Box]) -> InputError:
     """Make the error for inputs that do not overlap."""
     listed = "; ".join(f"{name}: {describe_box(box)}" for name, box in extents.items())
     return InputError(
-        f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and longitude swapped?"
+        f"The inputs do not overlap. {listed}. Is one of another city, or are its latitude and "
+        "longitude swapped?"
     )
 
 
@@ -121,7 +124,9 @@ class Polyline:
 
     def at(self, metres: Any) -> Floats:
         """Give the points at some distances along it."""
-        return np.stack([np.interp(metres, self.along, self.points[:, axis]) for axis in (0, 1)], axis=-1)
+        return np.stack(
+            [np.interp(metres, self.along, self.points[:, axis]) for axis in (0, 1)], axis=-1
+        )
 
     def bearing_at(self, metres: Any) -> Floats:
         """Give its direction at some distances along it."""
@@ -133,14 +138,21 @@ class Polyline:
         return np.vstack([self.at(start), inner, self.at(end)])
 
     def _projections(self, points: Floats) -> tuple[Floats, Floats]:
-        """Project points onto each segment. Give, by point and segment, the distance off it and the distance along."""
+        """Project points onto each segment.
+
+        Give, by point and segment, the distance off it and the distance along.
+        """
         starts = self.points[:-1]
         steps = np.diff(self.points, axis=0)
         lengths = np.diff(self.along)
         east = points[:, :1] - starts[:, 0]
         north = points[:, 1:] - starts[:, 1]
-        share = np.clip((east * steps[:, 0] + north * steps[:, 1]) / np.maximum(lengths**2, 1e-9), 0, 1)
-        return np.hypot(east - share * steps[:, 0], north - share * steps[:, 1]), self.along[:-1] + share * lengths
+        share = np.clip(
+            (east * steps[:, 0] + north * steps[:, 1]) / np.maximum(lengths**2, 1e-9), 0, 1
+        )
+        return np.hypot(east - share * steps[:, 0], north - share * steps[:, 1]), self.along[
+            :-1
+        ] + share * lengths
 
     def nearest(self, point: Floats, start: float, end: float) -> float:
         """Find the distance along it, between `start` and `end`, that is closest to a point."""
@@ -148,16 +160,20 @@ class Polyline:
         return start + float(along[0, distances[0].argmin()])
 
     def locate_in_order(self, points: Floats) -> tuple[Floats, Floats]:
-        """Place points that are passed in this order, even on a loop. Give their distances along the line, and off
-        it.
+        """Place points that are passed in this order, even on a loop.
 
-        Dynamic programming over the segments finds the least total distance, with a charge for going backwards.
+        Give their distances along the line, and off it.
+
+        Dynamic programming over the segments finds the least total distance, with a charge for
+        going backwards.
         """
         distances, along = self._projections(points)
         totals = distances.copy()
         for index in range(1, len(points)):
             stay = totals[index - 1] + np.maximum(along[index - 1] - along[index], 0)
-            totals[index] += np.minimum(stay, np.append(np.inf, np.minimum.accumulate(totals[index - 1])[:-1]))
+            totals[index] += np.minimum(
+                stay, np.append(np.inf, np.minimum.accumulate(totals[index - 1])[:-1])
+            )
         # On a tie the last point takes the later segment, so that a closed loop ends at its end.
         segments = [len(self.points) - 2 - int(totals[-1, ::-1].argmin())]
         for index in range(len(points) - 2, -1, -1):

@@ -33,7 +33,9 @@ _LAYERS = ({"about", "zone_trips", "kerbs"}, {"notes", "link_loads", "desire_lin
 
 
 def may_replace(path: Path) -> bool:
-    """Say whether nothing of the user's would be lost: the file is absent, empty, or one of this program's."""
+    """Say whether nothing of the user's would be lost: the file is absent, empty, or one of this
+    program's.
+    """
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)

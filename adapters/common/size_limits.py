@@ -14,7 +14,10 @@ LIMITS = {
     "departures": 1_000_000,
     "road points": 5_000_000,
 }
-_MENDS = {"zones": "Merge small zones.", "bytes of matrix text": "Save it as OMX, or leave out the zeros."}
+_MENDS = {
+    "zones": "Merge small zones.",
+    "bytes of matrix text": "Save it as OMX, or leave out the zeros.",
+}
 
 
 def check_size(source: object, count: float, what: str, mend: str | None = None) -> None:

@@ -18,26 +18,35 @@ from .text import StrPath
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[StrPath]) -> None:
-    """Refuse early a target that is an input or another of the user's files, or that cannot be written."""
+    """Refuse early a target that is an input or another of the user's files, or that cannot be
+    written.
+    """
     sources = [Path(source) for source in inputs if Path(source).exists()]
     for target in targets:
         if target.is_dir():
             raise InputError(f"{target} is a folder, and the output needs that name for a file.")
         if target.exists() and any(target.samefile(source) for source in sources):
-            raise InputError(f"{target} is an input, and the output would overwrite it. Choose another place.")
+            raise InputError(
+                f"{target} is an input, and the output would overwrite it. Choose another place."
+            )
         if target.exists() and not may_replace(target):
             raise InputError(
-                f"{target} was not written by gtfs-utndp, and the output would overwrite it. Move it, or choose "
-                "another place."
+                f"{target} was not written by gtfs-utndp, and the output would overwrite it. Move "
+                "it, or choose another place."
             )
         folder = next(parent for parent in target.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
-            raise InputError(f"{target} cannot be written: {folder} is not a folder that can be written to.")
+            raise InputError(
+                f"{target} cannot be written: {folder} is not a folder that can be written to."
+            )
 
 
 @contextmanager
 def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[list[Path]]:
-    """Give a path beside each target. All are renamed into place once all are written, or else none is."""
+    """Give a path beside each target.
+
+    All are renamed into place once all are written, or else none is.
+    """
     check_targets(targets, inputs)
     folder = targets[0].parent
     # Not by tempfile, whose folders are private: on Windows the files would stay so once moved.
@@ -51,7 +60,9 @@ def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[
                 os.fsync(written.fileno())
         _swap_in(drafts, targets, scratch)
     except (OSError, sqlite3.Error) as error:
-        raise InputError(f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}.") from error
+        raise InputError(
+            f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}."
+        ) from error
     finally:
         # If the earlier files could not be put back, they must not go with it.
         if not (scratch / "swapping").exists():
@@ -59,12 +70,21 @@ def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[
 
 
 def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> None:
-    """Move the earlier files aside and the drafts into place, and undo it all if one cannot be moved."""
+    """Move the earlier files aside and the drafts into place, and undo it all if one cannot be
+    moved.
+    """
     aside = scratch / "swapping"
     aside.mkdir()
     # A journal left by QGIS would be replayed into the new file.
-    earlier = [target.with_name(target.name + ending) for target in targets for ending in ("", "-wal", "-shm")]
-    moves = [*((path, aside / path.name) for path in earlier if path.exists()), *zip(drafts, targets, strict=True)]
+    earlier = [
+        target.with_name(target.name + ending)
+        for target in targets
+        for ending in ("", "-wal", "-shm")
+    ]
+    moves = [
+        *((path, aside / path.name) for path in earlier if path.exists()),
+        *zip(drafts, targets, strict=True),
+    ]
     done: list[tuple[Path, Path]] = []
     try:
         for source, target in moves:
@@ -81,7 +101,8 @@ def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> 
         kept = next(path for path in numbered if not path.exists())
         drafts[0].parent.replace(kept)
         raise InputError(
-            f"{folder / moves[len(done)][0].name} cannot be replaced ({error.strerror}). Is it open in QGIS or Excel? "
-            f"Nothing in {folder} was changed. The finished files are in {kept}: close that one, and move them up."
+            f"{folder / moves[len(done)][0].name} cannot be replaced ({error.strerror}). Is it "
+            f"open in QGIS or Excel? Nothing in {folder} was changed. The finished files are in "
+            f"{kept}: close that one, and move them up."
         ) from error
     aside.rename(scratch / "replaced")

@@ -51,11 +51,15 @@ def read_utf8(
         if data.startswith(GZIP_MARK):
             data = _gunzip(data, label, limit)
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"{label} cannot be read: {getattr(error, 'strerror', None) or error}.") from error
+        raise InputError(
+            f"{label} cannot be read: {getattr(error, 'strerror', None) or error}."
+        ) from error
     try:
         data = _as_utf8(data, label, log or BuildLog())
     except UnicodeDecodeError as error:
-        raise InputError(f"{label} is not valid {error.encoding} text. Save it as UTF-8.") from error
+        raise InputError(
+            f"{label} is not valid {error.encoding} text. Save it as UTF-8."
+        ) from error
     if b"\0" in data:
         raise InputError(f"{label} is not a text file.")
     while data.startswith(codecs.BOM_UTF8):
@@ -68,8 +72,9 @@ def read_utf8(
 
 
 def _gunzip(packed: bytes, label: str, limit: str) -> bytes:
-    """Unpack gzip within the size limit. Its stated size is only that of its last part, so the bytes are counted
-    too.
+    """Unpack gzip within the size limit.
+
+    Its stated size is only that of its last part, so the bytes are counted too.
     """
     check_size(label, int.from_bytes(packed[-4:], "little"), limit)
     data = bytearray()
@@ -92,7 +97,9 @@ def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
     # UTF-16 with no mark has a zero in every other byte of plain text.
     head = data[:2000]
     if head.count(0) > len(head) / 4:
-        return data.decode("utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be").encode()
+        return data.decode(
+            "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        ).encode()
     if data.isascii():
         return data
     text = data.decode(errors="replace")
@@ -104,7 +111,9 @@ def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
     # Western text has no long run of accented letters. Any other code page would be a guess.
     if (run := re.search(rb"[\x80-\xff]{4}", data)) and b"\0" not in data:
         row = data.count(b"\n", 0, run.start()) + 1
-        raise InputError(f"{label}, row {row}: the text is neither UTF-8 nor Western European. Save it as UTF-8.")
+        raise InputError(
+            f"{label}, row {row}: the text is neither UTF-8 nor Western European. Save it as UTF-8."
+        )
     encoding = "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
     log.note("repaired", f"{label} is not UTF-8, and was read as {encoding}.")
     return data.decode(encoding).encode()

@@ -30,7 +30,8 @@ LEAST_HOURS, LEAST_BUSES, LEAST_TRIPS = 0.05, 0.05, 0.5
 class LineChange:
     """What a plan does to one line.
 
-    Its figures set the plan beside the plan with this one change undone, so they do not add up to the whole.
+    Its figures set the plan beside the plan with this one change undone, so they do not add up to
+    the whole.
     """
 
     line: str
@@ -52,7 +53,10 @@ class LineChange:
     @property
     def gains(self) -> str:
         if self.is_shift:
-            return "Its gain is in connections and even waits, and shows in the figures from door to door."
+            return (
+                "Its gain is in connections and even waits, and shows in the figures from door "
+                "to door."
+            )
         parts = []
         if self.hours_saved >= LEAST_HOURS:
             parts.append(f"saves riders {_many(self.hours_saved, 'hour')}")
@@ -73,7 +77,10 @@ class LineChange:
             parts.append(f"costs riders {_many(-self.hours_saved, 'hour')}")
         if self.trips_losing >= LEAST_TRIPS:
             where = " and ".join(self.losing_near)
-            parts.append(f"slows {_many(self.trips_losing, 'trip')} by over 5 minutes, most of all from near {where}")
+            parts.append(
+                f"slows {_many(self.trips_losing, 'trip')} by over 5 minutes, most of all from "
+                f"near {where}"
+            )
         return _sentence(parts, "Hardly any trip loses over 5 minutes by it.")
 
 
@@ -105,9 +112,13 @@ def _every(line: Line) -> str:
 
 def list_changes(plan: DrawnPlan) -> list[LineChange]:
     """List the lines that differ from today's, with the largest gains first."""
-    before, after = ({drawn.line.name: drawn for drawn in lines} for lines in (plan.drawn_today, plan.drawn))
+    before, after = (
+        {drawn.line.name: drawn for drawn in lines} for lines in (plan.drawn_today, plan.drawn)
+    )
     pairs = [(before.get(name), after.get(name)) for name in after | before] if plan.today else []
-    changed = [(old, new) for old, new in pairs if not (old and new and _is_same(old.line, new.line))]
+    changed = [
+        (old, new) for old, new in pairs if not (old and new and _is_same(old.line, new.line))
+    ]
     costs = plan.trip_costs[0] if changed else np.zeros(0)
     saving_per_bus = _saving_per_bus(plan, costs) if changed and _has_matrices(plan) else None
     with ThreadPoolExecutor(usable_cores()) as pool:
@@ -123,14 +134,17 @@ def _saved_by_matrix(plan: DrawnPlan, before: Floats, after: Floats) -> Floats:
     """Give the passenger cost that is saved under each of the matrices that fit the counts."""
     ceiling_minutes = plan.scored.model.unserved_minutes
     return np.asarray(
-        (plan.city.place_trips * (levelled(before, ceiling_minutes) - levelled(after, ceiling_minutes))).sum(
-            axis=(1, 2)
-        )
+        (
+            plan.city.place_trips
+            * (levelled(before, ceiling_minutes) - levelled(after, ceiling_minutes))
+        ).sum(axis=(1, 2))
     )
 
 
 def _saving_per_bus(plan: DrawnPlan, costs: Floats) -> Floats:
-    """Give what one more bus would save under each matrix, if it were spread over all the lines that may change."""
+    """Give what one more bus would save under each matrix, if it were spread over all the lines
+    that may change.
+    """
     hours = sum(line.vehicle_hours(plan.scored.model) for line in plan.scored.network.changeable)
     fuller_costs = costs_with_more_buses(plan.scored, MORE_BUSES_SHARE)
     return _saved_by_matrix(plan, costs, fuller_costs) / (MORE_BUSES_SHARE * hours)
@@ -139,11 +153,17 @@ def _saving_per_bus(plan: DrawnPlan, costs: Floats) -> Floats:
 def _is_same(old: Line, new: Line) -> bool:
     if new.services or new.bus_type:
         return new.timetabled and not new.bus_type
-    return new.on_todays_streets and isclose(old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3)
+    return new.on_todays_streets and isclose(
+        old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3
+    )
 
 
 def _change(
-    plan: DrawnPlan, costs: Floats, saving_per_bus: Floats | None, old: DrawnLine | None, new: DrawnLine | None
+    plan: DrawnPlan,
+    costs: Floats,
+    saving_per_bus: Floats | None,
+    old: DrawnLine | None,
+    new: DrawnLine | None,
 ) -> LineChange:
     city = plan.city
     scored = plan.scored
@@ -153,15 +173,23 @@ def _change(
     trips = plan.trips_per_hour * city.about.hours
     saved = costs_undone - costs
     losing = np.where(saved < -NOTICED_MINUTES, trips, 0.0).sum(axis=1)
-    nodes = city.nearest_node_to_place if scored.model.name == "door-to-door" else np.arange(len(losing))
+    nodes = (
+        city.nearest_node_to_place
+        if scored.model.name == "door-to-door"
+        else np.arange(len(losing))
+    )
     worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
-    buses = (new.line.vehicle_hours(scored.model) if new else 0) - (old.line.shared_hours(scored.model) if old else 0)
+    buses = (new.line.vehicle_hours(scored.model) if new else 0) - (
+        old.line.shared_hours(scored.model) if old else 0
+    )
     if scored.operation:
         after, before = (
             work_by_line(one, lines).get(either.line.name)
             for one, lines in ((scored, plan.drawn), (plan.today, plan.drawn_today))
         )
-        buses = ((after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)) / city.about.hours
+        buses = (
+            (after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)
+        ) / city.about.hours
     kind, what = _describe(plan, old, new)
     if new and new.line.bus_type:
         what += f" Its buses are of the type {new.line.bus_type}."
@@ -183,12 +211,17 @@ def _change(
 
 
 def _shift_minutes(old: Line, new: Line) -> int:
-    """Give the most by which a line's trips have moved, if nothing else about it has changed; else 0."""
+    """Give the most by which a line's trips have moved, if nothing else about it has changed; else
+    0.
+    """
     services = [service for service in new.services if service]
     periods_today = len([service for service in old.services if service]) if old.services else 1
     if len(services) != periods_today or any(service.is_even for service in services):
         return 0
-    return max((abs(shift) for service in services for shift in service.shifts_seconds), default=0) // 60
+    return (
+        max((abs(shift) for service in services for shift in service.shifts_seconds), default=0)
+        // 60
+    )
 
 
 def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> tuple[str, str]:
@@ -196,10 +229,13 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
 
     def ends(drawn: DrawnLine) -> str:
         pattern = max(drawn.patterns, key=lambda pattern: pattern.pattern.share)
-        return "from {} to {}".format(*(readable(plan.stop_names[pattern.stop_ids[end]]) for end in (0, -1)))
+        return "from {} to {}".format(
+            *(readable(plan.stop_names[pattern.stop_ids[end]]) for end in (0, -1))
+        )
 
     was, now = (
-        {stop_id for pattern in (one.patterns if one else ()) for stop_id in pattern.stop_ids} for one in (old, new)
+        {stop_id for pattern in (one.patterns if one else ()) for stop_id in pattern.stop_ids}
+        for one in (old, new)
     )
     lost = len(was - plan.stops_served)
     unserved = ""
@@ -211,11 +247,25 @@ def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> 
         assert new is not None
         return "new", f"A new line runs {ends(new)}, every {_every(new.line)} minutes."
     if new is None:
-        return "dropped", f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} minutes.{unserved}"
+        return (
+            "dropped",
+            f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} "
+            f"minutes.{unserved}",
+        )
     headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
     if minutes := _shift_minutes(old.line, new.line):
-        return "retimed", f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier or later."
+        return (
+            "retimed",
+            f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier "
+            "or later.",
+        )
     if new.line.on_todays_streets:
         return "retimed", f"It keeps its streets and stops, and runs {headway}."
-    stops = f"It keeps {len(was & now)} of its {len(was)} stops, and serves {len(now - was) or 'no'} more."
-    return "redrawn", f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}"
+    stops = (
+        f"It keeps {len(was & now)} of its {len(was)} stops, and serves {len(now - was) or 'no'} "
+        "more."
+    )
+    return (
+        "redrawn",
+        f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}",
+    )

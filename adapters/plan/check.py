@@ -1,8 +1,9 @@
-"""The timetable-based evaluation: the same trips, routed from door to door over today's timetable and over another.
+"""The timetable-based evaluation: the same trips, routed from door to door over today's timetable
+and over another.
 
-A search's own model is no evidence of what it gains, so the headline comes from here. Minutes are on the clock, and at
-most 120. Stored files and `--json` call its figures the `check`. Arrays are by span of departure times, origin and
-destination.
+A search's own model is no evidence of what it gains, so the headline comes from here. Minutes are
+on the clock, and at most 120. Stored files and `--json` call its figures the `check`. Arrays are by
+span of departure times, origin and destination.
 """
 
 from __future__ import annotations
@@ -29,7 +30,8 @@ HOUR_SECONDS = 3600
 # A window that is at least this long has figures for its first hour, and for the rest.
 LONG_WINDOW_SECONDS = 5400
 NOTABLE_MINUTES = 10
-# A group fares worse if it saves this many points less time than everyone, or gains this share less in 45 minutes.
+# A group fares worse if it saves this many points less time than everyone, or gains this share less
+# in 45 minutes.
 WORSE_TIME_POINTS, WORSE_ACCESS_SHARE = 0.1, 0.01
 _SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
 logger = logging.getLogger(__name__)
@@ -37,7 +39,10 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class CheckSettings:
-    """The zone columns that the evaluation counts. By default they are those named when the city was built."""
+    """The zone columns that the evaluation counts.
+
+    By default they are those named when the city was built.
+    """
 
     opportunities: str | None = None
     groups: Sequence[str] = ()
@@ -50,26 +55,36 @@ def can_check(city: City) -> bool:
 def refuse_uncheckable(city: City) -> None:
     if not can_check(city):
         raise InputError(
-            f"{city.about.name} has no timetable or no demand to compare by. Build it again, with a feed and zones."
+            f"{city.about.name} has no timetable or no demand to compare by. Build it again, with "
+            "a feed and zones."
         )
 
 
-def zone_counts(city: City, settings: CheckSettings) -> tuple[str, Floats, Floats, dict[str, Floats]]:
-    """Give the name of the opportunities, and then, by zone, the opportunities, the people and each group."""
+def zone_counts(
+    city: City, settings: CheckSettings
+) -> tuple[str, Floats, Floats, dict[str, Floats]]:
+    """Give the name of the opportunities, and then, by zone, the opportunities, the people and each
+    group.
+    """
     people = city.people
     groups = {}
     for group in settings.groups or city.about.groups:
         values = city.zone_column(group)
-        groups[group] = people * values / (100 if values.max() > 1 else 1) if _SHARE.search(group) else values
+        groups[group] = (
+            people * values / (100 if values.max() > 1 else 1) if _SHARE.search(group) else values
+        )
         if not groups[group].any():
             raise InputError(f"The group '{group}' has nobody in any zone.")
     return *opportunities_of(city, settings.opportunities), people, groups
 
 
 def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list[Window], Floats]:
-    """Choose the spans in which trips leave, and give the trips by matrix, span, origin and destination."""
+    """Choose the spans in which trips leave, and give the trips by matrix, span, origin and
+    destination.
+    """
     if not city.periods:
-        # Who leaves in the first hour rides the window's buses. Who leaves later is often carried by those after it.
+        # Who leaves in the first hour rides the window's buses. Who leaves later is often carried
+        # by those after it.
         start, end = city.about.window
         spans = [window or (start, end)]
         if not window and end - start >= LONG_WINDOW_SECONDS:
@@ -78,13 +93,20 @@ def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list
     start, end = window or city.about.window
     parts = [(one, (max(start, one.window[0]), min(end, one.window[1]))) for one in city.periods]
     if not (parts := [(one, span) for one, span in parts if span[0] < span[1]]):
-        raise InputError(f"--window: {city.about.name} has trips only in {format_window(city.about.window)}.")
+        raise InputError(
+            f"--window: {city.about.name} has trips only in {format_window(city.about.window)}."
+        )
     trips = [points.matrices(one) * ((span[1] - span[0]) / 3600 / one.hours) for one, span in parts]
     return [span for _, span in parts], np.stack(trips, axis=1)
 
 
 def check_timetable(
-    city: City, other: Timetable, settings: CheckSettings, *, seed: int = 0, window: Window | None = None
+    city: City,
+    other: Timetable,
+    settings: CheckSettings,
+    *,
+    seed: int = 0,
+    window: Window | None = None,
 ) -> dict[str, Any]:
     """Route today's timetable and another, and give the figures that `compare --json` prints."""
     refuse_uncheckable(city)
@@ -105,24 +127,38 @@ def check_timetable(
 
     def figures(count: Floats, trip_share: Floats) -> dict[str, Any]:
         reach = _accessibility(
-            today[main], plan[main], spans[main], points.weights(count), points.weights(opportunities)
+            today[main],
+            plan[main],
+            spans[main],
+            points.weights(count),
+            points.weights(opportunities),
         )
         return over(main, trips * trip_share[points.zone, None]) | {"reach": reach}
 
     main = slice(None if city.periods else 1)
     everyone = figures(people, np.ones(len(people)))
-    shares = {group: np.minimum(count / np.where(people > 0, people, np.inf), 1) for group, count in groups.items()}
+    shares = {
+        group: np.minimum(count / np.where(people > 0, people, np.inf), 1)
+        for group, count in groups.items()
+    }
     by_group = {group: figures(count, shares[group]) for group, count in groups.items()}
     return everyone | {
         "later": over(slice(1, None)) if len(spans) > 1 and not city.periods else None,
-        "periods": [over(slice(index, index + 1)) for index in range(len(spans) if city.periods else 0)],
+        "periods": [
+            over(slice(index, index + 1)) for index in range(len(spans) if city.periods else 0)
+        ],
         **{
             f"transfer_wait_minutes_{side}": float(own[main].sum() / (trips[main].sum() or 1))
             for side, own in (("today", waits_today), ("plan", waits))
         },
-        "gain_by_matrix_percent": [_gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices],
+        "gain_by_matrix_percent": [
+            _gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices
+        ],
         "opportunities": name,
-        "groups": {group: own | {"fares_worse": _fares_worse(own, everyone)} for group, own in by_group.items()},
+        "groups": {
+            group: own | {"fares_worse": _fares_worse(own, everyone)}
+            for group, own in by_group.items()
+        },
         "doors": len(points.points),
         "unroutable_percent": points.left_out_percent,
     }
@@ -145,16 +181,24 @@ def _gains(today: TravelTimes, plan: TravelTimes, trips: Floats) -> dict[str, fl
         "gain_percent": gain,
         "gain_error_percent": error,
         "gain_timed_percent": _gain_percent(today.timed, plan.timed, trips),
-        "gain_within_hour_percent": _gain_percent(today.mean, plan.mean, np.where(today.median <= 60, trips, 0)),
+        "gain_within_hour_percent": _gain_percent(
+            today.mean, plan.mean, np.where(today.median <= 60, trips, 0)
+        ),
         "gaining_10_percent": 100 * _mean(change < -NOTABLE_MINUTES, trips),
         "losing_10_percent": 100 * _mean(change > NOTABLE_MINUTES, trips),
     }
 
 
 def _accessibility(
-    today: TravelTimes, plan: TravelTimes, spans: Sequence[Window], people: Floats, opportunities: Floats
+    today: TravelTimes,
+    plan: TravelTimes,
+    spans: Sequence[Window],
+    people: Floats,
+    opportunities: Floats,
 ) -> list[dict[str, float]]:
-    """Count what the mean person can reach in the mean hour, from at least half of the departure times."""
+    """Count what the mean person can reach in the mean hour, from at least half of the departure
+    times.
+    """
     weights = np.diff(spans) * people
     return [
         {"minutes": minutes}
@@ -167,8 +211,11 @@ def _accessibility(
 
 
 def _fares_worse(group: Mapping[str, Any], everyone: Mapping[str, Any]) -> bool:
-    """Say whether a group gains less than everyone, in time or in what it can reach in 45 minutes."""
-    own, usual = (one["reach"][1]["plan"] / (one["reach"][1]["today"] or 1.0) for one in (group, everyone))
+    """Say whether a group gains less than everyone, in time or in jobs within 45 minutes."""
+    own, usual = (
+        one["reach"][1]["plan"] / (one["reach"][1]["today"] or 1.0) for one in (group, everyone)
+    )
     return bool(
-        group["gain_percent"] < everyone["gain_percent"] - WORSE_TIME_POINTS or own < usual - WORSE_ACCESS_SHARE
+        group["gain_percent"] < everyone["gain_percent"] - WORSE_TIME_POINTS
+        or own < usual - WORSE_ACCESS_SHARE
     )

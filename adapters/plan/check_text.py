@@ -34,8 +34,8 @@ def check_headline(check: Check) -> str:
     change = 100 * (reach["plan"] / reach["today"] - 1) if reach["today"] else 0.0
     return (
         f"{verdict}From door to door, the average trip leaving {check['leaving']} is "
-        f"{_change(check['gain_percent'])} than today "
-        f"(give or take {check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
+        f"{_change(check['gain_percent'])} than today (give or take "
+        f"{check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
         f"{check['minutes_today']:.1f}. The average resident has {about(reach['plan'])} "
         f"{check['opportunities'].replace('_', ' ')} within {reach['minutes']} minutes, against "
         f"{about(reach['today'])} ({change:+.1f}%)."
@@ -44,9 +44,10 @@ def check_headline(check: Check) -> str:
 
 def check_detail(check: Check) -> str:
     return (
-        f"Trips of under an hour today are {_change(check['gain_within_hour_percent'])}, and those of riders who time "
-        f"their departure are {_change(check['gain_timed_percent'])}; {check['gaining_10_percent']:.1f}% of trips gain "
-        f"over 10 minutes, and {check['losing_10_percent']:.1f}% lose that much."
+        f"Trips of under an hour today are {_change(check['gain_within_hour_percent'])}, and "
+        f"those of riders who time their departure are {_change(check['gain_timed_percent'])}; "
+        f"{check['gaining_10_percent']:.1f}% of trips gain over 10 minutes, and "
+        f"{check['losing_10_percent']:.1f}% lose that much."
     )
 
 
@@ -56,16 +57,18 @@ def check_cautions(check: Check) -> list[str]:
     gains = check["gain_by_matrix_percent"]
     if len(gains) > 1:
         sentences.append(
-            f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the average trip is from "
-            f"{_change(min(gains))} to {_change(max(gains))}."
+            f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the "
+            f"average trip is from {_change(min(gains))} to {_change(max(gains))}."
         )
     if len(check["periods"]) > 1:
-        listed = "; ".join(f"{one['leaving']}, {_change(one['gain_percent'])}" for one in check["periods"])
+        listed = "; ".join(
+            f"{one['leaving']}, {_change(one['gain_percent'])}" for one in check["periods"]
+        )
         sentences.append(f"By period: {listed}.")
     if later := check["later"]:
         sentences.append(
-            f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, and trips of under an "
-            f"hour today are {_change(later['gain_within_hour_percent'])}."
+            f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, "
+            f"and trips of under an hour today are {_change(later['gain_within_hour_percent'])}."
         )
     return sentences
 
@@ -76,7 +79,13 @@ def check_rows(check: Check) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for group, own in {"": check, **check["groups"]}.items():
         who = f", {group}" if group else ""
-        rows.append((f"Door to door, min a trip{who}", f"{own['minutes_today']:.1f}", f"{own['minutes_plan']:.1f}"))
+        rows.append(
+            (
+                f"Door to door, min a trip{who}",
+                f"{own['minutes_today']:.1f}",
+                f"{own['minutes_plan']:.1f}",
+            )
+        )
         rows += [
             (f"{name} within {one['minutes']} min{who}", about(one["today"]), about(one["plan"]))
             for one in own["reach"]
@@ -90,9 +99,9 @@ def group_warnings(check: Check) -> list[str]:
         return f"{100 * (own['reach'][1]['plan'] / (own['reach'][1]['today'] or 1.0) - 1):+.1f}%"
 
     return [
-        f"The group {group} fares worse than everyone: its trips are {_change(own['gain_percent'])} (everyone's: "
-        f"{_change(check['gain_percent'])}), and what it can reach in 45 minutes changes by {reach(own)} "
-        f"(everyone: {reach(check)})."
+        f"The group {group} fares worse than everyone: its trips are "
+        f"{_change(own['gain_percent'])} (everyone's: {_change(check['gain_percent'])}), and what "
+        f"it can reach in 45 minutes changes by {reach(own)} (everyone: {reach(check)})."
         for group, own in check["groups"].items()
         if own["fares_worse"]
     ]

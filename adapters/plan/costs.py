@@ -11,10 +11,18 @@ from gtfs_utndp.timetabling.operation import Resources
 from .styling import DrawnLine
 
 
-def work_by_line(scored: Evaluation, lines: Sequence[DrawnLine], hours: float = 1.0) -> dict[str, Resources]:
-    """Give what each bus line takes, by name: in the whole day, or else in a window of so many hours."""
+def work_by_line(
+    scored: Evaluation, lines: Sequence[DrawnLine], hours: float = 1.0
+) -> dict[str, Resources]:
+    """Give what each bus line takes, by name: in the whole day, or else in a window of so many
+    hours.
+    """
     if operation := scored.operation:
-        return {operation.lines[index].name: work for index, work in operation.work.items() if index >= 0}
+        return {
+            operation.lines[index].name: work
+            for index, work in operation.work.items()
+            if index >= 0
+        }
     found = {}
     for drawn in (drawn for drawn in lines if drawn.line.mode == "bus"):
         line = drawn.line

@@ -18,7 +18,9 @@ from .styling import DrawnLine, style_lines
 
 
 def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Evaluation | Network:
-    """Score again whatever was scored on another instance, since its loads and times belong to that one."""
+    """Score again whatever was scored on another instance, since its loads and times belong to that
+    one.
+    """
     if isinstance(network, Evaluation) and network.instance is not city.instance:
         return evaluate(city.instance, network)
     if not isinstance(network, Result) or network.best.instance is city.instance:
@@ -29,7 +31,9 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
         network,
         best=evaluator.evaluate_plan(network.best.network),
         front=tuple(evaluator.evaluate_plan(point.network) for point in network.front),
-        coverage_curve=tuple(evaluator.evaluate_plan(point.network) for point in network.coverage_curve),
+        coverage_curve=tuple(
+            evaluator.evaluate_plan(point.network) for point in network.coverage_curve
+        ),
         today=evaluator.today,
         frequencies_alone=alone and evaluator.evaluate_plan(alone.network),
     )
@@ -50,9 +54,13 @@ class DrawnPlan:
         stops = city.stops_with(self.scored.network.sketched_stop_ids)
         self.stop_table = stops
         self.stop_names = {
-            stop_id: name or f"Stop {stop_id}" for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
+            stop_id: name or f"Stop {stop_id}"
+            for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
         }
-        flags = (("modelled demand", city.about.demand_modelled), ("schematic map", city.about.schematic))
+        flags = (
+            ("modelled demand", city.about.demand_modelled),
+            ("schematic map", city.about.schematic),
+        )
         self.caveats = [caveat for caveat, applies in flags if applies]
         self.warnings: list[str] = []
         """From reading the network."""
@@ -66,7 +74,9 @@ class DrawnPlan:
     def _draw(self, scored: Evaluation | None) -> list[DrawnLine]:
         router = self.city.street_router
         lines = scored.network.lines if scored else ()
-        return style_lines(self.city, lines, [router.patterns_of(line) for line in lines], self.stop_names)
+        return style_lines(
+            self.city, lines, [router.patterns_of(line) for line in lines], self.stop_names
+        )
 
     @cached_property
     def drawn(self) -> list[DrawnLine]:
@@ -79,7 +89,10 @@ class DrawnPlan:
     @cached_property
     def stops_served(self) -> set[str]:
         return {
-            stop_id for drawn in self.drawn for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids
+            stop_id
+            for drawn in self.drawn
+            for drawn_pattern in drawn.patterns
+            for stop_id in drawn_pattern.stop_ids
         }
 
     @property

@@ -37,22 +37,34 @@ class FeedSettings:
     end_date: str | datetime.date | None = None
     """By default a year later."""
     weekdays: Sequence[str] = ()
-    """Such as ("mon-fri", "sun"). By default every day, so that a router finds the plan on any date."""
+    """Such as ("mon-fri", "sun").
+
+    By default every day, so that a router finds the plan on any date.
+    """
     periods: Sequence[tuple[str, float]] | Literal["today"] = ()
-    """Each window of the service day, and what the headways are multiplied by in it. By default the planned
-    window. "today" is the whole service day, with changed lines following today's bus-hours hour by hour."""
+    """Each window of the service day, and what the headways are multiplied by in it.
+
+    By default the planned window. "today" is the whole service day, with changed lines following
+    today's bus-hours hour by hour.
+    """
     other_days: Sequence[StrPath] = ()
-    """Today's feeds, to run as they do now on the days outside `weekdays`, which is then by default mon-fri."""
+    """Today's feeds, to run as they do now on the days outside `weekdays`, which is then by default
+    mon-fri.
+    """
 
     @property
     def listed_periods(self) -> Sequence[tuple[str, float]]:
         if isinstance(self.periods, str) and self.periods != "today":
-            raise InputError(f"periods must be 'today' or (window, factor) pairs, not '{self.periods}'.")
+            raise InputError(
+                f"periods must be 'today' or (window, factor) pairs, not '{self.periods}'."
+            )
         return () if isinstance(self.periods, str) else self.periods
 
     def __post_init__(self) -> None:
         if self.agency_url and not self.agency_url.startswith(("http://", "https://")):
-            raise InputError(f"The agency's URL must start with https:// or http://, not '{self.agency_url}'.")
+            raise InputError(
+                f"The agency's URL must start with https:// or http://, not '{self.agency_url}'."
+            )
         if isinstance(self.other_days, str | PathLike):
             object.__setattr__(self, "other_days", (self.other_days,))
         service_periods(self, (0, 1))
@@ -60,12 +72,16 @@ class FeedSettings:
         days = service_days(self)
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
-            raise InputError(f"The feed would never run: none of its weekdays falls from {start} to {end}.")
+            raise InputError(
+                f"The feed would never run: none of its weekdays falls from {start} to {end}."
+            )
 
 
 def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]:
     start = parse_date(settings.start_date) if settings.start_date else datetime.date.today()
-    return start, parse_date(settings.end_date) if settings.end_date else start + datetime.timedelta(365)
+    return start, parse_date(
+        settings.end_date
+    ) if settings.end_date else start + datetime.timedelta(365)
 
 
 def service_days(settings: FeedSettings) -> list[bool]:
@@ -73,7 +89,11 @@ def service_days(settings: FeedSettings) -> list[bool]:
     chosen: set[int] = set()
     for text in settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]:
         ends = [
-            [number for number, name in enumerate(WEEKDAYS) if name.startswith(part.strip().lower())]
+            [
+                number
+                for number, name in enumerate(WEEKDAYS)
+                if name.startswith(part.strip().lower())
+            ]
             for part in text.split("-")
         ]
         if len(ends) > 2 or any(len(found) != 1 for found in ends):
@@ -84,10 +104,14 @@ def service_days(settings: FeedSettings) -> list[bool]:
 
 def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
     """Give the windows to export, in order, each with its factor on the headways."""
-    periods = sorted((parse_window(window), float(factor)) for window, factor in settings.listed_periods)
+    periods = sorted(
+        (parse_window(window), float(factor)) for window, factor in settings.listed_periods
+    )
     if not all(isfinite(factor) and factor >= 0.1 for _, factor in periods):
         raise InputError("A period's headway factor must be 0.1 or more.")
     for (one, _), (other, _) in pairwise(periods):
         if other[0] < one[1]:
-            raise InputError(f"The periods {format_window(one)} and {format_window(other)} overlap.")
+            raise InputError(
+                f"The periods {format_window(one)} and {format_window(other)} overlap."
+            )
     return periods or [(planned, 1.0)]

@@ -7,7 +7,14 @@ from gtfs_utndp.evaluation.protections import matrix_disagreement
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.result import side_by_side
 
-from .check_text import about, check_cautions, check_detail, check_headline, check_rows, group_warnings
+from .check_text import (
+    about,
+    check_cautions,
+    check_detail,
+    check_headline,
+    check_rows,
+    group_warnings,
+)
 from .layers import MappedPlan
 
 SENSITIVITY_SOURCE = "the US Federal Transit Administration's range for trips from home to work"
@@ -20,22 +27,31 @@ _SERVICE_LABELS = {
 
 
 def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
-    """Lay out the kilometres, the coverage and the cost as rows of a label, today's figure and the plan's."""
+    """Lay out the kilometres, the coverage and the cost as rows of a label, today's figure and the
+    plan's.
+    """
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
     when = "the day" if mapped.city.periods else "the window"
-    labels = _SERVICE_LABELS | ({"cost": f"Cost of {when}, all bus lines"} if mapped.scored.model.has_money else {})
-    return [(label, *(about(column[key]) for column in columns)) for key, label in labels.items() if key in columns[0]]
+    labels = _SERVICE_LABELS | (
+        {"cost": f"Cost of {when}, all bus lines"} if mapped.scored.model.has_money else {}
+    )
+    return [
+        (label, *(about(column[key]) for column in columns))
+        for key, label in labels.items()
+        if key in columns[0]
+    ]
 
 
 def who_loses(mapped: MappedPlan) -> list[str]:
     """Say how many trips, lines and stops gain or lose."""
     sentences = (
-        "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and {trips_losing:.1f}% lose over 5 minutes.",
-        "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} dropped.",
-        "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m from a "
-        "stop that is served,"
-        " and {stops_lost_outside_zones:,} lie outside the zones.",
+        "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and "
+        "{trips_losing:.1f}% lose over 5 minutes.",
+        "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} "
+        "dropped.",
+        "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m "
+        "from a stop that is served, and {stops_lost_outside_zones:,} lie outside the zones.",
     )
     figures = mapped.impact_figures["plan"]
     return [sentence.format(**figures) for sentence in sentences] if mapped.today else []
@@ -46,8 +62,9 @@ def riders_sentence(mapped: MappedPlan) -> str:
     if not (gains := mapped.riders_gain_percent):
         return ""
     return (
-        f"Riders change by {gains[0]:+.1f}% to {gains[1]:+.1f}%, if each minute of cost moves the odds of taking the "
-        f"bus by {100 * SENSITIVITIES[0]:g}% to {100 * SENSITIVITIES[-1]:g}%, {SENSITIVITY_SOURCE}."
+        f"Riders change by {gains[0]:+.1f}% to {gains[1]:+.1f}%, if each minute of cost moves the "
+        f"odds of taking the bus by {100 * SENSITIVITIES[0]:g}% to {100 * SENSITIVITIES[-1]:g}%, "
+        f"{SENSITIVITY_SOURCE}."
     )
 
 
@@ -61,11 +78,19 @@ def opening(mapped: MappedPlan) -> list[str]:
     own = table[~table.fixed.astype(bool)]
     new = int((own.status == "new").sum())
     staying = int(own.unchanged.sum())
-    buses = f"today's {plan.fleet} buses" if plan.fleet == today.fleet else f"{plan.fleet} buses (today: {today.fleet})"
+    buses = (
+        f"today's {plan.fleet} buses"
+        if plan.fleet == today.fleet
+        else f"{plan.fleet} buses (today: {today.fleet})"
+    )
     if (after := plan.operation) and (before := today.operation):
-        buses += f" and {after.hours_of_trip.sum():,.0f} vehicle-hours (today: {before.hours_of_trip.sum():,.0f})"
+        buses += (
+            f" and {after.hours_of_trip.sum():,.0f} vehicle-hours (today: "
+            f"{before.hours_of_trip.sum():,.0f})"
+        )
     takes = (
-        f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the {len(own) - new} lines open to it"
+        f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the "
+        f"{len(own) - new} lines open to it"
     )
     if new:
         takes += f" and adds {new}"
@@ -76,40 +101,59 @@ def opening(mapped: MappedPlan) -> list[str]:
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
     """List what a planner should know before trusting a plan."""
-    warnings = [text for kind, text in mapped.city.log.entries if kind == "warning"] + mapped.warnings
+    warnings = [
+        text for kind, text in mapped.city.log.entries if kind == "warning"
+    ] + mapped.warnings
     warnings += [f"It breaks the rule {violation}." for violation in mapped.scored.violations]
     if mapped.today and mapped.check and not mapped.city.counts:
         disagreement = matrix_disagreement(mapped.today)
         if disagreement > BAD_DISAGREEMENT and mapped.today.network.changeable:
             warnings.append(
-                f"The matrix disagrees with today's service: {disagreement:.0%} of its trips cannot be made by bus, or "
-                "fall on other lines than the hours do. It may not be of bus riders. Boarding counts would settle that."
+                f"The matrix disagrees with today's service: {disagreement:.0%} of its trips "
+                "cannot be made by bus, or fall on other lines than the hours do. It may not be "
+                "of bus riders. Boarding counts would settle that."
             )
     if broken := [
-        drawn.line.name for drawn in mapped.drawn if any(drawn_pattern.breaks for drawn_pattern in drawn.patterns)
+        drawn.line.name
+        for drawn in mapped.drawn
+        if any(drawn_pattern.breaks for drawn_pattern in drawn.patterns)
     ]:
         warnings.append(
-            f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is drawn straight. Check it."
+            f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is "
+            "drawn straight. Check it."
         )
     if (
         mapped.result
         and mapped.result.candidates
         and mapped.today
-        and not (mapped.result.frequencies_alone or mapped.result.gains_by_change or mapped.city.periods)
+        and not (
+            mapped.result.frequencies_alone or mapped.result.gains_by_change or mapped.city.periods
+        )
     ):
-        warnings.append("There is no figure for new frequencies alone: none are known that keep these rules.")
-    if missed := sorted(mapped.city.must_serve.intersection(mapped.stop_names).difference(mapped.stops.stop_id)):
-        warnings.append(f"No line passes stop {some(missed)} itself; another stop of the same node is served.")
+        warnings.append(
+            "There is no figure for new frequencies alone: none are known that keep these rules."
+        )
+    if missed := sorted(
+        mapped.city.must_serve.intersection(mapped.stop_names).difference(mapped.stops.stop_id)
+    ):
+        warnings.append(
+            f"No line passes stop {some(missed)} itself; another stop of the same node is served."
+        )
     if mapped.result and mapped.scored.conceded:
         rules = " and ".join(f"--{name}" for name in mapped.scored.conceded)
-        warnings.append(f"No network was found that protects today's riders as usual, so the default {rules} gave way.")
+        warnings.append(
+            f"No network was found that protects today's riders as usual, so the default {rules} "
+            "gave way."
+        )
     return warnings + (group_warnings(mapped.check) if mapped.check else [])
 
 
 def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
-    """Say what a plan gains, what it takes and who loses; and then, if asked, give the headway model's figures.
+    """Say what a plan gains, what it takes and who loses; and then, if asked, give the headway
+    model's figures.
 
-    Where there is no timetable to route over, the model's figures are the answer, and are always given.
+    Where there is no timetable to route over, the model's figures are the answer, and are always
+    given.
     """
     result = mapped.result
     check = mapped.check if mapped.today else None

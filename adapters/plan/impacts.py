@@ -21,22 +21,29 @@ NOTICED_MINUTES = 5.0
 
 
 def buses_per_hour_at(lines: Sequence[DrawnLine], *, to_board: bool = False) -> dict[str, float]:
-    """Count the buses an hour at each stop. `to_board` counts only those on which a ride can start there."""
+    """Count the buses an hour at each stop.
+
+    `to_board` counts only those on which a ride can start there.
+    """
     buses_per_hour: dict[str, float] = defaultdict(float)
     for drawn in lines:
         for drawn_pattern in drawn.patterns:
             boarding = [
                 stop
-                for stop, access in zip(drawn_pattern.stop_ids[:-1], drawn_pattern.access, strict=False)
+                for stop, access in zip(
+                    drawn_pattern.stop_ids[:-1], drawn_pattern.access, strict=False
+                )
                 if access & BOARD
             ]
             for stop in set(boarding if to_board else drawn_pattern.stop_ids):
-                buses_per_hour[stop] += (drawn.line.buses_per_hour or 0) * drawn_pattern.pattern.share
+                buses_per_hour[stop] += (
+                    drawn.line.buses_per_hour or 0
+                ) * drawn_pattern.pattern.share
     return buses_per_hour
 
 
 def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
-    """Give the kilometres an hour, and the people who live near a stop and near frequent service."""
+    """Give the kilometres an hour, and the people near a stop and near frequent service."""
     buses = [drawn for drawn in lines if drawn.line.mode == "bus"]
     metres = sum(
         (drawn.line.buses_per_hour or 0) * drawn_pattern.pattern.share * drawn_pattern.path.length
@@ -55,7 +62,9 @@ def service_figures(city: City, lines: Sequence[DrawnLine]) -> dict[str, float]:
             ("people_near_stop", list(buses_per_hour_at(lines))),
             ("people_near_frequent_stop", frequent),
         ):
-            gaps, _ = cKDTree(city.stop_points(stops)).query(np.column_stack([residents.x, residents.y]))
+            gaps, _ = cKDTree(city.stop_points(stops)).query(
+                np.column_stack([residents.x, residents.y])
+            )
             figures[name] = float(residents.people[gaps <= NEAR_STOP_METRES].sum())
     return figures
 
@@ -70,7 +79,9 @@ def trip_shares(trips_per_hour: Floats, gain_minutes: Floats) -> dict[str, float
 
 
 def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
-    """Give the zones, with the trips from each, and the mean over those trips of each of the model's matrices."""
+    """Give the zones, with the trips from each, and the mean over those trips of each of the
+    model's matrices.
+    """
     shares = city.zone_shares
     others = 1 - np.eye(city.instance.size)
     if model.name == "door-to-door":
@@ -79,7 +90,8 @@ def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
     towards = city.zone_trips @ shares
     trips = ((shares @ others) * towards).sum(axis=1)
     means = {
-        name: ((shares @ (values * others)) * towards).sum(axis=1) / np.where(trips > 1e-12, trips, np.nan)
+        name: ((shares @ (values * others)) * towards).sum(axis=1)
+        / np.where(trips > 1e-12, trips, np.nan)
         for name, values in matrices.items()
     }
     return city.zones.frame("zone_id", "population", "geometry").assign(
@@ -88,7 +100,9 @@ def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
 
 
 def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
-    """List the stops that have service today and none in the plan, with those furthest from a bus first."""
+    """List the stops that have service today and none in the plan, with those furthest from a bus
+    first.
+    """
     before = buses_per_hour_at(today)
     after = buses_per_hour_at(plan)
     stops = city.stops.frame()
@@ -99,4 +113,6 @@ def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]
         calls_per_hour_today=np.array([before[stop_id] for stop_id in lost.stop_id], float),
         nearest_served_stop_m=gaps.round(),
     )
-    return lost.sort_values("nearest_served_stop_m", ascending=False, kind="stable").reset_index(drop=True)
+    return lost.sort_values("nearest_served_stop_m", ascending=False, kind="stable").reset_index(
+        drop=True
+    )

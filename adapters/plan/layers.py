@@ -36,7 +36,7 @@ from .styling import DrawnLine
 
 
 class MappedPlan(DrawnPlan):
-    """A plan with its layers, which are in longitude and latitude, and its comparison with today."""
+    """A plan with its layers, in longitude and latitude, and its comparison with today."""
 
     def __init__(
         self,
@@ -58,11 +58,17 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def whole_day(self) -> Timetable:
-        return planned_timetable(self, replace(self.feed, periods="today") if self.city.timetable else self.feed)
+        return planned_timetable(
+            self, replace(self.feed, periods="today") if self.city.timetable else self.feed
+        )
 
     @cached_property
     def riders_gain_percent(self) -> tuple[float, float] | None:
-        return riders_gain_range(self.today, self.scored) if self.today and self.scored.riders else None
+        return (
+            riders_gain_range(self.today, self.scored)
+            if self.today and self.scored.riders
+            else None
+        )
 
     def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
@@ -71,7 +77,9 @@ class MappedPlan(DrawnPlan):
         rows = []
         hours = self.city.about.hours
         work = work_by_line(scored, lines, hours)
-        for drawn, figures, boardings in zip(lines, scored.to_dict()["lines"], scored.boardings, strict=True):
+        for drawn, figures, boardings in zip(
+            lines, scored.to_dict()["lines"], scored.boardings, strict=True
+        ):
             own = work.get(drawn.line.name)
             boarded = float(sum(visits.sum() for visits in boardings))
             cost = own.cost(scored.model) if own else np.nan
@@ -103,7 +111,10 @@ class MappedPlan(DrawnPlan):
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
                     "geometry": shapely.MultiLineString(
-                        [shapely.LineString(drawn_pattern.layer_points) for drawn_pattern in drawn.patterns]
+                        [
+                            shapely.LineString(drawn_pattern.layer_points)
+                            for drawn_pattern in drawn.patterns
+                        ]
                     ),
                 }
             )
@@ -112,7 +123,9 @@ class MappedPlan(DrawnPlan):
     def _through_the_day(self, figures: dict[str, Any]) -> dict[str, Any]:
         headways = zip(self.city.periods, figures.get("headways", ()), strict=True)
         fields = {period_field(period.window): headway or np.nan for period, headway in headways}
-        return fields | {name: figures[name] for name in ("first_trip", "last_trip") if name in figures}
+        return fields | {
+            name: figures[name] for name in ("first_trip", "last_trip") if name in figures
+        }
 
     @cached_property
     def lines(self) -> gpd.GeoDataFrame:
@@ -120,7 +133,7 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def editable_lines(self) -> gpd.GeoDataFrame:
-        """The lines, each with the record that brings it back exactly if its shape is left alone."""
+        """The lines, each with the record that restores it exactly if its shape is left alone."""
         records = [json.dumps(line_record(self.city.instance, drawn.line)) for drawn in self.drawn]
         return self.lines.assign(**{RECORD_FIELD: records})
 
@@ -129,7 +142,9 @@ class MappedPlan(DrawnPlan):
         if self.today is None:
             return self.lines.iloc[:0]
         today = self._line_layer(self.today, self.drawn_today)
-        return today.assign(status=today.line.map(self.lines.set_index("line").status).fillna("dropped"))
+        return today.assign(
+            status=today.line.map(self.lines.set_index("line").status).fillna("dropped")
+        )
 
     @cached_property
     def line_table(self) -> pd.DataFrame:
@@ -138,15 +153,22 @@ class MappedPlan(DrawnPlan):
         dropped = today[today.status == "dropped"][
             ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
         ].assign(buses=0, unchanged=False, locked=False)
-        table = pd.concat([pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped], ignore_index=True)
-        return table.assign(headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float))
+        table = pd.concat(
+            [pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped],
+            ignore_index=True,
+        )
+        return table.assign(
+            headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float)
+        )
 
     @cached_property
     def stops(self) -> gpd.GeoDataFrame:
         boardings: dict[str, float] = defaultdict(float)
         names = defaultdict(list)
         for drawn, by_pattern in zip(self.drawn, self.scored.boardings, strict=True):
-            for stop_id in {stop_id for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids}:
+            for stop_id in {
+                stop_id for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids
+            }:
                 names[stop_id].append(drawn.line.name)
             for drawn_pattern, by_node in zip(drawn.patterns, by_pattern, strict=True):
                 for stop_ids, trips in zip(drawn_pattern.node_stops, by_node.tolist(), strict=True):
@@ -154,9 +176,9 @@ class MappedPlan(DrawnPlan):
                         boardings[stop_id] += trips / len(stop_ids)
         visits = impacts.buses_per_hour_at(self.drawn)
         stops = self.stop_table.frame()
-        stops = stops[stops.stop_id.isin(names)][["stop_id", "name", "node_id", "is_new", "geometry"]].reset_index(
-            drop=True
-        )
+        stops = stops[stops.stop_id.isin(names)][
+            ["stop_id", "name", "node_id", "is_new", "geometry"]
+        ].reset_index(drop=True)
         return self._layer(
             stops.assign(
                 lines=[", ".join(names[stop_id]) for stop_id in stops.stop_id],
@@ -175,24 +197,50 @@ class MappedPlan(DrawnPlan):
             capacity = self.scored.model.bus_type(drawn.line.bus_type).capacity
             for own, loads in zip(drawn.patterns, by_pattern, strict=True):
                 buses = (drawn.line.buses_per_hour or 0) * own.pattern.share
-                hops = zip(pairwise(own.pattern.nodes), pairwise(own.node_metres), loads.tolist(), strict=True)
+                hops = zip(
+                    pairwise(own.pattern.nodes),
+                    pairwise(own.node_metres),
+                    loads.tolist(),
+                    strict=True,
+                )
                 for hop, span, load in hops:
                     if hop not in links:
                         street = shapely.LineString(own.path.between(*span))
-                        links[hop] = defaultdict(float, from_node=ids[hop[0]], to_node=ids[hop[1]], geometry=street)
+                        links[hop] = defaultdict(
+                            float, from_node=ids[hop[0]], to_node=ids[hop[1]], geometry=street
+                        )
                     links[hop]["passengers_per_hour"] += load
                     links[hop]["buses_per_hour"] += buses
                     links[hop]["room"] += buses * capacity
-        columns = ["from_node", "to_node", "passengers_per_hour", "buses_per_hour", "room", "geometry"]
+        columns = [
+            "from_node",
+            "to_node",
+            "passengers_per_hour",
+            "buses_per_hour",
+            "room",
+            "geometry",
+        ]
         layer = self._layer([dict(link) for link in links.values()], columns)
-        return layer.assign(full_percent=100 * layer.passengers_per_hour / layer.room).drop(columns="room")
+        return layer.assign(full_percent=100 * layer.passengers_per_hour / layer.room).drop(
+            columns="room"
+        )
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:
         costs, unserved = self.trip_costs
-        changes = {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs} if self.today else {}
+        changes = (
+            {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs}
+            if self.today
+            else {}
+        )
         return self._layer(
-            impacts.zone_means(self.city, self.scored.model, cost_min=costs, **changes, unserved_percent=100 * unserved)
+            impacts.zone_means(
+                self.city,
+                self.scored.model,
+                cost_min=costs,
+                **changes,
+                unserved_percent=100 * unserved,
+            )
         )
 
     @cached_property
@@ -227,7 +275,15 @@ class MappedPlan(DrawnPlan):
             plan |= impacts.trip_shares(self.trips_per_hour, self.costs_today - self.trip_costs[0])
             lost = self.stops_lost
             statuses = Counter(self.line_table.status)
-            plan |= {"stops_lost": len(lost), "stops_lost_outside_zones": int(lost.outside_zones.sum())}
-            plan |= {"stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())}
-            plan |= {f"lines_{status}": statuses[status] for status in ("kept", "changed", "new", "dropped")}
+            plan |= {
+                "stops_lost": len(lost),
+                "stops_lost_outside_zones": int(lost.outside_zones.sum()),
+            }
+            plan |= {
+                "stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())
+            }
+            plan |= {
+                f"lines_{status}": statuses[status]
+                for status in ("kept", "changed", "new", "dropped")
+            }
         return {"plan": plan, "today": today}

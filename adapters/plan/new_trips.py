@@ -15,10 +15,26 @@ from gtfs_utndp.problem.network import INBOUND
 from gtfs_utndp.timetabling.blocks import BlockTrips, next_trips, number_blocks
 
 from ..city.tables import Texts
-from ..city.timetable import NOT_AT_ALL, Departures, FeedStops, Routes, Timetable, TripRows, TripTimes
+from ..city.timetable import (
+    NOT_AT_ALL,
+    Departures,
+    FeedStops,
+    Routes,
+    Timetable,
+    TripRows,
+    TripTimes,
+)
 from ..common.text import readable
 from ..timetables.day import timing_of
-from ..timetables.headways import Period, busy_seconds, headway_spells, phases, pooled_phases, run_seconds, trips_of
+from ..timetables.headways import (
+    Period,
+    busy_seconds,
+    headway_spells,
+    phases,
+    pooled_phases,
+    run_seconds,
+    trips_of,
+)
 from .drawn import DrawnPlan
 from .shapes import fit_shape
 from .styling import DrawnLine
@@ -28,7 +44,9 @@ LONE_HEADWAY_SECONDS = 3600
 
 
 def in_series(departures: Departures) -> Departures:
-    """Group the departures of each trip that repeats into rows of frequencies.txt, at exactly their times."""
+    """Group the departures of each trip that repeats into rows of frequencies.txt, at exactly their
+    times.
+    """
     headways = departures.headway.copy()
     until = departures.until.copy()
     repeats = np.flatnonzero(headways > 0)
@@ -48,7 +66,10 @@ def in_series(departures: Departures) -> Departures:
 
 
 class NewTrips:
-    """Makes the trips of the lines that run at even headways. A `row` is a trip's index among them."""
+    """Makes the trips of the lines that run at even headways.
+
+    A `row` is a trip's index among them.
+    """
 
     def __init__(self, plan: DrawnPlan, periods: Sequence[Period], with_blocks: bool) -> None:
         self.plan = plan
@@ -76,17 +97,31 @@ class NewTrips:
         return self.timetable(lines)
 
     def _chain(self) -> None:
-        """Put the trips in blocks. Buses go on from one changed line to another wherever that saves one."""
+        """Put the trips in blocks.
+
+        Buses go on from one changed line to another wherever that saves one.
+        """
         if not self.block_trips:
             return
-        table = pd.DataFrame(self.block_trips).sort_values("start", kind="stable").reset_index(drop=True)
+        table = (
+            pd.DataFrame(self.block_trips)
+            .sort_values("start", kind="stable")
+            .reset_index(drop=True)
+        )
         count = 0
-        table["known_next"] = table.index.to_series().groupby(table.bus).shift(-1).fillna(-1).astype(int)
-        columns = {name: np.array(table[name].tolist()) for name in ("start", "end", "rest", "ends_m", "known_next")}
+        table["known_next"] = (
+            table.index.to_series().groupby(table.bus).shift(-1).fillna(-1).astype(int)
+        )
+        columns = {
+            name: np.array(table[name].tolist())
+            for name in ("start", "end", "rest", "ends_m", "known_next")
+        }
         for rows in table.groupby("bus_type").indices.values():
             block_trips = BlockTrips(**columns, must_follow=np.zeros(len(table), bool))[rows]
             blocks = count + number_blocks(block_trips, next_trips(block_trips))
-            self.blocks |= {row: f"bus{block + 1}" for row, block in zip(table.row[rows], blocks, strict=True)}
+            self.blocks |= {
+                row: f"bus{block + 1}" for row, block in zip(table.row[rows], blocks, strict=True)
+            }
             count = int(blocks.max()) + 1
 
     def timetable(self, lines: Sequence[DrawnLine]) -> Timetable:
@@ -107,8 +142,12 @@ class NewTrips:
         ]
         whole = Timetable(
             routes=Routes.of(routes),
-            stops=FeedStops.of(stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])),
-            trips=TripRows.of(self.trips).with_(block_id=[self.blocks.get(row, "") for row in range(len(self.trips))]),
+            stops=FeedStops.of(
+                stops.frame().assign(code=[codes.get(stop_id) for stop_id in stops.stop_id])
+            ),
+            trips=TripRows.of(self.trips).with_(
+                block_id=[self.blocks.get(row, "") for row in range(len(self.trips))]
+            ),
             timings=self.timings,
             departures=Departures.of(self.departures),
             shapes=self.shapes,
@@ -117,13 +156,20 @@ class NewTrips:
 
     def _add_trip(self, drawn: DrawnLine, key: str, trip_id: str, pattern: int, timing: int) -> int:
         drawn_pattern = drawn.patterns[pattern]
-        headsign = readable(drawn_pattern.headsign or self.plan.stop_names[drawn_pattern.stop_ids[-1]])
+        headsign = readable(
+            drawn_pattern.headsign or self.plan.stop_names[drawn_pattern.stop_ids[-1]]
+        )
         direction = "1" if drawn_pattern.pattern.direction == INBOUND else "0"
-        self.trips.append((trip_id, drawn.route_id, direction, headsign, "", f"{key}-{pattern + 1}", timing))
+        self.trips.append(
+            (trip_id, drawn.route_id, direction, headsign, "", f"{key}-{pattern + 1}", timing)
+        )
         return len(self.trips) - 1
 
     def add_trips(self, drawn: DrawnLine, key: str, trips: Trips, blocks: Texts) -> None:
-        """Add trips whose times have been chosen. Without blocks, those of one pattern are one trip that repeats."""
+        """Add trips whose times have been chosen.
+
+        Without blocks, those of one pattern are one trip that repeats.
+        """
         timings: dict[tuple[int, float], int] = {}
         repeating: dict[int, int] = {}
         starts = []
@@ -134,15 +180,21 @@ class NewTrips:
             if timing == len(self.timings):
                 self.timings.append(self._timing(drawn, pattern, key, seconds))
                 if not self.with_blocks:
-                    repeating[timing] = self._add_trip(drawn, key, f"{key}-{pattern + 1}", pattern, timing)
+                    repeating[timing] = self._add_trip(
+                        drawn, key, f"{key}-{pattern + 1}", pattern, timing
+                    )
             if self.with_blocks:
                 row = self._add_trip(drawn, key, f"{key}-trip{number}", pattern, timing)
                 self.departures.append((row, int(trips.start[at]), 0, 0, 0, 0))
                 self.blocks[row] = blocks[at]
             else:
-                starts.append((repeating[timing], int(trips.start[at]), LONE_HEADWAY_SECONDS, 0, 0, 0))
+                starts.append(
+                    (repeating[timing], int(trips.start[at]), LONE_HEADWAY_SECONDS, 0, 0, 0)
+                )
         if starts:
-            self.departures += in_series(Departures.of(starts)).frame().itertuples(index=False, name=None)
+            self.departures += (
+                in_series(Departures.of(starts)).frame().itertuples(index=False, name=None)
+            )
 
     def _add_line(self, drawn: DrawnLine, key: str) -> None:
         line = drawn.line
@@ -163,7 +215,9 @@ class NewTrips:
                     ]
             return
         for number, trip in enumerate(trips_of(line, model, self.periods, pooled), start=1):
-            row = self._add_trip(drawn, key, f"{key}-trip{number}", trip.pattern, first + trip.pattern)
+            row = self._add_trip(
+                drawn, key, f"{key}-trip{number}", trip.pattern, first + trip.pattern
+            )
             self.departures.append((row, trip.start, 0, 0, 0, 0))
             drawn_pattern = drawn.patterns[trip.pattern]
             seconds = self.timings[first + trip.pattern].run_seconds
@@ -172,7 +226,9 @@ class NewTrips:
                 "start": trip.start,
                 "end": trip.start + seconds,
                 "rest": busy_seconds(line, drawn_pattern.pattern.run_minutes, model) - seconds,
-                "ends_m": self.plan.city.stop_points([drawn_pattern.stop_ids[0], drawn_pattern.stop_ids[-1]]),
+                "ends_m": self.plan.city.stop_points(
+                    [drawn_pattern.stop_ids[0], drawn_pattern.stop_ids[-1]]
+                ),
                 "bus": f"{key}-{row if pooled else trip.block}",
                 "bus_type": line.bus_type,
             }
@@ -189,12 +245,23 @@ class NewTrips:
                 drawn_pattern.path, drawn_pattern.metres, city.stop_points(drawn_pattern.stop_ids)
             )
             self.shapes[shape_id] = city.plane.degrees(shape.points)
-        timing = replace(timing_of(city, drawn_pattern, seconds), shape_metres=self.stop_metres[shape_id].tolist())
+        timing = replace(
+            timing_of(city, drawn_pattern, seconds),
+            shape_metres=self.stop_metres[shape_id].tolist(),
+        )
         if city.timetable and drawn.line.on_todays_streets:
             # A stop that must be booked, or asked for, stays so.
-            for number in city.timetable.trips.timing[city.timetable.trips.route_id == drawn.route_id].tolist():
+            for number in city.timetable.trips.timing[
+                city.timetable.trips.route_id == drawn.route_id
+            ].tolist():
                 own = city.timetable.timings[number]
-                barred = [[int(kind == NOT_AT_ALL) for kind in kinds] for kinds in (own.pickup, own.drop_off)]
-                if list(own.stop_ids) == list(drawn_pattern.stop_ids) and barred == [timing.pickup, timing.drop_off]:
+                barred = [
+                    [int(kind == NOT_AT_ALL) for kind in kinds]
+                    for kinds in (own.pickup, own.drop_off)
+                ]
+                if list(own.stop_ids) == list(drawn_pattern.stop_ids) and barred == [
+                    timing.pickup,
+                    timing.drop_off,
+                ]:
                     return replace(timing, pickup=list(own.pickup), drop_off=list(own.drop_off))
         return timing

@@ -32,14 +32,27 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     today = plan.city.timetable
     check_periods(city, settings)
     if today is None:
-        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(plan.drawn)
+        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(
+            plan.drawn
+        )
     if plan.scored.operation:
         return _whole_day(plan, today, plan.scored.operation)
-    # Other periods than the planned one have other headways, so the chosen departure times are of no use in them.
-    chosen = [drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods]
-    staying = {drawn.line.name for drawn in plan.drawn if runs_todays_trips(drawn.line) and drawn.line not in chosen}
-    even = [drawn for drawn in plan.drawn if drawn.line.name not in staying and drawn.line not in chosen]
-    replaced = today.runs_on(own.route_id for name, own in city.today_by_name.items() if name not in staying)
+    # Other periods than the planned one have other headways, so the chosen departure times are of
+    # no use in them.
+    chosen = [
+        drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods
+    ]
+    staying = {
+        drawn.line.name
+        for drawn in plan.drawn
+        if runs_todays_trips(drawn.line) and drawn.line not in chosen
+    }
+    even = [
+        drawn for drawn in plan.drawn if drawn.line.name not in staying and drawn.line not in chosen
+    ]
+    replaced = today.runs_on(
+        own.route_id for name, own in city.today_by_name.items() if name not in staying
+    )
     if settings.periods == "today":
         buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
         periods = hour_by_hour(today, replaced if replaced.any() else buses, city.about.window)
@@ -61,7 +74,9 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
 def check_periods(city: City, settings: FeedSettings) -> None:
     """Refuse periods that this city cannot export."""
     if city.periods and settings.listed_periods:
-        raise InputError(f"{city.about.name} is a whole day, with periods of its own, so it takes no --periods.")
+        raise InputError(
+            f"{city.about.name} is a whole day, with periods of its own, so it takes no --periods."
+        )
     if city.timetable is None and settings.periods == "today":
         raise InputError(
             f"--periods today needs today's timetable, and {city.about.name} has none. "
@@ -83,7 +98,9 @@ def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timet
 
 
 def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool) -> Operation:
-    """Make the trips of the lines that were planned in a window: those in the window, or all of the day's."""
+    """Make the trips of the lines that were planned in a window: those in the window, or all of the
+    day's.
+    """
     instance = plan.city.instance.as_day
     assert instance is not None
     periods = Periods(instance)
@@ -94,8 +111,12 @@ def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool
     return Operation(day, plan.scored.model, lines, line_trips)
 
 
-def _chosen_trips(plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool) -> Timetable:
-    """Lay out an operation's trips: each by itself and in its block, or else as rows of frequencies.txt."""
+def _chosen_trips(
+    plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool
+) -> Timetable:
+    """Lay out an operation's trips: each by itself and in its block, or else as rows of
+    frequencies.txt.
+    """
     trips = operation.trips
     blocks = np.full(len(trips), "", object)
     if with_blocks:
@@ -109,7 +130,9 @@ def _chosen_trips(plan: DrawnPlan, today: Timetable, operation: Operation, *, wi
     index_of = {line.name: index for index, line in enumerate(operation.lines)}
     for number, drawn in enumerate(plan.drawn, start=1):
         if drawn.line.name in index_of:
-            rows = np.flatnonzero((operation.line_of_trip == index_of[drawn.line.name]) & (trips.source < 0))
+            rows = np.flatnonzero(
+                (operation.line_of_trip == index_of[drawn.line.name]) & (trips.source < 0)
+            )
             new.add_trips(drawn, str(number), trips[rows], blocks[rows])
     return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
 
@@ -120,30 +143,43 @@ def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
     before = today.departures[own.source]
     shifts = dict(zip(today.trips.trip_id[before.trip], own.start - before.seconds, strict=True))
     pairs = zip(today.transfers.from_trip_id, today.transfers.to_trip_id, strict=True)
-    holds = [not (first and second) or shifts.get(first, 0) == shifts.get(second, 0) for first, second in pairs]
+    holds = [
+        not (first and second) or shifts.get(first, 0) == shifts.get(second, 0)
+        for first, second in pairs
+    ]
     return today.transfers[np.array(holds, bool)]
 
 
 def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:
-    """Give headway factors that make bus-hours rise and fall as some departures' do, with a mean of 1 in the window."""
+    """Give headway factors that make bus-hours rise and fall as some departures' do, with a mean of
+    1 in the window.
+    """
     starts = today.departures.seconds[counted]
     seconds = today.run_seconds[counted]
     before = np.arange(window[0], starts.min() - 3600, -3600).clip(0)
     inside = np.linspace(*window, max(round((window[1] - window[0]) / 3600), 1) + 1).round()
     edges = np.unique([*before, *inside, *range(window[1], starts.max() + 3601, 3600)]).astype(int)
     running = np.histogram(starts + 0.5, edges, weights=seconds)[0]
-    planned = running[(edges[:-1] >= window[0]) & (edges[1:] <= window[1])].sum() / (window[1] - window[0])
+    planned = running[(edges[:-1] >= window[0]) & (edges[1:] <= window[1])].sum() / (
+        window[1] - window[0]
+    )
     rates = (running / np.diff(edges)).tolist()
-    return [(hour, planned / rate if rate else inf) for hour, rate in zip(pairwise(edges.tolist()), rates, strict=True)]
+    return [
+        (hour, planned / rate if rate else inf)
+        for hour, rate in zip(pairwise(edges.tolist()), rates, strict=True)
+    ]
 
 
 def _within(departures: Departures, windows: Sequence[Window]) -> Departures:
-    """Keep the departures in some windows. Those that follow each other count as one, so no row of frequencies is
-    cut.
+    """Keep the departures in some windows.
+
+    Those that follow each other count as one, so no row of frequencies is cut.
     """
     ends = np.zeros(len(departures), int)
     due = departures.seconds + departures.approach
     for start, end in windows:
         carries_on = (ends == start) & (start > 0)
         ends[carries_on | ((due >= start) & (due < end))] = end
-    return departures.with_(until=np.minimum(departures.until, ends - departures.approach))[ends > 0]
+    return departures.with_(until=np.minimum(departures.until, ends - departures.approach))[
+        ends > 0
+    ]

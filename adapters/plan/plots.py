@@ -21,22 +21,38 @@ MOST_LABELLED_LINES = 40
 
 
 def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
-    """Draw lines on the city's streets, side by side where they share one, and wider the more often they run."""
+    """Draw lines on the city's streets, side by side where they share one, and wider the more often
+    they run.
+    """
     ax = ax or plt.subplots(figsize=(9, 8), layout="constrained")[1]
     ground = city.streets or city.links
     ax.add_collection(
-        LineCollection([shapely.get_coordinates(line) for line in ground.geometry], colors="#dcdcdc", linewidths=0.6)
+        LineCollection(
+            [shapely.get_coordinates(line) for line in ground.geometry],
+            colors="#dcdcdc",
+            linewidths=0.6,
+        )
     )
     span = float(np.ptp(city.centres, axis=0).max())
     for drawn in lines:
         label = drawn.line.name.replace("$", r"\$") if len(lines) <= MOST_LABELLED_LINES else None
         for drawn_pattern in drawn.patterns:
-            offset = drawn.lane * LANE_SHARE_OF_MAP * span * (-1 if drawn_pattern.pattern.direction == INBOUND else 1)
+            offset = (
+                drawn.lane
+                * LANE_SHARE_OF_MAP
+                * span
+                * (-1 if drawn_pattern.pattern.direction == INBOUND else 1)
+            )
             along = np.linspace(0, drawn_pattern.path.length, 400)
-            step = drawn_pattern.path.at(along + span / 100) - drawn_pattern.path.at(along - span / 100)
+            step = drawn_pattern.path.at(along + span / 100) - drawn_pattern.path.at(
+                along - span / 100
+            )
             points = (
                 drawn_pattern.path.at(along)
-                + offset * step[:, ::-1] * (1, -1) / np.maximum(np.hypot(*step.T), span / 100)[:, None]
+                + offset
+                * step[:, ::-1]
+                * (1, -1)
+                / np.maximum(np.hypot(*step.T), span / 100)[:, None]
             )
             width = float(np.clip(0.7 * np.sqrt(drawn.line.buses_per_hour or 1), 1, 3))
             ax.plot(*points.T, color=f"#{drawn.colour}", linewidth=width, label=label)

@@ -19,22 +19,36 @@ from .styling import DrawnLine
 
 
 def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dict[str, float]:
-    """Give the headway model's main figures, by label. Buses and cost include fixed lines, which a planner may edit."""
+    """Give the headway model's main figures, by label.
+
+    Buses and cost include fixed lines, which a planner may edit.
+    """
     model = scored.model
     when = "a day" if city.periods else "in the window"
-    by_bus = float(demand_under(scored.instance, model).sum()) * (100 - scored.dun - scored.on_foot) / 100
-    fixed_hours = sum(one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus")
+    by_bus = (
+        float(demand_under(scored.instance, model).sum())
+        * (100 - scored.dun - scored.on_foot)
+        / 100
+    )
+    fixed_hours = sum(
+        one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus"
+    )
     return {
         "Minutes a trip, weighted": scored.mean_cost,
-        f"{'Riders' if scored.riders else 'Trips that ride'} {when}": (scored.riders or by_bus) * city.about.hours,
+        f"{'Riders' if scored.riders else 'Trips that ride'} {when}": (scored.riders or by_bus)
+        * city.about.hours,
         "Buses": scored.fleet + (0 if city.periods else whole_buses(fixed_hours)),
-        f"{'Cost' if model.has_money else 'Vehicle-hours'} {when}": total_cost(scored, lines, city.about.hours),
+        f"{'Cost' if model.has_money else 'Vehicle-hours'} {when}": total_cost(
+            scored, lines, city.about.hours
+        ),
     }
 
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A timetable, with its evaluation against today's, and the headway model's figures if it has any."""
+    """A timetable, with its evaluation against today's, and the headway model's figures if it has
+    any.
+    """
 
     name: str
     timetable: Timetable
@@ -55,13 +69,20 @@ class Scenario:
         starts = buses.departures.seconds
         return {
             "running_hours": float(buses.run_seconds.sum() / 3600),
-            "buses_on_road": int(np.max(under_way(starts, starts + buses.run_seconds)[1], initial=0)),
+            "buses_on_road": int(
+                np.max(under_way(starts, starts + buses.run_seconds)[1], initial=0)
+            ),
             "bus_lines": len(buses.routes),
             "bus_stops": len(buses.stops),
         }
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": self.name, "check": self.check, **self.service_figures(), "model": self.model_figures}
+        return {
+            "name": self.name,
+            "check": self.check,
+            **self.service_figures(),
+            "model": self.model_figures,
+        }
 
 
 def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Scenario:
@@ -72,7 +93,9 @@ def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Sc
         return own | {"minutes_plan": own["minutes_today"], "reach": reach}
 
     assert city.timetable is not None
-    same = unchanged(check) | dict.fromkeys((name for name in check if name.startswith(("gain", "losing"))), 0.0)
+    same = unchanged(check) | dict.fromkeys(
+        (name for name in check if name.startswith(("gain", "losing"))), 0.0
+    )
     same |= {"groups": {name: unchanged(own) for name, own in check["groups"].items()}}
     same |= {
         "periods": list(map(unchanged, check["periods"])),

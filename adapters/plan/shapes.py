@@ -19,10 +19,15 @@ LEAST_STEP_METRES = 1.0
 
 
 def fit_shape(path: Polyline, stop_metres: Floats, stop_points: Floats) -> tuple[Polyline, Floats]:
-    """Give the shape, and each stop's distance along it. It steps aside to a stop that is far off, or out of order."""
+    """Give the shape, and each stop's distance along it.
+
+    It steps aside to a stop that is far off, or out of order.
+    """
     along = np.array(
         [
-            path.nearest(point, max(metres - 2 * NEAR_METRES, 0), min(metres + 2 * NEAR_METRES, path.length))
+            path.nearest(
+                point, max(metres - 2 * NEAR_METRES, 0), min(metres + 2 * NEAR_METRES, path.length)
+            )
             for point, metres in zip(stop_points, stop_metres, strict=True)
         ]
     )
@@ -49,10 +54,15 @@ def fit_shape(path: Polyline, stop_metres: Floats, stop_points: Floats) -> tuple
 
 
 def with_fitted_shapes(timetable: Timetable, plane: Plane) -> Timetable:
-    """Give today's own trips shapes that their stops lie on. A shape keeps its id for the first trips that use it."""
+    """Give today's own trips shapes that their stops lie on.
+
+    A shape keeps its id for the first trips that use it.
+    """
     stops = timetable.stops
     trips = timetable.trips
-    position = dict(zip(stops.stop_id, plane.metres(np.column_stack([stops.lon, stops.lat])), strict=True))
+    position = dict(
+        zip(stops.stop_id, plane.metres(np.column_stack([stops.lon, stops.lat])), strict=True)
+    )
     shapes = {}
     timings = list[TripTimes]()
     rows = []
@@ -66,11 +76,22 @@ def with_fitted_shapes(timetable: Timetable, plane: Plane) -> Timetable:
             fitted[key] = (source, list(timing.shape_metres))
         elif key not in fitted:
             points = np.array([position[stop_id] for stop_id in timing.stop_ids])
-            placed = on_shape(points, Polyline.through(plane.metres(timetable.shapes[source]))) if source else None
-            shape, metres = fit_shape(*(placed or (Polyline.through(points), Polyline(points).along)), points)
-            names = (f"{source or 'stops'}:{suffix}" if suffix or not source else source for suffix in count())
+            placed = (
+                on_shape(points, Polyline.through(plane.metres(timetable.shapes[source])))
+                if source
+                else None
+            )
+            shape, metres = fit_shape(
+                *(placed or (Polyline.through(points), Polyline(points).along)), points
+            )
+            names = (
+                f"{source or 'stops'}:{suffix}" if suffix or not source else source
+                for suffix in count()
+            )
             name = next(
-                name for name in names if name not in shapes and (name == source or name not in timetable.shapes)
+                name
+                for name in names
+                if name not in shapes and (name == source or name not in timetable.shapes)
             )
             shapes[name] = plane.degrees(shape.points)
             fitted[key] = (name, metres.tolist())
@@ -78,4 +99,9 @@ def with_fitted_shapes(timetable: Timetable, plane: Plane) -> Timetable:
             timings.append(replace(timing, shape_metres=fitted[key][1]))
         rows.append((fitted[key][0], numbers[source, number]))
     shape_ids, numbered = zip(*rows, strict=True)
-    return replace(timetable, shapes=shapes, timings=timings, trips=trips.with_(shape_id=shape_ids, timing=numbered))
+    return replace(
+        timetable,
+        shapes=shapes,
+        timings=timings,
+        trips=trips.with_(shape_id=shape_ids, timing=numbered),
+    )

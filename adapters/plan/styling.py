@@ -58,8 +58,13 @@ class DrawnLine:
 
 
 def spare_colour(number: int) -> str:
-    """Make a colour for a number. Hues are a golden angle apart, so that near numbers differ most."""
-    parts = colorsys.hls_to_rgb((0.58 + number * 0.381966) % 1, (0.40, 0.30, 0.47)[number % 3], 0.75)
+    """Make a colour for a number.
+
+    Hues are a golden angle apart, so that near numbers differ most.
+    """
+    parts = colorsys.hls_to_rgb(
+        (0.58 + number * 0.381966) % 1, (0.40, 0.30, 0.47)[number % 3], 0.75
+    )
     return "".join(f"{round(255 * part):02X}" for part in parts)
 
 
@@ -70,32 +75,53 @@ def text_colour(colour: str) -> str:
 
 
 def usable_colour(colour: str, number: int) -> str:
-    """Give a line's own colour or, if it has none or is white, which a map would lose, a spare one."""
+    """Give a line's own colour or, if it has none or is white as a map is, a spare one."""
     colour = colour.lstrip("#").upper()
-    return colour if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF" else spare_colour(number)
+    return (
+        colour
+        if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF"
+        else spare_colour(number)
+    )
 
 
 def todays_colours(city: City) -> dict[str, str]:
-    return {own.line.name: usable_colour(own.colour, number) for number, own in enumerate(city.lines_today)}
+    return {
+        own.line.name: usable_colour(own.colour, number)
+        for number, own in enumerate(city.lines_today)
+    }
 
 
 def lanes(lines: Sequence[Line]) -> list[int]:
-    """Give each line a lane, counted out from 0 on both sides, so that lines which share a link differ."""
-    hops = [{frozenset(hop) for pattern in line.patterns for hop in pairwise(pattern.nodes)} for line in lines]
+    """Give each line a lane, counted out from 0 on both sides, so that lines which share a link
+    differ.
+    """
+    hops = [
+        {frozenset(hop) for pattern in line.patterns for hop in pairwise(pattern.nodes)}
+        for line in lines
+    ]
     sharing = nx.empty_graph(len(lines))
-    sharing.add_edges_from((one, other) for one, other in combinations(range(len(lines)), 2) if hops[one] & hops[other])
+    sharing.add_edges_from(
+        (one, other) for one, other in combinations(range(len(lines)), 2) if hops[one] & hops[other]
+    )
     slots = nx.greedy_color(sharing)
     outwards = sorted(range(-(LANES // 2), LANES // 2 + 1), key=lambda lane: (abs(lane), -lane))
     return [outwards[slots[index] % LANES] for index in range(len(lines))]
 
 
 def style_lines(
-    city: City, lines: Sequence[Line], patterns: Sequence[list[DrawnPattern]], stop_names: Mapping[str, str]
+    city: City,
+    lines: Sequence[Line],
+    patterns: Sequence[list[DrawnPattern]],
+    stop_names: Mapping[str, str],
 ) -> list[DrawnLine]:
     """Name and colour each line: as today's of the same name, or else by its two ends."""
     today = city.today_by_name
     colours = todays_colours(city)
-    taken = city.timetable.ids("route_id") if city.timetable else {own.route_id for own in today.values()}
+    taken = (
+        city.timetable.ids("route_id")
+        if city.timetable
+        else {own.route_id for own in today.values()}
+    )
     styled = []
     for number, (line, own, lane) in enumerate(zip(lines, patterns, lanes(lines), strict=True)):
         if line.name in today:
@@ -118,14 +144,19 @@ def style_lines(
 
 
 def map_colours(lines: Sequence[Line]) -> dict[str, str]:
-    """Colour the lines, by name, so that those which meet differ. Feeds often give all their routes one colour."""
+    """Colour the lines, by name, so that those which meet differ.
+
+    Feeds often give all their routes one colour.
+    """
     names_at = defaultdict(set)
     meeting = nx.Graph()
     for line in lines:
         meeting.add_node(line.name)
         for node in (node for pattern in line.patterns for node in pattern.nodes):
             names_at[node].add(line.name)
-    meeting.add_edges_from(pair for names in names_at.values() for pair in combinations(sorted(names), 2))
+    meeting.add_edges_from(
+        pair for names in names_at.values() for pair in combinations(sorted(names), 2)
+    )
     numbers: dict[str, int] = {}
     uses: Counter[int] = Counter()
     # The lines come most important first, and so get the clearest colours.
@@ -135,14 +166,21 @@ def map_colours(lines: Sequence[Line]) -> dict[str, str]:
         numbers[name] = min(free, key=lambda number: uses[number] if number < len(PALETTE) else inf)
         uses[numbers[name]] += 1
     return {
-        name: PALETTE[number] if number < len(PALETTE) else spare_colour(number) for name, number in numbers.items()
+        name: PALETTE[number] if number < len(PALETTE) else spare_colour(number)
+        for name, number in numbers.items()
     }
 
 
 def front_measure(result: Result) -> str:
-    return "Riders an hour" if result.best.model.objective == "riders" else "Passenger cost, minutes an hour"
+    return (
+        "Riders an hour"
+        if result.best.model.objective == "riders"
+        else "Passenger cost, minutes an hour"
+    )
 
 
 def front_point(result: Result, scored: Evaluation) -> tuple[float, float]:
     operator, passengers = front_costs(scored, by_minutes=result.by_minutes)
-    return operator, (scored.riders or 0.0) if result.best.model.objective == "riders" else passengers
+    return operator, (
+        scored.riders or 0.0
+    ) if result.best.model.objective == "riders" else passengers

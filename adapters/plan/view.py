@@ -40,7 +40,10 @@ class Plan:
 
     @property
     def stops(self) -> gpd.GeoDataFrame:
-        """The stops served. A node's boardings are shared evenly among the stops that a line serves there."""
+        """The stops served.
+
+        A node's boardings are shared evenly among the stops that a line serves there.
+        """
         return self._mapped.stops
 
     @property
@@ -50,7 +53,9 @@ class Plan:
 
     @property
     def zones(self) -> gpd.GeoDataFrame:
-        """The mean cost of the trips from each zone and, where there is a network today, the minutes gained."""
+        """The mean cost of the trips from each zone and, where there is a network today, the
+        minutes gained.
+        """
         return self._mapped.zones
 
     @property
@@ -60,8 +65,9 @@ class Plan:
 
     @property
     def check(self) -> dict[str, Any] | None:
-        """The timetable-based evaluation, as `compare --json` prints it. None if the city has no timetable or no
-        demand.
+        """The timetable-based evaluation, as `compare --json` prints it.
+
+        None if the city has no timetable or no demand.
         """
         return self._mapped.check
 

@@ -1,4 +1,7 @@
-"""The QGIS plugin. It runs in QGIS's own Python, from 3.9 on, and imports nothing of the toolkit."""
+"""The QGIS plugin.
+
+It runs in QGIS's own Python, from 3.9 on, and imports nothing of the toolkit.
+"""
 
 from typing import Any
 

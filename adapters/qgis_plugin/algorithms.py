@@ -36,7 +36,10 @@ ICON = str(Path(__file__).with_name("icon.svg"))
 
 
 class Outputs(QObject):
-    """Tells the main thread of finished files: their kind, path and city. Processing drops a cancelled run's."""
+    """Tells the main thread of finished files: their kind, path and city.
+
+    Processing drops a cancelled run's.
+    """
 
     made = pyqtSignal(str, str, str)
 
@@ -63,8 +66,9 @@ class _Algorithm(QgsProcessingAlgorithm):
 
 
 class _Command(_Algorithm):
-    """Runs one of the toolkit's commands. Layers are copied first, in the main thread, and it then runs in the
-    background.
+    """Runs one of the toolkit's commands.
+
+    Layers are copied first, in the main thread, and it then runs in the background.
     """
 
     command = ""
@@ -79,7 +83,9 @@ class _Command(_Algorithm):
     def add_outputs(self) -> None:
         self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Folder"))
         self.addOutput(QgsProcessingOutputHtml("REPORT", "Report"))
-        self.addOutput(QgsProcessingOutputVectorLayer("NETWORK", "Lines", SOURCE_TYPES.TypeVectorLine))
+        self.addOutput(
+            QgsProcessingOutputVectorLayer("NETWORK", "Lines", SOURCE_TYPES.TypeVectorLine)
+        )
         self.addOutput(QgsProcessingOutputFile("FEED", "GTFS feed"))
 
     def initAlgorithm(self, configuration: Any = None) -> None:
@@ -87,11 +93,15 @@ class _Command(_Algorithm):
         for option in options_of(self.command):
             for parameter in parameters_for(option, self.command):
                 self.addParameter(parameter)
-        self.addParameter(QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True))
+        self.addParameter(
+            QgsProcessingParameterBoolean("LOAD", "Add the results to the project", True)
+        )
         self.add_outputs()
 
     def line_layers(self, given: Values, context: Any) -> list[Any]:
-        layer = self.parameterAsVectorLayer(given, "START" if self.command == "solve" else "LAYER", context)
+        layer = self.parameterAsVectorLayer(
+            given, "START" if self.command == "solve" else "LAYER", context
+        )
         return [] if layer is None else [layer]
 
     def sources(self, layers: list[Any]) -> list[str]:
@@ -107,12 +117,16 @@ class _Command(_Algorithm):
             if self.command != "build":
                 layers = self.line_layers(given, context)
                 known = (layer.customProperty(CITY, "") for layer in layers)
-                self.city = self.parameterAsFile(given, "CITY", context) or next(filter(None, known), "")
+                self.city = self.parameterAsFile(given, "CITY", context) or next(
+                    filter(None, known), ""
+                )
                 if not self.city:
                     raise QgsProcessingException("Choose a city file, which “Build city” makes.")
                 self.arguments = self.sources(layers)
                 results = (layer.customProperty(RESULT, "") for layer in layers)
-                self.made_under = next((one for one in results if one and Path(one, "result.json").exists()), "")
+                self.made_under = next(
+                    (one for one in results if one and Path(one, "result.json").exists()), ""
+                )
             self.arguments += flags_for(self, self.command, given, context)
         except QgsProcessingException as error:
             self.refusal = str(error)
@@ -143,12 +157,20 @@ class _Command(_Algorithm):
 
     def results(self, output: Path, given: Values, context: Any) -> tuple[str, dict[str, str]]:
         """Give the kind of output, and Processing's results."""
-        names = {"OUTPUT": "", "REPORT": "report.html", "NETWORK": "network.gpkg|layername=lines", "FEED": "gtfs.zip"}
+        names = {
+            "OUTPUT": "",
+            "REPORT": "report.html",
+            "NETWORK": "network.gpkg|layername=lines",
+            "FEED": "gtfs.zip",
+        }
         return "plan", {key: str(output / name) for key, name in names.items()}
 
 
 class BuildCity(_Command):
-    """Makes a city file from today's GTFS feed, and an OD matrix or boarding counts. Roads make it better."""
+    """Makes a city file from today's GTFS feed, and an OD matrix or boarding counts.
+
+    Roads make it better.
+    """
 
     key = "build"
     title = "Build city"
@@ -158,15 +180,19 @@ class BuildCity(_Command):
         """Add nothing, since all its inputs are options."""
 
     def add_outputs(self) -> None:
-        self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "City file", "GeoPackage (*.gpkg)"))
+        self.addParameter(
+            QgsProcessingParameterFileDestination("OUTPUT", "City file", "GeoPackage (*.gpkg)")
+        )
 
     def results(self, output: Path, given: Values, context: Any) -> tuple[str, dict[str, str]]:
         return "city", {"OUTPUT": str(output)}
 
 
 class Plan(_Command):
-    """Chooses routes, headways and departure times. Cancel keeps the best plan so far. Drawn lines are where the search
-    starts, and those with “locked” set keep their streets.
+    """Chooses routes, headways and departure times.
+
+    Cancel keeps the best plan so far. Drawn lines are where the search starts, and those with
+    “locked” set keep their streets.
     """
 
     key = "plan"
@@ -181,13 +207,17 @@ class _OfLines(_Command):
     """Takes one layer of lines."""
 
     def add_inputs(self) -> None:
-        self.addParameter(QgsProcessingParameterVectorLayer("LAYER", "Lines", [SOURCE_TYPES.TypeVectorLine]))
+        self.addParameter(
+            QgsProcessingParameterVectorLayer("LAYER", "Lines", [SOURCE_TYPES.TypeVectorLine])
+        )
         super().add_inputs()
 
 
 class ScoreLines(_OfLines):
-    """Puts drawn lines on streets, gives them stops, and writes every output for them. The layer's fields are “line”
-    and “headway_min”. It is the whole bus network, unless it is added to today's lines.
+    """Puts drawn lines on streets, gives them stops, and writes every output for them.
+
+    The layer's fields are “line” and “headway_min”. It is the whole bus network, unless it is added
+    to today's lines.
     """
 
     key = "score"
@@ -207,7 +237,9 @@ class ExportGtfs(_OfLines):
         self.removeParameter("LOAD")
 
     def add_outputs(self) -> None:
-        self.addParameter(QgsProcessingParameterFileDestination("OUTPUT", "GTFS feed", "Zip (*.zip)"))
+        self.addParameter(
+            QgsProcessingParameterFileDestination("OUTPUT", "GTFS feed", "Zip (*.zip)")
+        )
 
     def sources(self, layers: list[Any]) -> list[str]:
         return [*map(copy_of, layers), f"--city={self.city}"]
@@ -217,19 +249,27 @@ class ExportGtfs(_OfLines):
 
     def results(self, output: Path, given: Values, context: Any) -> tuple[str, dict[str, str]]:
         return "", {
-            "OUTPUT": shutil.copyfile(output / "gtfs.zip", self.parameterAsFileOutput(given, "OUTPUT", context))
+            "OUTPUT": shutil.copyfile(
+                output / "gtfs.zip", self.parameterAsFileOutput(given, "OUTPUT", context)
+            )
         }
 
 
 class Compare(_Command):
-    """Routes the city's trips from door to door over each scenario, and sets them side by side in one report."""
+    """Routes the city's trips from door to door over each scenario, and sets them side by side in
+    one report.
+    """
 
     key = "compare"
     title = "Compare"
     command = "compare"
 
     def add_inputs(self) -> None:
-        self.addParameter(QgsProcessingParameterMultipleLayers("SCENARIOS", "Scenarios", SOURCE_TYPES.TypeVectorLine))
+        self.addParameter(
+            QgsProcessingParameterMultipleLayers(
+                "SCENARIOS", "Scenarios", SOURCE_TYPES.TypeVectorLine
+            )
+        )
         super().add_inputs()
 
     def add_outputs(self) -> None:
@@ -244,15 +284,19 @@ class Compare(_Command):
 
 
 class SetUp(_Algorithm):
-    """The work is done by the gtfs-utndp toolkit, in a Python of its own. Name an install that you have, or leave that
-    blank to make one in your QGIS profile. That downloads its dependencies, which take about 1 GB.
+    """The work is done by the gtfs-utndp toolkit, in a Python of its own.
+
+    Name an install that you have, or leave that blank to make one in your QGIS profile. That
+    downloads its dependencies, which take about 1 GB.
     """
 
     key = "setup"
     title = "Set up the toolkit"
 
     def initAlgorithm(self, configuration: Any = None) -> None:
-        self.addParameter(QgsProcessingParameterFile("PROGRAM", "An existing gtfs-utndp program", optional=True))
+        self.addParameter(
+            QgsProcessingParameterFile("PROGRAM", "An existing gtfs-utndp program", optional=True)
+        )
         self.addParameter(
             QgsProcessingParameterFile(
                 "PYTHON", "Else Python 3.11 or later. Default: any that is found.", optional=True

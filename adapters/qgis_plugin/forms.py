@@ -34,8 +34,8 @@ _ZONE_FIELDS = {"COLUMN": False, "COLUMN,...": True, "ORIGINS,DESTINATIONS": Tru
 # A picked layer has settled these.
 _LEFT_OUT = ("zone_layer", "zone_crs")
 _IN_FRONT = (
-    "osm gtfs zones zone_id od counts date window day start add fleet hours objective change max_changes "
-    "time_limit cost_per_hour timetable start_date end_date weekdays periods"
+    "osm gtfs zones zone_id od counts date window day start add fleet hours objective change "
+    "max_changes time_limit cost_per_hour timetable start_date end_date weekdays periods"
 )
 _LABELS = {
     "osm": "OpenStreetMap roads",
@@ -72,7 +72,11 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
         made = [QgsProcessingParameterVectorLayer(key, label, _LAYERS[name], optional=True)]
     elif command == "build" and option["metavar"] in _ZONE_FIELDS:
         several = _ZONE_FIELDS[option["metavar"]]
-        made = [QgsProcessingParameterField(key, label, None, "ZONES", allowMultiple=several, optional=True)]
+        made = [
+            QgsProcessingParameterField(
+                key, label, None, "ZONES", allowMultiple=several, optional=True
+            )
+        ]
     elif kind == "switch":
         made = [QgsProcessingParameterBoolean(key, label, False)]
     elif kind in ("whole", "number"):
@@ -87,12 +91,17 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
         made = [QgsProcessingParameterFile(key, label, optional=True)]
     if kind == "files":
         made.append(
-            QgsProcessingParameterString(f"{key}_MORE", f"{title}: more feeds, a path a line", None, True, True)
+            QgsProcessingParameterString(
+                f"{key}_MORE", f"{title}: more feeds, a path a line", None, True, True
+            )
         )
     if name in _TABLES:
         made.append(
             QgsProcessingParameterVectorLayer(
-                f"{key}_TABLE", f"{title}, as a table of the project", [SOURCE_TYPES.TypeVector], optional=True
+                f"{key}_TABLE",
+                f"{title}, as a table of the project",
+                [SOURCE_TYPES.TypeVector],
+                optional=True,
             )
         )
     for parameter in made:
@@ -105,36 +114,55 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
             "periods",
         )
         if name not in _IN_FRONT.split() or is_of_feed or parameter.name().endswith("_MORE"):
-            parameter.setFlags(parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+            parameter.setFlags(
+                parameter.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced
+            )
         yield parameter
 
 
-def _values(algorithm: Any, option: Option, given: Mapping[str, Any], context: Any) -> Iterator[str]:
+def _values(
+    algorithm: Any, option: Option, given: Mapping[str, Any], context: Any
+) -> Iterator[str]:
     """Read what the user entered for one option. A layer is given as the path of a copy."""
     name = option["name"]
     key = name.upper()
-    if name in _TABLES and (table := algorithm.parameterAsVectorLayer(given, f"{key}_TABLE", context)) is not None:
+    if (
+        name in _TABLES
+        and (table := algorithm.parameterAsVectorLayer(given, f"{key}_TABLE", context)) is not None
+    ):
         yield copy_of(table, ".csv")
     elif name in _LAYERS:
         if (layer := algorithm.parameterAsVectorLayer(given, key, context)) is not None:
             yield copy_of(layer)
     elif isinstance(algorithm.parameterDefinition(key), QgsProcessingParameterField):
         # parameterAsFields gave way to parameterAsStrings in QGIS 3.32.
-        fields = (getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields)(given, key, context)
+        fields = (getattr(algorithm, "parameterAsStrings", None) or algorithm.parameterAsFields)(
+            given, key, context
+        )
         text = io.StringIO()
         csv.writer(text, lineterminator="").writerow(fields)
         yield text.getvalue() if _ZONE_FIELDS[option["metavar"]] else "".join(fields)
     elif text_value := algorithm.parameterAsString(given, key, context):
-        yield str(algorithm.parameterAsInt(given, key, context)) if option["kind"] == "whole" else text_value
+        yield (
+            str(algorithm.parameterAsInt(given, key, context))
+            if option["kind"] == "whole"
+            else text_value
+        )
     if option["kind"] == "files":
-        yield from map(str.strip, algorithm.parameterAsString(given, f"{key}_MORE", context).splitlines())
+        yield from map(
+            str.strip, algorithm.parameterAsString(given, f"{key}_MORE", context).splitlines()
+        )
 
 
-def flags_for(algorithm: Any, command: str, given: Mapping[str, Any], context: Any) -> Iterator[str]:
+def flags_for(
+    algorithm: Any, command: str, given: Mapping[str, Any], context: Any
+) -> Iterator[str]:
     """Turn a filled-in form into the command's flags."""
     for option in options_of(command):
         flag = "--" + option["name"].replace("_", "-")
         if option["kind"] != "switch":
-            yield from (f"{flag}={value}" for value in _values(algorithm, option, given, context) if value)
+            yield from (
+                f"{flag}={value}" for value in _values(algorithm, option, given, context) if value
+            )
         elif algorithm.parameterAsBoolean(given, option["name"].upper(), context):
             yield flag

@@ -37,8 +37,9 @@ CITY_LAYERS = {
 
 
 def copy_of(layer: Any, suffix: str = ".gpkg") -> str:
-    """Copy a layer for the toolkit to read. So any kind of layer will do, unsaved edits count, and it is never
-    touched.
+    """Copy a layer for the toolkit to read.
+
+    So any kind of layer will do, unsaved edits count, and it is never touched.
     """
     name = re.sub(r"[^\w -]+", "_", layer.name()).strip()[:60] or "layer"
     path = QgsProcessingUtils.generateTempFilename(name + suffix)
@@ -76,7 +77,11 @@ def open_layer(path: str, table: str, title: str, properties: dict[str, str]) ->
 def hide_lines() -> None:
     """Hide the networks that are showing, since two on one map cannot be told apart."""
     for node in QgsProject.instance().layerTreeRoot().findLayers():
-        if (layer := node.layer()) is not None and layer.customProperty(CITY) and "layername=lines" in layer.source():
+        if (
+            (layer := node.layer()) is not None
+            and layer.customProperty(CITY)
+            and "layername=lines" in layer.source()
+        ):
             node.setItemVisibilityChecked(False)
 
 
@@ -94,7 +99,11 @@ def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[
         group.setCustomProperty(key, value)
     for table, shows in tables.items():
         # Forms list layers with no groups, so each plan's lines are named for it.
-        name = title.replace("Plan: ", "Lines of ", 1) if table == "lines" else table.replace("_", " ").capitalize()
+        name = (
+            title.replace("Plan: ", "Lines of ", 1)
+            if table == "lines"
+            else table.replace("_", " ").capitalize()
+        )
         if (layer := open_layer(path, table, name, properties)).isValid():
             node = group.addLayer(project.addMapLayer(layer, False))
             node.setItemVisibilityChecked(shows)
@@ -108,4 +117,6 @@ def load_outputs(kind: str, path: str, city: str) -> None:
         QgsProject.instance().addMapLayer(QgsVectorLayer(path, "Cannot be driven", "ogr"))
     elif kind == "plan":
         properties = {CITY: city, RESULT: path}
-        load_group(f"Plan: {Path(path).name}", str(Path(path, "network.gpkg")), PLAN_LAYERS, properties)
+        load_group(
+            f"Plan: {Path(path).name}", str(Path(path, "network.gpkg")), PLAN_LAYERS, properties
+        )

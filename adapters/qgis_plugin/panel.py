@@ -49,7 +49,10 @@ def _figure(value: float | None, like: float, sign: str = "") -> str:
 
 
 class Panel(QDockWidget):
-    """Shows a scenario's figures beside today's. Everything of the user's is shown as plain text."""
+    """Shows a scenario's figures beside today's.
+
+    Everything of the user's is shown as plain text.
+    """
 
     def __init__(self, iface: Any) -> None:
         super().__init__("Bus network scenario")
@@ -63,7 +66,9 @@ class Panel(QDockWidget):
         self.notes = QPlainTextEdit()
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setWordWrap(True)
-        self.status.setText("Select a layer of a city or of a plan, and copy its lines into a scenario.")
+        self.status.setText(
+            "Select a layer of a city or of a plan, and copy its lines into a scenario."
+        )
         self.table.setHorizontalHeaderLabels(HEADINGS)
         self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
@@ -85,7 +90,8 @@ class Panel(QDockWidget):
                 layout.addWidget(widget)
         kinds = QgsWkbTypes.GeometryType
         self.driven, self.places = (
-            QgsRubberBand(iface.mapCanvas(), kind) for kind in (kinds.LineGeometry, kinds.PointGeometry)
+            QgsRubberBand(iface.mapCanvas(), kind)
+            for kind in (kinds.LineGeometry, kinds.PointGeometry)
         )
         self.driven.setColor(QColor(255, 190, 0, 130))
         self.driven.setWidth(8)
@@ -100,7 +106,10 @@ class Panel(QDockWidget):
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.report))
 
     def _ask(self, layer: Any, request: dict[str, Any], answer: Answer) -> None:
-        """Send a request to the toolkit. A city that has been edited or built again is loaded again."""
+        """Send a request to the toolkit.
+
+        A city that has been edited or built again is loaded again.
+        """
         city = layer.customProperty(CITY, "")
         result = layer.customProperty(RESULT, "")
         source = (
@@ -115,14 +124,18 @@ class Panel(QDockWidget):
             self.close_scorer()
             self.scorer = ScoringProcess(command, city, source[2])
             self.source = source
-        self.scorer.ask(request, lambda content: (self._show_error if "error" in content else answer)(content))
+        self.scorer.ask(
+            request, lambda content: (self._show_error if "error" in content else answer)(content)
+        )
 
     def new_scenario(self, *_: object) -> None:
         """Copy the selected network's lines into a new layer, and open that for editing."""
         self.show()
         layer = self.iface.activeLayer()
         if layer is None or not (city := layer.customProperty(CITY, "")):
-            self.status.setText("First select a layer that “Build city” or “Plan” made, or a scenario.")
+            self.status.setText(
+                "First select a layer that “Build city” or “Plan” made, or a scenario."
+            )
             return
         result = layer.customProperty(RESULT, "")
         is_today = "layername=lines_today" in layer.source()
@@ -133,14 +146,22 @@ class Panel(QDockWidget):
             source = str(Path(result, "network.gpkg"))
         numbered = (Path(city).with_name(f"scenario-{number}.gpkg") for number in count(1))
         target = next(path for path in numbered if not path.exists())
-        self.status.setText(f"Loading the city, and copying {'the lines' if source else 'today’s lines'}…")
+        self.status.setText(
+            f"Loading the city, and copying {'the lines' if source else 'today’s lines'}…"
+        )
         properties = {CITY: city, RESULT: result, SCENARIO: "yes"}
-        self._ask(layer, {"copy": {"layer": source, "to": str(target)}}, partial(self._open_scenario, properties))
+        self._ask(
+            layer,
+            {"copy": {"layer": source, "to": str(target)}},
+            partial(self._open_scenario, properties),
+        )
 
     def _open_scenario(self, properties: dict[str, str], content: dict[str, Any]) -> None:
         project = QgsProject.instance()
         path = content["copied"]
-        layer = open_layer(path, "lines", Path(path).stem.replace("-", " ").capitalize(), properties)
+        layer = open_layer(
+            path, "lines", Path(path).stem.replace("-", " ").capitalize(), properties
+        )
         hide_lines()
         project.layerTreeRoot().insertLayer(0, project.addMapLayer(layer, False)).setExpanded(False)
         self.iface.setActiveLayer(layer)
@@ -177,7 +198,8 @@ class Panel(QDockWidget):
         self.notes.setPlainText(with_layer_names(content["error"]))
         for point in content.get("places", ()):
             self.places.addGeometry(
-                QgsGeometry.fromPointXY(QgsPointXY(*point)), QgsCoordinateReferenceSystem("EPSG:4326")
+                QgsGeometry.fromPointXY(QgsPointXY(*point)),
+                QgsCoordinateReferenceSystem("EPSG:4326"),
             )
 
     def _show_figures(self, name: str, content: dict[str, Any]) -> None:
@@ -189,7 +211,11 @@ class Panel(QDockWidget):
         for row, (_, today, first, now) in enumerate(content["rows"]):
             changes = (None if before is None else now - before for before in (today, first))
             for column, text in enumerate(
-                [_figure(today, now), _figure(now, now), *(_figure(one, now, "+") for one in changes)]
+                [
+                    _figure(today, now),
+                    _figure(now, now),
+                    *(_figure(one, now, "+") for one in changes),
+                ]
             ):
                 item = QTableWidgetItem(text)
                 self.table.setItem(row, column, item)

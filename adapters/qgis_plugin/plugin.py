@@ -18,7 +18,10 @@ TITLE = "Bus network planner"
 
 
 class Plugin:
-    """What QGIS holds while the plugin is loaded. `qgis_process`, which has no window, calls `initProcessing` alone."""
+    """What QGIS holds while the plugin is loaded.
+
+    `qgis_process`, which has no window, calls `initProcessing` alone.
+    """
 
     def __init__(self, iface: Any) -> None:
         self.iface = iface
@@ -45,7 +48,9 @@ class Plugin:
         QgsProject.instance().layersAdded.connect(self.panel.watch)
         self.panel.watch(list(QgsProject.instance().mapLayers().values()))
         if find_command() is None:
-            self._offer("It needs the gtfs-utndp toolkit, and found none.", "Set it up", self._set_up)
+            self._offer(
+                "It needs the gtfs-utndp toolkit, and found none.", "Set it up", self._set_up
+            )
 
     def _offer(self, text: str, label: str, action: Any) -> None:
         message = self.iface.messageBar().createMessage(TITLE, text)

@@ -15,7 +15,10 @@ Answer = Callable[[dict[str, Any]], None]
 
 
 class ScoringProcess:
-    """Asks the toolkit questions without holding QGIS up. Answers come in the order of the questions."""
+    """Asks the toolkit questions without holding QGIS up.
+
+    Answers come in the order of the questions.
+    """
 
     def __init__(self, command: list[str], city: str, result: str) -> None:
         self.waiting: deque[Answer] = deque()
@@ -28,7 +31,10 @@ class ScoringProcess:
         self.process.finished.connect(self._ended)
         self.process.errorOccurred.connect(self._ended)
         self.is_running = True
-        self.process.start(command[0], [*command[1:], "serve-panel", city, *([f"--result={result}"] if result else [])])
+        self.process.start(
+            command[0],
+            [*command[1:], "serve-panel", city, *([f"--result={result}"] if result else [])],
+        )
 
     def ask(self, request: dict[str, Any], answer: Answer) -> None:
         self.waiting.append(answer)
@@ -43,7 +49,12 @@ class ScoringProcess:
 
     def _ended(self, *_: object) -> None:
         self.is_running = False
-        printed = bytes(self.process.readAllStandardError()).decode("utf-8", "replace").strip().splitlines()
+        printed = (
+            bytes(self.process.readAllStandardError())
+            .decode("utf-8", "replace")
+            .strip()
+            .splitlines()
+        )
         message = printed[-1].removeprefix("Error: ") if printed else self.process.errorString()
         while self.waiting:
             self.waiting.popleft()({"error": message})

@@ -1,4 +1,6 @@
-"""Finding the command line, making an install of it, and running it apart from QGIS's Python and libraries."""
+"""Finding the command line, making an install of it, and running it apart from QGIS's Python and
+libraries.
+"""
 
 from __future__ import annotations
 
@@ -18,14 +20,29 @@ SETTING = "gtfs_utndp_qgis/program"
 DRIVEN = "GTFS_UTNDP_DRIVEN"
 MODEL_OF = "GTFS_UTNDP_MODEL_OF"
 SOURCE = Path(__file__).parent / "toolkit"
-NOT_FOUND = "The gtfs-utndp toolkit was not found. Run “Set up the toolkit” in the Processing Toolbox."
+NOT_FOUND = (
+    "The gtfs-utndp toolkit was not found. Run “Set up the toolkit” in the Processing Toolbox."
+)
 # Each would lead the child to QGIS's own Python, PROJ or GDAL.
-_CLEARED = ("PYTHON", "PROJ_", "GDAL_", "OGR_", "CPL_", "GEOTIFF_", "QT_", "LD_LIBRARY_PATH", "DYLD_", "VIRTUAL_ENV")
+_CLEARED = (
+    "PYTHON",
+    "PROJ_",
+    "GDAL_",
+    "OGR_",
+    "CPL_",
+    "GEOTIFF_",
+    "QT_",
+    "LD_LIBRARY_PATH",
+    "DYLD_",
+    "VIRTUAL_ENV",
+)
 _NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 def child_environment() -> dict[str, str]:
-    kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_CLEARED)}
+    kept = {
+        name: value for name, value in os.environ.items() if not name.upper().startswith(_CLEARED)
+    }
     return {**kept, "PYTHONUTF8": "1"}
 
 
@@ -38,13 +55,17 @@ def _python_in(folder: Path) -> Path:
 
 
 def find_command() -> list[str] | None:
-    """Find the toolkit: the program that the user named, else the plugin's own install, else one on the path."""
+    """Find the toolkit: the program that the user named, else the plugin's own install, else one on
+    the path.
+    """
     if (named := QgsSettings().value(SETTING, "")) and Path(named).is_file():
         return [named]
     if (_own_folder() / "ready").exists():
         # -P keeps the current folder's files from standing in for modules.
         return [str(_python_in(_own_folder())), "-P", "-m", "gtfs_utndp.adapters.cli"]
-    found = shutil.which("gtfs-utndp") or shutil.which("gtfs-utndp", path=str(Path.home() / ".local" / "bin"))
+    found = shutil.which("gtfs-utndp") or shutil.which(
+        "gtfs-utndp", path=str(Path.home() / ".local" / "bin")
+    )
     return [found] if found else None
 
 
@@ -102,19 +123,30 @@ def _follow(command: Sequence[str], feedback: Any, environment: Mapping[str, str
             elif line:
                 printed.append(line)
                 if not line.startswith("Error: "):
-                    (feedback.pushWarning if line.startswith("Warning: ") else feedback.pushConsoleInfo)(line)
+                    (
+                        feedback.pushWarning
+                        if line.startswith("Warning: ")
+                        else feedback.pushConsoleInfo
+                    )(line)
     if child.returncode and not feedback.isCanceled():
         own = [line.removeprefix("Error: ") for line in printed if line.startswith("Error: ")]
-        raise QgsProcessingException(" ".join(own or printed[-3:]) or f"{command[0]} ended with {child.returncode}.")
+        raise QgsProcessingException(
+            " ".join(own or printed[-3:]) or f"{command[0]} ended with {child.returncode}."
+        )
     return not child.returncode
 
 
 def run_toolkit(arguments: Sequence[str], feedback: Any, result: str = "") -> bool:
-    """Run one of the toolkit's commands. `result` is the plan under whose model a layer is scored."""
+    """Run one of the toolkit's commands.
+
+    `result` is the plan under whose model a layer is scored.
+    """
     if (command := find_command()) is None:
         raise QgsProcessingException(NOT_FOUND)
     feedback.pushCommandInfo(subprocess.list2cmdline(["gtfs-utndp", *arguments]))
-    return _follow([*command, *arguments], feedback, {DRIVEN: "1", **({MODEL_OF: result} if result else {})})
+    return _follow(
+        [*command, *arguments], feedback, {DRIVEN: "1", **({MODEL_OF: result} if result else {})}
+    )
 
 
 def _printed(python: Sequence[str], code: str) -> str:
@@ -131,23 +163,36 @@ def _new_enough_python(given: str) -> list[str]:
     for python in [[given]] if given else [*names, ["py", "-3"], *beside]:
         if _printed(python, "import sys, ensurepip; print(sys.version_info >= (3, 11))") == "True":
             return python
-    raise QgsProcessingException("No Python 3.11 or later with pip was found. Install one, and name it in this form.")
+    raise QgsProcessingException(
+        "No Python 3.11 or later with pip was found. Install one, and name it in this form."
+    )
 
 
 def install(python: str, feedback: Any) -> None:
-    """Make an environment that holds the dependencies. The toolkit itself is the plugin's copy, and is updated with
-    it.
+    """Make an environment that holds the dependencies.
+
+    The toolkit itself is the plugin's copy, and is updated with it.
     """
     folder = _own_folder()
     (folder / "ready").unlink(missing_ok=True)
     own = [str(_python_in(folder))]
     steps = (
         [*_new_enough_python(python), "-m", "venv", "--clear", str(folder)],
-        [*own, "-m", "pip", "install", "--progress-bar=off", "-r", str(SOURCE / "requirements.txt")],
+        [
+            *own,
+            "-m",
+            "pip",
+            "install",
+            "--progress-bar=off",
+            "-r",
+            str(SOURCE / "requirements.txt"),
+        ],
     )
     if not all(_follow(step, feedback, {}) for step in steps):
         return
     packages = _printed(own, "import sysconfig; print(sysconfig.get_path('purelib'))")
-    Path(packages, "gtfs_utndp.pth").write_text(f"import sys; sys.path.append({str(SOURCE)!a})\n", "ascii")
+    Path(packages, "gtfs_utndp.pth").write_text(
+        f"import sys; sys.path.append({str(SOURCE)!a})\n", "ascii"
+    )
     (folder / "ready").touch()
     QgsSettings().remove(SETTING)

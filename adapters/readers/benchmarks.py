@@ -35,7 +35,11 @@ def load_built_in(name: str) -> City:
 
     def by_pair(table: str) -> dict[tuple[int, int], float]:
         rows = data[table].items()
-        return {(int(start) - 1, int(end) - 1): float(value) for start, row in rows for end, value in row.items()}
+        return {
+            (int(start) - 1, int(end) - 1): float(value)
+            for start, row in rows
+            for end, value in row.items()
+        }
 
     links = by_pair("link_minutes")
     cells = by_pair("trips")
@@ -66,7 +70,9 @@ def load_folder(folder: Path) -> City:
 
     def pairs(grid: Grid, rows: pd.DataFrame, column: str) -> list[tuple[int, int, float]]:
         if unknown := sorted({*rows["from"], *rows["to"]}.difference(ids)):
-            raise InputError(f"{grid.path} names nodes that {nodes.path.name} lacks: {some(unknown)}.")
+            raise InputError(
+                f"{grid.path} names nodes that {nodes.path.name} lacks: {some(unknown)}."
+            )
         values = grid.numbers(rows[[column]], column)[:, 0]
         if len(bad := rows.index[~(values >= 0)]):
             raise InputError(f"{grid.path}, row {bad[0]}: the number is negative or blank.")
@@ -77,17 +83,29 @@ def load_folder(folder: Path) -> City:
     trips = np.zeros((len(ids), len(ids)))
     for origin, destination, count in pairs(demand, demand_rows, "demand"):
         trips[origin, destination] += count
-    flags = nodes.numbers(node_rows[["terminal"]], "terminal")[:, 0] if "terminal" in node_rows else None
+    flags = (
+        nodes.numbers(node_rows[["terminal"]], "terminal")[:, 0]
+        if "terminal" in node_rows
+        else None
+    )
     name = nodes.path.stem.removesuffix("nodes").rstrip("_") or folder.resolve().name
     instance = Instance(
         name=name,
         node_ids=tuple(ids),
-        link_minutes={(start, end): minutes for start, end, minutes in pairs(links, link_rows, "traveltime")},
+        link_minutes={
+            (start, end): minutes for start, end, minutes in pairs(links, link_rows, "traveltime")
+        },
         trips_per_hour=trips,
         terminals=None if flags is None else frozenset(np.flatnonzero(flags != 0).tolist()),
-        conventions=next((usual for start, usual in CONVENTIONS.items() if name.lower().startswith(start)), None),
+        conventions=next(
+            (usual for start, usual in CONVENTIONS.items() if name.lower().startswith(start)), None
+        ),
     )
-    degrees = nodes.numbers(node_rows[["lon", "lat"]], "a coordinate") if {"lon", "lat"} <= set(node_rows) else None
+    degrees = (
+        nodes.numbers(node_rows[["lon", "lat"]], "a coordinate")
+        if {"lon", "lat"} <= set(node_rows)
+        else None
+    )
     inputs = tuple(str(grid.path) for grid in (nodes, links, demand))
     return benchmark_city(instance, degrees, "Etc/UTC", f"Instance: {name}", inputs)
 
@@ -96,10 +114,14 @@ def _table(folder: Path, kind: str, columns: list[str]) -> tuple[Grid, pd.DataFr
     found = sorted(path for path in folder.glob(f"*{kind}.txt") if not path.name.startswith("."))
     if len(found) != 1:
         raise InputError(
-            f"{folder} needs one file called *_{kind}.txt, and has {len(found)}. For a feed, run `build` first."
+            f"{folder} needs one file called *_{kind}.txt, and has {len(found)}. For a feed, run "
+            "`build` first."
         )
     grid = read_grid(found[0], BuildLog(), decimal=".")
     rows = grid.cells.iloc[1:].set_axis([plain(name) for name in grid.cells.iloc[0]], axis=1)
     if missing := [column for column in columns if column not in rows]:
-        raise InputError(f"{grid.path} has no column {some(missing)}. Its first row has: {some(grid.cells.iloc[0])}.")
+        raise InputError(
+            f"{grid.path} has no column {some(missing)}. Its first row has: "
+            f"{some(grid.cells.iloc[0])}."
+        )
     return grid, rows

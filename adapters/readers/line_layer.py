@@ -57,23 +57,31 @@ class LayerLine:
 
 def _fitting(kinds: Mapping[str, str]) -> list[str]:
     """List the layers that could hold lines. One that is called `lines` hides the others."""
-    lines = [name for name, kind in kinds.items() if re.search("Line|Curve|Unknown|Collection", kind)]
+    lines = [
+        name for name, kind in kinds.items() if re.search("Line|Curve|Unknown|Collection", kind)
+    ]
     return [name for name in lines if name == "lines"] or lines
 
 
 def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine]:
     """Read a layer's lines. A row with no name becomes a new line of its own."""
-    rows = read_vector(path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1))
+    rows = read_vector(
+        path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1)
+    )
     # A row with nothing in it is no line.
     has_shape = shapely.is_geometry(rows.geometry.to_numpy())
     rows = rows[has_shape | rows.drop(columns="geometry").map(str.strip).any(axis=1)]
     if rows.empty:
         raise InputError(f"{path} has no lines.")
     fields = {plain(name): name for name in rows.columns if name != "geometry"}
-    found = {role: next((fields[name] for name in names if name in fields), None) for role, names in _FIELDS.items()}
+    found = {
+        role: next((fields[name] for name in names if name in fields), None)
+        for role, names in _FIELDS.items()
+    }
     if found["line"] is None:
         raise InputError(
-            f"{path} needs a field called `line`, for each line's name. It has {some(fields.values()) or 'none'}."
+            f"{path} needs a field called `line`, for each line's name. It has "
+            f"{some(fields.values()) or 'none'}."
         )
     periods = [fields.get(plain(period_field(period.window))) for period in city.periods]
     rows = _in_metres(city, rows, path)
@@ -87,7 +95,10 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine
 
 
 def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
-    """Project a layer to the city's metres. With no CRS, it must lie on the city as degrees, or as those metres."""
+    """Project a layer to the city's metres.
+
+    With no CRS, it must lie on the city as degrees, or as those metres.
+    """
     points = shapely.get_coordinates(rows.geometry.to_numpy())
     if not len(points):
         return rows
@@ -95,22 +106,31 @@ def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFra
         try:
             return rows.to_crs(city.about.crs)
         except ProjError:
-            raise InputError(f"{path}: its coordinate system, {rows.crs.name}, is tied to no place on Earth.") from None
+            raise InputError(
+                f"{path}: its coordinate system, {rows.crs.name}, is tied to no place on Earth."
+            ) from None
     for crs, metres in ((WGS84, city.plane.metres(points)), (city.about.crs, points)):
         if np.hypot(*(np.median(metres, axis=0) - city.centres).T).min() <= NEAR_CITY_METRES:
             return rows.set_crs(crs).to_crs(city.about.crs)
     raise InputError(
         f"{path} names no coordinate system, and its lines do not lie on {city.about.name} "
-        f"({describe_box(box_of(city.plane.degrees(city.centres)))}) as degrees or as {city.about.crs}. "
-        "Save the layer with its coordinate system."
+        f"({describe_box(box_of(city.plane.degrees(city.centres)))}) as degrees or as "
+        f"{city.about.crs}. Save the layer with its coordinate system."
     )
 
 
-def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]) -> LayerLine:
+def _line(
+    called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]
+) -> LayerLine:
     def value(field: str | None) -> str:
-        given = list(dict.fromkeys(filter(None, map(str.strip, rows[field].tolist())))) if field else []
+        given = (
+            list(dict.fromkeys(filter(None, map(str.strip, rows[field].tolist())))) if field else []
+        )
         if len(given) > 1 and field != fields[RECORD_FIELD]:
-            raise InputError(f"{called}: its rows differ in {field} ({some(given)}). Give one value, or two names.")
+            raise InputError(
+                f"{called}: its rows differ in {field} ({some(given)}). Give one value, or two "
+                "names."
+            )
         return given[0] if given else ""
 
     def headway(field: str | None) -> float | None:
@@ -119,8 +139,13 @@ def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], p
             minutes = float(re.sub(r"\s*min\w*\.?$", "", text).replace(",", ".")) if text else None
         except ValueError:
             minutes = inf
-        if minutes is not None and not SHORTEST_HEADWAY_MINUTES <= minutes <= LONGEST_HEADWAY_MINUTES:
-            raise InputError(f"{called}: {field} is '{text}'. Give the minutes between buses, or leave it blank.")
+        if (
+            minutes is not None
+            and not SHORTEST_HEADWAY_MINUTES <= minutes <= LONGEST_HEADWAY_MINUTES
+        ):
+            raise InputError(
+                f"{called}: {field} is '{text}'. Give the minutes between buses, or leave it blank."
+            )
         return minutes
 
     locked = value(fields["locked"]).lower().removesuffix(".0")
@@ -128,7 +153,11 @@ def _line(called: str, name: str, rows: Any, fields: Mapping[str, str | None], p
         raise InputError(f"{called}: locked is '{locked}', and should be true or false.")
     return LayerLine(
         name=name,
-        parts=[part for row, shape in rows.geometry.items() for part in _parts(f"{called} (row {row})", shape)],
+        parts=[
+            part
+            for row, shape in rows.geometry.items()
+            for part in _parts(f"{called} (row {row})", shape)
+        ],
         headway_minutes=headway(fields["headway"]),
         period_headways=tuple(map(headway, periods)),
         locked=locked in _YES,
@@ -143,7 +172,9 @@ def _parts(called: str, shape: Any) -> list[Floats]:
     if others := [part.geom_type for part in parts if part.geom_type != "LineString"]:
         raise InputError(f"{called} is a {others[0].lower()}, and should be a line.")
     if not np.isfinite(shapely.get_coordinates(parts)).all():
-        raise InputError(f"{called} lies far from the city. Is the layer's coordinate system right?")
+        raise InputError(
+            f"{called} lies far from the city. Is the layer's coordinate system right?"
+        )
     if not (drawn := [shapely.get_coordinates(part) for part in parts if part.length > 1]):
         raise InputError(f"{called} has no shape. Draw it, or delete the row.")
     return drawn

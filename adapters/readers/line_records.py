@@ -1,4 +1,6 @@
-"""A line as plain values, from which it comes back exactly: in `result.json`, and in a field of the lines layer."""
+"""A line as plain values, from which it comes back exactly: in `result.json`, and in a field of the
+lines layer.
+"""
 
 from __future__ import annotations
 
@@ -7,22 +9,38 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from gtfs_utndp.problem.instance import Instance
-from gtfs_utndp.problem.network import DirectionTimes, Line, Pattern, Service, SketchedPath, StopVisit
+from gtfs_utndp.problem.network import (
+    DirectionTimes,
+    Line,
+    Pattern,
+    Service,
+    SketchedPath,
+    StopVisit,
+)
 
 from .route_sets import todays_line
 
 
 def line_record(instance: Instance, line: Line) -> dict[str, Any]:
     """Write a line as plain values, leaving out whatever is usual."""
-    record: dict[str, Any] = {"name": line.name, "as_today": line.on_todays_streets, "frequency": line.buses_per_hour}
+    record: dict[str, Any] = {
+        "name": line.name,
+        "as_today": line.on_todays_streets,
+        "frequency": line.buses_per_hour,
+    }
     if line.is_sketched:
-        patterns = [asdict(one) | {"nodes": [instance.node_ids[node] for node in one.nodes]} for one in line.patterns]
+        patterns = [
+            asdict(one) | {"nodes": [instance.node_ids[node] for node in one.nodes]}
+            for one in line.patterns
+        ]
         record |= {"sketch": patterns, "empty_minutes": line.empty_minutes, "fixed": line.fixed}
     elif not line.from_feed:
         ways = {"nodes": line.route} | ({} if line.way_back is None else {"back": line.way_back})
         record |= {key: [instance.node_ids[node] for node in way] for key, way in ways.items()}
     return record | {
-        name: value for name in ("based_on", "bus_type", "services", "locked") if (value := getattr(line, name))
+        name: value
+        for name in ("based_on", "bus_type", "services", "locked")
+        if (value := getattr(line, name))
     }
 
 
@@ -32,13 +50,17 @@ def _tuples(value: Any) -> Any:
 
 def _sketched(instance: Instance, stored: Mapping[str, Any]) -> Pattern:
     own = {name: _tuples(value) for name, value in stored.items()}
-    own["course"] = SketchedPath(**{name: _tuples(value) for name, value in stored["course"].items()})
+    own["course"] = SketchedPath(
+        **{name: _tuples(value) for name, value in stored["course"].items()}
+    )
     own["nodes"] = instance.numbers(own["nodes"])
     own["stops"] = tuple(StopVisit(*visit) for visit in own["stops"])
     return Pattern(**own)
 
 
-def _service(headway_minutes: float, ways: tuple[Any, ...], shifts_seconds: tuple[int, ...] = ()) -> Service:
+def _service(
+    headway_minutes: float, ways: tuple[Any, ...], shifts_seconds: tuple[int, ...] = ()
+) -> Service:
     return Service(headway_minutes, tuple(DirectionTimes(*way) for way in ways), shifts_seconds)
 
 
@@ -50,13 +72,27 @@ def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:
     if "sketch" in record:
         patterns = tuple(_sketched(instance, one) for one in record["sketch"])
         line = Line(
-            name, patterns, frequency, fixed=record["fixed"], from_feed=True, empty_minutes=record["empty_minutes"]
+            name,
+            patterns,
+            frequency,
+            fixed=record["fixed"],
+            from_feed=True,
+            empty_minutes=record["empty_minutes"],
         )
     elif record["as_today"]:
         line = todays_line(instance, name, frequency, as_it_is=bool(services), may_be_fixed=True)
     else:
         back = instance.numbers(record["back"]) if "back" in record else None
         line = instance.line(
-            name, instance.numbers(record["nodes"]), frequency, back=back, based_on=record.get("based_on", "")
+            name,
+            instance.numbers(record["nodes"]),
+            frequency,
+            back=back,
+            based_on=record.get("based_on", ""),
         )
-    return replace(line, services=services, bus_type=record.get("bus_type", ""), locked=record.get("locked", False))
+    return replace(
+        line,
+        services=services,
+        bus_type=record.get("bus_type", ""),
+        locked=record.get("locked", False),
+    )

@@ -33,7 +33,10 @@ def from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
     """Make a network of one set's rows: a count, the routes, and perhaps their frequencies."""
     count = int(rows[0]) if rows and rows[0].isdecimal() else 0
     if count == 0 or len(rows) - 1 not in (count, 2 * count):
-        raise InputError("expected a title, the number of routes, a route a line, then optionally a frequency a line.")
+        raise InputError(
+            "expected a title, the number of routes, a route a line, then optionally a frequency "
+            "a line."
+        )
     try:
         frequencies: list[float | None] = [float(row) for row in rows[1 + count :]]
     except ValueError as error:
@@ -50,7 +53,8 @@ def from_route_set(instance: Instance, title: str, rows: list[str]) -> Network:
 def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) -> Line:
     if text.startswith(SKETCH_MARK):
         raise InputError(
-            f"line {text.removeprefix(SKETCH_MARK)} was drawn on a map. Give network.gpkg, which has its streets."
+            f"line {text.removeprefix(SKETCH_MARK)} was drawn on a map. Give network.gpkg, which "
+            "has its streets."
         )
     nodes_text, _, based_on = text.partition(f" {TODAY_MARK}")
     out, differs, back = nodes_text.partition(BACK_MARK)
@@ -60,11 +64,16 @@ def _designed_line(instance: Instance, text: str, buses_per_hour: float | None) 
     def nodes(way: str) -> tuple[int, ...]:
         return instance.numbers(node.strip() for node in way.split("-")) if way.strip() else ()
 
-    return instance.line("", nodes(out), buses_per_hour, back=nodes(back) if differs else None, based_on=based_on)
+    return instance.line(
+        "", nodes(out), buses_per_hour, back=nodes(back) if differs else None, based_on=based_on
+    )
 
 
 def route_text(instance: Instance, line: Line) -> str:
-    """Write a line for a route set. One that keeps today's streets has no single route, so it is written by name."""
+    """Write a line for a route set.
+
+    One that keeps today's streets has no single route, so it is written by name.
+    """
     if line.is_sketched:
         return SKETCH_MARK + line.name
     if line.from_feed:
@@ -75,17 +84,30 @@ def route_text(instance: Instance, line: Line) -> str:
 
 
 def todays_line(
-    instance: Instance, name: str, buses_per_hour: float | None, *, as_it_is: bool = False, may_be_fixed: bool = False
+    instance: Instance,
+    name: str,
+    buses_per_hour: float | None,
+    *,
+    as_it_is: bool = False,
+    may_be_fixed: bool = False,
 ) -> Line:
-    """Give one of today's lines by name. At another frequency it is retimed, unless it is wanted `as_it_is`."""
+    """Give one of today's lines by name.
+
+    At another frequency it is retimed, unless it is wanted `as_it_is`.
+    """
     today = {line.name: line for line in instance.lines_today if may_be_fixed or not line.fixed}
     if name not in today:
         raise InputError(f"{instance.name} has no line '{name}' today.")
     check_frequency(f"Line {name}", buses_per_hour)
     own = today[name]
-    if as_it_is or ((own.timetabled or own.fixed) and isclose(own.buses_per_hour or 0, buses_per_hour or 0)):
+    if as_it_is or (
+        (own.timetabled or own.fixed) and isclose(own.buses_per_hour or 0, buses_per_hour or 0)
+    ):
         return own
     # In a whole day, each period's patterns are evened by themselves.
     return replace(
-        own if instance.day else instance.retimed(own), buses_per_hour=buses_per_hour, timetabled=False, services=()
+        own if instance.day else instance.retimed(own),
+        buses_per_hour=buses_per_hour,
+        timetabled=False,
+        services=(),
     )

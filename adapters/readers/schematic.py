@@ -1,4 +1,6 @@
-"""A city to draw a benchmark on: at its own coordinates if they are real, else laid out from its link times."""
+"""A city to draw a benchmark on: at its own coordinates if they are real, else laid out from its
+link times.
+"""
 
 from __future__ import annotations
 
@@ -22,28 +24,43 @@ PLAUSIBLE_METRES_PER_MINUTE = (15, 1500)
 
 
 def _are_real(instance: Instance, degrees: Floats) -> bool:
-    """Say whether coordinates give every link a bus's speed. Those of many benchmarks are only a drawing."""
+    """Say whether coordinates give every link a bus's speed.
+
+    Those of many benchmarks are only a drawing.
+    """
     ends = np.array(list(instance.link_minutes), int).reshape(-1, 2)
-    speeds = rough_metres(degrees[ends[:, 0]], degrees[ends[:, 1]]) / list(instance.link_minutes.values())
+    speeds = rough_metres(degrees[ends[:, 0]], degrees[ends[:, 1]]) / list(
+        instance.link_minutes.values()
+    )
     slowest, fastest = PLAUSIBLE_METRES_PER_MINUTE
-    return bool((np.abs(degrees) <= (180, 85)).all() and ((slowest <= speeds) & (speeds <= fastest)).all())
+    return bool(
+        (np.abs(degrees) <= (180, 85)).all() and ((slowest <= speeds) & (speeds <= fastest)).all()
+    )
 
 
 def _schematic(instance: Instance) -> Floats:
     """Lay the nodes out, in metres from the origin, so that distances follow the quickest times."""
     minutes = instance.quickest_minutes
     longest = minutes[np.isfinite(minutes)].max() or 1.0
-    distances = {node: dict(enumerate(row)) for node, row in enumerate(np.minimum(minutes, 1.5 * longest).tolist())}
+    distances = {
+        node: dict(enumerate(row))
+        for node, row in enumerate(np.minimum(minutes, 1.5 * longest).tolist())
+    }
     layout = nx.kamada_kawai_layout(nx.empty_graph(instance.size), dist=distances)
     points = np.array([layout[node] for node in range(instance.size)])
-    paces = [np.hypot(*(points[start] - points[end])) / time for (start, end), time in instance.link_minutes.items()]
+    paces = [
+        np.hypot(*(points[start] - points[end])) / time
+        for (start, end), time in instance.link_minutes.items()
+    ]
     return np.asarray(points * SCHEMATIC_METRES_PER_MINUTE / np.median(paces or [1 / longest]))
 
 
 def benchmark_city(
     instance: Instance, degrees: Floats | None, timezone: str, credit: str, inputs: tuple[str, ...]
 ) -> City:
-    """Wrap a benchmark's instance in a city, with a stop at each node, so that its plans can be drawn."""
+    """Wrap a benchmark's instance in a city, with a stop at each node, so that its plans can be
+    drawn.
+    """
     log = BuildLog()
     ids = np.array(instance.node_ids, object)
     real = degrees is not None and _are_real(instance, degrees)
@@ -53,7 +70,10 @@ def benchmark_city(
     else:
         plane = Plane.around(*SCHEMATIC_ORIGIN)
         points = plane.metres(np.array(SCHEMATIC_ORIGIN)) + _schematic(instance)
-        log.note("warning", "The map is schematic: it is laid out from the link times, and shows no real place.")
+        log.note(
+            "warning",
+            "The map is schematic: it is laid out from the link times, and shows no real place.",
+        )
     lon, lat = plane.degrees(points).round(6).T
     names = [f"Node {node_id}{'' if real else ' (schematic)'}" for node_id in ids]
     nodes = {
@@ -65,14 +85,20 @@ def benchmark_city(
         "is_new": False,
         "geometry": shapely.points(points),
     }
-    nodes["terminal"] = [instance.terminals is None or node in instance.terminals for node in range(instance.size)]
+    nodes["terminal"] = [
+        instance.terminals is None or node in instance.terminals for node in range(instance.size)
+    ]
     lines = {hop: shapely.LineString(points[list(hop)]) for hop in instance.link_minutes}
     links = [
         (*ids[list(hop)], instance.link_minutes[hop], line.length, "benchmark", 0.0, "", line)
         for hop, line in lines.items()
     ]
     about = About(
-        name=instance.name, crs=plane.crs.to_string(), timezone=timezone, credits=[credit], schematic=not real
+        name=instance.name,
+        crs=plane.crs.to_string(),
+        timezone=timezone,
+        credits=[credit],
+        schematic=not real,
     )
     return City(
         about=about,

@@ -37,14 +37,23 @@ class Wanted(NamedTuple):
 
 
 def read_vector(path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFrame:
-    """Read a layer with its rows numbered from 1, and every attribute as text. The CRS may be missing."""
+    """Read a layer with its rows numbered from 1, and every attribute as text.
+
+    The CRS may be missing.
+    """
     if not (path.suffix.lower() == ".zip" or (path.is_dir() and path.suffix.lower() != ".gdb")):
         with plain_copy(path) as readable:
             return _read_layer(path, readable, layer, wanted)
     with files_in(path) as files:
-        vectors = {name.stem: file for name, file in files.items() if name.suffix.lower() in VECTOR_FILES}
+        vectors = {
+            name.stem: file for name, file in files.items() if name.suffix.lower() in VECTOR_FILES
+        }
         if len(vectors) > 1 or layer in vectors:
-            vectors = {"": vectors[choose_one(path, "layer", list(vectors), list(vectors), layer, wanted.flag)]}
+            vectors = {
+                "": vectors[
+                    choose_one(path, "layer", list(vectors), list(vectors), layer, wanted.flag)
+                ]
+            }
             layer = None
         if not vectors:
             raise InputError(f"{path} holds no shapefile, GeoPackage or GeoJSON.")
@@ -61,17 +70,26 @@ def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> g
             warnings.simplefilter("ignore")  # GDAL's notes on rings and ids, which are mended later
             kinds = {name: str(kind) for name, kind in pyogrio.list_layers(source) if kind}
             layer = choose_one(
-                label, f"layer of {wanted.shapes}", list(kinds), wanted.fitting(kinds), layer, wanted.flag
+                label,
+                f"layer of {wanted.shapes}",
+                list(kinds),
+                wanted.fitting(kinds),
+                layer,
+                wanted.flag,
             )
             # Read from memory, a layer gets a new name each time.
             layer = None if isinstance(source, bytes) else layer
             info = pyogrio.read_info(source, layer=layer)
             check_size(label, info["features"] / wanted.rows_for_each, wanted.things)
-            rows = pyogrio.read_dataframe(source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True)
+            rows = pyogrio.read_dataframe(
+                source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True
+            )
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         raise InputError(f"{label} cannot be read as {wanted.things}: {error}") from error
     columns = {
-        name: [cell_text(value) for value in rows[name].astype(object).where(rows[name].notna(), None)]
+        name: [
+            cell_text(value) for value in rows[name].astype(object).where(rows[name].notna(), None)
+        ]
         for name in rows
         if name != "geometry"
     }
@@ -83,10 +101,13 @@ def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> g
     table = gpd.GeoDataFrame(columns, geometry=rows.geometry.to_numpy(), crs=rows.crs, dtype=object)
     table.attrs["decimal"] = "."
     table.index += 1
-    # GeoJSON is taken for degrees even when it plainly is not, and GeoPackage has a stand-in for no CRS.
+    # GeoJSON is taken for degrees even when it plainly is not, and GeoPackage has a stand-in for no
+    # CRS.
     if table.crs is not None:
         is_undefined = table.crs.name.lower().startswith("undefined")
-        if is_undefined or (table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360):
+        if is_undefined or (
+            table.crs.is_geographic and np.nanmax(np.abs(table.total_bounds), initial=0) > 360
+        ):
             return table.set_crs(None, allow_override=True)
     return table
 
@@ -110,5 +131,7 @@ def _feature_ids(path: Path, text: bytes, read: int) -> dict[str, list[str]]:
             f"{path}: only {read} of its {len(features)} features can be read. "
             f"Mend feature {some(faulty) or 'ids that repeat'}."
         )
-    ids = [cell_text(feature.get("id")) if isinstance(feature, dict) else "" for feature in features]
+    ids = [
+        cell_text(feature.get("id")) if isinstance(feature, dict) else "" for feature in features
+    ]
     return {FEATURE_ID: ids} if any(ids) else {}

@@ -1,4 +1,6 @@
-"""Everywhere that a bus can drive: the city's streets, and each hop that one makes today from stop to stop."""
+"""Everywhere that a bus can drive: the city's streets, and each hop that one makes today from stop
+to stop.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +18,8 @@ from ..city.city import City
 from ..city.tables import Shapes
 from ..common.geometry import Polyline, bearing, turn
 
-# What a metre of road counts for, against a metre that buses drive today; and a minute that a turn costs, in metres.
+# What a metre of road counts for, against a metre that buses drive today; and a minute that a turn
+# costs, in metres.
 ROAD_WEIGHT = 1.3
 METRES_PER_TURN_MINUTE = 240.0
 FOOTWAY_METRES = 15.0
@@ -43,7 +46,9 @@ class StoppingPlaces(NamedTuple):
 
 
 class _Ruler:
-    """Many lines laid end to end as one path, on which points are found far quicker than by shapely."""
+    """Many lines laid end to end as one path, on which points are found far quicker than by
+    shapely.
+    """
 
     def __init__(self, lines: Shapes) -> None:
         self.path = Polyline(shapely.get_coordinates(lines))
@@ -52,11 +57,16 @@ class _Ruler:
         self.last_m = self.path.along[counts.cumsum() - 1]
 
     def at(self, line: Ints, metres: Floats) -> Floats:
-        return self.path.at(np.clip(self.first_m[line] + metres, self.first_m[line], self.last_m[line]))
+        return self.path.at(
+            np.clip(self.first_m[line] + metres, self.first_m[line], self.last_m[line])
+        )
 
 
 class BusMap:
-    """The arcs that a bus can drive. An arc is a part of one of `lines`, between two states. Arrays are by arc."""
+    """The arcs that a bus can drive.
+
+    An arc is a part of one of `lines`, between two states. Arrays are by arc.
+    """
 
     def __init__(self, city: City) -> None:
         self.city = city
@@ -88,13 +98,18 @@ class BusMap:
         ruler = _Ruler(self.lines)
         for states, metres in ((self.head, self.end_m), (self.tail, self.start_m)):
             own = states < len(self.kerb_stops)
-            before, here, after = (ruler.at(self.line[own], metres[own] + step) for step in BEARING_STEPS_METRES)
+            before, here, after = (
+                ruler.at(self.line[own], metres[own] + step) for step in BEARING_STEPS_METRES
+            )
             points[states[own]] = here
             bearings[states[own]] = bearing(after - before)
         return StoppingPlaces(self.kerb_stops, points, bearings)
 
     def _add_hops(self, kerbs: StoppingPlaces) -> StoppingPlaces:
-        """Add an arc for each of today's hops. Give the kerbs, and where each stop is passed on its line's shape."""
+        """Add an arc for each of today's hops.
+
+        Give the kerbs, and where each stop is passed on its line's shape.
+        """
         kerbs_of = defaultdict(list)
         sites = dict[tuple[str, int], tuple[Floats, float]]()
         for kerb, stop_id in enumerate(kerbs.stop_ids):
@@ -105,21 +120,34 @@ class BusMap:
                 points = timed.path.at(timed.metres)
                 headings = timed.path.bearing_at(timed.metres).tolist()
                 states = [
-                    min(kerbs_of[stop_id], key=lambda kerb: abs(turn(kerbs.bearings[kerb], heading)), default=-1)
+                    min(
+                        kerbs_of[stop_id],
+                        key=lambda kerb: abs(turn(kerbs.bearings[kerb], heading)),
+                        default=-1,
+                    )
                     for stop_id, heading in zip(timed.stop_ids, headings, strict=True)
                 ]
                 for index, state in enumerate(states):
                     if timed.access[index]:
-                        sites.setdefault((timed.stop_ids[index], state), (points[index], headings[index]))
+                        sites.setdefault(
+                            (timed.stop_ids[index], state), (points[index], headings[index])
+                        )
                 for (one, tail), (other, head) in pairwise(enumerate(states)):
                     start, end = timed.metres[[one, other]]
                     if min(tail, head) >= 0:
-                        if (key := (tail, head, round((end - start) / SAME_LENGTH_METRES))) not in found:
+                        if (
+                            key := (tail, head, round((end - start) / SAME_LENGTH_METRES))
+                        ) not in found:
                             found[key] = timed.path.between(start, end), []
                         stop_ids = timed.stop_ids[one], timed.stop_ids[other]
                         access = timed.access[one], timed.access[other]
                         found[key][1].append(
-                            StopHop(own.line.name, stop_ids, access, timed.minutes[other] - timed.minutes[one])
+                            StopHop(
+                                own.line.name,
+                                stop_ids,
+                                access,
+                                timed.minutes[other] - timed.minutes[one],
+                            )
                         )
         if found:
             self._add_arcs(np.array(list(found)), *zip(*found.values(), strict=True))
@@ -129,11 +157,16 @@ class BusMap:
             np.append(kerbs.bearings, [heading for _, heading in sites.values()]),
         )
 
-    def _add_arcs(self, ends: Ints, ways: tuple[Floats, ...], hops: tuple[list[StopHop], ...]) -> None:
+    def _add_arcs(
+        self, ends: Ints, ways: tuple[Floats, ...], hops: tuple[list[StopHop], ...]
+    ) -> None:
         today = self.city.today_by_name
         count = len(ends)
-        # Two stops may be abreast of one point of a shape, and a tree never finds a line of no length.
-        lines = np.array([shapely.LineString([*points[:-1], points[-1] + 0.01]) for points in ways], object)
+        # Two stops may be abreast of one point of a shape, and a tree never finds a line of no
+        # length.
+        lines = np.array(
+            [shapely.LineString([*points[:-1], points[-1] + 0.01]) for points in ways], object
+        )
         # As on the links, the lines that a plan may change set the pace where they run.
         usual = ([hop for hop in own if not today[hop.line].line.fixed] or own for own in hops)
         self.hops = dict(enumerate(hops, start=len(self.tail)))
@@ -159,7 +192,15 @@ class BusMap:
     @cached_property
     def _footways(self) -> shapely.STRtree:
         ways = self.city.footways
-        return shapely.STRtree(shapely.linestrings(ways.corners[ways.segments]) if len(ways.segments) else [])
+        return shapely.STRtree(
+            shapely.linestrings(ways.corners[ways.segments]) if len(ways.segments) else []
+        )
 
     def can_be_walked_to(self, point_m: Floats) -> bool:
-        return bool(len(self._footways.query(shapely.Point(point_m), predicate="dwithin", distance=FOOTWAY_METRES)))
+        return bool(
+            len(
+                self._footways.query(
+                    shapely.Point(point_m), predicate="dwithin", distance=FOOTWAY_METRES
+                )
+            )
+        )

@@ -58,7 +58,10 @@ def _is_same(one: float | None, other: float | None) -> bool:
 
 
 class LayerReader:
-    """Reads line layers. It remembers each sketch, so that reading a layer again costs only what was edited."""
+    """Reads line layers.
+
+    It remembers each sketch, so that reading a layer again costs only what was edited.
+    """
 
     def __init__(self, city: City, rules: Rules | None = None, model: Model | None = None) -> None:
         self.city = city
@@ -92,7 +95,11 @@ class LayerReader:
         if obstacles:
             raise UndrivableError(path, obstacles)
         staying = {name: line for name, line in self.today.items() if add or line.mode != "bus"}
-        lines = staying | lines if add else lines | {name: staying[name] for name in staying if name not in lines}
+        lines = (
+            staying | lines
+            if add
+            else lines | {name: staying[name] for name in staying if name not in lines}
+        )
         if self.instance.today and lines == self.today:
             return self.instance.today
         network = Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
@@ -100,7 +107,8 @@ class LayerReader:
             network = choose_headways(self.evaluator, network)
             chosen = (line for line in network.lines if line.name in blank)
             self.warnings += [
-                f"Line {one.name} has no headway, and was given {one.headway_minutes:g} minutes." for one in chosen
+                f"Line {one.name} has no headway, and was given {one.headway_minutes:g} minutes."
+                for one in chosen
             ]
         return network
 
@@ -113,14 +121,24 @@ class LayerReader:
 
     def _obstacle(self, name: str, failure: NoDriveError) -> Obstacle:
         lon, lat = self.city.plane.degrees(failure.point_m)[0].tolist()
-        return Obstacle(name, lon, lat, f"Line {name} cannot be driven {self._near(failure.point_m)}: {failure}.")
+        return Obstacle(
+            name,
+            lon,
+            lat,
+            f"Line {name} cannot be driven {self._near(failure.point_m)}: {failure}.",
+        )
 
     def _line(self, row: LayerLine) -> Line:
         today = self.today.get(row.name)
         if today and today.mode != "bus":
             patterns = self.city.street_router.patterns_of(today)
-            if not (all_untouched(row.parts, patterns) and _is_same(row.headway_minutes, today.headway_minutes)):
-                self.warnings.append(f"Line {row.name} is no bus line, so it runs as it does today.")
+            if not (
+                all_untouched(row.parts, patterns)
+                and _is_same(row.headway_minutes, today.headway_minutes)
+            ):
+                self.warnings.append(
+                    f"Line {row.name} is no bus line, so it runs as it does today."
+                )
             return today
         key = (row.name, row.record, *(part.tobytes() for part in row.parts))
         if key not in self._streets:
@@ -128,12 +146,17 @@ class LayerReader:
         line, edited, warnings = self._streets[key]
         self.warnings += warnings
         if row.bus_type and self.model and self.model.bus_type(row.bus_type).name != row.bus_type:
-            self.warnings.append(f"Line {row.name}: --bus-types has no '{row.bus_type}', so it gets today's buses.")
-        return replace(self._at_headways(row, line, edited), locked=row.locked, bus_type=row.bus_type)
+            self.warnings.append(
+                f"Line {row.name}: --bus-types has no '{row.bus_type}', so it gets today's buses."
+            )
+        return replace(
+            self._at_headways(row, line, edited), locked=row.locked, bus_type=row.bus_type
+        )
 
     def _recorded(self, row: LayerLine) -> Line | None:
-        """Read the line that a row's record holds. One that a shapefile has cut short, or of another city, is passed
-        over.
+        """Read the line that a row's record holds.
+
+        One that a shapefile has cut short, or of another city, is passed over.
         """
         try:
             line = line_from(self.instance, json.loads(row.record))
@@ -154,29 +177,50 @@ class LayerReader:
                 return replace(line, name=row.name), line, []
         edited = known[0] if known else None
         parts = parts_of(row.parts, router.patterns_of(edited) if edited else [])
-        replaces = row.name if row.name in self.today or not edited else edited.based_on or edited.name
+        replaces = (
+            row.name if row.name in self.today or not edited else edited.based_on or edited.name
+        )
         line, no_way_back = self.sketcher.line(row.name, parts, replaces)
         warnings = [
-            f"Line {row.name} runs one way only. It cannot be driven back {self._near(failure.point_m)}: {failure}."
+            f"Line {row.name} runs one way only. It cannot be driven back "
+            f"{self._near(failure.point_m)}: {failure}."
             for failure in no_way_back
         ]
-        driven = np.vstack([drawn_pattern.path.points for drawn_pattern in router.patterns_of(line)])
-        gaps = shapely.distance(shapely.points(driven), shapely.MultiLineString([part.points for part in parts]))
+        driven = np.vstack(
+            [drawn_pattern.path.points for drawn_pattern in router.patterns_of(line)]
+        )
+        gaps = shapely.distance(
+            shapely.points(driven), shapely.MultiLineString([part.points for part in parts])
+        )
         if gaps.max() > STRAY_METRES and line.is_sketched:
             warnings.append(
-                f"Line {row.name} strays {gaps.max():,.0f} m from its sketch {self._near(driven[gaps.argmax()])}."
+                f"Line {row.name} strays {gaps.max():,.0f} m from its sketch "
+                f"{self._near(driven[gaps.argmax()])}."
             )
         if len(set(line.route)) < 2:
-            warnings.append(f"Line {row.name} hardly enters the zones, so the model sees no riders on it.")
+            warnings.append(
+                f"Line {row.name} hardly enters the zones, so the model sees no riders on it."
+            )
         return line, edited, warnings
 
     def _at_headways(self, row: LayerLine, line: Line, edited: Line | None) -> Line:
-        """Give a line its row's headways. In a whole day, an edit of the periods' goes before one of the shortest."""
-        before = [one and one.headway_minutes for one in edited.services] if edited and self.instance.day else []
+        """Give a line its row's headways.
+
+        In a whole day, an edit of the periods' goes before one of the shortest.
+        """
+        before = (
+            [one and one.headway_minutes for one in edited.services]
+            if edited and self.instance.day
+            else []
+        )
         by_period = list(row.period_headways)
         shortest = row.headway_minutes
-        periods_stay = not any(by_period) or (len(before) == len(by_period) and all(map(_is_same, by_period, before)))
-        is_as_it_was = bool(edited and edited.name == line.name and edited.patterns is line.patterns)
+        periods_stay = not any(by_period) or (
+            len(before) == len(by_period) and all(map(_is_same, by_period, before))
+        )
+        is_as_it_was = bool(
+            edited and edited.name == line.name and edited.patterns is line.patterns
+        )
         if edited and is_as_it_was and periods_stay and _is_same(shortest, edited.headway_minutes):
             return line
         if before and periods_stay and shortest:

@@ -1,8 +1,9 @@
 """Map matching: finding the path for a bus that is most like a sketch.
 
-The map near the sketch is copied once for each stroke between two clicks. A metre costs more the further it is from its
-stroke, and going on to the next stroke costs more the further the bus is from their click. One search then finds the
-cheapest drive through all the copies in order, so a line may cross itself or come back along a street.
+The map near the sketch is copied once for each stroke between two clicks. A metre costs more the
+further it is from its stroke, and going on to the next stroke costs more the further the bus is
+from their click. One search then finds the cheapest drive through all the copies in order, so a
+line may cross itself or come back along a street.
 """
 
 from __future__ import annotations
@@ -24,16 +25,19 @@ from .bus_map import BusMap
 
 PIECE_METRES = 50.0
 DETAIL_METRES = 10.0
-# A click is this far from its street at most. It is trusted to a tenth of its shorter stroke, within these bounds.
+# A click is this far from its street at most. It is trusted to a tenth of its shorter stroke,
+# within these bounds.
 CLICK_REACH_METRES = 400.0
 CLICK_ERROR_METRES = (15.0, 120.0)
 # A street this far from its stroke costs 1.7 times as much.
 ASIDE_METRES = 80.0
-# How far a drive may stray from a stroke: so many metres, and a share of its length. The second is a last resort.
+# How far a drive may stray from a stroke: so many metres, and a share of its length. The second is
+# a last resort.
 CORRIDORS = ((400.0, 0.5), (1500.0, 1.0))
 OWN_HOP_WEIGHT = 0.85
 END_MISS_WEIGHT = 3
-# What it costs to end away from a stop: on a road, where one can be added; and part of the way along a hop.
+# What it costs to end away from a stop: on a road, where one can be added; and part of the way
+# along a hop.
 END_ON_ROAD_METRES = 200.0
 END_ON_HOP_METRES = 2000.0
 
@@ -62,16 +66,27 @@ class MatchedPath:
     @cached_property
     def ends_m(self) -> Floats:
         """By stretch: where it ends on the path."""
-        return np.asarray(Polyline(np.vstack(self.ways)).along[np.cumsum([len(way) for way in self.ways]) - 1])
+        return np.asarray(
+            Polyline(np.vstack(self.ways)).along[np.cumsum([len(way) for way in self.ways]) - 1]
+        )
 
 
 class _Pieces:
-    """The arcs near a sketch, cut short. A knot is an end of a piece; the first knots are the map's states."""
+    """The arcs near a sketch, cut short.
 
-    def __init__(self, bus_map: BusMap, strokes: Floats, reach_m: Floats, own_arcs: Collection[int]) -> None:
-        near = bus_map.tree.query(shapely.linestrings(strokes), predicate="dwithin", distance=reach_m)[1]
+    A knot is an end of a piece; the first knots are the map's states.
+    """
+
+    def __init__(
+        self, bus_map: BusMap, strokes: Floats, reach_m: Floats, own_arcs: Collection[int]
+    ) -> None:
+        near = bus_map.tree.query(
+            shapely.linestrings(strokes), predicate="dwithin", distance=reach_m
+        )[1]
         arcs = np.flatnonzero(np.isin(bus_map.line, near))
-        counts = np.maximum(np.ceil((bus_map.end_m - bus_map.start_m)[arcs] / PIECE_METRES), 1).astype(int)
+        counts = np.maximum(
+            np.ceil((bus_map.end_m - bus_map.start_m)[arcs] / PIECE_METRES), 1
+        ).astype(int)
         arc = np.repeat(arcs, counts)
         self.arc = arc
         numbers = np.arange(len(arc))
@@ -82,7 +97,11 @@ class _Pieces:
         self.tail = np.where(step == 0, bus_map.tail[arc], bus_map.states + numbers - 1)
         self.head = np.where(is_last, bus_map.head[arc], bus_map.states + numbers)
         metres = (bus_map.end_m - bus_map.start_m)[arc]
-        self.cost = metres / total * np.where(np.isin(arc, list(own_arcs)), OWN_HOP_WEIGHT, bus_map.weight[arc])
+        self.cost = (
+            metres
+            / total
+            * np.where(np.isin(arc, list(own_arcs)), OWN_HOP_WEIGHT, bus_map.weight[arc])
+        )
         self.turn_m = np.where(is_last, bus_map.turn_m[arc], 0.0)
         lines = bus_map.line[arc]
         self.knots = np.full((bus_map.states + len(arc), 2), np.inf)
@@ -116,7 +135,10 @@ def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats
     count = len(strokes)
     edges = []
     lengths = np.hypot(*(strokes[:, 1] - strokes[:, 0]).T)
-    errors = np.clip(0.1 * np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths)), *CLICK_ERROR_METRES)
+    errors = np.clip(
+        0.1 * np.minimum(np.append(lengths, np.inf), np.append(np.inf, lengths)),
+        *CLICK_ERROR_METRES,
+    )
     origin = -1
     goal = count * size
     for number, click in enumerate([*strokes[:, 0], strokes[-1, 1]]):
@@ -129,11 +151,17 @@ def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats
             costs += gaps + pieces.end_cost[knots]
         before = (number - 1) * size + knots
         after = number * size + knots
-        edges.append(np.broadcast_arrays(before if number else origin, after if number < count else goal, costs, -1))
+        edges.append(
+            np.broadcast_arrays(
+                before if number else origin, after if number < count else goal, costs, -1
+            )
+        )
     for number, stroke in enumerate(strokes):
         own, gaps = _within(pieces.middles, stroke, reach_m[number])
         costs = pieces.cost[own] * (1 + np.log1p((gaps / ASIDE_METRES) ** 2)) + pieces.turn_m[own]
-        edges.append((number * size + pieces.tail[own], number * size + pieces.head[own], costs, own))
+        edges.append(
+            (number * size + pieces.tail[own], number * size + pieces.head[own], costs, own)
+        )
     tails, heads, costs, piece = (np.concatenate(column) for column in zip(*edges, strict=True))
     nodes, numbers = np.unique(np.concatenate([tails, heads, [origin, goal]]), return_inverse=True)
     # Of two edges between the same knots, the cheaper.
@@ -145,21 +173,32 @@ def _cheapest(bus_map: BusMap, pieces: _Pieces, strokes: Floats, reach_m: Floats
     totals, previous = dijkstra(graph, indices=0, return_predecessors=True)
     if np.isinf(totals[-1]):
         stuck = max(int(nodes[np.isfinite(totals)].max()) // size, 0)
-        raise NoDriveError(strokes[stuck].mean(axis=0), "no street that a bus can drive joins its two sides")
+        raise NoDriveError(
+            strokes[stuck].mean(axis=0), "no street that a bus can drive joins its two sides"
+        )
     way = [len(nodes) - 1]
     while way[-1]:
         way.append(int(previous[way[-1]]))
-    taken = piece[order[first]][np.searchsorted(keys, [tail * len(nodes) + head for tail, head in pairwise(way[::-1])])]
+    taken = piece[order[first]][
+        np.searchsorted(keys, [tail * len(nodes) + head for tail, head in pairwise(way[::-1])])
+    ]
     return np.asarray(taken[taken >= 0])
 
 
 def match(bus_map: BusMap, points_m: Floats, own_arcs: Collection[int] = ()) -> MatchedPath:
-    """Match a sketch. `own_arcs` are the hops of the line that it replaces, which it keeps where it can."""
+    """Match a sketch.
+
+    `own_arcs` are the hops of the line that it replaces, which it keeps where it can.
+    """
     clicks = shapely.get_coordinates(shapely.simplify(shapely.LineString(points_m), DETAIL_METRES))
-    gaps = bus_map.tree.query_nearest(shapely.points(clicks), return_distance=True, all_matches=False)[1]
+    gaps = bus_map.tree.query_nearest(
+        shapely.points(clicks), return_distance=True, all_matches=False
+    )[1]
     if gaps.max() > CLICK_REACH_METRES:
         far = f"{gaps.max():,.0f} m" if gaps.max() < 2000 else f"{gaps.max() / 1000:,.0f} km"
-        raise NoDriveError(clicks[gaps.argmax()], f"it is {far} from any street that a bus can drive")
+        raise NoDriveError(
+            clicks[gaps.argmax()], f"it is {far} from any street that a bus can drive"
+        )
     strokes = np.stack([clicks[:-1], clicks[1:]], axis=1)
     for metres, share in CORRIDORS:
         reach_m = metres + PIECE_METRES + share * np.diff(Polyline(clicks).along)
@@ -179,7 +218,12 @@ def match(bus_map: BusMap, points_m: Floats, own_arcs: Collection[int] = ()) -> 
         for _, stretch in groupby(zip(taken, starts, strict=True), key=lambda one: one[1])
     ]
     arcs = [int(pieces.arc[stretch[0]]) for stretch in stretches]
-    shares = np.array([(pieces.shares[stretch[0], 0], pieces.shares[stretch[-1], 1]) for stretch in stretches])
+    shares = np.array(
+        [(pieces.shares[stretch[0], 0], pieces.shares[stretch[-1], 1]) for stretch in stretches]
+    )
     spans = bus_map.start_m[arcs, None] + shares * (bus_map.end_m - bus_map.start_m)[arcs, None]
-    ways = [Polyline.of(bus_map.lines[bus_map.line[arc]]).between(*span) for arc, span in zip(arcs, spans, strict=True)]
+    ways = [
+        Polyline.of(bus_map.lines[bus_map.line[arc]]).between(*span)
+        for arc, span in zip(arcs, spans, strict=True)
+    ]
     return MatchedPath(arcs, shares, ways)

@@ -46,7 +46,8 @@ def _is_untouched(points: Floats, drawn_pattern: DrawnPattern) -> bool:
     if abs(Polyline(points).length - drawn_pattern.path.length) > 2 * UNTOUCHED_METRES:
         return False
     return bool(
-        _apart_m(points, drawn_pattern.layer_points, 2 + int(drawn_pattern.path.length / 10)).max() <= UNTOUCHED_METRES
+        _apart_m(points, drawn_pattern.layer_points, 2 + int(drawn_pattern.path.length / 10)).max()
+        <= UNTOUCHED_METRES
     )
 
 
@@ -54,24 +55,37 @@ def all_untouched(parts: Sequence[Floats], patterns: Sequence[DrawnPattern]) -> 
     """Say whether a row's parts are still just the patterns that it was written with."""
     return (
         len(parts) == len(patterns)
-        and all(any(_is_untouched(points, drawn_pattern) for points in parts) for drawn_pattern in patterns)
-        and all(any(_is_untouched(points, drawn_pattern) for drawn_pattern in patterns) for points in parts)
+        and all(
+            any(_is_untouched(points, drawn_pattern) for points in parts)
+            for drawn_pattern in patterns
+        )
+        and all(
+            any(_is_untouched(points, drawn_pattern) for drawn_pattern in patterns)
+            for points in parts
+        )
     )
 
 
 def _is_loop(points: Floats) -> bool:
-    return bool(np.hypot(*(points[-1] - points[0])) <= min(JOIN_METRES, LOOP_GAP_SHARE * Polyline(points).length))
+    return bool(
+        np.hypot(*(points[-1] - points[0]))
+        <= min(JOIN_METRES, LOOP_GAP_SHARE * Polyline(points).length)
+    )
 
 
 def _run_alongside(one: Floats, other: Floats) -> bool:
     short, long = sorted((Polyline(one), Polyline(other)), key=lambda path: path.length)
     samples = shapely.points(short.at(np.linspace(0.1, 0.9, 40) * short.length))
-    return bool(shapely.dwithin(samples, shapely.LineString(long.points), ALONGSIDE_METRES).mean() >= ALONGSIDE_SHARE)
+    return bool(
+        shapely.dwithin(samples, shapely.LineString(long.points), ALONGSIDE_METRES).mean()
+        >= ALONGSIDE_SHARE
+    )
 
 
 def _joined(parts: Sequence[Floats]) -> list[Floats]:
-    """Join the parts that go on from each other, nearest first. Two that share both ends are two ways, and stay
-    apart.
+    """Join the parts that go on from each other, nearest first.
+
+    Two that share both ends are two ways, and stay apart.
     """
     parts = list(parts)
     while True:
@@ -107,28 +121,49 @@ def _like(points: Floats, drawn_pattern: DrawnPattern) -> Part:
     way = drawn_pattern.pattern
     if _is_untouched(points, drawn_pattern):
         return Part(drawn_pattern.path.points, way.direction, way.share, drawn_pattern)
-    return Part(points if way.is_loop else _facing(points, drawn_pattern.path.points), way.direction, way.share)
+    return Part(
+        points if way.is_loop else _facing(points, drawn_pattern.path.points),
+        way.direction,
+        way.share,
+    )
 
 
 def parts_of(drawn: Sequence[Floats], patterns: Sequence[DrawnPattern]) -> list[Part]:
-    """Work out which pattern each drawn part is. `patterns` are those of the line that was edited, if any."""
-    if len(drawn) == len(patterns) and (len(patterns) > 1 or patterns[0].pattern.is_loop == _is_loop(drawn[0])):
-        like = [_like(points, drawn_pattern) for points, drawn_pattern in zip(drawn, patterns, strict=True)]
+    """Work out which pattern each drawn part is.
+
+    `patterns` are those of the line that was edited, if any.
+    """
+    if len(drawn) == len(patterns) and (
+        len(patterns) > 1 or patterns[0].pattern.is_loop == _is_loop(drawn[0])
+    ):
+        like = [
+            _like(points, drawn_pattern)
+            for points, drawn_pattern in zip(drawn, patterns, strict=True)
+        ]
         if any(part.untouched for part in like) or (
             len(_joined(drawn)) == len(drawn) and (len(patterns) > 1 or _is_loop(drawn[0]))
         ):
             return like
     main, *others = sorted(_joined(drawn), key=lambda points: -Polyline(points).length)
-    outbound = [drawn_pattern for drawn_pattern in patterns if drawn_pattern.pattern.direction == OUTBOUND]
+    outbound = [
+        drawn_pattern for drawn_pattern in patterns if drawn_pattern.pattern.direction == OUTBOUND
+    ]
     main = _facing(main, outbound[0].path.points) if outbound and not _is_loop(main) else main
     others = [points if _is_loop(points) else _facing(points, main) for points in others]
-    if len(others) == 1 and not _is_loop(main) and _apart_m(main, others[0], 2).max() <= JOIN_METRES:
+    if (
+        len(others) == 1
+        and not _is_loop(main)
+        and _apart_m(main, others[0], 2).max() <= JOIN_METRES
+    ):
         return [Part(main, OUTBOUND), Part(others[0][::-1], INBOUND)]
     for points in others:
         if not _run_alongside(points, main):
             gap = shapely.shortest_line(shapely.LineString(points), shapely.LineString(main))
             raise NoDriveError(
                 shapely.get_coordinates(gap).mean(axis=0),
-                "its parts neither join end to end nor run along each other. Draw each branch in full, or as a line",
+                "its parts neither join end to end nor run along each other. Draw each branch in "
+                "full, or as a line",
             )
-    return [part for points in (main, *others) for part in _both_ways(points, 1 / (1 + len(others)))]
+    return [
+        part for points in (main, *others) for part in _both_ways(points, 1 / (1 + len(others)))
+    ]

@@ -27,7 +27,9 @@ def _sketched_path(timed: TimedPattern) -> SketchedPath:
     points = tuple((east, north) for east, north in timed.path.points.round(2).tolist())
     minutes = tuple(timed.minutes.tolist())
     metres = tuple(timed.metres.round(2).tolist())
-    return SketchedPath(points, tuple(timed.stop_ids), minutes, metres, tuple(map(int, timed.access)))
+    return SketchedPath(
+        points, tuple(timed.stop_ids), minutes, metres, tuple(map(int, timed.access))
+    )
 
 
 class Sketcher:
@@ -40,11 +42,13 @@ class Sketcher:
     def bus_map(self) -> BusMap:
         return BusMap(self.city)
 
-    def line(self, name: str, parts: Sequence[Part], replaces: str) -> tuple[Line, list[NoDriveError]]:
+    def line(
+        self, name: str, parts: Sequence[Part], replaces: str
+    ) -> tuple[Line, list[NoDriveError]]:
         """Make a line with no frequency yet.
 
-        Where it follows the line that it `replaces`, it keeps that one's stops and times. A way back that was not
-        drawn and cannot be driven is left out, and its error is returned.
+        Where it follows the line that it `replaces`, it keeps that one's stops and times. A way
+        back that was not drawn and cannot be driven is left out, and its error is returned.
         """
         city = self.city
         no_way_back = []
@@ -56,11 +60,16 @@ class Sketcher:
         for part in parts:
             if untouched := part.untouched:
                 pattern = replace(untouched.pattern, course=_sketched_path(untouched), runs_on=None)
-                # A designed pattern lists the stops of the line that it is based on, and not its own.
-                patterns.append(pattern if untouched.pattern.link_ratios else self._pattern(untouched, part))
+                # A designed pattern lists the stops of the line that it is based on, and not its
+                # own.
+                patterns.append(
+                    pattern if untouched.pattern.link_ratios else self._pattern(untouched, part)
+                )
                 continue
             try:
-                timed = StopChooser(self.bus_map, match(self.bus_map, part.points, own_hops), own_hops).timed(added)
+                timed = StopChooser(
+                    self.bus_map, match(self.bus_map, part.points, own_hops), own_hops
+                ).timed(added)
             except NoDriveError as failure:
                 if not part.is_implied:
                     raise
@@ -75,11 +84,17 @@ class Sketcher:
 
     def _pattern(self, timed: TimedPattern, part: Part) -> Pattern:
         nodes = dict(zip(timed.stop_ids, self.city.stop_nodes(timed.stop_ids), strict=True))
-        pattern = at_own_times(trace_pattern(timed, nodes, self.city.centres, "bus"), self.city.instance.link_minutes)
-        return replace(pattern, direction=part.direction, share=part.share, course=_sketched_path(timed))
+        pattern = at_own_times(
+            trace_pattern(timed, nodes, self.city.centres, "bus"), self.city.instance.link_minutes
+        )
+        return replace(
+            pattern, direction=part.direction, share=part.share, course=_sketched_path(timed)
+        )
 
     def _empty_minutes(self, line: Line) -> float:
-        """Time the loops that turn its buses, as for a designed line, or the way back of a line that runs one way."""
+        """Time the loops that turn its buses, as for a designed line, or the way back of a line
+        that runs one way.
+        """
         instance = self.city.instance
         ways = [one for one in line.patterns if not one.is_loop]
         if len({way.direction for way in ways}) == 1:
@@ -93,16 +108,22 @@ class Sketcher:
         )
 
     def _along_links(self, name: str, points: Floats) -> Line:
-        """Join the nodes nearest to the clicks by the quickest links, where there are no streets, as on a benchmark."""
+        """Join the nodes nearest to the clicks by the quickest links, where there are no streets,
+        as on a benchmark.
+        """
         instance = self.city.instance
         centres = self.city.centres
         gaps = shapely.distance(shapely.points(points)[:, None], shapely.points(centres))
         graph = nx.Graph()
         route = [int(gaps[0].argmin())]
-        graph.add_weighted_edges_from((*hop, minutes) for hop, minutes in instance.two_way_minutes.items())
+        graph.add_weighted_edges_from(
+            (*hop, minutes) for hop, minutes in instance.two_way_minutes.items()
+        )
         if gaps.min(axis=1).max() > max(CLICK_REACH_METRES, np.ptp(centres, axis=0).max() / 4):
             raise NoDriveError(points[gaps.min(axis=1).argmax()], "it is far from every node")
-        for (start, end), point in zip(pairwise(gaps.argmin(axis=1).tolist()), points[1:], strict=True):
+        for (start, end), point in zip(
+            pairwise(gaps.argmin(axis=1).tolist()), points[1:], strict=True
+        ):
             try:
                 route += nx.shortest_path(graph, start, end, "weight")[1:]
             except nx.NetworkXException:

@@ -20,7 +20,8 @@ from ..common.geometry import Polyline, bearing, turn
 from .bus_map import BusMap, StopHop
 from .matching import MatchedPath, NoDriveError
 
-# A stop is passed if it is this near. On a long non-stop hop, one further off may be on a road alongside.
+# A stop is passed if it is this near. On a long non-stop hop, one further off may be on a road
+# alongside.
 PASSING_METRES = 20.0
 PASSING_AT_SPEED_METRES = 8.0
 SAMPLE_METRES = 5.0
@@ -41,11 +42,13 @@ class _Visit(NamedTuple):
 class StopChooser:
     """Chooses the stops and times of a sketch.
 
-    Where it follows a hop of the line that it replaces, it has that line's stops and times. Elsewhere it serves the
-    stops that it passes on its own side, and gets new ones in the gaps.
+    Where it follows a hop of the line that it replaces, it has that line's stops and times.
+    Elsewhere it serves the stops that it passes on its own side, and gets new ones in the gaps.
     """
 
-    def __init__(self, bus_map: BusMap, drive: MatchedPath, own_hops: Mapping[int, StopHop]) -> None:
+    def __init__(
+        self, bus_map: BusMap, drive: MatchedPath, own_hops: Mapping[int, StopHop]
+    ) -> None:
         self.map = bus_map
         self.city = bus_map.city
         self.drive = drive
@@ -55,7 +58,9 @@ class StopChooser:
         self.new_stops = set(stops.stop_id[stops.is_new])
 
     def _arc_at(self, metres: float) -> int:
-        return self.drive.arcs[min(int(np.searchsorted(self.drive.ends_m, metres)), len(self.drive.arcs) - 1)]
+        return self.drive.arcs[
+            min(int(np.searchsorted(self.drive.ends_m, metres)), len(self.drive.arcs) - 1)
+        ]
 
     def _is_express(self, metres: float) -> bool:
         arc = self._arc_at(metres)
@@ -65,26 +70,40 @@ class StopChooser:
         """Yield the kerbs that the path's arcs start or end at."""
         drive = self.drive
         stops = self.map.kerb_stops
-        for arc, shares, along in zip(drive.arcs, drive.shares, pairwise([0.0, *drive.ends_m]), strict=True):
+        for arc, shares, along in zip(
+            drive.arcs, drive.shares, pairwise([0.0, *drive.ends_m]), strict=True
+        ):
             for end, state in enumerate((self.map.tail[arc], self.map.head[arc])):
                 if state < len(stops) and shares[end] == end:
                     yield _Visit(
-                        along[end], stops[state], self.own_hops[arc].access[end] if arc in self.own_hops else BOTH
+                        along[end],
+                        stops[state],
+                        self.own_hops[arc].access[end] if arc in self.own_hops else BOTH,
                     )
 
     def _alongside(self, other_way: Sequence[str]) -> Iterator[_Visit]:
-        """Yield the stops that the path passes, facing them. One that was added for the other way serves both."""
+        """Yield the stops that the path passes, facing them.
+
+        One that was added for the other way serves both.
+        """
         path = self.drive.path
         sites = self.map.sites
         stop_ids = [*sites.stop_ids, *other_way]
         points = np.vstack([sites.points, self.city.stop_points(other_way)])
         along = np.arange(0, path.length, SAMPLE_METRES)
         headings = bearing(path.at(along + 10) - path.at(along - 10))
-        near = cKDTree(points).sparse_distance_matrix(cKDTree(path.at(along)), PASSING_METRES, output_type="ndarray")
+        near = cKDTree(points).sparse_distance_matrix(
+            cKDTree(path.at(along)), PASSING_METRES, output_type="ndarray"
+        )
         near = np.sort(near, order=["i", "j"])
-        for passing in np.split(near, np.flatnonzero((np.diff(near["i"]) != 0) | (np.diff(near["j"]) > 1)) + 1):
+        for passing in np.split(
+            near, np.flatnonzero((np.diff(near["i"]) != 0) | (np.diff(near["j"]) > 1)) + 1
+        ):
             for site, sample, gap in passing[np.argsort(passing["v"])[:1]].tolist():
-                faces_it = site >= len(sites.bearings) or abs(turn(sites.bearings[site], headings[sample])) < SAME_WAY
+                faces_it = (
+                    site >= len(sites.bearings)
+                    or abs(turn(sites.bearings[site], headings[sample])) < SAME_WAY
+                )
                 is_near = gap <= PASSING_AT_SPEED_METRES or not self._is_express(along[sample])
                 if faces_it and is_near and self._arc_at(along[sample]) not in self.own_hops:
                     yield _Visit(float(along[sample]), stop_ids[site])
@@ -96,7 +115,9 @@ class StopChooser:
             is_new = visit.stop_id in self.new_stops
             reach_m = self.spacing_m / 2 if is_new else SAME_VISIT_METRES
             if not any(
-                (is_new or one.stop_id == visit.stop_id) and abs(one.metres - visit.metres) < reach_m for one in kept
+                (is_new or one.stop_id == visit.stop_id)
+                and abs(one.metres - visit.metres) < reach_m
+                for one in kept
             ):
                 kept.append(visit)
         kept.sort(key=lambda visit: visit.metres)
@@ -107,14 +128,22 @@ class StopChooser:
         ]
 
     def _in_gaps(self, visits: Sequence[_Visit]) -> Iterator[_Visit]:
-        """Yield new stops for the long gaps, and for ends that have none, where people can walk to them."""
+        """Yield new stops for the long gaps, and for ends that have none, where people can walk to
+        them.
+        """
         path = self.drive.path
         along = [visit.metres for visit in visits]
-        ends = [end for end in (0.0, path.length) if all(abs(end - one) > self.spacing_m / 2 for one in along)]
+        ends = [
+            end
+            for end in (0.0, path.length)
+            if all(abs(end - one) > self.spacing_m / 2 for one in along)
+        ]
         wanted = list(ends)
         for start, end in pairwise(sorted([*along, *ends])):
             if end - start > LONGEST_GAP_SPACINGS * self.spacing_m:
-                wanted += np.linspace(start, end, round((end - start) / self.spacing_m) + 1)[1:-1].tolist()
+                wanted += np.linspace(start, end, round((end - start) / self.spacing_m) + 1)[
+                    1:-1
+                ].tolist()
         for metres in wanted:
             point = path.at(metres)
             can_stop = self.map.is_road[self._arc_at(metres)] and self.map.can_be_walked_to(point)
@@ -122,18 +151,26 @@ class StopChooser:
                 yield _Visit(metres, drawn_stop_id(point))
 
     def timed(self, other_way: Sequence[str] = ()) -> TimedPattern:
-        """Give the sketch as a pattern with stops and times. `other_way` are the stops that were added for the way
-        out.
+        """Give the sketch as a pattern with stops and times.
+
+        `other_way` are the stops that were added for the way out.
         """
         drive = self.drive
         visits = self._needed([*self._at_kerbs(), *self._alongside(other_way)])
         visits = sorted([*visits, *self._in_gaps(visits)], key=lambda visit: visit.metres)
         if len(visits) < 2 or visits[-1].metres - visits[0].metres < SAME_VISIT_METRES:
-            raise NoDriveError(drive.path.points[0], "it passes no two places at which a bus can stop")
+            raise NoDriveError(
+                drive.path.points[0], "it passes no two places at which a bus can stop"
+            )
         metres = np.array([visit.metres for visit in visits])
-        whole = [self.own_hops[arc].minutes if arc in self.own_hops else self.map.minutes[arc] for arc in drive.arcs]
+        whole = [
+            self.own_hops[arc].minutes if arc in self.own_hops else self.map.minutes[arc]
+            for arc in drive.arcs
+        ]
         arc_minutes = np.cumsum([0, *(whole * np.diff(drive.shares)[:, 0])])
-        minutes = np.interp(metres, np.append(0, drive.ends_m) + 1e-9 * np.arange(len(arc_minutes)), arc_minutes)
+        minutes = np.interp(
+            metres, np.append(0, drive.ends_m) + 1e-9 * np.arange(len(arc_minutes)), arc_minutes
+        )
         # A non-stop hop's time allows for no stops.
         is_added = [
             self._is_express(at_metres - 1)

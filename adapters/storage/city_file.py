@@ -1,7 +1,7 @@
 """`city.gpkg`: a built city as one GeoPackage.
 
-What a planner may want to see or edit is a layer or a table. The matrix, and the parts that nobody edits, are
-compressed. Every earlier format still opens.
+What a planner may want to see or edit is a layer or a table. The matrix, and the parts that nobody
+edits, are compressed. Every earlier format still opens.
 """
 
 from __future__ import annotations
@@ -47,9 +47,9 @@ _TABLES: dict[str, type[Columns]] = {
 }
 _SINCE_FORMAT_2 = ("places", "place_access", "place_walks", "counts", "line_fit", "node_fit")
 _REBUILD = (
-    "This city was built by an earlier release, and keeps that release's model and rules. Building it again would add "
-    "the door-to-door model, the rules that protect today's riders, today's own trips in the exported feed, and the "
-    "timetable-based evaluation."
+    "This city was built by an earlier release, and keeps that release's model and rules. "
+    "Building it again would add the door-to-door model, the rules that protect today's riders, "
+    "today's own trips in the exported feed, and the timetable-based evaluation."
 )
 
 
@@ -61,7 +61,8 @@ def write_city(city: City, path: StrPath) -> None:
         path: Ends in `.gpkg`. Folders are made as needed.
 
     Raises:
-        InputError: The city is a benchmark, or the path holds a file that this program did not write.
+        InputError: The city is a benchmark, or the path holds a file that this program did not
+            write.
     """
     with staged([Path(path)], city.inputs) as (draft,):
         draft_city(city, draft)
@@ -73,22 +74,32 @@ def draft_city(city: City, path: Path) -> None:
         raise InputError(f"{city.about.name} is a benchmark, and needs no city file.")
     values = {"format_version": FORMAT_VERSION, **asdict(city.about), "account": city.log.entries}
     about = pd.DataFrame(
-        {"key": list(values), "value": [json.dumps(value, ensure_ascii=False) for value in values.values()]}
+        {
+            "key": list(values),
+            "value": [json.dumps(value, ensure_ascii=False) for value in values.values()],
+        }
     )
     lines, patterns = rows_of_today(city)
     layers = {name: getattr(city, name).frame() for name in _TABLES} | {
         "lines_today": lines.frame().assign(lane=lanes(city.instance.lines_today)),
         "patterns_today": patterns.frame(),
     }
-    layers = {name: as_layer(table, city.about.crs) if "geometry" in table else table for name, table in layers.items()}
+    layers = {
+        name: as_layer(table, city.about.crs) if "geometry" in table else table
+        for name, table in layers.items()
+    }
     write_layers(path, layers | {"desire_lines": desire_lines(city), "about": about})
     # A row a pair would be millions of rows, so each origin's trips are one compressed value.
     rows = [
         (zone_id, place, zlib.compress(trips.astype("<f8").tobytes(), 1))
-        for place, (zone_id, trips) in enumerate(zip(city.zones.zone_id, city.zone_trips, strict=True))
+        for place, (zone_id, trips) in enumerate(
+            zip(city.zones.zone_id, city.zone_trips, strict=True)
+        )
     ]
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute("CREATE TABLE zone_trips (zone_id TEXT, place INTEGER PRIMARY KEY, trips BLOB)")
+        database.execute(
+            "CREATE TABLE zone_trips (zone_id TEXT, place INTEGER PRIMARY KEY, trips BLOB)"
+        )
         database.executemany("INSERT INTO zone_trips VALUES (?, ?, ?)", rows)
         database.execute("CREATE TABLE packed (name TEXT PRIMARY KEY, content BLOB)")
         database.executemany("INSERT INTO packed VALUES (?, ?)", pack(city).items())
@@ -98,7 +109,8 @@ def load_city(source: StrPath) -> City:
     """Open a city or a benchmark.
 
     Args:
-        source: `mandl`, `rivera`, a folder in the benchmark collection's format, or a file from `write_city`.
+        source: `mandl`, `rivera`, a folder in the benchmark collection's format, or a file from
+            `write_city`.
 
     Returns:
         The city, with any edits made to its file.
@@ -114,8 +126,17 @@ def load_city(source: StrPath) -> City:
     try:
         with plain_copy(path) as readable:
             return _read_city(path, readable)
-    except (sqlite3.Error, zlib.error, DataSourceError, DataLayerError, json.JSONDecodeError, KeyError) as error:
-        raise InputError(f"{path} is not a whole city file from `gtfs-utndp build`: {error}.") from error
+    except (
+        sqlite3.Error,
+        zlib.error,
+        DataSourceError,
+        DataLayerError,
+        json.JSONDecodeError,
+        KeyError,
+    ) as error:
+        raise InputError(
+            f"{path} is not a whole city file from `gtfs-utndp build`: {error}."
+        ) from error
 
 
 def _read_city(path: Path, readable: Path) -> City:
@@ -123,11 +144,18 @@ def _read_city(path: Path, readable: Path) -> City:
     with closing(sqlite3.connect(readable)) as database:
         # A read-only URI would do as well, but SQLite takes none for a network share.
         database.execute("PRAGMA query_only = ON")
-        values = {key: json.loads(value) for key, value in database.execute("SELECT key, value FROM about")}
+        values = {
+            key: json.loads(value)
+            for key, value in database.execute("SELECT key, value FROM about")
+        }
         check_version(path, values["format_version"], FORMAT_VERSION)
         stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
         is_first_format = values["format_version"] == 1
-        packed = {} if is_first_format else unpack(dict(database.execute("SELECT name, content FROM packed")))
+        packed = (
+            {}
+            if is_first_format
+            else unpack(dict(database.execute("SELECT name, content FROM packed")))
+        )
     values["window"] = tuple(values["window"])
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {
@@ -137,7 +165,8 @@ def _read_city(path: Path, readable: Path) -> City:
     }
     if tables["zones"].zone_id.tolist() != [zone_id for zone_id, _ in stored]:
         raise InputError(
-            f"{path}: zones have been added, removed or renamed. Change the inputs and build again instead."
+            f"{path}: zones have been added, removed or renamed. Change the inputs and build "
+            "again instead."
         )
     trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
         len(stored), len(stored)
@@ -149,7 +178,9 @@ def _read_city(path: Path, readable: Path) -> City:
         log.note("warning", _REBUILD)
     return City(
         about=about,
-        lines_today=today_from_rows(lines, patterns, tables["nodes"], timetabled=bool(packed.get("timetable"))),
+        lines_today=today_from_rows(
+            lines, patterns, tables["nodes"], timetabled=bool(packed.get("timetable"))
+        ),
         zone_trips=trips,
         log=log,
         make_day=day_of,
@@ -165,12 +196,17 @@ def _read_table(path: Path, readable: Path, name: str, kind: type[Table]) -> Tab
     table = pyogrio.read_dataframe(readable, layer=name)
     # Format 1 has no loops and no likely stops.
     absent = {"turn_minutes": 0.0, "stops": ""} if name == "links" else {}
-    table = table.assign(**{column: value for column, value in absent.items() if column not in table})
+    table = table.assign(
+        **{column: value for column, value in absent.items() if column not in table}
+    )
     if missing := [column for column in kind.names() if column not in table]:
         raise InputError(f"{path}: the layer {name} has lost its field {some(missing)}.")
     if name == "nodes":
         table["terminal"] = table.terminal.fillna(False)
     for column in ("street", "kerb"):
         if name == f"{column}s" and table[column].tolist() != list(range(len(table))):
-            raise InputError(f"{path}: rows of {name} have been added or deleted. To close a street, delete its links.")
+            raise InputError(
+                f"{path}: rows of {name} have been added or deleted. To close a street, delete "
+                "its links."
+            )
     return kind.of(table)

@@ -24,7 +24,19 @@ from ..sketches.layer_network import LayerReader
 from .result_file import SavedResult
 
 Kind = Literal["result", "feed", "layer", "route set"]
-_MORE_LAYERS = (".gdb", ".gml", ".gpx", ".kmz", ".sqlite", ".tab", ".mif", ".dxf", ".geojsonl", ".geojsons", ".parquet")
+_MORE_LAYERS = (
+    ".gdb",
+    ".gml",
+    ".gpx",
+    ".kmz",
+    ".sqlite",
+    ".tab",
+    ".mif",
+    ".dxf",
+    ".geojsonl",
+    ".geojsons",
+    ".parquet",
+)
 HEAD_BYTES = 2048
 logger = logging.getLogger(__name__)
 
@@ -42,14 +54,20 @@ def _kind(path: Path) -> Kind:
             return "result"
         is_feed = any(name.lower().endswith(("stop_times.txt", ".zip")) for name in names)
         return (
-            "layer" if not is_feed and any(PurePath(name).suffix.lower() in VECTOR_FILES for name in names) else "feed"
+            "layer"
+            if not is_feed and any(PurePath(name).suffix.lower() in VECTOR_FILES for name in names)
+            else "feed"
         )
     head = b""
     with suppress(OSError), path.open("rb") as file:
         head = file.read(HEAD_BYTES).replace(b"\0", b"")
     if suffix == ".json":
         return "layer" if re.search(rb'"(features|Feature\w*)"', head) else "result"
-    return "layer" if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head) else "route set"
+    return (
+        "layer"
+        if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head)
+        else "route set"
+    )
 
 
 @dataclass(frozen=True)
@@ -70,7 +88,12 @@ class NetworkSource:
     @property
     def title(self) -> str:
         path = self.path.resolve()
-        return self.name or (path.parent if path.name in ("result.json", "network.gpkg", "gtfs.zip") else path).stem
+        return (
+            self.name
+            or (
+                path.parent if path.name in ("result.json", "network.gpkg", "gtfs.zip") else path
+            ).stem
+        )
 
     def read(
         self,
@@ -81,8 +104,9 @@ class NetworkSource:
         rules: Rules | None = None,
         model: Model | None = None,
     ) -> tuple[Network, list[str]]:
-        """Read the network, with any warnings. The rules and the model choose the headways that a layer leaves
-        blank.
+        """Read the network, with any warnings.
+
+        The rules and the model choose the headways that a layer leaves blank.
         """
         if self.kind == "layer":
             reader = LayerReader(city, rules, model)
@@ -91,14 +115,17 @@ class NetworkSource:
             raise InputError(f"--add is for a layer of lines, and {self.path} is a {self.kind}.")
         if self.kind == "result":
             return SavedResult(self.path).start_for(city.instance), []
-        return (network_of_feed(city, self.path, date) if self.kind == "feed" else self._route_set(city)), []
+        return (
+            network_of_feed(city, self.path, date) if self.kind == "feed" else self._route_set(city)
+        ), []
 
     def _route_set(self, city: City) -> Network:
         path = self.path
         sets = read_route_sets(self.path)
         if self.name is None and len(sets) > 1:
             raise InputError(
-                f"{path} holds {len(sets)} route sets. Name one with --name, such as '{next(iter(sets))}'."
+                f"{path} holds {len(sets)} route sets. Name one with --name, such as "
+                f"'{next(iter(sets))}'."
             )
         title = self.name.strip() if self.name else next(iter(sets))
         if title not in sets:
@@ -110,19 +137,28 @@ class NetworkSource:
 
 
 def read_network(
-    city: City, path: StrPath, *, name: str | None = None, date: str | None = None, add: bool = False
+    city: City,
+    path: StrPath,
+    *,
+    name: str | None = None,
+    date: str | None = None,
+    add: bool = False,
 ) -> Network:
     """Read a network to score, or to start a search from.
 
     Args:
         city: Whose nodes and link times it gets.
-        path: A layer of lines, a route-set file, a GTFS feed as a zip or a folder, or a folder from `solve`.
+        path: A layer of lines, a route-set file, a GTFS feed as a zip or a folder, or a folder from
+            `solve`.
         name: The route set's title, or the layer's name, if the file has several.
-        date: The day to read a feed on. By default the city's date, else the feed's busiest weekday.
-        add: A layer's lines join today's, and replace those of the same names. Else they are all the bus lines.
+        date: The day to read a feed on. By default the city's date, else the feed's busiest
+            weekday.
+        add: A layer's lines join today's, and replace those of the same names. Else they are all
+            the bus lines.
 
     Returns:
-        The network, with the city's rail where the file leaves it out. A route set gets all the fixed lines.
+        The network, with the city's rail where the file leaves it out. A route set gets all the
+            fixed lines.
 
     Raises:
         InputError: The file cannot be read, or its lines do not fit the city.

@@ -26,10 +26,20 @@ from .settings_file import flags_of, settings_record, settings_text
 
 logger = logging.getLogger(__name__)
 Writer = Callable[[Path], object]
-OUTPUT_NAMES = ("result.json", "routes.txt", "front.csv", "lines.csv", "gtfs.zip", "network.gpkg", "report.html")
+OUTPUT_NAMES = (
+    "result.json",
+    "routes.txt",
+    "front.csv",
+    "lines.csv",
+    "gtfs.zip",
+    "network.gpkg",
+    "report.html",
+)
 
 
-def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None) -> None:
+def write_outputs(
+    city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None
+) -> None:
     """Write all that `gtfs-utndp solve` does, whole or not at all.
 
     Args:
@@ -39,16 +49,23 @@ def write_outputs(city: City, result: Result, folder: StrPath, *, feed: FeedSett
         feed: How to export the GTFS feed.
 
     Raises:
-        InputError: The folder cannot be written to, or an output's name is taken by a file of the user's.
+        InputError: The folder cannot be written to, or an output's name is taken by a file of the
+            user's.
     """
     plan = MappedPlan(city, result, feed)
     folder = Path(folder)
-    settings = settings_record(city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed))
-    write_files(folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs)
+    settings = settings_record(
+        city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed)
+    )
+    write_files(
+        folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs
+    )
 
 
 def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
-    """List what will be written, so that a folder can be refused before the search and not after it."""
+    """List what will be written, so that a folder can be refused before the search and not after
+    it.
+    """
     against_today = ("zones.csv", "stops_lost.csv") if has_today else ()
     return [folder / name for name in (*OUTPUT_NAMES, *against_today)]
 
@@ -68,12 +85,20 @@ def write_files(
                 progress(done / len(drafts))
 
 
-def result_writers(plan: MappedPlan, folder: Path, settings: Mapping[str, object]) -> dict[str, Writer]:
-    """Give, by file name, the writers of what can be opened or run again: the result, its settings and its city."""
+def result_writers(
+    plan: MappedPlan, folder: Path, settings: Mapping[str, object]
+) -> dict[str, Writer]:
+    """Give, by file name, the writers of what can be opened or run again: the result, its settings
+    and its city.
+    """
     city = plan.city
     result = plan.searched()
     source = city_source(plan.city, folder)
-    writers = {"result.json": _text_writer(lambda: result_text(city, result, source or "city.gpkg", settings))}
+    writers = {
+        "result.json": _text_writer(
+            lambda: result_text(city, result, source or "city.gpkg", settings)
+        )
+    }
     # A plan.toml that someone wrote is left alone: result.json has the settings too.
     if may_replace(folder / "plan.toml"):
         writers["plan.toml"] = _text_writer(lambda: settings_text(settings))
@@ -92,7 +117,9 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
     return {
-        "routes.txt": _text_writer(lambda: route_set_text(city.instance, result.best.network, title)),
+        "routes.txt": _text_writer(
+            lambda: route_set_text(city.instance, result.best.network, title)
+        ),
         **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
         "gtfs.zip": lambda path: draft_gtfs(plan, path, plan.feed),
         "network.gpkg": lambda path: draft_geopackage(plan, path),

@@ -15,7 +15,15 @@ from gtfs_utndp.arrays import Floats
 from ..city.city import City
 from ..city.city_tables import CityPeriod
 from ..city.tables import Columns, Counts, ZonePoints
-from ..city.timetable import Departures, FeedStops, Routes, Timetable, TransferRules, TripRows, TripTimes
+from ..city.timetable import (
+    Departures,
+    FeedStops,
+    Routes,
+    Timetable,
+    TransferRules,
+    TripRows,
+    TripTimes,
+)
 from ..city.walking import Footways
 
 _TABLES: dict[str, type[Columns]] = {
@@ -48,27 +56,41 @@ def pack(city: City) -> dict[str, bytes]:
         },
     }
     return {
-        name: zlib.compress(json.dumps(part, default=np.ndarray.tolist).encode(), 3) for name, part in parts.items()
+        name: zlib.compress(json.dumps(part, default=np.ndarray.tolist).encode(), 3)
+        for name, part in parts.items()
     }
 
 
 def _packed_matrix(values: Floats) -> dict[str, Any]:
     """Store a matrix as bytes. Each period has several, which would be slow to read as decimals."""
-    return {"shape": values.shape, "float32": base64.b64encode(values.astype("<f4").tobytes()).decode()}
+    return {
+        "shape": values.shape,
+        "float32": base64.b64encode(values.astype("<f4").tobytes()).decode(),
+    }
 
 
 def _matrix(stored: dict[str, Any]) -> Floats:
-    return np.frombuffer(base64.b64decode(stored["float32"]), "<f4").reshape(stored["shape"]).astype(float)
+    return (
+        np.frombuffer(base64.b64decode(stored["float32"]), "<f4")
+        .reshape(stored["shape"])
+        .astype(float)
+    )
 
 
 def _packed_period(period: CityPeriod) -> dict[str, Any]:
-    matrices = {name: _packed_matrix(values) for name in _MATRICES if (values := getattr(period, name)) is not None}
+    matrices = {
+        name: _packed_matrix(values)
+        for name in _MATRICES
+        if (values := getattr(period, name)) is not None
+    }
     return {"window": period.window, "counts": _columns(period.counts), **matrices}
 
 
 def _period(stored: dict[str, Any]) -> CityPeriod:
     matrices = {name: _matrix(stored[name]) for name in _MATRICES if name in stored}
-    return CityPeriod(window=tuple(stored["window"]), counts=Counts.of(stored["counts"]), **matrices)
+    return CityPeriod(
+        window=tuple(stored["window"]), counts=Counts.of(stored["counts"]), **matrices
+    )
 
 
 def _columns(table: Columns) -> dict[str, Any]:
@@ -81,14 +103,19 @@ def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
     footways = parts["footways"]
     return {
         "footways": Footways(
-            np.reshape(footways["corners"], (-1, 2)), np.array(footways["segments"], int).reshape(-1, 2)
+            np.reshape(footways["corners"], (-1, 2)),
+            np.array(footways["segments"], int).reshape(-1, 2),
         ),
         "zone_points": ZonePoints.of(parts["zone_points"]),
         "doors": ZonePoints.of(parts["doors"]),
-        "place_trips": np.array(parts["place_trips"], float) if parts["place_trips"] else np.zeros((0, 0, 0)),
+        "place_trips": np.array(parts["place_trips"], float)
+        if parts["place_trips"]
+        else np.zeros((0, 0, 0)),
         "market": parts["market"] and np.array(parts["market"], float),
         "periods": tuple(map(_period, parts.get("periods", ()))),
-        "zone_columns": {name: np.array(values, float) for name, values in parts["zone_columns"].items()},
+        "zone_columns": {
+            name: np.array(values, float) for name, values in parts["zone_columns"].items()
+        },
         "timetable": parts["timetable"] and _timetable(parts["timetable"]),
     }
 
@@ -100,5 +127,7 @@ def _timetable(stored: dict[str, Any]) -> Timetable:
         for one in stored["timings"]
     ]
     return Timetable(
-        timings=timings, shapes={name: np.array(points) for name, points in stored["shapes"].items()}, **tables
+        timings=timings,
+        shapes={name: np.array(points) for name, points in stored["shapes"].items()},
+        **tables,
     )

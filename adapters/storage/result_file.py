@@ -1,7 +1,7 @@
 """`result.json`: a search's networks and settings, from which every output can be written again.
 
-It stores lines, and no scores that are ever read back. Opening one scores it afresh on its city, so it also stores
-fingerprints by which an edited city is noticed.
+It stores lines, and no scores that are ever read back. Opening one scores it afresh on its city, so
+it also stores fingerprints by which an edited city is noticed.
 """
 
 from __future__ import annotations
@@ -42,8 +42,10 @@ _RUN = ("seconds", "candidates", "interrupted")
 
 
 def fingerprint(instance: Instance) -> str:
-    """Hash the links and the demand, so that an edit which would change a plan's score is noticed."""
-    links = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.link_minutes.items())
+    """Hash the links and the demand, to notice an edit that would change a plan's score."""
+    links = sorted(
+        f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.link_minutes.items()
+    )
     return sha256("\n".join([*links, f"{instance.total_trips:.1f}"]).encode()).hexdigest()[:16]
 
 
@@ -51,8 +53,14 @@ def rules_fingerprint(instance: Instance) -> str:
     """Hash what `fingerprint` misses: where a line may turn and end, and where people may walk."""
     turns = sorted(map(instance.label, instance.banned_turns))
     terminals = sorted(instance.node_ids[node] for node in instance.terminals or ())
-    walks = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.walk_minutes.items())
-    loops = sorted(f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.turn_minutes.items() if minutes)
+    walks = sorted(
+        f"{instance.label(hop)}:{minutes:.3f}" for hop, minutes in instance.walk_minutes.items()
+    )
+    loops = sorted(
+        f"{instance.label(hop)}:{minutes:.3f}"
+        for hop, minutes in instance.turn_minutes.items()
+        if minutes
+    )
     return sha256(json.dumps([turns, terminals, walks, loops]).encode()).hexdigest()[:16]
 
 
@@ -65,17 +73,25 @@ def path_from(folder: Path, path: StrPath) -> str:
 
 
 def city_source(city: City, folder: Path) -> str | None:
-    """Give what `load_city` needs, as seen from a folder, or None for a city that was never saved."""
+    """Give what `load_city` needs, as seen from a folder, or None for a city never saved."""
     if city.benchmark:
-        return "./" + path_from(folder, Path(city.inputs[0]).parent) if city.inputs else city.about.name
+        return (
+            "./" + path_from(folder, Path(city.inputs[0]).parent)
+            if city.inputs
+            else city.about.name
+        )
     return city.saved_at and path_from(folder, city.saved_at)
 
 
-def result_text(city: City, result: Result, source: str | None, settings: Mapping[str, object]) -> str:
+def result_text(
+    city: City, result: Result, source: str | None, settings: Mapping[str, object]
+) -> str:
     def encode(scored: Evaluation | None) -> dict[str, Any] | None:
         if scored is None:
             return None
-        stored: dict[str, Any] = scored.to_dict() | {"is_today": scored.network == city.instance.today}
+        stored: dict[str, Any] = scored.to_dict() | {
+            "is_today": scored.network == city.instance.today
+        }
         for line, entry in zip(scored.network.lines, stored["lines"], strict=True):
             entry |= line_record(city.instance, line)
         return stored
@@ -116,7 +132,9 @@ class SavedResult:
             self.content = json.loads(read_text(self.path))
             check_version(self.path, self.content["format_version"], FORMAT_VERSION)
             self.settings: dict[str, Any] = dict(self.content["settings"])
-            self.source, self.fingerprint = (self.content["instance"][key] for key in ("source", "fingerprint"))
+            self.source, self.fingerprint = (
+                self.content["instance"][key] for key in ("source", "fingerprint")
+            )
         except (json.JSONDecodeError, KeyError, TypeError) as error:
             raise self._damaged(error) from error
 
@@ -124,25 +142,36 @@ class SavedResult:
         return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
 
     def city(self, given: City | None = None) -> City:
-        """Open the result's city, or take the one that is given, and check that it has not been edited."""
+        """Open the result's city, or take the one that is given, and check that it has not been
+        edited.
+        """
         if given is None:
             path_of_city = self.path.parent / (self.source or "")
             if self.source not in BUILT_IN and not (self.source and path_of_city.exists()):
-                raise InputError(f"{self.path}: its city is no longer at {path_of_city}. Give it with --city.")
+                raise InputError(
+                    f"{self.path}: its city is no longer at {path_of_city}. Give it with --city."
+                )
             given = load_city(self.source if self.source in BUILT_IN else path_of_city)
         named = self.settings.get("must-serve", ())
-        if stop_ids := next(csv.reader([named], skipinitialspace=True)) if isinstance(named, str) else named:
+        if (
+            stop_ids := next(csv.reader([named], skipinitialspace=True))
+            if isinstance(named, str)
+            else named
+        ):
             given = replace(given, must_serve=frozenset(stop_id.strip() for stop_id in stop_ids))
         if fingerprint(given.instance) != self.fingerprint:
             raise self._edited("links or demand", given)
-        if self.content["instance"].get("rules_fingerprint") not in (None, rules_fingerprint(given.instance)):
+        if self.content["instance"].get("rules_fingerprint") not in (
+            None,
+            rules_fingerprint(given.instance),
+        ):
             raise self._edited("banned turns, terminals or walks", given)
         return given
 
     def _edited(self, what: str, city: City) -> InputError:
         return InputError(
-            f"{self.path}: the {what} of {city.about.name} differ from those that it was solved on. "
-            "Solve again, with --start."
+            f"{self.path}: the {what} of {city.about.name} differ from those that it was solved "
+            "on. Solve again, with --start."
         )
 
     def _network(self, instance: Instance, stored: dict[str, Any]) -> Network:
@@ -157,7 +186,10 @@ class SavedResult:
         return Network(tuple(lines), "plan", node_ids=instance.node_ids)
 
     def start_for(self, instance: Instance) -> Network:
-        """Give the chosen network on a city that may have been edited. Lines that no longer fit are left out."""
+        """Give the chosen network on a city that may have been edited.
+
+        Lines that no longer fit are left out.
+        """
         try:
             plan = self.content["plan"]
             links = {instance.label(hop) for hop in instance.link_minutes}
@@ -174,7 +206,8 @@ class SavedResult:
             ]
             if 2 * len(fitting) < len(plan["lines"]):
                 raise InputError(
-                    f"{self.path} was solved on another city: most of its lines do not fit {instance.name}."
+                    f"{self.path} was solved on another city: most of its lines do not fit "
+                    f"{instance.name}."
                 )
             return self._network(instance, plan | {"lines": fitting})
         except (KeyError, TypeError) as error:
@@ -203,19 +236,25 @@ class SavedResult:
         try:
             model = self.model()
             fields: dict[str, Any] = {
-                key: tuple(value) if isinstance(value, list) else value for key, value in content["rules"].items()
+                key: tuple(value) if isinstance(value, list) else value
+                for key, value in content["rules"].items()
             }
             rules = Rules(**fields)
             evaluator = evaluator_for(instance, rules, model)
 
             evaluator.lock(self._network(instance, content["plan"]))
             was_searched = content["candidates"] or content["seconds"]
-            evaluate = cache(evaluator.evaluate_plan if was_searched else partial(evaluate_given, evaluator))
+            evaluate = cache(
+                evaluator.evaluate_plan if was_searched else partial(evaluate_given, evaluator)
+            )
 
             def scored(stored: dict[str, Any]) -> Evaluation:
                 again = evaluate(self._network(instance, stored))
-                # Early results have no `rules_fingerprint`, so an edit shows only in what the plan now breaks.
-                if stored["feasible"] and any(rule.startswith(("turns", "terminals")) for rule in again.violations):
+                # Early results have no `rules_fingerprint`, so an edit shows only in what the plan
+                # now breaks.
+                if stored["feasible"] and any(
+                    rule.startswith(("turns", "terminals")) for rule in again.violations
+                ):
                     raise self._edited("banned turns or terminals", city)
                 return again
 
@@ -223,9 +262,13 @@ class SavedResult:
                 best=scored(content["plan"]),
                 front=tuple(map(scored, content["front"])),
                 today=content["today"] and scored(content["today"]),
-                frequencies_alone=content["frequencies_alone"] and scored(content["frequencies_alone"]),
+                frequencies_alone=content["frequencies_alone"]
+                and scored(content["frequencies_alone"]),
                 coverage_curve=tuple(map(scored, content.get("coverage_curve", ()))),
-                gains_by_change={level: tuple(gains) for level, gains in content.get("gains_by_change", {}).items()},
+                gains_by_change={
+                    level: tuple(gains)
+                    for level, gains in content.get("gains_by_change", {}).items()
+                },
                 rules=rules,
                 convergence=tuple((seconds, cost) for seconds, cost in content["convergence"]),
                 limits=evaluator.limits,

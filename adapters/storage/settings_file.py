@@ -32,13 +32,17 @@ _FLAGS = {
 def settings_record(instance: str, flags: Mapping[str, object]) -> dict[str, object]:
     """Turn flags into the keys of `plan.toml`, without those that were not given."""
     return {"format-version": SETTINGS_VERSION, "instance": instance} | {
-        name.replace("_", "-"): value for name, value in flags.items() if value is not None and value is not False
+        name.replace("_", "-"): value
+        for name, value in flags.items()
+        if value is not None and value is not False
     }
 
 
 def search_flags(result: Result) -> dict[str, Any]:
     """Give the flags for what a run settled for itself, and a repeat must be told."""
-    chosen = {name: getattr(result.params, name) for name in ("algorithm", "seed", "workers", "front")}
+    chosen = {
+        name: getattr(result.params, name) for name in ("algorithm", "seed", "workers", "front")
+    }
     return _as_flags(asdict(result.params.stop) | chosen | {"name": result.best.model.name})
 
 
@@ -54,14 +58,24 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
     layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
-    model["bus_types"] = [":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]]
+    model["bus_types"] = [
+        ":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]
+    ]
     model = {name: value for name, value in model.items() if value or not name.startswith("cost")}
-    periods = "today" if feed.periods == "today" else [f"{window}={factor:g}" for window, factor in feed.listed_periods]
+    periods = (
+        "today"
+        if feed.periods == "today"
+        else [f"{window}={factor:g}" for window, factor in feed.listed_periods]
+    )
     return _as_flags(
         rules
         | model
         | asdict(feed)
-        | {"layover": layover, "periods": periods, "other_days": [str(Path(one).resolve()) for one in feed.other_days]}
+        | {
+            "layover": layover,
+            "periods": periods,
+            "other_days": [str(Path(one).resolve()) for one in feed.other_days],
+        }
     ) | search_flags(result)
 
 
@@ -71,9 +85,11 @@ def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         # TOML and JSON take neither numpy's numbers nor, both of them, dates.
         plain = str(value) if isinstance(value, datetime.date) else np.array(value).tolist()
-        flags[_FLAGS.get(name, name.removesuffix("_minutes").removesuffix("_percent").removesuffix("_metres"))] = (
-            None if plain == [] else plain
-        )
+        flags[
+            _FLAGS.get(
+                name, name.removesuffix("_minutes").removesuffix("_percent").removesuffix("_metres")
+            )
+        ] = None if plain == [] else plain
     return flags
 
 

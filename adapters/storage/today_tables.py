@@ -35,8 +35,9 @@ class LineRows(Columns):
 
 
 class PatternRows(Columns):
-    """The table `patterns_today`. `node_calls` and `stop_calls` are JSON, of a pattern's visits to nodes and to
-    stops.
+    """The table `patterns_today`.
+
+    `node_calls` and `stop_calls` are JSON, of a pattern's visits to nodes and to stops.
     """
 
     line: Texts
@@ -58,7 +59,11 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
     for own in city.lines_today:
         name = own.line.name
         shapes = [shapely.LineString(timed.path.points) for timed in own.timed]
-        drawn = {"line": name, "colour": f"#{colours[name]}", "geometry": shapely.MultiLineString(shapes)}
+        drawn = {
+            "line": name,
+            "colour": f"#{colours[name]}",
+            "geometry": shapely.MultiLineString(shapes),
+        }
         lines.append(vars(own) | vars(own.line) | drawn)
         for pattern, timed, shape in zip(own.line.patterns, own.timed, shapes, strict=True):
             node_calls = {
@@ -76,20 +81,36 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
                 "calls": pattern.stops,
             }
             visits = {"node_calls": json.dumps(node_calls), "stop_calls": json.dumps(stop_visits)}
-            patterns.append(vars(pattern) | visits | {"line": name, "headsign": timed.headsign, "geometry": shape})
+            patterns.append(
+                vars(pattern)
+                | visits
+                | {"line": name, "headsign": timed.headsign, "geometry": shape}
+            )
     return LineRows.of(lines), PatternRows.of(patterns)
 
 
-def today_from_rows(lines: LineRows, patterns: PatternRows, nodes: Nodes, *, timetabled: bool) -> tuple[TodayLine, ...]:
+def today_from_rows(
+    lines: LineRows, patterns: PatternRows, nodes: Nodes, *, timetabled: bool
+) -> tuple[TodayLine, ...]:
     """Read today's lines back. They are `timetabled` if the city has their trips too."""
     today = []
     rows_of = patterns.frame().groupby("line")
     for row in lines.frame().itertuples():
         stored = list(rows_of.get_group(row.line).itertuples())
         on_nodes = tuple(_pattern(one, nodes, row.mode) for one in stored)
-        line = Line(row.line, on_nodes, row.buses_per_hour, row.mode, row.fixed, from_feed=True, timetabled=timetabled)
+        line = Line(
+            row.line,
+            on_nodes,
+            row.buses_per_hour,
+            row.mode,
+            row.fixed,
+            from_feed=True,
+            timetabled=timetabled,
+        )
         names = row.route_id, row.short_name, row.long_name
-        today.append(TodayLine(line, tuple(map(_timed, stored)), *names, row.colour, row.route_type))
+        today.append(
+            TodayLine(line, tuple(map(_timed, stored)), *names, row.colour, row.route_type)
+        )
     return tuple(today)
 
 
@@ -98,7 +119,9 @@ def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
     at_stops = json.loads(row.stop_calls)
     # Format 1 says only which hops follow the links, and those take the links' own times.
     ratios = (
-        visits["link_ratios"] if "link_ratios" in visits else [float(one and mode == "bus") for one in visits["inside"]]
+        visits["link_ratios"]
+        if "link_ratios" in visits
+        else [float(one and mode == "bus") for one in visits["inside"]]
     )
     return Pattern(
         nodes=tuple(nodes.numbers("patterns_today", visits["nodes"])),

@@ -13,5 +13,6 @@ def check_version(path: Path, found: object, known: int) -> None:
         raise InputError(f"{path} has no valid format version.")
     if found > known:
         raise InputError(
-            f"{path} has format version {found}, and this release reads up to {known}. Upgrade gtfs-utndp."
+            f"{path} has format version {found}, and this release reads up to {known}. Upgrade "
+            "gtfs-utndp."
         )

@@ -48,9 +48,13 @@ class _Geometries:
             router.check_is_todays(line)
         key = line.name if line.on_todays_streets else line.patterns
         if key not in self.known and line.on_todays_streets:
-            self.known[key] = [self._of(timed, has_gap=False) for timed in self.city.today_by_name[line.name].timed]
+            self.known[key] = [
+                self._of(timed, has_gap=False) for timed in self.city.today_by_name[line.name].timed
+            ]
         elif key not in self.known:
-            self.known[key] = [self._of(drawn, has_gap=drawn.breaks > 0) for drawn in router.patterns_of(line)]
+            self.known[key] = [
+                self._of(drawn, has_gap=drawn.breaks > 0) for drawn in router.patterns_of(line)
+            ]
         return self.known[key]
 
     def _of(self, timed: TimedPattern, *, has_gap: bool) -> PatternGeometry:
@@ -84,7 +88,9 @@ def day_of(city: City) -> Day:
     )
     return Day(
         periods=tuple(periods),
-        trips_today={name: trips[today.route_of_departure == route_id] for name, route_id in routes.items()},
+        trips_today={
+            name: trips[today.route_of_departure == route_id] for name, route_id in routes.items()
+        },
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
         other_trips=trips[buses & ~today.runs_on(routes.values())],
         next_in_block=next_in_block,

@@ -1,7 +1,8 @@
 """Departures from headways, and buses to run them.
 
-This is for lines whose departure times no planner chose: those of the headway model's search, and those that were drawn
-with a headway alone. A *phase* is the seconds by which a pattern's departures lag the start of a period.
+This is for lines whose departure times no planner chose: those of the headway model's search, and
+those that were drawn with a headway alone. A *phase* is the seconds by which a pattern's departures
+lag the start of a period.
 """
 
 from __future__ import annotations
@@ -26,7 +27,10 @@ Period = tuple[Window, float]
 
 @dataclass(frozen=True)
 class HeadwaySpell:
-    """Departures at one headway from `start`, up to but not at `end`: a row of frequencies.txt. All are in seconds."""
+    """Departures at one headway from `start`, up to but not at `end`: a row of frequencies.txt.
+
+    All are in seconds.
+    """
 
     start: int
     end: int
@@ -43,25 +47,37 @@ class Trip:
 
 
 def run_seconds(minutes: float) -> int:
-    """Round a running time down, as headways are rounded up, so that rounding never calls for another bus."""
+    """Round a running time down, as headways are rounded up, so that rounding never calls for
+    another bus.
+    """
     return max(1, int(minutes * 60 + 1e-6))
 
 
 def stop_seconds(minutes: Floats, points: Floats) -> list[int]:
-    """Give each stop's whole seconds from the first. Rounding must not make two close stops look like a sprint."""
+    """Give each stop's whole seconds from the first.
+
+    Rounding must not make two close stops look like a sprint.
+    """
     last = run_seconds(minutes[-1])
     seconds = np.rint(minutes / max(minutes[-1], 1e-9) * last)
-    earliest = np.append(0, np.cumsum(np.ceil(np.hypot(*np.diff(points, axis=0).T) / TOP_METRES_PER_SECOND)))
+    earliest = np.append(
+        0, np.cumsum(np.ceil(np.hypot(*np.diff(points, axis=0).T) / TOP_METRES_PER_SECOND))
+    )
     if earliest[-1] <= last:
-        seconds = earliest + np.clip(np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1])
+        seconds = earliest + np.clip(
+            np.maximum.accumulate(seconds - earliest), 0, last - earliest[-1]
+        )
     return list(seconds.astype(int).tolist())
 
 
-def headway_spells(line: Line, pattern: int, periods: Sequence[Period], phase: int) -> list[HeadwaySpell]:
+def headway_spells(
+    line: Line, pattern: int, periods: Sequence[Period], phase: int
+) -> list[HeadwaySpell]:
     """Run a pattern through some periods.
 
-    Each gets the nearest whole number of departures, so that the feed runs the hours that the plan has. Where one
-    period follows another, the part of a headway that is left is carried over. A factor may be infinite.
+    Each gets the nearest whole number of departures, so that the feed runs the hours that the plan
+    has. Where one period follows another, the part of a headway that is left is carried over. A
+    factor may be infinite.
     """
     rate = (line.buses_per_hour or 0) * line.patterns[pattern].share
     spells: list[HeadwaySpell] = []
@@ -89,8 +105,9 @@ def headway_spells(line: Line, pattern: int, periods: Sequence[Period], phase: i
 
 
 def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
-    """Give each pattern's phase. Those of one direction take turns. If `linked`, inbound trips leave as buses are
-    ready.
+    """Give each pattern's phase.
+
+    Those of one direction take turns. If `linked`, inbound trips leave as buses are ready.
     """
     rates = [0.0, 0.0, 0.0]
     for pattern in line.patterns:
@@ -106,7 +123,10 @@ def phases(line: Line, model: Model, *, linked: bool) -> list[int]:
 
 
 def pooled_phases(pool: Sequence[Line], model: Model) -> dict[str, list[int]]:
-    """Give the phases of lines that share their buses. A bus runs them all in turn, going on as soon as it is ready."""
+    """Give the phases of lines that share their buses.
+
+    A bus runs them all in turn, going on as soon as it is ready.
+    """
     found: dict[str, list[int]] = {}
 
     def run_from(node: int, seconds: int) -> int:
@@ -130,8 +150,13 @@ def busy_seconds(line: Line, minutes: float, model: Model) -> int:
     return run_seconds(minutes) + int(60 * model.layover_after(minutes)) + turning_seconds
 
 
-def trips_of(line: Line, model: Model, periods: Sequence[Period], pooled: list[int] | None = None) -> list[Trip]:
-    """Make every trip of a line. Unless it is fixed, or has the phases of a pool, they are put on its own buses."""
+def trips_of(
+    line: Line, model: Model, periods: Sequence[Period], pooled: list[int] | None = None
+) -> list[Trip]:
+    """Make every trip of a line.
+
+    Unless it is fixed, or has the phases of a pool, they are put on its own buses.
+    """
     trips = [
         Trip(pattern, start)
         for pattern, phase in enumerate(pooled or phases(line, model, linked=True))
@@ -146,7 +171,10 @@ def trips_of(line: Line, model: Model, periods: Sequence[Period], pooled: list[i
 
 
 def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
-    """Give each trip the bus that has waited longest at its end of the line. With none there, it leaves late."""
+    """Give each trip the bus that has waited longest at its end of the line.
+
+    With none there, it leaves late.
+    """
     free_at: list[tuple[int, int]] = []  # by bus: the time, and the direction of its last trip
     last_start: dict[int, int] = {}
     for done, trip in enumerate(trips):
@@ -154,16 +182,26 @@ def _dispatch(line: Line, model: Model, trips: list[Trip], buses: int) -> None:
         # After a trip the same way, a bus must first come back empty.
         wrong_end = [direction == pattern.direction != LOOP for _, direction in free_at]
         empty_seconds = run_seconds(pattern.run_minutes)
-        ready = [time + empty_seconds if wrong else time for (time, _), wrong in zip(free_at, wrong_end, strict=True)]
+        ready = [
+            time + empty_seconds if wrong else time
+            for (time, _), wrong in zip(free_at, wrong_end, strict=True)
+        ]
         bus = min(
-            range(len(ready)), key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]), default=-1
+            range(len(ready)),
+            key=lambda bus: (max(ready[bus], trip.start), wrong_end[bus], ready[bus]),
+            default=-1,
         )
         unused = buses - len(free_at)
-        if unused and (bus < 0 or ready[bus] > trip.start or wrong_end[bus] or unused == len(trips) - done):
+        if unused and (
+            bus < 0 or ready[bus] > trip.start or wrong_end[bus] or unused == len(trips) - done
+        ):
             bus = len(free_at)
             free_at.append((0, LOOP))
         else:
             trip.start = max(trip.start, ready[bus], last_start.get(trip.pattern, -1) + 1)
         trip.block = bus
         last_start[trip.pattern] = trip.start
-        free_at[bus] = trip.start + busy_seconds(line, pattern.run_minutes, model), pattern.direction
+        free_at[bus] = (
+            trip.start + busy_seconds(line, pattern.run_minutes, model),
+            pattern.direction,
+        )

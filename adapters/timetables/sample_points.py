@@ -1,6 +1,8 @@
-"""A sample of points that stand for a city's people, jobs and trips, and the walks from them to a timetable's stops.
+"""A sample of points that stand for a city's people, jobs and trips, and the walks from them to a
+timetable's stops.
 
-Points are drawn systematically, with odds in proportion to size, and each is weighted by the inverse of its odds.
+Points are drawn systematically, with odds in proportion to size, and each is weighted by the
+inverse of its odds.
 """
 
 from __future__ import annotations
@@ -27,26 +29,42 @@ ZONE_COLUMN_WEIGHT = 0.15
 
 
 def opportunities_of(city: City, column: str | None = None) -> tuple[str, Floats]:
-    """Name what residents are to reach, and count it by zone: a column, the city's own choice, or its jobs."""
-    name = column or city.about.opportunities or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
+    """Name what residents are to reach, and count it by zone: a column, the city's own choice, or
+    its jobs.
+    """
+    name = (
+        column
+        or city.about.opportunities
+        or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
+    )
     return (name, city.zone_column(name)) if name else ("trip destinations", city.zones.trips_to)
 
 
 def trip_ends_at(city: City, points: ZonePoints) -> Floats:
     """Give the trips that start or end at each point."""
-    return np.asarray((city.zones.trips_from + city.zones.trips_to)[points.zone] * points.trip_share)
+    return np.asarray(
+        (city.zones.trips_from + city.zones.trips_to)[points.zone] * points.trip_share
+    )
 
 
 class PointSample:
     """Some of a city's points, each taken about as often as expected, and at most once."""
 
     def __init__(
-        self, city: City, points: ZonePoints, expected: Floats, seed: int, left_out_percent: float = 0.0
+        self,
+        city: City,
+        points: ZonePoints,
+        expected: Floats,
+        seed: int,
+        left_out_percent: float = 0.0,
     ) -> None:
         chances = np.minimum(expected, 1)
-        # Evenly along the analysis zones, so that neighbours in the sample are neighbours on the ground.
+        # Evenly along the analysis zones, so that neighbours in the sample are neighbours on the
+        # ground.
         order = np.lexsort((points.x, points.zone, points.place))
-        steps = np.floor(np.append(0, np.cumsum(chances[order])) + np.random.default_rng(seed).random())
+        steps = np.floor(
+            np.append(0, np.cumsum(chances[order])) + np.random.default_rng(seed).random()
+        )
         chosen = order[np.diff(steps) > 0]
         trip_ends = trip_ends_at(city, points)
         self.city = city
@@ -76,27 +94,38 @@ class PointSample:
         return np.array([trips[np.ix_(ends, ends)] * pairs for trips in matrices], np.float32)
 
     def walks_to(self, stops: Floats) -> tuple[StopWalks, Ints]:
-        """Give the walks to some stops, and the seconds between the points, where they can be walked."""
+        """Give the walks to some stops, and the seconds between the points, where they can be
+        walked.
+        """
         size = len(self.points)
         targets = np.vstack([self.points, stops])
-        starts, ends, minutes = self.city.footways.minutes(self.points, targets, LONGEST_WALK_MINUTES)
+        starts, ends, minutes = self.city.footways.minutes(
+            self.points, targets, LONGEST_WALK_MINUTES
+        )
         to_point = ends < size
         on_foot = np.full((size, size), NEVER, np.int32)
         on_foot[starts[to_point], ends[to_point]] = np.rint(60 * minutes[to_point])
-        return StopWalks(starts[~to_point], ends[~to_point] - size, 60 * minutes[~to_point]), on_foot
+        return StopWalks(
+            starts[~to_point], ends[~to_point] - size, 60 * minutes[~to_point]
+        ), on_foot
 
 
 def evaluation_points(city: City, by_zone: Sequence[Floats], seed: int = 0) -> PointSample:
-    """Draw the points of the timetable-based evaluation: by trips and, less so, by some other figures of the zones."""
+    """Draw the points of the timetable-based evaluation: by trips and, less so, by some other
+    figures of the zones.
+    """
     points = city.doors
     all_trip_ends = (city.zones.trips_from + city.zones.trips_to).sum()
     trip_ends = trip_ends_at(city, points)
-    # A zone with no street on the map has nowhere to route from, unless most of the city is like that.
+    # A zone with no street on the map has nowhere to route from, unless most of the city is like
+    # that.
     is_mapped = trip_ends[points.on_street].sum() > all_trip_ends / 2
     routable = points.on_street if is_mapped else np.ones(len(points), bool)
     trip_ends = np.where(routable, trip_ends, 0.0)
     others = [np.where(routable, values[points.zone] * points.share, 0.0) for values in by_zone]
-    sizes = trip_ends / trip_ends.sum() + sum(ZONE_COLUMN_WEIGHT * own / own.sum() for own in others if own.any())
+    sizes = trip_ends / trip_ends.sum() + sum(
+        ZONE_COLUMN_WEIGHT * own / own.sum() for own in others if own.any()
+    )
     count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
     left_out_percent = max(float(100 * (1 - trip_ends.sum() / all_trip_ends)), 0.0)
     return PointSample(city, points, count * sizes / sizes.sum(), seed, left_out_percent)

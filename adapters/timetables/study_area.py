@@ -18,32 +18,39 @@ from ..readers.demand.profile import TRIPS_BY_HOUR
 from .sample_points import PointSample, opportunities_of, trip_ends_at
 from .travel_times import stop_times_of, transfer_walks
 
-# The planner has sample points of its own, so that those of the timetable-based evaluation are new to the plan.
+# The planner has sample points of its own, so that those of the timetable-based evaluation are new
+# to the plan.
 SEED = 1
 # Access counts in full in every hour that is as busy as this one.
 LATE_MORNING_HOUR = 10
 POINTS_PER_NODE = 4
 FEWEST_POINTS = 300
 MOST_POINTS = 3000
-# Ground that is further than this from every node gets fewer points, since a plan can do little for it.
+# Ground that is further than this from every node gets fewer points, since a plan can do little for
+# it.
 NEAR_NODE_METRES = 1500.0
 FAR_GROUND_SHARE = 0.15
 # Each zone is probed at so many points, for ground that is further than this from a street.
 GROUND_POINTS = 100
 NEAR_STREET_METRES = 250.0
-# A stop's riders are shared among the points nearest to it, falling by a factor e over this distance.
+# A stop's riders are shared among the points nearest to it, falling by a factor e over this
+# distance.
 NEAREST_POINTS = 6
 SPREAD_METRES = 250.0
 REACH_METRES = 1000.0
 
 
 def planning_points(city: City) -> PointSample:
-    """Draw more points than the evaluation has, in every zone: half by trips, and the rest by people and jobs."""
+    """Draw more points than the evaluation has, in every zone: half by trips, and the rest by
+    people and jobs.
+    """
     points = _with_unmapped_ground(city)
     trip_ends = trip_ends_at(city, points)
     people = city.people[points.zone] * points.share
     opportunities = opportunities_of(city)[1][points.zone] * points.share
-    sizes = sum(own / own.sum() for own in (trip_ends, trip_ends, people, opportunities) if own.any())
+    sizes = sum(
+        own / own.sum() for own in (trip_ends, trip_ends, people, opportunities) if own.any()
+    )
     metres = cKDTree(city.centres).query(np.column_stack([points.x, points.y]))[0]
     sizes = sizes * np.where(metres <= NEAR_NODE_METRES, 1.0, FAR_GROUND_SHARE)
     count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
@@ -53,8 +60,9 @@ def planning_points(city: City) -> PointSample:
 def _with_unmapped_ground(city: City) -> ZonePoints:
     """Spread some of a zone's people over the part of it that is far from every street on the map.
 
-    Where a map stops at a city's limits, the few streets that it has of a suburb would else get all its people, and a
-    search would chase them. The share that stays on the streets is the square root of the share of the area near them.
+    Where a map stops at a city's limits, the few streets that it has of a suburb would else get all
+    its people, and a search would chase them. The share that stays on the streets is the square
+    root of the share of the area near them.
     """
     sample = city.doors
     zones = np.unique(sample.zone[sample.on_street])
@@ -86,7 +94,9 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     own_ids = list(city.stops_with(sketched_stop_ids).stop_id)
     others = today.stops[~np.isin(today.stops.stop_id, own_ids)]
     numbers = {stop_id: number for number, stop_id in enumerate([*own_ids, *others.stop_id])}
-    positions = np.vstack([city.stop_points(own_ids), city.plane.metres(np.column_stack([others.lon, others.lat]))])
+    positions = np.vstack(
+        [city.stop_points(own_ids), city.plane.metres(np.column_stack([others.lon, others.lat]))]
+    )
     stop_times = [stop_times_of(timing, numbers, positions) for timing in today.timings]
     stop_times_of_trip = today.trips.timing[today.departures.trip]
     sample = planning_points(city)
@@ -107,7 +117,9 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
         people=sample.weights(city.people),
         opportunities=sample.weights(opportunities_of(city)[1]),
         activity_by_hour=np.minimum(np.array(TRIPS_BY_HOUR) / TRIPS_BY_HOUR[LATE_MORNING_HOUR], 1),
-        trips=np.array([one.place_trips.mean(axis=0) if is_fitted else one.zone_trips for one in periods]),
+        trips=np.array(
+            [one.place_trips.mean(axis=0) if is_fitted else one.zone_trips for one in periods]
+        ),
         zone=sample.place if is_fitted else sample.zone,
         zone_share=sample.place_share if is_fitted else sample.trip_share,
         service_share=_shared_out(riders, positions, sample.points),
@@ -121,7 +133,9 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
         stop_times_of_trip=stop_times_of_trip,
         other_trips=np.flatnonzero(~today.runs_on(own.route_id for own in city.lines_today)),
         run_seconds=today.run_seconds,
-        transfers=transfer_walks(today, numbers, *city.footways.minutes(positions, positions, TRANSFER_WALK_MINUTES)),
+        transfers=transfer_walks(
+            today, numbers, *city.footways.minutes(positions, positions, TRANSFER_WALK_MINUTES)
+        ),
         access=access,
         points=points,
     )

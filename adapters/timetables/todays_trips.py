@@ -15,11 +15,19 @@ from ..city.city import City
 from ..city.city_tables import TodayLine
 from ..city.timetable import Timetable, TripTimes
 from ..common.geometry import Polyline
-from ..readers.gtfs.through_runs import IN_SEAT, LONGEST_DWELL_SECONDS, NOT_IN_SEAT, SAME_PLACE_METRES
+from ..readers.gtfs.through_runs import (
+    IN_SEAT,
+    LONGEST_DWELL_SECONDS,
+    NOT_IN_SEAT,
+    SAME_PLACE_METRES,
+)
 
 
 def _nearest_pattern(line: TodayLine, timing: TripTimes) -> int:
-    """Find the line's pattern that shares most hops with a trip. One outside the periods may match none exactly."""
+    """Find the line's pattern that shares most hops with a trip.
+
+    One outside the periods may match none exactly.
+    """
     hops = set(pairwise(timing.stop_ids))
     others = [set(pairwise(one.stop_ids)) for one in line.timed]
     return int(np.argmax([len(hops & own) / len(hops | own) for own in others]))
@@ -28,10 +36,16 @@ def _nearest_pattern(line: TodayLine, timing: TripTimes) -> int:
 def all_trips(city: City, today: Timetable) -> Trips:
     """Give every trip of a timetable, in the order of its departures."""
     position = dict(
-        zip(today.stops.stop_id, city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat])), strict=True)
+        zip(
+            today.stops.stop_id,
+            city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat])),
+            strict=True,
+        )
     )
     line_of = {own.route_id: own for own in city.lines_today}
-    keys = pd.MultiIndex.from_arrays([today.route_of_departure, today.trips.timing[today.departures.trip]])
+    keys = pd.MultiIndex.from_arrays(
+        [today.route_of_departure, today.trips.timing[today.departures.trip]]
+    )
     codes, kinds = keys.factorize()
     rows = []
     ends = []
@@ -45,7 +59,11 @@ def all_trips(city: City, today: Timetable) -> Trips:
             continue
         index = _nearest_pattern(line, timing)
         timed = line.timed[index]
-        metres = timed.path.length * straight.length / max(Polyline(city.stop_points(timed.stop_ids)).length, 1.0)
+        metres = (
+            timed.path.length
+            * straight.length
+            / max(Polyline(city.stop_points(timed.stop_ids)).length, 1.0)
+        )
         rows.append((metres, index, line.line.patterns[index].direction))
     metres, pattern, direction = np.array(rows)[codes].T
     periods = city.planned_periods
@@ -65,20 +83,32 @@ def all_trips(city: City, today: Timetable) -> Trips:
 
 
 def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
-    """Give, for each departure, the next in its block or -1, and whether passengers may ride on into it."""
+    """Give, for each departure, the next in its block or -1, and whether passengers may ride on
+    into it.
+    """
     trips = today.trips[today.departures.trip]
     following = np.full(len(all_day), -1)
-    table = pd.DataFrame({"block": np.where(today.departures.headway == 0, trips.block_id, ""), "start": all_day.start})
+    table = pd.DataFrame(
+        {
+            "block": np.where(today.departures.headway == 0, trips.block_id, ""),
+            "start": all_day.start,
+        }
+    )
     for rows in table[table.block != ""].sort_values("start").groupby("block").groups.values():
         following[rows[:-1]] = rows[1:]
     near = np.hypot(*(all_day.ends_m[following, 0] - all_day.ends_m[:, 1]).T) <= SAME_PLACE_METRES
     soon = all_day.start[following] - all_day.start - all_day.seconds <= LONGEST_DWELL_SECONDS
     rides_on = (
-        (following >= 0) & near & soon & ((trips.route_id[following] != trips.route_id) | (all_day.direction == LOOP))
+        (following >= 0)
+        & near
+        & soon
+        & ((trips.route_id[following] != trips.route_id) | (all_day.direction == LOOP))
     )
     row_of = dict(zip(trips.trip_id, range(len(all_day)), strict=True))
     rules = today.transfers
-    for before, after, kind in zip(rules.from_trip_id, rules.to_trip_id, rules.transfer_type, strict=True):
+    for before, after, kind in zip(
+        rules.from_trip_id, rules.to_trip_id, rules.transfer_type, strict=True
+    ):
         if before in row_of and after in row_of and kind in (IN_SEAT, NOT_IN_SEAT):
             following[row_of[before]] = row_of[after]
             rides_on[row_of[before]] = kind == IN_SEAT

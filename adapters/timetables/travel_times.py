@@ -1,7 +1,8 @@
-"""The timetable-based evaluation's router: minutes between sample points, over a real timetable with buses on time.
+"""The timetable-based evaluation's router: minutes between sample points, over a real timetable
+with buses on time.
 
-It turns a `Timetable` into connections, and runs `routing.connection_scan` from each point, for up to 60 departure
-times in each span. Its arrays are by span, origin and destination.
+It turns a `Timetable` into connections, and runs `routing.connection_scan` from each point, for up
+to 60 departure times in each span. Its arrays are by span, origin and destination.
 """
 
 from __future__ import annotations
@@ -19,7 +20,13 @@ from gtfs_utndp._jit.lanes import word_rows
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
 from gtfs_utndp.problem.study_area import StopTimes, StopWalks
-from gtfs_utndp.routing.connection_scan import Connections, Scan, make_scan, transfer_wait_seconds, trip_ticks
+from gtfs_utndp.routing.connection_scan import (
+    Connections,
+    Scan,
+    make_scan,
+    transfer_wait_seconds,
+    trip_ticks,
+)
 from gtfs_utndp.routing.useful_walks import AllWalks, WalkLists
 from gtfs_utndp.search.shared.params import usable_cores
 
@@ -51,60 +58,84 @@ class TravelTimes:
 
 
 def _leaving(span: Window) -> Ints:
-    """List the departure times of a span: every minute, or an uneven sample, since even steps would keep time with
-    buses.
+    """List the departure times of a span: every minute, or an uneven sample, since even steps would
+    keep time with buses.
     """
     minutes = ceil((span[1] - span[0]) / 60)
     count = min(minutes, MOST_DEPARTURES)
     steps = np.arange(count)
-    return np.unique(span[0] + 60 * ((steps + steps * GOLDEN_RATIO % 1) * minutes / count).astype(int))
+    return np.unique(
+        span[0] + 60 * ((steps + steps * GOLDEN_RATIO % 1) * minutes / count).astype(int)
+    )
 
 
 class TimetableRouter:
-    """Routes over any timetable that has the given stops. Stops at one position share their walks."""
+    """Routes over any timetable that has the given stops.
+
+    Stops at one position share their walks.
+    """
 
     def __init__(self, sample: PointSample, stops: Sequence[FeedStops | Stops]) -> None:
         city = sample.city
         degrees = np.unique(np.vstack([_positions(one) for one in stops]), axis=0)
-        self.numbers = {position: number for number, position in enumerate(map(tuple, degrees.tolist()))}
+        self.numbers = {
+            position: number for number, position in enumerate(map(tuple, degrees.tolist()))
+        }
         self.points = city.plane.metres(degrees)
         self.access, self.on_foot = sample.walks_to(self.points)
         self.changes = city.footways.minutes(self.points, self.points, TRANSFER_WALK_MINUTES)
 
-    def route(self, timetable: Timetable, spans: Sequence[Window], trips: Floats) -> tuple[TravelTimes, Floats]:
-        """Route between all the points, and give by span the minutes that the trips wait at transfers.
+    def route(
+        self, timetable: Timetable, spans: Sequence[Window], trips: Floats
+    ) -> tuple[TravelTimes, Floats]:
+        """Route between all the points, and give by span the minutes that the trips wait at
+        transfers.
 
-        `trips` are by span, origin and destination. The waits are those of some origins, scaled to stand for all.
+        `trips` are by span, origin and destination. The waits are those of some origins, scaled to
+        stand for all.
         """
         positions = map(tuple, _positions(timetable.stops).tolist())
-        number = dict(zip(timetable.stops.stop_id, map(self.numbers.__getitem__, positions), strict=True))
+        number = dict(
+            zip(timetable.stops.stop_id, map(self.numbers.__getitem__, positions), strict=True)
+        )
         walks = self._useful_walks(timetable, number)
         origins = np.arange(len(self.on_foot))
         figures = np.zeros((3, len(spans), *self.on_foot.shape), np.float32)
         waited_seconds = np.zeros(len(spans))
         for index, span in enumerate(spans):
-            hops = _connections(timetable, number, self.points, (span[0], span[1] + LONGEST_TRIP_SECONDS))
+            hops = _connections(
+                timetable, number, self.points, (span[0], span[1] + LONGEST_TRIP_SECONDS)
+            )
             followed = np.where((origins % FOLLOW_ONE_IN == 0)[:, None], trips[index], 0)
             followed = np.asarray(followed * trips[index].sum() / (followed.sum() or 1.0), float)
             make = partial(make_scan, hops, walks, _leaving(span), LONGEST_TRIP_SECONDS)
             threads = usable_cores()
             with ThreadPoolExecutor(threads) as pool:
                 work = partial(self._from_origins, make, followed, figures[:, index])
-                waited_seconds[index] = sum(pool.map(work, [origins[thread::threads] for thread in range(threads)]))
+                waited_seconds[index] = sum(
+                    pool.map(work, [origins[thread::threads] for thread in range(threads)])
+                )
         return TravelTimes(*figures / 60), waited_seconds / 60
 
     def _useful_walks(self, timetable: Timetable, number: Mapping[str, int]) -> WalkLists:
         transfers = transfer_walks(timetable, number, *self.changes)
         walks = AllWalks(self.access, transfers, len(self.on_foot), len(self.points))
         lists = walks.empty_lists()
-        patterns = {(tuple(one.stop_ids), tuple(one.pickup), tuple(one.drop_off)): one for one in timetable.timings}
+        patterns = {
+            (tuple(one.stop_ids), tuple(one.pickup), tuple(one.drop_off)): one
+            for one in timetable.timings
+        }
         for timing in patterns.values():
             walks.add_pattern(lists, stop_times_of(timing, number, self.points), timing.run_seconds)
         lists.list_transfers()
         return lists
 
-    def _from_origins(self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints) -> float:
-        """Fill in the figures of some origins, and give the seconds that their trips wait at transfers."""
+    def _from_origins(
+        self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints
+    ) -> float:
+        """Fill in the figures of some origins, and give the seconds that their trips wait at
+        transfers.
+        """
         scan = make()
         count = scan.departure_count
         alighting = np.zeros(len(scan.hops))
@@ -115,7 +146,9 @@ class TimetableRouter:
             ranked = np.sort(ticks[:, :count].astype(np.int32), axis=1) << scan.tick_bits
             figures[:, origin] = ranked.mean(axis=1), ranked[:, count // 2], ranked[:, count // 10]
             if trips[origin].any():
-                waited_seconds += transfer_wait_seconds(scan, trips[origin], self.on_foot[origin], ticks, alighting)
+                waited_seconds += transfer_wait_seconds(
+                    scan, trips[origin], self.on_foot[origin], ticks, alighting
+                )
         return waited_seconds
 
 
@@ -136,12 +169,16 @@ def _positions(stops: FeedStops | Stops) -> Floats:
     return np.column_stack([stops.lon, stops.lat]).round(6)
 
 
-def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats, span: Window) -> Connections:
+def _connections(
+    timetable: Timetable, number: Mapping[str, int], points: Floats, span: Window
+) -> Connections:
     """List the hops of every trip that leave within a span, in order of departure."""
     starts = timetable.departures.seconds
     running = np.flatnonzero((starts < span[1]) & (starts + timetable.run_seconds >= span[0]))
     parts = [np.zeros((7, 0))]
-    for timing_number, rows in pd.Series(running).groupby(timetable.trips.timing[timetable.departures.trip[running]]):
+    for timing_number, rows in pd.Series(running).groupby(
+        timetable.trips.timing[timetable.departures.trip[running]]
+    ):
         timing = timetable.timings[timing_number]
         departing = rows.to_numpy()[:, None]
         stops = np.array([number[stop_id] for stop_id in timing.stop_ids])
@@ -160,39 +197,51 @@ def _connections(timetable: Timetable, number: Mapping[str, int], points: Floats
         parts.append(np.reshape(np.broadcast_arrays(*columns), (7, -1)))
     hops = np.hstack(parts).astype(np.int32)
     hops = hops[:, (hops[3] >= span[0]) & (hops[3] < span[1])]
-    trip, start, end, departure, arrival, boards, alights = np.ascontiguousarray(hops[:, np.lexsort(hops[[4, 3]])])
+    trip, start, end, departure, arrival, boards, alights = np.ascontiguousarray(
+        hops[:, np.lexsort(hops[[4, 3]])]
+    )
     return Connections(trip, start, end, departure, arrival, boards > 0, alights > 0)
 
 
 def transfer_walks(
     timetable: Timetable, number: Mapping[str, int], starts: Ints, ends: Ints, minutes: Floats
 ) -> StopWalks:
-    """Give the walks between stops. A feed's rule for a pair replaces the walk, unless it is for single routes or
-    trips.
+    """Give the walks between stops.
+
+    A feed's rule for a pair replaces the walk, unless it is for single routes or trips.
     """
     rules = timetable.transfers.frame()
-    general = (rules[["from_route_id", "to_route_id", "from_trip_id", "to_trip_id"]] == "").all(axis=1)
+    general = (rules[["from_route_id", "to_route_id", "from_trip_id", "to_trip_id"]] == "").all(
+        axis=1
+    )
     seconds = rules.min_transfer_time.where(rules.transfer_type == LEAST_TIME_TRANSFER).mask(
         rules.transfer_type == NO_TRANSFER, np.inf
     )
     own = pd.DataFrame(
-        {"start": rules.from_stop_id.map(number), "end": rules.to_stop_id.map(number), "seconds": seconds}
+        {
+            "start": rules.from_stop_id.map(number),
+            "end": rules.to_stop_id.map(number),
+            "seconds": seconds,
+        }
     )
     walks = pd.DataFrame({"start": starts, "end": ends, "seconds": 60 * minutes})
     table = (
-        pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(["start", "end"]) if len(own) else walks
+        pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(["start", "end"])
+        if len(own)
+        else walks
     )
     table = table[np.isfinite(table.seconds)]
     return StopWalks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy())
 
 
 def gain_and_error(today: Floats, plan: Floats, trips: Floats) -> tuple[float, float]:
-    """Give the per cent of time saved, and its 95% sampling error, from minutes and trips by span, origin and
-    destination.
+    """Give the per cent of time saved, and its 95% sampling error, from minutes and trips by span,
+    origin and destination.
     """
     total = float((trips * today).sum(dtype=float)) or 1.0
     gain = 100 * float((trips * (today - plan)).sum(dtype=float)) / total
-    # Each point's influence on the ratio. Points are drawn evenly, so neighbours' differences give the variance.
+    # Each point's influence on the ratio. Points are drawn evenly, so neighbours' differences give
+    # the variance.
     influence = (trips * (100 * (today - plan) - gain * today)).sum(axis=0, dtype=float) / total
     return gain, STANDARD_ERRORS_AT_95 * float(
         np.sqrt((np.diff(influence.sum(axis=0) + influence.sum(axis=1)) ** 2).sum() / 2)

@@ -38,7 +38,10 @@ Row = dict[str, Any]
 
 
 def write_gtfs(
-    city: City, network: Result | Evaluation | Network, path: StrPath, settings: FeedSettings | None = None
+    city: City,
+    network: Result | Evaluation | Network,
+    path: StrPath,
+    settings: FeedSettings | None = None,
 ) -> None:
     """Write a network as a GTFS feed.
 
@@ -49,9 +52,12 @@ def write_gtfs(
         settings: The agency, dates and periods.
 
     Raises:
-        InputError: The network does not fit the city, or the path holds a file that this program did not write.
+        InputError: The network does not fit the city, or the path holds a file that this program
+            did not write.
     """
-    with staged([Path(path)], [*city.inputs, *(settings.other_days if settings else ())]) as (draft,):
+    with staged([Path(path)], [*city.inputs, *(settings.other_days if settings else ())]) as (
+        draft,
+    ):
         draft_gtfs(DrawnPlan(city, network), draft, settings or FeedSettings())
 
 
@@ -63,12 +69,16 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
     services = {"plan": service_days(settings)}
     service_of = dict[str, str]()
     for name, (days, other) in read_other_days(plan.city, settings).items():
-        other = other.apart_from(timetable.listed() + timetable, f"{name}:", ("trip_id", "block_id", "shape_id"))[0]
+        other = other.apart_from(
+            timetable.listed() + timetable, f"{name}:", ("trip_id", "block_id", "shape_id")
+        )[0]
         other = other.listed() if settings.timetable else other
         timetable = timetable + other
         services[name] = days
         service_of |= dict.fromkeys(other.trips.trip_id, name)
-    timetable = with_fitted_shapes(timetable.listed() if settings.timetable else timetable, plan.city.plane)
+    timetable = with_fitted_shapes(
+        timetable.listed() if settings.timetable else timetable, plan.city.plane
+    )
     colours = {drawn.route_id: drawn.colour for drawn in plan.drawn}
     tables: dict[str, Iterable[Row]] = {
         **_about_feed(plan, settings, services),
@@ -93,17 +103,24 @@ def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:
         for name, table in tables.items():
             rows = iter(table)
             if first := next(rows, None):
-                with io.TextIOWrapper(archive.open(f"{name}.txt", "w"), "utf-8", newline="") as text:
+                with io.TextIOWrapper(
+                    archive.open(f"{name}.txt", "w"), "utf-8", newline=""
+                ) as text:
                     writer = csv.writer(text, lineterminator="\n")
                     writer.writerow(first)
                     values = (row.values() for row in chain([first], rows))
-                    # GTFS allows no tab or line break within a value. The long tables hold only ids and numbers.
+                    # GTFS allows no tab or line break within a value. The long tables hold only ids
+                    # and numbers.
                     writer.writerows(
-                        values if name in ("stop_times", "shapes") else (map(one_line, row) for row in values)
+                        values
+                        if name in ("stop_times", "shapes")
+                        else (map(one_line, row) for row in values)
                     )
 
 
-def _about_feed(plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, list[bool]]) -> dict[str, list[Row]]:
+def _about_feed(
+    plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, list[bool]]
+) -> dict[str, list[Row]]:
     """Make the rows of agency.txt, calendar.txt and feed_info.txt."""
     about = plan.city.about
     rows = dict[str, list[Row]]()
@@ -111,7 +128,14 @@ def _about_feed(plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, 
     url = settings.agency_url or about.agency.get("agency_url", "")
     url = url if url.startswith(("http://", "https://")) else PLACEHOLDER_URL
     start, end = (f"{day:%Y%m%d}" for day in service_dates(settings))
-    rows["agency"] = [{"agency_id": "plan", "agency_name": name, "agency_url": url, "agency_timezone": about.timezone}]
+    rows["agency"] = [
+        {
+            "agency_id": "plan",
+            "agency_name": name,
+            "agency_url": url,
+            "agency_timezone": about.timezone,
+        }
+    ]
     rows["calendar"] = [
         {
             "service_id": service,
@@ -137,7 +161,9 @@ def _about_feed(plan: DrawnPlan, settings: FeedSettings, services: Mapping[str, 
 
 def _routes(routes: Routes, colours: Mapping[str, str]) -> Iterator[Row]:
     for route in routes.frame().itertuples():
-        colour = colours.get(route.route_id) or usable_colour(route.colour, len(colours) + route.Index)
+        colour = colours.get(route.route_id) or usable_colour(
+            route.colour, len(colours) + route.Index
+        )
         yield {
             "route_id": route.route_id,
             "agency_id": "plan",
@@ -201,7 +227,9 @@ def _frequencies(timetable: Timetable) -> Iterator[Row]:
 def _shapes(timetable: Timetable, plane: Plane) -> Iterator[Row]:
     for shape_id, degrees in timetable.shapes.items():
         along = np.append(0, np.cumsum(np.hypot(*np.diff(plane.metres(degrees), axis=0).T)))
-        for index, ((lon, lat), metres) in enumerate(zip(degrees.tolist(), along.tolist(), strict=True)):
+        for index, ((lon, lat), metres) in enumerate(
+            zip(degrees.tolist(), along.tolist(), strict=True)
+        ):
             yield {
                 "shape_id": shape_id,
                 "shape_pt_lat": f"{lat:.6f}",
@@ -213,5 +241,11 @@ def _shapes(timetable: Timetable, plane: Plane) -> Iterator[Row]:
 
 def _transfers(transfers: TransferRules) -> Iterator[Row]:
     rules = transfers.frame()
-    for row in rules.drop_duplicates([name for name in rules if name.endswith("_id")]).to_dict("records"):
-        yield row | {"min_transfer_time": "" if isnan(row["min_transfer_time"]) else round(row["min_transfer_time"])}
+    for row in rules.drop_duplicates([name for name in rules if name.endswith("_id")]).to_dict(
+        "records"
+    ):
+        yield row | {
+            "min_transfer_time": ""
+            if isnan(row["min_transfer_time"])
+            else round(row["min_transfer_time"])
+        }

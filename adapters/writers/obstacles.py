@@ -21,5 +21,8 @@ def write_obstacles(obstacles: Sequence[Obstacle], folder: Path) -> Path:
     ]
     path = folder / "undrivable.geojson"
     with staged([path]) as (draft,):
-        draft.write_text(json.dumps({"type": "FeatureCollection", "name": "undrivable", "features": features}), "utf-8")
+        draft.write_text(
+            json.dumps({"type": "FeatureCollection", "name": "undrivable", "features": features}),
+            "utf-8",
+        )
     return path

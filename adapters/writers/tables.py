@@ -13,8 +13,8 @@ from gtfs_utndp.result import Result
 from ..readers.route_sets import route_text
 
 _FRONT_COLUMNS = (
-    "fleet passenger_cost mean_cost route_minutes vehicle_hours in_vehicle waiting walking d0 d1 d2 dun "
-    "mean_headway max_headway"
+    "fleet passenger_cost mean_cost route_minutes vehicle_hours in_vehicle waiting walking d0 d1 "
+    "d2 dun mean_headway max_headway"
 )
 
 
@@ -23,15 +23,23 @@ def front_table(result: Result) -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> object:
-    """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not run it."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not
+    run it.
+    """
+    return (
+        f"'{cell}"
+        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        else cell
+    )
 
 
 def draft_csv(rows: pd.DataFrame, caveats: list[str], path: Path) -> None:
     table = pd.DataFrame(rows.drop(columns="geometry", errors="ignore"))
     table = table.assign(note="; ".join(caveats)) if caveats else table
     # Excel needs the mark to read accents, and front.csv, which programs read, has none.
-    table.map(_as_text).to_csv(path, index=False, encoding="utf-8" if path.name == "front.csv" else "utf-8-sig")
+    table.map(_as_text).to_csv(
+        path, index=False, encoding="utf-8" if path.name == "front.csv" else "utf-8-sig"
+    )
 
 
 def route_set_text(instance: Instance, network: Network, title: str) -> str:
@@ -40,6 +48,7 @@ def route_set_text(instance: Instance, network: Network, title: str) -> str:
     routes = [route_text(instance, line) for line in lines]
     # A route set has one frequency a line, which a whole day reads as that of its busiest period.
     rates = [
-        60 / line.headway_minutes if line.services and not line.timetabled else line.buses_per_hour for line in lines
+        60 / line.headway_minutes if line.services and not line.timetabled else line.buses_per_hour
+        for line in lines
     ]
     return "\n".join([" ".join(title.split()), str(len(lines)), *routes, *map(repr, rates), ""])

@@ -1,4 +1,7 @@
-"""Compiling in other processes, since numba compiles one kernel at a time. They leave their work in the cache."""
+"""Compiling in other processes, since numba compiles one kernel at a time.
+
+They leave their work in the cache.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +40,10 @@ def is_due(kernel: Any) -> bool:
 
 
 def start(groups: Iterable[Sequence[Job]]) -> None:
-    """Start a process for each group. Whatever one fails to compile is compiled when it is first called."""
+    """Start a process for each group.
+
+    Whatever one fails to compile is compiled when it is first called.
+    """
     # In a frozen program, `sys.executable` is that program and no Python.
     if getattr(sys, "frozen", False) or not sys.executable:
         return
@@ -45,7 +51,10 @@ def start(groups: Iterable[Sequence[Job]]) -> None:
         due = [(kernel, signature) for kernel, signature in group if is_due(kernel)]
         if not due:
             continue
-        named = [(kernel.py_func.__module__, kernel.py_func.__name__, signature) for kernel, signature in due]
+        named = [
+            (kernel.py_func.__module__, kernel.py_func.__name__, signature)
+            for kernel, signature in due
+        ]
         logger.info("Compiling %s", ", ".join(name for _, name, _ in named))
         with suppress(OSError):
             quiet = subprocess.DEVNULL
@@ -84,7 +93,10 @@ def wait() -> None:
 
 @atexit.register
 def _stop() -> None:
-    """End the processes at exit. A kernel is saved whole or not at all, so those that are done stay done."""
+    """End the processes at exit.
+
+    A kernel is saved whole or not at all, so those that are done stay done.
+    """
     for process in _processes.values():
         process.kill()
     wait()

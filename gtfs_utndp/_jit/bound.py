@@ -1,6 +1,7 @@
 """Calling a kernel by its address.
 
-The caller is then compiled without it: once for all kernels of that shape, and at the same time as they are.
+The caller is then compiled without it: once for all kernels of that shape, and at the same time as
+they are.
 """
 
 from __future__ import annotations
@@ -56,9 +57,14 @@ def call(typing: Any, bound: Any, arguments: Any) -> Any:
     result, *kinds = (kind for _, kind in bound.members)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address, state = (builder.load(builder.gep(args[0], [ir.IntType(64)(word)])) for word in range(2))
+        address, state = (
+            builder.load(builder.gep(args[0], [ir.IntType(64)(word)])) for word in range(2)
+        )
         given = zip(cgutils.unpack_tuple(builder, args[1]), signature.args[1], kinds, strict=True)
-        values = [builder.inttoptr(state, args[0].type), *(context.cast(builder, *each) for each in given)]
+        values = [
+            builder.inttoptr(state, args[0].type),
+            *(context.cast(builder, *each) for each in given),
+        ]
         shape = ir.FunctionType(context.get_value_type(result), [value.type for value in values])
         return builder.call(builder.inttoptr(address, shape.as_pointer()), values)
 

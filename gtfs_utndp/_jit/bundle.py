@@ -1,8 +1,8 @@
 """Named arrays and numbers that kernels receive as one pointer.
 
 numba passes a named tuple by value, some eight words for each array, at every call between kernels,
-which slows both the calls and the compiling. A `Bundle` writes its arrays' addresses and shapes once into a
-block of words, and a kernel reads a field when it needs it.
+which slows both the calls and the compiling. A `Bundle` writes its arrays' addresses and shapes
+once into a block of words, and a kernel reads a field when it needs it.
 """
 
 from __future__ import annotations
@@ -18,7 +18,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numba.np.arrayobj import populate_array
 
 _WORD = ir.IntType(64)
@@ -26,7 +33,9 @@ _WORD = ir.IntType(64)
 
 @dataclass_transform(frozen_default=True)
 class Bundle:
-    """Subclasses are frozen dataclasses of C-contiguous arrays, floats, ints, bools and other bundles."""
+    """Subclasses are frozen dataclasses of C-contiguous arrays, floats, ints, bools and other
+    bundles.
+    """
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
@@ -45,7 +54,9 @@ class Bundle:
 
     @cached_property
     def _words(self) -> Any:
-        """Lay the fields out: an array as its address and shape, a bundle as its address, and a number as its bits."""
+        """Lay the fields out: an array as its address and shape, a bundle as its address, and a
+        number as its bits.
+        """
         words: list[int] = []
         for name, value in self._values().items():
             if isinstance(value, np.ndarray):
@@ -55,7 +66,11 @@ class Bundle:
             elif isinstance(value, Bundle):
                 words.append(value._address)
             else:
-                words.append(struct.unpack("q", struct.pack("d", value))[0] if isinstance(value, float) else value)
+                words.append(
+                    struct.unpack("q", struct.pack("d", value))[0]
+                    if isinstance(value, float)
+                    else value
+                )
         return np.array(words, np.int64)
 
     @cached_property
@@ -98,7 +113,9 @@ def _unbox(bundle: Any, instance: Any, unboxer: Any) -> Any:
     builder = unboxer.builder
     pointer = cgutils.alloca_once(unboxer.builder, _WORD.as_pointer())
     with builder.if_then(cgutils.is_not_null(builder, address)):
-        builder.store(builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer()), pointer)
+        builder.store(
+            builder.bitcast(unboxer.pyapi.long_as_voidptr(address), _WORD.as_pointer()), pointer
+        )
         unboxer.pyapi.decref(address)
     return NativeValue(builder.load(pointer), is_error=unboxer.pyapi.c_api_error())
 
@@ -112,7 +129,9 @@ def _read_field(context: Any, builder: Any, bundle: Any, pointer: Any, name: str
         offset += 1 + getattr(member, "ndim", 0)
 
     def word(index: int, kind: Any = _WORD) -> Any:
-        loaded = builder.load(builder.bitcast(builder.gep(pointer, [_WORD(offset + index)]), kind.as_pointer()))
+        loaded = builder.load(
+            builder.bitcast(builder.gep(pointer, [_WORD(offset + index)]), kind.as_pointer())
+        )
         # The words never change, so LLVM may lift this load out of any loop.
         loaded.set_metadata("invariant.load", builder.module.add_metadata([]))
         return loaded
@@ -128,7 +147,9 @@ def _read_field(context: Any, builder: Any, bundle: Any, pointer: Any, name: str
     strides = [_WORD(context.get_abi_sizeof(context.get_data_type(member.dtype)))]
     for extent in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], extent))
-    populate_array(array, word(0, array.data.type), shape, strides, itemsize=strides[-1], meminfo=None)
+    populate_array(
+        array, word(0, array.data.type), shape, strides, itemsize=strides[-1], meminfo=None
+    )
     return array._getvalue()
 
 

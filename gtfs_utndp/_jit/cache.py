@@ -1,7 +1,7 @@
 """Keeping compiled kernels on disk.
 
-numba drops a cached kernel only when the kernel's own file changes, though its machine code holds helpers and
-constants from many files. This cache is stamped with all the core's source instead.
+numba drops a cached kernel only when the kernel's own file changes, though its machine code holds
+helpers and constants from many files. This cache is stamped with all the core's source instead.
 """
 
 from __future__ import annotations
@@ -53,7 +53,9 @@ class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 
 class _Index(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """numba unpickles an index before it looks at its stamp, and another release's may name classes that are gone."""
+    """numba unpickles an index before it looks at its stamp, and another release's may name classes
+    that are gone.
+    """
 
     def _load_index(self) -> Any:
         try:
@@ -80,7 +82,10 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 @cache
 def _warn_of_no_folder() -> None:
-    logger.warning("No folder can hold compiled code, so every run compiles afresh. Set NUMBA_CACHE_DIR to one.")
+    logger.warning(
+        "No folder can hold compiled code, so every run compiles afresh. Set NUMBA_CACHE_DIR to "
+        "one."
+    )
 
 
 def keep_on_disk(dispatcher: Any) -> None:
@@ -92,6 +97,12 @@ def keep_on_disk(dispatcher: Any) -> None:
 
 
 def awaits_compiling(dispatcher: Any) -> bool:
-    """Say whether a kernel is in neither memory nor the cache, and another process could put it in the cache."""
+    """Say whether a kernel is in neither memory nor the cache, and another process could put it in
+    the cache.
+    """
     on_disk = dispatcher._cache
-    return not dispatcher.overloads and isinstance(on_disk, _Cache) and not on_disk._cache_file._load_index()
+    return (
+        not dispatcher.overloads
+        and isinstance(on_disk, _Cache)
+        and not on_disk._cache_file._load_index()
+    )

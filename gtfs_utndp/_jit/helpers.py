@@ -1,8 +1,8 @@
 """Functions that only kernels call.
 
-numba would optimise each and turn it into machine code, do so again inside every caller, and do it all once more for
-each width of integer and each constant that it is passed. Here a helper is only translated, and LLVM sees it once, as
-part of a kernel.
+numba would optimise each and turn it into machine code, do so again inside every caller, and do it
+all once more for each width of integer and each constant that it is passed. Here a helper is only
+translated, and LLVM sees it once, as part of a kernel.
 """
 
 from __future__ import annotations
@@ -32,8 +32,9 @@ class _Draft(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 
 def _widened(kind: Any) -> Any:
-    """Give integers of all widths one type. An unsigned one stays so, since as an index it needs no check for its
-    sign.
+    """Give integers of all widths one type.
+
+    An unsigned one stays so, since as an index it needs no check for its sign.
     """
     kind = types.unliteral(kind)
     if not isinstance(kind, types.Integer) or kind == types.uint64:
@@ -48,10 +49,14 @@ def register(function: Callable[..., Any], options: dict[str, Any]) -> None:
     def translated(arguments: tuple[Any, ...]) -> Any:
         flags = compiler.Flags()
         target = cpu_target.target_context
-        cpu_target.options.parse_as_flags(flags, options | {"nopython": True, "no_cpython_wrapper": True})
+        cpu_target.options.parse_as_flags(
+            flags, options | {"nopython": True, "no_cpython_wrapper": True}
+        )
         flags.no_compile = True
         draft = _Draft(target.codegen(), function.__qualname__)
-        return compiler.compile_extra(cpu_target.typing_context, target, function, arguments, None, flags, {}, draft)
+        return compiler.compile_extra(
+            cpu_target.typing_context, target, function, arguments, None, flags, {}, draft
+        )
 
     class Typing(AbstractTemplate):  # type: ignore[misc]
         """Gives a call's signature."""

@@ -1,7 +1,8 @@
 """128 bytes that kernels handle as one value: 128 lanes of 8 bits, or 64 of 16, all unsigned.
 
-Lanes of 8 bits form 8 rows of 16 columns, so that a column can be summed, or its least taken, into one of the sixteen
-floats of a `simd` vector. LLVM splits each operation to fit whatever the processor has.
+Lanes of 8 bits form 8 rows of 16 columns, so that a column can be summed, or its least taken, into
+one of the sixteen floats of a `simd` vector. LLVM splits each operation to fit whatever the
+processor has.
 """
 
 from __future__ import annotations
@@ -67,7 +68,9 @@ def _row_address(context: Any, builder: Any, signature: Any, args: Any, row_type
 
 
 def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
+    )
 
 
 def _call(builder: Any, name: str, result_type: Any, *vectors: Any) -> Any:
@@ -75,7 +78,9 @@ def _call(builder: Any, name: str, result_type: Any, *vectors: Any) -> Any:
     kind = vectors[0].type
     signature = ir.FunctionType(result_type, [kind] * len(vectors))
     full_name = f"llvm.{name}.v{kind.count}i{kind.element.width}"
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, full_name), vectors)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, full_name), vectors
+    )
 
 
 @intrinsic
@@ -84,18 +89,26 @@ def read(typing: Any, array: Any, row: Any) -> Any:
     kind = _LanesType(array.dtype.bitwidth)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_row_address(context, builder, signature, args, kind.in_llvm()), align=1)
+        return builder.load(
+            _row_address(context, builder, signature, args, kind.in_llvm()), align=1
+        )
 
     return kind(array, types.intp), build
 
 
 @intrinsic
 def read_columns(typing: Any, array: Any, row: Any) -> Any:
-    """Read one row of a contiguous (rows, WIDTH) array of bytes, and give each to all the lanes of its column."""
+    """Read one row of a contiguous (rows, WIDTH) array of bytes, and give each to all the lanes of
+    its column.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _row_address(context, builder, signature, args, ir.VectorType(ir.IntType(8), WIDTH))
-        return _shuffle(builder, builder.load(address, align=1), [lane % WIDTH for lane in range(BYTE_LANES)])
+        address = _row_address(
+            context, builder, signature, args, ir.VectorType(ir.IntType(8), WIDTH)
+        )
+        return _shuffle(
+            builder, builder.load(address, align=1), [lane % WIDTH for lane in range(BYTE_LANES)]
+        )
 
     return _BYTES(array, types.intp), build
 
@@ -128,7 +141,9 @@ def count_at_most(typing: Any, left: Any, right: Any) -> Any:
     """Count the 16-bit lanes in which the left is at most the right."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(builder.bitcast(builder.icmp_unsigned("<=", *args), ir.IntType(WORD_LANES)))
+        return builder.ctpop(
+            builder.bitcast(builder.icmp_unsigned("<=", *args), ir.IntType(WORD_LANES))
+        )
 
     return types.int64(_WORDS, _WORDS), build
 
@@ -148,7 +163,9 @@ def _spreading(name: str, kind: _LanesType) -> Callable[..., Any]:
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = cgutils.get_null_value(kind.in_llvm())
-        vector = builder.insert_element(vector, builder.trunc(args[0], ir.IntType(kind.bits)), _INT32(0))
+        vector = builder.insert_element(
+            vector, builder.trunc(args[0], ir.IntType(kind.bits)), _INT32(0)
+        )
         return _shuffle(builder, vector, [0] * vector.type.count)
 
     def typer(typing: Any, number: Any) -> Any:
@@ -170,7 +187,9 @@ def _lane_by_lane(name: str, llvm_name: str) -> Callable[..., Any]:
 
 
 def _by_column(name: str, llvm_name: str, bits: int) -> Callable[..., Any]:
-    """Define an operation that folds rows of bytes together, in integers of so many bits, and gives sixteen floats."""
+    """Define an operation that folds rows of bytes together, in integers of so many bits, and gives
+    sixteen floats.
+    """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = builder.zext(args[0], ir.VectorType(ir.IntType(bits), BYTE_LANES))

@@ -1,10 +1,12 @@
 """Sixteen float32 values that kernels handle as one vector, each in its own *lane*.
 
-LLVM's own vectoriser keeps a sweep's running cost in memory, and checks for overlapping arrays at each stop. An
-explicit vector stays in registers, and LLVM splits it to fit whatever the processor has.
+LLVM's own vectoriser keeps a sweep's running cost in memory, and checks for overlapping arrays at
+each stop. An explicit vector stays in registers, and LLVM splits it to fit whatever the processor
+has.
 
-Two vectors can be added, subtracted, multiplied and divided with the usual operators, and `spread` makes a vector of a
-number. `less` gives a mask, which is an integer with a bit for each lane, and `where` chooses by one.
+Two vectors can be added, subtracted, multiplied and divided with the usual operators, and `spread`
+makes a vector of a number. `less` gives a mask, which is an integer with a bit for each lane, and
+`where` chooses by one.
 """
 
 from __future__ import annotations
@@ -44,7 +46,10 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 
 
 class WholeStore(ir.StoreInstr):  # type: ignore[misc]
-    """Volatile. Else LLVM stores only the lanes that change, which is several times slower on AMD's processors."""
+    """Volatile.
+
+    Else LLVM stores only the lanes that change, which is several times slower on AMD's processors.
+    """
 
     def descr(self, text: list[str]) -> None:
         super().descr(text)
@@ -87,7 +92,9 @@ def write(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Write a vector to one row of such an array."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], _row(context, builder, signature, args), align=4).__class__ = WholeStore
+        builder.store(
+            args[2], _row(context, builder, signature, args), align=4
+        ).__class__ = WholeStore
 
     return types.void(array, types.intp, SIMD), build
 
@@ -109,7 +116,9 @@ def pick(typing: Any, array: Any, rows: Any) -> Any:
         for lane in range(WIDTH):
             row = builder.zext(builder.extract_element(rows, _INT32(lane)), ir.IntType(64))
             offset = builder.add(builder.mul(row, row.type(WIDTH)), row.type(lane))
-            picked = builder.insert_element(picked, builder.load(builder.gep(data, [offset])), _INT32(lane))
+            picked = builder.insert_element(
+                picked, builder.load(builder.gep(data, [offset])), _INT32(lane)
+            )
         return picked
 
     return SIMD(array, SIMD), build
@@ -141,7 +150,9 @@ def where(typing: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """Take `chosen` in the lanes of the mask, and `other` in the rest."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.select(builder.bitcast(args[0], ir.VectorType(ir.IntType(1), WIDTH)), args[1], args[2])
+        return builder.select(
+            builder.bitcast(args[0], ir.VectorType(ir.IntType(1), WIDTH)), args[1], args[2]
+        )
 
     return SIMD(types.uint16, SIMD, SIMD), build
 
@@ -160,7 +171,9 @@ def _reduction(name: str, emit: Callable[[Any, Any, Any], Any]) -> Callable[...,
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = args[0]
         for half in (8, 4, 2, 1):
-            vector = emit(builder, vector, _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)]))
+            vector = emit(
+                builder, vector, _shuffle(builder, vector, [lane ^ half for lane in range(WIDTH)])
+            )
         return builder.extract_element(vector, _INT32(0))
 
     def typer(typing: Any, value: Any) -> Any:
@@ -183,7 +196,9 @@ def _define_operator(symbol: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
         cases = (SIMD(SIMD, SIMD),)
 
     infer_global(symbol)(Typing)
-    lower_builtin(symbol, SIMD, SIMD)(lambda context, builder, signature, args: emit(builder, *args))
+    lower_builtin(symbol, SIMD, SIMD)(
+        lambda context, builder, signature, args: emit(builder, *args)
+    )
 
 
 _define_operator(operator.add, ir.IRBuilder.fadd)

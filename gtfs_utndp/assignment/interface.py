@@ -1,6 +1,7 @@
 """One interface over the passenger models.
 
-A `Workspace` holds a model's kernels by their addresses, so whatever scores is compiled once for all models.
+A `Workspace` holds a model's kernels by their addresses, so whatever scores is compiled once for
+all models.
 """
 
 from __future__ import annotations
@@ -49,7 +50,11 @@ def prepare(
 ) -> Workspace:
     """Make a model's workspace for a table. Only `door-to-door` is ever given `today`."""
     scores, loads = MODELS[model.name]
-    arrays = scores.prepare(instance, model, table, today) if today else scores.prepare(instance, model, table)
+    arrays = (
+        scores.prepare(instance, model, table, today)
+        if today
+        else scores.prepare(instance, model, table)
+    )
     return Workspace(
         score=Bound(scores.score, arrays, (table, inf)),
         load=Bound(loads.load, arrays, (table,)),
@@ -58,7 +63,7 @@ def prepare(
 
 
 def trip_costs(model: Model, work: Workspace) -> tuple[Floats, Floats]:
-    """Give each trip's cost after a loading, and 1 where it is unserved, by origin and destination."""
+    """Give each trip's cost after a loading, and 1 where it is unserved, by pair of nodes."""
     matrices: tuple[Floats, Floats] = MODELS[model.name][0].trip_costs(work.arrays)
     return matrices
 
@@ -77,12 +82,17 @@ def load(work: Workspace, table: PatternTable) -> None:
 
 @inline
 def settle(work: Workspace, table: PatternTable, accepted: bool) -> None:
-    """Tell the model whether the candidate that it last scored is kept. Every score must be followed by this."""
+    """Tell the model whether the candidate that it last scored is kept.
+
+    Every score must be followed by this.
+    """
     call(work.settle, (table, accepted))
 
 
 @kernel
-def assign(work: Workspace, table: PatternTable, with_loads: bool, bus_capacity: float) -> tuple[float, float]:
+def assign(
+    work: Workspace, table: PatternTable, with_loads: bool, bus_capacity: float
+) -> tuple[float, float]:
     """Score the table as it stands. Return the passenger cost and, with loads, the overload."""
     cost = score(work, table, inf)
     settle(work, table, True)

@@ -1,8 +1,8 @@
-"""A network as the kernels see it: a table with one row for each pattern, and one column for each of its stop
-visits.
+"""A network as the kernels see it: a table with one row for each pattern, and one column for each
+of its stop visits.
 
-Arrays have the shape (rows,) or (rows, visits). The search edits rows in place, and marks them `stale` so that a model
-reads again only those that changed.
+Arrays have the shape (rows,) or (rows, visits). The search edits rows in place, and marks them
+`stale` so that a model reads again only those that changed.
 """
 
 from __future__ import annotations
@@ -32,11 +32,15 @@ COMFORTABLE_SHARE = 0.6
 class PatternTable(Bundle):
     """A network's patterns, and the loads on them.
 
-    Scoring sets `totals[UNSERVED]` and `totals[LOSING]`. Loading sets all the fields that follow `stale`.
+    Scoring sets `totals[UNSERVED]` and `totals[LOSING]`. Loading sets all the fields that follow
+    `stale`.
     """
 
     stops: Ints
-    """The node of each visit. It is unsigned, as are other hot indexes, so numba skips its check for negative ones."""
+    """The node of each visit.
+
+    It is unsigned, as are other hot indexes, so numba skips its check for negative ones.
+    """
     minutes: Floats
     """Minutes from the first visit."""
     access: Ints
@@ -113,7 +117,9 @@ def make_table(
             table.bus_size[row] = model.bus_size(line.bus_type) if model else 1.0
             table.timetabled[row] = line.timetabled or shares_buses
             if pattern.runs_on:
-                table.next_row[row] = row_of.get((pattern.runs_on.line, pattern.runs_on.pattern), -1)
+                table.next_row[row] = row_of.get(
+                    (pattern.runs_on.line, pattern.runs_on.pattern), -1
+                )
                 table.dwell_minutes[row] = pattern.runs_on.dwell_minutes
             row += 1
         if len(line.patterns) == 2 and line.patterns[0].share == line.patterns[1].share:
@@ -156,7 +162,9 @@ def sum_riding(table: PatternTable) -> None:
     minutes = 0.0
     for row in range(len(table.size)):
         for visit in range(table.size[row] - 1):
-            minutes += table.load[row, visit] * (table.minutes[row, visit + 1] - table.minutes[row, visit])
+            minutes += table.load[row, visit] * (
+                table.minutes[row, visit + 1] - table.minutes[row, visit]
+            )
     table.totals[RIDING] = minutes
 
 
@@ -185,7 +193,9 @@ def overload_minutes(table: PatternTable, bus_capacity: float) -> float:
 
 @kernel
 def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
-    """Give the passenger-minutes an hour, each weighted from 0 on a comfortable bus to 1 on a full one."""
+    """Give the passenger-minutes an hour, each weighted from 0 on a comfortable bus to 1 on a full
+    one.
+    """
     crowded = 0.0
     for row in range(len(table.size)):
         room = bus_capacity * table.bus_size[row] * table.frequency[row]
@@ -200,10 +210,15 @@ def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
 
 @helper
 def missing_buses(table: PatternTable, bus_capacity: float) -> float:
-    """Give the buses that would cure the overload: the room lacking on each row's worst hop, over its whole run."""
+    """Give the buses that would cure the overload: the room lacking on each row's worst hop, over
+    its whole run.
+    """
     seat_minutes = 0.0
     for row in range(len(table.size)):
         if table.is_bus[row] and table.size[row]:
-            lacking = max(0.0, peak_load(table, row) - bus_capacity * table.bus_size[row] * table.frequency[row])
+            lacking = max(
+                0.0,
+                peak_load(table, row) - bus_capacity * table.bus_size[row] * table.frequency[row],
+            )
             seat_minutes += lacking * table.minutes[row, table.size[row] - 1]
     return seat_minutes / (60 * bus_capacity)

@@ -1,8 +1,8 @@
 """Rejecting a candidate on a sample of its destinations.
 
-Destinations whose service changed are scored first, and then the rest at random. They go a *block* at a time, with one
-destination in each lane of a vector. A candidate is dropped once a ratio estimate from the sample says that it will not
-do. None is accepted without a full score.
+Destinations whose service changed are scored first, and then the rest at random. They go a *block*
+at a time, with one destination in each lane of a vector. A candidate is dropped once a ratio
+estimate from the sample says that it will not do. None is accepted without a full score.
 """
 
 from __future__ import annotations
@@ -18,7 +18,8 @@ from ..arrays import Floats, Ints
 from .pattern_table import PatternTable
 
 SAMPLE_BEFORE_REJECTING = 32
-# Each sample starts this far on from the last, so that successive candidates meet other destinations.
+# Each sample starts this far on from the last, so that successive candidates meet other
+# destinations.
 SAMPLE_STEP = SAMPLE_BEFORE_REJECTING + 5
 # Sums in float32 are kept to so many terms, and then added up in float64.
 SHORT_SUM = 32
@@ -27,11 +28,15 @@ NOW = 1
 
 
 class Sample(Bundle):
-    """The order of the destinations, and what is known of each for the network KEPT and the candidate NOW."""
+    """The order of the destinations, and what is known of each for the network KEPT and the
+    candidate NOW.
+    """
 
     attraction: Floats
     shuffled: Ints
-    """The destinations that have trips, in a fixed random order; then the index where the next sample starts."""
+    """The destinations that have trips, in a fixed random order; then the index where the next
+    sample starts.
+    """
     order: Ints
     """The destinations as last scored, a block at a time, filled out with -1."""
     cost: Floats
@@ -62,9 +67,12 @@ def sum_service(table: PatternTable, by_node: Ints) -> None:
 
 @helper
 def order_destinations(sample: Sample, sampling: bool) -> int:
-    """Put first the destinations whose service changed, then the rest at random. Return how many are first.
+    """Put first the destinations whose service changed, then the rest at random.
 
-    With no sampling they go in order: near ones settle in about as many rounds, so blocks finish sooner.
+    Return how many are first.
+
+    With no sampling they go in order: near ones settle in about as many rounds, so blocks finish
+    sooner.
     """
     count = len(sample.shuffled) - 1
     placed = 0
@@ -129,7 +137,9 @@ def add_costs(sample: Sample, block: int, by_lane: Floats, first: bool) -> None:
     for lane in range(WIDTH):
         destination = sample.order[block * WIDTH + lane]
         if destination >= 0:
-            sample.cost[NOW, destination] = by_lane[lane] + (0.0 if first else sample.cost[NOW, destination])
+            sample.cost[NOW, destination] = by_lane[lane] + (
+                0.0 if first else sample.cost[NOW, destination]
+            )
 
 
 @helper

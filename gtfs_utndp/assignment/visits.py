@@ -61,9 +61,11 @@ def index_row(visits: Visits, table: PatternTable, row: int) -> None:
 
 
 @inline
-def best_ride(visits: Visits, table: PatternTable, row: int, origin: int, destination: int) -> tuple[float, int, int]:
-    """Find a row's quickest ride between two nodes: its minutes, which are infinite if there is none, and its two
-    visits.
+def best_ride(
+    visits: Visits, table: PatternTable, row: int, origin: int, destination: int
+) -> tuple[float, int, int]:
+    """Find a row's quickest ride between two nodes: its minutes, which are infinite if there is
+    none, and its two visits.
     """
     least = inf
     best_board = -1
@@ -73,7 +75,11 @@ def best_ride(visits: Visits, table: PatternTable, row: int, origin: int, destin
     while board >= 0:
         alight = first_alight
         while alight >= 0:
-            if alight > board and table.access[row, board] & BOARD and table.access[row, alight] & ALIGHT:
+            if (
+                alight > board
+                and table.access[row, board] & BOARD
+                and table.access[row, alight] & ALIGHT
+            ):
                 minutes = table.minutes[row, alight] - table.minutes[row, board]
                 if minutes < least:
                     least = minutes
@@ -93,4 +99,8 @@ def quickest_ride(
         return best_ride(visits, table, row, origin, destination)
     board = visits.first[row, origin]
     alight = visits.first[row, destination]
-    return table.minutes[row, np.uint16(alight)] - table.minutes[row, np.uint16(board)], board, alight
+    return (
+        table.minutes[row, np.uint16(alight)] - table.minutes[row, np.uint16(board)],
+        board,
+        alight,
+    )

@@ -36,7 +36,10 @@ DAY_RULES_UNSET: dict[str, Any] = dict.fromkeys(("hours", "budget", "earlier_las
 
 
 class DayEvaluator(Evaluator):
-    """Scores a whole day. Its measures are those of the mean hour, and a protection's is that of its worst period."""
+    """Scores a whole day.
+
+    Its measures are those of the mean hour, and a protection's is that of its worst period.
+    """
 
     def _score_today(self) -> None:
         instance = self.instance
@@ -47,7 +50,8 @@ class DayEvaluator(Evaluator):
             raise InputError("A whole day needs a model with frequencies, which `shortest` is not.")
         if self.limits.spans_fleets or isinstance(rules.keep_coverage_percent, tuple):
             raise InputError(
-                "A whole day is planned for one budget. Give one --fleet and one --keep-coverage, not a range."
+                "A whole day is planned for one budget. Give one --fleet and one "
+                "--keep-coverage, not a range."
             )
         if rules.budget is not None and not model.has_money:
             raise InputError("--budget needs --cost-per-hour, --cost-per-km or --cost-per-bus.")
@@ -56,13 +60,17 @@ class DayEvaluator(Evaluator):
             name: getattr(rules, name)
             for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent")
         }
-        self.by_period = [Evaluator(one, Rules(**protections), model) for one in self.periods.instances]
+        self.by_period = [
+            Evaluator(one, Rules(**protections), model) for one in self.periods.instances
+        ]
         self.earlier_seconds = round(60 * (rules.earlier_last_trips_minutes or 0))
         self.last_visits_today = self.last_visits(
             TripMaker(self.periods, line).last_visits() for line in instance.lines_today
         )
         today = self.measure(instance.today)
-        shape_rules = replace(rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None)
+        shape_rules = replace(
+            rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None
+        )
         shape = fill_limits(self.periods.for_routes(), shape_rules, model)
         fleet, budget = self._budget(today)
         self.limits = replace(
@@ -73,13 +81,16 @@ class DayEvaluator(Evaluator):
             periods=tuple(one.limits for one in self.by_period),
             max_unserved_trips=inf,
             max_overload_minutes=inf,
-            change_minutes=CHANGE_COST_SHARE * today.passenger_cost / max(len(instance.changeable_today), 1),
+            change_minutes=CHANGE_COST_SHARE
+            * today.passenger_cost
+            / max(len(instance.changeable_today), 1),
         )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
     def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
-        """Give the fleet and the budget: today's, unless hours or money are given. A fleet alone brings its share of
-        hours.
+        """Give the fleet and the budget: today's, unless hours or money are given.
+
+        A fleet alone brings its share of hours.
         """
         rules = self.rules
         now = today.operation
@@ -87,13 +98,17 @@ class DayEvaluator(Evaluator):
         assert now is not None
         fleet = today.fleet if rules.fleet in (None, "today") or not given else given[1]
         budget = Budget(
-            vehicle_hours=rules.hours or inf, money=rules.budget or inf, earlier_seconds=self.earlier_seconds
+            vehicle_hours=rules.hours or inf,
+            money=rules.budget or inf,
+            earlier_seconds=self.earlier_seconds,
         )
         if rules.hours or rules.budget:
             return fleet if rules.fleet else None, budget
         budget = replace(budget, vehicle_hours=now.vehicle_hours * fleet / today.fleet)
         if fleet == today.fleet and not self.model.bus_types:
-            budget = replace(budget, running_hours=now.running_hours, on_road=max(now.on_road_by_period))
+            budget = replace(
+                budget, running_hours=now.running_hours, on_road=max(now.on_road_by_period)
+            )
         return fleet, budget
 
     def last_visits(self, by_line: Iterable[Mapping[str, float]]) -> Floats:
@@ -101,19 +116,25 @@ class DayEvaluator(Evaluator):
         numbers = self.instance.catchments.stop_numbers if self.instance.catchments else {}
         latest = np.full(len(numbers), -inf)
         for by_stop in by_line:
-            own = [(numbers[stop_id], time) for stop_id, time in by_stop.items() if stop_id in numbers]
+            own = [
+                (numbers[stop_id], time) for stop_id, time in by_stop.items() if stop_id in numbers
+            ]
             stops = [stop for stop, _ in own]
             latest[stops] = np.maximum(latest[stops], [time for _, time in own])
         return latest
 
     def last_buses_kept_percent(self, last_visits: Floats) -> float:
-        """Give the per cent of boardings at stops whose last bus within 400 m is as late as their own is today."""
+        """Give the per cent of boardings at stops whose last bus within 400 m is as late as their
+        own is today.
+        """
         if not (self.instance.catchments and self.limits.protections):
             return 100.0
         near = self.instance.catchments.stops_near
         latest = np.maximum.reduceat(last_visits[near.indices], near.indptr[:-1])
         kept = latest >= self.last_visits_today - self.earlier_seconds - LAST_BUS_GRACE_SECONDS
-        shares = [float(one.baseline.boardings @ kept) if one.baseline else 1.0 for one in self.by_period]
+        shares = [
+            float(one.baseline.boardings @ kept) if one.baseline else 1.0 for one in self.by_period
+        ]
         return 100 * float(np.average(shares, weights=self.trips_by_period))
 
     @property
@@ -122,18 +143,26 @@ class DayEvaluator(Evaluator):
         return np.asarray(rates * self.periods.day.hours)
 
     def _whole(self, line: Line) -> Line:
-        """Give a line a service in every period that it runs in, with its departure times chosen."""
+        """Give a line a service in every period that it runs in, with departure times."""
         if line.buses_per_hour is None:
-            raise InputError(f"Line {line.name} needs a frequency, since the max-load rule is not for a whole day.")
+            raise InputError(
+                f"Line {line.name} needs a frequency, since the max-load rule is not for a whole "
+                "day."
+            )
         line = through_the_day(self.periods, line)
-        return TripMaker(self.periods, self.periods.with_services(line, line.services)).with_phases(self.model)
+        return TripMaker(self.periods, self.periods.with_services(line, line.services)).with_phases(
+            self.model
+        )
 
     def measure(self, network: Network) -> Evaluation:
         periods = self.periods
         hours = self.periods.day.hours
         network = replace(network, lines=tuple(map(self._whole, network.lines)))
         makers = [TripMaker(periods, line) for line in network.lines]
-        parts = tuple(one.measure(periods.network_during(network, at)) for at, one in enumerate(self.by_period))
+        parts = tuple(
+            one.measure(periods.network_during(network, at))
+            for at, one in enumerate(self.by_period)
+        )
 
         def mean(name: str, weights: Floats) -> float:
             return float(np.average([getattr(part, name) for part in parts], weights=weights))
@@ -143,13 +172,19 @@ class DayEvaluator(Evaluator):
             for name in self.limits.protections
             if name != "max-stop-distance"
         }
-        if "max-stop-distance" in self.limits.protections and self.instance.catchments and self.instance.today:
+        if (
+            "max-stop-distance" in self.limits.protections
+            and self.instance.catchments
+            and self.instance.today
+        ):
             today = self.instance.today
             protected["max-stop-distance"] = furthest_stop_metres(
                 self.instance.catchments, today, self._as_run(network)
             )
         if protected:
-            last_buses = self.last_buses_kept_percent(self.last_visits(maker.last_visits() for maker in makers))
+            last_buses = self.last_buses_kept_percent(
+                self.last_visits(maker.last_visits() for maker in makers)
+            )
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
         means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS}
         means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS}
@@ -164,7 +199,10 @@ class DayEvaluator(Evaluator):
             protections=protected,
             periods=parts,
             operation=Operation(
-                periods.day, self.model, network.lines, [maker.all_day(maker.line.services) for maker in makers]
+                periods.day,
+                self.model,
+                network.lines,
+                [maker.all_day(maker.line.services) for maker in makers],
             ),
         )
 
@@ -173,8 +211,12 @@ class DayEvaluator(Evaluator):
         lines = []
         for line in network.lines:
             running = [number for number, service in enumerate(line.services) if service]
-            places = {index for number in running for index in self.periods.patterns_of(line, number)}
-            lines.append(replace(line, patterns=tuple(line.patterns[index] for index in sorted(places))))
+            places = {
+                index for number in running for index in self.periods.patterns_of(line, number)
+            }
+            lines.append(
+                replace(line, patterns=tuple(line.patterns[index] for index in sorted(places)))
+            )
         return replace(network, lines=tuple(lines))
 
     def _by_pattern(
@@ -182,12 +224,17 @@ class DayEvaluator(Evaluator):
     ) -> list[list[Floats]]:
         """Average the periods' loads or boardings over the day, by line and pattern."""
         sums: list[list[Floats]] = [
-            [np.zeros(max(len(one.nodes) - drop, 0)) for one in line.patterns] for line in network.lines
+            [np.zeros(max(len(one.nodes) - drop, 0)) for one in line.patterns]
+            for line in network.lines
         ]
         for number, (part, share) in enumerate(
             zip(parts, self.periods.day.hours / self.periods.day.hours.sum(), strict=True)
         ):
-            running = [(line, own) for line, own in zip(network.lines, sums, strict=True) if line.services[number]]
+            running = [
+                (line, own)
+                for line, own in zip(network.lines, sums, strict=True)
+                if line.services[number]
+            ]
             for (line, own), values in zip(running, getattr(part, name), strict=True):
                 for index, one in zip(self.periods.patterns_of(line, number), values, strict=True):
                     own[index] += share * one
@@ -195,7 +242,9 @@ class DayEvaluator(Evaluator):
 
 
 class WindowAsDay(DayEvaluator):
-    """A window's evaluator, as the planner takes it: a day of one period, whose fleet is counted in hours an hour."""
+    """A window's evaluator, as the planner takes it: a day of one period, whose fleet is counted in
+    hours an hour.
+    """
 
     def __init__(self, window: Evaluator) -> None:
         instance = window.instance.as_day
@@ -210,4 +259,6 @@ class WindowAsDay(DayEvaluator):
         buses = float(window.limits.fleet[1])
         if buses == window.today.fleet:
             buses += window.instance.spare_hours(window.model)
-        self.limits = replace(window.limits, budget=Budget(window_buses=buses), periods=(window.limits,))
+        self.limits = replace(
+            window.limits, budget=Budget(window_buses=buses), periods=(window.limits,)
+        )

@@ -31,16 +31,27 @@ MOST_PERCENT = 1e6
 
 
 class Evaluator:
-    """The one way from a `Network` to the kernels. It times each network by its own instance, and checks it."""
+    """The one way from a `Network` to the kernels.
 
-    def __init__(self, instance: Instance, rules: Rules | None = None, model: Model | str | None = None) -> None:
+    It times each network by its own instance, and checks it.
+    """
+
+    def __init__(
+        self, instance: Instance, rules: Rules | None = None, model: Model | str | None = None
+    ) -> None:
         self._set_up(instance, rules, model)
         self._score_today()
 
     def _set_up(self, instance: Instance, rules: Rules | None, model: Model | str | None) -> None:
-        for value, kinds in ((instance, (Instance,)), (rules, (Rules, NoneType)), (model, (Model, str, NoneType))):
+        for value, kinds in (
+            (instance, (Instance,)),
+            (rules, (Rules, NoneType)),
+            (model, (Model, str, NoneType)),
+        ):
             if not isinstance(value, kinds):
-                raise InputError(f"A value of type {kinds[0].__name__} is needed, not {type(value).__name__}.")
+                raise InputError(
+                    f"A value of type {kinds[0].__name__} is needed, not {type(value).__name__}."
+                )
         self.instance = instance
         self.rules = rules or Rules()
         self.model = choose_model(instance, model)
@@ -66,8 +77,9 @@ class Evaluator:
         change_share = 0.0
         if instance.keeps_timetables and self.model.name != "shortest":
             change_share = CHANGE_COST_SHARE / max(len(instance.changeable_today), 1)
-        # A plan must overload its buses no more than today, and serve as many trips. The door-to-door model has no
-        # sharp line between served and unserved, so there `max-losers` does that job.
+        # A plan must overload its buses no more than today, and serve as many trips. The
+        # door-to-door model has no sharp line between served and unserved, so there `max-losers`
+        # does that job.
         self.limits = replace(
             self.limits,
             max_unserved_trips=inf if is_door_to_door else today.dun / 100 * instance.total_trips,
@@ -91,7 +103,10 @@ class Evaluator:
         if self.rules.lines is None:
             most_lines += len(own)
         self.limits = replace(
-            limits, keep=limits.keep | {line.name for line in lines}, locked=own, lines=(limits.lines[0], most_lines)
+            limits,
+            keep=limits.keep | {line.name for line in lines},
+            locked=own,
+            lines=(limits.lines[0], most_lines),
         )
         if self.today:
             self.today = replace(self.today, violations=broken_rules(self.today, self.limits))
@@ -102,10 +117,16 @@ class Evaluator:
         return replace(scored, violations=broken_rules(scored, limits or self.limits))
 
     def evaluate_plan(self, network: Network) -> Evaluation:
-        """Score what a search found. A default protection that it misses has given way, and is no violation."""
+        """Score what a search found.
+
+        A default protection that it misses has given way, and is no violation.
+        """
         scored = self.measure(self.instance.bind(network))
         missed = shortfalls(scored, self.limits)
-        scored = replace(scored, conceded={name: missed[name] for name in missed if name in self.limits.may_give_way})
+        scored = replace(
+            scored,
+            conceded={name: missed[name] for name in missed if name in self.limits.may_give_way},
+        )
         return replace(scored, violations=broken_rules(scored, self.limits))
 
     def _costs_today(self, today: Evaluation) -> Today:
@@ -116,16 +137,26 @@ class Evaluator:
             return Today(costs)
         appeal_today = appeal(bus_costs_of(today), USUAL_SENSITIVITY, self.model.unserved_minutes)
         odds = base_odds(places.market, places.trips_per_hour, appeal_today)
-        return Today(costs, odds, today.passenger_cost * float(riders(places.market, odds * appeal_today).sum()))
+        return Today(
+            costs,
+            odds,
+            today.passenger_cost * float(riders(places.market, odds * appeal_today).sum()),
+        )
 
     def _protections(self, network: Network, losing_percent: float) -> dict[str, float]:
         """Give the figure of each protection that applies."""
         if self.baseline is None:
             return {}
         boardings, *people = self.baseline.kept_percent(network)
-        figures = {"keep-riders": boardings, "keep-coverage": min(*people, MOST_PERCENT), "max-losers": losing_percent}
+        figures = {
+            "keep-riders": boardings,
+            "keep-coverage": min(*people, MOST_PERCENT),
+            "max-losers": losing_percent,
+        }
         if "max-stop-distance" in self.limits.protections and self.instance.today:
-            figures["max-stop-distance"] = furthest_stop_metres(self.baseline.catchments, self.instance.today, network)
+            figures["max-stop-distance"] = furthest_stop_metres(
+                self.baseline.catchments, self.instance.today, network
+            )
         return {name: figures[name] for name in self.limits.protections}
 
     def measure(self, network: Network) -> Evaluation:
@@ -147,10 +178,13 @@ class Evaluator:
         expected = None
         if today and today.odds is not None:
             table.stale.fill(True)
-            # The costs above are those of today's riders. For the most riders, loads follow those who would come.
+            # The costs above are those of today's riders. For the most riders, loads follow those
+            # who would come.
             seeks_riders = model.objective == "riders"
             elastic = interface.prepare(instance, model, table, today)
-            score, elastic_overload = interface.assign(elastic, table, seeks_riders, model.bus_capacity)
+            score, elastic_overload = interface.assign(
+                elastic, table, seeks_riders, model.bus_capacity
+            )
             expected = today.cost_times_riders / score
             if seeks_riders:
                 objective = score + crowding_cost(table, model)
@@ -234,7 +268,9 @@ def crowding_cost(table: PatternTable, model: Model) -> float:
     return model.crowding_weight * crowded_minutes(table, model.bus_capacity)
 
 
-def _by_pattern(network: Network, table: PatternTable, values: Floats, *, drop: int) -> list[list[Floats]]:
+def _by_pattern(
+    network: Network, table: PatternTable, values: Floats, *, drop: int
+) -> list[list[Floats]]:
     """Split a table's figures by line and pattern. Those for hops `drop` the last node."""
     rows = (values[row, : max(size - drop, 0)].copy() for row, size in enumerate(table.size))
     return [[next(rows) for _ in line.patterns] for line in network.lines]

@@ -58,15 +58,19 @@ def apply_max_load_rule(
             return
 
 
-def share_fleet(fleet: int, weights: Floats, least: Ints, most: Ints, costs: Floats | float = 1.0) -> Ints:
+def share_fleet(
+    fleet: int, weights: Floats, least: Ints, most: Ints, costs: Floats | float = 1.0
+) -> Ints:
     """Share out whole buses in proportion to the weights, and keep each line within its bounds.
 
-    Their cost passes `fleet` only if that of `least` does, and falls a bus short only if that of `most` does.
+    Their cost passes `fleet` only if that of `least` does, and falls a bus short only if that of
+    `most` does.
     """
     weights = np.maximum(weights, 1e-9 * weights.max(initial=0) + 1e-12)
     most_buses = int(fleet / np.min(costs))
     most = np.maximum(least, np.minimum(most, most_buses))
-    # Bisect, by ratios, for the largest scale on the weights whose rounded buses the fleet can pay for.
+    # Bisect, by ratios, for the largest scale on the weights whose rounded buses the fleet can pay
+    # for.
     low = 0.0
     high = most_buses / weights.min(initial=1) + 1
     for _ in range(MOST_BISECTIONS):

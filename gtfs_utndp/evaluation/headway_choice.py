@@ -19,11 +19,15 @@ OVERLOAD_MINUTES = 20.0
 def choose_headways(evaluator: Evaluator, network: Network) -> Network:
     """Give each line that has no frequency a round headway.
 
-    It is the one at which the line's last bus does as much for passengers as one more would on today's lines. In a
-    whole day, it is the headway of the busiest period.
+    It is the one at which the line's last bus does as much for passengers as one more would on
+    today's lines. In a whole day, it is the headway of the busiest period.
     """
     shortest, longest = evaluator.limits.headway_minutes
-    allowed = [one for one in evaluator.limits.listed_headways or CLOCK_FACE_MINUTES if shortest <= one <= longest]
+    allowed = [
+        one
+        for one in evaluator.limits.listed_headways or CLOCK_FACE_MINUTES
+        if shortest <= one <= longest
+    ]
     allowed = sorted(allowed) or [longest]
     blank = [line for line in network.lines if line.buses_per_hour is None]
     given = [line for line in network.lines if line.buses_per_hour is not None]
@@ -38,11 +42,17 @@ def choose_headways(evaluator: Evaluator, network: Network) -> Network:
     first = allowed.index(nearest_headway(FIRST_HEADWAY_MINUTES, allowed))
 
     def at(steps: list[int]) -> Network:
-        own = (replace(line, buses_per_hour=60 / allowed[step]) for line, step in zip(blank, steps, strict=True))
+        own = (
+            replace(line, buses_per_hour=60 / allowed[step])
+            for line, step in zip(blank, steps, strict=True)
+        )
         return replace(network, lines=(*given, *own))
 
     def hours(candidate: Network) -> float:
-        return sum(line.vehicle_hours(model) * model.bus_type(line.bus_type).cost for line in candidate.lines)
+        return sum(
+            line.vehicle_hours(model) * model.bus_type(line.bus_type).cost
+            for line in candidate.lines
+        )
 
     steps = [first] * len(blank)
     usual = evaluator.instance.today if evaluator.instance.changeable_today else None
@@ -53,7 +63,11 @@ def choose_headways(evaluator: Evaluator, network: Network) -> Network:
 
     def cost(candidate: list[int]) -> float:
         scored = evaluator.measure(at(candidate))
-        return scored.passenger_cost + OVERLOAD_MINUTES * scored.overload + minutes_per_bus_hour * hours(scored.network)
+        return (
+            scored.passenger_cost
+            + OVERLOAD_MINUTES * scored.overload
+            + minutes_per_bus_hour * hours(scored.network)
+        )
 
     best = cost(steps)
     for index in range(len(blank)):

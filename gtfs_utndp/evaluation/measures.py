@@ -23,7 +23,10 @@ _PLAIN_MEASURES = (
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Evaluation:
-    """A network and its measures. Times are minutes an hour over all passengers; shares are per cent."""
+    """A network and its measures.
+
+    Times are minutes an hour over all passengers; shares are per cent.
+    """
 
     network: Network
     """As scored: on the instance's times, with every frequency set."""
@@ -66,7 +69,9 @@ class Evaluation:
     instance: Instance = field(repr=False)
     """What it was scored on."""
     objective_value: float
-    """What the headway model's search minimises: the passenger cost, or a figure that falls as riders rise."""
+    """What the headway model's search minimises: the passenger cost, or a figure that falls as
+    riders rise.
+    """
     protections: Mapping[str, float] = field(default_factory=dict)
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
     conceded: Mapping[str, float] = field(default_factory=dict)
@@ -83,16 +88,26 @@ class Evaluation:
 
     @property
     def fleet(self) -> int:
-        """Buses on the lines that a plan may change. In a whole day, on all lines. Each type counts for its cost."""
+        """Buses on the lines that a plan may change.
+
+        In a whole day, on all lines. Each type counts for its cost.
+        """
         if self.operation:
             return fleet_cost(self.operation.buses, self.model)
         return self.instance.fleet(self.network, self.model)
 
     @property
     def buses_by_type(self) -> dict[str, int]:
-        """Real buses, by the names of the model's types. Today's count as the type that is most like them."""
+        """Real buses, by the names of the model's types.
+
+        Today's count as the type that is most like them.
+        """
         counts = dict.fromkeys((kind.name for kind in self.model.types_to_choose), 0)
-        found = self.operation.buses if self.operation else self.instance.buses_by_type(self.network, self.model)
+        found = (
+            self.operation.buses
+            if self.operation
+            else self.instance.buses_by_type(self.network, self.model)
+        )
         for name, buses in found.items():
             counts[fleet_type(self.model, name)] += buses
         return counts
@@ -102,7 +117,9 @@ class Evaluation:
         """Vehicle-hours an hour, on all bus lines. Fixed lines count too."""
         if self.operation:
             return float(self.operation.hours_of_trip.sum() / self.operation.day.hours.sum())
-        return sum(line.vehicle_hours(self.model) for line in self.network.lines if line.mode == "bus")
+        return sum(
+            line.vehicle_hours(self.model) for line in self.network.lines if line.mode == "bus"
+        )
 
     @property
     def route_minutes(self) -> float:
@@ -120,7 +137,9 @@ class Evaluation:
         return {
             **{name: getattr(self, name) for name in _PLAIN_MEASURES},
             "fixed_vehicle_hours": sum(
-                line.vehicle_hours(self.model) for line in lines if line.fixed and line.mode == "bus"
+                line.vehicle_hours(self.model)
+                for line in lines
+                if line.fixed and line.mode == "bus"
             ),
             "buses_by_type": self.buses_by_type if self.model.bus_types else None,
             "mean_headway": sum(headways) / len(headways),
@@ -152,7 +171,9 @@ class Evaluation:
     def _design(self, line: Line) -> dict[str, Any]:
         """Give a designed line's way back and its base, where it has them."""
         back = None if line.from_feed else line.way_back
-        course: dict[str, Any] = {} if back is None else {"back": [self.instance.node_ids[node] for node in back]}
+        course: dict[str, Any] = (
+            {} if back is None else {"back": [self.instance.node_ids[node] for node in back]}
+        )
         return course | ({"based_on": line.based_on} if line.based_on else {})
 
     def _day(self) -> dict[str, Any] | None:
@@ -170,11 +191,15 @@ class Evaluation:
                     "window": window_text(period.window),
                     "trips": float(demand_under(part.instance, self.model).sum()) * period.hours,
                     "mean_cost": part.mean_cost,
-                    "vehicle_hours": float(operation.hours_of_trip[operation.trips.period == number].sum()),
+                    "vehicle_hours": float(
+                        operation.hours_of_trip[operation.trips.period == number].sum()
+                    ),
                     "on_road": operation.on_road_by_period[number],
                     "protections": dict(part.protections),
                 }
-                for number, (period, part) in enumerate(zip(operation.day.periods, self.periods, strict=True))
+                for number, (period, part) in enumerate(
+                    zip(operation.day.periods, self.periods, strict=True)
+                )
             ],
         }
 
@@ -190,7 +215,10 @@ class Evaluation:
         }
 
     def _buses(self, index: int) -> float:
-        """Count a line's buses. One that shares them, as every line does in a whole day, has a fraction."""
+        """Count a line's buses.
+
+        One that shares them, as every line does in a whole day, has a fraction.
+        """
         line = self.network.lines[index]
         if self.operation:
             return round(self.operation.work[index].buses, 2) if line.mode == "bus" else 0
@@ -201,4 +229,7 @@ class Evaluation:
         return whole_buses(line.vehicle_hours(self.model))
 
     def __repr__(self) -> str:
-        return f"<Evaluation: cost {self.passenger_cost:,.0f}, {self.fleet} buses, {len(self.violations)} violations>"
+        return (
+            f"<Evaluation: cost {self.passenger_cost:,.0f}, {self.fleet} buses, "
+            f"{len(self.violations)} violations>"
+        )

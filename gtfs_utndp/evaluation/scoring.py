@@ -20,7 +20,9 @@ from .evaluator import Evaluator, bus_costs_of, score_trips
 from .measures import Evaluation
 
 
-def evaluator_for(instance: Instance, rules: Rules | None = None, model: Model | str | None = None) -> Evaluator:
+def evaluator_for(
+    instance: Instance, rules: Rules | None = None, model: Model | str | None = None
+) -> Evaluator:
     """Make the evaluator that suits an instance: for a whole day, or for one window."""
     # It may be no instance at all, which the evaluator then explains.
     if getattr(instance, "day", None):
@@ -39,16 +41,19 @@ def evaluate(
 
     Args:
         instance: The nodes, links and demand.
-        network: Timed by this instance's links, whichever instance it was made on. By default, today's.
-        rules: Broken rules are listed in the result, and raise nothing. The number of lines, the budget and the
-            list of headways are checked only if they are given.
-        model: A model or its name. By default that of an `Evaluation`, else the instance's usual one.
+        network: Timed by this instance's links, whichever instance it was made on. By default,
+            today's.
+        rules: Broken rules are listed in the result, and raise nothing. The number of lines, the
+            budget and the list of headways are checked only if they are given.
+        model: A model or its name. By default that of an `Evaluation`, else the instance's usual
+            one.
 
     Returns:
         The network's measures.
 
     Raises:
-        InputError: A line uses a node or link that the instance lacks, or there is no network to score.
+        InputError: A line uses a node or link that the instance lacks, or there is no network to
+            score.
     """
     if isinstance(network, Evaluation):
         model = model or network.model
@@ -57,11 +62,16 @@ def evaluate(
 
 
 def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
-    """Score a network that no search made, against only those limits on size and cost that the user gave."""
+    """Score a network that no search made, against only those limits on size and cost that the user
+    gave.
+    """
     instance = evaluator.instance
     network = instance.today if network is None else instance.renumbered(network)
     if network is None:
-        raise InputError(f"{instance.name} has no network today: name a line layer, a route set or a feed to score.")
+        raise InputError(
+            f"{instance.name} has no network today: name a line layer, a route set or a feed to "
+            "score."
+        )
     limits = replace(
         evaluator.limits,
         lines=evaluator.limits.lines if evaluator.rules.lines else (0, len(network.lines)),
@@ -99,20 +109,25 @@ def mean_over_trips(scored: Evaluation, by_period: Sequence[Floats]) -> Floats:
     """Average the periods' figures for each origin and destination, weighted by their trips."""
     if len(by_period) == 1:
         return by_period[0]
-    weights = [share * demand_under(one.instance, one.model) + 1e-12 for share, one in _parts(scored)]
+    weights = [
+        share * demand_under(one.instance, one.model) + 1e-12 for share, one in _parts(scored)
+    ]
     return np.asarray(np.average(by_period, axis=0, weights=weights))
 
 
 def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
-    """Give, by origin and destination, each trip's cost, and 1 where it is unserved. Pairs with no trips are
-    undefined.
+    """Give, by origin and destination, each trip's cost, and 1 where it is unserved.
+
+    Pairs with no trips are undefined.
     """
     by_period = [score_trips(one.instance, one.network, one.model) for _, one in _parts(scored)]
     costs = mean_over_trips(scored, [period.costs for period in by_period])
     return costs, mean_over_trips(scored, [period.unserved for period in by_period])
 
 
-def score_with_line_as_today(scored: Evaluation, today: Evaluation, name: str) -> tuple[float, Floats]:
+def score_with_line_as_today(
+    scored: Evaluation, today: Evaluation, name: str
+) -> tuple[float, Floats]:
     """Give the passenger cost and the trips' costs, with one line's change undone."""
     cost = 0.0
     costs = []

@@ -1,4 +1,7 @@
-"""Which limits a network breaks. This is the plain statement of the rules that the search must agree with."""
+"""Which limits a network breaks.
+
+This is the plain statement of the rules that the search must agree with.
+"""
 
 from __future__ import annotations
 
@@ -15,13 +18,26 @@ from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
 PERCENT_SLACK = 1e-4
-# By protection: the points that are lost as its figure rises by one. For a distance, 100 m count as a point.
-POINTS_LOST = {"keep-riders": -1.0, "keep-coverage": -1.0, "max-losers": 1.0, "max-stop-distance": 0.01}
+# By protection: the points that are lost as its figure rises by one. For a distance, 100 m count as
+# a point.
+POINTS_LOST = {
+    "keep-riders": -1.0,
+    "keep-coverage": -1.0,
+    "max-losers": 1.0,
+    "max-stop-distance": 0.01,
+}
 _PROTECTION_TEXTS = {
-    "keep-riders": "{:.1f}% of today's boardings stay within 400 m of service, against at least {:g}%",
-    "keep-coverage": "people near a stop, and near frequent service, are at least {:.1f}% of today's, against {:g}%",
+    "keep-riders": (
+        "{:.1f}% of today's boardings stay within 400 m of service, against at least {:g}%"
+    ),
+    "keep-coverage": (
+        "people near a stop, and near frequent service, are at least {:.1f}% of today's, against "
+        "{:g}%"
+    ),
     "max-losers": "{:.1f}% of trips lose over 10 minutes in the model, against at most {:g}%",
-    "max-stop-distance": "today's bus stops are at most {:,.0f} m from a stop that is served, against {:,g} m",
+    "max-stop-distance": (
+        "today's bus stops are at most {:,.0f} m from a stop that is served, against {:,g} m"
+    ),
 }
 
 
@@ -42,13 +58,19 @@ def _fleet(scored: Evaluation, limits: Limits) -> Iterator[str]:
         yield f"fleet: {scored.fleet} buses are more than {limits.fleet[1]}"
     for kind in scored.model.bus_types:
         if kind.owned is not None and (needed := scored.buses_by_type[kind.name]) > kind.owned:
-            yield f"bus-types: {needed} buses of the type {kind.name} are needed, and {kind.owned} are owned"
+            yield (
+                f"bus-types: {needed} buses of the type {kind.name} are needed, and {kind.owned} "
+                "are owned"
+            )
 
 
 def _unserved(scored: Evaluation, limits: Limits) -> Iterator[str]:
     unserved = scored.dun / 100 * scored.instance.total_trips
     if unserved > limits.max_unserved_trips * (1 + SLACK) + SLACK:
-        yield f"unserved: {unserved:,.1f} trips an hour, against {limits.max_unserved_trips:,.1f} allowed"
+        yield (
+            f"unserved: {unserved:,.1f} trips an hour, against {limits.max_unserved_trips:,.1f} "
+            "allowed"
+        )
 
 
 def _capacity(scored: Evaluation, limits: Limits) -> Iterator[str]:
@@ -87,13 +109,20 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
     changes = max(len(today), len(lines)) - len(kept)
     if limits.max_changes is not None and changes > limits.max_changes:
         yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
-    if limits.change == "times" and (retimed := [line.name for line in lines if not runs_todays_trips(line)]):
-        yield f"change: only departure times may change, and {some(retimed)} would run at other headways"
+    if limits.change == "times" and (
+        retimed := [line.name for line in lines if not runs_todays_trips(line)]
+    ):
+        yield (
+            f"change: only departure times may change, and {some(retimed)} would run at other "
+            "headways"
+        )
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
     """Yield a message for each of a line's headways that is not allowed."""
-    running = [(service.headway_minutes, not service.is_even) for service in line.services if service]
+    running = [
+        (service.headway_minutes, not service.is_even) for service in line.services if service
+    ]
     if not running:
         running = [(60 / (line.buses_per_hour or SLACK), line.timetabled)]
     for headway, as_today in dict.fromkeys(running):
@@ -102,7 +131,10 @@ def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
 
 
 def headway_fault(headway: float, limits: Limits, *, as_today: bool) -> str:
-    """Say what is wrong with a headway, if anything. Today's own trips need not keep to the default list."""
+    """Say what is wrong with a headway, if anything.
+
+    Today's own trips need not keep to the default list.
+    """
     shortest, longest = limits.headway_minutes
     if not shortest * (1 - SLACK) <= headway <= longest * (1 + SLACK):
         return f"outside {shortest:.4g}–{longest:.4g}"
@@ -146,7 +178,9 @@ def _day_budget(scored: Evaluation, limits: Limits) -> Iterator[str]:
 def _each_period(scored: Evaluation, limits: Limits) -> Iterator[str]:
     if not scored.operation:
         return
-    for period, part, own in zip(scored.operation.day.periods, scored.periods, limits.periods, strict=True):
+    for period, part, own in zip(
+        scored.operation.day.periods, scored.periods, limits.periods, strict=True
+    ):
         for fault in (*_unserved(part, own), *_capacity(part, own)):
             yield f"{fault}, in {window_text(period.window)}"
 
@@ -171,7 +205,10 @@ def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
     """Give the points by which each protection is missed, for those that are."""
-    gaps = {name: (scored.protections[name] - limit) * POINTS_LOST[name] for name, limit in limits.protections.items()}
+    gaps = {
+        name: (scored.protections[name] - limit) * POINTS_LOST[name]
+        for name, limit in limits.protections.items()
+    }
     return {name: gap for name, gap in gaps.items() if gap > PERCENT_SLACK}
 
 

@@ -1,8 +1,9 @@
 """One worker's part of a round: simulated annealing on some of the lines, judged on a fresh sample.
 
-A change is judged in order of what that costs. First come the figures that add up over lines, then the router, which
-gives up early on most changes, and only then the blocks and the headway model. A figure that is beyond its bound is
-worked out before the router, so that a change which mends it is not turned away.
+A change is judged in order of what that costs. First come the figures that add up over lines, then
+the router, which gives up early on most changes, and only then the blocks and the headway model. A
+figure that is beyond its bound is worked out before the router, so that a change which mends it is
+not turned away.
 """
 
 from __future__ import annotations
@@ -31,12 +32,15 @@ from .router import Router
 
 # No change gains this many points, so one that must is not routed.
 UNREACHABLE_POINTS = 8.0
-# The work of proposing a move and of a run of the headway model, each as that of routing so many batches.
+# The work of proposing a move and of a run of the headway model, each as that of routing so many
+# batches.
 PROPOSING_WORK = 6
 MODELLING_WORK = 45
-# A move is credited with at most this many units of the cost of change, or mending one penalty would outweigh all else.
+# A move is credited with at most this many units of the cost of change, or mending one penalty
+# would outweigh all else.
 MOST_CREDIT = 5.0
-# The share of the moves that then go to a line at fault, and the share of those that restore one of today's.
+# The share of the moves that then go to a line at fault, and the share of those that restore one of
+# today's.
 MENDING_SHARE = 0.5
 RESTORING_SHARE = 0.6
 RESTORE = [move.operator for move in MOVES].index(restore)
@@ -72,7 +76,10 @@ class AnnealingTask:
     start: Candidate
     slots: frozenset[int]
     balances_budget: bool
-    """Only one worker spends what is left of the budget, or saves what is over. The others just trade at its price."""
+    """Only one worker spends what is left of the budget, or saves what is over.
+
+    The others just trade at its price.
+    """
     settings: RoundSettings
     stop: StoppingCriterion
     seed: int
@@ -82,7 +89,11 @@ class AnnealingTask:
         started_at = perf_counter()
         annealer = Annealer(self)
         tries = 0
-        while not self.halt[0] and self.stop(perf_counter() - started_at, tries) < 1 and annealer.try_move():
+        while (
+            not self.halt[0]
+            and self.stop(perf_counter() - started_at, tries) < 1
+            and annealer.try_move()
+        ):
             tries += 1
         return AcceptedChanges(annealer.changes, annealer.move_figures)
 
@@ -96,7 +107,9 @@ class Annealer:
         self.slots = task.slots
         self.rng = np.random.default_rng(task.seed)
         self.router = Router(
-            task.appraisal.walks, task.appraisal.sampler.draw(self.rng, task.settings.batch_count), task.start
+            task.appraisal.walks,
+            task.appraisal.sampler.draw(self.rng, task.settings.batch_count),
+            task.start,
         )
         self.model = HeadwayModel(task.start.problem)
         self.summed_odds = np.cumsum(task.settings.move_odds)
@@ -125,9 +138,13 @@ class Annealer:
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
         is_broken = excess > ROUNDING
-        self.needs_mending = bool(is_broken[penalties.is_wall].any() or (excess[penalties.gives_way] > 1).any())
+        self.needs_mending = bool(
+            is_broken[penalties.is_wall].any() or (excess[penalties.gives_way] > 1).any()
+        )
         self.blocks_are_broken = bool(is_broken[penalties.sources == "blocks"].any())
-        self.broken_periods = set(penalties.periods[is_broken & (penalties.sources == "model")].tolist())
+        self.broken_periods = set(
+            penalties.periods[is_broken & (penalties.sources == "model")].tolist()
+        )
 
     def _worth_of_routed_sums(self) -> Floats:
         """Find, by period, the points for a unit of each sum that the router gives."""
@@ -144,9 +161,16 @@ class Annealer:
         return self.router.batches_routed + MODELLING_WORK * self.periods_modelled
 
     def _choose(self) -> tuple[int, PlannedLine]:
-        """Choose a move by its odds, and a line by its size. Some choices aim to mend a rule that is well broken."""
-        number = int(np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right"))
-        line = self.own_lines[np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])]
+        """Choose a move by its odds, and a line by its size.
+
+        Some choices aim to mend a rule that is well broken.
+        """
+        number = int(
+            np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right")
+        )
+        line = self.own_lines[
+            np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])
+        ]
         if self.needs_mending and self.near.chance(MENDING_SHARE):
             line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
             if self.settings.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
@@ -160,21 +184,29 @@ class Annealer:
         number, line = self._choose()
         work_before = self._work()
         change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
-        is_sound = all(new is None or new.running for new in change.values()) and not makes_twins(self.current, change)
+        is_sound = all(new is None or new.running for new in change.values()) and not makes_twins(
+            self.current, change
+        )
         gain = self.try_change(change) if change and is_sound else None
         self.move_figures[number, TRIES] += 1
         self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
         if gain is not None:
             self.move_figures[number, ACCEPTED] += 1
-            self.move_figures[number, GAIN] += min(max(gain, 0.0), MOST_CREDIT * self.appraisal.change_unit)
+            self.move_figures[number, GAIN] += min(
+                max(gain, 0.0), MOST_CREDIT * self.appraisal.change_unit
+            )
         return True
 
     def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
-        """Say whether a change adds service where one of the headway model's figures is beyond its bound."""
+        """Say whether a change adds service where one of the headway model's figures is beyond its
+        bound.
+        """
         is_broken = not self.broken_periods.isdisjoint(periods) or (
             WHOLE_DAY in self.broken_periods and self.settings.firmness
         )
-        return bool(is_broken and candidate.amounts[RUNNING_HOURS] >= self.current.amounts[RUNNING_HOURS])
+        return bool(
+            is_broken and candidate.amounts[RUNNING_HOURS] >= self.current.amounts[RUNNING_HOURS]
+        )
 
     def try_change(self, change: Change) -> float | None:
         """Accept a change, and say what it gains; or give None."""
@@ -210,7 +242,9 @@ class Annealer:
             self.router.settle(None)
             return None
         self.router.settle(candidate)
-        self.changes.append({slot: line.to_line() if line else None for slot, line in change.items()})
+        self.changes.append(
+            {slot: line.to_line() if line else None for slot, line in change.items()}
+        )
         self._make_current(candidate)
         return gain
 
@@ -219,6 +253,10 @@ def _without_repeats(candidate: Candidate, change: Change) -> Change:
     """Leave out the lines that a change would give just what they have."""
 
     def is_same(old: PlannedLine | None, new: PlannedLine | None) -> bool:
-        return bool(old and new and (old.route, old.services, old.bus_type) == (new.route, new.services, new.bus_type))
+        return bool(
+            old
+            and new
+            and (old.route, old.services, old.bus_type) == (new.route, new.services, new.bus_type)
+        )
 
     return {slot: line for slot, line in change.items() if not is_same(candidate.lines[slot], line)}

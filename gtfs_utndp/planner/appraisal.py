@@ -43,4 +43,6 @@ class Appraisal:
         if self.weights.riders:
             riders = float(candidate.problem.day.hours @ candidate.modelled[:, RIDERS])
             points += self.weights.riders * 100 * (riders / self.riders_today - 1)
-        return points - self.change_unit * float(candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST])
+        return points - self.change_unit * float(
+            candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
+        )

@@ -1,7 +1,7 @@
 """A candidate: a day's service, and the figures that the objective and the constraints read.
 
-A change first updates only the figures that are cheap. The fleet, the headway model's figures and the routed sums stay
-those of the candidate that it was made from, until they are measured afresh.
+A change first updates only the figures that are cheap. The fleet, the headway model's figures and
+the routed sums stay those of the candidate that it was made from, until they are measured afresh.
 """
 
 from __future__ import annotations
@@ -63,13 +63,18 @@ class Candidate:
 
     @staticmethod
     def of(problem: PlanningProblem, network: Network) -> Candidate:
-        """Lay out a network whose lines have their services. Only the cheap figures are measured."""
+        """Lay out a network whose lines have their services.
+
+        Only the cheap figures are measured.
+        """
         other = problem.day.other_trips
         hours = (other.seconds.sum() + other_rest_seconds(problem.day, problem.model).sum()) / 3600
         amounts = np.zeros(FAULTS + 1)
         amounts[VEHICLE_HOURS] = hours
         amounts[RUNNING_HOURS] = other.seconds.sum() / 3600
-        amounts[MONEY] = problem.model.cost_per_hour * hours + problem.model.cost_per_km * other.km.sum()
+        amounts[MONEY] = (
+            problem.model.cost_per_hour * hours + problem.model.cost_per_km * other.km.sum()
+        )
         periods = len(problem.periods)
         empty = Candidate(
             problem=problem,
@@ -85,7 +90,9 @@ class Candidate:
         change: Change = {}
         for line in network.lines:
             slot = problem.slot_names.index(line.name)
-            change[slot] = PlannedLine(Route(problem, slot, line, is_drawn=True), line.services, line.bus_type)
+            change[slot] = PlannedLine(
+                Route(problem, slot, line, is_drawn=True), line.services, line.bus_type
+            )
         return empty.changed(change)
 
     @property
@@ -122,7 +129,9 @@ class Candidate:
 
     def fixed_lines_alone(self) -> Candidate:
         """Drop every line that a plan may change. No buses are counted."""
-        fixed = self.changed({line.slot: None for line in self.running_lines if not line.route.line.fixed})
+        fixed = self.changed(
+            {line.slot: None for line in self.running_lines if not line.route.line.fixed}
+        )
         return replace(fixed, buses=np.zeros_like(self.buses))
 
     def periods_changed(self, change: Change) -> list[int]:
@@ -132,12 +141,16 @@ class Candidate:
             old = self.lines[slot]
             if old and new and old.route is new.route and old.bus_type == new.bus_type:
                 pairs = zip(old.frequencies, new.frequencies, strict=True)
-                periods.update(number for number, (before, after) in enumerate(pairs) if before != after)
+                periods.update(
+                    number for number, (before, after) in enumerate(pairs) if before != after
+                )
             else:
                 periods.update(*(line.running for line in (old, new) if line))
         return sorted(periods)
 
-    def _with_coverage(self, signed_lines: Iterable[tuple[PlannedLine, int]], periods: list[int]) -> Candidate:
+    def _with_coverage(
+        self, signed_lines: Iterable[tuple[PlannedLine, int]], periods: list[int]
+    ) -> Candidate:
         problem = self.problem
         service = self.stop_service.copy()
         for line, sign in signed_lines:
@@ -149,15 +162,24 @@ class Candidate:
                 people = baseline.catchments.people
                 frequent = service[number, BUSES_PER_HOUR] > FREQUENT_BUSES_PER_HOUR
                 kept = (
-                    _weight_near(baseline.catchments.stops_near, baseline.boardings, served[number]),
+                    _weight_near(
+                        baseline.catchments.stops_near, baseline.boardings, served[number]
+                    ),
                     _weight_near(problem.stops_near_homes, people, served[number]),
                     _weight_near(problem.stops_near_homes, people, frequent),
                 )
                 pairs = zip(kept, (1.0, *baseline.people), strict=True)
                 coverage[number] = [100 * now / today if today else inf for now, today in pairs]
         stop_count = len(problem.stops_today)
-        in_reach = _weight_near(problem.stops_in_reach, np.ones(stop_count), np.asarray(served.any(axis=0)))
-        return replace(self, stop_service=service, coverage_percent=coverage, stranded_stops=stop_count - in_reach)
+        in_reach = _weight_near(
+            problem.stops_in_reach, np.ones(stop_count), np.asarray(served.any(axis=0))
+        )
+        return replace(
+            self,
+            stop_service=service,
+            coverage_percent=coverage,
+            stranded_stops=stop_count - in_reach,
+        )
 
     def stranded(self) -> Ints:
         """List today's bus stops that are too far from every stop that is served."""
@@ -176,8 +198,12 @@ class Candidate:
             if kind == problem.model.types_to_choose[0]:
                 parts.append(problem.day.other_trips)
                 rests.append(other_rest_seconds(problem.day, problem.model))
-            buses.append(_blocks_needed(problem, Trips.joined(parts), np.concatenate(rests)) if parts else 0)
-        return replace(self, buses=np.array(buses), last_buses_kept_percent=self._last_buses_kept_percent())
+            buses.append(
+                _blocks_needed(problem, Trips.joined(parts), np.concatenate(rests)) if parts else 0
+            )
+        return replace(
+            self, buses=np.array(buses), last_buses_kept_percent=self._last_buses_kept_percent()
+        )
 
     def _last_buses_kept_percent(self) -> float:
         if self.problem.day.is_window or not self.running_lines:
@@ -193,7 +219,9 @@ def _blocks_needed(problem: PlanningProblem, trips: Trips, rests: Floats) -> int
     block_trips = block_trips_of(problem.day, trips, rests)
     if problem.day.is_window:
         start, end = problem.day.periods[0].window
-        block_trips = block_trips[np.flatnonzero((block_trips.start < end) & (block_trips.end > start))]
+        block_trips = block_trips[
+            np.flatnonzero((block_trips.start < end) & (block_trips.end > start))
+        ]
     return fewest_buses(block_trips)
 
 
@@ -203,7 +231,7 @@ def _weight_near(near: csr_array, weights: Floats, chosen: Flags) -> float:
 
 @kernel
 def weight_near_stops(first: Ints, stops: Ints, weights: Floats, chosen: Flags) -> float:
-    """Add up the weights of the places that have a chosen stop among those listed as near to them."""
+    """Add up the weights of the places that have a chosen stop among those near them."""
     total = 0.0
     for place in range(len(weights)):
         for entry in range(first[place], first[place + 1]):

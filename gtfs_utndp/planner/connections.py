@@ -27,11 +27,18 @@ class StopTimesTable:
             self.stops[0, start:end] = np.where(row.boards, row.stops, no_stop)
             self.stops[1, start:end] = np.where(row.alights, row.stops, no_stop)
 
-    def connections(self, rows: Ints, starts: Ints, run_seconds: Floats, line_directions: Ints) -> Ints:
-        """List the connections that riders may use, in order of departure. The arguments are by trip."""
+    def connections(
+        self, rows: Ints, starts: Ints, run_seconds: Floats, line_directions: Ints
+    ) -> Ints:
+        """List the connections that riders may use, in order of departure.
+
+        The arguments are by trip.
+        """
         trips = np.array([rows, starts, run_seconds, line_directions], np.int64)
         found = np.empty((np.diff(self.first)[rows].sum(), 6), np.uint16)
-        count = write_connections(self.first, self.stops, self.time_shares, trips, *self.routed_minutes, found)
+        count = write_connections(
+            self.first, self.stops, self.time_shares, trips, *self.routed_minutes, found
+        )
         return in_order_of_departure(found[:count])
 
 
@@ -42,9 +49,18 @@ def in_order_of_departure(connections: Ints) -> Ints:
 
 @kernel
 def write_connections(
-    first: Ints, stops: Ints, time_shares: Floats, trips: Ints, start_minute: int, end_minute: int, found: Ints
+    first: Ints,
+    stops: Ints,
+    time_shares: Floats,
+    trips: Ints,
+    start_minute: int,
+    end_minute: int,
+    found: Ints,
 ) -> int:
-    """Write each hop that leaves between two times, to the nearest minute. Return how many there are."""
+    """Write each hop that leaves between two times, to the nearest minute.
+
+    Return how many there are.
+    """
     count = 0
     for trip in range(trips.shape[1]):
         row = trips[0, trip]
@@ -52,7 +68,9 @@ def write_connections(
             departure = int(trips[1, trip] + time_shares[visit] * trips[2, trip] + 30) // 60
             if start_minute <= departure < end_minute:
                 found[count, DEPARTURE] = departure
-                found[count, ARRIVAL] = int(trips[1, trip] + time_shares[visit + 1] * trips[2, trip] + 30) // 60
+                found[count, ARRIVAL] = (
+                    int(trips[1, trip] + time_shares[visit + 1] * trips[2, trip] + 30) // 60
+                )
                 found[count, FROM_STOP] = stops[0, visit]
                 found[count, TO_STOP] = stops[1, visit + 1]
                 found[count, TRIP] = trip
@@ -67,4 +85,6 @@ def other_connections(problem: PlanningProblem, slot: int) -> Ints:
     used, rows = np.unique(area.stop_times_of_trip[area.other_trips], return_inverse=True)
     table = StopTimesTable(problem, [area.stop_times[row] for row in used])
     starts = problem.day.start_seconds[area.other_trips]
-    return table.connections(rows, starts, area.run_seconds[area.other_trips], np.full(len(rows), 2 * slot))
+    return table.connections(
+        rows, starts, area.run_seconds[area.other_trips], np.full(len(rows), 2 * slot)
+    )

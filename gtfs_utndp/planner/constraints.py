@@ -1,7 +1,8 @@
 """The table of constraints.
 
-Each has a name, a measure of a candidate, a bound and a scope. `penalties` turns them into what the search pays.
-`evaluation.violations` is the plain statement of the same rules, and has the last word on every plan.
+Each has a name, a measure of a candidate, a bound and a scope. `penalties` turns them into what the
+search pays. `evaluation.violations` is the plain statement of the same rules, and has the last word
+on every plan.
 """
 
 from __future__ import annotations
@@ -43,16 +44,24 @@ class Constraint:
 
     name: str
     measure: Measure
-    """Its scope is the whole day if it gives one figure. Else it gives one for each period, or each type of bus."""
+    """Its scope is the whole day if it gives one figure.
+
+    Else it gives one for each period, or each type of bus.
+    """
     bound: float | Floats
     source: Source = "lines"
     """What must be worked out to know the measure."""
     tolerance: float = 1.0
     """About how far the search should stray from the bound, in the measure's own units."""
     usual_price: float | None = None
-    """In points for one tolerance. None makes it a wall, which a search that is within it does not cross."""
+    """In points for one tolerance.
+
+    None makes it a wall, which a search that is within it does not cross.
+    """
     least_firmness: float = 0.0
-    """For a bound that is hard to get back within: how many usual prices crossing it costs from the start."""
+    """For a bound that is hard to get back within: how many usual prices crossing it costs from the
+    start.
+    """
     gives_way: bool = False
     """It is a default, which a plan may miss if none is found that keeps it."""
     is_budget: bool = False
@@ -63,7 +72,9 @@ def constraints_for(today: Candidate) -> list[Constraint]:
     """List the constraints that apply, given today's network with all its figures measured."""
     table = [*_on_cost(today), *_on_fleet(today), *_on_lines(today), *_on_riders(today)]
     table = [constraint for constraint in table if np.isfinite(constraint.bound).any()]
-    if all(np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table):
+    if all(
+        np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
+    ):
         table += _no_worse_than(today)
     return table
 
@@ -74,11 +85,15 @@ def _fleet_cost(candidate: Candidate) -> float:
 
 
 def _money(candidate: Candidate) -> float:
-    return float(candidate.amounts[MONEY] + candidate.problem.model.cost_per_bus * _fleet_cost(candidate))
+    return float(
+        candidate.amounts[MONEY] + candidate.problem.model.cost_per_bus * _fleet_cost(candidate)
+    )
 
 
 def _most_running_hours(today: Candidate) -> float:
-    """The rest of the day follows a window, and its hours may not grow by more than the window's do."""
+    """The rest of the day follows a window, and its hours may not grow by more than the window's
+    do.
+    """
     budget = today.problem.limits.budget
     if not today.problem.day.is_window:
         return budget.running_hours
@@ -114,17 +129,20 @@ def _on_cost(today: Candidate) -> list[Constraint]:
 def _on_fleet(today: Candidate) -> list[Constraint]:
     problem = today.problem
     limits = problem.limits
-    owned = np.array([np.inf if kind.owned is None else kind.owned for kind in problem.model.types_to_choose])
+    owned = np.array(
+        [np.inf if kind.owned is None else kind.owned for kind in problem.model.types_to_choose]
+    )
     fleet_today = whole_buses(_fleet_cost(today))
     fleet = np.inf
     if limits.fleet:
-        # A window's fleet is counted in hours, and a very large day's blocks are not quite the fewest. So the limit
-        # is moved by as much as today's count differs here.
+        # A window's fleet is counted in hours, and a very large day's blocks are not quite the
+        # fewest. So the limit is moved by as much as today's count differs here.
         fleet = limits.fleet[1] + fleet_today - problem.today.fleet
     # A trip that starts between whole minutes counts here from the minute before.
     on_road = np.maximum(today.under_way, limits.budget.on_road)
     if fleet < fleet_today and not problem.model.bus_types:
-        # A count of blocks falls only in steps. Fewer buses on the road at the peak show the way to the next one.
+        # A count of blocks falls only in steps. Fewer buses on the road at the peak show the way to
+        # the next one.
         on_road = np.ceil(today.under_way.max() * fleet / fleet_today)
 
     def bus_hours_over_peak(candidate: Candidate) -> float:
@@ -139,25 +157,33 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
 
 def _on_lines(today: Candidate) -> list[Constraint]:
     limits = today.problem.limits
-    lines_before = len({line.name for line in today.problem.instance.changeable_today} | set(limits.locked))
+    lines_before = len(
+        {line.name for line in today.problem.instance.changeable_today} | set(limits.locked)
+    )
 
     def changes(candidate: Candidate) -> float:
         return float(max(lines_before, candidate.amounts[LINES]) - candidate.amounts[LINES_KEPT])
 
     def nodes_missed(candidate: Candidate) -> float:
-        return len(limits.required.difference(*(line.route.nodes for line in candidate.running_lines)))
+        return len(
+            limits.required.difference(*(line.route.nodes for line in candidate.running_lines))
+        )
 
     def kept_lines_lost(candidate: Candidate) -> float:
         lines = (line.route.line for line in candidate.running_lines)
         return len(
-            limits.keep.difference(one.name for one in lines if one.on_todays_streets != (one.name in limits.locked))
+            limits.keep.difference(
+                one.name for one in lines if one.on_todays_streets != (one.name in limits.locked)
+            )
         )
 
     return [
         Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf),
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
-        Constraint("max-changes", changes, np.inf if limits.max_changes is None else limits.max_changes),
+        Constraint(
+            "max-changes", changes, np.inf if limits.max_changes is None else limits.max_changes
+        ),
         Constraint("shapes, headways and spans", lambda one: one.amounts[FAULTS], 0.0),
         Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
     ]
@@ -182,7 +208,9 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             gives_way=name in limits.may_give_way,
         )
 
-    def in_each_period(name: str, figure: int, bounds: list[float], tolerance_per_trip: float) -> Constraint:
+    def in_each_period(
+        name: str, figure: int, bounds: list[float], tolerance_per_trip: float
+    ) -> Constraint:
         """Bound one of the headway model's figures."""
         return Constraint(
             name,
@@ -198,7 +226,9 @@ def _on_riders(today: Candidate) -> list[Constraint]:
         protection("keep-riders", lambda one: 100 - one.coverage_percent[:, RIDERS_KEPT]),
         protection("keep-riders", lambda one: 100 - one.last_buses_kept_percent, "blocks"),
         protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_STOP]),
-        protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]),
+        protection(
+            "keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]
+        ),
         protection("max-losers", lambda one: one.modelled[:, LOSING_PERCENT], "model"),
         Constraint(
             "max-stop-distance",
@@ -206,16 +236,25 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             0.0 if "max-stop-distance" in limits.protections else np.inf,
             gives_way="max-stop-distance" in limits.may_give_way,
         ),
-        in_each_period("capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods], 0.01),
-        in_each_period("unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods], 0.002),
+        in_each_period(
+            "capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods], 0.01
+        ),
+        in_each_period(
+            "unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods], 0.002
+        ),
     ]
 
 
 def _no_worse_than(today: Candidate) -> list[Constraint]:
-    """Guard against a plan that only games the objective. These apply where today's network is itself allowed."""
+    """Guard against a plan that only games the objective.
+
+    These apply where today's network is itself allowed.
+    """
     hours = today.problem.day.hours
 
-    def no_worse(name: str, measure: Measure, source: Source, slack_percent: float = 0.0) -> Constraint:
+    def no_worse(
+        name: str, measure: Measure, source: Source, slack_percent: float = 0.0
+    ) -> Constraint:
         level = np.maximum(measure(today), 1e-12)
         return Constraint(
             name,
@@ -229,8 +268,14 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
         )
 
     return [
-        no_worse("weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"),
+        no_worse(
+            "weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"
+        ),
         no_worse("riders' time", lambda one: float(one.routed[:, MINUTES].sum()), "router"),
-        no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", PERIOD_SLACK_PERCENT),
-        no_worse("timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"),
+        no_worse(
+            "a period's time", lambda one: one.routed[:, MINUTES], "router", PERIOD_SLACK_PERCENT
+        ),
+        no_worse(
+            "timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"
+        ),
     ]

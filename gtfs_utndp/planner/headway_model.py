@@ -23,7 +23,9 @@ CALL_STEP = 32
 
 
 class HeadwayModel:
-    """Scores periods as the `Evaluator` does, keeping one thread's working space between candidates."""
+    """Scores periods as the `Evaluator` does, keeping one thread's working space between
+    candidates.
+    """
 
     def __init__(self, problem: PlanningProblem) -> None:
         self.problem = problem
@@ -38,14 +40,19 @@ class HeadwayModel:
             figures[number] = self._figures(candidate, number)
         return replace(candidate, modelled=figures)
 
-    def _assign(self, number: int, table: PatternTable, *, riders_respond: bool) -> tuple[float, float]:
+    def _assign(
+        self, number: int, table: PatternTable, *, riders_respond: bool
+    ) -> tuple[float, float]:
         evaluator = self.problem.evaluator.by_period[number]
         known = self.workspaces.get((number, riders_respond))
         if known is None or known[0] != table.stops.shape:
             today = evaluator.costs_today
             if today and not riders_respond:
                 today = Today(today.costs)
-            known = table.stops.shape, interface.prepare(evaluator.instance, evaluator.model, table, today)
+            known = (
+                table.stops.shape,
+                interface.prepare(evaluator.instance, evaluator.model, table, today),
+            )
             self.workspaces[number, riders_respond] = known
         table.stale.fill(True)
         return interface.assign(known[1], table, True, evaluator.model.bus_capacity)
@@ -63,11 +70,17 @@ class HeadwayModel:
             spare_visits=CALL_STEP * (max(sizes, default=0) // CALL_STEP + 1),
         )
         figures = np.zeros(RIDERS + 1)
-        figures[PASSENGER_COST], figures[OVERLOAD] = self._assign(number, table, riders_respond=False)
+        figures[PASSENGER_COST], figures[OVERLOAD] = self._assign(
+            number, table, riders_respond=False
+        )
         figures[PASSENGER_COST] += crowding_cost(table, model)
-        figures[LOSING_PERCENT] = 100 * table.totals[LOSING] / (demand_under(evaluator.instance, model).sum() or 1.0)
+        figures[LOSING_PERCENT] = (
+            100 * table.totals[LOSING] / (demand_under(evaluator.instance, model).sum() or 1.0)
+        )
         figures[UNSERVED_TRIPS] = table.totals[UNSERVED]
         if model.objective == "riders" and evaluator.costs_today:
             score, figures[OVERLOAD] = self._assign(number, table, riders_respond=True)
-            figures[RIDERS] = evaluator.costs_today.cost_times_riders / (score + crowding_cost(table, model))
+            figures[RIDERS] = evaluator.costs_today.cost_times_riders / (
+                score + crowding_cost(table, model)
+            )
         return figures

@@ -1,7 +1,7 @@
 """A quick guess at where a designed pattern will stop.
 
-Putting a pattern on the streets takes longer than judging it, and needs the map. So a move works with this guess, and
-only the changes that are accepted are really drawn.
+Putting a pattern on the streets takes longer than judging it, and needs the map. So a move works
+with this guess, and only the changes that are accepted are really drawn.
 """
 
 from __future__ import annotations
@@ -17,14 +17,18 @@ NO_NODE = -1
 
 
 class LikelyStops:
-    """At each node a pattern stops as today's buses do that make the same turn, or else at its links' usual stops."""
+    """At each node a pattern stops as today's buses do that make the same turn, or else at its
+    links' usual stops.
+    """
 
     def __init__(self, instance: Instance, area: StudyArea) -> None:
         assert instance.catchments is not None
         self.area = area
         self.link_stops = instance.catchments.link_stops
         self.at_turn: dict[tuple[int, int, int], list[str]] = {}
-        self.any_stop = {int(area.stop_nodes[number]): stop_id for stop_id, number in area.stop_numbers.items()}
+        self.any_stop = {
+            int(area.stop_nodes[number]): stop_id for stop_id, number in area.stop_numbers.items()
+        }
         buses = [line for line in instance.lines_today if line.mode == "bus"]
         for pattern in (pattern for line in buses for pattern in line.patterns):
             nodes = (NO_NODE, *pattern.nodes, NO_NODE)
@@ -39,8 +43,12 @@ class LikelyStops:
         """List the stops at a node, and those passed on the way to the next."""
         if known := self.at_turn.get((before, node, after)):
             return known
-        arriving = [one for one in self.link_stops.get((before, node), ()) if self._node_of(one) == node]
-        leaving = [one for one in self.link_stops.get((node, after), ()) if self._node_of(one) != after]
+        arriving = [
+            one for one in self.link_stops.get((before, node), ()) if self._node_of(one) == node
+        ]
+        leaving = [
+            one for one in self.link_stops.get((node, after), ()) if self._node_of(one) != after
+        ]
         return list(dict.fromkeys(arriving + leaving)) or [self.any_stop[node]]
 
     def _node_of(self, stop_id: str) -> int:
@@ -51,7 +59,9 @@ class LikelyStops:
         nodes = (NO_NODE, *pattern.nodes, NO_NODE)
         visits = [self._visit(*nodes[place : place + 3]) for place in range(len(pattern.nodes))]
         stop_ids = [stop_id for visit in visits for stop_id in visit]
-        positions = self.area.stop_positions_m[[self.area.stop_numbers[stop_id] for stop_id in stop_ids]]
+        positions = self.area.stop_positions_m[
+            [self.area.stop_numbers[stop_id] for stop_id in stop_ids]
+        ]
         metres = np.append(0, np.cumsum(np.hypot(*np.diff(positions, axis=0).T) + 1))
         sizes = np.array([len(visit) for visit in visits])
         node_metres = (metres[np.cumsum(sizes) - sizes] + metres[np.cumsum(sizes) - 1]) / 2

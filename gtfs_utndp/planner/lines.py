@@ -1,7 +1,7 @@
 """A candidate's lines, with their trips and all that can be added up over lines.
 
-A `Route` is a line's streets and stops. A `PlannedLine` is a route with a service in each period. Neither changes once
-it is made, so candidates share those that a move leaves alone.
+A `Route` is a line's streets and stops. A `PlannedLine` is a route with a service in each period.
+Neither changes once it is made, so candidates share those that a move leaves alone.
 """
 
 from __future__ import annotations
@@ -30,7 +30,9 @@ DAY_MINUTES = 48 * 60
 
 
 class Span(NamedTuple):
-    """The departures by which one direction of a line must start, and until which it must run, and their periods."""
+    """The departures by which one direction of a line must start, and until which it must run, and
+    their periods.
+    """
 
     first: int
     first_period: int
@@ -42,14 +44,20 @@ def under_way_by_minute(trips: Trips) -> Ints:
     """Count the trips that are under way at some time in each minute of the service day."""
     starts = np.clip(trips.start // 60, 0, DAY_MINUTES - 1)
     ends = np.clip(np.ceil((trips.start + trips.seconds) / 60).astype(int), 0, DAY_MINUTES - 1)
-    return np.cumsum(np.bincount(starts, minlength=DAY_MINUTES) - np.bincount(ends, minlength=DAY_MINUTES))
+    return np.cumsum(
+        np.bincount(starts, minlength=DAY_MINUTES) - np.bincount(ends, minlength=DAY_MINUTES)
+    )
 
 
 class Route:
     """A line's streets and stops, in its slot. Unless it `is_drawn`, its stops are only a guess."""
 
     def __init__(self, problem: PlanningProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
-        guessed = None if is_drawn else [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
+        guessed = (
+            None
+            if is_drawn
+            else [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
+        )
         self.problem = problem
         self.slot = slot
         self.line = line
@@ -64,7 +72,9 @@ class Route:
         self.rows_today = np.zeros(0, int)
         if self.today is not None and line.on_todays_streets:
             self.rows_today = np.unique(area.stop_times_of_trip[self.today.source])
-        self.table = StopTimesTable(problem, self.stop_times + [area.stop_times[row] for row in self.rows_today])
+        self.table = StopTimesTable(
+            problem, self.stop_times + [area.stop_times[row] for row in self.rows_today]
+        )
 
     def _stop_times(self, geometry: PatternGeometry) -> StopTimes:
         stops = np.array([self.problem.area.stop_numbers[stop_id] for stop_id in geometry.stop_ids])
@@ -75,7 +85,10 @@ class Route:
 
     @cached_property
     def has_shape_fault(self) -> bool:
-        """Whether it breaks a rule on the shape of lines. A move checks that before it makes a route."""
+        """Whether it breaks a rule on the shape of lines.
+
+        A move checks that before it makes a route.
+        """
         return self.is_drawn and self.problem.breaks_shape_rules(self.line)
 
     @cached_property
@@ -84,40 +97,65 @@ class Route:
         if self.today is None:
             return {}
         directions = sorted({pattern.direction for pattern in self.line.patterns})
-        own_direction = np.where(np.isin(self.today.direction, directions), self.today.direction, directions[0])
+        own_direction = np.where(
+            np.isin(self.today.direction, directions), self.today.direction, directions[0]
+        )
         spans = {}
         for direction in np.unique(own_direction).tolist():
             trips = self.today[own_direction == direction]
             first = trips.start.argmin()
             last = trips.start.argmax()
             latest = int(trips.start[last]) - self.problem.limits.budget.earlier_seconds
-            spans[direction] = Span(int(trips.start[first]), trips.period[first], latest, trips.period[last])
+            spans[direction] = Span(
+                int(trips.start[first]), trips.period[first], latest, trips.period[last]
+            )
         return spans
 
     @cached_property
     def node_time_shares(self) -> list[dict[int, float]]:
         """By pattern and node: the part of the run that is over when a bus passes."""
         return [
-            dict(zip(pattern.nodes, np.cumsum([0, *pattern.hop_minutes]) / pattern.run_minutes, strict=False))
+            dict(
+                zip(
+                    pattern.nodes,
+                    np.cumsum([0, *pattern.hop_minutes]) / pattern.run_minutes,
+                    strict=False,
+                )
+            )
             for pattern in self.line.patterns
         ]
 
     def in_period(self, number: int, *, is_even: bool) -> Line:
-        """Give the patterns and running times of a period: for an even headway, or for today's trips."""
-        return self.maker.timed(number) if is_even else self.problem.periods.lines_today[number][self.line.name]
+        """Give the patterns and running times of a period: for an even headway, or for today's
+        trips.
+        """
+        return (
+            self.maker.timed(number)
+            if is_even
+            else self.problem.periods.lines_today[number][self.line.name]
+        )
 
     def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
-        """List the stops served in a period, and the buses to board at each for one unit of the line's frequency."""
+        """List the stops served in a period, and the buses to board at each for one unit of the
+        line's frequency.
+        """
         if (number, is_even) not in self._stop_service:
             shares: dict[int, float] = {}
             places = self.problem.periods.patterns_of(self.line, number)
-            for place, pattern in zip(places, self.in_period(number, is_even=is_even).patterns, strict=True):
+            for place, pattern in zip(
+                places, self.in_period(number, is_even=is_even).patterns, strict=True
+            ):
                 visits = self.stop_times[place]
                 for stop in visits.stops[visits.boards | visits.alights].tolist():
                     shares.setdefault(stop, 0.0)
-                for stop in set(visits.stops[visits.boards].tolist()) if self.line.mode == "bus" else ():
+                for stop in (
+                    set(visits.stops[visits.boards].tolist()) if self.line.mode == "bus" else ()
+                ):
                     shares[stop] += pattern.share
-            self._stop_service[number, is_even] = np.array(list(shares), int), np.array(list(shares.values()))
+            self._stop_service[number, is_even] = (
+                np.array(list(shares), int),
+                np.array(list(shares.values())),
+            )
         return self._stop_service[number, is_even]
 
 
@@ -144,11 +182,16 @@ class PlannedLine:
 
     def with_services(self, changed: dict[int, Service | None]) -> PlannedLine:
         """Replace the services of some periods."""
-        return replace(self, services=tuple(changed.get(number, one) for number, one in enumerate(self.services)))
+        return replace(
+            self,
+            services=tuple(changed.get(number, one) for number, one in enumerate(self.services)),
+        )
 
     def to_line(self) -> Line:
         """Give it as a network holds it."""
-        return self.route.problem.periods.with_services(replace(self.route.line, bus_type=self.bus_type), self.services)
+        return self.route.problem.periods.with_services(
+            replace(self.route.line, bus_type=self.bus_type), self.services
+        )
 
     @cached_property
     def trips(self) -> Trips:
@@ -163,9 +206,13 @@ class PlannedLine:
     def connections(self) -> Ints:
         route = self.route
         trips = self.trips
-        rows_today = np.searchsorted(route.rows_today, route.problem.area.stop_times_of_trip[trips.source])
+        rows_today = np.searchsorted(
+            route.rows_today, route.problem.area.stop_times_of_trip[trips.source]
+        )
         rows = np.where(trips.source >= 0, len(route.stop_times) + rows_today, trips.pattern)
-        return route.table.connections(rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND))
+        return route.table.connections(
+            rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND)
+        )
 
     @cached_property
     def under_way(self) -> Ints:
@@ -174,10 +221,16 @@ class PlannedLine:
 
     @cached_property
     def frequencies(self) -> tuple[tuple[float, bool], ...]:
-        """By period: its buses an hour, and whether they are evenly spaced. The headway model sees no more."""
+        """By period: its buses an hour, and whether they are evenly spaced.
+
+        The headway model sees no more.
+        """
         periods = self.route.problem.periods
         return tuple(
-            (periods.buses_per_hour(self.route.line, number, service), bool(service and service.is_even))
+            (
+                periods.buses_per_hour(self.route.line, number, service),
+                bool(service and service.is_even),
+            )
             for number, service in enumerate(self.services)
         )
 
@@ -185,14 +238,20 @@ class PlannedLine:
     def period_lines(self) -> list[Line | None]:
         """By period: the line as the headway model takes it."""
         return [
-            replace(self.route.in_period(number, is_even=is_even), buses_per_hour=rate, bus_type=self.bus_type)
+            replace(
+                self.route.in_period(number, is_even=is_even),
+                buses_per_hour=rate,
+                bus_type=self.bus_type,
+            )
             if rate
             else None
             for number, (rate, is_even) in enumerate(self.frequencies)
         ]
 
     def add_stop_service(self, totals: Floats, sign: int) -> None:
-        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop; or, with a sign of -1, take it off."""
+        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop; or, with a sign of -1,
+        take it off.
+        """
         for number, (rate, is_even) in enumerate(self.frequencies):
             if rate:
                 stops, shares = self.route.stop_service(number, is_even=is_even)
@@ -209,7 +268,10 @@ class PlannedLine:
             last = rows[self.trips.start[rows].argmax()]
             visits = self.route.stop_times[place]
             stops.append(visits.stops[visits.boards])
-            times.append(self.trips.start[last] + visits.time_shares[visits.boards] * self.trips.seconds[last])
+            times.append(
+                self.trips.start[last]
+                + visits.time_shares[visits.boards] * self.trips.seconds[last]
+            )
         return np.concatenate(stops), np.concatenate(times)
 
     @cached_property
@@ -224,34 +286,45 @@ class PlannedLine:
         hours = (self.trips.seconds.sum() + self.rest_seconds.sum()) / 3600
         amounts[VEHICLE_HOURS] = type_cost * hours
         amounts[RUNNING_HOURS] = self.trips.seconds.sum() / 3600
-        amounts[MONEY] = type_cost * (model.cost_per_hour * hours + model.cost_per_km * self.trips.km.sum())
+        amounts[MONEY] = type_cost * (
+            model.cost_per_hour * hours + model.cost_per_km * self.trips.km.sum()
+        )
         if line.fixed:
             return amounts
         if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
             amounts[WINDOW_BUSES] = type_cost * in_window.shared_hours(model)
         amounts[CHANGE_COST] = change_cost(self.route.problem, line, self.services, self.bus_type)
         amounts[LINES] = 1
-        amounts[LINES_KEPT] = line.on_todays_streets or line.name in self.route.problem.limits.locked
+        amounts[LINES_KEPT] = (
+            line.on_todays_streets or line.name in self.route.problem.limits.locked
+        )
         amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults() + self._span_faults()
         return amounts
 
     def _headway_faults(self) -> int:
         limits = self.route.problem.limits
         services = [service for service in self.services if service]
-        return sum(bool(headway_fault(one.headway_minutes, limits, as_today=not one.is_even)) for one in services)
+        return sum(
+            bool(headway_fault(one.headway_minutes, limits, as_today=not one.is_even))
+            for one in services
+        )
 
     def _span_faults(self) -> int:
         """Count the directions that start later than today, and those that end earlier."""
         faults = 0
         for direction, span in self.route.spans.items():
             starts = self.trips.start[self.trips.direction == direction]
-            faults += int(starts.min(initial=2**30) > span.first) + int(starts.max(initial=-1) < span.last)
+            faults += int(starts.min(initial=2**30) > span.first) + int(
+                starts.max(initial=-1) < span.last
+            )
         return faults
 
     def passing_seconds(self, number: int, direction: int | None, node: int) -> Floats:
         """List when its trips of a period pass a node, in one direction or in any."""
         trips = self.trips
-        shares = np.array([own.get(node, np.nan) for own in self.route.node_time_shares])[trips.pattern]
+        shares = np.array([own.get(node, np.nan) for own in self.route.node_time_shares])[
+            trips.pattern
+        ]
         passes = (trips.period == number) & ~np.isnan(shares)
         if direction is not None:
             passes &= trips.direction == direction

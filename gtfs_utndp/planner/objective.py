@@ -1,4 +1,5 @@
-"""What the planner seeks: riders' time saved and opportunities within reach, less the cost of change.
+"""What the planner seeks: riders' time saved and opportunities within reach, less the cost of
+change.
 
 Every term is in *points*, of which one is worth as much as saving riders 1% of their time.
 """
@@ -23,7 +24,8 @@ class Weights(NamedTuple):
     riders: float
 
 
-# A redesign moves access about four times as far as it moves riders' time, so `balanced` gives them an equal say.
+# A redesign moves access about four times as far as it moves riders' time, so `balanced` gives them
+# an equal say.
 WEIGHTS = {
     "minutes": Weights(time=1.0, access=0.0, riders=0.0),
     "balanced": Weights(time=1.0, access=0.25, riders=0.0),
@@ -31,22 +33,23 @@ WEIGHTS = {
     "riders": Weights(time=0.5, access=0.0, riders=1.0),
 }
 
-# What a change to one line must gain, in units of `Limits.change_minutes`. A line that has more riders than the mean
-# line costs that much more.
+# What a change to one line must gain, in units of `Limits.change_minutes`. A line that has more
+# riders than the mean line costs that much more.
 SHIFTED = 0.1
 NEW_HEADWAYS = 0.3
 EACH_PERIOD_CHANGED = 0.02
 REDRAWN = 1.5
 DROPPED = 2.5
 NEW_LINE = 3.0
-# Taking a line away from all its riders costs as much as slowing them by this many per cent. The cost goes by the
-# square of the share who lose it, so trimming a quiet end stays cheap.
+# Taking a line away from all its riders costs as much as slowing them by this many per cent. The
+# cost goes by the square of the share who lose it, so trimming a quiet end stays cheap.
 LINE_LOST_PERCENT = 15.0
-# Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a busier time.
+# Riders learn a timetable more easily the less its headway changes, and expect no fewer buses at a
+# busier time.
 EACH_CHANGE_OF_HEADWAY = 0.3
 FEWER_BUSES_WHEN_BUSIER = 2.0
-# A headway that grows by more than MOST_THINNING costs this much, and steeply more: a frequent line that becomes
-# hourly is as good as lost.
+# A headway that grows by more than MOST_THINNING costs this much, and steeply more: a frequent line
+# that becomes hourly is as good as lost.
 LESS_THAN_HALF = 2.0
 MOST_THINNING = 2.2
 THINNING_POWER = 4
@@ -61,14 +64,22 @@ def change_unit(problem: PlanningProblem) -> float:
 
 
 def _unevenness(problem: PlanningProblem, services: Services) -> float:
-    """Price the steps in a line's headway from one period to the next, unless both run today's trips."""
+    """Price the steps in a line's headway from one period to the next, unless both run today's
+    trips.
+    """
     cost = 0.0
     for number, (before, after) in enumerate(pairwise(services)):
         if before and after and (before.is_even or after.is_even):
-            ratio = min(after.headway_minutes, HOUR_MINUTES) / min(before.headway_minutes, HOUR_MINUTES)
+            ratio = min(after.headway_minutes, HOUR_MINUTES) / min(
+                before.headway_minutes, HOUR_MINUTES
+            )
             gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
             if abs(log(ratio)) > SAME_HEADWAY:
-                cost += FEWER_BUSES_WHEN_BUSIER if (ratio > 1) == gets_busier else EACH_CHANGE_OF_HEADWAY
+                cost += (
+                    FEWER_BUSES_WHEN_BUSIER
+                    if (ratio > 1) == gets_busier
+                    else EACH_CHANGE_OF_HEADWAY
+                )
     return cost
 
 
@@ -76,7 +87,11 @@ def _thinning(services: Services, today: Services) -> float:
     """Price the periods in which a line's riders would wait over twice as long as they do today."""
     cost = 0.0
     for now, before in zip(services, today, strict=True):
-        if now and before and (excess := now.headway_minutes / before.headway_minutes / MOST_THINNING) > 1:
+        if (
+            now
+            and before
+            and (excess := now.headway_minutes / before.headway_minutes / MOST_THINNING) > 1
+        ):
             cost += LESS_THAN_HALF * excess**THINNING_POWER
     return cost
 
@@ -94,12 +109,15 @@ def _share_who_lose_line(problem: PlanningProblem, line: Line) -> float:
 def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_type: str) -> float:
     """Say what a line's difference from today costs, in units.
 
-    A line of today's is credited with what dropping it would cost, so that an empty slot can count for nothing.
+    A line of today's is credited with what dropping it would cost, so that an empty slot can count
+    for nothing.
     """
     today = problem.services_today.get(line.name)
     if today is None:
         return NEW_LINE + _unevenness(problem, services)
-    changed = [service for service, before in zip(services, today, strict=True) if service != before]
+    changed = [
+        service for service, before in zip(services, today, strict=True) if service != before
+    ]
     cost = _unevenness(problem, services) + _thinning(services, today)
     if not line.on_todays_streets:
         cost += REDRAWN

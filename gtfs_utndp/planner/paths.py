@@ -1,4 +1,6 @@
-"""The quickest drives that keep to one-way links and open turns, and the cutting and joining of lines along them."""
+"""The quickest drives that keep to one-way links and open turns, and the cutting and joining of
+lines along them.
+"""
 
 from __future__ import annotations
 
@@ -54,7 +56,9 @@ class QuickestPaths:
             edges.append((number, self.first_arrival + end, NO_TIME_MINUTES))
             for after in self.onward[end]:
                 if after != start and (start, end, after) not in instance.banned_turns:
-                    edges.append((number, self.link_numbers[end, after], instance.link_minutes[end, after]))
+                    edges.append(
+                        (number, self.link_numbers[end, after], instance.link_minutes[end, after])
+                    )
         tails, heads, minutes = zip(*edges, strict=True)
         size = self.first_arrival + instance.size
         self.graph = csr_array((minutes, np.array([tails, heads], np.int32)), (size, size))
@@ -65,17 +69,30 @@ class QuickestPaths:
         if tree is None:
             if len(self.trees) > MOST_REMEMBERED:
                 self.trees.clear()
-            tree = self.trees[source] = dijkstra(self.graph, indices=source, return_predecessors=True)[1]
+            tree = self.trees[source] = dijkstra(
+                self.graph, indices=source, return_predecessors=True
+            )[1]
         return tree
 
     def connect(self, head: Nodes, tail: Nodes) -> Nodes:
-        """Drive the head, then the quickest way to the tail, then the tail. Empty if there is no such way."""
+        """Drive the head, then the quickest way to the tail, then the tail.
+
+        Empty if there is no such way.
+        """
         if not (head and tail):
             return ()
         if head[-1] == tail[0] and min(len(head), len(tail)) == 1:
             return head + tail[1:]
-        source = self.link_numbers.get((head[-2], head[-1])) if len(head) > 1 else self.first_start + head[0]
-        vertex = self.link_numbers.get((tail[0], tail[1])) if len(tail) > 1 else self.first_arrival + tail[0]
+        source = (
+            self.link_numbers.get((head[-2], head[-1]))
+            if len(head) > 1
+            else self.first_start + head[0]
+        )
+        vertex = (
+            self.link_numbers.get((tail[0], tail[1]))
+            if len(tail) > 1
+            else self.first_arrival + tail[0]
+        )
         if source is None or vertex is None:
             return ()
         tree = self._tree(source)
@@ -99,11 +116,15 @@ class QuickestPaths:
         """Find the place in a way that is nearest to a node."""
         if node in way:
             return way.index(node)
-        return int(((self.positions_m[list(way)] - self.positions_m[node]) ** 2).sum(axis=1).argmin())
+        return int(
+            ((self.positions_m[list(way)] - self.positions_m[node]) ** 2).sum(axis=1).argmin()
+        )
 
     def facing_like(self, section: Section, node: int, heading_m: Floats) -> bool:
         """Say whether a section's way out passes a node in about a given direction."""
-        return bool(self.heading_m(section.out, self.nearest_place(section.out, node)) @ heading_m >= 0)
+        return bool(
+            self.heading_m(section.out, self.nearest_place(section.out, node)) @ heading_m >= 0
+        )
 
     def heading_m(self, way: Nodes, place: int) -> Floats:
         """Give the direction in which a way runs round a place."""

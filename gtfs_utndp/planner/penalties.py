@@ -1,9 +1,9 @@
 """What a candidate pays for being beyond its constraints.
 
-The search may cross a bound, and pays for that by the method of multipliers (Hestenes 1969): each constraint has a
-price, which rises while the candidate is beyond the bound and falls while it has room. So an hour of service costs what
-it would gain elsewhere, and a near miss is repaired by the moves that mend it most cheaply. Late in a search the bounds
-become firm.
+The search may cross a bound, and pays for that by the method of multipliers (Hestenes 1969): each
+constraint has a price, which rises while the candidate is beyond the bound and falls while it has
+room. So an hour of service costs what it would gain elsewhere, and a near miss is repaired by the
+moves that mend it most cheaply. Late in a search the bounds become firm.
 
 Every array has one entry for each figure of each constraint, in the table's order.
 """
@@ -16,12 +16,14 @@ from ..arrays import Floats
 from .candidate import Candidate
 from .constraints import ROUNDING, constraints_for
 
-# A priced constraint aims this many widths inside its bound, so that it is kept more often than not.
+# A priced constraint aims this many widths inside its bound, so that it is kept more often than
+# not.
 MARGIN = 0.15
 BUDGET_MARGIN = 0.03
 # Within a round, a price rises by this share of itself as the excess grows by one width.
 STIFFNESS = 0.25
-# Between rounds it moves by at most this share. So many widths beyond the bound, it also grows by a factor.
+# Between rounds it moves by at most this share. So many widths beyond the bound, it also grows by a
+# factor.
 PRICE_STEP = 0.15
 FAR_WIDTHS = 2.0
 PRICE_GROWTH = 1.25
@@ -54,7 +56,9 @@ class Penalties:
         self.is_budget = np.array([one.is_budget for one in entries])
         self.most_firmness = np.where(self.sources == "router", FIRMEST_ROUTED, np.inf)
         self.tolerances = np.array([one.tolerance for one in entries])
-        self.bounds = np.hstack([np.broadcast_to(one.bound, size) for one, size in zip(self.table, sizes, strict=True)])
+        self.bounds = np.hstack(
+            [np.broadcast_to(one.bound, size) for one, size in zip(self.table, sizes, strict=True)]
+        )
         self.ends = np.cumsum(sizes).tolist()
 
     def first_prices(self) -> Floats:
@@ -62,7 +66,10 @@ class Penalties:
         return np.where(self.is_budget, self.usual_prices, 0.0)
 
     def excess(self, candidate: Candidate) -> Floats:
-        """Say how far a candidate is beyond each bound, in tolerances. Room to spare is negative."""
+        """Say how far a candidate is beyond each bound, in tolerances.
+
+        Room to spare is negative.
+        """
         figures = np.empty(len(self.bounds))
         start = 0
         for constraint, end in zip(self.table, self.ends, strict=True):
@@ -71,34 +78,42 @@ class Penalties:
         return np.asarray(np.maximum((figures - self.bounds) / self.tolerances, -MOST_ROOM))
 
     def _aimed(self, excess: Floats, band: float) -> tuple[Floats, Floats]:
-        """Give the excess over what the search aims for, in widths; and each width, in tolerances."""
+        """Give the excess over the search's aim, in widths; and each width, in tolerances."""
         widths = np.where(self.is_budget, band, 1.0)
         return excess / widths + np.where(self.is_budget, BUDGET_MARGIN, MARGIN), widths
 
     def penalty(self, excess: Floats, prices: Floats, firmness: float, band: float) -> float:
         """Give the points that a candidate loses.
 
-        Near its bound a constraint's price rises with the excess, and with room to spare it falls to nothing. For
-        the budget, near means within `band` tolerances. `firmness` adds so many usual prices beyond the bound, and
-        what the user asked for is firmer than a default.
+        Near its bound a constraint's price rises with the excess, and with room to spare it falls
+        to nothing. For the budget, near means within `band` tolerances. `firmness` adds so many
+        usual prices beyond the bound, and what the user asked for is firmer than a default.
         """
         aimed, widths = self._aimed(excess, band)
         stiffness = STIFFNESS * (self.usual_prices + prices) + 1e-12
         near = np.clip(aimed, -prices / stiffness, 1.0)
-        priced = prices * near + stiffness * near**2 / 2 + (prices + stiffness) * np.maximum(aimed - 1, 0)
+        priced = (
+            prices * near
+            + stiffness * near**2 / 2
+            + (prices + stiffness) * np.maximum(aimed - 1, 0)
+        )
         beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
         beyond = np.where(self.is_wall, WALL_POINTS, beyond)
         beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
         return float(priced @ widths + beyond @ np.maximum(excess, 0))
 
     def next_prices(self, excess: Floats, prices: Floats, band: float) -> Floats:
-        """Raise the price of each constraint that is broken, and lower that of each with room to spare."""
+        """Raise the price of each constraint that is broken, and lower that of each with room to
+        spare.
+        """
         aimed = self._aimed(excess, band)[0]
         steps = np.clip(aimed, -1, 1) * PRICE_STEP * (self.usual_prices + prices)
         # With no room at all, as when today has no overload, the margin cannot be reached.
         steps = np.where(np.abs(excess) <= ROUNDING, 0.0, steps)
         highest = np.where(self.gives_way, HIGHEST_DEFAULT_PRICE, HIGHEST_PRICE) * self.usual_prices
-        return np.asarray(np.clip((prices + steps) * np.where(aimed > FAR_WIDTHS, PRICE_GROWTH, 1), 0, highest))
+        return np.asarray(
+            np.clip((prices + steps) * np.where(aimed > FAR_WIDTHS, PRICE_GROWTH, 1), 0, highest)
+        )
 
     def shortfall(self, excess: Floats) -> tuple[float, float]:
         """Add up the excess over what the user asked for, and over the defaults."""

@@ -23,10 +23,14 @@ from .retiming import even_service, nearest_headway
 from .search import Search
 
 Proposer = Callable[[Scheduler, float], Network | None]
-"""Searches by the headway model until a share of the budget is gone, and gives the best network that it found."""
-# Where a later stage follows: the shares of the budget by which those of times, and of headways, end.
+"""Searches by the headway model until a share of the budget is gone, and gives the best network
+that it found.
+"""
+# Where a later stage follows: the shares of the budget by which those of times, and of headways,
+# end.
 STAGE_ENDS = {"times": 0.05, "headways": 0.15}
-# The shares of the budget for the headway model's proposal. With many lines, routing each change is too slow.
+# The shares of the budget for the headway model's proposal. With many lines, routing each change is
+# too slow.
 MANY_LINES = 40
 LARGE_PROPOSAL_SHARE = 0.45
 SMALL_PROPOSAL_SHARE = 0.15
@@ -38,11 +42,17 @@ logger = logging.getLogger(__name__)
 
 
 def can_plan(evaluator: Evaluator, params: SearchParams) -> bool:
-    """Say whether a run is the planner's: a whole day, or one budget for a window of a city with a timetable."""
+    """Say whether a run is the planner's: a whole day, or one budget for a window of a city with a
+    timetable.
+    """
     if isinstance(evaluator, DayEvaluator):
         return True
-    is_one_plan = not (evaluator.limits.spans_fleets or params.follows_paper or evaluator.model.bus_types)
-    has_riders = evaluator.model.name == "door-to-door" and bool(evaluator.instance.changeable_today)
+    is_one_plan = not (
+        evaluator.limits.spans_fleets or params.follows_paper or evaluator.model.bus_types
+    )
+    has_riders = evaluator.model.name == "door-to-door" and bool(
+        evaluator.instance.changeable_today
+    )
     return is_one_plan and has_riders and evaluator.instance.as_day is not None
 
 
@@ -71,7 +81,9 @@ class Planner:
                 )
 
     def run(self, scheduler: Scheduler, propose: Proposer | None) -> Result:
-        """Search with departure times alone, then with headways too, and then with all that is allowed."""
+        """Search with departure times alone, then with headways too, and then with all that is
+        allowed.
+        """
         search = self.search
         search.started_at = scheduler.started_at
         highest = self.problem.limits.change
@@ -92,7 +104,9 @@ class Planner:
         return self._result(best, scheduler)
 
     def _with_services(self, network: Network) -> Network:
-        """Give each line of a window its trips: today's, or those of the nearest headway that is allowed."""
+        """Give each line of a window its trips: today's, or those of the nearest headway that is
+        allowed.
+        """
         problem = self.problem
         spare_names = iter(name for name in problem.slot_names[problem.first_free_slot :])
         lines = []
@@ -106,7 +120,9 @@ class Planner:
             elif not line.services:
                 route = Route(problem, 0, line, is_drawn=True)
                 headway = nearest_headway(route, line.headway_minutes)
-                service = even_service(route, 0, line.headway_minutes if line.fixed else headway, {})
+                service = even_service(
+                    route, 0, line.headway_minutes if line.fixed else headway, {}
+                )
                 line = replace(line, services=(service,))
             lines.append(line)
         return replace(network, lines=tuple(lines))
@@ -119,19 +135,25 @@ class Planner:
         return self.evaluator.evaluate_plan(network)
 
     def _best_checked(self) -> tuple[Candidate, Evaluation]:
-        """Take the best candidate that keeps the plain rules, and concedes no more than the search believed."""
+        """Take the best candidate that keeps the plain rules, and concedes no more than the search
+        believed.
+        """
         found = self.search.found
         checked = []
         for one in [*reversed(found[1:][-MOST_CHECKED:]), found[0]]:
             scored = self._checked(one.candidate)
             if scored.feasible and (one.shortfall[1] or not scored.conceded):
                 return one.candidate, scored
-            logger.info("A candidate fails the plain check: %s", scored.violations or scored.conceded)
+            logger.info(
+                "A candidate fails the plain check: %s", scored.violations or scored.conceded
+            )
             checked.append((one.candidate, scored))
         if feasible := [pair for pair in checked if pair[1].feasible]:
             return min(feasible, key=lambda pair: sum(pair[1].conceded.values()))
         broken = "; ".join(checked[0][1].violations[:3])
-        raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
+        raise InfeasibleError(
+            f"No network was found that keeps the rules. The nearest breaks {broken}."
+        )
 
     def _result(self, best: Evaluation, scheduler: Scheduler) -> Result:
         evaluator = self.evaluator
@@ -146,7 +168,8 @@ class Planner:
             today=evaluator.today,
             frequencies_alone=alone if alone and alone.feasible else None,
             gains_by_change={
-                level: self.search.appraisal.gains_percent(one) for level, one in self.best_by_level.items()
+                level: self.search.appraisal.gains_percent(one)
+                for level, one in self.best_by_level.items()
             },
             rules=evaluator.rules,
             seconds=perf_counter() - scheduler.started_at,
@@ -160,7 +183,10 @@ class Planner:
 
 
 def _lines_that_fit(evaluator: Evaluator, network: Network) -> Network:
-    """Leave out the lines that use links which the city lacks. Another feed's lines are designed afresh."""
+    """Leave out the lines that use links which the city lacks.
+
+    Another feed's lines are designed afresh.
+    """
     instance = evaluator.instance
     streets_today = {line.name: line.streets for line in instance.lines_today}
     lines: list[Line] = []
@@ -168,11 +194,19 @@ def _lines_that_fit(evaluator: Evaluator, network: Network) -> Network:
         try:
             line = instance.bind(replace(network, lines=(line,))).lines[0]
             if line.on_todays_streets and line.streets != streets_today.get(line.name):
-                line = instance.line(line.name, line.route, line.buses_per_hour, back=line.way_back, based_on=line.name)
+                line = instance.line(
+                    line.name,
+                    line.route,
+                    line.buses_per_hour,
+                    back=line.way_back,
+                    based_on=line.name,
+                )
         except InputError as error:
             logger.info("Only a part of the start fits: %s", error)
         else:
             lines.append(line)
     names = {line.name for line in lines}
-    lines += [line for line in instance.lines_today if line.mode != "bus" and line.name not in names]
+    lines += [
+        line for line in instance.lines_today if line.mode != "bus" and line.name not in names
+    ]
     return replace(network, lines=tuple(lines))

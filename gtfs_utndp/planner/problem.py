@@ -29,8 +29,8 @@ MOST_NEW_LINES = 64
 class PlanningProblem:
     """A day's instance, its limits, and what the planner looks up about its streets and stops.
 
-    A candidate keeps each line in a *slot*. Today's lines come first, then any others of the starting network, and
-    then empty slots for new lines.
+    A candidate keeps each line in a *slot*. Today's lines come first, then any others of the
+    starting network, and then empty slots for new lines.
     """
 
     def __init__(self, evaluator: DayEvaluator, start: Network | None) -> None:
@@ -45,10 +45,18 @@ class PlanningProblem:
         self.area = self.day.study_area(start.sketched_stop_ids if start else frozenset())
         self.paths = QuickestPaths(self.instance)
         self.likely_stops = LikelyStops(self.instance, self.area)
-        self.headways = _headways_to_try(self.limits, has_longest=evaluator.rules.max_headway_minutes is not None)
-        given = list(dict.fromkeys(line.name for line in (*self.instance.lines_today, *(start.lines if start else ()))))
+        self.headways = _headways_to_try(
+            self.limits, has_longest=evaluator.rules.max_headway_minutes is not None
+        )
+        given = list(
+            dict.fromkeys(
+                line.name for line in (*self.instance.lines_today, *(start.lines if start else ()))
+            )
+        )
         self.first_free_slot = len(given)
-        self.slot_names = given + list(islice(unused_names(set(given)), min(self.limits.lines[1], MOST_NEW_LINES)))
+        self.slot_names = given + list(
+            islice(unused_names(set(given)), min(self.limits.lines[1], MOST_NEW_LINES))
+        )
         self.services_today = {line.name: line.services for line in self.instance.lines_today}
         self.routed_minutes = (
             self.day.periods[0].window[0] // 60,
@@ -60,7 +68,9 @@ class PlanningProblem:
         self.relative_boardings = _relative_boardings(self.today)
         self.riders_by_node = _riders_by_node(self.today)
         self.terminals = np.array(sorted(self.limits.terminals) or [0])
-        trip_ends = self.instance.trips_per_hour.sum(axis=0) + self.instance.trips_per_hour.sum(axis=1)
+        trip_ends = self.instance.trips_per_hour.sum(axis=0) + self.instance.trips_per_hour.sum(
+            axis=1
+        )
         self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
         self.refused_routes: set[object] = set()
         """Those that are known to break a rule on the shape of lines."""
@@ -78,7 +88,9 @@ class PlanningProblem:
     def _stops_today(self) -> Ints:
         """List the stops that have a bus in the periods."""
         lines = [line for line in self.instance.lines_today if line.mode == "bus"]
-        stop_ids = {call.stop_id for line in lines for pattern in line.patterns for call in pattern.stops}
+        stop_ids = {
+            call.stop_id for line in lines for pattern in line.patterns for call in pattern.stops
+        }
         return np.array(sorted(self.area.stop_numbers[stop_id] for stop_id in stop_ids))
 
     def _stops_in_reach(self) -> csr_array:
@@ -91,7 +103,11 @@ class PlanningProblem:
 
     def departures_in(self, edges_seconds: Floats) -> Ints:
         """Count today's bus departures between each two of some times."""
-        trips = [self.day.trips_today[line.name] for line in self.instance.lines_today if line.mode == "bus"]
+        trips = [
+            self.day.trips_today[line.name]
+            for line in self.instance.lines_today
+            if line.mode == "bus"
+        ]
         starts = np.concatenate([own.start[own.period != OUTSIDE] for own in trips])
         return np.histogram(starts, edges_seconds)[0]
 
@@ -99,15 +115,23 @@ class PlanningProblem:
 def _relative_boardings(today: Evaluation) -> dict[str, float]:
     """Give each of today's changeable lines its modelled boardings, over those of the mean line."""
     lines = zip(today.network.lines, today.boardings, strict=True)
-    boardings = {line.name: float(sum(map(np.sum, by_pattern))) for line, by_pattern in lines if not line.fixed}
+    boardings = {
+        line.name: float(sum(map(np.sum, by_pattern)))
+        for line, by_pattern in lines
+        if not line.fixed
+    }
     total = sum(boardings.values()) or 1.0
     return {name: own * len(boardings) / total for name, own in boardings.items()}
 
 
 def _riders_by_node(today: Evaluation) -> dict[str, dict[int, float]]:
-    """Count, for each of today's lines, the modelled riders who board or alight at each of its nodes."""
+    """Count, for each of today's lines, the modelled riders who board or alight at each of its
+    nodes.
+    """
     riders = {}
-    for line, boardings, loads in zip(today.network.lines, today.boardings, today.loads, strict=True):
+    for line, boardings, loads in zip(
+        today.network.lines, today.boardings, today.loads, strict=True
+    ):
         by_node: dict[int, float] = defaultdict(float)
         for pattern, boarding, load in zip(line.patterns, boardings, loads, strict=True):
             alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
@@ -123,7 +147,10 @@ def unused_names(taken: set[str]) -> Iterator[str]:
 
 
 def _headways_to_try(limits: Limits, *, has_longest: bool) -> tuple[float, ...]:
-    """List the headways that a changed service may get. By default none is over an hour, though today's may be."""
+    """List the headways that a changed service may get.
+
+    By default none is over an hour, though today's may be.
+    """
     shortest, longest = limits.changed_headways
     if not has_longest and (limits.clock_face or not limits.listed_headways):
         longest = max(min(longest, CLOCK_FACE_MINUTES[-1]), shortest)

@@ -1,7 +1,8 @@
 """Making a period's service: today's trips at other times, or trips at an even headway.
 
-Whatever the departure times, a line's first trip of the day leaves no later than it does today, and its last no
-earlier. Those two trips are moved off the headway where need be, so that keeping the span costs no extra trip.
+Whatever the departure times, a line's first trip of the day leaves no later than it does today, and
+its last no earlier. Those two trips are moved off the headway where need be, so that keeping the
+span costs no extra trip.
 """
 
 from __future__ import annotations
@@ -51,13 +52,21 @@ def cycle_seconds(service: Service) -> int:
 
 
 def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Service:
-    """Move a period's trips by so many seconds in each of some directions, keeping the gaps between them."""
+    """Move a period's trips by so many seconds in each of some directions, keeping the gaps between
+    them.
+    """
     route = line.route
     service = line.services[number]
     assert service is not None
     if service.is_even:
         ways = (
-            _with_departures(route, number, way, service.headway_minutes, (way.phase or 0) + seconds[way.direction])
+            _with_departures(
+                route,
+                number,
+                way,
+                service.headway_minutes,
+                (way.phase or 0) + seconds[way.direction],
+            )
             if way.direction in seconds
             else way
             for way in service.directions
@@ -84,12 +93,16 @@ def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Servi
 
 
 def even_service(
-    route: Route, number: int, headway_minutes: float, phases: Mapping[int, int], like: Service | None = None
+    route: Route,
+    number: int,
+    headway_minutes: float,
+    phases: Mapping[int, int],
+    like: Service | None = None,
 ) -> Service:
     """Run a route at an even headway in a period.
 
-    `phases` gives, by direction, one time at which a bus is to leave. Where the service `like` runs to an edge of the
-    period, so does this one.
+    `phases` gives, by direction, one time at which a bus is to leave. Where the service `like` runs
+    to an edge of the period, so does this one.
     """
     ways = []
     earlier_ways = {way.direction: way for way in like.directions} if like else {}
@@ -100,12 +113,20 @@ def even_service(
             start = min(start, window[0]) if earlier.start <= window[0] else start
             end = max(end, window[1]) if earlier.end >= window[1] else end
         phase = phases.get(direction, start)
-        ways.append(_with_departures(route, number, DirectionTimes(direction, start, end), headway_minutes, phase))
+        ways.append(
+            _with_departures(
+                route, number, DirectionTimes(direction, start, end), headway_minutes, phase
+            )
+        )
     return Service(headway_minutes, tuple(ways))
 
 
-def _hours_of_service(route: Route, number: int, direction: int, headway_seconds: int) -> tuple[int, int]:
-    """Give the whole period, unless today's line starts or stops within it: then half a headway beyond its trips."""
+def _hours_of_service(
+    route: Route, number: int, direction: int, headway_seconds: int
+) -> tuple[int, int]:
+    """Give the whole period, unless today's line starts or stops within it: then half a headway
+    beyond its trips.
+    """
     start, end = route.problem.day.periods[number].window
     all_day = np.zeros(0, int) if route.today is None else starts_one_way(route.today, direction)
     first, after_last = np.searchsorted(all_day, [start, end])
@@ -137,8 +158,13 @@ def _with_departures(
     return way._replace(departures=tuple(starts))
 
 
-def at_headway(line: PlannedLine, number: int, headway_minutes: float, rng: np.random.Generator) -> Service:
-    """Give a period another headway. One of the present departures stays in each direction, with its connections."""
+def at_headway(
+    line: PlannedLine, number: int, headway_minutes: float, rng: np.random.Generator
+) -> Service:
+    """Give a period another headway.
+
+    One of the present departures stays in each direction, with its connections.
+    """
     service = line.services[number]
     share = rng.random()
     phases = {}
@@ -149,7 +175,10 @@ def at_headway(line: PlannedLine, number: int, headway_minutes: float, rng: np.r
 
 
 def stepped(line: PlannedLine, number: int, steps: int, rng: np.random.Generator) -> Service | None:
-    """Lengthen a period's headway by some steps of those allowed, or shorten it. None if there is no such headway."""
+    """Lengthen a period's headway by some steps of those allowed, or shorten it.
+
+    None if there is no such headway.
+    """
     service = line.services[number]
     assert service is not None
     step = nearest_headway_step(line.route, service.headway_minutes) + steps

@@ -10,7 +10,14 @@ import numpy as np
 
 from .._jit.lanes import byte_rows
 from ..arrays import Floats, Ints
-from ..routing.sampled_scan import BATCH_MINUTES, LONGEST_TRIP_MINUTES, Batches, Labels, compare, replace_lines
+from ..routing.sampled_scan import (
+    BATCH_MINUTES,
+    LONGEST_TRIP_MINUTES,
+    Batches,
+    Labels,
+    compare,
+    replace_lines,
+)
 from ..routing.useful_walks import ANY_LINE, AllWalks
 from .candidate import Candidate, Change
 from .connections import in_order_of_departure, other_connections
@@ -19,11 +26,15 @@ from .problem import PlanningProblem
 
 
 class CityWalks:
-    """All the walks of a city, the lists of those that today's trips make useful, and the trips of no line."""
+    """All the walks of a city, the lists of those that today's trips make useful, and the trips of
+    no line.
+    """
 
     def __init__(self, problem: PlanningProblem) -> None:
         area = problem.area
-        self.all = AllWalks(area.access, area.transfers, len(area.points.people), len(area.stop_positions_m))
+        self.all = AllWalks(
+            area.access, area.transfers, len(area.points.people), len(area.stop_positions_m)
+        )
         self.today = self.all.empty_lists()
         slot_of_trip = np.full(len(area.run_seconds), ANY_LINE)
         for slot, line in enumerate(problem.instance.lines_today):
@@ -31,7 +42,12 @@ class CityWalks:
         patterns = {}
         for trip, row in enumerate(area.stop_times_of_trip.tolist()):
             visits = area.stop_times[row]
-            key = (slot_of_trip[trip], visits.stops.tobytes(), visits.boards.tobytes(), visits.alights.tobytes())
+            key = (
+                slot_of_trip[trip],
+                visits.stops.tobytes(),
+                visits.boards.tobytes(),
+                visits.alights.tobytes(),
+            )
             patterns[key] = (visits, area.run_seconds[trip], int(slot_of_trip[trip]))
         for pattern in patterns.values():
             self.all.add_pattern(self.today, *pattern)
@@ -39,7 +55,9 @@ class CityWalks:
 
 
 class Router:
-    """One thread's view of the current candidate: its connections, and what each batch makes of them."""
+    """One thread's view of the current candidate: its connections, and what each batch makes of
+    them.
+    """
 
     def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
         self.walks = walks
@@ -57,7 +75,9 @@ class Router:
         self.sums = np.zeros((len(batches.period), 3))
         self.trial_sums = self.sums.copy()
         everyone = np.arange(len(batches.period))
-        self._route(everyone, self.timetable, self.trip_counts, np.zeros((self.period_count, 3)), -inf)
+        self._route(
+            everyone, self.timetable, self.trip_counts, np.zeros((self.period_count, 3)), -inf
+        )
         self.sums[:] = self.trial_sums
 
     def _labels(self, most_trips: int, most_connections: int) -> Labels:
@@ -79,12 +99,22 @@ class Router:
                 self.walks.all.add_pattern(self.lists, visits, 60 * pattern.run_minutes, route.slot)
         self.lists.list_transfers()
 
-    def _route(self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float) -> float:
+    def _route(
+        self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float
+    ) -> float:
         if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
             self.labels = self._labels(2 * int(trip_counts.sum()), 2 * len(timetable) + 1)
         first_trip = (np.cumsum(trip_counts) - trip_counts).astype(np.uint32)
         gain, routed = compare(
-            self.labels, self.batches, order, timetable, first_trip, worth, self.sums, needed, self.trial_sums
+            self.labels,
+            self.batches,
+            order,
+            timetable,
+            first_trip,
+            worth,
+            self.sums,
+            needed,
+            self.trial_sums,
         )
         self.batches_routed += routed
         return gain
@@ -102,7 +132,9 @@ class Router:
         np.add.at(totals, self.batches.period[batches], sums[batches])
         return totals
 
-    def try_change(self, change: Change, worth: Floats, needed: float, rng: np.random.Generator) -> float:
+    def try_change(
+        self, change: Change, worth: Floats, needed: float, rng: np.random.Generator
+    ) -> float:
         """Say what a change gains, or give minus infinity if that is likely to be less than needed.
 
         `settle` must follow.
@@ -115,7 +147,9 @@ class Router:
         is_replaced = np.zeros(len(self.trip_counts), np.uint8)
         is_replaced[list(change)] = 1
         self.trial_counts = self.trip_counts.copy()
-        self.trial_counts[list(change)] = [len(line.trips) if line else 0 for line in change.values()]
+        self.trial_counts[list(change)] = [
+            len(line.trips) if line else 0 for line in change.values()
+        ]
         added = np.concatenate([self.timetable[:0], *(line.connections for line in new_lines)])
         if len(new_lines) > 1:
             added = in_order_of_departure(added)
@@ -125,21 +159,25 @@ class Router:
         return self._route(self.affected, self.trial_timetable, self.trial_counts, worth, needed)
 
     def _affected_batches(self, change: Change) -> Ints:
-        """List the batches whose riders could be on a trip that a change adds, moves or takes away."""
+        """List the batches whose riders could use a trip that a change adds, moves or removes."""
         is_affected = np.zeros(len(self.sums), bool)
         starts = self.batches.start_minute
         for slot, new in change.items():
             old = self.lines[slot]
             trips = [line.trips for line in (old, new) if line]
             if _same_route(old, new):
-                before, after = ({*zip(own.start.tolist(), own.seconds.tolist(), strict=True)} for own in trips)
+                before, after = (
+                    {*zip(own.start.tolist(), own.seconds.tolist(), strict=True)} for own in trips
+                )
                 moved = [start for start, _ in before ^ after]
             else:
                 moved = [start for own in trips for start in own.start.tolist()]
             if moved:
                 longest = max(own.seconds.max() for own in trips)
                 is_before_end = starts <= (max(moved) + longest) / 60
-                is_affected |= is_before_end & (starts + BATCH_MINUTES + LONGEST_TRIP_MINUTES >= min(moved) / 60)
+                is_affected |= is_before_end & (
+                    starts + BATCH_MINUTES + LONGEST_TRIP_MINUTES >= min(moved) / 60
+                )
         return np.flatnonzero(is_affected)
 
     def settle(self, accepted: Candidate | None) -> None:

@@ -1,9 +1,9 @@
 """Drawing the riders and residents on whom candidates are judged.
 
-The day is cut into slices of up to an hour, and each gets batches by its share of the trips and of the residents'
-hours. Origins and destinations are drawn at even steps through the sample points, each with a weight that makes the
-sums unbiased. So the sums of a whole sample are the mean minutes of a trip, and the share of the opportunities within
-reach of the mean resident.
+The day is cut into slices of up to an hour, and each gets batches by its share of the trips and of
+the residents' hours. Origins and destinations are drawn at even steps through the sample points,
+each with a weight that makes the sums unbiased. So the sums of a whole sample are the mean minutes
+of a trip, and the share of the opportunities within reach of the mean resident.
 """
 
 from __future__ import annotations
@@ -27,8 +27,8 @@ MOST_DESTINATIONS = 256
 # A bus runs late by a gamma-distributed time of this mean and shape.
 MEAN_LATENESS_MINUTES = 2.0
 LATENESS_SHAPE = 2.0
-# Some riders are taken to travel between today's stops, in proportion to their counts or else to their service. They
-# are as large a share as the matrix disagrees with today's service, up to this.
+# Some riders are taken to travel between today's stops, in proportion to their counts or else to
+# their service. They are as large a share as the matrix disagrees with today's service, up to this.
 MOST_SERVICE_SHARE = 0.5
 # Such trips fall by a factor e over this distance, and none is shorter than a walk.
 SERVICE_TRIP_METRES = 5000.0
@@ -51,7 +51,10 @@ def _shares(values: Floats) -> Floats:
 
 
 def _slices(problem: PlanningProblem) -> list[TimeSlice]:
-    """Within a period, trips follow today's departures. For access, an hour counts by how many people are about."""
+    """Within a period, trips follow today's departures.
+
+    For access, an hour counts by how many people are about.
+    """
     periods: list[int] = []
     edges: list[int] = []
     for number, period in enumerate(problem.day.periods):
@@ -64,8 +67,13 @@ def _slices(problem: PlanningProblem) -> list[TimeSlice]:
     departures = problem.departures_in(60 * np.array(edges)) + 1.0
     period_trips = _shares(problem.area.points.trips.sum(axis=(1, 2)))
     trip_shares = period_trips[periods] * departures / np.bincount(periods, departures)[periods]
-    hour_shares = _shares(minutes * problem.area.points.activity_by_hour[np.array(edges[:-1]) // 60 % 24])
-    return [TimeSlice(*row) for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)]
+    hour_shares = _shares(
+        minutes * problem.area.points.activity_by_hour[np.array(edges[:-1]) // 60 % 24]
+    )
+    return [
+        TimeSlice(*row)
+        for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)
+    ]
 
 
 def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Floats:
@@ -75,7 +83,10 @@ def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Float
 
 
 def _service_factors(points: SamplePoints) -> Floats:
-    """Balance a gravity model whose trip ends lie round today's stops. A pair's trips are its factors' product."""
+    """Balance a gravity model whose trip ends lie round today's stops.
+
+    A pair's trips are its factors' product.
+    """
     ends = points.service_share
     everyone = np.arange(len(ends))
     deterrence = _deterrence(points.positions_m, everyone[:, None], everyone)
@@ -92,12 +103,16 @@ class Sampler:
         points = self.points = problem.area.points
         self.slices = _slices(problem)
         quantiles = gamma.ppf(
-            (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES, LATENESS_SHAPE, scale=MEAN_LATENESS_MINUTES / LATENESS_SHAPE
+            (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES,
+            LATENESS_SHAPE,
+            scale=MEAN_LATENESS_MINUTES / LATENESS_SHAPE,
         )
         self.lateness = np.tile(np.rint(quantiles).astype(np.uint8), (LATENESS_ROWS, 1))
         self.people = _shares(points.people)
         self.opportunities = _shares(points.opportunities)
-        self.on_foot = np.minimum(np.rint(points.walk_seconds / 60), LONGEST_TRIP_MINUTES).astype(np.uint8)
+        self.on_foot = np.minimum(np.rint(points.walk_seconds / 60), LONGEST_TRIP_MINUTES).astype(
+            np.uint8
+        )
         self.service_factors = _service_factors(points).astype(np.float32)
         self.service_share = 0.0
         if self.service_factors.any():
@@ -110,11 +125,17 @@ class Sampler:
         self.origin_odds = []
         self.destination_odds = []
         for trips in self.trips:
-            self.origin_odds.append(self._odds((trips * zone_shares).sum(axis=1), self.people, residents))
-            self.destination_odds.append(self._odds((trips.T * zone_shares).sum(axis=1), self.opportunities, residents))
+            self.origin_odds.append(
+                self._odds((trips * zone_shares).sum(axis=1), self.people, residents)
+            )
+            self.destination_odds.append(
+                self._odds((trips.T * zone_shares).sum(axis=1), self.opportunities, residents)
+            )
 
     def _odds(self, zone_trips: Floats, others: Floats, others_share: float) -> Floats:
-        """Give each point's chance of being drawn, from its trip ends and its people or opportunities."""
+        """Give each point's chance of being drawn, from its trip ends and its people or
+        opportunities.
+        """
         ends = _shares(zone_trips[self.points.zone] * self.points.zone_share)
         ends = (1 - self.service_share) * ends + self.service_share * self.points.service_share
         return _shares((1 - others_share) * ends + others_share * others + 1e-12)
@@ -123,7 +144,12 @@ class Sampler:
         """Give the share of a period's trips that each pair of points stands for."""
         points = self.points
         trips = self.trips[period][points.zone[origins], points.zone[destinations]]
-        trips = trips * points.zone_share[origins] * points.zone_share[destinations] * (origins != destinations)
+        trips = (
+            trips
+            * points.zone_share[origins]
+            * points.zone_share[destinations]
+            * (origins != destinations)
+        )
         served = self.service_factors[origins] * self.service_factors[destinations]
         served = served * _deterrence(points.positions_m, origins, destinations)
         return np.asarray((1 - self.service_share) * trips + self.service_share * served)
@@ -133,19 +159,28 @@ class Sampler:
         parts = []
         for period in range(len(self.trips)):
             slices = [own for own in self.slices if own.period == period]
-            count = ceil(batch_count * np.mean([(own.trip_share + own.hour_share) / 2 for own in slices]))
-            # The slices take the period's origins in turn, so that together they cover the city evenly.
+            count = ceil(
+                batch_count * np.mean([(own.trip_share + own.hour_share) / 2 for own in slices])
+            )
+            # The slices take the period's origins in turn, so that together they cover the city
+            # evenly.
             offsets = (rng.permutation(len(slices)) + rng.random()) / len(slices)
             origins = _at_even_steps(self.origin_odds[period], count * WIDTH, offsets)
-            # Each batch takes its origins from all over the city, so that batches differ little from each other.
+            # Each batch takes its origins from all over the city, so that batches differ little
+            # from each other.
             for own, drawn in zip(slices, origins, strict=True):
                 parts.append(self._draw_slice(rng, own, drawn.reshape(WIDTH, count).T))
-        arrays = {name: np.ascontiguousarray(np.concatenate([part[name] for part in parts])) for name in parts[0]}
+        arrays = {
+            name: np.ascontiguousarray(np.concatenate([part[name] for part in parts]))
+            for name in parts[0]
+        }
         lateness = byte_rows(LATENESS_ROWS)
         lateness[:] = rng.permuted(self.lateness, axis=1)
         return Batches(**arrays, lateness=lateness)
 
-    def _draw_slice(self, rng: np.random.Generator, own: TimeSlice, origins: Ints) -> dict[str, Ints | Floats]:
+    def _draw_slice(
+        self, rng: np.random.Generator, own: TimeSlice, origins: Ints
+    ) -> dict[str, Ints | Floats]:
         count = len(origins)
         destination_count = min(MOST_DESTINATIONS, len(self.people) // 2)
         origin_odds = self.origin_odds[own.period]
@@ -165,7 +200,9 @@ class Sampler:
             "on_foot": self.on_foot[origins[:, None], destinations[:, :, None]].reshape(-1, WIDTH),
             "trips": trips.astype(np.float32).reshape(-1, WIDTH),
             "people": (own.hour_share * self.people[origins] * origin_weights).astype(np.float32),
-            "opportunities": (self.opportunities[destinations] * destination_weights).astype(np.float32),
+            "opportunities": (self.opportunities[destinations] * destination_weights).astype(
+                np.float32
+            ),
         }
 
 

@@ -1,11 +1,12 @@
 """The planner's search, round by round.
 
-In each round the lines are dealt out among the workers, and each anneals its own on a fresh sample. Their changes are
-then put together, new routes are drawn on the streets, and the result is measured on a sample that no worker sees.
-That sets the next round's prices.
+In each round the lines are dealt out among the workers, and each anneals its own on a fresh sample.
+Their changes are then put together, new routes are drawn on the streets, and the result is measured
+on a sample that no worker sees. That sets the next round's prices.
 
-The search allows departure times alone at first, then headways too, and then routes. Each of these stages ends with
-firm bounds, so that it leaves a plan that keeps the rules, and says what that level of change can gain.
+The search allows departure times alone at first, then headways too, and then routes. Each of these
+stages ends with firm bounds, so that it leaves a plan that keeps the rules, and says what that
+level of change can gain.
 """
 
 from __future__ import annotations
@@ -37,8 +38,8 @@ from .problem import PlanningProblem
 from .router import CityWalks, Router
 from .sampling import Sampler
 
-# The last part of each stage has firm bounds, which go from the first of these firmnesses to the second. A short stage
-# needs more of its rounds to come back within them.
+# The last part of each stage has firm bounds, which go from the first of these firmnesses to the
+# second. A short stage needs more of its rounds to come back within them.
 FIRM_SHARE = 0.25
 SHORT_STAGE_FIRM_SHARE = 0.7
 FIRMNESS = (0.5, 100.0)
@@ -46,20 +47,24 @@ FIRMNESS = (0.5, 100.0)
 BANDS = (3.0, 0.3)
 # In units of the cost of change, at a stage's start and at its end.
 TEMPERATURES = (0.15, 0.01)
-# The workers' batches for each hour of the day, at the search's start and at its end; and those kept for measuring.
+# The workers' batches for each hour of the day, at the search's start and at its end; and those
+# kept for measuring.
 BATCHES_PER_HOUR = (5, 20)
 MEASURING_BATCHES_PER_HOUR = 20
 FEWEST_HOURS = 6
-# A search has about this many rounds. In a large city each lasts at least so many times as long as measuring does.
+# A search has about this many rounds. In a large city each lasts at least so many times as long as
+# measuring does.
 ROUNDS = 120
 MEASURINGS_PER_ROUND = 10
 FEWEST_STAGE_ROUNDS = 10
-# Where the budget is a count of moves, a round has at least so many, unless that would leave too few rounds.
+# Where the budget is a count of moves, a round has at least so many, unless that would leave too
+# few rounds.
 TRIES_PER_ROUND = 60
 FEWEST_ROUNDS = 24
 # If no plan has kept the rules by the end, so many more rounds try to mend it.
 MENDING_ROUNDS = 30
-# What is left of a move's record after a round, and the share of the tries that goes by that record.
+# What is left of a move's record after a round, and the share of the tries that goes by that
+# record.
 MEMORY = 0.9
 ADAPTIVE_SHARE = 0.6
 # In batches routed.
@@ -68,7 +73,9 @@ logger = logging.getLogger(__name__)
 
 
 class Found(NamedTuple):
-    """A measured candidate, with its excess over the user's rules and over the defaults, and its value."""
+    """A measured candidate, with its excess over the user's rules and over the defaults, and its
+    value.
+    """
 
     candidate: Candidate
     shortfall: tuple[float, float]
@@ -106,7 +113,9 @@ class Search:
 
     def _warm_up(self) -> None:
         """Compile or load the one kernel that measuring has not called, before the clock starts."""
-        Router(self.walks, self.sample, self.today).try_change({}, np.zeros(self.today.routed.shape), 0.0, self.rng)
+        Router(self.walks, self.sample, self.today).try_change(
+            {}, np.zeros(self.today.routed.shape), 0.0, self.rng
+        )
 
     def _measured(self, candidate: Candidate, periods: Sequence[int]) -> Candidate:
         """Bring the headway model's figures for some periods, and the routed sums, up to date."""
@@ -119,7 +128,9 @@ class Search:
 
     def _note(self, candidate: Candidate) -> Found:
         shortfall = self.appraisal.penalties.shortfall(self.appraisal.penalties.excess(candidate))
-        found = Found(candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at)
+        found = Found(
+            candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at
+        )
         if not self.found or found.rank < self.found[-1].rank:
             self.found.append(found)
         return found
@@ -129,15 +140,20 @@ class Search:
         self.current = self._laid_out(network)
         self._note(self.current)
 
-    def try_proposal(self, scheduler: Scheduler, network: Network, level: ChangeLevel, until: float) -> None:
-        """Go on from a proposed network if it is better, or nearer to the rules, than the best so far.
+    def try_proposal(
+        self, scheduler: Scheduler, network: Network, level: ChangeLevel, until: float
+    ) -> None:
+        """Go on from a proposed network if it is better, or nearer to the rules, than the best so
+        far.
 
-        One that breaks a rule is searched from until a share of the budget is gone, and is given up if that has not
-        mended it.
+        One that breaks a rule is searched from until a share of the budget is gone, and is given up
+        if that has not mended it.
         """
         best = self.found[-1]
         proposed = self._note(self._laid_out(network))
-        logger.info("The proposal has %.2f points, and the excess %s", proposed.value, proposed.shortfall)
+        logger.info(
+            "The proposal has %.2f points, and the excess %s", proposed.value, proposed.shortfall
+        )
         if proposed.value <= best.value and proposed.shortfall >= best.shortfall:
             return
         self.current = proposed.candidate
@@ -146,7 +162,7 @@ class Search:
             self.current = self.found[-1].candidate
 
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
-        """Go on a little beyond the budget, if no candidate has kept the rules that the user gave."""
+        """Go on a little beyond the budget, if no candidate has kept the user's rules."""
         for _ in range(MENDING_ROUNDS):
             if scheduler.interrupted or not self.found[-1].shortfall[0]:
                 return
@@ -162,14 +178,24 @@ class Search:
                 if left < 2 * measuring_share:
                     return
                 left -= measuring_share
-                share = max(share, min(MEASURINGS_PER_ROUND * measuring_share, (until - start) / FEWEST_STAGE_ROUNDS))
+                share = max(
+                    share,
+                    min(
+                        MEASURINGS_PER_ROUND * measuring_share,
+                        (until - start) / FEWEST_STAGE_ROUNDS,
+                    ),
+                )
             else:
-                share = max(share, min(TRIES_PER_ROUND / scheduler.stop.iterations, 1 / FEWEST_ROUNDS))
+                share = max(
+                    share, min(TRIES_PER_ROUND / scheduler.stop.iterations, 1 / FEWEST_ROUNDS)
+                )
             end = scheduler.spent + min(share, left)
             self._run_round(scheduler, level, (end - start) / (until - start), end)
 
     def _move_odds(self, level: ChangeLevel) -> Floats:
-        """Try each move that is allowed partly by its usual odds, and partly by what it has gained for its work."""
+        """Try each move that is allowed partly by its usual odds, and partly by what it has gained
+        for its work.
+        """
         allowed = CHANGE_LEVELS[: CHANGE_LEVELS.index(level) + 1]
         usual = np.array([move.odds if move.level in allowed else 0.0 for move in MOVES])
         gains = self.move_figures[:, GAIN]
@@ -178,11 +204,16 @@ class Search:
         prior_work = work.mean() / 4 + 1
         earned = usual * (gains + mean_rate * prior_work) / (work + prior_work)
         shares = (1 - ADAPTIVE_SHARE) * usual / usual.sum() + ADAPTIVE_SHARE * earned / earned.sum()
-        # A move that seldom has anything to propose is cheap, and gets more tries for its share of the work.
-        work_per_try = (work + prior_work) / (self.move_figures[:, TRIES] + prior_work / USUAL_WORK_PER_TRY)
+        # A move that seldom has anything to propose is cheap, and gets more tries for its share of
+        # the work.
+        work_per_try = (work + prior_work) / (
+            self.move_figures[:, TRIES] + prior_work / USUAL_WORK_PER_TRY
+        )
         return np.asarray(shares / work_per_try)
 
-    def _round_settings(self, level: ChangeLevel, stage_done: float, search_done: float) -> RoundSettings:
+    def _round_settings(
+        self, level: ChangeLevel, stage_done: float, search_done: float
+    ) -> RoundSettings:
         firm_share = FIRM_SHARE if level == self.problem.limits.change else SHORT_STAGE_FIRM_SHARE
         firm_done = (stage_done - 1 + firm_share) / firm_share
         return RoundSettings(
@@ -202,18 +233,29 @@ class Search:
         slots.sort(key=lambda slot: lines[slot] is None)
         return [frozenset(slots[worker::workers]) for worker in range(workers)]
 
-    def _run_round(self, scheduler: Scheduler, level: ChangeLevel, stage_done: float, until: float) -> None:
+    def _run_round(
+        self, scheduler: Scheduler, level: ChangeLevel, stage_done: float, until: float
+    ) -> None:
         settings = self._round_settings(level, stage_done, min(until, 1.0))
         stop = scheduler.allot(until)
         tasks = [
             AnnealingTask(
-                self.appraisal, self.current, slots, worker == 0, settings, stop, scheduler.seed(), scheduler.halt
+                self.appraisal,
+                self.current,
+                slots,
+                worker == 0,
+                settings,
+                stop,
+                scheduler.seed(),
+                scheduler.halt,
             )
             for worker, slots in enumerate(self._deal_slots(scheduler.workers))
         ]
         results = scheduler.run(tasks)
         measuring_from = perf_counter()
-        figures = sum((result.move_figures for result in results), np.zeros(self.move_figures.shape))
+        figures = sum(
+            (result.move_figures for result in results), np.zeros(self.move_figures.shape)
+        )
         scheduler.candidates += int(figures[:, TRIES].sum())
         self.move_figures = MEMORY * self.move_figures + figures
         in_turn = zip_longest(*(result.changes for result in results))
@@ -225,19 +267,25 @@ class Search:
         self.prices = self.appraisal.penalties.next_prices(excess, self.prices, settings.band)
         if changes:
             # A round that had to compile, or to draw many lines, says little of the next.
-            self.measuring_seconds = min(perf_counter() - measuring_from, 1.5 * self.measuring_seconds or inf)
+            self.measuring_seconds = min(
+                perf_counter() - measuring_from, 1.5 * self.measuring_seconds or inf
+            )
         logger.info(
-            "%5.1f s, %s: %d changes give %.2f points; time saved %.2f%%, access %+.2f%%; beyond: %s",
+            "%5.1f s, %s: %d changes give %.2f points; time saved %.2f%%, access %+.2f%%; "
+            "beyond: %s",
             found.seconds,
             level,
             len(changes),
             found.value,
             *self.appraisal.gains_percent(self.current),
-            ", ".join(dict.fromkeys(self.appraisal.penalties.names[excess > ROUNDING])) or "nothing",
+            ", ".join(dict.fromkeys(self.appraisal.penalties.names[excess > ROUNDING]))
+            or "nothing",
         )
 
     def _put_together(self, changes: list[dict[int, Line | None]], *, is_firm: bool) -> None:
-        """Make the workers' changes, but for those that clash with another worker's or cannot be driven."""
+        """Make the workers' changes, but for those that clash with another worker's or cannot be
+        driven.
+        """
         penalties = self.appraisal.penalties
         guarded = penalties.is_wall | (is_firm & (penalties.sources == "lines"))
 
@@ -263,7 +311,10 @@ class Search:
         self.current = self._measured(merged, periods)
 
     def on_streets(self, candidate: Candidate, lines: dict[int, Line | None]) -> Change | None:
-        """Give a worker's lines their real stops. None if the map has no way to drive one of them."""
+        """Give a worker's lines their real stops.
+
+        None if the map has no way to drive one of them.
+        """
         change: Change = dict.fromkeys(lines)
         for slot, line in lines.items():
             if line is None:
@@ -273,7 +324,9 @@ class Search:
                 route = old.route
             else:
                 route = Route(self.problem, slot, line, is_drawn=True)
-                if not line.from_feed and any(geometry.has_gap for geometry in route.maker.geometry):
+                if not line.from_feed and any(
+                    geometry.has_gap for geometry in route.maker.geometry
+                ):
                     return None
             change[slot] = PlannedLine(route, line.services, line.bus_type)
         return change

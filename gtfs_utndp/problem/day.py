@@ -1,7 +1,7 @@
 """A service day: its periods, and the trips that each of today's lines runs in them.
 
-The core knows no streets. So a `Day` also carries two functions from the city, which put a line on the map and measure
-the walks to its stops.
+The core knows no streets. So a `Day` also carries two functions from the city, which put a line on
+the map and measure the walks to its stops.
 """
 
 from __future__ import annotations
@@ -60,7 +60,12 @@ class Trips:
     @staticmethod
     def joined(parts: Sequence[Trips]) -> Trips:
         """Put several sets of trips end to end."""
-        return Trips(**{one.name: np.concatenate([getattr(part, one.name) for part in parts]) for one in fields(Trips)})
+        return Trips(
+            **{
+                one.name: np.concatenate([getattr(part, one.name) for part in parts])
+                for one in fields(Trips)
+            }
+        )
 
 
 class PatternGeometry(NamedTuple):
@@ -95,7 +100,7 @@ class Period:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Day:
-    """The periods of a service day, which follow each other with no gap, and today's trips in them."""
+    """The periods of a service day, which have no gap between them, and today's trips."""
 
     periods: tuple[Period, ...]
     trips_today: Mapping[str, Trips]
@@ -113,9 +118,13 @@ class Day:
     geometry: Callable[[Line], Sequence[PatternGeometry]]
     """Puts each of a line's patterns on the streets."""
     study_area: Callable[[frozenset[str]], StudyArea]
-    """Measures the walks, to the city's stops and to those of the given ids that a sketch has added."""
+    """Measures the walks, to the city's stops and to those of the given ids that a sketch has
+    added.
+    """
     is_window: bool = False
-    """Its one period stands for the whole day, so a change to a line carries on before and after it."""
+    """Its one period stands for the whole day, so a change to a line carries on before and after
+    it.
+    """
 
     def __getstate__(self) -> dict[str, Any]:
         """The map stays behind when a day is sent to another machine."""
@@ -127,11 +136,18 @@ class Day:
         return np.array([period.hours for period in self.periods])
 
     def fitted(self, line: Line) -> tuple[Service | None, ...]:
-        """Give a line's services, but for shifts that were made for other trips, as on an earlier build of the city."""
+        """Give a line's services, but for shifts that were made for other trips, as on an earlier
+        build of the city.
+        """
         today = self.trips_today.get(line.name)
-        counts = [0 if today is None else np.count_nonzero(today.period == at) for at in range(len(self.periods))]
+        counts = [
+            0 if today is None else np.count_nonzero(today.period == at)
+            for at in range(len(self.periods))
+        ]
         return tuple(
-            service._replace(shifts_seconds=()) if service and len(service.shifts_seconds) != count else service
+            service._replace(shifts_seconds=())
+            if service and len(service.shifts_seconds) != count
+            else service
             for service, count in zip(line.services, counts, strict=True)
         )
 
@@ -139,7 +155,9 @@ class Day:
         """Say whether a line's one service was made for these hours."""
         start, end = self.periods[0].window
         service = line.services[0]
-        return service is not None and all(way.start < end and way.end > start for way in service.directions)
+        return service is not None and all(
+            way.start < end and way.end > start for way in service.directions
+        )
 
     def services_today(self, name: str) -> tuple[Service | None, ...]:
         """Give, for each period, the service with which one of today's lines runs its own trips."""
@@ -149,12 +167,15 @@ class Day:
         services = []
         for number, period in enumerate(self.periods):
             in_period = trips[trips.period == number]
-            services.append(Service(_usual_headway(in_period, period.window)) if len(in_period) else None)
+            services.append(
+                Service(_usual_headway(in_period, period.window)) if len(in_period) else None
+            )
         return tuple(services)
 
 
 def _usual_headway(trips: Trips, window: Window) -> float:
-    """Give the median gap in the busiest direction, to half a minute or, over an hour, to five minutes.
+    """Give the median gap in the busiest direction, to half a minute or, over an hour, to five
+    minutes.
 
     A lone trip stands for its whole period.
     """
@@ -210,10 +231,20 @@ def _link_ratios(
 
 
 def today_during(
-    today: Sequence[Line], trips_today: Mapping[str, Trips], links: Iterable[Hop], number: int, hours: float
+    today: Sequence[Line],
+    trips_today: Mapping[str, Trips],
+    links: Iterable[Hop],
+    number: int,
+    hours: float,
 ) -> PeriodToday:
-    """Give today's lines with the patterns, frequencies and running times that they have in one period."""
-    running = {line.name: own for line in today if (own := _patterns_in_period(trips_today[line.name], number))}
+    """Give today's lines with the patterns, frequencies and running times that they have in one
+    period.
+    """
+    running = {
+        line.name: own
+        for line in today
+        if (own := _patterns_in_period(trips_today[line.name], number))
+    }
     today = [line for line in today if line.name in running]
     link_ratios = _link_ratios(today, running, links)
 
@@ -245,5 +276,7 @@ def today_during(
             timed(line.patterns[index], time_ratio, trip_count / cycles)
             for index, (trip_count, time_ratio) in running[line.name].items()
         )
-        lines[line.name] = replace(line, patterns=patterns, buses_per_hour=cycles / hours, services=())
+        lines[line.name] = replace(
+            line, patterns=patterns, buses_per_hour=cycles / hours, services=()
+        )
     return PeriodToday(lines, {name: list(own) for name, own in running.items()}, link_ratios)

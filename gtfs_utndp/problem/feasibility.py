@@ -17,14 +17,22 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
     """Raise InfeasibleError, naming the rule, if no search could succeed."""
     today = instance.changeable_today
     if limits.nodes[0] > instance.size:
-        raise InfeasibleError(f"nodes: a line cannot have {limits.nodes[0]} nodes, out of {instance.size}.")
+        raise InfeasibleError(
+            f"nodes: a line cannot have {limits.nodes[0]} nodes, out of {instance.size}."
+        )
     if not today and len(limits.terminals) < 2:
         raise InfeasibleError("terminals: a line needs two, and there are fewer.")
-    must_stay = max(len(limits.keep), 0 if limits.max_changes is None else len(today) - limits.max_changes)
+    must_stay = max(
+        len(limits.keep), 0 if limits.max_changes is None else len(today) - limits.max_changes
+    )
     if must_stay > limits.lines[1]:
-        raise InfeasibleError(f"lines: {must_stay} of today's lines must stay, but {limits.lines[1]} are allowed.")
+        raise InfeasibleError(
+            f"lines: {must_stay} of today's lines must stay, but {limits.lines[1]} are allowed."
+        )
     if limits.max_changes is not None and limits.lines[0] > len(today) + limits.max_changes:
-        raise InfeasibleError(f"max-changes: {limits.max_changes} changes cannot give {limits.lines[0]} lines.")
+        raise InfeasibleError(
+            f"max-changes: {limits.max_changes} changes cannot give {limits.lines[0]} lines."
+        )
     _check_coverage(instance, limits)
     if limits.fleet:
         _check_fleet(instance, limits, model, limits.fleet[1], must_stay)
@@ -32,7 +40,9 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
 
 def _check_coverage(instance: Instance, limits: Limits) -> None:
     """Refuse nodes that must be served, if the lines allowed cannot reach them all."""
-    on_today = {node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes}
+    on_today = {
+        node for line in instance.lines_today for pattern in line.patterns for node in pattern.nodes
+    }
     needed = limits.required - on_today
     links = instance.link_minutes if instance.is_city else instance.two_way_minutes
     if stranded := sorted(needed - {start for start, _ in links}):
@@ -44,14 +54,19 @@ def _check_coverage(instance: Instance, limits: Limits) -> None:
     reach = lines * nodes - (lines - 1 if limits.connected and not instance.today else 0)
     if reach < len(needed):
         raise InfeasibleError(
-            f"coverage: {lines} lines of {nodes} nodes reach at most {reach} of the {len(needed)} nodes to serve."
+            f"coverage: {lines} lines of {nodes} nodes reach at most {reach} of the {len(needed)} "
+            "nodes to serve."
         )
     if limits.connected and not instance.today and np.isinf(instance.quickest_minutes).any():
         raise InfeasibleError("connected: the two-way links do not join all the nodes.")
 
 
-def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int) -> None:
-    """Refuse a fleet that cannot run the lines that must stay, or cannot carry a benchmark's demand."""
+def _check_fleet(
+    instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int
+) -> None:
+    """Refuse a fleet that cannot run the lines that must stay, or cannot carry a benchmark's
+    demand.
+    """
 
     def round_up(hours: float) -> float:
         return hours if instance.clock_face else max(1, whole_buses(hours))
@@ -83,6 +98,6 @@ def _check_fleet(instance: Instance, limits: Limits, model: Model, fleet: int, m
         least = ceil(riding / 60 / capacity - 1e-3)
         if least > fleet:
             raise InfeasibleError(
-                f"fleet: passengers ride at least {riding:,.0f} minutes an hour, which takes {least} full buses "
-                f"of capacity {capacity:g}, and there are {fleet}."
+                f"fleet: passengers ride at least {riding:,.0f} minutes an hour, which takes "
+                f"{least} full buses of capacity {capacity:g}, and there are {fleet}."
             )

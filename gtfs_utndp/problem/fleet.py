@@ -35,14 +35,22 @@ def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
     for one in given:
         try:
             name, capacity, cost, owned = BusType(*one)
-            kind = BusType(str(name).strip(), float(capacity), float(cost), None if owned is None else int(owned))
+            kind = BusType(
+                str(name).strip(),
+                float(capacity),
+                float(cost),
+                None if owned is None else int(owned),
+            )
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"A bus type is a name, a capacity, a cost and perhaps a number owned, not {one}."
             ) from None
         is_positive = all(isfinite(value) and value > 0 for value in (kind.capacity, kind.cost))
         if not (kind.name and is_positive and (kind.owned or 0) >= 0):
-            raise InputError(f"The bus type {one} needs a name, a capacity and a cost above 0, and 0 or more owned.")
+            raise InputError(
+                f"The bus type {one} needs a name, a capacity and a cost above 0, and 0 or more "
+                "owned."
+            )
         types.append(kind)
     if len({kind.name for kind in types}) < len(types):
         raise InputError("Two bus types have one name.")
@@ -50,7 +58,8 @@ def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
 
 
 def ends_to_share(line: Line) -> tuple[int, int]:
-    """Give the first and last nodes of a line, if its bus could go on from them as another line's; else NO_NODE.
+    """Give the first and last nodes of a line, if its bus could go on from them as another line's;
+    else NO_NODE.
 
     Only a plain loop, or a line with one full pattern each way, can share its buses.
     """
@@ -70,7 +79,9 @@ def ends_to_share(line: Line) -> tuple[int, int]:
 
 
 def bus_pools(lines: Sequence[Line], *, shares_terminals: bool) -> list[list[Line]]:
-    """Group the lines that can be run as one long cycle: those of one headway and bus type that meet at terminals."""
+    """Group the lines that can be run as one long cycle: those of one headway and bus type that
+    meet at terminals.
+    """
     if not shares_terminals:
         return [[line] for line in lines]
     pools: list[list[Line]] = []
@@ -82,7 +93,9 @@ def bus_pools(lines: Sequence[Line], *, shares_terminals: bool) -> list[list[Lin
 
 
 def _can_join(line: Line, pool: list[Line]) -> bool:
-    if pool[0].bus_type != line.bus_type or not isclose(pool[0].buses_per_hour or 0, line.buses_per_hour or 0):
+    if pool[0].bus_type != line.bus_type or not isclose(
+        pool[0].buses_per_hour or 0, line.buses_per_hour or 0
+    ):
         return False
     ends = set(ends_to_share(line)) - {NO_NODE}
     return any(not ends.isdisjoint(ends_to_share(other)) for other in pool)

@@ -1,4 +1,6 @@
-"""An instance: the nodes, links and demand that a network is planned for, and today's network on them."""
+"""An instance: the nodes, links and demand that a network is planned for, and today's network on
+them.
+"""
 
 from __future__ import annotations
 
@@ -41,7 +43,8 @@ MAX_NODES = 4000
 # Kernels number a pattern's stop visits in 16 bits.
 MAX_STOP_VISITS = 30_000
 MAX_BUSES_PER_HOUR = 10**9
-# A direction with under this share of a line's departures keeps its lower frequency when the line is retimed.
+# A direction with under this share of a line's departures keeps its lower frequency when the line
+# is retimed.
 RARE_DIRECTION_SHARE = 0.5
 
 
@@ -106,19 +109,27 @@ class Instance:
     window_day: Callable[[], Day] | None = None
     """For one window of a city that has a timetable: gives that window as a day of one period."""
     guards_stops_and_spans: bool = False
-    """By default no stop is left far from a bus, and no line starts later than today. Not so in older city files."""
+    """By default no stop is left far from a bus, and no line starts later than today.
+
+    Not so in older city files.
+    """
     usual_objective: str = "minutes"
 
     def __post_init__(self) -> None:
         check_node_count(self.size)
         if self.size < 2 or len(set(self.node_ids)) < self.size:
-            raise InputError(f"{self.name}: an instance needs two or more nodes, each with an id of its own.")
+            raise InputError(
+                f"{self.name}: an instance needs two or more nodes, each with an id of its own."
+            )
         object.__setattr__(self, "trips_per_hour", self._checked_demand())
         self._check_times("link", self.link_minutes)
         self._check_times("walk", self.walk_minutes)
         named = [*(self.terminals or ()), *(node for turn in self.banned_turns for node in turn)]
         if not all(0 <= node < self.size for node in named):
-            raise InputError(f"{self.name}: terminals and banned turns must be node numbers from 0 to {self.size - 1}.")
+            raise InputError(
+                f"{self.name}: terminals and banned turns must be node numbers from 0 to "
+                f"{self.size - 1}."
+            )
         if self.positions_m is not None:
             positions_m = np.array(self.positions_m, float)
             if positions_m.shape != (self.size, 2) or not np.isfinite(positions_m).all():
@@ -131,7 +142,9 @@ class Instance:
             if places:
                 places.check(self.size)
             else:
-                logger.warning("%s has new demand between nodes, so it is scored between nodes.", self.name)
+                logger.warning(
+                    "%s has new demand between nodes, so it is scored between nodes.", self.name
+                )
             object.__setattr__(self, "places", places)
         if self.today:
             object.__setattr__(self, "today", self._on_own_links(self.today, keeps_bases=False))
@@ -139,8 +152,14 @@ class Instance:
     def _checked_demand(self) -> Floats:
         """Give a read-only copy of the demand, with nothing on its diagonal."""
         trips = np.array(self.trips_per_hour, dtype=np.float64, order="C")
-        if trips.shape != (self.size, self.size) or not np.isfinite(trips).all() or (trips < 0).any():
-            raise InputError(f"{self.name}: demand must be {self.size} × {self.size} numbers, none negative.")
+        if (
+            trips.shape != (self.size, self.size)
+            or not np.isfinite(trips).all()
+            or (trips < 0).any()
+        ):
+            raise InputError(
+                f"{self.name}: demand must be {self.size} × {self.size} numbers, none negative."
+            )
         np.fill_diagonal(trips, 0.0)
         trips.flags.writeable = False
         return trips
@@ -148,10 +167,14 @@ class Instance:
     def _check_times(self, kind: str, minutes_by_hop: Mapping[Hop, float]) -> None:
         for (start, end), minutes in minutes_by_hop.items():
             if start == end or not (0 <= start < self.size and 0 <= end < self.size):
-                raise InputError(f"{self.name}: the {kind} {start}-{end} does not join two of the nodes.")
+                raise InputError(
+                    f"{self.name}: the {kind} {start}-{end} does not join two of the nodes."
+                )
             if not (isfinite(minutes) and minutes > 0):
                 where = self.label((start, end))
-                raise InputError(f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}.")
+                raise InputError(
+                    f"{self.name}: the {kind} {where} must take over 0 minutes, not {minutes}."
+                )
 
     def __getstate__(self) -> dict[str, object]:
         """The map stays behind when an instance is sent to another machine."""
@@ -174,18 +197,30 @@ class Instance:
 
     @cached_property
     def as_day(self) -> Instance | None:
-        """A window as a day of one period. None if it has no timetable, or today's lines are no longer that one's."""
+        """A window as a day of one period.
+
+        None if it has no timetable, or today's lines are no longer that one's.
+        """
         if not (self.window_day and self.today and self.places):
             return None
         day = self.window_day()
-        if {line.name: line.buses_per_hour for line in self.lines_today} != day.buses_per_hour_today:
+        if {
+            line.name: line.buses_per_hour for line in self.lines_today
+        } != day.buses_per_hour_today:
             return None
         window = replace(
-            day.periods[0], trips_per_hour=self.trips_per_hour, place_trips_per_hour=self.places.trips_per_hour
+            day.periods[0],
+            trips_per_hour=self.trips_per_hour,
+            place_trips_per_hour=self.places.trips_per_hour,
         )
-        lines = tuple(replace(line, services=day.services_today(line.name)) for line in self.lines_today)
+        lines = tuple(
+            replace(line, services=day.services_today(line.name)) for line in self.lines_today
+        )
         return replace(
-            self, day=replace(day, periods=(window,)), window_day=None, today=replace(self.today, lines=lines)
+            self,
+            day=replace(day, periods=(window,)),
+            window_day=None,
+            today=replace(self.today, lines=lines),
         )
 
     @cached_property
@@ -200,11 +235,18 @@ class Instance:
     def two_way_minutes(self) -> dict[Hop, float]:
         """The links that run both ways, with the mean of their two times."""
         links = self.link_minutes
-        return {(a, b): (minutes + links[b, a]) / 2 for (a, b), minutes in links.items() if (b, a) in links}
+        return {
+            (a, b): (minutes + links[b, a]) / 2
+            for (a, b), minutes in links.items()
+            if (b, a) in links
+        }
 
     @cached_property
     def quickest_minutes(self) -> Floats:
-        """The quickest time between each two nodes over `two_way_minutes`. It is infinite where there is no path."""
+        """The quickest time between each two nodes over `two_way_minutes`.
+
+        It is infinite where there is no path.
+        """
         return shortest_paths(self.size, self.two_way_minutes)
 
     @cached_property
@@ -215,14 +257,20 @@ class Instance:
     @cached_property
     def round_trips_today(self) -> dict[str, RoundTrip]:
         """The round trips, by name, of today's lines that a plan may change and that come back."""
-        round_trips = ((line.name, round_trip_of(line, self.positions_m)) for line in self.changeable_today)
+        round_trips = (
+            (line.name, round_trip_of(line, self.positions_m)) for line in self.changeable_today
+        )
         return {name: round_trip for name, round_trip in round_trips if round_trip}
 
     @cached_property
     def ends_today(self) -> frozenset[int]:
         """The nodes at which today's buses end their trips, and so can turn."""
-        patterns = (pattern for line in self.lines_today if line.mode == "bus" for pattern in line.patterns)
-        return frozenset(node for pattern in patterns for node in pattern.nodes[:1] + pattern.nodes[-1:])
+        patterns = (
+            pattern for line in self.lines_today if line.mode == "bus" for pattern in line.patterns
+        )
+        return frozenset(
+            node for pattern in patterns for node in pattern.nodes[:1] + pattern.nodes[-1:]
+        )
 
     def numbers(self, node_ids: Iterable[object]) -> tuple[int, ...]:
         """Turn node ids into node numbers."""
@@ -246,8 +294,8 @@ class Instance:
     ) -> Line:
         """Design a line that runs a route and comes back, either the same way or by `back`.
 
-        With an empty `back` it is a loop. On the hops that it shares with the line that it is `based_on`, it is as
-        slow as that line is today.
+        With an empty `back` it is a loop. On the hops that it shares with the line that it is
+        `based_on`, it is as slow as that line is today.
         """
         called = f"Line {name or self.label(route)}"
         if back is not None and not back:
@@ -270,7 +318,9 @@ class Instance:
         stops = tuple(stop for pattern in base.patterns for stop in pattern.stops) if base else ()
         patterns = []
         for direction, nodes in ways.items():
-            hop_minutes = tuple(self.link_minutes[hop] * slowness.get(hop, 1.0) for hop in pairwise(nodes))
+            hop_minutes = tuple(
+                self.link_minutes[hop] * slowness.get(hop, 1.0) for hop in pairwise(nodes)
+            )
             patterns.append(Pattern(nodes, hop_minutes, direction, stops=stops))
 
         turning_minutes = 0.0
@@ -279,17 +329,23 @@ class Instance:
             if self._turns_round(end, base):
                 turning_minutes += self.turn_minutes.get((end[0], end[1]), 0.0)
         return Line(
-            name, tuple(patterns), buses_per_hour, empty_minutes=turning_minutes, based_on=based_on if base else ""
+            name,
+            tuple(patterns),
+            buses_per_hour,
+            empty_minutes=turning_minutes,
+            based_on=based_on if base else "",
         )
 
     def _turns_round(self, end: Nodes, base: RoundTrip | None) -> bool:
         """Say whether a bus needs a turning loop at one end of a line.
 
-        It needs none where it can drive straight on, nor at an end that is kept from today's line, whose layover
-        already allows for turning.
+        It needs none where it can drive straight on, nor at an end that is kept from today's line,
+        whose layover already allows for turning.
         """
         before, last, first, after = end
-        drives_on = last == first and before != after and (before, last, after) not in self.banned_turns
+        drives_on = (
+            last == first and before != after and (before, last, after) not in self.banned_turns
+        )
         return not (drives_on or (base and end in base.ends))
 
     def network(
@@ -301,11 +357,13 @@ class Instance:
     ) -> Network:
         """Make a network of lines that run each route both ways.
 
-        In a city the fixed lines are added. A route takes the name of one of today's lines only if it is much like it.
+        In a city the fixed lines are added. A route takes the name of one of today's lines only if
+        it is much like it.
 
         Args:
             routes: Node ids, in order, for each line.
-            buses_per_hour: For each route. With none, the max-load rule sets them when the network is scored.
+            buses_per_hour: For each route. With none, the max-load rule sets them when the network
+                is scored.
             title: What summaries call the network.
 
         Returns:
@@ -315,22 +373,33 @@ class Instance:
             InputError: A node or link does not exist, or a frequency is missing or not above 0.
         """
         if buses_per_hour is not None and len(buses_per_hour) != len(routes):
-            raise InputError(f"There are {len(routes)} routes but {len(buses_per_hour)} frequencies.")
+            raise InputError(
+                f"There are {len(routes)} routes but {len(buses_per_hour)} frequencies."
+            )
         lines = [
-            self.line("", self.numbers(route), None if buses_per_hour is None else buses_per_hour[i])
+            self.line(
+                "", self.numbers(route), None if buses_per_hour is None else buses_per_hour[i]
+            )
             for i, route in enumerate(routes)
         ]
         return self.with_fixed_lines(lines, title)
 
-    def with_fixed_lines(self, lines: list[Line], title: str, fixed: Sequence[Line] | None = None) -> Network:
-        """Name these lines, and make a network of them and of the fixed lines, which by default are today's."""
+    def with_fixed_lines(
+        self, lines: list[Line], title: str, fixed: Sequence[Line] | None = None
+    ) -> Network:
+        """Name these lines, and make a network of them and of the fixed lines, which by default are
+        today's.
+        """
         fixed = [line for line in self.lines_today if line.fixed] if fixed is None else fixed
         return Network((*name_lines(lines, self.today), *fixed), title, node_ids=self.node_ids)
 
     def renumbered(self, network: Network) -> Network:
         """Put a network on this instance's node numbers, and leave its times as they were."""
         if not isinstance(network, Network):
-            raise InputError(f"A Network is needed, not {type(network).__name__}. Make one with Instance.network.")
+            raise InputError(
+                f"A Network is needed, not {type(network).__name__}. Make one with "
+                "Instance.network."
+            )
         ids = network.node_ids or self.node_ids
         for line in network.lines:
             _check_line(line, len(ids))
@@ -348,10 +417,15 @@ class Instance:
 
         def timed(line: Line) -> Line:
             if line.from_feed:
-                return replace(line, patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns))
+                return replace(
+                    line,
+                    patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns),
+                )
             based_on = line.based_on if keeps_bases else ""
             own = self.line(line.name, line.route, back=line.way_back, based_on=based_on)
-            return replace(line, patterns=own.patterns, empty_minutes=own.empty_minutes, based_on=own.based_on)
+            return replace(
+                line, patterns=own.patterns, empty_minutes=own.empty_minutes, based_on=own.based_on
+            )
 
         network = self.renumbered(network)
         return replace(network, lines=tuple(map(timed, network.lines)))
@@ -368,13 +442,26 @@ class Instance:
             own = today.get(line.name)
             if line.services and self.day and len(line.services) == len(self.day.periods):
                 return replace(line, services=self.day.fitted(line))
-            if len(line.services) == 1 and self.as_day and self.as_day.day and self.as_day.day.is_window_of(line):
+            if (
+                len(line.services) == 1
+                and self.as_day
+                and self.as_day.day
+                and self.as_day.day.is_window_of(line)
+            ):
                 return self._at_chosen_times(replace(line, services=self.as_day.day.fitted(line)))
             line = replace(line, services=())
-            same = own and own.patterns == line.patterns and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
+            same = (
+                own
+                and own.patterns == line.patterns
+                and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
+            )
             if own and own.timetabled and same and not line.bus_type:
                 return replace(own, locked=line.locked)
-            return self.retimed(line) if line.timetabled and not network.interlined else replace(line, timetabled=False)
+            return (
+                self.retimed(line)
+                if line.timetabled and not network.interlined
+                else replace(line, timetabled=False)
+            )
 
         lines = tuple(map(settled, network.lines))
         # Lines whose trips have been chosen share their buses, as today's do.
@@ -382,23 +469,33 @@ class Instance:
         return replace(network, lines=lines, interlined=network.interlined or has_trips)
 
     def _at_chosen_times(self, line: Line) -> Line:
-        """Give a window's line the frequency, and the shares of its patterns, that its service has."""
+        """Give a window's line the frequency and the pattern shares of its service."""
         assert self.as_day is not None and self.as_day.day is not None
         service = line.services[0]
         assert service is not None
-        own = next((one for one in self.lines_today if one.name == line.name and line.on_todays_streets), line)
+        own = next(
+            (one for one in self.lines_today if one.name == line.name and line.on_todays_streets),
+            line,
+        )
         own = replace(own, bus_type=line.bus_type, locked=line.locked)
         if not (service.directions or service.shifts_seconds):
             return own
         own = replace(own, services=line.services, timetabled=False)
         if not service.is_even:
             return own
-        return replace(own.evened(), buses_per_hour=service.buses_per_hour(self.as_day.day.hours[0]))
+        return replace(
+            own.evened(), buses_per_hour=service.buses_per_hour(self.as_day.day.hours[0])
+        )
 
     def retimed(self, line: Line) -> Line:
-        """Put one of today's lines on buses of its own. A round headway holds both ways, unless one way is rare."""
+        """Put one of today's lines on buses of its own.
+
+        A round headway holds both ways, unless one way is rare.
+        """
         return (
-            line.evened(RARE_DIRECTION_SHARE) if self.clock_face and line.on_todays_streets else line
+            line.evened(RARE_DIRECTION_SHARE)
+            if self.clock_face and line.on_todays_streets
+            else line
         ).with_own_buses()
 
     @property
@@ -412,18 +509,22 @@ class Instance:
         return any(line.timetabled for line in self.lines_today)
 
     def spare_hours(self, model: Layover) -> float:
-        """Give the fraction of a bus by which today's hours exceed today's fleet. Lines that keep their trips may
-        use it.
+        """Give the fraction of a bus by which today's hours exceed today's fleet.
+
+        Lines that keep their trips may use it.
         """
         hours = sum(line.shared_hours(model) for line in self.changeable_today)
         return max(hours - pooled_buses(hours), 0.0)
 
     def buses_by_type(self, network: Network, model: Layover) -> Counter[str]:
-        """Count the buses on the lines that a plan may change. Interlined lines share theirs, and others have whole
-        ones.
+        """Count the buses on the lines that a plan may change.
+
+        Interlined lines share theirs, and others have whole ones.
         """
         if network.interlined:
-            return Counter({"": pooled_buses(sum(line.shared_hours(model) for line in network.changeable))})
+            return Counter(
+                {"": pooled_buses(sum(line.shared_hours(model) for line in network.changeable))}
+            )
         shared = sum(line.shared_hours(model) for line in network.changeable if line.timetabled)
         changed = [line for line in network.changeable if not line.timetabled]
         own = own_buses(changed, model, shares_terminals=self.clock_face)
@@ -436,11 +537,16 @@ class Instance:
 
 def check_frequency(called: str, buses_per_hour: float | None) -> None:
     if buses_per_hour is not None and not 0 < buses_per_hour <= MAX_BUSES_PER_HOUR:
-        raise InputError(f"{called} needs a frequency above 0 and up to {MAX_BUSES_PER_HOUR:,}, not {buses_per_hour}.")
+        raise InputError(
+            f"{called} needs a frequency above 0 and up to {MAX_BUSES_PER_HOUR:,}, not "
+            f"{buses_per_hour}."
+        )
 
 
 def _check_line(line: Line, size: int) -> None:
-    """Refuse a line whose nodes or times are out of range, since kernels check no index and no number."""
+    """Refuse a line whose nodes or times are out of range, since kernels check no index and no
+    number.
+    """
     check_frequency(f"Line {line.name}", line.buses_per_hour)
     sound = bool(line.patterns) and all(
         all(0 <= node < size for node in pattern.nodes)
@@ -452,11 +558,15 @@ def _check_line(line: Line, size: int) -> None:
         for pattern in line.patterns
     )
     if not sound:
-        raise InputError(f"Line {line.name} does not fit the instance: its nodes or its times are out of range.")
+        raise InputError(
+            f"Line {line.name} does not fit the instance: its nodes or its times are out of range."
+        )
 
 
 def shortest_paths(size: int, minutes: Mapping[Hop, float]) -> Floats:
     """Find the quickest time between each two nodes, over the given directed links."""
     ends = np.array(list(minutes), dtype=np.int32).reshape(-1, 2)
-    graph = csr_array((np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size))
+    graph = csr_array(
+        (np.array(list(minutes.values()), dtype=float), (ends[:, 0], ends[:, 1])), (size, size)
+    )
     return np.asarray(dijkstra(graph))

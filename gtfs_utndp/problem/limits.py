@@ -1,7 +1,7 @@
 """The limits on a plan: the user's `Rules`, with every default filled in from the instance.
 
-In a city most defaults come from today's network, so that a designed line is no longer, and no less direct, than the
-lines that the agency already runs.
+In a city most defaults come from today's network, so that a designed line is no longer, and no less
+direct, than the lines that the agency already runs.
 """
 
 from __future__ import annotations
@@ -30,23 +30,33 @@ NARROWEST_RANGE = 1.5
 # By default a designed line takes at least this long, or less where today's short lines do.
 SHORTEST_RUN_MINUTES = 15
 SHARE_OF_TODAYS_SHORT_RUNS = 0.75
-# The default limits on a line's shape in a city with no feed; and the range that today's median detour is kept within.
+# The default limits on a line's shape in a city with no feed; and the range that today's median
+# detour is kept within.
 USUAL_LONGEST_RUN_MINUTES = 90.0
 USUAL_DETOUR = 1.5
 DETOUR_RANGE = (1.4, 1.8)
-# A line may have this many nodes for each node across a square city, and a plan this many lines for each of today's.
+# A line may have this many nodes for each node across a square city, and a plan this many lines for
+# each of today's.
 NODES_PER_SIDE = 2.5
 MORE_LINES_THAN_TODAY = 1.25
 CLOCK_FACE_MINUTES = (3.0, 4.0, 5.0, 6.0, 7.5, 10.0, 12.0, 15.0, 20.0, 30.0, 40.0, 60.0)
 LOSS_MINUTES = 10.0
-USUAL_PROTECTIONS = {"keep-riders": 98.0, "keep-coverage": 95.0, "max-losers": 5.0, "max-stop-distance": 1200.0}
+USUAL_PROTECTIONS = {
+    "keep-riders": 98.0,
+    "keep-coverage": 95.0,
+    "max-losers": 5.0,
+    "max-stop-distance": 1200.0,
+}
 # What changing every one of today's lines would have to gain, as a share of today's passenger cost.
 CHANGE_COST_SHARE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """What all the bus lines may take in a day. Vehicle-hours count for the cost of their type of bus."""
+    """What all the bus lines may take in a day.
+
+    Vehicle-hours count for the cost of their type of bus.
+    """
 
     vehicle_hours: float = inf
     running_hours: float = inf
@@ -76,11 +86,16 @@ class Limits:
     run_minutes: tuple[float, float]
     max_detour: float
     keeps_detours: bool = False
-    """A line that is mostly one of today's may lose as many minutes against the quickest path as that one does."""
+    """A line that is mostly one of today's may lose as many minutes against the quickest path as
+    that one does.
+    """
     max_zigzag: float
     """Over any few links: the distance from node to node, over the distance from first to last."""
     max_overlap: float
-    """Nodes that two lines share, over nodes on either. At 1, only the same route twice is barred."""
+    """Nodes that two lines share, over nodes on either.
+
+    At 1, only the same route twice is barred.
+    """
     terminals: frozenset[int]
     required: frozenset[int]
     connected: bool
@@ -106,21 +121,38 @@ class Limits:
     @property
     def changed_headways(self) -> tuple[float, float]:
         """The shortest and the longest that a changed line may have."""
-        return (self.listed_headways[0], self.listed_headways[-1]) if self.listed_headways else self.headway_minutes
+        return (
+            (self.listed_headways[0], self.listed_headways[-1])
+            if self.listed_headways
+            else self.headway_minutes
+        )
 
     def describe(self) -> str:
         """Put the limits in one line, for a summary."""
 
         def span(low: float, high: float) -> str:
-            return f"{low:.4g}" if low == high else f"{low:.4g}–{high:.4g}" if low else f"at most {high:.4g}"
+            return (
+                f"{low:.4g}"
+                if low == high
+                else f"{low:.4g}–{high:.4g}"
+                if low
+                else f"at most {high:.4g}"
+            )
 
         parts = [f"{span(*self.lines)} lines", f"{span(*self.nodes)} nodes a line"]
         if self.fleet:
             parts.append("–".join(str(size) for size in sorted(set(self.fleet))) + " buses")
-        for most, unit in ((self.budget.vehicle_hours, "vehicle-hours"), (self.budget.money, "in money")):
+        for most, unit in (
+            (self.budget.vehicle_hours, "vehicle-hours"),
+            (self.budget.money, "in money"),
+        ):
             if isfinite(most):
                 parts.append(f"{most:,.0f} {unit} a day")
-        listed = ", ".join(f"{headway:.4g}" for headway in self.listed_headways if not self.clock_face or headway <= 60)
+        listed = ", ".join(
+            f"{headway:.4g}"
+            for headway in self.listed_headways
+            if not self.clock_face or headway <= 60
+        )
         parts.append(f"headways of {listed or span(*self.headway_minutes)} min")
         if isfinite(self.run_minutes[1]):
             parts.append(f"{span(*self.run_minutes)} min one way")
@@ -144,28 +176,45 @@ def _refuse_rules_that_do_not_apply(instance: Instance, rules: Rules) -> None:
             raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
     for name in ("hours", "budget", "earlier_last_trips_minutes"):
         if getattr(rules, name) is not None and not instance.day:
-            raise InputError(f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day.")
+            raise InputError(
+                f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day."
+            )
     if rules.max_changes is not None and not today:
-        raise InputError(f"max_changes needs lines today that a plan may change, and {instance.name} has none.")
+        raise InputError(
+            f"max_changes needs lines today that a plan may change, and {instance.name} has none."
+        )
     if rules.change != "routes" and not today:
-        raise InputError(f"--change {rules.change} needs lines today, and {instance.name} has none that may change.")
+        raise InputError(
+            f"--change {rules.change} needs lines today, and {instance.name} has none that may "
+            "change."
+        )
 
 
 def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
-    """Fill in all the limits but those on unserved trips and overload, which need today's network to be scored."""
+    """Fill in all the limits but those on unserved trips and overload, which need today's network
+    to be scored.
+    """
     _refuse_rules_that_do_not_apply(instance, rules)
     today = instance.changeable_today
     lines, nodes = _default_sizes(instance, model, today)
     shortest_run, longest_run, detour = _default_shape(instance, today)
     if rules.nodes is not None and instance.link_minutes:
         # Lines of a few nodes cannot be as long as today's.
-        typical_run = (as_range("nodes", rules.nodes)[1] - 1) * float(np.median(list(instance.link_minutes.values())))
+        typical_run = (as_range("nodes", rules.nodes)[1] - 1) * float(
+            np.median(list(instance.link_minutes.values()))
+        )
         shortest_run = _between(None, typical_run, shortest_run, inf)[0]
     headways, listed = _headways(rules, instance, today)
-    clock_face = instance.clock_face and not (listed or rules.frees_headways) and model.name != "shortest"
+    clock_face = (
+        instance.clock_face and not (listed or rules.frees_headways) and model.name != "shortest"
+    )
     if clock_face:
         listed = _round_headways(headways, today)
-    allowed = instance.terminals if rules.terminals is None else frozenset(instance.numbers(rules.terminals))
+    allowed = (
+        instance.terminals
+        if rules.terminals is None
+        else frozenset(instance.numbers(rules.terminals))
+    )
     everywhere = frozenset(range(instance.size))
     protections, may_give_way = _protections(instance, rules, model)
     return Limits(
@@ -180,18 +229,23 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         headway_minutes=headways,
         listed_headways=listed,
         clock_face=clock_face,
-        run_minutes=_between(rules.min_run_minutes, rules.max_run_minutes, shortest_run, longest_run),
+        run_minutes=_between(
+            rules.min_run_minutes, rules.max_run_minutes, shortest_run, longest_run
+        ),
         max_detour=rules.max_detour or detour,
         keeps_detours=rules.max_detour is None,
         max_zigzag=MAX_ZIGZAG if instance.is_city and instance.positions_m is not None else inf,
         max_overlap=MAX_OVERLAP if instance.is_city else 1.0,
         terminals=everywhere if allowed is None else allowed,
-        required=frozenset(instance.numbers(rules.must_serve)) | (frozenset() if instance.is_city else everywhere),
+        required=frozenset(instance.numbers(rules.must_serve))
+        | (frozenset() if instance.is_city else everywhere),
         connected=not instance.is_city,
     )
 
 
-def _protections(instance: Instance, rules: Rules, model: Model) -> tuple[dict[str, float], frozenset[str]]:
+def _protections(
+    instance: Instance, rules: Rules, model: Model
+) -> tuple[dict[str, float], frozenset[str]]:
     """Give the level of each protection that applies, and the names of those that are defaults."""
     coverage = rules.keep_coverage_percent
     asked = (
@@ -225,8 +279,13 @@ def _lacking_for(protection: str, instance: Instance, model: Model) -> str | Non
     return None
 
 
-def _between(low: float | None, high: float | None, usual_low: float, usual_high: float) -> tuple[float, float]:
-    """Fill in a range. A default end gives way to the end that was asked for, far enough to leave a choice."""
+def _between(
+    low: float | None, high: float | None, usual_low: float, usual_high: float
+) -> tuple[float, float]:
+    """Fill in a range.
+
+    A default end gives way to the end that was asked for, far enough to leave a choice.
+    """
     if high and not low and NARROWEST_RANGE * usual_low > high:
         usual_low = high / 2
     if low and not high and NARROWEST_RANGE * low > usual_high:
@@ -234,7 +293,9 @@ def _between(low: float | None, high: float | None, usual_low: float, usual_high
     return float(low or usual_low), float(high or usual_high)
 
 
-def _default_sizes(instance: Instance, model: Model, today: list[Line]) -> tuple[CountRange, CountRange]:
+def _default_sizes(
+    instance: Instance, model: Model, today: list[Line]
+) -> tuple[CountRange, CountRange]:
     """Give the default number of lines, and of nodes on a line."""
     if usual := instance.conventions:
         return usual.lines, usual.nodes_under_shortest if model.name == "shortest" else usual.nodes
@@ -249,7 +310,9 @@ def _default_sizes(instance: Instance, model: Model, today: list[Line]) -> tuple
 
 
 def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float, float]:
-    """Give the default shortest and longest running time of a designed line, and its greatest detour."""
+    """Give the default shortest and longest running time of a designed line, and its greatest
+    detour.
+    """
     if not instance.is_city:
         return 0.0, inf, inf
     if not today:
@@ -263,46 +326,76 @@ def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float,
         if start != end
     ]
     # Today's odd shuttle or tour is no licence to draw more of them.
-    shortest = min(SHARE_OF_TODAYS_SHORT_RUNS * float(np.quantile(runs, 0.25)), SHORTEST_RUN_MINUTES)
+    shortest = min(
+        SHARE_OF_TODAYS_SHORT_RUNS * float(np.quantile(runs, 0.25)), SHORTEST_RUN_MINUTES
+    )
     median_detour = float(np.median(detours)) if detours else USUAL_DETOUR
     return floor(shortest), ceil(max(runs)), round(float(np.clip(median_detour, *DETOUR_RANGE)), 2)
 
 
-def _headways(rules: Rules, instance: Instance, today: list[Line]) -> tuple[tuple[float, float], tuple[float, ...]]:
+def _headways(
+    rules: Rules, instance: Instance, today: list[Line]
+) -> tuple[tuple[float, float], tuple[float, ...]]:
     """Give the range of headways, and those of the user's list that lie within it."""
     usual = [0.0, 60.0]
     if instance.is_city:
-        usual = [10.0 if today else 3.0, 60.0, *(headway for line in today for headway in _headways_of(line))]
+        usual = [
+            10.0 if today else 3.0,
+            60.0,
+            *(headway for line in today for headway in _headways_of(line)),
+        ]
     low, high = _between(
         rules.min_headway_minutes,
         rules.max_headway_minutes,
         min(rules.listed_headways or usual),
         max(rules.listed_headways or usual),
     )
-    listed = tuple(sorted({float(headway) for headway in rules.listed_headways if low <= headway <= high}))
+    listed = tuple(
+        sorted({float(headway) for headway in rules.listed_headways if low <= headway <= high})
+    )
     if rules.listed_headways and not listed:
         raise InputError(f"None of the listed headways lies between {low:g} and {high:g} minutes.")
     return (listed[0], listed[-1]) if listed else (low, high), listed
 
 
 def _headways_of(line: Line) -> list[float]:
-    return [service.headway_minutes for service in line.services if service] or [60 / (line.buses_per_hour or 1.0)]
+    return [service.headway_minutes for service in line.services if service] or [
+        60 / (line.buses_per_hour or 1.0)
+    ]
 
 
 def _round_headways(span: tuple[float, float], today: list[Line]) -> tuple[float, ...]:
-    """List the clock-face headways within a range, and today's that are over an hour. The list may be empty."""
-    longer = {round(headway, 6) for line in today for headway in _headways_of(line) if headway > CLOCK_FACE_MINUTES[-1]}
-    return tuple(sorted(one for one in {*CLOCK_FACE_MINUTES, *longer} if span[0] - 1e-6 <= one <= span[1] + 1e-6))
+    """List the clock-face headways within a range, and today's that are over an hour.
+
+    The list may be empty.
+    """
+    longer = {
+        round(headway, 6)
+        for line in today
+        for headway in _headways_of(line)
+        if headway > CLOCK_FACE_MINUTES[-1]
+    }
+    return tuple(
+        sorted(
+            one for one in {*CLOCK_FACE_MINUTES, *longer} if span[0] - 1e-6 <= one <= span[1] + 1e-6
+        )
+    )
 
 
 def _fleet(instance: Instance, rules: Rules, model: Model, today: list[Line]) -> CountRange | None:
-    """Give the fleet that was asked for. A city with lines to change has today's by default, and others have none."""
+    """Give the fleet that was asked for.
+
+    A city with lines to change has today's by default, and others have none.
+    """
     if rules.fleet not in (None, "today"):
         return as_range("fleet", rules.fleet)
     if rules.fleet is None and not (today and instance.is_city):
         return None
     if not today or instance.today is None:
-        raise InputError(f"{instance.name} has no bus lines today that a plan may change: give a number of buses.")
+        raise InputError(
+            f"{instance.name} has no bus lines today that a plan may change: give a number of "
+            "buses."
+        )
     buses = instance.fleet(instance.today, model)
     return buses, buses
 

@@ -27,16 +27,25 @@ class Model:
     name: str = "baaj"
     """`door-to-door`, `strategies`, `baaj` or `shortest`."""
     objective: str = "minutes"
-    """`minutes` plans for the quickest trips, `access` for the most jobs within reach of the average resident, and
-    `balanced` for both. `riders` plans for the most riders, in a city of all modes."""
+    """`minutes` plans for the quickest trips, `access` for the most jobs within reach of the
+    average resident, and `balanced` for both.
+
+    `riders` plans for the most riders, in a city of all modes.
+    """
     bus_capacity: float = 50.0
     """Passengers on a full bus."""
     transfer_minutes: float = 5.0
     """Paid for each transfer; under `door-to-door` and `strategies`, for each boarding."""
     unserved_minutes: float = 180.0
-    """The cost of a trip that cannot be made. Under `door-to-door`, it is the ceiling on any trip's cost."""
+    """The cost of a trip that cannot be made.
+
+    Under `door-to-door`, it is the ceiling on any trip's cost.
+    """
     wait_weight: float = 1.0
-    """What a minute's wait costs, in minutes of riding. Under `baaj` and `shortest` it is not used."""
+    """What a minute's wait costs, in minutes of riding.
+
+    Under `baaj` and `shortest` it is not used.
+    """
     walk_weight: float = 1.0
     """What a minute's walk costs, in minutes of riding."""
     layover_share: float = 0.0
@@ -44,10 +53,17 @@ class Model:
     layover_minutes: float = 0.0
     """Layover after each trip."""
     bus_types: tuple[BusType, ...] = ()
-    """Sizes of bus for the search to choose from, each (name, capacity, cost) or (name, capacity, cost, owned).
-    A cost is against one of today's buses, which holds `bus_capacity`, and a fleet is counted in those."""
+    """Sizes of bus for the search to choose from, each (name, capacity, cost) or (name, capacity,
+    cost, owned).
+
+    A cost is against one of today's buses, which holds `bus_capacity`, and a fleet is counted in
+    those.
+    """
     crowding: float | None = None
-    """What a minute on a full bus costs beyond the minute itself. By default 0.5 with `bus_types`, and else 0."""
+    """What a minute on a full bus costs beyond the minute itself.
+
+    By default 0.5 with `bus_types`, and else 0.
+    """
     cost_per_hour: float = 0.0
     """Money for a vehicle-hour."""
     cost_per_km: float = 0.0
@@ -59,13 +75,19 @@ class Model:
         if self.name not in MODEL_NAMES:
             raise InputError(f"There is no model '{self.name}'. {suggest(self.name, MODEL_NAMES)}")
         if self.objective not in OBJECTIVES:
-            raise InputError(f"There is no objective '{self.objective}'. {suggest(self.objective, OBJECTIVES)}")
+            raise InputError(
+                f"There is no objective '{self.objective}'. {suggest(self.objective, OBJECTIVES)}"
+            )
         object.__setattr__(self, "bus_types", checked_types(self.bus_types))
         if self.name == "shortest" and (self.bus_types or self.crowding):
-            raise InputError("Bus types and crowding need a model with frequencies, which `shortest` is not.")
+            raise InputError(
+                "Bus types and crowding need a model with frequencies, which `shortest` is not."
+            )
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in ("name", "objective", "bus_types") or (field.name == "crowding" and value is None):
+            if field.name in ("name", "objective", "bus_types") or (
+                field.name == "crowding" and value is None
+            ):
                 continue
             may_be_zero = field.name.startswith(("layover", "transfer", "crowding", "cost"))
             if not isfinite(value) or value < 0 or (value == 0 and not may_be_zero):
@@ -89,10 +111,15 @@ class Model:
             InputError: A changed value is out of range.
         """
         city = cls(
-            name="door-to-door" if instance.places else "strategies", wait_weight=2, walk_weight=2, layover_share=0.1
+            name="door-to-door" if instance.places else "strategies",
+            wait_weight=2,
+            walk_weight=2,
+            layover_share=0.1,
         )
         if changes.get("name", city.name) == "door-to-door":
-            city = replace(city, objective="riders" if instance.has_market else instance.usual_objective)
+            city = replace(
+                city, objective="riders" if instance.has_market else instance.usual_objective
+            )
         return replace(city if instance.is_city else cls(), **changes)
 
     def layover_after(self, run_minutes: float) -> float:
@@ -113,12 +140,20 @@ class Model:
 
     @property
     def types_to_choose(self) -> list[BusType]:
-        """The types of bus. The first is the one most like today's, and today's buses are counted as that type."""
-        return sorted(self.bus_types, key=lambda kind: abs(kind.capacity - self.bus_capacity)) or [self.bus_type("")]
+        """The types of bus.
+
+        The first is the one most like today's, and today's buses are counted as that type.
+        """
+        return sorted(self.bus_types, key=lambda kind: abs(kind.capacity - self.bus_capacity)) or [
+            self.bus_type("")
+        ]
 
     def bus_type(self, name: str) -> BusType:
         """Look up a type of bus. A name that the model lacks stands for today's buses."""
-        return next((kind for kind in self.bus_types if kind.name == name), BusType("", self.bus_capacity, 1.0))
+        return next(
+            (kind for kind in self.bus_types if kind.name == name),
+            BusType("", self.bus_capacity, 1.0),
+        )
 
     def bus_size(self, name: str) -> float:
         """Give a type's capacity, over that of today's buses."""
@@ -131,16 +166,25 @@ def choose_model(instance: Instance, model: Model | str | None) -> Model:
         model = Model.default(instance) if model is None else Model.default(instance, name=model)
     if model.name == "door-to-door" and not instance.places:
         raise InputError(
-            f"The door-to-door model needs places, and {instance.name} has none. Build the city again, with zones "
-            "and demand, or choose another model."
+            f"The door-to-door model needs places, and {instance.name} has none. Build the city "
+            "again, with zones and demand, or choose another model."
         )
     if model.objective == "riders" and not (instance.has_market and model.name == "door-to-door"):
-        raise InputError("The objective 'riders' needs the door-to-door model, and a city built with --all-modes.")
-    if model.objective in ("balanced", "access") and not (instance.keeps_timetables and instance.catchments):
-        raise InputError(f"The objective '{model.objective}' needs a city with today's timetable and demand.")
+        raise InputError(
+            "The objective 'riders' needs the door-to-door model, and a city built with "
+            "--all-modes."
+        )
+    if model.objective in ("balanced", "access") and not (
+        instance.keeps_timetables and instance.catchments
+    ):
+        raise InputError(
+            f"The objective '{model.objective}' needs a city with today's timetable and demand."
+        )
     return model
 
 
 def demand_under(instance: Instance, model: Model) -> Floats:
     """Give the trips an hour that a model assigns: between analysis zones, or between nodes."""
-    return (instance.places if instance.places and model.name == "door-to-door" else instance).trips_per_hour
+    return (
+        instance.places if instance.places and model.name == "door-to-door" else instance
+    ).trips_per_hour

@@ -14,12 +14,16 @@ LEAST_LIKENESS = 0.5
 def name_lines(lines: list[Line], today: Network | None) -> list[Line]:
     """Name the lines that have no name.
 
-    One that is much like a line of today's, which the plan no longer runs, takes that line's name. The rest are
-    numbered.
+    One that is much like a line of today's, which the plan no longer runs, takes that line's name.
+    The rest are numbered.
     """
     taken = {line.name for line in today.lines} if today else set()
     kept = {line.name for line in lines}
-    gone = {line.name: set(line.route) for line in (today.changeable if today else ()) if line.name not in kept}
+    gone = {
+        line.name: set(line.route)
+        for line in (today.changeable if today else ())
+        if line.name not in kept
+    }
     designed = {index: set(line.route) for index, line in enumerate(lines) if not line.name}
     likeness = [
         (2 * len(nodes & old) / (len(nodes) + len(old)), index, name)
@@ -33,4 +37,7 @@ def name_lines(lines: list[Line], today: Network | None) -> list[Line]:
     prefix = "N" if taken else ""
     numbered = (f"{prefix}{number}" for number in count(1))
     fresh = (name for name in numbered if name not in taken | kept)
-    return [replace(line, name=line.name or names.get(index) or next(fresh)) for index, line in enumerate(lines)]
+    return [
+        replace(line, name=line.name or names.get(index) or next(fresh))
+        for index, line in enumerate(lines)
+    ]

@@ -1,8 +1,8 @@
 """Lines, their patterns and services, and the network that they make up.
 
-A *line* is what riders know by one name: a route, in GTFS. It has one or more *patterns*, each a sequence of nodes in
-one direction. Its *service* says how it runs in one period of the day, and gives its *trips*. A *hop* is the step from
-one node of a pattern to the next.
+A *line* is what riders know by one name: a route, in GTFS. It has one or more *patterns*, each a
+sequence of nodes in one direction. Its *service* says how it runs in one period of the day, and
+gives its *trips*. A *hop* is the step from one node of a pattern to the next.
 """
 
 from __future__ import annotations
@@ -37,7 +37,9 @@ def whole_buses(vehicle_hours: float) -> int:
 
 
 def pooled_buses(vehicle_hours: float) -> int:
-    """Round vehicle-hours an hour down, to the buses that interlined lines are sure to have between them."""
+    """Round vehicle-hours an hour down, to the buses that interlined lines are sure to have between
+    them.
+    """
     return floor(vehicle_hours + WHOLE_TOLERANCE)
 
 
@@ -52,7 +54,7 @@ class StopVisit(NamedTuple):
 
 
 class ThroughRun(NamedTuple):
-    """The pattern that a bus goes on to run at the end of a trip, with its passengers still aboard."""
+    """The pattern that a bus goes on to run at the end of a trip, with its riders still aboard."""
 
     line: str
     pattern: int
@@ -72,7 +74,10 @@ class SketchedPath:
 
 
 class DirectionTimes(NamedTuple):
-    """One direction of a line in one period. Buses leave from `start` up to `end`, at `phase` plus whole headways."""
+    """One direction of a line in one period.
+
+    Buses leave from `start` up to `end`, at `phase` plus whole headways.
+    """
 
     direction: int
     start: int
@@ -80,7 +85,10 @@ class DirectionTimes(NamedTuple):
     phase: int | None = None
     """In seconds after midnight, as are the others. None until the departure minutes are chosen."""
     departures: tuple[int, ...] = ()
-    """Where the planner has chosen them. They follow the phase, except for the day's first and last trips."""
+    """Where the planner has chosen them.
+
+    They follow the phase, except for the day's first and last trips.
+    """
 
 
 class Service(NamedTuple):
@@ -90,7 +98,10 @@ class Service(NamedTuple):
     directions: tuple[DirectionTimes, ...] = ()
     """With none, it runs today's own trips."""
     shifts_seconds: tuple[int, ...] = ()
-    """For each of today's trips in the period: how much later it leaves. Empty if none has moved."""
+    """For each of today's trips in the period: how much later it leaves.
+
+    Empty if none has moved.
+    """
 
     @property
     def is_even(self) -> bool:
@@ -98,7 +109,9 @@ class Service(NamedTuple):
         return bool(self.directions)
 
     def buses_per_hour(self, period_hours: float) -> float:
-        """Spread an even headway over all of its period, though its directions may start or end within it."""
+        """Spread an even headway over all of its period, though its directions may start or end
+        within it.
+        """
         hours = sum(way.end - way.start for way in self.directions) / len(self.directions) / 3600
         return 60 / self.headway_minutes * min(float(hours / period_hours), 1.0)
 
@@ -119,9 +132,15 @@ class Pattern:
     outside_minutes: float = 0.0
     """The part of the running time that is spent outside the zones."""
     link_ratios: tuple[float, ...] = ()
-    """For a feed's pattern: each hop's time over its link's. A hop with 0, or with no link, keeps its own time."""
+    """For a feed's pattern: each hop's time over its link's.
+
+    A hop with 0, or with no link, keeps its own time.
+    """
     stops: tuple[StopVisit, ...] = field(default=(), repr=False)
-    """For a feed's pattern, where they are known. A designed one has those of the line that it is based on."""
+    """For a feed's pattern, where they are known.
+
+    A designed one has those of the line that it is based on.
+    """
     runs_on: ThroughRun | None = None
     course: SketchedPath | None = None
 
@@ -146,17 +165,25 @@ class Line:
     fixed: bool = False
     """Passengers ride it, but a plan neither changes it nor pays for it."""
     from_feed: bool = False
-    """It runs as a feed or a sketch has it, so the rules on a designed line's shape do not apply."""
+    """It runs as a feed or a sketch has it, so the rules on a designed line's shape do not apply.
+    """
     empty_minutes: float = 0.0
-    """Running without passengers in each cycle: deadheads, and the loops that turn a designed line round."""
+    """Running without passengers in each cycle: deadheads, and the loops that turn a designed line
+    round.
+    """
     timetabled: bool = False
     """It runs today's timetable, trip for trip, on the buses that today's lines share."""
     based_on: str = ""
-    """For a designed line: one of today's, whose stops it keeps where it follows that line, and its slowness too."""
+    """For a designed line: one of today's, whose stops it keeps where it follows that line, and its
+    slowness too.
+    """
     bus_type: str = ""
     """One of the model's. Blank for today's kind of bus."""
     services: tuple[Service | None, ...] = ()
-    """In a day: one for each period, or None where it does not run. `buses_per_hour` is then the day's mean."""
+    """In a day: one for each period, or None where it does not run.
+
+    `buses_per_hour` is then the day's mean.
+    """
     locked: bool = False
     """A search that starts from it keeps its streets."""
 
@@ -188,7 +215,9 @@ class Line:
 
     @property
     def way_back(self) -> tuple[int, ...] | None:
-        """The nodes of a designed line's way back: None if they mirror the route, and empty for a loop."""
+        """The nodes of a designed line's way back: None if they mirror the route, and empty for a
+        loop.
+        """
         if self.main_pattern.direction == LOOP:
             return ()
         back = self.patterns[-1].nodes
@@ -208,10 +237,14 @@ class Line:
     def outside_share(self) -> float:
         """The share of its running time that it spends outside the zones."""
         running = sum(pattern.share * pattern.run_minutes for pattern in self.patterns)
-        return sum(pattern.share * pattern.outside_minutes for pattern in self.patterns) / max(running, 1e-9)
+        return sum(pattern.share * pattern.outside_minutes for pattern in self.patterns) / max(
+            running, 1e-9
+        )
 
     def cycle_minutes(self, model: Layover) -> float:
-        """Give the bus time for one unit of frequency: running both ways, layover and empty running."""
+        """Give the bus time for one unit of frequency: running both ways, layover and empty
+        running.
+        """
         return self.empty_minutes + sum(
             pattern.share * (pattern.run_minutes + model.layover_after(pattern.run_minutes))
             for pattern in self.patterns
@@ -222,25 +255,35 @@ class Line:
         return (self.buses_per_hour or 0.0) * self.cycle_minutes(model) / 60
 
     def shared_hours(self, model: Layover) -> float:
-        """Give its vehicle-hours an hour inside the zones. Time outside them is not the plan's to spend."""
+        """Give its vehicle-hours an hour inside the zones.
+
+        Time outside them is not the plan's to spend.
+        """
         return self.vehicle_hours(model) * (1 - self.outside_share)
 
     def _departures_towards(self, direction: int) -> float:
         return sum(pattern.share for pattern in self.patterns if pattern.direction == direction)
 
     def evened(self, least_share: float = 0.0) -> Line:
-        """Run each direction at the line's full frequency, unless it has under `least_share` of that now."""
+        """Run each direction at the line's full frequency, unless it has under `least_share` of
+        that now.
+        """
         if self._departures_towards(LOOP) and least_share:
             return self
         patterns = []
         for pattern in self.patterns:
             departures = self._departures_towards(pattern.direction)
             is_rare = departures < least_share
-            patterns.append(pattern if is_rare else replace(pattern, share=pattern.share / departures))
+            patterns.append(
+                pattern if is_rare else replace(pattern, share=pattern.share / departures)
+            )
         return replace(self, patterns=tuple(patterns))
 
     def with_own_buses(self) -> Line:
-        """Take it out of today's blocks. If it runs more one way than the other, its spare buses come back empty."""
+        """Take it out of today's blocks.
+
+        If it runs more one way than the other, its spare buses come back empty.
+        """
         alone = replace(self, timetabled=False)
         quieter, busier = sorted((OUTBOUND, INBOUND), key=self._departures_towards)
         busier_patterns = tuple(pattern for pattern in self.patterns if pattern.direction == busier)
@@ -253,7 +296,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Network:
-    """A set of lines. Make one with `Instance.network`, or read one with `adapters.read_network`."""
+    """A set of lines.
+
+    Make one with `Instance.network`, or read one with `adapters.read_network`.
+    """
 
     lines: tuple[Line, ...]
     title: str = ""
@@ -265,11 +311,15 @@ class Network:
     def at(self, buses_per_hour: list[float]) -> Network:
         """Give the same lines at other frequencies."""
         pairs = zip(self.lines, buses_per_hour, strict=True)
-        return replace(self, lines=tuple(replace(line, buses_per_hour=frequency) for line, frequency in pairs))
+        return replace(
+            self, lines=tuple(replace(line, buses_per_hour=frequency) for line, frequency in pairs)
+        )
 
     def with_more_buses(self, share: float) -> Network:
         """Run every line that a plan may change more often, by a share of its frequency."""
-        return self.at([(line.buses_per_hour or 0) * (1 if line.fixed else 1 + share) for line in self.lines])
+        return self.at(
+            [(line.buses_per_hour or 0) * (1 if line.fixed else 1 + share) for line in self.lines]
+        )
 
     @property
     def sketched_stop_ids(self) -> frozenset[str]:
@@ -287,7 +337,9 @@ def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Patter
     if not pattern.link_ratios:
         return pattern
     hop_minutes = []
-    for hop, own_minutes, ratio in zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True):
+    for hop, own_minutes, ratio in zip(
+        pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True
+    ):
         follows_link = ratio and hop in link_minutes
         hop_minutes.append(ratio * link_minutes[hop] if follows_link else own_minutes)
     return replace(pattern, hop_minutes=tuple(hop_minutes))
@@ -295,4 +347,6 @@ def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Patter
 
 def runs_todays_trips(line: Line) -> bool:
     """Say whether a line runs today's own trips wherever it runs, though perhaps at other times."""
-    return line.timetabled or bool(line.services and not any(service.is_even for service in line.services if service))
+    return line.timetabled or bool(
+        line.services and not any(service.is_even for service in line.services if service)
+    )

@@ -38,13 +38,21 @@ class AnalysisZones:
         size = len(self.trips_per_hour)
         shapes = [self.trips_per_hour.shape, self.walk_minutes.shape, self.access_minutes.shape]
         figures = (self.trips_per_hour, self.walk_minutes, self.access_minutes)
-        sound = all((values >= 0).all() for values in figures) and np.isfinite(self.trips_per_hour).all()
+        sound = (
+            all((values >= 0).all() for values in figures)
+            and np.isfinite(self.trips_per_hour).all()
+        )
         fits = self.market is None or self.market.shape == shapes[0]
         if shapes != [(size, size), (size, size), (size, nodes)] or not (sound and fits):
-            raise InputError("The places do not fit the nodes, or have a walk or a number of trips under 0.")
+            raise InputError(
+                "The places do not fit the nodes, or have a walk or a number of trips under 0."
+            )
 
     def following(self, node_trips: Floats) -> AnalysisZones | None:
-        """Scale the demand with an instance's demand between nodes. Give None if that is no multiple of what it was."""
+        """Scale the demand with an instance's demand between nodes.
+
+        Give None if that is no multiple of what it was.
+        """
         if self.node_trips is None:
             return replace(self, node_trips=node_trips)
         if node_trips.shape != self.node_trips.shape:

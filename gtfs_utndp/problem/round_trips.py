@@ -19,7 +19,10 @@ End = tuple[int, int, int, int]
 
 @dataclass(frozen=True)
 class RoundTrip:
-    """A line's two main patterns, or its one loop. A loop's way back starts where it is furthest from its start."""
+    """A line's two main patterns, or its one loop.
+
+    A loop's way back starts where it is furthest from its start.
+    """
 
     patterns: tuple[Pattern, ...]
     out: Nodes
@@ -35,7 +38,10 @@ class RoundTrip:
 
     @property
     def ends(self) -> list[End]:
-        """Where its bus turns. A loop has no end at its far point, since riders stay aboard there."""
+        """Where its bus turns.
+
+        A loop has no end at its far point, since riders stay aboard there.
+        """
         turns = [(self.back, self.out)]
         if not self.is_loop:
             turns.append((self.out, self.back))
@@ -48,7 +54,8 @@ class RoundTrip:
     def slowness(self, link_minutes: Mapping[Hop, float]) -> float:
         """Give its running time over that of its links.
 
-        It is never under 1, or a search would favour the lines that happen to have quick timetables.
+        It is never under 1, or a search would favour the lines that happen to have quick
+        timetables.
         """
         own_minutes = 0.0
         usual_minutes = 0.0
@@ -68,18 +75,25 @@ class RoundTrip:
 
     def nodes_apart(self, positions_m: Floats, metres: float) -> set[int]:
         """Find the nodes that are further than a distance from every node of the other way."""
-        gaps = np.linalg.norm(positions_m[list(self.out), None] - positions_m[list(self.back)], axis=2)
+        gaps = np.linalg.norm(
+            positions_m[list(self.out), None] - positions_m[list(self.back)], axis=2
+        )
         nearest = zip(self.out + self.back, [*gaps.min(axis=1), *gaps.min(axis=0)], strict=True)
         return {node for node, gap in nearest if gap > metres}
 
 
 def round_trip_of(line: Line, positions_m: Floats | None) -> RoundTrip | None:
-    """Pair a line's most frequent pattern with the most frequent the other way. None if it does not come back."""
+    """Pair a line's most frequent pattern with the most frequent the other way.
+
+    None if it does not come back.
+    """
     main = line.main_pattern
     if main.is_loop:
         if len(main.nodes) < 3:
             return None
-        points = np.zeros((len(main.nodes), 2)) if positions_m is None else positions_m[list(main.nodes)]
+        points = (
+            np.zeros((len(main.nodes), 2)) if positions_m is None else positions_m[list(main.nodes)]
+        )
         squared_distances = ((points[1:-1] - points[0]) ** 2).sum(axis=1)
         furthest = 1 + int(squared_distances.argmax())
         return RoundTrip((main,), main.nodes[: furthest + 1], main.nodes[furthest:])

@@ -19,9 +19,12 @@ CHANGE_LEVELS: tuple[ChangeLevel, ...] = ("times", "headways", "routes")
 
 @dataclass(frozen=True, kw_only=True)
 class Rules:
-    """Limits on a network. One left as None comes from today's network or the benchmark's convention.
+    """Limits on a network.
 
-    The four that protect today's riders give way if they are left as None and no network can keep them.
+    One left as None comes from today's network or the benchmark's convention.
+
+    The four that protect today's riders give way if they are left as None and no network can keep
+    them.
 
     Raises:
         InputError: A limit is out of range, or a least is above its most.
@@ -36,13 +39,18 @@ class Rules:
     keep: tuple[str, ...] = ()
     """Today's lines, by name, that keep their streets."""
     max_changes: int | None = None
-    """At most this many of today's lines are redrawn or dropped, and at most this many lines are drawn."""
+    """At most this many of today's lines are redrawn or dropped, and at most this many lines are
+    drawn.
+    """
     min_headway_minutes: float | None = None
     """The shortest headway."""
     max_headway_minutes: float | None = None
     """The longest headway."""
     headways_minutes: tuple[float, ...] | Literal["any"] = ()
-    """If given, the only headways allowed. A city's changed lines take round ones by default, and "any" frees them."""
+    """If given, the only headways allowed.
+
+    A city's changed lines take round ones by default, and "any" frees them.
+    """
     min_run_minutes: float | None = None
     """The shortest designed line, one way."""
     max_run_minutes: float | None = None
@@ -54,10 +62,16 @@ class Rules:
     must_serve: tuple[str, ...] = ()
     """Ids of nodes at which some line must stop."""
     keep_riders_percent: float | None = None
-    """The share of today's boardings that stays within 400 m of service. In a city, by default 98."""
+    """The share of today's boardings that stays within 400 m of service.
+
+    In a city, by default 98.
+    """
     keep_coverage_percent: float | tuple[float, float] | None = None
-    """People near a stop, and near frequent service, each as a share of today's. In a city, by default 95.
-    A (least, most) pair gives the curve of what each level of coverage allows."""
+    """People near a stop, and near frequent service, each as a share of today's.
+
+    In a city, by default 95. A (least, most) pair gives the curve of what each level of coverage
+    allows.
+    """
     max_losers_percent: float | None = None
     """The share of trips that may lose over 10 minutes. Under `door-to-door`, by default 5."""
     max_stop_distance_metres: float | None = None
@@ -70,13 +84,18 @@ class Rules:
     budget: float | None = None
     """In a whole day: the money, at the model's costs."""
     earlier_last_trips_minutes: float | None = None
-    """In a whole day: how much earlier than today a line's last trips may be. By default, not at all."""
+    """In a whole day: how much earlier than today a line's last trips may be.
+
+    By default, not at all.
+    """
 
     def __post_init__(self) -> None:
         for name in ("keep", "terminals", "must_serve"):
             value = getattr(self, name)
             if value is not None:
-                object.__setattr__(self, name, (value,) if isinstance(value, str) else tuple(map(str, value)))
+                object.__setattr__(
+                    self, name, (value,) if isinstance(value, str) else tuple(map(str, value))
+                )
         self._check_counts()
         self._check_times_and_money()
         self._check_protections()
@@ -88,7 +107,9 @@ class Rules:
             if value is not None and not (name == "fleet" and value == "today"):
                 low, high = as_range(name, value)
                 if not least <= low <= high <= LARGEST_COUNT:
-                    raise InputError(f"{name} must be {least} or more, the smaller number first, not {value}.")
+                    raise InputError(
+                        f"{name} must be {least} or more, the smaller number first, not {value}."
+                    )
 
     def _check_times_and_money(self) -> None:
         for name in (
@@ -106,9 +127,13 @@ class Rules:
             shortest = getattr(self, f"min_{kind}_minutes")
             longest = getattr(self, f"max_{kind}_minutes")
             if shortest and longest and shortest > longest:
-                raise InputError(f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g}).")
+                raise InputError(
+                    f"min_{kind}_minutes ({shortest:g}) is above max_{kind}_minutes ({longest:g})."
+                )
         if isinstance(self.headways_minutes, str) and not self.frees_headways:
-            raise InputError(f"headways_minutes must be numbers or 'any', not '{self.headways_minutes}'.")
+            raise InputError(
+                f"headways_minutes must be numbers or 'any', not '{self.headways_minutes}'."
+            )
         if not all(isfinite(headway) and headway > 0 for headway in self.listed_headways):
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
 
@@ -124,7 +149,8 @@ class Rules:
         earlier_minutes = self.earlier_last_trips_minutes
         if not 0 <= (earlier_minutes or 0) <= SERVICE_DAY_MINUTES:
             raise InputError(
-                f"earlier_last_trips_minutes must be from 0 to {SERVICE_DAY_MINUTES}, not {earlier_minutes}."
+                f"earlier_last_trips_minutes must be from 0 to {SERVICE_DAY_MINUTES}, not "
+                f"{earlier_minutes}."
             )
         distance = self.max_stop_distance_metres
         if distance is not None and not (isfinite(distance) and distance >= 0):
@@ -134,7 +160,9 @@ class Rules:
         if self.max_detour is not None and not self.max_detour >= 1:
             raise InputError(f"max_detour is a ratio of 1 or more, not {self.max_detour}.")
         if self.change not in CHANGE_LEVELS:
-            raise InputError(f"change cannot be '{self.change}'. {suggest(str(self.change), CHANGE_LEVELS)}")
+            raise InputError(
+                f"change cannot be '{self.change}'. {suggest(str(self.change), CHANGE_LEVELS)}"
+            )
         if self.max_changes is not None and self.max_changes < 0:
             raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
 

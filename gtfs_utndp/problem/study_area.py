@@ -1,4 +1,6 @@
-"""What routing riders over a timetable needs from the map: the stops, a sample of points, and the walks."""
+"""What routing riders over a timetable needs from the map: the stops, a sample of points, and the
+walks.
+"""
 
 from __future__ import annotations
 

@@ -1,1 +1,4 @@
-"""Routing over a real timetable. It shares nothing with the passenger models, so that it can judge their plans."""
+"""Routing over a real timetable.
+
+It shares nothing with the passenger models, so that it can judge their plans.
+"""

@@ -1,8 +1,8 @@
 """Earliest arrivals from one point, for up to 64 departure times at once, to the second.
 
-This is the connection scan of Dibbelt, Pajor, Strasser and Wagner. Each departure time is one lane of a vector of
-16-bit ticks since the first of them. Whoever can catch a trip could also have left earlier, so a trip keeps only a
-count of the departure times that catch it.
+This is the connection scan of Dibbelt, Pajor, Strasser and Wagner. Each departure time is one lane
+of a vector of 16-bit ticks since the first of them. Whoever can catch a trip could also have left
+earlier, so a trip keeps only a count of the departure times that catch it.
 
 Labels are arrays of shape (stops, 64), and a scan's answer is one of shape (points, 64).
 """
@@ -38,7 +38,10 @@ class Scan(Bundle):
     """A timetable, the walks, and one thread's labels."""
 
     hops: Ints
-    """The connections as rows of trip, start, end, departure and arrival, in ticks. The last stop stands for none."""
+    """The connections as rows of trip, start, end, departure and arrival, in ticks.
+
+    The last stop stands for none.
+    """
     access: UsefulWalks
     egress: UsefulWalks
     transfers: UsefulWalks
@@ -55,7 +58,9 @@ class Scan(Bundle):
     """By stop: when one can board there."""
     alighted: Ints
     trips: Ints
-    """By trip: the departure times that have CAUGHT it, and the hop that the last of them BOARDED_AT."""
+    """By trip: the departure times that have CAUGHT it, and the hop that the last of them
+    BOARDED_AT.
+    """
     legs: Ints
     """By hop: the same, as they were after it."""
     arriving: Ints
@@ -66,7 +71,9 @@ class Scan(Bundle):
     first_walk_in: Ints
 
 
-def make_scan(connections: Connections, walks: WalkLists, leaving: Ints, longest_seconds: int) -> Scan:
+def make_scan(
+    connections: Connections, walks: WalkLists, leaving: Ints, longest_seconds: int
+) -> Scan:
     """Make one thread's labels, for departure times in rising order."""
     stop_rows = len(walks.transfers.count)
     tick_bits = int(leaving[-1] - leaving[0] + 2 * longest_seconds >= NEVER)
@@ -102,7 +109,9 @@ def make_scan(connections: Connections, walks: WalkLists, leaving: Ints, longest
         legs=np.zeros((len(hops), 2), np.uint32),
         arriving=arriving,
         first_arriving=np.searchsorted(hops[arriving, END], np.arange(stop_rows + 1)),
-        walks_in=np.column_stack([starts, seconds.astype(int) >> tick_bits])[by_end].astype(np.int64),
+        walks_in=np.column_stack([starts, seconds.astype(int) >> tick_bits])[by_end].astype(
+            np.int64
+        ),
         first_walk_in=np.searchsorted(stops[by_end], np.arange(stop_rows + 1)),
     )
 
@@ -126,18 +135,26 @@ def _ride(scan: Scan) -> None:
         scan.trips[trip, BOARDED_AT] = scan.legs[hop, BOARDED_AT] = boarded_at
 
         stop = scan.hops[hop, END]
-        arrives = lanes.add(lanes.spread_word(scan.hops[hop, ARRIVAL]), lanes.read(scan.first_lanes, caught))
+        arrives = lanes.add(
+            lanes.spread_word(scan.hops[hop, ARRIVAL]), lanes.read(scan.first_lanes, caught)
+        )
         alighted = lanes.read(scan.alighted, stop)
         if lanes.any_less(arrives, alighted):
             lanes.write(scan.alighted, stop, lanes.least(arrives, alighted))
             for walk in range(walks.first[stop], walks.first[stop] + walks.count[stop]):
                 walked = lanes.add(arrives, lanes.spread_word(_walk_ticks(scan, walks, walk)))
-                lanes.write(scan.ready, walks.stop[walk], lanes.least(walked, lanes.read(scan.ready, walks.stop[walk])))
+                lanes.write(
+                    scan.ready,
+                    walks.stop[walk],
+                    lanes.least(walked, lanes.read(scan.ready, walks.stop[walk])),
+                )
 
 
 @kernel
 def trip_ticks(scan: Scan, origin: int, on_foot_seconds: Ints, ticks: Ints) -> None:
-    """Fill in, by point and departure time, how long the trip takes: at most the longest, or the time on foot."""
+    """Fill in, by point and departure time, how long the trip takes: at most the longest, or the
+    time on foot.
+    """
     scan.ready.fill(NEVER)
     scan.alighted.fill(NEVER)
     scan.alighted[-1].fill(0)
@@ -145,16 +162,24 @@ def trip_ticks(scan: Scan, origin: int, on_foot_seconds: Ints, ticks: Ints) -> N
     leaving = lanes.read(scan.leaving, 0)
     walks = scan.access
     for walk in range(walks.first[origin], walks.first[origin] + walks.count[origin]):
-        lanes.write(scan.ready, walks.stop[walk], lanes.add(leaving, lanes.spread_word(_walk_ticks(scan, walks, walk))))
+        lanes.write(
+            scan.ready,
+            walks.stop[walk],
+            lanes.add(leaving, lanes.spread_word(_walk_ticks(scan, walks, walk))),
+        )
     _ride(scan)
     walks = scan.egress
     for point in range(len(ticks)):
         arrives = lanes.spread_word(NEVER)
         for walk in range(walks.first[point], walks.first[point] + walks.count[point]):
             alighted = lanes.read(scan.alighted, walks.stop[walk])
-            arrives = lanes.least(arrives, lanes.add(alighted, lanes.spread_word(_walk_ticks(scan, walks, walk))))
+            arrives = lanes.least(
+                arrives, lanes.add(alighted, lanes.spread_word(_walk_ticks(scan, walks, walk)))
+            )
         most = min(on_foot_seconds[point], scan.longest_seconds) >> scan.tick_bits
-        lanes.write(ticks, point, lanes.least(lanes.subtract(arrives, leaving), lanes.spread_word(most)))
+        lanes.write(
+            ticks, point, lanes.least(lanes.subtract(arrives, leaving), lanes.spread_word(most))
+        )
 
 
 @helper
@@ -168,7 +193,9 @@ def _hop_to(scan: Scan, stop: int, lane: int) -> int:
 
 @helper
 def _hop_before(scan: Scan, stop: int, lane: int) -> int:
-    """Find the hop that a lane's rider left to board at a stop, or give -1 for one who came from the origin."""
+    """Find the hop that a lane's rider left to board at a stop, or give -1 for one who came from
+    the origin.
+    """
     for walk in range(scan.first_walk_in[stop], scan.first_walk_in[stop + 1]):
         start = scan.walks_in[walk, 0]
         if scan.alighted[start, lane] + scan.walks_in[walk, 1] == scan.ready[stop, lane]:
@@ -177,8 +204,13 @@ def _hop_before(scan: Scan, stop: int, lane: int) -> int:
 
 
 @helper
-def _alight_for(scan: Scan, point: int, ticks: Ints, most: int, trips: float, alighting: Floats) -> None:
-    """Add the riders to one point to the hops after which they alight. Neighbouring lanes mostly share one."""
+def _alight_for(
+    scan: Scan, point: int, ticks: Ints, most: int, trips: float, alighting: Floats
+) -> None:
+    """Add the riders to one point to the hops after which they alight.
+
+    Neighbouring lanes mostly share one.
+    """
     walks = scan.egress
     hop = -1
     arrival = -1
@@ -188,18 +220,23 @@ def _alight_for(scan: Scan, point: int, ticks: Ints, most: int, trips: float, al
         if np.int64(scan.leaving[0, lane]) + ticks[lane] != arrival:
             arrival = np.int64(scan.leaving[0, lane]) + ticks[lane]
             for walk in range(walks.first[point], walks.first[point] + walks.count[point]):
-                if scan.alighted[walks.stop[walk], lane] + _walk_ticks(scan, walks, walk) == arrival:
+                if (
+                    scan.alighted[walks.stop[walk], lane] + _walk_ticks(scan, walks, walk)
+                    == arrival
+                ):
                     hop = _hop_to(scan, walks.stop[walk], lane)
                     break
         alighting[hop] += trips / scan.departure_count
 
 
 @kernel
-def transfer_wait_seconds(scan: Scan, trips: Floats, on_foot_seconds: Ints, ticks: Ints, alighting: Floats) -> float:
+def transfer_wait_seconds(
+    scan: Scan, trips: Floats, on_foot_seconds: Ints, ticks: Ints, alighting: Floats
+) -> float:
     """After `trip_ticks`: add up what the trips to each point wait at their transfers.
 
-    Each rider leaves as late as will do, so no wait is one that could have been spent at home. `alighting` is filled
-    in, by hop, with the trips that alight after it.
+    Each rider leaves as late as will do, so no wait is one that could have been spent at home.
+    `alighting` is filled in, by hop, with the trips that alight after it.
     """
     alighting.fill(0.0)
     for point in range(len(ticks)):
@@ -215,5 +252,7 @@ def transfer_wait_seconds(scan: Scan, trips: Floats, on_foot_seconds: Ints, tick
             before = _hop_before(scan, stop, lane)
             if before >= 0:
                 alighting[before] += alighting[hop]
-                waited += alighting[hop] * (np.int64(scan.hops[boarded_at, DEPARTURE]) - scan.ready[stop, lane])
+                waited += alighting[hop] * (
+                    np.int64(scan.hops[boarded_at, DEPARTURE]) - scan.ready[stop, lane]
+                )
     return waited * (1 << scan.tick_bits)

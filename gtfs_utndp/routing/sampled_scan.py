@@ -1,18 +1,21 @@
-"""Routing a sample of riders over a timetable with late buses, quickly enough to judge every candidate.
+"""Routing a sample of riders over a timetable with late buses, quickly enough to judge every
+candidate.
 
-This is the connection scan of Dibbelt, Pajor, Strasser and Wagner, run for 128 riders at once. A *batch* is 16 origins
-that each leave at 8 times spread over an hour. Each rider is one lane of a byte vector, which holds minutes since the
-batch's hour began. In each lane every line runs late by its own random time, so a connection with no slack is often
-missed.
+This is the connection scan of Dibbelt, Pajor, Strasser and Wagner, run for 128 riders at once. A
+*batch* is 16 origins that each leave at 8 times spread over an hour. Each rider is one lane of a
+byte vector, which holds minutes since the batch's hour began. In each lane every line runs late by
+its own random time, so a connection with no slack is often missed.
 
-The lanes form 8 rows of departure times and 16 columns of origins. A batch gives three sums, over the
-destinations that were drawn for it:
+The lanes form 8 rows of departure times and 16 columns of origins. A batch gives three sums, over
+the destinations that were drawn for it:
 
 - MINUTES: the riders' mean time from door to door.
-- TIMED_MINUTES: the same for riders who plan by the timetable, and so take the best of 8 departure times.
+- TIMED_MINUTES: the same for riders who plan by the timetable, and so take the best of 8 departure
+  times.
 - ACCESS: the opportunities within reach of the residents.
 
-A timetable is an array of shape (connections, 6), in order of departure, whose columns are named below.
+A timetable is an array of shape (connections, 6), in order of departure, whose columns are named
+below.
 """
 
 from __future__ import annotations
@@ -37,10 +40,12 @@ BATCH_MINUTES = 60
 # An opportunity counts in full up to the first of these, and not at all from the second.
 FULL_ACCESS_MINUTES = 37
 NO_ACCESS_MINUTES = 67
-# Each line and direction reads one row of random lateness. Each batch reads them from so many rows further on.
+# Each line and direction reads one row of random lateness. Each batch reads them from so many rows
+# further on.
 LATENESS_ROWS = 1024
 LATENESS_STRIDE = 37
-# A comparison gives up once the gain that it needs is this many standard errors away, but not before these batches.
+# A comparison gives up once the gain that it needs is this many standard errors away, but not
+# before these batches.
 STANDARD_ERRORS = 1.2
 FEWEST_BATCHES = 6
 
@@ -56,7 +61,9 @@ class Batches(Bundle):
     """By lane: minutes after the start."""
     destinations: Ints
     on_foot: Ints
-    """By batch and destination together, then column: the minutes of walking all the way, or the longest trip."""
+    """By batch and destination together, then column: the minutes of walking all the way, or the
+    longest trip.
+    """
     trips: Floats
     """Likewise: the riders whom each lane stands for."""
     people: Floats
@@ -76,7 +83,10 @@ class Labels(Bundle):
     ready: Ints
     """By stop: when one can board there. The last row stands for stops that take nobody on."""
     alighted: Ints
-    """By stop: when one can be off a bus there. The last row stands for stops that let nobody off."""
+    """By stop: when one can be off a bus there.
+
+    The last row stands for stops that let nobody off.
+    """
     aboard: Ints
     """By trip: its lateness in the lanes that have boarded it, and NEVER in the rest."""
     seen: Ints
@@ -96,7 +106,9 @@ def _leave_home(labels: Labels, batches: Batches, batch: int) -> None:
         origin = batches.origins[batch, column]
         for walk in range(walks.first[origin], walks.first[origin] + walks.count[origin]):
             for lane in range(column, lanes.BYTE_LANES, simd.WIDTH):
-                labels.ready[walks.stop[walk], lane] = batches.leaving[batch, lane] + walks.minutes[walk]
+                labels.ready[walks.stop[walk], lane] = (
+                    batches.leaving[batch, lane] + walks.minutes[walk]
+                )
 
 
 @helper
@@ -117,8 +129,8 @@ def _first_from(timetable: Ints, minute: int) -> int:
 def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_trip: Ints) -> None:
     """Scan the connections minute by minute.
 
-    A transfer takes at least a minute, so the walks can wait until a minute's connections are done. That keeps
-    branches, which the processor would often guess wrong, out of the inner loop.
+    A transfer takes at least a minute, so the walks can wait until a minute's connections are done.
+    That keeps branches, which the processor would often guess wrong, out of the inner loop.
     """
     start = int(batches.start_minute[batch])
     row = np.uint64(_first_from(timetable, start))
@@ -130,14 +142,18 @@ def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_t
             if not labels.seen[trip]:
                 labels.seen[trip] = 1
                 lanes.write(labels.aboard, trip, lanes.spread_byte(NEVER))
-            late = lanes.read(batches.lateness, (line_direction + LATENESS_STRIDE * batch) % LATENESS_ROWS)
+            late = lanes.read(
+                batches.lateness, (line_direction + LATENESS_STRIDE * batch) % LATENESS_ROWS
+            )
             leaves = lanes.add(lanes.spread_byte(minute), late)
             ready = lanes.read(labels.ready, timetable[row, FROM_STOP])
             aboard = lanes.where_at_most(ready, leaves, late, lanes.read(labels.aboard, trip))
             lanes.write(labels.aboard, trip, aboard)
 
             stop = timetable[row, TO_STOP]
-            arrives = lanes.add(lanes.spread_byte(min(timetable[row, ARRIVAL] - start, NEVER)), aboard)
+            arrives = lanes.add(
+                lanes.spread_byte(min(timetable[row, ARRIVAL] - start, NEVER)), aboard
+            )
             alighted = lanes.read(labels.alighted, stop)
             lanes.write(labels.alighted, stop, lanes.least(arrives, alighted))
             labels.improved[improved] = stop
@@ -149,7 +165,10 @@ def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_t
 
 @inline
 def _walk_on(labels: Labels, stop: int) -> None:
-    """Walk from a stop to those near it, four at a time. The last walk is repeated to fill the last four."""
+    """Walk from a stop to those near it, four at a time.
+
+    The last walk is repeated to fill the last four.
+    """
     walks = labels.transfers
     alighted = lanes.read(labels.alighted, stop)
     walk = np.int64(walks.first[stop])
@@ -159,7 +178,9 @@ def _walk_on(labels: Labels, stop: int) -> None:
             entry = np.uint64(min(walk + step, last))
             walked = lanes.add(alighted, lanes.spread_byte(walks.minutes[entry]))
             lanes.write(
-                labels.ready, walks.stop[entry], lanes.least(walked, lanes.read(labels.ready, walks.stop[entry]))
+                labels.ready,
+                walks.stop[entry],
+                lanes.least(walked, lanes.read(labels.ready, walks.stop[entry])),
             )
         walk += 4
 
@@ -178,14 +199,19 @@ def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats) -> None:
         arrives = lanes.spread_byte(NEVER)
         for walk in range(walks.first[point], walks.first[point] + walks.count[point]):
             alighted = lanes.read(labels.alighted, walks.stop[walk])
-            arrives = lanes.least(arrives, lanes.add(alighted, lanes.spread_byte(walks.minutes[walk])))
+            arrives = lanes.least(
+                arrives, lanes.add(alighted, lanes.spread_byte(walks.minutes[walk]))
+            )
         pair = batch * count + place
-        taken = lanes.least(lanes.subtract(arrives, leaving), lanes.read_columns(batches.on_foot, pair))
+        taken = lanes.least(
+            lanes.subtract(arrives, leaving), lanes.read_columns(batches.on_foot, pair)
+        )
         trips = simd.read(batches.trips, pair)
         minutes = minutes + trips * lanes.column_sums(taken)
         timed_minutes = timed_minutes + trips * lanes.column_minima(taken)
         spare = lanes.least(
-            lanes.subtract(lanes.spread_byte(NO_ACCESS_MINUTES), taken), lanes.spread_byte(fading_minutes)
+            lanes.subtract(lanes.spread_byte(NO_ACCESS_MINUTES), taken),
+            lanes.spread_byte(fading_minutes),
         )
         opportunities = simd.spread(batches.opportunities[batch, place])
         access = access + opportunities * lanes.column_sums(spare)
@@ -220,7 +246,8 @@ def compare(
         sums: By batch: filled in for those that are routed.
 
     Returns:
-        The gain, or minus infinity if the batches so far made the needed gain unlikely; and how many were routed.
+        The gain, or minus infinity if the batches so far made the needed gain unlikely; and how
+            many were routed.
     """
     gain = 0.0
     squares = 0.0
@@ -231,7 +258,9 @@ def compare(
         _arrive(labels, batches, batch, sums[batch])
         own_gain = 0.0
         for measure in range(3):
-            own_gain += worth[batches.period[batch], measure] * (sums[batch, measure] - current[batch, measure])
+            own_gain += worth[batches.period[batch], measure] * (
+                sums[batch, measure] - current[batch, measure]
+            )
         gain += own_gain
         squares += own_gain**2
         if FEWEST_BATCHES <= done < len(order):
@@ -245,7 +274,10 @@ def compare(
 
 @kernel
 def replace_lines(timetable: Ints, is_replaced: Ints, added: Ints, merged: Ints) -> int:
-    """Merge new connections into a timetable, leaving out those of the replaced lines. Return how many there are."""
+    """Merge new connections into a timetable, leaving out those of the replaced lines.
+
+    Return how many there are.
+    """
     size = 0
     next_added = 0
     for row in range(len(timetable) + 1):

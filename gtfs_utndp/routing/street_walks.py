@@ -1,10 +1,12 @@
 """The lengths of short walks between many pairs of vertices of a street graph.
 
-This is Dijkstra's search with the buckets of Dial (1969), cut off at the longest walk. Each bucket holds the vertices
-whose distance falls in one band of metres. A vertex whose distance improves after it has been scanned is queued again,
-so the result is exact. A search clears only what it reached, so its time does not grow with the city.
+This is Dijkstra's search with the buckets of Dial (1969), cut off at the longest walk. Each bucket
+holds the vertices whose distance falls in one band of metres. A vertex whose distance improves
+after it has been scanned is queued again, so the result is exact. A search clears only what it
+reached, so its time does not grow with the city.
 
-The graph is in compressed sparse rows: the edges of vertex v are those from `first_edge[v]` to `first_edge[v + 1]`.
+The graph is in compressed sparse rows: the edges of vertex v are those from `first_edge[v]` to
+`first_edge[v + 1]`.
 """
 
 from __future__ import annotations
@@ -40,8 +42,13 @@ class WalkSearch(Bundle):
     """By vertex: the next vertex in its bucket, or END_OF_BUCKET, or NOT_QUEUED."""
 
 
-def walk_metres(graph: csr_array, starts: Ints, ends: Ints, longest_metres: float, threads: int) -> Floats:
-    """Find the shortest walk from each start to its end. One that is longer than `longest_metres` is infinite."""
+def walk_metres(
+    graph: csr_array, starts: Ints, ends: Ints, longest_metres: float, threads: int
+) -> Floats:
+    """Find the shortest walk from each start to its end.
+
+    One that is longer than `longest_metres` is infinite.
+    """
     by_start = np.argsort(starts, kind="stable")
     starts = starts[by_start].astype(np.int64)
     ends = ends[by_start].astype(np.int64)
@@ -56,7 +63,9 @@ def walk_metres(graph: csr_array, starts: Ints, ends: Ints, longest_metres: floa
             longest_metres=float(longest_metres),
             metres=np.full(vertex_count, inf),
             reached=np.zeros(vertex_count, np.uint32),
-            first_in_bucket=np.full(int(longest_metres / BUCKET_METRES) + 1, END_OF_BUCKET, np.int32),
+            first_in_bucket=np.full(
+                int(longest_metres / BUCKET_METRES) + 1, END_OF_BUCKET, np.int32
+            ),
             next_in_bucket=np.full(vertex_count, NOT_QUEUED, np.int32),
         )
         measure_walks(search, starts[share], ends[share], sorted_metres[share])

@@ -1,9 +1,10 @@
 """The few walks that riders have a reason to take.
 
-A point has a hundred stops within a walk, but along any one pattern only the stop that gets its riders on latest, or
-home soonest, is of use. A transfer is of use only between such stops of two lines. Keeping just those walks makes
-routing many times quicker. Each pattern adds its own, so a candidate's new patterns can be added to the current plan's,
-and taken off again by restoring the counts.
+A point has a hundred stops within a walk, but along any one pattern only the stop that gets its
+riders on latest, or home soonest, is of use. A transfer is of use only between such stops of two
+lines. Keeping just those walks makes routing many times quicker. Each pattern adds its own, so a
+candidate's new patterns can be added to the current plan's, and taken off again by restoring the
+counts.
 """
 
 from __future__ import annotations
@@ -19,7 +20,8 @@ from ..problem.study_area import StopTimes, StopWalks
 
 TOO_FAR_SECONDS = 1e9
 ANY_LINE = -1
-# Walks go to the nearest minute. A transfer gets half a minute more, since a tie in whole minutes would count as made.
+# Walks go to the nearest minute. A transfer gets half a minute more, since a tie in whole minutes
+# would count as made.
 DOOR_ROUNDING_SECONDS = 30.0
 TRANSFER_ROUNDING_SECONDS = 60.0
 
@@ -41,7 +43,8 @@ class UsefulWalks(Bundle):
     seconds: Ints
     minutes: Ints
     line: Ints
-    """The line that a walk is useful for, or ANY_LINE if there are several or it is to a terminal."""
+    """The line that a walk is useful for, or ANY_LINE if there are several or it is to a terminal.
+    """
     neighbours: Floats
     """Working space: by start, the walks to the stop before a visit, and to the stop after it."""
     rounding_seconds: float
@@ -56,7 +59,10 @@ class UsefulWalks(Bundle):
 
 
 class WalkLists(NamedTuple):
-    """The walks that some patterns make useful. The transfers follow from the two lists before them."""
+    """The walks that some patterns make useful.
+
+    The transfers follow from the two lists before them.
+    """
 
     access: UsefulWalks
     egress: UsefulWalks
@@ -70,9 +76,13 @@ class WalkLists(NamedTuple):
 
 
 class AllWalks:
-    """Every walk between sample points and stops, and between stops, from which patterns choose the useful ones."""
+    """Every walk between sample points and stops, and between stops, from which patterns choose the
+    useful ones.
+    """
 
-    def __init__(self, access: StopWalks, transfers: StopWalks, point_count: int, stop_count: int) -> None:
+    def __init__(
+        self, access: StopWalks, transfers: StopWalks, point_count: int, stop_count: int
+    ) -> None:
         self.access = access
         self.transfers = transfers
         self.backwards = StopWalks(transfers.stop, transfers.start, transfers.seconds)
@@ -88,26 +98,42 @@ class AllWalks:
             access=_no_walks_yet(self.access, self.point_count, DOOR_ROUNDING_SECONDS),
             egress=_no_walks_yet(self.access, self.point_count, DOOR_ROUNDING_SECONDS),
             to_board=_no_walks_yet(self.transfers, self.stop_count + 1, TRANSFER_ROUNDING_SECONDS),
-            from_alighting=_no_walks_yet(self.backwards, self.stop_count + 1, TRANSFER_ROUNDING_SECONDS),
+            from_alighting=_no_walks_yet(
+                self.backwards, self.stop_count + 1, TRANSFER_ROUNDING_SECONDS
+            ),
             transfers=_no_walks_yet(self.transfers, self.stop_count + 1, TRANSFER_ROUNDING_SECONDS),
         )
 
-    def add_pattern(self, lists: WalkLists, visits: StopTimes, run_seconds: float, line: int = ANY_LINE) -> None:
+    def add_pattern(
+        self, lists: WalkLists, visits: StopTimes, run_seconds: float, line: int = ANY_LINE
+    ) -> None:
         """Add the walks that one pattern makes useful."""
         seconds = visits.time_shares * run_seconds
         boards = np.flatnonzero(visits.boards[:-1])
         alights = 1 + np.flatnonzero(visits.alights[1:])
-        add_useful_walks(lists.access, self.from_points, visits.stops[boards], -seconds[boards], line)
-        add_useful_walks(lists.to_board, self.from_stops, visits.stops[boards], -seconds[boards], line)
-        add_useful_walks(lists.egress, self.from_points, visits.stops[alights], seconds[alights], line)
-        add_useful_walks(lists.from_alighting, self.to_stops, visits.stops[alights], seconds[alights], line)
+        add_useful_walks(
+            lists.access, self.from_points, visits.stops[boards], -seconds[boards], line
+        )
+        add_useful_walks(
+            lists.to_board, self.from_stops, visits.stops[boards], -seconds[boards], line
+        )
+        add_useful_walks(
+            lists.egress, self.from_points, visits.stops[alights], seconds[alights], line
+        )
+        add_useful_walks(
+            lists.from_alighting, self.to_stops, visits.stops[alights], seconds[alights], line
+        )
 
 
 def _by_stop(walks: StopWalks, stop_count: int) -> WalksByStop:
     """Order the walks by the stop that they lead to."""
     order = np.argsort(walks.stop, kind="stable")
     first = np.searchsorted(walks.stop[order], np.arange(stop_count + 1))
-    return WalksByStop(first.astype(np.int64), walks.start[order].astype(np.uint32), walks.seconds[order].astype(float))
+    return WalksByStop(
+        first.astype(np.int64),
+        walks.start[order].astype(np.uint32),
+        walks.seconds[order].astype(float),
+    )
 
 
 def _no_walks_yet(walks: StopWalks, start_count: int, rounding_seconds: float) -> UsefulWalks:
@@ -147,11 +173,14 @@ def _keep(useful: UsefulWalks, start: int, stop: int, seconds: float, line: int)
 
 
 @kernel
-def add_useful_walks(useful: UsefulWalks, walks: WalksByStop, stops: Ints, handicap_seconds: Floats, line: int) -> None:
-    """Keep each walk to a pattern's stop that is better than those to the stops on either side of it.
+def add_useful_walks(
+    useful: UsefulWalks, walks: WalksByStop, stops: Ints, handicap_seconds: Floats, line: int
+) -> None:
+    """Keep each walk to a pattern's stop that is better than those to the stops on either side of
+    it.
 
-    A walk is better if it is shorter with the stop's handicap added. For alighting, that is the time at which the
-    bus arrives. For boarding, it is minus the time at which the bus leaves.
+    A walk is better if it is shorter with the stop's handicap added. For alighting, that is the
+    time at which the bus arrives. For boarding, it is minus the time at which the bus leaves.
     """
     before = useful.neighbours[0]
     after = useful.neighbours[1]
@@ -163,25 +192,42 @@ def add_useful_walks(useful: UsefulWalks, walks: WalksByStop, stops: Ints, handi
         _note_walks(walks, stops[following], after, False)
         for walk in range(walks.first[stops[visit]], walks.first[stops[visit] + 1]):
             start = walks.start[walk]
-            rival = min(before[start] + handicap_seconds[previous], after[start] + handicap_seconds[following])
+            rival = min(
+                before[start] + handicap_seconds[previous],
+                after[start] + handicap_seconds[following],
+            )
             if walks.seconds[walk] + handicap_seconds[visit] <= rival:
-                _keep(useful, start, stops[visit], walks.seconds[walk], line if 0 < visit < last else ANY_LINE)
+                _keep(
+                    useful,
+                    start,
+                    stops[visit],
+                    walks.seconds[walk],
+                    line if 0 < visit < last else ANY_LINE,
+                )
         _note_walks(walks, stops[previous], before, True)
         _note_walks(walks, stops[following], after, True)
 
 
 @kernel
-def list_transfers(to_board: UsefulWalks, from_alighting: UsefulWalks, transfers: UsefulWalks) -> None:
+def list_transfers(
+    to_board: UsefulWalks, from_alighting: UsefulWalks, transfers: UsefulWalks
+) -> None:
     """List the walks that are useful at both ends, and that lead from one line to another.
 
-    `to_board` is by the stop that a walk starts at, and `from_alighting` by the stop that it ends at.
+    `to_board` is by the stop that a walk starts at, and `from_alighting` by the stop that it ends
+    at.
     """
     for start in range(len(to_board.count)):
         end = transfers.first[start]
         for walk in range(to_board.first[start], to_board.first[start] + to_board.count[start]):
             stop = to_board.stop[walk]
-            for back in range(from_alighting.first[stop], from_alighting.first[stop] + from_alighting.count[stop]):
-                changes_line = from_alighting.line[back] != to_board.line[walk] or to_board.line[walk] == ANY_LINE
+            for back in range(
+                from_alighting.first[stop], from_alighting.first[stop] + from_alighting.count[stop]
+            ):
+                changes_line = (
+                    from_alighting.line[back] != to_board.line[walk]
+                    or to_board.line[walk] == ANY_LINE
+                )
                 if from_alighting.stop[back] == start and changes_line:
                     transfers.stop[end] = stop
                     transfers.seconds[end] = to_board.seconds[walk]

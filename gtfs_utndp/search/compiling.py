@@ -74,8 +74,9 @@ def _made_up(model_name: str, *, is_city: bool) -> Worker:
 
 
 def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[background.Job]]:
-    """Share the kernels among processes. Those that share helpers go together, since each process translates its
-    own.
+    """Share the kernels among processes.
+
+    Those that share helpers go together, since each process translates its own.
     """
 
     def job(kernel: Any, *examples: Any) -> background.Job:
@@ -103,7 +104,11 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
         job(assign, work, table, True, 1.0),
         job(apply_max_load_rule, work, table, route, floats, floats, flags, 1.0, 1.0, 1, 1.0),
     ]
-    routes = [bound(moves.alter_route), job(draw_legal, graph, rng, route, 1), job(longest_legal_part, graph, route)]
+    routes = [
+        bound(moves.alter_route),
+        job(draw_legal, graph, rng, route, 1),
+        job(longest_legal_part, graph, route),
+    ]
     loop = [
         job(prepare_candidate, chain),
         job(write_lines, graph, encoding, working, table),
@@ -112,7 +117,10 @@ def _groups(model_name: str, cores: int, *, is_city: bool) -> list[list[backgrou
         job(count_buses, encoding, working),
         job(anneal, chain, graph, moves, in_full, 1.0, 1, 1),
     ]
-    judges = [bound(in_full), job(list_buses_to_carry, encoding, working, table, 1.0, worker.mover.spare_buses)]
+    judges = [
+        bound(in_full),
+        job(list_buses_to_carry, encoding, working, table, 1.0, worker.mover.spare_buses),
+    ]
     if is_city:
         routes.append(job(shadow, graph, rng, route, route))
     if problem.draws_round_trips:

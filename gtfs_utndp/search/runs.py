@@ -24,7 +24,8 @@ from .shared.scheduler import Scheduler
 from .shared.stopping import MaxIterations, MaxRuntime
 from .worker import Worker
 
-# The least and the most, as multiples of the passenger cost for each route minute of a sample network.
+# The least and the most, as multiples of the passenger cost for each route minute of a sample
+# network.
 ROUTE_MINUTE_PRICES = (0.003, 30)
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,10 @@ class Finds:
 
 
 def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
-    """Compile or load every kernel that the run will call, before the clock starts. Return some candidate."""
+    """Compile or load every kernel that the run will call, before the clock starts.
+
+    Return some candidate.
+    """
     worker = Worker(problem, 0, np.zeros(1, np.int32))
     solution = worker.at_max_load(problem.genes(problem.today_routes), rounds=1)
     problem.legal_part((0, 1))
@@ -65,14 +69,23 @@ def warm_up(problem: SearchProblem, params: SearchParams) -> Solution:
 def seconds_to_score(problem: SearchProblem, solution: Solution) -> float:
     """Time the making of a worker, and one full score."""
     started_at = perf_counter()
-    Worker(problem, 0, np.zeros(1, np.int32)).at_target(solution.genes, FrontTarget(max(solution.fleet, 1)), 0)
+    Worker(problem, 0, np.zeros(1, np.int32)).at_target(
+        solution.genes, FrontTarget(max(solution.fleet, 1)), 0
+    )
     return perf_counter() - started_at
 
 
 def run(
-    problem: SearchProblem, baseline: Baseline | None, scheduler: Scheduler, starts: Sequence[Ints], *, until: float
+    problem: SearchProblem,
+    baseline: Baseline | None,
+    scheduler: Scheduler,
+    starts: Sequence[Ints],
+    *,
+    until: float,
 ) -> Finds:
-    """Search with the algorithm that the scheduler's parameters name, until a share of the budget is gone."""
+    """Search with the algorithm that the scheduler's parameters name, until a share of the budget
+    is gone.
+    """
     params = scheduler.params
     if params.follows_paper:
         return _run_paper(problem, scheduler, starts, until=until)
@@ -87,7 +100,9 @@ def run(
         return Finds([], [])
     refinings = params.refinings if problem.keeps_timetables else 0
     step = params.refining_share
-    hybrid.search(_targets_for(problem, solutions[0], params), solutions, until=until - step * refinings)
+    hybrid.search(
+        _targets_for(problem, solutions[0], params), solutions, until=until - step * refinings
+    )
     earlier: list[Solution] = []
     for left in reversed(range(refinings)):
         if scheduler.interrupted:
@@ -98,45 +113,73 @@ def run(
             earlier += bests
         if baseline:
             samples = bests[:: ceil(len(bests) / 3)]
-            problem = problem.with_bias(np.max([_bias(problem, baseline, one) for one in samples], axis=0))
+            problem = problem.with_bias(
+                np.max([_bias(problem, baseline, one) for one in samples], axis=0)
+            )
         hybrid.refine(problem, until=until - step * left, put_back=left == 1)
     return Finds(hybrid.found(), hybrid.history, earlier)
 
 
 def _bias(problem: SearchProblem, baseline: Baseline, solution: Solution) -> Floats:
-    """Measure by how many points a solution's likely stops overstate its coverage, with a margin for changes to
-    come.
+    """Measure by how many points a solution's likely stops overstate its coverage, with a margin
+    for changes to come.
     """
     network = problem.network(solution)
-    likely, drawn = (np.minimum(baseline.kept_percent(network, drawn=drawn), MOST_PERCENT) for drawn in (False, True))
-    logger.info("Riders and people kept, by likely stops: %s; on the streets: %s", likely.round(2), drawn.round(2))
+    likely, drawn = (
+        np.minimum(baseline.kept_percent(network, drawn=drawn), MOST_PERCENT)
+        for drawn in (False, True)
+    )
+    logger.info(
+        "Riders and people kept, by likely stops: %s; on the streets: %s",
+        likely.round(2),
+        drawn.round(2),
+    )
     margin = 0.0 if all(line.from_feed for line in network.lines) else BIAS_MARGIN
     return np.asarray(likely - drawn + margin)
 
 
-def _targets_for(problem: SearchProblem, sample: Solution, params: SearchParams) -> list[FrontTarget]:
+def _targets_for(
+    problem: SearchProblem, sample: Solution, params: SearchParams
+) -> list[FrontTarget]:
     """List the points of the front to aim for: prices on route minutes, or sizes of fleet."""
     fleet = problem.limits.fleet
     if problem.by_minutes:
         most = fleet[1] if fleet else None
         prices = (
-            np.geomspace(*ROUTE_MINUTE_PRICES, params.price_targets) * sample.cost / max(sample.route_minutes, 1e-9)
+            np.geomspace(*ROUTE_MINUTE_PRICES, params.price_targets)
+            * sample.cost
+            / max(sample.route_minutes, 1e-9)
         )
-        return [FrontTarget(most), *(FrontTarget(most, price) for price in (prices.tolist() if params.front else ()))]
+        return [
+            FrontTarget(most),
+            *(FrontTarget(most, price) for price in (prices.tolist() if params.front else ())),
+        ]
     # With no fleet given, look from a little under the least service found to twice that.
-    low, high = fleet or (max(ceil(0.7 * sample.fleet), problem.limits.lines[0]), max(2 * sample.fleet, 2))
-    sizes = np.linspace(low, high, params.max_fleet_targets if fleet else params.open_fleet_targets).round()
+    low, high = fleet or (
+        max(ceil(0.7 * sample.fleet), problem.limits.lines[0]),
+        max(2 * sample.fleet, 2),
+    )
+    sizes = np.linspace(
+        low, high, params.max_fleet_targets if fleet else params.open_fleet_targets
+    ).round()
     return [FrontTarget(int(size)) for size in np.unique(sizes)]
 
 
-def _run_paper(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *, until: float) -> Finds:
-    """Run the paper's method once for each objective, from the same first population. A city's plan spends its
-    fleet.
+def _run_paper(
+    problem: SearchProblem, scheduler: Scheduler, starts: Sequence[Ints], *, until: float
+) -> Finds:
+    """Run the paper's method once for each objective, from the same first population.
+
+    A city's plan spends its fleet.
     """
     params = scheduler.params
     fleet = problem.limits.fleet
-    spends_fleet = problem.instance.is_city and fleet is not None and not problem.limits.spans_fleets
-    objectives = [False] if spends_fleet or (problem.by_minutes and not params.front) else [False, True]
+    spends_fleet = (
+        problem.instance.is_city and fleet is not None and not problem.limits.spans_fleets
+    )
+    objectives = (
+        [False] if spends_fleet or (problem.by_minutes and not params.front) else [False, True]
+    )
     timed = isinstance(scheduler.stop, MaxRuntime)
     # How many networks its front will have is not known, but it is of the order of the hybrid's.
     until = scheduler.deadline(until, params.open_fleet_targets if len(objectives) > 1 else 1)
@@ -160,5 +203,8 @@ def _run_paper(problem: SearchProblem, scheduler: Scheduler, starts: Sequence[In
     ]
     results = scheduler.run(tasks)
     scheduler.candidates += sum(scored for _, _, scored in results)
-    history = sorted((entry for _, improvements, _ in results for entry in improvements), key=lambda entry: entry[0])
+    history = sorted(
+        (entry for _, improvements, _ in results for entry in improvements),
+        key=lambda entry: entry[0],
+    )
     return Finds([solution for found, _, _ in results for solution in found], history)

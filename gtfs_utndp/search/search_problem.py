@@ -51,10 +51,15 @@ FEWEST_LINES_TO_ESTIMATE = 32
 
 
 class SearchProblem:
-    """An instance and its limits as the kernels take them. It never changes once made, so workers can share it."""
+    """An instance and its limits as the kernels take them.
+
+    It never changes once made, so workers can share it.
+    """
 
     def __init__(self, evaluator: Evaluator, start: Network | None = None) -> None:
-        """A start's sketched and locked lines take slots as today's do, in place of any of the same name."""
+        """A start's sketched and locked lines take slots as today's do, in place of any of the same
+        name.
+        """
         instance = evaluator.instance
         model = evaluator.model
         limits = evaluator.limits
@@ -66,20 +71,36 @@ class SearchProblem:
             self.costs_today = Today(self.costs_today.costs)
         self.graph = make_graph(instance, limits)
         # The other two models take a line's two ways to be the same, as their benchmarks do.
-        self.draws_round_trips = instance.is_city and instance.positions_m is not None and model.name in READERS
+        self.draws_round_trips = (
+            instance.is_city and instance.positions_m is not None and model.name in READERS
+        )
         self.draws_round_trips &= limits.max_changes != 0
-        self.links = with_one_way_links(self.graph, instance) if self.draws_round_trips else self.graph
+        self.links = (
+            with_one_way_links(self.graph, instance) if self.draws_round_trips else self.graph
+        )
         self.by_minutes = trades_route_minutes(model, limits)
-        given = [line for line in (start.lines if start else ()) if line.is_sketched or line.name in limits.locked]
-        lines = {line.name: line for line in (*instance.lines_today, *instance.bind(Network(tuple(given))).lines)}
+        given = [
+            line
+            for line in (start.lines if start else ())
+            if line.is_sketched or line.name in limits.locked
+        ]
+        lines = {
+            line.name: line
+            for line in (*instance.lines_today, *instance.bind(Network(tuple(given))).lines)
+        }
         self.fixed = [line for line in lines.values() if line.fixed]
         self.timetabled = [line for line in lines.values() if not line.fixed]
         self.today = [instance.retimed(line) for line in self.timetabled]
         self.slots = max(limits.lines[1] if limits.max_changes != 0 else 0, len(self.today))
-        self.estimates_moves = instance.is_city and model.name in READERS and model.objective != "riders"
+        self.estimates_moves = (
+            instance.is_city and model.name in READERS and model.objective != "riders"
+        )
         self.estimates_moves &= not (model.bus_types or model.crowding_weight)
         self.estimates_moves &= self.slots + len(self.fixed) >= FEWEST_LINES_TO_ESTIMATE
-        self.today_routes = [self._nearest_legal(line.route) if limits.max_changes != 0 else () for line in self.today]
+        self.today_routes = [
+            self._nearest_legal(line.route) if limits.max_changes != 0 else ()
+            for line in self.today
+        ]
         # Under `shortest` all frequencies follow from the loads.
         self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"
         self.may_stay = [
@@ -87,14 +108,22 @@ class SearchProblem:
             for line in self.timetabled
         ]
         self.round_trips = (
-            [instance.round_trips_today.get(line.name) for line in self.today] if self.draws_round_trips else []
+            [instance.round_trips_today.get(line.name) for line in self.today]
+            if self.draws_round_trips
+            else []
         )
         self.encoding = self._make_encoding()
-        self.streets = make_streets(self.links, instance, limits, self.round_trips) if self.draws_round_trips else None
+        self.streets = (
+            make_streets(self.links, instance, limits, self.round_trips)
+            if self.draws_round_trips
+            else None
+        )
         self.coverage = make_coverage(evaluator.baseline, self.links, self.fixed + self.today)
 
     def with_bias(self, bias: Floats) -> SearchProblem:
-        """Give the same problem, allowing for the points by which likely stops overstate a plan's coverage."""
+        """Give the same problem, allowing for the points by which likely stops overstate a plan's
+        coverage.
+        """
         problem = copy(self)
         problem.coverage = replace(self.coverage, bias=np.array(bias, float))
         return problem
@@ -124,18 +153,30 @@ class SearchProblem:
         model = self.model
         today = self.today
         patterns = [pattern for line in self.fixed + today for pattern in line.patterns]
-        routes = np.zeros((len(today), ROUTE + max((len(line.route) for line in today), default=0)), np.int32)
+        routes = np.zeros(
+            (len(today), ROUTE + max((len(line.route) for line in today), default=0)), np.int32
+        )
         for slot, line in enumerate(today):
             nodes = list(dict.fromkeys(line.route))
             routes[slot, LENGTH] = len(nodes)
             routes[slot, ROUTE : ROUTE + len(nodes)] = nodes
-        counts = [sum(len(line.patterns) for line in self.fixed), *(len(line.patterns) for line in today)]
+        counts = [
+            sum(len(line.patterns) for line in self.fixed),
+            *(len(line.patterns) for line in today),
+        ]
         figures = [
-            (line.cycle_minutes(model), line.one_way_minutes, line.buses_per_hour or 0, own.shared_hours(model))
+            (
+                line.cycle_minutes(model),
+                line.one_way_minutes,
+                line.buses_per_hour or 0,
+                own.shared_hours(model),
+            )
             for line, own in zip(today, self.timetabled, strict=True)
         ]
         shortest, longest = limits.changed_headways
-        timetabled = [pattern.share for line in self.fixed + self.timetabled for pattern in line.patterns]
+        timetabled = [
+            pattern.share for line in self.fixed + self.timetabled for pattern in line.patterns
+        ]
         types = [
             (model.bus_size(kind.name), kind.cost, inf if kind.owned is None else kind.owned)
             for kind in model.types_to_choose
@@ -152,7 +193,12 @@ class SearchProblem:
             today_ends=np.array([ends_to_share(line) for line in today], np.int32).reshape(-1, 2),
             shares_terminals=self.instance.clock_face,
             bus_types=np.array(types, float),
-            locked=np.array([slot < len(today) and today[slot].name in limits.keep for slot in range(self.slots)]),
+            locked=np.array(
+                [
+                    slot < len(today) and today[slot].name in limits.keep
+                    for slot in range(self.slots)
+                ]
+            ),
             required=np.array(sorted(limits.required), np.int32),
             listed_frequencies=60 / np.array(limits.listed_headways, float),
             first_designed_row=len(patterns),
@@ -172,7 +218,12 @@ class SearchProblem:
 
     def _today_round_trips(self) -> dict[str, Any]:
         visit_count = max(
-            (len(round_trip.out + round_trip.back) for round_trip in self.round_trips if round_trip), default=0
+            (
+                len(round_trip.out + round_trip.back)
+                for round_trip in self.round_trips
+                if round_trip
+            ),
+            default=0,
         )
         genes = np.zeros((len(self.round_trips), ROUTE + visit_count), np.int32)
         paths = np.full((len(self.round_trips), visit_count + 2), -1, np.int32)
@@ -187,11 +238,13 @@ class SearchProblem:
 
     @property
     def most_visits(self) -> int:
-        """The most stop visits on a designed line's two ways, or on the one that stands for both."""
+        """The most stop visits on a designed line's two ways, or on one that stands for both."""
         return self.graph.max_nodes * (2 if self.draws_round_trips else 1)
 
     def make_table(self) -> PatternTable:
-        return make_table(self.fixed + self.today, spare_rows=2 * self.slots, spare_visits=self.most_visits)
+        return make_table(
+            self.fixed + self.today, spare_rows=2 * self.slots, spare_visits=self.most_visits
+        )
 
     def goal(self, target: FrontTarget) -> Goal:
         return Goal(
@@ -210,7 +263,10 @@ class SearchProblem:
         )
 
     def genes(self, routes: Sequence[Route]) -> Ints:
-        """Encode some routes, with no buses yet. A slot that holds the route nearest to today's line runs as today."""
+        """Encode some routes, with no buses yet.
+
+        A slot that holds the route nearest to today's line runs as today.
+        """
         genes = np.zeros((self.slots, ROUTE + self.most_visits), np.int32)
         for slot, route in enumerate(routes):
             genes[slot, LENGTH] = len(route)
@@ -225,8 +281,14 @@ class SearchProblem:
         genes = self.genes([])
         types = [kind.name for kind in self.model.types_to_choose]
         kept = {slot_of.get((line.name, line.streets)): line for line in network.changeable}
-        free = [slot for slot in range(self.slots) if slot not in kept and not self.encoding.locked[slot]]
-        genes[self.encoding.locked] = self.encoding.today_genes[self.encoding.locked[: len(self.today)]]
+        free = [
+            slot
+            for slot in range(self.slots)
+            if slot not in kept and not self.encoding.locked[slot]
+        ]
+        genes[self.encoding.locked] = self.encoding.today_genes[
+            self.encoding.locked[: len(self.today)]
+        ]
         bases = {line.name: slot for slot, line in enumerate(self.today)}
         for line in sorted(network.changeable, key=lambda line: not line.based_on):
             slot = slot_of.get((line.name, line.streets))
@@ -240,14 +302,23 @@ class SearchProblem:
                 free.remove(slot)
             else:
                 continue
-            genes[slot, BUSES] = 0 if genes[slot, TIMETABLED] else whole_buses(line.vehicle_hours(self.model))
+            genes[slot, BUSES] = (
+                0 if genes[slot, TIMETABLED] else whole_buses(line.vehicle_hours(self.model))
+            )
             genes[slot, BUS_TYPE] = types.index(line.bus_type) if line.bus_type in types else 0
         return genes
 
     def _put_line(self, genes: Ints, slot: int, line: Line) -> bool:
-        """Encode a line as it is, or else as the nearest legal route. Give False if there is none."""
+        """Encode a line as it is, or else as the nearest legal route.
+
+        Give False if there is none.
+        """
         round_trip = round_trip_of(line, self.instance.positions_m)
-        if self.streets and round_trip and len(round_trip.out + round_trip.back) <= self.most_visits:
+        if (
+            self.streets
+            and round_trip
+            and len(round_trip.out + round_trip.back) <= self.most_visits
+        ):
             put_round_trip(genes, round_trip)
             if is_legal_round_trip(self.streets, self.encoding, genes, slot):
                 if round_trip.is_mirrored and not round_trip.is_loop:
@@ -261,7 +332,9 @@ class SearchProblem:
     def network(self, solution: Solution) -> Network:
         """Decode a solution."""
         lines: list[Line] = []
-        for slot, (genes, frequency) in enumerate(zip(solution.genes, solution.buses_per_hour, strict=True)):
+        for slot, (genes, frequency) in enumerate(
+            zip(solution.genes, solution.buses_per_hour, strict=True)
+        ):
             bus_type = self.model.types_to_choose[genes[BUS_TYPE]].name
             if genes[TIMETABLED]:
                 lines.append(self.timetabled[slot])
@@ -275,8 +348,15 @@ class SearchProblem:
                     back = ()
                 base = self.today[slot].name if slot < len(self.round_trips) else ""
                 lines.append(
-                    replace(self.instance.line("", out, frequency, back=back, based_on=base), bus_type=bus_type)
+                    replace(
+                        self.instance.line("", out, frequency, back=back, based_on=base),
+                        bus_type=bus_type,
+                    )
                 )
-        if self.instance.today and self.keeps_timetables and lines == self.instance.changeable_today:
+        if (
+            self.instance.today
+            and self.keeps_timetables
+            and lines == self.instance.changeable_today
+        ):
             return self.instance.today
         return self.instance.with_fixed_lines(lines, "plan", self.fixed)

@@ -28,13 +28,17 @@ class Selection:
         self.evaluator = evaluator
         fleet = problem.limits.fleet
         # `shortest` searches routes alone, and its frequencies follow from the loads.
-        self.worker = Worker(problem, 0, np.zeros(1, np.int32)) if problem.model.name == "shortest" else None
+        self.worker = (
+            Worker(problem, 0, np.zeros(1, np.int32)) if problem.model.name == "shortest" else None
+        )
         self.target = FrontTarget(fleet[1] if fleet else None)
         self.one_fleet = None if problem.limits.spans_fleets else self.target.fleet
 
     def _checked(self, solution: Solution) -> Evaluation:
         problem = self.problem
-        network = problem.network(self.worker.at_max_load(solution.genes, rounds=1) if self.worker else solution)
+        network = problem.network(
+            self.worker.at_max_load(solution.genes, rounds=1) if self.worker else solution
+        )
         return self.evaluator.evaluate_plan(network)
 
     def seconds_for(self, solution: Solution) -> float:
@@ -43,9 +47,11 @@ class Selection:
         return perf_counter() - started_at
 
     def score(self, found: Finds, is_late: Callable[[], bool]) -> list[Evaluation]:
-        """Score the solutions worth having afresh, and check them against the plain statement of the rules.
+        """Score the solutions worth having afresh, and check them against the plain statement of
+        the rules.
 
-        A front against route minutes has no set points, so it may lose its least important to keep to the time.
+        A front against route minutes has no set points, so it may lose its least important to keep
+        to the time.
         """
         problem = self.problem
         solutions = found.solutions
@@ -59,7 +65,11 @@ class Selection:
             if problem.by_minutes and len(scored) >= FEWEST_POINTS and is_late():
                 break
         # A cheaper plan that concedes more is no better.
-        others = [solution for solution in legal if solution not in kept] if any(one.conceded for one in legal) else []
+        others = (
+            [solution for solution in legal if solution not in kept]
+            if any(one.conceded for one in legal)
+            else []
+        )
         scored += map(self._checked, others)
         for solution in reversed(found.fallbacks):
             if any(one.feasible and not one.conceded for one in scored):
@@ -67,13 +77,19 @@ class Selection:
             scored.append(self._checked(solution))
         return scored
 
-    def choose(self, scored: Sequence[Evaluation], *, front: bool) -> tuple[list[Evaluation], Evaluation]:
+    def choose(
+        self, scored: Sequence[Evaluation], *, front: bool
+    ) -> tuple[list[Evaluation], Evaluation]:
         """Give the front, and the network to deliver."""
         legal = [evaluation for evaluation in scored if evaluation.feasible]
         limits = self.problem.limits
         if not legal:
-            broken = "; ".join(scored[0].violations[:3]) if scored else "the search was stopped at once"
-            raise InfeasibleError(f"No network was found that keeps the rules. The nearest breaks {broken}.")
+            broken = (
+                "; ".join(scored[0].violations[:3]) if scored else "the search was stopped at once"
+            )
+            raise InfeasibleError(
+                f"No network was found that keeps the rules. The nearest breaks {broken}."
+            )
         costs = partial(front_costs, by_minutes=self.problem.by_minutes)
         points = non_dominated(legal, costs)
         if any(evaluation.conceded for evaluation in legal):
@@ -86,7 +102,9 @@ class Selection:
 
 
 def _conceding_front(legal: Sequence[Evaluation], *, one_fleet: bool) -> list[Evaluation]:
-    """Keep each network that concedes less than those with fewer buses or, if as much, costs passengers less."""
+    """Keep each network that concedes less than those with fewer buses or, if as much, costs
+    passengers less.
+    """
 
     def merit(scored: Evaluation) -> tuple[float, float]:
         return sum(scored.conceded.values()), scored.objective_value

@@ -90,12 +90,16 @@ class Worker:
         scores = np.zeros((WEIGHTS + 1, CHANGE_COST + 1))
         self.weights = scores[WEIGHTS, FIRST_EXCESS:COST]
         # Fixed lines' rows point at one more line, which is never free.
-        today = np.repeat([slots, *range(len(problem.today))], np.diff(problem.encoding.today_rows, prepend=0))
+        today = np.repeat(
+            [slots, *range(len(problem.today))], np.diff(problem.encoding.today_rows, prepend=0)
+        )
         self.slot_of_row = np.concatenate([today, np.arange(2 * slots) // 2]).astype(np.int32)
         self.mover = MoveState(
             rng=make_rng(seed),
             odds=move_odds(
-                problem.encoding, moves_buses=problem.model.name != "shortest", estimated=problem.estimates_moves
+                problem.encoding,
+                moves_buses=problem.model.name != "shortest",
+                estimated=problem.estimates_moves,
             ),
             tally=np.zeros((GAINED + 1, MOVE_BUSES + 1)),
             edited=np.zeros(2, np.int64),
@@ -109,8 +113,12 @@ class Worker:
         )
         examples = problem.encoding, self.mover, self.working, 0, 0
         mirrored = Bound(alter_route, problem.graph, examples)
-        round_trips = Bound(alter_round_trip, problem.streets, examples) if problem.streets else mirrored
-        self.moves = Moves(mirrored, round_trips, ROUND_TRIP_ODDS if problem.draws_round_trips else 0.0)
+        round_trips = (
+            Bound(alter_round_trip, problem.streets, examples) if problem.streets else mirrored
+        )
+        self.moves = Moves(
+            mirrored, round_trips, ROUND_TRIP_ODDS if problem.draws_round_trips else 0.0
+        )
         self.chain = AnnealingRun(
             work=self.work,
             table=table,
@@ -132,7 +140,10 @@ class Worker:
         return self._runs[target]
 
     def lay_out(self, genes: Ints) -> None:
-        """Make the genes the working solution. A twin, or a slot needed to reach the fewest lines, gets a new route."""
+        """Make the genes the working solution.
+
+        A twin, or a slot needed to reach the fewest lines, gets a new route.
+        """
         problem = self.problem
         working = self.working.genes
         route = self.mover.routes[0]
@@ -140,7 +151,9 @@ class Worker:
         for tries_left in range(10 * problem.slots, -problem.slots - 1, -1):
             slot = find_twin(problem.encoding, working, self.working.marks)
             closed = np.flatnonzero((working[:, LENGTH] == 0) & (working[:, AS_TODAY] == 0))
-            if slot < 0 and (len(working) - len(closed) >= problem.encoding.min_lines or tries_left <= 0):
+            if slot < 0 and (
+                len(working) - len(closed) >= problem.encoding.min_lines or tries_left <= 0
+            ):
                 break
             length = draw_legal(problem.graph, self.mover.rng, route, 100) if tries_left > 0 else 0
             slot = closed[-1] if slot < 0 else slot
@@ -149,7 +162,10 @@ class Worker:
         write_lines(problem.links, problem.encoding, self.working, self.table)
 
     def _buses_for(self, buses_per_hour: Floats | float) -> Ints:
-        """Give each slot's whole buses at a frequency. A line that keeps its timetable has none of its own."""
+        """Give each slot's whole buses at a frequency.
+
+        A line that keeps its timetable has none of its own.
+        """
         hours = np.minimum(buses_per_hour * self.working.figures[:, CYCLE] / 60, 1e9)
         buses = np.ceil(hours - WHOLE_TOLERANCE).astype(np.int64)
         return np.where(self.working.genes[:, TIMETABLED], 0, buses)
@@ -158,12 +174,16 @@ class Worker:
         return shared_buses(self.problem.encoding, self.working.genes)
 
     def _bus_costs(self) -> Floats:
-        return np.asarray(self.problem.encoding.bus_types[self.working.genes[:, BUS_TYPE], BUS_COST])
+        return np.asarray(
+            self.problem.encoding.bus_types[self.working.genes[:, BUS_TYPE], BUS_COST]
+        )
 
     def _fleet_in_use(self) -> int:
         """Count the fleet, without the buses that a line has and does not need at its frequency."""
         idle = self.working.genes[:, BUSES] - self._buses_for(self.working.figures[:, FREQUENCY])
-        return whole_buses(count_buses(self.problem.encoding, self.working) - float(idle @ self._bus_costs()))
+        return whole_buses(
+            count_buses(self.problem.encoding, self.working) - float(idle @ self._bus_costs())
+        )
 
     def _spends(self, fleet: int) -> bool:
         """Say whether the lines' buses already spend the fleet, within their limits."""
@@ -177,11 +197,17 @@ class Worker:
         return bool(0 <= fleet - count_buses(encoding, self.working) + WHOLE_TOLERANCE < slack)
 
     def _make_room(self, fleet: int) -> None:
-        """Take lines out of today's timetable, the largest first, while the fleet could not be met without."""
+        """Take lines out of today's timetable, the largest first, while the fleet could not be met
+        without.
+        """
         genes = self.working.genes
         encoding = self.problem.encoding
         today = encoding.today_figures
-        for slot in np.argsort(-today[:, SHARED_HOURS], kind="stable").tolist() if encoding.keeps_timetables else ():
+        for slot in (
+            np.argsort(-today[:, SHARED_HOURS], kind="stable").tolist()
+            if encoding.keeps_timetables
+            else ()
+        ):
             least = self._buses_for(encoding.min_frequency).sum()
             if least + self._shared_buses() <= fleet and (least or self._shared_buses() == fleet):
                 return
@@ -190,7 +216,9 @@ class Worker:
                 genes[slot, BUSES] = ceil(today[slot, SHARED_HOURS])
 
     def _begin(self, target: FrontTarget) -> Solution:
-        """Score the working solution, whose lines are in the table, and make it both current and best."""
+        """Score the working solution, whose lines are in the table, and make it both current and
+        best.
+        """
         chain = self.run_for(target)
         prepare_candidate(chain)
         chain.scores[BEST, HARD_VIOLATIONS] = inf
@@ -221,11 +249,15 @@ class Worker:
 
     def _buses_to_carry(self) -> Ints:
         buses = np.zeros(self.problem.slots, np.int64)
-        list_buses_to_carry(self.problem.encoding, self.working, self.table, self.problem.model.bus_capacity, buses)
+        list_buses_to_carry(
+            self.problem.encoding, self.working, self.table, self.problem.model.bus_capacity, buses
+        )
         return buses
 
     def at_max_load(self, genes: Ints, rounds: int = MAX_ROUNDS) -> Solution:
-        """Score genes at the paper's frequencies, in whole buses, with more wherever those leave a line overloaded."""
+        """Score genes at the paper's frequencies, in whole buses, with more wherever those leave a
+        line overloaded.
+        """
         problem = self.problem
         encoding = self.problem.encoding
         self.lay_out(genes)
@@ -258,7 +290,8 @@ class Worker:
     def at_target(self, genes: Ints, target: FrontTarget, rounds: int) -> Solution:
         """Scale the genes' buses to the target's fleet, then refine the shares for some rounds.
 
-        A line's waiting falls about as 1 / buses, so the best shares go as the root of marginal minutes × buses.
+        A line's waiting falls about as 1 / buses, so the best shares go as the root of marginal
+        minutes × buses.
         """
         self.lay_out(genes)
         encoding = self.problem.encoding
@@ -266,7 +299,11 @@ class Worker:
         if self.problem.model.name == "shortest" or target.fleet is None:
             buses[:] = 0
             solution = self._begin(target)
-            return replace(solution, fleet=int(self._buses_to_carry().sum())) if target.fleet else solution
+            return (
+                replace(solution, fleet=int(self._buses_to_carry().sum()))
+                if target.fleet
+                else solution
+            )
         if not (spent := self._spends(target.fleet)):
             self._make_room(target.fleet)
         fleet = max(target.fleet - self._shared_buses(), 0)
@@ -277,9 +314,17 @@ class Worker:
         found = [self._begin(target)]
         for _ in range(rounds):
             carrying = np.minimum(self._buses_to_carry(), most)
-            floor = carrying if found[-1].excess["capacity"] and carrying @ self._bus_costs() <= fleet else least
+            floor = (
+                carrying
+                if found[-1].excess["capacity"] and carrying @ self._bus_costs() <= fleet
+                else least
+            )
             shares = share_fleet(
-                fleet, np.sqrt(np.maximum(self.mover.marginal_minutes, 0) * buses), floor, most, self._bus_costs()
+                fleet,
+                np.sqrt(np.maximum(self.mover.marginal_minutes, 0) * buses),
+                floor,
+                most,
+                self._bus_costs(),
             )
             if (shares == buses).all() or self.chain.halt[0]:
                 break
@@ -287,7 +332,9 @@ class Worker:
             found.append(self._begin(target))
         return min(found, key=lambda solution: solution.rank(target))
 
-    def put_back(self, start: Solution, target: FrontTarget, is_late: Callable[[], bool]) -> Solution:
+    def put_back(
+        self, start: Solution, target: FrontTarget, is_late: Callable[[], bool]
+    ) -> Solution:
         """Undo, one at a time, each change that does not earn its cost."""
         today = self.problem.encoding.today_genes
         best = self.at_target(start.genes, target, 0)
@@ -296,13 +343,18 @@ class Worker:
             genes[slot] = today[slot] if slot < len(today) else 0
             is_change = genes[slot, TIMETABLED] if slot < len(today) else best.genes[slot, LENGTH]
             if is_change and not best.genes[slot, TIMETABLED] and not is_late():
-                best = min(best, self.at_target(genes, target, 1), key=lambda solution: solution.rank(target))
+                best = min(
+                    best,
+                    self.at_target(genes, target, 1),
+                    key=lambda solution: solution.rank(target),
+                )
         return best
 
     def _reweigh(self, factors: Floats, least: Floats) -> None:
         """Raise the price of a limit while it is broken, and lower it while it is kept.
 
-        A price that rose fast would freeze the search at the first network that nearly keeps the limit.
+        A price that rose fast would freeze the search at the first network that nearly keeps the
+        limit.
         """
         broken = self.chain.scores[CURRENT, FIRST_EXCESS:COST] > 0
         np.maximum(self.weights * np.where(broken, factors, factors**-0.5), least, out=self.weights)
@@ -316,26 +368,40 @@ class Worker:
         started_at: float,
         params: AnnealingParams,
     ) -> tuple[Solution, Solution, int]:
-        """Cool geometrically. Return the last network, the best, and the number of candidates scored."""
+        """Cool geometrically.
+
+        Return the last network, the best, and the number of candidates scored.
+        """
         problem = self.problem
         hot, cold = temperatures
         least = least_prices(self.at_target(start.genes, target, 0).cost, target, problem.limits)
         self.weights[:] = np.maximum(start.weights, least)
-        free_to_grow = target == FrontTarget() and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
+        free_to_grow = (
+            target == FrontTarget()
+            and problem.limits.run_minutes[1] == problem.limits.max_detour == inf
+        )
         mover = replace(self.mover, fills_routes=problem.model.name == "shortest" and free_to_grow)
         chain = replace(self.run_for(target), mover=mover)
         in_full = Bound(judge, chain, (inf, True))
         batches = None
         if problem.estimates_moves:
             seed = int(mover.rng[0])
-            batches = EstimatedBatches(chain, problem.links, self.moves, problem.model.name, start.experience, seed)
+            batches = EstimatedBatches(
+                chain, problem.links, self.moves, problem.model.name, start.experience, seed
+            )
             batches.begin()
         closing_seconds = (perf_counter() - started_at) * CLOSING_SHARE if batches else 0.0
         asked = scored = 0
         chunk = params.batch_candidates // 4 if batches else 1
-        while (done := stop(perf_counter() + closing_seconds - started_at, asked)) < 1 and not chain.halt[0]:
+        while (
+            done := stop(perf_counter() + closing_seconds - started_at, asked)
+        ) < 1 and not chain.halt[0]:
             if isinstance(stop, MaxIterations):
-                chunk = params.batch_candidates if batches else ceil(stop.iterations / params.temperature_steps)
+                chunk = (
+                    params.batch_candidates
+                    if batches
+                    else ceil(stop.iterations / params.temperature_steps)
+                )
                 chunk = min(chunk, stop.iterations - asked)
             chunk_began = perf_counter()
             temperature = hot * (cold / hot) ** done
@@ -343,7 +409,9 @@ class Worker:
                 judged = batches.step(temperature, chunk)
                 chunk = judged or chunk
             else:
-                judged = anneal(chain, problem.links, self.moves, in_full, temperature, chunk, -1)[0]
+                judged = anneal(chain, problem.links, self.moves, in_full, temperature, chunk, -1)[
+                    0
+                ]
             asked += chunk
             scored += judged
             now = perf_counter()

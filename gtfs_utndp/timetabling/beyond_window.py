@@ -33,10 +33,11 @@ def shifted_all_day(today: Trips, service: Service) -> Trips:
 
 
 def following_todays_profile(inside: Ints, today: Ints, window: Window) -> Ints:
-    """List the departures before and after a window, in the same proportion to today's as those within it.
+    """List the departures before and after a window, in the same proportion to today's as those
+    within it.
 
-    `inside` are the window's own departures, and `today` those of the whole day, both in order. So the service rises
-    and falls as it does today, and has today's first and last trips.
+    `inside` are the window's own departures, and `today` those of the whole day, both in order. So
+    the service rises and falls as it does today, and has today's first and last trips.
     """
     inside_today = int(np.count_nonzero((today >= window[0]) & (today < window[1])))
     step = max(inside_today, 1) / len(inside)

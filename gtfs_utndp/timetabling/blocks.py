@@ -1,8 +1,9 @@
 """Chaining trips into blocks, with the fewest buses.
 
-This is the single-depot vehicle scheduling problem, solved as an assignment of each trip to the one that its bus runs
-next. Every link that is made saves a bus. Among the schedules with the fewest buses it takes the one with the least
-deadheading and standing, and it prefers the links of today's blocks.
+This is the single-depot vehicle scheduling problem, solved as an assignment of each trip to the one
+that its bus runs next. Every link that is made saves a bus. Among the schedules with the fewest
+buses it takes the one with the least deadheading and standing, and it prefers the links of today's
+blocks.
 
 Arrays have one entry for each trip, and costs are by earlier trip and later trip.
 """
@@ -20,13 +21,15 @@ from ..arrays import Flags, Floats, Ints
 DEADHEAD_SECONDS_PER_METRE = 1.3 / (30 / 3.6)
 # A move this short is made within the layover.
 SAME_TERMINAL_METRES = 600.0
-# A link that a feed's blocks have is believed up to this speed, in a straight line, and beyond this distance.
+# A link that a feed's blocks have is believed up to this speed, in a straight line, and beyond this
+# distance.
 TOP_METRES_PER_SECOND = 20.0
 SAME_STOP_METRES = 100.0
 # The assignment is exact for this many trips. More are chained in slices of time.
 MOST_TRIPS = 4000
-# Among chains with the fewest buses: what a second of deadhead costs, against one of standing, and what it is worth
-# to keep a link that is known. A bus that stands longer than the longest wait goes to its depot.
+# Among chains with the fewest buses: what a second of deadhead costs, against one of standing, and
+# what it is worth to keep a link that is known. A bus that stands longer than the longest wait goes
+# to its depot.
 DEADHEAD_WEIGHT = 6.0
 KNOWN_LINK_SECONDS = 1800.0
 LONGEST_WAIT_SECONDS = 5400.0
@@ -71,12 +74,17 @@ def known_links(trips: BlockTrips) -> Ints:
 
 
 def _link_costs(trips: BlockTrips, before: Ints, after: Ints) -> Floats:
-    """Cost the link from each of some trips to each of others. It is infinite where one bus cannot run both."""
+    """Cost the link from each of some trips to each of others.
+
+    It is infinite where one bus cannot run both.
+    """
     metres = deadhead_metres(trips, before[:, None], after[None])
     gap = trips.start[after] - trips.end[before, None]
     rest = trips.rest[before, None]
     drive = DEADHEAD_SECONDS_PER_METRE * metres
-    can_follow = gap + 1e-6 >= np.where(metres <= SAME_TERMINAL_METRES, np.maximum(rest, drive), rest + drive)
+    can_follow = gap + 1e-6 >= np.where(
+        metres <= SAME_TERMINAL_METRES, np.maximum(rest, drive), rest + drive
+    )
     is_known = known_links(trips)[before, None] == after
     forced = is_known & trips.must_follow[before, None]
     is_spoken_for = forced.any(axis=1)[:, None] | forced.any(axis=0)

@@ -1,8 +1,9 @@
 """The fewest buses that can run some trips, quickly enough to count them for a candidate.
 
-It is the number of trips less the largest matching of trips to the trips that can follow them, under the rules of
-`blocks`. The matching starts from a greedy one, and grows along augmenting paths that are found breadth first. A bus
-that can reach one departure from a terminal can reach all later ones, so each search looks at a departure only once.
+It is the number of trips less the largest matching of trips to the trips that can follow them,
+under the rules of `blocks`. The matching starts from a greedy one, and grows along augmenting paths
+that are found breadth first. A bus that can reach one departure from a terminal can reach all later
+ones, so each search looks at a departure only once.
 """
 
 from __future__ import annotations
@@ -37,7 +38,9 @@ class TripMatching(Bundle):
     links: Ints
     """Two rows: each trip's next, and its previous; or -1."""
     search: Ints
-    """Working space: a queue of trips, the trip from which each was reached, and the root of its tree."""
+    """Working space: a queue of trips, the trip from which each was reached, and the root of its
+    tree.
+    """
     unseen: Ints
     """Working space: by terminal, where the departures that a search has not looked at end."""
 
@@ -66,7 +69,9 @@ def fewest_buses(trips: BlockTrips) -> int:
         drive=DEADHEAD_SECONDS_PER_METRE * np.abs(last_positions[:, None] - first_positions),
         known_next=known_next.astype(np.int64),
         by_terminal=by_terminal.astype(np.int64),
-        terminal_bounds=np.searchsorted(first_terminal[by_terminal], np.arange(len(first_positions) + 1)),
+        terminal_bounds=np.searchsorted(
+            first_terminal[by_terminal], np.arange(len(first_positions) + 1)
+        ),
         is_forced=is_forced,
         links=np.full((2, count), -1, np.int64),
         search=np.zeros((3, count), np.int64),
@@ -91,7 +96,11 @@ def _link_greedily(matching: TripMatching) -> None:
     previous = matching.links[1]
     for trip in range(len(following)):
         after = matching.known_next[trip]
-        if after >= 0 and previous[after] < 0 and matching.is_forced[0, trip] >= matching.is_forced[1, after]:
+        if (
+            after >= 0
+            and previous[after] < 0
+            and matching.is_forced[0, trip] >= matching.is_forced[1, after]
+        ):
             following[trip] = after
             previous[after] = trip
     waiting = matching.search[0]
@@ -116,7 +125,11 @@ def _link_greedily(matching: TripMatching) -> None:
 
 @helper
 def _reach(matching: TripMatching, trip: int, after: int, queued: int) -> int:
-    """Try a link. Queue the trip that has it now or, if none has, relink the whole path. Return the queue's length."""
+    """Try a link.
+
+    Queue the trip that has it now or, if none has, relink the whole path. Return the queue's
+    length.
+    """
     following = matching.links[0]
     previous = matching.links[1]
     queue = matching.search[0]
@@ -162,7 +175,10 @@ def _augment(matching: TripMatching) -> None:
             ready = _ready_at(matching, trip, terminal)
             while matching.unseen[terminal] > matching.terminal_bounds[terminal]:
                 after = matching.by_terminal[matching.unseen[terminal] - 1]
-                if matching.start[after] < ready or matching.links[0, matching.search[2, trip]] >= 0:
+                if (
+                    matching.start[after] < ready
+                    or matching.links[0, matching.search[2, trip]] >= 0
+                ):
                     break
                 matching.unseen[terminal] -= 1
                 queued = _reach(matching, trip, after, queued)

@@ -42,13 +42,24 @@ class Resources(NamedTuple):
     bus_type: str = ""
 
     def cost(self, model: Model) -> float:
-        """Give its cost in money or, where the model has no costs, in hours of one of today's buses."""
-        money = model.cost_per_hour * self.vehicle_hours + model.cost_per_km * self.km + model.cost_per_bus * self.buses
-        return model.bus_type(self.bus_type).cost * (money if model.has_money else self.vehicle_hours)
+        """Give its cost in money or, where the model has no costs, in hours of one of today's
+        buses.
+        """
+        money = (
+            model.cost_per_hour * self.vehicle_hours
+            + model.cost_per_km * self.km
+            + model.cost_per_bus * self.buses
+        )
+        return model.bus_type(self.bus_type).cost * (
+            money if model.has_money else self.vehicle_hours
+        )
 
 
 def fleet_type(model: Model, name: str) -> str:
-    """Name the type that a line's buses count as. Today's count as the type that is most like them."""
+    """Name the type that a line's buses count as.
+
+    Today's count as the type that is most like them.
+    """
     return model.bus_type(name).name or model.types_to_choose[0].name
 
 
@@ -60,8 +71,8 @@ def other_rest_seconds(day: Day, model: Model) -> Floats:
 def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
     """Gather what chaining some trips into blocks must know.
 
-    A link in today's blocks is believed while the bus has as long between the two trips as it has today. Riders
-    stay aboard only if that time is unchanged.
+    A link in today's blocks is believed while the bus has as long between the two trips as it has
+    today. Riders stay aboard only if that time is unchanged.
     """
     is_todays = trips.source >= 0
     row_of = np.full(len(day.next_in_block) + 1, -1)
@@ -81,7 +92,9 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """The trips and blocks of all the bus lines, and of the routes that run only outside the periods."""
+    """The trips and blocks of all the bus lines, and of the routes that run only outside the
+    periods.
+    """
 
     day: Day
     model: Model
@@ -95,12 +108,17 @@ class Operation:
     @cached_property
     def trips(self) -> Trips:
         """Every bus trip. The other arrays here have one entry for each of them."""
-        return Trips.joined([*(self.line_trips[index] for index in self._bus_lines), self.day.other_trips])
+        return Trips.joined(
+            [*(self.line_trips[index] for index in self._bus_lines), self.day.other_trips]
+        )
 
     @cached_property
     def line_of_trip(self) -> Ints:
         """The index of each trip's line, or -1 for a route that has no line."""
-        counts = [*(len(self.line_trips[index]) for index in self._bus_lines), len(self.day.other_trips)]
+        counts = [
+            *(len(self.line_trips[index]) for index in self._bus_lines),
+            len(self.day.other_trips),
+        ]
         return np.repeat([*self._bus_lines, -1], counts)
 
     @cached_property
@@ -113,20 +131,26 @@ class Operation:
     @cached_property
     def cost_factor_of_trip(self) -> Floats:
         """The cost of each trip's type of bus, against today's."""
-        return np.array([*(self.model.bus_type(line.bus_type).cost for line in self.lines), 1.0])[self.line_of_trip]
+        return np.array([*(self.model.bus_type(line.bus_type).cost for line in self.lines), 1.0])[
+            self.line_of_trip
+        ]
 
     @cached_property
     def block_trips(self) -> BlockTrips:
         trips = self.trips
         day = self.day
         rests = [
-            rest_seconds(self.lines[index], self.line_trips[index].seconds, self.model) for index in self._bus_lines
+            rest_seconds(self.lines[index], self.line_trips[index].seconds, self.model)
+            for index in self._bus_lines
         ]
         rests.append(other_rest_seconds(day, self.model))
         return block_trips_of(day, trips, np.concatenate(rests))
 
     def _chained(self, rows: Ints) -> Ints:
-        """Chain some trips, each type of bus by itself. Trips that are not among the rows have no next."""
+        """Chain some trips, each type of bus by itself.
+
+        Trips that are not among the rows have no next.
+        """
         following = np.full(len(self.trips), -1)
         for kind in np.unique(self.type_of_trip[rows]).tolist():
             own = rows[self.type_of_trip[rows] == kind]
@@ -143,7 +167,9 @@ class Operation:
         return number_blocks(self.block_trips, self.following)
 
     def _count(self, last_trips: Ints) -> Counter[str]:
-        return Counter(self.model.types_to_choose[kind].name for kind in self.type_of_trip[last_trips].tolist())
+        return Counter(
+            self.model.types_to_choose[kind].name for kind in self.type_of_trip[last_trips].tolist()
+        )
 
     @cached_property
     def buses(self) -> Counter[str]:
@@ -157,11 +183,17 @@ class Operation:
 
     @cached_property
     def on_road_by_period(self) -> list[int]:
-        """The most trips under way at once in each period. The first and last take in the hours beyond them."""
+        """The most trips under way at once in each period.
+
+        The first and last take in the hours beyond them.
+        """
         times, counts = self.on_road
         edges = [-np.inf, *(period.window[0] for period in self.day.periods[1:]), np.inf]
         ends = np.append(times[1:], np.inf)
-        return [int(counts[(times < end) & (ends > start)].max(initial=0)) for start, end in pairwise(edges)]
+        return [
+            int(counts[(times < end) & (ends > start)].max(initial=0))
+            for start, end in pairwise(edges)
+        ]
 
     @cached_property
     def hours_of_trip(self) -> Floats:
@@ -182,11 +214,13 @@ class Operation:
         """Empty running between terminals. Runs to and from a depot are not known."""
         before = np.flatnonzero(self.following >= 0)
         metres = deadhead_metres(self.block_trips, before, self.following[before])
-        return float(DEADHEAD_SECONDS_PER_METRE * metres[metres > SAME_TERMINAL_METRES].sum() / 3600)
+        return float(
+            DEADHEAD_SECONDS_PER_METRE * metres[metres > SAME_TERMINAL_METRES].sum() / 3600
+        )
 
     @cached_property
     def work(self) -> Mapping[int, Resources]:
-        """What each bus line takes, by its index; and, under -1, what the routes with no line take."""
+        """What each bus line takes, by its index; and, under -1, what routes with no line take."""
         block_trips = self.block_trips
         buses = np.zeros(len(self.trips))
         for kind, name in enumerate(one.name for one in self.model.types_to_choose):
@@ -202,7 +236,9 @@ class Operation:
         columns = np.array([self.hours_of_trip, self.trips.seconds / 3600, self.trips.km, buses])
         types = {index: self.lines[index].bus_type for index in self._bus_lines} | {-1: ""}
         return {
-            index: Resources._make([*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type])
+            index: Resources._make(
+                [*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type]
+            )
             for index, bus_type in types.items()
         }
 

@@ -19,7 +19,10 @@ DEMAND_TOLERANCE_SHARE = 1e-3
 
 
 class Periods:
-    """An instance for each period of a day. Each follows any edit to the day's links, and any scaling of its demand."""
+    """An instance for each period of a day.
+
+    Each follows any edit to the day's links, and any scaling of its demand.
+    """
 
     def __init__(self, instance: Instance) -> None:
         assert instance.day is not None
@@ -27,10 +30,19 @@ class Periods:
         self.day = instance.day
         periods = self.day.periods
         hours = self.day.hours
-        mean = sum(one.trips_per_hour * one.hours for one in periods) * (1 - np.eye(instance.size)) / hours.sum()
+        mean = (
+            sum(one.trips_per_hour * one.hours for one in periods)
+            * (1 - np.eye(instance.size))
+            / hours.sum()
+        )
         self.scale = instance.total_trips / float(mean.sum() or 1.0)
-        if np.abs(self.scale * mean - instance.trips_per_hour).sum() > DEMAND_TOLERANCE_SHARE * instance.total_trips:
-            raise InputError(f"{instance.name} is a whole day, so its demand can be scaled, but not replaced.")
+        if (
+            np.abs(self.scale * mean - instance.trips_per_hour).sum()
+            > DEMAND_TOLERANCE_SHARE * instance.total_trips
+        ):
+            raise InputError(
+                f"{instance.name} is a whole day, so its demand can be scaled, but not replaced."
+            )
         self.today = [self._today_during(number) for number in range(len(periods))]
         self.instances = [self._during(number) for number in range(len(periods))]
         self.lines_today = [{line.name: line for line in one.lines_today} for one in self.instances]
@@ -48,7 +60,9 @@ class Periods:
         lines = self.instance.lines_today
         links = self.instance.link_minutes
         if not self.day.is_window:
-            return today_during(lines, self.day.trips_today, links, number, self.day.periods[number].hours)
+            return today_during(
+                lines, self.day.trips_today, links, number, self.day.periods[number].hours
+            )
         return PeriodToday(
             lines={line.name: replace(line, services=()) for line in lines},
             patterns={line.name: list(range(len(line.patterns))) for line in lines},
@@ -65,7 +79,9 @@ class Periods:
             day=None,
             window_day=None,
             guards_stops_and_spans=False,
-            link_minutes={hop: minutes * today.link_ratios[hop] for hop, minutes in whole.link_minutes.items()},
+            link_minutes={
+                hop: minutes * today.link_ratios[hop] for hop, minutes in whole.link_minutes.items()
+            },
             today=Network(tuple(today.lines.values()), "today", interlined=True),
             trips_per_hour=self.scale * period.trips_per_hour,
             places=whole.places
@@ -75,33 +91,43 @@ class Periods:
                 market=None if period.market is None else self.scale * period.market,
                 node_trips=None,
             ),
-            catchments=whole.catchments and replace(whole.catchments, counted_boardings=period.counted_boardings),
+            catchments=whole.catchments
+            and replace(whole.catchments, counted_boardings=period.counted_boardings),
         )
 
     def for_routes(self) -> Instance:
-        """Make the instance that sets limits on a line's shape: the main period's service, with the whole day's
-        demand.
+        """Make the instance that sets limits on a line's shape: the main period's service, with the
+        whole day's demand.
         """
         whole = self.instance
         running = self.lines_today[self.main]
 
         def at_main_frequency(line: Line) -> Line:
             in_period = running[line.name]
-            departures = sum(pattern.share for pattern in in_period.patterns) * (in_period.buses_per_hour or 0)
-            return replace(line, services=(), buses_per_hour=departures / sum(one.share for one in line.patterns))
+            departures = sum(pattern.share for pattern in in_period.patterns) * (
+                in_period.buses_per_hour or 0
+            )
+            return replace(
+                line,
+                services=(),
+                buses_per_hour=departures / sum(one.share for one in line.patterns),
+            )
 
         lines = tuple(at_main_frequency(line) for line in whole.lines_today if line.name in running)
         return replace(
             whole,
             day=None,
             today=Network(lines, "today", interlined=True),
-            trips_per_hour=whole.trips_per_hour * self.instances[self.main].total_trips / (whole.total_trips or 1.0),
+            trips_per_hour=whole.trips_per_hour
+            * self.instances[self.main].total_trips
+            / (whole.total_trips or 1.0),
             catchments=self.instances[self.main].catchments,
         )
 
     def patterns_of(self, line: Line, number: int) -> list[int]:
-        """List the indexes of the patterns that a line runs in a period. Outside today's span, its main one each
-        way.
+        """List the indexes of the patterns that a line runs in a period.
+
+        Outside today's span, its main one each way.
         """
         if not line.on_todays_streets:
             return list(range(len(line.patterns)))
@@ -111,20 +137,27 @@ class Periods:
         return sorted({line.patterns[index].direction: index for index in ranked}.values())
 
     def timed(self, line: Line, number: int) -> Line:
-        """Give a line the patterns and running times of a period, and as many departures each way."""
+        """Give a line a period's patterns and running times, and as many departures each way."""
         if line.on_todays_streets and line.name in self.lines_today[number]:
             return replace(self.lines_today[number][line.name], timetabled=False).evened()
         ratios = self.today[number].link_ratios
 
         def slowed(pattern: Pattern) -> Pattern:
             hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True)
-            return replace(pattern, hop_minutes=tuple(own * ratios.get(hop, 1.0) for hop, own in hops), runs_on=None)
+            return replace(
+                pattern,
+                hop_minutes=tuple(own * ratios.get(hop, 1.0) for hop, own in hops),
+                runs_on=None,
+            )
 
         patterns = tuple(slowed(line.patterns[index]) for index in self.patterns_of(line, number))
         return replace(line, patterns=patterns, services=(), timetabled=False).evened()
 
     def buses_per_hour(self, line: Line, number: int, service: Service | None) -> float:
-        """Give a service's frequency. One that starts or ends within its period is spread over all of it."""
+        """Give a service's frequency.
+
+        One that starts or ends within its period is spread over all of it.
+        """
         if service is None:
             return 0.0
         if not service.is_even:
@@ -137,29 +170,44 @@ class Periods:
     def line_during(self, line: Line, number: int, service: Service) -> Line:
         """Give a line as it runs in one period."""
         own = self.timed(line, number) if service.is_even else self.lines_today[number][line.name]
-        return replace(own, buses_per_hour=self.buses_per_hour(line, number, service), bus_type=line.bus_type)
+        return replace(
+            own, buses_per_hour=self.buses_per_hour(line, number, service), bus_type=line.bus_type
+        )
 
     def network_during(self, network: Network, number: int) -> Network:
         """Give the lines that run in one period, as they run then."""
-        lines = (self.line_during(line, number, own) for line in network.lines if (own := line.services[number]))
+        lines = (
+            self.line_during(line, number, own)
+            for line in network.lines
+            if (own := line.services[number])
+        )
         return replace(network, lines=tuple(lines))
 
     def with_services(self, line: Line, services: tuple[Service | None, ...]) -> Line:
-        """Give a line its services and their mean frequency. With today's trips all day, it is today's line again."""
+        """Give a line its services and their mean frequency.
+
+        With today's trips all day, it is today's line again.
+        """
         own = next((one for one in self.instance.lines_today if one.name == line.name), None)
         if own and line.on_todays_streets and services == own.services:
             return replace(own, bus_type=line.bus_type, locked=line.locked)
-        rates = [self.buses_per_hour(line, number, service) for number, service in enumerate(services)]
+        rates = [
+            self.buses_per_hour(line, number, service) for number, service in enumerate(services)
+        ]
         mean = float(np.average(rates, weights=self.day.hours))
         empty = 0.0 if line.on_todays_streets else line.empty_minutes
-        return replace(line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty)
+        return replace(
+            line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty
+        )
 
     @cached_property
     def service_span(self) -> tuple[int, int]:
         """Today's first and last departure within the periods. For one window, the whole of it."""
         if self.day.is_window:
             return self.day.periods[0].window
-        starts = np.concatenate([trips.start[trips.period != OUTSIDE] for trips in self.day.trips_today.values()])
+        starts = np.concatenate(
+            [trips.start[trips.period != OUTSIDE] for trips in self.day.trips_today.values()]
+        )
         return int(starts.min()), int(starts.max())
 
     @cached_property

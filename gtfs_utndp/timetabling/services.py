@@ -17,7 +17,10 @@ from .periods import Periods
 
 @dataclass(frozen=True, eq=False)
 class RunningPeriods:
-    """A line, and the periods in which it runs. It starts no later than its namesake today, and ends no earlier."""
+    """A line, and the periods in which it runs.
+
+    It starts no later than its namesake today, and ends no earlier.
+    """
 
     periods: Periods
     line: Line
@@ -26,11 +29,15 @@ class RunningPeriods:
     def _directions(self, number: int) -> set[int]:
         if not (0 <= number < len(self.running) and self.running[number]):
             return set()
-        return {self.line.patterns[index].direction for index in self.periods.patterns_of(self.line, number)}
+        return {
+            self.line.patterns[index].direction
+            for index in self.periods.patterns_of(self.line, number)
+        }
 
     def _times_today(self, direction: int, number: int) -> Ints:
-        """List today's departures in a period. A redrawn line takes either direction's, if today's has none this
-        way.
+        """List today's departures in a period.
+
+        A redrawn line takes either direction's, if today's has none this way.
         """
         if (trips := self.periods.day.trips_today.get(self.line.name)) is None:
             return np.zeros(0, int)
@@ -47,13 +54,19 @@ class RunningPeriods:
         return Service(headway_minutes, tuple(ways))
 
     def _direction_times(self, direction: int, number: int, headway_seconds: int) -> DirectionTimes:
-        """Bound one direction's departures so that, whatever their phase, they span today's first and last trips."""
+        """Bound one direction's departures so that, whatever their phase, they span today's first
+        and last trips.
+        """
         start, end = self.periods.day.periods[number].window
         times_today = self._times_today(direction, number)
         outside = self._times_today(direction, OUTSIDE)
-        runs_earlier = direction in self._directions(number - 1) or (number == 0 and (outside < start).any())
+        runs_earlier = direction in self._directions(number - 1) or (
+            number == 0 and (outside < start).any()
+        )
         is_last = number == len(self.running) - 1
-        runs_later = direction in self._directions(number + 1) or (is_last and (outside >= end).any())
+        runs_later = direction in self._directions(number + 1) or (
+            is_last and (outside >= end).any()
+        )
         first_of_day, last_of_day = self.periods.service_span
         if not runs_earlier:
             start = max(start, first_of_day)
@@ -75,43 +88,66 @@ def nearest_headway(minutes: float, allowed: Sequence[float]) -> float:
 
 
 def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]) -> Line:
-    """Give a line a headway, or None, for each period. With today's streets and headway, it keeps today's trips."""
+    """Give a line a headway, or None, for each period.
+
+    With today's streets and headway, it keeps today's trips.
+    """
     span = RunningPeriods(periods, line, tuple(headway is not None for headway in headways))
-    today = periods.day.services_today(line.name) if line.on_todays_streets else [None] * len(periods)
+    today = (
+        periods.day.services_today(line.name) if line.on_todays_streets else [None] * len(periods)
+    )
 
     def service(number: int, headway: float) -> Service:
         own = today[number]
-        return own if own and abs(own.headway_minutes - headway) < 1e-3 else span.service(number, headway)
+        return (
+            own
+            if own and abs(own.headway_minutes - headway) < 1e-3
+            else span.service(number, headway)
+        )
 
-    services = (None if headway is None else service(number, headway) for number, headway in enumerate(headways))
+    services = (
+        None if headway is None else service(number, headway)
+        for number, headway in enumerate(headways)
+    )
     return periods.with_services(line, tuple(services))
 
 
 def usual_headways(periods: Periods, name: str) -> list[float | None]:
-    """Give a line's headways today. For a new name, give figures in proportion to those of all today's buses."""
+    """Give a line's headways today.
+
+    For a new name, give figures in proportion to those of all today's buses.
+    """
     if name in periods.day.trips_today:
         return [service and service.headway_minutes for service in periods.day.services_today(name)]
     rates = [
-        sum(line.buses_per_hour or 0 for line in one.lines_today if line.mode == "bus") for one in periods.instances
+        sum(line.buses_per_hour or 0 for line in one.lines_today if line.mode == "bus")
+        for one in periods.instances
     ]
     return [max(rates) / rate if rate else None for rate in rates]
 
 
 def scaled_headways(usual: Sequence[float | None], shortest_minutes: float) -> list[float | None]:
-    """Scale headways to a given shortest, and round the others. None becomes longer than an hour unless it was."""
+    """Scale headways to a given shortest, and round the others.
+
+    None becomes longer than an hour unless it was.
+    """
     least = min(filter(None, usual))
     if abs(least - shortest_minutes) < 1e-3:
         return list(usual)
 
     def scaled(headway: float) -> float:
-        allowed = [one for one in (*CLOCK_FACE_MINUTES, max(headway, 60.0)) if one > shortest_minutes]
+        allowed = [
+            one for one in (*CLOCK_FACE_MINUTES, max(headway, 60.0)) if one > shortest_minutes
+        ]
         return nearest_headway(shortest_minutes * headway / least, [shortest_minutes, *allowed])
 
     return [headway and scaled(headway) for headway in usual]
 
 
 def through_the_day(periods: Periods, line: Line) -> Line:
-    """Spread one frequency over a day: the line runs at it in its busiest period, and follows today's in the others."""
+    """Spread one frequency over a day: the line runs at it in its busiest period, and follows
+    today's in the others.
+    """
     if line.services:
         return line
     headways = scaled_headways(usual_headways(periods, line.name), line.headway_minutes)

@@ -17,7 +17,9 @@ from .periods import Periods
 
 
 def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
-    """List when a direction's buses leave: on whole minutes, so that a headway of 7.5 is 7 and 8 in turn."""
+    """List when a direction's buses leave: on whole minutes, so that a headway of 7.5 is 7 and 8 in
+    turn.
+    """
     if way.departures:
         return np.array(way.departures)
     headway = round(60 * headway_minutes)
@@ -26,7 +28,9 @@ def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
 
 
 def starts_one_way(trips: Trips, direction: int) -> Ints:
-    """List the departures of one direction in order or, where it has none, those of every direction."""
+    """List the departures of one direction in order or, where it has none, those of every
+    direction.
+    """
     one_way = trips.start[trips.direction == direction]
     return np.sort(one_way if len(one_way) else trips.start)
 
@@ -40,7 +44,10 @@ def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
 
 @lru_cache(4096)
 def in_turn(shares: tuple[float, ...], count: int) -> Ints:
-    """Choose the pattern of each departure. Patterns take turns by their shares, and the main one runs the last."""
+    """Choose the pattern of each departure.
+
+    Patterns take turns by their shares, and the main one runs the last.
+    """
     owed = np.zeros(len(shares))
     chosen = np.zeros(count, int)
     for index in range(count if len(shares) > 1 else 0):
@@ -51,9 +58,14 @@ def in_turn(shares: tuple[float, ...], count: int) -> Ints:
 
 
 class TripMaker:
-    """Makes the trips of one line. `geometry` stands in for its patterns' real streets, where those are not known."""
+    """Makes the trips of one line.
 
-    def __init__(self, periods: Periods, line: Line, geometry: Sequence[PatternGeometry] | None = None) -> None:
+    `geometry` stands in for its patterns' real streets, where those are not known.
+    """
+
+    def __init__(
+        self, periods: Periods, line: Line, geometry: Sequence[PatternGeometry] | None = None
+    ) -> None:
         self.periods = periods
         self.line = line
         self.today = periods.day.trips_today.get(line.name)
@@ -68,12 +80,16 @@ class TripMaker:
 
     def at(self, number: int, direction: int, starts: Ints) -> Trips:
         """Make trips that leave at these times, with a period's running times in whole seconds."""
-        pairs = zip(self.periods.patterns_of(self.line, number), self.timed(number).patterns, strict=True)
+        pairs = zip(
+            self.periods.patterns_of(self.line, number), self.timed(number).patterns, strict=True
+        )
         own = [(index, pattern) for index, pattern in pairs if pattern.direction == direction]
         turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
         return Trips(
             start=starts,
-            seconds=np.array([max(int(60 * pattern.run_minutes + 1e-6), 1) for _, pattern in own], float)[turns],
+            seconds=np.array(
+                [max(int(60 * pattern.run_minutes + 1e-6), 1) for _, pattern in own], float
+            )[turns],
             km=np.array([self.geometry[index].km for index, _ in own])[turns],
             ends_m=np.array([self.geometry[index].ends_m for index, _ in own])[turns],
             pattern=np.array([index for index, _ in own])[turns],
@@ -86,7 +102,8 @@ class TripMaker:
         """Make the trips of one period."""
         if service.is_even:
             return [
-                self.at(number, way.direction, departures(way, service.headway_minutes)) for way in service.directions
+                self.at(number, way.direction, departures(way, service.headway_minutes))
+                for way in service.directions
             ]
         assert self.today is not None
         trips = self.today[self.today.period == number]
@@ -95,7 +112,9 @@ class TripMaker:
         return [trips]
 
     def outside(self, services: Sequence[Service | None]) -> list[Trips]:
-        """Make the trips before and after the periods, when a line leaves as its namesake does today."""
+        """Make the trips before and after the periods, when a line leaves as its namesake does
+        today.
+        """
         if self.periods.day.is_window and services[0]:
             return self._beyond_window(services[0])
         if self.today is None:
@@ -109,9 +128,15 @@ class TripMaker:
             return [trips[is_early] if ends_early else trips]
         parts = []
         directions = sorted({pattern.direction for pattern in self.line.patterns})
-        for number, own in ((0, trips[is_early]), (len(services) - 1, trips[~is_early & (not ends_early)])):
+        for number, own in (
+            (0, trips[is_early]),
+            (len(services) - 1, trips[~is_early & (not ends_early)]),
+        ):
             ways = np.where(np.isin(own.direction, directions), own.direction, directions[0])
-            parts += [self._outside_at(number, way, np.unique(own.start[ways == way])) for way in directions]
+            parts += [
+                self._outside_at(number, way, np.unique(own.start[ways == way]))
+                for way in directions
+            ]
         return parts
 
     def _outside_at(self, number: int, direction: int, starts: Ints) -> Trips:
@@ -127,16 +152,31 @@ class TripMaker:
         parts = []
         for way in service.directions:
             inside = departures(way, service.headway_minutes)
-            model = self.periods.bus_departures if self.today is None else starts_one_way(self.today, way.direction)
-            parts.append(self._outside_at(0, way.direction, following_todays_profile(inside, model, window)))
+            model = (
+                self.periods.bus_departures
+                if self.today is None
+                else starts_one_way(self.today, way.direction)
+            )
+            parts.append(
+                self._outside_at(0, way.direction, following_todays_profile(inside, model, window))
+            )
         if self.today is not None and self.line.on_todays_streets:
             # Such as the way home of a line that runs one way in the peak.
-            parts.append(self.today[~np.isin(self.today.direction, [way.direction for way in service.directions])])
+            parts.append(
+                self.today[
+                    ~np.isin(self.today.direction, [way.direction for way in service.directions])
+                ]
+            )
         return parts
 
     def all_day(self, services: Sequence[Service | None]) -> Trips:
         """Make every trip of the service day."""
-        parts = [trips for number, one in enumerate(services) if one for trips in self.during(number, one)]
+        parts = [
+            trips
+            for number, one in enumerate(services)
+            if one
+            for trips in self.during(number, one)
+        ]
         return Trips.joined([*parts, *self.outside(services)])
 
     def with_phases(self, model: Layover) -> Line:
@@ -159,17 +199,24 @@ class TripMaker:
             next_due = out.end + (out_phase - out.end) % headway
 
             run_seconds = self.at(number, out.direction, np.zeros(1, int)).seconds
-            turnaround_minutes = ceil((run_seconds + rest_seconds(self.line, run_seconds, model))[0] / 60)
+            turnaround_minutes = ceil(
+                (run_seconds + rest_seconds(self.line, run_seconds, model))[0] / 60
+            )
             back_phase = (out_phase + 60 * turnaround_minutes) % headway // 60 * 60
             directions = tuple(
-                way._replace(phase=out_phase if way is out else back_phase) if way.phase is None else way
+                way._replace(phase=out_phase if way is out else back_phase)
+                if way.phase is None
+                else way
                 for way in service.directions
             )
             services[number] = service._replace(directions=directions)
         return replace(self.line, services=tuple(services))
 
     def last_visits(self) -> dict[str, float]:
-        """Find how late each stop can be boarded. Departures that were not chosen count at their earliest."""
+        """Find how late each stop can be boarded.
+
+        Departures that were not chosen count at their earliest.
+        """
         parts = self.outside(self.line.services)
         for number, service in enumerate(self.line.services):
             if service and service.directions and not service.directions[0].departures:
@@ -185,7 +232,9 @@ class TripMaker:
             own = trips[trips.pattern == index]
             geometry = self.geometry[index]
             times = own.start.max() + geometry.time_shares * own.seconds[own.start.argmax()]
-            for stop_id, access, time in zip(geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False):
+            for stop_id, access, time in zip(
+                geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False
+            ):
                 if access & BOARD:
                     latest[stop_id] = max(latest.get(stop_id, 0.0), time)
         return latest

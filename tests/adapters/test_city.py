@@ -22,9 +22,9 @@ from samples import TOWN, TOWN_FILES, town_feed, write_feed
 
 
 def assert_trips_are_conserved(figures):
-    assert figures["trips_placed"] + figures["trips_local"] + figures["trips_out_of_reach"] == pytest.approx(
-        figures["trips_read"]
-    )
+    assert figures["trips_placed"] + figures["trips_local"] + figures[
+        "trips_out_of_reach"
+    ] == pytest.approx(figures["trips_read"])
 
 
 def edit(path, layer, change):
@@ -40,7 +40,11 @@ def test_the_shipped_town_is_what_its_script_writes(tmp_path):
 
 def test_the_town_in_figures(town):
     figures = town.figures()
-    assert (figures["date"], figures["lines_today"], figures["departures"]) == ("2026-01-05", 4, 2 * (8 + 8 + 6 + 6))
+    assert (figures["date"], figures["lines_today"], figures["departures"]) == (
+        "2026-01-05",
+        4,
+        2 * (8 + 8 + 6 + 6),
+    )
     assert figures["running_hours_model"] == pytest.approx(figures["running_hours_feed"])
     assert figures["fleet_today"] == int(1.1 * figures["running_hours_feed"])
     assert town.stops.frame().is_new.any()
@@ -48,20 +52,25 @@ def test_the_town_in_figures(town):
 
 
 def test_nobody_walks_or_drives_over_the_river(town):
-    (_, river), *bridges = town.plane.metres(np.array([make_town.degrees(column, 9.5) for column in (0, 4, 12)]))
+    (_, river), *bridges = town.plane.metres(
+        np.array([make_town.degrees(column, 9.5) for column in (0, 4, 12)])
+    )
     crossing = 0
     for (start, end), minutes in town.instance.walk_minutes.items():
         one, other = town.centres[[start, end]]
         if one[1] < river < other[1]:
             crossing += 1
             assert (
-                minutes * 80 > min(np.hypot(*(one - bridge)) + np.hypot(*(other - bridge)) for bridge in bridges) - 60
+                minutes * 80
+                > min(np.hypot(*(one - bridge)) + np.hypot(*(other - bridge)) for bridge in bridges)
+                - 60
             )
     assert crossing
     water = shapely.LineString([(0, river), (1e6, river)])
     assert (
         shapely.distance(
-            shapely.get_parts(shapely.union_all(town.links.geometry).intersection(water)), shapely.MultiPoint(bridges)
+            shapely.get_parts(shapely.union_all(town.links.geometry).intersection(water)),
+            shapely.MultiPoint(bridges),
         ).max()
         < 10
     )
@@ -106,7 +115,13 @@ def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
     zones.assign(zone_id=zones.zone_id.map(rename)).to_file(folder / "zones.gpkg")
     header, *rows = (line.split(",") for line in TOWN_FILES["od"].read_text().split())
     write_feed(
-        folder, {"od": [header, *([rename(o), rename(d), trips] for o, d, trips in rng.sample(rows, len(rows)))]}
+        folder,
+        {
+            "od": [
+                header,
+                *([rename(o), rename(d), trips] for o, d, trips in rng.sample(rows, len(rows))),
+            ]
+        },
     )
     city = build_city(
         osm=TOWN_FILES["osm"],
@@ -115,7 +130,9 @@ def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
         od=folder / "od.txt",
     )
     assert city.figures() == pytest.approx(town.figures())
-    assert evaluate(city.instance).passenger_cost == pytest.approx(evaluate(town.instance).passenger_cost, rel=1e-5)
+    assert evaluate(city.instance).passenger_cost == pytest.approx(
+        evaluate(town.instance).passenger_cost, rel=1e-5
+    )
 
 
 @settings(max_examples=4)
@@ -149,17 +166,21 @@ def test_a_feed_alone_is_described_but_not_solved(town):
 def test_modelled_demand_is_said_to_be(tmp_path):
     city = build_city(**TOWN_FILES | {"od": None}, gravity=["population", "jobs"], trips=900)
     assert city.figures()["trips_read"] == pytest.approx(900)
-    assert "Demand is modelled" in city.summary() and "Demand is modelled" in Plan(city, city.instance.today).summary()
+    assert (
+        "Demand is modelled" in city.summary()
+        and "Demand is modelled" in Plan(city, city.instance.today).summary()
+    )
 
 
 def test_inputs_of_different_places_are_refused_with_their_extents(tmp_path):
     zones = gpd.read_file(TOWN_FILES["zones"])
-    zones.set_geometry(shapely.transform(zones.geometry, lambda points: points[:, ::-1]), crs=4326).to_file(
-        path := tmp_path / "swapped.gpkg"
-    )
+    zones.set_geometry(
+        shapely.transform(zones.geometry, lambda points: points[:, ::-1]), crs=4326
+    ).to_file(path := tmp_path / "swapped.gpkg")
     for others in ({"osm": None}, {"gtfs": None}):
         with pytest.raises(
-            InputError, match=r"do not overlap(?=.*longitude 3\.000)(?=.*swapped.gpkg: longitude 55\.000)"
+            InputError,
+            match=r"do not overlap(?=.*longitude 3\.000)(?=.*swapped.gpkg: longitude 55\.000)",
         ):
             build_city(**TOWN_FILES | {"zones": path} | others)
 
@@ -179,7 +200,10 @@ def saved(town, tmp_path):
 def test_a_saved_city_opens_whole(town, saved):
     city = load_city(saved)
     assert (city.about, city.log, city.figures()) == (town.about, town.log, town.figures())
-    assert (city.instance.today, city.instance.banned_turns) == (town.instance.today, town.instance.banned_turns)
+    assert (city.instance.today, city.instance.banned_turns) == (
+        town.instance.today,
+        town.instance.banned_turns,
+    )
     assert np.array_equal(city.instance.trips_per_hour, town.instance.trips_per_hour)
 
 
@@ -187,22 +211,34 @@ def test_solve_follows_edits_to_the_city_file(town, saved):
     closed = town.instance.node_ids[
         max(range(town.instance.size), key=lambda node: town.instance.trips_per_hour[:, node].sum())
     ]
-    edit(saved, "links", lambda links: links.assign(minutes=2 * links.minutes)[links.from_node != closed])
+    edit(
+        saved,
+        "links",
+        lambda links: links.assign(minutes=2 * links.minutes)[links.from_node != closed],
+    )
     edit(saved, "nodes", lambda nodes: nodes.assign(terminal=nodes.index % 3 == 0))
     instance = load_city(saved).instance
     assert evaluate(instance).vehicle_hours > 1.8 * evaluate(town.instance).vehicle_hours
     # More lines than today's, so that some must be designed.
-    rules = Rules(fleet=30, lines=len(instance.changeable_today) + 3, keep_riders_percent=0, keep_coverage_percent=0)
+    rules = Rules(
+        fleet=30,
+        lines=len(instance.changeable_today) + 3,
+        keep_riders_percent=0,
+        keep_coverage_percent=0,
+    )
     plan = solve(instance, rules, stop=MaxIterations(3000), workers=1).best
     designed = [line.route for line in plan.network.lines if not line.from_feed]
     assert designed and all(
-        route[0] % 3 == route[-1] % 3 == 0 and instance.node_numbers[closed] not in route for route in designed
+        route[0] % 3 == route[-1] % 3 == 0 and instance.node_numbers[closed] not in route
+        for route in designed
     )
 
 
 def test_a_later_format_is_refused_by_name(saved):
     with closing(sqlite3.connect(saved)) as database, database:
-        database.execute("UPDATE about SET value = ? WHERE key = 'format_version'", [json.dumps(99)])
+        database.execute(
+            "UPDATE about SET value = ? WHERE key = 'format_version'", [json.dumps(99)]
+        )
     with pytest.raises(InputError, match=r"city\.gpkg has format version 99"):
         load_city(saved)
 

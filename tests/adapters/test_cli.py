@@ -12,8 +12,8 @@ from gtfs_utndp.search.shared.stopping import MaxIterations
 from samples import ROOT, TOWN
 
 MEASURES = (
-    "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours route_minutes "
-    "mean_headway max_headway feasible violations lines"
+    "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours "
+    "route_minutes mean_headway max_headway feasible violations lines"
 )
 SOLVE_MANDL = "solve mandl --lines 6 --fleet 90-93 --iterations 6000 --workers 2"
 
@@ -21,7 +21,10 @@ SOLVE_MANDL = "solve mandl --lines 6 --fleet 90-93 --iterations 6000 --workers 2
 def test_solve_evaluate_export_and_repeat(run, tmp_path):
     solved = run(f"{SOLVE_MANDL} -o a --json")
     assert set(MEASURES.split()) <= solved["plan"].keys() and solved["today"] is None
-    assert {path.name for path in (tmp_path / "a").iterdir()} == {*output_folder.OUTPUT_NAMES, "plan.toml"}
+    assert {path.name for path in (tmp_path / "a").iterdir()} == {
+        *output_folder.OUTPUT_NAMES,
+        "plan.toml",
+    }
     assert (tmp_path / "a" / "front.csv").read_text().startswith("fleet,passenger_cost,")
     assert run("evaluate mandl a/routes.txt --json")["passenger_cost"] == pytest.approx(
         solved["plan"]["passenger_cost"]
@@ -29,7 +32,9 @@ def test_solve_evaluate_export_and_repeat(run, tmp_path):
     assert run("export a --fleet 90 --timetable -o b --json")["plan"]["fleet"] == 90
     assert run("plan a/plan.toml -o c --json")["plan"] == solved["plan"]
     assert (
-        run("solve mandl --lines 6 --fleet 93 --start a --iterations 1 -o d --json")["plan"]["passenger_cost"]
+        run("solve mandl --lines 6 --fleet 93 --start a --iterations 1 -o d --json")["plan"][
+            "passenger_cost"
+        ]
         <= solved["plan"]["passenger_cost"]
     )
     assert "the least is 90" in run("export a --fleet 80 -o e", 2)
@@ -37,7 +42,8 @@ def test_solve_evaluate_export_and_repeat(run, tmp_path):
 
 def test_a_city_from_one_file_with_paths_from_its_own_folder(run, tmp_path):
     settings = "\ufeff" + (TOWN / "plan.toml").read_text().replace(
-        "time-limit = 10", "iterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = 2026-01-07"
+        "time-limit = 10",
+        "iterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = 2026-01-07",
     )
     (tmp_path / "data" / "town" / "plan.toml").write_text(settings, "utf-8")
     planned = run("plan data/town/plan.toml -o 'my plan' --json")
@@ -45,9 +51,9 @@ def test_a_city_from_one_file_with_paths_from_its_own_folder(run, tmp_path):
     assert run("evaluate 'my plan/city.gpkg' --json")["passenger_cost"] == pytest.approx(
         planned["today"]["passenger_cost"]
     )
-    assert run("evaluate 'my plan/city.gpkg' 'my plan/routes.txt' --json")["passenger_cost"] == pytest.approx(
-        planned["plan"]["passenger_cost"]
-    )
+    assert run("evaluate 'my plan/city.gpkg' 'my plan/routes.txt' --json")[
+        "passenger_cost"
+    ] == pytest.approx(planned["plan"]["passenger_cost"])
     shutil.move("my plan", "moved")
     assert run("export moved -o again --json")["plan"] == planned["plan"]
 
@@ -117,7 +123,10 @@ def test_an_input_is_never_overwritten(run, tmp_path):
     )
     (tmp_path / "plan.toml").write_text("seed = 3")
     run(f"{SOLVE_MANDL} -o .")
-    assert ((tmp_path / "zones.gpkg").read_text(), (tmp_path / "plan.toml").read_text()) == ("mine", "seed = 3")
+    assert ((tmp_path / "zones.gpkg").read_text(), (tmp_path / "plan.toml").read_text()) == (
+        "mine",
+        "seed = 3",
+    )
 
 
 def test_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatch):
@@ -140,17 +149,33 @@ def test_a_result_from_a_later_format_or_another_city_is_refused(run, tmp_path, 
 def test_help_has_examples_and_loads_nothing_heavy(run):
     for name in ("demo", "build", "solve", "evaluate", "export", "plan", "compare"):
         assert f"Example: gtfs-utndp {name}" in run(f"{name} --help")
-    probe = "import sys, gtfs_utndp.adapters.cli.main; print({'numpy', 'numba', 'pandas'} & sys.modules.keys())"
-    assert subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout == "set()\n"
+    probe = (
+        "import sys, gtfs_utndp.adapters.cli.main; print({'numpy', 'numba', 'pandas'} & "
+        "sys.modules.keys())"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout
+        == "set()\n"
+    )
 
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", *(pytest.param(f"docs/{page}.md", marks=pytest.mark.slow) for page in ("your-city", "whole-day"))],
+    [
+        "README.md",
+        *(
+            pytest.param(f"docs/{page}.md", marks=pytest.mark.slow)
+            for page in ("your-city", "whole-day")
+        ),
+    ],
 )
 def test_the_manuals_examples_run(page, run, monkeypatch):
     """As written, but for their time limits, which would make the result depend on the machine."""
-    monkeypatch.setattr(commands.parsing, "stop_from", lambda options: MaxIterations(30_000 if options.nodes else 500))
+    monkeypatch.setattr(
+        commands.parsing,
+        "stop_from",
+        lambda options: MaxIterations(30_000 if options.nodes else 500),
+    )
     monkeypatch.setattr("gtfs_utndp.MaxRuntime", lambda seconds: MaxIterations(500))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
     ran = 0
@@ -175,5 +200,7 @@ def test_version_and_verbose(run):
         "-o",
         "c.gpkg",
     ]
-    quiet, verbose = (subprocess.run(build + more, capture_output=True, text=True).stderr for more in ([], ["-v"]))
+    quiet, verbose = (
+        subprocess.run(build + more, capture_output=True, text=True).stderr for more in ([], ["-v"])
+    )
     assert "link nodes" in verbose and "link nodes" not in quiet

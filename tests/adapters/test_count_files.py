@@ -20,11 +20,17 @@ def service(tmp_path_factory):
     """A Tuesday. Two of route 030's three trips are in the window, and route 30's one trip is."""
     feed, ids = small_feed(), {"NA": "0563", "007": "77", "7": "9"}
     header, *stops = feed["stops"]
-    feed["stops"] = [[*header, "stop_code"], *([ids[row[0]], *row[1:], 5000 + n] for n, row in enumerate(stops))]
+    feed["stops"] = [
+        [*header, "stop_code"],
+        *([ids[row[0]], *row[1:], 5000 + n] for n, row in enumerate(stops)),
+    ]
     feed["routes"][1:] = [["030", "J", 3], ["30", "K", 3]]
     feed["trips"][1:] = [*(["030", "NA", trip] for trip in "abc"), ["30", "NA", "d"]]
     feed["stop_times"][1:] = [[*row[:3], ids[row[3]], row[4]] for row in feed["stop_times"][1:]]
-    feed["stop_times"] += [["d", "07:30:00", "07:30:00", "9", 1], ["d", "07:40:00", "07:40:00", "77", 2]]
+    feed["stop_times"] += [
+        ["d", "07:30:00", "07:30:00", "9", 1],
+        ["d", "07:40:00", "07:40:00", "77", 2],
+    ]
     folder = write_feed(tmp_path_factory.mktemp("feed"), feed)
     return read_service([folder], parse_date("2026-01-06"), WINDOW, BuildLog())
 
@@ -39,7 +45,13 @@ def read(service, tmp_path):
     def figures(text, column="as_read", **options):
         (path := tmp_path / "counts.csv").write_text(text, "utf-8")
         counts, figures.log = counts_in(path, service, **options)
-        return dict(zip(zip(counts.stop_id, counts.route_id, strict=True), getattr(counts, column), strict=True))
+        return dict(
+            zip(
+                zip(counts.stop_id, counts.route_id, strict=True),
+                getattr(counts, column),
+                strict=True,
+            )
+        )
 
     return figures
 
@@ -54,10 +66,21 @@ def read(service, tmp_path):
         ",Weekday,,Saturday,\nStop,Ons,Offs,Ons,Offs\n563,30,1,5,5\n77,1200,1,5,5",
         "stop,day,boardings\n563,Weekday,30\n563,Sat,9\n77,Weekday,1200\n77,Sunday,1",
         "stop,monday,tuesday,boardings\n563,1,1,30\n563,1,0,9\n77,1,,1200",
-        "stop,date,boardings\n563,2026-01-06,20\n563,2026-01-07,40\n77,2026-01-06,2400\n77,2026-01-10,99",
+        "stop,date,boardings\n563,2026-01-06,20\n563,2026-01-07,40\n77,2026-01-06,2400\n"
+        "77,2026-01-10,99",
         "stop,direction,boardings\n563,0,10\nstop,direction,boardings\n563,1,20\n77,0,1200",
     ],
-    ids=["plain", "padded", "codes", "title", "two headers", "days", "day flags", "dates", "pasted"],
+    ids=[
+        "plain",
+        "padded",
+        "codes",
+        "title",
+        "two headers",
+        "days",
+        "day flags",
+        "dates",
+        "pasted",
+    ],
 )
 def test_forms_read_alike(text, read):
     assert read(text) == BY_STOP
@@ -73,9 +96,15 @@ def test_a_workbook(service, tmp_path):
 
 def test_gtfs_ride_by_trip_is_averaged_over_the_days_counted(service, tmp_path):
     rows = [["a", "0563", 4, 20260106], ["a", "0563", 8, 20260107], ["c", "0563", 50, 20260106]]
-    folder = write_feed(tmp_path, {"board_alight": [["trip_id", "stop_id", "boardings", "service_date"], *rows]})
+    folder = write_feed(
+        tmp_path, {"board_alight": [["trip_id", "stop_id", "boardings", "service_date"], *rows]}
+    )
     counts = counts_in(folder, service)[0]
-    assert (counts.route_id.tolist(), counts.as_read.tolist(), counts.boardings.tolist()) == (["030"], [56], [6])
+    assert (counts.route_id.tolist(), counts.as_read.tolist(), counts.boardings.tolist()) == (
+        ["030"],
+        [56],
+        [6],
+    )
 
 
 def test_gtfs_ride_totals_are_divided_by_their_days(read):
@@ -84,13 +113,20 @@ def test_gtfs_ride_totals_are_divided_by_their_days(read):
 
 
 def test_lines_that_differ_by_a_zero_stay_apart_and_one_that_could_be_either_is_listed(read):
-    assert read("route,boardings\n030,90\n30,7\n0030,2") == {("", "030"): 90, ("", "30"): 7, ("", ""): 2}
+    assert read("route,boardings\n030,90\n30,7\n0030,2") == {
+        ("", "030"): 90,
+        ("", "30"): 7,
+        ("", ""): 2,
+    }
     assert "0030 (2)" in read.log
     assert read("line,boardings\nJ,90\nK,7") == {("", "030"): 90, ("", "30"): 7}
 
 
 def test_stops_that_the_feed_lacks_are_listed_and_a_lines_total_is_not_counted_twice(read):
-    assert read("route,stop,ons\n030,563,30\n030,404,5\n030,,35") == {("0563", "030"): 30, ("", ""): 5}
+    assert read("route,stop,ons\n030,563,30\n030,404,5\n030,,35") == {
+        ("0563", "030"): 30,
+        ("", ""): 5,
+    }
     assert "404 (5)" in read.log
 
 
@@ -99,7 +135,9 @@ def test_a_day_is_shared_out_by_service_unless_it_has_hours_or_a_scale(read):
     assert list(read(text, "boardings").values()) == [60, 7]
     assert "shared out" in read.log
     assert list(read(text, "boardings", scale=0.5).values()) == [45, 3.5]
-    assert list(read("route,hour,boardings\n030,7,10\n030,8,20\n030,9,40", "boardings").values()) == [30]
+    assert list(
+        read("route,hour,boardings\n030,7,10\n030,8,20\n030,9,40", "boardings").values()
+    ) == [30]
 
 
 def test_columns_settle_doubt(read):

@@ -25,7 +25,9 @@ LONG = "origin,destination,trips\n01,102,1200.5\n102,01,30\n102,103,7\n"
 def zone_table(**columns):
     boxes = [shapely.box(3 + 0.01 * n, 55, 3.01 + 0.01 * n, 55.01) for n in range(3)]
     return gpd.GeoDataFrame(
-        {"code": ["01", "102", "103"], "population": [10, None, 30], **columns}, geometry=boxes, crs=4326
+        {"code": ["01", "102", "103"], "population": [10, None, 30], **columns},
+        geometry=boxes,
+        crs=4326,
     )
 
 
@@ -40,14 +42,20 @@ def demand(zones, od, log=None, *, layer=None, crs=None, zone_id=None, **options
         (zones.parent / "od.csv").write_text(od, "utf-8")
         od = zones.parent / "od.csv"
     log = log or BuildLog()
-    rows = place_zones(read_zones(zones, log, layer=layer, crs=crs, decimal=None), zones, (3, 55, 3.03, 55.01), log)
+    rows = place_zones(
+        read_zones(zones, log, layer=layer, crs=crs, decimal=None), zones, (3, 55, 3.03, 55.01), log
+    )
     matrix = read_matrix(od, log, zone_ids=id_candidates(rows, zones, zone_id), **options)
-    return join_matrix(rows, zones, matrix, Plane.around(3, 55), log, zone_id=zone_id, population=None, scale=1)
+    return join_matrix(
+        rows, zones, matrix, Plane.around(3, 55), log, zone_id=zone_id, population=None, scale=1
+    )
 
 
 def trips(found):
     ids = found.zones.zone_id.tolist()
-    return {(ids[o], ids[d]): found.trips[o, d] for o, d in zip(*np.nonzero(found.trips), strict=True)}
+    return {
+        (ids[o], ids[d]): found.trips[o, d] for o, d in zip(*np.nonzero(found.trips), strict=True)
+    }
 
 
 @pytest.mark.parametrize(
@@ -63,9 +71,11 @@ def trips(found):
         "origin,destination,trips\n1,102.0,1200.5\n102.0,1.0,30\n102,103,7\n",
         "01,102,1200.5\n102,01,30\n102,103,7\n103,01,0\n",
         ",103,01,102\n102,7,30,0\n01,0,,1200.5\n103,0,0,0\n",
-        "Survey\nFrom/To;01;102;103;Total\n01;0;1200,5;0;1200,5\n102;30;0;7;37\nTOTAL;30;1200,5;7;1237,5\n",
+        "Survey\nFrom/To;01;102;103;Total\n01;0;1200,5;0;1200,5\n102;30;0;7;37\n"
+        "TOTAL;30;1200,5;7;1237,5\n",
         '"01","102","103"\n"01",0,1200.5,0\n"102",30,0,7\n"103",0,0,0\n',
-        '$OR;D2\n* From To\n7.00 9.00\n* Factor\n0.5\n01 102 2401\n102\t01\t60\n102 103 14\n$NAMES\n01 "A"\n',
+        "$OR;D2\n* From To\n7.00 9.00\n* Factor\n0.5\n01 102 2401\n102\t01\t60\n102 103 14\n"
+        '$NAMES\n01 "A"\n',
     ],
 )
 def test_forms_of_one_matrix_read_alike(text, zones):
@@ -155,13 +165,21 @@ def test_forms_of_the_zones_read_alike(form, tmp_path):
     path.parent.mkdir(parents=True)
     if form == "points":
         (path := tmp_path / "zones.csv").write_text(
-            "Zones\ncode;Lat;Lon;population\n01;55,005;3,005;10\n102;55,005;3,015;\n103;55,005;3,025;30\n"
+            "Zones\ncode;Lat;Lon;population\n01;55,005;3,005;10\n102;55,005;3,015;\n"
+            "103;55,005;3,025;30\n"
         )
     elif form == "parts":
         bow_tie = shapely.Polygon([(3.02, 55), (3.03, 55.01), (3.03, 55), (3.02, 55.01)])
-        parts = [shapely.box(3, 55, 3.01, 55.005), shapely.box(3, 55.005, 3.01, 55.01), table.geometry[1], bow_tie]
+        parts = [
+            shapely.box(3, 55, 3.01, 55.005),
+            shapely.box(3, 55.005, 3.01, 55.01),
+            table.geometry[1],
+            bow_tie,
+        ]
         gpd.GeoDataFrame(
-            {"code": ["01", "01", "102", "103"], "population": [4, 6, None, 30]}, geometry=parts, crs=4326
+            {"code": ["01", "01", "102", "103"], "population": [4, 6, None, 30]},
+            geometry=parts,
+            crs=4326,
         ).to_file(path)
     else:
         table.to_crs(4326 if form == "no crs" else 3857).to_file(path)
@@ -184,17 +202,23 @@ def test_metres_with_no_crs_are_not_taken_for_degrees(tmp_path):
 
 def test_gravity_meets_both_margins_and_favours_near_zones():
     centres = np.array([[0, 0], [2000, 0], [9000, 0.0]])
-    matrix = gravity_matrix(centres, np.full(3, 1e6), np.array([2, 0, 2.0]), np.array([0, 5, 5.0]), 100)
+    matrix = gravity_matrix(
+        centres, np.full(3, 1e6), np.array([2, 0, 2.0]), np.array([0, 5, 5.0]), 100
+    )
     assert matrix.sum(axis=1) == pytest.approx([50, 0, 50])
     assert matrix.sum(axis=0) == pytest.approx([0, 50, 50])
     assert matrix[0, 1] > 2 * matrix[0, 2]
 
 
-BY_HOUR = "origin,destination,hour,mode,trips\n01,102,7,bus,1\n01,102,8,bus,2\n01,102,9,bus,4\n01,102,7,car,8\n"
+BY_HOUR = (
+    "origin,destination,hour,mode,trips\n01,102,7,bus,1\n01,102,8,bus,2\n01,102,9,bus,4\n"
+    "01,102,7,car,8\n"
+)
 
 
 @pytest.mark.parametrize(
-    ("where", "total"), [(["hour=7", "8", "mode=bus"], 3), (["Hour=07", "mode=*"], 9), (["hour=*", "mode=*"], 15)]
+    ("where", "total"),
+    [(["hour=7", "8", "mode=bus"], 3), (["Hour=07", "mode=*"], 9), (["hour=*", "mode=*"], 15)],
 )
 def test_rows_are_chosen_by_another_dimension(zones, where, total):
     assert trips(demand(zones, BY_HOUR, where=where)) == {("01", "102"): total}
@@ -207,7 +231,11 @@ def test_rows_are_chosen_by_another_dimension(zones, where, total):
         (BY_HOUR, ["hour=7"], "split by the column mode"),
         (BY_HOUR, ["hour=17"], "no row .* has hour = '17'"),
         (BY_HOUR.replace("hour,mode", "x,y"), [], "split by the column x"),
-        ("o,d,purpose,trips\n01,102,work,1\n102,01,shop,2\n102,103,work,2\n", [], "split by the column purpose"),
+        (
+            "o,d,purpose,trips\n01,102,work,1\n102,01,shop,2\n102,103,work,2\n",
+            [],
+            "split by the column purpose",
+        ),
         ("o,d,total,car,bus\n01,102,9,8,1\n", [], "--od-columns o,d,bus"),
         ("o,d,trips,first,second\n01,102,9,8,1\n", [], "several columns"),
         (",01,102\n01,0,1\n102,1,0\n01,0,5\n102,5,0\n", [], "more than one row for zone 01"),
@@ -226,7 +254,9 @@ def test_lodes_as_published(as_numbers, tmp_path):
         path := tmp_path / "tracts.gpkg"
     )
     rows = [
-        f"{tracts[1]}{work},{tracts[0]}{home},3,1,2,20251201" for work in ("1001", "2002") for home in ("1001", "1002")
+        f"{tracts[1]}{work},{tracts[0]}{home},3,1,2,20251201"
+        for work in ("1001", "2002")
+        for home in ("1001", "1002")
     ]
     text = "\n".join(["w_geocode,h_geocode,S000,SA01,SA02,createdate", *rows])
     (od := tmp_path / "ca_od_main_JT00_2023.csv.gz").write_bytes(gzip.compress(text.encode()))
@@ -237,20 +267,27 @@ def test_lodes_as_published(as_numbers, tmp_path):
 
 def test_a_gzipped_matrix_is_refused_by_its_unpacked_size(zones, monkeypatch):
     monkeypatch.setitem(LIMITS, "bytes of matrix text", 500)
-    (od := zones.parent / "od.csv.gz").write_bytes(gzip.compress(LONG.encode() * 100) + gzip.compress(b"\n"))
+    (od := zones.parent / "od.csv.gz").write_bytes(
+        gzip.compress(LONG.encode() * 100) + gzip.compress(b"\n")
+    )
     with pytest.raises(InputError, match="over 500 bytes of matrix text"):
         demand(zones, od)
 
 
 @pytest.mark.parametrize("name", ["SoMa", "Total", "All"])
-@pytest.mark.parametrize("form", ["o,d,trips\n01,{0},5\n{0},01,2\nSum,,7\n", ",01,{0},Sum\n01,0,5,5\n{0},2,0,2\n"])
+@pytest.mark.parametrize(
+    "form", ["o,d,trips\n01,{0},5\n{0},01,2\nSum,,7\n", ",01,{0},Sum\n01,0,5,5\n{0},2,0,2\n"]
+)
 def test_a_zone_is_never_taken_for_a_total(name, form, tmp_path):
     zone_table(code=["01", name, "103"]).to_file(path := tmp_path / "zones.gpkg")
     assert trips(demand(path, form.format(name))) == {("01", name): 5, (name, "01"): 2}
 
 
 def test_full_width_digits(zones):
-    assert trips(demand(zones, LONG.translate({code: code + 0xFEE0 for code in range(48, 58)}))) == EXPECTED
+    assert (
+        trips(demand(zones, LONG.translate({code: code + 0xFEE0 for code in range(48, 58)})))
+        == EXPECTED
+    )
 
 
 def edit_features(zones, change):
@@ -261,7 +298,9 @@ def edit_features(zones, change):
 
 
 def test_ids_held_as_feature_ids(zones):
-    edit_features(zones, lambda number, feature: feature.update(id=int(feature["properties"].pop("code"))))
+    edit_features(
+        zones, lambda number, feature: feature.update(id=int(feature["properties"].pop("code")))
+    )
     assert trips(demand(zones, LONG)) == {
         tuple(end.lstrip("0") for end in pair): count for pair, count in EXPECTED.items()
     }
@@ -273,7 +312,10 @@ def test_feature_numbers_do_not_rival_a_real_id(zones):
 
 
 def test_a_feature_that_cannot_be_read_is_named(zones):
-    edit_features(zones, lambda number, feature: number == 2 and feature["geometry"].update(coordinates=[["x"]]))
+    edit_features(
+        zones,
+        lambda number, feature: number == 2 and feature["geometry"].update(coordinates=[["x"]]),
+    )
     demand(zones, LONG, log := BuildLog())
     assert "no shape that can be read are left out: 3 (code 103)" in " ".join(log.lines())
 
@@ -288,10 +330,13 @@ def omx(path, matrix, lookups, **attributes):
 
 def test_omx_with_several_lookups_a_mark_for_no_value_and_latin_1_labels(tmp_path):
     zone_table(code=["São", "B", "C"]).to_file(zones := tmp_path / "zones.gpkg")
-    names, matrix = np.array(["São".encode("latin-1"), b"B"]), np.array([[-1, 4], [0, -1]], np.float32)
-    assert trips(demand(zones, omx(tmp_path / "a.omx", matrix, {"census": [7, 8], "name": names}, NA=-1))) == {
-        ("São", "B"): 4
-    }
+    names, matrix = (
+        np.array(["São".encode("latin-1"), b"B"]),
+        np.array([[-1, 4], [0, -1]], np.float32),
+    )
+    assert trips(
+        demand(zones, omx(tmp_path / "a.omx", matrix, {"census": [7, 8], "name": names}, NA=-1))
+    ) == {("São", "B"): 4}
     both = omx(tmp_path / "b.omx", matrix, {"one": names, "other": names[::-1]}, NA=-1)
     with pytest.raises(InputError, match=r"more than one lookup.*--od-columns"):
         demand(zones, both)
@@ -300,4 +345,6 @@ def test_omx_with_several_lookups_a_mark_for_no_value_and_latin_1_labels(tmp_pat
 
 @pytest.mark.parametrize(("decimal", "count"), [(".", 1.2), (",", 1200)])
 def test_visum_with_no_times_and_a_given_decimal_mark(zones, decimal, count):
-    assert trips(demand(zones, "$O;D3\n- -\n1\n01 102 1.200\n", decimal=decimal)) == {("01", "102"): count}
+    assert trips(demand(zones, "$O;D3\n- -\n1\n01 102 1.200\n", decimal=decimal)) == {
+        ("01", "102"): count
+    }

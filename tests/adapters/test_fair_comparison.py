@@ -27,7 +27,9 @@ def clipped(tmp_path_factory):
     zones[~zones.zone_id.isin(["116"])].assign(
         geometry=zones.geometry.difference(shapely.box(3.03, 55.0265, 3.052, 56))
     ).to_file(folder / "zones.gpkg")
-    return build_city(**TOWN_FILES | {"zones": folder / "zones.gpkg", "gtfs": write_feed(folder / "feed", feed)})
+    return build_city(
+        **TOWN_FILES | {"zones": folder / "zones.gpkg", "gtfs": write_feed(folder / "feed", feed)}
+    )
 
 
 def test_todays_feed_scores_the_same_as_any_other_feed(town):
@@ -37,21 +39,32 @@ def test_todays_feed_scores_the_same_as_any_other_feed(town):
 
 def test_todays_fleet_is_summed_and_then_rounded_down(town_result):
     today = town_result.today
-    assert today.fleet == int(today.vehicle_hours) < sum(line["buses"] for line in today.to_dict()["lines"])
+    assert (
+        today.fleet
+        == int(today.vehicle_hours)
+        < sum(line["buses"] for line in today.to_dict()["lines"])
+    )
     assert town_result.best.fleet <= today.fleet
 
 
 def test_lines_mostly_outside_stay_and_only_time_inside_is_spent(clipped):
-    today, model = {line.name: line for line in clipped.instance.today.lines}, Model.default(clipped.instance)
+    today, model = (
+        {line.name: line for line in clipped.instance.today.lines},
+        Model.default(clipped.instance),
+    )
     assert [name for name, line in today.items() if line.fixed] == ["3", "4"]
     assert 0 < today["1"].outside_share < 0.2 < today["4"].outside_share
     result = solve(clipped.instance, **QUICK)
-    inside = sum(today[name].vehicle_hours(model) * (1 - today[name].outside_share) for name in "12")
+    inside = sum(
+        today[name].vehicle_hours(model) * (1 - today[name].outside_share) for name in "12"
+    )
     assert result.limits.fleet == (int(inside),) * 2
     assert {today["3"], today["4"]} <= set(result.best.network.lines)
     plan = Plan(clipped, result)
     assert plan.lines.set_index("line").boardings_per_hour["3"] > 0
-    without_line_1 = replace(clipped.instance.today, lines=tuple(line for line in today.values() if line.name != "1"))
+    without_line_1 = replace(
+        clipped.instance.today, lines=tuple(line for line in today.values() if line.name != "1")
+    )
     assert Plan(clipped, without_line_1).stops_lost.outside_zones.sum() >= 2
 
 
@@ -61,7 +74,9 @@ def test_a_plan_serves_as_many_and_overloads_no_more(town):
     assert result.best.dun <= result.today.dun > 0
     assert result.best.overload <= result.today.overload > 0
     worse = town.instance.today.at([1.0] * 4)
-    assert {"unserved"} <= {rule.split(":")[0] for rule in evaluate(town.instance, worse, model=model).violations}
+    assert {"unserved"} <= {
+        rule.split(":")[0] for rule in evaluate(town.instance, worse, model=model).violations
+    }
 
 
 def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result):
@@ -76,11 +91,15 @@ def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result)
     assert gained == pytest.approx((saved * town.instance.places.trips_per_hour).sum(), rel=1e-4)
     figures = plan._mapped.impact_figures["plan"]
     assert figures["trips_gaining"] > figures["trips_losing"] > 0
-    assert set(plan.stops_lost.stop_id) == set(Plan(town, today).stops.stop_id) - set(plan.stops.stop_id)
+    assert set(plan.stops_lost.stop_id) == set(Plan(town, today).stops.stop_id) - set(
+        plan.stops.stop_id
+    )
 
 
 @pytest.mark.parametrize("timetable", [False, True])
-def test_the_exported_feed_scores_as_the_plan_and_runs_no_more_hours(town, town_result, timetable, tmp_path):
+def test_the_exported_feed_scores_as_the_plan_and_runs_no_more_hours(
+    town, town_result, timetable, tmp_path
+):
     write_gtfs(town, town_result, path := tmp_path / "plan.zip", FeedSettings(timetable=timetable))
     assert evaluate(town.instance, read_network(town, path)).passenger_cost == pytest.approx(
         town_result.best.passenger_cost, rel=0.02
@@ -102,7 +121,9 @@ def test_lines_can_be_driven(town, town_result):
         assert (east * aside_north - north * aside_east < 0).all()
         for start, end in pairwise(town.plane.degrees(run.path.points)):
             row = (start[1] + end[1] - 110) / 2 * 111_320 / 200
-            assert not (abs(row - 5) < 0.01 and end[0] < start[0]) and not (abs(row - 6) < 0.01 and end[0] > start[0])
+            assert not (abs(row - 5) < 0.01 and end[0] < start[0]) and not (
+                abs(row - 6) < 0.01 and end[0] > start[0]
+            )
 
 
 @pytest.mark.parametrize("changes", [0, 1, 2])
@@ -132,7 +153,9 @@ def test_a_planners_limits_all_at_once(town):
     assert {round(60 / line.buses_per_hour, 9) for line in best.network.lines} <= {10, 15, 20, 30}
     designed = [line for line in best.network.lines if not line.from_feed]
     assert all(
-        9 <= line.one_way_minutes <= min(16, 1.2001 * instance.quickest_minutes[line.route[0], line.route[-1]])
+        9
+        <= line.one_way_minutes
+        <= min(16, 1.2001 * instance.quickest_minutes[line.route[0], line.route[-1]])
         for line in designed
     )
     assert any(instance.node_numbers[remote] in line.route for line in designed)
@@ -147,7 +170,9 @@ def test_no_algorithm_returns_worse_than_today(town, algorithm):
 def test_a_line_that_runs_one_way_pays_for_coming_back(town):
     line = town.instance.today.lines[0]
     one_way = replace(line, patterns=line.patterns[:1])
-    assert one_way.with_own_buses().cycle_minutes(Model()) == pytest.approx(2 * one_way.one_way_minutes)
+    assert one_way.with_own_buses().cycle_minutes(Model()) == pytest.approx(
+        2 * one_way.one_way_minutes
+    )
     assert np.isclose(line.with_own_buses().empty_minutes, 0)
 
 

@@ -23,9 +23,16 @@ def read(*paths, day=TUESDAY, window="07:00-09:00", log=None):
 
 def assert_is_the_small_feed(service):
     (pattern,) = service.patterns
-    assert (service.bus_departures, pattern.route_id, pattern.stop_ids) == (2, "null", ("NA", "007", "7"))
+    assert (service.bus_departures, pattern.route_id, pattern.stop_ids) == (
+        2,
+        "null",
+        ("NA", "007", "7"),
+    )
     assert pattern.minutes == pytest.approx([0, 3, 9], abs=0.01)
-    assert (service.stops.at["NA", "name"], service.agency["agency_timezone"]) == ("São João", "Europe/Lisbon")
+    assert (service.stops.at["NA", "name"], service.agency["agency_timezone"]) == (
+        "São João",
+        "Europe/Lisbon",
+    )
 
 
 def zipped(path, files):
@@ -51,15 +58,21 @@ def each_cell(tables, name, change, columns=None):
 
 TIMES = ("arrival_time", "departure_time")
 SAME_FEED = {
-    "spaces": lambda t: t.update({name: [[f" {cell} " for cell in row] for row in rows] for name, rows in t.items()}),
+    "spaces": lambda t: t.update(
+        {name: [[f" {cell} " for cell in row] for row in rows] for name, rows in t.items()}
+    ),
     "upper-case headers": lambda t: t.update(
         {name: [[c.upper() for c in rows[0]], *rows[1:]] for name, rows in t.items()}
     ),
     "H:MM:SS": lambda t: each_cell(t, "stop_times", lambda time: time[1:], TIMES),
     "HH:MM": lambda t: each_cell(t, "stop_times", lambda time: time[:5], TIMES),
-    "blank times": lambda t: each_cell(t, "stop_times", lambda time: "" if ":03:" in time else time, TIMES),
+    "blank times": lambda t: each_cell(
+        t, "stop_times", lambda time: "" if ":03:" in time else time, TIMES
+    ),
     "no arrivals": lambda t: each_cell(t, "stop_times", lambda time: "", TIMES[:1]),
-    "unsorted": lambda t: t.update(stop_times=[t["stop_times"][0], *random.Random(1).sample(t["stop_times"][1:], 9)]),
+    "unsorted": lambda t: t.update(
+        stop_times=[t["stop_times"][0], *random.Random(1).sample(t["stop_times"][1:], 9)]
+    ),
     "repeated and empty rows": lambda t: t["stop_times"].extend([t["stop_times"][1], [""] * 5, []]),
     "calendar_dates alone": lambda t: (
         t.pop("calendar"),
@@ -78,7 +91,9 @@ SAME_FEED = {
             *t["stops"][2:],
         ]
     ),
-    "blank agency_id": lambda t: t.update(routes=[[*t["routes"][0], "agency_id"], [*t["routes"][1], ""]]),
+    "blank agency_id": lambda t: t.update(
+        routes=[[*t["routes"][0], "agency_id"], [*t["routes"][1], ""]]
+    ),
     "frequencies": lambda t: t.update(
         trips=t["trips"][:2],
         frequencies=[
@@ -119,31 +134,54 @@ def test_a_trip_with_no_last_time_counts_and_is_warned_of(tmp_path):
     tables, log = small_feed(), BuildLog()
     each_cell(tables, "stop_times", lambda time: time * time.endswith(":00:00"), TIMES)
     service = read(write_feed(tmp_path, tables), log=log)
-    assert (service.bus_departures, service.patterns[0].minutes[-1]) == (2, pytest.approx(1913 / 300, abs=0.05))
+    assert (service.bus_departures, service.patterns[0].minutes[-1]) == (
+        2,
+        pytest.approx(1913 / 300, abs=0.05),
+    )
     assert "18 km/h" in log.lines()[-1]
 
 
 def test_archives_however_packed(tmp_path):
-    files = {path.name: path.read_bytes() for path in write_feed(tmp_path / "feed", small_feed()).iterdir()}
-    nested = {f"a/b/{name}": data for name, data in files.items()} | {"__MACOSX/a/b/stop_times.txt": b"\0\5"}
+    files = {
+        path.name: path.read_bytes()
+        for path in write_feed(tmp_path / "feed", small_feed()).iterdir()
+    }
+    nested = {f"a/b/{name}": data for name, data in files.items()} | {
+        "__MACOSX/a/b/stop_times.txt": b"\0\5"
+    }
     inner = zipped(io.BytesIO(), files).getvalue()
-    for path in (zipped(tmp_path / "FEED.ZIP", nested), zipped(tmp_path / "outer.zip", {"inner.zip": inner})):
+    for path in (
+        zipped(tmp_path / "FEED.ZIP", nested),
+        zipped(tmp_path / "outer.zip", {"inner.zip": inner}),
+    ):
         assert_is_the_small_feed(read(path))
 
 
 def test_nothing_is_unpacked_outside_the_scratch_folder(tmp_path, monkeypatch):
-    files = {path.name: path.read_bytes() for path in write_feed(tmp_path / "feed", small_feed()).iterdir()}
+    files = {
+        path.name: path.read_bytes()
+        for path in write_feed(tmp_path / "feed", small_feed()).iterdir()
+    }
     (scratch := tmp_path / "one" / "two").mkdir(parents=True)
     monkeypatch.setattr("tempfile.tempdir", str(scratch))
     assert_is_the_small_feed(
-        read(zipped(tmp_path / "feed.zip", files | {"../../loose.txt": "x", str(tmp_path / "loose.txt"): "x"}))
+        read(
+            zipped(
+                tmp_path / "feed.zip",
+                files | {"../../loose.txt": "x", str(tmp_path / "loose.txt"): "x"},
+            )
+        )
     )
     assert list(tmp_path.rglob("loose.txt")) == []
 
 
-@pytest.mark.parametrize(("limit", "size"), [("unpacked bytes", 300), ("rows", 5), ("files in an archive", 2)])
+@pytest.mark.parametrize(
+    ("limit", "size"), [("unpacked bytes", 300), ("rows", 5), ("files in an archive", 2)]
+)
 def test_size_limits(limit, size, tmp_path, monkeypatch):
-    feed = shutil.make_archive(tmp_path / "feed", "zip", write_feed(tmp_path / "feed", small_feed()))
+    feed = shutil.make_archive(
+        tmp_path / "feed", "zip", write_feed(tmp_path / "feed", small_feed())
+    )
     monkeypatch.setitem(size_limits.LIMITS, limit, size)
     with pytest.raises(InputError, match=f"feed.zip.* over {size} {limit}"):
         read(feed)
@@ -154,7 +192,10 @@ def test_a_misplaced_stop_is_left_out_with_a_warning(position, tmp_path):
     tables, log = small_feed(), BuildLog()
     tables["stops"][2][2:] = position
     service = read(write_feed(tmp_path, tables), log=log)
-    assert (service.patterns[0].stop_ids, service.patterns[0].minutes[-1]) == (("NA", "7"), pytest.approx(9))
+    assert (service.patterns[0].stop_ids, service.patterns[0].minutes[-1]) == (
+        ("NA", "7"),
+        pytest.approx(9),
+    )
     assert any(kind == "warning" and "007" in text for kind, text in log.entries)
 
 
@@ -175,9 +216,14 @@ def test_feeds_with_clashing_ids_stay_apart(tmp_path):
     other = small_feed()
     each_cell(other, "stops", lambda lat: 55.01, ["stop_lat"])
     each_cell(other, "routes", lambda kind: 1700, ["route_type"])
-    service = read(write_feed(tmp_path / "bus", small_feed()), write_feed(tmp_path / "other", other))
+    service = read(
+        write_feed(tmp_path / "bus", small_feed()), write_feed(tmp_path / "other", other)
+    )
     assert (service.bus_departures, service.routes["mode"].tolist()) == (2, ["bus", "other"])
-    assert [set(service.stops.lat[list(pattern.stop_ids)]) for pattern in service.patterns] == [{55}, {55.01}]
+    assert [set(service.stops.lat[list(pattern.stop_ids)]) for pattern in service.patterns] == [
+        {55},
+        {55.01},
+    ]
 
 
 def test_the_busiest_weekday_counts_expanded_frequencies(tmp_path):
@@ -185,7 +231,10 @@ def test_the_busiest_weekday_counts_expanded_frequencies(tmp_path):
     tables["trips"][3][1] = "extra"
     tables["calendar"][1][3] = 0
     tables["calendar_dates"] = [["service_id", "date", "exception_type"], ["extra", 20260114, 1]]
-    tables["frequencies"] = [["trip_id", "start_time", "end_time", "headway_secs"], ["c", "07:00:00", "08:00:00", 600]]
+    tables["frequencies"] = [
+        ["trip_id", "start_time", "end_time", "headway_secs"],
+        ["c", "07:00:00", "08:00:00", 600],
+    ]
     service = read(write_feed(tmp_path, tables), day=None)
     assert (service.date, service.bus_departures) == (date(2026, 1, 14), 6)
 
@@ -194,9 +243,15 @@ def test_the_busiest_weekday_counts_expanded_frequencies(tmp_path):
     ("spoil", "message"),
     [
         (lambda t: t.pop("stops"), "stops.txt is missing"),
-        (lambda t: t["stop_times"][2].__setitem__(1, "7.03"), "stop_times.txt, row 3: arrival_time is '7.03'"),
+        (
+            lambda t: t["stop_times"][2].__setitem__(1, "7.03"),
+            "stop_times.txt, row 3: arrival_time is '7.03'",
+        ),
         (lambda t: t["stops"][1].__setitem__(2, "north"), "stops.txt, row 2: stop_lat is 'north'"),
-        (lambda t: t["stops"].append(["7", "Elsewhere", 56, 3]), "row 5: stop_id '7' is already in use"),
+        (
+            lambda t: t["stops"].append(["7", "Elsewhere", 56, 3]),
+            "row 5: stop_id '7' is already in use",
+        ),
         (lambda t: t["stops"][2].insert(2, "Old"), "stops.txt is not valid CSV"),
         (lambda t: t["stop_times"][1].__setitem__(4, "NaN"), "row 2: stop_sequence is 'NaN'"),
         (lambda t: t["trips"][0].__setitem__(2, "id"), "trips.txt has no column trip_id"),

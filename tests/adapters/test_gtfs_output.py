@@ -40,20 +40,31 @@ def test_a_feed_is_complete_and_valid(outputs, request):
 
 @settings(max_examples=4)
 @given(st.integers(0, 1000), st.integers(12, 25), st.booleans())
-def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(town, tmp_path_factory, seed, fleet, listed):
+def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(
+    town, tmp_path_factory, seed, fleet, listed
+):
     rules = Rules(fleet=fleet, headways_minutes=(5, 10, 15, 20, 30, 60) * listed)
     result = solve(town.instance, rules, stop=MaxIterations(200), seed=seed, workers=1)
     assert result.best.network != town.instance.today
-    write_gtfs(town, result, path := tmp_path_factory.mktemp("feed") / "plan.zip", FeedSettings(timetable=True))
+    write_gtfs(
+        town,
+        result,
+        path := tmp_path_factory.mktemp("feed") / "plan.zip",
+        FeedSettings(timetable=True),
+    )
     assert notices(path) == set()
     # Today's 9 buses' worth of hours take 12 blocks, and a plan may have as many more.
-    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), fleet + 12 - result.today.fleet)
+    assert_blocks_can_be_run(
+        feed := partridge.load_feed(str(path)), fleet + 12 - result.today.fleet
+    )
     assert feed.frequencies.empty
     assert feed.trips.block_id.notna().sum() > len(feed.trips) / 2
 
 
 def test_lines_with_no_chosen_departures_have_their_own_buses(town, tmp_path):
-    scored = evaluate(town.instance, replace(town.instance.today, interlined=False).at([6, 5, 4, 7.5]))
+    scored = evaluate(
+        town.instance, replace(town.instance.today, interlined=False).at([6, 5, 4, 7.5])
+    )
     write_gtfs(town, scored, path := tmp_path / "plan.zip", FeedSettings(timetable=True))
     buses = own_buses(scored.network.lines, scored.model, shares_terminals=True).total()
     assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), buses)
@@ -63,8 +74,12 @@ def test_lines_with_no_chosen_departures_have_their_own_buses(town, tmp_path):
 def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
     tables = small_feed()
     tables["stops"] += [["far", "Hill", 55.0012, 3.02], ["back", "Old Mill", 55.0001, 3.0097]]
-    tables["stop_times"] += [[trip, "", "", stop, place] for trip in "abc" for stop, place in (("back", 3), ("far", 4))]
-    tables["trips"] = [[*row, "line" if number else "shape_id"] for number, row in enumerate(tables["trips"])]
+    tables["stop_times"] += [
+        [trip, "", "", stop, place] for trip in "abc" for stop, place in (("back", 3), ("far", 4))
+    ]
+    tables["trips"] = [
+        [*row, "line" if number else "shape_id"] for number, row in enumerate(tables["trips"])
+    ]
     tables["shapes"] = [
         ["shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"],
         ["line", 55, 3, 1],
@@ -77,7 +92,9 @@ def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
 
 def test_a_schematic_instance_says_so(tmp_path):
     city = load_city("mandl")
-    write_gtfs(city, city.instance.network([[1, 2, 3], [3, 6, 8]], [4, 6]), path := tmp_path / "plan.zip")
+    write_gtfs(
+        city, city.instance.network([[1, 2, 3], [3, 6, 8]], [4, 6]), path := tmp_path / "plan.zip"
+    )
     assert notices(path) == set()
     assert "schematic" in partridge.load_feed(str(path)).feed_info.feed_version[0]
 
@@ -93,9 +110,21 @@ def test_service_day_and_agency_settings(town, tmp_path):
     retimed = replace(town.instance.today, interlined=False).at([6, 4, 3, 3])
     write_gtfs(town, retimed, path := tmp_path / "plan.zip", chosen)
     feed = partridge.load_feed(str(path))
-    assert feed.calendar.iloc[0].tolist()[1:] == [0, 0, 0, 0, 1, 1, 1, date(2031, 3, 1), date(2031, 12, 31)]
+    assert feed.calendar.iloc[0].tolist()[1:] == [
+        0,
+        0,
+        0,
+        0,
+        1,
+        1,
+        1,
+        date(2031, 3, 1),
+        date(2031, 12, 31),
+    ]
     assert feed.agency.agency_name[0] == "Town Buses"
-    rows = feed.frequencies[feed.frequencies.trip_id == "plan:1-1"][["start_time", "end_time", "headway_secs"]]
+    rows = feed.frequencies[feed.frequencies.trip_id == "plan:1-1"][
+        ["start_time", "end_time", "headway_secs"]
+    ]
     assert rows.to_numpy().tolist() == [[6 * 3600, 9 * 3600, 600], [9 * 3600, 25 * 3600, 1200]]
 
 
@@ -117,10 +146,19 @@ def test_a_redrawn_line_keeps_its_name_and_stops_and_a_new_one_is_named_for_its_
     instance, today = town.instance, Plan(town, town.instance.today)
     old = instance.today.lines[2]
     lines = name_lines(
-        [instance.line("", old.route[:-1], 4), instance.line("", instance.today.lines[0].route[:3], 4)], instance.today
+        [
+            instance.line("", old.route[:-1], 4),
+            instance.line("", instance.today.lines[0].route[:3], 4),
+        ],
+        instance.today,
     )
     plan = Plan(town, Network(tuple(lines)))
     assert plan.lines[["line", "status"]].to_numpy().tolist() == [["3", "changed"], ["N1", "new"]]
-    assert plan.lines.loc[0, ["name", "colour"]].tolist() == today.lines.loc[2, ["name", "colour"]].tolist()
+    assert (
+        plan.lines.loc[0, ["name", "colour"]].tolist()
+        == today.lines.loc[2, ["name", "colour"]].tolist()
+    )
     assert plan.lines.at[1, "name"].startswith("Alder Road & Alder Street – ")
-    assert set(plan._mapped.drawn[0].patterns[0].stop_ids) >= set(today._mapped.drawn[2].patterns[0].stop_ids[1:-2])
+    assert set(plan._mapped.drawn[0].patterns[0].stop_ids) >= set(
+        today._mapped.drawn[2].patterns[0].stop_ids[1:-2]
+    )

@@ -31,13 +31,18 @@ def with_a_second_service(late_minutes):
     feed["calendar"].append(["new", 1, 1, 1, 1, 1, 0, 0, 20260112, 20260227])
     feed["trips"] += [["null", "new", f"{trip}2"] for trip in "abc"]
     for trip, time, _, *rest in feed["stop_times"][1:10]:
-        feed["stop_times"].append([f"{trip}2", *[format_seconds(parse_seconds(time) + 60 * late_minutes)] * 2, *rest])
+        feed["stop_times"].append(
+            [f"{trip}2", *[format_seconds(parse_seconds(time) + 60 * late_minutes)] * 2, *rest]
+        )
     return feed
 
 
 def test_identical_trips_of_overlapping_calendars_count_once(tmp_path):
     service, log = read(tmp_path, with_a_second_service(0))
-    assert (service.bus_departures, len(service.timetable.trips)) == (2, 3) and "identical trips count once" in log
+    assert (service.bus_departures, len(service.timetable.trips)) == (
+        2,
+        3,
+    ) and "identical trips count once" in log
 
 
 def test_an_old_and_a_new_timetable_that_overlap_are_refused_and_never_chosen(tmp_path):
@@ -49,7 +54,10 @@ def test_an_old_and_a_new_timetable_that_overlap_are_refused_and_never_chosen(tm
 
 def test_two_buses_at_one_time_in_one_service_are_two(tmp_path):
     feed = with_a_second_service(0)
-    feed["trips"] = [[route, "NA" if service == "new" else service, trip] for route, service, trip in feed["trips"]]
+    feed["trips"] = [
+        [route, "NA" if service == "new" else service, trip]
+        for route, service, trip in feed["trips"]
+    ]
     assert read(tmp_path, feed)[0].bus_departures == 4
 
 
@@ -60,7 +68,10 @@ def test_one_line_in_two_feeds_counts_once(tmp_path):
     }
     other["stops"][1][2] += 0.0001
     service, log = read(tmp_path, small_feed(), other)
-    assert (service.bus_departures, len(service.timetable.trips)) == (2, 3) and "in another feed too" in log
+    assert (service.bus_departures, len(service.timetable.trips)) == (
+        2,
+        3,
+    ) and "in another feed too" in log
 
 
 def with_columns(feed, *names):
@@ -79,7 +90,9 @@ def test_deadheads_and_layover_points_are_not_service(by_headway, tmp_path):
         ("empty", "07:20", "7", 1),
         ("empty", "07:30", "NA", 2),
     ]
-    feed["stop_times"] += [[trip, time, time, stop, place, 1, 1] for trip, time, stop, place in calls]
+    feed["stop_times"] += [
+        [trip, time, time, stop, place, 1, 1] for trip, time, stop, place in calls
+    ]
     if by_headway:
         feed["frequencies"] = [
             ["trip_id", "start_time", "end_time", "headway_secs"],
@@ -95,10 +108,13 @@ def test_flex_rows_are_left_out_by_name(tmp_path):
     feed = with_columns(small_feed(), "location_id", "start_pickup_drop_off_window")
     feed["trips"].append(["null", "NA", "flex"])
     feed["stop_times"] += [
-        [trip, "", "", "", place, "north", "06:00:00"] for trip, place in (("flex", 1), ("flex", 2), ("a", 3))
+        [trip, "", "", "", place, "north", "06:00:00"]
+        for trip, place in (("flex", 1), ("flex", 2), ("a", 3))
     ]
     service, log = read(tmp_path, feed)
-    assert [len(pattern.departure_seconds) for pattern in service.patterns] == [2] and "GTFS-Flex" in log
+    assert [len(pattern.departure_seconds) for pattern in service.patterns] == [
+        2
+    ] and "GTFS-Flex" in log
 
 
 def test_a_train_counts_when_it_passes_through(tmp_path):
@@ -109,14 +125,18 @@ def test_a_train_counts_when_it_passes_through(tmp_path):
         feed["trips"].append(["rail", "NA", trip])
         times = (f"{hour}:30", f"{hour + 2}:00", f"{hour + 2}:03")
         feed["stop_times"] += [
-            [trip, time, time, stop, n] for n, (time, stop) in enumerate(zip(times, ("far", "NA", "7"), strict=True))
+            [trip, time, time, stop, n]
+            for n, (time, stop) in enumerate(zip(times, ("far", "NA", "7"), strict=True))
         ]
     service, _ = read(tmp_path, feed)
-    assert [one.departure_seconds for one in service.patterns if one.route_id == "rail"] == [(5.5 * 3600,)]
+    assert [one.departure_seconds for one in service.patterns if one.route_id == "rail"] == [
+        (5.5 * 3600,)
+    ]
 
 
 @pytest.mark.parametrize(
-    ("block", "transfer_type", "joined"), [("bus", None, True), ("", 4, True), ("bus", 5, False), ("", None, False)]
+    ("block", "transfer_type", "joined"),
+    [("bus", None, True), ("", 4, True), ("bus", 5, False), ("", None, False)],
 )
 def test_through_running_by_block_or_by_transfers(block, transfer_type, joined, tmp_path):
     feed = small_feed()
@@ -130,7 +150,8 @@ def test_through_running_by_block_or_by_transfers(block, transfer_type, joined, 
             ["on", "NA", f"{trip}+", block and block + trip],
         ]
         feed["stop_times"] += [
-            [f"{trip}+", *[f"{hour}:{minute}"] * 2, stop, minute] for stop, minute in (("7", 11), ("end", 16))
+            [f"{trip}+", *[f"{hour}:{minute}"] * 2, stop, minute]
+            for stop, minute in (("7", 11), ("end", 16))
         ]
         feed["transfers"] += [[trip, f"{trip}+", transfer_type]] * bool(transfer_type)
     service, _ = read(tmp_path, feed)
@@ -140,7 +161,10 @@ def test_through_running_by_block_or_by_transfers(block, transfer_type, joined, 
 def test_the_check_obeys_a_ban_on_changing(town, tmp_path):
     feed = town_feed()
     stops = [row[0] for row in feed["stops"][1:]]
-    feed["transfers"] = [["from_stop_id", "to_stop_id", "transfer_type"], *([a, b, 3] for a in stops for b in stops)]
+    feed["transfers"] = [
+        ["from_stop_id", "to_stop_id", "transfer_type"],
+        *([a, b, 3] for a in stops for b in stops),
+    ]
     other = read(tmp_path, feed)[0].timetable
     assert check_timetable(town, other, CheckSettings())["gain_percent"] < -1
 
@@ -148,10 +172,13 @@ def test_the_check_obeys_a_ban_on_changing(town, tmp_path):
 def test_service_ids_that_match_no_calendar_are_named(tmp_path):
     feed = small_feed()
     feed["trips"][1][1] = "WK"
-    assert "1 trips whose service ids in trips.txt (WK) match no calendar" in read(tmp_path, feed)[1]
+    assert (
+        "1 trips whose service ids in trips.txt (WK) match no calendar" in read(tmp_path, feed)[1]
+    )
     feed["calendar"][1][0] = "weekday"
     with pytest.raises(
-        InputError, match=r"service ids in trips.txt \(WK, NA\) match no calendar. The calendars have: weekday"
+        InputError,
+        match=r"service ids in trips.txt \(WK, NA\) match no calendar. The calendars have: weekday",
     ):
         read(tmp_path, feed)
 
@@ -165,18 +192,27 @@ def test_no_tab_or_line_break_reaches_a_name(tmp_path):
 @settings(max_examples=4)
 @given(st.sampled_from(",;\t"), st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]), st.randoms())
 @pytest.mark.slow
-def test_tables_saved_again_by_a_spreadsheet_give_the_same_city(town, tmp_path_factory, separator, encoding, rng):
+def test_tables_saved_again_by_a_spreadsheet_give_the_same_city(
+    town, tmp_path_factory, separator, encoding, rng
+):
     def again(cell):
         if re.fullmatch(r"2026\d{4}", cell):
             return f"{cell}.0"
-        return cell.replace(".", ",") if separator == ";" and re.fullmatch(r"\d+\.\d+", cell) else cell
+        return (
+            cell.replace(".", ",") if separator == ";" and re.fullmatch(r"\d+\.\d+", cell) else cell
+        )
 
     folder = tmp_path_factory.mktemp("saved")
     od = list(csv.reader(TOWN_FILES["od"].read_text().splitlines()))
     for name, (header, *rows) in (town_feed() | {"od": od}).items():
-        rows = [[*map(again, row), *[""] * rng.choice([0, 0, 1, 2])] for row in rng.sample(rows, len(rows))]
+        rows = [
+            [*map(again, row), *[""] * rng.choice([0, 0, 1, 2])]
+            for row in rng.sample(rows, len(rows))
+        ]
         with (folder / f"{name}.txt").open("w", newline="", encoding=encoding) as file:
             csv.writer(file, delimiter=separator).writerows([header, *rows])
     city = build_city(**TOWN_FILES | {"gtfs": folder, "od": folder / "od.txt"})
     assert city.figures() == pytest.approx(town.figures())
-    assert evaluate(city.instance).passenger_cost == pytest.approx(evaluate(town.instance).passenger_cost)
+    assert evaluate(city.instance).passenger_cost == pytest.approx(
+        evaluate(town.instance).passenger_cost
+    )

@@ -83,7 +83,9 @@ def test_access(text, drivable):
 
 
 def roads_from(tmp_path, ways, relations="", log=None, first_id=1, middle=""):
-    """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away. 5 has `middle`'s tags."""
+    """Nodes 1 to 9 are a 3 × 3 grid, row by row; 10 and 11 lie apart, and 12 and 13 far away. 5 has
+    `middle`'s tags.
+    """
     places = [(55 + 0.002 * (n // 3), 3 + 0.003 * (n % 3)) for n in range(9)] + [
         (55.01, 3),
         (55.01, 3.01),
@@ -99,7 +101,9 @@ def roads_from(tmp_path, ways, relations="", log=None, first_id=1, middle=""):
         members = "".join(f'<nd ref="{int(node) * first_id}"/>' for node in nodes.split())
         xml.append(
             f'<way id="{number}">{members}'
-            + "".join(f'<tag k="{k}" v="{v.replace("_mph", " mph")}"/>' for k, v in tags(text).items())
+            + "".join(
+                f'<tag k="{k}" v="{v.replace("_mph", " mph")}"/>' for k, v in tags(text).items()
+            )
             + "</way>"
         )
     (path := tmp_path / "map.osm").write_text(f'<osm version="0.6">{"".join(xml)}{relations}</osm>')
@@ -112,7 +116,9 @@ def drives(roads, start, steps):
     ends = list(zip(roads.streets.start, roads.streets.end, strict=True))
     paths = [[street] for street, hop in enumerate(ends) if hop == start][:1]
     for _ in range(steps):
-        paths = [[*path, onto] for path in paths for street, onto in roads.turns if street == path[-1]]
+        paths = [
+            [*path, onto] for path in paths for street, onto in roads.turns if street == path[-1]
+        ]
     return {tuple(ends[street][1] for street in path[1:]) for path in paths}
 
 
@@ -120,7 +126,9 @@ CROSS = [("2 5", ""), ("5 8", ""), ("4 5", ""), ("5 6", ""), ("8 9", ""), ("7 8"
 
 
 def restriction(text, *members):
-    listed = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for role, kind, ref in members)
+    listed = "".join(
+        f'<member type="{kind}" ref="{ref}" role="{role}"/>' for role, kind, ref in members
+    )
     pairs = "".join(
         f'<tag k="{k}" v="{v}"/>'
         for k, v in dict(pair.split("=") for pair in f"type=restriction {text}".split()).items()
@@ -143,13 +151,19 @@ def restriction(text, *members):
     ],
 )
 def test_turn_restrictions(text, onward, tmp_path):
-    roads = roads_from(tmp_path, CROSS, restriction(text, ("from", "way", 1), ("via", "node", 5), ("to", "way", 3)))
+    roads = roads_from(
+        tmp_path, CROSS, restriction(text, ("from", "way", 1), ("via", "node", 5), ("to", "way", 3))
+    )
     assert drives(roads, (2, 5), 1) == {(node,) for node in onward}
 
 
 def test_a_restriction_by_way_of_a_street_binds_only_its_own_approach(tmp_path):
     roads = roads_from(
-        tmp_path, CROSS, restriction("restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6))
+        tmp_path,
+        CROSS,
+        restriction(
+            "restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6)
+        ),
     )
     assert (drives(roads, (4, 5), 2), drives(roads, (2, 5), 2)) == ({(8, 9)}, {(8, 9), (8, 7)})
 
@@ -166,14 +180,19 @@ def test_a_restriction_by_way_of_a_street_binds_only_its_own_approach(tmp_path):
     ],
 )
 def test_speeds(text, kph, tmp_path):
-    assert roads_from(tmp_path, [("1 2", text)]).streets.speed_kph.tolist() == pytest.approx([kph, kph], abs=0.1)
+    assert roads_from(tmp_path, [("1 2", text)]).streets.speed_kph.tolist() == pytest.approx(
+        [kph, kph], abs=0.1
+    )
 
 
 @pytest.mark.parametrize("first_id", [1, -1])
 def test_cut_ways_stay_and_islands_and_far_roads_go(first_id, tmp_path):
     log = BuildLog()
     roads = roads_from(
-        tmp_path, [("99 1 2 3 98", ""), ("3 6", ""), ("10 11", ""), ("12 13", "")], log=log, first_id=first_id
+        tmp_path,
+        [("99 1 2 3 98", ""), ("3 6", ""), ("10 11", ""), ("12 13", "")],
+        log=log,
+        first_id=first_id,
     )
     assert set(roads.streets.start.abs()) == {1, 3, 6}
     assert "2 of 6 street pieces" in " ".join(log.lines())
@@ -231,7 +250,12 @@ class StandIn(BaseHTTPRequestHandler):
         self.rfile.read(int(self.headers["Content-Length"]))
         root = ElementTree.fromstring(TOWN_XML)
         nodes = [
-            {"type": "node", "id": int(n.get("id")), "lat": float(n.get("lat")), "lon": float(n.get("lon"))}
+            {
+                "type": "node",
+                "id": int(n.get("id")),
+                "lat": float(n.get("lat")),
+                "lon": float(n.get("lon")),
+            }
             for n in root.iter("node")
         ]
         ways = [
@@ -266,7 +290,9 @@ def test_place_download_from_a_stand_in_server(town, monkeypatch, tmp_path):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         try:
             for _ in range(2):
-                assert_same_roads(build_city(**TOWN_FILES | {"osm": None, "place": "Doggerton"}), town)
+                assert_same_roads(
+                    build_city(**TOWN_FILES | {"osm": None, "place": "Doggerton"}), town
+                )
             assert StandIn.look_ups == 1
             with pytest.raises(InputError, match="'Nowhere' could not be downloaded"):
                 build_city(**TOWN_FILES | {"osm": None, "place": "Nowhere"})
@@ -297,7 +323,9 @@ def test_barriers(text, passable, tmp_path):
 
 
 def test_only_a_u_turn_leaves_a_bus_no_way_on(tmp_path):
-    only = restriction("restriction=only_u_turn", ("from", "way", 1), ("via", "node", 5), ("to", "way", 1))
+    only = restriction(
+        "restriction=only_u_turn", ("from", "way", 1), ("via", "node", 5), ("to", "way", 1)
+    )
     assert drives(roads_from(tmp_path, CROSS, only), (2, 5), 1) == set()
 
 
@@ -306,15 +334,21 @@ def test_restrictions_that_overlap_all_bind(order, tmp_path):
     """From 4, no way to 7. From anywhere over 5-8, no way on over 8-9 to 6."""
     ways = [*CROSS, ("9 6", ""), ("9 10", "")]
     bans = [
-        restriction("restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6)),
-        restriction("restriction=no_u_turn", ("from", "way", 2), ("via", "way", 5), ("to", "way", 7)),
+        restriction(
+            "restriction=no_u_turn", ("from", "way", 3), ("via", "way", 2), ("to", "way", 6)
+        ),
+        restriction(
+            "restriction=no_u_turn", ("from", "way", 2), ("via", "way", 5), ("to", "way", 7)
+        ),
     ]
     roads = roads_from(tmp_path, ways, "".join(bans[::order]))
     assert {path for path in drives(roads, (4, 5), 3) if path[0] == 8} == {(8, 9, 10)}
 
 
 def test_nobody_walks_on_a_motorroad():
-    assert [is_walkable(tags(text)) for text in ("", "motorroad=yes", "motorroad=yes foot=yes")] == [True, False, True]
+    assert [
+        is_walkable(tags(text)) for text in ("", "motorroad=yes", "motorroad=yes foot=yes")
+    ] == [True, False, True]
 
 
 @settings(max_examples=3)
@@ -323,13 +357,21 @@ def test_the_order_of_elements_changes_nothing(town, tmp_path_factory, rng):
     root = ElementTree.fromstring(TOWN_XML)
     # Overpass also repeats elements.
     root[:] = rng.sample([*root, *root[:9], root[-1]], len(root) + 10)
-    (path := tmp_path_factory.mktemp("shuffled") / "roads.osm").write_bytes(ElementTree.tostring(root))
+    (path := tmp_path_factory.mktemp("shuffled") / "roads.osm").write_bytes(
+        ElementTree.tostring(root)
+    )
     city = build_city(**TOWN_FILES | {"osm": path})
-    assert (city.figures(), city.instance.link_minutes) == (town.figures(), town.instance.link_minutes)
+    assert (city.figures(), city.instance.link_minutes) == (
+        town.figures(),
+        town.instance.link_minutes,
+    )
 
 
 def test_roads_that_miss_most_stops_are_warned_of(town, tmp_path):
     root = ElementTree.fromstring(TOWN_XML)
     root[:] = [item for item in root if item.tag == "node" or item.get("id") == "1"]
     (path := tmp_path / "roads.osm").write_bytes(ElementTree.tostring(root))
-    assert "on no road" in build_city(**TOWN_FILES | {"osm": path}).summary() and "on no road" not in town.summary()
+    assert (
+        "on no road" in build_city(**TOWN_FILES | {"osm": path}).summary()
+        and "on no road" not in town.summary()
+    )

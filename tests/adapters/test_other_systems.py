@@ -26,7 +26,9 @@ def test_marks_in_a_shapefiles_path(town, tmp_path):
     (folder := tmp_path / "new!").mkdir()
     for part in list(tmp_path.glob("zones.*")):
         part.rename(folder / f"a;b{part.suffix}")
-    assert build_city(**TOWN_FILES | {"zones": folder / "a;b.shp"}).figures() == pytest.approx(town.figures())
+    assert build_city(**TOWN_FILES | {"zones": folder / "a;b.shp"}).figures() == pytest.approx(
+        town.figures()
+    )
 
 
 @pytest.mark.skipif(os.name == "nt", reason="on Windows this path would name a server")
@@ -35,9 +37,14 @@ def test_a_path_that_starts_as_a_network_shares_does(town, tmp_path):
     assert load_city(path).figures() == town.figures()
 
 
-def test_an_output_that_is_open_elsewhere_leaves_the_folder_whole_and_the_plan_safe(run, tmp_path, monkeypatch):
+def test_an_output_that_is_open_elsewhere_leaves_the_folder_whole_and_the_plan_safe(
+    run, tmp_path, monkeypatch
+):
     run(SOLVE)
-    before, rename = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}, Path.replace
+    before, rename = (
+        {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()},
+        Path.replace,
+    )
 
     def as_on_windows(source, target):
         if Path("out/network.gpkg") in (source, target):
@@ -48,8 +55,12 @@ def test_an_output_that_is_open_elsewhere_leaves_the_folder_whole_and_the_plan_s
     message = run(f"{SOLVE} --seed 2", 2)
     assert "network.gpkg cannot be replaced" in message and "not-yet-saved-1" in message
     kept = tmp_path / "out" / "not-yet-saved-1"
-    assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir() if path != kept} == before
-    assert {path.name for path in kept.iterdir()} == before.keys() and b"seed = 2" in (kept / "plan.toml").read_bytes()
+    assert {
+        path.name: path.read_bytes() for path in (tmp_path / "out").iterdir() if path != kept
+    } == before
+    assert {path.name for path in kept.iterdir()} == before.keys() and b"seed = 2" in (
+        kept / "plan.toml"
+    ).read_bytes()
 
 
 def test_outputs_are_not_drafted_in_a_private_folder(tmp_path):
@@ -61,9 +72,16 @@ def test_outputs_are_not_drafted_in_a_private_folder(tmp_path):
         }
 
 
-def test_the_report_asks_for_tiles_only_from_a_server_that_the_user_names(run, town, town_outputs, tmp_path):
+def test_the_report_asks_for_tiles_only_from_a_server_that_the_user_names(
+    run, town, town_outputs, tmp_path
+):
     assert "tile.openstreetmap" not in (report := (town_outputs / "report.html").read_text("utf-8"))
     assert 'id="show-basemap"' not in report
-    run(f"export {town_outputs.as_posix()} --tiles 'https://tiles.example.org/{{z}}/{{x}}/{{y}}.png' -o out")
+    run(
+        f"export {town_outputs.as_posix()} --tiles "
+        f"'https://tiles.example.org/{{z}}/{{x}}/{{y}}.png' -o out"
+    )
     assert "tiles.example.org" in (report := (tmp_path / "out" / "report.html").read_text("utf-8"))
-    assert 'id="show-basemap"' in report and "{z}" in run(f"export {town_outputs.as_posix()} --tiles osm -o out", 2)
+    assert 'id="show-basemap"' in report and "{z}" in run(
+        f"export {town_outputs.as_posix()} --tiles osm -o out", 2
+    )

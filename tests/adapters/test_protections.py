@@ -33,32 +33,51 @@ def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
     plan, today = stops_of(path, town.plane), stops_of(TOWN_FILES["gtfs"], town.plane)
     homes = np.column_stack([town.residents.x, town.residents.y])
     for ours, theirs in zip(plan, today, strict=True):
-        assert town.residents.people @ near(ours, homes) >= 0.99 * (town.residents.people @ near(theirs, homes))
-    kept = Evaluator(town.instance).baseline.boardings @ near(plan[0], town.stop_points(town.stops.stop_id))
-    assert 100 * kept == pytest.approx(result.best.to_dict()["protections"]["keep-riders"]) and kept >= 0.98
+        assert town.residents.people @ near(ours, homes) >= 0.99 * (
+            town.residents.people @ near(theirs, homes)
+        )
+    kept = Evaluator(town.instance).baseline.boardings @ near(
+        plan[0], town.stop_points(town.stops.stop_id)
+    )
+    assert (
+        100 * kept == pytest.approx(result.best.to_dict()["protections"]["keep-riders"])
+        and kept >= 0.98
+    )
     losing = trip_costs(result.best)[0] > trip_costs(result.today)[0] + 10
     assert np.average(losing, weights=town.instance.places.trips_per_hour) <= 0.05
 
 
 def test_the_rules_bind(town):
     free = solve(town.instance, Rules(**OPEN), **QUICK).best
-    assert any(rule.startswith(("keep-", "max-losers")) for rule in evaluate(town.instance, free).violations)
+    assert any(
+        rule.startswith(("keep-", "max-losers"))
+        for rule in evaluate(town.instance, free).violations
+    )
 
 
 @pytest.mark.parametrize("algorithm", ["de-pso", "anneal"])
 def test_every_algorithm_plans_from_door_to_door(town, algorithm):
     stop = MaxIterations(2 if algorithm == "de-pso" else 500)
     result = solve(town.instance, Rules(fleet=13), algorithm=algorithm, stop=stop, workers=1)
-    assert result.best.model.name == "door-to-door" and result.best.passenger_cost < 0.99 * result.today.passenger_cost
+    assert (
+        result.best.model.name == "door-to-door"
+        and result.best.passenger_cost < 0.99 * result.today.passenger_cost
+    )
     assert evaluate(town.instance, result.best).feasible
 
 
 def test_with_too_few_buses_the_defaults_give_way_as_little_as_they_can_and_say_so(town):
     result = solve(town.instance, Rules(fleet=5), **QUICK)
-    assert result.best.feasible and "gave way" in result.summary() and "gave way" in Plan(town, result).summary()
+    assert (
+        result.best.feasible
+        and "gave way" in result.summary()
+        and "gave way" in Plan(town, result).summary()
+    )
     careless = evaluate(town.instance, solve(town.instance, Rules(fleet=5, **OPEN), **QUICK).best)
     limits = result.limits
-    assert sum(shortfalls(result.best, limits).values()) < sum(shortfalls(careless, limits).values())
+    assert sum(shortfalls(result.best, limits).values()) < sum(
+        shortfalls(careless, limits).values()
+    )
 
 
 @pytest.mark.slow
@@ -72,7 +91,11 @@ def test_a_rule_that_was_asked_for_never_gives_way(town):
 def test_a_front_concedes_less_as_it_gains_buses(town):
     front = solve(town.instance, Rules(fleet=(6, 11)), stop=MaxIterations(4000), workers=2).front
     conceded = [sum(point.conceded.values()) for point in front]
-    assert len(front) >= 4 and conceded == sorted(conceded, reverse=True) and conceded[0] > conceded[-1] == 0
+    assert (
+        len(front) >= 4
+        and conceded == sorted(conceded, reverse=True)
+        and conceded[0] > conceded[-1] == 0
+    )
 
 
 def test_a_first_format_city_keeps_its_model_and_rules_and_says_what_a_rebuild_adds(run, tmp_path):
@@ -80,7 +103,9 @@ def test_a_first_format_city_keeps_its_model_and_rules_and_says_what_a_rebuild_a
     city = load_city(tmp_path / "city.gpkg")
     scored = evaluate(city.instance)
     assert (scored.model.name, scored.to_dict()["protections"]) == ("strategies", {})
-    assert "Building it again would add" in run("solve city.gpkg --iterations 50 --workers 1 -o out")
+    assert "Building it again would add" in run(
+        "solve city.gpkg --iterations 50 --workers 1 -o out"
+    )
     for flags in ("--model door-to-door", "--keep-riders 90", "--periods today"):
         assert "uil" in run(f"solve city.gpkg {flags} -o out", 2)
 
@@ -88,7 +113,9 @@ def test_a_first_format_city_keeps_its_model_and_rules_and_says_what_a_rebuild_a
 @pytest.mark.slow
 def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_path):
     write_city(town, tmp_path / "city.gpkg")
-    check = run("solve city.gpkg --iterations 3000 --workers 2 --periods today -o a --json")["check"]
+    check = run("solve city.gpkg --iterations 3000 --workers 2 --periods today -o a --json")[
+        "check"
+    ]
     again = run("compare city.gpkg a/gtfs.zip --json")
     keys = [
         "minutes_today",
@@ -103,14 +130,19 @@ def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_pat
     for row in feed["frequencies"][1:]:
         row[3] = 3600
     write_feed(tmp_path / "hourly", feed)
-    assert run("compare city.gpkg hourly").startswith("Routing over the two timetables finds no gain in time.")
+    assert run("compare city.gpkg hourly").startswith(
+        "Routing over the two timetables finds no gain in time."
+    )
     worse = run("compare city.gpkg hourly --json")
     assert (
         worse["gain_percent"] < -10
         and worse["gain_percent"] < worse["gain_timed_percent"]
         and worse["losing_10_percent"] > 20
     )
-    assert all(reach["plan"] <= reach["today"] for reach in worse["reach"]) and worse["opportunities"] == "jobs"
+    assert (
+        all(reach["plan"] <= reach["today"] for reach in worse["reach"])
+        and worse["opportunities"] == "jobs"
+    )
     run("export a --periods 07:00-09:00 -o b")
     assert "favours today" in run("compare city.gpkg b/gtfs.zip")
 
@@ -119,22 +151,35 @@ def test_a_group_that_fares_worse_is_warned_of(run, tmp_path):
     """The line that is cut serves the north."""
     zones = gpd.read_file(TOWN_FILES["zones"])
     north = zones.zone_id.astype(int) > 115
-    zones.assign(north=zones.population * north, pct_south=100 * ~north).to_file(tmp_path / "zones.gpkg")
-    write_city(build_city(**TOWN_FILES | {"zones": tmp_path / "zones.gpkg"}), tmp_path / "city.gpkg")
+    zones.assign(north=zones.population * north, pct_south=100 * ~north).to_file(
+        tmp_path / "zones.gpkg"
+    )
+    write_city(
+        build_city(**TOWN_FILES | {"zones": tmp_path / "zones.gpkg"}), tmp_path / "city.gpkg"
+    )
     feed = town_feed()
-    write_feed(tmp_path / "cut", feed | {"trips": [row for row in feed["trips"] if row[0] not in ("r2", "r4")]})
+    write_feed(
+        tmp_path / "cut",
+        feed | {"trips": [row for row in feed["trips"] if row[0] not in ("r2", "r4")]},
+    )
     command = "compare city.gpkg cut --groups north,pct_south --opportunities population"
     groups = run(f"{command} --json")["groups"]
     assert (groups["north"]["fares_worse"], groups["pct_south"]["fares_worse"]) == (True, False)
-    assert "The group north fares worse" in run(command) and "Population within 45 min, north" in run(command)
+    assert "The group north fares worse" in run(
+        command
+    ) and "Population within 45 min, north" in run(command)
     assert "Did you mean 'north'" in run("compare city.gpkg cut --groups nort", 2)
 
 
 def test_places_follow_their_setting_and_hold_every_trip(town):
     coarse = build_city(**TOWN_FILES, places=30)
-    assert 25 <= len(coarse.places) <= 30 < len(town.places) and len(coarse.nodes) == len(town.nodes)
+    assert 25 <= len(coarse.places) <= 30 < len(town.places) and len(coarse.nodes) == len(
+        town.nodes
+    )
     for city in (town, coarse):
-        assert city.instance.places.trips_per_hour.sum() * 2 == pytest.approx(city.figures()["trips_read"])
+        assert city.instance.places.trips_per_hour.sum() * 2 == pytest.approx(
+            city.figures()["trips_read"]
+        )
     # A coarse place's people are further from any one node, however near its centre is.
     nearest = [city.instance.places.access_minutes.min(axis=1).min() for city in (town, coarse)]
     assert nearest[1] > 2 * nearest[0]

@@ -27,9 +27,9 @@ def test_the_zip_has_the_repositorys_layout_and_every_flag(run):
         (folder,) = {name.split("/")[0] for name in archive.namelist()}
         files = {name.removeprefix(f"{folder}/"): archive.read(name) for name in archive.namelist()}
     assert folder.isidentifier() and {"__init__.py", "LICENSE", "icon.svg"} <= files.keys()
-    assert [name for name in files if "metadata.txt" in name or "__pycache__" in name or "/." in name] == [
-        "metadata.txt"
-    ]
+    assert [
+        name for name in files if "metadata.txt" in name or "__pycache__" in name or "/." in name
+    ] == ["metadata.txt"]
     (metadata := configparser.ConfigParser()).read_string(files["metadata.txt"].decode())
     needed = "name qgisMinimumVersion description about version author email repository"
     assert all(metadata["general"][key] for key in needed.split())
@@ -37,7 +37,9 @@ def test_the_zip_has_the_repositorys_layout_and_every_flag(run):
         ast.parse(files[name], feature_version=(3, 9))
     for command, options in json.loads(files["forms.json"]).items():
         shown = run(f"{command} --help")
-        assert options and all("--" + option["name"].replace("_", "-") in shown for option in options)
+        assert options and all(
+            "--" + option["name"].replace("_", "-") in shown for option in options
+        )
     assert "must end in .zip" in run("qgis-plugin -o plugin", 2)
 
 
@@ -62,7 +64,8 @@ def walked(tmp_path_factory):
     seen = in_qgis(
         "walk_through",
         folder,
-        town={key: f"town/{path.name}" for key, path in TOWN_FILES.items()} | {"gtfs": "town/gtfs.zip"},
+        town={key: f"town/{path.name}" for key, path in TOWN_FILES.items()}
+        | {"gtfs": "town/gtfs.zip"},
         crs="EPSG:32631",
         clicks=np.add(CORNER, [(30, 580), (2380, 630), (2430, 2780), (3970, 2830)]).tolist(),
         far_away=np.add(CORNER, [(30, 580), (2380, 630), (2400, -600)]).tolist(),
@@ -77,17 +80,27 @@ def test_results_load_styled_and_cancel_keeps_the_plan(walked):
     assert list(seen["groups"]) == ["Plan: scored", "Plan: plan", "Plan: cancelled", "City: town"]
     assert seen["groups"]["Plan: plan"]["Lines of plan"] == "categorizedSymbol"
     assert json.loads((folder / "cancelled" / "result.json").read_text("utf-8"))["interrupted"]
-    assert Path(seen["plan"][0]["REPORT"]).exists() and seen["report"] == seen["compare"][0]["REPORT"]
+    assert (
+        Path(seen["plan"][0]["REPORT"]).exists() and seen["report"] == seen["compare"][0]["REPORT"]
+    )
 
 
 @pytest.mark.slow
 def test_a_saved_edit_is_scored_and_exported(walked):
     folder, seen = walked
-    plan, scored = (json.loads((folder / one / "result.json").read_text("utf-8"))["plan"] for one in ("plan", "scored"))
+    plan, scored = (
+        json.loads((folder / one / "result.json").read_text("utf-8"))["plan"]
+        for one in ("plan", "scored")
+    )
     for shown, figures in ((seen["copied"], plan), (seen["edited"], scored)):
         assert next(iter(shown["rows"].values()))[1] == f"{figures['mean_cost']:.2f}"
-    assert {cells[3] for cells in seen["copied"]["rows"].values()} == {"0"} and plan["mean_cost"] != scored["mean_cost"]
-    assert all(word in " ".join(seen["edited"]["rows"]).lower() for word in ("minutes", "ride", "buses", "cost"))
+    assert {cells[3] for cells in seen["copied"]["rows"].values()} == {"0"} and plan[
+        "mean_cost"
+    ] != scored["mean_cost"]
+    assert all(
+        word in " ".join(seen["edited"]["rows"]).lower()
+        for word in ("minutes", "ride", "buses", "cost")
+    )
     assert notices(folder / "feed.zip") == set()
     assert len(partridge.load_feed(str(folder / "feed.zip")).routes) == len(plan["lines"])
 
@@ -105,13 +118,22 @@ def test_it_runs_in_a_model_and_from_qgis_process(walked):
     folder, seen = walked
     assert notices(seen["model"]) == set()
     environment = desktop_environment(folder) | {"QT_QPA_PLATFORM": "offscreen"}
-    lines = [f"--LAYER={folder}/scenario-1.gpkg|layername=lines", f"--CITY={folder}/town.gpkg", "--TIMETABLE=true"]
+    lines = [
+        f"--LAYER={folder}/scenario-1.gpkg|layername=lines",
+        f"--CITY={folder}/town.gpkg",
+        "--TIMETABLE=true",
+    ]
     # Debian's wrapper passes the program a flag that it refuses.
     program = shutil.which(f"{QGIS}_process.bin") or f"{QGIS}_process"
     for arguments in (
         ["plugins", "enable", "gtfs_utndp_qgis"],
         ["run", "gtfs_utndp:export", *lines, f"--OUTPUT={folder}/batch.zip"],
     ):
-        ended = subprocess.run([program, *arguments], env=environment, capture_output=True, text=True)
+        ended = subprocess.run(
+            [program, *arguments], env=environment, capture_output=True, text=True
+        )
     assert ended.returncode == 0, ended.stdout + ended.stderr
-    assert notices(folder / "batch.zip") == set() and partridge.load_feed(str(folder / "batch.zip")).frequencies.empty
+    assert (
+        notices(folder / "batch.zip") == set()
+        and partridge.load_feed(str(folder / "batch.zip")).frequencies.empty
+    )

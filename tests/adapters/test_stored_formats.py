@@ -1,4 +1,7 @@
-"""Files as each format version stored them must keep opening. Never remake one: add a zip for a new version."""
+"""Files as each format version stored them must keep opening.
+
+Never remake one: add a zip for a new version.
+"""
 
 import json
 import zipfile
@@ -11,7 +14,9 @@ from gtfs_utndp.adapters.cli.plan_file import read_plan
 from samples import ROOT
 
 
-@pytest.mark.parametrize("archive", sorted((ROOT / "tests" / "stored").glob("*.zip")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "archive", sorted((ROOT / "tests" / "stored").glob("*.zip")), ids=lambda path: path.stem
+)
 def test_stored_files_open_whole(archive, tmp_path):
     with zipfile.ZipFile(archive) as opened:
         opened.extractall(tmp_path)
@@ -20,7 +25,9 @@ def test_stored_files_open_whole(archive, tmp_path):
     assert [point.passenger_cost for point in result.front] == pytest.approx(
         [point["passenger_cost"] for point in stored["front"]], rel=1e-5
     )
-    assert Plan(city, result).lines.buses.tolist() == [line["buses"] for line in stored["plan"]["lines"]]
+    assert Plan(city, result).lines.buses.tolist() == [
+        line["buses"] for line in stored["plan"]["lines"]
+    ]
     assert [line.get("headways") for line in result.best.to_dict()["lines"]] == [
         line.get("headways") for line in stored["plan"]["lines"]
     ]

@@ -30,9 +30,17 @@ class Priced:
         reset(self.prices, self.table)
 
     def swap(self, number, new, *, commit=False):
-        first, other = sum(len(line.patterns) for line in self.lines[:number]), make_table([new], spare_visits=60)
-        old, spare = range(first, first + len(self.lines[number].patterns)), len(self.table.size) - 4
-        table = replace(self.table, **{name: getattr(self.table, name).copy() for name in ("size", "frequency")})
+        first, other = (
+            sum(len(line.patterns) for line in self.lines[:number]),
+            make_table([new], spare_visits=60),
+        )
+        old, spare = (
+            range(first, first + len(self.lines[number].patterns)),
+            len(self.table.size) - 4,
+        )
+        table = replace(
+            self.table, **{name: getattr(self.table, name).copy() for name in ("size", "frequency")}
+        )
         table.size[old] = 0
         for name in ("stops", "minutes", "access", "size", "frequency"):
             getattr(table, name)[spare : spare + len(new.patterns)] = getattr(other, name)
@@ -44,14 +52,23 @@ class Priced:
 @given(seed=st.integers(0, 10_000))
 def test_a_price_agrees_with_its_plain_twin(seed):
     instance, network = random_case(seed, walking=True, most_nodes=24)
-    model, (*lines, new) = Model(name="strategies", wait_weight=2), [*network.lines[:1], *network.lines]
+    model, (*lines, new) = (
+        Model(name="strategies", wait_weight=2),
+        [*network.lines[:1], *network.lines],
+    )
     lines = [replace(line) for line in lines]
     priced = Priced(instance, lines, model)
     arrays = priced.work.arrays
-    labels, alightings = (by_origin(arrays.sample, blocks) for blocks in (arrays.labels, arrays.alightings))
-    expected = plain_change_estimate.estimate_change(instance, model, lines, lines[0], new, labels, alightings)
+    labels, alightings = (
+        by_origin(arrays.sample, blocks) for blocks in (arrays.labels, arrays.alightings)
+    )
+    expected = plain_change_estimate.estimate_change(
+        instance, model, lines, lines[0], new, labels, alightings
+    )
     # Asking twice shows that asking changes nothing.
-    assert [priced.swap(0, new) for _ in range(2)] == pytest.approx([expected] * 2, rel=2e-3, abs=1e-4 * priced.cost)
+    assert [priced.swap(0, new) for _ in range(2)] == pytest.approx(
+        [expected] * 2, rel=2e-3, abs=1e-4 * priced.cost
+    )
 
 
 @pytest.mark.parametrize("name", READERS)
@@ -63,7 +80,9 @@ def test_prices_rank_changes_as_full_scores_do(town, name):
         donor = lines[number if rng.random() < 0.6 else rng.integers(len(lines))]
         new = replace(donor, name="new", buses_per_hour=rng.uniform(1, 8))
         estimates.append(priced.swap(number, new))
-        truths.append(Priced(instance, [*lines[:number], new, *lines[number + 1 :]], model).cost - priced.cost)
+        truths.append(
+            Priced(instance, [*lines[:number], new, *lines[number + 1 :]], model).cost - priced.cost
+        )
     assert spearmanr(estimates, truths).statistic > 0.8
     assert 1 / 1.5 < np.median(np.divide(truths, estimates)) < 1.5
 

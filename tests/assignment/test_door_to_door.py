@@ -27,11 +27,15 @@ def two_places(links, ends, walks=(0, 0), on_foot=inf, **more):
     trips = np.array([[0.0, 1], [0, 0]])
     return replace(
         instance,
-        places=AnalysisZones(trips_per_hour=trips, access_minutes=access, walk_minutes=np.full((2, 2), on_foot)),
+        places=AnalysisZones(
+            trips_per_hour=trips, access_minutes=access, walk_minutes=np.full((2, 2), on_foot)
+        ),
     )
 
 
-@pytest.mark.parametrize(("headway", "wait"), [(10, 5), (20, 9.5), (30, 11.5), (40, 13), (60, 15.5), (90, 19.5)])
+@pytest.mark.parametrize(
+    ("headway", "wait"), [(10, 5), (20, 9.5), (30, 11.5), (40, 13), (60, 15.5), (90, 19.5)]
+)
 def test_the_first_wait_levels_off_as_the_guidance_says(headway, wait):
     instance = two_places({"AB": 10}, "AB", walks=(3, 4))
     scored = evaluate(instance, instance.network(["AB"], [60 / headway]), model=MODEL)
@@ -41,7 +45,9 @@ def test_the_first_wait_levels_off_as_the_guidance_says(headway, wait):
 
 def test_a_transfer_waits_half_the_headway():
     instance = two_places({"AB": 1, "BC": 1}, "AC")
-    assert evaluate(instance, instance.network(["AB", "BC"], [6, 1]), model=MODEL).waiting == pytest.approx(5 + 30)
+    assert evaluate(
+        instance, instance.network(["AB", "BC"], [6, 1]), model=MODEL
+    ).waiting == pytest.approx(5 + 30)
 
 
 def test_a_slow_extra_line_never_makes_a_trip_worse():
@@ -57,7 +63,8 @@ def test_walks_do_not_chain():
     walks = {(1, 2): 5.0, (2, 3): 5.0}
     instance = two_places({"AB": 1, "CE": 1, "DE": 1}, "AE", walk_minutes=walks)
     one_walk, two_walks = (
-        evaluate(instance, instance.network(["AB", last], [6, 6]), model=MODEL) for last in ("CE", "DE")
+        evaluate(instance, instance.network(["AB", last], [6, 6]), model=MODEL)
+        for last in ("CE", "DE")
     )
     assert (one_walk.walking, one_walk.dun, two_walks.dun) == (5, 0, 100)
 
@@ -90,16 +97,25 @@ def test_parts_add_up_to_the_trips_costs(seed):
         instance.places.trips_per_hour,
     )
     parts = (
-        scored.in_vehicle + scored.waiting + scored.walking + scored.transfer_penalty + 0.6 * scored.dun * trips.sum()
+        scored.in_vehicle
+        + scored.waiting
+        + scored.walking
+        + scored.transfer_penalty
+        + 0.6 * scored.dun * trips.sum()
     )
     assert parts == pytest.approx((trip_costs(scored)[0] * trips).sum(), rel=1e-4)
-    assert scored.d0 + scored.d1 + scored.d2 + scored.dun == pytest.approx(100 * trips.any(), abs=1e-3)
+    assert scored.d0 + scored.d1 + scored.d2 + scored.dun == pytest.approx(
+        100 * trips.any(), abs=1e-3
+    )
 
 
 @given(seed=st.integers(0, 10_000))
 def test_it_agrees_with_aequilibrae_where_the_wait_is_linear_and_the_ceiling_off(seed):
     instance, network = random_case(seed, walking=True, places=True)
-    model, places = replace(MODEL, wait_weight=2, walk_weight=2, unserved_minutes=2000), instance.places
+    model, places = (
+        replace(MODEL, wait_weight=2, walk_weight=2, unserved_minutes=2000),
+        instance.places,
+    )
     size, edges = len(places.trips_per_hour), edges_of(instance, network, model)
     for (place, node), minutes in np.ndenumerate(places.access_minutes):
         edges += [(("from", place), ("wait", node), 2 * minutes, inf, None)] * int(minutes < inf)
@@ -107,10 +123,20 @@ def test_it_agrees_with_aequilibrae_where_the_wait_is_linear_and_the_ceiling_off
         edges.append((("from", place), ("home", other), min(2 * minutes, 2000), inf, None))
     ends = [(kind, place) for kind in ("from", "home") for place in range(size)]
     number = {
-        vertex: n for n, vertex in enumerate(dict.fromkeys([*ends, *(end for edge in edges for end in edge[:2])]))
+        vertex: n
+        for n, vertex in enumerate(
+            dict.fromkeys([*ends, *(end for edge in edges for end in edge[:2])])
+        )
     }
-    doors = SimpleNamespace(size=2 * size, trips_per_hour=np.pad(places.trips_per_hour, ((0, size), (size, 0))))
-    peer = Peer(doors, None, model, ([(number[tail], number[head], *rest) for tail, head, *rest in edges], len(number)))
+    doors = SimpleNamespace(
+        size=2 * size, trips_per_hour=np.pad(places.trips_per_hour, ((0, size), (size, 0)))
+    )
+    peer = Peer(
+        doors,
+        None,
+        model,
+        ([(number[tail], number[head], *rest) for tail, head, *rest in edges], len(number)),
+    )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(labels, "TIMING_MINUTES", 1e6)
         patch.setattr(labels, "KNEE_SHARE", 1.0)
@@ -126,7 +152,8 @@ def test_it_agrees_with_aequilibrae_where_the_wait_is_linear_and_the_ceiling_off
 def test_new_demand_between_nodes_is_never_ignored(town):
     instance = town.instance
     doubled, turned = (
-        replace(instance, trips_per_hour=trips) for trips in (2 * instance.trips_per_hour, instance.trips_per_hour.T)
+        replace(instance, trips_per_hour=trips)
+        for trips in (2 * instance.trips_per_hour, instance.trips_per_hour.T)
     )
     assert evaluate(doubled).passenger_cost == pytest.approx(2 * evaluate(instance).passenger_cost)
     assert evaluate(turned).model.name == "strategies"

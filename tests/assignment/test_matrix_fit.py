@@ -42,8 +42,12 @@ def test_tolls_come_to_those_of_the_plain_twins_loads(seed):
     to_the_end = np.random.default_rng(seed).uniform(0, 1, loads.table.stops.shape)
     paid = loads.sum_along_trips(np.array([to_the_end, -to_the_end]))
     plain = door_to_door(instance, instance.today, MODEL)[2]
-    expected = sum(np.dot(hops, -np.diff(to_the_end[row, : len(hops) + 1])) for row, hops in enumerate(plain))
-    assert (paid * instance.places.trips_per_hour).sum() == pytest.approx(expected, rel=2e-3, abs=0.05)
+    expected = sum(
+        np.dot(hops, -np.diff(to_the_end[row, : len(hops) + 1])) for row, hops in enumerate(plain)
+    )
+    assert (paid * instance.places.trips_per_hour).sum() == pytest.approx(
+        expected, rel=2e-3, abs=0.05
+    )
 
 
 @given(seed=st.integers(0, 10_000))
@@ -53,13 +57,20 @@ def test_tolls_are_loading_run_backwards_through_joins_too(seed):
     tolls = np.random.default_rng(seed).uniform(0, 1, (2, *loads.table.stops.shape))
     tolls[1, :, 0] = 0
     expected = (tolls * loads.events(trips)).sum()
-    assert (loads.sum_along_trips(tolls) * trips).sum() == pytest.approx(expected, rel=2e-3, abs=0.05)
+    assert (loads.sum_along_trips(tolls) * trips).sum() == pytest.approx(
+        expected, rel=2e-3, abs=0.05
+    )
 
 
 def test_a_flat_prior_is_brought_to_the_counts(town):
-    loads, trips = TodaysLoads(town.instance, Model.default(town.instance)), town.instance.places.trips_per_hour
+    loads, trips = (
+        TodaysLoads(town.instance, Model.default(town.instance)),
+        town.instance.places.trips_per_hour,
+    )
     by_pattern = loads.events(trips)[BOARDING].sum(axis=1)
-    calls = [[(BOARDING, row, call) for call in range(size)] for row, size in enumerate(loads.table.size)]
+    calls = [
+        [(BOARDING, row, call) for call in range(size)] for row, size in enumerate(loads.table.size)
+    ]
     counts = [Count(events, count, 0.01) for events, count in zip(calls, by_pattern, strict=True)]
     flat = loads.events(np.ones_like(trips))[BOARDING].sum(axis=1)
     assert flat * by_pattern.sum() / flat.sum() != pytest.approx(by_pattern, rel=0.1)
@@ -76,8 +87,13 @@ def test_riders_and_their_loads_agree_with_the_plain_logit(seed):
     today = labels.Today(np.zeros_like(market), odds, 1.0)
     work = interface.prepare(with_places(instance, market=market), MODEL, table, today)
     score = interface.assign(work, table, True, MODEL.bus_capacity)[0]
-    by_bus = riders(market, odds * appeal(labels.bus_costs(work.arrays), SENSITIVITIES[1], MODEL.unserved_minutes))
+    by_bus = riders(
+        market,
+        odds * appeal(labels.bus_costs(work.arrays), SENSITIVITIES[1], MODEL.unserved_minutes),
+    )
     assert 1 / score == pytest.approx(by_bus.sum(), rel=1e-3, abs=1e-3)
-    riding = with_places(instance, trips_per_hour=by_bus, walk_minutes=np.full(market.shape, np.inf))
+    riding = with_places(
+        instance, trips_per_hour=by_bus, walk_minutes=np.full(market.shape, np.inf)
+    )
     for row, hops in enumerate(door_to_door(riding, riding.today, MODEL)[2]):
         assert table.load[row, : len(hops)] == pytest.approx(hops, rel=2e-3, abs=0.05)

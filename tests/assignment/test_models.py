@@ -24,13 +24,18 @@ def flat(loads):
 @given(seed=seeds)
 def test_kernel_agrees_with_its_plain_twin(name, seed):
     instance, network = random_case(
-        seed, walking=seed % 3 > 0, places=name == "door-to-door", most_nodes=130 if seed % 5 == 0 else 25
+        seed,
+        walking=seed % 3 > 0,
+        places=name == "door-to-door",
+        most_nodes=130 if seed % 5 == 0 else 25,
     )
     model = Model(name=name, wait_weight=2, walk_weight=1.5, unserved_minutes=70)
     scored = evaluate(instance, network, model=model)
     cost, unserved, loads = plain.SCORERS[name](instance, network, model)
     assert scored.passenger_cost == pytest.approx(cost, rel=1e-9 if name == "baaj" else 1e-5)
-    assert scored.dun / 100 * demand_under(instance, model).sum() == pytest.approx(unserved, rel=1e-5, abs=1e-6)
+    assert scored.dun / 100 * demand_under(instance, model).sum() == pytest.approx(
+        unserved, rel=1e-5, abs=1e-6
+    )
     if loads:
         assert flat(scored.loads) == pytest.approx(flat([loads]), rel=1e-3, abs=1e-3)
 
@@ -42,7 +47,9 @@ def test_parts_add_up_to_the_whole(name, seed):
     model = Model(name=name, unserved_minutes=60)
     scored = evaluate(instance, network, model=model)
     parts = scored.in_vehicle + scored.waiting + scored.walking + scored.transfer_penalty
-    assert parts + 60 * scored.dun / 100 * instance.total_trips == pytest.approx(scored.passenger_cost, rel=1e-4)
+    assert parts + 60 * scored.dun / 100 * instance.total_trips == pytest.approx(
+        scored.passenger_cost, rel=1e-4
+    )
     assert scored.d0 + scored.d1 + scored.d2 + scored.dun == pytest.approx(100, abs=1e-3)
     costs, unserved = trip_costs(scored)
     assert (costs * instance.trips_per_hour).sum() == pytest.approx(scored.passenger_cost, rel=1e-5)
@@ -98,7 +105,9 @@ def test_baaj_loads_the_same_when_its_paths_do_not_fit_in_memory(monkeypatch):
 
 def test_strategies_walks_when_the_wait_is_too_long():
     instance = instance_of({"AB": 4}, {"AB": 1}, walk_minutes={(0, 1): 15.0})
-    often, seldom = (evaluate(instance, instance.network(["AB"], [f]), model="strategies") for f in (10, 2))
+    often, seldom = (
+        evaluate(instance, instance.network(["AB"], [f]), model="strategies") for f in (10, 2)
+    )
     assert (often.passenger_cost, often.on_foot) == (3 + 5 + 4, 0)
     assert (seldom.passenger_cost, seldom.walking, seldom.on_foot) == (15, 15, 100)
 
@@ -107,11 +116,18 @@ def test_max_load_rule_agrees_with_its_twin(mandl):
     routes = ["1-2-3-6-8-10-11-13", "9-15-7-10-14-13", "5-4-6-8-15-7", "1-2-4-12-11-10"]
     network = mandl.network([route.split("-") for route in routes])
     ours, twin = evaluate(mandl, network).network, plain.max_load(mandl, network, Model())
-    assert [line.buses_per_hour for line in ours.lines] == pytest.approx([line.buses_per_hour for line in twin.lines])
+    assert [line.buses_per_hour for line in ours.lines] == pytest.approx(
+        [line.buses_per_hour for line in twin.lines]
+    )
 
 
 def test_overload_is_counted_on_buses_only():
     instance = instance_of({"AB": 4}, {"AB": 130})
     network = instance.network(["AB"], [2])
     assert evaluate(instance, network).overload == pytest.approx(30 * 4)
-    assert evaluate(instance, replace(network, lines=(replace(network.lines[0], mode="tram"),))).overload == 0
+    assert (
+        evaluate(
+            instance, replace(network, lines=(replace(network.lines[0], mode="tram"),))
+        ).overload
+        == 0
+    )

@@ -1,4 +1,6 @@
-"""The planner on the sample town: its own figures against the plain evaluation, and what its plans keep."""
+"""The planner on the sample town: its own figures against the plain evaluation, and what its plans
+keep.
+"""
 
 from dataclasses import replace
 
@@ -7,7 +9,15 @@ import numpy as np
 import pytest
 
 from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
-from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs, write_outputs
+from gtfs_utndp.adapters import (
+    FeedSettings,
+    Plan,
+    build_city,
+    load_city,
+    read_result,
+    write_gtfs,
+    write_outputs,
+)
 from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
 from gtfs_utndp.evaluation.day import DayEvaluator, WindowAsDay
 from gtfs_utndp.evaluation.evaluator import Evaluator
@@ -41,7 +51,9 @@ def random_change(search, candidate, rng):
     while True:
         change = near.pick(MOVES).operator(near, near.pick(candidate.running_lines))
         if change and all(change.values()):
-            return search.on_streets(candidate, {slot: line.to_line() for slot, line in change.items()})
+            return search.on_streets(
+                candidate, {slot: line.to_line() for slot, line in change.items()}
+            )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -49,7 +61,9 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
     rng, candidate = np.random.default_rng(seed), search.today
     for _ in range(12):
         change = random_change(search, candidate, rng)
-        candidate = search.model.scored(candidate.changed(change), candidate.periods_changed(change))
+        candidate = search.model.scored(
+            candidate.changed(change), candidate.periods_changed(change)
+        )
     candidate = candidate.with_buses_counted()
     scored = search.problem.evaluator.evaluate(candidate.network())
     day, protections = scored.to_dict()["day"], scored.to_dict()["protections"]
@@ -57,11 +71,15 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
         [day["vehicle_hours"], day["running_hours"]]
     )
     assert (candidate.buses.sum(), candidate.under_way.max()) == (scored.fleet, day["on_road"])
-    assert np.average(candidate.modelled[:, PASSENGER_COST], weights=search.problem.day.hours) == pytest.approx(
-        scored.passenger_cost, rel=1e-5
-    )
+    assert np.average(
+        candidate.modelled[:, PASSENGER_COST], weights=search.problem.day.hours
+    ) == pytest.approx(scored.passenger_cost, rel=1e-5)
     kept = min(candidate.coverage_percent[:, 0].min(), candidate.last_buses_kept_percent)
-    figures = [kept, candidate.coverage_percent[:, 1:].min(), candidate.modelled[:, LOSING_PERCENT].max()]
+    figures = [
+        kept,
+        candidate.coverage_percent[:, 1:].min(),
+        candidate.modelled[:, LOSING_PERCENT].max(),
+    ]
     assert figures == pytest.approx(
         [protections[name] for name in ("keep-riders", "keep-coverage", "max-losers")], abs=1e-3
     )
@@ -76,7 +94,9 @@ def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(sea
         router.try_change(change, np.zeros((3, 3)), -np.inf, rng)
         candidate = candidate.changed(change) if is_accepted else candidate
         router.settle(candidate if is_accepted else None)
-    assert router.totals() == pytest.approx(Router(search.walks, search.sample, candidate).totals(), rel=1e-4)
+    assert router.totals() == pytest.approx(
+        Router(search.walks, search.sample, candidate).totals(), rel=1e-4
+    )
     assert router.totals() != pytest.approx(search.today.routed, rel=1e-3)
 
 
@@ -93,7 +113,9 @@ def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(se
     assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
 
 
-def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(day_town, default_result, tmp_path):
+def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(
+    day_town, default_result, tmp_path
+):
     check = Plan(day_town, default_result).check
     assert check["gain_percent"] > 3 and check["gain_timed_percent"] > 0
     assert default_result.best.passenger_cost <= default_result.today.passenger_cost
@@ -104,10 +126,14 @@ def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(day_town, defau
         departures_of(*source).groupby(["route_id", "direction_id"]).start
         for source in ([feed], [TOWN / "gtfs", MONDAY])
     )
-    assert (plan.min() - today.min()).dropna().max() <= 0 <= (plan.max() - today.max()).dropna().min()
+    assert (
+        (plan.min() - today.min()).dropna().max() <= 0 <= (plan.max() - today.max()).dropna().min()
+    )
 
 
-def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(day_town, default_result, tmp_path):
+def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(
+    day_town, default_result, tmp_path
+):
     assert list(default_result.gains_by_change) == ["times", "headways", "routes"]
     assert "new departure times alone" in default_result.summary()
     write_outputs(day_town, default_result, tmp_path)
@@ -129,7 +155,9 @@ def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
 
 def test_changing_headways_keeps_every_street(day_town):
     best = solve(day_town.instance, Rules(change="headways", hours=150), **QUICK).best
-    assert [line.streets for line in best.network.lines] == [line.streets for line in day_town.instance.today.lines]
+    assert [line.streets for line in best.network.lines] == [
+        line.streets for line in day_town.instance.today.lines
+    ]
     assert any(service.directions for line in best.network.lines for service in line.services)
     assert "change: only departure times" in " ".join(
         evaluate(day_town.instance, best, Rules(change="times")).violations
@@ -146,7 +174,10 @@ def test_a_line_that_starts_late_or_a_stop_left_far_from_a_bus_breaks_a_rule(day
     without = replace(today, lines=tuple(others))
     metres = Plan(day_town, without).stops_lost.nearest_served_stop_m.max()
     scored = evaluate(day_town.instance, without)
-    assert scored.to_dict()["protections"]["max-stop-distance"] == pytest.approx(metres, abs=1) and metres > 1200
+    assert (
+        scored.to_dict()["protections"]["max-stop-distance"] == pytest.approx(metres, abs=1)
+        and metres > 1200
+    )
     assert "max-stop-distance" in " ".join(scored.violations)
     allowed = evaluate(day_town.instance, without, Rules(max_stop_distance_metres=metres + 1))
     assert "max-stop-distance" not in " ".join(allowed.violations)
@@ -158,25 +189,42 @@ def test_the_distance_to_a_stop_binds(day_town, default_result):
     assert not (Plan(day_town, best).stops_lost.nearest_served_stop_m > 100).any()
 
 
-def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(day_town, default_result):
+def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(
+    day_town, default_result
+):
     hours = default_result.best.to_dict()["day"]["vehicle_hours"] - 1
-    result = solve(day_town.instance, Rules(hours=hours), start=default_result, stop=MaxIterations(400), workers=2)
+    result = solve(
+        day_town.instance,
+        Rules(hours=hours),
+        start=default_result,
+        stop=MaxIterations(400),
+        workers=2,
+    )
     assert result.best.to_dict()["day"]["vehicle_hours"] <= hours
     assert result.gains_by_change["routes"][0] > default_result.gains_by_change["routes"][0] / 2
 
 
 @pytest.mark.slow
 def test_each_objective_gains_most_by_its_own_measure(tmp_path):
-    # The town's own jobs are nearly all within reach already, so the opportunity is a college in its far corner.
+    # The town's own jobs are nearly all within reach already, so the opportunity is a college in
+    # its far corner.
     zones = gpd.read_file(TOWN_FILES["zones"])
     zones["college"] = 1000 * (zones.zone_id.astype(int) == 120)
     zones.to_file(tmp_path / "zones.geojson")
     files = TOWN_FILES | {"zones": tmp_path / "zones.geojson"}
-    instance = build_city(**files, day=["06:00-09:00", "09:00-16:00"], opportunities="college", places=80).instance
+    instance = build_city(
+        **files, day=["06:00-09:00", "09:00-16:00"], opportunities="college", places=80
+    ).instance
 
     def gains(objective):
-        """Riders' time and access, as the mean of three seeds, since one short run can settle on a poor plan."""
-        job = {"model": Model.default(instance, objective=objective), "stop": MaxIterations(6000), "workers": 2}
+        """Riders' time and access, as the mean of three seeds, since one short run can settle on a
+        poor plan.
+        """
+        job = {
+            "model": Model.default(instance, objective=objective),
+            "stop": MaxIterations(6000),
+            "workers": 2,
+        }
         runs = [solve(instance, **job, seed=seed).gains_by_change["routes"] for seed in (1, 2, 3)]
         return np.mean(runs, axis=0)
 
@@ -184,9 +232,12 @@ def test_each_objective_gains_most_by_its_own_measure(tmp_path):
     assert time > time_for_access >= 0 and most_access > access
 
 
-def test_the_objective_is_balanced_only_where_there_are_people_and_a_timetable(day_town, town, counted_town, mandl):
+def test_the_objective_is_balanced_only_where_there_are_people_and_a_timetable(
+    day_town, town, counted_town, mandl
+):
     objectives = [
-        Model.default(one).objective for one in (day_town.instance, town.instance, counted_town.instance, mandl)
+        Model.default(one).objective
+        for one in (day_town.instance, town.instance, counted_town.instance, mandl)
     ]
     assert objectives == ["balanced", "balanced", "riders", "minutes"]
     with pytest.raises(InputError, match="needs a city with today's timetable"):
@@ -207,7 +258,9 @@ def test_a_start_from_another_window_keeps_its_lines_and_not_its_times(town, tow
 
 @pytest.mark.parametrize("model", ["strategies", "baaj"])
 def test_a_day_can_be_planned_under_a_model_between_nodes(day_town, model):
-    result = solve(day_town.instance, Rules(hours=150), model=model, stop=MaxIterations(300), workers=1)
+    result = solve(
+        day_town.instance, Rules(hours=150), model=model, stop=MaxIterations(300), workers=1
+    )
     assert result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
 
 
@@ -218,24 +271,34 @@ def test_a_matrix_that_disagrees_with_todays_service_is_warned_of_and_trusted_le
     summaries = [Plan(city, city.instance.today).summary() for city in (lopsided, town)]
     assert ["The matrix disagrees" in summary for summary in summaries] == [True, False]
     shares = [
-        Sampler(PlanningProblem(WindowAsDay(Evaluator(city.instance)), None)).service_share for city in (lopsided, town)
+        Sampler(PlanningProblem(WindowAsDay(Evaluator(city.instance)), None)).service_share
+        for city in (lopsided, town)
     ]
     assert shares[0] == 0.5 > 0.2 > shares[1]
 
 
 def test_a_seed_repeats_a_run(day_town):
     first, again, other = (
-        solve(day_town.instance, stop=MaxIterations(300), workers=2, seed=seed).best.network for seed in (4, 4, 5)
+        solve(day_town.instance, stop=MaxIterations(300), workers=2, seed=seed).best.network
+        for seed in (4, 4, 5)
     )
     assert first == again != other
 
 
 def test_the_flags_reach_the_planner_and_its_plan_file(day_outputs, run):
-    flags = "--objective access --change headways --max-stop-distance 900 --opportunities population"
+    flags = (
+        "--objective access --change headways --max-stop-distance 900 --opportunities population"
+    )
     solved = run(f"solve {day_outputs}/city.gpkg {flags} --iterations 200 --workers 2 -o a --json")
-    assert list(solved["gains_by_change"]) == ["times", "headways"] and solved["check"]["opportunities"] == "population"
+    assert (
+        list(solved["gains_by_change"]) == ["times", "headways"]
+        and solved["check"]["opportunities"] == "population"
+    )
     result = read_result("a")[1]
-    assert (result.best.model.objective, result.limits.protections["max-stop-distance"]) == ("access", 900)
+    assert (result.best.model.objective, result.limits.protections["max-stop-distance"]) == (
+        "access",
+        900,
+    )
     assert run("plan a/plan.toml -o b --json")["gains_by_change"] == solved["gains_by_change"]
 
 
@@ -246,7 +309,9 @@ def test_a_whole_day_on_a_dask_cluster_is_the_same_as_on_threads(day_outputs):
     instance = load_city(day_outputs / "city.gpkg").instance
     job = {"stop": MaxIterations(2000), "workers": 2}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
         Client(cluster) as client,
     ):
         network = solve(instance, **job, executor=client.get_executor(pure=False)).best.network

@@ -19,7 +19,8 @@ from gtfs_utndp.timetabling.services import with_headways
 from samples import TOWN_FILES, town_feed, write_feed
 
 OPERATORS = {move.operator.__name__: move.operator for move in MOVES}
-# In metres from the town's south-west corner. A ends where line 3 starts, B and C share streets with it, L is a loop.
+# In metres from the town's south-west corner. A ends where line 3 starts, B and C share streets
+# with it, L is a loop.
 CORNERS = {
     "A": [(0, 0), (0, 1600)],
     "B": [(400, 1600), (1600, 1600), (1600, 800), (3200, 800)],
@@ -30,19 +31,26 @@ CORNERS = {
 
 def nodes_along(instance, corners):
     grid = instance.positions_m - instance.positions_m.min(axis=0)
-    steps = [np.linspace(a, b, np.abs(np.subtract(a, b)).sum() // 400, endpoint=False) for a, b in pairwise(corners)]
+    steps = [
+        np.linspace(a, b, np.abs(np.subtract(a, b)).sum() // 400, endpoint=False)
+        for a, b in pairwise(corners)
+    ]
     return [int(np.hypot(*(grid - point).T).argmin()) for point in [*np.vstack(steps), corners[-1]]]
 
 
 @pytest.fixture(scope="module")
 def start(tmp_path_factory):
-    """Today's four lines, of which line 1 has a short turn and line 4 keeps its own times, and four designed ones."""
+    """Today's four lines, of which line 1 has a short turn and line 4 keeps its own times, and four
+    designed ones.
+    """
     feed = town_feed()
     feed["trips"].append(["r1", "week", "short", 0, "1-0"])
     feed["stop_times"] += [["short", *row[1:]] for row in feed["stop_times"] if row[0] == "1-0"][:8]
     feed["frequencies"].append(["short", "07:07:00", "08:07:00", 1800])
     files = TOWN_FILES | {"gtfs": write_feed(tmp_path_factory.mktemp("branched"), feed)}
-    instance = build_city(**files, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=20).instance
+    instance = build_city(
+        **files, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=20
+    ).instance
     instance = replace(instance, banned_turns=frozenset())
     rules = Rules(lines=(1, 12), nodes=(2, 60), min_run_minutes=2, max_run_minutes=60, max_detour=3)
     model = Model.default(instance, bus_types=(("mini", 25, 0.6), ("standard", 50, 1)))
@@ -50,12 +58,16 @@ def start(tmp_path_factory):
     designed = [
         with_headways(
             evaluator.periods,
-            instance.line(name, nodes_along(instance, corners), 3, back=() if name == "L" else None),
+            instance.line(
+                name, nodes_along(instance, corners), 3, back=() if name == "L" else None
+            ),
             [None if name == "A" else 20, 20, 20],
         )
         for name, corners in CORNERS.items()
     ]
-    network = evaluator.evaluate(replace(instance.today, lines=(*instance.today.lines, *designed))).network
+    network = evaluator.evaluate(
+        replace(instance.today, lines=(*instance.today.lines, *designed))
+    ).network
     return Candidate.of(PlanningProblem(evaluator, network), network)
 
 
@@ -64,7 +76,10 @@ def line_called(candidate, name):
 
 
 def proposals(start, move, name, candidate=None):
-    """The line, and what a move proposes for it in many tries. Every line proposed must keep the plain rules."""
+    """The line, and what a move proposes for it in many tries.
+
+    Every line proposed must keep the plain rules.
+    """
     candidate = candidate or start
     near = Neighbourhood(candidate, start, range(len(start.lines)), np.random.default_rng(0))
     line = line_called(candidate, name)
@@ -80,7 +95,10 @@ def proposals(start, move, name, candidate=None):
 
 def shifts(old, new, direction):
     """The usual shift in each period in which a direction's trips have moved."""
-    gaps = (starts_of(new, number, direction) - starts_of(old, number, direction) for number in old.running)
+    gaps = (
+        starts_of(new, number, direction) - starts_of(old, number, direction)
+        for number in old.running
+    )
     return [float(np.median(own)) for own in gaps if own.any()]
 
 
@@ -112,9 +130,17 @@ def test_shift_line(start):
 def test_a_shift_never_makes_the_first_trip_later_or_the_last_earlier(start):
     old = line_called(start, "4")
     for seconds in (-300, 300):
-        new = old.with_services({number: shifted(old, number, {0: seconds}) for number in old.running})
-        before, after = (np.sort(line.trips.start[line.trips.direction == 0]) for line in (old, new))
-        assert (after - before).tolist() == [min(seconds, 0), *[seconds] * (len(before) - 2), max(seconds, 0)]
+        new = old.with_services(
+            {number: shifted(old, number, {0: seconds}) for number in old.running}
+        )
+        before, after = (
+            np.sort(line.trips.start[line.trips.direction == 0]) for line in (old, new)
+        )
+        assert (after - before).tolist() == [
+            min(seconds, 0),
+            *[seconds] * (len(before) - 2),
+            max(seconds, 0),
+        ]
 
 
 def test_an_even_headway_keeps_the_span_with_no_extra_trips(start):
@@ -122,7 +148,10 @@ def test_an_even_headway_keeps_the_span_with_no_extra_trips(start):
     counts = []
     for phase in range(0, 1200, 60):
         new = old.with_services(
-            {number: even_service(old.route, number, 20, {0: phase, 1: phase}) for number in range(3)}
+            {
+                number: even_service(old.route, number, 20, {0: phase, 1: phase})
+                for number in range(3)
+            }
         )
         assert new.amounts[FAULTS] == 0
         counts.append(len(new.trips))
@@ -144,7 +173,10 @@ def test_time_connection(start):
         for number, node, other in (
             (n, node, other) for n in new.running for node in new.route.nodes for other in others
         ):
-            gaps = np.abs(new.passing_seconds(number, None, node)[:, None] - other.passing_seconds(number, None, node))
+            gaps = np.abs(
+                new.passing_seconds(number, None, node)[:, None]
+                - other.passing_seconds(number, None, node)
+            )
             if ((gaps >= 150) & (gaps <= 330)).any():
                 return True
         return False
@@ -155,8 +187,14 @@ def test_time_connection(start):
 def test_pulse(start):
     old, changes = proposals(start, "pulse", "C")
     hub = old.route.line.route[0]
-    meeting = [change for change in changes if change.keys() >= {line_called(start, name).slot for name in "A3"}]
-    changed_midday = [change for change in meeting if change[2].services[1] != start.lines[2].services[1]]
+    meeting = [
+        change
+        for change in changes
+        if change.keys() >= {line_called(start, name).slot for name in "A3"}
+    ]
+    changed_midday = [
+        change for change in meeting if change[2].services[1] != start.lines[2].services[1]
+    ]
     assert changed_midday
     for change in changed_midday:
         arrivals = change[line_called(start, "A").slot].passing_seconds(1, 0, hub)
@@ -168,9 +206,13 @@ def test_interleave(start):
     old, changes = proposals(start, "interleave", "C")
     node = old.route.line.route[2]
     theirs = line_called(start, "3").passing_seconds(1, 0, node)
-    gaps = [(change[old.slot].passing_seconds(1, 0, node)[3] - theirs[0]) % 1200 for change in changes]
+    gaps = [
+        (change[old.slot].passing_seconds(1, 0, node)[3] - theirs[0]) % 1200 for change in changes
+    ]
     assert (
-        min(abs(gap - 600) for gap in gaps) <= 45 < abs((old.passing_seconds(1, 0, node)[3] - theirs[0]) % 1200 - 600)
+        min(abs(gap - 600) for gap in gaps)
+        <= 45
+        < abs((old.passing_seconds(1, 0, node)[3] - theirs[0]) % 1200 - 600)
     )
 
 
@@ -196,7 +238,9 @@ def test_even_out(start):
 def test_move_hours(start):
     old, changes = proposals(start, "move_hours", "4")
     for change in changes:
-        steps = np.hstack([headways(new) - headways(start.lines[slot]) for slot, new in change.items()])
+        steps = np.hstack(
+            [headways(new) - headways(start.lines[slot]) for slot, new in change.items()]
+        )
         assert (headways(change[old.slot]) < headways(old)).any()
         assert (steps > 0).any() or np.isnan(steps).any()
 
@@ -233,14 +277,20 @@ def test_trim_to_fit_cycle(start):
     old, changes = proposals(start, "trim_to_fit_cycle", "2")
     model = start.problem.model
     buses = np.ceil(old.route.line.cycle_minutes(model) / 15)
-    assert all(np.ceil(change[old.slot].route.line.cycle_minutes(model) / 15) == buses - 1 for change in changes)
+    assert all(
+        np.ceil(change[old.slot].route.line.cycle_minutes(model) / 15) == buses - 1
+        for change in changes
+    )
 
 
 def test_extend_to_terminal(start):
     old, changes = proposals(start, "extend_to_terminal", "C")
     routes = [change[old.slot].route for change in changes]
     assert any(is_part_of(old.route.line.route, route.line.route) for route in routes)
-    assert all({route.line.route[0], route.line.route[-1]} <= start.problem.limits.terminals for route in routes)
+    assert all(
+        {route.line.route[0], route.line.route[-1]} <= start.problem.limits.terminals
+        for route in routes
+    )
 
 
 def test_extend_along_line(start):
@@ -254,7 +304,8 @@ def test_swap_tails(start):
     old, changes = proposals(start, "swap_tails", "3")
     for change in changes:
         before, after = (
-            [line.route.line.route for line in lines] for lines in ([start.lines[s] for s in change], change.values())
+            [line.route.line.route for line in lines]
+            for lines in ([start.lines[s] for s in change], change.values())
         )
         assert len(change) == 2 and set(before).isdisjoint(after)
         assert sorted(end for route in before for end in (route[0], route[-1])) == sorted(
@@ -270,7 +321,9 @@ def test_through_route(start):
     assert joined
     for change in joined:
         assert change[three.slot] is None
-        assert change[old.slot].route.line.route == old.route.line.route + three.route.line.route[1:]
+        assert (
+            change[old.slot].route.line.route == old.route.line.route + three.route.line.route[1:]
+        )
 
 
 def test_merge(start):
@@ -284,37 +337,57 @@ def test_split(start):
     old, changes = proposals(start, "split", "4")
     for change in changes:
         first, second = (line.route for line in change.values())
-        assert first.nodes | second.nodes >= old.route.nodes and len(first.nodes & second.nodes) == 1
+        assert (
+            first.nodes | second.nodes >= old.route.nodes and len(first.nodes & second.nodes) == 1
+        )
 
 
 def test_straighten(start):
     old, changes = proposals(start, "straighten", "2")
     lines = [change[old.slot].route.line for change in changes]
-    assert {(line.route[0], line.route[-1]) for line in lines} == {(old.route.line.route[0], old.route.line.route[-1])}
+    assert {(line.route[0], line.route[-1]) for line in lines} == {
+        (old.route.line.route[0], old.route.line.route[-1])
+    }
     assert min(line.one_way_minutes for line in lines) < old.route.line.one_way_minutes
 
 
 def test_borrow_path(start):
     old, changes = proposals(start, "borrow_path", "3")
-    corner, shortcut = nodes_along(start.problem.instance, [(1600, 800), (1600, 800)]), line_called(start, "B")
-    borrowed = [change[old.slot].route for change in changes if corner[0] in change[old.slot].route.nodes]
+    corner, shortcut = (
+        nodes_along(start.problem.instance, [(1600, 800), (1600, 800)]),
+        line_called(start, "B"),
+    )
+    borrowed = [
+        change[old.slot].route for change in changes if corner[0] in change[old.slot].route.nodes
+    ]
     assert borrowed
     for route in borrowed:
         assert set(route.line.route) <= old.route.nodes | shortcut.route.nodes
-        assert (route.line.route[0], route.line.route[-1]) == (old.route.line.route[0], old.route.line.route[-1])
+        assert (route.line.route[0], route.line.route[-1]) == (
+            old.route.line.route[0],
+            old.route.line.route[-1],
+        )
 
 
 def test_drop_branches(start):
     old, changes = proposals(start, "drop_branches", "1")
     new = changes[0][old.slot].route.line
-    assert (len(old.route.line.patterns), len(new.patterns), new.route) == (3, 2, old.route.line.route)
+    assert (len(old.route.line.patterns), len(new.patterns), new.route) == (
+        3,
+        2,
+        old.route.line.route,
+    )
 
 
 def test_open_loop(start):
     old, changes = proposals(start, "open_loop", "L")
     for route in (change[old.slot].route for change in changes):
         out, back = (pattern.nodes for pattern in route.line.patterns)
-        assert out == back[::-1] and out[0] == old.route.line.route[0] and route.nodes <= old.route.nodes
+        assert (
+            out == back[::-1]
+            and out[0] == old.route.line.route[0]
+            and route.nodes <= old.route.nodes
+        )
 
 
 def test_add_short_turn(start):
@@ -322,7 +395,9 @@ def test_add_short_turn(start):
     for full, short in (change.values() for change in changes):
         assert full.route is old.route and is_part_of(short.route.line.route, old.route.line.route)
         node = short.route.line.route[1]
-        gap = (short.passing_seconds(1, 0, node)[3] - full.passing_seconds(1, 0, node)[3]) % (60 * headways(full)[1])
+        gap = (short.passing_seconds(1, 0, node)[3] - full.passing_seconds(1, 0, node)[3]) % (
+            60 * headways(full)[1]
+        )
         assert gap == pytest.approx(30 * headways(full)[1], abs=60) or len(short.route.nodes) < 3
 
 

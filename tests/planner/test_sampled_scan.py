@@ -12,7 +12,14 @@ from gtfs_utndp._jit.lanes import BYTE_LANES, byte_rows
 from gtfs_utndp.planner.candidate import weight_near_stops
 from gtfs_utndp.planner.connections import in_order_of_departure, write_connections
 from gtfs_utndp.problem.study_area import StopTimes, StopWalks
-from gtfs_utndp.routing.sampled_scan import LATENESS_ROWS, LATENESS_STRIDE, Batches, Labels, compare, replace_lines
+from gtfs_utndp.routing.sampled_scan import (
+    LATENESS_ROWS,
+    LATENESS_STRIDE,
+    Batches,
+    Labels,
+    compare,
+    replace_lines,
+)
 from gtfs_utndp.routing.useful_walks import AllWalks
 
 STOPS, POINTS, LINES, BATCHES, DESTINATIONS = 14, 6, 5, 2, 4
@@ -20,26 +27,36 @@ seeds = st.integers(0, 10_000)
 
 
 def random_walks(rng, starts, count):
-    pairs = np.unique(np.column_stack([rng.integers(starts, size=count), rng.integers(STOPS, size=count)]), axis=0)
+    pairs = np.unique(
+        np.column_stack([rng.integers(starts, size=count), rng.integers(STOPS, size=count)]), axis=0
+    )
     return StopWalks(*pairs.T, rng.uniform(0, 500, len(pairs)))
 
 
 def random_patterns(rng):
     return [
-        StopTimes(rng.permutation(STOPS)[:6], np.sort(rng.random(6)), *(rng.random((2, 6)) < 0.9)) for _ in range(LINES)
+        StopTimes(rng.permutation(STOPS)[:6], np.sort(rng.random(6)), *(rng.random((2, 6)) < 0.9))
+        for _ in range(LINES)
     ]
 
 
 def as_minutes(lists):
     kept = {}
-    for start, (first, count) in enumerate(zip(lists.first.tolist(), lists.count.tolist(), strict=True)):
-        kept |= {(start, int(lists.stop[at])): int(lists.minutes[at]) for at in range(first, first + count)}
+    for start, (first, count) in enumerate(
+        zip(lists.first.tolist(), lists.count.tolist(), strict=True)
+    ):
+        kept |= {
+            (start, int(lists.stop[at])): int(lists.minutes[at])
+            for at in range(first, first + count)
+        }
     return kept
 
 
 def plain_minutes(connections, late, access, egress, transfers, origin, leaving):
     """Take the connections in turn, for one rider. Times are minutes after midnight."""
-    ready = {stop: leaving + minutes for (point, stop), minutes in access.items() if point == origin}
+    ready = {
+        stop: leaving + minutes for (point, stop), minutes in access.items() if point == origin
+    }
     alighted, aboard = {}, set()
     for departure, arrival, start, end, trip, line_direction in connections:
         if ready.get(start, inf) <= departure + late[line_direction]:
@@ -59,13 +76,24 @@ def random_connections(rng, patterns):
     parts = []
     for line, visits in enumerate(patterns):
         starts, seconds = rng.integers(20_000, 30_000, 6), rng.integers(600, 3000, 6)
-        stops = np.array([np.where(allowed, visits.stops, STOPS) for allowed in (visits.boards, visits.alights)])
+        stops = np.array(
+            [np.where(allowed, visits.stops, STOPS) for allowed in (visits.boards, visits.alights)]
+        )
         trips = np.array([np.zeros(6, int), starts, seconds, 2 * line + np.arange(6) % 2])
         found = np.zeros((30, 6), np.uint16)
-        count = write_connections(np.array([0, 6]), stops, visits.time_shares, trips, 340, 500, found)
+        count = write_connections(
+            np.array([0, 6]), stops, visits.time_shares, trips, 340, 500, found
+        )
         minutes = np.floor((starts[:, None] + seconds[:, None] * visits.time_shares) / 60 + 0.5)
         assert found[:count].tolist() == [
-            [minutes[trip, at], minutes[trip, at + 1], stops[0, at], stops[1, at + 1], trip, trips[3, trip]]
+            [
+                minutes[trip, at],
+                minutes[trip, at + 1],
+                stops[0, at],
+                stops[1, at + 1],
+                trip,
+                trips[3, trip],
+            ]
             for trip in range(6)
             for at in range(5)
             if 340 <= minutes[trip, at] < 500
@@ -102,11 +130,18 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         walks.add_pattern(lists, visits, 1500, line)
     lists.list_transfers()
     timetable = random_connections(rng, patterns)
-    working = (byte_rows(STOPS + 1), byte_rows(STOPS + 1), byte_rows(6 * LINES), np.zeros(6 * LINES, np.uint8))
+    working = (
+        byte_rows(STOPS + 1),
+        byte_rows(STOPS + 1),
+        byte_rows(6 * LINES),
+        np.zeros(6 * LINES, np.uint8),
+    )
     labels = Labels(lists.access, lists.egress, lists.transfers, *working, np.zeros(200, np.uint32))
     sums, worth = np.zeros((BATCHES, 3)), np.array([[-1.0, 0.5, 2.0]])
     first_trip = 6 * np.arange(LINES, dtype=np.uint32)
-    gain, routed = compare(labels, batches, np.arange(BATCHES), timetable, first_trip, worth, sums + 1, -inf, sums)
+    gain, routed = compare(
+        labels, batches, np.arange(BATCHES), timetable, first_trip, worth, sums + 1, -inf, sums
+    )
 
     kept = [as_minutes(own) for own in (lists.access, lists.egress, lists.transfers)]
     for batch, start in enumerate(batches.start_minute.tolist()):
@@ -114,13 +149,24 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         taken = np.zeros((BYTE_LANES, DESTINATIONS))
         for lane in range(BYTE_LANES):
             late = batches.lateness[LATENESS_STRIDE * batch :, lane].tolist()
-            origin, leaving = batches.origins[batch, lane % 16], start + int(batches.leaving[batch, lane])
-            taken[lane] = plain_minutes(connections, late, *kept, origin, leaving)[batches.destinations[batch]]
+            origin, leaving = (
+                batches.origins[batch, lane % 16],
+                start + int(batches.leaving[batch, lane]),
+            )
+            taken[lane] = plain_minutes(connections, late, *kept, origin, leaving)[
+                batches.destinations[batch]
+            ]
         pairs = slice(batch * DESTINATIONS, (batch + 1) * DESTINATIONS)
         taken = np.minimum(taken.reshape(8, 16, DESTINATIONS), batches.on_foot[pairs].T)
-        within_reach = np.clip((67 - taken) / 30, 0, 1) @ batches.opportunities[batch] @ batches.people[batch]
+        within_reach = (
+            np.clip((67 - taken) / 30, 0, 1) @ batches.opportunities[batch] @ batches.people[batch]
+        )
         trips = batches.trips[pairs].T
-        expected = [(taken * trips).sum(), 8 * (taken.min(axis=0) * trips).sum(), within_reach.sum()]
+        expected = [
+            (taken * trips).sum(),
+            8 * (taken.min(axis=0) * trips).sum(),
+            within_reach.sum(),
+        ]
         assert sums[batch] == pytest.approx(expected, rel=1e-4)
     assert (gain, routed) == pytest.approx((((sums - 1) * worth).sum(), BATCHES))
 
@@ -136,14 +182,27 @@ def test_the_walks_kept_are_those_that_beat_their_neighbours_along_a_pattern(see
     lists.list_transfers()
 
     def useful(own, *, to_board):
-        seconds, found = dict(zip(zip(own.start, own.stop, strict=True), own.seconds, strict=True)), set()
+        seconds, found = (
+            dict(zip(zip(own.start, own.stop, strict=True), own.seconds, strict=True)),
+            set(),
+        )
         for visits, start in ((visits, start) for visits in patterns for start in range(STOPS)):
             places = [
-                at for at in range(6) if (visits.boards[at] and at < 5 if to_board else visits.alights[at] and at)
+                at
+                for at in range(6)
+                if (visits.boards[at] and at < 5 if to_board else visits.alights[at] and at)
             ]
             clock = 900 * visits.time_shares * (-1 if to_board else 1)
-            costs = [inf, *(seconds.get((start, visits.stops[at]), inf) + clock[at] for at in places), inf]
-            best = [at for rank, at in enumerate(places) if inf > costs[rank + 1] == min(costs[rank : rank + 3])]
+            costs = [
+                inf,
+                *(seconds.get((start, visits.stops[at]), inf) + clock[at] for at in places),
+                inf,
+            ]
+            best = [
+                at
+                for rank, at in enumerate(places)
+                if inf > costs[rank + 1] == min(costs[rank : rank + 3])
+            ]
             found |= {(start, visits.stops[at]) for at in best}
         return found
 
@@ -160,12 +219,20 @@ def test_replacing_lines_gives_the_connections_of_the_new_timetable_in_order(see
     is_replaced = (rng.random(LINES) < 0.4).astype(np.uint8)
     added, merged = after[is_replaced[after[:, 5] // 2] > 0], np.zeros((400, 6), np.uint16)
     size = replace_lines(before, is_replaced, added, merged)
-    expected = in_order_of_departure(np.concatenate([before[is_replaced[before[:, 5] // 2] == 0], added]))
+    expected = in_order_of_departure(
+        np.concatenate([before[is_replaced[before[:, 5] // 2] == 0], added])
+    )
     assert merged[:size].tolist() == expected.tolist()
 
 
 @given(seed=seeds)
 def test_the_weight_near_stops_is_that_of_a_matrix_product(seed):
     rng = np.random.default_rng(seed)
-    near, weights, chosen = csr_array(rng.random((30, STOPS)) < 0.1), rng.random(30), rng.random(STOPS) < 0.5
-    assert weight_near_stops(near.indptr, near.indices, weights, chosen) == pytest.approx(weights @ (near @ chosen))
+    near, weights, chosen = (
+        csr_array(rng.random((30, STOPS)) < 0.1),
+        rng.random(30),
+        rng.random(STOPS) < 0.5,
+    )
+    assert weight_near_stops(near.indptr, near.indices, weights, chosen) == pytest.approx(
+        weights @ (near @ chosen)
+    )

@@ -30,7 +30,10 @@ SOFT_RULES = ("keep-", "max-losers", "unserved", "capacity", "connected", "cover
 def uneven_rivera():
     instance, rng = load_city("rivera").instance, np.random.default_rng(0)
     return replace(
-        instance, link_minutes={hop: time * rng.uniform(0.8, 1.2) for hop, time in instance.link_minutes.items()}
+        instance,
+        link_minutes={
+            hop: time * rng.uniform(0.8, 1.2) for hop, time in instance.link_minutes.items()
+        },
     )
 
 
@@ -51,21 +54,33 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
     monkeypatch.setattr(floyd_warshall, "MOST_NODES", most_nodes)
     monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_ESTIMATE", 0 if "priced" in place else 99)
     instance, rules = (
-        (town.instance, Rules(fleet=14)) if "town" in place else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
+        (town.instance, Rules(fleet=14))
+        if "town" in place
+        else (uneven_rivera(), Rules(lines=(8, 12), fleet=40))
     )
     model = Model.default(instance, name=name)
     problem = SearchProblem(evaluator := Evaluator(instance, rules, model))
-    worker, target = Worker(problem, 5, np.zeros(1, np.int32)), FrontTarget(None if name == "shortest" else rules.fleet)
+    worker, target = (
+        Worker(problem, 5, np.zeros(1, np.int32)),
+        FrontTarget(None if name == "shortest" else rules.fleet),
+    )
     solution = worker.at_target(problem.genes(problem.today_routes), target, rounds=0)
     for heat in (0.05, 0.005, 0.0005):
         before, temperature = solution, heat * solution.cost
         solution, best, _ = worker.anneal(
-            solution, target, (temperature, temperature), MaxIterations(700), perf_counter(), AnnealingParams()
+            solution,
+            target,
+            (temperature, temperature),
+            MaxIterations(700),
+            perf_counter(),
+            AnnealingParams(),
         )
         assert not np.array_equal(before.genes, solution.genes)
         for found in (solution, best):
             network = problem.network(found)
-            assert found.cost == pytest.approx(plain.SCORERS[name](instance, network, model)[0], rel=1e-5)
+            assert found.cost == pytest.approx(
+                plain.SCORERS[name](instance, network, model)[0], rel=1e-5
+            )
             broken = evaluator.evaluate_plan(network).violations
             assert [rule for rule in broken if not rule.startswith(SOFT_RULES)] == []
             if name != "shortest":
@@ -74,7 +89,11 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
             if evaluator.baseline:
                 riders, *people = evaluator.baseline.kept_percent(network, drawn=False)
                 losing = evaluator.evaluate(network).protections.get("max-losers", 0)
-                missed = max(98 - riders, 0) + sum(max(95 - kept, 0) for kept in people) + max(losing - 5, 0)
+                missed = (
+                    max(98 - riders, 0)
+                    + sum(max(95 - kept, 0) for kept in people)
+                    + max(losing - 5, 0)
+                )
                 assert found.conceded == pytest.approx(missed, abs=1e-3)
 
 
@@ -99,7 +118,13 @@ def test_route_legality_agrees_with_the_plain_rules(town):
         buffer = np.zeros(instance.size + 1, np.int32)
         route = buffer[: draw_legal(problem.graph, state, buffer, 100)].tolist()
         for _ in range(rng.integers(3)):
-            route.append(int(rng.choice([end for start, end in instance.two_way_minutes if start == route[-1]])))
+            route.append(
+                int(
+                    rng.choice(
+                        [end for start, end in instance.two_way_minutes if start == route[-1]]
+                    )
+                )
+            )
         broken = list(shape_faults(instance, instance.line("x", route, 4), limits))
         verdicts.append(not broken)
         assert (problem.legal_part(route) == tuple(route)) == (not broken), broken
@@ -107,7 +132,9 @@ def test_route_legality_agrees_with_the_plain_rules(town):
 
 
 @given(
-    st.lists(st.tuples(st.floats(0, 100), st.integers(0, 3), st.integers(0, 30)), min_size=1, max_size=9),
+    st.lists(
+        st.tuples(st.floats(0, 100), st.integers(0, 3), st.integers(0, 30)), min_size=1, max_size=9
+    ),
     st.integers(1, 90),
 )
 def test_a_shared_fleet_is_spent_within_the_bounds(lines, fleet):
@@ -121,5 +148,7 @@ def test_a_city_pays_dearly_for_losing_even_a_sliver_of_a_trip():
     plain_line = instance_of({"AB": 5, "BC": 5}, {"AB": 300, "AC": 0.001}, is_city=True)
     instance = replace(plain_line, today=plain_line.network(["ABC"], [12]))
     problem = SearchProblem(Evaluator(instance, Rules(min_run_minutes=1)))
-    cut = Worker(problem, 1, np.zeros(1, np.int32)).at_target(problem.genes([(0, 1)]), FrontTarget(4), rounds=0)
+    cut = Worker(problem, 1, np.zeros(1, np.int32)).at_target(
+        problem.genes([(0, 1)]), FrontTarget(4), rounds=0
+    )
     assert cut.excess["unserved"] == pytest.approx(10, rel=1e-3)

@@ -32,7 +32,10 @@ def worker_for(instance=LADDER, **rules):
 
 
 def outcomes(kind, *routes, instance=LADDER, **rules):
-    """Every network that the move makes. A route is named from its lesser end, and today's line is 'today'."""
+    """Every network that the move makes.
+
+    A route is named from its lesser end, and today's line is 'today'.
+    """
     worker, found = worker_for(instance, **rules), set()
     problem, ids = worker.problem, instance.node_ids
     for _ in range(1500):
@@ -40,7 +43,10 @@ def outcomes(kind, *routes, instance=LADDER, **rules):
         genes[:] = problem.genes([instance.numbers(route) for route in routes])
         worker.mover.edited.fill(-1)
         if change_routes(worker.moves, problem.encoding, worker.mover, worker.working, kind):
-            names = ["today" if slot[AS_TODAY] else "".join(ids[node] for node in route_in(slot)) for slot in genes]
+            names = [
+                "today" if slot[AS_TODAY] else "".join(ids[node] for node in route_in(slot))
+                for slot in genes
+            ]
             found.add(" ".join(sorted(min(name, name[::-1]) for name in names if name)))
     return found
 
@@ -64,7 +70,9 @@ def test_regrow_gives_a_route_another_tail():
 
 
 def test_reroute_goes_another_way_between_two_nodes():
-    assert "ABEFCD" in outcomes(moves.REROUTE, "ABCD") and "ABCD" in outcomes(moves.REROUTE, "ABEFCD")
+    assert "ABEFCD" in outcomes(moves.REROUTE, "ABCD") and "ABCD" in outcomes(
+        moves.REROUTE, "ABEFCD"
+    )
 
 
 def test_uncross_runs_a_stretch_backwards():
@@ -76,11 +84,19 @@ def test_relocate_moves_one_node():
 
 
 def test_tails_are_swapped_or_borrowed_at_a_shared_node():
-    star, rules = instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1}), {"nodes": (3, 3)}
-    assert outcomes(moves.SWAP_TAILS, "AXB", "CXD", instance=star, **rules) >= {"AXC BXD", "AXD BXC"}
+    star, rules = (
+        instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1}),
+        {"nodes": (3, 3)},
+    )
+    assert outcomes(moves.SWAP_TAILS, "AXB", "CXD", instance=star, **rules) >= {
+        "AXC BXD",
+        "AXD BXC",
+    }
     borrowed = outcomes(moves.BORROW_TAIL, "AXB", "CXD", instance=star, **rules)
     assert borrowed == {
-        " ".join(sorted([kept, new])) for kept in ("AXB", "CXD") for new in ("AXC", "AXD", "BXC", "BXD")
+        " ".join(sorted([kept, new]))
+        for kept in ("AXB", "CXD")
+        for new in ("AXC", "AXD", "BXC", "BXD")
     }
 
 

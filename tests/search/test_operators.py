@@ -20,11 +20,19 @@ def words(instance, individual):
 
 @pytest.mark.parametrize(
     ("links", "most_nodes", "expected"),
-    [("DM", 5, "ABCDM"), ("CM AD", 5, "MCBAD"), ("BM AD", 5, "ADCBM"), ("CM", 5, "ABCD"), ("DM", 4, "ABCD")],
+    [
+        ("DM", 5, "ABCDM"),
+        ("CM AD", 5, "MCBAD"),
+        ("BM AD", 5, "ADCBM"),
+        ("CM", 5, "ABCD"),
+        ("DM", 4, "ABCD"),
+    ],
 )
 def test_sub_route_reversal(links, most_nodes, expected):
     instance = instance_of(dict.fromkeys(f"AB BC CD {links}".split(), 1), {"AB": 1})
-    repaired = operators_for(instance, lines=1, nodes=(2, most_nodes)).repair((instance.numbers("ABCD"),))
+    repaired = operators_for(instance, lines=1, nodes=(2, most_nodes)).repair(
+        (instance.numbers("ABCD"),)
+    )
     assert words(instance, repaired) == [expected]
 
 
@@ -32,7 +40,9 @@ def test_mutation_swaps_the_parts_before_a_shared_node():
     instance = instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1})
     before = (instance.numbers("AXB"), instance.numbers("CXD"))
     after = {
-        frozenset(map(frozenset, words(instance, operators_for(instance, seed, lines=2).mutate(before))))
+        frozenset(
+            map(frozenset, words(instance, operators_for(instance, seed, lines=2).mutate(before)))
+        )
         for seed in range(20)
     }
     assert after == {frozenset(map(frozenset, pair)) for pair in (("CXB", "AXD"), ("DXB", "AXC"))}
@@ -41,7 +51,9 @@ def test_mutation_swaps_the_parts_before_a_shared_node():
 def test_splice_takes_a_tail_from_the_best():
     instance = instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1})
     operators = operators_for(instance, lines=1, nodes=(3, 3))
-    (route,) = words(instance, operators.splice((instance.numbers("AXB"),), (instance.numbers("CXD"),)))
+    (route,) = words(
+        instance, operators.splice((instance.numbers("AXB"),), (instance.numbers("CXD"),))
+    )
     assert route[0] in "AB" and route[1] == "X" and route[2] in "CD"
 
 

@@ -27,7 +27,8 @@ def networks(mandl):
     problem = SearchProblem(Evaluator(mandl, Rules(lines=6, fleet=90), Model()))
     worker = Worker(problem, 1, np.zeros(1, np.int32))
     return problem, sorted(
-        (worker.at_target(problem.genes([]), TARGET, 0) for _ in range(3)), key=lambda s: s.rank(TARGET)
+        (worker.at_target(problem.genes([]), TARGET, 0) for _ in range(3)),
+        key=lambda s: s.rank(TARGET),
     )
 
 
@@ -47,7 +48,10 @@ def test_a_near_copy_takes_no_second_place(networks):
 def test_a_child_of_one_network_in_two_orders_loses_no_line(networks):
     problem, (best, *_) = networks
     population = Population(problem, TARGET, 2, 0.0, 1)
-    population.operators.splice, population.operators.repair = (lambda routes, _: routes), (lambda routes: routes)
+    population.operators.splice, population.operators.repair = (
+        (lambda routes, _: routes),
+        (lambda routes: routes),
+    )
     population.members = [best, replace(best, genes=best.genes[::-1].copy())]
     for _ in range(20):
         assert sorted(map(route_in, population.child().genes)) == sorted(map(route_in, best.genes))
@@ -57,7 +61,13 @@ def test_a_long_run_breeds_and_anneal_does_not(mandl, monkeypatch):
     children, breed = [], Population.child
     monkeypatch.setattr(Population, "child", lambda self: children.append(1) or breed(self))
     for algorithm, breeds in (("anneal", False), ("hybrid", True)):
-        result = solve(mandl, Rules(lines=4, fleet=90), algorithm=algorithm, stop=MaxIterations(40_000), workers=2)
+        result = solve(
+            mandl,
+            Rules(lines=4, fleet=90),
+            algorithm=algorithm,
+            stop=MaxIterations(40_000),
+            workers=2,
+        )
         plain.confirm(mandl, result.best)
         assert bool(children) == breeds
 
@@ -68,7 +78,9 @@ def test_districts_share_out_every_slot_by_place(town, monkeypatch):
     assert len(districts.split_into_districts(problem, genes, 2, Random(1))) == 1
     monkeypatch.setattr(districts, "FEWEST_LINES", 2)
     splits = [districts.split_into_districts(problem, genes, 2, Random(seed)) for seed in range(9)]
-    assert all((one ^ other).all() and one[: len(problem.today)].sum() >= 2 for one, other in splits)
+    assert all(
+        (one ^ other).all() and one[: len(problem.today)].sum() >= 2 for one, other in splits
+    )
     assert len({one[: len(problem.today)].tobytes() for one, _ in splits}) > 2
 
 
@@ -80,11 +92,18 @@ def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypa
     def checked(task):
         last, *rest = anneal(task)
         if task.district is not None:
-            routes = [list(map(route_in, solution.genes[~task.district])) for solution in (task.start, last)]
+            routes = [
+                list(map(route_in, solution.genes[~task.district]))
+                for solution in (task.start, last)
+            ]
             assert routes[0] == routes[1] or not task.start.feasible
         return last, *rest
 
     monkeypatch.setattr(AnnealTask, "__call__", checked)
     monkeypatch.setattr(Coolings, "_merge", lambda *args: merges.append(1) or merge(*args))
-    result = solve(town.instance, Rules(fleet=12), model="strategies", stop=MaxIterations(20_000), workers=2)
-    assert merges and result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
+    result = solve(
+        town.instance, Rules(fleet=12), model="strategies", stop=MaxIterations(20_000), workers=2
+    )
+    assert (
+        merges and result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
+    )

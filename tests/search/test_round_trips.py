@@ -30,8 +30,15 @@ SPUR_OUT, SPUR_BACK = (0, 1, 2, 10, 2, 3, 4, 5), (5, 13, 12, 11, 10, 9, 8, 0)
 def one_way_grid(rows=4, *, today=False):
     """Nodes 400 m apart. Even rows run east and odd rows west; columns run both ways."""
     cells = list(product(range(rows), range(WIDTH)))
-    hops = [(r * WIDTH + c, r * WIDTH + c + 1)[:: -1 if r % 2 else 1] for r, c in cells if c < WIDTH - 1]
-    hops += [(r * WIDTH + c, (r + 1) * WIDTH + c)[::way] for r, c in cells if r < rows - 1 for way in (1, -1)]
+    hops = [
+        (r * WIDTH + c, r * WIDTH + c + 1)[:: -1 if r % 2 else 1] for r, c in cells if c < WIDTH - 1
+    ]
+    hops += [
+        (r * WIDTH + c, (r + 1) * WIDTH + c)[::way]
+        for r, c in cells
+        if r < rows - 1
+        for way in (1, -1)
+    ]
     patterns = Pattern(SPUR_OUT, (3.0,) * 7), Pattern(SPUR_BACK, (1.5,) * 7, INBOUND)
     return Instance(
         name="grid",
@@ -48,13 +55,21 @@ def one_way_grid(rows=4, *, today=False):
 
 def faults(instance, route, **course):
     limits = Evaluator(instance, Rules(min_run_minutes=1, max_run_minutes=90, nodes=(2, 30))).limits
-    return {fault.split(":")[0] for fault in shape_faults(instance, instance.line("x", route, 4, **course), limits)}
+    return {
+        fault.split(":")[0]
+        for fault in shape_faults(instance, instance.line("x", route, 4, **course), limits)
+    }
 
 
 def test_one_way_streets_get_lines_that_a_bus_can_drive():
     instance = one_way_grid()
     best = solve(instance, Rules(fleet=8), stop=MaxIterations(6000), workers=1).best
-    hops = [hop for line in best.network.lines for pattern in line.patterns for hop in pairwise(pattern.nodes)]
+    hops = [
+        hop
+        for line in best.network.lines
+        for pattern in line.patterns
+        for hop in pairwise(pattern.nodes)
+    ]
     assert best.feasible and best.dun == 0 and set(hops) <= instance.link_minutes.keys()
     assert any(line.way_back is not None for line in best.network.lines)
     plain.confirm(instance, best)
@@ -64,7 +79,9 @@ def test_a_line_keeps_the_slowness_and_the_quirks_of_the_one_it_is_based_on():
     instance = one_way_grid(today=True)
     out, back = (*SPUR_OUT, 6), (6, 14, *SPUR_BACK[1:])
     based, fresh = (instance.line("x", out, 4, back=back, based_on=name) for name in ("7", ""))
-    assert based.patterns[0].hop_minutes == (2.25,) * 7 + (1.5,) and set(fresh.patterns[0].hop_minutes) == {1.5}
+    assert based.patterns[0].hop_minutes == (2.25,) * 7 + (1.5,) and set(
+        fresh.patterns[0].hop_minutes
+    ) == {1.5}
     assert faults(instance, out, back=back, based_on="7") == set()
     assert {"repeated node", "zigzag"} <= faults(instance, out, back=back)
     quick = replace(instance, link_minutes=dict.fromkeys(instance.link_minutes, 4.0))
@@ -97,7 +114,9 @@ def test_a_turn_is_banned_one_way_and_a_line_must_close():
 
 @pytest.mark.parametrize("place", ["grid", "town"])
 def test_moves_agree_with_the_plain_rules_and_times(place, town):
-    """Every line that a move makes is legal, and a line that is then spoilt is judged alike by both."""
+    """Every line that a move makes is legal, and a line that is then spoilt is judged alike by
+    both.
+    """
     instance = town.instance if place == "town" else one_way_grid(today=True)
     evaluator, rng = (
         Evaluator(instance, Rules(min_run_minutes=0.1, max_run_minutes=900, lines=(1, 9))),
@@ -105,7 +124,11 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
     )
     problem, move = SearchProblem(evaluator), numba.njit(_nrt=False)(change_routes)
     worker = Worker(problem, 1, np.zeros(1, np.int32))
-    solution, kinds, verdicts = worker.at_target(problem.genes_from(instance.today), FrontTarget(9), 0), set(), []
+    solution, kinds, verdicts = (
+        worker.at_target(problem.genes_from(instance.today), FrontTarget(9), 0),
+        set(),
+        [],
+    )
     genes = worker.working.genes
     for _ in range(2500):
         before, kind = genes.copy(), int(rng.choice([*range(state.CLOSE), state.RESTORE]))
@@ -117,21 +140,39 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
             genes[:, TIMETABLED] = 0
             write_lines(problem.links, problem.encoding, worker.working, worker.table)
             alone = replace(
-                solution, genes=genes * (np.arange(len(genes)) == slot)[:, None], buses_per_hour=[4] * len(genes)
+                solution,
+                genes=genes * (np.arange(len(genes)) == slot)[:, None],
+                buses_per_hour=[4] * len(genes),
             )
             (line,) = problem.network(alone).changeable
             assert list(shape_faults(instance, line, evaluator.limits)) == []
-            assert worker.working.figures[slot, CYCLE] == pytest.approx(line.cycle_minutes(evaluator.model))
+            assert worker.working.figures[slot, CYCLE] == pytest.approx(
+                line.cycle_minutes(evaluator.model)
+            )
             kinds.add(
-                ("loop" if line.way_back == () else "apart" if line.way_back else "mirrored", bool(line.based_on))
+                (
+                    "loop" if line.way_back == () else "apart" if line.way_back else "mirrored",
+                    bool(line.based_on),
+                )
             )
             if line.way_back:
-                onward = int(rng.choice([end for start, end in instance.link_minutes if start == line.route[-1]]))
-                back = (
-                    (onward, *line.way_back) if (onward, line.way_back[0]) in instance.link_minutes else line.way_back
+                onward = int(
+                    rng.choice(
+                        [end for start, end in instance.link_minutes if start == line.route[-1]]
+                    )
                 )
-                spoilt = instance.line("x", (*line.route, onward), 4, back=back, based_on=line.based_on)
-                round_trip, own = round_trip_of(spoilt, instance.positions_m), np.zeros(2 * genes.shape[1], np.int32)
+                back = (
+                    (onward, *line.way_back)
+                    if (onward, line.way_back[0]) in instance.link_minutes
+                    else line.way_back
+                )
+                spoilt = instance.line(
+                    "x", (*line.route, onward), 4, back=back, based_on=line.based_on
+                )
+                round_trip, own = (
+                    round_trip_of(spoilt, instance.positions_m),
+                    np.zeros(2 * genes.shape[1], np.int32),
+                )
                 put_round_trip(own, round_trip)
                 verdicts.append(is_legal_round_trip(problem.streets, problem.encoding, own, slot))
                 assert verdicts[-1] == (not list(shape_faults(instance, spoilt, evaluator.limits)))
@@ -142,13 +183,22 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
 def test_such_lines_are_stored_and_read_back_whole(town, town_result, tmp_path):
     instance, name = (
         town.instance,
-        next(name for name, round_trip in town.instance.round_trips_today.items() if not round_trip.is_loop),
+        next(
+            name
+            for name, round_trip in town.instance.round_trips_today.items()
+            if not round_trip.is_loop
+        ),
     )
     today = instance.round_trips_today[name]
     loop = instance.line("", today.out + today.back[1:], 3, back=())
     shorter = instance.line("", today.out[:-1], 2, back=today.back[2:], based_on=name)
-    scored = evaluate(instance, instance.with_fixed_lines([loop, shorter], "plan"), model=Model.default(instance))
+    scored = evaluate(
+        instance, instance.with_fixed_lines([loop, shorter], "plan"), model=Model.default(instance)
+    )
     scored = replace(scored, violations=("made up",))
     write_outputs(town, replace(town_result, best=scored, front=(scored,)), tmp_path)
-    for network in (read_result(tmp_path, town)[1].best.network, read_network(town, tmp_path / "routes.txt")):
+    for network in (
+        read_result(tmp_path, town)[1].best.network,
+        read_network(town, tmp_path / "routes.txt"),
+    ):
         assert network.lines == scored.network.lines

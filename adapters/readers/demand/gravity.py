@@ -1,4 +1,7 @@
-"""A doubly constrained gravity matrix, for a city with no OD survey. It is balanced by Furness's method."""
+"""A doubly constrained gravity matrix, for a city with no OD survey.
+
+It is balanced by Furness's method.
+"""
 
 from __future__ import annotations
 
@@ -14,8 +17,12 @@ MAX_ROUNDS = 2000
 MEAN_DISTANCE_IN_SQUARE = 0.52
 
 
-def gravity_matrix(centres: Floats, areas: Floats, origins: Floats, destinations: Floats, trips: float) -> Floats:
-    """Make trips that fall by a factor e with each DECAY_METRES, and whose rows and columns sum as the figures do."""
+def gravity_matrix(
+    centres: Floats, areas: Floats, origins: Floats, destinations: Floats, trips: float
+) -> Floats:
+    """Make trips that fall by a factor e with each DECAY_METRES, and whose rows and columns sum as
+    the figures do.
+    """
     metres = cdist(centres, centres)
     np.fill_diagonal(metres, MEAN_DISTANCE_IN_SQUARE * np.sqrt(areas))
     deterrence = np.exp(-np.minimum(metres / DECAY_METRES, MOST_DECAYS))
@@ -25,6 +32,9 @@ def gravity_matrix(centres: Floats, areas: Floats, origins: Floats, destinations
     for _ in range(MAX_ROUNDS):
         origin_factors = origins / (deterrence @ destination_factors)
         destination_factors = destinations / (origin_factors @ deterrence)
-        if np.abs(origin_factors * (deterrence @ destination_factors) - origins).sum() < 1e-9 * trips:
+        if (
+            np.abs(origin_factors * (deterrence @ destination_factors) - origins).sum()
+            < 1e-9 * trips
+        ):
             break
     return np.asarray(origin_factors[:, None] * deterrence * destination_factors)

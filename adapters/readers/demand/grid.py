@@ -36,8 +36,9 @@ _NUMBER = {
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A table's cells, as stripped text. Empty rows and columns are gone, and the index is the row's number in the
-    file.
+    """A table's cells, as stripped text.
+
+    Empty rows and columns are gone, and the index is the row's number in the file.
     """
 
     path: Path
@@ -47,8 +48,9 @@ class Grid:
     separator: str = ""
 
     def numbers(self, cells: pd.DataFrame, what: str) -> Floats:
-        """Read cells as numbers, with NaN for blanks. One decimal mark must fit them all, and if both do, it must
-        not matter.
+        """Read cells as numbers, with NaN for blanks.
+
+        One decimal mark must fit them all, and if both do, it must not matter.
         """
         codes, texts = pd.factorize(cells.to_numpy().ravel())
         texts = [_SPACES.sub("", narrow(text)).replace("−", "-") for text in texts]
@@ -57,26 +59,34 @@ class Grid:
             row = cells.index[int(np.argmax(codes == index)) // cells.shape[1]]
             return f"{self.path}, row {row}: {what} is '{texts[index]}'"
 
-        readings = {mark: [read_number(text, mark) for text in texts] for mark in self.decimal or ".,"}
+        readings = {
+            mark: [read_number(text, mark) for text in texts] for mark in self.decimal or ".,"
+        }
         mark = min(readings, key=lambda mark: readings[mark].count(None))
         if None in readings[mark]:
             raise InputError(
-                f"{where(readings[mark].index(None))}, which is not a number like the others. Mend that cell."
+                f"{where(readings[mark].index(None))}, which is not a number like the others. "
+                "Mend that cell."
             )
         values = np.array(readings[mark], float)
         if mark == "." and None not in readings.get(",", [None]):
-            differ = np.flatnonzero(np.nan_to_num(values) != np.nan_to_num(np.array(readings[","], float)))
+            differ = np.flatnonzero(
+                np.nan_to_num(values) != np.nan_to_num(np.array(readings[","], float))
+            )
             # Commas between the cells go with a decimal point.
             if len(differ) and self.separator != ",":
                 raise InputError(
-                    f"{where(differ[0])}, and nothing shows whether that mark is for decimals or thousands. "
-                    "Give --decimal point or --decimal comma."
+                    f"{where(differ[0])}, and nothing shows whether that mark is for decimals or "
+                    "thousands. Give --decimal point or --decimal comma."
                 )
         return np.asarray(values[codes].reshape(cells.shape))
 
 
 def read_number(text: str, mark: str) -> float | None:
-    """Read a number with a given decimal mark. Give NaN for a blank, and None for what is no number."""
+    """Read a number with a given decimal mark.
+
+    Give NaN for a blank, and None for what is no number.
+    """
     if not text:
         return np.nan
     if not _NUMBER[mark].fullmatch(text):
@@ -85,12 +95,14 @@ def read_number(text: str, mark: str) -> float | None:
 
 
 def narrow(text: str) -> str:
-    """Turn full-width digits and letters, as East Asian keyboards type them, into the usual ones."""
+    """Turn full-width digits and letters, as East Asian keyboards type, into the usual ones."""
     return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def is_number(text: str) -> bool:
-    return bool(text) and any(read_number(_SPACES.sub("", narrow(text)), mark) is not None for mark in ".,")
+    return bool(text) and any(
+        read_number(_SPACES.sub("", narrow(text)), mark) is not None for mark in ".,"
+    )
 
 
 def plain(name: str) -> str:
@@ -113,7 +125,9 @@ def read_grid(
 ) -> Grid:
     """Read a CSV, a TSV or a workbook's sheet. `flag` is how the user can name a sheet."""
     if path.suffix.lower() in WORKBOOKS:
-        return _grid(path, _sheet_rows(path, sheet, decimal or ".", least_columns, flag), decimal or ".", "")
+        return _grid(
+            path, _sheet_rows(path, sheet, decimal or ".", least_columns, flag), decimal or ".", ""
+        )
     text = read_table_text(path, log)
     if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
         separator = hint[1]
@@ -126,7 +140,9 @@ def read_grid(
         else:
             rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
-        raise InputError(f"{path} is not valid CSV: {error}. Look for a quote that is not closed.") from error
+        raise InputError(
+            f"{path} is not valid CSV: {error}. Look for a quote that is not closed."
+        ) from error
     return _grid(path, rows, decimal, separator)
 
 
@@ -138,27 +154,34 @@ def _grid(path: Path, rows: list[list[str]], decimal: str | None, separator: str
     codes, texts = pd.factorize(cells.to_numpy().ravel())
     clean = np.array([_unwrap(text) for text in texts], object)[codes].reshape(cells.shape)
     filled = clean != ""
-    cells = pd.DataFrame(clean, index=cells.index, dtype=object).loc[filled.any(axis=1), filled.any(axis=0)]
+    cells = pd.DataFrame(clean, index=cells.index, dtype=object).loc[
+        filled.any(axis=1), filled.any(axis=0)
+    ]
     if cells.empty:
         raise InputError(f"{path} is empty.")
     return Grid(path, cells.set_axis(range(cells.shape[1]), axis=1), decimal, separator)
 
 
 def _unwrap(text: str) -> str:
-    """Strip a cell, and take off the ="…" by which a CSV tells a spreadsheet to keep leading zeros."""
+    """Strip a cell, and take off the ="…" that tells a spreadsheet to keep leading zeros."""
     text = text.strip().strip("\u200b\ufeff")
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 
 def _separator(text: str) -> str:
-    """Find the mark that splits most lines into as many cells. A comma may be a decimal mark, so it comes last."""
+    """Find the mark that splits most lines into as many cells.
+
+    A comma may be a decimal mark, so it comes last.
+    """
     lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
 
     def evenness(separator: str) -> float:
         try:
             widths = Counter(
                 len(row)
-                for row in csv.reader((line.rstrip(separator) for line in lines), delimiter=separator)
+                for row in csv.reader(
+                    (line.rstrip(separator) for line in lines), delimiter=separator
+                )
                 if len(row) > 1
             )
         except csv.Error:
@@ -169,7 +192,9 @@ def _separator(text: str) -> str:
     return best if evenness(best) > len(lines) / 4 else " "
 
 
-def _sheet_rows(path: Path, name: str | None, decimal: str, least_columns: int, flag: str) -> list[list[str]]:
+def _sheet_rows(
+    path: Path, name: str | None, decimal: str, least_columns: int, flag: str
+) -> list[list[str]]:
     try:
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as opened:
@@ -177,7 +202,11 @@ def _sheet_rows(path: Path, name: str | None, decimal: str, least_columns: int, 
             check_size(path, size, "bytes of matrix text", "Save it as OMX or CSV.")
         with CalamineWorkbook.from_path(str(path)) as book:
             sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
-            tables = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width >= least_columns]
+            tables = [
+                title
+                for title, sheet in sheets.items()
+                if sheet.height > 1 and sheet.width >= least_columns
+            ]
             chosen = choose_one(path, "sheet", list(sheets), tables, name, flag)
             rows = sheets[chosen].to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile, OSError) as error:
@@ -193,7 +222,12 @@ def cell_text(cell: object, decimal: str = ".") -> str:
 
 
 def choose_one(
-    path: Path, kind: str, names: list[str], fitting: list[str], wanted: str | None, flag: str = "--od-table"
+    path: Path,
+    kind: str,
+    names: list[str],
+    fitting: list[str],
+    wanted: str | None,
+    flag: str = "--od-table",
 ) -> str:
     """Choose the part of a file that was asked for, or else the only one that fits."""
     if wanted is not None:
@@ -203,5 +237,7 @@ def choose_one(
     if not fitting:
         raise InputError(f"{path} has no {kind} that can be used.")
     if len(fitting) > 1:
-        raise InputError(f"{path} has more than one {kind} that fits ({some(fitting)}). Name one with {flag}.")
+        raise InputError(
+            f"{path} has more than one {kind} that fits ({some(fitting)}). Name one with {flag}."
+        )
     return fitting[0]

@@ -38,7 +38,9 @@ _POPULATION = (
     "populacao",
     "einwohner",
 )
-JOBS_COLUMN = re.compile(r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE)
+JOBS_COLUMN = re.compile(
+    r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE
+)
 MOST_UNMAPPED_SHARE = 0.9
 _ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")
 
@@ -69,41 +71,53 @@ def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[
 
 
 def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
-    """Find the column of the zones that holds the matrix's ids, and refuse if two that differ would do."""
+    """Find the column of the zones that holds the matrix's ids, and refuse if two that differ would
+    do.
+    """
     columns = [column for column in rows.columns if column != "geometry"]
     joins = {}
     for column in columns:
         matches = match_ids(matrix.labels, rows[column])
         rows_of = rows.groupby(column).indices
-        joins[column] = {label: tuple(rows_of[found[0]]) for label, found in matches.items() if found}
+        joins[column] = {
+            label: tuple(rows_of[found[0]]) for label, found in matches.items() if found
+        }
     most = max(map(len, joins.values()), default=0)
-    # Many programs number their features as they write them, so those ids count only where nothing else does as well.
+    # Many programs number their features as they write them, so those ids count only where nothing
+    # else does as well.
     if any(len(joins[column]) >= most for column in columns if column != FEATURE_ID):
         columns = [column for column in columns if column != FEATURE_ID]
     if most == 0:
         examples = some(f"{column} ({rows[column].iloc[0]})" for column in columns) or "none"
         raise InputError(
-            f"No column of {path} has the zone ids of {matrix.path}, such as {some(matrix.labels, 3)}. Its "
-            f"columns are: {examples}."
+            f"No column of {path} has the zone ids of {matrix.path}, such as "
+            f"{some(matrix.labels, 3)}. Its columns are: {examples}."
         )
     # A row number matches most of the ids by chance, so one that comes close is a rival too.
     fitting = [column for column in columns if len(joins[column]) >= RIVAL_SHARE * most]
     if any(joins[column] != joins[fitting[0]] for column in fitting):
         raise InputError(
-            f"Several columns of {path} match the zone ids of {matrix.path}: {some(fitting)}. Name one with --zone-id."
+            f"Several columns of {path} match the zone ids of {matrix.path}: {some(fitting)}. "
+            "Name one with --zone-id."
         )
     return str(fitting[0])
 
 
 def id_candidates(rows: gpd.GeoDataFrame, path: Path, zone_id: str | None) -> list[set[str]]:
     """Give the values of each column that could be the zones' id."""
-    columns = [find_column(rows, path, zone_id)] if zone_id else [name for name in rows.columns if name != "geometry"]
+    columns = (
+        [find_column(rows, path, zone_id)]
+        if zone_id
+        else [name for name in rows.columns if name != "geometry"]
+    )
     return [set(rows[name]) for name in columns if zone_id or 4 * rows[name].nunique() > len(rows)]
 
 
-def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: BuildLog) -> tuple[Matrix, str | None]:
-    """Sum a matrix into coarser zones, where no label is a zone's id but the ids begin the labels, as tracts' do
-    blocks'.
+def _rolled_up(
+    rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: BuildLog
+) -> tuple[Matrix, str | None]:
+    """Sum a matrix into coarser zones, where no label is a zone's id but the ids begin the labels,
+    as tracts' do blocks'.
 
     Also give the column of those ids.
     """
@@ -116,8 +130,12 @@ def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: B
             return matrix, named
         # Where the labels start with a zero, ids that were kept as numbers have lost it.
         longest = max(map(len, ids), default=0)
-        for length in (longest, longest + 1) if min(map(len, ids), default=0) >= max(longest - 1, 2) else ():
-            if length < width and any(match_ids(list({label[:length] for label in labels}), ids).values()):
+        for length in (
+            (longest, longest + 1) if min(map(len, ids), default=0) >= max(longest - 1, 2) else ()
+        ):
+            if length < width and any(
+                match_ids(list({label[:length] for label in labels}), ids).values()
+            ):
                 options.append((length, len(ids), column))
     if not options:
         return matrix, named
@@ -129,34 +147,52 @@ def _rolled_up(rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: B
         f"whose {column} they start with.",
     )
     return replace(
-        matrix, labels=coarse.tolist(), origins=codes[matrix.origins], destinations=codes[matrix.destinations]
+        matrix,
+        labels=coarse.tolist(),
+        origins=codes[matrix.origins],
+        destinations=codes[matrix.destinations],
     ), column
 
 
 def population_column(rows: gpd.GeoDataFrame) -> str | None:
-    return next((name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None)
+    return next(
+        (name for usual in _POPULATION for name in rows.columns if plain(name) == usual), None
+    )
 
 
 def _zones(
-    rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, population: str | None, log: BuildLog
+    rows: gpd.GeoDataFrame,
+    path: Path,
+    ids: pd.Series,
+    plane: Plane,
+    population: str | None,
+    log: BuildLog,
 ) -> gpd.GeoDataFrame:
     """Make one zone of each id, with its area and its population."""
     check_size(path, ids.nunique(), "zones")
     areas = zone_areas(rows, path, ids, plane, log)
     column = population or population_column(rows)
-    people = zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
-    zones = gpd.GeoDataFrame({"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index)
+    people = (
+        zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
+    )
+    zones = gpd.GeoDataFrame(
+        {"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index
+    )
     # By position, so that neither the order of rows nor the ids can change a plan.
     centres = shapely.get_coordinates(areas.centroid.to_numpy()).round(1)
     return zones.iloc[np.lexsort(centres.T)]
 
 
-def _numeric_columns(rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, order: pd.Index) -> dict[str, Floats]:
+def _numeric_columns(
+    rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, order: pd.Index
+) -> dict[str, Floats]:
     columns = {}
     for name in rows.columns:
         if name not in ("geometry", FEATURE_ID) and not rows[name].equals(ids):
             with suppress(InputError):
-                columns[str(name)] = zone_figures(rows, path, name, ids, BuildLog())[order].to_numpy(float)
+                columns[str(name)] = zone_figures(rows, path, name, ids, BuildLog())[
+                    order
+                ].to_numpy(float)
     return columns
 
 
@@ -179,17 +215,25 @@ def join_matrix(
     for label, found in matches.items():
         if len(found) > 1:
             raise InputError(
-                f"{matrix.path}: zone '{label}' could be any of {some(found)} in {path}. Write the id in full, as text."
+                f"{matrix.path}: zone '{label}' could be any of {some(found)} in {path}. Write "
+                "the id in full, as text."
             )
-    if mended := [f"{label} as {found[0]}" for label, found in matches.items() if found and found[0] != label]:
-        log.note("repaired", f"{matrix.path.name}: {len(mended)} ids were matched loosely: {some(mended, 3)}.")
+    if mended := [
+        f"{label} as {found[0]}" for label, found in matches.items() if found and found[0] != label
+    ]:
+        log.note(
+            "repaired",
+            f"{matrix.path.name}: {len(mended)} ids were matched loosely: {some(mended, 3)}.",
+        )
     used = rows[column].isin({found[0] for found in matches.values() if found})
     if not used.any():
         raise InputError(
-            f"Column {column} of {path} has none of the zone ids of {matrix.path}, such as {some(matrix.labels, 3)}."
+            f"Column {column} of {path} has none of the zone ids of {matrix.path}, such as "
+            f"{some(matrix.labels, 3)}."
         )
     if not used.all():
-        # A list of pairs leaves out a zone with no trips. A whole region's zones are another matter.
+        # A list of pairs leaves out a zone with no trips. A whole region's zones are another
+        # matter.
         regional = rows[column].nunique() > LIMITS["zones"]
         fate = "are left out" if regional else "are taken to have no trips"
         log.note(
@@ -220,8 +264,8 @@ def join_matrix(
         )
         lacking = sorted(np.flatnonzero(indexes < 0), key=lambda index: -held[index])
         text = (
-            f"{path.name} lacks {len(lacking)} zones of {matrix.path.name}, which hold {unmapped:,.1f} of "
-            f"{total:,.1f} trips: "
+            f"{path.name} lacks {len(lacking)} zones of {matrix.path.name}, which hold "
+            f"{unmapped:,.1f} of {total:,.1f} trips: "
             f"{some(f'{matrix.labels[index]} ({held[index]:,.1f})' for index in lacking)}."
         )
         if unmapped > MOST_UNMAPPED_SHARE * total:
@@ -229,7 +273,8 @@ def join_matrix(
         log.note("warning", text)
     log.note(
         "read",
-        f"{matrix.path.name}: {total:,.1f} trips in the window, between {len(zones):,} zones, joined by {column}.",
+        f"{matrix.path.name}: {total:,.1f} trips in the window, between {len(zones):,} zones, "
+        f"joined by {column}.",
     )
     return Demand(
         zones.reset_index(drop=True),
@@ -252,13 +297,22 @@ def model_demand(
     population: str | None,
     scale: float,
 ) -> Demand:
-    """Model demand by gravity, from two columns of the zones. With no `trips`, the first column gives their number."""
-    usual = (name for key in _ID for name in rows.columns if plain(name) == key and (rows[name] != "").all())
+    """Model demand by gravity, from two columns of the zones.
+
+    With no `trips`, the first column gives their number.
+    """
+    usual = (
+        name
+        for key in _ID
+        for name in rows.columns
+        if plain(name) == key and (rows[name] != "").all()
+    )
     column = find_column(rows, path, zone_id) if zone_id else next(usual, None)
     ids = rows[column] if column else pd.Series(rows.index.astype(str), index=rows.index)
     zones = _zones(rows, path, ids, plane, population, log)
     ends = [
-        zone_figures(rows, path, find_column(rows, path, name), ids, log)[zones.index].to_numpy() for name in columns
+        zone_figures(rows, path, find_column(rows, path, name), ids, log)[zones.index].to_numpy()
+        for name in columns
     ]
     for name, figures in zip(columns, ends, strict=True):
         if figures.sum() == 0:
@@ -266,7 +320,9 @@ def model_demand(
     centres = shapely.get_coordinates(zones.centroid.to_numpy())
     return Demand(
         zones.reset_index(drop=True),
-        gravity_matrix(centres, zones.area.to_numpy(), ends[0], ends[1], scale * (trips or ends[0].sum())),
+        gravity_matrix(
+            centres, zones.area.to_numpy(), ends[0], ends[1], scale * (trips or ends[0].sum())
+        ),
         0.0,
         _numeric_columns(rows, path, ids, zones.index),
     )

@@ -16,7 +16,8 @@ from gtfs_utndp.errors import InputError
 from ...common.size_limits import check_size
 from .grid import Grid, narrow
 
-# A column or lookup that matches this share of what the best one does could as well be the zones' id.
+# A column or lookup that matches this share of what the best one does could as well be the zones'
+# id.
 RIVAL_SHARE = 0.95
 
 
@@ -34,18 +35,24 @@ class Matrix:
     """By period and row, where the file says when its trips are made."""
 
 
-def labelled(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+def labelled(
+    path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats
+) -> Matrix:
     """Make a matrix from a list of pairs."""
     codes, labels = pd.factorize(np.array([*origins, *destinations], object))
     return Matrix(path, labels.tolist(), codes[: len(origins)], codes[len(origins) :], trips)
 
 
-def from_square(path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats) -> Matrix:
+def from_square(
+    path: Path, origins: Sequence[str], destinations: Sequence[str], trips: Floats
+) -> Matrix:
     """Make a matrix from a square table and the labels on its edges."""
     axes = labelled(path, origins, destinations, trips)
     check_size(path, len(axes.labels), "zones")
     rows, columns = np.nonzero(trips)
-    return Matrix(path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns])
+    return Matrix(
+        path, axes.labels, axes.origins[rows], axes.destinations[columns], trips[rows, columns]
+    )
 
 
 def trips_in(grid: Grid, cells: pd.DataFrame) -> Floats:
@@ -54,7 +61,8 @@ def trips_in(grid: Grid, cells: pd.DataFrame) -> Floats:
     if (trips < 0).any():
         row, column = np.argwhere(trips < 0)[0]
         raise InputError(
-            f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as {cells.iat[row, column]} is."
+            f"{grid.path}, row {cells.index[row]}: trips cannot be negative, as "
+            f"{cells.iat[row, column]} is."
         )
     return trips
 

@@ -17,7 +17,14 @@ from gtfs_utndp.errors import InputError, some, suggest
 
 from ...common.build_log import BuildLog
 from ...common.clock import Window
-from .dimensions import RowChoice, is_dimension, parse_selection, refuse_split_columns, refuse_split_rows, select_rows
+from .dimensions import (
+    RowChoice,
+    is_dimension,
+    parse_selection,
+    refuse_split_columns,
+    refuse_split_rows,
+    select_rows,
+)
 from .grid import HEADER_ROWS, WORKBOOKS, Grid, is_number, plain, read_grid
 from .labelled import Matrix, from_square, labelled, loose, trips_in
 from .model_formats import read_omx, read_visum
@@ -32,8 +39,7 @@ _ROLES = {
         f"(zone|taz)?(d|j|w|to|dest|destination|destinations|destino|target|end|work|nach|ziel){_PLACE}"
     ),
     "trips": re.compile(
-        "(total|num|n|od|bus)?(trips?|demand|flows?|volume|count|value|weight|passengers|pax|commuters|journeys|"
-        "viajes|viagens|fahrten|s000|total)"
+        "(total|num|n|od|bus)?(trips?|demand|flows?|volume|count|value|weight|passengers|pax|commuters|journeys|viajes|viagens|fahrten|s000|total)"
     ),
 }
 _TOTAL = re.compile(
@@ -54,13 +60,20 @@ def read_matrix(
 ) -> Matrix:
     """Read a matrix in any format that is known.
 
-    `zone_ids` are the values of each column that could be the zones' id. For a whole day, `table` may name a table for
-    each period.
+    `zone_ids` are the values of each column that could be the zones' id. For a whole day, `table`
+    may name a table for each period.
     """
     chosen = parse_selection(where)
     if periods and len(periods) > 1 and len(tables := (table or "").split(",")) == len(periods):
-        options: dict[str, Any] = {"columns": columns, "decimal": decimal, "where": where, "zone_ids": zone_ids}
-        return _one_a_period([read_matrix(path, log, table=name.strip(), **options) for name in tables])
+        options: dict[str, Any] = {
+            "columns": columns,
+            "decimal": decimal,
+            "where": where,
+            "zone_ids": zone_ids,
+        }
+        return _one_a_period(
+            [read_matrix(path, log, table=name.strip(), **options) for name in tables]
+        )
     if path.is_dir():
         raise InputError(f"{path} is a folder, and the OD matrix must be a file.")
     if path.suffix.lower() == ".omx" or h5py.is_hdf5(path):
@@ -84,21 +97,29 @@ def _one_a_period(parts: Sequence[Matrix]) -> Matrix:
     """Join the periods' matrices into one, whose rows each belong to their own period."""
     origins = [part.labels[index] for part in parts for index in part.origins.tolist()]
     destinations = [part.labels[index] for part in parts for index in part.destinations.tolist()]
-    whole = labelled(parts[0].path, origins, destinations, np.concatenate([part.trips for part in parts]))
-    return replace(whole, period_shares=np.repeat(np.eye(len(parts)), [len(part.trips) for part in parts], axis=1))
+    whole = labelled(
+        parts[0].path, origins, destinations, np.concatenate([part.trips for part in parts])
+    )
+    return replace(
+        whole,
+        period_shares=np.repeat(np.eye(len(parts)), [len(part.trips) for part in parts], axis=1),
+    )
 
 
 def _whole(matrix: Matrix, chosen: RowChoice) -> Matrix:
     """Refuse `--od-where` for a matrix that has no columns to choose by."""
     if chosen:
         raise InputError(
-            f"--od-where chooses among the rows of a list of pairs, and {matrix.path} has no such columns."
+            f"--od-where chooses among the rows of a list of pairs, and {matrix.path} has no such "
+            "columns."
         )
     return matrix
 
 
 def looks_like_total(label: str) -> bool:
-    return bool(_TOTAL.fullmatch(plain(label)) or re.fullmatch(r".+\s(sub)?total", label, re.IGNORECASE))
+    return bool(
+        _TOTAL.fullmatch(plain(label)) or re.fullmatch(r".+\s(sub)?total", label, re.IGNORECASE)
+    )
 
 
 def _read_long(
@@ -123,14 +144,17 @@ def _read_long(
         if grid.separator == "," and beyond.map(is_number).any(axis=None):
             row = beyond.index[beyond.map(is_number).any(axis=1)][0]
             raise InputError(
-                f"{grid.path}, row {row} has more cells than the header. Put quotes round a number with a comma in it."
+                f"{grid.path}, row {row} has more cells than the header. Put quotes round a "
+                "number with a comma in it."
             )
     origins = body[indexes[0]]
     destinations = body[indexes[1]]
     totals = {label for label in pd.unique(pd.concat([origins, destinations])) if is_total(label)}
     summary = origins.isin(totals) | destinations.isin(totals)
     # A footnote has text in the first cell alone.
-    summary |= ((body != "").sum(axis=1) == 1) & (body[0].str.contains(" ") | body[0].str.startswith("#"))
+    summary |= ((body != "").sum(axis=1) == 1) & (
+        body[0].str.contains(" ") | body[0].str.startswith("#")
+    )
     _note_totals(grid, int(summary.sum()), log)
     titles = grid.cells.iloc[header].tolist() if header >= 0 else [""] * 3
     body = select_rows(grid.path, body[~summary], titles, chosen, log)
@@ -140,12 +164,16 @@ def _read_long(
         refuse_split_columns(grid, body, titles, indexes)
     if len(blank := body.index[(body[indexes[:2]] == "").any(axis=1)]):
         raise InputError(
-            f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or delete the row."
+            f"{grid.path}, row {blank[0]}: the origin or the destination is blank. Fill it in, or "
+            "delete the row."
         )
     if blanks := int((body[indexes[2]] == "").sum()):
         log.note("repaired", f"{grid.path.name}: {blanks:,} rows with no number count as no trips.")
     matrix = labelled(
-        grid.path, body[indexes[0]].tolist(), body[indexes[1]].tolist(), trips_in(grid, body[[indexes[2]]])[:, 0]
+        grid.path,
+        body[indexes[0]].tolist(),
+        body[indexes[1]].tolist(),
+        trips_in(grid, body[[indexes[2]]])[:, 0],
     )
     return (
         replace(matrix, period_shares=period_shares(grid.path, body[when], periods))
@@ -154,9 +182,15 @@ def _read_long(
     )
 
 
-def _long_header(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> tuple[int, list[int]] | None:
-    """Find the header's row, or -1 for none, and the columns of the origin, the destination and the trips."""
-    top = [[plain(cell) for cell in row] for row in grid.cells.head(HEADER_ROWS).to_numpy().tolist()]
+def _long_header(
+    grid: Grid, wanted: Sequence[str] | None, log: BuildLog
+) -> tuple[int, list[int]] | None:
+    """Find the header's row, or -1 for none, and the columns of the origin, the destination and the
+    trips.
+    """
+    top = [
+        [plain(cell) for cell in row] for row in grid.cells.head(HEADER_ROWS).to_numpy().tolist()
+    ]
     if wanted is not None:
         if len(wanted) != 3:
             raise InputError("--od-columns takes three names: ORIGIN,DESTINATION,TRIPS.")
@@ -164,20 +198,34 @@ def _long_header(grid: Grid, wanted: Sequence[str] | None, log: BuildLog) -> tup
         header = max(range(len(top)), key=lambda row: len(set(keys) & set(top[row])))
         for name, key in zip(wanted, keys, strict=True):
             if key not in top[header]:
-                raise InputError(f"{grid.path} has no column '{name}'. {suggest(name, grid.cells.iloc[header])}")
+                raise InputError(
+                    f"{grid.path} has no column '{name}'. {suggest(name, grid.cells.iloc[header])}"
+                )
         return header, [top[header].index(key) for key in keys]
     for header, names in enumerate(top):
-        roles = [[index for index, name in enumerate(names) if role.fullmatch(name)] for role in _ROLES.values()]
+        roles = [
+            [index for index, name in enumerate(names) if role.fullmatch(name)]
+            for role in _ROLES.values()
+        ]
         # A square matrix may have zones that are called O and D.
         if roles[0] and roles[1] and not {"o", "d"} <= {row[0] for row in top}:
-            others = [index for index, name in enumerate(names) if name and index not in roles[0] + roles[1]]
-            roles[2] = roles[2] or [index for index in others if len(others) > 1 or not is_dimension(names[index])]
+            others = [
+                index
+                for index, name in enumerate(names)
+                if name and index not in roles[0] + roles[1]
+            ]
+            roles[2] = roles[2] or [
+                index for index in others if len(others) > 1 or not is_dimension(names[index])
+            ]
             if any(len(indexes) != 1 for indexes in roles):
                 raise InputError(_ask_for_columns(grid, header))
             return header, [indexes[0] for indexes in roles]
     first = grid.cells.iloc[0].tolist()
     if len(first) == 3 and all(first) and is_number(first[2]) and len(grid.cells) > 3:
-        log.note("warning", f"{grid.path.name} has no header, and was read as origin, destination, trips.")
+        log.note(
+            "warning",
+            f"{grid.path.name} has no header, and was read as origin, destination, trips.",
+        )
         return -1, [0, 1, 2]
     return None
 
@@ -192,7 +240,10 @@ def _ask_for_columns(grid: Grid, header: int) -> str:
 
 def _note_totals(grid: Grid, count: int, log: BuildLog) -> None:
     if count:
-        log.note("repaired", f"{grid.path.name}: {count} rows or columns of totals or notes are not counted.")
+        log.note(
+            "repaired",
+            f"{grid.path.name}: {count} rows or columns of totals or notes are not counted.",
+        )
 
 
 def _read_square(grid: Grid, is_total: Callable[[str], bool], log: BuildLog) -> Matrix:
@@ -212,14 +263,19 @@ def _read_square(grid: Grid, is_total: Callable[[str], bool], log: BuildLog) -> 
     origins = body[0][rows].tolist()
     destinations = [names[index] for index in columns]
     if not {loose(label) for label in origins} & {loose(label) for label in destinations}:
-        raise InputError(f"{_ask_for_columns(grid, header)} A square matrix needs zone ids on both its edges.")
+        raise InputError(
+            f"{_ask_for_columns(grid, header)} A square matrix needs zone ids on both its edges."
+        )
     if "" in origins or "" in destinations:
         where = f"row {body.index[rows][origins.index('')]}" if "" in origins else "a column"
-        raise InputError(f"{grid.path}: {where} has trips but no zone id. Give it one, or delete it.")
+        raise InputError(
+            f"{grid.path}: {where} has trips but no zone id. Give it one, or delete it."
+        )
     for edge, labels in (("row", origins), ("column", destinations)):
         if repeated := [label for label, count in Counter(labels).items() if count > 1]:
             raise InputError(
-                f"{grid.path} has more than one {edge} for zone {repeated[0]}, as if it held several matrices. "
-                "Keep one in the file, or list the pairs with a column to choose from by --od-where."
+                f"{grid.path} has more than one {edge} for zone {repeated[0]}, as if it held "
+                "several matrices. Keep one in the file, or list the pairs with a column to "
+                "choose from by --od-where."
             )
     return from_square(grid.path, origins, destinations, trips_in(grid, body.loc[rows, columns]))

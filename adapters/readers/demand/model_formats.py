@@ -19,12 +19,21 @@ from .labelled import RIVAL_SHARE, Matrix, from_square, labelled, loose, trips_i
 
 def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
     """Read a matrix in Visum's O-format."""
-    lines = [(number, line.strip()) for number, line in enumerate(read_table_text(path, log).split("\n"), start=1)]
-    (_, kind), *rows = [(number, line) for number, line in lines if line and not line.startswith("*")]
+    lines = [
+        (number, line.strip())
+        for number, line in enumerate(read_table_text(path, log).split("\n"), start=1)
+    ]
+    (_, kind), *rows = [
+        (number, line) for number, line in lines if line and not line.startswith("*")
+    ]
     letters = kind.split(";")[0].upper()
     if not letters.startswith("$O"):
-        raise InputError(f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX.")
-    rows = rows[: next((index for index, (_, line) in enumerate(rows) if line.startswith("$")), None)]
+        raise InputError(
+            f"{path} is in Visum's {letters} format. Export it in O-format ($O), or as OMX."
+        )
+    rows = rows[
+        : next((index for index, (_, line) in enumerate(rows) if line.startswith("$")), None)
+    ]
     # M adds a line for the mode; N leaves out the times and the factor.
     if "M" in letters:
         rows = rows[1:]
@@ -33,19 +42,28 @@ def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
     if [len(words) for words in preamble] not in ([], [2, 1]) or not all(
         is_number(word) or (word == "-" and len(words) == 2) for words in preamble for word in words
     ):
-        raise InputError(f"{path}: after {kind} must come a line with two times, then a line with the factor.")
+        raise InputError(
+            f"{path}: after {kind} must come a line with two times, then a line with the factor."
+        )
     for number, line in rows:
         if len(line.split()) != 3:
-            raise InputError(f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'.")
-    cells = pd.DataFrame([line.split() for _, line in rows], index=[n for n, _ in rows], columns=range(3), dtype=object)
+            raise InputError(
+                f"{path}, row {number}: expected an origin, a destination and trips, not '{line}'."
+            )
+    cells = pd.DataFrame(
+        [line.split() for _, line in rows],
+        index=[n for n, _ in rows],
+        columns=range(3),
+        dtype=object,
+    )
     trips = trips_in(Grid(path, cells, decimal, ","), cells[[2]])[:, 0]
     if preamble:
         trips *= float(preamble[1][0].replace(",", "."))
     if preamble and "-" not in preamble[0]:
         log.note(
             "warning",
-            f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to be in the window: "
-            "use --od-scale for the share that are.",
+            f"{path.name} covers the hours {' to '.join(preamble[0])}. All its trips are taken to "
+            "be in the window: use --od-scale for the share that are.",
         )
     if (trips < 0).any():
         raise InputError(f"{path}: the factor cannot be negative.")
@@ -53,7 +71,11 @@ def read_visum(path: Path, log: BuildLog, decimal: str | None) -> Matrix:
 
 
 def read_omx(
-    path: Path, name: str | None, lookup: Sequence[str] | None, zone_ids: Sequence[Collection[str]], log: BuildLog
+    path: Path,
+    name: str | None,
+    lookup: Sequence[str] | None,
+    zone_ids: Sequence[Collection[str]],
+    log: BuildLog,
 ) -> Matrix:
     """Read one matrix of an OMX file, labelled by one of its lookups."""
     try:
@@ -62,7 +84,9 @@ def read_omx(
             lookups = opened.get("lookup", {})
             data = tables[choose_one(path, "matrix", list(tables), list(tables), name)]
             check_size(path, max(data.shape), "zones")
-            fitting = {key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape}
+            fitting = {
+                key: lookups[key][:] for key in lookups if lookups[key].shape * 2 == data.shape
+            }
             trips = np.asarray(data[:], float)
             marks = np.ravel(data.attrs.get("NA", [])).astype(data.dtype).astype(float)
     except (OSError, KeyError, ValueError) as error:
@@ -70,17 +94,23 @@ def read_omx(
             raise
         raise InputError(f"{path} cannot be read as OMX: {error}.") from error
     labels = _choose_lookup(
-        path, {key: list(map(_label, values.tolist())) for key, values in fitting.items()}, lookup, zone_ids
+        path,
+        {key: list(map(_label, values.tolist())) for key, values in fitting.items()},
+        lookup,
+        zone_ids,
     )
     if (blank := np.isin(trips, marks) | (np.isnan(trips) & np.isnan(marks).any())).any():
         log.note(
-            "repaired", f"{path.name}: {blank.sum():,} cells have the NA value {marks[0]:g}, and count as no trips."
+            "repaired",
+            f"{path.name}: {blank.sum():,} cells have the NA value {marks[0]:g}, and count as no "
+            "trips.",
         )
         trips[blank] = 0
     if len(bad := np.argwhere(~(np.isfinite(trips) & (trips >= 0)))):
         row, column = bad[0]
         raise InputError(
-            f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they must be 0 or more."
+            f"{path}: trips from {labels[row]} to {labels[column]} are {trips[row, column]}; they "
+            "must be 0 or more."
         )
     return from_square(path, labels, labels, trips)
 
@@ -95,21 +125,35 @@ def _label(value: object) -> str:
 
 
 def _choose_lookup(
-    path: Path, lookups: dict[str, list[str]], wanted: Sequence[str] | None, zone_ids: Sequence[Collection[str]]
+    path: Path,
+    lookups: dict[str, list[str]],
+    wanted: Sequence[str] | None,
+    zone_ids: Sequence[Collection[str]],
 ) -> list[str]:
     """Choose the lookup that was asked for, or else the one that names most zones."""
     usable = {key: labels for key, labels in lookups.items() if len(set(labels)) == len(labels)}
     if not usable:
         raise InputError(
-            f"{path} needs a lookup with a zone id for each row, since zones are never matched by position. "
-            f"It has: {some(lookups) or 'none'}."
+            f"{path} needs a lookup with a zone id for each row, since zones are never matched by "
+            f"position. It has: {some(lookups) or 'none'}."
         )
     columns = [set(map(loose, column)) for column in zone_ids]
     named = {
         key: max((len(column.intersection(map(loose, labels))) for column in columns), default=0)
         for key, labels in usable.items()
     }
-    fitting = {tuple(usable[key]): key for key, count in named.items() if count >= RIVAL_SHARE * max(named.values())}
+    fitting = {
+        tuple(usable[key]): key
+        for key, count in named.items()
+        if count >= RIVAL_SHARE * max(named.values())
+    }
     return usable[
-        choose_one(path, "lookup", list(usable), list(fitting.values()), wanted[0] if wanted else None, "--od-columns")
+        choose_one(
+            path,
+            "lookup",
+            list(usable),
+            list(fitting.values()),
+            wanted[0] if wanted else None,
+            "--od-columns",
+        )
     ]

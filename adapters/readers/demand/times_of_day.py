@@ -23,9 +23,16 @@ _TIME = re.compile(
 
 
 def time_column(names: Sequence[str], used: Sequence[int], chosen: RowChoice) -> int | None:
-    """Find a column of times of day that `--od-where` has not settled. `travel_time` is a duration."""
+    """Find a column of times of day that `--od-where` has not settled.
+
+    `travel_time` is a duration.
+    """
     settled = {"traveltime", "triptime", *map(plain, chosen)}
-    found = (index for index, name in enumerate(map(plain, names)) if _TIME.fullmatch(name) and name not in settled)
+    found = (
+        index
+        for index, name in enumerate(map(plain, names))
+        if _TIME.fullmatch(name) and name not in settled
+    )
     return next((index for index in found if index not in used), None)
 
 
@@ -36,8 +43,17 @@ def period_shares(path: Path, cells: pd.Series, periods: Mapping[str, Window]) -
     """
     codes, values = pd.factorize(cells)
     named = {plain(name): window for name, window in periods.items()}
-    moments = {text: parse_seconds(re.sub(r"^(\d+)(?:[.,]0+)?$", r"\1:00", text)) for text in values}
-    step = min([3600, *np.diff(sorted({moment for moment in moments.values() if moment is not None})).tolist()])
+    moments = {
+        text: parse_seconds(re.sub(r"^(\d+)(?:[.,]0+)?$", r"\1:00", text)) for text in values
+    }
+    step = min(
+        [
+            3600,
+            *np.diff(
+                sorted({moment for moment in moments.values() if moment is not None})
+            ).tolist(),
+        ]
+    )
 
     def window(text: str) -> Window:
         if plain(text) in named:
@@ -47,8 +63,9 @@ def period_shares(path: Path, cells: pd.Series, periods: Mapping[str, Window]) -
         with suppress(InputError):
             return parse_window(re.sub(r"(?<![\d:])(\d\d?)(?![\d:])", r"\1:00", text))
         raise InputError(
-            f"{path}, row {cells.index[cells == text][0]}: '{text}' is no hour, time or window, nor one of the periods "
-            f"({some(periods)}). Name them, as with --day {text or 'am'}=07:00-09:00, or choose rows with --od-where."
+            f"{path}, row {cells.index[cells == text][0]}: '{text}' is no hour, time or window, "
+            f"nor one of the periods ({some(periods)}). Name them, as with --day "
+            f"{text or 'am'}=07:00-09:00, or choose rows with --od-where."
         )
 
     starts, ends = np.array([window(text) for text in values], float).reshape(-1, 2).T

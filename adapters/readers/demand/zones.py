@@ -24,7 +24,8 @@ _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlon", "intptlon", "x"
 _LATITUDES = ("latitude", "lat", "centroidlat", "intptlat", "y")
 ROWS_PER_ZONE = 20
 NEAR_NETWORK_METRES = 2000
-# A zone that is a point reaches this share of the way to its neighbour, and at least so far. A lone one has a radius.
+# A zone that is a point reaches this share of the way to its neighbour, and at least so far. A lone
+# one has a radius.
 POINT_REACH_SHARE, LEAST_POINT_METRES, LONE_POINT_METRES = 0.8, 150, 400
 
 
@@ -36,22 +37,32 @@ def _fitting(kinds: Mapping[str, str]) -> list[str]:
 def read_zones(
     path: Path, log: BuildLog, *, layer: str | None, crs: str | None, decimal: str | None
 ) -> gpd.GeoDataFrame:
-    """Read the rows as the file has them, with every attribute as text. The CRS may be missing: see `place_zones`."""
+    """Read the rows as the file has them, with every attribute as text.
+
+    The CRS may be missing: see `place_zones`.
+    """
     if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
         zones = _read_points(read_grid(path, log, decimal=decimal, sheet=layer))
     else:
-        zones = read_vector(path, layer, Wanted("zones", "polygons or points", "--zone-layer", _fitting, ROWS_PER_ZONE))
+        zones = read_vector(
+            path,
+            layer,
+            Wanted("zones", "polygons or points", "--zone-layer", _fitting, ROWS_PER_ZONE),
+        )
     try:
         return zones.set_crs(crs, allow_override=True) if crs else zones
     except pyproj.exceptions.CRSError as error:
-        raise InputError(f"--zone-crs: '{crs}' is not a coordinate system, such as EPSG:27700.") from error
+        raise InputError(
+            f"--zone-crs: '{crs}' is not a coordinate system, such as EPSG:27700."
+        ) from error
 
 
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:
     for header, row in enumerate(grid.cells.head(HEADER_ROWS).to_numpy().tolist()):
         names = [plain(cell) for cell in row]
         axes = [
-            next((names.index(name) for name in usual if name in names), None) for usual in (_LONGITUDES, _LATITUDES)
+            next((names.index(name) for name in usual if name in names), None)
+            for usual in (_LONGITUDES, _LATITUDES)
         ]
         if None not in axes:
             body = grid.cells.iloc[header + 1 :]
@@ -63,71 +74,112 @@ def _read_points(grid: Grid) -> gpd.GeoDataFrame:
             if len(blank := body.index[np.isnan(east + north)]):
                 raise InputError(f"{grid.path}, row {blank[0]}: a coordinate is blank.")
             columns = {
-                name: body[index] for index, name in enumerate(row) if name and index not in axes and name != "geometry"
+                name: body[index]
+                for index, name in enumerate(row)
+                if name and index not in axes and name != "geometry"
             }
-            table = gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(east, north), index=body.index)
+            table = gpd.GeoDataFrame(
+                columns, geometry=gpd.points_from_xy(east, north), index=body.index
+            )
             table.attrs["decimal"] = grid.decimal or mark
             return table
     raise InputError(
-        f"{grid.path} needs columns called longitude and latitude. Its first row has: {some(grid.cells.iloc[0])}."
+        f"{grid.path} needs columns called longitude and latitude. Its first row has: "
+        f"{some(grid.cells.iloc[0])}."
     )
 
 
-def place_zones(zones: gpd.GeoDataFrame, path: Path, network: Box | None, log: BuildLog) -> gpd.GeoDataFrame:
-    """Put zones in degrees, without the rows that have no shape. With no CRS, degrees must put them on the network."""
+def place_zones(
+    zones: gpd.GeoDataFrame, path: Path, network: Box | None, log: BuildLog
+) -> gpd.GeoDataFrame:
+    """Put zones in degrees, without the rows that have no shape.
+
+    With no CRS, degrees must put them on the network.
+    """
     empty = zones.geometry.isna() | zones.geometry.is_empty
     if empty.all():
         raise InputError(f"{path} has no zone with a shape.")
     if empty.any():
         first = next((name for name in zones.columns if name != "geometry"), None)
-        rows = (f"{row} ({first} {zones.at[row, first]})" if first else row for row in zones.index[empty])
-        log.note("warning", f"{path.name}: rows with no shape that can be read are left out: {some(rows)}.")
+        rows = (
+            f"{row} ({first} {zones.at[row, first]})" if first else row
+            for row in zones.index[empty]
+        )
+        log.note(
+            "warning",
+            f"{path.name}: rows with no shape that can be read are left out: {some(rows)}.",
+        )
     zones = zones[~empty]
     if zones.crs is not None:
         zones = zones.to_crs(WGS84)
         if not (np.abs(zones.total_bounds) <= (360, 90, 360, 90)).all():
             raise InputError(
-                f"{path}: its coordinates do not fit its coordinate system. Are latitude and longitude swapped?"
+                f"{path}: its coordinates do not fit its coordinate system. Are latitude and "
+                "longitude swapped?"
             )
         return zones
     box = tuple(zones.total_bounds)
     if (np.abs(box) <= (180, 90, 180, 90)).all() and (
         network is None or overlap(widen(box, NEAR_NETWORK_METRES), network)
     ):
-        log.note("repaired", f"{path.name} names no coordinate system, and was read as longitude and latitude.")
+        log.note(
+            "repaired",
+            f"{path.name} names no coordinate system, and was read as longitude and latitude.",
+        )
         return zones.set_crs(WGS84)
     raise InputError(
-        f"{path} names no coordinate system, and as degrees ({describe_box(box)}) it does not lie on the network"
-        f"{f' ({describe_box(network)})' if network else ''}. Give --zone-crs, or check for swapped latitude and "
-        "longitude."
+        f"{path} names no coordinate system, and as degrees ({describe_box(box)}) it does not lie "
+        f"on the network{f' ({describe_box(network)})' if network else ''}. Give --zone-crs, or "
+        "check for swapped latitude and longitude."
     )
 
 
 def find_column(zones: gpd.GeoDataFrame, path: Path, name: str) -> str:
     columns = [column for column in zones.columns if column != "geometry"]
-    matches = [name] if name in columns else [column for column in columns if plain(column) == plain(name)]
+    matches = (
+        [name]
+        if name in columns
+        else [column for column in columns if plain(column) == plain(name)]
+    )
     if len(matches) != 1:
         raise InputError(f"{path} has no column '{name}'. {suggest(name, columns)}")
     return str(matches[0])
 
 
-def zone_figures(zones: gpd.GeoDataFrame, path: Path, column: str, ids: pd.Series, log: BuildLog) -> pd.Series:
-    """Read a column as a count for each zone. A zone's rows add up, unless they all repeat one figure."""
+def zone_figures(
+    zones: gpd.GeoDataFrame, path: Path, column: str, ids: pd.Series, log: BuildLog
+) -> pd.Series:
+    """Read a column as a count for each zone.
+
+    A zone's rows add up, unless they all repeat one figure.
+    """
     cells = zones[[column]].replace(["NA", "N/A", "NaN", "nan", "null", "NULL"], "")
-    values = pd.Series(Grid(path, cells, zones.attrs["decimal"]).numbers(cells, column)[:, 0], index=zones.index)
+    values = pd.Series(
+        Grid(path, cells, zones.attrs["decimal"]).numbers(cells, column)[:, 0], index=zones.index
+    )
     if (values < 0).any():
         raise InputError(f"{path}, row {values.index[values < 0][0]}: {column} cannot be negative.")
     if blanks := int(values.isna().sum()):
-        log.note("repaired", f"{path.name}: {column} is blank in {blanks:,} rows, and counts as 0 there.")
+        log.note(
+            "repaired", f"{path.name}: {column} is blank in {blanks:,} rows, and counts as 0 there."
+        )
     groups = values.groupby(ids)
     repeats = (groups.nunique() == 1) & (groups.count() > 1)
     if repeats.any():
-        log.note("repaired", f"{path.name}: a {column} that is the same on all of a zone's rows counts once.")
+        log.note(
+            "repaired",
+            f"{path.name}: a {column} that is the same on all of a zone's rows counts once.",
+        )
     return groups.sum().where(~repeats, groups.max())
 
 
-def zone_areas(zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, log: BuildLog) -> gpd.GeoSeries:
-    """Give one valid area for each id, in metres. A point becomes the ground that is nearest to it."""
+def zone_areas(
+    zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane, log: BuildLog
+) -> gpd.GeoSeries:
+    """Give one valid area for each id, in metres.
+
+    A point becomes the ground that is nearest to it.
+    """
     shapes = zones.geometry.to_crs(plane.crs).to_numpy().copy()
     if broken := int((~shapely.is_valid(shapes)).sum()):
         log.note("repaired", f"{path.name}: {broken} invalid polygons.")
@@ -136,11 +188,20 @@ def zone_areas(zones: gpd.GeoDataFrame, path: Path, ids: pd.Series, plane: Plane
     if points.any():
         shapes[points] = _surroundings(shapely.get_coordinates(shapely.centroid(shapes[points])))
         log.note(
-            "repaired", f"{path.name}: {points.sum():,} zones are points, and each stands for the ground nearest to it."
+            "repaired",
+            f"{path.name}: {points.sum():,} zones are points, and each stands for the ground "
+            "nearest to it.",
         )
     if repeated := int(ids.duplicated().sum()):
-        log.note("repaired", f"{path.name}: {repeated} rows are further parts of a zone, and are joined to it.")
-    return gpd.GeoDataFrame(geometry=shapes, index=ids.to_numpy(), crs=plane.crs).dissolve(level=0).geometry
+        log.note(
+            "repaired",
+            f"{path.name}: {repeated} rows are further parts of a zone, and are joined to it.",
+        )
+    return (
+        gpd.GeoDataFrame(geometry=shapes, index=ids.to_numpy(), crs=plane.crs)
+        .dissolve(level=0)
+        .geometry
+    )
 
 
 def _surroundings(points: Floats) -> object:
@@ -149,10 +210,14 @@ def _surroundings(points: Floats) -> object:
     sites = shapely.points(distinct)
     if len(sites) == 1:
         return shapely.buffer(sites, LONE_POINT_METRES)[owners]
-    _, gaps = shapely.STRtree(sites).query_nearest(sites, exclusive=True, all_matches=False, return_distance=True)
+    _, gaps = shapely.STRtree(sites).query_nearest(
+        sites, exclusive=True, all_matches=False, return_distance=True
+    )
     radii = np.maximum(POINT_REACH_SHARE * np.maximum(gaps, np.median(gaps)), LEAST_POINT_METRES)
     discs = shapely.buffer(sites, radii, quad_segs=4)
     cells = shapely.voronoi_polygons(
-        shapely.multipoints(sites), extend_to=shapely.box(*shapely.total_bounds(discs)), ordered=True
+        shapely.multipoints(sites),
+        extend_to=shapely.box(*shapely.total_bounds(discs)),
+        ordered=True,
     )
     return shapely.intersection(shapely.get_parts(cells), discs)[owners]

@@ -43,16 +43,28 @@ def services_by_date(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
 
 
 def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
-    """Have partridge unroll calendar.txt. It takes ids such as NA for missing values, so it sees only stand-ins."""
+    """Have partridge unroll calendar.txt.
+
+    It takes ids such as NA for missing values, so it sees only stand-ins.
+    """
     rows = feed.tables["calendar"]
     services = defaultdict[date, set[str]](set)
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
     horizon = (
-        max(starts.max(initial=EARLIEST), (wanted or date.min).toordinal(), date.today().toordinal()) + HORIZON_DAYS
+        max(
+            starts.max(initial=EARLIEST), (wanted or date.min).toordinal(), date.today().toordinal()
+        )
+        + HORIZON_DAYS
     )
-    bounds = {"start_date": np.maximum(starts, EARLIEST), "end_date": np.clip(ends, EARLIEST - 1, horizon)}
+    bounds = {
+        "start_date": np.maximum(starts, EARLIEST),
+        "end_date": np.clip(ends, EARLIEST - 1, horizon),
+    }
     weeks = pd.DataFrame(
-        {column: [f"{date.fromordinal(day):%Y%m%d}" for day in days] for column, days in bounds.items()}
+        {
+            column: [f"{date.fromordinal(day):%Y%m%d}" for day in days]
+            for column, days in bounds.items()
+        }
         | {day: (feed.numbers("calendar", rows, day) > 0).astype(int) for day in WEEKDAYS}
     )
     # Services with the same weeks share a stand-in.
@@ -80,31 +92,52 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
 
     def ordinal(text: str) -> int | None:
         match = _DATE.fullmatch(text)
-        return min(max(date(*map(int, match.groups())).toordinal(), EARLIEST - 1), LATEST) if match else None
+        return (
+            min(max(date(*map(int, match.groups())).toordinal(), EARLIEST - 1), LATEST)
+            if match
+            else None
+        )
 
     feed.complete(name, rows, column)
     return feed.parse(name, rows, column, ordinal, "a date such as 20240305").astype(int)
 
 
 def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
-    """List the pairs of services of which the second starts before the first ends, on the same weekdays and routes.
+    """List the pairs of services of which the second starts before the first ends, on the same
+    weekdays and routes.
 
     With each come the first and the last day on which both run.
     """
     rows = feed.tables["calendar"]
     trips = feed.tables["trips"]
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
-    weeks = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS]) @ (1 << np.arange(7))
+    weeks = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS]) @ (
+        1 << np.arange(7)
+    )
     names = rows.service_id.to_numpy(object)
     found = []
     routes = (
-        trips.astype(str).groupby("service_id").route_id.agg(frozenset) if len(rows) <= MOST_SERVICES_COMPARED else {}
+        trips.astype(str).groupby("service_id").route_id.agg(frozenset)
+        if len(rows) <= MOST_SERVICES_COMPARED
+        else {}
     )
     for old in np.flatnonzero([name in routes for name in names]).tolist():
-        follows = (starts > starts[old]) & (starts <= ends[old]) & (ends > ends[old]) & (weeks == weeks[old])
+        follows = (
+            (starts > starts[old])
+            & (starts <= ends[old])
+            & (ends > ends[old])
+            & (weeks == weeks[old])
+        )
         for new in np.flatnonzero(follows).tolist():
             own = routes[names[old]]
             other = routes.get(names[new], frozenset())
             if 2 * len(own & other) > len(own | other):
-                found.append((names[old], names[new], date.fromordinal(starts[new]), date.fromordinal(ends[old])))
+                found.append(
+                    (
+                        names[old],
+                        names[new],
+                        date.fromordinal(starts[new]),
+                        date.fromordinal(ends[old]),
+                    )
+                )
     return found

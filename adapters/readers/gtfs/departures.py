@@ -34,10 +34,14 @@ class Schedule:
         routes = feed.tables["routes"]
         feed.complete("routes", routes, "route_type")
         types = feed.numbers("routes", routes, "route_type").astype(int)
-        self.routes = routes.astype(str).assign(route_type=types, mode=[mode_of(kind) for kind in types.tolist()])
+        self.routes = routes.astype(str).assign(
+            route_type=types, mode=[mode_of(kind) for kind in types.tolist()]
+        )
         self.routes = self.routes.set_index("route_id")
         trips = feed.tables["trips"].astype(str).set_index("trip_id")
-        self._leave_out((~trips.route_id.isin(self.routes.index)).sum(), "trips of routes that routes.txt lacks")
+        self._leave_out(
+            (~trips.route_id.isin(self.routes.index)).sum(), "trips of routes that routes.txt lacks"
+        )
         self.trips = trips[trips.route_id.isin(self.routes.index)]
         self._check_service_ids()
         self.stop_times, self.lead_seconds = self._passenger_stop_times(self._sorted_stop_times())
@@ -45,11 +49,20 @@ class Schedule:
         self.handovers = handovers(feed)
 
     def _check_service_ids(self) -> None:
-        known = {name for table in ("calendar", "calendar_dates") for name in self.feed.tables[table].service_id}
+        known = {
+            name
+            for table in ("calendar", "calendar_dates")
+            for name in self.feed.tables[table].service_id
+        }
         unknown = ~self.trips.service_id.isin(known)
-        text = f"service ids in trips.txt ({some(self.trips.service_id[unknown].unique(), 4)}) match no calendar"
+        text = (
+            f"service ids in trips.txt ({some(self.trips.service_id[unknown].unique(), 4)}) match "
+            "no calendar"
+        )
         if len(unknown) and unknown.all():
-            raise InputError(f"{self.feed.path}: the {text}. The calendars have: {some(sorted(known), 4)}.")
+            raise InputError(
+                f"{self.feed.path}: the {text}. The calendars have: {some(sorted(known), 4)}."
+            )
         self._leave_out(unknown.sum(), f"trips whose {text}")
 
     def _passenger_stop_times(self, stop_times: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
@@ -65,46 +78,62 @@ class Schedule:
         total = by_trip.transform("sum")
         deadhead = (total < 2) & (total < by_trip.transform("size"))
         stand = ~open_to_riders & ((so_far == 0) | (so_far == total)) & ~deadhead
-        self._leave_out(stop_times.trip[deadhead].nunique(), "trips that carry no passengers, such as deadheads")
+        self._leave_out(
+            stop_times.trip[deadhead].nunique(), "trips that carry no passengers, such as deadheads"
+        )
         self._leave_out(stand.sum(), "stop times at layover points, where nobody boards or alights")
         kept = stop_times[~deadhead & ~stand]
-        return kept, kept.groupby("trip").departure.first() - stop_times.groupby("trip").departure.first()
+        return kept, kept.groupby("trip").departure.first() - stop_times.groupby(
+            "trip"
+        ).departure.first()
 
     def time_trains_in(self, area: Box) -> None:
-        """Time each train by when it reaches an area, since that is when it counts for the window."""
+        """Time each train by when it reaches an area, which is when it counts for the window."""
         trains = self.starts.trip[self.starts["mode"] != "bus"]
         rows = self.feed.tables["stops"]
         lon, lat = (self.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat"))
-        inside = rows.stop_id[(area[0] <= lon) & (lon <= area[2]) & (area[1] <= lat) & (lat <= area[3])].astype(str)
+        inside = rows.stop_id[
+            (area[0] <= lon) & (lon <= area[2]) & (area[1] <= lat) & (lat <= area[3])
+        ].astype(str)
         stop_times = self.stop_times[self.stop_times.trip.isin(trains)]
         first, reached = (
-            own.groupby("trip").departure.first() for own in (stop_times, stop_times[stop_times.stop_id.isin(inside)])
+            own.groupby("trip").departure.first()
+            for own in (stop_times, stop_times[stop_times.stop_id.isin(inside)])
         )
-        self.starts["approach"] = ((reached - first) % DAY_SECONDS).reindex(self.starts.trip).fillna(0).to_numpy()
+        self.starts["approach"] = (
+            ((reached - first) % DAY_SECONDS).reindex(self.starts.trip).fillna(0).to_numpy()
+        )
 
     def handed_over(self, day: date) -> list[tuple[str, str]]:
         """List the pairs of an old and a new service that both run on a day."""
         running = self.services.get(day, set())
         return [
-            (old, new) for old, new, first, last in self.handovers if first <= day <= last and {old, new} <= running
+            (old, new)
+            for old, new, first, last in self.handovers
+            if first <= day <= last and {old, new} <= running
         ]
 
     def count_once(self, day: date) -> None:
-        """Drop each of the day's departures that another of its services makes too, at the same stops and times."""
+        """Drop each of the day's departures that another of its services makes too, at the same
+        stops and times.
+        """
         starts = self.starts[self.starts.service.isin(self.services.get(day, set()))]
         if starts.service.nunique() < 2:
             return
         stop_times = self.stop_times[self.stop_times.trip.isin(starts.trip)]
         timed = stop_times.assign(
             position=stop_times.groupby("trip").cumcount(),
-            departure=stop_times.departure - stop_times.groupby("trip").departure.transform("first"),
+            departure=stop_times.departure
+            - stop_times.groupby("trip").departure.transform("first"),
         )
         marks = (
             pd.util.hash_pandas_object(timed[["position", "stop_id", "departure"]], index=False)
             .groupby(stop_times.trip.to_numpy())
             .sum()
         )
-        departures = starts.assign(mark=marks.reindex(starts.trip).to_numpy()).sort_values("service", kind="stable")
+        departures = starts.assign(mark=marks.reindex(starts.trip).to_numpy()).sort_values(
+            "service", kind="stable"
+        )
         # Within one service, two such departures are two buses.
         departures["copy"] = departures.groupby(["service", "mark", "seconds"]).cumcount()
         repeats = departures[departures.duplicated(["mark", "seconds", "copy"])]
@@ -113,10 +142,15 @@ class Schedule:
         self.starts = self.starts.drop(repeats.index)
         name = self.feed.path.name
         if len(repeats):
-            services = some(departures.service[departures.duplicated(["mark", "seconds", "copy"], keep=False)].unique())
+            services = some(
+                departures.service[
+                    departures.duplicated(["mark", "seconds", "copy"], keep=False)
+                ].unique()
+            )
             self.log.note(
                 "repaired",
-                f"{name}: the services {services} overlap on {day}; {len(repeats):,} identical trips count once.",
+                f"{name}: the services {services} overlap on {day}; {len(repeats):,} identical "
+                "trips count once.",
             )
         for old, new in self.handed_over(day):
             # Trips that differ may be an old and a new timetable, or may both run.
@@ -124,8 +158,9 @@ class Schedule:
                 (departures.service == own).sum() for own in (old, new)
             ):
                 raise InputError(
-                    f"{self.feed.path}: on {day} both '{old}' and '{new}' run the same routes, and the second seems to "
-                    "take over from the first, so buses would count twice. Give a --date on which only one runs."
+                    f"{self.feed.path}: on {day} both '{old}' and '{new}' run the same routes, "
+                    "and the second seems to take over from the first, so buses would count "
+                    "twice. Give a --date on which only one runs."
                 )
 
     def _leave_out(self, count: int, what: str) -> None:
@@ -139,19 +174,29 @@ class Schedule:
         feed = self.feed
         rows = self.feed.tables["stop_times"]
         on_demand = (rows[list(FLEX_COLUMNS)] != "").any(axis=1)
-        self._leave_out(on_demand.sum(), "stop times of on-demand service (GTFS-Flex), which has no timetable")
+        self._leave_out(
+            on_demand.sum(), "stop times of on-demand service (GTFS-Flex), which has no timetable"
+        )
         rows = rows[~on_demand]
         feed.complete("stop_times", rows, "stop_sequence")
-        arrivals, departures = (self._seconds("stop_times", rows, f"{end}_time") for end in ("arrival", "departure"))
+        arrivals, departures = (
+            self._seconds("stop_times", rows, f"{end}_time") for end in ("arrival", "departure")
+        )
         stop_times = pd.DataFrame(
             {
-                "trip": self.trips.index.get_indexer(rows.trip_id.cat.categories)[rows.trip_id.cat.codes],
+                "trip": self.trips.index.get_indexer(rows.trip_id.cat.categories)[
+                    rows.trip_id.cat.codes
+                ],
                 "sequence": feed.numbers("stop_times", rows, "stop_sequence"),
                 "stop_id": rows.stop_id,
                 "arrival": np.where(np.isnan(arrivals), departures, arrivals),
                 "departure": np.where(np.isnan(departures), arrivals, departures),
-                "pickup": np.nan_to_num(feed.numbers("stop_times", rows, "pickup_type")).astype(np.int8),
-                "drop_off": np.nan_to_num(feed.numbers("stop_times", rows, "drop_off_type")).astype(np.int8),
+                "pickup": np.nan_to_num(feed.numbers("stop_times", rows, "pickup_type")).astype(
+                    np.int8
+                ),
+                "drop_off": np.nan_to_num(feed.numbers("stop_times", rows, "drop_off_type")).astype(
+                    np.int8
+                ),
                 "exact": feed.numbers("stop_times", rows, "timepoint") != 0,
             }
         )
@@ -161,8 +206,8 @@ class Schedule:
     def _starts(self) -> pd.DataFrame:
         """List every start of every trip, with frequencies.txt expanded.
 
-        The columns are trip, seconds, service, mode and approach; and headway, until and exact_times, which are 0 for a
-        listed trip.
+        The columns are trip, seconds, service, mode and approach; and headway, until and
+        exact_times, which are 0 for a listed trip.
         """
         first = self.stop_times.groupby("trip").departure.agg(["first", "count"])
         usable = first[first["count"] > 0]
@@ -171,11 +216,19 @@ class Schedule:
         for column in rows.columns.drop("exact_times"):
             self.feed.complete("frequencies", rows, column)
         trips = self.trips.index.get_indexer(rows.trip_id.astype(str))
-        begins, ends = (self._seconds("frequencies", rows, f"{end}_time") for end in ("start", "end"))
+        begins, ends = (
+            self._seconds("frequencies", rows, f"{end}_time") for end in ("start", "end")
+        )
         ends = np.where(ends < begins, ends + DAY_SECONDS, ends)
-        begins, ends = np.array([begins, ends]) + self.lead_seconds.reindex(trips).fillna(0).to_numpy()
-        headways = self.feed.parse("frequencies", rows, "headway_secs", _positive, "a number of seconds above 0")
-        counts = np.where(np.isin(trips, usable.index), np.ceil((ends - begins) / headways).astype(int), 0)
+        begins, ends = (
+            np.array([begins, ends]) + self.lead_seconds.reindex(trips).fillna(0).to_numpy()
+        )
+        headways = self.feed.parse(
+            "frequencies", rows, "headway_secs", _positive, "a number of seconds above 0"
+        )
+        counts = np.where(
+            np.isin(trips, usable.index), np.ceil((ends - begins) / headways).astype(int), 0
+        )
         check_size(self.feed.path, counts.sum() / 20, "departures")
         exact = self.feed.numbers("frequencies", rows, "exact_times") == 1
         steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -183,7 +236,9 @@ class Schedule:
         starts = pd.DataFrame(
             {
                 "trip": np.append(listed.index, np.repeat(trips, counts)).astype(int),
-                "seconds": np.append(listed["first"], np.repeat(begins, counts) + steps * np.repeat(headways, counts)),
+                "seconds": np.append(
+                    listed["first"], np.repeat(begins, counts) + steps * np.repeat(headways, counts)
+                ),
                 "headway": np.append(np.zeros(len(listed)), np.repeat(headways, counts)),
                 "until": np.append(np.zeros(len(listed)), np.repeat(ends, counts)),
                 "exact_times": np.append(np.zeros(len(listed)), np.repeat(exact, counts)),
@@ -191,22 +246,32 @@ class Schedule:
         )
         modes = self.routes["mode"].reindex(self.trips.route_id).to_numpy()
         return starts.assign(
-            service=self.trips.service_id.to_numpy()[starts.trip], mode=modes[starts.trip], approach=0.0
+            service=self.trips.service_id.to_numpy()[starts.trip],
+            mode=modes[starts.trip],
+            approach=0.0,
         )
 
     def within(self, day: date, window: Window) -> pd.DataFrame:
-        """List the starts in a day's window, on that day's clock. Those of other service days are among them."""
+        """List the starts in a day's window, on that day's clock.
+
+        Those of other service days are among them.
+        """
         parts = []
         for days in SERVICE_DAYS:
             shift = days * DAY_SECONDS
             until = self.starts.until + np.where(self.starts.headway > 0, shift, 0)
             starts = self.starts.assign(seconds=self.starts.seconds + shift, until=until)
             starts = starts[(starts.seconds + starts.approach).between(*window, inclusive="left")]
-            parts.append(starts[starts.service.isin(self.services.get(day + timedelta(days), set()))])
+            parts.append(
+                starts[starts.service.isin(self.services.get(day + timedelta(days), set()))]
+            )
         return pd.concat(parts)
 
     def whole_day(self, day: date, window: Window) -> pd.DataFrame:
-        """List a service day's starts. One that the window takes from a neighbouring day stands in for its own."""
+        """List a service day's starts.
+
+        One that the window takes from a neighbouring day stands in for its own.
+        """
         own = self.starts[self.starts.service.isin(self.services.get(day, set()))]
         starts = pd.concat([self.within(day, window).query("seconds >= 0"), own])
         return starts[~starts.index.duplicated()].sort_values(["trip", "seconds"])
@@ -219,7 +284,9 @@ class Schedule:
             inside = (buses.seconds + days * DAY_SECONDS).between(*window, inclusive="left")
             if by_service := buses.service[inside].value_counts().to_dict():
                 for day, services in self.services.items():
-                    counts[day - timedelta(days)] += sum(by_service.get(service, 0) for service in services)
+                    counts[day - timedelta(days)] += sum(
+                        by_service.get(service, 0) for service in services
+                    )
         return +counts
 
 

@@ -14,7 +14,16 @@ _BASIC_TYPES = {
     "monorail": 12,
 }
 _TROLLEYBUS_TYPES = (11, 800)
-_BY_HUNDRED = {1: "rail", 2: "coach", 3: "rail", 4: "metro", 5: "metro", 6: "metro", 7: "bus", 9: "tram"}
+_BY_HUNDRED = {
+    1: "rail",
+    2: "coach",
+    3: "rail",
+    4: "metro",
+    5: "metro",
+    6: "metro",
+    7: "bus",
+    9: "tram",
+}
 _BY_HUNDRED |= {10: "ferry", 12: "ferry", 13: "aerial lift", 14: "funicular"}
 
 

@@ -45,7 +45,11 @@ class FeedPattern:
 
 
 def group_trips(
-    schedule: Schedule, starts: pd.DataFrame, stop_times: pd.DataFrame, stops: pd.DataFrame, log: BuildLog
+    schedule: Schedule,
+    starts: pd.DataFrame,
+    stop_times: pd.DataFrame,
+    stops: pd.DataFrame,
+    log: BuildLog,
 ) -> list[FeedPattern]:
     """Group the trips that start in the window into patterns, each with its trips' mean times."""
     trips, bounds = np.unique(stop_times.trip.to_numpy(), return_index=True)
@@ -58,8 +62,14 @@ def group_trips(
     route_ids = schedule.trips.route_id.to_numpy()
     positions = stops[["lon", "lat"]].to_numpy()
     groups: dict[Any, dict[int, Floats]] = defaultdict(dict)
-    for trip, first, stop in zip(trips.tolist(), bounds, [*bounds[1:], len(stop_times)], strict=False):
-        key = route_ids[trip], tuple(stop_numbers[first:stop].tolist()), tuple(access[first:stop].tolist())
+    for trip, first, stop in zip(
+        trips.tolist(), bounds, [*bounds[1:], len(stop_times)], strict=False
+    ):
+        key = (
+            route_ids[trip],
+            tuple(stop_numbers[first:stop].tolist()),
+            tuple(access[first:stop].tolist()),
+        )
         groups[key][trip] = np.append(departures[first : stop - 1], arrivals[stop - 1])
     shapes = read_shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
     starts_of = starts.reset_index(drop=True).groupby("trip").indices
@@ -71,20 +81,34 @@ def group_trips(
         departing = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
         stop_at = np.array(numbers)
         known = np.flatnonzero(stop_at >= 0)
-        duration = max(float(np.nanmax(rising(times)) - np.nanmin(times)) for times in timings.values()) / 60
-        speed = TOP_METRES_PER_MINUTE["bus" if schedule.routes.at[route_id, "mode"] == "bus" else "other"]
-        kept = known[_within_reach(positions[stop_at[known]], centre, max(STRAY_METRES, speed * duration))]
+        duration = (
+            max(float(np.nanmax(rising(times)) - np.nanmin(times)) for times in timings.values())
+            / 60
+        )
+        speed = TOP_METRES_PER_MINUTE[
+            "bus" if schedule.routes.at[route_id, "mode"] == "bus" else "other"
+        ]
+        kept = known[
+            _within_reach(positions[stop_at[known]], centre, max(STRAY_METRES, speed * duration))
+        ]
         strays.update(stops.index[stop_at[np.setdiff1d(known, kept)]])
         if len(kept) < 2:
-            log.note("left out", f"{name}: trips of route {route_id} that have under two usable stops.")
+            log.note(
+                "left out", f"{name}: trips of route {route_id} that have under two usable stops."
+            )
             continue
         if any(np.isnan(times[[0, -1]]).any() for times in timings.values()):
-            log.note("warning", f"{name}: some trips have no time at their first or last stop; 18 km/h is assumed.")
+            log.note(
+                "warning",
+                f"{name}: some trips have no time at their first or last stop; 18 km/h is assumed.",
+            )
         points = positions[stop_at[kept]]
         along = np.append(0, np.cumsum(rough_metres(points[:-1], points[1:]) + 1.0))
         along = np.interp(np.arange(len(stop_at)), kept, along) + np.arange(len(stop_at)) * 1e-3
         weights = [len(starts_of[trip]) for trip in timings]
-        seconds = np.average([fill_times(times, along) for times in timings.values()], axis=0, weights=weights)
+        seconds = np.average(
+            [fill_times(times, along) for times in timings.values()], axis=0, weights=weights
+        )
         details = schedule.trips.iloc[list(timings)]
         patterns.append(
             FeedPattern(
@@ -95,12 +119,18 @@ def group_trips(
                 access=tuple(accesses[visit] for visit in kept),
                 minutes=(seconds[kept] - seconds[kept[0]]) / 60,
                 departure_seconds=tuple(sorted(departing.seconds)),
-                headway_seconds=float(departing.headway.iloc[0]) if departing.headway.nunique() == 1 else 0.0,
+                headway_seconds=float(departing.headway.iloc[0])
+                if departing.headway.nunique() == 1
+                else 0.0,
                 shape=shapes.get(_commonest(details.shape_id)),
             )
         )
     if strays:
-        log.note("warning", f"{name}: stops too far off to be reached in time are left out: {some(sorted(strays))}.")
+        log.note(
+            "warning",
+            f"{name}: stops too far off to be reached in time are left out: "
+            f"{some(sorted(strays))}.",
+        )
     return sorted(
         patterns,
         key=lambda pattern: (
@@ -118,7 +148,9 @@ def _commonest(values: pd.Series) -> str:
 
 
 def _within_reach(points: Floats, centre: Floats, metres: float) -> Any:
-    """Flag the stops of a pattern that are near enough to the one of them that is nearest the feed's centre."""
+    """Flag the stops of a pattern that are near enough to the one of them that is nearest the
+    feed's centre.
+    """
     if not len(points):
         return np.zeros(0, bool)
     return rough_metres(points[rough_metres(centre, points).argmin()], points) <= metres
@@ -135,13 +167,19 @@ def rising(seconds: Floats) -> Floats:
 
 
 def fill_times(seconds: Floats, along: Floats) -> Floats:
-    """Fill blanks by distance. A time that repeats the last, as whole minutes do, counts as a blank."""
+    """Fill blanks by distance.
+
+    A time that repeats the last, as whole minutes do, counts as a blank.
+    """
     seconds = rising(seconds)
     timed = np.flatnonzero(~np.isnan(seconds))
     anchors = timed[np.append(True, np.diff(seconds[timed]) > 0)]
     anchors = np.append(anchors[: max(len(anchors) - 1, 1)], timed[-1])
     untimed_metres = along - np.clip(along, along[timed[0]], along[timed[-1]])
-    filled = np.interp(along, along[anchors], seconds[anchors]) + untimed_metres / USUAL_METRES_PER_SECOND
+    filled = (
+        np.interp(along, along[anchors], seconds[anchors])
+        + untimed_metres / USUAL_METRES_PER_SECOND
+    )
     return np.asarray(filled - filled[0])
 
 
@@ -149,7 +187,9 @@ def read_shapes(feed: Feed, wanted: set[str]) -> dict[str, Floats]:
     """Read some shapes, in degrees, without the points that lie nowhere."""
     rows = feed.tables["shapes"]
     rows = rows[rows.shape_id.isin(wanted)]
-    points = np.column_stack([feed.numbers("shapes", rows, f"shape_pt_{part}") for part in ("lon", "lat", "sequence")])
+    points = np.column_stack(
+        [feed.numbers("shapes", rows, f"shape_pt_{part}") for part in ("lon", "lat", "sequence")]
+    )
     shapes = {}
     for shape_id, indexes in rows.groupby("shape_id", observed=True).indices.items():
         ordered = points[indexes][np.argsort(points[indexes, 2], kind="stable"), :2]

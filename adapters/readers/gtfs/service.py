@@ -49,36 +49,65 @@ class FeedService:
     @property
     def bus_running_hours(self) -> float:
         """The hours that buses run in each hour of the window."""
-        buses = (pattern for pattern in self.patterns if self.routes.at[pattern.route_id, "mode"] == "bus")
-        return sum(len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses) / 60 / self.hours
+        buses = (
+            pattern
+            for pattern in self.patterns
+            if self.routes.at[pattern.route_id, "mode"] == "bus"
+        )
+        return (
+            sum(len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses)
+            / 60
+            / self.hours
+        )
 
 
 def read_service(
-    paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog, *, or_busiest: bool = False
+    paths: Sequence[StrPath],
+    day: date | None,
+    window: Window,
+    log: BuildLog,
+    *,
+    or_busiest: bool = False,
 ) -> FeedService:
-    """Read some feeds' service on a day. `or_busiest` falls back on the busiest weekday if no bus runs then."""
+    """Read some feeds' service on a day.
+
+    `or_busiest` falls back on the busiest weekday if no bus runs then.
+    """
     sources = list(dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths))
     schedules = [Schedule(read_feed(source, log), day, log) for source in sources]
     if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
         day = None
     merged = merged_service(schedules, choose_date(schedules, day, window), window, log)
     if not any(merged.routes["mode"] == "bus"):
-        raise InputError(f"{some(sources)}: no bus trip in the window has two stops with usable positions.")
+        raise InputError(
+            f"{some(sources)}: no bus trip in the window has two stops with usable positions."
+        )
     return merged
 
 
-def merged_service(schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog) -> FeedService:
-    """Join the schedules' service on a day. Trips that are listed twice are taken out of the schedules."""
+def merged_service(
+    schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog
+) -> FeedService:
+    """Join the schedules' service on a day.
+
+    Trips that are listed twice are taken out of the schedules.
+    """
     extents = [box for schedule in schedules if (box := _bus_extent(schedule))]
     for schedule in schedules:
         schedule.count_once(day)
         if extents:
-            schedule.time_trains_in(widen(box_of(np.reshape(extents, (-1, 2))), TRAIN_MARGIN_METRES))
+            schedule.time_trains_in(
+                widen(box_of(np.reshape(extents, (-1, 2))), TRAIN_MARGIN_METRES)
+            )
     services: list[FeedService] = []
     for schedule in schedules:
-        services.append(_one_service(schedule, day, window, log, [service.timetable for service in services]))
+        services.append(
+            _one_service(schedule, day, window, log, [service.timetable for service in services])
+        )
     merged = services[0]
-    for number, (service, schedule) in enumerate(zip(services[1:], schedules[1:], strict=True), start=2):
+    for number, (service, schedule) in enumerate(
+        zip(services[1:], schedules[1:], strict=True), start=2
+    ):
         merged = _merge(merged, service, f"{number}:", schedule.feed.path.name, log)
     return merged
 
@@ -87,10 +116,18 @@ def _bus_extent(schedule: Schedule) -> Box | None:
     """Give the box round all but the furthest few of the stops that buses serve."""
     rows = schedule.feed.tables["stops"]
     buses = schedule.starts.trip[schedule.starts["mode"] == "bus"]
-    rows = rows[rows.stop_id.isin(schedule.stop_times.stop_id[schedule.stop_times.trip.isin(buses)].unique())]
-    points = np.column_stack([schedule.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat")])
+    rows = rows[
+        rows.stop_id.isin(
+            schedule.stop_times.stop_id[schedule.stop_times.trip.isin(buses)].unique()
+        )
+    ]
+    points = np.column_stack(
+        [schedule.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat")]
+    )
     points = points[np.isfinite(points).all(axis=1)]
-    return box_of(np.quantile(points, [0.01, 0.99], axis=0, method="nearest")) if len(points) else None
+    return (
+        box_of(np.quantile(points, [0.01, 0.99], axis=0, method="nearest")) if len(points) else None
+    )
 
 
 def _one_service(
@@ -98,16 +135,21 @@ def _one_service(
 ) -> FeedService:
     feed = schedule.feed
     all_day = schedule.whole_day(day, window)
-    check_size(feed.path, len(schedule.within(day, window)), "departures", "Choose a shorter --window.")
+    check_size(
+        feed.path, len(schedule.within(day, window)), "departures", "Choose a shorter --window."
+    )
     stops = _stops(feed, schedule.stop_times[schedule.stop_times.trip.isin(all_day.trip)], log)
     timetable = read_day(schedule, all_day, stops)
     if repeated := {trip_id for other in earlier for trip_id in trips_also_in(other, timetable)}:
         routes = some(sorted(set(schedule.trips.route_id[sorted(repeated)])))
         log.note(
             "repaired",
-            f"{feed.path.name}: {len(repeated):,} trips of {routes} are in another feed too, and count once.",
+            f"{feed.path.name}: {len(repeated):,} trips of {routes} are in another feed too, and "
+            "count once.",
         )
-        schedule.starts = schedule.starts[~schedule.trips.index[schedule.starts.trip].isin(repeated)]
+        schedule.starts = schedule.starts[
+            ~schedule.trips.index[schedule.starts.trip].isin(repeated)
+        ]
         timetable = read_day(schedule, schedule.whole_day(day, window), stops)
     starts = schedule.within(day, window)
     stop_times = schedule.stop_times[schedule.stop_times.trip.isin(starts.trip)]
@@ -115,18 +157,29 @@ def _one_service(
     served = {stop_id for pattern in patterns for stop_id in pattern.stop_ids}
     routes = schedule.routes[schedule.routes.index.isin({pattern.route_id for pattern in patterns})]
     if unknown := sorted(set(routes.route_type[routes["mode"] == "other"])):
-        log.note("warning", f"{feed.path.name}: routes of unknown type {some(unknown)} stay as they are.")
+        log.note(
+            "warning", f"{feed.path.name}: routes of unknown type {some(unknown)} stay as they are."
+        )
     buses = int((starts["mode"] == "bus").sum())
     log.note(
         "read" if len(starts) else "warning",
-        f"{feed.path.name}: {buses:,} bus departures and {len(starts) - buses:,} others, on {len(routes)} routes "
-        f"with {len(served):,} stops, in {format_window(window)} on {day}.",
+        f"{feed.path.name}: {buses:,} bus departures and {len(starts) - buses:,} others, on "
+        f"{len(routes)} routes with {len(served):,} stops, in {format_window(window)} on {day}.",
     )
     agencies = feed.tables["agency"].astype(str).to_dict("records")
     busiest = routes.agency_id[routes["mode"] == "bus"].mode().tolist()
-    agency: dict[str, str] = min(agencies, key=lambda row: row["agency_id"] not in busiest, default={})
+    agency: dict[str, str] = min(
+        agencies, key=lambda row: row["agency_id"] not in busiest, default={}
+    )
     return FeedService(
-        day, window, stops[stops.index.isin(served)].sort_index(), routes, patterns, agency, buses, timetable
+        day,
+        window,
+        stops[stops.index.isin(served)].sort_index(),
+        routes,
+        patterns,
+        agency,
+        buses,
+        timetable,
     )
 
 
@@ -148,22 +201,34 @@ def _stops(feed: Feed, stop_times: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
     stops["name"] = stops.name.where(stops.name != "", station.name.fillna(""))
     served_ids = pd.Index(stop_times.stop_id.unique().astype(str))
     if len(unknown := served_ids.difference(stops.index)):
-        log.note("left out", f"{feed.path.name}: stop times at stops that stops.txt lacks: {some(unknown)}.")
+        log.note(
+            "left out",
+            f"{feed.path.name}: stop times at stops that stops.txt lacks: {some(unknown)}.",
+        )
     stops = stops[stops.index.isin(served_ids)]
-    placed = (stops.lon.abs() <= 180) & (stops.lat.abs() <= 90) & (stops.lon.abs() + stops.lat.abs() > 1e-4)
+    placed = (
+        (stops.lon.abs() <= 180)
+        & (stops.lat.abs() <= 90)
+        & (stops.lon.abs() + stops.lat.abs() > 1e-4)
+    )
     if len(stops) and not placed.any():
         raise InputError(
-            f"{feed.path}: no stop in stops.txt has a position in degrees (the first is at latitude "
-            f"{stops.lat.iloc[0]}, longitude {stops.lon.iloc[0]}). Are the two columns swapped?"
+            f"{feed.path}: no stop in stops.txt has a position in degrees (the first is at "
+            f"latitude {stops.lat.iloc[0]}, longitude {stops.lon.iloc[0]}). Are the two columns "
+            "swapped?"
         )
     if not placed.all():
         log.note(
-            "warning", f"{feed.path.name}: stops with no real position are left out: {some(stops.index[~placed])}."
+            "warning",
+            f"{feed.path.name}: stops with no real position are left out: "
+            f"{some(stops.index[~placed])}.",
         )
     return stops[placed]
 
 
-def _merge(first: FeedService, second: FeedService, prefix: str, name: str, log: BuildLog) -> FeedService:
+def _merge(
+    first: FeedService, second: FeedService, prefix: str, name: str, log: BuildLog
+) -> FeedService:
     """Join two feeds' service. Ids of the second that clash with the first's get a prefix."""
     keys = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
     timetable, changes = second.timetable.apart_from(first.timetable, prefix, keys)
@@ -171,14 +236,16 @@ def _merge(first: FeedService, second: FeedService, prefix: str, name: str, log:
     route_ids = {old: changes["route_id"].get(old, old) for old in second.routes.index}
     if clashes := len(changes["stop_id"]) + len(changes["route_id"]):
         log.note(
-            "repaired", f"{name}: {clashes} stop and route ids clash with another feed's, and now start '{prefix}'."
+            "repaired",
+            f"{name}: {clashes} stop and route ids clash with another feed's, and now start "
+            f"'{prefix}'.",
         )
     zones = {service.agency.get("agency_timezone") for service in (first, second)} - {None, ""}
     if len(zones) > 1:
         log.note(
             "warning",
-            f"The feeds are in different time zones ({some(sorted(map(str, zones)))}); clock times are used as "
-            "written.",
+            f"The feeds are in different time zones ({some(sorted(map(str, zones)))}); clock "
+            "times are used as written.",
         )
     stops = second.stops.rename(index=stop_ids)
     stops["parent"] = stops.parent.where(stops.parent == "", prefix + stops.parent)

@@ -21,7 +21,12 @@ from ...common.build_log import BuildLog
 from ...common.text import one_line, read_utf8
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-FLEX_COLUMNS = ("location_id", "location_group_id", "start_pickup_drop_off_window", "end_pickup_drop_off_window")
+FLEX_COLUMNS = (
+    "location_id",
+    "location_group_id",
+    "start_pickup_drop_off_window",
+    "end_pickup_drop_off_window",
+)
 # Required columns, then optional ones.
 _COLUMNS = {
     "agency": ("", "agency_id agency_name agency_url agency_timezone agency_lang"),
@@ -38,7 +43,8 @@ _COLUMNS = {
     "shapes": ("shape_id shape_pt_lat shape_pt_lon shape_pt_sequence", ""),
     "transfers": (
         "",
-        "from_stop_id to_stop_id from_route_id to_route_id from_trip_id to_trip_id transfer_type min_transfer_time",
+        "from_stop_id to_stop_id from_route_id to_route_id from_trip_id to_trip_id transfer_type "
+        "min_transfer_time",
     ),
 }
 _NEEDED = ("stops", "routes", "trips", "stop_times")
@@ -47,15 +53,26 @@ _KEYS = {"stops": "stop_id", "routes": "route_id", "trips": "trip_id"}
 
 @dataclass(frozen=True)
 class Feed:
-    """A feed's tables. Columns are categorical, so that each value is parsed once. The index is the row's number."""
+    """A feed's tables.
+
+    Columns are categorical, so that each value is parsed once. The index is the row's number.
+    """
 
     path: Path
     tables: dict[str, pd.DataFrame]
 
     def parse(
-        self, name: str, rows: pd.DataFrame, column: str, read: Callable[[str], float | None], kind: str
+        self,
+        name: str,
+        rows: pd.DataFrame,
+        column: str,
+        read: Callable[[str], float | None],
+        kind: str,
     ) -> Floats:
-        """Read a column's values, with NaN for blanks. `read` returns None, or raises ValueError, for a bad one."""
+        """Read a column's values, with NaN for blanks.
+
+        `read` returns None, or raises ValueError, for a bad one.
+        """
         cells = rows[column].cat.remove_unused_categories()
         values = []
         for text in cells.cat.categories.tolist():
@@ -65,7 +82,10 @@ class Feed:
                 value = None
             if value is None or (text and not np.isfinite(value)):
                 row = cells.index[cells == text][0]
-                raise InputError(f"{self.path}: {name}.txt, row {row}: {column} is '{text}', which is not {kind}.")
+                raise InputError(
+                    f"{self.path}: {name}.txt, row {row}: {column} is '{text}', which is not "
+                    f"{kind}."
+                )
             values.append(value)
         return np.asarray(np.array(values, float)[cells.cat.codes.to_numpy()])
 
@@ -79,7 +99,10 @@ class Feed:
 
 
 def _number(text: str) -> float:
-    """Read a number. None in a feed has a thousands mark, so a comma is a spreadsheet's decimal mark."""
+    """Read a number.
+
+    None in a feed has a thousands mark, so a comma is a spreadsheet's decimal mark.
+    """
     return float(text.replace("−", "-").replace(",", "."))
 
 
@@ -90,11 +113,16 @@ def read_feed(path: Path, log: BuildLog) -> Feed:
         if not homes:
             raise InputError(f"{path} is not a GTFS feed: there is no stop_times.txt in it.")
         if len(homes) > 1:
-            raise InputError(f"{path} holds {len(homes)} feeds ({some(homes)}). Unpack it, and name each one wanted.")
+            raise InputError(
+                f"{path} holds {len(homes)} feeds ({some(homes)}). Unpack it, and name each one "
+                "wanted."
+            )
         found = {name.name.lower(): file for name, file in files.items() if name.parent == homes[0]}
         tables = {name: _read_table(path, name, found.get(f"{name}.txt"), log) for name in _COLUMNS}
     if tables["calendar"].empty and tables["calendar_dates"].empty:
-        raise InputError(f"{path} has no service dates: it needs calendar.txt or calendar_dates.txt.")
+        raise InputError(
+            f"{path} has no service dates: it needs calendar.txt or calendar_dates.txt."
+        )
     return Feed(path, tables)
 
 
@@ -109,20 +137,31 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
     missing = [column for column in required if column not in table]
     if missing and not table.empty:
         raise InputError(
-            f"{label} has no column {some(missing)}. Its first row must be the names; it is: {some(table.columns, 4)}."
+            f"{label} has no column {some(missing)}. Its first row must be the names; it is: "
+            f"{some(table.columns, 4)}."
         )
     blank = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [""])
     table = pd.DataFrame(
-        {column: _stripped(table[column]) if column in table else blank for column in required + optional},
+        {
+            column: _stripped(table[column]) if column in table else blank
+            for column in required + optional
+        },
         index=table.index + 2,
     )
     table = table[(table != "").any(axis=1)]
-    if name in ("stops", "routes", "trips", "stop_times", "frequencies") and (repeated := table.duplicated()).any():
-        log.note("repaired", f"{feed.name}: {repeated.sum()} repeated rows of {name}.txt count once.")
+    if (
+        name in ("stops", "routes", "trips", "stop_times", "frequencies")
+        and (repeated := table.duplicated()).any()
+    ):
+        log.note(
+            "repaired", f"{feed.name}: {repeated.sum()} repeated rows of {name}.txt count once."
+        )
         table = table[~repeated]
     if name in _KEYS and len(clashes := table[table.duplicated(_KEYS[name])]):
         key = _KEYS[name]
-        raise InputError(f"{label}, row {clashes.index[0]}: {key} '{clashes[key].iloc[0]}' is already in use.")
+        raise InputError(
+            f"{label}, row {clashes.index[0]}: {key} '{clashes[key].iloc[0]}' is already in use."
+        )
     return table
 
 
@@ -131,7 +170,14 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
     data = re.sub(rb'\A"?sep=."?[;,]*\n', b"", data)
     header = data[: data.find(b"\n")]
     separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
-    read = partial(pd.read_csv, sep=separator, dtype=object, na_filter=False, index_col=False, skipinitialspace=True)
+    read = partial(
+        pd.read_csv,
+        sep=separator,
+        dtype=object,
+        na_filter=False,
+        index_col=False,
+        skipinitialspace=True,
+    )
     try:
         with warnings.catch_warnings():
             # Raised where rows are longer than the header, and would otherwise be cut in silence.
@@ -143,7 +189,8 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
                 table = read(io.BytesIO(re.sub(rb"(?m)%b+$" % separator.encode(), b"", data)))
     except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
         raise InputError(
-            f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a comma in it."
+            f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a "
+            "comma in it."
         ) from error
     table.columns = [str(column).strip().lower() for column in table.columns]
     return table.loc[:, ~table.columns.duplicated()]
@@ -153,6 +200,12 @@ def _stripped(column: pd.Series) -> pd.Categorical:
     """Strip a column's cells. A row that stops short gives missing values, which are blanks too."""
     indexes, texts = pd.factorize(column.to_numpy())
     codes, values = pd.factorize(
-        np.array([*(text.strip() if text.isprintable() else one_line(text).strip() for text in texts), ""], object)
+        np.array(
+            [
+                *(text.strip() if text.isprintable() else one_line(text).strip() for text in texts),
+                "",
+            ],
+            object,
+        )
     )
     return pd.Categorical.from_codes(codes[indexes], values)

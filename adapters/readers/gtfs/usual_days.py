@@ -20,20 +20,31 @@ WEEKS = 4
 MIDDAY = (11 * 3600, 13 * 3600)
 
 
-def read_usual_days(paths: Sequence[StrPath], weekdays: Sequence[int], near: date) -> dict[int, Timetable]:
-    """Give the usual timetable of each weekday, from 0 for Monday. A day with no weekly service is left out."""
+def read_usual_days(
+    paths: Sequence[StrPath], weekdays: Sequence[int], near: date
+) -> dict[int, Timetable]:
+    """Give the usual timetable of each weekday, from 0 for Monday.
+
+    A day with no weekly service is left out.
+    """
     log = BuildLog()
     found = {}
     read = dict[object, Timetable]()
     schedules = [Schedule(read_feed(existing(path, "GTFS feed"), log), near, log) for path in paths]
 
     def services(day: date) -> tuple[frozenset[str], ...]:
-        return tuple(frozenset(one.services.get(day, set()) & set(one.trips.service_id)) for one in schedules)
+        return tuple(
+            frozenset(one.services.get(day, set()) & set(one.trips.service_id)) for one in schedules
+        )
 
     for weekday in weekdays:
         days = {day for one in schedules for day in one.services if day.weekday() == weekday}
         nearest = sorted(days, key=lambda day: (abs(day - near), day))[: 2 * WEEKS]
-        nearest = [day for day in nearest if any(services(day)) and not any(one.handed_over(day) for one in schedules)]
+        nearest = [
+            day
+            for day in nearest
+            if any(services(day)) and not any(one.handed_over(day) for one in schedules)
+        ]
         # One special day is no weekly service, unless the feed is that short.
         weeks = len({day.isocalendar()[:2] for one in schedules for day in one.services})
         if not nearest or 2 * len(nearest) < min(weeks, 2 * WEEKS):

@@ -36,19 +36,29 @@ def download_place(place: str, area: Box, log: BuildLog) -> OsmExtract:
     """Download a place's roads with osmnx."""
     try:
         boundary = _look_up(place)
-        with _settings(useful_tags_way=sorted(KEYS), useful_tags_node=list(NODE_KEYS), use_cache=False):
+        with _settings(
+            useful_tags_way=sorted(KEYS), useful_tags_node=list(NODE_KEYS), use_cache=False
+        ):
             graph = osmnx.graph_from_polygon(
-                boundary, custom_filter='["highway"]', simplify=False, retain_all=True, truncate_by_edge=True
+                boundary,
+                custom_filter='["highway"]',
+                simplify=False,
+                retain_all=True,
+                truncate_by_edge=True,
             )
-    # requests' errors are OSErrors; osmnx's own are ValueErrors, or a TypeError for a place with no boundary.
+    # requests' errors are OSErrors; osmnx's own are ValueErrors, or a TypeError for a place with no
+    # boundary.
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"The roads of '{place}' could not be downloaded: {error}. Use --osm with a file.") from error
+        raise InputError(
+            f"The roads of '{place}' could not be downloaded: {error}. Use --osm with a file."
+        ) from error
     return _ways_of(graph, area, place, log)
 
 
 def _look_up(place: str) -> Any:
-    """Find a place's boundary. Nominatim's policy asks that its answers be kept, but roads are always fetched
-    afresh.
+    """Find a place's boundary.
+
+    Nominatim's policy asks that its answers be kept, but roads are always fetched afresh.
     """
     folder = platformdirs.user_cache_path("gtfs-utndp") / "places"
     with suppress(OSError):
@@ -72,21 +82,37 @@ def _settings(**values: Any) -> Iterator[None]:
 
 
 def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> OsmExtract:
-    """Make a way of each edge. osmnx has already turned `oneway=-1` round, and doubled two-way streets."""
-    log.note("warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them.")
-    to_degrees = pyproj.Transformer.from_crs(graph.graph.get("crs", WGS84), WGS84, always_xy=True).transform
+    """Make a way of each edge. osmnx has already turned `oneway=-1` round, and doubled two-way
+    streets.
+    """
+    log.note(
+        "warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them."
+    )
+    to_degrees = pyproj.Transformer.from_crs(
+        graph.graph.get("crs", WGS84), WGS84, always_xy=True
+    ).transform
     found = OsmExtract()
     spare_id = -1
-    found.barriers = {node for node, tags in graph.nodes(data=True) if "barrier" in tags and stops_buses(tags)}
+    found.barriers = {
+        node for node, tags in graph.nodes(data=True) if "barrier" in tags and stops_buses(tags)
+    }
     for start, end, edge in graph.edges(data=True):
         if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
             continue
         tags = {
-            key: str(min(value) if isinstance(value, list) else value) for key, value in edge.items() if key in KEYS
+            key: str(min(value) if isinstance(value, list) else value)
+            for key, value in edge.items()
+            if key in KEYS
         }
-        one_way = edge.get("oneway") is True or edge.get("reversed") is not False or not graph.has_edge(end, start)
+        one_way = (
+            edge.get("oneway") is True
+            or edge.get("reversed") is not False
+            or not graph.has_edge(end, start)
+        )
         # osmnx makes these two-way unless they are tagged, so their own rule is left to decide.
-        if one_way or not (tags.get("junction") == "circular" or tags.get("highway", "").startswith("motorway")):
+        if one_way or not (
+            tags.get("junction") == "circular" or tags.get("highway", "").startswith("motorway")
+        ):
             tags["oneway"] = "yes" if one_way else "no"
         else:
             tags.pop("oneway", None)

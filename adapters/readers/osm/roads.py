@@ -45,11 +45,17 @@ def no_roads() -> Roads:
 
 
 def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Roads:
-    """Cut the ways at their junctions into directed streets, and keep those that a bus can both reach and leave."""
+    """Cut the ways at their junctions into directed streets, and keep those that a bus can both
+    reach and leave.
+    """
     ways = source.ways
     metres = plane.metres(np.vstack([way.degrees for way in ways]))
     points = np.split(metres, np.cumsum([len(way.nodes) for way in ways])[:-1])
-    driven = [(way, line, kind) for way, line in zip(ways, points, strict=True) if (kind := road_class(way.tags))]
+    driven = [
+        (way, line, kind)
+        for way, line in zip(ways, points, strict=True)
+        if (kind := road_class(way.tags))
+    ]
     uses = Counter(node for way, _, _ in driven for node in way.nodes)
     graph = nx.MultiDiGraph(crs=plane.crs)
     dead_ends = count(max(uses, default=0) + 1)
@@ -72,22 +78,32 @@ def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Ro
             start = way.nodes[first]
             end = way.nodes[stop]
             # Each street gets its own end at a barrier, so that none leads on to another.
-            start, end = (next(dead_ends) if node in source.barriers else node for node in (start, end))
+            start, end = (
+                next(dead_ends) if node in source.barriers else node for node in (start, end)
+            )
             if start == end and len(piece) < 3:
                 continue
             if forwards:
                 graph.add_edge(start, end, points=piece, **common)
             if backwards:
                 graph.add_edge(end, start, points=piece[::-1], **common)
-    footways = [(way.nodes, line) for way, line in zip(ways, points, strict=True) if is_walkable(way.tags)]
-    frontages = [line for way, line in zip(ways, points, strict=True) if way.tags.get("highway") in LIVED_ON_CLASSES]
+    footways = [
+        (way.nodes, line) for way, line in zip(ways, points, strict=True) if is_walkable(way.tags)
+    ]
+    frontages = [
+        line
+        for way, line in zip(ways, points, strict=True)
+        if way.tags.get("highway") in LIVED_ON_CLASSES
+    ]
     if not graph:
         return Roads(no_roads().streets, [], footways)
     total = graph.number_of_edges()
     graph.remove_nodes_from(set(graph) - max(nx.strongly_connected_components(graph), key=len))
     if islands := total - graph.number_of_edges():
         log.note(
-            "left out", f"{name}: {islands:,} of {total:,} street pieces, which a bus cannot both reach and leave."
+            "left out",
+            f"{name}: {islands:,} of {total:,} street pieces, which a bus cannot both reach and "
+            "leave.",
         )
     if not graph.number_of_edges():
         return Roads(no_roads().streets, [], footways)
@@ -96,7 +112,9 @@ def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Ro
     applied = sum(turns.restrict(restriction) for restriction in source.restrictions)
     kilometres = shapely.length(streets.geometry.to_numpy()).sum() / 1000
     log.note(
-        "read", f"{name}: {kilometres:,.0f} km of street for buses (each way counted), and {applied} turn restrictions."
+        "read",
+        f"{name}: {kilometres:,.0f} km of street for buses (each way counted), and {applied} turn "
+        "restrictions.",
     )
     streets = streets.iloc[turns.originals].reset_index(drop=True)[ROAD_COLUMNS]
     return Roads(
@@ -108,7 +126,10 @@ def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Ro
 
 
 def _maxspeed(tags: dict[str, str]) -> str:
-    """Give a way's speed limit in a form that osmnx reads. Version 2.0.2 reads no speed of one digit."""
+    """Give a way's speed limit in a form that osmnx reads.
+
+    Version 2.0.2 reads no speed of one digit.
+    """
     value = tags.get("maxspeed", "").split(";")[0].strip()
     if value == "walk":
         return "07"
@@ -117,24 +138,36 @@ def _maxspeed(tags: dict[str, str]) -> str:
 
 
 def _street_table(graph: nx.MultiDiGraph) -> pd.DataFrame:
-    streets = pd.DataFrame([{"start": start, "end": end, **edge} for start, end, edge in graph.edges(data=True)])
-    # osmnx knows units and national codes such as DE:urban. It needs to see each kind of street only once.
+    streets = pd.DataFrame(
+        [{"start": start, "end": end, **edge} for start, end, edge in graph.edges(data=True)]
+    )
+    # osmnx knows units and national codes such as DE:urban. It needs to see each kind of street
+    # only once.
     kinds = streets[["highway", "maxspeed"]].drop_duplicates()
     sample = nx.MultiDiGraph(crs=graph.graph["crs"])
     sample.add_node(0, x=0.0, y=0.0)
     for highway, maxspeed in kinds.itertuples(index=False):
         sample.add_edge(0, 0, highway=highway, maxspeed=maxspeed)
-    osmnx.add_edge_speeds(sample, hwy_speeds={kind: speed for kind, (speed, _) in ROAD_CLASSES.items()})
-    kinds["speed_kph"] = np.clip([speed for _, _, speed in sample.edges(data="speed_kph")], *SPEED_RANGE_KPH)
-    streets = streets.merge(kinds, on=["highway", "maxspeed"], how="left").rename(columns={"highway": "road_class"})
+    osmnx.add_edge_speeds(
+        sample, hwy_speeds={kind: speed for kind, (speed, _) in ROAD_CLASSES.items()}
+    )
+    kinds["speed_kph"] = np.clip(
+        [speed for _, _, speed in sample.edges(data="speed_kph")], *SPEED_RANGE_KPH
+    )
+    streets = streets.merge(kinds, on=["highway", "maxspeed"], how="left").rename(
+        columns={"highway": "road_class"}
+    )
     owners = np.repeat(np.arange(len(streets)), [len(points) for points in streets.points])
-    return streets.assign(geometry=shapely.linestrings(np.vstack(streets.points.tolist()), indices=owners))
+    return streets.assign(
+        geometry=shapely.linestrings(np.vstack(streets.points.tolist()), indices=owners)
+    )
 
 
 class _Turns:
     """The turns from each street to the next.
 
-    A restriction by way of other ways gets copies of those streets, so that it binds only its own approach.
+    A restriction by way of other ways gets copies of those streets, so that it binds only its own
+    approach.
     """
 
     def __init__(self, streets: pd.DataFrame) -> None:
@@ -147,7 +180,9 @@ class _Turns:
             leaving[start].append(street)
             self.on_way[self.way[street]].append(street)
         # The way back is the street whose second point is this one's last but one.
-        second, last_but_one = ([points[index].tolist() for points in streets.points] for index in (1, -2))
+        second, last_but_one = (
+            [points[index].tolist() for points in streets.points] for index in (1, -2)
+        )
         self.onward = [
             [onto for onto in leaving[end] if second[onto] != last_but_one[street]]
             for street, end in enumerate(self.end)
@@ -175,12 +210,16 @@ class _Turns:
             ways_on = self.onward[chain[-1]]
             named = [onto for onto in ways_on if self.way[onto] == restriction.ways[-1]]
             # From and to on one way is a U-turn, which is barred already; going straight on is not.
-            same_way = restriction.via_node is not None and restriction.ways[0] == restriction.ways[-1]
+            same_way = (
+                restriction.via_node is not None and restriction.ways[0] == restriction.ways[-1]
+            )
             if same_way and restriction.kind == "only_u_turn":
                 self.onward[chain[-1]] = []
             elif named and (restriction.only or not same_way):
                 self.onward[chain[-1]] = (
-                    named if restriction.only else [other for other in ways_on if other not in named]
+                    named
+                    if restriction.only
+                    else [other for other in ways_on if other not in named]
                 )
             applied = True
         return applied
@@ -190,7 +229,9 @@ class _Turns:
         for onto in self.onward[chain[-1]]:
             if self.way[onto] == ways[0] and len(ways) == 1:
                 return chain
-            same_way = len(chain) > 1 and self.way[onto] == self.way[chain[-1]] and onto not in chain
+            same_way = (
+                len(chain) > 1 and self.way[onto] == self.way[chain[-1]] and onto not in chain
+            )
             leads_on = len(chain) < MOST_VIA_STREETS and (same_way or self.way[onto] == ways[0])
             if leads_on and (found := self._chain([*chain, onto], ways if same_way else ways[1:])):
                 return found

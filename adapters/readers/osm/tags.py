@@ -23,19 +23,35 @@ ROAD_CLASSES = {
     "living_street": (10, 3.0),
 }
 MAIN_CLASSES = frozenset({"trunk", "primary", "secondary", "tertiary", "busway"})
-LIVED_ON_CLASSES = frozenset({"primary", "secondary", "tertiary", "unclassified", "residential", "living_street"})
+LIVED_ON_CLASSES = frozenset(
+    {"primary", "secondary", "tertiary", "unclassified", "residential", "living_street"}
+)
 # From the most specific to the least.
 _MODES = ("bus", "psv", "motor_vehicle", "vehicle")
 _ACCESS_KEYS = (*_MODES, "access")
 _DIRECTIONS = ("forward", "backward")
 _OPEN = frozenset({"yes", "designated", "permissive", "destination", "official", "unknown"})
-_NOT_BUILT = frozenset({"construction", "proposed", "planned", "abandoned", "disused", "razed", "raceway"})
-_NOT_FOR_BUSES = frozenset({"parking_aisle", "driveway", "drive-through", "alley", "emergency_access"})
+_NOT_BUILT = frozenset(
+    {"construction", "proposed", "planned", "abandoned", "disused", "razed", "raceway"}
+)
+_NOT_FOR_BUSES = frozenset(
+    {"parking_aisle", "driveway", "drive-through", "alley", "emergency_access"}
+)
 _ONE_WAY = {"yes": 1, "true": 1, "1": 1, "-1": -1, "reverse": -1, "no": 0, "false": 0, "0": 0}
 _BUSWAY_KEYS = ("busway", "busway:left", "busway:right", "busway:both")
-# Barriers that a bus passes unless their tags say otherwise. Any other kind stops it unless they do.
+# Barriers that a bus passes unless their tags say otherwise. Any other kind stops it unless they
+# do.
 _PASSABLE = frozenset(
-    {"no", "bus_trap", "sump_buster", "cattle_grid", "toll_booth", "border_control", "entrance", "height_restrictor"}
+    {
+        "no",
+        "bus_trap",
+        "sump_buster",
+        "cattle_grid",
+        "toll_booth",
+        "border_control",
+        "entrance",
+        "height_restrictor",
+    }
     | {"gate", "lift_gate", "swing_gate", "sliding_gate", "sally_port", "spikes", "arch", "kerb"}
 )
 RESTRICTION_KEYS = (*(f"restriction:{mode}" for mode in _MODES), "restriction")
@@ -44,15 +60,30 @@ KEYS = frozenset(
     {
         *_ACCESS_KEYS,
         *_BUSWAY_KEYS,
-        *("highway", "name", "maxspeed", "service", "area", "junction", "foot", "motorroad", "sidewalk", "oneway"),
-        *(f"{key}:{direction}" for key in (*_ACCESS_KEYS, "lanes:bus", "lanes:psv") for direction in _DIRECTIONS),
+        *(
+            "highway",
+            "name",
+            "maxspeed",
+            "service",
+            "area",
+            "junction",
+            "foot",
+            "motorroad",
+            "sidewalk",
+            "oneway",
+        ),
+        *(
+            f"{key}:{direction}"
+            for key in (*_ACCESS_KEYS, "lanes:bus", "lanes:psv")
+            for direction in _DIRECTIONS
+        ),
         *(f"oneway:{mode}" for mode in _MODES),
     }
 )
 
 
 def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
-    """Give the most specific class of vehicle that the tags speak of, and whether they let it pass."""
+    """Give the most specific class of vehicle in the tags, and whether they let it pass."""
     for key in _ACCESS_KEYS:
         if value := tags.get(f"{key}:{direction}") or tags.get(key):
             return key, not _OPEN.isdisjoint(part.strip() for part in value.split(";"))
@@ -62,14 +93,26 @@ def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
 def road_class(tags: Tags) -> str | None:
     """Give the class of a way that a bus may drive, one way or both, or None if it may not."""
     highway = tags.get("highway", "").removesuffix("_link")
-    if not highway or highway in _NOT_BUILT or tags.get("area") == "yes" or not any(bus_directions(tags)):
+    if (
+        not highway
+        or highway in _NOT_BUILT
+        or tags.get("area") == "yes"
+        or not any(bus_directions(tags))
+    ):
         return None
     if highway in ROAD_CLASSES and tags.get("service") not in _NOT_FOR_BUSES:
         return highway
-    for_buses = any(key in ("bus", "psv") and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS))
+    for_buses = any(
+        key in ("bus", "psv") and is_open
+        for key, is_open in (_access(tags, way) for way in _DIRECTIONS)
+    )
     if highway in ROAD_CLASSES:
         return highway if for_buses else None
-    return "service" if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path") else None
+    return (
+        "service"
+        if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path")
+        else None
+    )
 
 
 def bus_directions(tags: Tags) -> tuple[bool, bool]:
@@ -83,7 +126,10 @@ def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
     tags = dict(items)
     if tags.get("oneway") == "reversible":
         return False, False
-    implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") in ("motorway", "motorway_link")
+    implied = tags.get("junction") in ("roundabout", "circular") or tags.get("highway") in (
+        "motorway",
+        "motorway_link",
+    )
     sense = int(implied)
     for key in ("oneway", "oneway:vehicle", "oneway:motor_vehicle"):
         sense = _ONE_WAY.get(tags.get(key, ""), sense)
@@ -99,7 +145,11 @@ def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
         has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in ("bus", "psv"))
         # A word for buses outranks one that shuts a direction to all traffic.
         shut_one_way = not is_open and f"{key}:{direction}" in tags
-        is_open |= has_lane or tags.get("highway") in ("busway", "bus_guideway") or (shut_one_way and own_sense == 0)
+        is_open |= (
+            has_lane
+            or tags.get("highway") in ("busway", "bus_guideway")
+            or (shut_one_way and own_sense == 0)
+        )
         return is_open and (has_lane or (sense if own_sense is None else own_sense) != against)
 
     return may_go("forward", -1), may_go("backward", 1)
@@ -125,9 +175,17 @@ def is_walkable(tags: Tags) -> bool:
         return False
     if "foot" in tags:
         return tags["foot"] not in ("no", "private")
-    if tags.get("motorroad") == "yes" and tags.get("sidewalk") not in ("both", "left", "right", "yes"):
+    if tags.get("motorroad") == "yes" and tags.get("sidewalk") not in (
+        "both",
+        "left",
+        "right",
+        "yes",
+    ):
         return False
-    return highway not in ("motorway", "busway", "bus_guideway") and tags.get("access") not in ("no", "private")
+    return highway not in ("motorway", "busway", "bus_guideway") and tags.get("access") not in (
+        "no",
+        "private",
+    )
 
 
 def bus_restriction(tags: Tags) -> str | None:
@@ -136,5 +194,12 @@ def bus_restriction(tags: Tags) -> str | None:
         return None
     # With type=restriction:hgv, the plain key speaks of lorries alone.
     for_all = tags.get("type", "restriction") in RESTRICTION_KEYS
-    value = next((tags[key] for key in RESTRICTION_KEYS if key in tags and (for_all or key != "restriction")), "")
+    value = next(
+        (
+            tags[key]
+            for key in RESTRICTION_KEYS
+            if key in tags and (for_all or key != "restriction")
+        ),
+        "",
+    )
     return value if value.startswith(("no_", "only_")) and not value.endswith("_on_red") else None

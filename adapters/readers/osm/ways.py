@@ -61,30 +61,49 @@ class OsmExtract:
     def stretch(self, box: Box) -> None:
         """Grow the extent to take in a box."""
         old = self.extent or box
-        self.extent = min(old[0], box[0]), min(old[1], box[1]), max(old[2], box[2]), max(old[3], box[3])
+        self.extent = (
+            min(old[0], box[0]),
+            min(old[1], box[1]),
+            max(old[2], box[2]),
+            max(old[3], box[3]),
+        )
 
 
 def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
-    """Read the roads, footways, barriers and turn restrictions of a study area from a PBF or XML file."""
+    """Read the roads, footways, barriers and turn restrictions of a study area from a PBF or XML
+    file.
+    """
     try:
         with path.open("rb") as opened:
             form = _FORMATS.get(opened.read(2), "osm")
         # On Windows osmium cannot open a path that has accents in it.
         source = (
-            osmium.io.File(str(path), form) if str(path).isascii() else osmium.io.FileBuffer(path.read_bytes(), form)
+            osmium.io.File(str(path), form)
+            if str(path).isascii()
+            else osmium.io.FileBuffer(path.read_bytes(), form)
         )
         reader = _Reader(path, area, None)
         reader.read(source)
         if reader.edited:  # osmium cannot place an editor's new nodes, whose ids are negative
             nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
-            reader = _Reader(path, area, {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()})
+            reader = _Reader(
+                path,
+                area,
+                {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()},
+            )
             reader.read(source)
     except (RuntimeError, OSError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} cannot be read as OpenStreetMap data: {error}.") from error
     if reader.cut:
-        log.note("repaired", f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it goes.")
+        log.note(
+            "repaired",
+            f"{path.name}: {reader.cut:,} ways run off the extract, and are kept as far as it "
+            "goes.",
+        )
     reader.map.ways.sort(key=lambda way: way.id)
-    reader.map.restrictions = sorted(set(reader.map.restrictions), key=lambda one: (len(one.ways), one.ways, one.kind))
+    reader.map.restrictions = sorted(
+        set(reader.map.restrictions), key=lambda one: (len(one.ways), one.ways, one.kind)
+    )
     return reader.map
 
 
@@ -107,7 +126,9 @@ class _Reader:
         locations.ignore_errors()
         nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE).with_filter(locations)
         self.map.barriers = {
-            node.id for node in nodes.with_filter(osmium.filter.KeyFilter("barrier")) if stops_buses(dict(node.tags))
+            node.id
+            for node in nodes.with_filter(osmium.filter.KeyFilter("barrier"))
+            if stops_buses(dict(node.tags))
         }
         wanted = osmium.filter.KeyFilter("highway", *RESTRICTION_KEYS)
         for item in (
@@ -131,7 +152,8 @@ class _Reader:
         nodes = way.nodes
         if len(nodes) < 2:
             return
-        # Three points tell whether a way is far away, which saves copying most of a regional extract.
+        # Three points tell whether a way is far away, which saves copying most of a regional
+        # extract.
         probes = [self._position(nodes[index]) for index in (0, len(nodes) // 2, len(nodes) - 1)]
         if all(probes):
             lons, lats = zip(*probes, strict=True)
@@ -164,7 +186,9 @@ class _Reader:
             [ref for own_role, member, ref in members if (own_role, member) == (role, "w")]
             for role in ("from", "via", "to")
         )
-        via_node = next((ref for role, member, ref in members if (role, member) == ("via", "n")), None)
+        via_node = next(
+            (ref for role, member, ref in members if (role, member) == ("via", "n")), None
+        )
         if kind and (via or via_node is not None):
             self.map.restrictions += [
                 Restriction(kind, (start, *via, end), via_node) for start in starts for end in ends

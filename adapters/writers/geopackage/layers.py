@@ -23,9 +23,13 @@ def desire_lines(city: City) -> gpd.GeoDataFrame:
         points = city.centres
         trips = city.instance.trips_per_hour
     both_ways = np.triu(trips + trips.T, 1)
-    largest = np.argsort(-both_ways, axis=None, kind="stable")[: min(DESIRE_LINES, np.count_nonzero(both_ways))]
+    largest = np.argsort(-both_ways, axis=None, kind="stable")[
+        : min(DESIRE_LINES, np.count_nonzero(both_ways))
+    ]
     one, other = np.unravel_index(largest, both_ways.shape)
     table = {"between_id": ids[one], "and_id": ids[other], "trips_per_hour": both_ways[one, other]}
     return gpd.GeoDataFrame(
-        table, geometry=shapely.linestrings(np.stack([points[one], points[other]], axis=1)), crs=city.about.crs
+        table,
+        geometry=shapely.linestrings(np.stack([points[one], points[other]], axis=1)),
+        crs=city.about.crs,
     )

@@ -29,7 +29,8 @@ def write_geopackage(city: City, network: Result | Evaluation | Network, path: S
         path: The GeoPackage to write.
 
     Raises:
-        InputError: The network does not fit the city, or the path holds a file that this program did not write.
+        InputError: The network does not fit the city, or the path holds a file that this program
+            did not write.
     """
     with staged([Path(path)], city.inputs) as (draft,):
         draft_geopackage(MappedPlan(city, network), draft)

@@ -33,7 +33,11 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for row in table.itertuples()
             ]
             # A line that the user adds must show too.
-            others = [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))] if "locked" in table else []
+            others = (
+                [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))]
+                if "locked" in table
+                else []
+            )
             _classify(root, "categorizedSymbol", "line", classes + others)
             _label(root, "line")
         case "link_loads":
@@ -43,13 +47,22 @@ def style_of(name: str, table: pd.DataFrame) -> str:
             ]
             _classify(root, "graduatedSymbol", "passengers_per_hour", classes)
         case "desire_lines":
-            classes = [(span, _line("#7570b3", 0.2 + 0.6 * step)) for step, span in _steps(table.trips_per_hour)]
+            classes = [
+                (span, _line("#7570b3", 0.2 + 0.6 * step))
+                for step, span in _steps(table.trips_per_hour)
+            ]
             _classify(root, "graduatedSymbol", "trips_per_hour", classes)
         case "stops" if "boardings_per_hour" in table:
-            classes = [(span, _marker("#ffffff", 1.2 + 0.9 * step)) for step, span in _steps(table.boardings_per_hour)]
+            classes = [
+                (span, _marker("#ffffff", 1.2 + 0.9 * step))
+                for step, span in _steps(table.boardings_per_hour)
+            ]
             _classify(root, "graduatedSymbol", "boardings_per_hour", classes)
         case "unserved_demand":
-            classes = [(span, _marker("#e7298a", 1.5 + step)) for step, span in _steps(table.trips_per_hour)]
+            classes = [
+                (span, _marker("#e7298a", 1.5 + step))
+                for step, span in _steps(table.trips_per_hour)
+            ]
             _classify(root, "graduatedSymbol", "trips_per_hour", classes)
         case "zones" if "gain_min" in table:
             classes = [
@@ -61,7 +74,10 @@ def style_of(name: str, table: pd.DataFrame) -> str:
             field = "cost_min" if "cost_min" in table else "trips_from"
             greens = ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b")
             _classify(
-                root, "graduatedSymbol", field, [(span, _fill(greens[step])) for step, span in _steps(table[field])]
+                root,
+                "graduatedSymbol",
+                field,
+                [(span, _fill(greens[step])) for step, span in _steps(table[field])],
             )
         case "nodes":
             classes = [
@@ -88,28 +104,49 @@ def _steps(values: pd.Series) -> list[tuple[int, dict[str, str]]]:
     bounds = [top * (step / 5) ** 2 for step in range(6)]
     labels = [f"{bound:,.0f}" if bound >= 10 else f"{bound:.2g}" for bound in bounds]
     return [
-        (step, {"lower": str(bounds[step]), "upper": str(bounds[step + 1]), "label": "–".join(labels[step : step + 2])})
+        (
+            step,
+            {
+                "lower": str(bounds[step]),
+                "upper": str(bounds[step + 1]),
+                "label": "–".join(labels[step : step + 2]),
+            },
+        )
         for step in range(5)
     ]
 
 
 def _symbol(kind: str, layer_class: str, **options: object) -> Element:
     symbol = Element("symbol", type=kind, alpha="0.5" if kind == "fill" else "1")
-    values = SubElement(SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), "Option", type="Map")
+    values = SubElement(
+        SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), "Option", type="Map"
+    )
     for name, value in options.items():
-        text = ",".join(map(str, [*bytes.fromhex(str(value)[1:]), 255])) if name.endswith("color") else str(value)
+        text = (
+            ",".join(map(str, [*bytes.fromhex(str(value)[1:]), 255]))
+            if name.endswith("color")
+            else str(value)
+        )
         SubElement(values, "Option", name=name, value=text, type="QString")
     return symbol
 
 
 def _line(colour: str, width_mm: float, **options: object) -> Element:
     return _symbol(
-        "line", "SimpleLine", line_color=colour, line_width=width_mm, capstyle="round", joinstyle="round", **options
+        "line",
+        "SimpleLine",
+        line_color=colour,
+        line_width=width_mm,
+        capstyle="round",
+        joinstyle="round",
+        **options,
     )
 
 
 def _marker(colour: str, size_mm: float) -> Element:
-    return _symbol("marker", "SimpleMarker", name="circle", color=colour, outline_color="#333333", size=size_mm)
+    return _symbol(
+        "marker", "SimpleMarker", name="circle", color=colour, outline_color="#333333", size=size_mm
+    )
 
 
 def _fill(colour: str) -> Element:
@@ -150,5 +187,12 @@ def _label(root: Element, field: str) -> None:
         bufferColor="255,255,255,255",
         bufferOpacity="1",
     )
-    SubElement(settings, "placement", placement="2", placementFlags="1", repeatDistance="90", repeatDistanceUnits="MM")
+    SubElement(
+        settings,
+        "placement",
+        placement="2",
+        placementFlags="1",
+        repeatDistance="90",
+        repeatDistanceUnits="MM",
+    )
     SubElement(settings, "rendering", drawLabels="1")

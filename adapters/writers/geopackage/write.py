@@ -22,8 +22,13 @@ _GEOMETRY_TYPES = {
 
 
 def write_layers(path: Path, layers: Mapping[str, pd.DataFrame], description: str = "") -> None:
-    """Write layers and their styles into a new file. It is of version 1.2, since older QGIS warns of later ones."""
-    kinds = {name: kind for kind, names in _GEOMETRY_TYPES.items() for name in names if name in layers}
+    """Write layers and their styles into a new file.
+
+    It is of version 1.2, since older QGIS warns of later ones.
+    """
+    kinds = {
+        name: kind for kind, names in _GEOMETRY_TYPES.items() for name in names if name in layers
+    }
     styles = pd.DataFrame(
         {
             "f_table_catalog": "",

@@ -32,7 +32,9 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
         check = one.check
         is_today = one is scenarios[0]
         changes = {
-            "Quicker than today, %": f"{check['gain_percent']:.1f} ± {check['gain_error_percent']:.1f}",
+            "Quicker than today, %": (
+                f"{check['gain_percent']:.1f} ± {check['gain_error_percent']:.1f}"
+            ),
             "Trips that gain over 10 min, %": f"{check['gaining_10_percent']:.1f}",
             "Trips that lose over 10 min, %": f"{check['losing_10_percent']:.1f}",
         }
@@ -40,9 +42,15 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
         return {
             first[0]: first[1],
             **(dict.fromkeys(changes, "") if is_today else changes),
-            **{f"Door to door, {own['leaving']}": f"{own['minutes_plan']:.1f}" for own in check["periods"]},
+            **{
+                f"Door to door, {own['leaving']}": f"{own['minutes_plan']:.1f}"
+                for own in check["periods"]
+            },
             **dict(others),
-            **{_SERVICE_LABELS[key]: f"{value:,.0f}" for key, value in one.service_figures().items()},
+            **{
+                _SERVICE_LABELS[key]: f"{value:,.0f}"
+                for key, value in one.service_figures().items()
+            },
             **{
                 f"Model: {label.lower()}": f"{value:,.1f}".removesuffix(".0")
                 for label, value in one.model_figures.items()
@@ -56,7 +64,11 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
 def comparison_table(scenarios: Sequence[Scenario]) -> pd.DataFrame:
     keys = ("gain_percent", "gain_error_percent", "gaining_10_percent", "losing_10_percent")
     return pd.DataFrame(
-        {"scenario": one.name, "minutes": one.check["minutes_plan"], **{key: one.check[key] for key in keys}}
+        {
+            "scenario": one.name,
+            "minutes": one.check["minutes_plan"],
+            **{key: one.check[key] for key in keys},
+        }
         | {f"reach_{own['minutes']}_min": own["plan"] for own in one.check["reach"]}
         | one.service_figures()
         for one in scenarios
@@ -64,32 +76,44 @@ def comparison_table(scenarios: Sequence[Scenario]) -> pd.DataFrame:
 
 
 def _ways(city: City, scenario: Scenario) -> dict[tuple[object, ...], Floats]:
-    """Give each pattern's points, by route, stops and number of trips, so that an unchanged one has the same key in
-    all.
+    """Give each pattern's points, by route, stops and number of trips, so that an unchanged one has
+    the same key in all.
     """
     buses = scenario.buses
-    positions = dict(zip(buses.stops.stop_id, np.column_stack([buses.stops.lon, buses.stops.lat]), strict=True))
+    positions = dict(
+        zip(buses.stops.stop_id, np.column_stack([buses.stops.lon, buses.stops.lat]), strict=True)
+    )
     trips = buses.trips[buses.departures.trip].frame()
     trips["stop_ids"] = [tuple(buses.timings[number].stop_ids) for number in trips.timing]
     return {
         (*key, len(own)): city.plane.metres(
-            buses.shapes.get(own.shape_id.iloc[0], np.array([positions[stop_id] for stop_id in key[1]]))
+            buses.shapes.get(
+                own.shape_id.iloc[0], np.array([positions[stop_id] for stop_id in key[1]])
+            )
         )
         for key, own in trips.groupby(["route_id", "stop_ids"])
     }
 
 
 def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
-    """Draw, for each scenario, SVG paths of the patterns that it keeps, that it drops or changes, and that it adds."""
+    """Draw, for each scenario, SVG paths of the patterns that it keeps, that it drops or changes,
+    and that it adds.
+    """
     ways = [_ways(city, one) for one in scenarios]
-    changed = [points for own in ways for key, points in own.items() if not all(key in other for other in ways)]
+    changed = [
+        points
+        for own in ways
+        for key, points in own.items()
+        if not all(key in other for other in ways)
+    ]
     extent = np.vstack(changed or [city.centres])
     middle = (extent.min(axis=0) + extent.max(axis=0)) / 2
     metres = 1.1 * max(np.ptp(extent, axis=0).max(), 1000)
 
     def path(lines: list[Floats]) -> str:
         scaled = (
-            shapely.LineString((points - middle) * (1, -1) * MAP_SIZE / metres + MAP_SIZE / 2) for points in lines
+            shapely.LineString((points - middle) * (1, -1) * MAP_SIZE / metres + MAP_SIZE / 2)
+            for points in lines
         )
         simple = (shapely.get_coordinates(line.simplify(0.4)) for line in scaled)
         return "".join("M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in points) for points in simple)
@@ -107,12 +131,18 @@ def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
 def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
     own = files(__package__)
     others = scenarios[1:]
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
     return environment.from_string(own.joinpath("comparison.html").read_text("utf-8")).render(
         about=city.about,
         scenarios=scenarios,
         headlines=[(one.name, check_headline(one.check)) for one in others],
-        warnings=[(one.name, text) for one in others for text in (*one.warnings, *group_warnings(one.check))],
+        warnings=[
+            (one.name, text)
+            for one in others
+            for text in (*one.warnings, *group_warnings(one.check))
+        ],
         rows=comparison_rows(scenarios),
         maps=_maps(city, scenarios),
         size=MAP_SIZE,

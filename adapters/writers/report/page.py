@@ -34,7 +34,10 @@ from .timetables import buses_in_service, line_timetables
 
 # Read as files: importing uplot would load IPython.
 _LIBRARIES = {
-    "xstatic-leaflet": ("xstatic/pkg/leaflet/data/leaflet.js", "xstatic/pkg/leaflet/data/leaflet.css"),
+    "xstatic-leaflet": (
+        "xstatic/pkg/leaflet/data/leaflet.js",
+        "xstatic/pkg/leaflet/data/leaflet.css",
+    ),
     "uplot-python": ("uplot/static/uPlot.iife.js", "uplot/static/uPlot.min.css"),
 }
 MAX_STREETS = 20_000
@@ -59,8 +62,12 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled or drawn.line.fixed}
     colours = map_colours(sorted(lines, key=lambda line: line.name in staying))
     zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    environment.filters["figure"] = lambda value, digits=0: "" if value != value else f"{value:,.{digits}f}"
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+    )
+    environment.filters["figure"] = lambda value, digits=0: (
+        "" if value != value else f"{value:,.{digits}f}"
+    )
     return environment.from_string(own.joinpath("report.html").read_text("utf-8")).render(
         about=city.about,
         is_city=city.instance.is_city,
@@ -91,7 +98,9 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         if zones is None
         else {
             "Zones that lose most": zones[zones.gain_min < 0].head(ZONES_LISTED).to_dict("records"),
-            "Zones that gain most": zones[zones.gain_min > 0][::-1].head(ZONES_LISTED).to_dict("records"),
+            "Zones that gain most": zones[zones.gain_min > 0][::-1]
+            .head(ZONES_LISTED)
+            .to_dict("records"),
         },
         stops_lost=plan.stops_lost.to_dict("records") if plan.today else [],
         gain_classes=GAIN_CLASSES,
@@ -101,7 +110,9 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         search=result.describe_search().split("\n"),
         settings={**asdict(result.best.model), **settings},
         data=_data(plan, colours, staying) | {"tiles": settings.get("tiles")},
-        styles="\n".join([*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]),
+        styles="\n".join(
+            [*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]
+        ),
         scripts=[*scripts, own.joinpath("report.js").read_text("utf-8")],
     )
 
@@ -112,7 +123,9 @@ def _period_rows(plan: MappedPlan) -> list[dict[str, Any]]:
     figures = (one.to_dict()["day"]["periods"] for one in (plan.today, plan.scored))
     return [
         {"field": period_field(period.window), "today": today, "plan": own, "check": check}
-        for period, today, own, check in zip(plan.city.periods, *figures, plan.check["periods"], strict=True)
+        for period, today, own, check in zip(
+            plan.city.periods, *figures, plan.check["periods"], strict=True
+        )
     ]
 
 
@@ -130,9 +143,15 @@ def _lines(
     names = city.nodes.name.tolist()
 
     def pattern_data(line: Line, own: DrawnPattern, loads: Floats) -> dict[str, Any]:
-        room = scored.model.bus_type(line.bus_type).capacity * (line.buses_per_hour or 0) * own.pattern.share
+        room = (
+            scored.model.bus_type(line.bus_type).capacity
+            * (line.buses_per_hour or 0)
+            * own.pattern.share
+        )
         return {
-            "points": _latitude_longitude(city, shapely.LineString(own.path.points), LINE_TOLERANCE_METRES),
+            "points": _latitude_longitude(
+                city, shapely.LineString(own.path.points), LINE_TOLERANCE_METRES
+            ),
             "km": (own.node_metres / 1000).round(3).tolist(),
             "nodes": [names[node] for node in own.pattern.nodes],
             "loads": loads.round(1).tolist(),
@@ -145,25 +164,36 @@ def _lines(
             "title": drawn.long_name,
             "colour": f"#{colours[drawn.line.name]}",
             "perHour": 60 / drawn.line.headway_minutes,
-            "runs": [pattern_data(drawn.line, *pair) for pair in zip(drawn.patterns, by_pattern, strict=True)],
+            "runs": [
+                pattern_data(drawn.line, *pair)
+                for pair in zip(drawn.patterns, by_pattern, strict=True)
+            ],
         }
         for drawn, by_pattern in zip(lines, scored.loads, strict=True)
     ]
 
 
 def _ground(city: City) -> list[list[list[float]]]:
-    """Give the streets, each once, for a map with no tiles. If there are too many, those likeliest for buses are
-    kept.
+    """Give the streets, each once, for a map with no tiles.
+
+    If there are too many, those likeliest for buses are kept.
     """
-    lines = (city.streets[np.argsort(city.streets.reluctance, kind="stable")] or city.links).geometry
-    _, first = np.unique(shapely.get_coordinates(shapely.centroid(lines)).round(), axis=0, return_index=True)
+    lines = (
+        city.streets[np.argsort(city.streets.reluctance, kind="stable")] or city.links
+    ).geometry
+    _, first = np.unique(
+        shapely.get_coordinates(shapely.centroid(lines)).round(), axis=0, return_index=True
+    )
     merged = shapely.line_merge(shapely.multilinestrings(lines[np.sort(first)[:MAX_STREETS]]))
-    return [_latitude_longitude(city, line, STREET_TOLERANCE_METRES) for line in shapely.get_parts(merged)]
+    return [
+        _latitude_longitude(city, line, STREET_TOLERANCE_METRES)
+        for line in shapely.get_parts(merged)
+    ]
 
 
 def _fit_plots(city: City) -> list[dict[str, Any]]:
-    """Plot modelled against counted boardings, from 0 to 1 on a scale of roots, so that small counts can be told
-    apart.
+    """Plot modelled against counted boardings, from 0 to 1 on a scale of roots, so that small
+    counts can be told apart.
     """
     lines = city.line_fit[np.isfinite(city.line_fit.counted)]
     names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
@@ -181,7 +211,13 @@ def _fit_plots(city: City) -> list[dict[str, Any]]:
                     "title": title,
                     "ticks": [(tick, sqrt(tick / top)) for tick in ticks],
                     "points": [
-                        (label, counted, modelled, sqrt(counted / top), sqrt(max(modelled, 0) / top))
+                        (
+                            label,
+                            counted,
+                            modelled,
+                            sqrt(counted / top),
+                            sqrt(max(modelled, 0) / top),
+                        )
                         for label, counted, modelled in points
                     ],
                 }
@@ -190,13 +226,19 @@ def _fit_plots(city: City) -> list[dict[str, Any]]:
 
 
 def _misses(city: City) -> list[list[Any]]:
-    """List each counted node's position and name, and the boardings by which the model misses its count."""
+    """List each counted node's position and name, and the boardings by which the model misses its
+    count.
+    """
     fit = city.node_fit
     names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
-    degrees = city.plane.degrees(shapely.get_coordinates(fit.geometry)).round(5).tolist() if fit else []
+    degrees = (
+        city.plane.degrees(shapely.get_coordinates(fit.geometry)).round(5).tolist() if fit else []
+    )
     return [
         [lat, lon, names[node_id], round(miss, 1)]
-        for (lon, lat), node_id, miss in zip(degrees, fit.node_id, (fit.modelled - fit.counted).tolist(), strict=True)
+        for (lon, lat), node_id, miss in zip(
+            degrees, fit.node_id, (fit.modelled - fit.counted).tolist(), strict=True
+        )
     ]
 
 
@@ -210,7 +252,12 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
 
     def markers(layer: Any, column: str) -> list[list[Any]]:
         return [
-            [round(row.geometry.y, 5), round(row.geometry.x, 5), row.name, round(getattr(row, column), 1)]
+            [
+                round(row.geometry.y, 5),
+                round(row.geometry.x, 5),
+                row.name,
+                round(getattr(row, column), 1),
+            ]
             for row in layer.itertuples()
         ]
 

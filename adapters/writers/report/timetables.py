@@ -26,12 +26,14 @@ def _timing_points(timing: TripTimes) -> list[str]:
     given = np.flatnonzero(~np.isnan(timing.departures))
     wanted = np.linspace(0, timing.run_seconds, MOST_COLUMNS)
     nearest = given[np.abs(timing.departures[given] - wanted[:, None]).argmin(axis=1)]
-    return [timing.stop_ids[index] for index in np.unique([0, *nearest[1:-1], len(timing.stop_ids) - 1])]
+    return [
+        timing.stop_ids[index] for index in np.unique([0, *nearest[1:-1], len(timing.stop_ids) - 1])
+    ]
 
 
 def _seconds_at(timing: TripTimes, stop_ids: Sequence[str]) -> list[float]:
-    """Give a trip's time at each of some stops, or NaN. They are taken in order, since a loop passes its first
-    again.
+    """Give a trip's time at each of some stops, or NaN. They are taken in order, since a loop
+    passes its first again.
     """
     seconds = []
     later = list(zip(timing.stop_ids, timing.departures.tolist(), strict=True))
@@ -44,7 +46,10 @@ def _seconds_at(timing: TripTimes, stop_ids: Sequence[str]) -> list[float]:
 
 
 def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) -> dict[str, Any]:
-    """Make one direction's timetable. A row is a trip's minutes after midnight, and a note if its ends are unusual."""
+    """Make one direction's timetable.
+
+    A row is a trip's minutes after midnight, and a note if its ends are unusual.
+    """
     main = timetable.timings[trips.timing.mode().iloc[0]]
     stop_ids = _timing_points(main)
     rows = []
@@ -52,7 +57,9 @@ def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) 
         timing = timetable.timings[number]
         seconds = np.array(_seconds_at(timing, stop_ids))
         # A trip that joins on the way is listed among those that it runs between.
-        lead = next((gap for gap in seconds - _seconds_at(main, stop_ids) if not np.isnan(gap)), 0.0)
+        lead = next(
+            (gap for gap in seconds - _seconds_at(main, stop_ids) if not np.isnan(gap)), 0.0
+        )
         ends = (("from", 0, 0.0), ("to", -1, timing.run_seconds))
         for start in starts.tolist():
             notes = [
@@ -76,21 +83,33 @@ def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
         key: readable(name or f"Stop {key}")
         for key, name in zip(timetable.stops.stop_id, timetable.stops.name, strict=True)
     }
-    trips = timetable.trips[timetable.departures.trip].frame().assign(seconds=timetable.departures.seconds)
+    trips = (
+        timetable.trips[timetable.departures.trip]
+        .frame()
+        .assign(seconds=timetable.departures.seconds)
+    )
     # Without direction_id, where a trip starts tells its way.
     starts = np.array([timing.stop_ids[0] for timing in timetable.timings], object)[trips.timing]
     by_route = dict(
-        iter(trips.assign(way=np.where(trips.direction_id == "", starts, trips.direction_id)).groupby("route_id"))
+        iter(
+            trips.assign(
+                way=np.where(trips.direction_id == "", starts, trips.direction_id)
+            ).groupby("route_id")
+        )
     )
     return {
-        drawn.line.name: [_sheet(timetable, own, names) for _, own in by_route[drawn.route_id].groupby("way")]
+        drawn.line.name: [
+            _sheet(timetable, own, names) for _, own in by_route[drawn.route_id].groupby("way")
+        ]
         for drawn in plan.drawn
         if drawn.line.mode == "bus" and drawn.route_id in by_route
     }
 
 
 def buses_in_service(*scored: Evaluation | None) -> list[list[float]]:
-    """Give hours after midnight and then, for each whole day, the most buses under way in each step of time."""
+    """Give hours after midnight and then, for each whole day, the most buses under way in each step
+    of time.
+    """
     days = [one.operation.on_road for one in scored if one and one.operation]
     if not days:
         return []

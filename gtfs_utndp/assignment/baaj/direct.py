@@ -1,7 +1,9 @@
-"""The paper's model, after Baaj and Mahmassani (1991): a direct line if there is one, else one transfer.
+"""The paper's model, after Baaj and Mahmassani (1991): a direct line if there is one, else one
+transfer.
 
-Each row keeps the list of demand pairs that it serves directly, so a changed line costs one list, and the
-direct trips are two passes over the lists. Only pairs with no direct line search for transfers.
+Each row keeps the list of demand pairs that it serves directly, so a changed line costs one list,
+and the direct trips are two passes over the lists. Only pairs with no direct line search for
+transfers.
 """
 
 from __future__ import annotations
@@ -31,17 +33,28 @@ from ..visits import Visits, best_ride, index_row, make_visits
 from .transfers import TIE, Transfers, list_visits, make_transfers, share_paths
 
 DIRECT_SCREEN = 1.5
-# Stands for a pair's first path if its paths did not fit in the store, and must be found again for loading.
+# Stands for a pair's first path if its paths did not fit in the store, and must be found again for
+# loading.
 FORGOTTEN = (1 << 32) - 1
 
 PAIR = np.dtype(
     [(name, np.uint32) for name in ("origin", "destination", "first_path", "paths")]
     + [
         (name, np.float64)
-        for name in ("trips", "floor", "quickest", "frequency", "weighted", "first_frequency", "cost")
+        for name in (
+            "trips",
+            "floor",
+            "quickest",
+            "frequency",
+            "weighted",
+            "first_frequency",
+            "cost",
+        )
     ]
 )
-RIDE = np.dtype([("pair", np.uint32), ("board", np.uint16), ("alight", np.uint16), ("minutes", np.float64)])
+RIDE = np.dtype(
+    [("pair", np.uint32), ("board", np.uint16), ("alight", np.uint16), ("minutes", np.float64)]
+)
 
 
 class Baaj(Bundle):
@@ -65,7 +78,8 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
     pairs["destination"] = destinations
     pairs["trips"] = instance.trips_per_hour[origins, destinations]
     if instance.link_minutes == instance.two_way_minutes and instance.today is None:
-        # The bound for early rejection holds only where all lines run both ways over the same links.
+        # The bound for early rejection holds only where all lines run both ways over the same
+        # links.
         least = instance.quickest_minutes[origins, destinations] + model.transfer_minutes
         pairs["floor"] = np.minimum(least, model.unserved_minutes)
     pair_at = np.full((instance.size, instance.size), -1, np.int32)
@@ -86,7 +100,10 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Baaj:
 
 @helper
 def _sum_frequencies(work: Baaj, table: PatternTable) -> None:
-    """Sum the frequencies at each node, and find the greatest. A line's two directions count once."""
+    """Sum the frequencies at each node, and find the greatest.
+
+    A line's two directions count once.
+    """
     work.node_frequency.fill(0.0)
     for row in range(len(table.size)):
         frequency = table.frequency[row]
@@ -99,7 +116,9 @@ def _sum_frequencies(work: Baaj, table: PatternTable) -> None:
 
 @helper
 def _is_quickest(work: Baaj, table: PatternTable, row: int, board: int, alight: int) -> bool:
-    _, best_board, best_alight = best_ride(work.visits, table, row, table.stops[row, board], table.stops[row, alight])
+    _, best_board, best_alight = best_ride(
+        work.visits, table, row, table.stops[row, board], table.stops[row, alight]
+    )
     return best_board == board and best_alight == alight
 
 
@@ -127,7 +146,9 @@ def _list_rides(work: Baaj, table: PatternTable, row: int) -> None:
 
 @helper
 def _screen_direct(work: Baaj, table: PatternTable) -> None:
-    """Give each pair the summed frequency, and frequency × ride, of the direct rows that pass the screen."""
+    """Give each pair the summed frequency, and frequency × ride, of the direct rows that pass the
+    screen.
+    """
     for pair in work.pairs:
         pair.quickest = inf
         pair.frequency = 0.0
@@ -144,7 +165,9 @@ def _screen_direct(work: Baaj, table: PatternTable) -> None:
     for row in range(len(table.size)):
         for ride in work.rides[row, : work.ride_count[row]]:
             pair = work.pairs[ride.pair]
-            frequency = table.frequency[row] if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
+            frequency = (
+                table.frequency[row] if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
+            )
             pair.frequency += frequency
             pair.weighted += frequency * ride.minutes
 
@@ -153,7 +176,9 @@ def _screen_direct(work: Baaj, table: PatternTable) -> None:
 def _share_transfers(work: Baaj, table: PatternTable, index: int, start: int) -> None:
     """Find and cost a pair's paths with one transfer, and store them from `start` on."""
     pair = work.pairs[index]
-    pair.paths, pair.first_frequency, cost = share_paths(work.transfers, table, pair.origin, pair.destination, start)
+    pair.paths, pair.first_frequency, cost = share_paths(
+        work.transfers, table, pair.origin, pair.destination, start
+    )
     pair.first_path = start
     pair.cost = cost if pair.paths else work.unserved_minutes
 
@@ -197,7 +222,9 @@ def score(work: Baaj, table: PatternTable, cutoff: float) -> float:
 
 
 @inline
-def _board(table: PatternTable, row: int, board: int, alight: int, trips: float, wait_minutes: float) -> None:
+def _board(
+    table: PatternTable, row: int, board: int, alight: int, trips: float, wait_minutes: float
+) -> None:
     add_ride(table, row, board, alight, trips)
     table.marginal_minutes[row] += trips * wait_minutes
 
@@ -209,7 +236,9 @@ def load(work: Baaj, table: PatternTable) -> None:
     for row in range(len(table.size)):
         for ride in work.rides[row, : work.ride_count[row]]:
             pair = work.pairs[ride.pair]
-            headway = 1 / pair.frequency if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
+            headway = (
+                1 / pair.frequency if ride.minutes <= DIRECT_SCREEN * pair.quickest + TIE else 0.0
+            )
             _board(
                 table,
                 row,
@@ -231,8 +260,22 @@ def load(work: Baaj, table: PatternTable) -> None:
             path = work.transfers.paths[index]
             trips = pair.trips * path.share
             row = path.next_row
-            _board(table, path.row, path.board, path.alight, trips, HALF_HOUR_MINUTES / pair.first_frequency)
-            _board(table, row, path.next_board, path.next_alight, trips, HALF_HOUR_MINUTES / table.frequency[row])
+            _board(
+                table,
+                path.row,
+                path.board,
+                path.alight,
+                trips,
+                HALF_HOUR_MINUTES / pair.first_frequency,
+            )
+            _board(
+                table,
+                row,
+                path.next_board,
+                path.next_alight,
+                trips,
+                HALF_HOUR_MINUTES / table.frequency[row],
+            )
         if pair.first_path == len(work.transfers.paths) // 2 and pair.paths:
             pair.first_path = FORGOTTEN
     table.totals[DIRECT] = direct
@@ -244,7 +287,9 @@ def load(work: Baaj, table: PatternTable) -> None:
 
 @bindable
 def settle(work: Baaj, table: PatternTable, accepted: bool) -> None:
-    """Do nothing: only the rides carry over from one candidate to the next, and they follow `PatternTable.stale`."""
+    """Do nothing: only the rides carry over from one candidate to the next, and they follow
+    `PatternTable.stale`.
+    """
 
 
 def trip_costs(work: Baaj) -> tuple[Floats, Floats]:
@@ -252,5 +297,7 @@ def trip_costs(work: Baaj) -> tuple[Floats, Floats]:
     unserved = np.zeros(work.pair_at.shape)
     pairs = work.pairs
     costs[pairs["origin"], pairs["destination"]] = pairs["cost"]
-    unserved[pairs["origin"], pairs["destination"]] = (pairs["frequency"] == 0) & (pairs["paths"] == 0)
+    unserved[pairs["origin"], pairs["destination"]] = (pairs["frequency"] == 0) & (
+        pairs["paths"] == 0
+    )
     return costs, unserved

@@ -1,8 +1,9 @@
 """One-transfer paths under `baaj`.
 
-A leg is a wait and a ride. Each stop visit keeps, in lanes, its rides to and from every node. The quickest legs from
-an origin and to a destination then sum to the screen's limit, so that only paths near it are looked at one by
-one. Lanes are single precision and only shortlist: the screen itself is exact.
+A leg is a wait and a ride. Each stop visit keeps, in lanes, its rides to and from every node. The
+quickest legs from an origin and to a destination then sum to the screen's limit, so that only paths
+near it are looked at one by one. Lanes are single precision and only shortlist: the screen itself
+is exact.
 """
 
 from __future__ import annotations
@@ -27,15 +28,19 @@ LEAVING, ARRIVING = range(2)
 MAX_PATHS = 1 << 20
 
 PATH = np.dtype(
-    [(name, np.uint32) for name in ("row", "board", "alight", "next_row", "next_board", "next_alight")]
+    [
+        (name, np.uint32)
+        for name in ("row", "board", "alight", "next_row", "next_board", "next_alight")
+    ]
     + [(name, np.float64) for name in ("minutes", "screened", "share")]
 )
 VISIT = np.dtype([("row", np.uint32), ("rides_at", np.uint32), ("wait", np.float32)])
 
 
 class Transfers(Bundle):
-    """The workspace for transfer paths. Arrays of lanes go first by LEAVING or ARRIVING, and give each entry
-    `blocks` rows.
+    """The workspace for transfer paths.
+
+    Arrays of lanes go first by LEAVING or ARRIVING, and give each entry `blocks` rows.
     """
 
     visits: Visits
@@ -51,7 +56,9 @@ class Transfers(Bundle):
     shortlist: np.recarray
     wait: Floats
     paths: np.recarray
-    """The first half keeps the pairs' paths for loading, while they fit; a pair may need the second to itself."""
+    """The first half keeps the pairs' paths for loading, while they fit; a pair may need the second
+    to itself.
+    """
     paths_in_group: Ints
     blocks: int
     transfer_minutes: float
@@ -80,7 +87,10 @@ def make_transfers(visits: Visits, table: PatternTable, transfer_minutes: float)
 
 @helper
 def list_visits(work: Transfers, table: PatternTable) -> None:
-    """Take in the table's rows and frequencies. Clear `rides_known` for each row that has changed."""
+    """Take in the table's rows and frequencies.
+
+    Clear `rides_known` for each row that has changed.
+    """
     work.visit_count.fill(0)
     work.legs_known.fill(False)
     for row in range(len(table.size)):
@@ -96,8 +106,12 @@ def list_visits(work: Transfers, table: PatternTable) -> None:
 
 
 @helper
-def _find_rides(work: Transfers, table: PatternTable, side: int, row: int, node: int, start: int) -> None:
-    """Note a row's quickest ride from a node to each other node or, for ARRIVING, from each other node to it."""
+def _find_rides(
+    work: Transfers, table: PatternTable, side: int, row: int, node: int, start: int
+) -> None:
+    """Note a row's quickest ride from a node to each other node or, for ARRIVING, from each other
+    node to it.
+    """
     rides = work.rides[side]
     here = work.visits.first[row, node]
     for block in range(work.blocks):
@@ -121,7 +135,9 @@ def _find_rides(work: Transfers, table: PatternTable, side: int, row: int, node:
             if table.access[row, board] & BOARD and table.access[row, alight] & ALIGHT:
                 index = np.uint64(start + (other >> 4))
                 lane = other & 15
-                rides[index, lane] = min(rides[index, lane], table.minutes[row, alight] - table.minutes[row, board])
+                rides[index, lane] = min(
+                    rides[index, lane], table.minutes[row, alight] - table.minutes[row, board]
+                )
         here = work.visits.again[row, here]
 
 
@@ -137,26 +153,38 @@ def _find_legs(work: Transfers, table: PatternTable, side: int, node: int) -> No
     for block in range(work.blocks):
         quickest = spread(FAR)
         for visit in stopping:
-            quickest = least(quickest, read(work.rides[side], visit.rides_at + block) + spread(visit.wait))
+            quickest = least(
+                quickest, read(work.rides[side], visit.rides_at + block) + spread(visit.wait)
+            )
         write(work.legs[side], node * work.blocks + block, quickest)
     work.legs_known[side, node] = True
 
 
 @inline
 def _shortlist(work: Transfers, side: int, node: int, other: int, block: int, bound: float) -> int:
-    """List the rows at `node` that, with the quickest leg at `other`, keep within the bound. Count them."""
+    """List the rows at `node` that, with the quickest leg at `other`, keep within the bound.
+
+    Count them.
+    """
     room = spread(bound) - read(work.legs[1 - side], other * work.blocks + block)
     count = np.uint64(0)
     for index in range(work.visit_count[node]):
         visit = work.stopping[node, index]
         work.shortlist[side, count] = visit
-        count += np.uint64(less(read(work.rides[side], visit.rides_at + block) + spread(visit.wait), room) != 0)
+        count += np.uint64(
+            less(read(work.rides[side], visit.rides_at + block) + spread(visit.wait), room) != 0
+        )
     return int(count)
 
 
 @helper
-def _list_paths(work: Transfers, table: PatternTable, origin: int, destination: int, start: int) -> tuple[int, float]:
-    """List the paths that might pass the screen. Return where they end, and the quickest one's time."""
+def _list_paths(
+    work: Transfers, table: PatternTable, origin: int, destination: int, start: int
+) -> tuple[int, float]:
+    """List the paths that might pass the screen.
+
+    Return where they end, and the quickest one's time.
+    """
     if not work.legs_known[LEAVING, origin]:
         _find_legs(work, table, LEAVING, origin)
     if not work.legs_known[ARRIVING, destination]:
@@ -166,14 +194,18 @@ def _list_paths(work: Transfers, table: PatternTable, origin: int, destination: 
     sums = spread(FAR)
     for block in range(work.blocks):
         sums = least(sums, read(leaving, block) + read(arriving, block))
-    bound = min(ROUNDING * SCREEN * (lowest(sums) + work.transfer_minutes) - work.transfer_minutes, FAR / 2)
+    bound = min(
+        ROUNDING * SCREEN * (lowest(sums) + work.transfer_minutes) - work.transfer_minutes, FAR / 2
+    )
     count = start
     quickest = inf
     for block in range(work.blocks):
         if not less(read(leaving, block) + read(arriving, block), spread(bound)):
             continue
         second_count = _shortlist(work, ARRIVING, destination, origin, block, bound)
-        for first in work.shortlist[LEAVING, : _shortlist(work, LEAVING, origin, destination, block, bound)]:
+        for first in work.shortlist[
+            LEAVING, : _shortlist(work, LEAVING, origin, destination, block, bound)
+        ]:
             room = spread(bound - first.wait) - read(work.rides[LEAVING], first.rides_at + block)
             for second in work.shortlist[ARRIVING, :second_count]:
                 legs = read(work.rides[ARRIVING], second.rides_at + block) + spread(second.wait)
@@ -186,7 +218,9 @@ def _list_paths(work: Transfers, table: PatternTable, origin: int, destination: 
                     path = work.paths[np.uint64(count)]
                     path.row = first.row
                     path.next_row = second.row
-                    ride, path.board, path.alight = quickest_ride(work.visits, table, first.row, origin, node)
+                    ride, path.board, path.alight = quickest_ride(
+                        work.visits, table, first.row, origin, node
+                    )
                     onward, path.next_board, path.next_alight = quickest_ride(
                         work.visits, table, second.row, node, destination
                     )
@@ -219,6 +253,8 @@ def share_paths(
             kept += 1
     cost = HALF_HOUR_MINUTES / frequency + work.transfer_minutes
     for path in work.paths[start:kept]:
-        path.share = table.frequency[path.row] / (frequency * work.paths_in_group[table.group[path.row]])
+        path.share = table.frequency[path.row] / (
+            frequency * work.paths_in_group[table.group[path.row]]
+        )
         cost += path.share * path.minutes
     return kept - start, frequency, cost

@@ -1,1 +1,1 @@
-"""Estimating what a change to a few lines would gain, from the labels and flows of one assignment."""
+"""Estimating what a change to a few lines would gain, from one assignment's labels and flows."""

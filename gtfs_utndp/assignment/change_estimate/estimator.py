@@ -1,9 +1,10 @@
 """Estimating the rise in passenger cost from a change to a few rows, with no new assignment.
 
-A choice point is where riders pick a node to wait at: an origin, or a node at which they alight. The flows through
-these points are held as they were, and so are the costs from where other lines set down. A changed line's boardings
-are taken out of its nodes' sums and its new ones put in; each choice point nearby then chooses again. That is one
-step of policy iteration, in time linear in the line's visits × the destinations.
+A choice point is where riders pick a node to wait at: an origin, or a node at which they alight.
+The flows through these points are held as they were, and so are the costs from where other lines
+set down. A changed line's boardings are taken out of its nodes' sums and its new ones put in; each
+choice point nearby then chooses again. That is one step of policy iteration, in time linear in the
+line's visits × the destinations.
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ from ..door_to_door.labels import level_off
 from ..pattern_table import PatternTable
 from ..strategies.labels import BARRED
 
-# A node's rows of labels. The last four come again for riders who time their trips, and then FIRST_STOP.
+# A node's rows of labels. The last four come again for riders who time their trips, and then
+# FIRST_STOP.
 ALIGHTING, SPARE_FREQUENCY, SPARE_WEIGHTED, CHOSEN_BELOW, LABEL, FREQUENCY, WEIGHTED = range(7)
 LAYER = 4
 FIRST_STOP = 11
@@ -31,7 +33,8 @@ NO_SERVICE = 1e-3
 UNCHANGED_MINUTES = 1e-2
 # Boardings that miss being chosen by no more than this are what riders would take next.
 SPARE_MINUTES = 20.0
-# Fixed flows miss those whom a gain would draw, and those who would dodge a loss by changing elsewhere.
+# Fixed flows miss those whom a gain would draw, and those who would dodge a loss by changing
+# elsewhere.
 GAIN_WEIGHT = 1.1
 CHANGING_LOSS_WEIGHT = 0.65
 
@@ -44,12 +47,21 @@ class Lists(Bundle):
 
 
 class ChangeEstimator(Bundle):
-    """The labels and flows of one assignment. The first choice points are the nodes, and any analysis zones follow."""
+    """The labels and flows of one assignment.
+
+    The first choice points are the nodes, and any analysis zones follow.
+    """
 
     labels: Floats
-    """By block: `stride` rows for each node. Boardings under CHOSEN_BELOW are in its sums, and the next best SPARE."""
+    """By block: `stride` rows for each node.
+
+    Boardings under CHOSEN_BELOW are in its sums, and the next best SPARE.
+    """
     points: Floats
-    """By block: rows for each choice point. Trips are STARTING or CHANGING; FALLBACK is their cost with no option."""
+    """By block: rows for each choice point.
+
+    Trips are STARTING or CHANGING; FALLBACK is their cost with no option.
+    """
     options: Lists
     """By choice point: rows of `labels`."""
     option_costs: Floats
@@ -79,7 +91,9 @@ class ChangeEstimator(Bundle):
 
 
 @helper
-def _write_offsets(estimator: ChangeEstimator, table: PatternTable, row: int, offsets: Floats) -> None:
+def _write_offsets(
+    estimator: ChangeEstimator, table: PatternTable, row: int, offsets: Floats
+) -> None:
     for visit in range(table.size[row]):
         minutes = table.minutes[row, visit]
         access = table.access[row, visit]
@@ -121,7 +135,12 @@ def _sum_known_row(estimator: ChangeEstimator, labels: Floats, row: int, sign: f
             _add_to_sums(labels, at + layer * LAYER, where(boards, frequency, zero), cost)
         chosen_below = read(labels, at + CHOSEN_BELOW)
         spare = where(less(cost, chosen_below + spread(SPARE_MINUTES)), frequency, zero)
-        _add_to_sums(labels, at + SPARE_FREQUENCY - FREQUENCY, where(less(cost, chosen_below), zero, spare), cost)
+        _add_to_sums(
+            labels,
+            at + SPARE_FREQUENCY - FREQUENCY,
+            where(less(cost, chosen_below), zero, spare),
+            cost,
+        )
         onward = least(read(labels, at + ALIGHTING) + spread(offsets[visit, 1]), onward)
 
 
@@ -158,8 +177,13 @@ def choose(estimator: ChangeEstimator, labels: Floats, point: int, best: Any) ->
 
 
 @helper
-def _add_new_row(estimator: ChangeEstimator, table: PatternTable, block: int, row: int, offsets: Floats) -> None:
-    """Add a changed row's boardings to the sums. Its riders go on as they best can with the old rows gone."""
+def _add_new_row(
+    estimator: ChangeEstimator, table: PatternTable, block: int, row: int, offsets: Floats
+) -> None:
+    """Add a changed row's boardings to the sums.
+
+    Its riders go on as they best can with the old rows gone.
+    """
     labels = estimator.labels[block]
     points = estimator.points[block]
     onward = spread(BARRED)
@@ -191,7 +215,9 @@ def _list_affected(estimator: ChangeEstimator, labels: Floats, touched: int) -> 
         node = estimator.touched[index]
         moved = read(labels, node * stride + LABEL) - read(estimator.saved, index * stride + LABEL)
         if less(margin, moved * moved):
-            for near in range(estimator.points_near.first[node], estimator.points_near.first[node + 1]):
+            for near in range(
+                estimator.points_near.first[node], estimator.points_near.first[node + 1]
+            ):
                 point = estimator.points_near.items[np.uint64(near)]
                 estimator.affected[np.uint64(count)] = point
                 count += 0 if estimator.is_affected[point] else 1
@@ -209,7 +235,11 @@ def _estimate_block(
     stride = estimator.stride
     for index in range(touched):
         for part in range(SPARE_FREQUENCY, stride):
-            write(estimator.saved, index * stride + part, read(labels, estimator.touched[index] * stride + part))
+            write(
+                estimator.saved,
+                index * stride + part,
+                read(labels, estimator.touched[index] * stride + part),
+            )
     for index in range(1, estimator.rows[0] + 1):
         _sum_known_row(estimator, labels, estimator.rows[index], -1.0)
     for index in range(touched):
@@ -231,7 +261,8 @@ def _estimate_block(
                 write(points, at + COST, new)
             counted_above = read(points, at + COUNTED_ABOVE)
             losing = losing + (
-                where(less(counted_above, new), starting, zero) - where(less(counted_above, old), starting, zero)
+                where(less(counted_above, new), starting, zero)
+                - where(less(counted_above, old), starting, zero)
             )
             old = least(old, ceiling)
             new = least(new, ceiling)
@@ -244,13 +275,19 @@ def _estimate_block(
             rise = rise + where(less(more, zero), gaining, bound) * more
     for index in range(0 if commit else touched):
         for part in range(SPARE_FREQUENCY, stride):
-            write(labels, estimator.touched[index] * stride + part, read(estimator.saved, index * stride + part))
+            write(
+                labels,
+                estimator.touched[index] * stride + part,
+                read(estimator.saved, index * stride + part),
+            )
     return float(total(rise)), float(total(losing))
 
 
 @helper
 def _touch(estimator: ChangeEstimator, stops: Ints, touched: int) -> int:
-    """Add some nodes to the list of those that a change touches, each once, and give the list's new length."""
+    """Add some nodes to the list of those that a change touches, each once, and give the list's new
+    length.
+    """
     for node in stops:
         estimator.touched[touched] = node
         touched += 0 if estimator.is_touched[node] else 1
@@ -259,11 +296,14 @@ def _touch(estimator: ChangeEstimator, stops: Ints, touched: int) -> int:
 
 
 @kernel
-def estimate_change(estimator: ChangeEstimator, table: PatternTable, commit: bool) -> tuple[float, float]:
-    """Estimate, for `rows` as the table now has them, the rise in passenger cost and in the trips over
-    COUNTED_ABOVE.
+def estimate_change(
+    estimator: ChangeEstimator, table: PatternTable, commit: bool
+) -> tuple[float, float]:
+    """Estimate, for `rows` as the table now has them, the rise in passenger cost and in the trips
+    over COUNTED_ABOVE.
 
-    With `commit`, later estimates allow for the change. Those rows must not be estimated again before `reset`.
+    With `commit`, later estimates allow for the change. Those rows must not be estimated again
+    before `reset`.
     """
     touched = 0
     rise = 0.0
@@ -284,7 +324,10 @@ def estimate_change(estimator: ChangeEstimator, table: PatternTable, commit: boo
 
 @kernel
 def reset(estimator: ChangeEstimator, table: PatternTable) -> None:
-    """Forget what was committed. The table must hold the network whose labels and flows were read."""
+    """Forget what was committed.
+
+    The table must hold the network whose labels and flows were read.
+    """
     for row in range(len(table.size)):
         _learn_row(estimator, table, row)
     zero = spread(0.0)
@@ -306,9 +349,14 @@ def reset(estimator: ChangeEstimator, table: PatternTable) -> None:
             at = point * POINT_ROWS
             cost = choose(estimator, labels, point, read(points, at + FALLBACK))
             if point < len(estimator.is_touched):
-                # Where riders do better than by any option, as by a chain of walks, that is their fallback.
+                # Where riders do better than by any option, as by a chain of walks, that is their
+                # fallback.
                 known = read(labels, point * stride + ALIGHTING)
                 better = less(known + spread(100 * UNCHANGED_MINUTES), cost)
                 cost = where(better, known, cost)
-                write(points, at + FALLBACK, least(where(better, known, spread(BARRED)), read(points, at + FALLBACK)))
+                write(
+                    points,
+                    at + FALLBACK,
+                    least(where(better, known, spread(BARRED)), read(points, at + FALLBACK)),
+                )
             write(points, at + COST, cost)

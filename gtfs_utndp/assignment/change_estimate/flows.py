@@ -42,17 +42,28 @@ def make_lists(lists: Sequence[Sequence[int]]) -> Lists:
     return Lists(first, np.array([item for items in lists for item in items], np.uint32))
 
 
-def _walks(first: Ints, nodes: Ints, costs: Any, most: int | None = None) -> list[list[tuple[int, float]]]:
+def _walks(
+    first: Ints, nodes: Ints, costs: Any, most: int | None = None
+) -> list[list[tuple[int, float]]]:
     walks = list(zip(nodes.tolist(), costs.tolist(), strict=True))
-    return [walks[start:end][:most] for start, end in zip(first[:-1].tolist(), first[1:].tolist(), strict=True)]
+    return [
+        walks[start:end][:most]
+        for start, end in zip(first[:-1].tolist(), first[1:].tolist(), strict=True)
+    ]
 
 
-def make_estimator(work: strategies.Strategies | door_to_door.DoorToDoor, table: PatternTable) -> ChangeEstimator:
+def make_estimator(
+    work: strategies.Strategies | door_to_door.DoorToDoor, table: PatternTable
+) -> ChangeEstimator:
     """List a model's choice points with their options, and make room for their labels and flows."""
     if isinstance(work, door_to_door.DoorToDoor):
         transfers = _walks(work.transfers.first, work.transfers.node, work.transfers.cost)
         access = _walks(work.access.first, work.access.node, work.access.cost, NEAREST_NODES)
-        waits = 60 * work.wait_weight * np.array([door_to_door.UNTIMED_HEADWAY_SHARE, door_to_door.TIMED_HEADWAY_SHARE])
+        waits = (
+            60
+            * work.wait_weight
+            * np.array([door_to_door.UNTIMED_HEADWAY_SHARE, door_to_door.TIMED_HEADWAY_SHARE])
+        )
         timing = work.timing_cost
         stride = FIRST_STOP + 1
         knee = work.knee_minutes
@@ -73,7 +84,8 @@ def make_estimator(work: strategies.Strategies | door_to_door.DoorToDoor, table:
         for node, _ in walks:
             near[node].append(point)
     rows = [
-        [node * stride + (LABEL if at < nodes else FIRST_STOP) for node, _ in own] for at, own in enumerate(options)
+        [node * stride + (LABEL if at < nodes else FIRST_STOP) for node, _ in own]
+        for at, own in enumerate(options)
     ]
     return ChangeEstimator(
         labels=simd_array(blocks, nodes * stride),
@@ -103,7 +115,10 @@ def make_estimator(work: strategies.Strategies | door_to_door.DoorToDoor, table:
 
 @kernel
 def read_strategies(work: strategies.Strategies, estimator: ChangeEstimator) -> None:
-    """Copy the labels and flows of `strategies`. The trips to be counted are those that are unserved."""
+    """Copy the labels and flows of `strategies`.
+
+    The trips to be counted are those that are unserved.
+    """
     trips = work.scratch_lanes[strategies.PRESENT]
     ceiling = spread(work.unserved_minutes)
     for block in range(len(work.labels)):
@@ -122,12 +137,17 @@ def read_strategies(work: strategies.Strategies, estimator: ChangeEstimator) -> 
             if destination >= 0:
                 points[destination * POINT_ROWS + FALLBACK, lane] = 0.0
                 for walk in range(work.walk_first[destination], work.walk_first[destination + 1]):
-                    points[np.int64(work.walk_to[walk]) * POINT_ROWS + FALLBACK, lane] = work.walk_cost[walk]
+                    points[np.int64(work.walk_to[walk]) * POINT_ROWS + FALLBACK, lane] = (
+                        work.walk_cost[walk]
+                    )
 
 
 @kernel
 def read_door_to_door(work: door_to_door.DoorToDoor, estimator: ChangeEstimator) -> None:
-    """Copy the labels and flows of `door-to-door`. The trips to be counted are those that lose against today."""
+    """Copy the labels and flows of `door-to-door`.
+
+    The trips to be counted are those that lose against today.
+    """
     egress = work.scratch_lanes[door_to_door.EGRESS]
     nodes = work.scratch_lanes.shape[1]
     access = work.access
@@ -138,9 +158,21 @@ def read_door_to_door(work: door_to_door.DoorToDoor, estimator: ChangeEstimator)
         door_to_door.seed_egress(work, block, egress)
         door_to_door.first_stop_costs(work, block)
         for node in range(nodes):
-            write(labels, node * estimator.stride + ALIGHTING, read(own[door_to_door.ALIGHTING_AT], node))
-            write(labels, node * estimator.stride + CHOSEN_BELOW, read(own[door_to_door.WAITING_AT], node))
-            write(labels, node * estimator.stride + LAYER + CHOSEN_BELOW, read(own[door_to_door.TIMED_AT], node))
+            write(
+                labels,
+                node * estimator.stride + ALIGHTING,
+                read(own[door_to_door.ALIGHTING_AT], node),
+            )
+            write(
+                labels,
+                node * estimator.stride + CHOSEN_BELOW,
+                read(own[door_to_door.WAITING_AT], node),
+            )
+            write(
+                labels,
+                node * estimator.stride + LAYER + CHOSEN_BELOW,
+                read(own[door_to_door.TIMED_AT], node),
+            )
             write(points, node * POINT_ROWS + CHANGING, read(work.alightings[block], node))
             write(points, node * POINT_ROWS + FALLBACK, read(egress, node))
             write(points, node * POINT_ROWS + COUNTED_ABOVE, spread(BARRED))
@@ -162,12 +194,14 @@ def read_door_to_door(work: door_to_door.DoorToDoor, estimator: ChangeEstimator)
 
 
 def read_flows(
-    work: strategies.Strategies | door_to_door.DoorToDoor, table: PatternTable, estimator: ChangeEstimator
+    work: strategies.Strategies | door_to_door.DoorToDoor,
+    table: PatternTable,
+    estimator: ChangeEstimator,
 ) -> None:
     """Read the flows of a full score and loading.
 
-    Under `door-to-door` it loads again with each trip weighted by its marginal cost, and leaves those loads in the
-    table.
+    Under `door-to-door` it loads again with each trip weighted by its marginal cost, and leaves
+    those loads in the table.
     """
     if isinstance(work, strategies.Strategies):
         read_strategies(work, estimator)
@@ -180,7 +214,8 @@ def read_flows(
     read_door_to_door(work, estimator)
 
 
-# By model: the kernel that reads its flows, and which of the table's totals counts the trips whose cost is too high.
+# By model: the kernel that reads its flows, and which of the table's totals counts the trips whose
+# cost is too high.
 READERS: dict[str, tuple[Any, int]] = {
     "strategies": (read_strategies, UNSERVED),
     "door-to-door": (read_door_to_door, LOSING),

@@ -1,9 +1,12 @@
-"""The adjoint of loading: the sum, over each trip's journey, of a value for every boarding and alighting.
+"""The adjoint of loading: the sum, over each trip's journey, of a value for every boarding and
+alighting.
 
-Loading turns trips into boardings and alightings, and is linear. This is its transpose, which fitting a matrix to
-counts needs for its gradient. It follows the same choices as loading, from the destination backwards.
+Loading turns trips into boardings and alightings, and is linear. This is its transpose, which
+fitting a matrix to counts needs for its gradient. It follows the same choices as loading, from the
+destination backwards.
 
-`values` has the shape (2, rows, visits), for boarding and for alighting. The sums are by block, origin and lane.
+`values` has the shape (2, rows, visits), for boarding and for alighting. The sums are by block,
+origin and lane.
 """
 
 from __future__ import annotations
@@ -54,12 +57,16 @@ def _at(sheet: Floats, nodes: Any) -> Any:
 
 @helper
 def _sweep_rows(work: DoorToDoor, table: PatternTable, values: Floats) -> None:
-    """Sweep each row from its end, and add what follows each boarding to its node's sum, weighted by frequency."""
+    """Sweep each row from its end, and add what follows each boarding to its node's sum, weighted
+    by frequency.
+    """
     scratch_lanes = work.scratch_lanes
     zero = spread(0.0)
     for node in range(scratch_lanes.shape[1]):
         write(
-            scratch_lanes[FROM_ALIGHTING], node, _at(scratch_lanes[FROM_WAITING], read(scratch_lanes[NEXT_NODE], node))
+            scratch_lanes[FROM_ALIGHTING],
+            node,
+            _at(scratch_lanes[FROM_WAITING], read(scratch_lanes[NEXT_NODE], node)),
         )
         write(scratch_lanes[SUMMED], node, zero)
         write(scratch_lanes[TIMED_SUMMED], node, zero)
@@ -67,7 +74,9 @@ def _sweep_rows(work: DoorToDoor, table: PatternTable, values: Floats) -> None:
         aboard = zero
         after = joined_row(table, row)
         for visit in range(table.size[after] - 1 if after >= 0 else -1, -1, -1):
-            off = read(scratch_lanes[FROM_ALIGHTING], table.stops[after, visit]) + spread(values[1, after, visit])
+            off = read(scratch_lanes[FROM_ALIGHTING], table.stops[after, visit]) + spread(
+                values[1, after, visit]
+            )
             aboard = where(work.choices[after, visit, STAYS_AFTER_JOIN], aboard, off)
         for visit in range(table.size[row] - 1, -1, -1):
             node = table.stops[row, visit]
@@ -76,12 +85,16 @@ def _sweep_rows(work: DoorToDoor, table: PatternTable, values: Floats) -> None:
             add_to(scratch_lanes[SUMMED], node, where(choices[BOARDS], sums, zero))
             add_to(scratch_lanes[TIMED_SUMMED], node, where(choices[BOARDS_TIMED], sums, zero))
             aboard = where(
-                choices[STAYS], aboard, read(scratch_lanes[FROM_ALIGHTING], node) + spread(values[1, row, visit])
+                choices[STAYS],
+                aboard,
+                read(scratch_lanes[FROM_ALIGHTING], node) + spread(values[1, row, visit]),
             )
 
 
 @helper
-def _sum_block(work: DoorToDoor, table: PatternTable, block: int, values: Floats, sums: Floats) -> None:
+def _sum_block(
+    work: DoorToDoor, table: PatternTable, block: int, values: Floats, sums: Floats
+) -> None:
     scratch_lanes = work.scratch_lanes
     zero = spread(0.0)
     choose_lines(work, table, block)
@@ -107,7 +120,9 @@ def _sum_block(work: DoorToDoor, table: PatternTable, block: int, values: Floats
     gather(work.sample, block, work.pairs[ON_FOOT_COST], work.origins[ON_FOOT_COST])
     for origin in range(len(sums)):
         on_foot = read(work.origins[ON_FOOT_COST], origin)
-        first, _ = choose_walk(work.access, origin, scratch_lanes[FIRST_STOP], on_foot, spread(HOME), on_foot)
+        first, _ = choose_walk(
+            work.access, origin, scratch_lanes[FIRST_STOP], on_foot, spread(HOME), on_foot
+        )
         is_unserved = less(spread(work.ceiling_minutes), read(work.costs[block], origin))
         write(sums, origin, where(is_unserved, zero, _at(scratch_lanes[FROM_WAITING], first)))
     clear_sums(work)

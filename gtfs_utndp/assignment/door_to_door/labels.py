@@ -1,14 +1,15 @@
 """Costs from door to door, for a block of 16 destinations at once.
 
-This is the optimal strategies model of Spiess and Florian (1989), between analysis zones. Every label is a vector with
-one lane for each destination of the block.
+This is the optimal strategies model of Spiess and Florian (1989), between analysis zones. Every
+label is a vector with one lane for each destination of the block.
 
-A node has two labels. WAITING_AT is the expected cost of waiting there for a bus; ALIGHTING_AT is that of stepping
-off one, and then walking to the destination, waiting, or walking once and waiting. So walks never chain. Labels only
-fall, and their fixed point is the optimum.
+A node has two labels. WAITING_AT is the expected cost of waiting there for a bus; ALIGHTING_AT is
+that of stepping off one, and then walking to the destination, waiting, or walking once and waiting.
+So walks never chain. Labels only fall, and their fixed point is the optimum.
 
-At the first stop a rider either turns up, and waits half a headway, or times the trip, which costs a fixed time and a
-small part of the headway. The second has its own best set of lines, and its own label, TIMED_AT.
+At the first stop a rider either turns up, and waits half a headway, or times the trip, which costs
+a fixed time and a small part of the headway. The second has its own best set of lines, and its own
+label, TIMED_AT.
 """
 
 from __future__ import annotations
@@ -55,16 +56,28 @@ from ..sampling import (
 )
 from ..strategies.labels import BARRED, SETTLED_MINUTES, add_boarding, write_offsets
 
-# With half the headway, this is within half a minute of the illustrative curve in the UK's TAG unit M3.2.
+# With half the headway, this is within half a minute of the illustrative curve in the UK's TAG unit
+# M3.2.
 TIMING_MINUTES = 7.2
 TIMED_HEADWAY_SHARE = 0.138
 UNTIMED_HEADWAY_SHARE = 0.5
-# A trip's cost starts to level off at this share of the cost at which it is unserved: the cost ceiling.
+# A trip's cost starts to level off at this share of the cost at which it is unserved: the cost
+# ceiling.
 KNEE_SHARE = 1 / 3
 # Service at a node matters most to the zones that are no more than this much nearer to another.
 HOME_MINUTES = 2.0
 WAITING_AT, ALIGHTING_AT, TIMED_AT = range(3)
-FREQUENCY, WEIGHTED, EGRESS, FIRST_STOP, TIMED_FREQUENCY, PRESENT, DEPARTED, TIMED_DEPARTED, NEXT_NODE = range(9)
+(
+    FREQUENCY,
+    WEIGHTED,
+    EGRESS,
+    FIRST_STOP,
+    TIMED_FREQUENCY,
+    PRESENT,
+    DEPARTED,
+    TIMED_DEPARTED,
+    NEXT_NODE,
+) = range(9)
 TRIPS, ON_FOOT_COST, TODAY, MARKET, ODDS = range(5)
 BOARDS, BOARDS_TIMED, STAYS, STAYS_AFTER_JOIN = range(4)
 NO_RECORD = -1
@@ -116,7 +129,9 @@ class DoorToDoor(Bundle):
     sensitivity: float
     """0 where demand is fixed."""
     cost_times_riders: float
-    """Else the score is this over the riders, so that it falls as they rise, and is of the size of a passenger cost."""
+    """Else the score is this over the riders, so that it falls as they rise, and is of the size of
+    a passenger cost.
+    """
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,17 +155,25 @@ def _zone_walks(minutes: Floats, weight: float) -> ZoneWalks:
     )
 
 
-def prepare(instance: Instance, model: Model, table: PatternTable, today: Today | None = None) -> DoorToDoor:
+def prepare(
+    instance: Instance, model: Model, table: PatternTable, today: Today | None = None
+) -> DoorToDoor:
     zones = instance.places
     assert zones is not None
     nodes = instance.size
     size = len(zones.trips_per_hour)
-    sample = make_sample(zones.trips_per_hour if zones.market is None else zones.market + zones.trips_per_hour)
+    sample = make_sample(
+        zones.trips_per_hour if zones.market is None else zones.market + zones.trips_per_hour
+    )
     walks = np.full((nodes, nodes), inf, np.float32)
     for hop, minutes in instance.walk_minutes.items():
         walks[hop] = minutes if minutes <= TRANSFER_WALK_MINUTES else inf
     on_foot = np.minimum(model.walk_weight * zones.walk_minutes, model.unserved_minutes + 1)
-    pairs = [zones.trips_per_hour, on_foot, np.full((size, size), BARRED) if today is None else today.costs]
+    pairs = [
+        zones.trips_per_hour,
+        on_foot,
+        np.full((size, size), BARRED) if today is None else today.costs,
+    ]
     if today and today.odds is not None and zones.market is not None:
         pairs += [zones.market, today.odds]
     blocks = len(sample.order) // WIDTH
@@ -186,12 +209,21 @@ def joined_row(table: PatternTable, row: int) -> int:
     """Give the row on which passengers may stay aboard after this one, or -1."""
     after = int(table.next_row[row])
     joined = after >= 0 and table.size[row] > 0 and table.size[after] > 0
-    return after if joined and (after == row or (table.timetabled[row] and table.timetabled[after])) else -1
+    return (
+        after
+        if joined and (after == row or (table.timetabled[row] and table.timetabled[after]))
+        else -1
+    )
 
 
 @inline
-def _staying_on(work: DoorToDoor, table: PatternTable, alighting: Floats, row: int, record: bool) -> Any:
-    """Give the best label on the row that follows, plus the minutes to get there. Nobody rides through two joins."""
+def _staying_on(
+    work: DoorToDoor, table: PatternTable, alighting: Floats, row: int, record: bool
+) -> Any:
+    """Give the best label on the row that follows, plus the minutes to get there.
+
+    Nobody rides through two joins.
+    """
     onward = spread(BARRED)
     after = joined_row(table, row)
     if after < 0:
@@ -205,8 +237,13 @@ def _staying_on(work: DoorToDoor, table: PatternTable, alighting: Floats, row: i
 
 
 @helper
-def sum_boardings(work: DoorToDoor, table: PatternTable, waiting: Floats, alighting: Floats, record: int) -> None:
-    """Add each boarding that beats its node's label to the node's Σf and Σf·cost. `record` names the choice to note."""
+def sum_boardings(
+    work: DoorToDoor, table: PatternTable, waiting: Floats, alighting: Floats, record: int
+) -> None:
+    """Add each boarding that beats its node's label to the node's Σf and Σf·cost.
+
+    `record` names the choice to note.
+    """
     frequencies = work.scratch_lanes[FREQUENCY]
     weighted = work.scratch_lanes[WEIGHTED]
     for row in range(len(table.size)):
@@ -231,7 +268,10 @@ def sum_boardings(work: DoorToDoor, table: PatternTable, waiting: Floats, alight
 
 @helper
 def _lower(work: DoorToDoor, labels: Floats, headway_share: float, clear: bool) -> bool:
-    """Lower each label by its sums, and say whether any fell. The sums are cleared if one did, or if asked."""
+    """Lower each label by its sums, and say whether any fell.
+
+    The sums are cleared if one did, or if asked.
+    """
     frequencies = work.scratch_lanes[FREQUENCY]
     weighted = work.scratch_lanes[WEIGHTED]
     wait = spread(60 * headway_share * work.wait_weight)
@@ -263,7 +303,9 @@ def _best_walk(walks: ZoneWalks, start: int, labels: Floats, best: Any) -> Any:
     walk = walks.first[start]
     end = walks.first[start + 1]
     while walk < end:
-        best = least(read(labels, walks.node[np.uint64(walk)]) + spread(walks.cost[np.uint64(walk)]), best)
+        best = least(
+            read(labels, walks.node[np.uint64(walk)]) + spread(walks.cost[np.uint64(walk)]), best
+        )
         walk += 1
     return best
 
@@ -275,18 +317,26 @@ def seed_egress(work: DoorToDoor, block: int, egress: Floats) -> None:
         write(egress, node, spread(work.ceiling_minutes + 1.0))
     for lane in range(WIDTH):
         index = work.sample.order[block * WIDTH + lane]
-        for walk in range(work.access.first[index], work.access.first[index + 1] if index >= 0 else 0):
-            egress[work.access.node[walk], lane] = min(work.access.cost[walk], work.ceiling_minutes + 1.0)
+        for walk in range(
+            work.access.first[index], work.access.first[index + 1] if index >= 0 else 0
+        ):
+            egress[work.access.node[walk], lane] = min(
+                work.access.cost[walk], work.ceiling_minutes + 1.0
+            )
 
 
 @helper
 def first_stop_costs(work: DoorToDoor, block: int) -> None:
-    """Give each node the cost of starting a trip there: the lesser of turning up and of timing it."""
+    """Give each node the cost of starting a trip there: the lesser of turning up and timing it."""
     waiting = work.labels[block, WAITING_AT]
     timed = work.labels[block, TIMED_AT]
     timing = spread(work.timing_cost)
     for node in range(len(waiting)):
-        write(work.scratch_lanes[FIRST_STOP], node, least(read(timed, node) + timing, read(waiting, node)))
+        write(
+            work.scratch_lanes[FIRST_STOP],
+            node,
+            least(read(timed, node) + timing, read(waiting, node)),
+        )
 
 
 @helper
@@ -312,8 +362,8 @@ def _label_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
 
 @inline
 def _exp(x: Any) -> Any:
-    """Approximate e to the power x, for x from about -10 to 0: three terms of the series for x / 32, squared five
-    times.
+    """Approximate e to the power x, for x from about -10 to 0: three terms of the series for x /
+    32, squared five times.
     """
     y = x * spread(1 / 32)
     one = spread(1.0)
@@ -335,7 +385,10 @@ def riders_from(work: DoorToDoor, origin: int, by_bus: Any) -> Any:
 
 @inline
 def level_off(cost: Any, knee_minutes: float, ceiling_minutes: float) -> Any:
-    """Level off a cost. Past the knee a minute counts for (1 - x)², where x runs from 0 to 1 at the ceiling."""
+    """Level off a cost.
+
+    Past the knee a minute counts for (1 - x)², where x runs from 0 to 1 at the ceiling.
+    """
     beyond = cost - least(cost, spread(knee_minutes))
     x = beyond * spread(1 / max(ceiling_minutes - knee_minutes, 0.001))
     return cost - beyond * x * (spread(1.0) - x * spread(1 / 3))
@@ -344,7 +397,9 @@ def level_off(cost: Any, knee_minutes: float, ceiling_minutes: float) -> Any:
 @inline
 def marginal_cost(work: DoorToDoor, cost: Any) -> Any:
     """Give what one more minute adds to a cost: the slope of `level_off`."""
-    left = (spread(work.ceiling_minutes) - cost) / spread(max(work.ceiling_minutes - work.knee_minutes, 0.001))
+    left = (spread(work.ceiling_minutes) - cost) / spread(
+        max(work.ceiling_minutes - work.knee_minutes, 0.001)
+    )
     return least(left, spread(1.0)) * least(left, spread(1.0))
 
 
@@ -363,7 +418,12 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
         summed = lost = losing = zero
         for origin in range(first, min(first + SHORT_SUM, len(costs))):
             trips = read(work.origins[TRIPS], origin)
-            by_bus = _best_walk(work.access, origin, work.scratch_lanes[FIRST_STOP], spread(work.ceiling_minutes + 1.0))
+            by_bus = _best_walk(
+                work.access,
+                origin,
+                work.scratch_lanes[FIRST_STOP],
+                spread(work.ceiling_minutes + 1.0),
+            )
             write(costs, origin, by_bus)
             cost = least(by_bus, read(work.origins[ON_FOOT_COST], origin))
             lost = lost + where(less(ceiling, cost), trips, zero)
@@ -382,7 +442,9 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
 
 @bindable
 def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
-    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed `cutoff`."""
+    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed
+    `cutoff`.
+    """
     write_offsets(table, work.offsets, work.boarding_minutes)
     sum_service(table, work.node_service)
     access = work.access
@@ -390,7 +452,10 @@ def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
     for index in range(len(service)):
         service[index] = 0
         for walk in range(access.first[index], access.first[index + 1]):
-            if access.cost[walk] <= access.cost[access.first[index]] + HOME_MINUTES * work.walk_weight:
+            if (
+                access.cost[walk]
+                <= access.cost[access.first[index]] + HOME_MINUTES * work.walk_weight
+            ):
                 service[index] += work.node_service[access.node[walk]]
     changed = order_destinations(work.sample, cutoff < inf)
     table.totals[UNSERVED] = table.totals[LOSING] = 0.0

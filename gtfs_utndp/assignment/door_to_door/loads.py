@@ -1,7 +1,7 @@
 """Loads from door to door, from the labels of the last complete score.
 
-Trips walk to their first stop, then move in rounds of one ride and one walk. The rounds only find how many depart
-from each node; one last sweep puts them on the patterns.
+Trips walk to their first stop, then move in rounds of one ride and one walk. The rounds only find
+how many depart from each node; one last sweep puts them on the patterns.
 """
 
 from __future__ import annotations
@@ -68,9 +68,12 @@ PER_BUS = FIRST_STOP
 
 
 @inline
-def choose_walk(walks: ZoneWalks, start: int, labels: Floats, best: Any, node: Any, walked: Any) -> tuple[Any, Any]:
-    """Give the node to walk to and the walk's cost, in the lanes where a walk beats `best`. Others keep what is
-    given.
+def choose_walk(
+    walks: ZoneWalks, start: int, labels: Floats, best: Any, node: Any, walked: Any
+) -> tuple[Any, Any]:
+    """Give the node to walk to and the walk's cost, in the lanes where a walk beats `best`.
+
+    Others keep what is given.
     """
     for walk in range(walks.first[start], walks.first[start + 1]):
         cost = read(labels, walks.node[walk]) + spread(walks.cost[walk])
@@ -95,7 +98,10 @@ def _send(trips: Any, nodes: Any, scratch: Floats, present: Floats) -> None:
 
 @helper
 def choose_lines(work: DoorToDoor, table: PatternTable, block: int) -> None:
-    """Note the lines worth boarding, and where whoever alights goes next. EGRESS becomes the cost of that walk."""
+    """Note the lines worth boarding, and where whoever alights goes next.
+
+    EGRESS becomes the cost of that walk.
+    """
     waiting = work.labels[block, WAITING_AT]
     alighting = work.labels[block, ALIGHTING_AT]
     scratch_lanes = work.scratch_lanes
@@ -110,7 +116,9 @@ def choose_lines(work: DoorToDoor, table: PatternTable, block: int) -> None:
         stays = less(read(waiting, node), read(scratch_lanes[EGRESS], node))
         onward = where(stays, spread(node), spread(HOME))
         walked = where(stays, spread(0.0), egress)
-        onward, walked = choose_walk(work.transfers, node, waiting, least(egress, read(waiting, node)), onward, walked)
+        onward, walked = choose_walk(
+            work.transfers, node, waiting, least(egress, read(waiting, node)), onward, walked
+        )
         write(scratch_lanes[NEXT_NODE], node, onward)
         write(scratch_lanes[EGRESS], node, walked)
         write(scratch_lanes[PRESENT], node, spread(0.0))
@@ -119,13 +127,18 @@ def choose_lines(work: DoorToDoor, table: PatternTable, block: int) -> None:
 @inline
 def timing_lanes(work: DoorToDoor, block: int, node: int) -> Any:
     """Give the mask of the lanes in which a rider who starts at a node times the trip."""
-    is_better = less(read(work.scratch_lanes[FIRST_STOP], node), read(work.labels[block, WAITING_AT], node))
+    is_better = less(
+        read(work.scratch_lanes[FIRST_STOP], node), read(work.labels[block, WAITING_AT], node)
+    )
     return is_better & less(spread(0.0), read(work.scratch_lanes[TIMED_FREQUENCY], node))
 
 
 @helper
 def _set_out(work: DoorToDoor, table: PatternTable, block: int) -> None:
-    """Bring the trips to their first stops. Those that are timed go into TIMED_DEPARTED, for each bus an hour."""
+    """Bring the trips to their first stops.
+
+    Those that are timed go into TIMED_DEPARTED, for each bus an hour.
+    """
     scratch_lanes = work.scratch_lanes
     zero = spread(0.0)
     timed = 0.0
@@ -142,11 +155,20 @@ def _set_out(work: DoorToDoor, table: PatternTable, block: int) -> None:
             on_foot = spread(work.ceiling_minutes + 1.0)
         is_unserved = less(spread(work.ceiling_minutes), least(by_bus, on_foot))
         table.totals[UNSERVED] += total(where(is_unserved, trips, zero))
-        trips = where(is_unserved, zero, trips * marginal_cost(work, by_bus) if work.discounts[0] else trips)
-        node, walked = choose_walk(work.access, origin, scratch_lanes[FIRST_STOP], on_foot, spread(HOME), on_foot)
+        trips = where(
+            is_unserved, zero, trips * marginal_cost(work, by_bus) if work.discounts[0] else trips
+        )
+        node, walked = choose_walk(
+            work.access, origin, scratch_lanes[FIRST_STOP], on_foot, spread(HOME), on_foot
+        )
         table.totals[WALKING] += total(trips * walked) / work.walk_weight
         table.totals[ON_FOOT] += total(where(less(node, zero), trips, zero))
-        _send(where(less(node, zero), zero, trips), node, scratch_lanes[DEPARTED], scratch_lanes[PRESENT])
+        _send(
+            where(less(node, zero), zero, trips),
+            node,
+            scratch_lanes[DEPARTED],
+            scratch_lanes[PRESENT],
+        )
     for node in range(scratch_lanes.shape[1]):
         present = read(scratch_lanes[PRESENT], node)
         frequency = read(scratch_lanes[TIMED_FREQUENCY], node)
@@ -179,8 +201,12 @@ def _ride_on(work: DoorToDoor, table: PatternTable, row: int, aboard: Any, recor
 
 
 @helper
-def _ride(work: DoorToDoor, table: PatternTable, block: int, per_bus: Floats, timed: bool, record: bool) -> None:
-    """Carry the departures, and with `timed` the timed ones too, to ARRIVING. `record` adds them to the table."""
+def _ride(
+    work: DoorToDoor, table: PatternTable, block: int, per_bus: Floats, timed: bool, record: bool
+) -> None:
+    """Carry the departures, and with `timed` the timed ones too, to ARRIVING. `record` adds them to
+    the table.
+    """
     arriving = work.scratch_lanes[ARRIVING]
     timed_per_bus = work.scratch_lanes[TIMED_DEPARTED]
     zero = spread(0.0)
@@ -195,7 +221,11 @@ def _ride(work: DoorToDoor, table: PatternTable, block: int, per_bus: Floats, ti
             choices = work.choices[row, visit]
             add_to(arriving, node, where(choices[STAYS], zero, aboard))
             turning_up = where(choices[BOARDS], frequency * read(per_bus, node), zero)
-            timing = where(choices[BOARDS_TIMED], frequency * read(timed_per_bus, node), zero) if timed else zero
+            timing = (
+                where(choices[BOARDS_TIMED], frequency * read(timed_per_bus, node), zero)
+                if timed
+                else zero
+            )
             aboard = where(choices[STAYS], aboard, zero) + (turning_up + timing)
             if record:
                 cost = read(work.boarding_cost[row], visit)
@@ -240,7 +270,9 @@ def _load_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
     while rides == 0 or changing > enough:
         for node in range(scratch_lanes.shape[1]):
             frequency = read(scratch_lanes[FREQUENCY], node)
-            per_bus = where(less(zero, frequency), read(scratch_lanes[PRESENT], node) / frequency, zero)
+            per_bus = where(
+                less(zero, frequency), read(scratch_lanes[PRESENT], node) / frequency, zero
+            )
             write(scratch_lanes[PER_BUS], node, per_bus)
             add_to(scratch_lanes[DEPARTED], node, per_bus)
             write(scratch_lanes[PRESENT], node, zero)
@@ -254,7 +286,9 @@ def _load_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
         turned_up = turned_up + read(scratch_lanes[DEPARTED], node)
         timed = timed + read(scratch_lanes[TIMED_DEPARTED], node)
         write(work.alightings[block], node, read(scratch_lanes[ARRIVING], node))
-    table.totals[WAITING] += 60 * (UNTIMED_HEADWAY_SHARE * total(turned_up) + TIMED_HEADWAY_SHARE * total(timed))
+    table.totals[WAITING] += 60 * (
+        UNTIMED_HEADWAY_SHARE * total(turned_up) + TIMED_HEADWAY_SHARE * total(timed)
+    )
     clear_sums(work)
 
 

@@ -1,6 +1,7 @@
 """`shortest` for few nodes, where a vectorised Floyd–Warshall beats repairing the paths.
 
-Each row keeps the rides from each of its visits to every node, so a changed line costs one small table.
+Each row keeps the rides from each of its visits to every node, so a changed line costs one small
+table.
 """
 
 from __future__ import annotations
@@ -23,7 +24,9 @@ FAR = 1e9
 
 
 class FloydWarshall(Bundle):
-    """The workspace. A node's values for all destinations take `blocks` rows of lanes. `nodes` is 0 if there are too
+    """The workspace.
+
+    A node's values for all destinations take `blocks` rows of lanes. `nodes` is 0 if there are too
     many.
     """
 
@@ -44,12 +47,16 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> FloydWarsh
     trips.reshape(nodes, blocks * WIDTH)[:, :nodes] = instance.trips_per_hour[:nodes, :nodes]
     rides = simd_array(rows, visit_count * blocks)
     paths = simd_array(nodes * blocks)
-    return FloydWarshall(rides, paths, trips, nodes, blocks, model.transfer_minutes, model.unserved_minutes)
+    return FloydWarshall(
+        rides, paths, trips, nodes, blocks, model.transfer_minutes, model.unserved_minutes
+    )
 
 
 @helper
 def _list_rides(work: FloydWarshall, table: PatternTable, row: int) -> None:
-    """Note the ride, with one transfer penalty, from each of a row's visits to each node further on."""
+    """Note the ride, with one transfer penalty, from each of a row's visits to each node further
+    on.
+    """
     rides = work.rides[row]
     for index in range(table.size[row] * work.blocks):
         write(rides, index, spread(FAR))
@@ -60,7 +67,9 @@ def _list_rides(work: FloydWarshall, table: PatternTable, row: int) -> None:
             for board in range(alight):
                 # Going backwards, a node's last write is its first visit after boarding.
                 if table.access[row, board] & BOARD:
-                    rides[board * work.blocks + (node >> 4), node & 15] = arrival - table.minutes[row, board]
+                    rides[board * work.blocks + (node >> 4), node & 15] = (
+                        arrival - table.minutes[row, board]
+                    )
 
 
 @helper
@@ -78,14 +87,20 @@ def score(work: FloydWarshall, table: PatternTable) -> float:
         for visit in range(table.size[row]):
             start = table.stops[row, visit] * blocks
             for block in range(blocks):
-                write(paths, start + block, least(read(paths, start + block), read(rides, visit * blocks + block)))
+                write(
+                    paths,
+                    start + block,
+                    least(read(paths, start + block), read(rides, visit * blocks + block)),
+                )
     for via in range(work.nodes):
         to_via = paths[via >> 4 :, via & 15]
         for block in range(blocks):
             onward = read(paths, via * blocks + block)
             for node in range(work.nodes):
                 through = spread(to_via[np.uint64(node * blocks)]) + onward
-                write(paths, node * blocks + block, least(through, read(paths, node * blocks + block)))
+                write(
+                    paths, node * blocks + block, least(through, read(paths, node * blocks + block))
+                )
     cost = unserved = 0.0
     for start in range(0, len(paths), blocks):
         minutes = lost = spread(0.0)
@@ -93,7 +108,9 @@ def score(work: FloydWarshall, table: PatternTable) -> float:
             path = read(paths, index)
             trips = read(work.trips, index)
             served = less(path, spread(FAR))
-            each = where(served, path - spread(work.transfer_minutes), spread(work.unserved_minutes))
+            each = where(
+                served, path - spread(work.transfer_minutes), spread(work.unserved_minutes)
+            )
             minutes = minutes + trips * each
             lost = lost + where(served, spread(0.0), trips)
         cost += total(minutes)

@@ -19,8 +19,8 @@ from .paths import LEG, NO_PATH, PATH, PATH_BACK, TICKS_PER_MINUTE, Shortest, qu
 
 @helper
 def _next_node(work: Shortest, start: int, end: int) -> int:
-    """Find where the quickest path's first leg ends: at the destination if it can, else after the longest leg that
-    fits.
+    """Find where the quickest path's first leg ends: at the destination if it can, else after the
+    longest leg that fits.
     """
     leg = work.ticks[LEG, start]
     back = work.ticks[PATH_BACK, end]
@@ -36,7 +36,10 @@ def _next_node(work: Shortest, start: int, end: int) -> int:
 
 @bindable
 def load(work: Shortest, table: PatternTable) -> None:
-    """Put the trips of the last complete `score` on the rows. Of equal rides, the first row takes all."""
+    """Put the trips of the last complete `score` on the rows.
+
+    Of equal rides, the first row takes all.
+    """
     if work.dense.nodes:
         for row in range(len(table.size)):
             index_row(work.visits, table, row)
@@ -57,5 +60,7 @@ def load(work: Shortest, table: PatternTable) -> None:
                     node = onward
                     transfers += 1
                 table.totals[min(DIRECT + transfers, MORE_TRANSFERS)] += trips
-                table.totals[TRANSFER_PENALTIES] += trips * transfers * work.transfer_ticks / TICKS_PER_MINUTE
+                table.totals[TRANSFER_PENALTIES] += (
+                    trips * transfers * work.transfer_ticks / TICKS_PER_MINUTE
+                )
     sum_rides(table)

@@ -1,9 +1,10 @@
-"""The route-only model of Mumford (2013): the quickest path, a penalty for each transfer, no waiting.
+"""The route-only model of Mumford (2013): the quickest path, a penalty for each transfer, no
+waiting.
 
-`leg[i, j]` is the quickest single ride plus one penalty, and `path` is the all-pairs shortest path over legs.
-A move changes a few legs, so `score` repairs `path` instead of computing it dense, and logs what it
-overwrites so that `settle` can take a rejected move back. Times are whole ticks: ties are exact, and
-nothing drifts.
+`leg[i, j]` is the quickest single ride plus one penalty, and `path` is the all-pairs shortest path
+over legs. A move changes a few legs, so `score` repairs `path` instead of computing it dense, and
+logs what it overwrites so that `settle` can take a rejected move back. Times are whole ticks: ties
+are exact, and nothing drifts.
 """
 
 from __future__ import annotations
@@ -51,7 +52,9 @@ class Shortest(Bundle):
     log: Ints
     """(start, end, kept leg, kept path) of each entry that a candidate overwrote."""
     slower: Ints
-    """(start, end, ticks): first the legs that got slower, then the paths that they may have carried."""
+    """(start, end, ticks): first the legs that got slower, then the paths that they may have
+    carried.
+    """
     counts: Ints
     sums: Floats
     scratch: Ints
@@ -62,8 +65,13 @@ class Shortest(Bundle):
 def prepare(instance: Instance, model: Model, table: PatternTable) -> Shortest:
     size = instance.size
     rows, visit_count = table.stops.shape
-    if max(instance.link_minutes.values(), default=0) + model.transfer_minutes > LONGEST_LINK_MINUTES:
-        raise InputError("The shortest model takes times in minutes, and no link may take over 1,000.")
+    if (
+        max(instance.link_minutes.values(), default=0) + model.transfer_minutes
+        > LONGEST_LINK_MINUTES
+    ):
+        raise InputError(
+            "The shortest model takes times in minutes, and no link may take over 1,000."
+        )
     ticks = np.full((4, size, size), NO_PATH, np.int32)
     ticks[MARK] = 0
     for matrix in ticks[PATH : PATH_BACK + 1]:
@@ -81,7 +89,9 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Shortest:
         log=np.empty((size * size, 4), np.int32),
         slower=np.empty((2 * size * size, 3), np.int32),
         counts=np.zeros(2, np.int64),
-        sums=np.array([total, total, total * model.unserved_minutes, total * model.unserved_minutes]),
+        sums=np.array(
+            [total, total, total * model.unserved_minutes, total * model.unserved_minutes]
+        ),
         scratch=np.zeros((4, max(size, visit_count)), np.int32),
         transfer_ticks=round(model.transfer_minutes * TICKS_PER_MINUTE),
         unserved_minutes=model.unserved_minutes,
@@ -96,7 +106,11 @@ def _ticks_at(table: PatternTable, row: int, visit: int) -> int:
 @inline
 def _minutes(work: Shortest, ticks: int) -> float:
     """Turn a path's ticks into its cost. Its first boarding is free."""
-    return (ticks - work.transfer_ticks) / TICKS_PER_MINUTE if ticks < NO_PATH else work.unserved_minutes
+    return (
+        (ticks - work.transfer_ticks) / TICKS_PER_MINUTE
+        if ticks < NO_PATH
+        else work.unserved_minutes
+    )
 
 
 @inline
@@ -132,7 +146,9 @@ def _queue(work: Shortest, start: int, end: int, ticks: int, bit: int) -> None:
 
 
 @helper
-def quickest_leg(work: Shortest, table: PatternTable, start: int, end: int) -> tuple[int, int, int, int]:
+def quickest_leg(
+    work: Shortest, table: PatternTable, start: int, end: int
+) -> tuple[int, int, int, int]:
     """Find the best single ride between two nodes: its ticks, its row, and its two visits."""
     least = NO_PATH
     best_row = -1
@@ -145,7 +161,11 @@ def quickest_leg(work: Shortest, table: PatternTable, start: int, end: int) -> t
             rows &= rows - 1
             _, board, alight = best_ride(work.visits, table, row, start, end)
             if board >= 0:
-                ticks = _ticks_at(table, row, alight) - _ticks_at(table, row, board) + work.transfer_ticks
+                ticks = (
+                    _ticks_at(table, row, alight)
+                    - _ticks_at(table, row, board)
+                    + work.transfer_ticks
+                )
                 if ticks < least:
                     least = ticks
                     best_row = row
@@ -156,7 +176,10 @@ def quickest_leg(work: Shortest, table: PatternTable, start: int, end: int) -> t
 
 @helper
 def _list_at_most(first: Ints, second: Ints, extra: int, found: Ints) -> int:
-    """List the indexes at which first + extra <= second. They are few, so a vectorised count comes first."""
+    """List the indexes at which first + extra <= second.
+
+    They are few, so a vectorised count comes first.
+    """
     step = np.int32(extra)
     count = np.int32(0)
     for index in range(len(first)):
@@ -171,7 +194,7 @@ def _list_at_most(first: Ints, second: Ints, extra: int, found: Ints) -> int:
 
 @helper
 def _through(work: Shortest, start: int, end: int, ticks: int) -> tuple[int, int]:
-    """List the origins, and the destinations, for which a leg of `ticks` is as good as their path."""
+    """List the origins and destinations for which a leg of `ticks` is as good as their path."""
     path = work.ticks[PATH]
     back = work.ticks[PATH_BACK]
     origins = _list_at_most(back[start], back[end], ticks, work.scratch[0])
@@ -195,7 +218,8 @@ def _quicken(work: Shortest, start: int, end: int, ticks: int) -> None:
 
 @helper
 def _shared_stretches(work: Shortest, table: PatternTable, row: int) -> None:
-    """For each kept visit, and each new one, find the last visit up to which the two versions agree.
+    """For each kept visit, and each new one, find the last visit up to which the two versions
+    agree.
 
     Rides within such a stretch are unchanged. The answers go to scratch rows 2 (kept) and 3 (new).
     """
@@ -272,7 +296,9 @@ def _cost_now(work: Shortest) -> float:
 
 @helper
 def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
-    """Bound the cost from below by the pairs whose own leg got slower, with all other paths as they are."""
+    """Bound the cost from below by the pairs whose own leg got slower, with all other paths as they
+    are.
+    """
     leg = work.ticks[LEG]
     path = work.ticks[PATH]
     back = work.ticks[PATH_BACK]
@@ -286,7 +312,9 @@ def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
             path[start, end] = back[end, start] = NO_PATH
             ticks = min(ticks, _least_sum(path[start], back[end]))
             path[start, end] = back[end, start] = old
-            bound += work.trips[start, end] * (min(_minutes(work, ticks), work.unserved_minutes) - _minutes(work, old))
+            bound += work.trips[start, end] * (
+                min(_minutes(work, ticks), work.unserved_minutes) - _minutes(work, old)
+            )
             if bound > cutoff:
                 return True
     return bound > cutoff
@@ -294,7 +322,9 @@ def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
 
 @helper
 def _slow_down(work: Shortest) -> None:
-    """Raise the queued legs, forget each path that one of them may have carried, and find those again."""
+    """Raise the queued legs, forget each path that one of them may have carried, and find those
+    again.
+    """
     leg = work.ticks[LEG]
     path = work.ticks[PATH]
     back = work.ticks[PATH_BACK]
@@ -331,7 +361,9 @@ def _slow_down(work: Shortest) -> None:
 
 @helper
 def rebuild(work: Shortest, table: PatternTable) -> None:
-    """Find all the paths afresh by Floyd–Warshall, which beats repair when most of the network has changed."""
+    """Find all the paths afresh by Floyd–Warshall, which beats repair when most of the network has
+    changed.
+    """
     leg = work.ticks[LEG]
     path = work.ticks[PATH]
     size = len(work.trips)
@@ -354,7 +386,10 @@ def rebuild(work: Shortest, table: PatternTable) -> None:
 
 @bindable
 def score(work: Shortest, table: PatternTable, cutoff: float) -> float:
-    """Give the passenger cost, or infinity if it is sure to exceed `cutoff`. `settle` must follow."""
+    """Give the passenger cost, or infinity if it is sure to exceed `cutoff`.
+
+    `settle` must follow.
+    """
     if work.dense.nodes:
         return floyd_warshall.score(work.dense, table)
     stale_rows = 0

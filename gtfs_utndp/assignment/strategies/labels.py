@@ -1,8 +1,9 @@
 """Optimal strategies (Spiess and Florian 1989), for a block of 16 destinations at once.
 
-A label is the expected cost from a node. Each round sweeps every pattern from its end, sums the boardings
-that beat each node's label, and lowers the label to what they, or a walk, give. Labels only fall, and their
-fixed point is the optimum. They start just above the unserved penalty: no dearer label can matter.
+A label is the expected cost from a node. Each round sweeps every pattern from its end, sums the
+boardings that beat each node's label, and lowers the label to what they, or a walk, give. Labels
+only fall, and their fixed point is the optimum. They start just above the unserved penalty: no
+dearer label can matter.
 """
 
 from __future__ import annotations
@@ -67,7 +68,9 @@ class Strategies(Bundle):
     scratch_lanes: Floats
     """Lanes for each node, by the names from FREQUENCY to WALK_END."""
     offsets: Floats
-    """By row and visit: what boarding adds to the cost on board, and what alighting adds to the label."""
+    """By row and visit: what boarding adds to the cost on board, and what alighting adds to the
+    label.
+    """
     choices: Ints
     """By row and visit: the lanes that board, and the lanes that stay on."""
     wait_cost: float
@@ -82,9 +85,13 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Strategies
     walks = sorted(instance.walk_minutes)
     return Strategies(
         trips_to=np.ascontiguousarray(instance.trips_per_hour.T, np.float32),
-        walk_first=np.searchsorted([start for start, _ in walks], np.arange(size + 1)).astype(np.uint32),
+        walk_first=np.searchsorted([start for start, _ in walks], np.arange(size + 1)).astype(
+            np.uint32
+        ),
         walk_to=np.array([end for _, end in walks], np.uint16),
-        walk_cost=np.array([instance.walk_minutes[walk] * model.walk_weight for walk in walks], np.float32),
+        walk_cost=np.array(
+            [instance.walk_minutes[walk] * model.walk_weight for walk in walks], np.float32
+        ),
         sample=sample,
         labels=simd_array(len(sample.order) // WIDTH, size),
         alightings=simd_array(len(sample.order) // WIDTH, size),
@@ -99,7 +106,9 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> Strategies
 
 
 @inline
-def add_boarding(frequencies: Floats, weighted: Floats, node: int, frequency: Any, cost: Any) -> None:
+def add_boarding(
+    frequencies: Floats, weighted: Floats, node: int, frequency: Any, cost: Any
+) -> None:
     """Add a boarding to a node's Σf and Σf·cost."""
     add_to(frequencies, node, frequency)
     add_to(weighted, node, frequency * cost)
@@ -114,7 +123,8 @@ def sum_boardings(work: Strategies, table: PatternTable, labels: Floats, record:
         frequency = spread(table.frequency[row])
         stops = table.stops[row]
         offsets = work.offsets[row]
-        # The best label further on plus the minutes to there: only a minimum passes from stop to stop.
+        # The best label further on plus the minutes to there: only a minimum passes from stop to
+        # stop.
         onward = spread(BARRED)
         visit_count = table.size[row]
         for step in range(visit_count):
@@ -133,7 +143,10 @@ def sum_boardings(work: Strategies, table: PatternTable, labels: Floats, record:
 
 @helper
 def _lower_labels(work: Strategies, labels: Floats, forwards: bool) -> bool:
-    """Lower each label by its sums, which are then cleared, and by walking. Say whether any fell."""
+    """Lower each label by its sums, which are then cleared, and by walking.
+
+    Say whether any fell.
+    """
     frequencies = work.scratch_lanes[FREQUENCY]
     weighted = work.scratch_lanes[WEIGHTED]
     zero = spread(0.0)
@@ -151,7 +164,9 @@ def _lower_labels(work: Strategies, labels: Floats, forwards: bool) -> bool:
         walk = walk_first[node]
         end = walk_first[node + np.uint64(1)]
         while walk < end:
-            new = least(read(labels, walk_to[np.uint64(walk)]) + spread(walk_cost[np.uint64(walk)]), new)
+            new = least(
+                read(labels, walk_to[np.uint64(walk)]) + spread(walk_cost[np.uint64(walk)]), new
+            )
             walk += 1
         fell |= less(new + margin, old)
         write(labels, node, new)
@@ -193,7 +208,9 @@ def _score_block(work: Strategies, table: PatternTable, block: int) -> float:
 
 @bindable
 def score(work: Strategies, table: PatternTable, cutoff: float) -> float:
-    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed `cutoff`."""
+    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed
+    `cutoff`.
+    """
     write_offsets(table, work.offsets, work.boarding_minutes)
     sum_service(table, work.sample.service[NOW])
     changed = order_destinations(work.sample, cutoff < inf)
@@ -213,7 +230,8 @@ def write_offsets(table: PatternTable, offsets: Floats, boarding_minutes: float)
         for visit in range(table.size[row] if table.stale[row] else 0):
             minutes = table.minutes[row, visit]
             access = table.access[row, visit]
-            # Whoever boards a through bus at the end of one row is counted at the start of the next.
+            # Whoever boards a through bus at the end of one row is counted at the start of the
+            # next.
             boards = access & BOARD and visit < table.size[row] - 1
             offsets[row, visit, 0] = boarding_minutes - minutes if boards else BARRED
             offsets[row, visit, 1] = minutes if access & ALIGHT else 2 * BARRED

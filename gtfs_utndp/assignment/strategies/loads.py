@@ -1,7 +1,8 @@
 """Loads under optimal strategies, from the labels of the last complete score.
 
-Trips move in rounds: a walk, then one ride. What reaches its destination in round k has boarded k times.
-The rounds only find how many depart from each node; one last sweep puts them on the patterns.
+Trips move in rounds: a walk, then one ride. What reaches its destination in round k has boarded k
+times. The rounds only find how many depart from each node; one last sweep puts them on the
+patterns.
 """
 
 from __future__ import annotations
@@ -37,7 +38,16 @@ from ..pattern_table import (
     sum_riding,
 )
 from ..sampling import gather
-from .labels import ARRIVING, DEPARTED, FREQUENCY, PRESENT, WALK_END, WEIGHTED, Strategies, sum_boardings
+from .labels import (
+    ARRIVING,
+    DEPARTED,
+    FREQUENCY,
+    PRESENT,
+    WALK_END,
+    WEIGHTED,
+    Strategies,
+    sum_boardings,
+)
 
 NEGLIGIBLE_SHARE = 1e-7
 
@@ -55,7 +65,9 @@ def _choose_walks(work: Strategies, labels: Floats) -> None:
     walking = 0
     for node in range(len(labels)):
         best = (spread(work.wait_cost) + read(weighted, node)) / read(frequencies, node)
-        best = where(less(zero, read(labels, node)), least(best, spread(work.unserved_minutes + 1.0)), zero)
+        best = where(
+            less(zero, read(labels, node)), least(best, spread(work.unserved_minutes + 1.0)), zero
+        )
         chosen = spread(node)
         for walk in range(work.walk_first[node], work.walk_first[node + 1]):
             cost = read(labels, work.walk_to[walk]) + spread(work.walk_cost[walk])
@@ -136,7 +148,8 @@ def _record(work: Strategies, table: PatternTable, labels: Floats) -> None:
             node = table.stops[row, visit]
             stay = work.choices[row, visit, 1]
             boarding = where(work.choices[row, visit, 0], frequency * read(departed, node), zero)
-            # A rider gains the label where they board, less the label where they alight, less the ride.
+            # A rider gains the label where they board, less the label where they alight, less the
+            # ride.
             level = read(labels, node) + spread(table.minutes[row, visit])
             gain = gain + boarding * (level - spread(work.boarding_minutes))
             if table.access[row, visit] & ALIGHT:
@@ -171,7 +184,9 @@ def _load_block(work: Strategies, table: PatternTable, block: int) -> None:
         for lane in range(WIDTH):
             destination = work.sample.order[block * WIDTH + lane]
             if destination >= 0:
-                table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[destination, lane]
+                table.totals[min(DIRECT + max(rides - 1, 0), MORE_TRANSFERS)] += present[
+                    destination, lane
+                ]
                 if rides == 0:
                     table.totals[ON_FOOT] += present[destination, lane]
         riders = _ride(work, table, work.alightings[block])

@@ -3,4 +3,14 @@
 from . import ends, headways, patterns, times, two_lines, whole_lines
 from .neighbourhood import MOVES, Move, Neighbourhood
 
-__all__ = ["MOVES", "Move", "Neighbourhood", "ends", "headways", "patterns", "times", "two_lines", "whole_lines"]
+__all__ = [
+    "MOVES",
+    "Move",
+    "Neighbourhood",
+    "ends",
+    "headways",
+    "patterns",
+    "times",
+    "two_lines",
+    "whole_lines",
+]

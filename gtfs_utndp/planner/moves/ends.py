@@ -19,7 +19,9 @@ USUAL_TRIM_NODES = 5
 USUAL_EXTENSION_METRES = 1200.0
 
 
-def _at_either_end(near: Neighbourhood, line: PlannedLine, edit: Callable[[Section], Section | None]) -> Change | None:
+def _at_either_end(
+    near: Neighbourhood, line: PlannedLine, edit: Callable[[Section], Section | None]
+) -> Change | None:
     """Apply an edit of a section's far end to one end of a line."""
     if (section := near.editable_section(line)) is None:
         return None
@@ -40,13 +42,19 @@ def _some_head(near: Neighbourhood, section: Section) -> Section | None:
 
 
 def _perhaps_trimmed(near: Neighbourhood, section: Section) -> Section:
-    """Keep a section whole, or take a few nodes off it so that it can leave its old end for another."""
+    """Keep a section whole, or take a few nodes off it so that it can leave its old end for
+    another.
+    """
     place = len(section.out) - 1 - int(near.rng.exponential(USUAL_TRIM_NODES))
     return section if near.chance(0.5) else near.paths.cut(section, max(place, 1))[0]
 
 
-def some_terminal_ahead(near: Neighbourhood, node: int, heading_m: Floats, usual_metres: float) -> int:
-    """Choose a terminal that lies ahead of a node: the likelier the nearer it is, and the more trips it has."""
+def some_terminal_ahead(
+    near: Neighbourhood, node: int, heading_m: Floats, usual_metres: float
+) -> int:
+    """Choose a terminal that lies ahead of a node: the likelier the nearer it is, and the more
+    trips it has.
+    """
     terminals = near.problem.terminals
     offsets_m = near.paths.positions_m[terminals] - near.paths.positions_m[node]
     nearness = np.exp(-np.hypot(*offsets_m.T) / usual_metres) * (offsets_m @ heading_m > 0)
@@ -82,8 +90,12 @@ def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=2)
 def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Take a line on to a terminal nearby by the quickest streets, or through a node that must be served."""
-    missed = near.problem.limits.required.difference(*(one.route.nodes for one in near.candidate.running_lines))
+    """Take a line on to a terminal nearby by the quickest streets, or through a node that must be
+    served.
+    """
+    missed = near.problem.limits.required.difference(
+        *(one.route.nodes for one in near.candidate.running_lines)
+    )
 
     def extended(section: Section) -> Section:
         section = _perhaps_trimmed(near, section)
@@ -99,8 +111,12 @@ def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return _at_either_end(near, line, extended)
 
 
-def section_onward(near: Neighbourhood, other: PlannedLine, way: Nodes, place: int) -> Section | None:
-    """Take the part of another line that leads on from a place on a way, in about the same direction."""
+def section_onward(
+    near: Neighbourhood, other: PlannedLine, way: Nodes, place: int
+) -> Section | None:
+    """Take the part of another line that leads on from a place on a way, in about the same
+    direction.
+    """
     if (section := near.section(other)) is None:
         return None
     if not near.paths.facing_like(section, way[place], near.paths.heading_m(way, place)):
@@ -117,10 +133,15 @@ def extend_along_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
         section = _perhaps_trimmed(near, section)
         if not (others := near.others_at(section.out[-1], line)):
             return None
-        if (tail := section_onward(near, near.pick(others), section.out, len(section.out) - 1)) is None:
+        if (
+            tail := section_onward(near, near.pick(others), section.out, len(section.out) - 1)
+        ) is None:
             return None
         wanted = 1 + near.rng.exponential(2 * USUAL_TRIM_NODES)
-        place = min([*near.turning_places(tail.out), len(tail.out) - 1], key=lambda place: abs(place - wanted))
+        place = min(
+            [*near.turning_places(tail.out), len(tail.out) - 1],
+            key=lambda place: abs(place - wanted),
+        )
         return near.paths.join(section, near.paths.cut(tail, place)[0])
 
     return _at_either_end(near, line, extended)

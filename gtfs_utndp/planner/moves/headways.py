@@ -11,9 +11,17 @@ from ..retiming import directions_of, even_service, nearest_headway, shifted, st
 from .neighbourhood import Neighbourhood, move
 
 
-def at_other_headways(near: Neighbourhood, line: PlannedLine, periods: list[int], steps: int) -> PlannedLine:
-    """Lengthen the headways of some periods by so many steps, or shorten them, wherever that can be done."""
-    services = {number: stepped(line, number, steps, near.rng) for number in periods if line.services[number]}
+def at_other_headways(
+    near: Neighbourhood, line: PlannedLine, periods: list[int], steps: int
+) -> PlannedLine:
+    """Lengthen the headways of some periods by so many steps, or shorten them, wherever that can be
+    done.
+    """
+    services = {
+        number: stepped(line, number, steps, near.rng)
+        for number in periods
+        if line.services[number]
+    }
     return line.with_services({number: service for number, service in services.items() if service})
 
 
@@ -47,7 +55,10 @@ def move_hours(near: Neighbourhood, line: PlannedLine) -> Change | None:
     fuller = at_other_headways(near, line, periods, -_some_steps(near))
     donor = near.pick([other for other in near.candidate.running_lines if near.may_retime(other)])
     if donor is not line:
-        return {line.slot: fuller, donor.slot: at_other_headways(near, donor, periods, _some_steps(near))}
+        return {
+            line.slot: fuller,
+            donor.slot: at_other_headways(near, donor, periods, _some_steps(near)),
+        }
     if not (others := [number for number in line.running if number not in periods]):
         return None
     return {line.slot: at_other_headways(near, fuller, [near.pick(others)], _some_steps(near))}
@@ -55,7 +66,9 @@ def move_hours(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("headways", odds=0.7)
 def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Start earlier or end later: to the edge of a period, or through one in which the line does not yet run."""
+    """Start earlier or end later: to the edge of a period, or through one in which the line does
+    not yet run.
+    """
     number = near.pick(range(len(line.services)))
     beside = [one for one in line.services[max(number - 1, 0) : number + 2] if one]
     if not beside:
@@ -65,7 +78,11 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     headway = nearest_headway(line.route, longest)
     phases = dict(zip(line.trips.direction.tolist(), line.trips.start.tolist(), strict=True))
     if service is None:
-        return {line.slot: line.with_services({number: even_service(line.route, number, headway, phases)})}
+        return {
+            line.slot: line.with_services(
+                {number: even_service(line.route, number, headway, phases)}
+            )
+        }
     even = service if service.is_even else stepped(line, number, 0, near.rng)
     assert even is not None
     start, end = near.problem.day.periods[number].window
@@ -82,12 +99,20 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("headways", odds=0.4)
 def shorten_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Stop running in a line's first or last period, where today's line does not run or may end earlier."""
+    """Stop running in a line's first or last period, where today's line does not run or may end
+    earlier.
+    """
     today = near.problem.services_today.get(line.route.line.name)
-    ends = [number for number in (line.running[0], line.running[-1]) if not (today and today[number])]
+    ends = [
+        number for number in (line.running[0], line.running[-1]) if not (today and today[number])
+    ]
     if near.problem.limits.budget.earlier_seconds:
         ends.append(line.running[-1])
-    return {line.slot: line.with_services({near.pick(ends): None})} if ends and len(line.running) > 1 else None
+    return (
+        {line.slot: line.with_services({near.pick(ends): None})}
+        if ends and len(line.running) > 1
+        else None
+    )
 
 
 @move("headways", odds=1)

@@ -17,13 +17,17 @@ def _is_loop(line: PlannedLine) -> bool:
     return bool(line.route.round_trip and line.route.round_trip.is_loop)
 
 
-def _rerouting(near: Neighbourhood, line: PlannedLine, head: Section, rest: Section) -> Change | None:
+def _rerouting(
+    near: Neighbourhood, line: PlannedLine, head: Section, rest: Section
+) -> Change | None:
     return near.redrawing(line, near.paths.join(head, rest), as_loop=_is_loop(line))
 
 
 @move("routes", odds=3)
 def straighten(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Replace a stretch by the quickest path between its ends, or by the quickest through a node beside it."""
+    """Replace a stretch by the quickest path between its ends, or by the quickest through a node
+    beside it.
+    """
     if (section := near.editable_section(line)) is None or len(section.out) < 3:
         return None
     first = near.pick(range(len(section.out) - 2))
@@ -47,12 +51,18 @@ def borrow_path(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     ahead = section.out[first + 1 :]
     places = range(2, len(theirs.out))
-    rejoining = [place for place in places if theirs.out[place] in ahead and theirs.out[place - 1] not in ahead]
+    rejoining = [
+        place
+        for place in places
+        if theirs.out[place] in ahead and theirs.out[place - 1] not in ahead
+    ]
     if not rejoining:
         return None
     place = near.pick(rejoining)
     head = near.paths.join(near.paths.cut(section, first)[0], near.paths.cut(theirs, place)[0])
-    return _rerouting(near, line, head, near.paths.cut(section, first + 1 + ahead.index(theirs.out[place]))[1])
+    return _rerouting(
+        near, line, head, near.paths.cut(section, first + 1 + ahead.index(theirs.out[place]))[1]
+    )
 
 
 @move("routes", odds=0.4)
@@ -78,7 +88,10 @@ def open_loop(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=1)
 def add_short_turn(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Add a line along part of this one, midway between its buses. The full line may then run less often."""
+    """Add a line along part of this one, midway between its buses.
+
+    The full line may then run less often.
+    """
     section = near.section(line)
     slot = near.free_slot()
     if section is None or slot is None:
@@ -91,5 +104,8 @@ def add_short_turn(near: Neighbourhood, line: PlannedLine) -> Change | None:
     full = line if near.chance(0.5) else at_other_headways(near, line, line.running, 2)
     if (short := near.redrawn(full, part.flipped_if(is_flipped), slot=slot)) is None:
         return None
-    services = {number: between_others(short, full, number) or short.services[number] for number in short.running}
+    services = {
+        number: between_others(short, full, number) or short.services[number]
+        for number in short.running
+    }
     return {line.slot: full, slot: short.with_services(services)}

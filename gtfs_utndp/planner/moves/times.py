@@ -29,13 +29,15 @@ def _some_shift_seconds(near: Neighbourhood, line: PlannedLine, number: int) -> 
 
 
 def _shift_to(wanted_seconds: float, passing_seconds: Floats) -> int:
-    """Give the shift, in seconds and to the minute, that brings the nearest bus to a wanted time."""
+    """Give the shift, in seconds and to the minute, that takes the nearest bus to a wanted time."""
     nearest = passing_seconds[np.abs(passing_seconds - wanted_seconds).argmin()]
     return 60 * round(float(wanted_seconds - nearest) / 60)
 
 
 def _shifting(line: PlannedLine, periods: list[int], seconds: dict[int, int]) -> PlannedLine:
-    return line.with_services({number: shifted(line, number, seconds) for number in periods if line.services[number]})
+    return line.with_services(
+        {number: shifted(line, number, seconds) for number in periods if line.services[number]}
+    )
 
 
 @move("times", odds=3)
@@ -44,7 +46,9 @@ def shift_direction(near: Neighbourhood, line: PlannedLine) -> Change | None:
     periods = near.some_periods(line)
     number = near.pick(periods)
     direction = near.pick(directions_of(line.route, number))
-    return {line.slot: _shifting(line, periods, {direction: _some_shift_seconds(near, line, number)})}
+    return {
+        line.slot: _shifting(line, periods, {direction: _some_shift_seconds(near, line, number)})
+    }
 
 
 @move("times", odds=3)
@@ -52,7 +56,11 @@ def shift_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Move the trips of every direction by the same time, which keeps the buses' layovers."""
     periods = near.some_periods(line)
     seconds = _some_shift_seconds(near, line, near.pick(periods))
-    return {line.slot: _shifting(line, periods, {pattern.direction: seconds for pattern in line.route.line.patterns})}
+    return {
+        line.slot: _shifting(
+            line, periods, {pattern.direction: seconds for pattern in line.route.line.patterns}
+        )
+    }
 
 
 @move("times", odds=0.5)
@@ -65,11 +73,15 @@ def restore_times(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return {line.slot: line.with_services({number: today[number] for number in periods})}
 
 
-def _meeting_shifts(line: PlannedLine, number: int, node: int, seconds: float, slack_seconds: int) -> dict[int, int]:
+def _meeting_shifts(
+    line: PlannedLine, number: int, node: int, seconds: float, slack_seconds: int
+) -> dict[int, int]:
     """By direction: the shift that has a line arrive at a node before a time, or leave it after."""
     shifts = {}
     for pattern in line.route.maker.timed(number).patterns:
-        if node in pattern.nodes and len(passing := line.passing_seconds(number, pattern.direction, node)):
+        if node in pattern.nodes and len(
+            passing := line.passing_seconds(number, pattern.direction, node)
+        ):
             is_arriving = 2 * pattern.nodes.index(node) >= len(pattern.nodes)
             wanted = seconds - slack_seconds / 2 if is_arriving else seconds + slack_seconds / 2
             shifts[pattern.direction] = _shift_to(wanted, passing)
@@ -78,7 +90,9 @@ def _meeting_shifts(line: PlannedLine, number: int, node: int, seconds: float, s
 
 @move("times", odds=2)
 def time_connection(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Have one direction arrive just before another line leaves a shared node, or leave just after it arrives."""
+    """Have one direction arrive just before another line leaves a shared node, or leave just after
+    it arrives.
+    """
     periods = near.some_periods(line)
     number = near.pick(periods)
     pattern = near.pick(line.route.maker.timed(number).patterns)
@@ -106,7 +120,11 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
     number = near.pick(periods)
     route = line.route.line.route
     hub = near.pick([route[0], route[-1]])
-    others = [other for other in near.others_at(hub, line) if near.may_retime(other) and other.services[number]]
+    others = [
+        other
+        for other in near.others_at(hub, line)
+        if near.may_retime(other) and other.services[number]
+    ]
     if not others or not len(passing := line.passing_seconds(number, None, hub)):
         return None
     seconds = near.pick(passing.tolist())
@@ -114,12 +132,15 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
     count = near.pick(range(1, MOST_LINES_IN_PULSE))
     lines = [line, *(others[place] for place in near.rng.permutation(len(others))[:count])]
     return {
-        one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds)) for one in lines
+        one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds))
+        for one in lines
     }
 
 
 def between_others(line: PlannedLine, other: PlannedLine, number: int) -> Service | None:
-    """Shift a line's service so that it runs midway between another's buses, in each direction that they share."""
+    """Shift a line's service so that it runs midway between another's buses, in each direction that
+    they share.
+    """
     shifts = {}
     for pattern in line.route.maker.timed(number).patterns:
         hops = set(pairwise(pattern.nodes))
@@ -143,4 +164,8 @@ def interleave(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     other = near.pick(others)
     services = {number: between_others(line, other, number) for number in near.some_periods(line)}
-    return {line.slot: line.with_services({number: service for number, service in services.items() if service})}
+    return {
+        line.slot: line.with_services(
+            {number: service for number, service in services.items() if service}
+        )
+    }

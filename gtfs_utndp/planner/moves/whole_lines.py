@@ -31,12 +31,15 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     start = some_terminal_ahead(near, node, -heading_m, USUAL_LINE_METRES)
     end = some_terminal_ahead(near, node, heading_m, USUAL_LINE_METRES)
     nodes = (start, node, end) if near.chance(0.5) else (start, end)
-    route = near.route(slot, Section(near.paths.through(nodes), near.paths.through(nodes[::-1])), line)
+    route = near.route(
+        slot, Section(near.paths.through(nodes), near.paths.through(nodes[::-1])), line
+    )
     if route is None:
         return None
     phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
     services = (
-        service and even_service(route, number, nearest_headway(route, service.headway_minutes), phases)
+        service
+        and even_service(route, number, nearest_headway(route, service.headway_minutes), phases)
         for number, service in enumerate(line.services)
     )
     return {slot: PlannedLine(route, tuple(services), line.bus_type)}
@@ -69,4 +72,6 @@ def _is_restorable(near: Neighbourhood, slot: int) -> bool:
 
 
 def _serves_any(line: PlannedLine | None, stops: Ints) -> bool:
-    return line is not None and any(np.isin(visits.stops, stops).any() for visits in line.route.stop_times)
+    return line is not None and any(
+        np.isin(visits.stops, stops).any() for visits in line.route.stop_times
+    )

@@ -1,4 +1,6 @@
-"""How buses follow a move: the fleet is shared out again, so that each candidate spends it and no more."""
+"""How buses follow a move: the fleet is shared out again, so that each candidate spends it and no
+more.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +44,9 @@ def _buses_unused(encoding: Encoding, working: WorkingSolution, slot: int) -> fl
 def _trim(encoding: Encoding, working: WorkingSolution, slot: int) -> None:
     """Take away the buses that are too few to reach the next listed headway."""
     if len(encoding.listed_frequencies):
-        frequency = frequency_for(encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE])
+        frequency = frequency_for(
+            encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE]
+        )
         working.genes[slot, BUSES] = buses_for(working, slot, frequency)
 
 
@@ -58,7 +62,9 @@ def _buses_for_next_headway(encoding: Encoding, working: WorkingSolution, slot: 
 
 @helper
 def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, gains: bool) -> int:
-    """Draw a few lines that can gain a bus, or spare one, and choose the one where that is best for passengers."""
+    """Draw a few lines that can gain a bus, or spare one, and choose the one where that is best for
+    passengers.
+    """
     slots = len(working.genes)
     chosen = -1
     best = 0.0
@@ -95,7 +101,9 @@ def balance(encoding: Encoding, mover: MoveState, working: WorkingSolution, flee
     for slot in range(len(genes)):
         if has_own_buses(genes, slot):
             most = buses_for(working, slot, encoding.max_frequency)
-            genes[slot, BUSES] = max(buses_for(working, slot, encoding.min_frequency), min(genes[slot, BUSES], most))
+            genes[slot, BUSES] = max(
+                buses_for(working, slot, encoding.min_frequency), min(genes[slot, BUSES], most)
+            )
             _trim(encoding, working, slot)
         else:
             genes[slot, BUSES] = 0
@@ -131,7 +139,9 @@ def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -
     donor = _pick_line(encoding, mover, working, False)
     taker = _pick_line(encoding, mover, working, True)
     if mover.edited[0] >= 0 and not working.genes[mover.edited[0], TIMETABLED]:
-        donor, taker = (donor, mover.edited[0]) if uniform(mover.rng) < 0.5 else (mover.edited[0], taker)
+        donor, taker = (
+            (donor, mover.edited[0]) if uniform(mover.rng) < 0.5 else (mover.edited[0], taker)
+        )
     if donor < 0 or taker < 0 or donor == taker:
         return False
     spare = working.genes[donor, BUSES] - buses_for(working, donor, encoding.min_frequency)
@@ -146,7 +156,9 @@ def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -
 
 @helper
 def change_bus_type(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
-    """Give the edited line, or any, another type: at the same cost, the same capacity or the same frequency."""
+    """Give the edited line, or any, another type: at the same cost, the same capacity or the same
+    frequency.
+    """
     genes = working.genes
     types = encoding.bus_types
     slot = mover.edited[0] if mover.edited[0] >= 0 else below(mover.rng, len(genes))
@@ -164,7 +176,11 @@ def change_bus_type(encoding: Encoding, mover: MoveState, working: WorkingSoluti
 
 @helper
 def follow_loads(
-    encoding: Encoding, mover: MoveState, working: WorkingSolution, table: PatternTable, bus_capacity: float
+    encoding: Encoding,
+    mover: MoveState,
+    working: WorkingSolution,
+    table: PatternTable,
+    bus_capacity: float,
 ) -> bool:
     """Move buses to overloaded lines, from those with most to spare. Say whether any moved."""
     genes = working.genes
@@ -176,7 +192,11 @@ def follow_loads(
             buses_to_carry(encoding, working, table, slot, bus_capacity),
             buses_for(working, slot, encoding.max_frequency),
         )
-        spare[slot] = 0 if genes[slot, TIMETABLED] or not mover.in_district[slot] else genes[slot, BUSES] - needed
+        spare[slot] = (
+            0
+            if genes[slot, TIMETABLED] or not mover.in_district[slot]
+            else genes[slot, BUSES] - needed
+        )
         margin += spare[slot] + LARGEST_SHORTAGE_SHARE * genes[slot, BUSES]
     while margin >= 0:
         donor = taker = below(mover.rng, len(genes))
@@ -184,7 +204,11 @@ def follow_loads(
             taker = slot if spare[slot] < spare[taker] else taker
         donor = donor if genes[donor, BUS_TYPE] == genes[taker, BUS_TYPE] else taker
         for slot in range(len(genes)):
-            donor = slot if spare[slot] > spare[donor] and genes[slot, BUS_TYPE] == genes[taker, BUS_TYPE] else donor
+            donor = (
+                slot
+                if spare[slot] > spare[donor] and genes[slot, BUS_TYPE] == genes[taker, BUS_TYPE]
+                else donor
+            )
         buses = min(spare[donor], -spare[taker])
         if buses <= 0:
             return moved
@@ -206,7 +230,10 @@ def give_own_buses(encoding: Encoding, rng: Ints, genes: Ints, slot: int) -> Non
 
 @helper
 def retime_one(encoding: Encoding, mover: MoveState, genes: Ints, gains: bool) -> bool:
-    """Free a line that keeps its timetable to gain buses, or to spare them. Say whether there was one."""
+    """Free a line that keeps its timetable to gain buses, or to spare them.
+
+    Say whether there was one.
+    """
     if mover.edited[1] >= 0:
         return False
     slots = len(encoding.today_genes)
@@ -214,7 +241,11 @@ def retime_one(encoding: Encoding, mover: MoveState, genes: Ints, gains: bool) -
     best = 0.0
     for _ in range(2 * few(mover.rng, 1 + slots // 3)):
         slot = below(mover.rng, slots)
-        merit = mover.marginal_minutes[slot] / encoding.today_figures[slot, SHARED_HOURS] * (1 if gains else -1)
+        merit = (
+            mover.marginal_minutes[slot]
+            / encoding.today_figures[slot, SHARED_HOURS]
+            * (1 if gains else -1)
+        )
         free = genes[slot, TIMETABLED] and mover.in_district[slot] and slot != mover.edited[0]
         if free and (chosen < 0 or merit > best):
             chosen = slot

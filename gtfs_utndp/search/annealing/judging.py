@@ -9,7 +9,14 @@ from ..._jit.decorators import bindable, helper, kernel
 from ...arrays import Floats, Ints
 from ...assignment.interface import Workspace, load, score, settle
 from ...assignment.pattern_table import PatternTable, crowded_minutes
-from ..encoded.encoding import ONE_WAY, Encoding, WorkingSolution, count_changes, marginal_minutes_of, write_frequencies
+from ..encoded.encoding import (
+    ONE_WAY,
+    Encoding,
+    WorkingSolution,
+    count_changes,
+    marginal_minutes_of,
+    write_frequencies,
+)
 from ..encoded.goal import NO_FLEET_LIMIT, Goal
 from ..encoded.hard_violations import count_hard_violations
 from ..encoded.penalties import (
@@ -24,7 +31,8 @@ from ..encoded.route_moves import copy_nodes
 from .buses import follow_loads
 from .state import MoveState
 
-# The columns of `AnnealingRun.scores`: hard violations, the excess over each priced rule, and the objective's parts.
+# The columns of `AnnealingRun.scores`: hard violations, the excess over each priced rule, and the
+# objective's parts.
 HARD_VIOLATIONS, FIRST_EXCESS = range(2)
 COST = FIRST_EXCESS + len(PENALTIES)
 ROUTE_MINUTES = COST + 1
@@ -35,7 +43,9 @@ CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
 
 
 class AnnealingRun(Bundle):
-    """One run of the annealer towards one goal: its candidate, its current and best genes, and their scores."""
+    """One run of the annealer towards one goal: its candidate, its current and best genes, and
+    their scores.
+    """
 
     work: Workspace
     table: PatternTable
@@ -57,13 +67,17 @@ def value_of(chain: AnnealingRun, which: int) -> float:
     """Give what the annealer minimises: the objective, plus each excess at its price."""
     scores = chain.scores[which]
     objective = scores[COST] + scores[CHANGE_COST] + chain.goal.price * scores[ROUTE_MINUTES]
-    return with_penalties(objective, scores[FIRST_EXCESS:COST], chain.scores[WEIGHTS, FIRST_EXCESS:COST])
+    return with_penalties(
+        objective, scores[FIRST_EXCESS:COST], chain.scores[WEIGHTS, FIRST_EXCESS:COST]
+    )
 
 
 @helper
 def count_violations(chain: AnnealingRun) -> None:
     fleet = chain.goal.fleet if chain.goal.shares_buses else NO_FLEET_LIMIT
-    chain.scores[CANDIDATE, HARD_VIOLATIONS] = count_hard_violations(chain.encoding, chain.working, fleet)
+    chain.scores[CANDIDATE, HARD_VIOLATIONS] = count_hard_violations(
+        chain.encoding, chain.working, fleet
+    )
 
 
 @helper
@@ -80,7 +94,10 @@ def start_figures(chain: AnnealingRun) -> None:
 
 @helper
 def measure(chain: AnnealingRun, allowed: float) -> bool:
-    """Fill in the candidate's scores, cheap parts first. Give up once its value exceeds `allowed`."""
+    """Fill in the candidate's scores, cheap parts first.
+
+    Give up once its value exceeds `allowed`.
+    """
     table = chain.table
     encoding = chain.encoding
     working = chain.working
@@ -96,14 +113,18 @@ def measure(chain: AnnealingRun, allowed: float) -> bool:
     if goal.shares_buses or goal.fleet < NO_FLEET_LIMIT:
         load(chain.work, table)
     if goal.crowding_weight:
-        chain.scores[CANDIDATE, COST] += goal.crowding_weight * crowded_minutes(table, goal.bus_capacity)
+        chain.scores[CANDIDATE, COST] += goal.crowding_weight * crowded_minutes(
+            table, goal.bus_capacity
+        )
     add_excess_after_loading(table, encoding, working, goal, excess)
     return value_of(chain, CANDIDATE) <= allowed
 
 
 @helper
 def _beats_best(chain: AnnealingRun) -> bool:
-    """Say whether the current network is the best so far: by the rules first, and then by the objective."""
+    """Say whether the current network is the best so far: by the rules first, and then by the
+    objective.
+    """
     now = chain.scores[CURRENT]
     best = chain.scores[BEST]
     goal = chain.goal
@@ -131,7 +152,9 @@ def keep_candidate(chain: AnnealingRun, genes: Ints, which: int) -> None:
 @kernel
 def note_marginal_minutes(chain: AnnealingRun) -> None:
     for slot in range(len(chain.current)):
-        chain.mover.marginal_minutes[slot] = marginal_minutes_of(chain.encoding, chain.working, chain.table, slot)
+        chain.mover.marginal_minutes[slot] = marginal_minutes_of(
+            chain.encoding, chain.working, chain.table, slot
+        )
 
 
 @bindable
@@ -148,13 +171,17 @@ def judge(chain: AnnealingRun, allowed: float, rerouted: bool) -> bool:
         if attempt:
             overloaded = chain.goal.shares_buses and chain.scores[CANDIDATE, MISSING_BUSES] > 0
             if accepted or not (
-                overloaded and follow_loads(encoding, chain.mover, working, table, chain.goal.bus_capacity)
+                overloaded
+                and follow_loads(encoding, chain.mover, working, table, chain.goal.bus_capacity)
             ):
                 break
             write_frequencies(encoding, working, table)
             if encoding.shares_terminals:
                 count_violations(chain)
-                if chain.scores[CANDIDATE, HARD_VIOLATIONS] > chain.scores[CURRENT, HARD_VIOLATIONS]:
+                if (
+                    chain.scores[CANDIDATE, HARD_VIOLATIONS]
+                    > chain.scores[CURRENT, HARD_VIOLATIONS]
+                ):
                     break
         accepted = measure(chain, allowed)
         settle(chain.work, table, accepted)

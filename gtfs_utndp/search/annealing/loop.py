@@ -1,8 +1,8 @@
 """The annealer's inner loop: make a move, check it, judge it, and take it back if it fails.
 
-This is simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) over routes and whole buses together. Hard violations
-never rise. The rules in `penalties` are priced instead, at weights that the caller adapts, so that the search can cross
-a limit and come back.
+This is simulated annealing (Kirkpatrick, Gelatt and Vecchi 1983) over routes and whole buses
+together. Hard violations never rise. The rules in `penalties` are priced instead, at weights that
+the caller adapts, so that the search can cross a limit and come back.
 """
 
 from __future__ import annotations
@@ -67,10 +67,15 @@ def _settle_buses(chain: AnnealingRun, kind: int) -> bool:
     retypes = len(encoding.bus_types) > 1 and uniform(mover.rng) < retyping_odds
     retypes = retypes and change_bus_type(encoding, mover, working)
     spare = balance(encoding, mover, working, fleet)
-    if spare and encoding.keeps_timetables and retime_one(encoding, mover, working.genes, spare > 0):
+    if (
+        spare
+        and encoding.keeps_timetables
+        and retime_one(encoding, mover, working.genes, spare > 0)
+    ):
         balance(encoding, mover, working, fleet)
     if not retypes and (
-        kind == MOVE_BUSES or (is_open(working.genes, mover.edited[0]) and uniform(mover.rng) < BUS_MOVE_ODDS)
+        kind == MOVE_BUSES
+        or (is_open(working.genes, mover.edited[0]) and uniform(mover.rng) < BUS_MOVE_ODDS)
     ):
         if not move_buses(encoding, mover, working) and kind == MOVE_BUSES and mover.edited[0] < 0:
             return False
@@ -89,7 +94,9 @@ def anneal(
     candidates: int,
     most_accepted: int,
 ) -> tuple[int, int]:
-    """Try up to `candidates` at one temperature. Return how many were judged, and how many accepted.
+    """Try up to `candidates` at one temperature.
+
+    Return how many were judged, and how many accepted.
 
     Before and after, the working solution and the table hold the current network.
     """
@@ -116,9 +123,13 @@ def anneal(
                     give_own_buses(encoding, mover.rng, genes, slot)
                 write_line(graph, encoding, working, chain.table, slot)
                 if keeps_frequency and cycle > 0 and len(encoding.listed_frequencies):
-                    genes[slot, BUSES] = buses_for(working, slot, frequency_for(encoding, genes[slot, BUSES], cycle))
+                    genes[slot, BUSES] = buses_for(
+                        working, slot, frequency_for(encoding, genes[slot, BUSES], cycle)
+                    )
                 elif keeps_frequency and cycle > 0:
-                    genes[slot, BUSES] = genes[slot, BUSES] * working.figures[slot, CYCLE] / cycle + uniform(mover.rng)
+                    genes[slot, BUSES] = genes[slot, BUSES] * working.figures[
+                        slot, CYCLE
+                    ] / cycle + uniform(mover.rng)
                 viable = viable and not has_twin(encoding, genes, slot, working.marks)
         if viable and chain.goal.shares_buses:
             viable = _settle_buses(chain, kind)

@@ -7,7 +7,18 @@ from ...arrays import Ints
 from ..encoded.encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution
 from ..encoded.graph import Graph, index_of, is_legal, is_linked
 from ..encoded.rng import below, few, uniform
-from ..encoded.route_moves import append, copy_nodes, draw, fit, grow, regrow, relocate, reroute, reverse, uncross
+from ..encoded.route_moves import (
+    append,
+    copy_nodes,
+    draw,
+    fit,
+    grow,
+    regrow,
+    relocate,
+    reroute,
+    reverse,
+    uncross,
+)
 from .state import (
     BORROW_TAIL,
     GROW,
@@ -26,7 +37,9 @@ from .state import (
 
 
 @helper
-def _store(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, length: int) -> bool:
+def _store(
+    graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, length: int
+) -> bool:
     """Put a route in a slot, if it is legal and differs from what is there."""
     if not is_legal(graph, route, length):
         return False
@@ -53,12 +66,18 @@ def _fetch(rng: Ints, genes: Ints, slot: int, route: Ints) -> bool:
 
 
 @helper
-def _finish(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, length: int, turned: bool) -> bool:
-    """Fit a moved route, half of the time to its old length, and store it the way round that it was."""
+def _finish(
+    graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, length: int, turned: bool
+) -> bool:
+    """Fit a moved route, half of the time to its old length, and store it the way round that it
+    was.
+    """
     # Growing needs the last link to exist, which a reordered route may have lost.
     if length == 0 or not is_linked(graph, route, length):
         return False
-    keep_length = genes[slot, LENGTH] > 0 and length != genes[slot, LENGTH] and uniform(mover.rng) < 0.5
+    keep_length = (
+        genes[slot, LENGTH] > 0 and length != genes[slot, LENGTH] and uniform(mover.rng) < 0.5
+    )
     wanted = genes[slot, LENGTH] if keep_length else length
     if mover.fills_routes:
         wanted = graph.max_nodes
@@ -69,8 +88,10 @@ def _finish(graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints,
 
 
 @helper
-def _join_tails(graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, both: bool) -> bool:
-    """At a node that two lines share, give the first the other's tail and, if `both`, the reverse."""
+def _join_tails(
+    graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, both: bool
+) -> bool:
+    """At a node that two lines share, give one the other's tail and, if `both`, the reverse."""
     rng = mover.rng
     route = mover.routes[0]
     other = mover.routes[1]
@@ -89,7 +110,12 @@ def _join_tails(graph: Graph, encoding: Encoding, mover: MoveState, genes: Ints,
         copy_nodes(route[index + 1 :], spare, length - index - 1)
         made = append(graph, route, index + 1, other[other_place + 1 : other_length])
         changed = _finish(graph, mover, genes, slot, route, made, turned)
-        if changed and both and mover.in_district[partner] and not (encoding.locked[partner] or genes[partner, BACK]):
+        if (
+            changed
+            and both
+            and mover.in_district[partner]
+            and not (encoding.locked[partner] or genes[partner, BACK])
+        ):
             made = append(graph, other, other_place + 1, spare[: length - index - 1])
             return _finish(graph, mover, genes, partner, other, made, other_turned)
         return changed
@@ -128,9 +154,17 @@ def _reshape(graph: Graph, mover: MoveState, genes: Ints, slot: int, kind: int) 
 
 @bindable
 def alter_route(
-    graph: Graph, encoding: Encoding, mover: MoveState, working: WorkingSolution, slot: int, kind: int
+    graph: Graph,
+    encoding: Encoding,
+    mover: MoveState,
+    working: WorkingSolution,
+    slot: int,
+    kind: int,
 ) -> bool:
-    """Make a move of the given kind on a slot. If it fails, the edited slots must still be restored."""
+    """Make a move of the given kind on a slot.
+
+    If it fails, the edited slots must still be restored.
+    """
     if working.genes[slot, LENGTH] == 0 and kind != REDRAW and kind != OPEN:
         return False
     if kind in (SWAP_TAILS, BORROW_TAIL):

@@ -6,7 +6,17 @@ from ..._jit.bound import Bound, call
 from ..._jit.bundle import Bundle
 from ..._jit.decorators import helper
 from ...arrays import Ints
-from ..encoded.encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, TIMETABLED, Encoding, WorkingSolution, is_open
+from ..encoded.encoding import (
+    AS_TODAY,
+    BACK,
+    IS_LOOP,
+    LENGTH,
+    ROUTE,
+    TIMETABLED,
+    Encoding,
+    WorkingSolution,
+    is_open,
+)
 from ..encoded.rng import below, uniform
 from ..encoded.route_moves import copy_nodes
 from .state import CLOSE, FOCUS_SLOT, MOVES_LEFT, OPEN, RESTORE, MoveState
@@ -25,11 +35,15 @@ class Moves(Bundle):
 
 
 @helper
-def _close_or_restore(encoding: Encoding, mover: MoveState, genes: Ints, slot: int, restores: bool) -> bool:
+def _close_or_restore(
+    encoding: Encoding, mover: MoveState, genes: Ints, slot: int, restores: bool
+) -> bool:
     """Empty a slot, and perhaps put today's line back in it. Say whether that changes anything."""
     # A redrawn line comes back with its timetable, or else with the buses that it has now.
     timetabled = restores and encoding.today_genes[slot, TIMETABLED] != 0
-    timetabled = timetabled and (genes[slot, AS_TODAY] != 0 or uniform(mover.rng) < WITH_TIMETABLE_ODDS)
+    timetabled = timetabled and (
+        genes[slot, AS_TODAY] != 0 or uniform(mover.rng) < WITH_TIMETABLE_ODDS
+    )
     changes = is_open(genes, slot)
     if restores:
         changes = not genes[slot, TIMETABLED] if timetabled else not genes[slot, AS_TODAY]
@@ -46,7 +60,9 @@ def _close_or_restore(encoding: Encoding, mover: MoveState, genes: Ints, slot: i
 
 
 @helper
-def change_routes(moves: Moves, encoding: Encoding, mover: MoveState, working: WorkingSolution, kind: int) -> bool:
+def change_routes(
+    moves: Moves, encoding: Encoding, mover: MoveState, working: WorkingSolution, kind: int
+) -> bool:
     """Make a move of the given kind. If it fails, the edited slots must still be restored."""
     genes = working.genes
     slot = below(mover.rng, len(encoding.today_genes) if kind == RESTORE else len(genes))
@@ -67,7 +83,12 @@ def change_routes(moves: Moves, encoding: Encoding, mover: MoveState, working: W
         return False
     if kind in (CLOSE, RESTORE):
         return _close_or_restore(encoding, mover, genes, slot, kind == RESTORE)
-    as_round_trip = moves.round_trip_odds > 0 and (genes[slot, BACK] > 0 or uniform(mover.rng) < moves.round_trip_odds)
+    as_round_trip = moves.round_trip_odds > 0 and (
+        genes[slot, BACK] > 0 or uniform(mover.rng) < moves.round_trip_odds
+    )
     return bool(
-        call(moves.alter_round_trip if as_round_trip else moves.alter_route, (encoding, mover, working, slot, kind))
+        call(
+            moves.alter_round_trip if as_round_trip else moves.alter_route,
+            (encoding, mover, working, slot, kind),
+        )
     )

@@ -1,7 +1,7 @@
 """Annealing a large city, with one assignment for many moves.
 
-The annealer accepts moves for a while on their estimated gains. One full score then accepts or rejects the whole batch,
-and the next batch is larger or smaller for it.
+The annealer accepts moves for a while on their estimated gains. One full score then accepts or
+rejects the whole batch, and the next batch is larger or smaller for it.
 """
 
 from __future__ import annotations
@@ -34,7 +34,8 @@ from .estimating import KNOWN, MARGINAL_MINUTES, NOW, Estimate, estimate_and_jud
 
 GROWTH = 1.4
 SHRINKAGE = 0.6
-# After a batch that changes n lines, this over (1 + n)² moves are scored in full, since estimates miss some good ones.
+# After a batch that changes n lines, this over (1 + n)² moves are scored in full, since estimates
+# miss some good ones.
 FULLY_SCORED_MOVES = 300
 # What is left of each kind of move's record after a batch, and the tries that count as its prior.
 MEMORY = 0.9
@@ -45,7 +46,13 @@ class EstimatedBatches:
     """Runs the batches. A batch grows while its estimates hold, and shrinks when they do not."""
 
     def __init__(
-        self, chain: AnnealingRun, graph: Graph, moves: Moves, model_name: str, known: Experience | None, seed: int
+        self,
+        chain: AnnealingRun,
+        graph: Graph,
+        moves: Moves,
+        model_name: str,
+        known: Experience | None,
+        seed: int,
     ) -> None:
         slots = len(chain.current)
         self.chain = chain
@@ -82,7 +89,10 @@ class EstimatedBatches:
         tally *= MEMORY
 
     def begin(self) -> None:
-        """Read the flows for a new batch. The current network must be the one that was last scored and loaded."""
+        """Read the flows for a new batch.
+
+        The current network must be the one that was last scored and loaded.
+        """
         read_flows(self.chain.work.arrays, self.chain.table, self.estimate.estimator)
         note_marginal_minutes(self.chain)
         self.estimate.lines[MARGINAL_MINUTES] = self.chain.mover.marginal_minutes
@@ -96,16 +106,23 @@ class EstimatedBatches:
         is_open = chain.current[:, [LENGTH, AS_TODAY]].any(axis=1)
         lines[KNOWN] = lines[NOW] = chain.working.figures[:, FREQUENCY] * is_open
         buses = chain.current[:, BUSES]
-        self.estimate.marginal_minutes_per_bus[0] = lines[MARGINAL_MINUTES, buses > 0].sum() / max(buses.sum(), 1)
+        self.estimate.marginal_minutes_per_bus[0] = lines[MARGINAL_MINUTES, buses > 0].sum() / max(
+            buses.sum(), 1
+        )
 
     def step(self, temperature: float, candidates: int) -> int:
-        """Try a batch from up to `candidates`, and then a few moves alone. Return how many were judged."""
+        """Try a batch from up to `candidates`, and then a few moves alone.
+
+        Return how many were judged.
+        """
         self._adapt_odds()
         chain = self.chain
         estimated, lines = self._try_batch(temperature, candidates)
         totals = chain.table.totals.copy()
         fully_scored = min(FULLY_SCORED_MOVES // (1 + lines) ** 2, estimated // 10 + 2)
-        scored, accepted = anneal(chain, self.graph, self.moves, self.by_score, temperature, fully_scored, -1)
+        scored, accepted = anneal(
+            chain, self.graph, self.moves, self.by_score, temperature, fully_scored, -1
+        )
         chain.table.totals[:] = totals
         if accepted:
             self._judge_in_full(inf)
@@ -119,7 +136,10 @@ class EstimatedBatches:
         return judge(self.unsampled, inf if mends else allowed, False)
 
     def _try_batch(self, temperature: float, candidates: int) -> tuple[int, int]:
-        """Gather a batch and confirm it. Say how many moves were estimated, and how many lines it would change."""
+        """Gather a batch and confirm it.
+
+        Say how many moves were estimated, and how many lines it would change.
+        """
         chain = self.chain
         most = max(round(self.size), 1)
         gains = chain.mover.tally[GAINED].copy()
@@ -132,14 +152,17 @@ class EstimatedBatches:
         )
         copies = [array.copy() for array in state]
         before = value_of(chain, CURRENT)
-        estimated, gathered = anneal(chain, self.graph, self.moves, self.by_estimate, temperature, candidates, most)
+        estimated, gathered = anneal(
+            chain, self.graph, self.moves, self.by_estimate, temperature, candidates, most
+        )
         if not gathered:
             return estimated, 0
         lines = int(self.estimate.is_committed.sum())
         expected = value_of(chain, CURRENT)
         for array, copy in zip(state, copies, strict=True):
             array[:] = copy
-        # What the moves were allowed one by one, and one more draw for the errors in their estimates.
+        # What the moves were allowed one by one, and one more draw for the errors in their
+        # estimates.
         leeway = -temperature * sqrt(1 + lines) * log(1 - self.random.random())
         if self._judge_in_full(max(before, expected) + leeway):
             self.size = max(self.size, (gathered + 0.5) * GROWTH)

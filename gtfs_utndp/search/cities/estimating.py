@@ -1,7 +1,9 @@
-"""Judging a candidate by an estimate, with no assignment. What passes joins a batch, which is then judged in full.
+"""Judging a candidate by an estimate, with no assignment.
 
-A small change of frequency is estimated by its gradient (Constantin and Florian 1995), and any other change by
-`assignment.change_estimate`.
+What passes joins a batch, which is then judged in full.
+
+A small change of frequency is estimated by its gradient (Constantin and Florian 1995), and any
+other change by `assignment.change_estimate`.
 """
 
 from __future__ import annotations
@@ -27,7 +29,8 @@ from ..annealing.state import FOCUS_SLOT, MOVES_LEFT
 from ..encoded.encoding import AS_TODAY, BACK, BUSES, FREQUENCY, LENGTH, ROUTE, TIMETABLED, is_open
 from ..encoded.penalties import add_excess_after_scoring, add_excess_before_scoring
 
-# Rows of `Estimate.lines`. Each line has MARGINAL_MINUTES at a KNOWN frequency, and another frequency NOW.
+# Rows of `Estimate.lines`. Each line has MARGINAL_MINUTES at a KNOWN frequency, and another
+# frequency NOW.
 KNOWN, MARGINAL_MINUTES, NOW = range(3)
 # Beyond this ratio a new frequency is estimated as a new route is.
 SMALL_STEP = 1.3
@@ -51,15 +54,17 @@ class Estimate(Bundle):
 
 @inline
 def _frequency(chain: AnnealingRun, slot: int) -> float:
-    return float(chain.working.figures[slot, FREQUENCY]) if is_open(chain.working.genes, slot) else 0.0
+    return (
+        float(chain.working.figures[slot, FREQUENCY]) if is_open(chain.working.genes, slot) else 0.0
+    )
 
 
 @inline
 def _retiming_cost(lines: Floats, slot: int, frequency: float) -> float:
     """Estimate the rise in passenger cost from a line's new frequency.
 
-    Waiting goes as 1 / f on a line that has its stops to itself, and changes far less where it shares them. The root of
-    that is a mean between the two.
+    Waiting goes as 1 / f on a line that has its stops to itself, and changes far less where it
+    shares them. The root of that is a mean between the two.
     """
     return (
         float(2 * lines[MARGINAL_MINUTES, slot] * (sqrt(lines[KNOWN, slot] / frequency) - 1))
@@ -82,7 +87,10 @@ def _is_rerouted(chain: AnnealingRun, slot: int) -> bool:
 
 @helper
 def _queue_rows(estimate: Estimate, slot: int) -> bool:
-    """Add a slot's rows to those that are to be estimated. Give False if there would be too many."""
+    """Add a slot's rows to those that are to be estimated.
+
+    Give False if there would be too many.
+    """
     encoding = estimate.chain.encoding
     rows = estimate.estimator.rows
     first = 0
@@ -124,7 +132,10 @@ def _commit(estimate: Estimate) -> None:
 
 @bindable
 def estimate_and_judge(estimate: Estimate, allowed: float, rerouted: bool) -> bool:
-    """Make the candidate current, if its estimated value is no more than `allowed`. Overload is taken not to change."""
+    """Make the candidate current, if its estimated value is no more than `allowed`.
+
+    Overload is taken not to change.
+    """
     chain = estimate.chain
     lines = estimate.lines
     rise = 0.0
@@ -137,9 +148,13 @@ def estimate_and_judge(estimate: Estimate, allowed: float, rerouted: bool) -> bo
     changed = False
     for slot in range(len(working.genes)):
         frequency = _frequency(chain, slot)
-        pending = (slot == chain.mover.edited[0] or slot == chain.mover.edited[1]) and _is_rerouted(chain, slot)
+        pending = (slot == chain.mover.edited[0] or slot == chain.mover.edited[1]) and _is_rerouted(
+            chain, slot
+        )
         if pending or frequency != lines[NOW, slot]:
-            pending |= not lines[KNOWN, slot] / SMALL_STEP < frequency < lines[KNOWN, slot] * SMALL_STEP
+            pending |= (
+                not lines[KNOWN, slot] / SMALL_STEP < frequency < lines[KNOWN, slot] * SMALL_STEP
+            )
             if pending and (estimate.is_committed[slot] or not _queue_rows(estimate, slot)):
                 return False
             rise += 0.0 if pending else _retiming_cost(lines, slot, frequency)

@@ -1,15 +1,34 @@
 """Moves that alter a part of a line, each direction on its own links.
 
-A move edits the way out, then has the way back follow the change as closely as it can. Swapping the two first lets
-the same code work on the other end.
+A move edits the way out, then has the way back follow the change as closely as it can. Swapping the
+two first lets the same code work on the other end.
 """
 
 from __future__ import annotations
 
 from ..._jit.decorators import bindable, helper
 from ...arrays import Ints
-from ..annealing.state import BORROW_TAIL, GROW, OPEN, REDRAW, REGROW, SHRINK, SLIDE, SWAP_TAILS, MoveState
-from ..encoded.encoding import AS_TODAY, BACK, IS_LOOP, LENGTH, ROUTE, Encoding, WorkingSolution, way_node
+from ..annealing.state import (
+    BORROW_TAIL,
+    GROW,
+    OPEN,
+    REDRAW,
+    REGROW,
+    SHRINK,
+    SLIDE,
+    SWAP_TAILS,
+    MoveState,
+)
+from ..encoded.encoding import (
+    AS_TODAY,
+    BACK,
+    IS_LOOP,
+    LENGTH,
+    ROUTE,
+    Encoding,
+    WorkingSolution,
+    way_node,
+)
 from ..encoded.graph import Graph, index_of, metres
 from ..encoded.rng import below, few, uniform, weighted
 from ..encoded.route_moves import append, copy_nodes, grow
@@ -41,7 +60,9 @@ def _put(path: Ints, length: int, nodes: Ints, backwards: bool) -> int:
 
 
 @helper
-def _borrow(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, length: int) -> int:
+def _borrow(
+    streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, length: int
+) -> int:
     """Take the way out along some other line that stops at its end, for a while or all the way."""
     rng = mover.rng
     out = mover.routes[OUT_WAY]
@@ -57,7 +78,9 @@ def _borrow(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints,
             start = index_of(path, visit_count, node) + 1
             if 0 < start < visit_count:
                 stop = visit_count if uniform(rng) < 0.3 else start + few(rng, visit_count - start)
-                return min(append(streets.graph, out, length, path[start:stop]), streets.graph.max_nodes)
+                return min(
+                    append(streets.graph, out, length, path[start:stop]), streets.graph.max_nodes
+                )
     return length
 
 
@@ -72,7 +95,13 @@ def _terminal_by_trips(graph: Graph, rng: Ints, row: int) -> int:
 
 @helper
 def _new_tail(
-    streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int, kind: int, length: int
+    streets: Streets,
+    encoding: Encoding,
+    mover: MoveState,
+    genes: Ints,
+    slot: int,
+    kind: int,
+    length: int,
 ) -> int:
     """Go on from the way out's first `length` nodes, and end at a terminal."""
     graph = streets.graph
@@ -83,7 +112,9 @@ def _new_tail(
     elif kind in (SWAP_TAILS, BORROW_TAIL):
         length = _borrow(streets, encoding, mover, genes, slot, length)
     elif kind != SHRINK:
-        length = drive(streets, rng, out, length, _terminal_by_trips(graph, rng, out[below(rng, length)]))
+        length = drive(
+            streets, rng, out, length, _terminal_by_trips(graph, rng, out[below(rng, length)])
+        )
     for _ in range(below(rng, 4)):
         length = length if graph.terminal[out[length - 1]] else grow(graph, rng, out, length, 1)
     while length > 0 and not graph.terminal[out[length - 1]]:
@@ -93,25 +124,37 @@ def _new_tail(
 
 @helper
 def _come_back(streets: Streets, mover: MoveState, kept: int, length: int, back_length: int) -> int:
-    """Bring the way back from the new end to where the way out's first `kept` nodes are as they were."""
+    """Bring the way back from the new end to where the way out's first `kept` nodes are as they
+    were.
+    """
     rng = mover.rng
     out = mover.routes[OUT_WAY]
     back = mover.routes[BACK_WAY]
     wanted = mover.routes[WANTED]
-    rejoin = min(nearest_place(streets.graph, back[:back_length], out[kept - 1]) + 1, back_length - 1)
+    rejoin = min(
+        nearest_place(streets.graph, back[:back_length], out[kept - 1]) + 1, back_length - 1
+    )
     if uniform(rng) < LOOP_END_ODDS:
         # Drive on, in place of turning round.
         rejoin = min(rejoin + below(rng, 3), back_length - 1)
         copy_nodes(out[length - 2 :], wanted, 2)
-        made = drive(streets, rng, wanted, grow(streets.graph, rng, wanted, 2, below(rng, 4)), back[rejoin])
-        return follow(streets, rng, wanted[1 : _put(wanted, made, back[rejoin:back_length], False)], back)
-    made = _put(wanted, _put(wanted, 0, out[kept - 1 : length], True), back[rejoin:back_length], False)
+        made = drive(
+            streets, rng, wanted, grow(streets.graph, rng, wanted, 2, below(rng, 4)), back[rejoin]
+        )
+        return follow(
+            streets, rng, wanted[1 : _put(wanted, made, back[rejoin:back_length], False)], back
+        )
+    made = _put(
+        wanted, _put(wanted, 0, out[kept - 1 : length], True), back[rejoin:back_length], False
+    )
     return follow(streets, rng, wanted[:made], back)
 
 
 @helper
 def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) -> tuple[int, int]:
-    """Take the way out by another path between two of its nodes and, most of the time, the way back too."""
+    """Take the way out by another path between two of its nodes and, most of the time, the way back
+    too.
+    """
     graph = streets.graph
     rng = mover.rng
     out = mover.routes[OUT_WAY]
@@ -126,15 +169,24 @@ def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) 
     untouched = length - rejoin - 1
     length = follow(streets, rng, wanted[: _put(wanted, made, out[rejoin:length], False)], out)
     if length - untouched > start and first < last and uniform(rng) > ONE_SIDED_ODDS:
-        made = _put(wanted, _put(wanted, 0, back[: first + 1], False), out[start + 1 : length - untouched - 1], True)
-        back_length = follow(streets, rng, wanted[: _put(wanted, made, back[last:back_length], False)], back)
+        made = _put(
+            wanted,
+            _put(wanted, 0, back[: first + 1], False),
+            out[start + 1 : length - untouched - 1],
+            True,
+        )
+        back_length = follow(
+            streets, rng, wanted[: _put(wanted, made, back[last:back_length], False)], back
+        )
     return length, back_length
 
 
 @helper
-def _draw(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int) -> tuple[int, int]:
-    """Draw a new line from a terminal chosen by its trips: perhaps along another line, and then to where its trips
-    go.
+def _draw(
+    streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int
+) -> tuple[int, int]:
+    """Draw a new line from a terminal chosen by its trips: perhaps along another line, and then to
+    where its trips go.
     """
     rng = mover.rng
     out = mover.routes[OUT_WAY]
@@ -149,7 +201,10 @@ def _draw(streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, s
 
 @helper
 def _lay(graph: Graph, line: Ints, out: Ints, back: Ints, is_loop: bool) -> None:
-    """Write two ways into a slot's genes. A loop's are parted where it is furthest from its start."""
+    """Write two ways into a slot's genes.
+
+    A loop's are parted where it is furthest from its start.
+    """
     line[LENGTH] = len(out)
     line[BACK] = len(back)
     line[IS_LOOP] = is_loop
@@ -160,7 +215,11 @@ def _lay(graph: Graph, line: Ints, out: Ints, back: Ints, is_loop: bool) -> None
         visit_count = len(out) + len(back) - 1
         far = 1
         for index in range(2, visit_count - 1):
-            far = index if metres(graph, nodes[0], nodes[index]) > metres(graph, nodes[0], nodes[far]) else far
+            far = (
+                index
+                if metres(graph, nodes[0], nodes[index]) > metres(graph, nodes[0], nodes[far])
+                else far
+            )
         # Both ways have the far node.
         for index in range(visit_count, far, -1):
             nodes[index] = nodes[index - 1]
@@ -170,9 +229,18 @@ def _lay(graph: Graph, line: Ints, out: Ints, back: Ints, is_loop: bool) -> None
 
 @helper
 def _store(
-    streets: Streets, encoding: Encoding, mover: MoveState, line: Ints, slot: int, out: Ints, back: Ints
+    streets: Streets,
+    encoding: Encoding,
+    mover: MoveState,
+    line: Ints,
+    slot: int,
+    out: Ints,
+    back: Ints,
 ) -> bool:
-    """Put two ways in a slot, and say whether they are legal and new. A loop mostly stays one, and now and then not."""
+    """Put two ways in a slot, and say whether they are legal and new.
+
+    A loop mostly stays one, and now and then not.
+    """
     before = mover.routes[BEFORE]
     legal = False
     loops = (before[IS_LOOP] != 0) != (uniform(mover.rng) < JOINING_ODDS) and out[-1] == back[0]
@@ -187,7 +255,9 @@ def _store(
     for way in range(2):
         for visit in range(line[BACK] if way else line[LENGTH]):
             same = same and way_node(line, way, visit) == way_node(before, way, visit)
-            mirrored = mirrored and way_node(line, way, visit) == way_node(line, 1 - way, -1 - visit)
+            mirrored = mirrored and way_node(line, way, visit) == way_node(
+                line, 1 - way, -1 - visit
+            )
     if mirrored:
         line[BACK] = 0
     return legal and not same
@@ -195,9 +265,17 @@ def _store(
 
 @bindable
 def alter_round_trip(
-    streets: Streets, encoding: Encoding, mover: MoveState, working: WorkingSolution, slot: int, kind: int
+    streets: Streets,
+    encoding: Encoding,
+    mover: MoveState,
+    working: WorkingSolution,
+    slot: int,
+    kind: int,
 ) -> bool:
-    """Make a move of the given kind on a slot. If it fails, the edited slot must still be restored."""
+    """Make a move of the given kind on a slot.
+
+    If it fails, the edited slot must still be restored.
+    """
     rng = mover.rng
     genes = working.genes
     out = mover.routes[OUT_WAY]
@@ -220,7 +298,9 @@ def alter_round_trip(
             cut = few(rng, length // 2 + 1) - (0 if kind == SHRINK else 1)
             kept = max(length - cut, 1)
         length = _new_tail(streets, encoding, mover, genes, slot, kind, kept)
-        back_length = _come_back(streets, mover, min(kept, length), length, back_length) if length > 1 else 0
+        back_length = (
+            _come_back(streets, mover, min(kept, length), length, back_length) if length > 1 else 0
+        )
     else:
         length, back_length = _reroute(streets, mover, length, back_length)
     if min(length, back_length) < 2:

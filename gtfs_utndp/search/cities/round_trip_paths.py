@@ -19,14 +19,16 @@ BACKING_UP_ODDS = 0.6
 
 @inline
 def _minutes_by(streets: Streets, node: int, way: int, target: int) -> float:
-    """Give the quickest drive to a target from the end of the link that leaves a node by one exit."""
+    """Give the quickest drive to a target from the end of one link out of a node."""
     ticks = streets.ticks_to[target, streets.first_link[node] + way]
     return inf if ticks == NO_WAY else float(ticks) / TICKS_PER_MINUTE
 
 
 @helper
 def drive(streets: Streets, rng: Ints, path: Ints, length: int, target: int) -> int:
-    """Head for a node by quick links, with a little noise, until it is reached or the way is barred."""
+    """Head for a node by quick links, with a little noise, until it is reached or the way is
+    barred.
+    """
     graph = streets.graph
     noise = uniform(rng) ** 3
     while path[length - 1] != target and length < graph.max_nodes:
@@ -34,7 +36,9 @@ def drive(streets: Streets, rng: Ints, path: Ints, length: int, target: int) -> 
         chosen = -1
         least = inf
         for way in range(graph.degree[last]):
-            minutes = graph.minutes[last, way] * (1 + noise * uniform(rng)) + _minutes_by(streets, last, way, target)
+            minutes = graph.minutes[last, way] * (1 + noise * uniform(rng)) + _minutes_by(
+                streets, last, way, target
+            )
             if minutes < least and may_follow(graph, path, length, graph.neighbours[last, way]):
                 chosen = graph.neighbours[last, way]
                 least = minutes
@@ -47,7 +51,10 @@ def drive(streets: Streets, rng: Ints, path: Ints, length: int, target: int) -> 
 
 @helper
 def follow(streets: Streets, rng: Ints, wanted: Ints, path: Ints) -> int:
-    """Go through the wanted nodes, and round those that no link or turn allows. Return the length, or 0."""
+    """Go through the wanted nodes, and round those that no link or turn allows.
+
+    Return the length, or 0.
+    """
     graph = streets.graph
     path[0] = wanted[0]
     length = 1
@@ -68,7 +75,9 @@ def follow(streets: Streets, rng: Ints, wanted: Ints, path: Ints) -> int:
                 minutes = graph.quickest[last, wanted[ahead]]
                 if length > 1:
                     before = path[length - 2]
-                    minutes = _minutes_by(streets, before, graph.exit_to[before, last], wanted[ahead])
+                    minutes = _minutes_by(
+                        streets, before, graph.exit_to[before, last], wanted[ahead]
+                    )
                 minutes += WANTED_PACE * graph.quickest[wanted[ahead], wanted[horizon]]
                 if minutes < least:
                     index = ahead

@@ -1,4 +1,7 @@
-"""Whether a slot's two ways keep the rules on a line's shape. `evaluation.line_shape` says them plainly."""
+"""Whether a slot's two ways keep the rules on a line's shape.
+
+`evaluation.line_shape` says them plainly.
+"""
 
 from __future__ import annotations
 
@@ -6,14 +9,24 @@ from ..._jit.decorators import helper, kernel
 from ...arrays import Ints
 from ...problem.limits import MAX_APART_METRES, SHORT_LOOP_MINUTES
 from ..encoded.encoding import BACK, IS_LOOP, LENGTH, ROUTE, Encoding, index_of_hop, keeps_end
-from ..encoded.graph import Graph, can_drive, index_of, is_open_turn, link_minutes, metres, zigzag_start
+from ..encoded.graph import (
+    Graph,
+    can_drive,
+    index_of,
+    is_open_turn,
+    link_minutes,
+    metres,
+    zigzag_start,
+)
 from .round_trip_streets import Streets
 
 
 @helper
 def _runs_today(encoding: Encoding, slot: int, stretch: Ints) -> bool:
     """Say whether the line that a slot is based on visits these nodes in a row."""
-    for start in range(encoding.today_paths.shape[1] - len(stretch) if slot < len(encoding.today_paths) else 0):
+    for start in range(
+        encoding.today_paths.shape[1] - len(stretch) if slot < len(encoding.today_paths) else 0
+    ):
         index = 0
         while index < len(stretch) and encoding.today_paths[slot, start + index] == stretch[index]:
             index += 1
@@ -27,14 +40,19 @@ def _way_is_legal(graph: Graph, encoding: Encoding, slot: int, way: Ints) -> boo
     for index in range(1, len(way)):
         if not can_drive(graph, way, index, way[index]):
             return False
-        for start in (index_of(way, index, way[index]), zigzag_start(graph, way, index, way[index])):
+        for start in (
+            index_of(way, index, way[index]),
+            zigzag_start(graph, way, index, way[index]),
+        ):
             if start >= 0 and not _runs_today(encoding, slot, way[start : index + 1]):
                 return False
     return bool(graph.min_nodes <= len(way) <= graph.max_nodes)
 
 
 @helper
-def _can_turn(graph: Graph, encoding: Encoding, genes: Ints, slot: int, way: int, ending: Ints, starting: Ints) -> bool:
+def _can_turn(
+    graph: Graph, encoding: Encoding, genes: Ints, slot: int, way: int, ending: Ints, starting: Ints
+) -> bool:
     before = ending[-2]
     last = ending[-1]
     first = starting[0]
@@ -46,7 +64,9 @@ def _can_turn(graph: Graph, encoding: Encoding, genes: Ints, slot: int, way: int
         return is_open_turn(graph, before, last, after)
     if not (graph.terminal[last] and graph.terminal[first]):
         return False
-    if last == first and (before == after or graph.ends_today[last] or is_open_turn(graph, before, last, after)):
+    if last == first and (
+        before == after or graph.ends_today[last] or is_open_turn(graph, before, last, after)
+    ):
         return True
     return keeps_end(encoding, genes, slot, way)
 
@@ -73,7 +93,10 @@ def _strays(streets: Streets, slot: int, way: Ints, other: Ints) -> bool:
 
 @kernel
 def is_legal_round_trip(streets: Streets, encoding: Encoding, genes: Ints, slot: int) -> bool:
-    """Say whether one slot's two ways keep the rules on shape. Running time is left to `count_hard_violations`."""
+    """Say whether one slot's two ways keep the rules on shape.
+
+    Running time is left to `count_hard_violations`.
+    """
     graph = streets.graph
     out = genes[ROUTE : ROUTE + genes[LENGTH]]
     back = genes[ROUTE + genes[LENGTH] : ROUTE + genes[LENGTH] + genes[BACK]]
@@ -87,14 +110,18 @@ def is_legal_round_trip(streets: Streets, encoding: Encoding, genes: Ints, slot:
         for index in range(1, len(way)):
             riding += link_minutes(graph, way[index - 1], way[index]) / 2
     if not (
-        _can_turn(graph, encoding, genes, slot, 0, out, back) and _can_turn(graph, encoding, genes, slot, 1, back, out)
+        _can_turn(graph, encoding, genes, slot, 0, out, back)
+        and _can_turn(graph, encoding, genes, slot, 1, back, out)
     ):
         return False
     if riding > graph.max_detour * quickest:
         for way in (out, back):
             for index in range(1, len(way)):
                 kept += index_of_hop(encoding, slot, way[index - 1], way[index]) >= 0
-        if 2 * kept <= len(out) + len(back) - 2 or riding > quickest + streets.spare_minutes[slot] + 1e-9:
+        if (
+            2 * kept <= len(out) + len(back) - 2
+            or riding > quickest + streets.spare_minutes[slot] + 1e-9
+        ):
             return False
     if genes[IS_LOOP] and riding <= SHORT_LOOP_MINUTES / 2 - 1e-9:
         return True

@@ -27,14 +27,18 @@ class Streets(Bundle):
     first_link: Ints
     """By node. Its other links are numbered on from that, by exit."""
     ticks_to: Ints
-    """By node and link: the quickest drive from the link's end to the node, by open turns; or NO_WAY."""
+    """By node and link: the quickest drive from the link's end to the node, by open turns; or
+    NO_WAY.
+    """
     spare_minutes: Floats
     """By slot: what today's line loses against the quickest path, if a line based on it may too."""
     apart_today: Flags
     """By slot and node: today's line passes the node one way, far from its other way."""
 
 
-def make_streets(graph: Graph, instance: Instance, limits: Limits, today: list[RoundTrip | None]) -> Streets:
+def make_streets(
+    graph: Graph, instance: Instance, limits: Limits, today: list[RoundTrip | None]
+) -> Streets:
     spare = np.zeros(len(today))
     apart = np.zeros((len(today), instance.size), np.bool_)
     for slot, round_trip in enumerate(today):
@@ -48,20 +52,31 @@ def make_streets(graph: Graph, instance: Instance, limits: Limits, today: list[R
 
 
 def _ticks_to(graph: Graph, first_link: Ints) -> Ints:
-    """Search backwards from each node, over a graph in which links are the vertices and turns the edges."""
+    """Search backwards from each node, over a graph in which links are the vertices and turns the
+    edges.
+    """
     nodes = len(graph.degree)
     links = int(first_link[-1])
     starts, exits = np.nonzero(np.arange(graph.neighbours.shape[1]) < graph.degree[:, None])
     ends = graph.neighbours[starts, exits].astype(int)
     entries = graph.exit_to[ends, starts]
     onward = np.arange(graph.neighbours.shape[1])
-    is_open = ~graph.banned[ends, entries] & (onward < graph.degree[ends, None]) & (onward != entries[:, None])
+    is_open = (
+        ~graph.banned[ends, entries]
+        & (onward < graph.degree[ends, None])
+        & (onward != entries[:, None])
+    )
     link, way = np.nonzero(is_open & np.isfinite(graph.minutes[ends]))
-    edges = np.concatenate([first_link[ends[link]] + way, links + ends]), np.concatenate([link, np.arange(links)])
+    edges = (
+        np.concatenate([first_link[ends[link]] + way, links + ends]),
+        np.concatenate([link, np.arange(links)]),
+    )
     minutes = np.concatenate([graph.minutes[ends[link], way], np.full(links, 1e-9)])
     backwards = csr_array((minutes, np.array(edges, np.int32)), (links + nodes, links + nodes))
     ticks = np.empty((nodes, links), np.uint16)
     for first in range(0, nodes, NODES_AT_A_TIME):
-        found = dijkstra(backwards, indices=links + np.arange(first, min(first + NODES_AT_A_TIME, nodes)))[:, :links]
+        found = dijkstra(
+            backwards, indices=links + np.arange(first, min(first + NODES_AT_A_TIME, nodes))
+        )[:, :links]
         ticks[first : first + NODES_AT_A_TIME] = np.minimum(found * TICKS_PER_MINUTE, NO_WAY)
     return ticks

@@ -1,4 +1,7 @@
-"""The operators of Buba and Lee (2019), section 3. An individual is a tuple of routes, one a slot."""
+"""The operators of Buba and Lee (2019), section 3.
+
+An individual is a tuple of routes, one a slot.
+"""
 
 from __future__ import annotations
 
@@ -21,7 +24,8 @@ class Operators:
         self.random = Random(seed)
         graph = problem.graph
         self.neighbours: list[list[int]] = [
-            row[:degree].tolist() for row, degree in zip(graph.neighbours, graph.degree, strict=True)
+            row[:degree].tolist()
+            for row, degree in zip(graph.neighbours, graph.degree, strict=True)
         ]
         self._legal_parts: dict[Route, Route] = {}
 
@@ -41,11 +45,17 @@ class Operators:
         return individual
 
     def _lay_routes(self) -> Individual:
-        """Mumford's construction: each route after the first starts on a node that is already covered."""
+        """Mumford's construction: each route after the first starts on a node that is already
+        covered.
+        """
         problem = self.problem
         routes: list[Route] = []
         covered: dict[int, None] = {}
-        for _ in range(self.random.randint(problem.limits.lines[0], min(problem.limits.lines[1], problem.slots))):
+        for _ in range(
+            self.random.randint(
+                problem.limits.lines[0], min(problem.limits.lines[1], problem.slots)
+            )
+        ):
             for _ in range(TRIES):
                 start = self.random.choice(list(covered) or range(problem.instance.size))
                 route = self._legal_part(self._grow(start))
@@ -56,7 +66,9 @@ class Operators:
         return (*routes, *[()] * (problem.slots - len(routes)))
 
     def _grow(self, start: int) -> Route:
-        """Walk at random from a node, first at one end and then at the other, up to a random length."""
+        """Walk at random from a node, first at one end and then at the other, up to a random
+        length.
+        """
         length = self.random.randint(self.problem.graph.min_nodes, self.problem.graph.max_nodes)
         route = [start]
         turned = False
@@ -71,7 +83,9 @@ class Operators:
         return tuple(route)
 
     def repair(self, individual: Individual) -> Individual:
-        """Sub-route reversal: bring in each node that must be served and is not, for as long as one fits."""
+        """Sub-route reversal: bring in each node that must be served and is not, for as long as one
+        fits.
+        """
         routes = list(individual)
         missing = sorted(self.problem.limits.required.difference(*routes))
         self.random.shuffle(missing)
@@ -110,7 +124,10 @@ class Operators:
             other = self._either_way(individual[other_slot])
             cut = one.index(node)
             other_cut = other.index(node)
-            new = self._mend(other[:other_cut] + one[cut:]), self._mend(one[:cut] + other[other_cut:])
+            new = (
+                self._mend(other[:other_cut] + one[cut:]),
+                self._mend(one[:cut] + other[other_cut:]),
+            )
             if all(new):
                 routes = list(individual)
                 routes[slot], routes[other_slot] = new
@@ -119,11 +136,18 @@ class Operators:
 
     def cross(self, target: Individual, noisy: Individual) -> tuple[Individual, Individual]:
         """Uniform route crossover: a random mask gives each slot's two routes to the two trials."""
-        pairs = [pair if self.random.random() < 0.5 else pair[::-1] for pair in zip(target, noisy, strict=True)]
-        return self.repair(tuple(one for one, _ in pairs)), self.repair(tuple(other for _, other in pairs))
+        pairs = [
+            pair if self.random.random() < 0.5 else pair[::-1]
+            for pair in zip(target, noisy, strict=True)
+        ]
+        return self.repair(tuple(one for one, _ in pairs)), self.repair(
+            tuple(other for _, other in pairs)
+        )
 
     def splice(self, particle: Individual, best: Individual) -> Individual:
-        """The PSO move: from a common node on, one of the particle's routes follows one of the best's."""
+        """The PSO move: from a common node on, one of the particle's routes follows one of the
+        best's.
+        """
         for _ in range(TRIES):
             slot = self.random.randrange(len(particle))
             route = self._either_way(particle[slot])
@@ -149,7 +173,10 @@ class Operators:
 
 
 def reversals(route: Route, index: int, node: int) -> list[Route]:
-    """List the ways to join `node` to the route A x B at x = route[index]. The caller checks the new link."""
+    """List the ways to join `node` to the route A x B at x = route[index].
+
+    The caller checks the new link.
+    """
     before = route[:index]
     joint = route[index]
     after = route[index + 1 :]

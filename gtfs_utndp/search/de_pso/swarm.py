@@ -42,7 +42,9 @@ class SwarmTask:
     params: SwarmParams
 
     def __call__(self) -> tuple[list[Solution], list[tuple[float, Solution]], int]:
-        """Give the best solution for each operator cost, the history of those, and the number of candidates scored."""
+        """Give the best solution for each operator cost, the history of those, and the number of
+        candidates scored.
+        """
         swarm = _Swarm(self)
         for generations in swarm.run():
             iterations = swarm.scored if self.counts_candidates else generations
@@ -52,7 +54,10 @@ class SwarmTask:
 
 
 class _Swarm:
-    """The population. Each stage yields after every individual, so that a run can stop at any time."""
+    """The population.
+
+    Each stage yields after every individual, so that a run can stop at any time.
+    """
 
     def __init__(self, task: SwarmTask) -> None:
         self.task = task
@@ -109,12 +114,13 @@ class _Swarm:
             self.history.append((perf_counter() - self.started_at, particle))
         fitness = (*rank[:-1], operator_cost, rank[-1]) if task.for_operator else rank
         return fitness, tuple(
-            task.problem.legal_part(route_in(slot)) if slot[BACK] else route_in(slot) for slot in particle.genes
+            task.problem.legal_part(route_in(slot)) if slot[BACK] else route_in(slot)
+            for slot in particle.genes
         )
 
     def _evolve(self) -> Iterator[int]:
-        """Run differential evolution: each member meets a mutant of another, and gives way to a trial that is no
-        worse.
+        """Run differential evolution: each member meets a mutant of another, and gives way to a
+        trial that is no worse.
         """
         operators = self.operators
         for generation in count():
@@ -127,8 +133,9 @@ class _Swarm:
                     self.members[index] = trial
 
     def _fly(self) -> Iterator[int]:
-        """Run the particle swarm: each particle is spliced with its own best, or the leader. `members` holds their
-        bests.
+        """Run the particle swarm: each particle is spliced with its own best, or the leader.
+
+        `members` holds their bests.
         """
         operators = self.operators
         positions = list(self.members)

@@ -1,7 +1,7 @@
 """Who is near a candidate's stops.
 
-A designed line is taken to serve its links' likely stops. Putting it on the streets is too slow for the hot loop,
-so the difference is measured now and then, and carried as a bias.
+A designed line is taken to serve its links' likely stops. Putting it on the streets is too slow for
+the hot loop, so the difference is measured now and then, and carried as a bias.
 """
 
 from __future__ import annotations
@@ -31,7 +31,9 @@ class Coverage(Bundle):
     """The catchments, as the kernels see them. All are empty where no rule needs them."""
 
     row_stops: Lists
-    """Two lists for each of today's rows: the stops served, and those at which a bus can be boarded."""
+    """Two lists for each of today's rows: the stops served, and those at which a bus can be
+    boarded.
+    """
     link_stops: Lists
     """By node and exit."""
     exit_to: Ints
@@ -56,18 +58,33 @@ def make_coverage(baseline: Baseline | None, graph: Graph, lines: Sequence[Line]
     none = make_lists([])
     if baseline is None:
         return Coverage(
-            none, none, graph.exit_to, exits, none, none, np.zeros(0), np.zeros(0), np.zeros(3), np.zeros(3)
+            none,
+            none,
+            graph.exit_to,
+            exits,
+            none,
+            none,
+            np.zeros(0),
+            np.zeros(0),
+            np.zeros(3),
+            np.zeros(3),
         )
     catchments = baseline.catchments
     by_row = []
     for line in lines:
         for visits in (catchments.likely_visits(line, pattern) for pattern in line.patterns):
             by_row.append(catchments.numbers(visit.stop_id for visit in visits))
-            by_row.append(catchments.numbers(visit.stop_id for visit in visits if visit.boards and line.mode == "bus"))
+            by_row.append(
+                catchments.numbers(
+                    visit.stop_id for visit in visits if visit.boards and line.mode == "bus"
+                )
+            )
     hops = [(node, end) for node, ends in enumerate(graph.neighbours.tolist()) for end in ends]
     return Coverage(
         row_stops=make_lists(by_row),
-        link_stops=make_lists([catchments.numbers(catchments.link_stops.get(hop, ())) for hop in hops]),
+        link_stops=make_lists(
+            [catchments.numbers(catchments.link_stops.get(hop, ())) for hop in hops]
+        ),
         exit_to=graph.exit_to,
         exits=exits,
         stops_near=_rows_of(catchments.stops_near),
@@ -85,8 +102,12 @@ def _span(lists: Lists, number: int) -> slice:
 
 
 @helper
-def sum_stop_service(coverage: Coverage, table: PatternTable, first_designed_row: int, service: Floats) -> None:
-    """Work out, for each stop, whether it is SERVED, and the buses an hour that can be BOARDED there."""
+def sum_stop_service(
+    coverage: Coverage, table: PatternTable, first_designed_row: int, service: Floats
+) -> None:
+    """Work out, for each stop, whether it is SERVED, and the buses an hour that can be BOARDED
+    there.
+    """
     service.fill(0.0)
     for row in range(first_designed_row):
         if table.frequency[row] > 0:
@@ -116,10 +137,18 @@ def kept_percent(coverage: Coverage, service: Floats, reached: Flags, measure: i
         weights = coverage.boardings
     reached.fill(False)
     for stop in range(len(coverage.boardings)):
-        if service[BOARDED, stop] > FREQUENT_BUSES_PER_HOUR if measure == NEAR_FREQUENT else service[SERVED, stop] > 0:
+        if (
+            service[BOARDED, stop] > FREQUENT_BUSES_PER_HOUR
+            if measure == NEAR_FREQUENT
+            else service[SERVED, stop] > 0
+        ):
             for point in near.items[_span(near, stop)]:
                 reached[point] = True
     kept = 0.0
     for point in range(len(weights)):
         kept += weights[point] if reached[point] else 0.0
-    return float(100 * kept / coverage.today[measure] - coverage.bias[measure]) if coverage.today[measure] else inf
+    return (
+        float(100 * kept / coverage.today[measure] - coverage.bias[measure])
+        if coverage.today[measure]
+        else inf
+    )

@@ -1,13 +1,14 @@
 """A candidate network as an array of genes, and how it is written into a table.
 
-Genes have the shape (slots, ROUTE + most stop visits), with a row for each *slot* that can hold a line.
+Genes have the shape (slots, ROUTE + most stop visits), with a row for each *slot* that can hold a
+line.
 
-The first slots start as today's lines: such a slot
-runs today's patterns while AS_TODAY is set, and its route is then the nearest that could be designed. While
-TIMETABLED is set too, it runs today's timetable on today's shared buses, and has none of its own.
+The first slots start as today's lines: such a slot runs today's patterns while AS_TODAY is set, and
+its route is then the nearest that could be designed. While TIMETABLED is set too, it runs today's
+timetable on today's shared buses, and has none of its own.
 
-A designed line has LENGTH nodes from ROUTE on. If it does not come back the same way, BACK more follow them. With
-IS_LOOP the two ways are one pattern.
+A designed line has LENGTH nodes from ROUTE on. If it does not come back the same way, BACK more
+follow them. With IS_LOOP the two ways are one pattern.
 """
 
 from __future__ import annotations
@@ -33,13 +34,19 @@ class Encoding(Bundle):
 
     today_genes: Ints
     today_rows: Ints
-    """Slot s has today's patterns in the rows from [s] up to [s + 1]. Rows before [0] are fixed lines."""
+    """Slot s has today's patterns in the rows from [s] up to [s + 1].
+
+    Rows before [0] are fixed lines.
+    """
     today_figures: Floats
     """CYCLE, ONE_WAY, FREQUENCY and SHARED_HOURS of each of today's lines."""
     today_routes: Ints
     """The distinct nodes of each of today's lines, laid out as genes are."""
     today_round_trips: Ints
-    """Each of today's lines as the genes of a designed one. Empty where designed lines are not based on today's."""
+    """Each of today's lines as the genes of a designed one.
+
+    Empty where designed lines are not based on today's.
+    """
     today_paths: Ints
     """By slot: the nodes of that line's two main patterns, each pattern followed by -1."""
     today_slowness: Floats
@@ -124,7 +131,10 @@ def index_of_hop(encoding: Encoding, slot: int, start: int, end: int) -> int:
     if slot >= len(encoding.today_paths):
         return -1
     for index in range(encoding.today_paths.shape[1] - 1):
-        if encoding.today_paths[slot, index] == start and encoding.today_paths[slot, index + 1] == end:
+        if (
+            encoding.today_paths[slot, index] == start
+            and encoding.today_paths[slot, index + 1] == end
+        ):
             return index
     return -1
 
@@ -161,7 +171,9 @@ def _turning_minutes(graph: Graph, encoding: Encoding, genes: Ints, slot: int) -
 
 
 @helper
-def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int) -> None:
+def write_line(
+    graph: Graph, encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int
+) -> None:
     """Write a slot's patterns into the table, and work out its cycle and its running time."""
     genes = working.genes[slot]
     figures = working.figures[slot]
@@ -189,7 +201,11 @@ def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table
             visit_count += genes[BACK] - 1
         for visit in range(visit_count):
             beyond = visit + 1 - genes[LENGTH]
-            node = way_node(genes, 1, beyond) if genes[IS_LOOP] and beyond > 0 else way_node(genes, way, visit)
+            node = (
+                way_node(genes, 1, beyond)
+                if genes[IS_LOOP] and beyond > 0
+                else way_node(genes, way, visit)
+            )
             if visit:
                 last = table.stops[row, visit - 1]
                 is_slow = slowness > 1 and index_of_hop(encoding, slot, last, node) >= 0
@@ -204,7 +220,9 @@ def write_line(graph: Graph, encoding: Encoding, working: WorkingSolution, table
 
 
 @kernel
-def write_lines(graph: Graph, encoding: Encoding, working: WorkingSolution, table: PatternTable) -> None:
+def write_lines(
+    graph: Graph, encoding: Encoding, working: WorkingSolution, table: PatternTable
+) -> None:
     for slot in range(len(working.genes)):
         write_line(graph, encoding, working, table, slot)
 
@@ -212,7 +230,9 @@ def write_lines(graph: Graph, encoding: Encoding, working: WorkingSolution, tabl
 @inline
 def buses_for(working: WorkingSolution, slot: int, buses_per_hour: float) -> int:
     """Give the whole buses that a slot's line needs for a frequency."""
-    return ceil(min(buses_per_hour * float(working.figures[slot, CYCLE]) / 60, 1e9) - WHOLE_TOLERANCE)
+    return ceil(
+        min(buses_per_hour * float(working.figures[slot, CYCLE]) / 60, 1e9) - WHOLE_TOLERANCE
+    )
 
 
 @inline
@@ -227,7 +247,11 @@ def count_changes(encoding: Encoding, genes: Ints) -> int:
         return 0
     changes = 0
     for slot in range(len(genes)):
-        is_changed = not genes[slot, TIMETABLED] if slot < len(encoding.today_genes) else is_open(genes, slot)
+        is_changed = (
+            not genes[slot, TIMETABLED]
+            if slot < len(encoding.today_genes)
+            else is_open(genes, slot)
+        )
         if is_changed:
             changes += 1
     return changes
@@ -247,11 +271,14 @@ def frequency_for(encoding: Encoding, buses: int, cycle_minutes: float) -> float
 def write_frequencies(encoding: Encoding, working: WorkingSolution, table: PatternTable) -> None:
     """Run each line as often as its buses and the rules allow."""
     for slot in range(len(working.genes)):
-        # A pattern that lies wholly outside the zones has no visits, so its frequency shows whether it runs.
+        # A pattern that lies wholly outside the zones has no visits, so its frequency shows whether
+        # it runs.
         if slot < len(encoding.today_genes) and not working.genes[slot, AS_TODAY]:
             table.frequency[encoding.today_rows[slot] : encoding.today_rows[slot + 1]].fill(0.0)
         if is_open(working.genes, slot):
-            frequency = frequency_for(encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE])
+            frequency = frequency_for(
+                encoding, working.genes[slot, BUSES], working.figures[slot, CYCLE]
+            )
             size = encoding.bus_types[working.genes[slot, BUS_TYPE], SIZE]
             shares = encoding.share_of_row
             if working.genes[slot, TIMETABLED]:
@@ -271,7 +298,9 @@ def write_frequencies(encoding: Encoding, working: WorkingSolution, table: Patte
 
 
 @helper
-def marginal_minutes_of(encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int) -> float:
+def marginal_minutes_of(
+    encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int
+) -> float:
     """Give what a slot's passengers would gain for each unit of ln(buses), as last loaded."""
     first = encoding.first_designed_row + 2 * slot
     stop = encoding.first_designed_row + 2 * slot + 2
@@ -295,5 +324,9 @@ def way_back_in(slot_genes: Ints) -> Route:
 def put_round_trip(slot_genes: Ints, round_trip: RoundTrip) -> None:
     """Write a round trip's two ways into a slot's genes."""
     nodes = round_trip.out + round_trip.back
-    slot_genes[[LENGTH, BACK, IS_LOOP]] = len(round_trip.out), len(round_trip.back), round_trip.is_loop
+    slot_genes[[LENGTH, BACK, IS_LOOP]] = (
+        len(round_trip.out),
+        len(round_trip.back),
+        round_trip.is_loop,
+    )
     slot_genes[ROUTE : ROUTE + len(nodes)] = nodes

@@ -23,7 +23,8 @@ from .encoding import (
     way_node,
 )
 
-# Columns of `pools`: a line of the same pool, and for each end the last earlier end at that node, plus 1.
+# Columns of `pools`: a line of the same pool, and for each end the last earlier end at that node,
+# plus 1.
 PARENT = 0
 EARLIER_END = 1
 FREQUENCY, POOLED_HOURS = range(2)
@@ -48,7 +49,9 @@ def bus_cost(encoding: Encoding, genes: Ints, slot: int) -> float:
 
 @helper
 def _end_to_share(encoding: Encoding, genes: Ints, slot: int, end: int) -> int:
-    """Give the node at one end of a line, if its bus could go on from there as another line's; else -1."""
+    """Give the node at one end of a line, if its bus could go on from there as another line's; else
+    -1.
+    """
     line = genes[slot]
     if line[AS_TODAY]:
         return int(encoding.today_ends[slot, end])
@@ -66,7 +69,7 @@ def _root(pools: Ints, slot: int) -> int:
 
 @helper
 def _join_pools(working: WorkingSolution, slot: int, earlier_end: int) -> None:
-    """Join a line's pool to those of the earlier lines that end at the same node, and run like it."""
+    """Join a line's pool to those of earlier lines that end at its node, and run like it."""
     genes = working.genes
     pools = working.pools
     hours = working.pool_hours
@@ -80,7 +83,9 @@ def _join_pools(working: WorkingSolution, slot: int, earlier_end: int) -> None:
 
 @helper
 def _take_off_pooled(encoding: Encoding, working: WorkingSolution) -> None:
-    """Take off the buses that are saved where lines with one terminal, frequency and type of bus round up together."""
+    """Take off the buses that are saved where lines with one terminal, frequency and type of bus
+    round up together.
+    """
     genes = working.genes
     pools = working.pools
     hours = working.pool_hours
@@ -91,7 +96,9 @@ def _take_off_pooled(encoding: Encoding, working: WorkingSolution) -> None:
         if not has_own_buses(genes, slot):
             continue
         for end in range(2):
-            hours[slot, FREQUENCY] = frequency_for(encoding, genes[slot, BUSES], working.figures[slot, CYCLE])
+            hours[slot, FREQUENCY] = frequency_for(
+                encoding, genes[slot, BUSES], working.figures[slot, CYCLE]
+            )
             node = _end_to_share(encoding, genes, slot, end)
             if node >= 0:
                 _join_pools(working, slot, last_end_at[node])

@@ -20,8 +20,9 @@ LEAST_TRIPS_SHARE = 0.05
 
 
 class Graph(Bundle):
-    """The links, and the limits on a route's shape. Each node's neighbours are numbered, and those numbers are its
-    exits.
+    """The links, and the limits on a route's shape.
+
+    Each node's neighbours are numbered, and those numbers are its exits.
     """
 
     neighbours: Ints
@@ -39,7 +40,9 @@ class Graph(Bundle):
     quickest: Floats
     positions: Floats
     summed_trips: Floats
-    """Running total, along each row, of the trips both ways; the last row is that of the rows' sums."""
+    """Running total, along each row, of the trips both ways; the last row is that of the rows'
+    sums.
+    """
     min_nodes: int
     max_nodes: int
     min_minutes: float
@@ -48,7 +51,9 @@ class Graph(Bundle):
     max_zigzag: float
 
 
-def _links(instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, int, int]]) -> dict[str, Any]:
+def _links(
+    instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, int, int]]
+) -> dict[str, Any]:
     """Lay out some links and banned turns by node and exit."""
     size = instance.size
     links = sorted(pairs)
@@ -82,7 +87,9 @@ def _links(instance: Instance, pairs: Iterable[Hop], bans: Iterable[tuple[int, i
 
 
 def make_graph(instance: Instance, limits: Limits) -> Graph:
-    """Make the graph for a route that is run both ways: the two-way links, and the turns that are open both ways."""
+    """Make the graph for a route that is run both ways: the two-way links, and the turns that are
+    open both ways.
+    """
     size = instance.size
     bans = instance.banned_turns
     trips = instance.trips_per_hour + instance.trips_per_hour.T
@@ -163,7 +170,9 @@ def zigzag_start(graph: Graph, route: Ints, length: int, node: int) -> int:
 
 @helper
 def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
-    """Say whether a route may go on to a node: by a link and an open turn, with no repeat and no zigzag."""
+    """Say whether a route may go on to a node: by a link and an open turn, with no repeat and no
+    zigzag.
+    """
     if not can_drive(graph, route, length, node) or index_of(route, length, node) >= 0:
         return False
     return graph.max_zigzag == inf or zigzag_start(graph, route, length, node) < 0
@@ -197,7 +206,10 @@ def is_legal(graph: Graph, route: Ints, length: int) -> bool:
 
 @kernel
 def longest_legal_part(graph: Graph, route: Ints) -> tuple[int, int]:
-    """Give the start and length of the longest stretch that is a legal route. The length is 0 if none is."""
+    """Give the start and length of the longest stretch that is a legal route.
+
+    The length is 0 if none is.
+    """
     for length in range(min(len(route), graph.max_nodes), graph.min_nodes - 1, -1):
         for start in range(len(route) - length + 1):
             if is_legal(graph, route[start:], length):

@@ -28,7 +28,9 @@ from .fleet import count_buses
 
 @helper
 def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: int) -> int:
-    """Count the nodes that are not served, and the lines, running times, changes and buses beyond their limits."""
+    """Count the nodes that are not served, and the lines, running times, changes and buses beyond
+    their limits.
+    """
     genes = working.genes
     violations = max(0, ceil(count_buses(encoding, working) - fleet - WHOLE_TOLERANCE))
     for kind in range(len(encoding.bus_types)):
@@ -45,7 +47,10 @@ def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: i
             kept += 1
             continue
         minutes = working.figures[slot, ONE_WAY]
-        if genes[slot, LENGTH] and not encoding.min_run_minutes - 1e-7 <= minutes <= encoding.max_run_minutes + 1e-7:
+        if (
+            genes[slot, LENGTH]
+            and not encoding.min_run_minutes - 1e-7 <= minutes <= encoding.max_run_minutes + 1e-7
+        ):
             violations += 1
         if encoding.locked[slot]:
             violations += 1
@@ -76,7 +81,8 @@ def _first_pattern_end(line: Ints) -> int:
 def _count_shared(route: Ints, marks: Ints, stamp: int) -> tuple[int, int]:
     """Count a route's distinct nodes that are marked, and those that are not.
 
-    A mark is a node's lowest bit. The other bits hold the even stamp of the last route that counted the node.
+    A mark is a node's lowest bit. The other bits hold the even stamp of the last route that counted
+    the node.
     """
     marked = 0
     unmarked = 0
@@ -91,7 +97,10 @@ def _count_shared(route: Ints, marks: Ints, stamp: int) -> tuple[int, int]:
 
 @helper
 def has_twin(encoding: Encoding, genes: Ints, slot: int, marks: Ints) -> bool:
-    """Say whether another line is all but the same. `marks` is zero for every node, before and after."""
+    """Say whether another line is all but the same.
+
+    `marks` is zero for every node, before and after.
+    """
     line = encoding.today_routes[slot] if genes[slot, AS_TODAY] else genes[slot]
     route = line[ROUTE : _first_pattern_end(line)]
     if not len(route):
@@ -106,7 +115,9 @@ def has_twin(encoding: Encoding, genes: Ints, slot: int, marks: Ints) -> bool:
     for other_slot in range(len(genes)):
         if other_slot == slot or (genes[slot, AS_TODAY] and genes[other_slot, AS_TODAY]):
             continue
-        line = encoding.today_routes[other_slot] if genes[other_slot, AS_TODAY] else genes[other_slot]
+        line = (
+            encoding.today_routes[other_slot] if genes[other_slot, AS_TODAY] else genes[other_slot]
+        )
         other = line[ROUTE : _first_pattern_end(line)]
         if not by_overlap:
             found |= _same_route(route, other)
@@ -155,7 +166,11 @@ def count_parts(working: WorkingSolution, table: PatternTable) -> int:
 
 @helper
 def buses_to_carry(
-    encoding: Encoding, working: WorkingSolution, table: PatternTable, slot: int, bus_capacity: float
+    encoding: Encoding,
+    working: WorkingSolution,
+    table: PatternTable,
+    slot: int,
+    bus_capacity: float,
 ) -> int:
     """Give the whole buses that a line needs for its present loads."""
     first = encoding.first_designed_row + 2 * slot
@@ -173,7 +188,11 @@ def buses_to_carry(
 
 @kernel
 def list_buses_to_carry(
-    encoding: Encoding, working: WorkingSolution, table: PatternTable, bus_capacity: float, buses: Ints
+    encoding: Encoding,
+    working: WorkingSolution,
+    table: PatternTable,
+    bus_capacity: float,
+    buses: Ints,
 ) -> None:
     for slot in range(len(buses)):
         buses[slot] = buses_to_carry(encoding, working, table, slot, bus_capacity)

@@ -1,7 +1,7 @@
 """The rules that the search may break for a while, at a price.
 
-A rule is one entry in `PENALTIES` and a function that says how far a candidate is beyond its limit. The annealer,
-the ranking of solutions and the adapting of prices all follow from that list.
+A rule is one entry in `PENALTIES` and a function that says how far a candidate is beyond its limit.
+The annealer, the ranking of solutions and the adapting of prices all follow from that list.
 """
 
 from __future__ import annotations
@@ -15,7 +15,13 @@ import numpy as np
 
 from ..._jit.decorators import helper, inline
 from ...arrays import Floats
-from ...assignment.pattern_table import LOSING, UNSERVED, PatternTable, missing_buses, overload_minutes
+from ...assignment.pattern_table import (
+    LOSING,
+    UNSERVED,
+    PatternTable,
+    missing_buses,
+    overload_minutes,
+)
 from ...evaluation.violations import PERCENT_SLACK
 from ...problem.limits import Limits
 from .coverage import NEAR_FREQUENT, NEAR_STOP, RIDERS, kept_percent, sum_stop_service
@@ -35,7 +41,10 @@ Excess = Callable[[PatternTable, Encoding, WorkingSolution, Goal, float], float]
 
 @dataclass(frozen=True, kw_only=True)
 class Penalty:
-    """A priced rule. Its excess is measured as early as it can be, so that a candidate is dropped cheaply."""
+    """A priced rule.
+
+    Its excess is measured as early as it can be, so that a candidate is dropped cheaply.
+    """
 
     name: str
     limit: Callable[[Limits], float]
@@ -44,7 +53,10 @@ class Penalty:
     stiffening: float
     """The price can rise by this power of the fall in temperature."""
     slight: float = 0.0
-    """An excess below this is priced by its root. Else it costs next to nothing, and the search settles on one."""
+    """An excess below this is priced by its root.
+
+    Else it costs next to nothing, and the search settles on one.
+    """
     before_scoring: Excess | None = None
     after_scoring: Excess | None = None
     after_loading: Excess | None = None
@@ -57,7 +69,8 @@ def _unserved_trips(
     beyond = float(table.totals[UNSERVED]) - limit
     if beyond <= 0:
         return 0.0
-    # A city's matrix holds thousandths of a trip. Priced by their size, the search would settle on losing one.
+    # A city's matrix holds thousandths of a trip. Priced by their size, the search would settle on
+    # losing one.
     return beyond + (0.0 if goal.connected else LEAST_UNSERVED_SHARE * goal.trips_per_node)
 
 
@@ -65,7 +78,7 @@ def _unserved_trips(
 def _separate_parts(
     table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
 ) -> float:
-    """Count each part of the network beyond the first as one node's share of the trips, unserved."""
+    """Count each extra part of the network as one node's share of the trips, unserved."""
     return goal.trips_per_node * max(0, count_parts(working, table) - 1) if goal.connected else 0.0
 
 
@@ -75,9 +88,14 @@ def _missing_buses(
 ) -> float:
     """Give the buses that it would take to cure the overload."""
     if goal.shares_buses:
-        # Priced by its own size, overload would gather on short hops, where it is no cheaper to cure.
+        # Priced by its own size, overload would gather on short hops, where it is no cheaper to
+        # cure.
         overload = overload_minutes(table, goal.bus_capacity)
-        return (1 - limit / overload) * missing_buses(table, goal.bus_capacity) if overload > limit else 0.0
+        return (
+            (1 - limit / overload) * missing_buses(table, goal.bus_capacity)
+            if overload > limit
+            else 0.0
+        )
     if goal.fleet == NO_FLEET_LIMIT:
         return 0.0
     missing = -goal.fleet
@@ -87,11 +105,15 @@ def _missing_buses(
 
 
 @helper
-def _riders_lost(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float) -> float:
+def _riders_lost(
+    table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
+) -> float:
     if limit <= 0:
         return 0.0
     sum_stop_service(goal.coverage, table, encoding.first_designed_row, working.stop_service)
-    return max(0.0, limit - kept_percent(goal.coverage, working.stop_service, working.reached, RIDERS))
+    return max(
+        0.0, limit - kept_percent(goal.coverage, working.stop_service, working.reached, RIDERS)
+    )
 
 
 @helper
@@ -102,17 +124,25 @@ def _coverage_lost(
     if limit > 0:
         sum_stop_service(goal.coverage, table, encoding.first_designed_row, working.stop_service)
         for measure in (NEAR_STOP, NEAR_FREQUENT):
-            lost += max(0.0, limit - kept_percent(goal.coverage, working.stop_service, working.reached, measure))
+            lost += max(
+                0.0,
+                limit - kept_percent(goal.coverage, working.stop_service, working.reached, measure),
+            )
     return lost
 
 
 @inline
-def _losers(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float) -> float:
+def _losers(
+    table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, limit: float
+) -> float:
     return max(0.0, 100 * float(table.totals[LOSING]) / goal.all_trips - limit)
 
 
 def _protection(name: str, loosest: float, **measure: Any) -> Penalty:
-    """Define a protection, whose excess is in percentage points. `loosest` is the limit that binds nothing."""
+    """Define a protection, whose excess is in percentage points.
+
+    `loosest` is the limit that binds nothing.
+    """
     slack = PERCENT_SLACK / 2 if loosest else -PERCENT_SLACK / 2
     return Penalty(
         name=name,
@@ -171,12 +201,20 @@ AddExcess = Callable[[PatternTable, Encoding, WorkingSolution, Goal, Floats], No
 
 
 @inline
-def _add_nothing(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, excess: Floats) -> None:
+def _add_nothing(
+    table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, excess: Floats
+) -> None:
     pass
 
 
 def _followed_by(earlier: AddExcess, measure: Excess, rule: int) -> AddExcess:
-    def add(table: PatternTable, encoding: Encoding, working: WorkingSolution, goal: Goal, excess: Floats) -> None:
+    def add(
+        table: PatternTable,
+        encoding: Encoding,
+        working: WorkingSolution,
+        goal: Goal,
+        excess: Floats,
+    ) -> None:
         earlier(table, encoding, working, goal, excess)
         excess[rule] += measure(table, encoding, working, goal, goal.limits[rule])
 

@@ -1,4 +1,7 @@
-"""Random numbers inside kernels. The state is an array, so threads share nothing and a seed repeats a run."""
+"""Random numbers inside kernels.
+
+The state is an array, so threads share nothing and a seed repeats a run.
+"""
 
 from __future__ import annotations
 

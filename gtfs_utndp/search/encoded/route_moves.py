@@ -1,6 +1,7 @@
 """Moves on one route. Each works on the far end of `route[:length]`, and returns the new length.
 
-`route` has room for every node. A move need not leave a legal route: `fit` and `is_legal` follow it.
+`route` has room for every node. A move need not leave a legal route: `fit` and `is_legal` follow
+it.
 """
 
 from __future__ import annotations
@@ -45,14 +46,16 @@ def _random_step(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 
 @helper
 def _direct_trips(graph: Graph, route: Ints, length: int, node: int) -> float:
-    """Add up the trips between a node and a route, each weighted by how direct its ride would be."""
+    """Add up the trips between a node and a route, each weighted by how direct its ride is."""
     minutes = 0.0
     onward = node
     direct_trips = 0.0
     for index in range(length - 1, -1, -1):
         other = route[index]
         minutes += link_minutes(graph, other, onward)
-        trips = graph.summed_trips[node, other] - (graph.summed_trips[node, other - 1] if other else 0.0)
+        trips = graph.summed_trips[node, other] - (
+            graph.summed_trips[node, other - 1] if other else 0.0
+        )
         direct_trips += trips * (graph.quickest[node, other] / minutes) ** 2
         onward = other
     return direct_trips
@@ -60,7 +63,9 @@ def _direct_trips(graph: Graph, route: Ints, length: int, node: int) -> float:
 
 @helper
 def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
-    """Add nodes to the end: either at random, or each time the one of two that has more direct trips."""
+    """Add nodes to the end: either at random, or each time the one of two that has more direct
+    trips.
+    """
     guided = uniform(rng) < 0.5
     for _ in range(steps):
         node = _random_step(graph, rng, route, length)
@@ -68,7 +73,9 @@ def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
             break
         if guided:
             rival = _random_step(graph, rng, route, length)
-            if rival != node and _direct_trips(graph, route, length, rival) > _direct_trips(graph, route, length, node):
+            if rival != node and _direct_trips(graph, route, length, rival) > _direct_trips(
+                graph, route, length, node
+            ):
                 node = rival
         route[length] = node
         length += 1
@@ -77,7 +84,9 @@ def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
 
 @helper
 def steer(graph: Graph, rng: Ints, route: Ints, length: int, target: int, steps: int) -> int:
-    """Head for a node by quick links, with a little noise, until it is reached or the way is barred."""
+    """Head for a node by quick links, with a little noise, until it is reached or the way is
+    barred.
+    """
     noise = uniform(rng) ** 2
     for _ in range(steps):
         last = route[length - 1]
@@ -87,7 +96,9 @@ def steer(graph: Graph, rng: Ints, route: Ints, length: int, target: int, steps:
             break
         for way in range(graph.degree[last]):
             node = graph.neighbours[last, way]
-            minutes = graph.minutes[last, way] * (1 + noise * uniform(rng)) + graph.quickest[target, node]
+            minutes = (
+                graph.minutes[last, way] * (1 + noise * uniform(rng)) + graph.quickest[target, node]
+            )
             if minutes < least and may_follow(graph, route, length, node):
                 chosen = node
                 least = minutes
@@ -121,7 +132,10 @@ def regrow(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 
 @helper
 def reroute(graph: Graph, rng: Ints, route: Ints, length: int, spare: Ints) -> int:
-    """Go another way between two nodes of the route. Inserting, dropping and swapping a node are cases."""
+    """Go another way between two nodes of the route.
+
+    Inserting, dropping and swapping a node are cases.
+    """
     start = below(rng, length - 1)
     skipped = below(rng, 3) if uniform(rng) < SHORT_REROUTE_ODDS else few(rng, length)
     rejoin = min(start + 1 + skipped, length - 1)
@@ -170,8 +184,12 @@ def relocate(graph: Graph, rng: Ints, route: Ints, length: int) -> int:
 def draw(graph: Graph, rng: Ints, route: Ints) -> int:
     """Draw a new route, between two nodes that are chosen by their trips."""
     route[0] = weighted(rng, graph.summed_trips[-1])
-    length = steer(graph, rng, route, 1, weighted(rng, graph.summed_trips[route[0]]), graph.max_nodes - 1)
-    wanted = length + below(rng, graph.max_nodes - length + 1) if uniform(rng) < 0.5 else graph.min_nodes
+    length = steer(
+        graph, rng, route, 1, weighted(rng, graph.summed_trips[route[0]]), graph.max_nodes - 1
+    )
+    wanted = (
+        length + below(rng, graph.max_nodes - length + 1) if uniform(rng) < 0.5 else graph.min_nodes
+    )
     length = grow(graph, rng, route, length, (wanted - length) // 2)
     reverse(route, 0, length)
     return grow(graph, rng, route, length, wanted - length)
@@ -185,7 +203,11 @@ def fit(graph: Graph, rng: Ints, route: Ints, length: int, wanted: int) -> int:
     if not far_end_first:
         reverse(route, 0, length)
     for _ in range(2):
-        length = grow(graph, rng, route, length, wanted - length) if length < wanted else min(length, wanted)
+        length = (
+            grow(graph, rng, route, length, wanted - length)
+            if length < wanted
+            else min(length, wanted)
+        )
         if not graph.terminal[route[length - 1]]:
             length = grow(graph, rng, route, length, min(below(rng, 4), graph.max_nodes - length))
             while length > 1 and not graph.terminal[route[length - 1]]:

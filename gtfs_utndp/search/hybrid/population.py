@@ -22,8 +22,9 @@ def _links(slot_genes: Ints) -> set[frozenset[int]]:
 
 
 def difference(one: Ints, other: Ints) -> float:
-    """Give the share of two networks' turns that only one of them has. Their links would tell little, as most are
-    shared.
+    """Give the share of two networks' turns that only one of them has.
+
+    Their links would tell little, as most are shared.
     """
     turns = [
         Counter(
@@ -37,9 +38,13 @@ def difference(one: Ints, other: Ints) -> float:
 
 
 class Population:
-    """Keeps the best, but only one of any that are near each other, so that there is something to recombine."""
+    """Keeps the best, but only one of any that are near each other, so that there is something to
+    recombine.
+    """
 
-    def __init__(self, problem: SearchProblem, target: FrontTarget, size: int, near_share: float, seed: int) -> None:
+    def __init__(
+        self, problem: SearchProblem, target: FrontTarget, size: int, near_share: float, seed: int
+    ) -> None:
         self.problem = problem
         self.target = target
         self.size = size
@@ -49,8 +54,12 @@ class Population:
 
     def admit(self, solution: Solution) -> None:
         """Let a network in, in place of any worse ones that are near it."""
-        near = [one for one in self.members if difference(one.genes, solution.genes) < self.near_share]
-        kept = [one for one in self.members if one not in near] + [min([solution, *near], key=self._rank)]
+        near = [
+            one for one in self.members if difference(one.genes, solution.genes) < self.near_share
+        ]
+        kept = [one for one in self.members if one not in near] + [
+            min([solution, *near], key=self._rank)
+        ]
         self.members = sorted(kept, key=self._rank)[: self.size]
 
     def _rank(self, solution: Solution) -> tuple[float, ...]:
@@ -60,7 +69,10 @@ class Population:
         return min(self.operators.random.choices(members, k=2), key=self._rank)
 
     def child(self) -> Solution:
-        """Breed two members. The child borrows a parent's figures, and counts as illegal until it is scored."""
+        """Breed two members.
+
+        The child borrows a parent's figures, and counts as illegal until it is scored.
+        """
         parent = self._tournament(self.members)
         donor = self._tournament([one for one in self.members if one is not parent] or self.members)
         genes = parent.genes.copy()
@@ -68,14 +80,18 @@ class Population:
         genes[taken] = self._aligned(donor.genes, genes)[taken]
         if not self.problem.today and not self.problem.draws_round_trips:
             leader = tuple(map(route_in, self.members[0].genes))
-            routes = self.operators.splice(self.operators.repair(tuple(map(route_in, genes))), leader)
+            routes = self.operators.splice(
+                self.operators.repair(tuple(map(route_in, genes))), leader
+            )
             for own, route in zip(genes, routes, strict=True):
                 own[LENGTH] = len(route)
                 own[ROUTE : ROUTE + len(route)] = route
         return replace(parent, genes=genes, hard_violations=inf)
 
     def _aligned(self, donor: Ints, genes: Ints) -> Ints:
-        """Move the donor's lines to the slots of those most like them, so that a child does not get one twice."""
+        """Move the donor's lines to the slots of those most like them, so that a child does not get
+        one twice.
+        """
         fixed = len(self.problem.today)
         ours, theirs = ([_links(slot) for slot in own[fixed:]] for own in (genes, donor))
         likeness = np.array([[len(a & b) / max(len(a | b), 1) for b in theirs] for a in ours])

@@ -1,8 +1,10 @@
-"""The schedule of the default search: a short DE-PSO run, then annealing, and breeding from what that finds.
+"""The schedule of the default search: a short DE-PSO run, then annealing, and breeding from what
+that finds.
 
-A *cooling* is one run of the annealer from a high temperature to a low one. For one target, the budget is split into as
-many coolings as it allows, and later ones start from the children of earlier ones. For a front, a few targets are
-cooled in full, and the others start from their neighbours.
+A *cooling* is one run of the annealer from a high temperature to a low one. For one target, the
+budget is split into as many coolings as it allows, and later ones start from the children of
+earlier ones. For a front, a few targets are cooled in full, and the others start from their
+neighbours.
 
 `until`, and every other share here, is a share of the whole budget.
 """
@@ -29,13 +31,15 @@ from .tasks import RescoreTask
 COLD_FACTOR, COLD_POWER = 0.3, -0.6
 # A last, polishing run ends this many times colder still.
 POLISH_COOLING = 20
-# Shares of what is left: for measuring the speed, for polishing one target, and for putting changes back.
+# Shares of what is left: for measuring the speed, for polishing one target, and for putting changes
+# back.
 SPEED_TRIAL_SHARE, POLISH_SHARE, PUT_BACK_SHARE = 0.02, 0.03, 0.4
 # Prices rise by this factor after coolings that all end beyond a limit.
 TIGHTENING = 1.5
 # After this share of the restarts, each starts from the best so far, and this many times cooler.
 FRESH_RESTART_SHARE, LATE_RESTART_COOLING = 0.7, 2.5
-# For a front: the targets that are cooled in full and their share, the most return passes, and the last pass's share.
+# For a front: the targets that are cooled in full and their share, the most return passes, and the
+# last pass's share.
 MOST_ANCHORS, ANCHOR_SHARE, MOST_RETURN_PASSES, FRONT_POLISH_SHARE = 6, 0.4, 6, 0.08
 
 
@@ -47,8 +51,8 @@ class HybridSearch(Coolings):
     ) -> list[Solution]:
         """Run DE-PSO on every worker, and give each one's best, the best first.
 
-        With no fleet to spend, frequencies follow a quick max-load rule. Where moves are estimated, full scores are
-        too slow, so it only scores the first start.
+        With no fleet to spend, frequencies follow a quick max-load rule. Where moves are estimated,
+        full scores are too slow, so it only scores the first start.
         """
         scheduler = self.scheduler
         stop = scheduler.allot(until)
@@ -73,7 +77,9 @@ class HybridSearch(Coolings):
         bests = [min(found, key=lambda solution: solution.rank(target)) for found, _, _ in results]
         return sorted(bests, key=lambda solution: solution.rank(target))
 
-    def search(self, targets: Sequence[FrontTarget], starts: Sequence[Solution], *, until: float) -> None:
+    def search(
+        self, targets: Sequence[FrontTarget], starts: Sequence[Solution], *, until: float
+    ) -> None:
         """Anneal from some starts, towards one target or a whole front."""
         scheduler = self.scheduler
         self.best = dict.fromkeys(targets, starts[0])
@@ -81,14 +87,20 @@ class HybridSearch(Coolings):
         for solution in starts[1:]:
             self.offer(solution)
         # With few stop visits, no move is small, and the search freezes sooner.
-        self.cold = min(COLD_FACTOR * self._visit_count(starts[0]) ** COLD_POWER, self.params.hot / 10)
+        self.cold = min(
+            COLD_FACTOR * self._visit_count(starts[0]) ** COLD_POWER, self.params.hot / 10
+        )
         middle = targets[len(targets) // 2]
         solutions = [starts[worker % len(starts)] for worker in range(scheduler.workers)]
         # A short cold run measures the speed, on which the schedule depends.
         spent = scheduler.spent
         scored = scheduler.candidates
-        share = max(SPEED_TRIAL_SHARE * (until - spent), min(5 * scheduler.scoring_share, until - spent))
-        solutions = self._cool(solutions, [middle] * scheduler.workers, (self.cold, self.cold), spent + share)
+        share = max(
+            SPEED_TRIAL_SHARE * (until - spent), min(5 * scheduler.scoring_share, until - spent)
+        )
+        solutions = self._cool(
+            solutions, [middle] * scheduler.workers, (self.cold, self.cold), spent + share
+        )
         self.candidates_per_budget = (
             (scheduler.candidates - scored) / scheduler.workers / max(scheduler.spent - spent, 1e-9)
         )
@@ -103,40 +115,67 @@ class HybridSearch(Coolings):
         targets = list(self.best)
         self.problem = problem
         put_back_share = PUT_BACK_SHARE if put_back else 0.0
-        stop = scheduler.allot(scheduler.spent + put_back_share * (until - scheduler.spent), turns=len(targets))
+        stop = scheduler.allot(
+            scheduler.spent + put_back_share * (until - scheduler.spent), turns=len(targets)
+        )
         tasks = [
-            RescoreTask(problem, self.best[target], target, stop if put_back else None, scheduler.halt)
+            RescoreTask(
+                problem, self.best[target], target, stop if put_back else None, scheduler.halt
+            )
             for target in targets
         ]
         rescored = scheduler.run(tasks)
         if scheduler.interrupted:
             return
         self.best = dict(zip(targets, rescored, strict=True))
-        waves = [targets[first : first + scheduler.workers] for first in range(0, len(targets), scheduler.workers)]
+        waves = [
+            targets[first : first + scheduler.workers]
+            for first in range(0, len(targets), scheduler.workers)
+        ]
         for done, wave in enumerate(waves):
             wave = wave * (scheduler.workers // len(wave))
             end = scheduler.spent + (until - scheduler.spent) / (len(waves) - done)
-            self._cool([self.best[target] for target in wave], wave, (self.cold, self.cold / POLISH_COOLING), end)
+            self._cool(
+                [self.best[target] for target in wave],
+                wave,
+                (self.cold, self.cold / POLISH_COOLING),
+                end,
+            )
 
     def _improve_one(self, target: FrontTarget, solutions: list[Solution], until: float) -> None:
-        """Cool as many times as the budget allows. If that is once, breeding would only cut it short."""
+        """Cool as many times as the budget allows.
+
+        If that is once, breeding would only cut it short.
+        """
         scheduler = self.scheduler
         targets = [target] * self.scheduler.workers
         end = until - POLISH_SHARE * (until - scheduler.spent)
         candidates = max(end - scheduler.spent, 0) * self.candidates_per_budget
-        restarts = max(1, round(sqrt(candidates / self.params.restart_candidates) / self._visit_count(solutions[0])))
+        restarts = max(
+            1,
+            round(
+                sqrt(candidates / self.params.restart_candidates) / self._visit_count(solutions[0])
+            ),
+        )
         if scheduler.params.algorithm == "hybrid" and restarts > 1:
             self._breed(target, solutions, restarts, end)
         else:
             self._restart(target, solutions, restarts, end)
-        self._cool([self.best[target]] * scheduler.workers, targets, (self.cold, self.cold / POLISH_COOLING), until)
+        self._cool(
+            [self.best[target]] * scheduler.workers,
+            targets,
+            (self.cold, self.cold / POLISH_COOLING),
+            until,
+        )
 
     def _tighten(self, solutions: list[Solution]) -> None:
         """Raise the prices if every cooling ended beyond a limit."""
         if not any(solution.feasible and not solution.conceded for solution in solutions):
             self.strictness *= TIGHTENING
 
-    def _restart(self, target: FrontTarget, solutions: list[Solution], restarts: int, until: float) -> None:
+    def _restart(
+        self, target: FrontTarget, solutions: list[Solution], restarts: int, until: float
+    ) -> None:
         """Cool again and again. Later coolings start lower, and from the best so far."""
         scheduler = self.scheduler
         begin = self.scheduler.spent
@@ -149,14 +188,18 @@ class HybridSearch(Coolings):
             solutions = self._cool(solutions, [target] * scheduler.workers, (hot, self.cold), end)
             self._tighten(solutions)
 
-    def _breed(self, target: FrontTarget, solutions: list[Solution], foundings: int, until: float) -> None:
+    def _breed(
+        self, target: FrontTarget, solutions: list[Solution], foundings: int, until: float
+    ) -> None:
         """Found a population with a few coolings. Then cool its children, each on one worker."""
         scheduler = self.scheduler
         params = self.scheduler.params.population
         targets = [target] * self.scheduler.workers
         begin = scheduler.spent
         share = params.founding_share * (until - begin) / foundings
-        population = Population(self.problem, target, foundings * len(targets), params.near_share, scheduler.seed())
+        population = Population(
+            self.problem, target, foundings * len(targets), params.near_share, scheduler.seed()
+        )
         hot = self._hottest(share, solutions[0])
         coolings = foundings + round(foundings * params.children * (1 / params.founding_share - 1))
         for done in range(coolings):
@@ -174,36 +217,68 @@ class HybridSearch(Coolings):
                 population.admit(solution)
 
     def _trace_front(self, targets: Sequence[FrontTarget], until: float) -> None:
-        """Cool a few targets in full, then pass up and down, each target starting from its neighbour's best."""
+        """Cool a few targets in full, then pass up and down, each target starting from its
+        neighbour's best.
+        """
         scheduler = self.scheduler
         workers = self.scheduler.workers
         waves = ceil(min(len(targets), MOST_ANCHORS) / workers)
-        anchors = np.linspace(0, len(targets) - 1, waves * workers).round().astype(int).reshape(workers, waves).T
+        anchors = (
+            np.linspace(0, len(targets) - 1, waves * workers)
+            .round()
+            .astype(int)
+            .reshape(workers, waves)
+            .T
+        )
         share = ANCHOR_SHARE * (until - scheduler.spent) / waves
         for wave in anchors:
             chosen = [targets[index] for index in wave]
             starts = [self.best[target] for target in chosen]
-            self._cool(starts, chosen, (self._hottest(share, starts[0]), self.cold), scheduler.spent + share)
+            self._cool(
+                starts,
+                chosen,
+                (self._hottest(share, starts[0]), self.cold),
+                scheduler.spent + share,
+            )
         stretch = ceil(len(targets) / workers)
         sweeps = (
-            (until - scheduler.spent) * self.candidates_per_budget / stretch / self._visit_count(self.best[targets[0]])
+            (until - scheduler.spent)
+            * self.candidates_per_budget
+            / stretch
+            / self._visit_count(self.best[targets[0]])
         )
-        passes = 1 + 2 * max(1, min(MOST_RETURN_PASSES, round(sqrt(max(sweeps, 0) / self.params.ladder_sweeps))))
+        passes = 1 + 2 * max(
+            1, min(MOST_RETURN_PASSES, round(sqrt(max(sweeps, 0) / self.params.ladder_sweeps)))
+        )
         # The last pass only polishes each target's own best, and is short.
         polish = FRONT_POLISH_SHARE * (until - scheduler.spent)
         for lap in range(passes):
             polishing = lap == passes - 1
             way = -1 if lap % 2 else 1
             end = scheduler.deadline(until, len(self.found()))
-            lap_end = end if polishing else scheduler.spent + (end - polish - scheduler.spent) / (passes - 1 - lap)
+            lap_end = (
+                end
+                if polishing
+                else scheduler.spent + (end - polish - scheduler.spent) / (passes - 1 - lap)
+            )
             for step in range(stretch):
                 if scheduler.spent >= lap_end:
                     break
-                indexes = sorted({(worker * stretch + step) % len(targets) for worker in range(workers)})
+                indexes = sorted(
+                    {(worker * stretch + step) % len(targets) for worker in range(workers)}
+                )
                 indexes = [index if way > 0 else len(targets) - 1 - index for index in indexes]
-                sources = indexes if polishing else [min(max(index - way, 0), len(targets) - 1) for index in indexes]
+                sources = (
+                    indexes
+                    if polishing
+                    else [min(max(index - way, 0), len(targets) - 1) for index in indexes]
+                )
                 starts = [self.best[targets[source]] for source in sources]
                 share = (lap_end - scheduler.spent) / (stretch - step)
-                hot = self.cold / 10 if polishing else max(self._hottest(share, starts[0]) / 2, self.cold)
+                hot = (
+                    self.cold / 10
+                    if polishing
+                    else max(self._hottest(share, starts[0]) / 2, self.cold)
+                )
                 chosen = [targets[index] for index in indexes]
                 self._cool(starts, chosen, (hot, min(hot, self.cold) / 2), scheduler.spent + share)

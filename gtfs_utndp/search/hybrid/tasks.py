@@ -32,12 +32,17 @@ class AnnealTask:
         started_at = perf_counter()
         worker = Worker(self.problem, self.seed, self.halt)
         worker.mover.in_district[:] = True if self.district is None else self.district
-        return worker.anneal(self.start, self.target, self.temperatures, self.stop, started_at, self.params)
+        return worker.anneal(
+            self.start, self.target, self.temperatures, self.stop, started_at, self.params
+        )
 
 
 @dataclass(frozen=True)
 class RescoreTask:
-    """Scores a solution under a problem's limits. Given a stop, it also puts back the changes that do not pay."""
+    """Scores a solution under a problem's limits.
+
+    Given a stop, it also puts back the changes that do not pay.
+    """
 
     problem: SearchProblem
     start: Solution
@@ -50,7 +55,11 @@ class RescoreTask:
         worker = Worker(self.problem, 0, self.halt)
 
         def is_late() -> bool:
-            return not self.stop or bool(self.halt[0]) or self.stop(perf_counter() - started_at, 0) >= 1
+            return (
+                not self.stop
+                or bool(self.halt[0])
+                or self.stop(perf_counter() - started_at, 0) >= 1
+            )
 
         return worker.put_back(self.start, self.target, is_late)
 
@@ -69,4 +78,6 @@ class ScoreTask:
     def __call__(self) -> Solution:
         worker = Worker(self.problem, self.seed, self.halt)
         worker.weights[:] = self.like.weights
-        return replace(worker.at_target(self.genes, self.target, 0), experience=self.like.experience)
+        return replace(
+            worker.at_target(self.genes, self.target, 0), experience=self.like.experience
+        )

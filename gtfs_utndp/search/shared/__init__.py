@@ -1,1 +1,3 @@
-"""What both searches use, this one and the planner: settings, stopping rules, the scheduler, and fronts."""
+"""What both searches use, this one and the planner: settings, stopping rules, the scheduler, and
+fronts.
+"""

@@ -74,22 +74,27 @@ class Scheduler:
         )
 
     def is_late(self) -> bool:
-        return isinstance(self.stop, MaxRuntime) and perf_counter() - self.started_at > self.stop.seconds
+        return (
+            isinstance(self.stop, MaxRuntime)
+            and perf_counter() - self.started_at > self.stop.seconds
+        )
 
     def _report(self) -> None:
         if self.progress:
             self.progress(min(self.spent, 1.0))
 
     def deadline(self, until: float, networks: int) -> float:
-        """Say when to stop searching, so that this many networks can be checked and delivered by `until`."""
+        """Say when to stop searching, so that this many networks can be checked and delivered by
+        `until`.
+        """
         return until - min(networks * self.selection_share, until / 2)
 
     def seed(self) -> int:
         return self.random.getrandbits(62)
 
     def allot(self, until: float, turns: int = 1) -> StoppingCriterion:
-        """Give the stop for tasks that should end when `until` of the budget is gone, with `turns` tasks for each
-        worker.
+        """Give the stop for tasks that should end when `until` of the budget is gone, with `turns`
+        tasks for each worker.
         """
         share = (until - self.spent) / turns
         self.allotted = until
@@ -98,7 +103,10 @@ class Scheduler:
         return MaxIterations(max(round(share * self.stop.iterations), 1))
 
     def run(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
-        """Run tasks, and give their results in order. After Ctrl-C, give only those that end promptly."""
+        """Run tasks, and give their results in order.
+
+        After Ctrl-C, give only those that end promptly.
+        """
         futures = [self.executor.submit(task) for task in tasks]
         while wait(futures, timeout=0.2).not_done and not self.interrupted:
             self._report()

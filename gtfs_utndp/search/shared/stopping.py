@@ -1,4 +1,7 @@
-"""When a search stops. A rule is called with the seconds and iterations spent, and gives the share done."""
+"""When a search stops.
+
+A rule is called with the seconds and iterations spent, and gives the share done.
+"""
 
 from __future__ import annotations
 
