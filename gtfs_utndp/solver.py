@@ -113,11 +113,10 @@ def solve(
         solve, model=model, algorithm=algorithm, seed=seed, workers=workers, executor=executor
     )
     first = start.best if isinstance(start, Result) else start
-    network = (
-        None
-        if first is None
-        else instance.renumbered(first.network if isinstance(first, Evaluation) else first)
-    )
+    if first is None:
+        network = None
+    else:
+        network = instance.renumbered(first.network if isinstance(first, Evaluation) else first)
     if network:
         evaluator.lock(network)
         limits = evaluator.limits
@@ -291,11 +290,11 @@ def _along_coverage(
     levels = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist()
     results = list[Result]()
     stop = params.stop
-    share = (
-        MaxRuntime(stop.seconds / len(levels))
-        if isinstance(stop, MaxRuntime)
-        else MaxIterations(ceil(stop.iterations / len(levels)))
-    )
+    share: MaxRuntime | MaxIterations
+    if isinstance(stop, MaxRuntime):
+        share = MaxRuntime(stop.seconds / len(levels))
+    else:
+        share = MaxIterations(ceil(stop.iterations / len(levels)))
 
     def report(done: int, part: float) -> None:
         if progress:

@@ -78,10 +78,8 @@ def mixed(options: argparse.Namespace) -> None:
         for fleet in fleets:
             best = []
             for types in (BUS_TYPES[1:2], BUS_TYPES):
-                model, stop = (
-                    Model.default(benchmark(name), bus_types=types),
-                    MaxRuntime(options.seconds or 10),
-                )
+                model = Model.default(benchmark(name), bus_types=types)
+                stop = MaxRuntime(options.seconds or 10)
                 runs = (
                     solve(
                         benchmark(name),
@@ -121,7 +119,8 @@ def retimed(title: str, network: Network, fleet: int) -> tuple[float, str]:
 
 
 def published(options: argparse.Namespace) -> None:
-    instance, sets = benchmark("mandl"), published_sets()
+    instance = benchmark("mandl")
+    sets = published_sets()
     scored = {title: evaluate(instance, network, ANY_SIZE) for title, network in sets.items()}
     legal = {title: point for title, point in scored.items() if point.feasible}
     print(f"{len(legal)} of {len(sets)} sets keep the rules.")

@@ -102,7 +102,8 @@ CITIES = {
 
 
 def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool) -> None:
-    started_at, folder = perf_counter(), ROOT / "out" / name
+    started_at = perf_counter()
+    folder = ROOT / "out" / name
     write_city(built := build_city(**CITIES[name]()), folder / "city.gpkg")
     row(
         "build",
@@ -117,7 +118,8 @@ def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool)
             city.instance, rules, stop=MaxRuntime(seconds) if seconds else None, seed=seed
         )
         row("searched", f"{peak_megabytes():.0f} MB so far")
-        plan, started_at = MappedPlan(city, result, FeedSettings(periods="today")), perf_counter()
+        plan = MappedPlan(city, result, FeedSettings(periods="today"))
+        started_at = perf_counter()
         check = plan.check
         row(
             "seed",

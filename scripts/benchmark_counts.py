@@ -80,13 +80,12 @@ def assigned_counts(city: City) -> pd.DataFrame:
     """Today's modelled boardings and alightings in the window, shared evenly among the stops of
     each call.
     """
-    scored, rows = evaluate(city.instance), []
+    scored = evaluate(city.instance)
+    rows = []
     for own, loads, boardings in zip(city.lines_today, scored.loads, scored.boardings, strict=True):
         for pattern, load, boarding in zip(own.line.patterns, loads, boardings, strict=True):
-            aboard, on = (
-                np.pad(load, (1, 1)),
-                np.pad(boarding, (0, len(pattern.nodes) - len(boarding))),
-            )
+            aboard = np.pad(load, (1, 1))
+            on = np.pad(boarding, (0, len(pattern.nodes) - len(boarding)))
             off = np.maximum(aboard[:-1] + on - aboard[1:], 0) * (np.arange(len(on)) > 0)
             calls = [call for call in pattern.stops if call.node_call >= 0]
             shares = city.about.hours / np.bincount(

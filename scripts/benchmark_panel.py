@@ -27,7 +27,8 @@ def main(name: str, day: bool) -> None:
     path = shutil.copy(
         ROOT / "out" / f"{name}_day" / "city.gpkg" if day else city_file(name), folder
     )
-    city, edits = load_city(path), []
+    city = load_city(path)
+    edits = []
     for own in (own for own in city.lines_today if own.line.mode == "bus"):
         way = shapely.LineString(
             own.timed[own.line.patterns.index(own.line.main_pattern)].path.points

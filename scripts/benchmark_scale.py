@@ -57,7 +57,8 @@ def measure_search(blocks: int, folder: Path) -> None:
     """Runs of a length of their own, since a cooling's early part says little of what a short one
     would find.
     """
-    instance, gains = grid_city(blocks, folder), {}
+    instance = grid_city(blocks, folder)
+    gains = {}
     for seconds in SEARCH_SECONDS:
         result = solve(instance, stop=MaxRuntime(seconds))
         gains[result.seconds] = 100 * (1 - result.best.passenger_cost / result.today.passenger_cost)
@@ -71,7 +72,8 @@ def measure_search(blocks: int, folder: Path) -> None:
 
 
 def measure_city(blocks: int, folder: Path) -> None:
-    before, started_at = peak_megabytes(), perf_counter()
+    before = peak_megabytes()
+    started_at = perf_counter()
     instance = grid_city(blocks, folder)
     built = perf_counter() - started_at
     work = instance.size * sum(
@@ -102,7 +104,8 @@ def measure_feed(copies: int, folder: Path) -> None:
             with (folder / name).open("w", newline="", encoding="utf-8") as file:
                 for copy in range(copies):
                     rows = csv.reader(io.TextIOWrapper(archive.open(name), "utf-8-sig"))
-                    header, writer = next(rows), csv.writer(file)
+                    header = next(rows)
+                    writer = csv.writer(file)
                     writer.writerows([header] * (copy == 0))
                     if copy == 0 or ID_COLUMNS & set(header):
                         writer.writerows(
@@ -112,7 +115,8 @@ def measure_feed(copies: int, folder: Path) -> None:
                             ]
                             for cells in rows
                         )
-    before, started_at = peak_megabytes(), perf_counter()
+    before = peak_megabytes()
+    started_at = perf_counter()
     service = read_service([folder], date(2019, 5, 7), (7 * 3600, 9 * 3600), BuildLog())
     row(
         copies,
@@ -127,7 +131,8 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=("nodes", "search", "feed"))
     if (part := parser.parse_args().part) == "search":
         row("Nodes", *(f"Gain, {seconds} s" for seconds in SEARCH_SECONDS), "To 90% of the most")
-        measure, sizes = measure_search, (36, 72, 124)
+        measure = measure_search
+        sizes = (36, 72, 124)
     elif part == "nodes":
         row(
             "Nodes",
@@ -138,10 +143,12 @@ if __name__ == "__main__":
             "Memory, MB",
             "Bytes each",
         )
-        measure, sizes = measure_city, (36, 72, 124)
+        measure = measure_city
+        sizes = (36, 72, 124)
     else:
         row("Copies", "Departures", "Seconds", "Memory, MB")
-        measure, sizes = measure_feed, (1, 3, 10)
+        measure = measure_feed
+        sizes = (1, 3, 10)
     for size in sizes:
         with TemporaryDirectory() as scratch, ProcessPoolExecutor(1, get_context("spawn")) as pool:
             pool.submit(measure, size, Path(scratch)).result()

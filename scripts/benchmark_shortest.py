@@ -39,7 +39,8 @@ def mumford(options: argparse.Namespace) -> None:
             stop=MaxRuntime(options.seconds or 300),
             seed=options.seed,
         )
-        mean, record = result.best.mean_cost, RECORDS[name]
+        mean = result.best.mean_cost
+        record = RECORDS[name]
         row(
             name,
             f"{mean:.4f}",

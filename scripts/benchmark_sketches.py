@@ -18,7 +18,8 @@ from gtfs_utndp import InputError
 from gtfs_utndp.adapters import City, build_city, load_city, write_city
 from gtfs_utndp.adapters.sketches.layer_network import LayerReader
 
-TOLERANCE_METRES, SAME_STREET_METRES = 100.0, 15.0
+TOLERANCE_METRES = 100.0
+SAME_STREET_METRES = 15.0
 
 
 def city_file(name: str) -> str:
@@ -35,12 +36,15 @@ def _shared_metres(one: shapely.LineString, other: shapely.LineString) -> float:
 
 def match_back(city: City, *, prefers_bus_streets: bool) -> None:
     """Each line's main pattern, simplified, under a name that says nothing of it."""
-    reader, path, started_at = LayerReader(city), ROOT / "out" / "sketch.geojson", perf_counter()
+    reader = LayerReader(city)
+    path = ROOT / "out" / "sketch.geojson"
+    started_at = perf_counter()
     if not prefers_bus_streets:
         # Today's hops are then a last resort, for where the map has no roads.
         bus_map = reader.sketcher.bus_map
         bus_map.weight = np.where(bus_map.is_road, bus_map.weight, 2.0)
-    rows, refused = [], []
+    rows = []
+    refused = []
     for own in (own for own in city.lines_today if own.line.mode == "bus"):
         timed = own.timed[own.line.patterns.index(own.line.main_pattern)]
         real = shapely.LineString(timed.path.points)
@@ -56,7 +60,8 @@ def match_back(city: City, *, prefers_bus_streets: bool) -> None:
             refused.append(f"{own.line.name}: {error}")
             rows.append((real.length, 0, 0, 0, 0, 0, len(timed.stop_ids), 0))
             continue
-        found, stops = shapely.LineString(run.path.points), set(timed.stop_ids)
+        found = shapely.LineString(run.path.points)
+        stops = set(timed.stop_ids)
         lengths = (
             real.length,
             _shared_metres(real, found),

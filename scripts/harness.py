@@ -36,7 +36,8 @@ def benchmark(name: str) -> Instance:
 
 
 def published_sets() -> dict[str, Network]:
-    path, city = shared("benchmarks", "mandl_published_route_sets.txt"), load_city("mandl")
+    path = shared("benchmarks", "mandl_published_route_sets.txt")
+    city = load_city("mandl")
     return {title: read_network(city, path, name=title) for title in read_route_sets(path)}
 
 
@@ -52,7 +53,8 @@ def checked(instance: Instance, rules: Rules, **options: Any) -> Result:
 
 def seconds_each(work: Callable[[], object], at_least: float = 2.0) -> float:
     """The quickest of many runs, which a busy machine disturbs least."""
-    started_at, times = perf_counter(), []
+    started_at = perf_counter()
+    times = []
     while perf_counter() - started_at < at_least or len(times) < 5:
         start = perf_counter()
         work()

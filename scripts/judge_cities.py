@@ -37,7 +37,9 @@ def street_time_ratio(city: City, network: Network) -> float:
     """The designed lines' time on the streets that they are drawn on, over the time that the search
     gave them.
     """
-    graph, router, sums = city.street_graph, city.street_router, np.zeros(2)
+    graph = city.street_graph
+    router = city.street_router
+    sums = np.zeros(2)
     for line in (line for line in network.lines if not line.from_feed):
         for pattern in line.patterns:
             arcs = [arc for states in router.best_legs(pattern) for arc in graph.arcs(states)]
@@ -51,7 +53,8 @@ def replaced_pace(city: City, network: Network) -> float:
     """The time that the redrawn and dropped lines take today, over that of their links, which
     designed lines get.
     """
-    kept, sums = {line.name for line in network.lines if line.from_feed}, np.zeros(2)
+    kept = {line.name for line in network.lines if line.from_feed}
+    sums = np.zeros(2)
     for line in (line for line in city.instance.changeable_today if line.name not in kept):
         for pattern in line.patterns:
             for minutes, ratio in zip(pattern.hop_minutes, pattern.link_ratios, strict=True):
@@ -83,7 +86,8 @@ def counted_boardings_lost(city: City, feed: Path) -> float:
 def from_door_to_door(
     name: str, python: str, city_file: Path, feed: Path, seed: int
 ) -> dict[str, float]:
-    files, day = CITIES[name](), service_dates(FeedSettings())[0] + datetime.timedelta(7)
+    files = CITIES[name]()
+    day = service_dates(FeedSettings())[0] + datetime.timedelta(7)
     arguments = [city_file, files["osm"], files["gtfs"], files["date"], feed, day, seed]
     printed = subprocess.run(
         [python, shared("judges", "door_to_door.py"), *map(str, arguments)],
@@ -95,7 +99,8 @@ def from_door_to_door(
 
 def main(name: str, python: str | None) -> None:
     folder = ROOT / "out" / name
-    city, plans = load_city(folder / "city.gpkg"), sorted(folder.glob("seed*"))
+    city = load_city(folder / "city.gpkg")
+    plans = sorted(folder.glob("seed*"))
     assert city.instance.today is not None
     write_gtfs(
         city, city.instance.today, today := folder / "today.zip", FeedSettings(periods="today")
@@ -119,7 +124,8 @@ def main(name: str, python: str | None) -> None:
             from_door_to_door(name, python, folder / "city.gpkg", today, 1),
         )
     for plan in plans:
-        best, feed = read_result(plan, city)[1].best, plan / "gtfs.zip"
+        best = read_result(plan, city)[1].best
+        feed = plan / "gtfs.zip"
         again = (
             evaluate(city.instance, read_network(city, feed)).passenger_cost / best.passenger_cost
         )

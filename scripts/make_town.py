@@ -23,10 +23,26 @@ from typing import Any
 
 from gtfs_utndp.adapters.common.clock import format_seconds
 
+PLAN = """\
+# The sample town's weekday, at today's cost. Each key is a flag of `build` or `solve`.
+osm = "roads.osm.gz"
+gtfs = "gtfs"
+zones = "zones.geojson"
+counts = "counts.csv"
+day = "auto"
+
+# A count of moves, in place of a time limit, gives the same plan on any machine.
+iterations = 7000
+workers = 2
+"""
+
 Junction = tuple[int, int]
+# The junctions at which the drawn line turns.
+CLICKS = ((0, 4), (12, 4), (12, 12), (20, 12))
 BLOCK_METRES = 200
 ZONE_BLOCKS = 4
-WEST, SOUTH = 3.0, 55.0
+WEST = 3.0
+SOUTH = 55.0
 METRES_PER_MINUTE = 330
 COMPASS = {(0, 1): "N", (1, 0): "E", (0, -1): "S", (-1, 0): "W"}
 TREES = (
@@ -71,10 +87,10 @@ SAMPLE = Town(
 
 
 def degrees(column: float, row: float) -> tuple[float, float]:
+    """Give a junction's longitude and latitude."""
     north = row * BLOCK_METRES / 111_320
-    return round(WEST + column * BLOCK_METRES / 111_320 / math.cos(math.radians(SOUTH)), 6), round(
-        SOUTH + north, 6
-    )
+    east = column * BLOCK_METRES / 111_320 / math.cos(math.radians(SOUTH))
+    return round(WEST + east, 6), round(SOUTH + north, 6)
 
 
 def street_name(number: int, kind: str) -> str:
@@ -164,7 +180,8 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
                     passed[place],
                     *passed[min(place, len(passed) - 2) :][:2],
                 )
-                east, north = after[0] - before[0], after[1] - before[1]
+                east = after[0] - before[0]
+                north = after[1] - before[1]
                 # Just past the junction (at the end, just before it), on the right-hand kerb.
                 along = 0.12 if place < len(passed) - 1 else -0.12
                 stop = f"{column}_{row}{COMPASS[east, north]}{'' if along > 0 else 'x'}"
@@ -185,7 +202,8 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
 
 def _zones(town: Town) -> list[dict[str, Any]]:
     """Jobs gather in the middle, homes further out."""
-    rng, zones = random.Random(1), []
+    rng = random.Random(1)
+    zones = []
     for row in range(0, town.rows - 1, ZONE_BLOCKS):
         for column in range(0, town.columns - 1, ZONE_BLOCKS):
             out = math.hypot(
@@ -225,7 +243,8 @@ def _counts(town: Town) -> Iterator[Sequence[object]]:
 
     Riders go between any two stops of a line, most of all to and from the middle of the town.
     """
-    rng, calls = random.Random(2), _feed(town)["stop_times"][1:]
+    rng = random.Random(2)
+    calls = _feed(town)["stop_times"][1:]
     for route in town.routes:
         for direction in (0, 1):
             stops = [str(call[3]) for call in calls if call[0] == f"{route.name}-{direction}"]
@@ -249,6 +268,16 @@ def _counts(town: Town) -> Iterator[Sequence[object]]:
                     round(sum(rides[place])),
                     round(sum(row[place] for row in rides)),
                 )
+
+
+def _drawn_line() -> dict[str, object]:
+    """Make a layer with one new line, as a planner would draw it in a few clicks."""
+    line = {
+        "type": "Feature",
+        "properties": {"line": "X", "headway_min": 20, "locked": True},
+        "geometry": {"type": "LineString", "coordinates": [degrees(*click) for click in CLICKS]},
+    }
+    return {"type": "FeatureCollection", "features": [line]}
 
 
 def _write_csv(path: Path, rows: Iterable[Sequence[object]]) -> None:
@@ -281,9 +310,8 @@ def write_town(folder: Path, town: Town = SAMPLE) -> None:
     _write_csv(
         folder / "counts.csv", [("route", "stop_id", "boardings", "alightings"), *_counts(town)]
     )
-    files = 'osm = "roads.osm.gz"\ngtfs = "gtfs"\nzones = "zones.geojson"\nod = "od.csv"\n'
-    settings = files + '\nfleet = "today"\ntime-limit = 10\n'
-    (folder / "plan.toml").write_text(settings, "utf-8")
+    (folder / "plan.toml").write_text(PLAN, "utf-8")
+    (folder / "new-line.geojson").write_text(json.dumps(_drawn_line()) + "\n", "utf-8")
 
 
 if __name__ == "__main__":

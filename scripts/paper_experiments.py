@@ -106,7 +106,7 @@ def plot_fronts(
         draw(ax, by_hybrid, "C0-", "hybrid, one run")
         ax.set(title=title, xlabel="Buses", ylabel="Passenger cost, minutes an hour")
         ax.legend(frameon=False)
-    figure.savefig(ROOT / "docs" / "fronts.png", dpi=90)
+    figure.savefig(ROOT / "docs" / "pictures" / "fronts.png", dpi=90)
 
 
 def hybrid_against_anneal(runs: int) -> None:

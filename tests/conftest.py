@@ -82,7 +82,8 @@ def day_outputs(day_town, day_result, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def rivera_outputs(tmp_path_factory):
-    city, folder = load_city("rivera"), tmp_path_factory.mktemp("rivera")
+    city = load_city("rivera")
+    folder = tmp_path_factory.mktemp("rivera")
     write_outputs(
         city,
         solve(

@@ -19,7 +19,7 @@ def _tables(feed, day=None):
 
 def notices(feed, *, errors_only=False):
     """The codes of all errors and warnings, from both validators."""
-    import gtfs_guru  # Here, so that a broken release fails only the tests that validate.
+    import gtfs_guru  # Here, since the quick tests run without it.
 
     mild = ("INFO", "WARNING") if errors_only else ("INFO",)
     result = gtfs_guru.validate(str(feed), date=date.today().isoformat())
@@ -40,7 +40,8 @@ def notices(feed, *, errors_only=False):
 
 def bus_hours(feed, window=(7 * 3600, 9 * 3600)):
     """Of the bus trips that leave in the window, in a feed with one service."""
-    routes, runs = partridge.load_feed(str(feed)).routes, departures_of(feed)
+    routes = partridge.load_feed(str(feed)).routes
+    runs = departures_of(feed)
     runs = runs[
         runs.route_id.isin(routes.route_id[routes.route_type == 3])
         & runs.start.between(*window, "left")
@@ -73,7 +74,8 @@ def stops_of(feed, plane):
     """In metres: all the stops called at, and those with four boardings an hour from 07:00 to
     09:00.
     """
-    tables, runs = partridge.load_feed(str(feed)), departures_of(feed)
+    tables = partridge.load_feed(str(feed))
+    runs = departures_of(feed)
     calls = tables.stop_times.astype({"stop_sequence": int}).sort_values("stop_sequence")
     boarding = calls[calls.duplicated("trip_id", keep="last")].merge(
         runs[runs.start.between(7 * 3600, 9 * 3600 - 1)], on="trip_id"
@@ -85,9 +87,11 @@ def stops_of(feed, plane):
 
 def day_counts(feed, day=None):
     """Of the bus trips: their running hours, and the most that are under way at once."""
-    routes, runs = _tables(feed, day).routes, departures_of(feed, day)
+    routes = _tables(feed, day).routes
+    runs = departures_of(feed, day)
     runs = runs[runs.route_id.isin(routes.route_id[routes.route_type == 3])]
-    starts, ends = runs.start.to_numpy(), runs.end.to_numpy()
+    starts = runs.start.to_numpy()
+    ends = runs.end.to_numpy()
     return float((ends - starts).sum()) / 3600, max(
         int(((starts <= at) & (at < ends)).sum()) for at in starts
     )
@@ -97,7 +101,8 @@ def bus_blocks(feed, day=None):
     """How many there are; and each pair of trips in one that overlap, or need over 72 km/h to get
     between.
     """
-    tables, runs = _tables(feed, day), departures_of(feed, day)
+    tables = _tables(feed, day)
+    runs = departures_of(feed, day)
     runs = runs[
         runs.route_id.isin(tables.routes.route_id[tables.routes.route_type == 3])
     ].sort_values("start")
@@ -108,7 +113,9 @@ def bus_blocks(feed, day=None):
         .stop_id
     )
     stops = np.radians(tables.stops.set_index("stop_id")[["stop_lon", "stop_lat"]].astype(float))
-    first, last, faults = calls.first(), calls.last(), []
+    first = calls.first()
+    last = calls.last()
+    faults = []
     assert runs.block_id.notna().all()
     for _, block in runs.groupby("block_id"):
         for before, after in pairwise(block.itertuples()):

@@ -31,9 +31,11 @@ def pairs(instance):
 
 def rides(pattern):
     """By origin, then destination: the quickest ride's minutes, first and last stop visit."""
-    access, best = pattern.access or [BOTH] * len(pattern.nodes), defaultdict(dict)
+    access = pattern.access or [BOTH] * len(pattern.nodes)
+    best = defaultdict(dict)
     for board, alight in combinations(range(len(pattern.nodes)), 2):
-        origin, destination = pattern.nodes[board], pattern.nodes[alight]
+        origin = pattern.nodes[board]
+        destination = pattern.nodes[alight]
         if access[board] & BOARD and access[alight] & ALIGHT and origin != destination:
             ride = sum(pattern.hop_minutes[board:alight]), board, alight
             best[origin][destination] = min(ride, best[origin].get(destination, ride))
@@ -90,9 +92,11 @@ def baaj(instance, network, model):
             if destination in ride[second][node]
         }
         if not paths:
-            cost, unserved = cost + trips * model.unserved_minutes, unserved + trips
+            cost = cost + trips * model.unserved_minutes
+            unserved = unserved + trips
             continue
-        by_line, limit = defaultdict(list), 1.1 * min(paths.values()) + TIE
+        by_line = defaultdict(list)
+        limit = 1.1 * min(paths.values()) + TIE
         for path, minutes in paths.items():
             if minutes <= limit:
                 by_line[first_line(path[0])].append(path)
@@ -115,7 +119,8 @@ def shortest(instance, network, model):
                     legs[origin][destination] = min(minutes, legs[origin].get(destination, inf))
     reached = []
     for origin in range(instance.size):
-        done, heap = {}, [(-model.transfer_minutes, origin)]
+        done = {}
+        heap = [(-model.transfer_minutes, origin)]
         while heap:
             minutes, node = heapq.heappop(heap)
             if node not in done:
@@ -167,7 +172,10 @@ def strategies(instance, network, model):
     loads = [[0.0] * len(pattern.hop_minutes) for _, pattern, _ in services(network)]
     cost = unserved = 0.0
     for destination, trips_from in enumerate(instance.trips_per_hour.T.tolist()):
-        label, rate, chosen, seen = [inf] * vertices, [0.0] * vertices, [], set()
+        label = [inf] * vertices
+        rate = [0.0] * vertices
+        chosen = []
+        seen = set()
         label[destination] = 0.0
         heap = sorted((edges[index][2], index) for index in into[destination])
         while heap:

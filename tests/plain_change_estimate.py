@@ -16,7 +16,8 @@ def boardings(line, model, alighting):
     `alighting` is asked as it goes.
     """
     for pattern in line.patterns:
-        clock, onward = [0, *accumulate(pattern.hop_minutes)], inf
+        clock = [0, *accumulate(pattern.hop_minutes)]
+        onward = inf
         for node, minutes, access in reversed(
             list(zip(pattern.nodes, clock, pattern.access or [BOTH] * len(clock), strict=True))
         ):
@@ -49,13 +50,15 @@ def estimate_change(instance, model, lines, old, new, labels, alightings):
 
 
 def _price_to(instance, model, lines, old, new, destination, labels, alightings):
-    ceiling, walks = model.unserved_minutes + 1, defaultdict(list)
+    ceiling = model.unserved_minutes + 1
+    walks = defaultdict(list)
     for (start, end), minutes in instance.walk_minutes.items():
         walks[start].append((end, model.walk_weight * minutes))
     fallback = defaultdict(lambda: ceiling, {destination: 0.0, **dict(walks[destination])})
 
     def sort(kept):
-        chosen, spare = defaultdict(list), defaultdict(list)
+        chosen = defaultdict(list)
+        spare = defaultdict(list)
         for node, cost, frequency in (
             one for line in kept for one in boardings(line, model, labels.__getitem__)
         ):
@@ -87,10 +90,8 @@ def _price_to(instance, model, lines, old, new, destination, labels, alightings)
             chosen[node].append((cost, frequency))
     rise = 0.0
     for node, was in enumerate(before):
-        more, starting = (
-            min(best(node), model.unserved_minutes) - was,
-            instance.trips_per_hour[node, destination],
-        )
+        more = min(best(node), model.unserved_minutes) - was
+        starting = instance.trips_per_hour[node, destination]
         gaining = constants.GAIN_WEIGHT * (starting + alightings[node])
         rise += more * (
             gaining if more < 0 else starting + constants.CHANGING_LOSS_WEIGHT * alightings[node]

@@ -54,10 +54,8 @@ def edges_of(instance, network, model):
                         )
                     )
             if call < len(pattern.hop_minutes) and access[call] & BOARD:
-                minutes, frequency = (
-                    model.transfer_minutes + pattern.hop_minutes[call],
-                    line.buses_per_hour * pattern.share,
-                )
+                minutes = model.transfer_minutes + pattern.hop_minutes[call]
+                frequency = line.buses_per_hour * pattern.share
                 edges.append(
                     (("wait", node), ("on", row, call + 1), minutes, frequency, (row, call))
                 )
@@ -78,12 +76,10 @@ def edges_of(instance, network, model):
 
 def search(edges, into, destination, wait):
     """Spiess and Florian's labels, each vertex's summed frequency, and the chosen edges."""
-    label, rate, chosen, seen = (
-        defaultdict(lambda: inf, {destination: 0.0}),
-        defaultdict(float),
-        [],
-        set(),
-    )
+    label = defaultdict(lambda: inf, {destination: 0.0})
+    rate = defaultdict(float)
+    chosen = []
+    seen = set()
     heap = sorted((edges[index][2], index) for index in into[destination])
     while heap:
         value, index = heapq.heappop(heap)
@@ -104,7 +100,8 @@ def search(edges, into, destination, wait):
 
 def timed_choice(boardings, label, model):
     """The cost, and the edges taken, for a rider who times the trip."""
-    cost, taken = inf, []
+    cost = inf
+    taken = []
     for edge in sorted(boardings, key=lambda edge: edge[2] + label[edge[1]]):
         if edge[2] + label[edge[1]] < cost:
             taken.append(edge)
@@ -123,12 +120,10 @@ def levelled(cost, hopeless):
 
 
 def door_to_door(instance, network, model):
-    places, edges, into, boardings = (
-        instance.places,
-        edges_of(instance, network, model),
-        defaultdict(list),
-        defaultdict(list),
-    )
+    places = instance.places
+    edges = edges_of(instance, network, model)
+    into = defaultdict(list)
+    boardings = defaultdict(list)
     for index, edge in enumerate(edges):
         into[edge[1]].append(index)
         if edge[3] < inf:
@@ -137,17 +132,13 @@ def door_to_door(instance, network, model):
         [(node, m) for node, m in enumerate(walks) if m < inf]
         for walks in places.access_minutes.tolist()
     ]
-    loads, cost, unserved = (
-        [[0.0] * len(pattern.hop_minutes) for *_, pattern in rows_of(network)],
-        0.0,
-        0.0,
-    )
+    loads = [[0.0] * len(pattern.hop_minutes) for *_, pattern in rows_of(network)]
+    cost = 0.0
+    unserved = 0.0
     for destination, trips_from in enumerate(places.trips_per_hour.T.tolist()):
         label, rate, chosen = search(edges, into, ("home", destination), 30 * model.wait_weight)
-        timed, volume = (
-            [timed_choice(boardings[node], label, model) for node in range(instance.size)],
-            defaultdict(float),
-        )
+        timed = [timed_choice(boardings[node], label, model) for node in range(instance.size)]
+        volume = defaultdict(float)
         for origin, trips in enumerate(trips_from):
             options = [
                 (model.walk_weight * m + min(label["wait", n], timed[n][0]), n)

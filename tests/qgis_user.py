@@ -29,7 +29,10 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QTimer
 from qgis.PyQt.QtWidgets import QDockWidget, QProgressBar, QTextEdit
 
-FOLDER, PROJECT, iface, errors = Path.cwd(), QgsProject.instance(), utils.iface, []
+FOLDER = Path.cwd()
+PROJECT = QgsProject.instance()
+iface = utils.iface
+errors = []
 
 
 def wait_until(condition, seconds=600):
@@ -116,7 +119,8 @@ def redraw(layer, name, clicks, crs):
         layer.changeGeometry(row.id(), drawn(layer, clicks, crs))
     else:
         row = QgsFeature(layer.fields())
-        row["line"], row["headway_min"] = name, 20
+        row["line"] = name
+        row["headway_min"] = 20
         row.setGeometry(drawn(layer, clicks, crs))
         layer.addFeature(row)
     assert layer.commitChanges(False)
@@ -131,7 +135,8 @@ def refusal(name, values):
 
 def plan_and_export_as_a_model(city, feed):
     """As the model designer would join them."""
-    model, source = QgsProcessingModelAlgorithm("model"), QgsProcessingModelChildParameterSource
+    model = QgsProcessingModelAlgorithm("model")
+    source = QgsProcessingModelChildParameterSource
     for name, values in (
         ("plan", {"ITERATIONS": 300, "LOAD": False}),
         ("export", {"OUTPUT": feed}),
@@ -147,7 +152,8 @@ def plan_and_export_as_a_model(city, feed):
 
 
 def walk_through(town, crs, clicks, far_away, awkward_name):
-    panel, seen = install(), {"version": Qgis.version()}
+    panel = install()
+    seen = {"version": Qgis.version()}
     zones = PROJECT.addMapLayer(QgsVectorLayer(town["zones"], "Census zones"))
     inputs = {
         "OSM": town["osm"],
@@ -179,7 +185,8 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     planned = PROJECT.layerTreeRoot().findGroup("Plan: plan").findLayers()[0].layer()
     iface.setActiveLayer(planned)
     utils.plugins["gtfs_utndp_qgis"].action.trigger()
-    seen["copied"], scenario = figures(panel), iface.activeLayer()
+    seen["copied"] = figures(panel)
+    scenario = iface.activeLayer()
     name = next(scenario.getFeatures())["line"]
     redraw(scenario, name, far_away, crs)
     seen["undrivable"] = figures(panel)
@@ -231,7 +238,8 @@ def time_edits(city, crs, edits):
 
 
 def main():
-    task, returned = json.loads((FOLDER / "task.json").read_text()), None
+    task = json.loads((FOLDER / "task.json").read_text())
+    returned = None
     # QGIS would show each in a window, and wait.
     sys.excepthook = lambda *error: errors.append("".join(traceback.format_exception(*error)))
     try:

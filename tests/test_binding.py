@@ -26,7 +26,8 @@ def test_a_network_takes_the_times_of_the_instance_that_scores_it():
 
 def test_todays_lines_follow_edited_links_too(town):
     edited = slower(town.instance)
-    own, given = evaluate(edited), evaluate(edited, town.instance.today)
+    own = evaluate(edited)
+    given = evaluate(edited, town.instance.today)
     assert (
         own.to_dict() == given.to_dict()
         and own.vehicle_hours > 1.9 * evaluate(town.instance).vehicle_hours
@@ -40,7 +41,8 @@ def test_nodes_are_matched_by_id():
 
 @pytest.mark.parametrize("model", ["baaj", "shortest", "strategies"])
 def test_another_instances_network_is_refused_everywhere(mandl, model, tmp_path):
-    rivera, city = load_city("rivera").instance, load_city("mandl")
+    rivera = load_city("rivera").instance
+    city = load_city("mandl")
     foreign = rivera.network([[rivera.node_ids[node] for node in max(rivera.link_minutes)]], [6])
     for use in (
         lambda: evaluate(mandl, foreign, model=model),

@@ -21,11 +21,14 @@ from gtfs_utndp.routing.connection_scan import (
 )
 from gtfs_utndp.routing.useful_walks import AllWalks
 
-STOPS, DOORS, LONGEST = 12, 4, 3000
+STOPS = 12
+DOORS = 4
+LONGEST = 3000
 
 
 def plain_seconds(trips, access, walks, origin, leaving):
-    ready, alighted = dict.fromkeys(range(STOPS), inf), dict.fromkeys(range(STOPS), inf)
+    ready = dict.fromkeys(range(STOPS), inf)
+    alighted = dict.fromkeys(range(STOPS), inf)
     ready |= {stop: leaving + seconds for (door, stop), seconds in access.items() if door == origin}
     for _ in trips:
         for calls in trips:
@@ -92,7 +95,8 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
         tuple(rng.integers(STOPS, size=2)): rng.integers(400) for _ in range(15)
     }
     leaving = np.arange(0, 2400, 120)
-    scan, ticks = scan_of(trips, access, walks, leaving), word_rows(DOORS)
+    scan = scan_of(trips, access, walks, leaving)
+    ticks = word_rows(DOORS)
     for origin in range(DOORS):
         trip_ticks(scan, origin, np.full(DOORS, NEVER, np.int32), ticks)
         expected = [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
@@ -107,8 +111,10 @@ def test_a_rider_waits_at_a_transfer_only_for_what_leaving_later_would_not_save(
     first_rides = [[(0, start, True, True), (1, start + 300, True, True)] for start in (100, 500)]
     trips = [*first_rides, [(2, 1000, True, True), (3, 1400, True, True)]]
     leaving = np.unique([0, 400, last_departure])
-    scan, ticks = scan_of(trips, {(0, 0): 0, (1, 3): 20}, {(1, 2): 60}, leaving), word_rows(DOORS)
-    on_foot, alighting = np.full(DOORS, NEVER, np.int32), np.zeros(3)
+    scan = scan_of(trips, {(0, 0): 0, (1, 3): 20}, {(1, 2): 60}, leaving)
+    ticks = word_rows(DOORS)
+    on_foot = np.full(DOORS, NEVER, np.int32)
+    alighting = np.zeros(3)
     trip_ticks(scan, 0, on_foot, ticks)
     assert (ticks[1, :2] << scan.tick_bits).tolist() == [1420, 1020]
     waited = transfer_wait_seconds(

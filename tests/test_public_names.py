@@ -72,6 +72,7 @@ LATER_FLAGS = {
     "compare": "window date add output json",
     "export": "other-days add",
     "qgis-plugin": "output",
+    "example": "output json",
 }
 
 
@@ -223,6 +224,7 @@ def test_every_public_function_documents_each_parameter(package):
     for function in filter(
         inspect.isfunction, (getattr(package, name) for name in package.__all__)
     ):
-        signature, text = inspect.signature(function), function.__doc__
+        signature = inspect.signature(function)
+        text = function.__doc__
         assert [name for name in signature.parameters if f"  {name}: " not in text] == []
         assert "Raises:" in text and ("Returns:" in text) == (signature.return_annotation != "None")

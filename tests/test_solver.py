@@ -90,6 +90,7 @@ def test_under_shortest_a_range_of_fleets_gives_a_front_by_buses_and_one_fleet_b
     assert max(point.fleet for point in by_minutes.front) <= 90
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_run(mandl):
     runs = [
         solve(mandl, Rules(lines=7, fleet=90), stop=MaxIterations(1500), workers=2, seed=seed)

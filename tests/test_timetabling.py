@@ -13,8 +13,10 @@ from gtfs_utndp.timetabling.fleet_size import fewest_buses
 
 @given(seed=st.integers(0, 10_000))
 def test_blocks_are_the_fewest_that_can_be_driven(seed):
-    rng, count = np.random.default_rng(seed), 30
-    start, terminals = rng.integers(0, 20_000, count), rng.uniform(0, 6000, (4, 2))
+    rng = np.random.default_rng(seed)
+    count = 30
+    start = rng.integers(0, 20_000, count)
+    terminals = rng.uniform(0, 6000, (4, 2))
     block_trips = BlockTrips(
         start=start,
         end=start + rng.uniform(600, 3000, count),
@@ -26,7 +28,8 @@ def test_blocks_are_the_fewest_that_can_be_driven(seed):
 
     def can_follow(one, other):
         metres = np.hypot(*(block_trips.ends_m[one, 1] - block_trips.ends_m[other, 0]))
-        drive, rest = 1.3 * metres / (30 / 3.6), block_trips.rest[one]
+        drive = 1.3 * metres / (30 / 3.6)
+        rest = block_trips.rest[one]
         return start[other] - block_trips.end[one] >= (
             max(drive, rest) if metres <= 600 else drive + rest
         )
@@ -50,8 +53,10 @@ def test_blocks_are_the_fewest_that_can_be_driven(seed):
 
 @given(seed=st.integers(0, 10_000))
 def test_the_quick_count_of_buses_keeps_known_links_and_through_runs(seed):
-    rng, count = np.random.default_rng(seed), 80
-    start, terminals = np.sort(rng.integers(0, 20_000, count)), rng.uniform(0, 3000, (5, 2))
+    rng = np.random.default_rng(seed)
+    count = 80
+    start = np.sort(rng.integers(0, 20_000, count))
+    terminals = rng.uniform(0, 3000, (5, 2))
     known_next = np.where(
         (np.arange(count) < count - 6) & (rng.random(count) < 0.6), np.arange(count) + 6, -1
     )

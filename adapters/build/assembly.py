@@ -87,11 +87,10 @@ class Assembly:
         self.footways = Footways.along(sources.roads.footways)
         service = sources.service
         self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
-        self.stops = (
-            lay_out_stops(service, sources.plane)
-            if service
-            else pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])
-        )
+        if service:
+            self.stops = lay_out_stops(service, sources.plane)
+        else:
+            self.stops = pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])
         self.placed_patterns = (
             place_patterns(service, self.stops, sources.plane, log) if service else []
         )
@@ -216,11 +215,10 @@ class Assembly:
         self.parts["kerbs"] = Kerbs.of(self.kerbs.assign(kerb=self.kerbs.index))
         self.parts["streets"] = Streets.of(streets.assign(street=streets.index))
         self.parts["street_turns"] = StreetTurns.of(roads.turns)
-        on_left = (
-            finder.side_votes < 0
-            if self.request.drives_on_left is None
-            else self.request.drives_on_left
-        )
+        if self.request.drives_on_left is None:
+            on_left = finder.side_votes < 0
+        else:
+            on_left = self.request.drives_on_left
         self._name_stops(self.kerbs.iloc[len(nodes) :], streets["name"], drives_on_left=on_left)
 
     def _name_stops(
@@ -275,11 +273,10 @@ class Assembly:
             trace_pattern(placed, node_of_stop, self.centres, placed.mode)
             for placed in self.placed_patterns
         ]
-        lines = (
-            make_lines(service, self.placed_patterns, with_through_runs(service, traced))
-            if service
-            else []
-        )
+        if service:
+            lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced))
+        else:
+            lines = []
         if service and (self.sources.counts or self.sources.periods):
             lines = with_trippers_fixed(service, lines, self.log)
         self.feed_minutes, self.slowness = feed_link_minutes(lines)

@@ -34,11 +34,10 @@ def parse_day(terms: Sequence[str]) -> dict[str, Window]:
     for term in terms:
         name, _, text = term.rpartition("=")
         start, end = parse_window(text)
-        window = (
-            (start + DAY_SECONDS, end + DAY_SECONDS)
-            if last and start + DAY_SECONDS == last[1]
-            else (start, end)
-        )
+        if last and start + DAY_SECONDS == last[1]:
+            window = (start + DAY_SECONDS, end + DAY_SECONDS)
+        else:
+            window = (start, end)
         if last and window[0] != last[1]:
             raise InputError(
                 f"--day: {format_window(window)} must start when {format_window(last)} ends."

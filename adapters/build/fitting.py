@@ -103,11 +103,10 @@ def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
     loads = TodaysLoads(city.instance, model)
     observed = visits.observations()
     market = _market(city) if all_modes else None
-    given = (
-        city.instance.places.trips_per_hour
-        if market is None
-        else market * appeal(loads.bus_costs, USUAL_SENSITIVITY, model.unserved_minutes)
-    )
+    if market is None:
+        given = city.instance.places.trips_per_hour
+    else:
+        given = market * appeal(loads.bus_costs, USUAL_SENSITIVITY, model.unserved_minutes)
     centres = shapely.get_coordinates(city.places.geometry)
     km = np.hypot(*(centres[:, None] - centres).T) / 1000
     origins, destinations = (place_riders + 1e-4 * place_riders.mean()).T

@@ -215,11 +215,10 @@ class Linker:
             for start, end in hops:
                 back = drives[end, start].states[0]
                 most = USUAL_TURN_MINUTES if end in ends_today else LONGEST_TURN_MINUTES
-                arcs = (
-                    self.graph.arcs(search.states(back))
-                    if np.isfinite(search.costs[back])
-                    else None
-                )
+                if np.isfinite(search.costs[back]):
+                    arcs = self.graph.arcs(search.states(back))
+                else:
+                    arcs = None
                 minutes[start, end] = (
                     most if arcs is None else min(float(self.graph.minutes[arcs].sum()), most)
                 )

@@ -68,11 +68,9 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     extents: dict[str, Box] = (
         {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
     )
-    rows = (
-        _read_zones(request, Path(request.zones).expanduser(), extents, log)
-        if request.zones
-        else None
-    )
+    rows = None
+    if request.zones:
+        rows = _read_zones(request, Path(request.zones).expanduser(), extents, log)
     if rows is None:
         assert stops is not None
         plane = Plane.around(*np.median(stops, axis=0))
@@ -110,11 +108,10 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
                 float(np.dot(parts_in, [own.sum() for own in demand.by_period])) or in_window
             )
         demand = _through_the_day(request, demand, periods, service, log)
-    corners = (
-        plane.degrees(shapely.get_coordinates(shapely.envelope(demand.zones.geometry.to_numpy())))
-        if demand
-        else stops
-    )
+    corners = stops
+    if demand:
+        envelopes = shapely.envelope(demand.zones.geometry.to_numpy())
+        corners = plane.degrees(shapely.get_coordinates(envelopes))
     assert corners is not None
     roads = _read_roads(request, widen(box_of(corners), ROAD_MARGIN_METRES), plane, extents, log)
     parts = zip(periods.values(), demand.by_period if demand else (), period_counts, strict=True)

@@ -243,11 +243,9 @@ def _departures_per_hour(
     regular = [
         rate > 0 for rate, placed in zip(even, placed_patterns, strict=True) if placed.mode == "bus"
     ]
-    return (
-        [rate or count for rate, count in zip(even, counted, strict=True)]
-        if all(regular)
-        else counted
-    )
+    if not all(regular):
+        return counted
+    return [rate or count for rate, count in zip(even, counted, strict=True)]
 
 
 def describe_lines(

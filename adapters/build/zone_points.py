@@ -89,8 +89,6 @@ def _grid_in(shape: shapely.Geometry) -> Floats:
         np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step)
     )
     inside = shapely.contains_xy(shape, x, y)
-    return (
-        np.column_stack([x[inside], y[inside]])
-        if inside.any()
-        else shapely.get_coordinates(shape.representative_point())
-    )
+    if inside.any():
+        return np.column_stack([x[inside], y[inside]])
+    return np.asarray(shapely.get_coordinates(shape.representative_point()))

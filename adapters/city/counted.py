@@ -51,11 +51,9 @@ class Fit:
             ("by group of stops, R² is {:.2f}", self.stop_r2),
         )
         figures = [text.format(value) for text, value in parts if value is not None]
-        return (
-            f"Today's modelled boardings against the counts: {'; '.join(figures)}."
-            if figures
-            else ""
-        )
+        if not figures:
+            return ""
+        return f"Today's modelled boardings against the counts: {'; '.join(figures)}."
 
 
 def _r2(table: LineFit | NodeFit) -> float | None:

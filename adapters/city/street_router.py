@@ -105,11 +105,10 @@ class StreetRouter:
             return [self.designed(pattern) for pattern in line.patterns]
         key = (line.name, line.patterns, line.fixed or line.timetabled)
         if key not in self._given:
-            self._given[key] = (
-                list(map(self._sketched, line.patterns))
-                if line.is_sketched
-                else self._as_today(line)
-            )
+            if line.is_sketched:
+                self._given[key] = list(map(self._sketched, line.patterns))
+            else:
+                self._given[key] = self._as_today(line)
         return list(self._given[key])
 
     def designed(self, pattern: Pattern) -> DrawnPattern:

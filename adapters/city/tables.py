@@ -40,11 +40,10 @@ class Columns:
         table = pd.DataFrame(data, columns=cls.names())
         columns = {}
         for name, kind in cls.__annotations__.items():
-            cells = (
-                table[name].astype(object).fillna("").astype(str)
-                if kind == "Texts"
-                else table[name]
-            )
+            if kind == "Texts":
+                cells = table[name].astype(object).fillna("").astype(str)
+            else:
+                cells = table[name]
             columns[name] = cells.to_numpy(_DTYPES[kind])
         return cls(**columns)
 

@@ -75,11 +75,10 @@ class SectionedCommand(TyperCommand):
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 is_argument = parameter.param_type_name == "argument"
-                title = (
-                    "Arguments"
-                    if is_argument
-                    else getattr(parameter, "rich_help_panel", None) or OTHER
-                )
+                if is_argument:
+                    title = "Arguments"
+                else:
+                    title = getattr(parameter, "rich_help_panel", None) or OTHER
                 sections[title].append(record)
         for title, records in sections.items():
             if records:

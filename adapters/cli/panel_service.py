@@ -88,11 +88,9 @@ class PanelService:
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """Answer one request. Bad input becomes a message for the panel."""
         try:
-            return (
-                self.copy(**request["copy"])
-                if "copy" in request
-                else self.score(**request["score"])
-            )
+            if "copy" in request:
+                return self.copy(**request["copy"])
+            return self.score(**request["score"])
         except UndrivableError as error:
             places = [[one.lon, one.lat] for one in error.obstacles]
             return {"error": " ".join(one.problem for one in error.obstacles), "places": places}

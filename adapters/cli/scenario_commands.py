@@ -76,11 +76,12 @@ def evaluate(
         rules = parsing.rules_from(options, city)
         model = model_for(city, options, [source] if source else [])
         with showing_obstacles(output or Path()):
-            lines, warnings = (
-                source.read(city, date=date, add=options.add, rules=rules, model=model)
-                if source
-                else (None, [])
-            )
+            if source:
+                lines, warnings = source.read(
+                    city, date=date, add=options.add, rules=rules, model=model
+                )
+            else:
+                lines, warnings = (None, [])
         evaluator = evaluator_for(city.instance, rules, model)
         scored = evaluate_given(evaluator, lines)
     if output:
@@ -118,11 +119,10 @@ def export_layer(
             f"{source.path} is a layer of lines. Give the city that it was drawn for, with --city."
         )
     with stage("Scoring"):
-        city = (
-            load_city(instance)
-            if instance
-            else SavedResult(source.path.with_name("result.json")).city()
-        )
+        if instance:
+            city = load_city(instance)
+        else:
+            city = SavedResult(source.path.with_name("result.json")).city()
         evaluator = evaluator_for(city.instance, model=model_for(city, ModelOptions(), [source]))
         with showing_obstacles(output):
             network, warnings = source.read(city, add=add, model=evaluator.model)
@@ -216,11 +216,9 @@ def compare(
         check_targets(targets, inputs)
         refuse_uncheckable(city)
         is_modelled = any(source.kind != "feed" for source in sources)
-        evaluator = (
-            evaluator_for(city.instance, model=model_for(city, options, sources))
-            if is_modelled
-            else None
-        )
+        evaluator = None
+        if is_modelled:
+            evaluator = evaluator_for(city.instance, model=model_for(city, options, sources))
         for source, name in zip(sources, _names(sources), strict=True):
             scenarios.append(_scenario(city, source, name, evaluator, options))
             progress(len(scenarios) / len(sources))

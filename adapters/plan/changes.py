@@ -173,11 +173,10 @@ def _change(
     trips = plan.trips_per_hour * city.about.hours
     saved = costs_undone - costs
     losing = np.where(saved < -NOTICED_MINUTES, trips, 0.0).sum(axis=1)
-    nodes = (
-        city.nearest_node_to_place
-        if scored.model.name == "door-to-door"
-        else np.arange(len(losing))
-    )
+    if scored.model.name == "door-to-door":
+        nodes = city.nearest_node_to_place
+    else:
+        nodes = np.arange(len(losing))
     worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
     buses = (new.line.vehicle_hours(scored.model) if new else 0) - (
         old.line.shared_hours(scored.model) if old else 0

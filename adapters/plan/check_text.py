@@ -16,11 +16,9 @@ def about(count: float) -> str:
 
 
 def _change(percent: float) -> str:
-    return (
-        "no different"
-        if abs(percent) < LEAST_PERCENT
-        else f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
-    )
+    if abs(percent) < LEAST_PERCENT:
+        return "no different"
+    return f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
 
 
 def finds_gain(check: Check) -> bool:

@@ -78,11 +78,10 @@ def opening(mapped: MappedPlan) -> list[str]:
     own = table[~table.fixed.astype(bool)]
     new = int((own.status == "new").sum())
     staying = int(own.unchanged.sum())
-    buses = (
-        f"today's {plan.fleet} buses"
-        if plan.fleet == today.fleet
-        else f"{plan.fleet} buses (today: {today.fleet})"
-    )
+    if plan.fleet == today.fleet:
+        buses = f"today's {plan.fleet} buses"
+    else:
+        buses = f"{plan.fleet} buses (today: {today.fleet})"
     if (after := plan.operation) and (before := today.operation):
         buses += (
             f" and {after.hours_of_trip.sum():,.0f} vehicle-hours (today: "
@@ -113,11 +112,12 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
                 "cannot be made by bus, or fall on other lines than the hours do. It may not be "
                 "of bus riders. Boarding counts would settle that."
             )
-    if broken := [
+    broken = [
         drawn.line.name
         for drawn in mapped.drawn
         if any(drawn_pattern.breaks for drawn_pattern in drawn.patterns)
-    ]:
+    ]
+    if broken:
         warnings.append(
             f"The map gives no way for a bus to drive all of line {some(broken)}; the gap is "
             "drawn straight. Check it."
@@ -133,9 +133,10 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
         warnings.append(
             "There is no figure for new frequencies alone: none are known that keep these rules."
         )
-    if missed := sorted(
+    missed = sorted(
         mapped.city.must_serve.intersection(mapped.stop_names).difference(mapped.stops.stop_id)
-    ):
+    )
+    if missed:
         warnings.append(
             f"No line passes stop {some(missed)} itself; another stop of the same node is served."
         )

@@ -64,11 +64,9 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def riders_gain_percent(self) -> tuple[float, float] | None:
-        return (
-            riders_gain_range(self.today, self.scored)
-            if self.today and self.scored.riders
-            else None
-        )
+        if self.today and self.scored.riders:
+            return riders_gain_range(self.today, self.scored)
+        return None
 
     def _layer(self, rows: Any, columns: list[str] | None = None) -> gpd.GeoDataFrame:
         return as_layer(pd.DataFrame(rows, columns=columns), self.city.about.crs).to_crs(WGS84)
@@ -228,11 +226,9 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:
         costs, unserved = self.trip_costs
-        changes = (
-            {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs}
-            if self.today
-            else {}
-        )
+        changes = {}
+        if self.today:
+            changes = {"cost_today_min": self.costs_today, "gain_min": self.costs_today - costs}
         return self._layer(
             impacts.zone_means(
                 self.city,

@@ -76,11 +76,9 @@ def with_fitted_shapes(timetable: Timetable, plane: Plane) -> Timetable:
             fitted[key] = (source, list(timing.shape_metres))
         elif key not in fitted:
             points = np.array([position[stop_id] for stop_id in timing.stop_ids])
-            placed = (
-                on_shape(points, Polyline.through(plane.metres(timetable.shapes[source])))
-                if source
-                else None
-            )
+            placed = None
+            if source:
+                placed = on_shape(points, Polyline.through(plane.metres(timetable.shapes[source])))
             shape, metres = fit_shape(
                 *(placed or (Polyline.through(points), Polyline(points).along)), points
             )

@@ -77,11 +77,9 @@ def text_colour(colour: str) -> str:
 def usable_colour(colour: str, number: int) -> str:
     """Give a line's own colour or, if it has none or is white as a map is, a spare one."""
     colour = colour.lstrip("#").upper()
-    return (
-        colour
-        if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF"
-        else spare_colour(number)
-    )
+    if re.fullmatch("[0-9A-F]{6}", colour) and colour != "FFFFFF":
+        return colour
+    return spare_colour(number)
 
 
 def todays_colours(city: City) -> dict[str, str]:
@@ -117,11 +115,10 @@ def style_lines(
     """Name and colour each line: as today's of the same name, or else by its two ends."""
     today = city.today_by_name
     colours = todays_colours(city)
-    taken = (
-        city.timetable.ids("route_id")
-        if city.timetable
-        else {own.route_id for own in today.values()}
-    )
+    if city.timetable:
+        taken = city.timetable.ids("route_id")
+    else:
+        taken = {own.route_id for own in today.values()}
     styled = []
     for number, (line, own, lane) in enumerate(zip(lines, patterns, lanes(lines), strict=True)):
         if line.name in today:
@@ -172,11 +169,9 @@ def map_colours(lines: Sequence[Line]) -> dict[str, str]:
 
 
 def front_measure(result: Result) -> str:
-    return (
-        "Riders an hour"
-        if result.best.model.objective == "riders"
-        else "Passenger cost, minutes an hour"
-    )
+    if result.best.model.objective == "riders":
+        return "Riders an hour"
+    return "Passenger cost, minutes an hour"
 
 
 def front_point(result: Result, scored: Evaluation) -> tuple[float, float]:

@@ -96,11 +96,9 @@ class Plan:
 
         if kind not in ("map", "front"):
             raise InputError(f"plot draws 'map' or 'front', not '{kind}'.")
-        return (
-            plot_map(self._mapped.city, self._mapped.drawn, ax)
-            if kind == "map"
-            else plot_front(self._mapped.searched(), ax)
-        )
+        if kind == "map":
+            return plot_map(self._mapped.city, self._mapped.drawn, ax)
+        return plot_front(self._mapped.searched(), ax)
 
     def _repr_html_(self) -> str:
         return notebook_html(self.summary())

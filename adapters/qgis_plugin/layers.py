@@ -99,11 +99,10 @@ def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[
         group.setCustomProperty(key, value)
     for table, shows in tables.items():
         # Forms list layers with no groups, so each plan's lines are named for it.
-        name = (
-            title.replace("Plan: ", "Lines of ", 1)
-            if table == "lines"
-            else table.replace("_", " ").capitalize()
-        )
+        if table == "lines":
+            name = title.replace("Plan: ", "Lines of ", 1)
+        else:
+            name = table.replace("_", " ").capitalize()
         if (layer := open_layer(path, table, name, properties)).isValid():
             node = group.addLayer(project.addMapLayer(layer, False))
             node.setItemVisibilityChecked(shows)

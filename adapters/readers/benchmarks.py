@@ -83,11 +83,9 @@ def load_folder(folder: Path) -> City:
     trips = np.zeros((len(ids), len(ids)))
     for origin, destination, count in pairs(demand, demand_rows, "demand"):
         trips[origin, destination] += count
-    flags = (
-        nodes.numbers(node_rows[["terminal"]], "terminal")[:, 0]
-        if "terminal" in node_rows
-        else None
-    )
+    flags = None
+    if "terminal" in node_rows:
+        flags = nodes.numbers(node_rows[["terminal"]], "terminal")[:, 0]
     name = nodes.path.stem.removesuffix("nodes").rstrip("_") or folder.resolve().name
     instance = Instance(
         name=name,
@@ -101,11 +99,9 @@ def load_folder(folder: Path) -> City:
             (usual for start, usual in CONVENTIONS.items() if name.lower().startswith(start)), None
         ),
     )
-    degrees = (
-        nodes.numbers(node_rows[["lon", "lat"]], "a coordinate")
-        if {"lon", "lat"} <= set(node_rows)
-        else None
-    )
+    degrees = None
+    if {"lon", "lat"} <= set(node_rows):
+        degrees = nodes.numbers(node_rows[["lon", "lat"]], "a coordinate")
     inputs = tuple(str(grid.path) for grid in (nodes, links, demand))
     return benchmark_city(instance, degrees, "Etc/UTC", f"Instance: {name}", inputs)
 

@@ -95,11 +95,10 @@ class LayerReader:
         if obstacles:
             raise UndrivableError(path, obstacles)
         staying = {name: line for name, line in self.today.items() if add or line.mode != "bus"}
-        lines = (
-            staying | lines
-            if add
-            else lines | {name: staying[name] for name in staying if name not in lines}
-        )
+        if add:
+            lines = staying | lines
+        else:
+            lines = lines | {name: staying[name] for name in staying if name not in lines}
         if self.instance.today and lines == self.today:
             return self.instance.today
         network = Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
@@ -208,11 +207,9 @@ class LayerReader:
 
         In a whole day, an edit of the periods' goes before one of the shortest.
         """
-        before = (
-            [one and one.headway_minutes for one in edited.services]
-            if edited and self.instance.day
-            else []
-        )
+        before = []
+        if edited and self.instance.day:
+            before = [one and one.headway_minutes for one in edited.services]
         by_period = list(row.period_headways)
         shortest = row.headway_minutes
         periods_stay = not any(by_period) or (

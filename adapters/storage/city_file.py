@@ -151,11 +151,10 @@ def _read_city(path: Path, readable: Path) -> City:
         check_version(path, values["format_version"], FORMAT_VERSION)
         stored = database.execute("SELECT zone_id, trips FROM zone_trips ORDER BY place").fetchall()
         is_first_format = values["format_version"] == 1
-        packed = (
-            {}
-            if is_first_format
-            else unpack(dict(database.execute("SELECT name, content FROM packed")))
-        )
+        if is_first_format:
+            packed = {}
+        else:
+            packed = unpack(dict(database.execute("SELECT name, content FROM packed")))
     values["window"] = tuple(values["window"])
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {

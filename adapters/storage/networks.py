@@ -53,21 +53,17 @@ def _kind(path: Path) -> Kind:
         if (path / "result.json").exists():
             return "result"
         is_feed = any(name.lower().endswith(("stop_times.txt", ".zip")) for name in names)
-        return (
-            "layer"
-            if not is_feed and any(PurePath(name).suffix.lower() in VECTOR_FILES for name in names)
-            else "feed"
-        )
+        if not is_feed and any(PurePath(name).suffix.lower() in VECTOR_FILES for name in names):
+            return "layer"
+        return "feed"
     head = b""
     with suppress(OSError), path.open("rb") as file:
         head = file.read(HEAD_BYTES).replace(b"\0", b"")
     if suffix == ".json":
         return "layer" if re.search(rb'"(features|Feature\w*)"', head) else "result"
-    return (
-        "layer"
-        if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head)
-        else "route set"
-    )
+    if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head):
+        return "layer"
+    return "route set"
 
 
 @dataclass(frozen=True)

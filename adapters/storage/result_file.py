@@ -75,11 +75,9 @@ def path_from(folder: Path, path: StrPath) -> str:
 def city_source(city: City, folder: Path) -> str | None:
     """Give what `load_city` needs, as seen from a folder, or None for a city never saved."""
     if city.benchmark:
-        return (
-            "./" + path_from(folder, Path(city.inputs[0]).parent)
-            if city.inputs
-            else city.about.name
-        )
+        if city.inputs:
+            return "./" + path_from(folder, Path(city.inputs[0]).parent)
+        return city.about.name
     return city.saved_at and path_from(folder, city.saved_at)
 
 
@@ -153,11 +151,10 @@ class SavedResult:
                 )
             given = load_city(self.source if self.source in BUILT_IN else path_of_city)
         named = self.settings.get("must-serve", ())
-        if (
-            stop_ids := next(csv.reader([named], skipinitialspace=True))
-            if isinstance(named, str)
-            else named
-        ):
+        stop_ids = (
+            next(csv.reader([named], skipinitialspace=True)) if isinstance(named, str) else named
+        )
+        if stop_ids:
             given = replace(given, must_serve=frozenset(stop_id.strip() for stop_id in stop_ids))
         if fingerprint(given.instance) != self.fingerprint:
             raise self._edited("links or demand", given)

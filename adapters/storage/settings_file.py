@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
@@ -62,21 +63,12 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
         ":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]
     ]
     model = {name: value for name, value in model.items() if value or not name.startswith("cost")}
-    periods = (
-        "today"
-        if feed.periods == "today"
-        else [f"{window}={factor:g}" for window, factor in feed.listed_periods]
-    )
-    return _as_flags(
-        rules
-        | model
-        | asdict(feed)
-        | {
-            "layover": layover,
-            "periods": periods,
-            "other_days": [str(Path(one).resolve()) for one in feed.other_days],
-        }
-    ) | search_flags(result)
+    periods: str | list[str] = "today"
+    if feed.periods != "today":
+        periods = [f"{window}={factor:g}" for window, factor in feed.listed_periods]
+    other_days = [str(Path(one).resolve()) for one in feed.other_days]
+    written_out = {"layover": layover, "periods": periods, "other_days": other_days}
+    return _as_flags(rules | model | asdict(feed) | written_out) | search_flags(result)
 
 
 def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,11 +77,8 @@ def _as_flags(values: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in values.items():
         # TOML and JSON take neither numpy's numbers nor, both of them, dates.
         plain = str(value) if isinstance(value, datetime.date) else np.array(value).tolist()
-        flags[
-            _FLAGS.get(
-                name, name.removesuffix("_minutes").removesuffix("_percent").removesuffix("_metres")
-            )
-        ] = None if plain == [] else plain
+        without_unit = re.sub("_(minutes|percent|metres)$", "", name)
+        flags[_FLAGS.get(name, without_unit)] = None if plain == [] else plain
     return flags
 
 

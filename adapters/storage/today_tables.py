@@ -118,11 +118,10 @@ def _pattern(row: Any, nodes: Nodes, mode: str) -> Pattern:
     visits = json.loads(row.node_calls)
     at_stops = json.loads(row.stop_calls)
     # Format 1 says only which hops follow the links, and those take the links' own times.
-    ratios = (
-        visits["link_ratios"]
-        if "link_ratios" in visits
-        else [float(one and mode == "bus") for one in visits["inside"]]
-    )
+    if "link_ratios" in visits:
+        ratios = visits["link_ratios"]
+    else:
+        ratios = [float(one and mode == "bus") for one in visits["inside"]]
     return Pattern(
         nodes=tuple(nodes.numbers("patterns_today", visits["nodes"])),
         hop_minutes=tuple(visits["hop_minutes"]),

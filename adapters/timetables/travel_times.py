@@ -225,11 +225,12 @@ def transfer_walks(
         }
     )
     walks = pd.DataFrame({"start": starts, "end": ends, "seconds": 60 * minutes})
-    table = (
-        pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(["start", "end"])
-        if len(own)
-        else walks
-    )
+    if len(own):
+        table = pd.concat([own[general].dropna().astype(float), walks]).drop_duplicates(
+            ["start", "end"]
+        )
+    else:
+        table = walks
     table = table[np.isfinite(table.seconds)]
     return StopWalks(table.start.to_numpy(int), table.end.to_numpy(int), table.seconds.to_numpy())
 

@@ -26,11 +26,9 @@ def _as_text(cell: object) -> object:
     """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not
     run it.
     """
-    return (
-        f"'{cell}"
-        if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        else cell
-    )
+    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{cell}"
+    return cell
 
 
 def draft_csv(rows: pd.DataFrame, caveats: list[str], path: Path) -> None:

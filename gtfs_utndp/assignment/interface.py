@@ -50,11 +50,10 @@ def prepare(
 ) -> Workspace:
     """Make a model's workspace for a table. Only `door-to-door` is ever given `today`."""
     scores, loads = MODELS[model.name]
-    arrays = (
-        scores.prepare(instance, model, table, today)
-        if today
-        else scores.prepare(instance, model, table)
-    )
+    if today:
+        arrays = scores.prepare(instance, model, table, today)
+    else:
+        arrays = scores.prepare(instance, model, table)
     return Workspace(
         score=Bound(scores.score, arrays, (table, inf)),
         load=Bound(loads.load, arrays, (table,)),

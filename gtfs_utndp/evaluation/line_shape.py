@@ -100,9 +100,10 @@ def _way_faults(
     if not limits.nodes[0] <= len(way) <= limits.nodes[1]:
         yield f"nodes: {name} has {len(way)}, outside {limits.nodes[0]}–{limits.nodes[1]}"
     returns = ((way.index(node), index) for index, node in enumerate(way))
-    if repeated := sorted(
+    repeated = sorted(
         {way[index] for first, index in returns if first < index and is_new(first, index)}
-    ):
+    )
+    if repeated:
         yield (
             f"repeated node: {name} stops twice at "
             f"{some(instance.node_ids[node] for node in repeated)}"

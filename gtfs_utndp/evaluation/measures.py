@@ -103,11 +103,10 @@ class Evaluation:
         Today's count as the type that is most like them.
         """
         counts = dict.fromkeys((kind.name for kind in self.model.types_to_choose), 0)
-        found = (
-            self.operation.buses
-            if self.operation
-            else self.instance.buses_by_type(self.network, self.model)
-        )
+        if self.operation:
+            found = self.operation.buses
+        else:
+            found = self.instance.buses_by_type(self.network, self.model)
         for name, buses in found.items():
             counts[fleet_type(self.model, name)] += buses
         return counts

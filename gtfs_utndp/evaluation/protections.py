@@ -89,9 +89,10 @@ def baseline_of(catchments: Catchments, today: Evaluation) -> Baseline:
                 line.buses_per_hour or 0
             ) * pattern.share
             for index, trips in enumerate(by_node.tolist()):
-                if stops := catchments.numbers(
+                stops = catchments.numbers(
                     visit.stop_id for visit in visits if visit.node_call == index
-                ):
+                )
+                if stops:
                     modelled[stops] += trips / len(stops)
     shares = [values / values.sum() for values in (modelled, departures) if values.any()]
     served, frequent = _service(catchments, today.network, drawn=True)

@@ -103,6 +103,7 @@ def _most_running_hours(today: Candidate) -> float:
 
 
 def _on_cost(today: Candidate) -> list[Constraint]:
+    """List the budgets that apply: of hours, of money, and of a window's buses."""
     budget = today.problem.limits.budget
     limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
@@ -127,6 +128,7 @@ def _on_cost(today: Candidate) -> list[Constraint]:
 
 
 def _on_fleet(today: Candidate) -> list[Constraint]:
+    """List the constraints on the blocks, and on the buses on the road at once."""
     problem = today.problem
     limits = problem.limits
     owned = np.array(
@@ -156,40 +158,39 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
 
 
 def _on_lines(today: Candidate) -> list[Constraint]:
+    """List the constraints on which lines run, and on their shapes."""
     limits = today.problem.limits
-    lines_before = len(
-        {line.name for line in today.problem.instance.changeable_today} | set(limits.locked)
-    )
+    names_today = {line.name for line in today.problem.instance.changeable_today}
+    lines_before = len(names_today | set(limits.locked))
+    most_changes = np.inf if limits.max_changes is None else limits.max_changes
 
     def changes(candidate: Candidate) -> float:
         return float(max(lines_before, candidate.amounts[LINES]) - candidate.amounts[LINES_KEPT])
 
     def nodes_missed(candidate: Candidate) -> float:
-        return len(
-            limits.required.difference(*(line.route.nodes for line in candidate.running_lines))
-        )
+        served = (line.route.nodes for line in candidate.running_lines)
+        return len(limits.required.difference(*served))
 
     def kept_lines_lost(candidate: Candidate) -> float:
         lines = (line.route.line for line in candidate.running_lines)
-        return len(
-            limits.keep.difference(
-                one.name for one in lines if one.on_todays_streets != (one.name in limits.locked)
-            )
+        # A locked line keeps the streets that it was drawn on, and any other keeps today's.
+        kept = (
+            line.name for line in lines if line.on_todays_streets != (line.name in limits.locked)
         )
+        return len(limits.keep.difference(kept))
 
     return [
         Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf),
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
-        Constraint(
-            "max-changes", changes, np.inf if limits.max_changes is None else limits.max_changes
-        ),
+        Constraint("max-changes", changes, most_changes),
         Constraint("shapes, headways and spans", lambda one: one.amounts[FAULTS], 0.0),
         Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
     ]
 
 
 def _on_riders(today: Candidate) -> list[Constraint]:
+    """List the protections for today's riders, and the limits on overload and unserved trips."""
     limits = today.problem.limits
     trips_per_hour = float(np.mean(today.problem.trips_per_hour))
 

@@ -53,11 +53,9 @@ class Route:
     """A line's streets and stops, in its slot. Unless it `is_drawn`, its stops are only a guess."""
 
     def __init__(self, problem: PlanningProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
-        guessed = (
-            None
-            if is_drawn
-            else [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
-        )
+        guessed = None
+        if not is_drawn:
+            guessed = [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
         self.problem = problem
         self.slot = slot
         self.line = line
@@ -129,11 +127,9 @@ class Route:
         """Give the patterns and running times of a period: for an even headway, or for today's
         trips.
         """
-        return (
-            self.maker.timed(number)
-            if is_even
-            else self.problem.periods.lines_today[number][self.line.name]
-        )
+        if is_even:
+            return self.maker.timed(number)
+        return self.problem.periods.lines_today[number][self.line.name]
 
     def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
         """List the stops served in a period, and the buses to board at each for one unit of the

@@ -64,35 +64,35 @@ def change_unit(problem: PlanningProblem) -> float:
 
 
 def _unevenness(problem: PlanningProblem, services: Services) -> float:
-    """Price the steps in a line's headway from one period to the next, unless both run today's
-    trips.
+    """Charge for the steps in a line's headway from one period to the next.
+
+    A step between two periods that both run today's trips is free.
     """
     cost = 0.0
     for number, (before, after) in enumerate(pairwise(services)):
-        if before and after and (before.is_even or after.is_even):
-            ratio = min(after.headway_minutes, HOUR_MINUTES) / min(
-                before.headway_minutes, HOUR_MINUTES
-            )
-            gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
-            if abs(log(ratio)) > SAME_HEADWAY:
-                cost += (
-                    FEWER_BUSES_WHEN_BUSIER
-                    if (ratio > 1) == gets_busier
-                    else EACH_CHANGE_OF_HEADWAY
-                )
+        if not (before and after and (before.is_even or after.is_even)):
+            continue
+        headway_before = min(before.headway_minutes, HOUR_MINUTES)
+        headway_after = min(after.headway_minutes, HOUR_MINUTES)
+        if abs(log(headway_after / headway_before)) <= SAME_HEADWAY:
+            continue
+        gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
+        gets_fewer_buses = headway_after > headway_before
+        if gets_fewer_buses == gets_busier:
+            cost += FEWER_BUSES_WHEN_BUSIER
+        else:
+            cost += EACH_CHANGE_OF_HEADWAY
     return cost
 
 
 def _thinning(services: Services, today: Services) -> float:
-    """Price the periods in which a line's riders would wait over twice as long as they do today."""
+    """Charge for the periods in which a line's riders would wait over twice as long as today."""
     cost = 0.0
-    for now, before in zip(services, today, strict=True):
-        if (
-            now
-            and before
-            and (excess := now.headway_minutes / before.headway_minutes / MOST_THINNING) > 1
-        ):
-            cost += LESS_THAN_HALF * excess**THINNING_POWER
+    for planned, before in zip(services, today, strict=True):
+        if planned and before:
+            excess = planned.headway_minutes / before.headway_minutes / MOST_THINNING
+            if excess > 1:
+                cost += LESS_THAN_HALF * excess**THINNING_POWER
     return cost
 
 

@@ -83,16 +83,14 @@ class QuickestPaths:
             return ()
         if head[-1] == tail[0] and min(len(head), len(tail)) == 1:
             return head + tail[1:]
-        source = (
-            self.link_numbers.get((head[-2], head[-1]))
-            if len(head) > 1
-            else self.first_start + head[0]
-        )
-        vertex = (
-            self.link_numbers.get((tail[0], tail[1]))
-            if len(tail) > 1
-            else self.first_arrival + tail[0]
-        )
+        if len(head) > 1:
+            source = self.link_numbers.get((head[-2], head[-1]))
+        else:
+            source = self.first_start + head[0]
+        if len(tail) > 1:
+            vertex = self.link_numbers.get((tail[0], tail[1]))
+        else:
+            vertex = self.first_arrival + tail[0]
         if source is None or vertex is None:
             return ()
         tree = self._tree(source)

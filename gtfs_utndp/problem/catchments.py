@@ -53,11 +53,9 @@ class Catchments:
 
     def visits(self, line: Line, pattern: Pattern) -> Sequence[StopVisit]:
         """List a pattern's stops, drawing a designed line on the streets if the map is at hand."""
-        return (
-            self.draw(pattern)
-            if self.draw and not line.from_feed
-            else self.likely_visits(line, pattern)
-        )
+        if self.draw and not line.from_feed:
+            return self.draw(pattern)
+        return self.likely_visits(line, pattern)
 
     def numbers(self, stop_ids: Iterable[str]) -> list[int]:
         """Give the numbers of some stops, each once and in order.

@@ -457,11 +457,9 @@ class Instance:
             )
             if own and own.timetabled and same and not line.bus_type:
                 return replace(own, locked=line.locked)
-            return (
-                self.retimed(line)
-                if line.timetabled and not network.interlined
-                else replace(line, timetabled=False)
-            )
+            if line.timetabled and not network.interlined:
+                return self.retimed(line)
+            return replace(line, timetabled=False)
 
         lines = tuple(map(settled, network.lines))
         # Lines whose trips have been chosen share their buses, as today's do.

@@ -121,23 +121,17 @@ class Limits:
     @property
     def changed_headways(self) -> tuple[float, float]:
         """The shortest and the longest that a changed line may have."""
-        return (
-            (self.listed_headways[0], self.listed_headways[-1])
-            if self.listed_headways
-            else self.headway_minutes
-        )
+        if self.listed_headways:
+            return (self.listed_headways[0], self.listed_headways[-1])
+        return self.headway_minutes
 
     def describe(self) -> str:
         """Put the limits in one line, for a summary."""
 
         def span(low: float, high: float) -> str:
-            return (
-                f"{low:.4g}"
-                if low == high
-                else f"{low:.4g}–{high:.4g}"
-                if low
-                else f"at most {high:.4g}"
-            )
+            if low == high:
+                return f"{low:.4g}"
+            return f"{low:.4g}–{high:.4g}" if low else f"at most {high:.4g}"
 
         parts = [f"{span(*self.lines)} lines", f"{span(*self.nodes)} nodes a line"]
         if self.fleet:
@@ -210,11 +204,10 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
     )
     if clock_face:
         listed = _round_headways(headways, today)
-    allowed = (
-        instance.terminals
-        if rules.terminals is None
-        else frozenset(instance.numbers(rules.terminals))
-    )
+    if rules.terminals is None:
+        allowed = instance.terminals
+    else:
+        allowed = frozenset(instance.numbers(rules.terminals))
     everywhere = frozenset(range(instance.size))
     protections, may_give_way = _protections(instance, rules, model)
     return Limits(

@@ -107,17 +107,13 @@ class SearchProblem:
             self.keeps_timetables and line.timetabled and not any(headway_faults(line, limits))
             for line in self.timetabled
         ]
-        self.round_trips = (
-            [instance.round_trips_today.get(line.name) for line in self.today]
-            if self.draws_round_trips
-            else []
-        )
+        self.round_trips = []
+        if self.draws_round_trips:
+            self.round_trips = [instance.round_trips_today.get(line.name) for line in self.today]
         self.encoding = self._make_encoding()
-        self.streets = (
-            make_streets(self.links, instance, limits, self.round_trips)
-            if self.draws_round_trips
-            else None
-        )
+        self.streets = None
+        if self.draws_round_trips:
+            self.streets = make_streets(self.links, instance, limits, self.round_trips)
         self.coverage = make_coverage(evaluator.baseline, self.links, self.fixed + self.today)
 
     def with_bias(self, bias: Floats) -> SearchProblem:

@@ -65,11 +65,9 @@ class Selection:
             if problem.by_minutes and len(scored) >= FEWEST_POINTS and is_late():
                 break
         # A cheaper plan that concedes more is no better.
-        others = (
-            [solution for solution in legal if solution not in kept]
-            if any(one.conceded for one in legal)
-            else []
-        )
+        others = []
+        if any(one.conceded for one in legal):
+            others = [solution for solution in legal if solution not in kept]
         scored += map(self._checked, others)
         for solution in reversed(found.fallbacks):
             if any(one.feasible and not one.conceded for one in scored):

@@ -299,11 +299,9 @@ class Worker:
         if self.problem.model.name == "shortest" or target.fleet is None:
             buses[:] = 0
             solution = self._begin(target)
-            return (
-                replace(solution, fleet=int(self._buses_to_carry().sum()))
-                if target.fleet
-                else solution
-            )
+            if not target.fleet:
+                return solution
+            return replace(solution, fleet=int(self._buses_to_carry().sum()))
         if not (spent := self._spends(target.fleet)):
             self._make_room(target.fleet)
         fleet = max(target.fleet - self._shared_buses(), 0)
@@ -314,11 +312,10 @@ class Worker:
         found = [self._begin(target)]
         for _ in range(rounds):
             carrying = np.minimum(self._buses_to_carry(), most)
-            floor = (
-                carrying
-                if found[-1].excess["capacity"] and carrying @ self._bus_costs() <= fleet
-                else least
-            )
+            if found[-1].excess["capacity"] and carrying @ self._bus_costs() <= fleet:
+                floor = carrying
+            else:
+                floor = least
             shares = share_fleet(
                 fleet,
                 np.sqrt(np.maximum(self.mover.marginal_minutes, 0) * buses),
@@ -397,11 +394,10 @@ class Worker:
             done := stop(perf_counter() + closing_seconds - started_at, asked)
         ) < 1 and not chain.halt[0]:
             if isinstance(stop, MaxIterations):
-                chunk = (
-                    params.batch_candidates
-                    if batches
-                    else ceil(stop.iterations / params.temperature_steps)
-                )
+                if batches:
+                    chunk = params.batch_candidates
+                else:
+                    chunk = ceil(stop.iterations / params.temperature_steps)
                 chunk = min(chunk, stop.iterations - asked)
             chunk_began = perf_counter()
             temperature = hot * (cold / hot) ** done

@@ -99,11 +99,9 @@ def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]
 
     def service(number: int, headway: float) -> Service:
         own = today[number]
-        return (
-            own
-            if own and abs(own.headway_minutes - headway) < 1e-3
-            else span.service(number, headway)
-        )
+        if own and abs(own.headway_minutes - headway) < 1e-3:
+            return own
+        return span.service(number, headway)
 
     services = (
         None if headway is None else service(number, headway)

@@ -152,11 +152,10 @@ class TripMaker:
         parts = []
         for way in service.directions:
             inside = departures(way, service.headway_minutes)
-            model = (
-                self.periods.bus_departures
-                if self.today is None
-                else starts_one_way(self.today, way.direction)
-            )
+            if self.today is None:
+                model = self.periods.bus_departures
+            else:
+                model = starts_one_way(self.today, way.direction)
             parts.append(
                 self._outside_at(0, way.direction, following_todays_profile(inside, model, window))
             )

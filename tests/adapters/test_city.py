@@ -92,7 +92,8 @@ def test_stops_along_a_street_do_not_chain_and_kerbs_stay_together():
 @given(st.integers(0, 1000))
 @pytest.mark.slow
 def test_order_and_labels_change_no_total(town, tmp_path_factory, seed):
-    rng, folder = random.Random(seed), tmp_path_factory.mktemp("shuffled")
+    rng = random.Random(seed)
+    folder = tmp_path_factory.mktemp("shuffled")
     labels = {}
 
     def rename(old):
@@ -146,6 +147,7 @@ def test_trips_are_conserved(town, scale, spacing, with_roads):
     assert_trips_are_conserved(figures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missing", ["osm", "gtfs"])
 def test_demand_with_roads_or_a_feed_is_enough(missing, town):
     city = build_city(**TOWN_FILES | {missing: None})
@@ -207,6 +209,7 @@ def test_a_saved_city_opens_whole(town, saved):
     assert np.array_equal(city.instance.trips_per_hour, town.instance.trips_per_hour)
 
 
+@pytest.mark.slow
 def test_solve_follows_edits_to_the_city_file(town, saved):
     closed = town.instance.node_ids[
         max(range(town.instance.size), key=lambda node: town.instance.trips_per_hour[:, node].sum())

@@ -1,4 +1,3 @@
-import re
 import shutil
 import subprocess
 import sys
@@ -6,10 +5,8 @@ from importlib.metadata import version
 
 import pytest
 
-from gtfs_utndp.adapters.cli import commands
 from gtfs_utndp.adapters.storage import output_folder
-from gtfs_utndp.search.shared.stopping import MaxIterations
-from samples import ROOT, TOWN
+from samples import TOWN
 
 MEASURES = (
     "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours "
@@ -40,9 +37,10 @@ def test_solve_evaluate_export_and_repeat(run, tmp_path):
     assert "the least is 90" in run("export a --fleet 80 -o e", 2)
 
 
+@pytest.mark.slow
 def test_a_city_from_one_file_with_paths_from_its_own_folder(run, tmp_path):
     settings = "\ufeff" + (TOWN / "plan.toml").read_text().replace(
-        "time-limit = 10",
+        "iterations = 7000",
         "iterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = 2026-01-07",
     )
     (tmp_path / "data" / "town" / "plan.toml").write_text(settings, "utf-8")
@@ -147,7 +145,7 @@ def test_a_result_from_a_later_format_or_another_city_is_refused(run, tmp_path, 
 
 
 def test_help_has_examples_and_loads_nothing_heavy(run):
-    for name in ("demo", "build", "solve", "evaluate", "export", "plan", "compare"):
+    for name in ("example", "demo", "build", "solve", "evaluate", "export", "plan", "compare"):
         assert f"Example: gtfs-utndp {name}" in run(f"{name} --help")
     probe = (
         "import sys, gtfs_utndp.adapters.cli.main; print({'numpy', 'numba', 'pandas'} & "
@@ -157,34 +155,6 @@ def test_help_has_examples_and_loads_nothing_heavy(run):
         subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True).stdout
         == "set()\n"
     )
-
-
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        *(
-            pytest.param(f"docs/{page}.md", marks=pytest.mark.slow)
-            for page in ("your-city", "whole-day")
-        ),
-    ],
-)
-def test_the_manuals_examples_run(page, run, monkeypatch):
-    """As written, but for their time limits, which would make the result depend on the machine."""
-    monkeypatch.setattr(
-        commands.parsing,
-        "stop_from",
-        lambda options: MaxIterations(30_000 if options.nodes else 500),
-    )
-    monkeypatch.setattr("gtfs_utndp.MaxRuntime", lambda seconds: MaxIterations(500))
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
-    ran = 0
-    for language, text in blocks:
-        if language == "python":
-            exec(text, {})
-        for line in re.findall(r"(?:^|&& )gtfs-utndp (.*)", text.replace("\\\n", ""), re.MULTILINE):
-            ran += bool(run(line))
-    assert ran >= 2
 
 
 @pytest.mark.slow

@@ -18,7 +18,8 @@ BY_STOP = {("0563", ""): 30, ("77", ""): 1200}
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     """A Tuesday. Two of route 030's three trips are in the window, and route 30's one trip is."""
-    feed, ids = small_feed(), {"NA": "0563", "007": "77", "7": "9"}
+    feed = small_feed()
+    ids = {"NA": "0563", "007": "77", "7": "9"}
     header, *stops = feed["stops"]
     feed["stops"] = [
         [*header, "stop_code"],

@@ -161,7 +161,8 @@ def test_rival_id_columns_and_layers_must_be_named(tmp_path):
 
 @pytest.mark.parametrize("form", ["shapefile", "zipped", "no crs", "points", "parts"])
 def test_forms_of_the_zones_read_alike(form, tmp_path):
-    table, path = zone_table(), tmp_path / "in" / "sub" / "zones.shp"
+    table = zone_table()
+    path = tmp_path / "in" / "sub" / "zones.shp"
     path.parent.mkdir(parents=True)
     if form == "points":
         (path := tmp_path / "zones.csv").write_text(
@@ -330,10 +331,8 @@ def omx(path, matrix, lookups, **attributes):
 
 def test_omx_with_several_lookups_a_mark_for_no_value_and_latin_1_labels(tmp_path):
     zone_table(code=["São", "B", "C"]).to_file(zones := tmp_path / "zones.gpkg")
-    names, matrix = (
-        np.array(["São".encode("latin-1"), b"B"]),
-        np.array([[-1, 4], [0, -1]], np.float32),
-    )
+    names = np.array(["São".encode("latin-1"), b"B"])
+    matrix = np.array([[-1, 4], [0, -1]], np.float32)
     assert trips(
         demand(zones, omx(tmp_path / "a.omx", matrix, {"census": [7, 8], "name": names}, NA=-1))
     ) == {("São", "B"): 4}

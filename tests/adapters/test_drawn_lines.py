@@ -31,7 +31,8 @@ from gtfs_utndp.adapters.sketches.layer_network import LayerReader
 from judges import bus_blocks, notices
 from samples import small_feed, write_feed
 
-CRS, CORNER = "EPSG:32631", np.array([500_000, 6_094_791])
+CRS = "EPSG:32631"
+CORNER = np.array([500_000, 6_094_791])
 ELBOW = [(30, 1380), (2380, 1430), (2430, 3170)]
 MARKUP = '<b>O\'Brien</b> "=1+1"'
 
@@ -58,6 +59,7 @@ def near(run, shape, metres):
     return LineString(run.path.points).hausdorff_distance(shape) < metres
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs", "day_outputs"])
 def test_an_untouched_layer_scores_exactly_as_its_plan(outputs, request):
     city, result = read_result(folder := request.getfixturevalue(outputs))
@@ -78,6 +80,7 @@ def test_todays_lines_stay_as_they_are_in_any_format(town, tmp_path, name, crs):
     assert read_network(town, tmp_path / name) == town.instance.today
 
 
+@pytest.mark.slow
 def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path):
     network = read_network(town, layer(sketch(ELBOW)), add=True)
     assert [line.name for line in network.lines] == ["1", "2", "3", "4", "X"]
@@ -93,6 +96,7 @@ def test_a_few_clicks_become_a_line_on_streets_with_stops(town, layer, tmp_path)
     assert evaluate(town.instance, network).mean_cost < evaluate(town.instance).mean_cost
 
 
+@pytest.mark.slow
 def test_a_side_street_gets_stops_of_its_own(town, layer, tmp_path):
     network = read_network(town, layer(sketch([(400, 600), (3600, 600)])), add=True)
     out, back = drawn(town, network).patterns
@@ -218,6 +222,7 @@ def test_on_a_benchmark_a_sketch_follows_the_links(layer):
     assert city.instance.label(read_network(city, path).lines[0].route) == "1-2-3-6"
 
 
+@pytest.mark.slow
 def test_a_planned_windows_layer_can_have_one_headway_edited(town, town_result, tmp_path):
     write_geopackage(town, town_result, tmp_path / "plan.gpkg")
     lines = gpd.read_file(tmp_path / "plan.gpkg", layer="lines")
@@ -234,6 +239,7 @@ def test_a_planned_windows_layer_can_have_one_headway_edited(town, town_result, 
     assert notices(tmp_path / "plan.zip") == set()
 
 
+@pytest.mark.slow
 def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):
     poor = sketch([(0, 0), (0, 1600), (400, 1600), (400, 0)])
     for locked in (True, False):
@@ -252,11 +258,9 @@ def test_a_locked_line_keeps_its_streets_while_the_rest_is_planned(town, layer):
 def test_a_days_layer_is_edited_period_by_period(day_town, layer, tmp_path):
     write_geopackage(day_town, day_town.instance.today, tmp_path / "today.gpkg")
     lines = gpd.read_file(tmp_path / "today.gpkg", layer="lines").to_crs(CRS)
-    lines.loc[0, "hw_0900"], lines.loc[1, "headway_min"], lines.loc[2, "geometry"] = (
-        30,
-        10,
-        sketch([(400, 1000), (3600, 1000)]),
-    )
+    lines.loc[0, "hw_0900"] = 30
+    lines.loc[1, "headway_min"] = 10
+    lines.loc[2, "geometry"] = sketch([(400, 1000), (3600, 1000)])
     lines.loc[2, "locked"] = True
     lines.to_file(tmp_path / "edited.geojson")
     network = read_network(day_town, tmp_path / "edited.geojson")

@@ -21,7 +21,8 @@ QUICK = {"stop": MaxIterations(600), "workers": 2}
 @pytest.fixture(scope="module")
 def clipped(tmp_path_factory):
     """The zones stop short of the town's north-west, and line 3 is a tram."""
-    folder, feed = tmp_path_factory.mktemp("clipped"), town_feed()
+    folder = tmp_path_factory.mktemp("clipped")
+    feed = town_feed()
     feed["routes"][3][3] = 0
     zones = gpd.read_file(TOWN_FILES["zones"])
     zones[~zones.zone_id.isin(["116"])].assign(
@@ -48,10 +49,8 @@ def test_todays_fleet_is_summed_and_then_rounded_down(town_result):
 
 
 def test_lines_mostly_outside_stay_and_only_time_inside_is_spent(clipped):
-    today, model = (
-        {line.name: line for line in clipped.instance.today.lines},
-        Model.default(clipped.instance),
-    )
+    today = {line.name: line for line in clipped.instance.today.lines}
+    model = Model.default(clipped.instance)
     assert [name for name, line in today.items() if line.fixed] == ["3", "4"]
     assert 0 < today["1"].outside_share < 0.2 < today["4"].outside_share
     result = solve(clipped.instance, **QUICK)
@@ -80,7 +79,8 @@ def test_a_plan_serves_as_many_and_overloads_no_more(town):
 
 
 def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result):
-    plan, today = Plan(town, town_result), town_result.today
+    plan = Plan(town, town_result)
+    today = town_result.today
     plain.confirm(town.instance, town_result.best)
     assert all(line.from_feed for line in town_result.frequencies_alone.network.lines)
     assert town_result.best.passenger_cost < 0.995 * min(
@@ -114,10 +114,8 @@ def test_lines_can_be_driven(town, town_result):
         assert path.is_simple and streets.contains(path) and not run.breaks
         # Every stop stands to the right of the way that the bus goes.
         stops = town.stop_points(run.stop_ids)
-        (east, north), (aside_east, aside_north) = (
-            (run.path.at(run.metres + 3) - run.path.at(run.metres - 3)).T,
-            (stops - run.path.at(run.metres)).T,
-        )
+        east, north = (run.path.at(run.metres + 3) - run.path.at(run.metres - 3)).T
+        aside_east, aside_north = (stops - run.path.at(run.metres)).T
         assert (east * aside_north - north * aside_east < 0).all()
         for start, end in pairwise(town.plane.degrees(run.path.points)):
             row = (start[1] + end[1] - 110) / 2 * 111_320 / 200
@@ -126,6 +124,7 @@ def test_lines_can_be_driven(town, town_result):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("changes", [0, 1, 2])
 def test_max_changes(town, changes):
     result = solve(town.instance, Rules(max_changes=changes, fleet=12), **QUICK)
@@ -134,6 +133,7 @@ def test_max_changes(town, changes):
     assert result.best.passenger_cost < result.today.passenger_cost
 
 
+@pytest.mark.slow
 def test_a_planners_limits_all_at_once(town):
     instance = town.instance
     remote = instance.node_ids[

@@ -131,7 +131,8 @@ def test_another_code_page_is_refused_and_a_stray_byte_spoils_nothing_else(tmp_p
 
 
 def test_a_trip_with_no_last_time_counts_and_is_warned_of(tmp_path):
-    tables, log = small_feed(), BuildLog()
+    tables = small_feed()
+    log = BuildLog()
     each_cell(tables, "stop_times", lambda time: time * time.endswith(":00:00"), TIMES)
     service = read(write_feed(tmp_path, tables), log=log)
     assert (service.bus_departures, service.patterns[0].minutes[-1]) == (
@@ -189,7 +190,8 @@ def test_size_limits(limit, size, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("position", [(0, 0), (54, 1), ("", "")])
 def test_a_misplaced_stop_is_left_out_with_a_warning(position, tmp_path):
-    tables, log = small_feed(), BuildLog()
+    tables = small_feed()
+    log = BuildLog()
     tables["stops"][2][2:] = position
     service = read(write_feed(tmp_path, tables), log=log)
     assert (service.patterns[0].stop_ids, service.patterns[0].minutes[-1]) == (
@@ -269,6 +271,7 @@ def test_faults_are_named(spoil, message, tmp_path):
         read(write_feed(tmp_path, tables))
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     ("name", "day", "departures"),

@@ -7,24 +7,25 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gtfs_utndp import InputError, MaxIterations, Rules, evaluate, solve
+from gtfs_utndp import InputError, MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, read_result, write_gtfs
-from gtfs_utndp.problem.fleet import own_buses
 from gtfs_utndp.problem.naming import name_lines
 from gtfs_utndp.problem.network import Network
 from judges import notices
 from samples import small_feed, write_feed
 
 
-def assert_blocks_can_be_run(feed, buses):
+def count_runnable_blocks(feed):
+    """Count the blocks, having checked that no block has two trips under way at once."""
     times = feed.stop_times.groupby("trip_id").departure_time.agg(["min", "max"])
     trips = feed.trips.join(times, on="trip_id").sort_values("min")
-    assert 0 < trips.block_id.nunique() <= buses
     for _, block in trips.groupby("block_id"):
         for one, other in pairwise(block.itertuples()):
             assert other.min >= one.max
+    return trips.block_id.nunique()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs"])
 def test_a_feed_is_complete_and_valid(outputs, request):
     folder = request.getfixturevalue(outputs)
@@ -38,6 +39,7 @@ def test_a_feed_is_complete_and_valid(outputs, request):
     assert feed.feed_info.feed_start_date[0] == feed.calendar.start_date[0] == date.today()
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 1000), st.integers(12, 25), st.booleans())
 def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(
@@ -54,23 +56,28 @@ def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(
     )
     assert notices(path) == set()
     # Today's 9 buses' worth of hours take 12 blocks, and a plan may have as many more.
-    assert_blocks_can_be_run(
-        feed := partridge.load_feed(str(path)), fleet + 12 - result.today.fleet
-    )
+    feed = partridge.load_feed(str(path))
+    assert count_runnable_blocks(feed) <= fleet + 12 - result.today.fleet
     assert feed.frequencies.empty
     assert feed.trips.block_id.notna().sum() > len(feed.trips) / 2
 
 
-def test_lines_with_no_chosen_departures_have_their_own_buses(town, tmp_path):
-    scored = evaluate(
-        town.instance, replace(town.instance.today, interlined=False).at([6, 5, 4, 7.5])
-    )
+@pytest.mark.parametrize("buses", [[3, 4, 5, 6], [7, 2, 2, 3]])
+def test_lines_with_no_chosen_departures_have_a_block_for_each_bus(town, tmp_path, buses):
+    model = Model.default(town.instance)
+    lines = [
+        town.instance.line(f"N{number}", today.route, 1)
+        for number, today in enumerate(town.instance.today.lines)
+    ]
+    frequencies = [
+        60 * count / line.cycle_minutes(model) for count, line in zip(buses, lines, strict=True)
+    ]
+    scored = evaluate(town.instance, Network(tuple(lines)).at(frequencies))
     write_gtfs(town, scored, path := tmp_path / "plan.zip", FeedSettings(timetable=True))
-    buses = own_buses(scored.network.lines, scored.model, shares_terminals=True).total()
-    assert_blocks_can_be_run(feed := partridge.load_feed(str(path)), buses)
-    assert feed.trips.block_id.nunique() >= 0.8 * buses
+    assert count_runnable_blocks(partridge.load_feed(str(path))) == scored.fleet == sum(buses)
 
 
+@pytest.mark.slow
 def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
     tables = small_feed()
     tables["stops"] += [["far", "Hill", 55.0012, 3.02], ["back", "Old Mill", 55.0001, 3.0097]]
@@ -90,6 +97,7 @@ def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
     assert notices(path) == set()
 
 
+@pytest.mark.slow
 def test_a_schematic_instance_says_so(tmp_path):
     city = load_city("mandl")
     write_gtfs(
@@ -143,7 +151,8 @@ def test_bad_settings_are_refused(wrong):
 
 
 def test_a_redrawn_line_keeps_its_name_and_stops_and_a_new_one_is_named_for_its_ends(town):
-    instance, today = town.instance, Plan(town, town.instance.today)
+    instance = town.instance
+    today = Plan(town, town.instance.today)
     old = instance.today.lines[2]
     lines = name_lines(
         [

@@ -22,7 +22,9 @@ from gtfs_utndp.adapters.readers.osm.ways import read_osm
 from samples import TOWN_FILES
 
 TOWN_XML = gzip.decompress(TOWN_FILES["osm"].read_bytes())
-BOTH, FORWARDS, BACKWARDS = (True, True), (True, False), (False, True)
+BOTH = (True, True)
+FORWARDS = (True, False)
+BACKWARDS = (False, True)
 
 
 def tags(text):
@@ -207,7 +209,8 @@ def assert_same_roads(city, town):
 
 @pytest.mark.parametrize("form", ["osm.bz2", "osm.pbf", "graphml"])
 def test_file_formats(form, town, tmp_path):
-    path, xml = tmp_path / f"São roads.{form}", tmp_path / "roads.osm"
+    path = tmp_path / f"São roads.{form}"
+    xml = tmp_path / "roads.osm"
     xml.write_bytes(TOWN_XML)
     if form == "osm.bz2":
         path.write_bytes(bz2.compress(TOWN_XML))
@@ -351,6 +354,7 @@ def test_nobody_walks_on_a_motorroad():
     ] == [True, False, True]
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.randoms())
 def test_the_order_of_elements_changes_nothing(town, tmp_path_factory, rng):

@@ -41,10 +41,8 @@ def test_an_output_that_is_open_elsewhere_leaves_the_folder_whole_and_the_plan_s
     run, tmp_path, monkeypatch
 ):
     run(SOLVE)
-    before, rename = (
-        {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()},
-        Path.replace,
-    )
+    before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    rename = Path.replace
 
     def as_on_windows(source, target):
         if Path("out/network.gpkg") in (source, target):

@@ -110,6 +110,7 @@ def test_export_can_turn_the_timetable_off(run, tmp_path):
     assert with_headways == [False, False, True]
 
 
+@pytest.mark.slow
 def test_write_outputs_leaves_a_plan_file_that_repeats_the_run(run, town, tmp_path):
     rules = Rules(
         fleet=(11, 12),

@@ -15,6 +15,7 @@ from samples import TOWN, TOWN_FILES, town_feed, write_feed
 COUNTS = TOWN / "counts.csv"
 
 
+@pytest.mark.slow
 def test_a_feed_and_counts_alone_make_a_city(run):
     built = run(
         "build --gtfs data/town/gtfs --counts data/town/counts.csv --places 80 -o city.gpkg --json"
@@ -53,7 +54,8 @@ def test_a_counted_school_bus_runs_as_today(tmp_path):
 
 
 def test_keep_riders_goes_by_the_counts(counted_town):
-    instance, counts = counted_town.instance, pd.read_csv(COUNTS).groupby("stop_id").boardings.sum()
+    instance = counted_town.instance
+    counts = pd.read_csv(COUNTS).groupby("stop_id").boardings.sum()
     fewer = replace(instance.today, lines=instance.today.lines[1:])
     served = counted_town.stop_points(
         [call.stop_id for line in fewer.lines for p in line.patterns for call in p.stops]
@@ -92,6 +94,7 @@ def test_riders_meet_todays_total_and_follow_the_service():
     assert 0.5 * same < fewer < 0.97 * same and 1.03 * same < more < 2 * same
 
 
+@pytest.mark.slow
 def test_the_curve_trades_riders_for_coverage_and_is_stored(counted_town, counted_result, tmp_path):
     _, points = counted_result.curve_points()
     coverage, riders = np.array(points).T
@@ -104,6 +107,7 @@ def test_the_curve_trades_riders_for_coverage_and_is_stored(counted_town, counte
     )
 
 
+@pytest.mark.slow
 def test_the_change_in_riders_is_a_range_round_the_usual_figure(counted_town, counted_result):
     least, most = MappedPlan(counted_town, counted_result).riders_gain_percent
     assert 0 < least < 100 * (counted_result.best.riders / counted_result.today.riders - 1) < most

@@ -14,7 +14,6 @@ import geopandas as gpd
 import partridge
 import pyogrio
 import pytest
-from playwright.sync_api import sync_playwright
 
 from gtfs_utndp import MaxIterations, Rules, solve
 from gtfs_utndp.adapters import Plan, build_city, write_outputs
@@ -33,7 +32,8 @@ AWKWARD = [
 @pytest.fixture(scope="module")
 def awkward_outputs(tmp_path_factory):
     """Every line, and every stop, has an awkward name."""
-    folder, feed = tmp_path_factory.mktemp("awkward"), town_feed()
+    folder = tmp_path_factory.mktemp("awkward")
+    feed = town_feed()
     for number, row in [*enumerate(feed["stops"][1:]), *enumerate(feed["routes"][1:])]:
         row[1] = AWKWARD[number % 4]
     city = build_city(**TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed)})
@@ -103,6 +103,8 @@ def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, t
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright
+
     if not (chromium := shutil.which("chromium")):
         pytest.skip("chromium is not on the PATH")
     with sync_playwright() as playwright:
@@ -113,7 +115,8 @@ def browser():
 
 @pytest.fixture
 def open_report(browser):
-    page, trouble = browser.new_page(offline=True), []
+    page = browser.new_page(offline=True)
+    trouble = []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(str(error)))
     page.on(
@@ -124,8 +127,10 @@ def open_report(browser):
     assert trouble == []
 
 
+@pytest.mark.slow
 def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outputs, open_report):
-    page, feed = open_report(day_outputs), partridge.load_feed(str(day_outputs / "gtfs.zip"))
+    page = open_report(day_outputs)
+    feed = partridge.load_feed(str(day_outputs / "gtfs.zip"))
     assert (
         page.locator("#periods tbody tr").count() == 3
         and page.locator("#in-service canvas").count() == 1
@@ -147,12 +152,14 @@ def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outp
     assert page.is_visible("#sheets") and not page.is_visible("#map")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outputs", ["town_outputs", "rivera_outputs"])
 def test_the_report_works_offline(outputs, request, open_report):
     page = open_report(request.getfixturevalue(outputs))
     assert "buses" in page.inner_text(".answer")
     assert page.locator("#front canvas").count() == (outputs == "rivera_outputs")
-    zoom, centre = page.evaluate("map.getZoom()"), page.evaluate("map.getCenter().lng")
+    zoom = page.evaluate("map.getZoom()")
+    centre = page.evaluate("map.getCenter().lng")
     page.click("#map .leaflet-control-zoom-in")
     page.locator("#map").drag_to(
         page.locator("#map"),
@@ -169,6 +176,7 @@ def test_the_report_works_offline(outputs, request, open_report):
     assert page.evaluate("Object.keys(map._layers).length") > before + 20
 
 
+@pytest.mark.slow
 def test_the_report_shows_names_as_typed(awkward_outputs, open_report):
     page = open_report(awkward_outputs)
     page.check("#show-zones")
@@ -200,7 +208,8 @@ def test_names_reach_the_feed_and_the_map_unchanged_and_are_no_formulas_in_csv(a
 
 
 def test_layers_plots_and_notebook_summary(town, town_result):
-    plan, best = Plan(town, town_result), town_result.best
+    plan = Plan(town, town_result)
+    best = town_result.best
     assert plan.lines.crs == "EPSG:4326" and plan.lines.buses.sum() == pytest.approx(
         best.fleet, abs=1
     )
@@ -218,6 +227,7 @@ def test_layers_plots_and_notebook_summary(town, town_result):
     )
 
 
+@pytest.mark.slow
 def test_the_report_opens_with_three_sentences_two_maps_and_the_changes(
     town, town_result, town_outputs, open_report
 ):
@@ -228,7 +238,8 @@ def test_the_report_opens_with_three_sentences_two_maps_and_the_changes(
     assert not re.search(r"\d\.\d{3}", page.inner_text("main"))
     page.evaluate("views[1].map.setView([55.01, 3.02], 15, { animate: false })")
     assert page.evaluate("[map.getZoom(), map.getCenter().lng.toFixed(3)]") == [15, "3.020"]
-    lines, names = town_result.best.network.lines, {line.name for line in town.instance.today.lines}
+    lines = town_result.best.network.lines
+    names = {line.name for line in town.instance.today.lines}
     changed = {line.name for line in lines if not line.timetabled} | names - {
         line.name for line in lines
     }
@@ -242,6 +253,7 @@ def test_the_report_opens_with_three_sentences_two_maps_and_the_changes(
     assert weights == sorted(weights, reverse=True) and weights[0] > weights[-1]
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_fit_the_riders_and_what_holds(
     counted_town, counted_result, tmp_path, open_report
 ):

@@ -23,6 +23,7 @@ def near(stops, points):
     return cKDTree(stops).query(points)[0] <= 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
     # One more line than today's, so that the feed has stops that the search chose.
@@ -30,7 +31,8 @@ def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
     result = solve(town.instance, rules, seed=seed, stop=MaxIterations(4000), workers=2)
     assert any(not line.from_feed for line in result.best.network.lines)
     write_gtfs(town, result, path := tmp_path / "plan.zip")
-    plan, today = stops_of(path, town.plane), stops_of(TOWN_FILES["gtfs"], town.plane)
+    plan = stops_of(path, town.plane)
+    today = stops_of(TOWN_FILES["gtfs"], town.plane)
     homes = np.column_stack([town.residents.x, town.residents.y])
     for ours, theirs in zip(plan, today, strict=True):
         assert town.residents.people @ near(ours, homes) >= 0.99 * (
@@ -47,6 +49,7 @@ def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
     assert np.average(losing, weights=town.instance.places.trips_per_hour) <= 0.05
 
 
+@pytest.mark.slow
 def test_the_rules_bind(town):
     free = solve(town.instance, Rules(**OPEN), **QUICK).best
     assert any(
@@ -55,6 +58,7 @@ def test_the_rules_bind(town):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["de-pso", "anneal"])
 def test_every_algorithm_plans_from_door_to_door(town, algorithm):
     stop = MaxIterations(2 if algorithm == "de-pso" else 500)
@@ -66,6 +70,7 @@ def test_every_algorithm_plans_from_door_to_door(town, algorithm):
     assert evaluate(town.instance, result.best).feasible
 
 
+@pytest.mark.slow
 def test_with_too_few_buses_the_defaults_give_way_as_little_as_they_can_and_say_so(town):
     result = solve(town.instance, Rules(fleet=5), **QUICK)
     assert (
@@ -88,6 +93,7 @@ def test_a_rule_that_was_asked_for_never_gives_way(town):
         solve(town.instance, Rules(fleet=2, max_losers_percent=0), **QUICK)
 
 
+@pytest.mark.slow
 def test_a_front_concedes_less_as_it_gains_buses(town):
     front = solve(town.instance, Rules(fleet=(6, 11)), stop=MaxIterations(4000), workers=2).front
     conceded = [sum(point.conceded.values()) for point in front]
@@ -147,6 +153,7 @@ def test_compare_gives_what_solve_gave_and_knows_a_worse_feed(run, town, tmp_pat
     assert "favours today" in run("compare city.gpkg b/gtfs.zip")
 
 
+@pytest.mark.slow
 def test_a_group_that_fares_worse_is_warned_of(run, tmp_path):
     """The line that is cut serves the north."""
     zones = gpd.read_file(TOWN_FILES["zones"])

@@ -18,7 +18,8 @@ from judges import notices
 from qgis_launch import CAN_RUN_QGIS, QGIS, desktop_environment, in_qgis
 from samples import TOWN, TOWN_FILES
 
-CORNER, MARKUP = np.array([500_000, 6_094_791]), '<b>O\'Brien</b> "x"'
+CORNER = np.array([500_000, 6_094_791])
+MARKUP = '<b>O\'Brien</b> "x"'
 
 
 def test_the_zip_has_the_repositorys_layout_and_every_flag(run):

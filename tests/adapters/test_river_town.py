@@ -55,10 +55,8 @@ def lon_lat(points):
 
 @pytest.fixture(scope="module")
 def city(tmp_path_factory):
-    folder, points = (
-        tmp_path_factory.mktemp("river"),
-        sorted({point for *_, way in WAYS for point in way}),
-    )
+    folder = tmp_path_factory.mktemp("river")
+    points = sorted({point for *_, way in WAYS for point in way})
     xml = [
         f'<node id="{n}" lon="{lon}" lat="{lat}"/>'
         for n, (lon, lat) in enumerate(lon_lat(points), start=1)
@@ -88,7 +86,8 @@ def metres(city, points):
 
 
 def test_the_quays_are_joined_only_by_the_bridge(city):
-    at, instance = metres(city, city.centres), city.instance
+    at = metres(city, city.centres)
+    instance = city.instance
     south, north = (
         np.flatnonzero((at[:, 0] > 600) & (abs(at[:, 1] - bank) < 60)) for bank in (850, 1350)
     )

@@ -77,6 +77,7 @@ def table(feed, name, columns):
         )
 
 
+@pytest.mark.slow
 def test_todays_network_is_exported_trip_for_trip(city, source, tmp_path):
     write_gtfs(city, city.instance.today, path := tmp_path / "day.zip", WHOLE_DAY)
     for name, columns in {
@@ -117,6 +118,7 @@ def with_line_2_at(city, buses_per_hour):
     )
 
 
+@pytest.mark.slow
 def test_a_changed_line_follows_todays_bus_hours_and_leaves_the_rest_alone(city, source, tmp_path):
     write_gtfs(city, with_line_2_at(city, 8), path := tmp_path / "day.zip", WHOLE_DAY)
     ours, theirs = map(departures_of, (path, source))
@@ -174,11 +176,9 @@ def test_a_change_must_earn_its_cost(town, monkeypatch):
 
 def test_a_change_that_gains_next_to_nothing_is_put_back(town):
     problem = SearchProblem(Evaluator(town.instance, Rules(fleet=12, min_headway_minutes=15)))
-    worker, target, genes = (
-        Worker(problem, 1, np.zeros(1, np.int32)),
-        FrontTarget(12),
-        problem.genes(problem.today_routes),
-    )
+    worker = Worker(problem, 1, np.zeros(1, np.int32))
+    target = FrontTarget(12)
+    genes = problem.genes(problem.today_routes)
     genes[:2, TIMETABLED] = (
         0  # already at the shortest headway, so buses of their own can add nothing
     )

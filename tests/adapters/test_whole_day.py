@@ -71,8 +71,10 @@ def test_periods_that_make_no_day_are_refused(day, cause):
         build_city(**TOWN_FILES, day=day)
 
 
+@pytest.mark.slow
 def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, day_outputs):
-    feed, plan = day_outputs / "gtfs.zip", day_result.best.to_dict()
+    feed = day_outputs / "gtfs.zip"
+    plan = day_result.best.to_dict()
     assert notices(feed) == set()
     assert bus_blocks(feed) == (plan["fleet"], [])
     hours, peak = day_counts(feed)
@@ -89,6 +91,7 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
     assert pd.read_csv(day_outputs / "lines.csv").cost.sum() == pytest.approx(plan["day"]["cost"])
 
 
+@pytest.mark.slow
 def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_outputs):
     changed = [line for line in day_result.best.network.lines if not line.timetabled]
     headways = {
@@ -117,8 +120,10 @@ def at_random_minutes(network, rng):
     return replace(network, lines=tuple(lines))
 
 
+@pytest.mark.slow
 def test_every_period_gains_and_chosen_minutes_beat_random_ones(day_town, day_result):
-    check, rng = Plan(day_town, day_result).check, np.random.default_rng(0)
+    check = Plan(day_town, day_result).check
+    rng = np.random.default_rng(0)
     assert len(check["periods"]) == 3 and all(
         period["gain_percent"] > 0 for period in check["periods"]
     )
@@ -128,6 +133,7 @@ def test_every_period_gains_and_chosen_minutes_beat_random_ones(day_town, day_re
     assert check["gain_percent"] > np.mean([one["gain_percent"] for one in others])
 
 
+@pytest.mark.slow
 def test_a_day_is_stored_whole(day_result, day_outputs):
     again = read_result(day_outputs)[1].best
     assert [line.services for line in again.network.lines] == [
@@ -172,6 +178,7 @@ def test_a_window_has_no_budget_for_a_day():
         solve(load_city("mandl").instance, Rules(hours=100))
 
 
+@pytest.mark.slow
 def test_compare_takes_a_window(day_outputs, run):
     check = run(
         f"compare {day_outputs}/city.gpkg {day_outputs}/gtfs.zip --window 08:00-10:00 --json"
@@ -179,6 +186,7 @@ def test_compare_takes_a_window(day_outputs, run):
     assert [period["leaving"] for period in check["periods"]] == ["08:00-09:00", "09:00-10:00"]
 
 
+@pytest.mark.slow
 def test_days_that_were_not_planned_run_as_today(day_town, day_result, tmp_path):
     tables = town_feed()
     tables["calendar"].append(["sat", 0, 0, 0, 0, 0, 1, 0, 20260105, 20261231])

@@ -22,7 +22,8 @@ class Priced:
     """A network that has been assigned, with room to put another line in the place of one."""
 
     def __init__(self, instance, lines, model):
-        self.lines, self.table = lines, make_table(lines, spare_rows=4, spare_visits=60)
+        self.lines = lines
+        self.table = make_table(lines, spare_rows=4, spare_visits=60)
         self.work = interface.prepare(instance, model, self.table)
         self.cost = interface.assign(self.work, self.table, True, model.bus_capacity)[0]
         self.prices = make_estimator(self.work.arrays, self.table)
@@ -30,14 +31,10 @@ class Priced:
         reset(self.prices, self.table)
 
     def swap(self, number, new, *, commit=False):
-        first, other = (
-            sum(len(line.patterns) for line in self.lines[:number]),
-            make_table([new], spare_visits=60),
-        )
-        old, spare = (
-            range(first, first + len(self.lines[number].patterns)),
-            len(self.table.size) - 4,
-        )
+        first = sum(len(line.patterns) for line in self.lines[:number])
+        other = make_table([new], spare_visits=60)
+        old = range(first, first + len(self.lines[number].patterns))
+        spare = len(self.table.size) - 4
         table = replace(
             self.table, **{name: getattr(self.table, name).copy() for name in ("size", "frequency")}
         )
@@ -52,10 +49,8 @@ class Priced:
 @given(seed=st.integers(0, 10_000))
 def test_a_price_agrees_with_its_plain_twin(seed):
     instance, network = random_case(seed, walking=True, most_nodes=24)
-    model, (*lines, new) = (
-        Model(name="strategies", wait_weight=2),
-        [*network.lines[:1], *network.lines],
-    )
+    model = Model(name="strategies", wait_weight=2)
+    *lines, new = [*network.lines[:1], *network.lines]
     lines = [replace(line) for line in lines]
     priced = Priced(instance, lines, model)
     arrays = priced.work.arrays
@@ -73,9 +68,13 @@ def test_a_price_agrees_with_its_plain_twin(seed):
 
 @pytest.mark.parametrize("name", READERS)
 def test_prices_rank_changes_as_full_scores_do(town, name):
-    instance, rng = town.instance, np.random.default_rng(0)
-    model, lines = Model.default(instance, name=name), instance.today.lines
-    priced, estimates, truths = Priced(instance, lines, model), [], []
+    instance = town.instance
+    rng = np.random.default_rng(0)
+    model = Model.default(instance, name=name)
+    lines = instance.today.lines
+    priced = Priced(instance, lines, model)
+    estimates = []
+    truths = []
     for number in rng.integers(len(lines), size=40).tolist():
         donor = lines[number if rng.random() < 0.6 else rng.integers(len(lines))]
         new = replace(donor, name="new", buses_per_hour=rng.uniform(1, 8))
@@ -91,11 +90,10 @@ def test_a_committed_change_is_not_paid_for_twice(town):
     instance = town.instance
     main = max(instance.changeable_today, key=lambda line: line.buses_per_hour)
     idle = [replace(main, name=name, buses_per_hour=0.01) for name in "ab"]
-    priced, extra = (
-        Priced(instance, [*idle, *instance.today.lines], Model.default(instance)),
-        replace(main, buses_per_hour=12),
-    )
-    first, second = priced.swap(0, extra, commit=True), priced.swap(1, extra)
+    priced = Priced(instance, [*idle, *instance.today.lines], Model.default(instance))
+    extra = replace(main, buses_per_hour=12)
+    first = priced.swap(0, extra, commit=True)
+    second = priced.swap(1, extra)
     reset(priced.prices, priced.table)
     assert first < 2 * second < 0
     assert priced.swap(1, extra) == pytest.approx(first, rel=1e-3)

@@ -92,10 +92,8 @@ def test_a_circle_is_ridden_through_its_first_stop():
 @given(seed=st.integers(0, 10_000))
 def test_parts_add_up_to_the_trips_costs(seed):
     instance, network = random_case(seed, walking=True, places=True)
-    scored, trips = (
-        evaluate(instance, network, model=replace(MODEL, unserved_minutes=60)),
-        instance.places.trips_per_hour,
-    )
+    scored = evaluate(instance, network, model=replace(MODEL, unserved_minutes=60))
+    trips = instance.places.trips_per_hour
     parts = (
         scored.in_vehicle
         + scored.waiting
@@ -109,14 +107,14 @@ def test_parts_add_up_to_the_trips_costs(seed):
     )
 
 
+@pytest.mark.slow
 @given(seed=st.integers(0, 10_000))
 def test_it_agrees_with_aequilibrae_where_the_wait_is_linear_and_the_ceiling_off(seed):
     instance, network = random_case(seed, walking=True, places=True)
-    model, places = (
-        replace(MODEL, wait_weight=2, walk_weight=2, unserved_minutes=2000),
-        instance.places,
-    )
-    size, edges = len(places.trips_per_hour), edges_of(instance, network, model)
+    model = replace(MODEL, wait_weight=2, walk_weight=2, unserved_minutes=2000)
+    places = instance.places
+    size = len(places.trips_per_hour)
+    edges = edges_of(instance, network, model)
     for (place, node), minutes in np.ndenumerate(places.access_minutes):
         edges += [(("from", place), ("wait", node), 2 * minutes, inf, None)] * int(minutes < inf)
     for (place, other), minutes in np.ndenumerate(places.walk_minutes):
@@ -144,7 +142,8 @@ def test_it_agrees_with_aequilibrae_where_the_wait_is_linear_and_the_ceiling_off
     theirs = np.array([peer.costs_to(size + place)[:size] for place in range(size)]).T
     assert scored.passenger_cost == pytest.approx((theirs * places.trips_per_hour).sum(), rel=1e-5)
     peer.assign()
-    loads, rows = peer.loads(), [hops for line in scored.loads for hops in line]
+    loads = peer.loads()
+    rows = [hops for line in scored.loads for hops in line]
     expected = [loads[row, hop] for row, hops in enumerate(rows) for hop in range(len(hops))]
     assert np.concatenate(rows) == pytest.approx(expected, rel=1e-3, abs=1e-3)
 

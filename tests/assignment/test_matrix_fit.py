@@ -53,7 +53,8 @@ def test_tolls_come_to_those_of_the_plain_twins_loads(seed):
 @given(seed=st.integers(0, 10_000))
 def test_tolls_are_loading_run_backwards_through_joins_too(seed):
     instance = todays_case(seed)
-    loads, trips = TodaysLoads(instance, MODEL), instance.places.trips_per_hour
+    loads = TodaysLoads(instance, MODEL)
+    trips = instance.places.trips_per_hour
     tolls = np.random.default_rng(seed).uniform(0, 1, (2, *loads.table.stops.shape))
     tolls[1, :, 0] = 0
     expected = (tolls * loads.events(trips)).sum()
@@ -63,10 +64,8 @@ def test_tolls_are_loading_run_backwards_through_joins_too(seed):
 
 
 def test_a_flat_prior_is_brought_to_the_counts(town):
-    loads, trips = (
-        TodaysLoads(town.instance, Model.default(town.instance)),
-        town.instance.places.trips_per_hour,
-    )
+    loads = TodaysLoads(town.instance, Model.default(town.instance))
+    trips = town.instance.places.trips_per_hour
     by_pattern = loads.events(trips)[BOARDING].sum(axis=1)
     calls = [
         [(BOARDING, row, call) for call in range(size)] for row, size in enumerate(loads.table.size)

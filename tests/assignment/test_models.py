@@ -58,11 +58,13 @@ def test_parts_add_up_to_the_whole(name, seed):
     )
 
 
+@pytest.mark.slow
 @given(seed=seeds)
 def test_strategies_agrees_with_aequilibrae(seed):
     instance, network = random_case(seed, walking=True)
     model = Model(name="strategies", wait_weight=2, walk_weight=2, unserved_minutes=2000)
-    scored, peer = evaluate(instance, network, model=model), Peer(instance, network, model)
+    scored = evaluate(instance, network, model=model)
+    peer = Peer(instance, network, model)
     theirs = np.minimum([peer.costs_to(node) for node in range(instance.size)], 2000).T
     travelled = instance.trips_per_hour > 0
     assert trip_costs(scored)[0][travelled] == pytest.approx(theirs[travelled], rel=1e-4)
@@ -115,7 +117,8 @@ def test_strategies_walks_when_the_wait_is_too_long():
 def test_max_load_rule_agrees_with_its_twin(mandl):
     routes = ["1-2-3-6-8-10-11-13", "9-15-7-10-14-13", "5-4-6-8-15-7", "1-2-4-12-11-10"]
     network = mandl.network([route.split("-") for route in routes])
-    ours, twin = evaluate(mandl, network).network, plain.max_load(mandl, network, Model())
+    ours = evaluate(mandl, network).network
+    twin = plain.max_load(mandl, network, Model())
     assert [line.buses_per_hour for line in ours.lines] == pytest.approx(
         [line.buses_per_hour for line in twin.lines]
     )

@@ -85,7 +85,8 @@ EXPECTED = {
 def test_reference_values_to_the_digits_given(title, mandl):
     network = read_network(load_city("mandl"), SETS, name=title)
     at_ten = network.at([10.0] * len(network.lines))
-    baaj, loaded = evaluate(mandl, at_ten), evaluate(mandl, network)
+    baaj = evaluate(mandl, at_ten)
+    loaded = evaluate(mandl, network)
     found = (
         baaj.d0,
         baaj.dun,
@@ -117,6 +118,7 @@ def test_every_published_set_is_scored_and_three_repeat_a_node():
     )
 
 
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "docs" / "records").glob("*.txt")), ids=lambda path: path.stem
@@ -148,7 +150,8 @@ def test_built_in_figures(name, links, trips, bound):
 @needs_shared
 @pytest.mark.parametrize("name", ["mandl", "rivera"])
 def test_built_in_instances_match_the_collection(name):
-    ours, theirs = load_city(name).instance, load_city(SHARED / "benchmarks" / f"{name}1")
+    ours = load_city(name).instance
+    theirs = load_city(SHARED / "benchmarks" / f"{name}1")
     assert ours.link_minutes == pytest.approx(theirs.instance.link_minutes)
     assert np.allclose(ours.trips_per_hour, theirs.instance.trips_per_hour, atol=1e-3)
     assert theirs.about.schematic

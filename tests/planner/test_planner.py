@@ -58,7 +58,8 @@ def random_change(search, candidate, rng):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
-    rng, candidate = np.random.default_rng(seed), search.today
+    rng = np.random.default_rng(seed)
+    candidate = search.today
     for _ in range(12):
         change = random_change(search, candidate, rng)
         candidate = search.model.scored(
@@ -66,7 +67,8 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
         )
     candidate = candidate.with_buses_counted()
     scored = search.problem.evaluator.evaluate(candidate.network())
-    day, protections = scored.to_dict()["day"], scored.to_dict()["protections"]
+    day = scored.to_dict()["day"]
+    protections = scored.to_dict()["protections"]
     assert candidate.amounts[[VEHICLE_HOURS, RUNNING_HOURS]] == pytest.approx(
         [day["vehicle_hours"], day["running_hours"]]
     )
@@ -87,7 +89,8 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
 
 
 def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(search):
-    rng, candidate = np.random.default_rng(0), search.today
+    rng = np.random.default_rng(0)
+    candidate = search.today
     router = Router(search.walks, search.sample, candidate)
     for is_accepted in [True, False, True] * 5:
         change = random_change(search, candidate, rng)
@@ -113,6 +116,7 @@ def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(se
     assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(
     day_town, default_result, tmp_path
 ):
@@ -140,12 +144,14 @@ def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(
     assert read_result(tmp_path)[1].gains_by_change == default_result.gains_by_change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("city", ["day_town", "town"])
 def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
     city = request.getfixturevalue(city)
     result = solve(city.instance, Rules(change="times"), **QUICK)
     write_gtfs(city, result, feed := tmp_path / "plan.zip", FeedSettings(periods="today"))
-    plan, today = departures_of(feed), departures_of(TOWN / "gtfs", MONDAY)
+    plan = departures_of(feed)
+    today = departures_of(TOWN / "gtfs", MONDAY)
     assert sorted(zip(plan.route_id, plan.end - plan.start, strict=True)) == sorted(
         zip(today.route_id, today.end - today.start, strict=True)
     )
@@ -153,6 +159,7 @@ def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
     assert result.gains_by_change["times"][0] > 0
 
 
+@pytest.mark.slow
 def test_changing_headways_keeps_every_street(day_town):
     best = solve(day_town.instance, Rules(change="headways", hours=150), **QUICK).best
     assert [line.streets for line in best.network.lines] == [
@@ -277,6 +284,7 @@ def test_a_matrix_that_disagrees_with_todays_service_is_warned_of_and_trusted_le
     assert shares[0] == 0.5 > 0.2 > shares[1]
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_run(day_town):
     first, again, other = (
         solve(day_town.instance, stop=MaxIterations(300), workers=2, seed=seed).best.network
@@ -285,6 +293,7 @@ def test_a_seed_repeats_a_run(day_town):
     assert first == again != other
 
 
+@pytest.mark.slow
 def test_the_flags_reach_the_planner_and_its_plan_file(day_outputs, run):
     flags = (
         "--objective access --change headways --max-stop-distance 900 --opportunities population"

@@ -353,10 +353,8 @@ def test_straighten(start):
 
 def test_borrow_path(start):
     old, changes = proposals(start, "borrow_path", "3")
-    corner, shortcut = (
-        nodes_along(start.problem.instance, [(1600, 800), (1600, 800)]),
-        line_called(start, "B"),
-    )
+    corner = nodes_along(start.problem.instance, [(1600, 800), (1600, 800)])
+    shortcut = line_called(start, "B")
     borrowed = [
         change[old.slot].route for change in changes if corner[0] in change[old.slot].route.nodes
     ]

@@ -22,7 +22,11 @@ from gtfs_utndp.routing.sampled_scan import (
 )
 from gtfs_utndp.routing.useful_walks import AllWalks
 
-STOPS, POINTS, LINES, BATCHES, DESTINATIONS = 14, 6, 5, 2, 4
+STOPS = 14
+POINTS = 6
+LINES = 5
+BATCHES = 2
+DESTINATIONS = 4
 seeds = st.integers(0, 10_000)
 
 
@@ -57,7 +61,8 @@ def plain_minutes(connections, late, access, egress, transfers, origin, leaving)
     ready = {
         stop: leaving + minutes for (point, stop), minutes in access.items() if point == origin
     }
-    alighted, aboard = {}, set()
+    alighted = {}
+    aboard = set()
     for departure, arrival, start, end, trip, line_direction in connections:
         if ready.get(start, inf) <= departure + late[line_direction]:
             aboard.add((line_direction // 2, trip))
@@ -75,7 +80,8 @@ def random_connections(rng, patterns):
     """Each line has six trips. The kernel that writes them is checked on the way."""
     parts = []
     for line, visits in enumerate(patterns):
-        starts, seconds = rng.integers(20_000, 30_000, 6), rng.integers(600, 3000, 6)
+        starts = rng.integers(20_000, 30_000, 6)
+        seconds = rng.integers(600, 3000, 6)
         stops = np.array(
             [np.where(allowed, visits.stops, STOPS) for allowed in (visits.boards, visits.alights)]
         )
@@ -123,7 +129,8 @@ def random_batches(rng):
 @given(seed=seeds)
 def test_a_batch_agrees_with_routing_each_rider_alone(seed):
     rng = np.random.default_rng(seed)
-    patterns, batches = random_patterns(rng), random_batches(rng)
+    patterns = random_patterns(rng)
+    batches = random_batches(rng)
     walks = AllWalks(random_walks(rng, POINTS, 25), random_walks(rng, STOPS, 60), POINTS, STOPS)
     lists = walks.empty_lists()
     for line, visits in enumerate(patterns):
@@ -137,7 +144,8 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         np.zeros(6 * LINES, np.uint8),
     )
     labels = Labels(lists.access, lists.egress, lists.transfers, *working, np.zeros(200, np.uint32))
-    sums, worth = np.zeros((BATCHES, 3)), np.array([[-1.0, 0.5, 2.0]])
+    sums = np.zeros((BATCHES, 3))
+    worth = np.array([[-1.0, 0.5, 2.0]])
     first_trip = 6 * np.arange(LINES, dtype=np.uint32)
     gain, routed = compare(
         labels, batches, np.arange(BATCHES), timetable, first_trip, worth, sums + 1, -inf, sums
@@ -149,10 +157,8 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         taken = np.zeros((BYTE_LANES, DESTINATIONS))
         for lane in range(BYTE_LANES):
             late = batches.lateness[LATENESS_STRIDE * batch :, lane].tolist()
-            origin, leaving = (
-                batches.origins[batch, lane % 16],
-                start + int(batches.leaving[batch, lane]),
-            )
+            origin = batches.origins[batch, lane % 16]
+            leaving = start + int(batches.leaving[batch, lane])
             taken[lane] = plain_minutes(connections, late, *kept, origin, leaving)[
                 batches.destinations[batch]
             ]
@@ -174,18 +180,18 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
 @given(seed=seeds)
 def test_the_walks_kept_are_those_that_beat_their_neighbours_along_a_pattern(seed):
     rng = np.random.default_rng(seed)
-    access, transfers = random_walks(rng, POINTS, 50), random_walks(rng, STOPS, 120)
-    walks, patterns = AllWalks(access, transfers, POINTS, STOPS), random_patterns(rng)
+    access = random_walks(rng, POINTS, 50)
+    transfers = random_walks(rng, STOPS, 120)
+    walks = AllWalks(access, transfers, POINTS, STOPS)
+    patterns = random_patterns(rng)
     lists = walks.empty_lists()
     for visits in patterns:
         walks.add_pattern(lists, visits, 900)
     lists.list_transfers()
 
     def useful(own, *, to_board):
-        seconds, found = (
-            dict(zip(zip(own.start, own.stop, strict=True), own.seconds, strict=True)),
-            set(),
-        )
+        seconds = dict(zip(zip(own.start, own.stop, strict=True), own.seconds, strict=True))
+        found = set()
         for visits, start in ((visits, start) for visits in patterns for start in range(STOPS)):
             places = [
                 at
@@ -217,7 +223,8 @@ def test_replacing_lines_gives_the_connections_of_the_new_timetable_in_order(see
     rng = np.random.default_rng(seed)
     before, after = (random_connections(rng, random_patterns(rng)) for _ in range(2))
     is_replaced = (rng.random(LINES) < 0.4).astype(np.uint8)
-    added, merged = after[is_replaced[after[:, 5] // 2] > 0], np.zeros((400, 6), np.uint16)
+    added = after[is_replaced[after[:, 5] // 2] > 0]
+    merged = np.zeros((400, 6), np.uint16)
     size = replace_lines(before, is_replaced, added, merged)
     expected = in_order_of_departure(
         np.concatenate([before[is_replaced[before[:, 5] // 2] == 0], added])
@@ -228,11 +235,9 @@ def test_replacing_lines_gives_the_connections_of_the_new_timetable_in_order(see
 @given(seed=seeds)
 def test_the_weight_near_stops_is_that_of_a_matrix_product(seed):
     rng = np.random.default_rng(seed)
-    near, weights, chosen = (
-        csr_array(rng.random((30, STOPS)) < 0.1),
-        rng.random(30),
-        rng.random(STOPS) < 0.5,
-    )
+    near = csr_array(rng.random((30, STOPS)) < 0.1)
+    weights = rng.random(30)
+    chosen = rng.random(STOPS) < 0.5
     assert weight_near_stops(near.indptr, near.indices, weights, chosen) == pytest.approx(
         weights @ (near @ chosen)
     )

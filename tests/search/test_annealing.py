@@ -28,7 +28,8 @@ SOFT_RULES = ("keep-", "max-losers", "unserved", "capacity", "connected", "cover
 
 
 def uneven_rivera():
-    instance, rng = load_city("rivera").instance, np.random.default_rng(0)
+    instance = load_city("rivera").instance
+    rng = np.random.default_rng(0)
     return replace(
         instance,
         link_minutes={
@@ -60,13 +61,12 @@ def test_running_cost_is_the_true_cost_after_many_moves(name, most_nodes, place,
     )
     model = Model.default(instance, name=name)
     problem = SearchProblem(evaluator := Evaluator(instance, rules, model))
-    worker, target = (
-        Worker(problem, 5, np.zeros(1, np.int32)),
-        FrontTarget(None if name == "shortest" else rules.fleet),
-    )
+    worker = Worker(problem, 5, np.zeros(1, np.int32))
+    target = FrontTarget(None if name == "shortest" else rules.fleet)
     solution = worker.at_target(problem.genes(problem.today_routes), target, rounds=0)
     for heat in (0.05, 0.005, 0.0005):
-        before, temperature = solution, heat * solution.cost
+        before = solution
+        temperature = heat * solution.cost
         solution, best, _ = worker.anneal(
             solution,
             target,
@@ -109,11 +109,14 @@ def test_overload_is_priced_as_the_buses_that_are_missing(mandl):
 
 
 def test_route_legality_agrees_with_the_plain_rules(town):
-    instance, rng = town.instance, np.random.default_rng(1)
+    instance = town.instance
+    rng = np.random.default_rng(1)
     model = Model.default(instance)
     evaluator = Evaluator(instance, Rules(nodes=(3, 12), min_run_minutes=3), model)
     limits = evaluator.limits
-    problem, state, verdicts = SearchProblem(evaluator), make_rng(1), []
+    problem = SearchProblem(evaluator)
+    state = make_rng(1)
+    verdicts = []
     for _ in range(400):
         buffer = np.zeros(instance.size + 1, np.int32)
         route = buffer[: draw_legal(problem.graph, state, buffer, 100)].tolist()

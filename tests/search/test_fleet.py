@@ -47,9 +47,11 @@ def test_lines_with_one_terminal_and_one_headway_round_their_buses_up_together()
 
 @pytest.mark.parametrize("types", [(), TYPES])
 def test_the_search_counts_buses_and_crowding_as_the_plain_rules_do(town, types):
-    instance, model = town.instance, Model.default(town.instance, bus_types=types)
+    instance = town.instance
+    model = Model.default(town.instance, bus_types=types)
     problem = SearchProblem(evaluator := Evaluator(instance, Rules(fleet=16), model))
-    worker, target = Worker(problem, 3, np.zeros(1, np.int32)), FrontTarget(16)
+    worker = Worker(problem, 3, np.zeros(1, np.int32))
+    target = FrontTarget(16)
     solution = worker.at_target(problem.genes(problem.today_routes), target, rounds=0)
     for _ in range(30):
         heat = (0.02 * solution.cost,) * 2

@@ -36,8 +36,10 @@ def outcomes(kind, *routes, instance=LADDER, **rules):
 
     A route is named from its lesser end, and today's line is 'today'.
     """
-    worker, found = worker_for(instance, **rules), set()
-    problem, ids = worker.problem, instance.node_ids
+    worker = worker_for(instance, **rules)
+    found = set()
+    problem = worker.problem
+    ids = instance.node_ids
     for _ in range(1500):
         genes = worker.working.genes
         genes[:] = problem.genes([instance.numbers(route) for route in routes])
@@ -84,10 +86,8 @@ def test_relocate_moves_one_node():
 
 
 def test_tails_are_swapped_or_borrowed_at_a_shared_node():
-    star, rules = (
-        instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1}),
-        {"nodes": (3, 3)},
-    )
+    star = instance_of(dict.fromkeys(["AX", "XB", "CX", "XD"], 1), {"AB": 1})
+    rules = {"nodes": (3, 3)}
     assert outcomes(moves.SWAP_TAILS, "AXB", "CXD", instance=star, **rules) >= {
         "AXC BXD",
         "AXD BXC",
@@ -117,8 +117,10 @@ def test_restore_brings_back_todays_line():
 
 
 def test_buses_move_between_lines_and_are_brought_to_the_fleet():
-    worker, shares = worker_for(min_headway_minutes=5), set()
-    encoding, working = worker.problem.encoding, worker.working
+    worker = worker_for(min_headway_minutes=5)
+    shares = set()
+    encoding = worker.problem.encoding
+    working = worker.working
     # The lines' cycles are 30 and 10 minutes, so they can use up to 6 and 2 buses.
     worker.lay_out(worker.problem.genes([LADDER.numbers("ABCD"), LADDER.numbers("EF")]))
     for fleet, expected in ((20, [6, 2]), (1, [1, 1])):

@@ -34,10 +34,8 @@ def networks(mandl):
 
 def test_a_near_copy_takes_no_second_place(networks):
     problem, (best, second, third) = networks
-    population, shuffled = (
-        Population(problem, TARGET, 2, 0.1, 1),
-        replace(best, genes=best.genes[::-1], cost=best.cost + 1),
-    )
+    population = Population(problem, TARGET, 2, 0.1, 1)
+    shuffled = replace(best, genes=best.genes[::-1], cost=best.cost + 1)
     for solution in (third, shuffled, best):
         population.admit(solution)
     assert difference(best.genes, shuffled.genes) == 0 and population.members == [best, third]
@@ -48,17 +46,17 @@ def test_a_near_copy_takes_no_second_place(networks):
 def test_a_child_of_one_network_in_two_orders_loses_no_line(networks):
     problem, (best, *_) = networks
     population = Population(problem, TARGET, 2, 0.0, 1)
-    population.operators.splice, population.operators.repair = (
-        (lambda routes, _: routes),
-        (lambda routes: routes),
-    )
+    population.operators.splice = lambda routes, _: routes
+    population.operators.repair = lambda routes: routes
     population.members = [best, replace(best, genes=best.genes[::-1].copy())]
     for _ in range(20):
         assert sorted(map(route_in, population.child().genes)) == sorted(map(route_in, best.genes))
 
 
+@pytest.mark.slow
 def test_a_long_run_breeds_and_anneal_does_not(mandl, monkeypatch):
-    children, breed = [], Population.child
+    children = []
+    breed = Population.child
     monkeypatch.setattr(Population, "child", lambda self: children.append(1) or breed(self))
     for algorithm, breeds in (("anneal", False), ("hybrid", True)):
         result = solve(
@@ -87,7 +85,9 @@ def test_districts_share_out_every_slot_by_place(town, monkeypatch):
 def test_workers_keep_to_their_districts_and_their_work_is_merged(town, monkeypatch):
     monkeypatch.setattr(districts, "FEWEST_LINES", 2)
     monkeypatch.setattr(search_problem, "FEWEST_LINES_TO_ESTIMATE", 0)
-    anneal, merge, merges = AnnealTask.__call__, Coolings._merge, []
+    anneal = AnnealTask.__call__
+    merge = Coolings._merge
+    merges = []
 
     def checked(task):
         last, *rest = anneal(task)

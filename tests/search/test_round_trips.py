@@ -24,7 +24,8 @@ from gtfs_utndp.search.worker import Worker
 
 WIDTH = 8
 # It has a spur, and takes 1.5 times as long as its links.
-SPUR_OUT, SPUR_BACK = (0, 1, 2, 10, 2, 3, 4, 5), (5, 13, 12, 11, 10, 9, 8, 0)
+SPUR_OUT = (0, 1, 2, 10, 2, 3, 4, 5)
+SPUR_BACK = (5, 13, 12, 11, 10, 9, 8, 0)
 
 
 def one_way_grid(rows=4, *, today=False):
@@ -77,7 +78,8 @@ def test_one_way_streets_get_lines_that_a_bus_can_drive():
 
 def test_a_line_keeps_the_slowness_and_the_quirks_of_the_one_it_is_based_on():
     instance = one_way_grid(today=True)
-    out, back = (*SPUR_OUT, 6), (6, 14, *SPUR_BACK[1:])
+    out = (*SPUR_OUT, 6)
+    back = (6, 14, *SPUR_BACK[1:])
     based, fresh = (instance.line("x", out, 4, back=back, based_on=name) for name in ("7", ""))
     assert based.patterns[0].hop_minutes == (2.25,) * 7 + (1.5,) and set(
         fresh.patterns[0].hop_minutes
@@ -98,7 +100,8 @@ def test_only_turning_round_costs_time():
 
 def test_the_way_back_must_be_near_unless_the_loop_is_short():
     instance = one_way_grid()
-    out, back = (0, 1, 2, 3, 4, 5, 13, 21, 29), (29, 28, 27, 26, 25, 24, 16, 8, 0)
+    out = (0, 1, 2, 3, 4, 5, 13, 21, 29)
+    back = (29, 28, 27, 26, 25, 24, 16, 8, 0)
     assert faults(instance, out, back=back) == {"way back"}
     assert faults(instance, out + back[1:], back=()) == set()
     slow = replace(instance, link_minutes=dict.fromkeys(instance.link_minutes, 2.0))
@@ -118,20 +121,18 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
     both.
     """
     instance = town.instance if place == "town" else one_way_grid(today=True)
-    evaluator, rng = (
-        Evaluator(instance, Rules(min_run_minutes=0.1, max_run_minutes=900, lines=(1, 9))),
-        np.random.default_rng(0),
-    )
-    problem, move = SearchProblem(evaluator), numba.njit(_nrt=False)(change_routes)
+    evaluator = Evaluator(instance, Rules(min_run_minutes=0.1, max_run_minutes=900, lines=(1, 9)))
+    rng = np.random.default_rng(0)
+    problem = SearchProblem(evaluator)
+    move = numba.njit(_nrt=False)(change_routes)
     worker = Worker(problem, 1, np.zeros(1, np.int32))
-    solution, kinds, verdicts = (
-        worker.at_target(problem.genes_from(instance.today), FrontTarget(9), 0),
-        set(),
-        [],
-    )
+    solution = worker.at_target(problem.genes_from(instance.today), FrontTarget(9), 0)
+    kinds = set()
+    verdicts = []
     genes = worker.working.genes
-    for _ in range(2500):
-        before, kind = genes.copy(), int(rng.choice([*range(state.CLOSE), state.RESTORE]))
+    for _ in range(6000):
+        before = genes.copy()
+        kind = int(rng.choice([*range(state.CLOSE), state.RESTORE]))
         worker.mover.edited.fill(-1)
         if not move(worker.moves, problem.encoding, worker.mover, worker.working, kind):
             genes[:] = before
@@ -169,25 +170,21 @@ def test_moves_agree_with_the_plain_rules_and_times(place, town):
                 spoilt = instance.line(
                     "x", (*line.route, onward), 4, back=back, based_on=line.based_on
                 )
-                round_trip, own = (
-                    round_trip_of(spoilt, instance.positions_m),
-                    np.zeros(2 * genes.shape[1], np.int32),
-                )
+                round_trip = round_trip_of(spoilt, instance.positions_m)
+                own = np.zeros(2 * genes.shape[1], np.int32)
                 put_round_trip(own, round_trip)
                 verdicts.append(is_legal_round_trip(problem.streets, problem.encoding, own, slot))
                 assert verdicts[-1] == (not list(shape_faults(instance, spoilt, evaluator.limits)))
-    assert "loop" in dict(kinds) and ("mirrored" if place == "town" else "apart", True) in kinds
+    assert ("loop", False) in kinds and ("mirrored" if place == "town" else "apart", True) in kinds
     assert place == "town" or 0 < sum(verdicts) < len(verdicts)
 
 
 def test_such_lines_are_stored_and_read_back_whole(town, town_result, tmp_path):
-    instance, name = (
-        town.instance,
-        next(
-            name
-            for name, round_trip in town.instance.round_trips_today.items()
-            if not round_trip.is_loop
-        ),
+    instance = town.instance
+    name = next(
+        name
+        for name, round_trip in town.instance.round_trips_today.items()
+        if not round_trip.is_loop
     )
     today = instance.round_trips_today[name]
     loop = instance.line("", today.out + today.back[1:], 3, back=())

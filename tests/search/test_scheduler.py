@@ -47,7 +47,8 @@ def test_time_is_kept_back_for_selection_but_never_over_half(make):
 
 
 def test_results_come_in_the_tasks_order_and_errors_come_through(make):
-    scheduler, second_done = make(MaxIterations(1)), threading.Event()
+    scheduler = make(MaxIterations(1))
+    second_done = threading.Event()
     assert scheduler.run(
         [lambda: second_done.wait(30) and "first", lambda: second_done.set() or "second"]
     ) == [
@@ -68,11 +69,9 @@ def test_a_seed_gives_each_task_its_own(make):
 
 def test_ctrl_c_halts_and_a_task_that_cannot_see_it_is_left_behind(make, monkeypatch):
     monkeypatch.setattr(scheduler_module, "REMOTE_GRACE_SECONDS", 0.01)
-    scheduler, release, before = (
-        make(MaxIterations(1)),
-        threading.Event(),
-        signal.getsignal(signal.SIGINT),
-    )
+    scheduler = make(MaxIterations(1))
+    release = threading.Event()
+    before = signal.getsignal(signal.SIGINT)
     with scheduler_module.halting_on_interrupt(scheduler.halt):
         signal.raise_signal(signal.SIGINT)
         assert scheduler.run([lambda: release.wait(30)]) == []

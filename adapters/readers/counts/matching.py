@@ -108,11 +108,10 @@ def match_counts(
     )
     if not rows.boardings.sum() > 0:
         raise InputError(f"{path}: no counted boarding falls in {format_window(window)}.")
-    how = (
-        "shared out by the window's part of each line's or stop's service"
-        if scale is None
-        else f"multiplied by {scale:g}"
-    )
+    if scale is None:
+        how = "shared out by the window's part of each line's or stop's service"
+    else:
+        how = f"multiplied by {scale:g}"
     log.note(
         "read",
         f"{path.name}: the counts are {how}, which gives {rows.boardings.sum():,.0f} in "

@@ -180,11 +180,9 @@ def _columns_for(
             found.append(index)
     # GTFS-ride may give both a mean and a total.
     means = [index for index in found if plain(own[index]).startswith(("average", "avg"))]
-    return (
-        means
-        if len(means) == 1
-        else sorted(found, key=lambda index: not plain(joined[index]).endswith("id"))
-    )
+    if len(means) == 1:
+        return means
+    return sorted(found, key=lambda index: not plain(joined[index]).endswith("id"))
 
 
 def _is_of(text: str, day: datetime.date) -> bool | None:
@@ -223,9 +221,10 @@ def _of_the_day(
             for text in body[column_of["day"]].unique()
             if not looks_like_total(text)
         }
-        if unknown := [
+        unknown = [
             text for text, verdict in verdicts.items() if verdict is None and len(verdicts) > 1
-        ]:
+        ]
+        if unknown:
             raise InputError(
                 f"{grid.path}: cannot tell which days {names[column_of['day']]} '{unknown[0]}' "
                 f"means. Keep only the rows for {day:%A}s."

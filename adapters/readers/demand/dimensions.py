@@ -56,9 +56,8 @@ def select_rows(
                 f"--od-where: {path} has no column '{name}'. {suggest(name, filter(None, names))}"
             )
         found = {text: loose(text) for text in body[indexes[0]].unique()}
-        if missing := [
-            value for value in values if value != ALL and loose(value) not in found.values()
-        ]:
+        missing = [value for value in values if value != ALL and loose(value) not in found.values()]
+        if missing:
             raise InputError(
                 f"--od-where: no row of {path} has {name} = '{missing[0]}'. "
                 f"{suggest(missing[0], found)}"
@@ -92,11 +91,10 @@ def refuse_split_rows(
     repeats = int(body.duplicated(key).sum())
     settled = set(map(plain, chosen))
     for index, name in enumerate(names):
-        values = (
-            body[index].unique()
-            if index not in (*used, when) and plain(name) not in settled
-            else np.zeros(0)
-        )
+        if index not in (*used, when) and plain(name) not in settled:
+            values = body[index].unique()
+        else:
+            values = np.zeros(0)
         if not 1 < len(values) <= MOST_VALUES:
             continue
         # A column that differs in every row only numbers the records.

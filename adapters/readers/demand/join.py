@@ -105,11 +105,10 @@ def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
 
 def id_candidates(rows: gpd.GeoDataFrame, path: Path, zone_id: str | None) -> list[set[str]]:
     """Give the values of each column that could be the zones' id."""
-    columns = (
-        [find_column(rows, path, zone_id)]
-        if zone_id
-        else [name for name in rows.columns if name != "geometry"]
-    )
+    if zone_id:
+        columns = [find_column(rows, path, zone_id)]
+    else:
+        columns = [name for name in rows.columns if name != "geometry"]
     return [set(rows[name]) for name in columns if zone_id or 4 * rows[name].nunique() > len(rows)]
 
 
@@ -218,9 +217,10 @@ def join_matrix(
                 f"{matrix.path}: zone '{label}' could be any of {some(found)} in {path}. Write "
                 "the id in full, as text."
             )
-    if mended := [
+    mended = [
         f"{label} as {found[0]}" for label, found in matches.items() if found and found[0] != label
-    ]:
+    ]
+    if mended:
         log.note(
             "repaired",
             f"{matrix.path.name}: {len(mended)} ids were matched loosely: {some(mended, 3)}.",

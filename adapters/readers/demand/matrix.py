@@ -175,11 +175,9 @@ def _read_long(
         body[indexes[1]].tolist(),
         trips_in(grid, body[[indexes[2]]])[:, 0],
     )
-    return (
-        replace(matrix, period_shares=period_shares(grid.path, body[when], periods))
-        if periods and when is not None
-        else matrix
-    )
+    if periods and when is not None:
+        return replace(matrix, period_shares=period_shares(grid.path, body[when], periods))
+    return matrix
 
 
 def _long_header(

@@ -69,11 +69,10 @@ def through_the_day(
         parts = np.array(
             [_share_and_returns(one)[0] if one[0] < one[1] else 0.0 for one in overlaps]
         )
-        in_window = (
-            float(np.dot(shares, parts / usual)) * own_share / parts.sum()
-            if parts.any()
-            else sum(shares) / scales.sum()
-        )
+        if parts.any():
+            in_window = float(np.dot(shares, parts / usual)) * own_share / parts.sum()
+        else:
+            in_window = sum(shares) / scales.sum()
         scales = np.divide(shares, in_window)
     # A matrix of the afternoon holds the trips back.
     mirrored = 1 - returns if own_returns > 0.5 else returns

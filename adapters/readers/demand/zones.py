@@ -136,11 +136,10 @@ def place_zones(
 
 def find_column(zones: gpd.GeoDataFrame, path: Path, name: str) -> str:
     columns = [column for column in zones.columns if column != "geometry"]
-    matches = (
-        [name]
-        if name in columns
-        else [column for column in columns if plain(column) == plain(name)]
-    )
+    if name in columns:
+        matches = [name]
+    else:
+        matches = [column for column in columns if plain(column) == plain(name)]
     if len(matches) != 1:
         raise InputError(f"{path} has no column '{name}'. {suggest(name, columns)}")
     return str(matches[0])

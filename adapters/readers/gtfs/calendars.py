@@ -92,11 +92,9 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
 
     def ordinal(text: str) -> int | None:
         match = _DATE.fullmatch(text)
-        return (
-            min(max(date(*map(int, match.groups())).toordinal(), EARLIEST - 1), LATEST)
-            if match
-            else None
-        )
+        if not match:
+            return None
+        return min(max(date(*map(int, match.groups())).toordinal(), EARLIEST - 1), LATEST)
 
     feed.complete(name, rows, column)
     return feed.parse(name, rows, column, ordinal, "a date such as 20240305").astype(int)
@@ -116,11 +114,9 @@ def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
     )
     names = rows.service_id.to_numpy(object)
     found = []
-    routes = (
-        trips.astype(str).groupby("service_id").route_id.agg(frozenset)
-        if len(rows) <= MOST_SERVICES_COMPARED
-        else {}
-    )
+    routes = {}
+    if len(rows) <= MOST_SERVICES_COMPARED:
+        routes = trips.astype(str).groupby("service_id").route_id.agg(frozenset)
     for old in np.flatnonzero([name in routes for name in names]).tolist():
         follows = (
             (starts > starts[old])

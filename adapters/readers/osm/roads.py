@@ -200,11 +200,11 @@ class _Turns:
                 continue
             for index in range(1, len(chain)):
                 copy = self._copy(chain[index])
-                others = (
-                    []
-                    if restriction.only
-                    else [other for other in self.onward[chain[index - 1]] if other != chain[index]]
-                )
+                others = []
+                if not restriction.only:
+                    others = [
+                        other for other in self.onward[chain[index - 1]] if other != chain[index]
+                    ]
                 self.onward[chain[index - 1]] = [*others, copy]
                 chain[index] = copy
             ways_on = self.onward[chain[-1]]
@@ -216,11 +216,10 @@ class _Turns:
             if same_way and restriction.kind == "only_u_turn":
                 self.onward[chain[-1]] = []
             elif named and (restriction.only or not same_way):
-                self.onward[chain[-1]] = (
-                    named
-                    if restriction.only
-                    else [other for other in ways_on if other not in named]
-                )
+                if restriction.only:
+                    self.onward[chain[-1]] = named
+                else:
+                    self.onward[chain[-1]] = [other for other in ways_on if other not in named]
             applied = True
         return applied
 

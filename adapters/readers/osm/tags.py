@@ -108,11 +108,9 @@ def road_class(tags: Tags) -> str | None:
     )
     if highway in ROAD_CLASSES:
         return highway if for_buses else None
-    return (
-        "service"
-        if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path")
-        else None
-    )
+    if for_buses and highway in ("pedestrian", "track", "cycleway", "footway", "path"):
+        return "service"
+    return None
 
 
 def bus_directions(tags: Tags) -> tuple[bool, bool]:

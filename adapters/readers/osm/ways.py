@@ -77,11 +77,11 @@ def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
         with path.open("rb") as opened:
             form = _FORMATS.get(opened.read(2), "osm")
         # On Windows osmium cannot open a path that has accents in it.
-        source = (
-            osmium.io.File(str(path), form)
-            if str(path).isascii()
-            else osmium.io.FileBuffer(path.read_bytes(), form)
-        )
+        source: osmium.io.File | osmium.io.FileBuffer
+        if str(path).isascii():
+            source = osmium.io.File(str(path), form)
+        else:
+            source = osmium.io.FileBuffer(path.read_bytes(), form)
         reader = _Reader(path, area, None)
         reader.read(source)
         if reader.edited:  # osmium cannot place an editor's new nodes, whose ids are negative

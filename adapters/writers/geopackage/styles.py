@@ -33,11 +33,9 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for row in table.itertuples()
             ]
             # A line that the user adds must show too.
-            others = (
-                [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))]
-                if "locked" in table
-                else []
-            )
+            others = []
+            if "locked" in table:
+                others = [({"value": "", "label": "other"}, _line("#d32f2f", 0.8))]
             _classify(root, "categorizedSymbol", "line", classes + others)
             _label(root, "line")
         case "link_loads":
@@ -122,11 +120,10 @@ def _symbol(kind: str, layer_class: str, **options: object) -> Element:
         SubElement(symbol, "layer", {"class": layer_class, "enabled": "1"}), "Option", type="Map"
     )
     for name, value in options.items():
-        text = (
-            ",".join(map(str, [*bytes.fromhex(str(value)[1:]), 255]))
-            if name.endswith("color")
-            else str(value)
-        )
+        if name.endswith("color"):
+            text = ",".join(map(str, [*bytes.fromhex(str(value)[1:]), 255]))
+        else:
+            text = str(value)
         SubElement(values, "Option", name=name, value=text, type="QString")
     return symbol
 

@@ -209,11 +209,9 @@ def joined_row(table: PatternTable, row: int) -> int:
     """Give the row on which passengers may stay aboard after this one, or -1."""
     after = int(table.next_row[row])
     joined = after >= 0 and table.size[row] > 0 and table.size[after] > 0
-    return (
-        after
-        if joined and (after == row or (table.timetabled[row] and table.timetabled[after]))
-        else -1
-    )
+    if joined and (after == row or (table.timetabled[row] and table.timetabled[after])):
+        return after
+    return -1
 
 
 @inline

@@ -221,11 +221,10 @@ def _ride(
             choices = work.choices[row, visit]
             add_to(arriving, node, where(choices[STAYS], zero, aboard))
             turning_up = where(choices[BOARDS], frequency * read(per_bus, node), zero)
-            timing = (
-                where(choices[BOARDS_TIMED], frequency * read(timed_per_bus, node), zero)
-                if timed
-                else zero
-            )
+            if timed:
+                timing = where(choices[BOARDS_TIMED], frequency * read(timed_per_bus, node), zero)
+            else:
+                timing = zero
             aboard = where(choices[STAYS], aboard, zero) + (turning_up + timing)
             if record:
                 cost = read(work.boarding_cost[row], visit)

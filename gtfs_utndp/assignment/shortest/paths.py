@@ -106,11 +106,9 @@ def _ticks_at(table: PatternTable, row: int, visit: int) -> int:
 @inline
 def _minutes(work: Shortest, ticks: int) -> float:
     """Turn a path's ticks into its cost. Its first boarding is free."""
-    return (
-        (ticks - work.transfer_ticks) / TICKS_PER_MINUTE
-        if ticks < NO_PATH
-        else work.unserved_minutes
-    )
+    if ticks < NO_PATH:
+        return (ticks - work.transfer_ticks) / TICKS_PER_MINUTE
+    return work.unserved_minutes
 
 
 @inline

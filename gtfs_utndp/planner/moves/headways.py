@@ -108,11 +108,9 @@ def shorten_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     ]
     if near.problem.limits.budget.earlier_seconds:
         ends.append(line.running[-1])
-    return (
-        {line.slot: line.with_services({near.pick(ends): None})}
-        if ends and len(line.running) > 1
-        else None
-    )
+    if ends and len(line.running) > 1:
+        return {line.slot: line.with_services({near.pick(ends): None})}
+    return None
 
 
 @move("headways", odds=1)

@@ -98,9 +98,7 @@ def split(near: Neighbourhood, line: PlannedLine) -> Change | None:
     shorter, longer = sorted(parts, key=lambda part: len(part.out))
     steps = near.pick([-1, 1])
     kept = near.redrawn(line, longer, steps=near.pick([0, steps]))
-    added = (
-        near.redrawn(line, shorter, slot=slot, steps=near.pick([-steps, -2 * steps]))
-        if kept
-        else None
-    )
+    added = None
+    if kept:
+        added = near.redrawn(line, shorter, slot=slot, steps=near.pick([-steps, -2 * steps]))
     return {line.slot: kept, slot: added} if added else None

@@ -192,11 +192,10 @@ def follow_loads(
             buses_to_carry(encoding, working, table, slot, bus_capacity),
             buses_for(working, slot, encoding.max_frequency),
         )
-        spare[slot] = (
-            0
-            if genes[slot, TIMETABLED] or not mover.in_district[slot]
-            else genes[slot, BUSES] - needed
-        )
+        if genes[slot, TIMETABLED] or not mover.in_district[slot]:
+            spare[slot] = 0
+        else:
+            spare[slot] = genes[slot, BUSES] - needed
         margin += spare[slot] + LARGEST_SHORTAGE_SHARE * genes[slot, BUSES]
     while margin >= 0:
         donor = taker = below(mover.rng, len(genes))
@@ -204,11 +203,8 @@ def follow_loads(
             taker = slot if spare[slot] < spare[taker] else taker
         donor = donor if genes[donor, BUS_TYPE] == genes[taker, BUS_TYPE] else taker
         for slot in range(len(genes)):
-            donor = (
-                slot
-                if spare[slot] > spare[donor] and genes[slot, BUS_TYPE] == genes[taker, BUS_TYPE]
-                else donor
-            )
+            if spare[slot] > spare[donor] and genes[slot, BUS_TYPE] == genes[taker, BUS_TYPE]:
+                donor = slot
         buses = min(spare[donor], -spare[taker])
         if buses <= 0:
             return moved

@@ -66,11 +66,9 @@ def _retiming_cost(lines: Floats, slot: int, frequency: float) -> float:
     Waiting goes as 1 / f on a line that has its stops to itself, and changes far less where it
     shares them. The root of that is a mean between the two.
     """
-    return (
-        float(2 * lines[MARGINAL_MINUTES, slot] * (sqrt(lines[KNOWN, slot] / frequency) - 1))
-        if lines[KNOWN, slot]
-        else 0.0
-    )
+    if not lines[KNOWN, slot]:
+        return 0.0
+    return float(2 * lines[MARGINAL_MINUTES, slot] * (sqrt(lines[KNOWN, slot] / frequency) - 1))
 
 
 @helper

@@ -215,11 +215,8 @@ def _lay(graph: Graph, line: Ints, out: Ints, back: Ints, is_loop: bool) -> None
         visit_count = len(out) + len(back) - 1
         far = 1
         for index in range(2, visit_count - 1):
-            far = (
-                index
-                if metres(graph, nodes[0], nodes[index]) > metres(graph, nodes[0], nodes[far])
-                else far
-            )
+            if metres(graph, nodes[0], nodes[index]) > metres(graph, nodes[0], nodes[far]):
+                far = index
         # Both ways have the far node.
         for index in range(visit_count, far, -1):
             nodes[index] = nodes[index - 1]

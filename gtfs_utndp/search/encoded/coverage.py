@@ -147,8 +147,6 @@ def kept_percent(coverage: Coverage, service: Floats, reached: Flags, measure: i
     kept = 0.0
     for point in range(len(weights)):
         kept += weights[point] if reached[point] else 0.0
-    return (
-        float(100 * kept / coverage.today[measure] - coverage.bias[measure])
-        if coverage.today[measure]
-        else inf
-    )
+    if not coverage.today[measure]:
+        return inf
+    return float(100 * kept / coverage.today[measure] - coverage.bias[measure])

@@ -201,11 +201,10 @@ def write_line(
             visit_count += genes[BACK] - 1
         for visit in range(visit_count):
             beyond = visit + 1 - genes[LENGTH]
-            node = (
-                way_node(genes, 1, beyond)
-                if genes[IS_LOOP] and beyond > 0
-                else way_node(genes, way, visit)
-            )
+            if genes[IS_LOOP] and beyond > 0:
+                node = way_node(genes, 1, beyond)
+            else:
+                node = way_node(genes, way, visit)
             if visit:
                 last = table.stops[row, visit - 1]
                 is_slow = slowness > 1 and index_of_hop(encoding, slot, last, node) >= 0
@@ -247,11 +246,10 @@ def count_changes(encoding: Encoding, genes: Ints) -> int:
         return 0
     changes = 0
     for slot in range(len(genes)):
-        is_changed = (
-            not genes[slot, TIMETABLED]
-            if slot < len(encoding.today_genes)
-            else is_open(genes, slot)
-        )
+        if slot < len(encoding.today_genes):
+            is_changed = not genes[slot, TIMETABLED]
+        else:
+            is_changed = is_open(genes, slot)
         if is_changed:
             changes += 1
     return changes

@@ -91,11 +91,9 @@ def _missing_buses(
         # Priced by its own size, overload would gather on short hops, where it is no cheaper to
         # cure.
         overload = overload_minutes(table, goal.bus_capacity)
-        return (
-            (1 - limit / overload) * missing_buses(table, goal.bus_capacity)
-            if overload > limit
-            else 0.0
-        )
+        if overload > limit:
+            return (1 - limit / overload) * missing_buses(table, goal.bus_capacity)
+        return 0.0
     if goal.fleet == NO_FLEET_LIMIT:
         return 0.0
     missing = -goal.fleet

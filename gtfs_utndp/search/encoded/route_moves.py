@@ -203,11 +203,10 @@ def fit(graph: Graph, rng: Ints, route: Ints, length: int, wanted: int) -> int:
     if not far_end_first:
         reverse(route, 0, length)
     for _ in range(2):
-        length = (
-            grow(graph, rng, route, length, wanted - length)
-            if length < wanted
-            else min(length, wanted)
-        )
+        if length < wanted:
+            length = grow(graph, rng, route, length, wanted - length)
+        else:
+            length = min(length, wanted)
         if not graph.terminal[route[length - 1]]:
             length = grow(graph, rng, route, length, min(below(rng, 4), graph.max_nodes - length))
             while length > 1 and not graph.terminal[route[length - 1]]:

@@ -94,11 +94,10 @@ class Coolings:
                     params.segment_scores * self.scheduler.scoring_share,
                 )
             )
-        most = (
-            params.estimated_segment_candidates
-            if self.problem.estimates_moves
-            else params.segment_candidates
-        )
+        if self.problem.estimates_moves:
+            most = params.estimated_segment_candidates
+        else:
+            most = params.segment_candidates
         return ceil(share * stop.iterations / most)
 
     def _cool(

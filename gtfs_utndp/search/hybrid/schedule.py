@@ -256,11 +256,10 @@ class HybridSearch(Coolings):
             polishing = lap == passes - 1
             way = -1 if lap % 2 else 1
             end = scheduler.deadline(until, len(self.found()))
-            lap_end = (
-                end
-                if polishing
-                else scheduler.spent + (end - polish - scheduler.spent) / (passes - 1 - lap)
-            )
+            if polishing:
+                lap_end = end
+            else:
+                lap_end = scheduler.spent + (end - polish - scheduler.spent) / (passes - 1 - lap)
             for step in range(stretch):
                 if scheduler.spent >= lap_end:
                     break
@@ -268,17 +267,15 @@ class HybridSearch(Coolings):
                     {(worker * stretch + step) % len(targets) for worker in range(workers)}
                 )
                 indexes = [index if way > 0 else len(targets) - 1 - index for index in indexes]
-                sources = (
-                    indexes
-                    if polishing
-                    else [min(max(index - way, 0), len(targets) - 1) for index in indexes]
-                )
+                if polishing:
+                    sources = indexes
+                else:
+                    sources = [min(max(index - way, 0), len(targets) - 1) for index in indexes]
                 starts = [self.best[targets[source]] for source in sources]
                 share = (lap_end - scheduler.spent) / (stretch - step)
-                hot = (
-                    self.cold / 10
-                    if polishing
-                    else max(self._hottest(share, starts[0]) / 2, self.cold)
-                )
+                if polishing:
+                    hot = self.cold / 10
+                else:
+                    hot = max(self._hottest(share, starts[0]) / 2, self.cold)
                 chosen = [targets[index] for index in indexes]
                 self._cool(starts, chosen, (hot, min(hot, self.cold) / 2), scheduler.spent + share)

@@ -67,11 +67,9 @@ class Scheduler:
         """The share of the budget that is gone."""
         if self.interrupted:
             return 1.0
-        return (
-            (perf_counter() - self.started_at) / self.stop.seconds
-            if isinstance(self.stop, MaxRuntime)
-            else self.allotted
-        )
+        if isinstance(self.stop, MaxRuntime):
+            return (perf_counter() - self.started_at) / self.stop.seconds
+        return self.allotted
 
     def is_late(self) -> bool:
         return (

@@ -1,0 +1,135 @@
+"""Draw the manual's pictures.
+
+`guides` runs the guides as they are written, in out/manual, and draws what they made. `madison`
+draws the plan that `benchmark_day.py madison` left in a folder.
+"""
+
+from __future__ import annotations
+
+import argparse
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import geopandas as gpd
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gtfs_utndp.adapters import Plan, read_result
+from harness import ROOT
+from judges import departures_of
+from manual import GUIDES, commands
+
+PICTURES = ROOT / "docs" / "pictures"
+FOLDER = ROOT / "out" / "manual"
+# These can be told apart by readers who are colour-blind.
+GREY = "#8c8c8c"
+BLUE = "#0072b2"
+ORANGE = "#e69f00"
+STREET_COLOUR = "#e8e8e8"
+MORNING_HOURS = (7, 9)
+
+
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(PICTURES / f"{name}.png", dpi=100)
+
+
+def side_by_side(folder: Path, title: str) -> Figure:
+    """Map today's lines beside those of the plan in a folder."""
+    city, result = read_result(folder)
+    figure, axes = plt.subplots(1, 2, figsize=(10, 4.4), layout="constrained")
+    for ax, network, name in zip(axes, (result.today, result), ("Today", title), strict=True):
+        Plan(city, network).plot("map", ax=ax).set_title(name)
+    return figure
+
+
+def departure_times() -> Figure:
+    """Mark each morning departure, today and after retiming."""
+    figure, ax = plt.subplots(figsize=(9, 3.8), layout="constrained")
+    feeds = {"Today": (FOLDER / "town/gtfs", "o"), "Retimed": (FOLDER / "out/times/gtfs.zip", "x")}
+    for (name, (feed, marker)), colour in zip(feeds.items(), (GREY, BLUE), strict=True):
+        trips = departures_of(feed).sort_values(["route_id", "direction_id"], ascending=False)
+        ways = trips.direction_id.astype(int).map({0: "out", 1: "back"})
+        rows = "Line " + trips.route_id.str.removeprefix("r") + ", " + ways
+        ax.plot(trips.start / 3600, rows, marker, color=colour, fillstyle="none", label=name)
+    hours = range(MORNING_HOURS[0], MORNING_HOURS[1] + 1)
+    ax.set_xticks(hours, [f"{hour:02}:00" for hour in hours])
+    ax.set(xlim=(hours[0] - 0.05, hours[-1] + 0.05), xlabel="Departure from the first stop")
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure
+
+
+def time_against_hours() -> Figure:
+    """Plot the average trip against the cost, for today and for the plans at three budgets."""
+    hours = []
+    minutes = []
+    for folder in ("out/cut", "town/plan", "out/grown"):
+        city, result = read_result(FOLDER / folder)
+        check = Plan(city, result).check
+        hours.append(result.best.to_dict()["day"]["vehicle_hours"])
+        minutes.append(check["minutes_plan"])
+    hours_today = result.today.to_dict()["day"]["vehicle_hours"]
+    figure, ax = plt.subplots(figsize=(7, 3.6), layout="constrained")
+    ax.plot(hours, minutes, "o-", color=BLUE, label="Plans")
+    ax.plot(hours_today, check["minutes_today"], "s", color=GREY, label="Today")
+    ax.set(xlabel="Vehicle-hours a day", ylabel="Minutes from door to door")
+    ax.legend(frameon=False)
+    return figure
+
+
+def guides() -> None:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    program = Path(sys.executable).with_name("gtfs-utndp")
+    for page in [ROOT / "README.md", *GUIDES]:
+        for arguments in commands(page):
+            print(f"$ gtfs-utndp {arguments}", flush=True)
+            subprocess.run([program, *shlex.split(arguments)], cwd=FOLDER, check=True)
+    save(side_by_side(FOLDER / "out/plan", "The plan"), "redesign")
+    save(side_by_side(FOLDER / "out/new-line", "With line X"), "score-a-scenario")
+    save(departure_times(), "retime")
+    save(time_against_hours(), "cut-or-grow")
+
+
+def _map_changes(ax: Axes, lines: gpd.GeoDataFrame, kept: set[str], colour: str) -> None:
+    """Draw the lines that keep their streets in grey, and the others in a colour."""
+    is_kept = lines.line.isin(kept)
+    lines[is_kept].plot(ax=ax, color=GREY, linewidth=0.8)
+    lines[~is_kept].plot(ax=ax, color=colour, linewidth=1.7)
+
+
+def madison(folder: Path) -> None:
+    streets = gpd.read_file(folder / "city.gpkg", layer="streets")
+    today = gpd.read_file(folder / "network.gpkg", layer="lines_today").to_crs(streets.crs)
+    plan = gpd.read_file(folder / "network.gpkg", layer="lines").to_crs(streets.crs)
+    _, result = read_result(folder)
+    kept = {line.name for line in result.best.network.lines if line.on_todays_streets}
+    west, south, east, north = today.total_bounds
+    figure, axes = plt.subplots(1, 2, figsize=(12, 4.9), layout="constrained")
+    panels = (("Madison today", today, ORANGE), ("The plan, at the same cost", plan, BLUE))
+    for ax, (title, lines, colour) in zip(axes, panels, strict=True):
+        streets.plot(ax=ax, color=STREET_COLOUR, linewidth=0.4)
+        _map_changes(ax, lines, kept, colour)
+        ax.set(title=title, xlim=(west, east), ylim=(south, north))
+        ax.set_axis_off()
+    key = {
+        "Keeps its streets, and may get new times": GREY,
+        "To be redrawn or dropped": ORANGE,
+        "As redrawn": BLUE,
+    }
+    handles = [Line2D([], [], color=colour, label=label) for label, colour in key.items()]
+    figure.legend(handles=handles, loc="outside lower center", ncols=len(key), frameon=False)
+    save(figure, "madison")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=["guides", "madison"])
+    parser.add_argument("folder", type=Path, nargs="?", default=ROOT / "out" / "madison_day")
+    options = parser.parse_args()
+    if options.part == "guides":
+        guides()
+    else:
+        madison(options.folder)
