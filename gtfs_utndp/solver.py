@@ -152,7 +152,7 @@ def _search_by_headways(
     network: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the headway model's search.
+    """Run the headway search.
 
     `network` is the start's own best, on this instance's nodes.
     """
@@ -226,7 +226,7 @@ def _plan(
     start: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the planner. In one window, the headway model's search proposes a network to it."""
+    """Run the planner. In one window, the headway search proposes a network to it."""
     instance = evaluator.instance
     if params.follows_paper:
         logger.warning(
@@ -245,9 +245,17 @@ def _plan(
 
 
 class _Proposer:
-    """The headway model's search, which is far quicker than routing where service is frequent."""
+    """The headway search, which is far quicker than routing where service is frequent.
+
+    It counts a minute of waiting as one minute, as the planner does. At the usual weight it would
+    trade time on board for shorter waits, and so slow the riders who time their trips.
+    """
 
     def __init__(self, evaluator: Evaluator, params: SearchParams, start: Network | None) -> None:
+        model = replace(evaluator.model, wait_weight=min(evaluator.model.wait_weight, 1.0))
+        evaluator = Evaluator(evaluator.instance, evaluator.rules, model)
+        if start:
+            evaluator.lock(start)
         self.evaluator = evaluator
         self.problem = SearchProblem(evaluator, start)
         self.starts = [

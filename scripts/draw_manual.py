@@ -31,6 +31,7 @@ BLUE = "#0072b2"
 ORANGE = "#e69f00"
 STREET_COLOUR = "#e8e8e8"
 MORNING_HOURS = (7, 9)
+MARGIN_METRES = 400
 
 
 def save(figure: Figure, name: str) -> None:
@@ -106,8 +107,8 @@ def madison(folder: Path) -> None:
     plan = gpd.read_file(folder / "network.gpkg", layer="lines").to_crs(streets.crs)
     _, result = read_result(folder)
     kept = {line.name for line in result.best.network.lines if line.on_todays_streets}
-    west, south, east, north = today.total_bounds
-    figure, axes = plt.subplots(1, 2, figsize=(12, 4.9), layout="constrained")
+    west, south, east, north = today.buffer(MARGIN_METRES).total_bounds
+    figure, axes = plt.subplots(1, 2, figsize=(12, 5.3), layout="constrained")
     panels = (("Madison today", today, ORANGE), ("The plan, at the same cost", plan, BLUE))
     for ax, (title, lines, colour) in zip(axes, panels, strict=True):
         streets.plot(ax=ax, color=STREET_COLOUR, linewidth=0.4)

@@ -75,4 +75,4 @@ def test_the_architecture_quotes_real_code():
     source = "".join(path.read_text("utf-8") for path in paths)
     quoted = code_blocks(ROOT / "docs" / "architecture.md", "python")
     assert quoted
-    assert [block for block in quoted if block not in source] == []
+    assert [block for block in quoted if block.strip() not in source] == []

@@ -1,6 +1,6 @@
 """Departures from headways, and buses to run them.
 
-This is for lines whose departure times no planner chose: those of the headway model's search, and
+This is for lines whose departure times no planner chose: those of the headway search, and
 those that were drawn with a headway alone. A *phase* is the seconds by which a pattern's departures
 lag the start of a period.
 """

@@ -69,7 +69,7 @@ class Evaluation:
     instance: Instance = field(repr=False)
     """What it was scored on."""
     objective_value: float
-    """What the headway model's search minimises: the passenger cost, or a figure that falls as
+    """What the headway search minimises: the passenger cost, or a figure that falls as
     riders rise.
     """
     protections: Mapping[str, float] = field(default_factory=dict)

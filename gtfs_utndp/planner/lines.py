@@ -315,6 +315,10 @@ class PlannedLine:
             )
         return faults
 
+    def serves_any(self, stops: Ints) -> bool:
+        """Say whether the line serves at least one of some stops."""
+        return any(np.isin(visits.stops, stops).any() for visits in self.route.stop_times)
+
     def passing_seconds(self, number: int, direction: int | None, node: int) -> Floats:
         """List when its trips of a period pass a node, in one direction or in any."""
         trips = self.trips

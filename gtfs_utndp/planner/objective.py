@@ -48,8 +48,8 @@ LINE_LOST_PERCENT = 15.0
 # busier time.
 EACH_CHANGE_OF_HEADWAY = 0.3
 FEWER_BUSES_WHEN_BUSIER = 2.0
-# A headway that grows by more than MOST_THINNING costs this much, and steeply more: a frequent line
-# that becomes hourly is as good as lost.
+# A headway that grows by more than MOST_THINNING costs this much, and steeply more, until it costs
+# as much as to drop the line: a frequent line that becomes hourly is as good as lost.
 LESS_THAN_HALF = 2.0
 MOST_THINNING = 2.2
 THINNING_POWER = 4
@@ -85,25 +85,23 @@ def _unevenness(problem: PlanningProblem, services: Services) -> float:
     return cost
 
 
-def _thinning(services: Services, today: Services) -> float:
+def _thinning(services: Services, today: Services, cost_to_drop: float) -> float:
     """Charge for the periods in which a line's riders would wait over twice as long as today."""
     cost = 0.0
     for planned, before in zip(services, today, strict=True):
         if planned and before:
             excess = planned.headway_minutes / before.headway_minutes / MOST_THINNING
             if excess > 1:
-                cost += LESS_THAN_HALF * excess**THINNING_POWER
+                cost += min(LESS_THAN_HALF * excess**THINNING_POWER, cost_to_drop)
     return cost
 
 
-def _share_who_lose_line(problem: PlanningProblem, line: Line) -> float:
-    """Give the share of a line's riders today who board or alight where it would no longer go."""
+def _share_who_lose_line(line: Line, dependent_riders: dict[int, float]) -> float:
+    """Give the share of a line's riders who depend on it where it would no longer go."""
     if line.on_todays_streets:
         return 0.0
-    riders = problem.riders_by_node.get(line.name, {})
     nodes = {node for pattern in line.patterns for node in pattern.nodes}
-    lost = sum(count for node, count in riders.items() if node not in nodes)
-    return lost / (sum(riders.values()) or 1.0)
+    return sum(share for node, share in dependent_riders.items() if node not in nodes)
 
 
 def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_type: str) -> float:
@@ -118,7 +116,9 @@ def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_ty
     changed = [
         service for service, before in zip(services, today, strict=True) if service != before
     ]
-    cost = _unevenness(problem, services) + _thinning(services, today)
+    dependent_riders = problem.dependent_riders[line.name]
+    cost_if_all_lose = LINE_LOST_PERCENT * sum(dependent_riders.values()) ** 2
+    cost = _unevenness(problem, services) + _thinning(services, today, DROPPED + cost_if_all_lose)
     if not line.on_todays_streets:
         cost += REDRAWN
     elif bus_type or any(service is None or service.is_even for service in changed):
@@ -126,5 +126,6 @@ def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_ty
     elif changed:
         cost += SHIFTED + EACH_PERIOD_CHANGED * len(changed)
     relative_boardings = problem.relative_boardings.get(line.name, 1.0)
-    credit_for_riders = LINE_LOST_PERCENT * (1 - _share_who_lose_line(problem, line) ** 2)
+    cost_for_riders = LINE_LOST_PERCENT * _share_who_lose_line(line, dependent_riders) ** 2
+    credit_for_riders = cost_if_all_lose - cost_for_riders
     return max(relative_boardings, 1.0) * (cost - DROPPED) - relative_boardings * credit_for_riders

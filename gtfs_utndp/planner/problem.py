@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterator
 from itertools import count, islice
 
@@ -66,11 +65,10 @@ class PlanningProblem:
         self.trips_per_hour = (evaluator.trips_by_period / self.day.hours).tolist()
         """By period."""
         self.relative_boardings = _relative_boardings(self.today)
-        self.riders_by_node = _riders_by_node(self.today)
+        self.dependent_riders = _dependent_riders(self.today)
         self.terminals = np.array(sorted(self.limits.terminals) or [0])
-        trip_ends = self.instance.trips_per_hour.sum(axis=0) + self.instance.trips_per_hour.sum(
-            axis=1
-        )
+        trips = self.instance.trips_per_hour
+        trip_ends = trips.sum(axis=0) + trips.sum(axis=1)
         self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
         self.refused_routes: set[object] = set()
         """Those that are known to break a rule on the shape of lines."""
@@ -89,7 +87,7 @@ class PlanningProblem:
         """List the stops that have a bus in the periods."""
         lines = [line for line in self.instance.lines_today if line.mode == "bus"]
         stop_ids = {
-            call.stop_id for line in lines for pattern in line.patterns for call in pattern.stops
+            visit.stop_id for line in lines for pattern in line.patterns for visit in pattern.stops
         }
         return np.array(sorted(self.area.stop_numbers[stop_id] for stop_id in stop_ids))
 
@@ -124,21 +122,32 @@ def _relative_boardings(today: Evaluation) -> dict[str, float]:
     return {name: own * len(boardings) / total for name, own in boardings.items()}
 
 
-def _riders_by_node(today: Evaluation) -> dict[str, dict[int, float]]:
-    """Count, for each of today's lines, the modelled riders who board or alight at each of its
-    nodes.
+def _dependent_riders(today: Evaluation) -> dict[str, dict[int, float]]:
+    """Give the share of each line's riders who depend on it at each of its nodes.
+
+    Counted riders are known to choose their line, so all who board or alight depend on it. With no
+    counts, riders are modelled, and take the first bus that suits them. They depend on a line only
+    by its share of the buses at their node.
     """
-    riders = {}
-    for line, boardings, loads in zip(
-        today.network.lines, today.boardings, today.loads, strict=True
-    ):
-        by_node: dict[int, float] = defaultdict(float)
-        for pattern, boarding, load in zip(line.patterns, boardings, loads, strict=True):
+    catchments = today.instance.catchments
+    is_counted = catchments is not None and catchments.counted_boardings is not None
+    lines = today.network.lines
+    buses = np.zeros((len(lines), len(today.instance.node_ids)))
+    riders = np.zeros_like(buses)
+    for row, line in enumerate(lines):
+        for pattern, boarding, load in zip(
+            line.patterns, today.boardings[row], today.loads[row], strict=True
+        ):
             alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
-            for node, users in zip(pattern.nodes, (boarding + alighting).tolist(), strict=True):
-                by_node[node] += users
-        riders[line.name] = dict(by_node)
-    return riders
+            np.add.at(riders[row], list(pattern.nodes), boarding + alighting)
+            buses[row, list(pattern.nodes)] += (line.buses_per_hour or 0) * pattern.share
+    shares = riders / np.maximum(riders.sum(axis=1, keepdims=True), 1e-9)
+    if not is_counted:
+        shares *= buses / np.maximum(buses.sum(axis=0), 1e-9)
+    return {
+        line.name: {int(node): float(own[node]) for node in np.flatnonzero(own)}
+        for line, own in zip(lines, shares, strict=True)
+    }
 
 
 def unused_names(taken: set[str]) -> Iterator[str]:

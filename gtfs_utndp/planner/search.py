@@ -150,7 +150,7 @@ class Search:
         if that has not mended it.
         """
         best = self.found[-1]
-        proposed = self._note(self._laid_out(network))
+        proposed = self._note(self._laid_out(self._with_stops_in_reach(network)))
         logger.info(
             "The proposal has %.2f points, and the excess %s", proposed.value, proposed.shortfall
         )
@@ -160,6 +160,25 @@ class Search:
         if any(proposed.shortfall):
             self.run_stage(scheduler, level, until)
             self.current = self.found[-1].candidate
+
+    def _with_stops_in_reach(self, network: Network) -> Network:
+        """Restore the lines of any stops that a proposal leaves too far from a bus.
+
+        The headway search does not steer by that limit.
+        """
+        limits = self.problem.limits
+        if "max-stop-distance" not in limits.protections:
+            return network
+        candidate = Candidate.of(self.problem, network)
+        for today in self.today.running_lines:
+            is_locked = today.route.line.name in limits.locked
+            if (
+                candidate.stranded_stops
+                and not is_locked
+                and today.serves_any(candidate.stranded())
+            ):
+                candidate = candidate.changed({today.slot: today})
+        return candidate.network()
 
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
         """Go on a little beyond the budget, if no candidate has kept the user's rules."""

@@ -1,5 +1,8 @@
 """What the planner charges for a change, and how it measures a constraint."""
 
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 from gtfs_utndp import Rules
@@ -49,7 +52,20 @@ def test_trimming_a_line_costs_more_and_more_for_each_rider_who_loses_it(today):
     assert little - most > most - whole
 
 
-def test_thinning_a_line_costs_steeply_once_its_headway_has_doubled(today):
+def test_modelled_riders_depend_on_a_line_only_by_its_share_of_the_buses(day_town, today):
+    modelled = today.problem.dependent_riders
+    catchments = day_town.instance.catchments
+    with_counts = replace(catchments, counted_boardings=np.ones(len(catchments.stop_numbers)))
+    evaluator = DayEvaluator(replace(day_town.instance, catchments=with_counts))
+    counted = PlanningProblem(evaluator, None).dependent_riders["1"]
+    assert sum(counted.values()) == pytest.approx(1)
+    shared = {node for name in "234" for node in modelled[name]} & counted.keys()
+    assert shared
+    assert all(modelled["1"][node] < 0.7 * counted[node] for node in shared)
+    assert sum(modelled["1"].values()) > 0.5
+
+
+def test_thinning_a_line_costs_steeply_until_it_is_as_good_as_dropped(today):
     planned = today.lines[0]
 
     def cost_of_thinning(factor):
@@ -59,9 +75,7 @@ def test_thinning_a_line_costs_steeply_once_its_headway_has_doubled(today):
         )
         return change_cost(today.problem, planned.route.line, services, "")
 
-    assert cost_of_thinning(2) == pytest.approx(cost_of_thinning(1.5))
-    assert (
-        cost_of_thinning(4) - cost_of_thinning(2)
-        > 4 * (cost_of_thinning(2.5) - cost_of_thinning(2))
-        > 0
-    )
+    free, some, more, most, beyond = map(cost_of_thinning, (2, 2.5, 3, 6, 8))
+    assert free == pytest.approx(cost_of_thinning(1.5))
+    assert free < some < more < most
+    assert most == pytest.approx(beyond)

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
-from ...arrays import Ints
 from ..candidate import Change
 from ..lines import FAULTS, PlannedLine
 from ..paths import Section
@@ -56,7 +53,8 @@ def restore(near: Neighbourhood, line: PlannedLine) -> Change | None:
         slots = [line.slot]
     elif near.candidate.stranded_stops and "max-stop-distance" in near.problem.limits.protections:
         stranded = near.candidate.stranded()
-        slots = [slot for slot in slots if _serves_any(near.today.lines[slot], stranded)] or slots
+        helpful = {today.slot for today in near.today.running_lines if today.serves_any(stranded)}
+        slots = [slot for slot in slots if slot in helpful] or slots
     if not slots:
         return None
     slot = near.pick(slots)
@@ -69,9 +67,3 @@ def _is_restorable(near: Neighbourhood, slot: int) -> bool:
     if today is None or today.route.line.name in near.problem.limits.locked:
         return False
     return now is None or not now.route.line.on_todays_streets
-
-
-def _serves_any(line: PlannedLine | None, stops: Ints) -> bool:
-    return line is not None and any(
-        np.isin(visits.stops, stops).any() for visits in line.route.stop_times
-    )
