@@ -127,12 +127,11 @@ class Result:
     """The operator's cost on the front is route minutes, and not buses."""
     params: SearchParams
     coverage_curve: tuple[Evaluation, ...] = ()
-    """For a range of `keep_coverage_percent`: the best network at each level, from the least
-    coverage up.
-    """
+    """For a range of `keep_coverage_percent`: each level's best network, from the least up."""
     gains_by_change: Mapping[ChangeLevel, tuple[float, float]] = field(default_factory=dict)
-    """By level of change: the per cent of riders' time saved, and of access gained, on the
-    planner's sample.
+    """By level of change: the per cent of riders' time saved, and of access gained.
+
+    They are measured on the planner's own sample.
     """
 
     @classmethod
@@ -252,9 +251,7 @@ class Result:
         return sentences
 
     def curve_points(self) -> tuple[str, list[tuple[float, float]]]:
-        """Name the figure that coverage is set against, and give each network's coverage and that
-        figure.
-        """
+        """Name the figure that coverage is set against, and give both for each network."""
         points = [
             (one.protections["keep-coverage"], one.riders or one.mean_cost)
             for one in self.coverage_curve

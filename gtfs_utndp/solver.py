@@ -290,8 +290,9 @@ def _along_coverage(
     start: Result | Evaluation | Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Share the budget among some levels, from the highest down, so that each starts from a plan
-    that keeps it.
+    """Share the budget among some levels of coverage.
+
+    They go from the highest down, so that each starts from a plan that keeps it.
     """
     if whole.limits.spans_fleets:
         raise InputError("Give a range of fleets or of coverage, not both.")
@@ -345,8 +346,9 @@ def _along_coverage(
 def _starting_points(
     evaluator: Evaluator, start: Result | Evaluation | Network | None
 ) -> tuple[list[Network], list[Evaluation]]:
-    """List the networks to start from, with today's last; and score those that could be delivered
-    as they are.
+    """List the networks to start from, with today's last.
+
+    Also score those that could be delivered as they are.
     """
     instance = evaluator.instance
     networks = []

@@ -29,8 +29,9 @@ SHORTEST_WALK_MINUTES = 2.0
 
 
 def _bisect(points: Floats, weights: Floats, count: int) -> Floats:
-    """Find centres by splitting, again and again, the group whose people are furthest from their
-    centre in all.
+    """Find centres by splitting groups of people in two.
+
+    Each step splits the group whose people are, in all, furthest from their centre.
     """
 
     def entry(members: Ints) -> tuple[float, int, Ints, Floats, Floats]:
@@ -96,9 +97,9 @@ def sample_points(points: Floats, weights: Floats, groups_of_points: Ints) -> Fl
     order = np.lexsort((*points.T, groups_of_points))
     running = np.cumsum(weights[order])
     totals = np.bincount(groups_of_points, weights)
-    marks = (np.cumsum(totals) - totals)[:, None] + totals[:, None] * (
-        np.arange(SAMPLES) + 0.5
-    ) / SAMPLES
+    starts_of_totals = np.cumsum(totals) - totals
+    midpoints = np.arange(SAMPLES) + 0.5
+    marks = starts_of_totals[:, None] + totals[:, None] * midpoints / SAMPLES
     return np.asarray(points[order[np.minimum(np.searchsorted(running, marks), len(order) - 1)]])
 
 

@@ -111,8 +111,9 @@ class Assembly:
             self.zone_points = spread_zones(self.zones, lived_on.to_numpy())
 
     def place_nodes(self) -> None:
-        """Group the stops into nodes, add nodes where there is demand and no stop, and number them
-        all.
+        """Group the stops into nodes, and number them.
+
+        Nodes are also added where there is demand and no stop.
         """
         centres = self._group_stops()
         check_node_count(len(centres))
@@ -183,8 +184,9 @@ class Assembly:
         return added
 
     def place_kerbs(self) -> None:
-        """Put today's stops on their streets, time the streets by the feed, and add stops where a
-        node lacks them.
+        """Put today's stops on their streets, and time the streets by the feed.
+
+        Stops are added where a node lacks them.
         """
         roads = self.sources.roads
         stops = self.stops
@@ -224,8 +226,9 @@ class Assembly:
     def _name_stops(
         self, new: pd.DataFrame, street_names: pd.Series, *, drives_on_left: bool
     ) -> None:
-        """Name each node after its busiest stop, or else its streets, and each new stop after its
-        node.
+        """Name each node, and each new stop after its node.
+
+        A node takes the name of its busiest stop, or else of its streets.
         """
         busiest = (
             self.stops[self.stops["name"] != ""]
@@ -346,13 +349,15 @@ class Assembly:
                 path = Polyline(self.centres[list(hop)])
                 is_on_roads = False
                 stops = []
+            if hop in self.feed_minutes:
+                link_minutes = self.feed_minutes[hop]
+            else:
+                link_minutes = drives[hop].minutes * self.slowness
             rows.append(
                 {
                     "from_node": self.ids[hop[0]],
                     "to_node": self.ids[hop[1]],
-                    "minutes": self.feed_minutes[hop]
-                    if hop in self.feed_minutes
-                    else drives[hop].minutes * self.slowness,
+                    "minutes": link_minutes,
                     "length_m": drive.metres if drive else path.length,
                     "source": "road" if is_on_roads else "shape",
                     "turn_minutes": turn_minutes.get(hop, USUAL_TURN_MINUTES),
@@ -385,9 +390,7 @@ class Assembly:
         return terminals
 
     def place_demand(self) -> None:
-        """Find the walks between nodes, and share each zone's trips and people among the nodes near
-        them.
-        """
+        """Find the walks between nodes, and share each zone out among the nodes near it."""
         pairs, metres = self.footways.pairs(self.centres, WALK_METRES)
         near = metres <= WALK_METRES * UNMAPPED_DETOUR
         ends = self.ids[np.vstack([pairs[near], pairs[near, ::-1]])]
@@ -415,9 +418,7 @@ class Assembly:
         self.parts["residents"] = Residents.of(zone_points.assign(people=people)[people > 0])
 
     def make_analysis_zones(self) -> None:
-        """Group the zones' points into analysis zones, and measure their walks to nodes and to each
-        other.
-        """
+        """Group the zones' points into analysis zones, and measure their walks."""
         if self.zone_points.empty:
             return
         zones = self.zones

@@ -136,9 +136,7 @@ class CountedVisits:
         return found
 
     def fit(self, boardings: Floats) -> tuple[LineFit, NodeFit]:
-        """Set the model's boardings, by pattern and visit, beside the counts of each line and of
-        each node.
-        """
+        """Set the model's boardings beside the counts of each line and of each node."""
         city = self.city
         hours = self.city.about.hours
         visits = self.visits.drop_duplicates(["row", "visit"])

@@ -60,8 +60,9 @@ def parse_day(terms: Sequence[str]) -> dict[str, Window]:
 
 
 def periods_from_service(today: Timetable) -> dict[str, Window]:
-    """Cut the day into periods of whole hours, where that leaves the least variance in the
-    bus-hours of each.
+    """Cut the day into periods of whole hours.
+
+    The cuts leave the least variance in the vehicle-hours within each period.
     """
     buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
     by_hour = np.bincount(today.departures.seconds[buses] // 3600, today.run_seconds[buses] + 1)
@@ -83,12 +84,8 @@ def periods_from_service(today: Timetable) -> dict[str, Window]:
                 is_last or (parts > 1 and end + SHORTEST_AUTO_HOURS <= len(hours))
             ):
                 later, ends = (0.0, ()) if is_last else best(end, parts - 1)
-                options.append(
-                    (
-                        float(levels[start:end].var(axis=0).sum()) * (end - start) + later,
-                        (end, *ends),
-                    )
-                )
+                variance = float(levels[start:end].var(axis=0).sum())
+                options.append((variance * (end - start) + later, (end, *ends)))
         return min(options, default=(np.inf, ()))
 
     edges = [3600 * (first + hour) for hour in (0, *best(0, AUTO_PERIODS)[1])]

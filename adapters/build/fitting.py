@@ -118,10 +118,9 @@ def fit_to_counts(city: City, place_riders: Floats, *, all_modes: bool) -> City:
 
     def fitted(prior: tuple[float, float]) -> Floats:
         zones_share, per_km = prior
-        mixed = (
-            zones_share * given / given.sum()
-            + (1 - zones_share) * between_stops / between_stops.sum()
-        )
+        by_zones = zones_share * given / given.sum()
+        by_stops = (1 - zones_share) * between_stops / between_stops.sum()
+        mixed = by_zones + by_stops
         mixed *= np.exp(per_km * np.minimum(km, LONGEST_KM))
         return fit_matrix(TodaysLoads(city.instance, model), mixed, observed)
 

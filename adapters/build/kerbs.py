@@ -79,10 +79,10 @@ class KerbFinder:
                 "y": feet[:, 1],
             }
         )
+        ahead = at(offsets + STREET_BEARING_METRES)
+        behind = at(offsets - STREET_BEARING_METRES)
         return near.assign(
-            bearing=bearing(
-                at(offsets + STREET_BEARING_METRES) - at(offsets - STREET_BEARING_METRES)
-            ),
+            bearing=bearing(ahead - behind),
             gap=np.hypot(*(feet - points[owners]).T),
             road_class=self.streets.road_class.to_numpy()[streets],
             length=lengths,
@@ -109,10 +109,10 @@ class KerbFinder:
                 placed.stop_ids, anchors.tolist(), bearings.tolist(), strict=True
             ):
                 known = numbers.setdefault(stop_id, [])
-                kerb = next(
-                    (kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY),
-                    len(wanted),
+                alike = (
+                    kerb for kerb in known if abs(turn(wanted[kerb][3], heading)) < 2 * SAME_WAY
                 )
+                kerb = next(alike, len(wanted))
                 if kerb == len(wanted):
                     known.append(kerb)
                     wanted.append((stop_id, x, y, heading, placed.has_shape))

@@ -1,6 +1,4 @@
-"""Links between neighbouring nodes, the turns that a bus can make between them, and where it can
-turn round.
-"""
+"""The links between neighbouring nodes, the turns between them, and the terminals."""
 
 from __future__ import annotations
 
@@ -62,17 +60,14 @@ class Linker:
         aside = kerbs[["x", "y"]].to_numpy(float) - centres[self.node_of]
         self.past_centre = aside[:, 0] * np.cos(self.bearing) + aside[:, 1] * np.sin(self.bearing)
         # A street that only brushes a node serves it less well than one through its middle.
-        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.sqrt(
-            np.maximum((aside**2).sum(axis=1) - self.past_centre**2, 0)
-        )
+        squared_metres = np.maximum((aside**2).sum(axis=1) - self.past_centre**2, 0)
+        self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.sqrt(squared_metres)
 
     def _straight(self, start: int, end: int) -> float:
         return float(np.hypot(*(self.centres[end] - self.centres[start])))
 
     def neighbours(self) -> set[Hop]:
-        """Find the pairs of nodes with a drive between them on which one is the last node passed,
-        and the other the next.
-        """
+        """Find the pairs of nodes between which a bus can drive without passing a third."""
         graph = self.graph.graph
         kerbs = np.flatnonzero(self.node_of >= 0)
         owners = np.append(self.node_of, -1)
@@ -185,13 +180,13 @@ class Linker:
     def _flows(self, first: Drive, second: Drive) -> bool:
         """Say whether two drives in turn pass no junction twice, and go round nothing."""
         junctions = self.graph.junction[first.states + second.states[1:]]
-        return len(set(junctions.tolist())) == len(junctions) and not self._goes_round(
-            first.arcs + second.arcs
-        )
+        repeats_junction = len(set(junctions.tolist())) < len(junctions)
+        return not repeats_junction and not self._goes_round(first.arcs + second.arcs)
 
     def can_turn_round(self) -> set[int]:
-        """Find the nodes where a short drive, round a block or a roundabout, brings a bus back
-        facing the other way.
+        """Find the nodes where a bus can turn round.
+
+        That takes a short drive, round a block or a roundabout, that ends facing the other way.
         """
         metres = {
             node: min(self._turn_round_metres(kerbs), default=np.inf)
@@ -245,8 +240,9 @@ class Linker:
         ]
 
     def _turn_round_metres(self, kerbs: np.ndarray) -> Iterable[float]:
-        """Yield the drive from each of a node's kerbs to one that faces it, until one is short
-        enough.
+        """Yield the drives from a node's kerbs to those that face them.
+
+        It stops once one is short enough.
         """
         for kerb in kerbs:
             facing = kerbs[np.abs(turn(self.bearing[kerb], self.bearing[kerbs])) > OPPOSITE_WAY]

@@ -89,8 +89,9 @@ def add_candidates(
     trip_ends: Floats,
     spacing_metres: float,
 ) -> Floats:
-    """Choose sites on main roads, greedily, by the trip ends that they would bring within a spacing
-    of a node.
+    """Choose sites for new nodes on main roads.
+
+    Each in turn is the one that brings the most trip ends within a spacing of a node.
     """
     main = streets[streets.road_class.isin(MAIN_CLASSES)]
     # A town whose map has few main roads, or none, must be served from its other streets.
@@ -102,12 +103,11 @@ def add_candidates(
     if main.empty or not len(zone_points):
         return np.zeros((0, 2))
     paths = [Polyline.of(line) for line in main.geometry]
-    sites = np.vstack(
-        [
-            path.at(np.linspace(0, path.length, 2 + int(2 * path.length / spacing_metres)))
-            for path in paths
-        ]
-    )
+    along_paths = []
+    for path in paths:
+        site_count = 2 + int(2 * path.length / spacing_metres)
+        along_paths.append(path.at(np.linspace(0, path.length, site_count)))
+    sites = np.vstack(along_paths)
     sites, street_ends = np.unique(sites.round(1), axis=0, return_counts=True)
     unserved = trip_ends.copy()
     free = np.ones(len(sites), bool)

@@ -56,8 +56,9 @@ class Sources:
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
-    """Read the feed, the zones, the counts, the demand and the roads, each in the light of those
-    before it.
+    """Read the feed, the zones, the counts, the demand and the roads.
+
+    Each is read in the light of those before it.
     """
     day = parse_date(request.date) if request.date else None
     window = parse_window(request.window)
@@ -100,10 +101,10 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     if periods and demand and service:
         if demand.by_period:
             start, last = parse_window(request.window)
-            parts_in = [
-                max(min(last, own[1]) - max(start, own[0]), 0) / (own[1] - own[0])
-                for own in periods.values()
-            ]
+            parts_in = []
+            for period_start, period_end in periods.values():
+                overlap_seconds = max(min(last, period_end) - max(start, period_start), 0)
+                parts_in.append(overlap_seconds / (period_end - period_start))
             in_window = (
                 float(np.dot(parts_in, [own.sum() for own in demand.by_period])) or in_window
             )

@@ -71,8 +71,9 @@ def spread_riders(stops: pd.DataFrame, points: Floats, weights: Floats) -> Float
 
 
 def catchment_zones(stops: pd.DataFrame, plane: Plane) -> gpd.GeoDataFrame:
-    """Make zones for a city that has none: the squares of a grid that are near a stop, as
-    `read_zones` would give them.
+    """Make zones for a city that has none, in the form that `read_zones` gives.
+
+    They are the squares of a grid that are near a stop.
     """
     points = stops[["x", "y"]].to_numpy()
     side = SMALLEST_CELL_METRES
@@ -100,8 +101,9 @@ def catchment_zones(stops: pd.DataFrame, plane: Plane) -> gpd.GeoDataFrame:
 def with_trip_ends(
     rows: gpd.GeoDataFrame, stops: pd.DataFrame, plane: Plane
 ) -> tuple[gpd.GeoDataFrame, list[str]]:
-    """Choose two zone columns for gravity: people and jobs if there are such, and else the riders
-    of their stops.
+    """Choose two zone columns for the gravity model.
+
+    They are people and jobs if the zones have those, and else the riders of their stops.
     """
     people = population_column(rows)
     jobs = next(filter(JOBS_COLUMN.fullmatch, rows.columns), None)

@@ -1,5 +1,6 @@
-"""Street times that agree with the feed, and streets from the feed's shapes where the roads don't
-reach.
+"""Street times that agree with the feed.
+
+Where the roads do not reach, the feed's shapes become streets.
 """
 
 from __future__ import annotations
@@ -60,9 +61,7 @@ def timed_streets(
     inside: Sequence[bool],
     log: BuildLog,
 ) -> tuple[pd.DataFrame, Ints]:
-    """Give the streets, timed, as `StreetGraph` takes them; and the numbers of those that buses use
-    today.
-    """
+    """Give the timed streets for `StreetGraph`, and the numbers of those with buses today."""
     lines = roads.streets.geometry.to_numpy()
     streets = pd.DataFrame(
         {"geometry": lines, "name": roads.streets["name"], "from_kerb": -1, "to_kerb": -1}

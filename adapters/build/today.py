@@ -34,8 +34,9 @@ TOP_METRES_PER_MINUTE = 1400.0
 
 
 def line_names(service: FeedService) -> dict[str, str]:
-    """Name each route's line, by route_id: its short name if no other has that, and else with its
-    id added.
+    """Name each route's line, by route_id.
+
+    The name is its short name, with its id added if another route has that name too.
     """
     routes = service.routes
     names = {
@@ -65,14 +66,16 @@ def trace_pattern(
     outside = (np.array(nodes) < 0).astype(float)
     access = tuple(reduce(or_, placed.access[first : last + 1]) for _, first, last in visits)
     inside = (after.first == before.last + 1 for before, after in pairwise(visits))
+    least_beyond = 0.0 if len(hops) else LEAST_HOP_MINUTES
+    beyond_minutes = max(float(minutes[-1] - hops.sum()), least_beyond)
+    # A hop with one end outside the zones counts for half.
+    outside_minutes = float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2)
     return Pattern(
         nodes=tuple(node for node, _, _ in visits),
         hop_minutes=tuple(hops.tolist()),
         access=() if set(access) <= {BOTH} else access,
-        beyond_minutes=max(
-            float(minutes[-1] - hops.sum()), 0.0 if len(hops) else LEAST_HOP_MINUTES
-        ),
-        outside_minutes=float(np.diff(minutes) @ (outside[:-1] + outside[1:]) / 2),
+        beyond_minutes=beyond_minutes,
+        outside_minutes=outside_minutes,
         stops=stop_visits(placed, visits),
         link_ratios=tuple(float(direct and mode == "bus") for direct in inside),
     )
@@ -90,8 +93,7 @@ def _without_sprints(minutes: Floats, metres: Floats) -> Floats:
 
 
 def feed_link_minutes(lines: Sequence[Line]) -> tuple[dict[Hop, float], float]:
-    """Give each link's mean time over the bus trips, and how much slower than that the changeable
-    lines are.
+    """Give each link's mean time, and how much slower than that the changeable lines are.
 
     Where those lines run, their own mean holds. Else redrawing one would borrow the pace of the
     long fixed lines.
@@ -138,8 +140,9 @@ def _mean_minutes(lines: Sequence[Line]) -> dict[Hop, _HopTime]:
 
 
 def at_own_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Pattern:
-    """Let a pattern keep its own times on these links, and follow any later change to them in
-    proportion.
+    """Let a pattern keep its own times on these links.
+
+    If a link's time is edited later, the pattern follows it in proportion.
     """
     hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, pattern.link_ratios, strict=True)
     ratios = (
@@ -237,9 +240,8 @@ def _departures_per_hour(
         headway = placed.feed.headway_seconds or (gaps.mean() if len(gaps) else window_seconds)
         fills_window = abs(placed.departures - window_seconds / max(headway, 1)) < 1
         counted.append(placed.departures / service.hours)
-        even.append(
-            3600 / float(headway) if fills_window and (np.abs(gaps - headway) <= 1).all() else 0.0
-        )
+        is_even = fills_window and (np.abs(gaps - headway) <= 1).all()
+        even.append(3600 / float(headway) if is_even else 0.0)
     regular = [
         rate > 0 for rate, placed in zip(even, placed_patterns, strict=True) if placed.mode == "bus"
     ]

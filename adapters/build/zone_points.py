@@ -85,9 +85,9 @@ def _grid_in(shape: shapely.Geometry) -> Floats:
         np.sqrt(shape.area / AREA_POINTS / 10),
         (east - west + north - south) / 2000,
     )
-    x, y = np.meshgrid(
-        np.arange(west + step / 2, east, step), np.arange(south + step / 2, north, step)
-    )
+    eastings = np.arange(west + step / 2, east, step)
+    northings = np.arange(south + step / 2, north, step)
+    x, y = np.meshgrid(eastings, northings)
     inside = shapely.contains_xy(shape, x, y)
     if inside.any():
         return np.column_stack([x[inside], y[inside]])

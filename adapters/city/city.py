@@ -1,6 +1,4 @@
-"""The public `City`: its tables, with the instance, the street router and the summary that follow
-from them.
-"""
+"""The public `City`: its tables, and the instance, router and summary made from them."""
 
 from __future__ import annotations
 

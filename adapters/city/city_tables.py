@@ -68,8 +68,9 @@ class About:
     groups: list[str] = field(default_factory=list)
     clock_face: bool = False
     plans_for_access: bool = False
-    """Since format 4: jobs within reach count by default, no stop is left far from a bus, and no
-    line starts late.
+    """Whether the defaults of format 4 apply.
+
+    Jobs within reach then count, no stop is left far from a bus, and no line starts late.
     """
 
     @property
@@ -125,9 +126,7 @@ class CityTables:
     residents: Residents = field(default_factory=Residents.of)
     zone_points: ZonePoints = field(default_factory=ZonePoints.of)
     doors: ZonePoints = field(default_factory=ZonePoints.of)
-    """What sample points are drawn from: any street with homes, and not only those that buses can
-    reach.
-    """
+    """What sample points are drawn from: any street with homes, with a bus or without."""
     places: PlaceCentres = field(default_factory=PlaceCentres.of)
     place_access: PlaceAccess = field(default_factory=PlaceAccess.of)
     place_walks: PlaceWalks = field(default_factory=PlaceWalks.of)
@@ -142,9 +141,7 @@ class CityTables:
     line_fit: LineFit = field(default_factory=LineFit.of)
     node_fit: NodeFit = field(default_factory=NodeFit.of)
     place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
-    """Bus trips in the window between analysis zones, where counts gave them: several equally
-    likely matrices.
-    """
+    """Several equally likely matrices of bus trips between analysis zones, fitted to counts."""
     market: Floats | None = None
     """Trips by all modes, likewise."""
     periods: tuple[CityPeriod, ...] = ()
@@ -215,9 +212,8 @@ class CityTables:
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
         """Give the positions of some stops, in metres. They may be a sketch's own."""
         known = self._stop_positions
-        return np.array(
-            [known[one] if one in known else drawn_stop_point(one) for one in stop_ids]
-        ).reshape(-1, 2)
+        stop_points = [known[one] if one in known else drawn_stop_point(one) for one in stop_ids]
+        return np.array(stop_points).reshape(-1, 2)
 
     def stop_nodes(self, stop_ids: Iterable[str]) -> list[int]:
         """Give each stop's node, or -1.

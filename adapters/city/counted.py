@@ -57,8 +57,9 @@ class Fit:
 
 
 def _r2(table: LineFit | NodeFit) -> float | None:
-    """Give the share of the counts' variance that the model explains, with no line fitted through
-    the points.
+    """Give the share of the counts' variance that the model explains.
+
+    No line is fitted through the points.
     """
     spread = float(np.var(table.counted)) if table else 0.0
     return 1 - float(np.mean((table.modelled - table.counted) ** 2)) / spread if spread else None

@@ -84,8 +84,9 @@ def _node_numbers(city: CityTables, table: str, *columns: Texts) -> list[Any]:
 def _unknown_turns(
     unexamined: Mapping[Hop, bool], today: Iterable[Line]
 ) -> set[tuple[int, int, int]]:
-    """List the turns to ban in a file of format 1, which says nothing of those to and from one-way
-    links.
+    """List the turns to ban in a file of format 1.
+
+    That format says nothing of turns to and from one-way links.
 
     Only the ones that today's buses make stay open.
     """

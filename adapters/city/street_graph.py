@@ -1,5 +1,6 @@
-"""Driving between kerbs: one way where the street is, by allowed turns, never turning round in the
-street.
+"""Driving between kerbs, by one-way streets and allowed turns.
+
+A bus never turns round in the street.
 
 A kerb is a stop on one direction of a street. The graph's states are the kerbs, then the streets'
 starts. An arc covers part of a street, and ends at the next kerb or at the start of a street that
@@ -68,10 +69,9 @@ class StreetGraph:
         entry, leaving, bend = _bearings(lines)
         corner = np.where(onto >= 0, turn(leaving[self.street], entry[onto]), 0)
         self.winding = bend[self.street] * self.metres / lengths[self.street] + corner
-        costs = (
-            self.minutes * streets.reluctance.to_numpy()[self.street]
-            + TURN_MINUTES * (corner / (np.pi / 2)) ** 2
-        )
+        right_angles = corner / (np.pi / 2)
+        driving = self.minutes * streets.reluctance.to_numpy()[self.street]
+        costs = driving + TURN_MINUTES * right_angles**2
         self.junction = np.append(-1 - np.arange(len(kerbs)), _junctions(lines))
         self.arc_between = {
             (int(tails[arc]), int(heads[arc])): int(arc)
@@ -116,8 +116,9 @@ class StreetGraph:
 def _arcs(
     streets: pd.DataFrame, lengths: Floats, turns: Ints, kerbs: pd.DataFrame
 ) -> list[tuple[float, ...]]:
-    """List each arc's tail, head and street, the street that it turns into or -1, and where it
-    starts and ends.
+    """List the arcs.
+
+    Each has a tail, a head, a street, the street that it turns into or -1, and a start and an end.
     """
     first_street = len(kerbs)
     kerbs_on = defaultdict(list)

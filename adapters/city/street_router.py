@@ -72,8 +72,9 @@ class StreetRouter:
     """
 
     def __init__(self, city: CityTables, lines_today: Callable[[], Sequence[Line]]) -> None:
-        """`lines_today` gives today's lines as the instance has them, and is not called until they
-        are needed.
+        """Prepare to put lines on the streets.
+
+        `lines_today` gives the instance's own lines, and is not called until they are needed.
         """
         self.city = city
         self.lines_today = lines_today
@@ -98,9 +99,7 @@ class StreetRouter:
         )
 
     def patterns_of(self, line: Line) -> list[DrawnPattern]:
-        """Put each of a line's patterns on the streets, whether it is designed, sketched or
-        today's.
-        """
+        """Put each of a line's patterns on the streets, whatever kind of line it is."""
         if not (line.is_sketched or line.from_feed):
             return [self.designed(pattern) for pattern in line.patterns]
         key = (line.name, line.patterns, line.fixed or line.timetabled)
@@ -199,9 +198,7 @@ class StreetRouter:
         return drawn_patterns
 
     def _join_nodes(self, pattern: Pattern) -> DrawnPattern:
-        """Join a pattern's nodes by straight lines, where there are no streets to follow, as on a
-        benchmark.
-        """
+        """Join a pattern's nodes by straight lines, for a benchmark that has no streets."""
         stop_at = {node: stop_id for stop_id, node in self.city.node_of_stop.items()}
         if missing := [node for node in pattern.nodes if node not in stop_at]:
             raise InputError(
@@ -214,9 +211,7 @@ class StreetRouter:
         )
 
     def _drive(self, pattern: Pattern) -> DrawnPattern:
-        """Follow the best drive through a pattern's nodes, and list the kerbs at which the bus
-        stops.
-        """
+        """Follow the best drive through a pattern's nodes, and list the kerbs it serves."""
         graph = self.city.street_graph
         express_metres = EXPRESS_SPACINGS * self.city.about.stop_spacing_metres
         pieces: list[Floats] = []
@@ -258,9 +253,7 @@ class StreetRouter:
         return np.asarray(self.points[list(step)])
 
     def _needed(self, visits: list[_KerbVisit]) -> list[_KerbVisit]:
-        """Keep a new stop only where the line passes no existing stop of that node, and then keep
-        just one.
-        """
+        """Keep one new stop of a node, and only if the line passes no existing one."""
         kept: list[_KerbVisit] = []
         for _, first, last in node_visits([self.node_of[visit.kerb] for visit in visits]):
             at_node = visits[first : last + 1]

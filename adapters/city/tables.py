@@ -58,9 +58,10 @@ class Columns:
         return self.of({name: getattr(self, name) for name in self.names()} | columns)
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(
-            **{name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()}
-        )
+        joined = {
+            name: np.append(getattr(self, name), getattr(other, name)) for name in self.names()
+        }
+        return type(self)(**joined)
 
     def frame(self, *names: str) -> pd.DataFrame:
         """Give the named columns, or all of them, as a DataFrame."""

@@ -93,8 +93,9 @@ def stop_visits(timed: TimedPattern, visits: Sequence[NodeVisit] = ()) -> tuple[
         for stop in range(visit.first, visit.last + 1)
     }
     last_stop = len(timed.stop_ids) - 1
-    return tuple(
-        StopVisit(stop_id, bool(access & BOARD) and stop < last_stop, node_index.get(stop, -1))
-        for stop, (stop_id, access) in enumerate(zip(timed.stop_ids, timed.access, strict=True))
-        if access
-    )
+    served = []
+    for stop, (stop_id, access) in enumerate(zip(timed.stop_ids, timed.access, strict=True)):
+        if access:
+            can_board = bool(access & BOARD) and stop < last_stop
+            served.append(StopVisit(stop_id, can_board, node_index.get(stop, -1)))
+    return tuple(served)

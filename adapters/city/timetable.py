@@ -22,8 +22,9 @@ NOT_AT_ALL = 1
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TripTimes:
-    """The stop times that some trips share, in seconds from the first departure, and NaN where none
-    is given.
+    """The stop times that some trips share.
+
+    They are in seconds from the first departure, and NaN where none is given.
     """
 
     stop_ids: Sequence[str]
@@ -40,9 +41,7 @@ class TripTimes:
         return float(self.arrivals[-1])
 
     def filled_in(self, points_m: Floats) -> tuple[Floats, Floats]:
-        """Give the arrivals and departures, with blank times filled in by the distance between the
-        stops' points.
-        """
+        """Give the arrivals and departures, with blank times filled in by distance."""
         along = Polyline(points_m).along + 1e-3 * np.arange(len(points_m))
         is_given = ~np.isnan(self.departures)
         guessed = np.interp(along, along[is_given], self.departures[is_given])

@@ -63,9 +63,7 @@ class Footways:
     def minutes(
         self, starts: Floats, ends: Floats, most_minutes: float
     ) -> tuple[Ints, Ints, Floats]:
-        """Find every walk of at most so long, and give the rows of its start and its end, and its
-        minutes.
-        """
+        """Find every walk within a limit: the rows of its two ends, and its minutes."""
         limit = most_minutes * METRES_PER_MINUTE
         pairs = cKDTree(starts).sparse_distance_matrix(cKDTree(ends), limit, output_type="ndarray")
         rows = pairs["i"]
@@ -88,17 +86,16 @@ class Footways:
         )
 
     def _snap(self, points: Floats) -> tuple[Ints, Floats]:
-        """Give each point's nearest vertex, or -1 if it is off the map, and its distance from that
-        vertex.
-        """
+        """Give each point's nearest vertex, or -1 off the map, and the distance to it."""
         if not len(self.points):
             return np.full(len(points), -1), np.zeros(len(points))
         gaps, index = self.tree.query(points)
         return np.where(gaps <= SNAP_METRES, self.usable[index], -1), gaps
 
     def pairs(self, points: Floats, straight_metres: float) -> tuple[Ints, Floats]:
-        """List the pairs of points within a distance, each once, and the walk between them, which
-        is infinite if too long.
+        """List the pairs of points within a distance, each once, with their walks.
+
+        A walk that is too long is infinite.
         """
         pairs = cKDTree(points).query_pairs(straight_metres, output_type="ndarray")
         pairs = pairs[np.lexsort(pairs.T[::-1])]
@@ -115,9 +112,7 @@ class Footways:
         return pairs, np.maximum(metres, straight)
 
     def nearest(self, points: Floats, nodes: Floats) -> Ints:
-        """Find, for each point, the node that is the shortest walk away, or -1 if none is within
-        reach.
-        """
+        """Find the node that is the shortest walk from each point, or -1 if none is near."""
         straight, owners = cKDTree(nodes).query(points)
         owners = np.where(straight <= WALK_METRES, owners, -1)
         vertices, _ = self._snap(points)

@@ -33,8 +33,9 @@ def interrupt_when_input_ends() -> None:
 
 @contextmanager
 def stage(title: str, *, delivers: bool = False) -> Iterator[Callable[[float], None]]:
-    """Show a step's progress: on a terminal as a bar, which pulses until the first share is known,
-    and else as one line.
+    """Show a step's progress, as a bar on a terminal and else as one line.
+
+    The bar pulses until the first share is known.
     """
     console = Console(stderr=True)
     if delivers:

@@ -21,9 +21,7 @@ from .console import show, stage
 
 @contextmanager
 def showing_obstacles(folder: Path) -> Iterator[None]:
-    """If drawn lines cannot be driven, write the spots to a folder, and name that file in the
-    error.
-    """
+    """Write the places where drawn lines cannot be driven, and name that file in the error."""
     try:
         yield
     except UndrivableError as error:

@@ -37,12 +37,8 @@ def given(values: dict[str, Any]) -> dict[str, Any]:
 
 def items(text: str | None) -> list[str]:
     """Split at commas. An item with a comma in it goes in double quotes."""
-    return [
-        item.strip()
-        for row in csv.reader((text or "").splitlines(), skipinitialspace=True)
-        for item in row
-        if item.strip()
-    ]
+    rows = csv.reader((text or "").splitlines(), skipinitialspace=True)
+    return [item.strip() for row in rows for item in row if item.strip()]
 
 
 def _number(flag: str, text: str) -> float:
@@ -71,14 +67,10 @@ def _coverage(text: str | None) -> float | tuple[float, float] | None:
 
 def build_arguments(options: BuildOptions) -> dict[str, Any]:
     """Turn the flags of `build` into the arguments of `build_city`."""
-    return given(
-        asdict(options)
-        | {
-            name: items(getattr(options, name)) or None
-            for name in ("od_columns", "od_where", "gravity", "groups", "counts_columns", "day")
-        }
-        | {"profile": [_number("profile", item.rstrip("%")) for item in items(options.profile)]}
-    )
+    listed = ("od_columns", "od_where", "gravity", "groups", "counts_columns", "day")
+    lists = {name: items(getattr(options, name)) or None for name in listed}
+    profile = [_number("profile", item.rstrip("%")) for item in items(options.profile)]
+    return given(asdict(options) | lists | {"profile": profile})
 
 
 def _bus_type(text: str) -> tuple[Any, ...]:
@@ -146,8 +138,9 @@ def _nodes(city: City, flag: str, names: Iterable[str]) -> tuple[str, ...]:
 
 
 def _lines_called(city: City, name: str) -> list[str]:
-    """Find the lines that a name means: a line's own name first, then a short name, and then a
-    route_id.
+    """Find the lines that a name means.
+
+    It is tried as a line's own name, then as a short name, and then as a route_id.
     """
     if name in city.today_by_name:
         return [name]

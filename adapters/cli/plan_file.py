@@ -101,10 +101,8 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
         except (TypeError, ValueError, OverflowError):
             pass
         raise ValueError("a whole number" if kind is int else "a number")
-    parts = [
-        part.isoformat() if isinstance(part, datetime.date) else str(part)
-        for part in (value if isinstance(value, list) else [value])
-    ]
+    listed = value if isinstance(value, list) else [value]
+    parts = [part.isoformat() if isinstance(part, datetime.date) else str(part) for part in listed]
     if kind is not str:
         if kind is Path and len(parts) != 1:
             raise ValueError("one path")

@@ -1,5 +1,6 @@
-"""The QGIS plugin as a zip: its code, its forms, and this release's source, from which it can make
-an install.
+"""The QGIS plugin as a zip.
+
+It holds the plugin's code, its forms, and this release's source, from which it can install.
 """
 
 from __future__ import annotations

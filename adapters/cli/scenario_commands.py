@@ -194,9 +194,10 @@ def _scenario(
 def _names(sources: Sequence[NetworkSource]) -> list[str]:
     """Name the scenarios by their files, and number those whose names would clash."""
     titles = [source.title for source in sources]
+    taken = [*titles, "today"]
     return [
-        title if [*titles, "today"].count(title) == 1 else f"{title} ({at + 1})"
-        for at, title in enumerate(titles)
+        title if taken.count(title) == 1 else f"{title} ({number})"
+        for number, title in enumerate(titles, start=1)
     ]
 
 

@@ -86,8 +86,9 @@ class _Unpacker:
         self.add(files, depth)
 
     def _folder(self, name: PurePosixPath) -> Path:
-        """Give a folder a numbered place, so that no name in an archive can lead outside the
-        scratch folder.
+        """Give a folder a numbered place in the scratch folder.
+
+        No name in an archive can then lead outside it.
         """
         if name not in self.folders:
             self.folders[name] = self.scratch / str(len(self.folders))

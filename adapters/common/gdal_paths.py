@@ -18,8 +18,9 @@ def _is_plain(path: Path) -> bool:
 
 @contextmanager
 def plain_copy(path: Path) -> Iterator[Path]:
-    """Give the file itself or, if need be, a copy of it and of those that go with it, such as a
-    shapefile's parts.
+    """Give the file itself or, if need be, a copy.
+
+    The files that go with it, such as a shapefile's parts, are copied too.
     """
     if _is_plain(path):
         yield path

@@ -147,9 +147,8 @@ class Polyline:
         lengths = np.diff(self.along)
         east = points[:, :1] - starts[:, 0]
         north = points[:, 1:] - starts[:, 1]
-        share = np.clip(
-            (east * steps[:, 0] + north * steps[:, 1]) / np.maximum(lengths**2, 1e-9), 0, 1
-        )
+        dot_products = east * steps[:, 0] + north * steps[:, 1]
+        share = np.clip(dot_products / np.maximum(lengths**2, 1e-9), 0, 1)
         return np.hypot(east - share * steps[:, 0], north - share * steps[:, 1]), self.along[
             :-1
         ] + share * lengths

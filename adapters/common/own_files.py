@@ -33,8 +33,9 @@ _LAYERS = ({"about", "zone_trips", "kerbs"}, {"notes", "link_loads", "desire_lin
 
 
 def may_replace(path: Path) -> bool:
-    """Say whether nothing of the user's would be lost: the file is absent, empty, or one of this
-    program's.
+    """Say whether a file can be replaced with nothing of the user's lost.
+
+    That is so if it is absent, empty, or one of this program's.
     """
     try:
         with path.open("rb") as file:

@@ -18,9 +18,7 @@ from .text import StrPath
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[StrPath]) -> None:
-    """Refuse early a target that is an input or another of the user's files, or that cannot be
-    written.
-    """
+    """Refuse early a target that is one of the user's files, or that cannot be written."""
     sources = [Path(source) for source in inputs if Path(source).exists()]
     for target in targets:
         if target.is_dir():
@@ -70,8 +68,9 @@ def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[
 
 
 def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> None:
-    """Move the earlier files aside and the drafts into place, and undo it all if one cannot be
-    moved.
+    """Move the earlier files aside, and the drafts into place.
+
+    If one cannot be moved, everything is undone.
     """
     aside = scratch / "swapping"
     aside.mkdir()

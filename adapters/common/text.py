@@ -97,9 +97,8 @@ def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
     # UTF-16 with no mark has a zero in every other byte of plain text.
     head = data[:2000]
     if head.count(0) > len(head) / 4:
-        return data.decode(
-            "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        ).encode()
+        is_little_endian = head[1::2].count(0) > head[::2].count(0)
+        return data.decode("utf-16-le" if is_little_endian else "utf-16-be").encode()
     if data.isascii():
         return data
     text = data.decode(errors="replace")

@@ -142,8 +142,9 @@ def _saved_by_matrix(plan: DrawnPlan, before: Floats, after: Floats) -> Floats:
 
 
 def _saving_per_bus(plan: DrawnPlan, costs: Floats) -> Floats:
-    """Give what one more bus would save under each matrix, if it were spread over all the lines
-    that may change.
+    """Give what one more bus would save under each matrix.
+
+    The bus is taken to be spread over all the lines that may change.
     """
     hours = sum(line.vehicle_hours(plan.scored.model) for line in plan.scored.network.changeable)
     fuller_costs = costs_with_more_buses(plan.scored, MORE_BUSES_SHARE)
@@ -178,9 +179,9 @@ def _change(
     else:
         nodes = np.arange(len(losing))
     worst = pd.Series(losing).groupby(city.nodes.name[nodes]).sum().nlargest(2)
-    buses = (new.line.vehicle_hours(scored.model) if new else 0) - (
-        old.line.shared_hours(scored.model) if old else 0
-    )
+    buses_now = new.line.vehicle_hours(scored.model) if new else 0
+    buses_before = old.line.shared_hours(scored.model) if old else 0
+    buses = buses_now - buses_before
     if scored.operation:
         after, before = (
             work_by_line(one, lines).get(either.line.name)
@@ -193,6 +194,9 @@ def _change(
     if new and new.line.bus_type:
         what += f" Its buses are of the type {new.line.bus_type}."
     is_shift = bool(old and new and not new.line.bus_type and _shift_minutes(old.line, new.line))
+    holds = None
+    if saving_per_bus is not None and not is_shift:
+        holds = bool((_saved_by_matrix(plan, costs_undone, costs) > buses * saving_per_bus).all())
     return LineChange(
         line=either.line.name,
         kind=kind,
@@ -203,16 +207,12 @@ def _change(
         trips_losing=float(losing.sum()),
         losing_near=[readable(name) for name in worst[worst > 0].index],
         is_shift=is_shift,
-        holds=None
-        if saving_per_bus is None or is_shift
-        else bool((_saved_by_matrix(plan, costs_undone, costs) > buses * saving_per_bus).all()),
+        holds=holds,
     )
 
 
 def _shift_minutes(old: Line, new: Line) -> int:
-    """Give the most by which a line's trips have moved, if nothing else about it has changed; else
-    0.
-    """
+    """Give the most by which a line's trips have moved, or 0 if more than that has changed."""
     services = [service for service in new.services if service]
     periods_today = len([service for service in old.services if service]) if old.services else 1
     if len(services) != periods_today or any(service.is_even for service in services):

@@ -1,5 +1,6 @@
-"""The timetable-based evaluation: the same trips, routed from door to door over today's timetable
-and over another.
+"""The timetable-based evaluation.
+
+The same trips are routed from door to door over today's timetable and over another.
 
 A search's own model is no evidence of what it gains, so the headline comes from here. Minutes are
 on the clock, and at most 120. Stored files and `--json` call its figures the `check`. Arrays are by
@@ -63,24 +64,25 @@ def refuse_uncheckable(city: City) -> None:
 def zone_counts(
     city: City, settings: CheckSettings
 ) -> tuple[str, Floats, Floats, dict[str, Floats]]:
-    """Give the name of the opportunities, and then, by zone, the opportunities, the people and each
-    group.
-    """
+    """Name the opportunities, and count them, the people and each group by zone."""
     people = city.people
-    groups = {}
+    groups: dict[str, Floats] = {}
     for group in settings.groups or city.about.groups:
         values = city.zone_column(group)
-        groups[group] = (
-            people * values / (100 if values.max() > 1 else 1) if _SHARE.search(group) else values
-        )
+        if _SHARE.search(group):
+            whole = 100 if values.max() > 1 else 1
+            groups[group] = people * values / whole
+        else:
+            groups[group] = values
         if not groups[group].any():
             raise InputError(f"The group '{group}' has nobody in any zone.")
     return *opportunities_of(city, settings.opportunities), people, groups
 
 
 def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list[Window], Floats]:
-    """Choose the spans in which trips leave, and give the trips by matrix, span, origin and
-    destination.
+    """Choose the spans in which trips leave, and give those trips.
+
+    They are by matrix, span, origin and destination.
     """
     if not city.periods:
         # Who leaves in the first hour rides the window's buses. Who leaves later is often carried
@@ -142,15 +144,14 @@ def check_timetable(
         for group, count in groups.items()
     }
     by_group = {group: figures(count, shares[group]) for group, count in groups.items()}
+    has_later = len(spans) > 1 and not city.periods
+    period_count = len(spans) if city.periods else 0
+    trip_count = trips[main].sum() or 1
     return everyone | {
-        "later": over(slice(1, None)) if len(spans) > 1 and not city.periods else None,
-        "periods": [
-            over(slice(index, index + 1)) for index in range(len(spans) if city.periods else 0)
-        ],
-        **{
-            f"transfer_wait_minutes_{side}": float(own[main].sum() / (trips[main].sum() or 1))
-            for side, own in (("today", waits_today), ("plan", waits))
-        },
+        "later": over(slice(1, None)) if has_later else None,
+        "periods": [over(slice(index, index + 1)) for index in range(period_count)],
+        "transfer_wait_minutes_today": float(waits_today[main].sum() / trip_count),
+        "transfer_wait_minutes_plan": float(waits[main].sum() / trip_count),
         "gain_by_matrix_percent": [
             _gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices
         ],
@@ -196,8 +197,9 @@ def _accessibility(
     people: Floats,
     opportunities: Floats,
 ) -> list[dict[str, float]]:
-    """Count what the mean person can reach in the mean hour, from at least half of the departure
-    times.
+    """Count what the average resident can reach in the mean hour.
+
+    A destination counts if it is reached from at least half of the departure times.
     """
     weights = np.diff(spans) * people
     return [

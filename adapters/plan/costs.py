@@ -14,9 +14,7 @@ from .styling import DrawnLine
 def work_by_line(
     scored: Evaluation, lines: Sequence[DrawnLine], hours: float = 1.0
 ) -> dict[str, Resources]:
-    """Give what each bus line takes, by name: in the whole day, or else in a window of so many
-    hours.
-    """
+    """Give what each bus line takes, by name, in the day or in a window of so many hours."""
     if operation := scored.operation:
         return {
             operation.lines[index].name: work

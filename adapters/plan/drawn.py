@@ -18,8 +18,9 @@ from .styling import DrawnLine, style_lines
 
 
 def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Evaluation | Network:
-    """Score again whatever was scored on another instance, since its loads and times belong to that
-    one.
+    """Score again whatever was scored on another instance.
+
+    Its loads and times belong to that one.
     """
     if isinstance(network, Evaluation) and network.instance is not city.instance:
         return evaluate(city.instance, network)

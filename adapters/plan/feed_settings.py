@@ -48,8 +48,9 @@ class FeedSettings:
     today's bus-hours hour by hour.
     """
     other_days: Sequence[StrPath] = ()
-    """Today's feeds, to run as they do now on the days outside `weekdays`, which is then by default
-    mon-fri.
+    """Today's feeds, to run as they do now on the days outside `weekdays`.
+
+    `weekdays` is then mon-fri by default.
     """
 
     @property
@@ -88,14 +89,10 @@ def service_days(settings: FeedSettings) -> list[bool]:
     """Flag the weekdays on which the plan runs, from Monday."""
     chosen: set[int] = set()
     for text in settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]:
-        ends = [
-            [
-                number
-                for number, name in enumerate(WEEKDAYS)
-                if name.startswith(part.strip().lower())
-            ]
-            for part in text.split("-")
-        ]
+        ends = []
+        for part in text.split("-"):
+            prefix = part.strip().lower()
+            ends.append([number for number, name in enumerate(WEEKDAYS) if name.startswith(prefix)])
         if len(ends) > 2 or any(len(found) != 1 for found in ends):
             raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
         chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}

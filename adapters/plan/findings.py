@@ -27,9 +27,7 @@ _SERVICE_LABELS = {
 
 
 def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
-    """Lay out the kilometres, the coverage and the cost as rows of a label, today's figure and the
-    plan's.
-    """
+    """Lay out kilometres, coverage and cost as rows of a label, today and the plan."""
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
     when = "the day" if mapped.city.periods else "the window"
@@ -150,8 +148,9 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
 
 
 def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
-    """Say what a plan gains, what it takes and who loses; and then, if asked, give the headway
-    model's figures.
+    """Say what a plan gains, what it takes and who loses.
+
+    If asked, add the headway model's figures.
 
     Where there is no timetable to route over, the model's figures are the answer, and are always
     given.

@@ -79,9 +79,7 @@ def trip_shares(trips_per_hour: Floats, gain_minutes: Floats) -> dict[str, float
 
 
 def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
-    """Give the zones, with the trips from each, and the mean over those trips of each of the
-    model's matrices.
-    """
+    """Give the zones, with the trips from each and their means of the model's matrices."""
     shares = city.zone_shares
     others = 1 - np.eye(city.instance.size)
     if model.name == "door-to-door":
@@ -89,20 +87,18 @@ def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
         others = np.ones((len(city.places),) * 2)
     towards = city.zone_trips @ shares
     trips = ((shares @ others) * towards).sum(axis=1)
-    means = {
-        name: ((shares @ (values * others)) * towards).sum(axis=1)
-        / np.where(trips > 1e-12, trips, np.nan)
-        for name, values in matrices.items()
-    }
+    trips_or_nan = np.where(trips > 1e-12, trips, np.nan)
+    means = {}
+    for name, values in matrices.items():
+        weighted = (shares @ (values * others)) * towards
+        means[name] = weighted.sum(axis=1) / trips_or_nan
     return city.zones.frame("zone_id", "population", "geometry").assign(
         trips_per_hour=trips / city.about.hours, **means
     )
 
 
 def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
-    """List the stops that have service today and none in the plan, with those furthest from a bus
-    first.
-    """
+    """List the stops that lose all service, with those furthest from a bus first."""
     before = buses_per_hour_at(today)
     after = buses_per_hour_at(plan)
     stops = city.stops.frame()

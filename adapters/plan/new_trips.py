@@ -44,9 +44,7 @@ LONE_HEADWAY_SECONDS = 3600
 
 
 def in_series(departures: Departures) -> Departures:
-    """Group the departures of each trip that repeats into rows of frequencies.txt, at exactly their
-    times.
-    """
+    """Group the departures of each repeating trip into exact rows of frequencies.txt."""
     headways = departures.headway.copy()
     until = departures.until.copy()
     repeats = np.flatnonzero(headways > 0)

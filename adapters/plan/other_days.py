@@ -15,9 +15,7 @@ from .feed_settings import FeedSettings, service_days
 
 
 def check_other_days(city: City, settings: FeedSettings) -> None:
-    """Refuse `--other-days` where the city has no date, or the plan would not run on its own
-    weekday.
-    """
+    """Refuse `--other-days` if the city has no date, or the plan leaves out its weekday."""
     if not settings.other_days:
         return
     if not city.about.date:
@@ -33,9 +31,7 @@ def check_other_days(city: City, settings: FeedSettings) -> None:
 
 
 def read_other_days(city: City, settings: FeedSettings) -> dict[str, tuple[list[bool], Timetable]]:
-    """Give, by a name such as `saturday`, each of today's other timetables and the weekdays on
-    which it runs.
-    """
+    """Give each of today's other timetables and its weekdays, by a name such as `saturday`."""
     check_other_days(city, settings)
     if not (settings.other_days and city.about.date):
         return {}

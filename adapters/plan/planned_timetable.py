@@ -98,9 +98,7 @@ def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timet
 
 
 def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool) -> Operation:
-    """Make the trips of the lines that were planned in a window: those in the window, or all of the
-    day's.
-    """
+    """Make the trips of the lines that were planned in a window, for it or for the day."""
     instance = plan.city.instance.as_day
     assert instance is not None
     periods = Periods(instance)
@@ -114,9 +112,7 @@ def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool
 def _chosen_trips(
     plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool
 ) -> Timetable:
-    """Lay out an operation's trips: each by itself and in its block, or else as rows of
-    frequencies.txt.
-    """
+    """Lay out an operation's trips, each in its block or else as rows of frequencies.txt."""
     trips = operation.trips
     blocks = np.full(len(trips), "", object)
     if with_blocks:
@@ -151,8 +147,9 @@ def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
 
 
 def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:
-    """Give headway factors that make bus-hours rise and fall as some departures' do, with a mean of
-    1 in the window.
+    """Give headway factors that make the service rise and fall as some departures do.
+
+    Their mean in the window is 1.
     """
     starts = today.departures.seconds[counted]
     seconds = today.run_seconds[counted]
@@ -164,10 +161,9 @@ def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Perio
         window[1] - window[0]
     )
     rates = (running / np.diff(edges)).tolist()
-    return [
-        (hour, planned / rate if rate else inf)
-        for hour, rate in zip(pairwise(edges.tolist()), rates, strict=True)
-    ]
+    hours_of_day = pairwise(edges.tolist())
+    factors = [planned / rate if rate else inf for rate in rates]
+    return list(zip(hours_of_day, factors, strict=True))
 
 
 def _within(departures: Departures, windows: Sequence[Window]) -> Departures:

@@ -21,8 +21,9 @@ MOST_LABELLED_LINES = 40
 
 
 def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
-    """Draw lines on the city's streets, side by side where they share one, and wider the more often
-    they run.
+    """Draw lines on the city's streets.
+
+    They lie side by side where they share a street, and are wider the more often they run.
     """
     ax = ax or plt.subplots(figsize=(9, 8), layout="constrained")[1]
     ground = city.streets or city.links
@@ -44,16 +45,11 @@ def plot_map(city: City, lines: Sequence[DrawnLine], ax: Axes | None) -> Axes:
                 * (-1 if drawn_pattern.pattern.direction == INBOUND else 1)
             )
             along = np.linspace(0, drawn_pattern.path.length, 400)
-            step = drawn_pattern.path.at(along + span / 100) - drawn_pattern.path.at(
-                along - span / 100
-            )
-            points = (
-                drawn_pattern.path.at(along)
-                + offset
-                * step[:, ::-1]
-                * (1, -1)
-                / np.maximum(np.hypot(*step.T), span / 100)[:, None]
-            )
+            path = drawn_pattern.path
+            step = path.at(along + span / 100) - path.at(along - span / 100)
+            step_metres = np.maximum(np.hypot(*step.T), span / 100)
+            to_the_right = step[:, ::-1] * (1, -1) / step_metres[:, None]
+            points = path.at(along) + offset * to_the_right
             width = float(np.clip(0.7 * np.sqrt(drawn.line.buses_per_hour or 1), 1, 3))
             ax.plot(*points.T, color=f"#{drawn.colour}", linewidth=width, label=label)
             label = None

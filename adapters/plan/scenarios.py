@@ -25,11 +25,8 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
     """
     model = scored.model
     when = "a day" if city.periods else "in the window"
-    by_bus = (
-        float(demand_under(scored.instance, model).sum())
-        * (100 - scored.dun - scored.on_foot)
-        / 100
-    )
+    all_trips = float(demand_under(scored.instance, model).sum())
+    by_bus = all_trips * (100 - scored.dun - scored.on_foot) / 100
     fixed_hours = sum(
         one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus"
     )
@@ -46,9 +43,7 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A timetable, with its evaluation against today's, and the headway model's figures if it has
-    any.
-    """
+    """A timetable, with its evaluation against today's and any figures of the headway model."""
 
     name: str
     timetable: Timetable

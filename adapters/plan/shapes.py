@@ -23,14 +23,12 @@ def fit_shape(path: Polyline, stop_metres: Floats, stop_points: Floats) -> tuple
 
     It steps aside to a stop that is far off, or out of order.
     """
-    along = np.array(
-        [
-            path.nearest(
-                point, max(metres - 2 * NEAR_METRES, 0), min(metres + 2 * NEAR_METRES, path.length)
-            )
-            for point, metres in zip(stop_points, stop_metres, strict=True)
-        ]
-    )
+    nearest = []
+    for point, metres in zip(stop_points, stop_metres, strict=True):
+        earliest = max(metres - 2 * NEAR_METRES, 0)
+        latest = min(metres + 2 * NEAR_METRES, path.length)
+        nearest.append(path.nearest(point, earliest, latest))
+    along = np.array(nearest)
     backwards = np.diff(along) < LEAST_STEP_METRES
     aside = np.hypot(*(path.at(stop_metres) - stop_points).T) > NEAR_METRES
     aside |= np.append(backwards, False) | np.append(False, backwards)

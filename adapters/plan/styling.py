@@ -90,8 +90,9 @@ def todays_colours(city: City) -> dict[str, str]:
 
 
 def lanes(lines: Sequence[Line]) -> list[int]:
-    """Give each line a lane, counted out from 0 on both sides, so that lines which share a link
-    differ.
+    """Give each line a lane, so that lines which share a link are drawn side by side.
+
+    Lanes are counted out from 0 on both sides.
     """
     hops = [
         {frozenset(hop) for pattern in line.patterns for hop in pairwise(pattern.nodes)}

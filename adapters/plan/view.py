@@ -53,9 +53,7 @@ class Plan:
 
     @property
     def zones(self) -> gpd.GeoDataFrame:
-        """The mean cost of the trips from each zone and, where there is a network today, the
-        minutes gained.
-        """
+        """The mean cost of the trips from each zone, and the minutes gained on today."""
         return self._mapped.zones
 
     @property

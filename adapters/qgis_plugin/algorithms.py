@@ -256,9 +256,7 @@ class ExportGtfs(_OfLines):
 
 
 class Compare(_Command):
-    """Routes the city's trips from door to door over each scenario, and sets them side by side in
-    one report.
-    """
+    """Routes the city's trips over each scenario, and sets them side by side in one report."""
 
     key = "compare"
     title = "Compare"

@@ -1,6 +1,4 @@
-"""Finding the command line, making an install of it, and running it apart from QGIS's Python and
-libraries.
-"""
+"""Finding, installing and running the command line, apart from QGIS's own Python."""
 
 from __future__ import annotations
 
@@ -55,17 +53,17 @@ def _python_in(folder: Path) -> Path:
 
 
 def find_command() -> list[str] | None:
-    """Find the toolkit: the program that the user named, else the plugin's own install, else one on
-    the path.
+    """Find the toolkit's program.
+
+    It is the one that the user named, or else the plugin's own install, or else one on the path.
     """
     if (named := QgsSettings().value(SETTING, "")) and Path(named).is_file():
         return [named]
     if (_own_folder() / "ready").exists():
         # -P keeps the current folder's files from standing in for modules.
         return [str(_python_in(_own_folder())), "-P", "-m", "gtfs_utndp.adapters.cli"]
-    found = shutil.which("gtfs-utndp") or shutil.which(
-        "gtfs-utndp", path=str(Path.home() / ".local" / "bin")
-    )
+    user_programs = str(Path.home() / ".local" / "bin")
+    found = shutil.which("gtfs-utndp") or shutil.which("gtfs-utndp", path=user_programs)
     return [found] if found else None
 
 

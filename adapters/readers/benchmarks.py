@@ -87,17 +87,18 @@ def load_folder(folder: Path) -> City:
     if "terminal" in node_rows:
         flags = nodes.numbers(node_rows[["terminal"]], "terminal")[:, 0]
     name = nodes.path.stem.removesuffix("nodes").rstrip("_") or folder.resolve().name
+    link_minutes = {
+        (start, end): minutes for start, end, minutes in pairs(links, link_rows, "traveltime")
+    }
+    terminals = None if flags is None else frozenset(np.flatnonzero(flags != 0).tolist())
+    known = (usual for start, usual in CONVENTIONS.items() if name.lower().startswith(start))
     instance = Instance(
         name=name,
         node_ids=tuple(ids),
-        link_minutes={
-            (start, end): minutes for start, end, minutes in pairs(links, link_rows, "traveltime")
-        },
+        link_minutes=link_minutes,
         trips_per_hour=trips,
-        terminals=None if flags is None else frozenset(np.flatnonzero(flags != 0).tolist()),
-        conventions=next(
-            (usual for start, usual in CONVENTIONS.items() if name.lower().startswith(start)), None
-        ),
+        terminals=terminals,
+        conventions=next(known, None),
     )
     degrees = None
     if {"lon", "lat"} <= set(node_rows):

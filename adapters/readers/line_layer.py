@@ -88,10 +88,9 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine
     names = rows[found["line"]].str.strip()
     taken = {*names, *city.today_by_name}
     spare = (name for name in map("N{}".format, count(1)) if name not in taken)
-    return [
-        _line(f"{path}, line {name}", name, own, found, periods if all(periods) else [])
-        for name, own in rows.groupby(names.map(lambda name: name or next(spare)), sort=False)
-    ]
+    by_name = rows.groupby(names.map(lambda name: name or next(spare)), sort=False)
+    period_fields = periods if all(periods) else []
+    return [_line(f"{path}, line {name}", name, own, found, period_fields) for name, own in by_name]
 
 
 def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
@@ -123,9 +122,8 @@ def _line(
     called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]
 ) -> LayerLine:
     def value(field: str | None) -> str:
-        given = (
-            list(dict.fromkeys(filter(None, map(str.strip, rows[field].tolist())))) if field else []
-        )
+        cells = [cell.strip() for cell in rows[field].tolist()] if field else []
+        given = list(dict.fromkeys(cell for cell in cells if cell))
         if len(given) > 1 and field != fields[RECORD_FIELD]:
             raise InputError(
                 f"{called}: its rows differ in {field} ({some(given)}). Give one value, or two "

@@ -1,5 +1,6 @@
-"""A line as plain values, from which it comes back exactly: in `result.json`, and in a field of the
-lines layer.
+"""A line as plain values, from which it comes back exactly.
+
+They are stored in `result.json`, and in a field of the lines layer.
 """
 
 from __future__ import annotations

@@ -1,5 +1,6 @@
-"""A city to draw a benchmark on: at its own coordinates if they are real, else laid out from its
-link times.
+"""A city to draw a benchmark on.
+
+It is at the benchmark's own coordinates if they are real, and else laid out from its link times.
 """
 
 from __future__ import annotations
@@ -33,19 +34,16 @@ def _are_real(instance: Instance, degrees: Floats) -> bool:
         instance.link_minutes.values()
     )
     slowest, fastest = PLAUSIBLE_METRES_PER_MINUTE
-    return bool(
-        (np.abs(degrees) <= (180, 85)).all() and ((slowest <= speeds) & (speeds <= fastest)).all()
-    )
+    are_degrees = (np.abs(degrees) <= (180, 85)).all()
+    return bool(are_degrees and ((slowest <= speeds) & (speeds <= fastest)).all())
 
 
 def _schematic(instance: Instance) -> Floats:
     """Lay the nodes out, in metres from the origin, so that distances follow the quickest times."""
     minutes = instance.quickest_minutes
     longest = minutes[np.isfinite(minutes)].max() or 1.0
-    distances = {
-        node: dict(enumerate(row))
-        for node, row in enumerate(np.minimum(minutes, 1.5 * longest).tolist())
-    }
+    capped = np.minimum(minutes, 1.5 * longest).tolist()
+    distances = {node: dict(enumerate(row)) for node, row in enumerate(capped)}
     layout = nx.kamada_kawai_layout(nx.empty_graph(instance.size), dist=distances)
     points = np.array([layout[node] for node in range(instance.size)])
     paces = [
@@ -58,9 +56,7 @@ def _schematic(instance: Instance) -> Floats:
 def benchmark_city(
     instance: Instance, degrees: Floats | None, timezone: str, credit: str, inputs: tuple[str, ...]
 ) -> City:
-    """Wrap a benchmark's instance in a city, with a stop at each node, so that its plans can be
-    drawn.
-    """
+    """Wrap a benchmark in a city with a stop at each node, so that its plans can be drawn."""
     log = BuildLog()
     ids = np.array(instance.node_ids, object)
     real = degrees is not None and _are_real(instance, degrees)

@@ -1,3 +1,1 @@
-"""From lines that a planner drew to a network: on streets that a bus can drive, with stops and
-headways.
-"""
+"""Turning drawn lines into a network, with streets, stops and headways."""

@@ -1,6 +1,4 @@
-"""Everywhere that a bus can drive: the city's streets, and each hop that one makes today from stop
-to stop.
-"""
+"""Everywhere that a bus can drive: the city's streets, and today's hops from stop to stop."""
 
 from __future__ import annotations
 
@@ -46,8 +44,9 @@ class StoppingPlaces(NamedTuple):
 
 
 class _Ruler:
-    """Many lines laid end to end as one path, on which points are found far quicker than by
-    shapely.
+    """Many lines laid end to end as one path.
+
+    Points are found on it far quicker than by shapely.
     """
 
     def __init__(self, lines: Shapes) -> None:

@@ -66,9 +66,8 @@ class MatchedPath:
     @cached_property
     def ends_m(self) -> Floats:
         """By stretch: where it ends on the path."""
-        return np.asarray(
-            Polyline(np.vstack(self.ways)).along[np.cumsum([len(way) for way in self.ways]) - 1]
-        )
+        last_points = np.cumsum([len(way) for way in self.ways]) - 1
+        return np.asarray(Polyline(np.vstack(self.ways)).along[last_points])
 
 
 class _Pieces:

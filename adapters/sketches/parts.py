@@ -45,32 +45,24 @@ def _apart_m(one: Floats, other: Floats, samples: int) -> Floats:
 def _is_untouched(points: Floats, drawn_pattern: DrawnPattern) -> bool:
     if abs(Polyline(points).length - drawn_pattern.path.length) > 2 * UNTOUCHED_METRES:
         return False
-    return bool(
-        _apart_m(points, drawn_pattern.layer_points, 2 + int(drawn_pattern.path.length / 10)).max()
-        <= UNTOUCHED_METRES
-    )
+    sample_count = 2 + int(drawn_pattern.path.length / 10)
+    furthest_m = _apart_m(points, drawn_pattern.layer_points, sample_count).max()
+    return bool(furthest_m <= UNTOUCHED_METRES)
 
 
 def all_untouched(parts: Sequence[Floats], patterns: Sequence[DrawnPattern]) -> bool:
     """Say whether a row's parts are still just the patterns that it was written with."""
-    return (
-        len(parts) == len(patterns)
-        and all(
-            any(_is_untouched(points, drawn_pattern) for points in parts)
-            for drawn_pattern in patterns
-        )
-        and all(
-            any(_is_untouched(points, drawn_pattern) for drawn_pattern in patterns)
-            for points in parts
-        )
-    )
+    if len(parts) != len(patterns):
+        return False
+    is_alike = np.array(
+        [[_is_untouched(points, drawn_pattern) for drawn_pattern in patterns] for points in parts]
+    ).reshape(len(parts), len(patterns))
+    return bool(is_alike.any(axis=0).all() and is_alike.any(axis=1).all())
 
 
 def _is_loop(points: Floats) -> bool:
-    return bool(
-        np.hypot(*(points[-1] - points[0]))
-        <= min(JOIN_METRES, LOOP_GAP_SHARE * Polyline(points).length)
-    )
+    gap_m = np.hypot(*(points[-1] - points[0]))
+    return bool(gap_m <= min(JOIN_METRES, LOOP_GAP_SHARE * Polyline(points).length))
 
 
 def _run_alongside(one: Floats, other: Floats) -> bool:

@@ -92,8 +92,9 @@ class Sketcher:
         )
 
     def _empty_minutes(self, line: Line) -> float:
-        """Time the loops that turn its buses, as for a designed line, or the way back of a line
-        that runs one way.
+        """Time a line's empty running.
+
+        That is the loops that turn its buses, or the way back of a line that runs one way.
         """
         instance = self.city.instance
         ways = [one for one in line.patterns if not one.is_loop]
@@ -108,9 +109,7 @@ class Sketcher:
         )
 
     def _along_links(self, name: str, points: Floats) -> Line:
-        """Join the nodes nearest to the clicks by the quickest links, where there are no streets,
-        as on a benchmark.
-        """
+        """Join the nodes nearest to the clicks by the quickest links, as on a benchmark."""
         instance = self.city.instance
         centres = self.city.centres
         gaps = shapely.distance(shapely.points(points)[:, None], shapely.points(centres))

@@ -128,9 +128,7 @@ class StopChooser:
         ]
 
     def _in_gaps(self, visits: Sequence[_Visit]) -> Iterator[_Visit]:
-        """Yield new stops for the long gaps, and for ends that have none, where people can walk to
-        them.
-        """
+        """Yield new stops for long gaps and bare ends, where people can walk to them."""
         path = self.drive.path
         along = [visit.metres for visit in visits]
         ends = [

@@ -167,9 +167,8 @@ def _read_city(path: Path, readable: Path) -> City:
             f"{path}: zones have been added, removed or renamed. Change the inputs and build "
             "again instead."
         )
-    trips = np.array([np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]).reshape(
-        len(stored), len(stored)
-    )
+    origin_rows = [np.frombuffer(zlib.decompress(row), "<f8") for _, row in stored]
+    trips = np.array(origin_rows).reshape(len(stored), len(stored))
     lines = _read_table(path, readable, "lines_today", LineRows)
     patterns = _read_table(path, readable, "patterns_today", PatternRows)
     log = BuildLog([(kind, text) for kind, text in values["account"]])

@@ -63,9 +63,7 @@ def write_outputs(
 
 
 def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
-    """List what will be written, so that a folder can be refused before the search and not after
-    it.
-    """
+    """List what will be written, so that a folder can be refused before the search."""
     against_today = ("zones.csv", "stops_lost.csv") if has_today else ()
     return [folder / name for name in (*OUTPUT_NAMES, *against_today)]
 
@@ -88,9 +86,7 @@ def write_files(
 def result_writers(
     plan: MappedPlan, folder: Path, settings: Mapping[str, object]
 ) -> dict[str, Writer]:
-    """Give, by file name, the writers of what can be opened or run again: the result, its settings
-    and its city.
-    """
+    """Give the writers of the result, its settings and its city, by file name."""
     city = plan.city
     result = plan.searched()
     source = city_source(plan.city, folder)

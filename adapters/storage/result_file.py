@@ -140,9 +140,7 @@ class SavedResult:
         return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
 
     def city(self, given: City | None = None) -> City:
-        """Open the result's city, or take the one that is given, and check that it has not been
-        edited.
-        """
+        """Open the result's city, or take the given one, and check that it is unedited."""
         if given is None:
             path_of_city = self.path.parent / (self.source or "")
             if self.source not in BUILT_IN and not (self.source and path_of_city.exists()):

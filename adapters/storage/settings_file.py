@@ -32,11 +32,12 @@ _FLAGS = {
 
 def settings_record(instance: str, flags: Mapping[str, object]) -> dict[str, object]:
     """Turn flags into the keys of `plan.toml`, without those that were not given."""
-    return {"format-version": SETTINGS_VERSION, "instance": instance} | {
+    are_set = {
         name.replace("_", "-"): value
         for name, value in flags.items()
         if value is not None and value is not False
     }
+    return {"format-version": SETTINGS_VERSION, "instance": instance} | are_set
 
 
 def search_flags(result: Result) -> dict[str, Any]:

@@ -1,3 +1,4 @@
-"""Trips with departure times: making them from headways, routing riders over them, and handing them
-to the core.
+"""Trips with departure times.
+
+This package makes them from headways, routes riders over them, and hands them to the core.
 """

@@ -47,8 +47,9 @@ class Trip:
 
 
 def run_seconds(minutes: float) -> int:
-    """Round a running time down, as headways are rounded up, so that rounding never calls for
-    another bus.
+    """Round a running time down, so that rounding never calls for another bus.
+
+    Headways are rounded up, for the same reason.
     """
     return max(1, int(minutes * 60 + 1e-6))
 

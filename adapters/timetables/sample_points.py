@@ -1,5 +1,4 @@
-"""A sample of points that stand for a city's people, jobs and trips, and the walks from them to a
-timetable's stops.
+"""Sample points that stand for a city's people, jobs and trips, and their walks to stops.
 
 Points are drawn systematically, with odds in proportion to size, and each is weighted by the
 inverse of its odds.
@@ -29,8 +28,9 @@ ZONE_COLUMN_WEIGHT = 0.15
 
 
 def opportunities_of(city: City, column: str | None = None) -> tuple[str, Floats]:
-    """Name what residents are to reach, and count it by zone: a column, the city's own choice, or
-    its jobs.
+    """Name the opportunities, and count them by zone.
+
+    They are the given column, or else the city's own choice, or else its jobs.
     """
     name = (
         column
@@ -94,9 +94,7 @@ class PointSample:
         return np.array([trips[np.ix_(ends, ends)] * pairs for trips in matrices], np.float32)
 
     def walks_to(self, stops: Floats) -> tuple[StopWalks, Ints]:
-        """Give the walks to some stops, and the seconds between the points, where they can be
-        walked.
-        """
+        """Give the walks to some stops, and the seconds on foot between the points."""
         size = len(self.points)
         targets = np.vstack([self.points, stops])
         starts, ends, minutes = self.city.footways.minutes(
@@ -111,8 +109,9 @@ class PointSample:
 
 
 def evaluation_points(city: City, by_zone: Sequence[Floats], seed: int = 0) -> PointSample:
-    """Draw the points of the timetable-based evaluation: by trips and, less so, by some other
-    figures of the zones.
+    """Draw the points of the timetable-based evaluation.
+
+    They are drawn by trips and, less so, by some other figures of the zones.
     """
     points = city.doors
     all_trip_ends = (city.zones.trips_from + city.zones.trips_to).sum()
@@ -123,9 +122,8 @@ def evaluation_points(city: City, by_zone: Sequence[Floats], seed: int = 0) -> P
     routable = points.on_street if is_mapped else np.ones(len(points), bool)
     trip_ends = np.where(routable, trip_ends, 0.0)
     others = [np.where(routable, values[points.zone] * points.share, 0.0) for values in by_zone]
-    sizes = trip_ends / trip_ends.sum() + sum(
-        ZONE_COLUMN_WEIGHT * own / own.sum() for own in others if own.any()
-    )
+    by_others = sum(ZONE_COLUMN_WEIGHT * own / own.sum() for own in others if own.any())
+    sizes = trip_ends / trip_ends.sum() + by_others
     count = np.clip(POINTS_PER_NODE * len(city.nodes), FEWEST_POINTS, MOST_POINTS)
     left_out_percent = max(float(100 * (1 - trip_ends.sum() / all_trip_ends)), 0.0)
     return PointSample(city, points, count * sizes / sizes.sum(), seed, left_out_percent)

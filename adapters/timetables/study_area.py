@@ -41,8 +41,9 @@ REACH_METRES = 1000.0
 
 
 def planning_points(city: City) -> PointSample:
-    """Draw more points than the evaluation has, in every zone: half by trips, and the rest by
-    people and jobs.
+    """Draw the planner's points, which are more than the evaluation's and in every zone.
+
+    Half are drawn by trips, and the rest by people and jobs.
     """
     points = _with_unmapped_ground(city)
     trip_ends = trip_ends_at(city, points)

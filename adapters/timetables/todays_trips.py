@@ -83,9 +83,7 @@ def all_trips(city: City, today: Timetable) -> Trips:
 
 
 def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
-    """Give, for each departure, the next in its block or -1, and whether passengers may ride on
-    into it.
-    """
+    """Give each departure's next in its block, or -1, and whether riders may stay aboard."""
     trips = today.trips[today.departures.trip]
     following = np.full(len(all_day), -1)
     table = pd.DataFrame(
@@ -98,12 +96,8 @@ def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
         following[rows[:-1]] = rows[1:]
     near = np.hypot(*(all_day.ends_m[following, 0] - all_day.ends_m[:, 1]).T) <= SAME_PLACE_METRES
     soon = all_day.start[following] - all_day.start - all_day.seconds <= LONGEST_DWELL_SECONDS
-    rides_on = (
-        (following >= 0)
-        & near
-        & soon
-        & ((trips.route_id[following] != trips.route_id) | (all_day.direction == LOOP))
-    )
+    changes_route = trips.route_id[following] != trips.route_id
+    rides_on = (following >= 0) & near & soon & (changes_route | (all_day.direction == LOOP))
     row_of = dict(zip(trips.trip_id, range(len(all_day)), strict=True))
     rules = today.transfers
     for before, after, kind in zip(

@@ -1,5 +1,6 @@
-"""The timetable-based evaluation's router: minutes between sample points, over a real timetable
-with buses on time.
+"""The router of the timetable-based evaluation.
+
+It gives the minutes between sample points, over a real timetable with buses on time.
 
 It turns a `Timetable` into connections, and runs `routing.connection_scan` from each point, for up
 to 60 departure times in each span. Its arrays are by span, origin and destination.
@@ -58,15 +59,16 @@ class TravelTimes:
 
 
 def _leaving(span: Window) -> Ints:
-    """List the departure times of a span: every minute, or an uneven sample, since even steps would
-    keep time with buses.
+    """List the departure times of a span: every minute, or a sample of them.
+
+    The sample is uneven, since even steps would keep time with the buses.
     """
     minutes = ceil((span[1] - span[0]) / 60)
     count = min(minutes, MOST_DEPARTURES)
     steps = np.arange(count)
-    return np.unique(
-        span[0] + 60 * ((steps + steps * GOLDEN_RATIO % 1) * minutes / count).astype(int)
-    )
+    uneven_steps = steps + steps * GOLDEN_RATIO % 1
+    offset_minutes = (uneven_steps * minutes / count).astype(int)
+    return np.unique(span[0] + 60 * offset_minutes)
 
 
 class TimetableRouter:
@@ -88,8 +90,7 @@ class TimetableRouter:
     def route(
         self, timetable: Timetable, spans: Sequence[Window], trips: Floats
     ) -> tuple[TravelTimes, Floats]:
-        """Route between all the points, and give by span the minutes that the trips wait at
-        transfers.
+        """Route between all the points, and give each span's minutes of transfer waits.
 
         `trips` are by span, origin and destination. The waits are those of some origins, scaled to
         stand for all.
@@ -133,9 +134,7 @@ class TimetableRouter:
     def _from_origins(
         self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints
     ) -> float:
-        """Fill in the figures of some origins, and give the seconds that their trips wait at
-        transfers.
-        """
+        """Fill in the figures of some origins, and give their seconds of transfer waits."""
         scan = make()
         count = scan.departure_count
         alighting = np.zeros(len(scan.hops))
@@ -236,14 +235,15 @@ def transfer_walks(
 
 
 def gain_and_error(today: Floats, plan: Floats, trips: Floats) -> tuple[float, float]:
-    """Give the per cent of time saved, and its 95% sampling error, from minutes and trips by span,
-    origin and destination.
+    """Give the per cent of time saved, and its 95% sampling error.
+
+    The minutes and the trips are by span, origin and destination.
     """
     total = float((trips * today).sum(dtype=float)) or 1.0
     gain = 100 * float((trips * (today - plan)).sum(dtype=float)) / total
     # Each point's influence on the ratio. Points are drawn evenly, so neighbours' differences give
     # the variance.
     influence = (trips * (100 * (today - plan) - gain * today)).sum(axis=0, dtype=float) / total
-    return gain, STANDARD_ERRORS_AT_95 * float(
-        np.sqrt((np.diff(influence.sum(axis=0) + influence.sum(axis=1)) ** 2).sum() / 2)
-    )
+    by_point = influence.sum(axis=0) + influence.sum(axis=1)
+    standard_error = float(np.sqrt((np.diff(by_point) ** 2).sum() / 2))
+    return gain, STANDARD_ERRORS_AT_95 * standard_error

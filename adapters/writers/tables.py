@@ -23,9 +23,7 @@ def front_table(result: Result) -> pd.DataFrame:
 
 
 def _as_text(cell: object) -> object:
-    """Put an apostrophe before a cell that starts like a formula, so that a spreadsheet does not
-    run it.
-    """
+    """Put an apostrophe before a cell that a spreadsheet would run as a formula."""
     if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
         return f"'{cell}"
     return cell

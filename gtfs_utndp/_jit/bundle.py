@@ -33,8 +33,9 @@ _WORD = ir.IntType(64)
 
 @dataclass_transform(frozen_default=True)
 class Bundle:
-    """Subclasses are frozen dataclasses of C-contiguous arrays, floats, ints, bools and other
-    bundles.
+    """A set of values that a kernel takes as one pointer.
+
+    Subclasses are frozen dataclasses of C-contiguous arrays, floats, ints, bools and other bundles.
     """
 
     def __init_subclass__(cls) -> None:
@@ -54,8 +55,9 @@ class Bundle:
 
     @cached_property
     def _words(self) -> Any:
-        """Lay the fields out: an array as its address and shape, a bundle as its address, and a
-        number as its bits.
+        """Lay the fields out in memory.
+
+        An array is its address and shape, a bundle is its address, and a number is its bits.
         """
         words: list[int] = []
         for name, value in self._values().items():

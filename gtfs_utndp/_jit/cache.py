@@ -53,7 +53,9 @@ class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 
 class _Index(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """numba unpickles an index before it looks at its stamp, and another release's may name classes
+    """A cache file that passes over an index which it cannot read.
+
+    numba unpickles an index before it looks at its stamp, and another release's may name classes
     that are gone.
     """
 
@@ -97,9 +99,7 @@ def keep_on_disk(dispatcher: Any) -> None:
 
 
 def awaits_compiling(dispatcher: Any) -> bool:
-    """Say whether a kernel is in neither memory nor the cache, and another process could put it in
-    the cache.
-    """
+    """Say whether another process could usefully compile a kernel into the cache."""
     on_disk = dispatcher._cache
     return (
         not dispatcher.overloads

@@ -39,9 +39,7 @@ def helper(function: F) -> F:
 
 
 def inline(function: F) -> F:
-    """Let kernels call a function that is so small, and so often called, that a real call would
-    cost more than its work.
-    """
+    """Let kernels inline a function, for which a real call would cost more than its work."""
     register(function, _OPTIONS | {"forceinline": True})
     return function
 

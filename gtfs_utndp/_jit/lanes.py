@@ -98,8 +98,9 @@ def read(typing: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def read_columns(typing: Any, array: Any, row: Any) -> Any:
-    """Read one row of a contiguous (rows, WIDTH) array of bytes, and give each to all the lanes of
-    its column.
+    """Read a row of a contiguous (rows, WIDTH) array of bytes.
+
+    Each byte goes to all the lanes of its column.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -187,8 +188,9 @@ def _lane_by_lane(name: str, llvm_name: str) -> Callable[..., Any]:
 
 
 def _by_column(name: str, llvm_name: str, bits: int) -> Callable[..., Any]:
-    """Define an operation that folds rows of bytes together, in integers of so many bits, and gives
-    sixteen floats.
+    """Define an operation that folds rows of bytes together, and gives sixteen floats.
+
+    It works in integers of so many bits.
     """
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -1,5 +1,6 @@
-"""A network as the kernels see it: a table with one row for each pattern, and one column for each
-of its stop visits.
+"""A network as the kernels see it.
+
+It is a table with one row for each pattern, and one column for each of its stop visits.
 
 Arrays have the shape (rows,) or (rows, visits). The search edits rows in place, and marks them
 `stale` so that a model reads again only those that changed.
@@ -193,8 +194,9 @@ def overload_minutes(table: PatternTable, bus_capacity: float) -> float:
 
 @kernel
 def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
-    """Give the passenger-minutes an hour, each weighted from 0 on a comfortable bus to 1 on a full
-    one.
+    """Give the passenger-minutes an hour, weighted by crowding.
+
+    The weight rises from 0 on a comfortable bus to 1 on a full one.
     """
     crowded = 0.0
     for row in range(len(table.size)):
@@ -210,8 +212,9 @@ def crowded_minutes(table: PatternTable, bus_capacity: float) -> float:
 
 @helper
 def missing_buses(table: PatternTable, bus_capacity: float) -> float:
-    """Give the buses that would cure the overload: the room lacking on each row's worst hop, over
-    its whole run.
+    """Give the buses that would cure the overload.
+
+    That is the room lacking on each row's worst hop, over its whole run.
     """
     seat_minutes = 0.0
     for row in range(len(table.size)):

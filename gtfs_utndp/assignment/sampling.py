@@ -28,15 +28,11 @@ NOW = 1
 
 
 class Sample(Bundle):
-    """The order of the destinations, and what is known of each for the network KEPT and the
-    candidate NOW.
-    """
+    """The order of the destinations, and each one's figures for the networks KEPT and NOW."""
 
     attraction: Floats
     shuffled: Ints
-    """The destinations that have trips, in a fixed random order; then the index where the next
-    sample starts.
-    """
+    """The destinations with trips, in a fixed random order; then the next sample's start."""
     order: Ints
     """The destinations as last scored, a block at a time, filled out with -1."""
     cost: Floats

@@ -64,8 +64,9 @@ def index_row(visits: Visits, table: PatternTable, row: int) -> None:
 def best_ride(
     visits: Visits, table: PatternTable, row: int, origin: int, destination: int
 ) -> tuple[float, int, int]:
-    """Find a row's quickest ride between two nodes: its minutes, which are infinite if there is
-    none, and its two visits.
+    """Find a row's quickest ride between two nodes: its minutes, and its two visits.
+
+    The minutes are infinite if there is none.
     """
     least = inf
     best_board = -1

@@ -38,9 +38,7 @@ VARIANCE_FLOOR_SHARE = 0.2
 # overflowing.
 MOST_LOG_FACTOR = 6.0
 Event = tuple[int, int, int]
-"""BOARDING or ALIGHTING, the index of a pattern among all today's, and that of a node on the
-pattern.
-"""
+"""BOARDING or ALIGHTING, a pattern's index among today's, and a node's index on it."""
 
 
 @dataclass(frozen=True)

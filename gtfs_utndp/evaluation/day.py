@@ -124,9 +124,7 @@ class DayEvaluator(Evaluator):
         return latest
 
     def last_buses_kept_percent(self, last_visits: Floats) -> float:
-        """Give the per cent of boardings at stops whose last bus within 400 m is as late as their
-        own is today.
-        """
+        """Give the per cent of boardings that keep as late a last bus within 400 m."""
         if not (self.instance.catchments and self.limits.protections):
             return 100.0
         near = self.instance.catchments.stops_near
@@ -242,8 +240,9 @@ class DayEvaluator(Evaluator):
 
 
 class WindowAsDay(DayEvaluator):
-    """A window's evaluator, as the planner takes it: a day of one period, whose fleet is counted in
-    hours an hour.
+    """A window's evaluator, as the planner takes it.
+
+    It is a day of one period, whose fleet is counted in vehicle-hours an hour.
     """
 
     def __init__(self, window: Evaluator) -> None:

@@ -62,8 +62,9 @@ def shape_faults(instance: Instance, line: Line, limits: Limits) -> Iterator[str
 def detour_minutes(
     instance: Instance, round_trip: RoundTrip, *, one_way: bool
 ) -> tuple[float, float]:
-    """Give the mean time of the two ways on their links, and by the quickest path, which may use
-    `one_way` links.
+    """Give the two directions' mean time on their links, and by the quickest path.
+
+    That path may use `one_way` links.
     """
     quickest = instance.quickest_one_way_minutes if one_way else instance.quickest_minutes
     ways = (round_trip.out, round_trip.back)
@@ -77,8 +78,9 @@ def detour_minutes(
 def _spare_minutes(
     instance: Instance, round_trip: RoundTrip, base: RoundTrip | None, limits: Limits
 ) -> float:
-    """Give the minutes that today's line loses to the quickest path, if most of this line is that
-    one.
+    """Give the minutes that today's line loses to the quickest path.
+
+    That applies only if most of this line follows it.
     """
     hops = [hop for way in (round_trip.out, round_trip.back) for hop in pairwise(way)]
     if not (

@@ -69,9 +69,7 @@ class Evaluation:
     instance: Instance = field(repr=False)
     """What it was scored on."""
     objective_value: float
-    """What the headway search minimises: the passenger cost, or a figure that falls as
-    riders rise.
-    """
+    """What the headway search minimises: passenger cost, or what falls as riders rise."""
     protections: Mapping[str, float] = field(default_factory=dict)
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
     conceded: Mapping[str, float] = field(default_factory=dict)

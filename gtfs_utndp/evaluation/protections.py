@@ -28,15 +28,14 @@ class Baseline:
     """Near a stop, and near frequent service."""
 
     def kept_percent(self, network: Network, *, drawn: bool = True) -> tuple[float, float, float]:
-        """Give the per cent that a network keeps of boardings, of people near a stop, and of those
-        near frequent service.
+        """Give the per cent that a network keeps of today's coverage.
+
+        The figures are for boardings, people near a stop, and people near frequent service.
         """
         return self.kept_by(*_service(self.catchments, network, drawn=drawn))
 
     def kept_by(self, served: Floats, frequent: Floats) -> tuple[float, float, float]:
-        """Give the same three figures from flags by stop: that it is served, and that it has
-        frequent buses.
-        """
+        """Give the same three figures, from which stops are served and which frequently."""
         riders = 100 * float(self.boardings @ (served @ self.catchments.stops_near > 0))
         near, often = (
             100 * _people(self.catchments, stops) / today if today else inf

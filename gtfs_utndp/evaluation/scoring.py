@@ -62,8 +62,9 @@ def evaluate(
 
 
 def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
-    """Score a network that no search made, against only those limits on size and cost that the user
-    gave.
+    """Score a network that no search made.
+
+    Only those limits on size and cost that the user gave apply.
     """
     instance = evaluator.instance
     network = instance.today if network is None else instance.renumbered(network)

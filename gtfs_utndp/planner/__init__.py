@@ -1,3 +1,4 @@
-"""The planner: a search over a city's routes, headways and departure times, judged by routing over
-its trips.
+"""The planner: a search over a city's routes, headways and departure times.
+
+Each change is judged by routing riders over its trips.
 """

@@ -184,9 +184,8 @@ class Annealer:
         number, line = self._choose()
         work_before = self._work()
         change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
-        is_sound = all(new is None or new.running for new in change.values()) and not makes_twins(
-            self.current, change
-        )
+        all_run = all(new is None or new.running for new in change.values())
+        is_sound = all_run and not makes_twins(self.current, change)
         gain = self.try_change(change) if change and is_sound else None
         self.move_figures[number, TRIES] += 1
         self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
@@ -198,9 +197,7 @@ class Annealer:
         return True
 
     def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
-        """Say whether a change adds service where one of the headway model's figures is beyond its
-        bound.
-        """
+        """Say whether a change adds service where a modelled figure is beyond its bound."""
         is_broken = not self.broken_periods.isdisjoint(periods) or (
             WHOLE_DAY in self.broken_periods and self.settings.firmness
         )

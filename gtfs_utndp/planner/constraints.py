@@ -59,9 +59,7 @@ class Constraint:
     None makes it a wall, which a search that is within it does not cross.
     """
     least_firmness: float = 0.0
-    """For a bound that is hard to get back within: how many usual prices crossing it costs from the
-    start.
-    """
+    """How many usual prices crossing costs from the start, for a bound that is hard to regain."""
     gives_way: bool = False
     """It is a default, which a plan may miss if none is found that keeps it."""
     is_budget: bool = False
@@ -91,8 +89,9 @@ def _money(candidate: Candidate) -> float:
 
 
 def _most_running_hours(today: Candidate) -> float:
-    """The rest of the day follows a window, and its hours may not grow by more than the window's
-    do.
+    """Give the limit on running hours.
+
+    The rest of the day follows a window, and its hours may not grow by more than the window's do.
     """
     budget = today.problem.limits.budget
     if not today.problem.day.is_window:

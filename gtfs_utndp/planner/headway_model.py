@@ -23,9 +23,7 @@ CALL_STEP = 32
 
 
 class HeadwayModel:
-    """Scores periods as the `Evaluator` does, keeping one thread's working space between
-    candidates.
-    """
+    """Scores periods as the `Evaluator` does, reusing one thread's working space."""
 
     def __init__(self, problem: PlanningProblem) -> None:
         self.problem = problem

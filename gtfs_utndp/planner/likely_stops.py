@@ -17,8 +17,10 @@ NO_NODE = -1
 
 
 class LikelyStops:
-    """At each node a pattern stops as today's buses do that make the same turn, or else at its
-    links' usual stops.
+    """Guesses a pattern's stops, without drawing it on the streets.
+
+    At each node it stops as today's buses do that make the same turn, or else at its links' usual
+    stops.
     """
 
     def __init__(self, instance: Instance, area: StudyArea) -> None:

@@ -30,9 +30,7 @@ DAY_MINUTES = 48 * 60
 
 
 class Span(NamedTuple):
-    """The departures by which one direction of a line must start, and until which it must run, and
-    their periods.
-    """
+    """When one direction of a line must start, until when it must run, and in which periods."""
 
     first: int
     first_period: int
@@ -124,17 +122,13 @@ class Route:
         ]
 
     def in_period(self, number: int, *, is_even: bool) -> Line:
-        """Give the patterns and running times of a period: for an even headway, or for today's
-        trips.
-        """
+        """Give a period's patterns and running times, for an even headway or today's trips."""
         if is_even:
             return self.maker.timed(number)
         return self.problem.periods.lines_today[number][self.line.name]
 
     def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
-        """List the stops served in a period, and the buses to board at each for one unit of the
-        line's frequency.
-        """
+        """List the stops served in a period, and each one's buses per unit of frequency."""
         if (number, is_even) not in self._stop_service:
             shares: dict[int, float] = {}
             places = self.problem.periods.patterns_of(self.line, number)
@@ -245,8 +239,9 @@ class PlannedLine:
         ]
 
     def add_stop_service(self, totals: Floats, sign: int) -> None:
-        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop; or, with a sign of -1,
-        take it off.
+        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop.
+
+        A sign of -1 takes it off.
         """
         for number, (rate, is_even) in enumerate(self.frequencies):
             if rate:
@@ -310,9 +305,10 @@ class PlannedLine:
         faults = 0
         for direction, span in self.route.spans.items():
             starts = self.trips.start[self.trips.direction == direction]
-            faults += int(starts.min(initial=2**30) > span.first) + int(
-                starts.max(initial=-1) < span.last
-            )
+            if starts.min(initial=2**30) > span.first:
+                faults += 1
+            if starts.max(initial=-1) < span.last:
+                faults += 1
         return faults
 
     def serves_any(self, stops: Ints) -> bool:

@@ -1,5 +1,4 @@
-"""What the planner seeks: riders' time saved and opportunities within reach, less the cost of
-change.
+"""What the planner seeks: time saved and jobs within reach, less the cost of change.
 
 Every term is in *points*, of which one is worth as much as saving riders 1% of their time.
 """

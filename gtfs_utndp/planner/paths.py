@@ -1,5 +1,6 @@
-"""The quickest drives that keep to one-way links and open turns, and the cutting and joining of
-lines along them.
+"""The quickest drives between nodes, and the cutting and joining of lines along them.
+
+They keep to one-way links and open turns.
 """
 
 from __future__ import annotations

@@ -92,20 +92,16 @@ class Penalties:
         aimed, widths = self._aimed(excess, band)
         stiffness = STIFFNESS * (self.usual_prices + prices) + 1e-12
         near = np.clip(aimed, -prices / stiffness, 1.0)
-        priced = (
-            prices * near
-            + stiffness * near**2 / 2
-            + (prices + stiffness) * np.maximum(aimed - 1, 0)
-        )
+        within_band = prices * near + stiffness * near**2 / 2
+        beyond_band = (prices + stiffness) * np.maximum(aimed - 1, 0)
+        priced = within_band + beyond_band
         beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
         beyond = np.where(self.is_wall, WALL_POINTS, beyond)
         beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
         return float(priced @ widths + beyond @ np.maximum(excess, 0))
 
     def next_prices(self, excess: Floats, prices: Floats, band: float) -> Floats:
-        """Raise the price of each constraint that is broken, and lower that of each with room to
-        spare.
-        """
+        """Raise each broken constraint's price, and lower that of each with room to spare."""
         aimed = self._aimed(excess, band)[0]
         steps = np.clip(aimed, -1, 1) * PRICE_STEP * (self.usual_prices + prices)
         # With no room at all, as when today has no overload, the margin cannot be reached.

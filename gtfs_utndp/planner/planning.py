@@ -23,9 +23,7 @@ from .retiming import even_service, nearest_headway
 from .search import Search
 
 Proposer = Callable[[Scheduler, float], Network | None]
-"""Searches by the headway model until a share of the budget is gone, and gives the best network
-that it found.
-"""
+"""Runs the headway search until a share of the budget is gone, and gives its best network."""
 # Where a later stage follows: the shares of the budget by which those of times, and of headways,
 # end.
 STAGE_ENDS = {"times": 0.05, "headways": 0.15}
@@ -42,8 +40,9 @@ logger = logging.getLogger(__name__)
 
 
 def can_plan(evaluator: Evaluator, params: SearchParams) -> bool:
-    """Say whether a run is the planner's: a whole day, or one budget for a window of a city with a
-    timetable.
+    """Say whether a run is the planner's.
+
+    It takes every whole day, and a window with one budget in a city with a timetable.
     """
     if isinstance(evaluator, DayEvaluator):
         return True
@@ -81,9 +80,7 @@ class Planner:
                 )
 
     def run(self, scheduler: Scheduler, propose: Proposer | None) -> Result:
-        """Search with departure times alone, then with headways too, and then with all that is
-        allowed.
-        """
+        """Search with departure times alone, then with headways, then with all allowed."""
         search = self.search
         search.started_at = scheduler.started_at
         highest = self.problem.limits.change
@@ -104,9 +101,7 @@ class Planner:
         return self._result(best, scheduler)
 
     def _with_services(self, network: Network) -> Network:
-        """Give each line of a window its trips: today's, or those of the nearest headway that is
-        allowed.
-        """
+        """Give each line of a window today's trips, or those of the nearest allowed headway."""
         problem = self.problem
         spare_names = iter(name for name in problem.slot_names[problem.first_free_slot :])
         lines = []
@@ -135,8 +130,9 @@ class Planner:
         return self.evaluator.evaluate_plan(network)
 
     def _best_checked(self) -> tuple[Candidate, Evaluation]:
-        """Take the best candidate that keeps the plain rules, and concedes no more than the search
-        believed.
+        """Take the best candidate that passes the plain checks.
+
+        It must concede no more than the search believed.
         """
         found = self.search.found
         checked = []

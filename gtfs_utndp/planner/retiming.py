@@ -52,9 +52,7 @@ def cycle_seconds(service: Service) -> int:
 
 
 def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Service:
-    """Move a period's trips by so many seconds in each of some directions, keeping the gaps between
-    them.
-    """
+    """Move a period's trips by so many seconds in each direction, keeping their gaps."""
     route = line.route
     service = line.services[number]
     assert service is not None
@@ -124,8 +122,9 @@ def even_service(
 def _hours_of_service(
     route: Route, number: int, direction: int, headway_seconds: int
 ) -> tuple[int, int]:
-    """Give the whole period, unless today's line starts or stops within it: then half a headway
-    beyond its trips.
+    """Give the whole period, unless today's line starts or stops within it.
+
+    In that case, give half a headway beyond its trips.
     """
     start, end = route.problem.day.periods[number].window
     all_day = np.zeros(0, int) if route.today is None else starts_one_way(route.today, direction)

@@ -26,9 +26,7 @@ from .problem import PlanningProblem
 
 
 class CityWalks:
-    """All the walks of a city, the lists of those that today's trips make useful, and the trips of
-    no line.
-    """
+    """A city's walks, those that today's trips make useful, and the trips of no line."""
 
     def __init__(self, problem: PlanningProblem) -> None:
         area = problem.area
@@ -55,9 +53,7 @@ class CityWalks:
 
 
 class Router:
-    """One thread's view of the current candidate: its connections, and what each batch makes of
-    them.
-    """
+    """One thread's view of the current candidate: its connections, and each batch's result."""
 
     def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
         self.walks = walks

@@ -133,9 +133,7 @@ class Sampler:
             )
 
     def _odds(self, zone_trips: Floats, others: Floats, others_share: float) -> Floats:
-        """Give each point's chance of being drawn, from its trip ends and its people or
-        opportunities.
-        """
+        """Give each point's chance of being drawn, from its trips and its people or jobs."""
         ends = _shares(zone_trips[self.points.zone] * self.points.zone_share)
         ends = (1 - self.service_share) * ends + self.service_share * self.points.service_share
         return _shares((1 - others_share) * ends + others_share * others + 1e-12)

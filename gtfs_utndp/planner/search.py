@@ -73,9 +73,7 @@ logger = logging.getLogger(__name__)
 
 
 class Found(NamedTuple):
-    """A measured candidate, with its excess over the user's rules and over the defaults, and its
-    value.
-    """
+    """A measured candidate, with its value and its excess over the rules and the defaults."""
 
     candidate: Candidate
     shortfall: tuple[float, float]
@@ -143,8 +141,7 @@ class Search:
     def try_proposal(
         self, scheduler: Scheduler, network: Network, level: ChangeLevel, until: float
     ) -> None:
-        """Go on from a proposed network if it is better, or nearer to the rules, than the best so
-        far.
+        """Go on from a proposed network if it is better than the best, or nearer the rules.
 
         One that breaks a rule is searched from until a share of the budget is gone, and is given up
         if that has not mended it.
@@ -212,9 +209,7 @@ class Search:
             self._run_round(scheduler, level, (end - start) / (until - start), end)
 
     def _move_odds(self, level: ChangeLevel) -> Floats:
-        """Try each move that is allowed partly by its usual odds, and partly by what it has gained
-        for its work.
-        """
+        """Give each allowed move's odds, from its usual odds and from what it has gained."""
         allowed = CHANGE_LEVELS[: CHANGE_LEVELS.index(level) + 1]
         usual = np.array([move.odds if move.level in allowed else 0.0 for move in MOVES])
         gains = self.move_figures[:, GAIN]
@@ -302,9 +297,7 @@ class Search:
         )
 
     def _put_together(self, changes: list[dict[int, Line | None]], *, is_firm: bool) -> None:
-        """Make the workers' changes, but for those that clash with another worker's or cannot be
-        driven.
-        """
+        """Make the workers' changes, but for any that clash or cannot be driven."""
         penalties = self.appraisal.penalties
         guarded = penalties.is_wall | (is_firm & (penalties.sources == "lines"))
 

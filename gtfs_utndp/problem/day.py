@@ -118,13 +118,9 @@ class Day:
     geometry: Callable[[Line], Sequence[PatternGeometry]]
     """Puts each of a line's patterns on the streets."""
     study_area: Callable[[frozenset[str]], StudyArea]
-    """Measures the walks, to the city's stops and to those of the given ids that a sketch has
-    added.
-    """
+    """Measures the walks to the city's stops, and to the given stops of drawn lines."""
     is_window: bool = False
-    """Its one period stands for the whole day, so a change to a line carries on before and after
-    it.
-    """
+    """Its one period stands for the whole day, so a change carries on before and after it."""
 
     def __getstate__(self) -> dict[str, Any]:
         """The map stays behind when a day is sent to another machine."""
@@ -136,8 +132,9 @@ class Day:
         return np.array([period.hours for period in self.periods])
 
     def fitted(self, line: Line) -> tuple[Service | None, ...]:
-        """Give a line's services, but for shifts that were made for other trips, as on an earlier
-        build of the city.
+        """Give a line's services, without any shifts that were made for other trips.
+
+        That happens with a plan from an earlier build of the city.
         """
         today = self.trips_today.get(line.name)
         counts = [
@@ -155,9 +152,9 @@ class Day:
         """Say whether a line's one service was made for these hours."""
         start, end = self.periods[0].window
         service = line.services[0]
-        return service is not None and all(
-            way.start < end and way.end > start for way in service.directions
-        )
+        if service is None:
+            return False
+        return all(way.start < end and way.end > start for way in service.directions)
 
     def services_today(self, name: str) -> tuple[Service | None, ...]:
         """Give, for each period, the service with which one of today's lines runs its own trips."""
@@ -174,8 +171,9 @@ class Day:
 
 
 def _usual_headway(trips: Trips, window: Window) -> float:
-    """Give the median gap in the busiest direction, to half a minute or, over an hour, to five
-    minutes.
+    """Give the median gap in the busiest direction.
+
+    It is rounded to half a minute or, over an hour, to five minutes.
 
     A lone trip stands for its whole period.
     """
@@ -237,9 +235,7 @@ def today_during(
     number: int,
     hours: float,
 ) -> PeriodToday:
-    """Give today's lines with the patterns, frequencies and running times that they have in one
-    period.
-    """
+    """Give today's lines with one period's patterns, frequencies and running times."""
     running = {
         line.name: own
         for line in today

@@ -22,9 +22,8 @@ def refuse_impossible(instance: Instance, limits: Limits, model: Model) -> None:
         )
     if not today and len(limits.terminals) < 2:
         raise InfeasibleError("terminals: a line needs two, and there are fewer.")
-    must_stay = max(
-        len(limits.keep), 0 if limits.max_changes is None else len(today) - limits.max_changes
-    )
+    least_kept = 0 if limits.max_changes is None else len(today) - limits.max_changes
+    must_stay = max(len(limits.keep), least_kept)
     if must_stay > limits.lines[1]:
         raise InfeasibleError(
             f"lines: {must_stay} of today's lines must stay, but {limits.lines[1]} are allowed."
@@ -64,21 +63,17 @@ def _check_coverage(instance: Instance, limits: Limits) -> None:
 def _check_fleet(
     instance: Instance, limits: Limits, model: Model, fleet: int, must_stay: int
 ) -> None:
-    """Refuse a fleet that cannot run the lines that must stay, or cannot carry a benchmark's
-    demand.
-    """
+    """Refuse a fleet too small for the lines that must stay, or for a benchmark's demand."""
 
     def round_up(hours: float) -> float:
         return hours if instance.clock_face else max(1, whole_buses(hours))
 
     longest_headway = limits.headway_minutes[1]
-    needs = {
-        line.name: min(
-            round_up(instance.retimed(line).cycle_minutes(model) / longest_headway),
-            line.shared_hours(model) if line.timetabled else inf,
-        )
-        for line in instance.changeable_today
-    }
+    needs = {}
+    for line in instance.changeable_today:
+        at_longest = round_up(instance.retimed(line).cycle_minutes(model) / longest_headway)
+        as_today = line.shared_hours(model) if line.timetabled else inf
+        needs[line.name] = min(at_longest, as_today)
     least = sum(needs.pop(name, 0) for name in limits.keep)
     cheapest_others = sorted(needs.values())[: must_stay - len(limits.keep)]
     least += sum(cheapest_others)

@@ -58,8 +58,9 @@ def checked_types(given: Sequence[Sequence[Any]]) -> tuple[BusType, ...]:
 
 
 def ends_to_share(line: Line) -> tuple[int, int]:
-    """Give the first and last nodes of a line, if its bus could go on from them as another line's;
-    else NO_NODE.
+    """Give a line's two ends, if its bus could go on from them as another line's.
+
+    An end from which it could not is NO_NODE.
 
     Only a plain loop, or a line with one full pattern each way, can share its buses.
     """
@@ -79,8 +80,9 @@ def ends_to_share(line: Line) -> tuple[int, int]:
 
 
 def bus_pools(lines: Sequence[Line], *, shares_terminals: bool) -> list[list[Line]]:
-    """Group the lines that can be run as one long cycle: those of one headway and bus type that
-    meet at terminals.
+    """Group the lines that can be run as one long cycle.
+
+    They have one headway and one type of bus, and meet at terminals.
     """
     if not shares_terminals:
         return [[line] for line in lines]

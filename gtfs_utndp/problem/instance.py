@@ -1,6 +1,4 @@
-"""An instance: the nodes, links and demand that a network is planned for, and today's network on
-them.
-"""
+"""An instance: the nodes, links and demand to plan for, and today's network on them."""
 
 from __future__ import annotations
 
@@ -387,8 +385,9 @@ class Instance:
     def with_fixed_lines(
         self, lines: list[Line], title: str, fixed: Sequence[Line] | None = None
     ) -> Network:
-        """Name these lines, and make a network of them and of the fixed lines, which by default are
-        today's.
+        """Name these lines, and make a network of them and of the fixed lines.
+
+        The fixed lines are by default today's.
         """
         fixed = [line for line in self.lines_today if line.fixed] if fixed is None else fixed
         return Network((*name_lines(lines, self.today), *fixed), title, node_ids=self.node_ids)
@@ -542,9 +541,7 @@ def check_frequency(called: str, buses_per_hour: float | None) -> None:
 
 
 def _check_line(line: Line, size: int) -> None:
-    """Refuse a line whose nodes or times are out of range, since kernels check no index and no
-    number.
-    """
+    """Refuse a line whose nodes or times are out of range, since kernels check nothing."""
     check_frequency(f"Line {line.name}", line.buses_per_hour)
     sound = bool(line.patterns) and all(
         all(0 <= node < size for node in pattern.nodes)

@@ -86,9 +86,7 @@ class Limits:
     run_minutes: tuple[float, float]
     max_detour: float
     keeps_detours: bool = False
-    """A line that is mostly one of today's may lose as many minutes against the quickest path as
-    that one does.
-    """
+    """Whether a line that mostly follows one of today's may be as indirect as that one is."""
     max_zigzag: float
     """Over any few links: the distance from node to node, over the distance from first to last."""
     max_overlap: float
@@ -185,8 +183,9 @@ def _refuse_rules_that_do_not_apply(instance: Instance, rules: Rules) -> None:
 
 
 def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
-    """Fill in all the limits but those on unserved trips and overload, which need today's network
-    to be scored.
+    """Fill in the limits.
+
+    Those on unserved trips and overload must wait until today's network has been scored.
     """
     _refuse_rules_that_do_not_apply(instance, rules)
     today = instance.changeable_today
@@ -194,9 +193,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
     shortest_run, longest_run, detour = _default_shape(instance, today)
     if rules.nodes is not None and instance.link_minutes:
         # Lines of a few nodes cannot be as long as today's.
-        typical_run = (as_range("nodes", rules.nodes)[1] - 1) * float(
-            np.median(list(instance.link_minutes.values()))
-        )
+        most_links = as_range("nodes", rules.nodes)[1] - 1
+        typical_run = most_links * float(np.median(list(instance.link_minutes.values())))
         shortest_run = _between(None, typical_run, shortest_run, inf)[0]
     headways, listed = _headways(rules, instance, today)
     clock_face = (
@@ -303,9 +301,7 @@ def _default_sizes(
 
 
 def _default_shape(instance: Instance, today: list[Line]) -> tuple[float, float, float]:
-    """Give the default shortest and longest running time of a designed line, and its greatest
-    detour.
-    """
+    """Give a designed line's default least and most running time, and its most detour."""
     if not instance.is_city:
         return 0.0, inf, inf
     if not today:

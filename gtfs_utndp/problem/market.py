@@ -31,9 +31,8 @@ def appeal(bus_minutes: Floats, sensitivity: float, ceiling_minutes: float) -> F
 
     It falls to nothing at the cost ceiling.
     """
-    return np.asarray(
-        np.maximum(np.exp(-sensitivity * bus_minutes) - np.exp(-sensitivity * ceiling_minutes), 0)
-    )
+    at_ceiling = np.exp(-sensitivity * ceiling_minutes)
+    return np.asarray(np.maximum(np.exp(-sensitivity * bus_minutes) - at_ceiling, 0))
 
 
 def riders(market: Floats, odds: Floats) -> Floats:
@@ -58,8 +57,7 @@ def scale_of_odds(market: Floats, odds: Floats, total: float) -> float:
 
 
 def base_odds(market: Floats, by_bus: Floats, appeal_today: Floats) -> Floats:
-    """Fit each pair's odds for one unit of appeal, so that today's service gives today's total of
-    riders.
+    """Fit each pair's odds for one unit of appeal, so that today's service gives today's riders.
 
     A pair's own riders decide where its service is good. Where it is poor, the odds lean towards
     the city's mean.

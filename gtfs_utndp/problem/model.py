@@ -27,8 +27,10 @@ class Model:
     name: str = "baaj"
     """`door-to-door`, `strategies`, `baaj` or `shortest`."""
     objective: str = "minutes"
-    """`minutes` plans for the quickest trips, `access` for the most jobs within reach of the
-    average resident, and `balanced` for both.
+    """What the plan seeks.
+
+    `minutes` plans for the quickest trips, `access` for the most jobs within reach of the average
+    resident, and `balanced` for both.
 
     `riders` plans for the most riders, in a city of all modes.
     """
@@ -53,8 +55,9 @@ class Model:
     layover_minutes: float = 0.0
     """Layover after each trip."""
     bus_types: tuple[BusType, ...] = ()
-    """Sizes of bus for the search to choose from, each (name, capacity, cost) or (name, capacity,
-    cost, owned).
+    """Sizes of bus for the search to choose from.
+
+    Each is (name, capacity, cost) or (name, capacity, cost, owned).
 
     A cost is against one of today's buses, which holds `bus_capacity`, and a fleet is counted in
     those.

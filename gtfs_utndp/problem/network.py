@@ -37,9 +37,7 @@ def whole_buses(vehicle_hours: float) -> int:
 
 
 def pooled_buses(vehicle_hours: float) -> int:
-    """Round vehicle-hours an hour down, to the buses that interlined lines are sure to have between
-    them.
-    """
+    """Round vehicle-hours an hour down, to the buses that interlined lines surely have."""
     return floor(vehicle_hours + WHOLE_TOLERANCE)
 
 
@@ -109,9 +107,7 @@ class Service(NamedTuple):
         return bool(self.directions)
 
     def buses_per_hour(self, period_hours: float) -> float:
-        """Spread an even headway over all of its period, though its directions may start or end
-        within it.
-        """
+        """Spread an even headway over all of its period, whenever its directions start."""
         hours = sum(way.end - way.start for way in self.directions) / len(self.directions) / 3600
         return 60 / self.headway_minutes * min(float(hours / period_hours), 1.0)
 
@@ -168,14 +164,13 @@ class Line:
     """It runs as a feed or a sketch has it, so the rules on a designed line's shape do not apply.
     """
     empty_minutes: float = 0.0
-    """Running without passengers in each cycle: deadheads, and the loops that turn a designed line
-    round.
-    """
+    """Empty running in each cycle: deadheads, and the loops that turn a designed line."""
     timetabled: bool = False
     """It runs today's timetable, trip for trip, on the buses that today's lines share."""
     based_on: str = ""
-    """For a designed line: one of today's, whose stops it keeps where it follows that line, and its
-    slowness too.
+    """The line of today's that a designed line is based on.
+
+    Where it follows that line, it keeps its stops, and is as slow.
     """
     bus_type: str = ""
     """One of the model's. Blank for today's kind of bus."""
@@ -215,8 +210,9 @@ class Line:
 
     @property
     def way_back(self) -> tuple[int, ...] | None:
-        """The nodes of a designed line's way back: None if they mirror the route, and empty for a
-        loop.
+        """The nodes of a designed line's way back.
+
+        They are None if they mirror the route, and empty for a loop.
         """
         if self.main_pattern.direction == LOOP:
             return ()
@@ -242,9 +238,7 @@ class Line:
         )
 
     def cycle_minutes(self, model: Layover) -> float:
-        """Give the bus time for one unit of frequency: running both ways, layover and empty
-        running.
-        """
+        """Give the cycle: the running time both ways, the layover and any empty running."""
         return self.empty_minutes + sum(
             pattern.share * (pattern.run_minutes + model.layover_after(pattern.run_minutes))
             for pattern in self.patterns
@@ -265,8 +259,9 @@ class Line:
         return sum(pattern.share for pattern in self.patterns if pattern.direction == direction)
 
     def evened(self, least_share: float = 0.0) -> Line:
-        """Run each direction at the line's full frequency, unless it has under `least_share` of
-        that now.
+        """Run each direction at the line's full frequency.
+
+        One that now has under `least_share` of that is left as it is.
         """
         if self._departures_towards(LOOP) and least_share:
             return self
@@ -317,9 +312,9 @@ class Network:
 
     def with_more_buses(self, share: float) -> Network:
         """Run every line that a plan may change more often, by a share of its frequency."""
-        return self.at(
-            [(line.buses_per_hour or 0) * (1 if line.fixed else 1 + share) for line in self.lines]
-        )
+        factors = [1 if line.fixed else 1 + share for line in self.lines]
+        pairs = zip(self.lines, factors, strict=True)
+        return self.at([(line.buses_per_hour or 0) * factor for line, factor in pairs])
 
     @property
     def sketched_stop_ids(self) -> frozenset[str]:

@@ -38,10 +38,8 @@ class AnalysisZones:
         size = len(self.trips_per_hour)
         shapes = [self.trips_per_hour.shape, self.walk_minutes.shape, self.access_minutes.shape]
         figures = (self.trips_per_hour, self.walk_minutes, self.access_minutes)
-        sound = (
-            all((values >= 0).all() for values in figures)
-            and np.isfinite(self.trips_per_hour).all()
-        )
+        none_negative = all((values >= 0).all() for values in figures)
+        sound = none_negative and np.isfinite(self.trips_per_hour).all()
         fits = self.market is None or self.market.shape == shapes[0]
         if shapes != [(size, size), (size, size), (size, nodes)] or not (sound and fits):
             raise InputError(

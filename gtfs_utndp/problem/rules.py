@@ -39,9 +39,7 @@ class Rules:
     keep: tuple[str, ...] = ()
     """Today's lines, by name, that keep their streets."""
     max_changes: int | None = None
-    """At most this many of today's lines are redrawn or dropped, and at most this many lines are
-    drawn.
-    """
+    """At most this many of today's lines are redrawn or dropped, and as many designed."""
     min_headway_minutes: float | None = None
     """The shortest headway."""
     max_headway_minutes: float | None = None

@@ -1,6 +1,4 @@
-"""What routing riders over a timetable needs from the map: the stops, a sample of points, and the
-walks.
-"""
+"""What routing over a timetable needs from the map: stops, sample points and walks."""
 
 from __future__ import annotations
 

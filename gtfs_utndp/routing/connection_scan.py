@@ -58,9 +58,7 @@ class Scan(Bundle):
     """By stop: when one can board there."""
     alighted: Ints
     trips: Ints
-    """By trip: the departure times that have CAUGHT it, and the hop that the last of them
-    BOARDED_AT.
-    """
+    """By trip: the departure times that have CAUGHT it, and the hop last BOARDED_AT."""
     legs: Ints
     """By hop: the same, as they were after it."""
     arriving: Ints
@@ -152,8 +150,9 @@ def _ride(scan: Scan) -> None:
 
 @kernel
 def trip_ticks(scan: Scan, origin: int, on_foot_seconds: Ints, ticks: Ints) -> None:
-    """Fill in, by point and departure time, how long the trip takes: at most the longest, or the
-    time on foot.
+    """Fill in how long the trip takes, by point and departure time.
+
+    It takes at most the longest trip's time, or the time on foot.
     """
     scan.ready.fill(NEVER)
     scan.alighted.fill(NEVER)
@@ -193,9 +192,7 @@ def _hop_to(scan: Scan, stop: int, lane: int) -> int:
 
 @helper
 def _hop_before(scan: Scan, stop: int, lane: int) -> int:
-    """Find the hop that a lane's rider left to board at a stop, or give -1 for one who came from
-    the origin.
-    """
+    """Find the hop that a lane's rider left to board at a stop, or -1 from the origin."""
     for walk in range(scan.first_walk_in[stop], scan.first_walk_in[stop + 1]):
         start = scan.walks_in[walk, 0]
         if scan.alighted[start, lane] + scan.walks_in[walk, 1] == scan.ready[stop, lane]:

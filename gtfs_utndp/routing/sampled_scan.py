@@ -1,5 +1,6 @@
-"""Routing a sample of riders over a timetable with late buses, quickly enough to judge every
-candidate.
+"""Routing a sample of riders over a timetable with late buses.
+
+It is quick enough to judge every candidate.
 
 This is the connection scan of Dibbelt, Pajor, Strasser and Wagner, run for 128 riders at once. A
 *batch* is 16 origins that each leave at 8 times spread over an hour. Each rider is one lane of a
@@ -61,8 +62,9 @@ class Batches(Bundle):
     """By lane: minutes after the start."""
     destinations: Ints
     on_foot: Ints
-    """By batch and destination together, then column: the minutes of walking all the way, or the
-    longest trip.
+    """The minutes of walking all the way, or else the longest trip's.
+
+    They are by batch and destination together, and then by column.
     """
     trips: Floats
     """Likewise: the riders whom each lane stands for."""

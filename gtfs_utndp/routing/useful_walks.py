@@ -76,8 +76,9 @@ class WalkLists(NamedTuple):
 
 
 class AllWalks:
-    """Every walk between sample points and stops, and between stops, from which patterns choose the
-    useful ones.
+    """Every walk between sample points and stops, and between stops.
+
+    Each pattern chooses the useful ones from these.
     """
 
     def __init__(
@@ -176,8 +177,7 @@ def _keep(useful: UsefulWalks, start: int, stop: int, seconds: float, line: int)
 def add_useful_walks(
     useful: UsefulWalks, walks: WalksByStop, stops: Ints, handicap_seconds: Floats, line: int
 ) -> None:
-    """Keep each walk to a pattern's stop that is better than those to the stops on either side of
-    it.
+    """Keep each walk to a pattern's stop that is better than those to its neighbours.
 
     A walk is better if it is shorter with the stop's handicap added. For alighting, that is the
     time at which the bus arrives. For boarding, it is minus the time at which the bus leaves.

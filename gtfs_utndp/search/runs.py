@@ -83,9 +83,7 @@ def run(
     *,
     until: float,
 ) -> Finds:
-    """Search with the algorithm that the scheduler's parameters name, until a share of the budget
-    is gone.
-    """
+    """Search with the scheduler's algorithm, until a share of the budget is gone."""
     params = scheduler.params
     if params.follows_paper:
         return _run_paper(problem, scheduler, starts, until=until)
@@ -121,8 +119,9 @@ def run(
 
 
 def _bias(problem: SearchProblem, baseline: Baseline, solution: Solution) -> Floats:
-    """Measure by how many points a solution's likely stops overstate its coverage, with a margin
-    for changes to come.
+    """Measure by how many points a solution's likely stops overstate its coverage.
+
+    A margin is added for the changes still to come.
     """
     network = problem.network(solution)
     likely, drawn = (

@@ -57,9 +57,7 @@ class SearchProblem:
     """
 
     def __init__(self, evaluator: Evaluator, start: Network | None = None) -> None:
-        """A start's sketched and locked lines take slots as today's do, in place of any of the same
-        name.
-        """
+        """A start's drawn and locked lines take slots too, in place of any of the same name."""
         instance = evaluator.instance
         model = evaluator.model
         limits = evaluator.limits
@@ -117,9 +115,7 @@ class SearchProblem:
         self.coverage = make_coverage(evaluator.baseline, self.links, self.fixed + self.today)
 
     def with_bias(self, bias: Floats) -> SearchProblem:
-        """Give the same problem, allowing for the points by which likely stops overstate a plan's
-        coverage.
-        """
+        """Give the same problem, corrected for how far likely stops overstate coverage."""
         problem = copy(self)
         problem.coverage = replace(self.coverage, bias=np.array(bias, float))
         return problem

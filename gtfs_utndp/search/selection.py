@@ -47,8 +47,7 @@ class Selection:
         return perf_counter() - started_at
 
     def score(self, found: Finds, is_late: Callable[[], bool]) -> list[Evaluation]:
-        """Score the solutions worth having afresh, and check them against the plain statement of
-        the rules.
+        """Score the solutions worth having afresh, and put them through the plain checks.
 
         A front against route minutes has no set points, so it may lose its least important to keep
         to the time.
@@ -100,8 +99,9 @@ class Selection:
 
 
 def _conceding_front(legal: Sequence[Evaluation], *, one_fleet: bool) -> list[Evaluation]:
-    """Keep each network that concedes less than those with fewer buses or, if as much, costs
-    passengers less.
+    """Keep each network that is better than those with fewer buses.
+
+    It concedes less or, if as much, costs passengers less.
     """
 
     def merit(scored: Evaluation) -> tuple[float, float]:

@@ -197,9 +197,7 @@ class Worker:
         return bool(0 <= fleet - count_buses(encoding, self.working) + WHOLE_TOLERANCE < slack)
 
     def _make_room(self, fleet: int) -> None:
-        """Take lines out of today's timetable, the largest first, while the fleet could not be met
-        without.
-        """
+        """Take lines out of today's timetable, largest first, until the fleet can be met."""
         genes = self.working.genes
         encoding = self.problem.encoding
         today = encoding.today_figures
@@ -216,9 +214,7 @@ class Worker:
                 genes[slot, BUSES] = ceil(today[slot, SHARED_HOURS])
 
     def _begin(self, target: FrontTarget) -> Solution:
-        """Score the working solution, whose lines are in the table, and make it both current and
-        best.
-        """
+        """Score the working solution from the table, and make it both current and best."""
         chain = self.run_for(target)
         prepare_candidate(chain)
         chain.scores[BEST, HARD_VIOLATIONS] = inf
@@ -255,8 +251,9 @@ class Worker:
         return buses
 
     def at_max_load(self, genes: Ints, rounds: int = MAX_ROUNDS) -> Solution:
-        """Score genes at the paper's frequencies, in whole buses, with more wherever those leave a
-        line overloaded.
+        """Score genes at the paper's frequencies, in whole buses.
+
+        Buses are added wherever those leave a line overloaded.
         """
         problem = self.problem
         encoding = self.problem.encoding

@@ -33,8 +33,7 @@ def shifted_all_day(today: Trips, service: Service) -> Trips:
 
 
 def following_todays_profile(inside: Ints, today: Ints, window: Window) -> Ints:
-    """List the departures before and after a window, in the same proportion to today's as those
-    within it.
+    """List the departures before and after a window, in its proportion to today's.
 
     `inside` are the window's own departures, and `today` those of the whole day, both in order. So
     the service rises and falls as it does today, and has today's first and last trips.

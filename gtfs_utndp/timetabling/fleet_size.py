@@ -38,9 +38,7 @@ class TripMatching(Bundle):
     links: Ints
     """Two rows: each trip's next, and its previous; or -1."""
     search: Ints
-    """Working space: a queue of trips, the trip from which each was reached, and the root of its
-    tree.
-    """
+    """Working space: a queue of trips, the trip that each was reached from, and its root."""
     unseen: Ints
     """Working space: by terminal, where the departures that a search has not looked at end."""
 

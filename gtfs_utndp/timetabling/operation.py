@@ -42,9 +42,7 @@ class Resources(NamedTuple):
     bus_type: str = ""
 
     def cost(self, model: Model) -> float:
-        """Give its cost in money or, where the model has no costs, in hours of one of today's
-        buses.
-        """
+        """Give its cost in money or, with no costs given, in hours of one of today's buses."""
         money = (
             model.cost_per_hour * self.vehicle_hours
             + model.cost_per_km * self.km
@@ -92,9 +90,7 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """The trips and blocks of all the bus lines, and of the routes that run only outside the
-    periods.
-    """
+    """The trips and blocks of all bus lines, even those that run only outside the periods."""
 
     day: Day
     model: Model

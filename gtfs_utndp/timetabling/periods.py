@@ -30,11 +30,8 @@ class Periods:
         self.day = instance.day
         periods = self.day.periods
         hours = self.day.hours
-        mean = (
-            sum(one.trips_per_hour * one.hours for one in periods)
-            * (1 - np.eye(instance.size))
-            / hours.sum()
-        )
+        day_trips = sum(one.trips_per_hour * one.hours for one in periods)
+        mean = day_trips * (1 - np.eye(instance.size)) / hours.sum()
         self.scale = instance.total_trips / float(mean.sum() or 1.0)
         if (
             np.abs(self.scale * mean - instance.trips_per_hour).sum()
@@ -96,8 +93,9 @@ class Periods:
         )
 
     def for_routes(self) -> Instance:
-        """Make the instance that sets limits on a line's shape: the main period's service, with the
-        whole day's demand.
+        """Make the instance that sets the limits on a line's shape.
+
+        It has the main period's service, and the whole day's demand.
         """
         whole = self.instance
         running = self.lines_today[self.main]

@@ -54,19 +54,18 @@ class RunningPeriods:
         return Service(headway_minutes, tuple(ways))
 
     def _direction_times(self, direction: int, number: int, headway_seconds: int) -> DirectionTimes:
-        """Bound one direction's departures so that, whatever their phase, they span today's first
-        and last trips.
+        """Bound one direction's departures.
+
+        Whatever their phase, they then span today's first and last trips.
         """
         start, end = self.periods.day.periods[number].window
         times_today = self._times_today(direction, number)
         outside = self._times_today(direction, OUTSIDE)
-        runs_earlier = direction in self._directions(number - 1) or (
-            number == 0 and (outside < start).any()
-        )
+        runs_before_periods = number == 0 and (outside < start).any()
+        runs_earlier = direction in self._directions(number - 1) or runs_before_periods
         is_last = number == len(self.running) - 1
-        runs_later = direction in self._directions(number + 1) or (
-            is_last and (outside >= end).any()
-        )
+        runs_after_periods = is_last and (outside >= end).any()
+        runs_later = direction in self._directions(number + 1) or runs_after_periods
         first_of_day, last_of_day = self.periods.service_span
         if not runs_earlier:
             start = max(start, first_of_day)
@@ -143,8 +142,9 @@ def scaled_headways(usual: Sequence[float | None], shortest_minutes: float) -> l
 
 
 def through_the_day(periods: Periods, line: Line) -> Line:
-    """Spread one frequency over a day: the line runs at it in its busiest period, and follows
-    today's in the others.
+    """Spread one frequency over a day.
+
+    The line runs at it in its busiest period, and follows today's rise and fall in the others.
     """
     if line.services:
         return line

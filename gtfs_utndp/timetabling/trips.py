@@ -17,8 +17,9 @@ from .periods import Periods
 
 
 def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
-    """List when a direction's buses leave: on whole minutes, so that a headway of 7.5 is 7 and 8 in
-    turn.
+    """List when a direction's buses leave.
+
+    They leave on whole minutes, so a headway of 7.5 is 7 and 8 in turn.
     """
     if way.departures:
         return np.array(way.departures)
@@ -28,9 +29,7 @@ def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
 
 
 def starts_one_way(trips: Trips, direction: int) -> Ints:
-    """List the departures of one direction in order or, where it has none, those of every
-    direction.
-    """
+    """List one direction's departures in order or, if it has none, every direction's."""
     one_way = trips.start[trips.direction == direction]
     return np.sort(one_way if len(one_way) else trips.start)
 
@@ -112,9 +111,7 @@ class TripMaker:
         return [trips]
 
     def outside(self, services: Sequence[Service | None]) -> list[Trips]:
-        """Make the trips before and after the periods, when a line leaves as its namesake does
-        today.
-        """
+        """Make the trips before and after the periods, which leave as today's line does."""
         if self.periods.day.is_window and services[0]:
             return self._beyond_window(services[0])
         if self.today is None:

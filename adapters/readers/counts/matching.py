@@ -36,9 +36,7 @@ def match_counts(
     scale: float | None,
     log: BuildLog,
 ) -> Counts:
-    """Match the rows from `read_count_rows` to the feed's stops and routes, and scale them to the
-    window.
-    """
+    """Match the rows of counts to the feed's stops and routes, and scale them to the window."""
     stops = day.stops
     routes = day.routes
     total = float(rows.boardings.sum())
@@ -86,13 +84,10 @@ def match_counts(
         ("lines", rows[rows.route_id.isna() & rows.stop_id.notna()]),
     ):
         if len(own):
-            sums = (
-                own.boardings.groupby(
-                    own.stop if kind == "stops" else own.line.where(own.line != "", own.trip)
-                )
-                .sum()
-                .sort_values(ascending=False)
+            unmatched_ids = (
+                own.stop if kind == "stops" else own.line.where(own.line != "", own.trip)
             )
+            sums = own.boardings.groupby(unmatched_ids).sum().sort_values(ascending=False)
             listed = some((f"{name} ({count:,.0f})" for name, count in sums.items()), MOST_LISTED)
             log.note(
                 "warning" if sums.sum() > NOTABLE_UNMATCHED_SHARE * total else "left out",
@@ -143,13 +138,12 @@ def _match(labels: pd.Series, weights: pd.Series, ids: Texts, *names: Texts) -> 
                 if len(hits) == 1 == len(owners[hits[0]])
             }
         )
-        several = labels.isin(
-            [
-                label
-                for label, hits in matches.items()
-                if len(hits) > 1 or (hits and len(owners[hits[0]]) > 1)
-            ]
-        )
+        unclear = [
+            label
+            for label, hits in matches.items()
+            if len(hits) > 1 or (hits and len(owners[hits[0]]) > 1)
+        ]
+        several = labels.isin(unclear)
         found.append((float(weights[column.notna() | several].sum()), exact, column.astype(object)))
     best = max(found, key=lambda option: option[:2])[2]
     return best.where(labels != "", "")

@@ -80,11 +80,10 @@ def read_count_rows(
     body = grid.cells.iloc[header + 1 :].set_axis(range(len(names)), axis=1)
     keys = body[[column_of[role] for role in ("stop", "line", "trip") if role in column_of]]
     # Totals, footnotes, and the header again where files were pasted together.
-    is_note = (
-        (keys == "").all(axis=1)
-        | keys.map(looks_like_total).any(axis=1)
-        | ((body != "").sum(axis=1) == 1)
-    )
+    has_no_id = (keys == "").all(axis=1)
+    is_total = keys.map(looks_like_total).any(axis=1)
+    is_one_cell = (body != "").sum(axis=1) == 1
+    is_note = has_no_id | is_total | is_one_cell
     is_note |= body[column_of["boardings"]] == grid.cells.iloc[header, column_of["boardings"]]
     if is_note.any():
         log.note(
@@ -162,9 +161,7 @@ def _header(
 def _columns_for(
     role: str, wanted: str | None, own: Sequence[str], joined: Sequence[str], day: datetime.date
 ) -> list[int]:
-    """List the columns that could have a role: the one that was named, or else those with a usual
-    heading.
-    """
+    """List the columns that could have a role: the one named, or those with a usual heading."""
     found = []
     for index, names in enumerate(zip(map(plain, own), map(plain, joined), strict=True)):
         day_words = _ANY_DAY.findall(names[1]) if role in ("boardings", "alightings") else []
@@ -190,14 +187,10 @@ def _is_of(text: str, day: datetime.date) -> bool | None:
 
     Give None if it is no such word.
     """
-    return next(
-        (
-            day.weekday() in days
-            for start, days in _DAY_WORDS.items()
-            if re.match(start, plain(text))
-        ),
-        None,
-    )
+    for start, days in _DAY_WORDS.items():
+        if re.match(start, plain(text)):
+            return day.weekday() in days
+    return None
 
 
 def _of_the_day(
@@ -208,8 +201,9 @@ def _of_the_day(
     day: datetime.date,
     log: BuildLog,
 ) -> tuple[pd.DataFrame, Floats]:
-    """Keep the rows for days like the planned one, and give the weight that turns each into a
-    figure for one day.
+    """Keep the rows for days like the planned one.
+
+    Also give the weight that turns each into a figure for one day.
     """
     column_named = {plain(name): index for index, name in enumerate(names)}
     kept = np.ones(len(body), bool)

@@ -98,9 +98,8 @@ def refuse_split_rows(
         if not 1 < len(values) <= MOST_VALUES:
             continue
         # A column that differs in every row only numbers the records.
-        parts_pairs = (
-            repeats and len(values) < len(body) and body.duplicated([*key, index]).sum() < repeats
-        )
+        has_few_values = len(values) < len(body)
+        parts_pairs = repeats and has_few_values and body.duplicated([*key, index]).sum() < repeats
         if parts_pairs or is_dimension(name):
             raise InputError(
                 f"{path}: the trips are split by the column {name or index + 1} "
@@ -116,9 +115,7 @@ def refuse_split_rows(
 def refuse_split_columns(
     grid: Grid, body: pd.DataFrame, names: Sequence[str], used: Sequence[int]
 ) -> None:
-    """Refuse to take a column of all trips for bus trips, if other columns share it out by mode or
-    by time.
-    """
+    """Refuse a column of all trips if other columns share it out by mode or by time."""
     head = body.head(200)
     others = [
         index

@@ -20,8 +20,9 @@ MEAN_DISTANCE_IN_SQUARE = 0.52
 def gravity_matrix(
     centres: Floats, areas: Floats, origins: Floats, destinations: Floats, trips: float
 ) -> Floats:
-    """Make trips that fall by a factor e with each DECAY_METRES, and whose rows and columns sum as
-    the figures do.
+    """Make trips whose rows and columns sum as the zones' figures do.
+
+    They fall by a factor e with each DECAY_METRES.
     """
     metres = cdist(centres, centres)
     np.fill_diagonal(metres, MEAN_DISTANCE_IN_SQUARE * np.sqrt(areas))

@@ -100,9 +100,10 @@ def narrow(text: str) -> str:
 
 
 def is_number(text: str) -> bool:
-    return bool(text) and any(
-        read_number(_SPACES.sub("", narrow(text)), mark) is not None for mark in ".,"
-    )
+    if not text:
+        return False
+    compact = _SPACES.sub("", narrow(text))
+    return any(read_number(compact, mark) is not None for mark in ".,")
 
 
 def plain(name: str) -> str:
@@ -177,12 +178,9 @@ def _separator(text: str) -> str:
 
     def evenness(separator: str) -> float:
         try:
+            trimmed = (line.rstrip(separator) for line in lines)
             widths = Counter(
-                len(row)
-                for row in csv.reader(
-                    (line.rstrip(separator) for line in lines), delimiter=separator
-                )
-                if len(row) > 1
+                len(row) for row in csv.reader(trimmed, delimiter=separator) if len(row) > 1
             )
         except csv.Error:
             return 0

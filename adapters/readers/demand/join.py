@@ -71,9 +71,7 @@ def match_ids(labels: Sequence[str], zone_ids: Iterable[str]) -> dict[str, list[
 
 
 def _id_column(rows: gpd.GeoDataFrame, path: Path, matrix: Matrix) -> str:
-    """Find the column of the zones that holds the matrix's ids, and refuse if two that differ would
-    do.
-    """
+    """Find the zones' column that holds the matrix's ids. Refuse if two would do."""
     columns = [column for column in rows.columns if column != "geometry"]
     joins = {}
     for column in columns:
@@ -115,8 +113,9 @@ def id_candidates(rows: gpd.GeoDataFrame, path: Path, zone_id: str | None) -> li
 def _rolled_up(
     rows: gpd.GeoDataFrame, matrix: Matrix, named: str | None, log: BuildLog
 ) -> tuple[Matrix, str | None]:
-    """Sum a matrix into coarser zones, where no label is a zone's id but the ids begin the labels,
-    as tracts' do blocks'.
+    """Sum a matrix into coarser zones.
+
+    That is for labels which only begin with the zones' ids, as blocks' do with tracts'.
 
     Also give the column of those ids.
     """

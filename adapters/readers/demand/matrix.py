@@ -152,9 +152,9 @@ def _read_long(
     totals = {label for label in pd.unique(pd.concat([origins, destinations])) if is_total(label)}
     summary = origins.isin(totals) | destinations.isin(totals)
     # A footnote has text in the first cell alone.
-    summary |= ((body != "").sum(axis=1) == 1) & (
-        body[0].str.contains(" ") | body[0].str.startswith("#")
-    )
+    is_one_cell = (body != "").sum(axis=1) == 1
+    is_remark = body[0].str.contains(" ") | body[0].str.startswith("#")
+    summary |= is_one_cell & is_remark
     _note_totals(grid, int(summary.sum()), log)
     titles = grid.cells.iloc[header].tolist() if header >= 0 else [""] * 3
     body = select_rows(grid.path, body[~summary], titles, chosen, log)
@@ -183,9 +183,7 @@ def _read_long(
 def _long_header(
     grid: Grid, wanted: Sequence[str] | None, log: BuildLog
 ) -> tuple[int, list[int]] | None:
-    """Find the header's row, or -1 for none, and the columns of the origin, the destination and the
-    trips.
-    """
+    """Find the header's row, or -1, and the columns of origin, destination and trips."""
     top = [
         [plain(cell) for cell in row] for row in grid.cells.head(HEADER_ROWS).to_numpy().tolist()
     ]

@@ -142,11 +142,8 @@ def _choose_lookup(
         key: max((len(column.intersection(map(loose, labels))) for column in columns), default=0)
         for key, labels in usable.items()
     }
-    fitting = {
-        tuple(usable[key]): key
-        for key, count in named.items()
-        if count >= RIVAL_SHARE * max(named.values())
-    }
+    least_matches = RIVAL_SHARE * max(named.values(), default=0)
+    fitting = {tuple(usable[key]): key for key, count in named.items() if count >= least_matches}
     return usable[
         choose_one(
             path,

@@ -46,14 +46,8 @@ def period_shares(path: Path, cells: pd.Series, periods: Mapping[str, Window]) -
     moments = {
         text: parse_seconds(re.sub(r"^(\d+)(?:[.,]0+)?$", r"\1:00", text)) for text in values
     }
-    step = min(
-        [
-            3600,
-            *np.diff(
-                sorted({moment for moment in moments.values() if moment is not None})
-            ).tolist(),
-        ]
-    )
+    distinct = sorted({moment for moment in moments.values() if moment is not None})
+    step = min([3600, *np.diff(distinct).tolist()])
 
     def window(text: str) -> Window:
         if plain(text) in named:

@@ -50,23 +50,19 @@ def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
     rows = feed.tables["calendar"]
     services = defaultdict[date, set[str]](set)
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
-    horizon = (
-        max(
-            starts.max(initial=EARLIEST), (wanted or date.min).toordinal(), date.today().toordinal()
-        )
-        + HORIZON_DAYS
-    )
+    latest_start = starts.max(initial=EARLIEST)
+    wanted_day = (wanted or date.min).toordinal()
+    horizon = max(latest_start, wanted_day, date.today().toordinal()) + HORIZON_DAYS
     bounds = {
         "start_date": np.maximum(starts, EARLIEST),
         "end_date": np.clip(ends, EARLIEST - 1, horizon),
     }
-    weeks = pd.DataFrame(
-        {
-            column: [f"{date.fromordinal(day):%Y%m%d}" for day in days]
-            for column, days in bounds.items()
-        }
-        | {day: (feed.numbers("calendar", rows, day) > 0).astype(int) for day in WEEKDAYS}
-    )
+    dates = {
+        column: [f"{date.fromordinal(day):%Y%m%d}" for day in days]
+        for column, days in bounds.items()
+    }
+    flags = {day: (feed.numbers("calendar", rows, day) > 0).astype(int) for day in WEEKDAYS}
+    weeks = pd.DataFrame(dates | flags)
     # Services with the same weeks share a stand-in.
     alike = list(weeks.groupby(list(weeks.columns)).indices.values())
     weeks = weeks.iloc[[indexes[0] for indexes in alike]].assign(service_id=range(len(alike)))
@@ -101,29 +97,24 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
 
 
 def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
-    """List the pairs of services of which the second starts before the first ends, on the same
-    weekdays and routes.
+    """List the pairs of services that overlap in time, on the same weekdays and routes.
 
     With each come the first and the last day on which both run.
     """
     rows = feed.tables["calendar"]
     trips = feed.tables["trips"]
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
-    weeks = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS]) @ (
-        1 << np.arange(7)
-    )
+    runs_on = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS])
+    # One bit for each day of the week.
+    weeks = runs_on @ (1 << np.arange(7))
     names = rows.service_id.to_numpy(object)
     found = []
     routes = {}
     if len(rows) <= MOST_SERVICES_COMPARED:
         routes = trips.astype(str).groupby("service_id").route_id.agg(frozenset)
     for old in np.flatnonzero([name in routes for name in names]).tolist():
-        follows = (
-            (starts > starts[old])
-            & (starts <= ends[old])
-            & (ends > ends[old])
-            & (weeks == weeks[old])
-        )
+        starts_within = (starts > starts[old]) & (starts <= ends[old])
+        follows = starts_within & (ends > ends[old]) & (weeks == weeks[old])
         for new in np.flatnonzero(follows).tolist():
             own = routes[names[old]]
             other = routes.get(names[new], frozenset())

@@ -79,8 +79,9 @@ def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> T
 def _timings(
     stop_times: pd.DataFrame, stops: pd.DataFrame
 ) -> tuple[Ints, list[int], Floats, list[TripTimes]]:
-    """Give the usable trips, each one's index into the stop times and its first departure, and the
-    distinct stop times.
+    """Give the usable trips, and the distinct stop times that they share.
+
+    Each trip has an index into the stop times, and its first departure.
     """
     numbers, bounds, counts = np.unique(
         stop_times.trip.to_numpy(), return_index=True, return_counts=True
@@ -176,13 +177,15 @@ def _transfers(feed: Feed, stops: pd.DataFrame) -> TransferRules:
 
 
 def trips_also_in(first: Timetable, second: Timetable) -> set[str]:
-    """Find the second's trips whose every departure the first has too: by one mode, on the same
-    way, at the same times.
+    """Find the second feed's trips that the first has too.
+
+    Every departure must be by the same mode, on the same way, at the same times.
     """
 
     def fingerprints(timetable: Timetable) -> Floats:
-        """Describe each departure by numbers, in units such that two listings of one are under 1
-        apart.
+        """Describe each departure by numbers.
+
+        Their units are such that two listings of one departure are under 1 apart.
         """
         stops = timetable.stops
         routes = timetable.routes

@@ -92,9 +92,9 @@ class Schedule:
         trains = self.starts.trip[self.starts["mode"] != "bus"]
         rows = self.feed.tables["stops"]
         lon, lat = (self.feed.numbers("stops", rows, name) for name in ("stop_lon", "stop_lat"))
-        inside = rows.stop_id[
-            (area[0] <= lon) & (lon <= area[2]) & (area[1] <= lat) & (lat <= area[3])
-        ].astype(str)
+        west, south, east, north = area
+        is_inside = (west <= lon) & (lon <= east) & (south <= lat) & (lat <= north)
+        inside = rows.stop_id[is_inside].astype(str)
         stop_times = self.stop_times[self.stop_times.trip.isin(trains)]
         first, reached = (
             own.groupby("trip").departure.first()
@@ -114,9 +114,7 @@ class Schedule:
         ]
 
     def count_once(self, day: date) -> None:
-        """Drop each of the day's departures that another of its services makes too, at the same
-        stops and times.
-        """
+        """Drop each departure that another service makes too, at the same stops and times."""
         starts = self.starts[self.starts.service.isin(self.services.get(day, set()))]
         if starts.service.nunique() < 2:
             return

@@ -81,10 +81,8 @@ def group_trips(
         departing = starts.iloc[np.concatenate([starts_of[trip] for trip in timings])]
         stop_at = np.array(numbers)
         known = np.flatnonzero(stop_at >= 0)
-        duration = (
-            max(float(np.nanmax(rising(times)) - np.nanmin(times)) for times in timings.values())
-            / 60
-        )
+        seconds_taken = [np.nanmax(rising(times)) - np.nanmin(times) for times in timings.values()]
+        duration = float(max(seconds_taken)) / 60
         speed = TOP_METRES_PER_MINUTE[
             "bus" if schedule.routes.at[route_id, "mode"] == "bus" else "other"
         ]
@@ -148,8 +146,9 @@ def _commonest(values: pd.Series) -> str:
 
 
 def _within_reach(points: Floats, centre: Floats, metres: float) -> Any:
-    """Flag the stops of a pattern that are near enough to the one of them that is nearest the
-    feed's centre.
+    """Flag the stops of a pattern that are not strays.
+
+    They lie near enough to its stop that is nearest to the feed's centre.
     """
     if not len(points):
         return np.zeros(0, bool)

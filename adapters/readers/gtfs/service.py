@@ -54,11 +54,10 @@ class FeedService:
             for pattern in self.patterns
             if self.routes.at[pattern.route_id, "mode"] == "bus"
         )
-        return (
-            sum(len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses)
-            / 60
-            / self.hours
+        running_minutes = sum(
+            len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses
         )
+        return running_minutes / 60 / self.hours
 
 
 def read_service(
@@ -206,11 +205,9 @@ def _stops(feed: Feed, stop_times: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
             f"{feed.path.name}: stop times at stops that stops.txt lacks: {some(unknown)}.",
         )
     stops = stops[stops.index.isin(served_ids)]
-    placed = (
-        (stops.lon.abs() <= 180)
-        & (stops.lat.abs() <= 90)
-        & (stops.lon.abs() + stops.lat.abs() > 1e-4)
-    )
+    is_on_earth = (stops.lon.abs() <= 180) & (stops.lat.abs() <= 90)
+    is_off_zero = stops.lon.abs() + stops.lat.abs() > 1e-4
+    placed = is_on_earth & is_off_zero
     if len(stops) and not placed.any():
         raise InputError(
             f"{feed.path}: no stop in stops.txt has a position in degrees (the first is at "

@@ -199,13 +199,6 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
 def _stripped(column: pd.Series) -> pd.Categorical:
     """Strip a column's cells. A row that stops short gives missing values, which are blanks too."""
     indexes, texts = pd.factorize(column.to_numpy())
-    codes, values = pd.factorize(
-        np.array(
-            [
-                *(text.strip() if text.isprintable() else one_line(text).strip() for text in texts),
-                "",
-            ],
-            object,
-        )
-    )
+    stripped = [text.strip() if text.isprintable() else one_line(text).strip() for text in texts]
+    codes, values = pd.factorize(np.array([*stripped, ""], object))
     return pd.Categorical.from_codes(codes[indexes], values)

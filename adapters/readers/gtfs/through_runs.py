@@ -68,9 +68,7 @@ def through_runs(
 
 
 def _next_trips(departing: pd.DataFrame, transfers: TransferRules) -> pd.DataFrame:
-    """Give, for each departure, the pattern that its bus runs `after` it, and the `dwell` before
-    that leaves.
-    """
+    """Give the pattern that each departure's bus runs `after` it, and the `dwell` between."""
     following = np.full(len(departing), -1)
     for rows in (
         departing[departing.block_id != ""].sort_values("start").groupby("block_id").groups.values()

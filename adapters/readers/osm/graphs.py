@@ -82,8 +82,9 @@ def _settings(**values: Any) -> Iterator[None]:
 
 
 def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> OsmExtract:
-    """Make a way of each edge. osmnx has already turned `oneway=-1` round, and doubled two-way
-    streets.
+    """Make a way of each edge.
+
+    osmnx has already turned `oneway=-1` round, and doubled two-way streets.
     """
     log.note(
         "warning", f"{name}: an osmnx graph has no turn restrictions. An .osm.pbf file gives them."

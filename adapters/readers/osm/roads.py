@@ -45,8 +45,9 @@ def no_roads() -> Roads:
 
 
 def make_roads(source: OsmExtract, plane: Plane, name: str, log: BuildLog) -> Roads:
-    """Cut the ways at their junctions into directed streets, and keep those that a bus can both
-    reach and leave.
+    """Cut the ways at their junctions into directed streets.
+
+    Only those that a bus can both reach and leave are kept.
     """
     ways = source.ways
     metres = plane.metres(np.vstack([way.degrees for way in ways]))

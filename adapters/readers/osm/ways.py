@@ -70,9 +70,7 @@ class OsmExtract:
 
 
 def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
-    """Read the roads, footways, barriers and turn restrictions of a study area from a PBF or XML
-    file.
-    """
+    """Read a study area's roads, footways, barriers and turn restrictions from an OSM file."""
     try:
         with path.open("rb") as opened:
             form = _FORMATS.get(opened.read(2), "osm")

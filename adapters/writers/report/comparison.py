@@ -76,8 +76,9 @@ def comparison_table(scenarios: Sequence[Scenario]) -> pd.DataFrame:
 
 
 def _ways(city: City, scenario: Scenario) -> dict[tuple[object, ...], Floats]:
-    """Give each pattern's points, by route, stops and number of trips, so that an unchanged one has
-    the same key in all.
+    """Give each pattern's points, by route, stops and number of trips.
+
+    An unchanged pattern thus has the same key in every scenario.
     """
     buses = scenario.buses
     positions = dict(
@@ -96,9 +97,7 @@ def _ways(city: City, scenario: Scenario) -> dict[tuple[object, ...], Floats]:
 
 
 def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
-    """Draw, for each scenario, SVG paths of the patterns that it keeps, that it drops or changes,
-    and that it adds.
-    """
+    """Draw SVG paths of the patterns that each scenario keeps, takes away and adds."""
     ways = [_ways(city, one) for one in scenarios]
     changed = [
         points

@@ -192,8 +192,9 @@ def _ground(city: City) -> list[list[list[float]]]:
 
 
 def _fit_plots(city: City) -> list[dict[str, Any]]:
-    """Plot modelled against counted boardings, from 0 to 1 on a scale of roots, so that small
-    counts can be told apart.
+    """Plot modelled against counted boardings, from 0 to 1.
+
+    The scale is of square roots, so that small counts can be told apart.
     """
     lines = city.line_fit[np.isfinite(city.line_fit.counted)]
     names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
@@ -226,9 +227,7 @@ def _fit_plots(city: City) -> list[dict[str, Any]]:
 
 
 def _misses(city: City) -> list[list[Any]]:
-    """List each counted node's position and name, and the boardings by which the model misses its
-    count.
-    """
+    """List each counted node's position and name, and the model's error there."""
     fit = city.node_fit
     names = dict(zip(city.nodes.node_id, city.nodes.name, strict=True))
     degrees = (

@@ -32,8 +32,9 @@ def _timing_points(timing: TripTimes) -> list[str]:
 
 
 def _seconds_at(timing: TripTimes, stop_ids: Sequence[str]) -> list[float]:
-    """Give a trip's time at each of some stops, or NaN. They are taken in order, since a loop
-    passes its first again.
+    """Give a trip's time at each of some stops, or NaN.
+
+    The stops are taken in order, since a loop passes its first again.
     """
     seconds = []
     later = list(zip(timing.stop_ids, timing.departures.tolist(), strict=True))
@@ -107,9 +108,7 @@ def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
 
 
 def buses_in_service(*scored: Evaluation | None) -> list[list[float]]:
-    """Give hours after midnight and then, for each whole day, the most buses under way in each step
-    of time.
-    """
+    """Give the hours after midnight, and each network's most buses under way at each."""
     days = [one.operation.on_road for one in scored if one and one.operation]
     if not days:
         return []

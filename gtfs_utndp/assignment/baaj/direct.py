@@ -1,5 +1,6 @@
-"""The paper's model, after Baaj and Mahmassani (1991): a direct line if there is one, else one
-transfer.
+"""The paper's model, after Baaj and Mahmassani (1991).
+
+A rider takes a direct line if there is one, and else makes one transfer.
 
 Each row keeps the list of demand pairs that it serves directly, so a changed line costs one list,
 and the direct trips are two passes over the lists. Only pairs with no direct line search for
@@ -146,9 +147,7 @@ def _list_rides(work: Baaj, table: PatternTable, row: int) -> None:
 
 @helper
 def _screen_direct(work: Baaj, table: PatternTable) -> None:
-    """Give each pair the summed frequency, and frequency × ride, of the direct rows that pass the
-    screen.
-    """
+    """Sum the frequency, and frequency × ride, of each pair's acceptable direct rows."""
     for pair in work.pairs:
         pair.quickest = inf
         pair.frequency = 0.0
@@ -287,8 +286,9 @@ def load(work: Baaj, table: PatternTable) -> None:
 
 @bindable
 def settle(work: Baaj, table: PatternTable, accepted: bool) -> None:
-    """Do nothing: only the rides carry over from one candidate to the next, and they follow
-    `PatternTable.stale`.
+    """Do nothing.
+
+    Only the rides carry over from one candidate to the next, and they follow `PatternTable.stale`.
     """
 
 

@@ -56,8 +56,9 @@ class Transfers(Bundle):
     shortlist: np.recarray
     wait: Floats
     paths: np.recarray
-    """The first half keeps the pairs' paths for loading, while they fit; a pair may need the second
-    to itself.
+    """The first half keeps the pairs' paths for loading, while they fit.
+
+    One pair may need the second half to itself.
     """
     paths_in_group: Ints
     blocks: int
@@ -109,9 +110,7 @@ def list_visits(work: Transfers, table: PatternTable) -> None:
 def _find_rides(
     work: Transfers, table: PatternTable, side: int, row: int, node: int, start: int
 ) -> None:
-    """Note a row's quickest ride from a node to each other node or, for ARRIVING, from each other
-    node to it.
-    """
+    """Note a row's quickest ride from a node to each other, or for ARRIVING the reverse."""
     rides = work.rides[side]
     here = work.visits.first[row, node]
     for block in range(work.blocks):
@@ -171,9 +170,9 @@ def _shortlist(work: Transfers, side: int, node: int, other: int, block: int, bo
     for index in range(work.visit_count[node]):
         visit = work.stopping[node, index]
         work.shortlist[side, count] = visit
-        count += np.uint64(
-            less(read(work.rides[side], visit.rides_at + block) + spread(visit.wait), room) != 0
-        )
+        via_minutes = read(work.rides[side], visit.rides_at + block) + spread(visit.wait)
+        # Counted without a branch, since this is the innermost loop.
+        count += np.uint64(less(via_minutes, room) != 0)
     return int(count)
 
 
@@ -194,9 +193,8 @@ def _list_paths(
     sums = spread(FAR)
     for block in range(work.blocks):
         sums = least(sums, read(leaving, block) + read(arriving, block))
-    bound = min(
-        ROUNDING * SCREEN * (lowest(sums) + work.transfer_minutes) - work.transfer_minutes, FAR / 2
-    )
+    most_minutes = ROUNDING * SCREEN * (lowest(sums) + work.transfer_minutes)
+    bound = min(most_minutes - work.transfer_minutes, FAR / 2)
     count = start
     quickest = inf
     for block in range(work.blocks):

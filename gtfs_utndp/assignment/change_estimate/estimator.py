@@ -285,9 +285,7 @@ def _estimate_block(
 
 @helper
 def _touch(estimator: ChangeEstimator, stops: Ints, touched: int) -> int:
-    """Add some nodes to the list of those that a change touches, each once, and give the list's new
-    length.
-    """
+    """Add nodes to the list that a change touches, each once, and give its new length."""
     for node in stops:
         estimator.touched[touched] = node
         touched += 0 if estimator.is_touched[node] else 1
@@ -299,8 +297,9 @@ def _touch(estimator: ChangeEstimator, stops: Ints, touched: int) -> int:
 def estimate_change(
     estimator: ChangeEstimator, table: PatternTable, commit: bool
 ) -> tuple[float, float]:
-    """Estimate, for `rows` as the table now has them, the rise in passenger cost and in the trips
-    over COUNTED_ABOVE.
+    """Estimate the effect of `rows` as the table now has them.
+
+    That is the rise in passenger cost, and in the trips over COUNTED_ABOVE.
 
     With `commit`, later estimates allow for the change. Those rows must not be estimated again
     before `reset`.

@@ -1,5 +1,6 @@
-"""The adjoint of loading: the sum, over each trip's journey, of a value for every boarding and
-alighting.
+"""The adjoint of loading.
+
+Given a value for every boarding and alighting, it sums them over each trip's journey.
 
 Loading turns trips into boardings and alightings, and is linear. This is its transpose, which
 fitting a matrix to counts needs for its gradient. It follows the same choices as loading, from the
@@ -57,8 +58,9 @@ def _at(sheet: Floats, nodes: Any) -> Any:
 
 @helper
 def _sweep_rows(work: DoorToDoor, table: PatternTable, values: Floats) -> None:
-    """Sweep each row from its end, and add what follows each boarding to its node's sum, weighted
-    by frequency.
+    """Sweep each row from its end, and add what follows each boarding to its node's sum.
+
+    Each is weighted by its frequency.
     """
     scratch_lanes = work.scratch_lanes
     zero = spread(0.0)

@@ -96,8 +96,10 @@ class DoorToDoor(Bundle):
 
     sample: Sample
     pairs: Floats
-    """TRIPS, ON_FOOT_COST, the cost TODAY and, for riders who come and go, the MARKET and its ODDS.
-    Each is by destination and then origin."""
+    """TRIPS, ON_FOOT_COST, the cost TODAY and, in a city of all modes, MARKET and ODDS.
+
+    Each is by destination and then origin.
+    """
     access: ZoneWalks
     """From analysis zones, shortest first."""
     transfers: ZoneWalks
@@ -129,8 +131,9 @@ class DoorToDoor(Bundle):
     sensitivity: float
     """0 where demand is fixed."""
     cost_times_riders: float
-    """Else the score is this over the riders, so that it falls as they rise, and is of the size of
-    a passenger cost.
+    """If it is not 0, the score is this over the riders.
+
+    The score then falls as they rise, and is of the size of a passenger cost.
     """
 
 
@@ -360,8 +363,9 @@ def _label_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
 
 @inline
 def _exp(x: Any) -> Any:
-    """Approximate e to the power x, for x from about -10 to 0: three terms of the series for x /
-    32, squared five times.
+    """Approximate e to the power x, for x from about -10 to 0.
+
+    It takes three terms of the series for x / 32, and squares that five times.
     """
     y = x * spread(1 / 32)
     one = spread(1.0)
@@ -440,9 +444,7 @@ def _score_block(work: DoorToDoor, table: PatternTable, block: int) -> None:
 
 @bindable
 def score(work: DoorToDoor, table: PatternTable, cutoff: float) -> float:
-    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed
-    `cutoff`.
-    """
+    """Give the passenger cost, or infinity once a sample shows it to exceed `cutoff`."""
     write_offsets(table, work.offsets, work.boarding_minutes)
     sum_service(table, work.node_service)
     access = work.access

@@ -204,8 +204,9 @@ def _ride_on(work: DoorToDoor, table: PatternTable, row: int, aboard: Any, recor
 def _ride(
     work: DoorToDoor, table: PatternTable, block: int, per_bus: Floats, timed: bool, record: bool
 ) -> None:
-    """Carry the departures, and with `timed` the timed ones too, to ARRIVING. `record` adds them to
-    the table.
+    """Carry the departures to ARRIVING, and with `timed` the timed ones too.
+
+    `record` adds them to the table.
     """
     arriving = work.scratch_lanes[ARRIVING]
     timed_per_bus = work.scratch_lanes[TIMED_DEPARTED]

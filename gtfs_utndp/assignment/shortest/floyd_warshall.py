@@ -54,9 +54,7 @@ def prepare(instance: Instance, model: Model, table: PatternTable) -> FloydWarsh
 
 @helper
 def _list_rides(work: FloydWarshall, table: PatternTable, row: int) -> None:
-    """Note the ride, with one transfer penalty, from each of a row's visits to each node further
-    on.
-    """
+    """Note the ride, with one transfer penalty, from each of a row's visits to those after."""
     rides = work.rides[row]
     for index in range(table.size[row] * work.blocks):
         write(rides, index, spread(FAR))

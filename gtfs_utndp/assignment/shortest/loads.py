@@ -19,8 +19,9 @@ from .paths import LEG, NO_PATH, PATH, PATH_BACK, TICKS_PER_MINUTE, Shortest, qu
 
 @helper
 def _next_node(work: Shortest, start: int, end: int) -> int:
-    """Find where the quickest path's first leg ends: at the destination if it can, else after the
-    longest leg that fits.
+    """Find where the quickest path's first leg ends.
+
+    That is the destination if it can be, and else the end of the longest leg that fits.
     """
     leg = work.ticks[LEG, start]
     back = work.ticks[PATH_BACK, end]

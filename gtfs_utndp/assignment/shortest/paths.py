@@ -1,5 +1,6 @@
-"""The route-only model of Mumford (2013): the quickest path, a penalty for each transfer, no
-waiting.
+"""The route-only model of Mumford (2013).
+
+A rider takes the quickest path, with a penalty for each transfer, and never waits.
 
 `leg[i, j]` is the quickest single ride plus one penalty, and `path` is the all-pairs shortest path
 over legs. A move changes a few legs, so `score` repairs `path` instead of computing it dense, and
@@ -52,9 +53,7 @@ class Shortest(Bundle):
     log: Ints
     """(start, end, kept leg, kept path) of each entry that a candidate overwrote."""
     slower: Ints
-    """(start, end, ticks): first the legs that got slower, then the paths that they may have
-    carried.
-    """
+    """(start, end, ticks) of the legs that got slower, and then of the paths over them."""
     counts: Ints
     sums: Floats
     scratch: Ints
@@ -216,8 +215,7 @@ def _quicken(work: Shortest, start: int, end: int, ticks: int) -> None:
 
 @helper
 def _shared_stretches(work: Shortest, table: PatternTable, row: int) -> None:
-    """For each kept visit, and each new one, find the last visit up to which the two versions
-    agree.
+    """Find how far from each visit a row's kept and new versions agree.
 
     Rides within such a stretch are unchanged. The answers go to scratch rows 2 (kept) and 3 (new).
     """
@@ -294,8 +292,9 @@ def _cost_now(work: Shortest) -> float:
 
 @helper
 def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
-    """Bound the cost from below by the pairs whose own leg got slower, with all other paths as they
-    are.
+    """Say whether a lower bound on the cost already exceeds `cutoff`.
+
+    The bound counts the pairs whose own leg got slower, and leaves all other paths as they are.
     """
     leg = work.ticks[LEG]
     path = work.ticks[PATH]
@@ -320,9 +319,7 @@ def _surely_exceeds(work: Shortest, cutoff: float) -> bool:
 
 @helper
 def _slow_down(work: Shortest) -> None:
-    """Raise the queued legs, forget each path that one of them may have carried, and find those
-    again.
-    """
+    """Raise the queued legs, and find again each path that one of them may have carried."""
     leg = work.ticks[LEG]
     path = work.ticks[PATH]
     back = work.ticks[PATH_BACK]
@@ -359,8 +356,9 @@ def _slow_down(work: Shortest) -> None:
 
 @helper
 def rebuild(work: Shortest, table: PatternTable) -> None:
-    """Find all the paths afresh by Floyd–Warshall, which beats repair when most of the network has
-    changed.
+    """Find all the paths afresh by Floyd–Warshall.
+
+    That is quicker than repair when most of the network has changed.
     """
     leg = work.ticks[LEG]
     path = work.ticks[PATH]

@@ -68,9 +68,7 @@ class Strategies(Bundle):
     scratch_lanes: Floats
     """Lanes for each node, by the names from FREQUENCY to WALK_END."""
     offsets: Floats
-    """By row and visit: what boarding adds to the cost on board, and what alighting adds to the
-    label.
-    """
+    """By row and visit: what boarding adds to the cost on board, and alighting to the label."""
     choices: Ints
     """By row and visit: the lanes that board, and the lanes that stay on."""
     wait_cost: float
@@ -208,9 +206,7 @@ def _score_block(work: Strategies, table: PatternTable, block: int) -> float:
 
 @bindable
 def score(work: Strategies, table: PatternTable, cutoff: float) -> float:
-    """Give the passenger cost, or infinity once a sample of destinations says that it will exceed
-    `cutoff`.
-    """
+    """Give the passenger cost, or infinity once a sample shows it to exceed `cutoff`."""
     write_offsets(table, work.offsets, work.boarding_minutes)
     sum_service(table, work.sample.service[NOW])
     changed = order_destinations(work.sample, cutoff < inf)

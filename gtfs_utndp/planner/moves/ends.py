@@ -42,9 +42,7 @@ def _some_head(near: Neighbourhood, section: Section) -> Section | None:
 
 
 def _perhaps_trimmed(near: Neighbourhood, section: Section) -> Section:
-    """Keep a section whole, or take a few nodes off it so that it can leave its old end for
-    another.
-    """
+    """Keep a section whole, or trim a few nodes so that it can head for another end."""
     place = len(section.out) - 1 - int(near.rng.exponential(USUAL_TRIM_NODES))
     return section if near.chance(0.5) else near.paths.cut(section, max(place, 1))[0]
 
@@ -52,9 +50,7 @@ def _perhaps_trimmed(near: Neighbourhood, section: Section) -> Section:
 def some_terminal_ahead(
     near: Neighbourhood, node: int, heading_m: Floats, usual_metres: float
 ) -> int:
-    """Choose a terminal that lies ahead of a node: the likelier the nearer it is, and the more
-    trips it has.
-    """
+    """Choose a terminal ahead of a node, favouring those that are near and busy."""
     terminals = near.problem.terminals
     offsets_m = near.paths.positions_m[terminals] - near.paths.positions_m[node]
     nearness = np.exp(-np.hypot(*offsets_m.T) / usual_metres) * (offsets_m @ heading_m > 0)
@@ -90,9 +86,7 @@ def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=2)
 def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Take a line on to a terminal nearby by the quickest streets, or through a node that must be
-    served.
-    """
+    """Take a line on to a terminal nearby, or through a node that must be served."""
     missed = near.problem.limits.required.difference(
         *(one.route.nodes for one in near.candidate.running_lines)
     )
@@ -114,9 +108,7 @@ def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
 def section_onward(
     near: Neighbourhood, other: PlannedLine, way: Nodes, place: int
 ) -> Section | None:
-    """Take the part of another line that leads on from a place on a way, in about the same
-    direction.
-    """
+    """Take the part of another line that leads on from a node, in about the same direction."""
     if (section := near.section(other)) is None:
         return None
     if not near.paths.facing_like(section, way[place], near.paths.heading_m(way, place)):
@@ -138,10 +130,8 @@ def extend_along_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
         ) is None:
             return None
         wanted = 1 + near.rng.exponential(2 * USUAL_TRIM_NODES)
-        place = min(
-            [*near.turning_places(tail.out), len(tail.out) - 1],
-            key=lambda place: abs(place - wanted),
-        )
+        possible_ends = [*near.turning_places(tail.out), len(tail.out) - 1]
+        place = min(possible_ends, key=lambda end: abs(end - wanted))
         return near.paths.join(section, near.paths.cut(tail, place)[0])
 
     return _at_either_end(near, line, extended)

@@ -14,9 +14,7 @@ from .neighbourhood import Neighbourhood, move
 def at_other_headways(
     near: Neighbourhood, line: PlannedLine, periods: list[int], steps: int
 ) -> PlannedLine:
-    """Lengthen the headways of some periods by so many steps, or shorten them, wherever that can be
-    done.
-    """
+    """Lengthen or shorten some periods' headways by so many steps, where that is possible."""
     services = {
         number: stepped(line, number, steps, near.rng)
         for number in periods
@@ -66,8 +64,9 @@ def move_hours(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("headways", odds=0.7)
 def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Start earlier or end later: to the edge of a period, or through one in which the line does
-    not yet run.
+    """Start earlier or end later.
+
+    The line runs on to the edge of a period, or through one in which it does not yet run.
     """
     number = near.pick(range(len(line.services)))
     beside = [one for one in line.services[max(number - 1, 0) : number + 2] if one]
@@ -99,9 +98,7 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("headways", odds=0.4)
 def shorten_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Stop running in a line's first or last period, where today's line does not run or may end
-    earlier.
-    """
+    """Stop running in a line's first or last period, where today's span allows that."""
     today = near.problem.services_today.get(line.route.line.name)
     ends = [
         number for number in (line.running[0], line.running[-1]) if not (today and today[number])

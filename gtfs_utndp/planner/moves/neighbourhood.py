@@ -70,8 +70,9 @@ class Neighbourhood:
         return self.rng.random() < odds
 
     def some_periods(self, line: PlannedLine) -> list[int]:
-        """Choose one of a line's periods, or all of them, or all that are as busy as one, or as
-        quiet.
+        """Choose some of a line's periods.
+
+        That is one, or all, or all that are as busy as one, or as quiet.
         """
         number = self.pick(line.running)
         trips = self.problem.trips_per_hour
@@ -216,9 +217,7 @@ def _doubles_back(section: Section, base: RoundTrip | None) -> bool:
 
 
 def _kept_phases(old: PlannedLine, route: Route, number: int) -> dict[int, int]:
-    """By direction: a departure with which a new route passes a node that it keeps when the old
-    line does.
-    """
+    """By direction: a departure that passes a kept node when the old line does."""
     phases = {}
     is_loop = old.route.line.main_pattern.direction == LOOP
     for pattern, time_shares in zip(

@@ -25,9 +25,7 @@ def _rerouting(
 
 @move("routes", odds=3)
 def straighten(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Replace a stretch by the quickest path between its ends, or by the quickest through a node
-    beside it.
-    """
+    """Replace a stretch by the quickest path, which may go through a node beside it."""
     if (section := near.editable_section(line)) is None or len(section.out) < 3:
         return None
     first = near.pick(range(len(section.out) - 2))

@@ -90,8 +90,9 @@ def _meeting_shifts(
 
 @move("times", odds=2)
 def time_connection(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Have one direction arrive just before another line leaves a shared node, or leave just after
-    it arrives.
+    """Time one direction to meet another line at a shared node.
+
+    It arrives just before the other leaves, or leaves just after the other arrives.
     """
     periods = near.some_periods(line)
     number = near.pick(periods)
@@ -138,9 +139,7 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 
 def between_others(line: PlannedLine, other: PlannedLine, number: int) -> Service | None:
-    """Shift a line's service so that it runs midway between another's buses, in each direction that
-    they share.
-    """
+    """Shift a line to run midway between another's buses, in each direction that they share."""
     shifts = {}
     for pattern in line.route.maker.timed(number).patterns:
         hops = set(pairwise(pattern.nodes))

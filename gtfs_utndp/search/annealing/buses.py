@@ -1,5 +1,6 @@
-"""How buses follow a move: the fleet is shared out again, so that each candidate spends it and no
-more.
+"""How buses follow a move.
+
+The fleet is shared out again, so that each candidate spends it and no more.
 """
 
 from __future__ import annotations
@@ -62,8 +63,9 @@ def _buses_for_next_headway(encoding: Encoding, working: WorkingSolution, slot: 
 
 @helper
 def _pick_line(encoding: Encoding, mover: MoveState, working: WorkingSolution, gains: bool) -> int:
-    """Draw a few lines that can gain a bus, or spare one, and choose the one where that is best for
-    passengers.
+    """Choose a line to gain a bus, or to spare one.
+
+    Of a few that can, it is the one where that is best for passengers.
     """
     slots = len(working.genes)
     chosen = -1
@@ -156,8 +158,9 @@ def move_buses(encoding: Encoding, mover: MoveState, working: WorkingSolution) -
 
 @helper
 def change_bus_type(encoding: Encoding, mover: MoveState, working: WorkingSolution) -> bool:
-    """Give the edited line, or any, another type: at the same cost, the same capacity or the same
-    frequency.
+    """Give the edited line, or any, another type of bus.
+
+    The line keeps its cost, its capacity or its frequency.
     """
     genes = working.genes
     types = encoding.bus_types

@@ -43,9 +43,7 @@ CANDIDATE, CURRENT, BEST, WEIGHTS = range(4)
 
 
 class AnnealingRun(Bundle):
-    """One run of the annealer towards one goal: its candidate, its current and best genes, and
-    their scores.
-    """
+    """One run of the annealer: its candidate, its current and best genes, and their scores."""
 
     work: Workspace
     table: PatternTable
@@ -122,9 +120,7 @@ def measure(chain: AnnealingRun, allowed: float) -> bool:
 
 @helper
 def _beats_best(chain: AnnealingRun) -> bool:
-    """Say whether the current network is the best so far: by the rules first, and then by the
-    objective.
-    """
+    """Say whether the current network is the best so far, by the rules and then by cost."""
     now = chain.scores[CURRENT]
     best = chain.scores[BEST]
     goal = chain.goal

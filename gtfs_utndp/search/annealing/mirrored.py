@@ -69,8 +69,9 @@ def _fetch(rng: Ints, genes: Ints, slot: int, route: Ints) -> bool:
 def _finish(
     graph: Graph, mover: MoveState, genes: Ints, slot: int, route: Ints, length: int, turned: bool
 ) -> bool:
-    """Fit a moved route, half of the time to its old length, and store it the way round that it
-    was.
+    """Fit a moved route within the limits, and store it the way round that it was.
+
+    Half of the time it is fitted to its old length.
     """
     # Growing needs the last link to exist, which a reordered route may have lost.
     if length == 0 or not is_linked(graph, route, length):

@@ -47,8 +47,9 @@ class MoveState(Bundle):
     marginal_minutes: Floats
     """By slot: what passengers would gain for each unit of ln(buses)."""
     focus: Ints
-    """A slot, and how many more moves are made on it: their estimates read the same labels, which
-    stay cached.
+    """A slot, and how many more moves are made on it.
+
+    Their estimates read the same labels, which thus stay in the processor's cache.
     """
     moves_in_focus: int
     in_district: Flags
@@ -62,8 +63,7 @@ def note_edited(mover: MoveState, slot: int) -> None:
 
 
 def move_odds(encoding: Encoding, *, moves_buses: bool, estimated: bool) -> Floats:
-    """Give the running total of each kind of move's odds, without those that the rules would always
-    refuse.
+    """Give the running total of the moves' odds, without those that the rules forbid.
 
     Moves that seldom succeed get more tries where an estimate makes trying cheap.
     """

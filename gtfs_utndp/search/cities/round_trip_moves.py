@@ -124,9 +124,7 @@ def _new_tail(
 
 @helper
 def _come_back(streets: Streets, mover: MoveState, kept: int, length: int, back_length: int) -> int:
-    """Bring the way back from the new end to where the way out's first `kept` nodes are as they
-    were.
-    """
+    """Bring the way back from the new end to the way out's first `kept` nodes."""
     rng = mover.rng
     out = mover.routes[OUT_WAY]
     back = mover.routes[BACK_WAY]
@@ -152,9 +150,7 @@ def _come_back(streets: Streets, mover: MoveState, kept: int, length: int, back_
 
 @helper
 def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) -> tuple[int, int]:
-    """Take the way out by another path between two of its nodes and, most of the time, the way back
-    too.
-    """
+    """Take another path between two nodes on the way out, and mostly on the way back too."""
     graph = streets.graph
     rng = mover.rng
     out = mover.routes[OUT_WAY]
@@ -185,8 +181,9 @@ def _reroute(streets: Streets, mover: MoveState, length: int, back_length: int) 
 def _draw(
     streets: Streets, encoding: Encoding, mover: MoveState, genes: Ints, slot: int
 ) -> tuple[int, int]:
-    """Draw a new line from a terminal chosen by its trips: perhaps along another line, and then to
-    where its trips go.
+    """Design a new line from a terminal that is chosen by its trips.
+
+    It may first follow another line, and then heads for where those trips go.
     """
     rng = mover.rng
     out = mover.routes[OUT_WAY]

@@ -26,9 +26,7 @@ def _minutes_by(streets: Streets, node: int, way: int, target: int) -> float:
 
 @helper
 def drive(streets: Streets, rng: Ints, path: Ints, length: int, target: int) -> int:
-    """Head for a node by quick links, with a little noise, until it is reached or the way is
-    barred.
-    """
+    """Head for a node by quick links, with a little noise, as far as the way is open."""
     graph = streets.graph
     noise = uniform(rng) ** 3
     while path[length - 1] != target and length < graph.max_nodes:

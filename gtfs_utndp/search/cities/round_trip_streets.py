@@ -27,9 +27,7 @@ class Streets(Bundle):
     first_link: Ints
     """By node. Its other links are numbered on from that, by exit."""
     ticks_to: Ints
-    """By node and link: the quickest drive from the link's end to the node, by open turns; or
-    NO_WAY.
-    """
+    """By node and link: the quickest drive from the link's end to the node, or NO_WAY."""
     spare_minutes: Floats
     """By slot: what today's line loses against the quickest path, if a line based on it may too."""
     apart_today: Flags
@@ -52,9 +50,7 @@ def make_streets(
 
 
 def _ticks_to(graph: Graph, first_link: Ints) -> Ints:
-    """Search backwards from each node, over a graph in which links are the vertices and turns the
-    edges.
-    """
+    """Search backwards from each node, with links as vertices and turns as edges."""
     nodes = len(graph.degree)
     links = int(first_link[-1])
     starts, exits = np.nonzero(np.arange(graph.neighbours.shape[1]) < graph.degree[:, None])

@@ -45,9 +45,7 @@ class Operators:
         return individual
 
     def _lay_routes(self) -> Individual:
-        """Mumford's construction: each route after the first starts on a node that is already
-        covered.
-        """
+        """Build routes as Mumford does: each but the first starts on a covered node."""
         problem = self.problem
         routes: list[Route] = []
         covered: dict[int, None] = {}
@@ -66,9 +64,7 @@ class Operators:
         return (*routes, *[()] * (problem.slots - len(routes)))
 
     def _grow(self, start: int) -> Route:
-        """Walk at random from a node, first at one end and then at the other, up to a random
-        length.
-        """
+        """Walk at random from a node, at one end and then the other, to a random length."""
         length = self.random.randint(self.problem.graph.min_nodes, self.problem.graph.max_nodes)
         route = [start]
         turned = False
@@ -83,9 +79,7 @@ class Operators:
         return tuple(route)
 
     def repair(self, individual: Individual) -> Individual:
-        """Sub-route reversal: bring in each node that must be served and is not, for as long as one
-        fits.
-        """
+        """Repair by sub-route reversal: bring in each missing node, while one fits."""
         routes = list(individual)
         missing = sorted(self.problem.limits.required.difference(*routes))
         self.random.shuffle(missing)
@@ -145,9 +139,7 @@ class Operators:
         )
 
     def splice(self, particle: Individual, best: Individual) -> Individual:
-        """The PSO move: from a common node on, one of the particle's routes follows one of the
-        best's.
-        """
+        """Make the PSO move: from a common node on, a route follows one of the best's."""
         for _ in range(TRIES):
             slot = self.random.randrange(len(particle))
             route = self._either_way(particle[slot])

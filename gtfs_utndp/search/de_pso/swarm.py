@@ -42,9 +42,7 @@ class SwarmTask:
     params: SwarmParams
 
     def __call__(self) -> tuple[list[Solution], list[tuple[float, Solution]], int]:
-        """Give the best solution for each operator cost, the history of those, and the number of
-        candidates scored.
-        """
+        """Give each operator cost's best solution, their history, and the candidates scored."""
         swarm = _Swarm(self)
         for generations in swarm.run():
             iterations = swarm.scored if self.counts_candidates else generations
@@ -113,14 +111,16 @@ class _Swarm:
             self.archive[operator_cost] = rank, particle
             self.history.append((perf_counter() - self.started_at, particle))
         fitness = (*rank[:-1], operator_cost, rank[-1]) if task.for_operator else rank
-        return fitness, tuple(
+        routes = tuple(
             task.problem.legal_part(route_in(slot)) if slot[BACK] else route_in(slot)
             for slot in particle.genes
         )
+        return fitness, routes
 
     def _evolve(self) -> Iterator[int]:
-        """Run differential evolution: each member meets a mutant of another, and gives way to a
-        trial that is no worse.
+        """Run differential evolution.
+
+        Each member meets a mutant of another, and gives way to a trial that is no worse.
         """
         operators = self.operators
         for generation in count():

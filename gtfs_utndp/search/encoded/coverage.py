@@ -31,9 +31,7 @@ class Coverage(Bundle):
     """The catchments, as the kernels see them. All are empty where no rule needs them."""
 
     row_stops: Lists
-    """Two lists for each of today's rows: the stops served, and those at which a bus can be
-    boarded.
-    """
+    """Two lists for each of today's rows: the stops served, and those open for boarding."""
     link_stops: Lists
     """By node and exit."""
     exit_to: Ints
@@ -105,9 +103,7 @@ def _span(lists: Lists, number: int) -> slice:
 def sum_stop_service(
     coverage: Coverage, table: PatternTable, first_designed_row: int, service: Floats
 ) -> None:
-    """Work out, for each stop, whether it is SERVED, and the buses an hour that can be BOARDED
-    there.
-    """
+    """Work out whether each stop is SERVED, and the buses an hour that can be BOARDED there."""
     service.fill(0.0)
     for row in range(first_designed_row):
         if table.frequency[row] > 0:

@@ -49,9 +49,7 @@ def bus_cost(encoding: Encoding, genes: Ints, slot: int) -> float:
 
 @helper
 def _end_to_share(encoding: Encoding, genes: Ints, slot: int, end: int) -> int:
-    """Give the node at one end of a line, if its bus could go on from there as another line's; else
-    -1.
-    """
+    """Give the node at one end of a line, or -1 if its bus cannot go on as another line's."""
     line = genes[slot]
     if line[AS_TODAY]:
         return int(encoding.today_ends[slot, end])
@@ -83,8 +81,9 @@ def _join_pools(working: WorkingSolution, slot: int, earlier_end: int) -> None:
 
 @helper
 def _take_off_pooled(encoding: Encoding, working: WorkingSolution) -> None:
-    """Take off the buses that are saved where lines with one terminal, frequency and type of bus
-    round up together.
+    """Take off the buses that are saved where lines round up together.
+
+    Such lines share a terminal, a frequency and a type of bus.
     """
     genes = working.genes
     pools = working.pools

@@ -40,9 +40,7 @@ class Graph(Bundle):
     quickest: Floats
     positions: Floats
     summed_trips: Floats
-    """Running total, along each row, of the trips both ways; the last row is that of the rows'
-    sums.
-    """
+    """Each row's running total of the trips both ways. The last row is of the rows' sums."""
     min_nodes: int
     max_nodes: int
     min_minutes: float
@@ -87,8 +85,9 @@ def _links(
 
 
 def make_graph(instance: Instance, limits: Limits) -> Graph:
-    """Make the graph for a route that is run both ways: the two-way links, and the turns that are
-    open both ways.
+    """Make the graph for a route that is run both ways.
+
+    It has the two-way links, and the turns that are open both ways.
     """
     size = instance.size
     bans = instance.banned_turns
@@ -170,8 +169,9 @@ def zigzag_start(graph: Graph, route: Ints, length: int, node: int) -> int:
 
 @helper
 def may_follow(graph: Graph, route: Ints, length: int, node: int) -> bool:
-    """Say whether a route may go on to a node: by a link and an open turn, with no repeat and no
-    zigzag.
+    """Say whether a route may go on to a node.
+
+    It needs a link and an open turn, and must make no repeat and no zigzag.
     """
     if not can_drive(graph, route, length, node) or index_of(route, length, node) >= 0:
         return False

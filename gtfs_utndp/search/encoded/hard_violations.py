@@ -28,8 +28,10 @@ from .fleet import count_buses
 
 @helper
 def count_hard_violations(encoding: Encoding, working: WorkingSolution, fleet: int) -> int:
-    """Count the nodes that are not served, and the lines, running times, changes and buses beyond
-    their limits.
+    """Count the hard rules that are broken.
+
+    They are the nodes not served, and the lines, running times, changes and buses beyond their
+    limits.
     """
     genes = working.genes
     violations = max(0, ceil(count_buses(encoding, working) - fleet - WHOLE_TOLERANCE))

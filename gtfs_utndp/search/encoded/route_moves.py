@@ -63,9 +63,7 @@ def _direct_trips(graph: Graph, route: Ints, length: int, node: int) -> float:
 
 @helper
 def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
-    """Add nodes to the end: either at random, or each time the one of two that has more direct
-    trips.
-    """
+    """Add nodes to the end, at random or else by the direct trips of two at a time."""
     guided = uniform(rng) < 0.5
     for _ in range(steps):
         node = _random_step(graph, rng, route, length)
@@ -84,9 +82,7 @@ def grow(graph: Graph, rng: Ints, route: Ints, length: int, steps: int) -> int:
 
 @helper
 def steer(graph: Graph, rng: Ints, route: Ints, length: int, target: int, steps: int) -> int:
-    """Head for a node by quick links, with a little noise, until it is reached or the way is
-    barred.
-    """
+    """Head for a node by quick links, with a little noise, as far as the way is open."""
     noise = uniform(rng) ** 2
     for _ in range(steps):
         last = route[length - 1]
@@ -187,9 +183,9 @@ def draw(graph: Graph, rng: Ints, route: Ints) -> int:
     length = steer(
         graph, rng, route, 1, weighted(rng, graph.summed_trips[route[0]]), graph.max_nodes - 1
     )
-    wanted = (
-        length + below(rng, graph.max_nodes - length + 1) if uniform(rng) < 0.5 else graph.min_nodes
-    )
+    wanted = graph.min_nodes
+    if uniform(rng) < 0.5:
+        wanted = length + below(rng, graph.max_nodes - length + 1)
     length = grow(graph, rng, route, length, (wanted - length) // 2)
     reverse(route, 0, length)
     return grow(graph, rng, route, length, wanted - length)

@@ -54,9 +54,7 @@ class Solution:
         return not any(self.rank(target)[:-2])
 
     def rank(self, target: FrontTarget) -> tuple[float, ...]:
-        """Give a key by which better solutions sort first: by the rules that they break, and then
-        by their objective.
-        """
+        """Give a key by which better solutions sort first: by broken rules, then by cost."""
         over = 0 if target.fleet is None else max(0, self.fleet - target.fleet)
         return (
             max(self.hard_violations, over),

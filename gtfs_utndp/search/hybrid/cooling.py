@@ -38,8 +38,9 @@ class Coolings:
         self.candidates_per_budget = self.cold = 0.0
 
     def found(self) -> list[Solution]:
-        """Give each target's best or, against route minutes, as many of the most telling points
-        that were passed.
+        """Give each target's best solution.
+
+        Against route minutes, give as many of the points passed that add most to the front.
         """
         if not self.passed:
             return list(dict.fromkeys(self.best.values()))

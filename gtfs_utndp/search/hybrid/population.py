@@ -38,8 +38,9 @@ def difference(one: Ints, other: Ints) -> float:
 
 
 class Population:
-    """Keeps the best, but only one of any that are near each other, so that there is something to
-    recombine.
+    """Keeps the best solutions, but only one of any that are alike.
+
+    That leaves something to recombine.
     """
 
     def __init__(
@@ -89,8 +90,9 @@ class Population:
         return replace(parent, genes=genes, hard_violations=inf)
 
     def _aligned(self, donor: Ints, genes: Ints) -> Ints:
-        """Move the donor's lines to the slots of those most like them, so that a child does not get
-        one twice.
+        """Move the donor's lines to the slots of those most like them.
+
+        A child then does not get one line twice.
         """
         fixed = len(self.problem.today)
         ours, theirs = ([_links(slot) for slot in own[fixed:]] for own in (genes, donor))

@@ -1,5 +1,4 @@
-"""The schedule of the default search: a short DE-PSO run, then annealing, and breeding from what
-that finds.
+"""The default search's schedule: a short DE-PSO run, then annealing, then breeding.
 
 A *cooling* is one run of the annealer from a high temperature to a low one. For one target, the
 budget is split into as many coolings as it allows, and later ones start from the children of
@@ -217,19 +216,15 @@ class HybridSearch(Coolings):
                 population.admit(solution)
 
     def _trace_front(self, targets: Sequence[FrontTarget], until: float) -> None:
-        """Cool a few targets in full, then pass up and down, each target starting from its
-        neighbour's best.
+        """Cool a few targets in full, and then pass up and down the rest.
+
+        Each target starts from its neighbour's best.
         """
         scheduler = self.scheduler
         workers = self.scheduler.workers
         waves = ceil(min(len(targets), MOST_ANCHORS) / workers)
-        anchors = (
-            np.linspace(0, len(targets) - 1, waves * workers)
-            .round()
-            .astype(int)
-            .reshape(workers, waves)
-            .T
-        )
+        evenly_spread = np.linspace(0, len(targets) - 1, waves * workers).round().astype(int)
+        anchors = evenly_spread.reshape(workers, waves).T
         share = ANCHOR_SHARE * (until - scheduler.spent) / waves
         for wave in anchors:
             chosen = [targets[index] for index in wave]
@@ -247,9 +242,9 @@ class HybridSearch(Coolings):
             / stretch
             / self._visit_count(self.best[targets[0]])
         )
-        passes = 1 + 2 * max(
-            1, min(MOST_RETURN_PASSES, round(sqrt(max(sweeps, 0) / self.params.ladder_sweeps)))
-        )
+        affordable = round(sqrt(max(sweeps, 0) / self.params.ladder_sweeps))
+        return_passes = max(1, min(MOST_RETURN_PASSES, affordable))
+        passes = 1 + 2 * return_passes
         # The last pass only polishes each target's own best, and is short.
         polish = FRONT_POLISH_SHARE * (until - scheduler.spent)
         for lap in range(passes):

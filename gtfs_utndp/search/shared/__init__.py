@@ -1,3 +1,1 @@
-"""What both searches use, this one and the planner: settings, stopping rules, the scheduler, and
-fronts.
-"""
+"""What both searches use: settings, stopping rules, the scheduler, and fronts."""

@@ -23,9 +23,7 @@ def non_dominated(items: Iterable[T], costs: Callable[[T], tuple[float, float]])
 
 
 def by_importance(front: Sequence[T], costs: Callable[[T], tuple[float, float]]) -> list[T]:
-    """Reorder a front from `non_dominated`: its ends first, and last the points that add least
-    hypervolume.
-    """
+    """Reorder a front: its ends first, and last the points that add least hypervolume."""
     points = np.array([costs(item) for item in front])
     kept = list(range(len(front)))
     dropped = []

@@ -38,8 +38,9 @@ class AnnealingParams:
     restart_candidates: int = 4
     """A run of n times this many candidates for each pair of visits is split into √n restarts."""
     ladder_sweeps: int = 3000
-    """With n times this many candidates for each visit and target, a front is passed along √n times
-    each way.
+    """A front is passed along √n times each way, given n times this many candidates.
+
+    The candidates are counted for each stop visit and target.
     """
     segment_seconds: float = 2.0
     """How long a task is, as is `segment_candidates`. A lost worker loses no more than one."""
@@ -89,9 +90,7 @@ class SearchParams:
     frequencies_share: float = 0.05
     """For finding what new frequencies alone would gain."""
     refinings: int = 3
-    """Where today's riders are protected: rounds that end the search, each after a look at the real
-    stops.
-    """
+    """Rounds that end a search with protections, each after a look at the real stops."""
     refining_share: float = 0.03
     max_fleet_targets: int = 200
     open_fleet_targets: int = 24
@@ -113,8 +112,9 @@ class SearchParams:
 
 
 def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
-    """Choose how long to search: the paper's generations on a benchmark, and else a time that grows
-    with the nodes.
+    """Choose how long to search.
+
+    That is the paper's generations on a benchmark, and else a time that grows with the nodes.
     """
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
@@ -123,7 +123,8 @@ def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
 
 
 def usable_cores() -> int:
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
     return min(cores, MOST_WORKERS)

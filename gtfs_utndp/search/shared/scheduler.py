@@ -82,17 +82,16 @@ class Scheduler:
             self.progress(min(self.spent, 1.0))
 
     def deadline(self, until: float, networks: int) -> float:
-        """Say when to stop searching, so that this many networks can be checked and delivered by
-        `until`.
-        """
+        """Say when to stop searching, so that so many networks can be delivered by `until`."""
         return until - min(networks * self.selection_share, until / 2)
 
     def seed(self) -> int:
         return self.random.getrandbits(62)
 
     def allot(self, until: float, turns: int = 1) -> StoppingCriterion:
-        """Give the stop for tasks that should end when `until` of the budget is gone, with `turns`
-        tasks for each worker.
+        """Give the stopping rule for tasks that end when `until` of the budget is gone.
+
+        Each worker has `turns` such tasks.
         """
         share = (until - self.spent) / turns
         self.allotted = until
