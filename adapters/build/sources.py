@@ -19,7 +19,8 @@ from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.clock import Window, format_window, parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
-from ..readers.counts.matching import match_counts
+from ..readers.counts.matching import MatchedCounts
+from ..readers.counts.plausibility import check_plausible
 from ..readers.counts.table import read_count_rows
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
@@ -84,16 +85,20 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     if request.counts and service:
         path = Path(request.counts).expanduser()
         count_rows = read_count_rows(
-            path, service.date, request.counts_columns, DECIMAL_MARKS[request.decimal], log
+            path,
+            service,
+            request.counts_columns,
+            DECIMAL_MARKS[request.decimal],
+            log,
+            is_scaled=request.counts_scale is not None,
         )
         scale = None if periods else request.counts_scale
         if periods and request.counts_scale:
             count_rows[["boardings", "alightings"]] *= request.counts_scale
-        counts = match_counts(count_rows, path, service.timetable, window, scale, log)
-        period_counts = [
-            match_counts(count_rows, path, service.timetable, own, None, BuildLog())
-            for own in periods.values()
-        ]
+        matched = MatchedCounts(count_rows, path, service.timetable, log)
+        counts = matched.in_window(window, scale, log)
+        check_plausible(counts, path, service.timetable, window, log)
+        period_counts = [matched.in_window(own, None, BuildLog()) for own in periods.values()]
         ends = stop_riders(service, counts, plane)
         rows = catchment_zones(ends, plane) if rows is None else rows
     demand = None if rows is None else _read_demand(request, rows, ends, plane, log, periods)

@@ -161,7 +161,7 @@ class BuildOptions(CheckOptions):
         flag(
             FILES,
             "ROLE=COLUMN,...",
-            "The counts' columns, such as stop=STOP_NO,line=ROUTE,boardings=ONS.",
+            "What the counts' columns mean, such as stop=STOP_NO,boardings=ONS,average=SEASON.",
         ),
     ] = None
     all_modes: Annotated[

@@ -6,7 +6,8 @@ import pytest
 from gtfs_utndp import InputError
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.clock import parse_date, parse_window
-from gtfs_utndp.adapters.readers.counts.matching import match_counts
+from gtfs_utndp.adapters.readers.counts.matching import MatchedCounts
+from gtfs_utndp.adapters.readers.counts.plausibility import check_plausible
 from gtfs_utndp.adapters.readers.counts.table import read_count_rows
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from samples import SHARED, needs_shared, small_feed, write_feed
@@ -37,8 +38,11 @@ def service(tmp_path_factory):
 
 
 def counts_in(path, service, columns=(), scale=None):
-    rows = read_count_rows(path, service.date, columns, None, log := BuildLog())
-    return match_counts(rows, path, service.timetable, WINDOW, scale, log), "\n".join(log.lines())
+    log = BuildLog()
+    rows = read_count_rows(path, service, columns, None, log, is_scaled=scale is not None)
+    counts = MatchedCounts(rows, path, service.timetable, log).in_window(WINDOW, scale, log)
+    check_plausible(counts, path, service.timetable, WINDOW, log)
+    return counts, "\n".join(log.lines())
 
 
 @pytest.fixture
@@ -67,7 +71,7 @@ def read(service, tmp_path):
         ",Weekday,,Saturday,\nStop,Ons,Offs,Ons,Offs\n563,30,1,5,5\n77,1200,1,5,5",
         "stop,day,boardings\n563,Weekday,30\n563,Sat,9\n77,Weekday,1200\n77,Sunday,1",
         "stop,monday,tuesday,boardings\n563,1,1,30\n563,1,0,9\n77,1,,1200",
-        "stop,date,boardings\n563,2026-01-06,20\n563,2026-01-07,40\n77,2026-01-06,2400\n"
+        "stop,date,boardings\n563,2026-01-06,20\n563,2026-01-07,40\n77,2026-01-06,1200\n"
         "77,2026-01-10,99",
         "stop,direction,boardings\n563,0,10\nstop,direction,boardings\n563,1,20\n77,0,1200",
     ],
@@ -95,17 +99,15 @@ def test_a_workbook(service, tmp_path):
     assert counts_in(path, service)[0].as_read.tolist() == [30, 1200]
 
 
-def test_gtfs_ride_by_trip_is_averaged_over_the_days_counted(service, tmp_path):
+def test_a_sample_of_trips_is_averaged_over_its_days_and_scaled_up(service, tmp_path):
+    """Trip a stands for the window's two trips, and c is outside it."""
     rows = [["a", "0563", 4, 20260106], ["a", "0563", 8, 20260107], ["c", "0563", 50, 20260106]]
-    folder = write_feed(
-        tmp_path, {"board_alight": [["trip_id", "stop_id", "boardings", "service_date"], *rows]}
-    )
-    counts = counts_in(folder, service)[0]
-    assert (counts.route_id.tolist(), counts.as_read.tolist(), counts.boardings.tolist()) == (
-        ["030"],
-        [56],
-        [6],
-    )
+    header = ["trip_id", "stop_id", "boardings", "service_date"]
+    counts, log = counts_in(write_feed(tmp_path, {"board_alight": [header, *rows]}), service)
+    assert counts.route_id.tolist() == ["030"]
+    assert counts.as_read.tolist() == [56]
+    assert counts.boardings.tolist() == [12]
+    assert "Warning" in log and "of 2 trips, where their lines run 3" in log
 
 
 def test_gtfs_ride_totals_are_divided_by_their_days(read):

@@ -7,7 +7,9 @@ import io
 import re
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +24,9 @@ from ...common.size_limits import check_size
 from ...common.text import read_utf8
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+# The separator is judged from so much of a file.
+HEAD_BYTES = 2_000_000
+CHUNK_ROWS = 20_000
 HEADER_ROWS = 30
 """A table's header is sought among so many of its first rows."""
 _SPACES = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
@@ -129,38 +134,50 @@ def read_grid(
         return _grid(
             path, _sheet_rows(path, sheet, decimal or ".", least_columns, flag), decimal or ".", ""
         )
-    text = read_table_text(path, log)
-    if hint := re.match(r'"?sep=(.)"?[;,]*\n', text):
+    data = read_utf8(path, log=log, limit="bytes of matrix text")
+    head = data[:HEAD_BYTES].decode(errors="ignore")
+    if hint := re.match(r'"?sep=(.)"?[;,]*\n', head):
         separator = hint[1]
-        text = text[hint.end() - 1 :]
+        data = data[data.index(b"\n") :]
     else:
-        separator = _separator(text)
+        separator = _separator(head)
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="\n")
+    rows: Iterable[list[str]] = map(str.split, lines)
+    if separator != " ":
+        rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        if separator == " ":
-            rows = [line.split() for line in text.split("\n")]
-        else:
-            rows = list(csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True))
+        return _grid(path, rows, decimal, separator)
     except csv.Error as error:
         raise InputError(
             f"{path} is not valid CSV: {error}. Look for a quote that is not closed."
         ) from error
-    return _grid(path, rows, decimal, separator)
 
 
-def _grid(path: Path, rows: list[list[str]], decimal: str | None, separator: str) -> Grid:
-    width = max(map(len, rows), default=0)
-    check_size(path, width * len(rows) / 4, "rows", "Is it a table?")
-    rows = [row if len(row) == width else row + [""] * (width - len(row)) for row in rows]
-    cells = pd.DataFrame(rows, index=range(1, len(rows) + 1), dtype=object)
-    codes, texts = pd.factorize(cells.to_numpy().ravel())
-    clean = np.array([_unwrap(text) for text in texts], object)[codes].reshape(cells.shape)
-    filled = clean != ""
-    cells = pd.DataFrame(clean, index=cells.index, dtype=object).loc[
-        filled.any(axis=1), filled.any(axis=0)
-    ]
-    if cells.empty:
+def _grid(path: Path, rows: Iterable[list[str]], decimal: str | None, separator: str) -> Grid:
+    """Clean the cells a chunk of rows at a time, so that equal cells soon share one string."""
+    rows = iter(rows)
+    chunks = []
+    row_count = 0
+    width = 0
+    while chunk := list(islice(rows, CHUNK_ROWS)):
+        row_count += len(chunk)
+        width = max(width, *map(len, chunk))
+        check_size(path, width * row_count / 4, "rows", "Is it a table?")
+        padded = [row if len(row) == width else row + [""] * (width - len(row)) for row in chunk]
+        codes, texts = pd.factorize(np.array(padded, object).ravel())
+        cleaned = np.array([_unwrap(text) for text in texts], object)
+        chunks.append(cleaned[codes].reshape(len(chunk), width))
+    clean = np.full((row_count, width), "", object)
+    for number, own in enumerate(chunks):
+        clean[number * CHUNK_ROWS :][: len(own), : own.shape[1]] = own
+    chunks.clear()
+    is_filled = clean != ""
+    if not is_filled.any():
         raise InputError(f"{path} is empty.")
-    return Grid(path, cells.set_axis(range(cells.shape[1]), axis=1), decimal, separator)
+    filled_rows = np.flatnonzero(is_filled.any(axis=1))
+    clean = clean[np.ix_(filled_rows, is_filled.any(axis=0))]
+    cells = pd.DataFrame(clean, index=filled_rows + 1, dtype=object, copy=False)
+    return Grid(path, cells, decimal, separator)
 
 
 def _unwrap(text: str) -> str:
@@ -174,7 +191,7 @@ def _separator(text: str) -> str:
 
     A comma may be a decimal mark, so it comes last.
     """
-    lines = [line for line in text[:2_000_000].split("\n", 200)[:200] if line.strip()]
+    lines = [line for line in text.split("\n", 200)[:200] if line.strip()]
 
     def evenness(separator: str) -> float:
         try:

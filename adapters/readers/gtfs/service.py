@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -26,6 +27,9 @@ from .tables import Feed, read_feed
 TRAIN_MARGIN_METRES = 2000.0
 
 
+ServiceDates = dict[str, list[date]]
+
+
 @dataclass(frozen=True, eq=False)
 class FeedService:
     """What one or more feeds run in the window."""
@@ -41,6 +45,8 @@ class FeedService:
     bus_departures: int
     timetable: Timetable
     """The whole service day."""
+    dates_by_service: ServiceDates
+    """The dates on which each service_id runs."""
 
     @property
     def hours(self) -> float:
@@ -179,7 +185,16 @@ def _one_service(
         agency,
         buses,
         timetable,
+        _dates_by_service(schedule),
     )
+
+
+def _dates_by_service(schedule: Schedule) -> ServiceDates:
+    dates = defaultdict(list)
+    for day, service_ids in schedule.services.items():
+        for service_id in service_ids:
+            dates[service_id].append(day)
+    return dict(dates)
 
 
 def _stops(feed: Feed, stop_times: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
@@ -262,4 +277,5 @@ def _merge(
         agency=max(first, second, key=lambda service: service.bus_departures).agency,
         timetable=first.timetable + timetable,
         bus_departures=first.bus_departures + second.bus_departures,
+        dates_by_service=second.dates_by_service | first.dates_by_service,
     )

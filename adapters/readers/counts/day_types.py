@@ -1,0 +1,93 @@
+"""Types of day, as people write them. A set of days is an integer with a bit for each weekday."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gtfs_utndp.arrays import Ints
+
+from ..gtfs.tables import WEEKDAYS
+from .columns import Column
+
+MONDAY_TO_FRIDAY = 0b0011111
+WEEKEND = 0b1100000
+EVERY_DAY = MONDAY_TO_FRIDAY | WEEKEND
+_WORDS = {
+    "weekdays?|workdays?|wk|wkd|wkdy|wkday|wd|mf|monfri": MONDAY_TO_FRIDAY,
+    "weekends?|wknd|wkend": WEEKEND,
+    "daily|everyday|all": EVERY_DAY,
+    "holidays?|hol": 0,
+    "mon(days?)?": 1 << 0,
+    "tues?(days?)?": 1 << 1,
+    "wed(nesdays?)?": 1 << 2,
+    "thu(rs?)?(days?)?": 1 << 3,
+    "fri(days?)?": 1 << 4,
+    "sa|sat(urdays?)?": 1 << 5,
+    "su|sun(days?)?": 1 << 6,
+}
+_FILLERS = {"average", "avg", "typical", "service", "schedule", "day", "days", "only", "and", "to"}
+_RANGE = re.compile(r"([a-z]+)\s*(?:-|–|\bto\b)\s*([a-z]+)")
+
+
+def _days_of_word(word: str) -> int | None:
+    return next((days for form, days in _WORDS.items() if re.fullmatch(form, word)), None)
+
+
+def days_named(text: str, *, with_other_words: bool = False) -> int | None:
+    """Read a text such as Weekday, 2-Saturday or Mon-Thu. Give None if it names no days.
+
+    `with_other_words` lets it hold other words too, as in "Fall weekday".
+    """
+    text = text.lower().replace("m-f", "mf")
+    words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
+    named = [days for days in map(_days_of_word, words) if days is not None]
+    if not named or (len(named) < len(words) and not with_other_words):
+        return None
+    if len(named) > 1:
+        # "All" qualifies its neighbour, as in "All weekdays".
+        named = [days for days in named if days != EVERY_DAY]
+    days = 0
+    for own in named:
+        days |= own
+    for ends in _RANGE.findall(text):
+        first, last = map(_days_of_word, ends)
+        if first and last and first.bit_count() == last.bit_count() == 1 and first < last:
+            days |= last - first
+    return days
+
+
+def days_of(dates: Iterable[datetime.date]) -> int:
+    """Give the days of the week on which some dates fall."""
+    return sum(1 << weekday for weekday in {date.weekday() for date in dates})
+
+
+def takes_in(days: int | None, day: datetime.date) -> bool:
+    return bool(days and days >> day.weekday() & 1)
+
+
+def days_like(day: datetime.date) -> int:
+    """Give the days whose riders stand for those of a day: any weekday will do for a weekday."""
+    own = 1 << day.weekday()
+    return MONDAY_TO_FRIDAY if own & MONDAY_TO_FRIDAY else own
+
+
+def days_flagged(flags: Sequence[Column]) -> Ints:
+    """Read GTFS-ride's columns monday to sunday.
+
+    A file that never says 0 leaves the other days blank, so there a blank is a no. In any other
+    file it is a yes. A row with no flag at all is for every day.
+    """
+    said_yes = np.zeros(len(flags[0].codes), np.int64)
+    said_no = np.zeros_like(said_yes)
+    for column in flags:
+        bit = 1 << WEEKDAYS.index(column.heading)
+        is_no = column.map(lambda text: text.lower() in ("0", "0.0", "false", "no", "n"), bool)
+        said_no[is_no] |= bit
+        said_yes[~is_no & column.map(bool, bool)] |= bit
+    if said_no.any():
+        return EVERY_DAY & ~said_no
+    return np.where(said_yes > 0, said_yes, EVERY_DAY)
