@@ -64,6 +64,27 @@ def test_an_index_that_another_release_left_is_passed_over(core):
     assert answer_and_cache_hits(core) == ["1", "0"]
 
 
+def test_an_index_that_points_to_an_earlier_releases_code_is_not_believed(core):
+    """That is what a write leaves if it fails after the index, as on a full disk."""
+    answer_and_cache_hits(core)
+    (code,) = core.glob("__pycache__/probe*.nbc")
+    earlier = code.read_bytes()
+    (core / "elsewhere.py").write_text("ANSWER = 2")
+    answer_and_cache_hits(core)
+    code.write_bytes(earlier)
+    assert [answer_and_cache_hits(core) for _ in range(2)] == [["2", "0"], ["2", "1"]]
+
+
+def test_code_for_another_signature_is_not_believed(core):
+    """Two processes that compile at once can choose the same name for their files."""
+    (core / "probe.py").write_text(PROBE + "\n@kernel\ndef twice(x):\n    return 2 * x\n")
+    both = "from gtfs_utndp.probe import twice; print(twice(2), twice(0.25)); "
+    answer_and_cache_hits(core, both)
+    first, second = sorted(core.glob("__pycache__/probe.twice*.nbc"))
+    second.write_bytes(first.read_bytes())
+    assert answer_and_cache_hits(core, both)[:2] == ["4", "0.5"]
+
+
 def test_another_process_compiles_into_the_cache(core):
     ahead = "from gtfs_utndp._jit import background as b; b.start([[(answer, ())]]); b.wait(); "
     assert answer_and_cache_hits(core, ahead) == ["1", "1"]

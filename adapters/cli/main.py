@@ -16,6 +16,7 @@ from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
 from .console import DRIVEN, interrupt_when_input_ends
+from .numba_version import advice_on_numba
 from .options import (
     MAIN,
     OTHER,
@@ -310,3 +311,7 @@ def main() -> None:
     except (InputError, InfeasibleError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_INFEASIBLE)
+    except Exception as error:
+        if advice := advice_on_numba():
+            sys.exit(f"Error: {advice}\nThe run failed with: {error!r}")
+        raise

@@ -18,6 +18,8 @@ from numba.core import caching
 _CORE = Path(__file__).parent.parent
 # A wheel installs these inside the core's folder.
 _NO_KERNELS = ("adapters", "data")
+# A file may be cut short, and another release's may name classes that are gone.
+_UNREADABLE = (AttributeError, EOFError, ImportError, TypeError, ValueError, pickle.UnpicklingError)
 logger = logging.getLogger(__name__)
 
 
@@ -53,16 +55,34 @@ class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 
 class _Index(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """A cache file that passes over an index which it cannot read.
+    """A kernel's files, of which none is trusted on the word of another.
 
-    numba unpickles an index before it looks at its stamp, and another release's may name classes
-    that are gone.
+    numba writes its index first, and reuses the names of the files of machine code. So after a
+    failed write, or beside another process, the index can point to code that was compiled for
+    another source or signature. Each such file therefore says what it was compiled for.
     """
 
+    def _origin(self, key: Any) -> tuple[Any, ...]:
+        return (self._version, self._source_stamp, key)
+
+    def save(self, key: Any, data: Any) -> None:
+        # The code is pickled apart, so that another release's is never unpickled.
+        super().save(key, (self._origin(key), self._dump(data)))
+
+    def load(self, key: Any) -> Any:
+        try:
+            match super().load(key):
+                case (origin, bytes(code)) if origin == self._origin(key):
+                    return pickle.loads(code)
+        except _UNREADABLE:
+            pass
+        return None
+
     def _load_index(self) -> Any:
+        # numba unpickles an index before it looks at its stamp.
         try:
             return super()._load_index()
-        except (AttributeError, EOFError, ImportError, pickle.UnpicklingError):
+        except _UNREADABLE:
             return {}
 
 

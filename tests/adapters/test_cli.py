@@ -5,8 +5,10 @@ from importlib.metadata import version
 
 import pytest
 
+from gtfs_utndp.adapters.cli import commands, numba_version
+from gtfs_utndp.adapters.cli.main import main
 from gtfs_utndp.adapters.storage import output_folder
-from samples import TOWN
+from samples import ROOT, TOWN
 
 MEASURES = (
     "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours "
@@ -142,6 +144,20 @@ def test_a_result_from_a_later_format_or_another_city_is_refused(run, tmp_path, 
     assert "differ from those" in run(f"export {rivera_outputs} --city mandl -o out", 2)
     (tmp_path / "result.json").write_text('{"format_version": 9}')
     assert "result.json has format version 9" in run("export . -o out", 2)
+
+
+def test_a_failure_under_an_untested_numba_says_what_to_install(monkeypatch):
+    def broken(*arguments):
+        raise AttributeError("no such private name")
+
+    monkeypatch.setattr(commands, "solve", broken)
+    monkeypatch.setattr(sys, "argv", ["gtfs-utndp", "demo"])
+    with pytest.raises(AttributeError):
+        main()
+    monkeypatch.setattr(numba_version, "version", lambda name: "0.99.0")
+    with pytest.raises(SystemExit, match=r'numba 0\.99\.0 .* pip install "numba>='):
+        main()
+    assert f'"{numba_version.REQUIREMENT}"' in (ROOT / "pyproject.toml").read_text("utf-8")
 
 
 def test_help_has_examples_and_loads_nothing_heavy(run):
