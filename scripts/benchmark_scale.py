@@ -1,4 +1,4 @@
-"""How time and memory grow: with made-up cities' nodes, and with a feed's rows.
+"""How time and memory grow: with made-up cities' nodes, a feed's rows, and rows of counts.
 
 Each size has a fresh process.
 """
@@ -9,10 +9,13 @@ import argparse
 import csv
 import io
 import zipfile
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from datetime import date
+from datetime import date, timedelta
+from itertools import count, islice
 from multiprocessing import get_context
 from pathlib import Path
+from random import Random
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
@@ -21,12 +24,20 @@ import numpy as np
 from benchmark_speed import scoring
 from gtfs_utndp import Instance, MaxRuntime, Model, solve
 from gtfs_utndp.adapters import build_city
+from gtfs_utndp.adapters.city.timetable import Timetable
 from gtfs_utndp.adapters.common.build_log import BuildLog
+from gtfs_utndp.adapters.common.clock import format_seconds
+from gtfs_utndp.adapters.readers.counts.matching import MatchedCounts
+from gtfs_utndp.adapters.readers.counts.table import read_count_rows
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from harness import peak_megabytes, row, seconds_each, shared
 from make_town import Route, Town, write_town
 
 ID_COLUMNS = {"stop_id", "route_id", "trip_id", "shape_id"}
+COUNT_COLUMNS = (
+    "service_date route_id trip_id vehicle_id stop_id stop_sequence departure_time boardings "
+    "alightings load"
+)
 SEARCH_SECONDS = (2, 6, 18, 54)
 
 
@@ -126,9 +137,35 @@ def measure_feed(copies: int, folder: Path) -> None:
     )
 
 
+def measure_counts(row_count: int, folder: Path) -> None:
+    """Made-up raw counts on Sacramento's feed, with a row for each stop visit of each day."""
+    window = (5 * 3600, 24 * 3600)
+    feed = shared("cities", "sacramento", "gtfs_sacrt.zip")
+    service = read_service([feed], date(2024, 6, 25), window, BuildLog())
+    with (path := folder / "counts.csv").open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(COUNT_COLUMNS.split())
+        writer.writerows(islice(_raw_counts(service.timetable), row_count))
+    started_at = perf_counter()
+    rows = read_count_rows(path, service, (), None, BuildLog())
+    MatchedCounts(rows, path, service.timetable, BuildLog()).in_window(window, None, BuildLog())
+    row(f"{row_count:,}", f"{perf_counter() - started_at:.1f}", f"{peak_megabytes():.0f}")
+
+
+def _raw_counts(day: Timetable) -> Iterator[tuple[object, ...]]:
+    rng = Random(1)
+    for days in count():
+        when = date(2024, 3, 4) + timedelta(days)
+        for trip, start in zip(day.departures.trip, day.departures.seconds, strict=True):
+            ids = (when, day.trips.route_id[trip], day.trips.trip_id[trip], rng.randrange(200))
+            for sequence, stop_id in enumerate(day.timings[day.trips.timing[trip]].stop_ids):
+                time = format_seconds(int(start) + 50 * sequence + rng.randrange(200))
+                yield (*ids, stop_id, sequence, time, *(rng.randrange(3) for _ in range(3)))
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("nodes", "search", "feed"))
+    parser.add_argument("part", choices=("nodes", "search", "feed", "counts"))
     if (part := parser.parse_args().part) == "search":
         row("Nodes", *(f"Gain, {seconds} s" for seconds in SEARCH_SECONDS), "To 90% of the most")
         measure = measure_search
@@ -145,6 +182,10 @@ if __name__ == "__main__":
         )
         measure = measure_city
         sizes = (36, 72, 124)
+    elif part == "counts":
+        row("Rows", "Seconds", "Peak memory, MB")
+        measure = measure_counts
+        sizes = (200_000, 2_000_000)
     else:
         row("Copies", "Departures", "Seconds", "Memory, MB")
         measure = measure_feed

@@ -272,6 +272,25 @@ def test_a_blank_is_not_counted(blank, riders):
     assert "such as row 5" in riders.warnings
 
 
+def test_a_blank_for_one_time_of_a_day_is_no_zero(riders):
+    rows = [
+        row
+        for day in FORTNIGHT[:2]
+        for row in across("time", equal_parts("07:30", "16:45"), date=day)
+    ]
+    rows[0]["boardings"] = ""
+    assert riders(rows) == ALL_RIDERS
+
+
+def test_a_slip_in_spelling_makes_no_second_occasion(riders):
+    rows = across("season", repeats("Fall", "Spring"), direction="in")
+    rows += across("season", repeats("fall.", "Spring"), direction="out")
+    assert riders(rows) == 2 * ALL_RIDERS
+    rows = across("date", repeats(*FORTNIGHT[:3]), day_type="Weekday")
+    rows[0]["day_type"] = "<b>Weekday</b>"
+    assert riders(rows) == ALL_RIDERS
+
+
 def test_a_spreadsheets_error_is_no_zero(riders, tmp_path):
     book = openpyxl.Workbook()
     for row in [("route", "date", "ons"), (1, "2026-02-02", "#DIV/0!"), (1, "2026-02-03", 800)]:

@@ -49,6 +49,13 @@ class Column:
         codes, used = pd.factorize(self.codes[rows])
         return replace(self, codes=codes.astype(np.int32), texts=self.texts[used])
 
+    def folded(self) -> Column:
+        """Give one code to texts that differ only in case, spaces or punctuation."""
+        codes, _ = pd.factorize(np.array([plain(text) for text in self.texts], object))
+        return replace(
+            self, codes=codes[self.codes].astype(np.int32), texts=self.texts[~is_repeat(codes)]
+        )
+
     def map(self, read: Callable[[str], object], dtype: type = float) -> NDArray[Any]:
         """Read each distinct text, and give the result for each row."""
         return np.array([read(text) for text in self.texts], dtype)[self.codes]

@@ -188,5 +188,7 @@ def _with_kinds(
     for column in columns:
         if column not in figures and column not in roles.values():
             varies = column.varies_within(stops_and_lines)
-            others[column] = told.get(column) or kind_of(column, varies, year)
+            kind = told.get(column) or kind_of(column, varies, year)
+            is_in_words = kind in (Kind.DAY_TYPE, Kind.OCCASION)
+            others[column.folded() if is_in_words else column] = kind
     return replace(table, roles=roles, others=others)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -42,7 +43,7 @@ def days_named(text: str, *, with_other_words: bool = False) -> int | None:
 
     `with_other_words` lets it hold other words too, as in "Fall weekday".
     """
-    text = text.lower().replace("m-f", "mf")
+    text = unicodedata.normalize("NFC", text).lower().replace("m-f", "mf")
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
     named = [days for days in map(_days_of_word, words) if days is not None]
     if not named or (len(named) < len(words) and not with_other_words):

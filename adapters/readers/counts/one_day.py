@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from .when import MEANS, NO_DATE, When
 
 OCCASIONS = (Kind.OCCASION, Kind.DATE, Kind.FIRST_DATE, Kind.LAST_DATE, Kind.DAY_TYPE)
 USUAL_BOARDINGS_PER_HOUR = 25
-# A stop that has this many boardings when it is listed did not have none when it is not.
+# A stop that averages this many boardings did not have none on a day when it is not listed.
 NEVER_EMPTY_BOARDINGS = 10
 # A time that this many rows share, on average, is that of a trip or of an hour.
 ROWS_OF_SHARED_TIME = 3
@@ -71,6 +72,18 @@ def number_occasions(table: CountTable, when: When) -> Ints:
 def number_trips(table: CountTable) -> Ints:
     """Number the trips that were counted, or else the directions of each line."""
     return table.groups("line", "trip", Kind.DIRECTION)
+
+
+def with_blanks_filled(table: CountTable, when: When) -> CountTable:
+    """Give a row that was not counted the mean of the same row on any other occasions."""
+    if not np.isnan(table.boardings).any():
+        return table
+    groups = table.groups(*IDS, Kind.DIRECTION, Kind.PART, Kind.TRIP, also=[when.start])
+    figures = pd.DataFrame({"boardings": table.boardings, "alightings": table.alightings})
+    filled = figures.fillna(figures.groupby(groups).transform("mean"))
+    return replace(
+        table, boardings=filled.boardings.to_numpy(), alightings=filled.alightings.to_numpy()
+    )
 
 
 def daily_weights(
@@ -195,5 +208,5 @@ def _days_counted(table: CountTable, when: When, occasions: Ints, days: Floats) 
         stops, is_counted
     )
     trip_days = np.maximum(days_of_groups(trips, is_counted) - blank_days, own_days)
-    mean_boardings = np.bincount(stops, np.nan_to_num(table.boardings))[stops] / own_days
+    mean_boardings = np.bincount(stops, np.nan_to_num(table.boardings))[stops] / trip_days
     return np.where(mean_boardings >= NEVER_EMPTY_BOARDINGS, own_days, trip_days)

@@ -19,7 +19,14 @@ from .columns import is_blank_or_total, number_groups
 from .count_table import IDS, CountTable, read_count_table
 from .dimensions import Kind, check_repeats
 from .files import open_counts
-from .one_day import OCCASIONS, daily_weights, number_occasions, number_trips, rows_for_day
+from .one_day import (
+    OCCASIONS,
+    daily_weights,
+    number_occasions,
+    number_trips,
+    rows_for_day,
+    with_blanks_filled,
+)
 from .when import When, read_when, services_run_together
 
 NO_TRIP = -1
@@ -66,6 +73,7 @@ def read_count_rows(
     groups = table.groups(*IDS, *PARTS, Kind.TIME, also=known)
     check_repeats(path, groups, table.boardings, table.columns(Kind.UNKNOWN), log)
     _note_parts_and_blanks(table, log)
+    table = with_blanks_filled(table, when)
     weights = daily_weights(table, when, service, choices.figures, is_scaled, log)
     is_by_trip = "trip" in table.roles and not is_scaled
     rows = pd.DataFrame(

@@ -28,6 +28,8 @@ from .times import FIRST_REAL_YEAR, HOUR_SECONDS, are_timestamps, local_times, r
 NO_DATE = 0
 # Dates that lie at least this far apart may name periods, such as an agency's service changes.
 LEAST_PERIOD_DAYS = 28
+# So do dates that each have more than this many types of day, on average.
+DAY_TYPES_OF_PERIOD = 1.5
 # A bus may be counted this long after the last trip is due to end.
 LATE_SECONDS = 1800
 MEANS = re.compile("average|avg|mean|daily")
@@ -216,7 +218,9 @@ def _as_periods(
     if re.match("week(?!day)", column.heading):
         return [own and DateRange(own.first, own.first + datetime.timedelta(6)) for own in ranges]
     day_types = table.columns(Kind.DAY_TYPE)
-    has_several_days = any(own.varies_within(column.codes) for own in day_types)
+    # A real date is one type of day, but for a slip here and there.
+    pairs = table.groups(Kind.DAY_TYPE, also=[column.codes])
+    has_several_days = pairs.max() + 1 > DAY_TYPES_OF_PERIOD * len(column.texts)
     are_means = MEANS.search(table.figures_heading) and "daily" not in table.figures_heading
     if has_several_days or (are_far_apart and (are_means or day_types)):
         return [None] * len(ranges)
