@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ from ..common.build_log import BuildLog
 from ..common.clock import parse_date
 from ..common.geometry import box_of, not_one_place, overlap, widen
 from ..common.text import existing
-from ..readers.gtfs.service import FeedService, read_service
+from ..readers.gtfs.service import FeedService, read_scenario
+from .other_modes import routes_that_stay
 from .placed_patterns import lay_out_stops, place_patterns
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
@@ -27,31 +29,48 @@ from .zone_points import inside_zones
 SAME_STOP_METRES = 30.0
 
 
-def _service_in(city: City, path: Path, date: str | None) -> FeedService:
-    day = date or city.about.date
-    return read_service(
-        [path],
-        parse_date(day) if day else None,
-        city.about.window,
-        BuildLog(),
-        or_busiest=date is None,
-    )
+def _service_in(
+    city: City, path: Path, date: str | None
+) -> tuple[FeedService, list[str], list[str]]:
+    """Read a scenario's feed.
 
-
-def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable, list[str]]:
-    """Read another feed's day, to set beside today's.
-
-    Also give warnings of what would make that unfair.
+    Also give the route_ids of today's that run beside it, and warnings.
     """
-    other = _service_in(city, existing(path, "GTFS feed"), date).timetable
+    day = date or city.about.date
+    service, warnings = read_scenario(
+        path, parse_date(day) if day else None, city.about.window, may_move=date is None
+    )
+    if city.timetable:
+        staying, more = routes_that_stay(city.timetable, service.timetable, city.plane, path.name)
+        return service, staying, warnings + more
+    # A city of format 1 has no timetable to compare stations by.
+    has_buses_alone = (service.routes["mode"] == "bus").all()
+    staying = [
+        own.route_id for own in city.lines_today if own.line.mode != "bus" and has_buses_alone
+    ]
+    return service, staying, warnings
+
+
+class FeedScenario(NamedTuple):
+    """Another feed's day, with today's trains where it leaves them out."""
+
+    timetable: Timetable
+    date: str
+    warnings: list[str]
+    """Of what would make the comparison with today unfair."""
+
+
+def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
+    """Read another feed's day, to set beside today's."""
+    service, staying, warnings = _service_in(city, existing(path, "GTFS feed"), date)
+    other = service.timetable
     today = city.timetable
-    warnings = list[str]()
     extent = box_of(np.column_stack([other.stops.lon, other.stops.lat]))
     own = box_of(city.plane.degrees(city.centres))
     if not overlap(widen(extent, WALK_METRES), own):
         raise not_one_place({str(path): extent, city.about.name: own})
     if today is None:
-        return other, warnings
+        return FeedScenario(other, str(service.date), warnings)
     start, end = city.about.window
     before = today.departures.seconds
     after = other.departures.seconds
@@ -60,19 +79,13 @@ def read_timetable(city: City, path: Path, date: str | None) -> tuple[Timetable,
             f"{path.name} runs only in the window, and today's buses run beyond it, so the "
             "comparison favours today. Export with --periods today."
         )
-    # A plan drawn elsewhere often holds the buses alone, and the trains run all the same.
-    if (other.routes.mode == "bus").all():
-        trains = today.only(
-            today.departures[today.runs_on(today.routes.route_id[today.routes.mode != "bus"])]
-        )
-        other += trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))[
-            0
-        ]
-    return other, warnings
+    trains = today.only(today.departures[today.runs_on(staying)])
+    trains, _ = trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))
+    return FeedScenario(other + trains, str(service.date), warnings)
 
 
-def network_of_feed(city: City, path: Path, date: str | None) -> Network:
-    """Put another feed's lines on the city's nodes, so that the headway model can score them."""
+def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, list[str]]:
+    """Put another feed's lines on the city's nodes for the headway model, with any warnings."""
     if city.periods:
         raise InputError(
             f"{city.about.name} is a whole day, in which the model cannot score a feed. Use "
@@ -80,7 +93,7 @@ def network_of_feed(city: City, path: Path, date: str | None) -> Network:
         )
     log = BuildLog()
     instance = city.instance
-    service = _service_in(city, path, date)
+    service, staying, warnings = _service_in(city, path, date)
     stops = lay_out_stops(service, city.plane)
     known = city.stops.stop_id
     points = stops[["x", "y"]].to_numpy()
@@ -123,7 +136,10 @@ def network_of_feed(city: City, path: Path, date: str | None) -> Network:
             for pattern in with_through_runs(service, patterns)
         ]
     lines = make_lines(service, placed_patterns, patterns)
-    # A plan drawn elsewhere often holds the buses alone, and the trains run all the same.
-    if instance.today and all(line.mode == "bus" for line in lines):
-        lines += [line for line in instance.today.lines if line.mode != "bus"]
-    return instance.bind(Network(tuple(lines), path.name, interlined=True))
+    names = {own.line.name for own in city.lines_today if own.route_id in staying}
+    taken = {line.name for line in lines}
+    for line in instance.lines_today:
+        if line.name in names:
+            lines.append(replace(line, name=f"today:{line.name}") if line.name in taken else line)
+    title = f"{path.name} ({service.date})"
+    return instance.bind(Network(tuple(lines), title, interlined=True)), warnings

@@ -81,7 +81,8 @@ def evaluate(
                     city, date=date, add=options.add, rules=rules, model=model
                 )
             else:
-                lines, warnings = (None, [])
+                lines = None
+                warnings = []
         evaluator = evaluator_for(city.instance, rules, model)
         scored = evaluate_given(evaluator, lines)
     if output:
@@ -170,8 +171,9 @@ def _scenario(
 ) -> Scenario:
     """Read one scenario, and route the city's trips over its timetable."""
     figures = {}
+    date = None
     if source.kind == "feed":
-        timetable, warnings = read_timetable(city, source.path, options.date)
+        timetable, date, warnings = read_timetable(city, source.path, options.date)
     else:
         assert evaluator is not None
         network, warnings = source.read(
@@ -188,6 +190,7 @@ def _scenario(
         check_timetable(city, timetable, parsing.check_from(options, city), window=window),
         figures,
         warnings,
+        date,
     )
 
 
@@ -250,6 +253,7 @@ def compare(
     else:
         text = [f"{one.name}: {check_headline(one.check)}" for one in scenarios]
         text += ["", format_rows([header, *comparison_rows(everything)])]
+    text += [f"{one.name} was read on {one.date}." for one in scenarios if one.date]
     for one in scenarios:
         prefix = "Warning: " if is_single else f"Warning: {one.name}: "
         text += [prefix + warning for warning in one.warnings + group_warnings(one.check)]

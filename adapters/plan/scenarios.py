@@ -24,20 +24,21 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
     Buses and cost include fixed lines, which a planner may edit.
     """
     model = scored.model
-    when = "a day" if city.periods else "in the window"
+    hours = city.about.hours
     all_trips = float(demand_under(scored.instance, model).sum())
     by_bus = all_trips * (100 - scored.dun - scored.on_foot) / 100
-    fixed_hours = sum(
-        one.vehicle_hours(model) for one in scored.network.lines if one.fixed and one.mode == "bus"
-    )
+    buses = scored.fleet
+    if not city.periods:
+        fixed = [line for line in scored.network.lines if line.fixed and line.mode == "bus"]
+        buses += whole_buses(sum(line.vehicle_hours(model) for line in fixed))
+    when = "a day" if city.periods else "in the window"
+    riders_label = "Riders" if scored.riders else "Trips that ride"
+    cost_label = "Cost" if model.has_money else "Vehicle-hours"
     return {
         "Minutes a trip, weighted": scored.mean_cost,
-        f"{'Riders' if scored.riders else 'Trips that ride'} {when}": (scored.riders or by_bus)
-        * city.about.hours,
-        "Buses": scored.fleet + (0 if city.periods else whole_buses(fixed_hours)),
-        f"{'Cost' if model.has_money else 'Vehicle-hours'} {when}": total_cost(
-            scored, lines, city.about.hours
-        ),
+        f"{riders_label} {when}": (scored.riders or by_bus) * hours,
+        "Buses": buses,
+        f"{cost_label} {when}": total_cost(scored, lines, hours),
     }
 
 
@@ -50,6 +51,8 @@ class Scenario:
     check: dict[str, Any]
     model_figures: dict[str, float]
     warnings: list[str]
+    date: str | None = None
+    """The date on which it was read, if it is a feed."""
 
     @property
     def buses(self) -> Timetable:
@@ -74,6 +77,7 @@ class Scenario:
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
+            "date": self.date,
             "check": self.check,
             **self.service_figures(),
             "model": self.model_figures,

@@ -19,16 +19,16 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError, some
 
 from ..city.city import City
-from ..common.clock import period_field
 from ..common.geometry import WGS84, box_of, describe_box
 from .demand.grid import plain
+from .headway_fields import HeadwayFields, choose_headway_fields
+from .line_table import TABLES, read_line_table
 from .vector_files import Wanted, read_vector
 
 RECORD_FIELD = "record"
 # A shapefile cuts names to ten letters.
 _FIELDS = {
     "line": ("line", "routeshortname", "routeshor", "route", "name"),
-    "headway": ("headwaymin", "headwaymi", "headwayminutes", "headway"),
     "locked": ("locked",),
     "bus_type": ("bustype",),
     RECORD_FIELD: (RECORD_FIELD,),
@@ -49,7 +49,7 @@ class LayerLine:
     """In the city's metres."""
     headway_minutes: float | None
     period_headways: tuple[float | None, ...]
-    """In a whole day, if the layer has a field for each period."""
+    """In a whole day, if the layer has fields for its periods."""
     locked: bool
     bus_type: str
     record: str
@@ -63,11 +63,13 @@ def _fitting(kinds: Mapping[str, str]) -> list[str]:
     return [name for name in lines if name == "lines"] or lines
 
 
-def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine]:
-    """Read a layer's lines. A row with no name becomes a new line of its own."""
-    rows = read_vector(
-        path, layer, Wanted("lines", "lines", "--name, or as FILE|layername=NAME", _fitting, 1)
-    )
+def read_line_layer(city: City, path: Path, layer: str | None) -> tuple[list[LayerLine], list[str]]:
+    """Read a layer's lines, with any warnings. A row with no name is a new line of its own."""
+    if path.suffix.lower() in TABLES:
+        rows = read_line_table(path)
+    else:
+        flag = "--name, or as FILE|layername=NAME"
+        rows = read_vector(path, layer, Wanted("lines", "lines", flag, _fitting, 1))
     # A row with nothing in it is no line.
     has_shape = shapely.is_geometry(rows.geometry.to_numpy())
     rows = rows[has_shape | rows.drop(columns="geometry").map(str.strip).any(axis=1)]
@@ -83,14 +85,16 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> list[LayerLine
             f"{path} needs a field called `line`, for each line's name. It has "
             f"{some(fields.values()) or 'none'}."
         )
-    periods = [fields.get(plain(period_field(period.window))) for period in city.periods]
+    filled = [field for field in fields.values() if rows[field].str.strip().any()]
+    windows = [period.window for period in city.periods]
+    headways = choose_headway_fields(list(fields.values()), filled, city.about.window, windows)
     rows = _in_metres(city, rows, path)
     names = rows[found["line"]].str.strip()
     taken = {*names, *city.today_by_name}
     spare = (name for name in map("N{}".format, count(1)) if name not in taken)
     by_name = rows.groupby(names.map(lambda name: name or next(spare)), sort=False)
-    period_fields = periods if all(periods) else []
-    return [_line(f"{path}, line {name}", name, own, found, period_fields) for name, own in by_name]
+    lines = [_line(f"{path}, line {name}", name, own, found, headways) for name, own in by_name]
+    return lines, headways.warnings
 
 
 def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFrame:
@@ -119,7 +123,7 @@ def _in_metres(city: City, rows: gpd.GeoDataFrame, path: Path) -> gpd.GeoDataFra
 
 
 def _line(
-    called: str, name: str, rows: Any, fields: Mapping[str, str | None], periods: list[str | None]
+    called: str, name: str, rows: Any, fields: Mapping[str, str | None], headways: HeadwayFields
 ) -> LayerLine:
     def value(field: str | None) -> str:
         cells = [cell.strip() for cell in rows[field].tolist()] if field else []
@@ -156,8 +160,8 @@ def _line(
             for row, shape in rows.geometry.items()
             for part in _parts(f"{called} (row {row})", shape)
         ],
-        headway_minutes=headway(fields["headway"]),
-        period_headways=tuple(map(headway, periods)),
+        headway_minutes=headway(headways.shortest),
+        period_headways=tuple(map(headway, headways.by_period)),
         locked=locked in _YES,
         bus_type=value(fields["bus_type"]),
         record=value(fields[RECORD_FIELD]),

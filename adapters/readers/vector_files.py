@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -23,6 +24,8 @@ from .demand.grid import cell_text, choose_one
 
 VECTOR_FILES = (".shp", ".gpkg", ".geojson", ".json", ".fgb", ".kml")
 FEATURE_ID = "feature id"
+# The name that GDAL knows a file by when it is read from memory, which means nothing to a user.
+_IN_MEMORY = re.compile(r"(/vsimem/)?pyogrio_\w+|/vsimem/[^\s']*")
 
 
 class Wanted(NamedTuple):
@@ -62,13 +65,15 @@ def read_vector(path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFra
 
 
 def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> gpd.GeoDataFrame:
-    if path.suffix.lower() == ".csv":
-        read_utf8(path, str(label))  # GDAL would end the file at a NUL, with no word
+
     source = read_utf8(path) if path.suffix.lower() in (".geojson", ".json") else path
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # GDAL's notes on rings and ids, which are mended later
             kinds = {name: str(kind) for name, kind in pyogrio.list_layers(source) if kind}
+            kinds = {
+                _IN_MEMORY.sub(lambda _: label.stem, name): kind for name, kind in kinds.items()
+            }
             layer = choose_one(
                 label,
                 f"layer of {wanted.shapes}",
@@ -85,7 +90,8 @@ def _read_layer(label: Path, path: Path, layer: str | None, wanted: Wanted) -> g
                 source, layer=layer, force_2d=True, on_invalid="fix", fid_as_index=True
             )
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
-        raise InputError(f"{label} cannot be read as {wanted.things}: {error}") from error
+        cause = _IN_MEMORY.sub(lambda _: label.name, str(error)).replace(str(path), str(label))
+        raise InputError(f"{label} cannot be read as {wanted.things}: {cause}") from error
     columns = {
         name: [
             cell_text(value) for value in rows[name].astype(object).where(rows[name].notna(), None)

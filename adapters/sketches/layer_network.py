@@ -86,8 +86,8 @@ class LayerReader:
         """Read a layer as a network. With `add`, its lines join today's."""
         lines = {}
         obstacles = []
-        self.warnings = []
-        for row in read_line_layer(self.city, path, layer):
+        rows, self.warnings = read_line_layer(self.city, path, layer)
+        for row in rows:
             try:
                 lines[row.name] = self._line(row)
             except NoDriveError as failure:

@@ -35,15 +35,17 @@ _MORE_LAYERS = (
     ".dxf",
     ".geojsonl",
     ".geojsons",
-    ".parquet",
 )
-HEAD_BYTES = 2048
+HEAD_BYTES = 100_000
+JSON_HEAD_BYTES = 2048
 logger = logging.getLogger(__name__)
 
 
 def _kind(path: Path) -> Kind:
     """Tell what a file or folder holds, by its name and its first bytes."""
     suffix = path.suffix.lower()
+    if suffix == ".parquet":
+        raise InputError(f"{path}: GeoParquet cannot be read. Save the layer as a GeoPackage.")
     if suffix in _MORE_LAYERS:
         return "layer"
     if path.is_dir() or suffix == ".zip":
@@ -60,7 +62,9 @@ def _kind(path: Path) -> Kind:
     with suppress(OSError), path.open("rb") as file:
         head = file.read(HEAD_BYTES).replace(b"\0", b"")
     if suffix == ".json":
-        return "layer" if re.search(rb'"(features|Feature\w*)"', head) else "result"
+        return (
+            "layer" if re.search(rb'"(features|Feature\w*)"', head[:JSON_HEAD_BYTES]) else "result"
+        )
     if suffix in VECTOR_FILES or re.search(rb"(?i)LINESTRING ?Z?M? ?\(", head):
         return "layer"
     return "route set"
@@ -111,9 +115,9 @@ class NetworkSource:
             raise InputError(f"--add is for a layer of lines, and {self.path} is a {self.kind}.")
         if self.kind == "result":
             return SavedResult(self.path).start_for(city.instance), []
-        return (
-            network_of_feed(city, self.path, date) if self.kind == "feed" else self._route_set(city)
-        ), []
+        if self.kind == "feed":
+            return network_of_feed(city, self.path, date)
+        return self._route_set(city), []
 
     def _route_set(self, city: City) -> Network:
         path = self.path

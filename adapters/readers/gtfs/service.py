@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ from .departures import Schedule
 from .patterns import FeedPattern, group_trips
 from .planned_date import choose_date
 from .tables import Feed, read_feed
+
+# A scenario runs little on a date that has less than this share of the buses of its fullest.
+LITTLE_SERVICE_SHARE = 0.75
 
 TRAIN_MARGIN_METRES = 2000.0
 
@@ -66,28 +70,55 @@ class FeedService:
         return running_minutes / 60 / self.hours
 
 
-def read_service(
-    paths: Sequence[StrPath],
-    day: date | None,
-    window: Window,
-    log: BuildLog,
-    *,
-    or_busiest: bool = False,
-) -> FeedService:
-    """Read some feeds' service on a day.
+def _schedules(paths: Sequence[StrPath], day: date | None, log: BuildLog) -> list[Schedule]:
+    sources = dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths)
+    return [Schedule(read_feed(source, log), day, log) for source in sources]
 
-    `or_busiest` falls back on the busiest weekday if no bus runs then.
-    """
-    sources = list(dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths))
-    schedules = [Schedule(read_feed(source, log), day, log) for source in sources]
-    if or_busiest and not any(day in schedule.buses_by_date(window) for schedule in schedules):
-        day = None
-    merged = merged_service(schedules, choose_date(schedules, day, window), window, log)
+
+def _with_buses(
+    schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog
+) -> FeedService:
+    """Give the service on a day, and refuse it if no bus can be placed."""
+    merged = merged_service(schedules, day, window, log)
     if not any(merged.routes["mode"] == "bus"):
         raise InputError(
-            f"{some(sources)}: no bus trip in the window has two stops with usable positions."
+            f"{some(schedule.feed.path for schedule in schedules)}: no bus trip in the window has "
+            "two stops with usable positions."
         )
     return merged
+
+
+def read_service(
+    paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog
+) -> FeedService:
+    """Read some feeds' service on a day, or else on their busiest weekday."""
+    schedules = _schedules(paths, day, log)
+    return _with_buses(schedules, choose_date(schedules, day, window), window, log)
+
+
+def read_scenario(
+    path: Path, day: date | None, window: Window, *, may_move: bool
+) -> tuple[FeedService, list[str]]:
+    """Read a scenario's feed on a day, with a warning if little of it runs then.
+
+    A scenario is often dated for some later year. With `may_move`, it is then read on the busiest
+    date that is the same day of the week.
+    """
+    log = BuildLog()
+    schedules = _schedules([path], day, log)
+    buses = schedules[0].buses_by_date(window)
+    alike = sorted(other for other in buses if day and other.weekday() == day.weekday())
+    fullest = max(alike, key=buses.__getitem__, default=None)
+    warnings = []
+    if day and fullest and 0 < buses[day] < LITTLE_SERVICE_SHARE * buses[fullest]:
+        outcome = "so it was read on that date" if may_move else f"so try --date {fullest}"
+        warnings.append(
+            f"{path.name} runs only {buses[day]:,} buses on {day}, against {buses[fullest]:,} on "
+            f"{fullest}, {outcome}."
+        )
+    if may_move and day and (warnings or day not in buses):
+        day = fullest
+    return _with_buses(schedules, choose_date(schedules, day, window), window, log), warnings
 
 
 def merged_service(

@@ -127,6 +127,11 @@ def _maps(city: City, scenarios: Sequence[Scenario]) -> list[dict[str, str]]:
     ]
 
 
+def _headline(scenario: Scenario) -> str:
+    headline = check_headline(scenario.check)
+    return f"{headline} Its feed was read on {scenario.date}." if scenario.date else headline
+
+
 def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
     own = files(__package__)
     others = scenarios[1:]
@@ -136,7 +141,7 @@ def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
     return environment.from_string(own.joinpath("comparison.html").read_text("utf-8")).render(
         about=city.about,
         scenarios=scenarios,
-        headlines=[(one.name, check_headline(one.check)) for one in others],
+        headlines=[(one.name, _headline(one)) for one in others],
         warnings=[
             (one.name, text)
             for one in others
