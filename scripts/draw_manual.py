@@ -47,6 +47,16 @@ def side_by_side(folder: Path, title: str) -> Figure:
     return figure
 
 
+def drawn_line() -> Figure:
+    """Map the scenario, with its new line picked out."""
+    folder = FOLDER / "out/new-line"
+    figure = side_by_side(folder, "With line X, in orange")
+    streets = gpd.read_file(FOLDER / "town/plan/city.gpkg", layer="streets")
+    lines = gpd.read_file(folder / "network.gpkg", layer="lines").to_crs(streets.crs)
+    lines[lines.line == "X"].plot(ax=figure.axes[1], color=ORANGE, linewidth=7, zorder=1)
+    return figure
+
+
 def departure_times() -> Figure:
     """Mark each morning departure, today and after retiming."""
     figure, ax = plt.subplots(figsize=(9, 3.8), layout="constrained")
@@ -89,7 +99,7 @@ def guides() -> None:
             print(f"$ gtfs-utndp {arguments}", flush=True)
             subprocess.run([program, *shlex.split(arguments)], cwd=FOLDER, check=True)
     save(side_by_side(FOLDER / "out/plan", "The plan"), "redesign")
-    save(side_by_side(FOLDER / "out/new-line", "With line X"), "score-a-scenario")
+    save(drawn_line(), "score-a-scenario")
     save(departure_times(), "retime")
     save(time_against_hours(), "cut-or-grow")
 
