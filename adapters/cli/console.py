@@ -7,8 +7,9 @@ import json
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from rich.console import Console
@@ -17,14 +18,31 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 # The plugin sets this. It then reads progress on standard error, and cancels by closing standard
 # input, since Windows cannot send Ctrl-C to a program with no console.
 DRIVEN = "GTFS_UTNDP_DRIVEN"
+POLL_SECONDS = 0.1
 _is_delivering = threading.Event()
+
+
+def _wait_for_end_of_input() -> None:
+    """Return once standard input has something to read, or has been closed."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        # While a read is pending there, Windows blocks every other use of the pipe. Loading numpy
+        # is one such use, so the program would hang (numpy issue 24290).
+        pipe = msvcrt.get_osfhandle(0)
+        with suppress(BrokenPipeError):
+            while not _winapi.PeekNamedPipe(pipe)[0]:
+                time.sleep(POLL_SECONDS)
+    else:
+        os.read(0, 1)
 
 
 def interrupt_when_input_ends() -> None:
     """Treat the end of standard input as Ctrl-C, unless the outputs are already being written."""
 
     def wait() -> None:
-        os.read(0, 1)
+        _wait_for_end_of_input()
         if not _is_delivering.is_set():
             _thread.interrupt_main()
 
