@@ -8,7 +8,7 @@ import pytest
 from gtfs_utndp.adapters.cli import commands, numba_version
 from gtfs_utndp.adapters.cli.main import main
 from gtfs_utndp.adapters.storage import output_folder
-from samples import ROOT, TOWN
+from samples import ROOT
 
 MEASURES = (
     "passenger_cost mean_cost in_vehicle waiting walking d0 d1 d2 dun fleet vehicle_hours "
@@ -41,9 +41,10 @@ def test_solve_evaluate_export_and_repeat(run, tmp_path):
 
 @pytest.mark.slow
 def test_a_city_from_one_file_with_paths_from_its_own_folder(run, tmp_path):
-    settings = "\ufeff" + (TOWN / "plan.toml").read_text().replace(
-        "iterations = 7000",
-        "iterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = 2026-01-07",
+    settings = (
+        "\ufeffosm = 'roads.osm.gz'\ngtfs = 'gtfs'\nzones = 'zones.geojson'\nod = 'od.csv'\n"
+        "fleet = 'today'\niterations = 300\nkeep = ['r1', 2]\nmust_serve = ['4_8N']\ndate = "
+        "2026-01-07\n"
     )
     (tmp_path / "data" / "town" / "plan.toml").write_text(settings, "utf-8")
     planned = run("plan data/town/plan.toml -o 'my plan' --json")

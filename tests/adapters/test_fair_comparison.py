@@ -90,7 +90,10 @@ def test_losers_and_the_gain_from_frequencies_alone_are_shown(town, town_result)
     saved = trip_costs(today)[0] - trip_costs(town_result.best)[0]
     assert gained == pytest.approx((saved * town.instance.places.trips_per_hour).sum(), rel=1e-4)
     figures = plan._mapped.impact_figures["plan"]
-    assert figures["trips_gaining"] > figures["trips_losing"] > 0
+    trips = town.instance.places.trips_per_hour
+    for name, moved in (("trips_gaining", saved > 5), ("trips_losing", saved < -5)):
+        assert moved.any()
+        assert figures[name] == pytest.approx(100 * trips[moved].sum() / trips.sum(), rel=1e-4)
     assert set(plan.stops_lost.stop_id) == set(Plan(town, today).stops.stop_id) - set(
         plan.stops.stop_id
     )
