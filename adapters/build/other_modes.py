@@ -43,9 +43,9 @@ def routes_that_stay(
         return any(np.mean(own <= SAME_STATION_METRES) >= SAME_ROUTE_SHARE for own in gaps)
 
     routes = today.routes.frame().set_index("route_id").loc[list(stations_today)]
-    routes["is_in_scenario"] = [is_in_scenario(route_id) for route_id in routes.index]
-    is_replaced = routes["mode"].isin(routes["mode"][routes.is_in_scenario.astype(bool)])
-    closed = routes[is_replaced & ~routes.is_in_scenario.astype(bool)]
+    has_version = np.array([is_in_scenario(route_id) for route_id in routes.index], bool)
+    is_replaced = routes["mode"].isin(routes["mode"][has_version])
+    closed = routes[is_replaced & ~has_version]
     warnings = []
     for mode, own in closed.groupby("mode"):
         names = own.short_name.where(own.short_name != "", own.index)

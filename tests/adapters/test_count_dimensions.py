@@ -99,6 +99,7 @@ HEADINGS = [
     "schedule",
     "type",
     "load",
+    "source",
     "date",
     "service_id",
 ]
@@ -149,21 +150,7 @@ def test_a_dimension_is_known_by_its_values(factors, riders):
 @given(
     heading=st.one_of(
         st.from_regex("[A-Za-z][a-z_ ]{0,10}[a-z]", fullmatch=True),
-        st.sampled_from(
-            [
-                "period",
-                "season",
-                "year",
-                "month",
-                "day",
-                "schedule",
-                "type",
-                "load",
-                "source",
-                "date",
-                "service_id",
-            ]
-        ),
+        st.sampled_from(HEADINGS),
     ),
     factors=st.sampled_from(TELLING + SILENT[:-1]),
     by_direction=st.booleans(),

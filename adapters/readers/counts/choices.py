@@ -16,7 +16,7 @@ DAILY = "daily"
 
 
 @dataclass
-class Choices:
+class CountsSettings:
     """The terms of `--counts-columns`. Columns are named as the user typed them."""
 
     roles: dict[str, str] = field(default_factory=dict)
@@ -34,8 +34,8 @@ class Choices:
     """TOTALS or DAILY: whether the figure for a month, say, is its total or a mean day's."""
 
 
-def parse_choices(terms: Sequence[str]) -> Choices:
-    choices = Choices()
+def parse_choices(terms: Sequence[str]) -> CountsSettings:
+    choices = CountsSettings()
     for term in terms:
         key, _, value = (part.strip() for part in term.partition("="))
         match key.lower(), value.partition(":"):

@@ -19,9 +19,9 @@ from ..demand.grid import Grid, plain
 from ..demand.labelled import loose
 from ..demand.matrix import looks_like_total
 from ..gtfs.service import FeedService
-from .choices import FLAG, Choices
+from .choices import FLAG, CountsSettings
 from .columns import NOT_GIVEN, Column, number_groups
-from .dimensions import Kind, kind_of
+from .dimensions import ColumnKind, kind_of
 from .header import FIGURES, Header, find_header
 
 IDS = ("stop", "line", "trip")
@@ -42,7 +42,7 @@ class CountTable:
     alightings: Floats
     roles: dict[str, Column]
     """The columns of the ids and of the times, of those that the file has."""
-    others: dict[Column, Kind]
+    others: dict[Column, ColumnKind]
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -59,21 +59,21 @@ class CountTable:
             others={column.only(rows): kind for column, kind in self.others.items()},
         )
 
-    def columns(self, *kinds: Kind) -> list[Column]:
+    def columns(self, *kinds: ColumnKind) -> list[Column]:
         return [column for column, kind in self.others.items() if kind in kinds]
 
-    def codes(self, *wanted: str | Kind) -> list[Ints]:
+    def codes(self, *wanted: str | ColumnKind) -> list[Ints]:
         """List the codes of the columns that have some roles, or are of some kinds."""
         meanings = [*self.roles.items(), *((kind, column) for column, kind in self.others.items())]
         return [column.codes for meaning, column in meanings if meaning in wanted]
 
-    def groups(self, *wanted: str | Kind, also: Iterable[NDArray[Any]] = ()) -> Ints:
+    def groups(self, *wanted: str | ColumnKind, also: Iterable[NDArray[Any]] = ()) -> Ints:
         """Number the groups of rows that agree in some roles and kinds, and in some more arrays."""
         return number_groups(len(self), [*self.codes(*wanted), *also])
 
 
 def read_count_table(
-    grid: Grid, service: FeedService, choices: Choices, log: BuildLog
+    grid: Grid, service: FeedService, choices: CountsSettings, log: BuildLog
 ) -> CountTable:
     """Find the header and the rows that count, and say what each column means."""
     header = find_header(grid, service.date, choices.roles)
@@ -137,7 +137,7 @@ def _column_named(path: Path, columns: list[Column], name: str) -> Column:
     raise InputError(f"{FLAG}: {path} has no column '{name}'. {suggest(name, names)}")
 
 
-def _is_chosen(path: Path, columns: list[Column], choices: Choices) -> Flags:
+def _is_chosen(path: Path, columns: list[Column], choices: CountsSettings) -> Flags:
     """Flag the rows that `keep=COLUMN:VALUE` leaves. A column may be given several values."""
     values_of: dict[Column, list[str]] = {}
     for name, value in choices.kept:
@@ -172,15 +172,17 @@ def _passengers(grid: Grid, doors: list[Column], row_numbers: Ints) -> Floats:
 
 
 def _with_kinds(
-    table: CountTable, columns: list[Column], header: Header, choices: Choices, year: int
+    table: CountTable, columns: list[Column], header: Header, choices: CountsSettings, year: int
 ) -> CountTable:
     """Give each of the other columns its kind: the one that the user named, or the one it shows."""
-    told = {_column_named(table.path, columns, name): Kind.PART for name in choices.added}
-    told |= {_column_named(table.path, columns, name): Kind.OCCASION for name in choices.averaged}
+    told = {_column_named(table.path, columns, name): ColumnKind.PART for name in choices.added}
+    told |= {
+        _column_named(table.path, columns, name): ColumnKind.OCCASION for name in choices.averaged
+    }
     if "date" in header.columns:
-        told.setdefault(columns[header.columns["date"][0]], Kind.DATE)
+        told.setdefault(columns[header.columns["date"][0]], ColumnKind.DATE)
     if "day" in choices.roles:
-        told[columns[header.columns["day"][0]]] = Kind.DAY_TYPE
+        told[columns[header.columns["day"][0]]] = ColumnKind.DAY_TYPE
     roles = {role: column for role, column in table.roles.items() if column not in told}
     figures = [columns[index] for role in FIGURES for index in header.columns.get(role, ())]
     stops_and_lines = table.groups("stop", "line")
@@ -189,6 +191,6 @@ def _with_kinds(
         if column not in figures and column not in roles.values():
             varies = column.varies_within(stops_and_lines)
             kind = told.get(column) or kind_of(column, varies, year)
-            is_in_words = kind in (Kind.DAY_TYPE, Kind.OCCASION)
+            is_in_words = kind in (ColumnKind.DAY_TYPE, ColumnKind.OCCASION)
             others[column.folded() if is_in_words else column] = kind
     return replace(table, roles=roles, others=others)

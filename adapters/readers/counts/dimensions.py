@@ -34,7 +34,7 @@ from .header import HEADINGS
 from .times import HOUR_SECONDS, are_timestamps, read_span
 
 
-class Kind(Enum):
+class ColumnKind(Enum):
     """What a column's values are."""
 
     DAY_TYPE = auto()
@@ -56,10 +56,10 @@ class Kind(Enum):
 
 
 _BY_HEADING_ALONE = {
-    "|".join(WEEKDAYS): Kind.DAY_FLAG,
-    "serviceid": Kind.SERVICE_ID,
-    "(ridership|period|service)?(start|from|begin)date|date(start|from)": Kind.FIRST_DATE,
-    "(ridership|period|service)?(end|to)date|date(end|to)": Kind.LAST_DATE,
+    "|".join(WEEKDAYS): ColumnKind.DAY_FLAG,
+    "serviceid": ColumnKind.SERVICE_ID,
+    "(ridership|period|service)?(start|from|begin)date|date(start|from)": ColumnKind.FIRST_DATE,
+    "(ridership|period|service)?(end|to)date|date(end|to)": ColumnKind.LAST_DATE,
 }
 _OCCASION_HEADING = re.compile(
     ".*(season|signup|booking|shakeup|servicechange|quarter|month|year|semester|date).*"
@@ -93,7 +93,7 @@ HARMLESS_REPEATS_SHARE = 0.05
 CAUSE_SHARE = 0.25
 
 
-def kind_of(column: Column, varies: bool, year: int) -> Kind:
+def kind_of(column: Column, varies: bool, year: int) -> ColumnKind:
     """Say what a column holds.
 
     Args:
@@ -106,48 +106,52 @@ def kind_of(column: Column, varies: bool, year: int) -> Kind:
         if re.fullmatch(form, column.heading):
             return kind
     if not column.sample:
-        return Kind.UNKNOWN
+        return ColumnKind.UNKNOWN
     is_day_heading = bool(re.fullmatch(HEADINGS["day"], column.heading))
     is_dated = _are_dates(column, year)
     if not is_dated and all(
         days_named(text, with_other_words=varies or is_day_heading) is not None
         for text in column.sample
     ):
-        return Kind.DAY_TYPE
+        return ColumnKind.DAY_TYPE
     is_occasion_heading = bool(_OCCASION_HEADING.fullmatch(column.heading))
     if not varies:
         # One month's totals must still be divided, but a date of export says nothing.
         names_period = re.fullmatch(
             "(fiscal|calendar|service)?(month|year|period)|fy", column.heading
         )
-        return Kind.DATE if names_period and (is_dated or is_occasion_heading) else Kind.UNKNOWN
+        return (
+            ColumnKind.DATE
+            if names_period and (is_dated or is_occasion_heading)
+            else ColumnKind.UNKNOWN
+        )
     if _are_times(column):
-        return Kind.TIME
+        return ColumnKind.TIME
     if is_dated:
-        return Kind.DATE
+        return ColumnKind.DATE
     words = [re.sub(r"[\W_]+", " ", text.lower()) for text in column.sample]
     if all(map(_SEASON.search, words)):
-        return Kind.OCCASION
+        return ColumnKind.OCCASION
     if all(_DIRECTION.fullmatch(plain(text)) for text in column.sample):
-        return Kind.DIRECTION
+        return ColumnKind.DIRECTION
     if sum(bool(_TIME_OF_DAY.search(text)) for text in words) > len(words) / 2:
-        return Kind.PART
+        return ColumnKind.PART
     return _kind_by_heading(column, is_occasion_heading)
 
 
-def _kind_by_heading(column: Column, is_occasion_heading: bool) -> Kind:
+def _kind_by_heading(column: Column, is_occasion_heading: bool) -> ColumnKind:
     """Say what a column holds whose values, such as 1 and 2, could be anything."""
     if is_occasion_heading:
-        return Kind.DATE if re.search("date|month", column.heading) else Kind.OCCASION
+        return ColumnKind.DATE if re.search("date|month", column.heading) else ColumnKind.OCCASION
     if _DIRECTION_HEADING.fullmatch(column.heading):
         are_names = not any(text.isdecimal() for text in column.sample)
         if are_names or len(column.sample) <= MOST_DIRECTIONS:
-            return Kind.DIRECTION
+            return ColumnKind.DIRECTION
     if _TRIP_HEADING.fullmatch(column.heading) and all(
         map(re.compile(r"\d").search, column.sample)
     ):
-        return Kind.TRIP
-    return Kind.PART if _PART_HEADING.fullmatch(column.heading) else Kind.UNKNOWN
+        return ColumnKind.TRIP
+    return ColumnKind.PART if _PART_HEADING.fullmatch(column.heading) else ColumnKind.UNKNOWN
 
 
 def _are_dates(column: Column, year: int) -> bool:

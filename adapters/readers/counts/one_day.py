@@ -19,10 +19,16 @@ from .choices import DAILY, FLAG, TOTALS
 from .columns import is_repeat, number_groups
 from .count_table import IDS, CountTable
 from .day_types import EVERY_DAY, days_like, days_of
-from .dimensions import Kind
-from .when import MEANS, NO_DATE, When
+from .dimensions import ColumnKind
+from .when import MEANS, NO_DATE, CountedPeriods
 
-OCCASIONS = (Kind.OCCASION, Kind.DATE, Kind.FIRST_DATE, Kind.LAST_DATE, Kind.DAY_TYPE)
+OCCASIONS = (
+    ColumnKind.OCCASION,
+    ColumnKind.DATE,
+    ColumnKind.FIRST_DATE,
+    ColumnKind.LAST_DATE,
+    ColumnKind.DAY_TYPE,
+)
 USUAL_BOARDINGS_PER_HOUR = 25
 # A stop that averages this many boardings did not have none on a day when it is not listed.
 NEVER_EMPTY_BOARDINGS = 10
@@ -32,7 +38,9 @@ _TOTALS = re.compile("weekly|monthly|annual|yearly")
 _DAY_COUNTS = np.array([days.bit_count() for days in range(EVERY_DAY + 1)])
 
 
-def rows_for_day(table: CountTable, when: When, day: datetime.date, log: BuildLog) -> Flags:
+def rows_for_day(
+    table: CountTable, when: CountedPeriods, day: datetime.date, log: BuildLog
+) -> Flags:
     """Flag the rows that stand for the planned day.
 
     Any weekday's date stands for a weekday. Of a stop's types of day, the narrowest that takes in
@@ -49,7 +57,7 @@ def rows_for_day(table: CountTable, when: When, day: datetime.date, log: BuildLo
     rank = np.where(is_like, rank, np.inf)
     best = (
         pd.Series(rank)
-        .groupby(table.groups(*IDS, Kind.DIRECTION, Kind.SERVICE_ID))
+        .groupby(table.groups(*IDS, ColumnKind.DIRECTION, ColumnKind.SERVICE_ID))
         .transform("min")
     )
     is_kept = is_like & (rank == best.to_numpy())
@@ -61,24 +69,26 @@ def rows_for_day(table: CountTable, when: When, day: datetime.date, log: BuildLo
     return np.asarray(is_kept)
 
 
-def number_occasions(table: CountTable, when: When) -> Ints:
+def number_occasions(table: CountTable, when: CountedPeriods) -> Ints:
     """Number the separate occasions on which the rows were counted."""
     if when.is_one_date.all():
         # Their own columns would tell a night's trips from the rest of their service day.
-        return table.groups(Kind.OCCASION, also=[when.first_date])
+        return table.groups(ColumnKind.OCCASION, also=[when.first_date])
     return table.groups(*OCCASIONS, also=[when.first_date, when.last_date, when.days])
 
 
 def number_trips(table: CountTable) -> Ints:
     """Number the trips that were counted, or else the directions of each line."""
-    return table.groups("line", "trip", Kind.DIRECTION)
+    return table.groups("line", "trip", ColumnKind.DIRECTION)
 
 
-def with_blanks_filled(table: CountTable, when: When) -> CountTable:
+def with_blanks_filled(table: CountTable, when: CountedPeriods) -> CountTable:
     """Give a row that was not counted the mean of the same row on any other occasions."""
     if not np.isnan(table.boardings).any():
         return table
-    groups = table.groups(*IDS, Kind.DIRECTION, Kind.PART, Kind.TRIP, also=[when.start])
+    groups = table.groups(
+        *IDS, ColumnKind.DIRECTION, ColumnKind.PART, ColumnKind.TRIP, also=[when.start]
+    )
     figures = pd.DataFrame({"boardings": table.boardings, "alightings": table.alightings})
     filled = figures.fillna(figures.groupby(groups).transform("mean"))
     return replace(
@@ -88,7 +98,7 @@ def with_blanks_filled(table: CountTable, when: When) -> CountTable:
 
 def daily_weights(
     table: CountTable,
-    when: When,
+    when: CountedPeriods,
     service: FeedService,
     figures: str | None,
     is_scaled: bool,
@@ -108,9 +118,11 @@ def daily_weights(
             f"{table.path.name}: the counts are averaged over each "
             f"{' and '.join(names) or 'date'}.",
         )
-    service_days = _service_days(table, when, service)
     figures = figures or _figures_by_heading(table)
-    if figures == DAILY or service_days.max() == 1 or (is_scaled and not figures):
+    if figures == DAILY or (is_scaled and not figures):
+        return as_daily
+    service_days = _service_days(table, when, service)
+    if service_days.max() == 1:
         return as_daily
     as_totals = 1 / _days_counted(table, when, occasions, service_days)
     period = f"periods of {np.median(service_days):.0f} service days"
@@ -136,11 +148,13 @@ def _figures_by_heading(table: CountTable) -> str | None:
     """Say whether the headings show the figures to be totals, or one day's."""
     if MEANS.search(table.figures_heading):
         return DAILY
-    is_ride = any(own.heading == "ridershipstartdate" for own in table.columns(Kind.FIRST_DATE))
+    is_ride = any(
+        own.heading == "ridershipstartdate" for own in table.columns(ColumnKind.FIRST_DATE)
+    )
     return TOTALS if is_ride or _TOTALS.search(table.figures_heading) else None
 
 
-def _service_days(table: CountTable, when: When, service: FeedService) -> Floats:
+def _service_days(table: CountTable, when: CountedPeriods, service: FeedService) -> Floats:
     """Count the days with service in each row's period. A row with no dates has one."""
     all_dates = {date for dates in service.dates_by_service.values() for date in dates}
     service_ids = [column for column in table.others if column.heading == "serviceid"]
@@ -156,7 +170,7 @@ def _service_days(table: CountTable, when: When, service: FeedService) -> Floats
         ordinals = range(when.first_date[row], when.last_date[row] + 1)
         dates = list(map(datetime.date.fromordinal, ordinals))
         days = when.days[row]
-        if days == EVERY_DAY and not table.columns(Kind.DAY_FLAG):
+        if days == EVERY_DAY and not table.columns(ColumnKind.DAY_FLAG):
             days = days_of(all_dates)
         count = sum(days >> date.weekday() & 1 for date in dates)
         for column in service_ids:
@@ -168,7 +182,7 @@ def _service_days(table: CountTable, when: When, service: FeedService) -> Floats
     return np.array(counts, float)[periods]
 
 
-def _days_counted(table: CountTable, when: When, occasions: Ints, days: Floats) -> Floats:
+def _days_counted(table: CountTable, when: CountedPeriods, occasions: Ints, days: Floats) -> Floats:
     """Give the number of days on which each row's stop was counted, on its line or trip.
 
     A stop that is missing on some occasion was not counted then, with one exception. Many files
@@ -198,15 +212,15 @@ def _days_counted(table: CountTable, when: When, occasions: Ints, days: Floats) 
             trips = number_groups(len(table), [trips, when.start])
     is_binned = when.end - when.start > 1
     stops = table.groups("stop", also=[trips, np.where(is_binned, when.start, np.nan)])
-    own_days = np.maximum(days_of_groups(stops, is_counted), 1)
+    counted_days = days_of_groups(stops, is_counted)
+    own_days = np.maximum(counted_days, 1)
     leaves_out_zeros = not ((table.boardings == 0) & ~(table.alightings > 0)).any()
     # A survey that visits each stop once has no day on which a stop was found empty.
     stops_recur = (own_days > days).any()
     if not (leaves_out_zeros and stops_recur and when.is_one_date.all()):
         return own_days
-    blank_days = days_of_groups(stops, np.ones(len(table), bool)) - days_of_groups(
-        stops, is_counted
-    )
+    listed_days = days_of_groups(stops, np.ones(len(table), bool))
+    blank_days = listed_days - counted_days
     trip_days = np.maximum(days_of_groups(trips, is_counted) - blank_days, own_days)
     mean_boardings = np.bincount(stops, np.nan_to_num(table.boardings))[stops] / trip_days
     return np.where(mean_boardings >= NEVER_EMPTY_BOARDINGS, own_days, trip_days)

@@ -17,7 +17,7 @@ from ..gtfs.service import FeedService
 from .choices import parse_choices
 from .columns import is_blank_or_total, number_groups
 from .count_table import IDS, CountTable, read_count_table
-from .dimensions import Kind, check_repeats
+from .dimensions import ColumnKind, check_repeats
 from .files import open_counts
 from .one_day import (
     OCCASIONS,
@@ -27,10 +27,10 @@ from .one_day import (
     rows_for_day,
     with_blanks_filled,
 )
-from .when import When, read_when, services_run_together
+from .when import CountedPeriods, read_when, services_run_together
 
 NO_TRIP = -1
-PARTS = (Kind.DIRECTION, Kind.PART, Kind.TRIP, Kind.SERVICE_ID)
+PARTS = (ColumnKind.DIRECTION, ColumnKind.PART, ColumnKind.TRIP, ColumnKind.SERVICE_ID)
 # A row is the total of some others if it has at least this share of their boardings, and they are
 # all of its parts if they have this share of its own.
 TOTAL_SHARE = 0.9
@@ -70,8 +70,8 @@ def read_count_rows(
     table = table.only(is_kept)
     when = when.only(is_kept)
     known = [number_occasions(table, when), when.start, when.end]
-    groups = table.groups(*IDS, *PARTS, Kind.TIME, also=known)
-    check_repeats(path, groups, table.boardings, table.columns(Kind.UNKNOWN), log)
+    groups = table.groups(*IDS, *PARTS, ColumnKind.TIME, also=known)
+    check_repeats(path, groups, table.boardings, table.columns(ColumnKind.UNKNOWN), log)
     _note_parts_and_blanks(table, log)
     table = with_blanks_filled(table, when)
     weights = daily_weights(table, when, service, choices.figures, is_scaled, log)
@@ -103,7 +103,7 @@ def _without_totals_of_occasions(table: CountTable) -> CountTable:
     is_total = np.zeros(len(table), bool)
     for column in table.columns(*OCCASIONS):
         # "All" is also a type of day, which gives way to a narrower one where there is one.
-        if column.sample and table.others[column] != Kind.DAY_TYPE:
+        if column.sample and table.others[column] != ColumnKind.DAY_TYPE:
             is_total |= column.map(looks_like_total, bool)
     return table.only(~is_total)
 
@@ -119,9 +119,9 @@ def _with_trips_settled(table: CountTable, service: FeedService) -> CountTable:
     if "trip" in roles and "line" not in roles and "stop" in roles:
         is_in_feed = pd.Index(roles["trip"].texts).isin(service.timetable.trips.trip_id)
         if not is_in_feed.any():
-            others[roles.pop("trip")] = Kind.PART
-    elif "trip" not in roles and "line" in roles and table.columns(Kind.DATE):
-        for column in table.columns(Kind.TRIP)[:1]:
+            others[roles.pop("trip")] = ColumnKind.PART
+    elif "trip" not in roles and "line" in roles and table.columns(ColumnKind.DATE):
+        for column in table.columns(ColumnKind.TRIP)[:1]:
             roles["trip"] = column
             del others[column]
     return replace(table, roles=roles, others=others)
@@ -130,13 +130,13 @@ def _with_trips_settled(table: CountTable, service: FeedService) -> CountTable:
 def _with_services_settled(table: CountTable, service: FeedService) -> CountTable:
     """Average over service_ids that follow each other, and add up those that run together."""
     others = dict(table.others)
-    for column in table.columns(Kind.SERVICE_ID):
+    for column in table.columns(ColumnKind.SERVICE_ID):
         if not services_run_together(column, service):
-            others[column] = Kind.OCCASION
+            others[column] = ColumnKind.OCCASION
     return replace(table, others=others)
 
 
-def _without_totals_of_parts(table: CountTable, when: When, log: BuildLog) -> Flags:
+def _without_totals_of_parts(table: CountTable, when: CountedPeriods, log: BuildLog) -> Flags:
     """Flag the rows to keep, where a stop has both a total and its parts, such as its hours."""
     occasions = number_occasions(table, when)
     parts = [

@@ -17,12 +17,12 @@ from gtfs_utndp.errors import InputError, some
 
 from ...common.clock import DAY_SECONDS
 from ..gtfs.service import FeedService
-from .choices import DAY_FIRST, FLAG, MONTH_FIRST, Choices
+from .choices import DAY_FIRST, FLAG, MONTH_FIRST, CountsSettings
 from .columns import Column, is_blank_or_total
 from .count_table import CountTable
 from .dates import DateRange, month_of, read_dates, read_serial
 from .day_types import EVERY_DAY, days_flagged, days_named, days_of
-from .dimensions import Kind
+from .dimensions import ColumnKind
 from .times import FIRST_REAL_YEAR, HOUR_SECONDS, are_timestamps, local_times, read_times
 
 NO_DATE = 0
@@ -36,7 +36,7 @@ MEANS = re.compile("average|avg|mean|daily")
 
 
 @dataclass(frozen=True, eq=False)
-class When:
+class CountedPeriods:
     """For each row of a table: what it covers."""
 
     start: Floats
@@ -48,33 +48,33 @@ class When:
     days: Ints
     """The days of the week, as bits."""
 
-    def only(self, rows: Flags) -> When:
-        return When(*(getattr(self, own.name)[rows] for own in fields(self)))
+    def only(self, rows: Flags) -> CountedPeriods:
+        return CountedPeriods(*(getattr(self, own.name)[rows] for own in fields(self)))
 
     @property
     def is_one_date(self) -> Flags:
         return np.asarray((self.first_date != NO_DATE) & (self.first_date == self.last_date))
 
 
-def read_when(table: CountTable, service: FeedService, choices: Choices) -> When:
+def read_when(table: CountTable, service: FeedService, choices: CountsSettings) -> CountedPeriods:
     start, end = _clock_times(table, service)
     first_date, last_date, names_service_day = _dates(table, service, choices)
-    if table.columns(Kind.FIRST_DATE):
+    if table.columns(ColumnKind.FIRST_DATE):
         # GTFS-ride's period from 22:00 on one date to 02:00 on the next is one service day.
         last_date = last_date - ((end <= start) & (last_date > first_date))
     end = np.where(end <= start, end + DAY_SECONDS, end)
     is_whole_day = end - start >= DAY_SECONDS
     start = np.where(is_whole_day, np.nan, start)
     end = np.where(is_whole_day, np.nan, end)
-    is_after_midnight = end <= _night_end_seconds(service) + HOUR_SECONDS
-    is_after_midnight &= start < _night_end_seconds(service)
+    night_end = _night_end_seconds(service)
+    is_after_midnight = (start < night_end) & (end <= night_end + HOUR_SECONDS)
     start = np.where(is_after_midnight, start + DAY_SECONDS, start)
     end = np.where(is_after_midnight, end + DAY_SECONDS, end)
     if not names_service_day:
         is_yesterdays = is_after_midnight & (first_date == last_date) & (first_date != NO_DATE)
         first_date = first_date - is_yesterdays
         last_date = last_date - is_yesterdays
-    return When(start, end, first_date, last_date, _days(table, service))
+    return CountedPeriods(start, end, first_date, last_date, _days(table, service))
 
 
 def _timezone(service: FeedService) -> str:
@@ -91,7 +91,7 @@ def _night_end_seconds(service: FeedService) -> float:
 
 
 def _time_column(table: CountTable) -> Column | None:
-    return table.roles.get("start") or next(iter(table.columns(Kind.TIME)), None)
+    return table.roles.get("start") or next(iter(table.columns(ColumnKind.TIME)), None)
 
 
 def _clock_times(table: CountTable, service: FeedService) -> tuple[Floats, Floats]:
@@ -116,13 +116,15 @@ def _clock_times(table: CountTable, service: FeedService) -> tuple[Floats, Float
     return start, np.where(np.isnan(end), start + (HOUR_SECONDS if are_hours else 1), end)
 
 
-def _dates(table: CountTable, service: FeedService, choices: Choices) -> tuple[Ints, Ints, bool]:
+def _dates(
+    table: CountTable, service: FeedService, choices: CountsSettings
+) -> tuple[Ints, Ints, bool]:
     """Give each row's first and last date, and say whether they are service days.
 
     Of several columns, such as a year and a month, the finest counts.
     """
-    firsts = table.columns(Kind.FIRST_DATE)
-    lasts = table.columns(Kind.LAST_DATE)
+    firsts = table.columns(ColumnKind.FIRST_DATE)
+    lasts = table.columns(ColumnKind.LAST_DATE)
     if firsts and lasts:
         first = _ordinals(firsts[0], _ranges(table, firsts[0], service, choices))[0]
         last = _ordinals(lasts[0], _ranges(table, lasts[0], service, choices))[1]
@@ -133,7 +135,7 @@ def _dates(table: CountTable, service: FeedService, choices: Choices) -> tuple[I
         return first, last, True
     options = []
     for column in [
-        *table.columns(Kind.DATE),
+        *table.columns(ColumnKind.DATE),
         *firsts,
         *lasts,
         *_dates_of_timestamps(table, service),
@@ -170,7 +172,7 @@ def _dates_of_timestamps(table: CountTable, service: FeedService) -> list[Column
 
 
 def _ranges(
-    table: CountTable, column: Column, service: FeedService, choices: Choices
+    table: CountTable, column: Column, service: FeedService, choices: CountsSettings
 ) -> list[DateRange | None]:
     """Read each of a column's distinct texts as dates. Refuse what is unreadable or ambiguous."""
     year = service.date.year
@@ -217,9 +219,9 @@ def _as_periods(
         return [None] * len(ranges)
     if re.match("week(?!day)", column.heading):
         return [own and DateRange(own.first, own.first + datetime.timedelta(6)) for own in ranges]
-    day_types = table.columns(Kind.DAY_TYPE)
+    day_types = table.columns(ColumnKind.DAY_TYPE)
     # A real date is one type of day, but for a slip here and there.
-    pairs = table.groups(Kind.DAY_TYPE, also=[column.codes])
+    pairs = table.groups(ColumnKind.DAY_TYPE, also=[column.codes])
     has_several_days = pairs.max() + 1 > DAY_TYPES_OF_PERIOD * len(column.texts)
     are_means = MEANS.search(table.figures_heading) and "daily" not in table.figures_heading
     if has_several_days or (are_far_apart and (are_means or day_types)):
@@ -242,7 +244,7 @@ def _days(table: CountTable, service: FeedService) -> Ints:
         return EVERY_DAY if days is None else days
 
     days = np.full(len(table), EVERY_DAY)
-    for column in table.columns(Kind.DAY_TYPE):
+    for column in table.columns(ColumnKind.DAY_TYPE):
         unknown = [
             text for text in column.sample if days_named(text, with_other_words=True) is None
         ]
@@ -252,9 +254,9 @@ def _days(table: CountTable, service: FeedService) -> Ints:
                 f"the rows for {service.date:%A}s with {FLAG} 'keep={column.name}:VALUE'."
             )
         days &= column.map(named, int)
-    if flags := table.columns(Kind.DAY_FLAG):
+    if flags := table.columns(ColumnKind.DAY_FLAG):
         days &= days_flagged(flags)
-    for column in table.columns(Kind.SERVICE_ID):
+    for column in table.columns(ColumnKind.SERVICE_ID):
         days &= _days_of_services(table, column, service)
     return days
 
@@ -268,7 +270,7 @@ def _days_of_services(table: CountTable, column: Column, service: FeedService) -
         elif (named := days_named(name, with_other_words=True)) is not None:
             usual[name] = named
     unknown = [name for name in column.sample if name not in usual]
-    if unknown and len(column.sample) > 1 and not table.columns(Kind.DAY_FLAG):
+    if unknown and len(column.sample) > 1 and not table.columns(ColumnKind.DAY_FLAG):
         raise InputError(
             f"{table.path}: the feed has no {column.name} {some(unknown, 4)}, so their days are "
             f"not known. Give the feed that the counts belong to, or {FLAG} "

@@ -126,7 +126,10 @@ def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[TripTim
     Also give the seconds, 0 or less, from its first given time to its first departure.
     """
     rows = values[:, 0].astype(int)
-    sequence, pickup, drop_off, exact = values[:, 3:].astype(int).T
+    sequence = values[:, 3].astype(int)
+    pickup = values[:, 4].astype(int)
+    drop_off = values[:, 5].astype(int)
+    exact = values[:, 6].astype(int)
     arrivals, departures = rising(values[:, 1:3].ravel()).reshape(-1, 2).T
     given = ~np.isnan(departures)
     # A feed must have times at both ends.
