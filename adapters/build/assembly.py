@@ -88,6 +88,7 @@ class Assembly:
         service = sources.service
         self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
         if service:
+            self.parts["feeds"] = service.kept_feeds()
             self.stops = lay_out_stops(service, sources.plane)
         else:
             self.stops = pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])

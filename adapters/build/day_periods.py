@@ -64,7 +64,7 @@ def periods_from_service(today: Timetable) -> dict[str, Window]:
 
     The cuts leave the least variance in the vehicle-hours within each period.
     """
-    buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
+    buses = today.runs_on(today.bus_route_ids)
     by_hour = np.bincount(today.departures.seconds[buses] // 3600, today.run_seconds[buses] + 1)
     busy = np.flatnonzero(by_hour >= LEAST_SERVICE_SHARE * by_hour.max())
     first = int(busy[0])

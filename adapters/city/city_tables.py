@@ -20,6 +20,7 @@ from gtfs_utndp.problem.network import Line
 from ..common.build_log import BuildLog
 from ..common.geometry import Plane
 from .drawn_stops import drawn_stop_point
+from .kept_feed import KeptFeed
 from .street_graph import StreetGraph
 from .tables import (
     BannedTurns,
@@ -135,6 +136,8 @@ class CityTables:
     footways: Footways = field(default_factory=Footways)
     timetable: Timetable | None = None
     """Today's, for the whole service day."""
+    feeds: tuple[KeptFeed, ...] = ()
+    """Today's, whole. A city of format 4 or earlier has none."""
     zone_trips: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """In the window, in the order of the zones."""
     counts: Counts = field(default_factory=Counts.of)

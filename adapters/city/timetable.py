@@ -136,6 +136,10 @@ class Timetable:
             self.trips.timing[self.departures.trip]
         ]
 
+    @property
+    def bus_route_ids(self) -> list[str]:
+        return list(self.routes.route_id[self.routes.mode == "bus"])
+
     def runs_on(self, route_ids: Iterable[str]) -> Flags:
         """Flag the departures that belong to some routes."""
         return np.asarray(pd.Index(self.route_of_departure).isin(list(route_ids)))
@@ -227,10 +231,14 @@ class Timetable:
             while not (own | taken).isdisjoint(mark + old for old in own & taken):
                 mark += ":"
             changes[key] = {old: mark + old for old in own & taken}
+        return self.renamed(changes), changes
+
+    def renamed(self, new_ids: Mapping[str, Mapping[str, str]]) -> Timetable:
+        """Change some ids, which are given by their kind and then by the old id."""
 
         def renamed(table: Table) -> Table:
             kinds = {
-                name: changes[name.removeprefix("from_").removeprefix("to_")]
+                name: new_ids.get(name.removeprefix("from_").removeprefix("to_"))
                 for name in table.names()
             }
             return table.with_(
@@ -241,7 +249,8 @@ class Timetable:
                 }
             )
 
-        stops = changes["stop_id"]
+        stops = new_ids.get("stop_id", {})
+        shapes = new_ids.get("shape_id", {})
         return replace(
             self,
             routes=renamed(self.routes),
@@ -252,7 +261,5 @@ class Timetable:
                 replace(one, stop_ids=[stops.get(old, old) for old in one.stop_ids])
                 for one in self.timings
             ],
-            shapes={
-                changes["shape_id"].get(old, old): points for old, points in self.shapes.items()
-            },
-        ), changes
+            shapes={shapes.get(old, old): points for old, points in self.shapes.items()},
+        )

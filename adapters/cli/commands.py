@@ -22,8 +22,8 @@ from gtfs_utndp.search.compiling import finish_compiling, must_compile, start_co
 from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
+from ..export.other_days import check_other_days
 from ..plan.layers import MappedPlan
-from ..plan.other_days import check_other_days
 from ..plan.planned_timetable import check_periods
 from ..storage import output_folder
 from ..storage.city_file import load_city, write_city

@@ -17,6 +17,7 @@ from ..build.networks import read_timetable
 from ..city.city import City
 from ..common.clock import parse_window
 from ..common.staging import check_targets
+from ..export.other_days import check_other_days
 from ..plan.check import check_timetable, refuse_uncheckable
 from ..plan.check_text import (
     check_cautions,
@@ -27,7 +28,6 @@ from ..plan.check_text import (
 )
 from ..plan.drawn import DrawnPlan
 from ..plan.layers import MappedPlan
-from ..plan.other_days import check_other_days
 from ..plan.planned_timetable import check_periods
 from ..plan.scenarios import Scenario, as_today, model_figures
 from ..storage import output_folder

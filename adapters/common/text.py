@@ -45,15 +45,23 @@ def read_utf8(
 ) -> bytes:
     """Give a text file's content as UTF-8, with no byte-order mark and with Unix line ends."""
     label = label or str(path)
+    return plain_utf8(read_bytes(path, label, limit), label, log)
+
+
+def read_bytes(path: Path, label: str, limit: str = "unpacked bytes") -> bytes:
+    """Give a file's content, unpacked if it is gzipped."""
     try:
         check_size(label, path.stat().st_size, limit)
         data = path.read_bytes()
-        if data.startswith(GZIP_MARK):
-            data = _gunzip(data, label, limit)
+        return _gunzip(data, label, limit) if data.startswith(GZIP_MARK) else data
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(
             f"{label} cannot be read: {getattr(error, 'strerror', None) or error}."
         ) from error
+
+
+def plain_utf8(data: bytes, label: str, log: BuildLog | None = None) -> bytes:
+    """Convert text to UTF-8, with no byte-order mark and with Unix line ends."""
     try:
         data = _as_utf8(data, label, log or BuildLog())
     except UnicodeDecodeError as error:

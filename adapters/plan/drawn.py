@@ -65,6 +65,13 @@ class DrawnPlan:
         self.caveats = [caveat for caveat, applies in flags if applies]
         self.warnings: list[str] = []
         """From reading the network."""
+        self.feed_notes: list[str] = []
+        """From exporting its feed, once that is done."""
+
+    @property
+    def is_today(self) -> bool:
+        """Whether it is today's network, with no change at all."""
+        return self.scored.network == self.city.instance.today
 
     def searched(self) -> Result:
         """Give the search's result, for what a single network cannot answer."""

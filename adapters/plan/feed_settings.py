@@ -17,6 +17,8 @@ from ..common.text import StrPath
 from ..readers.gtfs.tables import WEEKDAYS
 from ..timetables.headways import Period
 
+YEAR = datetime.timedelta(365)
+
 
 @dataclass(frozen=True, kw_only=True)
 class FeedSettings:
@@ -33,9 +35,9 @@ class FeedSettings:
     agency_url: str | None = None
     """By default today's."""
     start_date: str | datetime.date | None = None
-    """By default today."""
+    """By default today or, with `other_days`, the first day of today's feed."""
     end_date: str | datetime.date | None = None
-    """By default a year later."""
+    """By default a year later. With `other_days`, no sooner than today's feed ends."""
     weekdays: Sequence[str] = ()
     """Such as ("mon-fri", "sun").
 
@@ -50,7 +52,7 @@ class FeedSettings:
     other_days: Sequence[StrPath] = ()
     """Today's feeds, to run as they do now on the days outside `weekdays`.
 
-    `weekdays` is then mon-fri by default.
+    So they do on holidays. `weekdays` is then mon-fri by default, and `periods` "today".
     """
 
     @property
@@ -69,7 +71,11 @@ class FeedSettings:
         if isinstance(self.other_days, str | PathLike):
             object.__setattr__(self, "other_days", (self.other_days,))
         service_periods(self, (0, 1))
+        service_days(self)
         start, end = service_dates(self)
+        if self.other_days and not self.start_date:
+            # The first date is then that of today's feed, which is not known yet.
+            return
         days = service_days(self)
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
@@ -79,10 +85,11 @@ class FeedSettings:
 
 
 def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]:
+    """Give the first and the last date of a feed that takes none from today's."""
     start = parse_date(settings.start_date) if settings.start_date else datetime.date.today()
-    return start, parse_date(
-        settings.end_date
-    ) if settings.end_date else start + datetime.timedelta(365)
+    if settings.end_date:
+        return start, parse_date(settings.end_date)
+    return start, start + YEAR
 
 
 def service_days(settings: FeedSettings) -> list[bool]:

@@ -167,6 +167,7 @@ def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
         paragraphs += [result.describe_levels(), result.describe_curve()]
     if with_model or not check:
         paragraphs += _model_paragraphs(mapped, has_headline=not check)
+    paragraphs.append("\n".join(mapped.feed_notes))
     paragraphs.append("\n".join(f"Warning: {text}" for text in warnings_of(mapped)))
     return "\n\n".join(filter(None, paragraphs))
 

@@ -54,7 +54,7 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
         own.route_id for name, own in city.today_by_name.items() if name not in staying
     )
     if settings.periods == "today":
-        buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
+        buses = today.runs_on(today.bus_route_ids)
         periods = hour_by_hour(today, replaced if replaced.any() else buses, city.about.window)
         kept = today.departures[~replaced]
     else:
@@ -88,7 +88,7 @@ def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timet
     """List every trip of a planned day, with each bus trip in one of the plan's blocks."""
     dropped = plan.city.today_by_name.keys() - {line.name for line in operation.lines}
     route_ids = [
-        *today.routes.route_id[today.routes.mode == "bus"],
+        *today.bus_route_ids,
         *(plan.city.today_by_name[one].route_id for one in dropped),
     ]
     trains = today.only(today.departures[~today.runs_on(route_ids)]).listed()

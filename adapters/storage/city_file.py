@@ -34,11 +34,13 @@ from ..readers.benchmarks import BUILT_IN, load_built_in, load_folder
 from ..timetables.day import day_of
 from ..writers.geopackage.layers import desire_lines
 from ..writers.geopackage.write import write_layers
+from .feed_files import read_feeds, write_feeds
 from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+FIRST_FORMAT_WITH_FEEDS = 5
 # The fields of a `City` that are stored as they are, each as the table of its name.
 _TABLES: dict[str, type[Columns]] = {
     name: kind
@@ -103,6 +105,7 @@ def draft_city(city: City, path: Path) -> None:
         database.executemany("INSERT INTO zone_trips VALUES (?, ?, ?)", rows)
         database.execute("CREATE TABLE packed (name TEXT PRIMARY KEY, content BLOB)")
         database.executemany("INSERT INTO packed VALUES (?, ?)", pack(city).items())
+        write_feeds(database, city.feeds)
 
 
 def load_city(source: StrPath) -> City:
@@ -155,6 +158,8 @@ def _read_city(path: Path, readable: Path) -> City:
             packed = {}
         else:
             packed = unpack(dict(database.execute("SELECT name, content FROM packed")))
+        if values["format_version"] >= FIRST_FORMAT_WITH_FEEDS:
+            packed["feeds"] = read_feeds(database)
     values["window"] = tuple(values["window"])
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {

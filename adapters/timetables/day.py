@@ -74,8 +74,8 @@ def day_of(city: City) -> Day:
     assert today is not None
     trips = all_trips(city, today)
     routes = {own.line.name: own.route_id for own in city.lines_today}
-    buses = today.runs_on(today.routes.route_id[today.routes.mode == "bus"])
-    next_in_block, stays_aboard = block_links(today, trips)
+    buses = today.runs_on(today.bus_route_ids)
+    next_in_block, is_linked = block_links(today, trips)
     periods = (
         Period(
             window=one.window,
@@ -94,7 +94,7 @@ def day_of(city: City) -> Day:
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
         other_trips=trips[buses & ~today.runs_on(routes.values())],
         next_in_block=next_in_block,
-        stays_aboard=stays_aboard,
+        is_linked=is_linked,
         start_seconds=trips.start,
         geometry=_Geometries(city),
         study_area=cache(partial(study_area_of, city)),

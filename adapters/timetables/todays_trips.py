@@ -83,7 +83,10 @@ def all_trips(city: City, today: Timetable) -> Trips:
 
 
 def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
-    """Give each departure's next in its block, or -1, and whether riders may stay aboard."""
+    """Give each departure's next in its block, or -1, and whether one vehicle must run both.
+
+    It must where riders may stay aboard, and where transfers.txt links the two trips.
+    """
     trips = today.trips[today.departures.trip]
     following = np.full(len(all_day), -1)
     table = pd.DataFrame(
@@ -97,7 +100,7 @@ def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
     near = np.hypot(*(all_day.ends_m[following, 0] - all_day.ends_m[:, 1]).T) <= SAME_PLACE_METRES
     soon = all_day.start[following] - all_day.start - all_day.seconds <= LONGEST_DWELL_SECONDS
     changes_route = trips.route_id[following] != trips.route_id
-    rides_on = (following >= 0) & near & soon & (changes_route | (all_day.direction == LOOP))
+    is_linked = (following >= 0) & near & soon & (changes_route | (all_day.direction == LOOP))
     row_of = dict(zip(trips.trip_id, range(len(all_day)), strict=True))
     rules = today.transfers
     for before, after, kind in zip(
@@ -105,5 +108,5 @@ def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
     ):
         if before in row_of and after in row_of and kind in (IN_SEAT, NOT_IN_SEAT):
             following[row_of[before]] = row_of[after]
-            rides_on[row_of[before]] = kind == IN_SEAT
-    return following, rides_on
+            is_linked[row_of[before]] = True
+    return following, is_linked

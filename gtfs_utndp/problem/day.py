@@ -111,8 +111,8 @@ class Day:
     """Of bus routes that never run in a period."""
     next_in_block: Ints
     """By today's trips: the one that its bus runs next, or -1."""
-    stays_aboard: Flags
-    """Likewise: passengers may ride on into that trip."""
+    is_linked: Flags
+    """Likewise: one vehicle must run both, as where passengers ride on."""
     start_seconds: Ints
     """Likewise: when it leaves."""
     geometry: Callable[[Line], Sequence[PatternGeometry]]

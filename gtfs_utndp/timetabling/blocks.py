@@ -48,7 +48,7 @@ class BlockTrips:
     known_next: Ints
     """A trip that is known to be able to follow, however short the rest; or -1."""
     must_follow: Flags
-    """Passengers ride on into that trip."""
+    """The same vehicle must run that trip, as where passengers ride on."""
 
     def __getitem__(self, rows: Ints) -> BlockTrips:
         new_row = np.full(len(self.start) + 1, -1)

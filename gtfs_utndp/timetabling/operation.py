@@ -70,7 +70,7 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
     """Gather what chaining some trips into blocks must know.
 
     A link in today's blocks is believed while the bus has as long between the two trips as it has
-    today. Riders stay aboard only if that time is unchanged.
+    today. Two linked trips stay on one vehicle only if that time is unchanged.
     """
     is_todays = trips.source >= 0
     row_of = np.full(len(day.next_in_block) + 1, -1)
@@ -84,7 +84,7 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
         rest=rests,
         ends_m=trips.ends_m,
         known_next=np.where(added_seconds >= 0, next_today, -1),
-        must_follow=is_todays & day.stays_aboard[trips.source] & (added_seconds == 0),
+        must_follow=is_todays & day.is_linked[trips.source] & (added_seconds == 0),
     )
 
 

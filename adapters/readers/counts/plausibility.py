@@ -28,7 +28,7 @@ def check_plausible(
     hours = day.run_seconds[is_counted] / 3600
     if not hours.sum() > 0:
         return
-    is_bus = day.runs_on(day.routes.route_id[day.routes.mode == "bus"])[is_counted]
+    is_bus = day.runs_on(day.bus_route_ids)[is_counted]
     most = MOST_PER_BUS_HOUR * hours[is_bus].sum() + MOST_PER_TRAIN_HOUR * hours[~is_bus].sum()
     boardings = counts.boardings.sum()
     per_hour = boardings / hours.sum()

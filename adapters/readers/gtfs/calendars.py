@@ -79,6 +79,13 @@ def _weekly(feed: Feed, wanted: date | None) -> dict[date, set[str]]:
     return services
 
 
+def calendar_range(feed: Feed) -> tuple[date, date]:
+    """Give the first and the last date that a feed's calendars speak of."""
+    columns = (("calendar", "start_date"), ("calendar", "end_date"), ("calendar_dates", "date"))
+    days = np.concatenate([_days(feed, name, feed.tables[name], key) for name, key in columns])
+    return date.fromordinal(days.min()), date.fromordinal(days.max())
+
+
 def _exception_type(text: str) -> float | None:
     return float(text) if float(text) in (SERVICE_ADDED, SERVICE_REMOVED) else None
 

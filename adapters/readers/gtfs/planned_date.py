@@ -6,32 +6,46 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
+
 from gtfs_utndp.errors import InputError, some
 
 from ...common.clock import DAY_SECONDS, Window, format_window
 from .departures import Schedule
+from .usual_days import SATURDAY
+
+
+def _most_typical_first(schedules: Sequence[Schedule], buses: dict[date, int]) -> list[date]:
+    """Sort dates by how near their count of buses is to that of a typical weekday.
+
+    That is the median over the weekdays, with each counted by its buses. So neither the day of a
+    festival is chosen, nor the years for which one shuttle's calendar outlasts the rest.
+    """
+
+    def unsuitability(day: date) -> tuple[bool, bool]:
+        """Put weekends last, and days on which an old and a new timetable overlap."""
+        return day.weekday() >= SATURDAY, any(one.handed_over(day) for one in schedules)
+
+    if not buses:
+        return []
+    kinds = {day: unsuitability(day) for day in buses}
+    best_kind = min(kinds.values())
+    counts = np.sort([count for day, count in buses.items() if kinds[day] == best_kind])
+    median = counts[np.searchsorted(counts.cumsum(), counts.sum() / 2)]
+    return sorted(buses, key=lambda day: (kinds[day], abs(buses[day] - median), day))
 
 
 def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Window) -> date:
-    """Give the wanted date if buses run in its window or, with none wanted, the busiest weekday."""
+    """Give the wanted date if buses run in its window or, with none wanted, a typical weekday."""
     in_window = sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
     if wanted and wanted in in_window:
         return wanted
     all_day = sum(
         (schedule.buses_by_date((0, DAY_SECONDS)) for schedule in schedules), Counter[date]()
     )
-    # A day on which an old and a new timetable overlap only looks the busiest.
-    busiest = sorted(
-        in_window,
-        key=lambda day: (
-            day.weekday() > 4,
-            any(one.handed_over(day) for one in schedules),
-            -all_day[day],
-            day,
-        ),
-    )
-    if busiest and wanted is None:
-        return busiest[0]
+    typical = _most_typical_first(schedules, {day: all_day[day] for day in in_window})
+    if typical and wanted is None:
+        return typical[0]
     names = some(schedule.feed.path for schedule in schedules)
     others = {
         mode
@@ -40,10 +54,10 @@ def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Wind
     } - {"bus"}
     cause = f"{names}: no bus leaves in {format_window(window)} on {wanted or 'any date'}"
     cause += f"; there is {' and '.join(sorted(others))} only." if others else "."
-    if busiest:
+    if typical:
         hint = (
             f"Buses run then from {min(in_window)} to {max(in_window)}: try --date "
-            f"{some(busiest[:3])}."
+            f"{some(typical[:3])}."
         )
     elif all_day:
         hint = (

@@ -13,6 +13,7 @@ import pandas as pd
 
 from gtfs_utndp.errors import InputError, some
 
+from ...city.kept_feed import KeptFeed
 from ...city.timetable import Timetable
 from ...common.build_log import BuildLog
 from ...common.clock import Window, format_window
@@ -23,7 +24,7 @@ from .day import read_day, trips_also_in
 from .departures import Schedule
 from .patterns import FeedPattern, group_trips
 from .planned_date import choose_date
-from .tables import Feed, read_feed
+from .tables import Feed, keep_feed, read_feed
 
 # A scenario runs little on a date that has less than this share of the buses of its fullest.
 LITTLE_SERVICE_SHARE = 0.75
@@ -31,7 +32,19 @@ LITTLE_SERVICE_SHARE = 0.75
 TRAIN_MARGIN_METRES = 2000.0
 
 
+# The kinds of id that two feeds may both use, for different things.
+ID_KINDS = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
+
 ServiceDates = dict[str, list[date]]
+
+
+@dataclass(frozen=True)
+class FeedSource:
+    """Where a feed lies. The other fields are those of a `KeptFeed`."""
+
+    path: Path
+    city_ids: dict[str, dict[str, str]]
+    repeated_trip_ids: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +64,20 @@ class FeedService:
     """The whole service day."""
     dates_by_service: ServiceDates
     """The dates on which each service_id runs."""
+    sources: tuple[FeedSource, ...]
+
+    def kept_feeds(self) -> tuple[KeptFeed, ...]:
+        """Take a whole copy of each feed."""
+        if len(self.sources) == 1:
+            return (keep_feed(self.sources[0].path),)
+        return tuple(
+            replace(
+                keep_feed(source.path),
+                city_ids=source.city_ids,
+                repeated_trip_ids=source.repeated_trip_ids,
+            )
+            for source in self.sources
+        )
 
     @property
     def hours(self) -> float:
@@ -91,7 +118,7 @@ def _with_buses(
 def read_service(
     paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog
 ) -> FeedService:
-    """Read some feeds' service on a day, or else on their busiest weekday."""
+    """Read some feeds' service on a day, or else on a typical weekday."""
     schedules = _schedules(paths, day, log)
     return _with_buses(schedules, choose_date(schedules, day, window), window, log)
 
@@ -207,6 +234,7 @@ def _one_service(
     agency: dict[str, str] = min(
         agencies, key=lambda row: row["agency_id"] not in busiest, default={}
     )
+    own_ids = {kind: {one: one for one in sorted(timetable.ids(kind))} for kind in ID_KINDS}
     return FeedService(
         day,
         window,
@@ -217,6 +245,7 @@ def _one_service(
         buses,
         timetable,
         _dates_by_service(schedule),
+        (FeedSource(feed.path, own_ids, sorted(repeated)),),
     )
 
 
@@ -273,8 +302,9 @@ def _merge(
     first: FeedService, second: FeedService, prefix: str, name: str, log: BuildLog
 ) -> FeedService:
     """Join two feeds' service. Ids of the second that clash with the first's get a prefix."""
-    keys = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
-    timetable, changes = second.timetable.apart_from(first.timetable, prefix, keys)
+    timetable, changes = second.timetable.apart_from(first.timetable, prefix, ID_KINDS)
+    [source] = second.sources
+    city_ids = {kind: source.city_ids[kind] | changes[kind] for kind in ID_KINDS}
     stop_ids = {old: changes["stop_id"].get(old, old) for old in second.stops.index}
     route_ids = {old: changes["route_id"].get(old, old) for old in second.routes.index}
     if clashes := len(changes["stop_id"]) + len(changes["route_id"]):
@@ -309,4 +339,5 @@ def _merge(
         timetable=first.timetable + timetable,
         bus_departures=first.bus_departures + second.bus_departures,
         dates_by_service=second.dates_by_service | first.dates_by_service,
+        sources=(*first.sources, replace(source, city_ids=city_ids)),
     )

@@ -5,10 +5,12 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -16,9 +18,10 @@ import pandas as pd
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError, some
 
+from ...city.kept_feed import COMPRESSION_LEVEL, KeptFeed
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
-from ...common.text import one_line, read_utf8
+from ...common.text import one_line, read_bytes, read_utf8
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 FLEX_COLUMNS = (
@@ -47,6 +50,7 @@ _COLUMNS = {
         "min_transfer_time",
     ),
 }
+USED_COLUMNS = {name: " ".join(columns).split() for name, columns in _COLUMNS.items()}
 _NEEDED = ("stops", "routes", "trips", "stop_times")
 _KEYS = {"stops": "stop_id", "routes": "route_id", "trips": "trip_id"}
 
@@ -106,8 +110,9 @@ def _number(text: str) -> float:
     return float(text.replace("−", "-").replace(",", "."))
 
 
-def read_feed(path: Path, log: BuildLog) -> Feed:
-    """Read the tables of a feed, from a zip or a folder at any depth."""
+@contextmanager
+def _feed_files(path: Path) -> Iterator[dict[PurePosixPath, Path]]:
+    """Find the files of a feed, in a zip or a folder at any depth."""
     with files_in(path) as files:
         homes = sorted(name.parent for name in files if name.name.lower() == "stop_times.txt")
         if not homes:
@@ -117,8 +122,36 @@ def read_feed(path: Path, log: BuildLog) -> Feed:
                 f"{path} holds {len(homes)} feeds ({some(homes)}). Unpack it, and name each one "
                 "wanted."
             )
-        found = {name.name.lower(): file for name, file in files.items() if name.parent == homes[0]}
-        tables = {name: _read_table(path, name, found.get(f"{name}.txt"), log) for name in _COLUMNS}
+        yield {name: file for name, file in files.items() if name.parent == homes[0]}
+
+
+def keep_feed(path: Path) -> KeptFeed:
+    """Take a copy of every file of a feed.
+
+    A folder may hold the user's other work too, so only the kinds of file that GTFS has are taken
+    from one.
+    """
+    kept = {}
+    with _feed_files(path) as files:
+        for name, file in files.items():
+            is_gtfs = name.suffix.lower() == ".txt" or name.name.lower() == "locations.geojson"
+            is_attachment = not path.is_dir() and name.suffix.lower() != ".zip"
+            if is_gtfs or is_attachment:
+                content = read_bytes(file, f"{path.name}: {name.name}")
+                kept[name.name] = zlib.compress(content, COMPRESSION_LEVEL)
+    return KeptFeed(name=path.name, files=kept)
+
+
+def read_feed(path: Path, log: BuildLog) -> Feed:
+    """Read the tables of a feed that the model uses."""
+    tables = {}
+    with _feed_files(path) as files:
+        found = {name.name.lower(): file for name, file in files.items()}
+        for name in _COLUMNS:
+            file = found.get(f"{name}.txt")
+            data = read_utf8(file, f"{path.name}: {name}.txt", log) if file else b""
+            table = parse_table(f"{path}: {name}.txt", data).rename(columns=str.lower)
+            tables[name] = _used_columns(path, name, table, log)
     if tables["calendar"].empty and tables["calendar_dates"].empty:
         raise InputError(
             f"{path} has no service dates: it needs calendar.txt or calendar_dates.txt."
@@ -126,12 +159,19 @@ def read_feed(path: Path, log: BuildLog) -> Feed:
     return Feed(path, tables)
 
 
-def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.DataFrame:
-    """Read one table, with every column that is used, and without blank or repeated rows."""
+def feed_of(path: Path, tables: Mapping[str, pd.DataFrame]) -> Feed:
+    """Make a feed of tables that are already split into cells."""
+    used = {}
+    for name in _COLUMNS:
+        table = tables.get(name, pd.DataFrame()).reset_index(drop=True)
+        used[name] = _used_columns(path, name, table, BuildLog())
+    return Feed(path, used)
+
+
+def _used_columns(feed: Path, name: str, table: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
+    """Give a table every column that is used and no other, without blank or repeated rows."""
     label = f"{feed}: {name}.txt"
     required, optional = (columns.split() for columns in _COLUMNS[name])
-    data = read_utf8(file, f"{feed.name}: {name}.txt", log).lstrip() if file else b""
-    table = _parse(label, data) if data else pd.DataFrame()
     if table.empty and name in _NEEDED:
         raise InputError(f"{label} is missing or empty.")
     missing = [column for column in required if column not in table]
@@ -143,7 +183,7 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
     blank = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [""])
     table = pd.DataFrame(
         {
-            column: _stripped(table[column]) if column in table else blank
+            column: stripped_cells(table[column]) if column in table else blank
             for column in required + optional
         },
         index=table.index + 2,
@@ -165,8 +205,11 @@ def _read_table(feed: Path, name: str, file: Path | None, log: BuildLog) -> pd.D
     return table
 
 
-def _parse(label: str, data: bytes) -> pd.DataFrame:
+def parse_table(label: str, data: bytes) -> pd.DataFrame:
     """Split a table's text into cells, by whichever separator its header has."""
+    data = data.lstrip()
+    if not data:
+        return pd.DataFrame()
     data = re.sub(rb'\A"?sep=."?[;,]*\n', b"", data)
     header = data[: data.find(b"\n")]
     separator = max(",;\t", key=lambda mark: header.count(mark.encode()))
@@ -192,11 +235,11 @@ def _parse(label: str, data: bytes) -> pd.DataFrame:
             f"{label} is not valid CSV ({str(error).strip()}). Put quotes round any value with a "
             "comma in it."
         ) from error
-    table.columns = [str(column).strip().lower() for column in table.columns]
-    return table.loc[:, ~table.columns.duplicated()]
+    table.columns = [str(column).strip() for column in table.columns]
+    return table.loc[:, ~table.columns.str.lower().duplicated()]
 
 
-def _stripped(column: pd.Series) -> pd.Categorical:
+def stripped_cells(column: pd.Series) -> pd.Categorical:
     """Strip a column's cells. A row that stops short gives missing values, which are blanks too."""
     indexes, texts = pd.factorize(column.to_numpy())
     stripped = [text.strip() if text.isprintable() else one_line(text).strip() for text in texts]

@@ -1,58 +1,111 @@
-"""What feeds usually run on each day of the week."""
+"""What feeds usually run on each day of the week, and which of those days a date is like."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from copy import copy
 from datetime import date
 
-from ...city.timetable import Timetable
-from ...common.build_log import BuildLog
-from ...common.text import StrPath, existing
-from .departures import Schedule
-from .service import merged_service
-from .tables import read_feed
+import numpy as np
+import pandas as pd
 
+from gtfs_utndp.arrays import Floats
+
+from .departures import Schedule
+
+SATURDAY = 5
 # Weeks either side of the planned day, among which a holiday is outvoted.
 WEEKS = 4
-# A window in which no trip of another service day is likely to leave.
-MIDDAY = (11 * 3600, 13 * 3600)
+# Departures are counted by route and by spells of this length, so that a few minutes' difference
+# does not tell two days apart.
+SPELL_SECONDS = 2 * 3600
+# A date is taken for its own day of the week, unless another is this many times as near.
+OWN_DAY_PREFERENCE = 2.0
+# A date is like no usual day if it differs from the nearest by more than this.
+MOST_DIFFERENCE = 0.5
+
+Services = tuple[frozenset[str], ...]
+"""By feed: the service_ids that run."""
 
 
-def read_usual_days(
-    paths: Sequence[StrPath], weekdays: Sequence[int], near: date
-) -> dict[int, Timetable]:
-    """Give the usual timetable of each weekday, from 0 for Monday.
+class UsualWeek:
+    """The timetable that each day of the week usually has, in the weeks round one date.
 
-    A day with no weekly service is left out.
+    Days of the week count from 0 for Monday.
     """
-    log = BuildLog()
-    found = {}
-    read = dict[object, Timetable]()
-    schedules = [Schedule(read_feed(existing(path, "GTFS feed"), log), near, log) for path in paths]
 
-    def services(day: date) -> tuple[frozenset[str], ...]:
+    def __init__(self, schedules: Sequence[Schedule], near: date) -> None:
+        self.schedules = schedules
+        self.near = near
+        self._with_trips = [frozenset(one.trips.service_id) for one in schedules]
+        self._buses = [_bus_departures(one) for one in schedules]
+        self._profiles: dict[Services, Floats] = {}
+        self.dates = {weekday: self._usual_date(weekday) for weekday in range(7)}
+        """By day of the week: a date with its usual timetable, or None if it has no service."""
+
+    def services(self, day: date | None) -> Services:
+        """Give the services that run trips on a date."""
         return tuple(
-            frozenset(one.services.get(day, set()) & set(one.trips.service_id)) for one in schedules
+            with_trips.intersection(schedule.services.get(day, ()) if day else ())
+            for schedule, with_trips in zip(self.schedules, self._with_trips, strict=True)
         )
 
-    for weekday in weekdays:
-        days = {day for one in schedules for day in one.services if day.weekday() == weekday}
-        nearest = sorted(days, key=lambda day: (abs(day - near), day))[: 2 * WEEKS]
-        nearest = [
+    def _usual_date(self, weekday: int) -> date | None:
+        known = {day for schedule in self.schedules for day in schedule.services}
+        alike = (day for day in known if day.weekday() == weekday)
+        nearest = sorted(alike, key=lambda day: (abs(day - self.near), day))[: 2 * WEEKS]
+        running = [
             day
             for day in nearest
-            if any(services(day)) and not any(one.handed_over(day) for one in schedules)
+            if any(self.services(day)) and not any(one.handed_over(day) for one in self.schedules)
         ]
         # One special day is no weekly service, unless the feed is that short.
-        weeks = len({day.isocalendar()[:2] for one in schedules for day in one.services})
-        if not nearest or 2 * len(nearest) < min(weeks, 2 * WEEKS):
-            continue
-        usual = Counter(map(services, nearest)).most_common(1)[0][0]
-        if usual not in read:
-            running = [copy(one) for one, own in zip(schedules, usual, strict=True) if own]
-            day = next(day for day in nearest if services(day) == usual)
-            read[usual] = merged_service(running, day, MIDDAY, log).timetable
-        found[weekday] = read[usual]
-    return found
+        weeks = len({day.isocalendar()[:2] for day in known})
+        if not running or 2 * len(running) < min(weeks, 2 * WEEKS):
+            return None
+        usual = Counter(map(self.services, running)).most_common(1)[0][0]
+        return next(day for day in running if self.services(day) == usual)
+
+    def _profile(self, day: date | None) -> Floats:
+        """Count a date's bus departures, by route and spell."""
+        services = self.services(day)
+        if services not in self._profiles:
+            counts = []
+            for buses, running in zip(self._buses, services, strict=True):
+                weights = np.where(buses.service.isin(running), buses.departures, 0.0)
+                counts.append(np.bincount(buses.cell, weights))
+            self._profiles[services] = np.concatenate(counts)
+        return self._profiles[services]
+
+    def bus_departures(self, day: date | None) -> int:
+        """Count the buses that leave on a date."""
+        return int(self._profile(day).sum())
+
+    def difference(self, one: date | None, other: date | None) -> float:
+        """Give the departures that only one of two dates has, as a share of the fuller date's."""
+        unmatched = np.abs(self._profile(one) - self._profile(other)).sum()
+        return float(unmatched / max(self.bus_departures(one), self.bus_departures(other), 1))
+
+    def weekday_like(self, day: date) -> int | None:
+        """Give the day of the week whose timetable a date follows, as a holiday does Sunday's.
+
+        Give None if it follows none, or if its usual buses do not run.
+        """
+        own = day.weekday()
+        if not self.bus_departures(day):
+            return None if self.bus_departures(self.dates[own]) else own
+        differences = [self.difference(day, self.dates[weekday]) for weekday in range(7)]
+        # Of two days that are alike, the later is taken, since holidays tend to follow Sunday.
+        nearest = min(reversed(range(7)), key=differences.__getitem__)
+        if differences[own] <= OWN_DAY_PREFERENCE * differences[nearest]:
+            nearest = own
+        return nearest if differences[nearest] <= MOST_DIFFERENCE else None
+
+
+def _bus_departures(schedule: Schedule) -> pd.DataFrame:
+    """Count a feed's bus `departures`, by `service` and by a `cell` for each route and spell."""
+    buses = schedule.starts[schedule.starts["mode"] == "bus"]
+    routes = schedule.trips.route_id.to_numpy()[buses.trip]
+    cells = buses.assign(route=routes, spell=buses.seconds // SPELL_SECONDS)
+    cells["cell"] = cells.groupby(["route", "spell"]).ngroup()
+    return cells.groupby(["service", "cell"]).size().reset_index(name="departures")
