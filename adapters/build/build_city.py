@@ -82,7 +82,7 @@ def build_city(
         decimal: `point` or `comma`, where a file leaves it in doubt.
         gravity: Two zone columns to model demand from, in place of `od`.
         trips: Bus trips in the window, for `gravity` or `all_modes`.
-        date: The day to plan. By default the busiest weekday.
+        date: The day to plan. By default a typical weekday.
         window: The time to plan. With `day`, the time that the matrix or `trips` is for.
         stop_spacing: Metres between nodes.
         timezone: For exported feeds. By default the feed's.

@@ -203,7 +203,7 @@ def evaluate(
     ] = None,
     date: Annotated[
         str | None,
-        flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else its busiest."),
+        flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else a typical weekday."),
     ] = None,
     output: OptionalFolder = None,
     as_json: AsJson = False,

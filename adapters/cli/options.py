@@ -172,7 +172,7 @@ class BuildOptions(CheckOptions):
     ] = False
     date: Annotated[
         str | None,
-        flag(WHEN, "YYYY-MM-DD", "The day of the feed to plan. Default: the busiest weekday."),
+        flag(WHEN, "YYYY-MM-DD", "The day of the feed to plan. Default: a typical weekday."),
     ] = None
     window: Annotated[
         str | None,
@@ -523,7 +523,7 @@ class CompareOptions(ModelOptions, LayerOptions, CheckOptions):
         flag(
             MAIN,
             "YYYY-MM-DD",
-            "The day to read a feed on. Default: the city's, else the feed's busiest.",
+            "The day to read a feed on. Default: the city's, else a typical weekday.",
         ),
     ] = None
     window: Annotated[

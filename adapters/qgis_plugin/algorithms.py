@@ -30,6 +30,7 @@ from qgis.PyQt.QtGui import QIcon
 from . import toolkit
 from .forms import SOURCE_TYPES, flags_for, options_of, parameters_for
 from .layers import CITY, RESULT, copy_of, with_layer_names
+from .processes import is_stopped
 
 Values = Mapping[str, Any]
 ICON = str(Path(__file__).with_name("icon.svg"))
@@ -145,8 +146,11 @@ class _Command(_Algorithm):
             if loads and "undrivable.geojson" in str(error):
                 OUTPUTS.made.emit("places", str(output / "undrivable.geojson"), self.city)
             raise QgsProcessingException(with_layer_names(str(error))) from None
-        if is_done and feedback.isCanceled():
-            feedback.pushInfo(f"Cancelled. What had been found is kept, in {output}.")
+        if not is_done:
+            # There is nothing to keep, so QGIS is to take the run as cancelled.
+            feedback.cancel()
+        elif is_stopped(feedback):
+            feedback.pushInfo(f"Stopped early. What had been found is kept, in {output}.")
         kind, results = self.results(output, given, context) if is_done else ("", {})
         if loads and kind:
             OUTPUTS.made.emit(kind, str(output), self.city)
@@ -198,6 +202,14 @@ class Plan(_Command):
     key = "plan"
     title = "Plan"
     command = "solve"
+
+    def createCustomParametersWidget(self, parent: Any = None) -> Any:
+        try:
+            from .stoppable_form import StoppableForm
+        except ImportError:
+            # A QGIS that has moved that form shows its own.
+            return None
+        return StoppableForm(self.create(), parent=parent)
 
     def sources(self, layers: list[Any]) -> list[str]:
         return [self.city]

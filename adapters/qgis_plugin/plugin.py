@@ -49,7 +49,9 @@ class Plugin:
         self.panel.watch(list(QgsProject.instance().mapLayers().values()))
         if find_command() is None:
             self._offer(
-                "It needs the gtfs-utndp toolkit, and found none.", "Set it up", self._set_up
+                "It needs the gtfs-utndp toolkit, and found none that is up to date.",
+                "Set it up",
+                self._set_up,
             )
 
     def _offer(self, text: str, label: str, action: Any) -> None:

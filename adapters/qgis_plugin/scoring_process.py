@@ -9,7 +9,7 @@ from typing import Any
 
 from qgis.PyQt.QtCore import QProcess, QProcessEnvironment
 
-from .toolkit import child_environment
+from .processes import child_environment
 
 Answer = Callable[[dict[str, Any]], None]
 

@@ -151,8 +151,7 @@ def read_network(
         path: A layer of lines, a route-set file, a GTFS feed as a zip or a folder, or a folder from
             `solve`.
         name: The route set's title, or the layer's name, if the file has several.
-        date: The day to read a feed on. By default the city's date, else the feed's busiest
-            weekday.
+        date: The day to read a feed on. By default the city's date, else a typical weekday.
         add: A layer's lines join today's, and replace those of the same names. Else they are all
             the bus lines.
 

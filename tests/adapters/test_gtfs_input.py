@@ -228,17 +228,18 @@ def test_feeds_with_clashing_ids_stay_apart(tmp_path):
     ]
 
 
-def test_the_busiest_weekday_counts_expanded_frequencies(tmp_path):
+def test_the_choice_of_a_weekday_counts_expanded_frequencies(tmp_path):
+    """Wednesdays have one trip, but it repeats so often that most buses run on them."""
     tables = small_feed()
     tables["trips"][3][1] = "extra"
     tables["calendar"][1][3] = 0
-    tables["calendar_dates"] = [["service_id", "date", "exception_type"], ["extra", 20260114, 1]]
+    tables["calendar"].append(["extra", 0, 0, 1, 0, 0, 0, 0, 20260105, 20260130])
     tables["frequencies"] = [
         ["trip_id", "start_time", "end_time", "headway_secs"],
-        ["c", "07:00:00", "08:00:00", 600],
+        ["c", "07:00:00", "08:00:00", 300],
     ]
     service = read(write_feed(tmp_path, tables), day=None)
-    assert (service.date, service.bus_departures) == (date(2026, 1, 14), 6)
+    assert (service.date, service.bus_departures) == (date(2026, 1, 7), 12)
 
 
 @pytest.mark.parametrize(

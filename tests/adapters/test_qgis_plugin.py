@@ -81,6 +81,8 @@ def test_results_load_styled_and_cancel_keeps_the_plan(walked):
     assert list(seen["groups"]) == ["Plan: scored", "Plan: plan", "Plan: cancelled", "City: town"]
     assert seen["groups"]["Plan: plan"]["Lines of plan"] == "categorizedSymbol"
     assert json.loads((folder / "cancelled" / "result.json").read_text("utf-8"))["interrupted"]
+    results, log = seen["cancelled"]
+    assert "Execution completed" in log and "failed" not in log and Path(results["FEED"]).exists()
     assert (
         Path(seen["plan"][0]["REPORT"]).exists() and seen["report"] == seen["compare"][0]["REPORT"]
     )
