@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 
 from .errors import InputError
+from .evaluation.budget_curve import BudgetCurve, amount_used
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.violations import describe_protection
+from .problem.budgets import read_allowance
 from .problem.limits import Limits
 from .problem.rules import ChangeLevel, Rules
 from .search.shared.params import SearchParams, default_stop
@@ -36,9 +38,9 @@ _MEASURES = (
 
 
 _OF_A_DAY = (
-    ("Vehicle-hours in the day", "vehicle_hours"),
-    ("Running hours in the day", "running_hours"),
-    ("Deadhead hours in the day, besides", "deadhead_hours"),
+    ("Vehicle-hours in the {}", "vehicle_hours"),
+    ("Running hours in the {}", "running_hours"),
+    ("Deadhead hours in the {}, besides", "deadhead_hours"),
     ("Buses on the road at the peak", "on_road"),
 )
 
@@ -63,11 +65,14 @@ def measure_rows(*scored: Evaluation) -> list[tuple[str, ...]]:
     ]
     if all(column["riders"] is not None for column in columns):
         rows.insert(0, ("Riders an hour", *(f"{column['riders']:,.0f}" for column in columns)))
-    rows += [
-        (label, *(f"{one['day'][key]:,.0f}" for one in columns))
-        for label, key in _OF_A_DAY
-        if columns[0]["day"]
-    ]
+    if operation := scored[0].operation:
+        rows += [
+            (
+                label.format(operation.day.total_name),
+                *(f"{one['day'][key]:,.0f}" for one in columns),
+            )
+            for label, key in _OF_A_DAY
+        ]
     if scored[-1].model.crowding_weight:
         rows.append(
             ("Crowding, min an hour", *(f"{column['crowding']:,.0f}" for column in columns))
@@ -108,7 +113,10 @@ class Result:
     """What `solve` found."""
 
     best: Evaluation
-    """The best network within the fleet or, for a range, the front's knee."""
+    """The best network within the budget.
+
+    For a window's range it is the front's knee, and for a whole day's the level nearest to today's.
+    """
     front: tuple[Evaluation, ...]
     """The networks that no other beats on both objectives, cheapest for the operator first."""
     today: Evaluation | None
@@ -133,6 +141,8 @@ class Result:
 
     They are measured on the planner's own sample.
     """
+    budget_curve: BudgetCurve | None = None
+    """For a whole day's range of hours, money or buses. `front` then has each level's plan."""
 
     @classmethod
     def given(cls, scored: Evaluation, evaluator: Evaluator) -> Result:
@@ -179,6 +189,42 @@ class Result:
                 f"No network on the front runs with {fleet} buses: the least is {least}."
             )
         return min(fitting, key=lambda point: point.objective_value)
+
+    def at_level(self, name: str, most: float | str) -> Result:
+        """Give the result of the dearest level whose plan is within some `hours`, `budget` or
+        `fleet`.
+
+        Raises:
+            InputError: There is none, or the result is not of a whole day.
+        """
+        if not (self.best.operation and self.today):
+            raise InputError(f"--{name} picks among the plans of a whole day, and this is none.")
+        least, amount = read_allowance(name, most)
+        if least != amount:
+            raise InputError(f"--{name} picks one plan, so it takes one figure, and not '{most}'.")
+        today = amount_used(name, self.today)
+        levels = self.budget_curve.levels if self.budget_curve else ()
+        results = [
+            replace(
+                self,
+                best=level.plan,
+                front=(level.plan,),
+                rules=level.evaluator.rules,
+                limits=level.evaluator.limits,
+                frequencies_alone=None,
+                gains_by_change={},
+                budget_curve=None,
+            )
+            for level in levels
+        ]
+        used = [amount_used(name, one.best) for one in results or [self]]
+        fitting = [at for at, own in enumerate(used) if own <= amount.given(today) * (1 + 1e-9)]
+        if not fitting:
+            raise InputError(
+                f"No saved plan is within --{name} {most}. The cheapest takes {min(used):,.1f}, "
+                f"which is {100 * min(used) / today:.1f}% of today's."
+            )
+        return (results or [self])[fitting[-1]]
 
     def headline(self) -> str:
         """Give the answer in a sentence or two."""

@@ -8,15 +8,16 @@ from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from math import ceil
 from time import perf_counter
 
 import numpy as np
 
 from .errors import InfeasibleError, InputError
+from .evaluation.day import DayEvaluator
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.scoring import evaluator_for
+from .planner.budget_range import BudgetRange
 from .planner.planning import Planner, can_plan
 from .problem.feasibility import refuse_impossible
 from .problem.instance import Instance
@@ -33,7 +34,7 @@ from .search.selection import Selection
 from .search.shared.front import knee, non_dominated
 from .search.shared.params import SearchParams, default_stop, usable_cores
 from .search.shared.scheduler import Scheduler, halting_on_interrupt
-from .search.shared.stopping import MaxIterations, MaxRuntime, StoppingCriterion
+from .search.shared.stopping import MaxRuntime, StoppingCriterion, scaled
 from .search.worker import Worker
 
 # Finding what new frequencies alone would gain needs time for so many full scores, up to a share of
@@ -67,7 +68,7 @@ def solve(
         model: A model or its name. By default the instance's usual one.
         algorithm: `hybrid`, `anneal`, or the paper's `de-pso`, `pso-de`, `de` or `pso`.
         stop: `MaxRuntime` or `MaxIterations`. By default 0.3 s for each node, from 5 to 600; for a
-            whole day, 0.5 s, from 10 to 420.
+            whole day, 0.5 s, from 10 to 420. A week, and a range of budgets, take longer.
         seed: With `MaxIterations` and the same `workers`, a seed repeats a run.
         workers: Tasks at a time. By default the cores, up to 8.
         executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a
@@ -129,6 +130,10 @@ def solve(
             params,
             start,
             progress,
+        )
+    if isinstance(evaluator, DayEvaluator) and evaluator.rules.ranges:
+        return BudgetRange(evaluator, params, is_total=stop is not None).run(
+            network, executor, progress
         )
     # Today's lines share their buses, so they may keep rules that no plan in whole buses could.
     if not (instance.day or (today and today.feasible)):
@@ -298,12 +303,7 @@ def _along_coverage(
         raise InputError("Give a range of fleets or of coverage, not both.")
     levels = np.unique(np.linspace(*span, params.coverage_targets))[::-1].tolist()
     results = list[Result]()
-    stop = params.stop
-    share: MaxRuntime | MaxIterations
-    if isinstance(stop, MaxRuntime):
-        share = MaxRuntime(stop.seconds / len(levels))
-    else:
-        share = MaxIterations(ceil(stop.iterations / len(levels)))
+    share = scaled(params.stop, 1 / len(levels))
 
     def report(done: int, part: float) -> None:
         if progress:

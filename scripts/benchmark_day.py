@@ -1,5 +1,5 @@
-"""Plan a real city's whole weekday, into out/NAME_day, and have the outside scorecard judge the two
-feeds.
+"""Plan a real city's whole weekday or week, and have the outside scorecard judge the feeds.
+The outputs go into out/NAME_day or out/NAME_week.
 """
 
 from __future__ import annotations
@@ -14,11 +14,14 @@ import datetime
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 from time import perf_counter
 
+import numpy as np
+
 from gtfs_utndp import MaxRuntime, Rules, solve
-from gtfs_utndp.adapters import FeedSettings, build_city, write_city
+from gtfs_utndp.adapters import City, FeedSettings, build_city, load_city, write_city, write_gtfs
 from gtfs_utndp.adapters.plan.feed_settings import service_dates
 from gtfs_utndp.adapters.plan.findings import summary_of
 from gtfs_utndp.adapters.plan.layers import MappedPlan
@@ -35,44 +38,88 @@ FIGURES = (
 )
 
 
-def scorecard(name: str, feed: Path) -> list[dict[str, float]]:
-    """Give the scorecard's rows for today and for a plan's feed."""
+def scorecard(name: str, *feeds: Path, date: str | None = None) -> list[dict[str, float]]:
+    """Give the scorecard's rows for today and for some plans' feeds.
+
+    A `date` is one of today's feed, on which all are read. Else each runs its one day every day.
+    """
     files = CITIES[name]()
-    date = service_dates(FeedSettings())[0] + datetime.timedelta(7)
+    plans_date = date or service_dates(FeedSettings())[0] + datetime.timedelta(7)
     arguments = [files["zones"], "--json", "--od", files["od"]]
     if "counts" in files:
         arguments += ["--counts", files["counts"].with_name("counts_stop_line.csv")]
-    arguments += [f"{files['gtfs']}@{files['date']}", f"{feed}@{date}"]
+    arguments += [
+        f"{files['gtfs']}@{date or files['date']}",
+        *(f"{one}@{plans_date}" for one in feeds),
+    ]
     command = [sys.executable, shared("judges", "scorecard.py"), *arguments]
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def main(name: str, seed: int, change: str, seconds: float | None) -> None:
+def planned(city: City, folder: Path, rules: Rules, seed: int, seconds: float | None) -> MappedPlan:
+    """Plan a city and write all its outputs. Print the time and memory, and the summary."""
     started_at = perf_counter()
-    folder = ROOT / "out" / f"{name}_day"
-    city = build_city(**CITIES[name](), day="auto")
-    write_city(city, folder / "city.gpkg")
     stop = MaxRuntime(seconds) if seconds else None
-    plan = MappedPlan(city, solve(city.instance, Rules(change=change), stop=stop, seed=seed))
+    plan = MappedPlan(city, solve(city.instance, rules, stop=stop, seed=seed))
     write_files(folder, result_writers(plan, folder, {}) | plan_writers(plan, {}), [])
-    row(
-        "built, planned and written",
-        f"{perf_counter() - started_at:.0f} s",
-        f"{peak_megabytes():.0f} MB",
-    )
+    row("planned and written", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB")
     print(summary_of(plan), flush=True)
-    feed = folder / "gtfs.zip"
-    today, planned = scorecard(name, feed)
-    row("scorecard", *(f"{key} {planned[key]:.1f} ({today[key]:.1f})" for key in FIGURES))
+    return plan
+
+
+def show(label: str, today: dict[str, float], figures: dict[str, float]) -> None:
+    row(label, *(f"{key} {figures[key]:.1f} ({today[key]:.1f})" for key in FIGURES))
+
+
+def judge_day(name: str, feed: Path) -> None:
+    show("scorecard", *scorecard(name, feed))
     blocks, faults = bus_blocks(feed)
-    row(
-        "blocks",
-        blocks,
-        "that overlap or jump",
-        faults,
-        "validators' errors",
-        notices(feed, errors_only=True),
-    )
+    row("blocks", blocks, "that overlap or jump", faults)
+
+
+def judge_week(name: str, city: City, feed: Path) -> None:
+    """Judge each type of day on its own date, and count the running hours of a week."""
+    hours = np.zeros(2)
+    for day in city.about.days:
+        rows = scorecard(name, feed, date=day.date)
+        show(day.name, *rows)
+        hours += [len(day.weekdays) * one["running_hours"] for one in rows]
+        blocks, faults = bus_blocks(feed, datetime.date.fromisoformat(day.date))
+        row(day.name, "blocks", blocks, "that overlap or jump", faults)
+    row("running hours a week", f"{hours[1]:.1f} ({hours[0]:.1f})")
+
+
+def judge_curve(name: str, plan: MappedPlan, folder: Path) -> None:
+    """Judge each level's plan, and the network that changes every headway alike."""
+    result = plan.searched()
+    feeds = []
+    for level in result.budget_curve.levels:
+        for label, scored in (("plan", level.plan), ("alike", level.all_alike)):
+            feeds.append(folder / f"{label}-{level.percent:.0f}.zip")
+            write_gtfs(plan.city, replace(result, best=scored), feeds[-1])
+    today, *rows = scorecard(name, *feeds)
+    for feed, figures in zip(feeds, rows, strict=True):
+        show(feed.stem, today, figures)
+
+
+def main(arguments: argparse.Namespace) -> None:
+    name = arguments.city
+    folder = ROOT / "out" / f"{name}_{'week' if arguments.week else 'day'}"
+    started_at = perf_counter()
+    write_city(build_city(**CITIES[name](), day="auto", week=arguments.week), folder / "city.gpkg")
+    city = load_city(folder / "city.gpkg")
+    row("built", f"{perf_counter() - started_at:.0f} s")
+    rules = Rules(change=arguments.change, hours=arguments.hours)
+    output = folder / (arguments.hours or "").replace("%", "")
+    plan = planned(city, output, rules, arguments.seed, arguments.seconds)
+    if arguments.week:
+        judge_week(name, city, output / "gtfs.zip")
+    elif plan.budget_curve:
+        judge_curve(name, plan, output)
+    else:
+        judge_day(name, output / "gtfs.zip")
+    if not arguments.no_validators:
+        row("validators' errors", notices(output / "gtfs.zip", errors_only=True))
 
 
 if __name__ == "__main__":
@@ -81,5 +128,7 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--change", default="routes")
     parser.add_argument("--seconds", type=float, help="Default: the product's own.")
-    arguments = parser.parse_args()
-    main(arguments.city, arguments.seed, arguments.change, arguments.seconds)
+    parser.add_argument("--hours", help="A share of today's, such as 85%%, or a range.")
+    parser.add_argument("--week", action="store_true")
+    parser.add_argument("--no-validators", action="store_true", help="They take minutes.")
+    main(parser.parse_args())

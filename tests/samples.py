@@ -152,6 +152,41 @@ def write_feed(folder, tables, encoding="utf-8"):
     return folder
 
 
+def week_feed():
+    """The town, with less service at weekends, a holiday, and one late trip on Fridays.
+
+    Line 4 does not run on Sundays.
+    """
+    feed = town_feed()
+    models = {row[2]: row for row in feed["trips"][1:]}
+    visits = feed["stop_times"][1:]
+
+    def add_trip(service_id, model_id, later_hours=0):
+        trip_id = f"{service_id}-{model_id}"
+        feed["trips"].append([models[model_id][0], service_id, trip_id, *models[model_id][3:]])
+        for own_id, time, _, *rest in visits:
+            if own_id == model_id:
+                time = f"{int(time[:2]) + later_hours:02}{time[2:]}"
+                feed["stop_times"].append([trip_id, time, time, *rest])
+        return trip_id
+
+    for service_id, weekday in (("fri", 4), ("sat", 5), ("sun", 6)):
+        feed["calendar"].append(
+            [service_id, *(int(day == weekday) for day in range(7)), 20260105, 20261231]
+        )
+    for model_id in models:
+        feed["frequencies"].append([add_trip("sat", model_id), "08:00:00", "19:00:00", 1800])
+        if not model_id.startswith("4"):
+            feed["frequencies"].append([add_trip("sun", model_id), "10:00:00", "17:00:00", 2400])
+    add_trip("fri", "1-0", later_hours=16)
+    feed["calendar_dates"] = [
+        ["service_id", "date", "exception_type"],
+        ["week", 20260525, 2],
+        ["sun", 20260525, 1],
+    ]
+    return feed
+
+
 def town_feed():
     return {
         path.stem: list(csv.reader(path.read_text().splitlines()))

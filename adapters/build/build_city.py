@@ -59,6 +59,7 @@ def build_city(
     groups: Sequence[str] = (),
     day: str | Sequence[str] = (),
     profile: Sequence[float] = (),
+    week: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand.
@@ -99,6 +100,7 @@ def build_city(
         groups: Zone columns that count groups of people, who get figures of their own.
         day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
         profile: Each period's share of the day's trips, where the demand is that of `window`.
+        week: Plan every type of day together. `day` is then `auto` by default.
         progress: Called with the share done.
 
     Returns:
@@ -115,6 +117,8 @@ def build_city(
     for name in ("od_where", "groups", "counts_columns"):
         options[name] = [options[name]] if isinstance(options[name], str) else options[name]
     options["day"] = day.split(",") if isinstance(day, str) else day or ()
+    if week and not options["day"]:
+        options["day"] = ["auto"]
     request = Request(**options)
     log = BuildLog()
     report = progress or (lambda share: None)
@@ -224,5 +228,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         groups=list(request.groups),
         clock_face=True,
         plans_for_access=True,
+        days=service.days if service else (),
+        days_a_year=sources.days_a_year,
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
     )

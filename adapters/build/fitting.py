@@ -46,26 +46,44 @@ def in_each_period(city: City, find_trips: Callable[[City], City], counts: Count
     if not city.periods:
         return find_trips(replace(city, counts=counts))
     periods = Periods(city.instance)
-    parts = [find_trips(_during(city, periods, number)) for number in range(len(periods))]
-    found = zip(city.periods, parts, strict=True)
+    parts = {
+        number: find_trips(_during(city, periods, number))
+        for number, period in enumerate(city.periods)
+        if not period.assumed_share
+    }
+    first_day = [parts[number] for number in periods.day.periods_by_day[0]]
+
+    def by_period(name: str) -> list[Floats]:
+        """Give each period's matrices.
+
+        An assumed one has its share of the first day's, each way.
+        """
+        total = np.sum([getattr(own, name) for own in first_day], axis=0)
+        both_ways = (total + np.swapaxes(total, -1, -2)) / 2
+        return [
+            getattr(parts[number], name) if number in parts else period.assumed_share * both_ways
+            for number, period in enumerate(city.periods)
+        ]
 
     def summed(tables: list[Table], key: str) -> Table:
         rows = pd.concat([table.frame() for table in tables]).groupby(key, as_index=False)
         figures = rows[["counted", "modelled"]].sum(min_count=1)
         return tables[0].of(rows.first().assign(counted=figures.counted, modelled=figures.modelled))
 
+    times_counted = periods.day.times_counted
+    trips = by_period("place_trips")
+    markets = None if first_day[0].market is None else by_period("market")
     return replace(
         city,
         periods=tuple(
-            replace(period, place_trips=own.place_trips, market=own.market) for period, own in found
+            replace(period, place_trips=trips[number], market=markets[number] if markets else None)
+            for number, period in enumerate(city.periods)
         ),
         counts=counts,
-        line_fit=summed([own.line_fit for own in parts], "line"),
-        node_fit=summed([own.node_fit for own in parts], "node_id"),
-        place_trips=np.sum([own.place_trips for own in parts], axis=0),
-        market=None
-        if parts[0].market is None
-        else np.sum([own.market for own in parts if own.market is not None], axis=0),
+        line_fit=summed([own.line_fit for own in parts.values()], "line"),
+        node_fit=summed([own.node_fit for own in parts.values()], "node_id"),
+        place_trips=np.tensordot(times_counted, trips, axes=1),
+        market=np.tensordot(times_counted, markets, axes=1) if markets else None,
     )
 
 
@@ -80,7 +98,7 @@ def _during(city: City, periods: Periods, number: int) -> City:
     )
     return replace(
         city,
-        about=replace(city.about, window=period.window),
+        about=replace(city.about, window=period.window, days=()),
         periods=(),
         links=links.with_(minutes=links.minutes * [today.link_ratios[hop] for hop in hops]),
         lines_today=tuple(

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from datetime import timedelta
+from functools import reduce
+from operator import add
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +17,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.network import Network
 
 from ..city.city import City
+from ..city.service_days import ServiceDay
 from ..city.timetable import Timetable
 from ..city.walking import WALK_METRES
 from ..common.build_log import BuildLog
@@ -30,18 +34,21 @@ SAME_STOP_METRES = 30.0
 
 
 def _service_in(
-    city: City, path: Path, date: str | None
+    city: City, path: Path, date: str | None, day: ServiceDay | None = None
 ) -> tuple[FeedService, list[str], list[str]]:
-    """Read a scenario's feed.
+    """Read a scenario's feed, for the city's own day or for one type of day of its week.
 
     Also give the route_ids of today's that run beside it, and warnings.
     """
-    day = date or city.about.date
+    wanted = parse_date(text) if (text := date or (day or city.about).date) else None
+    if day and wanted:
+        wanted += timedelta((parse_date(day.date).weekday() - wanted.weekday()) % 7)
     service, warnings = read_scenario(
-        path, parse_date(day) if day else None, city.about.window, may_move=date is None
+        path, wanted, (day or city.about).window, may_move=date is None
     )
     if city.timetable:
-        staying, more = routes_that_stay(city.timetable, service.timetable, city.plane, path.name)
+        today = day.taken_from(city.timetable) if day else city.timetable
+        staying, more = routes_that_stay(today, service.timetable, city.plane, path.name)
         return service, staying, warnings + more
     # A city of format 1 has no timetable to compare stations by.
     has_buses_alone = (service.routes["mode"] == "bus").all()
@@ -61,17 +68,33 @@ class FeedScenario(NamedTuple):
 
 
 def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
-    """Read another feed's day, to set beside today's."""
-    service, staying, warnings = _service_in(city, existing(path, "GTFS feed"), date)
+    """Read another feed's day, or its week, to set beside today's."""
+    path = existing(path, "GTFS feed")
+    if not city.about.days:
+        return _read_day(city, path, date, None)
+    days = [_read_day(city, path, date, day) for day in city.about.days]
+    pairs = zip(city.about.days, days, strict=True)
+    return FeedScenario(
+        reduce(add, (day.joining_week(own.timetable) for day, own in pairs)),
+        ", ".join(own.date for own in days if own.date),
+        list(dict.fromkeys(warning for own in days for warning in own.warnings)),
+    )
+
+
+def _read_day(city: City, path: Path, date: str | None, day: ServiceDay | None) -> FeedScenario:
+    service, staying, warnings = _service_in(city, path, date, day)
     other = service.timetable
-    today = city.timetable
+    today = day.taken_from(city.timetable) if day and city.timetable else city.timetable
     extent = box_of(np.column_stack([other.stops.lon, other.stops.lat]))
     own = box_of(city.plane.degrees(city.centres))
     if not overlap(widen(extent, WALK_METRES), own):
         raise not_one_place({str(path): extent, city.about.name: own})
     if today is None:
         return FeedScenario(other, str(service.date), warnings)
-    start, end = city.about.window
+    if day and service.date.weekday() not in day.weekdays:
+        trains = today.only(today.departures[~today.runs_on(today.bus_route_ids)])
+        return FeedScenario(trains, "", [f"{path.name} runs no buses on a {day.name.lower()}."])
+    start, end = (day or city.about).window
     before = today.departures.seconds
     after = other.departures.seconds
     if before.min() < start <= after.min() or after.max() < end <= before.max():
@@ -80,7 +103,7 @@ def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
             "comparison favours today. Export with --periods today."
         )
     trains = today.only(today.departures[today.runs_on(staying)])
-    trains, _ = trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))
+    trains = trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))
     return FeedScenario(other + trains, str(service.date), warnings)
 
 

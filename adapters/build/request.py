@@ -50,6 +50,7 @@ class Request:
     groups: Sequence[str]
     day: Sequence[str]
     profile: Sequence[float]
+    week: bool
 
     def __post_init__(self) -> None:
         has_demand = self.od is not None or self.gravity is not None
@@ -59,7 +60,8 @@ class Request:
             (has_demand and not self.zones, "--od and --gravity need --zones."),
             (
                 self.day and not (self.gtfs and (has_demand or self.counts)),
-                "--day needs today's feed (--gtfs), and counts or zones.",
+                f"--{'week' if self.week else 'day'} needs today's feed (--gtfs), and counts or "
+                "zones.",
             ),
             (self.profile and not self.day, "--profile needs --day."),
             (

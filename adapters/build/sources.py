@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,20 +18,20 @@ from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.clock import Window, format_window, parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
-from ..readers.counts.matching import MatchedCounts
 from ..readers.counts.plausibility import check_plausible
-from ..readers.counts.table import read_count_rows
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
 from ..readers.demand.profile import through_the_day
 from ..readers.demand.zones import place_zones, read_zones
 from ..readers.gtfs.service import FeedService, read_service
+from ..readers.gtfs.week import joined_week
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.roads import Roads, make_roads, no_roads
 from ..readers.osm.ways import read_osm
-from .day_periods import parse_day, periods_from_service
+from .planned_days import WholeDay, read_whole_days
 from .request import DECIMAL_MARKS, Request
 from .stop_riders import catchment_zones, stop_riders, with_trip_ends
+from .week_demand import matched_counts, other_days_periods
 
 # Roads this far beyond the study area may still carry a quick way between two places in it.
 ROAD_MARGIN_METRES = 2500.0
@@ -50,10 +49,12 @@ class Sources:
     counts: Counts | None
     stop_riders: pd.DataFrame | None
     window: Window
-    """What is planned: for a whole day, all its periods."""
+    """What is planned: for a whole day, all its periods; and for a week, those of its first day."""
     periods: tuple[CityPeriod, ...]
     trips_in_window: float
     """Of the request's window."""
+    days_a_year: float | None
+    """For a whole day: how often the feed runs one like it."""
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
@@ -63,9 +64,14 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     """
     day = parse_date(request.date) if request.date else None
     window = parse_window(request.window)
-    periods = _period_windows(request, day, window)
-    window = (min(periods.values())[0], max(periods.values())[1]) if periods else window
-    service = read_service(request.gtfs, day, window, log) if request.gtfs else None
+    whole_days = read_whole_days(request, log) if request.day else []
+    periods = whole_days[0].periods if whole_days else {}
+    service = None
+    if whole_days:
+        service = whole_days[0].service
+        window = service.window
+    elif request.gtfs:
+        service = read_service(request.gtfs, day, window, log)
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
     extents: dict[str, Box] = (
         {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
@@ -84,19 +90,8 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     period_counts = [Counts.of()] * len(periods)
     if request.counts and service:
         path = Path(request.counts).expanduser()
-        count_rows = read_count_rows(
-            path,
-            service,
-            request.counts_columns,
-            DECIMAL_MARKS[request.decimal],
-            log,
-            is_scaled=request.counts_scale is not None,
-        )
-        scale = None if periods else request.counts_scale
-        if periods and request.counts_scale:
-            count_rows[["boardings", "alightings"]] *= request.counts_scale
-        matched = MatchedCounts(count_rows, path, service.timetable, log)
-        counts = matched.in_window(window, scale, log)
+        matched = matched_counts(request, service, log)
+        counts = matched.in_window(window, None if periods else request.counts_scale, log)
         check_plausible(counts, path, service.timetable, window, log)
         period_counts = [matched.in_window(own, None, BuildLog()) for own in periods.values()]
         ends = stop_riders(service, counts, plane)
@@ -124,15 +119,31 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     by_period = tuple(
         CityPeriod(window=own, zone_trips=trips, counts=counted) for own, trips, counted in parts
     )
-    return Sources(plane, service, demand, roads, counts, ends, window, by_period, in_window)
+    days_a_year = whole_days[0].day.days_a_year if whole_days else None
+    sources = Sources(
+        plane, service, demand, roads, counts, ends, window, by_period, in_window, days_a_year
+    )
+    return _as_week(request, sources, whole_days, log) if request.week else sources
 
 
-def _period_windows(
-    request: Request, day: datetime.date | None, window: Window
-) -> dict[str, Window]:
-    if [term.strip().lower() for term in request.day] == ["auto"]:
-        return periods_from_service(read_service(request.gtfs, day, window, BuildLog()).timetable)
-    return parse_day(request.day) if request.day else {}
+def _as_week(
+    request: Request, first: Sources, whole_days: list[WholeDay], log: BuildLog
+) -> Sources:
+    """Add the other types of day to the first's sources. The demand is then a year's."""
+    demand = first.demand
+    assert demand is not None
+    days = [one.day for one in whole_days]
+    periods = (*first.periods, *other_days_periods(request, whole_days, demand.trips, log))
+    times_counted = [one.day.days_a_year for one in whole_days for _ in one.periods]
+    trips = np.tensordot(times_counted, [one.zone_trips for one in periods], axes=1)
+    unmapped = demand.unmapped_trips * trips.sum() / (demand.trips.sum() or 1.0)
+    return replace(
+        first,
+        service=joined_week(days, [one.service for one in whole_days]),
+        demand=replace(demand, trips=trips, unmapped_trips=unmapped),
+        periods=periods,
+        days_a_year=None,
+    )
 
 
 def _through_the_day(

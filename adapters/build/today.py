@@ -16,6 +16,7 @@ import numpy as np
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
+from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
 
 from ..city.city_tables import TodayLine
@@ -239,7 +240,7 @@ def _departures_per_hour(
         gaps = np.diff(placed.feed.departure_seconds)
         headway = placed.feed.headway_seconds or (gaps.mean() if len(gaps) else window_seconds)
         fills_window = abs(placed.departures - window_seconds / max(headway, 1)) < 1
-        counted.append(placed.departures / service.hours)
+        counted.append(service.departures_of(placed.feed) / service.hours)
         is_even = fills_window and (np.abs(gaps - headway) <= 1).all()
         even.append(3600 / float(headway) if is_even else 0.0)
     regular = [
@@ -271,7 +272,11 @@ def with_trippers_fixed(service: FeedService, lines: Sequence[Line], log: BuildL
     A school bus's counted riders come for that very trip. Fitted as a flow, they would ask for many
     more.
     """
-    trips = Counter(service.timetable.route_of_departure)
+    timetable = service.timetable
+    day_numbers = timetable.departures.seconds // SERVICE_DAY_SECONDS
+    trips: Counter[str] = Counter()
+    for number in np.unique(day_numbers):
+        trips |= Counter(timetable.route_of_departure[day_numbers == number])
     names = line_names(service)
     rare = {name for route_id, name in names.items() if trips[route_id] <= MOST_TRIPPER_TRIPS}
     if trippers := [line.name for line in lines if line.name in rare and not line.fixed]:

@@ -64,7 +64,8 @@ class City(CityTables):
         """Count what was built.
 
         Returns:
-            What `build --json` prints. Trips are those in the window.
+            What `build --json` prints. Trips are those in the window, the day or, for a week, the
+                year.
         """
         instance = self.instance
         about = self.about
@@ -82,7 +83,13 @@ class City(CityTables):
             "fleet_today": self._fleet_today(),
             "periods": [
                 {"window": format_window(one.window), "trips": float(one.zone_trips.sum())}
+                | ({"day": day.name} if (day := about.day_of(one.window)) else {})
                 for one in self.periods
+            ]
+            or None,
+            "days": [
+                {"name": day.name, "date": day.date, "days_a_year": day.days_a_year}
+                for day in about.days
             ]
             or None,
             "running_hours_feed": about.feed_running_hours,
@@ -117,11 +124,18 @@ class City(CityTables):
                 "{fleet_today} buses {use}."
             ).format(**figures, use=use)
         lines = [opening]
+        if self.about.days:
+            listed = ", ".join(
+                f"{day.name} (as on {day.date}, {day.days_a_year:.0f} days a year)"
+                for day in self.about.days
+            )
+            lines.append(f"The types of day: {listed}. Totals are for a year.")
         if self.periods:
             listed = ", ".join(
-                f"{format_window(one.window)} ({one.zone_trips.sum():,.0f})" for one in self.periods
+                f"{self.about.period_name(one.window)} ({one.zone_trips.sum():,.0f})"
+                for one in self.periods
             )
-            lines.append(f"The day's periods, and their trips: {listed}.")
+            lines.append(f"The periods, and their trips: {listed}.")
         if self.places:
             lines.append(
                 f"{self.zone_trips.sum():,.0f} trips are counted from door to door, between "

@@ -14,13 +14,16 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import Line
 
 from ..common.build_log import BuildLog
+from ..common.clock import Window, format_window, period_field
 from ..common.geometry import Plane
 from .drawn_stops import drawn_stop_point
 from .kept_feed import KeptFeed
+from .service_days import ServiceDay, hours_in_all
 from .street_graph import StreetGraph
 from .tables import (
     BannedTurns,
@@ -74,9 +77,37 @@ class About:
     Jobs within reach then count, no stop is left far from a bus, and no line starts late.
     """
 
+    days: tuple[ServiceDay, ...] = ()
+    """For a week: its types of day.
+
+    `window` and `date` are the first's, and all totals a year's.
+    """
+    days_a_year: float | None = None
+    """For one whole day: how often the feed runs a day like it."""
+
     @property
     def hours(self) -> float:
-        return (self.window[1] - self.window[0]) / 3600
+        """The hours that the city's trips are for."""
+        return hours_in_all(self.days, self.window)
+
+    def day_of(self, window: Window) -> ServiceDay | None:
+        """Give the type of day that a period belongs to, in a week."""
+        return self.days[window[0] // SERVICE_DAY_SECONDS] if self.days else None
+
+    def times_counted(self, window: Window) -> float:
+        """Say how often a period counts in the totals."""
+        day = self.day_of(window)
+        return day.days_a_year if day else 1.0
+
+    def period_name(self, window: Window) -> str:
+        """Write a period's hours, after its type of day if it has one."""
+        day = self.day_of(window)
+        return f"{day.name} {format_window(window)}" if day else format_window(window)
+
+    def period_field(self, window: Window) -> str:
+        """Name a layer's field for a period's headway."""
+        day = self.day_of(window)
+        return period_field(window, day.code if day else "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,13 +126,15 @@ class TodayLine:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CityPeriod:
-    """A period of a whole day. Its fields are as those of the city, which has their sums."""
+    """A period of one whole day. Its fields are as those of the city, which has their sums."""
 
     window: tuple[int, int]
     zone_trips: Floats
     place_trips: Floats = field(default_factory=lambda: np.zeros((0, 0, 0)))
     market: Floats | None = None
     counts: Counts = field(default_factory=Counts.of)
+    assumed_share: float = 0.0
+    """While a week is built, where nothing is known of its riders: its share of the first day's."""
 
     @property
     def hours(self) -> float:
@@ -191,6 +224,11 @@ class CityTables:
                 f"The zones of {self.about.name} have no column of numbers called '{name}'. {hint}"
             )
         return self.zone_columns[name if name in found else found[0]]
+
+    @property
+    def total_name(self) -> str:
+        """What its totals of trips, hours and money are for."""
+        return "year" if self.about.days else "day" if self.periods else "window"
 
     @property
     def planned_periods(self) -> tuple[CityPeriod, ...]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
+from gtfs_utndp.problem.day import time_of_day
 
 from ..common.clock import format_seconds
 from ..common.geometry import Polyline
+from ..common.text import ids_apart
 from .tables import Columns, Table, Texts
 
 NOT_AT_ALL = 1
@@ -114,7 +115,10 @@ class TransferRules(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Timetable:
-    """One day. Times count from its start, and may pass 24 hours."""
+    """One day, or a week's types of day in turn.
+
+    Times count from its start, and may pass 24 hours.
+    """
 
     routes: Routes
     stops: FeedStops
@@ -202,7 +206,7 @@ class Timetable:
         trips = self.trips[departures.trip]
         repeats = departures.headway > 0
         ids = [
-            f"{trip_id}@{format_seconds(seconds)}" if repeat else trip_id
+            f"{trip_id}@{format_seconds(time_of_day(seconds))}" if repeat else trip_id
             for trip_id, seconds, repeat in zip(
                 trips.trip_id, departures.seconds.tolist(), repeats, strict=True
             )
@@ -216,22 +220,11 @@ class Timetable:
         """Give the ids of one kind: stop_id, route_id, trip_id, block_id or shape_id."""
         return set(self.stops.stop_id if key == "stop_id" else getattr(self.trips, key)) - {""}
 
-    def apart_from(
-        self, other: Timetable, prefix: str, keys: Iterable[str]
-    ) -> tuple[Timetable, dict[str, dict[str, str]]]:
-        """Put a prefix on each id of some kinds that another timetable has too.
-
-        Also give the changes, by kind.
-        """
-        changes: dict[str, dict[str, str]] = defaultdict(dict)
-        for key in keys:
-            own = self.ids(key)
-            taken = other.ids(key)
-            mark = prefix
-            while not (own | taken).isdisjoint(mark + old for old in own & taken):
-                mark += ":"
-            changes[key] = {old: mark + old for old in own & taken}
-        return self.renamed(changes), changes
+    def apart_from(self, other: Timetable, prefix: str, kinds: Iterable[str]) -> Timetable:
+        """Put a prefix on each id of some kinds that another timetable has too."""
+        return self.renamed(
+            {kind: ids_apart(self.ids(kind), other.ids(kind), prefix) for kind in kinds}
+        )
 
     def renamed(self, new_ids: Mapping[str, Mapping[str, str]]) -> Timetable:
         """Change some ids, which are given by their kind and then by the old id."""

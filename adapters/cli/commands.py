@@ -177,7 +177,11 @@ def _solve(
     if options.start:
         start_path = NetworkSource.at(options.start).path
         inputs += [start_path, start_path / "result.json"]
-    check_targets(output_folder.output_paths(output, has_today=instance.today is not None), inputs)
+    has_curve = bool(city.periods and rules.ranges)
+    targets = output_folder.output_paths(
+        output, has_today=instance.today is not None, has_curve=has_curve
+    )
+    check_targets(targets, inputs)
     if not instance.day and must_compile(model.name, is_city=instance.is_city):
         with stage("Compiling the search for this machine. Only a first run does that"):
             finish_compiling(model.name, is_city=instance.is_city)
@@ -216,13 +220,15 @@ def _solve(
 def export(
     source: Path, output: Path, instance: str | None, given: ExportOptions, as_json: bool
 ) -> None:
-    fleet = given.fleet
+    picked = parsing.given({name: getattr(given, name) for name in ("fleet", "hours", "budget")})
+    if len(picked) > 1:
+        raise InputError(f"Give only one of --{' and --'.join(picked)}.")
     options = FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})
     if (source.exists() or "|" in source.name) and (
         layer := NetworkSource.at(source)
     ).kind == "layer":
-        if fleet is not None:
-            raise InputError("--fleet picks from a saved front, and a layer is one network.")
+        for name in picked:
+            raise InputError(f"--{name} picks from a saved front, and a layer is one network.")
         export_layer(layer, output, instance, given.add, options, as_json)
         return
     saved = SavedResult(source)
@@ -239,8 +245,11 @@ def export(
     with stage("Reading the result"):
         city = saved.city(load_city(instance) if instance else None)
         result = saved.result(city)
-    if fleet is not None and (chosen := result.within_fleet(fleet)).network != result.best.network:
-        result = replace(result, best=chosen, frequencies_alone=None, convergence=())
+    for name, most in picked.items():
+        if name != "fleet" or result.budget_curve:
+            result = result.at_level(name, most)
+        elif (chosen := result.within_fleet(most)).network != result.best.network:
+            result = replace(result, best=chosen, frequencies_alone=None, convergence=())
     drawn = MappedPlan(city, result, feed, parsing.check_from(options, city))
     deliver(
         drawn,

@@ -52,6 +52,7 @@ def deliver(
             "check": drawn.check,
             "riders_gain_percent": drawn.riders_gain_percent,
             "coverage_curve": [point.to_dict() for point in result.coverage_curve],
+            "budget_curve": drawn.budget_curve and drawn.budget_curve.to_dict(),
             "frequencies_alone_cost": result.frequencies_alone
             and result.frequencies_alone.passenger_cost,
             "gains_by_change": result.gains_by_change,

@@ -185,6 +185,9 @@ class BuildOptions(CheckOptions):
     day: Annotated[
         str | None, flag(MAIN, "auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")
     ] = None
+    week: Annotated[
+        bool, switch(MAIN, "--week", "Plan every type of day together, on one set of routes.")
+    ] = False
     profile: Annotated[
         str | None,
         flag(WHEN, "SHARE,...", "Each period's share of the day's trips. Default: a usual day's."),
@@ -299,11 +302,16 @@ class RuleOptions:
         ),
     ] = None
     hours: Annotated[
-        float | None,
-        flag(MAIN, "N", "A whole day's vehicle-hours, on all bus lines. Default: today's."),
+        str | None,
+        flag(
+            MAIN,
+            "N|85%|70%-120%",
+            "A whole day's vehicle-hours, or a week's for a year. A range gives a plan for each "
+            "of several levels. Default: today's.",
+        ),
     ] = None
     budget: Annotated[
-        float | None, flag(BUSES, "MONEY", "A whole day's money, at the costs given.")
+        str | None, flag(BUSES, "MONEY|85%|70%-120%", "Likewise the money, at the costs given.")
     ] = None
     earlier_last_trips: Annotated[
         float | None,
@@ -511,6 +519,12 @@ class ExportOptions(LayerOptions, FeedOptions):
     fleet: Annotated[
         int | None,
         flag(MAIN, "N", "Write the best network with at most N buses. Default: the chosen one."),
+    ] = None
+    hours: Annotated[
+        str | None, flag(MAIN, "N|90%", "Likewise, with at most so many vehicle-hours.")
+    ] = None
+    budget: Annotated[
+        str | None, flag(MAIN, "MONEY|90%", "Likewise, for at most so much money.")
     ] = None
 
 

@@ -56,6 +56,14 @@ def _count_range(flag: str, text: str | None) -> CountRange | None:
     raise InputError(f"--{flag}: '{text}' is not a whole number, or a range such as 4-8.")
 
 
+def allowance(text: str | None) -> float | str | None:
+    """Read a plain amount of hours or money as a number. `Rules` reads a share or a range."""
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
 def _coverage(text: str | None) -> float | tuple[float, float] | None:
     if text is None:
         return None
@@ -158,8 +166,8 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         fleet="today"
         if (options.fleet or "").strip().lower() == "today"
         else _count_range("fleet", options.fleet),
-        hours=options.hours,
-        budget=options.budget,
+        hours=allowance(options.hours),
+        budget=allowance(options.budget),
         earlier_last_trips_minutes=options.earlier_last_trips,
         keep=tuple(keep),
         max_changes=options.max_changes,

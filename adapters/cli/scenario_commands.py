@@ -191,6 +191,7 @@ def _scenario(
         figures,
         warnings,
         date,
+        city.about.days,
     )
 
 

@@ -6,6 +6,7 @@ import re
 from datetime import date, datetime
 
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.problem.day import time_of_day
 
 DAY_SECONDS = 86_400
 _TIME = re.compile(r"(\d{1,3}):(\d\d?)(?::(\d\d?))?")
@@ -34,7 +35,10 @@ def parse_window(text: str) -> Window:
 
 
 def format_window(window: Window) -> str:
-    return "-".join(format_seconds(moment).removesuffix(":00") for moment in window)
+    """Write a window as it is typed. One on a week's clock is written as on its own day's."""
+    start = time_of_day(window[0])
+    moments = (start, start + window[1] - window[0])
+    return "-".join(format_seconds(moment).removesuffix(":00") for moment in moments)
 
 
 def parse_date(value: str | date) -> date:
@@ -48,6 +52,7 @@ def parse_date(value: str | date) -> date:
         ) from None
 
 
-def period_field(window: Window) -> str:
+def period_field(window: Window, day_code: str = "") -> str:
     """Name a layer's field for a period's headway. It is short enough for a shapefile."""
-    return f"hw_{window[0] // 3600:02}{window[0] // 60 % 60:02}"
+    start = time_of_day(window[0])
+    return f"hw_{day_code}{start // 3600:02}{start // 60 % 60:02}"

@@ -22,6 +22,8 @@ _OPENINGS = re.compile(
             r'\{"type": "FeatureCollection", "name": "undrivable"',
             "scenario,minutes,gain_percent,",
             "fleet,passenger_cost,mean_cost,",
+            "network,percent,vehicle_hours,",
+            "step,line,period,change,",
             "line,name,route_id,status,mode,fixed,",
             "zone_id,population,trips_per_hour,cost_min,",
             "stop_id,name,outside_zones,calls_per_hour_today,",

@@ -8,6 +8,7 @@ import io
 import os
 import re
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from gtfs_utndp.errors import InputError
@@ -30,6 +31,21 @@ _MARKS = (
 def readable(name: str) -> str:
     """Give a name that is all in one case the mixed case that GTFS asks for."""
     return name.title() if name.isupper() or name.islower() else name
+
+
+def unused_id(wanted: str, taken: set[str], prefix: str) -> str:
+    """Put a prefix on an id until it is free, and mark it as taken."""
+    while wanted in taken:
+        wanted = prefix + wanted
+    taken.add(wanted)
+    return wanted
+
+
+def ids_apart(own: Iterable[str], others: set[str], prefix: str) -> dict[str, str]:
+    """Give a new id to each of some ids that is among the others too."""
+    own = set(own)
+    taken = own | others
+    return {old: unused_id(old, taken, prefix) for old in sorted(own & others)}
 
 
 def existing(path: StrPath, what: str) -> Path:

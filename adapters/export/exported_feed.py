@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,13 @@ from gtfs_utndp.errors import InputError, some
 
 from ..city.timetable import Timetable
 from ..common.clock import parse_date
+from ..common.text import ids_apart
 from ..plan.drawn import DrawnPlan
 from ..plan.feed_settings import FeedSettings, service_days
 from ..plan.planned_timetable import planned_timetable
 from ..readers.gtfs.usual_days import SATURDAY
 from .description import bus_agency_id, described
-from .feed_edit import FeedEdit, PlannedDay
+from .feed_edit import PREFIX, FeedEdit, PlannedDay
 from .ids import Tables
 from .other_days import ExportDates, check_other_days
 from .starting_feed import starting_feed
@@ -53,7 +54,7 @@ def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
     check_other_days(city, settings)
     start = starting_feed(city, settings)
     today = start.whole.tables
-    if settings.other_days:
+    if settings.other_days or city.about.days:
         planned_date = parse_date(city.about.date or "")
         dates = ExportDates(settings, start.schedule, planned_date, is_proposal=not plan.is_today)
     else:
@@ -62,13 +63,14 @@ def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
     if start.schedule:
         buses = start.schedule.routes.index[start.schedule.routes["mode"] == "bus"]
         agency_id = bus_agency_id(today, set(buses))
-    day = _planned_day(plan, settings, dates, edits=start.has_planned_date)
+    days = _planned_days(plan, settings, dates, edits=start.has_planned_date)
     edit = FeedEdit(today, start.schedule, dates, agency_id)
-    edit.apply(day)
+    for day in days:
+        edit.apply(day)
     if settings.timetable:
         edit.list_repeating_trips()
     tables = _with_timepoints(edit.finished(), today)
-    notes = [*_notes_on_dates(edit, day), *_notes_on_references(today, tables)]
+    notes = [*_notes_on_dates(edit, days), *_notes_on_references(today, tables)]
     tables = described(tables, plan, settings, dates, agency_id, is_proposal=not plan.is_today)
     if not plan.is_today:
         tables = with_agency_ids(tables, PLAN_AGENCY_ID)
@@ -85,7 +87,7 @@ def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
 
 def _timetable_of(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     today = plan.city.timetable
-    if today and settings.other_days and not settings.listed_periods:
+    if today and (settings.other_days or plan.city.about.days) and not settings.listed_periods:
         if plan.is_today and not settings.timetable:
             return today
         # Beside whole other days, a planned window stands for its whole day too.
@@ -96,32 +98,59 @@ def _timetable_of(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
     return timetable.listed() if settings.timetable else timetable
 
 
-def _planned_day(
+def _planned_days(
     plan: DrawnPlan, settings: FeedSettings, dates: ExportDates, *, edits: bool
-) -> PlannedDay:
-    """Work out on which kinds of date the plan runs, and in which way."""
-    weekdays = set(np.flatnonzero(service_days(settings)).tolist())
+) -> list[PlannedDay]:
+    """Give the plan's one day or, for a week, each type of day with its own times and ids."""
+    city = plan.city
+    timetable = _timetable_of(plan, settings)
+    if not (city.about.days and city.timetable):
+        weekdays = set(np.flatnonzero(service_days(settings)).tolist())
+        kinds = _kinds_of_date(dates, weekdays, city.about.date if edits else None)
+        return [PlannedDay(plan=plan, today=city.timetable, timetable=timetable, **kinds)]
+    days = []
+    for day in city.about.days:
+        today = day.taken_from(city.timetable)
+        new_ids = {one for one in timetable.ids("trip_id") if not one.startswith(day.id_prefix)}
+        # Once today's trips have their own ids back, a new one must not pass for one of them.
+        apart = ids_apart(new_ids, today.ids("trip_id"), PREFIX) if day.number else {}
+        days.append(
+            PlannedDay(
+                plan=plan,
+                today=today,
+                timetable=day.taken_from(timetable.renamed({"trip_id": apart})),
+                prefix=day.id_prefix or PREFIX,
+                **_kinds_of_date(dates, set(day.weekdays), day.date if edits else None),
+            )
+        )
+    return days
+
+
+def _kinds_of_date(dates: ExportDates, weekdays: set[int], date: str | None) -> dict[str, Any]:
+    """Work out on which kinds of date a planned day runs, and in which way.
+
+    `date` is the one that it was planned for, if that is a date of the same feed.
+    """
     is_planned_date = np.zeros(len(dates.kinds), bool)
     is_edited = is_planned_date.copy()
     replaced = weekdays
-    if edits and (week := dates.week):
-        own = dates.kind_on(week.near)
+    if date and (week := dates.week):
+        planned = parse_date(date)
+        own = dates.kind_on(planned)
         is_planned_date = np.array([kind.service_ids == own.service_ids for kind in dates.kinds])
         replaced = {
             weekday
             for weekday in weekdays
-            if (weekday >= SATURDAY) != (week.near.weekday() >= SATURDAY)
-            and week.difference(week.near, week.dates[weekday]) > MOST_DIFFERENCE_TO_EDIT
+            if (weekday >= SATURDAY) != (planned.weekday() >= SATURDAY)
+            and week.difference(planned, week.dates[weekday]) > MOST_DIFFERENCE_TO_EDIT
         }
         edited = {one for one in weekdays - replaced if week.bus_departures(week.dates[one])}
         is_edited = dates.kinds_like(edited) | np.array([kind == own for kind in dates.kinds])
-    return PlannedDay(
-        plan=plan,
-        timetable=_timetable_of(plan, settings),
-        is_planned_date=is_planned_date,
-        is_edited=is_edited,
-        is_replaced=dates.kinds_like(replaced) & ~is_edited,
-    )
+    return {
+        "is_planned_date": is_planned_date,
+        "is_edited": is_edited,
+        "is_replaced": dates.kinds_like(replaced) & ~is_edited,
+    }
 
 
 def _with_timepoints(tables: Tables, today: Tables) -> Tables:
@@ -134,15 +163,16 @@ def _with_timepoints(tables: Tables, today: Tables) -> Tables:
     return tables | {"stop_times": stop_times.assign(timepoint=timepoints)}
 
 
-def _notes_on_dates(edit: FeedEdit, day: PlannedDay) -> list[str]:
+def _notes_on_dates(edit: FeedEdit, days: list[PlannedDay]) -> list[str]:
     dates = edit.dates
     if dates.week is None:
         return []
     first, last = dates.days[0], dates.days[-1]
     start, end = dates.range_today
+    has_plan = np.any([day.is_edited | day.is_replaced for day in days], axis=0)
     note = (
         f"gtfs.zip runs from {first} to {last}, and has the plan on "
-        f"{dates.count(day.is_edited | day.is_replaced):,} of those dates."
+        f"{dates.count(has_plan):,} of those dates."
     )
     if first < start or end < last:
         note += (
@@ -151,14 +181,14 @@ def _notes_on_dates(edit: FeedEdit, day: PlannedDay) -> list[str]:
         )
     notes = [note]
     if edit.dates_left_alone:
-        names = {own.route_id: own.line.name for own in day.plan.city.lines_today}
+        names = {own.route_id: own.line.name for own in days[0].plan.city.lines_today}
         lines = [
             f"{names.get(route_id, route_id)} ({count:,})"
             for route_id, count in edit.dates_left_alone.items()
         ]
         notes.append(
             "Some changed lines have a quite different timetable on some dates, as they may out of "
-            f"term, and run as today then. They are, with their numbers of dates: {some(lines)}."
+            f"term, and keep its departures then. They are, with their dates: {some(lines)}."
         )
     return notes
 

@@ -8,15 +8,16 @@ each trip and each kind of date, from which the calendars are written at the end
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Flags
 
-from ..city.timetable import Timetable
+from ..city.timetable import Departures, Timetable
 from ..common.clock import format_seconds, parse_date
+from ..common.text import ids_apart, unused_id
 from ..plan.drawn import DrawnPlan
 from ..plan.shapes import with_fitted_shapes
 from ..readers.gtfs.departures import Schedule
@@ -24,8 +25,14 @@ from ..readers.gtfs.tables import FLEX_COLUMNS
 from . import inheritance, rows
 from .calendars import with_calendars
 from .changed_lines import line_change
-from .departures import departures_in_feed, departures_of, with_feed_clock, with_sources
-from .ids import NewIds, Tables, defined_ids, ids_apart, ids_in, joined, renamed, unused_id
+from .departures import (
+    departures_in_feed,
+    departures_of,
+    nearest_rows,
+    with_feed_clock,
+    with_sources,
+)
+from .ids import NewIds, Tables, defined_ids, ids_in, joined, renamed
 from .other_days import ExportDates
 from .tidying import tidied
 from .trip_copies import copied_trips, shift_seconds
@@ -40,7 +47,10 @@ class PlannedDay:
     """A plan's trips for one day, and when they run. Flags are by kind of date."""
 
     plan: DrawnPlan
+    today: Timetable | None
     timetable: Timetable
+    prefix: str = PREFIX
+    """For the ids of its trips and blocks that are in use already."""
     is_planned_date: Flags
     """The date that the plan was made for."""
     is_edited: Flags
@@ -72,8 +82,10 @@ class FeedEdit:
         """Today's trips whose own rows a planned day uses."""
         self.moved_seconds: dict[str, float] = {}
         """By a copy's trip_id. It is NaN for one run among several of a trip."""
-        self.wanted_ids: dict[str, str] = {}
-        """By a copy's pending trip_id."""
+        self.wanted_ids: dict[str, tuple[str, str]] = {}
+        """By pending trip_id: the id that it is to have, and the prefix if that is taken."""
+        self.shape_ids: dict[str, str] = {}
+        """What the plan's shapes are called in the feed, once one of its days has added them."""
         self.dates_left_alone: Counter[str] = Counter()
         """By changed route: the dates on which it keeps another timetable."""
 
@@ -87,21 +99,46 @@ class FeedEdit:
         self.claimed |= set(planned.trip_id[is_kept])
         runs = self._dates_of_plan(day, today, planned)
         self._keep_on_demand_trips(day)
-        added = planned[~is_kept]
-        new_ids = self._new_trip_ids(added)
+        new_ids = self._new_trip_ids(planned[~is_kept], day.prefix)
         kept_ids = planned.trip_id[is_kept].unique()
         self.runs.loc[kept_ids] |= runs.loc[kept_ids]
         self.runs = pd.concat([self.runs, runs.loc[list(new_ids)].rename(index=new_ids)])
         planned = planned.assign(trip_id=[new_ids.get(one, one) for one in planned.trip_id])
-        self._set_blocks(planned, today)
+        self._set_blocks(planned, today, day.prefix)
         if (is_copy := ~is_kept & ~is_new).any():
             self._add_copies(planned[is_copy])
         if is_new.any():
-            self._add_new_trips(day, planned[is_new])
+            new = planned[is_new]
+            self._add_new_trips(day, pd.concat([new, self._redraw_other_trips(day, new)]))
+
+    def _redraw_other_trips(self, day: PlannedDay, new: pd.DataFrame) -> pd.DataFrame:
+        """Move onto a redrawn line's new streets those of its trips that the plan does not replace.
+
+        They are such as a Friday's late ones. Each keeps its time and its dates, and otherwise runs
+        as the nearest of the plan's. Give their departures.
+        """
+        if self.in_feed is None:
+            return new.iloc[:0]
+        redrawn = {one.route_id for one in day.plan.drawn if one.status == "changed"}
+        left = self.in_feed[self.in_feed.route_id.isin(redrawn & set(new.route_id))]
+        dates = self.runs.loc[left.trip_id].to_numpy() & day.is_edited
+        left = left[dates.any(axis=1)]
+        if left.empty:
+            return new.iloc[:0]
+        self._take_off(left.trip_id.drop_duplicates(), day.is_edited)
+        nearest = nearest_rows(left, new, ["route_id", "direction_id"])
+        nearest = nearest.where(nearest >= 0, nearest_rows(left, new, ["route_id"]))
+        wanted_ids = left.trip_id + "@" + left.seconds.map(format_seconds)
+        moved = new.loc[nearest].set_axis(left.index)
+        moved = moved.assign(trip_id=wanted_ids, seconds=left.seconds, headway=0)
+        moved["trip_id"] = moved.trip_id.map(self._new_trip_ids(moved, day.prefix))
+        runs = pd.DataFrame(dates[dates.any(axis=1)], moved.trip_id)
+        self.runs = pd.concat([self.runs, runs[~runs.index.duplicated()]])
+        return moved.drop_duplicates("trip_id")
 
     def _todays_departures(self, day: PlannedDay) -> pd.DataFrame:
         """List the planned date's departures that have rows in the feed."""
-        timetable = day.plan.city.timetable
+        timetable = day.today
         if timetable is None or self.in_feed is None or not day.plan.city.feeds:
             return departures_of(day.timetable).iloc[:0].assign(to_feed_seconds=0)
         return with_feed_clock(departures_of(timetable), self.in_feed)
@@ -171,15 +208,15 @@ class FeedEdit:
     def _take_off(self, trip_ids: pd.Series, kinds: Flags) -> None:
         self.runs.loc[trip_ids.to_numpy(), np.flatnonzero(kinds)] = False
 
-    def _new_trip_ids(self, added: pd.DataFrame) -> dict[str, str]:
+    def _new_trip_ids(self, added: pd.DataFrame, prefix: str = PREFIX) -> dict[str, str]:
         """Give the trips that need rows of their own a pending id each."""
         new_ids = {}
         for trip_id in added.trip_id.unique():
             new_ids[trip_id] = f"{PENDING}{len(self.wanted_ids)}"
-            self.wanted_ids[new_ids[trip_id]] = trip_id
+            self.wanted_ids[new_ids[trip_id]] = trip_id, prefix
         return new_ids
 
-    def _set_blocks(self, planned: pd.DataFrame, today: pd.DataFrame) -> None:
+    def _set_blocks(self, planned: pd.DataFrame, today: pd.DataFrame, prefix: str) -> None:
         """Note the plan's blocks, under ids that no other trip of the feed has."""
         blocks_today = today.drop_duplicates("trip_id").set_index("trip_id").block_id
         is_unchanged = planned.block_id == planned.source_id.map(blocks_today.to_dict())
@@ -187,7 +224,7 @@ class FeedEdit:
         stays = (planned.block_id == "") & (planned.trip_id == planned.source_id)
         own = planned[~is_unchanged & ~stays]
         taken = ids_in(self.today, "trips", "block_id") | set(self.blocks.values())
-        new_ids = ids_apart(set(own.block_id) - {""}, taken, PREFIX)
+        new_ids = ids_apart(set(own.block_id) - {""}, taken, prefix)
         for trip_id, block_id in zip(own.trip_id, own.block_id, strict=True):
             self.blocks[trip_id] = new_ids.get(block_id, block_id)
 
@@ -203,16 +240,25 @@ class FeedEdit:
     def _add_new_trips(self, day: PlannedDay, departures: pd.DataFrame) -> None:
         """Add the rows of trips that today's feed lacks, with their shapes, routes and stops."""
         city = day.plan.city
-        pending_ids = {self.wanted_ids[one]: one for one in departures.trip_id}
-        timetable = day.timetable.renamed({"trip_id": pending_ids})
-        own = timetable.departures[departures.index.to_numpy()]
-        timetable = timetable.only(own.with_(seconds=departures.seconds.to_numpy()))
+        own = departures.drop_duplicates("trip_id")
+        timetable = day.timetable
+        if not city.feeds:
+            pending_ids = {self.wanted_ids[one][0]: one for one in own.trip_id}
+            timetable = timetable.renamed({"trip_id": pending_ids})
+        timetable = replace(
+            timetable,
+            trips=timetable.trips[own.trip.to_numpy()].with_(trip_id=own.trip_id.to_numpy()),
+        )
+        row_of_trip = pd.Index(own.trip_id).get_indexer(departures.trip_id)
+        timetable = timetable.only(Departures.of(departures.assign(trip=row_of_trip)))
         timetable = with_fitted_shapes(timetable, city.plane)
+        added_before = set(self.shape_ids.values())
         timetable = timetable.renamed(self._ids_apart_from_todays(day.plan, timetable))
         metres_per_unit = inheritance.metres_per_unit(self.today, city.plane)
         new = rows.trip_tables(timetable, city.plane, metres_per_unit)
+        new["shapes"] = new["shapes"][~new["shapes"].shape_id.isin(added_before)]
         new["frequencies"] = rows.frequency_rows(departures)
-        if city.feeds and (today := city.timetable):
+        if city.feeds and (today := day.today):
             bus_trip_ids = today.trips.trip_id[np.isin(today.trips.route_id, today.bus_route_ids)]
             redrawn = [one.route_id for one in day.plan.drawn if one.status != "kept"]
             new = inheritance.inherit_for_trips(new, self.today, set(bus_trip_ids), redrawn)
@@ -228,10 +274,13 @@ class FeedEdit:
         """Rename what the plan has added, where another day of the feed uses its id."""
         new_routes = [one.route_id for one in plan.drawn if one.status == "new"]
         new_stops = plan.stop_table.stop_id[plan.stop_table.is_new]
+        taken = defined_ids(self.tables, "shape_id")
+        for shape_id in sorted(timetable.shapes.keys() - self.shape_ids.keys()):
+            self.shape_ids[shape_id] = unused_id(shape_id, taken, PREFIX)
         return {
             "route_id": ids_apart(new_routes, defined_ids(self.today, "route_id"), PREFIX),
             "stop_id": ids_apart(new_stops, defined_ids(self.today, "stop_id"), PREFIX),
-            "shape_id": ids_apart(timetable.shapes, defined_ids(self.tables, "shape_id"), PREFIX),
+            "shape_id": self.shape_ids,
         }
 
     def _new_routes(self, day: PlannedDay, timetable: Timetable) -> Tables:
@@ -290,8 +339,8 @@ class FeedEdit:
         tables = tidied(tables, self.tables, keeps_unused_services=self.dates.week is not None)
         taken = set(trips.trip_id)
         final_ids = {
-            pending: unused_id(wanted, taken, PREFIX)
-            for pending, wanted in self.wanted_ids.items()
+            pending: unused_id(wanted, taken, prefix)
+            for pending, (wanted, prefix) in self.wanted_ids.items()
             if pending in taken
         }
         return renamed(tables, {"trip_id": final_ids})

@@ -6,7 +6,7 @@ has added of its own are kept in step too.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -86,21 +86,6 @@ def ids_in(tables: Tables, name: str, column: str) -> set[str]:
 def defined_ids(tables: Tables, kind: str) -> set[str]:
     """Give the ids of one kind that a feed defines."""
     return {one for name in DEFINED_IN[kind] for one in ids_in(tables, name, kind)}
-
-
-def unused_id(wanted: str, taken: set[str], prefix: str) -> str:
-    """Put a prefix on an id until it is free, and mark it as taken."""
-    while wanted in taken:
-        wanted = prefix + wanted
-    taken.add(wanted)
-    return wanted
-
-
-def ids_apart(own: Iterable[str], others: set[str], prefix: str) -> dict[str, str]:
-    """Give a new id to each of some ids that is among the others too."""
-    own = set(own)
-    taken = own | others
-    return {old: unused_id(old, taken, prefix) for old in sorted(own & others)}
 
 
 def renamed(tables: Tables, new_ids: NewIds) -> Tables:

@@ -32,7 +32,12 @@ class DateKind(NamedTuple):
 
 def check_other_days(city: City, settings: FeedSettings) -> None:
     """Refuse `--other-days` if the city has no date, or the plan leaves out its weekday."""
-    if not settings.other_days:
+    if city.about.days and settings.weekdays:
+        raise InputError(
+            f"{city.about.name} is a whole week, which runs on its own days, so it takes no "
+            "--weekdays."
+        )
+    if city.about.days or not settings.other_days:
         return
     if not city.about.date:
         raise InputError(

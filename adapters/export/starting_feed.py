@@ -11,11 +11,11 @@ import pandas as pd
 from ..city.city import City
 from ..common.build_log import BuildLog
 from ..common.clock import parse_date
-from ..common.text import StrPath, existing
+from ..common.text import StrPath, existing, ids_apart
 from ..plan.feed_settings import FeedSettings, service_dates
 from ..readers.gtfs.departures import Schedule
 from ..readers.gtfs.tables import feed_of, keep_feed
-from .ids import Tables, defined_ids, ids_apart, joined, renamed, without_references
+from .ids import Tables, defined_ids, joined, renamed, without_references
 from .tidying import tidied
 from .todays_feed import WholeFeed, whole_feed, with_agency_ids
 
@@ -66,7 +66,8 @@ def _beside_planned_day(city: City, other: WholeFeed) -> WholeFeed:
     if not (city.feeds and city.timetable):
         return other
     own = whole_feed(city.feeds).tables
-    other_days = defined_ids(own, "trip_id") - city.timetable.ids("trip_id")
+    days = [day.taken_from(city.timetable) for day in city.about.days] or [city.timetable]
+    other_days = defined_ids(own, "trip_id").difference(*(day.ids("trip_id") for day in days))
     own = with_agency_ids(tidied(without_references(own, {"trip_id": other_days}), own), "agency")
     own["trips"] = own["trips"].assign(service_id="")
     tables = with_agency_ids(

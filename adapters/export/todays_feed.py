@@ -13,13 +13,12 @@ from gtfs_utndp.errors import InputError
 
 from ..city.kept_feed import KeptFeed
 from ..common.clock import format_seconds, parse_seconds
-from ..common.text import plain_utf8
+from ..common.text import ids_apart, plain_utf8
 from ..readers.gtfs.tables import USED_COLUMNS, WEEKDAYS, parse_table, stripped_cells
 from .ids import (
     DEFINED_IN,
     Tables,
     defined_ids,
-    ids_apart,
     ids_in,
     joined,
     kind_of,
@@ -82,7 +81,8 @@ def _mended(name: str, table: pd.DataFrame) -> pd.DataFrame:
         table = table.rename(columns=str.lower)
     columns = {}
     for column in table:
-        cells = stripped_cells(table[column])
+        # A name keeps any tab that it was published with. An id must be as the model has it.
+        cells = stripped_cells(table[column], keeps_tabs=not kind_of(name, column))
         values = cells.categories.tolist()
         if name in USED_COLUMNS and column in _MEND_OF_COLUMN:
             values = [_MEND_OF_COLUMN[column](text) for text in values]

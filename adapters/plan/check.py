@@ -92,14 +92,117 @@ def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list
         if not window and end - start >= LONG_WINDOW_SECONDS:
             spans = [(start, start + HOUR_SECONDS), (start + HOUR_SECONDS, end)]
         return spans, np.repeat(points.matrices(city)[:, None], len(spans), axis=1)
-    start, end = window or city.about.window
-    parts = [(one, (max(start, one.window[0]), min(end, one.window[1]))) for one in city.periods]
-    if not (parts := [(one, span) for one, span in parts if span[0] < span[1]]):
+    parts = []
+    for one in city.periods:
+        day = city.about.day_of(one.window)
+        start, end = (day.on_week_clock(window) if day else window) if window else one.window
+        span = max(start, one.window[0]), min(end, one.window[1])
+        if span[0] < span[1]:
+            parts.append((one, span))
+    if not parts:
         raise InputError(
             f"--window: {city.about.name} has trips only in {format_window(city.about.window)}."
         )
-    trips = [points.matrices(one) * ((span[1] - span[0]) / 3600 / one.hours) for one, span in parts]
+    trips = []
+    for one, span in parts:
+        share = (span[1] - span[0]) / 3600 / one.hours
+        trips.append(points.matrices(one) * (share * city.about.times_counted(span)))
     return [span for _, span in parts], np.stack(trips, axis=1)
+
+
+class TimetableCheck:
+    """Routes today's timetable once, to set any of some others beside it."""
+
+    def __init__(
+        self,
+        city: City,
+        others: Sequence[Timetable],
+        settings: CheckSettings,
+        *,
+        seed: int = 0,
+        window: Window | None = None,
+    ) -> None:
+        refuse_uncheckable(city)
+        assert city.timetable is not None
+        self.city = city
+        self.name, self.opportunities, self.people, self.groups = zone_counts(city, settings)
+        # The points must not depend on what is asked, or the headline would.
+        usual_opportunities = zone_counts(city, CheckSettings())[1]
+        self.points = evaluation_points(city, [self.people, usual_opportunities], seed)
+        logger.info("Routing between %d points over today's timetable", len(self.points.points))
+        self.spans, self.matrices = _spans(city, self.points, window)
+        self.trips = self.matrices.mean(axis=0)
+        self.main = slice(None if city.periods else 1)
+        """The spans that the headline is for."""
+        self.router = TimetableRouter(self.points, [one.stops for one in (city.timetable, *others)])
+        self.today, self.waits_today = self.router.route(city.timetable, self.spans, self.trips)
+
+    def figures(self, other: Timetable) -> dict[str, Any]:
+        """Route one of the other timetables, and give the figures that `compare --json` prints."""
+        city = self.city
+        main = self.main
+        plan, waits = self.router.route(other, self.spans, self.trips)
+        everyone = self._of_people(plan, main)
+        by_group = {group: self._of_people(plan, main, group) for group in self.groups}
+        has_later = len(self.spans) > 1 and not city.periods
+        periods = [
+            slice(index, index + 1) for index in range(len(self.spans) if city.periods else 0)
+        ]
+        trip_count = self.trips[main].sum() or 1
+        days = [self._of_people(plan, part) | {"day": name} for name, part in self._days().items()]
+        return everyone | {
+            "later": self._gains(plan, slice(1, None), self.trips) if has_later else None,
+            "periods": [self._gains(plan, part, self.trips) for part in periods],
+            **({"days": days} if city.about.days else {}),
+            "transfer_wait_minutes_today": float(self.waits_today[main].sum() / trip_count),
+            "transfer_wait_minutes_plan": float(waits[main].sum() / trip_count),
+            "gain_by_matrix_percent": [
+                _gain_percent(self.today.mean[main], plan.mean[main], own[main])
+                for own in self.matrices
+            ],
+            "opportunities": self.name,
+            "groups": {
+                group: own | {"fares_worse": _fares_worse(own, everyone)}
+                for group, own in by_group.items()
+            },
+            "doors": len(self.points.points),
+            "unroutable_percent": self.points.left_out_percent,
+        }
+
+    def _days(self) -> dict[str, slice]:
+        """Give the spans of each type of day, by its name."""
+        days = [self.city.about.day_of(span) for span in self.spans]
+        return {
+            day.name: slice(days.index(day), days.index(day) + days.count(day))
+            for day in days
+            if day
+        }
+
+    def _gains(self, plan: TravelTimes, part: slice, trips: Floats) -> dict[str, Any]:
+        about = self.city.about
+        first, last = self.spans[part][0], self.spans[part][-1]
+        leaving = "at any time of the week"
+        if about.day_of(first) == about.day_of(last):
+            leaving = about.period_name((first[0], last[1]))
+        return _gains(self.today[part], plan[part], trips[part]) | {"leaving": leaving}
+
+    def _of_people(
+        self, plan: TravelTimes, part: slice, group: str | None = None
+    ) -> dict[str, Any]:
+        """Give the gains and the accessibility of everyone, or of one group, in some spans."""
+        points = self.points
+        count = self.groups[group] if group else self.people
+        trips = self.trips
+        if group:
+            shares = np.minimum(count / np.where(self.people > 0, self.people, np.inf), 1)
+            trips = trips * shares[points.zone, None]
+        times_counted = self.city.about.times_counted
+        seconds = [(span[1] - span[0]) * times_counted(span) for span in self.spans[part]]
+        weights = np.outer(seconds, points.weights(count))
+        reach = _accessibility(
+            self.today[part], plan[part], weights, points.weights(self.opportunities)
+        )
+        return self._gains(plan, part, trips) | {"reach": reach}
 
 
 def check_timetable(
@@ -111,58 +214,7 @@ def check_timetable(
     window: Window | None = None,
 ) -> dict[str, Any]:
     """Route today's timetable and another, and give the figures that `compare --json` prints."""
-    refuse_uncheckable(city)
-    assert city.timetable is not None
-    name, opportunities, people, groups = zone_counts(city, settings)
-    # The points must not depend on what is asked, or the headline would.
-    points = evaluation_points(city, [people, zone_counts(city, CheckSettings())[1]], seed)
-    logger.info("Routing between %d points over two timetables", len(points.points))
-    spans, matrices = _spans(city, points, window)
-    router = TimetableRouter(points, [city.timetable.stops, other.stops])
-    trips = matrices.mean(axis=0)
-    today, waits_today = router.route(city.timetable, spans, trips)
-    plan, waits = router.route(other, spans, trips)
-
-    def over(part: slice, weights: Floats = trips) -> dict[str, Any]:
-        leaving = format_window((spans[part][0][0], spans[part][-1][1]))
-        return _gains(today[part], plan[part], weights[part]) | {"leaving": leaving}
-
-    def figures(count: Floats, trip_share: Floats) -> dict[str, Any]:
-        reach = _accessibility(
-            today[main],
-            plan[main],
-            spans[main],
-            points.weights(count),
-            points.weights(opportunities),
-        )
-        return over(main, trips * trip_share[points.zone, None]) | {"reach": reach}
-
-    main = slice(None if city.periods else 1)
-    everyone = figures(people, np.ones(len(people)))
-    shares = {
-        group: np.minimum(count / np.where(people > 0, people, np.inf), 1)
-        for group, count in groups.items()
-    }
-    by_group = {group: figures(count, shares[group]) for group, count in groups.items()}
-    has_later = len(spans) > 1 and not city.periods
-    period_count = len(spans) if city.periods else 0
-    trip_count = trips[main].sum() or 1
-    return everyone | {
-        "later": over(slice(1, None)) if has_later else None,
-        "periods": [over(slice(index, index + 1)) for index in range(period_count)],
-        "transfer_wait_minutes_today": float(waits_today[main].sum() / trip_count),
-        "transfer_wait_minutes_plan": float(waits[main].sum() / trip_count),
-        "gain_by_matrix_percent": [
-            _gain_percent(today.mean[main], plan.mean[main], own[main]) for own in matrices
-        ],
-        "opportunities": name,
-        "groups": {
-            group: own | {"fares_worse": _fares_worse(own, everyone)}
-            for group, own in by_group.items()
-        },
-        "doors": len(points.points),
-        "unroutable_percent": points.left_out_percent,
-    }
+    return TimetableCheck(city, [other], settings, seed=seed, window=window).figures(other)
 
 
 def _mean(values: Floats | Flags, weights: Floats) -> float:
@@ -193,15 +245,15 @@ def _gains(today: TravelTimes, plan: TravelTimes, trips: Floats) -> dict[str, fl
 def _accessibility(
     today: TravelTimes,
     plan: TravelTimes,
-    spans: Sequence[Window],
-    people: Floats,
+    weights: Floats,
     opportunities: Floats,
 ) -> list[dict[str, float]]:
     """Count what the average resident can reach in the mean hour.
 
-    A destination counts if it is reached from at least half of the departure times.
+    A destination counts if it is reached from at least half of the departure times. The weights are
+    by span and origin.
     """
-    weights = np.diff(spans) * people
+
     return [
         {"minutes": minutes}
         | {

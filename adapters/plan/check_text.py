@@ -15,10 +15,16 @@ def about(count: float) -> str:
     return f"{float(f'{count:.3g}'):,.0f}"
 
 
-def _change(percent: float) -> str:
+def time_change(percent: float) -> str:
     if abs(percent) < LEAST_PERCENT:
         return "no different"
     return f"{abs(percent):.1f}% {'quicker' if percent > 0 else 'slower'}"
+
+
+def reach_change_percent(check: Check, place: int = -1) -> float:
+    """Give the change in what is within reach, by default in the longest of the times."""
+    reach = check["reach"][place]
+    return float(100 * (reach["plan"] / reach["today"] - 1)) if reach["today"] else 0.0
 
 
 def finds_gain(check: Check) -> bool:
@@ -29,10 +35,10 @@ def finds_gain(check: Check) -> bool:
 def check_headline(check: Check) -> str:
     verdict = "" if finds_gain(check) else "Routing over the two timetables finds no gain in time. "
     reach = check["reach"][-1]
-    change = 100 * (reach["plan"] / reach["today"] - 1) if reach["today"] else 0.0
+    change = reach_change_percent(check)
     return (
         f"{verdict}From door to door, the average trip leaving {check['leaving']} is "
-        f"{_change(check['gain_percent'])} than today (give or take "
+        f"{time_change(check['gain_percent'])} than today (give or take "
         f"{check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
         f"{check['minutes_today']:.1f}. The average resident has {about(reach['plan'])} "
         f"{check['opportunities'].replace('_', ' ')} within {reach['minutes']} minutes, against "
@@ -42,8 +48,8 @@ def check_headline(check: Check) -> str:
 
 def check_detail(check: Check) -> str:
     return (
-        f"Trips of under an hour today are {_change(check['gain_within_hour_percent'])}, and "
-        f"those of riders who time their departure are {_change(check['gain_timed_percent'])}; "
+        f"Trips of under an hour today are {time_change(check['gain_within_hour_percent'])}, and "
+        f"those of riders who time their departure are {time_change(check['gain_timed_percent'])}; "
         f"{check['gaining_10_percent']:.1f}% of trips gain over 10 minutes, and "
         f"{check['losing_10_percent']:.1f}% lose that much."
     )
@@ -56,17 +62,25 @@ def check_cautions(check: Check) -> list[str]:
     if len(gains) > 1:
         sentences.append(
             f"Counts do not fix who goes where. Under {len(gains)} matrices that fit them, the "
-            f"average trip is from {_change(min(gains))} to {_change(max(gains))}."
+            f"average trip is from {time_change(min(gains))} to {time_change(max(gains))}."
         )
+    if len(check.get("days", ())) > 1:
+        listed = "; ".join(
+            f"{one['day']}, {time_change(one['gain_percent'])} and "
+            f"{reach_change_percent(one):+.1f}%"
+            for one in check["days"]
+        )
+        sentences.append(f"Trips, and what is within an hour, by type of day: {listed}.")
     if len(check["periods"]) > 1:
         listed = "; ".join(
-            f"{one['leaving']}, {_change(one['gain_percent'])}" for one in check["periods"]
+            f"{one['leaving']}, {time_change(one['gain_percent'])}" for one in check["periods"]
         )
         sentences.append(f"By period: {listed}.")
     if later := check["later"]:
         sentences.append(
-            f"Leaving {later['leaving']}, the average trip is {_change(later['gain_percent'])}, "
-            f"and trips of under an hour today are {_change(later['gain_within_hour_percent'])}."
+            f"Leaving {later['leaving']}, the average trip is "
+            f"{time_change(later['gain_percent'])}, and trips of under an hour today are "
+            f"{time_change(later['gain_within_hour_percent'])}."
         )
     return sentences
 
@@ -94,12 +108,12 @@ def check_rows(check: Check) -> list[tuple[str, ...]]:
 
 def group_warnings(check: Check) -> list[str]:
     def reach(own: Check) -> str:
-        return f"{100 * (own['reach'][1]['plan'] / (own['reach'][1]['today'] or 1.0) - 1):+.1f}%"
+        return f"{reach_change_percent(own, 1):+.1f}%"
 
     return [
         f"The group {group} fares worse than everyone: its trips are "
-        f"{_change(own['gain_percent'])} (everyone's: {_change(check['gain_percent'])}), and what "
-        f"it can reach in 45 minutes changes by {reach(own)} (everyone: {reach(check)})."
+        f"{time_change(own['gain_percent'])} (everyone's: {time_change(check['gain_percent'])}), "
+        f"and what it can reach in 45 minutes changes by {reach(own)} (everyone: {reach(check)})."
         for group, own in check["groups"].items()
         if own["fares_worse"]
     ]

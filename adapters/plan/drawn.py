@@ -28,6 +28,18 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
         return network
     evaluator = evaluator_for(city.instance, network.rules, network.best.model)
     alone = network.frequencies_alone
+    if network.budget_curve:
+        curve = network.budget_curve.on(evaluator)
+        levels = zip(network.budget_curve.levels, curve.levels, strict=True)
+        chosen = next(new for old, new in levels if old.plan is network.best)
+        return replace(
+            network,
+            best=chosen.plan,
+            front=tuple(level.plan for level in curve.levels),
+            budget_curve=curve,
+            today=chosen.evaluator.today,
+            frequencies_alone=None,
+        )
     return replace(
         network,
         best=evaluator.evaluate_plan(network.best.network),

@@ -30,7 +30,7 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
     """Lay out kilometres, coverage and cost as rows of a label, today and the plan."""
     figures = mapped.impact_figures
     columns = [figures[name] for name in ("today", "plan") if figures[name] is not None]
-    when = "the day" if mapped.city.periods else "the window"
+    when = f"the {mapped.city.total_name}"
     labels = _SERVICE_LABELS | (
         {"cost": f"Cost of {when}, all bus lines"} if mapped.scored.model.has_money else {}
     )
@@ -81,8 +81,9 @@ def opening(mapped: MappedPlan) -> list[str]:
     else:
         buses = f"{plan.fleet} buses (today: {today.fleet})"
     if (after := plan.operation) and (before := today.operation):
+        a_year = " a year" if after.day.is_week else ""
         buses += (
-            f" and {after.hours_of_trip.sum():,.0f} vehicle-hours (today: "
+            f" and {after.hours_of_trip.sum():,.0f} vehicle-hours{a_year} (today: "
             f"{before.hours_of_trip.sum():,.0f})"
         )
     takes = (
@@ -165,6 +166,8 @@ def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
     paragraphs += [riders_sentence(mapped), "\n".join(who_loses(mapped))]
     if result:
         paragraphs += [result.describe_levels(), result.describe_curve()]
+    if mapped.budget_curve:
+        paragraphs += mapped.budget_curve.paragraphs()
     if with_model or not check:
         paragraphs += _model_paragraphs(mapped, has_headline=not check)
     paragraphs.append("\n".join(mapped.feed_notes))

@@ -22,7 +22,6 @@ from gtfs_utndp.result import Result
 
 from ..city.city import City
 from ..city.timetable import Timetable
-from ..common.clock import period_field
 from ..common.geometry import WGS84, as_layer
 from ..readers.line_layer import RECORD_FIELD
 from ..readers.line_records import line_record
@@ -32,6 +31,7 @@ from .costs import total_cost, work_by_line
 from .drawn import DrawnPlan
 from .feed_settings import FeedSettings
 from .planned_timetable import planned_timetable
+from .routed_curve import RoutedCurve
 from .styling import DrawnLine
 
 
@@ -54,7 +54,16 @@ class MappedPlan(DrawnPlan):
         """The timetable-based evaluation of the plan, if the city has a timetable and demand."""
         if not can_check(self.city):
             return None
+        if self.budget_curve:
+            return self.budget_curve.check_of(self.scored)
         return check_timetable(self.city, self.whole_day, self.check_settings)
+
+    @cached_property
+    def budget_curve(self) -> RoutedCurve | None:
+        """For a range of budgets: each level by the timetable-based evaluation."""
+        if self.result and self.result.budget_curve and can_check(self.city):
+            return RoutedCurve(self.city, self.result, self.check_settings)
+        return None
 
     @cached_property
     def whole_day(self) -> Timetable:
@@ -120,7 +129,10 @@ class MappedPlan(DrawnPlan):
 
     def _through_the_day(self, figures: dict[str, Any]) -> dict[str, Any]:
         headways = zip(self.city.periods, figures.get("headways", ()), strict=True)
-        fields = {period_field(period.window): headway or np.nan for period, headway in headways}
+        fields = {
+            self.city.about.period_field(period.window): headway or np.nan
+            for period, headway in headways
+        }
         return fields | {
             name: figures[name] for name in ("first_trip", "last_trip") if name in figures
         }

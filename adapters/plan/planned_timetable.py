@@ -61,7 +61,7 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
         periods = service_periods(settings, city.about.window)
         kept = _within(today.departures[~replaced], [window for window, _ in periods])
     new = NewTrips(plan, periods, settings.timetable).of(even)
-    new, _ = new.apart_from(today, "plan:", ("trip_id", "block_id", "shape_id"))
+    new = new.apart_from(today, "plan:", ("trip_id", "block_id", "shape_id"))
     # Today's rules for changing at a stop hold for new trips too.
     both = replace(today.only(kept) + new, transfers=today.transfers)
     if chosen:
@@ -130,7 +130,7 @@ def _chosen_trips(
                 (operation.line_of_trip == index_of[drawn.line.name]) & (trips.source < 0)
             )
             new.add_trips(drawn, str(number), trips[rows], blocks[rows])
-    return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))[0]
+    return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))
 
 
 def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:

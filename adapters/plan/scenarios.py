@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from gtfs_utndp.evaluation.measures import Evaluation
+from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 from gtfs_utndp.problem.model import demand_under
 from gtfs_utndp.problem.network import whole_buses
 from gtfs_utndp.timetabling.blocks import under_way
 
 from ..city.city import City
+from ..city.service_days import ServiceDay
 from ..city.timetable import Timetable
 from .costs import total_cost
 from .styling import DrawnLine
@@ -31,7 +33,7 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
     if not city.periods:
         fixed = [line for line in scored.network.lines if line.fixed and line.mode == "bus"]
         buses += whole_buses(sum(line.vehicle_hours(model) for line in fixed))
-    when = "a day" if city.periods else "in the window"
+    when = f"a {city.total_name}" if city.periods else "in the window"
     riders_label = "Riders" if scored.riders else "Trips that ride"
     cost_label = "Cost" if model.has_money else "Vehicle-hours"
     return {
@@ -53,6 +55,8 @@ class Scenario:
     warnings: list[str]
     date: str | None = None
     """The date on which it was read, if it is a feed."""
+    days: tuple[ServiceDay, ...] = ()
+    """For a week: the types of day in its timetable."""
 
     @property
     def buses(self) -> Timetable:
@@ -62,11 +66,13 @@ class Scenario:
         )
 
     def service_figures(self) -> dict[str, float]:
-        """Count the hours, buses, lines and stops of the whole service day."""
+        """Count the hours, buses, lines and stops of the whole service day, or of a year."""
         buses = self.buses
         starts = buses.departures.seconds
+        times_run = np.array([day.days_a_year for day in self.days] or [1.0])
+        day_numbers = np.minimum(starts // SERVICE_DAY_SECONDS, len(times_run) - 1)
         return {
-            "running_hours": float(buses.run_seconds.sum() / 3600),
+            "running_hours": float(times_run[day_numbers] @ buses.run_seconds / 3600),
             "buses_on_road": int(
                 np.max(under_way(starts, starts + buses.run_seconds)[1], initial=0)
             ),
@@ -96,8 +102,10 @@ def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Sc
         (name for name in check if name.startswith(("gain", "losing"))), 0.0
     )
     same |= {"groups": {name: unchanged(own) for name, own in check["groups"].items()}}
+    if "days" in check:
+        same["days"] = list(map(unchanged, check["days"]))
     same |= {
         "periods": list(map(unchanged, check["periods"])),
         "transfer_wait_minutes_plan": check["transfer_wait_minutes_today"],
     }
-    return Scenario("today", city.timetable, same, figures, [])
+    return Scenario("today", city.timetable, same, figures, [], days=city.about.days)

@@ -34,7 +34,7 @@ _ZONE_FIELDS = {"COLUMN": False, "COLUMN,...": True, "ORIGINS,DESTINATIONS": Tru
 # A picked layer has settled these.
 _LEFT_OUT = ("zone_layer", "zone_crs")
 _IN_FRONT = (
-    "osm gtfs zones zone_id od counts date window day start add fleet hours objective change "
+    "osm gtfs zones zone_id od counts date window day week start add fleet hours objective change "
     "max_changes time_limit cost_per_hour timetable start_date end_date weekdays periods"
 )
 _LABELS = {
@@ -44,7 +44,8 @@ _LABELS = {
     "start": "Drawn lines",
     "add": "Add the drawn lines to today's",
     "fleet": "Buses",
-    "hours": "Vehicle-hours a day",
+    "hours": "Vehicle-hours",
+    "week": "Plan the whole week",
     "change": "Largest kind of change",
     "day": "Whole day",
     "timetable": "Write trips in place of frequencies",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from math import inf
@@ -21,7 +21,7 @@ from gtfs_utndp.errors import InputError, some
 from ..city.city import City
 from ..common.geometry import WGS84, box_of, describe_box
 from .demand.grid import plain
-from .headway_fields import HeadwayFields, choose_headway_fields
+from .headway_fields import HeadwayFields, choose_headway_fields, week_headway_fields
 from .line_table import TABLES, read_line_table
 from .vector_files import Wanted, read_vector
 
@@ -50,6 +50,8 @@ class LayerLine:
     headway_minutes: float | None
     period_headways: tuple[float | None, ...]
     """In a whole day, if the layer has fields for its periods."""
+    unset_periods: Sequence[int]
+    """In a week: those of the types of day of which the layer says nothing."""
     locked: bool
     bus_type: str
     record: str
@@ -87,7 +89,10 @@ def read_line_layer(city: City, path: Path, layer: str | None) -> tuple[list[Lay
         )
     filled = [field for field in fields.values() if rows[field].str.strip().any()]
     windows = [period.window for period in city.periods]
-    headways = choose_headway_fields(list(fields.values()), filled, city.about.window, windows)
+    if city.about.days:
+        headways = week_headway_fields(list(fields.values()), filled, city.about, windows)
+    else:
+        headways = choose_headway_fields(list(fields.values()), filled, city.about.window, windows)
     rows = _in_metres(city, rows, path)
     names = rows[found["line"]].str.strip()
     taken = {*names, *city.today_by_name}
@@ -162,6 +167,7 @@ def _line(
         ],
         headway_minutes=headway(headways.shortest),
         period_headways=tuple(map(headway, headways.by_period)),
+        unset_periods=headways.unset_periods,
         locked=locked in _YES,
         bus_type=value(fields["bus_type"]),
         record=value(fields[RECORD_FIELD]),

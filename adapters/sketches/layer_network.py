@@ -22,7 +22,7 @@ from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Line, Network
 from gtfs_utndp.problem.rules import Rules
 from gtfs_utndp.timetabling.periods import Periods
-from gtfs_utndp.timetabling.services import scaled_headways, with_headways
+from gtfs_utndp.timetabling.services import scaled_headways, usual_headways, with_headways
 
 from ..city.city import City
 from ..readers.line_layer import LayerLine, read_line_layer
@@ -211,6 +211,11 @@ class LayerReader:
         if edited and self.instance.day:
             before = [one and one.headway_minutes for one in edited.services]
         by_period = list(row.period_headways)
+        if any(by_period) and row.unset_periods:
+            usual = usual_headways(self._day_periods, row.name)
+            others = before or scaled_headways(usual, min(filter(None, by_period)))
+            for number in row.unset_periods:
+                by_period[number] = others[number]
         shortest = row.headway_minutes
         periods_stay = not any(by_period) or (
             len(before) == len(by_period) and all(map(_is_same, by_period, before))

@@ -23,6 +23,7 @@ from gtfs_utndp.errors import InputError, some
 
 from ..city.city import City
 from ..city.city_tables import About
+from ..city.service_days import ServiceDay
 from ..city.tables import Columns, Table, ZonePoints
 from ..common.build_log import BuildLog
 from ..common.gdal_paths import plain_copy
@@ -161,6 +162,10 @@ def _read_city(path: Path, readable: Path) -> City:
         if values["format_version"] >= FIRST_FORMAT_WITH_FEEDS:
             packed["feeds"] = read_feeds(database)
     values["window"] = tuple(values["window"])
+    values["days"] = tuple(
+        ServiceDay(number, name, date, tuple(window), tuple(weekdays), days_a_year)
+        for number, name, date, window, weekdays, days_a_year in values.get("days", ())
+    )
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {
         name: _read_table(path, readable, name, kind)

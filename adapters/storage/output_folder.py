@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ from ..city.city import City
 from ..common.own_files import may_replace
 from ..common.staging import staged
 from ..common.text import StrPath
+from ..plan.check import can_check
 from ..plan.feed_settings import FeedSettings
 from ..plan.layers import MappedPlan
 from ..writers.geopackage.network import draft_geopackage
@@ -26,6 +28,7 @@ from .settings_file import flags_of, settings_record, settings_text
 
 logger = logging.getLogger(__name__)
 Writer = Callable[[Path], object]
+CURVE_NAMES = ("budget_curve.csv", "cuts.csv", "additions.csv")
 OUTPUT_NAMES = (
     "result.json",
     "routes.txt",
@@ -62,10 +65,13 @@ def write_outputs(
     )
 
 
-def output_paths(folder: Path, *, has_today: bool) -> list[Path]:
+def output_paths(folder: Path, *, has_today: bool, has_curve: bool = False) -> list[Path]:
     """List what will be written, so that a folder can be refused before the search."""
     against_today = ("zones.csv", "stops_lost.csv") if has_today else ()
-    return [folder / name for name in (*OUTPUT_NAMES, *against_today)]
+    return [
+        folder / name
+        for name in (*OUTPUT_NAMES, *against_today, *(CURVE_NAMES if has_curve else ()))
+    ]
 
 
 def write_files(
@@ -112,6 +118,8 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
     }
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
+    if result.budget_curve and can_check(city):
+        tables |= {name: partial(_curve_table, plan, name) for name in CURVE_NAMES}
     return {
         "routes.txt": _text_writer(
             lambda: route_set_text(city.instance, result.best.network, title)
@@ -121,6 +129,13 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": _text_writer(lambda: report_html(plan, settings)),
     }
+
+
+def _curve_table(plan: MappedPlan, name: str) -> pd.DataFrame:
+    routed = plan.budget_curve
+    assert routed is not None
+    steps = {"cuts.csv": routed.curve.cuts, "additions.csv": routed.curve.additions}
+    return routed.step_table(steps[name]) if name in steps else routed.level_table()
 
 
 def _text_writer(make: Callable[[], str]) -> Writer:

@@ -87,7 +87,7 @@ def _packed_period(period: CityPeriod) -> dict[str, Any]:
 
 
 def _period(stored: dict[str, Any]) -> CityPeriod:
-    matrices = {name: _matrix(stored[name]) for name in _MATRICES if name in stored}
+    matrices: dict[str, Any] = {name: _matrix(stored[name]) for name in _MATRICES if name in stored}
     return CityPeriod(
         window=tuple(stored["window"]), counts=Counts.of(stored["counts"]), **matrices
     )

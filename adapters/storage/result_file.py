@@ -18,6 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation.budget_curve import BudgetCurve, Step, scored_levels
+from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.instance import Instance
@@ -36,7 +38,7 @@ from ..readers.line_records import line_from, line_record
 from .city_file import load_city
 from .versions import check_version
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _SEARCH = ("algorithm", "seed", "workers")
 _RUN = ("seconds", "candidates", "interrupted")
 
@@ -114,10 +116,21 @@ def result_text(
         "frequencies_alone": encode(result.frequencies_alone),
         "front": [encode(point) for point in result.front],
         "coverage_curve": [encode(point) for point in result.coverage_curve],
+        "budget_curve": result.budget_curve and _curve_record(result.budget_curve),
         "gains_by_change": result.gains_by_change,
         "convergence": result.convergence,
     }
     return json.dumps(content, ensure_ascii=False, indent=1) + "\n"
+
+
+def _curve_record(curve: BudgetCurve) -> dict[str, Any]:
+    """Write a budget curve. Its plans are those of the front, in the same order."""
+    return {
+        "percents": [level.percent for level in curve.levels],
+        "unmet": curve.unmet,
+        "cuts": [step._asdict() for step in curve.cuts],
+        "additions": [step._asdict() for step in curve.additions],
+    }
 
 
 class SavedResult:
@@ -224,6 +237,21 @@ class SavedResult:
         except (KeyError, TypeError) as error:
             raise self._damaged(error) from error
 
+    def _curve(self, evaluator: Evaluator) -> BudgetCurve | None:
+        if not (stored := self.content.get("budget_curve")):
+            return None
+        networks = (self._network(evaluator.instance, one) for one in self.content["front"])
+        cuts, additions = (
+            tuple(Step(**one | {"gives_way": tuple(one["gives_way"])}) for one in stored[name])
+            for name in ("cuts", "additions")
+        )
+        return BudgetCurve(
+            levels=scored_levels(evaluator, dict(zip(stored["percents"], networks, strict=True))),
+            unmet=tuple((percent, why) for percent, why in stored["unmet"]),
+            cuts=cuts,
+            additions=additions,
+        )
+
     def result(self, city: City) -> Result:
         """Score the stored networks afresh on their city."""
         content = self.content
@@ -253,9 +281,18 @@ class SavedResult:
                     raise self._edited("banned turns or terminals", city)
                 return again
 
+            if curve := self._curve(evaluator):
+                chosen = curve.levels[content["front"].index(content["plan"])]
+                best = chosen.plan
+                front = tuple(level.plan for level in curve.levels)
+                evaluator = chosen.evaluator
+            else:
+                best = scored(content["plan"])
+                front = tuple(map(scored, content["front"]))
             return Result(
-                best=scored(content["plan"]),
-                front=tuple(map(scored, content["front"])),
+                best=best,
+                front=front,
+                budget_curve=curve,
                 today=content["today"] and scored(content["today"]),
                 frequencies_alone=content["frequencies_alone"]
                 and scored(content["frequencies_alone"]),

@@ -57,6 +57,9 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
             rules[name] = "{}-{}".format(*as_range(name, rules[name]))
     if isinstance(rules["keep_coverage_percent"], tuple):
         rules["keep_coverage_percent"] = "{:g}-{:g}".format(*rules["keep_coverage_percent"])
+    for name in ("hours", "budget"):
+        if isinstance(rules[name], tuple):
+            rules[name] = "{}-{}".format(*rules[name])
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
     layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"

@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from gtfs_utndp.problem.day import Day, PatternGeometry, Period
+from gtfs_utndp.problem.day import Day, DayType, PatternGeometry, Period
 from gtfs_utndp.problem.network import ALIGHT, BOARD, Line
 
 from ..city.city import City
@@ -99,4 +99,8 @@ def day_of(city: City) -> Day:
         geometry=_Geometries(city),
         study_area=cache(partial(study_area_of, city)),
         is_window=not city.periods,
+        day_types=tuple(
+            DayType(day.name, len(day.weekdays), day.days_a_year) for day in city.about.days
+        )
+        or (DayType(),),
     )

@@ -67,9 +67,9 @@ def all_trips(city: City, today: Timetable) -> Trips:
         rows.append((metres, index, line.line.patterns[index].direction))
     metres, pattern, direction = np.array(rows)[codes].T
     periods = city.planned_periods
-    edges = [*(one.window[0] for one in periods), periods[-1].window[1]]
+    starts, ends_at = np.array([one.window for one in periods]).T
     due = today.departures.seconds + today.departures.approach
-    period = np.searchsorted(edges, due, "right") - 1
+    period = np.searchsorted(starts, due, "right") - 1
     return Trips(
         start=today.departures.seconds,
         seconds=np.maximum(today.run_seconds, 1.0),
@@ -77,7 +77,7 @@ def all_trips(city: City, today: Timetable) -> Trips:
         ends_m=np.array(ends)[codes],
         pattern=pattern.astype(int),
         direction=direction.astype(int),
-        period=np.where(period < len(periods), period, OUTSIDE),
+        period=np.where((period >= 0) & (due < ends_at[period]), period, OUTSIDE),
         source=np.arange(len(codes)),
     )
 

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import replace
-from math import inf
+from functools import cached_property
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..problem.budgets import read_allowance
 from ..problem.limits import CHANGE_COST_SHARE, Budget, fill_limits
 from ..problem.model import demand_under
 from ..problem.network import Line, Network
-from ..problem.rules import Rules
+from ..problem.rules import Rules, as_range
 from ..timetabling.operation import Operation
 from ..timetabling.periods import Periods
 from ..timetabling.services import through_the_day
@@ -48,11 +51,8 @@ class DayEvaluator(Evaluator):
         assert instance.today is not None
         if model.name == "shortest":
             raise InputError("A whole day needs a model with frequencies, which `shortest` is not.")
-        if self.limits.spans_fleets or isinstance(rules.keep_coverage_percent, tuple):
-            raise InputError(
-                "A whole day is planned for one budget. Give one --fleet and one "
-                "--keep-coverage, not a range."
-            )
+        if isinstance(rules.keep_coverage_percent, tuple):
+            raise InputError("A whole day takes one --keep-coverage, not a range.")
         if rules.budget is not None and not model.has_money:
             raise InputError("--budget needs --cost-per-hour, --cost-per-km or --cost-per-bus.")
         self.periods = Periods(instance)
@@ -72,12 +72,10 @@ class DayEvaluator(Evaluator):
             rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None
         )
         shape = fill_limits(self.periods.for_routes(), shape_rules, model)
-        fleet, budget = self._budget(today)
+
         self.limits = replace(
             self.limits,
             **{name: getattr(shape, name) for name in ("nodes", "run_minutes", "max_detour")},
-            fleet=None if fleet is None else (fleet, fleet),
-            budget=budget,
             periods=tuple(one.limits for one in self.by_period),
             max_unserved_trips=inf,
             max_overload_minutes=inf,
@@ -85,60 +83,98 @@ class DayEvaluator(Evaluator):
             * today.passenger_cost
             / max(len(instance.changeable_today), 1),
         )
+        self._set_budget(today)
+
+    def _set_budget(self, today: Evaluation) -> None:
+        fleet, budget = self._budget(today)
+        fleets = None if fleet is None else (fleet, fleet)
+        self.limits = replace(self.limits, fleet=fleets, budget=budget)
         self.today = replace(today, violations=broken_rules(today, self.limits))
+
+    def at_budget(self, rules: Rules) -> DayEvaluator:
+        """Copy the evaluator, for rules that differ only in their hours, money or fleet."""
+        assert self.today is not None
+        other = copy(self)
+        other.rules = rules
+        other._set_budget(self.today)
+        return other
 
     def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
         """Give the fleet and the budget: today's, unless hours or money are given.
 
-        A fleet alone brings its share of hours.
+        A fleet alone brings its share of hours. A share of today's hours or money brings no more
+        buses than that share or, for a cut, than today's. Of a range, the upper end holds.
         """
         rules = self.rules
         now = today.operation
-        given = self.limits.fleet
         assert now is not None
-        fleet = today.fleet if rules.fleet in (None, "today") or not given else given[1]
+        hours = None if rules.hours is None else read_allowance("hours", rules.hours)[1]
+        money = None if rules.budget is None else read_allowance("budget", rules.budget)[1]
+        shares = [one.figure / 100 for one in (hours, money) if one and one.is_percent]
+        fleet: int | None = today.fleet
+        if rules.fleet not in (None, "today"):
+            fleet = as_range("fleet", rules.fleet)[1]
+        elif rules.fleet is None and (hours or money):
+            fleet = ceil(today.fleet * max(1, min(shares))) if shares else None
         budget = Budget(
-            vehicle_hours=rules.hours or inf,
-            money=rules.budget or inf,
+            vehicle_hours=hours.given(now.vehicle_hours) if hours else inf,
+            money=money.given(now.cost) if money else inf,
             earlier_seconds=self.earlier_seconds,
+            total_name=now.day.total_name,
         )
-        if rules.hours or rules.budget:
-            return fleet if rules.fleet else None, budget
-        budget = replace(budget, vehicle_hours=now.vehicle_hours * fleet / today.fleet)
-        if fleet == today.fleet and not self.model.bus_types:
-            budget = replace(
-                budget, running_hours=now.running_hours, on_road=max(now.on_road_by_period)
-            )
+        running_share = hours.figure / 100 if hours and hours.is_percent else inf
+        if fleet and not (hours or money):
+            budget = replace(budget, vehicle_hours=now.vehicle_hours * fleet / today.fleet)
+            running_share = 1.0 if fleet == today.fleet else inf
+        if self.model.bus_types:
+            # Small buses may well run for longer, at the same cost.
+            return fleet, budget
+        budget = replace(budget, running_hours=running_share * now.running_hours)
+        if now.day.is_week:
+            weekly_hours = now.day.weekly_running_hours(now.trips)
+            budget = replace(budget, weekly_running_hours=running_share * weekly_hours)
+        if fleet == today.fleet and (shares or not (hours or money)):
+            budget = replace(budget, on_road=max(now.on_road_by_period))
         return fleet, budget
 
-    def last_visits(self, by_line: Iterable[Mapping[str, float]]) -> Floats:
-        """Find when the last bus leaves each stop, from the last visits of each line."""
+    def last_visits(self, by_line: Iterable[Mapping[tuple[int, str], float]]) -> Floats:
+        """Find when the last bus leaves, by type of day and stop, from each line's last visits."""
         numbers = self.instance.catchments.stop_numbers if self.instance.catchments else {}
-        latest = np.full(len(numbers), -inf)
-        for by_stop in by_line:
-            own = [
-                (numbers[stop_id], time) for stop_id, time in by_stop.items() if stop_id in numbers
-            ]
-            stops = [stop for stop, _ in own]
-            latest[stops] = np.maximum(latest[stops], [time for _, time in own])
+        latest = np.full((len(self.periods.day.day_types), len(numbers)), -inf)
+        for times in by_line:
+            for (day_number, stop_id), time in times.items():
+                if stop_id in numbers:
+                    place = day_number, numbers[stop_id]
+                    latest[place] = max(latest[place], time)
         return latest
 
     def last_buses_kept_percent(self, last_visits: Floats) -> float:
-        """Give the per cent of boardings that keep as late a last bus within 400 m."""
+        """Give the per cent of boardings that keep as late a last bus within 400 m.
+
+        In a week, it is that of the worst type of day.
+        """
         if not (self.instance.catchments and self.limits.protections):
             return 100.0
+        day = self.periods.day
         near = self.instance.catchments.stops_near
-        latest = np.maximum.reduceat(last_visits[near.indices], near.indptr[:-1])
+        latest = np.maximum.reduceat(last_visits[:, near.indices], near.indptr[:-1], axis=1)
         kept = latest >= self.last_visits_today - self.earlier_seconds - LAST_BUS_GRACE_SECONDS
-        shares = [
-            float(one.baseline.boardings @ kept) if one.baseline else 1.0 for one in self.by_period
-        ]
-        return 100 * float(np.average(shares, weights=self.trips_by_period))
+        shares = np.array(
+            [
+                one.baseline.boardings @ kept[day_number] if one.baseline else 1.0
+                for one, day_number in zip(self.by_period, day.day_of_period, strict=True)
+            ]
+        )
+        trips = self.trips_by_period
+        return 100 * min(
+            float(np.average(shares[own], weights=trips[own])) for own in day.periods_by_day
+        )
 
-    @property
+    @cached_property
     def trips_by_period(self) -> Floats:
+        """The trips that each period adds to the totals."""
         rates = [demand_under(one, self.model).sum() + 1e-12 for one in self.periods.instances]
-        return np.asarray(rates * self.periods.day.hours)
+        return np.asarray(rates * self.periods.day.counted_hours)
 
     def _whole(self, line: Line) -> Line:
         """Give a line a service in every period that it runs in, with departure times."""
@@ -154,7 +190,7 @@ class DayEvaluator(Evaluator):
 
     def measure(self, network: Network) -> Evaluation:
         periods = self.periods
-        hours = self.periods.day.hours
+        hours = self.periods.day.counted_hours
         network = replace(network, lines=tuple(map(self._whole, network.lines)))
         makers = [TripMaker(periods, line) for line in network.lines]
         parts = tuple(
@@ -176,8 +212,11 @@ class DayEvaluator(Evaluator):
             and self.instance.today
         ):
             today = self.instance.today
-            protected["max-stop-distance"] = furthest_stop_metres(
-                self.instance.catchments, today, self._as_run(network)
+            protected["max-stop-distance"] = max(
+                furthest_stop_metres(
+                    self.instance.catchments, self._as_run(today, own), self._as_run(network, own)
+                )
+                for own in periods.day.periods_by_day
             )
         if protected:
             last_buses = self.last_buses_kept_percent(
@@ -204,11 +243,11 @@ class DayEvaluator(Evaluator):
             ),
         )
 
-    def _as_run(self, network: Network) -> Network:
-        """Leave out the patterns that run in none of a line's periods."""
+    def _as_run(self, network: Network, numbers: range) -> Network:
+        """Leave out the patterns that run in none of some periods."""
         lines = []
         for line in network.lines:
-            running = [number for number, service in enumerate(line.services) if service]
+            running = [number for number in numbers if line.services[number]]
             places = {
                 index for number in running for index in self.periods.patterns_of(line, number)
             }
@@ -225,9 +264,8 @@ class DayEvaluator(Evaluator):
             [np.zeros(max(len(one.nodes) - drop, 0)) for one in line.patterns]
             for line in network.lines
         ]
-        for number, (part, share) in enumerate(
-            zip(parts, self.periods.day.hours / self.periods.day.hours.sum(), strict=True)
-        ):
+        hours = self.periods.day.counted_hours
+        for number, (part, share) in enumerate(zip(parts, hours / hours.sum(), strict=True)):
             running = [
                 (line, own)
                 for line, own in zip(network.lines, sums, strict=True)

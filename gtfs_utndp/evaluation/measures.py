@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Floats
 from ..problem.day import clock_text, window_text
 from ..problem.fleet import fleet_cost
@@ -113,7 +115,9 @@ class Evaluation:
     def vehicle_hours(self) -> float:
         """Vehicle-hours an hour, on all bus lines. Fixed lines count too."""
         if self.operation:
-            return float(self.operation.hours_of_trip.sum() / self.operation.day.hours.sum())
+            return float(
+                self.operation.hours_of_trip.sum() / self.operation.day.counted_hours.sum()
+            )
         return sum(
             line.vehicle_hours(self.model) for line in self.network.lines if line.mode == "bus"
         )
@@ -176,28 +180,44 @@ class Evaluation:
     def _day(self) -> dict[str, Any] | None:
         if not (operation := self.operation):
             return None
-        return {
+        day = operation.day
+        figures = {
             "vehicle_hours": float(operation.hours_of_trip.sum()),
             "running_hours": operation.running_hours,
             "deadhead_hours": operation.deadhead_hours,
-            "km": float(operation.trips.km.sum()),
+            "km": operation.km,
             "cost": operation.cost,
             "on_road": max(operation.on_road_by_period),
-            "periods": [
-                {
-                    "window": window_text(period.window),
-                    "trips": float(demand_under(part.instance, self.model).sum()) * period.hours,
-                    "mean_cost": part.mean_cost,
-                    "vehicle_hours": float(
-                        operation.hours_of_trip[operation.trips.period == number].sum()
-                    ),
-                    "on_road": operation.on_road_by_period[number],
-                    "protections": dict(part.protections),
-                }
-                for number, (period, part) in enumerate(
-                    zip(operation.day.periods, self.periods, strict=True)
-                )
-            ],
+            "periods": [self._period(operation, number) for number in range(len(day.periods))],
+        }
+        if not day.is_week:
+            return figures
+        day_numbers = day.day_of(operation.trips.start)
+        hours = (
+            np.bincount(day_numbers, operation.hours_of_trip, len(day.day_types)) / day.days_a_year
+        )
+        running = np.bincount(day_numbers, operation.trips.seconds, len(day.day_types)) / 3600
+        days = [
+            kind._asdict()
+            | {"vehicle_hours": float(hours[at]), "running_hours": float(running[at])}
+            for at, kind in enumerate(day.day_types)
+        ]
+        return figures | {"days": days}
+
+    def _period(self, operation: Operation, number: int) -> dict[str, Any]:
+        """Give one period's figures, for a single day of its type."""
+        day = operation.day
+        period = day.periods[number]
+        part = self.periods[number]
+        hours = operation.hours_of_trip[operation.trips.period == number].sum()
+        return {
+            **({"day": day.day_types[day.day_of_period[number]].name} if day.is_week else {}),
+            "window": window_text(period.window),
+            "trips": float(demand_under(part.instance, self.model).sum()) * period.hours,
+            "mean_cost": part.mean_cost,
+            "vehicle_hours": float(hours / day.times_counted[number]),
+            "on_road": operation.on_road_by_period[number],
+            "protections": dict(part.protections),
         }
 
     def _through_the_day(self, index: int) -> dict[str, Any]:
@@ -205,6 +225,9 @@ class Evaluation:
             return {}
         services = self.network.lines[index].services
         starts = self.operation.line_trips[index].start
+        # In a week, they are those of the first type of day on which it runs.
+        day_numbers = self.operation.day.day_of(starts)
+        starts = starts[day_numbers == day_numbers.min()]
         return {
             "headways": [service and service.headway_minutes for service in services],
             "first_trip": clock_text(starts.min()),

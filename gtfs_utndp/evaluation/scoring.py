@@ -103,7 +103,9 @@ def _parts(scored: Evaluation) -> list[tuple[float, Evaluation]]:
     """List each period's share of the hours, with its evaluation. A window is one period."""
     if not (day := scored.instance.day):
         return [(1.0, scored)]
-    return list(zip((day.hours / day.hours.sum()).tolist(), scored.periods, strict=True))
+    return list(
+        zip((day.counted_hours / day.counted_hours.sum()).tolist(), scored.periods, strict=True)
+    )
 
 
 def mean_over_trips(scored: Evaluation, by_period: Sequence[Floats]) -> Floats:

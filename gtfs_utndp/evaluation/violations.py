@@ -6,11 +6,11 @@ This is the plain statement of the rules that the search must agree with.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, product
 from math import inf, isclose
 
 from ..errors import some
-from ..problem.day import clock_text, window_text
+from ..problem.day import clock_text
 from ..problem.limits import Limits
 from ..problem.network import Line, runs_todays_trips
 from ..timetabling.trips import starts_one_way
@@ -165,42 +165,54 @@ def _day_budget(scored: Evaluation, limits: Limits) -> Iterator[str]:
     if not (operation := scored.operation):
         return
     budget = limits.budget
+    day = operation.day
+    weekly_hours = day.weekly_running_hours(operation.trips)
     for rule, used, most, unit in (
         ("hours", operation.vehicle_hours, budget.vehicle_hours, "vehicle-hours"),
         ("hours", operation.running_hours, budget.running_hours, "running hours"),
+        ("hours", weekly_hours, budget.weekly_running_hours, "running hours a week"),
         ("budget", operation.cost if budget.money < inf else 0.0, budget.money, "in money"),
         ("fleet", max(operation.on_road_by_period), budget.on_road, "buses on the road at once"),
     ):
         if used > most * (1 + 1e-9):
-            yield f"{rule}: the day takes {used:,.1f} {unit}, against {most:,.1f} allowed"
+            yield (
+                f"{rule}: the {day.total_name} takes {used:,.1f} {unit}, against {most:,.1f} "
+                "allowed"
+            )
 
 
 def _each_period(scored: Evaluation, limits: Limits) -> Iterator[str]:
     if not scored.operation:
         return
-    for period, part, own in zip(
-        scored.operation.day.periods, scored.periods, limits.periods, strict=True
-    ):
+    for number, (part, own) in enumerate(zip(scored.periods, limits.periods, strict=True)):
         for fault in (*_unserved(part, own), *_capacity(part, own)):
-            yield f"{fault}, in {window_text(period.window)}"
+            yield f"{fault}, in {scored.operation.day.period_name(number)}"
 
 
 def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    """In each direction, a line must start no later than it does today, and end no earlier."""
+    """In each direction, a line must start no later than it does today, and end no earlier.
+
+    That holds on each type of day on which it still runs.
+    """
     if not (operation := scored.operation):
         return
-    for line, trips in zip(operation.lines, operation.line_trips, strict=True):
-        if not (today := operation.day.trips_today.get(line.name)):
+    day = operation.day
+    lines = zip(operation.lines, operation.line_trips, strict=True)
+    for (line, all_trips), (day_number, kind) in product(lines, enumerate(day.day_types)):
+        if line.name not in day.trips_today:
             continue
-        for direction in sorted(set(today.direction.tolist())):
+        today = day.trips_on(day_number, day.trips_today[line.name])
+        trips = day.trips_on(day_number, all_trips)
+        called = f"line {line.name} ({kind.name})" if kind.name else f"line {line.name}"
+        for direction in sorted(set(today.direction.tolist())) if len(trips) else ():
             first, last = starts_one_way(trips, direction)[[0, -1]]
             first_today, last_today = starts_one_way(today, direction)[[0, -1]]
             if first > first_today and scored.instance.guards_stops_and_spans:
                 times = f"{clock_text(first)}, and today at {clock_text(first_today)}"
-                yield f"first trips: line {line.name} starts at {times}"
+                yield f"first trips: {called} starts at {times}"
             if last < last_today - limits.budget.earlier_seconds:
                 times = f"{clock_text(last)}, and today at {clock_text(last_today)}"
-                yield f"last trips: line {line.name} last leaves at {times}"
+                yield f"last trips: {called} last leaves at {times}"
 
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:

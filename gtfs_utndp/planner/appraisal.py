@@ -25,7 +25,9 @@ class Appraisal:
         self.weights = WEIGHTS[today.problem.model.objective]
         self.change_unit = change_unit(today.problem)
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
-        self.riders_today = float(today.problem.day.hours @ today.modelled[:, RIDERS]) or 1.0
+        self.riders_today = (
+            float(today.problem.day.counted_hours @ today.modelled[:, RIDERS]) or 1.0
+        )
 
     def __reduce__(self) -> tuple[type[Appraisal], tuple[Candidate, Sampler, CityWalks]]:
         """The constraints hold functions, so another machine lists them again."""
@@ -36,13 +38,16 @@ class Appraisal:
         ratios = candidate.routed.sum(axis=0) / self.totals_today
         return 100 * float(1 - ratios[MINUTES]), 100 * float(ratios[ACCESS] - 1)
 
-    def value(self, candidate: Candidate) -> float:
-        """Give the objective, in points above today's."""
+    def points(self, candidate: Candidate) -> float:
+        """Give what a candidate gains on today, before the cost of its changes."""
         time, access = self.gains_percent(candidate)
         points = self.weights.time * time + self.weights.access * access
         if self.weights.riders:
-            riders = float(candidate.problem.day.hours @ candidate.modelled[:, RIDERS])
+            riders = float(candidate.problem.day.counted_hours @ candidate.modelled[:, RIDERS])
             points += self.weights.riders * 100 * (riders / self.riders_today - 1)
-        return points - self.change_unit * float(
-            candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
-        )
+        return points
+
+    def value(self, candidate: Candidate) -> float:
+        """Give the objective, in points above today's."""
+        change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
+        return self.points(candidate) - self.change_unit * float(change_cost)

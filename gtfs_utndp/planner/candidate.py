@@ -22,13 +22,10 @@ from ..timetabling.fleet_size import fewest_buses
 from ..timetabling.operation import block_trips_of, fleet_type, other_rest_seconds
 from .lines import (
     BUSES_PER_HOUR,
-    FAULTS,
-    MONEY,
-    RUNNING_HOURS,
     SERVED,
-    VEHICLE_HOURS,
     PlannedLine,
     Route,
+    amounts_of_trips,
     under_way_by_minute,
 )
 from .problem import PlanningProblem, unused_names
@@ -68,19 +65,13 @@ class Candidate:
         Only the cheap figures are measured.
         """
         other = problem.day.other_trips
-        hours = (other.seconds.sum() + other_rest_seconds(problem.day, problem.model).sum()) / 3600
-        amounts = np.zeros(FAULTS + 1)
-        amounts[VEHICLE_HOURS] = hours
-        amounts[RUNNING_HOURS] = other.seconds.sum() / 3600
-        amounts[MONEY] = (
-            problem.model.cost_per_hour * hours + problem.model.cost_per_km * other.km.sum()
-        )
+        amounts = amounts_of_trips(problem, other, other_rest_seconds(problem.day, problem.model))
         periods = len(problem.periods)
         empty = Candidate(
             problem=problem,
             lines=(None,) * len(problem.slot_names),
             amounts=amounts,
-            under_way=under_way_by_minute(other),
+            under_way=under_way_by_minute(problem, other),
             stop_service=np.zeros((periods, 2, len(problem.area.stop_positions_m))),
             coverage_percent=np.zeros((periods, 3)),
             buses=np.zeros(len(problem.model.types_to_choose), int),
@@ -170,21 +161,25 @@ class Candidate:
                 )
                 pairs = zip(kept, (1.0, *baseline.people), strict=True)
                 coverage[number] = [100 * now / today if today else inf for now, today in pairs]
-        stop_count = len(problem.stops_today)
-        in_reach = _weight_near(
-            problem.stops_in_reach, np.ones(stop_count), np.asarray(served.any(axis=0))
-        )
+        stranded = 0.0
+        for numbers, has_bus in zip(problem.day.periods_by_day, problem.has_bus_today, strict=True):
+            is_served = np.asarray(served[numbers.start : numbers.stop].any(axis=0))
+            stranded += has_bus.sum() - _weight_near(problem.stops_in_reach, has_bus, is_served)
         return replace(
             self,
             stop_service=service,
             coverage_percent=coverage,
-            stranded_stops=stop_count - in_reach,
+            stranded_stops=stranded,
         )
 
     def stranded(self) -> Ints:
-        """List today's bus stops that are too far from every stop that is served."""
-        is_served = (self.stop_service[:, SERVED] > 0).any(axis=0)
-        return np.asarray(self.problem.stops_today[self.problem.stops_in_reach @ is_served == 0])
+        """List today's bus stops that are too far from every stop that is served, on some day."""
+        problem = self.problem
+        is_stranded = np.zeros(len(problem.stops_today), bool)
+        for numbers, has_bus in zip(problem.day.periods_by_day, problem.has_bus_today, strict=True):
+            is_served = (self.stop_service[numbers, SERVED] > 0).any(axis=0)
+            is_stranded |= (has_bus > 0) & (problem.stops_in_reach @ is_served == 0)
+        return np.asarray(problem.stops_today[is_stranded])
 
     def with_buses_counted(self) -> Candidate:
         """Count the fleet as the blocks will, and find the last bus at each stop."""
@@ -209,8 +204,10 @@ class Candidate:
         if self.problem.day.is_window or not self.running_lines:
             return 100.0
         stops, times = zip(*(line.last_visits for line in self.running_lines), strict=True)
-        latest = np.full(len(self.problem.area.stop_positions_m), -inf)
-        np.maximum.at(latest, np.concatenate(stops), np.concatenate(times))
+        day = self.problem.day
+        all_times = np.concatenate(times)
+        latest = np.full((len(day.day_types), len(self.problem.area.stop_positions_m)), -inf)
+        np.maximum.at(latest, (day.day_of(all_times.astype(int)), np.concatenate(stops)), all_times)
         return self.problem.evaluator.last_buses_kept_percent(latest)
 
 

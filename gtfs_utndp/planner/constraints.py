@@ -16,10 +16,20 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.network import whole_buses
-from ..routing.sampled_scan import MINUTES, TIMED_MINUTES
+from ..routing.sampled_scan import ACCESS, MINUTES, TIMED_MINUTES
 from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
 from .headway_model import LOSING_PERCENT, OVERLOAD, PASSENGER_COST, UNSERVED_TRIPS
-from .lines import FAULTS, LINES, LINES_KEPT, MONEY, RUNNING_HOURS, VEHICLE_HOURS, WINDOW_BUSES
+from .lines import (
+    FAULTS,
+    LINES,
+    LINES_KEPT,
+    MONEY,
+    RUNNING_HOURS,
+    VEHICLE_HOURS,
+    WEEKLY_RUNNING_HOURS,
+    WINDOW_BUSES,
+)
+from .objective import WEIGHTS
 
 Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
@@ -36,6 +46,9 @@ NO_WORSE_PRICE = 0.03
 NO_WORSE_FIRMNESS = 3.0
 # One period's figure rests on a part of the sample, and may be this much worse than today's.
 PERIOD_SLACK_PERCENT = 0.25
+# Each type of day has at least this share of a week's gain. A bound of no loss at all would let the
+# search move hours away from a day until it stood at the very edge.
+LEAST_SHARE_OF_GAIN = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -73,7 +86,7 @@ def constraints_for(today: Candidate) -> list[Constraint]:
     if all(
         np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
     ):
-        table += _no_worse_than(today)
+        table += [*_no_worse_than(today), *_fair_to_each_day(today)]
     return table
 
 
@@ -83,9 +96,9 @@ def _fleet_cost(candidate: Candidate) -> float:
 
 
 def _money(candidate: Candidate) -> float:
-    return float(
-        candidate.amounts[MONEY] + candidate.problem.model.cost_per_bus * _fleet_cost(candidate)
-    )
+    problem = candidate.problem
+    cost_per_bus = problem.model.cost_per_bus * problem.day.days_a_year.sum()
+    return float(candidate.amounts[MONEY] + cost_per_bus * _fleet_cost(candidate))
 
 
 def _most_running_hours(today: Candidate) -> float:
@@ -107,6 +120,11 @@ def _on_cost(today: Candidate) -> list[Constraint]:
     limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
         ("running hours", lambda one: one.amounts[RUNNING_HOURS], _most_running_hours(today)),
+        (
+            "weekly hours",
+            lambda one: one.amounts[WEEKLY_RUNNING_HOURS],
+            budget.weekly_running_hours,
+        ),
         ("budget", _money, budget.money),
         ("fleet", lambda one: one.amounts[WINDOW_BUSES], budget.window_buses),
     ]
@@ -250,10 +268,12 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
 
     These apply where today's network is itself allowed.
     """
-    hours = today.problem.day.hours
+    hours = today.problem.day.counted_hours
+    # A rarer type of day has a smaller part of the sample.
+    period_slack = PERIOD_SLACK_PERCENT / np.sqrt(today.problem.day.relative_weights)
 
     def no_worse(
-        name: str, measure: Measure, source: Source, slack_percent: float = 0.0
+        name: str, measure: Measure, source: Source, slack_percent: float | Floats = 0.0
     ) -> Constraint:
         level = np.maximum(measure(today), 1e-12)
         return Constraint(
@@ -272,10 +292,40 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
             "weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"
         ),
         no_worse("riders' time", lambda one: float(one.routed[:, MINUTES].sum()), "router"),
-        no_worse(
-            "a period's time", lambda one: one.routed[:, MINUTES], "router", PERIOD_SLACK_PERCENT
-        ),
+        no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", period_slack),
         no_worse(
             "timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"
         ),
     ]
+
+
+def _fair_to_each_day(today: Candidate) -> list[Constraint]:
+    """In a week, keep one type of day from paying for the gains of another."""
+    firsts = [numbers.start for numbers in today.problem.day.periods_by_day]
+    if len(firsts) == 1:
+        return []
+
+    def fair_share(name: str, figure: int, sign: int) -> Constraint:
+        """`sign` is 1 for a figure that should rise, and -1 for one that should fall."""
+        level = np.maximum(np.add.reduceat(today.routed[:, figure], firsts), 1e-12)
+
+        def shortfall_percent(candidate: Candidate) -> Floats:
+            gains = sign * (np.add.reduceat(candidate.routed[:, figure], firsts) - level)
+            whole_week = max(gains.sum() / level.sum(), 0.0)
+            return np.asarray(100 * (LEAST_SHARE_OF_GAIN * whole_week - gains / level))
+
+        return Constraint(
+            name,
+            shortfall_percent,
+            0.0,
+            "router",
+            tolerance=0.3,
+            usual_price=NO_WORSE_PRICE,
+            least_firmness=NO_WORSE_FIRMNESS,
+            gives_way=True,
+        )
+
+    table = [fair_share("a day's time", MINUTES, -1)]
+    if WEIGHTS[today.problem.model.objective].access:
+        table.append(fair_share("a day's access", ACCESS, 1))
+    return table

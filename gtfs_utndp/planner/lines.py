@@ -23,10 +23,10 @@ from .connections import StopTimesTable
 from .objective import Services, change_cost
 from .problem import PlanningProblem
 
-VEHICLE_HOURS, RUNNING_HOURS, MONEY, WINDOW_BUSES, CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(8)
-"""The places in a line's `amounts`."""
+# The places in a line's `amounts`.
+VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, MONEY, WINDOW_BUSES = range(5)
+CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(5, 9)
 SERVED, BUSES_PER_HOUR = range(2)
-DAY_MINUTES = 48 * 60
 
 
 class Span(NamedTuple):
@@ -38,13 +38,29 @@ class Span(NamedTuple):
     last_period: int
 
 
-def under_way_by_minute(trips: Trips) -> Ints:
+def under_way_by_minute(problem: PlanningProblem, trips: Trips) -> Ints:
     """Count the trips that are under way at some time in each minute of the service day."""
-    starts = np.clip(trips.start // 60, 0, DAY_MINUTES - 1)
-    ends = np.clip(np.ceil((trips.start + trips.seconds) / 60).astype(int), 0, DAY_MINUTES - 1)
-    return np.cumsum(
-        np.bincount(starts, minlength=DAY_MINUTES) - np.bincount(ends, minlength=DAY_MINUTES)
-    )
+    minutes = problem.clock_minutes
+    starts = np.clip(trips.start // 60, 0, minutes - 1)
+    ends = np.clip(np.ceil((trips.start + trips.seconds) / 60).astype(int), 0, minutes - 1)
+    return np.cumsum(np.bincount(starts, minlength=minutes) - np.bincount(ends, minlength=minutes))
+
+
+def amounts_of_trips(
+    problem: PlanningProblem, trips: Trips, rest_seconds: Floats, type_cost: float = 1.0
+) -> Floats:
+    """Give the hours and the money that some bus trips take, in an array of amounts."""
+    model = problem.model
+    times_run = problem.day.times_run(trips)
+    hours = times_run @ (trips.seconds + rest_seconds) / 3600
+    amounts = np.zeros(FAULTS + 1)
+    amounts[VEHICLE_HOURS] = type_cost * hours
+    amounts[RUNNING_HOURS] = times_run @ trips.seconds / 3600
+    if problem.day.is_week:
+        amounts[WEEKLY_RUNNING_HOURS] = problem.day.weekly_running_hours(trips)
+    money = model.cost_per_hour * hours + model.cost_per_km * (times_run @ trips.km)
+    amounts[MONEY] = type_cost * money
+    return amounts
 
 
 class Route:
@@ -88,24 +104,31 @@ class Route:
         return self.is_drawn and self.problem.breaks_shape_rules(self.line)
 
     @cached_property
-    def spans(self) -> dict[int, Span]:
-        """By direction: how early and how late today's line of this name runs."""
+    def spans(self) -> dict[tuple[int, int], Span]:
+        """By type of day and direction: how early and how late today's line of this name runs."""
         if self.today is None:
             return {}
         directions = sorted({pattern.direction for pattern in self.line.patterns})
         own_direction = np.where(
             np.isin(self.today.direction, directions), self.today.direction, directions[0]
         )
+        day_numbers = self.problem.day.day_of(self.today.start)
         spans = {}
-        for direction in np.unique(own_direction).tolist():
-            trips = self.today[own_direction == direction]
+        for day_number, direction in set(
+            zip(day_numbers.tolist(), own_direction.tolist(), strict=True)
+        ):
+            trips = self.today[(day_numbers == day_number) & (own_direction == direction)]
             first = trips.start.argmin()
             last = trips.start.argmax()
             latest = int(trips.start[last]) - self.problem.limits.budget.earlier_seconds
-            spans[direction] = Span(
+            spans[day_number, direction] = Span(
                 int(trips.start[first]), trips.period[first], latest, trips.period[last]
             )
         return spans
+
+    def span_of(self, number: int, direction: int) -> Span | None:
+        """Give one direction's span today, on the type of day that a period belongs to."""
+        return self.spans.get((self.problem.day.day_of_period[number], direction))
 
     @cached_property
     def node_time_shares(self) -> list[dict[int, float]]:
@@ -170,6 +193,10 @@ class PlannedLine:
         """The periods in which it runs."""
         return [number for number, service in enumerate(self.services) if service]
 
+    def running_on_day_of(self, number: int) -> list[int]:
+        """List the periods in which it runs, on the type of day that one period belongs to."""
+        return [other for other in self.route.problem.day.same_day(number) if self.services[other]]
+
     def with_services(self, changed: dict[int, Service | None]) -> PlannedLine:
         """Replace the services of some periods."""
         return replace(
@@ -207,7 +234,10 @@ class PlannedLine:
     @cached_property
     def under_way(self) -> Ints:
         """By minute: its buses on the road."""
-        return under_way_by_minute(self.trips) if self.is_bus else np.zeros(DAY_MINUTES, int)
+        problem = self.route.problem
+        if not self.is_bus:
+            return np.zeros(problem.clock_minutes, int)
+        return under_way_by_minute(problem, self.trips)
 
     @cached_property
     def frequencies(self) -> tuple[tuple[float, bool], ...]:
@@ -251,17 +281,23 @@ class PlannedLine:
 
     @cached_property
     def last_visits(self) -> tuple[Ints, Floats]:
-        """Stops, and how late each can be boarded. A stop is listed once for each pattern."""
+        """Stops, and how late each can be boarded.
+
+        A stop is listed once for each pattern and type of day.
+        """
+        trips = self.trips
+        kinds = (
+            self.route.problem.day.day_of(trips.start) * len(self.route.stop_times) + trips.pattern
+        )
         stops = []
         times = []
-        for place in np.unique(self.trips.pattern).tolist():
-            rows = np.flatnonzero(self.trips.pattern == place)
-            last = rows[self.trips.start[rows].argmax()]
-            visits = self.route.stop_times[place]
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            last = rows[trips.start[rows].argmax()]
+            visits = self.route.stop_times[trips.pattern[last]]
             stops.append(visits.stops[visits.boards])
             times.append(
-                self.trips.start[last]
-                + visits.time_shares[visits.boards] * self.trips.seconds[last]
+                trips.start[last] + visits.time_shares[visits.boards] * trips.seconds[last]
             )
         return np.concatenate(stops), np.concatenate(times)
 
@@ -270,16 +306,10 @@ class PlannedLine:
         """What it adds to a candidate's totals, by the names from VEHICLE_HOURS to FAULTS."""
         line = self.route.line
         model = self.route.problem.model
-        amounts = np.zeros(FAULTS + 1)
         if not self.is_bus:
-            return amounts
+            return np.zeros(FAULTS + 1)
         type_cost = model.bus_type(self.bus_type).cost
-        hours = (self.trips.seconds.sum() + self.rest_seconds.sum()) / 3600
-        amounts[VEHICLE_HOURS] = type_cost * hours
-        amounts[RUNNING_HOURS] = self.trips.seconds.sum() / 3600
-        amounts[MONEY] = type_cost * (
-            model.cost_per_hour * hours + model.cost_per_km * self.trips.km.sum()
-        )
+        amounts = amounts_of_trips(self.route.problem, self.trips, self.rest_seconds, type_cost)
         if line.fixed:
             return amounts
         if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
@@ -303,8 +333,12 @@ class PlannedLine:
     def _span_faults(self) -> int:
         """Count the directions that start later than today, and those that end earlier."""
         faults = 0
-        for direction, span in self.route.spans.items():
-            starts = self.trips.start[self.trips.direction == direction]
+        day_numbers = self.route.problem.day.day_of(self.trips.start)
+        for (day_number, direction), span in self.route.spans.items():
+            is_that_day = day_numbers == day_number
+            if not is_that_day.any():
+                continue
+            starts = self.trips.start[is_that_day & (self.trips.direction == direction)]
             if starts.min(initial=2**30) > span.first:
                 faults += 1
             if starts.max(initial=-1) < span.last:

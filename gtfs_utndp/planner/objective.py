@@ -71,28 +71,39 @@ def _unevenness(problem: PlanningProblem, services: Services) -> float:
     for number, (before, after) in enumerate(pairwise(services)):
         if not (before and after and (before.is_even or after.is_even)):
             continue
+        if number + 1 not in problem.day.same_day(number):
+            continue
         headway_before = min(before.headway_minutes, HOUR_MINUTES)
         headway_after = min(after.headway_minutes, HOUR_MINUTES)
         if abs(log(headway_after / headway_before)) <= SAME_HEADWAY:
             continue
         gets_busier = problem.trips_per_hour[number + 1] > problem.trips_per_hour[number]
         gets_fewer_buses = headway_after > headway_before
-        if gets_fewer_buses == gets_busier:
-            cost += FEWER_BUSES_WHEN_BUSIER
-        else:
-            cost += EACH_CHANGE_OF_HEADWAY
+        is_backwards = gets_fewer_buses == gets_busier
+        step_cost = FEWER_BUSES_WHEN_BUSIER if is_backwards else EACH_CHANGE_OF_HEADWAY
+        cost += problem.day.relative_weights[number] * step_cost
     return cost
 
 
-def _thinning(services: Services, today: Services, cost_to_drop: float) -> float:
-    """Charge for the periods in which a line's riders would wait over twice as long as today."""
+def _thinning(
+    problem: PlanningProblem, services: Services, today: Services, cost_to_drop: float
+) -> float:
+    """Charge for the periods in which a line's riders would wait over twice as long as today.
+
+    A type of day on which it no longer runs costs its share of dropping it.
+    """
+    weights = problem.day.relative_weights
     cost = 0.0
-    for planned, before in zip(services, today, strict=True):
+    for planned, before, weight in zip(services, today, weights, strict=True):
         if planned and before:
             excess = planned.headway_minutes / before.headway_minutes / MOST_THINNING
             if excess > 1:
-                cost += min(LESS_THAN_HALF * excess**THINNING_POWER, cost_to_drop)
-    return cost
+                cost += weight * min(LESS_THAN_HALF * excess**THINNING_POWER, cost_to_drop)
+    for numbers in problem.day.periods_by_day:
+        own = slice(numbers.start, numbers.stop)
+        if any(today[own]) and not any(services[own]):
+            cost += weights[numbers.start] * cost_to_drop
+    return float(cost)
 
 
 def _share_who_lose_line(line: Line, dependent_riders: dict[int, float]) -> float:
@@ -112,18 +123,20 @@ def change_cost(problem: PlanningProblem, line: Line, services: Services, bus_ty
     today = problem.services_today.get(line.name)
     if today is None:
         return NEW_LINE + _unevenness(problem, services)
-    changed = [
-        service for service, before in zip(services, today, strict=True) if service != before
-    ]
+    numbers = [number for number, service in enumerate(services) if service != today[number]]
+    changed = [services[number] for number in numbers]
+    period_costs = EACH_PERIOD_CHANGED * float(problem.day.relative_weights[numbers].sum())
     dependent_riders = problem.dependent_riders[line.name]
     cost_if_all_lose = LINE_LOST_PERCENT * sum(dependent_riders.values()) ** 2
-    cost = _unevenness(problem, services) + _thinning(services, today, DROPPED + cost_if_all_lose)
+    cost = _unevenness(problem, services) + _thinning(
+        problem, services, today, DROPPED + cost_if_all_lose
+    )
     if not line.on_todays_streets:
         cost += REDRAWN
     elif bus_type or any(service is None or service.is_even for service in changed):
-        cost += NEW_HEADWAYS + EACH_PERIOD_CHANGED * len(changed)
+        cost += NEW_HEADWAYS + period_costs
     elif changed:
-        cost += SHIFTED + EACH_PERIOD_CHANGED * len(changed)
+        cost += SHIFTED + period_costs
     relative_boardings = problem.relative_boardings.get(line.name, 1.0)
     cost_for_riders = LINE_LOST_PERCENT * _share_who_lose_line(line, dependent_riders) ** 2
     credit_for_riders = cost_if_all_lose - cost_for_riders

@@ -54,6 +54,7 @@ class Penalties:
         self.usual_prices = np.array([one.usual_price or 0.0 for one in entries])
         self.least_firmness = np.array([one.least_firmness for one in entries])
         self.is_budget = np.array([one.is_budget for one in entries])
+        self.is_on_cost = self.is_budget | np.isin(self.names, ("blocks", "buses on the road"))
         self.most_firmness = np.where(self.sources == "router", FIRMEST_ROUTED, np.inf)
         self.tolerances = np.array([one.tolerance for one in entries])
         self.bounds = np.hstack(
@@ -64,6 +65,14 @@ class Penalties:
     def first_prices(self) -> Floats:
         """Price the budget from the start. The other constraints cost nothing until they bind."""
         return np.where(self.is_budget, self.usual_prices, 0.0)
+
+    def prices_like(self, other: Penalties, prices: Floats) -> Floats:
+        """Take over another search's prices, for the constraints that both have."""
+        own = self.first_prices()
+        for name in set(self.names[~self.is_budget]).intersection(other.names):
+            own[self.names == name] = prices[other.names == name]
+        own = np.minimum(own, HIGHEST_DEFAULT_PRICE * self.usual_prices)
+        return np.asarray(own)
 
     def excess(self, candidate: Candidate) -> Floats:
         """Say how far a candidate is beyond each bound, in tolerances.

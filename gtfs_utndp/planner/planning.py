@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from time import perf_counter
 
@@ -67,6 +68,22 @@ class Planner:
         self.best_by_level: dict[ChangeLevel, Candidate] = {}
         self._refuse_impossible()
 
+    def under(self, evaluator: DayEvaluator, start: Network, seed: int) -> Planner:
+        """Prepare a search at another budget, that goes on from a network."""
+        other = copy(self)
+        other.evaluator = evaluator
+        other.start = start
+        other.problem = self.problem.under(evaluator)
+        other.search = Search(other.problem, seed, self.search)
+        other.best_by_level = {}
+        other._refuse_impossible()
+        return other
+
+    @property
+    def best(self) -> Candidate:
+        """The candidate that `run` delivered."""
+        return self.best_by_level[self.problem.limits.change]
+
     def _refuse_impossible(self) -> None:
         """The lines that no plan changes must fit the budget by themselves."""
         fixed = self.search.today.fixed_lines_alone()
@@ -74,9 +91,11 @@ class Planner:
             least = constraint.measure(fixed)
             if constraint.name in ("hours", "budget") and least > constraint.bound:
                 unit = "vehicle-hours" if constraint.name == "hours" else "in money"
+                percent = 100 * least / constraint.measure(self.search.today)
                 raise InfeasibleError(
-                    f"{constraint.name}: the fixed lines alone take {least:,.1f} {unit} a day, "
-                    f"and {constraint.bound:,.1f} are allowed."
+                    f"{constraint.name}: the fixed lines alone take {least:,.1f} {unit} a "
+                    f"{self.problem.day.total_name}, which is {percent:.0f}% of today's, and "
+                    f"{constraint.bound:,.1f} are allowed."
                 )
 
     def run(self, scheduler: Scheduler, propose: Proposer | None) -> Result:
@@ -149,6 +168,24 @@ class Planner:
         broken = "; ".join(checked[0][1].violations[:3])
         raise InfeasibleError(
             f"No network was found that keeps the rules. The nearest breaks {broken}."
+            + self._what_it_would_take()
+        )
+
+    def _what_it_would_take(self) -> str:
+        """Say what the cheapest plan takes that keeps every rule but a whole day's budget."""
+        cheapest = self.search.cheapest
+        if cheapest is None or self.problem.day.is_window:
+            return ""
+        scored = self._checked(cheapest)
+        today = self.problem.today.operation
+        assert scored.operation is not None and today is not None
+        hours = scored.operation.vehicle_hours
+        takes = f"{hours:,.1f} vehicle-hours ({100 * hours / today.vehicle_hours:.0f}% of today's)"
+        if scored.model.has_money:
+            takes += f", {scored.operation.cost:,.0f} in money"
+        return (
+            f" The cheapest that was found within the other rules takes {takes} and "
+            f"{scored.fleet} buses."
         )
 
     def _result(self, best: Evaluation, scheduler: Scheduler) -> Result:

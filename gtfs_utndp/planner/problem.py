@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import count, islice
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..arrays import Floats, Ints
 from ..evaluation.day import DayEvaluator
 from ..evaluation.line_shape import shape_faults
 from ..evaluation.measures import Evaluation
-from ..problem.day import OUTSIDE
+from ..problem.day import OUTSIDE, SERVICE_DAY_SECONDS
 from ..problem.limits import CLOCK_FACE_MINUTES, Limits
 from ..problem.network import Line, Network
 from ..routing.sampled_scan import LONGEST_TRIP_MINUTES
@@ -62,7 +63,7 @@ class PlanningProblem:
             self.day.periods[-1].window[1] // 60 + LONGEST_TRIP_MINUTES,
         )
         """When the connections that riders may use leave."""
-        self.trips_per_hour = (evaluator.trips_by_period / self.day.hours).tolist()
+        self.trips_per_hour = (evaluator.trips_by_period / self.day.counted_hours).tolist()
         """By period."""
         self.relative_boardings = _relative_boardings(self.today)
         self.dependent_riders = _dependent_riders(self.today)
@@ -72,10 +73,25 @@ class PlanningProblem:
         self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
         self.refused_routes: set[object] = set()
         """Those that are known to break a rule on the shape of lines."""
-        self.stops_today = self._stops_today()
+        stops_by_day = [self._stops_today(periods) for periods in self.day.periods_by_day]
+        self.stops_today = np.unique(np.concatenate(stops_by_day))
+        self.has_bus_today = np.array(
+            [np.isin(self.stops_today, own) for own in stops_by_day], float
+        )
+        """By type of day and today's stop: 1 or 0."""
+        self.clock_minutes = len(self.day.day_types) * SERVICE_DAY_SECONDS // 60
         self.stops_in_reach = self._stops_in_reach()
         assert self.instance.catchments is not None
         self.stops_near_homes = csr_array(self.instance.catchments.people_near.T)
+
+    def under(self, evaluator: DayEvaluator) -> PlanningProblem:
+        """Copy the problem, for an evaluator that differs only in its budget."""
+        assert evaluator.today is not None
+        other = copy(self)
+        other.evaluator = evaluator
+        other.today = evaluator.today
+        other.limits = evaluator.limits
+        return other
 
     def breaks_shape_rules(self, line: Line) -> bool:
         """Say whether a line is a designed one that breaks a rule on the shape of lines."""
@@ -83,13 +99,12 @@ class PlanningProblem:
             return False
         return any(shape_faults(self.instance, line, self.limits))
 
-    def _stops_today(self) -> Ints:
-        """List the stops that have a bus in the periods."""
-        lines = [line for line in self.instance.lines_today if line.mode == "bus"]
-        stop_ids = {
-            visit.stop_id for line in lines for pattern in line.patterns for visit in pattern.stops
-        }
-        return np.array(sorted(self.area.stop_numbers[stop_id] for stop_id in stop_ids))
+    def _stops_today(self, numbers: range) -> Ints:
+        """List the stops that have a bus in some periods."""
+        lines = (line for number in numbers for line in self.periods.lines_today[number].values())
+        patterns = (pattern for line in lines if line.mode == "bus" for pattern in line.patterns)
+        stop_ids = {visit.stop_id for pattern in patterns for visit in pattern.stops}
+        return np.array(sorted(self.area.stop_numbers[stop_id] for stop_id in stop_ids), int)
 
     def _stops_in_reach(self) -> csr_array:
         """Find, for each of today's stops, those that are near enough to stand in for it."""

@@ -14,13 +14,11 @@ import numpy as np
 
 from ..arrays import Ints
 from ..problem.network import DirectionTimes, Service
-from ..timetabling.trips import departures, starts_one_way
+from ..timetabling.trips import LONGEST_GAP_SECONDS, departures, starts_one_way
 from .lines import PlannedLine, Route
 
 # Today's trips move by at most half of their headway, or of this.
 LONGEST_CYCLE_SECONDS = 3600
-# A line runs on from one period into the next if no longer than this passes between its trips.
-LONGEST_GAP_SECONDS = 80 * 60
 
 
 def nearest_headway_step(route: Route, headway_minutes: float) -> int:
@@ -79,8 +77,10 @@ def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Servi
             continue
         usual = max(shifts[rows].tolist(), key=abs)
         wrapped = (usual + change + cycle // 2) % cycle - cycle // 2
-        shifts[rows] = max(wrapped, -trips.start[rows].min())
-        span = route.spans[direction]
+        midnight = route.problem.day.midnight_before(number)
+        shifts[rows] = max(wrapped, midnight - trips.start[rows].min())
+        span = route.span_of(number, direction)
+        assert span is not None
         first = rows[trips.start[rows].argmin()]
         last = rows[trips.start[rows].argmax()]
         if span.first_period == number:
@@ -130,11 +130,13 @@ def _hours_of_service(
     all_day = np.zeros(0, int) if route.today is None else starts_one_way(route.today, direction)
     first, after_last = np.searchsorted(all_day, [start, end])
     if first == after_last:
-        opens, closes = route.problem.periods.service_span
+        opens, closes = route.problem.periods.service_spans[number]
         return max(start, opens), min(end, closes + 1)
     gaps = np.diff(all_day, prepend=-np.inf, append=np.inf)
     if gaps[first] > LONGEST_GAP_SECONDS:
-        start = max(int(all_day[first]) - headway_seconds // 2, 0)
+        start = max(
+            int(all_day[first]) - headway_seconds // 2, route.problem.day.midnight_before(number)
+        )
     if gaps[after_last] > LONGEST_GAP_SECONDS:
         end = int(all_day[after_last - 1]) + headway_seconds // 2
     return start, end
@@ -146,7 +148,7 @@ def _with_departures(
     """List a direction's departures at a phase, keeping the day's span."""
     way = way._replace(phase=int(phase) // 60 * 60 % round(60 * headway_minutes), departures=())
     starts = departures(way, headway_minutes).tolist() or [(way.start + way.end) // 2 // 60 * 60]
-    span = route.spans.get(way.direction)
+    span = route.span_of(number, way.direction)
     opens_day = span is not None and span.first_period == number
     if span and opens_day:
         starts[0] = min(starts[0], span.first // 60 * 60)

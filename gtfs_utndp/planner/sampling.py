@@ -55,25 +55,25 @@ def _slices(problem: PlanningProblem) -> list[TimeSlice]:
 
     For access, an hour counts by how many people are about.
     """
+    day = problem.day
     periods: list[int] = []
-    edges: list[int] = []
-    for number, period in enumerate(problem.day.periods):
+    starts: list[int] = []
+    minutes: list[int] = []
+    departures: list[int] = []
+    for number, period in enumerate(day.periods):
         start, end = (seconds // 60 for seconds in period.window)
         count = ceil((end - start) / BATCH_MINUTES)
+        edges = np.linspace(start, end, count + 1).astype(int)
         periods += [number] * count
-        edges += np.linspace(start, end, count, endpoint=False).astype(int).tolist()
-    edges.append(problem.day.periods[-1].window[1] // 60)
-    minutes = np.diff(edges)
-    departures = problem.departures_in(60 * np.array(edges)) + 1.0
-    period_trips = _shares(problem.area.points.trips.sum(axis=(1, 2)))
+        starts += edges[:-1].tolist()
+        minutes += np.diff(edges).tolist()
+        departures += (problem.departures_in(60.0 * edges) + 1).tolist()
+    period_trips = _shares(problem.area.points.trips.sum(axis=(1, 2)) * day.times_counted)
     trip_shares = period_trips[periods] * departures / np.bincount(periods, departures)[periods]
-    hour_shares = _shares(
-        minutes * problem.area.points.activity_by_hour[np.array(edges[:-1]) // 60 % 24]
-    )
-    return [
-        TimeSlice(*row)
-        for row in zip(periods, edges, minutes.tolist(), trip_shares, hour_shares, strict=False)
-    ]
+    activity = problem.area.points.activity_by_hour[np.array(starts) // 60 % 24]
+    hour_shares = _shares(minutes * activity * day.times_counted[periods])
+    rows = zip(periods, starts, minutes, trip_shares, hour_shares, strict=True)
+    return [TimeSlice(*row) for row in rows]
 
 
 def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Floats:
@@ -102,6 +102,12 @@ class Sampler:
     def __init__(self, problem: PlanningProblem) -> None:
         points = self.points = problem.area.points
         self.slices = _slices(problem)
+        # A rare type of day gets more of the batches than its share, since it has bounds of its
+        # own.
+        emphasis = 1 / np.sqrt(problem.day.relative_weights)
+        shares = [(own.trip_share + own.hour_share) * emphasis[own.period] for own in self.slices]
+        self.batch_shares = _shares(np.array(shares))
+        """By slice."""
         quantiles = gamma.ppf(
             (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES,
             LATENESS_SHAPE,
@@ -157,9 +163,8 @@ class Sampler:
         parts = []
         for period in range(len(self.trips)):
             slices = [own for own in self.slices if own.period == period]
-            count = ceil(
-                batch_count * np.mean([(own.trip_share + own.hour_share) / 2 for own in slices])
-            )
+            is_own = [own.period == period for own in self.slices]
+            count = ceil(batch_count * self.batch_shares[is_own].mean())
             # The slices take the period's origins in turn, so that together they cover the city
             # evenly.
             offsets = (rng.permutation(len(slices)) + rng.random()) / len(slices)

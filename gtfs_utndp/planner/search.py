@@ -24,6 +24,7 @@ import numpy as np
 from ..arrays import Floats
 from ..problem.network import Line, Network
 from ..problem.rules import CHANGE_LEVELS, ChangeLevel
+from ..routing.sampled_scan import Batches
 from ..search.shared.scheduler import Scheduler
 from ..search.shared.stopping import MaxRuntime
 from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
@@ -31,7 +32,7 @@ from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
 from .headway_model import HeadwayModel
-from .lines import PlannedLine, Route
+from .lines import VEHICLE_HOURS, PlannedLine, Route
 from .moves import MOVES
 from .moves.neighbourhood import makes_twins
 from .problem import PlanningProblem
@@ -89,22 +90,37 @@ class Found(NamedTuple):
 class Search:
     """One run of the planner."""
 
-    def __init__(self, problem: PlanningProblem, seed: int) -> None:
+    def __init__(self, problem: PlanningProblem, seed: int, earlier: Search | None = None) -> None:
+        """Prepare a search.
+
+        Given an `earlier` one at another budget, it measures on the same sample, so that the two
+        can be compared, and it starts with what that one has learnt of its moves and prices.
+        """
         self.problem = problem
         self.rng = np.random.default_rng(seed % 2**63)
-        self.hours = max(float(problem.day.hours.sum()), FEWEST_HOURS)
+        day = problem.day
+        self.hours = max(float(day.hours @ np.sqrt(day.relative_weights)), FEWEST_HOURS)
         self.model = HeadwayModel(problem)
-        self.walks = CityWalks(problem)
-        sampler = Sampler(problem)
-        self.sample = sampler.draw(self.rng, round(MEASURING_BATCHES_PER_HOUR * self.hours))
+        self.walks: CityWalks = earlier.walks if earlier else CityWalks(problem)
+        sampler: Sampler = earlier.appraisal.sampler if earlier else Sampler(problem)
+        batch_count = round(MEASURING_BATCHES_PER_HOUR * self.hours)
+        self.sample: Batches = earlier.sample if earlier else sampler.draw(self.rng, batch_count)
         self.today = self._laid_out(problem.today.network)
-        self.appraisal = Appraisal(self.today, sampler, self.walks)
-        self.prices = self.appraisal.penalties.first_prices()
-        self.move_figures = np.zeros((len(MOVES), WORK + 1))
+        self.appraisal: Appraisal = Appraisal(self.today, sampler, self.walks)
+        self.prices: Floats = self.appraisal.penalties.first_prices()
+        self.move_figures: Floats = np.zeros((len(MOVES), WORK + 1))
+        if earlier:
+            self.prices = self.appraisal.penalties.prices_like(
+                earlier.appraisal.penalties, earlier.prices
+            )
+            self.move_figures = earlier.move_figures
+        self.cheapest: Candidate | None = None
+        """The one with the fewest hours, of those that kept all the user's rules but the budget."""
         self.started_at = perf_counter()
         self.measuring_seconds = 0.0
         self.found: list[Found] = []
         """Each candidate that was the best so far."""
+        self.least_gains: Floats = np.full(2, -inf)
         self.current = self.today
         self._note(self.today)
         self._warm_up()
@@ -125,13 +141,34 @@ class Search:
         return self._measured(candidate, range(len(self.problem.periods)))
 
     def _note(self, candidate: Candidate) -> Found:
-        shortfall = self.appraisal.penalties.shortfall(self.appraisal.penalties.excess(candidate))
+        penalties = self.appraisal.penalties
+        excess = penalties.excess(candidate)
+        shortfall = penalties.shortfall(excess)
+        hours = candidate.amounts[VEHICLE_HOURS]
+        is_cheaper = self.cheapest is None or hours < self.cheapest.amounts[VEHICLE_HOURS]
+        if is_cheaper and not penalties.shortfall(np.where(penalties.is_on_cost, 0.0, excess))[0]:
+            self.cheapest = candidate
         found = Found(
             candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at
         )
-        if not self.found or found.rank < self.found[-1].rank:
+        is_ahead = (self._gains(candidate) >= self.least_gains).all()
+        if not self.found or (is_ahead and found.rank < self.found[-1].rank):
             self.found.append(found)
         return found
+
+    def keep_ahead_of(self, other: Candidate) -> None:
+        """Count no candidate as the best unless it gains at least as much as another.
+
+        The other must have been measured on the same sample.
+        """
+        self.least_gains = self._gains(other)
+        self.found = []
+
+    def _gains(self, candidate: Candidate) -> Floats:
+        """Give the per cent of riders' time that a candidate saves, and its points."""
+        return np.array(
+            [self.appraisal.gains_percent(candidate)[0], self.appraisal.points(candidate)]
+        )
 
     def go_on_from(self, network: Network) -> None:
         """Make a network the current candidate, whatever rules it breaks."""

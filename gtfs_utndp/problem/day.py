@@ -1,4 +1,7 @@
 """A service day: its periods, and the trips that each of today's lines runs in them.
+A week is held in the same way. Its types of day follow each other on one clock, 48 hours apart, so
+that a line has one set of streets, and a service in each period of each day. Every trip then counts
+as often as its day occurs, and all totals are a year's.
 
 The core knows no streets. So a `Day` also carries two functions from the city, which put a line on
 the map and measure the walks to its stops.
@@ -21,15 +24,31 @@ from .study_area import StudyArea
 
 Window = tuple[int, int]
 """Seconds after the service day's midnight."""
+SERVICE_DAY_SECONDS = 48 * 3600
+"""The room that each type of day has on a week's clock."""
 OUTSIDE = -1
 """The period of a trip that leaves before the first or after the last."""
 USUAL_WINDING = 1.1
 """A street's length over that of the straight lines between its stops, where no shape gives it."""
 
 
+class DayType(NamedTuple):
+    """Days that run one timetable. A lone day or window has no name, and counts once."""
+
+    name: str = ""
+    days_a_week: int = 1
+    days_a_year: float = 1.0
+
+
+def time_of_day(seconds: float) -> int:
+    """Turn a time on a week's clock into seconds after its own service day's midnight."""
+    return int(seconds) % SERVICE_DAY_SECONDS
+
+
 def clock_text(seconds: float) -> str:
-    """Write seconds after midnight as HH:MM. Hours may pass 24, as in GTFS."""
-    return f"{int(seconds) // 3600:02}:{int(seconds) // 60 % 60:02}"
+    """Write a time of day as HH:MM. Hours may pass 24, as in GTFS."""
+    seconds = time_of_day(seconds)
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
 
 
 def window_text(window: Window) -> str:
@@ -100,7 +119,10 @@ class Period:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Day:
-    """The periods of a service day, which have no gap between them, and today's trips."""
+    """The periods of a service day, which have no gap between them, and today's trips.
+
+    In a week they are those of each type of day in turn.
+    """
 
     periods: tuple[Period, ...]
     trips_today: Mapping[str, Trips]
@@ -121,6 +143,7 @@ class Day:
     """Measures the walks to the city's stops, and to the given stops of drawn lines."""
     is_window: bool = False
     """Its one period stands for the whole day, so a change carries on before and after it."""
+    day_types: tuple[DayType, ...] = (DayType(),)
 
     def __getstate__(self) -> dict[str, Any]:
         """The map stays behind when a day is sent to another machine."""
@@ -130,6 +153,75 @@ class Day:
     def hours(self) -> Floats:
         """The length of each period."""
         return np.array([period.hours for period in self.periods])
+
+    @property
+    def is_week(self) -> bool:
+        return bool(self.day_types[0].name)
+
+    @property
+    def total_name(self) -> str:
+        """What its totals of hours and money are for."""
+        return "year" if self.is_week else "day"
+
+    def day_of(self, seconds: Ints) -> Ints:
+        """Give the number of the type of day in which each of some times falls."""
+        return np.clip(seconds // SERVICE_DAY_SECONDS, 0, len(self.day_types) - 1)
+
+    @cached_property
+    def day_of_period(self) -> list[int]:
+        return list(self.day_of(np.array([one.window[0] for one in self.periods])).tolist())
+
+    @cached_property
+    def periods_by_day(self) -> list[range]:
+        """The numbers of each type of day's periods."""
+        firsts = np.searchsorted(self.day_of_period, range(len(self.day_types) + 1))
+        return [range(first, end) for first, end in pairwise(firsts.tolist())]
+
+    def same_day(self, number: int) -> range:
+        """Give the periods of the type of day that one period belongs to."""
+        return self.periods_by_day[self.day_of_period[number]]
+
+    def midnight_before(self, number: int) -> int:
+        """Give the start of a period's service day."""
+        return self.day_of_period[number] * SERVICE_DAY_SECONDS
+
+    @cached_property
+    def days_a_year(self) -> Floats:
+        """By type of day."""
+        return np.array([one.days_a_year for one in self.day_types])
+
+    @cached_property
+    def times_counted(self) -> Floats:
+        """By period: how often it counts in the totals."""
+        return self.days_a_year[self.day_of_period]
+
+    @cached_property
+    def relative_weights(self) -> Floats:
+        """By period: how often it counts, against one of the commonest type of day."""
+        return np.asarray(self.times_counted / self.times_counted.max())
+
+    @cached_property
+    def counted_hours(self) -> Floats:
+        """By period: its length, times how often it counts."""
+        return self.hours * self.times_counted
+
+    def times_run(self, trips: Trips) -> Floats:
+        """Give how often each of some trips counts in the totals."""
+        return self.days_a_year[self.day_of(trips.start)]
+
+    def weekly_running_hours(self, trips: Trips) -> float:
+        """Add up the time that some trips take in a week with no holiday."""
+        days_a_week = np.array([one.days_a_week for one in self.day_types])
+        return float(days_a_week[self.day_of(trips.start)] @ trips.seconds / 3600)
+
+    def trips_on(self, day_number: int, trips: Trips) -> Trips:
+        """Pick the trips of one type of day."""
+        return trips[self.day_of(trips.start) == day_number] if len(self.day_types) > 1 else trips
+
+    def period_name(self, number: int) -> str:
+        """Write a period's hours, after its type of day if it has one."""
+        day_name = self.day_types[self.day_of_period[number]].name
+        return f"{day_name} {window_text(self.periods[number].window)}".strip()
 
     def fitted(self, line: Line) -> tuple[Service | None, ...]:
         """Give a line's services, without any shifts that were made for other trips.

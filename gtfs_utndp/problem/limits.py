@@ -53,13 +53,15 @@ CHANGE_COST_SHARE = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """What all the bus lines may take in a day.
+    """What all the bus lines may take in a day or, in a week's plan, in a year.
 
     Vehicle-hours count for the cost of their type of bus.
     """
 
     vehicle_hours: float = inf
     running_hours: float = inf
+    weekly_running_hours: float = inf
+    """In a week with no holiday."""
     money: float = inf
     on_road: float = inf
     """Buses under way at one moment."""
@@ -67,6 +69,7 @@ class Budget:
     """For one window: the vehicle-hours an hour of the lines that a plan may change."""
     earlier_seconds: int = 0
     """By which last trips may be earlier than today's."""
+    total_name: str = "day"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +142,7 @@ class Limits:
             (self.budget.money, "in money"),
         ):
             if isfinite(most):
-                parts.append(f"{most:,.0f} {unit} a day")
+                parts.append(f"{most:,.0f} {unit} a {self.budget.total_name}")
         listed = ", ".join(
             f"{headway:.4g}"
             for headway in self.listed_headways

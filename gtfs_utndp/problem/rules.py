@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Literal
 
 from ..errors import InputError, suggest
+from .budgets import Allowance, read_allowance
 
 CountRange = tuple[int, int]
 """The least and the most."""
@@ -35,7 +36,7 @@ class Rules:
     nodes: int | CountRange | None = None
     """Nodes on each designed line."""
     fleet: int | CountRange | Literal["today"] | None = None
-    """Buses. A range gives a front."""
+    """Buses. A range gives a plan for each of several sizes."""
     keep: tuple[str, ...] = ()
     """Today's lines, by name, that keep their streets."""
     max_changes: int | None = None
@@ -77,10 +78,14 @@ class Rules:
     change: ChangeLevel = "routes"
     """The largest kind of change allowed: departure `times`, `headways` too, or `routes` too."""
 
-    hours: float | None = None
-    """In a whole day: the vehicle-hours of all bus lines, with layover. By default today's."""
-    budget: float | None = None
-    """In a whole day: the money, at the model's costs."""
+    hours: Allowance | None = None
+    """In a whole day: the vehicle-hours of all bus lines, with layover. In a week, a year's.
+
+    By default today's. It may be a share of today's, such as "85%". A range, such as "70%-120%" or
+    (1000, 1400), gives a plan for each of several levels.
+    """
+    budget: Allowance | None = None
+    """Likewise: the money, at the model's costs."""
     earlier_last_trips_minutes: float | None = None
     """In a whole day: how much earlier than today a line's last trips may be.
 
@@ -96,6 +101,7 @@ class Rules:
                 )
         self._check_counts()
         self._check_times_and_money()
+        self._check_budgets()
         self._check_protections()
         self._check_changes()
 
@@ -115,8 +121,6 @@ class Rules:
             "max_headway_minutes",
             "min_run_minutes",
             "max_run_minutes",
-            "hours",
-            "budget",
         ):
             value = getattr(self, name)
             if value is not None and not (isfinite(value) and value > 0):
@@ -134,6 +138,10 @@ class Rules:
             )
         if not all(isfinite(headway) and headway > 0 for headway in self.listed_headways):
             raise InputError(f"Every listed headway must be above 0: {self.headways_minutes}.")
+
+    def _check_budgets(self) -> None:
+        if len(self.ranges) > 1:
+            raise InputError(f"Give a range of {' or of '.join(self.ranges)}, not of both.")
 
     def _check_protections(self) -> None:
         for name in ("keep_riders_percent", "keep_coverage_percent", "max_losers_percent"):
@@ -163,6 +171,18 @@ class Rules:
             )
         if self.max_changes is not None and self.max_changes < 0:
             raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
+
+    @property
+    def ranges(self) -> list[str]:
+        """The names of those among `hours`, `budget` and `fleet` that are given as a range."""
+        ends: dict[str, tuple[object, object]] = {
+            name: read_allowance(name, value)
+            for name in ("hours", "budget")
+            if (value := getattr(self, name)) is not None
+        }
+        if self.fleet not in (None, "today"):
+            ends["fleet"] = as_range("fleet", self.fleet)
+        return [name for name, (least, most) in ends.items() if least != most]
 
     @property
     def frees_headways(self) -> bool:

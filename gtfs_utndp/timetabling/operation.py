@@ -31,7 +31,7 @@ PEAK_SECONDS = 1800
 
 
 class Resources(NamedTuple):
-    """What a line takes in a day, or in a window."""
+    """What a line takes in a window, in a day or, for a week's plan, in a year."""
 
     vehicle_hours: float
     """With layover."""
@@ -40,13 +40,15 @@ class Resources(NamedTuple):
     buses: float
     """Its share of the fleet."""
     bus_type: str = ""
+    days: float = 1.0
+    """For how many its buses are paid for."""
 
     def cost(self, model: Model) -> float:
         """Give its cost in money or, with no costs given, in hours of one of today's buses."""
         money = (
             model.cost_per_hour * self.vehicle_hours
             + model.cost_per_km * self.km
-            + model.cost_per_bus * self.buses
+            + model.cost_per_bus * self.buses * self.days
         )
         return model.bus_type(self.bus_type).cost * (
             money if model.has_money else self.vehicle_hours
@@ -184,7 +186,9 @@ class Operation:
         The first and last take in the hours beyond them.
         """
         times, counts = self.on_road
-        edges = [-np.inf, *(period.window[0] for period in self.day.periods[1:]), np.inf]
+        edges = [period.window[0] for period in self.day.periods] + [np.inf]
+        for periods in self.day.periods_by_day:
+            edges[periods[0]] = self.day.midnight_before(periods[0]) or -np.inf
         ends = np.append(times[1:], np.inf)
         return [
             int(counts[(times < end) & (ends > start)].max(initial=0))
@@ -192,9 +196,18 @@ class Operation:
         ]
 
     @cached_property
+    def times_run(self) -> Floats:
+        """How often each trip counts in the totals."""
+        return self.day.times_run(self.trips)
+
+    @property
+    def km(self) -> float:
+        return float(self.times_run @ self.trips.km)
+
+    @cached_property
     def hours_of_trip(self) -> Floats:
-        """The running time and layover of each trip."""
-        return np.asarray((self.trips.seconds + self.block_trips.rest) / 3600)
+        """The running time and layover of each trip, as often as it runs."""
+        return np.asarray(self.times_run * (self.trips.seconds + self.block_trips.rest) / 3600)
 
     @property
     def vehicle_hours(self) -> float:
@@ -203,16 +216,18 @@ class Operation:
 
     @property
     def running_hours(self) -> float:
-        return float(self.trips.seconds.sum() / 3600)
+        return float(self.times_run @ self.trips.seconds / 3600)
 
     @property
     def deadhead_hours(self) -> float:
         """Empty running between terminals. Runs to and from a depot are not known."""
-        before = np.flatnonzero(self.following >= 0)
-        metres = deadhead_metres(self.block_trips, before, self.following[before])
-        return float(
-            DEADHEAD_SECONDS_PER_METRE * metres[metres > SAME_TERMINAL_METRES].sum() / 3600
+        day_numbers = self.day.day_of(self.trips.start)
+        before = np.flatnonzero(
+            (self.following >= 0) & (day_numbers[self.following] == day_numbers)
         )
+        metres = deadhead_metres(self.block_trips, before, self.following[before])
+        metres = np.where(metres > SAME_TERMINAL_METRES, metres, 0.0)
+        return float(DEADHEAD_SECONDS_PER_METRE * self.times_run[before] @ metres / 3600)
 
     @cached_property
     def work(self) -> Mapping[int, Resources]:
@@ -229,11 +244,15 @@ class Operation:
                 )
                 seconds = np.where(own, np.maximum(near_peak, 0), 0.0)
                 buses += self.buses[name] * seconds / seconds.sum()
-        columns = np.array([self.hours_of_trip, self.trips.seconds / 3600, self.trips.km, buses])
+        running_hours = self.times_run * self.trips.seconds / 3600
+        columns = np.array(
+            [self.hours_of_trip, running_hours, self.times_run * self.trips.km, buses]
+        )
+        days = float(self.day.days_a_year.sum())
         types = {index: self.lines[index].bus_type for index in self._bus_lines} | {-1: ""}
         return {
             index: Resources._make(
-                [*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type]
+                [*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type, days]
             )
             for index, bus_type in types.items()
         }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import InputError
-from ..problem.day import OUTSIDE, PeriodToday, today_during
+from ..problem.day import PeriodToday, Trips, today_during
 from ..problem.instance import Instance
 from ..problem.network import Line, Network, Pattern, Service
 
@@ -29,8 +29,8 @@ class Periods:
         self.instance = instance
         self.day = instance.day
         periods = self.day.periods
-        hours = self.day.hours
-        day_trips = sum(one.trips_per_hour * one.hours for one in periods)
+        hours = self.day.counted_hours
+        day_trips = sum(one.trips_per_hour * own for one, own in zip(periods, hours, strict=True))
         mean = day_trips * (1 - np.eye(instance.size)) / hours.sum()
         self.scale = instance.total_trips / float(mean.sum() or 1.0)
         if (
@@ -192,21 +192,24 @@ class Periods:
         rates = [
             self.buses_per_hour(line, number, service) for number, service in enumerate(services)
         ]
-        mean = float(np.average(rates, weights=self.day.hours))
+        mean = float(np.average(rates, weights=self.day.counted_hours))
         empty = 0.0 if line.on_todays_streets else line.empty_minutes
         return replace(
             line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty
         )
 
     @cached_property
-    def service_span(self) -> tuple[int, int]:
-        """Today's first and last departure within the periods. For one window, the whole of it."""
+    def service_spans(self) -> list[tuple[int, int]]:
+        """By period: today's first and last departure within the periods of its day.
+
+        For one window, the whole of it.
+        """
         if self.day.is_window:
-            return self.day.periods[0].window
-        starts = np.concatenate(
-            [trips.start[trips.period != OUTSIDE] for trips in self.day.trips_today.values()]
-        )
-        return int(starts.min()), int(starts.max())
+            return [self.day.periods[0].window]
+        trips = Trips.joined(list(self.day.trips_today.values()))
+        days = (np.isin(trips.period, periods) for periods in self.day.periods_by_day)
+        spans = [(int(trips.start[own].min()), int(trips.start[own].max())) for own in days]
+        return [spans[day_number] for day_number in self.day.day_of_period]
 
     @cached_property
     def bus_departures(self) -> Ints:

@@ -27,7 +27,7 @@ class RunningPeriods:
     running: tuple[bool, ...]
 
     def _directions(self, number: int) -> set[int]:
-        if not (0 <= number < len(self.running) and self.running[number]):
+        if not self.running[number]:
             return set()
         return {
             self.line.patterns[index].direction
@@ -60,18 +60,24 @@ class RunningPeriods:
         """
         start, end = self.periods.day.periods[number].window
         times_today = self._times_today(direction, number)
+        day = self.periods.day
+        same_day = day.same_day(number)
         outside = self._times_today(direction, OUTSIDE)
-        runs_before_periods = number == 0 and (outside < start).any()
-        runs_earlier = direction in self._directions(number - 1) or runs_before_periods
-        is_last = number == len(self.running) - 1
-        runs_after_periods = is_last and (outside >= end).any()
-        runs_later = direction in self._directions(number + 1) or runs_after_periods
-        first_of_day, last_of_day = self.periods.service_span
+        outside = outside[day.day_of(outside) == day.day_of_period[number]]
+        if number == same_day[0]:
+            runs_earlier = bool((outside < start).any())
+        else:
+            runs_earlier = direction in self._directions(number - 1)
+        if number == same_day[-1]:
+            runs_later = bool((outside >= end).any())
+        else:
+            runs_later = direction in self._directions(number + 1)
+        first_of_day, last_of_day = self.periods.service_spans[number]
         if not runs_earlier:
             start = max(start, first_of_day)
             if len(times_today):
                 first_minute = int(times_today.min()) // 60
-                start = max(60 * first_minute - headway_seconds + 1, 0)
+                start = max(60 * first_minute - headway_seconds + 1, day.midnight_before(number))
         if not runs_later:
             end = min(end, last_of_day + 1)
             if len(times_today):

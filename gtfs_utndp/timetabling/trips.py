@@ -15,6 +15,9 @@ from ..problem.network import BOARD, DirectionTimes, Layover, Line, Service
 from .beyond_window import following_todays_profile, shifted_all_day
 from .periods import Periods
 
+# A line runs on from one period into the next if no longer than this passes between its trips.
+LONGEST_GAP_SECONDS = 80 * 60
+
 
 def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
     """List when a direction's buses leave.
@@ -116,19 +119,33 @@ class TripMaker:
             return self._beyond_window(services[0])
         if self.today is None:
             return []
+        day = self.periods.day
         trips = self.today[self.today.period == OUTSIDE]
         if not len(trips):
             return []
-        is_early = trips.start < self.periods.day.periods[0].window[0]
-        ends_early = not services[-1] and self.line.name in self.periods.lines_today[-1]
+        return [
+            part
+            for day_number, numbers in enumerate(day.periods_by_day)
+            for part in self._outside_one_day(day.trips_on(day_number, trips), numbers, services)
+        ]
+
+    def _outside_one_day(
+        self, trips: Trips, numbers: range, services: Sequence[Service | None]
+    ) -> list[Trips]:
+        """Make one day's, from today's own trips outside the periods with these numbers."""
+        ran_today = [self.line.name in self.periods.lines_today[number] for number in numbers]
+        is_dropped = any(ran_today) and not any(services[number] for number in numbers)
+        if is_dropped or not len(trips):
+            return []
+        is_early = trips.start < self.periods.day.periods[numbers[0]].window[0]
+        ends_early = ran_today[-1] and not services[numbers[-1]]
         if self.line.on_todays_streets:
             return [trips[is_early] if ends_early else trips]
         parts = []
         directions = sorted({pattern.direction for pattern in self.line.patterns})
-        for number, own in (
-            (0, trips[is_early]),
-            (len(services) - 1, trips[~is_early & (not ends_early)]),
-        ):
+        early = trips[is_early]
+        late = trips[~is_early & (not ends_early)]
+        for number, own in ((numbers[0], early), (numbers[-1], late)):
             ways = np.where(np.isin(own.direction, directions), own.direction, directions[0])
             parts += [
                 self._outside_at(number, way, np.unique(own.start[ways == way]))
@@ -183,6 +200,8 @@ class TripMaker:
         services = list(self.line.services)
         next_due = None
         for number, service in enumerate(services):
+            if number == self.periods.day.same_day(number)[0]:
+                next_due = None
             if not (service and service.is_even):
                 next_due = None
                 continue
@@ -208,8 +227,8 @@ class TripMaker:
             services[number] = service._replace(directions=directions)
         return replace(self.line, services=tuple(services))
 
-    def last_visits(self) -> dict[str, float]:
-        """Find how late each stop can be boarded.
+    def last_visits(self) -> dict[tuple[int, str], float]:
+        """Find how late each stop can be boarded, by type of day and stop_id.
 
         Departures that were not chosen count at their earliest.
         """
@@ -223,14 +242,18 @@ class TripMaker:
             elif service:
                 parts += self.during(number, service)
         trips = Trips.joined(parts)
-        latest: dict[str, float] = {}
-        for index in np.unique(trips.pattern).tolist():
-            own = trips[trips.pattern == index]
+        day_numbers = self.periods.day.day_of(trips.start)
+        latest: dict[tuple[int, str], float] = {}
+        for day_number, index in set(
+            zip(day_numbers.tolist(), trips.pattern.tolist(), strict=True)
+        ):
+            own = trips[(day_numbers == day_number) & (trips.pattern == index)]
             geometry = self.geometry[index]
             times = own.start.max() + geometry.time_shares * own.seconds[own.start.argmax()]
             for stop_id, access, time in zip(
                 geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False
             ):
                 if access & BOARD:
-                    latest[stop_id] = max(latest.get(stop_id, 0.0), time)
+                    key = day_number, stop_id
+                    latest[key] = max(latest.get(key, 0.0), time)
         return latest

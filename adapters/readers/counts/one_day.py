@@ -50,7 +50,7 @@ def rows_for_day(
     weekday_bits = 1 << ((when.first_date - 1) % 7)
     is_like = (when.days & like > 0) & (~when.is_one_date | (weekday_bits & like > 0))
     if not is_like.any():
-        raise InputError(f"{table.path} has no counts for a {day:%A}, which is the day planned.")
+        raise InputError(f"{table.path} has no counts for a {day:%A}, which is a day planned.")
     takes_in_day = when.days >> day.weekday() & 1 > 0
     rank = np.where(takes_in_day, _DAY_COUNTS[when.days], _DAY_COUNTS.max() + 1)
     rank = np.where(when.is_one_date, 0, rank)

@@ -17,6 +17,7 @@ from ..gtfs.service import FeedService
 from .choices import parse_choices
 from .columns import is_blank_or_total, number_groups
 from .count_table import IDS, CountTable, read_count_table
+from .day_types import EVERY_DAY
 from .dimensions import ColumnKind, check_repeats
 from .files import open_counts
 from .one_day import (
@@ -44,6 +45,7 @@ def read_count_rows(
     log: BuildLog,
     *,
     is_scaled: bool = False,
+    needs_own_rows: bool = False,
 ) -> pd.DataFrame:
     """Read a file of counts as rows that add up to one day like the planned one.
 
@@ -54,6 +56,8 @@ def read_count_rows(
         decimal: The decimal mark, if the user gave it.
         log: Where to note what was done.
         is_scaled: The user gave a scale, so nothing that it may allow for is guessed at.
+        needs_own_rows: Rows that name no date and no type of day are another day's, and do not
+            count.
 
     Returns:
         The columns stop, line, trip, boardings and alightings; the seconds from `start` to `end`
@@ -63,6 +67,10 @@ def read_count_rows(
     table = read_count_table(open_counts(path, choices.sheet, decimal, log), service, choices, log)
     table = _with_trips_settled(_without_totals_of_occasions(table), service)
     when = read_when(table, service, choices)
+    if needs_own_rows:
+        says_when = when.is_one_date | (when.days != EVERY_DAY)
+        table = table.only(says_when)
+        when = when.only(says_when)
     is_kept = rows_for_day(table, when, service.date, log)
     table = _with_services_settled(table.only(is_kept), service)
     when = when.only(is_kept)

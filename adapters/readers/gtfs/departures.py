@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from copy import copy
 from datetime import date, timedelta
 
 import numpy as np
@@ -47,6 +48,13 @@ class Schedule:
         self.stop_times, self.lead_seconds = self._passenger_stop_times(self._sorted_stop_times())
         self.starts = self._starts()
         self.handovers = handovers(feed)
+
+    def copy(self, log: BuildLog) -> Schedule:
+        """Give a copy whose starts can be changed, and which writes to another log."""
+        other = copy(self)
+        other.starts = self.starts.copy()
+        other.log = log
+        return other
 
     def _check_service_ids(self) -> None:
         known = {

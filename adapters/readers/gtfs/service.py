@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -12,14 +12,16 @@ import numpy as np
 import pandas as pd
 
 from gtfs_utndp.errors import InputError, some
+from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 
 from ...city.kept_feed import KeptFeed
+from ...city.service_days import ServiceDay, hours_in_all
 from ...city.timetable import Timetable
 from ...common.build_log import BuildLog
 from ...common.clock import Window, format_window
 from ...common.geometry import Box, box_of, widen
 from ...common.size_limits import check_size
-from ...common.text import StrPath, existing
+from ...common.text import StrPath, existing, ids_apart
 from .day import read_day, trips_also_in
 from .departures import Schedule
 from .patterns import FeedPattern, group_trips
@@ -34,6 +36,7 @@ TRAIN_MARGIN_METRES = 2000.0
 
 # The kinds of id that two feeds may both use, for different things.
 ID_KINDS = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
+_TABLE_OF_IDS = dict.fromkeys(ID_KINDS, "trips") | {"stop_id": "stops"}
 
 ServiceDates = dict[str, list[date]]
 
@@ -65,6 +68,8 @@ class FeedService:
     dates_by_service: ServiceDates
     """The dates on which each service_id runs."""
     sources: tuple[FeedSource, ...]
+    days: tuple[ServiceDay, ...] = ()
+    """For a week: its types of day, whose trips are all in the patterns and the timetable."""
 
     def kept_feeds(self) -> tuple[KeptFeed, ...]:
         """Take a whole copy of each feed."""
@@ -81,7 +86,15 @@ class FeedService:
 
     @property
     def hours(self) -> float:
-        return (self.window[1] - self.window[0]) / 3600
+        """The length of the window or, for a week, of all its windows in a year."""
+        return hours_in_all(self.days, self.window)
+
+    def departures_of(self, pattern: FeedPattern) -> float:
+        """Count a pattern's departures in those hours."""
+        if not self.days:
+            return len(pattern.departure_seconds)
+        numbers = (int(seconds // SERVICE_DAY_SECONDS) for seconds in pattern.departure_seconds)
+        return sum(self.days[number].days_a_year for number in numbers)
 
     @property
     def bus_running_hours(self) -> float:
@@ -92,21 +105,26 @@ class FeedService:
             if self.routes.at[pattern.route_id, "mode"] == "bus"
         )
         running_minutes = sum(
-            len(pattern.departure_seconds) * float(pattern.minutes[-1]) for pattern in buses
+            self.departures_of(pattern) * float(pattern.minutes[-1]) for pattern in buses
         )
         return running_minutes / 60 / self.hours
 
 
-def _schedules(paths: Sequence[StrPath], day: date | None, log: BuildLog) -> list[Schedule]:
+def read_schedules(paths: Sequence[StrPath], day: date | None, log: BuildLog) -> list[Schedule]:
     sources = dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths)
     return [Schedule(read_feed(source, log), day, log) for source in sources]
 
 
-def _with_buses(
-    schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog
+def service_with_buses(
+    schedules: Sequence[Schedule],
+    day: date,
+    window: Window,
+    log: BuildLog,
+    *,
+    in_week: bool = False,
 ) -> FeedService:
     """Give the service on a day, and refuse it if no bus can be placed."""
-    merged = merged_service(schedules, day, window, log)
+    merged = merged_service(schedules, day, window, log, in_week=in_week)
     if not any(merged.routes["mode"] == "bus"):
         raise InputError(
             f"{some(schedule.feed.path for schedule in schedules)}: no bus trip in the window has "
@@ -119,8 +137,8 @@ def read_service(
     paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog
 ) -> FeedService:
     """Read some feeds' service on a day, or else on a typical weekday."""
-    schedules = _schedules(paths, day, log)
-    return _with_buses(schedules, choose_date(schedules, day, window), window, log)
+    schedules = read_schedules(paths, day, log)
+    return service_with_buses(schedules, choose_date(schedules, day, window), window, log)
 
 
 def read_scenario(
@@ -132,7 +150,7 @@ def read_scenario(
     date that is the same day of the week.
     """
     log = BuildLog()
-    schedules = _schedules([path], day, log)
+    schedules = read_schedules([path], day, log)
     buses = schedules[0].buses_by_date(window)
     alike = sorted(other for other in buses if day and other.weekday() == day.weekday())
     fullest = max(alike, key=buses.__getitem__, default=None)
@@ -145,16 +163,19 @@ def read_scenario(
         )
     if may_move and day and (warnings or day not in buses):
         day = fullest
-    return _with_buses(schedules, choose_date(schedules, day, window), window, log), warnings
+    return service_with_buses(schedules, choose_date(schedules, day, window), window, log), warnings
 
 
 def merged_service(
-    schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog
+    schedules: Sequence[Schedule], day: date, window: Window, log: BuildLog, *, in_week: bool
 ) -> FeedService:
     """Join the schedules' service on a day.
 
-    Trips that are listed twice are taken out of the schedules.
+    For a day that is `in_week`, an id gets its prefix if an earlier feed has it on any day, so that
+    it is the same on all of them.
     """
+    # Trips that are listed twice on this day are taken out of the copies alone.
+    schedules = [schedule.copy(log) for schedule in schedules]
     extents = [box for schedule in schedules if (box := _bus_extent(schedule))]
     for schedule in schedules:
         schedule.count_once(day)
@@ -171,7 +192,11 @@ def merged_service(
     for number, (service, schedule) in enumerate(
         zip(services[1:], schedules[1:], strict=True), start=2
     ):
-        merged = _merge(merged, service, f"{number}:", schedule.feed.path.name, log)
+        taken = {kind: merged.timetable.ids(kind) for kind in ID_KINDS}
+        for earlier in schedules[: number - 1] if in_week else ():
+            for kind, table in _TABLE_OF_IDS.items():
+                taken[kind] |= set(earlier.feed.tables[table][kind]) - {""}
+        merged = _merge(merged, service, taken, f"{number}:", schedule.feed.path.name, log)
     return merged
 
 
@@ -299,10 +324,18 @@ def _stops(feed: Feed, stop_times: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
 
 
 def _merge(
-    first: FeedService, second: FeedService, prefix: str, name: str, log: BuildLog
+    first: FeedService,
+    second: FeedService,
+    taken: Mapping[str, set[str]],
+    prefix: str,
+    name: str,
+    log: BuildLog,
 ) -> FeedService:
-    """Join two feeds' service. Ids of the second that clash with the first's get a prefix."""
-    timetable, changes = second.timetable.apart_from(first.timetable, prefix, ID_KINDS)
+    """Join two feeds' service. Those ids of the second that are `taken` get a prefix."""
+    changes = {
+        kind: ids_apart(second.timetable.ids(kind), taken[kind], prefix) for kind in ID_KINDS
+    }
+    timetable = second.timetable.renamed(changes)
     [source] = second.sources
     city_ids = {kind: source.city_ids[kind] | changes[kind] for kind in ID_KINDS}
     stop_ids = {old: changes["stop_id"].get(old, old) for old in second.stops.index}

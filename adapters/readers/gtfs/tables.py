@@ -239,9 +239,10 @@ def parse_table(label: str, data: bytes) -> pd.DataFrame:
     return table.loc[:, ~table.columns.str.lower().duplicated()]
 
 
-def stripped_cells(column: pd.Series) -> pd.Categorical:
+def stripped_cells(column: pd.Series, *, keeps_tabs: bool = False) -> pd.Categorical:
     """Strip a column's cells. A row that stops short gives missing values, which are blanks too."""
     indexes, texts = pd.factorize(column.to_numpy())
-    stripped = [text.strip() if text.isprintable() else one_line(text).strip() for text in texts]
+    in_one_line = (lambda text: " ".join(text.splitlines())) if keeps_tabs else one_line
+    stripped = [(text if text.isprintable() else in_one_line(text)).strip() for text in texts]
     codes, values = pd.factorize(np.array([*stripped, ""], object))
     return pd.Categorical.from_codes(codes[indexes], values)

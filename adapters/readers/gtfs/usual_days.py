@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,11 @@ SPELL_SECONDS = 2 * 3600
 OWN_DAY_PREFERENCE = 2.0
 # A date is like no usual day if it differs from the nearest by more than this.
 MOST_DIFFERENCE = 0.5
+
+# Two days of the week are of one type if they differ by no more than this.
+SAME_TYPE_DIFFERENCE = 0.1
+WEEKS_A_YEAR = 365 / 7
+HALF_YEAR = timedelta(182)
 
 Services = tuple[frozenset[str], ...]
 """By feed: the service_ids that run."""
@@ -100,6 +106,47 @@ class UsualWeek:
         if differences[own] <= OWN_DAY_PREFERENCE * differences[nearest]:
             nearest = own
         return nearest if differences[nearest] <= MOST_DIFFERENCE else None
+
+    def day_types(self) -> dict[date, list[int]]:
+        """Group the days of the week that have buses by their timetables, each under one date.
+
+        The date that the week is round comes first. A weekend day is never of a weekday's type,
+        since its riders are others.
+        """
+        types = {self.near: [self.near.weekday()]}
+        for weekday, day in self.dates.items():
+            if day is None or weekday == self.near.weekday() or not self.bus_departures(day):
+                continue
+            alike = (
+                other
+                for other in types
+                if (other.weekday() >= SATURDAY) == (weekday >= SATURDAY)
+                and self.difference(other, day) <= SAME_TYPE_DIFFERENCE
+            )
+            types.setdefault(next(alike, day), []).append(weekday)
+        return {day: sorted(weekdays) for day, weekdays in types.items()}
+
+    @cached_property
+    def _dates_a_year(self) -> Floats:
+        """By day of the week: how many dates of a year follow its timetable.
+
+        A feed that covers less than a year stands for the whole of one.
+        """
+        first = self.near - HALF_YEAR
+        days = [first + timedelta(step) for step in range(2 * HALF_YEAR.days + 1)]
+        likes = {day: self.weekday_like(day) if self.bus_departures(day) else None for day in days}
+        likes[self.near] = self.near.weekday()
+        running = [day for day, like in likes.items() if like is not None]
+        covered = [day for day in days if running[0] <= day <= running[-1]]
+        dates_of_weekday = Counter(day.weekday() for day in covered)
+        counts = np.zeros(7)
+        for day in running:
+            counts[likes[day]] += WEEKS_A_YEAR / dates_of_weekday[day.weekday()]
+        return counts
+
+    def days_a_year(self, weekdays: Sequence[int]) -> float:
+        """Count the dates of a year that run the timetable of some days of the week."""
+        return max(round(float(self._dates_a_year[list(weekdays)].sum()), 1), 1.0)
 
 
 def _bus_departures(schedule: Schedule) -> pd.DataFrame:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from importlib.resources import files
 
-import jinja2
 import numpy as np
 import pandas as pd
 import shapely
@@ -15,10 +13,11 @@ from gtfs_utndp.arrays import Floats
 from ...city.city import City
 from ...plan.check_text import check_headline, check_rows, group_warnings
 from ...plan.scenarios import Scenario
+from .templates import own_file, template
 
 MAP_SIZE = 600
 _SERVICE_LABELS = {
-    "running_hours": "Running hours in the day",
+    "running_hours": "Running hours in the {}",
     "buses_on_road": "Buses on the road at the peak",
     "bus_lines": "Bus lines",
     "bus_stops": "Stops served by bus",
@@ -48,7 +47,7 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
             },
             **dict(others),
             **{
-                _SERVICE_LABELS[key]: f"{value:,.0f}"
+                _SERVICE_LABELS[key].format("year" if one.days else "day"): f"{value:,.0f}"
                 for key, value in one.service_figures().items()
             },
             **{
@@ -133,12 +132,9 @@ def _headline(scenario: Scenario) -> str:
 
 
 def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
-    own = files(__package__)
+
     others = scenarios[1:]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    return environment.from_string(own.joinpath("comparison.html").read_text("utf-8")).render(
+    return template("comparison.html").render(
         about=city.about,
         scenarios=scenarios,
         headlines=[(one.name, _headline(one)) for one in others],
@@ -150,5 +146,5 @@ def comparison_html(city: City, scenarios: Sequence[Scenario]) -> str:
         rows=comparison_rows(scenarios),
         maps=_maps(city, scenarios),
         size=MAP_SIZE,
-        styles=own.joinpath("report.css").read_text("utf-8"),
+        styles=own_file("report.css"),
     )

@@ -6,12 +6,10 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import distribution
-from importlib.resources import files
 from math import sqrt
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import shapely
 
@@ -22,14 +20,15 @@ from gtfs_utndp.result import measure_rows
 
 from ...city.city import City
 from ...city.street_router import DrawnPattern
-from ...common.clock import format_window, period_field
+from ...common.clock import format_window
 from ...plan.changes import list_changes
-from ...plan.check_text import check_cautions, check_rows, group_warnings
+from ...plan.check_text import check_cautions, check_rows, group_warnings, reach_change_percent
 from ...plan.costs import cost_unit
 from ...plan.findings import opening, riders_sentence, service_rows, warnings_of, who_loses
 from ...plan.layers import MappedPlan
 from ...plan.styling import DrawnLine, front_measure, front_point, map_colours
 from ..geopackage.styles import GAIN_CLASSES
+from .templates import own_file, template
 from .timetables import buses_in_service, line_timetables
 
 # Read as files: importing uplot would load IPython.
@@ -50,7 +49,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     """Write the report as one page, with its scripts, styles and data inside it."""
     city = plan.city
     result = plan.searched()
-    own = files(__package__)
+
     sources = [
         [Path(str(distribution(name).locate_file(path))).read_text("utf-8") for path in paths]
         for name, paths in _LIBRARIES.items()
@@ -62,16 +61,13 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     staying = {drawn.line.name for drawn in plan.drawn if drawn.line.timetabled or drawn.line.fixed}
     colours = map_colours(sorted(lines, key=lambda line: line.name in staying))
     zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min") if plan.today else None
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    environment.filters["figure"] = lambda value, digits=0: (
-        "" if value != value else f"{value:,.{digits}f}"
-    )
-    return environment.from_string(own.joinpath("report.html").read_text("utf-8")).render(
+    return template("report.html").render(
+        curve=plan.budget_curve,
+        total_name=city.total_name,
+        days=_day_rows(plan),
         about=city.about,
         is_city=city.instance.is_city,
-        window=format_window(city.about.window),
+        window="the year" if city.about.days else format_window(city.about.window),
         result=result,
         opening=opening(plan),
         check=check,
@@ -110,11 +106,27 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
         search=result.describe_search().split("\n"),
         settings={**asdict(result.best.model), **settings},
         data=_data(plan, colours, staying) | {"tiles": settings.get("tiles")},
-        styles="\n".join(
-            [*(style for _, style in sources), own.joinpath("report.css").read_text("utf-8")]
-        ),
-        scripts=[*scripts, own.joinpath("report.js").read_text("utf-8")],
+        styles="\n".join([*(style for _, style in sources), own_file("report.css")]),
+        scripts=[*scripts, own_file("report.js")],
     )
+
+
+def _day_rows(plan: MappedPlan) -> list[dict[str, Any]]:
+    if not (plan.city.about.days and plan.today and plan.check):
+        return []
+    figures = (one.to_dict()["day"]["days"] for one in (plan.today, plan.scored))
+    return [
+        {"today": today, "plan": own, "check": check, "reach_percent": reach_change_percent(check)}
+        for today, own, check in zip(*figures, plan.check["days"], strict=True)
+    ]
+
+
+def _budget_data(plan: MappedPlan) -> dict[str, Any] | None:
+    if not (curve := plan.budget_curve):
+        return None
+    unit = "Cost" if plan.scored.model.has_money else "Vehicle-hours"
+    label = f"{unit} a {plan.city.total_name}"
+    return {"today": curve.figures_today, "levels": curve.levels, "costLabel": label}
 
 
 def _period_rows(plan: MappedPlan) -> list[dict[str, Any]]:
@@ -122,7 +134,13 @@ def _period_rows(plan: MappedPlan) -> list[dict[str, Any]]:
         return []
     figures = (one.to_dict()["day"]["periods"] for one in (plan.today, plan.scored))
     return [
-        {"field": period_field(period.window), "today": today, "plan": own, "check": check}
+        {
+            "field": plan.city.about.period_field(period.window),
+            "name": plan.city.about.period_name(period.window),
+            "today": today,
+            "plan": own,
+            "check": check,
+        }
         for period, today, own, check in zip(
             plan.city.periods, *figures, plan.check["periods"], strict=True
         )
@@ -288,6 +306,7 @@ def _data(plan: MappedPlan, colours: Mapping[str, str], staying: Collection[str]
             "plan": point(result.best),
             "today": point(plan.today),
         },
+        "budget": _budget_data(plan),
         "convergence": result.convergence,
         "coverage": result.curve_points(),
         "misses": _misses(city),

@@ -168,7 +168,7 @@ const { axis, measure, points, plan, today } = data.front;
 const sets = [points, [plan], ...(today ? [[today]] : [])];
 const xs = [...new Set(sets.flat().map(([x]) => x))].sort((a, b) => a - b);
 const dot = (label, colour) => ({ label, stroke: colour, points: { show: true, size: 13, fill: colour } });
-if (points.length > 1) {
+if (byId("front")) {
   chart(byId("front"), {
     xLabel: axis,
     yLabel: measure,
@@ -206,17 +206,45 @@ if (data.misses.length) {
 }
 
 const clock = (minutes) => [Math.floor(minutes / 60) % 24, minutes % 60].map((part) => String(part).padStart(2, "0")).join(":");
-if (data.inService.length) {
+for (const [title, values] of Object.entries(data.inService)) {
   const paths = uPlot.paths.stepped({ align: 1 });
   chart(byId("in-service"), {
+    title,
     xLabel: "Hour",
     yLabel: "Buses on the road",
     series: [{ label: "Today", stroke: RED, width: 1.5, paths }, { label: "Plan", stroke: BLUE, width: 1.5, paths }],
-    values: data.inService,
+    values,
     xValue: (_, hours) => (hours == null ? "" : clock(Math.round(60 * hours))),
     fromZero: true,
-    width: 1000,
+    width: title ? 500 : 1000,
   });
+}
+
+function budgetChart(id, key, yLabel) {
+  const { today, levels, costLabel } = data.budget;
+  const sets = [
+    levels.map((level) => level.plan),
+    levels.filter((level) => Object.keys(level.gave_way).length).map((level) => level.plan),
+    levels.map((level) => level.all_alike),
+    [today],
+  ];
+  const costs = [...new Set(sets.flat().map((one) => one.cost))].sort((a, b) => a - b);
+  chart(byId(id), {
+    xLabel: costLabel,
+    yLabel,
+    series: [
+      { label: "Plans", stroke: BLUE, spanGaps: true, points: { show: true, size: 8, fill: BLUE } },
+      { label: "A protection gave way", stroke: BLUE, paths: () => null, points: { show: true, size: 12, fill: "#fff" } },
+      { label: "Every headway alike", stroke: "#5b6675", dash: [6, 4], spanGaps: true, points: { show: true, size: 6 } },
+      dot("Today", RED),
+    ],
+    values: [costs, ...sets.map((set) => costs.map((cost) => set.find((one) => one.cost === cost)?.[key] ?? null))],
+    width: 500,
+  });
+}
+if (data.budget) {
+  budgetChart("budget-time", "minutes", "The average trip, minutes");
+  budgetChart("budget-reach", "reach_60_min", "Within an hour of the average resident");
 }
 
 function element(tag, ...children) {
@@ -227,8 +255,8 @@ function element(tag, ...children) {
 
 function showTimetables(lines) {
   const row = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cell)));
-  const sheet = (line, { stops, trips }) => element("article",
-    element("h3", `${line.name} ${line.title}: to ${stops.at(-1)}`),
+  const sheet = (line, { day, stops, trips }) => element("article",
+    element("h3", `${line.name} ${line.title}: to ${stops.at(-1)}${day && `, ${day}`}`),
     element("table",
       element("thead", row("th", [...stops, ""])),
       element("tbody", ...trips.map((trip) => row("td", trip.map((cell) => (typeof cell === "number" ? clock(cell) : cell ?? "–")))))));

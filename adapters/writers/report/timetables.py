@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.evaluation.measures import Evaluation
-from gtfs_utndp.problem.day import clock_text
+from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS, clock_text
 
 from ...city.timetable import Timetable, TripTimes
 from ...common.clock import DAY_SECONDS
@@ -80,6 +82,15 @@ def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) 
 def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
     """Make, for each bus line, a timetable for each direction, as the exported feed runs it."""
     timetable = planned_timetable(plan, plan.feed)
+    days = {day.name: day.taken_from(timetable) for day in plan.city.about.days} or {"": timetable}
+    sheets = defaultdict(list)
+    for day_name, own in days.items():
+        for name, of_line in _sheets_by_line(plan, own).items():
+            sheets[name] += [sheet | {"day": day_name} for sheet in of_line]
+    return dict(sheets)
+
+
+def _sheets_by_line(plan: MappedPlan, timetable: Timetable) -> dict[str, list[dict[str, Any]]]:
     names = {
         key: readable(name or f"Stop {key}")
         for key, name in zip(timetable.stops.stop_id, timetable.stops.name, strict=True)
@@ -107,11 +118,22 @@ def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def buses_in_service(*scored: Evaluation | None) -> list[list[float]]:
-    """Give the hours after midnight, and each network's most buses under way at each."""
-    days = [one.operation.on_road for one in scored if one and one.operation]
-    if not days:
-        return []
+def buses_in_service(*scored: Evaluation | None) -> dict[str, list[list[float]]]:
+    """Give, by type of day, the hours after midnight and each network's most buses under way."""
+    operations = [one.operation for one in scored if one and one.operation]
+    charts = {}
+    for number, day_type in enumerate(operations[0].day.day_types if operations else ()):
+        days = []
+        for operation in operations:
+            times, counts = operation.on_road
+            is_own = operation.day.day_of(times.astype(int)) == number
+            days.append((times[is_own] - number * SERVICE_DAY_SECONDS, counts[is_own]))
+        if all(len(times) for times, _ in days):
+            charts[day_type.name] = _most_at_each_step(days)
+    return charts
+
+
+def _most_at_each_step(days: Sequence[tuple[Floats, Ints]]) -> list[list[float]]:
     first = min(times[0] for times, _ in days)
     last = max(times[-1] for times, _ in days)
     steps = np.arange(first // STEP_SECONDS, last // STEP_SECONDS + 2) * STEP_SECONDS

@@ -69,7 +69,8 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     The line runs on to the edge of a period, or through one in which it does not yet run.
     """
     number = near.pick(range(len(line.services)))
-    beside = [one for one in line.services[max(number - 1, 0) : number + 2] if one]
+    neighbours = (other for other in line.running_on_day_of(number) if abs(other - number) <= 1)
+    beside = [one for other in neighbours if (one := line.services[other])]
     if not beside:
         return None
     service = line.services[number]
@@ -100,12 +101,11 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
 def shorten_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Stop running in a line's first or last period, where today's span allows that."""
     today = near.problem.services_today.get(line.route.line.name)
-    ends = [
-        number for number in (line.running[0], line.running[-1]) if not (today and today[number])
-    ]
+    running = line.running_on_day_of(near.pick(line.running))
+    ends = [number for number in (running[0], running[-1]) if not (today and today[number])]
     if near.problem.limits.budget.earlier_seconds:
-        ends.append(line.running[-1])
-    if ends and len(line.running) > 1:
+        ends.append(running[-1])
+    if ends and len(running) > 1:
         return {line.slot: line.with_services({near.pick(ends): None})}
     return None
 

@@ -70,18 +70,19 @@ class Neighbourhood:
         return self.rng.random() < odds
 
     def some_periods(self, line: PlannedLine) -> list[int]:
-        """Choose some of a line's periods.
+        """Choose some of a line's periods, on one type of day.
 
         That is one, or all, or all that are as busy as one, or as quiet.
         """
         number = self.pick(line.running)
+        running = line.running_on_day_of(number)
         trips = self.problem.trips_per_hour
         choices = (
             [number],
             [number],
-            line.running,
-            [other for other in line.running if trips[other] >= trips[number]],
-            [other for other in line.running if trips[other] <= trips[number]],
+            running,
+            [other for other in running if trips[other] >= trips[number]],
+            [other for other in running if trips[other] <= trips[number]],
         )
         return self.pick(choices)
 

@@ -69,7 +69,8 @@ def restore_times(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if not line.route.line.on_todays_streets:
         return None
     today = near.problem.services_today[line.route.line.name]
-    periods = range(len(today)) if near.chance(0.4) else [near.pick(range(len(today)))]
+    number = near.pick(range(len(today)))
+    periods = near.problem.day.same_day(number) if near.chance(0.4) else [number]
     return {line.slot: line.with_services({number: today[number] for number in periods})}
 
 

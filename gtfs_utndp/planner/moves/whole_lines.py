@@ -18,6 +18,15 @@ def drop(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return {line.slot: None} if near.may_redraw(line) else None
 
 
+@move("routes", odds=0.3)
+def drop_day(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Stop running a line on one of its types of day."""
+    running = line.running_on_day_of(near.pick(line.running))
+    if running == line.running or not near.may_redraw(line):
+        return None
+    return {line.slot: line.with_services(dict.fromkeys(running))}
+
+
 @move("routes", odds=1)
 def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Add a line between two terminals, by way of a node on this one, and at about its headways."""

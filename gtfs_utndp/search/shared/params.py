@@ -15,6 +15,8 @@ ALGORITHMS = ("hybrid", *PAPER_STAGES, "anneal")
 # The default time limit: seconds for each node, the least and the most.
 WINDOW_SECONDS = (0.3, 5, 600)
 DAY_SECONDS = (0.5, 10, 420)
+# A week's search takes this many times as long as one day's.
+WEEK_FACTOR = 1.6
 MOST_WORKERS = 8
 
 
@@ -119,7 +121,10 @@ def default_stop(instance: Instance, algorithm: str) -> StoppingCriterion:
     if algorithm in PAPER_STAGES and not instance.is_city:
         return MaxIterations(SwarmParams().generations)
     per_node, least, most = DAY_SECONDS if instance.day else WINDOW_SECONDS
-    return MaxRuntime(min(max(round(per_node * instance.size), least), most))
+    seconds = min(max(round(per_node * instance.size), least), most)
+    if instance.day and len(instance.day.day_types) > 1:
+        seconds = round(WEEK_FACTOR * seconds)
+    return MaxRuntime(seconds)
 
 
 def usable_cores() -> int:

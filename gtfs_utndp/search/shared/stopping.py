@@ -6,7 +6,7 @@ A rule is called with the seconds and iterations spent, and gives the share done
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import isfinite
+from math import ceil, isfinite
 
 from ...errors import InputError
 
@@ -54,3 +54,10 @@ class MaxIterations:
 
 
 StoppingCriterion = MaxRuntime | MaxIterations
+
+
+def scaled(stop: StoppingCriterion, factor: float) -> StoppingCriterion:
+    """Give so many times the seconds, or the iterations."""
+    if isinstance(stop, MaxRuntime):
+        return MaxRuntime(stop.seconds * factor)
+    return MaxIterations(ceil(round(stop.iterations * factor, 6)))

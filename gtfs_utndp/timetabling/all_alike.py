@@ -1,0 +1,92 @@
+"""Today's network with every headway lengthened, or shortened, by the same ratio.
+
+That is what an agency does when it has no better plan, so a budget curve is set beside it. Each
+line keeps its streets, its first and last trips, and the rise and fall of its service through the
+day.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.day import OUTSIDE, SERVICE_DAY_SECONDS, Trips
+from ..problem.network import DirectionTimes, Line, Network, Service
+from .periods import Periods
+from .trips import LONGEST_GAP_SECONDS, TripMaker
+
+HALVINGS = 12
+# The ratio of departures is sought up to this many times the share of hours.
+MOST_RATIO = 3.0
+
+
+def _spells(trips: Trips) -> list[Trips]:
+    """Split a line's trips by direction, and wherever it stops running for a while."""
+    spells = []
+    for direction in np.unique(trips.direction).tolist():
+        own = trips[(trips.direction == direction) & (trips.period != OUTSIDE)]
+        order = np.argsort(own.start, kind="stable")
+        gaps = np.diff(own.start[order])
+        longest = max(LONGEST_GAP_SECONDS, 2 * float(np.median(gaps))) if len(gaps) else 0
+        breaks = (gaps > longest) | (np.diff(own.start[order] // SERVICE_DAY_SECONDS) > 0)
+        spells += [own[rows] for rows in np.split(order, np.flatnonzero(breaks) + 1) if len(rows)]
+    return spells
+
+
+def _scaled(periods: Periods, line: Line, ratio: float) -> Line:
+    """Give a line so many times its departures, spread as today's are."""
+    departures: dict[int, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+    is_changed = False
+    for spell in _spells(periods.day.trips_today[line.name]):
+        count = max(round(ratio * len(spell)), 2) if len(spell) > 1 else 1
+        is_changed |= count != len(spell)
+        places = np.linspace(0, len(spell) - 1, count)
+        starts = np.interp(places, np.arange(len(spell)), spell.start) // 60 * 60
+        for number, start in zip(spell.period[places.round().astype(int)], starts, strict=True):
+            departures[number][int(spell.direction[0])].append(int(start))
+    if not is_changed:
+        return line
+    services: list[Service | None] = []
+    for number, today in enumerate(line.services):
+        start, end = periods.day.periods[number].window
+        ways = tuple(
+            DirectionTimes(direction, start, end, 0, tuple(own))
+            for direction, own in departures[number].items()
+        )
+        services.append(Service(today.headway_minutes / ratio, ways) if today and ways else None)
+    return periods.with_services(line, tuple(services))
+
+
+def all_alike(periods: Periods, hours_share: float) -> Network:
+    """Scale every line that may change, until the buses run a share of today's hours.
+
+    Of the networks on either side of that share, the one with more hours is taken, so that no plan
+    looks better than it for having spent more.
+    """
+    today = periods.instance.today
+    assert today is not None
+    buses = [TripMaker(periods, line) for line in today.lines if line.mode == "bus"]
+
+    def scaled(ratio: float) -> dict[str, Line]:
+        return {line.name: _scaled(periods, line, ratio) for line in today.changeable}
+
+    def running_seconds(lines: dict[str, Line]) -> float:
+        parts = [one.all_day(lines.get(one.line.name, one.line).services) for one in buses]
+        trips = Trips.joined([*parts, periods.day.other_trips])
+        return float(periods.day.times_run(trips) @ trips.seconds)
+
+    wanted = hours_share * running_seconds({})
+    low, high = (0.0, 1.0) if hours_share <= 1 else (1.0, MOST_RATIO * hours_share)
+    for _ in range(HALVINGS if hours_share != 1 else 0):
+        middle = (low + high) / 2
+        if running_seconds(scaled(middle)) >= wanted:
+            high = middle
+        else:
+            low = middle
+    lines = scaled(high)
+    if all(lines[line.name] is line for line in today.changeable):
+        return today
+    all_lines = tuple(lines.get(line.name, line) for line in today.lines)
+    return replace(today, lines=all_lines, title="every headway alike", interlined=False)
