@@ -14,6 +14,7 @@ from pathlib import Path
 
 import geopandas as gpd
 import matplotlib.pyplot as plt
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -74,18 +75,16 @@ def departure_times() -> Figure:
 
 
 def time_against_hours() -> Figure:
-    """Plot the average trip against the cost, for today and for the plans at three budgets."""
-    hours = []
-    minutes = []
-    for folder in ("out/cut", "town/plan", "out/grown"):
-        city, result = read_result(FOLDER / folder)
-        check = Plan(city, result).check
-        hours.append(result.best.to_dict()["day"]["vehicle_hours"])
-        minutes.append(check["minutes_plan"])
-    hours_today = result.today.to_dict()["day"]["vehicle_hours"]
+    """Plot the average trip against the cost, for today and for each level of budget."""
+    curve = pd.read_csv(FOLDER / "out/budgets/budget_curve.csv")
     figure, ax = plt.subplots(figsize=(7, 3.6), layout="constrained")
-    ax.plot(hours, minutes, "o-", color=BLUE, label="Plans")
-    ax.plot(hours_today, check["minutes_today"], "s", color=GREY, label="Today")
+    for network, label, style, colour in (
+        ("plan", "Plans", "o-", BLUE),
+        ("every headway alike", "Every headway changed alike", ".--", GREY),
+        ("today", "Today", "s", ORANGE),
+    ):
+        rows = curve[curve.network == network]
+        ax.plot(rows.vehicle_hours, rows.minutes, style, color=colour, label=label)
     ax.set(xlabel="Vehicle-hours a day", ylabel="Minutes from door to door")
     ax.legend(frameon=False)
     return figure

@@ -66,11 +66,11 @@ DAY_FLAGS = (
     "other-days add"
 )
 LATER_FLAGS = {
-    "build": "day profile",
+    "build": "day profile week",
     "solve": f"{DAY_FLAGS} objective change max-stop-distance",
     "evaluate": f"{DAY_FLAGS} output objective change max-stop-distance",
     "compare": "window date add output json",
-    "export": "other-days add",
+    "export": "other-days add hours budget",
     "qgis-plugin": "output",
     "example": "output json",
 }

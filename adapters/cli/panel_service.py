@@ -24,7 +24,7 @@ from ..storage.city_file import load_city
 from ..storage.result_file import SavedResult
 from ..writers.geopackage.write import write_layers
 
-_EDITED = "line|headway_min|hw_\\d+|locked|bus_type|colour|lane|geometry"
+_EDITED = "line|headway_min|hw_\\w+|locked|bus_type|colour|lane|geometry"
 
 
 class PanelService:

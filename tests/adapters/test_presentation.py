@@ -136,7 +136,7 @@ def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outp
         and page.locator("#in-service canvas").count() == 1
     )
     assert (
-        page.evaluate("Math.max(...data.inService[2])") == day_counts(day_outputs / "gtfs.zip")[1]
+        page.evaluate("Math.max(...data.inService[''][2])") == day_counts(day_outputs / "gtfs.zip")[1]
     )
     route = feed.routes.set_index("route_short_name").route_id[page.input_value("#timetable-line")]
     runs = departures_of(day_outputs / "gtfs.zip").sort_values(["direction_id", "start"])

@@ -16,7 +16,7 @@ from gtfs_utndp.planner.moves import MOVES, Neighbourhood
 from gtfs_utndp.planner.problem import PlanningProblem
 from gtfs_utndp.planner.retiming import even_service, shifted, starts_of
 from gtfs_utndp.timetabling.services import with_headways
-from samples import TOWN_FILES, town_feed, write_feed
+from samples import TOWN_FILES, town_feed, week_feed, write_feed
 
 OPERATORS = {move.operator.__name__: move.operator for move in MOVES}
 # In metres from the town's south-west corner. A ends where line 3 starts, B and C share streets
@@ -402,6 +402,18 @@ def test_add_short_turn(start):
 def test_drop(start):
     old, changes = proposals(start, "drop", "4")
     assert changes[0] == {old.slot: None}
+
+
+def test_drop_day(start, tmp_path):
+    files = TOWN_FILES | {"gtfs": write_feed(tmp_path / "week", week_feed())}
+    instance = build_city(**files, week=True, date="2026-03-03", places=20).instance
+    evaluator = DayEvaluator(instance, Rules(), Model.default(instance))
+    week = Candidate.of(PlanningProblem(evaluator, None), evaluator.today.network)
+    old, changes = proposals(week, "drop_day", "1")
+    dropped = {frozenset(old.running) - set(change[old.slot].running) for change in changes}
+    assert dropped == set(map(frozenset, instance.day.periods_by_day))
+    one_day = Neighbourhood(start, start, range(len(start.lines)), np.random.default_rng(0))
+    assert OPERATORS["drop_day"](one_day, line_called(start, "1")) is None
 
 
 def test_draw(start):
