@@ -22,6 +22,8 @@ import numpy as np
 
 from gtfs_utndp import MaxRuntime, Rules, solve
 from gtfs_utndp.adapters import City, FeedSettings, build_city, load_city, write_city, write_gtfs
+from gtfs_utndp.adapters.comparison.check import CheckSettings
+from gtfs_utndp.adapters.comparison.check_text import reach_change_percent
 from gtfs_utndp.adapters.plan.feed_settings import service_dates
 from gtfs_utndp.adapters.plan.findings import summary_of
 from gtfs_utndp.adapters.plan.layers import MappedPlan
@@ -56,14 +58,22 @@ def scorecard(name: str, *feeds: Path, date: str | None = None) -> list[dict[str
     return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
-def planned(city: City, folder: Path, rules: Rules, seed: int, seconds: float | None) -> MappedPlan:
+def planned(city: City, folder: Path, arguments: argparse.Namespace) -> MappedPlan:
     """Plan a city and write all its outputs. Print the time and memory, and the summary."""
     started_at = perf_counter()
-    stop = MaxRuntime(seconds) if seconds else None
-    plan = MappedPlan(city, solve(city.instance, rules, stop=stop, seed=seed))
+    stop = MaxRuntime(arguments.seconds) if arguments.seconds else None
+    rules = Rules(change=arguments.change, hours=arguments.hours)
+    check = CheckSettings(groups=city.about.groups)
+    if arguments.no_groups:
+        city = replace(city, about=replace(city.about, groups=[]))
+    result = solve(city.instance, rules, stop=stop, seed=arguments.seed)
+    plan = MappedPlan(city, result, check=check)
     write_files(folder, result_writers(plan, folder, {}) | plan_writers(plan, {}), [])
     row("planned and written", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB")
     print(summary_of(plan), flush=True)
+    for name, own in {"everyone": plan.check, **plan.check["groups"]}.items():
+        reach = (f"{reach_change_percent(own, place):+.1f}%" for place in range(len(own["reach"])))
+        row(name, f"time saved {own['gain_percent']:+.1f}%", "within reach", *reach)
     return plan
 
 
@@ -109,9 +119,10 @@ def main(arguments: argparse.Namespace) -> None:
     write_city(build_city(**CITIES[name](), day="auto", week=arguments.week), folder / "city.gpkg")
     city = load_city(folder / "city.gpkg")
     row("built", f"{perf_counter() - started_at:.0f} s")
-    rules = Rules(change=arguments.change, hours=arguments.hours)
     output = folder / (arguments.hours or "").replace("%", "")
-    plan = planned(city, output, rules, arguments.seed, arguments.seconds)
+    if arguments.no_groups:
+        output /= "no_groups"
+    plan = planned(city, output, arguments)
     if arguments.week:
         judge_week(name, city, output / "gtfs.zip")
     elif plan.budget_curve:
@@ -129,6 +140,7 @@ if __name__ == "__main__":
     parser.add_argument("--change", default="routes")
     parser.add_argument("--seconds", type=float, help="Default: the product's own.")
     parser.add_argument("--hours", help="A share of today's, such as 85%%, or a range.")
+    parser.add_argument("--no-groups", action="store_true", help="Report on them, unprotected.")
     parser.add_argument("--week", action="store_true")
     parser.add_argument("--no-validators", action="store_true", help="They take minutes.")
     main(parser.parse_args())

@@ -10,7 +10,7 @@ from hypothesis import Phase, settings
 from gtfs_utndp import MaxIterations, Model, Rules, solve
 from gtfs_utndp.adapters import build_city, load_city, write_outputs
 from gtfs_utndp.adapters.cli.main import main
-from samples import TOWN, TOWN_FILES
+from samples import AWKWARD, TOWN, TOWN_FILES, town_feed, town_zones_with, write_feed
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
@@ -92,6 +92,23 @@ def rivera_outputs(tmp_path_factory):
         folder,
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def awkward_outputs(tmp_path_factory):
+    """Every line, every stop and a group of people has an awkward name."""
+    folder = tmp_path_factory.mktemp("awkward")
+    feed = town_feed()
+    for number, row in [*enumerate(feed["stops"][1:]), *enumerate(feed["routes"][1:])]:
+        row[1] = AWKWARD[number % 4]
+    zones = town_zones_with(folder / "zones.geojson", **{AWKWARD[0]: lambda number: 10 * number})
+    files = TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed), "zones": zones}
+    city = build_city(**files, groups=AWKWARD[:1])
+    result = solve(
+        city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(2000), workers=1
+    )
+    write_outputs(city, result, folder / "out")
+    return folder / "out"
 
 
 @pytest.fixture

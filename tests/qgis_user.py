@@ -183,6 +183,11 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     screenshot("4-plan")
 
     planned = PROJECT.layerTreeRoot().findGroup("Plan: plan").findLayers()[0].layer()
+    usual_style = planned.styleManager().currentStyle()
+    planned.styleManager().setCurrentStyle("By frequency")
+    seen["by_frequency"] = [item.label() for item in planned.renderer().legendSymbolItems()]
+    screenshot("4-frequency")
+    planned.styleManager().setCurrentStyle(usual_style)
     iface.setActiveLayer(planned)
     utils.plugins["gtfs_utndp_qgis"].action.trigger()
     seen["copied"] = figures(panel)

@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import json
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -22,6 +23,12 @@ TOWN_FILES = {
     "zones": TOWN / "zones.geojson",
     "od": TOWN / "od.csv",
 }
+AWKWARD = [
+    "<script>window.ran=1</script><img src=x onerror='window.ran=1'>",
+    "=SUM(A1)",
+    'O\'Brien, "Main"',
+    "北京站",
+]
 MONDAY = datetime.date(2026, 1, 5)
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the shared data folder is not beside the project"
@@ -185,6 +192,15 @@ def week_feed():
         ["sun", 20260525, 1],
     ]
     return feed
+
+
+def town_zones_with(path, **columns):
+    """Write the town's zones with more columns, each a function of a zone's number from 0."""
+    zones = json.loads(TOWN_FILES["zones"].read_text())
+    for number, zone in enumerate(zones["features"]):
+        zone["properties"] |= {name: value_of(number) for name, value_of in columns.items()}
+    path.write_text(json.dumps(zones))
+    return path
 
 
 def town_feed():

@@ -17,6 +17,7 @@ from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.text import StrPath
 from ..timetables.day import day_of
+from ..timetables.sample_points import people_in_group
 from .assembly import Assembly
 from .fitting import fit_to_counts, in_each_period, share_out_market, with_zones_following
 from .request import Request
@@ -97,7 +98,8 @@ def build_city(
         all_modes: The matrix holds everyone's trips, and the bus's share follows its service.
         places: The most analysis zones for the door-to-door model. More is finer and slower.
         opportunities: The zone column that accessibility counts. By default jobs.
-        groups: Zone columns that count groups of people, who get figures of their own.
+        groups: Zone columns that count groups of people, whom the planner protects, and who get
+            figures of their own.
         day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
         profile: Each period's share of the day's trips, where the demand is that of `window`.
         week: Plan every type of day together. `day` is then `auto` by default.
@@ -145,8 +147,10 @@ def build_city(
         make_day=day_of,
         **assembly.parts,
     )
-    for name in filter(None, [request.opportunities, *request.groups]):
-        city.zone_column(name)
+    if request.opportunities:
+        city.zone_column(request.opportunities)
+    for name in request.groups:
+        people_in_group(city, name)
     if sources.counts and assembly.point_riders is not None:
         by_place = np.column_stack(
             [np.bincount(city.zone_points.place, own) for own in assembly.point_riders.T]

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.network import Line, Network
 
 from ..city.city import City
 from ..city.service_days import ServiceDay
@@ -25,8 +25,9 @@ from ..common.clock import parse_date
 from ..common.geometry import box_of, not_one_place, overlap, widen
 from ..common.text import existing
 from ..readers.gtfs.service import FeedService, read_scenario
+from ..readers.gtfs.week import joined_week
 from .other_modes import routes_that_stay
-from .placed_patterns import lay_out_stops, place_patterns
+from .placed_patterns import PlacedPattern, lay_out_stops, place_patterns
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
 
@@ -65,6 +66,11 @@ class FeedScenario(NamedTuple):
     date: str
     warnings: list[str]
     """Of what would make the comparison with today unfair."""
+    name: str
+    service: FeedService
+    """The feed's own."""
+    staying: list[str]
+    """The route_ids of today's that run beside it."""
 
 
 def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
@@ -78,6 +84,9 @@ def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
         reduce(add, (day.joining_week(own.timetable) for day, own in pairs)),
         ", ".join(own.date for own in days if own.date),
         list(dict.fromkeys(warning for own in days for warning in own.warnings)),
+        path.name,
+        joined_week(city.about.days, [own.service for own in days]),
+        days[0].staying,
     )
 
 
@@ -90,10 +99,13 @@ def _read_day(city: City, path: Path, date: str | None, day: ServiceDay | None) 
     if not overlap(widen(extent, WALK_METRES), own):
         raise not_one_place({str(path): extent, city.about.name: own})
     if today is None:
-        return FeedScenario(other, str(service.date), warnings)
+        return FeedScenario(other, str(service.date), warnings, path.name, service, staying)
     if day and service.date.weekday() not in day.weekdays:
         trains = today.only(today.departures[~today.runs_on(today.bus_route_ids)])
-        return FeedScenario(trains, "", [f"{path.name} runs no buses on a {day.name.lower()}."])
+        warning = f"{path.name} runs no buses on a {day.name.lower()}."
+        no_trips = other.only(other.departures[np.zeros(0, int)])
+        no_service = replace(service, patterns=[], timetable=no_trips)
+        return FeedScenario(trains, "", [warning], path.name, no_service, staying)
     start, end = (day or city.about).window
     before = today.departures.seconds
     after = other.departures.seconds
@@ -104,19 +116,20 @@ def _read_day(city: City, path: Path, date: str | None, day: ServiceDay | None) 
         )
     trains = today.only(today.departures[today.runs_on(staying)])
     trains = trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))
-    return FeedScenario(other + trains, str(service.date), warnings)
+    return FeedScenario(other + trains, str(service.date), warnings, path.name, service, staying)
 
 
-def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, list[str]]:
-    """Put another feed's lines on the city's nodes for the headway model, with any warnings."""
-    if city.periods:
-        raise InputError(
-            f"{city.about.name} is a whole day, in which the model cannot score a feed. Use "
-            "compare."
-        )
-    log = BuildLog()
-    instance = city.instance
-    service, staying, warnings = _service_in(city, path, date)
+class TracedFeed(NamedTuple):
+    """A feed's routes, as lines on a city's nodes."""
+
+    lines: list[Line]
+    placed_patterns: list[PlacedPattern]
+    stops: pd.DataFrame
+    """By stop_id: each stop's name, its position, and its node or -1."""
+
+
+def lines_on_nodes(city: City, service: FeedService, name: str) -> TracedFeed:
+    """Put the routes of the feed of some name on the city's nodes, for the headway model."""
     stops = lay_out_stops(service, city.plane)
     known = city.stops.stop_id
     points = stops[["x", "y"]].to_numpy()
@@ -134,11 +147,11 @@ def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, 
     if (nodes < 0).all():
         raise not_one_place(
             {
-                str(path): box_of(stops[["lon", "lat"]].to_numpy()),
+                name: box_of(stops[["lon", "lat"]].to_numpy()),
                 city.about.name: box_of(city.plane.degrees(city.centres)),
             }
         )
-    placed_patterns = place_patterns(service, stops, city.plane, log)
+    placed_patterns = place_patterns(service, stops, city.plane, BuildLog())
     node_of_stop = dict(zip(stops.index, nodes.tolist(), strict=True))
     patterns = [
         trace_pattern(placed, node_of_stop, city.centres, placed.mode) for placed in placed_patterns
@@ -151,7 +164,7 @@ def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, 
         )
         patterns = [
             replace(
-                at_own_times(pattern, instance.link_minutes),
+                at_own_times(pattern, city.instance.link_minutes),
                 stops=tuple(
                     visit._replace(stop_id=stand_in[visit.stop_id]) for visit in pattern.stops
                 ),
@@ -159,6 +172,19 @@ def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, 
             for pattern in with_through_runs(service, patterns)
         ]
     lines = make_lines(service, placed_patterns, patterns)
+    return TracedFeed(lines, placed_patterns, stops.assign(node=nodes))
+
+
+def network_of_feed(city: City, path: Path, date: str | None) -> tuple[Network, list[str]]:
+    """Read another feed's lines as a network of one window, with any warnings."""
+    if city.periods:
+        raise InputError(
+            f"{city.about.name} is a whole day, in which a feed can be scored, but not edited. Use "
+            "evaluate or compare."
+        )
+    instance = city.instance
+    service, staying, warnings = _service_in(city, path, date)
+    lines = lines_on_nodes(city, service, str(path)).lines
     names = {own.line.name for own in city.lines_today if own.route_id in staying}
     taken = {line.name for line in lines}
     for line in instance.lines_today:

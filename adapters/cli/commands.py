@@ -14,6 +14,7 @@ from pathlib import Path
 
 import gtfs_utndp
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.model import MODEL_NAMES, Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import Rules
@@ -23,6 +24,7 @@ from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
 from ..export.other_days import check_other_days
+from ..plan.feed_plan import FeedPlan
 from ..plan.layers import MappedPlan
 from ..plan.planned_timetable import check_periods
 from ..storage import output_folder
@@ -162,8 +164,8 @@ def _solve(
     """Check every flag and path, search, and write the plan."""
     city = replace(city, must_serve=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
-    if check.opportunities:
-        city = replace(city, about=replace(city.about, opportunities=check.opportunities))
+    columns = parsing.given({"opportunities": check.opportunities, "groups": check.groups or None})
+    city = replace(city, about=replace(city.about, **columns))
     instance = city.instance
     algorithm = options.algorithm or "hybrid"
     feed = parsing.feed_from(options)
@@ -245,12 +247,16 @@ def export(
     with stage("Reading the result"):
         city = saved.city(load_city(instance) if instance else None)
         result = saved.result(city)
+    check = parsing.check_from(options, city)
     for name, most in picked.items():
         if name != "fleet" or result.budget_curve:
             result = result.at_level(name, most)
         elif (chosen := result.within_fleet(most)).network != result.best.network:
             result = replace(result, best=chosen, frequencies_alone=None, convergence=())
-    drawn = MappedPlan(city, result, feed, parsing.check_from(options, city))
+    drawn = MappedPlan(city, result, feed, check)
+    if saved.feed:
+        evaluator = evaluator_for(city.instance, result.rules, result.best.model)
+        drawn = FeedPlan(city, evaluator, *saved.feed, check)
     deliver(
         drawn,
         output,

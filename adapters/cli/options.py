@@ -66,7 +66,29 @@ class CheckOptions:
         flag(
             ACCESS,
             "COLUMN,...",
-            "Zone columns that count groups of people, who get figures of their own.",
+            "Zone columns that count groups of people, to protect and to report on.",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class ReportOptions(CheckOptions):
+    """The agency's own thresholds, which are parsed into `CheckSettings` too."""
+
+    equity_threshold: Annotated[
+        float | None,
+        flag(
+            ACCESS,
+            "POINTS",
+            "Mark a group whose service changes so much less than everyone else's. Default: 10.",
+        ),
+    ] = None
+    major_change: Annotated[
+        float | None,
+        flag(
+            ACCESS,
+            "PERCENT",
+            "A change to this share of a line's hours or length is a major one. Default: 25.",
         ),
     ] = None
 
@@ -437,7 +459,7 @@ class SearchOptions:
 
 
 @dataclass(frozen=True)
-class FeedOptions(CheckOptions):
+class FeedOptions(ReportOptions):
     """Parsed into `FeedSettings`."""
 
     timetable: Annotated[
@@ -529,7 +551,7 @@ class ExportOptions(LayerOptions, FeedOptions):
 
 
 @dataclass(frozen=True)
-class CompareOptions(ModelOptions, LayerOptions, CheckOptions):
+class CompareOptions(ModelOptions, LayerOptions, ReportOptions):
     """The flags of `compare`."""
 
     date: Annotated[

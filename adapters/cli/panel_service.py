@@ -7,15 +7,19 @@ from __future__ import annotations
 
 import json
 import sys
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.scoring import evaluate_given
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..common.staging import staged
+from ..comparison.check import REACH_MINUTES, CheckSettings, TimetableCheck, can_check
+from ..comparison.check_text import opportunities_label
 from ..plan.layers import MappedPlan
 from ..plan.scenarios import model_figures
 from ..readers.line_layer import RECORD_FIELD
@@ -36,6 +40,8 @@ class PanelService:
         today = self._plan(self.city.instance.today) if self.city.instance.today else None
         self.today = model_figures(self.city, today.scored, today.drawn) if today else {}
         self._first: dict[str, dict[str, float]] = {}
+        self._scored: dict[str, MappedPlan] = {}
+        """By scenario: the last one that was scored."""
         if self.city.streets:
             # Now, while nobody waits for it.
             self.reader.sketcher.bus_map.can_be_walked_to(self.city.centres[0])
@@ -65,13 +71,11 @@ class PanelService:
         now.
         """
         plan = self._plan(self.reader.read(Path(layer)))
+        self._scored[scenario] = plan
         figures = model_figures(self.city, plan.scored, plan.drawn)
-        first = self._first.setdefault(scenario, figures)
         return {
-            "rows": [
-                [label, self.today.get(label), first[label], value]
-                for label, value in figures.items()
-            ],
+            "rows": self._rows(scenario, self.today, figures),
+            "has_reach": can_check(self.city),
             "notes": [
                 *self.reader.warnings,
                 *(f"Breaks {violation}." for violation in plan.scored.violations),
@@ -85,11 +89,44 @@ class PanelService:
             "crs": self.city.about.crs,
         }
 
+    def _rows(
+        self, scenario: str, today: dict[str, float], figures: dict[str, float]
+    ) -> list[list[Any]]:
+        first = self._first.setdefault(scenario, {})
+        return [
+            [label, today.get(label), first.setdefault(label, value), value]
+            for label, value in figures.items()
+        ]
+
+    @cached_property
+    def _check(self) -> TimetableCheck:
+        return TimetableCheck(self.city, [], CheckSettings())
+
+    @cached_property
+    def _reach_today(self) -> Floats:
+        return self._check.residents_reach(self._check.timetables[0])
+
+    def reach(self, scenario: str) -> dict[str, Any]:
+        """Give more rows for a scenario that has been scored: what residents have within reach.
+
+        These need its timetable and take longer, so the panel asks for them afterwards.
+        """
+        name = opportunities_label(self._check.name).capitalize()
+        labels = [f"{name} within {minutes} min" for minutes in REACH_MINUTES]
+        reach = self._check.residents_reach(self._scored[scenario].whole_day)
+        today, own = (
+            dict(zip(labels, one.round().tolist(), strict=True))
+            for one in (self._reach_today, reach)
+        )
+        return {"rows": self._rows(scenario, today, own)}
+
     def answer(self, request: dict[str, Any]) -> dict[str, Any]:
         """Answer one request. Bad input becomes a message for the panel."""
         try:
             if "copy" in request:
                 return self.copy(**request["copy"])
+            if "reach" in request:
+                return self.reach(**request["reach"])
             return self.score(**request["score"])
         except UndrivableError as error:
             places = [[one.lon, one.lat] for one in error.obstacles]

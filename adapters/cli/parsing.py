@@ -16,13 +16,13 @@ from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime, Stoppin
 
 from ..city.city import City
 from ..common.text import existing
-from ..plan.check import CheckSettings, zone_counts
+from ..comparison.check import CheckSettings, zone_counts
 from ..plan.feed_settings import FeedSettings
 from .options import (
     BuildOptions,
-    CheckOptions,
     FeedOptions,
     ModelOptions,
+    ReportOptions,
     RuleOptions,
     SearchOptions,
 )
@@ -219,12 +219,21 @@ def feed_from(options: FeedOptions) -> FeedSettings:
     )
 
 
-def check_from(options: CheckOptions, city: City) -> CheckSettings:
-    """Choose the zone columns to evaluate by.
+def check_from(options: ReportOptions, city: City) -> CheckSettings:
+    """Choose the zone columns to evaluate by, and the thresholds.
 
-    One that the zones lack is refused now, and not after the search.
+    A column that the zones lack is refused now, and not after the search.
     """
-    settings = CheckSettings(options.opportunities, items(options.groups))
-    if settings != CheckSettings(None, []):
+    for name in ("equity_threshold", "major_change"):
+        if (value := getattr(options, name)) is not None and not 0 < value <= 100:
+            raise InputError(
+                f"--{name.replace('_', '-')} must be over 0 and at most 100, not {value:g}."
+            )
+    thresholds = {
+        "equity_threshold_points": options.equity_threshold,
+        "major_change_percent": options.major_change,
+    }
+    settings = CheckSettings(options.opportunities, items(options.groups), **given(thresholds))
+    if settings.opportunities or settings.groups or city.about.groups:
         zone_counts(city, settings)
     return settings

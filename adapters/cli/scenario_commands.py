@@ -6,6 +6,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import NamedTuple
 
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.evaluator import Evaluator
@@ -15,18 +16,21 @@ from gtfs_utndp.result import Result, format_rows, measure_rows
 
 from ..build.networks import read_timetable
 from ..city.city import City
+from ..city.timetable import Timetable
 from ..common.clock import parse_window
 from ..common.staging import check_targets
-from ..export.other_days import check_other_days
-from ..plan.check import check_timetable, refuse_uncheckable
-from ..plan.check_text import (
+from ..comparison.check import refuse_uncheckable
+from ..comparison.check_text import (
     check_cautions,
     check_detail,
     check_headline,
     check_rows,
     group_warnings,
 )
+from ..comparison.comparison import Comparison
+from ..export.other_days import check_other_days
 from ..plan.drawn import DrawnPlan
+from ..plan.feed_plan import FeedPlan
 from ..plan.layers import MappedPlan
 from ..plan.planned_timetable import check_periods
 from ..plan.scenarios import Scenario, as_today, model_figures
@@ -75,20 +79,25 @@ def evaluate(
         source = NetworkSource.at(network, name) if network else None
         rules = parsing.rules_from(options, city)
         model = model_for(city, options, [source] if source else [])
-        with showing_obstacles(output or Path()):
-            if source:
-                lines, warnings = source.read(
-                    city, date=date, add=options.add, rules=rules, model=model
-                )
-            else:
-                lines = None
-                warnings = []
         evaluator = evaluator_for(city.instance, rules, model)
-        scored = evaluate_given(evaluator, lines)
+        check = parsing.check_from(options, city)
+        plan: MappedPlan | None = None
+        warnings: list[str] = []
+        if source and source.kind == "feed" and (output or city.periods) and not options.add:
+            plan = FeedPlan(city, evaluator, source.path, date or source.date, check)
+            scored = plan.scored
+            warnings = plan.warnings
+        else:
+            lines = None
+            if source:
+                with showing_obstacles(output or Path()):
+                    lines, warnings = source.read(
+                        city, date=date, add=options.add, rules=rules, model=model
+                    )
+            scored = evaluate_given(evaluator, lines)
     if output:
-        _write_given(
-            city, Result.given(scored, evaluator), source, warnings, output, options, as_json
-        )
+        plan = plan or _given_plan(city, Result.given(scored, evaluator), warnings, options)
+        _write_given(plan, source, output, options, as_json)
         return
     if city.instance.total_trips == 0:
         warnings.append("this city has no demand, so only its service is described.")
@@ -128,70 +137,75 @@ def export_layer(
         with showing_obstacles(output):
             network, warnings = source.read(city, add=add, model=evaluator.model)
         result = Result.given(evaluate_given(evaluator, network), evaluator)
-    _write_given(city, result, source, warnings, output, options, as_json)
+    _write_given(_given_plan(city, result, warnings, options), source, output, options, as_json)
+
+
+def _given_plan(
+    city: City, result: Result, warnings: list[str], options: FeedOptions
+) -> MappedPlan:
+    feed = parsing.feed_from(options)
+    check_periods(city, feed)
+    check_other_days(city, feed)
+    plan = MappedPlan(city, result, feed, parsing.check_from(options, city))
+    plan.warnings += warnings
+    return plan
 
 
 def _write_given(
-    city: City,
-    result: Result,
+    plan: MappedPlan,
     source: NetworkSource | None,
-    warnings: list[str],
     output: Path,
     options: FeedOptions,
     as_json: bool,
 ) -> None:
     """Write all that `solve` does, but for the settings that would repeat a search."""
-    if result.best.instance.total_trips == 0:
+    city = plan.city
+    if city.instance.total_trips == 0:
         raise InputError(
             f"{city.about.name} has no demand to report on. Build it with --counts, or with zones."
         )
-    feed = parsing.feed_from(options)
-    check_periods(city, feed)
-    check_other_days(city, feed)
+    if isinstance(plan, FeedPlan) and parsing.feed_from(options) != parsing.feed_from(
+        FeedOptions()
+    ):
+        plan.warnings.append(
+            f"gtfs.zip is a copy of {plan.path.name}, so the flags for an exported feed do not "
+            "apply."
+        )
+    other_days = plan.feed.other_days
     flags = asdict(options) | {
-        "other_days": [path_from(output, path) for path in feed.other_days] or None
+        "other_days": [path_from(output, path) for path in other_days] or None
     }
     settings = settings_record(city_source(city, output) or "city.gpkg", flags)
-    plan = MappedPlan(city, result, feed, parsing.check_from(options, city))
-    plan.warnings += warnings
-    writers = output_folder.result_writers(plan, output, settings) | output_folder.plan_writers(
-        plan, settings
-    )
+    writers = output_folder.result_writers(plan, output, settings)
+    writers |= output_folder.plan_writers(plan, settings)
     writers.pop("plan.toml", None)
     given = [source.path, source.path / "result.json"] if source else []
-    deliver(plan, output, writers, [*city.inputs, *feed.other_days, *given], as_json)
+    deliver(plan, output, writers, [*city.inputs, *other_days, *given], as_json)
 
 
-def _scenario(
-    city: City,
-    source: NetworkSource,
-    name: str,
-    evaluator: Evaluator | None,
-    options: CompareOptions,
-) -> Scenario:
-    """Read one scenario, and route the city's trips over its timetable."""
-    figures = {}
-    date = None
+class _ReadScenario(NamedTuple):
+    """A scenario that has yet to be routed."""
+
+    timetable: Timetable
+    model_figures: dict[str, float]
+    warnings: list[str]
+    date: str | None
+
+
+def _read_scenario(
+    city: City, source: NetworkSource, evaluator: Evaluator | None, options: CompareOptions
+) -> _ReadScenario:
     if source.kind == "feed":
-        timetable, date, warnings = read_timetable(city, source.path, options.date)
-    else:
-        assert evaluator is not None
-        network, warnings = source.read(
-            city, add=options.add and source.kind == "layer", model=evaluator.model
-        )
-        plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
-        timetable = plan.whole_day
-        figures = model_figures(city, plan.scored, plan.drawn)
-        warnings += [f"It breaks the rule {violation}." for violation in plan.scored.violations]
-    window = parse_window(options.window) if options.window else None
-    return Scenario(
-        name,
-        timetable,
-        check_timetable(city, timetable, parsing.check_from(options, city), window=window),
-        figures,
-        warnings,
-        date,
-        city.about.days,
+        feed = read_timetable(city, source.path, options.date or source.date)
+        return _ReadScenario(feed.timetable, {}, feed.warnings, feed.date)
+    assert evaluator is not None
+    network, warnings = source.read(
+        city, add=options.add and source.kind == "layer", model=evaluator.model
+    )
+    plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
+    warnings += [f"It breaks the rule {violation}." for violation in plan.scored.violations]
+    return _ReadScenario(
+        plan.whole_day, model_figures(city, plan.scored, plan.drawn), warnings, None
     )
 
 
@@ -224,8 +238,16 @@ def compare(
         evaluator = None
         if is_modelled:
             evaluator = evaluator_for(city.instance, model=model_for(city, options, sources))
-        for source, name in zip(sources, _names(sources), strict=True):
-            scenarios.append(_scenario(city, source, name, evaluator, options))
+        settings = parsing.check_from(options, city)
+        window = parse_window(options.window) if options.window else None
+        read = [_read_scenario(city, source, evaluator, options) for source in sources]
+        timetables = [own.timetable for own in read]
+        comparison = Comparison(city, city.timetable, timetables, settings, window)
+        for own, name in zip(read, _names(sources), strict=True):
+            check = comparison.check.figures(own.timetable)
+            scenarios.append(
+                Scenario(name=name, check=check, days=city.about.days, **own._asdict())
+            )
             progress(len(scenarios) / len(sources))
     today = evaluator and evaluator.today and DrawnPlan(city, evaluator.today)
     check = scenarios[0].check
@@ -236,7 +258,7 @@ def compare(
     if output:
         writers: dict[str, output_folder.Writer] = {
             "comparison.html": lambda path: path.write_text(
-                comparison_html(city, everything), "utf-8"
+                comparison_html(comparison, everything), "utf-8"
             ),
             "comparison.csv": lambda path: draft_csv(comparison_table(everything), [], path),
         }

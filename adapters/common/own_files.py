@@ -10,6 +10,7 @@ from pathlib import Path
 
 HEAD_BYTES = 4096
 PLUGIN_FOLDER = "gtfs_utndp_qgis"
+ZIP_COMMENT = b"Copied by gtfs-utndp"
 SETTINGS_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
 # How each kind of text file starts.
 _OPENINGS = re.compile(
@@ -24,6 +25,7 @@ _OPENINGS = re.compile(
             "fleet,passenger_cost,mean_cost,",
             "network,percent,vehicle_hours,",
             "step,line,period,change,",
+            "group,people,people_trips_today,",
             "line,name,route_id,status,mode,fixed,",
             "zone_id,population,trips_per_hour,cost_min,",
             "stop_id,name,outside_zones,calls_per_hour_today,",
@@ -44,7 +46,8 @@ def may_replace(path: Path) -> bool:
             head = file.read(HEAD_BYTES)
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
-                if f"{PLUGIN_FOLDER}/forms.json" in archive.namelist():
+                is_plugin = f"{PLUGIN_FOLDER}/forms.json" in archive.namelist()
+                if is_plugin or archive.comment == ZIP_COMMENT:
                     return True
                 with archive.open("feed_info.txt") as info:
                     return b"gtfs-utndp plan " in info.read(HEAD_BYTES)

@@ -1,10 +1,10 @@
-"""A plan's changes, line by line, each with what it gains and whom it costs."""
+"""What the headway model makes of each change to a line: what it gains, and whom it costs."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from math import isclose
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,10 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.assignment.door_to_door.labels import levelled
 from gtfs_utndp.evaluation.headway_choice import MORE_BUSES_SHARE
 from gtfs_utndp.evaluation.scoring import costs_with_more_buses, score_with_line_as_today
-from gtfs_utndp.problem.network import Line
 from gtfs_utndp.search.shared.params import usable_cores
 
 from ..common.text import readable
+from ..comparison.line_changes import LineChange
 from .costs import work_by_line
 from .drawn import DrawnPlan
 from .impacts import NOTICED_MINUTES
@@ -27,17 +27,13 @@ LEAST_HOURS, LEAST_BUSES, LEAST_TRIPS = 0.05, 0.05, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class LineChange:
-    """What a plan does to one line.
+class ChangeEffect:
+    """What the change to one line does for riders.
 
     Its figures set the plan beside the plan with this one change undone, so they do not add up to
     the whole.
     """
 
-    line: str
-    kind: str
-    """retimed, redrawn, new or dropped."""
-    what: str
     hours_saved: float
     """Of passenger cost, in the window."""
     buses: float
@@ -47,16 +43,10 @@ class LineChange:
     losing_near: list[str]
     holds: bool | None
     """Where several matrices fit the counts: whether it is worth its buses under every one."""
-    is_shift: bool = False
-    """Only its departure times have changed, which the model does not see."""
 
     @property
     def gains(self) -> str:
-        if self.is_shift:
-            return (
-                "Its gain is in connections and even waits, and shows in the figures from door "
-                "to door."
-            )
+
         parts = []
         if self.hours_saved >= LEAST_HOURS:
             parts.append(f"saves riders {_many(self.hours_saved, 'hour')}")
@@ -68,8 +58,7 @@ class LineChange:
 
     @property
     def costs(self) -> str:
-        if self.is_shift:
-            return "It takes no more hours, but its riders must learn new times."
+
         parts = []
         if self.buses > LEAST_BUSES:
             parts.append(f"takes {_buses(self.buses)} from other lines")
@@ -102,28 +91,26 @@ def _sentence(parts: list[str], otherwise: str) -> str:
     return f"It {', '.join(first)} and {last}." if first else f"It {last}."
 
 
-def _every(line: Line) -> str:
-    """Write a line's headway, or one for each period. Under ten minutes it has a decimal."""
-    if line.services:
-        return " / ".join(f"{one.headway_minutes:g}" if one else "–" for one in line.services)
-    minutes = line.headway_minutes
-    return f"{minutes:.1f}".removesuffix(".0") if minutes < 10 else f"{minutes:.0f}"
-
-
-def list_changes(plan: DrawnPlan) -> list[LineChange]:
-    """List the lines that differ from today's, with the largest gains first."""
+def change_effects(plan: DrawnPlan, changes: Sequence[LineChange]) -> dict[str, ChangeEffect]:
+    """Give the effect of each change, by line. The model does not see new departure times alone."""
     before, after = (
         {drawn.line.name: drawn for drawn in lines} for lines in (plan.drawn_today, plan.drawn)
     )
-    pairs = [(before.get(name), after.get(name)) for name in after | before] if plan.today else []
-    changed = [
-        (old, new) for old, new in pairs if not (old and new and _is_same(old.line, new.line))
+    names = [
+        change.name
+        for change in changes
+        if change.kind not in ("unchanged", "new times") and change.name in before | after
     ]
-    costs = plan.trip_costs[0] if changed else np.zeros(0)
-    saving_per_bus = _saving_per_bus(plan, costs) if changed and _has_matrices(plan) else None
+    if not names:
+        return {}
+    costs = plan.trip_costs[0]
+    saving_per_bus = _saving_per_bus(plan, costs) if _has_matrices(plan) else None
+
+    def effect_of(name: str) -> ChangeEffect:
+        return _effect(plan, costs, saving_per_bus, before.get(name), after.get(name))
+
     with ThreadPoolExecutor(usable_cores()) as pool:
-        changes = list(pool.map(lambda pair: _change(plan, costs, saving_per_bus, *pair), changed))
-    return sorted(changes, key=lambda change: -change.hours_saved)
+        return dict(zip(names, pool.map(effect_of, names), strict=True))
 
 
 def _has_matrices(plan: DrawnPlan) -> bool:
@@ -151,21 +138,13 @@ def _saving_per_bus(plan: DrawnPlan, costs: Floats) -> Floats:
     return _saved_by_matrix(plan, costs, fuller_costs) / (MORE_BUSES_SHARE * hours)
 
 
-def _is_same(old: Line, new: Line) -> bool:
-    if new.services or new.bus_type:
-        return new.timetabled and not new.bus_type
-    return new.on_todays_streets and isclose(
-        old.buses_per_hour or 0, new.buses_per_hour or 0, rel_tol=1e-3
-    )
-
-
-def _change(
+def _effect(
     plan: DrawnPlan,
     costs: Floats,
     saving_per_bus: Floats | None,
     old: DrawnLine | None,
     new: DrawnLine | None,
-) -> LineChange:
+) -> ChangeEffect:
     city = plan.city
     scored = plan.scored
     either = new or old
@@ -190,81 +169,14 @@ def _change(
         buses = (
             (after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)
         ) / city.about.hours
-    kind, what = _describe(plan, old, new)
-    if new and new.line.bus_type:
-        what += f" Its buses are of the type {new.line.bus_type}."
-    is_shift = bool(old and new and not new.line.bus_type and _shift_minutes(old.line, new.line))
     holds = None
-    if saving_per_bus is not None and not is_shift:
+    if saving_per_bus is not None:
         holds = bool((_saved_by_matrix(plan, costs_undone, costs) > buses * saving_per_bus).all())
-    return LineChange(
-        line=either.line.name,
-        kind=kind,
-        what=what,
+    return ChangeEffect(
         hours_saved=(cost_undone - scored.passenger_cost) * city.about.hours / 60,
         buses=buses,
         trips_gaining=float(trips[saved > NOTICED_MINUTES].sum()),
         trips_losing=float(losing.sum()),
         losing_near=[readable(name) for name in worst[worst > 0].index],
-        is_shift=is_shift,
         holds=holds,
-    )
-
-
-def _shift_minutes(old: Line, new: Line) -> int:
-    """Give the most by which a line's trips have moved, or 0 if more than that has changed."""
-    services = [service for service in new.services if service]
-    periods_today = len([service for service in old.services if service]) if old.services else 1
-    if len(services) != periods_today or any(service.is_even for service in services):
-        return 0
-    return (
-        max((abs(shift) for service in services for shift in service.shifts_seconds), default=0)
-        // 60
-    )
-
-
-def _describe(plan: DrawnPlan, old: DrawnLine | None, new: DrawnLine | None) -> tuple[str, str]:
-    """Give the kind of a line's change, and a sentence or two on it."""
-
-    def ends(drawn: DrawnLine) -> str:
-        pattern = max(drawn.patterns, key=lambda pattern: pattern.pattern.share)
-        return "from {} to {}".format(
-            *(readable(plan.stop_names[pattern.stop_ids[end]]) for end in (0, -1))
-        )
-
-    was, now = (
-        {stop_id for pattern in (one.patterns if one else ()) for stop_id in pattern.stop_ids}
-        for one in (old, new)
-    )
-    lost = len(was - plan.stops_served)
-    unserved = ""
-    if lost == 1:
-        unserved = " One of its stops then has no service at all."
-    elif lost:
-        unserved = f" {lost} of its stops then have no service at all."
-    if old is None:
-        assert new is not None
-        return "new", f"A new line runs {ends(new)}, every {_every(new.line)} minutes."
-    if new is None:
-        return (
-            "dropped",
-            f"It no longer runs. Today it runs {ends(old)}, every {_every(old.line)} "
-            f"minutes.{unserved}",
-        )
-    headway = f"every {_every(new.line)} minutes (today: {_every(old.line)})"
-    if minutes := _shift_minutes(old.line, new.line):
-        return (
-            "retimed",
-            f"It keeps its streets, stops and trips. They leave up to {minutes} minutes earlier "
-            "or later.",
-        )
-    if new.line.on_todays_streets:
-        return "retimed", f"It keeps its streets and stops, and runs {headway}."
-    stops = (
-        f"It keeps {len(was & now)} of its {len(was)} stops, and serves {len(now - was) or 'no'} "
-        "more."
-    )
-    return (
-        "redrawn",
-        f"It runs {ends(new)}, {headway}. Today it runs {ends(old)}. {stops}{unserved}",
     )

@@ -55,8 +55,12 @@ def _on_city(city: City, network: Result | Evaluation | Network) -> Result | Eva
 class DrawnPlan:
     """A plan and today's network, scored and put on the streets. Every writer starts from one."""
 
-    def __init__(self, city: City, network: Result | Evaluation | Network) -> None:
+    def __init__(
+        self, city: City, network: Result | Evaluation | Network, drawn_on: City | None = None
+    ) -> None:
         self.city = city
+        self.drawn_on = drawn_on or city
+        """The city that has the plan's stops. For another feed, it has more than today's."""
         network = _on_city(city, network)
         self.result = network if isinstance(network, Result) else None
         chosen = network.best if isinstance(network, Result) else network
@@ -64,7 +68,7 @@ class DrawnPlan:
         self.today = self.result.today if self.result else None
         if city.instance.today and not self.today:
             self.today = evaluate(city.instance, model=self.scored.model)
-        stops = city.stops_with(self.scored.network.sketched_stop_ids)
+        stops = self.drawn_on.stops_with(self.scored.network.sketched_stop_ids)
         self.stop_table = stops
         self.stop_names = {
             stop_id: name or f"Stop {stop_id}"
@@ -105,15 +109,6 @@ class DrawnPlan:
     @cached_property
     def drawn_today(self) -> list[DrawnLine]:
         return self._draw(self.today)
-
-    @cached_property
-    def stops_served(self) -> set[str]:
-        return {
-            stop_id
-            for drawn in self.drawn
-            for drawn_pattern in drawn.patterns
-            for stop_id in drawn_pattern.stop_ids
-        }
 
     @property
     def trips_per_hour(self) -> Floats:

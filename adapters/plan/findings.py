@@ -7,7 +7,7 @@ from gtfs_utndp.evaluation.protections import matrix_disagreement
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.result import side_by_side
 
-from .check_text import (
+from ..comparison.check_text import (
     about,
     check_cautions,
     check_detail,

@@ -23,10 +23,12 @@ from gtfs_utndp.result import Result
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.geometry import WGS84, as_layer
+from ..comparison.check import CheckSettings, can_check
+from ..comparison.comparison import Comparison
+from ..comparison.line_changes import LineChange
 from ..readers.line_layer import RECORD_FIELD
 from ..readers.line_records import line_record
 from . import impacts
-from .check import CheckSettings, can_check, check_timetable
 from .costs import total_cost, work_by_line
 from .drawn import DrawnPlan
 from .feed_settings import FeedSettings
@@ -44,8 +46,9 @@ class MappedPlan(DrawnPlan):
         network: Result | Evaluation | Network,
         feed: FeedSettings | None = None,
         check: CheckSettings | None = None,
+        drawn_on: City | None = None,
     ) -> None:
-        super().__init__(city, network)
+        super().__init__(city, network, drawn_on)
         self.feed = feed or FeedSettings()
         self.check_settings = check or CheckSettings()
 
@@ -56,7 +59,39 @@ class MappedPlan(DrawnPlan):
             return None
         if self.budget_curve:
             return self.budget_curve.check_of(self.scored)
-        return check_timetable(self.city, self.whole_day, self.check_settings)
+        return self.comparison.check.figures(self.whole_day)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        """Today's timetable, if there is a network today, and then the plan's."""
+        today = self.city.timetable
+        if self.today and not today:
+            today = planned_timetable(DrawnPlan(self.city, self.today), self.feed)
+        return Comparison(self.city, today, [self.whole_day], self.check_settings)
+
+    @property
+    def line_changes(self) -> list[LineChange]:
+        return self.comparison.line_changes(-1)
+
+    @cached_property
+    def equity(self) -> pd.DataFrame:
+        assert self.check is not None
+        return self.comparison.equity(-1, self.check)
+
+    @cached_property
+    def accessibility(self) -> gpd.GeoDataFrame:
+        return as_layer(self.comparison.grid.table(-1), WGS84)
+
+    @cached_property
+    def paratransit_area(self) -> gpd.GeoDataFrame:
+        parts = self.comparison.paratransit_area(-1)
+        return self._layer(parts[parts.area_km2 > 0])
+
+    @property
+    def exported(self) -> Timetable:
+        """The trips that its feed has."""
+        is_whole_day = self.city.periods or self.feed.periods == "today"
+        return self.whole_day if is_whole_day else planned_timetable(self, self.feed)
 
     @cached_property
     def budget_curve(self) -> RoutedCurve | None:
@@ -167,8 +202,13 @@ class MappedPlan(DrawnPlan):
             [pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped],
             ignore_index=True,
         )
+        changes = {change.name: change for change in self.line_changes}
+        own = [changes.get(name) for name in table.line]
         return table.assign(
-            headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float)
+            headway_today_min=table.line.map(today.set_index("line").headway_min).astype(float),
+            hours_change_percent=[one.hours_change_percent if one else np.nan for one in own],
+            length_change_percent=[one.length_change_percent if one else np.nan for one in own],
+            major_change=[bool(one and one.is_major) for one in own],
         )
 
     @cached_property
@@ -253,7 +293,7 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def stops_lost(self) -> gpd.GeoDataFrame:
-        return self._layer(impacts.lost_stops(self.city, self.drawn_today, self.drawn))
+        return self._layer(impacts.lost_stops(self.drawn_on, self.drawn_today, self.drawn))
 
     @cached_property
     def unserved(self) -> gpd.GeoDataFrame:
@@ -272,7 +312,7 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def impact_figures(self) -> dict[str, Any]:
         """What `solve --json` adds to the measures."""
-        plan: dict[str, Any] = impacts.service_figures(self.city, self.drawn)
+        plan: dict[str, Any] = impacts.service_figures(self.drawn_on, self.drawn)
         hours = self.city.about.hours
         plan["cost"] = total_cost(self.scored, self.drawn, hours)
         today = None

@@ -16,8 +16,8 @@ from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.result import Result, format_rows
 
 from ..city.city import City
-from .check import CheckSettings, TimetableCheck
-from .check_text import LEAST_PERCENT, about, reach_change_percent, time_change
+from ..comparison.check import CheckSettings, TimetableCheck
+from ..comparison.check_text import LEAST_PERCENT, about, reach_change_percent, time_change
 from .drawn import DrawnPlan
 from .feed_settings import FeedSettings
 from .impacts import lost_stops

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import colorsys
 import re
-from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
-from math import inf
 
 import networkx as nx
 
@@ -23,20 +21,6 @@ from ..common.text import readable
 
 BUS_ROUTE_TYPE = 3
 LANES = 7
-PALETTE = (
-    "1565C0",
-    "D32F2F",
-    "2E7D32",
-    "EF6C00",
-    "7B1FA2",
-    "00ACC1",
-    "EC407A",
-    "6D4C41",
-    "9E9D24",
-    "1A237E",
-    "F9A825",
-    "00695C",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,34 +123,6 @@ def style_lines(
             status = "new"
         styled.append(DrawnLine(line, own, *names, colour, kind, status, lane))
     return styled
-
-
-def map_colours(lines: Sequence[Line]) -> dict[str, str]:
-    """Colour the lines, by name, so that those which meet differ.
-
-    Feeds often give all their routes one colour.
-    """
-    names_at = defaultdict(set)
-    meeting = nx.Graph()
-    for line in lines:
-        meeting.add_node(line.name)
-        for node in (node for pattern in line.patterns for node in pattern.nodes):
-            names_at[node].add(line.name)
-    meeting.add_edges_from(
-        pair for names in names_at.values() for pair in combinations(sorted(names), 2)
-    )
-    numbers: dict[str, int] = {}
-    uses: Counter[int] = Counter()
-    # The lines come most important first, and so get the clearest colours.
-    for name in meeting:
-        taken = {numbers.get(other) for other in meeting[name]}
-        free = (number for number in range(len(PALETTE) + len(meeting)) if number not in taken)
-        numbers[name] = min(free, key=lambda number: uses[number] if number < len(PALETTE) else inf)
-        uses[numbers[name]] += 1
-    return {
-        name: PALETTE[number] if number < len(PALETTE) else spare_colour(number)
-        for name, number in numbers.items()
-    }
 
 
 def front_measure(result: Result) -> str:

@@ -9,12 +9,14 @@ from typing import Any
 from qgis.core import (
     QgsCoordinateTransformContext,
     QgsEditorWidgetSetup,
+    QgsMapLayer,
     QgsProcessingException,
     QgsProcessingUtils,
     QgsProject,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtXml import QDomDocument
 
 CITY, RESULT, SCENARIO = (f"gtfs_utndp/{name}" for name in ("city", "result", "scenario"))
 # From the top of the legend down, each with whether it shows.
@@ -24,7 +26,9 @@ PLAN_LAYERS = {
     "stops": False,
     "link_loads": False,
     "lines_today": False,
-    "zones": True,
+    "paratransit_area": False,
+    "accessibility": True,
+    "zones": False,
 }
 CITY_LAYERS = {
     "lines_today": True,
@@ -68,10 +72,28 @@ def open_layer(path: str, table: str, title: str, properties: dict[str, str]) ->
     layer = QgsVectorLayer(f"{path}|layername={table}", title, "ogr")
     for key, value in properties.items():
         layer.setCustomProperty(key, value)
+    _offer_other_styles(layer)
     for field in ("record", "colour", "lane", "fid"):
         if (index := layer.fields().indexOf(field)) >= 0:
             layer.setEditorWidgetSetup(index, QgsEditorWidgetSetup("Hidden", {}))
     return layer
+
+
+def _offer_other_styles(layer: Any) -> None:
+    """Put the other styles that a layer's file holds in its Styles menu."""
+    count, style_ids, _, descriptions, _ = layer.listStylesInDatabase()
+    styles = layer.styleManager()
+    usual = styles.currentStyle()
+    # The layer's own styles come first, and the default one is the first of those.
+    for style_id, name in list(zip(style_ids, descriptions, strict=True))[1 : max(count, 0)]:
+        document = QDomDocument()
+        document.setContent(layer.getStyleFromDatabase(style_id)[0])
+        styles.addStyleFromLayer(name)
+        styles.setCurrentStyle(name)
+        layer.importNamedStyle(
+            document, QgsMapLayer.StyleCategory.Symbology | QgsMapLayer.StyleCategory.Labeling
+        )
+        styles.setCurrentStyle(usual)
 
 
 def hide_lines() -> None:

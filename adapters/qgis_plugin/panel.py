@@ -61,6 +61,8 @@ class Panel(QDockWidget):
         self.report = ""
         self.source = ("", 0.0, "")
         self.scorer: ScoringProcess | None = None
+        self.scorings = 0
+        """How many have been asked for. Only the latest is worth routing."""
         self.status = QLabel()
         self.table = QTableWidget(0, len(HEADINGS))
         self.notes = QPlainTextEdit()
@@ -185,7 +187,10 @@ class Panel(QDockWidget):
         except QgsProcessingException as error:
             self._show_error({"error": str(error)})
             return
-        self._ask(layer, request, partial(self._show_figures, layer.name()))
+        self.scorings += 1
+        self._ask(
+            layer, request, partial(self._show_figures, layer.name(), layer.id(), self.scorings)
+        )
 
     def _clear(self) -> None:
         self.table.setRowCount(0)
@@ -202,13 +207,36 @@ class Panel(QDockWidget):
                 QgsCoordinateReferenceSystem("EPSG:4326"),
             )
 
-    def _show_figures(self, name: str, content: dict[str, Any]) -> None:
+    def _show_figures(
+        self, name: str, scenario: str, scoring: int, content: dict[str, Any]
+    ) -> None:
         self._clear()
         self.status.setText(f"{name}, in the model. Save an edit to score it again.")
         self.notes.setPlainText("\n".join(content["notes"]) or "It keeps every rule.")
-        self.table.setRowCount(len(content["rows"]))
-        self.table.setVerticalHeaderLabels([label for label, *_ in content["rows"]])
-        for row, (_, today, first, now) in enumerate(content["rows"]):
+        self._add_rows(content["rows"])
+        for points in content["driven"]:
+            line = QgsGeometry.fromPolylineXY([QgsPointXY(*point) for point in points])
+            self.driven.addGeometry(line, QgsCoordinateReferenceSystem(content["crs"]))
+        if content["has_reach"] and self.scorer and scoring == self.scorings:
+            self.status.setText(f"{name}, in the model. Finding what is within reach…")
+            self.scorer.ask(
+                {"reach": {"scenario": scenario}}, partial(self._show_reach, name, scoring)
+            )
+
+    def _show_reach(self, name: str, scoring: int, content: dict[str, Any]) -> None:
+        if scoring != self.scorings:
+            return
+        self.status.setText(f"{name}. Save an edit to score it again.")
+        if "error" in content:
+            self.notes.appendPlainText(content["error"])
+        else:
+            self._add_rows(content["rows"])
+
+    def _add_rows(self, rows: list[list[Any]]) -> None:
+        for label, today, first, now in rows:
+            row = self.table.rowCount()
+            self.table.insertRow(row)
+            self.table.setVerticalHeaderItem(row, QTableWidgetItem(label))
             changes = (None if before is None else now - before for before in (today, first))
             for column, text in enumerate(
                 [
@@ -221,9 +249,6 @@ class Panel(QDockWidget):
                 self.table.setItem(row, column, item)
                 item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self._fit_table()
-        for points in content["driven"]:
-            line = QgsGeometry.fromPolylineXY([QgsPointXY(*point) for point in points])
-            self.driven.addGeometry(line, QgsCoordinateReferenceSystem(content["crs"]))
 
     def _fit_table(self) -> None:
         across = self.table.horizontalHeader()

@@ -77,13 +77,18 @@ class NetworkSource:
     path: Path
     kind: Kind
     name: str | None
+    date: str | None = None
+    """For a feed that was scored before: the date that it was to be read on."""
 
     @classmethod
     def at(cls, path: StrPath, name: str | None = None) -> NetworkSource:
         """Find what a path holds. A layer may be named as QGIS does it: FILE|layername=NAME."""
         file, _, layer = str(path).partition("|layername=")
         found = existing(file, "line layer, result, route-set file or GTFS feed")
-        return cls(found, _kind(found), layer or name)
+        kind = _kind(found)
+        if kind == "result" and (feed := SavedResult(found).feed):
+            return cls(feed[0], "feed", name, feed[1])
+        return cls(found, kind, layer or name)
 
     @property
     def title(self) -> str:
@@ -116,7 +121,7 @@ class NetworkSource:
         if self.kind == "result":
             return SavedResult(self.path).start_for(city.instance), []
         if self.kind == "feed":
-            return network_of_feed(city, self.path, date)
+            return network_of_feed(city, self.path, date or self.date)
         return self._route_set(city), []
 
     def _route_set(self, city: City) -> Network:

@@ -15,11 +15,12 @@ from ..city.city import City
 from ..common.own_files import may_replace
 from ..common.staging import staged
 from ..common.text import StrPath
-from ..plan.check import can_check
+from ..comparison.check import can_check
+from ..plan.feed_plan import FeedPlan
 from ..plan.feed_settings import FeedSettings
 from ..plan.layers import MappedPlan
 from ..writers.geopackage.network import draft_geopackage
-from ..writers.gtfs import draft_gtfs
+from ..writers.gtfs import draft_copy, draft_gtfs
 from ..writers.report.page import report_html
 from ..writers.tables import draft_csv, front_table, route_set_text
 from .city_file import draft_city
@@ -67,7 +68,7 @@ def write_outputs(
 
 def output_paths(folder: Path, *, has_today: bool, has_curve: bool = False) -> list[Path]:
     """List what will be written, so that a folder can be refused before the search."""
-    against_today = ("zones.csv", "stops_lost.csv") if has_today else ()
+    against_today = ("zones.csv", "stops_lost.csv", "equity.csv") if has_today else ()
     return [
         folder / name
         for name in (*OUTPUT_NAMES, *against_today, *(CURVE_NAMES if has_curve else ()))
@@ -96,9 +97,10 @@ def result_writers(
     city = plan.city
     result = plan.searched()
     source = city_source(plan.city, folder)
+    feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
     writers = {
         "result.json": _text_writer(
-            lambda: result_text(city, result, source or "city.gpkg", settings)
+            lambda: result_text(city, result, source or "city.gpkg", settings, feed)
         )
     }
     # A plan.toml that someone wrote is left alone: result.json has the settings too.
@@ -118,6 +120,8 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
     }
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
+    if can_check(city):
+        tables["equity.csv"] = lambda: plan.equity
     if result.budget_curve and can_check(city):
         tables |= {name: partial(_curve_table, plan, name) for name in CURVE_NAMES}
     return {
@@ -125,10 +129,17 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
             lambda: route_set_text(city.instance, result.best.network, title)
         ),
         **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
-        "gtfs.zip": lambda path: draft_gtfs(plan, path, plan.feed),
+        "gtfs.zip": partial(_write_feed, plan),
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": _text_writer(lambda: report_html(plan, settings)),
     }
+
+
+def _write_feed(plan: MappedPlan, path: Path) -> None:
+    if isinstance(plan, FeedPlan):
+        draft_copy(plan.path, path)
+    else:
+        draft_gtfs(plan, path, plan.feed)
 
 
 def _curve_table(plan: MappedPlan, name: str) -> pd.DataFrame:

@@ -33,6 +33,7 @@ from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime
 
 from ..city.city import City
 from ..common.text import StrPath, existing, read_text
+from ..plan.feed_plan import FeedPlan
 from ..readers.benchmarks import BUILT_IN
 from ..readers.line_records import line_from, line_record
 from .city_file import load_city
@@ -84,8 +85,14 @@ def city_source(city: City, folder: Path) -> str | None:
 
 
 def result_text(
-    city: City, result: Result, source: str | None, settings: Mapping[str, object]
+    city: City,
+    result: Result,
+    source: str | None,
+    settings: Mapping[str, object],
+    feed: Mapping[str, object] | None = None,
 ) -> str:
+    """Write a result. With a `feed`, its network is that of the gtfs.zip beside it."""
+
     def encode(scored: Evaluation | None) -> dict[str, Any] | None:
         if scored is None:
             return None
@@ -107,6 +114,7 @@ def result_text(
         "demand_modelled": city.about.demand_modelled,
         "schematic": city.about.schematic,
         "settings": settings,
+        "feed": feed,
         "model": asdict(result.best.model),
         "rules": asdict(result.rules),
         **{name: getattr(result.params, name) for name in _SEARCH},
@@ -148,6 +156,12 @@ class SavedResult:
             )
         except (json.JSONDecodeError, KeyError, TypeError) as error:
             raise self._damaged(error) from error
+
+    @property
+    def feed(self) -> tuple[Path, str | None] | None:
+        """For a feed that was scored: its copy, and any date that it was to be read on."""
+        stored = self.content.get("feed")
+        return (self.path.with_name("gtfs.zip"), stored["date"]) if stored else None
 
     def _damaged(self, error: Exception) -> InputError:
         return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
@@ -264,6 +278,8 @@ class SavedResult:
             }
             rules = Rules(**fields)
             evaluator = evaluator_for(instance, rules, model)
+            if self.feed:
+                return FeedPlan(city, evaluator, *self.feed).searched()
 
             evaluator.lock(self._network(instance, content["plan"]))
             was_searched = content["candidates"] or content["seconds"]

@@ -6,11 +6,13 @@ inverse of its odds.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from gtfs_utndp.arrays import Floats, Ints
+from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.study_area import StopWalks
 from gtfs_utndp.routing.connection_scan import NEVER
 
@@ -25,6 +27,7 @@ LONGEST_WALK_MINUTES = 30.0
 POINTS_PER_NODE = 2
 # What people, jobs or a group count for in a point's odds, against its trips.
 ZONE_COLUMN_WEIGHT = 0.15
+SHARE_COLUMN = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
 
 
 def opportunities_of(city: City, column: str | None = None) -> tuple[str, Floats]:
@@ -38,6 +41,26 @@ def opportunities_of(city: City, column: str | None = None) -> tuple[str, Floats
         or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
     )
     return (name, city.zone_column(name)) if name else ("trip destinations", city.zones.trips_to)
+
+
+def people_in_group(city: City, column: str) -> Floats:
+    """Count a group's people by zone. A column whose name says so holds shares or per cents."""
+    values = city.zone_column(column)
+    if SHARE_COLUMN.search(column):
+        if values.max() > 100:
+            raise InputError(
+                f"The group '{column}' is named as a share of each zone's people, but goes up to "
+                f"{values.max():,g}. Rename the column if it counts people."
+            )
+        values = city.people * values / (100 if values.max() > 1 else 1)
+    if not values[city.people > 0].any():
+        raise InputError(f"The group '{column}' has nobody in any zone.")
+    return values
+
+
+def share_of_people(city: City, by_zone: Floats) -> Floats:
+    """Give the share of each zone's people that some of them make up."""
+    return np.minimum(by_zone / np.where(city.people > 0, city.people, np.inf), 1)
 
 
 def trip_ends_at(city: City, points: ZonePoints) -> Floats:
@@ -93,15 +116,17 @@ class PointSample:
         matrices = demand.place_trips if is_fitted else [demand.zone_trips]
         return np.array([trips[np.ix_(ends, ends)] * pairs for trips in matrices], np.float32)
 
-    def walks_to(self, stops: Floats) -> tuple[StopWalks, Ints]:
-        """Give the walks to some stops, and the seconds on foot between the points."""
+    def walks_to(self, stops: Floats, more_origins: Floats | None = None) -> tuple[StopWalks, Ints]:
+        """Give the walks to some stops, and the seconds on foot to each of the points.
+
+        They are from the points, and then from any more origins.
+        """
         size = len(self.points)
+        origins = self.points if more_origins is None else np.vstack([self.points, more_origins])
         targets = np.vstack([self.points, stops])
-        starts, ends, minutes = self.city.footways.minutes(
-            self.points, targets, LONGEST_WALK_MINUTES
-        )
+        starts, ends, minutes = self.city.footways.minutes(origins, targets, LONGEST_WALK_MINUTES)
         to_point = ends < size
-        on_foot = np.full((size, size), NEVER, np.int32)
+        on_foot = np.full((len(origins), size), NEVER, np.int32)
         on_foot[starts[to_point], ends[to_point]] = np.rint(60 * minutes[to_point])
         return StopWalks(
             starts[~to_point], ends[~to_point] - size, 60 * minutes[~to_point]

@@ -15,7 +15,13 @@ from ..city.city import City
 from ..city.counted import boardings_by_stop
 from ..city.tables import ZonePoints
 from ..readers.demand.profile import TRIPS_BY_HOUR
-from .sample_points import PointSample, opportunities_of, trip_ends_at
+from .sample_points import (
+    PointSample,
+    opportunities_of,
+    people_in_group,
+    share_of_people,
+    trip_ends_at,
+)
 from .travel_times import stop_times_of, transfer_walks
 
 # The planner has sample points of its own, so that those of the timetable-based evaluation are new
@@ -113,7 +119,9 @@ def study_area_of(city: City, sketched_stop_ids: frozenset[str]) -> StudyArea:
     else:
         riders[: len(counted)] = counted
     periods = city.planned_periods
+    group_shares = [share_of_people(city, people_in_group(city, one)) for one in city.about.groups]
     points = SamplePoints(
+        group_shares=np.reshape(group_shares, (-1, len(city.zones)))[:, sample.zone],
         positions_m=sample.points,
         people=sample.weights(city.people),
         opportunities=sample.weights(opportunities_of(city)[1]),

@@ -24,6 +24,7 @@ from gtfs_utndp.problem.study_area import StopTimes, StopWalks
 from gtfs_utndp.routing.connection_scan import (
     Connections,
     Scan,
+    count_within,
     make_scan,
     transfer_wait_seconds,
     trip_ticks,
@@ -58,7 +59,7 @@ class TravelTimes:
         return TravelTimes(self.mean[spans], self.median[spans], self.timed[spans])
 
 
-def _leaving(span: Window) -> Ints:
+def departure_times(span: Window) -> Ints:
     """List the departure times of a span: every minute, or a sample of them.
 
     The sample is uneven, since even steps would keep time with the buses.
@@ -71,21 +72,75 @@ def _leaving(span: Window) -> Ints:
     return np.unique(span[0] + 60 * offset_minutes)
 
 
+class StopNumbers:
+    """Numbers for the stops of several timetables. Stops at one position share a number."""
+
+    def __init__(self, stops: Sequence[FeedStops | Stops]) -> None:
+        self.degrees: Floats = np.unique(np.vstack([_positions(one) for one in stops]), axis=0)
+        """By number: longitude and latitude."""
+        self._numbers = {tuple(one): number for number, one in enumerate(self.degrees.tolist())}
+
+    def by_id(self, timetable: Timetable) -> dict[str, int]:
+        """Give the number of each of a timetable's stops."""
+        positions = map(tuple, _positions(timetable.stops).tolist())
+        numbers = map(self._numbers.__getitem__, positions)
+        return dict(zip(timetable.stops.stop_id, numbers, strict=True))
+
+
 class TimetableRouter:
     """Routes over any timetable that has the given stops.
 
-    Stops at one position share their walks.
+    Trips end at the sample points, and start at those or
+    at any `more_origins`, which are numbered after them.
     """
 
-    def __init__(self, sample: PointSample, stops: Sequence[FeedStops | Stops]) -> None:
+    def __init__(
+        self,
+        sample: PointSample,
+        stops: Sequence[FeedStops | Stops],
+        more_origins: Floats | None = None,
+    ) -> None:
         city = sample.city
-        degrees = np.unique(np.vstack([_positions(one) for one in stops]), axis=0)
-        self.numbers = {
-            position: number for number, position in enumerate(map(tuple, degrees.tolist()))
-        }
-        self.points = city.plane.metres(degrees)
-        self.access, self.on_foot = sample.walks_to(self.points)
+        self.stops = StopNumbers(stops)
+        self.points = city.plane.metres(self.stops.degrees)
+        self.access, self.on_foot = sample.walks_to(self.points, more_origins)
         self.changes = city.footways.minutes(self.points, self.points, TRANSFER_WALK_MINUTES)
+
+    def opportunities_within(
+        self,
+        timetable: Timetable,
+        walks: WalkLists,
+        spans: Sequence[Window],
+        opportunities: Floats,
+        limits_minutes: Sequence[int],
+        origins: Ints,
+    ) -> Floats:
+        """Count what some origins reach from over half of the departure times.
+
+        The counts are by span, origin and limit.
+        """
+        number = self.stops.by_id(timetable)
+        limits_seconds = 60 * np.array(limits_minutes, np.int64)
+        # A trip that is cut off must not count as within the limit.
+        longest_seconds = int(limits_seconds.max()) + 60
+        counts = np.zeros((len(spans), len(self.on_foot), len(limits_seconds)))
+        threads = usable_cores()
+        shares = [np.array(origins[thread::threads], np.int64) for thread in range(threads)]
+
+        def count(make: Callable[[], Scan], own_counts: Floats, share: Ints) -> None:
+            ticks = word_rows(len(opportunities))
+            count_within(
+                make(), share, self.on_foot, opportunities, limits_seconds, ticks, own_counts
+            )
+
+        for span, own_counts in zip(spans, counts, strict=True):
+            hops = _connections(
+                timetable, number, self.points, (span[0], span[1] + longest_seconds)
+            )
+            make = partial(make_scan, hops, walks, departure_times(span), longest_seconds)
+            with ThreadPoolExecutor(threads) as pool:
+                list(pool.map(partial(count, make, own_counts), shares))
+        return counts[:, origins]
 
     def route(
         self, timetable: Timetable, spans: Sequence[Window], trips: Floats
@@ -95,11 +150,8 @@ class TimetableRouter:
         `trips` are by span, origin and destination. The waits are those of some origins, scaled to
         stand for all.
         """
-        positions = map(tuple, _positions(timetable.stops).tolist())
-        number = dict(
-            zip(timetable.stops.stop_id, map(self.numbers.__getitem__, positions), strict=True)
-        )
-        walks = self._useful_walks(timetable, number)
+        number = self.stops.by_id(timetable)
+        walks = self.useful_walks(timetable)
         origins = np.arange(len(self.on_foot))
         figures = np.zeros((3, len(spans), *self.on_foot.shape), np.float32)
         waited_seconds = np.zeros(len(spans))
@@ -109,7 +161,7 @@ class TimetableRouter:
             )
             followed = np.where((origins % FOLLOW_ONE_IN == 0)[:, None], trips[index], 0)
             followed = np.asarray(followed * trips[index].sum() / (followed.sum() or 1.0), float)
-            make = partial(make_scan, hops, walks, _leaving(span), LONGEST_TRIP_SECONDS)
+            make = partial(make_scan, hops, walks, departure_times(span), LONGEST_TRIP_SECONDS)
             threads = usable_cores()
             with ThreadPoolExecutor(threads) as pool:
                 work = partial(self._from_origins, make, followed, figures[:, index])
@@ -118,7 +170,9 @@ class TimetableRouter:
                 )
         return TravelTimes(*figures / 60), waited_seconds / 60
 
-    def _useful_walks(self, timetable: Timetable, number: Mapping[str, int]) -> WalkLists:
+    def useful_walks(self, timetable: Timetable) -> WalkLists:
+        """List the walks that a timetable's riders have a reason to take."""
+        number = self.stops.by_id(timetable)
         transfers = transfer_walks(timetable, number, *self.changes)
         walks = AllWalks(self.access, transfers, len(self.on_foot), len(self.points))
         lists = walks.empty_lists()
@@ -165,6 +219,7 @@ def stop_times_of(timing: TripTimes, numbers: Mapping[str, int], positions_m: Fl
 
 
 def _positions(stops: FeedStops | Stops) -> Floats:
+    """Give the stops' longitudes and latitudes, rounded so that equal positions are found so."""
     return np.column_stack([stops.lon, stops.lat]).round(6)
 
 

@@ -13,11 +13,13 @@ from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
+from ..common.own_files import ZIP_COMMENT
 from ..common.staging import staged
 from ..common.text import StrPath
 from ..export.exported_feed import export_feed
 from ..plan.drawn import DrawnPlan
 from ..plan.feed_settings import FeedSettings
+from ..readers.gtfs.tables import keep_feed
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +45,15 @@ def write_gtfs(
     settings = settings or FeedSettings()
     with staged([Path(path)], [*city.inputs, *settings.other_days]) as (draft,):
         draft_gtfs(DrawnPlan(city, network), draft, settings)
+
+
+def draft_copy(source: Path, path: Path) -> None:
+    """Write a feed's files as they are, in a zip that a later run may replace."""
+    feed = keep_feed(source)
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.comment = ZIP_COMMENT
+        for name in feed.files:
+            archive.writestr(name, feed.content(name))
 
 
 def draft_gtfs(plan: DrawnPlan, path: Path, settings: FeedSettings) -> None:

@@ -14,7 +14,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..problem.budgets import read_allowance
-from ..problem.limits import CHANGE_COST_SHARE, Budget, fill_limits
+from ..problem.instance import Instance
+from ..problem.limits import CHANGE_COST_SHARE, Budget, Limits, fill_limits
 from ..problem.model import demand_under
 from ..problem.network import Line, Network
 from ..problem.rules import Rules, as_range
@@ -67,6 +68,9 @@ class DayEvaluator(Evaluator):
         self.last_visits_today = self.last_visits(
             TripMaker(self.periods, line).last_visits() for line in instance.lines_today
         )
+        self.today_by_day = [
+            self._as_run(instance.today, own) for own in self.periods.day.periods_by_day
+        ]
         today = self.measure(instance.today)
         shape_rules = replace(
             rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None
@@ -98,6 +102,20 @@ class DayEvaluator(Evaluator):
         other.rules = rules
         other._set_budget(self.today)
         return other
+
+    def with_trips_of(self, other: Instance) -> DayEvaluator:
+        """Copy the evaluator, to score the network that another instance has as its today.
+
+        That one must have the same nodes and periods. Its lines then run their own trips.
+        """
+        evaluator = copy(self)
+        evaluator.periods = Periods(other)
+        return evaluator
+
+    def evaluate(self, network: Network, limits: Limits | None = None) -> Evaluation:
+        """Score a network, whose trips are those of the periods' own instance."""
+        scored = self.measure(self.periods.instance.bind(network))
+        return replace(scored, violations=broken_rules(scored, limits or self.limits))
 
     def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
         """Give the fleet and the budget: today's, unless hours or money are given.
@@ -206,17 +224,11 @@ class DayEvaluator(Evaluator):
             for name in self.limits.protections
             if name != "max-stop-distance"
         }
-        if (
-            "max-stop-distance" in self.limits.protections
-            and self.instance.catchments
-            and self.instance.today
-        ):
-            today = self.instance.today
+        if "max-stop-distance" in self.limits.protections and self.instance.catchments:
+            days = zip(self.today_by_day, periods.day.periods_by_day, strict=True)
             protected["max-stop-distance"] = max(
-                furthest_stop_metres(
-                    self.instance.catchments, self._as_run(today, own), self._as_run(network, own)
-                )
-                for own in periods.day.periods_by_day
+                furthest_stop_metres(self.instance.catchments, today, self._as_run(network, own))
+                for today, own in days
             )
         if protected:
             last_buses = self.last_buses_kept_percent(

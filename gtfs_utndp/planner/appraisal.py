@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..routing.sampled_scan import ACCESS, MINUTES
+from ..routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
 from .candidate import Candidate
 from .headway_model import RIDERS
 from .lines import CHANGE_COST
-from .objective import WEIGHTS, change_unit
+from .objective import WEIGHTS, change_unit, group_cost
 from .penalties import Penalties
 from .router import CityWalks
 from .sampling import Sampler
@@ -50,4 +50,7 @@ class Appraisal:
     def value(self, candidate: Candidate) -> float:
         """Give the objective, in points above today's."""
         change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
-        return self.points(candidate) - self.change_unit * float(change_cost)
+        value = self.points(candidate) - self.change_unit * float(change_cost)
+        if len(self.totals_today) > FIRST_GROUP_SUM:
+            value -= group_cost(candidate.routed.sum(axis=0), self.totals_today)
+        return value

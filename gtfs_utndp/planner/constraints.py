@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..problem.network import whole_buses
-from ..routing.sampled_scan import ACCESS, MINUTES, TIMED_MINUTES
+from ..routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES, TIMED_MINUTES
 from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
 from .headway_model import LOSING_PERCENT, OVERLOAD, PASSENGER_COST, UNSERVED_TRIPS
 from .lines import (
@@ -29,7 +29,7 @@ from .lines import (
     WEEKLY_RUNNING_HOURS,
     WINDOW_BUSES,
 )
-from .objective import WEIGHTS
+from .objective import WEIGHTS, group_gains_percent
 
 Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
@@ -86,7 +86,7 @@ def constraints_for(today: Candidate) -> list[Constraint]:
     if all(
         np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
     ):
-        table += [*_no_worse_than(today), *_fair_to_each_day(today)]
+        table += [*_no_worse_than(today), *_fair_to_each_day(today), *_no_group_worse(today)]
     return table
 
 
@@ -299,6 +299,32 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
     ]
 
 
+def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
+    """Make a default that a routed figure should not fall short."""
+    return Constraint(
+        name,
+        shortfall_percent,
+        0.0,
+        "router",
+        tolerance=0.3,
+        usual_price=NO_WORSE_PRICE,
+        least_firmness=NO_WORSE_FIRMNESS,
+        gives_way=True,
+    )
+
+
+def _no_group_worse(today: Candidate) -> list[Constraint]:
+    """Keep each protected group's trips as quick as today, and as much within its reach."""
+    totals_today = today.routed.sum(axis=0)
+    if len(totals_today) == FIRST_GROUP_SUM:
+        return []
+
+    def losses_percent(candidate: Candidate) -> Floats:
+        return -group_gains_percent(candidate.routed.sum(axis=0), totals_today).ravel()
+
+    return [_routed_default("a group", losses_percent)]
+
+
 def _fair_to_each_day(today: Candidate) -> list[Constraint]:
     """In a week, keep one type of day from paying for the gains of another."""
     firsts = [numbers.start for numbers in today.problem.day.periods_by_day]
@@ -314,16 +340,7 @@ def _fair_to_each_day(today: Candidate) -> list[Constraint]:
             whole_week = max(gains.sum() / level.sum(), 0.0)
             return np.asarray(100 * (LEAST_SHARE_OF_GAIN * whole_week - gains / level))
 
-        return Constraint(
-            name,
-            shortfall_percent,
-            0.0,
-            "router",
-            tolerance=0.3,
-            usual_price=NO_WORSE_PRICE,
-            least_firmness=NO_WORSE_FIRMNESS,
-            gives_way=True,
-        )
+        return _routed_default(name, shortfall_percent)
 
     table = [fair_share("a day's time", MINUTES, -1)]
     if WEIGHTS[today.problem.model.objective].access:

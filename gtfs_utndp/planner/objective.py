@@ -9,7 +9,11 @@ from itertools import pairwise
 from math import log
 from typing import NamedTuple
 
+import numpy as np
+
+from ..arrays import Floats
 from ..problem.network import Line, Service
+from ..routing.sampled_scan import FIRST_GROUP_SUM, SUMS_PER_GROUP
 from .problem import PlanningProblem
 
 Services = tuple[Service | None, ...]
@@ -31,6 +35,11 @@ WEIGHTS = {
     "access": Weights(time=0.1, access=1.0, riders=0.0),
     "riders": Weights(time=0.5, access=0.0, riders=1.0),
 }
+
+# A protected group should gain these per cents of time and of access, so that it is clear of a loss
+# on another sample of riders too. Each per cent by which it falls short costs these points.
+GROUP_MARGINS_PERCENT = (0.5, 2.0)
+GROUP_SHORTFALL_POINTS = (2.0, 0.5)
 
 # What a change to one line must gain, in units of `Limits.change_minutes`. A line that has more
 # riders than the mean line costs that much more.
@@ -55,6 +64,22 @@ THINNING_POWER = 4
 # Headways are the same if they differ by no more than this share, or are both an hour or more.
 SAME_HEADWAY = 0.15
 HOUR_MINUTES = 60.0
+
+
+def group_gains_percent(totals: Floats, totals_today: Floats) -> Floats:
+    """Give, by protected group, its time saved and its access gained, from the routed sums."""
+    changes = (totals - totals_today) / np.maximum(totals_today, 1e-12)
+    return np.asarray(100 * changes[FIRST_GROUP_SUM:].reshape(-1, SUMS_PER_GROUP) * (-1, 1))
+
+
+def group_cost(totals: Floats, totals_today: Floats) -> float:
+    """Charge for the groups that gain too little, in points above today's charge.
+
+    This holds under a cut too, when no bound on a group could be kept. It does not depend on what
+    others gain, since a search would then level everyone down.
+    """
+    gains = group_gains_percent(totals, totals_today)
+    return float((-np.minimum(gains, GROUP_MARGINS_PERCENT) @ GROUP_SHORTFALL_POINTS).sum())
 
 
 def change_unit(problem: PlanningProblem) -> float:

@@ -68,12 +68,11 @@ class Router:
         parts = [line.connections for line in candidate.running_lines]
         self.timetable = in_order_of_departure(np.concatenate([*parts, walks.other_connections]))
         self.labels = self._labels(2 * int(self.trip_counts.sum()), 2 * len(self.timetable) + 1)
-        self.sums = np.zeros((len(batches.period), 3))
+        self.sums = np.zeros((len(batches.period), batches.sum_count))
         self.trial_sums = self.sums.copy()
         everyone = np.arange(len(batches.period))
-        self._route(
-            everyone, self.timetable, self.trip_counts, np.zeros((self.period_count, 3)), -inf
-        )
+        no_worth = np.zeros((self.period_count, batches.sum_count))
+        self._route(everyone, self.timetable, self.trip_counts, no_worth, -inf)
         self.sums[:] = self.trial_sums
 
     def _labels(self, most_trips: int, most_connections: int) -> Labels:
@@ -124,7 +123,7 @@ class Router:
         return self._by_period(self.affected, self.trial_sums - self.sums)
 
     def _by_period(self, batches: Ints, sums: Floats) -> Floats:
-        totals = np.zeros((self.period_count, 3))
+        totals = np.zeros((self.period_count, self.batches.sum_count))
         np.add.at(totals, self.batches.period[batches], sums[batches])
         return totals
 

@@ -127,13 +127,15 @@ class Sampler:
         totals = (points.trips * np.outer(zone_shares, zone_shares)).sum(axis=(1, 2), keepdims=True)
         self.trips = (points.trips / np.maximum(totals, 1e-12)).astype(np.float32)
         # Residents need fewer of the draws where they have no say in the objective.
-        residents = 0.5 if WEIGHTS[problem.model.objective].access else 0.1
+        counts_access = WEIGHTS[problem.model.objective].access or len(points.group_shares)
+        residents = 0.5 if counts_access else 0.1
+        # A small group would else have too few origins for its bounds.
+        groups = [_shares(points.people * shares) for shares in points.group_shares]
+        homes = np.mean([self.people, *groups], axis=0)
         self.origin_odds = []
         self.destination_odds = []
         for trips in self.trips:
-            self.origin_odds.append(
-                self._odds((trips * zone_shares).sum(axis=1), self.people, residents)
-            )
+            self.origin_odds.append(self._odds((trips * zone_shares).sum(axis=1), homes, residents))
             self.destination_odds.append(
                 self._odds((trips.T * zone_shares).sum(axis=1), self.opportunities, residents)
             )
@@ -194,7 +196,9 @@ class Sampler:
         trips = self._pair_trips(own.period, origins[:, None], destinations[:, :, None])
         trips = own.trip_share * trips * origin_weights[:, None] * destination_weights[:, :, None]
         leaving = (np.arange(ROWS)[:, None] + rng.random((count, 1, WIDTH))) * own.minutes / ROWS
+        group_shares = self.points.group_shares[:, origins].swapaxes(0, 1)
         return {
+            "group_shares": group_shares.astype(np.float32).reshape(-1, WIDTH),
             "period": np.full(count, own.period, np.uint32),
             "start_minute": np.full(count, own.start_minute, np.int64),
             "origins": origins.astype(np.uint32),

@@ -34,6 +34,8 @@ class SamplePoints:
     positions_m: Floats
     people: Floats
     opportunities: Floats
+    group_shares: Floats
+    """By protected group and point: the group's share of the point's people."""
     activity_by_hour: Floats
     """What reaching the opportunities is worth at each hour of the day, from 0 to 1."""
     trips: Floats

@@ -181,6 +181,34 @@ def trip_ticks(scan: Scan, origin: int, on_foot_seconds: Ints, ticks: Ints) -> N
         )
 
 
+@kernel
+def count_within(
+    scan: Scan,
+    origins: Ints,
+    on_foot_seconds: Ints,
+    opportunities: Floats,
+    limits_seconds: Ints,
+    ticks: Ints,
+    counts: Floats,
+) -> None:
+    """Fill in, by origin and limit, the opportunities at the points within that limit.
+
+    A point counts if it is reached in time from over half of the departure times. The limits must
+    be under the scan's longest trip. `ticks` is working space.
+    """
+    # A lane with no departure time takes no time at all.
+    least_lanes = lanes.WORD_LANES - scan.departure_count + scan.departure_count // 2 + 1
+    for origin in origins:
+        trip_ticks(scan, origin, on_foot_seconds[origin], ticks)
+        for place in range(len(limits_seconds)):
+            limit = lanes.spread_word(limits_seconds[place] >> scan.tick_bits)
+            total = 0.0
+            for point in range(len(opportunities)):
+                if lanes.count_at_most(lanes.read(ticks, point), limit) >= least_lanes:
+                    total += opportunities[point]
+            counts[origin, place] = total
+
+
 @helper
 def _hop_to(scan: Scan, stop: int, lane: int) -> int:
     """Find the hop after which a lane's rider alights at a stop."""

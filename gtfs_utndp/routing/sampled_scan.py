@@ -15,6 +15,8 @@ the destinations that were drawn for it:
   times.
 - ACCESS: the opportunities within reach of the residents.
 
+After them come two more for each protected group of people: its own minutes, and its own access.
+
 A timetable is an array of shape (connections, 6), in order of departure, whose columns are named
 below.
 """
@@ -33,7 +35,8 @@ from .useful_walks import UsefulWalks
 
 DEPARTURE, ARRIVAL, FROM_STOP, TO_STOP, TRIP, LINE_DIRECTION = range(6)
 """A connection's columns. Times are minutes after midnight, and TRIP counts within its line."""
-MINUTES, TIMED_MINUTES, ACCESS = range(3)
+MINUTES, TIMED_MINUTES, ACCESS, FIRST_GROUP_SUM = range(4)
+SUMS_PER_GROUP = 2
 
 NEVER = 255
 LONGEST_TRIP_MINUTES = 120
@@ -72,8 +75,15 @@ class Batches(Bundle):
     """By column: the residents whom each lane stands for."""
     opportunities: Floats
     """By destination."""
+    group_shares: Floats
+    """By batch and group together, and then by column: the group's share of the origin's people."""
     lateness: Ints
     """LATENESS_ROWS rows of random minutes, by lane."""
+
+    @property
+    def sum_count(self) -> int:
+        """How many sums each batch gives."""
+        return FIRST_GROUP_SUM + SUMS_PER_GROUP * len(self.group_shares) // len(self.period)
 
 
 class Labels(Bundle):
@@ -219,7 +229,14 @@ def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats) -> None:
         access = access + opportunities * lanes.column_sums(spare)
     sums[MINUTES] = simd.total(minutes)
     sums[TIMED_MINUTES] = simd.total(timed_minutes) * lanes.ROWS
-    sums[ACCESS] = simd.total(access * simd.read(batches.people, batch)) / fading_minutes
+    access = access * simd.read(batches.people, batch)
+    sums[ACCESS] = simd.total(access) / fading_minutes
+    group_count = (len(sums) - FIRST_GROUP_SUM) // SUMS_PER_GROUP
+    for group in range(group_count):
+        shares = simd.read(batches.group_shares, batch * group_count + group)
+        first = FIRST_GROUP_SUM + SUMS_PER_GROUP * group
+        sums[first] = simd.total(minutes * shares)
+        sums[first + 1] = simd.total(access * shares) / fading_minutes
 
 
 @kernel
@@ -242,7 +259,7 @@ def compare(
         order: The batches to route, in a random order.
         timetable: The connections.
         first_trip: By line: how many trips the lines before it have.
-        worth: By period: what a unit of each of the three sums adds to the objective.
+        worth: By period: what a unit of each of the sums adds to the objective.
         current: By batch: the sums under the current timetable.
         needed: The gain without which the timetable is of no interest.
         sums: By batch: filled in for those that are routed.
@@ -259,7 +276,7 @@ def compare(
         _ride(labels, batches, batch, timetable, first_trip)
         _arrive(labels, batches, batch, sums[batch])
         own_gain = 0.0
-        for measure in range(3):
+        for measure in range(sums.shape[1]):
             own_gain += worth[batches.period[batch], measure] * (
                 sums[batch, measure] - current[batch, measure]
             )

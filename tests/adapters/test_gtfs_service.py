@@ -12,7 +12,7 @@ from gtfs_utndp import InputError, evaluate
 from gtfs_utndp.adapters import build_city
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.clock import format_seconds, parse_seconds
-from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.comparison.check import CheckSettings, check_timetable
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from gtfs_utndp.adapters.readers.gtfs.through_runs import through_runs
 from samples import TOWN_FILES, small_feed, town_feed, write_feed

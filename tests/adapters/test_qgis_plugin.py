@@ -13,7 +13,7 @@ import numpy as np
 import partridge
 import pytest
 
-from gtfs_utndp.adapters import write_city
+from gtfs_utndp.adapters import Plan, write_city
 from judges import notices
 from qgis_launch import CAN_RUN_QGIS, QGIS, desktop_environment, in_qgis
 from samples import TOWN, TOWN_FILES
@@ -49,11 +49,16 @@ def test_the_panels_process_answers_each_line(run, town, monkeypatch):
     asked = [
         {"copy": {"layer": None, "to": "s.gpkg"}},
         *({"score": {"layer": one, "scenario": "s"}} for one in ("s.gpkg", "no.gpkg")),
+        {"reach": {"scenario": "s"}},
     ]
     monkeypatch.setattr("sys.stdin", StringIO("\n".join(map(json.dumps, asked))))
-    copied, scored, refused = map(json.loads, run("serve-panel city.gpkg").splitlines())
+    copied, scored, refused, reach = map(json.loads, run("serve-panel city.gpkg").splitlines())
     assert copied == {"copied": "s.gpkg"} and "no.gpkg" in refused["error"]
     assert scored["rows"] and all(today == first == now for _, today, first, now in scored["rows"])
+    assert reach["rows"] == [
+        [f"Jobs within {one['minutes']} min", *[round(one["today"])] * 3]
+        for one in Plan(town, town.instance.today).check["reach"]
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +85,9 @@ def test_results_load_styled_and_cancel_keeps_the_plan(walked):
     folder, seen = walked
     assert list(seen["groups"]) == ["Plan: scored", "Plan: plan", "Plan: cancelled", "City: town"]
     assert seen["groups"]["Plan: plan"]["Lines of plan"] == "categorizedSymbol"
+    assert seen["groups"]["Plan: plan"]["Accessibility"] == "graduatedSymbol"
+    assert seen["groups"]["Plan: plan"]["Paratransit area"] == "categorizedSymbol"
+    assert seen["by_frequency"][:2] == ["Every 10 minutes or better", "Every 15 minutes"]
     assert json.loads((folder / "cancelled" / "result.json").read_text("utf-8"))["interrupted"]
     results, log = seen["cancelled"]
     assert "Execution completed" in log and "failed" not in log and Path(results["FEED"]).exists()
@@ -102,7 +110,7 @@ def test_a_saved_edit_is_scored_and_exported(walked):
     ] != scored["mean_cost"]
     assert all(
         word in " ".join(seen["edited"]["rows"]).lower()
-        for word in ("minutes", "ride", "buses", "cost")
+        for word in ("minutes", "ride", "buses", "cost", "jobs within 45 min")
     )
     assert notices(folder / "feed.zip") == set()
     assert len(partridge.load_feed(str(folder / "feed.zip")).routes) == len(plan["lines"])

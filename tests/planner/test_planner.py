@@ -18,7 +18,9 @@ from gtfs_utndp.adapters import (
     write_gtfs,
     write_outputs,
 )
-from gtfs_utndp.adapters.plan.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.comparison.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.comparison.check_text import is_worse_off
+from gtfs_utndp.adapters.plan.layers import MappedPlan
 from gtfs_utndp.evaluation.day import DayEvaluator, WindowAsDay
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.planner.headway_model import LOSING_PERCENT, PASSENGER_COST
@@ -28,9 +30,9 @@ from gtfs_utndp.planner.problem import PlanningProblem
 from gtfs_utndp.planner.router import Router
 from gtfs_utndp.planner.sampling import Sampler
 from gtfs_utndp.planner.search import Search
-from gtfs_utndp.routing.sampled_scan import MINUTES
+from gtfs_utndp.routing.sampled_scan import FIRST_GROUP_SUM, MINUTES
 from judges import bus_blocks, day_counts, departures_of, notices
-from samples import MONDAY, TOWN, TOWN_FILES
+from samples import MONDAY, TOWN, TOWN_FILES, town_zones_with
 
 QUICK = {"stop": MaxIterations(1200), "workers": 2}
 
@@ -114,6 +116,39 @@ def test_a_change_that_is_plainly_worse_is_given_up_early(search):
 def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(search, day_town):
     check = check_timetable(day_town, day_town.timetable, CheckSettings())
     assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
+
+
+@pytest.mark.slow
+def test_the_zone_that_a_cut_hurts_most_is_spared_once_it_is_a_group(tmp_path):
+    columns = {f"zone_{own}": lambda number, own=own: 100 * (number == own) for own in range(20)}
+    files = TOWN_FILES | {"zones": town_zones_with(tmp_path / "zones.geojson", **columns)}
+    city = build_city(**files, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=40)
+
+    def check_of(planned_for):
+        own = replace(city, about=replace(city.about, groups=planned_for))
+        result = solve(own.instance, Rules(hours="85%"), stop=MaxIterations(5000), workers=2)
+        return MappedPlan(own, result, check=CheckSettings(groups=list(columns))).check
+
+    groups = check_of([])["groups"]
+    worst = min(groups, key=lambda name: groups[name]["gain_percent"])
+    assert groups[worst]["gain_percent"] < -0.5
+    protected = check_of([worst])
+    assert not is_worse_off(protected["groups"][worst]) and protected["gain_percent"] > 0
+
+
+def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
+    zones = town_zones_with(tmp_path / "zones.geojson", west=lambda number: 100 * (number == 10))
+    city = build_city(
+        **TOWN_FILES | {"zones": zones}, day=["06:00-09:00"], places=20, groups=["west"]
+    )
+    search = Search(PlanningProblem(DayEvaluator(city.instance), None), 1)
+    appraisal = search.appraisal
+    penalties = appraisal.penalties
+    slower = search.today.routed.copy()
+    slower[:, FIRST_GROUP_SUM] *= 1.01
+    candidate = replace(search.today, routed=slower)
+    assert penalties.names[penalties.excess(candidate) > 1e-6].tolist() == ["a group"]
+    assert (appraisal.value(search.today), appraisal.value(candidate)) == pytest.approx((0, -2))
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The planner's routing kernels against their plain twins."""
 
+from itertools import groupby
 from math import inf
 
 import numpy as np
@@ -27,6 +28,7 @@ POINTS = 6
 LINES = 5
 BATCHES = 2
 DESTINATIONS = 4
+GROUPS = 2
 seeds = st.integers(0, 10_000)
 
 
@@ -57,19 +59,23 @@ def as_minutes(lists):
 
 
 def plain_minutes(connections, late, access, egress, transfers, origin, leaving):
-    """Take the connections in turn, for one rider. Times are minutes after midnight."""
+    """Take the connections in turn, for one rider. Times are minutes after midnight.
+
+    Nobody changes between two connections that are timetabled to leave in the same minute.
+    """
     ready = {
         stop: leaving + minutes for (point, stop), minutes in access.items() if point == origin
     }
     alighted = {}
     aboard = set()
-    for departure, arrival, start, end, trip, line_direction in connections:
-        if ready.get(start, inf) <= departure + late[line_direction]:
-            aboard.add((line_direction // 2, trip))
-        if (line_direction // 2, trip) in aboard and end < STOPS:
-            alighted[end] = min(alighted.get(end, inf), arrival + late[line_direction])
-            for (_, stop), minutes in filter(lambda walk: walk[0][0] == end, transfers.items()):
-                ready[stop] = min(ready.get(stop, inf), alighted[end] + minutes)
+    for departure, rows in groupby(connections, lambda row: row[0]):
+        for _, arrival, start, end, trip, line_direction in rows:
+            if ready.get(start, inf) <= departure + late[line_direction]:
+                aboard.add((line_direction // 2, trip))
+            if (line_direction // 2, trip) in aboard and end < STOPS:
+                alighted[end] = min(alighted.get(end, inf), arrival + late[line_direction])
+        for (start, stop), minutes in transfers.items():
+            ready[stop] = min(ready.get(stop, inf), alighted.get(start, inf) + minutes)
     arrivals = np.full(POINTS, inf)
     for (point, stop), minutes in egress.items():
         arrivals[point] = min(arrivals[point], alighted.get(stop, inf) + minutes)
@@ -121,6 +127,7 @@ def random_batches(rng):
         trips=rng.random((BATCHES * DESTINATIONS, 16), np.float32),
         people=rng.random((BATCHES, 16), np.float32),
         opportunities=rng.random((BATCHES, DESTINATIONS), np.float32),
+        group_shares=rng.random((BATCHES * GROUPS, 16), np.float32),
         lateness=lateness,
     )
 
@@ -144,8 +151,8 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         np.zeros(6 * LINES, np.uint8),
     )
     labels = Labels(lists.access, lists.egress, lists.transfers, *working, np.zeros(200, np.uint32))
-    sums = np.zeros((BATCHES, 3))
-    worth = np.array([[-1.0, 0.5, 2.0]])
+    sums = np.zeros((BATCHES, batches.sum_count))
+    worth = np.array([[-1.0, 0.5, 2.0, -0.3, 0.7, 0.0, 1.5]])
     first_trip = 6 * np.arange(LINES, dtype=np.uint32)
     gain, routed = compare(
         labels, batches, np.arange(BATCHES), timetable, first_trip, worth, sums + 1, -inf, sums
@@ -165,7 +172,7 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
         pairs = slice(batch * DESTINATIONS, (batch + 1) * DESTINATIONS)
         taken = np.minimum(taken.reshape(8, 16, DESTINATIONS), batches.on_foot[pairs].T)
         within_reach = (
-            np.clip((67 - taken) / 30, 0, 1) @ batches.opportunities[batch] @ batches.people[batch]
+            np.clip((67 - taken) / 30, 0, 1) @ batches.opportunities[batch] * batches.people[batch]
         )
         trips = batches.trips[pairs].T
         expected = [
@@ -173,6 +180,8 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
             8 * (taken.min(axis=0) * trips).sum(),
             within_reach.sum(),
         ]
+        for shares in batches.group_shares[GROUPS * batch : GROUPS * (batch + 1)]:
+            expected += [(taken * trips * shares[:, None]).sum(), (within_reach * shares).sum()]
         assert sums[batch] == pytest.approx(expected, rel=1e-4)
     assert (gain, routed) == pytest.approx((((sums - 1) * worth).sum(), BATCHES))
 

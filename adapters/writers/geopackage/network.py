@@ -14,6 +14,7 @@ from ...city.city import City
 from ...common.geometry import WGS84
 from ...common.staging import staged
 from ...common.text import StrPath
+from ...comparison.check import can_check
 from ...plan.findings import warnings_of
 from ...plan.layers import MappedPlan
 from .layers import desire_lines
@@ -48,5 +49,7 @@ def draft_geopackage(plan: MappedPlan, path: Path) -> None:
         layers |= {"zones": plan.zones, "unserved_demand": plan.unserved}
     if city.instance.today:
         layers |= {"lines_today": plan.lines_today, "stops_lost": plan.stops_lost}
+    if can_check(city):
+        layers |= {"accessibility": plan.accessibility, "paratransit_area": plan.paratransit_area}
     notes = [*warnings_of(plan), *city.about.credits] or [city.about.name]
     write_layers(path, layers | {"notes": pd.DataFrame({"note": notes})}, "; ".join(plan.caveats))

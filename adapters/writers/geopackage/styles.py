@@ -7,7 +7,18 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
+from ...comparison.grid import change_classes
+from ...comparison.lines import CLASS_SLACK, FREQUENCY_CLASSES
+
 LANE_MM = 0.9
+MM_PER_PIXEL = 0.3
+LONGEST_HEADWAY_MINUTES = 1e4
+# By status: the colour of each part of the paratransit area, and what it is called.
+PARATRANSIT_PARTS = {
+    "kept": ("#c9ced6", "In the area today and in the plan"),
+    "lost": ("#b2182b", "Leaves the area"),
+    "gained": ("#2166ac", "Joins the area"),
+}
 # Minutes gained, from a loss in red to a gain in blue.
 GAIN_CLASSES = (
     (-1e6, -5, "#b2182b", "loses over 5 min"),
@@ -68,6 +79,22 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for low, high, colour, label in GAIN_CLASSES
             ]
             _classify(root, "graduatedSymbol", "gain_min", classes)
+        case "accessibility":
+            scale = change_classes(table.today_45_min.to_numpy(), table.people.to_numpy())
+            classes = [
+                (
+                    {"lower": str(low), "upper": str(high), "label": f"{label} within 45 minutes"},
+                    _fill(colour, outline_style="no"),
+                )
+                for low, high, colour, label in scale
+            ]
+            _classify(root, "graduatedSymbol", "change_45_min", classes)
+        case "paratransit_area":
+            classes = [
+                ({"value": status, "label": label}, _fill(colour))
+                for status, (colour, label) in PARATRANSIT_PARTS.items()
+            ]
+            _classify(root, "categorizedSymbol", "status", classes)
         case "zones":
             field = "cost_min" if "cost_min" in table else "trips_from"
             greens = ("#f7fcf5", "#d3eecd", "#98d594", "#4bb062", "#157f3b")
@@ -93,6 +120,23 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 "streets": _line("#cccccc", 0.15),
             }
             _classify(root, "singleSymbol", "", [({}, plain.get(name, _line("#1f78b4", 0.3)))])
+    return tostring(root, "unicode")
+
+
+def frequency_style() -> str:
+    """Write a style that colours lines by their shortest headway, with the most frequent on top."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology|Labeling")
+    classes = []
+    lower = 0.0
+    for place, own in enumerate(FREQUENCY_CLASSES):
+        upper = min(own.longest_minutes * (1 + CLASS_SLACK), LONGEST_HEADWAY_MINUTES)
+        symbol = _line(own.colour, own.width * MM_PER_PIXEL)
+        symbol[0].set("pass", str(len(FREQUENCY_CLASSES) - place))
+        classes.append(({"lower": str(lower), "upper": str(upper), "label": own.label}, symbol))
+        lower = upper
+    _classify(root, "graduatedSymbol", "headway_min", classes)
+    root[0].set("symbollevels", "1")
+    _label(root, "line")
     return tostring(root, "unicode")
 
 
@@ -146,8 +190,10 @@ def _marker(colour: str, size_mm: float) -> Element:
     )
 
 
-def _fill(colour: str) -> Element:
-    return _symbol("fill", "SimpleFill", color=colour, outline_color="#ffffff", outline_width=0.15)
+def _fill(colour: str, **options: object) -> Element:
+    return _symbol(
+        "fill", "SimpleFill", color=colour, outline_color="#ffffff", outline_width=0.15, **options
+    )
 
 
 def _classify(root: Element, kind: str, field: str, classes: Sequence[Class]) -> None:

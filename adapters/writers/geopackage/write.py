@@ -10,14 +10,16 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from ...common.gdal_paths import plain_target
-from .styles import style_of
+from .styles import frequency_style, style_of
 
+FREQUENCY_STYLE = "By frequency"
 # A layer with no rows has no shapes to tell its type by.
 _GEOMETRY_TYPES = {
     "Point": ("nodes", "places", "node_fit", "stops", "stops_lost", "unserved_demand"),
     "LineString": ("links", "streets", "patterns_today", "link_loads", "desire_lines"),
     "MultiLineString": ("lines", "lines_today"),
-    "MultiPolygon": ("zones",),
+    "Polygon": ("accessibility",),
+    "MultiPolygon": ("zones", "paratransit_area"),
 }
 
 
@@ -29,23 +31,29 @@ def write_layers(path: Path, layers: Mapping[str, pd.DataFrame], description: st
     kinds = {
         name: kind for kind, names in _GEOMETRY_TYPES.items() for name in names if name in layers
     }
+    named = [(name, name, style_of(name, layers[name])) for name in kinds]
+    named += [
+        (name, FREQUENCY_STYLE, frequency_style())
+        for name in kinds
+        if "headway_min" in layers[name]
+    ]
     styles = pd.DataFrame(
         {
             "f_table_catalog": "",
             "f_table_schema": "",
             "f_table_name": name,
             "f_geometry_column": "geom",
-            "styleName": name,
-            "styleQML": style_of(name, layers[name]),
+            "styleName": style_name,
+            "styleQML": style,
             "styleSLD": "",
-            "useAsDefault": True,
-            "description": "Default style",
+            "useAsDefault": style_name == name,
+            "description": "Default style" if style_name == name else style_name,
             "owner": "",
             "ui": "",
             # QGIS sorts by this, and finds no style without it.
             "update_time": pd.Timestamp.now("UTC").floor("s"),
         }
-        for name in kinds
+        for name, style_name, style in named
     )
     try:
         with plain_target(path) as target:

@@ -17,7 +17,6 @@ from ...city.timetable import Timetable, TripTimes
 from ...common.clock import DAY_SECONDS
 from ...common.text import readable
 from ...plan.layers import MappedPlan
-from ...plan.planned_timetable import planned_timetable
 
 MOST_COLUMNS = 7
 STEP_SECONDS = 300
@@ -81,9 +80,9 @@ def _sheet(timetable: Timetable, trips: pd.DataFrame, names: Mapping[str, str]) 
 
 def line_timetables(plan: MappedPlan) -> dict[str, list[dict[str, Any]]]:
     """Make, for each bus line, a timetable for each direction, as the exported feed runs it."""
-    timetable = planned_timetable(plan, plan.feed)
+    timetable = plan.exported
     days = {day.name: day.taken_from(timetable) for day in plan.city.about.days} or {"": timetable}
-    sheets = defaultdict(list)
+    sheets: dict[str, list[dict[str, Any]]] = defaultdict(list)
     for day_name, own in days.items():
         for name, of_line in _sheets_by_line(plan, own).items():
             sheets[name] += [sheet | {"day": day_name} for sheet in of_line]

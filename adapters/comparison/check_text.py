@@ -5,14 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ..readers.demand.join import JOBS_COLUMN
+from ..timetables.sample_points import SHARE_COLUMN
+
 Check = Mapping[str, Any]
 # A smaller change would be written as 0.0%.
 LEAST_PERCENT = 0.05
 
 
-def about(count: float) -> str:
-    """Write a count to three figures, which is more than a sample of points can tell."""
-    return f"{float(f'{count:.3g}'):,.0f}"
+def about(count: float, figures: int = 3) -> str:
+    """Write a count to a few figures. Three are more than a sample of points can tell."""
+    return f"{float(f'{count:.{figures}g}'):,.0f}"
+
+
+def opportunities_label(column: str) -> str:
+    """Say in plain words what a zone column of opportunities counts."""
+    return "jobs" if JOBS_COLUMN.fullmatch(column) else column.replace("_", " ")
+
+
+def group_label(column: str) -> str:
+    """Name a group for a reader, by its column."""
+    words = " ".join(SHARE_COLUMN.sub(" ", column).replace("_", " ").split()) or column
+    return words[0].upper() + words[1:]
 
 
 def time_change(percent: float) -> str:
@@ -41,7 +55,7 @@ def check_headline(check: Check) -> str:
         f"{time_change(check['gain_percent'])} than today (give or take "
         f"{check['gain_error_percent']:.1f} points): {check['minutes_plan']:.1f} minutes, against "
         f"{check['minutes_today']:.1f}. The average resident has {about(reach['plan'])} "
-        f"{check['opportunities'].replace('_', ' ')} within {reach['minutes']} minutes, against "
+        f"{opportunities_label(check['opportunities'])} within {reach['minutes']} minutes, against "
         f"{about(reach['today'])} ({change:+.1f}%)."
     ).replace("different than", "different from")
 
@@ -87,7 +101,7 @@ def check_cautions(check: Check) -> list[str]:
 
 def check_rows(check: Check) -> list[tuple[str, ...]]:
     """Lay out the figures as rows of a label, today's figure and the plan's."""
-    name = check["opportunities"].replace("_", " ").capitalize()
+    name = opportunities_label(check["opportunities"]).capitalize()
     rows: list[tuple[str, ...]] = []
     for group, own in {"": check, **check["groups"]}.items():
         who = f", {group}" if group else ""
@@ -106,14 +120,31 @@ def check_rows(check: Check) -> list[tuple[str, ...]]:
     return [*rows, ("Waiting at transfers, min a trip", *waits)]
 
 
-def group_warnings(check: Check) -> list[str]:
-    def reach(own: Check) -> str:
-        return f"{reach_change_percent(own, 1):+.1f}%"
+def is_worse_off(group: Check) -> bool:
+    """Say whether a group has slower trips than today, or less within an hour."""
+    return min(group["gain_percent"], reach_change_percent(group)) < -LEAST_PERCENT
 
-    return [
-        f"The group {group} fares worse than everyone: its trips are "
-        f"{time_change(own['gain_percent'])} (everyone's: {time_change(check['gain_percent'])}), "
-        f"and what it can reach in 45 minutes changes by {reach(own)} (everyone: {reach(check)})."
-        for group, own in check["groups"].items()
-        if own["fares_worse"]
-    ]
+
+def group_warnings(check: Check) -> list[str]:
+    """Name each group that is worse off than today, or that gains less than everyone."""
+
+    def reach(own: Check, place: int) -> str:
+        return f"{reach_change_percent(own, place):+.1f}%"
+
+    warnings = []
+    for group, own in check["groups"].items():
+        if is_worse_off(own):
+            verdict = "is worse off than today"
+            place = -1
+        elif own["fares_worse"]:
+            verdict = "fares worse than everyone"
+            place = 1
+        else:
+            continue
+        warnings.append(
+            f"The group {group} {verdict}: its trips are {time_change(own['gain_percent'])} "
+            f"(everyone's: {time_change(check['gain_percent'])}), and what it can reach in "
+            f"{own['reach'][place]['minutes']} minutes changes by {reach(own, place)} (everyone: "
+            f"{reach(check, place)})."
+        )
+    return warnings

@@ -10,20 +10,27 @@ span of departure times, origin and destination.
 from __future__ import annotations
 
 import logging
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gtfs_utndp.arrays import Flags, Floats
+from gtfs_utndp.arrays import Flags, Floats, Ints
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.routing.useful_walks import WalkLists
 
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.clock import Window, format_window
-from ..timetables.sample_points import PointSample, evaluation_points, opportunities_of
+from ..timetables.sample_points import (
+    PointSample,
+    evaluation_points,
+    opportunities_of,
+    people_in_group,
+    share_of_people,
+)
 from ..timetables.travel_times import TimetableRouter, TravelTimes, gain_and_error
 
 REACH_MINUTES = (30, 45, 60)
@@ -34,19 +41,21 @@ NOTABLE_MINUTES = 10
 # A group fares worse if it saves this many points less time than everyone, or gains this share less
 # in 45 minutes.
 WORSE_TIME_POINTS, WORSE_ACCESS_SHARE = 0.1, 0.01
-_SHARE = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
+
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class CheckSettings:
-    """The zone columns that the evaluation counts.
+    """The zone columns that the evaluation counts, and the agency's thresholds.
 
-    By default they are those named when the city was built.
+    By default the columns are those named when the city was built.
     """
 
     opportunities: str | None = None
     groups: Sequence[str] = ()
+    equity_threshold_points: float = 10.0
+    major_change_percent: float = 25.0
 
 
 def can_check(city: City) -> bool:
@@ -65,18 +74,8 @@ def zone_counts(
     city: City, settings: CheckSettings
 ) -> tuple[str, Floats, Floats, dict[str, Floats]]:
     """Name the opportunities, and count them, the people and each group by zone."""
-    people = city.people
-    groups: dict[str, Floats] = {}
-    for group in settings.groups or city.about.groups:
-        values = city.zone_column(group)
-        if _SHARE.search(group):
-            whole = 100 if values.max() > 1 else 1
-            groups[group] = people * values / whole
-        else:
-            groups[group] = values
-        if not groups[group].any():
-            raise InputError(f"The group '{group}' has nobody in any zone.")
-    return *opportunities_of(city, settings.opportunities), people, groups
+    groups = {name: people_in_group(city, name) for name in settings.groups or city.about.groups}
+    return *opportunities_of(city, settings.opportunities), city.people, groups
 
 
 def _spans(city: City, points: PointSample, window: Window | None) -> tuple[list[Window], Floats]:
@@ -129,13 +128,47 @@ class TimetableCheck:
         # The points must not depend on what is asked, or the headline would.
         usual_opportunities = zone_counts(city, CheckSettings())[1]
         self.points = evaluation_points(city, [self.people, usual_opportunities], seed)
-        logger.info("Routing between %d points over today's timetable", len(self.points.points))
+
         self.spans, self.matrices = _spans(city, self.points, window)
         self.trips = self.matrices.mean(axis=0)
         self.main = slice(None if city.periods else 1)
         """The spans that the headline is for."""
-        self.router = TimetableRouter(self.points, [one.stops for one in (city.timetable, *others)])
-        self.today, self.waits_today = self.router.route(city.timetable, self.spans, self.trips)
+        self.timetables = [city.timetable, *others]
+
+    @cached_property
+    def router(self) -> TimetableRouter:
+        return TimetableRouter(self.points, [one.stops for one in self.timetables])
+
+    @cached_property
+    def _routed_today(self) -> tuple[TravelTimes, Floats]:
+        logger.info("Routing between %d points over today's timetable", len(self.points.points))
+        return self.router.route(self.timetables[0], self.spans, self.trips)
+
+    @property
+    def today(self) -> TravelTimes:
+        return self._routed_today[0]
+
+    def counted_seconds(self, part: slice) -> Floats:
+        """Give the seconds for which each of some spans counts in a mean over time."""
+        times_counted = self.city.about.times_counted
+        return np.array([(span[1] - span[0]) * times_counted(span) for span in self.spans[part]])
+
+    def mean_reach(
+        self, router: TimetableRouter, timetable: Timetable, walks: WalkLists, origins: Ints
+    ) -> Floats:
+        """Count, by origin and limit of time, the opportunities within reach in the mean hour."""
+        opportunities = self.points.weights(self.opportunities)
+        counts = router.opportunities_within(
+            timetable, walks, self.spans[self.main], opportunities, REACH_MINUTES, origins
+        )
+        return np.asarray(np.average(counts, axis=0, weights=self.counted_seconds(self.main)))
+
+    def residents_reach(self, timetable: Timetable) -> Floats:
+        """Give any timetable's `reach` alone, which is several times quicker than `figures`."""
+        router = TimetableRouter(self.points, [timetable.stops])
+        origins = np.arange(len(self.points.points))
+        reach = self.mean_reach(router, timetable, router.useful_walks(timetable), origins)
+        return np.asarray(np.average(reach, axis=0, weights=self.points.weights(self.people)))
 
     def figures(self, other: Timetable) -> dict[str, Any]:
         """Route one of the other timetables, and give the figures that `compare --json` prints."""
@@ -149,12 +182,13 @@ class TimetableCheck:
             slice(index, index + 1) for index in range(len(self.spans) if city.periods else 0)
         ]
         trip_count = self.trips[main].sum() or 1
+        waits_today = self._routed_today[1]
         days = [self._of_people(plan, part) | {"day": name} for name, part in self._days().items()]
         return everyone | {
             "later": self._gains(plan, slice(1, None), self.trips) if has_later else None,
             "periods": [self._gains(plan, part, self.trips) for part in periods],
             **({"days": days} if city.about.days else {}),
-            "transfer_wait_minutes_today": float(self.waits_today[main].sum() / trip_count),
+            "transfer_wait_minutes_today": float(waits_today[main].sum() / trip_count),
             "transfer_wait_minutes_plan": float(waits[main].sum() / trip_count),
             "gain_by_matrix_percent": [
                 _gain_percent(self.today.mean[main], plan.mean[main], own[main])
@@ -194,11 +228,8 @@ class TimetableCheck:
         count = self.groups[group] if group else self.people
         trips = self.trips
         if group:
-            shares = np.minimum(count / np.where(self.people > 0, self.people, np.inf), 1)
-            trips = trips * shares[points.zone, None]
-        times_counted = self.city.about.times_counted
-        seconds = [(span[1] - span[0]) * times_counted(span) for span in self.spans[part]]
-        weights = np.outer(seconds, points.weights(count))
+            trips = trips * share_of_people(self.city, count)[points.zone, None]
+        weights = np.outer(self.counted_seconds(part), points.weights(count))
         reach = _accessibility(
             self.today[part], plan[part], weights, points.weights(self.opportunities)
         )

@@ -1,0 +1,102 @@
+"""A city as it would be with another feed as its service, in which to draw and score it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from scipy.spatial import cKDTree
+
+from ..city.city import City
+from ..city.city_tables import TodayLine
+from ..city.tables import Stops
+from ..city.timetable import Timetable
+from ..common.text import ids_apart
+from ..readers.gtfs.service import FeedService
+from .networks import SAME_STOP_METRES, FeedScenario, lines_on_nodes
+from .today import describe_lines
+
+
+def city_with_feed(city: City, scenario: FeedScenario) -> City:
+    """Put a feed's lines and trips in place of today's, on the same nodes and with the same demand.
+
+    The city keeps its stops, and gains those of the feed's that it lacks.
+    """
+    service = _with_city_stop_ids(city, scenario.service)
+    traced = lines_on_nodes(city, service, scenario.name)
+    lines = [replace(line, timetabled=bool(city.periods)) for line in traced.lines]
+    new_stops = traced.stops[~traced.stops.index.isin(city.stops.stop_id)]
+    stops = city.stops + Stops.of(
+        new_stops.assign(
+            stop_id=new_stops.index,
+            node_id=np.append(city.nodes.node_id, "")[new_stops.node.to_numpy(int)],
+            is_new=True,
+            geometry=shapely.points(new_stops[["x", "y"]].to_numpy(float)),
+        )
+    )
+    own_lines = describe_lines(service, traced.placed_patterns, lines)
+    trains, train_lines = _todays_trains(city, scenario, service.timetable, own_lines)
+    return replace(
+        city,
+        stops=stops,
+        lines_today=(*own_lines, *train_lines),
+        timetable=service.timetable + trains,
+        feeds=(),
+    )
+
+
+def _with_city_stop_ids(city: City, service: FeedService) -> FeedService:
+    """Give each of a feed's stops the id of today's stop at that place, or one that is unused."""
+    assert city.timetable is not None
+    today = city.timetable.stops
+    own = service.timetable.stops
+    today_m, own_m = (
+        city.plane.metres(np.column_stack([one.lon, one.lat])) for one in (today, own)
+    )
+    pairs = cKDTree(own_m).sparse_distance_matrix(
+        cKDTree(today_m), SAME_STOP_METRES, output_type="ndarray"
+    )
+    own_ids = own.stop_id[pairs["i"]]
+    today_ids = today.stop_id[pairs["j"]]
+    new_ids: dict[str, str] = {}
+    taken = set()
+    # Stops that have the same id are paired first, and then the nearest.
+    for pair in np.lexsort((pairs["v"], own_ids != today_ids)):
+        if own_ids[pair] not in new_ids and today_ids[pair] not in taken:
+            new_ids[own_ids[pair]] = today_ids[pair]
+            taken.add(today_ids[pair])
+    unpaired = set(own.stop_id).difference(new_ids)
+    new_ids |= ids_apart(unpaired, {*today.stop_id, *city.stops.stop_id}, "feed:")
+    return replace(
+        service,
+        stops=service.stops.rename(index=new_ids),
+        timetable=service.timetable.renamed({"stop_id": new_ids}),
+        patterns=[
+            replace(one, stop_ids=tuple(new_ids.get(old, old) for old in one.stop_ids))
+            for one in service.patterns
+        ],
+    )
+
+
+def _todays_trains(
+    city: City, scenario: FeedScenario, timetable: Timetable, lines: tuple[TodayLine, ...]
+) -> tuple[Timetable, list[TodayLine]]:
+    """Give the trips and the lines of today's that run beside a feed, with ids and names apart."""
+    today = city.timetable
+    assert today is not None
+    trains = today.only(today.departures[today.runs_on(scenario.staying)])
+    route_ids = ids_apart(trains.ids("route_id"), timetable.ids("route_id"), "today:")
+    trains = trains.apart_from(timetable, "today:", ("route_id", "trip_id", "shape_id"))
+    staying = [own for own in city.lines_today if own.route_id in scenario.staying]
+    names = ids_apart(
+        (own.line.name for own in staying), {own.line.name for own in lines}, "today:"
+    )
+    return trains, [
+        replace(
+            own,
+            route_id=route_ids.get(own.route_id, own.route_id),
+            line=replace(own.line, name=names.get(own.line.name, own.line.name)),
+        )
+        for own in staying
+    ]

@@ -1,0 +1,185 @@
+// A map with the city's streets and their names, on which the other scripts draw.
+
+const LABEL_GAP_PIXELS = 5;
+const MARK_PIXELS = 7;
+// The same name is not written again within this distance.
+const REPEAT_PIXELS = 300;
+// Of each square of this size, a map has about one name of a street or place.
+const PIXELS_PER_NAME = 105;
+
+const ground = data.ground.map(decodePoints);
+const placeNames = data.placeNames.map(([text, latitude, longitude, angle]) => ({
+  text,
+  point: [latitude, longitude],
+  angle,
+}));
+const wholeNetwork = L.latLngBounds(data.bounds);
+
+const pathOf = remembered((number) => {
+  const points = decodePoints(data.patterns[number].path);
+  const steps = points.map((point, place) => metresBetween(point, points[Math.max(place - 1, 0)]));
+  let metres = 0;
+  return { points, along: steps.map((step) => (metres += step)) };
+});
+
+/** Give a pattern's path from one of its stops to a later one. */
+function pathBetween(number, first, last) {
+  const { points, along } = pathOf(number);
+  const stopMetres = data.patterns[number].metres;
+  const scale = along.at(-1) / (stopMetres.at(-1) || 1);
+  const start = stopMetres[first] * scale;
+  const end = stopMetres[last] * scale;
+  const pointAt = (metres) => {
+    const after = Math.min(d3.bisectRight(along, metres), points.length - 1);
+    const share = (metres - along[after - 1]) / (along[after] - along[after - 1] || 1);
+    return d3.interpolateArray(points[after - 1], points[after])(share);
+  };
+  const inner = points.slice(d3.bisectRight(along, start), d3.bisectLeft(along, end));
+  return [pointAt(start), ...inner, pointAt(end)];
+}
+
+class BaseMap {
+  constructor(id) {
+    this.map = L.map(id, {
+      preferCanvas: true,
+      zoomSnap: 0.1,
+      zoomAnimation: false,
+      scrollWheelZoom: false,
+      // On a phone one finger scrolls the page, and two move the map.
+      dragging: !L.Browser.mobile,
+    });
+    this.map.attributionControl.setPrefix(false);
+    if (data.attribution) this.map.attributionControl.addAttribution(data.attribution);
+    L.control.scale().addTo(this.map);
+    this.fit(wholeNetwork);
+    // A map shows its focus, and its middle, only to those who use the keyboard.
+    this.map.on("keyup", () => this.map.getContainer().classList.add("by-keyboard"));
+    // The wheel scrolls the page until a map is clicked.
+    this.map.once("click", () => this.map.scrollWheelZoom.enable());
+    L.polyline(ground, { color: "#d0d4da", weight: 1, interactive: false }).addTo(this.map);
+    this.layer = L.layerGroup().addTo(this.map);
+    this.badges = [];
+    this.marks = [];
+    this.canvas = this.map.getContainer().appendChild(element("canvas"));
+    this.canvas.className = "labels";
+    this.map.on("move resize", () => this.drawLabels());
+    this.drawLabels();
+    if (data.tiles) this.offerTiles();
+  }
+
+  offerTiles() {
+    const tiles = L.tileLayer(data.tiles, { opacity: 0.6, maxZoom: 19 });
+    byId("show-basemap").addEventListener("change", ({ target }) => {
+      if (target.checked) tiles.addTo(this.map);
+      else tiles.remove();
+    });
+  }
+
+  fit(bounds) {
+    this.map.fitBounds(bounds, { padding: [16, 16], maxZoom: 16, animate: false });
+  }
+
+  /** Name some lines. Each badge has a text, a point and a colour, and earlier ones win a clash. */
+  setBadges(badges) {
+    this.badges = badges;
+    this.drawLabels();
+  }
+
+  /** Take off all that was drawn on the streets. */
+  clear() {
+    this.layer.clearLayers();
+    this.marks = [];
+    this.badges = [];
+  }
+
+  /** Mark a point with a dot, which the labels keep clear of when they are next drawn. */
+  mark(point, fillColor) {
+    const style = { radius: MARK_PIXELS, fillColor, fillOpacity: 1, color: "#fff", weight: 2, interactive: false };
+    L.circleMarker(point, style).addTo(this.layer);
+    this.marks.push(point);
+  }
+
+  drawLabels() {
+    const size = this.map.getSize();
+    this.canvas.width = size.x * devicePixelRatio;
+    this.canvas.height = size.y * devicePixelRatio;
+    const pen = this.canvas.getContext("2d");
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.textAlign = "center";
+    pen.textBaseline = "middle";
+    const placed = this.marks.map((point) => ({
+      ...this.map.latLngToContainerPoint(point),
+      across: MARK_PIXELS,
+      down: MARK_PIXELS,
+    }));
+    const findRoom = ({ text, point, angle = 0 }) => {
+      const { x, y } = this.map.latLngToContainerPoint(point);
+      if (x < 0 || y < 0 || x > size.x || y > size.y) return null;
+      const length = pen.measureText(text).width / 2;
+      const across = length * Math.abs(Math.cos(angle)) + LABEL_GAP_PIXELS;
+      const down = length * Math.abs(Math.sin(angle)) + LABEL_GAP_PIXELS + 3;
+      if (x < across || y < down || x + across > size.x || y + down > size.y) return null;
+      const clashes = (other) =>
+        (Math.abs(other.x - x) < other.across + across && Math.abs(other.y - y) < other.down + down) ||
+        (other.text === text && Math.hypot(other.x - x, other.y - y) < REPEAT_PIXELS);
+      if (placed.some(clashes)) return null;
+      placed.push({ text, x, y, across, down });
+      return placed.at(-1);
+    };
+
+    pen.font = "bold 11px system-ui, sans-serif";
+    for (const badge of this.badges) {
+      const room = findRoom(badge);
+      if (room) drawBadge(pen, room, badge.colour);
+    }
+    pen.font = "11px system-ui, sans-serif";
+    const most = placed.length + (size.x * size.y) / PIXELS_PER_NAME ** 2;
+    for (const name of placeNames) {
+      if (placed.length >= most) break;
+      const room = findRoom(name);
+      if (room) drawName(pen, room, name.angle);
+    }
+    this.labelsShown = placed.map((label) => label.text);
+  }
+}
+
+function drawBadge(pen, { text, x, y, across }, colour) {
+  const box = [x - across + 2, y - 7.5, 2 * across - 4, 14];
+  pen.fillStyle = "#fff";
+  pen.fillRect(...box);
+  pen.strokeStyle = colour;
+  pen.lineWidth = 1.5;
+  pen.strokeRect(...box);
+  pen.fillStyle = "#1c2430";
+  pen.fillText(text, x, y);
+}
+
+function drawName(pen, { text, x, y }, angle) {
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(-angle);
+  pen.lineWidth = 3;
+  pen.lineJoin = "round";
+  pen.strokeStyle = "#ffffffdd";
+  pen.strokeText(text, 0, 0);
+  pen.fillStyle = "#3d4654";
+  pen.fillText(text, 0, 0);
+  pen.restore();
+}
+
+/** Make the maps of some ids that are on the page, and keep them on the same view. */
+function mapsSideBySide(...ids) {
+  const views = ids.filter(byId).map((id) => new BaseMap(id));
+  let isFollowing = false;
+  for (const { map: leader } of views) {
+    leader.on("move", () => {
+      if (isFollowing) return;
+      isFollowing = true;
+      for (const { map } of views) {
+        if (map !== leader) map.setView(leader.getCenter(), leader.getZoom(), { animate: false });
+      }
+      isFollowing = false;
+    });
+  }
+  return views;
+}

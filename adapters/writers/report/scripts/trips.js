@@ -1,0 +1,222 @@
+// A rider's own place and trip: where one can get to, and how, today and under the plan.
+
+const BANDS = [[60, "#cfe1f2"], [45, "#8fc1e0"], [30, "#4a97c9"], [15, "#15599e"]];
+// Times are worked out a little beyond the last band, so that its edge is smooth.
+const FURTHEST_MINUTES = 68;
+// A cell that has no street is filled in from those round it, if there are so many.
+const LEAST_NEIGHBOURS = 5;
+
+const tripViews = mapsSideBySide("map-trip-today", "map-trip");
+const ends = { from: null, to: null };
+// This is the larger part of the data, so it is read once the page has been drawn.
+const routingReady = new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
+  .then(() => unpack("routing-data"))
+  .then(prepareRouting);
+
+function prepareRouting(routing) {
+  const walker = new Walker(routing.footways);
+  const place = (point) => walker.place(point);
+  return {
+    ...routing,
+    walker,
+    routerOf: remembered((number) => new Router(routing.networks[number], routing.longestSeconds)),
+    stopPlaces: stops.map((stop) => place(stop.point)),
+    // The evaluation's sample points, which hold the opportunities, and then the grid's cells.
+    destinations: decodePoints(routing.destinations).map(place),
+    egress: walkLists(routing.egress),
+  };
+}
+
+/** Give the chosen time on the timetable's clock, and the span of departure times nearest to it. */
+function chosenTime(routing) {
+  const day = Number(byId("trip-day")?.value ?? 0);
+  const spans = routing.spans.filter((span) => span.day === day);
+  const [hours, minutes] = (byId("trip-time").value || byId("trip-time").defaultValue).split(":");
+  let leaving = day * routing.daySeconds + 3600 * hours + 60 * minutes;
+  const gapAt = (time, span) => Math.max(span.start - time, time - span.end + 1, 0);
+  const gapToDay = (time) => d3.min(spans, (span) => gapAt(time, span));
+  // The small hours belong to the service day before.
+  if (gapToDay(leaving + 24 * 3600) < gapToDay(leaving)) leaving += 24 * 3600;
+  return { leaving, span: spans[d3.scan(spans.map((span) => gapAt(leaving, span)))] };
+}
+
+/** Draw contours through the cells' minutes. */
+function drawBands(view, minutes) {
+  const reached = d3.range(minutes.length).filter((cell) => minutes[cell] < FURTHEST_MINUTES);
+  if (!reached.length) return;
+  const [left, right] = d3.extent(reached, (cell) => columns[cell]);
+  const [bottom, top] = d3.extent(reached, (cell) => rows[cell]);
+  const width = right - left + 3;
+  const height = top - bottom + 3;
+  const known = new Float64Array(width * height).fill(NaN);
+  minutes.forEach((own, cell) => {
+    const across = columns[cell] - left + 1;
+    const up = rows[cell] - bottom + 1;
+    if (across >= 0 && across < width && up >= 0 && up < height) known[up * width + across] = own;
+  });
+  const around = [-width - 1, -width, 1 - width, -1, 1, width - 1, width, width + 1];
+  const filled = known.map((own, place) => {
+    if (!Number.isNaN(own)) return own;
+    const neighbours = around.map((step) => known[place + step]).filter(Number.isFinite);
+    return neighbours.length >= LEAST_NEIGHBOURS ? d3.mean(neighbours) : FURTHEST_MINUTES;
+  });
+  // A contour holds the values above its level, so the minutes go in as negative numbers.
+  const negative = filled.map((own) => -own);
+  for (const [band, fillColor] of BANDS) {
+    const { coordinates } = d3.contours().size([width, height]).contour(negative, -band);
+    const toPoint = ([across, up]) => cornerOf(left - 1 + across, bottom - 1 + up);
+    const polygons = coordinates.map((rings) => rings.map((ring) => ring.map(toPoint)));
+    L.polygon(polygons, { stroke: false, fillColor, fillOpacity: 0.7, interactive: false }).addTo(view.layer);
+  }
+}
+
+/** Find the middle one of the minutes to every destination. Only a new start or span changes it. */
+function medianMinutes(routing, number, span) {
+  const key = `${number} ${span.start}`;
+  ends.from.medians[key] ??= routing
+    .routerOf(number)
+    .secondsInSpan(span, ends.from.toStops, routing.egress, ends.from.onFoot, 60 * FURTHEST_MINUTES)
+    .map((seconds) => seconds.sort()[seconds.length >> 1] / 60);
+  return ends.from.medians[key];
+}
+
+function showReach(routing, span) {
+  const { opportunities } = routing;
+  const counts = shownNumbers().map((number, place) => {
+    const minutes = medianMinutes(routing, number, span);
+    if (!ends.to) drawBands(tripViews[place], minutes.slice(opportunities.length));
+    const within = (limit) => d3.sum(opportunities, (count, point) => (minutes[point] <= limit ? count : 0));
+    return routing.reachMinutes.map(within);
+  });
+  const rounded = (count) => figure(Number(count.toPrecision(3)), 0);
+  const rowOf = (limit, place) => tableRow(`${limit} min`, ...counts.map((own) => rounded(own[place])));
+  byId("reach").tBodies[0].replaceChildren(...routing.reachMinutes.map(rowOf));
+  byId("reach-span").textContent = span.name;
+}
+
+const wholeMinutes = (seconds) => `${Math.max(Math.round(seconds / 60), 1)} min`;
+
+/** Put a leg in words. A change at one stop needs none. */
+function describeLeg(leg) {
+  const to = leg.to === null ? "where you are going" : stops[leg.to].name;
+  if (!leg.timing) return leg.seconds ? `Walk ${wholeMinutes(leg.seconds)} to ${to}.` : "";
+  const waitSeconds = leg.starts - leg.before.ends;
+  const board = waitSeconds >= 30 ? `Wait ${wholeMinutes(waitSeconds)}, and take` : "Take";
+  const ride = `for ${wholeMinutes(leg.ends - leg.starts)}, to ${to}`;
+  return `${board} line ${leg.timing.line} at ${clock(leg.starts / 60)} ${ride}.`;
+}
+
+function drawJourney(view, legs) {
+  const badges = [];
+  let from = ends.from.point;
+  for (const leg of legs) {
+    const to = leg.to === null ? ends.to.point : stops[leg.to].point;
+    if (leg.timing) {
+      const path = pathBetween(leg.timing.pattern, leg.first, leg.last);
+      const colour = badges.length % 2 ? "#d95f02" : BLUE;
+      L.polyline(path, { color: colour, weight: 5, interactive: false }).addTo(view.layer);
+      const middle = stops[leg.timing.stops[(leg.first + leg.last) >> 1]];
+      badges.push({ text: leg.timing.line, point: middle.point, colour });
+    } else {
+      const style = { color: "#1c2430", weight: 3, dashArray: "1 6", interactive: false };
+      L.polyline([from, to], style).addTo(view.layer);
+    }
+    from = to;
+  }
+  view.setBadges(badges);
+}
+
+function showJourneys(routing, leaving, span) {
+  const { from, to } = ends;
+  const onFoot = routing.walker.secondsBetween(from.place, [to.place]);
+  const near = d3.range(stops.length).filter((stop) => to.toStops[stop] < NEVER);
+  const egress = walkLists({ counts: [near.length], ends: near, seconds: near.map((stop) => to.toStops[stop]) });
+  const columns = shownNumbers().map((number, place) => {
+    const router = routing.routerOf(number);
+    const legs = router.journey(from.toStops, to.toStops, onFoot[0], leaving);
+    const [inSpan] = router.secondsInSpan(span, from.toStops, egress, onFoot, routing.longestSeconds);
+    const longest = wholeMinutes(routing.longestSeconds);
+    const isNeverMade = d3.min(inSpan) >= routing.longestSeconds;
+    const usual = isNeverMade ? `Over ${longest}` : `${figure(d3.mean(inSpan) / 60)} min`;
+    if (!legs) return [`Over ${longest}`, "–", "–", "No trip was found.", usual];
+    drawJourney(tripViews[place], legs);
+    const steps = legs.map(describeLeg).filter(Boolean);
+    const { ends: arrives, walked } = legs.at(-1);
+    return [
+      `${wholeMinutes(arrives - leaving)}, arriving at ${clock(Math.round(arrives / 60))}`,
+      String(Math.max(legs.filter((leg) => leg.timing).length - 1, 0)),
+      wholeMinutes(walked),
+      element("ol", ...steps.map((step) => element("li", step))),
+      usual,
+    ];
+  });
+  const headings = [`Setting out at ${clock(leaving / 60)}`, "Transfers", "Walking", "The way", `On average, ${span.name}`];
+  const rowOf = (heading, place) => tableRow(heading, ...columns.map((column) => column[place]));
+  byId("journeys").tBodies[0].replaceChildren(...headings.map(rowOf));
+}
+
+async function showTrip() {
+  const routing = await routingReady;
+  const { leaving, span } = chosenTime(routing);
+  for (const end of Object.values(ends).filter((one) => one && !one.place)) {
+    end.place = routing.walker.place(end.point);
+    end.toStops = routing.walker.secondsBetween(end.place, routing.stopPlaces);
+    end.onFoot = routing.walker.secondsBetween(end.place, routing.destinations);
+  }
+  for (const view of tripViews) view.clear();
+  if (ends.from) showReach(routing, span);
+  if (ends.from && ends.to) showJourneys(routing, leaving, span);
+  for (const view of tripViews) {
+    if (ends.from) view.mark(ends.from.point, "#1c2430");
+    if (ends.to) view.mark(ends.to.point, RED);
+    view.drawLabels();
+  }
+  byId("reach").hidden = !ends.from;
+  byId("band-key").hidden = !ends.from || Boolean(ends.to);
+  byId("journeys").hidden = !(ends.from && ends.to);
+}
+
+function setEnd(name, point) {
+  ends[name] = point && { point, medians: {} };
+  byId(ends.from ? "click-sets-to" : "click-sets-from").checked = true;
+  return showTrip();
+}
+
+function setEndOnMap({ lat, lng }) {
+  const name = byId("click-sets-from").checked ? "from" : "to";
+  const nearest = stops[d3.scan(stops.map((stop) => metresBetween(stop.point, [lat, lng])))];
+  byId(`trip-${name}`).value = `Near ${nearest.name}`;
+  byId("trip-note").textContent = "";
+  setEnd(name, [lat, lng]);
+}
+
+for (const { map } of tripViews) {
+  map.on("click", ({ latlng }) => setEndOnMap(latlng));
+  map.on("keypress", ({ originalEvent }) => {
+    const isOnMap = originalEvent.target === map.getContainer();
+    if (isOnMap && originalEvent.key === "Enter") setEndOnMap(map.getCenter());
+  });
+}
+for (const name of ["from", "to"]) {
+  byId(`trip-${name}`).addEventListener("change", ({ target }) => {
+    const [stop] = stopsCalled(target.value);
+    const isUnknown = target.value.trim() && !stop;
+    byId("trip-note").textContent = isUnknown ? `No stop is called “${target.value}”.` : "";
+    if (stop) target.value = stop.name;
+    setEnd(name, stop?.point);
+  });
+}
+byId("trip-clear").addEventListener("click", () => {
+  ends.to = null;
+  byId("trip-from").value = "";
+  byId("trip-to").value = "";
+  setEnd("from", null);
+});
+for (const [minutes, colour] of [...BANDS].reverse()) {
+  const swatch = element("span");
+  swatch.className = "swatch";
+  swatch.style.background = colour;
+  byId("band-key").append(element("li", swatch, `Within ${minutes} minutes`));
+}
+whenChanged(["trip-day", "trip-time"], showTrip);
+routingReady.then(() => (document.body.dataset.routing = "ready"));
