@@ -28,7 +28,7 @@ from .residents import Homes
 
 CELLS_PER_NODE = 12
 FEWEST_CELLS = 800
-MOST_CELLS = 8000
+MOST_CELLS = 5000
 SMALLEST_CELL_METRES = 100
 CELL_STEP_METRES = 50
 # The area is first measured with cells of this size.

@@ -137,8 +137,12 @@ class ScheduledLine:
         mean = float(gaps_minutes.mean())
         return Frequency(count, median if abs(median - mean) <= NOTICED_SHARE * mean else mean)
 
-    def sections(self, period: int) -> list[Section]:
-        """Cut the patterns that run in a period by how often they do, so that a branch shows."""
+    @cached_property
+    def sections(self) -> list[list[Section]]:
+        """By period: the patterns that run, cut by how often they do, so that a branch shows."""
+        return [self._sections(period) for period in range(len(self.period_minutes))]
+
+    def _sections(self, period: int) -> list[Section]:
         frequency = self.frequencies[period]
         if frequency is None:
             return []

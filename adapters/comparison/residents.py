@@ -56,7 +56,7 @@ class Homes:
         for period in range(period_count):
             by_class: list[list[Floats]] = [[np.zeros((0, 2))] for _ in FREQUENCY_CLASSES]
             for line in network.lines.values():
-                for section in line.sections(period):
+                for section in line.sections[period]:
                     pattern = line.patterns[section.pattern]
                     own = slice(section.first, section.last)
                     for stops in by_class[section.frequency_class :]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..arrays import Floats
 from ..routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
 from .candidate import Candidate
 from .headway_model import RIDERS
@@ -17,11 +18,14 @@ from .sampling import Sampler
 class Appraisal:
     """The objective and the constraints, against today's figures."""
 
-    def __init__(self, today: Candidate, sampler: Sampler, walks: CityWalks) -> None:
+    def __init__(
+        self, today: Candidate, sampler: Sampler, walks: CityWalks, plain_cut: Floats | None
+    ) -> None:
         self.today = today
         self.sampler = sampler
         self.walks = walks
-        self.penalties = Penalties(today)
+        self.plain_cut = plain_cut
+        self.penalties = Penalties(today, plain_cut)
         self.weights = WEIGHTS[today.problem.model.objective]
         self.change_unit = change_unit(today.problem)
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
@@ -29,9 +33,11 @@ class Appraisal:
             float(today.problem.day.counted_hours @ today.modelled[:, RIDERS]) or 1.0
         )
 
-    def __reduce__(self) -> tuple[type[Appraisal], tuple[Candidate, Sampler, CityWalks]]:
+    def __reduce__(
+        self,
+    ) -> tuple[type[Appraisal], tuple[Candidate, Sampler, CityWalks, Floats | None]]:
         """The constraints hold functions, so another machine lists them again."""
-        return Appraisal, (self.today, self.sampler, self.walks)
+        return Appraisal, (self.today, self.sampler, self.walks, self.plain_cut)
 
     def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
         """Give the riders' time saved, and the gain in opportunities within reach."""

@@ -49,6 +49,10 @@ PERIOD_SLACK_PERCENT = 0.25
 # Each type of day has at least this share of a week's gain. A bound of no loss at all would let the
 # search move hours away from a day until it stood at the very edge.
 LEAST_SHARE_OF_GAIN = 1 / 3
+# A cut loses at most this share of what lengthening every headway alike would. The tolerance is
+# narrow, so that the other defaults give way first.
+MOST_SHARE_OF_PLAIN_LOSS = 0.75
+PLAIN_CUT_TOLERANCE_PERCENT = 0.05
 
 
 @dataclass(frozen=True)
@@ -79,14 +83,19 @@ class Constraint:
     """It is meant to be used up, so it has a price from the start."""
 
 
-def constraints_for(today: Candidate) -> list[Constraint]:
-    """List the constraints that apply, given today's network with all its figures measured."""
+def constraints_for(today: Candidate, plain_cut: Floats | None = None) -> list[Constraint]:
+    """List the constraints that apply, given today's network with all its figures measured.
+
+    Under a cut, `plain_cut` has the routed sums of lengthening every headway alike.
+    """
     table = [*_on_cost(today), *_on_fleet(today), *_on_lines(today), *_on_riders(today)]
     table = [constraint for constraint in table if np.isfinite(constraint.bound).any()]
     if all(
         np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
     ):
         table += [*_no_worse_than(today), *_fair_to_each_day(today), *_no_group_worse(today)]
+    if plain_cut is not None:
+        table.append(_better_than(plain_cut, today))
     return table
 
 
@@ -299,14 +308,29 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
     ]
 
 
-def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
+def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
+    """Keep a deep cut from holding on to its protections at any price to the average rider."""
+    figures = [MINUTES, ACCESS] if WEIGHTS[today.problem.model.objective].access else [MINUTES]
+    totals_today = np.maximum(today.routed.sum(axis=0)[figures], 1e-12)
+    signs = np.where(np.array(figures) == MINUTES, 1, -1)
+
+    def losses_percent(routed: Floats) -> Floats:
+        return np.asarray(100 * signs * (routed.sum(axis=0)[figures] / totals_today - 1))
+
+    most = MOST_SHARE_OF_PLAIN_LOSS * np.maximum(losses_percent(plain_cut), 0)
+    return _routed_default(
+        "a plain cut", lambda one: losses_percent(one.routed) - most, PLAIN_CUT_TOLERANCE_PERCENT
+    )
+
+
+def _routed_default(name: str, shortfall_percent: Measure, tolerance: float = 0.3) -> Constraint:
     """Make a default that a routed figure should not fall short."""
     return Constraint(
         name,
         shortfall_percent,
         0.0,
         "router",
-        tolerance=0.3,
+        tolerance=tolerance,
         usual_price=NO_WORSE_PRICE,
         least_firmness=NO_WORSE_FIRMNESS,
         gives_way=True,

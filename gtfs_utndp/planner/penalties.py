@@ -42,8 +42,8 @@ WHOLE_DAY = -1
 class Penalties:
     """The constraints, laid out with one entry for each figure of each."""
 
-    def __init__(self, today: Candidate) -> None:
-        self.table = constraints_for(today)
+    def __init__(self, today: Candidate, plain_cut: Floats | None = None) -> None:
+        self.table = constraints_for(today, plain_cut)
         sizes = [np.size(one.measure(today)) for one in self.table]
         entries = [one for one, size in zip(self.table, sizes, strict=True) for _ in range(size)]
         self.periods = np.hstack([np.arange(size) if size > 1 else WHOLE_DAY for size in sizes])

@@ -27,6 +27,7 @@ from ..problem.rules import CHANGE_LEVELS, ChangeLevel
 from ..routing.sampled_scan import Batches
 from ..search.shared.scheduler import Scheduler
 from ..search.shared.stopping import MaxRuntime
+from ..timetabling.all_alike import all_alike
 from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
 from .appraisal import Appraisal
 from .candidate import Candidate, Change
@@ -106,7 +107,7 @@ class Search:
         batch_count = round(MEASURING_BATCHES_PER_HOUR * self.hours)
         self.sample: Batches = earlier.sample if earlier else sampler.draw(self.rng, batch_count)
         self.today = self._laid_out(problem.today.network)
-        self.appraisal: Appraisal = Appraisal(self.today, sampler, self.walks)
+        self.appraisal: Appraisal = Appraisal(self.today, sampler, self.walks, self._plain_cut())
         self.prices: Floats = self.appraisal.penalties.first_prices()
         self.move_figures: Floats = np.zeros((len(MOVES), WORK + 1))
         if earlier:
@@ -124,6 +125,19 @@ class Search:
         self.current = self.today
         self._note(self.today)
         self._warm_up()
+
+    def _plain_cut(self) -> Floats | None:
+        """Under a cut in a day's hours or money, route every headway lengthened alike."""
+        problem = self.problem
+        operation = problem.today.operation
+        if operation is None or problem.limits.change == "times":
+            return None
+        budget = problem.limits.budget
+        share = min(budget.vehicle_hours / operation.vehicle_hours, budget.money / operation.cost)
+        if share >= 1 - ROUNDING:
+            return None
+        candidate = Candidate.of(problem, all_alike(problem.periods, share))
+        return Router(self.walks, self.sample, candidate).totals()
 
     def _warm_up(self) -> None:
         """Compile or load the one kernel that measuring has not called, before the clock starts."""

@@ -95,7 +95,7 @@ def test_a_branch_is_drawn_at_its_own_frequency(city, tmp_path):
     main = line.patterns.index(line.main_pattern)
     assert [
         (one.first, FREQUENCY_CLASSES[one.frequency_class].longest_minutes)
-        for one in line.sections(0)
+        for one in line.sections[0]
         if one.pattern == main
     ] == [(0, 10), (7, 20)]
 

@@ -129,9 +129,11 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
         page.fill("#trip-time", f"{leaving // 3600:02}:{leaving // 60 % 60:02}")
         click_at(page, degrees[origin])
         for label, shown in cells(page, "#reach").items():
-            medians = (one.median[span, origin, : len(jobs)] for one in routed)
-            expected = [(own <= number_in(label)) @ jobs for own in medians]
-            assert list(map(number_in, shown)) == pytest.approx(expected, rel=0.02)
+            for own, times in zip(shown, routed, strict=True):
+                # A point that is within seconds of the limit may fall on either side of it.
+                over_minutes = times.median[span, origin, : len(jobs)] - number_in(label)
+                least, most = ((over_minutes <= slack) @ jobs for slack in (-0.25, 0.25))
+                assert 0.995 * least <= number_in(own) <= 1.005 * most
 
         click_at(page, degrees[destination])
         exact, transfers, _, ways, usual = cells(page, "#journeys").values()

@@ -108,8 +108,8 @@ class MapData:
             "patterns": list(zip(numbers, trips_by_day.tolist(), strict=True)),
             "service": list(map(service_text, line.frequencies)),
             "sections": [
-                [one._replace(pattern=numbers[one.pattern]) for one in line.sections(period)]
-                for period in range(len(line.frequencies))
+                [one._replace(pattern=numbers[one.pattern]) for one in sections]
+                for sections in line.sections
             ],
         }
 

@@ -66,7 +66,7 @@ def frequency_picture(frame: Frame, network: ScheduledNetwork, period: int) -> d
     by_class: list[list[Floats]] = [[] for _ in FREQUENCY_CLASSES]
     trains: list[Floats] = []
     for line in network.lines.values():
-        for section in line.sections(period):
+        for section in line.sections[period]:
             pattern = line.patterns[section.pattern]
             points_m = pattern.path.between(*pattern.metres[[section.first, section.last]])
             (by_class[section.frequency_class] if line.mode == "bus" else trains).append(points_m)
