@@ -1,15 +1,18 @@
 """Draw the manual's pictures.
 
 `guides` runs the guides as they are written, in out/manual, and draws what they made. `madison`
-draws the plan that `benchmark_day.py madison` left in a folder.
+draws the plan that `benchmark_day.py madison` left in a folder, and photographs its report.
 """
 
 from __future__ import annotations
 
 import argparse
 import shlex
+import shutil
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -18,6 +21,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from playwright.sync_api import Page, sync_playwright
 
 from gtfs_utndp.adapters import Plan, read_result
 from harness import ROOT
@@ -33,6 +37,9 @@ ORANGE = "#e69f00"
 STREET_COLOUR = "#e8e8e8"
 MORNING_HOURS = (7, 9)
 MARGIN_METRES = 400
+PAGE_SIZE = {"width": 1000, "height": 1000}
+# Two places in Madison, as shares of the map's width and height.
+CLICKS = ((0.33, 0.56), (0.66, 0.4))
 
 
 def save(figure: Figure, name: str) -> None:
@@ -90,6 +97,37 @@ def time_against_hours() -> Figure:
     return figure
 
 
+def photograph(page: Page, selector: str, name: str) -> None:
+    page.locator(selector).first.screenshot(path=PICTURES / f"report-{name}.png")
+
+
+@contextmanager
+def opened(report: Path) -> Iterator[Page]:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport=PAGE_SIZE)
+        page.goto(report.resolve().as_uri())
+        page.wait_for_function("document.body.dataset.routing")
+        yield page
+
+
+def photograph_maps(report: Path) -> None:
+    """Photograph a report's maps, with a place and then a trip chosen."""
+    with opened(report) as page:
+        photograph(page, "#frequency .maps", "frequency")
+        photograph(page, "#access", "access")
+        photograph(page, "#changes article >> nth=1", "change")
+        box = page.locator("#map-trip").bounding_box()
+        for (across, down), table in zip(CLICKS, ("#reach", "#journeys"), strict=True):
+            page.click(
+                "#map-trip", position={"x": across * box["width"], "y": down * box["height"]}
+            )
+            page.wait_for_selector(f"{table}:visible")
+            if table == "#reach":
+                photograph(page, "#trip .maps", "reach")
+        photograph(page, "#journeys", "trip")
+
+
 def guides() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
     program = Path(sys.executable).with_name("gtfs-utndp")
@@ -101,6 +139,9 @@ def guides() -> None:
     save(drawn_line(), "score-a-scenario")
     save(departure_times(), "retime")
     save(time_against_hours(), "cut-or-grow")
+    with opened(FOLDER / "out/board/report.html") as page:
+        photograph(page, "#summary", "summary")
+        photograph(page, "#equity", "equity")
 
 
 def _map_changes(ax: Axes, lines: gpd.GeoDataFrame, kept: set[str], colour: str) -> None:
@@ -132,6 +173,7 @@ def madison(folder: Path) -> None:
     handles = [Line2D([], [], color=colour, label=label) for label, colour in key.items()]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(key), frameon=False)
     save(figure, "madison")
+    photograph_maps(folder / "report.html")
 
 
 if __name__ == "__main__":

@@ -201,7 +201,7 @@ def _feed(town: Town) -> dict[str, list[Sequence[object]]]:
 
 
 def _zones(town: Town) -> list[dict[str, Any]]:
-    """Jobs gather in the middle, homes further out."""
+    """Jobs gather in the middle, homes further out, and low incomes in the west."""
     rng = random.Random(1)
     zones = []
     for row in range(0, town.rows - 1, ZONE_BLOCKS):
@@ -214,6 +214,8 @@ def _zones(town: Town) -> list[dict[str, Any]]:
                 "population": round(rng.uniform(1500, 3500) * (0.6 + out)),
                 "jobs": round(rng.uniform(3000, 5000) * math.exp(-5 * out)),
             }
+            westness = 1 - column / (town.columns - 1)
+            figures["low_income"] = round(figures["population"] * (0.05 + 0.4 * westness**3))
             steps = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
             ring = [
                 degrees(

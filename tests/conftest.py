@@ -36,7 +36,8 @@ def town():
 
 @pytest.fixture(scope="session")
 def town_result(town):
-    return solve(town.instance, stop=MaxIterations(4000), workers=2)
+    """A plan with new routes. So short a search finds none on about one seed in four."""
+    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=4)
 
 
 @pytest.fixture(scope="session")

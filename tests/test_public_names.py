@@ -61,16 +61,17 @@ FLAGS = {
     "evaluate": f"{SCORING_FLAGS} name date json",
     "export": f"{FEED_FLAGS} fleet city",
 }
+REPORT_FLAGS = "equity-threshold major-change"
 DAY_FLAGS = (
     "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus "
-    "other-days add"
+    f"other-days add {REPORT_FLAGS}"
 )
 LATER_FLAGS = {
     "build": "day profile week",
     "solve": f"{DAY_FLAGS} objective change max-stop-distance",
     "evaluate": f"{DAY_FLAGS} output objective change max-stop-distance",
-    "compare": "window date add output json",
-    "export": "other-days add hours budget",
+    "compare": f"window date add output json {REPORT_FLAGS}",
+    "export": f"other-days add hours budget {REPORT_FLAGS}",
     "qgis-plugin": "output",
     "example": "output json",
 }
