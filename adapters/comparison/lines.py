@@ -76,6 +76,8 @@ class Frequency(NamedTuple):
 
     trips: int
     headway_minutes: float
+    fills_period: bool
+    """If it does not, its headway is only the period's length over its trips."""
 
 
 class Section(NamedTuple):
@@ -131,11 +133,12 @@ class ScheduledLine:
         count = len(gaps_minutes) + 1
         minutes = self.period_minutes[period]
         if count == 1 or count * gaps_minutes.mean() < LEAST_SPREAD_SHARE * minutes:
-            return Frequency(count, minutes / count)
+            return Frequency(count, minutes / count, fills_period=False)
         # The median hides an odd first or last trip, but also buses that come in pairs.
         median = float(np.median(gaps_minutes))
         mean = float(gaps_minutes.mean())
-        return Frequency(count, median if abs(median - mean) <= NOTICED_SHARE * mean else mean)
+        usual = median if abs(median - mean) <= NOTICED_SHARE * mean else mean
+        return Frequency(count, usual, fills_period=True)
 
     @cached_property
     def sections(self) -> list[list[Section]]:

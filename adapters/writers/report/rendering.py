@@ -14,6 +14,7 @@ from pathlib import Path
 
 import jinja2
 
+from ...common.text import readable
 from ...comparison.check_text import about, group_label, time_change
 
 # Each distribution's scripts and styles. They are read as files, since importing uplot would load
@@ -83,6 +84,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "figure": _figure,
         "about": about,
+        "readable": readable,
         "signed": _signed,
         "change": _change,
         "time_change": time_change,

@@ -34,7 +34,7 @@ def headway_cell(frequency: Frequency | None) -> str:
         return "–"
     if frequency.trips == 1:
         return "1 trip"
-    if frequency.headway_minutes > LONGEST_HEADWAY_MINUTES:
+    if frequency.headway_minutes > LONGEST_HEADWAY_MINUTES or not frequency.fills_period:
         return f"{frequency.trips} trips"
     digits = 1 if frequency.headway_minutes < 10 else 0
     return f"{round(frequency.headway_minutes, digits):g}"
