@@ -40,22 +40,26 @@ FIGURES = (
 )
 
 
+def run_scorecard(
+    name: str, dated_feeds: list[str], date: str | None = None, seed: int = 1
+) -> list[dict[str, float]]:
+    """Give the scorecard's rows for today, on a date, and for some feeds given as FILE@DATE."""
+    files = CITIES[name]()
+    arguments = [files["zones"], "--json", "--od", files["od"], "--seed", str(seed)]
+    if "counts" in files:
+        arguments += ["--counts", files["counts"].with_name("counts_stop_line.csv")]
+    arguments += [f"{files['gtfs']}@{date or files['date']}", *dated_feeds]
+    command = [sys.executable, shared("judges", "scorecard.py"), *arguments]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+
+
 def scorecard(name: str, *feeds: Path, date: str | None = None) -> list[dict[str, float]]:
     """Give the scorecard's rows for today and for some plans' feeds.
 
     A `date` is one of today's feed, on which all are read. Else each runs its one day every day.
     """
-    files = CITIES[name]()
     plans_date = date or service_dates(FeedSettings())[0] + datetime.timedelta(7)
-    arguments = [files["zones"], "--json", "--od", files["od"]]
-    if "counts" in files:
-        arguments += ["--counts", files["counts"].with_name("counts_stop_line.csv")]
-    arguments += [
-        f"{files['gtfs']}@{date or files['date']}",
-        *(f"{one}@{plans_date}" for one in feeds),
-    ]
-    command = [sys.executable, shared("judges", "scorecard.py"), *arguments]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    return run_scorecard(name, [f"{one}@{plans_date}" for one in feeds], date)
 
 
 def planned(city: City, folder: Path, arguments: argparse.Namespace) -> MappedPlan:

@@ -66,7 +66,7 @@ def beside_cafein(city_file: Path) -> None:
     for _ in range(2):  # the first pass may compile
         started_at = perf_counter()
         ours = TimetableRouter(doors, [city.timetable.stops]).route(
-            city.timetable, [MORNING], no_trips
+            city.timetable, [MORNING], no_trips, np.ones(len(doors.points))
         )[0]
         our_seconds = perf_counter() - started_at
 

@@ -22,6 +22,8 @@ from playwright.sync_api import Page, sync_playwright
 from gtfs_utndp.adapters import read_result, write_outputs
 
 CLICKS = 10
+# A browser goes on starting for a while after it has opened its first page.
+BROWSER_START_MILLISECONDS = 3000
 # Clicks fall in the middle part of the map, where the lines are.
 CLICKED_SHARES = (0.3, 0.7)
 DRAWN = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
@@ -41,6 +43,7 @@ def seconds_to_answer(page: Page, shares: np.ndarray, table: str) -> float:
 def time_report(report: Path) -> None:
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.wait_for_timeout(BROWSER_START_MILLISECONDS)
         started_at = perf_counter()
         page.goto(report.as_uri())
         page.wait_for_function("document.body.dataset.page")

@@ -98,18 +98,16 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
     leaving = np.arange(0, 2400, 120)
     scan = scan_of(trips, access, walks, leaving)
     ticks = word_rows(DOORS)
-    medians = []
+    jobs = rng.random(DOORS)
+    limits = np.array([900, 1800, 2700])
+    counts = np.zeros(len(limits))
     for origin in range(DOORS):
         trip_ticks(scan, origin, np.full(DOORS, NEVER, np.int32), ticks)
         expected = [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
         assert ticks[:, : len(leaving)].T.tolist() == expected
-        medians.append(np.sort(expected, axis=0)[len(leaving) // 2])
-    jobs = rng.random(DOORS)
-    limits = np.array([900, 1800, 2700])
-    counts = np.zeros((DOORS, len(limits)))
-    on_foot = np.full((DOORS, DOORS), NEVER, np.int32)
-    count_within(scan, np.arange(DOORS), on_foot, jobs, limits, ticks, counts)
-    assert pytest.approx((np.array(medians) <= limits[:, None, None]) @ jobs) == counts.T
+        count_within(scan, ticks, jobs, limits, counts)
+        within = [np.mean((np.array(expected) <= limit) @ jobs) for limit in limits]
+        assert counts.tolist() == pytest.approx(within)
 
 
 @pytest.mark.parametrize("last_departure", [0, 80_000])

@@ -18,7 +18,7 @@ from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..common.staging import staged
-from ..comparison.check import REACH_MINUTES, CheckSettings, TimetableCheck, can_check
+from ..comparison.check import CheckSettings, TimetableCheck, can_check
 from ..comparison.check_text import opportunities_label
 from ..plan.layers import MappedPlan
 from ..plan.scenarios import model_figures
@@ -26,6 +26,7 @@ from ..readers.line_layer import RECORD_FIELD
 from ..sketches.layer_network import LayerReader, UndrivableError
 from ..storage.city_file import load_city
 from ..storage.result_file import SavedResult
+from ..timetables.travel_times import REACH_MINUTES
 from ..writers.geopackage.write import write_layers
 
 _EDITED = "line|headway_min|hw_\\w+|locked|bus_type|colour|lane|geometry"

@@ -31,9 +31,8 @@ from ..timetables.sample_points import (
     people_in_group,
     share_of_people,
 )
-from ..timetables.travel_times import TimetableRouter, TravelTimes, gain_and_error
+from ..timetables.travel_times import REACH_MINUTES, TimetableRouter, TravelTimes, gain_and_error
 
-REACH_MINUTES = (30, 45, 60)
 HOUR_SECONDS = 3600
 # A window that is at least this long has figures for its first hour, and for the rest.
 LONG_WINDOW_SECONDS = 5400
@@ -124,11 +123,13 @@ class TimetableCheck:
         refuse_uncheckable(city)
         assert city.timetable is not None
         self.city = city
-        self.name, self.opportunities, self.people, self.groups = zone_counts(city, settings)
+        self.name, by_zone, self.people, self.groups = zone_counts(city, settings)
         # The points must not depend on what is asked, or the headline would.
         usual_opportunities = zone_counts(city, CheckSettings())[1]
         self.points = evaluation_points(city, [self.people, usual_opportunities], seed)
 
+        self.opportunities = self.points.weights(by_zone)
+        """By sample point."""
         self.spans, self.matrices = _spans(city, self.points, window)
         self.trips = self.matrices.mean(axis=0)
         self.main = slice(None if city.periods else 1)
@@ -142,7 +143,7 @@ class TimetableCheck:
     @cached_property
     def _routed_today(self) -> tuple[TravelTimes, Floats]:
         logger.info("Routing between %d points over today's timetable", len(self.points.points))
-        return self.router.route(self.timetables[0], self.spans, self.trips)
+        return self.router.route(self.timetables[0], self.spans, self.trips, self.opportunities)
 
     @property
     def today(self) -> TravelTimes:
@@ -157,9 +158,8 @@ class TimetableCheck:
         self, router: TimetableRouter, timetable: Timetable, walks: WalkLists, origins: Ints
     ) -> Floats:
         """Count, by origin and limit of time, the opportunities within reach in the mean hour."""
-        opportunities = self.points.weights(self.opportunities)
         counts = router.opportunities_within(
-            timetable, walks, self.spans[self.main], opportunities, REACH_MINUTES, origins
+            timetable, walks, self.spans[self.main], self.opportunities, origins
         )
         return np.asarray(np.average(counts, axis=0, weights=self.counted_seconds(self.main)))
 
@@ -174,7 +174,7 @@ class TimetableCheck:
         """Route one of the other timetables, and give the figures that `compare --json` prints."""
         city = self.city
         main = self.main
-        plan, waits = self.router.route(other, self.spans, self.trips)
+        plan, waits = self.router.route(other, self.spans, self.trips, self.opportunities)
         everyone = self._of_people(plan, main)
         by_group = {group: self._of_people(plan, main, group) for group in self.groups}
         has_later = len(self.spans) > 1 and not city.periods
@@ -230,9 +230,7 @@ class TimetableCheck:
         if group:
             trips = trips * share_of_people(self.city, count)[points.zone, None]
         weights = np.outer(self.counted_seconds(part), points.weights(count))
-        reach = _accessibility(
-            self.today[part], plan[part], weights, points.weights(self.opportunities)
-        )
+        reach = _accessibility(self.today[part], plan[part], weights)
         return self._gains(plan, part, trips) | {"reach": reach}
 
 
@@ -274,24 +272,16 @@ def _gains(today: TravelTimes, plan: TravelTimes, trips: Floats) -> dict[str, fl
 
 
 def _accessibility(
-    today: TravelTimes,
-    plan: TravelTimes,
-    weights: Floats,
-    opportunities: Floats,
+    today: TravelTimes, plan: TravelTimes, weights: Floats
 ) -> list[dict[str, float]]:
-    """Count what the average resident can reach in the mean hour.
-
-    A destination counts if it is reached from at least half of the departure times. The weights are
-    by span and origin.
-    """
-
+    """Count what the average resident can reach. The weights are by span and origin."""
     return [
-        {"minutes": minutes}
-        | {
-            name: _mean((times.median <= minutes) @ opportunities, weights)
-            for name, times in (("today", today), ("plan", plan))
+        {
+            "minutes": minutes,
+            "today": _mean(today.reach[..., place], weights),
+            "plan": _mean(plan.reach[..., place], weights),
         }
-        for minutes in REACH_MINUTES
+        for place, minutes in enumerate(REACH_MINUTES)
     ]
 
 

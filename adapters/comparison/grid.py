@@ -22,8 +22,8 @@ from ..build.zone_points import inside_zones
 from ..city.city import City
 from ..city.walking import METRES_PER_MINUTE, UNMAPPED_DETOUR
 from ..timetables.sample_points import LONGEST_WALK_MINUTES
-from ..timetables.travel_times import StopNumbers, TimetableRouter
-from .check import REACH_MINUTES, TimetableCheck
+from ..timetables.travel_times import REACH_MINUTES, StopNumbers, TimetableRouter
+from .check import TimetableCheck
 from .residents import Homes
 
 CELLS_PER_NODE = 12

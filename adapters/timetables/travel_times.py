@@ -38,6 +38,8 @@ from ..common.clock import Window
 from .sample_points import PointSample
 
 LONGEST_TRIP_SECONDS = 120 * 60
+REACH_MINUTES = (30, 45, 60)
+REACH_SECONDS = 60 * np.array(REACH_MINUTES, np.int64)
 MOST_DEPARTURES = 60
 FOLLOW_ONE_IN = 3
 LEAST_TIME_TRANSFER = 2
@@ -54,9 +56,13 @@ class TravelTimes:
     median: Floats
     timed: Floats
     """What the best tenth of the minutes achieve."""
+    reach: Floats
+    """By span, origin and each of REACH_MINUTES: the opportunities within it, on average."""
 
     def __getitem__(self, spans: slice) -> TravelTimes:
-        return TravelTimes(self.mean[spans], self.median[spans], self.timed[spans])
+        return TravelTimes(
+            self.mean[spans], self.median[spans], self.timed[spans], self.reach[spans]
+        )
 
 
 def departure_times(span: Window) -> Ints:
@@ -112,48 +118,45 @@ class TimetableRouter:
         walks: WalkLists,
         spans: Sequence[Window],
         opportunities: Floats,
-        limits_minutes: Sequence[int],
         origins: Ints,
     ) -> Floats:
-        """Count what some origins reach from over half of the departure times.
-
-        The counts are by span, origin and limit.
-        """
+        """Give the `reach` of some origins alone, which is quicker than `route`."""
         number = self.stops.by_id(timetable)
-        limits_seconds = 60 * np.array(limits_minutes, np.int64)
         # A trip that is cut off must not count as within the limit.
-        longest_seconds = int(limits_seconds.max()) + 60
-        counts = np.zeros((len(spans), len(self.on_foot), len(limits_seconds)))
+        longest_seconds = int(REACH_SECONDS.max()) + 60
+        reach = np.zeros((len(spans), len(self.on_foot), len(REACH_SECONDS)))
         threads = usable_cores()
-        shares = [np.array(origins[thread::threads], np.int64) for thread in range(threads)]
+        shares = [origins[thread::threads] for thread in range(threads)]
 
-        def count(make: Callable[[], Scan], own_counts: Floats, share: Ints) -> None:
+        def count(make: Callable[[], Scan], own_reach: Floats, share: Ints) -> None:
+            scan = make()
             ticks = word_rows(len(opportunities))
-            count_within(
-                make(), share, self.on_foot, opportunities, limits_seconds, ticks, own_counts
-            )
+            for origin in share.tolist():
+                trip_ticks(scan, origin, self.on_foot[origin], ticks)
+                count_within(scan, ticks, opportunities, REACH_SECONDS, own_reach[origin])
 
-        for span, own_counts in zip(spans, counts, strict=True):
+        for span, own_reach in zip(spans, reach, strict=True):
             hops = _connections(
                 timetable, number, self.points, (span[0], span[1] + longest_seconds)
             )
             make = partial(make_scan, hops, walks, departure_times(span), longest_seconds)
             with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(partial(count, make, own_counts), shares))
-        return counts[:, origins]
+                list(pool.map(partial(count, make, own_reach), shares))
+        return reach[:, origins]
 
     def route(
-        self, timetable: Timetable, spans: Sequence[Window], trips: Floats
+        self, timetable: Timetable, spans: Sequence[Window], trips: Floats, opportunities: Floats
     ) -> tuple[TravelTimes, Floats]:
         """Route between all the points, and give each span's minutes of transfer waits.
 
-        `trips` are by span, origin and destination. The waits are those of some origins, scaled to
-        stand for all.
+        `trips` are by span, origin and destination, and `opportunities` by destination. The waits
+        are those of some origins, scaled to stand for all.
         """
         number = self.stops.by_id(timetable)
         walks = self.useful_walks(timetable)
         origins = np.arange(len(self.on_foot))
         figures = np.zeros((3, len(spans), *self.on_foot.shape), np.float32)
+        reach = np.zeros((len(spans), len(origins), len(REACH_SECONDS)))
         waited_seconds = np.zeros(len(spans))
         for index, span in enumerate(spans):
             hops = _connections(
@@ -164,11 +167,19 @@ class TimetableRouter:
             make = partial(make_scan, hops, walks, departure_times(span), LONGEST_TRIP_SECONDS)
             threads = usable_cores()
             with ThreadPoolExecutor(threads) as pool:
-                work = partial(self._from_origins, make, followed, figures[:, index])
+                work = partial(
+                    self._from_origins,
+                    make,
+                    followed,
+                    opportunities,
+                    figures[:, index],
+                    reach[index],
+                )
                 waited_seconds[index] = sum(
                     pool.map(work, [origins[thread::threads] for thread in range(threads)])
                 )
-        return TravelTimes(*figures / 60), waited_seconds / 60
+        mean, median, timed = figures / 60
+        return TravelTimes(mean, median, timed, reach), waited_seconds / 60
 
     def useful_walks(self, timetable: Timetable) -> WalkLists:
         """List the walks that a timetable's riders have a reason to take."""
@@ -186,7 +197,13 @@ class TimetableRouter:
         return lists
 
     def _from_origins(
-        self, make: Callable[[], Scan], trips: Floats, figures: Floats, origins: Ints
+        self,
+        make: Callable[[], Scan],
+        trips: Floats,
+        opportunities: Floats,
+        figures: Floats,
+        reach: Floats,
+        origins: Ints,
     ) -> float:
         """Fill in the figures of some origins, and give their seconds of transfer waits."""
         scan = make()
@@ -196,6 +213,7 @@ class TimetableRouter:
         waited_seconds = 0.0
         for origin in origins.tolist():
             trip_ticks(scan, origin, self.on_foot[origin], ticks)
+            count_within(scan, ticks, opportunities, REACH_SECONDS, reach[origin])
             ranked = np.sort(ticks[:, :count].astype(np.int32), axis=1) << scan.tick_bits
             figures[:, origin] = ranked.mean(axis=1), ranked[:, count // 2], ranked[:, count // 10]
             if trips[origin].any():

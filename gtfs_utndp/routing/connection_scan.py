@@ -183,30 +183,21 @@ def trip_ticks(scan: Scan, origin: int, on_foot_seconds: Ints, ticks: Ints) -> N
 
 @kernel
 def count_within(
-    scan: Scan,
-    origins: Ints,
-    on_foot_seconds: Ints,
-    opportunities: Floats,
-    limits_seconds: Ints,
-    ticks: Ints,
-    counts: Floats,
+    scan: Scan, ticks: Ints, opportunities: Floats, limits_seconds: Ints, counts: Floats
 ) -> None:
-    """Fill in, by origin and limit, the opportunities at the points within that limit.
+    """After `trip_ticks`: fill in the opportunities within each limit, as a mean over departures.
 
-    A point counts if it is reached in time from over half of the departure times. The limits must
-    be under the scan's longest trip. `ticks` is working space.
+    The limits must be under the scan's longest trip.
     """
     # A lane with no departure time takes no time at all.
-    least_lanes = lanes.WORD_LANES - scan.departure_count + scan.departure_count // 2 + 1
-    for origin in origins:
-        trip_ticks(scan, origin, on_foot_seconds[origin], ticks)
-        for place in range(len(limits_seconds)):
-            limit = lanes.spread_word(limits_seconds[place] >> scan.tick_bits)
-            total = 0.0
-            for point in range(len(opportunities)):
-                if lanes.count_at_most(lanes.read(ticks, point), limit) >= least_lanes:
-                    total += opportunities[point]
-            counts[origin, place] = total
+    unused_lanes = lanes.WORD_LANES - scan.departure_count
+    for place in range(len(limits_seconds)):
+        limit = lanes.spread_word(limits_seconds[place] >> scan.tick_bits)
+        total = 0.0
+        for point in range(len(opportunities)):
+            in_time = lanes.count_at_most(lanes.read(ticks, point), limit) - unused_lanes
+            total += in_time * opportunities[point]
+        counts[place] = total / scan.departure_count
 
 
 @helper

@@ -105,7 +105,7 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
     folder = request.getfixturevalue(outputs)
     plan = MappedPlan(*read_result(folder))
     check = plan.comparison.check
-    jobs = check.points.weights(check.opportunities)
+    jobs = np.pad(check.opportunities, (0, 12))
     rng = np.random.default_rng(0)
     # The evaluation's router, with twelve more points that are to be clicked. They lie clear of the
     # lines halfway between two streets, where a pixel would decide which one a walk starts on.
@@ -116,24 +116,21 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
     sample.points = np.vstack([sample.points, clicked])
     router = TimetableRouter(sample, [one.stops for one in check.timetables])
     trips = np.pad(check.trips, [(0, 0), (0, 12), (0, 12)])
-    routed = [router.route(one, check.spans, trips)[0] for one in check.timetables]
+    routed = [router.route(one, check.spans, trips, jobs)[0] for one in check.timetables]
     mean_minutes = np.average(routed[1].mean[check.main], weights=trips[check.main])
     assert mean_minutes == pytest.approx(plan.check["minutes_plan"], rel=1e-4)
     degrees = plan.city.plane.degrees(sample.points).tolist()
     page = open_page(folder)
     rides = 0
-    for origin, destination in len(jobs) + np.arange(12).reshape(2, 6).T:
+    for origin, destination in len(check.opportunities) + np.arange(12).reshape(2, 6).T:
         span = rng.integers(len(check.spans))
         leaving = check.spans[span][0] + 600
         page.click("#trip-clear")
         page.fill("#trip-time", f"{leaving // 3600:02}:{leaving // 60 % 60:02}")
         click_at(page, degrees[origin])
-        for label, shown in cells(page, "#reach").items():
-            for own, times in zip(shown, routed, strict=True):
-                # A point that is within seconds of the limit may fall on either side of it.
-                over_minutes = times.median[span, origin, : len(jobs)] - number_in(label)
-                least, most = ((over_minutes <= slack) @ jobs for slack in (-0.25, 0.25))
-                assert 0.995 * least <= number_in(own) <= 1.005 * most
+        shown = [list(map(number_in, row)) for row in cells(page, "#reach").values()]
+        expected = np.transpose([one.reach[span, origin] for one in routed])
+        assert np.array(shown) == pytest.approx(expected, rel=0.02)
 
         click_at(page, degrees[destination])
         exact, transfers, _, ways, usual = cells(page, "#journeys").values()
@@ -142,7 +139,7 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
         for timetable, minutes, way, changes in zip(
             check.timetables, exact, ways, transfers, strict=True
         ):
-            times = router.route(timetable, [(leaving, leaving + 60)], trips[:1])[0]
+            times = router.route(timetable, [(leaving, leaving + 60)], trips[:1], jobs)[0]
             assert number_in(minutes) == pytest.approx(times.mean[0, origin, destination], abs=1)
             assert int(changes) == max(way.count(" line ") - 1, 0)
             rides += way.count(" line ")

@@ -16,13 +16,17 @@ from gtfs_utndp.problem.study_area import StopWalks
 from ...city import walking
 from ...city.city import City
 from ...city.timetable import NOT_AT_ALL
-from ...comparison.check import REACH_MINUTES
 from ...comparison.comparison import Comparison
 from ...comparison.grid import change_classes, metres_per_degree
 from ...comparison.line_changes import SAME_STOP_METRES
 from ...comparison.lines import FREQUENCY_CLASSES, ScheduledLine, ScheduledNetwork, StopPattern
 from ...timetables.sample_points import LONGEST_WALK_MINUTES
-from ...timetables.travel_times import LONGEST_TRIP_SECONDS, StopNumbers, departure_times
+from ...timetables.travel_times import (
+    LONGEST_TRIP_SECONDS,
+    REACH_MINUTES,
+    StopNumbers,
+    departure_times,
+)
 from ..geopackage.styles import PARATRANSIT_PARTS
 from . import ground
 from .wording import period_label, service_text
@@ -174,7 +178,7 @@ class MapData:
             ],
             "footways": _footways(city),
             "destinations": ground.encoded(city.plane.degrees(destinations_m)),
-            "opportunities": check.points.weights(check.opportunities).round(2).tolist(),
+            "opportunities": check.opportunities.round(2).tolist(),
             "egress": _walk_lists(egress, len(destinations_m)),
             "networks": [
                 {

@@ -10,11 +10,11 @@ import numpy as np
 from gtfs_utndp.problem.day import time_of_day
 
 from ...city.city import City
-from ...comparison.check import REACH_MINUTES
 from ...comparison.check_text import is_worse_off, opportunities_label
 from ...comparison.comparison import Comparison
 from ...comparison.grid import change_classes
 from ...comparison.lines import FREQUENCY_CLASSES, in_natural_order
+from ...timetables.travel_times import REACH_MINUTES
 from ..geopackage.styles import PARATRANSIT_PARTS
 from .pictures import Frame, frequency_picture
 from .wording import clock, period_label

@@ -56,7 +56,7 @@ class BaseMap {
     this.map.on("keyup", () => this.map.getContainer().classList.add("by-keyboard"));
     // The wheel scrolls the page until a map is clicked.
     this.map.once("click", () => this.map.scrollWheelZoom.enable());
-    L.polyline(ground, { color: "#d0d4da", weight: 1, interactive: false }).addTo(this.map);
+    this.drawStreetsWhenSeen();
     this.layer = L.layerGroup().addTo(this.map);
     this.badges = [];
     this.marks = [];
@@ -65,6 +65,21 @@ class BaseMap {
     this.map.on("move resize", () => this.drawLabels());
     this.drawLabels();
     if (data.tiles) this.offerTiles();
+  }
+
+  /** The streets are most of a map's work, so the page opens sooner if they wait. */
+  drawStreetsWhenSeen() {
+    const streets = L.polyline([], { color: "#d0d4da", weight: 1, interactive: false }).addTo(this.map);
+    const draw = () => {
+      if (streets.isEmpty()) streets.setLatLngs(ground);
+    };
+    const onSight = (entries) => entries.some((entry) => entry.isIntersecting) && draw();
+    new IntersectionObserver(onSight, { rootMargin: "200px" }).observe(this.map.getContainer());
+    window.addEventListener("beforeprint", () => {
+      draw();
+      // Leaflet would else wait for the next frame, which comes after the page is printed.
+      this.map.fire("viewreset").fire("moveend");
+    });
   }
 
   offerTiles() {

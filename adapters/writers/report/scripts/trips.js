@@ -70,23 +70,27 @@ function drawBands(view, minutes) {
   }
 }
 
-/** Find the middle one of the minutes to every destination. Only a new start or span changes it. */
-function medianMinutes(routing, number, span) {
+/** Give the seconds to every destination, in rising order over the span's departure times. */
+function secondsFromStart(routing, number, span) {
+  const { toStops, onFoot, routed } = ends.from;
   const key = `${number} ${span.start}`;
-  ends.from.medians[key] ??= routing
+  routed[key] ??= routing
     .routerOf(number)
-    .secondsInSpan(span, ends.from.toStops, routing.egress, ends.from.onFoot, 60 * FURTHEST_MINUTES)
-    .map((seconds) => seconds.sort()[seconds.length >> 1] / 60);
-  return ends.from.medians[key];
+    .secondsInSpan(span, toStops, routing.egress, onFoot, 60 * FURTHEST_MINUTES)
+    .map((seconds) => seconds.sort());
+  return routed[key];
 }
 
 function showReach(routing, span) {
   const { opportunities } = routing;
   const counts = shownNumbers().map((number, place) => {
-    const minutes = medianMinutes(routing, number, span);
-    if (!ends.to) drawBands(tripViews[place], minutes.slice(opportunities.length));
-    const within = (limit) => d3.sum(opportunities, (count, point) => (minutes[point] <= limit ? count : 0));
-    return routing.reachMinutes.map(within);
+    const seconds = secondsFromStart(routing, number, span);
+    const medianMinutes = (own) => own[own.length >> 1] / 60;
+    if (!ends.to) drawBands(tripViews[place], seconds.slice(opportunities.length).map(medianMinutes));
+    const shareWithin = (point, limit) => d3.bisectRight(seconds[point], 60 * limit) / span.leaving.length;
+    return routing.reachMinutes.map((limit) =>
+      d3.sum(opportunities, (count, point) => count * shareWithin(point, limit)),
+    );
   });
   const rounded = (count) => figure(Number(count.toPrecision(3)), 0);
   const rowOf = (limit, place) => tableRow(`${limit} min`, ...counts.map((own) => rounded(own[place])));
@@ -177,7 +181,7 @@ async function showTrip() {
 }
 
 function setEnd(name, point) {
-  ends[name] = point && { point, medians: {} };
+  ends[name] = point && { point, routed: {} };
   byId(ends.from ? "click-sets-to" : "click-sets-from").checked = true;
   return showTrip();
 }
