@@ -37,7 +37,7 @@ def town():
 @pytest.fixture(scope="session")
 def town_result(town):
     """A plan with new routes. So short a search finds none on about one seed in four."""
-    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=4)
+    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=3)
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,7 @@ from gtfs_utndp.routing.connection_scan import (
     Connections,
     count_within,
     make_scan,
+    reach_from,
     transfer_wait_seconds,
     trip_ticks,
 )
@@ -101,13 +102,16 @@ def test_every_departure_minute_agrees_with_the_plain_twin(seed):
     jobs = rng.random(DOORS)
     limits = np.array([900, 1800, 2700])
     counts = np.zeros(len(limits))
+    all_counts = np.zeros((DOORS, len(limits)))
+    on_foot = np.full((DOORS, DOORS), NEVER, np.int32)
+    reach_from(scan, np.arange(DOORS), on_foot, jobs, limits, ticks, all_counts)
     for origin in range(DOORS):
         trip_ticks(scan, origin, np.full(DOORS, NEVER, np.int32), ticks)
         expected = [plain_seconds(trips, access, walks, origin, minute) for minute in leaving]
         assert ticks[:, : len(leaving)].T.tolist() == expected
         count_within(scan, ticks, jobs, limits, counts)
         within = [np.mean((np.array(expected) <= limit) @ jobs) for limit in limits]
-        assert counts.tolist() == pytest.approx(within)
+        assert counts.tolist() == all_counts[origin].tolist() == pytest.approx(within)
 
 
 @pytest.mark.parametrize("last_departure", [0, 80_000])

@@ -6,7 +6,7 @@ Its rows and columns follow latitude and longitude, so that a web map can draw i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
+from concurrent.futures import ThreadPoolExecutor
 from math import ceil, sqrt
 from typing import NamedTuple
 
@@ -124,7 +124,10 @@ def metres_per_degree(city: City) -> Floats:
 
 
 class AccessibilityGrid:
-    """What each cell reaches under each of an evaluation's timetables, by its rules."""
+    """What each cell reaches under each of an evaluation's timetables, by its rules.
+
+    The routing takes a while, and starts at once in the background. `reach` waits for it.
+    """
 
     def __init__(self, check: TimetableCheck, homes: Homes) -> None:
         city = check.city
@@ -140,9 +143,16 @@ class AccessibilityGrid:
         self.walks: list[WalkLists] = list(map(self.router.useful_walks, check.timetables))
         """By timetable. The walks' starts are the sample points, and then the cells."""
 
-    @cached_property
+        pool = ThreadPoolExecutor(1)
+        self._routing = pool.submit(self._route)
+        pool.shutdown(wait=False)
+
+    @property
     def reach(self) -> Floats:
         """By timetable, cell and limit of time: the opportunities within reach in the mean hour."""
+        return self._routing.result()
+
+    def _route(self) -> Floats:
         check = self.check
         origins = len(check.points.points) + np.arange(len(self.cells))
         return np.array(

@@ -14,6 +14,8 @@ from gtfs_utndp.problem.network import Network
 from gtfs_utndp.result import Result
 
 from ..city.city import City
+from ..city.street_router import DrawnPattern
+from .shapes import fit_shape
 from .styling import DrawnLine, style_lines
 
 
@@ -83,6 +85,15 @@ class DrawnPlan:
         """From reading the network."""
         self.feed_notes: list[str] = []
         """From exporting its feed, once that is done."""
+        self._shapes: dict[DrawnPattern, tuple[Floats, Floats]] = {}
+
+    def shape_of(self, pattern: DrawnPattern) -> tuple[Floats, Floats]:
+        """Give a pattern's shape for a feed, in degrees, and each stop's metres along it."""
+        if pattern not in self._shapes:
+            stops_m = self.city.stop_points(pattern.stop_ids)
+            shape, metres = fit_shape(pattern.path, pattern.metres, stops_m)
+            self._shapes[pattern] = self.city.plane.degrees(shape.points), metres
+        return self._shapes[pattern]
 
     @property
     def is_today(self) -> bool:

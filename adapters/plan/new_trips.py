@@ -36,7 +36,6 @@ from ..timetables.headways import (
     trips_of,
 )
 from .drawn import DrawnPlan
-from .shapes import fit_shape
 from .styling import DrawnLine
 
 # frequencies.txt needs a headway even for a row of one departure.
@@ -77,7 +76,7 @@ class NewTrips:
         self.departures: list[tuple[int, ...]] = []
         self.timings: list[TripTimes] = []
         self.shapes: dict[str, Floats] = {}
-        self.stop_metres: dict[str, Floats] = {}
+
         self.pooled: dict[str, list[int]] = {}
         self.block_trips: list[dict[str, object]] = []
         self.blocks: dict[int, str] = {}
@@ -234,19 +233,12 @@ class NewTrips:
                 self.block_trips.append(to_chain)
 
     def _timing(self, drawn: DrawnLine, pattern: int, key: str, seconds: float) -> TripTimes:
-        """Give a pattern's stop times for a running time, and make its shape if it has none yet."""
+        """Give a pattern's stop times for a running time, and add its shape."""
         city = self.plan.city
         drawn_pattern = drawn.patterns[pattern]
         shape_id = f"{key}-{pattern + 1}"
-        if shape_id not in self.shapes:
-            shape, self.stop_metres[shape_id] = fit_shape(
-                drawn_pattern.path, drawn_pattern.metres, city.stop_points(drawn_pattern.stop_ids)
-            )
-            self.shapes[shape_id] = city.plane.degrees(shape.points)
-        timing = replace(
-            timing_of(city, drawn_pattern, seconds),
-            shape_metres=self.stop_metres[shape_id].tolist(),
-        )
+        self.shapes[shape_id], stop_metres = self.plan.shape_of(drawn_pattern)
+        timing = replace(timing_of(city, drawn_pattern, seconds), shape_metres=stop_metres.tolist())
         if city.timetable and drawn.line.on_todays_streets:
             # A stop that must be booked, or asked for, stays so.
             for number in city.timetable.trips.timing[

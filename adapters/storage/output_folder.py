@@ -114,10 +114,7 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
     city = plan.city
     result = plan.searched()
     title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
-    tables: dict[str, Callable[[], pd.DataFrame]] = {
-        "front.csv": lambda: front_table(result),
-        "lines.csv": lambda: plan.line_table,
-    }
+    tables: dict[str, Callable[[], pd.DataFrame]] = {"front.csv": lambda: front_table(result)}
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
     if can_check(city):
@@ -128,11 +125,19 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
         "routes.txt": _text_writer(
             lambda: route_set_text(city.instance, result.best.network, title)
         ),
-        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
+        "lines.csv": _csv_writer(partial(_line_table, plan), plan.caveats),
         "gtfs.zip": partial(_write_feed, plan),
+        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": _text_writer(lambda: report_html(plan, settings)),
     }
+
+
+def _line_table(plan: MappedPlan) -> pd.DataFrame:
+    if can_check(plan.city):
+        # This table and the feed keep only one core busy, so the grid is routed meanwhile.
+        _ = plan.comparison.grid
+    return plan.line_table
 
 
 def _write_feed(plan: MappedPlan, path: Path) -> None:

@@ -26,6 +26,7 @@ from gtfs_utndp.routing.connection_scan import (
     Scan,
     count_within,
     make_scan,
+    reach_from,
     transfer_wait_seconds,
     trip_ticks,
 )
@@ -126,14 +127,11 @@ class TimetableRouter:
         longest_seconds = int(REACH_SECONDS.max()) + 60
         reach = np.zeros((len(spans), len(self.on_foot), len(REACH_SECONDS)))
         threads = usable_cores()
-        shares = [origins[thread::threads] for thread in range(threads)]
+        shares = [np.array(origins[thread::threads], np.int64) for thread in range(threads)]
 
         def count(make: Callable[[], Scan], own_reach: Floats, share: Ints) -> None:
-            scan = make()
             ticks = word_rows(len(opportunities))
-            for origin in share.tolist():
-                trip_ticks(scan, origin, self.on_foot[origin], ticks)
-                count_within(scan, ticks, opportunities, REACH_SECONDS, own_reach[origin])
+            reach_from(make(), share, self.on_foot, opportunities, REACH_SECONDS, ticks, own_reach)
 
         for span, own_reach in zip(spans, reach, strict=True):
             hops = _connections(

@@ -200,6 +200,22 @@ def count_within(
         counts[place] = total / scan.departure_count
 
 
+@kernel
+def reach_from(
+    scan: Scan,
+    origins: Ints,
+    on_foot_seconds: Ints,
+    opportunities: Floats,
+    limits_seconds: Ints,
+    ticks: Ints,
+    counts: Floats,
+) -> None:
+    """Route from each of some origins, and fill in its row of `counts`."""
+    for origin in origins:
+        trip_ticks(scan, origin, on_foot_seconds[origin], ticks)
+        count_within(scan, ticks, opportunities, limits_seconds, counts[origin])
+
+
 @helper
 def _hop_to(scan: Scan, stop: int, lane: int) -> int:
     """Find the hop after which a lane's rider alights at a stop."""

@@ -13,7 +13,7 @@ import numpy as np
 import partridge
 import pytest
 
-from gtfs_utndp.adapters import Plan, write_city
+from gtfs_utndp.adapters import Plan, load_city, write_city
 from judges import notices
 from qgis_launch import CAN_RUN_QGIS, QGIS, desktop_environment, in_qgis
 from samples import TOWN, TOWN_FILES
@@ -55,9 +55,10 @@ def test_the_panels_process_answers_each_line(run, town, monkeypatch):
     copied, scored, refused, reach = map(json.loads, run("serve-panel city.gpkg").splitlines())
     assert copied == {"copied": "s.gpkg"} and "no.gpkg" in refused["error"]
     assert scored["rows"] and all(today == first == now for _, today, first, now in scored["rows"])
+    city = load_city("city.gpkg")
     assert reach["rows"] == [
         [f"Jobs within {one['minutes']} min", *[round(one["today"])] * 3]
-        for one in Plan(town, town.instance.today).check["reach"]
+        for one in Plan(city, city.instance.today).check["reach"]
     ]
 
 
