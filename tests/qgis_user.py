@@ -225,8 +225,8 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
 
 
 def time_edits(city, crs, edits):
-    """Seconds until a copy of today's lines has its figures, and then from saving each edit to its
-    figures.
+    """Seconds until a copy of today's lines has its figures, and then from saving each edit to the
+    headway model's.
     """
     panel = install()
     sys.modules["gtfs_utndp_qgis.layers"].load_outputs("city", city, "")
@@ -236,8 +236,9 @@ def time_edits(city, crs, edits):
     for edit in [None, *edits]:
         started_at = time.perf_counter()
         redraw(iface.activeLayer(), *edit, crs) if edit else panel.new_scenario()
-        assert figures(panel)["rows"], panel.notes.toPlainText()
+        wait_until(lambda: not panel.status.text().startswith(("Loading", "Scoring")))
         seconds.append(time.perf_counter() - started_at)
+        assert figures(panel)["rows"], panel.notes.toPlainText()
     screenshot("panel")
     return seconds
 

@@ -96,15 +96,17 @@ def _offer_other_styles(layer: Any) -> None:
         styles.setCurrentStyle(usual)
 
 
+def _hide(table_prefix: str) -> None:
+    for node in QgsProject.instance().layerTreeRoot().findLayers():
+        layer = node.layer()
+        is_ours = layer is not None and layer.customProperty(CITY)
+        if is_ours and f"layername={table_prefix}" in layer.source():
+            node.setItemVisibilityChecked(False)
+
+
 def hide_lines() -> None:
     """Hide the networks that are showing, since two on one map cannot be told apart."""
-    for node in QgsProject.instance().layerTreeRoot().findLayers():
-        if (
-            (layer := node.layer()) is not None
-            and layer.customProperty(CITY)
-            and "layername=lines" in layer.source()
-        ):
-            node.setItemVisibilityChecked(False)
+    _hide("lines")
 
 
 def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[str, str]) -> None:
@@ -112,6 +114,8 @@ def load_group(title: str, path: str, tables: dict[str, bool], properties: dict[
     project = QgsProject.instance()
     root = project.layerTreeRoot()
     hide_lines()
+    # Their colours would show through those of the new group.
+    _hide("zones")
     for earlier in root.findGroups():
         if earlier.customProperty(RESULT):
             earlier.setItemVisibilityChecked(False)

@@ -88,6 +88,8 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 )
                 for low, high, colour, label in scale
             ]
+            for _, symbol in classes:
+                symbol.set("alpha", "0.8")
             _classify(root, "graduatedSymbol", "change_45_min", classes)
         case "paratransit_area":
             classes = [

@@ -75,9 +75,12 @@ def describe_change(change: LineChange, today: ScheduledNetwork, plan: Scheduled
     if change.kind == "new times":
         return "It keeps its streets, stops and trips, which leave at new times."
     percent = round(change.hours_change_percent)
-    hours = f"{abs(percent)}% {'more' if percent > 0 else 'fewer'}" if percent else "as many"
+    amount = f"{abs(percent)}% {'more' if percent > 0 else 'fewer'}" if percent else "as many"
+    hours = f"{amount} hours of service"
+    if percent and today.city.about.days:
+        hours += " on the day that changes most"
     if change.kind == "new headways":
-        return f"It keeps its streets and stops, and has {hours} hours of service."
+        return f"It keeps its streets and stops, and has {hours}."
     if change.kind == "new stops":
         route = "It stays on its streets."
     elif sorted(ends_of(change.plan, plan)) == sorted(ends_of(change.today, today)):
@@ -86,5 +89,5 @@ def describe_change(change: LineChange, today: ScheduledNetwork, plan: Scheduled
         route = f"It runs {way(change.plan, plan)}, and today {way(change.today, today)}."
     return (
         f"{route} It keeps {stops.kept} of its {_stops(stops.today)}, gains {_stops(stops.added)}, "
-        f"and has {hours} hours of service.{unserved}"
+        f"and has {hours}.{unserved}"
     )
