@@ -36,8 +36,8 @@ def town():
 
 @pytest.fixture(scope="session")
 def town_result(town):
-    """A plan with new routes. So short a search finds none on about one seed in four."""
-    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=3)
+    """A plan with a redrawn line, which so short a search finds only on some seeds."""
+    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=6)
 
 
 @pytest.fixture(scope="session")

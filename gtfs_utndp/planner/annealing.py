@@ -53,6 +53,8 @@ class RoundSettings(NamedTuple):
     prices: Floats
     firmness: float
     band: float
+    default_weight: float
+    """What is left of the default protections' penalties, where they are giving way."""
     temperature: float
     """In points."""
     move_odds: Floats
@@ -119,14 +121,15 @@ class Annealer:
         penalties = task.appraisal.penalties
         is_left_to_others = penalties.is_budget & (not task.balances_budget)
         self.ignored_excess = np.where(is_left_to_others, penalties.excess(task.start), 0.0)
+        self.weights = np.where(penalties.loses_weight, task.settings.default_weight, 1.0)
         self._make_current(task.start)
 
     def _merit(self, candidate: Candidate) -> float:
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate) - self.ignored_excess
-        return self.appraisal.value(candidate) - penalties.penalty(
-            excess, self.settings.prices, self.settings.firmness, self.settings.band
-        )
+        settings = self.settings
+        points = penalties.penalties(excess, settings.prices, settings.firmness, settings.band)
+        return self.appraisal.value(candidate) - float(self.weights @ points)
 
     def _make_current(self, candidate: Candidate) -> None:
         self.current = candidate
@@ -137,10 +140,11 @@ class Annealer:
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
+        # No effort goes into mending a default that is giving way.
+        excess = np.where(self.weights < 1, 0.0, excess)
         is_broken = excess > ROUNDING
-        self.needs_mending = bool(
-            is_broken[penalties.is_wall].any() or (excess[penalties.gives_way] > 1).any()
-        )
+        is_well_broken = penalties.gives_way & ~penalties.is_plain_cut & (excess > 1)
+        self.needs_mending = bool(is_broken[penalties.is_wall].any() or is_well_broken.any())
         self.blocks_are_broken = bool(is_broken[penalties.sources == "blocks"].any())
         self.broken_periods = set(
             penalties.periods[is_broken & (penalties.sources == "model")].tolist()

@@ -44,15 +44,15 @@ PROTECTION_PRICE = 0.02
 PROTECTION_FIRMNESS = 25.0
 NO_WORSE_PRICE = 0.03
 NO_WORSE_FIRMNESS = 3.0
+ROUTED_TOLERANCE_PERCENT = 0.3
 # One period's figure rests on a part of the sample, and may be this much worse than today's.
 PERIOD_SLACK_PERCENT = 0.25
 # Each type of day has at least this share of a week's gain. A bound of no loss at all would let the
 # search move hours away from a day until it stood at the very edge.
 LEAST_SHARE_OF_GAIN = 1 / 3
-# A cut loses at most this share of what lengthening every headway alike would. The tolerance is
-# narrow, so that the other defaults give way first.
+# A cut loses at most this share of what lengthening every headway alike would.
 MOST_SHARE_OF_PLAIN_LOSS = 0.75
-PLAIN_CUT_TOLERANCE_PERCENT = 0.05
+PLAIN_CUT = "a plain cut"
 
 
 @dataclass(frozen=True)
@@ -290,7 +290,7 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
             lambda one: 100 * measure(one) / level,
             100 + slack_percent,
             source,
-            tolerance=0.3,
+            tolerance=ROUTED_TOLERANCE_PERCENT,
             usual_price=NO_WORSE_PRICE,
             least_firmness=NO_WORSE_FIRMNESS,
             gives_way=True,
@@ -318,19 +318,17 @@ def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
         return np.asarray(100 * signs * (routed.sum(axis=0)[figures] / totals_today - 1))
 
     most = MOST_SHARE_OF_PLAIN_LOSS * np.maximum(losses_percent(plain_cut), 0)
-    return _routed_default(
-        "a plain cut", lambda one: losses_percent(one.routed) - most, PLAIN_CUT_TOLERANCE_PERCENT
-    )
+    return _routed_default(PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
 
 
-def _routed_default(name: str, shortfall_percent: Measure, tolerance: float = 0.3) -> Constraint:
+def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
     """Make a default that a routed figure should not fall short."""
     return Constraint(
         name,
         shortfall_percent,
         0.0,
         "router",
-        tolerance=tolerance,
+        tolerance=ROUTED_TOLERANCE_PERCENT,
         usual_price=NO_WORSE_PRICE,
         least_firmness=NO_WORSE_FIRMNESS,
         gives_way=True,

@@ -10,11 +10,13 @@ Every array has one entry for each figure of each constraint, in the table's ord
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Floats
 from .candidate import Candidate
-from .constraints import ROUNDING, constraints_for
+from .constraints import PLAIN_CUT, ROUNDING, constraints_for
 
 # A priced constraint aims this many widths inside its bound, so that it is kept more often than
 # not.
@@ -39,6 +41,16 @@ MOST_ROOM = 1e4
 WHOLE_DAY = -1
 
 
+class Shortfall(NamedTuple):
+    """How far a candidate is beyond its bounds, in tolerances. What matters more comes first."""
+
+    rules: float
+    """What the user asked for."""
+    plain_cut: float
+    """Staying ahead of lengthening every headway alike."""
+    defaults: float
+
+
 class Penalties:
     """The constraints, laid out with one entry for each figure of each."""
 
@@ -51,6 +63,8 @@ class Penalties:
         self.sources = np.array([one.source for one in entries])
         self.is_wall = np.array([one.usual_price is None for one in entries])
         self.gives_way = np.array([one.gives_way for one in entries])
+        self.is_plain_cut = self.names == PLAIN_CUT
+        self.loses_weight = self.gives_way & ~self.is_wall & ~self.is_plain_cut
         self.usual_prices = np.array([one.usual_price or 0.0 for one in entries])
         self.least_firmness = np.array([one.least_firmness for one in entries])
         self.is_budget = np.array([one.is_budget for one in entries])
@@ -91,8 +105,8 @@ class Penalties:
         widths = np.where(self.is_budget, band, 1.0)
         return excess / widths + np.where(self.is_budget, BUDGET_MARGIN, MARGIN), widths
 
-    def penalty(self, excess: Floats, prices: Floats, firmness: float, band: float) -> float:
-        """Give the points that a candidate loses.
+    def penalties(self, excess: Floats, prices: Floats, firmness: float, band: float) -> Floats:
+        """Give the points that a candidate loses for each entry.
 
         Near its bound a constraint's price rises with the excess, and with room to spare it falls
         to nothing. For the budget, near means within `band` tolerances. `firmness` adds so many
@@ -107,7 +121,7 @@ class Penalties:
         beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
         beyond = np.where(self.is_wall, WALL_POINTS, beyond)
         beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
-        return float(priced @ widths + beyond @ np.maximum(excess, 0))
+        return np.asarray(priced * widths + beyond * np.maximum(excess, 0))
 
     def next_prices(self, excess: Floats, prices: Floats, band: float) -> Floats:
         """Raise each broken constraint's price, and lower that of each with room to spare."""
@@ -120,7 +134,11 @@ class Penalties:
             np.clip((prices + steps) * np.where(aimed > FAR_WIDTHS, PRICE_GROWTH, 1), 0, highest)
         )
 
-    def shortfall(self, excess: Floats) -> tuple[float, float]:
-        """Add up the excess over what the user asked for, and over the defaults."""
+    def shortfall(self, excess: Floats) -> Shortfall:
+        """Add up the excess over each kind of bound."""
         beyond = np.where(excess > ROUNDING, excess, 0.0)
-        return float(beyond[~self.gives_way].sum()), float(beyond[self.gives_way].sum())
+        return Shortfall(
+            rules=float(beyond[~self.gives_way].sum()),
+            plain_cut=float(beyond[self.is_plain_cut].sum()),
+            defaults=float(beyond[self.gives_way & ~self.is_plain_cut].sum()),
+        )

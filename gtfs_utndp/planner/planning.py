@@ -105,7 +105,7 @@ class Planner:
         highest = self.problem.limits.change
         if self.start:
             search.go_on_from(self._with_services(self.start))
-        elif not search.found[-1].shortfall[0]:
+        elif not search.found[-1].shortfall.rules:
             for level in CHANGE_LEVELS[: CHANGE_LEVELS.index(highest)]:
                 search.run_stage(scheduler, level, STAGE_ENDS[level])
                 self.best_by_level[level] = search.found[-1].candidate
@@ -157,7 +157,7 @@ class Planner:
         checked = []
         for one in [*reversed(found[1:][-MOST_CHECKED:]), found[0]]:
             scored = self._checked(one.candidate)
-            if scored.feasible and (one.shortfall[1] or not scored.conceded):
+            if scored.feasible and (one.shortfall.defaults or not scored.conceded):
                 return one.candidate, scored
             logger.info(
                 "A candidate fails the plain check: %s", scored.violations or scored.conceded

@@ -304,7 +304,8 @@ def test_the_commands_take_a_layer_and_leave_it_alone(town, run, layer, tmp_path
     ]
     gains = [one["check"]["gain_percent"] for one in compared["scenarios"]]
     assert gains == pytest.approx([0, scored["check"]["gain_percent"], 0, 0], abs=0.01)
-    assert len(re.findall("<svg", Path("all/comparison.html").read_text("utf-8"))) == 4
+    page = Path("all/comparison.html").read_text("utf-8")
+    assert len(re.findall("<svg [^>]*the lines, coloured by how often", page)) == 4
     assert path.read_bytes() == content
 
 

@@ -92,9 +92,17 @@ def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
         ["line", 55, 3, 1],
         ["line", 55, 3.03, 2],
     ]
-    city = build_city(gtfs=write_feed(tmp_path / "feed", tables))
-    write_gtfs(city, city.instance.today, path := tmp_path / "plan.zip")
+    city = build_city(gtfs=(source := write_feed(tmp_path / "feed", tables)))
+    today = city.instance.today
+    # What is drawn afresh is mended: a new line, or any line of a city that holds no whole feed.
+    new_line = Network((city.instance.line("N1", today.lines[0].route, 2),))
+    write_gtfs(city, new_line, path := tmp_path / "new.zip")
     assert notices(path) == set()
+    write_gtfs(replace(city, feeds=()), today, path := tmp_path / "rebuilt.zip")
+    assert notices(path) == set()
+    # The agency's own rows are kept as they are, faults and all.
+    write_gtfs(city, today, path := tmp_path / "kept.zip")
+    assert {"stop_too_far_from_shape"} <= notices(path) <= notices(source)
 
 
 @pytest.mark.slow

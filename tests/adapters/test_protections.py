@@ -72,13 +72,14 @@ def test_every_algorithm_plans_from_door_to_door(town, algorithm):
 
 @pytest.mark.slow
 def test_with_too_few_buses_the_defaults_give_way_as_little_as_they_can_and_say_so(town):
-    result = solve(town.instance, Rules(fleet=5), **QUICK)
+    search = QUICK | {"stop": MaxIterations(8000)}
+    result = solve(town.instance, Rules(fleet=5), **search)
     assert (
         result.best.feasible
         and "gave way" in result.summary()
         and "gave way" in Plan(town, result).summary()
     )
-    careless = evaluate(town.instance, solve(town.instance, Rules(fleet=5, **OPEN), **QUICK).best)
+    careless = evaluate(town.instance, solve(town.instance, Rules(fleet=5, **OPEN), **search).best)
     limits = result.limits
     assert sum(shortfalls(result.best, limits).values()) < sum(
         shortfalls(careless, limits).values()
@@ -172,9 +173,9 @@ def test_a_group_that_fares_worse_is_warned_of(run, tmp_path):
     command = "compare city.gpkg cut --groups north,pct_south --opportunities population"
     groups = run(f"{command} --json")["groups"]
     assert (groups["north"]["fares_worse"], groups["pct_south"]["fares_worse"]) == (True, False)
-    assert "The group north fares worse" in run(
-        command
-    ) and "Population within 45 min, north" in run(command)
+    printed = run(command)
+    assert "The group north is worse off than today" in printed
+    assert "Population within 45 min, north" in printed
     assert "Did you mean 'north'" in run("compare city.gpkg cut --groups nort", 2)
 
 

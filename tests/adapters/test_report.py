@@ -17,6 +17,8 @@ from samples import AWKWARD, town_feed, town_zones_with, week_feed, write_feed
 
 pytestmark = pytest.mark.slow
 PHONE = {"width": 375, "height": 700}
+# The page gives whole minutes.
+ROUNDED_MINUTES = 0.6
 
 
 @pytest.fixture(scope="module")
@@ -134,15 +136,18 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
 
         click_at(page, degrees[destination])
         exact, transfers, _, ways, usual = cells(page, "#journeys").values()
-        expected = [one.mean[span, origin, destination] for one in routed]
-        assert list(map(number_in, usual)) == pytest.approx(expected, abs=0.5)
-        for timetable, minutes, way, changes in zip(
-            check.timetables, exact, ways, transfers, strict=True
-        ):
-            times = router.route(timetable, [(leaving, leaving + 60)], trips[:1], jobs)[0]
-            assert number_in(minutes) == pytest.approx(times.mean[0, origin, destination], abs=1)
-            assert int(changes) == max(way.count(" line ") - 1, 0)
-            rides += way.count(" line ")
+        for place, timetable in enumerate(check.timetables):
+            for shown, window in (
+                (usual[place], check.spans[span]),
+                (exact[place], (leaving, leaving + 60)),
+            ):
+                # A click is a metre or so off, and a walk that is a second longer may miss a bus.
+                windows = [(window[0] + late, window[1] + late) for late in (-3, 0, 3)]
+                times = router.route(timetable, windows, trips[[0, 0, 0]], jobs)[0]
+                gaps = np.abs(times.median[:, origin, destination] - number_in(shown))
+                assert gaps.min() <= ROUNDED_MINUTES
+            assert int(transfers[place]) == max(ways[place].count(" line ") - 1, 0)
+            rides += ways[place].count(" line ")
     assert rides >= 6
 
 

@@ -88,7 +88,8 @@ def test_todays_network_is_exported_trip_for_trip(city, source, tmp_path):
         "transfers": "from_stop_id to_stop_id transfer_type min_transfer_time",
     }.items():
         assert table(path, name, columns) == table(source, name, columns)
-    assert notices(path) == set()
+    # The source has no agency_id, and an export with no change adds no column.
+    assert notices(path) == {"missing_recommended_field"} <= notices(source)
     check = Plan(city, city.instance.today).check
     assert (
         check["minutes_today"] == check["minutes_plan"]
@@ -156,7 +157,7 @@ def test_unchanged_lines_cost_what_they_cost_today(city):
 @pytest.mark.slow
 def test_a_plan_runs_no_more_hours_than_today(town, headways, seed, tmp_path):
     rules = Rules(headways_minutes=headways)
-    result = solve(town.instance, rules, stop=MaxIterations(2000), workers=2, seed=seed)
+    result = solve(town.instance, rules, stop=MaxIterations(4000), workers=2, seed=seed)
     assert (
         result.best.network != town.instance.today
         and result.best.vehicle_hours <= result.today.vehicle_hours

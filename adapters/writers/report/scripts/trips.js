@@ -81,11 +81,13 @@ function secondsFromStart(routing, number, span) {
   return routed[key];
 }
 
+const medianOf = (sorted) => sorted[sorted.length >> 1];
+
 function showReach(routing, span) {
   const { opportunities } = routing;
   const counts = shownNumbers().map((number, place) => {
     const seconds = secondsFromStart(routing, number, span);
-    const medianMinutes = (own) => own[own.length >> 1] / 60;
+    const medianMinutes = (own) => medianOf(own) / 60;
     if (!ends.to) drawBands(tripViews[place], seconds.slice(opportunities.length).map(medianMinutes));
     const shareWithin = (point, limit) => d3.bisectRight(seconds[point], 60 * limit) / span.leaving.length;
     return routing.reachMinutes.map((limit) =>
@@ -140,8 +142,9 @@ function showJourneys(routing, leaving, span) {
     const legs = router.journey(from.toStops, to.toStops, onFoot[0], leaving);
     const [inSpan] = router.secondsInSpan(span, from.toStops, egress, onFoot, routing.longestSeconds);
     const longest = wholeMinutes(routing.longestSeconds);
-    const isNeverMade = d3.min(inSpan) >= routing.longestSeconds;
-    const usual = isNeverMade ? `Over ${longest}` : `${figure(d3.mean(inSpan) / 60)} min`;
+    // A mean would count a start after the last bus as a trip of two hours.
+    const usualSeconds = medianOf(inSpan.sort());
+    const usual = usualSeconds >= routing.longestSeconds ? `Over ${longest}` : wholeMinutes(usualSeconds);
     if (!legs) return [`Over ${longest}`, "–", "–", "No trip was found.", usual];
     drawJourney(tripViews[place], legs);
     const steps = legs.map(describeLeg).filter(Boolean);
@@ -154,7 +157,7 @@ function showJourneys(routing, leaving, span) {
       usual,
     ];
   });
-  const headings = [`Setting out at ${clock(leaving / 60)}`, "Transfers", "Walking", "The way", `On average, ${span.name}`];
+  const headings = [`Setting out at ${clock(leaving / 60)}`, "Transfers", "Walking", "The way", `Typically, ${span.name}`];
   const rowOf = (heading, place) => tableRow(heading, ...columns.map((column) => column[place]));
   byId("journeys").tBodies[0].replaceChildren(...headings.map(rowOf));
 }
