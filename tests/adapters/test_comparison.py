@@ -13,6 +13,7 @@ from gtfs_utndp import InputError, evaluate
 from gtfs_utndp.adapters import build_city, read_result, write_city
 from gtfs_utndp.adapters.build.networks import read_timetable
 from gtfs_utndp.adapters.comparison.check import CheckSettings
+from gtfs_utndp.adapters.comparison.check_text import group_warnings
 from gtfs_utndp.adapters.comparison.comparison import Comparison
 from gtfs_utndp.adapters.comparison.lines import FREQUENCY_CLASSES
 from samples import TOWN_FILES, town_feed, town_zones_with, week_feed, write_feed
@@ -264,3 +265,14 @@ def test_a_feed_with_no_weekend_is_written_up_for_a_week(run):
     ]
     assert [day["gain_percent"] < -1 for day in printed["check"]["days"]] == [False, True, True]
     assert "runs no buses on a sunday" in Path("out/report.html").read_text("utf-8")
+
+
+def test_a_group_that_gains_less_than_everyone_is_told_from_one_that_loses():
+    def figures(gain_percent, jobs):
+        reach = [{"minutes": minutes, "today": 100, "plan": jobs} for minutes in (30, 45, 60)]
+        return {"gain_percent": gain_percent, "reach": reach, "fares_worse": gain_percent < 5}
+
+    groups = {"ahead": figures(6, 112), "behind": figures(1, 102), "losing": figures(1, 97)}
+    behind, losing = group_warnings(figures(5, 110) | {"groups": groups})
+    assert behind.startswith("The group behind fares worse than everyone")
+    assert losing.startswith("The group losing is worse off than today") and "-3.0%" in losing

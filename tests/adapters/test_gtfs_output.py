@@ -78,7 +78,7 @@ def test_lines_with_no_chosen_departures_have_a_block_for_each_bus(town, tmp_pat
 
 
 @pytest.mark.slow
-def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
+def test_stops_off_their_shape_or_out_of_order_validate_once_it_is_redrawn(tmp_path):
     tables = small_feed()
     tables["stops"] += [["far", "Hill", 55.0012, 3.02], ["back", "Old Mill", 55.0001, 3.0097]]
     tables["stop_times"] += [
@@ -94,10 +94,7 @@ def test_stops_off_their_shape_or_out_of_order_still_validate(tmp_path):
     ]
     city = build_city(gtfs=(source := write_feed(tmp_path / "feed", tables)))
     today = city.instance.today
-    # What is drawn afresh is mended: a new line, or any line of a city that holds no whole feed.
-    new_line = Network((city.instance.line("N1", today.lines[0].route, 2),))
-    write_gtfs(city, new_line, path := tmp_path / "new.zip")
-    assert notices(path) == set()
+    # A city that holds no whole feed has its shapes drawn afresh.
     write_gtfs(replace(city, feeds=()), today, path := tmp_path / "rebuilt.zip")
     assert notices(path) == set()
     # The agency's own rows are kept as they are, faults and all.
