@@ -34,6 +34,9 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
     labels = _SERVICE_LABELS | (
         {"cost": f"Cost of {when}, all bus lines"} if mapped.scored.model.has_money else {}
     )
+    if mapped.scored.operation:
+        # The protection is by period, so it may hold while this figure falls.
+        labels["people_near_frequent_stop"] += ", on average"
     return [
         (label, *(about(column[key]) for column in columns))
         for key, label in labels.items()

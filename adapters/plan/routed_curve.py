@@ -44,7 +44,7 @@ class BreakEven(NamedTuple):
     is_at_least: bool
     """Even the cheapest level leaves the average rider better off."""
     level_percent: float
-    """That of the cheapest plan which does so."""
+    """That of the level whose hours are nearest to it."""
 
 
 class RoutedCurve:
@@ -170,13 +170,14 @@ class RoutedCurve:
         if hours_saved <= 0:
             return None
         money_saved = (today["cost"] - cost) * self.days_a_year
+        nearest = min(self.levels, key=lambda level: abs(level["plan"]["vehicle_hours"] - hours))
         return BreakEven(
             percent=100 * hours / today["vehicle_hours"],
             hours_saved=hours_saved,
             hours_saved_a_year=hours_saved * self.days_a_year,
             money_saved_a_year=money_saved if self.today.model.has_money else None,
             is_at_least=place == 0,
-            level_percent=self.levels[place]["percent"],
+            level_percent=nearest["percent"],
         )
 
     def break_even_sentences(self) -> list[str]:
@@ -227,8 +228,8 @@ class RoutedCurve:
             if (change := reach_change_percent(own)) < -LEAST_PERCENT:
                 parts.append(f"for {who}, {-change:.1f}% less is within an hour")
         return (
-            f"Some are worse off even so. In the plan for {level.percent:.4g}%, the cheapest that "
-            f"gets there, {'; '.join(parts)}."
+            f"Some are worse off even so. In the plan for {level.percent:.4g}%, which is "
+            f"nearest to that, {'; '.join(parts)}."
         )
 
     def paragraphs(self) -> list[str]:

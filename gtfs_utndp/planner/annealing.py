@@ -43,6 +43,8 @@ MOST_CREDIT = 5.0
 # today's.
 MENDING_SHARE = 0.5
 RESTORING_SHARE = 0.6
+# No effort goes into mending a default that has given way to under this weight.
+LEAST_MENDED_WEIGHT = 0.2
 RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
@@ -140,8 +142,7 @@ class Annealer:
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
-        # No effort goes into mending a default that is giving way.
-        excess = np.where(self.weights < 1, 0.0, excess)
+        excess = np.where(self.weights < LEAST_MENDED_WEIGHT, 0.0, excess)
         is_broken = excess > ROUNDING
         is_well_broken = penalties.gives_way & ~penalties.is_plain_cut & (excess > 1)
         self.needs_mending = bool(is_broken[penalties.is_wall].any() or is_well_broken.any())

@@ -105,7 +105,7 @@ class Planner:
         highest = self.problem.limits.change
         if self.start:
             search.go_on_from(self._with_services(self.start))
-        elif not search.found[-1].shortfall.rules:
+        elif not search.found[0].shortfall.rules:
             for level in CHANGE_LEVELS[: CHANGE_LEVELS.index(highest)]:
                 search.run_stage(scheduler, level, STAGE_ENDS[level])
                 self.best_by_level[level] = search.found[-1].candidate

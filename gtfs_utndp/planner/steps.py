@@ -30,6 +30,8 @@ MOST_STEPS = 200
 PHASES_TRIED = 2
 # A headway within this ratio of the present one is no step.
 LEAST_HEADWAY_RATIO = 1.1
+# Nor is a change in hours of less than so many of the line's trips.
+LEAST_TRIPS = 0.5
 WHOLE_LINE = -1
 
 
@@ -95,10 +97,22 @@ class StepList:
             beyond = [
                 one for one in allowed[::-1] if LEAST_HEADWAY_RATIO * one < service.headway_minutes
             ]
-        return [
-            {line.slot: line.with_services({period: at_headway(line, period, beyond[0], self.rng)})}
-            for _ in range(PHASES_TRIED if beyond else 0)
-        ]
+        # In a short period the next headway may need just as many trips, and then the one after is
+        # tried.
+        for headway_minutes in beyond:
+            services = [
+                at_headway(line, period, headway_minutes, self.rng) for _ in range(PHASES_TRIED)
+            ]
+            lines = [line.with_services({period: one}) for one in services]
+            if steps := [new for new in lines if self._is_a_step(line, new, period)]:
+                return [{line.slot: new} for new in steps]
+        return []
+
+    def _is_a_step(self, old: PlannedLine, new: PlannedLine, period: int) -> bool:
+        """Say whether a change saves enough hours to be worth a vote, or adds enough."""
+        added_hours = new.amounts[VEHICLE_HOURS] - old.amounts[VEHICLE_HOURS]
+        trip_hours = old.trips.seconds.mean() / 3600 * self.problem.day.times_counted[period]
+        return bool((-added_hours if self.is_cut else added_hours) >= LEAST_TRIPS * trip_hours)
 
     def _excess(self, candidate: Candidate) -> Floats:
         """Give the excess over those rules, apart from the budget, that need no routing to know."""
@@ -117,7 +131,7 @@ class StepList:
             breaks_rule = (self._excess(changed) > self._excess(self.current) + ROUNDING)[
                 is_users
             ].any()
-            if (-hours if self.is_cut else hours) > ROUNDING and not breaks_rule:
+            if not breaks_rule:
                 gain = self.router.try_change(change, self.worth, -inf, self.rng)
                 self.router.settle(None)
                 found.append(Option(-gain / abs(hours), slot, period, len(self.steps), change))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from gtfs_utndp import InfeasibleError, InputError, MaxIterations, Model, Rules, evaluate, solve
-from gtfs_utndp.adapters import read_result, write_city, write_outputs
+from gtfs_utndp.adapters import build_city, read_result, write_city, write_outputs
 from gtfs_utndp.adapters.plan.layers import MappedPlan
 from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.planner.planning import Planner
@@ -16,6 +16,7 @@ from gtfs_utndp.planner.steps import StepList
 from gtfs_utndp.problem.budgets import levels_percent
 from gtfs_utndp.timetabling.all_alike import all_alike
 from judges import day_counts
+from samples import TOWN_FILES
 
 NO_HALT = np.zeros(1, np.int32)
 
@@ -100,6 +101,19 @@ def test_the_cuts_add_up_and_spare_a_line_that_must_be_kept(day_town):
     assert np.mean(harm_per_hour[:third]) < np.mean(harm_per_hour[-third:])
 
 
+def test_a_headway_that_saves_no_trip_is_passed_over():
+    # In a period of half an hour, a bus every 30, 40 or 60 minutes is one trip each way.
+    city = build_city(**TOWN_FILES, day=["06:00-06:30", "06:30-20:00"], places=30)
+    rules = Rules(change="headways")
+    search = Planner(evaluator_for(city.instance, rules), None, 1).search
+    steps = StepList(search, is_cut=True, seed=1).up_to(10, NO_HALT)
+    assert any(step.period == 0 for step in steps)
+    shortest_trip_hours = (
+        min(line.trips.seconds.min() for line in search.today.running_lines) / 3600
+    )
+    assert max(step.vehicle_hours for step in steps) <= -shortest_trip_hours / 2
+
+
 def test_the_additions_stop_at_the_top_of_the_range(day_town):
     search = Planner(evaluator_for(day_town.instance), None, 1).search
     steps = StepList(search, is_cut=False, seed=1).up_to(115, NO_HALT)
@@ -154,7 +168,10 @@ def test_the_break_even_lies_where_the_gain_crosses_zero(day_town, curve):
     assert below["vehicle_hours"] < hours <= above["vehicle_hours"]
     assert point.hours_saved_a_year == pytest.approx(point.hours_saved * 5 / 7 * 365, rel=1e-3)
     assert point.money_saved_a_year == pytest.approx(80 * point.hours_saved_a_year)
-    assert "Some are worse off even so" in routed.break_even_sentences()[1]
+    nearest = min(routed.levels, key=lambda level: abs(level["plan"]["vehicle_hours"] - hours))
+    losers = routed.break_even_sentences()[1]
+    assert f"Some are worse off even so. In the plan for {nearest['percent']:.0f}%" in losers
+    assert f"{nearest['plan']['losing_10_percent']:.1f}% of trips take" in losers
 
 
 @pytest.mark.slow

@@ -144,7 +144,7 @@ function drawMethods() {
 
 if (charts.budget) {
   budgetChart("budget-time", "minutes", "The average trip, minutes");
-  budgetChart("budget-reach", "reach_60_min", "Within an hour");
+  budgetChart("budget-reach", "reach_60_min", byId("budget-reach").dataset.label);
 }
 drawBusesInService();
 byId("load-line").addEventListener("change", drawLoads);
