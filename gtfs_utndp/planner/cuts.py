@@ -9,6 +9,7 @@ budget, and ahead of lengthening every headway alike.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -72,19 +73,23 @@ class GivingWay:
         return np.where(is_over, np.minimum(prices, self.ceilings), prices)
 
 
-def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate | None:
-    """Lengthen all of today's headways by the least ratio that meets the budget, if any does.
+def thinned_networks(today: Candidate, rng: np.random.Generator) -> Iterator[Candidate]:
+    """Yield today's network with all its headways lengthened by more and more.
 
-    Unlike `all_alike`, it keeps to the allowed headways. It leaves every stop served, so it is a
-    plan to fall back on where the user's own protections are tight.
+    Unlike `all_alike`, these keep to the allowed headways. They leave every stop served, so they
+    are plans to fall back on where the user's own protections are tight.
     """
-    today = appraisal.today
-    penalties = appraisal.penalties
     if today.problem.limits.change == "times":
-        return None
+        return
     lines = [line for line in today.running_lines if not line.route.line.fixed]
     for ratio in THINNING_RATIOS:
-        candidate = today.changed({line.slot: _thinned(line, ratio, rng) for line in lines})
+        yield today.changed({line.slot: _thinned(line, ratio, rng) for line in lines})
+
+
+def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate | None:
+    """Find the least thinned network that meets the budget, if any does."""
+    penalties = appraisal.penalties
+    for candidate in thinned_networks(appraisal.today, rng):
         # The blocks are slow to count, so the hours are checked first.
         if (penalties.excess(candidate)[penalties.is_budget] > ROUNDING).any():
             continue

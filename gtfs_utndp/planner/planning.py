@@ -173,8 +173,11 @@ class Planner:
 
     def _what_it_would_take(self) -> str:
         """Say what the cheapest plan takes that keeps every rule but a whole day's budget."""
+        if self.problem.day.is_window:
+            return ""
+        self.search.note_thinned_networks()
         cheapest = self.search.cheapest
-        if cheapest is None or self.problem.day.is_window:
+        if cheapest is None:
             return ""
         scored = self._checked(cheapest)
         today = self.problem.today.operation

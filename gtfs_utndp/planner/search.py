@@ -32,7 +32,7 @@ from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
 from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
-from .cuts import GivingWay, thinned_alike
+from .cuts import GivingWay, thinned_alike, thinned_networks
 from .headway_model import HeadwayModel
 from .lines import VEHICLE_HOURS, PlannedLine, Route
 from .moves import MOVES
@@ -176,6 +176,12 @@ class Search:
         if not self.found or (is_ahead and found.rank < self.found[-1].rank):
             self.found.append(found)
         return found
+
+    def note_thinned_networks(self) -> None:
+        """Look for the `cheapest` among plain cuts, which a search for far less rushes past."""
+        for candidate in thinned_networks(self.today, self.rng):
+            counted = candidate.with_buses_counted()
+            self._note(self._measured(counted, range(len(self.problem.periods))))
 
     def keep_ahead_of(self, other: Candidate) -> None:
         """Count no candidate as the best unless it gains at least as much as another.
