@@ -76,7 +76,6 @@ class NewTrips:
         self.departures: list[tuple[int, ...]] = []
         self.timings: list[TripTimes] = []
         self.shapes: dict[str, Floats] = {}
-
         self.pooled: dict[str, list[int]] = {}
         self.block_trips: list[dict[str, object]] = []
         self.blocks: dict[int, str] = {}

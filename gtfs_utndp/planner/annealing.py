@@ -130,7 +130,7 @@ class Annealer:
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate) - self.ignored_excess
         settings = self.settings
-        points = penalties.penalties(excess, settings.prices, settings.firmness, settings.band)
+        points = penalties.points_lost(excess, settings.prices, settings.firmness, settings.band)
         return self.appraisal.value(candidate) - float(self.weights @ points)
 
     def _make_current(self, candidate: Candidate) -> None:

@@ -34,7 +34,7 @@ RISING_SHARE = 0.5
 THINNING_RATIOS = np.geomspace(1.1, 8, 20).tolist()
 
 
-class GivingWay:
+class ProtectionWeight:
     """The weight of the default protections, from round to round."""
 
     def __init__(self, appraisal: Appraisal, weight: float) -> None:
@@ -44,7 +44,7 @@ class GivingWay:
         tolerances_to_save = np.maximum(penalties.excess(today)[penalties.is_budget], 0).sum()
         self.penalties = penalties
         self.is_cut = bool(tolerances_to_save > ROUNDING)
-        self.weight = weight if self.is_cut else 1.0
+        self.value = weight if self.is_cut else 1.0
         prices = penalties.usual_prices
         if self.is_cut and appraisal.plain_cut is not None:
             points_lost = -appraisal.value(replace(today, routed=appraisal.plain_cut))
@@ -60,14 +60,14 @@ class GivingWay:
         penalties = self.penalties
         is_over = penalties.is_budget & (excess > FAR_WIDTHS * min(settings.band, 1))
         is_stuck = (is_over & (prices >= self.ceilings)).any()
-        shortfall = penalties.shortfall(np.where(penalties.is_on_cost, 0.0, excess))
+        shortfall = penalties.shortfall_apart_from_cost(excess)
         breaks_firm_rule = settings.firmness > 0 and shortfall.rules > 0
         if is_stuck or shortfall.plain_cut > 0 or breaks_firm_rule:
-            self.weight *= LEAST_WEIGHT ** (round_share / FALLING_SHARE)
+            self.value *= LEAST_WEIGHT ** (round_share / FALLING_SHARE)
         elif not is_over.any():
-            self.weight /= LEAST_WEIGHT ** (round_share / RISING_SHARE)
-        self.weight = min(max(self.weight, LEAST_WEIGHT), 1.0)
-        if self.weight == LEAST_WEIGHT:
+            self.value /= LEAST_WEIGHT ** (round_share / RISING_SHARE)
+        self.value = min(max(self.value, LEAST_WEIGHT), 1.0)
+        if self.value == LEAST_WEIGHT:
             # The defaults have nothing left to give, so only the price can meet the budget.
             return prices
         return np.where(is_over, np.minimum(prices, self.ceilings), prices)

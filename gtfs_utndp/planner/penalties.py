@@ -41,7 +41,7 @@ MOST_ROOM = 1e4
 WHOLE_DAY = -1
 
 
-class Shortfall(NamedTuple):
+class ConstraintViolations(NamedTuple):
     """How far a candidate is beyond its bounds, in tolerances. What matters more comes first."""
 
     rules: float
@@ -105,7 +105,7 @@ class Penalties:
         widths = np.where(self.is_budget, band, 1.0)
         return excess / widths + np.where(self.is_budget, BUDGET_MARGIN, MARGIN), widths
 
-    def penalties(self, excess: Floats, prices: Floats, firmness: float, band: float) -> Floats:
+    def points_lost(self, excess: Floats, prices: Floats, firmness: float, band: float) -> Floats:
         """Give the points that a candidate loses for each entry.
 
         Near its bound a constraint's price rises with the excess, and with room to spare it falls
@@ -134,11 +134,15 @@ class Penalties:
             np.clip((prices + steps) * np.where(aimed > FAR_WIDTHS, PRICE_GROWTH, 1), 0, highest)
         )
 
-    def shortfall(self, excess: Floats) -> Shortfall:
+    def shortfall(self, excess: Floats) -> ConstraintViolations:
         """Add up the excess over each kind of bound."""
         beyond = np.where(excess > ROUNDING, excess, 0.0)
-        return Shortfall(
+        return ConstraintViolations(
             rules=float(beyond[~self.gives_way].sum()),
             plain_cut=float(beyond[self.is_plain_cut].sum()),
             defaults=float(beyond[self.gives_way & ~self.is_plain_cut].sum()),
         )
+
+    def shortfall_apart_from_cost(self, excess: Floats) -> ConstraintViolations:
+        """Add up the excess as if hours, money and buses had no limit."""
+        return self.shortfall(np.where(self.is_on_cost, 0.0, excess))

@@ -32,12 +32,12 @@ from .annealing import GAIN, TRIES, WORK, AnnealingTask, RoundSettings
 from .appraisal import Appraisal
 from .candidate import Candidate, Change
 from .constraints import ROUNDING
-from .cuts import GivingWay, thinned_alike, thinned_networks
+from .cuts import ProtectionWeight, thinned_alike, thinned_networks
 from .headway_model import HeadwayModel
 from .lines import VEHICLE_HOURS, PlannedLine, Route
 from .moves import MOVES
 from .moves.neighbourhood import makes_twins
-from .penalties import Shortfall
+from .penalties import ConstraintViolations
 from .problem import PlanningProblem
 from .router import CityWalks, Router
 from .sampling import Sampler
@@ -80,7 +80,7 @@ class Found(NamedTuple):
     """A measured candidate, with its value and its excess over the rules and the defaults."""
 
     candidate: Candidate
-    shortfall: Shortfall
+    shortfall: ConstraintViolations
     value: float
     seconds: float
 
@@ -117,8 +117,8 @@ class Search:
                 earlier.appraisal.penalties, earlier.prices
             )
             self.move_figures = earlier.move_figures
-        weight = earlier.giving_way.weight if earlier else 1.0
-        self.giving_way: GivingWay = GivingWay(self.appraisal, weight)
+        weight = earlier.protection_weight.value if earlier else 1.0
+        self.protection_weight: ProtectionWeight = ProtectionWeight(self.appraisal, weight)
         self.cheapest: Candidate | None = None
         """The one with the fewest hours, of those that kept all the user's rules but the budget."""
         self.started_at = perf_counter()
@@ -128,7 +128,7 @@ class Search:
         self.least_gains: Floats = np.full(2, -inf)
         self.current = self.today
         self._note(self.today)
-        if self.giving_way.is_cut and (thinned := thinned_alike(self.appraisal, self.rng)):
+        if self.protection_weight.is_cut and (thinned := thinned_alike(self.appraisal, self.rng)):
             self._note(self._measured(thinned, range(len(problem.periods))))
         self._warm_up()
 
@@ -166,8 +166,7 @@ class Search:
         shortfall = penalties.shortfall(excess)
         hours = candidate.amounts[VEHICLE_HOURS]
         is_cheaper = self.cheapest is None or hours < self.cheapest.amounts[VEHICLE_HOURS]
-        apart_from_cost = penalties.shortfall(np.where(penalties.is_on_cost, 0.0, excess))
-        if is_cheaper and not apart_from_cost.rules:
+        if is_cheaper and not penalties.shortfall_apart_from_cost(excess).rules:
             self.cheapest = candidate
         found = Found(
             candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at
@@ -298,7 +297,7 @@ class Search:
             prices=self.prices,
             firmness=_between(FIRMNESS, firm_done) if firm_done > 0 else 0.0,
             band=_between(BANDS, stage_done**2),
-            default_weight=self.giving_way.weight,
+            default_weight=self.protection_weight.value,
             temperature=self.appraisal.change_unit * _between(TEMPERATURES, stage_done),
             move_odds=self._move_odds(level),
             batch_count=round(self.hours * _between(BATCHES_PER_HOUR, search_done)),
@@ -345,7 +344,7 @@ class Search:
         found = self._note(self.current)
         excess = self.appraisal.penalties.excess(self.current)
         self.prices = self.appraisal.penalties.next_prices(excess, self.prices, settings.band)
-        self.prices = self.giving_way.after_round(excess, self.prices, settings, round_share)
+        self.prices = self.protection_weight.after_round(excess, self.prices, settings, round_share)
         if changes:
             # A round that had to compile, or to draw many lines, says little of the next.
             self.measuring_seconds = min(

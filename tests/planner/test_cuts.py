@@ -5,7 +5,7 @@ import pytest
 
 from gtfs_utndp import Rules, evaluate
 from gtfs_utndp.evaluation.scoring import evaluator_for
-from gtfs_utndp.planner.cuts import LEAST_WEIGHT, GivingWay, thinned_alike
+from gtfs_utndp.planner.cuts import LEAST_WEIGHT, ProtectionWeight, thinned_alike
 from gtfs_utndp.planner.planning import Planner
 
 ROUND_SHARE = 0.01
@@ -22,11 +22,11 @@ def cut(day_town):
 
 def after_rounds(search, weight, excess, prices, *, count=1, is_firm=False):
     """Give the weight and the prices after some rounds that all end alike."""
-    giving_way = GivingWay(search.appraisal, weight)
+    protection_weight = ProtectionWeight(search.appraisal, weight)
     settings = search._round_settings("routes", float(is_firm), 0.5)
     for _ in range(count):
-        capped = giving_way.after_round(excess, prices, settings, ROUND_SHARE)
-    return giving_way.weight, capped
+        capped = protection_weight.after_round(excess, prices, settings, ROUND_SHARE)
+    return protection_weight.value, capped
 
 
 def test_the_defaults_lose_weight_only_once_an_hour_has_its_highest_price(cut):
