@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING
 from gtfs_utndp._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from .analysis.feed_settings import FeedSettings
+    from .analysis.view import Plan
     from .build.build_city import build_city
     from .city.city import City
-    from .plan.feed_settings import FeedSettings
-    from .plan.view import Plan
+    from .outputs.geopackage import write_geopackage
+    from .outputs.gtfs.write import write_gtfs
+    from .outputs.output_folder import write_outputs
     from .storage.city_file import load_city, write_city
     from .storage.networks import read_network
-    from .storage.output_folder import write_outputs
     from .storage.result_file import read_result
-    from .writers.geopackage.network import write_geopackage
-    from .writers.gtfs import write_gtfs
 
 __all__ = [
     "City",
@@ -36,12 +36,12 @@ __getattr__ = lazy_exports(
         "build.build_city": "build_city",
         "city.city": "City",
         "storage.city_file": "load_city write_city",
-        "writers.geopackage.network": "write_geopackage",
-        "plan.feed_settings": "FeedSettings",
-        "writers.gtfs": "write_gtfs",
+        "outputs.geopackage": "write_geopackage",
+        "analysis.feed_settings": "FeedSettings",
+        "outputs.gtfs.write": "write_gtfs",
         "storage.networks": "read_network",
-        "storage.output_folder": "write_outputs",
-        "plan.view": "Plan",
+        "outputs.output_folder": "write_outputs",
+        "analysis.view": "Plan",
         "storage.result_file": "read_result",
     },
 )

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .problem.model import Model
     from .problem.network import Network
     from .problem.rules import Rules
-    from .result import Result
+    from .search.result import Result
     from .search.shared.stopping import MaxIterations, MaxRuntime
     from .solver import solve
 
@@ -45,7 +45,7 @@ __getattr__ = lazy_exports(
         "problem.model": "Model",
         "problem.network": "Network",
         "problem.rules": "Rules",
-        "result": "Result",
+        "search.result": "Result",
         "search.shared.stopping": "MaxIterations MaxRuntime",
         "solver": "solve",
     },

@@ -17,25 +17,25 @@ from .evaluation.day import DayEvaluator
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
 from .evaluation.scoring import evaluator_for
-from .planner.budget_range import BudgetRange
-from .planner.planning import Planner, can_plan
 from .problem.feasibility import refuse_impossible
 from .problem.instance import Instance
 from .problem.model import Model, choose_model
 from .problem.network import Network, pooled_buses
 from .problem.rules import Rules
-from .result import Result
-from .search.compiling import finish_compiling
-from .search.encoded.solution import FrontTarget
-from .search.hybrid.schedule import HybridSearch
-from .search.runs import Finds, run, seconds_to_score, warm_up
-from .search.search_problem import SearchProblem
-from .search.selection import Selection
+from .search.network.compiling import finish_compiling
+from .search.network.encoded.solution import FrontTarget
+from .search.network.hybrid.schedule import HybridSearch
+from .search.network.runs import Finds, run, seconds_to_score, warm_up
+from .search.network.search_problem import SearchProblem
+from .search.network.selection import Selection
+from .search.network.worker import Worker
+from .search.result import Result
 from .search.shared.front import knee, non_dominated
 from .search.shared.params import SearchParams, default_stop, usable_cores
 from .search.shared.scheduler import Scheduler, halting_on_interrupt
 from .search.shared.stopping import MaxRuntime, StoppingCriterion, scaled
-from .search.worker import Worker
+from .search.timetable.budget_range import BudgetRange
+from .search.timetable.run import Planner, can_plan
 
 # Finding what new frequencies alone would gain needs time for so many full scores, up to a share of
 # the budget.

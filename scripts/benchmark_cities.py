@@ -17,9 +17,9 @@ from gtfs_utndp.adapters import (
     load_city,
     write_city,
 )
-from gtfs_utndp.adapters.plan.findings import summary_of
-from gtfs_utndp.adapters.plan.layers import MappedPlan
-from gtfs_utndp.adapters.storage.output_folder import plan_writers, result_writers, write_files
+from gtfs_utndp.adapters.analysis.findings import summary_of
+from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
+from gtfs_utndp.adapters.outputs.output_folder import plan_writers, result_writers, write_files
 from gtfs_utndp.search.shared.params import default_stop
 from harness import ROOT, peak_megabytes, row, shared
 

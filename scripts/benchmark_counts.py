@@ -17,8 +17,8 @@ import pandas as pd
 from benchmark_cities import CITIES
 from gtfs_utndp import MaxIterations, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, build_city, read_network, write_city, write_gtfs
+from gtfs_utndp.adapters.analysis.check import CheckSettings, check_timetable
 from gtfs_utndp.adapters.build.networks import read_timetable
-from gtfs_utndp.adapters.comparison.check import CheckSettings, check_timetable
 from harness import ROOT, peak_megabytes, row, shared
 
 FOLDS = 5

@@ -22,12 +22,12 @@ import numpy as np
 
 from gtfs_utndp import MaxRuntime, Rules, solve
 from gtfs_utndp.adapters import City, FeedSettings, build_city, load_city, write_city, write_gtfs
-from gtfs_utndp.adapters.comparison.check import CheckSettings
-from gtfs_utndp.adapters.comparison.check_text import reach_change_percent
-from gtfs_utndp.adapters.plan.feed_settings import service_dates
-from gtfs_utndp.adapters.plan.findings import summary_of
-from gtfs_utndp.adapters.plan.layers import MappedPlan
-from gtfs_utndp.adapters.storage.output_folder import plan_writers, result_writers, write_files
+from gtfs_utndp.adapters.analysis.check import CheckSettings
+from gtfs_utndp.adapters.analysis.check_text import reach_change_percent
+from gtfs_utndp.adapters.analysis.feed_settings import service_dates
+from gtfs_utndp.adapters.analysis.findings import summary_of
+from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
+from gtfs_utndp.adapters.outputs.output_folder import plan_writers, result_writers, write_files
 from judges import bus_blocks, notices
 
 FIGURES = (

@@ -15,7 +15,7 @@ import sys
 from pathlib import Path
 
 from gtfs_utndp.adapters import build_city, write_city
-from gtfs_utndp.adapters.comparison.check_text import reach_change_percent
+from gtfs_utndp.adapters.analysis.check_text import reach_change_percent
 
 REDESIGN_DATE = "2018-01-30"
 # The scorecard's riders leave in these hours.

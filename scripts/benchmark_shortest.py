@@ -9,7 +9,7 @@ import moocore
 import numpy as np
 
 from gtfs_utndp import MaxRuntime, Rules
-from gtfs_utndp.adapters.writers.tables import route_set_text
+from gtfs_utndp.adapters.outputs.tables import route_set_text
 from harness import ROOT, benchmark, checked, row, shared
 
 MANDL_OPTIMA = {4: 10.4823, 6: 10.1798, 7: 10.1002, 8: 10.0674}

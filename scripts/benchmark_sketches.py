@@ -16,7 +16,7 @@ import shapely
 
 from gtfs_utndp import InputError
 from gtfs_utndp.adapters import City, build_city, load_city, write_city
-from gtfs_utndp.adapters.sketches.layer_network import LayerReader
+from gtfs_utndp.adapters.scenarios.layer_network import LayerReader
 
 TOLERANCE_METRES = 100.0
 SAME_STREET_METRES = 15.0

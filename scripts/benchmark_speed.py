@@ -11,8 +11,8 @@ from scipy.sparse.csgraph import floyd_warshall
 from benchmark_cities import CITIES
 from gtfs_utndp import Instance, MaxIterations, MaxRuntime, Model, Network, Rules, solve
 from gtfs_utndp.adapters import build_city
-from gtfs_utndp.assignment import interface
-from gtfs_utndp.assignment.pattern_table import make_table
+from gtfs_utndp.riders.assignment import interface
+from gtfs_utndp.riders.assignment.pattern_table import make_table
 from harness import benchmark, row, seconds_each
 
 # isort: split

@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 
 from benchmark_cities import CITIES
-from gtfs_utndp.adapters.plan.feed_settings import service_dates
+from gtfs_utndp.adapters.analysis.feed_settings import service_dates
 from harness import ROOT, row, shared
 
 # isort: split

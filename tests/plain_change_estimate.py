@@ -6,8 +6,8 @@ from collections import defaultdict
 from itertools import accumulate
 from math import inf
 
-from gtfs_utndp.assignment.change_estimate import estimator as constants
 from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
+from gtfs_utndp.riders.assignment.change_estimate import estimator as constants
 
 
 def boardings(line, model, alighting):

@@ -9,8 +9,8 @@ import heapq
 from collections import defaultdict
 from math import inf
 
-from gtfs_utndp.assignment.door_to_door import labels as constants
 from gtfs_utndp.problem.network import ALIGHT, BOARD, BOTH
+from gtfs_utndp.riders.assignment.door_to_door import labels as constants
 
 
 def rows_of(network):

@@ -13,11 +13,10 @@ import numpy as np
 
 from ..city.city import City
 from ..city.city_tables import About
+from ..city.sample_points import people_in_group
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.text import StrPath
-from ..timetables.day import day_of
-from ..timetables.sample_points import people_in_group
 from .assembly import Assembly
 from .fitting import fit_to_counts, in_each_period, share_out_market, with_zones_following
 from .request import Request
@@ -144,7 +143,6 @@ def build_city(
         log=log,
         inputs=tuple(map(str, request.paths)),
         periods=sources.periods,
-        make_day=day_of,
         **assembly.parts,
     )
     if request.opportunities:

@@ -12,8 +12,8 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.estimation.matrix_fit import BOARDING, Count
 from gtfs_utndp.problem.model import Model
+from gtfs_utndp.riders.estimation.matrix_fit import BOARDING, Count
 
 from ..city.city import City
 from ..city.tables import Counts, LineFit, NodeFit

@@ -10,9 +10,9 @@ import numpy as np
 
 from gtfs_utndp.errors import InputError
 
+from ..city.demand_profile import TRIPS_BY_HOUR
 from ..city.timetable import Timetable
 from ..common.clock import DAY_SECONDS, Window, format_window, parse_window
-from ..readers.demand.profile import TRIPS_BY_HOUR
 
 MOST_PERIODS = 12
 SHORTEST_PERIOD_SECONDS = 1800

@@ -16,10 +16,10 @@ from scipy.spatial import cKDTree
 from threadpoolctl import threadpool_limits
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
 from gtfs_utndp.problem.market import USUAL_SENSITIVITY, appeal, riders, scale_of_odds
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.places import WHOLE_WALK_MINUTES
+from gtfs_utndp.riders.estimation.matrix_fit import BOARDING, TodaysLoads, fit_matrix
 from gtfs_utndp.timetabling.periods import Periods
 
 from ..city.city import City

@@ -14,6 +14,7 @@ import shapely
 from gtfs_utndp.errors import InputError
 
 from ..city.city_tables import CityPeriod
+from ..city.demand_profile import through_the_day
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.clock import Window, format_window, parse_date, parse_window
@@ -21,7 +22,6 @@ from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
 from ..readers.counts.plausibility import check_plausible
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
-from ..readers.demand.profile import through_the_day
 from ..readers.demand.zones import place_zones, read_zones
 from ..readers.gtfs.service import FeedService, read_service
 from ..readers.gtfs.week import joined_week

@@ -12,10 +12,11 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 
+from ..city.sample_points import JOBS_COLUMN
 from ..city.tables import Counts
 from ..common.geometry import WGS84, Plane
 from ..readers.demand.grid import cell_text
-from ..readers.demand.join import JOBS_COLUMN, population_column
+from ..readers.demand.join import population_column
 from ..readers.gtfs.service import FeedService
 
 SPREAD_METRES = 250.0

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from gtfs_utndp.problem.day import Day
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.timetabling.operation import Operation
@@ -17,6 +15,7 @@ from gtfs_utndp.timetabling.operation import Operation
 from ..common.clock import format_window
 from .city_tables import CityTables
 from .counted import Fit
+from .day import day_of
 from .instance import instance_of
 from .street_router import StreetRouter
 from .timed_pattern import stop_visits
@@ -28,8 +27,6 @@ class City(CityTables):
 
     Make one with `build_city` or `load_city`.
     """
-
-    make_day: Callable[[City], Day] | None = None
 
     def __repr__(self) -> str:
         return f"<City {self.about.name}: {len(self.centres)} nodes>"
@@ -43,7 +40,7 @@ class City(CityTables):
         """What `solve` and `evaluate` take."""
         if self.benchmark:
             return self.benchmark
-        make_day = partial(self.make_day, self) if self.make_day else None
+        make_day = partial(day_of, self, self.street_router)
         return instance_of(
             self, make_day, lambda pattern: stop_visits(self.street_router.designed(pattern))
         )

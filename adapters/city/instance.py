@@ -28,7 +28,7 @@ from .tables import (
 
 def instance_of(
     city: CityTables,
-    make_day: Callable[[], Day] | None,
+    make_day: Callable[[], Day],
     draw: Callable[[Pattern], Sequence[StopVisit]],
 ) -> Instance:
     """Make a city's instance.
@@ -40,7 +40,7 @@ def instance_of(
     links = city.links[~city.links.frame("from_node", "to_node").duplicated(keep="last").to_numpy()]
     hops = _node_numbers(city, "links", links.from_node, links.to_node)
     walks = _node_numbers(city, "walks", city.walks.from_node, city.walks.to_node)
-    day = make_day() if make_day and city.periods else None
+    day = make_day() if city.periods else None
     today = tuple(own.line for own in city.lines_today)
     if day:
         today = tuple(replace(line, services=day.services_today(line.name)) for line in today)

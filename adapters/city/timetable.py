@@ -19,6 +19,12 @@ from .tables import Columns, Table, Texts
 
 NOT_AT_ALL = 1
 """GTFS's pickup_type and drop_off_type for no service."""
+# GTFS's transfer_type for two trips of one vehicle, where riders may stay aboard and may not.
+IN_SEAT = 4
+NOT_IN_SEAT = 5
+# Riders are taken to stay aboard a bus that goes on from the same place within this time.
+LONGEST_DWELL_SECONDS = 600
+SAME_PLACE_METRES = 100.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

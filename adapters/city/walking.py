@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats, Ints
-from gtfs_utndp.routing.street_walks import walk_metres
+from gtfs_utndp.riders.routing.street_walks import walk_metres
 from gtfs_utndp.search.shared.params import usable_cores
 
 WALK_METRES = 800.0

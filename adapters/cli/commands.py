@@ -18,16 +18,16 @@ from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.model import MODEL_NAMES, Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import Rules
-from gtfs_utndp.search.compiling import finish_compiling, must_compile, start_compiling
+from gtfs_utndp.search.network.compiling import finish_compiling, must_compile, start_compiling
 
+from ..analysis.feed_plan import FeedPlan
+from ..analysis.mapped_plan import MappedPlan
+from ..analysis.planned_timetable import check_periods
 from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
-from ..export.other_days import check_other_days
-from ..plan.feed_plan import FeedPlan
-from ..plan.layers import MappedPlan
-from ..plan.planned_timetable import check_periods
-from ..storage import output_folder
+from ..outputs import output_folder
+from ..outputs.gtfs.other_days import check_other_days
 from ..storage.city_file import load_city, write_city
 from ..storage.networks import NetworkSource
 from ..storage.result_file import SavedResult, city_source, path_from

@@ -10,12 +10,12 @@ from typing import Any
 
 from gtfs_utndp.errors import InputError
 
+from ..analysis.findings import summary_of
+from ..analysis.mapped_plan import MappedPlan
 from ..common.text import StrPath
-from ..plan.findings import summary_of
-from ..plan.layers import MappedPlan
-from ..sketches.layer_network import UndrivableError
-from ..storage import output_folder
-from ..writers.obstacles import write_obstacles
+from ..outputs import output_folder
+from ..outputs.obstacles import write_obstacles
+from ..scenarios.layer_network import UndrivableError
 from .console import show, stage
 
 

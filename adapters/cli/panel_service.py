@@ -15,19 +15,19 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.scoring import evaluate_given
 from gtfs_utndp.problem.network import Network
-from gtfs_utndp.result import Result
+from gtfs_utndp.search.result import Result
 
+from ..analysis.check import CheckSettings, TimetableCheck, can_check
+from ..analysis.check_text import opportunities_label
+from ..analysis.mapped_plan import MappedPlan
+from ..analysis.scenario_figures import model_figures
+from ..analysis.travel_times import REACH_MINUTES
 from ..common.staging import staged
-from ..comparison.check import CheckSettings, TimetableCheck, can_check
-from ..comparison.check_text import opportunities_label
-from ..plan.layers import MappedPlan
-from ..plan.scenarios import model_figures
 from ..readers.line_layer import RECORD_FIELD
-from ..sketches.layer_network import LayerReader, UndrivableError
+from ..scenarios.layer_network import LayerReader, UndrivableError
 from ..storage.city_file import load_city
+from ..storage.geopackage.write import write_layers
 from ..storage.result_file import SavedResult
-from ..timetables.travel_times import REACH_MINUTES
-from ..writers.geopackage.write import write_layers
 
 _EDITED = "line|headway_min|hw_\\w+|locked|bus_type|colour|lane|geometry"
 

@@ -14,10 +14,10 @@ from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.rules import ChangeLevel, CountRange, Rules
 from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime, StoppingCriterion
 
+from ..analysis.check import CheckSettings, zone_counts
+from ..analysis.feed_settings import FeedSettings
 from ..city.city import City
 from ..common.text import existing
-from ..comparison.check import CheckSettings, zone_counts
-from ..plan.feed_settings import FeedSettings
 from .options import (
     BuildOptions,
     FeedOptions,

@@ -12,35 +12,35 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.result import Result, format_rows, measure_rows
+from gtfs_utndp.search.result import Result, format_rows, measure_rows
 
-from ..build.networks import read_timetable
-from ..city.city import City
-from ..city.timetable import Timetable
-from ..common.clock import parse_window
-from ..common.staging import check_targets
-from ..comparison.check import refuse_uncheckable
-from ..comparison.check_text import (
+from ..analysis.check import refuse_uncheckable
+from ..analysis.check_text import (
     check_cautions,
     check_detail,
     check_headline,
     check_rows,
     group_warnings,
 )
-from ..comparison.comparison import Comparison
-from ..export.other_days import check_other_days
-from ..plan.drawn import DrawnPlan
-from ..plan.feed_plan import FeedPlan
-from ..plan.layers import MappedPlan
-from ..plan.planned_timetable import check_periods
-from ..plan.scenarios import Scenario, as_today, model_figures
-from ..storage import output_folder
+from ..analysis.comparison import Comparison
+from ..analysis.drawn_plan import DrawnPlan
+from ..analysis.feed_plan import FeedPlan
+from ..analysis.mapped_plan import MappedPlan
+from ..analysis.planned_timetable import check_periods
+from ..analysis.scenario_figures import Scenario, as_today, model_figures
+from ..build.networks import read_timetable
+from ..city.city import City
+from ..city.timetable import Timetable
+from ..common.clock import parse_window
+from ..common.staging import check_targets
+from ..outputs import output_folder
+from ..outputs.gtfs.other_days import check_other_days
+from ..outputs.report.comparison import comparison_html, comparison_rows, comparison_table
+from ..outputs.tables import draft_csv
 from ..storage.city_file import load_city
 from ..storage.networks import NetworkSource
 from ..storage.result_file import SavedResult, city_source, path_from
 from ..storage.settings_file import settings_record
-from ..writers.report.comparison import comparison_html, comparison_rows, comparison_table
-from ..writers.tables import draft_csv
 from . import parsing
 from .console import show, stage
 from .delivery import deliver, showing_obstacles

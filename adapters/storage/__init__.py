@@ -1,1 +1,1 @@
-"""The stored formats, and the folder that `solve` writes."""
+"""The stored formats: `city.gpkg`, `result.json` and `plan.toml`."""

@@ -21,6 +21,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 
 from gtfs_utndp.errors import InputError, some
 
+from ..analysis.styling import lanes
 from ..city.city import City
 from ..city.city_tables import About
 from ..city.service_days import ServiceDay
@@ -30,12 +31,10 @@ from ..common.gdal_paths import plain_copy
 from ..common.geometry import as_layer
 from ..common.staging import staged
 from ..common.text import StrPath, existing
-from ..plan.styling import lanes
 from ..readers.benchmarks import BUILT_IN, load_built_in, load_folder
-from ..timetables.day import day_of
-from ..writers.geopackage.layers import desire_lines
-from ..writers.geopackage.write import write_layers
 from .feed_files import read_feeds, write_feeds
+from .geopackage.desire_lines import desire_lines
+from .geopackage.write import write_layers
 from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
@@ -191,7 +190,6 @@ def _read_city(path: Path, readable: Path) -> City:
         ),
         zone_trips=trips,
         log=log,
-        make_day=day_of,
         inputs=(str(path),),
         saved_at=str(path),
         **tables,

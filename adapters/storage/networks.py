@@ -20,7 +20,7 @@ from ..city.city import City
 from ..common.text import StrPath, existing
 from ..readers.route_sets import from_route_set, read_route_sets
 from ..readers.vector_files import VECTOR_FILES
-from ..sketches.layer_network import LayerReader
+from ..scenarios.layer_network import LayerReader
 from .result_file import SavedResult
 
 Kind = Literal["result", "feed", "layer", "route set"]

@@ -27,13 +27,13 @@ from gtfs_utndp.problem.limits import trades_route_minutes
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import Rules
-from gtfs_utndp.result import Result
+from gtfs_utndp.search.result import Result
 from gtfs_utndp.search.shared.params import SearchParams, default_stop
 from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime
 
+from ..analysis.feed_plan import FeedPlan
 from ..city.city import City
 from ..common.text import StrPath, existing, read_text
-from ..plan.feed_plan import FeedPlan
 from ..readers.benchmarks import BUILT_IN
 from ..readers.line_records import line_from, line_record
 from .city_file import load_city

@@ -13,10 +13,10 @@ import numpy as np
 import tomli_w
 
 from gtfs_utndp.problem.rules import as_range
-from gtfs_utndp.result import Result
+from gtfs_utndp.search.result import Result
 
+from ..analysis.feed_settings import FeedSettings
 from ..common.own_files import SETTINGS_HEADER
-from ..plan.feed_settings import FeedSettings
 
 SETTINGS_VERSION = 1
 # Fields whose flags have other names.

@@ -11,12 +11,12 @@ import shapely
 from gtfs_utndp.arrays import Flags, Floats, Ints
 from gtfs_utndp.problem.network import Line, Pattern, StopVisit, ThroughRun
 
+from ..analysis.styling import todays_colours
 from ..city.city import City
 from ..city.city_tables import TodayLine
 from ..city.tables import Columns, Nodes, Shapes, Texts
 from ..city.timed_pattern import TimedPattern
 from ..common.geometry import Polyline
-from ..plan.styling import todays_colours
 
 
 class LineRows(Columns):

@@ -10,10 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..assignment import interface
-from ..assignment.door_to_door import labels as door_to_door
-from ..assignment.door_to_door.labels import Today
-from ..assignment.pattern_table import PatternTable, crowded_minutes, make_table
 from ..errors import InputError
 from ..problem.instance import Instance
 from ..problem.limits import CHANGE_COST_SHARE, Limits, fill_limits
@@ -21,6 +17,10 @@ from ..problem.market import USUAL_SENSITIVITY, appeal, base_odds, riders
 from ..problem.model import Model, choose_model, demand_under
 from ..problem.network import Network
 from ..problem.rules import Rules
+from ..riders.assignment import interface
+from ..riders.assignment.door_to_door import labels as door_to_door
+from ..riders.assignment.door_to_door.labels import Today
+from ..riders.assignment.pattern_table import PatternTable, crowded_minutes, make_table
 from .frequencies import MAX_ROUNDS, apply_max_load_rule
 from .measures import Evaluation
 from .protections import Baseline, baseline_of, furthest_stop_metres

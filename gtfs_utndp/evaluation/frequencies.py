@@ -8,8 +8,8 @@ import numpy as np
 
 from .._jit.decorators import kernel
 from ..arrays import Flags, Floats, Ints
-from ..assignment.interface import Workspace, load, score, settle
-from ..assignment.pattern_table import UNSERVED, PatternTable, peak_load
+from ..riders.assignment.interface import Workspace, load, score, settle
+from ..riders.assignment.pattern_table import UNSERVED, PatternTable, peak_load
 
 FIRST_BUSES_PER_HOUR = 10.0
 MAX_ROUNDS = 200

@@ -1,6 +1,5 @@
-"""The headway search, which chooses routes and frequencies and knows no departure times.
+"""The two searches.
 
-A `SearchProblem` encodes the instance, `runs` starts an algorithm, each `Worker` owns the arrays
-that it works on, and `selection` checks what was found. `de_pso` is the paper's method, for the
-benchmarks.
+`network` designs routes and frequencies from scratch, and knows no departure times. `timetable`
+changes routes, headways and departure times, starting from today's trips.
 """

@@ -22,9 +22,9 @@ from gtfs_utndp.adapters import (
     write_outputs,
 )
 from gtfs_utndp.evaluation.scoring import evaluator_for
-from gtfs_utndp.planner.candidate import Candidate
-from gtfs_utndp.planner.lines import RUNNING_HOURS, VEHICLE_HOURS
-from gtfs_utndp.planner.planning import Planner
+from gtfs_utndp.search.timetable.candidate import Candidate
+from gtfs_utndp.search.timetable.lines import RUNNING_HOURS, VEHICLE_HOURS
+from gtfs_utndp.search.timetable.run import Planner
 from judges import bus_blocks, day_counts, notices
 from samples import TOWN, TOWN_FILES, week_feed, write_feed
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -37,9 +36,6 @@ _POPULATION = (
     "poblacion",
     "populacao",
     "einwohner",
-)
-JOBS_COLUMN = re.compile(
-    r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE
 )
 MOST_UNMAPPED_SHARE = 0.9
 _ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")

@@ -7,14 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...city.timetable import Timetable, TransferRules
+from ...city.timetable import (
+    IN_SEAT,
+    LONGEST_DWELL_SECONDS,
+    NOT_IN_SEAT,
+    SAME_PLACE_METRES,
+    Timetable,
+    TransferRules,
+)
 from ...common.geometry import rough_metres
 from .patterns import FeedPattern
-
-LONGEST_DWELL_SECONDS = 600
-SAME_PLACE_METRES = 100.0
-IN_SEAT = 4
-NOT_IN_SEAT = 5
 
 
 def through_runs(

@@ -1,0 +1,112 @@
+"""Today's trips, as the core's day has them."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from gtfs_utndp.arrays import Flags, Ints
+from gtfs_utndp.problem.day import OUTSIDE, USUAL_WINDING, Trips
+from gtfs_utndp.problem.network import LOOP
+
+from ..common.geometry import Polyline
+from .city_tables import CityTables, TodayLine
+from .timetable import (
+    IN_SEAT,
+    LONGEST_DWELL_SECONDS,
+    NOT_IN_SEAT,
+    SAME_PLACE_METRES,
+    Timetable,
+    TripTimes,
+)
+
+
+def _nearest_pattern(line: TodayLine, timing: TripTimes) -> int:
+    """Find the line's pattern that shares most hops with a trip.
+
+    One outside the periods may match none exactly.
+    """
+    hops = set(pairwise(timing.stop_ids))
+    others = [set(pairwise(one.stop_ids)) for one in line.timed]
+    return int(np.argmax([len(hops & own) / len(hops | own) for own in others]))
+
+
+def all_trips(city: CityTables, today: Timetable) -> Trips:
+    """Give every trip of a timetable, in the order of its departures."""
+    position = dict(
+        zip(
+            today.stops.stop_id,
+            city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat])),
+            strict=True,
+        )
+    )
+    line_of = {own.route_id: own for own in city.lines_today}
+    keys = pd.MultiIndex.from_arrays(
+        [today.route_of_departure, today.trips.timing[today.departures.trip]]
+    )
+    codes, kinds = keys.factorize()
+    rows = []
+    ends = []
+    for route_id, number in kinds:
+        timing = today.timings[number]
+        line = line_of.get(route_id)
+        straight = Polyline(np.array([position[stop_id] for stop_id in timing.stop_ids]))
+        ends.append(straight.points[[0, -1]])
+        if line is None:
+            rows.append((USUAL_WINDING * straight.length, 0, 0))
+            continue
+        index = _nearest_pattern(line, timing)
+        timed = line.timed[index]
+        metres = (
+            timed.path.length
+            * straight.length
+            / max(Polyline(city.stop_points(timed.stop_ids)).length, 1.0)
+        )
+        rows.append((metres, index, line.line.patterns[index].direction))
+    metres, pattern, direction = np.array(rows)[codes].T
+    periods = city.planned_periods
+    starts, ends_at = np.array([one.window for one in periods]).T
+    due = today.departures.seconds + today.departures.approach
+    period = np.searchsorted(starts, due, "right") - 1
+    return Trips(
+        start=today.departures.seconds,
+        seconds=np.maximum(today.run_seconds, 1.0),
+        km=metres / 1000,
+        ends_m=np.array(ends)[codes],
+        pattern=pattern.astype(int),
+        direction=direction.astype(int),
+        period=np.where((period >= 0) & (due < ends_at[period]), period, OUTSIDE),
+        source=np.arange(len(codes)),
+    )
+
+
+def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
+    """Give each departure's next in its block, or -1, and whether one vehicle must run both.
+
+    It must where riders may stay aboard, and where transfers.txt links the two trips.
+    """
+    trips = today.trips[today.departures.trip]
+    following = np.full(len(all_day), -1)
+    table = pd.DataFrame(
+        {
+            "block": np.where(today.departures.headway == 0, trips.block_id, ""),
+            "start": all_day.start,
+        }
+    )
+    for rows in table[table.block != ""].sort_values("start").groupby("block").groups.values():
+        following[rows[:-1]] = rows[1:]
+    near = np.hypot(*(all_day.ends_m[following, 0] - all_day.ends_m[:, 1]).T) <= SAME_PLACE_METRES
+    soon = all_day.start[following] - all_day.start - all_day.seconds <= LONGEST_DWELL_SECONDS
+    changes_route = trips.route_id[following] != trips.route_id
+    is_linked = (following >= 0) & near & soon & (changes_route | (all_day.direction == LOOP))
+    row_of = dict(zip(trips.trip_id, range(len(all_day)), strict=True))
+    rules = today.transfers
+    for before, after, kind in zip(
+        rules.from_trip_id, rules.to_trip_id, rules.transfer_type, strict=True
+    ):
+        if before in row_of and after in row_of and kind in (IN_SEAT, NOT_IN_SEAT):
+            following[row_of[before]] = row_of[after]
+            is_linked[row_of[before]] = True
+    return following, is_linked

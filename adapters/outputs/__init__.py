@@ -1,0 +1,1 @@
+"""The files that describe a plan: its GTFS feed, map layers, tables and report."""

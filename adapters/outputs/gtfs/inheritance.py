@@ -1,0 +1,133 @@
+"""What a plan's new trips, routes and stops take over from today's.
+
+The plan sets the columns that it models. Any other gets the value that nearly all of the like rows
+have, such as a line's `wheelchair_accessible`. Where they disagree, it is left blank, which in GTFS
+means that nothing is known.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ...common.geometry import Plane
+from .ids import Tables, ids_in
+
+NEARLY_ALL = 0.8
+# These belong to one row, even where a line has only one.
+_OWN_TO_A_TRIP = ("trip_short_name", "block_id")
+_OWN_TO_A_ROUTE = ("route_desc", "route_url", "route_sort_order")
+# Metres, kilometres, feet and miles: GTFS leaves the unit of shape_dist_traveled to the agency.
+_METRES_PER_UNIT = np.array([1.0, 1000.0, 0.3048, 1609.344])
+
+
+def _usual_values(table: pd.DataFrame, keys: list[str], column: str) -> pd.Series:
+    """Give, for each group of rows, the value that nearly all have, or else a blank."""
+    counts = table.groupby([*keys, column]).size()
+    shares = counts / counts.groupby(keys).transform("sum")
+    usual = shares[shares >= NEARLY_ALL].reset_index(column)[column]
+    return usual.reindex(shares.index.droplevel(column).unique(), fill_value="")
+
+
+def _inherited(
+    new: pd.DataFrame, today: pd.DataFrame, column: str, groupings: Sequence[list[str]]
+) -> pd.Series:
+    """Give each new row the usual value of its group, by the first grouping that today has."""
+    values = pd.Series(None, new.index, object)
+    for keys in groupings:
+        usual = _usual_values(today, keys, column)
+        values = values.where(values.notna(), new[keys].join(usual, on=keys)[column])
+    return values.where(values.notna(), "").astype(object)
+
+
+def _unmodelled(today: pd.DataFrame, new: pd.DataFrame, own: Collection[str]) -> list[str]:
+    return [column for column in today if column not in new and column not in own]
+
+
+def inherit_for_trips(
+    new: Tables, today: Tables, model_trip_ids: Collection[str], redrawn_route_ids: Collection[str]
+) -> Tables:
+    """Fill in new trips from their line's trips or, for a new line, from all the model trips."""
+    models = today["trips"][today["trips"].trip_id.isin(model_trip_ids)]
+    trips = new["trips"].copy()
+    stop_times = new["stop_times"].copy()
+    trip_columns = _unmodelled(models, trips, _OWN_TO_A_TRIP)
+    stop_time_columns = _unmodelled(today["stop_times"], stop_times, ())
+
+    def with_keys(table: pd.DataFrame) -> pd.DataFrame:
+        directions = table.direction_id.replace("", "0") if "direction_id" in table else "0"
+        return table.assign(direction_id=directions, mode="bus")
+
+    line_groupings = [["route_id", "direction_id"], ["route_id"], ["mode"]]
+    for column in trip_columns:
+        trips[column] = _inherited(with_keys(trips), with_keys(models), column, line_groupings)
+    keys = ["trip_id", "route_id", "direction_id", "mode"]
+    visits = stop_times.merge(with_keys(trips)[keys], on="trip_id", how="left")
+    model_visits = today["stop_times"].merge(with_keys(models)[keys], on="trip_id")
+    at_stop = [["route_id", "direction_id", "stop_id"], ["route_id", "stop_id"]]
+    for column in stop_time_columns:
+        stop_times[column] = _inherited(visits, model_visits, column, at_stop + line_groupings)
+    if "stop_headsign" in stop_time_columns:
+        # A line that goes elsewhere must not show where it used to go.
+        stop_times.loc[visits.route_id.isin(redrawn_route_ids), "stop_headsign"] = ""
+    return new | {"trips": trips, "stop_times": stop_times}
+
+
+def inherit_for_routes(routes: pd.DataFrame, today: Tables, model_ids: Collection[str]) -> Tables:
+    """Fill in new routes from today's bus routes.
+
+    They also get the rows of other tables that nearly all of those have, such as a fare's rule.
+    """
+    models = today["routes"][today["routes"].route_id.isin(model_ids)].assign(mode="bus")
+    new = routes.assign(mode="bus")
+    columns = _unmodelled(models, new, (*_OWN_TO_A_ROUTE, "agency_id"))
+    inherited = {column: _inherited(new, models, column, [["mode"]]) for column in columns}
+    tables = {"routes": routes.assign(**inherited)}
+    for name, table in today.items():
+        others = [column for column in table if column != "route_id"]
+        if name in ("routes", "trips") or "route_id" not in table or not others:
+            continue
+        routes_with_row = table[table.route_id.isin(model_ids)].groupby(others).route_id.nunique()
+        is_usual = routes_with_row >= max(NEARLY_ALL * len(models), 1)
+        usual = routes_with_row[is_usual].reset_index()[others]
+        # A row with an id of its own, such as an attribution, cannot be repeated.
+        if not ids_in({name: usual}, name, "attribution_id"):
+            tables[name] = routes[["route_id"]].merge(usual, how="cross")
+    return tables
+
+
+def _positions_m(table: pd.DataFrame, prefix: str, plane: Plane) -> pd.DataFrame:
+    """Give the rows' positions, for those that have one."""
+    degrees = table[[f"{prefix}_lon", f"{prefix}_lat"]].apply(pd.to_numeric, errors="coerce")
+    metres = pd.DataFrame(plane.metres(degrees.to_numpy(float)), table.index)
+    return metres[np.isfinite(metres).all(axis=1)]
+
+
+def inherit_for_stops(stops: pd.DataFrame, today: pd.DataFrame, plane: Plane) -> pd.DataFrame:
+    """Put each new stop in the fare zone of the nearest of today's bus stops."""
+    if "zone_id" not in today:
+        return stops
+    positions = _positions_m(today, "stop", plane)
+    if positions.empty:
+        return stops
+    nearest = cKDTree(positions).query(_positions_m(stops, "stop", plane))[1]
+    return stops.assign(zone_id=today.zone_id[positions.index[nearest]].to_numpy())
+
+
+def metres_per_unit(today: Tables, plane: Plane) -> float:
+    """Find the unit in which today's feed gives distances along its shapes."""
+    shapes = today.get("shapes")
+    if shapes is None or not ids_in(today, "shapes", "shape_dist_traveled"):
+        return 1.0
+    shapes = shapes[shapes.shape_dist_traveled != ""]
+    shape = shapes[shapes.shape_id == shapes.shape_id.mode()[0]]
+    along = pd.to_numeric(shape.shape_dist_traveled, errors="coerce").dropna().sort_values()
+    points = _positions_m(shape.loc[along.index], "shape_pt", plane).to_numpy()
+    metres = np.hypot(*np.diff(points, axis=0).T).sum()
+    if not (metres and along.max() > along.min()):
+        return 1.0
+    ratios = _METRES_PER_UNIT * (along.max() - along.min()) / metres
+    return float(_METRES_PER_UNIT[np.abs(np.log(ratios)).argmin()])

@@ -1,0 +1,53 @@
+"""Copies of today's trips that leave at other times, with all their columns."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...common.clock import format_seconds, parse_seconds
+from ...readers.gtfs.departures import Schedule
+from .ids import Tables, rows_for_copies
+from .rows import frequency_rows
+
+TIME_COLUMNS = ("arrival_time", "departure_time")
+
+
+def shift_seconds(departures: pd.DataFrame, schedule: Schedule) -> pd.Series:
+    """Give each copy, by trip_id, the seconds by which its stop times follow its source's."""
+    first_times = schedule.stop_times.groupby("trip").departure.first()
+    first_times = first_times.set_axis(schedule.trips.index[first_times.index])
+    starts = departures.groupby("trip_id").agg({"seconds": "min", "source_id": "first"})
+    return (starts.seconds - starts.source_id.map(first_times)).astype(int)
+
+
+def copied_trips(today: Tables, departures: pd.DataFrame, schedule: Schedule) -> Tables:
+    """Make the rows of every table for trips that repeat today's `source_id` at other times."""
+    trips = departures.drop_duplicates("trip_id")
+    copies = trips.groupby("source_id").trip_id.agg(list).to_dict()
+    tables = {name: table for name, table in today.items() if name != "frequencies"}
+    # A row with an id of its own cannot be repeated.
+    tables.pop("attributions", None)
+    copied = rows_for_copies(tables, "trip_id", copies)
+    stop_times = copied["stop_times"]
+    shifts = stop_times.trip_id.map(shift_seconds(departures, schedule))
+    columns = [column for column in TIME_COLUMNS if column in stop_times]
+    times = {column: _later(stop_times[column], shifts) for column in columns}
+    copied["stop_times"] = stop_times.assign(**times).sort_values("trip_id", kind="stable")
+    # frequencies.txt counts from a trip's very first stop, even one that is closed to riders.
+    leads = schedule.lead_seconds.set_axis(schedule.trips.index[schedule.lead_seconds.index])
+    lead_seconds = departures.source_id.map(leads).astype(float).fillna(0).astype(int)
+    from_first_stop = departures.assign(
+        seconds=departures.seconds - lead_seconds, until=departures.until - lead_seconds
+    )
+    if len(frequencies := frequency_rows(from_first_stop)):
+        copied["frequencies"] = frequencies
+    return copied
+
+
+def _later(times: pd.Series, shifts: pd.Series) -> pd.Series:
+    """Move some times of day. Blanks stay, as do those that are not moved."""
+    seconds = times.map({text: parse_seconds(text) for text in times.unique()}).astype(float)
+    moved = np.maximum(seconds + shifts, 0)[seconds.notna() & (shifts != 0)]
+    texts = moved.map({one: format_seconds(int(one)) for one in moved.unique()})
+    return texts.astype(object).reindex(times.index).where(lambda new: new.notna(), times)

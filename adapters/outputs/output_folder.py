@@ -1,0 +1,162 @@
+"""The folder that `solve` writes."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from gtfs_utndp.search.result import Result
+
+from ..analysis.check import can_check
+from ..analysis.feed_plan import FeedPlan
+from ..analysis.feed_settings import FeedSettings
+from ..analysis.mapped_plan import MappedPlan
+from ..city.city import City
+from ..common.own_files import may_replace
+from ..common.staging import staged
+from ..common.text import StrPath
+from ..storage.city_file import draft_city
+from ..storage.result_file import city_source, result_text
+from ..storage.settings_file import flags_of, settings_record, settings_text
+from .geopackage import draft_geopackage
+from .gtfs.write import draft_copy, draft_gtfs
+from .report.page import report_html
+from .tables import draft_csv, front_table, route_set_text
+
+logger = logging.getLogger(__name__)
+Writer = Callable[[Path], object]
+CURVE_NAMES = ("budget_curve.csv", "cuts.csv", "additions.csv")
+OUTPUT_NAMES = (
+    "result.json",
+    "routes.txt",
+    "front.csv",
+    "lines.csv",
+    "gtfs.zip",
+    "network.gpkg",
+    "report.html",
+)
+
+
+def write_outputs(
+    city: City, result: Result, folder: StrPath, *, feed: FeedSettings | None = None
+) -> None:
+    """Write all that `gtfs-utndp solve` does, whole or not at all.
+
+    Args:
+        city: What was solved. If it has no file yet, it is saved in the folder too.
+        result: From `solve` or `read_result`.
+        folder: Made if need be. Earlier outputs in it are replaced.
+        feed: How to export the GTFS feed.
+
+    Raises:
+        InputError: The folder cannot be written to, or an output's name is taken by a file of the
+            user's.
+    """
+    plan = MappedPlan(city, result, feed)
+    folder = Path(folder)
+    settings = settings_record(
+        city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed)
+    )
+    write_files(
+        folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs
+    )
+
+
+def output_paths(folder: Path, *, has_today: bool, has_curve: bool = False) -> list[Path]:
+    """List what will be written, so that a folder can be refused before the search."""
+    against_today = ("zones.csv", "stops_lost.csv", "equity.csv") if has_today else ()
+    return [
+        folder / name
+        for name in (*OUTPUT_NAMES, *against_today, *(CURVE_NAMES if has_curve else ()))
+    ]
+
+
+def write_files(
+    folder: Path,
+    writers: Mapping[str, Writer],
+    inputs: Iterable[StrPath],
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """Run each writer, and put all their files in place together."""
+    with staged([folder / name for name in writers], inputs) as drafts:
+        for done, (draft, write) in enumerate(zip(drafts, writers.values(), strict=True), start=1):
+            logger.info("Writing %s", draft.name)
+            write(draft)
+            if progress:
+                progress(done / len(drafts))
+
+
+def result_writers(
+    plan: MappedPlan, folder: Path, settings: Mapping[str, object]
+) -> dict[str, Writer]:
+    """Give the writers of the result, its settings and its city, by file name."""
+    city = plan.city
+    result = plan.searched()
+    source = city_source(plan.city, folder)
+    feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
+    writers = {
+        "result.json": _text_writer(
+            lambda: result_text(city, result, source or "city.gpkg", settings, feed)
+        )
+    }
+    # A plan.toml that someone wrote is left alone: result.json has the settings too.
+    if may_replace(folder / "plan.toml"):
+        writers["plan.toml"] = _text_writer(lambda: settings_text(settings))
+    return writers if source else writers | {"city.gpkg": lambda path: draft_city(city, path)}
+
+
+def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:
+    """Give, by file name, the writers of the plan itself: its feed, layers, tables and report."""
+    city = plan.city
+    result = plan.searched()
+    title = f"{city.about.name} plan" + "".join(f", {caveat}" for caveat in plan.caveats)
+    tables: dict[str, Callable[[], pd.DataFrame]] = {"front.csv": lambda: front_table(result)}
+    if result.today:
+        tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
+    if can_check(city):
+        tables["equity.csv"] = lambda: plan.equity
+    if result.budget_curve and can_check(city):
+        tables |= {name: partial(_curve_table, plan, name) for name in CURVE_NAMES}
+    return {
+        "routes.txt": _text_writer(
+            lambda: route_set_text(city.instance, result.best.network, title)
+        ),
+        "lines.csv": _csv_writer(partial(_line_table, plan), plan.caveats),
+        "gtfs.zip": partial(_write_feed, plan),
+        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
+        "network.gpkg": lambda path: draft_geopackage(plan, path),
+        "report.html": _text_writer(lambda: report_html(plan, settings)),
+    }
+
+
+def _line_table(plan: MappedPlan) -> pd.DataFrame:
+    if can_check(plan.city):
+        # This table and the feed keep only one core busy, so the grid is routed meanwhile.
+        _ = plan.comparison.grid
+    return plan.line_table
+
+
+def _write_feed(plan: MappedPlan, path: Path) -> None:
+    if isinstance(plan, FeedPlan):
+        draft_copy(plan.path, path)
+    else:
+        draft_gtfs(plan, path, plan.feed)
+
+
+def _curve_table(plan: MappedPlan, name: str) -> pd.DataFrame:
+    routed = plan.budget_curve
+    assert routed is not None
+    steps = {"cuts.csv": routed.curve.cuts, "additions.csv": routed.curve.additions}
+    return routed.step_table(steps[name]) if name in steps else routed.level_table()
+
+
+def _text_writer(make: Callable[[], str]) -> Writer:
+    return lambda path: path.write_text(make(), "utf-8", newline="\n")
+
+
+def _csv_writer(make: Callable[[], pd.DataFrame], caveats: list[str]) -> Writer:
+    return lambda path: draft_csv(make(), caveats, path)

@@ -1,0 +1,189 @@
+"""`report.html`: what each part of the report shows."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+from gtfs_utndp.search.result import measure_rows
+
+from ...analysis.change_effects import change_effects
+from ...analysis.check_text import (
+    check_cautions,
+    check_rows,
+    finds_gain,
+    reach_change_percent,
+)
+from ...analysis.costs import cost_unit
+from ...analysis.findings import opening, riders_sentence, service_rows, warnings_of, who_loses
+from ...analysis.line_changes import LineChange
+from ...analysis.mapped_plan import MappedPlan
+from .chart_data import chart_data, fit_plots
+from .map_data import MapData
+from .map_sections import map_values
+from .pictures import Frame, backdrop, change_picture
+from .rendering import render_page
+from .timetables import line_timetables
+from .wording import describe_change, headway_cell, hours_label, period_label
+
+ZONES_LISTED = 10
+
+
+def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
+    """Write the report as one page, with its scripts, styles and data inside it."""
+    maps = MapData(plan.comparison)
+    tiles = None if plan.city.about.schematic else settings.get("tiles")
+    timetables = line_timetables(plan)
+    titles = {drawn.line.name: drawn.long_name for drawn in plan.drawn}
+    values = map_values(plan.comparison, ["The plan"], [plan.check] if plan.check else [])
+    values |= _summary(plan) | _changes(plan) | _service(plan) | _methods(plan, settings)
+    values |= {"tiles": tiles, "titles": titles, "timetabled": list(timetables)}
+    charts = chart_data(plan) | {"timetables": list(timetables.values())}
+    return render_page(
+        "report.html",
+        values,
+        maps.parts(tiles) | {"chart-data": charts},
+        [*maps.scripts, "charts", "timetables"],
+    )
+
+
+def _summary(plan: MappedPlan) -> dict[str, Any]:
+    city = plan.city
+    check = plan.check
+    scored = [plan.today, plan.scored] if plan.today else [plan.scored]
+    return {
+        "result": plan.searched(),
+        "check": check,
+        "finds_gain": check and finds_gain(check),
+        "opening": opening(plan),
+        "hours": hours_label(city.about.window),
+        "fleets": [one.fleet for one in scored],
+        "vehicle_hours": [
+            one.operation.vehicle_hours if one.operation else one.vehicle_hours * city.about.hours
+            for one in scored
+        ],
+        "figures": plan.impact_figures["plan"],
+        "riders_gain_percent": plan.riders_gain_percent,
+        "poor_fit": city.fit.warning,
+        "conceded": list(plan.scored.conceded),
+        "caveats": plan.caveats,
+        "warnings": warnings_of(plan),
+        "curve": plan.budget_curve,
+    }
+
+
+def _changes(plan: MappedPlan) -> dict[str, Any]:
+    comparison = plan.comparison
+    bus_types = {drawn.line.name: drawn.line.bus_type for drawn in plan.drawn}
+    changes = [one for one in plan.line_changes if one.kind != "unchanged"]
+    effects = change_effects(plan, changes)
+    today = comparison.networks[0]
+    planned = comparison.networks[-1]
+    return {
+        "changes": [
+            {
+                "change": change,
+                "what": describe_change(change, today, planned),
+                "bus_type": bus_types.get(change.name),
+                "picture": change_picture(change, today, planned),
+                "tables": _headway_tables(plan, change),
+                "effect": effects.get(change.name),
+            }
+            for change in changes
+        ],
+        "kinds": Counter(change.kind for change in plan.line_changes),
+        "major_count": sum(change.is_major for change in changes),
+        "major_percent": plan.check_settings.major_change_percent,
+        "backdrop": backdrop(Frame(plan.city, comparison.bus_stops_m), planned),
+    }
+
+
+def _headway_tables(plan: MappedPlan, change: LineChange) -> dict[str, list[tuple[str, ...]]]:
+    """Give, by type of day, each period's hours and its headways today and in the plan."""
+    tables: dict[str, list[tuple[str, ...]]] = {}
+    for number, period in enumerate(plan.city.planned_periods):
+        day = plan.city.about.day_of(period.window)
+        cells = (
+            headway_cell(line.frequencies[number] if line else None)
+            for line in (change.today, change.plan)
+        )
+        tables.setdefault(day.name if day else "", []).append((hours_label(period.window), *cells))
+    return tables
+
+
+def _service(plan: MappedPlan) -> dict[str, Any]:
+    """Gather the tables of the days, the periods, the lines and the lost stops."""
+    kinds = {change.name: change.kind for change in plan.line_changes}
+    return {
+        "days": _day_rows(plan),
+        "periods": _period_rows(plan),
+        "line_headways": [
+            (line, kinds.get(name, ""), list(map(headway_cell, line.frequencies)))
+            for name, line in plan.comparison.networks[-1].lines.items()
+        ],
+        "stops_lost": plan.stops_lost.to_dict("records") if plan.today else [],
+    }
+
+
+def _day_rows(plan: MappedPlan) -> list[dict[str, Any]]:
+    if not (plan.city.about.days and plan.today and plan.check):
+        return []
+    figures = (one.to_dict()["day"]["days"] for one in (plan.today, plan.scored))
+    return [
+        {"today": today, "plan": own, "check": check, "reach_percent": reach_change_percent(check)}
+        for today, own, check in zip(*figures, plan.check["days"], strict=True)
+    ]
+
+
+def _period_rows(plan: MappedPlan) -> list[dict[str, Any]]:
+    if not (plan.city.periods and plan.today and plan.check):
+        return []
+    figures = (one.to_dict()["day"]["periods"] for one in (plan.today, plan.scored))
+    return [
+        {
+            "name": period_label(plan.city, period.window),
+            "today": today,
+            "plan": own,
+            "check": check,
+        }
+        for period, today, own, check in zip(
+            plan.city.periods, *figures, plan.check["periods"], strict=True
+        )
+    ]
+
+
+def _methods(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Any]:
+    city = plan.city
+    result = plan.searched()
+    check = plan.check
+    scored = [plan.today, result.best] if plan.today else [result.best]
+    zone_lists = {}
+    if plan.today:
+        zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min")
+        zone_lists = {
+            "Zones that lose most": zones[zones.gain_min < 0],
+            "Zones that gain most": zones[zones.gain_min > 0][::-1],
+        }
+    return {
+        "fit": city.fit.describe(),
+        "fit_plots": fit_plots(city),
+        "has_misses": bool(city.node_fit),
+        "riders": riders_sentence(plan),
+        "check_cautions": check_cautions(check) if check else [],
+        "check_rows": check_rows(check) if check else [],
+        "protections": result.describe_protections(),
+        "measures": [*measure_rows(*scored), *service_rows(plan)],
+        "who_loses": who_loses(plan),
+        "lines": plan.lines.to_dict("records"),
+        "cost_unit": cost_unit(plan.scored),
+        "zone_lists": {
+            title: zones.head(ZONES_LISTED).to_dict("records")
+            for title, zones in zone_lists.items()
+        },
+        "log": [line for line in city.log.lines() if not line.startswith("Warning")],
+        "trips": city.figures() if city.instance.is_city else None,
+        "search": result.describe_search().split("\n"),
+        "settings": {**asdict(result.best.model), **settings},
+    }

@@ -1,1 +1,0 @@
-"""From a plan to GTFS, map layers, tables and the report."""

@@ -1,0 +1,1 @@
+"""How people travel on a network: assignment by headways, routing by the clock, and estimation."""

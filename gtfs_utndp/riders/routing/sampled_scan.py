@@ -1,0 +1,313 @@
+"""Routing a sample of riders over a timetable with late buses.
+
+It is quick enough to judge every candidate.
+
+This is the connection scan of Dibbelt, Pajor, Strasser and Wagner, run for 128 riders at once. A
+*batch* is 16 origins that each leave at 8 times spread over an hour. Each rider is one lane of a
+byte vector, which holds minutes since the batch's hour began. In each lane every line runs late by
+its own random time, so a connection with no slack is often missed.
+
+The lanes form 8 rows of departure times and 16 columns of origins. A batch gives three sums, over
+the destinations that were drawn for it:
+
+- MINUTES: the riders' mean time from door to door.
+- TIMED_MINUTES: the same for riders who plan by the timetable, and so take the best of 8 departure
+  times.
+- ACCESS: the opportunities within reach of the residents.
+
+After them come two more for each protected group of people: its own minutes, and its own access.
+
+A timetable is an array of shape (connections, 6), in order of departure, whose columns are named
+below.
+"""
+
+from __future__ import annotations
+
+from math import inf, sqrt
+
+import numpy as np
+
+from ..._jit import lanes, simd
+from ..._jit.bundle import Bundle
+from ..._jit.decorators import helper, inline, kernel
+from ...arrays import Floats, Ints
+from .useful_walks import UsefulWalks
+
+DEPARTURE, ARRIVAL, FROM_STOP, TO_STOP, TRIP, LINE_DIRECTION = range(6)
+"""A connection's columns. Times are minutes after midnight, and TRIP counts within its line."""
+MINUTES, TIMED_MINUTES, ACCESS, FIRST_GROUP_SUM = range(4)
+SUMS_PER_GROUP = 2
+
+NEVER = 255
+LONGEST_TRIP_MINUTES = 120
+BATCH_MINUTES = 60
+# An opportunity counts in full up to the first of these, and not at all from the second.
+FULL_ACCESS_MINUTES = 37
+NO_ACCESS_MINUTES = 67
+# Each line and direction reads one row of random lateness. Each batch reads them from so many rows
+# further on.
+LATENESS_ROWS = 1024
+LATENESS_STRIDE = 37
+# A comparison gives up once the gain that it needs is this many standard errors away, but not
+# before these batches.
+STANDARD_ERRORS = 1.2
+FEWEST_BATCHES = 6
+
+
+class Batches(Bundle):
+    """A sample of riders. Every array but the last is by batch."""
+
+    period: Ints
+    start_minute: Ints
+    origins: Ints
+    """By column: a sample point."""
+    leaving: Ints
+    """By lane: minutes after the start."""
+    destinations: Ints
+    on_foot: Ints
+    """The minutes of walking all the way, or else the longest trip's.
+
+    They are by batch and destination together, and then by column.
+    """
+    trips: Floats
+    """Likewise: the riders whom each lane stands for."""
+    people: Floats
+    """By column: the residents whom each lane stands for."""
+    opportunities: Floats
+    """By destination."""
+    group_shares: Floats
+    """By batch and group together, and then by column: the group's share of the origin's people."""
+    lateness: Ints
+    """LATENESS_ROWS rows of random minutes, by lane."""
+
+    @property
+    def sum_count(self) -> int:
+        """How many sums each batch gives."""
+        return FIRST_GROUP_SUM + SUMS_PER_GROUP * len(self.group_shares) // len(self.period)
+
+
+class Labels(Bundle):
+    """One thread's walks, and what it knows of each lane while it routes a batch."""
+
+    access: UsefulWalks
+    egress: UsefulWalks
+    transfers: UsefulWalks
+    ready: Ints
+    """By stop: when one can board there. The last row stands for stops that take nobody on."""
+    alighted: Ints
+    """By stop: when one can be off a bus there.
+
+    The last row stands for stops that let nobody off.
+    """
+    aboard: Ints
+    """By trip: its lateness in the lanes that have boarded it, and NEVER in the rest."""
+    seen: Ints
+    """By trip: whether its row of `aboard` is of this batch."""
+    improved: Ints
+    """The stops that some lane has reached sooner, by the connections of one minute."""
+
+
+@helper
+def _leave_home(labels: Labels, batches: Batches, batch: int) -> None:
+    labels.ready.fill(NEVER)
+    labels.alighted.fill(NEVER)
+    labels.alighted[-1].fill(0)
+    labels.seen.fill(0)
+    walks = labels.access
+    for column in range(simd.WIDTH):
+        origin = batches.origins[batch, column]
+        for walk in range(walks.first[origin], walks.first[origin] + walks.count[origin]):
+            for lane in range(column, lanes.BYTE_LANES, simd.WIDTH):
+                labels.ready[walks.stop[walk], lane] = (
+                    batches.leaving[batch, lane] + walks.minutes[walk]
+                )
+
+
+@helper
+def _first_from(timetable: Ints, minute: int) -> int:
+    """Find the first connection that leaves at or after a minute."""
+    low = 0
+    high = len(timetable)
+    while low < high:
+        middle = (low + high) // 2
+        if timetable[middle, DEPARTURE] < minute:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@helper
+def _ride(labels: Labels, batches: Batches, batch: int, timetable: Ints, first_trip: Ints) -> None:
+    """Scan the connections minute by minute.
+
+    A transfer takes at least a minute, so the walks can wait until a minute's connections are done.
+    That keeps branches, which the processor would often guess wrong, out of the inner loop.
+    """
+    start = int(batches.start_minute[batch])
+    row = np.uint64(_first_from(timetable, start))
+    for minute in range(BATCH_MINUTES + LONGEST_TRIP_MINUTES):
+        improved = 0
+        while row < len(timetable) and timetable[row, DEPARTURE] == start + minute:
+            line_direction = timetable[row, LINE_DIRECTION]
+            trip = first_trip[line_direction >> 1] + timetable[row, TRIP]
+            if not labels.seen[trip]:
+                labels.seen[trip] = 1
+                lanes.write(labels.aboard, trip, lanes.spread_byte(NEVER))
+            late = lanes.read(
+                batches.lateness, (line_direction + LATENESS_STRIDE * batch) % LATENESS_ROWS
+            )
+            leaves = lanes.add(lanes.spread_byte(minute), late)
+            ready = lanes.read(labels.ready, timetable[row, FROM_STOP])
+            aboard = lanes.where_at_most(ready, leaves, late, lanes.read(labels.aboard, trip))
+            lanes.write(labels.aboard, trip, aboard)
+
+            stop = timetable[row, TO_STOP]
+            arrives = lanes.add(
+                lanes.spread_byte(min(timetable[row, ARRIVAL] - start, NEVER)), aboard
+            )
+            alighted = lanes.read(labels.alighted, stop)
+            lanes.write(labels.alighted, stop, lanes.least(arrives, alighted))
+            labels.improved[improved] = stop
+            improved += lanes.any_less(arrives, alighted)
+            row += np.uint64(1)
+        for place in range(improved):
+            _walk_on(labels, labels.improved[place])
+
+
+@inline
+def _walk_on(labels: Labels, stop: int) -> None:
+    """Walk from a stop to those near it, four at a time.
+
+    The last walk is repeated to fill the last four.
+    """
+    walks = labels.transfers
+    alighted = lanes.read(labels.alighted, stop)
+    walk = np.int64(walks.first[stop])
+    last = walk + walks.count[stop] - 1
+    while walk <= last:
+        for step in range(4):
+            entry = np.uint64(min(walk + step, last))
+            walked = lanes.add(alighted, lanes.spread_byte(walks.minutes[entry]))
+            lanes.write(
+                labels.ready,
+                walks.stop[entry],
+                lanes.least(walked, lanes.read(labels.ready, walks.stop[entry])),
+            )
+        walk += 4
+
+
+@helper
+def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats) -> None:
+    walks = labels.egress
+    leaving = lanes.read(batches.leaving, batch)
+    fading_minutes = NO_ACCESS_MINUTES - FULL_ACCESS_MINUTES
+    minutes = simd.spread(0.0)
+    timed_minutes = simd.spread(0.0)
+    access = simd.spread(0.0)
+    count = batches.destinations.shape[1]
+    for place in range(count):
+        point = batches.destinations[batch, place]
+        arrives = lanes.spread_byte(NEVER)
+        for walk in range(walks.first[point], walks.first[point] + walks.count[point]):
+            alighted = lanes.read(labels.alighted, walks.stop[walk])
+            arrives = lanes.least(
+                arrives, lanes.add(alighted, lanes.spread_byte(walks.minutes[walk]))
+            )
+        pair = batch * count + place
+        taken = lanes.least(
+            lanes.subtract(arrives, leaving), lanes.read_columns(batches.on_foot, pair)
+        )
+        trips = simd.read(batches.trips, pair)
+        minutes = minutes + trips * lanes.column_sums(taken)
+        timed_minutes = timed_minutes + trips * lanes.column_minima(taken)
+        spare = lanes.least(
+            lanes.subtract(lanes.spread_byte(NO_ACCESS_MINUTES), taken),
+            lanes.spread_byte(fading_minutes),
+        )
+        opportunities = simd.spread(batches.opportunities[batch, place])
+        access = access + opportunities * lanes.column_sums(spare)
+    sums[MINUTES] = simd.total(minutes)
+    sums[TIMED_MINUTES] = simd.total(timed_minutes) * lanes.ROWS
+    access = access * simd.read(batches.people, batch)
+    sums[ACCESS] = simd.total(access) / fading_minutes
+    group_count = (len(sums) - FIRST_GROUP_SUM) // SUMS_PER_GROUP
+    for group in range(group_count):
+        shares = simd.read(batches.group_shares, batch * group_count + group)
+        first = FIRST_GROUP_SUM + SUMS_PER_GROUP * group
+        sums[first] = simd.total(minutes * shares)
+        sums[first + 1] = simd.total(access * shares) / fading_minutes
+
+
+@kernel
+def compare(
+    labels: Labels,
+    batches: Batches,
+    order: Ints,
+    timetable: Ints,
+    first_trip: Ints,
+    worth: Floats,
+    current: Floats,
+    needed: float,
+    sums: Floats,
+) -> tuple[float, int]:
+    """Route some batches over a timetable, and say what it gains on the current one.
+
+    Args:
+        labels: The walks, and working space.
+        batches: The sample.
+        order: The batches to route, in a random order.
+        timetable: The connections.
+        first_trip: By line: how many trips the lines before it have.
+        worth: By period: what a unit of each of the sums adds to the objective.
+        current: By batch: the sums under the current timetable.
+        needed: The gain without which the timetable is of no interest.
+        sums: By batch: filled in for those that are routed.
+
+    Returns:
+        The gain, or minus infinity if the batches so far made the needed gain unlikely; and how
+            many were routed.
+    """
+    gain = 0.0
+    squares = 0.0
+    for done in range(1, len(order) + 1):
+        batch = order[done - 1]
+        _leave_home(labels, batches, batch)
+        _ride(labels, batches, batch, timetable, first_trip)
+        _arrive(labels, batches, batch, sums[batch])
+        own_gain = 0.0
+        for measure in range(sums.shape[1]):
+            own_gain += worth[batches.period[batch], measure] * (
+                sums[batch, measure] - current[batch, measure]
+            )
+        gain += own_gain
+        squares += own_gain**2
+        if FEWEST_BATCHES <= done < len(order):
+            mean = gain / done
+            variance = max(squares / done - mean**2, 0.0)
+            error = sqrt(variance * len(order) * (len(order) - done) / (done - 1))
+            if mean * len(order) + STANDARD_ERRORS * error < needed:
+                return -inf, done
+    return gain, len(order)
+
+
+@kernel
+def replace_lines(timetable: Ints, is_replaced: Ints, added: Ints, merged: Ints) -> int:
+    """Merge new connections into a timetable, leaving out those of the replaced lines.
+
+    Return how many there are.
+    """
+    size = 0
+    next_added = 0
+    for row in range(len(timetable) + 1):
+        minute = timetable[row, DEPARTURE] if row < len(timetable) else 2**16
+        while next_added < len(added) and added[next_added, DEPARTURE] < minute:
+            for column in range(6):
+                merged[size, column] = added[next_added, column]
+            size += 1
+            next_added += 1
+        if row < len(timetable) and not is_replaced[timetable[row, LINE_DIRECTION] >> 1]:
+            for column in range(6):
+                merged[size, column] = timetable[row, column]
+            size += 1
+    return size

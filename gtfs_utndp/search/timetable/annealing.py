@@ -1,0 +1,264 @@
+"""One worker's part of a round: simulated annealing on some of the lines, judged on a fresh sample.
+
+A change is judged in order of what that costs. First come the figures that add up over lines, then
+the router, which gives up early on most changes, and only then the blocks and the headway model. A
+figure that is beyond its bound is worked out before the router, so that a change which mends it is
+not turned away.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import inf, log
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...problem.network import Line
+from ..shared.stopping import StoppingCriterion
+from .appraisal import Appraisal
+from .candidate import Candidate, Change
+from .constraints import ROUNDING
+from .headway_model import HeadwayModel
+from .lines import FAULTS, RUNNING_HOURS, PlannedLine
+from .moves import MOVES, Neighbourhood
+from .moves.neighbourhood import makes_twins
+from .moves.whole_lines import restore
+from .penalties import WHOLE_DAY
+from .router import Router
+
+# No change gains this many points, so one that must is not routed.
+UNREACHABLE_POINTS = 8.0
+# The work of proposing a move and of a run of the headway model, each as that of routing so many
+# batches.
+PROPOSING_WORK = 6
+MODELLING_WORK = 45
+# A move is credited with at most this many units of the cost of change, or mending one penalty
+# would outweigh all else.
+MOST_CREDIT = 5.0
+# The share of the moves that then go to a line at fault, and the share of those that restore one of
+# today's.
+MENDING_SHARE = 0.5
+RESTORING_SHARE = 0.6
+# No effort goes into mending a default that has given way to under this weight.
+LEAST_MENDED_WEIGHT = 0.2
+RESTORE = [move.operator for move in MOVES].index(restore)
+TRIES, ACCEPTED, GAIN, WORK = range(4)
+
+
+class RoundSettings(NamedTuple):
+    """What is held fixed through a round."""
+
+    prices: Floats
+    firmness: float
+    band: float
+    default_weight: float
+    """What is left of the default protections' penalties, where they are giving way."""
+    temperature: float
+    """In points."""
+    move_odds: Floats
+    batch_count: int
+
+
+class AcceptedChanges(NamedTuple):
+    """What a worker hands back."""
+
+    changes: list[dict[int, Line | None]]
+    """In the order in which they were accepted."""
+    move_figures: Floats
+    """By move: TRIES, ACCEPTED, GAIN and WORK."""
+
+
+@dataclass(frozen=True)
+class AnnealingTask:
+    """A worker's round. It can be sent to another machine."""
+
+    appraisal: Appraisal
+    start: Candidate
+    slots: frozenset[int]
+    balances_budget: bool
+    """Only one worker spends what is left of the budget, or saves what is over.
+
+    The others just trade at its price.
+    """
+    settings: RoundSettings
+    stop: StoppingCriterion
+    seed: int
+    halt: Ints
+
+    def __call__(self) -> AcceptedChanges:
+        started_at = perf_counter()
+        annealer = Annealer(self)
+        tries = 0
+        while (
+            not self.halt[0]
+            and self.stop(perf_counter() - started_at, tries) < 1
+            and annealer.try_move()
+        ):
+            tries += 1
+        return AcceptedChanges(annealer.changes, annealer.move_figures)
+
+
+class Annealer:
+    """The current candidate, and what is needed to judge changes to it."""
+
+    def __init__(self, task: AnnealingTask) -> None:
+        self.appraisal = task.appraisal
+        self.settings = task.settings
+        self.slots = task.slots
+        self.rng = np.random.default_rng(task.seed)
+        self.router = Router(
+            task.appraisal.walks,
+            task.appraisal.sampler.draw(self.rng, task.settings.batch_count),
+            task.start,
+        )
+        self.model = HeadwayModel(task.start.problem)
+        self.summed_odds = np.cumsum(task.settings.move_odds)
+        self.changes: list[dict[int, Line | None]] = []
+        self.move_figures = np.zeros((len(MOVES), WORK + 1))
+        self.periods_modelled = 0
+        penalties = task.appraisal.penalties
+        is_left_to_others = penalties.is_budget & (not task.balances_budget)
+        self.ignored_excess = np.where(is_left_to_others, penalties.excess(task.start), 0.0)
+        self.weights = np.where(penalties.loses_weight, task.settings.default_weight, 1.0)
+        self._make_current(task.start)
+
+    def _merit(self, candidate: Candidate) -> float:
+        penalties = self.appraisal.penalties
+        excess = penalties.excess(candidate) - self.ignored_excess
+        settings = self.settings
+        points = penalties.points_lost(excess, settings.prices, settings.firmness, settings.band)
+        return self.appraisal.value(candidate) - float(self.weights @ points)
+
+    def _make_current(self, candidate: Candidate) -> None:
+        self.current = candidate
+        self.merit = self._merit(candidate)
+        self.worth = self._worth_of_routed_sums()
+        self.near = Neighbourhood(candidate, self.appraisal.today, self.slots, self.rng)
+        self.own_lines = [line for line in candidate.running_lines if self.near.may_retime(line)]
+        self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
+        penalties = self.appraisal.penalties
+        excess = penalties.excess(candidate)
+        excess = np.where(self.weights < LEAST_MENDED_WEIGHT, 0.0, excess)
+        is_broken = excess > ROUNDING
+        is_well_broken = penalties.gives_way & ~penalties.is_plain_cut & (excess > 1)
+        self.needs_mending = bool(is_broken[penalties.is_wall].any() or is_well_broken.any())
+        self.blocks_are_broken = bool(is_broken[penalties.sources == "blocks"].any())
+        self.broken_periods = set(
+            penalties.periods[is_broken & (penalties.sources == "model")].tolist()
+        )
+
+    def _worth_of_routed_sums(self) -> Floats:
+        """Find, by period, the points for a unit of each sum that the router gives."""
+        routed = self.current.routed
+        worth = np.zeros(routed.shape)
+        for place in np.ndindex(routed.shape):
+            step = 1e-5 * self.appraisal.totals_today[place[1]]
+            moved = routed.copy()
+            moved[place] += step
+            worth[place] = (self._merit(replace(self.current, routed=moved)) - self.merit) / step
+        return worth
+
+    def _work(self) -> int:
+        return self.router.batches_routed + MODELLING_WORK * self.periods_modelled
+
+    def _choose(self) -> tuple[int, PlannedLine]:
+        """Choose a move by its odds, and a line by its size.
+
+        Some choices aim to mend a rule that is well broken.
+        """
+        number = int(
+            np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right")
+        )
+        line = self.own_lines[
+            np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])
+        ]
+        if self.needs_mending and self.near.chance(MENDING_SHARE):
+            line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
+            if self.settings.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
+                number = RESTORE
+        return number, line
+
+    def try_move(self) -> bool:
+        """Propose one move, and accept it or not. Give False if there is no line to move."""
+        if not self.own_lines:
+            return False
+        number, line = self._choose()
+        work_before = self._work()
+        change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
+        all_run = all(new is None or new.running for new in change.values())
+        is_sound = all_run and not makes_twins(self.current, change)
+        gain = self.try_change(change) if change and is_sound else None
+        self.move_figures[number, TRIES] += 1
+        self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
+        if gain is not None:
+            self.move_figures[number, ACCEPTED] += 1
+            self.move_figures[number, GAIN] += min(
+                max(gain, 0.0), MOST_CREDIT * self.appraisal.change_unit
+            )
+        return True
+
+    def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
+        """Say whether a change adds service where a modelled figure is beyond its bound."""
+        is_broken = not self.broken_periods.isdisjoint(periods) or (
+            WHOLE_DAY in self.broken_periods and self.settings.firmness
+        )
+        return bool(
+            is_broken and candidate.amounts[RUNNING_HOURS] >= self.current.amounts[RUNNING_HOURS]
+        )
+
+    def try_change(self, change: Change) -> float | None:
+        """Accept a change, and say what it gains; or give None."""
+        needed = self.settings.temperature * log(1 - self.rng.random())
+        periods = self.current.periods_changed(change)
+
+        def modelled(candidate: Candidate) -> Candidate:
+            self.periods_modelled += len(periods)
+            return self.model.scored(candidate, periods)
+
+        stages: dict[str, Callable[[Candidate], Candidate]] = {
+            "blocks": Candidate.with_buses_counted,
+            "model": modelled,
+        }
+        candidate = self.current.changed(change)
+        if self.blocks_are_broken:
+            candidate = stages.pop("blocks")(candidate)
+        if self.appraisal.weights.riders or self._may_mend_model(candidate, periods):
+            candidate = stages.pop("model")(candidate)
+        known_gain = self._merit(candidate) - self.merit
+        if needed - known_gain > UNREACHABLE_POINTS:
+            return None
+        routed_gain = self.router.try_change(change, self.worth, needed - known_gain, self.rng)
+        gain = -inf
+        if known_gain + routed_gain > needed:
+            candidate = replace(candidate, routed=candidate.routed + self.router.change_in_totals())
+            gain = self._merit(candidate) - self.merit
+        for stage in stages.values():
+            if gain > needed:
+                candidate = stage(candidate)
+                gain = self._merit(candidate) - self.merit
+        if not gain > needed:
+            self.router.settle(None)
+            return None
+        self.router.settle(candidate)
+        self.changes.append(
+            {slot: line.to_line() if line else None for slot, line in change.items()}
+        )
+        self._make_current(candidate)
+        return gain
+
+
+def _without_repeats(candidate: Candidate, change: Change) -> Change:
+    """Leave out the lines that a change would give just what they have."""
+
+    def is_same(old: PlannedLine | None, new: PlannedLine | None) -> bool:
+        return bool(
+            old
+            and new
+            and (old.route, old.services, old.bus_type) == (new.route, new.services, new.bus_type)
+        )
+
+    return {slot: line for slot, line in change.items() if not is_same(candidate.lines[slot], line)}

@@ -1,0 +1,62 @@
+"""A candidate's worth against today's network."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Floats
+from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
+from .candidate import Candidate
+from .headway_model import RIDERS
+from .lines import CHANGE_COST
+from .objective import WEIGHTS, change_unit, group_cost
+from .penalties import Penalties
+from .router import CityWalks
+from .sampling import Sampler
+
+
+class Appraisal:
+    """The objective and the constraints, against today's figures."""
+
+    def __init__(
+        self, today: Candidate, sampler: Sampler, walks: CityWalks, plain_cut: Floats | None
+    ) -> None:
+        self.today = today
+        self.sampler = sampler
+        self.walks = walks
+        self.plain_cut = plain_cut
+        self.penalties = Penalties(today, plain_cut)
+        self.weights = WEIGHTS[today.problem.model.objective]
+        self.change_unit = change_unit(today.problem)
+        self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
+        self.riders_today = (
+            float(today.problem.day.counted_hours @ today.modelled[:, RIDERS]) or 1.0
+        )
+
+    def __reduce__(
+        self,
+    ) -> tuple[type[Appraisal], tuple[Candidate, Sampler, CityWalks, Floats | None]]:
+        """The constraints hold functions, so another machine lists them again."""
+        return Appraisal, (self.today, self.sampler, self.walks, self.plain_cut)
+
+    def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
+        """Give the riders' time saved, and the gain in opportunities within reach."""
+        ratios = candidate.routed.sum(axis=0) / self.totals_today
+        return 100 * float(1 - ratios[MINUTES]), 100 * float(ratios[ACCESS] - 1)
+
+    def points(self, candidate: Candidate) -> float:
+        """Give what a candidate gains on today, before the cost of its changes."""
+        time, access = self.gains_percent(candidate)
+        points = self.weights.time * time + self.weights.access * access
+        if self.weights.riders:
+            riders = float(candidate.problem.day.counted_hours @ candidate.modelled[:, RIDERS])
+            points += self.weights.riders * 100 * (riders / self.riders_today - 1)
+        return points
+
+    def value(self, candidate: Candidate) -> float:
+        """Give the objective, in points above today's."""
+        change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
+        value = self.points(candidate) - self.change_unit * float(change_cost)
+        if len(self.totals_today) > FIRST_GROUP_SUM:
+            value -= group_cost(candidate.routed.sum(axis=0), self.totals_today)
+        return value

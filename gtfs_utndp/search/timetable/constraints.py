@@ -1,0 +1,370 @@
+"""The table of constraints.
+
+Each has a name, a measure of a candidate, a bound and a scope. `penalties` turns them into what the
+search pays. `evaluation.violations` is the plain statement of the same rules, and has the last word
+on every plan.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import isfinite
+from typing import Literal
+
+import numpy as np
+
+from ...arrays import Floats
+from ...problem.network import whole_buses
+from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES, TIMED_MINUTES
+from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
+from .headway_model import LOSING_PERCENT, OVERLOAD, PASSENGER_COST, UNSERVED_TRIPS
+from .lines import (
+    FAULTS,
+    LINES,
+    LINES_KEPT,
+    MONEY,
+    RUNNING_HOURS,
+    VEHICLE_HOURS,
+    WEEKLY_RUNNING_HOURS,
+    WINDOW_BUSES,
+)
+from .objective import WEIGHTS, group_gains_percent
+
+Measure = Callable[[Candidate], float | Floats]
+Source = Literal["lines", "blocks", "model", "router"]
+# An excess of less than this many tolerances is rounding.
+ROUNDING = 1e-6
+# What 1% more service is usually worth, in points.
+POINTS_PER_PERCENT_OF_HOURS = 0.4
+# A large move takes about this share of one line's hours.
+MOVE_PERCENT_OF_LINE = 40
+# Once a protection is broken it is hard to mend, so crossing it is dear from the start.
+PROTECTION_PRICE = 0.02
+PROTECTION_FIRMNESS = 25.0
+NO_WORSE_PRICE = 0.03
+NO_WORSE_FIRMNESS = 3.0
+ROUTED_TOLERANCE_PERCENT = 0.3
+# One period's figure rests on a part of the sample, and may be this much worse than today's.
+PERIOD_SLACK_PERCENT = 0.25
+# Each type of day has at least this share of a week's gain. A bound of no loss at all would let the
+# search move hours away from a day until it stood at the very edge.
+LEAST_SHARE_OF_GAIN = 1 / 3
+# A cut loses at most this share of what lengthening every headway alike would.
+MOST_SHARE_OF_PLAIN_LOSS = 0.75
+PLAIN_CUT = "a plain cut"
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A figure that a plan must keep at or under a bound."""
+
+    name: str
+    measure: Measure
+    """Its scope is the whole day if it gives one figure.
+
+    Else it gives one for each period, or each type of bus.
+    """
+    bound: float | Floats
+    source: Source = "lines"
+    """What must be worked out to know the measure."""
+    tolerance: float = 1.0
+    """About how far the search should stray from the bound, in the measure's own units."""
+    usual_price: float | None = None
+    """In points for one tolerance.
+
+    None makes it a wall, which a search that is within it does not cross.
+    """
+    least_firmness: float = 0.0
+    """How many usual prices crossing costs from the start, for a bound that is hard to regain."""
+    gives_way: bool = False
+    """It is a default, which a plan may miss if none is found that keeps it."""
+    is_budget: bool = False
+    """It is meant to be used up, so it has a price from the start."""
+
+
+def constraints_for(today: Candidate, plain_cut: Floats | None = None) -> list[Constraint]:
+    """List the constraints that apply, given today's network with all its figures measured.
+
+    Under a cut, `plain_cut` has the routed sums of lengthening every headway alike.
+    """
+    table = [*_on_cost(today), *_on_fleet(today), *_on_lines(today), *_on_riders(today)]
+    table = [constraint for constraint in table if np.isfinite(constraint.bound).any()]
+    if all(
+        np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
+    ):
+        table += [*_no_worse_than(today), *_fair_to_each_day(today), *_no_group_worse(today)]
+    if plain_cut is not None:
+        table.append(_better_than(plain_cut, today))
+    return table
+
+
+def _fleet_cost(candidate: Candidate) -> float:
+    """Count the buses, each for the cost of its type."""
+    return float(candidate.buses @ [kind.cost for kind in candidate.problem.model.types_to_choose])
+
+
+def _money(candidate: Candidate) -> float:
+    problem = candidate.problem
+    cost_per_bus = problem.model.cost_per_bus * problem.day.days_a_year.sum()
+    return float(candidate.amounts[MONEY] + cost_per_bus * _fleet_cost(candidate))
+
+
+def _most_running_hours(today: Candidate) -> float:
+    """Give the limit on running hours.
+
+    The rest of the day follows a window, and its hours may not grow by more than the window's do.
+    """
+    budget = today.problem.limits.budget
+    if not today.problem.day.is_window:
+        return budget.running_hours
+    fixed_hours = today.fixed_lines_alone().amounts[RUNNING_HOURS]
+    growth = max(budget.window_buses / today.amounts[WINDOW_BUSES], 1)
+    return float(fixed_hours + growth * (today.amounts[RUNNING_HOURS] - fixed_hours))
+
+
+def _on_cost(today: Candidate) -> list[Constraint]:
+    """List the budgets that apply: of hours, of money, and of a window's buses."""
+    budget = today.problem.limits.budget
+    limits: list[tuple[str, Measure, float]] = [
+        ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
+        ("running hours", lambda one: one.amounts[RUNNING_HOURS], _most_running_hours(today)),
+        (
+            "weekly hours",
+            lambda one: one.amounts[WEEKLY_RUNNING_HOURS],
+            budget.weekly_running_hours,
+        ),
+        ("budget", _money, budget.money),
+        ("fleet", lambda one: one.amounts[WINDOW_BUSES], budget.window_buses),
+    ]
+    limits = [row for row in limits if isfinite(row[2])]
+    # The fewer the lines, the larger a part of the budget one move is.
+    percent = max(1.0, MOVE_PERCENT_OF_LINE / max(today.amounts[LINES], 1))
+    return [
+        Constraint(
+            name,
+            measure,
+            bound,
+            tolerance=bound * percent / 100,
+            usual_price=POINTS_PER_PERCENT_OF_HOURS * percent / len(limits),
+            is_budget=True,
+        )
+        for name, measure, bound in limits
+    ]
+
+
+def _on_fleet(today: Candidate) -> list[Constraint]:
+    """List the constraints on the blocks, and on the buses on the road at once."""
+    problem = today.problem
+    limits = problem.limits
+    owned = np.array(
+        [np.inf if kind.owned is None else kind.owned for kind in problem.model.types_to_choose]
+    )
+    fleet_today = whole_buses(_fleet_cost(today))
+    fleet = np.inf
+    if limits.fleet:
+        # A window's fleet is counted in hours, and a very large day's blocks are not quite the
+        # fewest. So the limit is moved by as much as today's count differs here.
+        fleet = limits.fleet[1] + fleet_today - problem.today.fleet
+    # A trip that starts between whole minutes counts here from the minute before.
+    on_road = np.maximum(today.under_way, limits.budget.on_road)
+    if fleet < fleet_today and not problem.model.bus_types:
+        # A count of blocks falls only in steps. Fewer buses on the road at the peak show the way to
+        # the next one.
+        on_road = np.ceil(today.under_way.max() * fleet / fleet_today)
+
+    def bus_hours_over_peak(candidate: Candidate) -> float:
+        return float(np.maximum(candidate.under_way - on_road, 0).sum() / 60)
+
+    return [
+        Constraint("blocks", _fleet_cost, fleet, "blocks"),
+        Constraint("bus-types", lambda one: one.buses.astype(float), owned, "blocks"),
+        Constraint("buses on the road", bus_hours_over_peak, 0.0, tolerance=0.25),
+    ]
+
+
+def _on_lines(today: Candidate) -> list[Constraint]:
+    """List the constraints on which lines run, and on their shapes."""
+    limits = today.problem.limits
+    names_today = {line.name for line in today.problem.instance.changeable_today}
+    lines_before = len(names_today | set(limits.locked))
+    most_changes = np.inf if limits.max_changes is None else limits.max_changes
+
+    def changes(candidate: Candidate) -> float:
+        return float(max(lines_before, candidate.amounts[LINES]) - candidate.amounts[LINES_KEPT])
+
+    def nodes_missed(candidate: Candidate) -> float:
+        served = (line.route.nodes for line in candidate.running_lines)
+        return len(limits.required.difference(*served))
+
+    def kept_lines_lost(candidate: Candidate) -> float:
+        lines = (line.route.line for line in candidate.running_lines)
+        # A locked line keeps the streets that it was drawn on, and any other keeps today's.
+        kept = (
+            line.name for line in lines if line.on_todays_streets != (line.name in limits.locked)
+        )
+        return len(limits.keep.difference(kept))
+
+    return [
+        Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf),
+        Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
+        Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
+        Constraint("max-changes", changes, most_changes),
+        Constraint("shapes, headways and spans", lambda one: one.amounts[FAULTS], 0.0),
+        Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
+    ]
+
+
+def _on_riders(today: Candidate) -> list[Constraint]:
+    """List the protections for today's riders, and the limits on overload and unserved trips."""
+    limits = today.problem.limits
+    trips_per_hour = float(np.mean(today.problem.trips_per_hour))
+
+    def protection(name: str, measure: Measure, source: Source = "lines") -> Constraint:
+        """The measure is the per cent lost."""
+        percent = limits.protections.get(name, np.inf if name == "max-losers" else -np.inf)
+        bound = percent if name == "max-losers" else 100 - percent
+        return Constraint(
+            name,
+            measure,
+            bound,
+            source,
+            tolerance=0.5,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
+            gives_way=name in limits.may_give_way,
+        )
+
+    def in_each_period(
+        name: str, figure: int, bounds: list[float], tolerance_per_trip: float
+    ) -> Constraint:
+        """Bound one of the headway model's figures."""
+        return Constraint(
+            name,
+            lambda one: one.modelled[:, figure],
+            np.array(bounds) * (1 + ROUNDING / 2),
+            "model",
+            tolerance=tolerance_per_trip * trips_per_hour,
+            usual_price=PROTECTION_PRICE,
+            least_firmness=PROTECTION_FIRMNESS,
+        )
+
+    return [
+        protection("keep-riders", lambda one: 100 - one.coverage_percent[:, RIDERS_KEPT]),
+        protection("keep-riders", lambda one: 100 - one.last_buses_kept_percent, "blocks"),
+        protection("keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_STOP]),
+        protection(
+            "keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]
+        ),
+        protection("max-losers", lambda one: one.modelled[:, LOSING_PERCENT], "model"),
+        Constraint(
+            "max-stop-distance",
+            lambda one: one.stranded_stops,
+            0.0 if "max-stop-distance" in limits.protections else np.inf,
+            gives_way="max-stop-distance" in limits.may_give_way,
+        ),
+        in_each_period(
+            "capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods], 0.01
+        ),
+        in_each_period(
+            "unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods], 0.002
+        ),
+    ]
+
+
+def _no_worse_than(today: Candidate) -> list[Constraint]:
+    """Guard against a plan that only games the objective.
+
+    These apply where today's network is itself allowed.
+    """
+    hours = today.problem.day.counted_hours
+    # A rarer type of day has a smaller part of the sample.
+    period_slack = PERIOD_SLACK_PERCENT / np.sqrt(today.problem.day.relative_weights)
+
+    def no_worse(
+        name: str, measure: Measure, source: Source, slack_percent: float | Floats = 0.0
+    ) -> Constraint:
+        level = np.maximum(measure(today), 1e-12)
+        return Constraint(
+            name,
+            lambda one: 100 * measure(one) / level,
+            100 + slack_percent,
+            source,
+            tolerance=ROUTED_TOLERANCE_PERCENT,
+            usual_price=NO_WORSE_PRICE,
+            least_firmness=NO_WORSE_FIRMNESS,
+            gives_way=True,
+        )
+
+    return [
+        no_worse(
+            "weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"
+        ),
+        no_worse("riders' time", lambda one: float(one.routed[:, MINUTES].sum()), "router"),
+        no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", period_slack),
+        no_worse(
+            "timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"
+        ),
+    ]
+
+
+def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
+    """Keep a deep cut from holding on to its protections at any price to the average rider."""
+    figures = [MINUTES, ACCESS] if WEIGHTS[today.problem.model.objective].access else [MINUTES]
+    totals_today = np.maximum(today.routed.sum(axis=0)[figures], 1e-12)
+    signs = np.where(np.array(figures) == MINUTES, 1, -1)
+
+    def losses_percent(routed: Floats) -> Floats:
+        return np.asarray(100 * signs * (routed.sum(axis=0)[figures] / totals_today - 1))
+
+    most = MOST_SHARE_OF_PLAIN_LOSS * np.maximum(losses_percent(plain_cut), 0)
+    return _routed_default(PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
+
+
+def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
+    """Make a default that a routed figure should not fall short."""
+    return Constraint(
+        name,
+        shortfall_percent,
+        0.0,
+        "router",
+        tolerance=ROUTED_TOLERANCE_PERCENT,
+        usual_price=NO_WORSE_PRICE,
+        least_firmness=NO_WORSE_FIRMNESS,
+        gives_way=True,
+    )
+
+
+def _no_group_worse(today: Candidate) -> list[Constraint]:
+    """Keep each protected group's trips as quick as today, and as much within its reach."""
+    totals_today = today.routed.sum(axis=0)
+    if len(totals_today) == FIRST_GROUP_SUM:
+        return []
+
+    def losses_percent(candidate: Candidate) -> Floats:
+        return -group_gains_percent(candidate.routed.sum(axis=0), totals_today).ravel()
+
+    return [_routed_default("a group", losses_percent)]
+
+
+def _fair_to_each_day(today: Candidate) -> list[Constraint]:
+    """In a week, keep one type of day from paying for the gains of another."""
+    firsts = [numbers.start for numbers in today.problem.day.periods_by_day]
+    if len(firsts) == 1:
+        return []
+
+    def fair_share(name: str, figure: int, sign: int) -> Constraint:
+        """`sign` is 1 for a figure that should rise, and -1 for one that should fall."""
+        level = np.maximum(np.add.reduceat(today.routed[:, figure], firsts), 1e-12)
+
+        def shortfall_percent(candidate: Candidate) -> Floats:
+            gains = sign * (np.add.reduceat(candidate.routed[:, figure], firsts) - level)
+            whole_week = max(gains.sum() / level.sum(), 0.0)
+            return np.asarray(100 * (LEAST_SHARE_OF_GAIN * whole_week - gains / level))
+
+        return _routed_default(name, shortfall_percent)
+
+    table = [fair_share("a day's time", MINUTES, -1)]
+    if WEIGHTS[today.problem.model.objective].access:
+        table.append(fair_share("a day's access", ACCESS, 1))
+    return table

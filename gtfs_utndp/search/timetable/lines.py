@@ -1,0 +1,361 @@
+"""A candidate's lines, with their trips and all that can be added up over lines.
+
+A `Route` is a line's streets and stops. A `PlannedLine` is a route with a service in each period.
+Neither changes once it is made, so candidates share those that a move leaves alone.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...evaluation.violations import headway_fault
+from ...problem.day import PatternGeometry, Trips
+from ...problem.network import ALIGHT, BOARD, INBOUND, Line, Service
+from ...problem.round_trips import round_trip_of
+from ...problem.study_area import StopTimes
+from ...timetabling.trips import TripMaker, rest_seconds
+from .connections import StopTimesTable
+from .objective import Services, change_cost
+from .problem import PlanningProblem
+
+# The places in a line's `amounts`.
+VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, MONEY, WINDOW_BUSES = range(5)
+CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(5, 9)
+SERVED, BUSES_PER_HOUR = range(2)
+
+
+class Span(NamedTuple):
+    """When one direction of a line must start, until when it must run, and in which periods."""
+
+    first: int
+    first_period: int
+    last: int
+    last_period: int
+
+
+def under_way_by_minute(problem: PlanningProblem, trips: Trips) -> Ints:
+    """Count the trips that are under way at some time in each minute of the service day."""
+    minutes = problem.clock_minutes
+    starts = np.clip(trips.start // 60, 0, minutes - 1)
+    ends = np.clip(np.ceil((trips.start + trips.seconds) / 60).astype(int), 0, minutes - 1)
+    return np.cumsum(np.bincount(starts, minlength=minutes) - np.bincount(ends, minlength=minutes))
+
+
+def amounts_of_trips(
+    problem: PlanningProblem, trips: Trips, rest_seconds: Floats, type_cost: float = 1.0
+) -> Floats:
+    """Give the hours and the money that some bus trips take, in an array of amounts."""
+    model = problem.model
+    times_run = problem.day.times_run(trips)
+    hours = times_run @ (trips.seconds + rest_seconds) / 3600
+    amounts = np.zeros(FAULTS + 1)
+    amounts[VEHICLE_HOURS] = type_cost * hours
+    amounts[RUNNING_HOURS] = times_run @ trips.seconds / 3600
+    if problem.day.is_week:
+        amounts[WEEKLY_RUNNING_HOURS] = problem.day.weekly_running_hours(trips)
+    money = model.cost_per_hour * hours + model.cost_per_km * (times_run @ trips.km)
+    amounts[MONEY] = type_cost * money
+    return amounts
+
+
+class Route:
+    """A line's streets and stops, in its slot. Unless it `is_drawn`, its stops are only a guess."""
+
+    def __init__(self, problem: PlanningProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
+        guessed = None
+        if not is_drawn:
+            guessed = [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
+        self.problem = problem
+        self.slot = slot
+        self.line = line
+        self.is_drawn = is_drawn
+        self.maker = TripMaker(problem.periods, line, guessed)
+        self.today = self.maker.today
+        self.stop_times = [self._stop_times(geometry) for geometry in self.maker.geometry]
+        self.nodes = frozenset(node for pattern in line.patterns for node in pattern.nodes)
+        self.round_trip = round_trip_of(line, problem.instance.positions_m)
+        self._stop_service: dict[tuple[int, bool], tuple[Ints, Floats]] = {}
+        area = problem.area
+        self.rows_today = np.zeros(0, int)
+        if self.today is not None and line.on_todays_streets:
+            self.rows_today = np.unique(area.stop_times_of_trip[self.today.source])
+        self.table = StopTimesTable(
+            problem, self.stop_times + [area.stop_times[row] for row in self.rows_today]
+        )
+
+    def _stop_times(self, geometry: PatternGeometry) -> StopTimes:
+        stops = np.array([self.problem.area.stop_numbers[stop_id] for stop_id in geometry.stop_ids])
+        access = np.array(geometry.access)
+        boards = access & BOARD > 0
+        boards[-1] = False
+        return StopTimes(stops, geometry.time_shares, boards, access & ALIGHT > 0)
+
+    @cached_property
+    def has_shape_fault(self) -> bool:
+        """Whether it breaks a rule on the shape of lines.
+
+        A move checks that before it makes a route.
+        """
+        return self.is_drawn and self.problem.breaks_shape_rules(self.line)
+
+    @cached_property
+    def spans(self) -> dict[tuple[int, int], Span]:
+        """By type of day and direction: how early and how late today's line of this name runs."""
+        if self.today is None:
+            return {}
+        directions = sorted({pattern.direction for pattern in self.line.patterns})
+        own_direction = np.where(
+            np.isin(self.today.direction, directions), self.today.direction, directions[0]
+        )
+        day_numbers = self.problem.day.day_of(self.today.start)
+        spans = {}
+        for day_number, direction in set(
+            zip(day_numbers.tolist(), own_direction.tolist(), strict=True)
+        ):
+            trips = self.today[(day_numbers == day_number) & (own_direction == direction)]
+            first = trips.start.argmin()
+            last = trips.start.argmax()
+            latest = int(trips.start[last]) - self.problem.limits.budget.earlier_seconds
+            spans[day_number, direction] = Span(
+                int(trips.start[first]), trips.period[first], latest, trips.period[last]
+            )
+        return spans
+
+    def span_of(self, number: int, direction: int) -> Span | None:
+        """Give one direction's span today, on the type of day that a period belongs to."""
+        return self.spans.get((self.problem.day.day_of_period[number], direction))
+
+    @cached_property
+    def node_time_shares(self) -> list[dict[int, float]]:
+        """By pattern and node: the part of the run that is over when a bus passes."""
+        return [
+            dict(
+                zip(
+                    pattern.nodes,
+                    np.cumsum([0, *pattern.hop_minutes]) / pattern.run_minutes,
+                    strict=False,
+                )
+            )
+            for pattern in self.line.patterns
+        ]
+
+    def in_period(self, number: int, *, is_even: bool) -> Line:
+        """Give a period's patterns and running times, for an even headway or today's trips."""
+        if is_even:
+            return self.maker.timed(number)
+        return self.problem.periods.lines_today[number][self.line.name]
+
+    def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
+        """List the stops served in a period, and each one's buses per unit of frequency."""
+        if (number, is_even) not in self._stop_service:
+            shares: dict[int, float] = {}
+            places = self.problem.periods.patterns_of(self.line, number)
+            for place, pattern in zip(
+                places, self.in_period(number, is_even=is_even).patterns, strict=True
+            ):
+                visits = self.stop_times[place]
+                for stop in visits.stops[visits.boards | visits.alights].tolist():
+                    shares.setdefault(stop, 0.0)
+                for stop in (
+                    set(visits.stops[visits.boards].tolist()) if self.line.mode == "bus" else ()
+                ):
+                    shares[stop] += pattern.share
+            self._stop_service[number, is_even] = (
+                np.array(list(shares), int),
+                np.array(list(shares.values())),
+            )
+        return self._stop_service[number, is_even]
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedLine:
+    """A route, and how it runs in each period."""
+
+    route: Route
+    services: Services
+    bus_type: str = ""
+
+    @property
+    def slot(self) -> int:
+        return self.route.slot
+
+    @property
+    def is_bus(self) -> bool:
+        return self.route.line.mode == "bus"
+
+    @property
+    def running(self) -> list[int]:
+        """The periods in which it runs."""
+        return [number for number, service in enumerate(self.services) if service]
+
+    def running_on_day_of(self, number: int) -> list[int]:
+        """List the periods in which it runs, on the type of day that one period belongs to."""
+        return [other for other in self.route.problem.day.same_day(number) if self.services[other]]
+
+    def with_services(self, changed: dict[int, Service | None]) -> PlannedLine:
+        """Replace the services of some periods."""
+        return replace(
+            self,
+            services=tuple(changed.get(number, one) for number, one in enumerate(self.services)),
+        )
+
+    def to_line(self) -> Line:
+        """Give it as a network holds it."""
+        return self.route.problem.periods.with_services(
+            replace(self.route.line, bus_type=self.bus_type), self.services
+        )
+
+    @cached_property
+    def trips(self) -> Trips:
+        """Its trips through the whole service day."""
+        return self.route.maker.all_day(self.services)
+
+    @cached_property
+    def rest_seconds(self) -> Floats:
+        return rest_seconds(self.route.line, self.trips.seconds, self.route.problem.model)
+
+    @cached_property
+    def connections(self) -> Ints:
+        route = self.route
+        trips = self.trips
+        rows_today = np.searchsorted(
+            route.rows_today, route.problem.area.stop_times_of_trip[trips.source]
+        )
+        rows = np.where(trips.source >= 0, len(route.stop_times) + rows_today, trips.pattern)
+        return route.table.connections(
+            rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND)
+        )
+
+    @cached_property
+    def under_way(self) -> Ints:
+        """By minute: its buses on the road."""
+        problem = self.route.problem
+        if not self.is_bus:
+            return np.zeros(problem.clock_minutes, int)
+        return under_way_by_minute(problem, self.trips)
+
+    @cached_property
+    def frequencies(self) -> tuple[tuple[float, bool], ...]:
+        """By period: its buses an hour, and whether they are evenly spaced.
+
+        The headway model sees no more.
+        """
+        periods = self.route.problem.periods
+        return tuple(
+            (
+                periods.buses_per_hour(self.route.line, number, service),
+                bool(service and service.is_even),
+            )
+            for number, service in enumerate(self.services)
+        )
+
+    @cached_property
+    def period_lines(self) -> list[Line | None]:
+        """By period: the line as the headway model takes it."""
+        return [
+            replace(
+                self.route.in_period(number, is_even=is_even),
+                buses_per_hour=rate,
+                bus_type=self.bus_type,
+            )
+            if rate
+            else None
+            for number, (rate, is_even) in enumerate(self.frequencies)
+        ]
+
+    def add_stop_service(self, totals: Floats, sign: int) -> None:
+        """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop.
+
+        A sign of -1 takes it off.
+        """
+        for number, (rate, is_even) in enumerate(self.frequencies):
+            if rate:
+                stops, shares = self.route.stop_service(number, is_even=is_even)
+                totals[number, SERVED, stops] += sign
+                totals[number, BUSES_PER_HOUR, stops] += sign * rate * shares
+
+    @cached_property
+    def last_visits(self) -> tuple[Ints, Floats]:
+        """Stops, and how late each can be boarded.
+
+        A stop is listed once for each pattern and type of day.
+        """
+        trips = self.trips
+        kinds = (
+            self.route.problem.day.day_of(trips.start) * len(self.route.stop_times) + trips.pattern
+        )
+        stops = []
+        times = []
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            last = rows[trips.start[rows].argmax()]
+            visits = self.route.stop_times[trips.pattern[last]]
+            stops.append(visits.stops[visits.boards])
+            times.append(
+                trips.start[last] + visits.time_shares[visits.boards] * trips.seconds[last]
+            )
+        return np.concatenate(stops), np.concatenate(times)
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """What it adds to a candidate's totals, by the names from VEHICLE_HOURS to FAULTS."""
+        line = self.route.line
+        model = self.route.problem.model
+        if not self.is_bus:
+            return np.zeros(FAULTS + 1)
+        type_cost = model.bus_type(self.bus_type).cost
+        amounts = amounts_of_trips(self.route.problem, self.trips, self.rest_seconds, type_cost)
+        if line.fixed:
+            return amounts
+        if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
+            amounts[WINDOW_BUSES] = type_cost * in_window.shared_hours(model)
+        amounts[CHANGE_COST] = change_cost(self.route.problem, line, self.services, self.bus_type)
+        amounts[LINES] = 1
+        amounts[LINES_KEPT] = (
+            line.on_todays_streets or line.name in self.route.problem.limits.locked
+        )
+        amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults() + self._span_faults()
+        return amounts
+
+    def _headway_faults(self) -> int:
+        limits = self.route.problem.limits
+        services = [service for service in self.services if service]
+        return sum(
+            bool(headway_fault(one.headway_minutes, limits, as_today=not one.is_even))
+            for one in services
+        )
+
+    def _span_faults(self) -> int:
+        """Count the directions that start later than today, and those that end earlier."""
+        faults = 0
+        day_numbers = self.route.problem.day.day_of(self.trips.start)
+        for (day_number, direction), span in self.route.spans.items():
+            is_that_day = day_numbers == day_number
+            if not is_that_day.any():
+                continue
+            starts = self.trips.start[is_that_day & (self.trips.direction == direction)]
+            if starts.min(initial=2**30) > span.first:
+                faults += 1
+            if starts.max(initial=-1) < span.last:
+                faults += 1
+        return faults
+
+    def serves_any(self, stops: Ints) -> bool:
+        """Say whether the line serves at least one of some stops."""
+        return any(np.isin(visits.stops, stops).any() for visits in self.route.stop_times)
+
+    def passing_seconds(self, number: int, direction: int | None, node: int) -> Floats:
+        """List when its trips of a period pass a node, in one direction or in any."""
+        trips = self.trips
+        shares = np.array([own.get(node, np.nan) for own in self.route.node_time_shares])[
+            trips.pattern
+        ]
+        passes = (trips.period == number) & ~np.isnan(shares)
+        if direction is not None:
+            passes &= trips.direction == direction
+        return np.sort((trips.start + shares * trips.seconds)[passes])

@@ -1,0 +1,185 @@
+"""What stays the same through a run of the planner."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from copy import copy
+from itertools import count, islice
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.spatial import cKDTree
+
+from ...arrays import Floats, Ints
+from ...evaluation.day import DayEvaluator
+from ...evaluation.line_shape import shape_faults
+from ...evaluation.measures import Evaluation
+from ...problem.day import OUTSIDE, SERVICE_DAY_SECONDS
+from ...problem.limits import CLOCK_FACE_MINUTES, Limits
+from ...problem.network import Line, Network
+from ...riders.routing.sampled_scan import LONGEST_TRIP_MINUTES
+from .likely_stops import LikelyStops
+from .paths import QuickestPaths
+
+# Free headways are tried in steps of about this ratio.
+FREE_HEADWAY_STEP = 1.15
+MOST_NEW_LINES = 64
+
+
+class PlanningProblem:
+    """A day's instance, its limits, and what the planner looks up about its streets and stops.
+
+    A candidate keeps each line in a *slot*. Today's lines come first, then any others of the
+    starting network, and then empty slots for new lines.
+    """
+
+    def __init__(self, evaluator: DayEvaluator, start: Network | None) -> None:
+        assert evaluator.today is not None
+        self.evaluator = evaluator
+        self.today = evaluator.today
+        self.instance = evaluator.instance
+        self.periods = evaluator.periods
+        self.day = evaluator.periods.day
+        self.model = evaluator.model
+        self.limits = evaluator.limits
+        self.area = self.day.study_area(start.sketched_stop_ids if start else frozenset())
+        self.paths = QuickestPaths(self.instance)
+        self.likely_stops = LikelyStops(self.instance, self.area)
+        self.headways = _headways_to_try(
+            self.limits, has_longest=evaluator.rules.max_headway_minutes is not None
+        )
+        given = list(
+            dict.fromkeys(
+                line.name for line in (*self.instance.lines_today, *(start.lines if start else ()))
+            )
+        )
+        self.first_free_slot = len(given)
+        self.slot_names = given + list(
+            islice(unused_names(set(given)), min(self.limits.lines[1], MOST_NEW_LINES))
+        )
+        self.services_today = {line.name: line.services for line in self.instance.lines_today}
+        self.routed_minutes = (
+            self.day.periods[0].window[0] // 60,
+            self.day.periods[-1].window[1] // 60 + LONGEST_TRIP_MINUTES,
+        )
+        """When the connections that riders may use leave."""
+        self.trips_per_hour = (evaluator.trips_by_period / self.day.counted_hours).tolist()
+        """By period."""
+        self.relative_boardings = _relative_boardings(self.today)
+        self.dependent_riders = _dependent_riders(self.today)
+        self.terminals = np.array(sorted(self.limits.terminals) or [0])
+        trips = self.instance.trips_per_hour
+        trip_ends = trips.sum(axis=0) + trips.sum(axis=1)
+        self.terminal_appeal = (trip_ends + trip_ends.mean() / 4)[self.terminals]
+        self.refused_routes: set[object] = set()
+        """Those that are known to break a rule on the shape of lines."""
+        stops_by_day = [self._stops_today(periods) for periods in self.day.periods_by_day]
+        self.stops_today = np.unique(np.concatenate(stops_by_day))
+        self.has_bus_today = np.array(
+            [np.isin(self.stops_today, own) for own in stops_by_day], float
+        )
+        """By type of day and today's stop: 1 or 0."""
+        self.clock_minutes = len(self.day.day_types) * SERVICE_DAY_SECONDS // 60
+        self.stops_in_reach = self._stops_in_reach()
+        assert self.instance.catchments is not None
+        self.stops_near_homes = csr_array(self.instance.catchments.people_near.T)
+
+    def under(self, evaluator: DayEvaluator) -> PlanningProblem:
+        """Copy the problem, for an evaluator that differs only in its budget."""
+        assert evaluator.today is not None
+        other = copy(self)
+        other.evaluator = evaluator
+        other.today = evaluator.today
+        other.limits = evaluator.limits
+        return other
+
+    def breaks_shape_rules(self, line: Line) -> bool:
+        """Say whether a line is a designed one that breaks a rule on the shape of lines."""
+        if line.from_feed or line.name in self.limits.locked:
+            return False
+        return any(shape_faults(self.instance, line, self.limits))
+
+    def _stops_today(self, numbers: range) -> Ints:
+        """List the stops that have a bus in some periods."""
+        lines = (line for number in numbers for line in self.periods.lines_today[number].values())
+        patterns = (pattern for line in lines if line.mode == "bus" for pattern in line.patterns)
+        stop_ids = {visit.stop_id for pattern in patterns for visit in pattern.stops}
+        return np.array(sorted(self.area.stop_numbers[stop_id] for stop_id in stop_ids), int)
+
+    def _stops_in_reach(self) -> csr_array:
+        """Find, for each of today's stops, those that are near enough to stand in for it."""
+        positions = self.area.stop_positions_m
+        metres = self.limits.protections.get("max-stop-distance", 0.0)
+        own = cKDTree(positions[self.stops_today])
+        pairs = own.sparse_distance_matrix(cKDTree(positions), metres, output_type="ndarray")
+        return csr_array((np.ones(len(pairs)), (pairs["i"], pairs["j"])), (own.n, len(positions)))
+
+    def departures_in(self, edges_seconds: Floats) -> Ints:
+        """Count today's bus departures between each two of some times."""
+        trips = [
+            self.day.trips_today[line.name]
+            for line in self.instance.lines_today
+            if line.mode == "bus"
+        ]
+        starts = np.concatenate([own.start[own.period != OUTSIDE] for own in trips])
+        return np.histogram(starts, edges_seconds)[0]
+
+
+def _relative_boardings(today: Evaluation) -> dict[str, float]:
+    """Give each of today's changeable lines its modelled boardings, over those of the mean line."""
+    lines = zip(today.network.lines, today.boardings, strict=True)
+    boardings = {
+        line.name: float(sum(map(np.sum, by_pattern)))
+        for line, by_pattern in lines
+        if not line.fixed
+    }
+    total = sum(boardings.values()) or 1.0
+    return {name: own * len(boardings) / total for name, own in boardings.items()}
+
+
+def _dependent_riders(today: Evaluation) -> dict[str, dict[int, float]]:
+    """Give the share of each line's riders who depend on it at each of its nodes.
+
+    Counted riders are known to choose their line, so all who board or alight depend on it. With no
+    counts, riders are modelled, and take the first bus that suits them. They depend on a line only
+    by its share of the buses at their node.
+    """
+    catchments = today.instance.catchments
+    is_counted = catchments is not None and catchments.counted_boardings is not None
+    lines = today.network.lines
+    buses = np.zeros((len(lines), len(today.instance.node_ids)))
+    riders = np.zeros_like(buses)
+    for row, line in enumerate(lines):
+        for pattern, boarding, load in zip(
+            line.patterns, today.boardings[row], today.loads[row], strict=True
+        ):
+            alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
+            np.add.at(riders[row], list(pattern.nodes), boarding + alighting)
+            buses[row, list(pattern.nodes)] += (line.buses_per_hour or 0) * pattern.share
+    shares = riders / np.maximum(riders.sum(axis=1, keepdims=True), 1e-9)
+    if not is_counted:
+        shares *= buses / np.maximum(buses.sum(axis=0), 1e-9)
+    return {
+        line.name: {int(node): float(own[node]) for node in np.flatnonzero(own)}
+        for line, own in zip(lines, shares, strict=True)
+    }
+
+
+def unused_names(taken: set[str]) -> Iterator[str]:
+    """Yield N1, N2 and so on, but for those that are taken."""
+    return (name for name in map("N{}".format, count(1)) if name not in taken)
+
+
+def _headways_to_try(limits: Limits, *, has_longest: bool) -> tuple[float, ...]:
+    """List the headways that a changed service may get.
+
+    By default none is over an hour, though today's may be.
+    """
+    shortest, longest = limits.changed_headways
+    if not has_longest and (limits.clock_face or not limits.listed_headways):
+        longest = max(min(longest, CLOCK_FACE_MINUTES[-1]), shortest)
+    if limits.listed_headways:
+        return tuple(headway for headway in limits.listed_headways if headway <= longest)
+    steps = int(np.log(longest / shortest) / np.log(FREE_HEADWAY_STEP)) + 2
+    halves = np.round(2 * np.geomspace(shortest, longest, steps)) / 2
+    return tuple(np.unique(np.clip(halves, shortest, longest)).tolist())

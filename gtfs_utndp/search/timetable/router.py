@@ -1,0 +1,193 @@
+"""Routing a sample over a candidate's own trips, and over those of a change to it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from copy import deepcopy
+from math import inf
+
+import numpy as np
+
+from ..._jit.lanes import byte_rows
+from ...arrays import Floats, Ints
+from ...riders.routing.sampled_scan import (
+    BATCH_MINUTES,
+    LONGEST_TRIP_MINUTES,
+    Batches,
+    Labels,
+    compare,
+    replace_lines,
+)
+from ...riders.routing.useful_walks import ANY_LINE, AllWalks
+from .candidate import Candidate, Change
+from .connections import in_order_of_departure, other_connections
+from .lines import PlannedLine
+from .problem import PlanningProblem
+
+
+class CityWalks:
+    """A city's walks, those that today's trips make useful, and the trips of no line."""
+
+    def __init__(self, problem: PlanningProblem) -> None:
+        area = problem.area
+        self.all = AllWalks(
+            area.access, area.transfers, len(area.points.people), len(area.stop_positions_m)
+        )
+        self.today = self.all.empty_lists()
+        slot_of_trip = np.full(len(area.run_seconds), ANY_LINE)
+        for slot, line in enumerate(problem.instance.lines_today):
+            slot_of_trip[problem.day.trips_today[line.name].source] = slot
+        patterns = {}
+        for trip, row in enumerate(area.stop_times_of_trip.tolist()):
+            visits = area.stop_times[row]
+            key = (
+                slot_of_trip[trip],
+                visits.stops.tobytes(),
+                visits.boards.tobytes(),
+                visits.alights.tobytes(),
+            )
+            patterns[key] = (visits, area.run_seconds[trip], int(slot_of_trip[trip]))
+        for pattern in patterns.values():
+            self.all.add_pattern(self.today, *pattern)
+        self.other_connections = other_connections(problem, len(problem.slot_names))
+
+
+class Router:
+    """One thread's view of the current candidate: its connections, and each batch's result."""
+
+    def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
+        self.walks = walks
+        self.batches = batches
+        self.lines = candidate.lines
+        self.period_count = len(candidate.problem.periods)
+        self.batches_routed = 0
+        self.lists = deepcopy(walks.today)
+        self._add_walks(candidate.running_lines)
+        self.trip_counts = np.array([len(line.trips) if line else 0 for line in self.lines] + [0])
+        self.trip_counts[-1] = len(candidate.problem.area.other_trips)
+        parts = [line.connections for line in candidate.running_lines]
+        self.timetable = in_order_of_departure(np.concatenate([*parts, walks.other_connections]))
+        self.labels = self._labels(2 * int(self.trip_counts.sum()), 2 * len(self.timetable) + 1)
+        self.sums = np.zeros((len(batches.period), batches.sum_count))
+        self.trial_sums = self.sums.copy()
+        everyone = np.arange(len(batches.period))
+        no_worth = np.zeros((self.period_count, batches.sum_count))
+        self._route(everyone, self.timetable, self.trip_counts, no_worth, -inf)
+        self.sums[:] = self.trial_sums
+
+    def _labels(self, most_trips: int, most_connections: int) -> Labels:
+        stop_rows = len(self.lists.transfers.count)
+        return Labels(
+            access=self.lists.access,
+            egress=self.lists.egress,
+            transfers=self.lists.transfers,
+            ready=byte_rows(stop_rows),
+            alighted=byte_rows(stop_rows),
+            aboard=byte_rows(most_trips),
+            seen=np.zeros(most_trips, np.uint8),
+            improved=np.zeros(most_connections, np.uint32),
+        )
+
+    def _add_walks(self, lines: Iterable[PlannedLine]) -> None:
+        for route in (line.route for line in lines if not line.route.line.on_todays_streets):
+            for visits, pattern in zip(route.stop_times, route.line.patterns, strict=True):
+                self.walks.all.add_pattern(self.lists, visits, 60 * pattern.run_minutes, route.slot)
+        self.lists.list_transfers()
+
+    def _route(
+        self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float
+    ) -> float:
+        if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
+            self.labels = self._labels(2 * int(trip_counts.sum()), 2 * len(timetable) + 1)
+        first_trip = (np.cumsum(trip_counts) - trip_counts).astype(np.uint32)
+        gain, routed = compare(
+            self.labels,
+            self.batches,
+            order,
+            timetable,
+            first_trip,
+            worth,
+            self.sums,
+            needed,
+            self.trial_sums,
+        )
+        self.batches_routed += routed
+        return gain
+
+    def totals(self) -> Floats:
+        """Add up the current candidate's sums by period."""
+        return self._by_period(np.arange(len(self.sums)), self.sums)
+
+    def change_in_totals(self) -> Floats:
+        """Say what the change that was tried, and routed in full, adds to them."""
+        return self._by_period(self.affected, self.trial_sums - self.sums)
+
+    def _by_period(self, batches: Ints, sums: Floats) -> Floats:
+        totals = np.zeros((self.period_count, self.batches.sum_count))
+        np.add.at(totals, self.batches.period[batches], sums[batches])
+        return totals
+
+    def try_change(
+        self, change: Change, worth: Floats, needed: float, rng: np.random.Generator
+    ) -> float:
+        """Say what a change gains, or give minus infinity if that is likely to be less than needed.
+
+        `settle` must follow.
+        """
+        new_lines = [line for line in change.values() if line]
+        self.walk_counts = []
+        if redrawn := [line for line in new_lines if not _same_route(self.lines[line.slot], line)]:
+            self.walk_counts = [lists.count.copy() for lists in self.lists]
+            self._add_walks(redrawn)
+        is_replaced = np.zeros(len(self.trip_counts), np.uint8)
+        is_replaced[list(change)] = 1
+        self.trial_counts = self.trip_counts.copy()
+        self.trial_counts[list(change)] = [
+            len(line.trips) if line else 0 for line in change.values()
+        ]
+        added = np.concatenate([self.timetable[:0], *(line.connections for line in new_lines)])
+        if len(new_lines) > 1:
+            added = in_order_of_departure(added)
+        merged = np.empty((len(self.timetable) + len(added), 6), np.uint16)
+        self.trial_timetable = merged[: replace_lines(self.timetable, is_replaced, added, merged)]
+        self.affected = rng.permutation(self._affected_batches(change))
+        return self._route(self.affected, self.trial_timetable, self.trial_counts, worth, needed)
+
+    def _affected_batches(self, change: Change) -> Ints:
+        """List the batches whose riders could use a trip that a change adds, moves or removes."""
+        is_affected = np.zeros(len(self.sums), bool)
+        starts = self.batches.start_minute
+        for slot, new in change.items():
+            old = self.lines[slot]
+            trips = [line.trips for line in (old, new) if line]
+            if _same_route(old, new):
+                before, after = (
+                    {*zip(own.start.tolist(), own.seconds.tolist(), strict=True)} for own in trips
+                )
+                moved = [start for start, _ in before ^ after]
+            else:
+                moved = [start for own in trips for start in own.start.tolist()]
+            if moved:
+                longest = max(own.seconds.max() for own in trips)
+                is_before_end = starts <= (max(moved) + longest) / 60
+                is_affected |= is_before_end & (
+                    starts + BATCH_MINUTES + LONGEST_TRIP_MINUTES >= min(moved) / 60
+                )
+        return np.flatnonzero(is_affected)
+
+    def settle(self, accepted: Candidate | None) -> None:
+        """Make the change that was tried the current one or, given none, forget it."""
+        if accepted is None:
+            if self.walk_counts:
+                for lists, counts in zip(self.lists, self.walk_counts, strict=True):
+                    lists.count[:] = counts
+                self.lists.list_transfers()
+            return
+        self.lines = accepted.lines
+        self.timetable = self.trial_timetable
+        self.trip_counts = self.trial_counts
+        self.sums[self.affected] = self.trial_sums[self.affected]
+
+
+def _same_route(old: PlannedLine | None, new: PlannedLine | None) -> bool:
+    return bool(old and new and old.route is new.route)

@@ -1,0 +1,186 @@
+"""Cuts and additions to today's service, one at a time, in the order in which to make them.
+
+Each step is the one that does least harm for each hour that it saves, or most good for each that it
+spends, once those before it are made. Routing every option again after each step would be slow. So
+only the option that was best when it was last routed is routed again, and it is taken if it is
+still the best. That is the lazy greedy method of Minoux (1978).
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...evaluation.budget_curve import Step
+from ...riders.routing.sampled_scan import ACCESS, MINUTES
+from .candidate import Candidate, Change
+from .constraints import ROUNDING
+from .lines import VEHICLE_HOURS, PlannedLine
+from .retiming import at_headway
+from .router import Router
+from .search import Search
+
+MOST_STEPS = 200
+# Each new headway is tried with so many sets of departure times, and has the best.
+PHASES_TRIED = 2
+# A headway within this ratio of the present one is no step.
+LEAST_HEADWAY_RATIO = 1.1
+# Nor is a change in hours of less than so many of the line's trips.
+LEAST_TRIPS = 0.5
+WHOLE_LINE = -1
+
+
+class Option(NamedTuple):
+    """A step that could be next. The best sorts first."""
+
+    loss_per_hour: float
+    """In points, and negative for a gain."""
+    slot: int
+    period: int
+    steps_before: int
+    """How many had been made when it was routed."""
+    change: Change
+
+
+class StepList:
+    """Lists the cuts or, with `is_cut` false, the additions."""
+
+    def __init__(self, search: Search, *, is_cut: bool, seed: int) -> None:
+        self.problem = search.problem
+        self.appraisal = search.appraisal
+        self.is_cut = is_cut
+        self.rng = np.random.default_rng(seed % 2**63)
+        self.current = search.today
+        self.router = Router(search.walks, search.sample, search.today)
+        self.steps: list[Step] = []
+        weights = self.appraisal.weights
+        self.worth = np.zeros(self.current.routed.shape)
+        self.worth[:, MINUTES] = -100 * weights.time / self.appraisal.totals_today[MINUTES]
+        self.worth[:, ACCESS] = 100 * weights.access / self.appraisal.totals_today[ACCESS]
+
+    def up_to(self, percent: float, halt: Ints) -> tuple[Step, ...]:
+        """Make steps until the hours reach a per cent of today's, or no step is left."""
+        hours_today = self.current.amounts[VEHICLE_HOURS]
+        wanted_hours = (100 - percent if self.is_cut else percent - 100) / 100 * hours_today
+        if wanted_hours <= 0 or self.problem.limits.change == "times":
+            return ()
+        options: list[Option] = []
+        for line in self.current.running_lines:
+            for period in () if line.route.line.fixed or halt[0] else (*line.running, WHOLE_LINE):
+                self._offer(options, line.slot, period)
+        while options and len(self.steps) < MOST_STEPS and not halt[0]:
+            option = heapq.heappop(options)
+            if option.steps_before == len(self.steps):
+                self._make(option)
+                if abs(self.current.amounts[VEHICLE_HOURS] - hours_today) >= wanted_hours:
+                    break
+            self._offer(options, option.slot, option.period)
+        return tuple(self.steps)
+
+    def _changes(self, line: PlannedLine, period: int) -> list[Change]:
+        """List the ways to give one period the next headway, or to drop the whole line."""
+        limits = self.problem.limits
+        if period == WHOLE_LINE:
+            may_drop = limits.change == "routes" and line.route.line.name not in limits.keep
+            return [{line.slot: None}] if self.is_cut and may_drop else []
+        service = line.services[period]
+        assert service is not None
+        allowed = self.problem.headways
+        if self.is_cut:
+            beyond = [one for one in allowed if one > LEAST_HEADWAY_RATIO * service.headway_minutes]
+        else:
+            beyond = [
+                one for one in allowed[::-1] if LEAST_HEADWAY_RATIO * one < service.headway_minutes
+            ]
+        # In a short period the next headway may need just as many trips, and then the one after is
+        # tried.
+        for headway_minutes in beyond:
+            services = [
+                at_headway(line, period, headway_minutes, self.rng) for _ in range(PHASES_TRIED)
+            ]
+            lines = [line.with_services({period: one}) for one in services]
+            if steps := [new for new in lines if self._is_a_step(line, new, period)]:
+                return [{line.slot: new} for new in steps]
+        return []
+
+    def _is_a_step(self, old: PlannedLine, new: PlannedLine, period: int) -> bool:
+        """Say whether a change saves enough hours to be worth a vote, or adds enough."""
+        added_hours = new.amounts[VEHICLE_HOURS] - old.amounts[VEHICLE_HOURS]
+        trip_hours = old.trips.seconds.mean() / 3600 * self.problem.day.times_counted[period]
+        return bool((-added_hours if self.is_cut else added_hours) >= LEAST_TRIPS * trip_hours)
+
+    def _excess(self, candidate: Candidate) -> Floats:
+        """Give the excess over those rules, apart from the budget, that need no routing to know."""
+        penalties = self.appraisal.penalties
+        is_known = (penalties.sources == "lines") & ~penalties.is_on_cost
+        return np.where(is_known, np.maximum(penalties.excess(candidate), 0), 0.0)
+
+    def _offer(self, options: list[Option], slot: int, period: int) -> None:
+        """Route an option afresh, and put it among the others if it is still open."""
+        line = self.current.lines[slot]
+        is_users = ~self.appraisal.penalties.gives_way
+        found = []
+        for change in self._changes(line, period) if line else ():
+            changed = self.current.changed(change)
+            hours = changed.amounts[VEHICLE_HOURS] - self.current.amounts[VEHICLE_HOURS]
+            breaks_rule = (self._excess(changed) > self._excess(self.current) + ROUNDING)[
+                is_users
+            ].any()
+            if not breaks_rule:
+                gain = self.router.try_change(change, self.worth, -inf, self.rng)
+                self.router.settle(None)
+                found.append(Option(-gain / abs(hours), slot, period, len(self.steps), change))
+        best = min(found, key=lambda option: option.loss_per_hour, default=None)
+        if best and (self.is_cut or best.loss_per_hour < 0):
+            heapq.heappush(options, best)
+
+    def _make(self, option: Option) -> None:
+        before = self.current
+        old = before.lines[option.slot]
+        new = option.change[option.slot]
+        assert old is not None
+        self.router.try_change(option.change, self.worth, -inf, self.rng)
+        added = self.router.change_in_totals()
+        self.current = replace(before.changed(option.change), routed=before.routed + added)
+        self.router.settle(self.current)
+        periods = old.running if new is None else [option.period]
+        after = new and new.services[option.period]
+        is_broken = self._excess(self.current) > ROUNDING
+        penalties = self.appraisal.penalties
+        name = old.route.line.name
+        # The router's minutes are those of the mean trip.
+        trips = float(self.problem.evaluator.trips_by_period.sum())
+        self.steps.append(
+            Step(
+                line=name,
+                period=None if new is None else option.period,
+                headway_before_minutes=min(
+                    one.headway_minutes for at in periods if (one := old.services[at])
+                ),
+                headway_after_minutes=after.headway_minutes if after else None,
+                vehicle_hours=float(
+                    self.current.amounts[VEHICLE_HOURS] - before.amounts[VEHICLE_HOURS]
+                ),
+                boardings=sum(self._boardings(name, number) for number in periods),
+                rider_hours=float(added[:, MINUTES].sum()) * trips / 60,
+                access_percent=float(
+                    100 * added[:, ACCESS].sum() / self.appraisal.totals_today[ACCESS]
+                ),
+                buses_on_road=int(self.current.under_way.max()),
+                gives_way=tuple(
+                    dict.fromkeys(penalties.names[is_broken & penalties.gives_way].tolist())
+                ),
+            )
+        )
+
+    def _boardings(self, name: str, number: int) -> float:
+        """Give today's modelled boardings on a line in one period."""
+        part = self.problem.today.periods[number]
+        index = [line.name for line in part.network.lines].index(name)
+        per_hour = sum(float(by_node.sum()) for by_node in part.boardings[index])
+        return per_hour * float(self.problem.day.counted_hours[number])
