@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from concurrent.futures import Executor, wait
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
@@ -32,10 +30,10 @@ from .search.network.worker import Worker
 from .search.result import Result
 from .search.shared.front import knee, non_dominated
 from .search.shared.params import SearchParams, default_stop, usable_cores
-from .search.shared.scheduler import Scheduler, halting_on_interrupt
+from .search.shared.scheduler import Scheduler, scheduling
 from .search.shared.stopping import MaxRuntime, StoppingCriterion, scaled
 from .search.timetable.budget_range import BudgetRange
-from .search.timetable.run import Planner, can_plan
+from .search.timetable.run import TimetableRun, can_plan
 
 # Finding what new frequencies alone would gain needs time for so many full scores, up to a share of
 # the budget.
@@ -84,11 +82,8 @@ def solve(
         InputError: An argument makes no sense, or the instance has no demand.
         InfeasibleError: No network was found that keeps the rules.
     """
-    if (
-        isinstance(instance, Instance)
-        and isinstance(model, Model | str | None)
-        and not instance.day
-    ):
+    is_sound = isinstance(instance, Instance) and isinstance(model, Model | str | None)
+    if is_sound and not instance.day:
         finish_compiling(choose_model(instance, model).name, is_city=instance.is_city)
     evaluator = evaluator_for(instance, rules, model)
     model = evaluator.model
@@ -157,7 +152,7 @@ def _search_by_headways(
     network: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the headway search.
+    """Run the network search.
 
     `network` is the start's own best, on this instance's nodes.
     """
@@ -172,14 +167,10 @@ def _search_by_headways(
         "Searching by %s for %s, within: %s", params.algorithm, params.stop, limits.describe()
     )
 
-    with ExitStack() as stack:
-        if executor:
-            wait([executor.submit(warm_up, problem, params) for _ in range(params.workers)])
-        starts = [problem.genes_from(network) for network in given]
-        scheduler = Scheduler(
-            executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress
-        )
-        stack.enter_context(halting_on_interrupt(scheduler.halt))
+    if executor:
+        wait([executor.submit(warm_up, problem, params) for _ in range(params.workers)])
+    starts = [problem.genes_from(network) for network in given]
+    with scheduling(executor, params, progress) as scheduler:
         retimes = (
             bool(problem.today)
             and limits.max_changes != 0
@@ -208,19 +199,13 @@ def _search_by_headways(
     logger.info(
         "Scored %d candidates; the chosen one costs %.0f", scheduler.candidates, best.passenger_cost
     )
-    return Result(
-        best=best,
+    return replace(
+        Result.given(best, evaluator),
         front=tuple(points),
-        today=evaluator.today,
         frequencies_alone=best if limits.max_changes == 0 else alone,
-        rules=evaluator.rules,
-        seconds=perf_counter() - scheduler.started_at,
-        candidates=scheduler.candidates,
-        interrupted=scheduler.interrupted,
         convergence=_convergence(found, best),
-        limits=limits,
         by_minutes=problem.by_minutes,
-        params=params,
+        **scheduler.record(),
     )
 
 
@@ -231,29 +216,25 @@ def _plan(
     start: Network | None,
     progress: Callable[[float], None] | None,
 ) -> Result:
-    """Run the planner. In one window, the headway search proposes a network to it."""
+    """Run the timetable search. In one window, the network search proposes a network to it."""
     instance = evaluator.instance
     if params.follows_paper:
         logger.warning(
             "The paper's %s knows no timetable, so a whole day is planned by annealing.",
             params.algorithm,
         )
-    planner = Planner(evaluator, start, params.seed)
+    timetable_run = TimetableRun(evaluator, start, params.seed)
     proposes = not instance.day and evaluator.limits.change != "times"
     proposer = _Proposer(evaluator, params, start) if proposes else None
-    with ExitStack() as stack:
-        scheduler = Scheduler(
-            executor or stack.enter_context(ThreadPoolExecutor(params.workers)), params, progress
-        )
-        stack.enter_context(halting_on_interrupt(scheduler.halt))
-        return planner.run(scheduler, proposer)
+    with scheduling(executor, params, progress) as scheduler:
+        return timetable_run.run(scheduler, proposer)
 
 
 class _Proposer:
-    """The headway search, which is far quicker than routing where service is frequent.
+    """The network search, which is far quicker than routing where service is frequent.
 
-    It counts a minute of waiting as one minute, as the planner does. At the usual weight it would
-    trade time on board for shorter waits, and so slow the riders who time their trips.
+    It counts a minute of waiting as one minute, as the timetable search does. At the usual weight
+    it would trade time on board for shorter waits, and so slow the riders who time their trips.
     """
 
     def __init__(self, evaluator: Evaluator, params: SearchParams, start: Network | None) -> None:
@@ -275,7 +256,7 @@ class _Proposer:
             )
             found = run(self.problem, self.evaluator.baseline, scheduler, self.starts, until=until)
         else:
-            # Its candidates cost a small part of the planner's, so it has a count of its own.
+            # Its candidates are far quicker to score, so it has a count of its own.
             own = Scheduler(scheduler.executor, scheduler.params)
             own.halt = scheduler.halt
             found = run(self.problem, self.evaluator.baseline, own, self.starts, until=1.0)

@@ -19,7 +19,7 @@ from gtfs_utndp.adapters import (
 )
 from gtfs_utndp.adapters.analysis.findings import summary_of
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
-from gtfs_utndp.adapters.outputs.output_folder import plan_writers, result_writers, write_files
+from gtfs_utndp.adapters.outputs.output_folder import write_plan
 from gtfs_utndp.search.shared.params import default_stop
 from harness import ROOT, peak_megabytes, row, shared
 
@@ -129,7 +129,7 @@ def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool)
             f"default search {default_stop(city.instance, 'hybrid')}",
         )
         target = folder / f"seed{seed}"
-        write_files(target, result_writers(plan, target, {}) | plan_writers(plan, {}), city.inputs)
+        write_plan(plan, target, {})
         (target / "check.json").write_text(json.dumps(check))
         print(summary_of(plan), flush=True)
     if name == "chattanooga":
@@ -139,7 +139,7 @@ def main(name: str, seconds: float | None, seeds: list[int], any_headways: bool)
                 result = solve(
                     city.instance, rules, model=model, stop=MaxRuntime(seconds) if seconds else None
                 )
-                designed = sum(not line.from_feed for line in result.best.network.lines)
+                designed = sum(line.is_designed for line in result.best.network.lines)
                 row(
                     model,
                     f"{designed} designed lines",

@@ -17,7 +17,7 @@ import pandas as pd
 from benchmark_cities import CITIES
 from gtfs_utndp import MaxIterations, evaluate, solve
 from gtfs_utndp.adapters import City, FeedSettings, build_city, read_network, write_city, write_gtfs
-from gtfs_utndp.adapters.analysis.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.analysis.check import CheckSettings, TimetableCheck
 from gtfs_utndp.adapters.build.networks import read_timetable
 from harness import ROOT, peak_megabytes, row, shared
 
@@ -120,7 +120,9 @@ def regret(name: str, iterations: int, folder: Path) -> None:
         result = solve(city.instance, stop=MaxIterations(iterations), workers=2)
         write_gtfs(city, result, feed := folder / f"{label}.zip", FeedSettings(periods="today"))
         cost = evaluate(known.instance, read_network(known, feed)).passenger_cost
-        check = check_timetable(known, read_timetable(known, feed, None)[0], CheckSettings())
+        check = TimetableCheck(
+            known, [other := read_timetable(known, feed, None)[0]], CheckSettings()
+        ).figures(other)
         row(
             f"planned from {label}",
             f"{result.candidates:,} candidates in {result.seconds:.0f} s",

@@ -27,7 +27,7 @@ from gtfs_utndp.adapters.analysis.check_text import reach_change_percent
 from gtfs_utndp.adapters.analysis.feed_settings import service_dates
 from gtfs_utndp.adapters.analysis.findings import summary_of
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
-from gtfs_utndp.adapters.outputs.output_folder import plan_writers, result_writers, write_files
+from gtfs_utndp.adapters.outputs.output_folder import write_plan
 from judges import bus_blocks, notices
 
 FIGURES = (
@@ -72,7 +72,7 @@ def planned(city: City, folder: Path, arguments: argparse.Namespace) -> MappedPl
         city = replace(city, about=replace(city.about, groups=[]))
     result = solve(city.instance, rules, stop=stop, seed=arguments.seed)
     plan = MappedPlan(city, result, check=check)
-    write_files(folder, result_writers(plan, folder, {}) | plan_writers(plan, {}), [])
+    write_plan(plan, folder, {})
     row("planned and written", f"{perf_counter() - started_at:.0f} s", f"{peak_megabytes():.0f} MB")
     print(summary_of(plan), flush=True)
     for name, own in {"everyone": plan.check, **plan.check["groups"]}.items():

@@ -1,4 +1,4 @@
-"""The planner's speed and steadiness.
+"""The timetable search's speed and steadiness.
 
 `town` plans the sample town's day on ten seeds. `workers` sets two workers beside one, on a city
 file of a whole day. `cafein` sets the timetable-based evaluation beside that router, for the same

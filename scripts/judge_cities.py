@@ -40,7 +40,7 @@ def street_time_ratio(city: City, network: Network) -> float:
     graph = city.street_graph
     router = city.street_router
     sums = np.zeros(2)
-    for line in (line for line in network.lines if not line.from_feed):
+    for line in (line for line in network.lines if line.is_designed):
         for pattern in line.patterns:
             arcs = [arc for states in router.best_legs(pattern) for arc in graph.arcs(states)]
             sums += (line.buses_per_hour or 0) * np.array(
@@ -53,7 +53,7 @@ def replaced_pace(city: City, network: Network) -> float:
     """The time that the redrawn and dropped lines take today, over that of their links, which
     designed lines get.
     """
-    kept = {line.name for line in network.lines if line.from_feed}
+    kept = {line.name for line in network.lines if not line.is_designed}
     sums = np.zeros(2)
     for line in (line for line in city.instance.changeable_today if line.name not in kept):
         for pattern in line.patterns:

@@ -4,14 +4,19 @@ import shlex
 import shutil
 import sys
 
+import numpy as np
 import pytest
 from hypothesis import Phase, settings
 
-from gtfs_utndp import MaxIterations, Model, Rules, solve
+from gtfs_utndp import MaxIterations, Model, Network, Result, Rules, solve
 from gtfs_utndp.adapters import build_city, load_city, write_outputs
 from gtfs_utndp.adapters.cli.main import main
-from samples import AWKWARD, TOWN, TOWN_FILES, town_feed, town_zones_with, write_feed
+from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.problem.network import Service
+from gtfs_utndp.timetabling.services import with_headways
+from samples import AWKWARD, TOWN, TOWN_FILES, nodes_along, town_feed, town_zones_with, write_feed
 
+REDRAWN_CORNERS = [(0, 2400), (1600, 2400), (1600, 3200), (4000, 3200)]
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile(
     "seeded",
@@ -22,6 +27,33 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--search-seed", type=int, default=1, help="The default seed of `solve`.")
+
+
+def pytest_configure(config):
+    solve.__kwdefaults__["seed"] = config.getoption("--search-seed")
+
+
+def fixed_plan(city):
+    """A plan of the town's window that no search made.
+
+    Line 4 ends along line 2, and runs every 15 minutes. Line 3 leaves 4 minutes later.
+    """
+    instance = city.instance
+    evaluator = Evaluator(instance, Rules(fleet=10))
+    periods = city.window_periods
+    *unchanged, third, fourth = instance.lines_today
+    route = nodes_along(instance, REDRAWN_CORNERS)
+    redrawn = instance.line(fourth.name, route, based_on=fourth.name)
+    redrawn = with_headways(periods, redrawn, [15], evaluator.model)
+    trip_count = np.count_nonzero(periods.day.trips_today[third.name].period == 0)
+    shifted = third.changed(services=(Service(20, shifts_seconds=(240,) * trip_count),))
+    scored = evaluator.evaluate_plan(Network((*unchanged, shifted, redrawn), "plan"))
+    assert scored.violations == ()
+    return Result.given(scored, evaluator)
 
 
 @pytest.fixture(scope="session")
@@ -36,8 +68,7 @@ def town():
 
 @pytest.fixture(scope="session")
 def town_result(town):
-    """A plan with a redrawn line, which so short a search finds only on some seeds."""
-    return solve(town.instance, stop=MaxIterations(4000), workers=2, seed=6)
+    return fixed_plan(town)
 
 
 @pytest.fixture(scope="session")
@@ -105,10 +136,7 @@ def awkward_outputs(tmp_path_factory):
     zones = town_zones_with(folder / "zones.geojson", **{AWKWARD[0]: lambda number: 10 * number})
     files = TOWN_FILES | {"gtfs": write_feed(folder / "feed", feed), "zones": zones}
     city = build_city(**files, groups=AWKWARD[:1])
-    result = solve(
-        city.instance, Rules(max_changes=2, fleet=12), stop=MaxIterations(2000), workers=1
-    )
-    write_outputs(city, result, folder / "out")
+    write_outputs(city, fixed_plan(city), folder / "out")
     return folder / "out"
 
 

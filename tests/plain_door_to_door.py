@@ -60,7 +60,9 @@ def edges_of(instance, network, model):
                     (("wait", node), ("on", row, call + 1), minutes, frequency, (row, call))
                 )
         for after, (other, index, _) in enumerate(rows if pattern.runs_on else ()):
-            shared = after == row or network.interlined or (line.timetabled and other.timetabled)
+            shared = (
+                after == row or network.interlined or (line.is_unchanged and other.is_unchanged)
+            )
             if (other.name, index) == pattern.runs_on[:2] and shared:
                 edges.append(
                     (

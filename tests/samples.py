@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from gtfs_utndp import Instance, Network
-from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
+from gtfs_utndp.problem.network import Difference, Line, Pattern, ThroughRun
 from gtfs_utndp.problem.places import AnalysisZones
 
 ROOT = Path(__file__).parent.parent
@@ -99,7 +99,7 @@ def random_case(seed, *, walking=False, places=False, most_nodes=40):
             str(number),
             tuple(pattern() for _ in range(rng.integers(1, 4))),
             float(rng.uniform(1, 12)),
-            from_feed=True,
+            difference=Difference.SERVICE,
         )
         for number in range(rng.integers(1, size))
     ]
@@ -208,3 +208,13 @@ def town_feed():
         path.stem: list(csv.reader(path.read_text().splitlines()))
         for path in (TOWN / "gtfs").iterdir()
     }
+
+
+def nodes_along(instance, corners):
+    """List the town's nodes along some corners, in metres from its south-west corner."""
+    grid = instance.positions_m - instance.positions_m.min(axis=0)
+    steps = [
+        np.linspace(a, b, np.abs(np.subtract(a, b)).sum() // 400, endpoint=False)
+        for a, b in pairwise(corners)
+    ]
+    return [int(np.hypot(*(grid - point).T).argmin()) for point in [*np.vstack(steps), corners[-1]]]

@@ -120,12 +120,8 @@ def _has_matrices(plan: DrawnPlan) -> bool:
 def _saved_by_matrix(plan: DrawnPlan, before: Floats, after: Floats) -> Floats:
     """Give the passenger cost that is saved under each of the matrices that fit the counts."""
     ceiling_minutes = plan.scored.model.unserved_minutes
-    return np.asarray(
-        (
-            plan.city.place_trips
-            * (levelled(before, ceiling_minutes) - levelled(after, ceiling_minutes))
-        ).sum(axis=(1, 2))
-    )
+    saved_minutes = levelled(before, ceiling_minutes) - levelled(after, ceiling_minutes)
+    return np.asarray((plan.city.place_trips * saved_minutes).sum(axis=(1, 2)))
 
 
 def _saving_per_bus(plan: DrawnPlan, costs: Floats) -> Floats:
@@ -162,13 +158,12 @@ def _effect(
     buses_before = old.line.shared_hours(scored.model) if old else 0
     buses = buses_now - buses_before
     if scored.operation:
-        after, before = (
-            work_by_line(one, lines).get(either.line.name)
-            for one, lines in ((scored, plan.drawn), (plan.today, plan.drawn_today))
+        after = work_by_line(scored, plan.drawn).get(either.line.name)
+        before = work_by_line(plan.today, plan.drawn_today).get(either.line.name)
+        added_hours = (after.vehicle_hours if after else 0) - (
+            before.vehicle_hours if before else 0
         )
-        buses = (
-            (after.vehicle_hours if after else 0) - (before.vehicle_hours if before else 0)
-        ) / city.about.hours
+        buses = added_hours / city.about.hours
     holds = None
     if saving_per_bus is not None:
         holds = bool((_saved_by_matrix(plan, costs_undone, costs) > buses * saving_per_bus).all())

@@ -234,18 +234,6 @@ class TimetableCheck:
         return self._gains(plan, part, trips) | {"reach": reach}
 
 
-def check_timetable(
-    city: City,
-    other: Timetable,
-    settings: CheckSettings,
-    *,
-    seed: int = 0,
-    window: Window | None = None,
-) -> dict[str, Any]:
-    """Route today's timetable and another, and give the figures that `compare --json` prints."""
-    return TimetableCheck(city, [other], settings, seed=seed, window=window).figures(other)
-
-
 def _mean(values: Floats | Flags, weights: Floats) -> float:
     return float((values * weights).sum(dtype=float) / (weights.sum(dtype=float) or 1.0))
 

@@ -32,7 +32,7 @@ def work_by_line(
             running_hours=sum(count * own.pattern.run_minutes for count, own in patterns) / 60,
             km=sum(count * own.path.length for count, own in patterns) / 1000,
             buses=buses_busy
-            if line.timetabled or line.fixed or scored.instance.clock_face
+            if line.is_unchanged or line.fixed or scored.instance.clock_face
             else whole_buses(buses_busy),
             bus_type=line.bus_type,
         )

@@ -12,7 +12,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.day import DayEvaluator
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.scoring import evaluate_given
-from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.network import Difference, Network
 from gtfs_utndp.search.result import Result
 
 from ..build.feed_city import city_with_feed
@@ -73,7 +73,8 @@ class FeedPlan(MappedPlan):
         ):
             kind = kinds.get(drawn.line.name, "unchanged")
             status = {"new": "new", "rerouted": "changed", "new stops": "changed"}.get(kind, "kept")
-            line = replace(drawn.line, timetabled=kind == "unchanged")
+            difference = Difference.NONE if kind == "unchanged" else Difference.SERVICE
+            line = replace(drawn.line, difference=difference)
             lines.append(replace(drawn, line=line, status=status))
         return lines
 

@@ -11,11 +11,11 @@ from os import PathLike
 from typing import Literal
 
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.timetabling.window_services import ScaledWindow
 
 from ..common.clock import Window, format_window, parse_date, parse_window
 from ..common.text import StrPath
 from ..readers.gtfs.tables import WEEKDAYS
-from .headways import Period
 
 YEAR = datetime.timedelta(365)
 
@@ -47,7 +47,7 @@ class FeedSettings:
     """Each window of the service day, and what the headways are multiplied by in it.
 
     By default the planned window. "today" is the whole service day, with changed lines following
-    today's bus-hours hour by hour.
+    the rise and fall of today's trips.
     """
     other_days: Sequence[StrPath] = ()
     """Today's feeds, to run as they do now on the days outside `weekdays`.
@@ -106,7 +106,7 @@ def service_days(settings: FeedSettings) -> list[bool]:
     return [number in chosen for number in range(7)]
 
 
-def service_periods(settings: FeedSettings, planned: Window) -> list[Period]:
+def service_periods(settings: FeedSettings, planned: Window) -> list[ScaledWindow]:
     """Give the windows to export, in order, each with its factor on the headways."""
     periods = sorted(
         (parse_window(window), float(factor)) for window, factor in settings.listed_periods

@@ -6,7 +6,7 @@ Its rows and columns follow latitude and longitude, so that a web map can draw i
 from __future__ import annotations
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from math import ceil, sqrt
 from typing import NamedTuple
 
@@ -124,10 +124,7 @@ def metres_per_degree(city: City) -> Floats:
 
 
 class AccessibilityGrid:
-    """What each cell reaches under each of an evaluation's timetables, by its rules.
-
-    The routing takes a while, and starts at once in the background. `reach` waits for it.
-    """
+    """What each cell reaches under each of an evaluation's timetables, by its rules."""
 
     def __init__(self, check: TimetableCheck, homes: Homes) -> None:
         city = check.city
@@ -142,15 +139,20 @@ class AccessibilityGrid:
         self.router = TimetableRouter(check.points, all_stops, self.cells.points_m)
         self.walks: list[WalkLists] = list(map(self.router.useful_walks, check.timetables))
         """By timetable. The walks' starts are the sample points, and then the cells."""
+        self._routing: Future[Floats] | None = None
 
-        pool = ThreadPoolExecutor(1)
-        self._routing = pool.submit(self._route)
-        pool.shutdown(wait=False)
+    def start_routing(self) -> Future[Floats]:
+        """Start to route the grid in the background, unless that has been done."""
+        if self._routing is None:
+            pool = ThreadPoolExecutor(1)
+            self._routing = pool.submit(self._route)
+            pool.shutdown(wait=False)
+        return self._routing
 
     @property
     def reach(self) -> Floats:
         """By timetable, cell and limit of time: the opportunities within reach in the mean hour."""
-        return self._routing.result()
+        return self.start_routing().result()
 
     def _route(self) -> Floats:
         check = self.check

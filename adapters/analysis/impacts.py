@@ -27,18 +27,11 @@ def buses_per_hour_at(lines: Sequence[DrawnLine], *, to_board: bool = False) -> 
     """
     buses_per_hour: dict[str, float] = defaultdict(float)
     for drawn in lines:
-        for drawn_pattern in drawn.patterns:
-            boarding = [
-                stop
-                for stop, access in zip(
-                    drawn_pattern.stop_ids[:-1], drawn_pattern.access, strict=False
-                )
-                if access & BOARD
-            ]
-            for stop in set(boarding if to_board else drawn_pattern.stop_ids):
-                buses_per_hour[stop] += (
-                    drawn.line.buses_per_hour or 0
-                ) * drawn_pattern.pattern.share
+        for own in drawn.patterns:
+            visits = zip(own.stop_ids[:-1], own.access, strict=False)
+            boarding = [stop for stop, access in visits if access & BOARD]
+            for stop in set(boarding if to_board else own.stop_ids):
+                buses_per_hour[stop] += (drawn.line.buses_per_hour or 0) * own.pattern.share
     return buses_per_hour
 
 

@@ -125,6 +125,9 @@ class MappedPlan(DrawnPlan):
             own = work.get(drawn.line.name)
             boarded = float(sum(visits.sum() for visits in boardings))
             cost = own.cost(scored.model) if own else np.nan
+            lengths_m = [one.path.length for one in drawn.patterns]
+            shares = [one.pattern.share for one in drawn.patterns]
+            paths = [shapely.LineString(one.layer_points) for one in drawn.patterns]
             rows.append(
                 {
                     "line": drawn.line.name,
@@ -133,14 +136,10 @@ class MappedPlan(DrawnPlan):
                     "status": drawn.status,
                     "mode": drawn.line.mode,
                     "fixed": drawn.line.fixed,
-                    "unchanged": drawn.line.timetabled,
+                    "unchanged": drawn.line.is_unchanged,
                     "headway_min": figures["headway"],
                     "buses": figures["buses"],
-                    "length_km": np.average(
-                        [drawn_pattern.path.length for drawn_pattern in drawn.patterns],
-                        weights=[drawn_pattern.pattern.share for drawn_pattern in drawn.patterns],
-                    )
-                    / 1000,
+                    "length_km": np.average(lengths_m, weights=shares) / 1000,
                     "one_way_min": drawn.line.one_way_minutes,
                     "peak_load_per_hour": figures["peak_load"],
                     "boardings_per_hour": boarded,
@@ -152,12 +151,7 @@ class MappedPlan(DrawnPlan):
                     **self._through_the_day(figures),
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
-                    "geometry": shapely.MultiLineString(
-                        [
-                            shapely.LineString(drawn_pattern.layer_points)
-                            for drawn_pattern in drawn.patterns
-                        ]
-                    ),
+                    "geometry": shapely.MultiLineString(paths),
                 }
             )
         return self._layer(rows)
@@ -216,9 +210,7 @@ class MappedPlan(DrawnPlan):
         boardings: dict[str, float] = defaultdict(float)
         names = defaultdict(list)
         for drawn, by_pattern in zip(self.drawn, self.scored.boardings, strict=True):
-            for stop_id in {
-                stop_id for drawn_pattern in drawn.patterns for stop_id in drawn_pattern.stop_ids
-            }:
+            for stop_id in {stop_id for own in drawn.patterns for stop_id in own.stop_ids}:
                 names[stop_id].append(drawn.line.name)
             for drawn_pattern, by_node in zip(drawn.patterns, by_pattern, strict=True):
                 for stop_ids, trips in zip(drawn_pattern.node_stops, by_node.tolist(), strict=True):
@@ -323,15 +315,10 @@ class MappedPlan(DrawnPlan):
             plan |= impacts.trip_shares(self.trips_per_hour, self.costs_today - self.trip_costs[0])
             lost = self.stops_lost
             statuses = Counter(self.line_table.status)
-            plan |= {
-                "stops_lost": len(lost),
-                "stops_lost_outside_zones": int(lost.outside_zones.sum()),
-            }
-            plan |= {
-                "stops_lost_over_400_m": int((lost.nearest_served_stop_m > NEAR_STOP_METRES).sum())
-            }
-            plan |= {
-                f"lines_{status}": statuses[status]
-                for status in ("kept", "changed", "new", "dropped")
-            }
+            plan["stops_lost"] = len(lost)
+            plan["stops_lost_outside_zones"] = int(lost.outside_zones.sum())
+            is_far = lost.nearest_served_stop_m > NEAR_STOP_METRES
+            plan["stops_lost_over_400_m"] = int(is_far.sum())
+            for status in ("kept", "changed", "new", "dropped"):
+                plan[f"lines_{status}"] = statuses[status]
         return {"plan": plan, "today": today}

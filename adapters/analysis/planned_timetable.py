@@ -4,70 +4,56 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
-from math import inf
 
 import numpy as np
 
-from gtfs_utndp.arrays import Flags
 from gtfs_utndp.errors import InputError
-from gtfs_utndp.problem.day import OUTSIDE, Trips
-from gtfs_utndp.problem.network import Line, runs_todays_trips
+from gtfs_utndp.problem.day import Trips
+from gtfs_utndp.problem.network import runs_todays_trips
 from gtfs_utndp.timetabling.operation import Operation
-from gtfs_utndp.timetabling.periods import Periods
 from gtfs_utndp.timetabling.trips import TripMaker
+from gtfs_utndp.timetabling.window_services import with_window_services
 
 from ..city.city import City
+from ..city.tables import Texts
 from ..city.timetable import Departures, Timetable, TransferRules
 from ..common.clock import Window
 from .drawn_plan import DrawnPlan
 from .feed_settings import FeedSettings, service_periods
-from .headways import Period
 from .new_trips import NewTrips, in_series
 
 
 def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
-    """List a plan's trips for the periods that are exported."""
+    """List a plan's trips for the hours that are exported."""
     city = plan.city
-    today = plan.city.timetable
     check_periods(city, settings)
-    if today is None:
-        return NewTrips(plan, service_periods(settings, city.about.window), settings.timetable).of(
-            plan.drawn
-        )
-    if plan.scored.operation:
-        return _whole_day(plan, today, plan.scored.operation)
-    # Other periods than the planned one have other headways, so the chosen departure times are of
-    # no use in them.
-    chosen = [
-        drawn.line for drawn in plan.drawn if drawn.line.services and not settings.listed_periods
-    ]
-    staying = {
-        drawn.line.name
-        for drawn in plan.drawn
-        if runs_todays_trips(drawn.line) and drawn.line not in chosen
-    }
-    even = [
-        drawn for drawn in plan.drawn if drawn.line.name not in staying and drawn.line not in chosen
-    ]
-    replaced = today.runs_on(
-        own.route_id for name, own in city.today_by_name.items() if name not in staying
-    )
-    if settings.periods == "today":
-        buses = today.runs_on(today.bus_route_ids)
-        periods = hour_by_hour(today, replaced if replaced.any() else buses, city.about.window)
-        kept = today.departures[~replaced]
+    if operation := plan.scored.operation:
+        settings = replace(settings, timetable=True, periods="today")
     else:
-        periods = service_periods(settings, city.about.window)
-        kept = _within(today.departures[~replaced], [window for window, _ in periods])
-    new = NewTrips(plan, periods, settings.timetable).of(even)
-    new = new.apart_from(today, "plan:", ("trip_id", "block_id", "shape_id"))
+        operation = _window_operation(plan, settings)
+    block_ids = np.full(len(operation.trips), "", object)
+    if settings.timetable:
+        block_ids[:] = [f"plan:bus{block + 1}" for block in operation.blocks]
+    new = _new_trips(plan, operation, block_ids, with_blocks=settings.timetable)
+    today = city.timetable
+    if today is None:
+        return new
+
+    sources = operation.trips.source
+    rows = np.flatnonzero(sources >= 0)
+    rows = rows[np.argsort(sources[rows])]
+    departures = today.departures[sources[rows]].with_(seconds=operation.trips.start[rows])
+    untouched = today.only(_untouched_departures(plan, today, operation, settings))
+    if settings.timetable:
+        moved = today.only(departures).listed()
+        moved = replace(moved, trips=moved.trips.with_(block_id=block_ids[rows]))
+        untouched = untouched.listed()
+    else:
+        moved = today.only(in_series(departures.with_(exact_times=departures.headway > 0)))
+        moved = replace(moved, trips=moved.trips.with_(block_id=""))
+    both = moved + new.apart_from(today, "plan:", ("trip_id", "shape_id")) + untouched
     # Today's rules for changing at a stop hold for new trips too.
-    both = replace(today.only(kept) + new, transfers=today.transfers)
-    if chosen:
-        operation = _window_operation(plan, chosen, whole_day=settings.periods == "today")
-        both += _chosen_trips(plan, today, operation, with_blocks=settings.timetable)
-        both = replace(both, transfers=_rules_that_hold(today, operation.trips))
+    both = replace(both, transfers=_rules_that_hold(today, operation.trips))
     return both.only(both.departures)
 
 
@@ -84,53 +70,55 @@ def check_periods(city: City, settings: FeedSettings) -> None:
         )
 
 
-def _whole_day(plan: DrawnPlan, today: Timetable, operation: Operation) -> Timetable:
-    """List every trip of a planned day, with each bus trip in one of the plan's blocks."""
-    dropped = plan.city.today_by_name.keys() - {line.name for line in operation.lines}
-    route_ids = [
-        *today.bus_route_ids,
-        *(plan.city.today_by_name[one].route_id for one in dropped),
+def _window_operation(plan: DrawnPlan, settings: FeedSettings) -> Operation:
+    """Make the trips of the lines that a window's plan changes, for the hours that are exported."""
+    periods = plan.city.window_periods
+    model = plan.scored.model
+    # Departure times that were chosen for the planned window are of no use at other headways.
+    keeps_times = not settings.listed_periods
+    lines = plan.scored.network.lines
+    timed = [line for line in lines if line.services and keeps_times]
+    untimed = [line for line in lines if line not in timed and not runs_todays_trips(line)]
+    windows = service_periods(settings, plan.city.about.window)
+    timed += with_window_services(periods, untimed, windows, model if settings.timetable else None)
+    line_trips = [
+        TripMaker(periods, line).all_day(line.services, beyond_periods=settings.periods == "today")
+        for line in timed
     ]
-    trains = today.only(today.departures[~today.runs_on(route_ids)]).listed()
-    both = _chosen_trips(plan, today, operation, with_blocks=True) + trains
-    both = replace(both, transfers=_rules_that_hold(today, operation.trips))
-    return both.only(both.departures)
+    return Operation(replace(periods.day, other_trips=Trips.joined([])), model, timed, line_trips)
 
 
-def _window_operation(plan: DrawnPlan, lines: Sequence[Line], *, whole_day: bool) -> Operation:
-    """Make the trips of the lines that were planned in a window, for it or for the day."""
-    instance = plan.city.instance.as_day
-    assert instance is not None
-    periods = Periods(instance)
-    line_trips = [TripMaker(periods, line).all_day(line.services) for line in lines]
-    if not whole_day:
-        line_trips = [trips[trips.period != OUTSIDE] for trips in line_trips]
-    day = replace(periods.day, other_trips=periods.day.other_trips[np.zeros(0, int)])
-    return Operation(day, plan.scored.model, lines, line_trips)
-
-
-def _chosen_trips(
-    plan: DrawnPlan, today: Timetable, operation: Operation, *, with_blocks: bool
+def _new_trips(
+    plan: DrawnPlan, operation: Operation, block_ids: Texts, *, with_blocks: bool
 ) -> Timetable:
-    """Lay out an operation's trips, each in its block or else as rows of frequencies.txt."""
-    trips = operation.trips
-    blocks = np.full(len(trips), "", object)
-    if with_blocks:
-        blocks[:] = [f"plan:bus{block + 1}" for block in operation.blocks]
-    rows = np.flatnonzero(trips.source >= 0)
-    rows = rows[np.argsort(trips.source[rows])]
-    departures = today.departures[trips.source[rows]].with_(seconds=trips.start[rows])
-    moved = today.only(departures).listed() if with_blocks else today.only(in_series(departures))
-    moved = replace(moved, trips=moved.trips.with_(block_id=blocks[rows] if with_blocks else ""))
-    new = NewTrips(plan, (), with_blocks)
-    index_of = {line.name: index for index, line in enumerate(operation.lines)}
-    for number, drawn in enumerate(plan.drawn, start=1):
-        if drawn.line.name in index_of:
-            rows = np.flatnonzero(
-                (operation.line_of_trip == index_of[drawn.line.name]) & (trips.source < 0)
-            )
-            new.add_trips(drawn, str(number), trips[rows], blocks[rows])
-    return moved + new.timetable(plan.drawn).apart_from(today, "plan:", ("trip_id", "shape_id"))
+    """List the trips of an operation that are not today's. `block_ids` are by bus trip."""
+    new = NewTrips(plan, with_blocks=with_blocks)
+    drawn = {one.line.name: one for one in plan.drawn}
+    for index, (line, trips) in enumerate(zip(operation.lines, operation.line_trips, strict=True)):
+        is_new = trips.source < 0
+        own_ids = np.full(len(trips), "", object)
+        if line.mode == "bus":
+            own_ids = block_ids[operation.line_of_trip == index]
+        ways = [way for service in line.services if service for way in service.directions]
+        is_exact = all(way.phase is not None for way in ways)
+        new.add(drawn[line.name], trips[is_new], own_ids[is_new], is_exact=is_exact)
+    return new.timetable()
+
+
+def _untouched_departures(
+    plan: DrawnPlan, today: Timetable, operation: Operation, settings: FeedSettings
+) -> Departures:
+    """Give today's departures that still run, in the exported hours, outside the plan's blocks."""
+    staying = {line.name for line in plan.scored.network.lines if runs_todays_trips(line)}
+    staying -= {line.name for line in operation.lines if line.mode == "bus"}
+    lines_today = plan.city.today_by_name
+    is_replaced = today.runs_on(lines_today[name].route_id for name in lines_today.keys() - staying)
+    is_replaced[operation.day.other_trips.source] = True
+    departures = today.departures[~is_replaced]
+    if settings.periods == "today":
+        return departures
+    windows = service_periods(settings, plan.city.about.window)
+    return _within(departures, [window for window, _ in windows])
 
 
 def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
@@ -144,26 +132,6 @@ def _rules_that_hold(today: Timetable, trips: Trips) -> TransferRules:
         for first, second in pairs
     ]
     return today.transfers[np.array(holds, bool)]
-
-
-def hour_by_hour(today: Timetable, counted: Flags, window: Window) -> list[Period]:
-    """Give headway factors that make the service rise and fall as some departures do.
-
-    Their mean in the window is 1.
-    """
-    starts = today.departures.seconds[counted]
-    seconds = today.run_seconds[counted]
-    before = np.arange(window[0], starts.min() - 3600, -3600).clip(0)
-    inside = np.linspace(*window, max(round((window[1] - window[0]) / 3600), 1) + 1).round()
-    edges = np.unique([*before, *inside, *range(window[1], starts.max() + 3601, 3600)]).astype(int)
-    running = np.histogram(starts + 0.5, edges, weights=seconds)[0]
-    planned = running[(edges[:-1] >= window[0]) & (edges[1:] <= window[1])].sum() / (
-        window[1] - window[0]
-    )
-    rates = (running / np.diff(edges)).tolist()
-    hours_of_day = pairwise(edges.tolist())
-    factors = [planned / rate if rate else inf for rate in rates]
-    return list(zip(hours_of_day, factors, strict=True))
 
 
 def _within(departures: Departures, windows: Sequence[Window]) -> Departures:

@@ -21,7 +21,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import check_node_count
-from gtfs_utndp.problem.network import Hop, Pattern
+from gtfs_utndp.problem.network import Difference, Hop, Pattern
 from gtfs_utndp.problem.places import ACCESS_MINUTES, WHOLE_WALK_MINUTES
 
 from ..city.street_graph import StreetGraph
@@ -287,7 +287,7 @@ class Assembly:
         self.today = [
             replace(
                 line,
-                timetabled=True,
+                difference=Difference.NONE,
                 patterns=tuple(at_own_times(one, self.feed_minutes) for one in line.patterns),
             )
             for line in lines

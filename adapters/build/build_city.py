@@ -97,7 +97,7 @@ def build_city(
         all_modes: The matrix holds everyone's trips, and the bus's share follows its service.
         places: The most analysis zones for the door-to-door model. More is finer and slower.
         opportunities: The zone column that accessibility counts. By default jobs.
-        groups: Zone columns that count groups of people, whom the planner protects, and who get
+        groups: Zone columns that count groups of people, whom the search protects, and who get
             figures of their own.
         day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
         profile: Each period's share of the day's trips, where the demand is that of `window`.

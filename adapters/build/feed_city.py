@@ -8,6 +8,8 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
+from gtfs_utndp.problem.network import Difference
+
 from ..city.city import City
 from ..city.city_tables import TodayLine
 from ..city.tables import Stops
@@ -25,7 +27,8 @@ def city_with_feed(city: City, scenario: FeedScenario) -> City:
     """
     service = _with_city_stop_ids(city, scenario.service)
     traced = lines_on_nodes(city, service, scenario.name)
-    lines = [replace(line, timetabled=bool(city.periods)) for line in traced.lines]
+    difference = Difference.NONE if city.periods else Difference.SERVICE
+    lines = [replace(line, difference=difference) for line in traced.lines]
     new_stops = traced.stops[~traced.stops.index.isin(city.stops.stop_id)]
     stops = city.stops + Stops.of(
         new_stops.assign(

@@ -17,7 +17,17 @@ import numpy as np
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
 from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
-from gtfs_utndp.problem.network import BOTH, INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, ThroughRun
+from gtfs_utndp.problem.network import (
+    BOTH,
+    INBOUND,
+    LOOP,
+    OUTBOUND,
+    Difference,
+    Hop,
+    Line,
+    Pattern,
+    ThroughRun,
+)
 
 from ..city.city_tables import TodayLine
 from ..city.timed_pattern import TimedPattern, node_visits, passing_metres, stop_visits
@@ -198,7 +208,11 @@ def make_lines(
             for index, direction in zip(indices, directions, strict=True)
         )
         line = Line(
-            names[route_id], shared, frequency, placed_patterns[indices[0]].mode, from_feed=True
+            names[route_id],
+            shared,
+            frequency,
+            placed_patterns[indices[0]].mode,
+            difference=Difference.SERVICE,
         )
         stays = (
             line.mode != "bus" or line.outside_share > MAX_OUTSIDE_SHARE or len(set(line.route)) < 2

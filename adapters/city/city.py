@@ -11,6 +11,7 @@ import numpy as np
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.timetabling.operation import Operation
+from gtfs_utndp.timetabling.periods import Periods
 
 from ..common.clock import format_window
 from .city_tables import CityTables
@@ -44,6 +45,12 @@ class City(CityTables):
         return instance_of(
             self, make_day, lambda pattern: stop_visits(self.street_router.designed(pattern))
         )
+
+    @cached_property
+    def window_periods(self) -> Periods:
+        """The window of a city that has no periods, as a day of one period."""
+        instance = self.instance
+        return Periods(instance.as_day or instance.as_window_of(day_of(self, self.street_router)))
 
     @cached_property
     def fit(self) -> Fit:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from functools import cache, partial
+from typing import Any
 
-from gtfs_utndp.problem.day import Day, DayType, PatternGeometry, Period
+import numpy as np
+
+from gtfs_utndp.problem.day import Day, DayType, PatternGeometry, Period, Trips
 from gtfs_utndp.problem.network import Line
 
 from .city_tables import CityTables
@@ -51,12 +54,6 @@ class _Geometries:
 
 def day_of(city: CityTables, router: StreetRouter) -> Day:
     """Give a city's periods, or its window as a day of one period."""
-    today = city.timetable
-    assert today is not None
-    trips = all_trips(city, today)
-    routes = {own.line.name: own.route_id for own in city.lines_today}
-    buses = today.runs_on(today.bus_route_ids)
-    next_in_block, is_linked = block_links(today, trips)
     periods = (
         Period(
             window=one.window,
@@ -69,14 +66,8 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
     )
     return Day(
         periods=tuple(periods),
-        trips_today={
-            name: trips[today.route_of_departure == route_id] for name, route_id in routes.items()
-        },
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
-        other_trips=trips[buses & ~today.runs_on(routes.values())],
-        next_in_block=next_in_block,
-        is_linked=is_linked,
-        start_seconds=trips.start,
+        **_todays_trips(city),
         geometry=_Geometries(city, router),
         study_area=cache(partial(study_area_of, city)),
         is_window=not city.periods,
@@ -85,3 +76,23 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
         )
         or (DayType(),),
     )
+
+
+def _todays_trips(city: CityTables) -> dict[str, Any]:
+    """Give the fields of a `Day` that come from today's timetable, which a city may lack."""
+    trips = other_trips = Trips.joined([])
+    by_line = {}
+    next_in_block, is_linked = np.zeros(0, int), np.zeros(0, bool)
+    if today := city.timetable:
+        trips = all_trips(city, today)
+        routes = {own.line.name: own.route_id for own in city.lines_today}
+        by_line = {name: trips[today.route_of_departure == one] for name, one in routes.items()}
+        other_trips = trips[today.runs_on(set(today.bus_route_ids).difference(routes.values()))]
+        next_in_block, is_linked = block_links(today, trips)
+    return {
+        "trips_today": by_line,
+        "other_trips": other_trips,
+        "next_in_block": next_in_block,
+        "is_linked": is_linked,
+        "start_seconds": trips.start,
+    }

@@ -100,9 +100,9 @@ class StreetRouter:
 
     def patterns_of(self, line: Line) -> list[DrawnPattern]:
         """Put each of a line's patterns on the streets, whatever kind of line it is."""
-        if not (line.is_sketched or line.from_feed):
+        if line.is_designed:
             return [self.designed(pattern) for pattern in line.patterns]
-        key = (line.name, line.patterns, line.fixed or line.timetabled)
+        key = (line.name, line.patterns, line.fixed or line.is_unchanged)
         if key not in self._given:
             if line.is_sketched:
                 self._given[key] = list(map(self._sketched, line.patterns))
@@ -188,7 +188,7 @@ class StreetRouter:
             line.patterns, self.city.today_by_name[line.name].timed, strict=True
         ):
             minutes = timed.minutes.copy()
-            if not (line.fixed or line.timetabled):
+            if not (line.fixed or line.is_unchanged):
                 # Its buses were counted at the link times, so it must run to them.
                 minutes *= pattern.run_minutes / max(minutes[-1], 1e-9)
             drawn = self._with_link_times(

@@ -1,4 +1,4 @@
-"""The stops, sample points and walks on which the planner judges its candidates."""
+"""The stops, sample points and walks on which the timetable search judges its candidates."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ from .sample_points import (
 )
 from .tables import ZonePoints
 
-# The planner has sample points of its own, so that those of the timetable-based evaluation are new
+# The search has sample points of its own, so that those of the timetable-based evaluation are new
 # to the plan.
 SEED = 1
 # Access counts in full in every hour that is as busy as this one.
@@ -46,8 +46,8 @@ SPREAD_METRES = 250.0
 REACH_METRES = 1000.0
 
 
-def planning_points(city: CityTables) -> PointSample:
-    """Draw the planner's points, which are more than the evaluation's and in every zone.
+def search_points(city: CityTables) -> PointSample:
+    """Draw the timetable search's points, which are more than the evaluation's and in every zone.
 
     Half are drawn by trips, and the rest by people and jobs.
     """
@@ -106,7 +106,7 @@ def study_area_of(city: CityTables, sketched_stop_ids: frozenset[str]) -> StudyA
     )
     stop_times = [stop_times_of(timing, numbers, positions) for timing in today.timings]
     stop_times_of_trip = today.trips.timing[today.departures.trip]
-    sample = planning_points(city)
+    sample = search_points(city)
     access, walk_seconds = sample.walks_to(positions)
     is_fitted = len(city.place_trips) > 0
     counted = boardings_by_stop(city, city.counts, city.counts.boardings)

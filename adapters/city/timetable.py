@@ -146,6 +146,19 @@ class Timetable:
             self.trips.timing[self.departures.trip]
         ]
 
+    @cached_property
+    def next_in_block(self) -> Ints:
+        """By departure: the departure that follows it in its block, or -1."""
+        # The trips of frequencies.txt share one block_id among many buses.
+        blocks = np.where(
+            self.departures.headway == 0, self.trips.block_id[self.departures.trip], ""
+        )
+        table = pd.DataFrame({"block": blocks, "start": self.departures.seconds})
+        following = np.full(len(table), -1)
+        for rows in table[table.block != ""].sort_values("start").groupby("block").groups.values():
+            following[rows[:-1]] = rows[1:]
+        return following
+
     @property
     def bus_route_ids(self) -> list[str]:
         return list(self.routes.route_id[self.routes.mode == "bus"])

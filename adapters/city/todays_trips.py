@@ -88,15 +88,7 @@ def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
     It must where riders may stay aboard, and where transfers.txt links the two trips.
     """
     trips = today.trips[today.departures.trip]
-    following = np.full(len(all_day), -1)
-    table = pd.DataFrame(
-        {
-            "block": np.where(today.departures.headway == 0, trips.block_id, ""),
-            "start": all_day.start,
-        }
-    )
-    for rows in table[table.block != ""].sort_values("start").groupby("block").groups.values():
-        following[rows[:-1]] = rows[1:]
+    following = today.next_in_block.copy()
     near = np.hypot(*(all_day.ends_m[following, 0] - all_day.ends_m[:, 1]).T) <= SAME_PLACE_METRES
     soon = all_day.start[following] - all_day.start - all_day.seconds <= LONGEST_DWELL_SECONDS
     changes_route = trips.route_id[following] != trips.route_id

@@ -30,8 +30,8 @@ from ..outputs import output_folder
 from ..outputs.gtfs.other_days import check_other_days
 from ..storage.city_file import load_city, write_city
 from ..storage.networks import NetworkSource
-from ..storage.result_file import SavedResult, city_source, path_from
-from ..storage.settings_file import search_flags, settings_record
+from ..storage.result_file import SavedResult, path_from
+from ..storage.settings_file import search_flags
 from . import parsing, plan_file
 from .console import show, stage
 from .delivery import deliver, showing_obstacles
@@ -201,22 +201,12 @@ def _solve(
             front=options.front,
             progress=progress,
         )
-    flags = (
-        asdict(options)
-        | search_flags(result)
-        | {"start": options.start and path_from(output, options.start)}
-    )
-    flags["other_days"] = [path_from(output, path) for path in feed.other_days] or None
-    settings = settings_record(city_source(city, output) or "city.gpkg", flags)
+    flags = asdict(options) | search_flags(result)
+    flags["start"] = options.start and path_from(output, options.start)
     drawn = MappedPlan(city, result, feed, check)
     drawn.warnings += warnings
-    writers = output_folder.result_writers(drawn, output, settings)
-    writers |= output_folder.plan_writers(drawn, settings)
-    if "plan.toml" in writers and (output / "plan.toml").resolve() in map(
-        Path.resolve, settings_files
-    ):
-        del writers["plan.toml"]
-    deliver(drawn, output, writers, inputs, as_json)
+    is_own_settings = (output / "plan.toml").resolve() in map(Path.resolve, settings_files)
+    deliver(drawn, output, flags, as_json, inputs, ["plan.toml"] if is_own_settings else [])
 
 
 def export(
@@ -257,10 +247,4 @@ def export(
     if saved.feed:
         evaluator = evaluator_for(city.instance, result.rules, result.best.model)
         drawn = FeedPlan(city, evaluator, *saved.feed, check)
-    deliver(
-        drawn,
-        output,
-        output_folder.plan_writers(drawn, settings),
-        [*city.inputs, saved.path],
-        as_json,
-    )
+    deliver(drawn, output, settings, as_json, [saved.path], output_folder.STORED_NAMES)

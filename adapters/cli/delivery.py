@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,9 +13,10 @@ from gtfs_utndp.errors import InputError
 from ..analysis.findings import summary_of
 from ..analysis.mapped_plan import MappedPlan
 from ..common.text import StrPath
-from ..outputs import output_folder
 from ..outputs.obstacles import write_obstacles
+from ..outputs.output_folder import write_plan
 from ..scenarios.layer_network import UndrivableError
+from ..storage.result_file import path_from
 from .console import show, stage
 
 
@@ -35,13 +36,20 @@ def showing_obstacles(folder: Path) -> Iterator[None]:
 def deliver(
     drawn: MappedPlan,
     output: Path,
-    writers: dict[str, output_folder.Writer],
-    inputs: list[StrPath],
+    flags: Mapping[str, object],
     as_json: bool,
+    inputs: Sequence[StrPath],
+    leaves_out: Sequence[str],
 ) -> None:
-    """Write a plan's files, and print its summary."""
+    """Write a plan's files as `write_plan` does, and print its summary."""
+    flags = {
+        **flags,
+        "other_days": [path_from(output, one) for one in drawn.feed.other_days] or None,
+    }
     with stage("Writing", delivers=True) as progress:
-        output_folder.write_files(output, writers, inputs, progress)
+        names = write_plan(
+            drawn, output, flags, inputs=inputs, leaves_out=leaves_out, progress=progress
+        )
     result = drawn.searched()
     extra = drawn.impact_figures
 
@@ -67,5 +75,5 @@ def deliver(
     show(
         as_json,
         content,
-        f"{summary}\n\nWrote to {output}: {', '.join(writers)}. Open report.html first.",
+        f"{summary}\n\nWrote to {output}: {', '.join(names)}. Open report.html first.",
     )

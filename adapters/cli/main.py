@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,8 +26,7 @@ from .options import (
     EvaluateOptions,
     ExportOptions,
     SolveOptions,
-    flag,
-    switch,
+    option,
 )
 
 EXIT_BAD_INPUT = 2
@@ -52,7 +51,7 @@ def output_flag(metavar: str, text: str) -> Any:
 
 Folder = Annotated[Path, output_flag("DIR", "The folder to write to.")]
 OptionalFolder = Annotated[Path | None, output_flag("DIR", "A folder to write to.")]
-AsJson = Annotated[bool, switch(OTHER, "--json", "Print one JSON object in place of the summary.")]
+AsJson = Annotated[bool, option(OTHER, "Print one JSON object in place of the summary.", "--json")]
 InstanceName = Annotated[
     str,
     typer.Argument(
@@ -113,15 +112,20 @@ def _before_any_command(
 def command(function: Callable[..., None]) -> None:
     """Register a command, with a flag for each field of its `options` dataclass."""
     own = dict(inspect.signature(function).parameters)
-    group = own.pop("options").annotation if "options" in own else None
-    names = [field.name for field in fields(group)] if is_dataclass(group) else []
+    group: Any = own.pop("options").annotation if "options" in own else None
+    flags = fields(group) if group else ()
+    names = [flag.name for flag in flags]
 
     def run(verbose: bool, **values: Any) -> None:
         _log_steps(verbose)
         options = {"options": group(**{name: values.pop(name) for name in names})} if group else {}
         function(**values, **options)
 
-    parameters = [*own.values(), *(inspect.signature(group).parameters.values() if group else ())]
+    parameters = list(own.values())
+    for flag in flags:
+        parameter = inspect.signature(group).parameters[flag.name]
+        hint = Annotated[flag.type, flag.metadata["option"]]  # type: ignore[name-defined]
+        parameters.append(parameter.replace(annotation=hint))
     parameters.append(inspect.signature(_before_any_command).parameters["verbose"])
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     run.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
@@ -199,11 +203,16 @@ def evaluate(
         ),
     ] = None,
     name: Annotated[
-        str | None, flag(MAIN, "TITLE", "The route set or the layer, if the file has several.")
+        str | None,
+        option(MAIN, "The route set or the layer, if the file has several.", metavar="TITLE"),
     ] = None,
     date: Annotated[
         str | None,
-        flag(MAIN, "YYYY-MM-DD", "For a feed. Default: the city's date, else a typical weekday."),
+        option(
+            MAIN,
+            "For a feed. Default: the city's date, else a typical weekday.",
+            metavar="YYYY-MM-DD",
+        ),
     ] = None,
     output: OptionalFolder = None,
     as_json: AsJson = False,
@@ -247,7 +256,8 @@ def export(
     output: Folder,
     options: ExportOptions,
     city: Annotated[
-        str | None, flag(MAIN, "INSTANCE", "A layer's city; or a result's, if its file has moved.")
+        str | None,
+        option(MAIN, "A layer's city; or a result's, if its file has moved.", metavar="INSTANCE"),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -44,9 +44,10 @@ def forms() -> dict[str, list[dict[str, Any]]]:
     """Describe each command's options, for the plugin to make its forms from."""
 
     def form(group: type) -> Iterator[dict[str, Any]]:
-        hints = get_type_hints(group, include_extras=True)
+        hints = get_type_hints(group)
         for field in fields(group):
-            hint, option = get_args(hints[field.name])
+            hint = hints[field.name]
+            option = field.metadata["option"]
             kind = _KINDS[hint if hint is bool else get_args(hint)[0]]
             yield {
                 "name": field.name,

@@ -39,8 +39,7 @@ from ..outputs.report.comparison import comparison_html, comparison_rows, compar
 from ..outputs.tables import draft_csv
 from ..storage.city_file import load_city
 from ..storage.networks import NetworkSource
-from ..storage.result_file import SavedResult, city_source, path_from
-from ..storage.settings_file import settings_record
+from ..storage.result_file import SavedResult
 from . import parsing
 from .console import show, stage
 from .delivery import deliver, showing_obstacles
@@ -171,16 +170,8 @@ def _write_given(
             f"gtfs.zip is a copy of {plan.path.name}, so the flags for an exported feed do not "
             "apply."
         )
-    other_days = plan.feed.other_days
-    flags = asdict(options) | {
-        "other_days": [path_from(output, path) for path in other_days] or None
-    }
-    settings = settings_record(city_source(city, output) or "city.gpkg", flags)
-    writers = output_folder.result_writers(plan, output, settings)
-    writers |= output_folder.plan_writers(plan, settings)
-    writers.pop("plan.toml", None)
     given = [source.path, source.path / "result.json"] if source else []
-    deliver(plan, output, writers, [*city.inputs, *other_days, *given], as_json)
+    deliver(plan, output, asdict(options), as_json, given, ["plan.toml"])
 
 
 class _ReadScenario(NamedTuple):

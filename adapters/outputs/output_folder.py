@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -30,6 +30,7 @@ from .tables import draft_csv, front_table, route_set_text
 logger = logging.getLogger(__name__)
 Writer = Callable[[Path], object]
 CURVE_NAMES = ("budget_curve.csv", "cuts.csv", "additions.csv")
+STORED_NAMES = ("result.json", "plan.toml", "city.gpkg")
 OUTPUT_NAMES = (
     "result.json",
     "routes.txt",
@@ -57,13 +58,39 @@ def write_outputs(
             user's.
     """
     plan = MappedPlan(city, result, feed)
-    folder = Path(folder)
-    settings = settings_record(
-        city_source(city, folder) or "city.gpkg", flags_of(result, plan.feed)
-    )
-    write_files(
-        folder, result_writers(plan, folder, settings) | plan_writers(plan, settings), city.inputs
-    )
+    write_plan(plan, Path(folder), flags_of(result, plan.feed))
+
+
+def write_plan(
+    plan: MappedPlan,
+    folder: Path,
+    flags: Mapping[str, object],
+    *,
+    inputs: Iterable[StrPath] = (),
+    leaves_out: Collection[str] = (),
+    progress: Callable[[float], None] | None = None,
+) -> list[str]:
+    """Write a plan's folder, whole or not at all, and return the names of its files.
+
+    Args:
+        plan: The plan, with its settings for the feed and for the evaluation.
+        folder: Made if need be.
+        flags: The flags that would repeat the run, for `plan.toml` and the report.
+        inputs: Files that must not be replaced, besides the city's and the feed's own.
+        leaves_out: The names of any files that are not wanted.
+        progress: Called with the share done.
+    """
+    source = city_source(plan.city, folder)
+    settings = settings_record(source or "city.gpkg", flags)
+    writers = _stored_writers(plan, source, settings) | _plan_writers(plan, settings)
+    # A plan.toml that someone wrote is left alone: result.json has the settings too.
+    unwanted = {*leaves_out, *(() if may_replace(folder / "plan.toml") else ("plan.toml",))}
+    writers = {name: write for name, write in writers.items() if name not in unwanted}
+    if can_check(plan.city):
+        # The first tables and the feed keep only one core busy, so the other routes the grid.
+        plan.comparison.grid.start_routing()
+    write_files(folder, writers, [*plan.city.inputs, *plan.feed.other_days, *inputs], progress)
+    return list(writers)
 
 
 def output_paths(folder: Path, *, has_today: bool, has_curve: bool = False) -> list[Path]:
@@ -90,26 +117,21 @@ def write_files(
                 progress(done / len(drafts))
 
 
-def result_writers(
-    plan: MappedPlan, folder: Path, settings: Mapping[str, object]
+def _stored_writers(
+    plan: MappedPlan, source: str | None, settings: Mapping[str, object]
 ) -> dict[str, Writer]:
-    """Give the writers of the result, its settings and its city, by file name."""
-    city = plan.city
-    result = plan.searched()
-    source = city_source(plan.city, folder)
+    """Give the writers of the result, its settings and, if it has no `source` file, its city."""
     feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
     writers = {
         "result.json": _text_writer(
-            lambda: result_text(city, result, source or "city.gpkg", settings, feed)
-        )
+            lambda: result_text(plan.city, plan.searched(), source or "city.gpkg", settings, feed)
+        ),
+        "plan.toml": _text_writer(lambda: settings_text(settings)),
     }
-    # A plan.toml that someone wrote is left alone: result.json has the settings too.
-    if may_replace(folder / "plan.toml"):
-        writers["plan.toml"] = _text_writer(lambda: settings_text(settings))
-    return writers if source else writers | {"city.gpkg": lambda path: draft_city(city, path)}
+    return writers if source else writers | {"city.gpkg": partial(draft_city, plan.city)}
 
 
-def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:
+def _plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:
     """Give, by file name, the writers of the plan itself: its feed, layers, tables and report."""
     city = plan.city
     result = plan.searched()
@@ -125,19 +147,12 @@ def plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, 
         "routes.txt": _text_writer(
             lambda: route_set_text(city.instance, result.best.network, title)
         ),
-        "lines.csv": _csv_writer(partial(_line_table, plan), plan.caveats),
+        "lines.csv": _csv_writer(lambda: plan.line_table, plan.caveats),
         "gtfs.zip": partial(_write_feed, plan),
         **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
         "network.gpkg": lambda path: draft_geopackage(plan, path),
         "report.html": _text_writer(lambda: report_html(plan, settings)),
     }
-
-
-def _line_table(plan: MappedPlan) -> pd.DataFrame:
-    if can_check(plan.city):
-        # This table and the feed keep only one core busy, so the grid is routed meanwhile.
-        _ = plan.comparison.grid
-    return plan.line_table
 
 
 def _write_feed(plan: MappedPlan, path: Path) -> None:

@@ -44,7 +44,9 @@ def route_set_text(instance: Instance, network: Network, title: str) -> str:
     routes = [route_text(instance, line) for line in lines]
     # A route set has one frequency a line, which a whole day reads as that of its busiest period.
     rates = [
-        60 / line.headway_minutes if line.services and not line.timetabled else line.buses_per_hour
+        60 / line.headway_minutes
+        if line.services and not line.is_unchanged
+        else line.buses_per_hour
         for line in lines
     ]
     return "\n".join([" ".join(title.split()), str(len(lines)), *routes, *map(repr, rates), ""])

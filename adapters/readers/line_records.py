@@ -11,6 +11,7 @@ from typing import Any
 
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import (
+    Difference,
     DirectionTimes,
     Line,
     Pattern,
@@ -35,7 +36,7 @@ def line_record(instance: Instance, line: Line) -> dict[str, Any]:
             for one in line.patterns
         ]
         record |= {"sketch": patterns, "empty_minutes": line.empty_minutes, "fixed": line.fixed}
-    elif not line.from_feed:
+    elif line.is_designed:
         ways = {"nodes": line.route} | ({} if line.way_back is None else {"back": line.way_back})
         record |= {key: [instance.node_ids[node] for node in way] for key, way in ways.items()}
     return record | {
@@ -77,7 +78,7 @@ def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:
             patterns,
             frequency,
             fixed=record["fixed"],
-            from_feed=True,
+            difference=Difference.SKETCHED,
             empty_minutes=record["empty_minutes"],
         )
     elif record["as_today"]:

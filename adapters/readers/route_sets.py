@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from math import isclose
 from pathlib import Path
 
@@ -76,7 +75,7 @@ def route_text(instance: Instance, line: Line) -> str:
     """
     if line.is_sketched:
         return SKETCH_MARK + line.name
-    if line.from_feed:
+    if not line.is_designed:
         return TODAY_MARK + line.name
     back = "" if line.way_back is None else f"{BACK_MARK} {instance.label(line.way_back)}".rstrip()
     base = f" {TODAY_MARK}{line.based_on}" if line.based_on else ""
@@ -101,13 +100,9 @@ def todays_line(
     check_frequency(f"Line {name}", buses_per_hour)
     own = today[name]
     if as_it_is or (
-        (own.timetabled or own.fixed) and isclose(own.buses_per_hour or 0, buses_per_hour or 0)
+        (own.is_unchanged or own.fixed) and isclose(own.buses_per_hour or 0, buses_per_hour or 0)
     ):
         return own
     # In a whole day, each period's patterns are evened by themselves.
-    return replace(
-        own if instance.day else instance.retimed(own),
-        buses_per_hour=buses_per_hour,
-        timetabled=False,
-        services=(),
-    )
+    line = own if instance.day else instance.retimed(own)
+    return line.changed(buses_per_hour=buses_per_hour, services=())

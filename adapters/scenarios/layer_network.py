@@ -228,7 +228,8 @@ class LayerReader:
         if before and periods_stay and shortest:
             by_period = scaled_headways(before, shortest)
         if any(by_period) and (shortest or not periods_stay):
-            new = with_headways(self._day_periods, line, by_period).services
+            model = self.model or Model.default(self.instance)
+            new = with_headways(self._day_periods, line, by_period, model).services
             # A period that was left alone keeps its minutes, unless the line's span has changed.
             keeps = is_as_it_was and list(map(bool, before)) == list(map(bool, by_period))
             pairs = zip(line.services, new, map(_is_same, before, by_period), strict=False)

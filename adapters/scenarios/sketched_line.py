@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.problem.network import Line, Pattern, SketchedPath
+from gtfs_utndp.problem.network import Difference, Line, Pattern, SketchedPath
 
 from ..build.today import at_own_times, trace_pattern
 from ..city.city import City
@@ -78,7 +78,7 @@ class Sketcher:
             added += set(timed.stop_ids).difference(city.stops.stop_id, added)
             patterns.append(self._pattern(timed, part))
         today = city.today_by_name.get(name)
-        line = Line(name, tuple(patterns), from_feed=True).evened()
+        line = Line(name, tuple(patterns), difference=Difference.SKETCHED).evened()
         is_fixed = bool(today and today.line.fixed) or len(set(line.route)) < 2
         return replace(line, fixed=is_fixed, empty_minutes=self._empty_minutes(line)), no_way_back
 

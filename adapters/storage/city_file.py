@@ -186,7 +186,7 @@ def _read_city(path: Path, readable: Path) -> City:
     return City(
         about=about,
         lines_today=today_from_rows(
-            lines, patterns, tables["nodes"], timetabled=bool(packed.get("timetable"))
+            lines, patterns, tables["nodes"], has_trips=bool(packed.get("timetable"))
         ),
         zone_trips=trips,
         log=log,

@@ -9,7 +9,7 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
-from gtfs_utndp.problem.network import Line, Pattern, StopVisit, ThroughRun
+from gtfs_utndp.problem.network import Difference, Line, Pattern, StopVisit, ThroughRun
 
 from ..analysis.styling import todays_colours
 from ..city.city import City
@@ -90,9 +90,9 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
 
 
 def today_from_rows(
-    lines: LineRows, patterns: PatternRows, nodes: Nodes, *, timetabled: bool
+    lines: LineRows, patterns: PatternRows, nodes: Nodes, *, has_trips: bool
 ) -> tuple[TodayLine, ...]:
-    """Read today's lines back. They are `timetabled` if the city has their trips too."""
+    """Read today's lines back. They count as unchanged only if the city has their trips too."""
     today = []
     rows_of = patterns.frame().groupby("line")
     for row in lines.frame().itertuples():
@@ -104,8 +104,7 @@ def today_from_rows(
             row.buses_per_hour,
             row.mode,
             row.fixed,
-            from_feed=True,
-            timetabled=timetabled,
+            difference=Difference.NONE if has_trips else Difference.SERVICE,
         )
         names = row.route_id, row.short_name, row.long_name
         today.append(

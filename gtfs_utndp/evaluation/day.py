@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..problem.budgets import read_allowance
+from ..problem.day import Trips
 from ..problem.instance import Instance
 from ..problem.limits import CHANGE_COST_SHARE, Budget, Limits, fill_limits
 from ..problem.model import demand_under
@@ -65,8 +66,9 @@ class DayEvaluator(Evaluator):
             Evaluator(one, Rules(**protections), model) for one in self.periods.instances
         ]
         self.earlier_seconds = round(60 * (rules.earlier_last_trips_minutes or 0))
-        self.last_visits_today = self.last_visits(
-            TripMaker(self.periods, line).last_visits() for line in instance.lines_today
+        self.last_visits_today = self.latest_buses(
+            self.last_visits_of(maker, maker.all_day(maker.line.services))
+            for maker in (TripMaker(self.periods, line) for line in instance.lines_today)
         )
         self.today_by_day = [
             self._as_run(instance.today, own) for own in self.periods.day.periods_by_day
@@ -155,15 +157,20 @@ class DayEvaluator(Evaluator):
             budget = replace(budget, on_road=max(now.on_road_by_period))
         return fleet, budget
 
-    def last_visits(self, by_line: Iterable[Mapping[tuple[int, str], float]]) -> Floats:
-        """Find when the last bus leaves, by type of day and stop, from each line's last visits."""
+    def last_visits_of(self, maker: TripMaker, trips: Trips) -> tuple[Ints, Floats]:
+        """List the numbers of the city's stops at which a line can be boarded, and how late."""
         numbers = self.instance.catchments.stop_numbers if self.instance.catchments else {}
-        latest = np.full((len(self.periods.day.day_types), len(numbers)), -inf)
-        for times in by_line:
-            for (day_number, stop_id), time in times.items():
-                if stop_id in numbers:
-                    place = day_number, numbers[stop_id]
-                    latest[place] = max(latest[place], time)
+        stop_ids, times = maker.last_visits(trips)
+        stops = np.array([numbers.get(stop_id, -1) for stop_id in stop_ids], int)
+        return stops[stops >= 0], times[stops >= 0]
+
+    def latest_buses(self, by_line: Iterable[tuple[Ints, Floats]]) -> Floats:
+        """Find when the last bus leaves, by type of day and stop, from each line's last visits."""
+        day = self.periods.day
+        stop_count = len(self.instance.catchments.stop_numbers) if self.instance.catchments else 0
+        latest = np.full((len(day.day_types), stop_count), -inf)
+        stops, times = map(np.concatenate, zip((np.zeros(0, int),) * 2, *by_line, strict=True))
+        np.maximum.at(latest, (day.day_of(times.astype(int)), stops), times)
         return latest
 
     def last_buses_kept_percent(self, last_visits: Floats) -> float:
@@ -201,16 +208,15 @@ class DayEvaluator(Evaluator):
                 f"Line {line.name} needs a frequency, since the max-load rule is not for a whole "
                 "day."
             )
-        line = through_the_day(self.periods, line)
-        return TripMaker(self.periods, self.periods.with_services(line, line.services)).with_phases(
-            self.model
-        )
+        line = through_the_day(self.periods, line, self.model)
+        return self.periods.with_services(line, line.services)
 
     def measure(self, network: Network) -> Evaluation:
         periods = self.periods
         hours = self.periods.day.counted_hours
         network = replace(network, lines=tuple(map(self._whole, network.lines)))
         makers = [TripMaker(periods, line) for line in network.lines]
+        line_trips = [maker.all_day(maker.line.services) for maker in makers]
         parts = tuple(
             one.measure(periods.network_during(network, at))
             for at, one in enumerate(self.by_period)
@@ -231,9 +237,8 @@ class DayEvaluator(Evaluator):
                 for today, own in days
             )
         if protected:
-            last_buses = self.last_buses_kept_percent(
-                self.last_visits(maker.last_visits() for maker in makers)
-            )
+            latest = self.latest_buses(map(self.last_visits_of, makers, line_trips))
+            last_buses = self.last_buses_kept_percent(latest)
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
         means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS}
         means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS}
@@ -247,12 +252,7 @@ class DayEvaluator(Evaluator):
             instance=self.instance,
             protections=protected,
             periods=parts,
-            operation=Operation(
-                periods.day,
-                self.model,
-                network.lines,
-                [maker.all_day(maker.line.services) for maker in makers],
-            ),
+            operation=Operation(periods.day, self.model, network.lines, line_trips),
         )
 
     def _as_run(self, network: Network, numbers: range) -> Network:
@@ -290,7 +290,7 @@ class DayEvaluator(Evaluator):
 
 
 class WindowAsDay(DayEvaluator):
-    """A window's evaluator, as the planner takes it.
+    """A window's evaluator, as the timetable search takes it.
 
     It is a day of one period, whose fleet is counted in vehicle-hours an hour.
     """

@@ -34,7 +34,8 @@ def choose_headways(evaluator: Evaluator, network: Network) -> Network:
     if isinstance(evaluator, DayEvaluator):
         periods = evaluator.periods
         main = evaluator.periods.main
-        whole = replace(network, lines=tuple(through_the_day(periods, line) for line in given))
+        lines = tuple(through_the_day(periods, line, evaluator.model) for line in given)
+        whole = replace(network, lines=lines)
         given = list(periods.network_during(whole, main).lines)
         blank = [periods.timed(line, main) for line in blank]
         evaluator = evaluator.by_period[main]

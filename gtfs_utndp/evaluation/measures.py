@@ -71,7 +71,7 @@ class Evaluation:
     instance: Instance = field(repr=False)
     """What it was scored on."""
     objective_value: float
-    """What the headway search minimises: passenger cost, or what falls as riders rise."""
+    """What the network search minimises: passenger cost, or what falls as riders rise."""
     protections: Mapping[str, float] = field(default_factory=dict)
     """Per cent, for each protection that applies. For `keep-coverage`, the lower of its two."""
     conceded: Mapping[str, float] = field(default_factory=dict)
@@ -157,7 +157,7 @@ class Evaluation:
             "name": line.name,
             "mode": line.mode,
             "fixed": line.fixed,
-            "unchanged": line.timetabled,
+            "unchanged": line.is_unchanged,
             "nodes": [self.instance.node_ids[node] for node in line.route],
             **self._design(line),
             "frequency": line.buses_per_hour,
@@ -171,7 +171,7 @@ class Evaluation:
 
     def _design(self, line: Line) -> dict[str, Any]:
         """Give a designed line's way back and its base, where it has them."""
-        back = None if line.from_feed else line.way_back
+        back = line.way_back if line.is_designed else None
         course: dict[str, Any] = (
             {} if back is None else {"back": [self.instance.node_ids[node] for node in back]}
         )
@@ -244,7 +244,7 @@ class Evaluation:
             return round(self.operation.work[index].buses, 2) if line.mode == "bus" else 0
         if line.fixed:
             return 0
-        if line.timetabled or line.services:
+        if line.is_unchanged or line.services:
             return round(line.shared_hours(self.model), 2)
         return whole_buses(line.vehicle_hours(self.model))
 

@@ -49,7 +49,7 @@ def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
 def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
     for line in scored.network.changeable:
         yield from headway_faults(line, limits)
-        if not (line.from_feed or line.name in limits.locked):
+        if limits.governs_shape_of(line):
             yield from shape_faults(scored.instance, line, limits)
 
 
@@ -124,7 +124,7 @@ def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
         (service.headway_minutes, not service.is_even) for service in line.services if service
     ]
     if not running:
-        running = [(60 / (line.buses_per_hour or SLACK), line.timetabled)]
+        running = [(60 / (line.buses_per_hour or SLACK), line.is_unchanged)]
     for headway, as_today in dict.fromkeys(running):
         if fault := headway_fault(headway, limits, as_today=as_today):
             yield f"headway: line {line.name} runs every {headway:.1f} min, {fault}"
@@ -146,7 +146,7 @@ def headway_fault(headway: float, limits: Limits, *, as_today: bool) -> str:
 
 def are_twins(one: Line, other: Line, limits: Limits) -> bool:
     """Say whether two lines, of which a search drew at least one, are all but the same."""
-    if all(line.from_feed or line.name in limits.locked for line in (one, other)):
+    if not (limits.governs_shape_of(one) or limits.governs_shape_of(other)):
         return False
     if one.route in (other.route, other.route[::-1]):
         return True

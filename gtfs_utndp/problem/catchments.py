@@ -44,7 +44,7 @@ class Catchments:
 
     def likely_visits(self, line: Line, pattern: Pattern) -> Sequence[StopVisit]:
         """List a pattern's stops, guessing those of a designed line from its links."""
-        if line.from_feed:
+        if not line.is_designed:
             return pattern.stops
         stop_ids = (
             stop_id for hop in pairwise(pattern.nodes) for stop_id in self.link_stops.get(hop, ())
@@ -53,7 +53,7 @@ class Catchments:
 
     def visits(self, line: Line, pattern: Pattern) -> Sequence[StopVisit]:
         """List a pattern's stops, drawing a designed line on the streets if the map is at hand."""
-        if self.draw and not line.from_feed:
+        if self.draw and line.is_designed:
             return self.draw(pattern)
         return self.likely_visits(line, pattern)
 

@@ -78,7 +78,10 @@ class Trips:
 
     @staticmethod
     def joined(parts: Sequence[Trips]) -> Trips:
-        """Put several sets of trips end to end."""
+        """Put any number of sets of trips end to end."""
+        if not parts:
+            columns = {one.name: np.zeros(0, int) for one in fields(Trips)}
+            return Trips(**columns | {"ends_m": np.zeros((0, 2, 2), int)})
         return Trips(
             **{
                 one.name: np.concatenate([getattr(part, one.name) for part in parts])

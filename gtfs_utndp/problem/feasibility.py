@@ -72,7 +72,7 @@ def _check_fleet(
     needs = {}
     for line in instance.changeable_today:
         at_longest = round_up(instance.retimed(line).cycle_minutes(model) / longest_headway)
-        as_today = line.shared_hours(model) if line.timetabled else inf
+        as_today = line.shared_hours(model) if line.is_unchanged else inf
         needs[line.name] = min(at_longest, as_today)
     least = sum(needs.pop(name, 0) for name in limits.keep)
     cheapest_others = sorted(needs.values())[: must_stay - len(limits.keep)]

@@ -73,7 +73,7 @@ def ends_to_share(line: Line) -> tuple[int, int]:
 
     def node_at(end: int) -> int:
         # A feed's line may run on beyond its last node.
-        ends_at_node = not line.from_feed or (first.stops and first.stops[end].node_call >= 0)
+        ends_at_node = line.is_designed or (first.stops and first.stops[end].node_call >= 0)
         return first.nodes[end] if ends_at_node and returning[end] == first.nodes[end] else NO_NODE
 
     return node_at(0), NO_NODE if first.is_loop else node_at(-1)

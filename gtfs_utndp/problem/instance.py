@@ -206,11 +206,13 @@ class Instance:
             line.name: line.buses_per_hour for line in self.lines_today
         } != day.buses_per_hour_today:
             return None
-        window = replace(
-            day.periods[0],
-            trips_per_hour=self.trips_per_hour,
-            place_trips_per_hour=self.places.trips_per_hour,
-        )
+        return self.as_window_of(day)
+
+    def as_window_of(self, day: Day) -> Instance:
+        """Give this window's demand and lines to a day of one period."""
+        window = replace(day.periods[0], trips_per_hour=self.trips_per_hour)
+        if self.places:
+            window = replace(window, place_trips_per_hour=self.places.trips_per_hour)
         lines = tuple(
             replace(line, services=day.services_today(line.name)) for line in self.lines_today
         )
@@ -218,7 +220,7 @@ class Instance:
             self,
             day=replace(day, periods=(window,)),
             window_day=None,
-            today=replace(self.today, lines=lines),
+            today=self.today and replace(self.today, lines=lines),
         )
 
     @cached_property
@@ -415,7 +417,7 @@ class Instance:
         """Renumber a network, and time it by this instance's links."""
 
         def timed(line: Line) -> Line:
-            if line.from_feed:
+            if not line.is_designed:
                 return replace(
                     line,
                     patterns=tuple(on_link_times(one, self.link_minutes) for one in line.patterns),
@@ -454,11 +456,11 @@ class Instance:
                 and own.patterns == line.patterns
                 and isclose(own.buses_per_hour or 0, line.buses_per_hour or 0)
             )
-            if own and own.timetabled and same and not line.bus_type:
+            if own and own.is_unchanged and same and not line.bus_type:
                 return replace(own, locked=line.locked)
-            if line.timetabled and not network.interlined:
+            if line.is_unchanged and not network.interlined:
                 return self.retimed(line)
-            return replace(line, timetabled=False)
+            return line.changed()
 
         lines = tuple(map(settled, network.lines))
         # Lines whose trips have been chosen share their buses, as today's do.
@@ -477,7 +479,7 @@ class Instance:
         own = replace(own, bus_type=line.bus_type, locked=line.locked)
         if not (service.directions or service.shifts_seconds):
             return own
-        own = replace(own, services=line.services, timetabled=False)
+        own = own.changed(services=line.services)
         if not service.is_even:
             return own
         return replace(
@@ -503,7 +505,7 @@ class Instance:
     @property
     def keeps_timetables(self) -> bool:
         """Whether today's lines come with their trips."""
-        return any(line.timetabled for line in self.lines_today)
+        return any(line.is_unchanged for line in self.lines_today)
 
     def spare_hours(self, model: Layover) -> float:
         """Give the fraction of a bus by which today's hours exceed today's fleet.
@@ -522,8 +524,8 @@ class Instance:
             return Counter(
                 {"": pooled_buses(sum(line.shared_hours(model) for line in network.changeable))}
             )
-        shared = sum(line.shared_hours(model) for line in network.changeable if line.timetabled)
-        changed = [line for line in network.changeable if not line.timetabled]
+        shared = sum(line.shared_hours(model) for line in network.changeable if line.is_unchanged)
+        changed = [line for line in network.changeable if not line.is_unchanged]
         own = own_buses(changed, model, shares_terminals=self.clock_face)
         return own + Counter({"": max(whole_buses(shared - self.spare_hours(model)), 0)})
 

@@ -126,6 +126,10 @@ class Limits:
             return (self.listed_headways[0], self.listed_headways[-1])
         return self.headway_minutes
 
+    def governs_shape_of(self, line: Line) -> bool:
+        """Say whether the rules on shape apply to a line: it is designed, and not locked."""
+        return line.is_designed and line.name not in self.locked
+
     def describe(self) -> str:
         """Put the limits in one line, for a summary."""
 

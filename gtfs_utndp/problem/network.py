@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from itertools import pairwise
 from math import ceil, floor, inf
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 BOARD = 1
 ALIGHT = 2
@@ -83,7 +84,7 @@ class DirectionTimes(NamedTuple):
     phase: int | None = None
     """In seconds after midnight, as are the others. None until the departure minutes are chosen."""
     departures: tuple[int, ...] = ()
-    """Where the planner has chosen them.
+    """Where the timetable search has chosen them.
 
     They follow the phase, except for the day's first and last trips.
     """
@@ -149,6 +150,19 @@ class Pattern:
         return sum(self.hop_minutes) + self.beyond_minutes
 
 
+class Difference(Enum):
+    """How a line differs from the lines of a feed, which is usually today's."""
+
+    NONE = auto()
+    """It runs the feed's timetable, trip for trip, on the buses that the feed's lines share."""
+    SERVICE = auto()
+    """It has the feed's streets and stops, with its own headways, times or buses."""
+    SKETCHED = auto()
+    """A planner drew it on a map, so its patterns carry their own streets and stops."""
+    DESIGNED = auto()
+    """It is a list of nodes, and must keep the rules on a line's shape."""
+
+
 @dataclass(frozen=True)
 class Line:
     """One or more patterns that share buses."""
@@ -160,13 +174,9 @@ class Line:
     mode: str = "bus"
     fixed: bool = False
     """Passengers ride it, but a plan neither changes it nor pays for it."""
-    from_feed: bool = False
-    """It runs as a feed or a sketch has it, so the rules on a designed line's shape do not apply.
-    """
+    difference: Difference = Difference.DESIGNED
     empty_minutes: float = 0.0
     """Empty running in each cycle: deadheads, and the loops that turn a designed line."""
-    timetabled: bool = False
-    """It runs today's timetable, trip for trip, on the buses that today's lines share."""
     based_on: str = ""
     """The line of today's that a designed line is based on.
 
@@ -183,14 +193,26 @@ class Line:
     """A search that starts from it keeps its streets."""
 
     @property
+    def is_unchanged(self) -> bool:
+        return self.difference is Difference.NONE
+
+    @property
     def is_sketched(self) -> bool:
-        """Whether a planner drew it on a map."""
-        return self.patterns[0].course is not None
+        return self.difference is Difference.SKETCHED
+
+    @property
+    def is_designed(self) -> bool:
+        return self.difference is Difference.DESIGNED
 
     @property
     def on_todays_streets(self) -> bool:
         """Whether it has a feed's own patterns, at whatever frequency."""
-        return self.from_feed and not self.is_sketched
+        return self.difference in (Difference.NONE, Difference.SERVICE)
+
+    def changed(self, **fields: Any) -> Line:
+        """Replace some fields. An unchanged line then no longer counts as unchanged."""
+        difference = Difference.SERVICE if self.is_unchanged else self.difference
+        return replace(self, difference=difference, **fields)
 
     @property
     def streets(self) -> tuple[Pattern, ...]:
@@ -255,7 +277,13 @@ class Line:
         """
         return self.vehicle_hours(model) * (1 - self.outside_share)
 
-    def _departures_towards(self, direction: int) -> float:
+    @property
+    def directions(self) -> list[int]:
+        """The directions of its patterns, in the order in which they first appear."""
+        return list(dict.fromkeys(pattern.direction for pattern in self.patterns))
+
+    def departures_towards(self, direction: int) -> float:
+        """Count one direction's departures for each unit of the line's frequency."""
         return sum(pattern.share for pattern in self.patterns if pattern.direction == direction)
 
     def evened(self, least_share: float = 0.0) -> Line:
@@ -263,11 +291,11 @@ class Line:
 
         One that now has under `least_share` of that is left as it is.
         """
-        if self._departures_towards(LOOP) and least_share:
+        if self.departures_towards(LOOP) and least_share:
             return self
         patterns = []
         for pattern in self.patterns:
-            departures = self._departures_towards(pattern.direction)
+            departures = self.departures_towards(pattern.direction)
             is_rare = departures < least_share
             patterns.append(
                 pattern if is_rare else replace(pattern, share=pattern.share / departures)
@@ -279,12 +307,12 @@ class Line:
 
         If it runs more one way than the other, its spare buses come back empty.
         """
-        alone = replace(self, timetabled=False)
-        quieter, busier = sorted((OUTBOUND, INBOUND), key=self._departures_towards)
+        alone = self.changed()
+        quieter, busier = sorted((OUTBOUND, INBOUND), key=self.departures_towards)
         busier_patterns = tuple(pattern for pattern in self.patterns if pattern.direction == busier)
         if not (self.on_todays_streets and busier_patterns):
             return alone
-        surplus = self._departures_towards(busier) - self._departures_towards(quieter)
+        surplus = self.departures_towards(busier) - self.departures_towards(quieter)
         deadhead_minutes = replace(self, patterns=busier_patterns).one_way_minutes
         return replace(alone, empty_minutes=surplus * deadhead_minutes)
 
@@ -342,6 +370,6 @@ def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Patter
 
 def runs_todays_trips(line: Line) -> bool:
     """Say whether a line runs today's own trips wherever it runs, though perhaps at other times."""
-    return line.timetabled or bool(
+    return line.is_unchanged or bool(
         line.services and not any(service.is_even for service in line.services if service)
     )

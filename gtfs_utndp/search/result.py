@@ -121,17 +121,17 @@ class Result:
     """The networks that no other beats on both objectives, cheapest for the operator first."""
     today: Evaluation | None
     """Today's network, if there is one."""
-    frequencies_alone: Evaluation | None
+    frequencies_alone: Evaluation | None = None
     """Today's lines at their best frequencies, if those keep the rules."""
     rules: Rules
-    seconds: float
+    seconds: float = 0.0
     """How long the search took, without compiling."""
-    candidates: int
-    interrupted: bool
-    convergence: tuple[tuple[float, float], ...]
+    candidates: int = 0
+    interrupted: bool = False
+    convergence: tuple[tuple[float, float], ...] = ()
     """Seconds, and the least passenger cost then found within the best network's fleet."""
     limits: Limits
-    by_minutes: bool
+    by_minutes: bool = False
     """The operator's cost on the front is route minutes, and not buses."""
     params: SearchParams
     coverage_curve: tuple[Evaluation, ...] = ()
@@ -139,7 +139,7 @@ class Result:
     gains_by_change: Mapping[ChangeLevel, tuple[float, float]] = field(default_factory=dict)
     """By level of change: the per cent of riders' time saved, and of access gained.
 
-    They are measured on the planner's own sample.
+    They are measured on the timetable search's own sample.
     """
     budget_curve: BudgetCurve | None = None
     """For a whole day's range of hours, money or buses. `front` then has each level's plan."""
@@ -151,14 +151,8 @@ class Result:
             best=scored,
             front=(scored,),
             today=evaluator.today,
-            frequencies_alone=None,
             rules=evaluator.rules,
-            seconds=0.0,
-            candidates=0,
-            interrupted=False,
-            convergence=(),
             limits=evaluator.limits,
-            by_minutes=False,
             params=SearchParams(stop=default_stop(evaluator.instance, "hybrid")),
         )
 

@@ -59,34 +59,36 @@ def _scaled(periods: Periods, line: Line, ratio: float) -> Line:
     return periods.with_services(line, tuple(services))
 
 
+def scaled_alike(periods: Periods, ratio: float) -> Network:
+    """Give every line that a plan may change `ratio` times its departures."""
+    today = periods.instance.today
+    assert today is not None
+    lines = tuple(line if line.fixed else _scaled(periods, line, ratio) for line in today.lines)
+    if all(new is old for new, old in zip(lines, today.lines, strict=True)):
+        return today
+    return replace(today, lines=lines, title="every headway alike", interlined=False)
+
+
 def all_alike(periods: Periods, hours_share: float) -> Network:
     """Scale every line that may change, until the buses run a share of today's hours.
 
     Of the networks on either side of that share, the one with more hours is taken, so that no plan
     looks better than it for having spent more.
     """
-    today = periods.instance.today
-    assert today is not None
-    buses = [TripMaker(periods, line) for line in today.lines if line.mode == "bus"]
+    makers = [TripMaker(periods, line) for line in periods.instance.lines_today]
 
-    def scaled(ratio: float) -> dict[str, Line]:
-        return {line.name: _scaled(periods, line, ratio) for line in today.changeable}
-
-    def running_seconds(lines: dict[str, Line]) -> float:
-        parts = [one.all_day(lines.get(one.line.name, one.line).services) for one in buses]
+    def running_seconds(ratio: float) -> float:
+        pairs = zip(makers, scaled_alike(periods, ratio).lines, strict=True)
+        parts = [maker.all_day(line.services) for maker, line in pairs if line.mode == "bus"]
         trips = Trips.joined([*parts, periods.day.other_trips])
         return float(periods.day.times_run(trips) @ trips.seconds)
 
-    wanted = hours_share * running_seconds({})
+    wanted = hours_share * running_seconds(1.0)
     low, high = (0.0, 1.0) if hours_share <= 1 else (1.0, MOST_RATIO * hours_share)
     for _ in range(HALVINGS if hours_share != 1 else 0):
         middle = (low + high) / 2
-        if running_seconds(scaled(middle)) >= wanted:
+        if running_seconds(middle) >= wanted:
             high = middle
         else:
             low = middle
-    lines = scaled(high)
-    if all(lines[line.name] is line for line in today.changeable):
-        return today
-    all_lines = tuple(lines.get(line.name, line) for line in today.lines)
-    return replace(today, lines=all_lines, title="every headway alike", interlined=False)
+    return scaled_alike(periods, high)

@@ -75,10 +75,11 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
     today. Two linked trips stay on one vehicle only if that time is unchanged.
     """
     is_todays = trips.source >= 0
+    # A source of -1 picks the entry that is appended to each array.
     row_of = np.full(len(day.next_in_block) + 1, -1)
     row_of[trips.source[is_todays]] = np.flatnonzero(is_todays)
-    next_today = np.where(is_todays, row_of[day.next_in_block[trips.source]], -1)
-    shifts = trips.start - day.start_seconds[trips.source]
+    next_today = row_of[np.append(day.next_in_block, -1)[trips.source]]
+    shifts = trips.start - np.append(day.start_seconds, 0)[trips.source]
     added_seconds = shifts[next_today] - shifts
     return BlockTrips(
         start=trips.start,
@@ -86,7 +87,7 @@ def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
         rest=rests,
         ends_m=trips.ends_m,
         known_next=np.where(added_seconds >= 0, next_today, -1),
-        must_follow=is_todays & day.is_linked[trips.source] & (added_seconds == 0),
+        must_follow=np.append(day.is_linked, False)[trips.source] & (added_seconds == 0),
     )
 
 
@@ -144,35 +145,24 @@ class Operation:
         rests.append(other_rest_seconds(day, self.model))
         return block_trips_of(day, trips, np.concatenate(rests))
 
-    def _chained(self, rows: Ints) -> Ints:
-        """Chain some trips, each type of bus by itself.
-
-        Trips that are not among the rows have no next.
-        """
-        following = np.full(len(self.trips), -1)
-        for kind in np.unique(self.type_of_trip[rows]).tolist():
-            own = rows[self.type_of_trip[rows] == kind]
-            following[own] = np.append(own, -1)[next_trips(self.block_trips[own])]
-        return following
-
     @cached_property
     def following(self) -> Ints:
-        """For each trip, the one that its bus runs next, or -1."""
-        return self._chained(np.arange(len(self.trips)))
+        """For each trip, the trip that its bus runs next, or -1. Each type of bus is kept apart."""
+        following = np.full(len(self.trips), -1)
+        for kind in np.unique(self.type_of_trip).tolist():
+            own = np.flatnonzero(self.type_of_trip == kind)
+            following[own] = np.append(own, -1)[next_trips(self.block_trips[own])]
+        return following
 
     @cached_property
     def blocks(self) -> Ints:
         return number_blocks(self.block_trips, self.following)
 
-    def _count(self, last_trips: Ints) -> Counter[str]:
-        return Counter(
-            self.model.types_to_choose[kind].name for kind in self.type_of_trip[last_trips].tolist()
-        )
-
     @cached_property
     def buses(self) -> Counter[str]:
         """The blocks of each type of bus."""
-        return self._count(np.flatnonzero(self.following < 0))
+        names = [kind.name for kind in self.model.types_to_choose]
+        return Counter(names[kind] for kind in self.type_of_trip[self.following < 0].tolist())
 
     @cached_property
     def on_road(self) -> tuple[Floats, Ints]:
@@ -232,30 +222,26 @@ class Operation:
     @cached_property
     def work(self) -> Mapping[int, Resources]:
         """What each bus line takes, by its index; and, under -1, what routes with no line take."""
-        block_trips = self.block_trips
-        buses = np.zeros(len(self.trips))
-        for kind, name in enumerate(one.name for one in self.model.types_to_choose):
-            if (own := self.type_of_trip == kind).any():
-                busy_until = block_trips.end + block_trips.rest
-                times, counts = under_way(block_trips.start[own], busy_until[own])
-                peak = times[counts.argmax()]
-                near_peak = np.minimum(busy_until, peak + PEAK_SECONDS) - np.maximum(
-                    block_trips.start, peak - PEAK_SECONDS
-                )
-                seconds = np.where(own, np.maximum(near_peak, 0), 0.0)
-                buses += self.buses[name] * seconds / seconds.sum()
         running_hours = self.times_run * self.trips.seconds / 3600
-        columns = np.array(
-            [self.hours_of_trip, running_hours, self.times_run * self.trips.km, buses]
-        )
+        km = self.times_run * self.trips.km
+        by_trip = np.array([self.hours_of_trip, running_hours, km, self._buses_of_trip()])
         days = float(self.day.days_a_year.sum())
         types = {index: self.lines[index].bus_type for index in self._bus_lines} | {-1: ""}
-        return {
-            index: Resources._make(
-                [*columns[:, self.line_of_trip == index].sum(axis=1).tolist(), bus_type, days]
-            )
-            for index, bus_type in types.items()
-        }
+        totals = {index: by_trip[:, self.line_of_trip == index].sum(axis=1) for index in types}
+        return {at: Resources._make([*totals[at].tolist(), types[at], days]) for at in types}
+
+    def _buses_of_trip(self) -> Floats:
+        """Share each type's buses among its trips, by the time that each is busy near the peak."""
+        start = self.block_trips.start
+        busy_until = self.block_trips.end + self.block_trips.rest
+        buses = np.zeros(len(start))
+        for kind in np.unique(self.type_of_trip).tolist():
+            own = self.type_of_trip == kind
+            times, counts = under_way(start[own], busy_until[own])
+            peak = times[counts.argmax()] + np.array([-PEAK_SECONDS, PEAK_SECONDS])
+            seconds = own * (np.clip(busy_until, *peak) - np.clip(start, *peak))
+            buses += self.buses[self.model.types_to_choose[kind].name] * seconds / seconds.sum()
+        return buses
 
     @property
     def cost(self) -> float:

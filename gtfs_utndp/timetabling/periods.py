@@ -137,7 +137,7 @@ class Periods:
     def timed(self, line: Line, number: int) -> Line:
         """Give a line a period's patterns and running times, and as many departures each way."""
         if line.on_todays_streets and line.name in self.lines_today[number]:
-            return replace(self.lines_today[number][line.name], timetabled=False).evened()
+            return self.lines_today[number][line.name].changed().evened()
         ratios = self.today[number].link_ratios
 
         def slowed(pattern: Pattern) -> Pattern:
@@ -149,7 +149,7 @@ class Periods:
             )
 
         patterns = tuple(slowed(line.patterns[index]) for index in self.patterns_of(line, number))
-        return replace(line, patterns=patterns, services=(), timetabled=False).evened()
+        return line.changed(patterns=patterns, services=()).evened()
 
     def buses_per_hour(self, line: Line, number: int, service: Service | None) -> float:
         """Give a service's frequency.
@@ -194,9 +194,7 @@ class Periods:
         ]
         mean = float(np.average(rates, weights=self.day.counted_hours))
         empty = 0.0 if line.on_todays_streets else line.empty_minutes
-        return replace(
-            line, services=services, buses_per_hour=mean, timetabled=False, empty_minutes=empty
-        )
+        return line.changed(services=services, buses_per_hour=mean, empty_minutes=empty)
 
     @cached_property
     def service_spans(self) -> list[tuple[int, int]]:

@@ -1,90 +1,87 @@
-"""When a changed line runs: its span in each period, and its headways where only one is given."""
+"""A changed line's services: its departures at an even headway, and its headway in each period.
+
+Whatever the departure times, a line's first trip of the day leaves no later than it does today, and
+its last no earlier. Those two trips are moved off the headway where need be, so that keeping the
+span costs no extra trip.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
 from math import ceil, log
 
 import numpy as np
 
-from ..arrays import Ints
-from ..problem.day import OUTSIDE
 from ..problem.limits import CLOCK_FACE_MINUTES
-from ..problem.network import DirectionTimes, Line, Service
+from ..problem.network import DirectionTimes, Layover, Line, Service
 from .periods import Periods
+from .trips import LONGEST_GAP_SECONDS, TripMaker, departures, rest_seconds, starts_one_way
 
 
-@dataclass(frozen=True, eq=False)
-class RunningPeriods:
-    """A line, and the periods in which it runs.
+def even_service(
+    maker: TripMaker,
+    number: int,
+    headway_minutes: float,
+    phases: Mapping[int, int],
+    like: Service | None = None,
+) -> Service:
+    """Run a line at an even headway in a period.
 
-    It starts no later than its namesake today, and ends no earlier.
+    `phases` gives, by direction, one time at which a bus is to leave. Where the service `like` runs
+    to an edge of the period, so does this one.
     """
+    ways = []
+    earlier_ways = {way.direction: way for way in like.directions} if like else {}
+    for direction in maker.directions(number):
+        start, end = _hours_of_service(maker, number, direction, round(60 * headway_minutes))
+        if earlier := earlier_ways.get(direction):
+            window = maker.periods.day.periods[number].window
+            start = min(start, window[0]) if earlier.start <= window[0] else start
+            end = max(end, window[1]) if earlier.end >= window[1] else end
+        way = DirectionTimes(direction, start, end)
+        phase = phases.get(direction, start)
+        ways.append(with_departures(maker, number, way, headway_minutes, phase))
+    return Service(headway_minutes, tuple(ways))
 
-    periods: Periods
-    line: Line
-    running: tuple[bool, ...]
 
-    def _directions(self, number: int) -> set[int]:
-        if not self.running[number]:
-            return set()
-        return {
-            self.line.patterns[index].direction
-            for index in self.periods.patterns_of(self.line, number)
-        }
+def _hours_of_service(
+    maker: TripMaker, number: int, direction: int, headway_seconds: int
+) -> tuple[int, int]:
+    """Give the whole period, unless today's line starts or stops within it.
 
-    def _times_today(self, direction: int, number: int) -> Ints:
-        """List today's departures in a period.
-
-        A redrawn line takes either direction's, if today's has none this way.
-        """
-        if (trips := self.periods.day.trips_today.get(self.line.name)) is None:
-            return np.zeros(0, int)
-        trips = trips[trips.period == number]
-        one_way = trips.start[trips.direction == direction]
-        return one_way if len(one_way) or self.line.on_todays_streets else trips.start
-
-    def service(self, number: int, headway_minutes: float) -> Service:
-        """Make an even service for one period."""
-        ways = (
-            self._direction_times(direction, number, round(60 * headway_minutes))
-            for direction in sorted(self._directions(number))
+    In that case, give half a headway beyond its trips.
+    """
+    start, end = maker.periods.day.periods[number].window
+    all_day = np.zeros(0, int) if maker.today is None else starts_one_way(maker.today, direction)
+    first, after_last = np.searchsorted(all_day, [start, end])
+    if first == after_last:
+        opens, closes = maker.periods.service_spans[number]
+        return max(start, opens), min(end, closes + 1)
+    gaps = np.diff(all_day, prepend=-np.inf, append=np.inf)
+    if gaps[first] > LONGEST_GAP_SECONDS:
+        start = max(
+            int(all_day[first]) - headway_seconds // 2, maker.periods.day.midnight_before(number)
         )
-        return Service(headway_minutes, tuple(ways))
+    if gaps[after_last] > LONGEST_GAP_SECONDS:
+        end = int(all_day[after_last - 1]) + headway_seconds // 2
+    return start, end
 
-    def _direction_times(self, direction: int, number: int, headway_seconds: int) -> DirectionTimes:
-        """Bound one direction's departures.
 
-        Whatever their phase, they then span today's first and last trips.
-        """
-        start, end = self.periods.day.periods[number].window
-        times_today = self._times_today(direction, number)
-        day = self.periods.day
-        same_day = day.same_day(number)
-        outside = self._times_today(direction, OUTSIDE)
-        outside = outside[day.day_of(outside) == day.day_of_period[number]]
-        if number == same_day[0]:
-            runs_earlier = bool((outside < start).any())
-        else:
-            runs_earlier = direction in self._directions(number - 1)
-        if number == same_day[-1]:
-            runs_later = bool((outside >= end).any())
-        else:
-            runs_later = direction in self._directions(number + 1)
-        first_of_day, last_of_day = self.periods.service_spans[number]
-        if not runs_earlier:
-            start = max(start, first_of_day)
-            if len(times_today):
-                first_minute = int(times_today.min()) // 60
-                start = max(60 * first_minute - headway_seconds + 1, day.midnight_before(number))
-        if not runs_later:
-            end = min(end, last_of_day + 1)
-            if len(times_today):
-                last_minute = ceil(int(times_today.max()) / 60)
-                end = 60 * last_minute + headway_seconds
-        shortest_seconds = 0 if runs_earlier and runs_later else headway_seconds
-        return DirectionTimes(direction, start, max(end, start + shortest_seconds))
+def with_departures(
+    maker: TripMaker, number: int, way: DirectionTimes, headway_minutes: float, phase: int
+) -> DirectionTimes:
+    """List a direction's departures at a phase, keeping the day's span."""
+    way = way._replace(phase=int(phase) // 60 * 60 % round(60 * headway_minutes), departures=())
+    starts = departures(way, headway_minutes).tolist() or [(way.start + way.end) // 2 // 60 * 60]
+    span = maker.span_of(number, way.direction)
+    opens_day = span is not None and span.first_period == number
+    if span and opens_day:
+        starts[0] = min(starts[0], span.first // 60 * 60)
+    if span and span.last_period == number and starts[-1] < span.last:
+        if len(starts) > 1 or not opens_day:
+            starts.pop()
+        starts.append(60 * ceil(span.last / 60))
+    return way._replace(departures=tuple(starts))
 
 
 def nearest_headway(minutes: float, allowed: Sequence[float]) -> float:
@@ -92,26 +89,27 @@ def nearest_headway(minutes: float, allowed: Sequence[float]) -> float:
     return min(allowed, key=lambda one: abs(log(one / minutes)))
 
 
-def with_headways(periods: Periods, line: Line, headways: Sequence[float | None]) -> Line:
-    """Give a line a headway, or None, for each period.
+def with_headways(
+    periods: Periods, line: Line, headways: Sequence[float | None], model: Layover
+) -> Line:
+    """Give a line a headway in each period, or None where it does not run.
 
-    With today's streets and headway, it keeps today's trips.
+    A period with today's streets and today's headway keeps today's trips. In the other periods, a
+    bus leaves on the hour, and starts back as soon as it has had its layover.
     """
-    span = RunningPeriods(periods, line, tuple(headway is not None for headway in headways))
-    today = (
-        periods.day.services_today(line.name) if line.on_todays_streets else [None] * len(periods)
-    )
-
-    def service(number: int, headway: float) -> Service:
-        own = today[number]
-        if own and abs(own.headway_minutes - headway) < 1e-3:
-            return own
-        return span.service(number, headway)
-
-    services = (
-        None if headway is None else service(number, headway)
-        for number, headway in enumerate(headways)
-    )
+    maker = TripMaker(periods, line)
+    today = periods.day.services_today(line.name) if line.on_todays_streets else ()
+    services: list[Service | None] = []
+    for number, headway in enumerate(headways):
+        own = today[number] if today else None
+        if headway is None or (own and abs(own.headway_minutes - headway) < 1e-3):
+            services.append(own if headway else None)
+            continue
+        out, *others = maker.directions(number)
+        run_seconds = maker.at(number, out, np.zeros(1, int)).seconds[0]
+        ready_minutes = ceil((run_seconds + rest_seconds(line, run_seconds, model)) / 60)
+        phases = {out: 0} | dict.fromkeys(others, 60 * ready_minutes)
+        services.append(even_service(maker, number, headway, phases))
     return periods.with_services(line, tuple(services))
 
 
@@ -147,7 +145,7 @@ def scaled_headways(usual: Sequence[float | None], shortest_minutes: float) -> l
     return [headway and scaled(headway) for headway in usual]
 
 
-def through_the_day(periods: Periods, line: Line) -> Line:
+def through_the_day(periods: Periods, line: Line, model: Layover) -> Line:
     """Spread one frequency over a day.
 
     The line runs at it in its busiest period, and follows today's rise and fall in the others.
@@ -155,4 +153,4 @@ def through_the_day(periods: Periods, line: Line) -> Line:
     if line.services:
         return line
     headways = scaled_headways(usual_headways(periods, line.name), line.headway_minutes)
-    return with_headways(periods, replace(line, timetabled=False), headways)
+    return with_headways(periods, line.changed(), headways, model)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
-from math import ceil
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from .periods import Periods
 
 # A line runs on from one period into the next if no longer than this passes between its trips.
 LONGEST_GAP_SECONDS = 80 * 60
+
+
+class Span(NamedTuple):
+    """When one direction of a line must start, until when it must run, and in which periods."""
+
+    first: int
+    first_period: int
+    last: int
+    last_period: int
 
 
 def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
@@ -35,6 +44,11 @@ def starts_one_way(trips: Trips, direction: int) -> Ints:
     """List one direction's departures in order or, if it has none, every direction's."""
     one_way = trips.start[trips.direction == direction]
     return np.sort(one_way if len(one_way) else trips.start)
+
+
+def whole_seconds(run_minutes: float) -> int:
+    """Round a running time down, so that rounding never calls for another bus."""
+    return max(int(60 * run_minutes + 1e-6), 1)
 
 
 def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
@@ -60,14 +74,23 @@ def in_turn(shares: tuple[float, ...], count: int) -> Ints:
 
 
 class TripMaker:
-    """Makes the trips of one line.
+    """Makes the trips of one line from its services.
 
-    `geometry` stands in for its patterns' real streets, where those are not known.
+    Args:
+        periods: The day, with each period's running times.
+        line: The line's patterns. Its own services are not used.
+        geometry: By pattern, a guess at the streets and stops. By default the real ones.
+        earlier_seconds: How much earlier than today the line's last trips may leave.
     """
 
     def __init__(
-        self, periods: Periods, line: Line, geometry: Sequence[PatternGeometry] | None = None
+        self,
+        periods: Periods,
+        line: Line,
+        geometry: Sequence[PatternGeometry] | None = None,
+        earlier_seconds: int = 0,
     ) -> None:
+        self.earlier_seconds = earlier_seconds
         self.periods = periods
         self.line = line
         self.today = periods.day.trips_today.get(line.name)
@@ -80,6 +103,37 @@ class TripMaker:
             self._timed[number] = self.periods.timed(self.line, number)
         return self._timed[number]
 
+    @cached_property
+    def spans(self) -> dict[tuple[int, int], Span]:
+        """By type of day and direction: how early and how late today's line of this name runs."""
+        if self.today is None:
+            return {}
+        directions = sorted(self.line.directions)
+        own_direction = np.where(
+            np.isin(self.today.direction, directions), self.today.direction, directions[0]
+        )
+        day_numbers = self.periods.day.day_of(self.today.start)
+        spans = {}
+        for day_number, direction in set(
+            zip(day_numbers.tolist(), own_direction.tolist(), strict=True)
+        ):
+            trips = self.today[(day_numbers == day_number) & (own_direction == direction)]
+            first = trips.start.argmin()
+            last = trips.start.argmax()
+            latest = int(trips.start[last]) - self.earlier_seconds
+            spans[day_number, direction] = Span(
+                int(trips.start[first]), trips.period[first], latest, trips.period[last]
+            )
+        return spans
+
+    def span_of(self, number: int, direction: int) -> Span | None:
+        """Give one direction's span today, on the type of day that a period belongs to."""
+        return self.spans.get((self.periods.day.day_of_period[number], direction))
+
+    def directions(self, number: int) -> list[int]:
+        """List the directions in which the line runs, or would run, in a period."""
+        return sorted(self.timed(number).directions)
+
     def at(self, number: int, direction: int, starts: Ints) -> Trips:
         """Make trips that leave at these times, with a period's running times in whole seconds."""
         pairs = zip(
@@ -89,9 +143,9 @@ class TripMaker:
         turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
         return Trips(
             start=starts,
-            seconds=np.array(
-                [max(int(60 * pattern.run_minutes + 1e-6), 1) for _, pattern in own], float
-            )[turns],
+            seconds=np.array([whole_seconds(pattern.run_minutes) for _, pattern in own], float)[
+                turns
+            ],
             km=np.array([self.geometry[index].km for index, _ in own])[turns],
             ends_m=np.array([self.geometry[index].ends_m for index, _ in own])[turns],
             pattern=np.array([index for index, _ in own])[turns],
@@ -132,7 +186,10 @@ class TripMaker:
     def _outside_one_day(
         self, trips: Trips, numbers: range, services: Sequence[Service | None]
     ) -> list[Trips]:
-        """Make one day's, from today's own trips outside the periods with these numbers."""
+        """Make the trips before and after the periods of one type of day.
+
+        `trips` are those that today's line runs then, and `numbers` are the day's periods.
+        """
         ran_today = [self.line.name in self.periods.lines_today[number] for number in numbers]
         is_dropped = any(ran_today) and not any(services[number] for number in numbers)
         if is_dropped or not len(trips):
@@ -142,7 +199,7 @@ class TripMaker:
         if self.line.on_todays_streets:
             return [trips[is_early] if ends_early else trips]
         parts = []
-        directions = sorted({pattern.direction for pattern in self.line.patterns})
+        directions = sorted(self.line.directions)
         early = trips[is_early]
         late = trips[~is_early & (not ends_early)]
         for number, own in ((numbers[0], early), (numbers[-1], late)):
@@ -182,78 +239,29 @@ class TripMaker:
             )
         return parts
 
-    def all_day(self, services: Sequence[Service | None]) -> Trips:
-        """Make every trip of the service day."""
+    def all_day(self, services: Sequence[Service | None], *, beyond_periods: bool = True) -> Trips:
+        """Make the trips of every period and, with `beyond_periods`, those before and after."""
         parts = [
             trips
             for number, one in enumerate(services)
             if one
             for trips in self.during(number, one)
         ]
-        return Trips.joined([*parts, *self.outside(services)])
+        return Trips.joined([*parts, *(self.outside(services) if beyond_periods else ())])
 
-    def with_phases(self, model: Layover) -> Line:
-        """Choose departure times where none have been chosen.
+    def last_visits(self, trips: Trips) -> tuple[list[str], Floats]:
+        """List the stops at which some of the line's trips can be boarded, and how late.
 
-        The periods join with no odd gap, and a bus goes back as soon as it is ready.
+        A stop is listed once for each pattern and type of day.
         """
-        services = list(self.line.services)
-        next_due = None
-        for number, service in enumerate(services):
-            if number == self.periods.day.same_day(number)[0]:
-                next_due = None
-            if not (service and service.is_even):
-                next_due = None
-                continue
-            headway = round(60 * service.headway_minutes)
-            out = service.directions[0]
-            out_phase = out.phase
-            if out_phase is None:
-                departure = out.end if next_due is None else next_due
-                out_phase = departure // 60 * 60 % headway
-            next_due = out.end + (out_phase - out.end) % headway
-
-            run_seconds = self.at(number, out.direction, np.zeros(1, int)).seconds
-            turnaround_minutes = ceil(
-                (run_seconds + rest_seconds(self.line, run_seconds, model))[0] / 60
-            )
-            back_phase = (out_phase + 60 * turnaround_minutes) % headway // 60 * 60
-            directions = tuple(
-                way._replace(phase=out_phase if way is out else back_phase)
-                if way.phase is None
-                else way
-                for way in service.directions
-            )
-            services[number] = service._replace(directions=directions)
-        return replace(self.line, services=tuple(services))
-
-    def last_visits(self) -> dict[tuple[int, str], float]:
-        """Find how late each stop can be boarded, by type of day and stop_id.
-
-        Departures that were not chosen count at their earliest.
-        """
-        parts = self.outside(self.line.services)
-        for number, service in enumerate(self.line.services):
-            if service and service.directions and not service.directions[0].departures:
-                headway = round(60 * service.headway_minutes)
-                for way in service.directions:
-                    starts = np.arange(way.end - headway, way.start - 1, -headway)[::-1]
-                    parts.append(self.at(number, way.direction, starts))
-            elif service:
-                parts += self.during(number, service)
-        trips = Trips.joined(parts)
-        day_numbers = self.periods.day.day_of(trips.start)
-        latest: dict[tuple[int, str], float] = {}
-        for day_number, index in set(
-            zip(day_numbers.tolist(), trips.pattern.tolist(), strict=True)
-        ):
-            own = trips[(day_numbers == day_number) & (trips.pattern == index)]
-            geometry = self.geometry[index]
-            times = own.start.max() + geometry.time_shares * own.seconds[own.start.argmax()]
-            for stop_id, access, time in zip(
-                geometry.stop_ids[:-1], geometry.access, times.tolist(), strict=False
-            ):
-                if access & BOARD:
-                    key = day_number, stop_id
-                    latest[key] = max(latest.get(key, 0.0), time)
-        return latest
+        kinds = self.periods.day.day_of(trips.start) * len(self.geometry) + trips.pattern
+        stop_ids: list[str] = []
+        times = [np.zeros(0)]
+        for kind in np.unique(kinds).tolist():
+            rows = np.flatnonzero(kinds == kind)
+            last = rows[trips.start[rows].argmax()]
+            geometry = self.geometry[trips.pattern[last]]
+            boards = np.flatnonzero(np.array(geometry.access[:-1]) & BOARD)
+            stop_ids += [geometry.stop_ids[index] for index in boards.tolist()]
+            times.append(trips.start[last] + geometry.time_shares[boards] * trips.seconds[last])
+        return stop_ids, np.concatenate(times)

@@ -24,7 +24,7 @@ from gtfs_utndp.adapters import (
 from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.search.timetable.candidate import Candidate
 from gtfs_utndp.search.timetable.lines import RUNNING_HOURS, VEHICLE_HOURS
-from gtfs_utndp.search.timetable.run import Planner
+from gtfs_utndp.search.timetable.run import TimetableRun
 from judges import bus_blocks, day_counts, notices
 from samples import TOWN, TOWN_FILES, week_feed, write_feed
 
@@ -140,7 +140,7 @@ def test_the_search_counts_a_week_as_the_plain_evaluation_does(city):
     scored = evaluate(
         instance, Network((redrawn, replace(second, services=tuple(weekday_only)), *others))
     )
-    problem = Planner(evaluator_for(instance), None, 1).problem
+    problem = TimetableRun(evaluator_for(instance), None, 1).problem
     candidate = Candidate.of(problem, scored.network).with_buses_counted()
     assert candidate.amounts[VEHICLE_HOURS] == pytest.approx(scored.operation.vehicle_hours)
     assert candidate.amounts[RUNNING_HOURS] == pytest.approx(scored.operation.running_hours)

@@ -93,7 +93,7 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
 
 @pytest.mark.slow
 def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_outputs):
-    changed = [line for line in day_result.best.network.lines if not line.timetabled]
+    changed = [line for line in day_result.best.network.lines if not line.is_unchanged]
     headways = {
         one.headway_minutes for line in changed for one in line.services if one and one.directions
     }
@@ -147,7 +147,7 @@ def test_a_day_is_stored_whole(day_result, day_outputs):
 def test_a_line_that_ends_early_or_a_period_left_bare_breaks_a_rule(day_town):
     today = day_town.instance.today
     first, *others = today.lines
-    short = replace(first, services=(*first.services[:2], None), timetabled=False)
+    short = first.changed(services=(*first.services[:2], None))
     network = replace(today, lines=(short, *others))
     broken = " ".join(evaluate(day_town.instance, network).violations)
     assert "last trips: line 1 " in broken and "keep-riders" in broken

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from gtfs_utndp import Model, Network, evaluate
 from gtfs_utndp.evaluation.scoring import trip_costs
-from gtfs_utndp.problem.network import Line, Pattern, ThroughRun
+from gtfs_utndp.problem.network import Difference, Line, Pattern, ThroughRun
 from gtfs_utndp.problem.places import AnalysisZones
 from gtfs_utndp.riders.assignment.door_to_door import labels
 from peer import Peer
@@ -82,7 +82,11 @@ def test_a_circle_is_ridden_through_its_first_stop():
     instance = two_places({"AB": 4, "BC": 4, "CA": 4}, "CB")
     circle = Pattern(instance.numbers("ABCA"), (4, 4, 4), runs_on=ThroughRun("1", 0, 2.0))
     through, changing = (
-        evaluate(instance, Network((Line("1", (pattern,), 6, from_feed=True),)), model=MODEL)
+        evaluate(
+            instance,
+            Network((Line("1", (pattern,), 6, difference=Difference.SERVICE),)),
+            model=MODEL,
+        )
         for pattern in (circle, replace(circle, runs_on=None))
     )
     assert (through.passenger_cost, through.d0, through.in_vehicle) == (5 + 5 + 10, 100, 10)

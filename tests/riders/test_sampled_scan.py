@@ -1,4 +1,4 @@
-"""The planner's routing kernels against their plain twins."""
+"""The timetable search's routing kernels against their plain twins."""
 
 from itertools import groupby
 from math import inf

@@ -13,7 +13,6 @@ from ...city.timetable import (
     NOT_IN_SEAT,
     SAME_PLACE_METRES,
     Timetable,
-    TransferRules,
 )
 from ...common.geometry import rough_metres
 from .patterns import FeedPattern
@@ -49,7 +48,7 @@ def through_runs(
     ).reset_index(drop=True)
     # The trips of frequencies.txt share one block_id among many buses.
     departing["block_id"] = departing.block_id.where(departures.headway == 0, "")
-    departing = departing.join(_next_trips(departing, timetable.transfers))
+    departing = departing.join(_next_trips(departing, timetable))
     found = {}
     for index, own in departing[departing.pattern >= 0].groupby("pattern"):
         pattern = patterns[index]
@@ -69,13 +68,10 @@ def through_runs(
     return found
 
 
-def _next_trips(departing: pd.DataFrame, transfers: TransferRules) -> pd.DataFrame:
+def _next_trips(departing: pd.DataFrame, timetable: Timetable) -> pd.DataFrame:
     """Give the pattern that each departure's bus runs `after` it, and the `dwell` between."""
-    following = np.full(len(departing), -1)
-    for rows in (
-        departing[departing.block_id != ""].sort_values("start").groupby("block_id").groups.values()
-    ):
-        following[rows[:-1]] = rows[1:]
+    following = timetable.next_in_block.copy()
+    transfers = timetable.transfers
     # With no block to go by, a circle's bus is taken to run the next departure.
     for rows in (
         departing[departing.block_id == ""].sort_values("start").groupby("pattern").groups.values()

@@ -116,7 +116,7 @@ def make_table(
             table.frequency[row] = pattern.share * (line.buses_per_hour or 0.0)
             table.is_bus[row] = line.mode == "bus"
             table.bus_size[row] = model.bus_size(line.bus_type) if model else 1.0
-            table.timetabled[row] = line.timetabled or shares_buses
+            table.timetabled[row] = line.is_unchanged or shares_buses
             if pattern.runs_on:
                 table.next_row[row] = row_of.get(
                     (pattern.runs_on.line, pattern.runs_on.pattern), -1

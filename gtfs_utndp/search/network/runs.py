@@ -133,7 +133,7 @@ def _bias(problem: SearchProblem, baseline: Baseline, solution: Solution) -> Flo
         likely.round(2),
         drawn.round(2),
     )
-    margin = 0.0 if all(line.from_feed for line in network.lines) else BIAS_MARGIN
+    margin = BIAS_MARGIN if any(line.is_designed for line in network.lines) else 0.0
     return np.asarray(likely - drawn + margin)
 
 

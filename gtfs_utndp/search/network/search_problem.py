@@ -102,7 +102,7 @@ class SearchProblem:
         # Under `shortest` all frequencies follow from the loads.
         self.keeps_timetables = instance.keeps_timetables and model.name != "shortest"
         self.may_stay = [
-            self.keeps_timetables and line.timetabled and not any(headway_faults(line, limits))
+            self.keeps_timetables and line.is_unchanged and not any(headway_faults(line, limits))
             for line in self.timetabled
         ]
         self.round_trips = []
@@ -286,7 +286,7 @@ class SearchProblem:
             slot = slot_of.get((line.name, line.streets))
             if slot is not None:
                 genes[slot] = self.encoding.today_genes[slot]
-                genes[slot, TIMETABLED] &= line.timetabled
+                genes[slot, TIMETABLED] &= line.is_unchanged
             elif free:
                 slot = bases[line.based_on] if bases.get(line.based_on) in free else free[-1]
                 if not self._put_line(genes[slot], slot, line):

@@ -5,11 +5,11 @@ from __future__ import annotations
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 from random import Random
 from time import perf_counter
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -71,6 +71,15 @@ class Scheduler:
             return (perf_counter() - self.started_at) / self.stop.seconds
         return self.allotted
 
+    def record(self) -> dict[str, Any]:
+        """Give the fields of a `Result` that describe the run so far."""
+        return {
+            "seconds": perf_counter() - self.started_at,
+            "candidates": self.candidates,
+            "interrupted": self.interrupted,
+            "params": self.params,
+        }
+
     def is_late(self) -> bool:
         return (
             isinstance(self.stop, MaxRuntime)
@@ -113,3 +122,14 @@ class Scheduler:
             for future in wait(futures, timeout=REMOTE_GRACE_SECONDS).not_done:
                 future.cancel()
         return [future.result() for future in futures if future.done() and not future.cancelled()]
+
+
+@contextmanager
+def scheduling(
+    executor: Executor | None, params: SearchParams, progress: Callable[[float], None] | None
+) -> Iterator[Scheduler]:
+    """Start the clock, on an executor or else on threads, and let Ctrl-C end the search."""
+    with nullcontext(executor) if executor else ThreadPoolExecutor(params.workers) as workers:
+        scheduler = Scheduler(workers, params, progress)
+        with halting_on_interrupt(scheduler.halt):
+            yield scheduler

@@ -11,6 +11,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf, log
+from operator import attrgetter
 from time import perf_counter
 from typing import NamedTuple
 
@@ -30,21 +31,6 @@ from .moves.whole_lines import restore
 from .penalties import WHOLE_DAY
 from .router import Router
 
-# No change gains this many points, so one that must is not routed.
-UNREACHABLE_POINTS = 8.0
-# The work of proposing a move and of a run of the headway model, each as that of routing so many
-# batches.
-PROPOSING_WORK = 6
-MODELLING_WORK = 45
-# A move is credited with at most this many units of the cost of change, or mending one penalty
-# would outweigh all else.
-MOST_CREDIT = 5.0
-# The share of the moves that then go to a line at fault, and the share of those that restore one of
-# today's.
-MENDING_SHARE = 0.5
-RESTORING_SHARE = 0.6
-# No effort goes into mending a default that has given way to under this weight.
-LEAST_MENDED_WEIGHT = 0.2
 RESTORE = [move.operator for move in MOVES].index(restore)
 TRIES, ACCEPTED, GAIN, WORK = range(4)
 
@@ -78,26 +64,26 @@ class AnnealingTask:
 
     appraisal: Appraisal
     start: Candidate
+    settings: RoundSettings
+    stop: StoppingCriterion
+    halt: Ints
+    """One flag, which is set to end the round at once."""
     slots: frozenset[int]
+    """The slots whose lines this worker may change."""
     balances_budget: bool
     """Only one worker spends what is left of the budget, or saves what is over.
 
-    The others just trade at its price.
+    The other workers just trade hours at the budget's price.
     """
-    settings: RoundSettings
-    stop: StoppingCriterion
     seed: int
-    halt: Ints
 
     def __call__(self) -> AcceptedChanges:
         started_at = perf_counter()
         annealer = Annealer(self)
         tries = 0
-        while (
-            not self.halt[0]
-            and self.stop(perf_counter() - started_at, tries) < 1
-            and annealer.try_move()
-        ):
+        while not self.halt[0] and self.stop(perf_counter() - started_at, tries) < 1:
+            if not annealer.try_move():
+                break
             tries += 1
         return AcceptedChanges(annealer.changes, annealer.move_figures)
 
@@ -106,15 +92,13 @@ class Annealer:
     """The current candidate, and what is needed to judge changes to it."""
 
     def __init__(self, task: AnnealingTask) -> None:
+        self.params = task.start.problem.params
         self.appraisal = task.appraisal
         self.settings = task.settings
         self.slots = task.slots
         self.rng = np.random.default_rng(task.seed)
-        self.router = Router(
-            task.appraisal.walks,
-            task.appraisal.sampler.draw(self.rng, task.settings.batch_count),
-            task.start,
-        )
+        batches = task.appraisal.sampler.draw(self.rng, task.settings.batch_count)
+        self.router = Router(task.appraisal.walks, batches, task.start)
         self.model = HeadwayModel(task.start.problem)
         self.summed_odds = np.cumsum(task.settings.move_odds)
         self.changes: list[dict[int, Line | None]] = []
@@ -142,7 +126,7 @@ class Annealer:
         self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
-        excess = np.where(self.weights < LEAST_MENDED_WEIGHT, 0.0, excess)
+        excess = np.where(self.weights < self.params.least_mended_weight, 0.0, excess)
         is_broken = excess > ROUNDING
         is_well_broken = penalties.gives_way & ~penalties.is_plain_cut & (excess > 1)
         self.needs_mending = bool(is_broken[penalties.is_wall].any() or is_well_broken.any())
@@ -163,22 +147,20 @@ class Annealer:
         return worth
 
     def _work(self) -> int:
-        return self.router.batches_routed + MODELLING_WORK * self.periods_modelled
+        return self.router.batches_routed + self.params.modelling_work * self.periods_modelled
 
     def _choose(self) -> tuple[int, PlannedLine]:
         """Choose a move by its odds, and a line by its size.
 
         Some choices aim to mend a rule that is well broken.
         """
-        number = int(
-            np.searchsorted(self.summed_odds, self.rng.random() * self.summed_odds[-1], "right")
-        )
-        line = self.own_lines[
-            np.searchsorted(self.summed_sizes, self.rng.random() * self.summed_sizes[-1])
-        ]
-        if self.needs_mending and self.near.chance(MENDING_SHARE):
+        drawn_odds = self.rng.random() * self.summed_odds[-1]
+        number = int(self.summed_odds.searchsorted(drawn_odds, "right"))
+        place = self.summed_sizes.searchsorted(self.rng.random() * self.summed_sizes[-1])
+        line = self.own_lines[place]
+        if self.needs_mending and self.near.chance(self.params.mending_share):
             line = self.near.pick([one for one in self.own_lines if one.amounts[FAULTS]] or [line])
-            if self.settings.move_odds[RESTORE] and self.near.chance(RESTORING_SHARE):
+            if self.settings.move_odds[RESTORE] and self.near.chance(self.params.restoring_share):
                 number = RESTORE
         return number, line
 
@@ -193,11 +175,11 @@ class Annealer:
         is_sound = all_run and not makes_twins(self.current, change)
         gain = self.try_change(change) if change and is_sound else None
         self.move_figures[number, TRIES] += 1
-        self.move_figures[number, WORK] += PROPOSING_WORK + self._work() - work_before
+        self.move_figures[number, WORK] += self.params.proposing_work + self._work() - work_before
         if gain is not None:
             self.move_figures[number, ACCEPTED] += 1
             self.move_figures[number, GAIN] += min(
-                max(gain, 0.0), MOST_CREDIT * self.appraisal.change_unit
+                max(gain, 0.0), self.params.most_credit * self.appraisal.change_unit
             )
         return True
 
@@ -211,7 +193,14 @@ class Annealer:
         )
 
     def try_change(self, change: Change) -> float | None:
-        """Accept a change, and say what it gains; or give None."""
+        """Judge a change by the Metropolis rule, and make it current if it is accepted.
+
+        Args:
+            change: By slot, the line that the slot is to hold.
+
+        Returns:
+            The points gained, which may be a little below zero, or None if it is rejected.
+        """
         needed = self.settings.temperature * log(1 - self.rng.random())
         periods = self.current.periods_changed(change)
 
@@ -229,7 +218,7 @@ class Annealer:
         if self.appraisal.weights.riders or self._may_mend_model(candidate, periods):
             candidate = stages.pop("model")(candidate)
         known_gain = self._merit(candidate) - self.merit
-        if needed - known_gain > UNREACHABLE_POINTS:
+        if needed - known_gain > self.params.unreachable_points:
             return None
         routed_gain = self.router.try_change(change, self.worth, needed - known_gain, self.rng)
         gain = -inf
@@ -252,13 +241,10 @@ class Annealer:
 
 
 def _without_repeats(candidate: Candidate, change: Change) -> Change:
-    """Leave out the lines that a change would give just what they have."""
-
-    def is_same(old: PlannedLine | None, new: PlannedLine | None) -> bool:
-        return bool(
-            old
-            and new
-            and (old.route, old.services, old.bus_type) == (new.route, new.services, new.bus_type)
-        )
-
-    return {slot: line for slot, line in change.items() if not is_same(candidate.lines[slot], line)}
+    """Leave out of a change the lines that would stay exactly as they are."""
+    parts = attrgetter("route", "services", "bus_type")
+    return {
+        slot: new
+        for slot, new in change.items()
+        if not (new and (old := candidate.lines[slot]) and parts(old) == parts(new))
+    }

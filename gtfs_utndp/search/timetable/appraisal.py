@@ -58,5 +58,7 @@ class Appraisal:
         change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
         value = self.points(candidate) - self.change_unit * float(change_cost)
         if len(self.totals_today) > FIRST_GROUP_SUM:
-            value -= group_cost(candidate.routed.sum(axis=0), self.totals_today)
+            value -= group_cost(
+                candidate.routed.sum(axis=0), self.totals_today, candidate.problem.params
+            )
         return value

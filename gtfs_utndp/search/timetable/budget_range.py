@@ -11,13 +11,10 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor, wait
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from time import perf_counter
 from typing import NamedTuple, TypeVar
-
-import numpy as np
 
 from ...errors import InfeasibleError
 from ...evaluation.budget_curve import BudgetCurve, BudgetLevel, rules_by_level
@@ -25,18 +22,14 @@ from ...evaluation.day import DayEvaluator
 from ...problem.network import Network
 from ..result import Result
 from ..shared.params import SearchParams
-from ..shared.scheduler import Scheduler, halting_on_interrupt
+from ..shared.scheduler import Scheduler, scheduling
 from ..shared.stopping import scaled
-from .run import Planner
+from .params import TimetableParams
+from .run import TimetableRun
+from .search import Search
 from .steps import StepList
 
 T = TypeVar("T")
-# The length of each search, against that of a single plan.
-FIRST_LEVEL_SHARE = 0.8
-NEXT_LEVEL_SHARE = 0.3
-OVERTAKEN_LEVEL_SHARE = 0.15
-# The workers for which those lengths are meant. Threads beyond them go to other levels.
-WORKERS_PER_LEVEL = 2
 POLL_SECONDS = 0.2
 logger = logging.getLogger(__name__)
 
@@ -44,13 +37,13 @@ logger = logging.getLogger(__name__)
 class PlannedLevel(NamedTuple):
     """A level's search, once it has run."""
 
-    planner: Planner
+    run: TimetableRun
     result: Result
 
     def is_overtaken_by(self, cheaper: PlannedLevel) -> bool:
         """Say whether a cheaper plan saves riders more time, or gains more in all."""
-        appraisal = self.planner.search.appraisal
-        own, other = self.planner.best, cheaper.planner.best
+        appraisal = self.run.search.appraisal
+        own, other = self.run.best, cheaper.run.best
         is_slower = appraisal.gains_percent(own)[0] < appraisal.gains_percent(other)[0]
         return is_slower or appraisal.points(own) < appraisal.points(other)
 
@@ -63,16 +56,18 @@ class BudgetRange:
 
     def __init__(self, evaluator: DayEvaluator, params: SearchParams, *, is_total: bool) -> None:
         """With `is_total`, the stopping rule is shared among the levels. Else it is one plan's."""
+        self.tuning = TimetableParams()
         assert evaluator.today is not None
         self.evaluator = evaluator
         rules = rules_by_level(evaluator.rules, evaluator.today)
         self.evaluators = {percent: evaluator.at_budget(own) for percent, own in rules.items()}
-        self.total_share = FIRST_LEVEL_SHARE + NEXT_LEVEL_SHARE * (len(rules) - 1)
+        self.total_share = self.tuning.first_level_share + self.tuning.next_level_share * (
+            len(rules) - 1
+        )
         self.stop = scaled(params.stop, 1 / self.total_share) if is_total else params.stop
         self.params = replace(
             params, stop=params.stop if is_total else scaled(params.stop, self.total_share)
         )
-        self.halt = np.zeros(1, np.int32)
         self.planned: dict[float, PlannedLevel] = {}
         self.unmet: dict[float, str] = {}
         self.shares_done: dict[float, float] = {}
@@ -86,39 +81,34 @@ class BudgetRange:
         progress: Callable[[float], None] | None,
     ) -> Result:
         """Plan every level, and give the result of the one nearest to today's, with the curve."""
+        self.start = start
         self.progress = progress
         # A cluster's workers share no interpreter, so one is of full use to a level.
-        per_level = 1 if executor else WORKERS_PER_LEVEL
+        per_level = 1 if executor else self.tuning.workers_per_level
         side_by_side = max(self.params.workers // per_level, 1)
         waiting = sorted(self.evaluators, key=lambda percent: (abs(percent - 100), percent))
-        started_at = perf_counter()
-        with ExitStack() as stack:
-            self.executor = executor or stack.enter_context(ThreadPoolExecutor(self.params.workers))
-            stack.enter_context(halting_on_interrupt(self.halt))
-            while waiting and not self.planned:
-                percent = waiting.pop(0)
-                self._all_at_once([partial(self._plan_first, percent, start)])
-            while waiting and not self.halt[0]:
-                wave = waiting[:side_by_side]
-                del waiting[:side_by_side]
+        with scheduling(executor, self.params, None) as whole:
+            self.executor = whole.executor
+            self.halt = whole.halt
+            while waiting and not (self.planned and self.halt[0]):
+                wave = waiting[: side_by_side if self.planned else 1]
+                del waiting[: len(wave)]
                 workers = self.params.workers // len(wave)
-                nearest = [self._nearest_planned(percent) for percent in wave]
-                tasks = zip(wave, nearest, strict=True)
-                self._all_at_once([partial(self._plan_next, *task, workers) for task in tasks])
-            if not self.planned:
-                raise InfeasibleError(self.unmet[max(self.unmet)])
+                self._all_at_once(
+                    [partial(self._plan, one, self._nearest_planned(one), workers) for one in wave]
+                )
             self._mend_overtaken()
-            curve = self._curve()
-        chosen = self.planned[min(self.planned, key=lambda percent: (abs(percent - 100), percent))]
+            chosen = self._nearest_planned(100)
+            if chosen is None:
+                raise InfeasibleError(self.unmet[max(self.unmet)])
+            curve = self._curve(chosen.run.search)
+        whole.candidates = sum(self.candidates)
         return replace(
             chosen.result,
             front=tuple(level.plan for level in curve.levels),
             budget_curve=curve,
             rules=self.evaluator.rules,
-            params=self.params,
-            seconds=perf_counter() - started_at,
-            candidates=sum(self.candidates),
-            interrupted=bool(self.halt[0]),
+            **whole.record(),
         )
 
     def _all_at_once(self, tasks: list[Callable[[], T]]) -> list[T]:
@@ -130,46 +120,48 @@ class BudgetRange:
                     self.progress(min(sum([*self.shares_done.values()]) / self.total_share, 1.0))
             return [future.result() for future in futures]
 
-    def _nearest_planned(self, percent: float) -> PlannedLevel:
-        return self.planned[min(self.planned, key=lambda other: abs(other - percent))]
+    def _nearest_planned(self, percent: float) -> PlannedLevel | None:
+        """Find the finished level that is nearest to a per cent of today's, or the lower of two."""
+        nearest = min(self.planned, key=lambda other: (abs(other - percent), other), default=None)
+        return None if nearest is None else self.planned[nearest]
 
-    def _search(self, percent: float, planner: Planner, share: float, workers: int) -> PlannedLevel:
+    def _search(
+        self, percent: float, run: TimetableRun, share: float, workers: int
+    ) -> PlannedLevel:
         """Run one level's search, for a share of a single plan's time."""
 
         def report(done: float) -> None:
             self.shares_done[percent] = max(self.shares_done.get(percent, 0.0), share * done)
 
-        longer = max(min(WORKERS_PER_LEVEL, self.params.workers) / workers, 1)
+        longer = max(min(self.tuning.workers_per_level, self.params.workers) / workers, 1)
         params = replace(self.params, stop=scaled(self.stop, share * longer), workers=workers)
         scheduler = Scheduler(self.executor, params, report)
         scheduler.halt = self.halt
         logger.info("Planning for %.4g%% of today's budget", percent)
         try:
-            return PlannedLevel(planner, planner.run(scheduler, None))
+            return PlannedLevel(run, run.run(scheduler, None))
         finally:
             self.candidates.append(scheduler.candidates)
 
-    def _plan_first(self, percent: float, start: Network | None) -> None:
+    def _plan(self, percent: float, neighbour: PlannedLevel | None, workers: int) -> None:
+        """Plan one level, from a neighbour's plan or, if it is the first, from the start."""
         try:
-            planner = Planner(self.evaluators[percent], start, self.params.seed)
-            self.planned[percent] = self._search(
-                percent, planner, FIRST_LEVEL_SHARE, self.params.workers
-            )
+            if neighbour:
+                run = self._from_neighbour(percent, neighbour)
+            else:
+                run = TimetableRun(
+                    self.evaluators[percent], self.start, self.params.seed, self.tuning
+                )
+            share = self.tuning.next_level_share if neighbour else self.tuning.first_level_share
+            self.planned[percent] = self._search(percent, run, share, workers)
         except InfeasibleError as error:
             self.unmet[percent] = str(error)
 
-    def _from_neighbour(self, percent: float, neighbour: PlannedLevel) -> Planner:
+    def _from_neighbour(self, percent: float, neighbour: PlannedLevel) -> TimetableRun:
         network = neighbour.result.best.network
-        return neighbour.planner.under(
+        return neighbour.run.under(
             self.evaluators[percent], network, self.params.seed + round(percent)
         )
-
-    def _plan_next(self, percent: float, neighbour: PlannedLevel, workers: int) -> None:
-        try:
-            planner = self._from_neighbour(percent, neighbour)
-            self.planned[percent] = self._search(percent, planner, NEXT_LEVEL_SHARE, workers)
-        except InfeasibleError as error:
-            self.unmet[percent] = str(error)
 
     def _mend_overtaken(self) -> None:
         """See that no level has a worse plan than a cheaper one, or none at all."""
@@ -183,14 +175,15 @@ class BudgetRange:
     def _plan_again(self, percent: float, cheaper: PlannedLevel) -> None:
         # A cheaper plan may yet have too many buses on the road for this level. What it has stands.
         with suppress(InfeasibleError):
-            planner = self._from_neighbour(percent, cheaper)
-            planner.search.keep_ahead_of(cheaper.planner.best)
+            run = self._from_neighbour(percent, cheaper)
+            run.search.keep_ahead_of(cheaper.run.best)
             workers = self.params.workers
-            self.planned[percent] = self._search(percent, planner, OVERTAKEN_LEVEL_SHARE, workers)
+            self.planned[percent] = self._search(
+                percent, run, self.tuning.overtaken_level_share, workers
+            )
             self.unmet.pop(percent, None)
 
-    def _curve(self) -> BudgetCurve:
-        search = self._nearest_planned(100).planner.search
+    def _curve(self, search: Search) -> BudgetCurve:
         ends = {True: min(self.evaluators), False: max(self.evaluators)}
         cuts, additions = self._all_at_once(
             [

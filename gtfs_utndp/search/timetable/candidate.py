@@ -28,7 +28,7 @@ from .lines import (
     amounts_of_trips,
     under_way_by_minute,
 )
-from .problem import PlanningProblem, unused_names
+from .problem import TimetableProblem, unused_names
 
 Change = dict[int, PlannedLine | None]
 """By slot: the line that it is to hold."""
@@ -39,7 +39,7 @@ RIDERS_KEPT, PEOPLE_NEAR_STOP, PEOPLE_NEAR_FREQUENT_STOP = range(3)
 class Candidate:
     """The lines by slot, and their figures."""
 
-    problem: PlanningProblem
+    problem: TimetableProblem
     lines: tuple[PlannedLine | None, ...]
     amounts: Floats
     """The sums of the lines' own."""
@@ -59,7 +59,7 @@ class Candidate:
     """By period: the router's three sums, over the sample that is kept for measuring."""
 
     @staticmethod
-    def of(problem: PlanningProblem, network: Network) -> Candidate:
+    def of(problem: TimetableProblem, network: Network) -> Candidate:
         """Lay out a network whose lines have their services.
 
         Only the cheap figures are measured.
@@ -152,10 +152,9 @@ class Candidate:
             if baseline := problem.evaluator.by_period[number].baseline:
                 people = baseline.catchments.people
                 frequent = service[number, BUSES_PER_HOUR] > FREQUENT_BUSES_PER_HOUR
+                near_stops = baseline.catchments.stops_near
                 kept = (
-                    _weight_near(
-                        baseline.catchments.stops_near, baseline.boardings, served[number]
-                    ),
+                    _weight_near(near_stops, baseline.boardings, served[number]),
                     _weight_near(problem.stops_near_homes, people, served[number]),
                     _weight_near(problem.stops_near_homes, people, frequent),
                 )
@@ -166,10 +165,7 @@ class Candidate:
             is_served = np.asarray(served[numbers.start : numbers.stop].any(axis=0))
             stranded += has_bus.sum() - _weight_near(problem.stops_in_reach, has_bus, is_served)
         return replace(
-            self,
-            stop_service=service,
-            coverage_percent=coverage,
-            stranded_stops=stranded,
+            self, stop_service=service, coverage_percent=coverage, stranded_stops=stranded
         )
 
     def stranded(self) -> Ints:
@@ -201,17 +197,14 @@ class Candidate:
         )
 
     def _last_buses_kept_percent(self) -> float:
-        if self.problem.day.is_window or not self.running_lines:
+        if self.problem.day.is_window:
             return 100.0
-        stops, times = zip(*(line.last_visits for line in self.running_lines), strict=True)
-        day = self.problem.day
-        all_times = np.concatenate(times)
-        latest = np.full((len(day.day_types), len(self.problem.area.stop_positions_m)), -inf)
-        np.maximum.at(latest, (day.day_of(all_times.astype(int)), np.concatenate(stops)), all_times)
-        return self.problem.evaluator.last_buses_kept_percent(latest)
+        evaluator = self.problem.evaluator
+        latest = evaluator.latest_buses(line.last_visits for line in self.running_lines)
+        return evaluator.last_buses_kept_percent(latest)
 
 
-def _blocks_needed(problem: PlanningProblem, trips: Trips, rests: Floats) -> int:
+def _blocks_needed(problem: TimetableProblem, trips: Trips, rests: Floats) -> int:
     """Count the blocks of a day, or of the trips that run in a window."""
     block_trips = block_trips_of(problem.day, trips, rests)
     if problem.day.is_window:

@@ -18,13 +18,13 @@ from ...riders.routing.sampled_scan import (
     TO_STOP,
     TRIP,
 )
-from .problem import PlanningProblem
+from .problem import TimetableProblem
 
 
 class StopTimesTable:
     """Several `StopTimes` end to end, from which trips are turned into connections."""
 
-    def __init__(self, problem: PlanningProblem, rows: Sequence[StopTimes]) -> None:
+    def __init__(self, problem: TimetableProblem, rows: Sequence[StopTimes]) -> None:
         no_stop = len(problem.area.stop_positions_m)
         self.routed_minutes = problem.routed_minutes
         self.first = np.cumsum([0, *(len(row.stops) for row in rows)])
@@ -86,7 +86,7 @@ def write_connections(
     return count
 
 
-def other_connections(problem: PlanningProblem, slot: int) -> Ints:
+def other_connections(problem: TimetableProblem, slot: int) -> Ints:
     """List the connections of the routes that have no line, since they never leave in a period."""
     area = problem.area
     used, rows = np.unique(area.stop_times_of_trip[area.other_trips], return_inverse=True)

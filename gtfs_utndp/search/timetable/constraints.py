@@ -8,7 +8,7 @@ on every plan.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 from typing import Literal
 
@@ -35,23 +35,6 @@ Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
 # An excess of less than this many tolerances is rounding.
 ROUNDING = 1e-6
-# What 1% more service is usually worth, in points.
-POINTS_PER_PERCENT_OF_HOURS = 0.4
-# A large move takes about this share of one line's hours.
-MOVE_PERCENT_OF_LINE = 40
-# Once a protection is broken it is hard to mend, so crossing it is dear from the start.
-PROTECTION_PRICE = 0.02
-PROTECTION_FIRMNESS = 25.0
-NO_WORSE_PRICE = 0.03
-NO_WORSE_FIRMNESS = 3.0
-ROUTED_TOLERANCE_PERCENT = 0.3
-# One period's figure rests on a part of the sample, and may be this much worse than today's.
-PERIOD_SLACK_PERCENT = 0.25
-# Each type of day has at least this share of a week's gain. A bound of no loss at all would let the
-# search move hours away from a day until it stood at the very edge.
-LEAST_SHARE_OF_GAIN = 1 / 3
-# A cut loses at most this share of what lengthening every headway alike would.
-MOST_SHARE_OF_PLAIN_LOSS = 0.75
 PLAIN_CUT = "a plain cut"
 
 
@@ -125,6 +108,7 @@ def _most_running_hours(today: Candidate) -> float:
 
 def _on_cost(today: Candidate) -> list[Constraint]:
     """List the budgets that apply: of hours, of money, and of a window's buses."""
+    params = today.problem.params
     budget = today.problem.limits.budget
     limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
@@ -139,14 +123,14 @@ def _on_cost(today: Candidate) -> list[Constraint]:
     ]
     limits = [row for row in limits if isfinite(row[2])]
     # The fewer the lines, the larger a part of the budget one move is.
-    percent = max(1.0, MOVE_PERCENT_OF_LINE / max(today.amounts[LINES], 1))
+    percent = max(1.0, params.move_percent_of_line / max(today.amounts[LINES], 1))
     return [
         Constraint(
             name,
             measure,
             bound,
             tolerance=bound * percent / 100,
-            usual_price=POINTS_PER_PERCENT_OF_HOURS * percent / len(limits),
+            usual_price=params.points_per_percent_of_hours * percent / len(limits),
             is_budget=True,
         )
         for name, measure, bound in limits
@@ -217,6 +201,7 @@ def _on_lines(today: Candidate) -> list[Constraint]:
 
 def _on_riders(today: Candidate) -> list[Constraint]:
     """List the protections for today's riders, and the limits on overload and unserved trips."""
+    params = today.problem.params
     limits = today.problem.limits
     trips_per_hour = float(np.mean(today.problem.trips_per_hour))
 
@@ -230,8 +215,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             bound,
             source,
             tolerance=0.5,
-            usual_price=PROTECTION_PRICE,
-            least_firmness=PROTECTION_FIRMNESS,
+            usual_price=params.protection_price,
+            least_firmness=params.protection_firmness,
             gives_way=name in limits.may_give_way,
         )
 
@@ -245,8 +230,8 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             np.array(bounds) * (1 + ROUNDING / 2),
             "model",
             tolerance=tolerance_per_trip * trips_per_hour,
-            usual_price=PROTECTION_PRICE,
-            least_firmness=PROTECTION_FIRMNESS,
+            usual_price=params.protection_price,
+            least_firmness=params.protection_firmness,
         )
 
     return [
@@ -277,24 +262,17 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
 
     These apply where today's network is itself allowed.
     """
+    params = today.problem.params
     hours = today.problem.day.counted_hours
     # A rarer type of day has a smaller part of the sample.
-    period_slack = PERIOD_SLACK_PERCENT / np.sqrt(today.problem.day.relative_weights)
+    period_slack = params.period_slack_percent / np.sqrt(today.problem.day.relative_weights)
 
     def no_worse(
         name: str, measure: Measure, source: Source, slack_percent: float | Floats = 0.0
     ) -> Constraint:
         level = np.maximum(measure(today), 1e-12)
-        return Constraint(
-            name,
-            lambda one: 100 * measure(one) / level,
-            100 + slack_percent,
-            source,
-            tolerance=ROUTED_TOLERANCE_PERCENT,
-            usual_price=NO_WORSE_PRICE,
-            least_firmness=NO_WORSE_FIRMNESS,
-            gives_way=True,
-        )
+        relative = _routed_default(today, name, lambda one: 100 * measure(one) / level)
+        return replace(relative, bound=100 + slack_percent, source=source)
 
     return [
         no_worse(
@@ -310,6 +288,7 @@ def _no_worse_than(today: Candidate) -> list[Constraint]:
 
 def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
     """Keep a deep cut from holding on to its protections at any price to the average rider."""
+    params = today.problem.params
     figures = [MINUTES, ACCESS] if WEIGHTS[today.problem.model.objective].access else [MINUTES]
     totals_today = np.maximum(today.routed.sum(axis=0)[figures], 1e-12)
     signs = np.where(np.array(figures) == MINUTES, 1, -1)
@@ -317,20 +296,21 @@ def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
     def losses_percent(routed: Floats) -> Floats:
         return np.asarray(100 * signs * (routed.sum(axis=0)[figures] / totals_today - 1))
 
-    most = MOST_SHARE_OF_PLAIN_LOSS * np.maximum(losses_percent(plain_cut), 0)
-    return _routed_default(PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
+    most = params.most_share_of_plain_loss * np.maximum(losses_percent(plain_cut), 0)
+    return _routed_default(today, PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
 
 
-def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
+def _routed_default(today: Candidate, name: str, shortfall_percent: Measure) -> Constraint:
     """Make a default that a routed figure should not fall short."""
+    params = today.problem.params
     return Constraint(
         name,
         shortfall_percent,
         0.0,
         "router",
-        tolerance=ROUTED_TOLERANCE_PERCENT,
-        usual_price=NO_WORSE_PRICE,
-        least_firmness=NO_WORSE_FIRMNESS,
+        tolerance=params.routed_tolerance_percent,
+        usual_price=params.no_worse_price,
+        least_firmness=params.no_worse_firmness,
         gives_way=True,
     )
 
@@ -344,11 +324,12 @@ def _no_group_worse(today: Candidate) -> list[Constraint]:
     def losses_percent(candidate: Candidate) -> Floats:
         return -group_gains_percent(candidate.routed.sum(axis=0), totals_today).ravel()
 
-    return [_routed_default("a group", losses_percent)]
+    return [_routed_default(today, "a group", losses_percent)]
 
 
 def _fair_to_each_day(today: Candidate) -> list[Constraint]:
     """In a week, keep one type of day from paying for the gains of another."""
+    params = today.problem.params
     firsts = [numbers.start for numbers in today.problem.day.periods_by_day]
     if len(firsts) == 1:
         return []
@@ -360,9 +341,9 @@ def _fair_to_each_day(today: Candidate) -> list[Constraint]:
         def shortfall_percent(candidate: Candidate) -> Floats:
             gains = sign * (np.add.reduceat(candidate.routed[:, figure], firsts) - level)
             whole_week = max(gains.sum() / level.sum(), 0.0)
-            return np.asarray(100 * (LEAST_SHARE_OF_GAIN * whole_week - gains / level))
+            return np.asarray(100 * (params.least_share_of_gain * whole_week - gains / level))
 
-        return _routed_default(name, shortfall_percent)
+        return _routed_default(today, name, shortfall_percent)
 
     table = [fair_share("a day's time", MINUTES, -1)]
     if WEIGHTS[today.problem.model.objective].access:

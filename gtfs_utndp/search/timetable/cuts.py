@@ -1,4 +1,4 @@
-"""What the planner does when today's network is over its budget.
+"""What the timetable search does when today's network is over its budget.
 
 A deep cut cannot keep every default. If the price of an hour simply rose until the budget was met,
 the search would cut whatever no default guards, however much that cost riders. So that price has a
@@ -15,23 +15,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...problem.network import Service
+from ...timetabling.all_alike import scaled_alike
+from ...timetabling.services import nearest_headway
 from .annealing import RoundSettings
 from .appraisal import Appraisal
-from .candidate import Candidate
+from .candidate import Candidate, Change
 from .constraints import ROUNDING
-from .lines import PlannedLine
-from .penalties import FAR_WIDTHS
-from .retiming import at_headway, nearest_headway
-
-# The ceiling on the budget's price. It is this many times the usual price or, if that is more, what
-# lengthening every headway alike loses for the same saving.
-MOST_PRICE_RATIO = 3.0
-LEAST_WEIGHT = 0.005
-# The shares of a search in which the weight can fall from 1 to its least, and rise back again.
-FALLING_SHARE = 0.3
-RISING_SHARE = 0.5
-THINNING_RATIOS = np.geomspace(1.1, 8, 20).tolist()
+from .retiming import at_headway
 
 
 class ProtectionWeight:
@@ -39,6 +29,7 @@ class ProtectionWeight:
 
     def __init__(self, appraisal: Appraisal, weight: float) -> None:
         """Start from a weight, which is 1 unless a search at another budget has lowered it."""
+        params = appraisal.penalties.params
         penalties = appraisal.penalties
         today = appraisal.today
         tolerances_to_save = np.maximum(penalties.excess(today)[penalties.is_budget], 0).sum()
@@ -49,41 +40,51 @@ class ProtectionWeight:
         if self.is_cut and appraisal.plain_cut is not None:
             points_lost = -appraisal.value(replace(today, routed=appraisal.plain_cut))
             prices = np.maximum(prices, points_lost / tolerances_to_save)
-        self.ceilings = MOST_PRICE_RATIO * prices
+        self.ceilings = params.most_price_ratio * prices
 
     def after_round(
         self, excess: Floats, prices: Floats, settings: RoundSettings, round_share: float
     ) -> Floats:
         """Move the weight after a round that took a share of the search, and cap the prices."""
+        params = self.penalties.params
         if not self.is_cut:
             return prices
         penalties = self.penalties
-        is_over = penalties.is_budget & (excess > FAR_WIDTHS * min(settings.band, 1))
+        is_over = penalties.is_budget & (excess > params.far_widths * min(settings.band, 1))
         is_stuck = (is_over & (prices >= self.ceilings)).any()
         shortfall = penalties.shortfall_apart_from_cost(excess)
         breaks_firm_rule = settings.firmness > 0 and shortfall.rules > 0
         if is_stuck or shortfall.plain_cut > 0 or breaks_firm_rule:
-            self.value *= LEAST_WEIGHT ** (round_share / FALLING_SHARE)
+            self.value *= params.least_weight ** (round_share / params.falling_share)
         elif not is_over.any():
-            self.value /= LEAST_WEIGHT ** (round_share / RISING_SHARE)
-        self.value = min(max(self.value, LEAST_WEIGHT), 1.0)
-        if self.value == LEAST_WEIGHT:
+            self.value /= params.least_weight ** (round_share / params.rising_share)
+        self.value = min(max(self.value, params.least_weight), 1.0)
+        if self.value == params.least_weight:
             # The defaults have nothing left to give, so only the price can meet the budget.
             return prices
         return np.where(is_over, np.minimum(prices, self.ceilings), prices)
 
 
 def thinned_networks(today: Candidate, rng: np.random.Generator) -> Iterator[Candidate]:
-    """Yield today's network with all its headways lengthened by more and more.
+    """Yield today's network with every headway lengthened alike, by more and more.
 
-    Unlike `all_alike`, these keep to the allowed headways. They leave every stop served, so they
-    are plans to fall back on where the user's own protections are tight.
+    Each headway is then rounded to an allowed headway, so that the network could be a plan. These
+    networks leave every stop served, so the search can fall back on them under tight protections.
     """
-    if today.problem.limits.change == "times":
-        return
-    lines = [line for line in today.running_lines if not line.route.line.fixed]
-    for ratio in THINNING_RATIOS:
-        yield today.changed({line.slot: _thinned(line, ratio, rng) for line in lines})
+    problem = today.problem
+    for ratio in problem.params.thinning_ratios if problem.limits.change != "times" else ():
+        change: Change = {}
+        thinned = scaled_alike(problem.periods, 1 / ratio).lines
+        for line, scaled in zip(today.running_lines, thinned, strict=True):
+            services = {}
+            for number, (own, wanted) in enumerate(
+                zip(line.services, scaled.services, strict=True)
+            ):
+                headway = wanted and nearest_headway(wanted.headway_minutes, problem.headways)
+                if own and wanted != own and headway and headway > own.headway_minutes:
+                    services[number] = at_headway(line, number, headway, rng)
+            change[line.slot] = line.with_services(services)
+        yield today.changed(change)
 
 
 def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate | None:
@@ -97,15 +98,3 @@ def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate |
         if (penalties.excess(candidate)[penalties.is_on_cost] <= ROUNDING).all():
             return candidate
     return None
-
-
-def _thinned(line: PlannedLine, ratio: float, rng: np.random.Generator) -> PlannedLine:
-    """Give each period the allowed headway nearest to so many times its own, if that is longer."""
-    services: dict[int, Service | None] = {}
-    for number, service in enumerate(line.services):
-        if service is None:
-            continue
-        headway_minutes = nearest_headway(line.route, ratio * service.headway_minutes)
-        if headway_minutes > service.headway_minutes:
-            services[number] = at_headway(line, number, headway_minutes, rng)
-    return line.with_services(services)

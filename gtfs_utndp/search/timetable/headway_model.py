@@ -14,7 +14,7 @@ from ...riders.assignment import interface
 from ...riders.assignment.door_to_door.labels import Today
 from ...riders.assignment.pattern_table import LOSING, UNSERVED, PatternTable, make_table
 from .candidate import Candidate
-from .problem import PlanningProblem
+from .problem import TimetableProblem
 
 PASSENGER_COST, OVERLOAD, LOSING_PERCENT, UNSERVED_TRIPS, RIDERS = range(5)
 # Tables are padded to multiples of these, so that most candidates can use the same working space.
@@ -25,7 +25,7 @@ CALL_STEP = 32
 class HeadwayModel:
     """Scores periods as the `Evaluator` does, reusing one thread's working space."""
 
-    def __init__(self, problem: PlanningProblem) -> None:
+    def __init__(self, problem: TimetableProblem) -> None:
         self.problem = problem
         self.workspaces: dict[tuple[int, bool], tuple[tuple[int, ...], interface.Workspace]] = {}
 
@@ -47,10 +47,8 @@ class HeadwayModel:
             today = evaluator.costs_today
             if today and not riders_respond:
                 today = Today(today.costs)
-            known = (
-                table.stops.shape,
-                interface.prepare(evaluator.instance, evaluator.model, table, today),
-            )
+            work = interface.prepare(evaluator.instance, evaluator.model, table, today)
+            known = table.stops.shape, work
             self.workspaces[number, riders_respond] = known
         table.stale.fill(True)
         return interface.assign(known[1], table, True, evaluator.model.bus_capacity)

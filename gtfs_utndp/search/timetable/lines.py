@@ -6,9 +6,9 @@ Neither changes once it is made, so candidates share those that a move leaves al
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ...problem.study_area import StopTimes
 from ...timetabling.trips import TripMaker, rest_seconds
 from .connections import StopTimesTable
 from .objective import Services, change_cost
-from .problem import PlanningProblem
+from .problem import TimetableProblem
 
 # The places in a line's `amounts`.
 VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, MONEY, WINDOW_BUSES = range(5)
@@ -29,16 +29,7 @@ CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(5, 9)
 SERVED, BUSES_PER_HOUR = range(2)
 
 
-class Span(NamedTuple):
-    """When one direction of a line must start, until when it must run, and in which periods."""
-
-    first: int
-    first_period: int
-    last: int
-    last_period: int
-
-
-def under_way_by_minute(problem: PlanningProblem, trips: Trips) -> Ints:
+def under_way_by_minute(problem: TimetableProblem, trips: Trips) -> Ints:
     """Count the trips that are under way at some time in each minute of the service day."""
     minutes = problem.clock_minutes
     starts = np.clip(trips.start // 60, 0, minutes - 1)
@@ -47,7 +38,7 @@ def under_way_by_minute(problem: PlanningProblem, trips: Trips) -> Ints:
 
 
 def amounts_of_trips(
-    problem: PlanningProblem, trips: Trips, rest_seconds: Floats, type_cost: float = 1.0
+    problem: TimetableProblem, trips: Trips, rest_seconds: Floats, type_cost: float = 1.0
 ) -> Floats:
     """Give the hours and the money that some bus trips take, in an array of amounts."""
     model = problem.model
@@ -66,7 +57,7 @@ def amounts_of_trips(
 class Route:
     """A line's streets and stops, in its slot. Unless it `is_drawn`, its stops are only a guess."""
 
-    def __init__(self, problem: PlanningProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
+    def __init__(self, problem: TimetableProblem, slot: int, line: Line, *, is_drawn: bool) -> None:
         guessed = None
         if not is_drawn:
             guessed = [problem.likely_stops.geometry(pattern) for pattern in line.patterns]
@@ -74,7 +65,9 @@ class Route:
         self.slot = slot
         self.line = line
         self.is_drawn = is_drawn
-        self.maker = TripMaker(problem.periods, line, guessed)
+        self.maker = TripMaker(
+            problem.periods, line, guessed, problem.limits.budget.earlier_seconds
+        )
         self.today = self.maker.today
         self.stop_times = [self._stop_times(geometry) for geometry in self.maker.geometry]
         self.nodes = frozenset(node for pattern in line.patterns for node in pattern.nodes)
@@ -104,45 +97,13 @@ class Route:
         return self.is_drawn and self.problem.breaks_shape_rules(self.line)
 
     @cached_property
-    def spans(self) -> dict[tuple[int, int], Span]:
-        """By type of day and direction: how early and how late today's line of this name runs."""
-        if self.today is None:
-            return {}
-        directions = sorted({pattern.direction for pattern in self.line.patterns})
-        own_direction = np.where(
-            np.isin(self.today.direction, directions), self.today.direction, directions[0]
-        )
-        day_numbers = self.problem.day.day_of(self.today.start)
-        spans = {}
-        for day_number, direction in set(
-            zip(day_numbers.tolist(), own_direction.tolist(), strict=True)
-        ):
-            trips = self.today[(day_numbers == day_number) & (own_direction == direction)]
-            first = trips.start.argmin()
-            last = trips.start.argmax()
-            latest = int(trips.start[last]) - self.problem.limits.budget.earlier_seconds
-            spans[day_number, direction] = Span(
-                int(trips.start[first]), trips.period[first], latest, trips.period[last]
-            )
-        return spans
-
-    def span_of(self, number: int, direction: int) -> Span | None:
-        """Give one direction's span today, on the type of day that a period belongs to."""
-        return self.spans.get((self.problem.day.day_of_period[number], direction))
-
-    @cached_property
     def node_time_shares(self) -> list[dict[int, float]]:
         """By pattern and node: the part of the run that is over when a bus passes."""
-        return [
-            dict(
-                zip(
-                    pattern.nodes,
-                    np.cumsum([0, *pattern.hop_minutes]) / pattern.run_minutes,
-                    strict=False,
-                )
-            )
-            for pattern in self.line.patterns
-        ]
+        shares = []
+        for pattern in self.line.patterns:
+            minutes = np.cumsum([0, *pattern.hop_minutes])
+            shares.append(dict(zip(pattern.nodes, minutes / pattern.run_minutes, strict=False)))
+        return shares
 
     def in_period(self, number: int, *, is_even: bool) -> Line:
         """Give a period's patterns and running times, for an even headway or today's trips."""
@@ -155,20 +116,15 @@ class Route:
         if (number, is_even) not in self._stop_service:
             shares: dict[int, float] = {}
             places = self.problem.periods.patterns_of(self.line, number)
-            for place, pattern in zip(
-                places, self.in_period(number, is_even=is_even).patterns, strict=True
-            ):
+            patterns = self.in_period(number, is_even=is_even).patterns
+            for place, pattern in zip(places, patterns, strict=True):
                 visits = self.stop_times[place]
                 for stop in visits.stops[visits.boards | visits.alights].tolist():
                     shares.setdefault(stop, 0.0)
-                for stop in (
-                    set(visits.stops[visits.boards].tolist()) if self.line.mode == "bus" else ()
-                ):
+                for stop in set(visits.stops[visits.boards & (self.line.mode == "bus")].tolist()):
                     shares[stop] += pattern.share
-            self._stop_service[number, is_even] = (
-                np.array(list(shares), int),
-                np.array(list(shares.values())),
-            )
+            stops = np.array(list(shares), int)
+            self._stop_service[number, is_even] = stops, np.array(list(shares.values()))
         return self._stop_service[number, is_even]
 
 
@@ -197,7 +153,7 @@ class PlannedLine:
         """List the periods in which it runs, on the type of day that one period belongs to."""
         return [other for other in self.route.problem.day.same_day(number) if self.services[other]]
 
-    def with_services(self, changed: dict[int, Service | None]) -> PlannedLine:
+    def with_services(self, changed: Mapping[int, Service | None]) -> PlannedLine:
         """Replace the services of some periods."""
         return replace(
             self,
@@ -245,28 +201,20 @@ class PlannedLine:
 
         The headway model sees no more.
         """
-        periods = self.route.problem.periods
+        rate = partial(self.route.problem.periods.buses_per_hour, self.route.line)
         return tuple(
-            (
-                periods.buses_per_hour(self.route.line, number, service),
-                bool(service and service.is_even),
-            )
+            (rate(number, service), bool(service and service.is_even))
             for number, service in enumerate(self.services)
         )
 
     @cached_property
     def period_lines(self) -> list[Line | None]:
         """By period: the line as the headway model takes it."""
-        return [
-            replace(
-                self.route.in_period(number, is_even=is_even),
-                buses_per_hour=rate,
-                bus_type=self.bus_type,
-            )
-            if rate
-            else None
-            for number, (rate, is_even) in enumerate(self.frequencies)
-        ]
+        lines: list[Line | None] = []
+        for number, (rate, is_even) in enumerate(self.frequencies):
+            line = self.route.in_period(number, is_even=is_even) if rate else None
+            lines.append(line and replace(line, buses_per_hour=rate, bus_type=self.bus_type))
+        return lines
 
     def add_stop_service(self, totals: Floats, sign: int) -> None:
         """Add it to an array by period, SERVED or BUSES_PER_HOUR, and stop.
@@ -281,25 +229,8 @@ class PlannedLine:
 
     @cached_property
     def last_visits(self) -> tuple[Ints, Floats]:
-        """Stops, and how late each can be boarded.
-
-        A stop is listed once for each pattern and type of day.
-        """
-        trips = self.trips
-        kinds = (
-            self.route.problem.day.day_of(trips.start) * len(self.route.stop_times) + trips.pattern
-        )
-        stops = []
-        times = []
-        for kind in np.unique(kinds).tolist():
-            rows = np.flatnonzero(kinds == kind)
-            last = rows[trips.start[rows].argmax()]
-            visits = self.route.stop_times[trips.pattern[last]]
-            stops.append(visits.stops[visits.boards])
-            times.append(
-                trips.start[last] + visits.time_shares[visits.boards] * trips.seconds[last]
-            )
-        return np.concatenate(stops), np.concatenate(times)
+        """The numbers of the stops at which the line can be boarded, and how late."""
+        return self.route.problem.evaluator.last_visits_of(self.route.maker, self.trips)
 
     @cached_property
     def amounts(self) -> Floats:
@@ -334,15 +265,13 @@ class PlannedLine:
         """Count the directions that start later than today, and those that end earlier."""
         faults = 0
         day_numbers = self.route.problem.day.day_of(self.trips.start)
-        for (day_number, direction), span in self.route.spans.items():
+        for (day_number, direction), span in self.route.maker.spans.items():
             is_that_day = day_numbers == day_number
             if not is_that_day.any():
                 continue
             starts = self.trips.start[is_that_day & (self.trips.direction == direction)]
-            if starts.min(initial=2**30) > span.first:
-                faults += 1
-            if starts.max(initial=-1) < span.last:
-                faults += 1
+            faults += int(starts.min(initial=2**30) > span.first)
+            faults += int(starts.max(initial=-1) < span.last)
         return faults
 
     def serves_any(self, stops: Ints) -> bool:

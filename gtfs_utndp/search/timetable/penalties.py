@@ -18,24 +18,6 @@ from ...arrays import Floats
 from .candidate import Candidate
 from .constraints import PLAIN_CUT, ROUNDING, constraints_for
 
-# A priced constraint aims this many widths inside its bound, so that it is kept more often than
-# not.
-MARGIN = 0.15
-BUDGET_MARGIN = 0.03
-# Within a round, a price rises by this share of itself as the excess grows by one width.
-STIFFNESS = 0.25
-# Between rounds it moves by at most this share. So many widths beyond the bound, it also grows by a
-# factor.
-PRICE_STEP = 0.15
-FAR_WIDTHS = 2.0
-PRICE_GROWTH = 1.25
-# In usual prices. A default's stops rising first, so that it is the one to give way.
-HIGHEST_PRICE = 1e4
-HIGHEST_DEFAULT_PRICE = 100.0
-# A routed figure is noisy, and a very firm bound on it would have the search chase the noise.
-FIRMEST_ROUTED = 15.0
-# Each tolerance by which a wall is broken costs this many points.
-WALL_POINTS = 20.0
 # In tolerances: what stands for the room under no bound at all.
 MOST_ROOM = 1e4
 WHOLE_DAY = -1
@@ -55,6 +37,7 @@ class Penalties:
     """The constraints, laid out with one entry for each figure of each."""
 
     def __init__(self, today: Candidate, plain_cut: Floats | None = None) -> None:
+        self.params = today.problem.params
         self.table = constraints_for(today, plain_cut)
         sizes = [np.size(one.measure(today)) for one in self.table]
         entries = [one for one, size in zip(self.table, sizes, strict=True) for _ in range(size)]
@@ -69,7 +52,7 @@ class Penalties:
         self.least_firmness = np.array([one.least_firmness for one in entries])
         self.is_budget = np.array([one.is_budget for one in entries])
         self.is_on_cost = self.is_budget | np.isin(self.names, ("blocks", "buses on the road"))
-        self.most_firmness = np.where(self.sources == "router", FIRMEST_ROUTED, np.inf)
+        self.most_firmness = np.where(self.sources == "router", self.params.firmest_routed, np.inf)
         self.tolerances = np.array([one.tolerance for one in entries])
         self.bounds = np.hstack(
             [np.broadcast_to(one.bound, size) for one, size in zip(self.table, sizes, strict=True)]
@@ -85,7 +68,7 @@ class Penalties:
         own = self.first_prices()
         for name in set(self.names[~self.is_budget]).intersection(other.names):
             own[self.names == name] = prices[other.names == name]
-        own = np.minimum(own, HIGHEST_DEFAULT_PRICE * self.usual_prices)
+        own = np.minimum(own, self.params.highest_default_price * self.usual_prices)
         return np.asarray(own)
 
     def excess(self, candidate: Candidate) -> Floats:
@@ -103,36 +86,43 @@ class Penalties:
     def _aimed(self, excess: Floats, band: float) -> tuple[Floats, Floats]:
         """Give the excess over the search's aim, in widths; and each width, in tolerances."""
         widths = np.where(self.is_budget, band, 1.0)
-        return excess / widths + np.where(self.is_budget, BUDGET_MARGIN, MARGIN), widths
+        margins = np.where(self.is_budget, self.params.budget_margin, self.params.margin)
+        return excess / widths + margins, widths
 
     def points_lost(self, excess: Floats, prices: Floats, firmness: float, band: float) -> Floats:
         """Give the points that a candidate loses for each entry.
 
-        Near its bound a constraint's price rises with the excess, and with room to spare it falls
-        to nothing. For the budget, near means within `band` tolerances. `firmness` adds so many
-        usual prices beyond the bound, and what the user asked for is firmer than a default.
+        With x as the excess over the search's aim, in widths, and k as the stiffness, the loss for
+        each width is price × x + k × x² / 2. It is level below x = -price / k, and straight above
+        x = 1. Each tolerance beyond the bound itself costs `firmness` usual prices more.
+
+        Args:
+            excess: By entry, from `excess`.
+            prices: By entry, in points for one tolerance.
+            firmness: 0 early in a stage. A user's rule gets it twice over, and a default once.
+            band: The budget's width, in tolerances. Every other width is one tolerance.
         """
         aimed, widths = self._aimed(excess, band)
-        stiffness = STIFFNESS * (self.usual_prices + prices) + 1e-12
+        stiffness = self.params.stiffness * (self.usual_prices + prices) + 1e-12
         near = np.clip(aimed, -prices / stiffness, 1.0)
         within_band = prices * near + stiffness * near**2 / 2
         beyond_band = (prices + stiffness) * np.maximum(aimed - 1, 0)
         priced = within_band + beyond_band
         beyond = np.clip(firmness, self.least_firmness, self.most_firmness) * self.usual_prices
-        beyond = np.where(self.is_wall, WALL_POINTS, beyond)
+        beyond = np.where(self.is_wall, self.params.wall_points, beyond)
         beyond = np.where(self.gives_way, beyond, beyond * (1 + firmness))
         return np.asarray(priced * widths + beyond * np.maximum(excess, 0))
 
     def next_prices(self, excess: Floats, prices: Floats, band: float) -> Floats:
         """Raise each broken constraint's price, and lower that of each with room to spare."""
+        params = self.params
         aimed = self._aimed(excess, band)[0]
-        steps = np.clip(aimed, -1, 1) * PRICE_STEP * (self.usual_prices + prices)
+        steps = np.clip(aimed, -1, 1) * params.price_step * (self.usual_prices + prices)
         # With no room at all, as when today has no overload, the margin cannot be reached.
         steps = np.where(np.abs(excess) <= ROUNDING, 0.0, steps)
-        highest = np.where(self.gives_way, HIGHEST_DEFAULT_PRICE, HIGHEST_PRICE) * self.usual_prices
-        return np.asarray(
-            np.clip((prices + steps) * np.where(aimed > FAR_WIDTHS, PRICE_GROWTH, 1), 0, highest)
-        )
+        growth = np.where(aimed > params.far_widths, params.price_growth, 1)
+        highest = np.where(self.gives_way, params.highest_default_price, params.highest_price)
+        return np.asarray(np.clip((prices + steps) * growth, 0, highest * self.usual_prices))
 
     def shortfall(self, excess: Floats) -> ConstraintViolations:
         """Add up the excess over each kind of bound."""

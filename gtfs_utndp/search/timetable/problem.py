@@ -1,4 +1,4 @@
-"""What stays the same through a run of the planner."""
+"""What stays the same through a run of the timetable search."""
 
 from __future__ import annotations
 
@@ -14,26 +14,33 @@ from ...arrays import Floats, Ints
 from ...evaluation.day import DayEvaluator
 from ...evaluation.line_shape import shape_faults
 from ...evaluation.measures import Evaluation
-from ...problem.day import OUTSIDE, SERVICE_DAY_SECONDS
+from ...problem.day import OUTSIDE, SERVICE_DAY_SECONDS, Trips
 from ...problem.limits import CLOCK_FACE_MINUTES, Limits
 from ...problem.network import Line, Network
 from ...riders.routing.sampled_scan import LONGEST_TRIP_MINUTES
 from .likely_stops import LikelyStops
+from .params import TimetableParams
 from .paths import QuickestPaths
 
-# Free headways are tried in steps of about this ratio.
-FREE_HEADWAY_STEP = 1.15
 MOST_NEW_LINES = 64
 
 
-class PlanningProblem:
-    """A day's instance, its limits, and what the planner looks up about its streets and stops.
+class TimetableProblem:
+    """A day's instance, its limits, and what the search looks up about its streets and stops.
 
     A candidate keeps each line in a *slot*. Today's lines come first, then any others of the
     starting network, and then empty slots for new lines.
+
+    Args:
+        evaluator: Has the day, the limits, and today's network as scored.
+        start: The network that the search will start from, if it is not today's.
+        params: The tuning.
     """
 
-    def __init__(self, evaluator: DayEvaluator, start: Network | None) -> None:
+    def __init__(
+        self, evaluator: DayEvaluator, start: Network | None, params: TimetableParams
+    ) -> None:
+        self.params = params
         assert evaluator.today is not None
         self.evaluator = evaluator
         self.today = evaluator.today
@@ -46,17 +53,13 @@ class PlanningProblem:
         self.paths = QuickestPaths(self.instance)
         self.likely_stops = LikelyStops(self.instance, self.area)
         self.headways = _headways_to_try(
-            self.limits, has_longest=evaluator.rules.max_headway_minutes is not None
+            self.limits, params, has_longest=evaluator.rules.max_headway_minutes is not None
         )
-        given = list(
-            dict.fromkeys(
-                line.name for line in (*self.instance.lines_today, *(start.lines if start else ()))
-            )
-        )
+        lines = (*self.instance.lines_today, *(start.lines if start else ()))
+        given = list(dict.fromkeys(line.name for line in lines))
         self.first_free_slot = len(given)
-        self.slot_names = given + list(
-            islice(unused_names(set(given)), min(self.limits.lines[1], MOST_NEW_LINES))
-        )
+        free_slots = min(self.limits.lines[1], MOST_NEW_LINES)
+        self.slot_names = [*given, *islice(unused_names(set(given)), free_slots)]
         self.services_today = {line.name: line.services for line in self.instance.lines_today}
         self.routed_minutes = (
             self.day.periods[0].window[0] // 60,
@@ -84,7 +87,7 @@ class PlanningProblem:
         assert self.instance.catchments is not None
         self.stops_near_homes = csr_array(self.instance.catchments.people_near.T)
 
-    def under(self, evaluator: DayEvaluator) -> PlanningProblem:
+    def under(self, evaluator: DayEvaluator) -> TimetableProblem:
         """Copy the problem, for an evaluator that differs only in its budget."""
         assert evaluator.today is not None
         other = copy(self)
@@ -95,9 +98,9 @@ class PlanningProblem:
 
     def breaks_shape_rules(self, line: Line) -> bool:
         """Say whether a line is a designed one that breaks a rule on the shape of lines."""
-        if line.from_feed or line.name in self.limits.locked:
-            return False
-        return any(shape_faults(self.instance, line, self.limits))
+        return self.limits.governs_shape_of(line) and any(
+            shape_faults(self.instance, line, self.limits)
+        )
 
     def _stops_today(self, numbers: range) -> Ints:
         """List the stops that have a bus in some periods."""
@@ -116,12 +119,9 @@ class PlanningProblem:
 
     def departures_in(self, edges_seconds: Floats) -> Ints:
         """Count today's bus departures between each two of some times."""
-        trips = [
-            self.day.trips_today[line.name]
-            for line in self.instance.lines_today
-            if line.mode == "bus"
-        ]
-        starts = np.concatenate([own.start[own.period != OUTSIDE] for own in trips])
+        names = [line.name for line in self.instance.lines_today if line.mode == "bus"]
+        trips = Trips.joined([self.day.trips_today[name] for name in names])
+        starts = trips.start[trips.period != OUTSIDE]
         return np.histogram(starts, edges_seconds)[0]
 
 
@@ -170,7 +170,9 @@ def unused_names(taken: set[str]) -> Iterator[str]:
     return (name for name in map("N{}".format, count(1)) if name not in taken)
 
 
-def _headways_to_try(limits: Limits, *, has_longest: bool) -> tuple[float, ...]:
+def _headways_to_try(
+    limits: Limits, params: TimetableParams, *, has_longest: bool
+) -> tuple[float, ...]:
     """List the headways that a changed service may get.
 
     By default none is over an hour, though today's may be.
@@ -180,6 +182,6 @@ def _headways_to_try(limits: Limits, *, has_longest: bool) -> tuple[float, ...]:
         longest = max(min(longest, CLOCK_FACE_MINUTES[-1]), shortest)
     if limits.listed_headways:
         return tuple(headway for headway in limits.listed_headways if headway <= longest)
-    steps = int(np.log(longest / shortest) / np.log(FREE_HEADWAY_STEP)) + 2
+    steps = int(np.log(longest / shortest) / np.log(params.free_headway_step)) + 2
     halves = np.round(2 * np.geomspace(shortest, longest, steps)) / 2
     return tuple(np.unique(np.clip(halves, shortest, longest)).tolist())

@@ -22,13 +22,13 @@ from ...riders.routing.useful_walks import ANY_LINE, AllWalks
 from .candidate import Candidate, Change
 from .connections import in_order_of_departure, other_connections
 from .lines import PlannedLine
-from .problem import PlanningProblem
+from .problem import TimetableProblem
 
 
 class CityWalks:
     """A city's walks, those that today's trips make useful, and the trips of no line."""
 
-    def __init__(self, problem: PlanningProblem) -> None:
+    def __init__(self, problem: TimetableProblem) -> None:
         area = problem.area
         self.all = AllWalks(
             area.access, area.transfers, len(area.points.people), len(area.stop_positions_m)
@@ -40,12 +40,8 @@ class CityWalks:
         patterns = {}
         for trip, row in enumerate(area.stop_times_of_trip.tolist()):
             visits = area.stop_times[row]
-            key = (
-                slot_of_trip[trip],
-                visits.stops.tobytes(),
-                visits.boards.tobytes(),
-                visits.alights.tobytes(),
-            )
+            stopping = (visits.stops.tobytes(), visits.boards.tobytes(), visits.alights.tobytes())
+            key = (slot_of_trip[trip], *stopping)
             patterns[key] = (visits, area.run_seconds[trip], int(slot_of_trip[trip]))
         for pattern in patterns.values():
             self.all.add_pattern(self.today, *pattern)
@@ -53,7 +49,13 @@ class CityWalks:
 
 
 class Router:
-    """One thread's view of the current candidate: its connections, and each batch's result."""
+    """One thread's view of the current candidate: its connections, and each batch's result.
+
+    Args:
+        walks: The city's walks, which the router copies.
+        batches: The sample of riders. It is routed in full at once.
+        candidate: The lines whose trips the riders use.
+    """
 
     def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
         self.walks = walks
@@ -100,26 +102,17 @@ class Router:
         if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
             self.labels = self._labels(2 * int(trip_counts.sum()), 2 * len(timetable) + 1)
         first_trip = (np.cumsum(trip_counts) - trip_counts).astype(np.uint32)
-        gain, routed = compare(
-            self.labels,
-            self.batches,
-            order,
-            timetable,
-            first_trip,
-            worth,
-            self.sums,
-            needed,
-            self.trial_sums,
-        )
+        trial = (order, timetable, first_trip, worth, self.sums, needed, self.trial_sums)
+        gain, routed = compare(self.labels, self.batches, *trial)
         self.batches_routed += routed
         return gain
 
     def totals(self) -> Floats:
-        """Add up the current candidate's sums by period."""
+        """Add up the current candidate's routed sums, in an array of shape (periods, sums)."""
         return self._by_period(np.arange(len(self.sums)), self.sums)
 
     def change_in_totals(self) -> Floats:
-        """Say what the change that was tried, and routed in full, adds to them."""
+        """Give what the last change adds to `totals`. It must have been routed in full."""
         return self._by_period(self.affected, self.trial_sums - self.sums)
 
     def _by_period(self, batches: Ints, sums: Floats) -> Floats:
@@ -130,9 +123,16 @@ class Router:
     def try_change(
         self, change: Change, worth: Floats, needed: float, rng: np.random.Generator
     ) -> float:
-        """Say what a change gains, or give minus infinity if that is likely to be less than needed.
+        """Route the batches that a change affects, in random order. `settle` must follow.
 
-        `settle` must follow.
+        Args:
+            change: By slot, the line that the slot is to hold.
+            worth: Shape (periods, sums): the points for one unit of each routed sum.
+            needed: The gain, in points, below which the change is of no interest.
+            rng: For the order of the batches.
+
+        Returns:
+            The gain in points, or minus infinity as soon as it is unlikely to reach `needed`.
         """
         new_lines = [line for line in change.values() if line]
         self.walk_counts = []

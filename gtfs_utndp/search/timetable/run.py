@@ -1,4 +1,4 @@
-"""A run of the planner, from the rules and a starting network to a checked result."""
+"""A run of the timetable search, from the rules and a starting network to a checked result."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from time import perf_counter
+from functools import partial
 
 from ...errors import InfeasibleError, InputError
 from ...evaluation.day import DayEvaluator, WindowAsDay
@@ -14,34 +14,23 @@ from ...evaluation.evaluator import Evaluator
 from ...evaluation.measures import Evaluation
 from ...problem.network import Line, Network
 from ...problem.rules import CHANGE_LEVELS, ChangeLevel
+from ...timetabling.services import even_service, nearest_headway
+from ...timetabling.trips import TripMaker
 from ..result import Result
 from ..shared.params import SearchParams
 from ..shared.scheduler import Scheduler
 from .candidate import Candidate
-from .lines import Route
-from .problem import PlanningProblem
-from .retiming import even_service, nearest_headway
+from .params import TimetableParams
+from .problem import TimetableProblem
 from .search import Search
 
 Proposer = Callable[[Scheduler, float], Network | None]
-"""Runs the headway search until a share of the budget is gone, and gives its best network."""
-# Where a later stage follows: the shares of the budget by which those of times, and of headways,
-# end.
-STAGE_ENDS = {"times": 0.05, "headways": 0.15}
-# The shares of the budget for the headway model's proposal. With many lines, routing each change is
-# too slow.
-MANY_LINES = 40
-LARGE_PROPOSAL_SHARE = 0.45
-SMALL_PROPOSAL_SHARE = 0.15
-# Of what is then left: for mending a proposal that breaks a rule.
-MENDING_SHARE = 0.6
-# So many of the best candidates are put before the plain checker, at most.
-MOST_CHECKED = 8
+"""Runs the network search until a share of the budget is gone, and gives its best network."""
 logger = logging.getLogger(__name__)
 
 
 def can_plan(evaluator: Evaluator, params: SearchParams) -> bool:
-    """Say whether a run is the planner's.
+    """Say whether a run is the timetable search's.
 
     It takes every whole day, and a window with one budget in a city with a timetable.
     """
@@ -56,19 +45,35 @@ def can_plan(evaluator: Evaluator, params: SearchParams) -> bool:
     return is_one_plan and has_riders and evaluator.instance.as_day is not None
 
 
-class Planner:
-    """Prepares a search, runs its stages, and has the plain checker pass what it found."""
+class TimetableRun:
+    """Prepares a search, runs its stages, and has the plain check pass what it found.
 
-    def __init__(self, evaluator: Evaluator, start: Network | None, seed: int) -> None:
+    Args:
+        evaluator: Has the instance, the rules and the model, for a whole day or for one window.
+        start: A network to go on from. By default the search starts from today's trips.
+        seed: With a count of moves and the same workers, a seed repeats a run.
+        params: The tuning. By default the usual values.
+
+    Raises:
+        InfeasibleError: The lines that no plan changes are over the budget by themselves.
+    """
+
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        start: Network | None,
+        seed: int,
+        params: TimetableParams | None = None,
+    ) -> None:
         self.evaluator = evaluator
         self.start = start and evaluator.evaluate(_lines_that_fit(evaluator, start)).network
         day = evaluator if isinstance(evaluator, DayEvaluator) else WindowAsDay(evaluator)
-        self.problem = PlanningProblem(day, self.start)
+        self.problem = TimetableProblem(day, self.start, params or TimetableParams())
         self.search = Search(self.problem, seed)
         self.best_by_level: dict[ChangeLevel, Candidate] = {}
         self._refuse_impossible()
 
-    def under(self, evaluator: DayEvaluator, start: Network, seed: int) -> Planner:
+    def under(self, evaluator: DayEvaluator, start: Network, seed: int) -> TimetableRun:
         """Prepare a search at another budget, that goes on from a network."""
         other = copy(self)
         other.evaluator = evaluator
@@ -99,20 +104,32 @@ class Planner:
                 )
 
     def run(self, scheduler: Scheduler, propose: Proposer | None) -> Result:
-        """Search with departure times alone, then with headways, then with all allowed."""
+        """Search with departure times alone, then with headways, then with all allowed moves.
+
+        Args:
+            scheduler: Has the workers, and the budget of time or of moves.
+            propose: In one window, gives a network to go on from after the first two stages.
+
+        Raises:
+            InfeasibleError: No candidate passed the plain check.
+        """
         search = self.search
+        params = self.problem.params
         search.started_at = scheduler.started_at
         highest = self.problem.limits.change
         if self.start:
             search.go_on_from(self._with_services(self.start))
         elif not search.found[0].shortfall.rules:
-            for level in CHANGE_LEVELS[: CHANGE_LEVELS.index(highest)]:
-                search.run_stage(scheduler, level, STAGE_ENDS[level])
+            for level, until in zip(CHANGE_LEVELS, params.stage_ends, strict=False):
+                if level == highest:
+                    break
+                search.run_stage(scheduler, level, until)
                 self.best_by_level[level] = search.found[-1].candidate
-        is_large = len(self.problem.instance.changeable_today) >= MANY_LINES
-        until = scheduler.spent + (LARGE_PROPOSAL_SHARE if is_large else SMALL_PROPOSAL_SHARE)
+        is_large = len(self.problem.instance.changeable_today) >= params.many_lines
+        share = params.large_proposal_share if is_large else params.small_proposal_share
+        until = scheduler.spent + share
         if propose and not scheduler.interrupted and (proposal := propose(scheduler, until)):
-            until = scheduler.spent + MENDING_SHARE * (1 - scheduler.spent)
+            until = scheduler.spent + params.proposal_mending_share * (1 - scheduler.spent)
             search.try_proposal(scheduler, self._with_services(proposal), highest, until)
         search.run_stage(scheduler, highest, 1.0)
         search.mend(scheduler, highest)
@@ -129,14 +146,12 @@ class Planner:
                 if (name := next(spare_names, None)) is None:
                     continue
                 line = replace(line, name=name)
-            if line.timetabled:
+            if line.is_unchanged:
                 line = replace(line, services=problem.services_today[line.name])
             elif not line.services:
-                route = Route(problem, 0, line, is_drawn=True)
-                headway = nearest_headway(route, line.headway_minutes)
-                service = even_service(
-                    route, 0, line.headway_minutes if line.fixed else headway, {}
-                )
+                allowed = [line.headway_minutes] if line.fixed else problem.headways
+                headway = nearest_headway(line.headway_minutes, allowed)
+                service = even_service(TripMaker(problem.periods, line), 0, headway, {})
                 line = replace(line, services=(service,))
             lines.append(line)
         return replace(network, lines=tuple(lines))
@@ -155,7 +170,7 @@ class Planner:
         """
         found = self.search.found
         checked = []
-        for one in [*reversed(found[1:][-MOST_CHECKED:]), found[0]]:
+        for one in [*reversed(found[1:][-self.problem.params.most_checked :]), found[0]]:
             scored = self._checked(one.candidate)
             if scored.feasible and (one.shortfall.defaults or not scored.conceded):
                 return one.candidate, scored
@@ -198,23 +213,14 @@ class Planner:
             alone = best
         elif "headways" in self.best_by_level:
             alone = self._checked(self.best_by_level["headways"])
-        return Result(
-            best=best,
-            front=(best,),
-            today=evaluator.today,
+        gains_percent = self.search.appraisal.gains_percent
+        return replace(
+            Result.given(best, evaluator),
             frequencies_alone=alone if alone and alone.feasible else None,
             gains_by_change={
-                level: self.search.appraisal.gains_percent(one)
-                for level, one in self.best_by_level.items()
+                level: gains_percent(one) for level, one in self.best_by_level.items()
             },
-            rules=evaluator.rules,
-            seconds=perf_counter() - scheduler.started_at,
-            candidates=scheduler.candidates,
-            interrupted=scheduler.interrupted,
-            convergence=(),
-            limits=evaluator.limits,
-            by_minutes=False,
-            params=scheduler.params,
+            **scheduler.record(),
         )
 
 
@@ -230,13 +236,8 @@ def _lines_that_fit(evaluator: Evaluator, network: Network) -> Network:
         try:
             line = instance.bind(replace(network, lines=(line,))).lines[0]
             if line.on_todays_streets and line.streets != streets_today.get(line.name):
-                line = instance.line(
-                    line.name,
-                    line.route,
-                    line.buses_per_hour,
-                    back=line.way_back,
-                    based_on=line.name,
-                )
+                design = partial(instance.line, back=line.way_back, based_on=line.name)
+                line = design(line.name, line.route, line.buses_per_hour)
         except InputError as error:
             logger.info("Only a part of the start fits: %s", error)
         else:

@@ -26,18 +26,9 @@ from ...riders.routing.sampled_scan import (
     Batches,
 )
 from .objective import WEIGHTS
-from .problem import PlanningProblem
+from .params import TimetableParams
+from .problem import TimetableProblem
 
-MOST_DESTINATIONS = 256
-# A bus runs late by a gamma-distributed time of this mean and shape.
-MEAN_LATENESS_MINUTES = 2.0
-LATENESS_SHAPE = 2.0
-# Some riders are taken to travel between today's stops, in proportion to their counts or else to
-# their service. They are as large a share as the matrix disagrees with today's service, up to this.
-MOST_SERVICE_SHARE = 0.5
-# Such trips fall by a factor e over this distance, and none is shorter than a walk.
-SERVICE_TRIP_METRES = 5000.0
-WALKED_METRES = 1000.0
 BALANCING_ROUNDS = 10
 
 
@@ -55,7 +46,7 @@ def _shares(values: Floats) -> Floats:
     return np.asarray(values / (values.sum() or 1.0))
 
 
-def _slices(problem: PlanningProblem) -> list[TimeSlice]:
+def _slices(problem: TimetableProblem) -> list[TimeSlice]:
     """Within a period, trips follow today's departures.
 
     For access, an hour counts by how many people are about.
@@ -81,20 +72,25 @@ def _slices(problem: PlanningProblem) -> list[TimeSlice]:
     return [TimeSlice(*row) for row in rows]
 
 
-def _deterrence(positions_m: Floats, origins: Ints, destinations: Ints) -> Floats:
+def _deterrence(
+    positions_m: Floats, origins: Ints, destinations: Ints, params: TimetableParams
+) -> Floats:
+    """Give the relative odds of a trip between some points, which fall with its length."""
     east, north = positions_m.astype(np.float32).T
     metres = np.hypot(east[origins] - east[destinations], north[origins] - north[destinations])
-    return np.asarray(np.exp(-metres / SERVICE_TRIP_METRES) * (metres > WALKED_METRES))
+    return np.asarray(
+        np.exp(-metres / params.service_trip_metres) * (metres > params.walked_metres)
+    )
 
 
-def _service_factors(points: SamplePoints) -> Floats:
+def _service_factors(points: SamplePoints, params: TimetableParams) -> Floats:
     """Balance a gravity model whose trip ends lie round today's stops.
 
     A pair's trips are its factors' product.
     """
     ends = points.service_share
     everyone = np.arange(len(ends))
-    deterrence = _deterrence(points.positions_m, everyone[:, None], everyone)
+    deterrence = _deterrence(points.positions_m, everyone[:, None], everyone, params)
     factors = np.sqrt(ends)
     for _ in range(BALANCING_ROUNDS):
         factors = np.sqrt(factors * ends / np.maximum((deterrence * factors).sum(axis=1), 1e-12))
@@ -104,7 +100,8 @@ def _service_factors(points: SamplePoints) -> Floats:
 class Sampler:
     """Draws samples of a city's riders and residents."""
 
-    def __init__(self, problem: PlanningProblem) -> None:
+    def __init__(self, problem: TimetableProblem) -> None:
+        params = self.params = problem.params
         points = self.points = problem.area.points
         self.slices = _slices(problem)
         # A rare type of day gets more of the batches than its share, since it has bounds of its
@@ -115,8 +112,8 @@ class Sampler:
         """By slice."""
         quantiles = gamma.ppf(
             (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES,
-            LATENESS_SHAPE,
-            scale=MEAN_LATENESS_MINUTES / LATENESS_SHAPE,
+            params.lateness_shape,
+            scale=params.mean_lateness_minutes / params.lateness_shape,
         )
         self.lateness = np.tile(np.rint(quantiles).astype(np.uint8), (LATENESS_ROWS, 1))
         self.people = _shares(points.people)
@@ -124,10 +121,10 @@ class Sampler:
         self.on_foot = np.minimum(np.rint(points.walk_seconds / 60), LONGEST_TRIP_MINUTES).astype(
             np.uint8
         )
-        self.service_factors = _service_factors(points).astype(np.float32)
+        self.service_factors = _service_factors(points, params).astype(np.float32)
         self.service_share = 0.0
         if self.service_factors.any():
-            self.service_share = min(matrix_disagreement(problem.today), MOST_SERVICE_SHARE)
+            self.service_share = min(matrix_disagreement(problem.today), params.most_service_share)
         zone_shares = np.bincount(points.zone, points.zone_share, points.trips.shape[1])
         totals = (points.trips * np.outer(zone_shares, zone_shares)).sum(axis=(1, 2), keepdims=True)
         self.trips = (points.trips / np.maximum(totals, 1e-12)).astype(np.float32)
@@ -162,11 +159,19 @@ class Sampler:
             * (origins != destinations)
         )
         served = self.service_factors[origins] * self.service_factors[destinations]
-        served = served * _deterrence(points.positions_m, origins, destinations)
+        served = served * _deterrence(points.positions_m, origins, destinations, self.params)
         return np.asarray((1 - self.service_share) * trips + self.service_share * served)
 
     def draw(self, rng: np.random.Generator, batch_count: int) -> Batches:
-        """Draw a sample of about so many batches."""
+        """Draw a sample of riders and residents.
+
+        Args:
+            rng: The source of chance.
+            batch_count: About how many batches to draw. Each slice of the day gets at least one.
+
+        Returns:
+            The batches. Each has 128 riders, who leave its origins in the same hour.
+        """
         parts = []
         for period in range(len(self.trips)):
             slices = [own for own in self.slices if own.period == period]
@@ -192,7 +197,7 @@ class Sampler:
         self, rng: np.random.Generator, own: TimeSlice, origins: Ints
     ) -> dict[str, Ints | Floats]:
         count = len(origins)
-        destination_count = min(MOST_DESTINATIONS, len(self.people) // 2)
+        destination_count = min(self.params.most_destinations, len(self.people) // 2)
         origin_odds = self.origin_odds[own.period]
         destination_odds = self.destination_odds[own.period]
         destinations = _at_even_steps(destination_odds, destination_count, rng.random(count))

@@ -1,4 +1,4 @@
-"""The planner's search, round by round.
+"""The timetable search, round by round.
 
 In each round the lines are dealt out among the workers, and each anneals its own on a fresh sample.
 Their changes are then put together, new routes are drawn on the streets, and the result is measured
@@ -14,6 +14,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import zip_longest
 from math import inf
 from time import perf_counter
@@ -38,41 +39,10 @@ from .lines import VEHICLE_HOURS, PlannedLine, Route
 from .moves import MOVES
 from .moves.neighbourhood import makes_twins
 from .penalties import ConstraintViolations
-from .problem import PlanningProblem
+from .problem import TimetableProblem
 from .router import CityWalks, Router
 from .sampling import Sampler
 
-# The last part of each stage has firm bounds, which go from the first of these firmnesses to the
-# second. A short stage needs more of its rounds to come back within them.
-FIRM_SHARE = 0.25
-SHORT_STAGE_FIRM_SHARE = 0.7
-FIRMNESS = (0.5, 100.0)
-# How many tolerances the search strays from the budget, at a stage's start and at its end.
-BANDS = (3.0, 0.3)
-# In units of the cost of change, at a stage's start and at its end.
-TEMPERATURES = (0.15, 0.01)
-# The workers' batches for each hour of the day, at the search's start and at its end; and those
-# kept for measuring.
-BATCHES_PER_HOUR = (5, 20)
-MEASURING_BATCHES_PER_HOUR = 20
-FEWEST_HOURS = 6
-# A search has about this many rounds. In a large city each lasts at least so many times as long as
-# measuring does.
-ROUNDS = 120
-MEASURINGS_PER_ROUND = 10
-FEWEST_STAGE_ROUNDS = 10
-# Where the budget is a count of moves, a round has at least so many, unless that would leave too
-# few rounds.
-TRIES_PER_ROUND = 60
-FEWEST_ROUNDS = 24
-# If no plan has kept the rules by the end, so many more rounds try to mend it.
-MENDING_ROUNDS = 30
-# What is left of a move's record after a round, and the share of the tries that goes by that
-# record.
-MEMORY = 0.9
-ADAPTIVE_SHARE = 0.6
-# In batches routed.
-USUAL_WORK_PER_TRY = 30
 logger = logging.getLogger(__name__)
 
 
@@ -91,22 +61,26 @@ class Found(NamedTuple):
 
 
 class Search:
-    """One run of the planner."""
+    """One run of the timetable search."""
 
-    def __init__(self, problem: PlanningProblem, seed: int, earlier: Search | None = None) -> None:
-        """Prepare a search.
+    def __init__(self, problem: TimetableProblem, seed: int, earlier: Search | None = None) -> None:
+        """Prepare a search, and measure today's network.
 
-        Given an `earlier` one at another budget, it measures on the same sample, so that the two
-        can be compared, and it starts with what that one has learnt of its moves and prices.
+        Args:
+            problem: The city, the limits and the parameters.
+            seed: For the samples, and for dealing out the lines.
+            earlier: A search at another budget. This search then measures on the same sample, so
+                that the two can be compared, and starts with that search's prices and move records.
         """
+        self.params = problem.params
         self.problem = problem
         self.rng = np.random.default_rng(seed % 2**63)
         day = problem.day
-        self.hours = max(float(day.hours @ np.sqrt(day.relative_weights)), FEWEST_HOURS)
+        self.hours = max(float(day.hours @ np.sqrt(day.relative_weights)), self.params.fewest_hours)
         self.model = HeadwayModel(problem)
         self.walks: CityWalks = earlier.walks if earlier else CityWalks(problem)
         sampler: Sampler = earlier.appraisal.sampler if earlier else Sampler(problem)
-        batch_count = round(MEASURING_BATCHES_PER_HOUR * self.hours)
+        batch_count = round(self.params.measuring_batches_per_hour * self.hours)
         self.sample: Batches = earlier.sample if earlier else sampler.draw(self.rng, batch_count)
         self.today = self._laid_out(problem.today.network)
         self.appraisal: Appraisal = Appraisal(self.today, sampler, self.walks, self._plain_cut())
@@ -224,7 +198,7 @@ class Search:
     def _with_stops_in_reach(self, network: Network) -> Network:
         """Restore the lines of any stops that a proposal leaves too far from a bus.
 
-        The headway search does not steer by that limit.
+        The network search does not steer by that limit.
         """
         limits = self.problem.limits
         if "max-stop-distance" not in limits.protections:
@@ -232,75 +206,75 @@ class Search:
         candidate = Candidate.of(self.problem, network)
         for today in self.today.running_lines:
             is_locked = today.route.line.name in limits.locked
-            if (
-                candidate.stranded_stops
-                and not is_locked
-                and today.serves_any(candidate.stranded())
-            ):
+            is_missed = candidate.stranded_stops and today.serves_any(candidate.stranded())
+            if is_missed and not is_locked:
                 candidate = candidate.changed({today.slot: today})
         return candidate.network()
 
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
         """Go on a little beyond the budget, if no candidate has kept the user's rules."""
-        for _ in range(MENDING_ROUNDS):
+        for _ in range(self.params.mending_rounds):
             if scheduler.interrupted or not self.found[-1].shortfall.rules:
                 return
-            self._run_round(scheduler, level, 1.0, scheduler.spent + 1 / ROUNDS)
+            self._run_round(scheduler, level, 1.0, scheduler.spent + 1 / self.params.rounds)
 
     def run_stage(self, scheduler: Scheduler, level: ChangeLevel, until: float) -> None:
-        """Search with the moves of one level of change, until a share of the budget is gone."""
+        """Run rounds that allow one level of change, and end with firm bounds.
+
+        Args:
+            scheduler: Has the workers, and the budget of time or of moves.
+            level: The largest kind of move allowed.
+            until: The share of the scheduler's budget at which the stage ends.
+        """
+        params = self.params
+        stop = scheduler.stop
         start = scheduler.spent
         while (left := until - scheduler.spent) > 1e-9 and not scheduler.interrupted:
-            share = 1 / ROUNDS
-            if isinstance(scheduler.stop, MaxRuntime):
-                measuring_share = self.measuring_seconds / scheduler.stop.seconds
+            if isinstance(stop, MaxRuntime):
+                measuring_share = self.measuring_seconds / stop.seconds
                 if left < 2 * measuring_share:
                     return
                 left -= measuring_share
-                share = max(
-                    share,
-                    min(
-                        MEASURINGS_PER_ROUND * measuring_share,
-                        (until - start) / FEWEST_STAGE_ROUNDS,
-                    ),
-                )
+                longest_share = (until - start) / params.fewest_stage_rounds
+                least_share = min(params.measurings_per_round * measuring_share, longest_share)
             else:
-                share = max(
-                    share, min(TRIES_PER_ROUND / scheduler.stop.iterations, 1 / FEWEST_ROUNDS)
+                least_share = min(
+                    params.tries_per_round / stop.iterations, 1 / params.fewest_rounds
                 )
-            end = scheduler.spent + min(share, left)
+            end = scheduler.spent + min(max(1 / params.rounds, least_share), left)
             self._run_round(scheduler, level, (end - start) / (until - start), end)
 
     def _move_odds(self, level: ChangeLevel) -> Floats:
-        """Give each allowed move's odds, from its usual odds and from what it has gained."""
+        """Give each allowed move's odds, from its usual odds and from its gain for its work."""
         allowed = CHANGE_LEVELS[: CHANGE_LEVELS.index(level) + 1]
         usual = np.array([move.odds if move.level in allowed else 0.0 for move in MOVES])
-        gains = self.move_figures[:, GAIN]
-        work = self.move_figures[:, WORK]
+        tries, gains, work = self.move_figures[:, [TRIES, GAIN, WORK]].T
+        # Each record starts with some work at the mean rate, so that one lucky try counts little.
         mean_rate = (gains.sum() + 1e-9) / (work.sum() + 1)
         prior_work = work.mean() / 4 + 1
         earned = usual * (gains + mean_rate * prior_work) / (work + prior_work)
-        shares = (1 - ADAPTIVE_SHARE) * usual / usual.sum() + ADAPTIVE_SHARE * earned / earned.sum()
-        # A move that seldom has anything to propose is cheap, and gets more tries for its share of
-        # the work.
-        work_per_try = (work + prior_work) / (
-            self.move_figures[:, TRIES] + prior_work / USUAL_WORK_PER_TRY
-        )
+        adaptive = self.params.adaptive_share
+        shares = (1 - adaptive) * usual / usual.sum() + adaptive * earned / earned.sum()
+        # A move that seldom has anything to propose is cheap, and so gets more tries.
+        work_per_try = (work + prior_work) / (tries + prior_work / self.params.usual_work_per_try)
         return np.asarray(shares / work_per_try)
 
     def _round_settings(
         self, level: ChangeLevel, stage_done: float, search_done: float
     ) -> RoundSettings:
-        firm_share = FIRM_SHARE if level == self.problem.limits.change else SHORT_STAGE_FIRM_SHARE
+        """Choose a round's settings, from the shares of the stage and the search that are done."""
+        params = self.params
+        is_last_stage = level == self.problem.limits.change
+        firm_share = params.firm_share if is_last_stage else params.short_stage_firm_share
         firm_done = (stage_done - 1 + firm_share) / firm_share
         return RoundSettings(
             prices=self.prices,
-            firmness=_between(FIRMNESS, firm_done) if firm_done > 0 else 0.0,
-            band=_between(BANDS, stage_done**2),
+            firmness=_between(params.firmness, firm_done) if firm_done > 0 else 0.0,
+            band=_between(params.bands, stage_done**2),
             default_weight=self.protection_weight.value,
-            temperature=self.appraisal.change_unit * _between(TEMPERATURES, stage_done),
+            temperature=self.appraisal.change_unit * _between(params.temperatures, stage_done),
             move_odds=self._move_odds(level),
-            batch_count=round(self.hours * _between(BATCHES_PER_HOUR, search_done)),
+            batch_count=round(self.hours * _between(params.batches_per_hour, search_done)),
         )
 
     def _deal_slots(self, workers: int) -> list[frozenset[int]]:
@@ -317,26 +291,13 @@ class Search:
         settings = self._round_settings(level, stage_done, min(until, 1.0))
         round_share = until - scheduler.spent
         stop = scheduler.allot(until)
-        tasks = [
-            AnnealingTask(
-                self.appraisal,
-                self.current,
-                slots,
-                worker == 0,
-                settings,
-                stop,
-                scheduler.seed(),
-                scheduler.halt,
-            )
-            for worker, slots in enumerate(self._deal_slots(scheduler.workers))
-        ]
-        results = scheduler.run(tasks)
+        task = partial(AnnealingTask, self.appraisal, self.current, settings, stop, scheduler.halt)
+        dealt = enumerate(self._deal_slots(scheduler.workers))
+        results = scheduler.run([task(slots, at == 0, scheduler.seed()) for at, slots in dealt])
         measuring_from = perf_counter()
-        figures = sum(
-            (result.move_figures for result in results), np.zeros(self.move_figures.shape)
-        )
+        figures = sum((one.move_figures for one in results), np.zeros(self.move_figures.shape))
         scheduler.candidates += int(figures[:, TRIES].sum())
-        self.move_figures = MEMORY * self.move_figures + figures
+        self.move_figures = self.params.memory * self.move_figures + figures
         in_turn = zip_longest(*(result.changes for result in results))
         changes = [change for turn in in_turn for change in turn if change]
         if changes:
@@ -350,16 +311,12 @@ class Search:
             self.measuring_seconds = min(
                 perf_counter() - measuring_from, 1.5 * self.measuring_seconds or inf
             )
+        broken = ", ".join(dict.fromkeys(self.appraisal.penalties.names[excess > ROUNDING]))
         logger.info(
-            "%5.1f s, %s: %d changes give %.2f points; time saved %.2f%%, access %+.2f%%; "
-            "beyond: %s",
-            found.seconds,
-            level,
-            len(changes),
-            found.value,
+            "%5.1f s, %s: %d changes give %.2f points; time %+.2f%%, access %+.2f%%; beyond: %s",
+            *(found.seconds, level, len(changes), found.value),
             *self.appraisal.gains_percent(self.current),
-            ", ".join(dict.fromkeys(self.appraisal.penalties.names[excess > ROUNDING]))
-            or "nothing",
+            broken or "nothing",
         )
 
     def _put_together(self, changes: list[dict[int, Line | None]], *, is_firm: bool) -> None:
@@ -402,14 +359,12 @@ class Search:
                 route = old.route
             else:
                 route = Route(self.problem, slot, line, is_drawn=True)
-                if not line.from_feed and any(
-                    geometry.has_gap for geometry in route.maker.geometry
-                ):
+                if line.is_designed and any(geometry.has_gap for geometry in route.maker.geometry):
                     return None
             change[slot] = PlannedLine(route, line.services, line.bus_type)
         return change
 
 
 def _between(ends: tuple[float, float], share: float) -> float:
-    """Go from one figure to another by equal ratios."""
+    """Interpolate by equal ratios: first × (last / first) ** share."""
     return float(ends[0] * (ends[1] / ends[0]) ** min(share, 1.0))

@@ -26,12 +26,6 @@ from .router import Router
 from .search import Search
 
 MOST_STEPS = 200
-# Each new headway is tried with so many sets of departure times, and has the best.
-PHASES_TRIED = 2
-# A headway within this ratio of the present one is no step.
-LEAST_HEADWAY_RATIO = 1.1
-# Nor is a change in hours of less than so many of the line's trips.
-LEAST_TRIPS = 0.5
 WHOLE_LINE = -1
 
 
@@ -91,18 +85,17 @@ class StepList:
         service = line.services[period]
         assert service is not None
         allowed = self.problem.headways
+        params = self.problem.params
+        least_ratio = params.least_headway_ratio
         if self.is_cut:
-            beyond = [one for one in allowed if one > LEAST_HEADWAY_RATIO * service.headway_minutes]
+            beyond = [one for one in allowed if one > least_ratio * service.headway_minutes]
         else:
-            beyond = [
-                one for one in allowed[::-1] if LEAST_HEADWAY_RATIO * one < service.headway_minutes
-            ]
+            beyond = [one for one in allowed[::-1] if least_ratio * one < service.headway_minutes]
         # In a short period the next headway may need just as many trips, and then the one after is
         # tried.
         for headway_minutes in beyond:
-            services = [
-                at_headway(line, period, headway_minutes, self.rng) for _ in range(PHASES_TRIED)
-            ]
+            tries = range(params.phases_tried)
+            services = [at_headway(line, period, headway_minutes, self.rng) for _ in tries]
             lines = [line.with_services({period: one}) for one in services]
             if steps := [new for new in lines if self._is_a_step(line, new, period)]:
                 return [{line.slot: new} for new in steps]
@@ -112,7 +105,10 @@ class StepList:
         """Say whether a change saves enough hours to be worth a vote, or adds enough."""
         added_hours = new.amounts[VEHICLE_HOURS] - old.amounts[VEHICLE_HOURS]
         trip_hours = old.trips.seconds.mean() / 3600 * self.problem.day.times_counted[period]
-        return bool((-added_hours if self.is_cut else added_hours) >= LEAST_TRIPS * trip_hours)
+        return bool(
+            (-added_hours if self.is_cut else added_hours)
+            >= self.problem.params.least_trips * trip_hours
+        )
 
     def _excess(self, candidate: Candidate) -> Floats:
         """Give the excess over those rules, apart from the budget, that need no routing to know."""
@@ -128,10 +124,8 @@ class StepList:
         for change in self._changes(line, period) if line else ():
             changed = self.current.changed(change)
             hours = changed.amounts[VEHICLE_HOURS] - self.current.amounts[VEHICLE_HOURS]
-            breaks_rule = (self._excess(changed) > self._excess(self.current) + ROUNDING)[
-                is_users
-            ].any()
-            if not breaks_rule:
+            is_worse = self._excess(changed) > self._excess(self.current) + ROUNDING
+            if not is_worse[is_users].any():
                 gain = self.router.try_change(change, self.worth, -inf, self.rng)
                 self.router.settle(None)
                 found.append(Option(-gain / abs(hours), slot, period, len(self.steps), change))
@@ -155,28 +149,22 @@ class StepList:
         name = old.route.line.name
         # The router's minutes are those of the mean trip.
         trips = float(self.problem.evaluator.trips_by_period.sum())
-        self.steps.append(
-            Step(
-                line=name,
-                period=None if new is None else option.period,
-                headway_before_minutes=min(
-                    one.headway_minutes for at in periods if (one := old.services[at])
-                ),
-                headway_after_minutes=after.headway_minutes if after else None,
-                vehicle_hours=float(
-                    self.current.amounts[VEHICLE_HOURS] - before.amounts[VEHICLE_HOURS]
-                ),
-                boardings=sum(self._boardings(name, number) for number in periods),
-                rider_hours=float(added[:, MINUTES].sum()) * trips / 60,
-                access_percent=float(
-                    100 * added[:, ACCESS].sum() / self.appraisal.totals_today[ACCESS]
-                ),
-                buses_on_road=int(self.current.under_way.max()),
-                gives_way=tuple(
-                    dict.fromkeys(penalties.names[is_broken & penalties.gives_way].tolist())
-                ),
-            )
+        headways_before = [one.headway_minutes for at in periods if (one := old.services[at])]
+        access_share = added[:, ACCESS].sum() / self.appraisal.totals_today[ACCESS]
+        given_way = penalties.names[is_broken & penalties.gives_way].tolist()
+        step = Step(
+            line=name,
+            period=None if new is None else option.period,
+            headway_before_minutes=min(headways_before),
+            headway_after_minutes=after.headway_minutes if after else None,
+            vehicle_hours=float((self.current.amounts - before.amounts)[VEHICLE_HOURS]),
+            boardings=sum(self._boardings(name, number) for number in periods),
+            rider_hours=float(added[:, MINUTES].sum()) * trips / 60,
+            access_percent=float(100 * access_share),
+            buses_on_road=int(self.current.under_way.max()),
+            gives_way=tuple(dict.fromkeys(given_way)),
         )
+        self.steps.append(step)
 
     def _boardings(self, name: str, number: int) -> float:
         """Give today's modelled boardings on a line in one period."""

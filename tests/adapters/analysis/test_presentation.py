@@ -51,20 +51,17 @@ def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, t
     with closing(sqlite3.connect(path)) as database:
         assert database.execute("PRAGMA user_version").fetchone() == (10200,)
     layers = in_qgis(path, tmp_path / "map.png")
-    assert all(
-        layer["valid"] and (layer["colours"] > 1 or not layer["features"])
-        for layer in layers.values()
-    )
+    assert all(layer["valid"] for layer in layers.values())
+    assert all(layer["colours"] > 1 for layer in layers.values() if layer["features"])
     for layer in layers.keys() & {"lines", "lines_today"}:
         lines = gpd.read_file(path, layer=layer)
-        assert layers[layer]["legend"][: len(lines)] == [
-            [row.line, row.colour.lower()] for row in lines.itertuples()
-        ]
-        # A line that the planner adds must show too.
-        assert layers[layer]["legend"][-1][0] == "other" or layer == "lines_today"
+        legend = [[row.line, row.colour.lower()] for row in lines.itertuples()]
+        assert layers[layer]["legend"][: len(lines)] == legend
+        # A line that a planner adds to the plan's layer must show too.
+        more = [label for label, _ in layers[layer]["legend"][len(lines) :]]
+        assert more == (["other"] if layer == "lines" else [])
         assert layers[layer]["labelled"]
-        # The town's plan need not have two lines on one street.
-        assert lines.lane.nunique() > 1 or (outputs, layer) == ("awkward_outputs", "lines")
+        assert lines.lane.nunique() > 1
     graded = {
         "link_loads",
         "desire_lines",

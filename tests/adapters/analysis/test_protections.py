@@ -29,7 +29,7 @@ def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
     # One more line than today's, so that the feed has stops that the search chose.
     rules = Rules(fleet=12, lines=len(town.instance.changeable_today) + 1, keep_coverage_percent=99)
     result = solve(town.instance, rules, seed=seed, stop=MaxIterations(4000), workers=2)
-    assert any(not line.from_feed for line in result.best.network.lines)
+    assert any(line.is_designed for line in result.best.network.lines)
     write_gtfs(town, result, path := tmp_path / "plan.zip")
     plan = stops_of(path, town.plane)
     today = stops_of(TOWN_FILES["gtfs"], town.plane)

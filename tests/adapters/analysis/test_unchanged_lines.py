@@ -170,7 +170,7 @@ def test_a_change_must_earn_its_cost(town, monkeypatch):
     def changes(share):
         monkeypatch.setattr(evaluator, "CHANGE_COST_SHARE", share)
         best = solve(town.instance, stop=MaxIterations(1000), workers=2).best
-        return sum(not line.timetabled for line in best.network.lines)
+        return sum(not line.is_unchanged for line in best.network.lines)
 
     assert changes(0.01) > changes(0.5) == 0
 

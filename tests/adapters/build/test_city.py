@@ -230,7 +230,7 @@ def test_solve_follows_edits_to_the_city_file(town, saved):
         keep_coverage_percent=0,
     )
     plan = solve(instance, rules, stop=MaxIterations(3000), workers=1).best
-    designed = [line.route for line in plan.network.lines if not line.from_feed]
+    designed = [line.route for line in plan.network.lines if line.is_designed]
     assert designed and all(
         route[0] % 3 == route[-1] % 3 == 0 and instance.node_numbers[closed] not in route
         for route in designed

@@ -221,7 +221,7 @@ def test_each_changed_line_has_a_map_and_its_headways(day_result, day_outputs, o
     page = open_page(day_outputs)
     lines = {line.name: line for line in day_result.best.network.lines}
     changed = {
-        name for name in {*lines, *"1234"} if name not in lines or not lines[name].timetabled
+        name for name in {*lines, *"1234"} if name not in lines or not lines[name].is_unchanged
     }
     cards = {
         card.locator("button").get_attribute("data-line"): card

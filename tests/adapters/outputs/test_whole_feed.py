@@ -162,9 +162,7 @@ def changed(city, headways=(), shifts=(), dropped=(), added=()):
     lines = []
     for line in city.instance.today.lines:
         if line.name in headways:
-            line = replace(
-                line, services=(), timetabled=False, buses_per_hour=60 / headways[line.name]
-            )
+            line = line.changed(services=(), buses_per_hour=60 / headways[line.name])
         elif line.name in shifts:
             trips = city.instance.day.trips_today[line.name]
             shifted = (shifts[line.name],) * int((trips.period == 0).sum())

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from gtfs_utndp import InputError, evaluate
 from gtfs_utndp.adapters import build_city
-from gtfs_utndp.adapters.analysis.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.analysis.check import CheckSettings, TimetableCheck
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.clock import format_seconds, parse_seconds
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
@@ -166,7 +166,7 @@ def test_the_check_obeys_a_ban_on_changing(town, tmp_path):
         *([a, b, 3] for a in stops for b in stops),
     ]
     other = read(tmp_path, feed)[0].timetable
-    assert check_timetable(town, other, CheckSettings())["gain_percent"] < -1
+    assert TimetableCheck(town, [other], CheckSettings()).figures(other)["gain_percent"] < -1
 
 
 def test_service_ids_that_match_no_calendar_are_named(tmp_path):

@@ -12,7 +12,7 @@ from gtfs_utndp import Instance, MaxIterations, Model, Network, Rules, evaluate,
 from gtfs_utndp.adapters import read_network, read_result, write_outputs
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.line_shape import shape_faults
-from gtfs_utndp.problem.network import INBOUND, Line, Pattern
+from gtfs_utndp.problem.network import INBOUND, Difference, Line, Pattern
 from gtfs_utndp.problem.round_trips import round_trip_of
 from gtfs_utndp.search.network.annealing import state
 from gtfs_utndp.search.network.annealing.moves import change_routes
@@ -54,7 +54,9 @@ def one_way_grid(rows=4, *, today=False):
         banned_turns=frozenset({(3, 4, 12), (19, 11, 10)}),
         trips_per_hour=np.random.default_rng(0).uniform(0, 0.3, (len(cells),) * 2),
         positions_m=400.0 * np.array(cells)[:, ::-1],
-        today=Network((Line("7", patterns, 4.0, from_feed=True),)) if today else None,
+        today=Network((Line("7", patterns, 4.0, difference=Difference.SERVICE),))
+        if today
+        else None,
         is_city=True,
     )
 

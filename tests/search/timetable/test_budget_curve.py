@@ -12,7 +12,7 @@ from gtfs_utndp.adapters import build_city, read_result, write_city, write_outpu
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
 from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.budgets import levels_percent
-from gtfs_utndp.search.timetable.run import Planner
+from gtfs_utndp.search.timetable.run import TimetableRun
 from gtfs_utndp.search.timetable.steps import StepList
 from gtfs_utndp.timetabling.all_alike import all_alike
 from judges import day_counts
@@ -81,7 +81,9 @@ def test_changing_every_headway_alike_keeps_the_streets_and_the_span(day_town, s
 
 
 def test_the_cuts_add_up_and_spare_a_line_that_must_be_kept(day_town):
-    search = Planner(evaluator_for(day_town.instance, Rules(keep=("1", "2", "3"))), None, 1).search
+    search = TimetableRun(
+        evaluator_for(day_town.instance, Rules(keep=("1", "2", "3"))), None, 1
+    ).search
     cuts = StepList(search, is_cut=True, seed=1)
     steps = cuts.up_to(20, NO_HALT)
     assert [step.line for step in steps if step.period is None] == ["4"]
@@ -105,7 +107,7 @@ def test_a_headway_that_saves_no_trip_is_passed_over():
     # In a period of half an hour, a bus every 30, 40 or 60 minutes is one trip each way.
     city = build_city(**TOWN_FILES, day=["06:00-06:30", "06:30-20:00"], places=30)
     rules = Rules(change="headways")
-    search = Planner(evaluator_for(city.instance, rules), None, 1).search
+    search = TimetableRun(evaluator_for(city.instance, rules), None, 1).search
     steps = StepList(search, is_cut=True, seed=1).up_to(10, NO_HALT)
     assert any(step.period == 0 for step in steps)
     shortest_trip_hours = (
@@ -115,7 +117,7 @@ def test_a_headway_that_saves_no_trip_is_passed_over():
 
 
 def test_the_additions_stop_at_the_top_of_the_range(day_town):
-    search = Planner(evaluator_for(day_town.instance), None, 1).search
+    search = TimetableRun(evaluator_for(day_town.instance), None, 1).search
     steps = StepList(search, is_cut=False, seed=1).up_to(115, NO_HALT)
     hours = (
         np.cumsum([step.vehicle_hours for step in steps])
@@ -210,17 +212,17 @@ def test_levels_run_side_by_side_on_a_dask_cluster(day_town, monkeypatch):
 
     running = set()
     most_at_once = []
-    search = Planner.run
+    search = TimetableRun.run
 
-    def watched(planner, scheduler, propose):
-        running.add(planner)
+    def watched(run, scheduler, propose):
+        running.add(run)
         most_at_once.append(len(running))
         try:
-            return search(planner, scheduler, propose)
+            return search(run, scheduler, propose)
         finally:
-            running.remove(planner)
+            running.remove(run)
 
-    monkeypatch.setattr(Planner, "run", watched)
+    monkeypatch.setattr(TimetableRun, "run", watched)
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         result = solve(
             day_town.instance,

@@ -1,4 +1,4 @@
-"""What the planner charges for a change, and how it measures a constraint."""
+"""What the timetable search charges for a change, and how it measures a constraint."""
 
 from dataclasses import replace
 
@@ -9,15 +9,16 @@ from gtfs_utndp import Rules
 from gtfs_utndp.evaluation.day import DayEvaluator
 from gtfs_utndp.search.timetable.constraints import constraints_for
 from gtfs_utndp.search.timetable.objective import change_cost
-from gtfs_utndp.search.timetable.problem import PlanningProblem
-from gtfs_utndp.search.timetable.retiming import even_service
+from gtfs_utndp.search.timetable.params import TimetableParams
+from gtfs_utndp.search.timetable.problem import TimetableProblem
 from gtfs_utndp.search.timetable.search import Search
+from gtfs_utndp.timetabling.services import even_service
 
 
 @pytest.fixture(scope="module")
 def today(day_town):
     evaluator = DayEvaluator(day_town.instance, Rules(lines=(1, 5), max_changes=1))
-    return Search(PlanningProblem(evaluator, None), seed=1).today
+    return Search(TimetableProblem(evaluator, None, TimetableParams()), seed=1).today
 
 
 def constraint_called(today, name):
@@ -57,7 +58,7 @@ def test_modelled_riders_depend_on_a_line_only_by_its_share_of_the_buses(day_tow
     catchments = day_town.instance.catchments
     with_counts = replace(catchments, counted_boardings=np.ones(len(catchments.stop_numbers)))
     evaluator = DayEvaluator(replace(day_town.instance, catchments=with_counts))
-    counted = PlanningProblem(evaluator, None).dependent_riders["1"]
+    counted = TimetableProblem(evaluator, None, TimetableParams()).dependent_riders["1"]
     assert sum(counted.values()) == pytest.approx(1)
     shared = {node for name in "234" for node in modelled[name]} & counted.keys()
     assert shared
@@ -70,7 +71,7 @@ def test_thinning_a_line_costs_steeply_until_it_is_as_good_as_dropped(today):
 
     def cost_of_thinning(factor):
         services = tuple(
-            even_service(planned.route, number, factor * service.headway_minutes, {})
+            even_service(planned.route.maker, number, factor * service.headway_minutes, {})
             for number, service in enumerate(planned.services)
         )
         return change_cost(today.problem, planned.route.line, services, "")

@@ -1,18 +1,19 @@
-"""What the planner does when today's network is over its budget."""
+"""What the timetable search does when today's network is over its budget."""
 
 import numpy as np
 import pytest
 
 from gtfs_utndp import Rules, evaluate
 from gtfs_utndp.evaluation.scoring import evaluator_for
-from gtfs_utndp.search.timetable.cuts import LEAST_WEIGHT, ProtectionWeight, thinned_alike
-from gtfs_utndp.search.timetable.run import Planner
+from gtfs_utndp.search.timetable.cuts import ProtectionWeight, thinned_alike
+from gtfs_utndp.search.timetable.params import TimetableParams
+from gtfs_utndp.search.timetable.run import TimetableRun
 
 ROUND_SHARE = 0.01
 
 
 def search_under(city, **rules):
-    return Planner(evaluator_for(city.instance, Rules(**rules)), None, 1).search
+    return TimetableRun(evaluator_for(city.instance, Rules(**rules)), None, 1).search
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +42,7 @@ def test_the_defaults_lose_weight_only_once_an_hour_has_its_highest_price(cut):
     assert (prices < dear / 10)[penalties.is_budget].all()
 
     weight, prices = after_rounds(cut, 1.0, excess, dear, count=100)
-    assert weight == LEAST_WEIGHT and (prices == dear).all()
+    assert weight == TimetableParams().least_weight and (prices == dear).all()
 
 
 def test_they_regain_it_while_the_plan_keeps_its_rules_and_beats_the_plain_cut(cut):

@@ -1,7 +1,6 @@
-"""Each of the planner's moves, and what it does to a few lines on the sample town's grid."""
+"""Each move of the timetable search, and what it does to a few lines of the sample town."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,10 +12,11 @@ from gtfs_utndp.evaluation.line_shape import shape_faults
 from gtfs_utndp.search.timetable.candidate import Candidate
 from gtfs_utndp.search.timetable.lines import FAULTS
 from gtfs_utndp.search.timetable.moves import MOVES, Neighbourhood
-from gtfs_utndp.search.timetable.problem import PlanningProblem
-from gtfs_utndp.search.timetable.retiming import even_service, shifted, starts_of
-from gtfs_utndp.timetabling.services import with_headways
-from samples import TOWN_FILES, town_feed, week_feed, write_feed
+from gtfs_utndp.search.timetable.params import TimetableParams
+from gtfs_utndp.search.timetable.problem import TimetableProblem
+from gtfs_utndp.search.timetable.retiming import shifted, starts_of
+from gtfs_utndp.timetabling.services import even_service, with_headways
+from samples import TOWN_FILES, nodes_along, town_feed, week_feed, write_feed
 
 OPERATORS = {move.operator.__name__: move.operator for move in MOVES}
 # In metres from the town's south-west corner. A ends where line 3 starts, B and C share streets
@@ -27,15 +27,6 @@ CORNERS = {
     "C": [(0, 1600), (2400, 1600)],
     "L": [(3200, 0), (4000, 0), (4000, 800), (3200, 800), (3200, 0)],
 }
-
-
-def nodes_along(instance, corners):
-    grid = instance.positions_m - instance.positions_m.min(axis=0)
-    steps = [
-        np.linspace(a, b, np.abs(np.subtract(a, b)).sum() // 400, endpoint=False)
-        for a, b in pairwise(corners)
-    ]
-    return [int(np.hypot(*(grid - point).T).argmin()) for point in [*np.vstack(steps), corners[-1]]]
 
 
 @pytest.fixture(scope="module")
@@ -62,13 +53,14 @@ def start(tmp_path_factory):
                 name, nodes_along(instance, corners), 3, back=() if name == "L" else None
             ),
             [None if name == "A" else 20, 20, 20],
+            model,
         )
         for name, corners in CORNERS.items()
     ]
     network = evaluator.evaluate(
         replace(instance.today, lines=(*instance.today.lines, *designed))
     ).network
-    return Candidate.of(PlanningProblem(evaluator, network), network)
+    return Candidate.of(TimetableProblem(evaluator, network, TimetableParams()), network)
 
 
 def line_called(candidate, name):
@@ -85,11 +77,13 @@ def proposals(start, move, name, candidate=None):
     line = line_called(candidate, name)
     changes = [change for _ in range(60) if (change := OPERATORS[move](near, line))]
     assert changes
-    for new in (new for change in changes for new in change.values() if new):
-        assert new.amounts[FAULTS] == 0
-        assert new.route.line.from_feed or not any(
-            shape_faults(start.problem.instance, new.route.line, start.problem.limits)
-        )
+    proposed = [new for change in changes for new in change.values() if new]
+    assert not any(new.amounts[FAULTS] for new in proposed)
+    designed = [new.route.line for new in proposed if new.route.line.is_designed]
+    problem = start.problem
+    assert not [
+        fault for one in designed for fault in shape_faults(problem.instance, one, problem.limits)
+    ]
     return line, changes
 
 
@@ -149,7 +143,7 @@ def test_an_even_headway_keeps_the_span_with_no_extra_trips(start):
     for phase in range(0, 1200, 60):
         new = old.with_services(
             {
-                number: even_service(old.route, number, 20, {0: phase, 1: phase})
+                number: even_service(old.route.maker, number, 20, {0: phase, 1: phase})
                 for number in range(3)
             }
         )
@@ -237,12 +231,17 @@ def test_even_out(start):
 
 def test_move_hours(start):
     old, changes = proposals(start, "move_hours", "4")
+    is_paid_by_itself = set()
     for change in changes:
-        steps = np.hstack(
-            [headways(new) - headways(start.lines[slot]) for slot, new in change.items()]
-        )
         assert (headways(change[old.slot]) < headways(old)).any()
-        assert (steps > 0).any() or np.isnan(steps).any()
+        donor = list(change)[-1]
+        is_paid_by_itself.add(donor == old.slot)
+        before = headways(start.lines[donor])
+        is_shortened = headways(change[old.slot]) < headways(old)
+        # Another line pays in the same periods, and line A does not run in the first.
+        can_pay = ~np.isnan(before) & (is_shortened != (donor == old.slot))
+        assert (headways(change[donor]) > before).any() == can_pay.any()
+    assert is_paid_by_itself == {True, False}
 
 
 def test_lengthen_span(start):
@@ -390,13 +389,18 @@ def test_open_loop(start):
 
 def test_add_short_turn(start):
     old, changes = proposals(start, "add_short_turn", "4")
-    for full, short in (change.values() for change in changes):
+    pairs = [tuple(change.values()) for change in changes]
+    for full, short in pairs:
         assert full.route is old.route and is_part_of(short.route.line.route, old.route.line.route)
+    # A single hop is too short to count as a shared corridor.
+    along_corridor = [(full, short) for full, short in pairs if len(short.route.nodes) >= 3]
+    assert len(along_corridor) > len(pairs) / 2
+    for full, short in along_corridor:
         node = short.route.line.route[1]
         gap = (short.passing_seconds(1, 0, node)[3] - full.passing_seconds(1, 0, node)[3]) % (
             60 * headways(full)[1]
         )
-        assert gap == pytest.approx(30 * headways(full)[1], abs=60) or len(short.route.nodes) < 3
+        assert gap == pytest.approx(30 * headways(full)[1], abs=60)
 
 
 def test_drop(start):
@@ -408,7 +412,9 @@ def test_drop_day(start, tmp_path):
     files = TOWN_FILES | {"gtfs": write_feed(tmp_path / "week", week_feed())}
     instance = build_city(**files, week=True, date="2026-03-03", places=20).instance
     evaluator = DayEvaluator(instance, Rules(), Model.default(instance))
-    week = Candidate.of(PlanningProblem(evaluator, None), evaluator.today.network)
+    week = Candidate.of(
+        TimetableProblem(evaluator, None, TimetableParams()), evaluator.today.network
+    )
     old, changes = proposals(week, "drop_day", "1")
     dropped = {frozenset(old.running) - set(change[old.slot].running) for change in changes}
     assert dropped == set(map(frozenset, instance.day.periods_by_day))

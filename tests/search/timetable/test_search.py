@@ -1,6 +1,4 @@
-"""The planner on the sample town: its own figures against the plain evaluation, and what its plans
-keep.
-"""
+"""The timetable search on the sample town: its figures, and what its plans keep."""
 
 from dataclasses import replace
 
@@ -18,7 +16,7 @@ from gtfs_utndp.adapters import (
     write_gtfs,
     write_outputs,
 )
-from gtfs_utndp.adapters.analysis.check import CheckSettings, check_timetable
+from gtfs_utndp.adapters.analysis.check import CheckSettings, TimetableCheck
 from gtfs_utndp.adapters.analysis.check_text import is_worse_off
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
 from gtfs_utndp.evaluation.day import DayEvaluator, WindowAsDay
@@ -27,7 +25,8 @@ from gtfs_utndp.riders.routing.sampled_scan import FIRST_GROUP_SUM, MINUTES
 from gtfs_utndp.search.timetable.headway_model import LOSING_PERCENT, PASSENGER_COST
 from gtfs_utndp.search.timetable.lines import RUNNING_HOURS, VEHICLE_HOURS
 from gtfs_utndp.search.timetable.moves import MOVES, Neighbourhood
-from gtfs_utndp.search.timetable.problem import PlanningProblem
+from gtfs_utndp.search.timetable.params import TimetableParams
+from gtfs_utndp.search.timetable.problem import TimetableProblem
 from gtfs_utndp.search.timetable.router import Router
 from gtfs_utndp.search.timetable.sampling import Sampler
 from gtfs_utndp.search.timetable.search import Search
@@ -39,7 +38,7 @@ QUICK = {"stop": MaxIterations(1200), "workers": 2}
 
 @pytest.fixture(scope="module")
 def search(day_town):
-    return Search(PlanningProblem(DayEvaluator(day_town.instance), None), 1)
+    return Search(TimetableProblem(DayEvaluator(day_town.instance), None, TimetableParams()), 1)
 
 
 @pytest.fixture(scope="module")
@@ -114,7 +113,7 @@ def test_a_change_that_is_plainly_worse_is_given_up_early(search):
 
 
 def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(search, day_town):
-    check = check_timetable(day_town, day_town.timetable, CheckSettings())
+    check = TimetableCheck(day_town, [other := day_town.timetable], CheckSettings()).figures(other)
     assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
 
 
@@ -141,7 +140,7 @@ def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
     city = build_city(
         **TOWN_FILES | {"zones": zones}, day=["06:00-09:00"], places=20, groups=["west"]
     )
-    search = Search(PlanningProblem(DayEvaluator(city.instance), None), 1)
+    search = Search(TimetableProblem(DayEvaluator(city.instance), None, TimetableParams()), 1)
     appraisal = search.appraisal
     penalties = appraisal.penalties
     slower = search.today.routed.copy()
@@ -151,13 +150,14 @@ def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
     assert (appraisal.value(search.today), appraisal.value(candidate)) == pytest.approx((0, -2))
 
 
-@pytest.mark.slow
-def test_a_day_that_can_gain_does_so_within_todays_cost_and_span(
-    day_town, default_result, tmp_path
-):
+def test_a_day_that_can_gain_does_gain(day_town, default_result):
     check = Plan(day_town, default_result).check
     assert check["gain_percent"] > 3 and check["gain_timed_percent"] > 0
     assert default_result.best.passenger_cost <= default_result.today.passenger_cost
+
+
+@pytest.mark.slow
+def test_a_days_plan_keeps_todays_cost_and_span(day_town, default_result, tmp_path):
     write_gtfs(day_town, default_result, feed := tmp_path / "plan.zip")
     assert np.all(np.less_equal(day_counts(feed), np.add(day_counts(TOWN / "gtfs", MONDAY), 1e-6)))
     assert notices(feed) == set() and bus_blocks(feed) == (default_result.best.fleet, [])
@@ -209,7 +209,7 @@ def test_changing_headways_keeps_every_street(day_town):
 def test_a_line_that_starts_late_or_a_stop_left_far_from_a_bus_breaks_a_rule(day_town):
     today = day_town.instance.today
     first, *others = today.lines
-    late = replace(first, services=(None, *first.services[1:]), timetabled=False)
+    late = first.changed(services=(None, *first.services[1:]))
     assert "first trips: line 1 " in " ".join(
         evaluate(day_town.instance, replace(today, lines=(late, *others))).violations
     )
@@ -313,7 +313,9 @@ def test_a_matrix_that_disagrees_with_todays_service_is_warned_of_and_trusted_le
     summaries = [Plan(city, city.instance.today).summary() for city in (lopsided, town)]
     assert ["The matrix disagrees" in summary for summary in summaries] == [True, False]
     shares = [
-        Sampler(PlanningProblem(WindowAsDay(Evaluator(city.instance)), None)).service_share
+        Sampler(
+            TimetableProblem(WindowAsDay(Evaluator(city.instance)), None, TimetableParams())
+        ).service_share
         for city in (lopsided, town)
     ]
     assert shares[0] == 0.5 > 0.2 > shares[1]
@@ -329,7 +331,7 @@ def test_a_seed_repeats_a_run(day_town):
 
 
 @pytest.mark.slow
-def test_the_flags_reach_the_planner_and_its_plan_file(day_outputs, run):
+def test_the_flags_reach_the_search_and_its_plan_file(day_outputs, run):
     flags = (
         "--objective access --change headways --max-stop-distance 900 --opportunities population"
     )

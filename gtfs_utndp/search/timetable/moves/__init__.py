@@ -1,4 +1,4 @@
-"""The planner's moves. Importing this package lists them all in `MOVES`."""
+"""The timetable search's moves. Importing this package lists them all in `MOVES`."""
 
 from . import ends, headways, patterns, times, two_lines, whole_lines
 from .neighbourhood import MOVES, Move, Neighbourhood

@@ -14,10 +14,6 @@ from ..lines import PlannedLine
 from ..paths import Section
 from .neighbourhood import Neighbourhood, move
 
-# How far along a line an end usually moves, and how far across the map.
-USUAL_TRIM_NODES = 5
-USUAL_EXTENSION_METRES = 1200.0
-
 
 def _at_either_end(
     near: Neighbourhood, line: PlannedLine, edit: Callable[[Section], Section | None]
@@ -37,13 +33,13 @@ def _some_head(near: Neighbourhood, section: Section) -> Section | None:
     """Cut a section back to a terminal, most often one near its end."""
     if not (places := near.turning_places(section.out)):
         return None
-    wanted = len(section.out) - 1 - near.rng.exponential(USUAL_TRIM_NODES)
+    wanted = len(section.out) - 1 - near.rng.exponential(near.params.usual_trim_nodes)
     return near.paths.cut(section, min(places, key=lambda place: abs(place - wanted)))[0]
 
 
 def _perhaps_trimmed(near: Neighbourhood, section: Section) -> Section:
     """Keep a section whole, or trim a few nodes so that it can head for another end."""
-    place = len(section.out) - 1 - int(near.rng.exponential(USUAL_TRIM_NODES))
+    place = len(section.out) - 1 - int(near.rng.exponential(near.params.usual_trim_nodes))
     return section if near.chance(0.5) else near.paths.cut(section, max(place, 1))[0]
 
 
@@ -99,7 +95,9 @@ def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
             if node in near.problem.limits.terminals or not section.out:
                 return section
         heading_m = near.paths.heading_m(section.out, len(section.out) - 1)
-        terminal = some_terminal_ahead(near, section.out[-1], heading_m, USUAL_EXTENSION_METRES)
+        terminal = some_terminal_ahead(
+            near, section.out[-1], heading_m, near.params.usual_extension_metres
+        )
         return near.paths.join(section, Section((terminal,), (terminal,)))
 
     return _at_either_end(near, line, extended)
@@ -129,7 +127,7 @@ def extend_along_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
             tail := section_onward(near, near.pick(others), section.out, len(section.out) - 1)
         ) is None:
             return None
-        wanted = 1 + near.rng.exponential(2 * USUAL_TRIM_NODES)
+        wanted = 1 + near.rng.exponential(2 * near.params.usual_trim_nodes)
         possible_ends = [*near.turning_places(tail.out), len(tail.out) - 1]
         place = min(possible_ends, key=lambda end: abs(end - wanted))
         return near.paths.join(section, near.paths.cut(tail, place)[0])

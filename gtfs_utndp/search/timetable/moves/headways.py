@@ -5,9 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ....problem.network import Service
+from ....timetabling.services import even_service, nearest_headway
 from ..candidate import Change
 from ..lines import PlannedLine
-from ..retiming import directions_of, even_service, nearest_headway, shifted, stepped
+from ..retiming import shifted, stepped
 from .neighbourhood import Neighbourhood, move
 
 
@@ -75,12 +76,12 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     service = line.services[number]
     longest = max(one.headway_minutes for one in ([service] if service else beside))
-    headway = nearest_headway(line.route, longest)
+    headway = nearest_headway(longest, line.route.problem.headways)
     phases = dict(zip(line.trips.direction.tolist(), line.trips.start.tolist(), strict=True))
     if service is None:
         return {
             line.slot: line.with_services(
-                {number: even_service(line.route, number, headway, phases)}
+                {number: even_service(line.route.maker, number, headway, phases)}
             )
         }
     even = service if service.is_even else stepped(line, number, 0, near.rng)
@@ -93,7 +94,7 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if ways == even.directions:
         return None
     longer = line.with_services({number: Service(even.headway_minutes, ways)})
-    unmoved = dict.fromkeys(directions_of(line.route, number), 0)
+    unmoved = dict.fromkeys(line.route.maker.directions(number), 0)
     return {line.slot: line.with_services({number: shifted(longer, number, unmoved)})}
 
 

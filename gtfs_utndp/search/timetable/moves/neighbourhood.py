@@ -12,10 +12,11 @@ from ....evaluation.violations import are_twins
 from ....problem.network import LOOP, Service
 from ....problem.round_trips import Nodes, RoundTrip
 from ....problem.rules import ChangeLevel
+from ....timetabling.services import even_service
 from ..candidate import Candidate, Change
 from ..lines import PlannedLine, Route
 from ..paths import Section
-from ..retiming import even_service, nearest_headway_step, starts_of
+from ..retiming import nearest_headway_step, starts_of
 
 T = TypeVar("T")
 Operator = Callable[["Neighbourhood", PlannedLine], Change | None]
@@ -35,7 +36,7 @@ MOVES: list[Move] = []
 
 
 def move(level: ChangeLevel, odds: float) -> Callable[[Operator], Operator]:
-    """List a function among the planner's moves."""
+    """List a function among the timetable search's moves."""
 
     def listed(operator: Operator) -> Operator:
         MOVES.append(Move(operator, level, odds))
@@ -54,6 +55,7 @@ class Neighbourhood:
         slots: Collection[int],
         rng: np.random.Generator,
     ) -> None:
+        self.params = candidate.problem.params
         self.candidate = candidate
         self.today = today
         self.problem = candidate.problem
@@ -184,15 +186,10 @@ class Neighbourhood:
             if service is None:
                 services.append(None)
                 continue
-            step = min(
-                max(nearest_headway_step(route, service.headway_minutes) + steps, 0),
-                len(allowed) - 1,
-            )
-            services.append(
-                even_service(
-                    route, number, allowed[step], _kept_phases(line, route, number), service
-                )
-            )
+            step = nearest_headway_step(route, service.headway_minutes) + steps
+            headway = allowed[min(max(step, 0), len(allowed) - 1)]
+            phases = _kept_phases(line, route, number)
+            services.append(even_service(route.maker, number, headway, phases, service))
         return PlannedLine(route, tuple(services), line.bus_type)
 
     def redrawing(
@@ -245,16 +242,9 @@ def makes_twins(candidate: Candidate, change: Change) -> bool:
         old = candidate.lines[slot]
         if new is None or (old and old.route is new.route):
             continue
-        others = (
-            other.route
-            for other in lines
-            if other and other is not new and not other.route.line.fixed
-        )
-        near = (
-            other
-            for other in others
-            if 2 * len(other.nodes & new.route.nodes) > len(new.route.line.route)
-        )
-        if any(are_twins(new.route.line, other.line, candidate.problem.limits) for other in near):
+        others = (one.route for one in lines if one and one is not new and not one.route.line.fixed)
+        half_of_nodes = len(new.route.line.route) / 2
+        near = (one for one in others if len(one.nodes & new.route.nodes) > half_of_nodes)
+        if any(are_twins(new.route.line, one.line, candidate.problem.limits) for one in near):
             return True
     return False

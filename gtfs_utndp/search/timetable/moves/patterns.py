@@ -10,8 +10,6 @@ from .headways import at_other_headways
 from .neighbourhood import Neighbourhood, move
 from .times import between_others
 
-USUAL_STRETCH_NODES = 7
-
 
 def _is_loop(line: PlannedLine) -> bool:
     return bool(line.route.round_trip and line.route.round_trip.is_loop)
@@ -29,7 +27,9 @@ def straighten(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if (section := near.editable_section(line)) is None or len(section.out) < 3:
         return None
     first = near.pick(range(len(section.out) - 2))
-    last = min(first + 2 + int(near.rng.exponential(USUAL_STRETCH_NODES)), len(section.out) - 1)
+    last = min(
+        first + 2 + int(near.rng.exponential(near.params.usual_stretch_nodes)), len(section.out) - 1
+    )
     head = near.paths.cut(section, first)[0]
     if near.chance(0.25) and (beside := near.paths.onward[section.out[(first + last) // 2]]):
         node = near.pick(beside)

@@ -10,13 +10,9 @@ from ....arrays import Floats
 from ....problem.network import Service
 from ..candidate import Change
 from ..lines import PlannedLine
-from ..retiming import cycle_seconds, directions_of, shifted
+from ..retiming import cycle_seconds, shifted
 from .neighbourhood import Neighbourhood, move
 
-SMALL_SHIFT_MINUTES = (-5, -3, -2, -1, 1, 2, 3, 5)
-# What a connection is given to spare, since buses run late.
-SLACK_MINUTES = (3, 4, 5)
-MOST_LINES_IN_PULSE = 4
 SHORTEST_CORRIDOR_NODES = 3
 
 
@@ -24,7 +20,7 @@ def _some_shift_seconds(near: Neighbourhood, line: PlannedLine, number: int) -> 
     service = line.services[number]
     assert service is not None
     if near.chance(0.5):
-        return 60 * near.pick(SMALL_SHIFT_MINUTES)
+        return 60 * near.pick(near.params.small_shift_minutes)
     return 60 * int(near.rng.integers(1, max(cycle_seconds(service) // 60, 2)))
 
 
@@ -45,7 +41,7 @@ def shift_direction(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Move the trips of one direction by the same time."""
     periods = near.some_periods(line)
     number = near.pick(periods)
-    direction = near.pick(directions_of(line.route, number))
+    direction = near.pick(line.route.maker.directions(number))
     return {
         line.slot: _shifting(line, periods, {direction: _some_shift_seconds(near, line, number)})
     }
@@ -108,10 +104,10 @@ def time_connection(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if not (len(theirs) and len(ours)):
         return None
     arrives_first = node == pattern.nodes[-1] or (node != pattern.nodes[0] and near.chance(0.5))
-    slack_seconds = 60 * near.pick(SLACK_MINUTES)
+    slack_seconds = 60 * near.pick(near.params.slack_minutes)
     wanted = near.pick(theirs.tolist()) + (-slack_seconds if arrives_first else slack_seconds)
     seconds = _shift_to(wanted, ours)
-    directions = [pattern.direction] if near.chance(0.6) else directions_of(line.route, number)
+    directions = [pattern.direction] if near.chance(0.6) else line.route.maker.directions(number)
     return {line.slot: _shifting(line, periods, dict.fromkeys(directions, seconds))}
 
 
@@ -130,8 +126,8 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if not others or not len(passing := line.passing_seconds(number, None, hub)):
         return None
     seconds = near.pick(passing.tolist())
-    slack_seconds = 60 * near.pick(SLACK_MINUTES)
-    count = near.pick(range(1, MOST_LINES_IN_PULSE))
+    slack_seconds = 60 * near.pick(near.params.slack_minutes)
+    count = near.pick(range(1, near.params.most_lines_in_pulse))
     lines = [line, *(others[place] for place in near.rng.permutation(len(others))[:count])]
     return {
         one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds))

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
+from ....timetabling.services import even_service, nearest_headway
 from ..candidate import Change
 from ..lines import FAULTS, PlannedLine
 from ..paths import Section
-from ..retiming import even_service, nearest_headway
 from .ends import some_terminal_ahead
 from .neighbourhood import Neighbourhood, move
-
-USUAL_LINE_METRES = 6000.0
 
 
 @move("routes", odds=0.7)
@@ -34,8 +32,8 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
         return None
     node = near.pick(line.route.line.route)
     heading_m = near.rng.normal(size=2)
-    start = some_terminal_ahead(near, node, -heading_m, USUAL_LINE_METRES)
-    end = some_terminal_ahead(near, node, heading_m, USUAL_LINE_METRES)
+    start = some_terminal_ahead(near, node, -heading_m, near.params.usual_line_metres)
+    end = some_terminal_ahead(near, node, heading_m, near.params.usual_line_metres)
     nodes = (start, node, end) if near.chance(0.5) else (start, end)
     route = near.route(
         slot, Section(near.paths.through(nodes), near.paths.through(nodes[::-1])), line
@@ -45,7 +43,12 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
     services = (
         service
-        and even_service(route, number, nearest_headway(route, service.headway_minutes), phases)
+        and even_service(
+            route.maker,
+            number,
+            nearest_headway(service.headway_minutes, route.problem.headways),
+            phases,
+        )
         for number, service in enumerate(line.services)
     )
     return {slot: PlannedLine(route, tuple(services), line.bus_type)}
