@@ -14,7 +14,16 @@ from gtfs_utndp.adapters.cli.main import main
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.problem.network import Service
 from gtfs_utndp.timetabling.services import with_headways
-from samples import AWKWARD, TOWN, TOWN_FILES, nodes_along, town_feed, town_zones_with, write_feed
+from samples import (
+    AWKWARD,
+    TOWN,
+    TOWN_FILES,
+    nodes_along,
+    scheduled_feed,
+    town_feed,
+    town_zones_with,
+    write_feed,
+)
 
 REDRAWN_CORNERS = [(0, 2400), (1600, 2400), (1600, 3200), (4000, 3200)]
 os.environ["MPLBACKEND"] = "Agg"
@@ -44,7 +53,7 @@ def fixed_plan(city):
     """
     instance = city.instance
     evaluator = Evaluator(instance, Rules(fleet=10))
-    periods = city.window_periods
+    periods = city.day_periods
     *unchanged, third, fourth = instance.lines_today
     route = nodes_along(instance, REDRAWN_CORNERS)
     redrawn = instance.line(fourth.name, route, based_on=fourth.name)
@@ -96,6 +105,19 @@ def counted_result(counted_town):
 @pytest.fixture(scope="session")
 def day_town():
     return build_city(**TOWN_FILES, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=80)
+
+
+@pytest.fixture(scope="session")
+def scheduled_files(tmp_path_factory):
+    """The arguments of `build_city` for the town with `scheduled_feed`."""
+    gtfs = write_feed(tmp_path_factory.mktemp("scheduled"), scheduled_feed())
+    day = ["06:00-09:00", "09:00-15:00", "15:00-20:00"]
+    return TOWN_FILES | {"gtfs": gtfs, "day": day, "places": 30, "od_scale": 0.3}
+
+
+@pytest.fixture(scope="session")
+def scheduled_town(scheduled_files):
+    return build_city(**scheduled_files)
 
 
 @pytest.fixture(scope="session")

@@ -218,3 +218,61 @@ def nodes_along(instance, corners):
         for a, b in pairwise(corners)
     ]
     return [int(np.hypot(*(grid - point).T).argmin()) for point in [*np.vstack(steps), corners[-1]]]
+
+
+def scheduled_feed():
+    """The town as an agency would schedule it, with listed trips, blocks and a pulse.
+
+    Lines A, B and C leave the station's `bay` on the hour and the half hour, and come back to its
+    `arrivals` stop. Their buses take each other's trips. Line X has its own bus. Trips take a
+    quarter longer from 15:00, and every third stop is a timepoint. On its way out, A waits for 2
+    minutes at 4_4E, and must be booked at 6_4E. One trip of B goes on to a school.
+    """
+    town = town_feed()
+    position = {row[0]: row[2:] for row in town["stops"][1:]}
+    feed = {name: town[name] for name in ("agency", "calendar", "stops")}
+    feed["stops"] += [
+        ["bay", "Station", *position["4_8E"]],
+        ["arrivals", "Station arrivals", *position["4_8W"]],
+        ["school", "School", *position["16_4E"]],
+    ]
+    streets = {
+        "A": ("4_6S 4_4E 6_4E 8_4S 8_2S 8_0W 6_0W 4_0W", "4_0E 6_0E 8_0N 8_2N 8_4W 6_4W 4_4N 4_6N"),
+        "B": ("6_8E 8_8E 10_8E 12_8S 12_6S 12_4E 14_4E", "14_4W 12_4N 12_6N 12_8W 10_8W 8_8W 6_8W"),
+        "C": ("4_10N 4_12N 4_14N 4_16W 2_16W 0_16Wx", "0_16E 2_16E 4_16S 4_14S 4_12S 4_10S"),
+        "X": ("16_2N 16_4N 16_6N 16_8W 14_8W", "14_8E 16_8S 16_6S 16_4S 16_2S"),
+    }
+    feed["routes"] = [["route_id", "route_short_name", "route_type"], *([n, n, 3] for n in streets)]
+    feed["trips"] = [
+        ["route_id", "service_id", "trip_id", "direction_id", "block_id", "trip_headsign"]
+    ]
+    times = ["trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"]
+    feed["stop_times"] = [[*times, "timepoint", "pickup_type", "stop_headsign"]]
+    feed["translations"] = [["table_name", "field_name", "language", "translation", "record_id"]]
+
+    def add_trip(line, direction, start, stop_ids, block):
+        trip_id = f"{line}{direction}-{start // 60}"
+        sign = "Station" if direction else f"End of {line}"
+        feed["trips"].append([line, "week", trip_id, direction, block, sign])
+        feed["translations"].append(["trips", "trip_headsign", "cy", f"I {sign}", trip_id])
+        seconds = start
+        for number, stop_id in enumerate(stop_ids):
+            is_timepoint = number % 3 == 0 or stop_id in ("4_4E", stop_ids[-1])
+            arrives = 60 * round(seconds / 60) if is_timepoint else seconds
+            leaves = arrives + 120 * (stop_id == "4_4E")
+            clock = [f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in (arrives, leaves)]
+            kinds = [int(is_timepoint), 2 * (stop_id == "6_4E"), f"{sign} by {line}"]
+            feed["stop_times"].append([trip_id, *clock, stop_id, number, *kinds])
+            seconds += leaves - arrives + (65 if start >= 15 * 3600 else 52)
+
+    for turn, start in enumerate(range(6 * 3600, 20 * 3600, 1800)):
+        for number, (line, ways) in enumerate(streets.items()):
+            out, back = (way.split() for way in ways)
+            block = "x" if line == "X" else f"b{(number + turn) % 3}"
+            if line != "X":
+                out, back = ["bay", *out], [*back, "arrivals"]
+            if (line, start) == ("B", 8 * 3600):
+                out.append("school")
+            add_trip(line, 0, start, out, block)
+            add_trip(line, 1, start + 17 * 60, back, block)
+    return feed

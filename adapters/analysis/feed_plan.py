@@ -54,6 +54,10 @@ class FeedPlan(MappedPlan):
         self.feed_notes = [f"{path.name} was read on {self.scenario.date}."]
 
     @cached_property
+    def blocks(self) -> None:
+        """A feed is copied as it is, with its own blocks."""
+
+    @cached_property
     def whole_day(self) -> Timetable:
         return self.scenario.timetable
 

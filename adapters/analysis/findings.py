@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from gtfs_utndp.errors import some
+from gtfs_utndp.evaluation.operation_text import plan_hours_sentences, pulses_sentence
 from gtfs_utndp.evaluation.protections import matrix_disagreement
+from gtfs_utndp.evaluation.violations import protection_label
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.search.result import side_by_side
 
@@ -83,12 +85,6 @@ def opening(mapped: MappedPlan) -> list[str]:
         buses = f"today's {plan.fleet} buses"
     else:
         buses = f"{plan.fleet} buses (today: {today.fleet})"
-    if (after := plan.operation) and (before := today.operation):
-        a_year = " a year" if after.day.is_week else ""
-        buses += (
-            f" and {after.hours_of_trip.sum():,.0f} vehicle-hours{a_year} (today: "
-            f"{before.hours_of_trip.sum():,.0f})"
-        )
     takes = (
         f"The plan uses {buses}, changes or drops {len(own) - new - staying} of the "
         f"{len(own) - new} lines open to it"
@@ -97,7 +93,11 @@ def opening(mapped: MappedPlan) -> list[str]:
         takes += f" and adds {new}"
     if riders := plan.protections.get("keep-riders"):
         takes += f"; {riders:.1f}% of today's boardings stay within 400 m of service"
-    return [check_headline(mapped.check), check_detail(mapped.check), f"{takes}."]
+    sentences = [check_headline(mapped.check)]
+    if plan.operation and today.operation:
+        sentences.append(" ".join(plan_hours_sentences(today.operation, plan.operation)))
+    sentences += [check_detail(mapped.check), f"{takes}."]
+    return [*sentences, *filter(None, [pulses_sentence(plan)])]
 
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
@@ -143,7 +143,7 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
             f"No line passes stop {some(missed)} itself; another stop of the same node is served."
         )
     if mapped.result and mapped.scored.conceded:
-        rules = " and ".join(f"--{name}" for name in mapped.scored.conceded)
+        rules = " and ".join(map(protection_label, mapped.scored.conceded))
         warnings.append(
             f"No network was found that protects today's riders as usual, so the default {rules} "
             "gave way."

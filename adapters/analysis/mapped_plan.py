@@ -26,6 +26,7 @@ from ..common.geometry import WGS84, as_layer
 from ..readers.line_layer import RECORD_FIELD
 from ..readers.line_records import line_record
 from . import impacts
+from .block_table import block_table
 from .check import CheckSettings, can_check
 from .comparison import Comparison
 from .costs import total_cost, work_by_line
@@ -107,6 +108,12 @@ class MappedPlan(DrawnPlan):
         )
 
     @cached_property
+    def blocks(self) -> pd.DataFrame | None:
+        """What each bus of a whole day does. See `block_table`."""
+        operation = self.scored.operation
+        return block_table(operation, self.whole_day) if operation else None
+
+    @cached_property
     def riders_gain_percent(self) -> tuple[float, float] | None:
         if self.today and self.scored.riders:
             return riders_gain_range(self.today, self.scored)
@@ -149,6 +156,7 @@ class MappedPlan(DrawnPlan):
                     "bus_type": drawn.line.bus_type,
                     "locked": drawn.line.locked,
                     **self._through_the_day(figures),
+                    **({"platform_hours": own and own.platform_hours} if scored.operation else {}),
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
                     "geometry": shapely.MultiLineString(paths),

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.day import Trips
-from gtfs_utndp.problem.network import ALIGHT, BOARD, INBOUND
+from gtfs_utndp.problem.network import INBOUND, Line
+from gtfs_utndp.timetabling.running_times import PatternTimes
+from gtfs_utndp.timetabling.trips import TripMaker
 
+from ..city.street_router import DrawnPattern
 from ..city.tables import Texts
 from ..city.timetable import (
-    NOT_AT_ALL,
     Departures,
     FeedStops,
     Routes,
@@ -23,11 +27,11 @@ from ..city.timetable import (
 )
 from ..common.text import readable
 from .drawn_plan import DrawnPlan
+from .stop_times import StopHabits, new_stop_times, stop_habits
 from .styling import DrawnLine
 
 # frequencies.txt needs a headway even for a row of one departure.
 LONE_HEADWAY_SECONDS = 3600
-TOP_METRES_PER_SECOND = 27.0
 
 
 def in_series(departures: Departures) -> Departures:
@@ -60,20 +64,6 @@ def in_series(departures: Departures) -> Departures:
     return departures.with_(headway=headways, until=until)
 
 
-def _stop_seconds(minutes: Floats, points_m: Floats, run_seconds: float) -> Floats:
-    """Stretch a pattern's minutes at each stop to a running time, in whole seconds.
-
-    Rounding must not make two close stops look like a sprint.
-    """
-    seconds = np.rint(minutes / max(minutes[-1], 1e-9) * run_seconds)
-    hop_metres = np.hypot(*np.diff(points_m, axis=0).T)
-    earliest = np.append(0, np.cumsum(np.ceil(hop_metres / TOP_METRES_PER_SECOND)))
-    if earliest[-1] > run_seconds:
-        return np.asarray(seconds)
-    slack = np.maximum.accumulate(seconds - earliest)
-    return np.asarray(earliest + np.clip(slack, 0, run_seconds - earliest[-1]))
-
-
 class NewTrips:
     """Gathers a plan's new trips, line by line, into a `Timetable`."""
 
@@ -85,29 +75,86 @@ class NewTrips:
         self.departures: list[tuple[int, ...]] = []
         self.timings: list[TripTimes] = []
         self.shapes: dict[str, Floats] = {}
+        self.stop_metres: dict[str, Floats] = {}
 
-    def add(self, drawn: DrawnLine, trips: Trips, block_ids: Texts, *, is_exact: bool) -> None:
-        """Add one line's trips. They are not `is_exact` if only their headway was planned."""
+    def add(self, drawn: DrawnLine, line: Line, trips: Trips, block_ids: Texts) -> None:
+        """Add some trips of a line that has its services, and is `drawn` on the streets."""
         key = self.plan.drawn.index(drawn) + 1
-        timings: dict[tuple[int, float], int] = {}
-        rows: dict[str, int] = {}
+        ways = [way for service in line.services if service for way in service.directions]
+        # The times are not exact if only the headway was planned.
+        is_exact = all(way.phase is not None for way in ways)
         repeats = (0, 0, 0) if self.with_blocks else (LONE_HEADWAY_SECONDS, 0, int(is_exact))
+        times = self._pattern_times(line) if any(way.patterns for way in ways) else None
+        habits = self._habits(drawn.route_id)
+        timings: dict[object, int] = {}
+        timing_counts = Counter[int]()
+        rows: dict[int, int] = {}
         for number, at in enumerate(np.argsort(trips.start, kind="stable").tolist(), start=1):
             pattern = int(trips.pattern[at])
-            seconds = float(trips.seconds[at])
+            own = drawn.patterns[pattern]
             shape_id = f"{key}-{pattern + 1}"
-            timing = timings.setdefault((pattern, seconds), len(self.timings))
+            run_seconds = trips.seconds[at]
+            # Trips that repeat share their stop times wherever they take equally long.
+            kind = pattern, run_seconds, number if times and self.with_blocks else 0
+            timing = timings.setdefault(kind, len(self.timings))
             if timing == len(self.timings):
-                self.timings.append(self._timing(drawn, pattern, shape_id, seconds))
-            trip_id = f"{key}-trip{number}" if self.with_blocks else shape_id
-            if rows.setdefault(trip_id, len(self.trips)) == len(self.trips):
-                own = drawn.patterns[pattern]
-                headsign = readable(own.headsign or self.plan.stop_names[own.stop_ids[-1]])
+                seconds = np.array(
+                    times[pattern].at(trips.start[at]) if times else [own.minutes] * 2
+                )
+                seconds = seconds / max(seconds[1, -1], 1e-9) * run_seconds
+                self.timings.append(self._timing(own, shape_id, habits, seconds))
+                timing_counts[pattern] += 1
+            if self.with_blocks or timing not in rows:
+                rows[timing] = len(self.trips)
+                trip_id = (
+                    shape_id
+                    if timing_counts[pattern] == 1
+                    else f"{shape_id}-{timing_counts[pattern]}"
+                )
+                trip_id = f"{key}-trip{number}" if self.with_blocks else trip_id
                 direction = "1" if own.pattern.direction == INBOUND else "0"
+                headsign = self._headsign(own, int(trips.template[at]))
                 self.trips.append(
                     (trip_id, drawn.route_id, direction, headsign, block_ids[at], shape_id, timing)
                 )
-            self.departures.append((rows[trip_id], int(trips.start[at]), *repeats, 0))
+            self.departures.append((rows[timing], int(trips.start[at]), *repeats, 0))
+
+    def _pattern_times(self, line: Line) -> list[PatternTimes]:
+        return TripMaker(self.plan.city.day_periods, line).pattern_times
+
+    @cached_property
+    def _timepoints(self) -> dict[str, StopHabits]:
+        """The timepoints of all today's buses."""
+        today = self.plan.city.timetable
+        habits = stop_habits(today, today.bus_route_ids) if today else {}
+        return {stop_id: StopHabits(own.is_timepoint) for stop_id, own in habits.items()}
+
+    def _habits(self, route_id: str) -> dict[str, StopHabits]:
+        """Say how a route serves each stop today. At any other stop, take only the timepoints."""
+        today = self.plan.city.timetable
+        return self._timepoints | (stop_habits(today, [route_id]) if today else {})
+
+    def _headsign(self, pattern: DrawnPattern, template: int) -> str:
+        """Keep the sign of today's trip if it ends at the same stop. Else name the last stop."""
+        last_stop = pattern.stop_ids[-1]
+        if (today := self.plan.city.timetable) and template >= 0:
+            row = today.departures.trip[template]
+            ends_there = today.timings[today.trips.timing[row]].stop_ids[-1] == last_stop
+            if ends_there and today.trips.headsign[row]:
+                return str(today.trips.headsign[row])
+        return readable(pattern.headsign or self.plan.stop_names[last_stop])
+
+    def _timing(
+        self, pattern: DrawnPattern, shape_id: str, habits: dict[str, StopHabits], seconds: Floats
+    ) -> TripTimes:
+        """Give a pattern's stop times from its arrivals and departures, and add its shape."""
+        if shape_id not in self.shapes:
+            self.shapes[shape_id], self.stop_metres[shape_id] = self.plan.shape_of(pattern)
+        stop_ids = pattern.stop_ids
+        by_stop = [habits.get(stop_id, StopHabits()) for stop_id in stop_ids]
+        points_m = self.plan.city.stop_points(stop_ids)
+        timing = new_stop_times(stop_ids, pattern.access, by_stop, seconds, points_m)
+        return replace(timing, shape_metres=self.stop_metres[shape_id].tolist())
 
     def timetable(self) -> Timetable:
         """Put together the trips that have been added."""
@@ -136,32 +183,3 @@ class NewTrips:
             shapes=self.shapes,
         )
         return whole.only(whole.departures)
-
-    def _timing(self, drawn: DrawnLine, pattern: int, shape_id: str, seconds: float) -> TripTimes:
-        """Give a pattern's stop times for a running time, and add its shape."""
-        city = self.plan.city
-        own = drawn.patterns[pattern]
-        self.shapes[shape_id], stop_metres = self.plan.shape_of(own)
-        times = _stop_seconds(own.minutes, city.stop_points(own.stop_ids), seconds)
-        timing = TripTimes(
-            stop_ids=own.stop_ids,
-            sequence=range(1, len(times) + 1),
-            arrivals=times,
-            departures=times,
-            pickup=[0 if access & BOARD else NOT_AT_ALL for access in own.access],
-            drop_off=[0 if access & ALIGHT else NOT_AT_ALL for access in own.access],
-            exact=[index in (0, len(times) - 1) for index in range(len(times))],
-            shape_metres=stop_metres.tolist(),
-        )
-        if not (city.timetable and drawn.line.on_todays_streets):
-            return timing
-        # A stop that must be booked, or asked for, stays so.
-        trips_today = city.timetable.trips
-        for number in trips_today.timing[trips_today.route_id == drawn.route_id].tolist():
-            today = city.timetable.timings[number]
-            kinds = (today.pickup, today.drop_off)
-            barred = [[int(kind == NOT_AT_ALL) for kind in by_stop] for by_stop in kinds]
-            has_same_stops = list(today.stop_ids) == list(own.stop_ids)
-            if has_same_stops and barred == [timing.pickup, timing.drop_off]:
-                return replace(timing, pickup=list(today.pickup), drop_off=list(today.drop_off))
-        return timing

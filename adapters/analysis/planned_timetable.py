@@ -18,6 +18,7 @@ from ..city.city import City
 from ..city.tables import Texts
 from ..city.timetable import Departures, Timetable, TransferRules
 from ..common.clock import Window
+from .block_table import block_ids_of
 from .drawn_plan import DrawnPlan
 from .feed_settings import FeedSettings, service_periods
 from .new_trips import NewTrips, in_series
@@ -33,24 +34,16 @@ def planned_timetable(plan: DrawnPlan, settings: FeedSettings) -> Timetable:
         operation = _window_operation(plan, settings)
     block_ids = np.full(len(operation.trips), "", object)
     if settings.timetable:
-        block_ids[:] = [f"plan:bus{block + 1}" for block in operation.blocks]
+        block_ids[:] = block_ids_of(operation)
     new = _new_trips(plan, operation, block_ids, with_blocks=settings.timetable)
     today = city.timetable
     if today is None:
         return new
 
-    sources = operation.trips.source
-    rows = np.flatnonzero(sources >= 0)
-    rows = rows[np.argsort(sources[rows])]
-    departures = today.departures[sources[rows]].with_(seconds=operation.trips.start[rows])
+    moved = _copies_of_todays(today, operation, block_ids, with_blocks=settings.timetable)
     untouched = today.only(_untouched_departures(plan, today, operation, settings))
     if settings.timetable:
-        moved = today.only(departures).listed()
-        moved = replace(moved, trips=moved.trips.with_(block_id=block_ids[rows]))
         untouched = untouched.listed()
-    else:
-        moved = today.only(in_series(departures.with_(exact_times=departures.headway > 0)))
-        moved = replace(moved, trips=moved.trips.with_(block_id=""))
     both = moved + new.apart_from(today, "plan:", ("trip_id", "shape_id")) + untouched
     # Today's rules for changing at a stop hold for new trips too.
     both = replace(both, transfers=_rules_that_hold(today, operation.trips))
@@ -72,8 +65,8 @@ def check_periods(city: City, settings: FeedSettings) -> None:
 
 def _window_operation(plan: DrawnPlan, settings: FeedSettings) -> Operation:
     """Make the trips of the lines that a window's plan changes, for the hours that are exported."""
-    periods = plan.city.window_periods
-    model = plan.scored.model
+    periods = plan.city.day_periods
+    model = replace(plan.scored.model, usual_recovery=False)
     # Departure times that were chosen for the planned window are of no use at other headways.
     keeps_times = not settings.listed_periods
     lines = plan.scored.network.lines
@@ -88,20 +81,44 @@ def _window_operation(plan: DrawnPlan, settings: FeedSettings) -> Operation:
     return Operation(replace(periods.day, other_trips=Trips.joined([])), model, timed, line_trips)
 
 
+def _copies_of_todays(
+    today: Timetable, operation: Operation, block_ids: Texts, *, with_blocks: bool
+) -> Timetable:
+    """List the bus trips that have the stop times of one of today's, at its own time or another.
+
+    Without blocks, a trip of frequencies.txt goes on repeating. Any other copy is listed.
+    """
+    trips = operation.trips
+    copies = [
+        own.copy_today(line)
+        for line, own in zip(operation.lines, operation.line_trips, strict=True)
+        if line.mode == "bus"
+    ]
+    rows = np.flatnonzero(np.concatenate([*copies, np.ones(len(operation.day.other_trips), bool)]))
+    rows = rows[np.lexsort((trips.start[rows], trips.template[rows]))]
+    departures = today.departures[trips.template[rows]].with_(seconds=trips.start[rows])
+    repeats = (departures.headway > 0) & (not with_blocks)
+    series = today.only(in_series(departures[repeats].with_(exact_times=1)))
+    # `listed` puts the time in the id of each departure that has a headway.
+    departures = departures.with_(headway=departures.headway + (trips.source[rows] < 0))
+    single = today.only(departures[~repeats]).listed()
+    single = replace(single, trips=single.trips.with_(block_id=block_ids[rows[~repeats]]))
+    return single + replace(series, trips=series.trips.with_(block_id=""))
+
+
 def _new_trips(
     plan: DrawnPlan, operation: Operation, block_ids: Texts, *, with_blocks: bool
 ) -> Timetable:
-    """List the trips of an operation that are not today's. `block_ids` are by bus trip."""
+    """List the trips of an operation that copy none of today's. `block_ids` are by bus trip."""
     new = NewTrips(plan, with_blocks=with_blocks)
     drawn = {one.line.name: one for one in plan.drawn}
     for index, (line, trips) in enumerate(zip(operation.lines, operation.line_trips, strict=True)):
-        is_new = trips.source < 0
+        is_new = ~trips.copy_today(line)
         own_ids = np.full(len(trips), "", object)
         if line.mode == "bus":
             own_ids = block_ids[operation.line_of_trip == index]
-        ways = [way for service in line.services if service for way in service.directions]
-        is_exact = all(way.phase is not None for way in ways)
-        new.add(drawn[line.name], trips[is_new], own_ids[is_new], is_exact=is_exact)
+        if is_new.any():
+            new.add(drawn[line.name], line, trips[is_new], own_ids[is_new])
     return new.timetable()
 
 

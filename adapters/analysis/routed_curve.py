@@ -29,6 +29,7 @@ STEP_COLUMNS = (
     *("step", "line", "period", "change", "headway_before_min", "headway_after_min"),
     *("vehicle_hours", "total_vehicle_hours", "percent_of_today", "boardings", "rider_hours"),
     *("total_rider_hours", "access_percent", "buses_on_road", "gives_way"),
+    *("platform_hours", "total_platform_hours"),
 )
 
 
@@ -36,7 +37,7 @@ class BreakEven(NamedTuple):
     """The budget at which the average rider is as well off as today."""
 
     percent: float
-    """Of today's vehicle-hours."""
+    """Of today's platform hours or, in a result of format 5 or earlier, of its vehicle-hours."""
     hours_saved: float
     """In the day or, for a week, in the year."""
     hours_saved_a_year: float
@@ -55,6 +56,10 @@ class RoutedCurve:
         self.city = city
         self.curve = result.budget_curve
         self.today = result.today
+        counts_platform_hours = result.best.model.counts_platform_hours
+        self.hours_key = "platform_hours" if counts_platform_hours else "vehicle_hours"
+        """The hours by which levels and steps are measured."""
+        self.hours_name = "platform hours" if counts_platform_hours else "vehicle-hours"
         levels = self.curve.levels
         networks = [one for level in levels for one in (level.plan, level.all_alike)]
         self._drawn = {one: DrawnPlan(city, replace(result, best=one)) for one in networks}
@@ -117,8 +122,9 @@ class RoutedCurve:
 
     def step_table(self, steps: tuple[Step, ...]) -> pd.DataFrame:
         """Lay out the cuts or the additions, each with the totals down to it."""
-        hours_today = self.figures_today["vehicle_hours"]
-        total_hours = np.cumsum([step.vehicle_hours for step in steps])
+        hours_today = self.figures_today[self.hours_key]
+        total_hours = np.cumsum([getattr(step, self.hours_key) for step in steps])
+        total_vehicle_hours = np.cumsum([step.vehicle_hours for step in steps])
         total_rider_hours = np.cumsum([step.rider_hours for step in steps])
         rows = []
         for place, step in enumerate(steps):
@@ -135,7 +141,8 @@ class RoutedCurve:
                     "change": _change_of(step),
                     "headway_before_min": step.headway_before_minutes,
                     "headway_after_min": step.headway_after_minutes,
-                    "total_vehicle_hours": total_hours[place],
+                    "total_vehicle_hours": total_vehicle_hours[place],
+                    f"total_{self.hours_key}": total_hours[place],
                     "percent_of_today": 100 * (1 + total_hours[place] / hours_today),
                     "total_rider_hours": total_rider_hours[place],
                     "gives_way": ", ".join(step.gives_way),
@@ -163,16 +170,16 @@ class RoutedCurve:
         gains = [plan["gain_percent"] for plan in either_side]
         hours, cost = (
             float(np.interp(0, gains, [plan[name] for plan in either_side]))
-            for name in ("vehicle_hours", "cost")
+            for name in (self.hours_key, "cost")
         )
         today = self.figures_today
-        hours_saved = today["vehicle_hours"] - hours
+        hours_saved = today[self.hours_key] - hours
         if hours_saved <= 0:
             return None
         money_saved = (today["cost"] - cost) * self.days_a_year
-        nearest = min(self.levels, key=lambda level: abs(level["plan"]["vehicle_hours"] - hours))
+        nearest = min(self.levels, key=lambda level: abs(level["plan"][self.hours_key] - hours))
         return BreakEven(
-            percent=100 * hours / today["vehicle_hours"],
+            percent=100 * hours / today[self.hours_key],
             hours_saved=hours_saved,
             hours_saved_a_year=hours_saved * self.days_a_year,
             money_saved_a_year=money_saved if self.today.model.has_money else None,
@@ -188,7 +195,7 @@ class RoutedCurve:
                 "No plan in this range both costs less than today and leaves the average rider no "
                 "worse off."
             ]
-        saving = f"{about(point.hours_saved_a_year)} vehicle-hours a year"
+        saving = f"{about(point.hours_saved_a_year)} {self.hours_name} a year"
         if not self.city.about.days:
             saving += f" ({about(point.hours_saved)} on each of {self.days_a_year:.0f} days)"
         if point.money_saved_a_year is not None:
@@ -235,7 +242,14 @@ class RoutedCurve:
     def paragraphs(self) -> list[str]:
         """Put the curve in plain text, for a summary."""
         rows: list[tuple[str, ...]] = [
-            ("Budget", "vehicle-hours", "time saved", "in an hour", "alike: time", "in an hour")
+            (
+                "Budget",
+                f" {self.hours_name}",
+                "time saved",
+                "in an hour",
+                "alike: time",
+                "in an hour",
+            )
         ]
         for level in self.levels:
             plan = level["plan"]
@@ -245,7 +259,7 @@ class RoutedCurve:
                 for name in ("gain_percent", "reach_gain_percent")
             ]
             label = f"{level['percent']:.4g}%" + (" *" if level["gave_way"] else "")
-            rows.append((label, f"{plan['vehicle_hours']:,.0f}", *gains))
+            rows.append((label, f"{plan[self.hours_key]:,.0f}", *gains))
         key = (
             "Each level's change in riders' time and in what is within an hour, for its plan and "
             "for every headway changed alike:"
@@ -286,6 +300,7 @@ def _costs(scored: Evaluation) -> dict[str, float]:
         "running_hours": operation.running_hours,
         "cost": operation.cost,
         "buses": scored.fleet,
+        "platform_hours": operation.platform_hours,
     }
 
 

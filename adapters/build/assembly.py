@@ -21,7 +21,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.instance import check_node_count
-from gtfs_utndp.problem.network import Difference, Hop, Pattern
+from gtfs_utndp.problem.network import Difference, Hop, Line, Pattern
 from gtfs_utndp.problem.places import ACCESS_MINUTES, WHOLE_WALK_MINUTES
 
 from ..city.street_graph import StreetGraph
@@ -283,7 +283,7 @@ class Assembly:
             lines = []
         if service and (self.sources.counts or self.sources.periods):
             lines = with_trippers_fixed(service, lines, self.log)
-        self.feed_minutes, self.slowness = feed_link_minutes(lines)
+        self.feed_minutes, self.slowness = feed_link_minutes(self._without_waits(lines))
         self.today = [
             replace(
                 line,
@@ -294,6 +294,22 @@ class Assembly:
         ]
         if service:
             self.parts["lines_today"] = describe_lines(service, self.placed_patterns, self.today)
+
+    def _without_waits(self, lines: list[Line]) -> list[Line]:
+        """Time today's lines without their waits at stops, which are no part of a street's time."""
+        node_of_stop = self.stops.node.to_dict()
+        in_order = iter(self.placed_patterns)
+        running_lines = []
+        for line in lines:
+            patterns = []
+            for pattern, placed in zip(line.patterns, in_order, strict=False):
+                if placed.wait_minutes:
+                    running = replace(placed, minutes=placed.running_minutes)
+                    traced = trace_pattern(running, node_of_stop, self.centres, placed.mode)
+                    pattern = replace(pattern, hop_minutes=traced.hop_minutes)
+                patterns.append(pattern)
+            running_lines.append(replace(line, patterns=tuple(patterns)))
+        return running_lines
 
     def link_nodes(self) -> None:
         """Join neighbouring nodes, and find the banned turns and the terminals."""

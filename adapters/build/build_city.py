@@ -5,11 +5,14 @@ from __future__ import annotations
 import datetime
 import logging
 from collections.abc import Callable, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 from zoneinfo import available_timezones
 
 import numpy as np
+
+from gtfs_utndp.evaluation.operation_text import feed_blocks_warning
 
 from ..city.city import City
 from ..city.city_tables import About
@@ -17,6 +20,7 @@ from ..city.sample_points import people_in_group
 from ..city.tables import Counts
 from ..common.build_log import BuildLog
 from ..common.text import StrPath
+from ..readers.garages import GaragePlace
 from .assembly import Assembly
 from .fitting import fit_to_counts, in_each_period, share_out_market, with_zones_following
 from .request import Request
@@ -60,6 +64,7 @@ def build_city(
     day: str | Sequence[str] = (),
     profile: Sequence[float] = (),
     week: bool = False,
+    garage: GaragePlace | Sequence[GaragePlace] = (),
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand.
@@ -102,6 +107,8 @@ def build_city(
         day: Plan a whole day: `auto`, or its periods, such as `["05:00-09:00", "09:00-24:00"]`.
         profile: Each period's share of the day's trips, where the demand is that of `window`.
         week: Plan every type of day together. `day` is then `auto` by default.
+        garage: Where the buses are kept: one or more (longitude, latitude) pairs, or files of
+            points. By default, one garage central to the ends of today's lines.
         progress: Called with the share done.
 
     Returns:
@@ -120,6 +127,8 @@ def build_city(
     options["day"] = day.split(",") if isinstance(day, str) else day or ()
     if week and not options["day"]:
         options["day"] = ["auto"]
+    is_one_garage = isinstance(garage, str | Path) or any(isinstance(one, Real) for one in garage)
+    options["garage"] = [garage] if is_one_garage else garage
     request = Request(**options)
     log = BuildLog()
     report = progress or (lambda share: None)
@@ -175,6 +184,8 @@ def _warn_of_doubts(city: City) -> None:
     if city.fit.warning:
         log.note("warning", city.fit.warning)
     figures = city.figures()
+    if warning := city.operation_today and feed_blocks_warning(city.operation_today):
+        log.note("warning", warning)
     if figures["trips_out_of_reach"] > 0.5 * figures["trips_read"]:
         log.note(
             "warning",
@@ -230,6 +241,8 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         groups=list(request.groups),
         clock_face=True,
         plans_for_access=True,
+        schedules_buses=True,
+        garages=sources.garages,
         days=service.days if service else (),
         days_a_year=sources.days_a_year,
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,

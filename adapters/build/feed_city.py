@@ -42,6 +42,7 @@ def city_with_feed(city: City, scenario: FeedScenario) -> City:
     trains, train_lines = _todays_trains(city, scenario, service.timetable, own_lines)
     return replace(
         city,
+        about=replace(city.about, garages=city.garages),
         stops=stops,
         lines_today=(*own_lines, *train_lines),
         timetable=service.timetable + trains,

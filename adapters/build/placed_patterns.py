@@ -47,6 +47,7 @@ def place_patterns(
             path=Polyline.through(points),
             stop_ids=pattern.stop_ids,
             minutes=pattern.minutes,
+            wait_minutes=pattern.wait_minutes,
             metres=straight.along,
             access=pattern.access,
             headsign=pattern.headsign,

@@ -12,6 +12,7 @@ from zoneinfo import available_timezones
 from gtfs_utndp.errors import InputError, suggest
 
 from ..common.text import StrPath, existing
+from ..readers.garages import GaragePlace
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
@@ -51,6 +52,7 @@ class Request:
     day: Sequence[str]
     profile: Sequence[float]
     week: bool
+    garage: Sequence[GaragePlace]
 
     def __post_init__(self) -> None:
         has_demand = self.od is not None or self.gravity is not None
@@ -63,6 +65,7 @@ class Request:
                 f"--{'week' if self.week else 'day'} needs today's feed (--gtfs), and counts or "
                 "zones.",
             ),
+            (self.garage and not self.gtfs, "--garage needs today's feed (--gtfs)."),
             (self.profile and not self.day, "--profile needs --day."),
             (
                 not all(0 < share < inf for share in self.profile),
@@ -139,8 +142,8 @@ class Request:
 
     @property
     def paths(self) -> list[Path]:
-        return [
-            Path(path).expanduser()
-            for path in (self.osm, *self.gtfs, self.zones, self.od, self.counts)
-            if path
+        files = (self.osm, *self.gtfs, self.zones, self.od, self.counts)
+        garage_files = [
+            one for one in self.garage if isinstance(one, str | Path) and Path(one).is_file()
         ]
+        return [Path(path).expanduser() for path in (*files, *garage_files) if path]

@@ -12,6 +12,7 @@ import pandas as pd
 import shapely
 
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.problem.garages import Garage
 
 from ..city.city_tables import CityPeriod
 from ..city.demand_profile import through_the_day
@@ -23,6 +24,7 @@ from ..readers.counts.plausibility import check_plausible
 from ..readers.demand.join import Demand, id_candidates, join_matrix, model_demand
 from ..readers.demand.matrix import read_matrix
 from ..readers.demand.zones import place_zones, read_zones
+from ..readers.garages import read_garages
 from ..readers.gtfs.service import FeedService, read_service
 from ..readers.gtfs.week import joined_week
 from ..readers.osm.graphs import download_place, read_graphml
@@ -55,6 +57,7 @@ class Sources:
     """Of the request's window."""
     days_a_year: float | None
     """For a whole day: how often the feed runs one like it."""
+    garages: tuple[Garage, ...]
 
 
 def read_sources(request: Request, log: BuildLog) -> Sources:
@@ -85,6 +88,7 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     else:
         west, south, east, north = next(iter(extents.values()))
         plane = Plane.around((west + east) / 2, (south + north) / 2)
+    garages = () if stops is None else read_garages(request.garage, stops, plane, log)
     counts = None
     ends = None
     period_counts = [Counts.of()] * len(periods)
@@ -121,7 +125,17 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
     )
     days_a_year = whole_days[0].day.days_a_year if whole_days else None
     sources = Sources(
-        plane, service, demand, roads, counts, ends, window, by_period, in_window, days_a_year
+        plane,
+        service,
+        demand,
+        roads,
+        counts,
+        ends,
+        window,
+        by_period,
+        in_window,
+        days_a_year,
+        garages,
     )
     return _as_week(request, sources, whole_days, log) if request.week else sources
 

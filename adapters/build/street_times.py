@@ -28,6 +28,8 @@ from .placed_patterns import PlacedPattern
 # limit.
 USUAL_SLOWDOWN = 1.8
 USUAL_MOTORWAY_SLOWDOWN = 1.2
+# A bus that makes no stops loses time only to signals, turns and traffic.
+DEADHEAD_SLOWDOWN = 1.4
 BUS_STREET_RELUCTANCE = 0.8
 SHAPE_STREET_RELUCTANCE = 1.0
 NEIGHBOURS = 25
@@ -75,6 +77,7 @@ def timed_streets(
     used = road_minutes > 0
     motorway = (roads.streets.road_class == "motorway").to_numpy()
     slowdown = np.where(motorway, USUAL_MOTORWAY_SLOWDOWN, USUAL_SLOWDOWN)
+    deadhead_minutes = streets.minutes * np.minimum(slowdown, DEADHEAD_SLOWDOWN)
     middles = shapely.get_coordinates(shapely.centroid(lines))
     for kind in (motorway, ~motorway):
         known = np.flatnonzero(kind & used)
@@ -125,6 +128,7 @@ def timed_streets(
     joined = pd.concat(
         [part for part in (streets, shaped) if len(part)] or [streets], ignore_index=True
     )
+    joined["deadhead_minutes"] = np.minimum(deadhead_minutes, streets.minutes).astype(float)
     kinds = {"from_kerb": int, "to_kerb": int, "minutes": float, "reluctance": float}
     return joined.astype(kinds), np.flatnonzero(used)
 
@@ -144,7 +148,7 @@ def _hops(
                     )
                 hops[start, end].trips += placed.departures
                 hops[start, end].trip_minutes += placed.departures * float(
-                    np.diff(placed.minutes[index : index + 2])[0]
+                    np.diff(placed.running_minutes[index : index + 2])[0]
                 )
     return hops
 

@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from gtfs_utndp.evaluation.operation_text import todays_hours_sentences
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.timetabling.operation import Operation
 from gtfs_utndp.timetabling.periods import Periods
+from gtfs_utndp.timetabling.pulses import find_pulses
 
 from ..common.clock import format_window
 from .city_tables import CityTables
@@ -47,22 +49,47 @@ class City(CityTables):
         )
 
     @cached_property
-    def window_periods(self) -> Periods:
-        """The window of a city that has no periods, as a day of one period."""
+    def day_periods(self) -> Periods:
+        """The city's periods or, if it has none, its window as a day of one period."""
         instance = self.instance
+        if instance.day:
+            return Periods(instance)
         return Periods(instance.as_day or instance.as_window_of(day_of(self, self.street_router)))
 
     @cached_property
     def fit(self) -> Fit:
         return Fit.of(self.line_fit, self.node_fit)
 
+    @cached_property
+    def operation_today(self) -> Operation | None:
+        """Today's trips and blocks, in a city of a whole day or a week."""
+        instance = self.instance
+        if (day := instance.day) is None:
+            return None
+        trips = [day.trips_today[line.name] for line in instance.lines_today]
+        return Operation(day, Model.default(instance), instance.lines_today, trips)
+
+    @cached_property
+    def _pulse_names(self) -> list[str]:
+        day = self.instance.day
+        return [pulse.name for pulse in find_pulses(day)] if day else []
+
     def _fleet_today(self) -> int:
         instance = self.instance
-        model = Model.default(self.instance)
-        if day := instance.day:
-            trips = [day.trips_today[line.name] for line in instance.lines_today]
-            return Operation(day, model, instance.lines_today, trips).buses.total()
-        return instance.fleet(instance.today, model) if instance.today else 0
+        if self.operation_today:
+            return self.operation_today.buses.total()
+        return instance.fleet(instance.today, Model.default(instance)) if instance.today else 0
+
+    def _operation_figures(self) -> dict[str, Any]:
+        """Count today's platform hours, in our blocks and in the feed's, and name the pulses."""
+        if (today := self.operation_today) is None:
+            return {}
+        return {
+            "platform_hours_today": today.platform_hours,
+            "platform_hours_feed": today.own_hours if today.feeds_own_blocks else None,
+            "garage_assumed": not self.about.garages,
+            "pulses": self._pulse_names,
+        }
 
     def figures(self) -> dict[str, Any]:
         """Count what was built.
@@ -85,6 +112,7 @@ class City(CityTables):
             "lines_fixed": sum(line.fixed for line in buses),
             "departures": about.departures,
             "fleet_today": self._fleet_today(),
+            **self._operation_figures(),
             "periods": [
                 {"window": format_window(one.window), "trips": float(one.zone_trips.sum())}
                 | ({"day": day.name} if (day := about.day_of(one.window)) else {})
@@ -140,6 +168,11 @@ class City(CityTables):
                 for one in self.periods
             )
             lines.append(f"The periods, and their trips: {listed}.")
+        if self.operation_today:
+            lines.append(" ".join(todays_hours_sentences(self.operation_today)))
+        if self._pulse_names:
+            names = ", ".join(self._pulse_names)
+            lines.append(f"Today's pulses, whose timed transfers a plan keeps: {names}.")
         if self.places:
             lines.append(
                 f"{self.zone_trips.sum():,.0f} trips are counted from door to door, between "

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError, suggest
 from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
+from gtfs_utndp.problem.garages import Garage, central_garage
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import Line
 
@@ -84,6 +85,13 @@ class About:
     """
     days_a_year: float | None = None
     """For one whole day: how often the feed runs a day like it."""
+    garages: tuple[Garage, ...] = ()
+    """Those that the user gave."""
+    schedules_buses: bool = False
+    """Whether the rules of format 6 apply.
+
+    A line with its own blocks then keeps its own buses, and a designed line uses the right bays.
+    """
 
     @property
     def hours(self) -> float:
@@ -214,6 +222,16 @@ class CityTables:
     def _stop_positions(self) -> dict[str, Floats]:
         stops = self.stops
         return dict(zip(stops.stop_id, shapely.get_coordinates(stops.geometry), strict=True))
+
+    @cached_property
+    def garages(self) -> tuple[Garage, ...]:
+        """The garages that were given, or else one that is central to the ends of today's lines."""
+        buses = (own for own in self.lines_today if own.line.mode == "bus")
+        by_line = ({one.stop_ids[end] for one in own.timed for end in (0, -1)} for own in buses)
+        ends = [stop_id for own in by_line for stop_id in own]
+        return self.about.garages or (
+            central_garage(self.stop_points(sorted(ends)) if ends else self.centres),
+        )
 
     def zone_column(self, name: str) -> Floats:
         """Look up one of the zone file's numeric columns, in any case."""

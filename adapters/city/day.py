@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
-from gtfs_utndp.problem.day import Day, DayType, PatternGeometry, Period, Trips
+from gtfs_utndp.arrays import Flags
+from gtfs_utndp.problem.day import Day, DayType, PatternGeometry, Period, TodaysTrips
+from gtfs_utndp.problem.garages import Deadheads
 from gtfs_utndp.problem.network import Line
 
 from .city_tables import CityTables
 from .counted import boardings_by_stop
+from .roads import roads_of
 from .street_router import StreetRouter
 from .study_area import study_area_of
 from .timed_pattern import TimedPattern
-from .todays_trips import all_trips, block_links
 
 
 class _Geometries:
@@ -37,7 +39,8 @@ class _Geometries:
             ]
         elif key not in self.known:
             self.known[key] = [
-                self._of(drawn, has_gap=drawn.breaks > 0) for drawn in router.patterns_of(line)
+                self._of(drawn, has_gap=drawn.breaks > 0 or drawn.misses_bay)
+                for drawn in router.patterns_of(line)
             ]
         return self.known[key]
 
@@ -54,6 +57,11 @@ class _Geometries:
 
 def day_of(city: CityTables, router: StreetRouter) -> Day:
     """Give a city's periods, or its window as a day of one period."""
+    today = router.todays_trips
+    rows_by_line = {}
+    if timetable := city.timetable:
+        routes = timetable.route_of_departure
+        rows_by_line = {own.line.name: routes == own.route_id for own in city.lines_today}
     periods = (
         Period(
             window=one.window,
@@ -67,7 +75,13 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
     return Day(
         periods=tuple(periods),
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
-        **_todays_trips(city),
+        today=today,
+        trips_today={name: today.trips[rows] for name, rows in rows_by_line.items()},
+        other_trips=today.trips[today.is_bus & ~np.any([*rows_by_line.values()], axis=0)],
+        deadheads=Deadheads(city.garages, roads_of(city.streets)),
+        own_fleet_lines=_own_fleet_lines(today, rows_by_line)
+        if city.about.schedules_buses
+        else frozenset(),
         geometry=_Geometries(city, router),
         study_area=cache(partial(study_area_of, city)),
         is_window=not city.periods,
@@ -78,21 +92,13 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
     )
 
 
-def _todays_trips(city: CityTables) -> dict[str, Any]:
-    """Give the fields of a `Day` that come from today's timetable, which a city may lack."""
-    trips = other_trips = Trips.joined([])
-    by_line = {}
-    next_in_block, is_linked = np.zeros(0, int), np.zeros(0, bool)
-    if today := city.timetable:
-        trips = all_trips(city, today)
-        routes = {own.line.name: own.route_id for own in city.lines_today}
-        by_line = {name: trips[today.route_of_departure == one] for name, one in routes.items()}
-        other_trips = trips[today.runs_on(set(today.bus_route_ids).difference(routes.values()))]
-        next_in_block, is_linked = block_links(today, trips)
-    return {
-        "trips_today": by_line,
-        "other_trips": other_trips,
-        "next_in_block": next_in_block,
-        "is_linked": is_linked,
-        "start_seconds": trips.start,
-    }
+def _own_fleet_lines(today: TodaysTrips, rows_by_line: Mapping[str, Flags]) -> frozenset[str]:
+    """Name the bus lines whose trips all have blocks, in which no other route has a trip."""
+    before = np.flatnonzero(today.next_in_block >= 0)
+    routes = today.route[[before, today.next_in_block[before]]]
+    is_interlined = np.isin(today.route, routes[:, routes[0] != routes[1]])
+    # A feed that never interlines may simply number its blocks by line.
+    if not is_interlined.any():
+        return frozenset()
+    is_apart = today.is_bus & today.has_block & ~is_interlined
+    return frozenset(name for name, rows in rows_by_line.items() if is_apart[rows].all())

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,12 +17,15 @@ import numpy as np
 
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import InputError
+from gtfs_utndp.problem.day import TodaysTrips
 from gtfs_utndp.problem.network import BOARD, BOTH, INBOUND, Line, Pattern
 
 from ..common.geometry import Polyline
+from .bays import Bays
 from .city_tables import CityTables
 from .street_graph import MINUTES_PER_METRE_OFF_CENTRE
 from .timed_pattern import TimedPattern, node_visits, passing_metres
+from .todays_trips import todays_trips_of
 
 # In minutes of driving: what it is worth to avoid a new stop, to keep one of the line's own, to
 # serve one that was asked for, and to avoid a break, where the streets give no way from one kerb of
@@ -30,6 +34,8 @@ NEW_STOP_COST = 0.4
 MOVED_STOP_COST = 0.5
 MUST_SERVE_COST = 1.0
 BREAK_COST = 8.0
+# Likewise, what it is worth to use the right bay of a transfer centre.
+WRONG_BAY_COST = 5.0
 # A link that is longer than this many stop spacings is run without stopping.
 EXPRESS_SPACINGS = 3.0
 # How much a kerb's distance from its node's centre counts, at a line's ends and on the way.
@@ -51,6 +57,8 @@ class DrawnPattern(TimedPattern):
     node_stops: list[list[str]]
     """For each node, the stops there at which passengers can board."""
     breaks: int = 0
+    misses_bay: bool = False
+    """It starts at an arrivals-only stop, or starts or ends just outside a transfer centre."""
 
     @property
     def layer_points(self) -> Floats:
@@ -97,6 +105,24 @@ class StreetRouter:
         self.off_centre = MINUTES_PER_METRE_OFF_CENTRE * np.hypot(
             *(self.points - city.centres[self.node_of]).T
         )
+
+    @cached_property
+    def todays_trips(self) -> TodaysTrips:
+        timetable = self.city.timetable
+        return todays_trips_of(self.city, timetable) if timetable else TodaysTrips.empty()
+
+    @cached_property
+    def bays(self) -> Bays:
+        """A city of an earlier format has none, so that its stored plans keep their stops."""
+        today = self.todays_trips if self.city.about.schedules_buses else TodaysTrips.empty()
+        return Bays(self.city.node_of_stop, today)
+
+    @cached_property
+    def _wrong_bay_costs(self) -> Floats:
+        """Two rows, by kerb: as a stop on the way or at the start, and as the last stop."""
+        is_wrong = self.bays.is_wrong
+        flags = [[is_wrong(one, is_last=last) for one in self.stop_of] for last in (False, True)]
+        return np.where(flags, WRONG_BAY_COST, 0.0)
 
     def patterns_of(self, line: Line) -> list[DrawnPattern]:
         """Put each of a line's patterns on the streets, whatever kind of line it is."""
@@ -243,7 +269,9 @@ class StreetRouter:
         )
         along = np.array([visit.metres for visit in visits]) - visits[0].metres
         stop_ids = [self.stop_of[visit.kerb] for visit in visits]
-        return replace(self._with_link_times(pattern, path, stop_ids, along), breaks=breaks)
+        bays = self.bays
+        drawn = self._with_link_times(pattern, path, stop_ids, along, bays.access_at(stop_ids))
+        return replace(drawn, breaks=breaks, misses_bay=bays.are_missed_by(stop_ids))
 
     def _points_of(self, step: tuple[int, int]) -> Floats:
         """Give the street between two states or, at a break, the straight line between kerbs."""
@@ -272,10 +300,15 @@ class StreetRouter:
         usual_stops = {visit.stop_id for visit in pattern.stops}
         is_usual = np.array([stop_id in usual_stops for stop_id in self.stop_of])
         reluctance = self.reluctance + np.where(is_usual, 0.0, MOVED_STOP_COST)
+        on_way_costs, last_costs = self._wrong_bay_costs
         kerbs = self.kerbs_of[pattern.nodes[0]]
-        costs = reluctance[kerbs] + OFF_CENTRE_AT_END * self.off_centre[kerbs]
+        costs = reluctance[kerbs] + on_way_costs[kerbs] + OFF_CENTRE_AT_END * self.off_centre[kerbs]
+        # A line that passes a transfer centre on the street today may go on doing so.
+        on_way_costs = np.where(is_usual, 0.0, on_way_costs)
         options: list[tuple[dict[int, list[int]], dict[int, int]]] = []
         for start, end in pairwise(pattern.nodes):
+            if options:
+                costs = costs + on_way_costs[kerbs]
             costs = costs - costs.min()
             cheapest = int(kerbs[costs.argmin()])
             # A kerb that is too dear to arrive at is still left from, by a break from the cheapest.
@@ -302,7 +335,9 @@ class StreetRouter:
             options.append((ways, arrived_at))
             kerbs = targets
             costs = arrivals + reluctance[targets] + OFF_CENTRE_ON_WAY * self.off_centre[targets]
-        kerb = int(kerbs[np.argmin(costs + OFF_CENTRE_AT_END * self.off_centre[kerbs])])
+        kerb = int(
+            kerbs[np.argmin(costs + last_costs[kerbs] + OFF_CENTRE_AT_END * self.off_centre[kerbs])]
+        )
         legs = []
         for ways, arrived_at in reversed(options):
             legs.append(ways[kerb])

@@ -152,6 +152,8 @@ class Streets(Columns):
     street: Ints
     name: Texts
     minutes: Floats
+    deadhead_minutes: Floats
+    """For a bus that makes no stops. NaN where the street is no road."""
     reluctance: Floats
     from_kerb: Ints
     to_kerb: Ints

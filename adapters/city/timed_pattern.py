@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -31,6 +32,13 @@ class TimedPattern:
     """From 0 to the path's length."""
     access: Sequence[int]
     headsign: str = ""
+    wait_minutes: Sequence[float] = ()
+    """How long a bus stands at each stop on the way, which `minutes` include. Empty for none."""
+
+    @cached_property
+    def running_minutes(self) -> Floats:
+        """The minutes to each stop, without the waits. These are what the streets take."""
+        return np.asarray(self.minutes - np.cumsum(self.wait_minutes or [0.0]))
 
 
 class NodeVisit(NamedTuple):

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from gtfs_utndp.arrays import Flags, Ints
-from gtfs_utndp.problem.day import OUTSIDE, USUAL_WINDING, Trips
+from gtfs_utndp.arrays import Flags, Floats, Ints
+from gtfs_utndp.problem.day import OUTSIDE, USUAL_WINDING, Stop, StopTiming, TodaysTrips, Trips
 from gtfs_utndp.problem.network import LOOP
 
 from ..common.geometry import Polyline
+from ..common.text import readable
 from .city_tables import CityTables, TodayLine
 from .timetable import (
     IN_SEAT,
     LONGEST_DWELL_SECONDS,
+    NOT_AT_ALL,
     NOT_IN_SEAT,
     SAME_PLACE_METRES,
     Timetable,
@@ -33,15 +36,39 @@ def _nearest_pattern(line: TodayLine, timing: TripTimes) -> int:
     return int(np.argmax([len(hops & own) / len(hops | own) for own in others]))
 
 
-def all_trips(city: CityTables, today: Timetable) -> Trips:
-    """Give every trip of a timetable, in the order of its departures."""
-    position = dict(
-        zip(
-            today.stops.stop_id,
-            city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat])),
-            strict=True,
+def todays_trips_of(city: CityTables, today: Timetable) -> TodaysTrips:
+    """Give the core a timetable's trips, with their stop times and their blocks."""
+    points = city.plane.metres(np.column_stack([today.stops.lon, today.stops.lat]))
+    position = dict(zip(today.stops.stop_id, points, strict=True))
+    timings = []
+    for timing in today.timings:
+        arrivals, departures = timing.filled_in(
+            np.array([position[one] for one in timing.stop_ids])
         )
+        departures = np.append(departures[:-1], arrivals[-1])
+        boards, alights = (
+            np.array(kinds) != NOT_AT_ALL for kinds in (timing.pickup, timing.drop_off)
+        )
+        timings.append(StopTiming(timing.stop_ids, arrivals, departures, boards, alights))
+    trips = _all_trips(city, today, position)
+    next_in_block, is_linked = _block_links(today, trips)
+    rows = today.trips[today.departures.trip]
+    names = zip(today.stops.stop_id, today.stops.name, points.tolist(), strict=True)
+    return TodaysTrips(
+        trips=trips,
+        route=pd.factorize(rows.route_id)[0],
+        is_bus=today.runs_on(today.bus_route_ids),
+        timing=rows.timing,
+        timings=timings,
+        stops={stop_id: Stop(readable(name), *point) for stop_id, name, point in names},
+        next_in_block=next_in_block,
+        is_linked=is_linked,
+        has_block=(rows.block_id != "") & (today.departures.headway == 0),
     )
+
+
+def _all_trips(city: CityTables, today: Timetable, position: Mapping[str, Floats]) -> Trips:
+    """Give every trip of a timetable, in the order of its departures."""
     line_of = {own.route_id: own for own in city.lines_today}
     keys = pd.MultiIndex.from_arrays(
         [today.route_of_departure, today.trips.timing[today.departures.trip]]
@@ -79,10 +106,11 @@ def all_trips(city: CityTables, today: Timetable) -> Trips:
         direction=direction.astype(int),
         period=np.where((period >= 0) & (due < ends_at[period]), period, OUTSIDE),
         source=np.arange(len(codes)),
+        template=np.arange(len(codes)),
     )
 
 
-def block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
+def _block_links(today: Timetable, all_day: Trips) -> tuple[Ints, Flags]:
     """Give each departure's next in its block, or -1, and whether one vehicle must run both.
 
     It must where riders may stay aboard, and where transfers.txt links the two trips.

@@ -17,7 +17,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.model import MODEL_NAMES, Model
 from gtfs_utndp.problem.network import Network
-from gtfs_utndp.problem.rules import Rules
+from gtfs_utndp.problem.rules import ALLOWANCES, Rules
 from gtfs_utndp.search.network.compiling import finish_compiling, must_compile, start_compiling
 
 from ..analysis.feed_plan import FeedPlan
@@ -87,7 +87,11 @@ def plan(settings: Path, output: Path, as_json: bool) -> None:
             source,
             [
                 output / "city.gpkg",
-                *output_folder.output_paths(output, has_today=bool(source.gtfs)),
+                *output_folder.output_paths(
+                    output,
+                    has_today=bool(source.gtfs),
+                    is_whole_day=bool(source.day or source.week),
+                ),
             ],
             options.model or "door-to-door",
         )
@@ -181,7 +185,10 @@ def _solve(
         inputs += [start_path, start_path / "result.json"]
     has_curve = bool(city.periods and rules.ranges)
     targets = output_folder.output_paths(
-        output, has_today=instance.today is not None, has_curve=has_curve
+        output,
+        is_whole_day=bool(city.periods),
+        has_today=instance.today is not None,
+        has_curve=has_curve,
     )
     check_targets(targets, inputs)
     if not instance.day and must_compile(model.name, is_city=instance.is_city):
@@ -212,7 +219,7 @@ def _solve(
 def export(
     source: Path, output: Path, instance: str | None, given: ExportOptions, as_json: bool
 ) -> None:
-    picked = parsing.given({name: getattr(given, name) for name in ("fleet", "hours", "budget")})
+    picked = parsing.given({name: getattr(given, name) for name in ("fleet", *ALLOWANCES)})
     if len(picked) > 1:
         raise InputError(f"Give only one of --{' and --'.join(picked)}.")
     options = FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})

@@ -147,6 +147,12 @@ class BuildOptions(CheckOptions):
     )
     day: str | None = flag(MAIN, "auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")
     week: bool = switch(MAIN, "--week", "Plan every type of day together, on one set of routes.")
+    garage: list[str] | None = flag(
+        BUSES,
+        "LON,LAT|FILE",
+        "Where the buses are kept: a point, or a layer of points. Default: central to the line "
+        "ends. Repeat it for several.",
+    )
     profile: str | None = flag(
         WHEN, "SHARE,...", "Each period's share of the day's trips. Default: a usual day's."
     )
@@ -186,11 +192,15 @@ class ModelOptions:
     crowding: float | None = flag(
         MODEL, "X", "What a minute on a full bus costs extra. Default: 0.5 with bus types, else 0."
     )
-    cost_per_hour: float | None = flag(BUSES, "MONEY", "The cost of a vehicle-hour.")
+    cost_per_hour: float | None = flag(
+        BUSES, "MONEY", "The cost of a platform hour or, in a window, of a vehicle-hour."
+    )
     cost_per_km: float | None = flag(BUSES, "MONEY", "The cost of a kilometre in service.")
     cost_per_bus: float | None = flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")
     layover: str | None = flag(
-        BUSES, "MINUTES|N%", "The rest after each trip. Default: 10% in a city, else none."
+        BUSES,
+        "MINUTES|N%",
+        "The rest after each trip. A city's default: what is usual on the line, and at least 10%.",
     )
     transfer_penalty: float | None = flag(
         MODEL, "MINUTES", "What a transfer costs, beyond its wait. Default: 5."
@@ -223,7 +233,12 @@ class RuleOptions:
         MAIN,
         "N|85%|70%-120%",
         "A whole day's vehicle-hours, or a week's for a year. A range gives a plan for each "
-        "of several levels. Default: today's.",
+        "of several levels. Platform hours are held to the same share. Default: today's.",
+    )
+    platform_hours: str | None = flag(
+        MAIN,
+        "N|85%|70%-120%",
+        "Likewise the hours from pull-out to pull-in, with running hours left free.",
     )
     budget: str | None = flag(
         BUSES, "MONEY|85%|70%-120%", "Likewise the money, at the costs given."
@@ -271,6 +286,9 @@ class RuleOptions:
     )
     max_stop_distance: float | None = flag(
         RIDERS, "METRES", "How far any of today's stops may end up from a bus. Default: 1,200."
+    )
+    free_pulses: bool = switch(
+        RIDERS, "--free-pulses", "Let a plan break up today's timed transfers."
     )
 
 
@@ -361,6 +379,9 @@ class ExportOptions(LayerOptions, FeedOptions):
         MAIN, "N", "Write the best network with at most N buses. Default: the chosen one."
     )
     hours: str | None = flag(MAIN, "N|90%", "Likewise, with at most so many vehicle-hours.")
+    platform_hours: str | None = flag(
+        MAIN, "N|90%", "Likewise, with at most so many platform hours."
+    )
     budget: str | None = flag(MAIN, "MONEY|90%", "Likewise, for at most so much money.")
 
 

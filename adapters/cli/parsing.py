@@ -119,6 +119,7 @@ def model_from(options: ModelOptions, instance: Instance, base: Model | None = N
             _number("layover", part) for part in parts if not part.endswith("%")
         )
     if base and options.model in (None, base.name):
+        base = replace(base, usual_recovery=base.usual_recovery and options.layover is None)
         return replace(base, **given(changes | {"bus_types": changes["bus_types"] or None}))
     return Model.default(instance, **given(changes))
 
@@ -167,7 +168,9 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         if (options.fleet or "").strip().lower() == "today"
         else _count_range("fleet", options.fleet),
         hours=allowance(options.hours),
+        platform_hours=allowance(options.platform_hours),
         budget=allowance(options.budget),
+        free_pulses=options.free_pulses,
         earlier_last_trips_minutes=options.earlier_last_trips,
         keep=tuple(keep),
         max_changes=options.max_changes,

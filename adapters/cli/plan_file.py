@@ -13,7 +13,7 @@ from typing import Any, TypeVar, get_args, get_type_hints
 
 from gtfs_utndp.errors import InputError, suggest
 
-from ..common.text import existing, read_text
+from ..common.text import existing, points_in, read_text
 from ..readers.benchmarks import BUILT_IN
 from ..storage.settings_file import SETTINGS_VERSION
 from ..storage.versions import check_version
@@ -102,6 +102,8 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
             pass
         raise ValueError("a whole number" if kind is int else "a number")
     listed = value if isinstance(value, list) else [value]
+    if kind == list[str]:
+        return _places(listed, path)
     parts = [part.isoformat() if isinstance(part, datetime.date) else str(part) for part in listed]
     if kind is not str:
         if kind is Path and len(parts) != 1:
@@ -113,3 +115,11 @@ def _convert(value: Any, kind: Any, path: Path) -> Any:
     text = io.StringIO()
     csv.writer(text, lineterminator="").writerow(parts)
     return text.getvalue()
+
+
+def _places(listed: list[Any], path: Path) -> list[str]:
+    """Read points and files. A point is text or a pair of numbers, and a file may be relative."""
+    if all(isinstance(part, int | float) for part in listed):
+        listed = [listed]
+    texts = [",".join(map(str, part)) if isinstance(part, list) else str(part) for part in listed]
+    return [text if points_in(text) else str(_resolve(path, text)) for text in texts]

@@ -34,6 +34,7 @@ _KINDS = {
     int: "whole",
     float: "number",
     str: "text",
+    list[str]: "text",
     Path: "file",
     list[Path]: "files",
 }

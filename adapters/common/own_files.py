@@ -24,6 +24,7 @@ _OPENINGS = re.compile(
             "scenario,minutes,gain_percent,",
             "fleet,passenger_cost,mean_cost,",
             "network,percent,vehicle_hours,",
+            "block_id,day,kind,line,",
             "step,line,period,change,",
             "group,people,people_trips_today,",
             "line,name,route_id,status,mode,fixed,",

@@ -5,6 +5,7 @@ from __future__ import annotations
 from gtfs_utndp.errors import InputError
 
 LIMITS = {
+    "garages": 50,
     "unpacked bytes": 3_000_000_000,
     "files in an archive": 5_000,
     "rows": 40_000_000,
@@ -15,6 +16,7 @@ LIMITS = {
     "road points": 5_000_000,
 }
 _MENDS = {
+    "garages": "Is it a layer of something else?",
     "zones": "Merge small zones.",
     "bytes of matrix text": "Save it as OMX, or leave out the zeros.",
 }

@@ -144,3 +144,12 @@ def _as_utf8(data: bytes, label: str, log: BuildLog) -> bytes:
 
 def one_line(value: object) -> str:
     return " ".join(str(value).replace("\t", " ").splitlines())
+
+
+def points_in(text: str) -> list[tuple[float, float]]:
+    """Read pairs of coordinates, such as "-89.4,43.1; -89.3,43.0". Any other text has none."""
+    try:
+        numbers = [float(part) for part in re.split(r"[\s,;]+", text.strip())]
+        return list(zip(numbers[::2], numbers[1::2], strict=True))
+    except ValueError:
+        return []

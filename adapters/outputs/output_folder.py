@@ -11,6 +11,7 @@ import pandas as pd
 
 from gtfs_utndp.search.result import Result
 
+from ..analysis.block_table import BLOCK_COLUMNS
 from ..analysis.check import can_check
 from ..analysis.feed_plan import FeedPlan
 from ..analysis.feed_settings import FeedSettings
@@ -93,13 +94,14 @@ def write_plan(
     return list(writers)
 
 
-def output_paths(folder: Path, *, has_today: bool, has_curve: bool = False) -> list[Path]:
+def output_paths(
+    folder: Path, *, has_today: bool, is_whole_day: bool, has_curve: bool = False
+) -> list[Path]:
     """List what will be written, so that a folder can be refused before the search."""
-    against_today = ("zones.csv", "stops_lost.csv", "equity.csv") if has_today else ()
-    return [
-        folder / name
-        for name in (*OUTPUT_NAMES, *against_today, *(CURVE_NAMES if has_curve else ()))
-    ]
+    names = [*OUTPUT_NAMES, *(CURVE_NAMES if has_curve else ())]
+    names += ["zones.csv", "stops_lost.csv", "equity.csv"] if has_today else []
+    names += ["blocks.csv"] if is_whole_day else []
+    return [folder / name for name in names]
 
 
 def write_files(
@@ -139,6 +141,8 @@ def _plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str,
     tables: dict[str, Callable[[], pd.DataFrame]] = {"front.csv": lambda: front_table(result)}
     if result.today:
         tables |= {"zones.csv": lambda: plan.zones, "stops_lost.csv": lambda: plan.stops_lost}
+    if (blocks := plan.blocks) is not None:
+        tables["blocks.csv"] = lambda: blocks[list(BLOCK_COLUMNS)]
     if can_check(city):
         tables["equity.csv"] = lambda: plan.equity
     if result.budget_curve and can_check(city):

@@ -26,6 +26,7 @@ Option = Mapping[str, str]
 SOURCE_TYPES = QgsProcessing.SourceType
 _LAYERS = {
     "zones": [SOURCE_TYPES.TypeVectorPolygon, SOURCE_TYPES.TypeVectorPoint],
+    "garage": [SOURCE_TYPES.TypeVectorPoint, SOURCE_TYPES.TypeVectorPolygon],
     "start": [SOURCE_TYPES.TypeVectorLine],
 }
 # These may be files that QGIS cannot open, or tables of the project.
@@ -67,7 +68,8 @@ def parameters_for(option: Option, command: str) -> Iterator[Any]:
     form = option["metavar"]
     numbers = QgsProcessingParameterNumber.Type
     # A long label would push the form's buttons out of sight, so the help is a tool tip.
-    shows_form = form in _UNITS or (kind == "text" and form not in _ZONE_FIELDS)
+    is_typed = kind == "text" and form not in _ZONE_FIELDS and name not in _LAYERS
+    shows_form = form in _UNITS or is_typed
     label = f"{title} ({form.lower() if form in _UNITS else form})" if shows_form else title
     if name in _LAYERS:
         made = [QgsProcessingParameterVectorLayer(key, label, _LAYERS[name], optional=True)]

@@ -33,6 +33,8 @@ class StopHop(NamedTuple):
     stop_ids: tuple[str, str]
     access: tuple[int, int]
     minutes: float
+    """With the line's wait at the second stop."""
+    running_minutes: float
 
 
 class StoppingPlaces(NamedTuple):
@@ -140,14 +142,10 @@ class BusMap:
                             found[key] = timed.path.between(start, end), []
                         stop_ids = timed.stop_ids[one], timed.stop_ids[other]
                         access = timed.access[one], timed.access[other]
-                        found[key][1].append(
-                            StopHop(
-                                own.line.name,
-                                stop_ids,
-                                access,
-                                timed.minutes[other] - timed.minutes[one],
-                            )
-                        )
+                        minutes = timed.minutes[other] - timed.minutes[one]
+                        running = timed.running_minutes[other] - timed.running_minutes[one]
+                        hop = StopHop(own.line.name, stop_ids, access, minutes, running)
+                        found[key][1].append(hop)
         if found:
             self._add_arcs(np.array(list(found)), *zip(*found.values(), strict=True))
         return StoppingPlaces(
@@ -175,7 +173,7 @@ class BusMap:
             "line": len(self.lines) + np.arange(count),
             "start_m": np.zeros(count),
             "end_m": shapely.length(lines),
-            "minutes": [sum(hop.minutes for hop in own) / len(own) for own in usual],
+            "minutes": [sum(hop.running_minutes for hop in own) / len(own) for own in usual],
             "weight": np.ones(count),
             "turn_m": np.zeros(count),
             "is_road": np.zeros(count, bool),

@@ -229,13 +229,9 @@ class LayerReader:
             by_period = scaled_headways(before, shortest)
         if any(by_period) and (shortest or not periods_stay):
             model = self.model or Model.default(self.instance)
-            new = with_headways(self._day_periods, line, by_period, model).services
-            # A period that was left alone keeps its minutes, unless the line's span has changed.
-            keeps = is_as_it_was and list(map(bool, before)) == list(map(bool, by_period))
-            pairs = zip(line.services, new, map(_is_same, before, by_period), strict=False)
-            return self._day_periods.with_services(
-                line, tuple(old if same else one for old, one, same in pairs) if keeps else new
-            )
+            # On the same streets, a period that was left alone keeps its trips.
+            line = line if is_as_it_was else replace(line, services=())
+            return with_headways(self._day_periods, line, by_period, model)
         frequency = shortest and 60 / shortest
         if line.on_todays_streets:
             return todays_line(self.instance, line.name, frequency, may_be_fixed=True)

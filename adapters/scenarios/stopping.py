@@ -177,7 +177,8 @@ class StopChooser:
             for at_metres in metres
         ]
         minutes += ADDED_STOP_MINUTES * np.cumsum(is_added) + 1e-4 * np.arange(len(visits))
-        access = [visit.access for visit in visits]
+        allowed = self.city.street_router.bays.access_at([visit.stop_id for visit in visits])
+        access = [visit.access & own for visit, own in zip(visits, allowed, strict=True)]
         access[0] |= BOARD
         access[-1] |= ALIGHT
         return TimedPattern(

@@ -20,6 +20,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from gtfs_utndp.errors import InputError, some
+from gtfs_utndp.problem.garages import Garage
 
 from ..analysis.styling import lanes
 from ..city.city import City
@@ -39,7 +40,7 @@ from .packed import pack, unpack
 from .today_tables import LineRows, PatternRows, rows_of_today, today_from_rows
 from .versions import check_version
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 FIRST_FORMAT_WITH_FEEDS = 5
 # The fields of a `City` that are stored as they are, each as the table of its name.
 _TABLES: dict[str, type[Columns]] = {
@@ -48,6 +49,11 @@ _TABLES: dict[str, type[Columns]] = {
     if isinstance(kind, type) and issubclass(kind, Columns) and kind is not ZonePoints
 }
 _SINCE_FORMAT_2 = ("places", "place_access", "place_walks", "counts", "line_fit", "node_fit")
+# Format 1 has no turning loops and no likely stops, and formats 1 to 5 have no times for deadheads.
+_ADDED_FIELDS: dict[str, dict[str, object]] = {
+    "links": {"turn_minutes": 0.0, "stops": ""},
+    "streets": {"deadhead_minutes": np.nan},
+}
 _REBUILD = (
     "This city was built by an earlier release, and keeps that release's model and rules. "
     "Building it again would add the door-to-door model, the rules that protect today's riders, "
@@ -165,6 +171,7 @@ def _read_city(path: Path, readable: Path) -> City:
         ServiceDay(number, name, date, tuple(window), tuple(weekdays), days_a_year)
         for number, name, date, window, weekdays, days_a_year in values.get("days", ())
     )
+    values["garages"] = tuple(Garage(*garage) for garage in values.get("garages", ()))
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {
         name: _read_table(path, readable, name, kind)
@@ -200,8 +207,7 @@ def _read_city(path: Path, readable: Path) -> City:
 def _read_table(path: Path, readable: Path, name: str, kind: type[Table]) -> Table:
     """Read one layer, and refuse edits that would break what refers to its rows."""
     table = pyogrio.read_dataframe(readable, layer=name)
-    # Format 1 has no loops and no likely stops.
-    absent = {"turn_minutes": 0.0, "stops": ""} if name == "links" else {}
+    absent = _ADDED_FIELDS.get(name, {})
     table = table.assign(
         **{column: value for column, value in absent.items() if column not in table}
     )

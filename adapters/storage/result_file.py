@@ -39,7 +39,7 @@ from ..readers.line_records import line_from, line_record
 from .city_file import load_city
 from .versions import check_version
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 _SEARCH = ("algorithm", "seed", "workers")
 _RUN = ("seconds", "candidates", "interrupted")
 
@@ -246,8 +246,9 @@ class SavedResult:
         )
 
     def model(self) -> Model:
+        """Give the stored model. One from before format 6 keeps the rules of its own release."""
         try:
-            return Model(**self.content["model"])
+            return Model(**{"counts_platform_hours": False} | self.content["model"])
         except (KeyError, TypeError) as error:
             raise self._damaged(error) from error
 

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from gtfs_utndp.problem.rules import as_range
+from gtfs_utndp.problem.model import CITY_LAYOVER_SHARE
+from gtfs_utndp.problem.rules import ALLOWANCES, as_range
 from gtfs_utndp.search.result import Result
 
 from ..analysis.feed_settings import FeedSettings
@@ -57,12 +58,17 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
             rules[name] = "{}-{}".format(*as_range(name, rules[name]))
     if isinstance(rules["keep_coverage_percent"], tuple):
         rules["keep_coverage_percent"] = "{:g}-{:g}".format(*rules["keep_coverage_percent"])
-    for name in ("hours", "budget"):
+    for name in ALLOWANCES:
         if isinstance(rules[name], tuple):
             rules[name] = "{}-{}".format(*rules[name])
     for name in ("terminals", "must_serve"):
         rules[name] = [f"node:{node_id}" for node_id in rules[name] or ()]
-    layover = f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
+    layover: str | None = (
+        f"{model.pop('layover_minutes'):.12g}+{100 * model.pop('layover_share'):.12g}%"
+    )
+    if model.pop("usual_recovery") and layover == f"0+{100 * CITY_LAYOVER_SHARE:.12g}%":
+        layover = None
+    del model["counts_platform_hours"]
     model["bus_types"] = [
         ":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]
     ]

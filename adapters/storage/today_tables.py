@@ -77,6 +77,7 @@ def rows_of_today(city: City) -> tuple[LineRows, PatternRows]:
                 "stops": timed.stop_ids,
                 "minutes": timed.minutes.tolist(),
                 "access": timed.access,
+                "waits": timed.wait_minutes,
                 "metres": timed.metres.tolist(),
                 "calls": pattern.stops,
             }
@@ -144,4 +145,5 @@ def _timed(row: Any) -> TimedPattern:
         metres=np.array(visits["metres"]),
         access=visits["access"],
         headsign=row.headsign,
+        wait_minutes=visits.get("waits", ()),
     )

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..problem.budgets import Amount, levels_percent, read_allowance
 from ..problem.network import Network
 from ..problem.rules import Rules, as_range
 from ..timetabling.all_alike import all_alike
 from .day import DayEvaluator
+from .day_budget import amount_of
 from .evaluator import Evaluator
 from .measures import Evaluation
 
@@ -39,6 +40,8 @@ class Step(NamedTuple):
     """At the peak, once it is made."""
     gives_way: tuple[str, ...]
     """The default protections that no longer hold, once it is made."""
+    platform_hours: float | None = None
+    """Added. None in a result of format 5 or earlier."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +93,9 @@ def scored_levels(
 
 
 def amount_used(name: str, scored: Evaluation) -> float:
-    """Give what a whole day's plan takes of the `hours`, the `budget` or the `fleet`."""
+    """Give what a whole day's plan takes of the `fleet`, or of one of the `ALLOWANCES`."""
     assert scored.operation is not None
-    if name == "fleet":
-        return scored.fleet
-    return scored.operation.vehicle_hours if name == "hours" else scored.operation.cost
+    return scored.fleet if name == "fleet" else amount_of(name, scored.operation)
 
 
 def rules_by_level(rules: Rules, today: Evaluation) -> dict[float, Rules]:
@@ -112,6 +113,5 @@ def rules_by_level(rules: Rules, today: Evaluation) -> dict[float, Rules]:
         ends = [100 * one.figure / amount_today for one in (least, most)]
     amounts = {percent: Amount(percent, is_percent=True) for percent in levels_percent(*ends)}
     amounts |= dict(zip(ends, (least, most), strict=True))
-    if name == "hours":
-        return {percent: replace(rules, hours=one.as_rule()) for percent, one in amounts.items()}
-    return {percent: replace(rules, budget=one.as_rule()) for percent, one in amounts.items()}
+    levels: dict[float, dict[str, Any]] = {at: {name: one.as_rule()} for at, one in amounts.items()}
+    return {percent: replace(rules, **own) for percent, own in levels.items()}

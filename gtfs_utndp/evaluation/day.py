@@ -6,27 +6,30 @@ from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from math import ceil, inf
+from math import inf
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
-from ..problem.budgets import read_allowance
 from ..problem.day import Trips
 from ..problem.instance import Instance
-from ..problem.limits import CHANGE_COST_SHARE, Budget, Limits, fill_limits
+from ..problem.limits import CHANGE_COST_SHARE, KEPT_PULSE_PERCENT, Budget, Limits, fill_limits
 from ..problem.model import demand_under
 from ..problem.network import Line, Network
-from ..problem.rules import Rules, as_range
+from ..problem.rules import ALLOWANCES, Rules
 from ..timetabling.operation import Operation
 from ..timetabling.periods import Periods
+from ..timetabling.pulses import Pulses
+from ..timetabling.reference_stops import reference_stops_of
 from ..timetabling.services import through_the_day
 from ..timetabling.trips import TripMaker
+from .day_budget import budget_for, share_of_today
 from .evaluator import Evaluator
-from .measures import Evaluation
+from .measures import Evaluation, TimetableFigures
 from .protections import furthest_stop_metres
+from .trip_loads import TodaysLoads, largest_shares, peak_riders
 from .violations import broken_rules
 
 # A line that is straightened reaches its stops a little sooner.
@@ -37,7 +40,9 @@ _BY_HOURS = (
     *("overload", "crowding", "objective_value"),
 )
 _BY_TRIPS = ("mean_cost", "d0", "d1", "d2", "dun", "on_foot")
-DAY_RULES_UNSET: dict[str, Any] = dict.fromkeys(("hours", "budget", "earlier_last_trips_minutes"))
+DAY_RULES_UNSET: dict[str, Any] = dict.fromkeys((*ALLOWANCES, "earlier_last_trips_minutes")) | {
+    "free_pulses": False
+}
 
 
 class DayEvaluator(Evaluator):
@@ -92,9 +97,18 @@ class DayEvaluator(Evaluator):
         self._set_budget(today)
 
     def _set_budget(self, today: Evaluation) -> None:
-        fleet, budget = self._budget(today)
+        """Set the fleet and the budget, and the protection of the pulses that goes with them."""
+        assert today.operation is not None
+        fleet, budget = budget_for(self.rules, today.operation, today.fleet)
         fleets = None if fleet is None else (fleet, fleet)
         self.limits = replace(self.limits, fleet=fleets, budget=budget)
+        if today.pulses and self.model.counts_platform_hours and not self.rules.free_pulses:
+            kept_percent = KEPT_PULSE_PERCENT * min(share_of_today(budget, today.operation), 1)
+            self.limits = replace(
+                self.limits,
+                protections={**self.limits.protections, "pulses": kept_percent},
+                may_give_way=self.limits.may_give_way | {"pulses"},
+            )
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
     def at_budget(self, rules: Rules) -> DayEvaluator:
@@ -112,50 +126,13 @@ class DayEvaluator(Evaluator):
         """
         evaluator = copy(self)
         evaluator.periods = Periods(other)
+        evaluator.periods.pulses = Pulses(evaluator.periods.day, self.periods.pulses.all)
         return evaluator
 
     def evaluate(self, network: Network, limits: Limits | None = None) -> Evaluation:
         """Score a network, whose trips are those of the periods' own instance."""
         scored = self.measure(self.periods.instance.bind(network))
         return replace(scored, violations=broken_rules(scored, limits or self.limits))
-
-    def _budget(self, today: Evaluation) -> tuple[int | None, Budget]:
-        """Give the fleet and the budget: today's, unless hours or money are given.
-
-        A fleet alone brings its share of hours. A share of today's hours or money brings no more
-        buses than that share or, for a cut, than today's. Of a range, the upper end holds.
-        """
-        rules = self.rules
-        now = today.operation
-        assert now is not None
-        hours = None if rules.hours is None else read_allowance("hours", rules.hours)[1]
-        money = None if rules.budget is None else read_allowance("budget", rules.budget)[1]
-        shares = [one.figure / 100 for one in (hours, money) if one and one.is_percent]
-        fleet: int | None = today.fleet
-        if rules.fleet not in (None, "today"):
-            fleet = as_range("fleet", rules.fleet)[1]
-        elif rules.fleet is None and (hours or money):
-            fleet = ceil(today.fleet * max(1, min(shares))) if shares else None
-        budget = Budget(
-            vehicle_hours=hours.given(now.vehicle_hours) if hours else inf,
-            money=money.given(now.cost) if money else inf,
-            earlier_seconds=self.earlier_seconds,
-            total_name=now.day.total_name,
-        )
-        running_share = hours.figure / 100 if hours and hours.is_percent else inf
-        if fleet and not (hours or money):
-            budget = replace(budget, vehicle_hours=now.vehicle_hours * fleet / today.fleet)
-            running_share = 1.0 if fleet == today.fleet else inf
-        if self.model.bus_types:
-            # Small buses may well run for longer, at the same cost.
-            return fleet, budget
-        budget = replace(budget, running_hours=running_share * now.running_hours)
-        if now.day.is_week:
-            weekly_hours = now.day.weekly_running_hours(now.trips)
-            budget = replace(budget, weekly_running_hours=running_share * weekly_hours)
-        if fleet == today.fleet and (shares or not (hours or money)):
-            budget = replace(budget, on_road=max(now.on_road_by_period))
-        return fleet, budget
 
     def last_visits_of(self, maker: TripMaker, trips: Trips) -> tuple[Ints, Floats]:
         """List the numbers of the city's stops at which a line can be boarded, and how late."""
@@ -228,7 +205,7 @@ class DayEvaluator(Evaluator):
         protected = {
             name: (max if name == "max-losers" else min)(part.protections[name] for part in parts)
             for name in self.limits.protections
-            if name != "max-stop-distance"
+            if name in parts[0].protections
         }
         if "max-stop-distance" in self.limits.protections and self.instance.catchments:
             days = zip(self.today_by_day, periods.day.periods_by_day, strict=True)
@@ -236,10 +213,18 @@ class DayEvaluator(Evaluator):
                 furthest_stop_metres(self.instance.catchments, today, self._as_run(network, own))
                 for today, own in days
             )
-        if protected:
+        if "keep-riders" in protected:
             latest = self.latest_buses(map(self.last_visits_of, makers, line_trips))
             last_buses = self.last_buses_kept_percent(latest)
             protected["keep-riders"] = min(protected["keep-riders"], last_buses)
+        kept_percent = periods.pulses.kept_by(
+            maker.pulse_visits(trips, index)
+            for index, (maker, trips) in enumerate(zip(makers, line_trips, strict=True))
+            if maker.line.mode == "bus"
+        )
+        pulses = dict(zip(periods.pulses.all, kept_percent.tolist(), strict=True))
+        if pulses:
+            protected["pulses"] = min(pulses.values())
         means: dict[str, Any] = {name: mean(name, hours) for name in _BY_HOURS}
         means |= {name: mean(name, self.trips_by_period) for name in _BY_TRIPS}
         return replace(
@@ -252,8 +237,38 @@ class DayEvaluator(Evaluator):
             instance=self.instance,
             protections=protected,
             periods=parts,
+            pulses=pulses,
+            timetables=self._timetable_checks(makers, line_trips, parts),
             operation=Operation(periods.day, self.model, network.lines, line_trips),
         )
+
+    @cached_property
+    def todays_loads(self) -> TodaysLoads:
+        return TodaysLoads(self.periods, [one.today for one in self.by_period if one.today])
+
+    def _timetable_checks(
+        self, makers: list[TripMaker], line_trips: list[Trips], parts: tuple[Evaluation, ...]
+    ) -> dict[str, TimetableFigures]:
+        """Measure the real gaps and the loads of each bus line's trips."""
+        modelled = peak_riders(self.periods.day, parts)
+        longest_seconds = 60 * (self.limits.longest_gap_minutes or inf)
+        checks = {}
+        for maker, trips in zip(makers, line_trips, strict=True):
+            line = maker.line
+            if line.mode != "bus":
+                continue
+            reference = reference_stops_of(maker)
+            times = reference.times(trips)
+            shares = largest_shares(len(parts), trips, times)
+            with_todays_riders = self.todays_loads.fullest(line.name, shares)
+            checks[line.name] = TimetableFigures(
+                fullest=np.maximum(with_todays_riders, (modelled[line.name] * shares).max(axis=1)),
+                overload=self.todays_loads.overload(line.name, line.bus_type, shares),
+                long_gaps=reference.long_gaps(
+                    reference.by_direction(trips, times), longest_seconds
+                ),
+            )
+        return checks
 
     def _as_run(self, network: Network, numbers: range) -> Network:
         """Leave out the patterns that run in none of some periods."""

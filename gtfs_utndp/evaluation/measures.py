@@ -4,23 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..problem.day import clock_text, window_text
 from ..problem.fleet import fleet_cost
 from ..problem.instance import Instance
 from ..problem.model import Model, demand_under
 from ..problem.network import Line, Network, whole_buses
 from ..timetabling.operation import Operation, fleet_type
+from ..timetabling.pulses import Pulse
 
 _PLAIN_MEASURES = (
     *("passenger_cost", "mean_cost", "in_vehicle", "waiting", "walking", "transfer_penalty"),
     *("d0", "d1", "d2", "dun", "on_foot"),
     *("overload", "crowding", "fleet", "vehicle_hours", "route_minutes", "feasible", "riders"),
 )
+
+
+class TimetableFigures(NamedTuple):
+    """What a bus line's own trips show, in a whole day."""
+
+    fullest: Floats
+    """By period: the riders on its fullest trip, with today's riders or the model's, if more."""
+    overload: Floats
+    """By period: today's riders for whom that trip has no room, beyond any that today's leaves."""
+    long_gaps: Ints
+    """The start and the end of each gap that is over the user's longest headway."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -80,6 +92,10 @@ class Evaluation:
     """For a whole day: each period, scored by itself."""
     operation: Operation | None = None
     """For a whole day: its trips and blocks."""
+    pulses: Mapping[Pulse, float] = field(default_factory=dict)
+    """For a whole day: the per cent of its connections that each of today's pulses keeps."""
+    timetables: Mapping[str, TimetableFigures] = field(default_factory=dict)
+    """For a whole day: by bus line."""
 
     @property
     def feasible(self) -> bool:
@@ -181,14 +197,22 @@ class Evaluation:
         if not (operation := self.operation):
             return None
         day = operation.day
+        paid = operation.hours_in(operation.least_cost_blocks)
         figures = {
+            "platform_hours": sum(paid),
             "vehicle_hours": float(operation.hours_of_trip.sum()),
-            "running_hours": operation.running_hours,
-            "deadhead_hours": operation.deadhead_hours,
+            "running_hours": paid.running,
+            "layover_hours": paid.layover,
+            "deadhead_hours": paid.deadhead,
+            "garage_hours": paid.garage,
             "km": operation.km,
             "cost": operation.cost,
             "on_road": max(operation.on_road_by_period),
             "periods": [self._period(operation, number) for number in range(len(day.periods))],
+            "pulses": [
+                {"name": pulse.name, "connections_today": pulse.connections, "kept_percent": kept}
+                for pulse, kept in self.pulses.items()
+            ],
         }
         if not day.is_week:
             return figures
@@ -197,8 +221,10 @@ class Evaluation:
             np.bincount(day_numbers, operation.hours_of_trip, len(day.day_types)) / day.days_a_year
         )
         running = np.bincount(day_numbers, operation.trips.seconds, len(day.day_types)) / 3600
+        platform = np.bincount(day_numbers, operation.platform_hours_of_trip, len(day.day_types))
         days = [
             kind._asdict()
+            | {"platform_hours": float(platform[at] / kind.days_a_year)}
             | {"vehicle_hours": float(hours[at]), "running_hours": float(running[at])}
             for at, kind in enumerate(day.day_types)
         ]
@@ -210,6 +236,8 @@ class Evaluation:
         period = day.periods[number]
         part = self.periods[number]
         hours = operation.hours_of_trip[operation.trips.period == number].sum()
+        loads = {name: float(own.fullest[number]) for name, own in self.timetables.items()}
+        fullest = max(loads, key=loads.__getitem__, default="")
         return {
             **({"day": day.day_types[day.day_of_period[number]].name} if day.is_week else {}),
             "window": window_text(period.window),
@@ -217,6 +245,7 @@ class Evaluation:
             "mean_cost": part.mean_cost,
             "vehicle_hours": float(hours / day.times_counted[number]),
             "on_road": operation.on_road_by_period[number],
+            "fullest_trip": {"line": fullest, "riders": loads.get(fullest, 0.0)},
             "protections": dict(part.protections),
         }
 

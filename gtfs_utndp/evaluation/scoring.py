@@ -14,7 +14,7 @@ from ..problem.limits import Budget
 from ..problem.market import SENSITIVITIES, appeal, base_odds, riders
 from ..problem.model import Model, demand_under
 from ..problem.network import Network
-from ..problem.rules import Rules
+from ..problem.rules import ALLOWANCES, Rules
 from .day import DayEvaluator
 from .evaluator import Evaluator, bus_costs_of, score_trips
 from .measures import Evaluation
@@ -79,7 +79,7 @@ def evaluate_given(evaluator: Evaluator, network: Network | None) -> Evaluation:
         fleet=evaluator.limits.fleet if evaluator.rules.fleet else None,
         listed_headways=() if evaluator.limits.clock_face else evaluator.limits.listed_headways,
     )
-    if not (evaluator.rules.fleet or evaluator.rules.hours or evaluator.rules.budget):
+    if not any(getattr(evaluator.rules, name) for name in ("fleet", *ALLOWANCES)):
         limits = replace(limits, budget=Budget(earlier_seconds=limits.budget.earlier_seconds))
     return evaluator.evaluate(network, limits)
 

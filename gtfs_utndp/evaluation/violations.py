@@ -9,10 +9,12 @@ from collections.abc import Iterator
 from itertools import combinations, product
 from math import inf, isclose
 
+import numpy as np
+
 from ..errors import some
 from ..problem.day import clock_text
-from ..problem.limits import Limits
-from ..problem.network import Line, runs_todays_trips
+from ..problem.limits import USUAL_PROTECTIONS, Limits
+from ..problem.network import INBOUND, OUTBOUND, Line, runs_todays_trips
 from ..timetabling.trips import starts_one_way
 from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
@@ -25,6 +27,7 @@ POINTS_LOST = {
     "keep-coverage": -1.0,
     "max-losers": 1.0,
     "max-stop-distance": 0.01,
+    "pulses": -1.0,
 }
 _PROTECTION_TEXTS = {
     "keep-riders": (
@@ -38,6 +41,7 @@ _PROTECTION_TEXTS = {
     "max-stop-distance": (
         "today's bus stops are at most {:,.0f} m from a stop that is served, against {:,g} m"
     ),
+    "pulses": "each timed transfer keeps at least {:.0f}% of its connections, against {:.0f}%",
 }
 
 
@@ -169,6 +173,7 @@ def _day_budget(scored: Evaluation, limits: Limits) -> Iterator[str]:
     weekly_hours = day.weekly_running_hours(operation.trips)
     for rule, used, most, unit in (
         ("hours", operation.vehicle_hours, budget.vehicle_hours, "vehicle-hours"),
+        ("hours", operation.platform_hours, budget.platform_hours, "platform hours"),
         ("hours", operation.running_hours, budget.running_hours, "running hours"),
         ("hours", weekly_hours, budget.weekly_running_hours, "running hours a week"),
         ("budget", operation.cost if budget.money < inf else 0.0, budget.money, "in money"),
@@ -204,7 +209,11 @@ def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
         today = day.trips_on(day_number, day.trips_today[line.name])
         trips = day.trips_on(day_number, all_trips)
         called = f"line {line.name} ({kind.name})" if kind.name else f"line {line.name}"
-        for direction in sorted(set(today.direction.tolist())) if len(trips) else ():
+        directions_today, directions = (set(one.direction.tolist()) for one in (today, trips))
+        runs_one_way = directions in ({OUTBOUND}, {INBOUND}) and directions_today - directions
+        if runs_one_way and scored.model.counts_platform_hours:
+            yield f"way back: {called} would run in only one direction"
+        for direction in sorted(directions_today) if len(trips) else ():
             first, last = starts_one_way(trips, direction)[[0, -1]]
             first_today, last_today = starts_one_way(today, direction)[[0, -1]]
             if first > first_today and scored.instance.guards_stops_and_spans:
@@ -213,6 +222,30 @@ def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
             if last < last_today - limits.budget.earlier_seconds:
                 times = f"{clock_text(last)}, and today at {clock_text(last_today)}"
                 yield f"last trips: {called} last leaves at {times}"
+
+
+def _real_trips(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    """Each line's trips must keep the longest headway, and have room for today's riders."""
+    if not (scored.operation and scored.model.counts_platform_hours):
+        return
+    for line in scored.network.changeable:
+        figures = scored.timetables[line.name]
+        for start, end in figures.long_gaps[:1].tolist():
+            yield (
+                f"headway: line {line.name} has a gap from {clock_text(start)} to "
+                f"{clock_text(end)}, which is over {limits.longest_gap_minutes:g} min"
+            )
+        for number in np.flatnonzero(figures.overload > SLACK).tolist():
+            yield (
+                f"capacity: line {line.name}'s fullest trip has no room for "
+                f"{figures.overload[number]:.1f} of today's riders, in "
+                f"{scored.operation.day.period_name(number)}"
+            )
+
+
+def protection_label(name: str) -> str:
+    """Give the flag that sets a protection or, if none does, its name."""
+    return f"--{name}" if name in USUAL_PROTECTIONS else name
 
 
 def shortfalls(scored: Evaluation, limits: Limits) -> dict[str, float]:
@@ -246,5 +279,6 @@ _CHECKS = (
     _day_budget,
     _each_period,
     _spans,
+    _real_trips,
     _protections,
 )

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from .garages import Deadheads
 from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, Service, ThroughRun
 from .study_area import StudyArea
 
@@ -69,12 +70,18 @@ class Trips:
     period: Ints
     source: Ints
     """Its number among today's trips, or -1 for a new one."""
+    template: Ints
+    """The number of today's trip that it is modelled on, or -1. Today's trips are their own."""
 
     def __len__(self) -> int:
         return len(self.start)
 
     def __getitem__(self, rows: Flags | Ints) -> Trips:
         return Trips(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+
+    def copy_today(self, line: Line) -> Flags:
+        """Flag those of one line's trips that have the stop times of their templates."""
+        return (self.template if line.on_todays_streets else self.source) >= 0
 
     @staticmethod
     def joined(parts: Sequence[Trips]) -> Trips:
@@ -90,6 +97,79 @@ class Trips:
         )
 
 
+class StopTiming(NamedTuple):
+    """The stops of a trip, and its seconds at each stop from its first departure."""
+
+    stop_ids: Sequence[str]
+    arrivals: Floats
+    departures: Floats
+    boards: Flags
+    alights: Flags
+
+
+class Stop(NamedTuple):
+    """One of today's stops."""
+
+    name: str
+    east_m: float
+    north_m: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TodaysTrips:
+    """Today's trips by every mode. Arrays are by a trip's number, which `Trips.source` gives."""
+
+    trips: Trips
+    route: Ints
+    """A number for each route_id."""
+    is_bus: Flags
+    timing: Ints
+    """An index into `timings`."""
+    timings: Sequence[StopTiming]
+    stops: Mapping[str, Stop]
+    next_in_block: Ints
+    """The trip that its bus runs next, or -1."""
+    is_linked: Flags
+    """One vehicle must run both it and that trip, as where passengers ride on."""
+    has_block: Flags
+
+    @staticmethod
+    def empty() -> TodaysTrips:
+        """Make the trips of a city that has no timetable."""
+        numbers = dict.fromkeys(("route", "timing", "next_in_block"), np.zeros(0, int))
+        flags = dict.fromkeys(("is_bus", "is_linked", "has_block"), np.zeros(0, bool))
+        columns: dict[str, Any] = numbers | flags
+        return TodaysTrips(trips=Trips.joined([]), timings=(), stops={}, **columns)
+
+    @cached_property
+    def gap_seconds(self) -> Floats:
+        """The time from the end of each trip to the next in its block. NaN if there is none."""
+        trips = self.trips
+        gaps = trips.start[self.next_in_block] - trips.start - trips.seconds
+        return np.where(self.next_in_block >= 0, gaps, np.nan)
+
+    @cached_property
+    def gap_metres(self) -> Floats:
+        """The straight distance from the end of each trip to the start of that next trip."""
+        ends_m = self.trips.ends_m
+        return np.asarray(np.hypot(*(ends_m[self.next_in_block, 0] - ends_m[:, 1]).T))
+
+    @cached_property
+    def arrival_only_stop_ids(self) -> frozenset[str]:
+        """The stops at which nobody can board any of today's trips."""
+        boarded = {
+            stop_id
+            for timing in self.timings
+            for stop_id, boards in zip(timing.stop_ids[:-1], timing.boards.tolist(), strict=False)
+            if boards
+        }
+        return frozenset(self.stops.keys() - boarded)
+
+    def positions_m(self, stop_ids: Iterable[str]) -> Floats:
+        """Give the positions of some of today's stops, in an array of shape (stops, 2)."""
+        return np.array([self.stops[stop_id][1:] for stop_id in stop_ids]).reshape(-1, 2)
+
+
 class PatternGeometry(NamedTuple):
     """A pattern on its streets."""
 
@@ -101,7 +181,7 @@ class PatternGeometry(NamedTuple):
     time_shares: Floats
     """By stop: the part of the run that is over."""
     has_gap: bool = False
-    """The map gives a bus no way to drive some part of it."""
+    """The map gives a bus no way to drive some part of it, or to reach a stop to start from."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,12 +214,10 @@ class Day:
     """By line, as the city was built."""
     other_trips: Trips
     """Of bus routes that never run in a period."""
-    next_in_block: Ints
-    """By today's trips: the one that its bus runs next, or -1."""
-    is_linked: Flags
-    """Likewise: one vehicle must run both, as where passengers ride on."""
-    start_seconds: Ints
-    """Likewise: when it leaves."""
+    today: TodaysTrips
+    deadheads: Deadheads
+    own_fleet_lines: frozenset[str]
+    """The lines that share no block with any other line today, and so keep their own buses."""
     geometry: Callable[[Line], Sequence[PatternGeometry]]
     """Puts each of a line's patterns on the streets."""
     study_area: Callable[[frozenset[str]], StudyArea]

@@ -16,7 +16,7 @@ from ..errors import InputError, suggest
 from .instance import Instance
 from .model import Model
 from .network import Line, Pattern
-from .rules import ChangeLevel, CountRange, Rules, as_range
+from .rules import ALLOWANCES, ChangeLevel, CountRange, Rules, as_range
 
 # What makes a city's line look like a bus line. A right angle has a zigzag of 1.41; a U has 3.
 ZIGZAG_LINKS = 5
@@ -47,6 +47,8 @@ USUAL_PROTECTIONS = {
     "max-losers": 5.0,
     "max-stop-distance": 1200.0,
 }
+# The per cent of its connections that each pulse keeps at today's budget. It falls with a cut.
+KEPT_PULSE_PERCENT = 90.0
 # What changing every one of today's lines would have to gain, as a share of today's passenger cost.
 CHANGE_COST_SHARE = 0.01
 
@@ -55,10 +57,11 @@ CHANGE_COST_SHARE = 0.01
 class Budget:
     """What all the bus lines may take in a day or, in a week's plan, in a year.
 
-    Vehicle-hours count for the cost of their type of bus.
+    Vehicle-hours and platform hours count for the cost of their type of bus.
     """
 
     vehicle_hours: float = inf
+    platform_hours: float = inf
     running_hours: float = inf
     weekly_running_hours: float = inf
     """In a week with no holiday."""
@@ -83,6 +86,8 @@ class Limits:
     max_changes: int | None
     change: ChangeLevel = "routes"
     headway_minutes: tuple[float, float]
+    longest_gap_minutes: float | None = None
+    """The user's longest headway, which also holds for the real gaps in each direction."""
     listed_headways: tuple[float, ...]
     clock_face: bool = False
     """The list is the default one, which binds only the lines that a plan changes."""
@@ -103,7 +108,7 @@ class Limits:
     max_unserved_trips: float = 0.0
     max_overload_minutes: float = 0.0
     protections: Mapping[str, float] = field(default_factory=dict)
-    """Per cent or metres, by the names of those in `USUAL_PROTECTIONS` that apply."""
+    """Per cent or metres, by the names of those in `USUAL_PROTECTIONS` that apply, and "pulses"."""
     may_give_way: frozenset[str] = frozenset()
     """The protections that the user did not ask for."""
     change_minutes: float = 0.0
@@ -142,6 +147,7 @@ class Limits:
         if self.fleet:
             parts.append("–".join(str(size) for size in sorted(set(self.fleet))) + " buses")
         for most, unit in (
+            (self.budget.platform_hours, "platform hours"),
             (self.budget.vehicle_hours, "vehicle-hours"),
             (self.budget.money, "in money"),
         ):
@@ -173,8 +179,8 @@ def _refuse_rules_that_do_not_apply(instance: Instance, rules: Rules) -> None:
         if name not in known:
             hint = suggest(name, known) if known else f"{instance.name} has no lines today."
             raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
-    for name in ("hours", "budget", "earlier_last_trips_minutes"):
-        if getattr(rules, name) is not None and not instance.day:
+    for name in (*ALLOWANCES, "earlier_last_trips_minutes", "free_pulses"):
+        if getattr(rules, name) is not getattr(Rules, name) and not instance.day:
             raise InputError(
                 f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day."
             )
@@ -225,6 +231,7 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         max_changes=rules.max_changes if rules.change == "routes" else 0,
         change="headways" if rules.change == "routes" and rules.max_changes == 0 else rules.change,
         headway_minutes=headways,
+        longest_gap_minutes=rules.max_headway_minutes,
         listed_headways=listed,
         clock_face=clock_face,
         run_minutes=_between(

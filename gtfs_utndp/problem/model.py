@@ -14,6 +14,7 @@ from .instance import Instance
 MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
 OBJECTIVES = ("minutes", "riders", "balanced", "access")
 USUAL_CROWDING = 0.5
+CITY_LAYOVER_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,11 +69,18 @@ class Model:
     By default 0.5 with `bus_types`, and else 0.
     """
     cost_per_hour: float = 0.0
-    """Money for a vehicle-hour."""
+    """Money for a platform hour in a whole day, and for a vehicle-hour in a window."""
     cost_per_km: float = 0.0
     """Money for a kilometre in service."""
     cost_per_bus: float = 0.0
     """Money a day for each bus at the peak."""
+    usual_recovery: bool = False
+    """In blocks, a changed line gets its usual recovery time today, if that is longer.
+
+    `default` sets this for a city, unless a layover is given.
+    """
+    counts_platform_hours: bool = True
+    """False only in a result of format 5 or earlier, which keeps its own release's rules."""
 
     def __post_init__(self) -> None:
         if self.name not in MODEL_NAMES:
@@ -88,7 +96,7 @@ class Model:
             )
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in ("name", "objective", "bus_types") or (
+            if not str(field.type).startswith("float") or (
                 field.name == "crowding" and value is None
             ):
                 continue
@@ -117,7 +125,8 @@ class Model:
             name="door-to-door" if instance.places else "strategies",
             wait_weight=2,
             walk_weight=2,
-            layover_share=0.1,
+            layover_share=CITY_LAYOVER_SHARE,
+            usual_recovery=not {"layover_share", "layover_minutes"} & changes.keys(),
         )
         if changes.get("name", city.name) == "door-to-door":
             city = replace(

@@ -75,19 +75,24 @@ class SketchedPath:
 class DirectionTimes(NamedTuple):
     """One direction of a line in one period.
 
-    Buses leave from `start` up to `end`, at `phase` plus whole headways.
+    The buses keep to `phase` plus whole headways, from `start` up to `end`. All times are in
+    seconds after midnight.
     """
 
     direction: int
     start: int
     end: int
     phase: int | None = None
-    """In seconds after midnight, as are the others. None until the departure minutes are chosen."""
+    """None where only a headway was planned, and not the minutes."""
     departures: tuple[int, ...] = ()
-    """Where the timetable search has chosen them.
+    """When each trip leaves its first stop. If there are none, they follow from the phase."""
+    patterns: tuple[int, ...] = ()
+    """By departure: the index of its pattern. Its running time is then that of its time of day.
 
-    They follow the phase, except for the day's first and last trips.
+    With none, the patterns take turns, and each trip takes the period's mean running time.
     """
+    kept_departures: tuple[int, ...] = ()
+    """The departures of today's special trips, such as a school's, which run on as they are."""
 
 
 class Service(NamedTuple):
@@ -106,6 +111,11 @@ class Service(NamedTuple):
     def is_even(self) -> bool:
         """Whether it runs at an even headway, and not as today's own trips."""
         return bool(self.directions)
+
+    @property
+    def follows_time_of_day(self) -> bool:
+        """Whether each of its new trips takes the running time of its own time of day."""
+        return any(way.patterns for way in self.directions)
 
     def buses_per_hour(self, period_hours: float) -> float:
         """Spread an even headway over all of its period, whenever its directions start."""

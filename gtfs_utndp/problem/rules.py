@@ -12,6 +12,8 @@ from .budgets import Allowance, read_allowance
 
 CountRange = tuple[int, int]
 """The least and the most."""
+ALLOWANCES = ("hours", "platform_hours", "budget")
+"""The rules that give a whole day's budget."""
 LARGEST_COUNT = 10**8
 SERVICE_DAY_MINUTES = 48 * 60
 ChangeLevel = Literal["times", "headways", "routes"]
@@ -82,8 +84,10 @@ class Rules:
     """In a whole day: the vehicle-hours of all bus lines, with layover. In a week, a year's.
 
     By default today's. It may be a share of today's, such as "85%". A range, such as "70%-120%" or
-    (1000, 1400), gives a plan for each of several levels.
+    (1000, 1400), gives a plan for each of several levels. Platform hours get the same share.
     """
+    platform_hours: Allowance | None = None
+    """Likewise: the hours from pull-out to pull-in. Given alone, it leaves running hours free."""
     budget: Allowance | None = None
     """Likewise: the money, at the model's costs."""
     earlier_last_trips_minutes: float | None = None
@@ -91,6 +95,8 @@ class Rules:
 
     By default, not at all.
     """
+    free_pulses: bool = False
+    """In a whole day: a plan need not keep the connections at today's timed transfers."""
 
     def __post_init__(self) -> None:
         for name in ("keep", "terminals", "must_serve"):
@@ -174,10 +180,10 @@ class Rules:
 
     @property
     def ranges(self) -> list[str]:
-        """The names of those among `hours`, `budget` and `fleet` that are given as a range."""
+        """The names of those among `ALLOWANCES` and `fleet` that are given as a range."""
         ends: dict[str, tuple[object, object]] = {
             name: read_allowance(name, value)
-            for name in ("hours", "budget")
+            for name in ALLOWANCES
             if (value := getattr(self, name)) is not None
         }
         if self.fleet not in (None, "today"):

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..evaluation.budget_curve import BudgetCurve, amount_used
 from ..evaluation.evaluator import Evaluator
 from ..evaluation.measures import Evaluation
-from ..evaluation.violations import describe_protection
+from ..evaluation.violations import describe_protection, protection_label
 from ..problem.budgets import read_allowance
 from ..problem.limits import Limits
 from ..problem.rules import ChangeLevel, Rules
@@ -38,9 +38,12 @@ _MEASURES = (
 
 
 _OF_A_DAY = (
-    ("Vehicle-hours in the {}", "vehicle_hours"),
+    ("Platform hours in the {}", "platform_hours"),
     ("Running hours in the {}", "running_hours"),
-    ("Deadhead hours in the {}, besides", "deadhead_hours"),
+    ("Layover hours in the {}", "layover_hours"),
+    ("Deadhead hours in the {}, between terminals", "deadhead_hours"),
+    ("Deadhead hours in the {}, to and from the garage", "garage_hours"),
+    ("Vehicle-hours in the {}", "vehicle_hours"),
     ("Buses on the road at the peak", "on_road"),
 )
 
@@ -185,17 +188,21 @@ class Result:
         return min(fitting, key=lambda point: point.objective_value)
 
     def at_level(self, name: str, most: float | str) -> Result:
-        """Give the result of the dearest level whose plan is within some `hours`, `budget` or
-        `fleet`.
+        """Give the result of the dearest level whose plan is within a limit.
+
+        Args:
+            name: `hours`, `platform_hours`, `budget` or `fleet`.
+            most: An amount, or a share of today's such as "90%".
 
         Raises:
             InputError: There is none, or the result is not of a whole day.
         """
+        flag = f"--{name.replace('_', '-')}"
         if not (self.best.operation and self.today):
-            raise InputError(f"--{name} picks among the plans of a whole day, and this is none.")
+            raise InputError(f"{flag} picks among the plans of a whole day, and this is none.")
         least, amount = read_allowance(name, most)
         if least != amount:
-            raise InputError(f"--{name} picks one plan, so it takes one figure, and not '{most}'.")
+            raise InputError(f"{flag} picks one plan, so it takes one figure, and not '{most}'.")
         today = amount_used(name, self.today)
         levels = self.budget_curve.levels if self.budget_curve else ()
         results = [
@@ -215,7 +222,7 @@ class Result:
         fitting = [at for at, own in enumerate(used) if own <= amount.given(today) * (1 + 1e-9)]
         if not fitting:
             raise InputError(
-                f"No saved plan is within --{name} {most}. The cheapest takes {min(used):,.1f}, "
+                f"No saved plan is within {flag} {most}. The cheapest takes {min(used):,.1f}, "
                 f"which is {100 * min(used) / today:.1f}% of today's."
             )
         return (results or [self])[fitting[-1]]
@@ -284,7 +291,9 @@ class Result:
         """Give a sentence for each protection, with its figure and its limit."""
         sentences = []
         for name in self.limits.protections:
-            sentence = f"--{name}: {describe_protection(self.best, self.limits, name)}."
+            sentence = (
+                f"{protection_label(name)}: {describe_protection(self.best, self.limits, name)}."
+            )
             if name in self.best.conceded:
                 sentence += " No network was found that keeps this default, so it gave way."
             sentences.append(sentence)

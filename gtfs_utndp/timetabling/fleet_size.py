@@ -14,8 +14,8 @@ import numpy as np
 
 from .._jit.bundle import Bundle
 from .._jit.decorators import helper, inline, kernel
-from ..arrays import Floats, Ints
-from .blocks import DEADHEAD_SECONDS_PER_METRE, SAME_TERMINAL_METRES, BlockTrips, known_links
+from ..arrays import Flags, Floats, Ints
+from .blocks import ROUNDING_SECONDS, BlockTrips
 
 
 class TripMatching(Bundle):
@@ -28,6 +28,8 @@ class TripMatching(Bundle):
     last_terminal: Ints
     drive: Floats
     """By last terminal and first terminal."""
+    is_near: Flags
+    """Likewise: the drive is made within the layover."""
     known_next: Ints
     by_terminal: Ints
     """The trips that any bus may run, by first terminal and then by departure."""
@@ -49,10 +51,8 @@ def fewest_buses(trips: BlockTrips) -> int:
     if not count:
         return 0
     trips = trips[np.argsort(trips.start, kind="stable")]
-    positions = trips.ends_m[..., 0] + 1j * trips.ends_m[..., 1]
-    first_positions, first_terminal = np.unique(positions[:, 0], return_inverse=True)
-    last_positions, last_terminal = np.unique(positions[:, 1], return_inverse=True)
-    known_next = known_links(trips)
+    starts_at, first_terminal = np.unique(trips.first_terminal, return_inverse=True)
+    known_next = trips.known_next
     is_forced = np.zeros((2, count), np.int64)
     is_forced[0] = trips.must_follow & (known_next >= 0)
     is_forced[1, known_next[is_forced[0] > 0]] = 1
@@ -63,17 +63,16 @@ def fewest_buses(trips: BlockTrips) -> int:
         end=trips.end.astype(float),
         rest=trips.rest.astype(float),
         first_terminal=first_terminal.astype(np.int64),
-        last_terminal=last_terminal.astype(np.int64),
-        drive=DEADHEAD_SECONDS_PER_METRE * np.abs(last_positions[:, None] - first_positions),
+        last_terminal=trips.last_terminal.astype(np.int64),
+        drive=np.ascontiguousarray(trips.terminals.drive[:, starts_at]),
+        is_near=np.ascontiguousarray(trips.terminals.is_near[:, starts_at]),
         known_next=known_next.astype(np.int64),
         by_terminal=by_terminal.astype(np.int64),
-        terminal_bounds=np.searchsorted(
-            first_terminal[by_terminal], np.arange(len(first_positions) + 1)
-        ),
+        terminal_bounds=np.searchsorted(first_terminal[by_terminal], np.arange(len(starts_at) + 1)),
         is_forced=is_forced,
         links=np.full((2, count), -1, np.int64),
         search=np.zeros((3, count), np.int64),
-        unseen=np.zeros(len(first_positions), np.int64),
+        unseen=np.zeros(len(starts_at), np.int64),
     )
     return count - largest_matching(matching)
 
@@ -82,9 +81,9 @@ def fewest_buses(trips: BlockTrips) -> int:
 def _ready_at(matching: TripMatching, trip: int, terminal: int) -> float:
     """Say when a trip's bus can leave a terminal."""
     drive = matching.drive[matching.last_terminal[trip], terminal]
-    if drive <= SAME_TERMINAL_METRES * DEADHEAD_SECONDS_PER_METRE:
-        return float(matching.end[trip] + max(drive, matching.rest[trip]) - 1e-6)
-    return float(matching.end[trip] + drive + matching.rest[trip] - 1e-6)
+    if matching.is_near[matching.last_terminal[trip], terminal]:
+        return float(matching.end[trip] + max(drive, matching.rest[trip]) - ROUNDING_SECONDS)
+    return float(matching.end[trip] + drive + matching.rest[trip] - ROUNDING_SECONDS)
 
 
 @helper

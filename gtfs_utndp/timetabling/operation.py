@@ -16,18 +16,38 @@ from ..problem.day import Day, Trips
 from ..problem.model import Model
 from ..problem.network import Line
 from .blocks import (
-    DEADHEAD_SECONDS_PER_METRE,
-    SAME_TERMINAL_METRES,
+    LEAST_COST,
+    LIKE_TODAYS,
+    BlockingCosts,
+    Blocks,
     BlockTrips,
-    deadhead_metres,
     next_trips,
-    number_blocks,
     under_way,
 )
-from .trips import rest_seconds
+from .recovery import (
+    block_trips_of,
+    plain_rest_seconds,
+    recovery_seconds,
+    rest_seconds,
+    usual_recovery_shares,
+)
 
 # Lines share a fleet by the hours that they run within this time of its peak.
 PEAK_SECONDS = 1800
+# A feed's own blocks are counted only if this share of its bus trips has a block_id.
+LEAST_BLOCKED_SHARE = 0.9
+
+
+class PlatformHours(NamedTuple):
+    """The hours from pull-out to pull-in, by what the buses are doing."""
+
+    running: float
+    layover: float
+    """With all standing time."""
+    deadhead: float
+    """Between terminals."""
+    garage: float
+    """Pull-outs and pull-ins."""
 
 
 class Resources(NamedTuple):
@@ -42,17 +62,18 @@ class Resources(NamedTuple):
     bus_type: str = ""
     days: float = 1.0
     """For how many its buses are paid for."""
+    platform_hours: float | None = None
+    """Not known in a window, which has no whole blocks."""
 
     def cost(self, model: Model) -> float:
         """Give its cost in money or, with no costs given, in hours of one of today's buses."""
-        money = (
-            model.cost_per_hour * self.vehicle_hours
-            + model.cost_per_km * self.km
-            + model.cost_per_bus * self.buses * self.days
-        )
-        return model.bus_type(self.bus_type).cost * (
-            money if model.has_money else self.vehicle_hours
-        )
+        paid_hours = self.vehicle_hours
+        if model.counts_platform_hours and self.platform_hours is not None:
+            paid_hours = self.platform_hours
+        money = model.cost_per_hour * paid_hours + model.cost_per_km * self.km
+        money += model.cost_per_bus * self.buses * self.days
+        factor = model.bus_type(self.bus_type).cost
+        return factor * (money if model.has_money else self.vehicle_hours)
 
 
 def fleet_type(model: Model, name: str) -> str:
@@ -63,32 +84,16 @@ def fleet_type(model: Model, name: str) -> str:
     return model.bus_type(name).name or model.types_to_choose[0].name
 
 
-def other_rest_seconds(day: Day, model: Model) -> Floats:
-    """Give the layover after each trip of the routes that have no line."""
-    return 60 * model.layover_minutes + model.layover_share * day.other_trips.seconds
+def fleet_number(day: Day, model: Model, line_name: str = "", bus_type: str = "") -> int:
+    """Number the pool of buses that a line draws on. The routes that have no line have pool 0.
 
-
-def block_trips_of(day: Day, trips: Trips, rests: Floats) -> BlockTrips:
-    """Gather what chaining some trips into blocks must know.
-
-    A link in today's blocks is believed while the bus has as long between the two trips as it has
-    today. Two linked trips stay on one vehicle only if that time is unchanged.
+    Each type of bus is a pool, and so is each line that has its own buses today. The number modulo
+    the count of types is the index of the type.
     """
-    is_todays = trips.source >= 0
-    # A source of -1 picks the entry that is appended to each array.
-    row_of = np.full(len(day.next_in_block) + 1, -1)
-    row_of[trips.source[is_todays]] = np.flatnonzero(is_todays)
-    next_today = row_of[np.append(day.next_in_block, -1)[trips.source]]
-    shifts = trips.start - np.append(day.start_seconds, 0)[trips.source]
-    added_seconds = shifts[next_today] - shifts
-    return BlockTrips(
-        start=trips.start,
-        end=trips.start + trips.seconds,
-        rest=rests,
-        ends_m=trips.ends_m,
-        known_next=np.where(added_seconds >= 0, next_today, -1),
-        must_follow=np.append(day.is_linked, False)[trips.source] & (added_seconds == 0),
-    )
+    names = [kind.name for kind in model.types_to_choose]
+    own_fleets = sorted(day.own_fleet_lines)
+    pool = own_fleets.index(line_name) + 1 if line_name in own_fleets else 0
+    return pool * len(names) + names.index(fleet_type(model, bus_type))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,11 +126,15 @@ class Operation:
         return np.repeat([*self._bus_lines, -1], counts)
 
     @cached_property
+    def fleet_of_trip(self) -> Ints:
+        """The `fleet_number` of each trip's line."""
+        numbers = [fleet_number(self.day, self.model, one.name, one.bus_type) for one in self.lines]
+        return np.array([*numbers, 0])[self.line_of_trip]
+
+    @cached_property
     def type_of_trip(self) -> Ints:
         """The index of each trip's type of bus, in the model's `types_to_choose`."""
-        names = [kind.name for kind in self.model.types_to_choose]
-        kinds = [names.index(fleet_type(self.model, line.bus_type)) for line in self.lines]
-        return np.array([*kinds, 0])[self.line_of_trip]
+        return self.fleet_of_trip % len(self.model.types_to_choose)
 
     @cached_property
     def cost_factor_of_trip(self) -> Floats:
@@ -135,34 +144,83 @@ class Operation:
         ]
 
     @cached_property
+    def rest_seconds(self) -> Floats:
+        """The layover that vehicle-hours count after each trip."""
+        own = ((self.lines[index], self.line_trips[index]) for index in self._bus_lines)
+        rests = [rest_seconds(line, trips.seconds, self.model) for line, trips in own]
+        return np.concatenate(
+            [*rests, plain_rest_seconds(self.day.other_trips.seconds, self.model)]
+        )
+
+    @cached_property
     def block_trips(self) -> BlockTrips:
-        trips = self.trips
-        day = self.day
-        rests = [
-            rest_seconds(self.lines[index], self.line_trips[index].seconds, self.model)
-            for index in self._bus_lines
-        ]
-        rests.append(other_rest_seconds(day, self.model))
-        return block_trips_of(day, trips, np.concatenate(rests))
+        """The trips, each with the rest that it needs: on a changed line, the usual recovery."""
+        rests = self.rest_seconds.copy()
+        for index in self._bus_lines:
+            if not (line := self.lines[index]).is_unchanged:
+                shares = usual_recovery_shares(self.day, self.model, line.name)
+                own = recovery_seconds(line, self.line_trips[index], self.model, shares)
+                rests[self.line_of_trip == index] = own
+        return block_trips_of(self.day, self.model, self.trips, rests, self.line_of_trip)
 
-    @cached_property
-    def following(self) -> Ints:
-        """For each trip, the trip that its bus runs next, or -1. Each type of bus is kept apart."""
+    def _blocked(self, costs: BlockingCosts) -> Blocks:
+        """Block the trips, each pool of buses by itself."""
         following = np.full(len(self.trips), -1)
-        for kind in np.unique(self.type_of_trip).tolist():
-            own = np.flatnonzero(self.type_of_trip == kind)
-            following[own] = np.append(own, -1)[next_trips(self.block_trips[own])]
-        return following
+        for fleet in np.unique(self.fleet_of_trip).tolist():
+            own = np.flatnonzero(self.fleet_of_trip == fleet)
+            following[own] = np.append(own, -1)[next_trips(self.block_trips[own], costs)]
+        return Blocks(self.block_trips, following)
 
     @cached_property
-    def blocks(self) -> Ints:
-        return number_blocks(self.block_trips, self.following)
+    def least_cost_blocks(self) -> Blocks:
+        """The blocks by which today's trips and a plan's are both costed."""
+        return self._blocked(LEAST_COST)
+
+    @cached_property
+    def published_blocks(self) -> Blocks:
+        """The blocks that are exported. They keep today's links, and mix few lines."""
+        return self._blocked(LIKE_TODAYS)
+
+    @cached_property
+    def feeds_own_blocks(self) -> Blocks | None:
+        """The blocks of today's feed, if these are today's trips and nearly all have a block."""
+        today = self.day.today
+        sources = self.trips.source
+        if not all(line.is_unchanged for line in self.lines) or len(sources) != today.is_bus.sum():
+            return None
+        if today.has_block[sources].mean() < LEAST_BLOCKED_SHARE:
+            return None
+        return Blocks(self.block_trips, self.block_trips.known_next)
+
+    def hours_in(self, blocks: Blocks) -> PlatformHours:
+        """Add up the platform hours of some blocks of these trips."""
+        pull_out, layover, deadhead, pull_in = (
+            blocks.paid_seconds @ self.times_run / 3600
+        ).tolist()
+        return PlatformHours(self.running_hours, layover, deadhead, pull_out + pull_in)
+
+    @property
+    def own_hours(self) -> float:
+        """The platform hours of the blocks in this timetable's own feed: today's, or the export."""
+        return sum(self.hours_in(self.feeds_own_blocks or self.published_blocks))
+
+    @cached_property
+    def platform_hours_of_trip(self) -> Floats:
+        """Each trip's running time, with its pull-out and all that is paid until the next trip."""
+        seconds = self.trips.seconds + self.least_cost_blocks.paid_seconds.sum(axis=0)
+        return np.asarray(self.times_run * seconds / 3600)
+
+    @property
+    def platform_hours(self) -> float:
+        """The hours from pull-out to pull-in, each weighted by the cost of its type of bus."""
+        return float(self.platform_hours_of_trip @ self.cost_factor_of_trip)
 
     @cached_property
     def buses(self) -> Counter[str]:
         """The blocks of each type of bus."""
         names = [kind.name for kind in self.model.types_to_choose]
-        return Counter(names[kind] for kind in self.type_of_trip[self.following < 0].tolist())
+        last_trips = self.least_cost_blocks.following < 0
+        return Counter(names[kind] for kind in self.type_of_trip[last_trips].tolist())
 
     @cached_property
     def on_road(self) -> tuple[Floats, Ints]:
@@ -197,7 +255,7 @@ class Operation:
     @cached_property
     def hours_of_trip(self) -> Floats:
         """The running time and layover of each trip, as often as it runs."""
-        return np.asarray(self.times_run * (self.trips.seconds + self.block_trips.rest) / 3600)
+        return np.asarray(self.times_run * (self.trips.seconds + self.rest_seconds) / 3600)
 
     @property
     def vehicle_hours(self) -> float:
@@ -208,17 +266,6 @@ class Operation:
     def running_hours(self) -> float:
         return float(self.times_run @ self.trips.seconds / 3600)
 
-    @property
-    def deadhead_hours(self) -> float:
-        """Empty running between terminals. Runs to and from a depot are not known."""
-        day_numbers = self.day.day_of(self.trips.start)
-        before = np.flatnonzero(
-            (self.following >= 0) & (day_numbers[self.following] == day_numbers)
-        )
-        metres = deadhead_metres(self.block_trips, before, self.following[before])
-        metres = np.where(metres > SAME_TERMINAL_METRES, metres, 0.0)
-        return float(DEADHEAD_SECONDS_PER_METRE * self.times_run[before] @ metres / 3600)
-
     @cached_property
     def work(self) -> Mapping[int, Resources]:
         """What each bus line takes, by its index; and, under -1, what routes with no line take."""
@@ -227,13 +274,18 @@ class Operation:
         by_trip = np.array([self.hours_of_trip, running_hours, km, self._buses_of_trip()])
         days = float(self.day.days_a_year.sum())
         types = {index: self.lines[index].bus_type for index in self._bus_lines} | {-1: ""}
-        totals = {index: by_trip[:, self.line_of_trip == index].sum(axis=1) for index in types}
-        return {at: Resources._make([*totals[at].tolist(), types[at], days]) for at in types}
+        work = {}
+        for index, bus_type in types.items():
+            own = self.line_of_trip == index
+            platform_hours = float(self.platform_hours_of_trip[own].sum())
+            totals = by_trip[:, own].sum(axis=1).tolist()
+            work[index] = Resources._make([*totals, bus_type, days, platform_hours])
+        return work
 
     def _buses_of_trip(self) -> Floats:
         """Share each type's buses among its trips, by the time that each is busy near the peak."""
         start = self.block_trips.start
-        busy_until = self.block_trips.end + self.block_trips.rest
+        busy_until = self.block_trips.end + self.rest_seconds
         buses = np.zeros(len(start))
         for kind in np.unique(self.type_of_trip).tolist():
             own = self.type_of_trip == kind

@@ -5,14 +5,18 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from ..arrays import Flags, Ints
 from ..errors import InputError
 from ..problem.day import PeriodToday, Trips, today_during
 from ..problem.instance import Instance
 from ..problem.network import Line, Network, Pattern, Service
+from .pulses import Pulses, find_pulses
+from .running_times import RunningTimes
+from .special_trips import special_trips
 
 # Stored matrices are rounded, so the periods' mean differs a little from the day's.
 DEMAND_TOLERANCE_SHARE = 1e-3
@@ -40,6 +44,9 @@ class Periods:
             raise InputError(
                 f"{instance.name} is a whole day, so its demand can be scaled, but not replaced."
             )
+        self.reference_stops: dict[str, Any] = {}
+        """By today's line. `reference_stops_of` fills it as they are needed."""
+        self._special_trips: dict[str, Flags] = {}
         self.today = [self._today_during(number) for number in range(len(periods))]
         self.instances = [self._during(number) for number in range(len(periods))]
         self.lines_today = [{line.name: line for line in one.lines_today} for one in self.instances]
@@ -49,6 +56,21 @@ class Periods:
         ]
         self.main = int(np.argmax(bus_hours * hours))
         """The period with the most service."""
+
+    @cached_property
+    def running_times(self) -> RunningTimes:
+        return RunningTimes(self.day)
+
+    @cached_property
+    def pulses(self) -> Pulses:
+        """Today's timed transfers."""
+        return Pulses(self.day, find_pulses(self.day))
+
+    def special_trips(self, name: str) -> Flags:
+        """Flag those of a line's trips today that go where its usual trips do not."""
+        if name not in self._special_trips:
+            self._special_trips[name] = special_trips(self.day, self.day.trips_today[name])
+        return self._special_trips[name]
 
     def __len__(self) -> int:
         return len(self.instances)
@@ -161,7 +183,7 @@ class Periods:
         if not service.is_even:
             return self.lines_today[number][line.name].buses_per_hour or 0.0
         if service.directions[0].departures and not self.day.is_window:
-            trips = sum(len(way.departures) for way in service.directions)
+            trips = sum(len(way.departures + way.kept_departures) for way in service.directions)
             return trips / len(service.directions) / float(self.day.hours[number])
         return service.buses_per_hour(self.day.hours[number])
 

@@ -1,87 +1,18 @@
-"""A changed line's services: its departures at an even headway, and its headway in each period.
-
-Whatever the departure times, a line's first trip of the day leaves no later than it does today, and
-its last no earlier. Those two trips are moved off the headway where need be, so that keeping the
-span costs no extra trip.
-"""
+"""A line's services from its headways, and its headways through the day where only one is given."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from math import ceil, log
 
 import numpy as np
 
 from ..problem.limits import CLOCK_FACE_MINUTES
-from ..problem.network import DirectionTimes, Layover, Line, Service
+from ..problem.network import Layover, Line, Service
+from .even_headways import HeadwayLayout, Services
 from .periods import Periods
-from .trips import LONGEST_GAP_SECONDS, TripMaker, departures, rest_seconds, starts_one_way
-
-
-def even_service(
-    maker: TripMaker,
-    number: int,
-    headway_minutes: float,
-    phases: Mapping[int, int],
-    like: Service | None = None,
-) -> Service:
-    """Run a line at an even headway in a period.
-
-    `phases` gives, by direction, one time at which a bus is to leave. Where the service `like` runs
-    to an edge of the period, so does this one.
-    """
-    ways = []
-    earlier_ways = {way.direction: way for way in like.directions} if like else {}
-    for direction in maker.directions(number):
-        start, end = _hours_of_service(maker, number, direction, round(60 * headway_minutes))
-        if earlier := earlier_ways.get(direction):
-            window = maker.periods.day.periods[number].window
-            start = min(start, window[0]) if earlier.start <= window[0] else start
-            end = max(end, window[1]) if earlier.end >= window[1] else end
-        way = DirectionTimes(direction, start, end)
-        phase = phases.get(direction, start)
-        ways.append(with_departures(maker, number, way, headway_minutes, phase))
-    return Service(headway_minutes, tuple(ways))
-
-
-def _hours_of_service(
-    maker: TripMaker, number: int, direction: int, headway_seconds: int
-) -> tuple[int, int]:
-    """Give the whole period, unless today's line starts or stops within it.
-
-    In that case, give half a headway beyond its trips.
-    """
-    start, end = maker.periods.day.periods[number].window
-    all_day = np.zeros(0, int) if maker.today is None else starts_one_way(maker.today, direction)
-    first, after_last = np.searchsorted(all_day, [start, end])
-    if first == after_last:
-        opens, closes = maker.periods.service_spans[number]
-        return max(start, opens), min(end, closes + 1)
-    gaps = np.diff(all_day, prepend=-np.inf, append=np.inf)
-    if gaps[first] > LONGEST_GAP_SECONDS:
-        start = max(
-            int(all_day[first]) - headway_seconds // 2, maker.periods.day.midnight_before(number)
-        )
-    if gaps[after_last] > LONGEST_GAP_SECONDS:
-        end = int(all_day[after_last - 1]) + headway_seconds // 2
-    return start, end
-
-
-def with_departures(
-    maker: TripMaker, number: int, way: DirectionTimes, headway_minutes: float, phase: int
-) -> DirectionTimes:
-    """List a direction's departures at a phase, keeping the day's span."""
-    way = way._replace(phase=int(phase) // 60 * 60 % round(60 * headway_minutes), departures=())
-    starts = departures(way, headway_minutes).tolist() or [(way.start + way.end) // 2 // 60 * 60]
-    span = maker.span_of(number, way.direction)
-    opens_day = span is not None and span.first_period == number
-    if span and opens_day:
-        starts[0] = min(starts[0], span.first // 60 * 60)
-    if span and span.last_period == number and starts[-1] < span.last:
-        if len(starts) > 1 or not opens_day:
-            starts.pop()
-        starts.append(60 * ceil(span.last / 60))
-    return way._replace(departures=tuple(starts))
+from .recovery import rest_seconds
+from .trips import TripMaker
 
 
 def nearest_headway(minutes: float, allowed: Sequence[float]) -> float:
@@ -94,23 +25,59 @@ def with_headways(
 ) -> Line:
     """Give a line a headway in each period, or None where it does not run.
 
-    A period with today's streets and today's headway keeps today's trips. In the other periods, a
-    bus leaves on the hour, and starts back as soon as it has had its layover.
+    A period that has that headway already keeps its service, and a period with today's streets and
+    today's headway has today's trips. The other periods get even headways. Their minutes are those
+    of the line's present trips that join the rest of the day most smoothly.
     """
-    maker = TripMaker(periods, line)
     today = periods.day.services_today(line.name) if line.on_todays_streets else ()
+    present = line.services if len(line.services) == len(periods) else ()
     services: list[Service | None] = []
     for number, headway in enumerate(headways):
-        own = today[number] if today else None
-        if headway is None or (own and abs(own.headway_minutes - headway) < 1e-3):
-            services.append(own if headway else None)
-            continue
-        out, *others = maker.directions(number)
-        run_seconds = maker.at(number, out, np.zeros(1, int)).seconds[0]
-        ready_minutes = ceil((run_seconds + rest_seconds(line, run_seconds, model)) / 60)
-        phases = {out: 0} | dict.fromkeys(others, 60 * ready_minutes)
-        services.append(even_service(maker, number, headway, phases))
-    return periods.with_services(line, tuple(services))
+        known = (one[number] for one in (present, today) if one and headway)
+        same = (one for one in known if one and abs(one.headway_minutes - (headway or 0)) < 1e-3)
+        services.append(next(same, None))
+    changed = [
+        number for number, headway in enumerate(headways) if headway and not services[number]
+    ]
+    layout = HeadwayLayout(TripMaker(periods, line))
+
+    def with_phases(phases: dict[int, int]) -> Services:
+        new = {at: layout.service(at, headways[at] or 0, phases) for at in changed}
+        return layout.laid_out(tuple(new.get(at, one) for at, one in enumerate(services)), changed)
+
+    def odd_gaps(own: Services) -> int:
+        reference = layout.reference
+        return reference.new_odd_gaps(reference.by_direction(layout.maker.all_day(own)))
+
+    if not changed:
+        return periods.with_services(line, tuple(services))
+    choices = [with_phases(phases) for phases in _phases_to_try(layout, present, changed, model)]
+    return periods.with_services(line, min(choices, key=odd_gaps))
+
+
+def _phases_to_try(
+    layout: HeadwayLayout, present: Services, changed: Sequence[int], model: Layover
+) -> list[dict[int, int]]:
+    """List some reference times, by direction, that a line's new headways could keep.
+
+    They are those of its trips in the middle and at the edges of the changed periods. A new line
+    leaves on the hour, and starts back as soon as it has had its layover.
+    """
+    maker = layout.maker
+    times = layout.reference.times_today
+    if any(present):
+        times = layout.reference.by_direction(maker.all_day(present))
+    out, *others = maker.directions(changed[0])
+    start, end = (maker.periods.day.periods[changed[at]].window[at] for at in (0, -1))
+    middle = np.array([(start + end) // 2 // 3600 * 3600])
+    pattern = maker.at_mean_times(changed[0], out, middle).pattern
+    run_seconds = maker.at_times_of_day(changed[0], middle, pattern).seconds[0]
+    ready_minutes = ceil((run_seconds + rest_seconds(maker.line, run_seconds, model)) / 60)
+    new_line = {out: 0} | dict.fromkeys(others, 60 * ready_minutes)
+    return [
+        new_line | {way: int(own[np.abs(own - time).argmin()]) for way, own in times.items()}
+        for time in (middle[0], start - 1, end)
+    ]
 
 
 def usual_headways(periods: Periods, name: str) -> list[float | None]:

@@ -5,27 +5,36 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..problem.day import OUTSIDE, PatternGeometry, Trips
-from ..problem.network import BOARD, DirectionTimes, Layover, Line, Service
+from ..problem.network import BOARD, DirectionTimes, Line, Service
 from .beyond_window import following_todays_profile, shifted_all_day
 from .periods import Periods
+from .pulses import stops_at_centre
+from .recovery import KEY_SECONDS
+from .running_times import PatternTimes
 
 # A line runs on from one period into the next if no longer than this passes between its trips.
 LONGEST_GAP_SECONDS = 80 * 60
+LONGEST_HEADWAY_SECONDS = 4 * 3600
+NO_PATTERN = -1
+"""The pattern of one of today's special trips, on a line that now has other patterns."""
 
 
-class Span(NamedTuple):
-    """When one direction of a line must start, until when it must run, and in which periods."""
+def nearest_of(in_order: Ints, wanted: Ints) -> Ints:
+    """Find the index of the nearest of some sorted values to each wanted value."""
+    after = np.minimum(in_order.searchsorted(wanted), len(in_order) - 1)
+    before = np.maximum(after - 1, 0)
+    return np.where(wanted - in_order[before] <= in_order[after] - wanted, before, after)
 
-    first: int
-    first_period: int
-    last: int
-    last_period: int
+
+def shortest_break_seconds(times: Ints) -> float:
+    """Give the gap above which a line has stopped running, from its times one way, in order."""
+    usual_gap = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+    return min(max(2 * usual_gap, LONGEST_GAP_SECONDS), LONGEST_HEADWAY_SECONDS)
 
 
 def departures(way: DirectionTimes, headway_minutes: float) -> Ints:
@@ -51,13 +60,6 @@ def whole_seconds(run_minutes: float) -> int:
     return max(int(60 * run_minutes + 1e-6), 1)
 
 
-def rest_seconds(line: Line, run_seconds: Floats, model: Layover) -> Floats:
-    """Give the time that a bus needs after each trip: its layover, and the loop that turns it."""
-    fixed = model.layover_after(0.0)
-    turning = line.empty_minutes / sum(pattern.share for pattern in line.patterns)
-    return np.asarray(60 * (fixed + turning) + run_seconds * (model.layover_after(1.0) - fixed))
-
-
 @lru_cache(4096)
 def in_turn(shares: tuple[float, ...], count: int) -> Ints:
     """Choose the pattern of each departure.
@@ -80,17 +82,11 @@ class TripMaker:
         periods: The day, with each period's running times.
         line: The line's patterns. Its own services are not used.
         geometry: By pattern, a guess at the streets and stops. By default the real ones.
-        earlier_seconds: How much earlier than today the line's last trips may leave.
     """
 
     def __init__(
-        self,
-        periods: Periods,
-        line: Line,
-        geometry: Sequence[PatternGeometry] | None = None,
-        earlier_seconds: int = 0,
+        self, periods: Periods, line: Line, geometry: Sequence[PatternGeometry] | None = None
     ) -> None:
-        self.earlier_seconds = earlier_seconds
         self.periods = periods
         self.line = line
         self.today = periods.day.trips_today.get(line.name)
@@ -103,69 +99,110 @@ class TripMaker:
             self._timed[number] = self.periods.timed(self.line, number)
         return self._timed[number]
 
-    @cached_property
-    def spans(self) -> dict[tuple[int, int], Span]:
-        """By type of day and direction: how early and how late today's line of this name runs."""
-        if self.today is None:
-            return {}
-        directions = sorted(self.line.directions)
-        own_direction = np.where(
-            np.isin(self.today.direction, directions), self.today.direction, directions[0]
-        )
-        day_numbers = self.periods.day.day_of(self.today.start)
-        spans = {}
-        for day_number, direction in set(
-            zip(day_numbers.tolist(), own_direction.tolist(), strict=True)
-        ):
-            trips = self.today[(day_numbers == day_number) & (own_direction == direction)]
-            first = trips.start.argmin()
-            last = trips.start.argmax()
-            latest = int(trips.start[last]) - self.earlier_seconds
-            spans[day_number, direction] = Span(
-                int(trips.start[first]), trips.period[first], latest, trips.period[last]
-            )
-        return spans
-
-    def span_of(self, number: int, direction: int) -> Span | None:
-        """Give one direction's span today, on the type of day that a period belongs to."""
-        return self.spans.get((self.periods.day.day_of_period[number], direction))
-
     def directions(self, number: int) -> list[int]:
         """List the directions in which the line runs, or would run, in a period."""
         return sorted(self.timed(number).directions)
 
-    def at(self, number: int, direction: int, starts: Ints) -> Trips:
-        """Make trips that leave at these times, with a period's running times in whole seconds."""
-        pairs = zip(
-            self.periods.patterns_of(self.line, number), self.timed(number).patterns, strict=True
-        )
-        own = [(index, pattern) for index, pattern in pairs if pattern.direction == direction]
-        turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
+    @cached_property
+    def pattern_times(self) -> list[PatternTimes]:
+        """By pattern: its running times through the day, from today's buses on the same hops."""
+        line = self.line
+        based_on = line.based_on or line.name
+        return [
+            self.periods.running_times.of(geometry, 60 * pattern.run_minutes, based_on)
+            for geometry, pattern in zip(self.geometry, line.patterns, strict=True)
+        ]
+
+    def _on_patterns(self, number: int, starts: Ints, patterns: Ints, seconds: Floats) -> Trips:
+        """Make new trips from their departures, patterns and running times."""
         return Trips(
             start=starts,
-            seconds=np.array([whole_seconds(pattern.run_minutes) for _, pattern in own], float)[
-                turns
-            ],
-            km=np.array([self.geometry[index].km for index, _ in own])[turns],
-            ends_m=np.array([self.geometry[index].ends_m for index, _ in own])[turns],
-            pattern=np.array([index for index, _ in own])[turns],
-            direction=np.full(len(starts), direction),
+            seconds=seconds,
+            km=np.array([one.km for one in self.geometry])[patterns],
+            ends_m=np.array([one.ends_m for one in self.geometry])[patterns],
+            pattern=patterns,
+            direction=np.array([one.direction for one in self.line.patterns])[patterns],
             period=np.full(len(starts), number),
             source=np.full(len(starts), -1),
+            template=np.full(len(starts), -1),
         )
+
+    def at_mean_times(self, number: int, direction: int, starts: Ints) -> Trips:
+        """Make trips whose patterns take turns, at a period's mean running times."""
+        indexes = self.periods.patterns_of(self.line, number)
+        pairs = zip(indexes, self.timed(number).patterns, strict=True)
+        own = [(index, pattern) for index, pattern in pairs if pattern.direction == direction]
+        turns = in_turn(tuple(pattern.share for _, pattern in own), len(starts))
+        patterns = np.array([index for index, _ in own])
+        seconds = np.array([whole_seconds(pattern.run_minutes) for _, pattern in own], float)
+        return self._on_patterns(number, starts, patterns[turns], seconds[turns])
+
+    @cached_property
+    def _templates(self) -> tuple[Trips, Ints]:
+        """Today's trips that new trips can be modelled on, and their sort keys, in order.
+
+        On today's streets, a trip's template has its pattern. On others, it has its direction.
+        """
+        assert self.today is not None
+        trips = self.today
+        if self.line.on_todays_streets and not self.periods.day.is_window:
+            trips = trips[trips.period != OUTSIDE]
+        kinds = trips.pattern if self.line.on_todays_streets else trips.direction
+        keys = kinds * KEY_SECONDS + trips.start
+        order = np.argsort(keys, kind="stable")
+        return trips[order], keys[order]
+
+    def at_times_of_day(self, number: int, starts: Ints, patterns: Ints) -> Trips:
+        """Make trips that take as long as today's buses do at those times of day.
+
+        On today's streets, each trip copies the nearest of today's trips that has its pattern. A
+        copy that leaves when that trip does is that trip itself.
+        """
+        if self.line.on_todays_streets:
+            templates, keys = self._templates
+            like = templates[nearest_of(keys, patterns * KEY_SECONDS + starts)]
+            is_itself = (like.start == starts) & (like.period == number)
+            source = np.where(is_itself, like.source, -1)
+            return replace(like, start=starts, period=np.full(len(starts), number), source=source)
+        seconds = np.zeros(len(starts))
+        for index in set(patterns.tolist()):
+            own = patterns == index
+            seconds[own] = self.pattern_times[index].run_seconds(starts[own])
+        trips = self._on_patterns(number, starts, patterns, seconds)
+        if self.today is None:
+            return trips
+        templates, keys = self._templates
+        rows = nearest_of(keys, trips.direction * KEY_SECONDS + starts)
+        return replace(trips, template=templates.source[rows])
+
+    def _kept(self, number: int, way: DirectionTimes) -> Trips:
+        """Give today's special trips that run on in a period at an even headway."""
+        assert self.today is not None
+        today = self.today
+        is_kept = np.isin(today.start, way.kept_departures) & (today.period == number)
+        kept = today[is_kept & self.periods.special_trips(self.line.name)]
+        if self.line.on_todays_streets:
+            return kept
+        return replace(kept, pattern=np.full(len(kept), NO_PATTERN))
 
     def during(self, number: int, service: Service) -> list[Trips]:
         """Make the trips of one period."""
-        if service.is_even:
-            return [
-                self.at(number, way.direction, departures(way, service.headway_minutes))
-                for way in service.directions
-            ]
-        assert self.today is not None
-        trips = self.today[self.today.period == number]
-        if service.shifts_seconds:
-            trips = replace(trips, start=trips.start + service.shifts_seconds)
-        return [trips]
+        if not service.is_even:
+            assert self.today is not None
+            trips = self.today[self.today.period == number]
+            if service.shifts_seconds:
+                trips = replace(trips, start=trips.start + service.shifts_seconds)
+            return [trips]
+        parts = []
+        for way in service.directions:
+            starts = departures(way, service.headway_minutes)
+            if way.patterns:
+                parts.append(self.at_times_of_day(number, starts, np.array(way.patterns)))
+            else:
+                parts.append(self.at_mean_times(number, way.direction, starts))
+            if way.kept_departures:
+                parts.append(self._kept(number, way))
+        return parts
 
     def outside(self, services: Sequence[Service | None]) -> list[Trips]:
         """Make the trips before and after the periods, which leave as today's line does."""
@@ -202,16 +239,25 @@ class TripMaker:
         directions = sorted(self.line.directions)
         early = trips[is_early]
         late = trips[~is_early & (not ends_early)]
+        follows_time_of_day = any(one and one.follows_time_of_day for one in services)
         for number, own in ((numbers[0], early), (numbers[-1], late)):
             ways = np.where(np.isin(own.direction, directions), own.direction, directions[0])
             parts += [
-                self._outside_at(number, way, np.unique(own.start[ways == way]))
+                self._outside_at(
+                    number, way, np.unique(own.start[ways == way]), follows_time_of_day
+                )
                 for way in directions
             ]
         return parts
 
-    def _outside_at(self, number: int, direction: int, starts: Ints) -> Trips:
-        return replace(self.at(number, direction, starts), period=np.full(len(starts), OUTSIDE))
+    def _outside_at(
+        self, number: int, direction: int, starts: Ints, follows_time_of_day: bool
+    ) -> Trips:
+        """Make trips outside the periods, on the patterns of the nearest period."""
+        trips = self.at_mean_times(number, direction, starts)
+        if follows_time_of_day:
+            return self.at_times_of_day(OUTSIDE, starts, trips.pattern)
+        return replace(trips, period=np.full(len(starts), OUTSIDE))
 
     def _beyond_window(self, service: Service) -> list[Trips]:
         """Carry a window's change through the rest of the day."""
@@ -227,9 +273,8 @@ class TripMaker:
                 model = self.periods.bus_departures
             else:
                 model = starts_one_way(self.today, way.direction)
-            parts.append(
-                self._outside_at(0, way.direction, following_todays_profile(inside, model, window))
-            )
+            starts = following_todays_profile(inside, model, window)
+            parts.append(self._outside_at(0, way.direction, starts, service.follows_time_of_day))
         if self.today is not None and self.line.on_todays_streets:
             # Such as the way home of a line that runs one way in the peak.
             parts.append(
@@ -249,11 +294,45 @@ class TripMaker:
         ]
         return Trips.joined([*parts, *(self.outside(services) if beyond_periods else ())])
 
+    def pulse_visits(self, trips: Trips, line: int) -> Ints:
+        """List when some of the line's trips arrive at today's pulses, and leave them.
+
+        Args:
+            trips: From this maker.
+            line: The number that stands for the line in the table.
+
+        Returns:
+            A sorted table of visits, as `Pulses.kept_percent` takes.
+        """
+        pulses = self.periods.pulses
+        copies = trips.copy_today(self.line)
+        offsets = np.full((len(trips), len(pulses.centres), 2), np.nan)
+        offsets[copies] = pulses.offsets[pulses.today.timing[trips.template[copies]]]
+        for index, column, is_leaving, stop in self.pulse_stops if not copies.all() else ():
+            own = ~copies & (trips.pattern == index)
+            times = self.pattern_times[index]
+            stretch = trips.seconds[own] / times.run_seconds(trips.start[own])
+            seconds = times.seconds_to(stop, trips.start[own], leaving=bool(is_leaving))
+            offsets[own, column, is_leaving] = stretch * seconds
+        return pulses.visits(trips.start, offsets, line)
+
+    @cached_property
+    def pulse_stops(self) -> list[tuple[int, int, int, int]]:
+        """Each visit of a pattern to a pulse: the pattern, the centre, 1 to leave, and the stop."""
+        found = []
+        for index, geometry in enumerate(self.geometry):
+            boards = np.array(geometry.access) & BOARD > 0
+            for column, centre in enumerate(self.periods.pulses.centres):
+                stops = enumerate(stops_at_centre(geometry.stop_ids, boards, centre))
+                found += [(index, column, leaves, at) for leaves, at in stops if at is not None]
+        return found
+
     def last_visits(self, trips: Trips) -> tuple[list[str], Floats]:
         """List the stops at which some of the line's trips can be boarded, and how late.
 
         A stop is listed once for each pattern and type of day.
         """
+        trips = trips[trips.pattern != NO_PATTERN]
         kinds = self.periods.day.day_of(trips.start) * len(self.geometry) + trips.pattern
         stop_ids: list[str] = []
         times = [np.zeros(0)]

@@ -16,7 +16,8 @@ from ..problem.day import Window
 from ..problem.fleet import NO_NODE, bus_pools, ends_to_share
 from ..problem.network import DirectionTimes, Layover, Line, Service
 from .periods import Periods
-from .trips import rest_seconds, whole_seconds
+from .recovery import rest_seconds
+from .trips import whole_seconds
 
 ScaledWindow = tuple[Window, float]
 """Some hours of the day, and what the planned headways are multiplied by in those hours."""

@@ -180,8 +180,8 @@ def _notes_on_dates(edit: FeedEdit, days: list[PlannedDay]) -> list[str]:
             "with no holidays."
         )
     notes = [note]
+    names = {own.route_id: own.line.name for own in days[0].plan.city.lines_today}
     if edit.dates_left_alone:
-        names = {own.route_id: own.line.name for own in days[0].plan.city.lines_today}
         lines = [
             f"{names.get(route_id, route_id)} ({count:,})"
             for route_id, count in edit.dates_left_alone.items()
@@ -189,6 +189,11 @@ def _notes_on_dates(edit: FeedEdit, days: list[PlannedDay]) -> list[str]:
         notes.append(
             "Some changed lines have a quite different timetable on some dates, as they may out of "
             f"term, and keep its departures then. They are, with their dates: {some(lines)}."
+        )
+    if without_flex := sorted(names.get(one, one) for one in edit.routes_without_flex):
+        notes.append(
+            f"Warning: Line {some(without_flex)} deviates on request today, under GTFS-Flex. Its "
+            "new trips have no such rows, so add them where the deviation still applies."
         )
     return notes
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -88,6 +89,8 @@ class FeedEdit:
         """What the plan's shapes are called in the feed, once one of its days has added them."""
         self.dates_left_alone: Counter[str] = Counter()
         """By changed route: the dates on which it keeps another timetable."""
+        self.routes_without_flex: set[str] = set()
+        """The routes that serve some place on request today, and whose new trips do not."""
 
     def apply(self, day: PlannedDay) -> None:
         """Put a planned day in the place of today's trips, on its dates."""
@@ -109,18 +112,23 @@ class FeedEdit:
             self._add_copies(planned[is_copy])
         if is_new.any():
             new = planned[is_new]
-            self._add_new_trips(day, pd.concat([new, self._redraw_other_trips(day, new)]))
+            self._add_new_trips(day, pd.concat([new, self._redraw_other_trips(day, planned)]))
 
-    def _redraw_other_trips(self, day: PlannedDay, new: pd.DataFrame) -> pd.DataFrame:
+    def _redraw_other_trips(self, day: PlannedDay, planned: pd.DataFrame) -> pd.DataFrame:
         """Move onto a redrawn line's new streets those of its trips that the plan does not replace.
 
         They are such as a Friday's late ones. Each keeps its time and its dates, and otherwise runs
-        as the nearest of the plan's. Give their departures.
+        as the nearest of the plan's. A special trip that the plan keeps stays as it is on every
+        date. Give the departures of the trips that are moved.
         """
+        new = planned[planned.source_id == ""]
         if self.in_feed is None:
             return new.iloc[:0]
         redrawn = {one.route_id for one in day.plan.drawn if one.status == "changed"}
         left = self.in_feed[self.in_feed.route_id.isin(redrawn & set(new.route_id))]
+        keys = ["route_id", "seconds"]
+        kept = pd.MultiIndex.from_frame(planned[planned.source_id != ""][keys])
+        left = left[~pd.MultiIndex.from_frame(left[keys]).isin(kept)]
         dates = self.runs.loc[left.trip_id].to_numpy() & day.is_edited
         left = left[dates.any(axis=1)]
         if left.empty:
@@ -172,22 +180,30 @@ class FeedEdit:
         changed_routes = {*today.route_id[today.is_changed], *changed.route_id} - dropped
         for route_id, line_today in today[today.route_id.isin(changed_routes)].groupby("route_id"):
             source_ids = changed.source_id[changed.route_id == route_id]
+            source_ids = source_ids.where(source_ids == source_ids.index, "")
             runs.loc[source_ids.index] |= self._change_line(day, line_today, source_ids)
         return runs
+
+    @cached_property
+    def _on_demand_ids(self) -> set[str]:
+        """Today's trips that serve some place on request, under GTFS-Flex."""
+        stop_times = self.today["stop_times"]
+        return {
+            trip_id
+            for column in set(FLEX_COLUMNS).intersection(stop_times)
+            for trip_id in stop_times.trip_id[stop_times[column] != ""]
+        }
 
     def _keep_on_demand_trips(self, day: PlannedDay) -> None:
         """Let the planned date's GTFS-Flex trips run wherever its timetable does."""
         about = day.plan.city.about
         if self.dates.week or not (self.schedule and about.date):
             return
-        on_demand = {
-            trip_id
-            for column in set(FLEX_COLUMNS).intersection(self.today["stop_times"])
-            for trip_id in self.today["stop_times"].query(f"{column} != ''").trip_id
-        }
         trips = self.today["trips"]
         running = self.schedule.services.get(parse_date(about.date), set())
-        on_demand -= set(self.in_feed.trip_id if self.in_feed is not None else ())
+        on_demand = self._on_demand_ids - set(
+            self.in_feed.trip_id if self.in_feed is not None else ()
+        )
         trip_ids = trips.trip_id[trips.trip_id.isin(on_demand) & trips.service_id.isin(running)]
         self.runs.loc[trip_ids.to_numpy(), np.flatnonzero(day.is_replaced)] = True
 
@@ -201,7 +217,7 @@ class FeedEdit:
         self.runs.loc[change.replaced.index] &= ~(change.replaced & day.is_edited)
         if left_alone := self.dates.count(change.has_other_timetable & day.is_edited):
             self.dates_left_alone[route_id] += left_alone
-        # A shifted trip runs only where its source did. A new one has none.
+        # A shifted trip runs only where its source did. A new trip, or an extra copy, has none.
         stands_for = change.stands_for.reindex(source_ids, fill_value=True).to_numpy(bool)
         return np.asarray((stands_for | day.is_planned_date) & change.holds & day.is_edited)
 
@@ -262,6 +278,10 @@ class FeedEdit:
             bus_trip_ids = today.trips.trip_id[np.isin(today.trips.route_id, today.bus_route_ids)]
             redrawn = [one.route_id for one in day.plan.drawn if one.status != "kept"]
             new = inheritance.inherit_for_trips(new, self.today, set(bus_trip_ids), redrawn)
+            new |= inheritance.inherited_translations(new, self.today)
+            trips = self.today["trips"]
+            on_demand = trips.route_id[trips.trip_id.isin(set(bus_trip_ids) & self._on_demand_ids)]
+            self.routes_without_flex |= set(on_demand) & set(new["trips"].route_id)
         else:
             # A city that lacks its feed has the rules in its timetable, unless another feed has
             # them.

@@ -69,11 +69,44 @@ def inherit_for_trips(
     model_visits = today["stop_times"].merge(with_keys(models)[keys], on="trip_id")
     at_stop = [["route_id", "direction_id", "stop_id"], ["route_id", "stop_id"]]
     for column in stop_time_columns:
-        stop_times[column] = _inherited(visits, model_visits, column, at_stop + line_groupings)
+        # The other direction's sign at a stop names the wrong end of the line.
+        groupings = (at_stop[:1] if column == "stop_headsign" else at_stop) + line_groupings
+        stop_times[column] = _inherited(visits, model_visits, column, groupings)
     if "stop_headsign" in stop_time_columns:
         # A line that goes elsewhere must not show where it used to go.
-        stop_times.loc[visits.route_id.isin(redrawn_route_ids), "stop_headsign"] = ""
+        signs = ["route_id", "trip_headsign"]
+        signs_today = pd.MultiIndex.from_frame(models.reindex(columns=signs))
+        keeps_sign = pd.MultiIndex.from_frame(trips[signs]).isin(signs_today)
+        diverted = trips.trip_id[trips.route_id.isin(redrawn_route_ids) & ~keeps_sign]
+        stop_times.loc[stop_times.trip_id.isin(diverted), "stop_headsign"] = ""
     return new | {"trips": trips, "stop_times": stop_times}
+
+
+def inherited_translations(new: Tables, today: Tables) -> Tables:
+    """Translate the signs of new trips, where today's feed translates the same words by trip_id."""
+    translations = today.get("translations")
+    if translations is None or not {"table_name", "field_name", "record_id"} <= set(translations):
+        return {}
+    added = []
+    for name, column, keys in (
+        ("trips", "trip_headsign", {"trip_id": "record_id"}),
+        ("stop_times", "stop_headsign", {"trip_id": "record_id", "stop_sequence": "record_sub_id"}),
+    ):
+        record = list(keys.values())
+        if column not in today[name] or column not in new[name] or record[-1] not in translations:
+            continue
+        signs_today, signs = (
+            one[name][[*keys, column]].rename(columns=keys) for one in (today, new)
+        )
+        is_own = (translations.table_name == name) & (translations.field_name == column)
+        by_sign = translations[is_own].merge(signs_today, on=record).drop(columns=record)
+        by_sign = by_sign.drop_duplicates([column, "language"])
+        added.append(signs.merge(by_sign, on=column).drop(columns=column))
+    return (
+        {"translations": pd.concat(added).reindex(columns=translations.columns).fillna("")}
+        if added
+        else {}
+    )
 
 
 def inherit_for_routes(routes: pd.DataFrame, today: Tables, model_ids: Collection[str]) -> Tables:

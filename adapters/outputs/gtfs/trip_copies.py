@@ -10,7 +10,10 @@ from ...readers.gtfs.departures import Schedule
 from .ids import Tables, rows_for_copies
 from .rows import frequency_rows
 
-TIME_COLUMNS = ("arrival_time", "departure_time")
+TIME_COLUMNS = (
+    *("arrival_time", "departure_time"),
+    *("start_pickup_drop_off_window", "end_pickup_drop_off_window"),
+)
 
 
 def shift_seconds(departures: pd.DataFrame, schedule: Schedule) -> pd.Series:
@@ -30,7 +33,14 @@ def copied_trips(today: Tables, departures: pd.DataFrame, schedule: Schedule) ->
     tables.pop("attributions", None)
     copied = rows_for_copies(tables, "trip_id", copies)
     stop_times = copied["stop_times"]
-    shifts = stop_times.trip_id.map(shift_seconds(departures, schedule))
+    shift_of_trip = shift_seconds(departures, schedule)
+    shifts = stop_times.trip_id.map(shift_of_trip)
+    if "trip_short_name" in copied["trips"]:
+        # A trip's number tells it from the day's other trips, so several copies cannot share it.
+        several = trips.trip_id[trips.source_id.duplicated(keep=False)]
+        is_moved = copied["trips"].trip_id.isin(several[several.map(shift_of_trip) != 0])
+        names = copied["trips"].trip_short_name.mask(is_moved, "")
+        copied["trips"] = copied["trips"].assign(trip_short_name=names)
     columns = [column for column in TIME_COLUMNS if column in stop_times]
     times = {column: _later(stop_times[column], shifts) for column in columns}
     copied["stop_times"] = stop_times.assign(**times).sort_values("trip_id", kind="stable")

@@ -46,9 +46,14 @@ def chart_data(plan: MappedPlan) -> dict[str, Any]:
 def _budget(plan: MappedPlan) -> dict[str, Any] | None:
     if not (curve := plan.budget_curve):
         return None
-    unit = "Cost" if plan.scored.model.has_money else "Vehicle-hours"
-    label = f"{unit} a {plan.city.total_name}"
-    return {"today": curve.figures_today, "levels": curve.levels, "costLabel": label}
+    has_money = plan.scored.model.has_money
+    unit = "Cost" if has_money else curve.hours_name.capitalize()
+    return {
+        "today": curve.figures_today,
+        "levels": curve.levels,
+        "costKey": "cost" if has_money else curve.hours_key,
+        "costLabel": f"{unit} a {plan.city.total_name}",
+    }
 
 
 def _loads(plan: MappedPlan) -> list[list[dict[str, Any]]]:

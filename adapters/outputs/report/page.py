@@ -23,6 +23,7 @@ from ...analysis.mapped_plan import MappedPlan
 from .chart_data import chart_data, fit_plots
 from .map_data import MapData
 from .map_sections import map_values
+from .operation import operation_values
 from .pictures import Frame, backdrop, change_picture
 from .rendering import render_page
 from .timetables import line_timetables
@@ -39,6 +40,7 @@ def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     titles = {drawn.line.name: drawn.long_name for drawn in plan.drawn}
     values = map_values(plan.comparison, ["The plan"], [plan.check] if plan.check else [])
     values |= _summary(plan) | _changes(plan) | _service(plan) | _methods(plan, settings)
+    values |= {"operation": operation_values(plan)}
     values |= {"tiles": tiles, "titles": titles, "timetabled": list(timetables)}
     charts = chart_data(plan) | {"timetables": list(timetables.values())}
     return render_page(
@@ -60,8 +62,8 @@ def _summary(plan: MappedPlan) -> dict[str, Any]:
         "opening": opening(plan),
         "hours": hours_label(city.about.window),
         "fleets": [one.fleet for one in scored],
-        "vehicle_hours": [
-            one.operation.vehicle_hours if one.operation else one.vehicle_hours * city.about.hours
+        "paid_hours": [
+            one.operation.platform_hours if one.operation else one.vehicle_hours * city.about.hours
             for one in scored
         ],
         "figures": plan.impact_figures["plan"],

@@ -28,6 +28,7 @@ _LIBRARIES = {
     "mpld3": ("mpld3/js/d3.v5.min.js",),
 }
 _PROTECTIONS = {
+    "pulses": "timed transfers kept",
     "keep-riders": "riders near a stop",
     "keep-coverage": "people near service",
     "max-losers": "few long delays",

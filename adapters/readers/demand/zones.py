@@ -41,20 +41,23 @@ def read_zones(
 
     The CRS may be missing: see `place_zones`.
     """
-    if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
-        zones = _read_points(read_grid(path, log, decimal=decimal, sheet=layer))
-    else:
-        zones = read_vector(
-            path,
-            layer,
-            Wanted("zones", "polygons or points", "--zone-layer", _fitting, ROWS_PER_ZONE),
-        )
+    wanted = Wanted("zones", "polygons or points", "--zone-layer", _fitting, ROWS_PER_ZONE)
+    zones = read_places(path, log, wanted, layer, decimal)
     try:
         return zones.set_crs(crs, allow_override=True) if crs else zones
     except pyproj.exceptions.CRSError as error:
         raise InputError(
             f"--zone-crs: '{crs}' is not a coordinate system, such as EPSG:27700."
         ) from error
+
+
+def read_places(
+    path: Path, log: BuildLog, wanted: Wanted, layer: str | None = None, decimal: str | None = None
+) -> gpd.GeoDataFrame:
+    """Read a vector file, or a table that has a longitude and a latitude in each row."""
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", *WORKBOOKS):
+        return _read_points(read_grid(path, log, decimal=decimal, sheet=layer))
+    return read_vector(path, layer, wanted)
 
 
 def _read_points(grid: Grid) -> gpd.GeoDataFrame:

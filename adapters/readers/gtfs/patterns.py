@@ -37,6 +37,8 @@ class FeedPattern:
     access: tuple[int, ...]
     minutes: Floats
     """From the first stop: the mean over the trips."""
+    wait_minutes: tuple[float, ...]
+    """Likewise, between the arrival and the departure at each stop. Empty if no trip waits."""
     departure_seconds: tuple[float, ...]
     headway_seconds: float
     """If frequencies.txt gives all the trips one headway; else 0."""
@@ -62,6 +64,8 @@ def group_trips(
     route_ids = schedule.trips.route_id.to_numpy()
     positions = stops[["lon", "lat"]].to_numpy()
     groups: dict[Any, dict[int, Floats]] = defaultdict(dict)
+    all_waits = np.nan_to_num(np.maximum(departures - arrivals, 0))
+    waits_of = {}
     for trip, first, stop in zip(
         trips.tolist(), bounds, [*bounds[1:], len(stop_times)], strict=False
     ):
@@ -71,6 +75,7 @@ def group_trips(
             tuple(access[first:stop].tolist()),
         )
         groups[key][trip] = np.append(departures[first : stop - 1], arrivals[stop - 1])
+        waits_of[trip] = all_waits[first:stop]
     shapes = read_shapes(schedule.feed, set(schedule.trips.shape_id.iloc[trips]))
     starts_of = starts.reset_index(drop=True).groupby("trip").indices
     centre = np.median(positions, axis=0) if len(positions) else np.zeros(2)
@@ -107,6 +112,10 @@ def group_trips(
         seconds = np.average(
             [fill_times(times, along) for times in timings.values()], axis=0, weights=weights
         )
+        waits = np.average([waits_of[trip] for trip in timings], axis=0, weights=weights)[kept]
+        # A wait is a part of the time since the stop before. The waits at the ends are layover.
+        waits = np.minimum(waits, np.diff(seconds[kept], prepend=seconds[kept[0]]))
+        waits[-1] = 0
         details = schedule.trips.iloc[list(timings)]
         patterns.append(
             FeedPattern(
@@ -116,6 +125,7 @@ def group_trips(
                 stop_ids=tuple(stops.index[stop_at[kept]]),
                 access=tuple(accesses[visit] for visit in kept),
                 minutes=(seconds[kept] - seconds[kept[0]]) / 60,
+                wait_minutes=tuple((waits / 60).tolist()) if waits.any() else (),
                 departure_seconds=tuple(sorted(departing.seconds)),
                 headway_seconds=float(departing.headway.iloc[0])
                 if departing.headway.nunique() == 1

@@ -19,9 +19,11 @@ from ...problem.catchments import FREQUENT_BUSES_PER_HOUR
 from ...problem.day import Trips
 from ...problem.network import Network
 from ...timetabling.fleet_size import fewest_buses
-from ...timetabling.operation import block_trips_of, fleet_type, other_rest_seconds
+from ...timetabling.operation import Operation
+from ...timetabling.recovery import block_trips_of, plain_rest_seconds
 from .lines import (
     BUSES_PER_HOUR,
+    PAID_RUNNING_HOURS,
     SERVED,
     PlannedLine,
     Route,
@@ -29,6 +31,7 @@ from .lines import (
     under_way_by_minute,
 )
 from .problem import TimetableProblem, unused_names
+from .trip_ends import with_lines_replaced
 
 Change = dict[int, PlannedLine | None]
 """By slot: the line that it is to hold."""
@@ -49,10 +52,21 @@ class Candidate:
     """By period, SERVED or BUSES_PER_HOUR, and stop."""
     coverage_percent: Floats
     """By period and the names from RIDERS_KEPT on, against today."""
+    trip_ends: Ints
+    """The table of all buses' trip ends. It is empty in a window."""
+    hours_between_trips: float = 0.0
+    """The estimate from that table."""
+    estimate_error_hours: float = 0.0
+    """By how much the estimate was over the exact figure, when the blocks were last found."""
+    pulse_visits: Ints
+    pulses_kept_percent: Floats
+    """By pulse. They are measured only if they are protected."""
     stranded_stops: float = 0.0
     last_buses_kept_percent: float = 100.0
     buses: Ints
     """By type: the blocks that the trips need."""
+    buses_if_shared: int = 0
+    """The blocks that they would need if no line had its own buses."""
     modelled: Floats
     """By period: the headway model's figures."""
     routed: Floats
@@ -65,7 +79,8 @@ class Candidate:
         Only the cheap figures are measured.
         """
         other = problem.day.other_trips
-        amounts = amounts_of_trips(problem, other, other_rest_seconds(problem.day, problem.model))
+        rests = plain_rest_seconds(other.seconds, problem.model)
+        amounts = amounts_of_trips(problem, other, rests)
         periods = len(problem.periods)
         empty = Candidate(
             problem=problem,
@@ -74,6 +89,9 @@ class Candidate:
             under_way=under_way_by_minute(problem, other),
             stop_service=np.zeros((periods, 2, len(problem.area.stop_positions_m))),
             coverage_percent=np.zeros((periods, 3)),
+            trip_ends=problem.trip_ends.table(other, rests, len(problem.slot_names), 0, 1.0),
+            pulse_visits=np.zeros((0, 2), np.int64),
+            pulses_kept_percent=np.zeros(0),
             buses=np.zeros(len(problem.model.types_to_choose), int),
             modelled=np.zeros(0),
             routed=np.zeros(0),
@@ -89,6 +107,12 @@ class Candidate:
     @property
     def running_lines(self) -> list[PlannedLine]:
         return [line for line in self.lines if line]
+
+    @property
+    def platform_hours(self) -> float:
+        """The hours from pull-out to pull-in, each weighted by the cost of its type of bus."""
+        between_trips = self.hours_between_trips - self.estimate_error_hours
+        return float(self.amounts[PAID_RUNNING_HOURS] + between_trips)
 
     def network(self) -> Network:
         """Give it as a network, with the lines that the search has added numbered in turn."""
@@ -114,16 +138,34 @@ class Candidate:
             amounts += sign * line.amounts
             under_way += sign * line.under_way
         candidate = replace(self, lines=tuple(lines), amounts=amounts, under_way=under_way)
+        if not self.problem.day.is_window:
+            candidate = candidate._with_tables(change)
         if periods := self.periods_changed(change):
             return candidate._with_coverage(signed_lines, periods)
         return candidate
+
+    def _with_tables(self, change: Change) -> Candidate:
+        """Put a change's trips in the tables, and update the platform hours and the pulses."""
+        problem = self.problem
+        is_replaced = np.zeros(len(self.lines) + 1, bool)
+        is_replaced[list(change)] = True
+        added = [line for line in change.values() if line and line.is_bus]
+        ends = with_lines_replaced(self.trip_ends, is_replaced, [one.trip_ends for one in added])
+        hours = problem.trip_ends.hours_between_trips(ends)
+        candidate = replace(self, trip_ends=ends, hours_between_trips=hours)
+        if "pulses" not in problem.limits.protections:
+            return candidate
+        visits = [line.pulse_visits for line in added]
+        table = with_lines_replaced(self.pulse_visits, is_replaced, visits)
+        kept_percent = problem.periods.pulses.kept_percent(table)
+        return replace(candidate, pulse_visits=table, pulses_kept_percent=kept_percent)
 
     def fixed_lines_alone(self) -> Candidate:
         """Drop every line that a plan may change. No buses are counted."""
         fixed = self.changed(
             {line.slot: None for line in self.running_lines if not line.route.line.fixed}
         )
-        return replace(fixed, buses=np.zeros_like(self.buses))
+        return replace(fixed.with_exact_blocks(), buses=np.zeros_like(self.buses))
 
     def periods_changed(self, change: Change) -> list[int]:
         """List the periods in which a change alters more than departure times."""
@@ -180,21 +222,32 @@ class Candidate:
     def with_buses_counted(self) -> Candidate:
         """Count the fleet as the blocks will, and find the last bus at each stop."""
         problem = self.problem
-        lines = [line for line in self.running_lines if line.is_bus]
-        buses = []
-        for kind in problem.model.types_to_choose:
-            own = [line for line in lines if fleet_type(problem.model, line.bus_type) == kind.name]
-            parts = [line.trips for line in own]
-            rests = [line.rest_seconds for line in own]
-            if kind == problem.model.types_to_choose[0]:
-                parts.append(problem.day.other_trips)
-                rests.append(other_rest_seconds(problem.day, problem.model))
-            buses.append(
-                _blocks_needed(problem, Trips.joined(parts), np.concatenate(rests)) if parts else 0
-            )
+        other = problem.day.other_trips
+        pools = {0: [(other, plain_rest_seconds(other.seconds, problem.model))]}
+        for line in (line for line in self.running_lines if line.is_bus):
+            pools.setdefault(line.fleet, []).append((line.trips, line.recovery_seconds))
+        buses = np.zeros(len(problem.model.types_to_choose), int)
+        for fleet, own in pools.items():
+            buses[fleet % len(buses)] += _blocks_needed(problem, own)
+        if_shared = int(buses.sum())
+        if len(pools) > len(buses) == 1:
+            if_shared = _blocks_needed(problem, [part for own in pools.values() for part in own])
+        kept_percent = self._last_buses_kept_percent()
         return replace(
-            self, buses=np.array(buses), last_buses_kept_percent=self._last_buses_kept_percent()
+            self, buses=buses, buses_if_shared=if_shared, last_buses_kept_percent=kept_percent
         )
+
+    def with_exact_blocks(self) -> Candidate:
+        """Block a whole day at least cost, and correct the estimate of its platform hours."""
+        problem = self.problem
+        if problem.day.is_window:
+            return self
+        lines = [line.to_line() for line in self.running_lines]
+        trips = [line.trips for line in self.running_lines]
+        operation = Operation(problem.day, problem.model, lines, trips)
+        error_hours = self.estimate_error_hours + self.platform_hours - operation.platform_hours
+        buses = np.array([operation.buses[kind.name] for kind in problem.model.types_to_choose])
+        return replace(self, estimate_error_hours=error_hours, buses=buses)
 
     def _last_buses_kept_percent(self) -> float:
         if self.problem.day.is_window:
@@ -204,9 +257,13 @@ class Candidate:
         return evaluator.last_buses_kept_percent(latest)
 
 
-def _blocks_needed(problem: TimetableProblem, trips: Trips, rests: Floats) -> int:
-    """Count the blocks of a day, or of the trips that run in a window."""
-    block_trips = block_trips_of(problem.day, trips, rests)
+def _blocks_needed(problem: TimetableProblem, parts: list[tuple[Trips, Floats]]) -> int:
+    """Count the blocks of a day, or of a window, from some lines' trips and their rests."""
+    trips = Trips.joined([own for own, _ in parts])
+    rests = np.concatenate([own for _, own in parts])
+    block_trips = block_trips_of(
+        problem.day, problem.model, trips, rests, np.zeros(len(trips), int)
+    )
     if problem.day.is_window:
         start, end = problem.day.periods[0].window
         block_trips = block_trips[

@@ -91,7 +91,7 @@ def other_connections(problem: TimetableProblem, slot: int) -> Ints:
     area = problem.area
     used, rows = np.unique(area.stop_times_of_trip[area.other_trips], return_inverse=True)
     table = StopTimesTable(problem, [area.stop_times[row] for row in used])
-    starts = problem.day.start_seconds[area.other_trips]
+    starts = problem.day.today.trips.start[area.other_trips]
     return table.connections(
         rows, starts, area.run_seconds[area.other_trips], np.full(len(rows), 2 * slot)
     )

@@ -23,7 +23,7 @@ from .lines import (
     FAULTS,
     LINES,
     LINES_KEPT,
-    MONEY,
+    PAID_KM,
     RUNNING_HOURS,
     VEHICLE_HOURS,
     WEEKLY_RUNNING_HOURS,
@@ -89,8 +89,10 @@ def _fleet_cost(candidate: Candidate) -> float:
 
 def _money(candidate: Candidate) -> float:
     problem = candidate.problem
-    cost_per_bus = problem.model.cost_per_bus * problem.day.days_a_year.sum()
-    return float(candidate.amounts[MONEY] + cost_per_bus * _fleet_cost(candidate))
+    model = problem.model
+    bus_days = _fleet_cost(candidate) * problem.day.days_a_year.sum()
+    money = model.cost_per_hour * candidate.platform_hours + model.cost_per_bus * bus_days
+    return float(money + model.cost_per_km * candidate.amounts[PAID_KM])
 
 
 def _most_running_hours(today: Candidate) -> float:
@@ -112,6 +114,7 @@ def _on_cost(today: Candidate) -> list[Constraint]:
     budget = today.problem.limits.budget
     limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
+        ("platform hours", lambda one: one.platform_hours, budget.platform_hours),
         ("running hours", lambda one: one.amounts[RUNNING_HOURS], _most_running_hours(today)),
         (
             "weekly hours",
@@ -150,6 +153,11 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
         # A window's fleet is counted in hours, and a very large day's blocks are not quite the
         # fewest. So the limit is moved by as much as today's count differs here.
         fleet = limits.fleet[1] + fleet_today - problem.today.fleet
+    # An agency may be able to share the buses that today's blocks keep apart, so a plan must not
+    # count the saving from that as its own.
+    shared_fleet = np.inf
+    if problem.day.own_fleet_lines and not problem.model.bus_types:
+        shared_fleet = fleet - fleet_today + today.buses_if_shared
     # A trip that starts between whole minutes counts here from the minute before.
     on_road = np.maximum(today.under_way, limits.budget.on_road)
     if fleet < fleet_today and not problem.model.bus_types:
@@ -162,6 +170,7 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
 
     return [
         Constraint("blocks", _fleet_cost, fleet, "blocks"),
+        Constraint("shared blocks", lambda one: one.buses_if_shared, shared_fleet, "blocks"),
         Constraint("bus-types", lambda one: one.buses.astype(float), owned, "blocks"),
         Constraint("buses on the road", bus_hours_over_peak, 0.0, tolerance=0.25),
     ]
@@ -194,7 +203,7 @@ def _on_lines(today: Candidate) -> list[Constraint]:
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
         Constraint("max-changes", changes, most_changes),
-        Constraint("shapes, headways and spans", lambda one: one.amounts[FAULTS], 0.0),
+        Constraint("shapes, headways, spans and loads", lambda one: one.amounts[FAULTS], 0.0),
         Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
     ]
 
@@ -242,6 +251,10 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             "keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]
         ),
         protection("max-losers", lambda one: one.modelled[:, LOSING_PERCENT], "model"),
+        replace(
+            protection("pulses", lambda one: 100 - one.pulses_kept_percent),
+            tolerance=params.pulse_tolerance_percent,
+        ),
         Constraint(
             "max-stop-distance",
             lambda one: one.stranded_stops,

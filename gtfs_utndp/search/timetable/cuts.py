@@ -94,7 +94,7 @@ def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate |
         # The blocks are slow to count, so the hours are checked first.
         if (penalties.excess(candidate)[penalties.is_budget] > ROUNDING).any():
             continue
-        candidate = candidate.with_buses_counted()
+        candidate = candidate.with_buses_counted().with_exact_blocks()
         if (penalties.excess(candidate)[penalties.is_on_cost] <= ROUNDING).all():
             return candidate
     return None

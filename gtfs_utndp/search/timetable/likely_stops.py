@@ -10,7 +10,7 @@ import numpy as np
 
 from ...problem.day import USUAL_WINDING, PatternGeometry
 from ...problem.instance import Instance
-from ...problem.network import BOTH, Pattern
+from ...problem.network import ALIGHT, BOTH, Pattern
 from ...problem.study_area import StudyArea
 
 NO_NODE = -1
@@ -25,7 +25,9 @@ class LikelyStops:
 
     def __init__(self, instance: Instance, area: StudyArea) -> None:
         assert instance.catchments is not None
+        assert instance.day is not None
         self.area = area
+        self.arrival_only = instance.day.today.arrival_only_stop_ids
         self.link_stops = instance.catchments.link_stops
         self.at_turn: dict[tuple[int, int, int], list[str]] = {}
         self.any_stop = {
@@ -73,6 +75,6 @@ class LikelyStops:
             km=USUAL_WINDING * metres[-1] / 1000,
             ends_m=positions[[0, -1]],
             stop_ids=stop_ids,
-            access=[BOTH] * len(stop_ids),
+            access=[BOTH, *(ALIGHT if one in self.arrival_only else BOTH for one in stop_ids[1:])],
             time_shares=minutes / minutes[-1],
         )

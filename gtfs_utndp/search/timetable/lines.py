@@ -13,19 +13,26 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...evaluation.line_shape import SLACK
+from ...evaluation.trip_loads import largest_shares
 from ...evaluation.violations import headway_fault
-from ...problem.day import PatternGeometry, Trips
+from ...problem.day import Trips
 from ...problem.network import ALIGHT, BOARD, INBOUND, Line, Service
 from ...problem.round_trips import round_trip_of
 from ...problem.study_area import StopTimes
-from ...timetabling.trips import TripMaker, rest_seconds
+from ...timetabling.even_headways import HeadwayLayout
+from ...timetabling.operation import fleet_number
+from ...timetabling.recovery import recovery_seconds, rest_seconds, usual_recovery_shares
+from ...timetabling.trips import NO_PATTERN, TripMaker
 from .connections import StopTimesTable
 from .objective import Services, change_cost
 from .problem import TimetableProblem
 
 # The places in a line's `amounts`.
-VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, MONEY, WINDOW_BUSES = range(5)
-CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(5, 9)
+VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, WINDOW_BUSES = range(4)
+PAID_RUNNING_HOURS, PAID_KM = range(4, 6)
+"""Each counts for the cost of its type of bus."""
+CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(6, 10)
 SERVED, BUSES_PER_HOUR = range(2)
 
 
@@ -40,8 +47,7 @@ def under_way_by_minute(problem: TimetableProblem, trips: Trips) -> Ints:
 def amounts_of_trips(
     problem: TimetableProblem, trips: Trips, rest_seconds: Floats, type_cost: float = 1.0
 ) -> Floats:
-    """Give the hours and the money that some bus trips take, in an array of amounts."""
-    model = problem.model
+    """Give the hours and the kilometres that some bus trips take, in an array of amounts."""
     times_run = problem.day.times_run(trips)
     hours = times_run @ (trips.seconds + rest_seconds) / 3600
     amounts = np.zeros(FAULTS + 1)
@@ -49,8 +55,8 @@ def amounts_of_trips(
     amounts[RUNNING_HOURS] = times_run @ trips.seconds / 3600
     if problem.day.is_week:
         amounts[WEEKLY_RUNNING_HOURS] = problem.day.weekly_running_hours(trips)
-    money = model.cost_per_hour * hours + model.cost_per_km * (times_run @ trips.km)
-    amounts[MONEY] = type_cost * money
+    amounts[PAID_RUNNING_HOURS] = type_cost * amounts[RUNNING_HOURS]
+    amounts[PAID_KM] = type_cost * times_run @ trips.km
     return amounts
 
 
@@ -65,28 +71,37 @@ class Route:
         self.slot = slot
         self.line = line
         self.is_drawn = is_drawn
-        self.maker = TripMaker(
-            problem.periods, line, guessed, problem.limits.budget.earlier_seconds
-        )
+        self.maker = TripMaker(problem.periods, line, guessed)
+        earlier_seconds = problem.limits.budget.earlier_seconds
+        self.layout = HeadwayLayout(self.maker, earlier_seconds, problem.longest_gap_seconds)
+        self.recovery_shares = usual_recovery_shares(problem.day, problem.model, line.name)
         self.today = self.maker.today
-        self.stop_times = [self._stop_times(geometry) for geometry in self.maker.geometry]
+        self.stop_times = [self._stop_times(pattern) for pattern in range(len(line.patterns))]
         self.nodes = frozenset(node for pattern in line.patterns for node in pattern.nodes)
         self.round_trip = round_trip_of(line, problem.instance.positions_m)
         self._stop_service: dict[tuple[int, bool], tuple[Ints, Floats]] = {}
         area = problem.area
         self.rows_today = np.zeros(0, int)
-        if self.today is not None and line.on_todays_streets:
-            self.rows_today = np.unique(area.stop_times_of_trip[self.today.source])
+        if self.today is not None:
+            may_run = problem.periods.special_trips(line.name) | line.on_todays_streets
+            self.rows_today = np.unique(area.stop_times_of_trip[self.today.source[may_run]])
         self.table = StopTimesTable(
             problem, self.stop_times + [area.stop_times[row] for row in self.rows_today]
         )
 
-    def _stop_times(self, geometry: PatternGeometry) -> StopTimes:
+    def _stop_times(self, pattern: int) -> StopTimes:
+        geometry = self.maker.geometry[pattern]
+        time_shares = geometry.time_shares
+        if not self.line.on_todays_streets:
+            periods = self.problem.periods
+            busiest = periods.day.periods[periods.main].window[0]
+            seconds = self.maker.pattern_times[pattern].at(busiest)[1]
+            time_shares = seconds / max(seconds[-1], 1.0)
         stops = np.array([self.problem.area.stop_numbers[stop_id] for stop_id in geometry.stop_ids])
         access = np.array(geometry.access)
         boards = access & BOARD > 0
         boards[-1] = False
-        return StopTimes(stops, geometry.time_shares, boards, access & ALIGHT > 0)
+        return StopTimes(stops, time_shares, boards, access & ALIGHT > 0)
 
     @cached_property
     def has_shape_fault(self) -> bool:
@@ -154,10 +169,16 @@ class PlannedLine:
         return [other for other in self.route.problem.day.same_day(number) if self.services[other]]
 
     def with_services(self, changed: Mapping[int, Service | None]) -> PlannedLine:
-        """Replace the services of some periods."""
-        return replace(
-            self,
-            services=tuple(changed.get(number, one) for number, one in enumerate(self.services)),
+        """Replace the services of some periods, and lay out its even headways afresh."""
+        services = tuple(changed.get(number, one) for number, one in enumerate(self.services))
+        return replace(self, services=self.route.layout.laid_out(services, list(changed)))
+
+    @property
+    def is_unchanged(self) -> bool:
+        """Whether it is one of today's lines, with today's trips all day."""
+        line = self.route.line
+        return (
+            line.on_todays_streets and self.services == self.route.problem.services_today[line.name]
         )
 
     def to_line(self) -> Line:
@@ -172,17 +193,45 @@ class PlannedLine:
         return self.route.maker.all_day(self.services)
 
     @cached_property
-    def rest_seconds(self) -> Floats:
-        return rest_seconds(self.route.line, self.trips.seconds, self.route.problem.model)
+    def reference_times(self) -> Ints:
+        """By trip."""
+        return self.route.layout.reference.times(self.trips)
+
+    @cached_property
+    def recovery_seconds(self) -> Floats:
+        """The least time that a block leaves after each trip."""
+        route = self.route
+        if self.is_unchanged:
+            return rest_seconds(route.line, self.trips.seconds, route.problem.model)
+        return recovery_seconds(route.line, self.trips, route.problem.model, route.recovery_shares)
+
+    @property
+    def fleet(self) -> int:
+        """The number of the pool of buses that it draws on."""
+        problem = self.route.problem
+        return fleet_number(problem.day, problem.model, self.route.line.name, self.bus_type)
+
+    @cached_property
+    def trip_ends(self) -> Ints:
+        problem = self.route.problem
+        type_cost = problem.model.bus_type(self.bus_type).cost
+        return problem.trip_ends.table(
+            self.trips, self.recovery_seconds, self.slot, self.fleet, type_cost
+        )
+
+    @cached_property
+    def pulse_visits(self) -> Ints:
+        return self.route.maker.pulse_visits(self.trips, self.slot)
 
     @cached_property
     def connections(self) -> Ints:
         route = self.route
         trips = self.trips
-        rows_today = np.searchsorted(
-            route.rows_today, route.problem.area.stop_times_of_trip[trips.source]
+        rows_today = route.rows_today.searchsorted(
+            route.problem.area.stop_times_of_trip[trips.template]
         )
-        rows = np.where(trips.source >= 0, len(route.stop_times) + rows_today, trips.pattern)
+        is_copy = trips.copy_today(route.line)
+        rows = np.where(is_copy, len(route.stop_times) + rows_today, trips.pattern)
         return route.table.connections(
             rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND)
         )
@@ -240,7 +289,8 @@ class PlannedLine:
         if not self.is_bus:
             return np.zeros(FAULTS + 1)
         type_cost = model.bus_type(self.bus_type).cost
-        amounts = amounts_of_trips(self.route.problem, self.trips, self.rest_seconds, type_cost)
+        rests = rest_seconds(line, self.trips.seconds, model)
+        amounts = amounts_of_trips(self.route.problem, self.trips, rests, type_cost)
         if line.fixed:
             return amounts
         if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
@@ -251,6 +301,7 @@ class PlannedLine:
             line.on_todays_streets or line.name in self.route.problem.limits.locked
         )
         amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults() + self._span_faults()
+        amounts[FAULTS] += self.trip_faults
         return amounts
 
     def _headway_faults(self) -> int:
@@ -265,7 +316,7 @@ class PlannedLine:
         """Count the directions that start later than today, and those that end earlier."""
         faults = 0
         day_numbers = self.route.problem.day.day_of(self.trips.start)
-        for (day_number, direction), span in self.route.maker.spans.items():
+        for (day_number, direction), span in self.route.layout.spans.items():
             is_that_day = day_numbers == day_number
             if not is_that_day.any():
                 continue
@@ -273,6 +324,20 @@ class PlannedLine:
             faults += int(starts.min(initial=2**30) > span.first)
             faults += int(starts.max(initial=-1) < span.last)
         return faults
+
+    @cached_property
+    def trip_faults(self) -> int:
+        """Count the odd gaps, the long gaps, and the periods with no room for today's riders."""
+        problem = self.route.problem
+        reference = self.route.layout.reference
+        times = reference.by_direction(self.trips, self.reference_times)
+        is_default = problem.limits.longest_gap_minutes is None
+        long_gaps = reference.long_gaps(
+            times, problem.longest_gap_seconds, allows_todays=is_default
+        )
+        shares = largest_shares(len(self.services), self.trips, self.reference_times)
+        overload = problem.todays_loads.overload(self.route.line.name, self.bus_type, shares)
+        return reference.new_odd_gaps(times) + len(long_gaps) + int(np.sum(overload > SLACK))
 
     def serves_any(self, stops: Ints) -> bool:
         """Say whether the line serves at least one of some stops."""
@@ -284,7 +349,7 @@ class PlannedLine:
         shares = np.array([own.get(node, np.nan) for own in self.route.node_time_shares])[
             trips.pattern
         ]
-        passes = (trips.period == number) & ~np.isnan(shares)
+        passes = (trips.period == number) & (trips.pattern != NO_PATTERN) & ~np.isnan(shares)
         if direction is not None:
             passes &= trips.direction == direction
         return np.sort((trips.start + shares * trips.seconds)[passes])

@@ -89,6 +89,8 @@ class TimetableParams:
     """The small shifts of departure times that are tried."""
     slack_minutes: tuple[int, ...] = (3, 4, 5)
     """The times to spare that a timed connection is given, since buses run late."""
+    kept_phase_share: float = 0.7
+    """How often a new headway keeps the minutes of an even headway beside it."""
     most_lines_in_pulse: int = 4
     """The most lines that one move brings together at a terminal."""
     free_headway_step: float = 1.15
@@ -155,6 +157,8 @@ class TimetableParams:
     """The usual price of a protection for today's riders."""
     protection_firmness: float = 25.0
     """Its least firmness. This is high, because a broken protection is hard to mend."""
+    pulse_tolerance_percent: float = 1.0
+    """The tolerance of the protection for each pulse."""
     no_worse_price: float = 0.03
     """The usual price of a bound that keeps some figure no worse than today's."""
     no_worse_firmness: float = 3.0

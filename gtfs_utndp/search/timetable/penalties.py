@@ -51,7 +51,9 @@ class Penalties:
         self.usual_prices = np.array([one.usual_price or 0.0 for one in entries])
         self.least_firmness = np.array([one.least_firmness for one in entries])
         self.is_budget = np.array([one.is_budget for one in entries])
-        self.is_on_cost = self.is_budget | np.isin(self.names, ("blocks", "buses on the road"))
+        self.is_on_cost = self.is_budget | np.isin(
+            self.names, ("blocks", "shared blocks", "buses on the road")
+        )
         self.most_firmness = np.where(self.sources == "router", self.params.firmest_routed, np.inf)
         self.tolerances = np.array([one.tolerance for one in entries])
         self.bounds = np.hstack(

@@ -21,6 +21,7 @@ from ...riders.routing.sampled_scan import LONGEST_TRIP_MINUTES
 from .likely_stops import LikelyStops
 from .params import TimetableParams
 from .paths import QuickestPaths
+from .trip_ends import TripEnds
 
 MOST_NEW_LINES = 64
 
@@ -52,9 +53,18 @@ class TimetableProblem:
         self.area = self.day.study_area(start.sketched_stop_ids if start else frozenset())
         self.paths = QuickestPaths(self.instance)
         self.likely_stops = LikelyStops(self.instance, self.area)
+        self.trip_ends = TripEnds(self.day, self.area.stop_positions_m)
+        self.todays_loads = evaluator.todays_loads
+        pulse_stops = [self.area.stop_numbers.get(one) for one in self.periods.pulses.stop_ids]
+        self.pulse_nodes = {
+            int(self.area.stop_nodes[one]) for one in pulse_stops if one is not None
+        }
         self.headways = _headways_to_try(
             self.limits, params, has_longest=evaluator.rules.max_headway_minutes is not None
         )
+        longest_minutes = self.limits.longest_gap_minutes or max(self.headways)
+        self.longest_gap_seconds = 60 * longest_minutes
+        """Between two trips one way, where today's line has no longer gap."""
         lines = (*self.instance.lines_today, *(start.lines if start else ()))
         given = list(dict.fromkeys(line.name for line in lines))
         self.first_free_slot = len(given)

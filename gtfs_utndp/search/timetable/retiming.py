@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Ints
 from ...problem.network import Service
-from ...timetabling.services import even_service, nearest_headway, with_departures
+from ...timetabling.services import nearest_headway
 from .lines import PlannedLine, Route
 
 # Today's trips move by at most half of their headway, or of this.
@@ -22,10 +22,10 @@ def nearest_headway_step(route: Route, headway_minutes: float) -> int:
     return allowed.index(nearest_headway(headway_minutes, allowed))
 
 
-def starts_of(line: PlannedLine, number: int, direction: int) -> Ints:
-    """List the departures of one direction in a period, in order."""
+def times_of(line: PlannedLine, number: int, direction: int) -> Ints:
+    """List the reference times of one direction in a period, in order."""
     trips = line.trips
-    return np.sort(trips.start[(trips.period == number) & (trips.direction == direction)])
+    return np.sort(line.reference_times[(trips.period == number) & (trips.direction == direction)])
 
 
 def cycle_seconds(service: Service) -> int:
@@ -35,18 +35,18 @@ def cycle_seconds(service: Service) -> int:
 
 
 def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Service:
-    """Move a period's trips by so many seconds in each direction, keeping their gaps."""
+    """Move a period's trips by so many seconds in each direction, keeping their gaps.
+
+    An even service only gets a new phase. `PlannedLine.with_services` then moves its whole run.
+    """
     route = line.route
     service = line.services[number]
     assert service is not None
     if service.is_even:
-        ways = list(service.directions)
-        for place, way in enumerate(ways):
-            if way.direction in seconds:
-                phase = (way.phase or 0) + seconds[way.direction]
-                ways[place] = with_departures(
-                    route.maker, number, way, service.headway_minutes, phase
-                )
+        ways = (
+            way._replace(phase=(way.phase or 0) + seconds.get(way.direction, 0))
+            for way in service.directions
+        )
         return service._replace(directions=tuple(ways))
     trips = route.maker.during(number, Service(service.headway_minutes))[0]
     shifts = np.array(service.shifts_seconds or [0] * len(trips))
@@ -59,7 +59,7 @@ def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Servi
         wrapped = (usual + change + cycle // 2) % cycle - cycle // 2
         midnight = route.problem.day.midnight_before(number)
         shifts[rows] = max(wrapped, midnight - trips.start[rows].min())
-        span = route.maker.span_of(number, direction)
+        span = route.layout.span_of(number, direction)
         assert span is not None
         first = rows[trips.start[rows].argmin()]
         last = rows[trips.start[rows].argmax()]
@@ -73,17 +73,22 @@ def shifted(line: PlannedLine, number: int, seconds: Mapping[int, int]) -> Servi
 def at_headway(
     line: PlannedLine, number: int, headway_minutes: float, rng: np.random.Generator
 ) -> Service:
-    """Give a period another headway.
+    """Give a period a headway, at the minutes of one of the line's present trips.
 
-    One of the present departures stays in each direction, with its connections.
+    Where an even headway runs in the period or beside it, its minutes are more often kept.
     """
-    service = line.services[number]
+    route = line.route
+    beside = [at for at in line.running_on_day_of(number) if abs(at - number) <= 1]
+    model = min(beside, key=lambda at: abs(at - number))
     share = rng.random()
     phases = {}
-    for direction in line.route.maker.directions(number):
-        if len(starts := starts_of(line, number, direction)):
-            phases[direction] = int(starts[int(share * len(starts))])
-    return even_service(line.route.maker, number, headway_minutes, phases, service)
+    for direction in route.maker.directions(number):
+        if len(times := times_of(line, model, direction)):
+            phases[direction] = int(times[int(share * len(times))])
+    if rng.random() < route.problem.params.kept_phase_share:
+        ways = (way for at in beside if (one := line.services[at]) for way in one.directions)
+        phases |= {way.direction: way.phase or 0 for way in ways}
+    return route.layout.service(number, headway_minutes, phases, line.services[number])
 
 
 def stepped(line: PlannedLine, number: int, steps: int, rng: np.random.Generator) -> Service | None:

@@ -12,9 +12,10 @@ from ...errors import InfeasibleError, InputError
 from ...evaluation.day import DayEvaluator, WindowAsDay
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.measures import Evaluation
-from ...problem.network import Line, Network
+from ...problem.network import Line, Network, Service
 from ...problem.rules import CHANGE_LEVELS, ChangeLevel
-from ...timetabling.services import even_service, nearest_headway
+from ...timetabling.even_headways import HeadwayLayout
+from ...timetabling.services import nearest_headway
 from ...timetabling.trips import TripMaker
 from ..result import Result
 from ..shared.params import SearchParams
@@ -26,6 +27,7 @@ from .search import Search
 
 Proposer = Callable[[Scheduler, float], Network | None]
 """Runs the network search until a share of the budget is gone, and gives its best network."""
+BUDGET_UNITS = {"hours": "vehicle-hours", "platform hours": "platform hours", "budget": "in money"}
 logger = logging.getLogger(__name__)
 
 
@@ -94,8 +96,7 @@ class TimetableRun:
         fixed = self.search.today.fixed_lines_alone()
         for constraint in self.search.appraisal.penalties.table:
             least = constraint.measure(fixed)
-            if constraint.name in ("hours", "budget") and least > constraint.bound:
-                unit = "vehicle-hours" if constraint.name == "hours" else "in money"
+            if (unit := BUDGET_UNITS.get(constraint.name)) and least > constraint.bound:
                 percent = 100 * least / constraint.measure(self.search.today)
                 raise InfeasibleError(
                     f"{constraint.name}: the fixed lines alone take {least:,.1f} {unit} a "
@@ -139,6 +140,7 @@ class TimetableRun:
     def _with_services(self, network: Network) -> Network:
         """Give each line of a window today's trips, or those of the nearest allowed headway."""
         problem = self.problem
+        earlier_seconds = problem.limits.budget.earlier_seconds
         spare_names = iter(name for name in problem.slot_names[problem.first_free_slot :])
         lines = []
         for line in network.lines:
@@ -146,13 +148,15 @@ class TimetableRun:
                 if (name := next(spare_names, None)) is None:
                     continue
                 line = replace(line, name=name)
+            layout = HeadwayLayout(TripMaker(problem.periods, line), earlier_seconds)
             if line.is_unchanged:
                 line = replace(line, services=problem.services_today[line.name])
             elif not line.services:
                 allowed = [line.headway_minutes] if line.fixed else problem.headways
                 headway = nearest_headway(line.headway_minutes, allowed)
-                service = even_service(TripMaker(problem.periods, line), 0, headway, {})
-                line = replace(line, services=(service,))
+                line = replace(line, services=(layout.service(0, headway, {}),))
+            if not all(map(_is_laid_out, line.services)):
+                line = replace(line, services=layout.laid_out(line.services))
             lines.append(line)
         return replace(network, lines=tuple(lines))
 
@@ -199,6 +203,7 @@ class TimetableRun:
         assert scored.operation is not None and today is not None
         hours = scored.operation.vehicle_hours
         takes = f"{hours:,.1f} vehicle-hours ({100 * hours / today.vehicle_hours:.0f}% of today's)"
+        takes += f", {scored.operation.platform_hours:,.1f} platform hours"
         if scored.model.has_money:
             takes += f", {scored.operation.cost:,.0f} in money"
         return (
@@ -222,6 +227,11 @@ class TimetableRun:
             },
             **scheduler.record(),
         )
+
+
+def _is_laid_out(service: Service | None) -> bool:
+    """Say whether a service needs no departures, or has them with their patterns."""
+    return not (service and service.is_even) or service.follows_time_of_day
 
 
 def _lines_that_fit(evaluator: Evaluator, network: Network) -> Network:

@@ -23,6 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
+from ...evaluation.day_budget import share_of_today
 from ...problem.network import Line, Network
 from ...problem.rules import CHANGE_LEVELS, ChangeLevel
 from ...riders.routing.sampled_scan import Batches
@@ -112,8 +113,7 @@ class Search:
         operation = problem.today.operation
         if operation is None or problem.limits.change == "times":
             return None
-        budget = problem.limits.budget
-        share = min(budget.vehicle_hours / operation.vehicle_hours, budget.money / operation.cost)
+        share = share_of_today(problem.limits.budget, operation)
         if share >= 1 - ROUNDING:
             return None
         candidate = Candidate.of(problem, all_alike(problem.periods, share))
@@ -126,8 +126,8 @@ class Search:
         )
 
     def _measured(self, candidate: Candidate, periods: Sequence[int]) -> Candidate:
-        """Bring the headway model's figures for some periods, and the routed sums, up to date."""
-        candidate = self.model.scored(candidate, periods)
+        """Update the blocks, the routed sums, and the headway model's figures for some periods."""
+        candidate = self.model.scored(candidate.with_exact_blocks(), periods)
         return replace(candidate, routed=Router(self.walks, self.sample, candidate).totals())
 
     def _laid_out(self, network: Network) -> Candidate:
@@ -340,7 +340,8 @@ class Search:
             return candidate if counts_each else candidate.with_buses_counted()
 
         merged = replayed(counts_each=False)
-        if breach(merged) > breach(replace(merged, buses=self.current.buses)) + ROUNDING:
+        fleet = {name: getattr(self.current, name) for name in ("buses", "buses_if_shared")}
+        if breach(merged) > breach(replace(merged, **fleet)) + ROUNDING:
             merged = replayed(counts_each=True)
         periods = self.current.periods_changed(dict(enumerate(merged.lines)))
         self.current = self._measured(merged, periods)
@@ -361,7 +362,7 @@ class Search:
                 route = Route(self.problem, slot, line, is_drawn=True)
                 if line.is_designed and any(geometry.has_gap for geometry in route.maker.geometry):
                     return None
-            change[slot] = PlannedLine(route, line.services, line.bus_type)
+            change[slot] = PlannedLine(route, route.layout.laid_out(line.services), line.bus_type)
         return change
 
 

@@ -1,9 +1,9 @@
 """Cuts and additions to today's service, one at a time, in the order in which to make them.
 
-Each step is the one that does least harm for each hour that it saves, or most good for each that it
-spends, once those before it are made. Routing every option again after each step would be slow. So
-only the option that was best when it was last routed is routed again, and it is taken if it is
-still the best. That is the lazy greedy method of Minoux (1978).
+Each step is the one that does least harm for each platform hour that it saves, or most good for
+each that it spends, once those before it are made. Routing every option again after each step would
+be slow. So only the option that was best when it was last routed is routed again, and it is taken
+if it is still the best. That is the lazy greedy method of Minoux (1978).
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ from .search import Search
 
 MOST_STEPS = 200
 WHOLE_LINE = -1
+# An addition that standing buses can run costs next to nothing, and is ranked as if it cost this.
+LEAST_HOURS = 0.1
 
 
 class Option(NamedTuple):
@@ -59,7 +61,7 @@ class StepList:
 
     def up_to(self, percent: float, halt: Ints) -> tuple[Step, ...]:
         """Make steps until the hours reach a per cent of today's, or no step is left."""
-        hours_today = self.current.amounts[VEHICLE_HOURS]
+        hours_today = self.current.platform_hours
         wanted_hours = (100 - percent if self.is_cut else percent - 100) / 100 * hours_today
         if wanted_hours <= 0 or self.problem.limits.change == "times":
             return ()
@@ -71,7 +73,7 @@ class StepList:
             option = heapq.heappop(options)
             if option.steps_before == len(self.steps):
                 self._make(option)
-                if abs(self.current.amounts[VEHICLE_HOURS] - hours_today) >= wanted_hours:
+                if abs(self.current.platform_hours - hours_today) >= wanted_hours:
                     break
             self._offer(options, option.slot, option.period)
         return tuple(self.steps)
@@ -123,12 +125,18 @@ class StepList:
         found = []
         for change in self._changes(line, period) if line else ():
             changed = self.current.changed(change)
-            hours = changed.amounts[VEHICLE_HOURS] - self.current.amounts[VEHICLE_HOURS]
+            hours = changed.platform_hours - self.current.platform_hours
+            if self.is_cut and hours >= 0:
+                continue
             is_worse = self._excess(changed) > self._excess(self.current) + ROUNDING
             if not is_worse[is_users].any():
                 gain = self.router.try_change(change, self.worth, -inf, self.rng)
                 self.router.settle(None)
-                found.append(Option(-gain / abs(hours), slot, period, len(self.steps), change))
+                found.append(
+                    Option(
+                        -gain / max(abs(hours), LEAST_HOURS), slot, period, len(self.steps), change
+                    )
+                )
         best = min(found, key=lambda option: option.loss_per_hour, default=None)
         if best and (self.is_cut or best.loss_per_hour < 0):
             heapq.heappush(options, best)
@@ -140,7 +148,8 @@ class StepList:
         assert old is not None
         self.router.try_change(option.change, self.worth, -inf, self.rng)
         added = self.router.change_in_totals()
-        self.current = replace(before.changed(option.change), routed=before.routed + added)
+        changed = before.changed(option.change).with_exact_blocks()
+        self.current = replace(changed, routed=before.routed + added)
         self.router.settle(self.current)
         periods = old.running if new is None else [option.period]
         after = new and new.services[option.period]
@@ -158,6 +167,7 @@ class StepList:
             headway_before_minutes=min(headways_before),
             headway_after_minutes=after.headway_minutes if after else None,
             vehicle_hours=float((self.current.amounts - before.amounts)[VEHICLE_HOURS]),
+            platform_hours=self.current.platform_hours - before.platform_hours,
             boardings=sum(self._boardings(name, number) for number in periods),
             rider_hours=float(added[:, MINUTES].sum()) * trips / 60,
             access_percent=float(100 * access_share),

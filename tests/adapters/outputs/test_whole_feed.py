@@ -277,7 +277,9 @@ def test_new_trips_routes_and_stops_inherit(week):
     exported = tables_of(week)
     trips = trips_on(exported, TUESDAY, "r1")
     columns = ("wheelchair_accessible", "Crew_Note", "trip_short_name")
-    assert {tuple(trip[name] for name in columns) for trip in trips} == {("1", "depot r1", "")}
+    assert {tuple(trip[name] for name in columns[:2]) for trip in trips} == {("1", "depot r1")}
+    numbers = [trip["trip_short_name"] for trip in trips if trip["trip_short_name"]]
+    assert len(set(numbers)) == len(numbers) < len(trips)
     # Sunday's line has the id N1 already.
     new_trips = trips_on(exported, TUESDAY, "plan:N1")
     assert {tuple(trip[name] for name in columns) for trip in new_trips} == {("1", "", "")}

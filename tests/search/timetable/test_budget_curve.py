@@ -120,8 +120,8 @@ def test_the_additions_stop_at_the_top_of_the_range(day_town):
     search = TimetableRun(evaluator_for(day_town.instance), None, 1).search
     steps = StepList(search, is_cut=False, seed=1).up_to(115, NO_HALT)
     hours = (
-        np.cumsum([step.vehicle_hours for step in steps])
-        / evaluate(day_town.instance).operation.vehicle_hours
+        np.cumsum([step.platform_hours for step in steps])
+        / evaluate(day_town.instance).operation.platform_hours
     )
     assert hours[-2] < 0.15 <= hours[-1]
     assert all(step.headway_after_minutes < step.headway_before_minutes for step in steps)

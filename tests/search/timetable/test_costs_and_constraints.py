@@ -12,7 +12,6 @@ from gtfs_utndp.search.timetable.objective import change_cost
 from gtfs_utndp.search.timetable.params import TimetableParams
 from gtfs_utndp.search.timetable.problem import TimetableProblem
 from gtfs_utndp.search.timetable.search import Search
-from gtfs_utndp.timetabling.services import even_service
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +70,7 @@ def test_thinning_a_line_costs_steeply_until_it_is_as_good_as_dropped(today):
 
     def cost_of_thinning(factor):
         services = tuple(
-            even_service(planned.route.maker, number, factor * service.headway_minutes, {})
+            planned.route.layout.service(number, factor * service.headway_minutes, {})
             for number, service in enumerate(planned.services)
         )
         return change_cost(today.problem, planned.route.line, services, "")

@@ -14,8 +14,8 @@ from gtfs_utndp.search.timetable.lines import FAULTS
 from gtfs_utndp.search.timetable.moves import MOVES, Neighbourhood
 from gtfs_utndp.search.timetable.params import TimetableParams
 from gtfs_utndp.search.timetable.problem import TimetableProblem
-from gtfs_utndp.search.timetable.retiming import shifted, starts_of
-from gtfs_utndp.timetabling.services import even_service, with_headways
+from gtfs_utndp.search.timetable.retiming import shifted, times_of
+from gtfs_utndp.timetabling.services import with_headways
 from samples import TOWN_FILES, nodes_along, town_feed, week_feed, write_feed
 
 OPERATORS = {move.operator.__name__: move.operator for move in MOVES}
@@ -70,12 +70,14 @@ def line_called(candidate, name):
 def proposals(start, move, name, candidate=None):
     """The line, and what a move proposes for it in many tries.
 
-    Every line proposed must keep the plain rules.
+    A change that leaves an odd gap or an overload is left out, as the search leaves it out. Every
+    other line proposed must keep the plain rules.
     """
     candidate = candidate or start
     near = Neighbourhood(candidate, start, range(len(start.lines)), np.random.default_rng(0))
     line = line_called(candidate, name)
     changes = [change for _ in range(60) if (change := OPERATORS[move](near, line))]
+    changes = [one for one in changes if not any(new and new.trip_faults for new in one.values())]
     assert changes
     proposed = [new for change in changes for new in change.values() if new]
     assert not any(new.amounts[FAULTS] for new in proposed)
@@ -90,7 +92,7 @@ def proposals(start, move, name, candidate=None):
 def shifts(old, new, direction):
     """The usual shift in each period in which a direction's trips have moved."""
     gaps = (
-        starts_of(new, number, direction) - starts_of(old, number, direction)
+        times_of(new, number, direction) - times_of(old, number, direction)
         for number in old.running
     )
     return [float(np.median(own)) for own in gaps if own.any()]
@@ -137,19 +139,19 @@ def test_a_shift_never_makes_the_first_trip_later_or_the_last_earlier(start):
         ]
 
 
-def test_an_even_headway_keeps_the_span_with_no_extra_trips(start):
+def test_an_even_headway_keeps_the_span_with_at_most_one_more_trip_each_way(start):
     old = line_called(start, "4")
     counts = []
     for phase in range(0, 1200, 60):
         new = old.with_services(
             {
-                number: even_service(old.route.maker, number, 20, {0: phase, 1: phase})
+                number: old.route.layout.service(number, 20, {0: phase, 1: phase})
                 for number in range(3)
             }
         )
         assert new.amounts[FAULTS] == 0
         counts.append(len(new.trips))
-    assert set(counts) == {len(old.trips)}
+    assert set(counts) == {len(old.trips), len(old.trips) + 2}
 
 
 def test_restore_times(start):
@@ -225,8 +227,8 @@ def test_run_less_often(start):
 def test_even_out(start):
     old, changes = proposals(start, "even_out", "1")
     evened = [change[old.slot] for change in changes if change[old.slot].services[0].directions]
-    assert evened and len(set(np.diff(starts_of(old, 0, 0))[1:])) > 1
-    assert all(len(set(np.diff(starts_of(new, 0, 0))[1:])) == 1 for new in evened)
+    assert evened and len(set(np.diff(times_of(old, 0, 0))[1:])) > 1
+    assert all(len(set(np.diff(times_of(new, 0, 0))[1:])) == 1 for new in evened)
 
 
 def test_move_hours(start):

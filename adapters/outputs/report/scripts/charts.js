@@ -34,7 +34,7 @@ function bigPoint(label, colour) {
 }
 
 function budgetChart(id, key, yLabel) {
-  const { today, levels, costLabel } = charts.budget;
+  const { today, levels, costKey, costLabel } = charts.budget;
   const sets = [
     levels.map((level) => level.plan),
     levels.filter((level) => Object.keys(level.gave_way).length).map((level) => level.plan),
@@ -50,7 +50,7 @@ function budgetChart(id, key, yLabel) {
       { label: "Every headway alike", stroke: GREY, dash: [6, 4], spanGaps: true, points: { show: true, size: 6 } },
       bigPoint("Today", RED),
     ],
-    values: columnsOf(sets.map((set) => set.map((one) => [one.cost, one[key]]))),
+    values: columnsOf(sets.map((set) => set.map((one) => [one[costKey], one[key]]))),
     width: 460,
   });
 }

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ....problem.network import Service
-from ....timetabling.services import even_service, nearest_headway
+from ....timetabling.services import nearest_headway
 from ..candidate import Change
 from ..lines import PlannedLine
-from ..retiming import shifted, stepped
+from ..retiming import at_headway, stepped
 from .neighbourhood import Neighbourhood, move
 
 
@@ -77,12 +77,9 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
     service = line.services[number]
     longest = max(one.headway_minutes for one in ([service] if service else beside))
     headway = nearest_headway(longest, line.route.problem.headways)
-    phases = dict(zip(line.trips.direction.tolist(), line.trips.start.tolist(), strict=True))
     if service is None:
         return {
-            line.slot: line.with_services(
-                {number: even_service(line.route.maker, number, headway, phases)}
-            )
+            line.slot: line.with_services({number: at_headway(line, number, headway, near.rng)})
         }
     even = service if service.is_even else stepped(line, number, 0, near.rng)
     assert even is not None
@@ -93,9 +90,7 @@ def lengthen_span(near: Neighbourhood, line: PlannedLine) -> Change | None:
         ways = tuple(way._replace(end=max(way.end, end)) for way in even.directions)
     if ways == even.directions:
         return None
-    longer = line.with_services({number: Service(even.headway_minutes, ways)})
-    unmoved = dict.fromkeys(line.route.maker.directions(number), 0)
-    return {line.slot: line.with_services({number: shifted(longer, number, unmoved)})}
+    return {line.slot: line.with_services({number: Service(even.headway_minutes, ways)})}
 
 
 @move("headways", odds=0.4)

@@ -12,11 +12,10 @@ from ....evaluation.violations import are_twins
 from ....problem.network import LOOP, Service
 from ....problem.round_trips import Nodes, RoundTrip
 from ....problem.rules import ChangeLevel
-from ....timetabling.services import even_service
 from ..candidate import Candidate, Change
 from ..lines import PlannedLine, Route
 from ..paths import Section
-from ..retiming import nearest_headway_step, starts_of
+from ..retiming import nearest_headway_step, times_of
 
 T = TypeVar("T")
 Operator = Callable[["Neighbourhood", PlannedLine], Change | None]
@@ -174,13 +173,15 @@ class Neighbourhood:
     ) -> PlannedLine | None:
         """Run a line along another section, at its present headways or some steps from them.
 
-        Its buses pass the middle of what it keeps at the same times as now, so that its connections
-        there survive. Given a slot, the result is a new line that runs like this one.
+        Its buses pass a pulse, or else the middle of what it keeps, at the same times as now, so
+        that its connections there survive. Given a slot, the result is a new line that runs like
+        this one.
         """
         route = self.route(line.slot if slot is None else slot, section, line, as_loop=as_loop)
         if route is None:
             return None
         allowed = self.problem.headways
+        model = self.pick(line.running)
         services: list[Service | None] = []
         for number, service in enumerate(line.services):
             if service is None:
@@ -188,9 +189,14 @@ class Neighbourhood:
                 continue
             step = nearest_headway_step(route, service.headway_minutes) + steps
             headway = allowed[min(max(step, 0), len(allowed) - 1)]
-            phases = _kept_phases(line, route, number)
-            services.append(even_service(route.maker, number, headway, phases, service))
-        return PlannedLine(route, tuple(services), line.bus_type)
+            starts_run = (
+                number == 0
+                or not services[-1]
+                or number - 1 not in self.problem.day.same_day(number)
+            )
+            phases = _kept_phases(line, route, number) if starts_run or number == model else {}
+            services.append(route.layout.service(number, headway, phases, service))
+        return PlannedLine(route, route.layout.laid_out(tuple(services), [model]), line.bus_type)
 
     def redrawing(
         self, line: PlannedLine, section: Section, *, as_loop: bool = False
@@ -215,23 +221,23 @@ def _doubles_back(section: Section, base: RoundTrip | None) -> bool:
 
 
 def _kept_phases(old: PlannedLine, route: Route, number: int) -> dict[int, int]:
-    """By direction: a departure that passes a kept node when the old line does."""
+    """By direction: the reference time of a bus that passes a kept node when the old line does."""
     phases = {}
     is_loop = old.route.line.main_pattern.direction == LOOP
-    for pattern, time_shares in zip(
-        route.maker.timed(number).patterns, route.node_time_shares, strict=True
-    ):
+    for index, pattern in enumerate(route.line.patterns):
         direction = LOOP if is_loop else pattern.direction
-        shared: Nodes = (
-            tuple(node for node in pattern.nodes if node in old.route.nodes) or pattern.nodes
+        shared = [node for node in pattern.nodes if node in old.route.nodes] or pattern.nodes
+        node = next(
+            filter(route.problem.pulse_nodes.__contains__, shared), shared[len(shared) // 2]
         )
-        node = shared[len(shared) // 2]
         if len(passing := old.passing_seconds(number, direction, node)):
-            phases[pattern.direction] = round(
-                passing[len(passing) // 2] - 60 * pattern.run_minutes * time_shares[node]
-            )
-        elif len(starts := starts_of(old, number, direction)):
-            phases[pattern.direction] = int(starts[len(starts) // 2])
+            middle = passing[len(passing) // 2, None].astype(int)
+            run_seconds = route.maker.pattern_times[index].run_seconds(middle)
+            starts = (middle - run_seconds * route.node_time_shares[index][node]).astype(int)
+            times = starts + route.layout.reference.leads(index, starts)
+            phases[pattern.direction] = 60 * round(times[0] / 60)
+        elif len(times := times_of(old, number, direction)):
+            phases[pattern.direction] = int(times[len(times) // 2])
     return phases
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ....timetabling.services import even_service, nearest_headway
+from ....timetabling.services import nearest_headway
 from ..candidate import Change
 from ..lines import FAULTS, PlannedLine
 from ..paths import Section
@@ -40,18 +40,13 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     )
     if route is None:
         return None
+    allowed = near.problem.headways
     phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
-    services = (
-        service
-        and even_service(
-            route.maker,
-            number,
-            nearest_headway(service.headway_minutes, route.problem.headways),
-            phases,
-        )
-        for number, service in enumerate(line.services)
+    services = tuple(
+        one and route.layout.service(at, nearest_headway(one.headway_minutes, allowed), phases)
+        for at, one in enumerate(line.services)
     )
-    return {slot: PlannedLine(route, tuple(services), line.bus_type)}
+    return {slot: PlannedLine(route, route.layout.laid_out(services), line.bus_type)}
 
 
 @move("routes", odds=1)
