@@ -135,9 +135,11 @@ def solve(
         refuse_impossible(instance, limits, model)
     if can_plan(evaluator, params):
         return _plan(evaluator, params, executor, network, progress)
-    if limits.change == "times" or model.objective == "access":
+    limits_changes = limits.frozen or limits.max_lines_changed is not None
+    if limits.change == "times" or model.objective == "access" or limits_changes:
         raise InputError(
-            "--change times and --objective access need a city with today's timetable and the "
+            "--change times and --objective access, and also --freeze and --max-lines-changed, "
+            "need a city with today's timetable and the "
             "door-to-door model. In one window they also need one fleet, one size of bus, and "
             "the algorithm hybrid or anneal."
         )

@@ -1,5 +1,7 @@
-"""Plan a real city's whole weekday or week, and have the outside scorecard judge the feeds.
-The outputs go into out/NAME_day or out/NAME_week.
+"""Plan a real city's whole weekday or week, and print what the plan gains and what it costs.
+
+If the outside judges are in the data folder, they then read the feeds. The outputs go into
+out/NAME_day or out/NAME_week.
 """
 
 from __future__ import annotations
@@ -7,7 +9,7 @@ from __future__ import annotations
 import argparse
 
 from benchmark_cities import CITIES
-from harness import ROOT, peak_megabytes, row, shared
+from harness import DATA, ROOT, peak_megabytes, row, shared
 
 # isort: split
 import datetime
@@ -66,7 +68,11 @@ def planned(city: City, folder: Path, arguments: argparse.Namespace) -> MappedPl
     """Plan a city and write all its outputs. Print the time and memory, and the summary."""
     started_at = perf_counter()
     stop = MaxRuntime(arguments.seconds) if arguments.seconds else None
-    rules = Rules(change=arguments.change, hours=arguments.hours)
+    rules = Rules(
+        change=arguments.change,
+        hours=arguments.hours,
+        max_lines_changed=arguments.max_lines_changed,
+    )
     check = CheckSettings(groups=city.about.groups)
     if arguments.no_groups:
         city = replace(city, about=replace(city.about, groups=[]))
@@ -87,6 +93,11 @@ def show(label: str, today: dict[str, float], figures: dict[str, float]) -> None
 
 def judge_day(name: str, feed: Path) -> None:
     show("scorecard", *scorecard(name, feed))
+    files = CITIES[name]()
+    plans_date = service_dates(FeedSettings())[0] + datetime.timedelta(7)
+    for judge in ("costing.py", "schedules.py"):
+        feeds = f"{files['gtfs']}@{files['date']}", f"{feed}@{plans_date}"
+        subprocess.run([sys.executable, shared("judges", judge), *feeds], check=True)
     blocks, faults = bus_blocks(feed)
     row("blocks", blocks, "that overlap or jump", faults)
 
@@ -127,6 +138,8 @@ def main(arguments: argparse.Namespace) -> None:
     if arguments.no_groups:
         output /= "no_groups"
     plan = planned(city, output, arguments)
+    if not (DATA / "judges").is_dir():
+        return
     if arguments.week:
         judge_week(name, city, output / "gtfs.zip")
     elif plan.budget_curve:
@@ -144,6 +157,7 @@ if __name__ == "__main__":
     parser.add_argument("--change", default="routes")
     parser.add_argument("--seconds", type=float, help="Default: the product's own.")
     parser.add_argument("--hours", help="A share of today's, such as 85%%, or a range.")
+    parser.add_argument("--max-lines-changed", type=int)
     parser.add_argument("--no-groups", action="store_true", help="Report on them, unprotected.")
     parser.add_argument("--week", action="store_true")
     parser.add_argument("--no-validators", action="store_true", help="They take minutes.")

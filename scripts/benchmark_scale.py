@@ -1,5 +1,7 @@
 """How time and memory grow: with made-up cities' nodes, a feed's rows, and rows of counts.
 
+`blocks` chains Singapore's whole day of trips into blocks.
+
 Each size has a fresh process.
 """
 
@@ -21,6 +23,7 @@ from time import perf_counter
 
 import numpy as np
 
+from benchmark_cities import CITIES
 from benchmark_speed import scoring
 from gtfs_utndp import Instance, MaxRuntime, Model, solve
 from gtfs_utndp.adapters import build_city
@@ -30,6 +33,8 @@ from gtfs_utndp.adapters.common.clock import format_seconds
 from gtfs_utndp.adapters.readers.counts.matching import MatchedCounts
 from gtfs_utndp.adapters.readers.counts.table import read_count_rows
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
+from gtfs_utndp.timetabling.blocks import next_trips
+from gtfs_utndp.timetabling.fleet_size import fewest_buses
 from harness import peak_megabytes, row, seconds_each, shared
 from make_town import Route, Town, write_town
 
@@ -152,6 +157,22 @@ def measure_counts(row_count: int, folder: Path) -> None:
     row(f"{row_count:,}", f"{perf_counter() - started_at:.1f}", f"{peak_megabytes():.0f}")
 
 
+def measure_blocks(name: str, _: Path) -> None:
+    city = build_city(**CITIES[name](), day="auto")
+    trips = city.operation_today.block_trips
+    started_at = perf_counter()
+    buses = np.count_nonzero(next_trips(trips) < 0)
+    seconds = perf_counter() - started_at
+    row(
+        name,
+        f"{len(trips):,}",
+        buses,
+        fewest_buses(trips),
+        f"{seconds:.1f}",
+        f"{peak_megabytes():.0f}",
+    )
+
+
 def _raw_counts(day: Timetable) -> Iterator[tuple[object, ...]]:
     rng = Random(1)
     for days in count():
@@ -165,7 +186,7 @@ def _raw_counts(day: Timetable) -> Iterator[tuple[object, ...]]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("nodes", "search", "feed", "counts"))
+    parser.add_argument("part", choices=("nodes", "search", "feed", "counts", "blocks"))
     if (part := parser.parse_args().part) == "search":
         row("Nodes", *(f"Gain, {seconds} s" for seconds in SEARCH_SECONDS), "To 90% of the most")
         measure = measure_search
@@ -182,6 +203,17 @@ if __name__ == "__main__":
         )
         measure = measure_city
         sizes = (36, 72, 124)
+    elif part == "blocks":
+        row(
+            "City",
+            "Trips",
+            "Blocks",
+            "Fewest possible",
+            "Seconds",
+            "Peak memory with the build, MB",
+        )
+        measure = measure_blocks
+        sizes = ("sacramento_counts", "singapore")
     elif part == "counts":
         row("Rows", "Seconds", "Peak memory, MB")
         measure = measure_counts

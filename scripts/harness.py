@@ -18,12 +18,13 @@ from gtfs_utndp.adapters import load_city, read_network
 from gtfs_utndp.adapters.readers.route_sets import read_route_sets
 
 ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("GTFS_UTNDP_DATA", ROOT.parent / "shared"))
 sys.path.insert(0, str(ROOT / "tests"))
 
 
 def shared(*parts: str) -> Path:
     """Other people's data, from $GTFS_UTNDP_DATA or a folder called shared beside the project."""
-    path = Path(os.environ.get("GTFS_UTNDP_DATA", ROOT.parent / "shared"), *parts)
+    path = Path(DATA, *parts)
     if not path.exists():
         print(f"Skipped: {path} is not there. docs/benchmarks.md says where the data comes from.")
         sys.exit()

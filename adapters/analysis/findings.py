@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
+
 from gtfs_utndp.errors import some
+from gtfs_utndp.evaluation.changes import KINDS_OF_CHANGE
 from gtfs_utndp.evaluation.operation_text import plan_hours_sentences, pulses_sentence
 from gtfs_utndp.evaluation.protections import matrix_disagreement
 from gtfs_utndp.evaluation.violations import protection_label
@@ -46,17 +49,24 @@ def service_rows(mapped: MappedPlan) -> list[tuple[str, ...]]:
     ]
 
 
+def _open_lines(mapped: MappedPlan) -> set[str]:
+    """Name the lines, of today or of the plan, that a plan may change."""
+    networks = [one.network for one in (mapped.today, mapped.scored) if one]
+    return {line.name for network in networks for line in network.changeable}
+
+
 def who_loses(mapped: MappedPlan) -> list[str]:
     """Say how many trips, lines and stops gain or lose."""
     sentences = (
         "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and "
         "{trips_losing:.1f}% lose over 5 minutes.",
-        "Lines: {lines_kept} kept, {lines_changed} changed, {lines_new} new and {lines_dropped} "
-        "dropped.",
+        "Lines: {changes}.",
         "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m "
         "from a stop that is served, and {stops_lost_outside_zones:,} lie outside the zones.",
     )
-    figures = mapped.impact_figures["plan"]
+    counts = Counter(mapped.scored.changes[name] for name in _open_lines(mapped))
+    changes = ", ".join(f"{counts[kind]} {kind}" for kind in KINDS_OF_CHANGE if counts[kind])
+    figures = mapped.impact_figures["plan"] | {"changes": changes or "none that a plan may change"}
     return [sentence.format(**figures) for sentence in sentences] if mapped.today else []
 
 

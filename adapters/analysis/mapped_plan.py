@@ -157,6 +157,7 @@ class MappedPlan(DrawnPlan):
                     "locked": drawn.line.locked,
                     **self._through_the_day(figures),
                     **({"platform_hours": own and own.platform_hours} if scored.operation else {}),
+                    "change": figures["change"],
                     "colour": f"#{drawn.colour}",
                     "lane": drawn.lane,
                     "geometry": shapely.MultiLineString(paths),
@@ -190,7 +191,8 @@ class MappedPlan(DrawnPlan):
             return self.lines.iloc[:0]
         today = self._line_layer(self.today, self.drawn_today)
         return today.assign(
-            status=today.line.map(self.lines.set_index("line").status).fillna("dropped")
+            status=today.line.map(self.lines.set_index("line").status).fillna("dropped"),
+            change=today.line.map(self.scored.changes),
         )
 
     @cached_property
@@ -198,7 +200,7 @@ class MappedPlan(DrawnPlan):
         """The plan's lines, then the dropped ones."""
         today = self.lines_today
         dropped = today[today.status == "dropped"][
-            ["line", "name", "route_id", "status", "mode", "fixed", "colour"]
+            ["line", "name", "route_id", "status", "mode", "fixed", "change", "colour"]
         ].assign(buses=0, unchanged=False, locked=False)
         table = pd.concat(
             [pd.DataFrame(self.lines.drop(columns=["geometry", "lane"])), dropped],

@@ -1,6 +1,7 @@
 """The router of the timetable-based evaluation.
 
-It gives the minutes between sample points, over a real timetable with buses on time.
+It gives the minutes between sample points, over a real timetable. A transfer needs time to spare,
+since buses run late.
 
 It turns a `Timetable` into connections, and runs `routing.connection_scan` from each point, for up
 to 60 departure times in each span. Its arrays are by span, origin and destination.
@@ -39,6 +40,9 @@ from ..city.timetable import NOT_AT_ALL, FeedStops, Timetable
 from ..common.clock import Window
 
 LONGEST_TRIP_SECONDS = 120 * 60
+# The time that a transfer needs besides its walk. Two buses that are each 0 to 5 minutes late
+# differ by 2 minutes, as a standard deviation, so a connection with this to spare is usually made.
+CHANGE_MINUTES = 2.0
 REACH_MINUTES = (30, 45, 60)
 REACH_SECONDS = 60 * np.array(REACH_MINUTES, np.int64)
 MOST_DEPARTURES = 60
@@ -180,7 +184,8 @@ class TimetableRouter:
     def useful_walks(self, timetable: Timetable) -> WalkLists:
         """List the walks that a timetable's riders have a reason to take."""
         number = self.stops.by_id(timetable)
-        transfers = transfer_walks(timetable, number, *self.changes)
+        starts, ends, minutes = self.changes
+        transfers = transfer_walks(timetable, number, starts, ends, minutes + CHANGE_MINUTES)
         walks = AllWalks(self.access, transfers, len(self.on_foot), len(self.points))
         lists = walks.empty_lists()
         patterns = {

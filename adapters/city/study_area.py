@@ -7,12 +7,10 @@ import numpy as np
 import shapely
 from scipy.spatial import cKDTree
 
-from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.places import TRANSFER_WALK_MINUTES
 from gtfs_utndp.problem.study_area import SamplePoints, StudyArea
 
 from .city_tables import CityTables
-from .counted import boardings_by_stop
 from .demand_profile import TRIPS_BY_HOUR
 from .routing_inputs import stop_times_of, transfer_walks
 from .sample_points import (
@@ -39,11 +37,6 @@ FAR_GROUND_SHARE = 0.15
 # Each zone is probed at so many points, for ground that is further than this from a street.
 GROUND_POINTS = 100
 NEAR_STREET_METRES = 250.0
-# A stop's riders are shared among the points nearest to it, falling by a factor e over this
-# distance.
-NEAREST_POINTS = 6
-SPREAD_METRES = 250.0
-REACH_METRES = 1000.0
 
 
 def search_points(city: CityTables) -> PointSample:
@@ -109,15 +102,6 @@ def study_area_of(city: CityTables, sketched_stop_ids: frozenset[str]) -> StudyA
     sample = search_points(city)
     access, walk_seconds = sample.walks_to(positions)
     is_fitted = len(city.place_trips) > 0
-    counted = boardings_by_stop(city, city.counts, city.counts.boardings)
-    # Where riders are: by the counts or, with none, by today's bus visits.
-    riders = np.zeros(len(positions))
-    if counted is None:
-        is_bus = today.runs_on(own.route_id for own in city.lines_today if own.line.mode == "bus")
-        for row in stop_times_of_trip[is_bus]:
-            riders[stop_times[row].stops] += 1
-    else:
-        riders[: len(counted)] = counted
     periods = city.planned_periods
     group_shares = [share_of_people(city, people_in_group(city, one)) for one in city.about.groups]
     points = SamplePoints(
@@ -131,7 +115,6 @@ def study_area_of(city: CityTables, sketched_stop_ids: frozenset[str]) -> StudyA
         ),
         zone=sample.place if is_fitted else sample.zone,
         zone_share=sample.place_share if is_fitted else sample.trip_share,
-        service_share=_shared_out(riders, positions, sample.points),
         walk_seconds=walk_seconds,
     )
     return StudyArea(
@@ -148,12 +131,3 @@ def study_area_of(city: CityTables, sketched_stop_ids: frozenset[str]) -> StudyA
         access=access,
         points=points,
     )
-
-
-def _shared_out(riders: Floats, stops_m: Floats, points_m: Floats) -> Floats:
-    """Give each point its share of the riders at the stops near it."""
-    metres, nearest = cKDTree(points_m).query(stops_m, min(NEAREST_POINTS, len(points_m)))
-    nearness = np.exp(-metres / SPREAD_METRES) * (metres <= REACH_METRES)
-    shares = riders[:, None] * nearness / np.maximum(nearness.sum(axis=1, keepdims=True), 1e-12)
-    totals = np.bincount(nearest.ravel(), shares.ravel(), len(points_m))
-    return np.asarray(totals / (totals.sum() or 1.0))

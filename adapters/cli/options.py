@@ -249,12 +249,25 @@ class RuleOptions:
     lines: str | None = flag(LINES, "N|MIN-MAX", "How many lines there may be.")
     nodes: str | None = flag(LINES, "MIN-MAX", "How many nodes a designed line may have.")
     keep: str | None = flag(
-        MAIN, "ROUTE,...", "Today's lines, by name or route_id, that must keep their streets."
+        MAIN,
+        "ROUTE,...",
+        "Today's lines, by name or route_id, that must keep their streets. Their times may "
+        "change: see --freeze.",
+    )
+    freeze: str | None = flag(
+        MAIN, "ROUTE,...", "Today's lines that must stay exactly as they are, trip for trip."
+    )
+    max_lines_changed: int | None = flag(
+        MAIN, "N", "At most N lines may be new, dropped or different in any way."
     )
     change: str | None = flag(
         MAIN, "times|headways|routes", "The largest kind of change allowed. Default: routes."
     )
-    max_changes: int | None = flag(LINES, "N", "Redraw, drop or add at most N lines.")
+    max_changes: int | None = flag(
+        LINES,
+        "N",
+        "Redraw, drop or add at most N lines. To count any change, see --max-lines-changed.",
+    )
     min_headway: float | None = flag(LINES, "MINUTES", "The shortest headway.")
     max_headway: float | None = flag(LINES, "MINUTES", "The longest headway.")
     headways: str | None = flag(

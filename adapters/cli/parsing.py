@@ -160,7 +160,10 @@ def _lines_called(city: City, name: str) -> list[str]:
 
 def rules_from(options: RuleOptions, city: City) -> Rules:
     """Make the rules that the flags ask for."""
-    keep = [line for name in items(options.keep) for line in _lines_called(city, name)]
+    keep, freeze = (
+        tuple(line for name in items(names) for line in _lines_called(city, name))
+        for names in (options.keep, options.freeze)
+    )
     return Rules(
         lines=_count_range("lines", options.lines),
         nodes=_count_range("nodes", options.nodes),
@@ -172,7 +175,9 @@ def rules_from(options: RuleOptions, city: City) -> Rules:
         budget=allowance(options.budget),
         free_pulses=options.free_pulses,
         earlier_last_trips_minutes=options.earlier_last_trips,
-        keep=tuple(keep),
+        keep=keep,
+        freeze=freeze,
+        max_lines_changed=options.max_lines_changed,
         max_changes=options.max_changes,
         change=cast(ChangeLevel, (options.change or "routes").strip().lower()),
         min_headway_minutes=options.min_headway,

@@ -80,7 +80,14 @@ class DayEvaluator(Evaluator):
         ]
         today = self.measure(instance.today)
         shape_rules = replace(
-            rules, **DAY_RULES_UNSET, keep=(), max_changes=None, change="routes", fleet=None
+            rules,
+            **DAY_RULES_UNSET,
+            keep=(),
+            freeze=(),
+            max_changes=None,
+            max_lines_changed=None,
+            change="routes",
+            fleet=None,
         )
         shape = fill_limits(self.periods.for_routes(), shape_rules, model)
 

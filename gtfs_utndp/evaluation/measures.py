@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..problem.model import Model, demand_under
 from ..problem.network import Line, Network, whole_buses
 from ..timetabling.operation import Operation, fleet_type
 from ..timetabling.pulses import Pulse
+from .changes import kinds_of_change
 
 _PLAIN_MEASURES = (
     *("passenger_cost", "mean_cost", "in_vehicle", "waiting", "walking", "transfer_penalty"),
@@ -143,6 +145,15 @@ class Evaluation:
         """The running time one way, summed over the lines that a plan may change."""
         return sum(line.one_way_minutes for line in self.network.changeable)
 
+    @cached_property
+    def changes(self) -> dict[str, str]:
+        """What has become of each line, by name. Today's dropped lines are among them.
+
+        Each is `unchanged`, `retimed`, `more frequent`, `less frequent`, `other buses`, `rerouted`,
+        `new` or `dropped`.
+        """
+        return kinds_of_change(self.instance, self.network, self.operation)
+
     def to_dict(self) -> dict[str, Any]:
         """Give every measure, as `--json` prints them.
 
@@ -174,6 +185,7 @@ class Evaluation:
             "mode": line.mode,
             "fixed": line.fixed,
             "unchanged": line.is_unchanged,
+            "change": self.changes[line.name],
             "nodes": [self.instance.node_ids[node] for node in line.route],
             **self._design(line),
             "frequency": line.buses_per_hour,

@@ -21,7 +21,7 @@ def garage_sentence(operation: Operation) -> str:
     """Say where the buses are kept, and that the place is assumed if it is."""
     garages = operation.day.deadheads.garages
     if garages[0].is_assumed:
-        return "One garage is assumed, central to the line ends. Give the real ones with --garage."
+        return "One garage is assumed, central to the line ends."
     return f"The buses are kept at {some(garage.name for garage in garages)}."
 
 
@@ -34,7 +34,10 @@ def todays_hours_sentences(today: Operation) -> list[str]:
     ]
     if today.feeds_own_blocks:
         sentences.append(f"The feed's own blocks take {today.own_hours:,.0f}.")
-    return [*sentences, garage_sentence(today)]
+    sentences.append(garage_sentence(today))
+    if today.day.deadheads.garages[0].is_assumed:
+        sentences.append("Give the real ones with --garage.")
+    return sentences
 
 
 def feed_blocks_warning(today: Operation) -> str:

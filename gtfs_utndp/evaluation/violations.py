@@ -113,6 +113,14 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
     changes = max(len(today), len(lines)) - len(kept)
     if limits.max_changes is not None and changes > limits.max_changes:
         yield f"max-changes: {changes} lines are changed, against {limits.max_changes} allowed"
+    changed = {name for name, kind in scored.changes.items() if kind != "unchanged"}
+    if thawed := limits.frozen & changed:
+        yield f"freeze: {some(sorted(thawed))} must stay exactly as today"
+    if limits.max_lines_changed is not None and len(changed) > limits.max_lines_changed:
+        yield (
+            f"max-lines-changed: {len(changed)} lines differ from today, against "
+            f"{limits.max_lines_changed} allowed"
+        )
     if limits.change == "times" and (
         retimed := [line.name for line in lines if not runs_todays_trips(line)]
     ):

@@ -31,6 +31,10 @@ OUTSIDE = -1
 """The period of a trip that leaves before the first or after the last."""
 USUAL_WINDING = 1.1
 """A street's length over that of the straight lines between its stops, where no shape gives it."""
+# A link in a feed's blocks is believed if the bus need go no faster than this in a straight line,
+# or if it stays at one stop.
+TOP_METRES_PER_SECOND = 20.0
+SAME_STOP_METRES = 100.0
 
 
 class DayType(NamedTuple):
@@ -77,7 +81,7 @@ class Trips:
         return len(self.start)
 
     def __getitem__(self, rows: Flags | Ints) -> Trips:
-        return Trips(**{field.name: getattr(self, field.name)[rows] for field in fields(self)})
+        return Trips(**{name: column[rows] for name, column in vars(self).items()})
 
     def copy_today(self, line: Line) -> Flags:
         """Flag those of one line's trips that have the stop times of their templates."""
@@ -89,12 +93,8 @@ class Trips:
         if not parts:
             columns = {one.name: np.zeros(0, int) for one in fields(Trips)}
             return Trips(**columns | {"ends_m": np.zeros((0, 2, 2), int)})
-        return Trips(
-            **{
-                one.name: np.concatenate([getattr(part, one.name) for part in parts])
-                for one in fields(Trips)
-            }
-        )
+        by_name = {name: [vars(part)[name] for part in parts] for name in vars(parts[0])}
+        return Trips(**{name: np.concatenate(own) for name, own in by_name.items()})
 
 
 class StopTiming(NamedTuple):
@@ -153,6 +153,18 @@ class TodaysTrips:
         """The straight distance from the end of each trip to the start of that next trip."""
         ends_m = self.trips.ends_m
         return np.asarray(np.hypot(*(ends_m[self.next_in_block, 0] - ends_m[:, 1]).T))
+
+    @cached_property
+    def possible_next(self) -> Ints:
+        """`next_in_block`, without the links that no bus could drive.
+
+        A feed may link two trips to one, and only the first of those links is kept.
+        """
+        is_possible = self.gap_metres <= SAME_STOP_METRES + TOP_METRES_PER_SECOND * self.gap_seconds
+        following = np.where(is_possible & (self.gap_seconds >= 0), self.next_in_block, -1)
+        rows = np.lexsort((~self.is_linked, following))
+        following[rows[1:][np.diff(following[rows]) == 0]] = -1
+        return following
 
     @cached_property
     def arrival_only_stop_ids(self) -> frozenset[str]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from math import ceil, floor, inf, isfinite
 
 import numpy as np
@@ -84,6 +85,8 @@ class Limits:
     fleet: CountRange | None
     keep: frozenset[str]
     max_changes: int | None
+    frozen: frozenset[str] = frozenset()
+    max_lines_changed: int | None = None
     change: ChangeLevel = "routes"
     headway_minutes: tuple[float, float]
     longest_gap_minutes: float | None = None
@@ -165,29 +168,34 @@ class Limits:
             parts.append(f"detours up to {self.max_detour:.2f} × the quickest path")
         if self.keep:
             parts.append(f"keep {', '.join(sorted(self.keep))}")
+        if self.frozen:
+            parts.append(f"freeze {', '.join(sorted(self.frozen))}")
+        if self.max_lines_changed is not None:
+            parts.append(f"at most {self.max_lines_changed} lines changed in any way")
         if self.change == "times":
             parts.append("only departure times change")
         elif self.max_changes is not None:
-            parts.append(f"at most {self.max_changes} lines changed")
+            parts.append(f"at most {self.max_changes} lines redrawn, dropped or added")
         return "; ".join(parts)
 
 
 def _refuse_rules_that_do_not_apply(instance: Instance, rules: Rules) -> None:
     today = instance.changeable_today
-    for name in rules.keep:
+    for rule, name in (*product(["keep"], rules.keep), *product(["freeze"], rules.freeze)):
         known = [line.name for line in instance.lines_today]
         if name not in known:
             hint = suggest(name, known) if known else f"{instance.name} has no lines today."
-            raise InputError(f"keep: no line '{name}' runs in the window today. {hint}")
+            raise InputError(f"{rule}: no line '{name}' runs in the window today. {hint}")
     for name in (*ALLOWANCES, "earlier_last_trips_minutes", "free_pulses"):
         if getattr(rules, name) is not getattr(Rules, name) and not instance.day:
             raise InputError(
                 f"{name.removesuffix('_minutes')} is for a whole day. Build the city with --day."
             )
-    if rules.max_changes is not None and not today:
-        raise InputError(
-            f"max_changes needs lines today that a plan may change, and {instance.name} has none."
-        )
+    for name in ("max_changes", "max_lines_changed"):
+        if getattr(rules, name) is not None and not today:
+            raise InputError(
+                f"{name} needs lines today that a plan may change, and {instance.name} has none."
+            )
     if rules.change != "routes" and not today:
         raise InputError(
             f"--change {rules.change} needs lines today, and {instance.name} has none that may "
@@ -229,6 +237,8 @@ def fill_limits(instance: Instance, rules: Rules, model: Model) -> Limits:
         fleet=_fleet(instance, rules, model, today),
         keep=frozenset(rules.keep) & {line.name for line in today},
         max_changes=rules.max_changes if rules.change == "routes" else 0,
+        frozen=frozenset(rules.freeze) & {line.name for line in today},
+        max_lines_changed=rules.max_lines_changed,
         change="headways" if rules.change == "routes" and rules.max_changes == 0 else rules.change,
         headway_minutes=headways,
         longest_gap_minutes=rules.max_headway_minutes,

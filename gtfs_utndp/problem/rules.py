@@ -43,6 +43,10 @@ class Rules:
     """Today's lines, by name, that keep their streets."""
     max_changes: int | None = None
     """At most this many of today's lines are redrawn or dropped, and as many designed."""
+    freeze: tuple[str, ...] = ()
+    """Today's lines, by name, that stay exactly as they are, trip for trip."""
+    max_lines_changed: int | None = None
+    """At most this many lines are new, dropped, or different from today in any way."""
     min_headway_minutes: float | None = None
     """The shortest headway."""
     max_headway_minutes: float | None = None
@@ -99,7 +103,7 @@ class Rules:
     """In a whole day: a plan need not keep the connections at today's timed transfers."""
 
     def __post_init__(self) -> None:
-        for name in ("keep", "terminals", "must_serve"):
+        for name in ("keep", "freeze", "terminals", "must_serve"):
             value = getattr(self, name)
             if value is not None:
                 object.__setattr__(
@@ -175,8 +179,9 @@ class Rules:
             raise InputError(
                 f"change cannot be '{self.change}'. {suggest(str(self.change), CHANGE_LEVELS)}"
             )
-        if self.max_changes is not None and self.max_changes < 0:
-            raise InputError(f"max_changes must be 0 or more, not {self.max_changes}.")
+        for name in ("max_changes", "max_lines_changed"):
+            if (most := getattr(self, name)) is not None and most < 0:
+                raise InputError(f"{name} must be 0 or more, not {most}.")
 
     @property
     def ranges(self) -> list[str]:

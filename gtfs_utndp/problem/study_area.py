@@ -44,8 +44,6 @@ class SamplePoints:
     """The row and column of `trips` that each point belongs to."""
     zone_share: Floats
     """Its part of that zone's trip ends."""
-    service_share: Floats
-    """Its part of the counted boardings or, with no counts, of today's stop visits."""
     walk_seconds: Ints
     """Between each two points; very large where that is too far to walk."""
 

@@ -5,16 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..problem.day import Day, TodaysTrips, Trips
+from ..problem.day import SAME_STOP_METRES, Day, TodaysTrips, Trips
 from ..problem.garages import SAME_TERMINAL_METRES
 from ..problem.model import Model
 from ..problem.network import LOOP, Layover, Line
 from .blocks import BlockTrips, Terminals
 
-# A link in a feed's blocks is believed if the bus need go no faster than this in a straight line,
-# or if it stays at one stop.
-TOP_METRES_PER_SECOND = 20.0
-SAME_STOP_METRES = 100.0
 # A line's usual recovery is what three quarters of its trips have today. The median would take in
 # standing time that only makes the cycle fit the headway.
 USUAL_QUANTILE = 0.25
@@ -77,26 +73,21 @@ def through_run_gaps(today: TodaysTrips, trips: Trips, rests: Floats) -> Floats:
     return np.where((templates >= 0) & stays & (gaps >= 0) & (gaps < rests), gaps, np.nan)
 
 
-def _todays_links(today: TodaysTrips, trips: Trips) -> tuple[Ints, Flags]:
+def todays_links(today: TodaysTrips, sources: Ints, starts: Ints) -> tuple[Ints, Flags]:
     """Find the links of today's blocks that still hold, and those that must stay on one vehicle.
 
     A link holds while the bus has as long between the two trips as it has today. Two trips must
-    stay on one vehicle only if that time is unchanged.
+    stay on one vehicle only if that time is unchanged. The arguments and the results are by trip.
     """
-    is_possible = today.gap_metres <= SAME_STOP_METRES + TOP_METRES_PER_SECOND * today.gap_seconds
-    next_today = np.where(is_possible & (today.gap_seconds >= 0), today.next_in_block, -1)
     # A source of -1 picks the entry that is appended to each array.
-    row_of = np.full(len(next_today) + 1, -1)
-    row_of[trips.source] = np.arange(len(trips))
+    row_of = np.full(len(today.trips) + 1, -1)
+    row_of[sources] = np.arange(len(sources))
     row_of[-1] = -1
-    following = row_of[np.append(next_today, -1)[trips.source]]
-    shifts = trips.start - np.append(today.trips.start, 0)[trips.source]
+    following = row_of[np.append(today.possible_next, -1)[sources]]
+    shifts = starts - np.append(today.trips.start, 0)[sources]
     added_seconds = shifts[following] - shifts
-    must_follow = np.append(today.is_linked, False)[trips.source] & (added_seconds == 0)
-    # A feed may link two trips to one, and only the first of them can be held to that.
-    is_first = np.zeros(len(trips), bool)
-    is_first[np.unique(following, return_index=True)[1]] = True
-    return np.where(added_seconds >= 0, following, -1), must_follow & is_first & (following >= 0)
+    must_follow = np.append(today.is_linked, False)[sources] & (added_seconds == 0)
+    return np.where(added_seconds >= 0, following, -1), must_follow & (following >= 0)
 
 
 def _through_runs(today: TodaysTrips, trips: Trips, rests: Floats, rows: Ints) -> Ints:
@@ -128,7 +119,7 @@ def block_trips_of(day: Day, model: Model, trips: Trips, rests: Floats, lines: I
         lines: By trip, a number for its line.
     """
     today = day.today
-    known_next, must_follow = _todays_links(today, trips)
+    known_next, must_follow = todays_links(today, trips.source, trips.start)
     if model.counts_platform_hours and today.has_block.any():
         rows = np.flatnonzero(known_next < 0)
         known_next[rows] = _through_runs(today, trips, rests, rows)

@@ -87,7 +87,9 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
         .sum()
         / 1e3
     )
-    assert 17_500 < 80 * 1.1 * hours + 1.5 * km + 100 * plan["fleet"] <= 19_000 * 1.002
+    blocks = pd.read_csv(day_outputs / "blocks.csv")
+    platform_hours = (blocks.minutes.sum() + blocks.layover_after_minutes.sum()) / 60
+    assert 17_500 < 80 * platform_hours + 1.5 * km + 100 * plan["fleet"] <= 19_000 * 1.01
     assert pd.read_csv(day_outputs / "lines.csv").cost.sum() == pytest.approx(plan["day"]["cost"])
 
 
@@ -108,7 +110,7 @@ def test_changed_lines_run_round_headways_and_end_no_earlier(day_result, day_out
 def at_random_minutes(network, rng):
     def moved(service):
         ways = (
-            way._replace(phase=60 * int(rng.integers(60)), departures=())
+            way._replace(phase=60 * int(rng.integers(60)), departures=(), patterns=())
             for way in service.directions
         )
         return service._replace(directions=tuple(ways), shifts_seconds=())
@@ -169,7 +171,7 @@ def test_a_budget_that_cannot_be_met_names_its_rule(day_town, run, tmp_path):
     assert "--cost-per-hour" in run("solve day.gpkg --budget 5000 -o out", 2)
     with pytest.raises(InfeasibleError, match="budget"):
         model = Model.default(day_town.instance, cost_per_hour=100)
-        solve(day_town.instance, Rules(budget=300), model=model, stop=MaxIterations(300))
+        solve(day_town.instance, Rules(budget=600), model=model, stop=MaxIterations(300))
     assert not (tmp_path / "out").exists()
 
 

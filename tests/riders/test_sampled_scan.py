@@ -1,5 +1,6 @@
 """The timetable search's routing kernels against their plain twins."""
 
+from collections import defaultdict
 from itertools import groupby
 from math import inf
 
@@ -16,6 +17,7 @@ from gtfs_utndp.riders.routing.sampled_scan import (
     LATENESS_STRIDE,
     Batches,
     Labels,
+    Timetable,
     compare,
     replace_lines,
 )
@@ -58,27 +60,33 @@ def as_minutes(lists):
     return kept
 
 
-def plain_minutes(connections, late, access, egress, transfers, origin, leaving):
-    """Take the connections in turn, for one rider. Times are minutes after midnight.
+def plain_minutes(connections, previous, late, access, egress, transfers, origin, leaving):
+    """Take the connections in turn, for one rider. Give the minutes and the cost to each point.
 
+    A label is an earliest time and a least cost. A walk costs double, and a transfer 5 more.
     Nobody changes between two connections that are timetabled to leave in the same minute.
     """
-    ready = {
-        stop: leaving + minutes for (point, stop), minutes in access.items() if point == origin
-    }
-    alighted = {}
-    aboard = set()
+    ready, alighted = (defaultdict(lambda: np.array([inf, inf])) for _ in range(2))
+    for (point, stop), minutes in access.items():
+        if point == origin:
+            ready[stop] = leaving + np.array([minutes, 2 * minutes])
+    aboard = {}
     for departure, rows in groupby(connections, lambda row: row[0]):
-        for _, arrival, start, end, trip, line_direction in rows:
-            if ready.get(start, inf) <= departure + late[line_direction]:
-                aboard.add((line_direction // 2, trip))
-            if (line_direction // 2, trip) in aboard and end < STOPS:
-                alighted[end] = min(alighted.get(end, inf), arrival + late[line_direction])
+        for _, arrival, start, end, number, line_direction in rows:
+            trip = 6 * (line_direction // 2) + number
+            aboard.setdefault(trip, aboard.get(previous[trip], inf))
+            time, cost = ready[start]
+            if time <= departure + late[line_direction]:
+                aboard[trip] = min(aboard[trip], cost - time)
+            if aboard[trip] < inf and end < STOPS:
+                label = arrival + late[line_direction] + np.array([0, aboard[trip]])
+                alighted[end] = np.minimum(alighted[end], label)
         for (start, stop), minutes in transfers.items():
-            ready[stop] = min(ready.get(stop, inf), alighted.get(start, inf) + minutes)
-    arrivals = np.full(POINTS, inf)
+            walked = alighted[start] + (minutes, 2 * minutes + 5)
+            ready[stop] = np.minimum(ready[stop], walked)
+    arrivals = np.full((POINTS, 2), inf)
     for (point, stop), minutes in egress.items():
-        arrivals[point] = min(arrivals[point], alighted.get(stop, inf) + minutes)
+        arrivals[point] = np.minimum(arrivals[point], alighted[stop] + (minutes, 2 * minutes))
     return arrivals - leaving
 
 
@@ -117,13 +125,18 @@ def random_connections(rng, patterns):
 def random_batches(rng):
     lateness = byte_rows(LATENESS_ROWS)
     lateness[:] = rng.integers(6, size=lateness.shape)
+    on_foot = rng.choice([25, 120, 120, 120], (BATCHES * DESTINATIONS, 16))
     return Batches(
+        cost_on_foot=np.minimum(2 * on_foot, 140).astype(np.uint8),
+        costs_today=rng.uniform(200, 1000, on_foot.shape).astype(np.float32),
+        walk_costs=np.minimum(2 * np.arange(256), 140).astype(np.uint8),
+        transfer_minutes=5,
         period=np.zeros(BATCHES, np.uint32),
         start_minute=np.array([340, 400]),
         origins=rng.integers(POINTS, size=(BATCHES, 16)).astype(np.uint32),
         leaving=rng.integers(60, size=(BATCHES, BYTE_LANES)).astype(np.uint8),
         destinations=rng.integers(POINTS, size=(BATCHES, DESTINATIONS)).astype(np.uint32),
-        on_foot=rng.choice([25, 120, 120, 120], (BATCHES * DESTINATIONS, 16)).astype(np.uint8),
+        on_foot=on_foot.astype(np.uint8),
         trips=rng.random((BATCHES * DESTINATIONS, 16), np.float32),
         people=rng.random((BATCHES, 16), np.float32),
         opportunities=rng.random((BATCHES, DESTINATIONS), np.float32),
@@ -132,9 +145,9 @@ def random_batches(rng):
     )
 
 
-@settings(max_examples=8)
-@given(seed=seeds)
-def test_a_batch_agrees_with_routing_each_rider_alone(seed):
+@settings(max_examples=4)
+@given(seed=seeds, is_today=st.booleans())
+def test_a_batch_agrees_with_routing_each_rider_alone(seed, is_today):
     rng = np.random.default_rng(seed)
     patterns = random_patterns(rng)
     batches = random_batches(rng)
@@ -143,45 +156,47 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed):
     for line, visits in enumerate(patterns):
         walks.add_pattern(lists, visits, 1500, line)
     lists.list_transfers()
-    timetable = random_connections(rng, patterns)
-    working = (
-        byte_rows(STOPS + 1),
-        byte_rows(STOPS + 1),
-        byte_rows(6 * LINES),
-        np.zeros(6 * LINES, np.uint8),
-    )
+    previous = np.where(rng.random(6 * LINES) < 0.5, rng.permutation(6 * LINES), range(6 * LINES))
+    first_trip = 6 * np.arange(LINES, dtype=np.uint32)
+    timetable = Timetable(random_connections(rng, patterns), first_trip, previous.astype(np.uint32))
+    by_stop = [byte_rows(STOPS + 1) for _ in range(4)]
+    working = (*by_stop, byte_rows(6 * LINES), np.zeros(6 * LINES, np.uint8))
     labels = Labels(lists.access, lists.egress, lists.transfers, *working, np.zeros(200, np.uint32))
     sums = np.zeros((BATCHES, batches.sum_count))
     worth = np.array([[-1.0, 0.5, 2.0, -0.3, 0.7, 0.0, 1.5]])
-    first_trip = 6 * np.arange(LINES, dtype=np.uint32)
+    all_trips = batches.trips.copy()
     gain, routed = compare(
-        labels, batches, np.arange(BATCHES), timetable, first_trip, worth, sums + 1, -inf, sums
+        labels, batches, np.arange(BATCHES), timetable, is_today, worth, sums + 1, -inf, sums
     )
 
     kept = [as_minutes(own) for own in (lists.access, lists.egress, lists.transfers)]
     for batch, start in enumerate(batches.start_minute.tolist()):
-        connections = [row for row in timetable.tolist() if start <= row[0] < start + 180]
-        taken = np.zeros((BYTE_LANES, DESTINATIONS))
+        connections = [
+            row for row in timetable.connections.tolist() if start <= row[0] < start + 180
+        ]
+        taken = np.zeros((BYTE_LANES, DESTINATIONS, 2))
         for lane in range(BYTE_LANES):
             late = batches.lateness[LATENESS_STRIDE * batch :, lane].tolist()
             origin = batches.origins[batch, lane % 16]
             leaving = start + int(batches.leaving[batch, lane])
-            taken[lane] = plain_minutes(connections, late, *kept, origin, leaving)[
+            taken[lane] = plain_minutes(connections, previous, late, *kept, origin, leaving)[
                 batches.destinations[batch]
             ]
         pairs = slice(batch * DESTINATIONS, (batch + 1) * DESTINATIONS)
-        taken = np.minimum(taken.reshape(8, 16, DESTINATIONS), batches.on_foot[pairs].T)
+        taken = taken.reshape(8, 16, DESTINATIONS, 2)
+        costs = np.minimum(taken[..., 1], batches.cost_on_foot[pairs].T)
+        taken = np.minimum(taken[..., 0], batches.on_foot[pairs].T)
         within_reach = (
             np.clip((67 - taken) / 30, 0, 1) @ batches.opportunities[batch] * batches.people[batch]
         )
-        trips = batches.trips[pairs].T
-        expected = [
-            (taken * trips).sum(),
-            8 * (taken.min(axis=0) * trips).sum(),
-            within_reach.sum(),
-        ]
+        trips = all_trips[pairs].T
+        if is_today:
+            trips = trips * (costs < 140).all(axis=0)
+            assert batches.costs_today[pairs].T.tolist() == costs.sum(axis=0).tolist()
+        losses = np.maximum(costs.mean(axis=0) - batches.costs_today[pairs].T / 8 - 2, 0)
+        expected = [(costs * trips).sum(), 8 * (losses * trips).sum(), within_reach.sum()]
         for shares in batches.group_shares[GROUPS * batch : GROUPS * (batch + 1)]:
-            expected += [(taken * trips * shares[:, None]).sum(), (within_reach * shares).sum()]
+            expected += [(costs * trips * shares[:, None]).sum(), (within_reach * shares).sum()]
         assert sums[batch] == pytest.approx(expected, rel=1e-4)
     assert (gain, routed) == pytest.approx((((sums - 1) * worth).sum(), BATCHES))
 

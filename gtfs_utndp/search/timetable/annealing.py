@@ -43,6 +43,8 @@ class RoundSettings(NamedTuple):
     band: float
     default_weight: float
     """What is left of the default protections' penalties, where they are giving way."""
+    price_share: float
+    """The share of the price of changing a line that is charged."""
     temperature: float
     """In points."""
     move_odds: Floats
@@ -97,7 +99,7 @@ class Annealer:
         self.settings = task.settings
         self.slots = task.slots
         self.rng = np.random.default_rng(task.seed)
-        batches = task.appraisal.sampler.draw(self.rng, task.settings.batch_count)
+        batches = task.appraisal.draw(self.rng, task.settings.batch_count)
         self.router = Router(task.appraisal.walks, batches, task.start)
         self.model = HeadwayModel(task.start.problem)
         self.summed_odds = np.cumsum(task.settings.move_odds)
@@ -115,15 +117,17 @@ class Annealer:
         excess = penalties.excess(candidate) - self.ignored_excess
         settings = self.settings
         points = penalties.points_lost(excess, settings.prices, settings.firmness, settings.band)
-        return self.appraisal.value(candidate) - float(self.weights @ points)
+        return self.appraisal.value(candidate, settings.price_share) - float(self.weights @ points)
 
     def _make_current(self, candidate: Candidate) -> None:
         self.current = candidate
         self.merit = self._merit(candidate)
-        self.worth = self._worth_of_routed_sums()
+        self.worth = self.appraisal.worth_of_routed_sums(self._merit, candidate)
         self.near = Neighbourhood(candidate, self.appraisal.today, self.slots, self.rng)
         self.own_lines = [line for line in candidate.running_lines if self.near.may_retime(line)]
-        self.summed_sizes = np.cumsum([len(line.trips) ** 0.5 for line in self.own_lines])
+        # Few lines are worth changing, so those that have proved it get more of the moves.
+        sizes = [len(one.trips) ** 0.5 * (1 + one.is_changed) for one in self.own_lines]
+        self.summed_sizes = np.cumsum(sizes)
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
         excess = np.where(self.weights < self.params.least_mended_weight, 0.0, excess)
@@ -134,17 +138,6 @@ class Annealer:
         self.broken_periods = set(
             penalties.periods[is_broken & (penalties.sources == "model")].tolist()
         )
-
-    def _worth_of_routed_sums(self) -> Floats:
-        """Find, by period, the points for a unit of each sum that the router gives."""
-        routed = self.current.routed
-        worth = np.zeros(routed.shape)
-        for place in np.ndindex(routed.shape):
-            step = 1e-5 * self.appraisal.totals_today[place[1]]
-            moved = routed.copy()
-            moved[place] += step
-            worth[place] = (self._merit(replace(self.current, routed=moved)) - self.merit) / step
-        return worth
 
     def _work(self) -> int:
         return self.router.batches_routed + self.params.modelling_work * self.periods_modelled
@@ -172,7 +165,7 @@ class Annealer:
         work_before = self._work()
         change = _without_repeats(self.current, MOVES[number].operator(self.near, line) or {})
         all_run = all(new is None or new.running for new in change.values())
-        is_sound = all_run and not makes_twins(self.current, change)
+        is_sound = all_run and not (makes_twins(self.current, change) or self._adds_faults(change))
         gain = self.try_change(change) if change and is_sound else None
         self.move_figures[number, TRIES] += 1
         self.move_figures[number, WORK] += self.params.proposing_work + self._work() - work_before
@@ -182,6 +175,14 @@ class Annealer:
                 max(gain, 0.0), self.params.most_credit * self.appraisal.change_unit
             )
         return True
+
+    def _adds_faults(self, change: Change) -> bool:
+        """Say whether a change would break more of the rules that each line must keep by itself."""
+        before, after = (
+            sum(line.amounts[FAULTS] for line in lines if line)
+            for lines in ([self.current.lines[slot] for slot in change], change.values())
+        )
+        return bool(after > before)
 
     def _may_mend_model(self, candidate: Candidate, periods: list[int]) -> bool:
         """Say whether a change adds service where a modelled figure is beyond its bound."""
@@ -218,7 +219,7 @@ class Annealer:
         if self.appraisal.weights.riders or self._may_mend_model(candidate, periods):
             candidate = stages.pop("model")(candidate)
         known_gain = self._merit(candidate) - self.merit
-        if needed - known_gain > self.params.unreachable_points:
+        if needed - known_gain > self.params.wall_points / 2:
             return None
         routed_gain = self.router.try_change(change, self.worth, needed - known_gain, self.rng)
         gain = -inf

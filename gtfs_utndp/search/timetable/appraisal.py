@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats
-from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
+from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, LOSS, MINUTES, Batches
 from .candidate import Candidate
 from .headway_model import RIDERS
 from .lines import CHANGE_COST
-from .objective import WEIGHTS, change_unit, group_cost
+from .objective import WEIGHTS, change_unit, group_cost, line_price
 from .penalties import Penalties
-from .router import CityWalks
+from .router import CityWalks, Router
 from .sampling import Sampler
+
+SMALL_STEP_SHARE = 1e-5
 
 
 class Appraisal:
@@ -28,6 +33,7 @@ class Appraisal:
         self.penalties = Penalties(today, plain_cut)
         self.weights = WEIGHTS[today.problem.model.objective]
         self.change_unit = change_unit(today.problem)
+        self.line_price = line_price(today.problem)
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
         self.riders_today = (
             float(today.problem.day.counted_hours @ today.modelled[:, RIDERS]) or 1.0
@@ -39,6 +45,25 @@ class Appraisal:
         """The constraints hold functions, so another machine lists them again."""
         return Appraisal, (self.today, self.sampler, self.walks, self.plain_cut)
 
+    def draw(self, rng: np.random.Generator, batch_count: int) -> Batches:
+        """Draw a sample of riders and residents, and route it over today's timetable."""
+        batches = self.sampler.draw(rng, batch_count)
+        Router(self.walks, batches, self.today, is_today=True)
+        return batches
+
+    def worth_of_routed_sums(self, score: Callable[[Candidate], float], near: Candidate) -> Floats:
+        """Find, by period, what a unit of each routed sum adds to some score of a candidate."""
+        units = self.totals_today.copy()
+        units[LOSS] = units[MINUTES]
+        worth = np.zeros(near.routed.shape)
+        base = score(near)
+        for place in np.ndindex(worth.shape):
+            step = SMALL_STEP_SHARE * units[place[1]]
+            moved = near.routed.copy()
+            moved[place] += step
+            worth[place] = (score(replace(near, routed=moved)) - base) / step
+        return worth
+
     def gains_percent(self, candidate: Candidate) -> tuple[float, float]:
         """Give the riders' time saved, and the gain in opportunities within reach."""
         ratios = candidate.routed.sum(axis=0) / self.totals_today
@@ -47,16 +72,20 @@ class Appraisal:
     def points(self, candidate: Candidate) -> float:
         """Give what a candidate gains on today, before the cost of its changes."""
         time, access = self.gains_percent(candidate)
-        points = self.weights.time * time + self.weights.access * access
+        loss = 100 * float(candidate.routed[:, LOSS].sum() / self.totals_today[MINUTES])
+        points = (
+            self.weights.time * (time - candidate.problem.params.extra_loss_weight * loss)
+            + self.weights.access * access
+        )
         if self.weights.riders:
             riders = float(candidate.problem.day.counted_hours @ candidate.modelled[:, RIDERS])
             points += self.weights.riders * 100 * (riders / self.riders_today - 1)
         return points
 
-    def value(self, candidate: Candidate) -> float:
-        """Give the objective, in points above today's."""
+    def value(self, candidate: Candidate, price_share: float = 1.0) -> float:
+        """Give the objective, in points above today's, at some share of the price of changes."""
         change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
-        value = self.points(candidate) - self.change_unit * float(change_cost)
+        value = self.points(candidate) - price_share * self.line_price * float(change_cost)
         if len(self.totals_today) > FIRST_GROUP_SUM:
             value -= group_cost(
                 candidate.routed.sum(axis=0), self.totals_today, candidate.problem.params

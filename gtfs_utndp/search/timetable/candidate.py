@@ -162,9 +162,7 @@ class Candidate:
 
     def fixed_lines_alone(self) -> Candidate:
         """Drop every line that a plan may change. No buses are counted."""
-        fixed = self.changed(
-            {line.slot: None for line in self.running_lines if not line.route.line.fixed}
-        )
+        fixed = self.changed({line.slot: None for line in self.running_lines if not line.is_fixed})
         return replace(fixed.with_exact_blocks(), buses=np.zeros_like(self.buses))
 
     def periods_changed(self, change: Change) -> list[int]:

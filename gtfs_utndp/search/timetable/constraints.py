@@ -16,12 +16,13 @@ import numpy as np
 
 from ...arrays import Floats
 from ...problem.network import whole_buses
-from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES, TIMED_MINUTES
+from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
 from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
-from .headway_model import LOSING_PERCENT, OVERLOAD, PASSENGER_COST, UNSERVED_TRIPS
+from .headway_model import LOSING_PERCENT, OVERLOAD, UNSERVED_TRIPS
 from .lines import (
     FAULTS,
     LINES,
+    LINES_CHANGED,
     LINES_KEPT,
     PAID_KM,
     RUNNING_HOURS,
@@ -29,7 +30,7 @@ from .lines import (
     WEEKLY_RUNNING_HOURS,
     WINDOW_BUSES,
 )
-from .objective import WEIGHTS, group_gains_percent
+from .objective import WEIGHTS, group_gains_percent, line_price
 
 Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
@@ -76,7 +77,7 @@ def constraints_for(today: Candidate, plain_cut: Floats | None = None) -> list[C
     if all(
         np.all(constraint.measure(today) <= constraint.bound + ROUNDING) for constraint in table
     ):
-        table += [*_no_worse_than(today), *_fair_to_each_day(today), *_no_group_worse(today)]
+        table += [_no_slower_than(today), *_fair_to_each_day(today), *_no_group_worse(today)]
     if plain_cut is not None:
         table.append(_better_than(plain_cut, today))
     return table
@@ -203,6 +204,12 @@ def _on_lines(today: Candidate) -> list[Constraint]:
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
         Constraint("max-changes", changes, most_changes),
+        Constraint(
+            "max-lines-changed",
+            lambda one: one.amounts[LINES_CHANGED] + len(names_today),
+            np.inf if limits.max_lines_changed is None else limits.max_lines_changed,
+            usual_price=line_price(today.problem),
+        ),
         Constraint("shapes, headways, spans and loads", lambda one: one.amounts[FAULTS], 0.0),
         Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
     ]
@@ -270,33 +277,14 @@ def _on_riders(today: Candidate) -> list[Constraint]:
     ]
 
 
-def _no_worse_than(today: Candidate) -> list[Constraint]:
-    """Guard against a plan that only games the objective.
+def _no_slower_than(today: Candidate) -> Constraint:
+    """Keep a plan from buying access with the time of today's riders."""
+    minutes_today = max(today.routed[:, MINUTES].sum(), 1e-12)
 
-    These apply where today's network is itself allowed.
-    """
-    params = today.problem.params
-    hours = today.problem.day.counted_hours
-    # A rarer type of day has a smaller part of the sample.
-    period_slack = params.period_slack_percent / np.sqrt(today.problem.day.relative_weights)
+    def slower_percent(candidate: Candidate) -> float:
+        return float(100 * (candidate.routed[:, MINUTES].sum() / minutes_today - 1))
 
-    def no_worse(
-        name: str, measure: Measure, source: Source, slack_percent: float | Floats = 0.0
-    ) -> Constraint:
-        level = np.maximum(measure(today), 1e-12)
-        relative = _routed_default(today, name, lambda one: 100 * measure(one) / level)
-        return replace(relative, bound=100 + slack_percent, source=source)
-
-    return [
-        no_worse(
-            "weighted cost", lambda one: float(hours @ one.modelled[:, PASSENGER_COST]), "model"
-        ),
-        no_worse("riders' time", lambda one: float(one.routed[:, MINUTES].sum()), "router"),
-        no_worse("a period's time", lambda one: one.routed[:, MINUTES], "router", period_slack),
-        no_worse(
-            "timed riders' time", lambda one: float(one.routed[:, TIMED_MINUTES].sum()), "router"
-        ),
-    ]
+    return _routed_default(today, "riders' time", slower_percent)
 
 
 def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:

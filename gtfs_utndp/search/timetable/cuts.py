@@ -83,7 +83,7 @@ def thinned_networks(today: Candidate, rng: np.random.Generator) -> Iterator[Can
                 headway = wanted and nearest_headway(wanted.headway_minutes, problem.headways)
                 if own and wanted != own and headway and headway > own.headway_minutes:
                     services[number] = at_headway(line, number, headway, rng)
-            change[line.slot] = line.with_services(services)
+            change[line.slot] = line if line.is_fixed else line.with_services(services)
         yield today.changed(change)
 
 

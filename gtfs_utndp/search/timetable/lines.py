@@ -20,19 +20,21 @@ from ...problem.day import Trips
 from ...problem.network import ALIGHT, BOARD, INBOUND, Line, Service
 from ...problem.round_trips import round_trip_of
 from ...problem.study_area import StopTimes
-from ...timetabling.even_headways import HeadwayLayout
+from ...timetabling.even_headways import HeadwayLayout, Services
 from ...timetabling.operation import fleet_number
 from ...timetabling.recovery import recovery_seconds, rest_seconds, usual_recovery_shares
 from ...timetabling.trips import NO_PATTERN, TripMaker
 from .connections import StopTimesTable
-from .objective import Services, change_cost
+from .objective import change_cost
 from .problem import TimetableProblem
 
 # The places in a line's `amounts`.
 VEHICLE_HOURS, RUNNING_HOURS, WEEKLY_RUNNING_HOURS, WINDOW_BUSES = range(4)
 PAID_RUNNING_HOURS, PAID_KM = range(4, 6)
 """Each counts for the cost of its type of bus."""
-CHANGE_COST, LINES, LINES_KEPT, FAULTS = range(6, 10)
+CHANGE_COST, LINES_CHANGED = range(6, 8)
+"""Each is less 1 for one of today's lines, which would count as that much if it were dropped."""
+LINES, LINES_KEPT, FAULTS = range(8, 11)
 SERVED, BUSES_PER_HOUR = range(2)
 
 
@@ -174,12 +176,23 @@ class PlannedLine:
         return replace(self, services=self.route.layout.laid_out(services, list(changed)))
 
     @property
-    def is_unchanged(self) -> bool:
+    def runs_todays_trips(self) -> bool:
         """Whether it is one of today's lines, with today's trips all day."""
         line = self.route.line
         return (
             line.on_todays_streets and self.services == self.route.problem.services_today[line.name]
         )
+
+    @property
+    def is_changed(self) -> bool:
+        """Whether it differs from today in any way."""
+        return not self.runs_todays_trips or bool(self.bus_type)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether no plan may change it."""
+        line = self.route.line
+        return line.fixed or line.name in self.route.problem.limits.frozen
 
     def to_line(self) -> Line:
         """Give it as a network holds it."""
@@ -201,7 +214,7 @@ class PlannedLine:
     def recovery_seconds(self) -> Floats:
         """The least time that a block leaves after each trip."""
         route = self.route
-        if self.is_unchanged:
+        if self.runs_todays_trips:
             return rest_seconds(route.line, self.trips.seconds, route.problem.model)
         return recovery_seconds(route.line, self.trips, route.problem.model, route.recovery_shares)
 
@@ -295,7 +308,10 @@ class PlannedLine:
             return amounts
         if self.route.problem.day.is_window and (in_window := self.period_lines[0]):
             amounts[WINDOW_BUSES] = type_cost * in_window.shared_hours(model)
-        amounts[CHANGE_COST] = change_cost(self.route.problem, line, self.services, self.bus_type)
+        if self.is_changed:
+            amounts[CHANGE_COST] = change_cost(self.route.problem, line, self.services)
+            amounts[LINES_CHANGED] = 1
+        amounts[[CHANGE_COST, LINES_CHANGED]] -= self.route.today is not None
         amounts[LINES] = 1
         amounts[LINES_KEPT] = (
             line.on_todays_streets or line.name in self.route.problem.limits.locked

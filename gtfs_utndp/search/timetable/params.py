@@ -38,7 +38,7 @@ class TimetableParams:
     bands: tuple[float, float] = (3.0, 0.3)
     """How many tolerances the search may stray from the budget, at a stage's start and end."""
     temperatures: tuple[float, float] = (0.15, 0.01)
-    """The annealing temperature at a stage's start and end, in units of the cost of change."""
+    """The annealing temperature at a stage's start and end, in one line's share of a point."""
 
     # Rounds
     rounds: int = 120
@@ -66,9 +66,7 @@ class TimetableParams:
     modelling_work: int = 45
     """The work of scoring one period with the headway model."""
     most_credit: float = 5.0
-    """The most that one accepted move adds to its record, in units of the cost of change."""
-    unreachable_points: float = 8.0
-    """A change that would have to gain this many points is rejected without being routed."""
+    """The most that one accepted move adds to its record, in one line's share of a point."""
     mending_share: float = 0.5
     """While a rule is badly broken, the share of the moves that go to a line at fault."""
     restoring_share: float = 0.6
@@ -103,46 +101,18 @@ class TimetableParams:
     """The batches for each hour in the sample that no worker sees."""
     fewest_hours: int = 6
     """A shorter day or window is sampled as if it had this many hours."""
-    most_destinations: int = 256
-    """The destinations of each batch."""
-    mean_lateness_minutes: float = 2.0
-    """The mean of the gamma distribution by which buses run late."""
-    lateness_shape: float = 2.0
-    """The shape of that distribution."""
-    most_service_share: float = 0.5
-    """The largest share of riders who are drawn between today's stops, and not from the matrix."""
-    service_trip_metres: float = 5000.0
-    """The distance over which those riders' trips fall by a factor e."""
-    walked_metres: float = 1000.0
-    """The shortest of those trips."""
 
-    # The cost of changing a line, in units of `Limits.change_minutes`
-    shifted_cost: float = 0.1
-    """For new departure times."""
-    new_headways_cost: float = 0.3
-    """For new headways, or a new type of bus."""
-    period_cost: float = 0.02
-    """For each period with new times or headways."""
-    redrawn_cost: float = 1.5
-    """For new streets."""
-    dropped_cost: float = 2.5
-    """For dropping a line."""
-    new_line_cost: float = 3.0
-    """For adding a line."""
-    line_lost_cost: float = 15.0
-    """For taking a line from all its riders. A share s of the riders costs s² times as much."""
-    headway_step_cost: float = 0.3
-    """For each change of headway from one period to the next."""
-    backward_step_cost: float = 2.0
-    """For such a change that gives the busier period fewer buses."""
-    same_headway_share: float = 0.15
-    """Two headways count as the same if they differ by no more than this share."""
-    thinning_cost: float = 2.0
-    """For a period whose headway grows by `most_thinning` times."""
-    most_thinning: float = 2.2
-    """The ratio by which a headway may grow at no extra cost."""
-    thinning_power: int = 4
-    """The power of the growth by which that cost then rises."""
+    # The objective
+    extra_loss_weight: float = 1.0
+    """What a rider's loss counts for beyond its minutes, so that in all it is twice a gain."""
+    price_of_all_lines: float = 1.5
+    """The points that it costs to change every line. Each line has an equal share of it."""
+    highest_line_price: float = 0.1
+    """The most points that one line costs, which holds in a city of few lines."""
+    first_price_share: float = 0.3
+    """The share of that price at the search's start, which lets a change be built up in steps."""
+    headway_step_price: float = 0.15
+    """For each new step in a line's headway through the day, as a share of the line's price."""
     group_margins_percent: tuple[float, float] = (0.5, 2.0)
     """The gains in time and in access that keep a group clear of a loss on another sample."""
     group_shortfall_points: tuple[float, float] = (2.0, 0.5)
@@ -165,8 +135,6 @@ class TimetableParams:
     """Its least firmness."""
     routed_tolerance_percent: float = 0.3
     """Its tolerance."""
-    period_slack_percent: float = 0.25
-    """How much slower one period may be, since its figure rests on only a part of the sample."""
     least_share_of_gain: float = 1 / 3
     """The least share of a week's gain that each type of day must have."""
     most_share_of_plain_loss: float = 0.75

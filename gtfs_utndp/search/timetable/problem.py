@@ -13,8 +13,7 @@ from scipy.spatial import cKDTree
 from ...arrays import Floats, Ints
 from ...evaluation.day import DayEvaluator
 from ...evaluation.line_shape import shape_faults
-from ...evaluation.measures import Evaluation
-from ...problem.day import OUTSIDE, SERVICE_DAY_SECONDS, Trips
+from ...problem.day import OUTSIDE, SERVICE_DAY_SECONDS, Day, Trips
 from ...problem.limits import CLOCK_FACE_MINUTES, Limits
 from ...problem.network import Line, Network
 from ...riders.routing.sampled_scan import LONGEST_TRIP_MINUTES
@@ -78,8 +77,7 @@ class TimetableProblem:
         """When the connections that riders may use leave."""
         self.trips_per_hour = (evaluator.trips_by_period / self.day.counted_hours).tolist()
         """By period."""
-        self.relative_boardings = _relative_boardings(self.today)
-        self.dependent_riders = _dependent_riders(self.today)
+        self.interlined = _interlined(self.day)
         self.terminals = np.array(sorted(self.limits.terminals) or [0])
         trips = self.instance.trips_per_hour
         trip_ends = trips.sum(axis=0) + trips.sum(axis=1)
@@ -135,44 +133,20 @@ class TimetableProblem:
         return np.histogram(starts, edges_seconds)[0]
 
 
-def _relative_boardings(today: Evaluation) -> dict[str, float]:
-    """Give each of today's changeable lines its modelled boardings, over those of the mean line."""
-    lines = zip(today.network.lines, today.boardings, strict=True)
-    boardings = {
-        line.name: float(sum(map(np.sum, by_pattern)))
-        for line, by_pattern in lines
-        if not line.fixed
+def _interlined(day: Day) -> dict[str, set[str]]:
+    """Give, by line, the other lines whose trips its buses run today with riders still aboard."""
+    today = day.today
+    name_of_route = {
+        today.route[own.source[0]]: name for name, own in day.trips_today.items() if len(own)
     }
-    total = sum(boardings.values()) or 1.0
-    return {name: own * len(boardings) / total for name, own in boardings.items()}
-
-
-def _dependent_riders(today: Evaluation) -> dict[str, dict[int, float]]:
-    """Give the share of each line's riders who depend on it at each of its nodes.
-
-    Counted riders are known to choose their line, so all who board or alight depend on it. With no
-    counts, riders are modelled, and take the first bus that suits them. They depend on a line only
-    by its share of the buses at their node.
-    """
-    catchments = today.instance.catchments
-    is_counted = catchments is not None and catchments.counted_boardings is not None
-    lines = today.network.lines
-    buses = np.zeros((len(lines), len(today.instance.node_ids)))
-    riders = np.zeros_like(buses)
-    for row, line in enumerate(lines):
-        for pattern, boarding, load in zip(
-            line.patterns, today.boardings[row], today.loads[row], strict=True
-        ):
-            alighting = boarding - np.diff(load, prepend=0.0, append=0.0)
-            np.add.at(riders[row], list(pattern.nodes), boarding + alighting)
-            buses[row, list(pattern.nodes)] += (line.buses_per_hour or 0) * pattern.share
-    shares = riders / np.maximum(riders.sum(axis=1, keepdims=True), 1e-9)
-    if not is_counted:
-        shares *= buses / np.maximum(buses.sum(axis=0), 1e-9)
-    return {
-        line.name: {int(node): float(own[node]) for node in np.flatnonzero(own)}
-        for line, own in zip(lines, shares, strict=True)
-    }
+    before = np.flatnonzero(today.is_linked)
+    routes = zip(today.route[before], today.route[today.next_in_block[before]], strict=True)
+    others: dict[str, set[str]] = {}
+    for pair in set(routes):
+        names = {name_of_route[route] for route in pair if route in name_of_route}
+        for name in names:
+            others.setdefault(name, set()).update(names - {name})
+    return others
 
 
 def unused_names(taken: set[str]) -> Iterator[str]:

@@ -15,10 +15,12 @@ from ...riders.routing.sampled_scan import (
     LONGEST_TRIP_MINUTES,
     Batches,
     Labels,
+    Timetable,
     compare,
     replace_lines,
 )
 from ...riders.routing.useful_walks import ANY_LINE, AllWalks
+from ...timetabling.recovery import todays_links
 from .candidate import Candidate, Change
 from .connections import in_order_of_departure, other_connections
 from .lines import PlannedLine
@@ -55,13 +57,17 @@ class Router:
         walks: The city's walks, which the router copies.
         batches: The sample of riders. It is routed in full at once.
         candidate: The lines whose trips the riders use.
+        is_today: The candidate is today's, and the sample is new.
     """
 
-    def __init__(self, walks: CityWalks, batches: Batches, candidate: Candidate) -> None:
+    def __init__(
+        self, walks: CityWalks, batches: Batches, candidate: Candidate, *, is_today: bool = False
+    ) -> None:
         self.walks = walks
         self.batches = batches
         self.lines = candidate.lines
         self.period_count = len(candidate.problem.periods)
+        self.today = candidate.problem.day.today
         self.batches_routed = 0
         self.lists = deepcopy(walks.today)
         self._add_walks(candidate.running_lines)
@@ -74,7 +80,8 @@ class Router:
         self.trial_sums = self.sums.copy()
         everyone = np.arange(len(batches.period))
         no_worth = np.zeros((self.period_count, batches.sum_count))
-        self._route(everyone, self.timetable, self.trip_counts, no_worth, -inf)
+        timetable = self._timetable(self.timetable, self.lines, self.trip_counts)
+        self._route(everyone, timetable, no_worth, -inf, is_today=is_today)
         self.sums[:] = self.trial_sums
 
     def _labels(self, most_trips: int, most_connections: int) -> Labels:
@@ -85,6 +92,8 @@ class Router:
             transfers=self.lists.transfers,
             ready=byte_rows(stop_rows),
             alighted=byte_rows(stop_rows),
+            ready_cost=byte_rows(stop_rows),
+            alighted_cost=byte_rows(stop_rows),
             aboard=byte_rows(most_trips),
             seen=np.zeros(most_trips, np.uint8),
             improved=np.zeros(most_connections, np.uint32),
@@ -96,13 +105,33 @@ class Router:
                 self.walks.all.add_pattern(self.lists, visits, 60 * pattern.run_minutes, route.slot)
         self.lists.list_transfers()
 
+    def _timetable(
+        self, connections: Ints, lines: Iterable[PlannedLine | None], trip_counts: Ints
+    ) -> Timetable:
+        """Number the trips, and link those that a bus still runs through with its riders aboard."""
+        first_trip = np.cumsum(trip_counts) - trip_counts
+        previous_trip = np.arange(trip_counts.sum(), dtype=np.uint32)
+        if self.today.is_linked.any():
+            trips = [line.trips for line in lines if line]
+            sources = np.concatenate([own.source for own in trips])
+            starts = np.concatenate([own.start for own in trips])
+            following, stays_aboard = todays_links(self.today, sources, starts)
+            previous_trip[following[stays_aboard]] = np.flatnonzero(stays_aboard)
+        return Timetable(connections, first_trip.astype(np.uint32), previous_trip)
+
     def _route(
-        self, order: Ints, timetable: Ints, trip_counts: Ints, worth: Floats, needed: float
+        self,
+        order: Ints,
+        timetable: Timetable,
+        worth: Floats,
+        needed: float,
+        *,
+        is_today: bool = False,
     ) -> float:
-        if trip_counts.sum() > len(self.labels.seen) or len(timetable) >= len(self.labels.improved):
-            self.labels = self._labels(2 * int(trip_counts.sum()), 2 * len(timetable) + 1)
-        first_trip = (np.cumsum(trip_counts) - trip_counts).astype(np.uint32)
-        trial = (order, timetable, first_trip, worth, self.sums, needed, self.trial_sums)
+        trip_count, connection_count = len(timetable.previous_trip), len(timetable.connections)
+        if trip_count > len(self.labels.seen) or connection_count >= len(self.labels.improved):
+            self.labels = self._labels(2 * trip_count, 2 * connection_count + 1)
+        trial = (order, timetable, is_today, worth, self.sums, needed, self.trial_sums)
         gain, routed = compare(self.labels, self.batches, *trial)
         self.batches_routed += routed
         return gain
@@ -151,7 +180,9 @@ class Router:
         merged = np.empty((len(self.timetable) + len(added), 6), np.uint16)
         self.trial_timetable = merged[: replace_lines(self.timetable, is_replaced, added, merged)]
         self.affected = rng.permutation(self._affected_batches(change))
-        return self._route(self.affected, self.trial_timetable, self.trial_counts, worth, needed)
+        lines = (change.get(slot, line) for slot, line in enumerate(self.lines))
+        timetable = self._timetable(self.trial_timetable, lines, self.trial_counts)
+        return self._route(self.affected, timetable, worth, needed)
 
     def _affected_batches(self, change: Change) -> Ints:
         """List the batches whose riders could use a trip that a change adds, moves or removes."""

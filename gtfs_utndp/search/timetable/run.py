@@ -129,11 +129,18 @@ class TimetableRun:
         is_large = len(self.problem.instance.changeable_today) >= params.many_lines
         share = params.large_proposal_share if is_large else params.small_proposal_share
         until = scheduler.spent + share
-        if propose and not scheduler.interrupted and (proposal := propose(scheduler, until)):
+        # The network search knows nothing of the lines that must stay as they are.
+        limits = self.problem.limits
+        may_propose = (
+            not (scheduler.interrupted or limits.frozen) and limits.max_lines_changed is None
+        )
+        if propose and may_propose and (proposal := propose(scheduler, until)):
             until = scheduler.spent + params.proposal_mending_share * (1 - scheduler.spent)
             search.try_proposal(scheduler, self._with_services(proposal), highest, until)
         search.run_stage(scheduler, highest, 1.0)
         search.mend(scheduler, highest)
+        if not scheduler.interrupted:
+            search.prune(search.found[-1].candidate)
         self.best_by_level[highest], best = self._best_checked()
         return self._result(best, scheduler)
 
@@ -158,7 +165,11 @@ class TimetableRun:
             if not all(map(_is_laid_out, line.services)):
                 line = replace(line, services=layout.laid_out(line.services))
             lines.append(line)
-        return replace(network, lines=tuple(lines))
+        frozen = [
+            line for line in problem.instance.lines_today if line.name in problem.limits.frozen
+        ]
+        lines = [line for line in lines if line.name not in problem.limits.frozen]
+        return replace(network, lines=(*lines, *frozen))
 
     def _checked(self, candidate: Candidate) -> Evaluation:
         network = candidate.network()
@@ -203,12 +214,14 @@ class TimetableRun:
         assert scored.operation is not None and today is not None
         hours = scored.operation.vehicle_hours
         takes = f"{hours:,.1f} vehicle-hours ({100 * hours / today.vehicle_hours:.0f}% of today's)"
-        takes += f", {scored.operation.platform_hours:,.1f} platform hours"
+        platform_hours = scored.operation.platform_hours
+        platform_percent = 100 * platform_hours / today.platform_hours
         if scored.model.has_money:
             takes += f", {scored.operation.cost:,.0f} in money"
         return (
             f" The cheapest that was found within the other rules takes {takes} and "
-            f"{scored.fleet} buses."
+            f"{scored.fleet} buses. It takes {platform_hours:,.1f} platform hours "
+            f"({platform_percent:.0f}% of today's)."
         )
 
     def _result(self, best: Evaluation, scheduler: Scheduler) -> Result:

@@ -12,24 +12,25 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import gamma
 
 from ..._jit.lanes import BYTE_LANES, ROWS, byte_rows
 from ..._jit.simd import WIDTH
 from ...arrays import Floats, Ints
-from ...evaluation.protections import matrix_disagreement
-from ...problem.study_area import SamplePoints
 from ...riders.routing.sampled_scan import (
     BATCH_MINUTES,
+    HIGHEST_COST_MINUTES,
     LATENESS_ROWS,
     LONGEST_TRIP_MINUTES,
+    NEVER,
     Batches,
 )
 from .objective import WEIGHTS
-from .params import TimetableParams
 from .problem import TimetableProblem
 
-BALANCING_ROUNDS = 10
+# The Transit Capacity and Quality of Service Manual counts a bus as on time if it is up to 5
+# minutes late. Buses are taken to be spread evenly over that range.
+ON_TIME_MINUTES = 5.0
+MOST_DESTINATIONS = 256
 
 
 class TimeSlice(NamedTuple):
@@ -72,36 +73,10 @@ def _slices(problem: TimetableProblem) -> list[TimeSlice]:
     return [TimeSlice(*row) for row in rows]
 
 
-def _deterrence(
-    positions_m: Floats, origins: Ints, destinations: Ints, params: TimetableParams
-) -> Floats:
-    """Give the relative odds of a trip between some points, which fall with its length."""
-    east, north = positions_m.astype(np.float32).T
-    metres = np.hypot(east[origins] - east[destinations], north[origins] - north[destinations])
-    return np.asarray(
-        np.exp(-metres / params.service_trip_metres) * (metres > params.walked_metres)
-    )
-
-
-def _service_factors(points: SamplePoints, params: TimetableParams) -> Floats:
-    """Balance a gravity model whose trip ends lie round today's stops.
-
-    A pair's trips are its factors' product.
-    """
-    ends = points.service_share
-    everyone = np.arange(len(ends))
-    deterrence = _deterrence(points.positions_m, everyone[:, None], everyone, params)
-    factors = np.sqrt(ends)
-    for _ in range(BALANCING_ROUNDS):
-        factors = np.sqrt(factors * ends / np.maximum((deterrence * factors).sum(axis=1), 1e-12))
-    return np.asarray(factors / np.sqrt((np.outer(factors, factors) * deterrence).sum() or 1.0))
-
-
 class Sampler:
     """Draws samples of a city's riders and residents."""
 
     def __init__(self, problem: TimetableProblem) -> None:
-        params = self.params = problem.params
         points = self.points = problem.area.points
         self.slices = _slices(problem)
         # A rare type of day gets more of the batches than its share, since it has bounds of its
@@ -110,21 +85,18 @@ class Sampler:
         shares = [(own.trip_share + own.hour_share) * emphasis[own.period] for own in self.slices]
         self.batch_shares = _shares(np.array(shares))
         """By slice."""
-        quantiles = gamma.ppf(
-            (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES,
-            params.lateness_shape,
-            scale=params.mean_lateness_minutes / params.lateness_shape,
-        )
+        quantiles = ON_TIME_MINUTES * (np.arange(BYTE_LANES) + 0.5) / BYTE_LANES
         self.lateness = np.tile(np.rint(quantiles).astype(np.uint8), (LATENESS_ROWS, 1))
         self.people = _shares(points.people)
         self.opportunities = _shares(points.opportunities)
         self.on_foot = np.minimum(np.rint(points.walk_seconds / 60), LONGEST_TRIP_MINUTES).astype(
             np.uint8
         )
-        self.service_factors = _service_factors(points, params).astype(np.float32)
-        self.service_share = 0.0
-        if self.service_factors.any():
-            self.service_share = min(matrix_disagreement(problem.today), params.most_service_share)
+        model = problem.model
+        walk_costs = np.rint(max(model.walk_weight, 1) * np.arange(NEVER + 1))
+        self.walk_costs = np.minimum(walk_costs, HIGHEST_COST_MINUTES).astype(np.uint8)
+        self.walk_costs[LONGEST_TRIP_MINUTES:] = HIGHEST_COST_MINUTES
+        self.transfer_minutes = round(min(model.transfer_minutes, HIGHEST_COST_MINUTES))
         zone_shares = np.bincount(points.zone, points.zone_share, points.trips.shape[1])
         totals = (points.trips * np.outer(zone_shares, zone_shares)).sum(axis=(1, 2), keepdims=True)
         self.trips = (points.trips / np.maximum(totals, 1e-12)).astype(np.float32)
@@ -145,7 +117,6 @@ class Sampler:
     def _odds(self, zone_trips: Floats, others: Floats, others_share: float) -> Floats:
         """Give each point's chance of being drawn, from its trips and its people or jobs."""
         ends = _shares(zone_trips[self.points.zone] * self.points.zone_share)
-        ends = (1 - self.service_share) * ends + self.service_share * self.points.service_share
         return _shares((1 - others_share) * ends + others_share * others + 1e-12)
 
     def _pair_trips(self, period: int, origins: Ints, destinations: Ints) -> Floats:
@@ -158,9 +129,7 @@ class Sampler:
             * points.zone_share[destinations]
             * (origins != destinations)
         )
-        served = self.service_factors[origins] * self.service_factors[destinations]
-        served = served * _deterrence(points.positions_m, origins, destinations, self.params)
-        return np.asarray((1 - self.service_share) * trips + self.service_share * served)
+        return np.asarray(trips)
 
     def draw(self, rng: np.random.Generator, batch_count: int) -> Batches:
         """Draw a sample of riders and residents.
@@ -191,13 +160,20 @@ class Sampler:
         }
         lateness = byte_rows(LATENESS_ROWS)
         lateness[:] = rng.permuted(self.lateness, axis=1)
-        return Batches(**arrays, lateness=lateness)
+        return Batches(
+            **arrays,
+            cost_on_foot=self.walk_costs[arrays["on_foot"]],
+            costs_today=np.zeros(arrays["trips"].shape, np.float32),
+            lateness=lateness,
+            walk_costs=self.walk_costs,
+            transfer_minutes=self.transfer_minutes,
+        )
 
     def _draw_slice(
         self, rng: np.random.Generator, own: TimeSlice, origins: Ints
     ) -> dict[str, Ints | Floats]:
         count = len(origins)
-        destination_count = min(self.params.most_destinations, len(self.people) // 2)
+        destination_count = min(MOST_DESTINATIONS, len(self.people) // 2)
         origin_odds = self.origin_odds[own.period]
         destination_odds = self.destination_odds[own.period]
         destinations = _at_even_steps(destination_odds, destination_count, rng.random(count))

@@ -41,6 +41,7 @@ from .moves import MOVES
 from .moves.neighbourhood import makes_twins
 from .penalties import ConstraintViolations
 from .problem import TimetableProblem
+from .pruning import without_weak_changes
 from .router import CityWalks, Router
 from .sampling import Sampler
 
@@ -83,7 +84,10 @@ class Search:
         sampler: Sampler = earlier.appraisal.sampler if earlier else Sampler(problem)
         batch_count = round(self.params.measuring_batches_per_hour * self.hours)
         self.sample: Batches = earlier.sample if earlier else sampler.draw(self.rng, batch_count)
-        self.today = self._laid_out(problem.today.network)
+        today = Candidate.of(problem, problem.today.network).with_buses_counted()
+        if not earlier:
+            Router(self.walks, self.sample, today, is_today=True)
+        self.today = self._measured(today, range(len(problem.periods)))
         self.appraisal: Appraisal = Appraisal(self.today, sampler, self.walks, self._plain_cut())
         self.prices: Floats = self.appraisal.penalties.first_prices()
         self.move_figures: Floats = np.zeros((len(MOVES), WORK + 1))
@@ -211,6 +215,21 @@ class Search:
                 candidate = candidate.changed({today.slot: today})
         return candidate.network()
 
+    def prune(self, best: Candidate) -> None:
+        """Note the best candidate again, without the changes that do not earn their price."""
+        batches = self.appraisal.draw(self.rng, len(self.sample.period))
+        pruned = without_weak_changes(self.appraisal, best, batches, self.rng)
+        if pruned is not best:
+            self.current = self._measured(pruned, [])
+            shortfall = self.appraisal.penalties.shortfall(
+                self.appraisal.penalties.excess(self.current)
+            )
+            value = self.appraisal.value(self.current)
+            if (self._gains(self.current) >= self.least_gains).all():
+                self.found.append(
+                    Found(self.current, shortfall, value, perf_counter() - self.started_at)
+                )
+
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
         """Go on a little beyond the budget, if no candidate has kept the user's rules."""
         for _ in range(self.params.mending_rounds):
@@ -272,6 +291,7 @@ class Search:
             firmness=_between(params.firmness, firm_done) if firm_done > 0 else 0.0,
             band=_between(params.bands, stage_done**2),
             default_weight=self.protection_weight.value,
+            price_share=min(params.first_price_share + search_done, 1.0),
             temperature=self.appraisal.change_unit * _between(params.temperatures, stage_done),
             move_odds=self._move_odds(level),
             batch_count=round(self.hours * _between(params.batches_per_hour, search_done)),
@@ -281,7 +301,7 @@ class Search:
         """Give each worker as many of the running lines, and of the empty slots, at random."""
         lines = self.current.lines
         slots = self.rng.permutation(len(lines)).tolist()
-        slots = [slot for slot in slots if not ((line := lines[slot]) and line.route.line.fixed)]
+        slots = [slot for slot in slots if not ((line := lines[slot]) and line.is_fixed)]
         slots.sort(key=lambda slot: lines[slot] is None)
         return [frozenset(slots[worker::workers]) for worker in range(workers)]
 

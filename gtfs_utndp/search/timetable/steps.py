@@ -54,10 +54,7 @@ class StepList:
         self.current = search.today
         self.router = Router(search.walks, search.sample, search.today)
         self.steps: list[Step] = []
-        weights = self.appraisal.weights
-        self.worth = np.zeros(self.current.routed.shape)
-        self.worth[:, MINUTES] = -100 * weights.time / self.appraisal.totals_today[MINUTES]
-        self.worth[:, ACCESS] = 100 * weights.access / self.appraisal.totals_today[ACCESS]
+        self.worth = self.appraisal.worth_of_routed_sums(self.appraisal.points, self.current)
 
     def up_to(self, percent: float, halt: Ints) -> tuple[Step, ...]:
         """Make steps until the hours reach a per cent of today's, or no step is left."""
@@ -67,7 +64,7 @@ class StepList:
             return ()
         options: list[Option] = []
         for line in self.current.running_lines:
-            for period in () if line.route.line.fixed or halt[0] else (*line.running, WHOLE_LINE):
+            for period in () if line.is_fixed or halt[0] else (*line.running, WHOLE_LINE):
                 self._offer(options, line.slot, period)
         while options and len(self.steps) < MOST_STEPS and not halt[0]:
             option = heapq.heappop(options)

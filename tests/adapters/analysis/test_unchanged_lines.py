@@ -131,7 +131,8 @@ def test_a_changed_line_follows_todays_bus_hours_and_leaves_the_rest_alone(city,
         (runs.start[runs.route_id == "r2"] // 3600).value_counts().sort_index()
         for runs in (ours, theirs)
     ]
-    assert by_hour[0].to_dict() == (2 * by_hour[1]).to_dict()
+    # A trip is added in each gap, and none after a direction's last, at 19:45 and at 21:00.
+    assert by_hour[0].to_dict() == (2 * by_hour[1] - by_hour[1].index.isin([19, 21])).to_dict()
     assert notices(path) == set()
 
 

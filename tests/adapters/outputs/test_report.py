@@ -240,7 +240,7 @@ def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outp
     feed = partridge.load_feed(str(day_outputs / "gtfs.zip"))
     assert page.locator("#periods tbody tr").count() == 3
     assert page.locator("#in-service canvas").count() == 1
-    most_buses = max(map(int, page.locator("#periods td:last-child").all_inner_texts()))
+    most_buses = max(map(int, page.locator("#periods td:nth-last-child(3)").all_inner_texts()))
     assert most_buses == day_counts(day_outputs / "gtfs.zip")[1]
     route = feed.routes.set_index("route_short_name").route_id[page.input_value("#timetable-line")]
     runs = departures_of(day_outputs / "gtfs.zip").sort_values(["direction_id", "start"])

@@ -66,7 +66,9 @@ def test_an_untouched_layer_scores_exactly_as_its_plan(outputs, request):
     scored = evaluate(
         city.instance, read_network(city, folder / "network.gpkg"), model=result.best.model
     )
-    assert scored.to_dict() | {"violations": [], "feasible": True} == result.best.to_dict()
+    # The layer is scored without the rules that the plan was made under.
+    rules_aside = {"violations": [], "feasible": True}
+    assert scored.to_dict() | rules_aside == result.best.to_dict() | rules_aside
 
 
 @pytest.mark.parametrize(

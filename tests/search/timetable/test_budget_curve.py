@@ -149,6 +149,7 @@ def test_each_level_keeps_its_budget_and_beats_the_cheaper_one_and_the_plain_way
     alike = table[table.network == "every headway alike"].set_index("percent")
     assert plans.index.tolist() == [70, 80, 90, 100, 110, 120]
     assert (plans.running_hours <= plans.index / 100 * today.running_hours + 1e-6).all()
+    assert (plans.platform_hours <= plans.index / 100 * today.platform_hours + 1e-6).all()
     assert plans.gain_percent.is_monotonic_increasing
     assert (plans.gain_percent > alike.gain_percent).all()
     assert curve.best is curve.front[3] and all(one.feasible for one in curve.front)
@@ -166,11 +167,11 @@ def test_the_break_even_lies_where_the_gain_crosses_zero(day_town, curve):
     [(below, above)] = (
         pair for pair in pairwise(plans) if pair[0]["gain_percent"] < 0 <= pair[1]["gain_percent"]
     )
-    hours = routed.figures_today["vehicle_hours"] - point.hours_saved
-    assert below["vehicle_hours"] < hours <= above["vehicle_hours"]
+    hours = routed.figures_today["platform_hours"] - point.hours_saved
+    assert below["platform_hours"] < hours <= above["platform_hours"]
     assert point.hours_saved_a_year == pytest.approx(point.hours_saved * 5 / 7 * 365, rel=1e-3)
     assert point.money_saved_a_year == pytest.approx(80 * point.hours_saved_a_year)
-    nearest = min(routed.levels, key=lambda level: abs(level["plan"]["vehicle_hours"] - hours))
+    nearest = min(routed.levels, key=lambda level: abs(level["plan"]["platform_hours"] - hours))
     losers = routed.break_even_sentences()[1]
     assert f"Some are worse off even so. In the plan for {nearest['percent']:.0f}%" in losers
     assert f"{nearest['plan']['losing_10_percent']:.1f}% of trips take" in losers

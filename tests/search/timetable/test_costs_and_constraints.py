@@ -7,10 +7,13 @@ import pytest
 
 from gtfs_utndp import Rules
 from gtfs_utndp.evaluation.day import DayEvaluator
+from gtfs_utndp.riders.routing.sampled_scan import LOSS, MINUTES
 from gtfs_utndp.search.timetable.constraints import constraints_for
 from gtfs_utndp.search.timetable.objective import change_cost
 from gtfs_utndp.search.timetable.params import TimetableParams
 from gtfs_utndp.search.timetable.problem import TimetableProblem
+from gtfs_utndp.search.timetable.retiming import at_headway, shifted
+from gtfs_utndp.search.timetable.router import Router
 from gtfs_utndp.search.timetable.search import Search
 
 
@@ -37,45 +40,49 @@ def test_max_changes_allows_one_dropped_line_and_not_two(today):
     assert constraint.measure(today.changed({0: None, 1: None})) > constraint.bound
 
 
-def test_trimming_a_line_costs_more_and_more_for_each_rider_who_loses_it(today):
+def test_max_lines_changed_counts_every_kind_of_change(day_town):
+    evaluator = DayEvaluator(day_town.instance, Rules(max_lines_changed=2))
+    today = Search(TimetableProblem(evaluator, None, TimetableParams()), seed=1).today
+    constraint = constraint_called(today, "max-lines-changed")
+    first, second, *_ = today.running_lines
+    retimed = second.with_services({1: shifted(second, 1, {0: 60})})
+    assert constraint.measure(today) == 0
+    assert constraint.measure(today.changed({first.slot: None, second.slot: retimed})) == 2
+
+
+def test_a_line_has_one_price_with_more_for_new_streets_and_for_steps_in_its_headway(today):
     problem = today.problem
     planned = today.lines[0]
     line = planned.route.line
 
-    def cost_of_keeping(node_count):
-        trimmed = problem.instance.line(line.name, line.route[:node_count], 4)
-        return change_cost(problem, trimmed, planned.services, "")
+    def services_at(*headways):
+        return tuple(planned.route.layout.service(at, one, {}) for at, one in enumerate(headways))
 
-    count = len(line.route)
-    whole, most, little = map(cost_of_keeping, (count, 2 * count // 3, count // 3))
-    assert whole < most < little
-    assert little - most > most - whole
-
-
-def test_modelled_riders_depend_on_a_line_only_by_its_share_of_the_buses(day_town, today):
-    modelled = today.problem.dependent_riders
-    catchments = day_town.instance.catchments
-    with_counts = replace(catchments, counted_boardings=np.ones(len(catchments.stop_numbers)))
-    evaluator = DayEvaluator(replace(day_town.instance, catchments=with_counts))
-    counted = TimetableProblem(evaluator, None, TimetableParams()).dependent_riders["1"]
-    assert sum(counted.values()) == pytest.approx(1)
-    shared = {node for name in "234" for node in modelled[name]} & counted.keys()
-    assert shared
-    assert all(modelled["1"][node] < 0.7 * counted[node] for node in shared)
-    assert sum(modelled["1"].values()) > 0.5
+    trimmed = problem.instance.line(line.name, line.route[:-2], 4)
+    assert change_cost(problem, line, services_at(30, 30, 30)) == 1
+    assert change_cost(problem, trimmed, services_at(30, 30, 30)) == 2
+    assert change_cost(problem, line, services_at(10, 30, 10)) == pytest.approx(1.3)
 
 
-def test_thinning_a_line_costs_steeply_until_it_is_as_good_as_dropped(today):
-    planned = today.lines[0]
+def test_a_loss_counts_for_more_than_a_gain(day_town):
+    search = Search(TimetableProblem(DayEvaluator(day_town.instance), None, TimetableParams()), 1)
+    without_line = search.today.changed({0: None})
+    routed = Router(search.walks, search.sample, without_line).totals()
+    added_minutes = (routed - search.today.routed)[:, MINUTES].sum()
+    assert search.today.routed[:, LOSS].sum() == 0
+    assert 0.7 * added_minutes < routed[:, LOSS].sum() < added_minutes
+    time, access = search.appraisal.gains_percent(replace(without_line, routed=routed))
+    assert search.appraisal.points(replace(without_line, routed=routed)) < 1.7 * time + access / 4
 
-    def cost_of_thinning(factor):
-        services = tuple(
-            planned.route.layout.service(number, factor * service.headway_minutes, {})
-            for number, service in enumerate(planned.services)
-        )
-        return change_cost(today.problem, planned.route.line, services, "")
 
-    free, some, more, most, beyond = map(cost_of_thinning, (2, 2.5, 3, 6, 8))
-    assert free == pytest.approx(cost_of_thinning(1.5))
-    assert free < some < more < most
-    assert most == pytest.approx(beyond)
+def test_pruning_undoes_a_change_that_gains_nothing_and_keeps_one_that_gains(day_town):
+    evaluator = DayEvaluator(day_town.instance, Rules(hours="150%"))
+    search = Search(TimetableProblem(evaluator, None, TimetableParams()), seed=1)
+    first, *_, last = search.today.running_lines
+    rng = np.random.default_rng(0)
+    fuller = first.with_services({at: at_headway(first, at, 7.5, rng) for at in first.running})
+    nudged = last.with_services({0: shifted(last, 0, {0: -60})})
+    search.go_on_from(search.today.changed({first.slot: fuller, last.slot: nudged}).network())
+    search.prune(search.current)
+    lines = search.found[-1].candidate.running_lines
+    assert [line.is_changed for line in lines] == [True, False, False, False]

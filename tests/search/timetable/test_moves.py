@@ -154,6 +154,18 @@ def test_an_even_headway_keeps_the_span_with_at_most_one_more_trip_each_way(star
     assert set(counts) == {len(old.trips), len(old.trips) + 2}
 
 
+def test_shift_together(scheduled_town):
+    evaluator = DayEvaluator(scheduled_town.instance)
+    today = Candidate.of(
+        TimetableProblem(evaluator, None, TimetableParams()), evaluator.today.network
+    )
+    _, changes = proposals(today, "shift_together", "A")
+    for change in changes:
+        assert {line.route.line.name for line in change.values()} == set("ABC")
+        assert len({tuple(shifts(today.lines[slot], new, 1)) for slot, new in change.items()}) == 1
+        assert today.changed(change).pulses_kept_percent > 90
+
+
 def test_restore_times(start):
     today = line_called(start, "4")
     moved = start.changed({today.slot: today.with_services({1: shifted(today, 1, {0: 300})})})

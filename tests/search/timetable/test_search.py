@@ -19,8 +19,7 @@ from gtfs_utndp.adapters import (
 from gtfs_utndp.adapters.analysis.check import CheckSettings, TimetableCheck
 from gtfs_utndp.adapters.analysis.check_text import is_worse_off
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
-from gtfs_utndp.evaluation.day import DayEvaluator, WindowAsDay
-from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.day import DayEvaluator
 from gtfs_utndp.riders.routing.sampled_scan import FIRST_GROUP_SUM, MINUTES
 from gtfs_utndp.search.timetable.headway_model import LOSING_PERCENT, PASSENGER_COST
 from gtfs_utndp.search.timetable.lines import RUNNING_HOURS, VEHICLE_HOURS
@@ -28,7 +27,6 @@ from gtfs_utndp.search.timetable.moves import MOVES, Neighbourhood
 from gtfs_utndp.search.timetable.params import TimetableParams
 from gtfs_utndp.search.timetable.problem import TimetableProblem
 from gtfs_utndp.search.timetable.router import Router
-from gtfs_utndp.search.timetable.sampling import Sampler
 from gtfs_utndp.search.timetable.search import Search
 from judges import bus_blocks, day_counts, departures_of, notices
 from samples import MONDAY, TOWN, TOWN_FILES, town_zones_with
@@ -114,7 +112,13 @@ def test_a_change_that_is_plainly_worse_is_given_up_early(search):
 
 def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(search, day_town):
     check = TimetableCheck(day_town, [other := day_town.timetable], CheckSettings()).figures(other)
-    assert search.today.routed[:, MINUTES].sum() == pytest.approx(check["minutes_today"], rel=0.15)
+    by_the_clock = Model.default(day_town.instance, walk_weight=1, transfer_minutes=0)
+    problem = TimetableProblem(
+        DayEvaluator(day_town.instance, model=by_the_clock), None, TimetableParams()
+    )
+    minutes = Search(problem, seed=1).today.routed[:, MINUTES].sum()
+    assert minutes == pytest.approx(check["minutes_today"], rel=0.15)
+    assert search.today.routed[:, MINUTES].sum() > 1.2 * minutes
 
 
 @pytest.mark.slow
@@ -306,19 +310,12 @@ def test_a_day_can_be_planned_under_a_model_between_nodes(day_town, model):
     assert result.best.feasible and result.best.passenger_cost < result.today.passenger_cost
 
 
-def test_a_matrix_that_disagrees_with_todays_service_is_warned_of_and_trusted_less(town, tmp_path):
+def test_a_matrix_that_disagrees_with_todays_service_is_warned_of(town, tmp_path):
     """Everyone travels between two neighbouring zones in one corner."""
     (tmp_path / "od.csv").write_text("origin,destination,trips\n101,103,500\n103,101,500\n")
     lopsided = build_city(**TOWN_FILES | {"od": tmp_path / "od.csv"}, places=40)
     summaries = [Plan(city, city.instance.today).summary() for city in (lopsided, town)]
     assert ["The matrix disagrees" in summary for summary in summaries] == [True, False]
-    shares = [
-        Sampler(
-            TimetableProblem(WindowAsDay(Evaluator(city.instance)), None, TimetableParams())
-        ).service_share
-        for city in (lopsided, town)
-    ]
-    assert shares[0] == 0.5 > 0.2 > shares[1]
 
 
 @pytest.mark.slow

@@ -96,7 +96,7 @@ class Neighbourhood:
         ]
 
     def may_retime(self, line: PlannedLine) -> bool:
-        return line.slot in self.slots and not line.route.line.fixed
+        return line.slot in self.slots and not line.is_fixed
 
     def may_redraw(self, line: PlannedLine) -> bool:
         return self.may_retime(line) and line.route.line.name not in self.problem.limits.keep

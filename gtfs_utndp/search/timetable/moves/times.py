@@ -59,6 +59,26 @@ def shift_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
     }
 
 
+@move("times", odds=0.7)
+def shift_together(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Move a line all day with the lines that share its buses, or with those at a pulse."""
+    problem = near.problem
+    if (pulses := sorted(problem.pulse_nodes & line.route.nodes)) and near.chance(0.5):
+        others = near.others_at(near.pick(pulses), line)
+    else:
+        interlined = problem.interlined.get(line.route.line.name, ())
+        others = [one for one in near.candidate.running_lines if one.route.line.name in interlined]
+    if not (others := [other for other in others if near.may_retime(other)]):
+        return None
+    number = near.pick(line.running)
+    seconds = _some_shift_seconds(near, line, number)
+    periods = list(problem.day.same_day(number))
+    return {
+        one.slot: _shifting(one, periods, dict.fromkeys(one.route.line.directions, seconds))
+        for one in (line, *others)
+    }
+
+
 @move("times", odds=0.5)
 def restore_times(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Run today's own trips again."""

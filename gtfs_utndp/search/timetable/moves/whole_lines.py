@@ -51,7 +51,7 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=1)
 def restore(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Run one of today's lines, which has been redrawn or dropped, as it runs today.
+    """Run one of today's lines, which has been changed or dropped, as it runs today.
 
     It prefers a line that now breaks a rule, or one whose stops have been left far from a bus.
     """
@@ -73,4 +73,4 @@ def _is_restorable(near: Neighbourhood, slot: int) -> bool:
     now = near.candidate.lines[slot]
     if today is None or today.route.line.name in near.problem.limits.locked:
         return False
-    return now is None or not now.route.line.on_todays_streets
+    return now is None or now.is_changed
