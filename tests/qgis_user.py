@@ -138,7 +138,7 @@ def plan_and_export_as_a_model(city, feed):
     model = QgsProcessingModelAlgorithm("model")
     source = QgsProcessingModelChildParameterSource
     for name, values in (
-        ("plan", {"ITERATIONS": 300, "LOAD": False}),
+        ("plan", {"ITERATIONS": 300, "FLEET": "12", "LOAD": False}),
         ("export", {"OUTPUT": feed}),
     ):
         step = QgsProcessingModelChildAlgorithm(f"gtfs_utndp:{name}")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gtfs_utndp.errors import some
 from gtfs_utndp.evaluation.budget_curve import BudgetLevel, Step
+from gtfs_utndp.evaluation.day_budget import share_of_today
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.search.result import Result, format_rows
@@ -25,6 +26,7 @@ from .planned_timetable import planned_timetable
 
 # For a city of an earlier format, which does not say how often its day runs.
 USUAL_WEEKDAYS_A_YEAR = 255
+LEAST_SPENT_SHARE = 0.95
 STEP_COLUMNS = (
     *("step", "line", "period", "change", "headway_before_min", "headway_after_min"),
     *("vehicle_hours", "total_vehicle_hours", "percent_of_today", "boardings", "rider_hours"),
@@ -239,6 +241,22 @@ class RoutedCurve:
             f"nearest to that, {'; '.join(parts)}."
         )
 
+    def cautions(self) -> list[str]:
+        """Name the levels whose plans are far under their budgets, or worse than the plain way."""
+        notes = []
+        for level, figures in zip(self.curve.levels, self.levels, strict=True):
+            assert level.plan.operation is not None
+            where = f"The plan for {level.percent:.4g}%"
+            room = share_of_today(level.evaluator.limits.budget, level.plan.operation)
+            if 1 / room < LEAST_SPENT_SHARE:
+                notes.append(f"{where} spends only {100 / room:.0f}% of its budget.")
+            if (
+                figures["plan"]["gain_percent"]
+                < figures["all_alike"]["gain_percent"] - LEAST_PERCENT
+            ):
+                notes.append(f"{where} is slower for riders than changing every headway alike.")
+        return [*notes, "A longer search for one level alone may find more."] if notes else []
+
     def paragraphs(self) -> list[str]:
         """Put the curve in plain text, for a summary."""
         rows: list[tuple[str, ...]] = [
@@ -269,6 +287,7 @@ class RoutedCurve:
             for level in self.levels
             if level["gave_way"]
         ]
+        notes += self.cautions()
         notes += [
             f"Warning: There is no plan for {percent:.4g}%. {why}"
             for percent, why in self.curve.unmet
@@ -282,6 +301,7 @@ class RoutedCurve:
             "today": self.figures_today,
             "levels": self.levels,
             "unmet": [{"percent": percent, "why": why} for percent, why in self.curve.unmet],
+            "cautions": self.cautions(),
             "break_even": self.break_even and self.break_even._asdict(),
             **{name: self.step_rows(steps) for name, steps in lists.items()},
         }

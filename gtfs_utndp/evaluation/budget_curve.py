@@ -57,7 +57,8 @@ class BudgetLevel:
     @cached_property
     def all_alike(self) -> Evaluation:
         """Today's network with every headway scaled alike, to the same share of today's hours."""
-        return self.evaluator.evaluate(all_alike(self.evaluator.periods, self.percent / 100))
+        evaluator = self.evaluator
+        return evaluator.evaluate(all_alike(evaluator.periods, evaluator.model, self.percent / 100))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

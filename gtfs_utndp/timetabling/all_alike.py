@@ -13,11 +13,15 @@ from dataclasses import replace
 import numpy as np
 
 from ..problem.day import OUTSIDE, SERVICE_DAY_SECONDS, Trips
+from ..problem.model import Model
 from ..problem.network import DirectionTimes, Line, Network, Service
+from .operation import Operation
 from .periods import Periods
 from .trips import LONGEST_GAP_SECONDS, TripMaker
 
 HALVINGS = 12
+# Blocking is slow, and platform hours move in steps anyway.
+HALVINGS_BY_BLOCKS = 7
 # The ratio of departures is sought up to this many times the share of hours.
 MOST_RATIO = 3.0
 
@@ -69,25 +73,28 @@ def scaled_alike(periods: Periods, ratio: float) -> Network:
     return replace(today, lines=lines, title="every headway alike", interlined=False)
 
 
-def all_alike(periods: Periods, hours_share: float) -> Network:
-    """Scale every line that may change, until the buses run a share of today's hours.
+def all_alike(periods: Periods, model: Model, hours_share: float) -> Network:
+    """Scale every line that may change, until the buses take a share of today's platform hours.
+
+    Under the model of an earlier format, it is a share of the running hours.
 
     Of the networks on either side of that share, the one with more hours is taken, so that no plan
     looks better than it for having spent more.
     """
     makers = [TripMaker(periods, line) for line in periods.instance.lines_today]
 
-    def running_seconds(ratio: float) -> float:
-        pairs = zip(makers, scaled_alike(periods, ratio).lines, strict=True)
-        parts = [maker.all_day(line.services) for maker, line in pairs if line.mode == "bus"]
-        trips = Trips.joined([*parts, periods.day.other_trips])
-        return float(periods.day.times_run(trips) @ trips.seconds)
+    def hours_at(ratio: float) -> float:
+        lines = scaled_alike(periods, ratio).lines
+        trips = [maker.all_day(line.services) for maker, line in zip(makers, lines, strict=True)]
+        operation = Operation(periods.day, model, lines, trips)
+        return operation.platform_hours if model.counts_platform_hours else operation.running_hours
 
-    wanted = hours_share * running_seconds(1.0)
+    wanted = hours_share * hours_at(1.0)
     low, high = (0.0, 1.0) if hours_share <= 1 else (1.0, MOST_RATIO * hours_share)
-    for _ in range(HALVINGS if hours_share != 1 else 0):
+    halvings = HALVINGS_BY_BLOCKS if model.counts_platform_hours else HALVINGS
+    for _ in range(halvings if hours_share != 1 else 0):
         middle = (low + high) / 2
-        if running_seconds(middle) >= wanted:
+        if hours_at(middle) >= wanted:
             high = middle
         else:
             low = middle

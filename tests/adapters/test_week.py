@@ -201,7 +201,7 @@ def test_a_layer_has_each_days_headways_and_comes_back_exactly(city, tmp_path):
         for network in (None, read_network(city, edited))
     )
     assert after[1]["running_hours"] > before[1]["running_hours"]
-    assert (after[0], after[2]) == (before[0], before[2])
+    assert (after[0], after[2]) == (pytest.approx(before[0]), pytest.approx(before[2]))
 
 
 def test_a_drawn_line_with_weekday_headways_alone_follows_todays_week(city, run, tmp_path):

@@ -79,14 +79,9 @@ def test_the_plans_feed_is_valid_within_its_budget_and_can_be_run(day_result, da
     assert bus_blocks(feed) == (plan["fleet"], [])
     hours, peak = day_counts(feed)
     assert (hours, peak) == pytest.approx((plan["day"]["running_hours"], plan["day"]["on_road"]))
-    tables = partridge.load_feed(str(feed))
-    km = (
-        tables.stop_times.astype({"shape_dist_traveled": float})
-        .groupby("trip_id")
-        .shape_dist_traveled.max()
-        .sum()
-        / 1e3
-    )
+    tables = partridge.load_geo_feed(str(feed))
+    metres = tables.shapes.set_index("shape_id").to_crs(32631).length
+    km = tables.trips.shape_id.map(metres).sum() / 1e3
     blocks = pd.read_csv(day_outputs / "blocks.csv")
     platform_hours = (blocks.minutes.sum() + blocks.layover_after_minutes.sum()) / 60
     assert 17_500 < 80 * platform_hours + 1.5 * km + 100 * plan["fleet"] <= 19_000 * 1.01

@@ -193,7 +193,7 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed, is_today):
         if is_today:
             trips = trips * (costs < 140).all(axis=0)
             assert batches.costs_today[pairs].T.tolist() == costs.sum(axis=0).tolist()
-        losses = np.maximum(costs.mean(axis=0) - batches.costs_today[pairs].T / 8 - 2, 0)
+        losses = np.maximum(costs.mean(axis=0) - batches.costs_today[pairs].T / 8 - 5, 0)
         expected = [(costs * trips).sum(), 8 * (losses * trips).sum(), within_reach.sum()]
         for shares in batches.group_shares[GROUPS * batch : GROUPS * (batch + 1)]:
             expected += [(costs * trips * shares[:, None]).sum(), (within_reach * shares).sum()]

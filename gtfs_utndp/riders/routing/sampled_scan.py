@@ -42,8 +42,9 @@ NEVER = 255
 LONGEST_TRIP_MINUTES = 120
 # The cost of a trip that cannot be made: that of the longest trip, with its walks and transfers.
 HIGHEST_COST_MINUTES = 140
-# Eight departure times give a mean only to within about this, so a smaller loss is not counted.
-UNNOTICED_LOSS_MINUTES = 2.0
+# A mean over eight departure times can move by this much when a whole timetable is merely shifted.
+# So only the part of a loss that is beyond it counts.
+UNNOTICED_LOSS_MINUTES = 5.0
 BATCH_MINUTES = 60
 # An opportunity counts in full up to the first of these, and not at all from the second.
 FULL_ACCESS_MINUTES = 37

@@ -95,7 +95,7 @@ class TimetableParams:
     """The ratio between the headways that are tried, where any headway is allowed."""
 
     # Samples
-    batches_per_hour: tuple[float, float] = (5, 20)
+    batches_per_hour: tuple[float, float] = (8, 24)
     """A worker's batches of riders for each hour of the day, at the search's start and end."""
     measuring_batches_per_hour: int = 20
     """The batches for each hour in the sample that no worker sees."""
@@ -105,7 +105,7 @@ class TimetableParams:
     # The objective
     extra_loss_weight: float = 1.0
     """What a rider's loss counts for beyond its minutes, so that in all it is twice a gain."""
-    price_of_all_lines: float = 1.5
+    price_of_all_lines: float = 1.0
     """The points that it costs to change every line. Each line has an equal share of it."""
     highest_line_price: float = 0.1
     """The most points that one line costs, which holds in a city of few lines."""

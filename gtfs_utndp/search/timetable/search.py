@@ -120,7 +120,7 @@ class Search:
         share = share_of_today(problem.limits.budget, operation)
         if share >= 1 - ROUNDING:
             return None
-        candidate = Candidate.of(problem, all_alike(problem.periods, share))
+        candidate = Candidate.of(problem, all_alike(problem.periods, problem.model, share))
         return Router(self.walks, self.sample, candidate).totals()
 
     def _warm_up(self) -> None:

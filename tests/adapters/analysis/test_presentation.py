@@ -57,9 +57,9 @@ def test_every_layer_is_valid_styled_and_drawn_in_qgis(outputs, name, request, t
         lines = gpd.read_file(path, layer=layer)
         legend = [[row.line, row.colour.lower()] for row in lines.itertuples()]
         assert layers[layer]["legend"][: len(lines)] == legend
-        # A line that a planner adds to either layer must show too.
+        # A line that a planner adds to a plan's layers must show too.
         more = [label for label, _ in layers[layer]["legend"][len(lines) :]]
-        assert more == ["other"]
+        assert more == (["other"] if name == "network" else [])
         assert layers[layer]["labelled"]
         assert lines.lane.nunique() > 1
     graded = {

@@ -51,11 +51,13 @@ def test_the_exported_stops_keep_the_rules(town, seed, tmp_path):
 
 @pytest.mark.slow
 def test_the_rules_bind(town):
-    free = solve(town.instance, Rules(**OPEN), **QUICK).best
-    assert any(
+    free = solve(town.instance, Rules(fleet=7, **OPEN), **QUICK).best
+    assert free.feasible and any(
         rule.startswith(("keep-", "max-losers"))
         for rule in evaluate(town.instance, free).violations
     )
+    kept = solve(town.instance, Rules(fleet=7, keep_riders_percent=100), **QUICK).best
+    assert kept.protections["keep-riders"] == pytest.approx(100)
 
 
 @pytest.mark.slow

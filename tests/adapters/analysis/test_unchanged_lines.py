@@ -11,12 +11,12 @@ import pytest
 from gtfs_utndp import MaxIterations, Model, Rules, evaluate, solve
 from gtfs_utndp.adapters import FeedSettings, Plan, build_city, load_city, write_city, write_gtfs
 from gtfs_utndp.adapters.common.clock import format_seconds, parse_seconds
-from gtfs_utndp.evaluation import evaluator
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.search.network.encoded.encoding import TIMETABLED
 from gtfs_utndp.search.network.encoded.solution import FrontTarget
 from gtfs_utndp.search.network.search_problem import SearchProblem
 from gtfs_utndp.search.network.worker import Worker
+from gtfs_utndp.search.timetable import appraisal
 from judges import bus_hours, departures_of, notices
 from samples import TOWN_FILES, town_feed, write_feed
 
@@ -168,12 +168,12 @@ def test_a_plan_runs_no_more_hours_than_today(town, headways, seed, tmp_path):
 
 
 def test_a_change_must_earn_its_cost(town, monkeypatch):
-    def changes(share):
-        monkeypatch.setattr(evaluator, "CHANGE_COST_SHARE", share)
+    def changes(points):
+        monkeypatch.setattr(appraisal, "line_price", lambda problem: points)
         best = solve(town.instance, stop=MaxIterations(1000), workers=2).best
         return sum(not line.is_unchanged for line in best.network.lines)
 
-    assert changes(0.01) > changes(0.5) == 0
+    assert changes(0.1) > changes(50) == 0
 
 
 def test_a_change_that_gains_next_to_nothing_is_put_back(town):

@@ -152,11 +152,11 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
 
 
 def test_the_summary_has_the_evaluations_figures_and_prints_as_one_page(
-    day_outputs, open_page, tmp_path
+    day_town, day_result, day_outputs, open_page, tmp_path
 ):
     from pypdf import PdfReader
 
-    check = MappedPlan(*read_result(day_outputs)).check
+    check = MappedPlan(day_town, day_result).check
     page = open_page(day_outputs)
     assert f"{check['gain_percent']:.1f}% quicker" in page.inner_text(".answer")
     assert f"{check['minutes_plan']:.1f} min" in page.inner_text(".tiles")

@@ -70,9 +70,21 @@ def test_a_loss_counts_for_more_than_a_gain(day_town):
     routed = Router(search.walks, search.sample, without_line).totals()
     added_minutes = (routed - search.today.routed)[:, MINUTES].sum()
     assert search.today.routed[:, LOSS].sum() == 0
-    assert 0.7 * added_minutes < routed[:, LOSS].sum() < added_minutes
+    assert 0.5 * added_minutes < routed[:, LOSS].sum() < added_minutes
     time, access = search.appraisal.gains_percent(replace(without_line, routed=routed))
-    assert search.appraisal.points(replace(without_line, routed=routed)) < 1.7 * time + access / 4
+    assert search.appraisal.points(replace(without_line, routed=routed)) < 1.5 * time + access / 4
+
+
+def test_shifting_the_whole_timetable_is_no_loss(day_town):
+    search = Search(TimetableProblem(DayEvaluator(day_town.instance), None, TimetableParams()), 1)
+    earlier = {
+        line.slot: line.with_services(
+            {at: shifted(line, at, {0: -180, 1: -180}) for at in range(3)}
+        )
+        for line in search.today.running_lines
+    }
+    totals = Router(search.walks, search.sample, search.today.changed(earlier)).totals().sum(axis=0)
+    assert totals[LOSS] < 0.0005 * totals[MINUTES]
 
 
 def test_pruning_undoes_a_change_that_gains_nothing_and_keeps_one_that_gains(day_town):

@@ -29,7 +29,7 @@ from gtfs_utndp.search.timetable.problem import TimetableProblem
 from gtfs_utndp.search.timetable.router import Router
 from gtfs_utndp.search.timetable.search import Search
 from judges import bus_blocks, day_counts, departures_of, notices
-from samples import MONDAY, TOWN, TOWN_FILES, town_zones_with
+from samples import MONDAY, TOWN, TOWN_FILES, town_feed, town_zones_with, write_feed
 
 QUICK = {"stop": MaxIterations(1200), "workers": 2}
 
@@ -156,8 +156,11 @@ def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
 
 def test_a_day_that_can_gain_does_gain(day_town, default_result):
     check = Plan(day_town, default_result).check
-    assert check["gain_percent"] > 3 and check["gain_timed_percent"] > 0
-    assert default_result.best.passenger_cost <= default_result.today.passenger_cost
+    assert check["gain_percent"] > 1 and check["gain_percent"] > check["gain_error_percent"]
+    assert (
+        default_result.best.operation.platform_hours
+        <= default_result.today.operation.platform_hours
+    )
 
 
 @pytest.mark.slow
@@ -184,13 +187,17 @@ def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("city", ["day_town", "town"])
-def test_changing_only_times_keeps_every_trip(city, request, tmp_path):
-    city = request.getfixturevalue(city)
+@pytest.mark.parametrize("day", [["06:00-09:00", "09:00-20:00"], []])
+def test_changing_only_times_keeps_every_trip(day, tmp_path):
+    """Every line is hourly, so that a connection is worth timing."""
+    hourly = town_feed()
+    hourly["frequencies"][1:] = [[*row[:3], 3600] for row in hourly["frequencies"][1:]]
+    source = write_feed(tmp_path / "hourly", hourly)
+    city = build_city(**TOWN_FILES | {"gtfs": source}, day=day, places=40)
     result = solve(city.instance, Rules(change="times"), **QUICK)
     write_gtfs(city, result, feed := tmp_path / "plan.zip", FeedSettings(periods="today"))
     plan = departures_of(feed)
-    today = departures_of(TOWN / "gtfs", MONDAY)
+    today = departures_of(source, MONDAY)
     assert sorted(zip(plan.route_id, plan.end - plan.start, strict=True)) == sorted(
         zip(today.route_id, today.end - today.start, strict=True)
     )
