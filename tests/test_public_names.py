@@ -66,12 +66,13 @@ DAY_FLAGS = (
     "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus "
     f"other-days add {REPORT_FLAGS}"
 )
+BRIEF_FLAGS = "platform-hours free-pulses freeze max-lines-changed"
 LATER_FLAGS = {
-    "build": "day profile week",
-    "solve": f"{DAY_FLAGS} objective change max-stop-distance",
-    "evaluate": f"{DAY_FLAGS} output objective change max-stop-distance",
+    "build": "day profile week garage",
+    "solve": f"{DAY_FLAGS} {BRIEF_FLAGS} objective change max-stop-distance",
+    "evaluate": f"{DAY_FLAGS} {BRIEF_FLAGS} output objective change max-stop-distance",
     "compare": f"window date add output json {REPORT_FLAGS}",
-    "export": f"other-days add hours budget {REPORT_FLAGS}",
+    "export": f"other-days add hours platform-hours budget {REPORT_FLAGS}",
     "qgis-plugin": "output",
     "example": "output json",
 }

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,6 +37,8 @@ CHANGE_COST, LINES_CHANGED = range(6, 8)
 """Each is less 1 for one of today's lines, which would count as that much if it were dropped."""
 LINES, LINES_KEPT, FAULTS = range(8, 11)
 SERVED, BUSES_PER_HOUR = range(2)
+# One period is clearly busier than another, or has a clearly longer headway, beyond this ratio.
+CLEAR_RATIO = 1.15
 
 
 def under_way_by_minute(problem: TimetableProblem, trips: Trips) -> Ints:
@@ -60,6 +63,19 @@ def amounts_of_trips(
     amounts[PAID_RUNNING_HOURS] = type_cost * amounts[RUNNING_HOURS]
     amounts[PAID_KM] = type_cost * times_run @ trips.km
     return amounts
+
+
+def _backward_steps(problem: TimetableProblem, services: Services) -> set[int]:
+    """List the periods after which a line's headway steps against the number of riders."""
+    steps = set()
+    for number, (before, after) in enumerate(pairwise(services)):
+        if before and after and number + 1 in problem.day.same_day(number):
+            riders_ratio = problem.trips_per_hour[number + 1] / problem.trips_per_hour[number]
+            headway_ratio = after.headway_minutes / before.headway_minutes
+            ratios = sorted((riders_ratio, headway_ratio))
+            if ratios[0] > CLEAR_RATIO or ratios[1] < 1 / CLEAR_RATIO:
+                steps.add(number)
+    return steps
 
 
 class Route:
@@ -343,7 +359,7 @@ class PlannedLine:
 
     @cached_property
     def trip_faults(self) -> int:
-        """Count the odd gaps, the long gaps, and the periods with no room for today's riders."""
+        """Count what a scheduler would send back: gaps, overloads and backward steps in headway."""
         problem = self.route.problem
         reference = self.route.layout.reference
         times = reference.by_direction(self.trips, self.reference_times)
@@ -353,7 +369,10 @@ class PlannedLine:
         )
         shares = largest_shares(len(self.services), self.trips, self.reference_times)
         overload = problem.todays_loads.overload(self.route.line.name, self.bus_type, shares)
-        return reference.new_odd_gaps(times) + len(long_gaps) + int(np.sum(overload > SLACK))
+        today = problem.services_today.get(self.route.line.name, ())
+        backward = _backward_steps(problem, self.services) - _backward_steps(problem, today)
+        gap_count = reference.new_odd_gaps(times) + len(long_gaps)
+        return gap_count + int(np.sum(overload > SLACK)) + len(backward)
 
     def serves_any(self, stops: Ints) -> bool:
         """Say whether the line serves at least one of some stops."""

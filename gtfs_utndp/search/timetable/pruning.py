@@ -9,7 +9,6 @@ long as that change does.
 from __future__ import annotations
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 
@@ -31,6 +30,42 @@ def _restorations(candidate: Candidate, today: Candidate) -> list[Change]:
     ]
 
 
+class _Pruning:
+    """Judges restorations one after another, on one sample."""
+
+    def __init__(
+        self, appraisal: Appraisal, start: Candidate, batches: Batches, rng: np.random.Generator
+    ) -> None:
+        self.appraisal = appraisal
+        self.router = Router(appraisal.walks, batches, start)
+        self.model = HeadwayModel(start.problem)
+        self.worth = appraisal.worth_of_routed_sums(appraisal.value, start)
+        self.rng = rng
+
+    def keeps_rules(self, changed: Candidate, before: Candidate) -> bool:
+        """Say whether a candidate is no further beyond any bound than another."""
+        excess = self.appraisal.penalties.excess
+        return bool((excess(changed) <= np.maximum(excess(before), 0) + ROUNDING).all())
+
+    def restored(self, candidate: Candidate, change: Change) -> Candidate | None:
+        """Give the candidate with one line put back, if that is no worse."""
+        value = self.appraisal.value
+        changed = candidate.changed(change)
+        if not self.keeps_rules(changed, candidate):
+            return None
+        needed = value(candidate) - value(changed)
+        if self.router.try_change(change, self.worth, needed, self.rng) >= needed:
+            changed = replace(changed, routed=candidate.routed + self.router.change_in_totals())
+            changed = self.model.scored(
+                changed.with_buses_counted(), candidate.periods_changed(change)
+            )
+            if value(changed) >= value(candidate) and self.keeps_rules(changed, candidate):
+                self.router.settle(changed)
+                return changed
+        self.router.settle(None)
+        return None
+
+
 def without_weak_changes(
     appraisal: Appraisal, candidate: Candidate, batches: Batches, rng: np.random.Generator
 ) -> Candidate:
@@ -45,38 +80,19 @@ def without_weak_changes(
     Returns:
         The candidate itself if every change stays. Otherwise its routed sums are only an estimate.
     """
-    router = Router(appraisal.walks, batches, candidate)
-    model = HeadwayModel(candidate.problem)
-    penalties = appraisal.penalties
-    no_worth = np.zeros(candidate.routed.shape)
-
-    def keeps_rules(changed: Candidate) -> bool:
-        most = np.maximum(penalties.excess(candidate), 0) + ROUNDING
-        return bool((penalties.excess(changed) <= most).all())
-
-    def restored(change: Change) -> Candidate | None:
-        """Give the candidate with one line put back, if that is better. Slow checks are last."""
-        changed = candidate.changed(change)
-        if not keeps_rules(changed):
-            return None
-        router.try_change(change, no_worth, -inf, rng)
-        changed = replace(changed, routed=candidate.routed + router.change_in_totals())
-        for measure in (
-            lambda one: one,
-            Candidate.with_buses_counted,
-            lambda one: model.scored(one, candidate.periods_changed(change)),
-            Candidate.with_exact_blocks,
-        ):
-            changed = measure(changed)
-            if appraisal.value(changed) < appraisal.value(candidate) or not keeps_rules(changed):
-                router.settle(None)
-                return None
-        router.settle(changed)
-        return changed
-
+    pruning = _Pruning(appraisal, candidate, batches, rng)
+    stages = [candidate]
     before = None
-    while candidate is not before:
-        before = candidate
-        for change in _restorations(candidate, appraisal.today):
-            candidate = restored(change) or candidate
+    while stages[-1] is not before:
+        before = stages[-1]
+        for change in _restorations(before, appraisal.today):
+            if restored := pruning.restored(stages[-1], change):
+                stages.append(restored)
+    # The platform hours have only been estimated. If the blocks break a rule, less is undone.
+    count = len(stages) - 1
+    while count:
+        blocked = stages[count].with_exact_blocks()
+        if pruning.keeps_rules(blocked, candidate):
+            return blocked
+        count //= 2
     return candidate

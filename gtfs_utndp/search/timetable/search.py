@@ -138,17 +138,20 @@ class Search:
         candidate = Candidate.of(self.problem, network).with_buses_counted()
         return self._measured(candidate, range(len(self.problem.periods)))
 
+    def _found(self, candidate: Candidate) -> Found:
+        penalties = self.appraisal.penalties
+        shortfall = penalties.shortfall(penalties.excess(candidate))
+        seconds = perf_counter() - self.started_at
+        return Found(candidate, shortfall, self.appraisal.value(candidate), seconds)
+
     def _note(self, candidate: Candidate) -> Found:
         penalties = self.appraisal.penalties
         excess = penalties.excess(candidate)
-        shortfall = penalties.shortfall(excess)
         hours = candidate.amounts[VEHICLE_HOURS]
         is_cheaper = self.cheapest is None or hours < self.cheapest.amounts[VEHICLE_HOURS]
         if is_cheaper and not penalties.shortfall_apart_from_cost(excess).rules:
             self.cheapest = candidate
-        found = Found(
-            candidate, shortfall, self.appraisal.value(candidate), perf_counter() - self.started_at
-        )
+        found = self._found(candidate)
         is_ahead = (self._gains(candidate) >= self.least_gains).all()
         if not self.found or (is_ahead and found.rank < self.found[-1].rank):
             self.found.append(found)
@@ -219,16 +222,11 @@ class Search:
         """Note the best candidate again, without the changes that do not earn their price."""
         batches = self.appraisal.draw(self.rng, len(self.sample.period))
         pruned = without_weak_changes(self.appraisal, best, batches, self.rng)
-        if pruned is not best:
-            self.current = self._measured(pruned, [])
-            shortfall = self.appraisal.penalties.shortfall(
-                self.appraisal.penalties.excess(self.current)
-            )
-            value = self.appraisal.value(self.current)
-            if (self._gains(self.current) >= self.least_gains).all():
-                self.found.append(
-                    Found(self.current, shortfall, value, perf_counter() - self.started_at)
-                )
+        if pruned is best:
+            return
+        self.current = replace(pruned, routed=Router(self.walks, self.sample, pruned).totals())
+        if (self._gains(self.current) >= self.least_gains).all():
+            self.found.append(self._found(self.current))
 
     def mend(self, scheduler: Scheduler, level: ChangeLevel) -> None:
         """Go on a little beyond the budget, if no candidate has kept the user's rules."""

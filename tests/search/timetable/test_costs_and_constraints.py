@@ -98,3 +98,14 @@ def test_pruning_undoes_a_change_that_gains_nothing_and_keeps_one_that_gains(day
     search.prune(search.current)
     lines = search.found[-1].candidate.running_lines
     assert [line.is_changed for line in lines] == [True, False, False, False]
+
+
+def test_a_busy_period_may_not_get_fewer_buses_than_the_quiet_period_beside_it(today):
+    line = today.lines[0]
+    assert today.problem.trips_per_hour[0] > 1.15 * today.problem.trips_per_hour[1]
+
+    def faults_at(*headways):
+        services = {at: line.route.layout.service(at, one, {}) for at, one in enumerate(headways)}
+        return line.with_services(services).trip_faults
+
+    assert (faults_at(10, 15, 15), faults_at(15, 10, 10)) == (0, 1)
