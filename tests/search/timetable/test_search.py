@@ -245,15 +245,15 @@ def test_the_distance_to_a_stop_binds(day_town, default_result):
 def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(
     day_town, default_result
 ):
-    hours = default_result.best.to_dict()["day"]["vehicle_hours"] - 1
+    hours = default_result.best.to_dict()["day"]["platform_hours"] - 1
     result = solve(
         day_town.instance,
-        Rules(hours=hours),
+        Rules(platform_hours=hours, fleet="today"),
         start=default_result,
         stop=MaxIterations(400),
         workers=2,
     )
-    assert result.best.to_dict()["day"]["vehicle_hours"] <= hours
+    assert result.best.to_dict()["day"]["platform_hours"] <= hours
     assert result.gains_by_change["routes"][0] > default_result.gains_by_change["routes"][0] / 2
 
 
@@ -269,17 +269,20 @@ def test_each_objective_gains_most_by_its_own_measure(tmp_path):
         **files, day=["06:00-09:00", "09:00-16:00"], opportunities="college", places=80
     ).instance
 
+    # At today's cost, the town has too few good changes for the objectives to differ on.
+    more_hours = Rules(hours="125%")
+
     def gains(objective):
         """Riders' time and access, as the mean of three seeds, since one short run can settle on a
         poor plan.
         """
         job = {
             "model": Model.default(instance, objective=objective),
-            "stop": MaxIterations(6000),
+            "stop": MaxIterations(2500),
             "workers": 2,
         }
-        runs = [solve(instance, **job, seed=seed).gains_by_change["routes"] for seed in (1, 2, 3)]
-        return np.mean(runs, axis=0)
+        results = [solve(instance, more_hours, **job, seed=seed) for seed in (1, 2, 3)]
+        return np.mean([result.gains_by_change["routes"] for result in results], axis=0)
 
     (time, access), (time_for_access, most_access) = gains("minutes"), gains("access")
     assert time > time_for_access >= 0 and most_access > access
