@@ -60,5 +60,11 @@ def test_an_environment_is_shown_the_libraries_that_osgeo4w_keeps_apart(tmp_path
     (python / "Lib/site-packages/sitecustomize.py").write_text(
         "import os, sys\nos.add_dll_directory(os.path.abspath(sys.base_prefix + '/../../bin'))\n"
     )
-    before, after = on_windows(tmp_path, "make_environment", "apps\\Python311\\python.exe", "own")
+    # On a busy machine, Wine now and then fails to start a process at all.
+    for folder in ("own", "again", "last"):
+        before, after = on_windows(
+            tmp_path, "make_environment", "apps\\Python311\\python.exe", folder
+        )
+        if "Unable to create process" not in before:
+            break
     assert "DLL load failed" in before and after == "found"
