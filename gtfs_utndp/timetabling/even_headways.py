@@ -115,7 +115,7 @@ def _times_of(run: _Run) -> list[list[int]]:
     return by_part
 
 
-class _TodaysTrips(NamedTuple):
+class _TodaysDirection(NamedTuple):
     """One direction of today's line, in order of reference time. The lists are by trip."""
 
     times: list[int]
@@ -141,7 +141,7 @@ class HeadwayLayout:
         self.earlier_seconds = earlier_seconds
         self.longest_gap_seconds = min(longest_gap_seconds, HOUR_SECONDS)
         self.reference = reference_stops_of(maker)
-        self._todays: dict[tuple[int, bool], _TodaysTrips] = {}
+        self._todays: dict[tuple[int, bool], _TodaysDirection] = {}
         self._laid_out: dict[_Run, list[DirectionTimes]] = {}
 
     @cached_property
@@ -167,7 +167,7 @@ class HeadwayLayout:
         """Give one direction's span today, on the type of day that a period belongs to."""
         return self.spans.get((self.day.day_of_period[number], direction))
 
-    def todays(self, direction: int, *, special: bool = False) -> _TodaysTrips:
+    def todays(self, direction: int, *, special: bool = False) -> _TodaysDirection:
         """List today's usual trips in one direction or, if asked, its special trips."""
         if (direction, special) not in self._todays:
             columns: list[list[int]] = [[], [], [], []]
@@ -176,7 +176,7 @@ class HeadwayLayout:
                 trips = today[(today.direction == direction) & (is_special == special)]
                 table = np.array([stops.times(trips), trips.start, trips.period, trips.pattern])
                 columns = table[:, np.argsort(table[0], kind="stable")].tolist()
-            self._todays[direction, special] = _TodaysTrips(*columns)
+            self._todays[direction, special] = _TodaysDirection(*columns)
         return self._todays[direction, special]
 
     def service(

@@ -265,7 +265,9 @@ class Search:
         """Give each allowed move's odds, from its usual odds and from its gain for its work."""
         allowed = CHANGE_LEVELS[: CHANGE_LEVELS.index(level) + 1]
         usual = np.array([move.odds if move.level in allowed else 0.0 for move in MOVES])
-        tries, gains, work = self.move_figures[:, [TRIES, GAIN, WORK]].T
+        tries = self.move_figures[:, TRIES]
+        gains = self.move_figures[:, GAIN]
+        work = self.move_figures[:, WORK]
         # Each record starts with some work at the mean rate, so that one lucky try counts little.
         mean_rate = (gains.sum() + 1e-9) / (work.sum() + 1)
         prior_work = work.mean() / 4 + 1
