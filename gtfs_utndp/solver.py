@@ -222,7 +222,7 @@ def _plan(
     instance = evaluator.instance
     if params.follows_paper:
         logger.warning(
-            "The paper's %s knows no timetable, so a whole day is planned by annealing.",
+            "The paper's %s knows no timetable, so the timetable search plans the whole day.",
             params.algorithm,
         )
     timetable_run = TimetableRun(evaluator, start, params.seed)

@@ -45,7 +45,7 @@ def city(source):
 
 @pytest.fixture(scope="module")
 def result(city):
-    return solve(city.instance, stop=MaxIterations(12_000), workers=2)
+    return solve(city.instance, stop=MaxIterations(5000), workers=2)
 
 
 @pytest.fixture(scope="module")

@@ -9,13 +9,14 @@ import numpy as np
 
 from ...arrays import Floats
 from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, LOSS, MINUTES, Batches
+from .bounds import Bounds
 from .candidate import Candidate
 from .headway_model import RIDERS
 from .lines import CHANGE_COST
-from .objective import WEIGHTS, change_unit, group_cost, line_price
-from .penalties import Penalties
+from .objective import WEIGHTS, group_cost, line_price
 from .router import CityWalks, Router
 from .sampling import Sampler
+from .selection import Effect
 
 SMALL_STEP_SHARE = 1e-5
 
@@ -30,9 +31,8 @@ class Appraisal:
         self.sampler = sampler
         self.walks = walks
         self.plain_cut = plain_cut
-        self.penalties = Penalties(today, plain_cut)
+        self.bounds = Bounds(today, plain_cut)
         self.weights = WEIGHTS[today.problem.model.objective]
-        self.change_unit = change_unit(today.problem)
         self.line_price = line_price(today.problem)
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)
         self.riders_today = (
@@ -82,12 +82,17 @@ class Appraisal:
             points += self.weights.riders * 100 * (riders / self.riders_today - 1)
         return points
 
-    def value(self, candidate: Candidate, price_share: float = 1.0) -> float:
-        """Give the objective, in points above today's, at some share of the price of changes."""
+    def value(self, candidate: Candidate) -> float:
+        """Give the objective, in points above today's."""
         change_cost = candidate.amounts[CHANGE_COST] - self.today.amounts[CHANGE_COST]
-        value = self.points(candidate) - price_share * self.line_price * float(change_cost)
+        value = self.points(candidate) - self.line_price * float(change_cost)
         if len(self.totals_today) > FIRST_GROUP_SUM:
             value -= group_cost(
                 candidate.routed.sum(axis=0), self.totals_today, candidate.problem.params
             )
         return value
+
+    def effect(self, plan: Candidate, changed: Candidate) -> Effect:
+        """Give what a change to a plan gains, and what it uses of each bound."""
+        added_excess = self.bounds.excess(changed) - self.bounds.excess(plan)
+        return Effect(self.value(changed) - self.value(plan), added_excess)

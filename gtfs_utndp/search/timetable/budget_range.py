@@ -179,7 +179,7 @@ class BudgetRange:
             run.search.keep_ahead_of(cheaper.run.best)
             workers = self.params.workers
             self.planned[percent] = self._search(
-                percent, run, self.tuning.overtaken_level_share, workers
+                percent, run, self.tuning.next_level_share, workers
             )
             self.unmet.pop(percent, None)
 

@@ -6,7 +6,7 @@ the routed sums stay those of the candidate that it was made from, until they ar
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from math import inf
 
@@ -23,6 +23,7 @@ from ...timetabling.operation import Operation
 from ...timetabling.recovery import block_trips_of, plain_rest_seconds
 from .lines import (
     BUSES_PER_HOUR,
+    FAULTS,
     PAID_RUNNING_HOURS,
     SERVED,
     PlannedLine,
@@ -160,6 +161,13 @@ class Candidate:
         kept_percent = problem.periods.pulses.kept_percent(table)
         return replace(candidate, pulse_visits=table, pulses_kept_percent=kept_percent)
 
+    def gets_faults_from(self, change: Change) -> bool:
+        """Say whether a change would break more of the rules that each line must keep by itself."""
+        old_lines = (self.lines[slot] for slot in change)
+        before = sum(line.amounts[FAULTS] for line in old_lines if line)
+        after = sum(line.amounts[FAULTS] for line in change.values() if line)
+        return bool(after > before)
+
     def fixed_lines_alone(self) -> Candidate:
         """Drop every line that a plan may change. No buses are counted."""
         fixed = self.changed({line.slot: None for line in self.running_lines if not line.is_fixed})
@@ -253,6 +261,20 @@ class Candidate:
         evaluator = self.problem.evaluator
         latest = evaluator.latest_buses(line.last_visits for line in self.running_lines)
         return evaluator.last_buses_kept_percent(latest)
+
+
+def key_of(change: Change) -> Hashable:
+    """Give a key that two changes share only if they make the same lines."""
+    return frozenset((slot, line and line.key) for slot, line in change.items())
+
+
+def without_repeats(candidate: Candidate, change: Change) -> Change:
+    """Leave out of a change the slots that would stay exactly as they are."""
+    return {
+        slot: new
+        for slot, new in change.items()
+        if (new and new.key) != ((old := candidate.lines[slot]) and old.key)
+    }
 
 
 def _blocks_needed(problem: TimetableProblem, parts: list[tuple[Trips, Floats]]) -> int:

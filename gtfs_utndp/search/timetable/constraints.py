@@ -1,15 +1,14 @@
 """The table of constraints.
 
-Each has a name, a measure of a candidate, a bound and a scope. `penalties` turns them into what the
-search pays. `evaluation.violations` is the plain statement of the same rules, and has the last word
-on every plan.
+Each has a name, a measure of a candidate, and a bound. `bounds` lays them out as arrays.
+`evaluation.violations` is the plain statement of the same rules, and has the last word on every
+plan.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from math import isfinite
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -30,13 +29,14 @@ from .lines import (
     WEEKLY_RUNNING_HOURS,
     WINDOW_BUSES,
 )
-from .objective import WEIGHTS, group_gains_percent, line_price
+from .objective import WEIGHTS, group_gains_percent
 
 Measure = Callable[[Candidate], float | Floats]
 Source = Literal["lines", "blocks", "model", "router"]
-# An excess of less than this many tolerances is rounding.
+# An excess of less than this many units is rounding.
 ROUNDING = 1e-6
 PLAIN_CUT = "a plain cut"
+QUARTER_HOUR_MINUTES = 15
 
 
 @dataclass(frozen=True)
@@ -45,22 +45,14 @@ class Constraint:
 
     name: str
     measure: Measure
-    """Its scope is the whole day if it gives one figure.
-
-    Else it gives one for each period, or each type of bus.
-    """
+    """It gives one figure, or one for each period, type of bus, pulse or the like."""
     bound: float | Floats
     source: Source = "lines"
     """What must be worked out to know the measure."""
-    tolerance: float = 1.0
-    """About how far the search should stray from the bound, in the measure's own units."""
-    usual_price: float | None = None
-    """In points for one tolerance.
-
-    None makes it a wall, which a search that is within it does not cross.
-    """
-    least_firmness: float = 0.0
-    """How many usual prices crossing costs from the start, for a bound that is hard to regain."""
+    unit: float = 1.0
+    """What an excess is counted in. It is one of the things measured, or 1% of a total."""
+    is_wall: bool = False
+    """A change that crosses it can seldom be made good by a change to another line."""
     gives_way: bool = False
     """It is a default, which a plan may miss if none is found that keeps it."""
     is_budget: bool = False
@@ -111,7 +103,6 @@ def _most_running_hours(today: Candidate) -> float:
 
 def _on_cost(today: Candidate) -> list[Constraint]:
     """List the budgets that apply: of hours, of money, and of a window's buses."""
-    params = today.problem.params
     budget = today.problem.limits.budget
     limits: list[tuple[str, Measure, float]] = [
         ("hours", lambda one: one.amounts[VEHICLE_HOURS], budget.vehicle_hours),
@@ -125,18 +116,8 @@ def _on_cost(today: Candidate) -> list[Constraint]:
         ("budget", _money, budget.money),
         ("fleet", lambda one: one.amounts[WINDOW_BUSES], budget.window_buses),
     ]
-    limits = [row for row in limits if isfinite(row[2])]
-    # The fewer the lines, the larger a part of the budget one move is.
-    percent = max(1.0, params.move_percent_of_line / max(today.amounts[LINES], 1))
     return [
-        Constraint(
-            name,
-            measure,
-            bound,
-            tolerance=bound * percent / 100,
-            usual_price=params.points_per_percent_of_hours * percent / len(limits),
-            is_budget=True,
-        )
+        Constraint(name, measure, bound, unit=bound / 100, is_budget=True)
         for name, measure, bound in limits
     ]
 
@@ -166,14 +147,18 @@ def _on_fleet(today: Candidate) -> list[Constraint]:
         # the next one.
         on_road = np.ceil(today.under_way.max() * fleet / fleet_today)
 
-    def bus_hours_over_peak(candidate: Candidate) -> float:
-        return float(np.maximum(candidate.under_way - on_road, 0).sum() / 60)
+    quarter_hours = np.arange(0, problem.clock_minutes, QUARTER_HOUR_MINUTES)
+
+    def buses_over_peak(candidate: Candidate) -> Floats:
+        return np.asarray(np.maximum.reduceat(candidate.under_way - on_road, quarter_hours))
 
     return [
         Constraint("blocks", _fleet_cost, fleet, "blocks"),
         Constraint("shared blocks", lambda one: one.buses_if_shared, shared_fleet, "blocks"),
         Constraint("bus-types", lambda one: one.buses.astype(float), owned, "blocks"),
-        Constraint("buses on the road", bus_hours_over_peak, 0.0, tolerance=0.25),
+        Constraint(
+            "buses on the road", buses_over_peak, 0.0 if np.isfinite(on_road).all() else np.inf
+        ),
     ]
 
 
@@ -200,7 +185,7 @@ def _on_lines(today: Candidate) -> list[Constraint]:
         return len(limits.keep.difference(kept))
 
     return [
-        Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf),
+        Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf, is_wall=True),
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),
         Constraint("max-changes", changes, most_changes),
@@ -208,16 +193,16 @@ def _on_lines(today: Candidate) -> list[Constraint]:
             "max-lines-changed",
             lambda one: one.amounts[LINES_CHANGED] + len(names_today),
             np.inf if limits.max_lines_changed is None else limits.max_lines_changed,
-            usual_price=line_price(today.problem),
         ),
-        Constraint("shapes, headways, spans and loads", lambda one: one.amounts[FAULTS], 0.0),
-        Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf),
+        Constraint(
+            "shapes, headways, spans and loads", lambda one: one.amounts[FAULTS], 0.0, is_wall=True
+        ),
+        Constraint("must-serve", nodes_missed, 0.0 if limits.required else np.inf, is_wall=True),
     ]
 
 
 def _on_riders(today: Candidate) -> list[Constraint]:
     """List the protections for today's riders, and the limits on overload and unserved trips."""
-    params = today.problem.params
     limits = today.problem.limits
     trips_per_hour = float(np.mean(today.problem.trips_per_hour))
 
@@ -225,29 +210,16 @@ def _on_riders(today: Candidate) -> list[Constraint]:
         """The measure is the per cent lost."""
         percent = limits.protections.get(name, np.inf if name == "max-losers" else -np.inf)
         bound = percent if name == "max-losers" else 100 - percent
-        return Constraint(
-            name,
-            measure,
-            bound,
-            source,
-            tolerance=0.5,
-            usual_price=params.protection_price,
-            least_firmness=params.protection_firmness,
-            gives_way=name in limits.may_give_way,
-        )
+        return Constraint(name, measure, bound, source, gives_way=name in limits.may_give_way)
 
-    def in_each_period(
-        name: str, figure: int, bounds: list[float], tolerance_per_trip: float
-    ) -> Constraint:
+    def in_each_period(name: str, figure: int, bounds: list[float]) -> Constraint:
         """Bound one of the headway model's figures."""
         return Constraint(
             name,
             lambda one: one.modelled[:, figure],
             np.array(bounds) * (1 + ROUNDING / 2),
             "model",
-            tolerance=tolerance_per_trip * trips_per_hour,
-            usual_price=params.protection_price,
-            least_firmness=params.protection_firmness,
+            unit=trips_per_hour / 100,
         )
 
     return [
@@ -258,21 +230,17 @@ def _on_riders(today: Candidate) -> list[Constraint]:
             "keep-coverage", lambda one: 100 - one.coverage_percent[:, PEOPLE_NEAR_FREQUENT_STOP]
         ),
         protection("max-losers", lambda one: one.modelled[:, LOSING_PERCENT], "model"),
-        replace(
-            protection("pulses", lambda one: 100 - one.pulses_kept_percent),
-            tolerance=params.pulse_tolerance_percent,
-        ),
+        protection("pulses", lambda one: 100 - one.pulses_kept_percent),
         Constraint(
             "max-stop-distance",
             lambda one: one.stranded_stops,
             0.0 if "max-stop-distance" in limits.protections else np.inf,
+            is_wall=True,
             gives_way="max-stop-distance" in limits.may_give_way,
         ),
+        in_each_period("capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods]),
         in_each_period(
-            "capacity", OVERLOAD, [own.max_overload_minutes for own in limits.periods], 0.01
-        ),
-        in_each_period(
-            "unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods], 0.002
+            "unserved", UNSERVED_TRIPS, [own.max_unserved_trips for own in limits.periods]
         ),
     ]
 
@@ -284,7 +252,7 @@ def _no_slower_than(today: Candidate) -> Constraint:
     def slower_percent(candidate: Candidate) -> float:
         return float(100 * (candidate.routed[:, MINUTES].sum() / minutes_today - 1))
 
-    return _routed_default(today, "riders' time", slower_percent)
+    return _routed_default("riders' time", slower_percent)
 
 
 def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
@@ -298,22 +266,12 @@ def _better_than(plain_cut: Floats, today: Candidate) -> Constraint:
         return np.asarray(100 * signs * (routed.sum(axis=0)[figures] / totals_today - 1))
 
     most = params.most_share_of_plain_loss * np.maximum(losses_percent(plain_cut), 0)
-    return _routed_default(today, PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
+    return _routed_default(PLAIN_CUT, lambda one: losses_percent(one.routed) - most)
 
 
-def _routed_default(today: Candidate, name: str, shortfall_percent: Measure) -> Constraint:
+def _routed_default(name: str, shortfall_percent: Measure) -> Constraint:
     """Make a default that a routed figure should not fall short."""
-    params = today.problem.params
-    return Constraint(
-        name,
-        shortfall_percent,
-        0.0,
-        "router",
-        tolerance=params.routed_tolerance_percent,
-        usual_price=params.no_worse_price,
-        least_firmness=params.no_worse_firmness,
-        gives_way=True,
-    )
+    return Constraint(name, shortfall_percent, 0.0, "router", gives_way=True)
 
 
 def _no_group_worse(today: Candidate) -> list[Constraint]:
@@ -325,7 +283,7 @@ def _no_group_worse(today: Candidate) -> list[Constraint]:
     def losses_percent(candidate: Candidate) -> Floats:
         return -group_gains_percent(candidate.routed.sum(axis=0), totals_today).ravel()
 
-    return [_routed_default(today, "a group", losses_percent)]
+    return [_routed_default("a group", losses_percent)]
 
 
 def _fair_to_each_day(today: Candidate) -> list[Constraint]:
@@ -341,10 +299,11 @@ def _fair_to_each_day(today: Candidate) -> list[Constraint]:
 
         def shortfall_percent(candidate: Candidate) -> Floats:
             gains = sign * (np.add.reduceat(candidate.routed[:, figure], firsts) - level)
-            whole_week = max(gains.sum() / level.sum(), 0.0)
-            return np.asarray(100 * (params.least_share_of_gain * whole_week - gains / level))
+            due = params.least_share_of_gain * gains.sum() / level.sum()
+            # Each day must have its share of a gain, and no part of a loss.
+            return np.asarray(100 * np.concatenate([due - gains / level, -gains / level]))
 
-        return _routed_default(today, name, shortfall_percent)
+        return _routed_default(name, shortfall_percent)
 
     table = [fair_share("a day's time", MINUTES, -1)]
     if WEIGHTS[today.problem.model.objective].access:

@@ -13,7 +13,7 @@ from ...problem.model import demand_under
 from ...riders.assignment import interface
 from ...riders.assignment.door_to_door.labels import Today
 from ...riders.assignment.pattern_table import LOSING, UNSERVED, PatternTable, make_table
-from .candidate import Candidate
+from .candidate import Candidate, Change
 from .problem import TimetableProblem
 
 PASSENGER_COST, OVERLOAD, LOSING_PERCENT, UNSERVED_TRIPS, RIDERS = range(5)
@@ -37,6 +37,11 @@ class HeadwayModel:
         for number in periods:
             figures[number] = self._figures(candidate, number)
         return replace(candidate, modelled=figures)
+
+    def changed(self, candidate: Candidate, change: Change) -> Candidate:
+        """Make a change, and update all but the routed sums and the exact blocks."""
+        counted = candidate.changed(change).with_buses_counted()
+        return self.scored(counted, candidate.periods_changed(change))
 
     def _assign(
         self, number: int, table: PatternTable, *, riders_respond: bool

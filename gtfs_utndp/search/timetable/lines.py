@@ -6,7 +6,7 @@ Neither changes once it is made, so candidates share those that a move leaves al
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -172,6 +172,13 @@ class PlannedLine:
     @property
     def slot(self) -> int:
         return self.route.slot
+
+    @cached_property
+    def key(self) -> Hashable:
+        """Its streets, services and type of bus. Lines that are alike in these have equal keys."""
+        line = self.route.line
+        nodes = tuple(pattern.nodes for pattern in line.patterns)
+        return line.on_todays_streets, nodes, self.services, self.bus_type
 
     @property
     def is_bus(self) -> bool:

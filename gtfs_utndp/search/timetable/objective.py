@@ -53,15 +53,13 @@ def group_cost(totals: Floats, totals_today: Floats, params: TimetableParams) ->
     return -float((counted_gains @ params.group_shortfall_points).sum())
 
 
-def change_unit(problem: TimetableProblem) -> float:
-    """Give one line's share of a point, which is the scale of what a move gains."""
-    return 100 * problem.limits.change_minutes / problem.today.passenger_cost
-
-
 def line_price(problem: TimetableProblem) -> float:
-    """Give the points that a change to one line must gain."""
-    params = problem.params
-    return min(params.price_of_all_lines * change_unit(problem), params.highest_line_price)
+    """Give the points that a change to one line must gain.
+
+    Changing every line costs one point, and each line has an equal share of that.
+    """
+    share = 100 * problem.limits.change_minutes / problem.today.passenger_cost
+    return min(share, problem.params.highest_line_price)
 
 
 def _headway_steps(problem: TimetableProblem, services: Services) -> float:

@@ -44,7 +44,7 @@ class _Pruning:
 
     def keeps_rules(self, changed: Candidate, before: Candidate) -> bool:
         """Say whether a candidate is no further beyond any bound than another."""
-        excess = self.appraisal.penalties.excess
+        excess = self.appraisal.bounds.excess
         return bool((excess(changed) <= np.maximum(excess(before), 0) + ROUNDING).all())
 
     def restored(self, candidate: Candidate, change: Change) -> Candidate | None:

@@ -75,7 +75,7 @@ def at_headway(
 ) -> Service:
     """Give a period a headway, at the minutes of one of the line's present trips.
 
-    Where an even headway runs in the period or beside it, its minutes are more often kept.
+    Where an even headway runs in the period or beside it, its minutes are kept half of the time.
     """
     route = line.route
     beside = [at for at in line.running_on_day_of(number) if abs(at - number) <= 1]
@@ -85,7 +85,7 @@ def at_headway(
     for direction in route.maker.directions(number):
         if len(times := times_of(line, model, direction)):
             phases[direction] = int(times[int(share * len(times))])
-    if rng.random() < route.problem.params.kept_phase_share:
+    if rng.random() < 0.5:
         ways = (way for at in beside if (one := line.services[at]) for way in one.directions)
         phases |= {way.direction: way.phase or 0 for way in ways}
     return route.layout.service(number, headway_minutes, phases, line.services[number])

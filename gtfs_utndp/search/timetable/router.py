@@ -206,13 +206,26 @@ class Router:
                 )
         return np.flatnonzero(is_affected)
 
+    def _forget_walks_since(self, walk_counts: list[Ints]) -> None:
+        for lists, counts in zip(self.lists, walk_counts, strict=True):
+            lists.count[:] = counts
+        self.lists.list_transfers()
+
+    def remember(self) -> None:
+        """Note the current candidate, so that `go_back` can undo all later changes."""
+        walk_counts = [lists.count.copy() for lists in self.lists]
+        self.noted = self.lines, self.timetable, self.trip_counts, self.sums.copy(), walk_counts
+
+    def go_back(self) -> None:
+        """Make the candidate that was last remembered the current one."""
+        self.lines, self.timetable, self.trip_counts, self.sums[:], walk_counts = self.noted
+        self._forget_walks_since(walk_counts)
+
     def settle(self, accepted: Candidate | None) -> None:
         """Make the change that was tried the current one or, given none, forget it."""
         if accepted is None:
             if self.walk_counts:
-                for lists, counts in zip(self.lists, self.walk_counts, strict=True):
-                    lists.count[:] = counts
-                self.lists.list_transfers()
+                self._forget_walks_since(self.walk_counts)
             return
         self.lines = accepted.lines
         self.timetable = self.trial_timetable

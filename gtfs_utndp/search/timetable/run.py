@@ -94,7 +94,7 @@ class TimetableRun:
     def _refuse_impossible(self) -> None:
         """The lines that no plan changes must fit the budget by themselves."""
         fixed = self.search.today.fixed_lines_alone()
-        for constraint in self.search.appraisal.penalties.table:
+        for constraint in self.search.appraisal.bounds.table:
             least = constraint.measure(fixed)
             if (unit := BUDGET_UNITS.get(constraint.name)) and least > constraint.bound:
                 percent = 100 * least / constraint.measure(self.search.today)
@@ -116,7 +116,6 @@ class TimetableRun:
         """
         search = self.search
         params = self.problem.params
-        search.started_at = scheduler.started_at
         highest = self.problem.limits.change
         if self.start:
             search.go_on_from(self._with_services(self.start))
@@ -127,16 +126,14 @@ class TimetableRun:
                 search.run_stage(scheduler, level, until)
                 self.best_by_level[level] = search.found[-1].candidate
         is_large = len(self.problem.instance.changeable_today) >= params.many_lines
-        share = params.large_proposal_share if is_large else params.small_proposal_share
-        until = scheduler.spent + share
+        until = scheduler.spent + params.proposal_shares[is_large]
         # The network search knows nothing of the lines that must stay as they are.
         limits = self.problem.limits
         may_propose = (
             not (scheduler.interrupted or limits.frozen) and limits.max_lines_changed is None
         )
         if propose and may_propose and (proposal := propose(scheduler, until)):
-            until = scheduler.spent + params.proposal_mending_share * (1 - scheduler.spent)
-            search.try_proposal(scheduler, self._with_services(proposal), highest, until)
+            search.try_proposal(scheduler, self._with_services(proposal), highest)
         search.run_stage(scheduler, highest, 1.0)
         search.mend(scheduler, highest)
         if not scheduler.interrupted:
@@ -183,9 +180,8 @@ class TimetableRun:
 
         It must concede no more than the search believed.
         """
-        found = self.search.found
         checked = []
-        for one in [*reversed(found[1:][-self.problem.params.most_checked :]), found[0]]:
+        for one in reversed(self.search.found):
             scored = self._checked(one.candidate)
             if scored.feasible and (one.shortfall.defaults or not scored.conceded):
                 return one.candidate, scored

@@ -31,7 +31,7 @@ WHOLE_LINE = -1
 LEAST_HOURS = 0.1
 
 
-class Option(NamedTuple):
+class NextStep(NamedTuple):
     """A step that could be next. The best sorts first."""
 
     loss_per_hour: float
@@ -52,7 +52,7 @@ class StepList:
         self.is_cut = is_cut
         self.rng = np.random.default_rng(seed % 2**63)
         self.current = search.today
-        self.router = Router(search.walks, search.sample, search.today)
+        self.router = Router(search.measurer.walks, search.measurer.sample, search.today)
         self.steps: list[Step] = []
         self.worth = self.appraisal.worth_of_routed_sums(self.appraisal.points, self.current)
 
@@ -62,7 +62,7 @@ class StepList:
         wanted_hours = (100 - percent if self.is_cut else percent - 100) / 100 * hours_today
         if wanted_hours <= 0 or self.problem.limits.change == "times":
             return ()
-        options: list[Option] = []
+        options: list[NextStep] = []
         for line in self.current.running_lines:
             for period in () if line.is_fixed or halt[0] else (*line.running, WHOLE_LINE):
                 self._offer(options, line.slot, period)
@@ -75,33 +75,31 @@ class StepList:
             self._offer(options, option.slot, option.period)
         return tuple(self.steps)
 
-    def _changes(self, line: PlannedLine, period: int) -> list[Change]:
-        """List the ways to give one period the next headway, or to drop the whole line."""
+    def _change(self, line: PlannedLine, period: int) -> Change | None:
+        """Give one period the next headway, or drop the whole line, if that is possible."""
         limits = self.problem.limits
         if period == WHOLE_LINE:
             may_drop = limits.change == "routes" and line.route.line.name not in limits.keep
-            return [{line.slot: None}] if self.is_cut and may_drop else []
+            return {line.slot: None} if self.is_cut and may_drop else None
         service = line.services[period]
         assert service is not None
         allowed = self.problem.headways
-        params = self.problem.params
-        least_ratio = params.least_headway_ratio
         if self.is_cut:
-            beyond = [one for one in allowed if one > least_ratio * service.headway_minutes]
+            beyond = [one for one in allowed if one > service.headway_minutes]
         else:
-            beyond = [one for one in allowed[::-1] if least_ratio * one < service.headway_minutes]
-        # In a short period the next headway may need just as many trips, and then the one after is
-        # tried.
+            beyond = [one for one in allowed[::-1] if one < service.headway_minutes]
+        # The next headway may need just as many trips or buses, and then the one after is tried.
         for headway_minutes in beyond:
-            tries = range(params.phases_tried)
-            services = [at_headway(line, period, headway_minutes, self.rng) for _ in tries]
-            lines = [line.with_services({period: one}) for one in services]
-            if steps := [new for new in lines if self._is_a_step(line, new, period)]:
-                return [{line.slot: new} for new in steps]
-        return []
+            new = line.with_services({period: at_headway(line, period, headway_minutes, self.rng)})
+            if self._is_a_step(line, new, period):
+                return {line.slot: new}
+        return None
 
     def _is_a_step(self, old: PlannedLine, new: PlannedLine, period: int) -> bool:
         """Say whether a change saves enough hours to be worth a vote, or adds enough."""
+        changed = self.current.changed({old.slot: new})
+        if self.is_cut and changed.platform_hours >= self.current.platform_hours:
+            return False
         added_hours = new.amounts[VEHICLE_HOURS] - old.amounts[VEHICLE_HOURS]
         trip_hours = old.trips.seconds.mean() / 3600 * self.problem.day.times_counted[period]
         return bool(
@@ -111,34 +109,27 @@ class StepList:
 
     def _excess(self, candidate: Candidate) -> Floats:
         """Give the excess over those rules, apart from the budget, that need no routing to know."""
-        penalties = self.appraisal.penalties
-        is_known = (penalties.sources == "lines") & ~penalties.is_on_cost
-        return np.where(is_known, np.maximum(penalties.excess(candidate), 0), 0.0)
+        bounds = self.appraisal.bounds
+        is_known = (bounds.sources == "lines") & ~bounds.is_on_cost
+        return np.where(is_known, np.maximum(bounds.excess(candidate), 0), 0.0)
 
-    def _offer(self, options: list[Option], slot: int, period: int) -> None:
+    def _offer(self, options: list[NextStep], slot: int, period: int) -> None:
         """Route an option afresh, and put it among the others if it is still open."""
         line = self.current.lines[slot]
-        is_users = ~self.appraisal.penalties.gives_way
-        found = []
-        for change in self._changes(line, period) if line else ():
-            changed = self.current.changed(change)
-            hours = changed.platform_hours - self.current.platform_hours
-            if self.is_cut and hours >= 0:
-                continue
-            is_worse = self._excess(changed) > self._excess(self.current) + ROUNDING
-            if not is_worse[is_users].any():
-                gain = self.router.try_change(change, self.worth, -inf, self.rng)
-                self.router.settle(None)
-                found.append(
-                    Option(
-                        -gain / max(abs(hours), LEAST_HOURS), slot, period, len(self.steps), change
-                    )
-                )
-        best = min(found, key=lambda option: option.loss_per_hour, default=None)
-        if best and (self.is_cut or best.loss_per_hour < 0):
-            heapq.heappush(options, best)
+        if not (line and (change := self._change(line, period))):
+            return
+        changed = self.current.changed(change)
+        hours = changed.platform_hours - self.current.platform_hours
+        is_worse = self._excess(changed) > self._excess(self.current) + ROUNDING
+        if (self.is_cut and hours >= 0) or is_worse[~self.appraisal.bounds.gives_way].any():
+            return
+        gain = self.router.try_change(change, self.worth, -inf, self.rng)
+        self.router.settle(None)
+        if self.is_cut or gain > 0:
+            loss_per_hour = -gain / max(abs(hours), LEAST_HOURS)
+            heapq.heappush(options, NextStep(loss_per_hour, slot, period, len(self.steps), change))
 
-    def _make(self, option: Option) -> None:
+    def _make(self, option: NextStep) -> None:
         before = self.current
         old = before.lines[option.slot]
         new = option.change[option.slot]
@@ -151,13 +142,13 @@ class StepList:
         periods = old.running if new is None else [option.period]
         after = new and new.services[option.period]
         is_broken = self._excess(self.current) > ROUNDING
-        penalties = self.appraisal.penalties
+        bounds = self.appraisal.bounds
         name = old.route.line.name
         # The router's minutes are those of the mean trip.
         trips = float(self.problem.evaluator.trips_by_period.sum())
         headways_before = [one.headway_minutes for at in periods if (one := old.services[at])]
         access_share = added[:, ACCESS].sum() / self.appraisal.totals_today[ACCESS]
-        given_way = penalties.names[is_broken & penalties.gives_way].tolist()
+        given_way = bounds.names[is_broken & bounds.gives_way].tolist()
         step = Step(
             line=name,
             period=None if new is None else option.period,

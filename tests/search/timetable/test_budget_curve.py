@@ -98,7 +98,7 @@ def test_the_cuts_add_up_and_spare_a_line_that_must_be_kept(day_town):
     assert scored.operation.vehicle_hours == pytest.approx(
         today.vehicle_hours + sum(one.vehicle_hours for one in steps)
     )
-    access = search.appraisal.gains_percent(search.current)[1]
+    access = search.appraisal.gains_percent(search.rounds.plan)[1]
     assert sum(step.access_percent for step in steps) == pytest.approx(access, abs=0.01)
     harm_per_hour = [step.rider_hours / -step.vehicle_hours for step in steps]
     third = len(steps) // 3
@@ -152,8 +152,7 @@ def test_each_level_keeps_its_budget_and_beats_the_cheaper_one_and_the_plain_way
     assert plans.index.tolist() == [70, 80, 90, 100, 110, 120]
     assert (plans.running_hours <= plans.index / 100 * today.running_hours + 1e-6).all()
     assert (plans.platform_hours <= plans.index / 100 * today.platform_hours + 1e-6).all()
-    # The search ranks its levels in generalised minutes, so two neighbours may swap by the clock.
-    assert (plans.gain_percent.diff(2).dropna() > 0).all()
+    assert plans.gain_percent.is_monotonic_increasing
     assert (plans.gain_percent > alike.gain_percent).all()
     assert curve.best is curve.front[3] and all(one.feasible for one in curve.front)
     # The user's own protection never gives way, and the curve marks the defaults that do.

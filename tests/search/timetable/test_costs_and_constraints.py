@@ -67,7 +67,7 @@ def test_a_line_has_one_price_with_more_for_new_streets_and_for_steps_in_its_hea
 def test_a_loss_counts_for_more_than_a_gain(day_town):
     search = Search(TimetableProblem(DayEvaluator(day_town.instance), None, TimetableParams()), 1)
     without_line = search.today.changed({0: None})
-    routed = Router(search.walks, search.sample, without_line).totals()
+    routed = Router(search.measurer.walks, search.measurer.sample, without_line).totals()
     added_minutes = (routed - search.today.routed)[:, MINUTES].sum()
     assert search.today.routed[:, LOSS].sum() == 0
     assert 0.5 * added_minutes < routed[:, LOSS].sum() < added_minutes
@@ -83,7 +83,11 @@ def test_shifting_the_whole_timetable_is_no_loss(day_town):
         )
         for line in search.today.running_lines
     }
-    totals = Router(search.walks, search.sample, search.today.changed(earlier)).totals().sum(axis=0)
+    totals = (
+        Router(search.measurer.walks, search.measurer.sample, search.today.changed(earlier))
+        .totals()
+        .sum(axis=0)
+    )
     assert totals[LOSS] < 0.0005 * totals[MINUTES]
 
 
@@ -95,7 +99,7 @@ def test_pruning_undoes_a_change_that_gains_nothing_and_keeps_one_that_gains(day
     fuller = first.with_services({at: at_headway(first, at, 7.5, rng) for at in first.running})
     nudged = last.with_services({0: shifted(last, 0, {0: -60})})
     search.go_on_from(search.today.changed({first.slot: fuller, last.slot: nudged}).network())
-    search.prune(search.current)
+    search.prune(search.rounds.plan)
     lines = search.found[-1].candidate.running_lines
     assert [line.is_changed for line in lines] == [True, False, False, False]
 

@@ -154,6 +154,22 @@ def test_an_even_headway_keeps_the_span_with_at_most_one_more_trip_each_way(star
     assert set(counts) == {len(old.trips), len(old.trips) + 2}
 
 
+def test_shorten_layover(start):
+    old, changes = proposals(start, "shorten_layover", "B")
+
+    def least_spare_seconds(line, number):
+        """The shortest time for which a bus stands beyond its recovery time."""
+        trips = line.trips
+        ready = trips.start + trips.seconds + line.recovery_seconds
+        spare = trips.start - ready[:, None]
+        turns_round = (trips.direction != trips.direction[:, None]) & (trips.period == number)
+        return spare[turns_round & (spare >= 0)].min()
+
+    for change in changes:
+        assert min(least_spare_seconds(change[old.slot], at) for at in old.running) < 60
+    assert any(change[old.slot].key != old.key for change in changes)
+
+
 def test_shift_together(scheduled_town):
     evaluator = DayEvaluator(scheduled_town.instance)
     today = Candidate.of(
@@ -245,17 +261,9 @@ def test_even_out(start):
 
 def test_move_hours(start):
     old, changes = proposals(start, "move_hours", "4")
-    is_paid_by_itself = set()
     for change in changes:
-        assert (headways(change[old.slot]) < headways(old)).any()
-        donor = list(change)[-1]
-        is_paid_by_itself.add(donor == old.slot)
-        before = headways(start.lines[donor])
-        is_shortened = headways(change[old.slot]) < headways(old)
-        # Another line pays in the same periods, and line A does not run in the first.
-        can_pay = ~np.isnan(before) & (is_shortened != (donor == old.slot))
-        assert (headways(change[donor]) > before).any() == can_pay.any()
-    assert is_paid_by_itself == {True, False}
+        new = headways(change[old.slot])
+        assert (new < headways(old)).any() and (new > headways(old)).sum() == 1
 
 
 def test_lengthen_span(start):
@@ -294,6 +302,15 @@ def test_trim_to_fit_cycle(start):
         np.ceil(change[old.slot].route.line.cycle_minutes(model) / 15) == buses - 1
         for change in changes
     )
+
+
+def test_use_standing_time(start):
+    old, changes = proposals(start, "use_standing_time", "C")
+    model = start.problem.model
+    cycles = [change[old.slot].route.line.cycle_minutes(model) for change in changes]
+    before = old.route.line.cycle_minutes(model)
+    assert min(cycles) > before
+    assert np.ceil(np.median(cycles) / 20) == np.ceil(before / 20)
 
 
 def test_extend_to_terminal(start):
@@ -394,11 +411,27 @@ def test_open_loop(start):
     old, changes = proposals(start, "open_loop", "L")
     for route in (change[old.slot].route for change in changes):
         out, back = (pattern.nodes for pattern in route.line.patterns)
-        assert (
-            out == back[::-1]
-            and out[0] == old.route.line.route[0]
-            and route.nodes <= old.route.nodes
-        )
+        assert (out[0], out[-1]) == (back[-1], back[0]) and out[0] == old.route.line.route[0]
+        assert any(is_part_of(way, old.route.line.route) for way in (out, back))
+
+
+def test_serve_deadhead(start, tmp_path):
+    """Line 2 runs only one way in the morning."""
+    feed = town_feed()
+    for row in feed["frequencies"][1:]:
+        row[1] = max(row[1], "09:00:00") if row[0] == "2-1" else row[1]
+    feed["frequencies"][1:] = [row for row in feed["frequencies"][1:] if row[1] < row[2]]
+    files = TOWN_FILES | {"gtfs": write_feed(tmp_path / "one_way", feed)}
+    instance = build_city(**files, day=["06:00-09:00", "09:00-20:00"], places=20).instance
+    problem = TimetableProblem(DayEvaluator(instance), None, TimetableParams())
+    today = Candidate.of(problem, problem.today.network)
+    old, changes = proposals(today, "serve_deadhead", "2")
+    assert not len(times_of(old, 0, 1))
+    for new in (change[old.slot] for change in changes):
+        assert new.route.nodes == old.route.nodes
+        assert abs(len(times_of(new, 0, 1)) - len(times_of(old, 0, 0))) <= 2
+    near = Neighbourhood(start, start, range(len(start.lines)), np.random.default_rng(0))
+    assert OPERATORS["serve_deadhead"](near, line_called(start, "2")) is None
 
 
 def test_add_short_turn(start):

@@ -50,9 +50,9 @@ def random_change(search, candidate, rng):
     while True:
         change = near.pick(MOVES).operator(near, near.pick(candidate.running_lines))
         if change and all(change.values()):
-            return search.on_streets(
-                candidate, {slot: line.to_line() for slot, line in change.items()}
-            )
+            lines = {slot: line.to_line() for slot, line in change.items()}
+            if change := search.measurer.on_streets(candidate, lines):
+                return change
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -61,7 +61,7 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
     candidate = search.today
     for _ in range(12):
         change = random_change(search, candidate, rng)
-        candidate = search.model.scored(
+        candidate = search.measurer.model.scored(
             candidate.changed(change), candidate.periods_changed(change)
         )
     candidate = candidate.with_buses_counted()
@@ -90,24 +90,40 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
 def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(search):
     rng = np.random.default_rng(0)
     candidate = search.today
-    router = Router(search.walks, search.sample, candidate)
+    router = Router(search.measurer.walks, search.measurer.sample, candidate)
     for is_accepted in [True, False, True] * 5:
         change = random_change(search, candidate, rng)
         router.try_change(change, np.zeros((3, 3)), -np.inf, rng)
         candidate = candidate.changed(change) if is_accepted else candidate
         router.settle(candidate if is_accepted else None)
     assert router.totals() == pytest.approx(
-        Router(search.walks, search.sample, candidate).totals(), rel=1e-4
+        Router(search.measurer.walks, search.measurer.sample, candidate).totals(), rel=1e-4
     )
     assert router.totals() != pytest.approx(search.today.routed, rel=1e-3)
 
 
+def test_the_router_goes_back_to_the_candidate_that_it_remembered(search):
+    rng = np.random.default_rng(0)
+    candidate = search.today
+    router = Router(search.measurer.walks, search.measurer.sample, candidate)
+    router.remember()
+    for _ in range(8):
+        change = random_change(search, candidate, rng)
+        router.try_change(change, np.zeros((3, 3)), -np.inf, rng)
+        router.settle(candidate := candidate.changed(change))
+    router.go_back()
+    assert router.totals() == pytest.approx(search.today.routed)
+    router.try_change({0: None}, np.zeros((3, 3)), -np.inf, rng)
+    without = search.measurer.routed(search.today.changed({0: None})).routed
+    assert router.totals() + router.change_in_totals() == pytest.approx(without, rel=1e-4)
+
+
 def test_a_change_that_is_plainly_worse_is_given_up_early(search):
-    router = Router(search.walks, search.sample, search.today)
+    router = Router(search.measurer.walks, search.measurer.sample, search.today)
     routed_before = router.batches_routed
     worth = np.tile([-1.0, 0, 0], (3, 1))
     assert router.try_change({0: None}, worth, 0.0, np.random.default_rng(0)) == -np.inf
-    assert router.batches_routed - routed_before < len(search.sample.period) / 10
+    assert router.batches_routed - routed_before < len(search.measurer.sample.period) / 10
 
 
 def test_the_samples_mean_trip_is_near_that_of_the_timetable_based_evaluation(search, day_town):
@@ -146,17 +162,17 @@ def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
     )
     search = Search(TimetableProblem(DayEvaluator(city.instance), None, TimetableParams()), 1)
     appraisal = search.appraisal
-    penalties = appraisal.penalties
+    bounds = appraisal.bounds
     slower = search.today.routed.copy()
     slower[:, FIRST_GROUP_SUM] *= 1.01
     candidate = replace(search.today, routed=slower)
-    assert penalties.names[penalties.excess(candidate) > 1e-6].tolist() == ["a group"]
+    assert bounds.names[bounds.excess(candidate) > 1e-6].tolist() == ["a group"]
     assert (appraisal.value(search.today), appraisal.value(candidate)) == pytest.approx((0, -2))
 
 
 def test_a_day_that_can_gain_does_gain(day_town, default_result):
     check = Plan(day_town, default_result).check
-    assert check["gain_percent"] > 1 and check["gain_percent"] > check["gain_error_percent"]
+    assert check["gain_percent"] > 3 and check["gain_percent"] > check["gain_error_percent"]
     assert (
         default_result.best.operation.platform_hours
         <= default_result.today.operation.platform_hours

@@ -33,13 +33,13 @@ def _some_head(near: Neighbourhood, section: Section) -> Section | None:
     """Cut a section back to a terminal, most often one near its end."""
     if not (places := near.turning_places(section.out)):
         return None
-    wanted = len(section.out) - 1 - near.rng.exponential(near.params.usual_trim_nodes)
+    wanted = len(section.out) - 1 - near.rng.exponential(near.params.usual_stretch_nodes)
     return near.paths.cut(section, min(places, key=lambda place: abs(place - wanted)))[0]
 
 
 def _perhaps_trimmed(near: Neighbourhood, section: Section) -> Section:
     """Keep a section whole, or trim a few nodes so that it can head for another end."""
-    place = len(section.out) - 1 - int(near.rng.exponential(near.params.usual_trim_nodes))
+    place = len(section.out) - 1 - int(near.rng.exponential(near.params.usual_stretch_nodes))
     return section if near.chance(0.5) else near.paths.cut(section, max(place, 1))[0]
 
 
@@ -49,7 +49,7 @@ def some_terminal_ahead(
     """Choose a terminal ahead of a node, favouring those that are near and busy."""
     terminals = near.problem.terminals
     offsets_m = near.paths.positions_m[terminals] - near.paths.positions_m[node]
-    nearness = np.exp(-np.hypot(*offsets_m.T) / usual_metres) * (offsets_m @ heading_m > 0)
+    nearness = np.exp(-np.hypot(*offsets_m.T) / (1 + usual_metres)) * (offsets_m @ heading_m > 0)
     odds = np.cumsum(near.problem.terminal_appeal * nearness + 1e-300)
     return int(terminals[np.searchsorted(odds, near.rng.random() * odds[-1])])
 
@@ -60,14 +60,19 @@ def trim(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return _at_either_end(near, line, lambda section: _some_head(near, section))
 
 
+def _cycle_and_some_headway(near: Neighbourhood, line: PlannedLine) -> tuple[float, float]:
+    """Give the minutes of a line's cycle, and of its headway in one of its periods."""
+    service = line.services[near.pick(line.running)]
+    assert service is not None
+    return line.route.line.evened().cycle_minutes(near.problem.model), service.headway_minutes
+
+
 @move("routes", odds=0.5)
 def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Trim a line just enough for its cycle to need one bus fewer at its headway."""
     problem = near.problem
-    cycle_minutes = line.route.line.evened().cycle_minutes(problem.model)
-    service = line.services[near.pick(line.running)]
-    assert service is not None
-    excess_minutes = cycle_minutes % service.headway_minutes
+    cycle_minutes, headway_minutes = _cycle_and_some_headway(near, line)
+    excess_minutes = cycle_minutes % headway_minutes
 
     def fitted(section: Section) -> Section | None:
         for place in near.turning_places(section.out):
@@ -80,7 +85,27 @@ def trim_to_fit_cycle(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return _at_either_end(near, line, fitted)
 
 
-@move("routes", odds=2)
+@move("routes", odds=1)
+def use_standing_time(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Take a line on to a terminal that its buses can reach in the time that they now stand."""
+    cycle_minutes, headway_minutes = _cycle_and_some_headway(near, line)
+    spare_minutes = -cycle_minutes % headway_minutes
+    terminals = near.problem.terminals
+    quickest = near.problem.instance.quickest_one_way_minutes
+
+    def extended(section: Section) -> Section | None:
+        end = section.out[-1]
+        minutes = quickest[end, terminals] + quickest[terminals, end]
+        in_reach = set(terminals[minutes <= spare_minutes].tolist()) - line.route.nodes
+        if not in_reach:
+            return None
+        terminal = near.pick(sorted(in_reach))
+        return near.paths.join(section, Section((terminal,), (terminal,)))
+
+    return _at_either_end(near, line, extended)
+
+
+@move("routes", odds=3)
 def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
     """Take a line on to a terminal nearby, or through a node that must be served."""
     missed = near.problem.limits.required.difference(
@@ -95,9 +120,8 @@ def extend_to_terminal(near: Neighbourhood, line: PlannedLine) -> Change | None:
             if node in near.problem.limits.terminals or not section.out:
                 return section
         heading_m = near.paths.heading_m(section.out, len(section.out) - 1)
-        terminal = some_terminal_ahead(
-            near, section.out[-1], heading_m, near.params.usual_extension_metres
-        )
+        usual_metres = near.rng.exponential(near.params.usual_extension_metres)
+        terminal = some_terminal_ahead(near, section.out[-1], heading_m, usual_metres)
         return near.paths.join(section, Section((terminal,), (terminal,)))
 
     return _at_either_end(near, line, extended)
@@ -127,7 +151,7 @@ def extend_along_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
             tail := section_onward(near, near.pick(others), section.out, len(section.out) - 1)
         ) is None:
             return None
-        wanted = 1 + near.rng.exponential(2 * near.params.usual_trim_nodes)
+        wanted = 1 + near.rng.exponential(2 * near.params.usual_stretch_nodes)
         possible_ends = [*near.turning_places(tail.out), len(tail.out) - 1]
         place = min(possible_ends, key=lambda end: abs(end - wanted))
         return near.paths.join(section, near.paths.cut(tail, place)[0])

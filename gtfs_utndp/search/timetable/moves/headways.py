@@ -47,19 +47,13 @@ def even_out(near: Neighbourhood, line: PlannedLine) -> Change | None:
     return {line.slot: at_other_headways(near, line, near.some_periods(line), 0)}
 
 
-@move("headways", odds=2)
+@move("headways", odds=1)
 def move_hours(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Run a line more often, and pay for that in another of its periods or on another line."""
+    """Run a line more often in some periods, and less often in another."""
     periods = near.some_periods(line)
-    fuller = at_other_headways(near, line, periods, -_some_steps(near))
-    donor = near.pick([other for other in near.candidate.running_lines if near.may_retime(other)])
-    if donor is not line:
-        return {
-            line.slot: fuller,
-            donor.slot: at_other_headways(near, donor, periods, _some_steps(near)),
-        }
     if not (others := [number for number in line.running if number not in periods]):
         return None
+    fuller = at_other_headways(near, line, periods, -_some_steps(near))
     return {line.slot: at_other_headways(near, fuller, [near.pick(others)], _some_steps(near))}
 
 

@@ -45,7 +45,10 @@ def move(level: ChangeLevel, odds: float) -> Callable[[Operator], Operator]:
 
 
 class Neighbourhood:
-    """A candidate, today's network, the slots that may be changed, and a source of chance."""
+    """A candidate, today's network, the slots that may be changed, and a source of chance.
+
+    No move gives a route whose key is in `tried_routes`, and each route that is given is added.
+    """
 
     def __init__(
         self,
@@ -53,7 +56,9 @@ class Neighbourhood:
         today: Candidate,
         slots: Collection[int],
         rng: np.random.Generator,
+        tried_routes: set[int] | None = None,
     ) -> None:
+        self.tried_routes = tried_routes
         self.params = candidate.problem.params
         self.candidate = candidate
         self.today = today
@@ -145,6 +150,10 @@ class Neighbourhood:
         key = (section, based_on, as_loop)
         if key in problem.refused_routes or min(map(len, section)) < 2:
             return None
+        if self.tried_routes is not None:
+            if (tried_key := hash((like.slot, section))) in self.tried_routes:
+                return None
+            self.tried_routes.add(tried_key)
         terminals = problem.limits.terminals
         if section.back[-1] not in terminals or not (as_loop or section.out[-1] in terminals):
             return None

@@ -73,15 +73,29 @@ def drop_branches(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=0.5)
 def open_loop(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Turn a one-way loop into a line that runs both ways along one of its sides."""
+    """Turn a one-way loop into a line that runs both ways along one of its sides.
+
+    The other way is the quickest path. Without roads, that is along the streets of other lines.
+    """
     if (section := near.editable_section(line)) is None or not _is_loop(line):
         return None
     circuit = section.out + section.back[1:]
-    way = circuit if near.chance(0.5) else circuit[::-1]
-    if not (places := near.turning_places(way)):
+    if not (places := near.turning_places(circuit)):
         return None
-    way = way[: near.pick(places) + 1]
-    return near.redrawing(line, Section(near.paths.through(way), near.paths.through(way[::-1])))
+    place = near.pick(places)
+    side = circuit[: place + 1] if near.chance(0.5) else circuit[place:]
+    opened = Section(side, near.paths.through((side[-1], side[0])))
+    return near.redrawing(line, opened.flipped_if(side[0] != circuit[0]))
+
+
+@move("routes", odds=0.4)
+def serve_deadhead(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Run a line both ways in the periods in which its buses now go back empty."""
+    is_one_way = any(len(line.route.maker.directions(number)) == 1 for number in line.running)
+    if (section := near.editable_section(line)) is None or _is_loop(line) or not is_one_way:
+        return None
+    both_ways = near.redrawn(line, section)
+    return {line.slot: both_ways} if both_ways else None
 
 
 @move("routes", odds=1)

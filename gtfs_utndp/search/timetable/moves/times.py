@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from math import ceil
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ....problem.network import Service
 from ..candidate import Change
 from ..lines import PlannedLine
 from ..retiming import cycle_seconds, shifted
+from ..sampling import ON_TIME_MINUTES
 from .neighbourhood import Neighbourhood, move
 
 SHORTEST_CORRIDOR_NODES = 3
@@ -19,9 +21,14 @@ SHORTEST_CORRIDOR_NODES = 3
 def _some_shift_seconds(near: Neighbourhood, line: PlannedLine, number: int) -> int:
     service = line.services[number]
     assert service is not None
-    if near.chance(0.5):
-        return 60 * near.pick(near.params.small_shift_minutes)
-    return 60 * int(near.rng.integers(1, max(cycle_seconds(service) // 60, 2)))
+    # Shifts of 1 to 2 minutes are as likely as those of 2 to 4, or of 8 to 16.
+    minutes = max(cycle_seconds(service) / 60, 2) ** near.rng.random()
+    return 60 * int(minutes) * near.pick([-1, 1])
+
+
+def _some_slack_seconds(near: Neighbourhood) -> int:
+    """Choose the time to spare in a connection, which covers most of a bus's lateness."""
+    return 60 * ceil(near.rng.uniform(ON_TIME_MINUTES / 2, ON_TIME_MINUTES))
 
 
 def _shift_to(wanted_seconds: float, passing_seconds: Floats) -> int:
@@ -57,6 +64,23 @@ def shift_line(near: Neighbourhood, line: PlannedLine) -> Change | None:
             line, periods, {pattern.direction: seconds for pattern in line.route.line.patterns}
         )
     }
+
+
+@move("times", odds=2)
+def shorten_layover(near: Neighbourhood, line: PlannedLine) -> Change | None:
+    """Have buses start back as soon as they have had their recovery time, which may save a bus."""
+    periods = near.some_periods(line)
+    trips = line.trips
+    rows = np.flatnonzero(trips.period == near.pick(periods))
+    if len(set(trips.direction[rows].tolist())) < 2:
+        return None
+    arriving = near.pick(rows.tolist())
+    ready = trips.start[arriving] + trips.seconds[arriving] + line.recovery_seconds[arriving]
+    returning = rows[trips.direction[rows] != trips.direction[arriving]]
+    leaving = returning[np.abs(trips.start[returning] - ready).argmin()]
+    seconds = 60 * ceil((ready - trips.start[leaving]) / 60)
+    moved, sign = near.pick([(leaving, 1), (arriving, -1)])
+    return {line.slot: _shifting(line, periods, {int(trips.direction[moved]): sign * seconds})}
 
 
 @move("times", odds=0.7)
@@ -124,7 +148,7 @@ def time_connection(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if not (len(theirs) and len(ours)):
         return None
     arrives_first = node == pattern.nodes[-1] or (node != pattern.nodes[0] and near.chance(0.5))
-    slack_seconds = 60 * near.pick(near.params.slack_minutes)
+    slack_seconds = _some_slack_seconds(near)
     wanted = near.pick(theirs.tolist()) + (-slack_seconds if arrives_first else slack_seconds)
     seconds = _shift_to(wanted, ours)
     directions = [pattern.direction] if near.chance(0.6) else line.route.maker.directions(number)
@@ -146,8 +170,8 @@ def pulse(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if not others or not len(passing := line.passing_seconds(number, None, hub)):
         return None
     seconds = near.pick(passing.tolist())
-    slack_seconds = 60 * near.pick(near.params.slack_minutes)
-    count = near.pick(range(1, near.params.most_lines_in_pulse))
+    slack_seconds = _some_slack_seconds(near)
+    count = near.rng.geometric(0.5)
     lines = [line, *(others[place] for place in near.rng.permutation(len(others))[:count])]
     return {
         one.slot: _shifting(one, periods, _meeting_shifts(one, number, hub, seconds, slack_seconds))

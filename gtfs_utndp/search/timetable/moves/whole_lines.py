@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import ceil
+
 from ....timetabling.services import nearest_headway
 from ..candidate import Change
 from ..lines import FAULTS, PlannedLine
@@ -27,13 +29,14 @@ def drop_day(near: Neighbourhood, line: PlannedLine) -> Change | None:
 
 @move("routes", odds=1)
 def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
-    """Add a line between two terminals, by way of a node on this one, and at about its headways."""
+    """Add a line between two terminals, near this one, and with about its length and headways."""
     if (slot := near.free_slot()) is None:
         return None
     node = near.pick(line.route.line.route)
     heading_m = near.rng.normal(size=2)
-    start = some_terminal_ahead(near, node, -heading_m, near.params.usual_line_metres)
-    end = some_terminal_ahead(near, node, heading_m, near.params.usual_line_metres)
+    half_metres = 1000 * float(line.trips.km.mean()) / 2
+    start = some_terminal_ahead(near, node, -heading_m, half_metres)
+    end = some_terminal_ahead(near, node, heading_m, half_metres)
     nodes = (start, node, end) if near.chance(0.5) else (start, end)
     route = near.route(
         slot, Section(near.paths.through(nodes), near.paths.through(nodes[::-1])), line
@@ -41,7 +44,13 @@ def draw(near: Neighbourhood, line: PlannedLine) -> Change | None:
     if route is None:
         return None
     allowed = near.problem.headways
-    phases = {pattern.direction: 60 * int(near.rng.integers(60)) for pattern in route.line.patterns}
+    out, back = route.line.patterns
+    leaving_minute = int(near.rng.integers(60))
+    turning_minutes = ceil(out.run_minutes + near.problem.model.layover_after(out.run_minutes))
+    phases = {
+        out.direction: 60 * leaving_minute,
+        back.direction: 60 * (leaving_minute + turning_minutes),
+    }
     services = tuple(
         one and route.layout.service(at, nearest_headway(one.headway_minutes, allowed), phases)
         for at, one in enumerate(line.services)
