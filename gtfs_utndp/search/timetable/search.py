@@ -216,7 +216,8 @@ class Search:
         while last - scheduler.spent > ROUNDING and not scheduler.interrupted:
             end = min(scheduler.spent + self._round_share(scheduler), last)
             cut_share = (end - start) / (last - start) / self.params.cutting_share
-            rounds.put_off = to_cut * max(1 - cut_share, 0)
+            # The last unit waits too, or a small cut would be made with the first option found.
+            rounds.put_off = np.clip((to_cut + 1) * (1 - cut_share), 0, to_cut)
             self._note_round(scheduler, level, rounds.run(scheduler, level, end))
         rounds.put_off = np.zeros(len(to_cut))
         if not scheduler.interrupted:

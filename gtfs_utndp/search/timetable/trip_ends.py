@@ -1,10 +1,10 @@
 """A quick estimate of the paid time between trips, from a table of the trips' starts and ends.
 
 The exact blocks take too long to find for every move. The estimate makes two passes in order of
-time. In the first, each departure takes the bus that came in last at its own terminal. In the
-second, the departures that found none take a spare bus from another terminal. A bus is taken only
-if it has no time for a stay in the garage. The search corrects the estimate against the exact
-blocks after every round.
+time. In the first, each departure takes a bus that has just come in at its own terminal. In the
+second, the departures that found none take the best spare bus from any terminal. A bus is taken
+only if it has no time for a stay in the garage. The search corrects the estimate against the exact
+blocks whenever it changes its plan.
 """
 
 from __future__ import annotations
@@ -31,6 +31,8 @@ A way is a route and a direction. WEIGHT is in thousandths: how often a second c
 """
 NO_WAY = -1
 PER_WEIGHT = 1000
+# After a longer wait than this, a bus from another terminal is often the better choice.
+SHORT_LAYOVER_SECONDS = 600
 
 
 class TripEnds:
@@ -131,7 +133,7 @@ def _link(
         end = latest[place]
         while end >= 0:
             gap = (table[row, KEY] >> 1) - (table[end, KEY] >> 1)
-            if gap > pull_out + (pull_out if is_local else longest_pull) - best_saving:
+            if gap > (SHORT_LAYOVER_SECONDS if is_local else pull_out + longest_pull - best_saving):
                 break
             saving = terminals[table[end, TERMINAL], 2] + pull_out - gap
             if (

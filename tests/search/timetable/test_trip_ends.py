@@ -22,11 +22,11 @@ from gtfs_utndp.search.timetable.trip_ends import (
 from gtfs_utndp.timetabling.pulses import KEY, connections_per_arrival, in_order, visit_keys
 
 
-def changed_candidates(city, count):
+def changed_candidates(city, count, seed=0):
     """Today's network, and networks that are each one more random move from it."""
     evaluator = DayEvaluator(city.instance)
     today = Candidate.of(TimetableProblem(evaluator, None, TimetableParams()), city.instance.today)
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     candidates = [today]
     while len(candidates) <= count:
         near = Neighbourhood(candidates[-1], today, range(len(today.lines)), rng)
@@ -51,7 +51,9 @@ def plain_hours_between_trips(table, terminals):
     for is_local in (True, False):
         for at, start in enumerate(table):
             ends = [one for one in range(at) if table[one, KEY] % 2 == 0 and one not in linked]
-            ends = [one for one in ends if not is_local or table[one, TERMINAL] == start[TERMINAL]]
+            if is_local:
+                ends = [one for one in ends if table[one, TERMINAL] == start[TERMINAL]]
+                ends = [one for one in ends if start[KEY] // 2 - table[one, KEY] // 2 <= 600]
             options = [(saving(table[one], start), one) for one in ends]
             if start[KEY] % 2 and at not in linked and (best := max(options, default=(0,)))[0] > 0:
                 linked |= {at, best[1]}
@@ -68,14 +70,16 @@ def test_the_estimate_is_what_its_plain_statement_gives(scheduled_town):
 
 @pytest.mark.parametrize("city", ["day_town", "scheduled_town"])
 def test_the_estimate_follows_the_exact_blocks(city, request):
-    candidates = changed_candidates(request.getfixturevalue(city), 40)
+    chains = [changed_candidates(request.getfixturevalue(city), 40, seed) for seed in range(4)]
+    candidates = [one for chain in chains for one in chain]
     estimated = np.array([one.platform_hours for one in candidates])
     exact = np.array([one.with_exact_blocks().platform_hours for one in candidates])
     assert exact.max() > 1.1 * exact.min()
     # Random moves leave far more standing time than any plan has, which is the hard case.
     assert estimated[0] == pytest.approx(exact[0], rel=0.001)
-    assert np.mean(np.abs(estimated / exact - 1)) < 0.05
-    assert np.corrcoef(np.diff(estimated), np.diff(exact))[0, 1] > 0.85
+    assert np.mean(np.abs(estimated / exact - 1)) < 0.03
+    steps = [np.diff(own.reshape(len(chains), -1)).ravel() for own in (estimated, exact)]
+    assert np.corrcoef(*steps)[0, 1] > 0.85
     scored = candidates[0].problem.evaluator.today
     assert exact[0] == pytest.approx(scored.operation.platform_hours)
 
