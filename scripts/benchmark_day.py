@@ -14,6 +14,7 @@ from harness import DATA, ROOT, peak_megabytes, row, shared
 # isort: split
 import datetime
 import json
+import logging
 import subprocess
 import sys
 from dataclasses import replace
@@ -91,15 +92,33 @@ def show(label: str, today: dict[str, float], figures: dict[str, float]) -> None
     row(label, *(f"{key} {figures[key]:.1f} ({today[key]:.1f})" for key in FIGURES))
 
 
-def judge_day(name: str, feed: Path) -> None:
-    show("scorecard", *scorecard(name, feed))
+def judged(judge: str, name: str, feed: Path) -> dict[str, float]:
+    """Give an outside judge's figures for a plan's feed. Print them, with any for today's."""
     files = CITIES[name]()
     plans_date = service_dates(FeedSettings())[0] + datetime.timedelta(7)
-    for judge in ("costing.py", "schedules.py"):
-        feeds = f"{files['gtfs']}@{files['date']}", f"{feed}@{plans_date}"
-        subprocess.run([sys.executable, shared("judges", judge), *feeds], check=True)
+    feeds = f"{files['gtfs']}@{files['date']}", f"{feed}@{plans_date}"
+    command = [sys.executable, shared("judges", judge), "--json", *feeds]
+    rows = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+    for figures in rows:
+        row(judge, *(f"{key} {value:.1f}" for key, value in figures.items()))
+    return rows[-1]
+
+
+def judge_day(name: str, feed: Path) -> None:
+    """Ask all three judges, and print the plan's row of the README's table."""
+    today, gains = scorecard(name, feed)
+    show("scorecard", today, gains)
+    cost = judged("costing.py", name, feed)
+    timetable = judged("schedules.py", name, feed)
     blocks, faults = bus_blocks(feed)
     row("blocks", blocks, "that overlap or jump", faults)
+    row(
+        name,
+        f"{cost['platform_share']:.1f}% of today's",
+        f"{timetable['lines_touched']:.0f} of {timetable['lines_today']:.0f}",
+        f"{gains['riders_gain']:.1f}%",
+        f"{gains['jobs_60_gain']:.1f}%",
+    )
 
 
 def judge_week(name: str, city: City, feed: Path) -> None:
@@ -128,6 +147,9 @@ def judge_curve(name: str, plan: MappedPlan, folder: Path) -> None:
 
 
 def main(arguments: argparse.Namespace) -> None:
+    if arguments.verbose:
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("gtfs_utndp.search").setLevel(logging.INFO)
     name = arguments.city
     folder = ROOT / "out" / f"{name}_{'week' if arguments.week else 'day'}"
     started_at = perf_counter()
@@ -161,4 +183,5 @@ if __name__ == "__main__":
     parser.add_argument("--no-groups", action="store_true", help="Report on them, unprotected.")
     parser.add_argument("--week", action="store_true")
     parser.add_argument("--no-validators", action="store_true", help="They take minutes.")
+    parser.add_argument("--verbose", action="store_true", help="Log the score in each round.")
     main(parser.parse_args())

@@ -25,7 +25,7 @@ from .candidate import Candidate, Change, key_of, without_repeats
 from .constraints import ROUNDING
 from .headway_model import HeadwayModel
 from .lines import FAULTS, PlannedLine
-from .move_records import FIRST, GAIN, REFINING, TRIES, WORK, no_records
+from .move_records import DRAWS, FIRST, GAIN, REFINING, WORK, no_records
 from .moves import MOVES, Neighbourhood
 from .moves.neighbourhood import makes_twins
 from .router import Router
@@ -161,18 +161,24 @@ class Explorer:
         return gain
 
     def _try_move(self, kind: int, near: Neighbourhood, line: PlannedLine) -> tuple[int, Change]:
-        """Try one move. Give its number, and its change if that is now current, or else nothing."""
-        odds = self.summed_odds[kind]
-        number = int(odds.searchsorted(self.rng.random() * odds[-1], "right"))
-        change = without_repeats(self.current, MOVES[number].operator(near, line) or {})
+        """Try one move. Give its number, and its change if that is now current, or else nothing.
+
+        Most moves have nothing new to propose, so several may be drawn before one is judged.
+        """
         self.tries += 1
-        routed_before = self.router.batches_routed
-        is_open = bool(change) and self._is_open(change)
-        is_made = is_open and self._try_change(change, self.settings.least_gain)
-        work = 1 + self.params.laying_out_work * len(change)
-        self.records[kind, number, TRIES] += 1
-        self.records[kind, number, WORK] += work + self.router.batches_routed - routed_before
-        return number, change if is_made else {}
+        odds = self.summed_odds[kind]
+        for _ in range(self.params.most_draws):
+            number = int(odds.searchsorted(self.rng.random() * odds[-1], "right"))
+            change = without_repeats(self.current, MOVES[number].operator(near, line) or {})
+            record = self.records[kind, number]
+            record[DRAWS] += 1
+            record[WORK] += 1 + self.params.laying_out_work * len(change)
+            if change and self._is_open(change):
+                routed_before = self.router.batches_routed
+                is_made = self._try_change(change, self.settings.least_gain)
+                record[WORK] += self.router.batches_routed - routed_before
+                return number, change if is_made else {}
+        return number, {}
 
     def _is_open(self, change: Change) -> bool:
         """Say whether a change is new, leads away from the plan, and keeps each line sound."""

@@ -28,6 +28,7 @@ class RoundResult(NamedTuple):
     effects: list[Effect]
     """Of the first of the changes that it was to measure, as far as there was time."""
     proposals: list[dict[int, Line | None]]
+    tries: int
     records: Floats
     tried_routes: set[int]
     """The keys of the routes that its first moves tried."""
@@ -68,7 +69,7 @@ class RoundTask:
                 if share_done(0) >= 1:
                     break
         if not self.slots or share_done(0) >= 1:
-            return RoundResult(effects, [], no_records(), set())
+            return RoundResult(effects, [], 0, no_records(), set())
         explorer = Explorer(self.appraisal, self.plan, self.settings, share_done, rng)
         explorer.explore(self.slots, until=self.plan.problem.params.first_move_share)
         for change in self.to_refine:
@@ -79,7 +80,7 @@ class RoundTask:
             for change in explorer.proposals
         ]
         tried_routes = explorer.tried_routes - self.settings.tried_routes
-        return RoundResult(effects, proposals, explorer.records, tried_routes)
+        return RoundResult(effects, proposals, explorer.tries, explorer.records, tried_routes)
 
     def _effect(
         self, change: Change, router: Router, model: HeadwayModel, rng: np.random.Generator

@@ -24,7 +24,7 @@ from .appraisal import Appraisal
 from .candidate import Candidate
 from .exploring import RoundSettings
 from .measuring import Measurer
-from .move_records import TRIES, move_odds, no_records
+from .move_records import move_odds, no_records
 from .moves.neighbourhood import makes_twins
 from .options import Option, Options, correct, selection_among, total_effect
 from .round_task import RoundResult, RoundTask
@@ -112,13 +112,13 @@ class Rounds:
             for worker in range(workers)
         ]
         results = scheduler.run(tasks)
-        scheduler.candidates += int(sum(result.records[..., TRIES].sum() for result in results))
+        scheduler.candidates += sum(result.tries for result in results)
         if scheduler.interrupted:
             return []
         for worker, result in enumerate(results):
             for option, effect in zip(to_measure[worker::workers], result.effects, strict=False):
                 option.note_measured(effect)
-        taken = self._take_best_options()
+        taken = self._take_best_options(scheduler)
         self._update_prices()
         self._add_proposals(results)
         self.recent.append(results)
@@ -154,7 +154,7 @@ class Rounds:
         highest = ratio * self.prices + self.params.crossing_price
         self.prices = np.clip(worth, self.prices / ratio, highest)
 
-    def _take_best_options(self) -> list[Option]:
+    def _take_best_options(self, scheduler: Scheduler) -> list[Option]:
         """Make the best set of options that proves better than the plan, and list them.
 
         Options affect each other, so a set may do less than their sum. What is expected of them is
@@ -171,6 +171,8 @@ class Rounds:
                 self.options.after_taking(chosen, self.plan, changed)
                 self.plan = changed
                 return chosen
+            if scheduler.interrupted or scheduler.is_late():
+                break
             refused.append(numbers)
         return []
 
