@@ -43,7 +43,7 @@ class TimetableParams:
     """How many sets of options are tried in a round, at most."""
 
     # Moves
-    most_draws: int = 6
+    most_draws: int = 3
     """How many moves are drawn for one try, at most, until one has a change to propose."""
     price_doubt: float = 0.25
     """The share by which the prices may be wrong, in favour of a change that is being looked at."""

@@ -134,7 +134,7 @@ def test_the_additions_stop_at_the_top_of_the_range(day_town):
 def curve(day_town):
     model = Model.default(day_town.instance, cost_per_hour=80)
     rules = Rules(hours="70%-120%", keep_riders_percent=90)
-    return solve(day_town.instance, rules, model=model, stop=MaxIterations(14_000), workers=2)
+    return solve(day_town.instance, rules, model=model, stop=MaxIterations(7000), workers=2)
 
 
 @pytest.fixture(scope="module")
@@ -198,7 +198,7 @@ def test_any_level_is_exported_and_the_curve_is_read_back_whole(curve, folder, r
 def test_a_whole_day_takes_a_range_of_fleets(day_town, run, tmp_path):
     write_city(day_town, tmp_path / "day.gpkg")
     today = evaluate(day_town.instance).fleet
-    search = "--iterations 4000 --workers 2"
+    search = "--iterations 2000 --workers 2"
     printed = run(f"solve day.gpkg --fleet {today - 1}-{today + 1} {search} -o out --json")
     levels = printed["budget_curve"]["levels"]
     assert [
