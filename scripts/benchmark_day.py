@@ -100,6 +100,7 @@ def judged(judge: str, name: str, feed: Path) -> dict[str, float]:
     command = [sys.executable, shared("judges", judge), "--json", *feeds]
     rows = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     for figures in rows:
+        figures.pop("touched", None)
         row(judge, *(f"{key} {value:.1f}" for key, value in figures.items()))
     return rows[-1]
 

@@ -155,8 +155,8 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
     if mapped.result and mapped.scored.conceded:
         rules = " and ".join(map(protection_label, mapped.scored.conceded))
         warnings.append(
-            f"No network was found that protects today's riders as usual, so the default {rules} "
-            "gave way."
+            f"No good network was found that protects today's riders as usual, so the default "
+            f"{rules} gave way."
         )
     return warnings + (group_warnings(mapped.check) if mapped.check else [])
 

@@ -74,7 +74,9 @@ def build(output: Path, options: BuildOptions, as_json: bool) -> None:
 
 
 def solve(instance: str, output: Path, options: SolveOptions, as_json: bool) -> None:
-    _solve(load_city(instance), output, options, as_json, [])
+    with stage("Reading the city"):
+        city = load_city(instance)
+    _solve(city, output, options, as_json, [])
 
 
 def plan(settings: Path, output: Path, as_json: bool) -> None:

@@ -295,7 +295,7 @@ class Result:
                 f"{protection_label(name)}: {describe_protection(self.best, self.limits, name)}."
             )
             if name in self.best.conceded:
-                sentence += " No network was found that keeps this default, so it gave way."
+                sentence += " This default gave way, as no good network was found that keeps it."
             sentences.append(sentence)
         return sentences
 

@@ -48,7 +48,7 @@ class RoundSettings(NamedTuple):
 
 
 class Explorer:
-    """One worker's search round one plan.
+    """One worker's search for changes to one plan.
 
     Args:
         appraisal: The objective and the constraints.
@@ -205,8 +205,6 @@ class Explorer:
         for source in sorted(self.early_sources.intersection(stages)):
             candidate = stages.pop(source)(candidate)
         routed_need = self.merit + needed - self._merit(candidate)
-        if routed_need > self.params.wall_price / 2:
-            return False
         is_better = self.router.try_change(change, self.worth, routed_need, self.rng) > routed_need
         if is_better:
             candidate = replace(candidate, routed=candidate.routed + self.router.change_in_totals())

@@ -106,7 +106,7 @@ class Rounds:
             task(
                 to_measure=[option.change for option in to_measure[worker::workers]],
                 to_refine=[option.change for option in to_refine[worker::workers]],
-                slots=frozenset(slots[worker::workers]),
+                slots=frozenset(slots[worker::workers] or slots),
                 seed=scheduler.seed(),
             )
             for worker in range(workers)

@@ -415,6 +415,41 @@ def test_open_loop(start):
         assert any(is_part_of(way, old.route.line.route) for way in (out, back))
 
 
+def test_without_roads_a_loop_is_opened_where_another_line_shows_the_way_back(tmp_path):
+    """The loop goes east along line 3's street, and comes back by streets that have no other bus."""
+    feed = town_feed()
+    stop_ids = [
+        "4_8E",
+        "6_8E",
+        "8_8E",
+        "10_8E",
+        "12_8S",
+        "12_6S",
+        "12_4W",
+        "10_4W",
+        "8_4W",
+        "6_4W",
+        "4_4N",
+        "4_6N",
+        "4_8E",
+    ]
+    feed["routes"].append(["L", "L", "Loop", 3])
+    feed["trips"].append(["L", "week", "loop", 0, ""])
+    for place, stop_id in enumerate(stop_ids):
+        feed["stop_times"].append(["loop", *[f"06:{2 * place:02}:00"] * 2, stop_id, place])
+    feed["frequencies"].append(["loop", "06:00:00", "20:00:00", 1800])
+    files = TOWN_FILES | {"gtfs": write_feed(tmp_path / "loop", feed), "osm": None}
+    instance = build_city(**files, day=["06:00-20:00"], places=20).instance
+    evaluator = DayEvaluator(instance, Rules(min_run_minutes=2))
+    problem = TimetableProblem(evaluator, None, TimetableParams())
+    today = Candidate.of(problem, problem.today.network)
+    old, changes = proposals(today, "open_loop", "L")
+    assert old.route.round_trip.is_loop
+    opened = [change[old.slot].route for change in changes]
+    assert not any(route.round_trip.is_loop for route in opened)
+    assert any(route.nodes <= line_called(today, "3").route.nodes for route in opened)
+
+
 def test_serve_deadhead(start, tmp_path):
     """Line 2 runs only one way in the morning."""
     feed = town_feed()
