@@ -416,7 +416,7 @@ def test_open_loop(start):
 
 
 def test_without_roads_a_loop_is_opened_where_another_line_shows_the_way_back(tmp_path):
-    """The loop goes east along line 3's street, and comes back by streets that have no other bus."""
+    """The loop goes east along line 3's street, and back by streets that have no other bus."""
     feed = town_feed()
     stop_ids = [
         "4_8E",
