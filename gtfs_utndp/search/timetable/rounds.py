@@ -58,6 +58,11 @@ class Rounds:
         """By bound: the part of a cut that the plan need not have made yet."""
         self.recent: deque[list[RoundResult]] = deque(maxlen=self.params.fewest_rounds)
 
+    def take_prices_from(self, other: Rounds) -> None:
+        """Start from the prices of another plan's rounds, for the constraints that both have."""
+        for name in set(self.bounds.names).intersection(other.bounds.names):
+            self.prices[self.bounds.names == name] = other.prices[other.bounds.names == name]
+
     def run(self, scheduler: Scheduler, level: ChangeLevel, until: float) -> list[Option]:
         """Run a round until a share of the budget is gone, and list the options that it took."""
         slots = [line.slot for line in self.plan.running_lines if not line.is_fixed]

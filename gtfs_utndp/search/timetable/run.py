@@ -191,21 +191,23 @@ class TimetableRun:
             checked.append((one.candidate, scored))
         if feasible := [pair for pair in checked if pair[1].feasible]:
             return min(feasible, key=lambda pair: sum(pair[1].conceded.values()))
-        broken = "; ".join(checked[0][1].violations[:3])
+        cheapest = self._cheapest()
+        broken = "; ".join((cheapest or checked[0][1]).violations[:3])
         raise InfeasibleError(
             f"No network was found that keeps the rules. The nearest breaks {broken}."
-            + self._what_it_would_take()
+            + (self._what_it_takes(cheapest) if cheapest else "")
         )
 
-    def _what_it_would_take(self) -> str:
-        """Say what the cheapest plan takes that keeps every rule but a whole day's budget."""
+    def _cheapest(self) -> Evaluation | None:
+        """Check the cheapest plan that keeps every rule but a whole day's budget, if any does."""
         if self.problem.day.is_window:
-            return ""
+            return None
         self.search.note_thinned_networks()
         cheapest = self.search.cheapest
-        if cheapest is None:
-            return ""
-        scored = self._checked(cheapest)
+        return self._checked(cheapest) if cheapest else None
+
+    def _what_it_takes(self, scored: Evaluation) -> str:
+        """Say what the cheapest plan takes."""
         today = self.problem.today.operation
         assert scored.operation is not None and today is not None
         hours = scored.operation.vehicle_hours

@@ -54,7 +54,8 @@ class Search:
         Args:
             problem: The city, the limits and the parameters.
             seed: For the samples, and for dealing out the lines.
-            earlier: A search at another budget. This search then measures on the same sample.
+            earlier: A search at another budget. This search then measures on the same sample, and
+                starts from its prices.
         """
         self.params = problem.params
         self.problem = problem
@@ -69,7 +70,9 @@ class Search:
         self.found: list[Found] = []
         """Each candidate that was the best so far."""
         self.least_gains: Floats = np.full(2, -inf)
-        self._go_to(self.today)
+        self.rounds: Rounds = Rounds(self.appraisal, measurer, self.today, self.rng)
+        if earlier:
+            self.rounds.take_prices_from(earlier.rounds)
         self._note(self.today)
         is_cut = (self.bounds.excess(self.today)[self.bounds.is_budget] > ROUNDING).any()
         if is_cut and (thinned := thinned_alike(self.appraisal, self.rng)):
@@ -89,7 +92,9 @@ class Search:
 
     def _go_to(self, candidate: Candidate) -> None:
         """Make a candidate the plan that the rounds improve."""
-        self.rounds = Rounds(self.appraisal, self.measurer, candidate, self.rng)
+        rounds = Rounds(self.appraisal, self.measurer, candidate, self.rng)
+        rounds.take_prices_from(self.rounds)
+        self.rounds = rounds
 
     def _found(self, candidate: Candidate) -> Found:
         excess = self.bounds.excess(candidate)

@@ -59,7 +59,8 @@ def test_whatever_is_exported_validates_and_blocks_use_the_plans_buses(
     feed = partridge.load_feed(str(path))
     assert count_runnable_blocks(feed) <= fleet + 12 - result.today.fleet
     assert feed.frequencies.empty
-    assert feed.trips.block_id.notna().sum() > len(feed.trips) / 2
+    has_blocks = feed.trips.block_id.notna().groupby(feed.trips.route_id).any()
+    assert has_blocks.sum() >= sum(not line.is_unchanged for line in result.best.network.lines)
 
 
 @pytest.mark.parametrize("buses", [[3, 4, 5, 6], [7, 2, 2, 3]])

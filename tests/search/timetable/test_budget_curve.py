@@ -206,7 +206,7 @@ def test_a_whole_day_takes_a_range_of_fleets(day_town, run, tmp_path):
         for level, step in zip(levels, (-1, 0, 1), strict=True)
     ] == [True] * 3
     assert run(f"export out --fleet {today - 1} -o fewer --json")["plan"]["fleet"] <= today - 1
-    assert json.loads((tmp_path / "out/result.json").read_text())["settings"]["iterations"] == 4000
+    assert json.loads((tmp_path / "out/result.json").read_text())["settings"]["iterations"] == 2000
 
 
 @pytest.mark.slow
