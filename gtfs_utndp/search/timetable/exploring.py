@@ -167,7 +167,7 @@ class Explorer:
         """
         self.tries += 1
         odds = self.summed_odds[kind]
-        for _ in range(self.params.most_draws):
+        for _ in range(self.params.most_draws[kind]):
             number = int(odds.searchsorted(self.rng.random() * odds[-1], "right"))
             change = without_repeats(self.current, MOVES[number].operator(near, line) or {})
             record = self.records[kind, number]

@@ -43,8 +43,8 @@ class TimetableParams:
     """How many sets of options are tried in a round, at most."""
 
     # Moves
-    most_draws: int = 3
-    """How many moves are drawn for one try, at most, until one has a change to propose."""
+    most_draws: tuple[int, int] = (8, 3)
+    """How many moves one try may draw until one proposes a change: at first, and in refining."""
     price_doubt: float = 0.25
     """The share by which the prices may be wrong, in favour of a change that is being looked at."""
     most_idle_work: int = 300

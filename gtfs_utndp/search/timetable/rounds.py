@@ -30,6 +30,10 @@ from .options import Option, Options, correct, selection_among, total_effect
 from .round_task import RoundResult, RoundTask
 from .selection import Effect
 
+# Where the budget and another bound are both used up, either could bear the whole price. With this
+# much room, in units, the other does not. Every move knows its hours, but not what else it uses.
+TIE_BREAKING_ROOM = 0.01
+
 
 class Rounds:
     """A plan, its options, and what has been learnt in looking for them.
@@ -57,6 +61,8 @@ class Rounds:
         self.put_off: Floats = np.zeros(len(self.prices))
         """By bound: the part of a cut that the plan need not have made yet."""
         self.recent: deque[list[RoundResult]] = deque(maxlen=self.params.fewest_rounds)
+        self.tried_routes: dict[int, float] = {}
+        """By the key of a route: the share of the search that was done when it was last tried."""
 
     def take_prices_from(self, other: Rounds) -> None:
         """Start from the prices of another plan's rounds, for the constraints that both have."""
@@ -72,12 +78,15 @@ class Rounds:
 
     def close(self, scheduler: Scheduler, level: ChangeLevel) -> list[Option]:
         """Measure the options that the last round found, and list those that are then taken."""
-        return self._run(scheduler, self._settings(level, 1.0), MaxIterations(1), [])
+        return self._run(scheduler, self._settings(level, scheduler.spent), MaxIterations(1), [])
 
     def _settings(self, level: ChangeLevel, share_done: float) -> RoundSettings:
         params = self.params
         results = [result for own in self.recent for result in own]
         records = sum((result.records for result in results), no_records())
+        # A route gets another chance, since the plan, the prices and the sample will have changed.
+        since = share_done - params.fewest_rounds / params.rounds
+        self.tried_routes = {key: when for key, when in self.tried_routes.items() if when > since}
         first_gain, last_gain = params.least_gains
         least_gain = first_gain * (last_gain / first_gain) ** min(share_done, 1)
         return RoundSettings(
@@ -86,7 +95,7 @@ class Rounds:
             move_odds=move_odds(records, level, params.earned_share),
             batch_count=round(self.measurer.hours * params.batches_per_hour[0]),
             known=frozenset(self.options.by_key),
-            tried_routes=frozenset[int]().union(*(result.tried_routes for result in results)),
+            tried_routes=frozenset(self.tried_routes),
         )
 
     def _run(
@@ -121,6 +130,7 @@ class Rounds:
         if scheduler.interrupted:
             return []
         for worker, result in enumerate(results):
+            self.tried_routes |= dict.fromkeys(result.tried_routes, scheduler.spent)
             for option, effect in zip(to_measure[worker::workers], result.effects, strict=False):
                 option.note_measured(effect)
         taken = self._take_best_options(scheduler)
@@ -154,7 +164,8 @@ class Rounds:
         """Move each bound's price towards what the options show one more unit to be worth."""
         if not (options := self.options.measured()):
             return
-        worth = selection_among(options, self._excess(), self.appraisal).prices()
+        excess = self._excess() - TIE_BREAKING_ROOM * ~self.bounds.is_budget
+        worth = selection_among(options, excess, self.appraisal).prices()
         ratio = self.params.price_ratio
         highest = ratio * self.prices + self.params.crossing_price
         self.prices = np.clip(worth, self.prices / ratio, highest)
