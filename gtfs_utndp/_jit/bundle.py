@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import struct
 from dataclasses import dataclass, fields
-from functools import cached_property
 from typing import Any, dataclass_transform
 
 import numba
@@ -27,6 +26,8 @@ from numba.extending import (
     unbox,
 )
 from numba.np.arrayobj import populate_array
+
+from .once import KeptOnce
 
 _WORD = ir.IntType(64)
 
@@ -48,12 +49,12 @@ class Bundle:
         """Addresses mean nothing in another process."""
         return self._values()
 
-    @cached_property
+    @KeptOnce
     def _numba_type_(self) -> Any:
         members = tuple((name, numba.typeof(value)) for name, value in self._values().items())
         return BundleType(type(self).__name__, members)
 
-    @cached_property
+    @KeptOnce
     def _words(self) -> Any:
         """Lay the fields out in memory.
 
@@ -75,7 +76,7 @@ class Bundle:
                 )
         return np.array(words, np.int64)
 
-    @cached_property
+    @KeptOnce
     def _address(self) -> int:
         return int(self._words.ctypes.data)
 
