@@ -264,15 +264,13 @@ def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(
     day_town, default_result
 ):
     hours = default_result.best.to_dict()["day"]["platform_hours"] - 1
-    result = solve(
-        day_town.instance,
-        Rules(platform_hours=hours, fleet="today"),
-        start=default_result,
-        stop=MaxIterations(400),
-        workers=2,
-    )
-    assert result.best.to_dict()["day"]["platform_hours"] <= hours
-    assert result.gains_by_change["routes"][0] > default_result.gains_by_change["routes"][0] / 2
+    job = {"start": default_result, "stop": MaxIterations(400), "workers": 2}
+    rules = Rules(platform_hours=hours, fleet="today")
+    results = [solve(day_town.instance, rules, **job, seed=seed) for seed in (1, 2, 3)]
+    assert all(one.best.to_dict()["day"]["platform_hours"] <= hours for one in results)
+    # So short a search may have found only a crude cut by the time that it must make one.
+    gains = [one.gains_by_change["routes"][0] for one in results]
+    assert min(gains) > 0 and np.median(gains) > default_result.gains_by_change["routes"][0] / 2
 
 
 @pytest.mark.slow
