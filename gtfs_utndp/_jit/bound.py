@@ -15,8 +15,8 @@ from numba import types
 from numba.core import cgutils
 
 from .bundle import Bundle, BundleType
+from .cached_property import ThreadSafeCachedProperty
 from .decorators import intrinsic
-from .once import KeptOnce
 
 _RESULTS = {"None": types.none, "bool": types.boolean, "float": types.float64}
 
@@ -34,14 +34,14 @@ class Bound(Bundle):
     def signature(self) -> tuple[Any, ...]:
         return tuple(map(numba.typeof, (self.state, *self.examples)))
 
-    @KeptOnce
+    @ThreadSafeCachedProperty
     def _numba_type_(self) -> Any:
         """What a caller must know: the result's type, then those of the arguments that it gives."""
         result = _RESULTS[self.kernel.py_func.__annotations__["return"]]
         kinds = (result, *self.signature[1:])
         return BundleType("Bound", tuple((str(index), kind) for index, kind in enumerate(kinds)))
 
-    @KeptOnce
+    @ThreadSafeCachedProperty
     def _words(self) -> Any:
         """The address of the compiled kernel, and that of its first argument."""
         self.kernel.compile(self.signature)

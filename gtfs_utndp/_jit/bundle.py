@@ -27,7 +27,7 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-from .once import KeptOnce
+from .cached_property import ThreadSafeCachedProperty
 
 _WORD = ir.IntType(64)
 
@@ -49,12 +49,12 @@ class Bundle:
         """Addresses mean nothing in another process."""
         return self._values()
 
-    @KeptOnce
+    @ThreadSafeCachedProperty
     def _numba_type_(self) -> Any:
         members = tuple((name, numba.typeof(value)) for name, value in self._values().items())
         return BundleType(type(self).__name__, members)
 
-    @KeptOnce
+    @ThreadSafeCachedProperty
     def _words(self) -> Any:
         """Lay the fields out in memory.
 
@@ -76,7 +76,7 @@ class Bundle:
                 )
         return np.array(words, np.int64)
 
-    @KeptOnce
+    @ThreadSafeCachedProperty
     def _address(self) -> int:
         return int(self._words.ctypes.data)
 

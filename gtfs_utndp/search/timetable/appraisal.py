@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, LOSS, MINUTES, Batches
-from .bounds import Bounds
+from .bounds import ConstraintTable
 from .candidate import Candidate
 from .headway_model import RIDERS
 from .lines import CHANGE_COST
@@ -31,7 +31,7 @@ class Appraisal:
         self.sampler = sampler
         self.walks = walks
         self.plain_cut = plain_cut
-        self.bounds = Bounds(today, plain_cut)
+        self.bounds = ConstraintTable(today, plain_cut)
         self.weights = WEIGHTS[today.problem.model.objective]
         self.line_price = line_price(today.problem)
         self.totals_today = np.maximum(today.routed.sum(axis=0), 1e-12)

@@ -30,7 +30,7 @@ class ConstraintViolations(NamedTuple):
     defaults: float
 
 
-class Bounds:
+class ConstraintTable:
     """The constraints that apply, given today's network and, under a cut, its plain cut."""
 
     def __init__(self, today: Candidate, plain_cut: Floats | None = None) -> None:

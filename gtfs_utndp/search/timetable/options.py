@@ -99,7 +99,7 @@ def _effects(options: Sequence[Option]) -> list[Effect]:
 def selection_among(options: Sequence[Option], excess: Floats, appraisal: Appraisal) -> Selection:
     """Set up the choice among some measured options, for a plan with some excess."""
     slots = [option.change for option in options]
-    least_gain = appraisal.today.problem.params.least_gains[-1] * appraisal.line_price
+    least_gain = appraisal.today.problem.params.least_move_gains[-1] * appraisal.line_price
     return Selection(excess, appraisal.bounds.weights, _effects(options), slots, least_gain)
 
 

@@ -49,7 +49,7 @@ class TimetableParams:
     """The share by which the prices may be wrong, in favour of a change that is being looked at."""
     most_idle_work: int = 300
     """Refining ends after this much work with no gain. Work is counted in batches routed."""
-    least_gains: tuple[float, float] = (2.5, 0.5)
+    least_move_gains: tuple[float, float] = (2.5, 0.5)
     """What a move must gain, in prices of a line, at the search's start and end."""
     earned_share: float = 0.75
     """The share of the work that is given out by the moves' recent gains, and not by usual odds."""

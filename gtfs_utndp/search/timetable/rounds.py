@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from math import ceil
 
 import numpy as np
@@ -60,7 +61,8 @@ class Rounds:
         """By bound: the points that one unit is worth."""
         self.put_off: Floats = np.zeros(len(self.prices))
         """By bound: the part of a cut that the plan need not have made yet."""
-        self.recent: deque[list[RoundResult]] = deque(maxlen=self.params.fewest_rounds)
+        self.recent_records: deque[list[Floats]] = deque(maxlen=self.params.fewest_rounds)
+        """By round and worker: what each move has gained for its work."""
         self.tried_routes: dict[int, float] = {}
         """By the key of a route: the share of the search that was done when it was last tried."""
 
@@ -82,12 +84,11 @@ class Rounds:
 
     def _settings(self, level: ChangeLevel, share_done: float) -> RoundSettings:
         params = self.params
-        results = [result for own in self.recent for result in own]
-        records = sum((result.records for result in results), no_records())
+        records = sum(chain.from_iterable(self.recent_records), no_records())
         # A route gets another chance, since the plan, the prices and the sample will have changed.
         since = share_done - params.fewest_rounds / params.rounds
         self.tried_routes = {key: when for key, when in self.tried_routes.items() if when > since}
-        first_gain, last_gain = params.least_gains
+        first_gain, last_gain = params.least_move_gains
         least_gain = first_gain * (last_gain / first_gain) ** min(share_done, 1)
         return RoundSettings(
             prices=self.prices,
@@ -136,7 +137,7 @@ class Rounds:
         taken = self._take_best_options(scheduler)
         self._update_prices()
         self._add_proposals(results)
-        self.recent.append(results)
+        self.recent_records.append([result.records for result in results])
         return taken
 
     def _options_to_revisit(self, workers: int) -> tuple[list[Option], list[Option]]:

@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar, cast
 T = TypeVar("T")
 
 
-class KeptOnce(Generic[T]):
+class ThreadSafeCachedProperty(Generic[T]):
     """Decorates a method as a property. Every thread gets the first value that was computed."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
