@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from gtfs_utndp._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from .analysis.changes.effects import ChangeEffects
     from .analysis.feed_settings import FeedSettings
     from .analysis.view import Plan
     from .build.build_city import build_city
@@ -13,14 +14,16 @@ if TYPE_CHECKING:
     from .outputs.gtfs.write import write_gtfs
     from .outputs.output_folder import write_outputs
     from .storage.city_file import load_city, write_city
-    from .storage.networks import read_network
+    from .storage.networks import evaluate_changes, read_network
     from .storage.result_file import read_result
 
 __all__ = [
+    "ChangeEffects",
     "City",
     "FeedSettings",
     "Plan",
     "build_city",
+    "evaluate_changes",
     "load_city",
     "read_network",
     "read_result",
@@ -39,7 +42,8 @@ __getattr__ = lazy_exports(
         "outputs.geopackage": "write_geopackage",
         "analysis.feed_settings": "FeedSettings",
         "outputs.gtfs.write": "write_gtfs",
-        "storage.networks": "read_network",
+        "storage.networks": "evaluate_changes read_network",
+        "analysis.changes.effects": "ChangeEffects",
         "outputs.output_folder": "write_outputs",
         "analysis.view": "Plan",
         "storage.result_file": "read_result",

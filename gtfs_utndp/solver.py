@@ -71,7 +71,8 @@ def solve(
         workers: Tasks at a time. By default the cores, up to 8.
         executor: Runs the tasks. By default threads; a Dask client's executor spreads them over a
             cluster.
-        start: Networks to go on from. Links that this instance lacks are left out of them.
+        start: Networks to go on from. Links that this instance lacks are left out of them. From a
+            list of changes, the accepted ones are kept and the rejected ones are not made.
         front: Under `shortest`, trade mean time against route minutes.
         progress: Called now and then with the share done.
 
@@ -135,11 +136,10 @@ def solve(
         refuse_impossible(instance, limits, model)
     if can_plan(evaluator, params):
         return _plan(evaluator, params, executor, network, progress)
-    limits_changes = limits.frozen or limits.max_lines_changed is not None
-    if limits.change == "times" or model.objective == "access" or limits_changes:
+    if limits.change == "times" or model.objective == "access" or limits.needs_timetable_search:
         raise InputError(
             "--change times and --objective access, and also --freeze and --max-lines-changed, "
-            "need a city with today's timetable and the "
+            "and a start from a list of changes, need a city with today's timetable and the "
             "door-to-door model. In one window they also need one fleet, one size of bus, and "
             "the algorithm hybrid or anneal."
         )

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import Phase, settings
 
 from gtfs_utndp import MaxIterations, Model, Network, Result, Rules, solve
-from gtfs_utndp.adapters import build_city, load_city, write_outputs
+from gtfs_utndp.adapters import build_city, load_city, write_city, write_outputs
 from gtfs_utndp.adapters.cli.main import main
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.problem.network import Service
@@ -22,6 +22,7 @@ from samples import (
     scheduled_feed,
     town_feed,
     town_zones_with,
+    week_feed,
     write_feed,
 )
 
@@ -105,6 +106,20 @@ def counted_result(counted_town):
 @pytest.fixture(scope="session")
 def day_town():
     return build_city(**TOWN_FILES, day=["06:00-09:00", "09:00-16:00", "16:00-20:00"], places=80)
+
+
+@pytest.fixture(scope="session")
+def week_source(tmp_path_factory):
+    return write_feed(tmp_path_factory.mktemp("week") / "feed", week_feed())
+
+
+@pytest.fixture(scope="session")
+def week_town(week_source):
+    built = build_city(
+        **TOWN_FILES | {"gtfs": week_source}, week=True, date="2026-03-03", places=60
+    )
+    write_city(built, path := week_source.parent / "city.gpkg")
+    return load_city(path)
 
 
 @pytest.fixture(scope="session")

@@ -26,13 +26,14 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QTimer
+from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget, QProgressBar, QTextEdit
 
 FOLDER = Path.cwd()
 PROJECT = QgsProject.instance()
 iface = utils.iface
 errors = []
+CHECKED = Qt.CheckState.Checked
 
 
 def wait_until(condition, seconds=600):
@@ -151,6 +152,61 @@ def plan_and_export_as_a_model(city, feed):
     return processing.run(model, {})["CHILD_RESULTS"]["export"]["OUTPUT"]
 
 
+def listed(panel):
+    """Once the panel has its answer: its figures, and each change with whether it is ticked."""
+    shown = figures(panel)
+    items = map(panel.changes.item, range(panel.changes.count()))
+    return shown | {"changes": [(one.text(), one.checkState() == CHECKED) for one in items]}
+
+
+def save_question(panel, text):
+    """Save the panel's list as a text editor would, and wait until the panel has noticed."""
+    scorings = panel.scorings
+    Path(panel.changes.path).write_text(text, "utf-8")
+    wait_until(lambda: panel.scorings > scorings)
+
+
+def accept_part_of(planned, panel, city):
+    """Reject a plan's first change, look at it, export the rest, and then ask a question."""
+    iface.setActiveLayer(planned)
+    panel.changes_button.click()
+    seen = {"all": listed(panel)}
+    panel.changes.item(0).setCheckState(Qt.CheckState.Unchecked)
+    seen["part"] = listed(panel)
+    notes = panel.notes.toPlainText()
+    panel.changes.setCurrentRow(0)
+    wait_until(lambda: panel.notes.toPlainText() != notes)
+    seen["chosen"] = panel.notes.toPlainText(), panel.today.numberOfVertices()
+    iface.messageBar().clearWidgets()
+    screenshot("10-changes")
+    changes = {**city, "CHANGES": panel.changes.path}
+    processing.run("gtfs_utndp:score", {**changes, "LOAD": False, "OUTPUT": str(FOLDER / "part")})
+    seen["both"] = refusal(
+        "export", {**changes, "LAYER": planned, "OUTPUT": str(FOLDER / "no.zip")}
+    )
+    panel.open_changes(panel.changes_of, str(FOLDER / "question.toml"))
+    seen["empty"] = listed(panel)
+    save_question(panel, '[[change]]\nkind = "drop"\nline = "4"')
+    seen["question"] = listed(panel)
+    return seen
+
+
+def time_questions(city, questions):
+    """Seconds until an empty list has its figures, and then from saving each question."""
+    panel = install()
+    started_at = time.perf_counter()
+    properties = {"gtfs_utndp/city": city, "gtfs_utndp/result": ""}
+    panel.open_changes(properties, str(FOLDER / "question.toml"))
+    seconds = []
+    for text in [None, *questions]:
+        if text:
+            started_at = time.perf_counter()
+            save_question(panel, text)
+        assert figures(panel)["rows"], panel.notes.toPlainText()
+        seconds.append(time.perf_counter() - started_at)
+    return seconds
+
+
 def walk_through(town, crs, clicks, far_away, awkward_name):
     panel = install()
     seen = {"version": Qgis.version()}
@@ -220,6 +276,7 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     )
     seen["model"] = plan_and_export_as_a_model(city["CITY"], str(FOLDER / "model.zip"))
     seen |= {"groups": groups(), "report": panel.report}
+    seen |= accept_part_of(planned, panel, city)
     assert utils.unloadPlugin("gtfs_utndp_qgis")
     return seen
 

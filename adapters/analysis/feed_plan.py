@@ -19,6 +19,8 @@ from ..build.feed_city import city_with_feed
 from ..build.networks import read_timetable
 from ..city.city import City
 from ..city.timetable import Timetable
+from .changes.year import operation_year
+from .changes.year_text import YearTable
 from .check import CheckSettings
 from .mapped_plan import MappedPlan
 from .styling import DrawnLine, style_lines
@@ -56,6 +58,20 @@ class FeedPlan(MappedPlan):
     @cached_property
     def blocks(self) -> None:
         """A feed is copied as it is, with its own blocks."""
+
+    @cached_property
+    def changes(self) -> None:
+        """Another feed has trips and stops of its own, which no list of changes could make."""
+
+    @property
+    def year(self) -> YearTable | None:
+        """A whole day's feed has a cost, but no estimate of riders."""
+        if not (self.today and self.today.operation and self.scored.operation):
+            return None
+        years = (
+            operation_year(one, self.city) for one in (self.today.operation, self.scored.operation)
+        )
+        return YearTable(self.city, self.scored.model, *years)
 
     @cached_property
     def whole_day(self) -> Timetable:

@@ -13,9 +13,8 @@ from typing import Literal
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.timetabling.window_services import ScaledWindow
 
-from ..common.clock import Window, format_window, parse_date, parse_window
+from ..common.clock import Window, format_window, parse_date, parse_weekdays, parse_window
 from ..common.text import StrPath
-from ..readers.gtfs.tables import WEEKDAYS
 
 YEAR = datetime.timedelta(365)
 
@@ -94,15 +93,8 @@ def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]
 
 def service_days(settings: FeedSettings) -> list[bool]:
     """Flag the weekdays on which the plan runs, from Monday."""
-    chosen: set[int] = set()
-    for text in settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]:
-        ends = []
-        for part in text.split("-"):
-            prefix = part.strip().lower()
-            ends.append([number for number, name in enumerate(WEEKDAYS) if name.startswith(prefix)])
-        if len(ends) > 2 or any(len(found) != 1 for found in ends):
-            raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
-        chosen |= {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
+    texts = settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]
+    chosen = {weekday for text in texts for weekday in parse_weekdays(text)}
     return [number in chosen for number in range(7)]
 
 

@@ -75,8 +75,9 @@ def riders_sentence(mapped: MappedPlan) -> str:
     if not (gains := mapped.riders_gain_percent):
         return ""
     return (
-        f"Riders change by {gains[0]:+.1f}% to {gains[1]:+.1f}%, if each minute of cost moves the "
-        f"odds of taking the bus by {100 * SENSITIVITIES[0]:g}% to {100 * SENSITIVITIES[-1]:g}%, "
+        f"In the headway model, which knows the trips by other modes too, riders change by "
+        f"{gains[0]:+.1f}% to {gains[1]:+.1f}%, if each minute of cost moves the odds of taking "
+        f"the bus by {100 * SENSITIVITIES[0]:g}% to {100 * SENSITIVITIES[-1]:g}%, "
         f"{SENSITIVITY_SOURCE}."
     )
 
@@ -176,6 +177,8 @@ def summary_of(mapped: MappedPlan, *, with_model: bool = True) -> str:
         paragraphs += ["\n".join(opening(mapped)), "\n".join(check_cautions(check))]
     elif result:
         paragraphs.append(result.headline())
+    if mapped.year and not mapped.is_today:
+        paragraphs.append(mapped.year.text())
     paragraphs += [riders_sentence(mapped), "\n".join(who_loses(mapped))]
     if result:
         paragraphs += [result.describe_levels(), result.describe_curve()]

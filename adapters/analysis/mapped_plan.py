@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from gtfs_utndp.evaluation.measures import Evaluation
-from gtfs_utndp.evaluation.scoring import riders_gain_range
+from gtfs_utndp.evaluation.scoring import evaluator_for, riders_gain_range
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.problem.network import Hop, Network
 from gtfs_utndp.search.result import Result
@@ -23,10 +23,15 @@ from gtfs_utndp.search.result import Result
 from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.geometry import WGS84, as_layer
-from ..readers.line_layer import RECORD_FIELD
+from ..readers.line_layer import FIGURE_FIELDS, RECORD_FIELD
 from ..readers.line_records import line_record
+from ..scenarios.changes.context import EditContext, has_trips_to_change
 from . import impacts
 from .block_table import block_table
+from .changes.effects import ChangeEffects
+from .changes.plan_list import changes_of
+from .changes.year import YearCounter
+from .changes.year_text import YearTable
 from .check import CheckSettings, can_check
 from .comparison import Comparison
 from .costs import total_cost, work_by_line
@@ -114,6 +119,18 @@ class MappedPlan(DrawnPlan):
         return block_table(operation, self.whole_day) if operation else None
 
     @cached_property
+    def changes(self) -> ChangeEffects | None:
+        """The plan as a list of changes, in a city that has today's timetable."""
+        if not has_trips_to_change(self.city):
+            return None
+        evaluator = evaluator_for(self.city.instance, model=self.scored.model)
+        return changes_of(self.scored, YearCounter(EditContext(self.city), evaluator))
+
+    @property
+    def year(self) -> YearTable | None:
+        return self.changes.year if self.changes else None
+
+    @cached_property
     def riders_gain_percent(self) -> tuple[float, float] | None:
         if self.today and self.scored.riders:
             return riders_gain_range(self.today, self.scored)
@@ -182,7 +199,11 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def editable_lines(self) -> gpd.GeoDataFrame:
         """The lines, each with the record that restores it exactly if its shape is left alone."""
-        records = [json.dumps(line_record(self.city.instance, drawn.line)) for drawn in self.drawn]
+        figures = self.lines.filter(FIGURE_FIELDS).to_dict("records")
+        records = [
+            json.dumps(line_record(self.city.instance, drawn.line) | {"figures": own})
+            for drawn, own in zip(self.drawn, figures, strict=True)
+        ]
         return self.lines.assign(**{RECORD_FIELD: records})
 
     @cached_property

@@ -27,7 +27,7 @@ from ..city.timetable import (
 )
 from ..common.text import readable
 from .drawn_plan import DrawnPlan
-from .stop_times import StopHabits, new_stop_times, stop_habits
+from .stop_times import StopHabits, new_stop_times, stop_habits, stop_times_at
 from .styling import DrawnLine
 
 # frequencies.txt needs a headway even for a row of one departure.
@@ -96,13 +96,16 @@ class NewTrips:
             run_seconds = trips.seconds[at]
             # Trips that repeat share their stop times wherever they take equally long.
             kind = pattern, run_seconds, number if times and self.with_blocks else 0
-            timing = timings.setdefault(kind, len(self.timings))
+            timing = timings.setdefault((*kind, trips.timing[at]), len(self.timings))
             if timing == len(self.timings):
-                seconds = np.array(
-                    times[pattern].at(trips.start[at]) if times else [own.minutes] * 2
-                )
-                seconds = seconds / max(seconds[1, -1], 1e-9) * run_seconds
-                self.timings.append(self._timing(own, shape_id, habits, seconds))
+                if line.lists_trips:
+                    seconds = np.array(line.patterns[pattern].timings[trips.timing[at]], float)
+                else:
+                    seconds = np.array(
+                        times[pattern].at(trips.start[at]) if times else [own.minutes] * 2
+                    )
+                    seconds = seconds / max(seconds[1, -1], 1e-9) * run_seconds
+                self.timings.append(self._timing(own, shape_id, habits, seconds, line.lists_trips))
                 timing_counts[pattern] += 1
             if self.with_blocks or timing not in rows:
                 rows[timing] = len(self.trips)
@@ -145,15 +148,26 @@ class NewTrips:
         return readable(pattern.headsign or self.plan.stop_names[last_stop])
 
     def _timing(
-        self, pattern: DrawnPattern, shape_id: str, habits: dict[str, StopHabits], seconds: Floats
+        self,
+        pattern: DrawnPattern,
+        shape_id: str,
+        habits: dict[str, StopHabits],
+        seconds: Floats,
+        is_listed: bool,
     ) -> TripTimes:
-        """Give a pattern's stop times from its arrivals and departures, and add its shape."""
+        """Give a pattern's stop times from its arrivals and departures, and add its shape.
+
+        The times of a listed trip are kept to the second.
+        """
         if shape_id not in self.shapes:
             self.shapes[shape_id], self.stop_metres[shape_id] = self.plan.shape_of(pattern)
         stop_ids = pattern.stop_ids
         by_stop = [habits.get(stop_id, StopHabits()) for stop_id in stop_ids]
-        points_m = self.plan.city.stop_points(stop_ids)
-        timing = new_stop_times(stop_ids, pattern.access, by_stop, seconds, points_m)
+        if is_listed:
+            timing = stop_times_at(stop_ids, pattern.access, by_stop, seconds)
+        else:
+            points_m = self.plan.city.stop_points(stop_ids)
+            timing = new_stop_times(stop_ids, pattern.access, by_stop, seconds, points_m)
         return replace(timing, shape_metres=self.stop_metres[shape_id].tolist())
 
     def timetable(self) -> Timetable:

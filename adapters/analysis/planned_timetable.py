@@ -90,7 +90,7 @@ def _copies_of_todays(
     """
     trips = operation.trips
     copies = [
-        own.copy_today(line)
+        own.is_copy
         for line, own in zip(operation.lines, operation.line_trips, strict=True)
         if line.mode == "bus"
     ]
@@ -113,7 +113,7 @@ def _new_trips(
     new = NewTrips(plan, with_blocks=with_blocks)
     drawn = {one.line.name: one for one in plan.drawn}
     for index, (line, trips) in enumerate(zip(operation.lines, operation.line_trips, strict=True)):
-        is_new = ~trips.copy_today(line)
+        is_new = ~trips.is_copy
         own_ids = np.full(len(trips), "", object)
         if line.mode == "bus":
             own_ids = block_ids[operation.line_of_trip == index]

@@ -24,8 +24,6 @@ from .feed_settings import FeedSettings
 from .impacts import lost_stops
 from .planned_timetable import planned_timetable
 
-# For a city of an earlier format, which does not say how often its day runs.
-USUAL_WEEKDAYS_A_YEAR = 255
 LEAST_SPENT_SHARE = 0.95
 STEP_COLUMNS = (
     *("step", "line", "period", "change", "headway_before_min", "headway_after_min"),
@@ -152,12 +150,6 @@ class RoutedCurve:
             )
         return pd.DataFrame(rows, columns=STEP_COLUMNS)
 
-    @property
-    def days_a_year(self) -> float:
-        """What turns the curve's totals into a year's."""
-        about = self.city.about
-        return 1.0 if about.days else about.days_a_year or USUAL_WEEKDAYS_A_YEAR
-
     @cached_property
     def break_even(self) -> BreakEven | None:
         """Find where the gain in time crosses zero, on the straight line between two levels.
@@ -178,12 +170,12 @@ class RoutedCurve:
         hours_saved = today[self.hours_key] - hours
         if hours_saved <= 0:
             return None
-        money_saved = (today["cost"] - cost) * self.days_a_year
+        money_saved = (today["cost"] - cost) * self.city.about.times_a_year
         nearest = min(self.levels, key=lambda level: abs(level["plan"][self.hours_key] - hours))
         return BreakEven(
             percent=100 * hours / today[self.hours_key],
             hours_saved=hours_saved,
-            hours_saved_a_year=hours_saved * self.days_a_year,
+            hours_saved_a_year=hours_saved * self.city.about.times_a_year,
             money_saved_a_year=money_saved if self.today.model.has_money else None,
             is_at_least=place == 0,
             level_percent=nearest["percent"],
@@ -199,7 +191,9 @@ class RoutedCurve:
             ]
         saving = f"{about(point.hours_saved_a_year)} {self.hours_name} a year"
         if not self.city.about.days:
-            saving += f" ({about(point.hours_saved)} on each of {self.days_a_year:.0f} days)"
+            saving += (
+                f" ({about(point.hours_saved)} on each of {self.city.about.times_a_year:.0f} days)"
+            )
         if point.money_saved_a_year is not None:
             saving += f", or {about(point.money_saved_a_year)} in money"
         if point.is_at_least:

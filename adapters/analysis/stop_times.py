@@ -90,17 +90,30 @@ def new_stop_times(
         seconds: Two rows: the arrivals and the departures, from the first departure.
         points_m: Where the stops are.
     """
-    is_timepoint = np.array([one.is_timepoint for one in habits])
-    is_timepoint[[0, -1]] = True
     waits = seconds[1] - seconds[0]
     driving = _without_sprints(seconds[1] - np.cumsum(waits), points_m)
     departures = driving + np.rint(np.cumsum(waits))
     arrivals = departures - np.diff(np.rint(np.cumsum(waits)), prepend=0)
     if departures[-1] % 60 == 0:
-        arrivals, departures = on_whole_minutes(arrivals, departures, is_timepoint)
+        arrivals, departures = on_whole_minutes(arrivals, departures, _timepoints(habits))
     else:
         # A line that was costed to the second has no timepoints on the way.
-        is_timepoint[1:-1] = False
+        habits = [one._replace(is_timepoint=False) for one in habits]
+    return stop_times_at(stop_ids, access, habits, np.array([arrivals, departures]))
+
+
+def _timepoints(habits: Sequence[StopHabits]) -> Flags:
+    """Flag a trip's timepoints, among which are both its ends."""
+    is_timepoint = np.array([one.is_timepoint for one in habits])
+    is_timepoint[[0, -1]] = True
+    return is_timepoint
+
+
+def stop_times_at(
+    stop_ids: Sequence[str], access: Sequence[int], habits: Sequence[StopHabits], seconds: Floats
+) -> TripTimes:
+    """Make a trip's stop times as `new_stop_times` does, but with no rounding."""
+    arrivals, departures = seconds
     by_stop = list(zip(access, habits, strict=True))
     return TripTimes(
         stop_ids=stop_ids,
@@ -109,5 +122,5 @@ def new_stop_times(
         departures=departures,
         pickup=[own.pickup if allowed & BOARD else NOT_AT_ALL for allowed, own in by_stop],
         drop_off=[own.drop_off if allowed & ALIGHT else NOT_AT_ALL for allowed, own in by_stop],
-        exact=is_timepoint.tolist(),
+        exact=_timepoints(habits).tolist(),
     )

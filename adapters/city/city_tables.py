@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import Line
 
 from ..common.build_log import BuildLog
-from ..common.clock import Window, format_window, period_field
+from ..common.clock import Window, format_window, parse_date, period_field
 from ..common.geometry import Plane
 from .drawn_stops import drawn_stop_point
 from .kept_feed import KeptFeed
@@ -49,6 +50,11 @@ from .tables import (
 from .timed_pattern import TimedPattern
 from .timetable import Timetable
 from .walking import Footways
+
+# For a city that does not say how often its day runs: one window, or a file of an earlier format.
+USUAL_WEEKDAYS_A_YEAR = 255
+WEEKS_A_YEAR = 52
+WORKING_DAYS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,6 +98,14 @@ class About:
 
     A line with its own blocks then keeps its own buses, and a designed line uses the right bays.
     """
+
+    @property
+    def times_a_year(self) -> float:
+        """What turns the city's totals into a year's: the days on which a day like its own runs."""
+        if self.days:
+            return 1.0
+        is_weekend = bool(self.date and parse_date(self.date).weekday() >= WORKING_DAYS)
+        return self.days_a_year or (WEEKS_A_YEAR if is_weekend else USUAL_WEEKDAYS_A_YEAR)
 
     @property
     def hours(self) -> float:
@@ -197,6 +211,8 @@ class CityTables:
     """Its own file, if it came from one."""
     must_serve: frozenset[str] = frozenset()
     """Stops that a designed line prefers to others of their nodes."""
+    before_growth: Self | None = None
+    """If a list of changes has added people or jobs: the city as it was built."""
     benchmark: Instance | None = None
     """A benchmark is given as an instance, and its tables only serve to draw it."""
 
@@ -268,10 +284,24 @@ class CityTables:
         """
         return np.nan_to_num(self.zones.population) if self.residents else self.zones.trips_from
 
+    @cached_property
+    def _other_stops(self) -> dict[str, tuple[str, Floats]]:
+        """The name and position of each of today's stops that has no bus in the planned hours."""
+        if self.timetable is None:
+            return {}
+        stops = self.timetable.stops
+        stops = stops[~pd.Index(stops.stop_id).isin(self.stops.stop_id)]
+        points = self.plane.metres(np.column_stack([stops.lon, stops.lat]))
+        return dict(zip(stops.stop_id, zip(stops.name, points, strict=True), strict=True))
+
+    def _added_stop(self, stop_id: str) -> tuple[str, Floats]:
+        """Give the name, if it has one, and the position of a stop that the city's table lacks."""
+        return self._other_stops.get(stop_id) or ("", drawn_stop_point(stop_id))
+
     def stop_points(self, stop_ids: Iterable[str]) -> Floats:
         """Give the positions of some stops, in metres. They may be a sketch's own."""
         known = self._stop_positions
-        stop_points = [known[one] if one in known else drawn_stop_point(one) for one in stop_ids]
+        stop_points = [known[one] if one in known else self._added_stop(one)[1] for one in stop_ids]
         return np.array(stop_points).reshape(-1, 2)
 
     def stop_nodes(self, stop_ids: Iterable[str]) -> list[int]:
@@ -281,7 +311,7 @@ class CityTables:
         """
 
         def nearest(stop_id: str) -> int:
-            gaps = np.hypot(*(self.centres - drawn_stop_point(stop_id)).T)
+            gaps = np.hypot(*(self.centres - self._added_stop(stop_id)[1]).T)
             return int(gaps.argmin()) if gaps.min() <= self.about.stop_spacing_metres else -1
 
         return [
@@ -289,20 +319,25 @@ class CityTables:
             for one in stop_ids
         ]
 
+    def stops_lacked(self, stop_ids: Iterable[str]) -> frozenset[str]:
+        """Pick, from some ids, those that a sketch has added to the city's stops."""
+        return frozenset(stop_ids).difference(self._stop_positions)
+
     def stops_with(self, stop_ids: Iterable[str]) -> Stops:
         """Give the city's stops, and those among some ids that a sketch has added."""
-        if not (drawn := sorted(set(stop_ids).difference(self._stop_positions))):
+        if not (drawn := sorted(self.stops_lacked(stop_ids))):
             return self.stops
         points = self.stop_points(drawn)
         shapes = shapely.points(points)
         lon, lat = self.plane.degrees(points).T
-        streets = shapely.STRtree(self.streets.geometry).nearest(shapes)
+        streets = self.streets.name[shapely.STRtree(self.streets.geometry).nearest(shapes)]
+        pairs = zip(drawn, streets, strict=True)
         return self.stops + Stops.of(
             {
                 "stop_id": drawn,
-                "name": self.streets.name[streets],
+                "name": [self._added_stop(stop_id)[0] or street for stop_id, street in pairs],
                 "node_id": np.append(self.nodes.node_id, "")[self.stop_nodes(drawn)],
-                "is_new": np.ones(len(drawn), bool),
+                "is_new": [stop_id not in self._other_stops for stop_id in drawn],
                 "lon": lon,
                 "lat": lat,
                 "geometry": shapes,

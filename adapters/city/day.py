@@ -35,24 +35,26 @@ class _Geometries:
         key = line.name if line.on_todays_streets else line.patterns
         if key not in self.known and line.on_todays_streets:
             self.known[key] = [
-                self._of(timed, has_gap=False) for timed in self.city.today_by_name[line.name].timed
+                geometry_of(self.city, timed) for timed in self.city.today_by_name[line.name].timed
             ]
         elif key not in self.known:
             self.known[key] = [
-                self._of(drawn, has_gap=drawn.breaks > 0 or drawn.misses_bay)
+                geometry_of(self.city, drawn, has_gap=drawn.breaks > 0 or drawn.misses_bay)
                 for drawn in router.patterns_of(line)
             ]
         return self.known[key]
 
-    def _of(self, timed: TimedPattern, *, has_gap: bool) -> PatternGeometry:
-        return PatternGeometry(
-            km=timed.path.length / 1000,
-            ends_m=self.city.stop_points([timed.stop_ids[0], timed.stop_ids[-1]]),
-            stop_ids=timed.stop_ids,
-            access=timed.access,
-            time_shares=timed.minutes / max(timed.minutes[-1], 1e-9),
-            has_gap=has_gap,
-        )
+
+def geometry_of(city: CityTables, timed: TimedPattern, *, has_gap: bool = False) -> PatternGeometry:
+    """Give the core a pattern's length, stops and times."""
+    return PatternGeometry(
+        km=timed.path.length / 1000,
+        ends_m=city.stop_points([timed.stop_ids[0], timed.stop_ids[-1]]),
+        stop_ids=timed.stop_ids,
+        access=timed.access,
+        time_shares=timed.minutes / max(timed.minutes[-1], 1e-9),
+        has_gap=has_gap,
+    )
 
 
 def day_of(city: CityTables, router: StreetRouter) -> Day:
@@ -72,6 +74,7 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
         )
         for one in city.planned_periods
     )
+    study_area = cache(partial(study_area_of, city))
     return Day(
         periods=tuple(periods),
         buses_per_hour_today={own.line.name: own.line.buses_per_hour for own in city.lines_today},
@@ -83,7 +86,7 @@ def day_of(city: CityTables, router: StreetRouter) -> Day:
         if city.about.schedules_buses
         else frozenset(),
         geometry=_Geometries(city, router),
-        study_area=cache(partial(study_area_of, city)),
+        study_area=lambda stop_ids: study_area(city.stops_lacked(stop_ids)),
         is_window=not city.periods,
         day_types=tuple(
             DayType(day.name, len(day.weekdays), day.days_a_year) for day in city.about.days

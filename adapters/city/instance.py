@@ -64,7 +64,7 @@ def instance_of(
         today=Network(today, "today", interlined=True) if today else None,
         is_city=True,
         day=day,
-        window_day=make_day if city.timetable and city.places and not day else None,
+        window_day=make_day if city.timetable and not day else None,
         clock_face=about.clock_face,
         guards_stops_and_spans=about.plans_for_access,
         usual_objective="balanced"

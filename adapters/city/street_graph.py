@@ -47,6 +47,22 @@ class Drives:
         return states[::-1]
 
 
+def cheapest_drives(
+    graph: csr_array, kerbs: Sequence[int] | Ints, paid: Floats, limit: float = np.inf
+) -> Drives:
+    """Search a graph from some kerbs, at each of which a cost has been `paid` already.
+
+    The graph's last state must have no arcs. It becomes an origin, with an arc to each kerb.
+    """
+    bounds = graph.indptr.copy()
+    bounds[-1] += len(kerbs)
+    arc_costs = np.append(graph.data, paid + 1e-9)
+    heads = np.append(graph.indices, np.asarray(kerbs, np.int32))
+    with_origin = csr_array((arc_costs, heads, bounds), graph.shape)
+    origin = graph.shape[0] - 1
+    return Drives(*dijkstra(with_origin, indices=origin, limit=limit, return_predecessors=True))
+
+
 class StreetGraph:
     """The streets as a graph on which to drive.
 
@@ -91,16 +107,7 @@ class StreetGraph:
         `head_starts` are costs already paid, and count against the limit.
         """
         paid = np.zeros(len(kerbs)) if head_starts is None else head_starts
-        # The last state is an origin, with an arc to each of the kerbs.
-        bounds = self.graph.indptr.copy()
-        bounds[-1] += len(kerbs)
-        arc_costs = np.append(self.graph.data, paid + 1e-9)
-        heads = np.append(self.graph.indices, np.asarray(kerbs, np.int32))
-        with_origin = csr_array((arc_costs, heads, bounds), self.graph.shape)
-        costs, previous = dijkstra(
-            with_origin, indices=self.size - 1, limit=limit, return_predecessors=True
-        )
-        return Drives(costs, previous)
+        return cheapest_drives(self.graph, kerbs, paid, limit)
 
     def arcs(self, states: Sequence[int]) -> list[int]:
         return [self.arc_between[step] for step in pairwise(states)]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from gtfs_utndp.arrays import Flags, Floats, Ints
 from gtfs_utndp.problem.day import OUTSIDE, USUAL_WINDING, Stop, StopTiming, TodaysTrips, Trips
-from gtfs_utndp.problem.network import LOOP
+from gtfs_utndp.problem.network import COPIED, LOOP
 
 from ..common.geometry import Polyline
 from ..common.text import readable
@@ -107,6 +107,7 @@ def _all_trips(city: CityTables, today: Timetable, position: Mapping[str, Floats
         period=np.where((period >= 0) & (due < ends_at[period]), period, OUTSIDE),
         source=np.arange(len(codes)),
         template=np.arange(len(codes)),
+        timing=np.full(len(codes), COPIED),
     )
 
 

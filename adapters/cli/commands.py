@@ -36,7 +36,7 @@ from . import parsing, plan_file
 from .console import show, stage
 from .delivery import deliver, showing_obstacles
 from .options import BuildOptions, ExportOptions, FeedOptions, SolveOptions
-from .scenario_commands import export_layer
+from .scenario_commands import export_network
 
 
 def _built(options: BuildOptions, targets: list[Path], model: str = "door-to-door") -> City:
@@ -168,6 +168,8 @@ def _solve(
     city: City, output: Path, options: SolveOptions, as_json: bool, settings_files: list[Path]
 ) -> None:
     """Check every flag and path, search, and write the plan."""
+    if options.start:
+        city = NetworkSource.at(options.start).grown(city)
     city = replace(city, must_serve=frozenset(parsing.items(options.must_serve)))
     check = parsing.check_from(options, city)
     columns = parsing.given({"opportunities": check.opportunities, "groups": check.groups or None})
@@ -225,12 +227,15 @@ def export(
     if len(picked) > 1:
         raise InputError(f"Give only one of --{' and --'.join(picked)}.")
     options = FeedOptions(**{one.name: getattr(given, one.name) for one in fields(FeedOptions)})
-    if (source.exists() or "|" in source.name) and (
-        layer := NetworkSource.at(source)
-    ).kind == "layer":
+    if (source.exists() or "|" in source.name) and (layer := NetworkSource.at(source)).kind in (
+        "layer",
+        "changes",
+    ):
         for name in picked:
-            raise InputError(f"--{name} picks from a saved front, and a layer is one network.")
-        export_layer(layer, output, instance, given.add, options, as_json)
+            raise InputError(
+                f"--{name} picks from a saved front, and {source.name} is one network."
+            )
+        export_network(layer, output, instance, given.add, options, as_json)
         return
     saved = SavedResult(source)
     overrides = {

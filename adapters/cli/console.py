@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _thread
 import json
+import logging
 import os
 import sys
 import threading
@@ -87,3 +88,7 @@ def show(as_json: bool, content: Callable[[], dict[str, Any]], summary: str) -> 
                 print(line, file=sys.stderr)
     else:
         print(summary)
+
+
+def is_verbose() -> bool:
+    return logging.getLogger("gtfs_utndp").isEnabledFor(logging.INFO)

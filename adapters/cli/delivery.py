@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..outputs.obstacles import write_obstacles
 from ..outputs.output_folder import write_plan
 from ..scenarios.layer_network import UndrivableError
 from ..storage.result_file import path_from
-from .console import show, stage
+from .console import is_verbose, show, stage
 
 
 @contextmanager
@@ -58,6 +57,8 @@ def deliver(
             "plan": result.best.to_dict() | extra["plan"],
             "today": result.today and result.today.to_dict() | extra["today"],
             "check": drawn.check,
+            "year": drawn.year and drawn.year.to_dict(),
+            "changes": drawn.changes and drawn.changes.to_dict()["changes"],
             "riders_gain_percent": drawn.riders_gain_percent,
             "coverage_curve": [point.to_dict() for point in result.coverage_curve],
             "budget_curve": drawn.budget_curve and drawn.budget_curve.to_dict(),
@@ -70,8 +71,7 @@ def deliver(
             "interrupted": result.interrupted,
         }
 
-    is_verbose = logging.getLogger("gtfs_utndp").isEnabledFor(logging.INFO)
-    summary = summary_of(drawn, with_model=is_verbose)
+    summary = summary_of(drawn, with_model=is_verbose())
     show(
         as_json,
         content,

@@ -199,7 +199,8 @@ def evaluate(
         Path | None,
         typer.Argument(
             metavar="[NETWORK]",
-            help="A layer of lines, a route set, a feed or a result. Default: today's.",
+            help="A changes.toml, a layer of lines, a route set, a feed or a result. Default: "
+            "today's.",
         ),
     ] = None,
     name: Annotated[
@@ -219,7 +220,7 @@ def evaluate(
 ) -> None:
     """Score a network, and list the rules that it breaks. With -o, write every output for it.
 
-    Example: gtfs-utndp evaluate city.gpkg sketch.geojson --add -o out/sketch
+    Example: gtfs-utndp evaluate city.gpkg changes.toml --cost-per-hour 120 --fare 1.5
     """
     from . import scenario_commands
 
@@ -232,7 +233,8 @@ def compare(
     scenarios: Annotated[
         list[Path],
         typer.Argument(
-            metavar="SCENARIO...", help="Layers of lines, results, or feeds of a whole day."
+            metavar="SCENARIO...",
+            help="Lists of changes, layers of lines, results, or feeds of a whole day.",
         ),
     ],
     options: CompareOptions,
@@ -251,17 +253,22 @@ def compare(
 @command
 def export(
     result: Annotated[
-        Path, typer.Argument(metavar="SOURCE", help="A folder from solve, or a layer of lines.")
+        Path,
+        typer.Argument(
+            metavar="SOURCE", help="A folder from solve, a changes.toml or a layer of lines."
+        ),
     ],
     output: Folder,
     options: ExportOptions,
     city: Annotated[
         str | None,
-        option(MAIN, "A layer's city; or a result's, if its file has moved.", metavar="INSTANCE"),
+        option(
+            MAIN, "A layer's or a list's city; or a result's, if it has moved.", metavar="INSTANCE"
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write any network of a saved front, or a layer's, without solving.
+    """Write any network of a saved front, a list of changes or a layer, without solving.
 
     Example: gtfs-utndp export out/demo --fleet 35 --timetable -o out/35
     """

@@ -197,6 +197,10 @@ class ModelOptions:
     )
     cost_per_km: float | None = flag(BUSES, "MONEY", "The cost of a kilometre in service.")
     cost_per_bus: float | None = flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")
+    fare: float | None = flag(BUSES, "MONEY", "The mean fare for a trip, to estimate revenue.")
+    driver_hours: float | None = flag(
+        BUSES, "HOURS", "The platform hours that one driver works in a year. Default: 1,700."
+    )
     layover: str | None = flag(
         BUSES,
         "MINUTES|N%",
@@ -326,7 +330,9 @@ class SearchOptions:
     )
     scheduler: str | None = flag(SEARCH, "ADDRESS", "Run on this Dask cluster.")
     start: Path | None = flag(
-        SEARCH, "NETWORK", "Start from a layer of lines, a saved result or a route set."
+        SEARCH,
+        "NETWORK",
+        "Start from a changes.toml, a layer of lines, a saved result or a route set.",
     )
     front: bool = switch(
         SEARCH, "--front", "Under the model shortest, trade mean time against route minutes."

@@ -28,6 +28,7 @@ from ..scenarios.layer_network import LayerReader, UndrivableError
 from ..storage.city_file import load_city
 from ..storage.geopackage.write import write_layers
 from ..storage.result_file import SavedResult
+from .panel_changes import ChangesService
 
 _EDITED = "line|headway_min|hw_\\w+|locked|bus_type|colour|lane|geometry"
 
@@ -38,6 +39,7 @@ class PanelService:
     def __init__(self, city: str, result: Path | None) -> None:
         self.city = load_city(city)
         self.reader = LayerReader(self.city, model=SavedResult(result).model() if result else None)
+        self.changes = ChangesService(self.reader)
         today = self._plan(self.city.instance.today) if self.city.instance.today else None
         self.today = model_figures(self.city, today.scored, today.drawn) if today else {}
         self._first: dict[str, dict[str, float]] = {}
@@ -126,6 +128,10 @@ class PanelService:
         try:
             if "copy" in request:
                 return self.copy(**request["copy"])
+            if "changes" in request:
+                return self.changes.answer(**request["changes"])
+            if "change" in request:
+                return self.changes.describe(**request["change"])
             if "reach" in request:
                 return self.reach(**request["reach"])
             return self.score(**request["score"])

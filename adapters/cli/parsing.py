@@ -105,6 +105,8 @@ def model_from(options: ModelOptions, instance: Instance, base: Model | None = N
             name: getattr(options, name)
             for name in ("crowding", "cost_per_hour", "cost_per_km", "cost_per_bus")
         },
+        "fare": options.fare,
+        "driver_hours": options.driver_hours,
         "transfer_minutes": options.transfer_penalty,
         "unserved_minutes": options.unserved_penalty,
         "wait_weight": options.wait_weight,

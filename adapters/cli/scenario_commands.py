@@ -6,14 +6,18 @@ import os
 from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.search.result import Result, format_rows, measure_rows
 
+from ..analysis.changes.effects import ChangeEffects
+from ..analysis.changes.year import YearCounter
+from ..analysis.changes.year_text import YearTable, year_of
 from ..analysis.check import refuse_uncheckable
 from ..analysis.check_text import (
     check_cautions,
@@ -37,11 +41,12 @@ from ..outputs import output_folder
 from ..outputs.gtfs.other_days import check_other_days
 from ..outputs.report.comparison import comparison_html, comparison_rows, comparison_table
 from ..outputs.tables import draft_csv
+from ..scenarios.changes.context import EditContext, has_trips_to_change
 from ..storage.city_file import load_city
 from ..storage.networks import NetworkSource
 from ..storage.result_file import SavedResult
 from . import parsing
-from .console import show, stage
+from .console import is_verbose, show, stage
 from .delivery import deliver, showing_obstacles
 from .options import CompareOptions, EvaluateOptions, FeedOptions, ModelOptions
 
@@ -52,13 +57,12 @@ MODEL_OF = "GTFS_UTNDP_MODEL_OF"
 def model_for(city: City, options: ModelOptions, sources: Sequence[NetworkSource]) -> Model:
     """Choose the model.
 
-    A plan and its layers are scored under the one that it was made under, as the flags amend it.
+    A plan, its layers and its changes keep the model that made the plan, as the flags amend it.
     """
     results = [Path(os.environ[MODEL_OF])] if MODEL_OF in os.environ else []
     for source in sources:
-        beside = source.path.with_name("result.json")
-        if source.kind == "result" or (source.path.name == "network.gpkg" and beside.exists()):
-            results.append(source.path if source.kind == "result" else beside)
+        if result := source.path if source.kind == "result" else source.result_beside:
+            results.append(result)
     return parsing.model_from(
         options, city.instance, SavedResult(results[0]).model() if results else None
     )
@@ -76,16 +80,22 @@ def evaluate(
     with stage("Scoring"):
         city = load_city(instance)
         source = NetworkSource.at(network, name) if network else None
+        city = source.grown(city) if source else city
         rules = parsing.rules_from(options, city)
         model = model_for(city, options, [source] if source else [])
         evaluator = evaluator_for(city.instance, rules, model)
         check = parsing.check_from(options, city)
         plan: MappedPlan | None = None
+        changes = None
         warnings: list[str] = []
         if source and source.kind == "feed" and (output or city.periods) and not options.add:
             plan = FeedPlan(city, evaluator, source.path, date or source.date, check)
             scored = plan.scored
             warnings = plan.warnings
+        elif source and source.kind == "changes" and not options.add:
+            changes = source.changes(EditContext(city))
+            scored = evaluate_given(evaluator, changes.network)
+            warnings = changes.warnings
         else:
             lines = None
             if source:
@@ -98,24 +108,45 @@ def evaluate(
         plan = plan or _given_plan(city, Result.given(scored, evaluator), warnings, options)
         _write_given(plan, source, output, options, as_json)
         return
+    effects = ChangeEffects(changes, YearCounter(changes.context, evaluator)) if changes else None
+    year = effects.year if effects else plan.year if plan else None
+    if not (year or plan) and source and source.kind != "feed" and has_trips_to_change(city):
+        year = year_of(scored.network, YearCounter(EditContext(city), evaluator))
+    _show_scores(city, scored, year, effects, warnings, as_json)
+
+
+def _show_scores(
+    city: City,
+    scored: Evaluation,
+    year: YearTable | None,
+    effects: ChangeEffects | None,
+    warnings: list[str],
+    as_json: bool,
+) -> None:
+    """Print a network's figures. A list of changes has the model's only with --verbose."""
     if city.instance.total_trips == 0:
         warnings.append("this city has no demand, so only its service is described.")
     if city.about.demand_modelled:
         warnings.append("demand is modelled, not observed.")
-    text = [
-        f"{scored.network.title} on {city.about.name}, under {model.name}",
-        format_rows(measure_rows(scored)),
-    ]
-    text += [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
-    text += [f"Warning: {warning}" for warning in warnings]
-    show(
-        as_json,
-        lambda: scored.to_dict() | {"demand_modelled": city.about.demand_modelled},
-        "\n".join(text),
-    )
+    heading = f"{scored.network.title} on {city.about.name}, under {scored.model.name}"
+    paragraphs = [f"{heading}\n{format_rows(measure_rows(scored))}"] * (is_verbose() or not effects)
+    if year:
+        paragraphs.append(effects.summary() if effects else year.text())
+    notes = [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]
+    notes += [f"Warning: {warning}" for warning in warnings]
+
+    def content() -> dict[str, Any]:
+        answer = effects.to_dict() if effects else {"year": year and year.to_dict()}
+        return (
+            scored.to_dict()
+            | answer
+            | {"demand_modelled": city.about.demand_modelled, "warnings": warnings}
+        )
+
+    show(as_json, content, "\n\n".join([*paragraphs, "\n".join(notes)]))
 
 
-def export_layer(
+def export_network(
     source: NetworkSource,
     output: Path,
     instance: str | None,
@@ -123,15 +154,17 @@ def export_layer(
     options: FeedOptions,
     as_json: bool,
 ) -> None:
+    """Write every output for a layer of lines, or for a list of changes."""
     if not (instance or source.path.with_name("result.json").exists()):
         raise InputError(
-            f"{source.path} is a layer of lines. Give the city that it was drawn for, with --city."
+            f"{source.path} is no plan's folder. Give the city that it is for, with --city."
         )
     with stage("Scoring"):
         if instance:
             city = load_city(instance)
         else:
             city = SavedResult(source.path.with_name("result.json")).city()
+        city = source.grown(city)
         evaluator = evaluator_for(city.instance, model=model_for(city, ModelOptions(), [source]))
         with showing_obstacles(output):
             network, warnings = source.read(city, add=add, model=evaluator.model)
@@ -221,6 +254,8 @@ def compare(
     with stage("Routing over each timetable") as progress, showing_obstacles(output or Path()):
         city = load_city(instance)
         sources = [NetworkSource.at(path) for path in paths]
+        # Scenarios are compared on one demand, so only a lone list can bring its growth.
+        city = sources[0].grown(city) if len(sources) == 1 else city
         scenarios = []
         inputs = [*city.inputs, *(str(source.path) for source in sources)]
         check_targets(targets, inputs)

@@ -9,6 +9,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.day import time_of_day
 
 DAY_SECONDS = 86_400
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _TIME = re.compile(r"(\d{1,3}):(\d\d?)(?::(\d\d?))?")
 Window = tuple[int, int]
 
@@ -56,3 +57,14 @@ def period_field(window: Window, day_code: str = "") -> str:
     """Name a layer's field for a period's headway. It is short enough for a shapefile."""
     start = time_of_day(window[0])
     return f"hw_{day_code}{start // 3600:02}{start // 60 % 60:02}"
+
+
+def parse_weekdays(text: str) -> set[int]:
+    """Read a day of the week, or a range such as mon-fri. Monday is 0."""
+    ends = []
+    for part in text.split("-"):
+        prefix = part.strip().lower()
+        ends.append([number for number, name in enumerate(WEEKDAYS) if name.startswith(prefix)])
+    if len(ends) > 2 or any(len(found) != 1 for found in ends):
+        raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
+    return {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}

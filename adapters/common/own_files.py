@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sqlite3
 import zipfile
+import zlib
 from contextlib import closing
 from pathlib import Path
 
@@ -12,6 +13,9 @@ HEAD_BYTES = 4096
 PLUGIN_FOLDER = "gtfs_utndp_qgis"
 ZIP_COMMENT = b"Copied by gtfs-utndp"
 SETTINGS_HEADER = "# Written by gtfs-utndp. To repeat the run: gtfs-utndp plan plan.toml -o DIR\n"
+_CHECKSUM_LINE = (
+    "# Written by gtfs-utndp, which replaces this file only if it is unedited: {:08x}\n"
+)
 # How each kind of text file starts.
 _OPENINGS = re.compile(
     "|".join(
@@ -37,6 +41,11 @@ _OPENINGS = re.compile(
 _LAYERS = ({"about", "zone_trips", "kerbs"}, {"notes", "link_loads", "desire_lines"})
 
 
+def with_checksum(text: str) -> str:
+    """Mark a text that is meant to be edited, so that `may_replace` can tell if it has been."""
+    return _CHECKSUM_LINE.format(zlib.crc32(text.encode())) + text
+
+
 def may_replace(path: Path) -> bool:
     """Say whether a file can be replaced with nothing of the user's lost.
 
@@ -45,6 +54,9 @@ def may_replace(path: Path) -> bool:
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
+        if head.startswith(_CHECKSUM_LINE.partition("{")[0].encode()):
+            text = path.read_text("utf-8", "replace")
+            return text == with_checksum(text.partition("\n")[2])
         if head.startswith(b"PK"):
             with zipfile.ZipFile(path) as archive:
                 is_plugin = f"{PLUGIN_FOLDER}/forms.json" in archive.namelist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 
 import pandas as pd
@@ -20,6 +21,8 @@ from ..city.city import City
 from ..common.own_files import may_replace
 from ..common.staging import staged
 from ..common.text import StrPath
+from ..scenarios.changes.context import has_trips_to_change
+from ..storage.changes_file import changes_text
 from ..storage.city_file import draft_city
 from ..storage.result_file import city_source, result_text
 from ..storage.settings_file import flags_of, settings_record, settings_text
@@ -31,6 +34,7 @@ from .tables import draft_csv, front_table, route_set_text
 logger = logging.getLogger(__name__)
 Writer = Callable[[Path], object]
 CURVE_NAMES = ("budget_curve.csv", "cuts.csv", "additions.csv")
+CHANGES_NAME = "changes.toml"
 STORED_NAMES = ("result.json", "plan.toml", "city.gpkg")
 OUTPUT_NAMES = (
     "result.json",
@@ -87,11 +91,36 @@ def write_plan(
     # A plan.toml that someone wrote is left alone: result.json has the settings too.
     unwanted = {*leaves_out, *(() if may_replace(folder / "plan.toml") else ("plan.toml",))}
     writers = {name: write for name, write in writers.items() if name not in unwanted}
+    inputs = [*plan.city.inputs, *plan.feed.other_days, *inputs]
+    if has_trips_to_change(plan.city) and not isinstance(plan, FeedPlan):
+        name = _name_for_changes(folder, inputs)
+        writers[name] = _text_writer(partial(_changes_text, plan))
+        if name != CHANGES_NAME:
+            plan.warnings.append(
+                f"{CHANGES_NAME} is yours, and stays. This plan's list is in {name}."
+            )
     if can_check(plan.city):
         # The first tables and the feed keep only one core busy, so the other routes the grid.
         plan.comparison.grid.start_routing()
-    write_files(folder, writers, [*plan.city.inputs, *plan.feed.other_days, *inputs], progress)
+    write_files(folder, writers, inputs, progress)
     return list(writers)
+
+
+def _name_for_changes(folder: Path, inputs: Iterable[StrPath]) -> str:
+    """Choose a name that replaces no list which the user has edited, or has given as an input."""
+    given = {Path(path).resolve() for path in inputs}
+    names = chain([CHANGES_NAME], map("changes-{}.toml".format, count(2)))
+    return next(
+        name
+        for name in names
+        if may_replace(folder / name) and (folder / name).resolve() not in given
+    )
+
+
+def _changes_text(plan: MappedPlan) -> str:
+    assert plan.changes is not None
+    listed = plan.changes.listed
+    return changes_text([one.title for one in listed], [one.table for one in listed])
 
 
 def output_paths(
@@ -130,7 +159,11 @@ def _stored_writers(
         ),
         "plan.toml": _text_writer(lambda: settings_text(settings)),
     }
-    return writers if source else writers | {"city.gpkg": partial(draft_city, plan.city)}
+    return (
+        writers
+        if source
+        else writers | {"city.gpkg": partial(draft_city, plan.city.before_growth or plan.city)}
+    )
 
 
 def _plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:

@@ -77,6 +77,11 @@ class _Command(_Algorithm):
     def add_inputs(self) -> None:
         self.addParameter(
             QgsProcessingParameterFile(
+                "CHANGES", "List of changes", extension="toml", optional=True
+            )
+        )
+        self.addParameter(
+            QgsProcessingParameterFile(
                 "CITY", "City file. Default: that of the lines.", extension="gpkg", optional=True
             )
         )
@@ -106,17 +111,26 @@ class _Command(_Algorithm):
         return [] if layer is None else [layer]
 
     def sources(self, layers: list[Any]) -> list[str]:
-        return [self.city, *map(copy_of, layers)]
+        return [self.city, *self.networks(layers)]
+
+    def networks(self, layers: list[Any]) -> list[str]:
+        """List the paths of the layers' copies, and of any list of changes."""
+        paths = [*map(copy_of, layers), *filter(None, [self.changes])]
+        if not paths or (len(paths) > 1 and self.command != "compare"):
+            raise QgsProcessingException("Choose either lines or a list of changes.")
+        return paths
 
     def prepareAlgorithm(self, given: Values, context: Any, feedback: Any) -> bool:
         # An error raised here would reach the user as a traceback.
         self.refusal = ""
         self.city = ""
+        self.changes = ""
         self.made_under = ""
         self.arguments = list[str]()
         try:
             if self.command != "build":
                 layers = self.line_layers(given, context)
+                self.changes = self.parameterAsFile(given, "CHANGES", context)
                 known = (layer.customProperty(CITY, "") for layer in layers)
                 self.city = self.parameterAsFile(given, "CITY", context) or next(
                     filter(None, known), ""
@@ -196,7 +210,8 @@ class Plan(_Command):
     """Chooses routes, headways and departure times.
 
     Cancel keeps the best plan so far. Drawn lines are where the search starts, and those with
-    “locked” set keep their streets.
+    “locked” set keep their streets. From a list of changes, it keeps the accepted ones and plans
+    the rest again.
     """
 
     key = "plan"
@@ -212,15 +227,19 @@ class Plan(_Command):
         return StoppableForm(self.create(), parent=parent)
 
     def sources(self, layers: list[Any]) -> list[str]:
-        return [self.city]
+        if self.changes and layers:
+            raise QgsProcessingException("Start from either drawn lines or a list of changes.")
+        return [self.city, f"--start={self.changes}"] if self.changes else [self.city]
 
 
 class _OfLines(_Command):
-    """Takes one layer of lines."""
+    """Takes one layer of lines, or a list of changes."""
 
     def add_inputs(self) -> None:
         self.addParameter(
-            QgsProcessingParameterVectorLayer("LAYER", "Lines", [SOURCE_TYPES.TypeVectorLine])
+            QgsProcessingParameterVectorLayer(
+                "LAYER", "Lines", [SOURCE_TYPES.TypeVectorLine], optional=True
+            )
         )
         super().add_inputs()
 
@@ -229,7 +248,7 @@ class ScoreLines(_OfLines):
     """Puts drawn lines on streets, gives them stops, and writes every output for them.
 
     The layer's fields are “line” and “headway_min”. It is the whole bus network, unless it is added
-    to today's lines.
+    to today's lines. A list of changes can be scored in place of a layer.
     """
 
     key = "score"
@@ -254,7 +273,7 @@ class ExportGtfs(_OfLines):
         )
 
     def sources(self, layers: list[Any]) -> list[str]:
-        return [*map(copy_of, layers), f"--city={self.city}"]
+        return [*self.networks(layers), f"--city={self.city}"]
 
     def output(self, given: Values, context: Any) -> Path:
         return Path(QgsProcessingUtils.generateTempFilename("export"))
@@ -277,7 +296,7 @@ class Compare(_Command):
     def add_inputs(self) -> None:
         self.addParameter(
             QgsProcessingParameterMultipleLayers(
-                "SCENARIOS", "Scenarios", SOURCE_TYPES.TypeVectorLine
+                "SCENARIOS", "Scenarios", SOURCE_TYPES.TypeVectorLine, optional=True
             )
         )
         super().add_inputs()

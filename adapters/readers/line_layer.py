@@ -26,11 +26,16 @@ from .line_table import TABLES, read_line_table
 from .vector_files import Wanted, read_vector
 
 RECORD_FIELD = "record"
+FIGURE_FIELDS = ("first_trip", "last_trip", "one_way_min")
+"""The results that a planner may well edit. A record holds them as they were written."""
 # A shapefile cuts names to ten letters.
 _FIELDS = {
     "line": ("line", "routeshortname", "routeshor", "route", "name"),
     "locked": ("locked",),
     "bus_type": ("bustype",),
+    "first_trip": ("firsttrip",),
+    "last_trip": ("lasttrip",),
+    "one_way_min": ("onewaymin", "onewaymi"),
     RECORD_FIELD: (RECORD_FIELD,),
 }
 _YES = ("1", "true", "t", "yes", "y", "x")
@@ -55,6 +60,8 @@ class LayerLine:
     locked: bool
     bus_type: str
     record: str
+    figures: dict[str, str]
+    """Those of `FIGURE_FIELDS` that are filled in, as they are written."""
 
 
 def _fitting(kinds: Mapping[str, str]) -> list[str]:
@@ -171,6 +178,7 @@ def _line(
         locked=locked in _YES,
         bus_type=value(fields["bus_type"]),
         record=value(fields[RECORD_FIELD]),
+        figures={name: text for name in FIGURE_FIELDS if (text := value(fields[name]))},
     )
 
 

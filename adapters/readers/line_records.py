@@ -14,6 +14,7 @@ from gtfs_utndp.problem.network import (
     Difference,
     DirectionTimes,
     Line,
+    ListedTrip,
     Pattern,
     Service,
     SketchedPath,
@@ -61,9 +62,14 @@ def _sketched(instance: Instance, stored: Mapping[str, Any]) -> Pattern:
 
 
 def _service(
-    headway_minutes: float, ways: tuple[Any, ...], shifts_seconds: tuple[int, ...] = ()
+    headway_minutes: float,
+    ways: tuple[Any, ...],
+    shifts_seconds: tuple[int, ...] = (),
+    trips: tuple[Any, ...] = (),
 ) -> Service:
-    return Service(headway_minutes, tuple(DirectionTimes(*way) for way in ways), shifts_seconds)
+    directions = tuple(DirectionTimes(*way) for way in ways)
+    listed = tuple(ListedTrip(*trip) for trip in trips)
+    return Service(headway_minutes, directions, shifts_seconds, listed)
 
 
 def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from math import isclose
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 import shapely
 
 from gtfs_utndp.arrays import Floats
-from gtfs_utndp.errors import InputError
+from gtfs_utndp.errors import InputError, some
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.headway_choice import choose_headways
 from gtfs_utndp.evaluation.scoring import evaluator_for
@@ -25,9 +25,13 @@ from gtfs_utndp.timetabling.periods import Periods
 from gtfs_utndp.timetabling.services import scaled_headways, usual_headways, with_headways
 
 from ..city.city import City
+from ..common.clock import WEEKDAYS
 from ..readers.line_layer import LayerLine, read_line_layer
 from ..readers.line_records import line_from
 from ..readers.route_sets import todays_line
+from .changes.change_list import with_edit
+from .changes.context import EditContext, has_trips_to_change
+from .layer_edits import edited_figures, stop_layer_warnings
 from .matching import NoDriveError
 from .parts import all_untouched, parts_of
 from .sketched_line import Sketcher
@@ -71,6 +75,7 @@ class LayerReader:
         self.today = {line.name: line for line in city.instance.lines_today}
         self.sketcher = Sketcher(city)
         self._streets: dict[object, tuple[Line, Line | None, list[str]]] = {}
+        self._recorded = cache(self._read_record)
         self.warnings: list[str] = []
         """Of the last layer."""
 
@@ -81,6 +86,10 @@ class LayerReader:
     @cached_property
     def _day_periods(self) -> Periods:
         return Periods(self.instance)
+
+    @cached_property
+    def context(self) -> EditContext:
+        return EditContext(self.city, self.sketcher)
 
     def read(self, path: Path, layer: str | None = None, *, add: bool = False) -> Network:
         """Read a layer as a network. With `add`, its lines join today's."""
@@ -94,13 +103,15 @@ class LayerReader:
                 obstacles.append(self._obstacle(row.name, failure))
         if obstacles:
             raise UndrivableError(path, obstacles)
+        written = filter(None, (self._recorded(row.record) for row in rows))
+        self.warnings += stop_layer_warnings(self.city, path, list(written))
         staying = {name: line for name, line in self.today.items() if add or line.mode != "bus"}
         if add:
             lines = staying | lines
         else:
             lines = lines | {name: staying[name] for name in staying if name not in lines}
         if self.instance.today and lines == self.today:
-            return self.instance.today
+            return self._with_edited_figures(self.instance.today, rows, path)
         network = Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
         if blank := [name for name, line in lines.items() if line.buses_per_hour is None]:
             network = choose_headways(self.evaluator, network)
@@ -109,7 +120,46 @@ class LayerReader:
                 f"Line {one.name} has no headway, and was given {one.headway_minutes:g} minutes."
                 for one in chosen
             ]
-        return network
+        return self._with_edited_figures(network, rows, path)
+
+    def _with_edited_figures(
+        self, network: Network, rows: Sequence[LayerLine], path: Path
+    ) -> Network:
+        """Make the edits to `first_trip` and `last_trip`, and warn of those that cannot be made."""
+        lines = {line.name: line for line in network.lines}
+        for row in (row for row in rows if row.figures):
+            context = self.context if has_trips_to_change(self.city) else None
+            edited = edited_figures(
+                row, self._recorded(row.record) or self.today.get(row.name), context
+            )
+            if edited.pop("one_way_min", None):
+                self.warnings.append(
+                    f"Line {row.name}: one_way_min was not applied, since running times come from "
+                    "the streets. A change of the kind `speed`, in a changes.toml, would do it."
+                )
+            if edited and context and lines[row.name].mode == "bus":
+                lines[row.name] = self._with_span(
+                    lines[row.name], edited, f"{path}, line {row.name}"
+                )
+            elif edited:
+                self.warnings.append(
+                    f"Line {row.name}: {some(edited)} was not applied. Only a bus line's span can "
+                    "be changed, and only in a city with a timetable."
+                )
+        if tuple(lines.values()) == network.lines:
+            return network
+        return Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
+
+    def _with_span(self, line: Line, span: dict[str, str], called: str) -> Line:
+        """Change a line's span on the first type of day on which it runs, which its row shows."""
+        [timed] = self.context.with_services([line])
+        table: dict[str, object] = {"kind": "span", "line": line.name, **span}
+        first_period = next(number for number, one in enumerate(timed.services) if one)
+        if day := self.city.about.day_of(self.city.planned_periods[first_period].window):
+            table["days"] = [WEEKDAYS[weekday] for weekday in day.weekdays]
+        edited, warnings = with_edit(self.context, timed, table, called)
+        self.warnings += warnings
+        return line if edited is timed else replace(edited, locked=line.locked)
 
     def _near(self, point_m: Floats) -> str:
         gaps = np.hypot(*(self.city.centres - point_m).T)
@@ -152,23 +202,47 @@ class LayerReader:
             self._at_headways(row, line, edited), locked=row.locked, bus_type=row.bus_type
         )
 
-    def _recorded(self, row: LayerLine) -> Line | None:
+    def _read_record(self, record: str) -> Line | None:
         """Read the line that a row's record holds.
 
         One that a shapefile has cut short, or of another city, is passed over.
         """
         try:
-            line = line_from(self.instance, json.loads(row.record))
+            line = self._in_this_week(line_from(self.instance, json.loads(record)))
             line = self.instance.bind(Network((line,))).lines[0]
             self.city.street_router.patterns_of(line)
         except (ValueError, LookupError, TypeError, StopIteration, InputError):
             return None
         return line
 
+    def _in_this_week(self, line: Line) -> Line:
+        """Give a line that was written for one day the other types of day of a week's city.
+
+        There it runs today's trips if it is on today's streets, and otherwise at today's headways.
+        """
+        day = self.instance.day
+        if not (day and day.is_week and len(line.services) == len(day.periods_by_day[0])):
+            return line
+        if line.lists_trips:
+            return replace(line, services=())
+        others = usual_headways(self._day_periods, line.name)[len(line.services) :]
+        own = [service and service.headway_minutes for service in line.services]
+        if line.name not in self.today:
+            usual = usual_headways(self._day_periods, line.name)
+            others = scaled_headways(usual, min(filter(None, own)))[len(own) :]
+        padded = replace(line, services=(*line.services, *[None] * len(others)))
+        in_week = with_headways(self._day_periods, padded, [*own, *others], self._model)
+        services = (*line.services, *in_week.services[len(own) :])
+        return self._day_periods.with_services(line, services)
+
+    @property
+    def _model(self) -> Model:
+        return self.model or Model.default(self.instance)
+
     def _on_streets(self, row: LayerLine) -> tuple[Line, Line | None, list[str]]:
         """Give a row's line on the streets, the line that it was before any edit, and warnings."""
         router = self.city.street_router
-        known = [*filter(None, (self._recorded(row), self.today.get(row.name)))]
+        known = [*filter(None, (self._recorded(row.record), self.today.get(row.name)))]
         for line in known:
             if (line.name == row.name or not line.on_todays_streets) and all_untouched(
                 row.parts, router.patterns_of(line)
@@ -228,10 +302,10 @@ class LayerReader:
         if before and periods_stay and shortest:
             by_period = scaled_headways(before, shortest)
         if any(by_period) and (shortest or not periods_stay):
-            model = self.model or Model.default(self.instance)
-            # On the same streets, a period that was left alone keeps its trips.
-            line = line if is_as_it_was else replace(line, services=())
-            return with_headways(self._day_periods, line, by_period, model)
+            # On the same streets, a period that was left alone keeps its trips, unless they are
+            # listed, which holds for all periods or for none.
+            line = line if is_as_it_was and not line.lists_trips else replace(line, services=())
+            return with_headways(self._day_periods, line, by_period, self._model)
         frequency = shortest and 60 / shortest
         if line.on_todays_streets:
             return todays_line(self.instance, line.name, frequency, may_be_fixed=True)

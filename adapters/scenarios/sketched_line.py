@@ -63,7 +63,9 @@ class Sketcher:
                 # A designed pattern lists the stops of the line that it is based on, and not its
                 # own.
                 patterns.append(
-                    pattern if untouched.pattern.link_ratios else self._pattern(untouched, part)
+                    pattern
+                    if untouched.pattern.link_ratios
+                    else self.pattern(untouched, part.direction, part.share)
                 )
                 continue
             try:
@@ -76,30 +78,34 @@ class Sketcher:
                 no_way_back.append(failure)
                 continue
             added += set(timed.stop_ids).difference(city.stops.stop_id, added)
-            patterns.append(self._pattern(timed, part))
-        today = city.today_by_name.get(name)
-        line = Line(name, tuple(patterns), difference=Difference.SKETCHED).evened()
-        is_fixed = bool(today and today.line.fixed) or len(set(line.route)) < 2
-        return replace(line, fixed=is_fixed, empty_minutes=self._empty_minutes(line)), no_way_back
+            patterns.append(self.pattern(timed, part.direction, part.share))
+        line = self.line_of(name, patterns).evened()
+        return replace(line, empty_minutes=self._empty_minutes(line)), no_way_back
 
-    def _pattern(self, timed: TimedPattern, part: Part) -> Pattern:
+    def line_of(self, name: str, patterns: Sequence[Pattern]) -> Line:
+        """Make a line of some patterns from `pattern`. It is fixed if today's line is."""
+        today = self.city.today_by_name.get(name)
+        line = Line(name, tuple(patterns), difference=Difference.SKETCHED)
+        return replace(line, fixed=bool(today and today.line.fixed) or len(set(line.route)) < 2)
+
+    def pattern(self, timed: TimedPattern, direction: int, share: float = 1.0) -> Pattern:
+        """Put some stops and their path on the city's nodes, as a pattern that carries them."""
         nodes = dict(zip(timed.stop_ids, self.city.stop_nodes(timed.stop_ids), strict=True))
         pattern = at_own_times(
             trace_pattern(timed, nodes, self.city.centres, "bus"), self.city.instance.link_minutes
         )
-        return replace(
-            pattern, direction=part.direction, share=part.share, course=_sketched_path(timed)
-        )
+        return replace(pattern, direction=direction, share=share, course=_sketched_path(timed))
 
     def _empty_minutes(self, line: Line) -> float:
-        """Time a line's empty running.
-
-        That is the loops that turn its buses, or the way back of a line that runs one way.
-        """
-        instance = self.city.instance
+        """Time the way back of a line that runs one way, or else the loops that turn its buses."""
         ways = [one for one in line.patterns if not one.is_loop]
         if len({way.direction for way in ways}) == 1:
             return sum(way.share * way.run_minutes for way in ways)
+        return self.turning_minutes(ways)
+
+    def turning_minutes(self, ways: Sequence[Pattern]) -> float:
+        """Time the loops that turn a cycle's buses, wherever no bus ends its trip today."""
+        instance = self.city.instance
         usual = float(np.median([*filter(None, instance.turn_minutes.values())] or [0.0]))
         ends = [(way.share, way.nodes[-2:]) for way in ways if len(way.nodes) > 1]
         return sum(

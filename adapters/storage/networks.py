@@ -11,19 +11,25 @@ from pathlib import Path, PurePath
 from typing import Literal
 
 from gtfs_utndp.errors import InputError, suggest
+from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import Rules
 
+from ..analysis.changes.effects import ChangeEffects
+from ..analysis.changes.year import YearCounter
 from ..build.networks import network_of_feed
 from ..city.city import City
 from ..common.text import StrPath, existing
 from ..readers.route_sets import from_route_set, read_route_sets
 from ..readers.vector_files import VECTOR_FILES
+from ..scenarios.changes.change_list import ChangeList, with_growth
+from ..scenarios.changes.context import EditContext
 from ..scenarios.layer_network import LayerReader
+from .changes_file import read_tables
 from .result_file import SavedResult
 
-Kind = Literal["result", "feed", "layer", "route set"]
+Kind = Literal["result", "feed", "layer", "route set", "changes"]
 _MORE_LAYERS = (
     ".gdb",
     ".gml",
@@ -46,6 +52,8 @@ def _kind(path: Path) -> Kind:
     suffix = path.suffix.lower()
     if suffix == ".parquet":
         raise InputError(f"{path}: GeoParquet cannot be read. Save the layer as a GeoPackage.")
+    if suffix == ".toml":
+        return "changes"
     if suffix in _MORE_LAYERS:
         return "layer"
     if path.is_dir() or suffix == ".zip":
@@ -84,7 +92,7 @@ class NetworkSource:
     def at(cls, path: StrPath, name: str | None = None) -> NetworkSource:
         """Find what a path holds. A layer may be named as QGIS does it: FILE|layername=NAME."""
         file, _, layer = str(path).partition("|layername=")
-        found = existing(file, "line layer, result, route-set file or GTFS feed")
+        found = existing(file, "list of changes, line layer, result, route-set file or GTFS feed")
         kind = _kind(found)
         if kind == "result" and (feed := SavedResult(found).feed):
             return cls(feed[0], "feed", name, feed[1])
@@ -93,12 +101,22 @@ class NetworkSource:
     @property
     def title(self) -> str:
         path = self.path.resolve()
-        return (
-            self.name
-            or (
-                path.parent if path.name in ("result.json", "network.gpkg", "gtfs.zip") else path
-            ).stem
-        )
+        is_output = path.name in ("result.json", "network.gpkg", "gtfs.zip") or self.result_beside
+        return self.name or (path.parent if is_output else path).stem
+
+    @property
+    def result_beside(self) -> Path | None:
+        """For a plan's own layers or list of changes: the plan's result."""
+        beside = self.path.with_name("result.json")
+        is_own = self.path.name in ("network.gpkg", "changes.toml") and beside.exists()
+        return beside if is_own else None
+
+    def grown(self, city: City) -> City:
+        """Give a city the growth that a list of changes has. Any other file leaves it as it is."""
+        return with_growth(city, read_tables(self.path)) if self.kind == "changes" else city
+
+    def changes(self, context: EditContext) -> ChangeList:
+        return ChangeList.read(context, read_tables(self.path), self.path.name)
 
     def read(
         self,
@@ -117,7 +135,10 @@ class NetworkSource:
             reader = LayerReader(city, rules, model)
             return reader.read(self.path, self.name, add=add), reader.warnings
         if add:
-            raise InputError(f"--add is for a layer of lines, and {self.path} is a {self.kind}.")
+            raise InputError(f"--add is for a layer of lines, which {self.path} is not.")
+        if self.kind == "changes":
+            changes = self.changes(EditContext(city))
+            return changes.network, changes.warnings
         if self.kind == "result":
             return SavedResult(self.path).start_for(city.instance), []
         if self.kind == "feed":
@@ -153,8 +174,8 @@ def read_network(
 
     Args:
         city: Whose nodes and link times it gets.
-        path: A layer of lines, a route-set file, a GTFS feed as a zip or a folder, or a folder from
-            `solve`.
+        path: A `changes.toml`, a layer of lines, a route-set file, a GTFS feed as a zip or a
+            folder, or a folder from `solve`.
         name: The route set's title, or the layer's name, if the file has several.
         date: The day to read a feed on. By default the city's date, else a typical weekday.
         add: A layer's lines join today's, and replace those of the same names. Else they are all
@@ -171,3 +192,29 @@ def read_network(
     for warning in warnings:
         logger.warning("%s", warning)
     return network
+
+
+def evaluate_changes(
+    city: City, path: StrPath, *, model: Model | str | None = None
+) -> ChangeEffects:
+    """Answer a list of changes in a board's units, as `gtfs-utndp evaluate` does.
+
+    Args:
+        city: Has today's timetable.
+        path: A `changes.toml`.
+        model: Has the costs and the fare. By default the city's usual model, which has neither.
+
+    Returns:
+        The changes with their effects. Its `city` has any growth, and goes with its `network`.
+
+    Raises:
+        InputError: The file cannot be read, or has mistakes. The message lists them all.
+    """
+    source = NetworkSource(existing(path, "list of changes"), "changes", None)
+    context = EditContext(source.grown(city))
+    changes = source.changes(context)
+    for warning in changes.warnings:
+        logger.warning("%s", warning)
+    return ChangeEffects(
+        changes, YearCounter(context, evaluator_for(context.city.instance, model=model))
+    )

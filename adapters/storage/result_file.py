@@ -25,7 +25,7 @@ from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.limits import trades_route_minutes
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.problem.network import Network
+from gtfs_utndp.problem.network import Decisions, Network
 from gtfs_utndp.problem.rules import Rules
 from gtfs_utndp.search.result import Result
 from gtfs_utndp.search.shared.params import SearchParams, default_stop
@@ -36,6 +36,7 @@ from ..city.city import City
 from ..common.text import StrPath, existing, read_text
 from ..readers.benchmarks import BUILT_IN
 from ..readers.line_records import line_from, line_record
+from ..scenarios.changes.change_list import with_growth
 from .city_file import load_city
 from .versions import check_version
 
@@ -103,6 +104,7 @@ def result_text(
             entry |= line_record(city.instance, line)
         return stored
 
+    decisions = result.best.network.decisions
     content = {
         "format_version": FORMAT_VERSION,
         "instance": {
@@ -115,6 +117,8 @@ def result_text(
         "schematic": city.about.schematic,
         "settings": settings,
         "feed": feed,
+        "decisions": decisions
+        and {"accepted_lines": sorted(decisions.accepted_lines), "changes": decisions.tables},
         "model": asdict(result.best.model),
         "rules": asdict(result.rules),
         **{name: getattr(result.params, name) for name in _SEARCH},
@@ -163,6 +167,12 @@ class SavedResult:
         stored = self.content.get("feed")
         return (self.path.with_name("gtfs.zip"), stored["date"]) if stored else None
 
+    def _decisions(self) -> Decisions | None:
+        """Give the list of changes that the plan came from. Only a search needs its rejections."""
+        if not (stored := self.content.get("decisions")):
+            return None
+        return Decisions(frozenset(stored["accepted_lines"]), (), tuple(stored["changes"]))
+
     def _damaged(self, error: Exception) -> InputError:
         return InputError(f"{self.path} is not a whole result from `gtfs-utndp solve`: {error!r}.")
 
@@ -175,6 +185,8 @@ class SavedResult:
                     f"{self.path}: its city is no longer at {path_of_city}. Give it with --city."
                 )
             given = load_city(self.source if self.source in BUILT_IN else path_of_city)
+        decisions = self._decisions()
+        given = with_growth(given, decisions.tables if decisions else ())
         named = self.settings.get("must-serve", ())
         stop_ids = (
             next(csv.reader([named], skipinitialspace=True)) if isinstance(named, str) else named
@@ -197,15 +209,17 @@ class SavedResult:
         )
 
     def _network(self, instance: Instance, stored: dict[str, Any]) -> Network:
+        """Read a network. Only today's, which is stored beside the plans, has no decisions."""
+        decisions = None if stored is self.content["today"] else self._decisions()
         if stored["is_today"] and instance.today:
-            return instance.today
+            return replace(instance.today, decisions=decisions) if decisions else instance.today
         today = {line.name for line in instance.lines_today}
         lines = [
             line_from(instance, one)
             for one in stored["lines"]
             if not (one["fixed"] and one["as_today"]) or one["name"] in today
         ]
-        return Network(tuple(lines), "plan", node_ids=instance.node_ids)
+        return Network(tuple(lines), "plan", node_ids=instance.node_ids, decisions=decisions)
 
     def start_for(self, instance: Instance) -> Network:
         """Give the chosen network on a city that may have been edited.
@@ -231,7 +245,7 @@ class SavedResult:
                     f"{self.path} was solved on another city: most of its lines do not fit "
                     f"{instance.name}."
                 )
-            return self._network(instance, plan | {"lines": fitting})
+            return replace(self._network(instance, plan | {"lines": fitting}), decisions=None)
         except (KeyError, TypeError) as error:
             raise self._damaged(error) from error
 
@@ -282,14 +296,21 @@ class SavedResult:
             if self.feed:
                 return FeedPlan(city, evaluator, *self.feed).searched()
 
-            evaluator.lock(self._network(instance, content["plan"]))
             was_searched = content["candidates"] or content["seconds"]
+            if was_searched:
+                evaluator.lock(self._network(instance, content["plan"]))
             evaluate = cache(
                 evaluator.evaluate_plan if was_searched else partial(evaluate_given, evaluator)
             )
 
             def scored(stored: dict[str, Any]) -> Evaluation:
-                again = evaluate(self._network(instance, stored))
+                network = self._network(instance, stored)
+                again = evaluate(network)
+                # Networks that differ only in their decisions are equal, and share a score.
+                if again.network.decisions != network.decisions:
+                    again = replace(
+                        again, network=replace(again.network, decisions=network.decisions)
+                    )
                 # Early results have no `rules_fingerprint`, so an edit shows only in what the plan
                 # now breaks.
                 if stored["feasible"] and any(

@@ -72,7 +72,8 @@ def flags_of(result: Result, feed: FeedSettings) -> dict[str, object]:
     model["bus_types"] = [
         ":".join(str(part) for part in kind if part is not None) for kind in model["bus_types"]
     ]
-    model = {name: value for name, value in model.items() if value or not name.startswith("cost")}
+    money = ("cost", "fare")
+    model = {name: value for name, value in model.items() if value or not name.startswith(money)}
     periods: str | list[str] = "today"
     if feed.periods != "today":
         periods = [f"{window}={factor:g}" for window, factor in feed.listed_periods]

@@ -195,6 +195,10 @@ class DayEvaluator(Evaluator):
         line = through_the_day(self.periods, line, self.model)
         return self.periods.with_services(line, line.services)
 
+    def trips_of(self, line: Line) -> Trips:
+        line = self._whole(line)
+        return TripMaker(self.periods, line).all_day(line.services)
+
     def measure(self, network: Network) -> Evaluation:
         periods = self.periods
         hours = self.periods.day.counted_hours
@@ -320,16 +324,21 @@ class WindowAsDay(DayEvaluator):
     def __init__(self, window: Evaluator) -> None:
         instance = window.instance.as_day
         assert instance is not None and instance.today is not None
-        assert window.today is not None and window.limits.fleet is not None
+        assert window.today is not None
         self.instance = instance
         self.rules = window.rules
         self.model = window.model
         self.periods = Periods(instance)
         self.by_period = [window]
         self.today = replace(window.today, network=instance.today)
-        buses = float(window.limits.fleet[1])
+        buses = float(window.limits.fleet[1]) if window.limits.fleet else inf
         if buses == window.today.fleet:
             buses += window.instance.spare_hours(window.model)
         self.limits = replace(
             window.limits, budget=Budget(window_buses=buses), periods=(window.limits,)
         )
+
+
+def as_whole_day(evaluator: Evaluator) -> DayEvaluator:
+    """Give a day's evaluator as it is, and a window's as that of a day of one period."""
+    return evaluator if isinstance(evaluator, DayEvaluator) else WindowAsDay(evaluator)

@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..errors import InputError
+from ..errors import InputError, some
+from ..problem.day import Trips
 from ..problem.instance import Instance
-from ..problem.limits import CHANGE_COST_SHARE, Limits, fill_limits
+from ..problem.limits import CHANGE_COST_SHARE, Limits, Rejection, fill_limits
 from ..problem.market import USUAL_SENSITIVITY, appeal, base_odds, riders
 from ..problem.model import Model, choose_model, demand_under
-from ..problem.network import Network
+from ..problem.network import Line, Network
 from ..problem.rules import Rules
 from ..riders.assignment import interface
 from ..riders.assignment.door_to_door import labels as door_to_door
 from ..riders.assignment.door_to_door.labels import Today
 from ..riders.assignment.pattern_table import PatternTable, crowded_minutes, make_table
+from .changes import kind_of_change
 from .frequencies import MAX_ROUNDS, apply_max_load_rule
 from .measures import Evaluation
 from .protections import Baseline, baseline_of, furthest_stop_metres
@@ -89,11 +91,22 @@ class Evaluator:
         self.today = replace(today, violations=broken_rules(today, self.limits))
 
     def lock(self, network: Network) -> None:
-        """Require from now on that a network's locked lines keep their streets."""
-        lines = [line for line in network.changeable if line.locked]
+        """Require from now on that plans keep what is settled in a network.
+
+        Its locked lines keep their streets. The lines of its accepted changes, and any others with
+        listed trips, stay exactly as they are, and its rejected changes are not made.
+        """
+        accepted = {line.name for line in network.lines if line.lists_trips}
+        accepted |= network.decisions.accepted_lines if network.decisions else set()
+        rejected = network.decisions.rejected_lines if network.decisions else ()
+        lines = [line for line in network.changeable if line.locked and line.name not in accepted]
         limits = self.limits
-        if not lines:
+        if not (lines or accepted or rejected):
             return
+        if thawed := accepted & limits.frozen:
+            raise InputError(
+                f"--freeze names line {some(sorted(thawed))}, which the start changes."
+            )
         own = {
             line.name: line.streets
             for line in self.instance.bind(replace(network, lines=tuple(lines))).lines
@@ -101,15 +114,28 @@ class Evaluator:
         }
         most_lines = limits.lines[1]
         if self.rules.lines is None:
-            most_lines += len(own)
+            names_today = {line.name for line in self.instance.lines_today}
+            most_lines += len(own) + len(accepted - names_today)
         self.limits = replace(
             limits,
             keep=limits.keep | {line.name for line in lines},
             locked=own,
+            accepted=frozenset(accepted),
+            rejected=tuple(self._rejection(*one) for one in rejected if one[0] not in accepted),
             lines=(limits.lines[0], most_lines),
         )
         if self.today:
             self.today = replace(self.today, violations=broken_rules(self.today, self.limits))
+
+    def _rejection(self, name: str, line: Line | None) -> Rejection:
+        if line is None:
+            return Rejection(name, "dropped", None)
+        [line] = self.instance.bind(Network((line,))).lines
+        return Rejection(name, kind_of_change(self.instance, line, self.trips_of(line)), line)
+
+    def trips_of(self, line: Line) -> Trips | None:
+        """Make a bound line's trips. A window is scored by frequencies alone, and gives None."""
+        return None
 
     def evaluate(self, network: Network, limits: Limits | None = None) -> Evaluation:
         """Score a network, and list the limits that it breaks."""

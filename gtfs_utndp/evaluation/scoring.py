@@ -126,27 +126,3 @@ def trip_costs(scored: Evaluation) -> tuple[Floats, Floats]:
     by_period = [score_trips(one.instance, one.network, one.model) for _, one in _parts(scored)]
     costs = mean_over_trips(scored, [period.costs for period in by_period])
     return costs, mean_over_trips(scored, [period.unserved for period in by_period])
-
-
-def score_with_line_as_today(
-    scored: Evaluation, today: Evaluation, name: str
-) -> tuple[float, Floats]:
-    """Give the passenger cost and the trips' costs, with one line's change undone."""
-    cost = 0.0
-    costs = []
-    for (share, one), (_, before) in zip(_parts(scored), _parts(today), strict=True):
-        lines = [line for line in one.network.lines if line.name != name]
-        lines += [line for line in before.network.lines if line.name == name]
-        own = score_trips(one.instance, replace(one.network, lines=tuple(lines)), one.model)
-        cost += share * own.passenger_cost
-        costs.append(own.costs)
-    return cost, mean_over_trips(scored, costs)
-
-
-def costs_with_more_buses(scored: Evaluation, more_share: float) -> Floats:
-    """Give the trips' costs if every line that a plan may change ran more often."""
-    costs = []
-    for _, period in _parts(scored):
-        fuller = period.network.with_more_buses(more_share)
-        costs.append(score_trips(period.instance, fuller, period.model).costs)
-    return mean_over_trips(scored, costs)

@@ -5,7 +5,7 @@ This is the plain statement of the rules that the search must agree with.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
 from math import inf, isclose
 
@@ -16,6 +16,7 @@ from ..problem.day import clock_text
 from ..problem.limits import USUAL_PROTECTIONS, Limits
 from ..problem.network import INBOUND, OUTBOUND, Line, runs_todays_trips
 from ..timetabling.trips import starts_one_way
+from .changes import repeats_rejected
 from .line_shape import SLACK, shape_faults
 from .measures import Evaluation
 
@@ -50,8 +51,13 @@ def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
     return tuple(message for check in _CHECKS for message in check(scored, limits))
 
 
+def _open_lines(scored: Evaluation, limits: Limits) -> list[Line]:
+    """List the lines that the rules on a single line apply to."""
+    return [line for line in scored.network.changeable if line.name not in limits.accepted]
+
+
 def _each_line(scored: Evaluation, limits: Limits) -> Iterator[str]:
-    for line in scored.network.changeable:
+    for line in _open_lines(scored, limits):
         yield from headway_faults(line, limits)
         if limits.governs_shape_of(line):
             yield from shape_faults(scored.instance, line, limits)
@@ -128,6 +134,30 @@ def _changes(scored: Evaluation, limits: Limits) -> Iterator[str]:
             f"change: only departure times may change, and {some(retimed)} would run at other "
             "headways"
         )
+
+
+def _rejected(scored: Evaluation, limits: Limits) -> Iterator[str]:
+    for name in rejections_repeated(limits, scored.changes.__getitem__, scored.network.lines):
+        yield f"rejected: a change like that to line {name} has been rejected"
+
+
+def rejections_repeated(
+    limits: Limits, kind_of: Callable[[str], str], lines: Sequence[Line]
+) -> Iterator[str]:
+    """Name the lines of the rejected changes that a network makes after all.
+
+    Args:
+        limits: Have the rejected changes.
+        kind_of: Names the network's change to one of today's lines.
+        lines: The network's lines. None may be all but the same as a new line that was rejected.
+    """
+    for name, kind, line in limits.rejected:
+        if kind == "new" and line:
+            drawn = (one for one in lines if limits.governs_shape_of(one))
+            if any(are_twins(one, line, limits) for one in drawn):
+                yield name
+        elif kind != "unchanged" and repeats_rejected(kind_of(name), kind):
+            yield name
 
 
 def headway_faults(line: Line, limits: Limits) -> Iterator[str]:
@@ -212,7 +242,9 @@ def _spans(scored: Evaluation, limits: Limits) -> Iterator[str]:
     day = operation.day
     lines = zip(operation.lines, operation.line_trips, strict=True)
     for (line, all_trips), (day_number, kind) in product(lines, enumerate(day.day_types)):
-        if line.name not in day.trips_today:
+        # Trips that have been cut back or extended start elsewhere, and so at other times.
+        starts_elsewhere = line.lists_trips and not line.on_todays_streets
+        if line.name not in day.trips_today or line.name in limits.accepted or starts_elsewhere:
             continue
         today = day.trips_on(day_number, day.trips_today[line.name])
         trips = day.trips_on(day_number, all_trips)
@@ -236,7 +268,7 @@ def _real_trips(scored: Evaluation, limits: Limits) -> Iterator[str]:
     """Each line's trips must keep the longest headway, and have room for today's riders."""
     if not (scored.operation and scored.model.counts_platform_hours):
         return
-    for line in scored.network.changeable:
+    for line in _open_lines(scored, limits):
         figures = scored.timetables[line.name]
         for start, end in figures.long_gaps[:1].tolist():
             yield (
@@ -279,6 +311,7 @@ def describe_protection(scored: Evaluation, limits: Limits, name: str) -> str:
 _CHECKS = (
     _whole_network,
     _changes,
+    _rejected,
     _each_line,
     _overlaps,
     _fleet,

@@ -19,8 +19,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
+from ..errors import InputError
 from .garages import Deadheads
-from .network import INBOUND, LOOP, OUTBOUND, Hop, Line, Pattern, Service, ThroughRun
+from .network import (
+    COPIED,
+    INBOUND,
+    LOOP,
+    OUTBOUND,
+    Hop,
+    Line,
+    ListedTrip,
+    Pattern,
+    Service,
+    ThroughRun,
+)
 from .study_area import StudyArea
 
 Window = tuple[int, int]
@@ -35,6 +47,10 @@ USUAL_WINDING = 1.1
 # or if it stays at one stop.
 TOP_METRES_PER_SECOND = 20.0
 SAME_STOP_METRES = 100.0
+# On a line that is not frequent, trips that leave this close together are one departure to a rider.
+# They may be two branches, or a bus and its relief.
+BUNCHED_SECONDS = 180
+BUNCHED_SHARE_OF_MEAN_GAP = 0.25
 
 
 class DayType(NamedTuple):
@@ -76,6 +92,8 @@ class Trips:
     """Its number among today's trips, or -1 for a new one."""
     template: Ints
     """The number of today's trip that it is modelled on, or -1. Today's trips are their own."""
+    timing: Ints
+    """COPIED, BY_PATTERN or, for a listed trip, an index into its pattern's own timings."""
 
     def __len__(self) -> int:
         return len(self.start)
@@ -83,9 +101,10 @@ class Trips:
     def __getitem__(self, rows: Flags | Ints) -> Trips:
         return Trips(**{name: column[rows] for name, column in vars(self).items()})
 
-    def copy_today(self, line: Line) -> Flags:
-        """Flag those of one line's trips that have the stop times of their templates."""
-        return (self.template if line.on_todays_streets else self.source) >= 0
+    @property
+    def is_copy(self) -> Flags:
+        """It has the stop times of its template."""
+        return np.asarray(self.timing == COPIED)
 
     @staticmethod
     def joined(parts: Sequence[Trips]) -> Trips:
@@ -320,18 +339,43 @@ class Day:
         """Give a line's services, without any shifts that were made for other trips.
 
         That happens with a plan from an earlier build of the city.
+
+        Raises:
+            InputError: The line's listed trips are modelled on trips that it does not have today.
         """
+        if line.lists_trips:
+            self._check_listed(line)
+            return line.services
         today = self.trips_today.get(line.name)
-        counts = [
-            0 if today is None else np.count_nonzero(today.period == at)
-            for at in range(len(self.periods))
-        ]
-        return tuple(
-            service._replace(shifts_seconds=())
-            if service and len(service.shifts_seconds) != count
-            else service
-            for service, count in zip(line.services, counts, strict=True)
-        )
+        if today is None:
+            return line.services
+        services = []
+        pairs = zip(line.services, self.services_today(line.name), strict=True)
+        for number, (service, service_today) in enumerate(pairs):
+            if service and service.is_todays and service_today:
+                fits = len(service.shifts_seconds) == np.count_nonzero(today.period == number)
+                service = service_today._replace(
+                    shifts_seconds=service.shifts_seconds if fits else ()
+                )
+            services.append(service)
+        return tuple(services)
+
+    def _check_listed(self, line: Line) -> None:
+        today = self.trips_today.get(line.name, Trips.joined([]))
+
+        def has_template(trip: ListedTrip) -> bool:
+            if trip.template >= len(today):
+                return False
+            return not line.on_todays_streets or today.pattern[trip.template] == trip.pattern
+
+        for service, period in zip(line.services, self.periods, strict=True):
+            if service and not (
+                all(map(has_template, service.trips)) and line.listed_during([period.window])[0]
+            ):
+                raise InputError(
+                    f"Line {line.name}'s trips were made for another timetable, or for other "
+                    "periods. Give the changes.toml that they came from."
+                )
 
     def is_window_of(self, line: Line) -> bool:
         """Say whether a line's one service was made for these hours."""
@@ -346,25 +390,28 @@ class Day:
         if self.is_window:
             return (Service(60 / (self.buses_per_hour_today[name] or 1.0)),)
         trips = self.trips_today[name]
-        services = []
+        services: list[Service | None] = []
         for number, period in enumerate(self.periods):
             in_period = trips[trips.period == number]
-            services.append(
-                Service(_usual_headway(in_period, period.window)) if len(in_period) else None
-            )
+            if len(in_period):
+                headway = usual_headway(in_period.start, in_period.direction, period.window)
+                services.append(Service(headway))
+            else:
+                services.append(None)
         return tuple(services)
 
 
-def _usual_headway(trips: Trips, window: Window) -> float:
-    """Give the median gap in the busiest direction.
+def usual_headway(starts: Ints, directions: Ints, window: Window) -> float:
+    """Give the median gap between some trips of one period, in their busiest direction.
 
-    It is rounded to half a minute or, over an hour, to five minutes.
-
-    A lone trip stands for its whole period.
+    It is rounded to half a minute or, over an hour, to five minutes. A lone departure stands for
+    its whole period.
     """
-    busiest = np.bincount(trips.direction).argmax()
-    gaps_seconds = np.diff(np.sort(trips.start[trips.direction == busiest]))
-    seconds = float(np.median(gaps_seconds)) if len(gaps_seconds) else window[1] - window[0]
+    starts = np.sort(starts[directions == np.bincount(directions).argmax()])
+    period_seconds = window[1] - window[0]
+    bunched_seconds = min(BUNCHED_SECONDS, BUNCHED_SHARE_OF_MEAN_GAP * period_seconds / len(starts))
+    departures = starts[np.diff(starts, prepend=-np.inf) > bunched_seconds]
+    seconds = float(np.median(np.diff(departures))) if len(departures) > 1 else period_seconds
     minutes = max(seconds, 60) / 60
     step_minutes = 5.0 if minutes > 60 else 0.5
     return step_minutes * round(minutes / step_minutes)

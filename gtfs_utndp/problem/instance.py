@@ -199,7 +199,7 @@ class Instance:
 
         None if it has no timetable, or today's lines are no longer that one's.
         """
-        if not (self.window_day and self.today and self.places):
+        if not (self.window_day and self.today):
             return None
         day = self.window_day()
         if {
@@ -477,11 +477,17 @@ class Instance:
             line,
         )
         own = replace(own, bus_type=line.bus_type, locked=line.locked)
-        if not (service.directions or service.shifts_seconds):
+        if service.is_todays and not service.shifts_seconds:
             return own
         own = own.changed(services=line.services)
-        if not service.is_even:
+        if service.is_todays:
             return own
+        if service.trips:
+            period = self.as_day.day.periods[0]
+            cycles = own.listed_during([period.window])[1]
+            return replace(
+                own.with_listed_shares([period.window]), buses_per_hour=cycles / period.hours
+            )
         return replace(
             own.evened(), buses_per_hour=service.buses_per_hour(self.as_day.day.hours[0])
         )

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from math import ceil, floor, inf, isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,6 +77,16 @@ class Budget:
     total_name: str = "day"
 
 
+class Rejection(NamedTuple):
+    """A change to one line that a planner has rejected, and that no plan may make."""
+
+    name: str
+    kind: str
+    """One of `evaluation.changes.KINDS_OF_CHANGE`."""
+    line: Line | None
+    """As the change would have left it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Limits:
     """The rules as numbers, with none left open."""
@@ -118,6 +129,12 @@ class Limits:
     """The passenger cost that a change to one line must save."""
     locked: Mapping[str, tuple[Pattern, ...]] = field(default_factory=dict)
     """The streets of the lines in `keep` that are not today's."""
+    accepted: frozenset[str] = frozenset()
+    """The lines that stay as the start has them, or dropped, since a planner has decided so.
+
+    The rules on a single line's shape, headways and span do not apply to them.
+    """
+    rejected: tuple[Rejection, ...] = ()
     budget: Budget = field(default_factory=Budget)
     periods: tuple[Limits, ...] = ()
     """In a whole day: each period's limits on overload and on unserved trips."""
@@ -128,6 +145,12 @@ class Limits:
         return self.fleet is not None and self.fleet[0] < self.fleet[1]
 
     @property
+    def needs_timetable_search(self) -> bool:
+        """Whether it says which lines may differ from today, which the network search ignores."""
+        has_decisions = bool(self.accepted or self.rejected)
+        return has_decisions or bool(self.frozen) or self.max_lines_changed is not None
+
+    @property
     def changed_headways(self) -> tuple[float, float]:
         """The shortest and the longest that a changed line may have."""
         if self.listed_headways:
@@ -135,8 +158,8 @@ class Limits:
         return self.headway_minutes
 
     def governs_shape_of(self, line: Line) -> bool:
-        """Say whether the rules on shape apply to a line: it is designed, and not locked."""
-        return line.is_designed and line.name not in self.locked
+        """Say whether the rules on shape apply to a line: it is designed, and is a search's own."""
+        return line.is_designed and line.name not in self.locked and line.name not in self.accepted
 
     def describe(self) -> str:
         """Put the limits in one line, for a summary."""
@@ -170,6 +193,8 @@ class Limits:
             parts.append(f"keep {', '.join(sorted(self.keep))}")
         if self.frozen:
             parts.append(f"freeze {', '.join(sorted(self.frozen))}")
+        if self.accepted:
+            parts.append(f"the accepted changes to {', '.join(sorted(self.accepted))}")
         if self.max_lines_changed is not None:
             parts.append(f"at most {self.max_lines_changed} lines changed in any way")
         if self.change == "times":

@@ -15,6 +15,9 @@ MODEL_NAMES = ("door-to-door", "strategies", "baaj", "shortest")
 OBJECTIVES = ("minutes", "riders", "balanced", "access")
 USUAL_CROWDING = 0.5
 CITY_LAYOVER_SHARE = 0.1
+# An assumption: 52 weeks of 40 paid hours, less about 18% for leave, sickness, training and report
+# time.
+USUAL_DRIVER_HOURS = 1700.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +77,10 @@ class Model:
     """Money for a kilometre in service."""
     cost_per_bus: float = 0.0
     """Money a day for each bus at the peak."""
+    fare: float = 0.0
+    """The mean money that a rider pays for a trip, whatever its transfers."""
+    driver_hours: float = USUAL_DRIVER_HOURS
+    """The platform hours that one driver works in a year."""
     usual_recovery: bool = False
     """In blocks, a changed line gets its usual recovery time today, if that is longer.
 
@@ -100,7 +107,7 @@ class Model:
                 field.name == "crowding" and value is None
             ):
                 continue
-            may_be_zero = field.name.startswith(("layover", "transfer", "crowding", "cost"))
+            may_be_zero = field.name.startswith(("layover", "transfer", "crowding", "cost", "fare"))
             if not isfinite(value) or value < 0 or (value == 0 and not may_be_zero):
                 least = "0 or more" if may_be_zero else "above 0"
                 raise InputError(f"{field.name} must be {least}, not {value}.")

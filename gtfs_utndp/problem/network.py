@@ -7,7 +7,8 @@ gives its *trips*. A *hop* is the step from one node of a pattern to the next.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from itertools import pairwise
@@ -21,6 +22,14 @@ OUTBOUND = 0
 INBOUND = 1
 LOOP = 2
 Hop = tuple[int, int]
+Timing = tuple[tuple[int, ...], tuple[int, ...]]
+"""A trip's arrivals and its departures by stop, in seconds from its start."""
+COPIED = -1
+"""The `timing` of a trip that has the stop times of the trip of today's that it is modelled on."""
+BY_PATTERN = -2
+"""The `timing` of a new trip whose stop times follow from its pattern and its time of day."""
+# Every pattern needs a share above 0, even one whose trips all leave outside the planned hours.
+LEAST_SHARE = 1e-6
 
 # A frequency made from whole buses must give those buses back, despite rounding.
 WHOLE_TOLERANCE = 1e-6
@@ -70,6 +79,22 @@ class SketchedPath:
     """By stop, as are `metres` and `access`."""
     metres: tuple[float, ...]
     access: tuple[int, ...]
+    timings: tuple[Timing, ...] = ()
+
+
+class ListedTrip(NamedTuple):
+    """One trip of a line that a planner has edited trip by trip."""
+
+    start: int
+    pattern: int
+    timing: int
+    """An index into its pattern's `timings`, or COPIED."""
+    template: int
+    """The row, among the line's trips today, of the trip that it is modelled on; or -1."""
+    is_template: bool
+    """It is that trip itself, though perhaps at another time or with other stops."""
+    lead: int
+    """Its reference time less its start. See `timetabling.reference_stops`."""
 
 
 class DirectionTimes(NamedTuple):
@@ -100,16 +125,25 @@ class Service(NamedTuple):
 
     headway_minutes: float
     directions: tuple[DirectionTimes, ...] = ()
-    """With none, it runs today's own trips."""
+    """With none, it runs its listed `trips` or, with none of those, today's own trips."""
     shifts_seconds: tuple[int, ...] = ()
     """For each of today's trips in the period: how much later it leaves.
 
     Empty if none has moved.
     """
+    trips: tuple[ListedTrip, ...] = ()
+    """If one service of a line lists its trips, all do. Trips outside the periods are listed too,
+    each in the nearest service.
+    """
+
+    @property
+    def is_todays(self) -> bool:
+        """Whether it runs today's own trips, though perhaps at other times."""
+        return not (self.directions or self.trips)
 
     @property
     def is_even(self) -> bool:
-        """Whether it runs at an even headway, and not as today's own trips."""
+        """Whether it runs at an even headway, and not as today's own trips or as listed ones."""
         return bool(self.directions)
 
     @property
@@ -154,6 +188,11 @@ class Pattern:
     @property
     def is_loop(self) -> bool:
         return self.direction == LOOP
+
+    @property
+    def timings(self) -> tuple[Timing, ...]:
+        """The stop times of its listed trips, where they are not today's."""
+        return self.course.timings if self.course else ()
 
     @property
     def run_minutes(self) -> float:
@@ -218,6 +257,39 @@ class Line:
     def on_todays_streets(self) -> bool:
         """Whether it has a feed's own patterns, at whatever frequency."""
         return self.difference in (Difference.NONE, Difference.SERVICE)
+
+    @property
+    def lists_trips(self) -> bool:
+        """Whether its services list their trips one by one."""
+        return any(service.trips for service in self.services if service)
+
+    def listed_during(self, windows: Sequence[tuple[int, int]]) -> tuple[dict[int, float], int]:
+        """Count its listed trips that leave in some windows of time.
+
+        Returns:
+            The share of each pattern that has such a trip, by its index, and the cycles. A cycle is
+            one trip each way.
+        """
+        trips = (trip for service in self.services if service for trip in service.trips)
+        counts = Counter(
+            trip.pattern
+            for trip in trips
+            if any(start <= trip.start < end for start, end in windows)
+        )
+        each_way = Counter[int]()
+        for index, count in counts.items():
+            each_way[self.patterns[index].direction] += count
+        cycles = max(each_way[OUTBOUND], each_way[INBOUND]) + each_way[LOOP]
+        return {index: counts[index] / cycles for index in sorted(counts)}, cycles
+
+    def with_listed_shares(self, windows: Sequence[tuple[int, int]]) -> Line:
+        """Give its patterns the shares that its listed trips have in some windows of time."""
+        shares, _ = self.listed_during(windows)
+        patterns = (
+            replace(pattern, share=shares.get(index, LEAST_SHARE))
+            for index, pattern in enumerate(self.patterns)
+        )
+        return self.changed(patterns=tuple(patterns))
 
     def changed(self, **fields: Any) -> Line:
         """Replace some fields. An unchanged line then no longer counts as unchanged."""
@@ -327,6 +399,17 @@ class Line:
         return replace(alone, empty_minutes=surplus * deadhead_minutes)
 
 
+class Decisions(NamedTuple):
+    """What a planner has decided in a list of changes. A search that starts from it keeps to it."""
+
+    accepted_lines: frozenset[str]
+    """The lines that the accepted changes add, alter or drop."""
+    rejected_lines: tuple[tuple[str, Line | None], ...]
+    """Each line as a rejected change would have left it, with its name. None if it is dropped."""
+    tables: tuple[Mapping[str, Any], ...]
+    """The changes as they were written. The core only carries them."""
+
+
 @dataclass(frozen=True)
 class Network:
     """A set of lines.
@@ -340,6 +423,8 @@ class Network:
     """Its lines share buses, as in a timetable, so that its fleet is not rounded line by line."""
     node_ids: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What its node numbers stand for. Empty means those of whichever instance scores it."""
+    decisions: Decisions | None = field(default=None, compare=False, repr=False)
+    """If it was made from a list of changes, or planned from one."""
 
     def at(self, buses_per_hour: list[float]) -> Network:
         """Give the same lines at other frequencies."""
@@ -381,5 +466,5 @@ def on_link_times(pattern: Pattern, link_minutes: Mapping[Hop, float]) -> Patter
 def runs_todays_trips(line: Line) -> bool:
     """Say whether a line runs today's own trips wherever it runs, though perhaps at other times."""
     return line.is_unchanged or bool(
-        line.services and not any(service.is_even for service in line.services if service)
+        line.services and all(service.is_todays for service in line.services if service)
     )

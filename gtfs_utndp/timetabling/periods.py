@@ -149,6 +149,8 @@ class Periods:
 
         Outside today's span, its main one each way.
         """
+        if line.lists_trips:
+            return list(line.listed_during([self.day.periods[number].window])[0])
         if not line.on_todays_streets:
             return list(range(len(line.patterns)))
         if line.name in self.lines_today[number]:
@@ -157,21 +159,32 @@ class Periods:
         return sorted({line.patterns[index].direction: index for index in ranked}.values())
 
     def timed(self, line: Line, number: int) -> Line:
-        """Give a line a period's patterns and running times, and as many departures each way."""
+        """Give a line a period's patterns and running times.
+
+        Unless its trips are listed, it gets as many departures each way.
+        """
+        patterns = {
+            index: self._slowed(line, index, number) for index in self.patterns_of(line, number)
+        }
+        if line.lists_trips:
+            shares, _ = line.listed_during([self.day.periods[number].window])
+            listed = (
+                replace(patterns[index], share=shares[index], runs_on=None) for index in shares
+            )
+            return line.changed(patterns=tuple(listed), services=())
         if line.on_todays_streets and line.name in self.lines_today[number]:
             return self.lines_today[number][line.name].changed().evened()
-        ratios = self.today[number].link_ratios
+        return line.changed(patterns=tuple(patterns.values()), services=()).evened()
 
-        def slowed(pattern: Pattern) -> Pattern:
-            hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True)
-            return replace(
-                pattern,
-                hop_minutes=tuple(own * ratios.get(hop, 1.0) for hop, own in hops),
-                runs_on=None,
-            )
-
-        patterns = tuple(slowed(line.patterns[index]) for index in self.patterns_of(line, number))
-        return line.changed(patterns=patterns, services=()).evened()
+    def _slowed(self, line: Line, index: int, number: int) -> Pattern:
+        """Give one of a line's patterns a period's running times."""
+        today = self.today[number]
+        if line.on_todays_streets and index in (indexes := today.patterns.get(line.name, ())):
+            return self.lines_today[number][line.name].patterns[indexes.index(index)]
+        pattern = line.patterns[index]
+        hops = zip(pairwise(pattern.nodes), pattern.hop_minutes, strict=True)
+        hop_minutes = tuple(minutes * today.link_ratios.get(hop, 1.0) for hop, minutes in hops)
+        return replace(pattern, hop_minutes=hop_minutes, runs_on=None)
 
     def buses_per_hour(self, line: Line, number: int, service: Service | None) -> float:
         """Give a service's frequency.
@@ -180,8 +193,11 @@ class Periods:
         """
         if service is None:
             return 0.0
-        if not service.is_even:
+        if service.is_todays:
             return self.lines_today[number][line.name].buses_per_hour or 0.0
+        if service.trips:
+            period = self.day.periods[number]
+            return line.listed_during([period.window])[1] / period.hours
         if service.directions[0].departures and not self.day.is_window:
             trips = sum(len(way.departures + way.kept_departures) for way in service.directions)
             return trips / len(service.directions) / float(self.day.hours[number])
@@ -189,7 +205,7 @@ class Periods:
 
     def line_during(self, line: Line, number: int, service: Service) -> Line:
         """Give a line as it runs in one period."""
-        own = self.timed(line, number) if service.is_even else self.lines_today[number][line.name]
+        own = self.lines_today[number][line.name] if service.is_todays else self.timed(line, number)
         return replace(
             own, buses_per_hour=self.buses_per_hour(line, number, service), bus_type=line.bus_type
         )

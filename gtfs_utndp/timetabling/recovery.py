@@ -16,6 +16,8 @@ from .blocks import BlockTrips, Terminals
 USUAL_QUANTILE = 0.25
 # With fewer links than this, today's blocks say too little of what is usual.
 FEWEST_LINKS = 4
+# A timetable is made in whole minutes, so a layover can take up a smaller loss of running time.
+ABSORBED_SECONDS = 59
 # Room for a trip's start in one sort key, beside its route and direction.
 KEY_SECONDS = 2**32
 
@@ -55,6 +57,9 @@ def usual_recovery_shares(day: Day, model: Model, name: str) -> Floats:
 def recovery_seconds(line: Line, trips: Trips, model: Model, usual_shares: Floats) -> Floats:
     """Give the least time that a block leaves after each of a changed line's trips."""
     more_share = usual_shares[trips.direction] - model.layover_share
+    if line.lists_trips:
+        # A planner's edit leaves the rest of the line as it is, and so its recovery too.
+        more_share = np.where(trips.source < 0, more_share, 0.0)
     return np.asarray(rest_seconds(line, trips.seconds, model) + more_share * trips.seconds)
 
 
@@ -73,21 +78,41 @@ def through_run_gaps(today: TodaysTrips, trips: Trips, rests: Floats) -> Floats:
     return np.where((templates >= 0) & stays & (gaps >= 0) & (gaps < rests), gaps, np.nan)
 
 
-def todays_links(today: TodaysTrips, sources: Ints, starts: Ints) -> tuple[Ints, Flags]:
+def todays_links(today: TodaysTrips, trips: Trips) -> tuple[Ints, Flags]:
     """Find the links of today's blocks that still hold, and those that must stay on one vehicle.
 
-    A link holds while the bus has as long between the two trips as it has today. Two trips must
-    stay on one vehicle only if that time is unchanged. The arguments and the results are by trip.
+    A link holds while both trips keep the ends at which they meet, and the bus has as long between
+    them as it has today. A trip that has become slower may take up to a minute of that time. Two
+    trips must stay on one vehicle unless a shift has put more time between them.
+
+    Returns:
+        By trip: the row of the trip that follows it, or -1, and whether that trip must.
     """
-    # A source of -1 picks the entry that is appended to each array.
+    following = np.full(len(trips), -1)
+    must_follow = np.zeros(len(trips), bool)
+    rows = np.flatnonzero(trips.source >= 0)
+    # The last entry answers for a trip that has no next.
     row_of = np.full(len(today.trips) + 1, -1)
-    row_of[sources] = np.arange(len(sources))
-    row_of[-1] = -1
-    following = row_of[np.append(today.possible_next, -1)[sources]]
-    shifts = starts - np.append(today.trips.start, 0)[sources]
-    added_seconds = shifts[following] - shifts
-    must_follow = np.append(today.is_linked, False)[sources] & (added_seconds == 0)
-    return np.where(added_seconds >= 0, following, -1), must_follow & (following >= 0)
+    row_of[trips.source[rows]] = rows
+    rows = rows[row_of[today.possible_next[trips.source[rows]]] >= 0]
+    sources = trips.source[rows]
+    next_sources = today.possible_next[sources]
+    next_rows = row_of[next_sources]
+
+    def keeps_end(own_rows: Ints, own_sources: Ints, end: int) -> Flags:
+        moves_m = trips.ends_m[own_rows, end] - today.trips.ends_m[own_sources, end]
+        return np.asarray(np.hypot(*moves_m.T) <= SAME_STOP_METRES)
+
+    gaps_today = today.gap_seconds[sources]
+    added_seconds = trips.start[next_rows] - trips.start[rows] - trips.seconds[rows] - gaps_today
+    slower_seconds = trips.seconds[rows] - today.trips.seconds[sources]
+    allowed_loss = np.minimum(np.clip(slower_seconds, 0, ABSORBED_SECONDS), gaps_today)
+    holds = keeps_end(rows, sources, 1) & keeps_end(next_rows, next_sources, 0)
+    holds &= added_seconds >= -allowed_loss
+    following[rows[holds]] = next_rows[holds]
+    is_unshifted = added_seconds <= np.maximum(-slower_seconds, 0)
+    must_follow[rows] = holds & today.is_linked[sources] & is_unshifted
+    return following, must_follow
 
 
 def _through_runs(today: TodaysTrips, trips: Trips, rests: Floats, rows: Ints) -> Ints:
@@ -119,7 +144,7 @@ def block_trips_of(day: Day, model: Model, trips: Trips, rests: Floats, lines: I
         lines: By trip, a number for its line.
     """
     today = day.today
-    known_next, must_follow = todays_links(today, trips.source, trips.start)
+    known_next, must_follow = todays_links(today, trips)
     if model.counts_platform_hours and today.has_block.any():
         rows = np.flatnonzero(known_next < 0)
         known_next[rows] = _through_runs(today, trips, rests, rows)

@@ -96,6 +96,11 @@ class ReferenceStops:
             assert maker.today is not None
             rows = maker.today.source.searchsorted(trips.template)
             return np.asarray(trips.start + self.leads_today[rows] * (trips.template >= 0))
+        if maker.line.lists_trips:
+            listed = (trip for service in maker.line.services if service for trip in service.trips)
+            leads = {(trip.start, trip.pattern): trip.lead for trip in listed}
+            keys = zip(trips.start.tolist(), trips.pattern.tolist(), strict=True)
+            return np.asarray(trips.start + np.array([leads[key] for key in keys], int))
         times = trips.start.copy()
         for pattern in {visit[0] for visit in maker.pulse_stops}:
             own = trips.pattern == pattern

@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..problem.day import OUTSIDE, PatternGeometry, Trips
-from ..problem.network import BOARD, DirectionTimes, Line, Service
+from ..problem.network import BOARD, BY_PATTERN, COPIED, DirectionTimes, Line, Service
 from .beyond_window import following_todays_profile, shifted_all_day
 from .periods import Periods
 from .pulses import stops_at_centre
@@ -125,6 +125,7 @@ class TripMaker:
             period=np.full(len(starts), number),
             source=np.full(len(starts), -1),
             template=np.full(len(starts), -1),
+            timing=np.full(len(starts), BY_PATTERN),
         )
 
     def at_mean_times(self, number: int, direction: int, starts: Ints) -> Trips:
@@ -185,8 +186,34 @@ class TripMaker:
             return kept
         return replace(kept, pattern=np.full(len(kept), NO_PATTERN))
 
+    def _listed(self, number: int, service: Service) -> Trips:
+        """Make the trips that a period's service lists, of which some may lie outside it."""
+        starts, patterns, timings, rows, is_template, _ = np.array(service.trips).T
+        is_copy = timings == COPIED
+        seconds = [
+            0 if timing == COPIED else self.line.patterns[pattern].timings[timing][0][-1]
+            for pattern, timing in zip(patterns.tolist(), timings.tolist(), strict=True)
+        ]
+        trips = self._on_patterns(number, starts, patterns, np.array(seconds, float))
+        if self.today is not None:
+            copied = self.today[rows[is_copy]]
+            trips.seconds[is_copy] = copied.seconds
+            trips.km[is_copy] = copied.km
+            trips.ends_m[is_copy] = copied.ends_m
+            trips.template[:] = np.where(rows >= 0, self.today.source[rows], -1)
+        opens, closes = self.periods.day.periods[number].window
+        return replace(
+            trips,
+            period=np.where((opens <= starts) & (starts < closes), number, OUTSIDE),
+            source=np.where(is_template, trips.template, -1),
+            timing=timings,
+        )
+
     def during(self, number: int, service: Service) -> list[Trips]:
         """Make the trips of one period."""
+        if service.trips:
+            trips = self._listed(number, service)
+            return [trips[trips.period == number]]
         if not service.is_even:
             assert self.today is not None
             trips = self.today[self.today.period == number]
@@ -206,6 +233,10 @@ class TripMaker:
 
     def outside(self, services: Sequence[Service | None]) -> list[Trips]:
         """Make the trips before and after the periods, which leave as today's line does."""
+        if listed := [
+            self._listed(at, one) for at, one in enumerate(services) if one and one.trips
+        ]:
+            return [trips[trips.period == OUTSIDE] for trips in listed]
         if self.periods.day.is_window and services[0]:
             return self._beyond_window(services[0])
         if self.today is None:
@@ -305,16 +336,25 @@ class TripMaker:
             A sorted table of visits, as `Pulses.kept_percent` takes.
         """
         pulses = self.periods.pulses
-        copies = trips.copy_today(self.line)
+        copies = trips.is_copy
         offsets = np.full((len(trips), len(pulses.centres), 2), np.nan)
         offsets[copies] = pulses.offsets[pulses.today.timing[trips.template[copies]]]
         for index, column, is_leaving, stop in self.pulse_stops if not copies.all() else ():
             own = ~copies & (trips.pattern == index)
-            times = self.pattern_times[index]
-            stretch = trips.seconds[own] / times.run_seconds(trips.start[own])
-            seconds = times.seconds_to(stop, trips.start[own], leaving=bool(is_leaving))
-            offsets[own, column, is_leaving] = stretch * seconds
+            offsets[own, column, is_leaving] = self._seconds_to(trips, own, index, stop, is_leaving)
         return pulses.visits(trips.start, offsets, line)
+
+    def _seconds_to(
+        self, trips: Trips, chosen: Flags, pattern: int, stop: int, is_leaving: int
+    ) -> Floats:
+        """Give the time that some new trips of one pattern take to reach a stop, or to leave it."""
+        if self.line.lists_trips:
+            timings = self.line.patterns[pattern].timings
+            return np.array([timings[one][is_leaving][stop] for one in trips.timing[chosen]])
+        times = self.pattern_times[pattern]
+        starts = trips.start[chosen]
+        stretch = trips.seconds[chosen] / times.run_seconds(starts)
+        return np.asarray(stretch * times.seconds_to(stop, starts, leaving=bool(is_leaving)))
 
     @cached_property
     def pulse_stops(self) -> list[tuple[int, int, int, int]]:

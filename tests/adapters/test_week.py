@@ -13,7 +13,6 @@ from gtfs_utndp.adapters import (
     FeedSettings,
     Plan,
     build_city,
-    load_city,
     read_network,
     read_result,
     write_city,
@@ -32,15 +31,13 @@ TUESDAY, SATURDAY, SUNDAY, HOLIDAY = "2026-03-03", "2026-03-07", "2026-03-08", "
 
 
 @pytest.fixture(scope="module")
-def source(tmp_path_factory):
-    return write_feed(tmp_path_factory.mktemp("week") / "feed", week_feed())
+def source(week_source):
+    return week_source
 
 
 @pytest.fixture(scope="module")
-def city(source):
-    built = build_city(**TOWN_FILES | {"gtfs": source}, week=True, date=TUESDAY, places=60)
-    write_city(built, path := source.parent / "city.gpkg")
-    return load_city(path)
+def city(week_town):
+    return week_town
 
 
 @pytest.fixture(scope="module")

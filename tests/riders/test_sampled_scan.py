@@ -129,6 +129,7 @@ def random_batches(rng):
     return Batches(
         cost_on_foot=np.minimum(2 * on_foot, 140).astype(np.uint8),
         costs_today=rng.uniform(200, 1000, on_foot.shape).astype(np.float32),
+        least_costs_today=np.zeros(on_foot.shape, np.float32),
         walk_costs=np.minimum(2 * np.arange(256), 140).astype(np.uint8),
         transfer_minutes=5,
         period=np.zeros(BATCHES, np.uint32),
@@ -193,6 +194,7 @@ def test_a_batch_agrees_with_routing_each_rider_alone(seed, is_today):
         if is_today:
             trips = trips * (costs < 140).all(axis=0)
             assert batches.costs_today[pairs].T.tolist() == costs.sum(axis=0).tolist()
+            assert batches.least_costs_today[pairs].T.tolist() == costs.min(axis=0).tolist()
         losses = np.maximum(costs.mean(axis=0) - batches.costs_today[pairs].T / 8 - 5, 0)
         expected = [(costs * trips).sum(), 8 * (losses * trips).sum(), within_reach.sum()]
         for shares in batches.group_shares[GROUPS * batch : GROUPS * (batch + 1)]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from gtfs_utndp.arrays import Flags
 
+from ...common.clock import WEEKDAYS
 from ...common.text import unused_id
 from ...readers.gtfs.calendars import SERVICE_ADDED, SERVICE_REMOVED
-from ...readers.gtfs.tables import WEEKDAYS
 from .ids import Tables, defined_ids, ids_in, joined, rows_for_copies
 from .other_days import ExportDates
 from .rows import text_table

@@ -12,9 +12,9 @@ import pandas as pd
 from gtfs_utndp.errors import InputError
 
 from ...city.kept_feed import KeptFeed
-from ...common.clock import format_seconds, parse_seconds
+from ...common.clock import WEEKDAYS, format_seconds, parse_seconds
 from ...common.text import ids_apart, plain_utf8
-from ...readers.gtfs.tables import USED_COLUMNS, WEEKDAYS, parse_table, stripped_cells
+from ...readers.gtfs.tables import USED_COLUMNS, parse_table, stripped_cells
 from .ids import (
     DEFINED_IN,
     Tables,

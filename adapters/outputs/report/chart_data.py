@@ -35,6 +35,9 @@ def chart_data(plan: MappedPlan) -> dict[str, Any]:
             "today": point(plan.today),
         },
         "budget": _budget(plan),
+        "runningTotals": [one.to_dict() for one in plan.changes.running_totals]
+        if plan.changes
+        else [],
         "convergence": result.convergence,
         "coverage": result.curve_points(),
         "loads": _loads(plan),

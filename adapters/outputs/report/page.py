@@ -9,7 +9,6 @@ from typing import Any
 
 from gtfs_utndp.search.result import measure_rows
 
-from ...analysis.change_effects import change_effects
 from ...analysis.check_text import (
     check_cautions,
     check_rows,
@@ -67,7 +66,6 @@ def _summary(plan: MappedPlan) -> dict[str, Any]:
             for one in scored
         ],
         "figures": plan.impact_figures["plan"],
-        "riders_gain_percent": plan.riders_gain_percent,
         "poor_fit": city.fit.warning,
         "conceded": list(plan.scored.conceded),
         "caveats": plan.caveats,
@@ -80,7 +78,13 @@ def _changes(plan: MappedPlan) -> dict[str, Any]:
     comparison = plan.comparison
     bus_types = {drawn.line.name: drawn.line.bus_type for drawn in plan.drawn}
     changes = [one for one in plan.line_changes if one.kind != "unchanged"]
-    effects = change_effects(plan, changes)
+    listed = plan.changes.listed if plan.changes else []
+    accepted = [one for one in listed if one.change.is_accepted]
+    totals = (
+        dict(zip((one.change for one in accepted), plan.changes.running_totals, strict=True))
+        if plan.changes
+        else {}
+    )
     today = comparison.networks[0]
     planned = comparison.networks[-1]
     return {
@@ -91,10 +95,16 @@ def _changes(plan: MappedPlan) -> dict[str, Any]:
                 "bus_type": bus_types.get(change.name),
                 "picture": change_picture(change, today, planned),
                 "tables": _headway_tables(plan, change),
-                "effect": effects.get(change.name),
+                "parts": [
+                    (number, one)
+                    for number, one in enumerate(listed, start=1)
+                    if one in accepted and change.name in one.lines
+                ],
             }
             for change in changes
         ],
+        "listed": [(one, totals.get(one.change)) for one in listed],
+        "year": None if plan.is_today and not listed else plan.year,
         "kinds": Counter(change.kind for change in plan.line_changes),
         "major_count": sum(change.is_major for change in changes),
         "major_percent": plan.check_settings.major_change_percent,

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import jinja2
 
+from ...analysis.changes.year_text import range_text
 from ...analysis.check_text import about, group_label, time_change
 from ...common.text import readable
 
@@ -85,6 +86,7 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "figure": _figure,
         "about": about,
+        "range": lambda ends: range_text(ends, "+").replace("-", "−"),
         "readable": readable,
         "signed": _signed,
         "change": _change,

@@ -11,7 +11,7 @@ import numpy as np
 
 from gtfs_utndp.arrays import Ints
 
-from ..gtfs.tables import WEEKDAYS
+from ...common.clock import WEEKDAYS
 from .columns import Column
 
 MONDAY_TO_FRIDAY = 0b0011111

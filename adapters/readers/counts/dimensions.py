@@ -24,8 +24,8 @@ from gtfs_utndp.arrays import Floats, Ints
 from gtfs_utndp.errors import InputError, some
 
 from ...common.build_log import BuildLog
+from ...common.clock import WEEKDAYS
 from ..demand.grid import plain
-from ..gtfs.tables import WEEKDAYS
 from .choices import DAY_FIRST, FLAG, MONTH_FIRST
 from .columns import Column, is_repeat, number_groups
 from .dates import read_dates

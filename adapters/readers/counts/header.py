@@ -11,8 +11,8 @@ import pandas as pd
 
 from gtfs_utndp.errors import InputError, some
 
+from ...common.clock import WEEKDAYS
 from ..demand.grid import HEADER_ROWS, Grid, plain
-from ..gtfs.tables import WEEKDAYS
 from .choices import FLAG
 from .day_types import days_named, takes_in
 

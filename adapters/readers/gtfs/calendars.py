@@ -14,7 +14,8 @@ import partridge
 
 from gtfs_utndp.arrays import Ints
 
-from .tables import WEEKDAYS, Feed
+from ...common.clock import WEEKDAYS
+from .tables import Feed
 
 # Some feeds run "for ever", from the year 1 to the year 9999.
 EARLIEST = date(1990, 1, 1).toordinal()

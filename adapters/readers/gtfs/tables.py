@@ -21,9 +21,9 @@ from gtfs_utndp.errors import InputError, some
 from ...city.kept_feed import COMPRESSION_LEVEL, KeptFeed
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
+from ...common.clock import WEEKDAYS
 from ...common.text import one_line, read_bytes, read_utf8
 
-WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 FLEX_COLUMNS = (
     "location_id",
     "location_group_id",

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...city.service_days import ServiceDay
+from ...common.clock import WEEKDAYS
 from .patterns import FeedPattern
 from .service import ID_KINDS, FeedService, FeedSource
-from .tables import WEEKDAYS
 
 _NAMES = {(0, 1, 2, 3, 4): "Weekday", (5, 6): "Weekend"}
 

@@ -80,6 +80,8 @@ class Batches(Bundle):
     """Likewise: the riders whom each lane stands for."""
     costs_today: Floats
     """Likewise: the sum of the 8 departure times' costs today. `compare` fills it in."""
+    least_costs_today: Floats
+    """Likewise: the cost at the best of those times."""
     people: Floats
     """By column: the residents whom each lane stands for."""
     opportunities: Floats
@@ -268,6 +270,7 @@ def _arrive(labels: Labels, batches: Batches, batch: int, sums: Floats, is_today
             trips = simd.where(simd.less(nothing, lanes.column_minima(spare)), trips, nothing)
             simd.write(batches.trips, pair, trips)
             simd.write(batches.costs_today, pair, costs)
+            simd.write(batches.least_costs_today, pair, lanes.column_minima(cost))
         minutes = minutes + trips * costs
         unnoticed = simd.spread(lanes.ROWS * UNNOTICED_LOSS_MINUTES)
         loss = loss + trips * (

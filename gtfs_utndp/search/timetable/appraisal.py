@@ -48,7 +48,7 @@ class Appraisal:
     def draw(self, rng: np.random.Generator, batch_count: int) -> Batches:
         """Draw a sample of riders and residents, and route it over today's timetable."""
         batches = self.sampler.draw(rng, batch_count)
-        Router(self.walks, batches, self.today, is_today=True)
+        Router(self.walks, batches, self.today.lines, is_today=True)
         return batches
 
     def worth_of_routed_sums(self, score: Callable[[Candidate], float], near: Candidate) -> Floats:

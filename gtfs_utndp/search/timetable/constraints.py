@@ -14,6 +14,7 @@ from typing import Literal
 import numpy as np
 
 from ...arrays import Floats
+from ...evaluation.violations import rejections_repeated
 from ...problem.network import whole_buses
 from ...riders.routing.sampled_scan import ACCESS, FIRST_GROUP_SUM, MINUTES
 from .candidate import PEOPLE_NEAR_FREQUENT_STOP, PEOPLE_NEAR_STOP, RIDERS_KEPT, Candidate
@@ -184,7 +185,16 @@ def _on_lines(today: Candidate) -> list[Constraint]:
         )
         return len(limits.keep.difference(kept))
 
+    def rejected_changes(candidate: Candidate) -> float:
+        def kind_of(name: str) -> str:
+            line = candidate.lines[candidate.problem.slot_names.index(name)]
+            return line.kind_of_change if line else "dropped"
+
+        lines = [line.route.line for line in candidate.running_lines]
+        return len(list(rejections_repeated(limits, kind_of, lines)))
+
     return [
+        Constraint("rejected", rejected_changes, 0.0 if limits.rejected else np.inf, is_wall=True),
         Constraint("keep", kept_lines_lost, 0.0 if limits.keep else np.inf, is_wall=True),
         Constraint("most lines", lambda one: one.amounts[LINES], limits.lines[1]),
         Constraint("fewest lines", lambda one: -one.amounts[LINES], -limits.lines[0]),

@@ -14,17 +14,20 @@ from .constraints import ROUNDING
 from .retiming import at_headway
 
 
-def thinned_networks(today: Candidate, rng: np.random.Generator) -> Iterator[Candidate]:
+def thinned_networks(base: Candidate, rng: np.random.Generator) -> Iterator[Candidate]:
     """Yield today's network with every headway lengthened alike, by more and more.
 
+    `base` is today's network with any changes that a planner has accepted, and those stay.
     Each headway is then rounded to an allowed headway, so that the network could be a plan. These
     networks leave every stop served, so the search can fall back on them under tight protections.
     """
-    problem = today.problem
+    problem = base.problem
     for ratio in problem.params.thinning_ratios if problem.limits.change != "times" else ():
         change: Change = {}
         thinned = scaled_alike(problem.periods, 1 / ratio).lines
-        for line, scaled in zip(today.running_lines, thinned, strict=True):
+        for line, scaled in zip(base.lines, thinned, strict=False):
+            if line is None or line.is_fixed:
+                continue
             services = {}
             for number, (own, wanted) in enumerate(
                 zip(line.services, scaled.services, strict=True)
@@ -32,14 +35,16 @@ def thinned_networks(today: Candidate, rng: np.random.Generator) -> Iterator[Can
                 headway = wanted and nearest_headway(wanted.headway_minutes, problem.headways)
                 if own and wanted != own and headway and headway > own.headway_minutes:
                     services[number] = at_headway(line, number, headway, rng)
-            change[line.slot] = line if line.is_fixed else line.with_services(services)
-        yield today.changed(change)
+            change[line.slot] = line.with_services(services)
+        yield base.changed(change)
 
 
-def thinned_alike(appraisal: Appraisal, rng: np.random.Generator) -> Candidate | None:
+def thinned_alike(
+    appraisal: Appraisal, base: Candidate, rng: np.random.Generator
+) -> Candidate | None:
     """Find the least thinned network that meets the budget, if any does."""
     bounds = appraisal.bounds
-    for candidate in thinned_networks(appraisal.today, rng):
+    for candidate in thinned_networks(base, rng):
         # The blocks are slow to count, so the hours are checked first.
         if (bounds.excess(candidate)[bounds.is_budget] > ROUNDING).any():
             continue

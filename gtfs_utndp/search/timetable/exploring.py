@@ -71,7 +71,7 @@ class Explorer:
         self.settings = settings
         self.share_done = share_done
         self.rng = rng
-        self.router = Router(appraisal.walks, appraisal.draw(rng, settings.batch_count), plan)
+        self.router = Router(appraisal.walks, appraisal.draw(rng, settings.batch_count), plan.lines)
         self.router.remember()
         self.model = HeadwayModel(plan.problem)
         self.summed_odds = np.cumsum(settings.move_odds, axis=1)

@@ -14,11 +14,12 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Floats, Ints
+from ...evaluation.changes import kind_of_change
 from ...evaluation.line_shape import SLACK
 from ...evaluation.trip_loads import largest_shares
 from ...evaluation.violations import headway_fault
 from ...problem.day import Trips
-from ...problem.network import ALIGHT, BOARD, INBOUND, Line, Service
+from ...problem.network import ALIGHT, BOARD, BY_PATTERN, INBOUND, Line, Service
 from ...problem.round_trips import round_trip_of
 from ...problem.study_area import StopTimes
 from ...timetabling.even_headways import HeadwayLayout, Services
@@ -101,11 +102,27 @@ class Route:
         area = problem.area
         self.rows_today = np.zeros(0, int)
         if self.today is not None:
-            may_run = problem.periods.special_trips(line.name) | line.on_todays_streets
+            may_run = problem.periods.special_trips(line.name)
+            may_run = may_run | (line.on_todays_streets or line.lists_trips)
             self.rows_today = np.unique(area.stop_times_of_trip[self.today.source[may_run]])
-        self.table = StopTimesTable(
-            problem, self.stop_times + [area.stop_times[row] for row in self.rows_today]
-        )
+        copied = [area.stop_times[row] for row in self.rows_today]
+        listed = [
+            visits._replace(time_shares=np.array(departures) / departures[-1])
+            for visits, pattern in zip(self.stop_times, line.patterns, strict=True)
+            for _, departures in pattern.timings
+        ]
+        self.table = StopTimesTable(problem, self.stop_times + copied + listed)
+        counts = [len(self.stop_times) + len(copied), *(len(one.timings) for one in line.patterns)]
+        self._first_listed_rows = np.cumsum(counts)
+
+    def connections_of(self, trips: Trips) -> Ints:
+        """List the connections of some of its trips, in order of departure."""
+        copied = self.rows_today.searchsorted(self.problem.area.stop_times_of_trip[trips.template])
+        listed = self._first_listed_rows[trips.pattern] + trips.timing
+        own = np.where(trips.timing == BY_PATTERN, trips.pattern, listed)
+        rows = np.where(trips.is_copy, len(self.stop_times) + copied, own)
+        line_directions = 2 * self.slot + (trips.direction == INBOUND)
+        return self.table.connections(rows, trips.start, trips.seconds, line_directions)
 
     def _stop_times(self, pattern: int) -> StopTimes:
         geometry = self.maker.geometry[pattern]
@@ -138,18 +155,18 @@ class Route:
             shares.append(dict(zip(pattern.nodes, minutes / pattern.run_minutes, strict=False)))
         return shares
 
-    def in_period(self, number: int, *, is_even: bool) -> Line:
-        """Give a period's patterns and running times, for an even headway or today's trips."""
-        if is_even:
-            return self.maker.timed(number)
-        return self.problem.periods.lines_today[number][self.line.name]
+    def in_period(self, number: int, *, is_todays: bool) -> Line:
+        """Give a period's patterns and running times, for today's trips or for new ones."""
+        if is_todays:
+            return self.problem.periods.lines_today[number][self.line.name]
+        return self.maker.timed(number)
 
-    def stop_service(self, number: int, *, is_even: bool) -> tuple[Ints, Floats]:
+    def stop_service(self, number: int, *, is_todays: bool) -> tuple[Ints, Floats]:
         """List the stops served in a period, and each one's buses per unit of frequency."""
-        if (number, is_even) not in self._stop_service:
+        if (number, is_todays) not in self._stop_service:
             shares: dict[int, float] = {}
             places = self.problem.periods.patterns_of(self.line, number)
-            patterns = self.in_period(number, is_even=is_even).patterns
+            patterns = self.in_period(number, is_todays=is_todays).patterns
             for place, pattern in zip(places, patterns, strict=True):
                 visits = self.stop_times[place]
                 for stop in visits.stops[visits.boards | visits.alights].tolist():
@@ -157,8 +174,8 @@ class Route:
                 for stop in set(visits.stops[visits.boards & (self.line.mode == "bus")].tolist()):
                     shares[stop] += pattern.share
             stops = np.array(list(shares), int)
-            self._stop_service[number, is_even] = stops, np.array(list(shares.values()))
-        return self._stop_service[number, is_even]
+            self._stop_service[number, is_todays] = stops, np.array(list(shares.values()))
+        return self._stop_service[number, is_todays]
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +232,15 @@ class PlannedLine:
     def is_fixed(self) -> bool:
         """Whether no plan may change it."""
         line = self.route.line
-        return line.fixed or line.name in self.route.problem.limits.frozen
+        limits = self.route.problem.limits
+        return line.fixed or line.name in limits.frozen or line.name in limits.accepted
+
+    @cached_property
+    def kind_of_change(self) -> str:
+        """How it differs from today's line of the same name, as one of `KINDS_OF_CHANGE`."""
+        problem = self.route.problem
+        trips = None if problem.day.is_window else self.trips
+        return kind_of_change(problem.instance, self.to_line(), trips)
 
     def to_line(self) -> Line:
         """Give it as a network holds it."""
@@ -261,16 +286,7 @@ class PlannedLine:
 
     @cached_property
     def connections(self) -> Ints:
-        route = self.route
-        trips = self.trips
-        rows_today = route.rows_today.searchsorted(
-            route.problem.area.stop_times_of_trip[trips.template]
-        )
-        is_copy = trips.copy_today(route.line)
-        rows = np.where(is_copy, len(route.stop_times) + rows_today, trips.pattern)
-        return route.table.connections(
-            rows, trips.start, trips.seconds, 2 * self.slot + (trips.direction == INBOUND)
-        )
+        return self.route.connections_of(self.trips)
 
     @cached_property
     def under_way(self) -> Ints:
@@ -282,13 +298,13 @@ class PlannedLine:
 
     @cached_property
     def frequencies(self) -> tuple[tuple[float, bool], ...]:
-        """By period: its buses an hour, and whether they are evenly spaced.
+        """By period: its buses an hour, and whether they are today's own trips.
 
         The headway model sees no more.
         """
         rate = partial(self.route.problem.periods.buses_per_hour, self.route.line)
         return tuple(
-            (rate(number, service), bool(service and service.is_even))
+            (rate(number, service), bool(service and service.is_todays))
             for number, service in enumerate(self.services)
         )
 
@@ -296,8 +312,8 @@ class PlannedLine:
     def period_lines(self) -> list[Line | None]:
         """By period: the line as the headway model takes it."""
         lines: list[Line | None] = []
-        for number, (rate, is_even) in enumerate(self.frequencies):
-            line = self.route.in_period(number, is_even=is_even) if rate else None
+        for number, (rate, is_todays) in enumerate(self.frequencies):
+            line = self.route.in_period(number, is_todays=is_todays) if rate else None
             lines.append(line and replace(line, buses_per_hour=rate, bus_type=self.bus_type))
         return lines
 
@@ -306,9 +322,9 @@ class PlannedLine:
 
         A sign of -1 takes it off.
         """
-        for number, (rate, is_even) in enumerate(self.frequencies):
+        for number, (rate, is_todays) in enumerate(self.frequencies):
             if rate:
-                stops, shares = self.route.stop_service(number, is_even=is_even)
+                stops, shares = self.route.stop_service(number, is_todays=is_todays)
                 totals[number, SERVED, stops] += sign
                 totals[number, BUSES_PER_HOUR, stops] += sign * rate * shares
 
@@ -339,8 +355,9 @@ class PlannedLine:
         amounts[LINES_KEPT] = (
             line.on_todays_streets or line.name in self.route.problem.limits.locked
         )
-        amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults() + self._span_faults()
-        amounts[FAULTS] += self.trip_faults
+        if line.name not in self.route.problem.limits.accepted:
+            amounts[FAULTS] = self.route.has_shape_fault + self._headway_faults()
+            amounts[FAULTS] += self._span_faults() + self.trip_faults
         return amounts
 
     def _headway_faults(self) -> int:

@@ -18,6 +18,12 @@ from .router import CityWalks, Router
 from .sampling import Sampler
 
 
+def sampled_hours(problem: TimetableProblem) -> float:
+    """Give the hours for which samples are sized. A rare type of day counts for less."""
+    day = problem.day
+    return max(float(day.hours @ np.sqrt(day.relative_weights)), problem.params.fewest_hours)
+
+
 class Measurer:
     """Draws the sample that a search measures on, and measures today's network.
 
@@ -32,10 +38,7 @@ class Measurer:
         self, problem: TimetableProblem, rng: np.random.Generator, earlier: Measurer | None = None
     ) -> None:
         self.problem = problem
-        day = problem.day
-        weighted_hours = float(day.hours @ np.sqrt(day.relative_weights))
-        self.hours = max(weighted_hours, problem.params.fewest_hours)
-        """The hours for which samples are sized."""
+        self.hours = sampled_hours(problem)
         self.model = HeadwayModel(problem)
         self.walks: CityWalks = earlier.walks if earlier else CityWalks(problem)
         self.sampler: Sampler = earlier.sampler if earlier else Sampler(problem)
@@ -43,7 +46,7 @@ class Measurer:
         self.sample: Batches = earlier.sample if earlier else self.sampler.draw(rng, batch_count)
         today = Candidate.of(problem, problem.today.network).with_buses_counted()
         # This also compiles or loads the router's kernels, before any clock starts.
-        router = Router(self.walks, self.sample, today, is_today=not earlier)
+        router = Router(self.walks, self.sample, today.lines, is_today=not earlier)
         router.try_change({}, np.zeros(router.totals().shape), 0.0, rng)
         started_at = perf_counter()
         self.today = self.measured(today)
@@ -52,7 +55,7 @@ class Measurer:
 
     def routed(self, candidate: Candidate) -> Candidate:
         """Update a candidate's routed sums."""
-        return replace(candidate, routed=Router(self.walks, self.sample, candidate).totals())
+        return replace(candidate, routed=Router(self.walks, self.sample, candidate.lines).totals())
 
     def measured(self, candidate: Candidate) -> Candidate:
         """Update the blocks, the headway model's figures and the routed sums."""

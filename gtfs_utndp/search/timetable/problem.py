@@ -65,7 +65,9 @@ class TimetableProblem:
         self.longest_gap_seconds = 60 * longest_minutes
         """Between two trips one way, where today's line has no longer gap."""
         lines = (*self.instance.lines_today, *(start.lines if start else ()))
-        given = list(dict.fromkeys(line.name for line in lines))
+        # A new line must not take the name of one that was rejected.
+        names = [*(line.name for line in lines), *(one.name for one in self.limits.rejected)]
+        given = list(dict.fromkeys(names))
         self.first_free_slot = len(given)
         free_slots = min(self.limits.lines[1], MOST_NEW_LINES)
         self.slot_names = [*given, *islice(unused_names(set(given)), free_slots)]

@@ -22,11 +22,13 @@ from .router import Router
 
 def _restorations(candidate: Candidate, today: Candidate) -> list[Change]:
     """List, for each line that differs from today, the change that puts it back."""
-    locked = today.problem.limits.locked
+    limits = today.problem.limits
+    staying = {*limits.locked, *limits.accepted}
+    lines = zip(today.problem.slot_names, today.lines, candidate.lines, strict=True)
     return [
         {slot: old}
-        for slot, (old, new) in enumerate(zip(today.lines, candidate.lines, strict=True))
-        if (new.is_changed and new.route.line.name not in locked if new else old)
+        for slot, (name, old, new) in enumerate(lines)
+        if name not in staying and (new.is_changed if new else old)
     ]
 
 
@@ -37,7 +39,7 @@ class _Pruning:
         self, appraisal: Appraisal, start: Candidate, batches: Batches, rng: np.random.Generator
     ) -> None:
         self.appraisal = appraisal
-        self.router = Router(appraisal.walks, batches, start)
+        self.router = Router(appraisal.walks, batches, start.lines)
         self.model = HeadwayModel(start.problem)
         self.worth = appraisal.worth_of_routed_sums(appraisal.value, start)
         self.rng = rng

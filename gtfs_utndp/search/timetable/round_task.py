@@ -62,7 +62,7 @@ class RoundTask:
         rng = np.random.default_rng(self.seed)
         effects = []
         if self.to_measure:
-            router = Router(self.appraisal.walks, self.sample, self.plan)
+            router = Router(self.appraisal.walks, self.sample, self.plan.lines)
             model = HeadwayModel(self.plan.problem)
             for change in self.to_measure:
                 effects.append(self._effect(change, router, model, rng))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from math import inf
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._jit.lanes import byte_rows
 from ...arrays import Floats, Ints
+from ...problem.day import Trips
 from ...riders.routing.sampled_scan import (
     BATCH_MINUTES,
     LONGEST_TRIP_MINUTES,
@@ -31,6 +32,7 @@ class CityWalks:
     """A city's walks, those that today's trips make useful, and the trips of no line."""
 
     def __init__(self, problem: TimetableProblem) -> None:
+        self.problem = problem
         area = problem.area
         self.all = AllWalks(
             area.access, area.transfers, len(area.points.people), len(area.stop_positions_m)
@@ -56,24 +58,30 @@ class Router:
     Args:
         walks: The city's walks, which the router copies.
         batches: The sample of riders. It is routed in full at once.
-        candidate: The lines whose trips the riders use.
-        is_today: The candidate is today's, and the sample is new.
+        lines: By slot: the lines whose trips the riders use.
+        is_today: The lines are today's, and the sample is new.
     """
 
     def __init__(
-        self, walks: CityWalks, batches: Batches, candidate: Candidate, *, is_today: bool = False
+        self,
+        walks: CityWalks,
+        batches: Batches,
+        lines: Sequence[PlannedLine | None],
+        *,
+        is_today: bool = False,
     ) -> None:
         self.walks = walks
         self.batches = batches
-        self.lines = candidate.lines
-        self.period_count = len(candidate.problem.periods)
-        self.today = candidate.problem.day.today
+        self.lines = lines
+        running_lines = [line for line in lines if line]
+        self.period_count = len(walks.problem.periods)
+        self.today = walks.problem.day.today
         self.batches_routed = 0
         self.lists = deepcopy(walks.today)
-        self._add_walks(candidate.running_lines)
+        self._add_walks(running_lines)
         self.trip_counts = np.array([len(line.trips) if line else 0 for line in self.lines] + [0])
-        self.trip_counts[-1] = len(candidate.problem.area.other_trips)
-        parts = [line.connections for line in candidate.running_lines]
+        self.trip_counts[-1] = len(walks.problem.area.other_trips)
+        parts = [line.connections for line in running_lines]
         self.timetable = in_order_of_departure(np.concatenate([*parts, walks.other_connections]))
         self.labels = self._labels(2 * int(self.trip_counts.sum()), 2 * len(self.timetable) + 1)
         self.sums = np.zeros((len(batches.period), batches.sum_count))
@@ -112,10 +120,8 @@ class Router:
         first_trip = np.cumsum(trip_counts) - trip_counts
         previous_trip = np.arange(trip_counts.sum(), dtype=np.uint32)
         if self.today.is_linked.any():
-            trips = [line.trips for line in lines if line]
-            sources = np.concatenate([own.source for own in trips])
-            starts = np.concatenate([own.start for own in trips])
-            following, stays_aboard = todays_links(self.today, sources, starts)
+            trips = Trips.joined([line.trips for line in lines if line])
+            following, stays_aboard = todays_links(self.today, trips)
             previous_trip[following[stays_aboard]] = np.flatnonzero(stays_aboard)
         return Timetable(connections, first_trip.astype(np.uint32), previous_trip)
 

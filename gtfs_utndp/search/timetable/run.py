@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 
 from ...errors import InfeasibleError, InputError
-from ...evaluation.day import DayEvaluator, WindowAsDay
+from ...evaluation.day import DayEvaluator, as_whole_day
 from ...evaluation.evaluator import Evaluator
 from ...evaluation.measures import Evaluation
 from ...problem.network import Line, Network, Service
@@ -68,10 +68,10 @@ class TimetableRun:
         params: TimetableParams | None = None,
     ) -> None:
         self.evaluator = evaluator
-        self.start = start and evaluator.evaluate(_lines_that_fit(evaluator, start)).network
-        day = evaluator if isinstance(evaluator, DayEvaluator) else WindowAsDay(evaluator)
-        self.problem = TimetableProblem(day, self.start, params or TimetableParams())
-        self.search = Search(self.problem, seed)
+        start = start and evaluator.evaluate(_lines_that_fit(evaluator, start)).network
+        self.problem = TimetableProblem(as_whole_day(evaluator), start, params or TimetableParams())
+        self.start = start and self._with_services(start)
+        self.search = Search(self.problem, seed, start=self.start)
         self.best_by_level: dict[ChangeLevel, Candidate] = {}
         self._refuse_impossible()
 
@@ -79,9 +79,9 @@ class TimetableRun:
         """Prepare a search at another budget, that goes on from a network."""
         other = copy(self)
         other.evaluator = evaluator
-        other.start = start
         other.problem = self.problem.under(evaluator)
-        other.search = Search(other.problem, seed, self.search)
+        other.start = other._with_services(start)
+        other.search = Search(other.problem, seed, self.search, other.start)
         other.best_by_level = {}
         other._refuse_impossible()
         return other
@@ -93,13 +93,16 @@ class TimetableRun:
 
     def _refuse_impossible(self) -> None:
         """The lines that no plan changes must fit the budget by themselves."""
-        fixed = self.search.today.fixed_lines_alone()
+        fixed = self.search.base.fixed_lines_alone()
+        called = (
+            "fixed lines and accepted changes" if self.problem.limits.accepted else "fixed lines"
+        )
         for constraint in self.search.appraisal.bounds.table:
             least = constraint.measure(fixed)
             if (unit := BUDGET_UNITS.get(constraint.name)) and least > constraint.bound:
                 percent = 100 * least / constraint.measure(self.search.today)
                 raise InfeasibleError(
-                    f"{constraint.name}: the fixed lines alone take {least:,.1f} {unit} a "
+                    f"{constraint.name}: the {called} alone take {least:,.1f} {unit} a "
                     f"{self.problem.day.total_name}, which is {percent:.0f}% of today's, and "
                     f"{constraint.bound:,.1f} are allowed."
                 )
@@ -118,7 +121,7 @@ class TimetableRun:
         params = self.problem.params
         highest = self.problem.limits.change
         if self.start:
-            search.go_on_from(self._with_services(self.start))
+            search.go_on_from(self.start)
         elif not search.found[0].shortfall.rules:
             for level, until in zip(CHANGE_LEVELS, params.stage_ends, strict=False):
                 if level == highest:
@@ -129,9 +132,7 @@ class TimetableRun:
         until = scheduler.spent + params.proposal_shares[is_large]
         # The network search knows nothing of the lines that must stay as they are.
         limits = self.problem.limits
-        may_propose = (
-            not (scheduler.interrupted or limits.frozen) and limits.max_lines_changed is None
-        )
+        may_propose = not (scheduler.interrupted or limits.needs_timetable_search)
         if propose and may_propose and (proposal := propose(scheduler, until)):
             search.try_proposal(scheduler, self._with_services(proposal), highest)
         search.run_stage(scheduler, highest, 1.0)
@@ -156,7 +157,8 @@ class TimetableRun:
             if line.is_unchanged:
                 line = replace(line, services=problem.services_today[line.name])
             elif not line.services:
-                allowed = [line.headway_minutes] if line.fixed else problem.headways
+                is_settled = line.fixed or line.name in problem.limits.accepted
+                allowed = [line.headway_minutes] if is_settled else problem.headways
                 headway = nearest_headway(line.headway_minutes, allowed)
                 line = replace(line, services=(layout.service(0, headway, {}),))
             if not all(map(_is_laid_out, line.services)):
@@ -173,6 +175,8 @@ class TimetableRun:
         if network is self.problem.instance.today:
             assert self.evaluator.instance.today is not None
             network = self.evaluator.instance.today
+        if self.start and self.start.decisions:
+            network = replace(network, decisions=self.start.decisions)
         return self.evaluator.evaluate_plan(network)
 
     def _best_checked(self) -> tuple[Candidate, Evaluation]:

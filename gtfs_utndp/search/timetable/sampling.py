@@ -164,6 +164,7 @@ class Sampler:
             **arrays,
             cost_on_foot=self.walk_costs[arrays["on_foot"]],
             costs_today=np.zeros(arrays["trips"].shape, np.float32),
+            least_costs_today=np.zeros(arrays["trips"].shape, np.float32),
             lateness=lateness,
             walk_costs=self.walk_costs,
             transfer_minutes=self.transfer_minutes,

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sized
+from dataclasses import replace
 from math import inf
 from time import perf_counter
 from typing import NamedTuple
@@ -48,7 +49,13 @@ class Found(NamedTuple):
 class Search:
     """One run of the timetable search."""
 
-    def __init__(self, problem: TimetableProblem, seed: int, earlier: Search | None = None) -> None:
+    def __init__(
+        self,
+        problem: TimetableProblem,
+        seed: int,
+        earlier: Search | None = None,
+        start: Network | None = None,
+    ) -> None:
         """Prepare a search, and measure today's network.
 
         Args:
@@ -56,6 +63,7 @@ class Search:
             seed: For the samples, and for dealing out the lines.
             earlier: A search at another budget. This search then measures on the same sample, and
                 starts from its prices.
+            start: Has the lines of any accepted changes, with their services.
         """
         self.params = problem.params
         self.problem = problem
@@ -70,13 +78,23 @@ class Search:
         self.found: list[Found] = []
         """Each candidate that was the best so far."""
         self.least_gains: Floats = np.full(2, -inf)
-        self.rounds: Rounds = Rounds(self.appraisal, measurer, self.today, self.rng)
+        self.base = self._with_accepted(start)
+        """Today's network, with the changes that a planner has accepted."""
+        self.rounds: Rounds = Rounds(self.appraisal, measurer, self.base, self.rng)
         if earlier:
             self.rounds.take_prices_from(earlier.rounds)
-        self._note(self.today)
-        is_cut = (self.bounds.excess(self.today)[self.bounds.is_budget] > ROUNDING).any()
-        if is_cut and (thinned := thinned_alike(self.appraisal, self.rng)):
+        self._note(self.base)
+        is_cut = (self.bounds.excess(self.base)[self.bounds.is_budget] > ROUNDING).any()
+        if is_cut and (thinned := thinned_alike(self.appraisal, self.base, self.rng)):
             self._note(measurer.measured(thinned))
+
+    def _with_accepted(self, start: Network | None) -> Candidate:
+        accepted = self.problem.limits.accepted
+        if not (start and accepted):
+            return self.today
+        lines = [line for line in self.problem.instance.lines_today if line.name not in accepted]
+        lines += [line for line in start.lines if line.name in accepted]
+        return self.measurer.laid_out(replace(start, lines=tuple(lines)))
 
     def _plain_cut(self) -> Floats | None:
         """Under a cut in a day's hours or money, route every headway lengthened alike."""
@@ -116,7 +134,7 @@ class Search:
 
     def note_thinned_networks(self) -> None:
         """Look for the `cheapest` among plain cuts, which a search for far less rushes past."""
-        for candidate in thinned_networks(self.today, self.rng):
+        for candidate in thinned_networks(self.base, self.rng):
             self._note(self.measurer.measured(candidate.with_buses_counted()))
 
     def keep_ahead_of(self, other: Candidate) -> None:

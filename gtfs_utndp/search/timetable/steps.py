@@ -52,7 +52,7 @@ class StepList:
         self.is_cut = is_cut
         self.rng = np.random.default_rng(seed % 2**63)
         self.current = search.today
-        self.router = Router(search.measurer.walks, search.measurer.sample, search.today)
+        self.router = Router(search.measurer.walks, search.measurer.sample, search.today.lines)
         self.steps: list[Step] = []
         self.worth = self.appraisal.worth_of_routed_sums(self.appraisal.points, self.current)
 

@@ -5,6 +5,7 @@ import configparser
 import json
 import shutil
 import subprocess
+import tomllib
 import zipfile
 from io import StringIO
 from pathlib import Path
@@ -115,6 +116,28 @@ def test_a_saved_edit_is_scored_and_exported(walked):
     )
     assert notices(folder / "feed.zip") == set()
     assert len(partridge.load_feed(str(folder / "feed.zip")).routes) == len(plan["lines"])
+
+
+@pytest.mark.slow
+def test_a_plans_changes_are_ticked_shown_and_scored(walked):
+    folder, seen = walked
+    ticks = [is_ticked for _, is_ticked in seen["part"]["changes"]]
+    saved = tomllib.loads((folder / "plan" / "changes.toml").read_text("utf-8"))["change"]
+    assert all(is_ticked for _, is_ticked in seen["all"]["changes"])
+    assert ticks == [one["accept"] for one in saved] == [False] + [True] * (len(saved) - 1)
+    assert seen["part"]["rows"]["Riders"] != seen["all"]["rows"]["Riders"]
+    reason, vertices = seen["chosen"]
+    assert "platform hour" in reason and vertices > 0
+    assert "Rejected" in (folder / "part" / "report.html").read_text("utf-8")
+    assert seen["both"] == "Choose either lines or a list of changes."
+
+
+@pytest.mark.slow
+def test_a_saved_question_is_answered(walked):
+    _, seen = walked
+    assert seen["empty"]["changes"] == [] and seen["empty"]["rows"]["Peak buses"][2] == "0"
+    assert seen["question"]["changes"] == [["1. Drop line 4", True]]
+    assert seen["question"]["rows"]["Peak buses"][2] == "-2"
 
 
 @pytest.mark.slow

@@ -67,7 +67,7 @@ def test_a_line_has_one_price_with_more_for_new_streets_and_for_steps_in_its_hea
 def test_a_loss_counts_for_more_than_a_gain(day_town):
     search = Search(TimetableProblem(DayEvaluator(day_town.instance), None, TimetableParams()), 1)
     without_line = search.today.changed({0: None})
-    routed = Router(search.measurer.walks, search.measurer.sample, without_line).totals()
+    routed = Router(search.measurer.walks, search.measurer.sample, without_line.lines).totals()
     added_minutes = (routed - search.today.routed)[:, MINUTES].sum()
     assert search.today.routed[:, LOSS].sum() == 0
     assert 0.5 * added_minutes < routed[:, LOSS].sum() < added_minutes
@@ -84,7 +84,7 @@ def test_shifting_the_whole_timetable_is_no_loss(day_town):
         for line in search.today.running_lines
     }
     totals = (
-        Router(search.measurer.walks, search.measurer.sample, search.today.changed(earlier))
+        Router(search.measurer.walks, search.measurer.sample, search.today.changed(earlier).lines)
         .totals()
         .sum(axis=0)
     )

@@ -43,7 +43,7 @@ def test_at_todays_budget_no_gain_pays_for_a_default(day_town):
 
 
 def test_a_cut_has_a_plan_in_hand_before_it_searches(day_town, cut):
-    thinned = thinned_alike(cut.appraisal, np.random.default_rng(1)).network()
+    thinned = thinned_alike(cut.appraisal, cut.today, np.random.default_rng(1)).network()
     scored = evaluate(day_town.instance, thinned, Rules(hours="70%", keep_riders_percent=100))
     assert not {text.split(":")[0] for text in scored.violations} - {"keep-coverage", "max-losers"}
     assert scored.operation.vehicle_hours > 0.5 * cut.problem.today.operation.vehicle_hours

@@ -90,14 +90,14 @@ def test_a_candidates_figures_are_those_of_the_plain_evaluation(search, seed):
 def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(search):
     rng = np.random.default_rng(0)
     candidate = search.today
-    router = Router(search.measurer.walks, search.measurer.sample, candidate)
+    router = Router(search.measurer.walks, search.measurer.sample, candidate.lines)
     for is_accepted in [True, False, True] * 5:
         change = random_change(search, candidate, rng)
         router.try_change(change, np.zeros((3, 3)), -np.inf, rng)
         candidate = candidate.changed(change) if is_accepted else candidate
         router.settle(candidate if is_accepted else None)
     assert router.totals() == pytest.approx(
-        Router(search.measurer.walks, search.measurer.sample, candidate).totals(), rel=1e-4
+        Router(search.measurer.walks, search.measurer.sample, candidate.lines).totals(), rel=1e-4
     )
     assert router.totals() != pytest.approx(search.today.routed, rel=1e-3)
 
@@ -105,7 +105,7 @@ def test_routing_only_what_a_change_affects_gives_the_sums_of_routing_it_all(sea
 def test_the_router_goes_back_to_the_candidate_that_it_remembered(search):
     rng = np.random.default_rng(0)
     candidate = search.today
-    router = Router(search.measurer.walks, search.measurer.sample, candidate)
+    router = Router(search.measurer.walks, search.measurer.sample, candidate.lines)
     router.remember()
     for _ in range(8):
         change = random_change(search, candidate, rng)
@@ -119,7 +119,7 @@ def test_the_router_goes_back_to_the_candidate_that_it_remembered(search):
 
 
 def test_a_change_that_is_plainly_worse_is_given_up_early(search):
-    router = Router(search.measurer.walks, search.measurer.sample, search.today)
+    router = Router(search.measurer.walks, search.measurer.sample, search.today.lines)
     routed_before = router.batches_routed
     worth = np.tile([-1.0, 0, 0], (3, 1))
     assert router.try_change({0: None}, worth, 0.0, np.random.default_rng(0)) == -np.inf

@@ -3,7 +3,7 @@
 const charts = await unpack("chart-data");
 const stepped = uPlot.paths.stepped({ align: 1 });
 
-function chart(parent, { title, xLabel, yLabel, series, values, width, xValue, fromZero }) {
+function chart(parent, { title, xLabel, yLabel, series, values, width, xValue, fromZero, wholeX }) {
   const padded = (_, low, high) => {
     const margin = (high - low) * 0.06 || Math.abs(high) * 0.05 || 1;
     return [low - margin, high + margin];
@@ -14,7 +14,7 @@ function chart(parent, { title, xLabel, yLabel, series, values, width, xValue, f
     width: Math.min(width, parent.closest("section").clientWidth),
     height: 280,
     scales: { x: { time: false, range: padded }, y: { range: fromZero ? aboveZero : padded } },
-    axes: [{ label: xLabel }, { label: yLabel, size: 72 }],
+    axes: [{ label: xLabel, ...(wholeX && { incrs: [1, 2, 5, 10, 20, 50, 100] }) }, { label: yLabel, size: 72 }],
     series: [
       { label: xLabel, value: xValue || ((_, value) => figure(value)) },
       ...series.map((one) => ({ width: 2, value: (_, value) => figure(value), ...one })),
@@ -52,6 +52,30 @@ function budgetChart(id, key, yLabel) {
     ],
     values: columnsOf(sets.map((set) => set.map((one) => [one[costKey], one[key]]))),
     width: 460,
+  });
+}
+
+/** Chart what the first so many changes of the list gain, and what they cost. */
+function drawRunningTotals() {
+  const totals = charts.runningTotals;
+  const counts = d3.range(totals.length + 1);
+  const column = (key) => [0, ...totals.map((total) => total[key])];
+  const line = (label, stroke) => ({ label, stroke, points: { show: true, size: 6, fill: stroke } });
+  const axis = { xLabel: "Changes accepted", wholeX: true, width: 460 };
+  if (totals[0].time_saved_percent !== null) {
+    const parent = byId("gain-by-changes");
+    chart(parent, {
+      ...axis,
+      yLabel: "Gain on today, %",
+      series: [line("Generalised time saved", BLUE), line(parent.dataset.label, GREY)],
+      values: [counts, column("time_saved_percent"), column("access_percent")],
+    });
+  }
+  chart(byId("hours-by-changes"), {
+    ...axis,
+    yLabel: "Platform hours added, a year",
+    series: [line("Platform hours", RED)],
+    values: [counts, column("platform_hours")],
   });
 }
 
@@ -146,6 +170,7 @@ if (charts.budget) {
   budgetChart("budget-time", "minutes", "The average trip, minutes");
   budgetChart("budget-reach", "reach_60_min", byId("budget-reach").dataset.label);
 }
+if (charts.runningTotals.length > 1) drawRunningTotals();
 drawBusesInService();
 byId("load-line").addEventListener("change", drawLoads);
 byId("methods").addEventListener("toggle", drawMethods, { once: true });

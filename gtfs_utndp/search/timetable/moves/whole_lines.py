@@ -80,6 +80,6 @@ def restore(near: Neighbourhood, line: PlannedLine) -> Change | None:
 def _is_restorable(near: Neighbourhood, slot: int) -> bool:
     today = near.today.lines[slot]
     now = near.candidate.lines[slot]
-    if today is None or today.route.line.name in near.problem.limits.locked:
+    if today is None or today.is_fixed or today.route.line.name in near.problem.limits.locked:
         return False
     return now is None or now.is_changed
