@@ -24,7 +24,7 @@ from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.geometry import WGS84, as_layer
 from ..readers.line_layer import FIGURE_FIELDS, RECORD_FIELD
-from ..readers.line_records import line_record
+from ..readers.line_records import line_record, nodes_checksum
 from ..scenarios.changes.context import EditContext, has_trips_to_change
 from . import impacts
 from .block_table import block_table
@@ -199,9 +199,13 @@ class MappedPlan(DrawnPlan):
     @cached_property
     def editable_lines(self) -> gpd.GeoDataFrame:
         """The lines, each with the record that restores it exactly if its shape is left alone."""
+        checksum = nodes_checksum(self.city.instance)
         figures = self.lines.filter(FIGURE_FIELDS).to_dict("records")
         records = [
-            json.dumps(line_record(self.city.instance, drawn.line) | {"figures": own})
+            json.dumps(
+                line_record(self.city.instance, drawn.line)
+                | {"figures": own, "nodes_checksum": checksum}
+            )
             for drawn, own in zip(self.drawn, figures, strict=True)
         ]
         return self.lines.assign(**{RECORD_FIELD: records})

@@ -61,7 +61,7 @@ def week_headway_fields(
     if names := [day.name for day in about.days if day in unset_days]:
         warnings.append(
             f"The layer has no headways for {' or '.join(names)}, so its lines then run as they "
-            "did, or in proportion to today's service."
+            "did, or in proportion to today's service. Today's lines that run only then stay."
         )
     return HeadwayFields(parts[0].shortest, by_period, warnings, unset)
 

@@ -5,12 +5,18 @@ They are stored in `result.json`, and in a field of the lines layer.
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+import numpy as np
+
 from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import (
+    INBOUND,
+    LOOP,
+    OUTBOUND,
     Difference,
     DirectionTimes,
     Line,
@@ -72,11 +78,30 @@ def _service(
     return Service(headway_minutes, directions, shifts_seconds, listed)
 
 
+def services_in(record: Mapping[str, Any]) -> tuple[Service | None, ...]:
+    return tuple(one and _service(*_tuples(one)) for one in record.get("services", ()))
+
+
+def ways_in(record: Mapping[str, Any]) -> list[tuple[int, float]]:
+    """List the direction and the share of each pattern of a line that is not on today's streets."""
+    if "sketch" in record:
+        return [(pattern["direction"], pattern["share"]) for pattern in record["sketch"]]
+    if "nodes" not in record:
+        return []
+    return [(LOOP, 1.0)] if record.get("back") == [] else [(OUTBOUND, 1.0), (INBOUND, 1.0)]
+
+
+def nodes_checksum(instance: Instance) -> int:
+    """Tell one build's nodes from another's, in which the same ids may lie elsewhere."""
+    positions_m = np.zeros(0) if instance.positions_m is None else instance.positions_m
+    return zlib.crc32(np.rint(positions_m).astype("<i8").tobytes())
+
+
 def line_from(instance: Instance, record: Mapping[str, Any]) -> Line:
     """Read a line back from its record."""
     name = record["name"]
     frequency = record["frequency"]
-    services = tuple(one and _service(*_tuples(one)) for one in record.get("services", ()))
+    services = services_in(record)
     if "sketch" in record:
         patterns = tuple(_sketched(instance, one) for one in record["sketch"])
         line = Line(

@@ -67,6 +67,9 @@ def edited_figures(
         written = json.loads(row.record)["figures"]
     except (ValueError, LookupError, TypeError):
         written = _figures_of(before, context) if before else {}
+        if row.unset_periods and row.record:
+            # It was written for one day, whose figures a week's city cannot work out.
+            return {}
     return {key: text for key, text in row.figures.items() if not _is_alike(text, written.get(key))}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from math import isclose
@@ -19,21 +19,22 @@ from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.evaluation.headway_choice import choose_headways
 from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.model import Model
-from gtfs_utndp.problem.network import Line, Network
+from gtfs_utndp.problem.network import INBOUND, Line, Network
 from gtfs_utndp.problem.rules import Rules
 from gtfs_utndp.timetabling.periods import Periods
 from gtfs_utndp.timetabling.services import scaled_headways, usual_headways, with_headways
 
 from ..city.city import City
+from ..city.street_router import DrawnPattern
 from ..common.clock import WEEKDAYS
 from ..readers.line_layer import LayerLine, read_line_layer
-from ..readers.line_records import line_from
+from ..readers.line_records import line_from, nodes_checksum, services_in, ways_in
 from ..readers.route_sets import todays_line
 from .changes.change_list import with_edit
 from .changes.context import EditContext, has_trips_to_change
 from .layer_edits import edited_figures, stop_layer_warnings
 from .matching import NoDriveError
-from .parts import all_untouched, parts_of
+from .parts import Part, all_untouched, parts_of
 from .sketched_line import Sketcher
 
 STRAY_METRES = 500.0
@@ -61,6 +62,10 @@ def _is_same(one: float | None, other: float | None) -> bool:
     return one is other is None or bool(one and other and isclose(one, other, rel_tol=1e-3))
 
 
+def _runs_only_in(line: Line, periods: Sequence[int]) -> bool:
+    return all(number in periods for number, service in enumerate(line.services) if service)
+
+
 class LayerReader:
     """Reads line layers.
 
@@ -75,6 +80,7 @@ class LayerReader:
         self.today = {line.name: line for line in city.instance.lines_today}
         self.sketcher = Sketcher(city)
         self._streets: dict[object, tuple[Line, Line | None, list[str]]] = {}
+        self._checksum = nodes_checksum(self.instance)
         self._recorded = cache(self._read_record)
         self.warnings: list[str] = []
         """Of the last layer."""
@@ -103,9 +109,17 @@ class LayerReader:
                 obstacles.append(self._obstacle(row.name, failure))
         if obstacles:
             raise UndrivableError(path, obstacles)
-        written = filter(None, (self._recorded(row.record) for row in rows))
-        self.warnings += stop_layer_warnings(self.city, path, list(written))
-        staying = {name: line for name, line in self.today.items() if add or line.mode != "bus"}
+        written = [self._recorded(row.record) for row in rows if row.record]
+        is_for_one_day = bool(rows[0].unset_periods)
+        if all(written) and not is_for_one_day:
+            self.warnings += stop_layer_warnings(self.city, path, list(filter(None, written)))
+        staying = {
+            name: line
+            for name, line in self.today.items()
+            if add
+            or line.mode != "bus"
+            or (is_for_one_day and _runs_only_in(line, rows[0].unset_periods))
+        }
         if add:
             lines = staying | lines
         else:
@@ -127,16 +141,14 @@ class LayerReader:
     ) -> Network:
         """Make the edits to `first_trip` and `last_trip`, and warn of those that cannot be made."""
         lines = {line.name: line for line in network.lines}
+        retimed = []
         for row in (row for row in rows if row.figures):
             context = self.context if has_trips_to_change(self.city) else None
             edited = edited_figures(
                 row, self._recorded(row.record) or self.today.get(row.name), context
             )
             if edited.pop("one_way_min", None):
-                self.warnings.append(
-                    f"Line {row.name}: one_way_min was not applied, since running times come from "
-                    "the streets. A change of the kind `speed`, in a changes.toml, would do it."
-                )
+                retimed.append(row.name)
             if edited and context and lines[row.name].mode == "bus":
                 lines[row.name] = self._with_span(
                     lines[row.name], edited, f"{path}, line {row.name}"
@@ -146,6 +158,11 @@ class LayerReader:
                     f"Line {row.name}: {some(edited)} was not applied. Only a bus line's span can "
                     "be changed, and only in a city with a timetable."
                 )
+        if retimed:
+            self.warnings.append(
+                f"Line {some(retimed)}: one_way_min was not applied, since running times come from "
+                "the streets. A change of the kind `speed`, in a changes.toml, would do it."
+            )
         if tuple(lines.values()) == network.lines:
             return network
         return Network(tuple(lines.values()), path.name, node_ids=self.instance.node_ids)
@@ -208,12 +225,36 @@ class LayerReader:
         One that a shapefile has cut short, or of another city, is passed over.
         """
         try:
-            line = self._in_this_week(line_from(self.instance, json.loads(record)))
+            stored = json.loads(record)
+            is_other_build = stored.get("nodes_checksum", self._checksum) != self._checksum
+            if is_other_build and not stored["as_today"]:
+                return None
+            line = self._in_this_week(line_from(self.instance, stored))
             line = self.instance.bind(Network((line,))).lines[0]
             self.city.street_router.patterns_of(line)
-        except (ValueError, LookupError, TypeError, StopIteration, InputError):
+        except (ValueError, LookupError, TypeError, AttributeError, StopIteration):
             return None
         return line
+
+    def _from_other_build(self, row: LayerLine) -> Line | None:
+        """Put back on the streets a redrawn line whose record names another build's nodes.
+
+        The record still tells which way each part is driven, and when the trips leave.
+        """
+        try:
+            stored = json.loads(row.record)
+            ways = list(zip(row.parts, ways_in(stored), strict=True))
+            services = services_in(stored)
+        except (ValueError, LookupError, TypeError, AttributeError):
+            return None
+        parts = [
+            Part(points[::-1] if direction == INBOUND else points, direction, share)
+            for points, (direction, share) in ways
+        ]
+        line, _ = self.sketcher.line(row.name, parts, stored.get("based_on") or row.name)
+        line = replace(line, buses_per_hour=stored.get("frequency"), services=services)
+        line = self._in_this_week(replace(line, services=()) if line.lists_trips else line)
+        return self.instance.bind(Network((line,))).lines[0]
 
     def _in_this_week(self, line: Line) -> Line:
         """Give a line that was written for one day the other types of day of a week's city.
@@ -239,15 +280,27 @@ class LayerReader:
     def _model(self) -> Model:
         return self.model or Model.default(self.instance)
 
+    def _as_written(self, line: Line) -> Iterator[list[DrawnPattern]]:
+        """Yield a line's patterns and, in a week, those that a layer of its first day has."""
+        patterns = self.city.street_router.patterns_of(line)
+        yield patterns
+        if (day := self.instance.day) and day.is_week and line.on_todays_streets:
+            in_periods = (
+                self._day_periods.today[number].patterns for number in day.periods_by_day[0]
+            )
+            indexes = {index for own in in_periods for index in own.get(line.name, ())}
+            yield [patterns[index] for index in sorted(indexes)]
+
     def _on_streets(self, row: LayerLine) -> tuple[Line, Line | None, list[str]]:
         """Give a row's line on the streets, the line that it was before any edit, and warnings."""
         router = self.city.street_router
         known = [*filter(None, (self._recorded(row.record), self.today.get(row.name)))]
         for line in known:
-            if (line.name == row.name or not line.on_todays_streets) and all_untouched(
-                row.parts, router.patterns_of(line)
-            ):
+            may_be_it = line.name == row.name or not line.on_todays_streets
+            if may_be_it and any(all_untouched(row.parts, own) for own in self._as_written(line)):
                 return replace(line, name=row.name), line, []
+        if not self._recorded(row.record) and (restored := self._from_other_build(row)):
+            return restored, restored, []
         edited = known[0] if known else None
         parts = parts_of(row.parts, router.patterns_of(edited) if edited else [])
         replaces = (

@@ -275,15 +275,36 @@ def test_edits_to_the_stops_layer_are_reported(day_town, layers, caplog):
         assert stop_id in warning and kind in warning
 
 
-def test_a_days_layer_is_read_in_the_same_citys_week(week_town, week_source, tmp_path, caplog):
-    day = build_city(
-        **TOWN_FILES | {"gtfs": week_source}, day="auto", date=week_town.about.date, places=60
-    )
+def outline(trip):
+    """Each build numbers the stops that it adds afresh, so only today's can be compared."""
+    return trip.line, trip.start, tuple(one for one in trip.stop_ids if not one.startswith("new"))
+
+
+def test_a_days_layer_is_read_in_the_same_citys_week(tmp_path, caplog):
+    """The day's layer lacks line 5 and line 1's short trips, which run only on Sundays."""
+    feed = week_feed()
+    feed["routes"].append(["r5", "5", *feed["routes"][1][2:]])
+    for route_id in ("r5", "r1"):
+        feed["trips"].append([route_id, "sun", route_id, 0, ""][: len(feed["trips"][0])])
+        visits = [row[1:] for row in feed["stop_times"] if row[0] == "1-0"][:6]
+        feed["stop_times"] += [[route_id, *row] for row in visits]
+        feed["frequencies"].append([route_id, "10:00:00", "17:00:00", 3600])
+    files = TOWN_FILES | {
+        "gtfs": write_feed(tmp_path / "feed", feed),
+        "date": "2026-03-03",
+        "places": 30,
+    }
+    day, week_town = build_city(**files, day="auto"), build_city(**files, week=True)
     plan = solve(day.instance, stop=MaxIterations(600), workers=2)
     write_geopackage(day, plan, path := tmp_path / "network.gpkg")
     in_week = trips_of(week_town, read_network(week_town, path))
-    weekday = {trip[:3] for trip in in_week if trip.start < 48 * 3600}
-    assert weekday == {trip[:3] for trip in trips_of(day, plan)} and len(in_week) > len(weekday)
+    weekday = {outline(trip) for trip in in_week if trip.start < 48 * 3600}
+    assert weekday == set(map(outline, trips_of(day, plan))) and len(in_week) > len(weekday)
+    redrawn = {line.name for line in plan.best.network.lines if not line.on_todays_streets}
+    weekend_today = {
+        one for one in trips_of(week_town, week_town.instance.today) if one.start > 48 * 3600
+    }
+    assert {one for one in weekend_today if one.line not in redrawn} < in_week
     assert plan.best.network != day.instance.today and "not applied" not in caplog.text
 
 
