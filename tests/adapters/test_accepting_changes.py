@@ -254,3 +254,22 @@ def test_a_lane_that_the_search_did_not_know_of_stays_off_its_lines(day_town, da
     first = MappedPlan(day_town, network).changes.listed[0]
     changed = {line.name for line in network.lines if not line.is_unchanged and line.name in "1234"}
     assert changed and changed <= set(first.table["except_lines"])
+
+
+def test_a_large_city_estimates_each_change_and_blocks_the_whole(day_town, tmp_path, monkeypatch):
+    changes = [EVERY_KIND[0], CUT, {"kind": "drop", "line": "4"}]
+    exact = answer(day_town, tmp_path, *changes).to_dict()
+    monkeypatch.setattr("gtfs_utndp.adapters.analysis.changes.year.MOST_TRIPS_TO_BLOCK_OFTEN", 10)
+    quick = answer(day_town, tmp_path, *changes).to_dict()
+    assert quick["year"] == exact["year"] and quick["changes"] != exact["changes"]
+    for one, other in zip(quick["changes"], exact["changes"], strict=True):
+        assert one["alone"]["platform_hours"] == pytest.approx(
+            other["alone"]["platform_hours"], rel=0.1
+        )
+        assert one["alone"]["peak_buses"] == other["alone"]["peak_buses"]
+
+
+def test_a_very_long_list_ends_with_one_change_for_the_rest(day_town, monkeypatch):
+    monkeypatch.setattr("gtfs_utndp.adapters.analysis.changes.packages.MOST_PACKAGES", 2)
+    listed = MappedPlan(day_town, Network(day_town.instance.lines_today[:1])).changes.listed
+    assert sorted(list(one.lines) for one in listed) == [["2"], ["3", "4"]]

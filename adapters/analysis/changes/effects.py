@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from gtfs_utndp.problem.network import Network
@@ -78,7 +78,8 @@ class ChangeEffects:
         self.changes = changes
         self.counter = counter
         self.describer = Describer(changes.context)
-        self._years: dict[frozenset[Change], Year] = {}
+        self._years: dict[bool, dict[frozenset[Change], Year]] = {False: {}, True: {}}
+        """By whether they are exact, and then by the changes made."""
 
     @property
     def city(self) -> City:
@@ -90,25 +91,30 @@ class ChangeEffects:
         """Today's network with the accepted changes, to score, to export or to start from."""
         return self.changes.network
 
-    def _count(self, choices: Iterable[Iterable[Change]]) -> list[Year]:
-        """Count the year of each of some choices of changes, side by side."""
+    def _count(self, choices: Iterable[Iterable[Change]], *, is_whole: bool = False) -> list[Year]:
+        """Count the year of each of some choices of changes, side by side.
+
+        In a large city, only the year of a whole list is blocked, unless the list has one change.
+        """
         listed = self.changes
+        is_exact = is_whole or len(listed.changes) == 1 or not self.counter.is_large
+        known = self._years[is_exact]
         keys = [frozenset(choice) for choice in choices]
-        new = [key for key in dict.fromkeys(keys) if key not in self._years]
+        new = [key for key in dict.fromkeys(keys) if key not in known]
         in_order = [[change for change in listed.changes if change in key] for key in new]
         networks = [listed.context.with_services(listed.network_of(own).lines) for own in in_order]
         edits = ([edit for change in own for edit in change.edits] for own in in_order)
         added_trips = [sum(map(listed.added_trips_of, own)) for own in edits]
         self.counter.prepare([line for lines in networks for line in lines])
         with ThreadPoolExecutor(usable_cores()) as pool:
-            years = pool.map(self.counter.year, networks, added_trips)
-            self._years |= zip(new, years, strict=True)
-        return [self._years[key] for key in keys]
+            years = pool.map(partial(self.counter.year, is_exact=is_exact), networks, added_trips)
+            known |= zip(new, years, strict=True)
+        return [known[key] for key in keys]
 
     @cached_property
     def year(self) -> YearTable:
         """The year with the accepted changes, beside today's."""
-        today, plan = self._count([(), self.changes.accepted])
+        today, plan = self._count([(), self.changes.accepted], is_whole=True)
         return YearTable(self.city, self.counter.model, today, plan)
 
     def effects_alone(self, changes: Sequence[Change]) -> list[Effect]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 
 import networkx as nx
 import numpy as np
@@ -20,6 +21,8 @@ from .year import YearCounter
 # One line takes over from another if, without it, this many of the other's stops would have no bus
 # within a walk.
 LEAST_STOPS_TAKEN_OVER = 3
+# Each change is measured three times. Beyond so many, those that move fewest hours are one change.
+MOST_PACKAGES = 40
 Pair = tuple[str, str]
 
 
@@ -32,7 +35,19 @@ def packages_of(counter: YearCounter, changed: ChangedLines) -> list[list[str]]:
     graph = nx.empty_graph(changed)
     graph.add_edges_from(_takeovers(counter, changed))
     graph.add_edges_from(_moved_in_step(counter, changed))
-    return [[name for name in changed if name in own] for own in nx.connected_components(graph)]
+    packages = [[name for name in changed if name in own] for own in nx.connected_components(graph)]
+    if len(packages) <= MOST_PACKAGES:
+        return packages
+
+    def hours_moved(package: list[str]) -> float:
+        pairs = ((counter.context.lines_today.get(name), changed[name]) for name in package)
+        seconds = [
+            [counter.trips_of(one).seconds.sum() if one else 0 for one in pair] for pair in pairs
+        ]
+        return float(np.abs(np.diff(seconds)).sum() / 3600)
+
+    packages.sort(key=hours_moved, reverse=True)
+    return [*packages[: MOST_PACKAGES - 1], list(chain(*packages[MOST_PACKAGES - 1 :]))]
 
 
 def _takeovers(counter: YearCounter, changed: ChangedLines) -> Iterator[Pair]:

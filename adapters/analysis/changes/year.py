@@ -14,9 +14,12 @@ from gtfs_utndp.arrays import Floats
 from gtfs_utndp.evaluation.day import as_whole_day
 from gtfs_utndp.evaluation.evaluator import Evaluator
 from gtfs_utndp.problem.day import Trips
+from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Line
 from gtfs_utndp.search.timetable.rider_response import Affected, RiderSample, Routed
-from gtfs_utndp.timetabling.operation import Operation
+from gtfs_utndp.search.timetable.trip_ends import TripEnds
+from gtfs_utndp.timetabling.fleet_size import fewest_buses
+from gtfs_utndp.timetabling.operation import Operation, Resources
 from gtfs_utndp.timetabling.trips import TripMaker
 
 from ...city.city import City
@@ -25,6 +28,8 @@ from ...scenarios.changes.context import EditContext
 from ...scenarios.changes.names import without_side
 from ..check import can_check
 
+# Blocking 2,000 trips takes a third of a second, and 50,000 take 20 seconds.
+MOST_TRIPS_TO_BLOCK_OFTEN = 6000
 Range = tuple[float, float]
 """The least and the most."""
 
@@ -129,16 +134,18 @@ class YearCounter:
             )
         return self._trips[id(line)][1]
 
-    def year(self, lines: Sequence[Line], added_trips: float = 0.0) -> Year:
+    def year(
+        self, lines: Sequence[Line], added_trips: float = 0.0, *, is_exact: bool = True
+    ) -> Year:
         """Count the year of a network's lines, which have their services.
 
-        `added_trips` are those that growth brings, in the city's own total.
+        `added_trips` are those that growth brings, in the city's own total. Unless it `is_exact`,
+        the trips are not blocked, and the year is good only for comparing with another like it.
         """
         self.prepare(lines)
         trips = list(map(self.trips_of, lines))
-        costs = operation_year(
-            Operation(self.context.periods.day, self.model, lines, trips), self.city
-        )
+        operation = Operation(self.context.periods.day, self.model, lines, trips)
+        costs = operation_year(operation, self.city) if is_exact else self._estimated(operation)
         if self._sample is None:
             return costs
         routed = self._sample.routed(lines)
@@ -147,6 +154,27 @@ class YearCounter:
         ) * self.city.about.times_a_year
         ratios = self._sample.rider_ratios(routed)
         return replace(costs, riders=riders * ratios, fare=self.model.fare, routed=routed)
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether blocking the city's trips takes too long to do for each of many changes."""
+        day = self.context.periods.day
+        return bool(np.count_nonzero(day.today.is_bus) > MOST_TRIPS_TO_BLOCK_OFTEN)
+
+    @cached_property
+    def _trip_ends(self) -> TripEnds:
+        return TripEnds(self.context.periods.day, self.city.stop_points(self.city.stops.stop_id))
+
+    def _estimated(self, operation: Operation) -> Year:
+        """Count what a timetable takes by the search's quick estimate, as if all buses were alike."""
+        ends = self._trip_ends.table(operation.trips, operation.block_trips.rest, 0, 0, 1.0)
+        hours = operation.running_hours + self._trip_ends.hours_between_trips(ends)
+        buses = fewest_buses(operation.block_trips)
+        days = float(operation.day.days_a_year.sum())
+        used = Resources(
+            operation.vehicle_hours, operation.running_hours, operation.km, buses, "", days, hours
+        )
+        return _year_of(self.city, self.model, hours, used.cost(self.model), buses)
 
     def effect(self, before: Year, after: Year) -> Effect:
         """Take one year from another, and find who gains and who loses."""
@@ -180,17 +208,22 @@ class YearCounter:
 
 
 def operation_year(operation: Operation, city: City) -> Year:
-    """Count what a timetable takes in a year.
+    """Count what a timetable takes in a year, in blocks of least cost."""
+    hours = float(operation.platform_hours_of_trip.sum())
+    return _year_of(city, operation.model, hours, operation.cost, operation.buses.total())
+
+
+def _year_of(city: City, model: Model, platform_hours: float, cost: float, buses: int) -> Year:
+    """Turn a city's own totals into a year's.
 
     drivers = platform hours a year ÷ the platform hours that one driver works in a year.
     """
-    model = operation.model
-    platform_hours = city.about.times_a_year * float(operation.platform_hours_of_trip.sum())
+    times = city.about.times_a_year
     return Year(
-        platform_hours=platform_hours,
-        cost=city.about.times_a_year * operation.cost if model.has_money else None,
-        peak_buses=operation.buses.total(),
-        drivers=platform_hours / model.driver_hours,
+        platform_hours=times * platform_hours,
+        cost=times * cost if model.has_money else None,
+        peak_buses=buses,
+        drivers=times * platform_hours / model.driver_hours,
     )
 
 
