@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
@@ -166,7 +167,7 @@ class YearCounter:
         return TripEnds(self.context.periods.day, self.city.stop_points(self.city.stops.stop_id))
 
     def _estimated(self, operation: Operation) -> Year:
-        """Count what a timetable takes by the search's quick estimate, as if all buses were alike."""
+        """Count what a timetable takes by the search's estimate, as if all buses were alike."""
         ends = self._trip_ends.table(operation.trips, operation.block_trips.rest, 0, 0, 1.0)
         hours = operation.running_hours + self._trip_ends.hours_between_trips(ends)
         buses = fewest_buses(operation.block_trips)
