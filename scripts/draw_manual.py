@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import geopandas as gpd
@@ -26,7 +26,7 @@ from playwright.sync_api import Page, sync_playwright
 from gtfs_utndp.adapters import Plan, read_result
 from harness import ROOT
 from judges import departures_of
-from manual import GUIDES, commands
+from manual import GUIDES, follow
 
 PICTURES = ROOT / "docs" / "pictures"
 FOLDER = ROOT / "out" / "manual"
@@ -117,6 +117,8 @@ def photograph_maps(report: Path) -> None:
         photograph(page, "#frequency .maps", "frequency")
         photograph(page, "#access", "access")
         photograph(page, "#changes article >> nth=1", "change")
+        photograph(page, "#change-list .pair", "running-total")
+        photograph(page, "#change-list article >> nth=1", "listed-change")
         box = page.locator("#map-trip").bounding_box()
         for (across, down), table in zip(CLICKS, ("#reach", "#journeys"), strict=True):
             page.click(
@@ -128,13 +130,17 @@ def photograph_maps(report: Path) -> None:
         photograph(page, "#journeys", "trip")
 
 
+def run_command(arguments: str) -> None:
+    print(f"$ gtfs-utndp {arguments}", flush=True)
+    program = Path(sys.executable).with_name("gtfs-utndp")
+    subprocess.run([program, *shlex.split(arguments)], check=True)
+
+
 def guides() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
-    program = Path(sys.executable).with_name("gtfs-utndp")
-    for page in [ROOT / "README.md", *GUIDES]:
-        for arguments in commands(page):
-            print(f"$ gtfs-utndp {arguments}", flush=True)
-            subprocess.run([program, *shlex.split(arguments)], cwd=FOLDER, check=True)
+    with chdir(FOLDER):
+        for page in [ROOT / "README.md", *GUIDES]:
+            follow(page, run_command)
     save(side_by_side(FOLDER / "out/plan", "The plan"), "redesign")
     save(drawn_line(), "score-a-scenario")
     save(departure_times(), "retime")

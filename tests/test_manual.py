@@ -1,14 +1,16 @@
 """The manual's examples run, its links lead somewhere, and the code that it quotes is real."""
 
+import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 from gtfs_utndp import MaxIterations
 from gtfs_utndp.adapters.cli import parsing
 from gtfs_utndp.adapters.cli.commands import example
-from manual import GUIDES, ROOT, code_blocks, commands
+from manual import GUIDES, ROOT, code_blocks, follow
 
 PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")]
 SHORT_SEARCH = MaxIterations(1000)
@@ -21,12 +23,16 @@ def example_folder(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_the_readmes_first_command_plans_a_whole_day_that_gains(run):
-    first, second = commands(ROOT / "README.md")
-    planned = run(f"{first} --json")
+def test_the_readmes_commands_plan_a_day_that_gains_and_give_the_answer_shown(run):
+    readme = ROOT / "README.md"
+    printed = []
+    follow(readme, lambda arguments: printed.append(run(arguments)))
+    _, answer, demo = printed
+    planned = json.loads(Path("town/plan/result.json").read_text("utf-8"))
     assert planned["check"]["gain_percent"] > 1 + planned["check"]["gain_error_percent"]
     assert planned["plan"]["day"]["vehicle_hours"] <= planned["today"]["day"]["vehicle_hours"]
-    assert "report.html" in run(second)
+    assert code_blocks(readme, "text")[0] in answer
+    assert "report.html" in demo
 
 
 @pytest.mark.slow
@@ -40,10 +46,12 @@ def test_a_guide_runs(page, example_folder, run, monkeypatch, tmp_path):
     monkeypatch.setattr(parsing, "stop_from", short_stop)
     monkeypatch.setattr("gtfs_utndp.MaxRuntime", lambda seconds: SHORT_SEARCH)
     shutil.copytree(example_folder, tmp_path / "town")
-    for arguments in commands(page):
-        assert run(arguments)
-    for program in code_blocks(page, "python"):
-        exec(program, {})
+    printed = []
+    follow(page, lambda arguments: printed.append(run(arguments)))
+    assert all(printed)
+    if page.stem == "ask-a-question":
+        # No search lies behind its answers, so they must be just as it shows them.
+        assert [one for one in code_blocks(page, "text") if one not in "".join(printed)] == []
     assert list(tmp_path.glob("out/*/report.html"))
 
 

@@ -23,10 +23,12 @@ from gtfs_utndp import (
     solve,
 )
 from gtfs_utndp.adapters import (
+    ChangeEffects,
     City,
     FeedSettings,
     Plan,
     build_city,
+    evaluate_changes,
     load_city,
     read_network,
     read_result,
@@ -66,7 +68,7 @@ DAY_FLAGS = (
     "hours budget earlier-last-trips bus-types crowding cost-per-hour cost-per-km cost-per-bus "
     f"other-days add {REPORT_FLAGS}"
 )
-BRIEF_FLAGS = "platform-hours free-pulses freeze max-lines-changed"
+BRIEF_FLAGS = "platform-hours free-pulses freeze max-lines-changed fare driver-hours"
 LATER_FLAGS = {
     "build": "day profile week garage",
     "solve": f"{DAY_FLAGS} {BRIEF_FLAGS} objective change max-stop-distance",
@@ -212,6 +214,15 @@ def test_the_adapters(tmp_path):
         layer.crs.to_epsg() for layer in (plan.stops, plan.link_loads, plan.zones, plan.stops_lost)
     } == {4326}
     assert plan.plot("map").lines and plan.plot("front").lines
+
+
+def test_a_list_of_changes(day_town, tmp_path):
+    (path := tmp_path / "changes.toml").write_text('[[change]]\nkind="drop"\nline="4"', "utf-8")
+    model = Model.default(day_town.instance, fare=2.0, driver_hours=1500)
+    answer = evaluate_changes(city=day_town, path=path, model=model)
+    assert isinstance(answer, ChangeEffects) and "Drop line 4" in answer.summary()
+    assert answer.to_dict()["year"]["difference"]["platform_hours"] < 0
+    assert evaluate(answer.city.instance, answer.network).to_dict()["lines"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import io
 import os
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from gtfs_utndp.errors import InputError
@@ -153,3 +153,8 @@ def points_in(text: str) -> list[tuple[float, float]]:
         return list(zip(numbers[::2], numbers[1::2], strict=True))
     except ValueError:
         return []
+
+
+def listed(parts: Sequence[str]) -> str:
+    """Join some parts as in "a, b and c"."""
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)

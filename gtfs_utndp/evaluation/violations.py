@@ -48,7 +48,9 @@ _PROTECTION_TEXTS = {
 
 def broken_rules(scored: Evaluation, limits: Limits) -> tuple[str, ...]:
     """List what a network breaks. Each message starts with the rule's name and a colon."""
-    return tuple(message for check in _CHECKS for message in check(scored, limits))
+    messages = (message for check in _CHECKS for message in check(scored, limits))
+    # A line's two directions may break a rule in the same words.
+    return tuple(dict.fromkeys(messages))
 
 
 def _open_lines(scored: Evaluation, limits: Limits) -> list[Line]:

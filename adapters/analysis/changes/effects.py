@@ -14,11 +14,9 @@ from gtfs_utndp.search.shared.params import usable_cores
 from ...city.city import City
 from ...scenarios.changes.change_list import ChangedLines, ChangeList
 from ...scenarios.changes.planned_lines import Table
-from ...scenarios.changes.reading import (
-    PACKAGE,
-    Change,
-)
-from .reasons import Describer
+from ...scenarios.changes.reading import PACKAGE, Change
+from .reasons import Describer, of_saving_shift
+from .tight_turns import SavingShift, saving_shift
 from .year import Effect, Year, YearCounter
 from .year_text import ESTIMATE_FIGURES, YearTable, effect_text, rounded, wrapped
 
@@ -131,6 +129,15 @@ class ChangeEffects:
     def title_of(self, change: Change) -> str:
         return self.describer.title(change, self.changes.lines_of([change]))
 
+    def _saving_shift(self, change: Change) -> SavingShift | None:
+        """Look for a shift that would save a bus, if a planner has changed one line."""
+        names = list(self.changes.lines_of([change]))
+        if change.planned or len(names) != 1 or self.counter.is_large:
+            return None
+        chosen = [one for one in self.changes.changes if one.is_accepted or one is change]
+        lines = self.changes.context.with_services(self.changes.network_of(chosen).lines)
+        return saving_shift(self.counter.operation(lines), names[0])
+
     def described(self, changes: Sequence[Change]) -> list[ListedChange]:
         """Work out the words and the figures of some of the list's changes."""
         in_plan = self.effects_in_plan(changes)
@@ -145,6 +152,8 @@ class ChangeEffects:
             reason = self.describer.reason(
                 change, lines, effect, hours_added * (is_whole_list and change.is_accepted)
             )
+            if effect.peak_buses > 0 and (shift := self._saving_shift(change)):
+                reason = f"{reason} {of_saving_shift(shift)}"
             described.append(
                 ListedChange(
                     change=change,

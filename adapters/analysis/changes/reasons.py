@@ -16,7 +16,7 @@ from gtfs_utndp.timetabling.trips import TripMaker
 
 from ...city.sample_points import opportunities_of
 from ...common.clock import format_window
-from ...common.text import readable
+from ...common.text import listed, readable
 from ...scenarios.changes.change_list import ChangedLines
 from ...scenarios.changes.context import EditContext
 from ...scenarios.changes.conversion import trips_of
@@ -27,6 +27,7 @@ from ...scenarios.changes.trips import Trip, by_course
 from ..check_text import opportunities_label
 from ..line_changes import SAME_STREET_METRES
 from .edit_words import Spell, spells_of
+from .tight_turns import SavingShift
 from .year import Effect, Riders
 from .year_text import number_text, range_text, rounded
 
@@ -47,11 +48,6 @@ _TITLES = {
     "less frequent": "run line {} less often",
     "other buses": "give line {} other buses",
 }
-
-
-def listed(parts: Sequence[str]) -> str:
-    """Join some parts as in "a, b and c"."""
-    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
 
 
 def _count(value: float, unit: str, more: str = "") -> str:
@@ -266,3 +262,9 @@ def _of_cost(effect: Effect, hours_added: float) -> str:
         share = "all" if -hours >= hours_added else f"{-hours / hours_added:.0%} of"
         pays = f" That pays for {share} the hours that the other changes add."
     return f"It {listed(parts)}.{pays}"
+
+
+def of_saving_shift(shift: SavingShift) -> str:
+    way = "later" if shift.minutes > 0 else "earlier"
+    moved = f"{_count(shift.minutes, 'minute')} {way}"
+    return f"Shifting its inbound trips {moved} would save {_count(shift.buses, 'bus')}."

@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.evaluation.day import as_whole_day
 from gtfs_utndp.evaluation.evaluator import Evaluator
+from gtfs_utndp.evaluation.scoring import evaluator_for
 from gtfs_utndp.problem.day import Trips
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.problem.network import Line
@@ -117,7 +118,10 @@ class YearCounter:
     @cached_property
     def riding_share(self) -> float:
         """The share of the city's trips that go by bus today, and not on foot or not at all."""
-        today = self.evaluator.today
+        evaluator = self.evaluator
+        if before := self.city.before_growth:
+            evaluator = evaluator_for(before.instance, model=self.model)
+        today = evaluator.today
         assert today is not None
         return (100 - today.dun - today.on_foot) / 100
 
@@ -135,6 +139,10 @@ class YearCounter:
             )
         return self._trips[id(line)][1]
 
+    def operation(self, lines: Sequence[Line]) -> Operation:
+        trips = list(map(self.trips_of, lines))
+        return Operation(self.context.periods.day, self.model, lines, trips)
+
     def year(
         self, lines: Sequence[Line], added_trips: float = 0.0, *, is_exact: bool = True
     ) -> Year:
@@ -144,8 +152,7 @@ class YearCounter:
         the trips are not blocked, and the year is good only for comparing with another like it.
         """
         self.prepare(lines)
-        trips = list(map(self.trips_of, lines))
-        operation = Operation(self.context.periods.day, self.model, lines, trips)
+        operation = self.operation(lines)
         costs = operation_year(operation, self.city) if is_exact else self._estimated(operation)
         if self._sample is None:
             return costs

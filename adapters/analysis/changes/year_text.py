@@ -6,11 +6,12 @@ import textwrap
 from typing import Any, NamedTuple
 
 from gtfs_utndp.problem.market import SENSITIVITIES
-from gtfs_utndp.problem.model import Model
+from gtfs_utndp.problem.model import USUAL_DRIVER_HOURS, Model
 from gtfs_utndp.problem.network import Network
 
 from ...city.city import City
 from ...common.clock import format_window
+from ...common.text import listed
 from .year import Effect, Range, Year, YearCounter, difference
 
 LABELS = {
@@ -99,12 +100,9 @@ class YearTable(NamedTuple):
     def assumptions(self) -> list[str]:
         """Say what the figures assume."""
         about = self.city.about
-        driver_hours = f"{self.model.driver_hours:,.0f} platform hours a year (--driver-hours)"
-        notes = [f"A driver is taken to work {driver_hours}."]
+        notes = [f"A driver is taken to work {self.model.driver_hours:,.0f} platform hours a year."]
         if not (about.days or about.days_a_year):
-            notes.append(
-                "The number of days is assumed. A city built with --day takes it from the feed."
-            )
+            notes.append("The number of days is assumed, since only one window is planned.")
         if self.plan.riders is not None:
             hours = "the planned hours" if about.days else format_window(about.window)
             notes.append(
@@ -117,16 +115,20 @@ class YearTable(NamedTuple):
         return notes
 
     def _advice(self) -> list[str]:
-        """Name the flags that would add the missing figures."""
+        """Name the flags that would add a missing figure, or replace an assumed one."""
         missing = [
             flag
             for flag, is_missing in (
                 ("--cost-per-hour for money", self.plan.cost is None),
                 ("--fare for revenue", self.plan.riders is not None and not self.model.fare),
+                (
+                    "--driver-hours for your own drivers",
+                    self.model.driver_hours == USUAL_DRIVER_HOURS,
+                ),
             )
             if is_missing
         ]
-        return [f"Give {', and '.join(missing)}."] if missing else []
+        return [f"Give {listed(missing)}."] if missing else []
 
     def text(self, name: str = "plan") -> str:
         """Lay the table out as plain text, with its notes."""

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import partridge
 import pytest
+from change_files import EVERY_KIND, changes_in, written
 
-from gtfs_utndp.adapters import read_result, write_outputs
+from gtfs_utndp.adapters import read_result, write_city, write_outputs
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
 from gtfs_utndp.adapters.analysis.travel_times import TimetableRouter
 from judges import day_counts, departures_of
@@ -273,9 +274,7 @@ def test_names_are_shown_as_typed(awkward_outputs, open_page):
     assert page.evaluate("window.ran") is None
 
 
-def test_the_methods_show_the_fit_the_riders_and_what_holds(
-    counted_town, counted_result, tmp_path, open_page
-):
+def test_the_methods_show_the_fit_and_the_riders(counted_town, counted_result, tmp_path, open_page):
     write_outputs(counted_town, counted_result, tmp_path)
     page = open_page(tmp_path)
     page.click("#methods summary")
@@ -283,8 +282,25 @@ def test_the_methods_show_the_fit_the_riders_and_what_holds(
     points = len(counted_town.line_fit) + len(counted_town.node_fit)
     assert page.locator(".fit circle").count() == points
     assert page.locator("#coverage canvas").count() == 1
-    assert page.locator("#changes .holds").count() == page.locator("#changes .gain").count() > 0
-    assert "Riders change by +" in page.inner_text("main")
+    assert "riders change by +" in page.inner_text("main")
+
+
+def test_the_list_of_changes_has_the_files_reasons_and_a_running_total(
+    day_town, run, tmp_path, open_page
+):
+    write_city(day_town, tmp_path / "city.gpkg")
+    written(tmp_path, *EVERY_KIND[:2], {"kind": "drop", "line": "4", "accept": False})
+    run("evaluate city.gpkg changes.toml -o out")
+    page = open_page(tmp_path / "out")
+    listed = changes_in(tmp_path / "out" / "changes.toml")
+    reasons = [" ".join(change["reason"].split()) for change in listed]
+    assert page.locator("#change-list article > p").all_inner_texts() == reasons
+    assert page.locator("#change-3 h3 .kind").inner_text().casefold() == "rejected"
+    assert "Running total" not in cells(page, "#change-3 table")
+    hours_in_all = cells(page, "#year")["Platform hours"][-1]
+    assert cells(page, "#change-2 table")["Running total"][0] == hours_in_all
+    for chart in ("#gain-by-changes", "#hours-by-changes"):
+        assert page.locator(f"{chart} canvas").count() == 1
 
 
 def test_a_comparison_has_the_maps_of_each_scenario_and_each_day(compared, open_page):

@@ -4,6 +4,7 @@ The town's lines 1 and 2 run every 15 minutes and lines 3 and 4 every 20, from 0
 blocks are 200 m long, and its buses run at 330 m a minute.
 """
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from math import exp
@@ -253,6 +254,18 @@ def test_time_that_is_saved_costs_less_only_once_it_frees_a_bus(day_town, tmp_pa
     assert added(40)[0] < -13 and added(40)[1] < 0
 
 
+def test_the_shift_that_a_reason_suggests_saves_the_bus_that_it_says(day_town, tmp_path):
+    extension = {"kind": "extend", "line": "4", "to_stop": junction(20, 14)}
+    [as_asked] = answer(day_town, tmp_path, extension).listed
+    advice = r"Shifting its inbound trips (\d) minutes? (later|earlier) would save 1 bus\.$"
+    minutes, way = re.search(advice, as_asked.reason).groups()
+    minutes = int(minutes) if way == "later" else -int(minutes)
+    shift = {"kind": "shift", "line": "4", "direction": "inbound", "minutes": minutes}
+    [shifted] = answer(day_town, tmp_path, {"edits": [extension, shift]}).listed
+    assert shifted.alone.peak_buses == as_asked.alone.peak_buses - 1
+    assert "would save" not in shifted.reason
+
+
 def test_growth_brings_riders_at_the_rate_of_places_nearby(city, tmp_path):
     growth = {"kind": "growth", "at": junction(2, 2), "people": 1000}
     assert made(city, tmp_path, growth, buses=0) == ([], [])
@@ -264,6 +277,7 @@ def test_growth_brings_riders_at_the_rate_of_places_nearby(city, tmp_path):
     assert rates.min() < added_trips / 1000 < rates.max()
     share = added_trips / city.zone_trips.sum()
     assert year["difference"]["riders"] == pytest.approx([share * year["today"]["riders"][0]] * 2)
+    assert year["today"] == answer(city, tmp_path).to_dict()["year"]["today"]
     assert grown.city.people.sum() == pytest.approx(city.people.sum() + 1000)
 
 

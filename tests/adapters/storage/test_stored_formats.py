@@ -7,9 +7,10 @@ import json
 import zipfile
 
 import pytest
+from timetables import trips_of
 
 from gtfs_utndp import evaluate
-from gtfs_utndp.adapters import Plan, load_city, read_result, write_city
+from gtfs_utndp.adapters import Plan, load_city, read_network, read_result, write_city
 from gtfs_utndp.adapters.cli.plan_file import read_plan
 from samples import ROOT
 
@@ -35,3 +36,12 @@ def test_stored_files_open_whole(archive, tmp_path):
     assert evaluate(load_city(again).instance).to_dict() == evaluate(city.instance).to_dict()
     instance, options = read_plan(tmp_path / "plan.toml")
     assert (instance, options.keep) == (str(tmp_path / "city.gpkg"), "1")
+
+
+def test_a_stored_list_of_changes_gives_its_plans_trips(tmp_path):
+    stored = ROOT / "tests" / "stored"
+    with zipfile.ZipFile(stored / "version6.zip") as opened:
+        opened.extractall(tmp_path)
+    city, result = read_result(tmp_path)
+    listed = read_network(city, stored / "version6_changes.toml")
+    assert trips_of(city, listed) == trips_of(city, result) != trips_of(city, city.instance.today)
