@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .outputs.geopackage import write_geopackage
     from .outputs.gtfs.write import write_gtfs
     from .outputs.output_folder import write_outputs
+    from .outputs.review_folder import write_review
     from .storage.city_file import load_city, write_city
     from .storage.networks import evaluate_changes, read_network
     from .storage.result_file import read_result
@@ -31,6 +32,7 @@ __all__ = [
     "write_geopackage",
     "write_gtfs",
     "write_outputs",
+    "write_review",
 ]
 
 __getattr__ = lazy_exports(
@@ -45,6 +47,7 @@ __getattr__ = lazy_exports(
         "storage.networks": "evaluate_changes read_network",
         "analysis.changes.effects": "ChangeEffects",
         "outputs.output_folder": "write_outputs",
+        "outputs.review_folder": "write_review",
         "analysis.view": "Plan",
         "storage.result_file": "read_result",
     },

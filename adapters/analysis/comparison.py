@@ -17,16 +17,18 @@ from ..common.clock import Window
 from .check import CheckSettings, TimetableCheck, can_check
 from .grid import AccessibilityGrid
 from .line_changes import LineChange, line_changes
-from .lines import ScheduledNetwork
 from .paratransit import AreaPart, area_parts, area_table, corridors
 from .residents import Homes, equity_table
+from .scheduled_network import ScheduledNetwork
+from .stop_changes import StopChanges
 
 
 class Comparison:
     """What some timetables change. It needs no model, so a plan and any feed are treated alike.
 
     A timetable's `number` is its place in `timetables`, where today's, if there is one, is first.
-    Everything is worked out when it is first asked for.
+    Everything is worked out when it is first asked for. `window` limits the routing to some hours,
+    and `periods` show the lines of a whole day in a city that is one window.
     """
 
     def __init__(
@@ -36,14 +38,17 @@ class Comparison:
         others: Sequence[Timetable],
         settings: CheckSettings,
         window: Window | None = None,
+        periods: Sequence[Window] = (),
     ) -> None:
         self.city = city
         self.has_today = today is not None
         self.timetables = [today, *others] if today else list(others)
         self.settings = settings
         self.window = window
+        self.periods = periods
         self.can_route = can_check(city)
         """Whether the city has what `check`, `grid` and the figures on residents need."""
+        self.stop_changes = cache(self._stop_changes)
         self.line_changes = cache(self._line_changes)
         self._area_parts = cache(self._split_area)
 
@@ -51,7 +56,7 @@ class Comparison:
     def networks(self) -> list[ScheduledNetwork]:
         networks: list[ScheduledNetwork] = []
         for timetable in self.timetables:
-            networks.append(ScheduledNetwork(self.city, timetable, networks))
+            networks.append(ScheduledNetwork(self.city, timetable, networks, self.periods))
         return networks
 
     @cached_property
@@ -76,9 +81,10 @@ class Comparison:
         """Compare each of a timetable's lines with today's."""
         if not self.has_today:
             return []
-        return line_changes(
-            self.networks[0], self.networks[number], self.settings.major_change_percent
-        )
+        return line_changes(self.stop_changes(number), self.settings.major_change_percent)
+
+    def _stop_changes(self, number: int) -> StopChanges:
+        return StopChanges(self.networks[0], self.networks[number])
 
     @cached_property
     def _corridors(self) -> list[Any]:

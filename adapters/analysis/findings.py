@@ -12,6 +12,7 @@ from gtfs_utndp.evaluation.violations import protection_label
 from gtfs_utndp.problem.market import SENSITIVITIES
 from gtfs_utndp.search.result import side_by_side
 
+from .broken_rules import broken_rule_sentences
 from .check_text import (
     about,
     check_cautions,
@@ -58,8 +59,8 @@ def _open_lines(mapped: MappedPlan) -> set[str]:
 def who_loses(mapped: MappedPlan) -> list[str]:
     """Say how many trips, lines and stops gain or lose."""
     sentences = (
-        "In the model, {trips_gaining:.1f}% of trips gain over 5 minutes, and "
-        "{trips_losing:.1f}% lose over 5 minutes.",
+        "In the headway model, {trips_gaining:.1f}% of trips gain over 5 weighted minutes, and "
+        "{trips_losing:.1f}% lose as many.",
         "Lines: {changes}.",
         "{stops_lost:,} stops lose all service: {stops_lost_over_400_m:,} of them are over 400 m "
         "from a stop that is served, and {stops_lost_outside_zones:,} lie outside the zones.",
@@ -116,7 +117,7 @@ def warnings_of(mapped: MappedPlan) -> list[str]:
     warnings = [
         text for kind, text in mapped.city.log.entries if kind == "warning"
     ] + mapped.warnings
-    warnings += [f"It breaks the rule {violation}." for violation in mapped.scored.violations]
+    warnings += broken_rule_sentences(mapped)
     if mapped.today and mapped.check and not mapped.city.counts:
         disagreement = matrix_disagreement(mapped.today)
         if disagreement > BAD_DISAGREEMENT and mapped.today.network.changeable:

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import pairwise
 from math import ceil, sqrt
 from typing import NamedTuple
 
@@ -40,10 +41,13 @@ NEAR_METRES = 400.0
 CHANGE_SHARES = (0.03, 0.15, 0.5)
 # From red to blue: the RdBu scheme of Cynthia Brewer, which colour-blind readers can follow.
 CHANGE_COLOURS = ("#b2182b", "#ef8a62", "#fddbc7", "#f0f0f0", "#d1e5f0", "#67a9cf", "#2166ac")
+# A map of what is within reach breaks at these shares of the most, and uses Brewer's YlGnBu.
+REACH_SHARES = (0.05, 0.2, 0.4, 0.7)
+REACH_COLOURS = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 
 
-class ChangeClass(NamedTuple):
-    """The cells whose change is over `low` and at most `high`."""
+class MapClass(NamedTuple):
+    """The cells whose value is over `low` and at most `high`."""
 
     low: float
     high: float
@@ -51,7 +55,7 @@ class ChangeClass(NamedTuple):
     label: str
 
 
-def change_classes(reach_today: Floats, people: Floats) -> list[ChangeClass]:
+def change_classes(reach_today: Floats, people: Floats) -> list[MapClass]:
     """Choose a diverging scale in round numbers, from the cells' accessibility today."""
     usual = max(float(np.average(reach_today, weights=people + 1e-9)), 100.0)
     small, middle, large = (float(f"{usual * share:.1g}") for share in CHANGE_SHARES)
@@ -65,7 +69,16 @@ def change_classes(reach_today: Floats, people: Floats) -> list[ChangeClass]:
         f"{middle:,.0f} to {large:,.0f} more",
         f"Over {large:,.0f} more",
     )
-    return list(map(ChangeClass, edges, edges[1:], CHANGE_COLOURS, labels))
+    return list(map(MapClass, edges, edges[1:], CHANGE_COLOURS, labels))
+
+
+def reach_classes(reach: Floats) -> list[MapClass]:
+    """Choose a rising scale in round numbers, from the cells' accessibility."""
+    most = max(float(reach.max(initial=0)), 100.0)
+    breaks = [float(f"{most * share:.2g}") for share in REACH_SHARES]
+    between = (f"{low:,.0f} to {high:,.0f}" for low, high in pairwise(breaks))
+    labels = (f"Up to {breaks[0]:,.0f}", *between, f"Over {breaks[-1]:,.0f}")
+    return list(map(MapClass, (-1.0, *breaks), (*breaks, 1e12), REACH_COLOURS, labels))
 
 
 class Cells:

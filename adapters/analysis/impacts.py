@@ -88,20 +88,3 @@ def zone_means(city: City, model: Model, **matrices: Floats) -> pd.DataFrame:
     return city.zones.frame("zone_id", "population", "geometry").assign(
         trips_per_hour=trips / city.about.hours, **means
     )
-
-
-def lost_stops(city: City, today: Sequence[DrawnLine], plan: Sequence[DrawnLine]) -> pd.DataFrame:
-    """List the stops that lose all service, with those furthest from a bus first."""
-    before = buses_per_hour_at(today)
-    after = buses_per_hour_at(plan)
-    stops = city.stops.frame()
-    lost = stops[stops.stop_id.isin(before.keys() - after.keys())]
-    gaps, _ = cKDTree(city.stop_points(list(after))).query(city.stop_points(lost.stop_id))
-    lost = lost[["stop_id", "name", "geometry"]].assign(
-        outside_zones=lost.node_id == "",
-        calls_per_hour_today=np.array([before[stop_id] for stop_id in lost.stop_id], float),
-        nearest_served_stop_m=gaps.round(),
-    )
-    return lost.sort_values("nearest_served_stop_m", ascending=False, kind="stable").reset_index(
-        drop=True
-    )

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
 from math import ceil
 from typing import Literal, NamedTuple
 
@@ -12,10 +12,11 @@ from scipy.spatial import cKDTree
 
 from gtfs_utndp.arrays import Floats
 
-from .lines import ScheduledLine, ScheduledNetwork, in_natural_order
+from .lines import ScheduledLine
+from .scheduled_network import in_natural_order
+from .stop_changes import StopChanges
 
 Kind = Literal["new", "dropped", "rerouted", "new stops", "new headways", "new times", "unchanged"]
-SAME_STOP_METRES = 30.0
 # A path is probed at steps of this length, and has moved where it is this far from the other.
 PROBE_METRES = 25.0
 SAME_STREET_METRES = 60.0
@@ -59,16 +60,14 @@ class LineChange:
         return either
 
 
-def line_changes(
-    today: ScheduledNetwork, plan: ScheduledNetwork, major_percent: float
-) -> list[LineChange]:
+def line_changes(stop_changes: StopChanges, major_percent: float) -> list[LineChange]:
     """Compare every line of either network, in the order of their names."""
-    served = cKDTree(plan.stops_m)
+    today, plan = stop_changes.today, stop_changes.plan
     changes = []
     for name in sorted(today.lines | plan.lines, key=in_natural_order):
         old = today.lines.get(name)
         new = plan.lines.get(name)
-        stops = _stop_counts(old, new, served)
+        stops = _stop_counts(old, new, stop_changes.kept)
         kind: Kind = "dropped" if old else "new"
         hours_percent = -100.0 if old else np.nan
         length_percent = 100.0 if old else np.nan
@@ -124,7 +123,7 @@ def _probes(line: ScheduledLine) -> tuple[Floats, Floats]:
     lengths = []
     for pattern in line.patterns:
         is_first = []
-        for hop in pairwise(pattern.stop_ids):
+        for hop in pattern.hops:
             is_first.append(hop not in seen)
             seen.add(hop)
         count = max(ceil(pattern.path.length / PROBE_METRES), 1)
@@ -147,16 +146,13 @@ def _length_change_percent(old: ScheduledLine, new: ScheduledLine) -> float:
 
 
 def _stop_counts(
-    old: ScheduledLine | None, new: ScheduledLine | None, served: cKDTree
+    old: ScheduledLine | None, new: ScheduledLine | None, still_served: Mapping[str, str]
 ) -> StopCounts:
-    before, after = (line.stops_m if line else np.zeros((0, 2)) for line in (old, new))
-
-    def count_missing(points: Floats, among: cKDTree) -> int:
-        return int((among.query(points)[0] > SAME_STOP_METRES).sum())
-
+    before, after = (line.stop_ids if line else set() for line in (old, new))
+    kept = sum(still_served.get(stop_id) in after for stop_id in before)
     return StopCounts(
         today=len(before),
-        kept=len(before) - count_missing(before, cKDTree(after)),
-        added=count_missing(after, cKDTree(before)),
-        unserved=count_missing(before, served),
+        kept=kept,
+        added=len(after) - kept,
+        unserved=len(before.difference(still_served)),
     )

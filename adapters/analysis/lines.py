@@ -1,62 +1,25 @@
-"""A timetable as a rider's map has it: lines, the paths that they take, and how often they run."""
+"""A line as a rider's map has it: the paths that it takes, and how often it runs on each."""
 
 from __future__ import annotations
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
-from math import ceil, inf
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gtfs_utndp.arrays import Flags, Floats
-from gtfs_utndp.problem.day import OUTSIDE, SERVICE_DAY_SECONDS
+from gtfs_utndp.arrays import Flags, Floats, Ints
 
-from ..city.city import City
-from ..city.timed_pattern import on_shape
-from ..city.timetable import NOT_AT_ALL, Timetable, TripTimes
+from ..city.timetable import SAME_PLACE_METRES
+from ..common.clock import Window
 from ..common.geometry import Polyline
-from ..common.text import readable
+from .headways import Frequency, are_long, frequency_of
 
-# Headways and counts of trips that differ by less than this share are the same to a rider.
-NOTICED_SHARE = 0.2
-# A line's trips must spread over this share of a period for their gaps to be its headway.
-LEAST_SPREAD_SHARE = 0.5
-# A line's busiest part has this share of its hops. Less may be a loop that both directions use.
-BUSIEST_SHARE = 0.2
-# A headway may exceed its class by this share, as a period's trips seldom fill it exactly.
-CLASS_SLACK = 0.1
 StopPair = tuple[str, str]
-
-
-class FrequencyClass(NamedTuple):
-    """How a map draws the lines that run at least so often. Width repeats what colour says."""
-
-    longest_minutes: float
-    label: str
-    colour: str
-    width: float
-
-
-FREQUENCY_CLASSES = (
-    FrequencyClass(10, "Every 10 minutes or better", "#6b0018", 5.0),
-    FrequencyClass(15, "Every 15 minutes", "#e0301e", 4.2),
-    FrequencyClass(20, "Every 20 minutes", "#8e44ad", 3.4),
-    FrequencyClass(30, "Every 30 minutes", "#17549c", 2.6),
-    FrequencyClass(60, "Every 60 minutes", "#3fa9c9", 1.8),
-    FrequencyClass(inf, "Less than hourly", "#b99a5b", 1.2),
-)
-
-
-def frequency_class(headway_minutes: float) -> int:
-    """Give the index of a headway's class."""
-    limits = [one.longest_minutes * (1 + CLASS_SLACK) for one in FREQUENCY_CLASSES]
-    return int(np.searchsorted(limits, headway_minutes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,238 +33,182 @@ class StopPattern:
     metres: Floats
     """Along the path."""
 
+    @cached_property
+    def hops(self) -> list[StopPair]:
+        return list(pairwise(self.stop_ids))
 
-class Frequency(NamedTuple):
-    """How often a line runs in one period, on its busiest part and in its busier direction."""
+    @property
+    def is_loop(self) -> bool:
+        return bool(np.hypot(*(self.stops_m[-1] - self.stops_m[0])) <= SAME_PLACE_METRES)
 
-    trips: int
-    headway_minutes: float
-    fills_period: bool
-    """If it does not, its headway is only the period's length over its trips."""
+    def points_between(self, first: int, last: int) -> Floats:
+        """Give its path from one of its stops to a later one."""
+        return self.path.between(*self.metres[[first, last]])
+
+    def runs_with(self, other: StopPattern) -> bool:
+        """Say whether it goes the same way as another pattern of its line."""
+        if self.is_loop or other.is_loop:
+            return not set(self.hops).isdisjoint(other.hops)
+        own, others = (one.stops_m[-1] - one.stops_m[0] for one in (self, other))
+        return bool(own @ others > 0)
 
 
-class Section(NamedTuple):
-    """A part of a pattern, from one stop to a later one, that has one class of frequency."""
+class Stretch(NamedTuple):
+    """A part of a pattern, from one stop to a later one, that the same trips all run."""
 
     pattern: int
     first: int
     last: int
-    frequency_class: int
+    frequency: Frequency
+
+
+@dataclass(frozen=True, eq=False)
+class LineTrips:
+    """Some trips of one line."""
+
+    patterns: Sequence[StopPattern]
+    trips: pd.DataFrame
+    """A row for each departure, in order. Its index is the row in the timetable's departures.
+
+    The columns are its start, seconds, pattern, timing, headsign, direction_id, period and day, and
+    the time at which it is `due` in the city, which for a train may be later than its start.
+    """
+
+    @cached_property
+    def km(self) -> Floats:
+        """By trip."""
+        lengths_m = np.array([pattern.metres[-1] - pattern.metres[0] for pattern in self.patterns])
+        return np.asarray(lengths_m[self.trips.pattern] / 1000)
+
+    @cached_property
+    def main_pattern(self) -> StopPattern:
+        """The commonest pattern between the two ends that have most of the kilometres.
+
+        The commonest of all may be a short turn, where the full trips go several ways.
+        """
+        numbers = self.trips.pattern.to_numpy()
+        km = np.bincount(numbers, self.km, len(self.patterns))
+        ends_m = np.array([pattern.stops_m[[0, -1]] for pattern in self.patterns])
+        gaps_m = np.linalg.norm(ends_m[:, None] - ends_m, axis=-1).max(axis=-1)
+        has_same_ends = gaps_m <= SAME_PLACE_METRES
+        between_main_ends = has_same_ends[np.argmax((has_same_ends @ km) * (km > 0))]
+        counts = np.bincount(numbers, minlength=len(self.patterns))
+        return self.patterns[int(np.argmax(counts * between_main_ends))]
+
+
+@dataclass(frozen=True, eq=False)
+class LineDirection(LineTrips):
+    """A line's trips in one direction."""
+
+    leaving_seconds: dict[int, Floats]
+    """By timing and stop: from the trip's start until it leaves that stop."""
+    windows: Sequence[Window]
+    """The periods."""
+
+    def stretches_in(self, window: Window) -> list[Stretch]:
+        """Cut the paths of the trips of some hours wherever a pattern joins or leaves."""
+        start, pattern, timing = self._columns
+        rows = np.flatnonzero((window[0] <= self._due) & (self._due < window[1]))
+        running = np.unique(pattern[rows]).tolist()
+        sharing: dict[StopPair, tuple[int, ...]] = defaultdict(tuple)
+        for number in running:
+            for hop in set(self.patterns[number].hops):
+                sharing[hop] += (number,)
+
+        def frequency_at(hop: StopPair) -> Frequency:
+            places = {number: self.patterns[number].hops.index(hop) for number in sharing[hop]}
+            passing = [
+                start[row] + self.leaving_seconds[timing[row]][places[pattern[row]]]
+                for row in rows
+                if pattern[row] in places
+            ]
+            return frequency_of(np.array(passing), (window[1] - window[0]) / 60)
+
+        stretches = {}
+        for number in running:
+            first = 0
+            for _, own in groupby(self.patterns[number].hops, sharing.__getitem__):
+                hops = tuple(own)
+                if hops not in stretches:
+                    stretches[hops] = Stretch(
+                        number, first, first + len(hops), frequency_at(hops[0])
+                    )
+                first += len(hops)
+        return list(stretches.values())
+
+    @cached_property
+    def _columns(self) -> tuple[Ints, Ints, Ints]:
+        trips = self.trips
+        return trips.start.to_numpy(), trips.pattern.to_numpy(), trips.timing.to_numpy()
+
+    @cached_property
+    def _due(self) -> Ints:
+        return np.asarray(self.trips.due.to_numpy())
+
+    @cached_property
+    def stretches(self) -> list[list[Stretch]]:
+        """By period."""
+        return list(map(self.stretches_in, self.windows))
+
+    @cached_property
+    def frequencies(self) -> list[Frequency | None]:
+        """By period: that of its busiest stretch, or None where it does not run."""
+        return list(map(busiest_frequency, self.stretches))
+
+    def starts_on(self, day: int) -> Ints:
+        """List the times at which its trips leave their first stops, on one type of day."""
+        return np.asarray(self._columns[0][self.trips.day.to_numpy() == day])
+
+    def long_gaps_on(self, day: int) -> list[Window]:
+        """List the breaks in its service, each from the trip before to the trip after."""
+        starts = self.starts_on(day)
+        before = np.flatnonzero(are_long(np.diff(starts) / 60))
+        return list(zip(starts[before].tolist(), starts[before + 1].tolist(), strict=True))
+
+
+def busiest_frequency(stretches: Sequence[Stretch]) -> Frequency | None:
+    """Give the frequency of the stretch with most trips. Of several, the longest is taken."""
+    busiest = max(
+        stretches, key=lambda one: (one.frequency.trips, one.last - one.first), default=None
+    )
+    return busiest and busiest.frequency
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class ScheduledLine:
+class ScheduledLine(LineTrips):
     """One route's trips."""
 
     name: str
     title: str
+    route_id: str
     mode: str
-    patterns: Sequence[StopPattern]
-    trips: pd.DataFrame
-    """A row for each departure, in order: its start, seconds, pattern, timing, period and day."""
-    period_minutes: Sequence[float]
+    leaving_seconds: dict[int, Floats]
+    windows: Sequence[Window]
 
     @cached_property
-    def _trips_by_hop(self) -> list[Counter[StopPair]]:
-        """By period: the trips between each two neighbouring stops."""
-        counts: list[Counter[StopPair]] = [Counter() for _ in self.period_minutes]
-        planned = self.trips[self.trips.period != OUTSIDE]
-        for (period, pattern), count in Counter(
-            zip(planned.period, planned.pattern, strict=True)
-        ).items():
-            counts[period].update(dict.fromkeys(pairwise(self.patterns[pattern].stop_ids), count))
-        return counts
+    def directions(self) -> dict[str, LineDirection]:
+        """By `direction_id`. With none, a trip runs with the main pattern or against it."""
+        guessed = np.array(
+            ["0" if one.runs_with(self.main_pattern) else "1" for one in self.patterns]
+        )
+        given = self.trips.direction_id.to_numpy()
+        keys = np.where(given == "", guessed[self.trips.pattern], given)
+        return {
+            str(key): LineDirection(self.patterns, own, self.leaving_seconds, self.windows)
+            for key, own in self.trips.groupby(keys)
+        }
 
     @cached_property
-    def frequencies(self) -> list[Frequency | None]:
-        """By period, or None where it does not run."""
-        frequencies: list[Frequency | None] = []
-        for period, hops in enumerate(self._trips_by_hop):
-            busiest = hops.most_common(ceil(BUSIEST_SHARE * len(hops)))
-            frequencies.append(self._frequency(period, busiest[-1][0]) if busiest else None)
-        return frequencies
-
-    def _frequency(self, period: int, hop: StopPair) -> Frequency:
-        """Find the usual gap between the trips that run one hop."""
-        shares = np.full(len(self.patterns), np.nan)
-        for number, pattern in enumerate(self.patterns):
-            if hop in (hops := list(pairwise(pattern.stop_ids))):
-                shares[number] = pattern.metres[hops.index(hop)] / max(pattern.metres[-1], 1.0)
-        trips = self.trips[self.trips.period == period]
-        passing = trips.start.to_numpy() + trips.seconds.to_numpy() * shares[trips.pattern]
-        gaps_minutes = np.diff(np.sort(passing[~np.isnan(passing)])) / 60
-        count = len(gaps_minutes) + 1
-        minutes = self.period_minutes[period]
-        if count == 1 or count * gaps_minutes.mean() < LEAST_SPREAD_SHARE * minutes:
-            return Frequency(count, minutes / count, fills_period=False)
-        # The median hides an odd first or last trip, but also buses that come in pairs.
-        median = float(np.median(gaps_minutes))
-        mean = float(gaps_minutes.mean())
-        usual = median if abs(median - mean) <= NOTICED_SHARE * mean else mean
-        return Frequency(count, usual, fills_period=True)
+    def stretches(self) -> list[list[Stretch]]:
+        """By period: those of all its directions."""
+        by_direction = (direction.stretches for direction in self.directions.values())
+        return [[one for own in both for one in own] for both in zip(*by_direction, strict=True)]
 
     @cached_property
-    def sections(self) -> list[list[Section]]:
-        """By period: the patterns that run, cut by how often they do, so that a branch shows."""
-        return [self._sections(period) for period in range(len(self.period_minutes))]
-
-    def _sections(self, period: int) -> list[Section]:
-        frequency = self.frequencies[period]
-        if frequency is None:
-            return []
-
-        def class_of(hop: StopPair) -> int:
-            share = self._trips_by_hop[period][hop] / frequency.trips
-            is_trunk = share >= 1 - NOTICED_SHARE
-            return frequency_class(frequency.headway_minutes / (1 if is_trunk else share))
-
-        sections = []
-        for number in np.unique(self.trips.pattern[self.trips.period == period]).tolist():
-            first = 0
-            for own_class, hops in groupby(pairwise(self.patterns[number].stop_ids), class_of):
-                last = first + len(list(hops))
-                sections.append(Section(number, first, last, own_class))
-                first = last
-        return sections
-
-    @cached_property
-    def main_pattern(self) -> StopPattern:
-        return self.patterns[int(self.trips.pattern.mode()[0])]
+    def stop_ids(self) -> set[str]:
+        return {stop_id for pattern in self.patterns for stop_id in pattern.stop_ids}
 
     @cached_property
     def stops_m(self) -> Floats:
         """The positions of its stops, each once."""
         return np.unique(np.vstack([pattern.stops_m for pattern in self.patterns]), axis=0)
-
-
-class ScheduledNetwork:
-    """The lines of a timetable. Of a city that is one window, it has the trips of that window."""
-
-    def __init__(
-        self, city: City, timetable: Timetable, earlier: Sequence[ScheduledNetwork] = ()
-    ) -> None:
-        """Lay out a timetable. Paths that `earlier` networks have too are shared with those."""
-        self.city = city
-        self.timetable = timetable
-        stops = timetable.stops
-        positions_m = city.plane.metres(np.column_stack([stops.lon, stops.lat]))
-        self._positions_m = dict(zip(stops.stop_id, positions_m, strict=True))
-        self.stop_names = {
-            stop_id: readable(name or f"Stop {stop_id}")
-            for stop_id, name in zip(stops.stop_id, stops.name, strict=True)
-        }
-        self._placed: dict[object, StopPattern] = earlier[0]._placed if earlier else {}
-        self.all_lines = self._lines()
-        """With every trip of the day, by name."""
-
-    @cached_property
-    def lines(self) -> dict[str, ScheduledLine]:
-        """The lines that run in the hours that are planned, by name."""
-        if self.city.periods:
-            return self.all_lines
-        lines = {}
-        for name, line in self.all_lines.items():
-            trips = line.trips[line.trips.period != OUTSIDE]
-            if len(trips):
-                used, numbers = np.unique(trips.pattern, return_inverse=True)
-                patterns = [line.patterns[number] for number in used]
-                lines[name] = replace(line, trips=trips.assign(pattern=numbers), patterns=patterns)
-        return lines
-
-    @cached_property
-    def stops_m(self) -> Floats:
-        """The positions of the stops that those lines serve."""
-        return np.vstack([np.zeros((0, 2)), *(line.stops_m for line in self.lines.values())])
-
-    def _departures(self) -> pd.DataFrame:
-        timetable = self.timetable
-        departures = timetable.departures
-        starts, ends = np.array([one.window for one in self.city.planned_periods]).T
-        due = departures.seconds + departures.approach
-        period = np.searchsorted(starts, due, "right") - 1
-        table = timetable.trips[departures.trip].frame("route_id", "shape_id", "timing")
-        return table.assign(
-            start=departures.seconds,
-            seconds=timetable.run_seconds,
-            period=np.where((period >= 0) & (due < ends[period]), period, OUTSIDE),
-            day=departures.seconds // SERVICE_DAY_SECONDS if self.city.about.days else 0,
-        ).sort_values("start", kind="stable")
-
-    def _lines(self) -> dict[str, ScheduledLine]:
-        routes = self.timetable.routes.frame().set_index("route_id")
-        names = _line_names(self.city, routes)
-        period_minutes = [60 * period.hours for period in self.city.planned_periods]
-        by_route = dict(iter(self._departures().groupby("route_id")))
-        lines = {}
-        for route in routes.itertuples():
-            if (trips := by_route.get(route.Index)) is not None:
-                patterns, numbers = self._patterns(trips)
-                name = names[route.Index]
-                lines[name] = ScheduledLine(
-                    name=name,
-                    title="" if route.long_name == name else readable(route.long_name),
-                    mode=route.mode,
-                    patterns=patterns,
-                    trips=trips.assign(pattern=trips.timing.map(numbers)),
-                    period_minutes=period_minutes,
-                )
-        return dict(sorted(lines.items(), key=lambda item: in_natural_order(item[0])))
-
-    def _patterns(self, trips: pd.DataFrame) -> tuple[list[StopPattern], dict[int, int]]:
-        """List some trips' patterns, and give the index of each timing's."""
-        timings = self.timetable.timings
-        alike: dict[object, Counter[tuple[int, str]]] = defaultdict(Counter)
-        for (number, shape_id), count in Counter(
-            zip(trips.timing, trips.shape_id, strict=True)
-        ).items():
-            key = tuple(timings[number].stop_ids), tuple(timings[number].pickup)
-            alike[key][number, shape_id] = count
-        patterns: list[StopPattern] = []
-        numbers: dict[int, int] = {}
-        for members in alike.values():
-            numbers |= {number: len(patterns) for number, _ in members}
-            number, shape_id = members.most_common(1)[0][0]
-            patterns.append(self._on_path(timings[number], self.timetable.shapes.get(shape_id)))
-        return patterns, numbers
-
-    def _on_path(self, timing: TripTimes, shape: Floats | None) -> StopPattern:
-        """Lay a pattern along its shape or, if it has none that fits, from stop to stop."""
-        stops_m = np.array([self._positions_m[stop_id] for stop_id in timing.stop_ids])
-        boards = np.array(timing.pickup) != NOT_AT_ALL
-        boards[-1] = False
-        key = (
-            *timing.stop_ids,
-            *(b"" if own is None else own.tobytes() for own in (stops_m, boards, shape)),
-        )
-        if key not in self._placed:
-            fitted = None
-            if shape is not None:
-                fitted = on_shape(stops_m, Polyline.through(self.city.plane.metres(shape)))
-            path, metres = fitted or (Polyline.through(stops_m), Polyline(stops_m).along)
-            self._placed[key] = StopPattern(timing.stop_ids, stops_m, boards, path, metres)
-        return self._placed[key]
-
-
-def in_natural_order(name: str) -> list[str | int]:
-    """Give a key by which line 2 sorts before line 10."""
-    parts = re.split("([0-9]+)", name)
-    return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
-
-def _line_names(city: City, routes: pd.DataFrame) -> dict[str, str]:
-    """Name each route as the city does, or else by its own name. A repeated name gets its id."""
-    known = {(own.route_id, own.short_name): own.line.name for own in city.lines_today}
-    names = {
-        route.Index: known.get((route.Index, route.short_name))
-        or route.short_name
-        or route.long_name
-        or route.Index
-        for route in routes.itertuples()
-    }
-    counts = Counter(names.values())
-    return {
-        route_id: name
-        if counts[name] == 1 or (route_id, routes.short_name[route_id]) in known
-        else f"{name} ({route_id})"
-        for route_id, name in names.items()
-    }

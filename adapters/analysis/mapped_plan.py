@@ -28,6 +28,7 @@ from ..readers.line_records import line_record, nodes_checksum
 from ..scenarios.changes.context import EditContext, has_trips_to_change
 from . import impacts
 from .block_table import block_table
+from .boardings import unmodelled_boardings
 from .changes.effects import ChangeEffects
 from .changes.plan_list import changes_of
 from .changes.year import YearCounter
@@ -143,12 +144,14 @@ class MappedPlan(DrawnPlan):
         rows = []
         hours = self.city.about.hours
         work = work_by_line(scored, lines, hours)
+        unmodelled = unmodelled_boardings(self.city, self.today) if self.today else {}
         for drawn, figures, boardings in zip(
             lines, scored.to_dict()["lines"], scored.boardings, strict=True
         ):
             own = work.get(drawn.line.name)
             boarded = float(sum(visits.sum() for visits in boardings))
             cost = own.cost(scored.model) if own else np.nan
+            all_boardings = hours * boarded + unmodelled.get(drawn.route_id, 0.0)
             lengths_m = [one.path.length for one in drawn.patterns]
             shares = [one.pattern.share for one in drawn.patterns]
             paths = [shapely.LineString(one.layer_points) for one in drawn.patterns]
@@ -169,7 +172,7 @@ class MappedPlan(DrawnPlan):
                     "boardings_per_hour": boarded,
                     "vehicle_hours": own.vehicle_hours if own else np.nan,
                     "cost": cost,
-                    "cost_per_boarding": cost / boarded / hours if boarded > 1e-6 else np.nan,
+                    "cost_per_boarding": cost / all_boardings if all_boardings > 1e-6 else np.nan,
                     "bus_type": drawn.line.bus_type,
                     "locked": drawn.line.locked,
                     **self._through_the_day(figures),
@@ -320,7 +323,7 @@ class MappedPlan(DrawnPlan):
 
     @cached_property
     def stops_lost(self) -> gpd.GeoDataFrame:
-        return self._layer(impacts.lost_stops(self.drawn_on, self.drawn_today, self.drawn))
+        return self._layer(self.comparison.stop_changes(-1).lost)
 
     @cached_property
     def unserved(self) -> gpd.GeoDataFrame:

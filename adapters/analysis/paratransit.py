@@ -15,8 +15,9 @@ import shapely
 
 from gtfs_utndp.arrays import Flags
 
-from .lines import ScheduledNetwork, StopPattern
+from .lines import StopPattern
 from .residents import Homes
+from .scheduled_network import ScheduledNetwork
 
 CORRIDOR_METRES = 0.75 * 1609.344
 TOLERANCE_METRES = 5.0

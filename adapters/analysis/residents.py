@@ -15,7 +15,8 @@ from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 
 from ..city.city import City
 from .check_text import reach_change_percent
-from .lines import FREQUENCY_CLASSES, ScheduledNetwork
+from .headways import FREQUENCY_CLASSES
+from .scheduled_network import ScheduledNetwork
 
 EVERYONE = "everyone"
 
@@ -51,15 +52,15 @@ class Homes:
 
     def people_near_service(self, network: ScheduledNetwork) -> Floats:
         """Count, by period and class, the people near a line that runs at least so often."""
-        period_count = len(self.city.planned_periods)
+        period_count = len(network.windows)
         rows: list[Floats] = []
         for period in range(period_count):
             by_class: list[list[Floats]] = [[np.zeros((0, 2))] for _ in FREQUENCY_CLASSES]
             for line in network.lines.values():
-                for section in line.sections[period]:
-                    pattern = line.patterns[section.pattern]
-                    own = slice(section.first, section.last)
-                    for stops in by_class[section.frequency_class :]:
+                for stretch in line.stretches[period]:
+                    pattern = line.patterns[stretch.pattern]
+                    own = slice(stretch.first, stretch.last)
+                    for stops in by_class[stretch.frequency.class_number :]:
                         stops.append(pattern.stops_m[own][pattern.boards[own]])
             rows += map(np.vstack, by_class)
         return np.reshape(self._near(rows) @ self.people, (period_count, -1))

@@ -8,20 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import isotonic_regression
 
+from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
 from gtfs_utndp.evaluation.budget_curve import BudgetLevel, Step
 from gtfs_utndp.evaluation.day_budget import share_of_today
 from gtfs_utndp.evaluation.measures import Evaluation
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 from gtfs_utndp.search.result import Result, format_rows
+from gtfs_utndp.search.timetable.steps import LEAST_HOURS
 
 from ..city.city import City
 from .check import CheckSettings, TimetableCheck
 from .check_text import LEAST_PERCENT, about, reach_change_percent, time_change
+from .comparison import Comparison
 from .drawn_plan import DrawnPlan
 from .feed_settings import FeedSettings
-from .impacts import lost_stops
 from .planned_timetable import planned_timetable
 
 LEAST_SPENT_SHARE = 0.95
@@ -29,7 +32,7 @@ STEP_COLUMNS = (
     *("step", "line", "period", "change", "headway_before_min", "headway_after_min"),
     *("vehicle_hours", "total_vehicle_hours", "percent_of_today", "boardings", "rider_hours"),
     *("total_rider_hours", "access_percent", "buses_on_road", "gives_way"),
-    *("platform_hours", "total_platform_hours"),
+    *("platform_hours", "total_platform_hours", "rank", "rider_hours_per_hour"),
 )
 
 
@@ -63,7 +66,8 @@ class RoutedCurve:
         levels = self.curve.levels
         networks = [one for level in levels for one in (level.plan, level.all_alike)]
         self._drawn = {one: DrawnPlan(city, replace(result, best=one)) for one in networks}
-        timetables = {
+        self._settings = settings
+        self._timetables = timetables = {
             one: planned_timetable(own, FeedSettings()) for one, own in self._drawn.items()
         }
         check = TimetableCheck(city, list(timetables.values()), settings)
@@ -126,6 +130,8 @@ class RoutedCurve:
         total_hours = np.cumsum([getattr(step, self.hours_key) for step in steps])
         total_vehicle_hours = np.cumsum([step.vehicle_hours for step in steps])
         total_rider_hours = np.cumsum([step.rider_hours for step in steps])
+        rates = self._rates(steps)
+        ranks = np.unique(rates, return_inverse=True)[1] + 1
         rows = []
         for place, step in enumerate(steps):
             period = (
@@ -146,9 +152,24 @@ class RoutedCurve:
                     "percent_of_today": 100 * (1 + total_hours[place] / hours_today),
                     "total_rider_hours": total_rider_hours[place],
                     "gives_way": ", ".join(step.gives_way),
+                    "rank": ranks[place],
+                    "rider_hours_per_hour": rates[place],
                 }
             )
         return pd.DataFrame(rows, columns=STEP_COLUMNS)
+
+    def _rates(self, steps: tuple[Step, ...]) -> Floats:
+        """Give the riders' hours that each step adds, for each hour that it saves or spends.
+
+        A step may do better than those before it only because they have been made, as when a second
+        cut frees a bus. Such steps go together and share one rate, so the rates never fall.
+        """
+        if not steps:
+            return np.zeros(0)
+        days = sum(day.days_a_year for day in self.city.about.days) or 1.0
+        hours = np.abs([getattr(step, self.hours_key) for step in steps]).clip(LEAST_HOURS * days)
+        rider_hours = np.array([step.rider_hours for step in steps])
+        return np.asarray(isotonic_regression(rider_hours / hours, weights=hours).x)
 
     @cached_property
     def break_even(self) -> BreakEven | None:
@@ -210,8 +231,12 @@ class RoutedCurve:
         drawn = self._drawn[level.plan]
         running = {one.line.name for one in drawn.drawn}
         dropped = [one.line.name for one in drawn.drawn_today if one.line.name not in running]
-        gaps_m = lost_stops(self.city, drawn.drawn_today, drawn.drawn).nearest_served_stop_m
-        parts = [f"{check['losing_10_percent']:.1f}% of trips take over 10 minutes longer"]
+        timetables = [self._timetables[level.plan]]
+        comparison = Comparison(self.city, self.city.timetable, timetables, self._settings)
+        gaps_m = comparison.stop_changes(-1).lost.nearest_served_stop_m
+        parts = []
+        if check["losing_10_percent"] >= LEAST_PERCENT:
+            parts.append(f"{check['losing_10_percent']:.1f}% of trips take over 10 minutes longer")
         if slower := [
             one["leaving"] for one in check["periods"] if one["gain_percent"] < -LEAST_PERCENT
         ]:
@@ -230,10 +255,10 @@ class RoutedCurve:
                 parts.append(f"for {who}, trips are {time_change(own['gain_percent'])}")
             if (change := reach_change_percent(own)) < -LEAST_PERCENT:
                 parts.append(f"for {who}, {-change:.1f}% less is within an hour")
-        return (
-            f"Some are worse off even so. In the plan for {level.percent:.4g}%, which is "
-            f"nearest to that, {'; '.join(parts)}."
-        )
+        where = f"In the plan for {level.percent:.4g}%, which is nearest to that"
+        if not parts:
+            return f"{where}, no stop loses its service, and no period or group is worse off."
+        return f"Some are worse off even so. {where}, {'; '.join(parts)}."
 
     def cautions(self) -> list[str]:
         """Name the levels whose plans are far under their budgets, or worse than the plain way."""

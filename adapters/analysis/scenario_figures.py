@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..city.city import City
 from ..city.service_days import ServiceDay
 from ..city.timetable import Timetable
 from .costs import total_cost
+from .drawn_plan import DrawnPlan
 from .styling import DrawnLine
 
 
@@ -29,19 +30,41 @@ def model_figures(city: City, scored: Evaluation, lines: list[DrawnLine]) -> dic
     hours = city.about.hours
     all_trips = float(demand_under(scored.instance, model).sum())
     by_bus = all_trips * (100 - scored.dun - scored.on_foot) / 100
-    buses = scored.fleet
-    if not city.periods:
-        fixed = [line for line in scored.network.lines if line.fixed and line.mode == "bus"]
-        buses += whole_buses(sum(line.vehicle_hours(model) for line in fixed))
     when = f"a {city.total_name}" if city.periods else "in the window"
     riders_label = "Riders" if scored.riders else "Trips that ride"
     cost_label = "Cost" if model.has_money else "Vehicle-hours"
     return {
         "Minutes a trip, weighted": scored.mean_cost,
         f"{riders_label} {when}": (scored.riders or by_bus) * hours,
-        "Buses": buses,
+        "Buses": _all_buses(scored),
         f"{cost_label} {when}": total_cost(scored, lines, hours),
     }
+
+
+class YearsCost(NamedTuple):
+    """What a network takes in a year."""
+
+    hours: float
+    """Platform hours or, in a city that is one window, the vehicle-hours of that window."""
+    cost: float | None
+    peak_buses: int
+
+
+def years_cost(city: City, scored: Evaluation, lines: list[DrawnLine]) -> YearsCost:
+    times = city.about.times_a_year
+    hours = city.about.hours * scored.vehicle_hours
+    if scored.operation:
+        hours = float(scored.operation.platform_hours_of_trip.sum())
+    money = times * total_cost(scored, lines, city.about.hours)
+    return YearsCost(times * hours, money if scored.model.has_money else None, _all_buses(scored))
+
+
+def _all_buses(scored: Evaluation) -> int:
+    """Count the buses of the fixed lines too, which a window's fleet leaves out."""
+    if scored.operation:
+        return scored.fleet
+    fixed = [line for line in scored.network.lines if line.fixed and line.mode == "bus"]
+    return scored.fleet + whole_buses(sum(line.vehicle_hours(scored.model) for line in fixed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +75,8 @@ class Scenario:
     timetable: Timetable
     check: dict[str, Any]
     model_figures: dict[str, float]
+    year: YearsCost | None
+    """None for a feed that the model cannot score."""
     warnings: list[str]
     date: str | None = None
     """The date on which it was read, if it is a feed."""
@@ -87,16 +112,18 @@ class Scenario:
             "check": self.check,
             **self.service_figures(),
             "model": self.model_figures,
+            "year": self.year and self.year._asdict(),
         }
 
 
-def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Scenario:
+def as_today(today: DrawnPlan, check: dict[str, Any]) -> Scenario:
     """Make today's own scenario, from today's side of any other's evaluation."""
 
     def unchanged(own: dict[str, Any]) -> dict[str, Any]:
         reach = [one | {"plan": one["today"]} for one in own.get("reach", ())]
         return own | {"minutes_plan": own["minutes_today"], "reach": reach}
 
+    city = today.city
     assert city.timetable is not None
     same = unchanged(check) | dict.fromkeys(
         (name for name in check if name.startswith(("gain", "losing"))), 0.0
@@ -108,4 +135,6 @@ def as_today(city: City, check: dict[str, Any], figures: dict[str, float]) -> Sc
         "periods": list(map(unchanged, check["periods"])),
         "transfer_wait_minutes_plan": check["transfer_wait_minutes_today"],
     }
-    return Scenario("today", city.timetable, same, figures, [], days=city.about.days)
+    figures = model_figures(city, today.scored, today.drawn)
+    year = years_cost(city, today.scored, today.drawn)
+    return Scenario("today", city.timetable, same, figures, year, [], days=city.about.days)

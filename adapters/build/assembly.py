@@ -87,6 +87,7 @@ class Assembly:
         self.footways = Footways.along(sources.roads.footways)
         service = sources.service
         self.parts |= {"footways": self.footways, "timetable": service and service.timetable}
+        self.parts["landmarks"] = sources.landmarks
         if service:
             self.parts["feeds"] = service.kept_feeds()
             self.stops = lay_out_stops(service, sources.plane)

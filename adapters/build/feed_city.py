@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from scipy.spatial import cKDTree
 
 from gtfs_utndp.problem.network import Difference
 
 from ..city.city import City
 from ..city.city_tables import TodayLine
+from ..city.same_stops import same_stops
 from ..city.tables import Stops
 from ..city.timetable import Timetable
 from ..common.text import ids_apart
 from ..readers.gtfs.service import FeedService
-from .networks import SAME_STOP_METRES, FeedScenario, lines_on_nodes
+from .networks import FeedScenario, lines_on_nodes
 from .today import describe_lines
 
 
@@ -58,18 +58,7 @@ def _with_city_stop_ids(city: City, service: FeedService) -> FeedService:
     today_m, own_m = (
         city.plane.metres(np.column_stack([one.lon, one.lat])) for one in (today, own)
     )
-    pairs = cKDTree(own_m).sparse_distance_matrix(
-        cKDTree(today_m), SAME_STOP_METRES, output_type="ndarray"
-    )
-    own_ids = own.stop_id[pairs["i"]]
-    today_ids = today.stop_id[pairs["j"]]
-    new_ids: dict[str, str] = {}
-    taken = set()
-    # Stops that have the same id are paired first, and then the nearest.
-    for pair in np.lexsort((pairs["v"], own_ids != today_ids)):
-        if own_ids[pair] not in new_ids and today_ids[pair] not in taken:
-            new_ids[own_ids[pair]] = today_ids[pair]
-            taken.add(today_ids[pair])
+    new_ids = same_stops(own.stop_id, own_m, today.stop_id, today_m)
     unpaired = set(own.stop_id).difference(new_ids)
     new_ids |= ids_apart(unpaired, {*today.stop_id, *city.stops.stop_id}, "feed:")
     return replace(

@@ -17,6 +17,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.network import Line, Network
 
 from ..city.city import City
+from ..city.same_stops import SAME_STOP_METRES
 from ..city.service_days import ServiceDay
 from ..city.timetable import Timetable
 from ..city.walking import WALK_METRES
@@ -30,8 +31,6 @@ from .other_modes import routes_that_stay
 from .placed_patterns import PlacedPattern, lay_out_stops, place_patterns
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
-
-SAME_STOP_METRES = 30.0
 
 
 def _service_in(

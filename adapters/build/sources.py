@@ -16,7 +16,7 @@ from gtfs_utndp.problem.garages import Garage
 
 from ..city.city_tables import CityPeriod
 from ..city.demand_profile import through_the_day
-from ..city.tables import Counts
+from ..city.tables import Counts, Landmarks
 from ..common.build_log import BuildLog
 from ..common.clock import Window, format_window, parse_date, parse_window
 from ..common.geometry import Box, Plane, box_of, not_one_place, overlap, widen
@@ -28,6 +28,7 @@ from ..readers.garages import read_garages
 from ..readers.gtfs.service import FeedService, read_service
 from ..readers.gtfs.week import joined_week
 from ..readers.osm.graphs import download_place, read_graphml
+from ..readers.osm.landmarks import read_landmarks
 from ..readers.osm.roads import Roads, make_roads, no_roads
 from ..readers.osm.ways import read_osm
 from .planned_days import WholeDay, read_whole_days
@@ -48,6 +49,7 @@ class Sources:
     service: FeedService | None
     demand: Demand | None
     roads: Roads
+    landmarks: Landmarks
     counts: Counts | None
     stop_riders: pd.DataFrame | None
     window: Window
@@ -118,7 +120,11 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         envelopes = shapely.envelope(demand.zones.geometry.to_numpy())
         corners = plane.degrees(shapely.get_coordinates(envelopes))
     assert corners is not None
-    roads = _read_roads(request, widen(box_of(corners), ROAD_MARGIN_METRES), plane, extents, log)
+    area = widen(box_of(corners), ROAD_MARGIN_METRES)
+    roads = _read_roads(request, area, plane, extents, log)
+    landmarks = Landmarks.of()
+    if request.osm and not _is_graph(osm_path := Path(request.osm).expanduser()):
+        landmarks = read_landmarks(osm_path, area, plane, log)
     parts = zip(periods.values(), demand.by_period if demand else (), period_counts, strict=True)
     by_period = tuple(
         CityPeriod(window=own, zone_trips=trips, counts=counted) for own, trips, counted in parts
@@ -129,6 +135,7 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         service,
         demand,
         roads,
+        landmarks,
         counts,
         ends,
         window,
@@ -272,6 +279,10 @@ def _read_demand(
     return join_matrix(rows, path, matrix, plane, log, scale=request.od_scale, **naming)
 
 
+def _is_graph(path: Path) -> bool:
+    return path.suffix.lower() == ".graphml"
+
+
 def _read_roads(
     request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog
 ) -> Roads:
@@ -281,7 +292,7 @@ def _read_roads(
     elif request.osm:
         path = Path(request.osm).expanduser()
         name = path.name
-        found = (read_graphml if path.suffix.lower() == ".graphml" else read_osm)(path, area, log)
+        found = (read_graphml if _is_graph(path) else read_osm)(path, area, log)
     else:
         return no_roads()
     if found.extent and not found.ways:

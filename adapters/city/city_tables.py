@@ -31,6 +31,7 @@ from .tables import (
     BannedTurns,
     Counts,
     Kerbs,
+    Landmarks,
     LineFit,
     Links,
     NodeFit,
@@ -176,6 +177,7 @@ class CityTables:
     streets: Streets = field(default_factory=Streets.of)
     street_turns: StreetTurns = field(default_factory=StreetTurns.of)
     kerbs: Kerbs = field(default_factory=Kerbs.of)
+    landmarks: Landmarks = field(default_factory=Landmarks.of)
     lines_today: tuple[TodayLine, ...] = ()
     zones: Zones = field(default_factory=Zones.of)
     zone_nodes: ZoneNodes = field(default_factory=ZoneNodes.of)

@@ -194,6 +194,16 @@ class ZoneNodes(Columns):
     share: Floats
 
 
+class Landmarks(Columns):
+    """Water, and the points of named places, by which a reader finds their way on a map.
+
+    Water has no name. Places are in order, with the largest kinds first.
+    """
+
+    name: Texts
+    geometry: Shapes
+
+
 class Residents(Columns):
     """Where the zones' people are taken to live."""
 

@@ -25,6 +25,7 @@ from .options import (
     CompareOptions,
     EvaluateOptions,
     ExportOptions,
+    ReviewOptions,
     SolveOptions,
     option,
 )
@@ -176,6 +177,27 @@ def build(
     from . import commands
 
     commands.build(output, options, as_json)
+
+
+@command
+def review(
+    city: Annotated[
+        str, typer.Argument(metavar="CITY", help="A file from build, or a GTFS feed alone.")
+    ],
+    output: Folder,
+    options: ReviewOptions,
+    date: Annotated[
+        str | None, option(MAIN, "For a feed. Default: a typical weekday.", metavar="YYYY-MM-DD")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Review today's network: each line's riders, cost and headways, and what could be better.
+
+    Example: gtfs-utndp review city.gpkg --standards standards.toml -o out/review
+    """
+    from . import review_command
+
+    review_command.review(city, date, output, options, as_json)
 
 
 @command

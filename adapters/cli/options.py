@@ -171,7 +171,18 @@ class BuildOptions(CheckOptions):
 
 
 @dataclass(frozen=True)
-class ModelOptions:
+class CostOptions:
+    """What the buses cost."""
+
+    cost_per_hour: float | None = flag(
+        BUSES, "MONEY", "The cost of a platform hour or, in a window, of a vehicle-hour."
+    )
+    cost_per_km: float | None = flag(BUSES, "MONEY", "The cost of a kilometre in service.")
+    cost_per_bus: float | None = flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")
+
+
+@dataclass(frozen=True)
+class ModelOptions(CostOptions):
     """Parsed into a `Model`."""
 
     model: str | None = flag(
@@ -192,11 +203,6 @@ class ModelOptions:
     crowding: float | None = flag(
         MODEL, "X", "What a minute on a full bus costs extra. Default: 0.5 with bus types, else 0."
     )
-    cost_per_hour: float | None = flag(
-        BUSES, "MONEY", "The cost of a platform hour or, in a window, of a vehicle-hour."
-    )
-    cost_per_km: float | None = flag(BUSES, "MONEY", "The cost of a kilometre in service.")
-    cost_per_bus: float | None = flag(BUSES, "MONEY", "The daily cost of each bus at the peak.")
     fare: float | None = flag(BUSES, "MONEY", "The mean fare for a trip, to estimate revenue.")
     driver_hours: float | None = flag(
         BUSES, "HOURS", "The platform hours that one driver works in a year. Default: 1,700."
@@ -351,6 +357,9 @@ class FeedOptions(ReportOptions):
     tiles: str | None = flag(
         FEED, "URL", "A tile server for the report's map, with {z}, {x} and {y}. Default: none."
     )
+    tiles_credit: str | None = flag(
+        FEED, "TEXT", "Whom the map is to credit for those tiles, as their provider asks."
+    )
     agency_name: str | None = flag(
         FEED, "NAME", "The agency's name. Default: today's, marked as proposed."
     )
@@ -415,4 +424,13 @@ class CompareOptions(ModelOptions, LayerOptions, ReportOptions):
     )
     window: str | None = flag(
         MAIN, "HH:MM-HH:MM", "When the trips leave. Default: the city's window or day."
+    )
+
+
+@dataclass(frozen=True)
+class ReviewOptions(CostOptions):
+    """The flags of `review`."""
+
+    standards: Path | None = flag(
+        MAIN, "FILE", "The agency's service standards, as TOML. The sample town has an example."
     )

@@ -214,6 +214,8 @@ def feed_from(options: FeedOptions) -> FeedSettings:
         raise InputError(
             f"--tiles takes a URL with {{z}}, {{x}} and {{y}} in it, not '{options.tiles}'."
         )
+    if options.tiles_credit and not options.tiles:
+        raise InputError("--tiles-credit needs --tiles.")
     periods = [item.partition("=") for item in items(options.periods)]
     return FeedSettings(
         timetable=bool(options.timetable),

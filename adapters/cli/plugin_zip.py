@@ -20,10 +20,18 @@ from gtfs_utndp.errors import InputError
 
 from ..common.own_files import PLUGIN_FOLDER
 from ..common.staging import staged
-from .options import BuildOptions, CompareOptions, EvaluateOptions, ExportOptions, SolveOptions
+from .options import (
+    BuildOptions,
+    CompareOptions,
+    EvaluateOptions,
+    ExportOptions,
+    ReviewOptions,
+    SolveOptions,
+)
 
 _COMMANDS = {
     "build": BuildOptions,
+    "review": ReviewOptions,
     "solve": SolveOptions,
     "evaluate": EvaluateOptions,
     "compare": CompareOptions,

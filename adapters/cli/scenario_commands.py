@@ -15,6 +15,7 @@ from gtfs_utndp.evaluation.scoring import evaluate_given, evaluator_for
 from gtfs_utndp.problem.model import Model
 from gtfs_utndp.search.result import Result, format_rows, measure_rows
 
+from ..analysis.broken_rules import broken_rule_sentences
 from ..analysis.changes.effects import ChangeEffects
 from ..analysis.changes.year import YearCounter
 from ..analysis.changes.year_text import YearTable, year_of
@@ -22,7 +23,6 @@ from ..analysis.check import refuse_uncheckable
 from ..analysis.check_text import (
     check_cautions,
     check_detail,
-    check_headline,
     check_rows,
     group_warnings,
 )
@@ -31,7 +31,7 @@ from ..analysis.drawn_plan import DrawnPlan
 from ..analysis.feed_plan import FeedPlan
 from ..analysis.mapped_plan import MappedPlan
 from ..analysis.planned_timetable import check_periods
-from ..analysis.scenario_figures import Scenario, as_today, model_figures
+from ..analysis.scenario_figures import Scenario, YearsCost, as_today, model_figures, years_cost
 from ..build.networks import read_timetable
 from ..city.city import City
 from ..city.timetable import Timetable
@@ -39,7 +39,12 @@ from ..common.clock import parse_window
 from ..common.staging import check_targets
 from ..outputs import output_folder
 from ..outputs.gtfs.other_days import check_other_days
-from ..outputs.report.comparison import comparison_html, comparison_rows, comparison_table
+from ..outputs.report.comparison import (
+    comparison_html,
+    comparison_rows,
+    comparison_table,
+    scenario_headline,
+)
 from ..outputs.tables import draft_csv
 from ..scenarios.changes.context import EditContext, has_trips_to_change
 from ..storage.city_file import load_city
@@ -212,25 +217,33 @@ class _ReadScenario(NamedTuple):
 
     timetable: Timetable
     model_figures: dict[str, float]
+    year: YearsCost | None
     warnings: list[str]
     date: str | None
 
 
 def _read_scenario(
-    city: City, source: NetworkSource, evaluator: Evaluator | None, options: CompareOptions
+    city: City, source: NetworkSource, evaluator: Evaluator, options: CompareOptions
 ) -> _ReadScenario:
+    plan: MappedPlan
+    date = None
     if source.kind == "feed":
-        feed = read_timetable(city, source.path, options.date or source.date)
-        return _ReadScenario(feed.timetable, {}, feed.warnings, feed.date)
-    assert evaluator is not None
-    network, warnings = source.read(
-        city, add=options.add and source.kind == "layer", model=evaluator.model
-    )
-    plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
-    warnings += [f"It breaks the rule {violation}." for violation in plan.scored.violations]
-    return _ReadScenario(
-        plan.whole_day, model_figures(city, plan.scored, plan.drawn), warnings, None
-    )
+        try:
+            plan = FeedPlan(city, evaluator, source.path, options.date or source.date)
+        except InputError as error:
+            # Its trips can still be routed, unless the feed itself is at fault.
+            feed = read_timetable(city, source.path, options.date or source.date)
+            warnings = [*feed.warnings, f"Its cost is not known: {error}"]
+            return _ReadScenario(feed.timetable, {}, None, warnings, feed.date)
+        date = plan.scenario.date
+    else:
+        add = options.add and source.kind == "layer"
+        network, warnings = source.read(city, add=add, model=evaluator.model)
+        plan = MappedPlan(city, Result.given(evaluate_given(evaluator, network), evaluator))
+        plan.warnings += [*warnings, *broken_rule_sentences(plan)]
+    figures = model_figures(city, plan.scored, plan.drawn)
+    year = years_cost(city, plan.scored, plan.drawn)
+    return _ReadScenario(plan.whole_day, figures, year, plan.warnings, date)
 
 
 def _names(sources: Sequence[NetworkSource]) -> list[str]:
@@ -260,10 +273,7 @@ def compare(
         inputs = [*city.inputs, *(str(source.path) for source in sources)]
         check_targets(targets, inputs)
         refuse_uncheckable(city)
-        is_modelled = any(source.kind != "feed" for source in sources)
-        evaluator = None
-        if is_modelled:
-            evaluator = evaluator_for(city.instance, model=model_for(city, options, sources))
+        evaluator = evaluator_for(city.instance, model=model_for(city, options, sources))
         settings = parsing.check_from(options, city)
         window = parse_window(options.window) if options.window else None
         read = [_read_scenario(city, source, evaluator, options) for source in sources]
@@ -275,12 +285,9 @@ def compare(
                 Scenario(name=name, check=check, days=city.about.days, **own._asdict())
             )
             progress(len(scenarios) / len(sources))
-    today = evaluator and evaluator.today and DrawnPlan(city, evaluator.today)
+    assert evaluator.today is not None
     check = scenarios[0].check
-    everything = [
-        as_today(city, check, model_figures(city, today.scored, today.drawn) if today else {}),
-        *scenarios,
-    ]
+    everything = [as_today(DrawnPlan(city, evaluator.today), check), *scenarios]
     if output:
         writers: dict[str, output_folder.Writer] = {
             "comparison.html": lambda path: path.write_text(
@@ -293,15 +300,15 @@ def compare(
     is_single = len(scenarios) == 1
     if is_single:
         text = [
-            check_headline(check),
+            scenario_headline(city, scenarios[0], everything[0]),
             check_detail(check),
             *check_cautions(check),
             "",
             format_rows([header, *check_rows(check)]),
         ]
     else:
-        text = [f"{one.name}: {check_headline(one.check)}" for one in scenarios]
-        text += ["", format_rows([header, *comparison_rows(everything)])]
+        text = [f"{one.name}: {scenario_headline(city, one, everything[0])}" for one in scenarios]
+        text += ["", format_rows([header, *comparison_rows(city, everything)])]
     text += [f"{one.name} was read on {one.date}." for one in scenarios if one.date]
     for one in scenarios:
         prefix = "Warning: " if is_single else f"Warning: {one.name}: "

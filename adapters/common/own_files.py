@@ -23,7 +23,7 @@ _OPENINGS = re.compile(
             re.escape(SETTINGS_HEADER.rstrip()),
             r'\{\s*"format_version": \d+,\s*"instance": \{',
             r"[^\n]* plan(, modelled demand)?(, schematic map)?\r?\n\d+\r?\n",
-            r"(?s:<!doctype html>.*<title>Bus network plan: )",
+            r"(?s:<!doctype html>.*<title>Bus network (plan|review): )",
             r'\{"type": "FeatureCollection", "name": "undrivable"',
             "scenario,minutes,gain_percent,",
             "fleet,passenger_cost,mean_cost,",
@@ -34,11 +34,23 @@ _OPENINGS = re.compile(
             "line,name,route_id,status,mode,fixed,",
             "zone_id,population,trips_per_hour,cost_min,",
             "stop_id,name,outside_zones,calls_per_hour_today,",
+            "line,(name|period),trips,boardings,boardings_source,",
+            "line,direction_id,to,period,trips,headway_min",
+            "stop_id,stop,lines,trips,boardings,boardings_source",
+            "rank,from_stop,to_stop,lines,length_m,",
+            "rank,stop,stop_id,lines,gap_before_m,",
+            "line,other_line,shared_percent,",
+            "centre,from_line,to_line,towards,",
+            "standard,day,rule,line,has",
         ]
     )
 )
-# Tables that only a city file has, and only a plan's layers.
-_LAYERS = ({"about", "zone_trips", "kerbs"}, {"notes", "link_loads", "desire_lines"})
+# Tables that only a city file has, only a plan's layers, and only a review's.
+_LAYERS = (
+    {"about", "zone_trips", "kerbs"},
+    {"notes", "link_loads", "desire_lines"},
+    {"notes", "line_figures", "slow_stretches"},
+)
 
 
 def with_checksum(text: str) -> str:

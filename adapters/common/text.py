@@ -30,7 +30,10 @@ _MARKS = (
 
 def readable(name: str) -> str:
     """Give a name that is all in one case the mixed case that GTFS asks for."""
-    return name.title() if name.isupper() or name.islower() else name
+    if not (name.isupper() or name.islower()):
+        return name
+    # The mark of a stop's side, such as (WB), is no word.
+    return re.sub(r"\([NSEW]b\)", lambda mark: mark[0].upper(), name.title())
 
 
 def unused_id(wanted: str, taken: set[str], prefix: str) -> str:

@@ -93,8 +93,8 @@ def write_plan(
     writers = {name: write for name, write in writers.items() if name not in unwanted}
     inputs = [*plan.city.inputs, *plan.feed.other_days, *inputs]
     if has_trips_to_change(plan.city) and not isinstance(plan, FeedPlan):
-        name = _name_for_changes(folder, inputs)
-        writers[name] = _text_writer(partial(_changes_text, plan))
+        name = name_for_changes(folder, inputs)
+        writers[name] = text_writer(partial(_changes_text, plan))
         if name != CHANGES_NAME:
             plan.warnings.append(
                 f"{CHANGES_NAME} is yours, and stays. This plan's list is in {name}."
@@ -106,7 +106,7 @@ def write_plan(
     return list(writers)
 
 
-def _name_for_changes(folder: Path, inputs: Iterable[StrPath]) -> str:
+def name_for_changes(folder: Path, inputs: Iterable[StrPath]) -> str:
     """Choose a name that replaces no list which the user has edited, or has given as an input."""
     given = {Path(path).resolve() for path in inputs}
     names = chain([CHANGES_NAME], map("changes-{}.toml".format, count(2)))
@@ -154,10 +154,10 @@ def _stored_writers(
     """Give the writers of the result, its settings and, if it has no `source` file, its city."""
     feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
     writers = {
-        "result.json": _text_writer(
+        "result.json": text_writer(
             lambda: result_text(plan.city, plan.searched(), source or "city.gpkg", settings, feed)
         ),
-        "plan.toml": _text_writer(lambda: settings_text(settings)),
+        "plan.toml": text_writer(lambda: settings_text(settings)),
     }
     return (
         writers
@@ -181,14 +181,14 @@ def _plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str,
     if result.budget_curve and can_check(city):
         tables |= {name: partial(_curve_table, plan, name) for name in CURVE_NAMES}
     return {
-        "routes.txt": _text_writer(
+        "routes.txt": text_writer(
             lambda: route_set_text(city.instance, result.best.network, title)
         ),
-        "lines.csv": _csv_writer(lambda: plan.line_table, plan.caveats),
+        "lines.csv": csv_writer(lambda: plan.line_table, plan.caveats),
         "gtfs.zip": partial(_write_feed, plan),
-        **{name: _csv_writer(make, plan.caveats) for name, make in tables.items()},
+        **{name: csv_writer(make, plan.caveats) for name, make in tables.items()},
         "network.gpkg": lambda path: draft_geopackage(plan, path),
-        "report.html": _text_writer(lambda: report_html(plan, settings)),
+        "report.html": text_writer(lambda: report_html(plan, settings)),
     }
 
 
@@ -206,9 +206,9 @@ def _curve_table(plan: MappedPlan, name: str) -> pd.DataFrame:
     return routed.step_table(steps[name]) if name in steps else routed.level_table()
 
 
-def _text_writer(make: Callable[[], str]) -> Writer:
+def text_writer(make: Callable[[], str]) -> Writer:
     return lambda path: path.write_text(make(), "utf-8", newline="\n")
 
 
-def _csv_writer(make: Callable[[], pd.DataFrame], caveats: list[str]) -> Writer:
+def csv_writer(make: Callable[[], pd.DataFrame], caveats: list[str]) -> Writer:
     return lambda path: draft_csv(make(), caveats, path)

@@ -206,6 +206,30 @@ class BuildCity(_Command):
         return "city", {"OUTPUT": str(output)}
 
 
+class Review(_Command):
+    """Reviews today's network: each line's riders, cost and headways, and what could be better."""
+
+    key = "review"
+    title = "Review today's network"
+    command = "review"
+
+    def add_inputs(self) -> None:
+        self.addParameter(QgsProcessingParameterFile("CITY", "City file", extension="gpkg"))
+
+    def add_outputs(self) -> None:
+        self.addParameter(QgsProcessingParameterFolderDestination("OUTPUT", "Folder"))
+        self.addOutput(QgsProcessingOutputHtml("REPORT", "Review"))
+
+    def line_layers(self, given: Values, context: Any) -> list[Any]:
+        return []
+
+    def sources(self, layers: list[Any]) -> list[str]:
+        return [self.city]
+
+    def results(self, output: Path, given: Values, context: Any) -> tuple[str, dict[str, str]]:
+        return "review", {"OUTPUT": str(output), "REPORT": str(output / "review.html")}
+
+
 class Plan(_Command):
     """Chooses routes, headways and departure times.
 
@@ -358,5 +382,5 @@ class Provider(QgsProcessingProvider):
         return QIcon(ICON)
 
     def loadAlgorithms(self) -> None:
-        for algorithm in (BuildCity, Plan, ScoreLines, Compare, ExportGtfs, SetUp):
+        for algorithm in (BuildCity, Review, Plan, ScoreLines, Compare, ExportGtfs, SetUp):
             self.addAlgorithm(algorithm())

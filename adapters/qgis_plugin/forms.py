@@ -36,12 +36,13 @@ _ZONE_FIELDS = {"COLUMN": False, "COLUMN,...": True, "ORIGINS,DESTINATIONS": Tru
 _LEFT_OUT = ("zone_layer", "zone_crs")
 _IN_FRONT = (
     "osm gtfs zones zone_id od counts date window day week start add fleet hours objective change "
-    "max_changes time_limit cost_per_hour timetable start_date end_date weekdays periods"
+    "max_changes time_limit cost_per_hour timetable start_date end_date weekdays periods standards"
 )
 _LABELS = {
     "osm": "OpenStreetMap roads",
     "gtfs": "Today's GTFS feed",
     "od": "OD matrix",
+    "standards": "Service standards",
     "start": "Drawn lines",
     "add": "Add the drawn lines to today's",
     "fleet": "Buses",

@@ -30,6 +30,17 @@ PLAN_LAYERS = {
     "accessibility": True,
     "zones": False,
 }
+REVIEW_LAYERS = {
+    "slow_stretches": True,
+    "transfer_centres": True,
+    "close_stops": False,
+    "stop_boardings": False,
+    "frequency": True,
+    "line_figures": False,
+    "shared_stretches": False,
+    "no_service": False,
+    "reach_today": True,
+}
 CITY_LAYERS = {
     "lines_today": True,
     "nodes": False,
@@ -140,6 +151,9 @@ def load_outputs(kind: str, path: str, city: str) -> None:
         load_group(f"City: {Path(path).stem}", path, CITY_LAYERS, {CITY: path})
     elif kind == "places":
         QgsProject.instance().addMapLayer(QgsVectorLayer(path, "Cannot be driven", "ogr"))
+    elif kind == "review":
+        layers = str(Path(path, "review.gpkg"))
+        load_group(f"Review: {Path(path).name}", layers, REVIEW_LAYERS, {CITY: city})
     elif kind == "plan":
         properties = {CITY: city, RESULT: path}
         load_group(

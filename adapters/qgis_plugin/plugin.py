@@ -68,7 +68,8 @@ class Plugin:
 
     def _show(self, kind: str, path: str, city: str) -> None:
         load_outputs(kind, path, city)
-        if report := {"plan": "report.html", "comparison": "comparison.html"}.get(kind):
+        pages = {"plan": "report.html", "comparison": "comparison.html", "review": "review.html"}
+        if report := pages.get(kind):
             self.panel.offer_report(str(Path(path, report)))
             self._offer("The results are ready.", "Open the report", self.panel.open_report)
 

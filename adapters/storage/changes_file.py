@@ -24,6 +24,8 @@ _INTRODUCTION = """\
 # A list of changes to today's network. Turn a change off with `accept`, or edit its words.
 #   To score the list:      gtfs-utndp evaluate CITY changes.toml
 #   To plan the rest again: gtfs-utndp solve CITY --start changes.toml -o DIR
+"""
+_OF_A_PLAN = """\
 # `alone` and `in_plan` give a change's effect in a year, by itself and with all the other changes.
 # `exact` holds its trips as they were planned. Leave that key as it is.
 """
@@ -46,29 +48,29 @@ def _plain(value: Any, path: Path) -> Any:
     return value.isoformat() if isinstance(value, datetime.date | datetime.time) else value
 
 
-def read_tables(path: Path) -> list[Table]:
-    """Read a file's changes as they are written, but for the spelling of their keys.
+def read_tables(path: Path, name: str = "change") -> list[Table]:
+    """Read a file's changes, or its tables of another name, with their keys spelled alike.
 
     Raises:
-        InputError: It is not TOML, or has something else than changes.
+        InputError: It is not TOML, or has something else than those tables.
     """
     try:
         content = _plain(tomllib.loads(read_text(path)), path)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not valid TOML: {error}. Each change starts with [[change]], text and "
+            f"{path} is not valid TOML: {error}. Each {name} starts with [[{name}]], text and "
             'times go in straight quotes, such as "23:00", and true and false are in lower case.'
         ) from error
     check_version(path, content.pop("format_version", FORMAT_VERSION), FORMAT_VERSION)
-    tables = content.pop("change", [])
+    tables = content.pop(name, [])
     if content:
         raise InputError(
-            f"{path} has {some(map(repr, content))} outside any change. Start each change with a "
-            "line that says [[change]]."
+            f"{path} has {some(map(repr, content))} outside any {name}. Start each {name} with a "
+            f"line that says [[{name}]]."
         )
     tables = tables if isinstance(tables, list) else [tables]
     if not all(isinstance(table, dict) for table in tables):
-        raise InputError(f"{path}: start each change with a line that says [[change]].")
+        raise InputError(f"{path}: start each {name} with a line that says [[{name}]].")
     return list(tables)
 
 
@@ -87,9 +89,9 @@ def _item(key: str, value: Any) -> Any:
     return value
 
 
-def changes_text(titles: Sequence[str], tables: Sequence[Table]) -> str:
+def changes_text(titles: Sequence[str], tables: Sequence[Table], comments: str = _OF_A_PLAN) -> str:
     """Write some changes, each under a comment with its number and its title."""
-    parts = [f"{_INTRODUCTION}format_version = {FORMAT_VERSION}\n"]
+    parts = [f"{_INTRODUCTION}{comments}format_version = {FORMAT_VERSION}\n"]
     for number, (title, table) in enumerate(zip(titles, tables, strict=True), start=1):
         comment = "".join(letter if letter.isprintable() else " " for letter in title)
         keys = tomlkit.dumps({key: _item(key, value) for key, value in table.items()})

@@ -26,7 +26,7 @@ from ..analysis.styling import lanes
 from ..city.city import City
 from ..city.city_tables import About
 from ..city.service_days import ServiceDay
-from ..city.tables import Columns, Table, ZonePoints
+from ..city.tables import Columns, Landmarks, Table, ZonePoints
 from ..common.build_log import BuildLog
 from ..common.gdal_paths import plain_copy
 from ..common.geometry import as_layer
@@ -46,7 +46,7 @@ FIRST_FORMAT_WITH_FEEDS = 5
 _TABLES: dict[str, type[Columns]] = {
     name: kind
     for name, kind in get_type_hints(City).items()
-    if isinstance(kind, type) and issubclass(kind, Columns) and kind is not ZonePoints
+    if isinstance(kind, type) and issubclass(kind, Columns) and kind not in (ZonePoints, Landmarks)
 }
 _SINCE_FORMAT_2 = ("places", "place_access", "place_walks", "counts", "line_fit", "node_fit")
 # Format 1 has no turning loops and no likely stops, and formats 1 to 5 have no times for deadheads.

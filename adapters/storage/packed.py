@@ -9,12 +9,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import shapely
 
 from gtfs_utndp.arrays import Floats
 
 from ..city.city import City
 from ..city.city_tables import CityPeriod
-from ..city.tables import Columns, Counts, ZonePoints
+from ..city.tables import Columns, Counts, Landmarks, ZonePoints
 from ..city.timetable import (
     Departures,
     FeedStops,
@@ -44,6 +45,9 @@ def pack(city: City) -> dict[str, bytes]:
         "footways": {"corners": city.footways.corners.round(2), "segments": city.footways.segments},
         "zone_points": _columns(city.zone_points),
         "doors": _columns(city.doors),
+        "landmarks": list(
+            zip(city.landmarks.name, shapely.to_wkt(city.landmarks.geometry, 0), strict=True)
+        ),
         "place_trips": city.place_trips.round(6),
         "market": None if city.market is None else city.market.round(6),
         "periods": [_packed_period(period) for period in city.periods],
@@ -108,6 +112,9 @@ def unpack(values: Mapping[str, bytes]) -> dict[str, Any]:
         ),
         "zone_points": ZonePoints.of(parts["zone_points"]),
         "doors": ZonePoints.of(parts["doors"]),
+        "landmarks": Landmarks.of(
+            [(name, shapely.from_wkt(text)) for name, text in parts.get("landmarks", ())]
+        ),
         "place_trips": np.array(parts["place_trips"], float)
         if parts["place_trips"]
         else np.zeros((0, 0, 0)),

@@ -38,7 +38,9 @@ _PROTECTION_TEXTS = {
         "people near a stop, and near frequent service, are at least {:.1f}% of today's, against "
         "{:g}%"
     ),
-    "max-losers": "{:.1f}% of trips lose over 10 minutes in the model, against at most {:g}%",
+    "max-losers": (
+        "{:.1f}% of trips lose over 10 weighted minutes in the headway model, against at most {:g}%"
+    ),
     "max-stop-distance": (
         "today's bus stops are at most {:,.0f} m from a stop that is served, against {:,g} m"
     ),

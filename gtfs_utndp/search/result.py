@@ -44,7 +44,7 @@ _OF_A_DAY = (
     ("Deadhead hours in the {}, between terminals", "deadhead_hours"),
     ("Deadhead hours in the {}, to and from the garage", "garage_hours"),
     ("Vehicle-hours in the {}", "vehicle_hours"),
-    ("Buses on the road at the peak", "on_road"),
+    ("Most buses on trips at once", "on_road"),
 )
 
 

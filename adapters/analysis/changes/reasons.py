@@ -26,6 +26,7 @@ from ...scenarios.changes.reading import Change
 from ...scenarios.changes.trips import Trip, by_course
 from ..check_text import opportunities_label
 from ..line_changes import SAME_STREET_METRES
+from ..scheduled_network import ScheduledNetwork
 from .edit_words import Spell, spells_of
 from .tight_turns import SavingShift
 from .year import Effect, Riders
@@ -207,13 +208,24 @@ class Describer:
                 ]
                 towards = f" towards {self._stop_name(self._ends(own)[1])}"
             return f"{_count(spell.minutes, 'minute')} {way}{towards} {when}"
-        today = self.context.lines_today.get(name)
-        services = [today.services[number] for number in spell.periods] if today else []
-        before = sorted({round(one.headway_minutes) for one in services if one})
-        if not today or before == [round(spell.minutes)]:
-            return f"every {spell.minutes:g} minutes {when}"
-        today_text = range_text((before[0], before[-1]), figures=4) if before else "no service"
-        return f"every {spell.minutes:g} minutes {when} (today {today_text})"
+        planned = f"every {spell.minutes:g} minutes {when}"
+        today = self._service_today(name, spell.periods)
+        return planned if today in ("", f"{round(spell.minutes)}") else f"{planned} (today {today})"
+
+    @cached_property
+    def _network_today(self) -> ScheduledNetwork:
+        assert self.city.timetable is not None
+        return ScheduledNetwork(self.city, self.city.timetable)
+
+    def _service_today(self, name: str, periods: Sequence[int]) -> str:
+        """Give a line's headways in some periods as the report's tables have them, if it runs."""
+        if not (line := self._network_today.lines.get(name)):
+            return ""
+        frequencies = (own.frequencies[at] for own in line.directions.values() for at in periods)
+        running = list(filter(None, frequencies))
+        if minutes := sorted(round(one.headway_minutes) for one in running if one.fills_period):
+            return range_text((minutes[0], minutes[-1]), figures=4)
+        return _count(sum(one.trips for one in running), "trip") if running else "no service"
 
     def _of_riders(self, effect: Effect) -> list[str]:
         if effect.riders is None:

@@ -50,12 +50,13 @@ def _budget(plan: MappedPlan) -> dict[str, Any] | None:
     if not (curve := plan.budget_curve):
         return None
     has_money = plan.scored.model.has_money
-    unit = "Cost" if has_money else curve.hours_name.capitalize()
+    hours_label = f"{curve.hours_name.capitalize()} a {plan.city.total_name}"
     return {
         "today": curve.figures_today,
         "levels": curve.levels,
         "costKey": "cost" if has_money else curve.hours_key,
-        "costLabel": f"{unit} a {plan.city.total_name}",
+        "costLabel": "Cost a year, thousands" if has_money else hours_label,
+        "costScale": plan.city.about.times_a_year / 1000 if has_money else 1,
     }
 
 

@@ -6,22 +6,40 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...analysis.check_text import check_headline, check_rows, group_warnings
+from ...analysis.check_text import about, check_headline, check_rows, group_warnings
 from ...analysis.comparison import Comparison
-from ...analysis.scenario_figures import Scenario
+from ...analysis.scenario_figures import Scenario, YearsCost
+from ...city.city import City
+from ...common.clock import format_window
 from .map_data import MapData
 from .map_sections import map_values
 from .rendering import render_page
 
+# The model's other figures are on costs, which have rows of their own.
+_FIGURES_ON_RIDERS = 2
 _SERVICE_LABELS = {
     "running_hours": "Running hours in the {}",
-    "buses_on_road": "Buses on the road at the peak",
+    "buses_on_road": "Most buses on trips at once",
     "bus_lines": "Bus lines",
     "bus_stops": "Stops served by bus",
 }
 
 
-def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
+def _hours_name(city: City) -> str:
+    return (
+        "platform hours" if city.periods else f"vehicle-hours in {format_window(city.about.window)}"
+    )
+
+
+def _cost_cells(city: City, year: YearsCost | None) -> dict[str, str]:
+    if year is None:
+        return {}
+    money = {} if year.cost is None else {"Operating cost a year": f"{year.cost:,.0f}"}
+    hours = {f"{_hours_name(city).capitalize()}, a year": f"{year.hours:,.0f}"}
+    return hours | money | {"Buses needed at the peak": str(year.peak_buses)}
+
+
+def comparison_rows(city: City, scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
     """Lay out rows of a label and a figure for each scenario, of which the first is today."""
 
     def column(one: Scenario) -> dict[str, str]:
@@ -38,6 +56,7 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
         return {
             first[0]: first[1],
             **(dict.fromkeys(changes, "") if is_today else changes),
+            **_cost_cells(city, one.year),
             **{
                 f"Door to door, {own['leaving']}": f"{own['minutes_plan']:.1f}"
                 for own in check["periods"]
@@ -49,7 +68,7 @@ def comparison_rows(scenarios: Sequence[Scenario]) -> list[tuple[str, ...]]:
             },
             **{
                 f"Model: {label.lower()}": f"{value:,.1f}".removesuffix(".0")
-                for label, value in one.model_figures.items()
+                for label, value in list(one.model_figures.items())[:_FIGURES_ON_RIDERS]
             },
         }
 
@@ -67,12 +86,30 @@ def comparison_table(scenarios: Sequence[Scenario]) -> pd.DataFrame:
         }
         | {f"reach_{own['minutes']}_min": own["plan"] for own in one.check["reach"]}
         | one.service_figures()
+        | (
+            {f"year_{name}": value for name, value in one.year._asdict().items()}
+            if one.year
+            else {}
+        )
         for one in scenarios
     )
 
 
-def _headline(scenario: Scenario) -> str:
-    headline = check_headline(scenario.check)
+def scenario_headline(city: City, scenario: Scenario, today: Scenario) -> str:
+    """Say what a scenario gains, and what it costs."""
+    gain = check_headline(scenario.check)
+    if not (scenario.year and today.year):
+        return gain
+    before, after = today.year, scenario.year
+    percent = 100 * (after.hours / before.hours - 1)
+    cost = f"It takes {about(after.hours)} {_hours_name(city)} a year ({percent:+.1f}%)"
+    if after.cost is not None and before.cost is not None:
+        cost += f", costs {about(after.cost)} (today: {about(before.cost)}),"
+    return f"{gain} {cost} and needs {after.peak_buses} buses (today: {before.peak_buses})."
+
+
+def _headline(city: City, scenario: Scenario, today: Scenario) -> str:
+    headline = scenario_headline(city, scenario, today)
     return f"{headline} Its feed was read on {scenario.date}." if scenario.date else headline
 
 
@@ -84,12 +121,12 @@ def comparison_html(comparison: Comparison, scenarios: Sequence[Scenario]) -> st
     values |= {
         "tiles": None,
         "scenarios": scenarios,
-        "headlines": [(one.name, _headline(one)) for one in others],
+        "headlines": [(one.name, _headline(comparison.city, one, scenarios[0])) for one in others],
         "warnings": [
             (one.name, text)
             for one in others
             for text in (*one.warnings, *group_warnings(one.check))
         ],
-        "rows": comparison_rows(scenarios),
+        "rows": comparison_rows(comparison.city, scenarios),
     }
     return render_page("comparison.html", values, maps.parts(), maps.scripts)

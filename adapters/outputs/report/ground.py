@@ -1,4 +1,4 @@
-"""What lies under every map: the streets, and names to find one's way by."""
+"""What lies under every map: the water, the streets, and names to find one's way by."""
 
 from __future__ import annotations
 
@@ -49,6 +49,29 @@ def streets(city: City) -> list[list[int]]:
     first = np.unique(middles, axis=0, return_index=True)[1]
     merged = shapely.line_merge(shapely.multilinestrings(lines[np.sort(first)[:MOST_STREETS]]))
     return encoded_shapes(city, shapely.get_parts(merged), STREET_TOLERANCE_METRES)
+
+
+def encoded_polygons(city: City, shapes: Any, tolerance_metres: float) -> list[list[list[int]]]:
+    """Simplify and encode the rings of each part of some areas."""
+    parts = (part for part in shapely.get_parts(shapes) if part.area)
+    return [encoded_shapes(city, shapely.get_rings(part), tolerance_metres) for part in parts]
+
+
+def water(city: City) -> dict[str, Any]:
+    """Give the lakes, and the lines of the rivers and coasts."""
+    shapes = city.landmarks.geometry
+    lines = shapely.get_parts(shapes[shapely.get_dimensions(shapes) == 1])
+    return {
+        "areas": encoded_polygons(city, shapes, STREET_TOLERANCE_METRES),
+        "lines": encoded_shapes(city, lines, STREET_TOLERANCE_METRES),
+    }
+
+
+def districts(city: City) -> list[list[Any]]:
+    """List the named places with their latitude and longitude, the largest first."""
+    places = city.landmarks[city.landmarks.name != ""]
+    degrees = city.plane.degrees(shapely.get_coordinates(places.geometry))[:, ::-1].round(5)
+    return [[name, *point] for name, point in zip(places.name, degrees.tolist(), strict=True)]
 
 
 def place_names(city: City) -> list[list[Any]]:

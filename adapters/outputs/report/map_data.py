@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,11 @@ from gtfs_utndp.problem.study_area import StopWalks
 
 from ...analysis.comparison import Comparison
 from ...analysis.grid import change_classes, metres_per_degree
-from ...analysis.line_changes import SAME_STOP_METRES
-from ...analysis.lines import FREQUENCY_CLASSES, ScheduledLine, ScheduledNetwork, StopPattern
+from ...analysis.headways import FREQUENCY_CLASSES
+from ...analysis.lines import ScheduledLine, StopPattern
+from ...analysis.scheduled_network import ScheduledNetwork
 from ...analysis.travel_times import (
+    CHANGE_MINUTES,
     LONGEST_TRIP_SECONDS,
     REACH_MINUTES,
     StopNumbers,
@@ -27,12 +29,22 @@ from ...city import walking
 from ...city.city import City
 from ...city.sample_points import LONGEST_WALK_MINUTES
 from ...city.timetable import NOT_AT_ALL
+from ...common.text import readable
+from ...scenarios.changes.names import ONE_PLACE_METRES, SHORT_FORMS, STREET_TYPES, without_side
 from ...storage.geopackage.styles import PARATRANSIT_PARTS
 from . import ground
 from .wording import period_label, service_text
 
 LINE_TOLERANCE_METRES = 4
 AREA_TOLERANCE_METRES = 15
+FREQUENCY_SCRIPTS = ("common", "base_map", "stop_search", "frequency")
+
+
+class Tiles(NamedTuple):
+    """A tile server that the user has named, and whom to credit for its map."""
+
+    url: str
+    credit: str
 
 
 class MapData:
@@ -55,12 +67,12 @@ class MapData:
     @property
     def scripts(self) -> list[str]:
         """The names of the scripts that use this data."""
-        routed = ["areas", "router", "trips"] if self.comparison.can_route else []
-        return ["common", "base_map", "frequency", *routed]
+        routed = ["squares", "areas", "router", "trips"] if self.comparison.can_route else []
+        return [*FREQUENCY_SCRIPTS, *routed]
 
-    def parts(self, tiles: object = None) -> dict[str, Any]:
+    def parts(self, tiles: Tiles | None = None) -> dict[str, Any]:
         """Give all the data, by the id of the element that holds each part."""
-        maps = self._frequency_maps() | {"tiles": tiles}
+        maps = self.frequency_maps(tiles)
         if not self.comparison.can_route:
             return {"map-data": maps}
         return {"map-data": maps | self._area_maps(), "routing-data": self._routing()}
@@ -68,12 +80,9 @@ class MapData:
     def _day_of(self, seconds: int) -> int:
         return seconds // SERVICE_DAY_SECONDS if self.city.about.days else 0
 
-    def _frequency_maps(self) -> dict[str, Any]:
+    def frequency_maps(self, tiles: Tiles | None = None) -> dict[str, Any]:
+        """Give what every map needs, and the lines and stops of each network."""
         city = self.city
-        names = [""] * len(self.stops.degrees)
-        for network in reversed(self.networks):
-            for stop_id, number in self.stops.by_id(network.timetable).items():
-                names[number] = network.stop_names[stop_id]
         shapes = np.array([shapely.LineString(one.path.points) for one in self.patterns])
         paths = ground.encoded_shapes(city, shapes, LINE_TOLERANCE_METRES)
         bus_stops = city.plane.degrees(self.comparison.bus_stops_m)[:, ::-1]
@@ -82,24 +91,63 @@ class MapData:
             "hasToday": self.comparison.has_today,
             "bounds": [bus_stops.min(axis=0).tolist(), bus_stops.max(axis=0).tolist()],
             "metresPerDegree": metres_per_degree(city).tolist(),
-            "attribution": "© OpenStreetMap contributors" if is_from_osm else "",
+            "isFromOsm": is_from_osm,
+            "tiles": tiles and tiles._asdict(),
+            "water": ground.water(city),
+            "districts": ground.districts(city),
             "ground": ground.streets(city),
             "placeNames": ground.place_names(city),
-            "stops": {"points": ground.encoded(self.stops.degrees), "names": names},
-            "sameStopMetres": SAME_STOP_METRES,
+            "stops": self._stops(),
+            "shortForms": list(SHORT_FORMS.items()),
+            "streetTypes": sorted(STREET_TYPES),
+            "onePlaceMetres": ONE_PLACE_METRES,
             "patterns": [
                 {"path": path, "stops": stops, "metres": np.rint(one.metres).astype(int).tolist()}
                 for one, path, stops in zip(self.patterns, paths, self.pattern_stops, strict=True)
             ],
-            "periods": [{"day": self._day_of(one.window[0])} for one in city.planned_periods],
+            "periods": [{"day": self._day_of(start)} for start, _ in self.networks[0].windows],
             "frequencyClasses": [
                 {"colour": one.colour, "width": one.width} for one in FREQUENCY_CLASSES
             ],
             "networks": [
-                {"lines": list(map(self._line, network.lines.values()))}
-                for network in self.networks
+                {
+                    "lines": list(map(self._line, network.lines.values())),
+                    "sameStops": self._same_stops(number),
+                }
+                for number, network in enumerate(self.networks)
             ],
         }
+
+    def _stops(self) -> dict[str, list[Any]]:
+        """Give, by number, each stop's point, names, codes, and heading in degrees from east."""
+        count = len(self.stops.degrees)
+        names = [""] * count
+        codes: list[list[str]] = [[] for _ in range(count)]
+        headings: list[int | None] = [None] * count
+        for network in reversed(self.networks):
+            stops = network.timetable.stops
+            numbers = self.stops.by_id(network.timetable)
+            for stop_id, code in zip(stops.stop_id, stops.code, strict=True):
+                names[numbers[stop_id]] = network.stop_names[stop_id]
+                known = [code, stop_id, *codes[numbers[stop_id]]]
+                codes[numbers[stop_id]] = list(filter(None, dict.fromkeys(known)))
+            for stop_id, heading in network.stops.heading.items():
+                headings[numbers[stop_id]] = round(np.angle(heading, deg=True)) if heading else None
+        return {
+            "points": ground.encoded(self.stops.degrees),
+            "names": names,
+            "places": [without_side(name) or name for name in names],
+            "codes": codes,
+            "headings": headings,
+        }
+
+    def _same_stops(self, number: int) -> list[tuple[int, int]]:
+        """Pair today's stops with a network's, by number, where one has moved a few metres."""
+        if not number:
+            return []
+        today, own = (self.stops.by_id(self.networks[one].timetable) for one in (0, number))
+        kept = self.comparison.stop_changes(number).kept
+        return [(today[old], own[new]) for old, new in kept.items() if today[old] != own[new]]
 
     def _line(self, line: ScheduledLine) -> dict[str, Any]:
         numbers = [self.patterns[pattern] for pattern in line.patterns]
@@ -110,22 +158,31 @@ class MapData:
             "title": line.title,
             "mode": line.mode,
             "patterns": list(zip(numbers, trips_by_day.tolist(), strict=True)),
-            "service": list(map(service_text, line.frequencies)),
-            "sections": [
-                [one._replace(pattern=numbers[one.pattern]) for one in sections]
-                for sections in line.sections
+            "stretches": [
+                [
+                    (numbers[pattern], first, last, frequency.class_number, service_text(frequency))
+                    for pattern, first, last, frequency in stretches
+                ]
+                for stretches in line.stretches
             ],
         }
 
-    def _area_maps(self) -> dict[str, Any]:
+    def grid(self) -> dict[str, Any]:
+        """Give the squares, with their people and, by limit of time, what each reaches today."""
         grid = self.comparison.grid
+        today = grid.reach[0].round().astype(int).T.tolist()
+        return {
+            "columns": grid.cells.places[:, 0].tolist(),
+            "rows": grid.cells.places[:, 1].tolist(),
+            "stepDegrees": grid.cells.step_degrees.tolist(),
+            "people": grid.people.round().astype(int).tolist(),
+            "reachToday": dict(zip(REACH_MINUTES, today, strict=True)),
+        }
+
+    def _area_maps(self) -> dict[str, Any]:
         numbers = range(1, len(self.networks))
         return {
-            "grid": {
-                "columns": grid.cells.places[:, 0].tolist(),
-                "rows": grid.cells.places[:, 1].tolist(),
-                "stepDegrees": grid.cells.step_degrees.tolist(),
-            },
+            "grid": self.grid(),
             "access": {number: self._access(number) for number in numbers},
             "paratransit": {number: self._paratransit(number) for number in numbers},
         }
@@ -145,11 +202,9 @@ class MapData:
         return [
             {
                 "colour": PARATRANSIT_PARTS[part.status][0],
-                "polygons": [
-                    ground.encoded_shapes(self.city, shapely.get_rings(one), AREA_TOLERANCE_METRES)
-                    for one in shapely.get_parts(part.geometry)
-                    if one.area
-                ],
+                "polygons": ground.encoded_polygons(
+                    self.city, part.geometry, AREA_TOLERANCE_METRES
+                ),
             }
             for part in self.comparison.paratransit_area(number).itertuples()
         ]
@@ -164,6 +219,7 @@ class MapData:
         )
         return {
             "longestSeconds": LONGEST_TRIP_SECONDS,
+            "changeSeconds": 60 * CHANGE_MINUTES,
             "daySeconds": SERVICE_DAY_SECONDS,
             "reachMinutes": REACH_MINUTES,
             "spans": [
@@ -195,7 +251,9 @@ class MapData:
         for line in network.all_lines.values():
             starts = line.trips.start.to_numpy()
             patterns = line.trips.pattern.to_numpy()
-            for number, rows in line.trips.groupby("timing").indices.items():
+            for (number, headsign), rows in line.trips.groupby(
+                ["timing", "headsign"]
+            ).indices.items():
                 timing = network.timetable.timings[number]
                 pattern = line.patterns[patterns[rows[0]]]
                 arrivals, departures = np.floor(timing.filled_in(pattern.stops_m)).astype(int)
@@ -204,6 +262,7 @@ class MapData:
                 timings.append(
                     {
                         "line": line.name,
+                        "headsign": readable(headsign) or network.stop_names[pattern.stop_ids[-1]],
                         "pattern": self.patterns[pattern],
                         "starts": starts[rows].tolist(),
                         "steps": np.diff(arrivals, prepend=0).tolist(),

@@ -12,9 +12,11 @@ from gtfs_utndp.problem.day import time_of_day
 from ...analysis.check_text import is_worse_off, opportunities_label
 from ...analysis.comparison import Comparison
 from ...analysis.grid import change_classes
-from ...analysis.lines import FREQUENCY_CLASSES, in_natural_order
+from ...analysis.headways import FREQUENCY_CLASSES
+from ...analysis.named_places import losing_places
+from ...analysis.scheduled_network import in_natural_order
 from ...analysis.travel_times import REACH_MINUTES
-from ...city.city import City
+from ...common.clock import Window
 from ...storage.geopackage.styles import PARATRANSIT_PARTS
 from .pictures import Frame, frequency_picture
 from .wording import clock, period_label
@@ -24,9 +26,8 @@ USUAL_SECONDS = 12 * 3600
 USUAL_TRIP_SECONDS = 8 * 3600
 
 
-def usual_period(city: City) -> int:
+def usual_period(windows: Sequence[Window]) -> int:
     """Choose the period that the maps show first."""
-    windows = [period.window for period in city.planned_periods]
     return next((number for number, (_, end) in enumerate(windows) if end > USUAL_SECONDS), 0)
 
 
@@ -40,7 +41,8 @@ def map_values(
     city = comparison.city
     networks = comparison.networks
     lines = {name: line for network in networks for name, line in network.lines.items()}
-    period = usual_period(city)
+    windows = networks[0].windows
+    period = usual_period(windows)
     frame = Frame(city, comparison.bus_stops_m)
     first, last = city.about.window
     trip_seconds = USUAL_TRIP_SECONDS if first <= USUAL_TRIP_SECONDS < last else first
@@ -49,7 +51,8 @@ def map_values(
         "has_today": comparison.has_today,
         "can_route": comparison.can_route,
         "network_names": ["Today", *names] if comparison.has_today else list(names),
-        "period_labels": [period_label(city, one.window) for one in city.planned_periods],
+        "period_labels": [period_label(city, window) for window in windows],
+        "is_whole_day": networks[0].is_whole_day,
         "usual_period": period,
         "trip_time": clock(time_of_day(trip_seconds)),
         "frequency_classes": FREQUENCY_CLASSES,
@@ -93,6 +96,7 @@ def _impacts(comparison: Comparison, number: int, check: Mapping[str, Any]) -> d
         access[minutes] = {
             "rows": list(zip(scale, people, percents, strict=True))[::-1],
             "losing_percent": percents[:middle].sum(),
+            "losing_places": losing_places(comparison, plan - today, scale[middle].low),
             "gaining_percent": percents[middle + 1 :].sum(),
             **check["reach"][place],
         }

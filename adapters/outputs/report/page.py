@@ -7,8 +7,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from gtfs_utndp.search.result import measure_rows
 
+from ...analysis.broken_rules import broken_rule_sentences
 from ...analysis.check_text import (
     check_cautions,
     check_rows,
@@ -19,14 +22,17 @@ from ...analysis.costs import cost_unit
 from ...analysis.findings import opening, riders_sentence, service_rows, warnings_of, who_loses
 from ...analysis.line_changes import LineChange
 from ...analysis.mapped_plan import MappedPlan
+from ...analysis.named_places import place_name
+from ...analysis.scheduled_network import in_natural_order
 from .chart_data import chart_data, fit_plots
-from .map_data import MapData
+from .headway_tables import DayColumns, HeadwayRow, day_columns, headway_rows, network_headways
+from .map_data import MapData, Tiles
 from .map_sections import map_values
 from .operation import operation_values
 from .pictures import Frame, backdrop, change_picture
 from .rendering import render_page
 from .timetables import line_timetables
-from .wording import describe_change, headway_cell, hours_label, period_label
+from .wording import describe_change, hours_label, period_label
 
 ZONES_LISTED = 10
 
@@ -34,8 +40,11 @@ ZONES_LISTED = 10
 def report_html(plan: MappedPlan, settings: Mapping[str, object]) -> str:
     """Write the report as one page, with its scripts, styles and data inside it."""
     maps = MapData(plan.comparison)
-    tiles = None if plan.city.about.schematic else settings.get("tiles")
-    timetables = line_timetables(plan)
+    tiles = None
+    if settings.get("tiles") and not plan.city.about.schematic:
+        tiles = Tiles(str(settings["tiles"]), str(settings.get("tiles-credit", "")))
+    by_line = line_timetables(plan)
+    timetables = {name: by_line[name] for name in sorted(by_line, key=in_natural_order)}
     titles = {drawn.line.name: drawn.long_name for drawn in plan.drawn}
     values = map_values(plan.comparison, ["The plan"], [plan.check] if plan.check else [])
     values |= _summary(plan) | _changes(plan) | _service(plan) | _methods(plan, settings)
@@ -67,6 +76,7 @@ def _summary(plan: MappedPlan) -> dict[str, Any]:
         ],
         "figures": plan.impact_figures["plan"],
         "poor_fit": city.fit.warning,
+        "broken_rules": broken_rule_sentences(plan),
         "conceded": list(plan.scored.conceded),
         "caveats": plan.caveats,
         "warnings": warnings_of(plan),
@@ -112,17 +122,19 @@ def _changes(plan: MappedPlan) -> dict[str, Any]:
     }
 
 
-def _headway_tables(plan: MappedPlan, change: LineChange) -> dict[str, list[tuple[str, ...]]]:
-    """Give, by type of day, each period's hours and its headways today and in the plan."""
-    tables: dict[str, list[tuple[str, ...]]] = {}
-    for number, period in enumerate(plan.city.planned_periods):
-        day = plan.city.about.day_of(period.window)
-        cells = (
-            headway_cell(line.frequencies[number] if line else None)
-            for line in (change.today, change.plan)
+def _headway_tables(
+    plan: MappedPlan, change: LineChange
+) -> list[tuple[DayColumns, list[HeadwayRow], list[HeadwayRow]]]:
+    """Give, by type of day, a line's headways today and in the plan."""
+    today, planned = plan.comparison.networks
+    return [
+        (
+            day,
+            list(headway_rows(change.today, today, day)) if change.today else [],
+            list(headway_rows(change.plan, planned, day)) if change.plan else [],
         )
-        tables.setdefault(day.name if day else "", []).append((hours_label(period.window), *cells))
-    return tables
+        for day in day_columns(today)
+    ]
 
 
 def _service(plan: MappedPlan) -> dict[str, Any]:
@@ -131,10 +143,8 @@ def _service(plan: MappedPlan) -> dict[str, Any]:
     return {
         "days": _day_rows(plan),
         "periods": _period_rows(plan),
-        "line_headways": [
-            (line, kinds.get(name, ""), list(map(headway_cell, line.frequencies)))
-            for name, line in plan.comparison.networks[-1].lines.items()
-        ],
+        "line_kinds": kinds,
+        "line_headways": network_headways(plan.comparison.networks[-1]),
         "stops_lost": plan.stops_lost.to_dict("records") if plan.today else [],
     }
 
@@ -174,6 +184,7 @@ def _methods(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Any]
     zone_lists = {}
     if plan.today:
         zones = plan.zones.dropna(subset="gain_min").sort_values("gain_min")
+        zones["centre"] = zones.to_crs(city.about.crs).representative_point()
         zone_lists = {
             "Zones that lose most": zones[zones.gain_min < 0],
             "Zones that gain most": zones[zones.gain_min > 0][::-1],
@@ -191,7 +202,10 @@ def _methods(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Any]
         "lines": plan.lines.to_dict("records"),
         "cost_unit": cost_unit(plan.scored),
         "zone_lists": {
-            title: zones.head(ZONES_LISTED).to_dict("records")
+            title: [
+                zone | {"place": place_name(plan.comparison, np.array(zone["centre"].coords[0]))}
+                for zone in zones.head(ZONES_LISTED).to_dict("records")
+            ]
             for title, zones in zone_lists.items()
         },
         "log": [line for line in city.log.lines() if not line.startswith("Warning")],

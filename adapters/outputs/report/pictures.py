@@ -13,8 +13,10 @@ import shapely
 
 from gtfs_utndp.arrays import Floats
 
+from ...analysis.headways import FREQUENCY_CLASSES
 from ...analysis.line_changes import LineChange
-from ...analysis.lines import FREQUENCY_CLASSES, ScheduledLine, ScheduledNetwork
+from ...analysis.lines import ScheduledLine
+from ...analysis.scheduled_network import ScheduledNetwork
 from ...city.city import City
 from .wording import ends_of
 
@@ -66,10 +68,9 @@ def frequency_picture(frame: Frame, network: ScheduledNetwork, period: int) -> d
     by_class: list[list[Floats]] = [[] for _ in FREQUENCY_CLASSES]
     trains: list[Floats] = []
     for line in network.lines.values():
-        for section in line.sections[period]:
-            pattern = line.patterns[section.pattern]
-            points_m = pattern.path.between(*pattern.metres[[section.first, section.last]])
-            (by_class[section.frequency_class] if line.mode == "bus" else trains).append(points_m)
+        for pattern, first, last, frequency in line.stretches[period]:
+            points_m = line.patterns[pattern].points_between(first, last)
+            (by_class[frequency.class_number] if line.mode == "bus" else trains).append(points_m)
     buses = zip(FREQUENCY_CLASSES, map(frame.path, by_class), strict=True)
     return {"buses": list(buses)[::-1], "trains": frame.path(trains)}
 

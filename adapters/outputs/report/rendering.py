@@ -16,7 +16,9 @@ import jinja2
 
 from ...analysis.changes.year_text import range_text
 from ...analysis.check_text import about, group_label, time_change
+from ...common.clock import parse_seconds
 from ...common.text import readable
+from .wording import clock
 
 # Each distribution's scripts and styles. They are read as files, since importing uplot would load
 # IPython. mpld3 is there for its copy of D3, which draws the contours.
@@ -35,8 +37,11 @@ _PROTECTIONS = {
     "max-losers": "few long delays",
     "max-stop-distance": "no stop far from a bus",
 }
+# The licence of each bundled library is in the folder `licences`, under the library's name.
+_LICENSED = ("Leaflet", "D3", "uPlot")
 # Higher levels take several times as long, for a few per cent.
 GZIP_LEVEL = 5
+MOST_LINES_NAMED = 6
 
 
 def _own_file(folder: str, name: str) -> str:
@@ -69,6 +74,16 @@ def _change(percent: float, digits: int = 1) -> str:
     return "" if percent != percent else f"{_signed(percent, digits)}%"
 
 
+def _by_the_clock(service_time: str) -> str:
+    """Write a time such as 25:10 as 01:10."""
+    return clock(parse_seconds(service_time) or 0)
+
+
+def _lines_in_brief(names: str) -> str:
+    count = names.count(", ") + 1
+    return names if count <= MOST_LINES_NAMED else f"{count} lines"
+
+
 def _packed(value: object) -> str:
     """Write data as compressed JSON in base64, in which no name can end the script element."""
     text = json.dumps(value, separators=(",", ":"), allow_nan=False)
@@ -87,6 +102,8 @@ def _environment() -> jinja2.Environment:
         "figure": _figure,
         "about": about,
         "range": lambda ends: range_text(ends, "+").replace("-", "−"),
+        "clock": _by_the_clock,
+        "lines_in_brief": _lines_in_brief,
         "readable": readable,
         "signed": _signed,
         "change": _change,
@@ -115,6 +132,7 @@ def render_page(
             values,
             packed={name: _packed(part) for name, part in data.items()},
             styles="\n".join([*_library_files(".css"), _own_file("templates", "report.css")]),
+            licences={name: _own_file("licences", f"{name}.txt") for name in _LICENSED},
             libraries=_library_files(".js"),
             script="\n".join(_own_file("scripts", f"{name}.js") for name in scripts),
         )

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from gtfs_utndp.problem.day import time_of_day
 
+from ...analysis.headways import Frequency
 from ...analysis.line_changes import LineChange
-from ...analysis.lines import Frequency, ScheduledLine, ScheduledNetwork
+from ...analysis.lines import LineTrips, ScheduledLine
+from ...analysis.scheduled_network import ScheduledNetwork
 from ...city.city import City
 from ...common.clock import DAY_SECONDS, Window, format_seconds
-
-# Service that is rarer than this is given as a number of trips.
-LONGEST_HEADWAY_MINUTES = 125
 
 
 def clock(seconds: int) -> str:
@@ -34,22 +33,26 @@ def headway_cell(frequency: Frequency | None) -> str:
         return "–"
     if frequency.trips == 1:
         return "1 trip"
-    if frequency.headway_minutes > LONGEST_HEADWAY_MINUTES or not frequency.fills_period:
+    if not frequency.fills_period:
         return f"{frequency.trips} trips"
     digits = 1 if frequency.headway_minutes < 10 else 0
     return f"{round(frequency.headway_minutes, digits):g}"
 
 
-def service_text(frequency: Frequency | None) -> str:
+def service_text(frequency: Frequency) -> str:
     cell = headway_cell(frequency)
-    if frequency is None:
-        return "no service"
-    return cell if "trip" in cell else f"every {cell} minutes"
+    return f"every {cell} minutes" if frequency.fills_period else cell
 
 
-def ends_of(line: ScheduledLine, network: ScheduledNetwork) -> list[str]:
-    """Name the two ends of a line's commonest pattern."""
+def ends_of(line: LineTrips, network: ScheduledNetwork) -> list[str]:
+    """Name the two ends of a line's main pattern."""
     return [network.stop_names[line.main_pattern.stop_ids[end]] for end in (0, -1)]
+
+
+def _usual_direction(line: ScheduledLine) -> LineTrips:
+    """Pick the direction in which to describe a line: the first that has a good share of it."""
+    least_km = line.km.sum() / (2 * len(line.directions))
+    return next(one for one in line.directions.values() if one.km.sum() >= least_km)
 
 
 def _stops(count: int) -> str:
@@ -60,7 +63,7 @@ def describe_change(change: LineChange, today: ScheduledNetwork, plan: Scheduled
     """Say in a sentence or three what happens to a line."""
 
     def way(line: ScheduledLine, network: ScheduledNetwork) -> str:
-        first, last = ends_of(line, network)
+        first, last = ends_of(_usual_direction(line), network)
         return f"in a loop from {first}" if first == last else f"from {first} to {last}"
 
     stops = change.stops
@@ -76,7 +79,7 @@ def describe_change(change: LineChange, today: ScheduledNetwork, plan: Scheduled
         return "It keeps its streets, stops and trips, which leave at new times."
     percent = round(change.hours_change_percent)
     amount = f"{abs(percent)}% {'more' if percent > 0 else 'fewer'}" if percent else "as many"
-    hours = f"{amount} hours of service"
+    hours = f"{amount} running hours"
     if percent and today.city.about.days:
         hours += " on the day that changes most"
     if change.kind == "new headways":

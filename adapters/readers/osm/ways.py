@@ -69,17 +69,20 @@ class OsmExtract:
         )
 
 
+def osm_source(path: Path) -> osmium.io.File | osmium.io.FileBuffer:
+    """Open an OSM file by what it holds, whatever its name."""
+    with path.open("rb") as opened:
+        form = _FORMATS.get(opened.read(2), "osm")
+    # On Windows osmium cannot open a path that has accents in it.
+    if str(path).isascii():
+        return osmium.io.File(str(path), form)
+    return osmium.io.FileBuffer(path.read_bytes(), form)
+
+
 def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
     """Read a study area's roads, footways, barriers and turn restrictions from an OSM file."""
     try:
-        with path.open("rb") as opened:
-            form = _FORMATS.get(opened.read(2), "osm")
-        # On Windows osmium cannot open a path that has accents in it.
-        source: osmium.io.File | osmium.io.FileBuffer
-        if str(path).isascii():
-            source = osmium.io.File(str(path), form)
-        else:
-            source = osmium.io.FileBuffer(path.read_bytes(), form)
+        source = osm_source(path)
         reader = _Reader(path, area, None)
         reader.read(source)
         if reader.edited:  # osmium cannot place an editor's new nodes, whose ids are negative

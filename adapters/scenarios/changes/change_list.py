@@ -17,7 +17,7 @@ from .conversion import line_of
 from .edit import Claim, Edit, LineEdit, SharedEdit, Stage
 from .growth import Growth
 from .planned_lines import Table
-from .reading import Change, edit_tables, kind_of, read_changes
+from .reading import Change, edit_tables, kind_of, read_changes, refuse_mistakes
 from .trips import Trip
 
 ChangedLines = dict[str, Line | None]
@@ -73,9 +73,7 @@ class ChangeList:
             for change in listed.accepted
             for mistake in change.mistakes
         ]
-        if mistakes := [*mistakes, *listed._conflicts()]:
-            count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
-            raise InputError(f"{title} has {count}." + "".join(f"\n- {one}" for one in mistakes))
+        refuse_mistakes(title, [*mistakes, *listed._conflicts()])
         return listed
 
     def _called(self, change: Change) -> str:

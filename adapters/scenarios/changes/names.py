@@ -24,7 +24,7 @@ ONE_PLACE_METRES = 400.0
 NEAR_CITY_METRES = 20_000.0
 JUNCTION_METRES = 5.0
 MOST_SUGGESTIONS = 3
-_SHORT_FORMS = {
+SHORT_FORMS = {
     "avenue": "ave",
     "av": "ave",
     "boulevard": "blvd",
@@ -40,7 +40,7 @@ _SHORT_FORMS = {
     "east": "e",
     "west": "w",
 }
-_STREET_TYPES = {"ave", "blvd", "dr", "hwy", "ln", "pkwy", "pl", "rd", "st"}
+STREET_TYPES = {"ave", "blvd", "dr", "hwy", "ln", "pkwy", "pl", "rd", "st"}
 _AND = re.compile(r"\s*(?:&|@|/|\band\b|\bat\b)\s*", re.IGNORECASE)
 # What tells a stop from the one across the street: "(WB)", "[EB#0123]" or " NNE".
 _SIDE = re.compile(r"\s*(\(.*\)|\[.*\]|\s[NSEW]{1,3}B?)$", re.IGNORECASE)
@@ -80,7 +80,7 @@ def streets_in(stop_name: str) -> list[str]:
 
 
 def _words(text: str) -> list[str]:
-    return [_SHORT_FORMS.get(word, word) for word in re.findall(r"\w+", text.casefold())]
+    return [SHORT_FORMS.get(word, word) for word in re.findall(r"\w+", text.casefold())]
 
 
 def _spelled_alike(name: str) -> str:
@@ -100,7 +100,7 @@ def _bare(name: str) -> str:
     """Leave out the types of street too, and points of the compass before their names."""
     parts = []
     for part in _either_side(name).split("&"):
-        words = [word for word in part.split() if word not in _STREET_TYPES] or part.split()
+        words = [word for word in part.split() if word not in STREET_TYPES] or part.split()
         parts.append(" ".join(words[1:] if words[1:] and words[0] in _COMPASS else words))
     return "&".join(sorted(parts))
 
@@ -116,7 +116,7 @@ def _contradicts(wanted: str, name: str) -> bool:
 
 
 def _differ(one: set[str], other: set[str]) -> bool:
-    kinds = (_STREET_TYPES, set(_COMPASS))
+    kinds = (STREET_TYPES, set(_COMPASS))
     return any(one & kind and other & kind and not one & other & kind for kind in kinds)
 
 

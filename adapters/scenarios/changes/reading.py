@@ -112,11 +112,8 @@ def _change(table: Table, reading: Reading) -> Change:
         try:
             change.edits.append(KINDS[kind].model_validate(keys, context=reading))
         except ValidationError as error:
-            change.mistakes += dict.fromkeys(
-                _in_words(one, kind)
-                for one in error.errors()
-                if not _follows_from_others(one, error)
-            )
+            known = [*KINDS[kind].model_fields, "accept", "title", "reason"]
+            change.mistakes += mistakes_in(error, f"the kind {kind}", known)
     return change
 
 
@@ -130,19 +127,31 @@ def _package_mistakes(table: Table, edits: Sequence[Table]) -> Iterator[str]:
             yield f"a package has no key '{key}'. {suggest(key, CHANGE_KEYS)}"
 
 
+def mistakes_in(error: ValidationError, subject: str, keys: Sequence[str]) -> list[str]:
+    """Put pydantic's errors for one table in words. `keys` are those that its subject takes."""
+    causes = (one for one in error.errors() if not _follows_from_others(one, error))
+    return list(dict.fromkeys(_in_words(one, subject, keys) for one in causes))
+
+
+def refuse_mistakes(title: str, mistakes: Sequence[str]) -> None:
+    """Raise one `InputError` for all the mistakes of a file, if it has any."""
+    if mistakes:
+        count = "a mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
+        raise InputError(f"{title} has {count}." + "".join(f"\n- {one}" for one in mistakes))
+
+
 def _follows_from_others(one: ErrorDetails, error: ValidationError) -> bool:
     """Say whether a list is too short only because its items have mistakes of their own."""
     others = (other["loc"] for other in error.errors() if len(other["loc"]) > 1)
     return one["type"] == "too_short" and any(place[0] == one["loc"][0] for place in others)
 
 
-def _in_words(error: ErrorDetails, kind: str) -> str:
+def _in_words(error: ErrorDetails, subject: str, keys: Sequence[str]) -> str:
     """Turn one of pydantic's errors into a sentence."""
     key = str(error["loc"][0]) if error["loc"] else ""
     details: Mapping[str, Any] = error.get("ctx", {})
     if error["type"] == "extra_forbidden":
-        keys = [*KINDS[kind].model_fields, "accept", "title", "reason"]
-        return f"the kind {kind} has no key '{key}'. {suggest(key, keys)}"
+        return f"{subject} has no key '{key}'. {suggest(key, keys)}"
     if error["type"] == "missing":
         return f"it needs the key '{key}'."
     if error["type"] == "too_short":

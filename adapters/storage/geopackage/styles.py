@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import pandas as pd
 
-from ...analysis.grid import change_classes
-from ...analysis.lines import CLASS_SLACK, FREQUENCY_CLASSES
+from ...analysis.grid import change_classes, reach_classes
+from ...analysis.headways import CLASS_SLACK, FREQUENCY_CLASSES
 
 LANE_MM = 0.9
 MM_PER_PIXEL = 0.3
@@ -27,6 +27,17 @@ GAIN_CLASSES = (
     (1, 5, "#92c5de", "gains 1–5 min"),
     (5, 1e6, "#2166ac", "gains over 5 min"),
 )
+# By layer: the field by whose size its points or lines are drawn, and their colour.
+_SIZED_POINTS = {
+    "stop_boardings": ("boardings", "#2166ac"),
+    "no_service": ("total", "#e69f00"),
+    "unserved_demand": ("trips_per_hour", "#e7298a"),
+}
+_SIZED_LINES = {
+    "line_figures": ("boardings_per_platform_hour", "#17549c"),
+    "shared_stretches": ("line_count", "#8e44ad"),
+    "desire_lines": ("trips_per_hour", "#7570b3"),
+}
 Class = tuple[dict[str, str], Element]
 
 
@@ -55,24 +66,36 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for step, span in _steps(table.passengers_per_hour)
             ]
             _classify(root, "graduatedSymbol", "passengers_per_hour", classes)
-        case "desire_lines":
+        case _ if name in _SIZED_LINES and table[_SIZED_LINES[name][0]].notna().any():
+            field, colour = _SIZED_LINES[name]
             classes = [
-                (span, _line("#7570b3", 0.2 + 0.6 * step))
-                for step, span in _steps(table.trips_per_hour)
+                (span, _line(colour, 0.2 + 0.6 * step)) for step, span in _steps(table[field])
             ]
-            _classify(root, "graduatedSymbol", "trips_per_hour", classes)
+            _classify(root, "graduatedSymbol", field, classes)
+        case _ if name in _SIZED_POINTS and table[_SIZED_POINTS[name][0]].notna().any():
+            field, colour = _SIZED_POINTS[name]
+            classes = [(span, _marker(colour, 1.5 + step)) for step, span in _steps(table[field])]
+            _classify(root, "graduatedSymbol", field, classes)
+        case "frequency":
+            return frequency_style()
+        case "slow_stretches":
+            _classify(root, "singleSymbol", "", [({}, _line("#b2182b", 1.6))])
+            _label(root, "rank")
+        case "reach_today":
+            classes = [
+                (
+                    {"lower": str(low), "upper": str(high), "label": f"{label} within 45 minutes"},
+                    _fill(colour, outline_style="no"),
+                )
+                for low, high, colour, label in reach_classes(table.today_45_min.to_numpy())
+            ]
+            _classify(root, "graduatedSymbol", "today_45_min", classes)
         case "stops" if "boardings_per_hour" in table:
             classes = [
                 (span, _marker("#ffffff", 1.2 + 0.9 * step))
                 for step, span in _steps(table.boardings_per_hour)
             ]
             _classify(root, "graduatedSymbol", "boardings_per_hour", classes)
-        case "unserved_demand":
-            classes = [
-                (span, _marker("#e7298a", 1.5 + step))
-                for step, span in _steps(table.trips_per_hour)
-            ]
-            _classify(root, "graduatedSymbol", "trips_per_hour", classes)
         case "zones" if "gain_min" in table:
             classes = [
                 ({"lower": str(low), "upper": str(high), "label": label}, _fill(colour))
@@ -117,6 +140,11 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 "stops": _marker("#ffffff", 1.2),
                 "places": _marker("#7570b3", 1.6),
                 "node_fit": _marker("#d95f02", 1.6),
+                "stop_boardings": _marker("#ffffff", 1.2),
+                "unserved_demand": _marker("#e7298a", 1.5),
+                "no_service": _marker("#e69f00", 1.5),
+                "close_stops": _marker("#d95f02", 1.8),
+                "transfer_centres": _marker("#1c2430", 3.2),
                 "stops_lost": _marker("#b2182b", 1.8),
                 "links": _line("#666666", 0.3),
                 "streets": _line("#cccccc", 0.15),

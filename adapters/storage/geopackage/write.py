@@ -15,10 +15,16 @@ from .styles import frequency_style, style_of
 FREQUENCY_STYLE = "By frequency"
 # A layer with no rows has no shapes to tell its type by.
 _GEOMETRY_TYPES = {
-    "Point": ("nodes", "places", "node_fit", "stops", "stops_lost", "unserved_demand"),
-    "LineString": ("links", "streets", "patterns_today", "link_loads", "desire_lines"),
-    "MultiLineString": ("lines", "lines_today"),
-    "Polygon": ("accessibility",),
+    "Point": (
+        *("nodes", "places", "node_fit", "stops", "stops_lost", "unserved_demand"),
+        *("stop_boardings", "close_stops", "transfer_centres", "no_service"),
+    ),
+    "LineString": (
+        *("links", "streets", "patterns_today", "link_loads", "desire_lines"),
+        *("frequency", "slow_stretches", "shared_stretches"),
+    ),
+    "MultiLineString": ("lines", "lines_today", "line_figures"),
+    "Polygon": ("accessibility", "reach_today"),
     "MultiPolygon": ("zones", "paratransit_area"),
 }
 
@@ -35,7 +41,7 @@ def write_layers(path: Path, layers: Mapping[str, pd.DataFrame], description: st
     named += [
         (name, FREQUENCY_STYLE, frequency_style())
         for name in kinds
-        if "headway_min" in layers[name]
+        if "headway_min" in layers[name] and name != "frequency"
     ]
     styles = pd.DataFrame(
         {

@@ -1,30 +1,22 @@
 // The change in what is within reach, cell by cell, and the paratransit area.
 
-const { columns, rows, stepDegrees } = data.grid;
 const [accessView] = mapsSideBySide("map-access");
 const [paratransitView] = mapsSideBySide("map-paratransit");
 // These areas reach a walk beyond the stops.
 for (const view of [accessView, paratransitView]) view.fit(wholeNetwork.pad(0.05));
 
-/** Give the point at a corner of the grid. A cell's corners are its column and row, and one more. */
-function cornerOf(column, row) {
-  return [row * stepDegrees[1], column * stepDegrees[0]];
-}
+const chosenAccess = () => data.access[planNumber()][byId("minutes").value];
 
 function drawAccess() {
-  const { changes, scale } = data.access[planNumber()][byId("minutes").value];
-  const limits = scale.map((one) => one.high);
-  const squares = scale.map(() => []);
-  changes.forEach((change, cell) => {
-    const corners = [[0, 0], [1, 0], [1, 1], [0, 1]];
-    const ring = corners.map(([right, up]) => cornerOf(columns[cell] + right, rows[cell] + up));
-    squares[d3.bisectLeft(limits, change)].push([ring]);
-  });
-  accessView.layer.clearLayers();
-  scale.forEach(({ colour }, place) => {
-    const style = { stroke: false, fillColor: colour, fillOpacity: 0.8, smoothFactor: 0, interactive: false };
-    L.polygon(squares[place], style).addTo(accessView.layer);
-  });
+  drawSquares(accessView, chosenAccess().changes, chosenAccess().scale);
+}
+
+function describeAccess(cell) {
+  const minutes = byId("minutes").value;
+  const today = data.grid.reachToday[minutes][cell];
+  const plan = today + chosenAccess().changes[cell];
+  const what = byId("access").dataset.opportunities;
+  return `Within ${minutes} minutes: ${roughly(plan)} ${what}, against ${roughly(today)} today.`;
 }
 
 function drawParatransit() {
@@ -35,6 +27,7 @@ function drawParatransit() {
   }
 }
 
+explainSquares(accessView, describeAccess);
 whenChanged(["minutes"], drawAccess);
 whenChanged([], drawParatransit);
 drawAccess();

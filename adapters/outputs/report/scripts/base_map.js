@@ -1,4 +1,4 @@
-// A map with the city's streets and their names, on which the other scripts draw.
+// A map with the city's water, streets and names, on which the other scripts draw.
 
 const LABEL_GAP_PIXELS = 5;
 const MARK_PIXELS = 7;
@@ -6,6 +6,9 @@ const MARK_PIXELS = 7;
 const REPEAT_PIXELS = 300;
 // Of each square of this size, a map has about one name of a street or place.
 const PIXELS_PER_NAME = 105;
+const MOST_BADGES_FOR_A_LINE = 3;
+const MOST_DISTRICTS = 14;
+const WATER_COLOUR = "#cfe3f1";
 
 const ground = data.ground.map(decodePoints);
 const placeNames = data.placeNames.map(([text, latitude, longitude, angle]) => ({
@@ -13,6 +16,7 @@ const placeNames = data.placeNames.map(([text, latitude, longitude, angle]) => (
   point: [latitude, longitude],
   angle,
 }));
+const districts = data.districts.map(([text, ...point]) => ({ text, point }));
 const wholeNetwork = L.latLngBounds(data.bounds);
 
 const pathOf = remembered((number) => {
@@ -38,8 +42,14 @@ function pathBetween(number, first, last) {
   return [pointAt(start), ...inner, pointAt(end)];
 }
 
+/** Give the markup of an element, for Leaflet's credits, which take nothing else. */
+const markupOf = (made) => made.outerHTML;
+
 class BaseMap {
+  static byId = {};
+
   constructor(id) {
+    BaseMap.byId[id] = this;
     this.map = L.map(id, {
       preferCanvas: true,
       zoomSnap: 0.1,
@@ -49,7 +59,11 @@ class BaseMap {
       dragging: !L.Browser.mobile,
     });
     this.map.attributionControl.setPrefix(false);
-    if (data.attribution) this.map.attributionControl.addAttribution(data.attribution);
+    if (data.isFromOsm) {
+      const notice = element("a", "© OpenStreetMap contributors");
+      notice.href = "https://www.openstreetmap.org/copyright";
+      this.map.attributionControl.addAttribution(markupOf(notice));
+    }
     L.control.scale().addTo(this.map);
     this.fit(wholeNetwork);
     // A map shows its focus, and its middle, only to those who use the keyboard.
@@ -60,18 +74,23 @@ class BaseMap {
     this.layer = L.layerGroup().addTo(this.map);
     this.badges = [];
     this.marks = [];
-    this.canvas = this.map.getContainer().appendChild(element("canvas"));
-    this.canvas.className = "labels";
-    this.map.on("move resize", () => this.drawLabels());
+    this.canvas = this.map.createPane("labels").appendChild(element("canvas"));
+    this.map.on("move resize viewreset", () => this.drawLabels());
     this.drawLabels();
     if (data.tiles) this.offerTiles();
   }
 
   /** The streets are most of a map's work, so the page opens sooner if they wait. */
   drawStreetsWhenSeen() {
+    const water = { color: WATER_COLOUR, weight: 3, interactive: false };
+    const lakes = L.polygon([], { ...water, stroke: false, fillOpacity: 1 }).addTo(this.map);
+    const rivers = L.polyline([], water).addTo(this.map);
     const streets = L.polyline([], { color: "#d0d4da", weight: 1, interactive: false }).addTo(this.map);
     const draw = () => {
-      if (streets.isEmpty()) streets.setLatLngs(ground);
+      if (!streets.isEmpty()) return;
+      lakes.setLatLngs(data.water.areas.map((rings) => rings.map(decodePoints)));
+      rivers.setLatLngs(data.water.lines.map(decodePoints));
+      streets.setLatLngs(ground);
     };
     const onSight = (entries) => entries.some((entry) => entry.isIntersecting) && draw();
     new IntersectionObserver(onSight, { rootMargin: "200px" }).observe(this.map.getContainer());
@@ -83,7 +102,8 @@ class BaseMap {
   }
 
   offerTiles() {
-    const tiles = L.tileLayer(data.tiles, { opacity: 0.6, maxZoom: 19 });
+    const attribution = data.tiles.credit && markupOf(element("span", data.tiles.credit));
+    const tiles = L.tileLayer(data.tiles.url, { opacity: 0.6, maxZoom: 19, attribution });
     byId("show-basemap").addEventListener("change", ({ target }) => {
       if (target.checked) tiles.addTo(this.map);
       else tiles.remove();
@@ -94,7 +114,21 @@ class BaseMap {
     this.map.fitBounds(bounds, { padding: [16, 16], maxZoom: 16, animate: false });
   }
 
-  /** Name some lines. Each badge has a text, a point and a colour, and earlier ones win a clash. */
+  /** Call a function with each point that is clicked, or with the map's middle on Enter. */
+  whenPicked(pick) {
+    const pickAt = ({ lat, lng }) => pick([lat, lng]);
+    this.map.on("click", ({ latlng }) => pickAt(latlng));
+    this.map.on("keypress", ({ originalEvent }) => {
+      const isOnMap = originalEvent.target === this.map.getContainer();
+      if (isOnMap && originalEvent.key === "Enter") pickAt(this.map.getCenter());
+    });
+  }
+
+  /**
+   * Name some lines. Each line has a list of the badges that would do, the best first.
+   *
+   * A badge has a text, a point and a colour. Earlier lines win a clash.
+   */
   setBadges(badges) {
     this.badges = badges;
     this.drawLabels();
@@ -116,6 +150,8 @@ class BaseMap {
 
   drawLabels() {
     const size = this.map.getSize();
+    L.DomUtil.setPosition(this.canvas, this.map.containerPointToLayerPoint([0, 0]));
+    Object.assign(this.canvas.style, { width: `${size.x}px`, height: `${size.y}px` });
     this.canvas.width = size.x * devicePixelRatio;
     this.canvas.height = size.y * devicePixelRatio;
     const pen = this.canvas.getContext("2d");
@@ -138,14 +174,27 @@ class BaseMap {
         (Math.abs(other.x - x) < other.across + across && Math.abs(other.y - y) < other.down + down) ||
         (other.text === text && Math.hypot(other.x - x, other.y - y) < REPEAT_PIXELS);
       if (placed.some(clashes)) return null;
-      placed.push({ text, x, y, across, down });
+      placed.push({ text, point, x, y, across, down });
       return placed.at(-1);
     };
 
     pen.font = "bold 11px system-ui, sans-serif";
-    for (const badge of this.badges) {
-      const room = findRoom(badge);
-      if (room) drawBadge(pen, room, badge.colour);
+    const bounds = this.map.getBounds();
+    const inView = this.badges.map((own) => own.filter((badge) => bounds.contains(badge.point)));
+    for (let round = 0; round < MOST_BADGES_FOR_A_LINE; round++) {
+      for (const own of inView) {
+        // What has no room now will have none later, so each badge is tried only once.
+        let badge;
+        let room;
+        while (!room && (badge = own.shift())) room = findRoom(badge);
+        if (room) drawBadge(pen, room, badge.colour);
+      }
+    }
+    pen.font = "italic 600 12px system-ui, sans-serif";
+    const mostWithDistricts = placed.length + MOST_DISTRICTS;
+    for (const district of districts) {
+      const room = placed.length < mostWithDistricts && findRoom(district);
+      if (room) drawName(pen, room, 0);
     }
     pen.font = "11px system-ui, sans-serif";
     const most = placed.length + (size.x * size.y) / PIXELS_PER_NAME ** 2;
@@ -154,7 +203,7 @@ class BaseMap {
       const room = findRoom(name);
       if (room) drawName(pen, room, name.angle);
     }
-    this.labelsShown = placed.map((label) => label.text);
+    this.labelsShown = placed.filter((label) => label.text);
   }
 }
 

@@ -34,7 +34,7 @@ function bigPoint(label, colour) {
 }
 
 function budgetChart(id, key, yLabel) {
-  const { today, levels, costKey, costLabel } = charts.budget;
+  const { today, levels, costKey, costLabel, costScale } = charts.budget;
   const sets = [
     levels.map((level) => level.plan),
     levels.filter((level) => Object.keys(level.gave_way).length).map((level) => level.plan),
@@ -50,7 +50,7 @@ function budgetChart(id, key, yLabel) {
       { label: "Every headway alike", stroke: GREY, dash: [6, 4], spanGaps: true, points: { show: true, size: 6 } },
       bigPoint("Today", RED),
     ],
-    values: columnsOf(sets.map((set) => set.map((one) => [one[costKey], one[key]]))),
+    values: columnsOf(sets.map((set) => set.map((one) => [costScale * one[costKey], one[key]]))),
     width: 460,
   });
 }
@@ -84,7 +84,7 @@ function drawBusesInService() {
     chart(byId("in-service"), {
       title,
       xLabel: "Hour",
-      yLabel: "Buses on the road",
+      yLabel: "Buses on trips",
       series: [
         { label: "Today", stroke: RED, width: 1.5, paths: stepped },
         { label: "Plan", stroke: BLUE, width: 1.5, paths: stepped },

@@ -46,6 +46,11 @@ function figure(value, digits = 1) {
   return value == null ? "" : value.toLocaleString("en", { maximumFractionDigits: digits });
 }
 
+/** Write an estimate to three figures. */
+function roughly(count) {
+  return figure(Number(count.toPrecision(3)), 0);
+}
+
 function clock(minutes) {
   const parts = [Math.floor(minutes / 60) % 24, Math.floor(minutes) % 60];
   return parts.map((part) => String(part).padStart(2, "0")).join(":");
@@ -65,6 +70,11 @@ const stops = decodePoints(data.stops.points).map((point, number) => ({
   number,
   point,
   name: data.stops.names[number],
+  // The name without its side of the street.
+  place: data.stops.places[number],
+  codes: data.stops.codes[number],
+  // In degrees from east towards north, or null where buses pass in several directions.
+  heading: data.stops.headings[number],
 }));
 
 /** Give a point's metres east and north, which are true enough across one city. */
@@ -76,6 +86,11 @@ function metresBetween(one, other) {
   const east = (one[1] - other[1]) * data.metresPerDegree[0];
   const north = (one[0] - other[0]) * data.metresPerDegree[1];
   return Math.hypot(east, north);
+}
+
+/** Find, among some stops, the one that is nearest to a point. */
+function nearestStop(point, among = stops) {
+  return among[d3.scan(among.map((stop) => metresBetween(stop.point, point)))];
 }
 
 /** Give the number of the network that is set beside today's. A comparison has several. */

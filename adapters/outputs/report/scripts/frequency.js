@@ -1,9 +1,10 @@
 // Today's lines and the plan's, coloured by how often they run, and what becomes of one stop.
 
-// Where along its sections a line is named, the likeliest to be clear of other lines first.
-const BADGE_SHARES = [0.04, 0.96, 0.5, 0.25, 0.75, 0.12, 0.88, 0.37, 0.62];
 const LONGEST_BADGE = 12;
-const MOST_STOPS_LISTED = 8;
+const MOST_LINES_ON_A_BADGE = 3;
+// Two stops are in the same direction if their buses' headings differ by less than this.
+const SAME_WAY_DEGREES = 60;
+const HEADING_NAMES = ["eastbound", "northbound", "westbound", "southbound"];
 
 const frequencyViews = mapsSideBySide("map-today", "map");
 let foundStops = [];
@@ -14,40 +15,58 @@ function styleOf(line, frequencyClass) {
   return { color: colour, weight: width };
 }
 
-function badgesOf(line, sections, share) {
-  const text = line.name.length > LONGEST_BADGE ? `${line.name.slice(0, LONGEST_BADGE)}…` : line.name;
-  return sections.map(([pattern, first, last, frequencyClass]) => {
-    const stop = data.patterns[pattern].stops[Math.round(first + share * (last - first))];
-    return { text, point: stops[stop].point, colour: styleOf(line, frequencyClass).color };
-  });
+/** Give the text of a badge for the lines that share a stop, with the most frequent first. */
+function badgeText(names) {
+  const shown = names
+    .slice(0, MOST_LINES_ON_A_BADGE)
+    .map((name) => (name.length > LONGEST_BADGE ? `${name.slice(0, LONGEST_BADGE)}…` : name));
+  return shown.join(" · ") + (names.length > shown.length ? ` +${names.length - shown.length}` : "");
+}
+
+/**
+ * List, for each line, a badge at each of its stops. The parts are in order of frequency.
+ *
+ * A badge names all the lines that serve the stop, so that none is taken for another. A line's own
+ * stops come before those that it shares.
+ */
+function badgesOf(parts) {
+  const badges = new Map();
+  const badgesByLine = new Map(parts.map(({ line }) => [line, new Set()]));
+  for (const { line, pattern, first, last, frequencyClass } of parts) {
+    const colour = styleOf(line, frequencyClass).color;
+    for (const number of data.patterns[pattern].stops.slice(first, last + 1)) {
+      if (!badges.has(number)) badges.set(number, { point: stops[number].point, colour, names: new Set() });
+      badges.get(number).names.add(line.name);
+      badgesByLine.get(line).add(badges.get(number));
+    }
+  }
+  for (const badge of badges.values()) badge.text = badgeText([...badge.names]);
+  return [...badgesByLine.values()].map((own) => [...own].sort((a, b) => a.names.size - b.names.size));
 }
 
 function drawNetwork(view, network) {
   const period = Number(byId("period").value);
   const chosen = byId("line").value;
-  const isBold = (line) => !chosen || line.name === chosen;
+  const isBold = ({ line }) => !chosen || line.name === chosen;
   const parts = network.lines.flatMap((line) =>
-    line.sections[period].map((section) => ({ line, section })),
+    line.stretches[period].map(([pattern, first, last, frequencyClass, service]) => (
+      { line, pattern, first, last, frequencyClass, service }
+    )),
   );
   // The most frequent service goes on top.
-  parts.sort((a, b) => isBold(a.line) - isBold(b.line) || b.section[3] - a.section[3]);
+  parts.sort((a, b) => isBold(a) - isBold(b) || b.frequencyClass - a.frequencyClass);
   view.clear();
-  for (const { line, section } of parts) {
-    const style = isBold(line) ? styleOf(line, section[3]) : { color: "#b8bfca", weight: 1.5 };
-    const describe = () => element("span", `${line.name} ${line.title}: ${line.service[period]}`);
-    L.polyline(pathBetween(...section), style)
+  for (const part of parts) {
+    const { line, pattern, first, last } = part;
+    const style = isBold(part) ? styleOf(line, part.frequencyClass) : { color: "#b8bfca", weight: 1.5 };
+    const describe = () => element("span", `${line.name} ${line.title}: ${part.service} here`);
+    L.polyline(pathBetween(pattern, first, last), style)
       .bindTooltip(describe, { sticky: true })
       .on("click", () => chooseLine(line.name === chosen ? "" : line.name, false))
       .addTo(view.layer);
   }
   for (const stop of foundStops) view.mark(stop.point, "#1c2430");
-  const bestClass = (line) => d3.min(line.sections[period], (section) => section[3]);
-  const named = network.lines.filter(isBold).sort((a, b) => bestClass(a) - bestClass(b));
-  view.setBadges(
-    BADGE_SHARES.flatMap((share) =>
-      named.flatMap((line) => badgesOf(line, line.sections[period], share)),
-    ),
-  );
+  view.setBadges(badgesOf(parts.filter(isBold).reverse()));
 }
 
 function drawFrequencies() {
@@ -64,60 +83,69 @@ function chooseLine(name, zooms = true) {
   frequencyViews[0].fit(points.length ? L.latLngBounds(points) : wholeNetwork);
 }
 
-/** Find the stops of a typed name: those that have just that name, or else all that contain it. */
-function stopsCalled(typed) {
-  const plain = (name) => name.normalize("NFD").replace(/\p{M}/gu, "").trim().toLowerCase();
-  const wanted = plain(typed);
-  if (!wanted) return [];
-  const exact = stops.filter((stop) => plain(stop.name) === wanted);
-  const words = wanted.split(/\s+/);
-  const hasWords = (stop) => words.every((word) => plain(stop.name).includes(word));
-  return exact.length ? exact : stops.filter(hasWords);
+function isSameWay(stop, other) {
+  if (stop.heading === null || other.heading === null) return true;
+  const turn = Math.abs(stop.heading - other.heading);
+  return Math.min(turn, 360 - turn) < SAME_WAY_DEGREES;
 }
 
-/** Say which lines serve a stop on the chosen day, or else how far it is to one that is served. */
-function serviceAt(stop, network) {
+/** Give a stop's number in a network, which differs where two feeds place it a few metres apart. */
+function numberIn(stop, number) {
+  if (number) return new Map(data.networks[number].sameStops).get(stop.number) ?? stop.number;
+  return data.networks[planNumber()].sameStops.find(([, own]) => own === stop.number)?.[0] ?? stop.number;
+}
+
+/** Say which lines serve a stop on the chosen day, or else which stop to use in its place. */
+function serviceAt(stop, number) {
   const day = data.periods[byId("period").value].day;
-  const gapTo = (number) => metresBetween(stop.point, stops[number].point);
-  const visits = network.lines.flatMap((line) =>
+  const patterns = data.networks[number].lines.flatMap((line) =>
     line.patterns
       .filter(([, tripsByDay]) => tripsByDay[day])
       .map(([pattern, tripsByDay]) => ({ line, trips: tripsByDay[day], ...data.patterns[pattern] })),
   );
-  const served = [...new Set(visits.flatMap((visit) => visit.stops))];
-  if (!served.length) return "No service.";
-  const nearest = served[d3.scan(served.map(gapTo))];
-  if (gapTo(nearest) > data.sameStopMetres) {
-    const metres = figure(10 * Math.round(gapTo(nearest) / 10));
-    return `No service. The nearest stop is ${stops[nearest].name}, ${metres} m away.`;
-  }
-  const tripsByLine = new Map();
-  for (const { line, trips } of visits.filter((visit) => visit.stops.includes(nearest))) {
-    tripsByLine.set(line.name, (tripsByLine.get(line.name) ?? 0) + trips);
-  }
-  const describe = ([name, trips]) => `line ${name}, ${trips} ${trips === 1 ? "trip" : "trips"}`;
-  const listed = [...tripsByLine].map(describe).join("; ");
-  const moved = nearest === stop.number ? "" : ` These stop ${figure(gapTo(nearest), 0)} m away.`;
-  return `${listed[0].toUpperCase()}${listed.slice(1)}.${moved}`;
+  const linesAt = (stopNumber) => {
+    const tripsByLine = new Map();
+    for (const { line, trips } of patterns.filter((pattern) => pattern.stops.includes(stopNumber))) {
+      tripsByLine.set(line.name, (tripsByLine.get(line.name) ?? 0) + trips);
+    }
+    return [...tripsByLine].map(([name, trips]) => `line ${name}, ${trips} ${trips === 1 ? "trip" : "trips"}`).join("; ");
+  };
+  const listed = linesAt(numberIn(stop, number));
+  if (listed) return `${listed[0].toUpperCase()}${listed.slice(1)}.`;
+  const served = [...new Set(patterns.flatMap((pattern) => pattern.stops))].map((own) => stops[own]);
+  const nearest = nearestStop(stop.point, served.filter((other) => isSameWay(stop, other)));
+  if (!nearest) return "No service.";
+  const metres = figure(10 * Math.round(metresBetween(stop.point, nearest.point) / 10));
+  const way = stop.heading === null ? "" : " in the same direction";
+  return `No service. The nearest stop${way} is ${nearest.name}, ${metres} m away, with ${linesAt(nearest.number)}.`;
+}
+
+function stopRow(stop) {
+  const way = stop.heading === null ? "" : `, ${HEADING_NAMES[(Math.round(stop.heading / 90) + 4) % 4]}`;
+  const detail = element("span", `Stop ${stop.codes[0]}${way}`);
+  detail.className = "note";
+  const row = tableRow(stop.name, ...shownNumbers().map((number) => serviceAt(stop, number)));
+  row.cells[0].append(detail);
+  return row;
+}
+
+function chooseStop(stop) {
+  byId("stop").value = stop.place;
+  byId("stop").dispatchEvent(new Event("change"));
 }
 
 function describeStops() {
   const typed = byId("stop").value;
-  const matches = stopsCalled(typed);
+  // A stop that a feed has moved by a few metres is listed once.
+  const matches = stopsCalled(typed).filter((stop) => numberIn(stop, 0) === stop.number);
   foundStops = matches.slice(0, MOST_STOPS_LISTED);
-  const rows = foundStops.map((stop) =>
-    tableRow(stop.name, ...shownNumbers().map((number) => serviceAt(stop, data.networks[number]))),
-  );
-  byId("stop-service").tBodies[0].replaceChildren(...rows);
-  byId("stop-service").hidden = !rows.length;
-  let note = "";
-  if (typed.trim() && !matches.length) note = `No stop is called “${typed}”.`;
-  if (matches.length > rows.length) note = `These are ${rows.length} of ${matches.length} stops. Type more of the name.`;
-  byId("stop-note").textContent = note;
+  byId("stop-service").tBodies[0].replaceChildren(...foundStops.map(stopRow));
+  byId("stop-service").hidden = !foundStops.length;
+  const isCut = matches.length > foundStops.length;
+  byId("stop-note").textContent = isCut ? `These are ${foundStops.length} of ${matches.length} stops. Type more of the name.` : "";
+  if (typed.trim() && !matches.length) offerStopsLike("stop", chooseStop);
 }
 
-const stopNames = [...new Set(stops.map((stop) => stop.name))].sort();
-byId("stop-names").append(...stopNames.map((name) => new Option(name)));
 byId("line").addEventListener("change", ({ target }) => chooseLine(target.value));
 whenChanged(["period", "stop"], () => {
   describeStops();

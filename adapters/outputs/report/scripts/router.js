@@ -82,7 +82,8 @@ class Walker {
 
 /** One network's trips. Those that share a timing differ only in when they start. */
 class Router {
-  constructor({ timings, transfers }, longestSeconds) {
+  constructor({ timings, transfers }, { longestSeconds, changeSeconds }) {
+    this.changeSeconds = changeSeconds;
     this.longestSeconds = longestSeconds;
     this.transfers = walkLists(transfers);
     this.timings = timings.map((timing) => {
@@ -175,16 +176,14 @@ class Router {
    * Each round allows one more ride. A leg has the time at which it `ends`, the seconds `walked`
    * so far, and the leg `before` it.
    */
-  journey(access, egress, onFootSeconds, leaving) {
+  journey(access, egress, onFootSeconds, leaving, hops = this.hopsBetween(leaving, leaving + this.longestSeconds)) {
     const until = leaving + this.longestSeconds;
-    const hops = this.hopsBetween(leaving, until);
-    const walkAfter = (before, seconds, to) => ({
-      before,
-      seconds,
-      to,
-      ends: before.ends + seconds,
-      walked: before.walked + seconds,
-    });
+    const walkAfter = (before, seconds, to) => {
+      // The seconds of a transfer hold the time to spare for a late bus, which is no walk.
+      const isTransfer = Boolean(before.timing) && to !== null;
+      const walking = isTransfer ? Math.max(seconds - this.changeSeconds, 0) : seconds;
+      return { before, seconds, to, isTransfer, ends: before.ends + seconds, walked: before.walked + walking };
+    };
     const home = { ends: leaving, walked: 0 };
     let best = walkAfter(home, onFootSeconds, null);
     let ready = Array.from(access, (seconds, stop) => walkAfter(home, seconds, stop));
@@ -208,6 +207,21 @@ class Router {
     const legs = [];
     for (let leg = best; leg !== home; leg = leg.before) legs.unshift(leg);
     return legs;
+  }
+
+  /** Find the trip that leaves latest, on a whole minute, and still arrives by a time. */
+  journeyBy(access, egress, onFootSeconds, arriving) {
+    const hops = this.hopsBetween(arriving - this.longestSeconds, arriving);
+    let found = null;
+    // Leaving later never arrives sooner, so the minutes before the arrival can be halved.
+    let [tooFew, enough] = [-1, this.longestSeconds / 60 + 1];
+    while (enough - tooFew > 1) {
+      const minutes = (tooFew + enough) >> 1;
+      const legs = this.journey(access, egress, onFootSeconds, arriving - 60 * minutes, hops);
+      if (legs?.at(-1).ends <= arriving) [found, enough] = [legs, minutes];
+      else tooFew = minutes;
+    }
+    return found;
   }
 }
 

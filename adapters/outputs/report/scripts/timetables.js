@@ -3,12 +3,15 @@
 function timetableSheet(title, { day, stops: names, trips }) {
   const cellText = (cell) => (typeof cell === "number" ? clock(cell) : (cell ?? "–"));
   const row = (tag, cells) => element("tr", ...cells.map((cell) => element(tag, cellText(cell))));
+  // A table's head is printed again on each page, so the line's name goes there.
+  const heading = element("th", `Line ${title}: to ${names.at(-1)}${day && `, ${day}`}`);
+  heading.colSpan = names.length + 1;
+  heading.className = "title";
   return element(
     "article",
-    element("h3", `${title}: to ${names.at(-1)}${day && `, ${day}`}`),
     element(
       "table",
-      element("thead", row("th", [...names, "Note"])),
+      element("thead", element("tr", heading), row("th", [...names, "Note"])),
       element("tbody", ...trips.map((trip) => row("td", trip))),
     ),
   );

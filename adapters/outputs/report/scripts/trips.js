@@ -19,7 +19,7 @@ function prepareRouting(routing) {
   return {
     ...routing,
     walker,
-    routerOf: remembered((number) => new Router(routing.networks[number], routing.longestSeconds)),
+    routerOf: remembered((number) => new Router(routing.networks[number], routing)),
     stopPlaces: stops.map((stop) => place(stop.point)),
     // The evaluation's sample points, which hold the opportunities, and then the grid's cells.
     destinations: decodePoints(routing.destinations).map(place),
@@ -32,12 +32,12 @@ function chosenTime(routing) {
   const day = Number(byId("trip-day")?.value ?? 0);
   const spans = routing.spans.filter((span) => span.day === day);
   const [hours, minutes] = (byId("trip-time").value || byId("trip-time").defaultValue).split(":");
-  let leaving = day * routing.daySeconds + 3600 * hours + 60 * minutes;
-  const gapAt = (time, span) => Math.max(span.start - time, time - span.end + 1, 0);
-  const gapToDay = (time) => d3.min(spans, (span) => gapAt(time, span));
+  let time = day * routing.daySeconds + 3600 * hours + 60 * minutes;
+  const gapAt = (when, span) => Math.max(span.start - when, when - span.end + 1, 0);
+  const gapToDay = (when) => d3.min(spans, (span) => gapAt(when, span));
   // The small hours belong to the service day before.
-  if (gapToDay(leaving + 24 * 3600) < gapToDay(leaving)) leaving += 24 * 3600;
-  return { leaving, span: spans[d3.scan(spans.map((span) => gapAt(leaving, span)))] };
+  if (gapToDay(time + 24 * 3600) < gapToDay(time)) time += 24 * 3600;
+  return { time, span: spans[d3.scan(spans.map((span) => gapAt(time, span)))] };
 }
 
 /** Draw contours through the cells' minutes. */
@@ -94,22 +94,23 @@ function showReach(routing, span) {
       d3.sum(opportunities, (count, point) => count * shareWithin(point, limit)),
     );
   });
-  const rounded = (count) => figure(Number(count.toPrecision(3)), 0);
-  const rowOf = (limit, place) => tableRow(`${limit} min`, ...counts.map((own) => rounded(own[place])));
+  const rowOf = (limit, place) => tableRow(`${limit} min`, ...counts.map((own) => roughly(own[place])));
   byId("reach").tBodies[0].replaceChildren(...routing.reachMinutes.map(rowOf));
   byId("reach-span").textContent = span.name;
 }
 
 const wholeMinutes = (seconds) => `${Math.max(Math.round(seconds / 60), 1)} min`;
 
-/** Put a leg in words. A change at one stop needs none. */
+/** Put a leg in words. A transfer's time is told with the ride that follows it. */
 function describeLeg(leg) {
   const to = leg.to === null ? "where you are going" : stops[leg.to].name;
+  if (leg.isTransfer) return leg.to === leg.before.to ? "" : `Walk to ${to}.`;
   if (!leg.timing) return leg.seconds ? `Walk ${wholeMinutes(leg.seconds)} to ${to}.` : "";
   const waitSeconds = leg.starts - leg.before.ends;
-  const board = waitSeconds >= 30 ? `Wait ${wholeMinutes(waitSeconds)}, and take` : "Take";
-  const ride = `for ${wholeMinutes(leg.ends - leg.starts)}, to ${to}`;
-  return `${board} line ${leg.timing.line} at ${clock(leg.starts / 60)} ${ride}.`;
+  let board = waitSeconds >= 30 ? `Wait ${wholeMinutes(waitSeconds)}, and take` : "Take";
+  if (leg.before.isTransfer) board = `With ${wholeMinutes(waitSeconds + leg.before.seconds)} to change, take`;
+  const ride = `Ride ${wholeMinutes(leg.ends - leg.starts)}, and get off at ${to}`;
+  return `${board} line ${leg.timing.line} (“${leg.timing.headsign}”) at ${clock(leg.starts / 60)}. ${ride}.`;
 }
 
 function drawJourney(view, legs) {
@@ -122,7 +123,7 @@ function drawJourney(view, legs) {
       const colour = badges.length % 2 ? "#d95f02" : BLUE;
       L.polyline(path, { color: colour, weight: 5, interactive: false }).addTo(view.layer);
       const middle = stops[leg.timing.stops[(leg.first + leg.last) >> 1]];
-      badges.push({ text: leg.timing.line, point: middle.point, colour });
+      badges.push([{ text: leg.timing.line, point: middle.point, colour }]);
     } else {
       const style = { color: "#1c2430", weight: 3, dashArray: "1 6", interactive: false };
       L.polyline([from, to], style).addTo(view.layer);
@@ -132,14 +133,15 @@ function drawJourney(view, legs) {
   view.setBadges(badges);
 }
 
-function showJourneys(routing, leaving, span) {
+function showJourneys(routing, time, span) {
   const { from, to } = ends;
+  const arrivesBy = byId("trip-mode").value === "arrive";
   const onFoot = routing.walker.secondsBetween(from.place, [to.place]);
   const near = d3.range(stops.length).filter((stop) => to.toStops[stop] < NEVER);
   const egress = walkLists({ counts: [near.length], ends: near, seconds: near.map((stop) => to.toStops[stop]) });
   const columns = shownNumbers().map((number, place) => {
     const router = routing.routerOf(number);
-    const legs = router.journey(from.toStops, to.toStops, onFoot[0], leaving);
+    const legs = router[arrivesBy ? "journeyBy" : "journey"](from.toStops, to.toStops, onFoot[0], time);
     const [inSpan] = router.secondsInSpan(span, from.toStops, egress, onFoot, routing.longestSeconds);
     const longest = wholeMinutes(routing.longestSeconds);
     // A mean would count a start after the last bus as a trip of two hours.
@@ -149,22 +151,25 @@ function showJourneys(routing, leaving, span) {
     drawJourney(tripViews[place], legs);
     const steps = legs.map(describeLeg).filter(Boolean);
     const { ends: arrives, walked } = legs.at(-1);
+    const leaving = legs[0].before.ends;
+    const start = arrivesBy ? `leaving at ${clock(leaving / 60)} and ` : "";
     return [
-      `${wholeMinutes(arrives - leaving)}, arriving at ${clock(Math.round(arrives / 60))}`,
+      `${wholeMinutes(arrives - leaving)}, ${start}arriving at ${clock(Math.round(arrives / 60))}`,
       String(Math.max(legs.filter((leg) => leg.timing).length - 1, 0)),
       wholeMinutes(walked),
       element("ol", ...steps.map((step) => element("li", step))),
       usual,
     ];
   });
-  const headings = [`Setting out at ${clock(leaving / 60)}`, "Transfers", "Walking", "The way", `Typically, ${span.name}`];
+  const asked = `${arrivesBy ? "Arriving by" : "Setting out at"} ${clock(time / 60)}`;
+  const headings = [asked, "Transfers", "Walking", "The way", `Typically, ${span.name}`];
   const rowOf = (heading, place) => tableRow(heading, ...columns.map((column) => column[place]));
   byId("journeys").tBodies[0].replaceChildren(...headings.map(rowOf));
 }
 
 async function showTrip() {
   const routing = await routingReady;
-  const { leaving, span } = chosenTime(routing);
+  const { time, span } = chosenTime(routing);
   for (const end of Object.values(ends).filter((one) => one && !one.place)) {
     end.place = routing.walker.place(end.point);
     end.toStops = routing.walker.secondsBetween(end.place, routing.stopPlaces);
@@ -172,7 +177,7 @@ async function showTrip() {
   }
   for (const view of tripViews) view.clear();
   if (ends.from) showReach(routing, span);
-  if (ends.from && ends.to) showJourneys(routing, leaving, span);
+  if (ends.from && ends.to) showJourneys(routing, time, span);
   for (const view of tripViews) {
     if (ends.from) view.mark(ends.from.point, "#1c2430");
     if (ends.to) view.mark(ends.to.point, RED);
@@ -189,34 +194,35 @@ function setEnd(name, point) {
   return showTrip();
 }
 
-function setEndOnMap({ lat, lng }) {
+function setEndOnMap(point) {
   const name = byId("click-sets-from").checked ? "from" : "to";
-  const nearest = stops[d3.scan(stops.map((stop) => metresBetween(stop.point, [lat, lng])))];
-  byId(`trip-${name}`).value = `Near ${nearest.name}`;
-  byId("trip-note").textContent = "";
-  setEnd(name, [lat, lng]);
+  byId(`trip-${name}`).value = `Near ${nearestStop(point).place}`;
+  byId(`trip-${name}-note`).replaceChildren();
+  setEnd(name, point);
 }
 
-for (const { map } of tripViews) {
-  map.on("click", ({ latlng }) => setEndOnMap(latlng));
-  map.on("keypress", ({ originalEvent }) => {
-    const isOnMap = originalEvent.target === map.getContainer();
-    if (isOnMap && originalEvent.key === "Enter") setEndOnMap(map.getCenter());
-  });
+/** Set an end from what was typed. If that may be several places, ask which. */
+function setEndByName(name) {
+  const id = `trip-${name}`;
+  const choose = (stop) => {
+    byId(id).value = stop.place;
+    setEnd(name, stop.point);
+  };
+  const places = onePerPlace(stopsCalled(byId(id).value));
+  offerPlaces(id, places.length > 1 ? "Which stop do you mean?" : "", places, choose);
+  if (!places.length && byId(id).value.trim()) offerStopsLike(id, choose);
+  if (places.length === 1) choose(places[0]);
+  else setEnd(name, null);
 }
-for (const name of ["from", "to"]) {
-  byId(`trip-${name}`).addEventListener("change", ({ target }) => {
-    const [stop] = stopsCalled(target.value);
-    const isUnknown = target.value.trim() && !stop;
-    byId("trip-note").textContent = isUnknown ? `No stop is called “${target.value}”.` : "";
-    if (stop) target.value = stop.name;
-    setEnd(name, stop?.point);
-  });
-}
+
+for (const view of tripViews) view.whenPicked(setEndOnMap);
+for (const name of ["from", "to"]) byId(`trip-${name}`).addEventListener("change", () => setEndByName(name));
 byId("trip-clear").addEventListener("click", () => {
   ends.to = null;
-  byId("trip-from").value = "";
-  byId("trip-to").value = "";
+  for (const id of ["trip-from", "trip-to"]) {
+    byId(id).value = "";
+    byId(`${id}-note`).replaceChildren();
+  }
   setEnd("from", null);
 });
 for (const [minutes, colour] of [...BANDS].reverse()) {
@@ -225,5 +231,5 @@ for (const [minutes, colour] of [...BANDS].reverse()) {
   swatch.style.background = colour;
   byId("band-key").append(element("li", swatch, `Within ${minutes} minutes`));
 }
-whenChanged(["trip-day", "trip-time"], showTrip);
+whenChanged(["trip-day", "trip-mode", "trip-time"], showTrip);
 routingReady.then(() => (document.body.dataset.routing = "ready"));

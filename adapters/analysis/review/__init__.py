@@ -1,0 +1,1 @@
+"""A review of today's network. `existing_service` holds what its parts share."""
