@@ -225,6 +225,12 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     screenshot("2-city")
 
     city = {"CITY": str(FOLDER / "town.gpkg")}
+    reviewed = {**city, "STANDARDS": "town/standards.toml", "OUTPUT": str(FOLDER / "review")}
+    seen["review"] = run_form("review", reviewed)
+    iface.messageBar().clearWidgets()
+    screenshot("2-review")
+    PROJECT.layerTreeRoot().findGroup("Review: review").setItemVisibilityChecked(False)
+    PROJECT.layerTreeRoot().findGroup("Review: review").setExpanded(False)
     cancelled = {**city, "TIME_LIMIT": 400, "OUTPUT": str(FOLDER / "cancelled")}
     seen["cancelled"] = run_form("plan", cancelled, cancel_at_percent=1)
     costed = {

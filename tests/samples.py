@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import gzip
 import json
 from dataclasses import replace
 from itertools import pairwise
@@ -276,3 +277,106 @@ def scheduled_feed():
             add_trip(line, 0, start, out, block)
             add_trip(line, 1, start + 17 * 60, back, block)
     return feed
+
+
+def branching_feed():
+    """The town, with lines whose headways are easily miscounted.
+
+    Line 1 is plain. Line 2 has a short turn that runs more often than its two full patterns do.
+    Line 10 has two hourly branches, with a short trunk. Both directions of line 20 run one hop the
+    same way. L is a loop with no direction_id. P runs out in the two peaks, and back in only one.
+    """
+    town = town_feed()
+    feed = {name: town[name] for name in ("agency", "calendar", "stops")}
+    feed["stops"] = [
+        [*row, f"9{number:03}" if number else "stop_code"]
+        for number, row in enumerate(feed["stops"])
+    ]
+    visits = {}
+    for trip_id, _, _, stop_id, _ in town["stop_times"][1:]:
+        visits.setdefault(trip_id, []).append(stop_id)
+    second = visits["2-0"]
+
+    def every(minutes, first_hour, last_hour, past=0):
+        return range(60 * first_hour + past, 60 * last_hour, minutes)
+
+    patterns = [
+        ("1", 0, visits["1-0"], every(15, 6, 20)),
+        ("1", 1, visits["1-1"], every(15, 6, 20, 7)),
+        ("2", 0, second, every(60, 6, 20)),
+        ("2", 0, [one for one in second if one != "16_4N"], every(60, 6, 20, 30)),
+        ("2", 0, second[:4], every(30, 6, 15, 15)),
+        ("2", 1, visits["2-1"], every(30, 6, 20)),
+        (
+            "10",
+            0,
+            ["0_8E", "2_8E", "4_8E", "6_8E", "8_8E", "10_8E", "12_8S", "12_6S", "12_4E", "14_4E"],
+            every(60, 6, 20),
+        ),
+        (
+            "10",
+            0,
+            ["0_8E", "2_8E", "4_8S", "4_6S", "4_4E", "6_4E", "8_4S", "8_2S", "8_0W", "6_0W"],
+            every(60, 6, 20, 30),
+        ),
+        (
+            "10",
+            1,
+            ["14_4W", "12_4N", "12_6N", "12_8W", "10_8W", "8_8W", "6_8W", "4_8W", "2_8W", "0_8Wx"],
+            every(60, 6, 20, 25),
+        ),
+        ("20", 0, ["16_4E", "18_4E", "20_4N", "20_6N", "20_8Nx"], every(30, 6, 20)),
+        (
+            "20",
+            1,
+            ["20_8S", "20_4N", "20_6N", "20_6S", "20_4W", "18_4W", "16_4W"],
+            every(30, 6, 20, 13),
+        ),
+        (
+            "L",
+            "",
+            ["4_12E", "6_12E", "8_12N", "8_14N", "8_16S", "8_14S", "8_12W", "6_12W", "4_12E"],
+            every(20, 7, 19),
+        ),
+        ("P", 0, ["0_12E", "2_12E", "4_12N", "4_14N"], [*every(15, 6, 9), *every(15, 16, 18)]),
+        ("P", 1, ["4_14S", "4_12W", "2_12W", "0_12Wx"], every(15, 16, 19, 8)),
+    ]
+    names = dict.fromkeys(name for name, *_ in patterns)
+    feed["routes"] = [["route_id", "route_short_name", "route_type"], *([n, n, 3] for n in names)]
+    feed["trips"] = [["route_id", "service_id", "trip_id", "direction_id", "trip_headsign"]]
+    feed["stop_times"] = [town["stop_times"][0]]
+    for number, (name, direction, stop_ids, starts) in enumerate(patterns):
+        for start in starts:
+            trip_id = f"{number}-{start}"
+            feed["trips"].append([name, "week", trip_id, direction, f"Sign {number}"])
+            for place, stop_id in enumerate(stop_ids):
+                # Line 1 crawls between its fifth stop and its eighth.
+                at = 60 * start + 70 * place + 120 * (name == "1") * min(max(place - 4, 0), 3)
+                time = f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}"
+                feed["stop_times"].append([trip_id, time, time, stop_id, place])
+    return feed
+
+
+def roads_with_a_lake(path):
+    """Write the town's roads, with a lake, a river, a pond and a named district."""
+    corners = [(55.012, 3.035), (55.012, 3.045), (55.017, 3.045), (55.017, 3.035)]
+    corners += [(55.001, 3.001), (55.001, 3.0012), (55.0011, 3.0012)]
+    nodes = "".join(
+        f'<node id="{9000 + n}" lat="{lat}" lon="{lon}"/>' for n, (lat, lon) in enumerate(corners)
+    )
+    nodes += '<node id="9100" lat="55.026" lon="3.05">'
+    nodes += '<tag k="place" v="suburb"/><tag k="name" v="Upper Doggerton"/></node>'
+    shapes = [
+        ((0, 1, 2, 3, 0), "natural", "water"),
+        ((4, 5, 6, 4), "natural", "water"),
+        ((0, 4), "waterway", "river"),
+    ]
+    ways = ""
+    for number, (members, key, value) in enumerate(shapes):
+        refs = "".join(f'<nd ref="{9000 + member}"/>' for member in members)
+        ways += f'<way id="{9000 + number}">{refs}<tag k="{key}" v="{value}"/></way>'
+    text = gzip.decompress(TOWN_FILES["osm"].read_bytes()).decode()
+    path.write_text(
+        text.replace("<way ", f"{nodes}<way ", 1).replace("</osm>", f"{ways}</osm>"), "utf-8"
+    )
+    return path

@@ -36,6 +36,7 @@ from gtfs_utndp.adapters import (
     write_geopackage,
     write_gtfs,
     write_outputs,
+    write_review,
 )
 from samples import TOWN_FILES
 
@@ -74,7 +75,8 @@ LATER_FLAGS = {
     "solve": f"{DAY_FLAGS} {BRIEF_FLAGS} objective change max-stop-distance",
     "evaluate": f"{DAY_FLAGS} {BRIEF_FLAGS} output objective change max-stop-distance",
     "compare": f"window date add output json {REPORT_FLAGS}",
-    "export": f"other-days add hours platform-hours budget {REPORT_FLAGS}",
+    "export": f"other-days add hours platform-hours budget tiles-credit {REPORT_FLAGS}",
+    "review": "standards date cost-per-hour cost-per-km cost-per-bus output json",
     "qgis-plugin": "output",
     "example": "output json",
 }
@@ -214,6 +216,11 @@ def test_the_adapters(tmp_path):
         layer.crs.to_epsg() for layer in (plan.stops, plan.link_loads, plan.zones, plan.stops_lost)
     } == {4326}
     assert plan.plot("map").lines and plan.plot("front").lines
+
+
+def test_a_review(town, tmp_path):
+    figures = write_review(city=town, folder=tmp_path, standards=None, model=None)
+    assert figures["totals"]["lines"] == len(figures["lines"]) == 4
 
 
 def test_a_list_of_changes(day_town, tmp_path):

@@ -8,13 +8,21 @@ from .mapped_plan import MappedPlan
 
 
 def broken_rule_sentences(plan: MappedPlan) -> list[str]:
-    """Say which rules a plan breaks. The rule on a line names that line, and needs no more."""
-    return [
-        " ".join(
-            filter(None, [f"It breaks the rule {one}.", _whereabouts(plan, one.split(":")[0])])
-        )
-        for one in plan.scored.violations
-    ]
+    """Say which rules a plan breaks, with the protections first.
+
+    The message for any other rule names its line, and needs no more.
+    """
+    sentences = []
+    for violation in sorted(
+        plan.scored.violations, key=lambda one: _rule_of(one) not in POINTS_LOST
+    ):
+        whereabouts = _whereabouts(plan, _rule_of(violation))
+        sentences.append(f"It breaks the rule {violation}. {whereabouts}".strip())
+    return sentences
+
+
+def _rule_of(violation: str) -> str:
+    return violation.partition(":")[0]
 
 
 def _whereabouts(plan: MappedPlan, rule: str) -> str:

@@ -41,8 +41,8 @@ NEAR_METRES = 400.0
 CHANGE_SHARES = (0.03, 0.15, 0.5)
 # From red to blue: the RdBu scheme of Cynthia Brewer, which colour-blind readers can follow.
 CHANGE_COLOURS = ("#b2182b", "#ef8a62", "#fddbc7", "#f0f0f0", "#d1e5f0", "#67a9cf", "#2166ac")
-# A map of what is within reach breaks at these shares of the most, and uses Brewer's YlGnBu.
-REACH_SHARES = (0.05, 0.2, 0.4, 0.7)
+# A map of what is within reach breaks at these shares of its range, in Brewer's YlGnBu.
+REACH_SHARES = (0.08, 0.2, 0.4, 0.7)
 REACH_COLOURS = ("#ffffcc", "#a1dab4", "#41b6c4", "#2c7fb8", "#253494")
 
 
@@ -74,8 +74,10 @@ def change_classes(reach_today: Floats, people: Floats) -> list[MapClass]:
 
 def reach_classes(reach: Floats) -> list[MapClass]:
     """Choose a rising scale in round numbers, from the cells' accessibility."""
-    most = max(float(reach.max(initial=0)), 100.0)
-    breaks = [float(f"{most * share:.2g}") for share in REACH_SHARES]
+    least = float(reach.min())
+    spread = max(float(reach.max()) - least, 100.0)
+    digits = 1 - int(np.log10(spread))
+    breaks = [round(least + spread * share, digits) for share in REACH_SHARES]
     between = (f"{low:,.0f} to {high:,.0f}" for low, high in pairwise(breaks))
     labels = (f"Up to {breaks[0]:,.0f}", *between, f"Over {breaks[-1]:,.0f}")
     return list(map(MapClass, (-1.0, *breaks), (*breaks, 1e12), REACH_COLOURS, labels))

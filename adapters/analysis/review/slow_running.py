@@ -17,6 +17,8 @@ from .existing_service import ExistingService
 
 STRETCH_METRES = 1000.0
 MOST_STRETCHES = 10
+# A stretch is slow only if it is under this share of the mean speed.
+SLOW_SHARE = 0.9
 KMH_PER_METRE_A_SECOND = 3.6
 COLUMNS = (
     *("rank", "from_stop", "to_stop", "lines", "length_m", "speed_kmh", "buses", "riders"),
@@ -34,7 +36,9 @@ def usual_speed_kmh(service: ExistingService) -> float:
 def slow_stretches(service: ExistingService) -> pd.DataFrame:
     """Rank the stretches by riders' hours lost or, in a city with no demand, by buses' hours."""
     hops = service.hops
-    usual_seconds = KMH_PER_METRE_A_SECOND * hops.metres / usual_speed_kmh(service)
+    usual_kmh = usual_speed_kmh(service)
+    usual_seconds = KMH_PER_METRE_A_SECOND * hops.metres / usual_kmh
+    driving_seconds = hops.seconds.to_dict()
     hours_lost = (hops.seconds - usual_seconds) / 3600
     hops = hops.assign(
         bus_hours_lost=hours_lost * hops.buses, rider_hours_lost=hours_lost * hops.riders
@@ -53,11 +57,12 @@ def slow_stretches(service: ExistingService) -> pd.DataFrame:
         if loss <= 0 or len(rows) == MOST_STRETCHES:
             break
         own = pattern.hops[first:last]
-        if taken.isdisjoint(own):
+        seconds = sum(driving_seconds[hop] for hop in own)
+        usual = KMH_PER_METRE_A_SECOND * (pattern.metres[last] - pattern.metres[first]) / usual_kmh
+        if taken.isdisjoint(own) and usual < SLOW_SHARE * seconds:
             taken.update(own)
-            rows.append(
-                {"rank": len(rows) + 1} | _row(service, hops.loc[own], pattern, first, last)
-            )
+            row = _row(service, hops.loc[own], pattern, first, last)
+            rows.append({"rank": len(rows) + 1} | row)
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -14,7 +14,7 @@ from gtfs_utndp.adapters import build_city, read_result, write_city
 from gtfs_utndp.adapters.analysis.check import CheckSettings
 from gtfs_utndp.adapters.analysis.check_text import group_warnings
 from gtfs_utndp.adapters.analysis.comparison import Comparison
-from gtfs_utndp.adapters.analysis.lines import FREQUENCY_CLASSES
+from gtfs_utndp.adapters.analysis.headways import FREQUENCY_CLASSES
 from gtfs_utndp.adapters.build.networks import read_timetable
 from samples import TOWN_FILES, town_feed, town_zones_with, week_feed, write_feed
 
@@ -78,7 +78,9 @@ def test_each_kind_of_change_is_told_apart_and_measured(comparison):
     )
     assert changes["2"].length_change_percent == pytest.approx(100 * (1 - after / before), abs=2)
     assert changes["2"].stops.unserved > 0 == changes["3"].stops.unserved
-    assert [one.headway_minutes for one in changes["1"].plan.frequencies] == [30] * 3
+    assert [one.headway_minutes for one in changes["1"].plan.directions["0"].frequencies] == [
+        30
+    ] * 3
 
 
 def test_the_threshold_of_a_major_change_is_the_agencys(city, tmp_path):
@@ -92,13 +94,11 @@ def test_a_branch_is_drawn_at_its_own_frequency(city, tmp_path):
     feed["stop_times"] += [["short", *row[1:]] for row in feed["stop_times"] if row[0] == "3-0"][:8]
     feed["frequencies"].append(["short", "06:10:00", "09:00:00", 1200])
     line = beside(city, tmp_path, feed).networks[1].lines["3"]
-    assert [one.headway_minutes for one in line.frequencies] == [pytest.approx(10, abs=1), 20, 20]
-    main = line.patterns.index(line.main_pattern)
+    assert [one.headway_minutes for one in line.directions["0"].frequencies] == [10, 20, 20]
     assert [
-        (one.first, FREQUENCY_CLASSES[one.frequency_class].longest_minutes)
-        for one in line.sections[0]
-        if one.pattern == main
-    ] == [(0, 10), (7, 20)]
+        (one.first, one.last, FREQUENCY_CLASSES[one.frequency.class_number].longest_minutes)
+        for one in line.directions["0"].stretches[0]
+    ] == [(0, 7, 10), (7, 14, 20)]
 
 
 def plain_trips_near(city, timetable):

@@ -1,7 +1,6 @@
 """The report and the comparison, in a real browser with no network."""
 
 import re
-import shutil
 from copy import copy
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import partridge
 import pytest
 from change_files import EVERY_KIND, changes_in, written
+from pages import PHONE, cells, click_at, labels_on, number_in, printed_pages, serious_faults
 
 from gtfs_utndp.adapters import read_result, write_city, write_outputs
 from gtfs_utndp.adapters.analysis.mapped_plan import MappedPlan
@@ -17,42 +17,8 @@ from judges import day_counts, departures_of
 from samples import AWKWARD, town_feed, town_zones_with, week_feed, write_feed
 
 pytestmark = pytest.mark.slow
-PHONE = {"width": 375, "height": 700}
 # The page gives whole minutes.
 ROUNDED_MINUTES = 0.6
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    if not (chromium := shutil.which("chromium")):
-        pytest.skip("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-
-
-@pytest.fixture
-def open_page(browser):
-    """Open a page of a folder. The test fails if the page meets an error or asks the network."""
-    page = browser.new_page(offline=True)
-    trouble = []
-    page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(str(error)))
-    page.on(
-        "request", lambda request: request.url.startswith("http") and trouble.append(request.url)
-    )
-
-    def opened(folder, name="report.html"):
-        page.goto((folder / name).resolve().as_uri())
-        page.wait_for_selector("body[data-page=ready]", state="attached")
-        return page
-
-    yield opened
-    page.close()
-    assert trouble == []
 
 
 @pytest.fixture
@@ -71,36 +37,6 @@ def compared(run, tmp_path):
     )
     run("compare city.gpkg same cut -o out")
     return tmp_path / "out"
-
-
-def click_at(page, degrees):
-    """Zoom the trip's map in on a point, so that a pixel is a metre or so, and click there."""
-    view = {"lng": degrees[0], "lat": degrees[1]}
-    page.evaluate("(at) => void report.tripViews[1].map.setView(at, 17, { animate: false })", view)
-    page.click("#map-trip")
-
-
-def cells(page, table):
-    """Wait for a table, and give its rows' cells by their headings."""
-    page.wait_for_selector(f"{table}:visible")
-    rows = page.locator(f"{table} tbody tr").all()
-    return {row.locator("th").inner_text(): row.locator("td").all_inner_texts() for row in rows}
-
-
-def number_in(text):
-    return float(re.search(r"[\d,.]+", text)[0].replace(",", ""))
-
-
-def serious_faults(page):
-    from axe_playwright_python.sync_playwright import Axe
-
-    found = Axe().run(page).response
-    assert len(found["passes"]) + len(found["inapplicable"]) > 50
-    return {
-        fault["id"]: fault["nodes"][0]["html"]
-        for fault in found["violations"]
-        if fault["impact"] in ("serious", "critical")
-    }
 
 
 @pytest.mark.parametrize("outputs", ["day_outputs", "town_outputs"])
@@ -155,17 +91,14 @@ def test_a_clicked_place_and_trip_agree_with_the_evaluation(outputs, request, op
 def test_the_summary_has_the_evaluations_figures_and_prints_as_one_page(
     day_town, day_result, day_outputs, open_page, tmp_path
 ):
-    from pypdf import PdfReader
-
     check = MappedPlan(day_town, day_result).check
     page = open_page(day_outputs)
     assert f"{check['gain_percent']:.1f}% quicker" in page.inner_text(".answer")
     assert f"{check['minutes_plan']:.1f} min" in page.inner_text(".tiles")
     for paper in ("A4", "Letter"):
-        page.pdf(path=tmp_path / "report.pdf", format=paper)
-        first, second = (one.extract_text() for one in PdfReader(tmp_path / "report.pdf").pages[:2])
-        assert "Who loses" in first and "demand is right" in " ".join(first.split())
-        assert second.startswith("How often the buses come")
+        first, second, *_ = printed_pages(page, tmp_path / "report.pdf", paper)
+        assert "Who loses" in first and "demand is right" in first
+        assert second.startswith("The changes, one by one")
 
 
 @pytest.mark.parametrize("outputs", ["day_outputs", "awkward_outputs", "rivera_outputs"])
@@ -200,14 +133,14 @@ def test_a_trip_can_be_found_with_the_keyboard_alone(day_outputs, open_page):
     assert "where you are going" in cells(page, "#journeys")["The way"][0]
     page.fill("#trip-to", "Nowhere")
     page.keyboard.press("Tab")
-    assert page.inner_text("#trip-note") == "No stop is called “Nowhere”."
+    assert page.inner_text("#trip-to-note") == "No stop is called “Nowhere”."
 
 
 def test_the_maps_show_the_whole_network_with_names_and_move_together(day_outputs, open_page):
     page = open_page(day_outputs)
-    today, plan = (f"report.frequencyViews[{place}]" for place in (0, 1))
+    today, plan = (f"report.views['{name}']" for name in ("map-today", "map"))
     assert page.evaluate(f"{today}.map.getBounds().contains(report.data.bounds)")
-    labels = set(page.evaluate(f"{today}.labelsShown"))
+    labels = {label["text"] for label in labels_on(page, "map-today")}
     assert labels >= set("1234") and any(label.endswith("Road") for label in labels)
     colours = page.evaluate(f"{today}.layer.getLayers().map((line) => line.options.color)")
     # The lines that run every 15 minutes lie on top of those that run every 20.
@@ -230,8 +163,10 @@ def test_each_changed_line_has_a_map_and_its_headways(day_result, day_outputs, o
     }
     assert cards.keys() == changed != set()
     for name, card in cards.items():
-        shown = card.locator("tbody tr:last-child td").all_text_contents()
-        services = lines[name].services if name in lines else [None] * 3
+        shown = card.locator(
+            "[data-network='The plan'] tr:first-child .headway"
+        ).all_text_contents()
+        services = lines[name].services if name in lines else []
         assert shown == [f"{one.headway_minutes:g}" if one else "–" for one in services]
         assert bool(card.locator("path.plan").get_attribute("d")) == (name in lines)
 
@@ -258,7 +193,7 @@ def test_a_days_report_charts_its_buses_and_prints_the_feeds_timetables(day_outp
 def test_names_are_shown_as_typed(awkward_outputs, open_page):
     page = open_page(awkward_outputs)
     page.evaluate(
-        "for (const { map, layer } of report.frequencyViews)"
+        "for (const { map, layer } of [report.views['map-today']])"
         "  layer.eachLayer((line) => line.openTooltip(map.getCenter()))"
     )
     tooltips = page.text_content("#map-today .leaflet-tooltip-pane")
@@ -311,6 +246,12 @@ def test_a_comparison_has_the_maps_of_each_scenario_and_each_day(compared, open_
     page.keyboard.press("Tab")
     assert cells(page, "#stop-service")[name] == ["Line 3, 42 trips."] * 2
     assert "No group's service falls" in page.inner_text("#equity")
+    measures = cells(page, "#measures")
+    hours_today, same, cut = map(number_in, measures["Platform hours, a year"])
+    assert hours_today == same > cut and "" not in measures["Buses needed at the peak"]
+    assert page.locator("#headlines li", has_text="platform hours a year").count() == 2
+    no_car = page.locator("#groups tbody", has_text="No car").locator("tr:last-child .figure")
+    assert [text[0] for text in no_car.all_inner_texts()] == ["0", "−"]
 
     page.select_option("#scenario", label="cut")
     today, plan = cells(page, "#stop-service")[name]

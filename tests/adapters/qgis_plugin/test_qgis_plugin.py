@@ -85,7 +85,11 @@ def walked(tmp_path_factory):
 @pytest.mark.slow
 def test_results_load_styled_and_cancel_keeps_the_plan(walked):
     folder, seen = walked
-    assert list(seen["groups"]) == ["Plan: scored", "Plan: plan", "Plan: cancelled", "City: town"]
+    plans = ["Plan: scored", "Plan: plan", "Plan: cancelled"]
+    assert list(seen["groups"]) == [*plans, "Review: review", "City: town"]
+    review = seen["groups"]["Review: review"]
+    assert len(review) == 9 and review["Frequency"] == review["Line figures"] == "graduatedSymbol"
+    assert "Service standards" in Path(seen["review"][0]["REPORT"]).read_text("utf-8")
     assert seen["groups"]["Plan: plan"]["Lines of plan"] == "categorizedSymbol"
     assert seen["groups"]["Plan: plan"]["Accessibility"] == "graduatedSymbol"
     assert seen["groups"]["Plan: plan"]["Paratransit area"] == "categorizedSymbol"

@@ -7,6 +7,7 @@ const REPEAT_PIXELS = 300;
 // Of each square of this size, a map has about one name of a street or place.
 const PIXELS_PER_NAME = 105;
 const MOST_BADGES_FOR_A_LINE = 3;
+const ZOOM_BUTTONS = { x: 26, y: 42, across: 20, down: 35 };
 const MOST_DISTRICTS = 14;
 const WATER_COLOUR = "#cfe3f1";
 
@@ -163,6 +164,7 @@ class BaseMap {
       across: MARK_PIXELS,
       down: MARK_PIXELS,
     }));
+    placed.push(ZOOM_BUTTONS);
     const findRoom = ({ text, point, angle = 0 }) => {
       const { x, y } = this.map.latLngToContainerPoint(point);
       if (x < 0 || y < 0 || x > size.x || y > size.y) return null;

@@ -13,6 +13,7 @@ function chart(parent, { title, xLabel, yLabel, series, values, width, xValue, f
     title,
     width: Math.min(width, parent.closest("section").clientWidth),
     height: 280,
+    hooks: { setCursor: [({ root, cursor }) => root.classList.toggle("has-cursor", cursor.idx != null)] },
     scales: { x: { time: false, range: padded }, y: { range: fromZero ? aboveZero : padded } },
     axes: [{ label: xLabel, ...(wholeX && { incrs: [1, 2, 5, 10, 20, 50, 100] }) }, { label: yLabel, size: 72 }],
     series: [

@@ -2,6 +2,7 @@
 
 const LONGEST_BADGE = 12;
 const MOST_LINES_ON_A_BADGE = 3;
+const BESIDE_METRES = 70;
 // Two stops are in the same direction if their buses' headings differ by less than this.
 const SAME_WAY_DEGREES = 60;
 const HEADING_NAMES = ["eastbound", "northbound", "westbound", "southbound"];
@@ -15,6 +16,19 @@ function styleOf(line, frequencyClass) {
   return { color: colour, weight: width };
 }
 
+const stopTree = d3.quadtree(stops, (stop) => inMetres(stop.point)[0], (stop) => inMetres(stop.point)[1]);
+
+/** List the numbers of the stops that a badge at one stop would seem to be on. */
+const stopsBeside = remembered((number) => {
+  const [x, y] = inMetres(stops[number].point);
+  const found = [];
+  stopTree.visit((node, west, south, east, north) => {
+    if (node.data && metresBetween(node.data.point, stops[number].point) <= BESIDE_METRES) found.push(node.data.number);
+    return Math.max(west - x, x - east, south - y, y - north) > BESIDE_METRES;
+  });
+  return found;
+});
+
 /** Give the text of a badge for the lines that share a stop, with the most frequent first. */
 function badgeText(names) {
   const shown = names
@@ -26,8 +40,8 @@ function badgeText(names) {
 /**
  * List, for each line, a badge at each of its stops. The parts are in order of frequency.
  *
- * A badge names all the lines that serve the stop, so that none is taken for another. A line's own
- * stops come before those that it shares.
+ * A badge names all the lines that stop there or close by, so that none is taken for another. The
+ * stops that a line has to itself come first.
  */
 function badgesOf(parts) {
   const badges = new Map();
@@ -40,8 +54,13 @@ function badgesOf(parts) {
       badgesByLine.get(line).add(badges.get(number));
     }
   }
-  for (const badge of badges.values()) badge.text = badgeText([...badge.names]);
-  return [...badgesByLine.values()].map((own) => [...own].sort((a, b) => a.names.size - b.names.size));
+  const inOrder = [...badgesByLine.keys()].map((line) => line.name);
+  for (const [number, badge] of badges) {
+    const near = new Set(stopsBeside(number).flatMap((other) => [...(badges.get(other)?.names ?? [])]));
+    badge.lineCount = near.size;
+    badge.text = badgeText(inOrder.filter((name) => near.has(name)));
+  }
+  return [...badgesByLine.values()].map((own) => [...own].sort((a, b) => a.lineCount - b.lineCount));
 }
 
 function drawNetwork(view, network) {
@@ -84,7 +103,8 @@ function chooseLine(name, zooms = true) {
 }
 
 function isSameWay(stop, other) {
-  if (stop.heading === null || other.heading === null) return true;
+  if (stop.heading === null) return true;
+  if (other.heading === null) return false;
   const turn = Math.abs(stop.heading - other.heading);
   return Math.min(turn, 360 - turn) < SAME_WAY_DEGREES;
 }
