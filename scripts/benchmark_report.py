@@ -1,4 +1,4 @@
-"""Write a saved plan's outputs again, and time that and its report in a real browser.
+"""Time the writing of a saved plan and of its city's review, and both pages in a real browser.
 
 The folder is one that `benchmark_day.py` or `benchmark_cities.py` made.
 """
@@ -11,6 +11,8 @@ from harness import peak_megabytes, row
 
 # isort: split
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from statistics import median
@@ -47,7 +49,10 @@ def time_report(report: Path) -> None:
         started_at = perf_counter()
         page.goto(report.as_uri())
         page.wait_for_function("document.body.dataset.page")
-        row("maps drawn after", f"{perf_counter() - started_at:.2f} s")
+        page.evaluate(DRAWN)
+        row(f"{report.name} drawn after", f"{perf_counter() - started_at:.2f} s")
+        if not page.locator("#trip").count():
+            return
         page.wait_for_function("document.body.dataset.routing")
         row("ready for a click after", f"{perf_counter() - started_at:.2f} s")
         seconds: dict[str, list[float]] = {"#reach": [], "#journeys": []}
@@ -68,6 +73,12 @@ def main(folder: Path) -> None:
         report = Path(scratch, "report.html")
         row("report", f"{report.stat().st_size / 1e6:.1f} MB")
         time_report(report)
+        started_at = perf_counter()
+        review = Path(scratch, "review")
+        command = [sys.executable, "-m", "gtfs_utndp.adapters.cli", "review", city.saved_at]
+        subprocess.run([*command, "-o", review], capture_output=True, check=True)
+        row("reviewed, from a cold start", f"{perf_counter() - started_at:.1f} s")
+        time_report(review / "review.html")
 
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from playwright.sync_api import Page, sync_playwright
 
-from gtfs_utndp.adapters import Plan, read_result
+from gtfs_utndp.adapters import Plan, read_result, write_review
 from harness import ROOT
 from judges import departures_of
 from manual import GUIDES, follow
@@ -37,6 +37,7 @@ ORANGE = "#e69f00"
 STREET_COLOUR = "#e8e8e8"
 MORNING_HOURS = (7, 9)
 MARGIN_METRES = 400
+DRAWING_MILLISECONDS = 300
 PAGE_SIZE = {"width": 1000, "height": 1000}
 # Two places in Madison, as shares of the map's width and height.
 CLICKS = ((0.33, 0.56), (0.66, 0.4))
@@ -98,6 +99,8 @@ def time_against_hours() -> Figure:
 
 
 def photograph(page: Page, selector: str, name: str) -> None:
+    page.locator(selector).first.scroll_into_view_if_needed()
+    page.wait_for_timeout(DRAWING_MILLISECONDS)
     page.locator(selector).first.screenshot(path=PICTURES / f"report-{name}.png")
 
 
@@ -107,7 +110,8 @@ def opened(report: Path) -> Iterator[Page]:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport=PAGE_SIZE)
         page.goto(report.resolve().as_uri())
-        page.wait_for_function("document.body.dataset.routing")
+        page.wait_for_function("document.body.dataset.routing || !document.getElementById('trip')")
+        page.wait_for_selector("body[data-page]", state="attached")
         yield page
 
 
@@ -161,7 +165,7 @@ def madison(folder: Path) -> None:
     streets = gpd.read_file(folder / "city.gpkg", layer="streets")
     today = gpd.read_file(folder / "network.gpkg", layer="lines_today").to_crs(streets.crs)
     plan = gpd.read_file(folder / "network.gpkg", layer="lines").to_crs(streets.crs)
-    _, result = read_result(folder)
+    city, result = read_result(folder)
     kept = {line.name for line in result.best.network.lines if line.on_todays_streets}
     west, south, east, north = today.buffer(MARGIN_METRES).total_bounds
     figure, axes = plt.subplots(1, 2, figsize=(12, 5.3), layout="constrained")
@@ -180,6 +184,10 @@ def madison(folder: Path) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=len(key), frameon=False)
     save(figure, "madison")
     photograph_maps(folder / "report.html")
+    write_review(city, review := folder.with_name(f"{folder.name}_review"))
+    with opened(review / "review.html") as page:
+        photograph(page, "#summary", "review")
+        photograph(page, "#slow .with-map", "slow-running")
 
 
 if __name__ == "__main__":

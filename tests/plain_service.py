@@ -16,7 +16,7 @@ def trips_by_line(feed, day=None):
     names = dict(zip(tables.routes.route_id, tables.routes.route_short_name, strict=True))
     visits = defaultdict(list)
     for row in tables.stop_times.sort_values("stop_sequence").itertuples():
-        if not (getattr(row, "pickup_type", 0) == getattr(row, "drop_off_type", 0) == 1):
+        if {str(getattr(row, kind, 0)) for kind in ("pickup_type", "drop_off_type")} != {"1"}:
             visits[row.trip_id].append((row.stop_id, row.departure_time))
     lines = defaultdict(lambda: defaultdict(list))
     for row in tables.trips.fillna({"direction_id": 0}).itertuples():

@@ -98,13 +98,11 @@ def missing_data(review: Review) -> list[str]:
     city = review.city
     wanted = []
     if not city.counts:
-        also = (
-            "" if review.service.scored else ", the fullest trips, and the hours that riders lose"
+        gains = ["each line's real boardings", "the cost of a boarding"]
+        gains += (
+            [] if review.service.scored else ["the fullest trips", "the hours that riders lose"]
         )
-        wanted.append(
-            "Boarding counts would give each line's and each stop's real boardings, the boardings "
-            f"for each hour, the cost of a boarding{also}."
-        )
+        wanted.append(f"Boarding counts would give {listed(gains)}.")
     elif (review.periods.boardings_source == SHARED_OUT).any():
         wanted.append(
             "Counts by time of day, in a city of a whole day, would give each period's own "

@@ -66,13 +66,13 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 for step, span in _steps(table.passengers_per_hour)
             ]
             _classify(root, "graduatedSymbol", "passengers_per_hour", classes)
-        case _ if name in _SIZED_LINES and table[_SIZED_LINES[name][0]].notna().any():
+        case _ if name in _SIZED_LINES and _is_known(table[_SIZED_LINES[name][0]]):
             field, colour = _SIZED_LINES[name]
             classes = [
                 (span, _line(colour, 0.2 + 0.6 * step)) for step, span in _steps(table[field])
             ]
             _classify(root, "graduatedSymbol", field, classes)
-        case _ if name in _SIZED_POINTS and table[_SIZED_POINTS[name][0]].notna().any():
+        case _ if name in _SIZED_POINTS and _is_known(table[_SIZED_POINTS[name][0]]):
             field, colour = _SIZED_POINTS[name]
             classes = [(span, _marker(colour, 1.5 + step)) for step, span in _steps(table[field])]
             _classify(root, "graduatedSymbol", field, classes)
@@ -141,8 +141,6 @@ def style_of(name: str, table: pd.DataFrame) -> str:
                 "places": _marker("#7570b3", 1.6),
                 "node_fit": _marker("#d95f02", 1.6),
                 "stop_boardings": _marker("#ffffff", 1.2),
-                "unserved_demand": _marker("#e7298a", 1.5),
-                "no_service": _marker("#e69f00", 1.5),
                 "close_stops": _marker("#d95f02", 1.8),
                 "transfer_centres": _marker("#1c2430", 3.2),
                 "stops_lost": _marker("#b2182b", 1.8),
@@ -168,6 +166,11 @@ def frequency_style() -> str:
     root[0].set("symbollevels", "1")
     _label(root, "line")
     return tostring(root, "unicode")
+
+
+def _is_known(values: pd.Series) -> bool:
+    """Say whether a field can be drawn by size. A city with no demand has only blanks in some."""
+    return bool(values.empty or values.notna().any())
 
 
 def _steps(values: pd.Series) -> list[tuple[int, dict[str, str]]]:

@@ -255,7 +255,7 @@ def test_a_comparison_has_the_maps_of_each_scenario_and_each_day(compared, open_
 
     page.select_option("#scenario", label="cut")
     today, plan = cells(page, "#stop-service")[name]
-    assert today == "Line 3, 42 trips." and plan.startswith("No service. The nearest stop is")
+    assert today == "Line 3, 42 trips." and plan.startswith("No service. The nearest stop")
     sunday = page.locator("#period option", has_text="Sunday").first.get_attribute("value")
     page.select_option("#period", sunday)
     assert cells(page, "#stop-service")[name][0] == "Line 3, 11 trips."

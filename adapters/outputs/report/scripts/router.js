@@ -176,8 +176,7 @@ class Router {
    * Each round allows one more ride. A leg has the time at which it `ends`, the seconds `walked`
    * so far, and the leg `before` it.
    */
-  journey(access, egress, onFootSeconds, leaving, hops = this.hopsBetween(leaving, leaving + this.longestSeconds)) {
-    const until = leaving + this.longestSeconds;
+  journey(access, egress, onFootSeconds, leaving, until = leaving + this.longestSeconds, hops = this.hopsBetween(leaving, until)) {
     const walkAfter = (before, seconds, to) => {
       // The seconds of a transfer hold the time to spare for a late bus, which is no walk.
       const isTransfer = Boolean(before.timing) && to !== null;
@@ -211,14 +210,16 @@ class Router {
 
   /** Find the trip that leaves latest, on a whole minute, and still arrives by a time. */
   journeyBy(access, egress, onFootSeconds, arriving) {
-    const hops = this.hopsBetween(arriving - this.longestSeconds, arriving);
+    // A rare bus may get there long before that time.
+    const mostSeconds = 2 * this.longestSeconds;
+    const hops = this.hopsBetween(arriving - mostSeconds, arriving);
     let found = null;
     // Leaving later never arrives sooner, so the minutes before the arrival can be halved.
-    let [tooFew, enough] = [-1, this.longestSeconds / 60 + 1];
+    let [tooFew, enough] = [-1, mostSeconds / 60 + 1];
     while (enough - tooFew > 1) {
       const minutes = (tooFew + enough) >> 1;
-      const legs = this.journey(access, egress, onFootSeconds, arriving - 60 * minutes, hops);
-      if (legs?.at(-1).ends <= arriving) [found, enough] = [legs, minutes];
+      const legs = this.journey(access, egress, onFootSeconds, arriving - 60 * minutes, arriving + 1, hops);
+      if (legs) [found, enough] = [legs, minutes];
       else tooFew = minutes;
     }
     return found;

@@ -25,6 +25,16 @@ function areAlike(one, other) {
 
 const hasWordLike = (stop, word) => wordsOf(stop.name).some((own) => areAlike(own, word));
 
+/** Say whether a stop's name has each of some words, and twice if a word is given twice. */
+function hasAllWords(stop, words) {
+  const left = [...wordsOf(stop.name)];
+  const take = (word) => {
+    const place = left.findIndex((own) => areAlike(own, word));
+    return place >= 0 && left.splice(place, 1);
+  };
+  return words.length > 0 && words.every(take);
+}
+
 /** Find the stops of a code or a name, by the strictest test that any stop passes. */
 function stopsCalled(typed) {
   const text = plainText(typed);
@@ -34,8 +44,8 @@ function stopsCalled(typed) {
     (stop) => stop.codes.some((code) => plainText(code) === text),
     (stop) => plainText(stop.name) === text,
     (stop) => words.length && wordsOf(stop.place).join() === words.join(),
-    (stop) => words.length && words.every((word) => hasWordLike(stop, word)),
-    (stop) => mainWords.length && mainWords.every((word) => hasWordLike(stop, word)),
+    (stop) => hasAllWords(stop, words),
+    (stop) => hasAllWords(stop, mainWords),
   ];
   for (const test of text ? tests : []) {
     const found = stops.filter(test);
