@@ -27,12 +27,12 @@ def test_the_readmes_commands_plan_a_day_that_gains_and_give_the_answer_shown(ru
     readme = ROOT / "README.md"
     printed = []
     follow(readme, lambda arguments: printed.append(run(arguments)))
-    _, answer, demo = printed
+    _, review, answer, plan, demo = printed
     planned = json.loads(Path("town/plan/result.json").read_text("utf-8"))
     assert planned["check"]["gain_percent"] > 1 + planned["check"]["gain_error_percent"]
     assert planned["plan"]["day"]["vehicle_hours"] <= planned["today"]["day"]["vehicle_hours"]
     assert code_blocks(readme, "text")[0] in answer
-    assert "report.html" in demo
+    assert "review.html" in review and "report.html" in plan and "report.html" in demo
 
 
 @pytest.mark.slow
@@ -52,7 +52,7 @@ def test_a_guide_runs(page, example_folder, run, monkeypatch, tmp_path):
     if page.stem == "ask-a-question":
         # No search lies behind its answers, so they must be just as it shows them.
         assert [one for one in code_blocks(page, "text") if one not in "".join(printed)] == []
-    assert list(tmp_path.glob("out/*/report.html"))
+    assert list(tmp_path.glob("out/*/re*.html"))
 
 
 def test_example_leaves_an_edited_file_alone(run, tmp_path):

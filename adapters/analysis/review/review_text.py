@@ -17,8 +17,9 @@ def headline(review: Review) -> str:
     totals = review.totals
     day = review.service.day_names[FIRST_DAY]
     when = f"On each day of the type {day}" if day else f"On {review.city.about.date}"
+    lines = "one bus line" if totals["lines"] == 1 else f"{totals['lines']} bus lines"
     text = (
-        f"{when}, {totals['lines']} bus lines run {totals['trips']:,} trips, and take "
+        f"{when}, there are {totals['trips']:,} trips on {lines}, which take "
         f"{totals['platform_hours']:,.0f} platform hours."
     )
     if totals["boardings"] is None:

@@ -171,7 +171,7 @@ def test_a_week_has_each_type_of_day_and_marks_what_is_modelled(week_town, tmp_p
 
 def test_a_feed_alone_says_what_counts_would_add(run):
     printed = " ".join(run("review data/town/gtfs -o out").split())
-    assert "4 bus lines run 392 trips" in printed and "Boarding counts would give" in printed
+    assert "392 trips on 4 bus lines" in printed and "Boarding counts would give" in printed
     lines = table(Path("out"), "lines")
     assert lines.boardings.isna().all() and (lines.platform_hours > 0).all()
     assert (
