@@ -6,6 +6,8 @@ const MARK_PIXELS = 7;
 const REPEAT_PIXELS = 300;
 // Of each square of this size, a map has about one name of a street or place.
 const PIXELS_PER_NAME = 105;
+// Likewise for the lines' badges, which would else hide the lines.
+const PIXELS_PER_BADGE = 90;
 const MOST_BADGES_FOR_A_LINE = 3;
 const ZOOM_BUTTONS = { x: 26, y: 42, across: 20, down: 35 };
 const MOST_DISTRICTS = 14;
@@ -183,8 +185,10 @@ class BaseMap {
     pen.font = "bold 11px system-ui, sans-serif";
     const bounds = this.map.getBounds();
     const inView = this.badges.map((own) => own.filter((badge) => bounds.contains(badge.point)));
+    const mostWithBadges = placed.length + (size.x * size.y) / PIXELS_PER_BADGE ** 2;
     for (let round = 0; round < MOST_BADGES_FOR_A_LINE; round++) {
       for (const own of inView) {
+        if (placed.length >= mostWithBadges) break;
         // What has no room now will have none later, so each badge is tried only once.
         let badge;
         let room;
