@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import Annotated, Any, NamedTuple, Self
 
 import pandas as pd
@@ -122,33 +123,34 @@ def verdicts(
     for day in standard.day_numbers(service.context):
         rows = figures[figures.day == day].set_index("line")
         names = [one for one in standard.lines or rows.index if one not in standard.except_lines]
+        sources = rows.boardings_source.reindex(names)
         for key in standard.limits:
-            column = rows[key.partition("_")[2]] if key in _FIGURES else None
-            unknown = [
-                name for name in names if column is not None and pd.isna(column.get(name, 0))
-            ]
-            missed = {}
-            for name in (name for name in names if name not in unknown):
-                if name not in rows.index:
-                    missed[name] = "no service"
-                elif column is not None:
-                    missed[name] = _figure_missed(key, standard.limits[key], column[name])
-                else:
-                    directions = service.lines[name].directions.values()
-                    faults = (_times_missed(standard, key, one, day) for one in directions)
-                    missed[name] = next(filter(None, faults), "")
-            uses_model = (
-                "boarding" in key and (rows.boardings_source.reindex(names) == MODELLED).any()
-            )
+            faults = {name: _fault(service, standard, key, rows, name, day) for name in names}
+            has_modelled_boardings = "boarding" in key and bool((sources == MODELLED).any())
             yield Verdict(
                 standard=standard.title,
                 day=service.day_names[day],
                 rule=standard.rule_text(key),
-                met=[name for name, fault in missed.items() if not fault],
-                missed={name: fault for name, fault in missed.items() if fault},
-                unknown=unknown,
-                is_modelled=bool(uses_model or key == "max_fullest_trip"),
+                met=[name for name, fault in faults.items() if fault == ""],
+                missed={name: fault for name, fault in faults.items() if fault},
+                unknown=[name for name, fault in faults.items() if fault is None],
+                is_modelled=has_modelled_boardings or key == "max_fullest_trip",
             )
+
+
+def _fault(
+    service: ExistingService, standard: Standard, key: str, rows: pd.DataFrame, name: str, day: int
+) -> str | None:
+    """Say how a line misses one limit. It is blank if the line meets it, and None if unknown."""
+    if name not in rows.index:
+        return "no service"
+    if key in _FIGURES:
+        column = key.partition("_")[2]
+        value = rows[column][name]
+        return None if pd.isna(value) else _figure_missed(key, standard.limits[key], value)
+    directions = service.lines[name].directions.values()
+    faults = (_times_missed(standard, key, direction, day) for direction in directions)
+    return next(filter(None, faults), "")
 
 
 def _figure_missed(key: str, limit: float, value: float) -> str:
@@ -175,17 +177,16 @@ def _times_missed(standard: Standard, key: str, direction: LineDirection, day: i
 
 
 def _headway_missed(direction: LineDirection, day: int, hours: Window, limit: float) -> str:
-    """Name the first gap or period, within some hours, in which a direction runs too seldom."""
+    """Name the first period or else gap, within some hours, in which buses come too seldom."""
     longest_minutes = limit * (1 + CLASS_SLACK)
-    starts = direction.starts_on(day)
-    ends = [(hours[0], int(starts[0])), (int(starts[-1]), hours[1])]
-    for start, end in sorted([*ends, *direction.long_gaps_on(day)]):
-        gap = max(start, hours[0]), min(end, hours[1])
-        if gap[1] - gap[0] > 60 * longest_minutes:
-            return f"no trips in {format_window(gap)}"
     for start, end in direction.windows:
         part = max(start, hours[0]), min(end, hours[1])
         own = busiest_frequency(direction.stretches_in(part))
         if own and own.fills_period and own.headway_minutes > longest_minutes:
             return f"a bus every {own.headway_minutes:.0f} minutes in {format_window(part)}"
+    starts = direction.starts_on(day).tolist()
+    within = [start for start in starts if hours[0] < start < hours[1]]
+    for start, end in pairwise([hours[0], *within, hours[1]]):
+        if end - start > 60 * longest_minutes:
+            return f"no trips in {format_window((start, end))}"
     return ""

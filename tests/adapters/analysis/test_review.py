@@ -253,6 +253,16 @@ def test_the_lines_that_miss_a_standard_are_listed_with_what_they_have(branching
     )
 
 
+def test_a_line_with_one_trip_in_each_period_misses_a_headway(tmp_path):
+    feed = town_feed()
+    for row in feed["frequencies"][1:]:
+        row[3] = 7200 if row[0].startswith("4-") else row[3]
+    city = build_city(gtfs=write_feed(tmp_path / "feed", feed))
+    path = standards_in(tmp_path, '[[standard]]\nmax_headway_min = 30\nduring = "07:00-09:00"')
+    [missed] = write_review(city, tmp_path / "out", standards=path)["standards_missed"]
+    assert (missed["line"], missed["has"]) == ("4", "no trips in 07:00-08:00")
+
+
 def test_all_the_mistakes_in_the_standards_are_reported_together(branching, tmp_path):
     tables = ("max_headway = 5", 'lines = ["77"]\nmin_speed_kmh = -1', "")
     text = "".join(f"[[standard]]\n{keys}\n" for keys in tables)
