@@ -155,6 +155,15 @@ def test_page_one_has_the_money_and_each_broken_rule_with_its_period_and_place(p
     )
 
 
+def test_a_maps_labels_print_as_a_clear_picture_that_hides_no_line(page, tmp_path):
+    from pypdf import PdfReader
+
+    sheets = printed_pages(page, tmp_path / "report.pdf")
+    number = next(at for at, text in enumerate(sheets) if "How often the buses come" in text)
+    pictures = PdfReader(tmp_path / "report.pdf").pages[number].images
+    assert sum(one.image.mode == "RGBA" for one in pictures) >= 2
+
+
 def test_every_printed_page_of_a_timetable_names_its_line(page, tmp_path):
     assert page.locator("#timetable-line option").evaluate_all(
         "(all) => all.map((one) => one.value)"

@@ -78,7 +78,8 @@ class BaseMap {
     this.badges = [];
     this.marks = [];
     this.canvas = this.map.createPane("labels").appendChild(element("canvas"));
-    this.map.on("move resize viewreset", () => this.drawLabels());
+    // Not on "viewreset", which printing fires: a canvas that is drawn then hides those beneath it.
+    this.map.on("move resize", () => this.drawLabels());
     this.drawLabels();
     if (data.tiles) this.offerTiles();
   }
