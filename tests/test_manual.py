@@ -1,9 +1,7 @@
 """The manual's examples run, its links lead somewhere, and the code that it quotes is real."""
 
-import json
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 
@@ -26,9 +24,12 @@ def example_folder(tmp_path_factory):
 def test_the_readmes_commands_plan_a_day_that_gains_and_give_the_answer_shown(run):
     readme = ROOT / "README.md"
     printed = []
-    follow(readme, lambda arguments: printed.append(run(arguments)))
-    _, review, answer, plan, demo = printed
-    planned = json.loads(Path("town/plan/result.json").read_text("utf-8"))
+
+    def run_and_keep(arguments):
+        printed.append(run(f"{arguments} --json" if arguments.startswith("example") else arguments))
+
+    follow(readme, run_and_keep)
+    planned, review, answer, plan, demo = printed
     assert planned["check"]["gain_percent"] > 1 + planned["check"]["gain_error_percent"]
     assert planned["plan"]["day"]["vehicle_hours"] <= planned["today"]["day"]["vehicle_hours"]
     assert code_blocks(readme, "text")[0] in answer
