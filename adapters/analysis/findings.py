@@ -114,9 +114,7 @@ def opening(mapped: MappedPlan) -> list[str]:
 
 def warnings_of(mapped: MappedPlan) -> list[str]:
     """List what a planner should know before trusting a plan."""
-    warnings = [
-        text for kind, text in mapped.city.log.entries if kind == "warning"
-    ] + mapped.warnings
+    warnings = mapped.city.log.warnings() + mapped.warnings
     warnings += broken_rule_sentences(mapped)
     if mapped.today and mapped.check and not mapped.city.counts:
         disagreement = matrix_disagreement(mapped.today)

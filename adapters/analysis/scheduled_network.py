@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -176,6 +176,11 @@ class ScheduledNetwork:
             path, metres = fitted or (Polyline.through(stops_m), Polyline(stops_m).along)
             self._placed[key] = StopPattern(timing.stop_ids, stops_m, boards, path, metres)
         return self._placed[key]
+
+
+def line_list(names: Iterable[str]) -> str:
+    """List the names of lines, each once, as in "2, 10, A"."""
+    return ", ".join(sorted(set(names), key=in_natural_order))
 
 
 def in_natural_order(name: str) -> list[str | int]:

@@ -8,8 +8,7 @@ from pathlib import Path
 from gtfs_utndp.errors import InputError
 
 from ..analysis.changes.year_text import wrapped
-from ..analysis.check import CheckSettings
-from ..analysis.review.review_text import findings, headline, missing_data, review_warnings
+from ..analysis.review.review_text import findings, headline, missing_data
 from ..build.build_city import build_city
 from ..city.city import City
 from ..outputs.review_folder import review_figures, review_of, write_review_files
@@ -38,13 +37,13 @@ def review(
         city = _city(source, date)
         costs = ModelOptions(options.cost_per_hour, options.cost_per_km, options.cost_per_bus)
         model = parsing.model_from(costs, city.instance, None)
-        found = review_of(city, model, CheckSettings(), options.standards)
+        found = review_of(city, model, options.standards)
         names = write_review_files(found, output, progress)
     paragraphs = [
         wrapped(headline(found)),
         "\n".join(wrapped(f"- {sentence}", indent="  ") for sentence in findings(found)),
         wrapped(" ".join(missing_data(found))),
-        "\n".join(f"Warning: {text}" for text in review_warnings(found)),
+        "\n".join(f"Warning: {text}" for text in found.city.log.warnings()),
         f"Wrote to {output}: {', '.join(names)}. Open review.html first.",
     ]
     show(as_json, lambda: review_figures(found), "\n\n".join(filter(None, paragraphs)))

@@ -134,7 +134,9 @@ def _show_scores(
     if city.about.demand_modelled:
         warnings.append("demand is modelled, not observed.")
     heading = f"{scored.network.title} on {city.about.name}, under {scored.model.name}"
-    paragraphs = [f"{heading}\n{format_rows(measure_rows(scored))}"] * (is_verbose() or not effects)
+    paragraphs = []
+    if is_verbose() or not effects:
+        paragraphs.append(f"{heading}\n{format_rows(measure_rows(scored))}")
     if year:
         paragraphs.append(effects.summary() if effects else year.text())
     notes = [f"Breaks {violation}" for violation in scored.violations] or ["It keeps every rule."]

@@ -22,6 +22,14 @@ class BuildLog:
             self.entries.append((kind, text))
             logger.info("%s: %s", kind.capitalize(), text)
 
+    def warnings(self) -> list[str]:
+        """List what was doubted when the city was built."""
+        return [text for kind, text in self.entries if kind == "warning"]
+
+    def lines_without_warnings(self) -> list[str]:
+        """List what was read, repaired and left out."""
+        return [line for line in self.lines() if not line.startswith("Warning")]
+
     def lines(self) -> list[str]:
         return [
             f"{kind.capitalize()}: {text}"

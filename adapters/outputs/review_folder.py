@@ -12,11 +12,9 @@ import shapely
 from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.model import Model, choose_model
 
-from ..analysis.check import CheckSettings
 from ..analysis.review.existing_service import FIRST_DAY, ExistingService
 from ..analysis.review.line_figures import headway_figures
 from ..analysis.review.review import ASSUMED_PERCENT_QUICKER, Review
-from ..analysis.review.review_text import review_warnings
 from ..analysis.review.standards import read_standards
 from ..analysis.travel_times import REACH_MINUTES
 from ..city.city import City
@@ -57,15 +55,13 @@ def write_review(
         InputError: The city has no timetable, the standards have mistakes, or the folder holds a
             plan or a file that would be lost.
     """
-    review = review_of(city, choose_model(city.instance, model), CheckSettings(), standards)
+    review = review_of(city, choose_model(city.instance, model), standards)
     write_review_files(review, Path(folder))
     return review_figures(review)
 
 
-def review_of(
-    city: City, model: Model, settings: CheckSettings, standards: StrPath | None
-) -> Review:
-    service = ExistingService(city, model, settings)
+def review_of(city: City, model: Model, standards: StrPath | None) -> Review:
+    service = ExistingService(city, model)
     if standards is None:
         return Review(service)
     path = existing(standards, "file of standards")
@@ -110,7 +106,7 @@ def _tables(review: Review) -> dict[str, pd.DataFrame]:
 
 def review_figures(review: Review) -> dict[str, Any]:
     """Give the totals, and the rows of the shorter tables, as plain values."""
-    figures = {"totals": review.totals, "warnings": review_warnings(review)}
+    figures = {"totals": review.totals, "warnings": review.city.log.warnings()}
     for name, table in _tables(review).items():
         if name not in ("line_periods", "headways", "stops"):
             cells = table.drop(columns="geometry", errors="ignore").astype(object)
@@ -159,7 +155,7 @@ def _write_layers(review: Review, path: Path) -> None:
         table = service.comparison.grid.table(0)
         columns = ["people", *(f"today_{minutes}_min" for minutes in REACH_MINUTES), "geometry"]
         layers["reach_today"] = as_layer(table[columns], WGS84)
-    notes = [*review_warnings(review), *review.city.about.credits] or [review.city.about.name]
+    notes = [*review.city.log.warnings(), *review.city.about.credits] or [review.city.about.name]
     write_layers(path, layers | {"notes": pd.DataFrame({"note": notes})})
 
 

@@ -15,7 +15,7 @@ from ...city.city import City
 from ...scenarios.changes.change_list import ChangedLines, ChangeList
 from ...scenarios.changes.planned_lines import Table
 from ...scenarios.changes.reading import PACKAGE, Change
-from .reasons import Describer, of_saving_shift
+from .reasons import ReasonWriter, of_saving_shift
 from .tight_turns import SavingShift, saving_shift
 from .year import Effect, Year, YearCounter
 from .year_text import ESTIMATE_FIGURES, YearTable, effect_text, rounded, wrapped
@@ -75,7 +75,7 @@ class ChangeEffects:
     def __init__(self, changes: ChangeList, counter: YearCounter) -> None:
         self.changes = changes
         self.counter = counter
-        self.describer = Describer(changes.context)
+        self.reason_writer = ReasonWriter(changes.context)
         self._years: dict[bool, dict[frozenset[Change], Year]] = {False: {}, True: {}}
         """By whether they are exact, and then by the changes made."""
 
@@ -127,7 +127,7 @@ class ChangeEffects:
         return list(map(self.counter.effect, years[0::2], years[1::2]))
 
     def title_of(self, change: Change) -> str:
-        return self.describer.title(change, self.changes.lines_of([change]))
+        return self.reason_writer.title(change, self.changes.lines_of([change]))
 
     def _saving_shift(self, change: Change) -> SavingShift | None:
         """Look for a shift that would save a bus, if a planner has changed one line."""
@@ -149,7 +149,7 @@ class ChangeEffects:
             changes, self.effects_alone(changes), in_plan, strict=True
         ):
             lines = self.changes.lines_of([change])
-            reason = self.describer.reason(
+            reason = self.reason_writer.reason(
                 change, lines, effect, hours_added * (is_whole_list and change.is_accepted)
             )
             if effect.peak_buses > 0 and (shift := self._saving_shift(change)):

@@ -58,7 +58,7 @@ def _count(value: float, unit: str, more: str = "") -> str:
     return " ".join(filter(None, [text, more, unit if text == "1" else plural]))
 
 
-class Describer:
+class ReasonWriter:
     """Puts the changes of one city into words."""
 
     def __init__(self, context: EditContext) -> None:

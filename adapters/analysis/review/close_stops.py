@@ -19,7 +19,7 @@ from ...city.walking import METRES_PER_MINUTE
 from ...scenarios.changes.context import USUAL_RIDERS_PER_VISIT
 from ...scenarios.changes.stop_edits import riders_at, seconds_lost_before
 from ..lines import StopPattern
-from ..scheduled_network import in_natural_order
+from ..scheduled_network import line_list
 from .existing_service import ExistingService
 
 CLOSE_METRES = 200.0
@@ -90,9 +90,7 @@ def _row(
     return {
         "stop": service.network.stop_names[stop_id],
         "stop_id": stop_id,
-        "lines": ", ".join(
-            sorted(set().union(*(hop["lines"] for hop in arriving)), key=in_natural_order)
-        ),
+        "lines": line_list(set().union(*(hop["lines"] for hop in arriving))),
         "gap_before_m": before_m,
         "gap_after_m": after_m,
         "buses": buses,

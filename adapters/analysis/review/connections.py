@@ -16,7 +16,7 @@ from gtfs_utndp.timetabling.pulses import (
     transfer_centres,
 )
 
-from ..scheduled_network import in_natural_order
+from ..scheduled_network import line_list
 from .existing_service import FIRST_DAY, ExistingService
 
 # A bus is just missed if it left at most this long before a rider's arrived.
@@ -46,7 +46,7 @@ class Connections:
     @cached_property
     def _visits(self) -> list[pd.DataFrame]:
         """By centre: each trip's `line` and `direction_id`, and when it `arrives` and `leaves`."""
-        trips = self.service.trips[self.service.trips.day == FIRST_DAY]
+        trips = self.service.first_day_trips
         timings, timing_of_trip = np.unique(trips.timing, return_inverse=True)
         offsets = offsets_at_centres(self.service.day.today, timings, self._centres)
         visits = []
@@ -70,7 +70,7 @@ class Connections:
             rows.append(
                 (
                     centre.name,
-                    ", ".join(sorted(set(visits.line), key=in_natural_order)),
+                    line_list(visits.line),
                     pulse.connections if pulse else np.nan,
                     ", ".join(f":{minute:02.0f}" for minute in minutes),
                     shapely.Point(centre.position_m),

@@ -10,8 +10,8 @@ import pandas as pd
 import shapely
 from scipy.sparse import csr_array
 
-from ..scheduled_network import in_natural_order
-from .existing_service import FIRST_DAY, ExistingService
+from ..scheduled_network import line_list
+from .existing_service import ExistingService
 
 LEAST_SHARED_PERCENT = 50
 
@@ -25,7 +25,7 @@ class Duplication:
     @cached_property
     def _km(self) -> pd.DataFrame:
         """The `km` that each `line` runs on each `hop` in each `period`."""
-        trips = self.service.trips[self.service.trips.day == FIRST_DAY]
+        trips = self.service.first_day_trips
         rows = []
         for (name, number, period), count in (
             trips.groupby(["line", "pattern", "period"]).size().items()
@@ -73,7 +73,7 @@ class Duplication:
                 last = first + len(list(hops))
                 if len(names) > 1:
                     shape = shapely.LineString(pattern.points_between(first, last))
-                    rows.append((", ".join(sorted(names, key=in_natural_order)), len(names), shape))
+                    rows.append((line_list(names), len(names), shape))
                 first = last
         table = pd.DataFrame(rows, columns=["lines", "line_count", "geometry"])
         return table.sort_values("line_count", ignore_index=True)

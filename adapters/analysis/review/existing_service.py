@@ -35,7 +35,7 @@ class ExistingService:
         InputError: The city has no timetable.
     """
 
-    def __init__(self, city: City, model: Model, settings: CheckSettings) -> None:
+    def __init__(self, city: City, model: Model) -> None:
         if not (city.timetable and has_trips_to_change(city)):
             raise InputError(
                 f"{city.about.name} has no timetable to review. Build a city with today's feed."
@@ -45,7 +45,7 @@ class ExistingService:
         self.context = EditContext(city)
         self.day = city.day_periods.day
         periods = [] if city.periods else list(periods_from_service(city.timetable).values())
-        self.comparison = Comparison(city, None, [city.timetable], settings, periods=periods)
+        self.comparison = Comparison(city, None, [city.timetable], CheckSettings(), periods=periods)
         [self.network] = self.comparison.networks
         self.lines: dict[str, ScheduledLine] = {
             name: line for name, line in self.network.lines.items() if line.mode == "bus"
@@ -106,9 +106,14 @@ class ExistingService:
         return float(self.trips.is_planned[self.trips.day == day].mean())
 
     @cached_property
+    def first_day_trips(self) -> pd.DataFrame:
+        """The rows of `trips` that run on the first type of day."""
+        return self.trips[self.trips.day == FIRST_DAY]
+
+    @cached_property
     def patterns(self) -> list[StopPattern]:
         """Those that run on the first type of day, each once."""
-        own = self.trips[self.trips.day == FIRST_DAY]
+        own = self.first_day_trips
         pairs = dict.fromkeys(zip(own.line, own.pattern, strict=True))
         return list(dict.fromkeys(self.lines[name].patterns[number] for name, number in pairs))
 
@@ -120,7 +125,7 @@ class ExistingService:
         `lines`, and the `riders` on board, which are modelled or else NaN.
         """
         rows = []
-        own = self.trips[self.trips.day == FIRST_DAY]
+        own = self.first_day_trips
         for (name, number), trips in own.groupby(["line", "pattern"], sort=False):
             pattern = self.lines[name].patterns[number]
             timings = (self.day.today.timings[index] for index in trips.timing)

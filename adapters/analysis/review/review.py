@@ -16,7 +16,7 @@ from gtfs_utndp.problem.day import OUTSIDE
 from ...scenarios.changes.edit import Claim
 from ...scenarios.changes.planned_lines import Table
 from ...scenarios.changes.reading import read_changes
-from ..scheduled_network import in_natural_order
+from ..scheduled_network import line_list
 from .close_stops import close_stops
 from .connections import Connections
 from .coverage import Coverage
@@ -58,7 +58,7 @@ class Review:
         """The stops that are served on the first type of day, with the busiest first."""
         network = self.service.network
         visits = network.visits[network.visits.day == FIRST_DAY].groupby("stop_id")
-        lines = visits.line.agg(lambda names: ", ".join(sorted(set(names), key=in_natural_order)))
+        lines = visits.line.agg(line_list)
         stops = network.stops.loc[lines.index]
         table = pd.DataFrame({"stop": stops.name, "lines": lines, "trips": visits.trips.sum()})
         table = table.join(self.ridership.by_stop).assign(geometry=shapely.points(stops.x, stops.y))

@@ -118,8 +118,3 @@ def missing_data(review: Review) -> list[str]:
     if not review.standards:
         wanted.append("The agency's service standards would show the lines that miss them.")
     return wanted
-
-
-def review_warnings(review: Review) -> list[str]:
-    """List what was doubted when the city was built."""
-    return [text for kind, text in review.city.log.entries if kind == "warning"]

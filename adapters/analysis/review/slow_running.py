@@ -12,7 +12,7 @@ import pandas as pd
 import shapely
 
 from ..lines import StopPair, StopPattern
-from ..scheduled_network import in_natural_order
+from ..scheduled_network import line_list
 from .existing_service import ExistingService
 
 STRETCH_METRES = 1000.0
@@ -75,7 +75,7 @@ def _row(
     return {
         "from_stop": names[from_stop_id],
         "to_stop": names[to_stop_id],
-        "lines": ", ".join(sorted(set().union(*hops.lines), key=in_natural_order)),
+        "lines": line_list(set().union(*hops.lines)),
         "length_m": hops.metres.sum(),
         "speed_kmh": KMH_PER_METRE_A_SECOND * hops.metres.sum() / max(hops.seconds.sum(), 1.0),
         "buses": np.average(hops.buses, weights=hops.metres),

@@ -13,7 +13,7 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS, clock_text, time_of_day
 
 from ...common.clock import DAY_SECONDS, Window, format_window
-from ...scenarios.changes.edit import ClockTime, LineName, OneOrMore, Reading, Text, When
+from ...scenarios.changes.edit import ClockTime, KnownNames, LineName, OneOrMore, Text, When
 from ...scenarios.changes.planned_lines import Table
 from ...scenarios.changes.reading import mistakes_in, refuse_mistakes
 from ...scenarios.changes.timetable_edits import NIGHT_ENDS_SECONDS
@@ -101,13 +101,13 @@ def read_standards(service: ExistingService, tables: Sequence[Table], title: str
     Raises:
         InputError: It lists every mistake in them.
     """
-    reading = Reading(service.context, list(service.lines))
+    known = KnownNames(service.context, list(service.lines))
     standards = []
     mistakes = [] if tables else ["It has no [[standard]]."]
     for number, table in enumerate(tables, start=1):
         try:
             standards.append(
-                Standard.model_validate({"title": f"Standard {number}", **table}, context=reading)
+                Standard.model_validate({"title": f"Standard {number}", **table}, context=known)
             )
         except ValidationError as error:
             found = mistakes_in(error, "a standard", list(Standard.model_fields))

@@ -208,7 +208,7 @@ def _methods(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Any]
             ]
             for title, zones in zone_lists.items()
         },
-        "log": [line for line in city.log.lines() if not line.startswith("Warning")],
+        "log": city.log.lines_without_warnings(),
         "trips": city.figures() if city.instance.is_city else None,
         "search": result.describe_search().split("\n"),
         "settings": {**asdict(result.best.model), **settings},

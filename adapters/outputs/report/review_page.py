@@ -12,7 +12,7 @@ from gtfs_utndp.evaluation.operation_text import garage_sentence
 from ...analysis.grid import reach_classes
 from ...analysis.review.existing_service import FIRST_DAY
 from ...analysis.review.review import ASSUMED_PERCENT_QUICKER, Review
-from ...analysis.review.review_text import findings, headline, missing_data, review_warnings
+from ...analysis.review.review_text import findings, headline, missing_data
 from ...analysis.review.slow_running import usual_speed_kmh
 from ...analysis.travel_times import REACH_MINUTES
 from . import review_maps
@@ -40,7 +40,7 @@ def review_html(review: Review) -> str:
         "totals": review.totals,
         "findings": findings(review),
         "missing_data": missing_data(review),
-        "warnings": review_warnings(review),
+        "warnings": review.city.log.warnings(),
         "verdicts": review.verdicts,
         "first_day": service.day_names[FIRST_DAY],
         "has_demand": service.scored is not None,
@@ -65,7 +65,7 @@ def review_html(review: Review) -> str:
         "proposals": review.proposals,
         "percent_quicker": ASSUMED_PERCENT_QUICKER,
         "coverage": review.coverage,
-        "log": [line for line in review.city.log.lines() if not line.startswith("Warning")],
+        "log": review.city.log.lines_without_warnings(),
     }
     maps = MapData(comparison)
     data = maps.frequency_maps() | {"overlays": review_maps.overlays(review, values)}

@@ -23,7 +23,7 @@ from ...city.timed_pattern import TimedPattern
 from ...common.text import readable
 from ..sketched_line import Sketcher
 from .conversion import trips_of
-from .drives import Driver
+from .drives import PathFinder
 from .names import Names, Place, without_side
 from .trips import Run, Trip
 
@@ -85,8 +85,8 @@ class EditContext:
         return with_window_services(self.periods, [line], [(self.city.about.window, 1.0)], model)[0]
 
     @cached_property
-    def driver(self) -> Driver:
-        return Driver(self.sketcher.bus_map)
+    def path_finder(self) -> PathFinder:
+        return PathFinder(self.sketcher.bus_map)
 
     def drive(self, places: Sequence[Place], line_name: str, start: int) -> Run:
         """Drive by way of some places, as slowly as today's buses do at that time of day."""
@@ -96,7 +96,7 @@ class EditContext:
     def _timed_drive(
         self, places: tuple[Place, ...], line_name: str
     ) -> tuple[TimedPattern, PatternTimes]:
-        course = self.driver.drive(places, line_name)
+        course = self.path_finder.drive(places, line_name)
         geometry = geometry_of(self.city, course)
         return course, self.periods.running_times.of(geometry, 60 * course.minutes[-1], line_name)
 

@@ -25,7 +25,7 @@ OTHER_STOP_MINUTES = 1.0
 MINUTES_PER_METRE_AWAY = 0.02
 
 
-class Driver:
+class PathFinder:
     """Finds the quickest drives on a bus map. It prefers the streets that buses use today."""
 
     def __init__(self, bus_map: BusMap) -> None:

@@ -79,7 +79,7 @@ class Claim(NamedTuple):
         return any(one[0] < own[1] and own[0] < one[1] for one in self.hours for own in other.hours)
 
 
-class Reading(NamedTuple):
+class KnownNames(NamedTuple):
     """What a table's names are resolved against."""
 
     context: EditContext
@@ -99,11 +99,11 @@ def _texts(value: Any) -> list[str]:
     return [_text(one) for one in (value if isinstance(value, list) else [value])]
 
 
-def _resolved(resolve: Callable[[Reading, str], Any]) -> Any:
+def _resolved(resolve: Callable[[KnownNames, str], Any]) -> Any:
     """Make a validator for one name."""
 
     def validate(value: Any, info: ValidationInfo) -> Any:
-        assert isinstance(info.context, Reading)
+        assert isinstance(info.context, KnownNames)
         is_point = isinstance(value, list) and all(isinstance(one, float) for one in value)
         return resolve(info.context, ", ".join(_texts(value)) if is_point else _text(value))
 
@@ -119,7 +119,7 @@ def _clock_seconds(value: Any) -> int:
 
 def _day_numbers(value: Any, info: ValidationInfo) -> tuple[int, ...]:
     """Turn days of the week into the numbers of the city's types of day."""
-    assert isinstance(info.context, Reading)
+    assert isinstance(info.context, KnownNames)
     about = info.context.context.city.about
     texts = [part for text in _texts(value) for part in re.split("[,/]", text.casefold())]
     words = (text.strip().removesuffix("s") for text in texts)
@@ -138,10 +138,10 @@ def _day_numbers(value: Any, info: ValidationInfo) -> tuple[int, ...]:
     return tuple(day.number for day in chosen)
 
 
-def _direction(reading: Reading, text: str) -> int | Place:
+def _direction(known: KnownNames, text: str) -> int | Place:
     numbers = {name: number for number, name in DIRECTION_NAMES.items()}
     return (
-        numbers[text.casefold()] if text.casefold() in numbers else reading.context.names.stop(text)
+        numbers[text.casefold()] if text.casefold() in numbers else known.context.names.stop(text)
     )
 
 

@@ -14,7 +14,7 @@ from gtfs_utndp.errors import InputError, suggest
 from gtfs_utndp.problem.network import Line
 
 from .context import EditContext
-from .edit import Edit, Reading
+from .edit import Edit, KnownNames
 from .growth import Growth
 from .planned_lines import Table, unpacked
 from .route_edits import CutBack, Extend, NewLine, Redraw, Reroute
@@ -83,10 +83,10 @@ def read_changes(
     """
     edits = (edit for table in tables for edit in edit_tables(table))
     new_lines = [str(one.get("line")).strip() for one in edits if kind_of(one) == NewLine.kind]
-    return [_change(table, Reading(context, [*new_lines, *other_lines])) for table in tables]
+    return [_change(table, KnownNames(context, [*new_lines, *other_lines])) for table in tables]
 
 
-def _change(table: Table, reading: Reading) -> Change:
+def _change(table: Table, known: KnownNames) -> Change:
     change = Change(table=table)
     try:
         change.is_accepted = _FLAG.validate_python(table.get("accept", True))
@@ -98,7 +98,7 @@ def _change(table: Table, reading: Reading) -> Change:
     if "exact" in table:
         try:
             change.planned, edits, change.notes = unpacked(
-                reading.context.city, str(table["exact"]), edits
+                known.context.city, str(table["exact"]), edits
             )
         except InputError as error:
             change.mistakes.append(str(error))
@@ -110,10 +110,10 @@ def _change(table: Table, reading: Reading) -> Change:
             continue
         keys = {key: value for key, value in edit.items() if key != "kind"}
         try:
-            change.edits.append(KINDS[kind].model_validate(keys, context=reading))
+            change.edits.append(KINDS[kind].model_validate(keys, context=known))
         except ValidationError as error:
-            known = [*KINDS[kind].model_fields, "accept", "title", "reason"]
-            change.mistakes += mistakes_in(error, f"the kind {kind}", known)
+            known_keys = [*KINDS[kind].model_fields, "accept", "title", "reason"]
+            change.mistakes += mistakes_in(error, f"the kind {kind}", known_keys)
     return change
 
 

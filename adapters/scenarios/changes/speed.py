@@ -139,7 +139,7 @@ class Speed(SharedEdit, When):
         ends = [self.from_stop, self.to_stop]
         orders = [ends] if self.one_way else [ends, ends[::-1]]
         ways = [way for first, last in orders if (way := _way_between(first, last, context))]
-        return [_steps(way)[1:] for way in ways or [context.driver.drive(ends).path]]
+        return [_steps(way)[1:] for way in ways or [context.path_finder.drive(ends).path]]
 
     def applied(self, name: str, trips: Sequence[Trip], context: EditContext) -> list[Trip]:
         corridor = self.corridor(context)
