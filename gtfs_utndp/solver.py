@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .errors import InfeasibleError, InputError
+from .errors import InfeasibleError, InputError, some
 from .evaluation.day import DayEvaluator
 from .evaluation.evaluator import Evaluator
 from .evaluation.measures import Evaluation
@@ -307,6 +307,8 @@ def _along_coverage(
                 raise
             logger.warning("No network keeps %.1f%% of today's coverage: %s", level, error)
         if results and results[-1].interrupted:
+            if missing := [f"{one:.4g}%" for one in levels[done + 1 :]]:
+                logger.warning("The search was interrupted before coverage of %s.", some(missing))
             break
 
     def costs(result: Result) -> tuple[float, float]:

@@ -74,3 +74,14 @@ def trips_on(tables, day, route_id=None):
         if row["service_id"] in services and route_id in (None, row["route_id"])
     ]
     return sorted(trips, key=lambda row: (row["start"], row["trip_id"]))
+
+
+def write_tables(folder, tables):
+    """Write tables whose rows are dictionaries. A column that a row lacks is blank there."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, rows in tables.items():
+        with (folder / f"{name}.txt").open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, list({key: None for row in rows for key in row}))
+            writer.writeheader()
+            writer.writerows(rows)
+    return folder

@@ -22,14 +22,9 @@ from gtfs_utndp.errors import InputError
 from gtfs_utndp.riders.routing.useful_walks import WalkLists
 
 from ..city.city import City
-from ..city.sample_points import (
-    PointSample,
-    evaluation_points,
-    opportunities_of,
-    people_in_group,
-    share_of_people,
-)
+from ..city.sample_points import PointSample, evaluation_points
 from ..city.timetable import Timetable
+from ..city.zone_counts import opportunities_of, people_in_group, share_of_people
 from ..common.clock import Window, format_window
 from .travel_times import REACH_MINUTES, TimetableRouter, TravelTimes, gain_and_error
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ..city.sample_points import JOBS_COLUMN, SHARE_COLUMN
+from ..city.zone_counts import JOBS_COLUMN, SHARE_COLUMN, split_group
 
 Check = Mapping[str, Any]
 # A smaller change would be written as 0.0%.
@@ -24,6 +24,7 @@ def opportunities_label(column: str) -> str:
 
 def group_label(column: str) -> str:
     """Name a group for a reader, by its column."""
+    column, _ = split_group(column)
     words = " ".join(SHARE_COLUMN.sub(" ", column).replace("_", " ").split()) or column
     return words[0].upper() + words[1:]
 

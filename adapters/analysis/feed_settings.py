@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isfinite
@@ -17,6 +17,7 @@ from ..common.clock import Window, format_window, parse_date, parse_weekdays, pa
 from ..common.text import StrPath
 
 YEAR = datetime.timedelta(365)
+MOST_YEARS = 200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class FeedSettings:
     other_days: Sequence[StrPath] = ()
     """Today's feeds, to run as they do now on the days outside `weekdays`.
 
-    So they do on holidays. `weekdays` is then mon-fri by default, and `periods` "today".
+    So they do on holidays. `weekdays` is then the working days by default, and `periods` "today".
     """
 
     @property
@@ -70,12 +71,12 @@ class FeedSettings:
         if isinstance(self.other_days, str | PathLike):
             object.__setattr__(self, "other_days", (self.other_days,))
         service_periods(self, (0, 1))
-        service_days(self)
+        days = service_days(self, range(7))
         start, end = service_dates(self)
         if self.other_days and not self.start_date:
             # The first date is then that of today's feed, which is not known yet.
             return
-        days = service_days(self)
+        check_dates(start, end)
         span = range(min((end - start).days + 1, 7))
         if not any(days[(start + datetime.timedelta(step)).weekday()] for step in span):
             raise InputError(
@@ -83,19 +84,33 @@ class FeedSettings:
             )
 
 
+def check_dates(first: datetime.date, last: datetime.date) -> None:
+    """Refuse a feed that would end before it starts, or would run for centuries."""
+    if last < first:
+        raise InputError(
+            f"The feed would never run: it ends on {last}, before it starts on {first}. Change "
+            "--end-date or --start-date."
+        )
+    if last > datetime.date.max - YEAR or last - first > MOST_YEARS * YEAR:
+        raise InputError(
+            f"A feed cannot run from {first} to {last}. Give --start-date and --end-date, at "
+            f"most {MOST_YEARS} years apart."
+        )
+
+
 def service_dates(settings: FeedSettings) -> tuple[datetime.date, datetime.date]:
     """Give the first and the last date of a feed that takes none from today's."""
     start = parse_date(settings.start_date) if settings.start_date else datetime.date.today()
     if settings.end_date:
         return start, parse_date(settings.end_date)
-    return start, start + YEAR
+    return start, min(start, datetime.date.max - YEAR) + YEAR
 
 
-def service_days(settings: FeedSettings) -> list[bool]:
-    """Flag the weekdays on which the plan runs, from Monday."""
-    texts = settings.weekdays or ["mon-fri" if settings.other_days else "mon-sun"]
-    chosen = {weekday for text in texts for weekday in parse_weekdays(text)}
-    return [number in chosen for number in range(7)]
+def service_days(settings: FeedSettings, working_days: Collection[int]) -> list[bool]:
+    """Flag the days of the week on which the plan runs, from Monday."""
+    chosen = {weekday for text in settings.weekdays for weekday in parse_weekdays(text)}
+    by_default = working_days if settings.other_days else range(7)
+    return [number in (chosen or by_default) for number in range(7)]
 
 
 def service_periods(settings: FeedSettings, planned: Window) -> list[ScaledWindow]:

@@ -205,6 +205,12 @@ class RoutedCurve:
     def break_even_sentences(self) -> list[str]:
         """Say what could be saved with the average rider no worse off, and who is worse off."""
         point = self.break_even
+        if point is None and (missing := self.curve.missing_percents):
+            return [
+                "The search was interrupted before it had planned "
+                f"{some(f'{percent:.4g}%' for percent in missing)}, so it is not known whether a "
+                "cheaper plan could leave the average rider no worse off."
+            ]
         if point is None:
             return [
                 "No plan in this range both costs less than today and leaves the average rider no "
@@ -274,7 +280,11 @@ class RoutedCurve:
                 < figures["all_alike"]["gain_percent"] - LEAST_PERCENT
             ):
                 notes.append(f"{where} is slower for riders than changing every headway alike.")
-        return [*notes, "A longer search for one level alone may find more."] if notes else []
+        if notes:
+            notes.append("A longer search for one level alone may find more.")
+        if self.curve.missing_percents:
+            notes.append("The lists of cuts and additions stop where the search was interrupted.")
+        return notes
 
     def paragraphs(self) -> list[str]:
         """Put the curve in plain text, for a summary."""

@@ -60,6 +60,7 @@ from .today import (
     describe_lines,
     feed_link_minutes,
     make_lines,
+    note_special_services,
     trace_pattern,
     with_through_runs,
     with_trippers_fixed,
@@ -280,6 +281,7 @@ class Assembly:
         ]
         if service:
             lines = make_lines(service, self.placed_patterns, with_through_runs(service, traced))
+            note_special_services(service, self.log)
         else:
             lines = []
         if service and (self.sources.counts or self.sources.periods):

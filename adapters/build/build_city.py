@@ -12,21 +12,29 @@ from zoneinfo import available_timezones
 
 import numpy as np
 
+from gtfs_utndp.errors import some
 from gtfs_utndp.evaluation.operation_text import feed_blocks_warning
 
 from ..city.city import City
-from ..city.city_tables import About
-from ..city.sample_points import people_in_group
+from ..city.city_tables import OSM_CREDIT, About
 from ..city.tables import Counts
+from ..city.zone_counts import (
+    check_group,
+    group_unit,
+    jobs_columns,
+    opportunities_of,
+    people_in_group,
+)
 from ..common.build_log import BuildLog
+from ..common.clock import MONDAY_TO_FRIDAY
 from ..common.text import StrPath
 from ..readers.garages import GaragePlace
+from ..readers.gtfs.service import FeedService
 from .assembly import Assembly
 from .fitting import fit_to_counts, in_each_period, share_out_market, with_zones_following
 from .request import Request
 from .sources import Sources, read_sources
 
-OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
 RUNNING_HOURS_TOLERANCE = 0.05
 logger = logging.getLogger(__name__)
 
@@ -65,6 +73,8 @@ def build_city(
     profile: Sequence[float] = (),
     week: bool = False,
     garage: GaragePlace | Sequence[GaragePlace] = (),
+    working_days: Sequence[str] = (),
+    line_routes: Sequence[str] = (),
     progress: Callable[[float], None] | None = None,
 ) -> City:
     """Build a city from roads, a feed and demand.
@@ -109,6 +119,9 @@ def build_city(
         week: Plan every type of day together. `day` is then `auto` by default.
         garage: Where the buses are kept: one or more (longitude, latitude) pairs, or files of
             points. By default, one garage central to the ends of today's lines.
+        working_days: Such as `["sun-thu"]`. By default as the feed shows.
+        line_routes: The route_ids of some lines, such as `["r1-out+r1-in", "r30"]`. By default,
+            routes of one name on the same streets are one line.
         progress: Called with the share done.
 
     Returns:
@@ -122,7 +135,7 @@ def build_city(
     }
     feeds = gtfs if isinstance(gtfs, list | tuple) else [gtfs]
     options["gtfs"] = list(feeds) if gtfs else []
-    for name in ("od_where", "groups", "counts_columns"):
+    for name in ("od_where", "groups", "counts_columns", "working_days", "line_routes"):
         options[name] = [options[name]] if isinstance(options[name], str) else options[name]
     options["day"] = day.split(",") if isinstance(day, str) else day or ()
     if week and not options["day"]:
@@ -154,10 +167,8 @@ def build_city(
         periods=sources.periods,
         **assembly.parts,
     )
-    if request.opportunities:
-        city.zone_column(request.opportunities)
-    for name in request.groups:
-        people_in_group(city, name)
+    if request.zones or request.opportunities or request.groups:
+        _note_zone_columns(city, is_named=bool(request.opportunities))
     if sources.counts and assembly.point_riders is not None:
         by_place = np.column_stack(
             [np.bincount(city.zone_points.place, own) for own in assembly.point_riders.T]
@@ -177,6 +188,38 @@ def build_city(
         city = with_zones_following(city, assembly.point_weights)
     _warn_of_doubts(city)
     return city
+
+
+def _note_zone_columns(city: City, *, is_named: bool) -> None:
+    """Check the columns of the opportunities and the groups, and say what each is taken for."""
+    log = city.log
+    if not city.residents:
+        log.note(
+            "warning",
+            "The zones have no column that is known for their population, so the trips that start "
+            "in a zone stand for its people. --population names one.",
+        )
+    column, opportunities = opportunities_of(city)
+    rivals = [] if is_named else jobs_columns(city.zone_columns)[1:]
+    if city.about.opportunities:
+        log.note(
+            "warning" if rivals else "read",
+            f"What residents can reach is counted by the column {column}, "
+            f"{opportunities.sum():,.0f} in all{f', and not by {some(rivals)}' if rivals else ''}. "
+            "--opportunities names another.",
+        )
+    else:
+        log.note(
+            "read",
+            "The zones have no column that is known for their jobs, so what residents can reach is "
+            "counted by the trips that end there. --opportunities names one.",
+        )
+    for group in city.about.groups:
+        doubt = check_group(city, group)
+        size = people_in_group(city, group).sum()
+        unit = group_unit(city, group)
+        read = f"The group {group} is read as a {unit}, and has {size:,.0f} people."
+        log.note("warning" if doubt else "read", doubt or read)
 
 
 def _warn_of_doubts(city: City) -> None:
@@ -225,6 +268,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         )
         if path
     ]
+    zone_columns = sources.demand.columns if sources.demand else {}
     return About(
         name=request.place or agency.get("agency_name") or request.paths[0].name.split(".")[0],
         crs=sources.plane.crs.to_string(),
@@ -237,7 +281,7 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         stop_spacing_metres=request.stop_spacing,
         departures=service.bus_departures if service else 0,
         feed_running_hours=service.bus_running_hours if service else 0.0,
-        opportunities=request.opportunities,
+        opportunities=request.opportunities or next(iter(jobs_columns(zone_columns)), None),
         groups=list(request.groups),
         clock_face=True,
         plans_for_access=True,
@@ -245,5 +289,15 @@ def _about(request: Request, sources: Sources, log: BuildLog) -> About:
         garages=sources.garages,
         days=service.days if service else (),
         days_a_year=sources.days_a_year,
+        working_days=service.working_days if service else MONDAY_TO_FRIDAY,
+        line_routes=service.line_routes if service else (),
+        operators=_operators(service) if service else {},
         unmapped_trips=sources.demand.unmapped_trips if sources.demand else 0.0,
     )
+
+
+def _operators(service: FeedService) -> dict[str, list[str]]:
+    """List the route_ids of each agency's bus lines, by its name, if several run buses."""
+    buses = service.routes[service.routes["mode"] == "bus"]
+    by_agency = {name: own.index.tolist() for name, own in buses.groupby("agency_name")}
+    return by_agency if len(by_agency) > 1 else {}

@@ -39,13 +39,13 @@ def city_with_feed(city: City, scenario: FeedScenario) -> City:
         )
     )
     own_lines = describe_lines(service, traced.placed_patterns, lines)
-    trains, train_lines = _todays_trains(city, scenario, service.timetable, own_lines)
+    beside, staying_lines = _staying_lines(city, scenario, service.timetable, own_lines)
     return replace(
         city,
         about=replace(city.about, garages=city.garages),
         stops=stops,
-        lines_today=(*own_lines, *train_lines),
-        timetable=service.timetable + trains,
+        lines_today=(*own_lines, *staying_lines),
+        timetable=service.timetable + beside,
         feeds=(),
     )
 
@@ -72,20 +72,20 @@ def _with_city_stop_ids(city: City, service: FeedService) -> FeedService:
     )
 
 
-def _todays_trains(
+def _staying_lines(
     city: City, scenario: FeedScenario, timetable: Timetable, lines: tuple[TodayLine, ...]
 ) -> tuple[Timetable, list[TodayLine]]:
     """Give the trips and the lines of today's that run beside a feed, with ids and names apart."""
     today = city.timetable
     assert today is not None
-    trains = today.only(today.departures[today.runs_on(scenario.staying)])
-    route_ids = ids_apart(trains.ids("route_id"), timetable.ids("route_id"), "today:")
-    trains = trains.apart_from(timetable, "today:", ("route_id", "trip_id", "shape_id"))
+    beside = today.only(today.departures[today.runs_on(scenario.staying)])
+    route_ids = ids_apart(beside.ids("route_id"), timetable.ids("route_id"), "today:")
+    beside = beside.apart_from(timetable, "today:", ("route_id", "trip_id", "block_id", "shape_id"))
     staying = [own for own in city.lines_today if own.route_id in scenario.staying]
     names = ids_apart(
         (own.line.name for own in staying), {own.line.name for own in lines}, "today:"
     )
-    return trains, [
+    return beside, [
         replace(
             own,
             route_id=route_ids.get(own.route_id, own.route_id),

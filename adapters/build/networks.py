@@ -25,10 +25,10 @@ from ..common.build_log import BuildLog
 from ..common.clock import parse_date
 from ..common.geometry import box_of, not_one_place, overlap, widen
 from ..common.text import existing
-from ..readers.gtfs.service import FeedService, read_scenario
+from ..readers.gtfs.service import ID_KINDS, FeedService, read_scenario
 from ..readers.gtfs.week import joined_week
-from .other_modes import routes_that_stay
 from .placed_patterns import PlacedPattern, lay_out_stops, place_patterns
+from .staying_lines import other_modes_that_stay, other_operators_that_stay
 from .today import at_own_times, make_lines, trace_pattern, with_through_runs
 from .zone_points import inside_zones
 
@@ -43,13 +43,15 @@ def _service_in(
     wanted = parse_date(text) if (text := date or (day or city.about).date) else None
     if day and wanted:
         wanted += timedelta((parse_date(day.date).weekday() - wanted.weekday()) % 7)
+    lines_today = {city.route_ids_of(own): own.short_name for own in city.lines_today}
     service, warnings = read_scenario(
-        path, wanted, (day or city.about).window, may_move=date is None
+        path, wanted, (day or city.about).window, lines_today, may_move=date is None
     )
     if city.timetable:
         today = day.taken_from(city.timetable) if day else city.timetable
-        staying, more = routes_that_stay(today, service.timetable, city.plane, path.name)
-        return service, staying, warnings + more
+        trains, on_trains = other_modes_that_stay(today, service.timetable, city.plane, path.name)
+        buses, on_buses = other_operators_that_stay(city, today, service, path.name)
+        return service, trains + buses, warnings + on_trains + on_buses
     # A city of format 1 has no timetable to compare stations by.
     has_buses_alone = (service.routes["mode"] == "bus").all()
     staying = [
@@ -59,7 +61,7 @@ def _service_in(
 
 
 class FeedScenario(NamedTuple):
-    """Another feed's day, with today's trains where it leaves them out."""
+    """Another feed's day, with today's trains and other operators' buses where it lacks them."""
 
     timetable: Timetable
     date: str
@@ -85,7 +87,7 @@ def read_timetable(city: City, path: Path, date: str | None) -> FeedScenario:
         list(dict.fromkeys(warning for own in days for warning in own.warnings)),
         path.name,
         joined_week(city.about.days, [own.service for own in days]),
-        days[0].staying,
+        list(dict.fromkeys(route_id for own in days for route_id in own.staying)),
     )
 
 
@@ -100,11 +102,12 @@ def _read_day(city: City, path: Path, date: str | None, day: ServiceDay | None) 
     if today is None:
         return FeedScenario(other, str(service.date), warnings, path.name, service, staying)
     if day and service.date.weekday() not in day.weekdays:
-        trains = today.only(today.departures[~today.runs_on(today.bus_route_ids)])
+        stays = today.runs_on(staying) | ~today.runs_on(today.bus_route_ids)
+        others = today.only(today.departures[stays])
         warning = f"{path.name} runs no buses on a {day.name.lower()}."
         no_trips = other.only(other.departures[np.zeros(0, int)])
         no_service = replace(service, patterns=[], timetable=no_trips)
-        return FeedScenario(trains, "", [warning], path.name, no_service, staying)
+        return FeedScenario(others, "", [warning], path.name, no_service, staying)
     start, end = (day or city.about).window
     before = today.departures.seconds
     after = other.departures.seconds
@@ -113,9 +116,9 @@ def _read_day(city: City, path: Path, date: str | None, day: ServiceDay | None) 
             f"{path.name} runs only in the window, and today's buses run beyond it, so the "
             "comparison favours today. Export with --periods today."
         )
-    trains = today.only(today.departures[today.runs_on(staying)])
-    trains = trains.apart_from(other, "today:", ("stop_id", "route_id", "trip_id", "shape_id"))
-    return FeedScenario(other + trains, str(service.date), warnings, path.name, service, staying)
+    beside = today.only(today.departures[today.runs_on(staying)])
+    beside = beside.apart_from(other, "today:", ID_KINDS)
+    return FeedScenario(other + beside, str(service.date), warnings, path.name, service, staying)
 
 
 class TracedFeed(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, isfinite
@@ -11,8 +12,10 @@ from zoneinfo import available_timezones
 
 from gtfs_utndp.errors import InputError, suggest
 
+from ..common.clock import parse_weekdays
 from ..common.text import StrPath, existing
 from ..readers.garages import GaragePlace
+from ..readers.gtfs.service import FeedChoices
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
@@ -53,6 +56,8 @@ class Request:
     profile: Sequence[float]
     week: bool
     garage: Sequence[GaragePlace]
+    working_days: Sequence[str]
+    line_routes: Sequence[str]
 
     def __post_init__(self) -> None:
         has_demand = self.od is not None or self.gravity is not None
@@ -66,6 +71,10 @@ class Request:
                 "zones.",
             ),
             (self.garage and not self.gtfs, "--garage needs today's feed (--gtfs)."),
+            (
+                (self.working_days or self.line_routes) and not self.gtfs,
+                "--working-days and --line-routes need today's feed (--gtfs).",
+            ),
             (self.profile and not self.day, "--profile needs --day."),
             (
                 not all(0 < share < inf for share in self.profile),
@@ -139,6 +148,16 @@ class Request:
             )
         for path in self.paths:
             existing(path, "file or folder")
+
+    @property
+    def feed_choices(self) -> FeedChoices:
+        """Read `working_days` and `line_routes`."""
+        working_days = {day for text in self.working_days for day in parse_weekdays(text)}
+        lines = [[part.strip() for part in text.split("+")] for text in self.line_routes]
+        named = Counter(route_id for line in lines for route_id in line)
+        if twice := [route_id for route_id, count in named.items() if count > 1]:
+            raise InputError(f"--line-routes names the route '{twice[0]}' twice.")
+        return FeedChoices(tuple(sorted(working_days)), lines)
 
     @property
     def paths(self) -> list[Path]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from pathlib import Path
 
 import geopandas as gpd
@@ -27,6 +28,7 @@ from ..readers.demand.zones import place_zones, read_zones
 from ..readers.garages import read_garages
 from ..readers.gtfs.service import FeedService, read_service
 from ..readers.gtfs.week import joined_week
+from ..readers.osm.conditions import ServiceHours
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.landmarks import read_landmarks
 from ..readers.osm.roads import Roads, make_roads, no_roads
@@ -39,6 +41,7 @@ from .week_demand import matched_counts, other_days_periods
 # Roads this far beyond the study area may still carry a quick way between two places in it.
 ROAD_MARGIN_METRES = 2500.0
 ZONE_MARGIN_METRES = 500
+TUESDAY = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,7 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         service = whole_days[0].service
         window = service.window
     elif request.gtfs:
-        service = read_service(request.gtfs, day, window, log)
+        service = read_service(request.gtfs, day, window, log, request.feed_choices)
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
     extents: dict[str, Box] = (
         {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
@@ -121,7 +124,8 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         corners = plane.degrees(shapely.get_coordinates(envelopes))
     assert corners is not None
     area = widen(box_of(corners), ROAD_MARGIN_METRES)
-    roads = _read_roads(request, area, plane, extents, log)
+    hours = _service_hours(whole_days, service.date if service else day, window, request.week)
+    roads = _read_roads(request, area, hours, plane, extents, log)
     landmarks = Landmarks.of()
     if request.osm and not _is_graph(osm_path := Path(request.osm).expanduser()):
         landmarks = read_landmarks(osm_path, area, plane, log)
@@ -283,18 +287,39 @@ def _is_graph(path: Path) -> bool:
     return path.suffix.lower() == ".graphml"
 
 
+def _service_hours(
+    whole_days: list[WholeDay], day: date | None, window: Window, is_week: bool
+) -> ServiceHours:
+    """Give the hours in which the roads must be open. With no date, they are a Tuesday's."""
+    if not is_week:
+        today = date.today()
+        return ServiceHours([(day or today + timedelta(TUESDAY - today.weekday()), window)])
+    windows = []
+    for one in whole_days:
+        model = parse_date(one.day.date)
+        days = [model + timedelta(weekday - model.weekday()) for weekday in one.day.weekdays]
+        windows += [(own, one.day.window) for own in days]
+    return ServiceHours(windows)
+
+
 def _read_roads(
-    request: Request, area: Box, plane: Plane, extents: dict[str, Box], log: BuildLog
+    request: Request,
+    area: Box,
+    hours: ServiceHours,
+    plane: Plane,
+    extents: dict[str, Box],
+    log: BuildLog,
 ) -> Roads:
     if request.place:
         name = request.place
-        found = download_place(request.place, area, log)
+        found = download_place(request.place, area, hours, log)
     elif request.osm:
         path = Path(request.osm).expanduser()
         name = path.name
-        found = (read_graphml if _is_graph(path) else read_osm)(path, area, log)
+        found = (read_graphml if _is_graph(path) else read_osm)(path, area, hours, log)
     else:
         return no_roads()
+    hours.note_unread(name, log)
     if found.extent and not found.ways:
         raise not_one_place({**extents, name: found.extent})
     roads = make_roads(found, plane, name, log) if found.ways else no_roads()

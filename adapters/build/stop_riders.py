@@ -12,8 +12,8 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.problem.catchments import NEAR_STOP_METRES
 
-from ..city.sample_points import JOBS_COLUMN
 from ..city.tables import Counts
+from ..city.zone_counts import jobs_columns
 from ..common.geometry import WGS84, Plane
 from ..readers.demand.grid import cell_text
 from ..readers.demand.join import population_column
@@ -107,7 +107,7 @@ def with_trip_ends(
     They are people and jobs if the zones have those, and else the riders of their stops.
     """
     people = population_column(rows)
-    jobs = next(filter(JOBS_COLUMN.fullmatch, rows.columns), None)
+    jobs = next(iter(jobs_columns(rows.columns)), None)
     if people and jobs:
         return rows, [people, jobs]
     centres = shapely.get_coordinates(shapely.centroid(rows.geometry.to_crs(plane.crs).to_numpy()))

@@ -32,6 +32,7 @@ from gtfs_utndp.problem.network import (
 from ..city.city_tables import TodayLine
 from ..city.timed_pattern import TimedPattern, node_visits, passing_metres, stop_visits
 from ..common.build_log import BuildLog
+from ..readers.gtfs.modes import SPECIAL_SERVICES
 from ..readers.gtfs.service import FeedService
 from ..readers.gtfs.through_runs import through_runs
 from .placed_patterns import PlacedPattern
@@ -192,6 +193,7 @@ def make_lines(
 ) -> list[Line]:
     """Make a line of each route, in the order of `placed_patterns`, which are sorted by route."""
     names = line_names(service)
+    route_types = service.routes.route_type
     rates = _departures_per_hour(service, placed_patterns)
     members = defaultdict(list)
     for index, placed in enumerate(placed_patterns):
@@ -214,9 +216,9 @@ def make_lines(
             placed_patterns[indices[0]].mode,
             difference=Difference.SERVICE,
         )
-        stays = (
-            line.mode != "bus" or line.outside_share > MAX_OUTSIDE_SHARE or len(set(line.route)) < 2
-        )
+        is_usual_bus = line.mode == "bus" and route_types[route_id] not in SPECIAL_SERVICES
+        is_in_zones = line.outside_share <= MAX_OUTSIDE_SHARE and len(set(line.route)) > 1
+        stays = not (is_usual_bus and is_in_zones)
         lines.append(replace(line, fixed=stays))
     return lines
 
@@ -278,6 +280,19 @@ def describe_lines(
         names = route_id, route.route_short_name, route.route_long_name
         described.append(TodayLine(line, timed, *names, route.route_color, int(route.route_type)))
     return tuple(described)
+
+
+def note_special_services(service: FeedService, log: BuildLog) -> None:
+    """Name the school and demand-responsive lines, which `make_lines` fixes."""
+    names = line_names(service)
+    for route_type, kind in SPECIAL_SERVICES.items():
+        route_ids = service.routes.index[service.routes.route_type == route_type]
+        if len(route_ids):
+            log.note(
+                "read",
+                f"The {kind} lines, of route_type {route_type}, stay as they are: "
+                f"{some((names[one] for one in route_ids), 30)}.",
+            )
 
 
 def with_trippers_fixed(service: FeedService, lines: Sequence[Line], log: BuildLog) -> list[Line]:

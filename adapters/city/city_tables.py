@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
@@ -21,7 +21,7 @@ from gtfs_utndp.problem.instance import Instance
 from gtfs_utndp.problem.network import Line
 
 from ..common.build_log import BuildLog
-from ..common.clock import Window, format_window, parse_date, period_field
+from ..common.clock import MONDAY_TO_FRIDAY, Window, format_window, parse_date, period_field
 from ..common.geometry import Plane
 from .drawn_stops import drawn_stop_point
 from .kept_feed import KeptFeed
@@ -52,10 +52,10 @@ from .timed_pattern import TimedPattern
 from .timetable import Timetable
 from .walking import Footways
 
+OSM_CREDIT = "Roads © OpenStreetMap contributors, under the Open Database Licence"
 # For a city that does not say how often its day runs: one window, or a file of an earlier format.
 USUAL_WEEKDAYS_A_YEAR = 255
 WEEKS_A_YEAR = 52
-WORKING_DAYS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +76,7 @@ class About:
     feed_running_hours: float = 0.0
     unmapped_trips: float = 0.0
     opportunities: str | None = None
-    """The zone column that accessibility counts, if one was named; likewise `groups`."""
+    """The zone column that accessibility counts. `groups` are those that were named."""
     groups: list[str] = field(default_factory=list)
     clock_face: bool = False
     plans_for_access: bool = False
@@ -99,13 +99,22 @@ class About:
 
     A line with its own blocks then keeps its own buses, and a designed line uses the right bays.
     """
+    working_days: Sequence[int] = MONDAY_TO_FRIDAY
+    """From 0 for Monday."""
+    line_routes: Sequence[Sequence[str]] = ()
+    """The route_ids of each line that has several, or that shares its name with another line.
+
+    Everywhere else, a line and its trips go by the first of its route_ids.
+    """
+    operators: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """If several agencies run the buses: the route_ids of each one's lines, by its name."""
 
     @property
     def times_a_year(self) -> float:
         """What turns the city's totals into a year's: the days on which a day like its own runs."""
         if self.days:
             return 1.0
-        is_weekend = bool(self.date and parse_date(self.date).weekday() >= WORKING_DAYS)
+        is_weekend = bool(self.date and parse_date(self.date).weekday() not in self.working_days)
         return self.days_a_year or (WEEKS_A_YEAR if is_weekend else USUAL_WEEKDAYS_A_YEAR)
 
     @property
@@ -250,6 +259,11 @@ class CityTables:
         return self.about.garages or (
             central_garage(self.stop_points(sorted(ends)) if ends else self.centres),
         )
+
+    def route_ids_of(self, line: TodayLine) -> tuple[str, ...]:
+        """List all the route_ids that one of today's lines has in the feed."""
+        alike = (own for own in self.about.line_routes if own[0] == line.route_id)
+        return tuple(next(alike, [line.route_id]))
 
     def zone_column(self, name: str) -> Floats:
         """Look up one of the zone file's numeric columns, in any case."""

@@ -6,13 +6,11 @@ inverse of its odds.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from gtfs_utndp.arrays import Floats, Ints
-from gtfs_utndp.errors import InputError
 from gtfs_utndp.problem.study_area import StopWalks
 from gtfs_utndp.riders.routing.connection_scan import NEVER
 
@@ -25,43 +23,6 @@ LONGEST_WALK_MINUTES = 30.0
 POINTS_PER_NODE = 2
 # What people, jobs or a group count for in a point's odds, against its trips.
 ZONE_COLUMN_WEIGHT = 0.15
-JOBS_COLUMN = re.compile(
-    r"(total_?)?(jobs|employment|employees|empleos?|empregos?|emplois?)(_.*)?", re.IGNORECASE
-)
-SHARE_COLUMN = re.compile(r"(^|_)(pct|percent|share)($|_)|%", re.IGNORECASE)
-
-
-def opportunities_of(city: CityTables, column: str | None = None) -> tuple[str, Floats]:
-    """Name the opportunities, and count them by zone.
-
-    They are the given column, or else the city's own choice, or else its jobs.
-    """
-    name = (
-        column
-        or city.about.opportunities
-        or next(filter(JOBS_COLUMN.fullmatch, city.zone_columns), None)
-    )
-    return (name, city.zone_column(name)) if name else ("trip destinations", city.zones.trips_to)
-
-
-def people_in_group(city: CityTables, column: str) -> Floats:
-    """Count a group's people by zone. A column whose name says so holds shares or per cents."""
-    values = city.zone_column(column)
-    if SHARE_COLUMN.search(column):
-        if values.max() > 100:
-            raise InputError(
-                f"The group '{column}' is named as a share of each zone's people, but goes up to "
-                f"{values.max():,g}. Rename the column if it counts people."
-            )
-        values = city.people * values / (100 if values.max() > 1 else 1)
-    if not values[city.people > 0].any():
-        raise InputError(f"The group '{column}' has nobody in any zone.")
-    return values
-
-
-def share_of_people(city: CityTables, by_zone: Floats) -> Floats:
-    """Give the share of each zone's people that some of them make up."""
-    return np.minimum(by_zone / np.where(city.people > 0, city.people, np.inf), 1)
 
 
 def trip_ends_at(city: CityTables, points: ZonePoints) -> Floats:

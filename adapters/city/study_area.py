@@ -13,14 +13,9 @@ from gtfs_utndp.problem.study_area import SamplePoints, StudyArea
 from .city_tables import CityTables
 from .demand_profile import TRIPS_BY_HOUR
 from .routing_inputs import stop_times_of, transfer_walks
-from .sample_points import (
-    PointSample,
-    opportunities_of,
-    people_in_group,
-    share_of_people,
-    trip_ends_at,
-)
+from .sample_points import PointSample, trip_ends_at
 from .tables import ZonePoints
+from .zone_counts import opportunities_of, people_in_group, share_of_people
 
 # The search has sample points of its own, so that those of the timetable-based evaluation are new
 # to the plan.

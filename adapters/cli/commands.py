@@ -5,12 +5,13 @@ from __future__ import annotations
 import filecmp
 import shutil
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import asdict, fields, replace
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import Any
 
 import gtfs_utndp
 from gtfs_utndp.errors import InputError
@@ -19,22 +20,22 @@ from gtfs_utndp.problem.model import MODEL_NAMES, Model
 from gtfs_utndp.problem.network import Network
 from gtfs_utndp.problem.rules import ALLOWANCES, Rules
 from gtfs_utndp.search.network.compiling import finish_compiling, must_compile, start_compiling
+from gtfs_utndp.search.result import Result
 
 from ..analysis.feed_plan import FeedPlan
 from ..analysis.mapped_plan import MappedPlan
-from ..analysis.planned_timetable import check_periods
 from ..city.city import City
 from ..common.staging import check_targets
 from ..common.text import StrPath
 from ..outputs import output_folder
-from ..outputs.gtfs.other_days import check_other_days
+from ..outputs.gtfs.exported_feed import check_export
 from ..storage.city_file import load_city, write_city
 from ..storage.networks import NetworkSource
-from ..storage.result_file import SavedResult, path_from
+from ..storage.result_file import SavedResult
 from ..storage.settings_file import search_flags
 from . import parsing, plan_file
 from .console import show, stage
-from .delivery import deliver, showing_obstacles
+from .delivery import deliver, deliver_search, showing_obstacles
 from .options import BuildOptions, ExportOptions, FeedOptions, SolveOptions
 from .scenario_commands import export_network
 
@@ -177,8 +178,7 @@ def _solve(
     instance = city.instance
     algorithm = options.algorithm or "hybrid"
     feed = parsing.feed_from(options)
-    check_periods(city, feed)
-    check_other_days(city, feed)
+    check_export(city, feed)
     rules = parsing.rules_from(options, city)
     model = parsing.model_from(options, instance)
     stop = parsing.stop_from(options)
@@ -213,11 +213,10 @@ def _solve(
             progress=progress,
         )
     flags = asdict(options) | search_flags(result)
-    flags["start"] = options.start and path_from(output, options.start)
     drawn = MappedPlan(city, result, feed, check)
     drawn.warnings += warnings
     is_own_settings = (output / "plan.toml").resolve() in map(Path.resolve, settings_files)
-    deliver(drawn, output, flags, as_json, inputs, ["plan.toml"] if is_own_settings else [])
+    deliver_search(drawn, output, flags, as_json, inputs, ["plan.toml"] if is_own_settings else [])
 
 
 def export(
@@ -252,13 +251,44 @@ def export(
         city = saved.city(load_city(instance) if instance else None)
         result = saved.result(city)
     check = parsing.check_from(options, city)
+    check_export(city, feed)
+    is_own_folder = saved.path.resolve() == (output / "result.json").resolve()
     for name, most in picked.items():
-        if name != "fleet" or result.budget_curve:
-            result = result.at_level(name, most)
-        elif (chosen := result.within_fleet(most)).network != result.best.network:
-            result = replace(result, best=chosen, frequencies_alone=None, convergence=())
+        result = _picked(result, name, most, keeps_levels=is_own_folder)
     drawn = MappedPlan(city, result, feed, check)
     if saved.feed:
         evaluator = evaluator_for(city.instance, result.rules, result.best.model)
         drawn = FeedPlan(city, evaluator, *saved.feed, check)
-    deliver(drawn, output, settings, as_json, [saved.path], output_folder.STORED_NAMES)
+    # plan.toml repeats a whole search, so it does not describe a plan that is picked out of one.
+    is_repeatable = (result.candidates or result.seconds) and (is_own_folder or not picked)
+    leaves_out = [] if is_repeatable else ["plan.toml"]
+    is_up_to_date = is_own_folder and not (picked or overrides or instance)
+    stored = [name for name in ("result.json", "plan.toml") if (output / name).exists()]
+    flags = _saved_flags(saved, settings) | {"other_days": feed.other_days}
+    deliver(drawn, output, flags, as_json, [], leaves_out, stored if is_up_to_date else [])
+
+
+def _picked(result: Result, name: str, most: Any, *, keeps_levels: bool) -> Result:
+    """Choose the best of a result's plans that takes at most so much of the fleet or the budget.
+
+    With `keeps_levels`, a range's other levels stay in the result, which may then replace its own
+    file with no loss.
+    """
+    if name != "fleet" or result.budget_curve:
+        level = result.at_level(name, most)
+        if not keeps_levels:
+            return level
+        return replace(
+            level, front=result.front, rules=result.rules, budget_curve=result.budget_curve
+        )
+    chosen = result.within_fleet(most)
+    if chosen.network == result.best.network:
+        return result
+    return replace(result, best=chosen, frequencies_alone=None, convergence=())
+
+
+def _saved_flags(saved: SavedResult, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn a result's settings back into flags, whose paths do not depend on its folder."""
+    flags = {key.replace("-", "_"): value for key, value in settings.items()}
+    flags["start"] = flags.get("start") and saved.path.parent / flags["start"]
+    return {name: flags[name] for name in flags if name not in ("format_version", "instance")}

@@ -6,11 +6,13 @@ import _thread
 import json
 import logging
 import os
+import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from types import FrameType
 from typing import Any
 
 from rich.console import Console
@@ -48,6 +50,22 @@ def interrupt_when_input_ends() -> None:
             _thread.interrupt_main()
 
     threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def interrupting_on_sigterm() -> Iterator[None]:
+    """Treat SIGTERM, as from `kill` or from a cluster's time limit, as Ctrl-C."""
+
+    def interrupt(number: int, frame: FrameType | None) -> None:
+        on_ctrl_c = signal.getsignal(signal.SIGINT)
+        # A shell starts a background job with Ctrl-C ignored.
+        (on_ctrl_c if callable(on_ctrl_c) else signal.default_int_handler)(number, frame)
+
+    before = signal.signal(signal.SIGTERM, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 from gtfs_utndp import __version__
 from gtfs_utndp.errors import InfeasibleError, InputError
 
-from .console import DRIVEN, interrupt_when_input_ends
+from .console import DRIVEN, interrupt_when_input_ends, interrupting_on_sigterm
 from .numba_version import advice_on_numba
 from .options import (
     MAIN,
@@ -346,7 +346,8 @@ def main() -> None:
     if DRIVEN in os.environ:
         interrupt_when_input_ends()
     try:
-        app(prog_name="gtfs-utndp")
+        with interrupting_on_sigterm():
+            app(prog_name="gtfs-utndp")
     except (InputError, InfeasibleError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_INFEASIBLE)

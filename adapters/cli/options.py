@@ -55,7 +55,8 @@ class CheckOptions:
     groups: str | None = flag(
         ACCESS,
         "COLUMN,...",
-        "Zone columns that count groups of people, to protect and to report on.",
+        "Zone columns that count groups of people, to protect and to report on. Add :count, "
+        ":percent or :fraction to a column to settle what it holds.",
     )
 
 
@@ -147,6 +148,15 @@ class BuildOptions(CheckOptions):
     )
     day: str | None = flag(MAIN, "auto|HH:MM-HH:MM,...", "Plan a whole day, in these periods.")
     week: bool = switch(MAIN, "--week", "Plan every type of day together, on one set of routes.")
+    working_days: str | None = flag(
+        WHEN, "DAYS", "The working week, such as sun-thu. Default: as the feed shows."
+    )
+    line_routes: str | None = flag(
+        FILES,
+        "ID+ID,...",
+        "The route_ids that make up each of some lines. Default: routes of one name on the same "
+        "streets are one line.",
+    )
     garage: list[str] | None = flag(
         BUSES,
         "LON,LAT|FILE",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import sys
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any, cast
@@ -17,6 +18,7 @@ from gtfs_utndp.search.shared.stopping import MaxIterations, MaxRuntime, Stoppin
 from ..analysis.check import CheckSettings, zone_counts
 from ..analysis.feed_settings import FeedSettings
 from ..city.city import City
+from ..city.zone_counts import check_group
 from ..common.text import existing
 from .options import (
     BuildOptions,
@@ -75,7 +77,16 @@ def _coverage(text: str | None) -> float | tuple[float, float] | None:
 
 def build_arguments(options: BuildOptions) -> dict[str, Any]:
     """Turn the flags of `build` into the arguments of `build_city`."""
-    listed = ("od_columns", "od_where", "gravity", "groups", "counts_columns", "day")
+    listed = (
+        "od_columns",
+        "od_where",
+        "gravity",
+        "groups",
+        "counts_columns",
+        "day",
+        "working_days",
+        "line_routes",
+    )
     lists = {name: items(getattr(options, name)) or None for name in listed}
     profile = [_number("profile", item.rstrip("%")) for item in items(options.profile)]
     return given(asdict(options) | lists | {"profile": profile})
@@ -156,7 +167,9 @@ def _lines_called(city: City, name: str) -> list[str]:
     if name in city.today_by_name:
         return [name]
     by_short_name = [line for line, own in city.today_by_name.items() if own.short_name == name]
-    by_route_id = [line for line, own in city.today_by_name.items() if own.route_id == name]
+    by_route_id = [
+        line for line, own in city.today_by_name.items() if name in city.route_ids_of(own)
+    ]
     return by_short_name or by_route_id or [name]
 
 
@@ -248,4 +261,6 @@ def check_from(options: ReportOptions, city: City) -> CheckSettings:
     settings = CheckSettings(options.opportunities, items(options.groups), **given(thresholds))
     if settings.opportunities or settings.groups or city.about.groups:
         zone_counts(city, settings)
+    for doubt in filter(None, (check_group(city, group) for group in settings.groups)):
+        print(f"Warning: {doubt}", file=sys.stderr)
     return settings

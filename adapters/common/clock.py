@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from datetime import date, datetime
 
 from gtfs_utndp.errors import InputError
@@ -10,6 +11,7 @@ from gtfs_utndp.problem.day import time_of_day
 
 DAY_SECONDS = 86_400
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+MONDAY_TO_FRIDAY = (0, 1, 2, 3, 4)
 _TIME = re.compile(r"(\d{1,3}):(\d\d?)(?::(\d\d?))?")
 Window = tuple[int, int]
 
@@ -68,3 +70,15 @@ def parse_weekdays(text: str) -> set[int]:
     if len(ends) > 2 or any(len(found) != 1 for found in ends):
         raise InputError(f"'{text}' is not a weekday, or a range such as mon-fri.")
     return {(ends[0][0] + step) % 7 for step in range((ends[-1][0] - ends[0][0]) % 7 + 1)}
+
+
+def format_weekdays(weekdays: Collection[int]) -> str:
+    """Write some days of the week, as Sunday, Sun-Thu or Mon/Wed. Monday is 0."""
+    if len(weekdays) == 1:
+        return WEEKDAYS[min(weekdays)].title()
+    short_names = [name[:3].title() for name in WEEKDAYS]
+    firsts = [day for day in weekdays if (day - 1) % 7 not in weekdays] or [0]
+    if len(firsts) > 1:
+        return "/".join(short_names[day] for day in sorted(weekdays))
+    last = (firsts[0] + len(weekdays) - 1) % 7
+    return f"{short_names[firsts[0]]}-{short_names[last]}"

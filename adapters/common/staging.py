@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import secrets
 import shutil
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
+
+from filelock import BaseFileLock, FileLock
 
 from gtfs_utndp.errors import InputError
 
 from .own_files import may_replace
 from .text import StrPath
+
+SCRATCH_PREFIX = ".writing-"
+FULL_DISK_BYTES = 100_000
+# filelock's Timeout is an OSError.
+_CANNOT_LOCK = (OSError, NotImplementedError)
 
 
 def check_targets(targets: Sequence[Path], inputs: Iterable[StrPath]) -> None:
@@ -40,34 +48,86 @@ def check_targets(targets: Sequence[Path], inputs: Iterable[StrPath]) -> None:
 
 
 @contextmanager
-def staged(targets: Sequence[Path], inputs: Iterable[StrPath] = ()) -> Iterator[list[Path]]:
-    """Give a path beside each target.
+def staged(
+    targets: Sequence[Path],
+    inputs: Iterable[StrPath] = (),
+    *,
+    outdated: Sequence[Path] = (),
+    keeps_drafts: bool = True,
+) -> Iterator[list[Path]]:
+    """Give a path beside each target. All are moved into place once all are written, or none is.
 
-    All are renamed into place once all are written, or else none is.
+    Args:
+        targets: Files of one folder.
+        inputs: Files that must not be replaced.
+        outdated: Other files of that folder, which are deleted as the targets come into place.
+        keeps_drafts: If an earlier file is in use, keep the drafts in a folder beside it.
     """
     check_targets(targets, inputs)
     folder = targets[0].parent
-    # Not by tempfile, whose folders are private: on Windows the files would stay so once moved.
-    scratch = folder / f".writing-{secrets.token_hex(4)}"
     try:
-        (scratch / "new").mkdir(parents=True)
-        drafts = [scratch / "new" / target.name for target in targets]
-        yield drafts
-        for draft in drafts:
-            with draft.open("r+b") as written:
-                os.fsync(written.fileno())
-        _swap_in(drafts, targets, scratch)
+        with _scratch_in(folder) as scratch:
+            drafts = [scratch / "new" / target.name for target in targets]
+            yield drafts
+            for draft in drafts:
+                with draft.open("r+b") as written:
+                    os.fsync(written.fileno())
+            _swap_in(drafts, targets, outdated, scratch, keeps_drafts=keeps_drafts)
     except (OSError, sqlite3.Error) as error:
         raise InputError(
             f"Cannot write to {folder}: {getattr(error, 'strerror', None) or error}."
         ) from error
+
+
+@contextmanager
+def _scratch_in(folder: Path) -> Iterator[Path]:
+    """Make a folder for drafts, under a lock that shows other runs that it is in use."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for abandoned in {path.with_suffix("") for path in folder.glob(f"{SCRATCH_PREFIX}*")}:
+        with suppress(*_CANNOT_LOCK):
+            # A run that is still writing holds its lock, which a killed run has lost.
+            with _lock(abandoned):
+                pass
+            _remove(abandoned)
+    # Not by tempfile, whose folders are private: on Windows the files would stay so once moved.
+    scratch = folder / f"{SCRATCH_PREFIX}{secrets.token_hex(4)}"
+    lock = _lock(scratch)
+    # On a drive that has no locks, no other run can get one either, and so none clears this.
+    with suppress(*_CANNOT_LOCK):
+        lock.acquire()
+    try:
+        (scratch / "new").mkdir(parents=True)
+        yield scratch
+    except Exception as error:
+        # GDAL and SQLite report a full disk as one of many other errors.
+        if shutil.disk_usage(folder).free < FULL_DISK_BYTES:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+        raise
     finally:
-        # If the earlier files could not be put back, they must not go with it.
-        if not (scratch / "swapping").exists():
-            shutil.rmtree(scratch, ignore_errors=True)
+        lock.release()
+        _remove(scratch)
 
 
-def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> None:
+def _lock(scratch: Path) -> BaseFileLock:
+    return FileLock(scratch.with_suffix(".lock"), blocking=False)
+
+
+def _remove(scratch: Path) -> None:
+    """Delete a folder of drafts, unless it holds earlier files that could not be put back."""
+    if not (scratch / "swapping").exists():
+        shutil.rmtree(scratch, ignore_errors=True)
+    with suppress(OSError):
+        scratch.with_suffix(".lock").unlink()
+
+
+def _swap_in(
+    drafts: Sequence[Path],
+    targets: Sequence[Path],
+    outdated: Sequence[Path],
+    scratch: Path,
+    *,
+    keeps_drafts: bool,
+) -> None:
     """Move the earlier files aside, and the drafts into place.
 
     If one cannot be moved, everything is undone.
@@ -77,7 +137,7 @@ def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> 
     # A journal left by QGIS would be replayed into the new file.
     earlier = [
         target.with_name(target.name + ending)
-        for target in targets
+        for target in (*targets, *outdated)
         for ending in ("", "-wal", "-shm")
     ]
     moves = [
@@ -93,7 +153,7 @@ def _swap_in(drafts: Sequence[Path], targets: Sequence[Path], scratch: Path) -> 
         for source, target in reversed(done):
             target.replace(source)
         aside.rmdir()
-        if not isinstance(error, OSError):
+        if not (keeps_drafts and isinstance(error, OSError)):
             raise
         folder = targets[0].parent
         numbered = (folder / f"not-yet-saved-{number}" for number in count(1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import chain, count
 from pathlib import Path
@@ -35,7 +35,7 @@ logger = logging.getLogger(__name__)
 Writer = Callable[[Path], object]
 CURVE_NAMES = ("budget_curve.csv", "cuts.csv", "additions.csv")
 CHANGES_NAME = "changes.toml"
-STORED_NAMES = ("result.json", "plan.toml", "city.gpkg")
+COMPARISON_NAMES = ("zones.csv", "stops_lost.csv", "equity.csv")
 OUTPUT_NAMES = (
     "result.json",
     "routes.txt",
@@ -44,6 +44,11 @@ OUTPUT_NAMES = (
     "gtfs.zip",
     "network.gpkg",
     "report.html",
+)
+# All that a plan's folder may hold, but for its city, which other plans may use too.
+_PLAN_PATTERNS = (
+    *(*OUTPUT_NAMES, *CURVE_NAMES, *COMPARISON_NAMES),
+    *("plan.toml", "blocks.csv", "changes*.toml", "undrivable.geojson"),
 )
 
 
@@ -77,6 +82,8 @@ def write_plan(
 ) -> list[str]:
     """Write a plan's folder, whole or not at all, and return the names of its files.
 
+    Any other files of an earlier plan are deleted, unless they are the user's or are inputs.
+
     Args:
         plan: The plan, with its settings for the feed and for the evaluation.
         folder: Made if need be.
@@ -85,12 +92,11 @@ def write_plan(
         leaves_out: The names of any files that are not wanted.
         progress: Called with the share done.
     """
-    source = city_source(plan.city, folder)
-    settings = settings_record(source or "city.gpkg", flags)
-    writers = _stored_writers(plan, source, settings) | _plan_writers(plan, settings)
-    # A plan.toml that someone wrote is left alone: result.json has the settings too.
-    unwanted = {*leaves_out, *(() if may_replace(folder / "plan.toml") else ("plan.toml",))}
-    writers = {name: write for name, write in writers.items() if name not in unwanted}
+    feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
+    settings = _settings(plan.city, folder, flags)
+    writers = _stored_writers(plan.city, plan.searched(), folder, settings, feed)
+    writers |= _plan_writers(plan, settings)
+    writers = {name: write for name, write in writers.items() if name not in leaves_out}
     inputs = [*plan.city.inputs, *plan.feed.other_days, *inputs]
     if has_trips_to_change(plan.city) and not isinstance(plan, FeedPlan):
         name = name_for_changes(folder, inputs)
@@ -102,8 +108,37 @@ def write_plan(
     if can_check(plan.city):
         # The first tables and the feed keep only one core busy, so the other routes the grid.
         plan.comparison.grid.start_routing()
-    write_files(folder, writers, inputs, progress)
+    write_files(folder, writers, inputs, progress, outdated=_outdated(folder, writers, inputs))
     return list(writers)
+
+
+def save_result(
+    city: City,
+    result: Result,
+    folder: Path,
+    flags: Mapping[str, object],
+    *,
+    inputs: Collection[StrPath],
+    leaves_out: Collection[str],
+) -> list[str]:
+    """Replace a folder's plan with just the files from which `export` can write all the others.
+
+    The arguments are those of `write_plan`, and the files' names are returned likewise.
+    """
+    writers = _stored_writers(city, result, folder, _settings(city, folder, flags))
+    writers = {name: write for name, write in writers.items() if name not in leaves_out}
+    outdated = _outdated(folder, writers, inputs)
+    write_files(folder, writers, inputs, outdated=outdated, keeps_drafts=False)
+    return list(writers)
+
+
+def _outdated(folder: Path, names: Collection[str], inputs: Iterable[StrPath]) -> list[Path]:
+    """List the files of an earlier plan that a plan with files of some names would not replace."""
+    given = {Path(path).resolve() for path in inputs}
+    found = (path for pattern in _PLAN_PATTERNS for path in folder.glob(pattern))
+    others = (path for path in found if path.name not in names and path.resolve() not in given)
+    # An empty file may be replaced, but is not known to be ours.
+    return [path for path in others if may_replace(path) and path.stat().st_size]
 
 
 def name_for_changes(folder: Path, inputs: Iterable[StrPath]) -> str:
@@ -128,7 +163,7 @@ def output_paths(
 ) -> list[Path]:
     """List what will be written, so that a folder can be refused before the search."""
     names = [*OUTPUT_NAMES, *(CURVE_NAMES if has_curve else ())]
-    names += ["zones.csv", "stops_lost.csv", "equity.csv"] if has_today else []
+    names += COMPARISON_NAMES if has_today else []
     names += ["blocks.csv"] if is_whole_day else []
     return [folder / name for name in names]
 
@@ -138,9 +173,13 @@ def write_files(
     writers: Mapping[str, Writer],
     inputs: Iterable[StrPath],
     progress: Callable[[float], None] | None = None,
+    *,
+    outdated: Sequence[Path] = (),
+    keeps_drafts: bool = True,
 ) -> None:
-    """Run each writer, and put all their files in place together."""
-    with staged([folder / name for name in writers], inputs) as drafts:
+    """Run each writer, and put all their files in place together, as `staged` does."""
+    targets = [folder / name for name in writers]
+    with staged(targets, inputs, outdated=outdated, keeps_drafts=keeps_drafts) as drafts:
         for done, (draft, write) in enumerate(zip(drafts, writers.values(), strict=True), start=1):
             logger.info("Writing %s", draft.name)
             write(draft)
@@ -148,22 +187,28 @@ def write_files(
                 progress(done / len(drafts))
 
 
+def _settings(city: City, folder: Path, flags: Mapping[str, object]) -> dict[str, object]:
+    return settings_record(city_source(city, folder) or "city.gpkg", flags)
+
+
 def _stored_writers(
-    plan: MappedPlan, source: str | None, settings: Mapping[str, object]
+    city: City,
+    result: Result,
+    folder: Path,
+    settings: Mapping[str, object],
+    feed: Mapping[str, object] | None = None,
 ) -> dict[str, Writer]:
-    """Give the writers of the result, its settings and, if it has no `source` file, its city."""
-    feed = {"date": plan.date} if isinstance(plan, FeedPlan) else None
+    """Give the writers of the result, of its settings and, if the city has no file yet, of that."""
+    source = str(settings["instance"])
     writers = {
-        "result.json": text_writer(
-            lambda: result_text(plan.city, plan.searched(), source or "city.gpkg", settings, feed)
-        ),
-        "plan.toml": text_writer(lambda: settings_text(settings)),
+        "result.json": text_writer(lambda: result_text(city, result, source, settings, feed))
     }
-    return (
-        writers
-        if source
-        else writers | {"city.gpkg": partial(draft_city, plan.city.before_growth or plan.city)}
-    )
+    # A plan.toml that someone wrote is left alone: result.json has the settings too.
+    if may_replace(folder / "plan.toml"):
+        writers["plan.toml"] = text_writer(lambda: settings_text(settings))
+    if not city_source(city, folder):
+        writers["city.gpkg"] = partial(draft_city, city.before_growth or city)
+    return writers
 
 
 def _plan_writers(plan: MappedPlan, settings: Mapping[str, object]) -> dict[str, Writer]:

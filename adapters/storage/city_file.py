@@ -28,6 +28,7 @@ from ..city.city_tables import About
 from ..city.service_days import ServiceDay
 from ..city.tables import Columns, Landmarks, Table, ZonePoints
 from ..common.build_log import BuildLog
+from ..common.clock import MONDAY_TO_FRIDAY
 from ..common.gdal_paths import plain_copy
 from ..common.geometry import as_layer
 from ..common.staging import staged
@@ -172,6 +173,7 @@ def _read_city(path: Path, readable: Path) -> City:
         for number, name, date, window, weekdays, days_a_year in values.get("days", ())
     )
     values["garages"] = tuple(Garage(*garage) for garage in values.get("garages", ()))
+    values["working_days"] = tuple(values.get("working_days", MONDAY_TO_FRIDAY))
     about = About(**{key: values[key] for key in About.__annotations__ if key in values})
     tables: dict[str, Any] = {
         name: _read_table(path, readable, name, kind)

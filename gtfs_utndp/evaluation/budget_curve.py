@@ -16,6 +16,9 @@ from .day_budget import amount_of
 from .evaluator import Evaluator
 from .measures import Evaluation
 
+# Why a level has no plan, if that is no fault of the level's.
+INTERRUPTED = "The search was interrupted before it had planned this level."
+
 
 class Step(NamedTuple):
     """One change to today's service, made after all those before it in its list.
@@ -73,6 +76,11 @@ class BudgetCurve:
     """From the least harm for each hour saved to the most."""
     additions: tuple[Step, ...]
     """From the most gain for each hour spent to the least."""
+
+    @property
+    def missing_percents(self) -> list[float]:
+        """The levels that have no plan only because the search was interrupted."""
+        return [percent for percent, why in self.unmet if why == INTERRUPTED]
 
     def on(self, evaluator: Evaluator) -> BudgetCurve:
         """Score the same plans afresh, under an evaluator that has the whole range."""

@@ -73,8 +73,8 @@ def test_the_types_of_day_count_as_often_as_the_calendar_has_them(city):
     assert [day.window for day in days] == [
         (h * 3600, k * 3600) for h, k in ((6, 20), (8, 19), (10, 17))
     ]
-    # The 35 weeks of the feed that lie within half a year of the date have one holiday.
-    assert [day.days_a_year for day in days] == pytest.approx([259.2, 52.1, 53.6], abs=0.11)
+    # The feed's year has one holiday, and its late trips on Fridays add a little to the weekdays.
+    assert [day.days_a_year for day in days] == pytest.approx([259.9, 52.1, 53.1], abs=0.11)
 
 
 def test_todays_year_is_the_sum_of_its_days(city, source):

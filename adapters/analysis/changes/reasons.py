@@ -14,7 +14,7 @@ from gtfs_utndp.problem.day import clock_text
 from gtfs_utndp.problem.network import Line
 from gtfs_utndp.timetabling.trips import TripMaker
 
-from ...city.sample_points import opportunities_of
+from ...city.zone_counts import opportunities_of
 from ...common.clock import format_window
 from ...common.text import listed, readable
 from ...scenarios.changes.change_list import ChangedLines

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 
 import numpy as np
@@ -57,30 +57,34 @@ def calendar_rows(service_id: str, days: Sequence[date], runs: Flags) -> Tables:
     return {name: table for name, table in tables.items() if len(table)}
 
 
-def with_calendars(tables: Tables, runs: Flags, dates: ExportDates) -> Tables:
-    """Give each trip a service that runs on its dates. `runs` is by trip and kind of date.
+def with_calendars(tables: Tables, runs: Mapping[str, Flags], dates: ExportDates) -> Tables:
+    """Give each row of some tables, such as trips, a service that runs on the row's dates.
 
-    A trip keeps its service where that has the right dates, and a service keeps its rows where its
-    dates are today's. A trip with no date at all is left as it is.
+    `runs` is by table, row and kind of date. A row keeps its service where that has the right
+    dates, and a service keeps its rows where its dates are today's. A row with no date at all is
+    left as it is.
     """
-    trips = tables["trips"]
     taken = defined_ids(tables, "service_id") | ids_in(tables, "trips", "service_id")
     wanted = {one: dates.kinds_of_service(one) for one in sorted(taken)}
     wanted = {one: kinds for one, kinds in wanted.items() if kinds.any()}
     by_kinds = {kinds.tobytes(): one for one, kinds in reversed(wanted.items())}
     copies: dict[str, list[str]] = {}
-    service_ids = []
-    for service_id, kinds in zip(trips.service_id, runs, strict=True):
+
+    def service_for(service_id: str, kinds: Flags) -> str:
         if not kinds.any() or np.array_equal(wanted.get(service_id, ()), kinds):
-            service_ids.append(service_id)
-            continue
+            return service_id
         if kinds.tobytes() not in by_kinds:
             name = "plan" if "plan" not in taken else f"plan:{len(taken)}"
             new_id = unused_id(name, taken, "plan:")
             by_kinds[kinds.tobytes()] = new_id
             wanted[new_id] = kinds
             copies.setdefault(service_id, []).append(new_id)
-        service_ids.append(by_kinds[kinds.tobytes()])
+        return by_kinds[kinds.tobytes()]
+
+    dated = {
+        name: tables[name].assign(service_id=list(map(service_for, tables[name].service_id, own)))
+        for name, own in runs.items()
+    }
     redated = {one: kinds for one, kinds in wanted.items() if not dates.are_todays(one)}
     # A table such as calendar_attributes.txt describes a new service as it does the old one.
     described = {
@@ -89,7 +93,7 @@ def with_calendars(tables: Tables, runs: Flags, dates: ExportDates) -> Tables:
         if name not in (*CALENDARS, "trips", "timeframes", "booking_rules")
     }
     tables = joined(tables, rows_for_copies(described, "service_id", copies))
-    return _redated(tables, redated, dates) | {"trips": trips.assign(service_id=service_ids)}
+    return _redated(tables, redated, dates) | dated
 
 
 def _redated(tables: Tables, kinds_by_service: dict[str, Flags], dates: ExportDates) -> Tables:

@@ -46,7 +46,7 @@ def line_change(
     today = today.reset_index(drop=True)
     in_feed = in_feed.reset_index(drop=True)
     nearest = np.full(len(in_feed), -1)
-    for key in ("trip_id", "direction_id", "route_id"):
+    for key in ("trip_id", "direction", "route_id"):
         nearest = np.where(nearest >= 0, nearest, nearest_rows(in_feed, today, [key]))
     matched = today.iloc[nearest].reset_index(drop=True)
     is_itself = (matched.trip_id == in_feed.trip_id).to_numpy()[:, None]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -14,12 +16,22 @@ def departures_of(timetable: Timetable) -> pd.DataFrame:
     """List a timetable's departures, each with its trip's ids."""
     departures = timetable.departures.frame()
     trips = timetable.trips.frame("trip_id", "route_id", "direction_id", "block_id")
-    return departures.join(trips.astype(object), on="trip")
+    first_stop_ids = [timetable.timings[number].stop_ids[0] for number in timetable.trips.timing]
+    return departures.join(_with_directions(trips, first_stop_ids), on="trip")
+
+
+def _with_directions(trips: pd.DataFrame, first_stop_ids: Sequence[str]) -> pd.DataFrame:
+    """Add each trip's `direction`, which is its direction_id or else the stop where it starts."""
+    direction_ids = trips.direction_id.astype(object)
+    directions = direction_ids.where(direction_ids != "", np.array(first_stop_ids, object))
+    return trips.assign(direction=directions).astype(object)
 
 
 def departures_in_feed(schedule: Schedule) -> pd.DataFrame:
     """List the departures of all a feed's services, each with its trip's ids."""
-    trips = schedule.trips.reset_index()[["trip_id", "route_id", "direction_id"]].astype(object)
+    trips = schedule.trips.reset_index()[["trip_id", "route_id", "direction_id"]]
+    first_stop_ids = schedule.stop_times.groupby("trip").stop_id.first().astype(object)
+    trips = _with_directions(trips, first_stop_ids.reindex(trips.index).tolist())
     departures = schedule.starts.join(trips, on="trip").reset_index(drop=True)
     return departures.astype(dict.fromkeys(("seconds", "headway", "until", "exact_times"), int))
 

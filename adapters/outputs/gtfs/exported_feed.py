@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,16 +12,16 @@ from gtfs_utndp.errors import InputError, some
 
 from ...analysis.drawn_plan import DrawnPlan
 from ...analysis.feed_settings import FeedSettings, service_days
-from ...analysis.planned_timetable import planned_timetable
+from ...analysis.planned_timetable import check_periods, planned_timetable
+from ...city.city import City
 from ...city.timetable import Timetable
-from ...common.clock import parse_date
+from ...common.clock import format_weekdays, parse_date
 from ...common.text import ids_apart
-from ...readers.gtfs.usual_days import SATURDAY
-from .description import bus_agency_id, described
+from .description import bus_agency_id, described, with_map_credited
 from .feed_edit import PREFIX, FeedEdit, PlannedDay
 from .ids import Tables
 from .other_days import ExportDates, check_other_days
-from .starting_feed import starting_feed
+from .starting_feed import StartingFeed, starting_feed
 from .todays_feed import with_agency_ids
 
 # The agency_id of a feed that has none of its own.
@@ -48,17 +49,28 @@ class ExportedFeed(NamedTuple):
     """What a planner should know of it."""
 
 
+def check_export(city: City, settings: FeedSettings) -> None:
+    """Refuse, before a search, the settings and feeds that `export_feed` would refuse after it."""
+    check_periods(city, settings)
+    _start_and_dates(city, settings, is_proposal=True)
+
+
+def _start_and_dates(
+    city: City, settings: FeedSettings, *, is_proposal: bool
+) -> tuple[StartingFeed, ExportDates]:
+    check_other_days(city, settings)
+    start = starting_feed(city, settings)
+    if not (settings.other_days or city.about.days):
+        return start, ExportDates(settings)
+    planned_date = parse_date(city.about.date or "")
+    return start, ExportDates(settings, start.schedule, planned_date, is_proposal=is_proposal)
+
+
 def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
     """Apply a plan to today's feed or, where the city has none, make a feed of the plan alone."""
     city = plan.city
-    check_other_days(city, settings)
-    start = starting_feed(city, settings)
+    start, dates = _start_and_dates(city, settings, is_proposal=not plan.is_today)
     today = start.whole.tables
-    if settings.other_days or city.about.days:
-        planned_date = parse_date(city.about.date or "")
-        dates = ExportDates(settings, start.schedule, planned_date, is_proposal=not plan.is_today)
-    else:
-        dates = ExportDates(settings)
     agency_id = PLAN_AGENCY_ID
     if start.schedule:
         buses = start.schedule.routes.index[start.schedule.routes["mode"] == "bus"]
@@ -69,10 +81,13 @@ def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
         edit.apply(day)
     if settings.timetable:
         edit.list_repeating_trips()
-    tables = _with_timepoints(edit.finished(), today)
+    tables = _with_timepoints(
+        edit.finished(parse_date(city.about.date or datetime.date.min)), today
+    )
     notes = [*_notes_on_dates(edit, days), *_notes_on_references(today, tables)]
     tables = described(tables, plan, settings, dates, agency_id, is_proposal=not plan.is_today)
     if not plan.is_today:
+        tables = with_map_credited(tables, today, city)
         tables = with_agency_ids(tables, PLAN_AGENCY_ID)
     if city.timetable and not city.feeds:
         notes.append(_REBUILD)
@@ -105,7 +120,7 @@ def _planned_days(
     city = plan.city
     timetable = _timetable_of(plan, settings)
     if not (city.about.days and city.timetable):
-        weekdays = set(np.flatnonzero(service_days(settings)).tolist())
+        weekdays = set(np.flatnonzero(service_days(settings, city.about.working_days)).tolist())
         kinds = _kinds_of_date(dates, weekdays, city.about.date if edits else None)
         return [PlannedDay(plan=plan, today=city.timetable, timetable=timetable, **kinds)]
     days = []
@@ -141,7 +156,7 @@ def _kinds_of_date(dates: ExportDates, weekdays: set[int], date: str | None) -> 
         replaced = {
             weekday
             for weekday in weekdays
-            if (weekday >= SATURDAY) != (planned.weekday() >= SATURDAY)
+            if not week.are_of_one_kind(weekday, planned.weekday())
             and week.difference(planned, week.dates[weekday]) > MOST_DIFFERENCE_TO_EDIT
         }
         edited = {one for one in weekdays - replaced if week.bus_departures(week.dates[one])}
@@ -175,11 +190,25 @@ def _notes_on_dates(edit: FeedEdit, days: list[PlannedDay]) -> list[str]:
         f"{dates.count(has_plan):,} of those dates."
     )
     if first < start or end < last:
+        repeated = "year" if dates.week.year.same_season(last) else "week"
         note += (
-            f" Today's feed covers only {start} to {end}. Beyond that its usual week is repeated, "
-            "with no holidays."
+            f" Today's feed covers only {start} to {end}. Beyond that its usual {repeated} is "
+            "repeated, with no holidays."
         )
     notes = [note]
+    week = dates.week
+    left_out = [
+        weekday
+        for weekday, model in week.dates.items()
+        if model
+        and week.services(model) == week.services(week.near)
+        and not (has_plan & dates.kinds_like([weekday])).any()
+    ]
+    if left_out:
+        notes.append(
+            f"Today's feed runs the planned day's trips on {format_weekdays(left_out)} too, where "
+            "gtfs.zip keeps today's network. --weekdays chooses the days that have the plan."
+        )
     names = {own.route_id: own.line.name for own in days[0].plan.city.lines_today}
     if edit.dates_left_alone:
         lines = [
@@ -203,8 +232,12 @@ def _notes_on_references(today: Tables, exported: Tables) -> list[str]:
     losses = []
     for name, table in today.items():
         if name not in _TIMETABLE:
-            kept = set(exported[name][table.columns].itertuples(index=False, name=None))
-            lost = sum(row not in kept for row in table.itertuples(index=False, name=None))
+            # A timeframe that only has new dates is not lost.
+            columns = (
+                table.columns.difference(["service_id"]) if name == "timeframes" else table.columns
+            )
+            kept = set(exported[name][columns].itertuples(index=False, name=None))
+            lost = sum(row not in kept for row in table[columns].itertuples(index=False, name=None))
             if lost:
                 losses.append(f"{lost:,} of {name}.txt")
     if not losses:

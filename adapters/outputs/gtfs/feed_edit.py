@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -33,14 +34,13 @@ from .departures import (
     with_feed_clock,
     with_sources,
 )
-from .ids import NewIds, Tables, defined_ids, ids_in, joined, renamed
+from .fares import timeframe_dates
+from .ids import PENDING, NewIds, Tables, defined_ids, ids_in, joined, renamed
 from .other_days import ExportDates
 from .tidying import tidied
 from .trip_copies import copied_trips, shift_seconds
 
 PREFIX = "plan:"
-# Marks the id of a copy until it is known whether its source still needs that id.
-PENDING = "\N{OBJECT REPLACEMENT CHARACTER}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +74,10 @@ class FeedEdit:
         self.tables = today
         """With the rows that have been added. None is taken out until the end."""
         trips = today["trips"]
+        self.trips_by_line = trips
+        """Today's trips, each with the route_id that its line goes by."""
+        if schedule:
+            self.trips_by_line = trips.assign(route_id=schedule.line_route_id(trips.route_id))
         self.runs_today = pd.DataFrame(dates.kinds_of_trips(trips.service_id), trips.trip_id)
         self.runs = self.runs_today.copy()
         """By trip_id and kind of date."""
@@ -161,7 +165,7 @@ class FeedEdit:
         city = day.plan.city
         routes_today = {own.route_id for own in city.lines_today}
         routes_today |= city.timetable.ids("route_id") if city.timetable else set()
-        trips = self.today["trips"]
+        trips = self.trips_by_line
         self._take_off(trips.trip_id[trips.route_id.isin(routes_today)], day.is_replaced)
         own = planned.drop_duplicates("trip_id").set_index("trip_id")
         runs = pd.DataFrame(np.tile(day.is_replaced, (len(own), 1)), own.index)
@@ -277,11 +281,16 @@ class FeedEdit:
         if city.feeds and (today := day.today):
             bus_trip_ids = today.trips.trip_id[np.isin(today.trips.route_id, today.bus_route_ids)]
             redrawn = [one.route_id for one in day.plan.drawn if one.status != "kept"]
-            new = inheritance.inherit_for_trips(new, self.today, set(bus_trip_ids), redrawn)
+            by_line = self.today | {"trips": self.trips_by_line}
+            new = inheritance.inherit_for_trips(new, by_line, set(bus_trip_ids), redrawn)
             new |= inheritance.inherited_translations(new, self.today)
-            trips = self.today["trips"]
+            trips = self.trips_by_line
             on_demand = trips.route_id[trips.trip_id.isin(set(bus_trip_ids) & self._on_demand_ids)]
             self.routes_without_flex |= set(on_demand) & set(new["trips"].route_id)
+            is_model = trips.trip_id.isin(set(bus_trip_ids))
+            new["trips"] = inheritance.with_own_routes(
+                new["trips"], trips[is_model], self.today["trips"].route_id[is_model]
+            )
         else:
             # A city that lacks its feed has the rules in its timetable, unless another feed has
             # them.
@@ -312,9 +321,12 @@ class FeedEdit:
         if self.agency_id:
             table.insert(1, "agency_id", self.agency_id)
         today = day.plan.city.timetable
-        return inheritance.inherit_for_routes(
-            table, self.today, today.bus_route_ids if today else []
-        )
+        models = self.today["routes"]
+        models = models[models.route_id.isin(today.bus_route_ids if today else [])]
+        if "agency_id" in models:
+            # Another operator's fares are not the new line's.
+            models = models[models.agency_id.isin([self.agency_id, ""])]
+        return inheritance.inherit_for_routes(table, self.today, set(models.route_id))
 
     def _new_stops(self, day: PlannedDay, timetable: Timetable) -> Tables:
         stops = timetable.stops.frame()
@@ -322,9 +334,9 @@ class FeedEdit:
         if stops.empty:
             return {}
         city = day.plan.city
-        today = self.today["stops"]
-        today = today[today.stop_id.isin(city.stops.stop_id)]
-        return {"stops": inheritance.inherit_for_stops(rows.stop_rows(stops), today, city.plane)}
+        return inheritance.inherit_for_stops(
+            rows.stop_rows(stops), self.today, set(city.stops.stop_id), city.plane
+        )
 
     def list_repeating_trips(self) -> None:
         """Make each run of the trips that are left in frequencies.txt a trip of its own."""
@@ -344,7 +356,7 @@ class FeedEdit:
         self.blocks |= dict.fromkeys(runs.trip_id, "")
         self._add_copies(runs)
 
-    def finished(self) -> Tables:
+    def finished(self, planned_date: date) -> Tables:
         """Give the feed, with its calendars, and without whatever no longer runs."""
         trips = self.tables["trips"]
         runs = self.runs.loc[trips.trip_id].to_numpy(bool)
@@ -354,7 +366,12 @@ class FeedEdit:
         if any(self.blocks.values()) or "block_id" in trips:
             blocks = zip(trips.trip_id, trips.get("block_id", [""] * len(trips)), strict=True)
             trips = trips.assign(block_id=[self.blocks.get(one, block) for one, block in blocks])
-        tables = with_calendars(self.tables | {"trips": trips}, runs[stays], self.dates)
+        runs_by_table = {"trips": runs[stays]}
+        if self.schedule and ids_in(self.today, "timeframes", "service_id"):
+            runs_by_table["timeframes"] = timeframe_dates(
+                self.today["timeframes"], self.schedule, self.dates, planned_date, runs.any(axis=0)
+            )
+        tables = with_calendars(self.tables | {"trips": trips}, runs_by_table, self.dates)
         tables = self._without_broken_transfers(tables)
         tables = tidied(tables, self.tables, keeps_unused_services=self.dates.week is not None)
         taken = set(trips.trip_id)
@@ -363,7 +380,13 @@ class FeedEdit:
             for pending, (wanted, prefix) in self.wanted_ids.items()
             if pending in taken
         }
-        return renamed(tables, {"trip_id": final_ids})
+        taken = defined_ids(tables, "attribution_id")
+        attribution_ids = {
+            pending: unused_id(pending.partition(PENDING)[0], taken, PREFIX)
+            for pending in sorted(taken)
+            if PENDING in pending
+        }
+        return renamed(tables, {"trip_id": final_ids, "attribution_id": attribution_ids})
 
     def _without_broken_transfers(self, tables: Tables) -> Tables:
         """Leave out the rules between two trips that have moved against each other."""

@@ -15,6 +15,9 @@ Tables = dict[str, pd.DataFrame]
 NewIds = Mapping[str, Mapping[str, str]]
 """By kind of id, and then by the old id."""
 
+# Marks the id of a copy until it is known whether its source still needs that id.
+PENDING = "\N{OBJECT REPLACEMENT CHARACTER}"
+
 # The tables in which each kind of id is defined. Any other table only refers to it.
 DEFINED_IN = {
     "agency_id": ("agency",),

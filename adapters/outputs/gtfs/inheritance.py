@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from ...common.geometry import Plane
-from .ids import Tables, ids_in
+from .ids import Tables, ids_in, rows_for_copies
 
 NEARLY_ALL = 0.8
 # These belong to one row, even where a line has only one.
@@ -82,6 +82,19 @@ def inherit_for_trips(
     return new | {"trips": trips, "stop_times": stop_times}
 
 
+def with_own_routes(
+    trips: pd.DataFrame, models: pd.DataFrame, route_ids: pd.Series
+) -> pd.DataFrame:
+    """Where a line has several routes, put each new trip on the one that its direction has today.
+
+    `models` are today's trips under their lines' route_ids, and `route_ids` are their own.
+    """
+    keys = ["route_id", "direction_id"]
+    models = models.reindex(columns=keys, fill_value="").assign(own=route_ids)
+    usual = _inherited(trips, models, "own", [keys, keys[:1]])
+    return trips.assign(route_id=usual.where(usual != "", trips.route_id))
+
+
 def inherited_translations(new: Tables, today: Tables) -> Tables:
     """Translate the signs of new trips, where today's feed translates the same words by trip_id."""
     translations = today.get("translations")
@@ -139,15 +152,25 @@ def _positions_m(table: pd.DataFrame, prefix: str, plane: Plane) -> pd.DataFrame
     return metres[np.isfinite(metres).all(axis=1)]
 
 
-def inherit_for_stops(stops: pd.DataFrame, today: pd.DataFrame, plane: Plane) -> pd.DataFrame:
-    """Put each new stop in the fare zone of the nearest of today's bus stops."""
-    if "zone_id" not in today:
-        return stops
-    positions = _positions_m(today, "stop", plane)
-    if positions.empty:
-        return stops
-    nearest = cKDTree(positions).query(_positions_m(stops, "stop", plane))[1]
-    return stops.assign(zone_id=today.zone_id[positions.index[nearest]].to_numpy())
+def inherit_for_stops(
+    stops: pd.DataFrame, today: Tables, model_ids: Collection[str], plane: Plane
+) -> Tables:
+    """Put each new stop in the fare zone and the fare areas of the nearest of some of today's."""
+    models = today["stops"][today["stops"].stop_id.isin(model_ids)]
+    if models.empty or (positions := _positions_m(models, "stop", plane)).empty:
+        return {"stops": stops}
+    rows = cKDTree(positions).query(_positions_m(stops, "stop", plane))[1]
+    nearest = models.loc[positions.index[rows]]
+    if "zone_id" in nearest:
+        stops = stops.assign(zone_id=nearest.zone_id.to_numpy())
+    if not ids_in(today, "stop_areas", "stop_id"):
+        return {"stops": stops}
+    areas = today["stop_areas"]
+    # A platform is in its station's areas, unless it has any of its own.
+    has_own = nearest.stop_id.isin(areas.stop_id)
+    listed_ids = nearest.stop_id.where(has_own, nearest.get("parent_station", ""))
+    copies = stops.stop_id.groupby(listed_ids.to_numpy()).agg(list).to_dict()
+    return {"stops": stops} | rows_for_copies({"stop_areas": areas}, "stop_id", copies)
 
 
 def metres_per_unit(today: Tables, plane: Plane) -> float:

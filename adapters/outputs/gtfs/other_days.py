@@ -11,14 +11,12 @@ import numpy as np
 from gtfs_utndp.arrays import Flags
 from gtfs_utndp.errors import InputError
 
-from ...analysis.feed_settings import YEAR, FeedSettings, service_dates, service_days
+from ...analysis.feed_settings import FeedSettings, check_dates, service_dates, service_days
 from ...city.city import City
 from ...common.clock import parse_date
 from ...readers.gtfs.calendars import calendar_range
 from ...readers.gtfs.departures import Schedule
 from ...readers.gtfs.usual_days import UsualWeek
-
-MOST_YEARS = 200
 
 
 class DateKind(NamedTuple):
@@ -45,7 +43,7 @@ def check_other_days(city: City, settings: FeedSettings) -> None:
             "not."
         )
     day = parse_date(city.about.date)
-    if not service_days(settings)[day.weekday()]:
+    if not service_days(settings, city.about.working_days)[day.weekday()]:
         raise InputError(
             f"The plan is for a {day:%A}, so --other-days needs --weekdays that take that day in."
         )
@@ -91,11 +89,7 @@ class ExportDates:
             unrolled_until = max(self.services_today, default=end) + timedelta(7)
             self.range_today = (start, min(end, unrolled_until))
             first, last = _range_beside(self.range_today, settings, is_proposal=is_proposal)
-        if not first <= last <= date.max - YEAR or last - first > MOST_YEARS * YEAR:
-            raise InputError(
-                f"A feed cannot run from {first} to {last}. Give --start-date and --end-date, at "
-                f"most {MOST_YEARS} years apart."
-            )
+        check_dates(first, last)
         self.days = [first + timedelta(step) for step in range((last - first).days + 1)]
         self._numbers: dict[DateKind, int] = {}
         self._known: dict[tuple[frozenset[str], int], DateKind] = {}
@@ -111,11 +105,11 @@ class ExportDates:
             self.idle_service_ids = named.difference(*self.services_today.values())
 
     def kind_on(self, day: date) -> DateKind:
-        """Give a date's kind. Beyond today's feed, each day of the week runs as it usually does."""
+        """Give a date's kind. Beyond today's feed, a date runs what is usual for it."""
         if self.week is None:
             return DateKind(frozenset(), day.weekday())
         start, end = self.range_today
-        model = day if start <= day <= end else self.week.dates[day.weekday()]
+        model = day if start <= day <= end else self.week.date_standing_for(day)
         if model is None:
             return DateKind(frozenset(), day.weekday())
         service_ids = frozenset(self.services_today.get(model, ()))

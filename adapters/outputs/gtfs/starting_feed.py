@@ -14,8 +14,10 @@ from ...common.build_log import BuildLog
 from ...common.clock import parse_date
 from ...common.text import StrPath, existing, ids_apart
 from ...readers.gtfs.departures import Schedule
+from ...readers.gtfs.line_routes import LineRoutes
 from ...readers.gtfs.tables import feed_of, keep_feed
-from .ids import Tables, defined_ids, joined, renamed, without_references
+from .ids import Tables, defined_ids, ids_in, joined, renamed, without_references
+from .locations import locations_file, take_locations
 from .tidying import tidied
 from .todays_feed import WholeFeed, whole_feed, with_agency_ids
 
@@ -53,8 +55,18 @@ def starting_feed(city: City, settings: FeedSettings) -> StartingFeed:
         return StartingFeed(WholeFeed(dict(_NO_FEED), {}), None, has_planned_date=False)
     whole = whole_feed(city.feeds) if is_own else _beside_planned_day(city, whole_feed(others))
     latest = max(service_dates(settings)[1], parse_date(city.about.date or "0001-01-01"))
-    schedule = Schedule(feed_of(Path(city.about.name), whole.tables), latest, BuildLog())
+    feed = feed_of(Path(city.about.name), whole.tables)
+    schedule = Schedule(feed, latest, BuildLog(), _settled_lines(city))
+    schedule.working_days = tuple(city.about.working_days)
     return StartingFeed(whole, schedule, has_planned_date=is_own)
+
+
+def _settled_lines(city: City) -> LineRoutes:
+    """List the routes of each of the city's lines, which an export must group as the city does."""
+    several = city.about.line_routes
+    route_ids = {own.route_id for own in city.lines_today}
+    route_ids |= city.timetable.ids("route_id") if city.timetable else set()
+    return [*several, *([one] for one in sorted(route_ids.difference(*several)))]
 
 
 def _distinct(paths: Sequence[StrPath]) -> list[Path]:
@@ -65,7 +77,7 @@ def _beside_planned_day(city: City, other: WholeFeed) -> WholeFeed:
     """Add the planned day's trips to another feed, with no service of their own yet."""
     if not (city.feeds and city.timetable):
         return other
-    own = whole_feed(city.feeds).tables
+    own, own_attachments = whole_feed(city.feeds)
     days = [day.taken_from(city.timetable) for day in city.about.days] or [city.timetable]
     other_days = defined_ids(own, "trip_id").difference(*(day.ids("trip_id") for day in days))
     own = with_agency_ids(tidied(without_references(own, {"trip_id": other_days}), own), "agency")
@@ -83,4 +95,9 @@ def _beside_planned_day(city: City, other: WholeFeed) -> WholeFeed:
         if name in own:
             rows = own[name]
             added[name] = rows[~rows[kind].isin(defined_ids(tables, kind))] if kind else rows
-    return other._replace(tables=joined(tables, added))
+    attachments = dict(other.attachments)
+    if ids_in(own, "stop_times", "location_id"):
+        locations = take_locations(own_attachments, city.about.name)
+        locations |= take_locations(attachments, "--other-days")
+        attachments |= locations_file(locations)
+    return WholeFeed(joined(tables, added), attachments)

@@ -13,8 +13,9 @@ from gtfs_utndp.errors import InputError
 
 from ...city.kept_feed import KeptFeed
 from ...common.clock import WEEKDAYS, format_seconds, parse_seconds
-from ...common.text import ids_apart, plain_utf8
+from ...common.text import ids_apart, plain_utf8, unused_id
 from ...readers.gtfs.tables import USED_COLUMNS, parse_table, stripped_cells
+from .fares import with_fares_confined
 from .ids import (
     DEFINED_IN,
     Tables,
@@ -25,6 +26,7 @@ from .ids import (
     renamed,
     without_references,
 )
+from .locations import Locations, locations_file, take_locations
 
 # Tables that GTFS defines, and that need name no id.
 _TABLES_WITHOUT_IDS = ("feed_info", "translations", "attributions", "fare_transfer_rules")
@@ -144,9 +146,12 @@ def whole_feed(feeds: Sequence[KeptFeed]) -> WholeFeed:
     }
     parts = []
     attachments: dict[str, bytes] = {}
+    locations_by_feed = []
     for number, feed in enumerate(feeds, start=1):
         tables, own_attachments = _unpacked(feed)
         tables = with_agency_ids(tables, "agency")
+        tables = with_fares_confined(tables, f"{number}:")
+        locations_by_feed.append(take_locations(own_attachments, feed.name))
         tables = without_references(tables, {"trip_id": set(feed.repeated_trip_ids)})
         new_ids = {}
         for kind in DEFINED_IN:
@@ -158,4 +163,13 @@ def whole_feed(feeds: Sequence[KeptFeed]) -> WholeFeed:
         for name, content in own_attachments.items():
             is_clash = attachments.get(name, content) != content
             attachments[f"{number}_{name}" if is_clash else name] = content
-    return WholeFeed(joined(*parts), attachments)
+    # GTFS gives stops, locations and groups of locations one set of ids.
+    place_ids = taken["stop_id"] | taken["location_group_id"]
+    locations: Locations = {}
+    for index, own in enumerate(locations_by_feed):
+        new_id = {old: unused_id(old, place_ids, f"{index + 1}:") for old in own}
+        locations |= {new_id[old]: feature for old, feature in own.items()}
+        stop_times = parts[index]["stop_times"]
+        if "location_id" in stop_times:
+            stop_times["location_id"] = stop_times.location_id.replace(new_id)
+    return WholeFeed(joined(*parts), attachments | locations_file(locations))

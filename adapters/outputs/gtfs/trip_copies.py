@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.clock import format_seconds, parse_seconds
 from ...readers.gtfs.departures import Schedule
-from .ids import Tables, rows_for_copies
+from .ids import Tables, ids_in, joined, rows_for_copies
 from .rows import frequency_rows
 
 TIME_COLUMNS = (
@@ -29,9 +29,9 @@ def copied_trips(today: Tables, departures: pd.DataFrame, schedule: Schedule) ->
     trips = departures.drop_duplicates("trip_id")
     copies = trips.groupby("source_id").trip_id.agg(list).to_dict()
     tables = {name: table for name, table in today.items() if name != "frequencies"}
-    # A row with an id of its own cannot be repeated.
-    tables.pop("attributions", None)
     copied = rows_for_copies(tables, "trip_id", copies)
+    if ids_in(copied, "attributions", "attribution_id"):
+        copied = _with_own_attribution_ids(copied, today)
     stop_times = copied["stop_times"]
     shift_of_trip = shift_seconds(departures, schedule)
     shifts = stop_times.trip_id.map(shift_of_trip)
@@ -53,6 +53,20 @@ def copied_trips(today: Tables, departures: pd.DataFrame, schedule: Schedule) ->
     if len(frequencies := frequency_rows(from_first_stop)):
         copied["frequencies"] = frequencies
     return copied
+
+
+def _with_own_attribution_ids(copied: Tables, today: Tables) -> Tables:
+    """Give each copied attribution a pending id, and the translations of its source."""
+    rows = copied["attributions"]
+    source_ids = rows.attribution_id
+    # A copied trip's id is pending, and so marks these too.
+    own_ids = (source_ids + rows.trip_id).where(source_ids != "", "")
+    copies = own_ids[source_ids != ""].groupby(source_ids).agg(list).to_dict()
+    translations = {name: table for name, table in today.items() if name == "translations"}
+    return joined(
+        copied | {"attributions": rows.assign(attribution_id=own_ids)},
+        rows_for_copies(translations, "attribution_id", copies),
+    )
 
 
 def _later(times: pd.Series, shifts: pd.Series) -> pd.Series:

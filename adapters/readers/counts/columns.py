@@ -56,6 +56,19 @@ class Column:
             self, codes=codes[self.codes].astype(np.int32), texts=self.texts[~is_repeat(codes)]
         )
 
+    def renamed(self, new_text: Callable[[str], str]) -> Column:
+        """Rewrite each text. Texts that become the same share a code."""
+        codes, texts = pd.factorize(np.array([new_text(text) for text in self.texts], object))
+        return replace(self, codes=codes[self.codes].astype(np.int32), texts=texts)
+
+    def filled_from(self, other: Column) -> Column:
+        """Give each blank row the text that it has in another column."""
+        cells = self.texts[self.codes]
+        is_blank = cells == ""
+        if is_blank.all():
+            return other
+        return Column.of(self.name, np.where(is_blank, other.texts[other.codes], cells))
+
     def map(self, read: Callable[[str], object], dtype: type = float) -> NDArray[Any]:
         """Read each distinct text, and give the result for each row."""
         return np.array([read(text) for text in self.texts], dtype)[self.codes]

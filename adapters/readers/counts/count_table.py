@@ -18,6 +18,7 @@ from ...common.build_log import BuildLog
 from ..demand.grid import Grid, plain
 from ..demand.labelled import loose
 from ..demand.matrix import looks_like_total
+from ..gtfs.line_routes import line_route_ids
 from ..gtfs.service import FeedService
 from .choices import FLAG, CountsSettings
 from .columns import NOT_GIVEN, Column, number_groups
@@ -76,9 +77,10 @@ def read_count_table(
     grid: Grid, service: FeedService, choices: CountsSettings, log: BuildLog
 ) -> CountTable:
     """Find the header and the rows that count, and say what each column means."""
-    header = find_header(grid, service.date, choices.roles)
+    header = find_header(grid, service, choices.roles)
     body = grid.cells.iloc[header.row + 1 :]
     columns = [Column.of(name, body[index]) for index, name in enumerate(header.names)]
+    columns = _with_missing_values_settled(grid.path, columns, header, service, log)
     is_note = _is_note(columns, header, grid.cells.iloc[header.row].tolist())
     if is_note.any():
         log.note(
@@ -104,7 +106,66 @@ def read_count_table(
     }
     heading = columns[header.columns["boardings"][0]].heading
     table = CountTable(grid.path, heading, row_numbers, boardings, alightings, roles, {})
-    return _with_kinds(table, columns, header, choices, service.date.year)
+    return _by_line(_with_kinds(table, columns, header, choices, service.date.year), service)
+
+
+def _with_missing_values_settled(
+    path: Path, columns: list[Column], header: Header, service: FeedService, log: BuildLog
+) -> list[Column]:
+    """Blank the lines, trips and times that say NA or the like, and fill them from any stand-ins.
+
+    Such a word is an id like any other if the feed has it.
+    """
+    timetable = service.timetable
+    names_in_feed = {
+        "line": {*service.ids("route_id"), *timetable.routes.short_name},
+        "trip": timetable.ids("trip_id"),
+        "start": set(),
+    }
+    columns = list(columns)
+    for role in (one for one in names_in_feed if one in header.columns):
+        best, *stand_ins = (
+            _without_missing_values(columns[index], names_in_feed[role])
+            for index in header.columns[role]
+        )
+        for stand_in in stand_ins:
+            is_filled = ~best.map(bool, bool) & stand_in.map(bool, bool)
+            if is_filled.any():
+                log.note(
+                    "repaired",
+                    f"{path.name}: {is_filled.sum():,} rows have no {best.name}, and go by their "
+                    f"{stand_in.name}.",
+                )
+                best = best.filled_from(stand_in)
+        columns[header.columns[role][0]] = best
+    return columns
+
+
+def _without_missing_values(column: Column, real_names: set[str]) -> Column:
+    return column.renamed(
+        lambda text: "" if text.lower() in NOT_GIVEN and text not in real_names else text
+    )
+
+
+def _by_line(table: CountTable, service: FeedService) -> CountTable:
+    """Put the counts of a line's several routes under the route_id that the line goes by.
+
+    On one occasion the routes add up, as two directions do. Across occasions they are averaged.
+    """
+    others = line_route_ids(service.line_routes)
+    routes = table.roles.get("line")
+    if routes is None or others.keys().isdisjoint(routes.texts):
+        return table
+    # Short names such as 1 and 2 may also be route_ids, of quite other routes.
+    short_names = service.timetable.routes.short_name
+    if len(set(short_names) & set(routes.texts)) >= len(
+        service.ids("route_id") & set(routes.texts)
+    ):
+        return table
+    lines = routes.renamed(lambda text: others.get(text, text))
+    return replace(
+        table, roles=table.roles | {"line": lines}, others=table.others | {routes: ColumnKind.PART}
+    )
 
 
 def _holds(column: Column, texts: Iterable[str]) -> Flags:

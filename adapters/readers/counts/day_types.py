@@ -11,15 +11,14 @@ import numpy as np
 
 from gtfs_utndp.arrays import Ints
 
-from ...common.clock import WEEKDAYS
+from ...common.clock import MONDAY_TO_FRIDAY, WEEKDAYS
 from .columns import Column
 
-MONDAY_TO_FRIDAY = 0b0011111
-WEEKEND = 0b1100000
-EVERY_DAY = MONDAY_TO_FRIDAY | WEEKEND
+EVERY_DAY = 0b1111111
+_WORKING_DAY_WORDS = "weekdays?|workdays?|wk|wkd|wkdy|wkday|wd"
+_WEEKEND_WORDS = "weekends?|wknd|wkend"
 _WORDS = {
-    "weekdays?|workdays?|wk|wkd|wkdy|wkday|wd|mf|monfri": MONDAY_TO_FRIDAY,
-    "weekends?|wknd|wkend": WEEKEND,
+    "mf|monfri": 0b0011111,
     "daily|everyday|all": EVERY_DAY,
     "holidays?|hol": 0,
     "mon(days?)?": 1 << 0,
@@ -34,18 +33,26 @@ _FILLERS = {"average", "avg", "typical", "service", "schedule", "day", "days", "
 _RANGE = re.compile(r"([a-z]+)\s*(?:-|–|\bto\b)\s*([a-z]+)")
 
 
-def _days_of_word(word: str) -> int | None:
-    return next((days for form, days in _WORDS.items() if re.fullmatch(form, word)), None)
+def _as_bits(weekdays: Iterable[int]) -> int:
+    return sum(1 << weekday for weekday in set(weekdays))
 
 
-def days_named(text: str, *, with_other_words: bool = False) -> int | None:
+def days_named(
+    text: str, working_days: Sequence[int] = MONDAY_TO_FRIDAY, *, with_other_words: bool = False
+) -> int | None:
     """Read a text such as Weekday, 2-Saturday or Mon-Thu. Give None if it names no days.
 
     `with_other_words` lets it hold other words too, as in "Fall weekday".
     """
+    working = _as_bits(working_days)
+    forms = _WORDS | {_WORKING_DAY_WORDS: working, _WEEKEND_WORDS: EVERY_DAY & ~working}
+
+    def days_of_word(word: str) -> int | None:
+        return next((days for form, days in forms.items() if re.fullmatch(form, word)), None)
+
     text = unicodedata.normalize("NFC", text).lower().replace("m-f", "mf")
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
-    named = [days for days in map(_days_of_word, words) if days is not None]
+    named = [days for days in map(days_of_word, words) if days is not None]
     if not named or (len(named) < len(words) and not with_other_words):
         return None
     if len(named) > 1:
@@ -55,25 +62,25 @@ def days_named(text: str, *, with_other_words: bool = False) -> int | None:
     for own in named:
         days |= own
     for ends in _RANGE.findall(text):
-        first, last = map(_days_of_word, ends)
-        if first and last and first.bit_count() == last.bit_count() == 1 and first < last:
-            days |= last - first
+        first, last = map(days_of_word, ends)
+        if first and last and first.bit_count() == last.bit_count() == 1:
+            # A range such as Sun-Thu runs through the end of the week.
+            days |= last - first if first <= last else EVERY_DAY & ~(first - last)
     return days
 
 
 def days_of(dates: Iterable[datetime.date]) -> int:
     """Give the days of the week on which some dates fall."""
-    return sum(1 << weekday for weekday in {date.weekday() for date in dates})
+    return _as_bits(date.weekday() for date in dates)
 
 
 def takes_in(days: int | None, day: datetime.date) -> bool:
     return bool(days and days >> day.weekday() & 1)
 
 
-def days_like(day: datetime.date) -> int:
-    """Give the days whose riders stand for those of a day: any weekday will do for a weekday."""
-    own = 1 << day.weekday()
-    return MONDAY_TO_FRIDAY if own & MONDAY_TO_FRIDAY else own
+def days_like(day: datetime.date, working_days: Sequence[int]) -> int:
+    """Give the days whose riders stand for those of a day: any working day will do for another."""
+    return _as_bits(working_days if day.weekday() in working_days else [day.weekday()])
 
 
 def days_flagged(flags: Sequence[Column]) -> Ints:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from gtfs_utndp.errors import InputError, some
 
 from ...common.clock import WEEKDAYS
 from ..demand.grid import HEADER_ROWS, Grid, plain
+from ..gtfs.service import FeedService
 from .choices import FLAG
 from .day_types import days_named, takes_in
 
@@ -32,6 +32,8 @@ HEADINGS = {
     "end": "(service|ridership)?endtime|timeperiodend",
 }
 FIGURES = ("boardings", "alightings")
+# Where a row has no scheduled trip or time, as for an added trip, the actual one stands in.
+WITH_STAND_INS = ("trip", "start")
 _ANY_DAY = re.compile("weekdays?|weekends?|" + "|".join(WEEKDAYS))
 # TIDES has boarding_1 and boarding_2 for the doors.
 _DOOR = re.compile(r"(front|rear|back|middle)(doors?)?|door\d|(?<=ing)[12]$")
@@ -44,10 +46,13 @@ class Header(NamedTuple):
     """The position of its last row."""
     names: list[str]
     columns: dict[str, list[int]]
-    """The columns of each role that was found. Only passengers by door have more than one."""
+    """The columns of each role that was found. Passengers by door may have several.
+
+    So may a role `WITH_STAND_INS`, whose best column comes first.
+    """
 
 
-def find_header(grid: Grid, day: datetime.date, named: Mapping[str, str]) -> Header:
+def find_header(grid: Grid, service: FeedService, named: Mapping[str, str]) -> Header:
     """Find the first row that has headings for the boardings, and for a stop, line or trip.
 
     The row above it may have headings that span several columns, such as Weekday.
@@ -58,7 +63,9 @@ def find_header(grid: Grid, day: datetime.date, named: Mapping[str, str]) -> Hea
         own = top.iloc[row].tolist()
         spanning = _spanning_headings(top, row)
         joined = [f"{over} {name}".strip() for over, name in zip(spanning, own, strict=True)]
-        options = {role: _columns_for(role, named.get(role), own, joined, day) for role in HEADINGS}
+        options = {
+            role: _columns_for(role, named.get(role), own, joined, service) for role in HEADINGS
+        }
         doors = {role: _door_columns(role, own) for role in FIGURES if not options[role]}
         has_boardings = options["boardings"] or doors["boardings"]
         has_ids = options["stop"] or options["line"] or options["trip"]
@@ -68,7 +75,10 @@ def find_header(grid: Grid, day: datetime.date, named: Mapping[str, str]) -> Hea
             rivals = some(joined[index] for index in options["boardings"])
             doubt = f"several could be the boardings ({rivals})"
             break
-        columns = {role: found[:1] for role, found in options.items()} | doors
+        columns = {
+            role: found if role in WITH_STAND_INS else found[:1] for role, found in options.items()
+        }
+        columns |= doors
         names = [name or over for name, over in zip(own, spanning, strict=True)]
         return Header(row, names, {role: found for role, found in columns.items() if found})
     if not doubt:
@@ -99,7 +109,7 @@ def _door_columns(role: str, names: Sequence[str]) -> list[int]:
 
 
 def _columns_for(
-    role: str, wanted: str | None, own: Sequence[str], joined: Sequence[str], day: datetime.date
+    role: str, wanted: str | None, own: Sequence[str], joined: Sequence[str], service: FeedService
 ) -> list[int]:
     """List the columns that could have a role, with the likeliest first.
 
@@ -111,7 +121,8 @@ def _columns_for(
             fits = plain(wanted) in headings
         elif role in FIGURES:
             is_of_day = all(
-                takes_in(days_named(word), day) for word in _ANY_DAY.findall(headings[1])
+                takes_in(days_named(word, service.working_days), service.date)
+                for word in _ANY_DAY.findall(headings[1])
             )
             rest = (_ANY_DAY.sub("", heading) for heading in headings)
             fits = is_of_day and any(re.fullmatch(HEADINGS[role], heading) for heading in rest)

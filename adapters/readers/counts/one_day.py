@@ -39,14 +39,15 @@ _DAY_COUNTS = np.array([days.bit_count() for days in range(EVERY_DAY + 1)])
 
 
 def rows_for_day(
-    table: CountTable, when: CountedPeriods, day: datetime.date, log: BuildLog
+    table: CountTable, when: CountedPeriods, service: FeedService, log: BuildLog
 ) -> Flags:
     """Flag the rows that stand for the planned day.
 
     Any weekday's date stands for a weekday. Of a stop's types of day, the narrowest that takes in
     the planned day is chosen, so that Weekday beats Daily. Failing that, other weekdays will do.
     """
-    like = days_like(day)
+    day = service.date
+    like = days_like(day, service.working_days)
     weekday_bits = 1 << ((when.first_date - 1) % 7)
     is_like = (when.days & like > 0) & (~when.is_one_date | (weekday_bits & like > 0))
     if not is_like.any():

@@ -71,7 +71,7 @@ def read_count_rows(
         says_when = when.is_one_date | (when.days != EVERY_DAY)
         table = table.only(says_when)
         when = when.only(says_when)
-    is_kept = rows_for_day(table, when, service.date, log)
+    is_kept = rows_for_day(table, when, service, log)
     table = _with_services_settled(table.only(is_kept), service)
     when = when.only(is_kept)
     is_kept = _without_totals_of_parts(table, when, log)

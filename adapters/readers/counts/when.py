@@ -240,7 +240,7 @@ def _days(table: CountTable, service: FeedService) -> Ints:
     """Give the days of the week that each row says it is for."""
 
     def named(text: str) -> int:
-        days = days_named(text, with_other_words=True)
+        days = days_named(text, service.working_days, with_other_words=True)
         return EVERY_DAY if days is None else days
 
     days = np.full(len(table), EVERY_DAY)
@@ -267,7 +267,7 @@ def _days_of_services(table: CountTable, column: Column, service: FeedService) -
     for name in column.sample:
         if dates := service.dates_by_service.get(name):
             usual[name] = usual_days(dates)
-        elif (named := days_named(name, with_other_words=True)) is not None:
+        elif (named := days_named(name, service.working_days, with_other_words=True)) is not None:
             usual[name] = named
     unknown = [name for name in column.sample if name not in usual]
     if unknown and len(column.sample) > 1 and not table.columns(ColumnKind.DAY_FLAG):

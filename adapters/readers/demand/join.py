@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from ...common.geometry import Plane
 from ...common.size_limits import LIMITS, check_size
 from ..vector_files import FEATURE_ID
 from .gravity import gravity_matrix
-from .grid import plain
+from .grid import is_number, plain
 from .labelled import RIVAL_SHARE, Matrix, loose
 from .zones import find_column, zone_areas, zone_figures
 
@@ -38,6 +37,8 @@ _POPULATION = (
     "einwohner",
 )
 MOST_UNMAPPED_SHARE = 0.9
+MOSTLY_NUMBERS_SHARE = 0.5
+MOST_COLUMNS_NAMED = 5
 _ID = ("zoneid", "zone", "id", "tazid", "taz", "geoid", "code", "name")
 
 
@@ -169,6 +170,12 @@ def _zones(
     people = (
         zone_figures(rows, path, find_column(rows, path, column), ids, log) if column else np.nan
     )
+    if column:
+        log.note(
+            "read",
+            f"{path.name}: the people are those of the column {column}, {np.sum(people):,.0f} in "
+            "all. --population names another.",
+        )
     zones = gpd.GeoDataFrame(
         {"zone_id": areas.index, "population": people}, geometry=areas, index=areas.index
     )
@@ -178,15 +185,30 @@ def _zones(
 
 
 def _numeric_columns(
-    rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, order: pd.Index
+    rows: gpd.GeoDataFrame, path: Path, ids: pd.Series, order: pd.Index, log: BuildLog
 ) -> dict[str, Floats]:
+    """Read each column that holds counts or shares, and name those that only nearly do."""
     columns = {}
+    doubts = BuildLog()
+    unread = []
     for name in rows.columns:
-        if name not in ("geometry", FEATURE_ID) and not rows[name].equals(ids):
-            with suppress(InputError):
-                columns[str(name)] = zone_figures(rows, path, name, ids, BuildLog())[
-                    order
-                ].to_numpy(float)
+        if name in ("geometry", FEATURE_ID) or rows[name].equals(ids):
+            continue
+        try:
+            columns[str(name)] = zone_figures(rows, path, name, ids, doubts)[order].to_numpy(float)
+        except InputError as error:
+            if rows[name].map(is_number).mean() > MOSTLY_NUMBERS_SHARE:
+                unread.append(str(error).removeprefix(f"{path}, ").rstrip("."))
+    # A census file may have hundreds of columns, of which few are ever used.
+    for text in doubts.warnings()[:MOST_COLUMNS_NAMED]:
+        log.note("warning", text)
+    if more := doubts.warnings()[MOST_COLUMNS_NAMED:]:
+        log.note("warning", f"{path.name}: {len(more)} more columns have such missing values.")
+    if unread:
+        log.note(
+            "left out",
+            f"{path.name}: some columns cannot be used as jobs or as a group ({some(unread)}).",
+        )
     return columns
 
 
@@ -275,7 +297,7 @@ def join_matrix(
         zones.reset_index(drop=True),
         trips.sum(axis=0),
         unmapped,
-        _numeric_columns(rows[used], path, rows[column][used], zones.index),
+        _numeric_columns(rows[used], path, rows[column][used], zones.index, log),
         () if matrix.period_shares is None else list(trips),
     )
 
@@ -319,5 +341,5 @@ def model_demand(
             centres, zones.area.to_numpy(), ends[0], ends[1], scale * (trips or ends[0].sum())
         ),
         0.0,
-        _numeric_columns(rows, path, ids, zones.index),
+        _numeric_columns(rows, path, ids, zones.index, log),
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -18,10 +19,11 @@ from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, Plane, describe_box, overlap, widen
 from ...common.size_limits import check_size
 from ..vector_files import Wanted, read_vector
-from .grid import HEADER_ROWS, WORKBOOKS, Grid, plain, read_grid
+from .grid import HEADER_ROWS, WORKBOOKS, Grid, is_number, plain, read_grid
 
 _LONGITUDES = ("longitude", "lon", "lng", "long", "centroidlon", "intptlon", "x")
 _LATITUDES = ("latitude", "lat", "centroidlat", "intptlat", "y")
+_RUN_BELOW_ZERO = re.compile(r"[-−](\d)\1+([.,]0+)?")
 ROWS_PER_ZONE = 20
 NEAR_NETWORK_METRES = 2000
 # A zone that is a point reaches this share of the way to its neighbour, and at least so far. A lone
@@ -148,6 +150,24 @@ def find_column(zones: gpd.GeoDataFrame, path: Path, name: str) -> str:
     return str(matches[0])
 
 
+def _missing_value_codes(cells: pd.Series) -> list[str]:
+    """Find what a column of counts has in place of a missing figure, such as -999 or (X).
+
+    A code is a run of one digit below zero or, if the column has no other kind, any text that is no
+    count. Several such texts are more likely to be mistakes.
+    """
+    texts = [text for text in cells.unique() if text]
+    is_count = [is_number(text) and not text.startswith(("-", "−")) for text in texts]
+    others = [text for text, fits in zip(texts, is_count, strict=True) if not fits]
+    if not any(is_count):
+        return []
+    runs = [text for text in others if _RUN_BELOW_ZERO.fullmatch(text)]
+    rest = [text for text in others if text not in runs]
+    # A text with digits in it, such as 12O or 250+, was meant as a figure.
+    is_code = len(rest) == 1 and (rest[0][0] in "-−" or not re.search(r"\d", rest[0]))
+    return others if is_code else runs
+
+
 def zone_figures(
     zones: gpd.GeoDataFrame, path: Path, column: str, ids: pd.Series, log: BuildLog
 ) -> pd.Series:
@@ -156,6 +176,14 @@ def zone_figures(
     A zone's rows add up, unless they all repeat one figure.
     """
     cells = zones[[column]].replace(["NA", "N/A", "NaN", "nan", "null", "NULL"], "")
+    if codes := _missing_value_codes(cells[column]):
+        rows = cells.index[cells[column].isin(codes)]
+        log.note(
+            "warning",
+            f"{path.name}: {column} is {some(codes)} in row {some(rows, 4)}. That is taken for a "
+            "missing value, and counts as 0.",
+        )
+        cells = cells.replace(codes, "0")
     values = pd.Series(
         Grid(path, cells, zones.attrs["decimal"]).numbers(cells, column)[:, 0], index=zones.index
     )

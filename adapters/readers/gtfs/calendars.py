@@ -104,13 +104,12 @@ def _days(feed: Feed, name: str, rows: pd.DataFrame, column: str) -> Ints:
     return feed.parse(name, rows, column, ordinal, "a date such as 20240305").astype(int)
 
 
-def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
-    """List the pairs of services that overlap in time, on the same weekdays and routes.
+def handovers(feed: Feed, trips: pd.DataFrame) -> list[tuple[str, str, date, date]]:
+    """List the pairs of services that overlap in time, on the same weekdays and lines.
 
     With each come the first and the last day on which both run.
     """
     rows = feed.tables["calendar"]
-    trips = feed.tables["trips"]
     starts, ends = (_days(feed, "calendar", rows, f"{end}_date") for end in ("start", "end"))
     runs_on = np.column_stack([feed.numbers("calendar", rows, day) > 0 for day in WEEKDAYS])
     # One bit for each day of the week.
@@ -119,7 +118,7 @@ def handovers(feed: Feed) -> list[tuple[str, str, date, date]]:
     found = []
     routes = {}
     if len(rows) <= MOST_SERVICES_COMPARED:
-        routes = trips.astype(str).groupby("service_id").route_id.agg(frozenset)
+        routes = trips.groupby("service_id").route_id.agg(frozenset)
     for old in np.flatnonzero([name in routes for name in names]).tolist():
         starts_within = (starts > starts[old]) & (starts <= ends[old])
         follows = starts_within & (ends > ends[old]) & (weeks == weeks[old])

@@ -21,7 +21,6 @@ from ...city.timetable import (
 from ...common.geometry import rough_metres
 from .departures import Schedule
 from .patterns import fill_times, read_shapes, rising
-from .tables import Feed
 
 SAME_STOP_DEGREES = 0.0005
 SAME_TIME_SECONDS = 31
@@ -71,7 +70,7 @@ def read_day(schedule: Schedule, starts: pd.DataFrame, stops: pd.DataFrame) -> T
         timings=timings,
         departures=Departures.of(starts.assign(trip=rows, seconds=seconds.to_numpy())),
         shapes=shapes,
-        transfers=_transfers(schedule.feed, stops),
+        transfers=_transfers(schedule, stops),
     )
     return whole.only(whole.departures)
 
@@ -154,13 +153,16 @@ def _timing(values: Floats, stop_ids: Texts, positions: Floats) -> tuple[TripTim
     ), float(departures[0])
 
 
-def _transfers(feed: Feed, stops: pd.DataFrame) -> TransferRules:
-    """Read transfers.txt, with each station replaced by its stops."""
+def _transfers(schedule: Schedule, stops: pd.DataFrame) -> TransferRules:
+    """Read transfers.txt, with each station replaced by its stops, and each route by its line."""
+    feed = schedule.feed
     rows = feed.tables["transfers"]
     kinds, seconds = (
         feed.numbers("transfers", rows, name) for name in ("transfer_type", "min_transfer_time")
     )
     table = rows.astype(str).assign(transfer_type=np.nan_to_num(kinds), min_transfer_time=seconds)
+    for column in ("from_route_id", "to_route_id"):
+        table[column] = schedule.line_route_id(table[column])
     stops_in = {
         parent: list(own) for parent, own in stops.groupby("parent").groups.items() if parent
     }

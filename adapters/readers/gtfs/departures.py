@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from copy import copy
 from datetime import date, timedelta
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -14,10 +16,11 @@ from gtfs_utndp.errors import InputError, some
 
 from ...city.timetable import NOT_AT_ALL
 from ...common.build_log import BuildLog
-from ...common.clock import DAY_SECONDS, Window, parse_seconds
+from ...common.clock import DAY_SECONDS, MONDAY_TO_FRIDAY, Window, parse_seconds
 from ...common.geometry import Box
 from ...common.size_limits import check_size
 from .calendars import handovers, services_by_date
+from .line_routes import LineRoutes, find_lines, line_route_ids, namesakes
 from .modes import mode_of
 from .tables import FLEX_COLUMNS, Feed
 
@@ -26,10 +29,18 @@ SERVICE_DAYS = (0, -1, -2, 1)
 
 
 class Schedule:
-    """A feed's stop times, sorted by trip, and every start of every trip."""
+    """A feed's stop times, sorted by trip, and every start of every trip.
 
-    def __init__(self, feed: Feed, wanted: date | None, log: BuildLog) -> None:
+    In `trips`, each trip has the route_id that its line goes by.
+    """
+
+    def __init__(
+        self, feed: Feed, wanted: date | None, log: BuildLog, line_routes: LineRoutes = ()
+    ) -> None:
+        """`wanted` is the date to be planned, and `line_routes` has any lines that are settled."""
         self.feed = feed
+        self.working_days: tuple[int, ...] = MONDAY_TO_FRIDAY
+        """From 0 for Monday. They are set for all of a city's feeds together."""
         self.log = log
         self.services = services_by_date(feed, wanted)
         routes = feed.tables["routes"]
@@ -47,7 +58,55 @@ class Schedule:
         self._check_service_ids()
         self.stop_times, self.lead_seconds = self._passenger_stop_times(self._sorted_stop_times())
         self.starts = self._starts()
-        self.handovers = handovers(feed)
+        self.line_routes = self._find_lines(wanted, line_routes)
+        self.trips = self._trips_by_line()
+        self.handovers = handovers(feed, self.trips)
+
+    def _find_lines(self, wanted: date | None, settled: LineRoutes) -> list[list[str]]:
+        """Group the routes into lines, each under its busiest route on the wanted date."""
+        route_ids = self.trips.route_id.to_numpy()
+        runs = self.starts.service.isin(self.services.get(wanted or date.min, ()))
+        departures = runs.groupby(route_ids[self.starts.trip]).agg(["sum", "size"])
+        busiest_first = departures.sort_values(["sum", "size"], ascending=False, kind="stable")
+        routes = self.routes.loc[busiest_first.index]
+        in_doubt = [route_id for alike in namesakes(routes) for route_id in alike]
+        visits = self.stop_times[
+            self.trips.route_id.isin(in_doubt).to_numpy()[self.stop_times.trip]
+        ]
+        served = visits[["stop_id"]].assign(route_id=route_ids[visits.trip]).drop_duplicates()
+        rows = self.feed.tables["stops"]
+        positions = pd.DataFrame(
+            {axis: self.feed.numbers("stops", rows, f"stop_{axis}") for axis in ("lon", "lat")},
+            rows.stop_id.astype(str),
+        )
+        stops = positions.reindex(served.stop_id.astype(str)).set_axis(served.route_id)
+        return find_lines(routes, stops, settled)
+
+    def _trips_by_line(self) -> pd.DataFrame:
+        """Give each trip the route_id that its line goes by."""
+        trips = self.trips.assign(route_id=self.line_route_id(self.trips.route_id))
+        # Where each direction is a route, direction_id is often the same on both.
+        is_joined = trips.route_id.isin(line_route_ids(self.line_routes).values())
+        has_one_direction = trips.groupby("route_id").direction_id.transform("nunique") == 1
+        return trips.assign(direction_id=trips.direction_id.mask(is_joined & has_one_direction, ""))
+
+    def line_route_id(self, route_ids: pd.Series) -> pd.Series:
+        """Turn the feed's route_ids into those that their lines go by."""
+        others = line_route_ids(self.line_routes)
+        return route_ids.map(lambda route_id: others.get(route_id, route_id))
+
+    def bus_hours(self, day: date) -> float:
+        """Add up a date's running hours. An old timetable is left out beside its successor."""
+        ending = {old for old, _ in self.handed_over(day)}
+        by_service = self._bus_hours_by_service
+        return sum(by_service.get(one, 0.0) for one in self.services.get(day, set()) - ending)
+
+    @cached_property
+    def _bus_hours_by_service(self) -> dict[str, float]:
+        by_trip = self.stop_times.groupby("trip")
+        trip_seconds = (by_trip.arrival.last() - by_trip.departure.first()) % DAY_SECONDS
+        buses = self.starts[self.starts["mode"] == "bus"]
+        return dict(buses.trip.map(trip_seconds).groupby(buses.service).sum() / 3600)
 
     def copy(self, log: BuildLog) -> Schedule:
         """Give a copy whose starts can be changed, and which writes to another log."""
@@ -294,6 +353,13 @@ class Schedule:
                         by_service.get(service, 0) for service in services
                     )
         return +counts
+
+
+def bus_departures_by_date(
+    schedules: Sequence[Schedule], window: Window = (0, DAY_SECONDS)
+) -> Counter[date]:
+    """Count several feeds' buses that leave in a window, on each date that has any."""
+    return sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
 
 
 def _positive(text: str) -> float | None:

@@ -13,6 +13,8 @@ _BASIC_TYPES = {
     "funicular": 7,
     "monorail": 12,
 }
+# By route_type: the buses whose trips are not for a service plan to choose.
+SPECIAL_SERVICES = {712: "school", 715: "demand-responsive"}
 _TROLLEYBUS_TYPES = (11, 800)
 _BY_HUNDRED = {
     1: "rail",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 
@@ -10,9 +9,8 @@ import numpy as np
 
 from gtfs_utndp.errors import InputError, some
 
-from ...common.clock import DAY_SECONDS, Window, format_window
-from .departures import Schedule
-from .usual_days import SATURDAY
+from ...common.clock import Window, format_window
+from .departures import Schedule, bus_departures_by_date
 
 
 def _most_typical_first(schedules: Sequence[Schedule], buses: dict[date, int]) -> list[date]:
@@ -24,7 +22,8 @@ def _most_typical_first(schedules: Sequence[Schedule], buses: dict[date, int]) -
 
     def unsuitability(day: date) -> tuple[bool, bool]:
         """Put weekends last, and days on which an old and a new timetable overlap."""
-        return day.weekday() >= SATURDAY, any(one.handed_over(day) for one in schedules)
+        is_weekend = day.weekday() not in schedules[0].working_days
+        return is_weekend, any(one.handed_over(day) for one in schedules)
 
     if not buses:
         return []
@@ -37,12 +36,10 @@ def _most_typical_first(schedules: Sequence[Schedule], buses: dict[date, int]) -
 
 def choose_date(schedules: Sequence[Schedule], wanted: date | None, window: Window) -> date:
     """Give the wanted date if buses run in its window or, with none wanted, a typical weekday."""
-    in_window = sum((schedule.buses_by_date(window) for schedule in schedules), Counter[date]())
+    in_window = bus_departures_by_date(schedules, window)
     if wanted and wanted in in_window:
         return wanted
-    all_day = sum(
-        (schedule.buses_by_date((0, DAY_SECONDS)) for schedule in schedules), Counter[date]()
-    )
+    all_day = bus_departures_by_date(schedules)
     typical = _most_typical_first(schedules, {day: all_day[day] for day in in_window})
     if typical and wanted is None:
         return typical[0]

@@ -7,26 +7,29 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gtfs_utndp.errors import InputError, some
+from gtfs_utndp.errors import InputError, some, suggest
 from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 
 from ...city.kept_feed import KeptFeed
 from ...city.service_days import ServiceDay, hours_in_all
 from ...city.timetable import Timetable
 from ...common.build_log import BuildLog
-from ...common.clock import Window, format_window
+from ...common.clock import MONDAY_TO_FRIDAY, Window, format_weekdays, format_window
 from ...common.geometry import Box, box_of, widen
 from ...common.size_limits import check_size
 from ...common.text import StrPath, existing, ids_apart
 from .day import read_day, trips_also_in
 from .departures import Schedule
+from .line_routes import LineRoutes, rider_names
 from .patterns import FeedPattern, group_trips
 from .planned_date import choose_date
 from .tables import Feed, keep_feed, read_feed
+from .working_days import find_working_days
 
 # A scenario runs little on a date that has less than this share of the buses of its fullest.
 LITTLE_SERVICE_SHARE = 0.75
@@ -39,6 +42,17 @@ ID_KINDS = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
 _TABLE_OF_IDS = dict.fromkeys(ID_KINDS, "trips") | {"stop_id": "stops"}
 
 ServiceDates = dict[str, list[date]]
+
+
+class FeedChoices(NamedTuple):
+    """What the user has settled about today's feeds. The rest is found from the feeds."""
+
+    working_days: tuple[int, ...] = ()
+    """From 0 for Monday."""
+    line_routes: LineRoutes = ()
+
+
+NO_CHOICES = FeedChoices()
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,9 @@ class FeedService:
     stops: pd.DataFrame
     """By stop_id, the stops served: name, lon, lat and parent."""
     routes: pd.DataFrame
-    """By route_id: route_short_name, route_long_name, route_color, route_type and mode."""
+    """By route_id: route_short_name, route_long_name, route_color, route_type, mode, and
+    agency_name.
+    """
     patterns: list[FeedPattern]
     agency: dict[str, str]
     bus_departures: int
@@ -68,8 +84,19 @@ class FeedService:
     dates_by_service: ServiceDates
     """The dates on which each service_id runs."""
     sources: tuple[FeedSource, ...]
+    working_days: tuple[int, ...]
+    """From 0 for Monday."""
+    line_routes: LineRoutes
+    """Those of each line that has several routes, or that shares its name with another line."""
+    agency_names: frozenset[str]
+    """Of all the agencies in the feeds, even those that run nothing."""
     days: tuple[ServiceDay, ...] = ()
     """For a week: its types of day, whose trips are all in the patterns and the timetable."""
+
+    def ids(self, kind: str) -> set[str]:
+        """Give the ids of one kind that are in use. A line uses those of all its routes."""
+        ids = self.timetable.ids(kind)
+        return ids.union(*self.line_routes) if kind == "route_id" else ids
 
     def kept_feeds(self) -> tuple[KeptFeed, ...]:
         """Take a whole copy of each feed."""
@@ -110,9 +137,52 @@ class FeedService:
         return running_minutes / 60 / self.hours
 
 
-def read_schedules(paths: Sequence[StrPath], day: date | None, log: BuildLog) -> list[Schedule]:
+def read_schedules(
+    paths: Sequence[StrPath], day: date | None, log: BuildLog, choices: FeedChoices = NO_CHOICES
+) -> list[Schedule]:
+    """Read a city's feeds, and find their lines and their working days."""
     sources = dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths)
-    return [Schedule(read_feed(source, log), day, log) for source in sources]
+    feeds = [read_feed(source, log) for source in sources]
+    route_ids = [set(feed.tables["routes"].route_id) for feed in feeds]
+    for line in choices.line_routes:
+        if not any(own.issuperset(line) for own in route_ids):
+            hint = suggest(line[-1], sorted(set().union(*route_ids)))
+            raise InputError(f"--line-routes: no one feed has the routes {some(line)}. {hint}")
+    schedules = [
+        Schedule(feed, day, log, [line for line in choices.line_routes if own.issuperset(line)])
+        for feed, own in zip(feeds, route_ids, strict=True)
+    ]
+    working_days = choices.working_days or find_working_days(schedules)
+    if not choices.working_days and working_days != MONDAY_TO_FRIDAY:
+        log.note(
+            "read",
+            f"The working days are taken to be {format_weekdays(working_days)}, which have the "
+            "most buses. --working-days sets them.",
+        )
+    for schedule in schedules:
+        schedule.working_days = working_days
+        _note_lines(schedule, log)
+    return schedules
+
+
+def _note_lines(schedule: Schedule, log: BuildLog) -> None:
+    """Say which routes are taken for one line, and which routes of one name are not."""
+    feed_name = schedule.feed.path.name
+    names = rider_names(schedule.routes)
+    if joined := [f"{names[own[0]]} ({'+'.join(own)})" for own in schedule.line_routes if own[1:]]:
+        log.note(
+            "read",
+            f"{feed_name}: these lines each have several routes: {some(joined)}. To keep a route "
+            "as a line of its own, name it in --line-routes.",
+        )
+    line_names = names[[own[0] for own in schedule.line_routes]]
+    if len(apart := line_names[line_names.duplicated(keep=False)]):
+        listed = some(f"{name} ({route_id})" for route_id, name in apart.items())
+        log.note(
+            "read",
+            f"{feed_name}: these routes share a name, but are separate lines: {listed}. To make "
+            "one line of some, join their ids with + in --line-routes.",
+        )
 
 
 def service_with_buses(
@@ -134,23 +204,39 @@ def service_with_buses(
 
 
 def read_service(
-    paths: Sequence[StrPath], day: date | None, window: Window, log: BuildLog
+    paths: Sequence[StrPath],
+    day: date | None,
+    window: Window,
+    log: BuildLog,
+    choices: FeedChoices = NO_CHOICES,
 ) -> FeedService:
     """Read some feeds' service on a day, or else on a typical weekday."""
-    schedules = read_schedules(paths, day, log)
+    schedules = read_schedules(paths, day, log, choices)
     return service_with_buses(schedules, choose_date(schedules, day, window), window, log)
 
 
 def read_scenario(
-    path: Path, day: date | None, window: Window, *, may_move: bool
+    path: Path,
+    day: date | None,
+    window: Window,
+    lines_today: Mapping[tuple[str, ...], str],
+    *,
+    may_move: bool,
 ) -> tuple[FeedService, list[str]]:
     """Read a scenario's feed on a day, with a warning if little of it runs then.
 
     A scenario is often dated for some later year. With `may_move`, it is then read on the busiest
     date that is the same day of the week.
+
+    `lines_today` has the short name of each of today's lines, by its route_ids. Routes that keep
+    their ids and their name make up the same line in the scenario.
     """
     log = BuildLog()
-    schedules = read_schedules([path], day, log)
+    feed = read_feed(existing(path, "GTFS feed").resolve(), log)
+    routes = feed.tables["routes"]
+    names = dict(zip(routes.route_id, routes.route_short_name, strict=True))
+    settled = [ids for ids, name in lines_today.items() if names.get(ids[0]) == name]
+    schedules = [Schedule(feed, day, log, settled)]
     buses = schedules[0].buses_by_date(window)
     alike = sorted(other for other in buses if day and other.weekday() == day.weekday())
     fullest = max(alike, key=buses.__getitem__, default=None)
@@ -192,7 +278,7 @@ def merged_service(
     for number, (service, schedule) in enumerate(
         zip(services[1:], schedules[1:], strict=True), start=2
     ):
-        taken = {kind: merged.timetable.ids(kind) for kind in ID_KINDS}
+        taken = {kind: merged.ids(kind) for kind in ID_KINDS}
         for earlier in schedules[: number - 1] if in_week else ():
             for kind, table in _TABLE_OF_IDS.items():
                 taken[kind] |= set(earlier.feed.tables[table][kind]) - {""}
@@ -259,8 +345,11 @@ def _one_service(
     agency: dict[str, str] = min(
         agencies, key=lambda row: row["agency_id"] not in busiest, default={}
     )
-    own_ids = {kind: {one: one for one in sorted(timetable.ids(kind))} for kind in ID_KINDS}
-    return FeedService(
+    agency_names = {row["agency_id"]: row["agency_name"] for row in agencies}
+    # A feed with one agency need not say whose its routes are.
+    usual_name = agency.get("agency_name", "")
+    routes = routes.assign(agency_name=routes.agency_id.map(agency_names).fillna(usual_name))
+    service = FeedService(
         day,
         window,
         stops[stops.index.isin(served)].sort_index(),
@@ -270,8 +359,13 @@ def _one_service(
         buses,
         timetable,
         _dates_by_service(schedule),
-        (FeedSource(feed.path, own_ids, sorted(repeated)),),
+        sources=(),
+        working_days=schedule.working_days,
+        line_routes=schedule.line_routes,
+        agency_names=frozenset(agency_names.values()),
     )
+    own_ids = {kind: {one: one for one in sorted(service.ids(kind))} for kind in ID_KINDS}
+    return replace(service, sources=(FeedSource(feed.path, own_ids, sorted(repeated)),))
 
 
 def _dates_by_service(schedule: Schedule) -> ServiceDates:
@@ -332,9 +426,7 @@ def _merge(
     log: BuildLog,
 ) -> FeedService:
     """Join two feeds' service. Those ids of the second that are `taken` get a prefix."""
-    changes = {
-        kind: ids_apart(second.timetable.ids(kind), taken[kind], prefix) for kind in ID_KINDS
-    }
+    changes = {kind: ids_apart(second.ids(kind), taken[kind], prefix) for kind in ID_KINDS}
     timetable = second.timetable.renamed(changes)
     [source] = second.sources
     city_ids = {kind: source.city_ids[kind] | changes[kind] for kind in ID_KINDS}
@@ -363,8 +455,11 @@ def _merge(
         )
         for pattern in second.patterns
     ]
+    line_routes = [[city_ids["route_id"][one] for one in own] for own in second.line_routes]
     return replace(
         first,
+        line_routes=[*first.line_routes, *line_routes],
+        agency_names=first.agency_names | second.agency_names,
         stops=pd.concat([first.stops, stops]),
         routes=pd.concat([first.routes, second.routes.rename(index=route_ids)]),
         patterns=first.patterns + patterns,

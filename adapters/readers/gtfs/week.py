@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import reduce
 from operator import add
@@ -12,20 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ...city.service_days import ServiceDay
-from ...common.clock import WEEKDAYS
+from ...common.clock import format_weekdays
 from .patterns import FeedPattern
 from .service import ID_KINDS, FeedService, FeedSource
 
-_NAMES = {(0, 1, 2, 3, 4): "Weekday", (5, 6): "Weekend"}
 
-
-def day_name(weekdays: Sequence[int]) -> str:
+def day_name(weekdays: Collection[int], working_days: Collection[int]) -> str:
     """Name a type of day by its days of the week, as Weekday, Sunday or Mon-Thu."""
-    if len(weekdays) == 1:
-        return WEEKDAYS[weekdays[0]].title()
-    short = [WEEKDAYS[weekday][:3].title() for weekday in weekdays]
-    is_run = weekdays[-1] - weekdays[0] == len(weekdays) - 1
-    return _NAMES.get(tuple(weekdays), f"{short[0]}-{short[-1]}" if is_run else "/".join(short))
+    if set(weekdays) == set(working_days):
+        return "Weekday"
+    if len(weekdays) > 1 and set(weekdays) == set(range(7)).difference(working_days):
+        return "Weekend"
+    return format_weekdays(weekdays)
 
 
 def joined_week(days: Sequence[ServiceDay], services: Sequence[FeedService]) -> FeedService:

@@ -20,24 +20,25 @@ from gtfs_utndp.errors import InputError
 
 from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, box_of, overlap
+from .conditions import ServiceHours
 from .tags import KEYS, NODE_KEYS, stops_buses
 from .ways import OsmExtract, OsmWay
 
 
-def read_graphml(path: Path, area: Box, log: BuildLog) -> OsmExtract:
+def read_graphml(path: Path, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
     try:
         graph = osmnx.load_graphml(path)
-        return _ways_of(graph, area, path.name, log)
+        return _ways_of(graph, area, hours, path.name, log)
     except (ParseError, nx.NetworkXError, ValueError, KeyError, OSError) as error:
         raise InputError(f"{path} cannot be read as osmnx GraphML: {error}.") from error
 
 
-def download_place(place: str, area: Box, log: BuildLog) -> OsmExtract:
+def download_place(place: str, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
     """Download a place's roads with osmnx."""
     try:
         boundary = _look_up(place)
         with _settings(
-            useful_tags_way=sorted(KEYS), useful_tags_node=list(NODE_KEYS), use_cache=False
+            useful_tags_way=sorted(KEYS), useful_tags_node=sorted(NODE_KEYS), use_cache=False
         ):
             graph = osmnx.graph_from_polygon(
                 boundary,
@@ -52,7 +53,7 @@ def download_place(place: str, area: Box, log: BuildLog) -> OsmExtract:
         raise InputError(
             f"The roads of '{place}' could not be downloaded: {error}. Use --osm with a file."
         ) from error
-    return _ways_of(graph, area, place, log)
+    return _ways_of(graph, area, hours, place, log)
 
 
 def _look_up(place: str) -> Any:
@@ -81,7 +82,18 @@ def _settings(**values: Any) -> Iterator[None]:
         vars(osmnx.settings).update(before)
 
 
-def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> OsmExtract:
+def _tags_of(attributes: dict[str, Any], keys: frozenset[str]) -> dict[str, str]:
+    """Give some tags as text. osmnx lists the values of the ways that it has merged."""
+    return {
+        key: str(min(value) if isinstance(value, list) else value)
+        for key, value in attributes.items()
+        if key in keys
+    }
+
+
+def _ways_of(
+    graph: nx.MultiDiGraph, area: Box, hours: ServiceHours, name: str, log: BuildLog
+) -> OsmExtract:
     """Make a way of each edge.
 
     osmnx has already turned `oneway=-1` round, and doubled two-way streets.
@@ -95,16 +107,14 @@ def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Osm
     found = OsmExtract()
     spare_id = -1
     found.barriers = {
-        node for node, tags in graph.nodes(data=True) if "barrier" in tags and stops_buses(tags)
+        node
+        for node, tags in graph.nodes(data=True)
+        if "barrier" in tags and any(map(stops_buses, hours.states(_tags_of(tags, NODE_KEYS))))
     }
     for start, end, edge in graph.edges(data=True):
         if edge.get("reversed") is True and not edge.get("oneway") and graph.has_edge(end, start):
             continue
-        tags = {
-            key: str(min(value) if isinstance(value, list) else value)
-            for key, value in edge.items()
-            if key in KEYS
-        }
+        tags = _tags_of(edge, KEYS)
         one_way = (
             edge.get("oneway") is True
             or edge.get("reversed") is not False
@@ -125,5 +135,7 @@ def _ways_of(graph: nx.MultiDiGraph, area: Box, name: str, log: BuildLog) -> Osm
         if overlap(box, area):
             inner = range(spare_id, spare_id - len(points) + 2, -1)
             spare_id -= len(inner)
-            found.ways.append(OsmWay(len(found.ways), [start, *inner, end], degrees, tags))
+            found.ways.append(
+                OsmWay(len(found.ways), [start, *inner, end], degrees, hours.strictest(tags))
+            )
     return found

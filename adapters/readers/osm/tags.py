@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import lru_cache
 
+from .bus_size import LEGAL_LIMITS, PHYSICAL_LIMITS, bus_fits, limit_keys
+
 Tags = Mapping[str, str]
 
 # Speed in km/h where no maxspeed is given, and how much a planner would rather avoid the class.
@@ -31,6 +33,8 @@ _MODES = ("bus", "psv", "motor_vehicle", "vehicle")
 _ACCESS_KEYS = (*_MODES, "access")
 _DIRECTIONS = ("forward", "backward")
 _OPEN = frozenset({"yes", "designated", "permissive", "destination", "official", "unknown"})
+_BUS_KEYS = ("bus", "psv")
+CONDITIONAL = ":conditional"
 _NOT_BUILT = frozenset(
     {"construction", "proposed", "planned", "abandoned", "disused", "razed", "raceway"}
 )
@@ -55,38 +59,42 @@ _PASSABLE = frozenset(
     | {"gate", "lift_gate", "swing_gate", "sliding_gate", "sally_port", "spikes", "arch", "kerb"}
 )
 RESTRICTION_KEYS = (*(f"restriction:{mode}" for mode in _MODES), "restriction")
-NODE_KEYS = ("barrier", "locked", *_ACCESS_KEYS)
+_LIMIT_KEYS = {
+    *PHYSICAL_LIMITS,
+    *(own for key in LEGAL_LIMITS for way in _DIRECTIONS for own in limit_keys(key, way)),
+}
+# The keys that say where a bus may go. Each may have a conditional key beside it.
+_RULE_KEYS = {
+    *_ACCESS_KEYS,
+    *_LIMIT_KEYS,
+    *(f"{key}:{direction}" for key in _ACCESS_KEYS for direction in _DIRECTIONS),
+    "oneway",
+    *(f"oneway:{mode}" for mode in _MODES),
+}
+_RULE_KEYS |= {key + CONDITIONAL for key in _RULE_KEYS}
+NODE_KEYS = frozenset({"barrier", "locked", *_RULE_KEYS})
 KEYS = frozenset(
     {
-        *_ACCESS_KEYS,
+        *_RULE_KEYS,
         *_BUSWAY_KEYS,
-        *(
-            "highway",
-            "name",
-            "maxspeed",
-            "service",
-            "area",
-            "junction",
-            "foot",
-            "motorroad",
-            "sidewalk",
-            "oneway",
-        ),
-        *(
-            f"{key}:{direction}"
-            for key in (*_ACCESS_KEYS, "lanes:bus", "lanes:psv")
-            for direction in _DIRECTIONS
-        ),
-        *(f"oneway:{mode}" for mode in _MODES),
+        *("highway", "name", "maxspeed", "service", "area", "junction"),
+        *("foot", "motorroad", "sidewalk"),
+        *(f"lanes:{mode}:{direction}" for mode in _BUS_KEYS for direction in _DIRECTIONS),
     }
 )
 
 
 def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
-    """Give the most specific class of vehicle in the tags, and whether they let it pass."""
+    """Give the most specific class of vehicle in the tags, and whether they let it pass.
+
+    `access=psv` is read as `psv=yes`. The town's own buses are taken to hold any permit for buses.
+    """
     for key in _ACCESS_KEYS:
-        if value := tags.get(f"{key}:{direction}") or tags.get(key):
-            return key, not _OPEN.isdisjoint(part.strip() for part in value.split(";"))
+        if text := tags.get(f"{key}:{direction}") or tags.get(key):
+            values = {part.strip() for part in text.split(";")}
+            if not values.isdisjoint(_BUS_KEYS):
+                return "psv", True
+            return key, not values.isdisjoint(_OPEN) or (key in _BUS_KEYS and "permit" in values)
     return None, True
 
 
@@ -103,8 +111,7 @@ def road_class(tags: Tags) -> str | None:
     if highway in ROAD_CLASSES and tags.get("service") not in _NOT_FOR_BUSES:
         return highway
     for_buses = any(
-        key in ("bus", "psv") and is_open
-        for key, is_open in (_access(tags, way) for way in _DIRECTIONS)
+        key in _BUS_KEYS and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS)
     )
     if highway in ROAD_CLASSES:
         return highway if for_buses else None
@@ -138,16 +145,15 @@ def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
 
     def may_go(direction: str, against: int) -> bool:
         key, is_open = _access(tags, direction)
-        if key in ("bus", "psv") and (not is_open or f"{key}:{direction}" in tags):
+        is_busway = tags.get("highway") in ("busway", "bus_guideway")
+        if not bus_fits(tags, direction, is_for_buses=is_busway or key in _BUS_KEYS):
+            return False
+        if key in _BUS_KEYS and (not is_open or f"{key}:{direction}" in tags):
             return is_open
-        has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in ("bus", "psv"))
+        has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in _BUS_KEYS)
         # A word for buses outranks one that shuts a direction to all traffic.
         shut_one_way = not is_open and f"{key}:{direction}" in tags
-        is_open |= (
-            has_lane
-            or tags.get("highway") in ("busway", "bus_guideway")
-            or (shut_one_way and own_sense == 0)
-        )
+        is_open |= has_lane or is_busway or (shut_one_way and own_sense == 0)
         return is_open and (has_lane or (sense if own_sense is None else own_sense) != against)
 
     return may_go("forward", -1), may_go("backward", 1)
@@ -157,7 +163,9 @@ def stops_buses(tags: Tags) -> bool:
     """Say whether a node is a barrier that a bus cannot pass."""
     key, is_open = _access(tags)
     kind = tags.get("barrier", "no")
-    if kind == "no" or key in ("bus", "psv"):
+    if not bus_fits(tags, is_for_buses=key in _BUS_KEYS):
+        return True
+    if kind == "no" or key in _BUS_KEYS:
         return not (is_open or kind == "no")
     if kind in ("bus_trap", "sump_buster"):
         return False

@@ -16,7 +16,17 @@ from gtfs_utndp.errors import InputError
 from ...common.build_log import BuildLog
 from ...common.geometry import Box, box_of, overlap
 from ...common.size_limits import check_size
-from .tags import KEYS, RESTRICTION_KEYS, bus_restriction, is_walkable, road_class, stops_buses
+from .conditions import ServiceHours
+from .tags import (
+    CONDITIONAL,
+    KEYS,
+    NODE_KEYS,
+    RESTRICTION_KEYS,
+    bus_restriction,
+    is_walkable,
+    road_class,
+    stops_buses,
+)
 
 _FORMATS = {b"\x1f\x8b": "osm.gz", b"BZ": "osm.bz2", b"\0\0": "pbf"}
 Point = tuple[float, float]
@@ -79,17 +89,18 @@ def osm_source(path: Path) -> osmium.io.File | osmium.io.FileBuffer:
     return osmium.io.FileBuffer(path.read_bytes(), form)
 
 
-def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
+def read_osm(path: Path, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
     """Read a study area's roads, footways, barriers and turn restrictions from an OSM file."""
     try:
         source = osm_source(path)
-        reader = _Reader(path, area, None)
+        reader = _Reader(path, area, hours, None)
         reader.read(source)
         if reader.edited:  # osmium cannot place an editor's new nodes, whose ids are negative
             nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
             reader = _Reader(
                 path,
                 area,
+                hours,
                 {node.id: (node.lon, node.lat) for node in nodes if node.location.valid()},
             )
             reader.read(source)
@@ -108,12 +119,19 @@ def read_osm(path: Path, area: Box, log: BuildLog) -> OsmExtract:
     return reader.map
 
 
+def _tags_of(item: Any, keys: frozenset[str]) -> dict[str, str]:
+    return {tag.k: tag.v for tag in item.tags if tag.k in keys}
+
+
 class _Reader:
     """Reads one OSM file."""
 
-    def __init__(self, path: Path, area: Box, positions: dict[int, Point] | None) -> None:
+    def __init__(
+        self, path: Path, area: Box, hours: ServiceHours, positions: dict[int, Point] | None
+    ) -> None:
         self.path = path
         self.area = area
+        self.hours = hours
         self.positions = positions
         self.map = OsmExtract()
         self.cut = 0
@@ -129,9 +147,10 @@ class _Reader:
         self.map.barriers = {
             node.id
             for node in nodes.with_filter(osmium.filter.KeyFilter("barrier"))
-            if stops_buses(dict(node.tags))
+            if any(map(stops_buses, self.hours.states(_tags_of(node, NODE_KEYS))))
         }
-        wanted = osmium.filter.KeyFilter("highway", *RESTRICTION_KEYS)
+        conditional_keys = [key + CONDITIONAL for key in RESTRICTION_KEYS]
+        wanted = osmium.filter.KeyFilter("highway", *RESTRICTION_KEYS, *conditional_keys)
         for item in (
             osmium.FileProcessor(source, osmium.osm.WAY | osmium.osm.RELATION)
             .with_filter(wanted)
@@ -162,7 +181,7 @@ class _Reader:
             self.map.stretch(box)
             if not overlap(box, self.area):
                 return
-        tags = {tag.k: tag.v for tag in way.tags if tag.k in KEYS}
+        tags = self.hours.strictest(_tags_of(way, KEYS))
         if way.id in self.seen or not (is_walkable(tags) or road_class(tags)):
             return
         self.seen.add(way.id)
@@ -181,7 +200,7 @@ class _Reader:
         check_size(f"{self.path}, within the study area,", self.points, "road points")
 
     def _add_restriction(self, relation: Any) -> None:
-        kind = bus_restriction(dict(relation.tags))
+        kinds = set(map(bus_restriction, self.hours.states(dict(relation.tags))))
         members = [(member.role, member.type, member.ref) for member in relation.members]
         starts, via, ends = (
             [ref for own_role, member, ref in members if (own_role, member) == (role, "w")]
@@ -190,7 +209,10 @@ class _Reader:
         via_node = next(
             (ref for role, member, ref in members if (role, member) == ("via", "n")), None
         )
-        if kind and (via or via_node is not None):
+        if via or via_node is not None:
             self.map.restrictions += [
-                Restriction(kind, (start, *via, end), via_node) for start in starts for end in ends
+                Restriction(kind, (start, *via, end), via_node)
+                for kind in filter(None, kinds)
+                for start in starts
+                for end in ends
             ]

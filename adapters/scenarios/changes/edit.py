@@ -29,13 +29,13 @@ from gtfs_utndp.problem.network import INBOUND, LOOP, OUTBOUND
 
 from ...common.clock import (
     Window,
+    format_weekdays,
     format_window,
     parse_date,
     parse_seconds,
     parse_weekdays,
     parse_window,
 )
-from ...readers.gtfs.week import day_name
 from .context import EditContext
 from .names import Place, Street
 from .trips import Trip
@@ -44,7 +44,6 @@ ALL_WEEK = ((0, 7 * SERVICE_DAY_SECONDS),)
 WHOLE_DAY = (0, SERVICE_DAY_SECONDS)
 DIRECTION_NAMES = {OUTBOUND: "outbound", INBOUND: "inbound", LOOP: "loop"}
 LONGEST_HEADWAY_MINUTES = 1440
-_DAY_WORDS = {"weekday": "mon-fri", "weekend": "sat-sun", "daily": "mon-sun"}
 
 
 class Stage(IntEnum):
@@ -123,12 +122,16 @@ def _day_numbers(value: Any, info: ValidationInfo) -> tuple[int, ...]:
     about = info.context.context.city.about
     texts = [part for text in _texts(value) for part in re.split("[,/]", text.casefold())]
     words = (text.strip().removesuffix("s") for text in texts)
-    asked = {day for word in words for day in parse_weekdays(_DAY_WORDS.get(word, word))}
+    every_day = set(range(7))
+    working_days = set(about.working_days)
+    named = {"weekday": working_days, "weekend": every_day - working_days, "daily": every_day}
+    asked = {day for word in words for day in named.get(word) or parse_weekdays(word)}
     if not about.days:
         weekday = parse_date(about.date or "").weekday()
         if weekday not in asked:
             raise InputError(
-                f"this city is a {day_name([weekday])}, and has no other day. Build it with --week."
+                f"this city is a {format_weekdays([weekday])}, and has no other day. Build it "
+                "with --week."
             )
         return (0,)
     chosen = [day for day in about.days if asked.intersection(day.weekdays)]

@@ -14,8 +14,8 @@ from gtfs_utndp.errors import InputError
 
 from ...city.city import City
 from ...city.city_tables import CityPeriod
-from ...city.sample_points import opportunities_of
 from ...city.tables import Residents
+from ...city.zone_counts import opportunities_of
 from .context import EditContext
 from .edit import Claim, Edit, NamedPlace, Stage
 

@@ -186,6 +186,9 @@ class Names:
             ),
         ]
         found = next(filter(None, (index.find(wanted) for index in indexes)), [])
+        found = found or [
+            one for one, own in today.items() if wanted in self.city.route_ids_of(own)
+        ]
         if not found:
             hint = indexes[0].nearest_names(wanted) or f" The lines are {some(own_names, 20)}."
             raise InputError(f"no line '{wanted}' runs in the city's hours.{hint}")

@@ -17,7 +17,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 from ...errors import InfeasibleError
-from ...evaluation.budget_curve import BudgetCurve, BudgetLevel, rules_by_level
+from ...evaluation.budget_curve import INTERRUPTED, BudgetCurve, BudgetLevel, rules_by_level
 from ...evaluation.day import DayEvaluator
 from ...problem.network import Network
 from ..result import Result
@@ -90,7 +90,7 @@ class BudgetRange:
         with scheduling(executor, self.params, None) as whole:
             self.executor = whole.executor
             self.halt = whole.halt
-            while waiting and not (self.planned and self.halt[0]):
+            while waiting and not (self.halt[0] and (self.planned or self.unmet)):
                 wave = waiting[: side_by_side if self.planned else 1]
                 del waiting[: len(wave)]
                 workers = self.params.workers // len(wave)
@@ -98,6 +98,7 @@ class BudgetRange:
                     [partial(self._plan, one, self._nearest_planned(one), workers) for one in wave]
                 )
             self._mend_overtaken()
+            self.unmet |= dict.fromkeys(waiting, INTERRUPTED)
             chosen = self._nearest_planned(100)
             if chosen is None:
                 raise InfeasibleError(self.unmet[max(self.unmet)])
@@ -155,7 +156,7 @@ class BudgetRange:
             share = self.tuning.next_level_share if neighbour else self.tuning.first_level_share
             self.planned[percent] = self._search(percent, run, share, workers)
         except InfeasibleError as error:
-            self.unmet[percent] = str(error)
+            self.unmet[percent] = INTERRUPTED if self.halt[0] else str(error)
 
     def _from_neighbour(self, percent: float, neighbour: PlannedLevel) -> TimetableRun:
         network = neighbour.result.best.network

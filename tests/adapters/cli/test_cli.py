@@ -130,14 +130,14 @@ def test_an_input_is_never_overwritten(run, tmp_path):
     )
 
 
-def test_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatch):
+def test_an_export_onto_a_full_disk_leaves_the_previous_outputs_whole(run, tmp_path, monkeypatch):
     def full(*args):
         raise OSError(28, "No space left on device")
 
     run(f"{SOLVE_MANDL} -o out")
     before = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     monkeypatch.setattr(output_folder, "report_html", full)
-    assert "No space left" in run(f"{SOLVE_MANDL} --seed 2 -o out", 2)
+    assert "No space left" in run("export out --agency-name Other -o out", 2)
     assert {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()} == before
 
 

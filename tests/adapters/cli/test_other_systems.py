@@ -50,6 +50,7 @@ def test_an_output_that_is_open_elsewhere_leaves_the_folder_whole_and_the_plan_s
         return rename(source, target)
 
     monkeypatch.setattr(Path, "replace", as_on_windows)
+    monkeypatch.setattr("platformdirs.user_data_path", lambda _: tmp_path / "user")
     message = run(f"{SOLVE} --seed 2", 2)
     assert "network.gpkg cannot be replaced" in message and "not-yet-saved-1" in message
     kept = tmp_path / "out" / "not-yet-saved-1"

@@ -68,7 +68,7 @@ def test_a_folder_that_the_first_release_wrote_can_be_solved_into_again(run, tmp
 
 def test_a_city_built_from_one_file_is_saved_with_its_plan(town, monkeypatch, tmp_path):
     """The roads come from a download, so the zones are the only file."""
-    roads = lambda place, area, log: read_osm(TOWN_FILES["osm"], area, log)  # noqa: E731
+    roads = lambda place, *others: read_osm(TOWN_FILES["osm"], *others)  # noqa: E731
     monkeypatch.setattr(sources, "download_place", roads)
     city = build_city(
         place="Doggerton", zones=TOWN_FILES["zones"], gravity=["population", "jobs"], trips=900

@@ -423,7 +423,7 @@ def test_with_no_date_a_typical_weekday_is_planned(tmp_path):
 
 def test_dates_that_make_no_sense_beside_todays_feed_are_refused(city, source):
     settings = FeedSettings(other_days=[source], end_date="2020-01-01")
-    with pytest.raises(InputError, match="cannot run from 2026-03-02 to 2020-01-01"):
+    with pytest.raises(InputError, match="ends on 2020-01-01, before it starts on 2026-03-02"):
         export_feed(DrawnPlan(city, city.instance.today), settings)
 
 

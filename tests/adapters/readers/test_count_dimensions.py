@@ -387,6 +387,32 @@ def test_tides_stop_visits_count_every_door(riders, tmp_path):
     assert riders(tmp_path) == 800
 
 
+@pytest.mark.parametrize("missing", ["", "NA"])
+@pytest.mark.parametrize("share_missing", [0, 0.25, 1])
+def test_tides_actual_times_and_trips_stand_in_for_scheduled_ones(
+    missing, share_missing, riders, tmp_path
+):
+    """Line 1 leaves every 15 minutes. Its trips in the peak have 30 riders, and the others 5."""
+    trips = []
+    visits = []
+    for day in FORTNIGHT[:3]:
+        for number, minute in enumerate(2 * list(range(6 * 60, 24 * 60, 15))):
+            is_missing = number % 4 < 4 * share_missing
+            time = f"{day}T{minute // 60:02}:{minute % 60:02}:00"
+            keys = {"service_date": day, "trip_id_performed": f"run {number}"}
+            scheduled_id = missing if is_missing else f"planned {number}"
+            trips.append(keys | {"trip_id_scheduled": scheduled_id, "route_id": "r1"})
+            visits.append(
+                keys
+                | {"stop_id": "4_4N", "schedule_departure_time": missing if is_missing else time}
+                | {"actual_departure_time": time, "boarding_2": missing}
+                | {"boarding_1": 30 if 7 * 60 <= minute < 9 * 60 else 5}
+            )
+    write(tmp_path / "trips_performed.csv", trips)
+    write(tmp_path / "stop_visits.csv", visits)
+    assert riders(tmp_path, window=parse_window("07:00-09:00")) == 2 * 8 * 30
+
+
 def test_tides_station_activities_do_not_count_a_day_and_its_hours_twice(riders, tmp_path):
     spans = [("02T06", "02T12", 300), ("02T12", "02T20", 500), ("02T03", "03T03", 800)]
     rows = [

@@ -2,6 +2,7 @@ import bz2
 import gzip
 import json
 import threading
+from datetime import date
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from xml.etree import ElementTree
 
@@ -16,12 +17,15 @@ from gtfs_utndp import InputError
 from gtfs_utndp.adapters import build_city
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.geometry import Plane
+from gtfs_utndp.adapters.readers.osm.conditions import ServiceHours
 from gtfs_utndp.adapters.readers.osm.roads import make_roads
 from gtfs_utndp.adapters.readers.osm.tags import bus_directions, is_walkable, road_class
 from gtfs_utndp.adapters.readers.osm.ways import read_osm
 from samples import TOWN_FILES
 
 TOWN_XML = gzip.decompress(TOWN_FILES["osm"].read_bytes())
+MORNING = ServiceHours([(date(2026, 3, 3), (7 * 3600, 9 * 3600))])
+NEITHER = (False, False)
 BOTH = (True, True)
 FORWARDS = (True, False)
 BACKWARDS = (False, True)
@@ -78,10 +82,83 @@ def test_directions(text, expected):
         ("highway=pedestrian bus=yes", True),
         ("highway=service service=parking_aisle", False),
         ("highway=construction bus=yes", False),
+        ("highway=busway access=no bus=permit", True),
+        ("access=permit", False),
+        ("access=psv", True),
+        ("highway=pedestrian motor_vehicle=bus;delivery", True),
+        ("maxheight=2.2", False),
+        ("maxheight=3,1m", False),
+        ("maxheight=4.8", True),
+        ("maxheight=default", True),
+        ("maxheight=10'0\"", False),
+        ("maxheight=13'6\"", True),
+        ("highway=busway maxheight:physical=2.8", False),
+        ("maxwidth=2.2", False),
+        ("maxwidth=2.55", True),
+        ("maxlength=10", False),
+        ("maxweight=3.5", False),
+        ("maxweight=7500kg", False),
+        ("maxweight=19st", False),
+        ("maxweight=20st", True),
+        ("maxweight=7.5 maxweight:bus=none", True),
+        ("maxweight=7.5 psv=yes", True),
+        ("maxweight:hgv=7.5", True),
     ],
 )
 def test_access(text, drivable):
     assert (road_class(tags(text)) is not None) == drivable
+
+
+@pytest.mark.parametrize(
+    ("own_tags", "expected"),
+    [
+        ({"motor_vehicle:conditional": "no @ (Mo-Fr 06:00-20:00)"}, NEITHER),
+        ({"motor_vehicle:conditional": "no @ Tu 08:30-08:45"}, NEITHER),
+        ({"motor_vehicle:conditional": "no @ (23:00-05:00)"}, BOTH),
+        ({"motor_vehicle:conditional": "no @ (09:00-18:00)"}, BOTH),
+        ({"motor_vehicle:conditional": "no @ (Sa 06:00-20:00; Su 08:00-12:00)"}, BOTH),
+        ({"access:conditional": "no @ (Jun-Sep)"}, BOTH),
+        ({"access:conditional": "no @ (2026 Feb 01-2026 Apr 30)"}, NEITHER),
+        ({"access:conditional": "no @ (06:00-20:00); yes @ (06:30-10:00)"}, BOTH),
+        ({"access:conditional": "no @ wet"}, BOTH),
+        ({"access:conditional": "no @ (weight>7.5 AND 06:00-20:00)"}, NEITHER),
+        ({"access:conditional": "no @ (weight>26)"}, BOTH),
+        ({"hgv:conditional": "no @ (06:00-20:00)"}, BOTH),
+        ({"motor_vehicle:conditional": "no @ (06:00-20:00)", "psv": "yes"}, BOTH),
+        ({"access": "no", "bus:conditional": "yes @ (06:00-20:00)"}, BOTH),
+        ({"access": "no", "bus:conditional": "yes @ (08:00-20:00)"}, NEITHER),
+        ({"maxweight": "7.5", "maxweight:conditional": "none @ psv"}, BOTH),
+        ({"oneway:conditional": "yes @ (08:00-10:00)"}, FORWARDS),
+        ({"oneway": "yes", "oneway:conditional": "-1 @ (08:00-10:00)"}, NEITHER),
+        ({"maxweight:backward": "3.5"}, FORWARDS),
+    ],
+)
+def test_a_street_must_be_open_throughout_the_hours_of_service(own_tags, expected):
+    assert bus_directions(MORNING.strictest({"highway": "primary"} | own_tags)) == expected
+
+
+@pytest.mark.parametrize(
+    ("condition", "is_shut_in_a_day", "is_shut_in_the_week"),
+    [
+        ("Mo-Fr 06:00-20:00", True, True),
+        ("Th 12:00-13:00", False, True),
+        ("23:00-05:00", False, False),
+    ],
+)
+def test_a_citys_streets_follow_its_own_hours(
+    condition, is_shut_in_a_day, is_shut_in_the_week, week_source, tmp_path
+):
+    osm = ElementTree.fromstring(TOWN_XML)
+    for way in osm.iter("way"):
+        if any(tag.get("v") == "Alder Road" for tag in way.iter("tag")):
+            rule = {"k": "motor_vehicle:conditional", "v": f"no @ ({condition}); no @ snow"}
+            ElementTree.SubElement(way, "tag", rule)
+    (path := tmp_path / "roads.osm").write_bytes(ElementTree.tostring(osm))
+    files = TOWN_FILES | {"osm": path, "gtfs": week_source, "date": "2026-03-03", "places": 20}
+    for is_week, is_shut in ((False, is_shut_in_a_day), (True, is_shut_in_the_week)):
+        city = build_city(**files, day="auto", week=is_week)
+        assert ("Alder Road" not in city.streets.name) == is_shut
+        assert "taken not to apply to a bus: snow." in " ".join(city.log.lines())
 
 
 def roads_from(tmp_path, ways, relations="", log=None, first_id=1, middle=""):
@@ -110,7 +187,9 @@ def roads_from(tmp_path, ways, relations="", log=None, first_id=1, middle=""):
         )
     (path := tmp_path / "map.osm").write_text(f'<osm version="0.6">{"".join(xml)}{relations}</osm>')
     log = log or BuildLog()
-    return make_roads(read_osm(path, (2.9, 54.9, 3.1, 55.1), log), Plane.around(3, 55), "map", log)
+    return make_roads(
+        read_osm(path, (2.9, 54.9, 3.1, 55.1), MORNING, log), Plane.around(3, 55), "map", log
+    )
 
 
 def drives(roads, start, steps):

@@ -45,3 +45,13 @@ def test_a_stored_list_of_changes_gives_its_plans_trips(tmp_path):
     city, result = read_result(tmp_path)
     listed = read_network(city, stored / "version6_changes.toml")
     assert trips_of(city, listed) == trips_of(city, result) != trips_of(city, city.instance.today)
+
+
+@pytest.mark.parametrize("version", [1, 3, 5])
+def test_an_export_stores_an_older_result_with_its_own_figures(version, run):
+    with zipfile.ZipFile(ROOT / "tests" / "stored" / f"version{version}.zip") as opened:
+        opened.extractall("old")
+    run("export old -o new")
+    old, new = (read_result(folder)[1] for folder in ("old", "new"))
+    assert [one.to_dict() for one in new.front] == [one.to_dict() for one in old.front]
+    assert (new.best.to_dict(), new.best.model) == (old.best.to_dict(), old.best.model)

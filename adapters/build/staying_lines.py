@@ -1,4 +1,7 @@
-"""Which of today's trains, trams and ferries go on running beside a scenario's feed."""
+"""Which of today's lines go on running beside a scenario's feed that leaves them out.
+
+They are the trains, trams and ferries, and the buses of other operators.
+"""
 
 from __future__ import annotations
 
@@ -8,8 +11,10 @@ from scipy.spatial import cKDTree
 from gtfs_utndp.arrays import Floats
 from gtfs_utndp.errors import some
 
+from ..city.city import City
 from ..city.timetable import Timetable
 from ..common.geometry import Plane
+from ..readers.gtfs.service import FeedService
 
 SAME_STATION_METRES = 150.0
 # A route is the scenario's version of one of today's if it serves this share of its stations.
@@ -26,7 +31,7 @@ def _stations(timetable: Timetable, plane: Plane) -> dict[str, Floats]:
     return found
 
 
-def routes_that_stay(
+def other_modes_that_stay(
     today: Timetable, scenario: Timetable, plane: Plane, name: str
 ) -> tuple[list[str], list[str]]:
     """List today's routes, other than buses, that are to be added to a scenario; and any warnings.
@@ -54,3 +59,35 @@ def routes_that_stay(
             "be closed or changed."
         )
     return routes.index[~is_replaced].tolist(), warnings
+
+
+def other_operators_that_stay(
+    city: City, today: Timetable, scenario: FeedService, name: str
+) -> tuple[list[str], list[str]]:
+    """List today's bus routes that are to be added to a scenario; and any warnings.
+
+    A scenario speaks for an operator if it names that agency, or has one of its lines by name and
+    by route_id. If it speaks for none, it is taken to replace the operator with the most trips.
+    """
+    operators = city.about.operators
+    if not operators:
+        return [], []
+    names_today = {own.route_id: own.short_name for own in city.lines_today}
+    names_in_scenario = scenario.routes.route_short_name
+
+    def is_in_scenario(operator: str) -> bool:
+        # An exported feed adds a few words to its agency's name.
+        is_named = any(f"{one} (".startswith(f"{operator} (") for one in scenario.agency_names)
+        return is_named or any(
+            names_in_scenario.get(one) == names_today.get(one, "") for one in operators[operator]
+        )
+
+    busiest = max(operators, key=lambda operator: today.runs_on(operators[operator]).sum())
+    replaced = list(filter(is_in_scenario, operators)) or [busiest]
+    staying = [operator for operator in operators if operator not in replaced]
+    warnings = [
+        f"{name} leaves out the operator {operator}, whose buses are taken to run as they do "
+        "today. If they are withdrawn, list that agency in the scenario's agency.txt."
+        for operator in staying
+    ]
+    return [route_id for operator in staying for route_id in operators[operator]], warnings
