@@ -284,7 +284,7 @@ def walk_through(town, crs, clicks, far_away, awkward_name):
     seen |= {"groups": groups(), "report": panel.report}
     seen |= accept_part_of(planned, panel, city)
     assert utils.unloadPlugin("gtfs_utndp_qgis")
-    return seen
+    return seen | {"python": sys.version}
 
 
 def time_edits(city, crs, edits):

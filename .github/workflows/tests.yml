@@ -23,7 +23,7 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: pip install -e ".[test]"
-      - run: pytest
+      - run: pytest -n auto
 
   all-checks:
     runs-on: ubuntu-latest

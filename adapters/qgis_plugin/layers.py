@@ -96,7 +96,7 @@ def _offer_other_styles(layer: Any) -> None:
     styles = layer.styleManager()
     usual = styles.currentStyle()
     # The layer's own styles come first, and the default one is the first of those.
-    for style_id, name in list(zip(style_ids, descriptions, strict=True))[1 : max(count, 0)]:
+    for style_id, name in list(zip(style_ids, descriptions))[1 : max(count, 0)]:
         document = QDomDocument()
         document.setContent(layer.getStyleFromDatabase(style_id)[0])
         styles.addStyleFromLayer(name)

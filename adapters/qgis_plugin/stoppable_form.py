@@ -8,12 +8,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from processing.gui.AlgorithmDialog import AlgorithmDialog
-
 from .processes import STOP_ASKED
 
+try:
+    from processing.gui.algorithm_widget import AlgorithmWidget
+except ImportError:
+    # Its name before QGIS 4.2.
+    from processing.gui.AlgorithmDialog import AlgorithmDialog as AlgorithmWidget
 
-class StoppableForm(AlgorithmDialog):
+
+class StoppableForm(AlgorithmWidget):
     """Processing's usual form, but for what Cancel does."""
 
     def createFeedback(self) -> Any:

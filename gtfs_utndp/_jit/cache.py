@@ -73,7 +73,8 @@ class _Index(caching.IndexDataCacheFile):  # type: ignore[misc]
         try:
             match super().load(key):
                 case (origin, bytes(code)) if origin == self._origin(key):
-                    return pickle.loads(code)
+                    # This is numba's own cache, which is trusted as Python's .pyc files are.
+                    return pickle.loads(code)  # nosec B301
         except _UNREADABLE:
             pass
         return None

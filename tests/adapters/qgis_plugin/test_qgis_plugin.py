@@ -3,12 +3,16 @@
 import ast
 import configparser
 import json
+import os
+import runpy
 import shutil
 import subprocess
+import sys
 import tomllib
 import zipfile
 from io import StringIO
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import partridge
@@ -45,6 +49,39 @@ def test_the_zip_has_the_repositorys_layout_and_every_flag(run):
     assert "must end in .zip" in run("qgis-plugin -o plugin", 2)
 
 
+@pytest.mark.slow
+def test_bandit_finds_only_what_the_plugin_repository_lets_an_author_waive(run):
+    run("qgis-plugin -o plugin.zip")
+    shutil.unpack_archive("plugin.zip", "unpacked")
+    scan = [
+        sys.executable,
+        "-m",
+        "bandit",
+        "--quiet",
+        "--recursive",
+        "--format",
+        "json",
+        "unpacked",
+    ]
+    report = json.loads(subprocess.run(scan, capture_output=True, text=True).stdout)
+    # The repository does not check B404 at all. docs/qgis.md lists the others.
+    waived = {"B101", "B311", "B403", "B404", "B405", "B603"}
+    assert {finding["test_id"] for finding in report["results"]} == waived
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("AlgorithmDialog", "AlgorithmDialog"), ("algorithm_widget", "AlgorithmWidget")],
+)
+def test_the_form_builds_on_processings_own_under_either_name(module, name, monkeypatch):
+    form = type(name, (), {})
+    for package in ("processing", "processing.gui"):
+        monkeypatch.setitem(sys.modules, package, SimpleNamespace(__path__=[]))
+    monkeypatch.setitem(sys.modules, f"processing.gui.{module}", SimpleNamespace(**{name: form}))
+    names = runpy.run_module("gtfs_utndp.adapters.qgis_plugin.stoppable_form")
+    assert issubclass(names["StoppableForm"], form)
+
+
 def test_the_panels_process_answers_each_line(run, town, monkeypatch):
     write_city(town, "city.gpkg")
     asked = [
@@ -79,6 +116,7 @@ def walked(tmp_path_factory):
         far_away=np.add(CORNER, [(30, 580), (2380, 630), (2400, -600)]).tolist(),
         awkward_name=MARKUP,
     )
+    assert seen["python"].startswith(os.environ.get("QGIS_PYTHON", "3."))
     return folder, seen
 
 
