@@ -12,7 +12,7 @@ import tomllib
 import zipfile
 from io import StringIO
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType
 
 import numpy as np
 import partridge
@@ -75,9 +75,9 @@ def test_bandit_finds_only_what_the_plugin_repository_lets_an_author_waive(run):
 )
 def test_the_form_builds_on_processings_own_under_either_name(module, name, monkeypatch):
     form = type(name, (), {})
-    for package in ("processing", "processing.gui"):
-        monkeypatch.setitem(sys.modules, package, SimpleNamespace(__path__=[]))
-    monkeypatch.setitem(sys.modules, f"processing.gui.{module}", SimpleNamespace(**{name: form}))
+    for module_name in ("processing", "processing.gui", f"processing.gui.{module}"):
+        monkeypatch.setitem(sys.modules, module_name, stand_in := ModuleType(module_name))
+    setattr(stand_in, name, form)
     names = runpy.run_module("gtfs_utndp.adapters.qgis_plugin.stoppable_form")
     assert issubclass(names["StoppableForm"], form)
 
