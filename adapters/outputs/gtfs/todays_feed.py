@@ -144,11 +144,13 @@ def whole_feed(feeds: Sequence[KeptFeed]) -> WholeFeed:
         kind: {new for feed in feeds for new in feed.city_ids.get(kind, {}).values()}
         for kind in DEFINED_IN
     }
+    unpacked = [_unpacked(feed) for feed in feeds]
+    table_files = {f"{name}.txt" for whole in unpacked for name in whole.tables}
     parts = []
     attachments: dict[str, bytes] = {}
     locations_by_feed = []
     for number, feed in enumerate(feeds, start=1):
-        tables, own_attachments = _unpacked(feed)
+        tables, own_attachments = unpacked[number - 1]
         tables = with_agency_ids(tables, "agency")
         tables = with_fares_confined(tables, f"{number}:")
         locations_by_feed.append(take_locations(own_attachments, feed.name))
@@ -161,15 +163,24 @@ def whole_feed(feeds: Sequence[KeptFeed]) -> WholeFeed:
             taken[kind] |= {new_ids[kind].get(old, old) for old in others}
         parts.append(renamed(tables, new_ids))
         for name, content in own_attachments.items():
-            is_clash = attachments.get(name, content) != content
+            is_clash = name.lower() in table_files or attachments.get(name, content) != content
             attachments[f"{number}_{name}" if is_clash else name] = content
     # GTFS gives stops, locations and groups of locations one set of ids.
-    place_ids = taken["stop_id"] | taken["location_group_id"]
-    locations: Locations = {}
-    for index, own in enumerate(locations_by_feed):
-        new_id = {old: unused_id(old, place_ids, f"{index + 1}:") for old in own}
-        locations |= {new_id[old]: feature for old, feature in own.items()}
-        stop_times = parts[index]["stop_times"]
-        if "location_id" in stop_times:
-            stop_times["location_id"] = stop_times.location_id.replace(new_id)
+    locations = _joined_locations(
+        parts, locations_by_feed, taken["stop_id"] | taken["location_group_id"]
+    )
     return WholeFeed(joined(*parts), attachments | locations_file(locations))
+
+
+def _joined_locations(
+    parts: Sequence[Tables], by_feed: Sequence[Locations], taken: set[str]
+) -> Locations:
+    """Gather some feeds' locations under ids that are free, and put those in their stop times."""
+    locations: Locations = {}
+    for number, (tables, own) in enumerate(zip(parts, by_feed, strict=True), start=1):
+        new_ids = {old: unused_id(old, taken, f"{number}:") for old in own}
+        locations |= {new_ids[old]: feature for old, feature in own.items()}
+        stop_times = tables["stop_times"]
+        if "location_id" in stop_times:
+            stop_times["location_id"] = stop_times.location_id.replace(new_ids)
+    return locations

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from gtfs_utndp.errors import InputError
+from gtfs_utndp.errors import InputError, some
 
 from ...common.archives import files_in
 from ...common.build_log import BuildLog
@@ -74,6 +74,12 @@ def _with_scheduled_trips(visits: Grid, trips: pd.DataFrame) -> Grid:
     wanted = [name for name in ("route_id", "trip_id_scheduled") if name in trips]
     known = trips[[*keys, *wanted]].drop_duplicates(keys)
     joined = cells[keys].merge(known, on=keys, how="left").fillna("")
+    if len(cells) > 1 and len(known) and cells[keys].merge(known, on=keys).empty:
+        raise InputError(
+            f"No row of {STOP_VISITS} has a trip in {TRIPS_PERFORMED}. They must write "
+            f"{' and '.join(keys)} alike, but start with {some(cells[keys].iloc[1])} and "
+            f"{some(known[keys].iloc[0])}."
+        )
     extended = visits.cells.copy(deep=False)
     for name in wanted:
         extended[extended.shape[1]] = [name, *joined[name].iloc[1:]]

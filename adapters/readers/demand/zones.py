@@ -176,6 +176,9 @@ def zone_figures(
     A zone's rows add up, unless they all repeat one figure.
     """
     cells = zones[[column]].replace(["NA", "N/A", "NaN", "nan", "null", "NULL"], "")
+    # A spreadsheet shows the fraction 0.125 as 12.5%, and saves it so in a CSV.
+    is_percent = cells[column].str.endswith("%")
+    cells[column] = cells[column].str.removesuffix("%")
     if codes := _missing_value_codes(cells[column]):
         rows = cells.index[cells[column].isin(codes)]
         log.note(
@@ -187,6 +190,7 @@ def zone_figures(
     values = pd.Series(
         Grid(path, cells, zones.attrs["decimal"]).numbers(cells, column)[:, 0], index=zones.index
     )
+    values = values.mask(is_percent, values / 100)
     if (values < 0).any():
         raise InputError(f"{path}, row {values.index[values < 0][0]}: {column} cannot be negative.")
     if blanks := int(values.isna().sum()):

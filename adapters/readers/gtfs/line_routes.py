@@ -44,7 +44,8 @@ def namesakes(routes: pd.DataFrame) -> list[list[str]]:
     """List each set of two or more bus routes that have one agency, one name and one purpose."""
     buses = routes[(routes["mode"] == "bus") & (rider_names(routes) != "")]
     purposes = buses.route_type.where(buses.route_type.isin(list(SPECIAL_SERVICES)), 0)
-    groups = buses.groupby([buses.agency_id, rider_names(buses).str.casefold(), purposes])
+    names = rider_names(buses).str.normalize("NFKC").str.casefold()
+    groups = buses.groupby([buses.agency_id, names, purposes])
     return [own.index.tolist() for _, own in groups if len(own) > 1]
 
 

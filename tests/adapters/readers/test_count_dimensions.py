@@ -385,6 +385,10 @@ def test_tides_stop_visits_count_every_door(riders, tmp_path):
     assert riders(write(tmp_path / "stop_visits.csv", visits)) == 800
     write(tmp_path / "trips_performed.csv", trips)
     assert riders(tmp_path) == 800
+    saved_again = [trip | {"service_date": f"{trip['service_date']:%d.%m.%Y}"} for trip in trips]
+    write(tmp_path / "trips_performed.csv", saved_again)
+    with pytest.raises(InputError, match="must write service_date and trip_id_performed alike"):
+        riders(tmp_path)
 
 
 @pytest.mark.parametrize("missing", ["", "NA"])

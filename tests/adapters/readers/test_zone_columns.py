@@ -32,6 +32,7 @@ def city(tmp_path_factory):
         return row | {
             "LOWINCPCT": share,
             "poverty": round(100 * share, 1),
+            "shown": f"{share:.2%}",
             "wheelchairs": number % 7,
             "households": 3 * row["population"],
             "pct_wrong": row["population"],
@@ -49,6 +50,7 @@ def city(tmp_path_factory):
         ("low_income", LOW_INCOME, None),
         ("LOWINCPCT", LOW_INCOME, None),
         ("poverty", LOW_INCOME, "poverty:count"),
+        ("shown", LOW_INCOME, None),
         ("poverty:percent", LOW_INCOME, None),
         ("wheelchairs", sum(number % 7 for number in range(len(ROWS))), "wheelchairs:percent"),
         (
