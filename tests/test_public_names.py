@@ -71,7 +71,7 @@ DAY_FLAGS = (
 )
 BRIEF_FLAGS = "platform-hours free-pulses freeze max-lines-changed fare driver-hours"
 LATER_FLAGS = {
-    "build": "day profile week garage",
+    "build": "day profile week garage working-days line-routes",
     "solve": f"{DAY_FLAGS} {BRIEF_FLAGS} objective change max-stop-distance",
     "evaluate": f"{DAY_FLAGS} {BRIEF_FLAGS} output objective change max-stop-distance",
     "compare": f"window date add output json {REPORT_FLAGS}",

@@ -377,7 +377,10 @@ class FeedOptions(ReportOptions):
     start_date: str | None = flag(FEED, "YYYY-MM-DD", "The feed's first day. Default: today.")
     end_date: str | None = flag(FEED, "YYYY-MM-DD", "The feed's last day. Default: a year later.")
     weekdays: str | None = flag(
-        FEED, "DAYS", "The days on which the plan runs, such as mon-fri,sun. Default: every day."
+        FEED,
+        "DAYS",
+        "The days on which the plan runs, such as mon-fri,sun. Default: every day "
+        "or, with --other-days, the working days.",
     )
     other_days: list[Path] | None = flag(
         FEED, "FEED", "Today's feed, to run as it does now on the days outside --weekdays."
