@@ -166,7 +166,7 @@ class RoutedCurve:
         """
         if not steps:
             return np.zeros(0)
-        days = sum(day.days_a_year for day in self.city.about.days) or 1.0
+        days = self.city.about.days_in_totals
         hours = np.abs([getattr(step, self.hours_key) for step in steps]).clip(LEAST_HOURS * days)
         rider_hours = np.array([step.rider_hours for step in steps])
         return np.asarray(isotonic_regression(rider_hours / hours, weights=hours).x)

@@ -118,6 +118,11 @@ class About:
         return self.days_a_year or (WEEKS_A_YEAR if is_weekend else USUAL_WEEKDAYS_A_YEAR)
 
     @property
+    def days_in_totals(self) -> float:
+        """The days that the city's totals are for: those of a year in a week, and else one."""
+        return sum(day.days_a_year for day in self.days) or 1.0
+
+    @property
     def hours(self) -> float:
         """The hours that the city's trips are for."""
         return hours_in_all(self.days, self.window)

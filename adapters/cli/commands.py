@@ -251,7 +251,6 @@ def export(
         city = saved.city(load_city(instance) if instance else None)
         result = saved.result(city)
     check = parsing.check_from(options, city)
-    check_export(city, feed)
     is_own_folder = saved.path.resolve() == (output / "result.json").resolve()
     for name, most in picked.items():
         result = _picked(result, name, most, keeps_levels=is_own_folder)
@@ -260,12 +259,15 @@ def export(
         evaluator = evaluator_for(city.instance, result.rules, result.best.model)
         drawn = FeedPlan(city, evaluator, *saved.feed, check)
     # plan.toml repeats a whole search, so it does not describe a plan that is picked out of one.
-    is_repeatable = (result.candidates or result.seconds) and (is_own_folder or not picked)
+    is_repeatable = (result.candidates or result.seconds) and not picked
     leaves_out = [] if is_repeatable else ["plan.toml"]
-    is_up_to_date = is_own_folder and not (picked or overrides or instance)
-    stored = [name for name in ("result.json", "plan.toml") if (output / name).exists()]
+    staying = []
+    if is_own_folder:
+        is_up_to_date = not (picked or overrides or instance)
+        staying = ["result.json", "plan.toml"] if is_up_to_date else ["plan.toml"]
+        staying = [name for name in staying if (output / name).exists()]
     flags = _saved_flags(saved, settings) | {"other_days": feed.other_days}
-    deliver(drawn, output, flags, as_json, [], leaves_out, stored if is_up_to_date else [])
+    deliver(drawn, output, flags, as_json, [], leaves_out, staying)
 
 
 def _picked(result: Result, name: str, most: Any, *, keeps_levels: bool) -> Result:

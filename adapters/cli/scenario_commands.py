@@ -30,6 +30,7 @@ from ..analysis.comparison import Comparison
 from ..analysis.drawn_plan import DrawnPlan
 from ..analysis.feed_plan import FeedPlan
 from ..analysis.mapped_plan import MappedPlan
+from ..analysis.planned_timetable import check_periods
 from ..analysis.scenario_figures import Scenario, YearsCost, as_today, model_figures, years_cost
 from ..build.networks import read_timetable
 from ..city.city import City
@@ -37,7 +38,7 @@ from ..city.timetable import Timetable
 from ..common.clock import parse_window
 from ..common.staging import check_targets
 from ..outputs import output_folder
-from ..outputs.gtfs.exported_feed import check_export
+from ..outputs.gtfs.other_days import check_other_days
 from ..outputs.report.comparison import (
     comparison_html,
     comparison_rows,
@@ -182,7 +183,8 @@ def _given_plan(
     city: City, result: Result, warnings: list[str], options: FeedOptions
 ) -> MappedPlan:
     feed = parsing.feed_from(options)
-    check_export(city, feed)
+    check_periods(city, feed)
+    check_other_days(city, feed)
     plan = MappedPlan(city, result, feed, parsing.check_from(options, city))
     plan.warnings += warnings
     return plan

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from gtfs_utndp.errors import InputError
 from gtfs_utndp.search.result import Result
 
 from ..analysis.block_table import BLOCK_COLUMNS
@@ -20,11 +21,11 @@ from ..analysis.mapped_plan import MappedPlan
 from ..city.city import City
 from ..common.own_files import may_replace
 from ..common.staging import staged
-from ..common.text import StrPath
+from ..common.text import StrPath, read_text
 from ..scenarios.changes.context import has_trips_to_change
 from ..storage.changes_file import changes_text
 from ..storage.city_file import draft_city
-from ..storage.result_file import city_source, result_text
+from ..storage.result_file import SavedResult, city_source, result_text
 from ..storage.settings_file import flags_of, settings_record, settings_text
 from .geopackage import draft_geopackage
 from .gtfs.write import draft_copy, draft_gtfs
@@ -45,10 +46,10 @@ OUTPUT_NAMES = (
     "network.gpkg",
     "report.html",
 )
-# All that a plan's folder may hold, but for its city, which other plans may use too.
+# All that a plan's folder may hold, but for plan.toml and the city, which other plans may use.
 _PLAN_PATTERNS = (
     *(*OUTPUT_NAMES, *CURVE_NAMES, *COMPARISON_NAMES),
-    *("plan.toml", "blocks.csv", "changes*.toml", "undrivable.geojson"),
+    *("blocks.csv", CHANGES_NAME, "changes-[2-9].toml", "undrivable.geojson"),
 )
 
 
@@ -135,10 +136,20 @@ def save_result(
 def _outdated(folder: Path, names: Collection[str], inputs: Iterable[StrPath]) -> list[Path]:
     """List the files of an earlier plan that a plan with files of some names would not replace."""
     given = {Path(path).resolve() for path in inputs}
-    found = (path for pattern in _PLAN_PATTERNS for path in folder.glob(pattern))
+    found = [path for pattern in _PLAN_PATTERNS for path in folder.glob(pattern)]
+    if _has_unedited_settings(folder):
+        found.append(folder / "plan.toml")
     others = (path for path in found if path.name not in names and path.resolve() not in given)
     # An empty file may be replaced, but is not known to be ours.
     return [path for path in others if may_replace(path) and path.stat().st_size]
+
+
+def _has_unedited_settings(folder: Path) -> bool:
+    """Say whether a folder's plan.toml is just as it was written for the result beside it."""
+    try:
+        return read_text(folder / "plan.toml") == settings_text(SavedResult(folder).settings)
+    except (InputError, OSError):
+        return False
 
 
 def name_for_changes(folder: Path, inputs: Iterable[StrPath]) -> str:

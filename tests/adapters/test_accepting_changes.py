@@ -189,7 +189,9 @@ def test_the_best_change_comes_first(day_town, day_result):
     assert len(listed) > 1 and gains[0] > 0 and gains[0] > gains[-1]
 
 
-@pytest.mark.parametrize("name", ["town", "day_town", "week_town"])
+@pytest.mark.parametrize(
+    "name", ["town", "day_town", pytest.param("week_town", marks=pytest.mark.slow)]
+)
 def test_a_search_keeps_the_accepted_and_spends_what_is_left(name, request, tmp_path):
     city = request.getfixturevalue(name)
     odd = {"kind": "headway", "line": "2", "minutes": 31}

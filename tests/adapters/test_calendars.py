@@ -177,3 +177,16 @@ def test_the_other_days_are_those_of_the_planned_dates_timetable(tmp_path):
     )
     city = built(tmp_path, feed, week=True, date="2026-03-04")
     assert [(day.name, day.date) for day in city.about.days] == [("Weekday", "2026-03-04")]
+
+
+def test_a_plan_is_exported_beside_the_feed_of_a_later_year(tmp_path):
+    city = built(tmp_path, town_running((service("week", "mon-fri"), HALF_HOURLY)))
+    dates = {"start": "20300107", "end": "20300630"}
+    later = town_running(
+        (service("a", "mon-fri", **dates), HOURLY), (service("b", "sat", **dates), HOURLY)
+    )
+    tables = exported(
+        city, tmp_path, MORE_OFTEN, other_days=[write_tables(tmp_path / "later", later)]
+    )
+    tuesday, saturday = (len(line_trips(tables, day, "1")) for day in ("2030-03-05", "2030-03-09"))
+    assert tuesday > 2 * len(HALF_HOURLY) and saturday == 2 * len(HOURLY)

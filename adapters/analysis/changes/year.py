@@ -203,7 +203,7 @@ class YearCounter:
 
     @property
     def _riders_a_day(self) -> float:
-        days = sum(day.days_a_year for day in self.city.about.days) or 1.0
+        days = self.city.about.days_in_totals
         return self._riders_today / days
 
     def _riders(self, affected: Affected) -> Riders | None:

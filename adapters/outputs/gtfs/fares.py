@@ -17,6 +17,9 @@ from .ids import Tables, defined_ids, ids_in, joined
 from .other_days import ExportDates
 from .rows import text_table
 
+# As a transfer_count.
+NO_LIMIT = "-1"
+
 
 def timeframe_dates(
     timeframes: pd.DataFrame,
@@ -62,12 +65,20 @@ def with_fares_confined(tables: Tables, prefix: str) -> Tables:
     tables = _with_rule_for_each_fare(_with_network_tables(tables))
     if len(tables.get("fare_leg_rules", ())):
         tables = _with_leg_rules_by_network(tables, prefix)
-    if len(rules := tables.get("fare_transfer_rules", ())):
-        leg_group_ids = defined_ids(tables, "leg_group_id")
-        for column in ("from_leg_group_id", "to_leg_group_id"):
-            rules = _spelled_out(rules, column, leg_group_ids)
-        tables = tables | {"fare_transfer_rules": rules}
+    leg_group_ids = defined_ids(tables, "leg_group_id")
+    if leg_group_ids and len(rules := tables.get("fare_transfer_rules", ())):
+        tables = tables | {"fare_transfer_rules": _between_own_legs(rules, leg_group_ids)}
     return tables
+
+
+def _between_own_legs(rules: pd.DataFrame, leg_group_ids: Collection[str]) -> pd.DataFrame:
+    """Make each transfer rule name both its groups of legs."""
+    for column in ("from_leg_group_id", "to_leg_group_id"):
+        rules = _spelled_out(rules, column, leg_group_ids)
+    # GTFS requires a count within one group, and forbids one between two groups.
+    counts = rules.reindex(columns=["transfer_count"], fill_value="").transfer_count
+    is_within_group = rules.from_leg_group_id == rules.to_leg_group_id
+    return rules.assign(transfer_count=counts.replace("", NO_LIMIT).where(is_within_group, ""))
 
 
 def _with_rule_for_each_fare(tables: Tables) -> Tables:
@@ -119,7 +130,5 @@ def _spelled_out(rules: pd.DataFrame, column: str, ids: Collection[str]) -> pd.D
     """
     cells = rules[column] if column in rules else pd.Series("", rules.index)
     meant = sorted(ids if "rule_priority" in rules else set(ids).difference(cells))
-    if not ids:
-        return rules
     rules = rules.assign(**{column: [[cell] if cell else meant for cell in cells]})
     return rules.explode(column, ignore_index=True).dropna(subset=column)

@@ -27,9 +27,13 @@ class ServiceYear:
 
     def __init__(self, schedules: Sequence[Schedule], near: date) -> None:
         self._schedules = schedules
-        known = {
-            day for one in schedules for day in one.services if abs(day - near).days < DAYS_A_YEAR
-        }
+        known = {day for schedule in schedules for day in schedule.services}
+        if not self.bus_hours(near):
+            # A plan may be exported beside the feed of some other year.
+            near = min(
+                filter(self.bus_hours, known), key=lambda day: (abs(day - near), day), default=near
+            )
+        known = {day for day in known if abs(day - near).days < DAYS_A_YEAR}
         least_hours = LEAST_SHARE_IN_FORCE * self.bus_hours(near)
         in_force = [near, *(day for day in known if self.bus_hours(day) > least_hours)]
         # A quiet weekend at either end belongs to the feed too.

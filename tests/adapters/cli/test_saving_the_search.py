@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shlex
+import shutil
 import signal
 from pathlib import Path
 
@@ -126,6 +127,7 @@ def test_an_interrupted_range_names_its_missing_levels(day_town, run, monkeypatc
         assert "No plan in this range" not in text and "No plan was found" not in text
 
 
+@pytest.mark.slow
 def test_a_folder_holds_one_plan(day_town, run):
     write_city(day_town, "city.gpkg")
     run(RANGE)
@@ -141,6 +143,16 @@ def test_a_folder_holds_one_plan(day_town, run):
     run("evaluate city.gpkg -o out")
     assert names_in("out").isdisjoint({"budget_curve.csv", "cuts.csv", "plan.toml"})
     assert Path("out/additions.csv").read_text() == "My own notes"
+
+
+@pytest.mark.parametrize("edit", ["", "# Try 100 buses next.\n"])
+def test_an_earlier_plans_settings_go_unless_they_were_edited(edit, run):
+    run(SOLVE)
+    settings = Path("out/plan.toml")
+    settings.write_text(settings.read_text("utf-8") + edit, "utf-8")
+    shutil.copy("out/routes.txt", "routes.txt")
+    run("evaluate mandl routes.txt -o out")
+    assert settings.exists() == bool(edit)
 
 
 def test_a_killed_runs_drafts_are_cleared_and_a_live_runs_are_not(tmp_path):

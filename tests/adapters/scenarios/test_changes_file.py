@@ -192,6 +192,7 @@ def test_stops_are_found_by_the_names_that_people_use(tmp_path):
     assert found.place("Alder Road & Elm Street").stop_ids == ()
 
 
+@pytest.mark.slow
 def test_every_command_takes_a_list(run, day_town):
     write_city(day_town, "city.gpkg")
     written(Path(), *EVERY_KIND)
