@@ -8,7 +8,8 @@ from ..city.service_days import ServiceDay
 from ..common.build_log import BuildLog
 from ..common.clock import Window, parse_date, parse_window
 from ..readers.gtfs.planned_date import choose_date
-from ..readers.gtfs.service import FeedService, merged_service, read_schedules, service_with_buses
+from ..readers.gtfs.schedules import read_schedules
+from ..readers.gtfs.service import FeedService, merged_service, service_with_buses
 from ..readers.gtfs.usual_days import UsualWeek
 from ..readers.gtfs.week import day_name
 from .day_periods import parse_day, periods_from_service

@@ -15,7 +15,7 @@ from gtfs_utndp.errors import InputError, suggest
 from ..common.clock import parse_weekdays
 from ..common.text import StrPath, existing
 from ..readers.garages import GaragePlace
-from ..readers.gtfs.service import FeedChoices
+from ..readers.gtfs.schedules import FeedChoices
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 

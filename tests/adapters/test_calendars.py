@@ -12,7 +12,8 @@ from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.clock import parse_seconds
 from gtfs_utndp.adapters.outputs.gtfs.exported_feed import export_feed
 from gtfs_utndp.adapters.readers.counts.table import read_count_rows
-from gtfs_utndp.adapters.readers.gtfs.service import FeedChoices, read_service
+from gtfs_utndp.adapters.readers.gtfs.schedules import FeedChoices
+from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from town_tables import (
     HALF_HOURLY,
     HOURLY,

@@ -7,29 +7,28 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from gtfs_utndp.errors import InputError, some, suggest
+from gtfs_utndp.errors import InputError, some
 from gtfs_utndp.problem.day import SERVICE_DAY_SECONDS
 
 from ...city.kept_feed import KeptFeed
 from ...city.service_days import ServiceDay, hours_in_all
 from ...city.timetable import Timetable
 from ...common.build_log import BuildLog
-from ...common.clock import MONDAY_TO_FRIDAY, Window, format_weekdays, format_window
+from ...common.clock import Window, format_window
 from ...common.geometry import Box, box_of, widen
 from ...common.size_limits import check_size
 from ...common.text import StrPath, existing, ids_apart
 from .day import read_day, trips_also_in
 from .departures import Schedule
-from .line_routes import LineRoutes, rider_names
+from .line_routes import LineRoutes
 from .patterns import FeedPattern, group_trips
 from .planned_date import choose_date
+from .schedules import NO_CHOICES, FeedChoices, read_schedules
 from .tables import Feed, keep_feed, read_feed
-from .working_days import find_working_days
 
 # A scenario runs little on a date that has less than this share of the buses of its fullest.
 LITTLE_SERVICE_SHARE = 0.75
@@ -42,17 +41,6 @@ ID_KINDS = ("stop_id", "route_id", "trip_id", "block_id", "shape_id")
 _TABLE_OF_IDS = dict.fromkeys(ID_KINDS, "trips") | {"stop_id": "stops"}
 
 ServiceDates = dict[str, list[date]]
-
-
-class FeedChoices(NamedTuple):
-    """What the user has settled about today's feeds. The rest is found from the feeds."""
-
-    working_days: tuple[int, ...] = ()
-    """From 0 for Monday."""
-    line_routes: LineRoutes = ()
-
-
-NO_CHOICES = FeedChoices()
 
 
 @dataclass(frozen=True)
@@ -135,54 +123,6 @@ class FeedService:
             self.departures_of(pattern) * float(pattern.minutes[-1]) for pattern in buses
         )
         return running_minutes / 60 / self.hours
-
-
-def read_schedules(
-    paths: Sequence[StrPath], day: date | None, log: BuildLog, choices: FeedChoices = NO_CHOICES
-) -> list[Schedule]:
-    """Read a city's feeds, and find their lines and their working days."""
-    sources = dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths)
-    feeds = [read_feed(source, log) for source in sources]
-    route_ids = [set(feed.tables["routes"].route_id) for feed in feeds]
-    for line in choices.line_routes:
-        if not any(own.issuperset(line) for own in route_ids):
-            hint = suggest(line[-1], sorted(set().union(*route_ids)))
-            raise InputError(f"--line-routes: no one feed has the routes {some(line)}. {hint}")
-    schedules = [
-        Schedule(feed, day, log, [line for line in choices.line_routes if own.issuperset(line)])
-        for feed, own in zip(feeds, route_ids, strict=True)
-    ]
-    working_days = choices.working_days or find_working_days(schedules)
-    if not choices.working_days and working_days != MONDAY_TO_FRIDAY:
-        log.note(
-            "read",
-            f"The working days are taken to be {format_weekdays(working_days)}, which have the "
-            "most buses. --working-days sets them.",
-        )
-    for schedule in schedules:
-        schedule.working_days = working_days
-        _note_lines(schedule, log)
-    return schedules
-
-
-def _note_lines(schedule: Schedule, log: BuildLog) -> None:
-    """Say which routes are taken for one line, and which routes of one name are not."""
-    feed_name = schedule.feed.path.name
-    names = rider_names(schedule.routes)
-    if joined := [f"{names[own[0]]} ({'+'.join(own)})" for own in schedule.line_routes if own[1:]]:
-        log.note(
-            "read",
-            f"{feed_name}: these lines each have several routes: {some(joined)}. To keep a route "
-            "as a line of its own, name it in --line-routes.",
-        )
-    line_names = names[[own[0] for own in schedule.line_routes]]
-    if len(apart := line_names[line_names.duplicated(keep=False)]):
-        listed = some(f"{name} ({route_id})" for route_id, name in apart.items())
-        log.note(
-            "read",
-            f"{feed_name}: these routes share a name, but are separate lines: {listed}. To make "
-            "one line of some, join their ids with + in --line-routes.",
-        )
 
 
 def service_with_buses(
