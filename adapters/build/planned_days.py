@@ -37,7 +37,7 @@ def read_whole_days(request: Request, log: BuildLog) -> list[WholeDay]:
     is_auto = [term.strip().lower() for term in request.day] == ["auto"]
     typed = {} if is_auto else parse_day(request.day)
     first_window = _span(typed) if typed else parse_window(request.window)
-    schedules = read_schedules(request.gtfs, wanted, log, request.feed_choices)
+    schedules = read_schedules(request.gtfs, wanted, log, request.feed_settings)
     week = UsualWeek(schedules, choose_date(schedules, wanted, first_window))
     if (ordinary := week.ordinary_date()) != week.near:
         special = f"{week.near} lacks the usual timetable of a {week.near:%A}, as a holiday does"

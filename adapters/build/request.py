@@ -15,7 +15,7 @@ from gtfs_utndp.errors import InputError, suggest
 from ..common.clock import parse_weekdays
 from ..common.text import StrPath, existing
 from ..readers.garages import GaragePlace
-from ..readers.gtfs.schedules import FeedChoices
+from ..readers.gtfs.schedules import TodaysFeedSettings
 
 DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ",", None: None}
 
@@ -150,14 +150,14 @@ class Request:
             existing(path, "file or folder")
 
     @property
-    def feed_choices(self) -> FeedChoices:
+    def feed_settings(self) -> TodaysFeedSettings:
         """Read `working_days` and `line_routes`."""
         working_days = {day for text in self.working_days for day in parse_weekdays(text)}
         lines = [[part.strip() for part in text.split("+")] for text in self.line_routes]
         named = Counter(route_id for line in lines for route_id in line)
         if twice := [route_id for route_id, count in named.items() if count > 1]:
             raise InputError(f"--line-routes names the route '{twice[0]}' twice.")
-        return FeedChoices(tuple(sorted(working_days)), lines)
+        return TodaysFeedSettings(tuple(sorted(working_days)), lines)
 
     @property
     def paths(self) -> list[Path]:

@@ -28,7 +28,7 @@ from ..readers.demand.zones import place_zones, read_zones
 from ..readers.garages import read_garages
 from ..readers.gtfs.service import FeedService, read_service
 from ..readers.gtfs.week import joined_week
-from ..readers.osm.conditions import ServiceHours
+from ..readers.osm.conditions import SpanOfService
 from ..readers.osm.graphs import download_place, read_graphml
 from ..readers.osm.landmarks import read_landmarks
 from ..readers.osm.roads import Roads, make_roads, no_roads
@@ -79,7 +79,7 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         service = whole_days[0].service
         window = service.window
     elif request.gtfs:
-        service = read_service(request.gtfs, day, window, log, request.feed_choices)
+        service = read_service(request.gtfs, day, window, log, request.feed_settings)
     stops = service.stops[["lon", "lat"]].to_numpy() if service else None
     extents: dict[str, Box] = (
         {} if stops is None else {", ".join(map(str, request.gtfs)): box_of(stops)}
@@ -124,7 +124,7 @@ def read_sources(request: Request, log: BuildLog) -> Sources:
         corners = plane.degrees(shapely.get_coordinates(envelopes))
     assert corners is not None
     area = widen(box_of(corners), ROAD_MARGIN_METRES)
-    hours = _service_hours(whole_days, service.date if service else day, window, request.week)
+    hours = _span_of_service(whole_days, service.date if service else day, window, request.week)
     roads = _read_roads(request, area, hours, plane, extents, log)
     landmarks = Landmarks.of()
     if request.osm and not _is_graph(osm_path := Path(request.osm).expanduser()):
@@ -287,25 +287,25 @@ def _is_graph(path: Path) -> bool:
     return path.suffix.lower() == ".graphml"
 
 
-def _service_hours(
+def _span_of_service(
     whole_days: list[WholeDay], day: date | None, window: Window, is_week: bool
-) -> ServiceHours:
+) -> SpanOfService:
     """Give the hours in which the roads must be open. With no date, they are a Tuesday's."""
     if not is_week:
         today = date.today()
-        return ServiceHours([(day or today + timedelta(TUESDAY - today.weekday()), window)])
+        return SpanOfService([(day or today + timedelta(TUESDAY - today.weekday()), window)])
     windows = []
     for one in whole_days:
         model = parse_date(one.day.date)
         days = [model + timedelta(weekday - model.weekday()) for weekday in one.day.weekdays]
         windows += [(own, one.day.window) for own in days]
-    return ServiceHours(windows)
+    return SpanOfService(windows)
 
 
 def _read_roads(
     request: Request,
     area: Box,
-    hours: ServiceHours,
+    hours: SpanOfService,
     plane: Plane,
     extents: dict[str, Box],
     log: BuildLog,

@@ -32,6 +32,7 @@ from gtfs_utndp.problem.network import (
 from ..city.city_tables import TodayLine
 from ..city.timed_pattern import TimedPattern, node_visits, passing_metres, stop_visits
 from ..common.build_log import BuildLog
+from ..readers.gtfs.line_routes import rider_names
 from ..readers.gtfs.modes import SPECIAL_SERVICES
 from ..readers.gtfs.service import FeedService
 from ..readers.gtfs.through_runs import through_runs
@@ -50,11 +51,7 @@ def line_names(service: FeedService) -> dict[str, str]:
 
     The name is its short name, with its id added if another route has that name too.
     """
-    routes = service.routes
-    names = {
-        key: routes.route_short_name[key] or routes.route_long_name[key] or key
-        for key in routes.index
-    }
+    names = {key: name or key for key, name in rider_names(service.routes).items()}
     counts = Counter(names.values())
     return {key: name if counts[name] == 1 else f"{name} ({key})" for key, name in names.items()}
 

@@ -265,6 +265,12 @@ class CityTables:
             central_garage(self.stop_points(sorted(ends)) if ends else self.centres),
         )
 
+    @property
+    def route_ids_today(self) -> set[str]:
+        """The route_ids that today's lines go by, with those that run outside the planned hours."""
+        in_timetable = self.timetable.ids("route_id") if self.timetable else set()
+        return in_timetable.union(own.route_id for own in self.lines_today)
+
     def route_ids_of(self, line: TodayLine) -> tuple[str, ...]:
         """List all the route_ids that one of today's lines has in the feed."""
         alike = (own for own in self.about.line_routes if own[0] == line.route_id)

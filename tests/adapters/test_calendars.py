@@ -12,7 +12,7 @@ from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.clock import parse_seconds
 from gtfs_utndp.adapters.outputs.gtfs.exported_feed import export_feed
 from gtfs_utndp.adapters.readers.counts.table import read_count_rows
-from gtfs_utndp.adapters.readers.gtfs.schedules import FeedChoices
+from gtfs_utndp.adapters.readers.gtfs.schedules import TodaysFeedSettings
 from gtfs_utndp.adapters.readers.gtfs.service import read_service
 from town_tables import (
     HALF_HOURLY,
@@ -105,7 +105,7 @@ def test_counts_are_those_of_the_feeds_working_days(heading, rows, planned, tmp_
 
 def test_the_user_may_settle_the_working_days(tmp_path):
     feed = write_tables(tmp_path, sunday_to_thursday())
-    today = read_service([feed], None, MORNING, BuildLog(), FeedChoices(working_days=(4, 5)))
+    today = read_service([feed], None, MORNING, BuildLog(), TodaysFeedSettings(working_days=(4, 5)))
     assert today.working_days == (4, 5) and today.date.weekday() in (4, 5)
 
 

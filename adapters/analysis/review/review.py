@@ -25,7 +25,7 @@ from .existing_service import FIRST_DAY, ExistingService
 from .line_figures import line_figures, period_figures
 from .ridership import COUNTED, Ridership
 from .slow_running import slow_stretches
-from .standards import Standard, Verdict, verdicts
+from .standards import Standard, StandardCheck, verdicts
 
 PROPOSED_STRETCHES = 5
 PROPOSED_STOPS = 20
@@ -78,7 +78,7 @@ class Review:
         return Coverage(self.service) if self.service.comparison.can_route else None
 
     @cached_property
-    def verdicts(self) -> list[Verdict]:
+    def verdicts(self) -> list[StandardCheck]:
         return [one for own in self.standards for one in verdicts(self.service, self.lines, own)]
 
     @cached_property

@@ -81,7 +81,7 @@ class Standard(When):
         return f"In each direction, a {way} {clock_text(limit)}"
 
 
-class Verdict(NamedTuple):
+class StandardCheck(NamedTuple):
     """One limit of one standard, on one type of day."""
 
     standard: str
@@ -118,7 +118,7 @@ def read_standards(service: ExistingService, tables: Sequence[Table], title: str
 
 def verdicts(
     service: ExistingService, figures: pd.DataFrame, standard: Standard
-) -> Iterator[Verdict]:
+) -> Iterator[StandardCheck]:
     """Hold the lines to each limit of a standard. `figures` are the lines' own, by day."""
     for day in standard.day_numbers(service.context):
         rows = figures[figures.day == day].set_index("line")
@@ -127,7 +127,7 @@ def verdicts(
         for key in standard.limits:
             faults = {name: _fault(service, standard, key, rows, name, day) for name in names}
             has_modelled_boardings = "boarding" in key and bool((sources == MODELLED).any())
-            yield Verdict(
+            yield StandardCheck(
                 standard=standard.title,
                 day=service.day_names[day],
                 rule=standard.rule_text(key),

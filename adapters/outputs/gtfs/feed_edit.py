@@ -162,9 +162,7 @@ class FeedEdit:
 
         Give the dates of the plan's own, by trip_id and kind of date.
         """
-        city = day.plan.city
-        routes_today = {own.route_id for own in city.lines_today}
-        routes_today |= city.timetable.ids("route_id") if city.timetable else set()
+        routes_today = day.plan.city.route_ids_today
         trips = self.trips_by_line
         self._take_off(trips.trip_id[trips.route_id.isin(routes_today)], day.is_replaced)
         own = planned.drop_duplicates("trip_id").set_index("trip_id")
@@ -279,15 +277,16 @@ class FeedEdit:
         new["shapes"] = new["shapes"][~new["shapes"].shape_id.isin(added_before)]
         new["frequencies"] = rows.frequency_rows(departures)
         if city.feeds and (today := day.today):
-            bus_trip_ids = today.trips.trip_id[np.isin(today.trips.route_id, today.bus_route_ids)]
+            is_bus = np.isin(today.trips.route_id, today.bus_route_ids)
+            bus_trip_ids = set(today.trips.trip_id[is_bus])
             redrawn = [one.route_id for one in day.plan.drawn if one.status != "kept"]
             by_line = self.today | {"trips": self.trips_by_line}
-            new = inheritance.inherit_for_trips(new, by_line, set(bus_trip_ids), redrawn)
+            new = inheritance.inherit_for_trips(new, by_line, bus_trip_ids, redrawn)
             new |= inheritance.inherited_translations(new, self.today)
             trips = self.trips_by_line
-            on_demand = trips.route_id[trips.trip_id.isin(set(bus_trip_ids) & self._on_demand_ids)]
+            on_demand = trips.route_id[trips.trip_id.isin(bus_trip_ids & self._on_demand_ids)]
             self.routes_without_flex |= set(on_demand) & set(new["trips"].route_id)
-            is_model = trips.trip_id.isin(set(bus_trip_ids))
+            is_model = trips.trip_id.isin(bus_trip_ids)
             new["trips"] = inheritance.with_own_routes(
                 new["trips"], trips[is_model], self.today["trips"].route_id[is_model]
             )

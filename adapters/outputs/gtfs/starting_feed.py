@@ -64,9 +64,8 @@ def starting_feed(city: City, settings: FeedSettings) -> StartingFeed:
 def _settled_lines(city: City) -> LineRoutes:
     """List the routes of each of the city's lines, which an export must group as the city does."""
     several = city.about.line_routes
-    route_ids = {own.route_id for own in city.lines_today}
-    route_ids |= city.timetable.ids("route_id") if city.timetable else set()
-    return [*several, *([one] for one in sorted(route_ids.difference(*several)))]
+    others = sorted(city.route_ids_today.difference(*several))
+    return [*several, *([one] for one in others)]
 
 
 def _distinct(paths: Sequence[StrPath]) -> list[Path]:

@@ -17,7 +17,7 @@ from .tables import read_feed
 from .working_days import find_working_days
 
 
-class FeedChoices(NamedTuple):
+class TodaysFeedSettings(NamedTuple):
     """What the user has settled about today's feeds. The rest is found from the feeds."""
 
     working_days: tuple[int, ...] = ()
@@ -25,26 +25,29 @@ class FeedChoices(NamedTuple):
     line_routes: LineRoutes = ()
 
 
-NO_CHOICES = FeedChoices()
+DEFAULT_SETTINGS = TodaysFeedSettings()
 
 
 def read_schedules(
-    paths: Sequence[StrPath], day: date | None, log: BuildLog, choices: FeedChoices = NO_CHOICES
+    paths: Sequence[StrPath],
+    day: date | None,
+    log: BuildLog,
+    settings: TodaysFeedSettings = DEFAULT_SETTINGS,
 ) -> list[Schedule]:
     """Read a city's feeds, and find their lines and their working days."""
     sources = dict.fromkeys(existing(path, "GTFS feed").resolve() for path in paths)
     feeds = [read_feed(source, log) for source in sources]
     route_ids = [set(feed.tables["routes"].route_id) for feed in feeds]
-    for line in choices.line_routes:
+    for line in settings.line_routes:
         if not any(own.issuperset(line) for own in route_ids):
             hint = suggest(line[-1], sorted(set().union(*route_ids)))
             raise InputError(f"--line-routes: no one feed has the routes {some(line)}. {hint}")
     schedules = [
-        Schedule(feed, day, log, [line for line in choices.line_routes if own.issuperset(line)])
+        Schedule(feed, day, log, [line for line in settings.line_routes if own.issuperset(line)])
         for feed, own in zip(feeds, route_ids, strict=True)
     ]
-    working_days = choices.working_days or find_working_days(schedules)
-    if not choices.working_days and working_days != MONDAY_TO_FRIDAY:
+    working_days = settings.working_days or find_working_days(schedules)
+    if not settings.working_days and working_days != MONDAY_TO_FRIDAY:
         log.note(
             "read",
             f"The working days are taken to be {format_weekdays(working_days)}, which have the "

@@ -27,7 +27,7 @@ from .departures import Schedule
 from .line_routes import LineRoutes
 from .patterns import FeedPattern, group_trips
 from .planned_date import choose_date
-from .schedules import NO_CHOICES, FeedChoices, read_schedules
+from .schedules import DEFAULT_SETTINGS, TodaysFeedSettings, read_schedules
 from .tables import Feed, keep_feed, read_feed
 
 # A scenario runs little on a date that has less than this share of the buses of its fullest.
@@ -148,10 +148,10 @@ def read_service(
     day: date | None,
     window: Window,
     log: BuildLog,
-    choices: FeedChoices = NO_CHOICES,
+    settings: TodaysFeedSettings = DEFAULT_SETTINGS,
 ) -> FeedService:
     """Read some feeds' service on a day, or else on a typical weekday."""
-    schedules = read_schedules(paths, day, log, choices)
+    schedules = read_schedules(paths, day, log, settings)
     return service_with_buses(schedules, choose_date(schedules, day, window), window, log)
 
 

@@ -16,17 +16,16 @@ from gtfs_utndp.errors import some
 from ...common.build_log import BuildLog
 from ...common.clock import Window
 from .bus_size import STANDARD_BUS, read_amount
-from .tags import CONDITIONAL, Tags, bus_directions, road_class
+from .tags import BUS_KEYS, CONDITIONAL, Tags, bus_directions, road_class
 
 STEP_SECONDS = 300
 # A condition's own semicolons stand within brackets.
 _RULE = re.compile(r"\s*([^@;]+?)\s*@\s*(?:\((.*?)\)\s*(?=;|$)|([^;]*))")
 _COMPARISON = re.compile(r"([a-z]+?)(?:rating)?\s*([<>]=?)\s*(.+)")
 _OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_BUS_WORDS = ("bus", "psv")
 
 
-class ServiceHours:
+class SpanOfService:
     """The moments at which buses are to run, and what a map's tags come to at those moments.
 
     A line has one route all day and all week, so a street must be open at every one of them.
@@ -90,9 +89,9 @@ class ServiceHours:
         if opening_hours.validate(part):
             hours = opening_hours.OpeningHours(part)
             return np.array([hours.is_open(moment) for moment in self._moments])
-        if part not in _BUS_WORDS:
+        if part not in BUS_KEYS:
             self._unread.add(part)
-        return part in _BUS_WORDS
+        return part in BUS_KEYS
 
     def note_unread(self, name: str, log: BuildLog) -> None:
         """Name the map's conditions that are neither hours nor sizes, such as wet or delivery."""

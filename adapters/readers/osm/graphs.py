@@ -20,12 +20,12 @@ from gtfs_utndp.errors import InputError
 
 from ...common.build_log import BuildLog
 from ...common.geometry import WGS84, Box, box_of, overlap
-from .conditions import ServiceHours
+from .conditions import SpanOfService
 from .tags import KEYS, NODE_KEYS, stops_buses
 from .ways import OsmExtract, OsmWay
 
 
-def read_graphml(path: Path, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
+def read_graphml(path: Path, area: Box, hours: SpanOfService, log: BuildLog) -> OsmExtract:
     try:
         graph = osmnx.load_graphml(path)
         return _ways_of(graph, area, hours, path.name, log)
@@ -33,7 +33,7 @@ def read_graphml(path: Path, area: Box, hours: ServiceHours, log: BuildLog) -> O
         raise InputError(f"{path} cannot be read as osmnx GraphML: {error}.") from error
 
 
-def download_place(place: str, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
+def download_place(place: str, area: Box, hours: SpanOfService, log: BuildLog) -> OsmExtract:
     """Download a place's roads with osmnx."""
     try:
         boundary = _look_up(place)
@@ -92,7 +92,7 @@ def _tags_of(attributes: dict[str, Any], keys: frozenset[str]) -> dict[str, str]
 
 
 def _ways_of(
-    graph: nx.MultiDiGraph, area: Box, hours: ServiceHours, name: str, log: BuildLog
+    graph: nx.MultiDiGraph, area: Box, hours: SpanOfService, name: str, log: BuildLog
 ) -> OsmExtract:
     """Make a way of each edge.
 

@@ -33,7 +33,7 @@ _MODES = ("bus", "psv", "motor_vehicle", "vehicle")
 _ACCESS_KEYS = (*_MODES, "access")
 _DIRECTIONS = ("forward", "backward")
 _OPEN = frozenset({"yes", "designated", "permissive", "destination", "official", "unknown"})
-_BUS_KEYS = ("bus", "psv")
+BUS_KEYS = ("bus", "psv")
 CONDITIONAL = ":conditional"
 _NOT_BUILT = frozenset(
     {"construction", "proposed", "planned", "abandoned", "disused", "razed", "raceway"}
@@ -79,7 +79,7 @@ KEYS = frozenset(
         *_BUSWAY_KEYS,
         *("highway", "name", "maxspeed", "service", "area", "junction"),
         *("foot", "motorroad", "sidewalk"),
-        *(f"lanes:{mode}:{direction}" for mode in _BUS_KEYS for direction in _DIRECTIONS),
+        *(f"lanes:{mode}:{direction}" for mode in BUS_KEYS for direction in _DIRECTIONS),
     }
 )
 
@@ -92,9 +92,9 @@ def _access(tags: Tags, direction: str = "") -> tuple[str | None, bool]:
     for key in _ACCESS_KEYS:
         if text := tags.get(f"{key}:{direction}") or tags.get(key):
             values = {part.strip() for part in text.split(";")}
-            if not values.isdisjoint(_BUS_KEYS):
+            if not values.isdisjoint(BUS_KEYS):
                 return "psv", True
-            return key, not values.isdisjoint(_OPEN) or (key in _BUS_KEYS and "permit" in values)
+            return key, not values.isdisjoint(_OPEN) or (key in BUS_KEYS and "permit" in values)
     return None, True
 
 
@@ -111,7 +111,7 @@ def road_class(tags: Tags) -> str | None:
     if highway in ROAD_CLASSES and tags.get("service") not in _NOT_FOR_BUSES:
         return highway
     for_buses = any(
-        key in _BUS_KEYS and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS)
+        key in BUS_KEYS and is_open for key, is_open in (_access(tags, way) for way in _DIRECTIONS)
     )
     if highway in ROAD_CLASSES:
         return highway if for_buses else None
@@ -146,11 +146,11 @@ def _directions(items: tuple[tuple[str, str], ...]) -> tuple[bool, bool]:
     def may_go(direction: str, against: int) -> bool:
         key, is_open = _access(tags, direction)
         is_busway = tags.get("highway") in ("busway", "bus_guideway")
-        if not bus_fits(tags, direction, is_for_buses=is_busway or key in _BUS_KEYS):
+        if not bus_fits(tags, direction, is_for_buses=is_busway or key in BUS_KEYS):
             return False
-        if key in _BUS_KEYS and (not is_open or f"{key}:{direction}" in tags):
+        if key in BUS_KEYS and (not is_open or f"{key}:{direction}" in tags):
             return is_open
-        has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in _BUS_KEYS)
+        has_lane = any(tags.get(f"lanes:{mode}:{direction}", "0") != "0" for mode in BUS_KEYS)
         # A word for buses outranks one that shuts a direction to all traffic.
         shut_one_way = not is_open and f"{key}:{direction}" in tags
         is_open |= has_lane or is_busway or (shut_one_way and own_sense == 0)
@@ -163,9 +163,9 @@ def stops_buses(tags: Tags) -> bool:
     """Say whether a node is a barrier that a bus cannot pass."""
     key, is_open = _access(tags)
     kind = tags.get("barrier", "no")
-    if not bus_fits(tags, is_for_buses=key in _BUS_KEYS):
+    if not bus_fits(tags, is_for_buses=key in BUS_KEYS):
         return True
-    if kind == "no" or key in _BUS_KEYS:
+    if kind == "no" or key in BUS_KEYS:
         return not (is_open or kind == "no")
     if kind in ("bus_trap", "sump_buster"):
         return False

@@ -16,7 +16,7 @@ from gtfs_utndp.errors import InputError
 from ...common.build_log import BuildLog
 from ...common.geometry import Box, box_of, overlap
 from ...common.size_limits import check_size
-from .conditions import ServiceHours
+from .conditions import SpanOfService
 from .tags import (
     CONDITIONAL,
     KEYS,
@@ -89,7 +89,7 @@ def osm_source(path: Path) -> osmium.io.File | osmium.io.FileBuffer:
     return osmium.io.FileBuffer(path.read_bytes(), form)
 
 
-def read_osm(path: Path, area: Box, hours: ServiceHours, log: BuildLog) -> OsmExtract:
+def read_osm(path: Path, area: Box, hours: SpanOfService, log: BuildLog) -> OsmExtract:
     """Read a study area's roads, footways, barriers and turn restrictions from an OSM file."""
     try:
         source = osm_source(path)
@@ -127,7 +127,7 @@ class _Reader:
     """Reads one OSM file."""
 
     def __init__(
-        self, path: Path, area: Box, hours: ServiceHours, positions: dict[int, Point] | None
+        self, path: Path, area: Box, hours: SpanOfService, positions: dict[int, Point] | None
     ) -> None:
         self.path = path
         self.area = area

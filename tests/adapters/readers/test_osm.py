@@ -17,14 +17,14 @@ from gtfs_utndp import InputError
 from gtfs_utndp.adapters import build_city
 from gtfs_utndp.adapters.common.build_log import BuildLog
 from gtfs_utndp.adapters.common.geometry import Plane
-from gtfs_utndp.adapters.readers.osm.conditions import ServiceHours
+from gtfs_utndp.adapters.readers.osm.conditions import SpanOfService
 from gtfs_utndp.adapters.readers.osm.roads import make_roads
 from gtfs_utndp.adapters.readers.osm.tags import bus_directions, is_walkable, road_class
 from gtfs_utndp.adapters.readers.osm.ways import read_osm
 from samples import TOWN_FILES
 
 TOWN_XML = gzip.decompress(TOWN_FILES["osm"].read_bytes())
-MORNING = ServiceHours([(date(2026, 3, 3), (7 * 3600, 9 * 3600))])
+MORNING = SpanOfService([(date(2026, 3, 3), (7 * 3600, 9 * 3600))])
 NEITHER = (False, False)
 BOTH = (True, True)
 FORWARDS = (True, False)
