@@ -114,6 +114,16 @@ def test_ctrl_c_returns_the_best_so_far(mandl):
     assert result.interrupted and result.best.feasible
 
 
+def test_an_interrupted_range_of_coverage_names_its_missing_levels(town, caplog):
+    def interrupt(share):
+        signal.raise_signal(signal.SIGINT)
+
+    rules = Rules(keep_coverage_percent=(60, 100))
+    result = solve(town.instance, rules, stop=MaxRuntime(600), progress=interrupt)
+    assert result.interrupted and len(result.coverage_curve) == 1
+    assert "interrupted before coverage of 90%, 80%, 70%" in caplog.text
+
+
 def test_terminals_and_listed_headways_are_kept(mandl):
     rules = Rules(
         lines=6,

@@ -1,6 +1,7 @@
 """An export's fares, locations, attributions and translations follow its changes."""
 
 import json
+import shutil
 from datetime import date
 
 import pytest
@@ -181,6 +182,29 @@ def test_joined_feeds_share_one_file_of_locations(joined):
         for row in tables["stop_times"]
         if row["location_id"]
     } == {("Town", "Town"), ("County", "County")}
+
+
+def test_the_planned_days_locations_join_those_of_another_feed(joined, tmp_path):
+    other = shutil.copytree(joined.with_name("County"), tmp_path / "other")
+    for name in ("stop_times.txt", "locations.geojson"):
+        (other / name).write_text((other / name).read_text().replace("estate", "village"))
+    # The plan's day replaces its own routes whole, so the other feed's trip needs another route.
+    theirs = tables_of(other)
+    theirs["routes"].append(theirs["routes"][0] | {"route_id": "dial", "route_short_name": "D"})
+    theirs["trips"][-1]["route_id"] = "dial"
+    write_tables(other, theirs)
+    # The deviation is a part of a trip with stops, which is what the planned day brings along.
+    own = shutil.copytree(joined.with_name("Town"), tmp_path / "own")
+    tables = tables_of(own)
+    trip_id = tables["trips"][0]["trip_id"]
+    tables["stop_times"].append(
+        tables["stop_times"][-1] | {"trip_id": trip_id, "stop_sequence": 99}
+    )
+    city = build_city(gtfs=write_tables(own, tables), date="2026-03-03")
+    write_gtfs(city, city.instance.today, tmp_path / "plan.zip", FeedSettings(other_days=[other]))
+    features = json.loads(files_of(tmp_path / "plan.zip")["locations.geojson"])["features"]
+    used = {row["location_id"] for row in tables_of(tmp_path / "plan.zip")["stop_times"]} - {""}
+    assert {feature["id"] for feature in features} == used == {"estate", "village"}
 
 
 def test_joined_feeds_keep_each_agencys_fares_to_its_own_routes(joined):

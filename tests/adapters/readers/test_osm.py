@@ -224,6 +224,8 @@ def restriction(text, *members):
         ("restriction=only_left_turn", {4}),
         ("restriction=no_left_turn except=bicycle;bus", {4, 6, 8}),
         ("restriction:hgv=no_left_turn", {4, 6, 8}),
+        ("restriction:conditional=no_left_turn@(08:00-10:00)", {6, 8}),
+        ("restriction:conditional=no_left_turn@(16:00-18:00)", {4, 6, 8}),
         ("restriction:bus=no_left_turn", {6, 8}),
         ("restriction:motor_vehicle=no_left_turn", {6, 8}),
         ("restriction=no_left_turn restriction:bus=only_left_turn", {4}),
@@ -236,6 +238,14 @@ def test_turn_restrictions(text, onward, tmp_path):
         tmp_path, CROSS, restriction(text, ("from", "way", 1), ("via", "node", 5), ("to", "way", 3))
     )
     assert drives(roads, (2, 5), 1) == {(node,) for node in onward}
+
+
+@pytest.mark.parametrize(("height", "is_passed"), [("2.2", False), ("4.5", True)])
+def test_a_bus_passes_under_a_barrier_only_if_it_fits(height, is_passed, tmp_path):
+    ways = [("1 2 3 6 9 8 7 4 1", ""), ("2 5 8", "name=Middle")]
+    roads = roads_from(tmp_path, ways, middle=f"barrier=height_restrictor maxheight={height}")
+    middle = roads.streets[roads.streets.name == "Middle"]
+    assert ((2, 8) in set(zip(middle.start, middle.end, strict=True))) == is_passed
 
 
 def test_a_restriction_by_way_of_a_street_binds_only_its_own_approach(tmp_path):
