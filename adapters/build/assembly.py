@@ -46,6 +46,7 @@ from ..city.walking import METRES_PER_MINUTE, UNMAPPED_DETOUR, WALK_METRES, Foot
 from ..common.build_log import BuildLog
 from ..common.geometry import Polyline, box_of, not_one_place
 from ..common.text import readable
+from ..readers.gtfs.kept_tables import unreadable_tables
 from .analysis_zones import centres_of, group_points, mean_walks, sample_points, walks_between
 from .kerbs import KerbFinder, beside_the_road
 from .links import USUAL_TURN_MINUTES, Drive, Linker
@@ -91,6 +92,8 @@ class Assembly:
         self.parts["landmarks"] = sources.landmarks
         if service:
             self.parts["feeds"] = service.kept_feeds()
+            for warning in unreadable_tables(self.parts["feeds"]):
+                log.note("warning", warning)
             self.stops = lay_out_stops(service, sources.plane)
         else:
             self.stops = pd.DataFrame(columns=["name", "lon", "lat", "x", "y"])

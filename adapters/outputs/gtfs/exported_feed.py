@@ -85,6 +85,7 @@ def export_feed(plan: DrawnPlan, settings: FeedSettings) -> ExportedFeed:
         edit.finished(parse_date(city.about.date or datetime.date.min)), today
     )
     notes = [*_notes_on_dates(edit, days), *_notes_on_references(today, tables)]
+    notes += [f"Warning: {warning}" for warning in start.warnings]
     tables = described(tables, plan, settings, dates, agency_id, is_proposal=not plan.is_today)
     if not plan.is_today:
         tables = with_map_credited(tables, today, city)

@@ -164,6 +164,7 @@ class FeedEdit:
         """
         routes_today = day.plan.city.route_ids_today
         trips = self.trips_by_line
+        trips = trips[~trips.trip_id.isin(self._only_on_demand_ids)]
         self._take_off(trips.trip_id[trips.route_id.isin(routes_today)], day.is_replaced)
         own = planned.drop_duplicates("trip_id").set_index("trip_id")
         runs = pd.DataFrame(np.tile(day.is_replaced, (len(own), 1)), own.index)
@@ -196,6 +197,13 @@ class FeedEdit:
             for trip_id in stop_times.trip_id[stop_times[column] != ""]
         }
 
+    @cached_property
+    def _only_on_demand_ids(self) -> set[str]:
+        """Those that have no departure time. A plan neither counts their cost nor removes them."""
+        if self.in_feed is None:
+            return set()
+        return self._on_demand_ids - set(self.in_feed.trip_id)
+
     def _keep_on_demand_trips(self, day: PlannedDay) -> None:
         """Let the planned date's GTFS-Flex trips run wherever its timetable does."""
         about = day.plan.city.about
@@ -203,10 +211,8 @@ class FeedEdit:
             return
         trips = self.today["trips"]
         running = self.schedule.services.get(parse_date(about.date), set())
-        on_demand = self._on_demand_ids - set(
-            self.in_feed.trip_id if self.in_feed is not None else ()
-        )
-        trip_ids = trips.trip_id[trips.trip_id.isin(on_demand) & trips.service_id.isin(running)]
+        is_on_demand = trips.trip_id.isin(self._only_on_demand_ids)
+        trip_ids = trips.trip_id[is_on_demand & trips.service_id.isin(running)]
         self.runs.loc[trip_ids.to_numpy(), np.flatnonzero(day.is_replaced)] = True
 
     def _change_line(self, day: PlannedDay, today: pd.DataFrame, source_ids: pd.Series) -> Flags:

@@ -14,6 +14,7 @@ from ...common.build_log import BuildLog
 from ...common.clock import parse_date
 from ...common.text import StrPath, existing, ids_apart
 from ...readers.gtfs.departures import Schedule
+from ...readers.gtfs.kept_tables import unreadable_tables
 from ...readers.gtfs.line_routes import LineRoutes
 from ...readers.gtfs.tables import feed_of, keep_feed
 from .ids import Tables, defined_ids, ids_in, joined, renamed, without_references
@@ -45,6 +46,7 @@ class StartingFeed(NamedTuple):
     """None if there is no feed to start from."""
     has_planned_date: bool
     """Its calendar is that of the feed which the city was built from."""
+    warnings: Sequence[str] = ()
 
 
 def starting_feed(city: City, settings: FeedSettings) -> StartingFeed:
@@ -58,7 +60,8 @@ def starting_feed(city: City, settings: FeedSettings) -> StartingFeed:
     feed = feed_of(Path(city.about.name), whole.tables)
     schedule = Schedule(feed, latest, BuildLog(), _settled_lines(city))
     schedule.working_days = tuple(city.about.working_days)
-    return StartingFeed(whole, schedule, has_planned_date=is_own)
+    warnings = unreadable_tables(city.feeds if is_own else others)
+    return StartingFeed(whole, schedule, has_planned_date=is_own, warnings=warnings)
 
 
 def _settled_lines(city: City) -> LineRoutes:

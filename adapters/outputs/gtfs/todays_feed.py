@@ -13,8 +13,9 @@ from gtfs_utndp.errors import InputError
 
 from ...city.kept_feed import KeptFeed
 from ...common.clock import WEEKDAYS, format_seconds, parse_seconds
-from ...common.text import ids_apart, plain_utf8, unused_id
-from ...readers.gtfs.tables import USED_COLUMNS, parse_table, stripped_cells
+from ...common.text import ids_apart, unused_id
+from ...readers.gtfs.kept_tables import HEADER_COLUMNS, kept_table, table_name
+from ...readers.gtfs.tables import USED_COLUMNS, stripped_cells
 from .fares import with_fares_confined
 from .ids import (
     DEFINED_IN,
@@ -28,8 +29,6 @@ from .ids import (
 )
 from .locations import Locations, locations_file, take_locations
 
-# Tables that GTFS defines, and that need name no id.
-_TABLES_WITHOUT_IDS = ("feed_info", "translations", "attributions", "fare_transfer_rules")
 # What pandas calls a column that has no heading.
 _NO_HEADING = re.compile(r"Unnamed: \d+")
 
@@ -100,17 +99,16 @@ def _mended(name: str, table: pd.DataFrame) -> pd.DataFrame:
 
 def _table_in(feed: KeptFeed, file_name: str) -> pd.DataFrame | None:
     """Read a file as a table, unless it is none or no change to the feed could concern it."""
-    name, _, suffix = file_name.lower().rpartition(".")
-    if suffix != "txt":
+    name = table_name(file_name)
+    if name is None:
         return None
-    label = f"{feed.name}: {file_name}"
     try:
-        table = parse_table(label, plain_utf8(feed.content(file_name), label))
+        table = kept_table(feed, file_name)
     except InputError:
-        if name in USED_COLUMNS:
+        if name in USED_COLUMNS and name not in HEADER_COLUMNS:
             raise
         return None
-    is_standard = name in USED_COLUMNS or name in _TABLES_WITHOUT_IDS
+    is_standard = name in USED_COLUMNS or name in HEADER_COLUMNS
     if is_standard or any(kind_of(name, column) for column in table):
         return _mended(name, table) if len(table.columns) else None
     return None

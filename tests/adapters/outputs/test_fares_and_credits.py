@@ -9,6 +9,8 @@ from change_files import junction
 
 from feed_text import files_of, services_by_date, tables_of, write_tables
 from gtfs_utndp.adapters import FeedSettings, build_city, write_gtfs
+from gtfs_utndp.adapters.analysis.drawn_plan import DrawnPlan
+from gtfs_utndp.adapters.outputs.gtfs.exported_feed import export_feed
 from judges import notices
 from town_tables import HALF_HOURLY, HOURLY, built, exported, service, town_running
 
@@ -188,11 +190,6 @@ def test_the_planned_days_locations_join_those_of_another_feed(joined, tmp_path)
     other = shutil.copytree(joined.with_name("County"), tmp_path / "other")
     for name in ("stop_times.txt", "locations.geojson"):
         (other / name).write_text((other / name).read_text().replace("estate", "village"))
-    # The plan's day replaces its own routes whole, so the other feed's trip needs another route.
-    theirs = tables_of(other)
-    theirs["routes"].append(theirs["routes"][0] | {"route_id": "dial", "route_short_name": "D"})
-    theirs["trips"][-1]["route_id"] = "dial"
-    write_tables(other, theirs)
     # The deviation is a part of a trip with stops, which is what the planned day brings along.
     own = shutil.copytree(joined.with_name("Town"), tmp_path / "own")
     tables = tables_of(own)
@@ -205,6 +202,50 @@ def test_the_planned_days_locations_join_those_of_another_feed(joined, tmp_path)
     features = json.loads(files_of(tmp_path / "plan.zip")["locations.geojson"])["features"]
     used = {row["location_id"] for row in tables_of(tmp_path / "plan.zip")["stop_times"]} - {""}
     assert {feature["id"] for feature in features} == used == {"estate", "village"}
+
+
+@pytest.mark.parametrize("other_days", ["none", "own", "another"])
+@pytest.mark.parametrize("change", [SHIFT, {"kind": "drop", "line": "1"}], ids=["shift", "drop"])
+def test_a_lines_trips_on_request_are_not_the_plans_to_remove(other_days, change, tmp_path):
+    city = built(tmp_path, flexible_feed("Town", 0))
+    feeds = {"none": [], "own": [tmp_path / "feed"]}
+    feeds["another"] = [write_tables(tmp_path / "other", flexible_feed("Town", 10))]
+    dates = {"start_date": "2026-03-02", "end_date": "2026-03-08", "weekdays": ["mon-fri"]}
+    tables = exported(city, tmp_path, change, other_days=feeds[other_days], **dates)
+    [trip] = [row for row in tables["trips"] if row["trip_id"].endswith("flex")]
+    running = services_by_date(tables)
+    assert sorted(day.day for day in running if trip["service_id"] in running[day]) == [
+        2,
+        3,
+        4,
+        5,
+        6,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "cause"),
+    [
+        ("fare_products", "Fare products,,\n{}", "has no column fare_product_id"),
+        ("translations", "translations,,,,,\n{}", "has no column translation"),
+        ("agency", "Agency,,,,\n{}", "has no column agency_name"),
+        ("stop_areas", "{}west,a,b\n", "is not valid CSV"),
+    ],
+)
+def test_a_table_that_cannot_be_read_is_named_by_the_build_and_the_export(
+    name, damage, cause, tmp_path
+):
+    feed = write_tables(tmp_path / "damaged", feed_with_fares())
+    file = feed / f"{name}.txt"
+    file.write_text(damage.format(file.read_text()))
+    city = built(tmp_path, {}, gtfs=feed)
+    notes = export_feed(DrawnPlan(city, city.instance.today), FeedSettings()).notes
+    for warnings in (city.log.warnings(), notes):
+        assert sum(f"damaged: {name}.txt {cause}" in one for one in warnings) == 1
+
+
+def test_sound_tables_get_no_warning(city):
+    assert not [one for one in city.log.warnings() if ".txt" in one]
 
 
 def test_joined_feeds_keep_each_agencys_fares_to_its_own_routes(joined):
