@@ -34,6 +34,9 @@ SHORTEST_GARAGE_STAY_SECONDS = 1800
 # That stay is counted between whole multiples of this, which keeps a garage's timeline short.
 GARAGE_STEP_SECONDS = 300
 ROUNDING_SECONDS = 1e-6
+# A bus is paid alike whether it stands or drives, so many ways to block a day cost the same. The
+# flow counts in thousandths of a second, and each second of deadhead costs one more.
+UNITS_PER_SECOND = 1000
 
 
 class BlockingCosts(NamedTuple):
@@ -116,6 +119,11 @@ class BlockTrips:
         needed = np.where(self.terminals.is_near[pairs], np.maximum(rest, drive), rest + drive)
         return np.asarray(self.end[rows] + needed - ROUNDING_SECONDS)
 
+    def deadhead_seconds(self, rows: Ints, terminals: Ints) -> Floats:
+        """Time the drives from the ends of some trips to some terminals. A near one takes none."""
+        pairs = self.last_terminal[rows], terminals
+        return np.where(self.terminals.is_near[pairs], 0.0, self.terminals.drive[pairs])
+
     @cached_property
     def ready_in_garage(self) -> Floats:
         """By garage and trip: when a bus that pulls in after the trip can pull out again."""
@@ -169,10 +177,21 @@ class _TimeSpaceNetwork:
         after = trips.known_next[known]
         by_garage = trips.garage_seconds(known, after) + SHORTEST_GARAGE_STAY_SECONDS
         paid = np.minimum(trips.start[after] - trips.end[known], by_garage)
-        self._add_arcs(known, len(trips) + after, paid.min(axis=0) - costs.kept_link_seconds)
+        seconds = paid.min(axis=0) - costs.kept_link_seconds
+        stays_out = np.isinf(by_garage).all(axis=0)
+        deadheads = stays_out * trips.deadhead_seconds(known, trips.first_terminal[after])
+        self._add_arcs(known, len(trips) + after, seconds, deadheads)
 
-    def _add_arcs(self, tails: Ints | int, heads: Ints | int, costs: Floats | float) -> None:
-        self.arcs.append(np.array(np.broadcast_arrays(tails, heads, np.rint(costs)), np.int64))
+    def _add_arcs(
+        self,
+        tails: Ints | int,
+        heads: Ints | int,
+        seconds: Floats | float,
+        deadhead_seconds: Floats | float = 0.0,
+    ) -> None:
+        """Add arcs that cost some seconds of paid time, of which some are between terminals."""
+        costs = UNITS_PER_SECOND * np.rint(seconds) + np.rint(deadhead_seconds)
+        self.arcs.append(np.array(np.broadcast_arrays(tails, heads, costs), np.int64))
 
     def _add_timeline(
         self, rows: Ints, times: Floats, leaving_costs: Floats, *, is_paid: bool
@@ -192,7 +211,8 @@ class _TimeSpaceNetwork:
         trips = self.trips
         times = trips.start[leaving].astype(float)
         timeline = self._add_timeline(leaving, times, np.zeros(len(leaving)), is_paid=True)
-        ready = trips.ready_at(arriving, trips.first_terminal[leaving[:1]])
+        terminal = trips.first_terminal[leaving[:1]]
+        ready = trips.ready_at(arriving, terminal)
         places = timeline.times.searchsorted(ready)
         in_time = places < len(timeline.times)
         arriving, places = arriving[in_time], places[in_time]
@@ -200,7 +220,8 @@ class _TimeSpaceNetwork:
         stays_out = np.isinf(trips.garage_seconds(arriving, timeline.trips[places])).all(axis=0)
         arriving, places = arriving[stays_out], places[stays_out]
         gaps = timeline.times[places] - trips.end[arriving]
-        self._add_arcs(arriving, timeline.first_node + places, gaps + extra_seconds)
+        deadheads = trips.deadhead_seconds(arriving, terminal)
+        self._add_arcs(arriving, timeline.first_node + places, gaps + extra_seconds, deadheads)
 
     def _add_terminals(self, costs: BlockingCosts) -> None:
         """Add a timeline for each terminal and, if a change of line costs more, for each line."""
@@ -340,8 +361,8 @@ class Blocks:
         pull_in = trips.terminals.pull_in[:, trips.last_terminal]
         gaps = trips.start[after] - trips.end
         stays_out = self._stays_out_by_garage
-        pairs = trips.last_terminal, trips.first_terminal[after]
-        drive = np.minimum(trips.terminals.drive[pairs], gaps) * ~trips.terminals.is_near[pairs]
+        deadheads = trips.deadhead_seconds(np.arange(len(trips)), trips.first_terminal[after])
+        drive = np.minimum(deadheads, np.maximum(gaps, 0))
         pull_out[:, after[is_linked]] *= ~stays_out[:, is_linked]
         parts = pull_out, stays_out * (gaps - drive), stays_out * drive, ~stays_out * pull_in
         return np.stack(parts, axis=1)

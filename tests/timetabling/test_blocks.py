@@ -91,6 +91,32 @@ def test_blocks_cost_the_least_of_every_way_to_chain_the_trips(seed):
     assert (blocks.number.max() + 1, charged) == pytest.approx(least)
 
 
+def deadhead_seconds(trips, following):
+    """The time driven from one terminal to another by the buses that stay out."""
+    seconds = 0
+    for one, other in enumerate(following):
+        if other >= 0 and link_seconds(trips, one, other) == trips.start[other] - trips.end[one]:
+            ends = trips.terminals.positions_m[
+                [trips.last_terminal[one], trips.first_terminal[other]]
+            ]
+            metres = np.hypot(*(ends[0] - ends[1]))
+            seconds += SECONDS_A_METRE * metres if metres > 600 else 0
+    return seconds
+
+
+@given(seed=st.integers(0, 10_000))
+def test_of_the_blocks_that_cost_least_those_with_least_deadhead_are_chosen(seed):
+    # Buses that arrive together and leave together can be paired in any way at the same cost.
+    start = np.repeat([0, 2400], 4)
+    trips = replace(random_trips(seed, 8), start=start, end=start + 1000.0)
+    costs = {one: buses_and_seconds(trips, one) for one in every_chaining(trips)}
+    least_cost = min(costs.values())
+    least = min(deadhead_seconds(trips, one) for one, cost in costs.items() if cost == least_cost)
+    deadheads = Blocks(trips, next_trips(trips)).paid_seconds[2]
+    # Each of the four links is rounded to a second.
+    assert deadheads.sum() == pytest.approx(least, abs=4)
+
+
 @given(seed=st.integers(0, 10_000))
 def test_blocks_are_the_fewest_that_can_be_driven(seed):
     count = 30
