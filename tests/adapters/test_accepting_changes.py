@@ -192,6 +192,7 @@ def test_the_best_change_comes_first(day_town, day_result):
 @pytest.mark.parametrize(
     "name", ["town", "day_town", pytest.param("week_town", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_search_keeps_the_accepted_and_spends_what_is_left(name, request, tmp_path):
     city = request.getfixturevalue(name)
     odd = {"kind": "headway", "line": "2", "minutes": 31}
@@ -207,6 +208,7 @@ def test_a_search_keeps_the_accepted_and_spends_what_is_left(name, request, tmp_
     assert read_result(tmp_path / "plan", city)[1].best.feasible
 
 
+@pytest.mark.slow
 def test_a_search_saves_what_an_accepted_change_spends(day_town, tmp_path):
     start = answer(day_town, tmp_path, {"kind": "headway", "line": "3", "minutes": 10}).network
     result = solve(day_town.instance, start=start, stop=SHORT, workers=2)
@@ -219,6 +221,7 @@ def test_a_search_saves_what_an_accepted_change_spends(day_town, tmp_path):
         solve(day_town.instance, start=answer(day_town, tmp_path, *every_line).network, stop=SHORT)
 
 
+@pytest.mark.slow
 def test_a_rejected_change_is_not_proposed_again(day_town, day_result, day_outputs, tmp_path):
     changes = [one | {"accept": False} for one in changes_in(day_outputs / "changes.toml")]
     start = answer(day_town, tmp_path, *changes).network

@@ -203,6 +203,7 @@ def with_new_stop_ids(feed):
 
 
 @pytest.mark.parametrize("kind", ["day", "window"])
+@pytest.mark.slow
 def test_a_feed_gets_every_output_and_the_figures_of_compare(kind, city, town, run):
     write_city(city if kind == "day" else town, "city.gpkg")
     write_feed(Path("feed"), with_new_stop_ids(redesigned()))

@@ -77,6 +77,7 @@ def test_a_plan_serves_as_many_and_overloads_no_more(town):
     }
 
 
+@pytest.mark.slow
 def test_a_window_gains_and_says_what_frequencies_alone_would(town):
     result = solve(town.instance, stop=MaxIterations(4000), workers=2)
     plain.confirm(town.instance, result.best)

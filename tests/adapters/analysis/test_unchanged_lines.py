@@ -167,6 +167,7 @@ def test_a_plan_runs_no_more_hours_than_today(town, headways, seed, tmp_path):
     assert bus_hours(path, (0, 86_400)) <= 1.01 * bus_hours(TOWN_FILES["gtfs"], (0, 86_400))
 
 
+@pytest.mark.slow
 def test_a_change_must_earn_its_cost(town, monkeypatch):
     def changes(points):
         monkeypatch.setattr(appraisal, "line_price", lambda problem: points)

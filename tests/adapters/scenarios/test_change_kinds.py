@@ -27,7 +27,7 @@ DAY = 48 * HOUR
 BLOCK_SECONDS = 200 / 330 * 60
 
 
-@pytest.fixture(params=["town", "day_town", "week_town"])
+@pytest.fixture(params=["town", "day_town", pytest.param("week_town", marks=pytest.mark.slow)])
 def city(request):
     return request.getfixturevalue(request.param)
 

@@ -281,6 +281,7 @@ def outline(trip):
     return trip.line, trip.start, tuple(one for one in trip.stop_ids if not one.startswith("new"))
 
 
+@pytest.mark.slow
 def test_a_days_layer_is_read_in_the_same_citys_week(tmp_path, caplog):
     """The day's layer lacks line 5 and line 1's short trips, which run only on Sundays."""
     feed = week_feed()

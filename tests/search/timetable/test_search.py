@@ -172,6 +172,7 @@ def test_a_change_that_slows_a_group_is_beyond_a_bound_and_costs_more(tmp_path):
     assert (appraisal.value(search.today), appraisal.value(candidate)) == pytest.approx((0, -2))
 
 
+@pytest.mark.slow
 def test_a_day_that_can_gain_does_gain(day_town, default_result):
     check = Plan(day_town, default_result).check
     assert check["gain_percent"] > 3 and check["gain_percent"] > check["gain_error_percent"]
@@ -195,6 +196,7 @@ def test_a_days_plan_keeps_todays_cost_and_span(day_town, default_result, tmp_pa
     )
 
 
+@pytest.mark.slow
 def test_the_summary_says_what_each_level_of_change_gains_and_it_is_stored(
     day_town, default_result, tmp_path
 ):
@@ -254,12 +256,14 @@ def test_a_line_that_starts_late_or_a_stop_left_far_from_a_bus_breaks_a_rule(day
     assert "max-stop-distance" not in " ".join(allowed.violations)
 
 
+@pytest.mark.slow
 def test_the_distance_to_a_stop_binds(day_town, default_result):
     assert Plan(day_town, default_result).stops_lost.nearest_served_stop_m.max() > 100
     best = solve(day_town.instance, Rules(max_stop_distance_metres=100), **QUICK).best
     assert not (Plan(day_town, best).stops_lost.nearest_served_stop_m > 100).any()
 
 
+@pytest.mark.slow
 def test_a_start_that_is_just_over_the_budget_is_repaired_and_not_discarded(
     day_town, default_result
 ):
