@@ -2,6 +2,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import sys
 
 import numpy as np
@@ -45,6 +46,8 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     solve.__kwdefaults__["seed"] = config.getoption("--search-seed")
+    # A shell starts a background job with Ctrl-C ignored, and some tests press it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def fixed_plan(city):

@@ -44,6 +44,7 @@ def answer_and_cache_hits(core, first="", **environment):
     ).split()
 
 
+@pytest.mark.slow
 def test_a_change_to_any_file_of_the_core_compiles_afresh(core):
     assert [answer_and_cache_hits(core) for _ in range(2)] == [["1", "0"], ["1", "1"]]
     (core / "elsewhere.py").write_text("ANSWER = 2")
@@ -64,6 +65,7 @@ def test_an_index_that_another_release_left_is_passed_over(core):
     assert answer_and_cache_hits(core) == ["1", "0"]
 
 
+@pytest.mark.slow
 def test_an_index_that_points_to_an_earlier_releases_code_is_not_believed(core):
     """That is what a write leaves if it fails after the index, as on a full disk."""
     answer_and_cache_hits(core)

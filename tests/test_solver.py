@@ -114,6 +114,7 @@ def test_ctrl_c_returns_the_best_so_far(mandl):
     assert result.interrupted and result.best.feasible
 
 
+@pytest.mark.slow
 def test_an_interrupted_range_of_coverage_names_its_missing_levels(town, caplog):
     def interrupt(share):
         signal.raise_signal(signal.SIGINT)

@@ -18,7 +18,7 @@ SHORT = MaxIterations(1500)
 CUT = {"kind": "headway", "line": "2", "minutes": 30}
 
 
-@pytest.fixture(params=["town", "day"])
+@pytest.fixture(params=["town", pytest.param("day", marks=pytest.mark.slow)])
 def planned(request):
     """A city, a plan of it, and the plan's folder."""
     city = request.getfixturevalue({"town": "town", "day": "day_town"}[request.param])

@@ -201,6 +201,7 @@ def test_a_layer_has_each_days_headways_and_comes_back_exactly(city, tmp_path):
     assert (after[0], after[2]) == (pytest.approx(before[0]), pytest.approx(before[2]))
 
 
+@pytest.mark.slow
 def test_a_drawn_line_with_weekday_headways_alone_follows_todays_week(city, run, tmp_path):
     write_city(city, tmp_path / "week.gpkg")
     write_geopackage(city, city.instance.today, path := tmp_path / "network.gpkg")
@@ -215,6 +216,7 @@ def test_a_drawn_line_with_weekday_headways_alone_follows_todays_week(city, run,
     assert "has no headways for Saturday or Sunday" in run("evaluate week.gpkg drawn.geojson --add")
 
 
+@pytest.mark.slow
 def test_another_feed_is_compared_on_each_type_of_day(city, run, tmp_path):
     write_city(city, tmp_path / "week.gpkg")
     tables = week_feed()

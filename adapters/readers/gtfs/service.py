@@ -288,7 +288,9 @@ def _one_service(
     agency_names = {row["agency_id"]: row["agency_name"] for row in agencies}
     # A feed with one agency need not say whose its routes are.
     usual_name = agency.get("agency_name", "")
-    routes = routes.assign(agency_name=routes.agency_id.map(agency_names).fillna(usual_name))
+    routes = routes.assign(
+        agency_name=[agency_names.get(one, usual_name) for one in routes.agency_id]
+    )
     service = FeedService(
         day,
         window,

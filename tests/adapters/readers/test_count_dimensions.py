@@ -155,6 +155,7 @@ def test_a_dimension_is_known_by_its_values(factors, riders):
     factors=st.sampled_from(TELLING + SILENT[:-1]),
     by_direction=st.booleans(),
 )
+@pytest.mark.slow
 def test_a_dimension_under_any_heading_is_never_a_silent_multiple(
     riders, heading, factors, by_direction
 ):

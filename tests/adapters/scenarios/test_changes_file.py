@@ -153,6 +153,7 @@ def test_two_changes_that_conflict_are_refused_unless_one_is_off(
     assert answer(day_town, tmp_path, one, other | {"accept": False})
 
 
+@pytest.mark.slow
 def test_the_order_of_the_changes_does_not_matter(week_town, tmp_path):
     changes = [*EVERY_KIND[:-1], EVERY_KIND[0] | {"during": "19:00-21:00", "minutes": 30}]
     changes.append({"kind": "headway", "line": "X", "minutes": 15, "days": ["sat", "sun"]})
@@ -220,6 +221,7 @@ def test_every_command_takes_a_list(run, day_town):
     assert trips_of(city, from_layer) == trips_of(city, result)
 
 
+@pytest.mark.slow
 def test_a_list_that_is_the_users_is_never_replaced(run, day_town):
     write_city(day_town, "city.gpkg")
     text = written(Path(), EVERY_KIND[0]).read_text("utf-8")

@@ -48,6 +48,7 @@ def test_a_stored_list_of_changes_gives_its_plans_trips(tmp_path):
 
 
 @pytest.mark.parametrize("version", [1, 3, 5])
+@pytest.mark.slow
 def test_an_export_stores_an_older_result_with_its_own_figures(version, run):
     with zipfile.ZipFile(ROOT / "tests" / "stored" / f"version{version}.zip") as opened:
         opened.extractall("old")

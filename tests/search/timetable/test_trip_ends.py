@@ -69,6 +69,7 @@ def test_the_estimate_is_what_its_plain_statement_gives(scheduled_town):
 
 
 @pytest.mark.parametrize("city", ["day_town", "scheduled_town"])
+@pytest.mark.slow
 def test_the_estimate_follows_the_exact_blocks(city, request):
     chains = [changed_candidates(request.getfixturevalue(city), 40, seed) for seed in range(4)]
     candidates = [one for chain in chains for one in chain]
