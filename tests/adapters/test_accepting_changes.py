@@ -183,6 +183,7 @@ def test_two_lines_that_swap_tails_are_one_change(day_town):
     assert sorted(list(one.lines) for one in plan.changes.listed) == [["1", "2"], ["4"]]
 
 
+@pytest.mark.slow
 def test_the_best_change_comes_first(day_town, day_result):
     listed = MappedPlan(day_town, day_result).changes.listed
     gains = [one.alone.time_saved_percent for one in listed]
@@ -247,6 +248,7 @@ def test_a_rejected_change_is_not_proposed_again(day_town, day_result, day_outpu
     assert len(repeated) >= len(before)
 
 
+@pytest.mark.slow
 def test_a_lane_that_the_search_did_not_know_of_stays_off_its_lines(day_town, day_result, tmp_path):
     streets = [
         f"{tree} {kind}"

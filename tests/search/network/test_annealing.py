@@ -42,7 +42,7 @@ def uneven_rivera():
     ("name", "most_nodes", "place"),
     [
         ("door-to-door", 0, "town"),
-        ("door-to-door", 0, "priced town"),
+        pytest.param("door-to-door", 0, "priced town", marks=pytest.mark.slow),
         ("strategies", 0, "priced town"),
         *(
             (*case, place)
