@@ -29,6 +29,7 @@ from .ids import (
 )
 from .locations import Locations, locations_file, take_locations
 
+_GTFS_TABLES = USED_COLUMNS.keys() | HEADER_COLUMNS.keys()
 # What pandas calls a column that has no heading.
 _NO_HEADING = re.compile(r"Unnamed: \d+")
 
@@ -51,6 +52,11 @@ def _as_number(text: str) -> str:
     return text.replace("−", "-").replace(",", ".")
 
 
+def _as_amount(text: str) -> str:
+    """Mend a decimal comma. One before three digits may mark thousands, so it stays."""
+    return re.sub(r"^(-?\d+),(\d\d?)$", r"\1.\2", text)
+
+
 def _as_whole_number(text: str) -> str:
     return re.sub(r"(?<=\d)[.,]0+$", "", text)
 
@@ -63,12 +69,14 @@ def _as_date(text: str) -> str:
 _MENDS: dict[Callable[[str], str], Sequence[str]] = {
     _as_time: ("arrival_time", "departure_time", "start_time", "end_time"),
     _as_number: ("stop_lat", "stop_lon", "shape_pt_lat", "shape_pt_lon", "shape_dist_traveled"),
+    _as_amount: ("price", "amount", "length", "max_slope", "min_width", "level_index"),
     _as_date: ("date", "start_date", "end_date"),
     _as_whole_number: (
         *WEEKDAYS,
         *("exception_type", "route_type", "direction_id", "location_type", "shape_pt_sequence"),
         *("stop_sequence", "pickup_type", "drop_off_type", "timepoint", "headway_secs"),
         *("exact_times", "transfer_type", "min_transfer_time"),
+        *("payment_method", "transfers", "transfer_duration"),
     ),
 }
 _MEND_OF_COLUMN = {column: mend for mend, columns in _MENDS.items() for column in columns}
@@ -85,7 +93,7 @@ def _mended(name: str, table: pd.DataFrame) -> pd.DataFrame:
         # A name keeps any tab that it was published with. An id must be as the model has it.
         cells = stripped_cells(table[column], keeps_tabs=not kind_of(name, column))
         values = cells.categories.tolist()
-        if name in USED_COLUMNS and column in _MEND_OF_COLUMN:
+        if name in _GTFS_TABLES and column in _MEND_OF_COLUMN:
             values = [_MEND_OF_COLUMN[column](text) for text in values]
         if any(values) or not _NO_HEADING.fullmatch(column.capitalize()):
             columns[column] = np.array(values, object)[cells.codes]
@@ -108,8 +116,7 @@ def _table_in(feed: KeptFeed, file_name: str) -> pd.DataFrame | None:
         if name in USED_COLUMNS and name not in HEADER_COLUMNS:
             raise
         return None
-    is_standard = name in USED_COLUMNS or name in HEADER_COLUMNS
-    if is_standard or any(kind_of(name, column) for column in table):
+    if name in _GTFS_TABLES or any(kind_of(name, column) for column in table):
         return _mended(name, table) if len(table.columns) else None
     return None
 

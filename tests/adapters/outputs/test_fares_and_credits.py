@@ -244,6 +244,18 @@ def test_a_table_that_cannot_be_read_is_named_by_the_build_and_the_export(
         assert sum(f"damaged: {name}.txt {cause}" in one for one in warnings) == 1
 
 
+def test_fares_that_a_spreadsheet_saved_with_decimal_commas_are_exported_with_points(tmp_path):
+    feed = write_tables(tmp_path / "saved", feed_with_fares())
+    (feed / "fare_attributes.txt").write_text(
+        "fare_id;price;currency_type;payment_method;transfers\n"
+        "flat;1,50;EUR;0;2,0\n"
+        "season;1,500;JPY;1;\n"
+    )
+    fares = exported(built(tmp_path, {}, gtfs=feed), tmp_path, SHIFT)["fare_attributes"]
+    # The second may mean one and a half or fifteen hundred, so it is not guessed at.
+    assert [(row["price"], row["transfers"]) for row in fares] == [("1.50", "2"), ("1,500", "")]
+
+
 def test_sound_tables_get_no_warning(city):
     assert not [one for one in city.log.warnings() if ".txt" in one]
 
