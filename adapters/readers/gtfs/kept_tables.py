@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from gtfs_utndp.errors import InputError, some
+from gtfs_utndp.errors import InputError
 
 from ...city.kept_feed import KeptFeed
 from ...common.text import plain_utf8
-from .tables import parse_table
+from .tables import missing_columns_error, parse_table
 
 # The tables of GTFS that a build can do without. A header is known by any one of these columns.
 HEADER_COLUMNS = {
@@ -57,10 +57,7 @@ def kept_table(feed: KeptFeed, file_name: str) -> pd.DataFrame:
     expected = HEADER_COLUMNS.get(table_name(file_name) or "", ())
     found = {column.lower() for column in table}
     if expected and found and found.isdisjoint(expected):
-        raise InputError(
-            f"{label} has no column {expected[0]}. Its first row must be the names; it is: "
-            f"{some(table.columns, 4)}."
-        )
+        raise missing_columns_error(label, table, expected[:1])
     return table
 
 

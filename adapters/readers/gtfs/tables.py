@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -168,6 +168,14 @@ def feed_of(path: Path, tables: Mapping[str, pd.DataFrame]) -> Feed:
     return Feed(path, used)
 
 
+def missing_columns_error(label: str, table: pd.DataFrame, missing: Sequence[str]) -> InputError:
+    """Say which columns a table lacks, and what its first row holds instead."""
+    return InputError(
+        f"{label} has no column {some(missing)}. Its first row must be the names; it is: "
+        f"{some(table.columns, 4)}."
+    )
+
+
 def _used_columns(feed: Path, name: str, table: pd.DataFrame, log: BuildLog) -> pd.DataFrame:
     """Give a table every column that is used and no other, without blank or repeated rows."""
     label = f"{feed}: {name}.txt"
@@ -176,10 +184,7 @@ def _used_columns(feed: Path, name: str, table: pd.DataFrame, log: BuildLog) -> 
         raise InputError(f"{label} is missing or empty.")
     missing = [column for column in required if column not in table]
     if missing and not table.empty:
-        raise InputError(
-            f"{label} has no column {some(missing)}. Its first row must be the names; it is: "
-            f"{some(table.columns, 4)}."
-        )
+        raise missing_columns_error(label, table, missing)
     blank = pd.Categorical.from_codes(np.zeros(len(table), np.int8), [""])
     table = pd.DataFrame(
         {

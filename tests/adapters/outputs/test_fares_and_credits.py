@@ -214,13 +214,8 @@ def test_a_lines_trips_on_request_are_not_the_plans_to_remove(other_days, change
     tables = exported(city, tmp_path, change, other_days=feeds[other_days], **dates)
     [trip] = [row for row in tables["trips"] if row["trip_id"].endswith("flex")]
     running = services_by_date(tables)
-    assert sorted(day.day for day in running if trip["service_id"] in running[day]) == [
-        2,
-        3,
-        4,
-        5,
-        6,
-    ]
+    days_of_march = sorted(day.day for day in running if trip["service_id"] in running[day])
+    assert days_of_march == [2, 3, 4, 5, 6]
 
 
 @pytest.mark.parametrize(
